@@ -126,7 +126,7 @@ fn random_values_under_a_bound_agree_with_mixtures_of_all_schedulers() {
         for (extremum, relation) in [("max", "<="), ("max", ">="), ("min", "<="), ("min", ">=")] {
             let mut pick = || case.random.choice(&corners).unwrap()[1].clone();
             let bound = (pick() + pick() * exact("2")) / exact("3");
-            let mut reached: Vec<RBig> = Vec::new();
+            let mut reached = Vec::<RBig>::new();
             for (one, other) in corners
                 .iter()
                 .flat_map(|one| corners.iter().map(move |other| (one, other)))

@@ -41,7 +41,7 @@ pub fn build_and_solve(bytes: Vec<u8>) {
             &CheckOptions::default(),
             2,
         );
-        let mut options: FunctionOptions = FunctionOptions::default();
+        let mut options = FunctionOptions::default();
         (options.form, options.code, options.gradient) =
             (Form::Definitions, Some(Language::Python), true);
         if let Err(error) = model.function(

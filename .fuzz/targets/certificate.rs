@@ -95,7 +95,7 @@ fn asked_again(stored: &StoredQuestion) -> Question {
 }
 
 fn exact() -> CheckOptions {
-    let mut options: CheckOptions = CheckOptions::default();
+    let mut options = CheckOptions::default();
     options.exact = true;
     options
 }

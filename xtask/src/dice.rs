@@ -26,7 +26,7 @@ pub fn run(runner: &Runner) -> Result<()> {
         "dice",
         "Parameters, States, Status, Steps, Flips, Lower bound, Total s, MB",
     );
-    let mut points: Vec<(f64, f64)> = Vec::new();
+    let mut points = Vec::<(f64, f64)>::new();
     for parameters in PARAMETER_COUNTS {
         let dice: usize = parameters / 2;
         let answer: Answer = runner.measure(&write_question(runner, dice)?)?;

@@ -10,7 +10,7 @@ use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Side};
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::qualitative::Termination;
-use parasyn_problem::support::{Support, SupportTest};
+use parasyn_problem::qualitative::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Qualitative, Query};
 use rustc_hash::FxHashMap;
 
@@ -132,7 +132,7 @@ impl<'a> BoxQuery<'a> {
         // If the region's hull is kept in another type than `N`, the box's hull is computed without it.
         let kept = plan
             .region_hull
-            .get_or_init(|| Box::new(plan.lifting.seed(&arithmetic)));
+            .get_or_init(|| Box::new(plan.lifting.region_hull(&arithmetic)));
         let region_hull: Option<&Hull<N>> = kept
             .downcast_ref::<Option<Hull<N>>>()
             .and_then(Option::as_ref);
@@ -144,7 +144,7 @@ impl<'a> BoxQuery<'a> {
 
     /// Picks the bounds of the initial states from those of the plan's nodes. A probability is capped at 1.
     pub fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
-        let mut bounds: Vec<Extended> = Vec::new();
+        let mut bounds = Vec::<Extended>::new();
         for &state in self.query.graph.initial() {
             let node: u32 = plan.order.nodes[state as usize];
             if node == INFINITE {

@@ -77,7 +77,7 @@ impl EvaluationOrder {
         }
 
         // The search stops at feedback states, since they have nodes. So it also starts from their successors.
-        let mut stack: Vec<Visit> = Vec::new();
+        let mut stack = Vec::<Visit>::new();
         for &root in roots {
             stack.push(Visit::Enter(root));
             builder.search(&mut stack)?;
@@ -127,7 +127,7 @@ impl<'a> OrderBuilder<'a> {
         qualitative: &'a Qualitative,
         duplicates: Duplicates,
     ) -> OrderBuilder<'a> {
-        let nodes = qualitative.status.iter().map(|status| match status {
+        let nodes = qualitative.classes.iter().map(|status| match status {
             StateClass::Zero => 0,
             StateClass::One => 1,
             StateClass::Infinite => INFINITE,
@@ -149,7 +149,7 @@ impl<'a> OrderBuilder<'a> {
                 *node = self.equations.end_node();
                 Ok(())
             }
-            Some(_) if !self.qualitative.is_open(state) => Err(Rejection::FixedState(state)),
+            Some(_) if !self.qualitative.is_maybe(state) => Err(Rejection::FixedState(state)),
             _ => Err(Rejection::Malformed("a state is unknown or listed twice")),
         }
     }

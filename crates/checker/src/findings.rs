@@ -2,8 +2,8 @@
 
 use parasyn_model::{Budget, Interval, Rational};
 use parasyn_problem::Problem;
-use parasyn_problem::domain::points;
 use parasyn_problem::proof::{Cell, Counterexample, Evidence, PointProof};
+use parasyn_problem::region::domain::points;
 
 use crate::arithmetic::{Arithmetic, Dyadic};
 use crate::at_point::point::{CheckedPoint, check_point, require_in_domain};
@@ -228,7 +228,11 @@ fn check_boxes(
     // The bisimulation quotient and the big-step transformation keep every value, and each checks its preconditions.
     let mut quotient: Option<Problem> = None;
     if let Some(classes) = &evidence.classes {
-        quotient = Some(problem.quotient_by(classes).ok_or(Rejection::NotAlike)?);
+        quotient = Some(
+            problem
+                .checked_quotient(classes)
+                .map_err(|_| Rejection::NotBisimilar)?,
+        );
     }
     let problem: &Problem = quotient.as_ref().unwrap_or(problem);
 

@@ -1,7 +1,7 @@
 //! The functions of a model at one valuation.
 
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
-use parasyn_problem::domain::points;
+use parasyn_problem::region::domain::points;
 
 use crate::arithmetic::Rounded;
 use crate::enclosure::Enclosure;
@@ -46,7 +46,7 @@ impl Instance {
 
     /// Indexed by function: a bound on its value; 0 if it is undefined or negative.
     pub(crate) fn weights<N: Rounded>(&self, side: Side) -> Vec<N> {
-        let mut weights: Vec<N> = Vec::with_capacity(self.values.len());
+        let mut weights = Vec::<N>::with_capacity(self.values.len());
         for value in &self.values {
             weights.push(match value {
                 Some(value) => N::rounded(value.end(side).max(&Rational::ZERO), side),

@@ -45,4 +45,4 @@ pub use rejection::Rejection;
 pub use rules::gain::Gain;
 pub use rules::order::{CheckedMonotonicity, Comparison, NodeBounds, OrderChecker, RowSlope};
 pub use rules::residues::solves_modulo_a_prime;
-pub use rules::steps::{Start, Steps};
+pub use rules::steps::{Steps, TerminalVector};

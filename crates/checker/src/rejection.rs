@@ -45,7 +45,7 @@ pub enum Rejection {
     Unrefuted,
     /// The given partition of the states is not a bisimulation.
     #[error("states that the proof treats as one differ")]
-    NotAlike,
+    NotBisimilar,
     /// A step of the big-step transformation does not meet its precondition.
     #[error("a rewriting of the model does not apply where the proof says")]
     NotRewritable,

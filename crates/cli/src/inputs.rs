@@ -106,7 +106,7 @@ impl Inputs {
             "p=0.5"
         };
 
-        let mut texts: Vec<Text> = Vec::new();
+        let mut texts = Vec::<Text>::new();
         for word in words {
             if !names_a_file(word) {
                 texts.push(Text::new(option, word));

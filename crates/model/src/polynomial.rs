@@ -42,7 +42,7 @@ impl Polynomial {
 
     /// Adds the polynomial to `table` as a sum of products, and returns its id.
     pub fn intern(&self, table: &mut FunctionTable) -> FunctionId {
-        let mut terms: Vec<(FunctionId, Rational)> = Vec::with_capacity(self.terms.len());
+        let mut terms = Vec::<(FunctionId, Rational)>::with_capacity(self.terms.len());
         for (monomial, coefficient) in &self.terms {
             let factors: Vec<(FunctionId, i32)> = monomial
                 .iter()
@@ -98,7 +98,7 @@ impl Polynomial {
         if term_count > MAX_POLYNOMIAL_TERMS {
             return None;
         }
-        let mut terms: Vec<(Monomial, Rational)> = Vec::with_capacity(term_count);
+        let mut terms = Vec::<(Monomial, Rational)>::with_capacity(term_count);
         for (left, left_coefficient) in &self.terms {
             for (right, right_coefficient) in &other.terms {
                 let monomial: Monomial = multiply_monomials(left, right)?;
@@ -156,7 +156,7 @@ impl RationalFunction {
 
     /// [`RationalFunction::of`] for each function of `selection`, in the order of its ids.
     pub fn of_all(table: &FunctionTable, selection: &Selection) -> Vec<Option<RationalFunction>> {
-        let mut expanded: Vec<Option<RationalFunction>> = Vec::with_capacity(selection.ids().len());
+        let mut expanded = Vec::<Option<RationalFunction>>::with_capacity(selection.ids().len());
         for &id in selection.ids() {
             expanded.push(RationalFunction::of_node(id, table.node(id), |part| {
                 expanded[selection.position(part)].as_ref()
@@ -179,9 +179,9 @@ impl RationalFunction {
     pub fn over_one_denominator(
         functions: &[&RationalFunction],
     ) -> Option<(Vec<Polynomial>, Polynomial)> {
-        let mut denominators: Vec<Polynomial> = Vec::new();
+        let mut denominators = Vec::<Polynomial>::new();
         // Each numerator, with the position of its own denominator in `denominators`.
-        let mut fractions: Vec<(Polynomial, usize)> = Vec::with_capacity(functions.len());
+        let mut fractions = Vec::<(Polynomial, usize)>::with_capacity(functions.len());
         for function in functions {
             // With 1 as their first coefficient, denominators that differ by a constant factor are
             // equal.
@@ -201,7 +201,7 @@ impl RationalFunction {
         }
 
         let common = Polynomial::constant(Rational::ONE).times_all_except(&denominators, None)?;
-        let mut numerators: Vec<Polynomial> = Vec::with_capacity(fractions.len());
+        let mut numerators = Vec::<Polynomial>::with_capacity(fractions.len());
         for (numerator, position) in fractions {
             numerators.push(numerator.times_all_except(&denominators, Some(position))?);
         }

@@ -64,7 +64,7 @@ impl Default for Sharing {
 impl Sharing {
     /// Whether the next step should run in parallel. Call it once before each step, since it also
     /// counts the steps.
-    pub fn is_worthwhile(&mut self) -> bool {
+    pub fn next_step_is_parallel(&mut self) -> bool {
         let elapsed: Duration = self.round_start.elapsed();
         if elapsed >= SHARING_ROUND {
             self.end_round(elapsed);

@@ -75,10 +75,10 @@ impl SlicedMatrix {
         mut write_row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64,
     ) -> SlicedMatrix {
         let mut matrix = SlicedMatrix::default();
-        let mut block_entries: Vec<(u32, f64)> = Vec::new();
+        let mut block_entries = Vec::<(u32, f64)>::new();
         for first_row in (0..size).step_by(BLOCK) {
             block_entries.clear();
-            let mut rows: Vec<PendingRow> = Vec::with_capacity(BLOCK);
+            let mut rows = Vec::<PendingRow>::with_capacity(BLOCK);
             for row_in_block in 0..BLOCK.min(size - first_row) {
                 let start: usize = block_entries.len();
                 let constant: f64 = write_row(first_row + row_in_block, &mut block_entries);

@@ -4,7 +4,7 @@ use std::fmt;
 
 use miette::{Diagnostic, LabeledSpan, SourceCode};
 use parasyn_model::Stop;
-use parasyn_syntax::{Nature, Setting};
+use parasyn_syntax::{ErrorKind, Setting};
 use parasyn_verifier::{Error as Fault, Run};
 
 /// Why a call has no answer. As a [`miette::Diagnostic`], it shows the line at fault.
@@ -88,7 +88,7 @@ impl Error {
     /// The public form of the verifier's error, in the words of the run's front end.
     pub(crate) fn new(fault: Fault, run: &Run) -> Error {
         let variant: fn(Diagnosis) -> Error = match &fault {
-            Fault::Input(diagnosis) if diagnosis.nature() == Nature::Unsupported => {
+            Fault::Input(diagnosis) if diagnosis.nature() == ErrorKind::Unsupported => {
                 Error::Unsupported
             }
             Fault::Input(_) => Error::Input,

@@ -37,14 +37,7 @@ pub use legacy::FormatVersion;
 pub use problem::{Objective, Problem, Quantity, Specification};
 pub use qualitative::{Qualitative, StateClass};
 pub use query::{Average, Clock, Measure, PropertyClass, Query};
-pub use reduction::Standing;
+pub use reduction::StateLabel;
 pub use reduction::scheduler::Scheduler;
 pub use region::domain::Domain;
 pub use region::{StatedRegion, Volumes};
-
-// Former paths.
-pub(crate) use lifting::bernstein;
-pub use lifting::subdivision;
-pub use qualitative::support;
-pub use reduction::{conditioning, long_run, product, rewriting, scheduler};
-pub use region::{defaults, domain};

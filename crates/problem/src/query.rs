@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{
     Direction, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, all_states,
     state_set,
@@ -209,7 +209,7 @@ impl Query {
         else {
             return all_states(self.graph.state_count());
         };
-        let search = Search {
+        let search = PositiveGraph {
             graph: &self.graph,
             positive: &table.generically_positive(),
         };

@@ -36,7 +36,7 @@ pub struct Place {
 
 /// The variables of a repair, and what is known about the parameters that were added for them.
 #[derive(Clone, Debug, Default)]
-pub struct Opened {
+pub struct RepairVariables {
     /// The numbers that may change.
     pub variables: Vec<RepairVariable>,
     /// The transition of each variable. Empty if the variables are not probabilities of transitions.
@@ -76,13 +76,13 @@ pub fn open_transitions(
     model: &mut Model,
     format_version: FormatVersion,
     is_chosen: impl Fn(Place) -> bool,
-) -> Opened {
+) -> RepairVariables {
     let graph: Arc<Graph> = Arc::clone(&model.graph);
     let mut opener = Opener {
         model,
         format_version,
         probabilities: graph.functions().to_vec(),
-        opened: Opened::default(),
+        opened: RepairVariables::default(),
     };
     for state in 0..graph.state_count() {
         for choice in graph.choices(state) {
@@ -106,14 +106,14 @@ struct Opener<'a> {
     format_version: FormatVersion,
     /// The probability of each transition in the new graph.
     probabilities: Vec<FunctionId>,
-    opened: Opened,
+    opened: RepairVariables,
 }
 
 impl Opener<'_> {
     /// The transitions of a choice whose probabilities are numbers.
     fn constant_transitions(&self, state: usize, choice: usize) -> Vec<ChosenTransition> {
         let graph: &Graph = &self.model.graph;
-        let mut transitions: Vec<ChosenTransition> = Vec::new();
+        let mut transitions = Vec::<ChosenTransition>::new();
         for transition in graph.transitions(choice..choice + 1) {
             let probability: FunctionId = graph.functions()[transition];
             let Some(old) = self.model.functions.as_constant(probability) else {
@@ -141,7 +141,7 @@ impl Opener<'_> {
         }
         let derived: ChosenTransition = chosen.remove(self.position_to_derive(&chosen));
 
-        let mut negated_parameters: Vec<(FunctionId, Rational)> = Vec::new();
+        let mut negated_parameters = Vec::<(FunctionId, Rational)>::new();
         for transition in chosen {
             let parameter: FunctionId = self.add_parameter(&transition, &total);
             negated_parameters.push((parameter, Rational::NEG_ONE));
@@ -208,7 +208,7 @@ mod tests {
     use crate::testing::{assert_graph, model, number, range};
 
     /// Opens the transitions to these successors. The new parameters are then `p` and `q`.
-    fn open(version: FormatVersion, successors: &[usize]) -> (Model, Opened) {
+    fn open(version: FormatVersion, successors: &[usize]) -> (Model, RepairVariables) {
         let mut model = model("0:0.2 1:0.7 2:0.1; 1:1; 2:1");
         model.parameters.clear();
         let opened = open_transitions(&mut model, version, |place| {

@@ -120,7 +120,7 @@ impl Answer {
 
     /// What `--output` writes: a solved model, code or an export.
     fn files(&self) -> PyResult<Vec<SuffixAndContent>> {
-        let mut files: Vec<SuffixAndContent> = Vec::new();
+        let mut files = Vec::<SuffixAndContent>::new();
         match &self.0 {
             Outcome::Synthesis { answer, .. } => {
                 if let Some(model) = &answer.solved_model {

@@ -13,8 +13,8 @@ use std::sync::OnceLock;
 use parasyn_checker::BoxChecker;
 use parasyn_model::number::{is_beyond_doubles, to_f64};
 use parasyn_model::{Budget, Extended, Interval, Rational, Stop};
-use parasyn_problem::proof::{BoxProof, FeedbackValues, Refutation, Starts};
-use parasyn_problem::support::SupportTest;
+use parasyn_problem::proof::{BoxProof, FeedbackValues, InitialStates, Refutation};
+use parasyn_problem::qualitative::support::SupportTest;
 use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Specification};
 use parasyn_solver::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted, box_methods};
 use tracing::debug;
@@ -118,7 +118,7 @@ impl<'a> Bounder<'a> {
         wanted: Wanted,
         budget: &'a Budget,
     ) -> Result<Bounder<'a>, Stop> {
-        let mut queries: Vec<Option<PreparedQuery<'a>>> = Vec::new();
+        let mut queries = Vec::<Option<PreparedQuery<'a>>>::new();
         for specification in &problem.specifications {
             let threshold: &Rational = &specification.threshold;
             queries.push(match specification.quantity.query() {
@@ -151,7 +151,7 @@ impl<'a> Bounder<'a> {
             relation: required.relation.negated(),
             ..required
         };
-        let proof: BoxProof = self.prove(specification, opposite, Starts::Any, facts)?;
+        let proof: BoxProof = self.prove(specification, opposite, InitialStates::Any, facts)?;
         Some(Refutation::Single {
             specification,
             proof,
@@ -160,7 +160,7 @@ impl<'a> Bounder<'a> {
 
     /// Looks for a proof of each specification on the whole box, and stops at the first failure.
     pub fn confirm(&self, facts: &mut BoxFacts<'_>) -> Result<Vec<BoxProof>, Unproven> {
-        let mut proofs: Vec<BoxProof> = Vec::new();
+        let mut proofs = Vec::<BoxProof>::new();
         for specification in 0..self.queries.len() {
             let proof: Option<BoxProof> = self.confirm_one(specification, facts);
             proofs.push(proof.ok_or(Unproven { specification })?);
@@ -207,7 +207,7 @@ impl<'a> Bounder<'a> {
         self.prove(
             specification,
             self.claim_of(specification),
-            Starts::Every,
+            InitialStates::Every,
             facts,
         )
     }
@@ -219,7 +219,7 @@ impl<'a> Bounder<'a> {
         &self,
         specification: usize,
         claim: Claim<'_>,
-        starts: Starts,
+        starts: InitialStates,
         facts: &mut BoxFacts<'_>,
     ) -> Option<BoxProof> {
         let ranges: &[Interval] = facts.ranges;
@@ -361,7 +361,7 @@ impl<'a> Bounder<'a> {
 }
 
 /// True if the initial states that either of two arguments covers are enough for `starts`.
-fn suffice_together(starts: Starts, by_graph: &[bool], by_bound: &[bool]) -> bool {
+fn suffice_together(starts: InitialStates, by_graph: &[bool], by_bound: &[bool]) -> bool {
     debug_assert_eq!(by_graph.len(), by_bound.len());
     let by_either = by_graph
         .iter()

@@ -16,10 +16,10 @@ use std::sync::Arc;
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Interval, Rational, Side, Stop};
-use parasyn_problem::domain::points;
-use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{BoxProof, Cell, Refutation, Split};
-use parasyn_problem::scheduler::SchedulerAdvice;
+use parasyn_problem::reduction::product::WeightedSum;
+use parasyn_problem::reduction::scheduler::SchedulerAdvice;
+use parasyn_problem::region::domain::points;
 use parasyn_problem::{Problem, Scheduler, Specification};
 use parasyn_solver::{BoxNotes, Estimate, ParentBounds, Wanted};
 
@@ -232,7 +232,7 @@ impl<'a> Decider<'a> {
     /// For each specification, its value at the centre if the parent bounds are sharp enough to give
     /// it. How much that value varies along each parameter goes into the notes.
     fn estimates_from_parent(&self, facts: &mut BoxFacts<'_>) -> Vec<Option<f64>> {
-        let mut values: Vec<Option<f64>> = Vec::with_capacity(facts.notes.len());
+        let mut values = Vec::<Option<f64>>::with_capacity(facts.notes.len());
         for (notes, specification) in facts.notes.iter_mut().zip(&self.problem.specifications) {
             let bounds: &mut ParentBounds = &mut notes.parent_bounds;
             match estimate(bounds, specification, facts.ranges, facts.refinement) {
@@ -410,7 +410,7 @@ impl<'a> Decider<'a> {
 
         for notes in attempt.facts.notes {
             // A box method may have come across a valuation on the other side of the threshold.
-            if let Some(valuation) = notes.contrary {
+            if let Some(valuation) = notes.counterexample {
                 outcome.witnesses.extend(self.witness_at(valuation));
             }
             outcome.work += notes.extra_work;

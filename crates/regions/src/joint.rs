@@ -8,9 +8,9 @@
 use parasyn_model::number::{from_f64_shortest, round_significant};
 use parasyn_model::{Budget, Interval, Rational, Relation, Side};
 use parasyn_problem::Domain;
-use parasyn_problem::domain::points;
-use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{BoxProof, Refutation};
+use parasyn_problem::reduction::product::WeightedSum;
+use parasyn_problem::region::domain::points;
 use parasyn_solver::{BoxBound, LiftedSolver};
 use tracing::debug;
 
@@ -36,7 +36,7 @@ impl<'a> JointBounder<'a> {
     pub fn refute(&self, advised: &[f64], ranges: &[Interval]) -> Option<Refutation> {
         // Only the ratios of the weights matter.
         let largest: f64 = advised.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let mut weights: Vec<Rational> = Vec::new();
+        let mut weights = Vec::<Rational>::new();
         for &specification in &self.sum.specifications {
             let weight: f64 = (advised[specification] / largest).max(MIN_WEIGHT);
             weights.push(round_significant(

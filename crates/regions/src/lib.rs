@@ -36,6 +36,3 @@ pub use merge::merge;
 pub use monotonicity::analyse_monotonicity;
 pub use parasyn_solver::Wanted;
 pub use tree::{Shard, Tree};
-
-// Former paths.
-pub use monotonicity::analyse_monotonicity as trends;

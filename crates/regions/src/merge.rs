@@ -9,7 +9,7 @@ use parasyn_problem::proof::Cell;
 ///
 /// Both must be complete trees. Below a box that they split differently, `first` is kept as it is.
 pub fn merge(mut first: &[Cell], mut second: &[Cell]) -> Vec<Cell> {
-    let mut merged: Vec<Cell> = Vec::new();
+    let mut merged = Vec::<Cell>::new();
 
     // The heads of the two lists always stand for the same box.
     while let (Some(own), Some(other)) = (first.first(), second.first()) {

@@ -49,7 +49,7 @@ impl<'a> Prober<'a> {
     /// Prepares a solver for each query of the problem.
     pub fn new(problem: &'a Problem, budget: &Budget) -> Result<Prober<'a>, Stop> {
         let table = &problem.model.functions;
-        let mut evaluators: Vec<Option<Evaluator>> = Vec::new();
+        let mut evaluators = Vec::<Option<Evaluator>>::new();
         for specification in &problem.specifications {
             evaluators.push(match specification.quantity.query() {
                 Some(query) => Some(Evaluator::within(

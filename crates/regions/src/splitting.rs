@@ -18,7 +18,7 @@ use crate::settings::split::{
 pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
     let Problem { model, domain, .. } = problem;
 
-    let mut functions: Vec<&FunctionId> = Vec::new();
+    let mut functions = Vec::<&FunctionId>::new();
     for specification in &problem.specifications {
         functions.extend(specification.quantity.functions());
         if let Some(query) = specification.quantity.query() {

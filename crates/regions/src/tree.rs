@@ -190,7 +190,7 @@ impl<'a> Tree<'a> {
             .collect();
         self.attempts += wave.len();
 
-        let mut witnesses: Vec<Witness> = Vec::new();
+        let mut witnesses = Vec::<Witness>::new();
         for mut result in tried {
             witnesses.append(&mut result.outcome.witnesses);
             self.record(result);
@@ -203,7 +203,7 @@ impl<'a> Tree<'a> {
     pub fn cells(&self) -> Vec<Cell> {
         self.log_summary();
 
-        let mut cells: Vec<Cell> = Vec::with_capacity(self.nodes.len());
+        let mut cells = Vec::<Cell>::with_capacity(self.nodes.len());
         let mut stack: Vec<usize> = vec![0];
         while let Some(node) = stack.pop() {
             let TreeNode {
@@ -270,7 +270,7 @@ impl<'a> Tree<'a> {
         };
         let size: usize = (attempts_of_this_kind / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE);
 
-        let mut wave: Vec<usize> = Vec::new();
+        let mut wave = Vec::<usize>::new();
         while wave.len() < size
             && let Some(node) = self.next_pending()
             && self.nodes[node].extent.is_solve_free == is_solve_free

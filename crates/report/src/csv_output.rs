@@ -13,7 +13,7 @@ use crate::table::{Grid, GridRow};
 /// One row for each point of the sweep: its coordinates, then the value of each property.
 pub fn values_csv(values: &Values) -> Vec<u8> {
     let grid = Grid::new(values);
-    let mut rows: Vec<Vec<Cell>> = Vec::new();
+    let mut rows = Vec::<Vec<Cell>>::new();
     for GridRow {
         coordinates,
         results,
@@ -33,16 +33,16 @@ pub fn values_csv(values: &Values) -> Vec<u8> {
 
 /// One row for each box. Its ends are rounded inwards, so that the verdict holds between the numbers as written.
 pub fn partition_csv(partition: &Partition) -> Vec<u8> {
-    let mut titles: Vec<String> = Vec::new();
+    let mut titles = Vec::<String>::new();
     for name in &partition.axes {
         titles.push(format!("{name}_lower"));
         titles.push(format!("{name}_upper"));
     }
     titles.push("verdict".into());
 
-    let mut rows: Vec<Vec<Cell>> = Vec::new();
+    let mut rows = Vec::<Vec<Cell>>::new();
     for each in &partition.boxes {
-        let mut row: Vec<Cell> = Vec::new();
+        let mut row = Vec::<Cell>::new();
         for [lower, upper] in &each.ends {
             row.push(Cell::exact(lower, Rounding::Up));
             row.push(Cell::exact(upper, Rounding::Down));
@@ -63,7 +63,7 @@ pub fn front_csv(front: &Front) -> Vec<u8> {
         .cloned()
         .collect();
 
-    let mut rows: Vec<Vec<Cell>> = Vec::new();
+    let mut rows = Vec::<Vec<Cell>>::new();
     for point in &front.points {
         let valuation = point
             .valuation

@@ -36,7 +36,7 @@ pub fn check_destinations<'a>(
     outputs: impl IntoIterator<Item = &'a PathBuf>,
     inputs: &[PathBuf],
 ) -> Result<(), Failure> {
-    let mut seen: Vec<PathBuf> = Vec::new();
+    let mut seen = Vec::<PathBuf>::new();
     for output in outputs {
         if is_device(output) {
             continue;
@@ -64,7 +64,7 @@ pub fn check_destinations<'a>(
 /// Writes each content to its path. After a failure no file is new, and every earlier file is as it was.
 pub fn write_all(outputs: &[OutputFile]) -> Result<(), Failure> {
     // Devices come first: a write to one cannot be undone, and may block, which must not delay a forced exit.
-    let mut regular_files: Vec<(&Path, &[u8])> = Vec::new();
+    let mut regular_files = Vec::<(&Path, &[u8])>::new();
     for OutputFile { path, content } in outputs {
         if is_device(path) {
             write_to_device(path, content).map_err(|error| cannot_write(path, &error))?;
@@ -74,7 +74,7 @@ pub fn write_all(outputs: &[OutputFile]) -> Result<(), Failure> {
     }
 
     let _writing = lock_writing();
-    let mut staged: Vec<StagedFile<'_>> = Vec::new();
+    let mut staged = Vec::<StagedFile<'_>>::new();
     for (path, content) in regular_files {
         staged.push(StagedFile::new(path, content).map_err(|error| cannot_write(path, &error))?);
     }
@@ -176,7 +176,7 @@ fn install_all(mut staged: Vec<StagedFile<'_>>) -> Result<(), Failure> {
         return Ok(());
     };
 
-    let mut installed: Vec<InstalledFile> = Vec::new();
+    let mut installed = Vec::<InstalledFile>::new();
     for file in staged {
         let path: &Path = file.path;
         match file.install_reversibly() {

@@ -27,7 +27,7 @@ impl<'a> Grid<'a> {
             .map(|(name, _)| name)
             .collect();
 
-        let mut rows: Vec<GridRow<'a>> = Vec::new();
+        let mut rows = Vec::<GridRow<'a>>::new();
         for results in values
             .results
             .chunk_by(|first, second| first.at == second.at)

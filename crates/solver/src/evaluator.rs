@@ -10,8 +10,8 @@ use parasyn_problem::{PropertyClass, Query};
 
 use crate::failure::Unsolved;
 use crate::long_run::{GainEvaluator, GainWorkspace};
-use crate::policy::{BellmanEvaluator, BellmanWorkspace, Reading};
-use crate::system::Reduction;
+use crate::policy::{BellmanEvaluator, BellmanWorkspace, Evaluation};
+use crate::system::NodeMerging;
 use crate::transient::{TransientEvaluator, TransientWorkspace};
 
 /// Evaluates one query. Threads may share it, if each has its own [`Workspace`].
@@ -69,7 +69,7 @@ impl Evaluator {
         };
 
         let tape = Tape::new(table);
-        let mut weights: Vec<f64> = Vec::new();
+        let mut weights = Vec::<f64>::new();
         let mut feasibility: Result<(), Stop> = Ok(());
         for share in [0.0, 1.0, 0.5] {
             tape.evaluate(&point_on_diagonal(ranges, share), &mut weights);
@@ -85,7 +85,7 @@ impl Evaluator {
     /// For an unbounded query whose optimal choices are wanted, from [`Workspace::choice`]. Its
     /// rewards may be negative.
     pub fn for_policies(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction = Reduction {
+        let reduction = NodeMerging {
             collapse: false,
             reused: true,
             keep_decisions: true,
@@ -98,7 +98,7 @@ impl Evaluator {
     /// For an unbounded query whose visits are wanted, from [`Workspace::visits`]. It must reward
     /// every step, so that no two states share a node.
     pub fn for_visits(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction = Reduction {
+        let reduction = NodeMerging {
             collapse: false,
             reused: false,
             keep_decisions: false,
@@ -125,7 +125,7 @@ impl Evaluator {
         weights: &[f64],
         worst: Side,
         tolerance: f64,
-    ) -> Result<Reading, Unsolved> {
+    ) -> Result<Evaluation, Unsolved> {
         let Workspace {
             bellman,
             transient,
@@ -148,7 +148,7 @@ impl Evaluator {
 
         // Rounding may have taken a probability slightly out of its range.
         let value: f64 = value.clamp(0.0, self.query().extreme(Side::Upper));
-        Ok(Reading {
+        Ok(Evaluation {
             value,
             complement: 1.0 - value,
         })

@@ -39,10 +39,10 @@ pub use boxes::{BoxBound, BoxMethod, BoxNotes, BoxTask, Estimate, ParentBounds, 
 pub use evaluator::{Evaluator, Workspace};
 pub use failure::Unsolved;
 pub use lifting::LiftedSolver;
-pub use long_run::{ClosedClass, GainBounds};
+pub use long_run::{BottomScc, GainBounds};
 pub use methods::{box_methods, lifting_cost};
 pub use mixing::best_mixture;
-pub use policy::{ProofSolver, Reading, chain_values};
+pub use policy::{Evaluation, ProofSolver, chain_values};
 pub use reductions::{bisimulation_classes, is_mostly_acyclic, with_big_steps};
 pub use settings::ROUGH_TOLERANCE;
-pub use system::{EquationSystem, Reduction};
+pub use system::{EquationSystem, NodeMerging};

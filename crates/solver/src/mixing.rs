@@ -64,7 +64,7 @@ impl Dictionary {
     /// The dual at its origin, where exactly the slack variables are basic.
     fn of_dual(columns: &[Vec<Rational>], bounds: &[Rational], scales: &[Rational]) -> Dictionary {
         // The rows are `w · c_j - y` for each column, `1 - w · s`, and the objective `y - w · b`.
-        let mut rows: Vec<Vec<Rational>> = Vec::new();
+        let mut rows = Vec::<Vec<Rational>>::new();
         for column in columns {
             rows.push(row(
                 column.iter().cloned(),

@@ -2,11 +2,11 @@
 
 use parasyn_fixtures::{exact, problem, query, weights};
 use parasyn_model::{Budget, FunctionId, Interval, Rational, Side};
-use parasyn_problem::proof::{BoxProof, Starts};
+use parasyn_problem::proof::{BoxProof, InitialStates};
 use parasyn_problem::{Problem, Qualitative};
 
 use crate::{
-    BoxBound, BoxNotes, BoxTask, EquationSystem, Evaluator, Reduction, Wanted, Workspace,
+    BoxBound, BoxNotes, BoxTask, EquationSystem, Evaluator, NodeMerging, Wanted, Workspace,
     box_methods,
 };
 
@@ -26,7 +26,7 @@ pub const MACHINE: &str = "ctmc const double p; module m up:bool init true;
     [] up -> p:(up'=false); [] !up -> 1:(up'=true); endmodule";
 
 /// Collapses end components, and merges nothing else.
-pub const COLLAPSING: Reduction = Reduction {
+pub const COLLAPSING: NodeMerging = NodeMerging {
     collapse: true,
     reused: false,
     keep_decisions: false,
@@ -40,7 +40,7 @@ pub fn qualitative(problem: &Problem) -> Qualitative {
 }
 
 /// The equations of the first bound.
-pub fn system(problem: &Problem, reduction: Reduction) -> EquationSystem {
+pub fn system(problem: &Problem, reduction: NodeMerging) -> EquationSystem {
     let query = query(problem);
     EquationSystem::new(
         query,
@@ -64,7 +64,7 @@ pub fn task(ranges: &[Interval], side: Side, threshold: f64) -> BoxTask<'_> {
         ranges,
         side,
         threshold,
-        starts: Starts::Every,
+        starts: InitialStates::Every,
         refinement: f64::INFINITY,
     }
 }

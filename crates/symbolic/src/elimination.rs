@@ -30,9 +30,9 @@ use parasyn_model::{
     Budget, Direction, Field, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet,
     Stop, state_set,
 };
-use parasyn_problem::long_run::Classes;
+use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::{Average, Measure, Qualitative, Query};
-use parasyn_solver::{EquationSystem, Reduction, Unsolved, chain_values};
+use parasyn_solver::{EquationSystem, NodeMerging, Unsolved, chain_values};
 
 /// Why no closed form was found.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -127,7 +127,7 @@ struct Summand<'a, V> {
 impl<A: Algebra> Elimination<'_, A> {
     /// The value of a long-run query in its first initial state.
     fn long_run_average(&mut self, query: &Query) -> Result<Option<A::Value>, Failure> {
-        let bsccs = Classes::new(&query.graph, &self.table.generically_positive());
+        let bsccs = EndComponents::new(&query.graph, &self.table.generically_positive());
         self.gains = self.gains_of(query, &bsccs)?;
         if let [only_gain] = self.gains.as_slice() {
             return Ok(Some(only_gain.clone()));
@@ -137,16 +137,17 @@ impl<A: Algebra> Elimination<'_, A> {
         let placeholders: Vec<FunctionId> = (0..self.gains.len())
             .map(|bscc| self.table.parameter(u32::MAX as usize - bscc))
             .collect();
-        let expected_gain: Query = bsccs.entry(query, &placeholders, query.graph.initial());
+        let expected_gain: Query =
+            bsccs.stopping_query(query, &placeholders, query.graph.initial());
         Ok(self.initial_values(&expected_gain)?.swap_remove(0))
     }
 
     /// The gain of each BSCC, by the renewal-reward theorem.
-    fn gains_of(&mut self, query: &Query, bsccs: &Classes) -> Result<Vec<A::Value>, Failure> {
+    fn gains_of(&mut self, query: &Query, bsccs: &EndComponents) -> Result<Vec<A::Value>, Failure> {
         let graph: &Graph = &query.graph;
 
         // A visit takes one step in discrete time, and 1 / (exit rate) on average in continuous time.
-        let mut durations: Vec<FunctionId> = Vec::new();
+        let mut durations = Vec::<FunctionId>::new();
         for state in 0..graph.state_count() {
             let exit_rate: FunctionId = query
                 .exit_rates
@@ -156,7 +157,7 @@ impl<A: Algebra> Elimination<'_, A> {
         }
 
         // For a share of time, a state's reward is a rate. Otherwise it is already that of a visit.
-        let mut rewards: Vec<FunctionId> = Vec::new();
+        let mut rewards = Vec::<FunctionId>::new();
         for (state, &duration) in durations.iter().enumerate() {
             rewards.push(match query.average {
                 Some(Average::Share) => self.table.multiply(query.reward(state), duration),
@@ -169,7 +170,7 @@ impl<A: Algebra> Elimination<'_, A> {
         let cycle_durations =
             self.initial_values(&reward_until_return(graph, &anchors, durations))?;
 
-        let mut gains: Vec<A::Value> = Vec::new();
+        let mut gains = Vec::<A::Value>::new();
         for cycle in cycle_rewards.into_iter().zip(cycle_durations) {
             match cycle {
                 (Some(reward), Some(duration)) if !duration.is_zero() => {
@@ -185,7 +186,7 @@ impl<A: Algebra> Elimination<'_, A> {
     /// it is infinite.
     fn initial_values(&self, query: &Query) -> Result<Vec<Option<A::Value>>, Failure> {
         let qualitative = Qualitative::new(query, self.table.generically_positive());
-        let reduction = Reduction {
+        let reduction = NodeMerging {
             collapse: false,
             reused: true,
             keep_decisions: false,
@@ -221,9 +222,9 @@ impl<A: Algebra> Elimination<'_, A> {
     /// The value in this arithmetic of each function of the table. Functions that no maybe state
     /// needs are left at 0, so it does no harm if they are not rational.
     fn weights(&self, query: &Query, qualitative: &Qualitative) -> Result<Vec<A::Value>, Failure> {
-        let mut needed: Vec<FunctionId> = Vec::new();
+        let mut needed = Vec::<FunctionId>::new();
         for state in 0..query.graph.state_count() {
-            if qualitative.is_open(state) {
+            if qualitative.is_maybe(state) {
                 needed.extend(query.graph.row(state).map(|(_, probability)| probability));
                 needed.push(query.reward(state));
             }

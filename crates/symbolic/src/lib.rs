@@ -32,6 +32,3 @@ pub use modular::checked_residue;
 pub use polynomial::MAX_VARIABLES;
 pub use rational_function::RationalFunction;
 pub use steps::Steps;
-
-// Former paths.
-pub use rational_function::RationalFunction as Fraction;

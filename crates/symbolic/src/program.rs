@@ -47,7 +47,7 @@ impl Program {
 
         // This counts the operations in the text that stands for each gate. A variable has none.
         let mut operation_counts: Vec<u32> = vec![0; gate_count];
-        let mut lines: Vec<(String, String)> = Vec::new();
+        let mut lines = Vec::<(String, String)>::new();
         for (wire, gate) in circuit.gates.iter().enumerate() {
             let Gate::Apply(_, [left, right]) = *gate else {
                 continue;

@@ -52,7 +52,7 @@ impl RationalFunction {
     pub fn at(&self, point: &[Rational]) -> Option<Rational> {
         // For a variable of degree d and value u/v, both polynomials are multiplied by v^d. Its
         // e-th power then becomes the integer u^e · v^(d-e), and no fractions need reducing.
-        let mut powers: Vec<Vec<IBig>> = Vec::new();
+        let mut powers = Vec::<Vec<IBig>>::new();
         for (value, degree) in point.iter().zip(self.degrees()) {
             let degree = usize::from(degree);
             let scaled = (0..=degree).map(|exponent| {
@@ -219,7 +219,7 @@ fn polynomial_text(polynomial: &IntegerPolynomial, names: &[String]) -> String {
 
 /// A term without its sign. Coefficients and exponents of 1 are left out.
 fn unsigned_term_text(term: &Term, names: &[String]) -> String {
-    let mut factors: Vec<String> = Vec::new();
+    let mut factors = Vec::<String>::new();
     let size: UBig = (&term.coefficient).unsigned_abs();
     if !size.is_one() || term.monomial == UNIT {
         factors.push(size.to_string());

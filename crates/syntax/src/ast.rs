@@ -75,7 +75,7 @@ pub enum ExprKind {
 impl Expr {
     /// The constants, formulas and variables that this mentions outside of property operators.
     pub fn names(&self) -> Vec<&str> {
-        let mut names: Vec<&str> = Vec::new();
+        let mut names = Vec::<&str>::new();
         let mut stack: Vec<&Expr> = vec![self];
         while let Some(expr) = stack.pop() {
             match &expr.kind {

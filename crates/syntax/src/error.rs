@@ -42,7 +42,7 @@ struct Details {
     /// The text at fault, if the error has a place.
     excerpt: Option<Excerpt>,
     /// What kind of fault it is.
-    nature: Nature,
+    nature: ErrorKind,
 }
 
 /// A continuation of the help, which will read "`lead_in` with `setting` `example`".
@@ -58,7 +58,7 @@ struct Hint {
 
 /// What kind of fault an error is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Nature {
+pub enum ErrorKind {
     /// The input is malformed or exceeds a limit.
     Invalid,
     /// The input is valid, but parasyn does not handle it.
@@ -78,7 +78,7 @@ impl Error {
             help: None,
             hints: Vec::new(),
             excerpt: None,
-            nature: Nature::Invalid,
+            nature: ErrorKind::Invalid,
         }))
     }
 
@@ -94,18 +94,18 @@ impl Error {
         Error::at(span, format!("not supported: {construct}")).marked_unsupported()
     }
 
-    /// An error of the nature [`Nature::IllDefined`] in the text of `span`.
+    /// An error of the nature [`ErrorKind::IllDefined`] in the text of `span`.
     pub fn ill_defined(span: &Span, message: impl Into<String>) -> Error {
-        Error::at(span, message).marked(Nature::IllDefined)
+        Error::at(span, message).marked(ErrorKind::IllDefined)
     }
 
-    /// Changes the nature to [`Nature::Unsupported`].
+    /// Changes the nature to [`ErrorKind::Unsupported`].
     pub fn marked_unsupported(self) -> Error {
-        self.marked(Nature::Unsupported)
+        self.marked(ErrorKind::Unsupported)
     }
 
     /// Changes the nature.
-    pub fn marked(mut self, nature: Nature) -> Error {
+    pub fn marked(mut self, nature: ErrorKind) -> Error {
         self.0.nature = nature;
         self
     }
@@ -170,7 +170,7 @@ impl Error {
     }
 
     /// What kind of fault this is.
-    pub fn nature(&self) -> Nature {
+    pub fn nature(&self) -> ErrorKind {
         self.0.nature
     }
 

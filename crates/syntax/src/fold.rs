@@ -92,7 +92,7 @@ impl Term {
                 chosen.evaluate(rounding, leaf)?
             }
             TermKind::Apply(op, operands) => {
-                let mut values: Vec<Value> = Vec::with_capacity(operands.len());
+                let mut values = Vec::<Value>::with_capacity(operands.len());
                 for operand in operands {
                     values.push(operand.evaluate(rounding, leaf)?);
                 }
@@ -169,7 +169,7 @@ impl Term {
 
 /// The operands of [`Op::Cases`] without the cases that constant conditions rule out.
 fn possible_cases(operands: &[Term]) -> Vec<Term> {
-    let mut kept: Vec<Term> = Vec::new();
+    let mut kept = Vec::<Term>::new();
     let mut otherwise: &Term = &operands[operands.len() - 1];
     for case in operands.chunks_exact(2) {
         match case[0].known_truth() {
@@ -187,7 +187,7 @@ fn possible_cases(operands: &[Term]) -> Vec<Term> {
 
 #[cfg(test)]
 mod tests {
-    use crate::{Nature, Result, Rounding, Scope, Source, Value, parse};
+    use crate::{ErrorKind, Result, Rounding, Scope, Source, Value, parse};
 
     fn value(text: &str) -> Result<Value> {
         let expr = parse::expression(&Source::new("test", text).whole())?;
@@ -204,9 +204,9 @@ mod tests {
         );
         assert_eq!(
             value("true => mod(1,0)=0").unwrap_err().nature(),
-            Nature::IllDefined
+            ErrorKind::IllDefined
         );
-        assert_eq!(value("2^31").unwrap_err().nature(), Nature::Invalid);
+        assert_eq!(value("2^31").unwrap_err().nature(), ErrorKind::Invalid);
     }
 
     #[test]

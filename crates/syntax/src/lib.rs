@@ -29,7 +29,7 @@ pub mod source;
 pub mod term;
 mod value;
 
-pub use error::{Error, Nature, did_you_mean};
+pub use error::{Error, ErrorKind, did_you_mean};
 pub use program::Program;
 pub use resolve::{Bindings, Scope, resolve_model, untyped_parameters};
 pub use setting::Setting;

@@ -47,7 +47,7 @@ pub enum TermKind {
     /// The parameter at this position of the program's list.
     Parameter(usize),
     /// A label whose states the builder marks: `init`, `deadlock`, or one of an explicit model.
-    Marked(String),
+    BuiltInLabel(String),
     /// An operation on its operands.
     Apply(Op, Vec<Term>),
     /// A `P`, `R`, `S`, `T`, `E` or `A` operator.
@@ -76,7 +76,7 @@ impl TermKind {
             TermKind::Undefined(_) => Uses::UNDEFINED,
             TermKind::Variable(_) => Uses::VARIABLES,
             TermKind::Parameter(_) => Uses::PARAMETERS,
-            TermKind::Marked(_) => Uses::MARKS,
+            TermKind::BuiltInLabel(_) => Uses::MARKS,
             TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => Uses::OPERATORS,
         }
     }

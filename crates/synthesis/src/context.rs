@@ -53,7 +53,7 @@ pub struct SearchContext<'a> {
     /// Ends the search. The best point so far is then still rounded and offered.
     pub budget: &'a Budget,
     /// A later limit, which also ends that rounding and offering.
-    pub last_resort: &'a Budget,
+    pub rounding_budget: &'a Budget,
     /// Called after each step, possibly from several threads.
     pub on_step: &'a (dyn Fn(Iteration) + Sync),
     /// The number of steps so far.

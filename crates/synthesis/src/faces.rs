@@ -9,7 +9,7 @@
 use std::collections::VecDeque;
 
 use parasyn_model::function::Node;
-use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{
     Budget, Condition, FunctionId, FunctionTable, Graph, Interval, Rational, Sign,
 };
@@ -44,9 +44,9 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
     }
 
     // A breadth-first search, in which each step sets one more function to 0.
-    let mut seen: FxHashSet<FaceKey> = FxHashSet::default();
+    let mut seen = FxHashSet::<FaceKey>::default();
     let mut waiting = VecDeque::from([problem.clone()]);
-    let mut found: Vec<Problem> = Vec::new();
+    let mut found = Vec::<Problem>::new();
     while let Some(mut parent) = waiting.pop_front() {
         for function in boundary_functions(&mut parent) {
             if seen.len() >= limit || budget.check().is_err() {
@@ -80,7 +80,7 @@ fn unbounded_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
 
 /// The functions whose zeros are the next faces to try. New ones are added to the problem's table.
 fn boundary_functions(problem: &mut Problem) -> Vec<FunctionId> {
-    let mut functions: Vec<FunctionId> = Vec::new();
+    let mut functions = Vec::<FunctionId>::new();
     for factor in vanishing_factors(problem) {
         functions.push(factor);
         let table: &mut FunctionTable = &mut problem.model.functions;
@@ -132,7 +132,7 @@ fn vanishing_factors(problem: &Problem) -> Vec<FunctionId> {
 
 /// Splits functions into distinct non-constant factors, so that a function can be 0 only where a factor is.
 fn factors_of(table: &FunctionTable, mut waiting: Vec<FunctionId>) -> Vec<FunctionId> {
-    let mut factors: Vec<FunctionId> = Vec::new();
+    let mut factors = Vec::<FunctionId>::new();
     while let Some(function) = waiting.pop() {
         match table.node(function) {
             Node::Constant(_) => {}
@@ -163,10 +163,10 @@ fn key_of(face: &Problem) -> FaceKey {
 
 /// For each unbounded expected reward, whether it is infinite in some initial state.
 fn infinite_rewards(problem: &Problem) -> Vec<bool> {
-    let mut is_infinite: Vec<bool> = Vec::new();
+    let mut is_infinite = Vec::<bool>::new();
     for query in unbounded_queries(problem).filter(|query| !query.is_probability()) {
         let classes: Vec<StateClass> =
-            Qualitative::new(query, problem.model.functions.generically_positive()).status;
+            Qualitative::new(query, problem.model.functions.generically_positive()).classes;
         is_infinite.push(
             query
                 .graph
@@ -180,10 +180,13 @@ fn infinite_rewards(problem: &Problem) -> Vec<bool> {
 
 /// True if `predicate` holds for some reachable strongly connected component that has a cycle.
 /// Transitions whose probability is 0 throughout the problem's domain do not count.
-fn any_cyclic_component(problem: &Problem, predicate: impl Fn(Search<'_>, &[u32]) -> bool) -> bool {
+fn any_cyclic_component(
+    problem: &Problem,
+    predicate: impl Fn(PositiveGraph<'_>, &[u32]) -> bool,
+) -> bool {
     let graph: &Graph = &problem.model.graph;
     let positive: Vec<bool> = problem.model.functions.generically_positive();
-    let search = Search {
+    let search = PositiveGraph {
         graph,
         positive: &positive,
     };
@@ -203,7 +206,7 @@ fn any_cyclic_component(problem: &Problem, predicate: impl Fn(Search<'_>, &[u32]
     is_found
 }
 
-fn has_self_loop(search: Search<'_>, state: usize) -> bool {
+fn has_self_loop(search: PositiveGraph<'_>, state: usize) -> bool {
     let mut successors = search
         .graph
         .choices(state)
@@ -233,7 +236,7 @@ fn closes_a_cycle(whole: &Graph, face: &Problem) -> bool {
 }
 
 /// True if some choice of these states stays among them on the face, but not in the `whole` graph.
-fn has_lost_an_exit(whole: &Graph, on_face: Search<'_>, mut states: Vec<u32>) -> bool {
+fn has_lost_an_exit(whole: &Graph, on_face: PositiveGraph<'_>, mut states: Vec<u32>) -> bool {
     states.sort_unstable();
     for choice in states
         .iter()

@@ -65,7 +65,7 @@ impl<'a> Rounder<'a> {
     ) -> bool {
         let all_directions: Vec<Directions> = self.directions_to_try(found);
         let magnitude: f64 = found.objective_magnitude(oracle.scalings());
-        let mut tried: Vec<Vec<Rational>> = Vec::new();
+        let mut tried = Vec::<Vec<Rational>>::new();
         let mut refusals: usize = 0;
 
         for digits in DIGITS {

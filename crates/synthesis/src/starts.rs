@@ -67,7 +67,7 @@ pub fn scatter(
     scheduler_axes: usize,
 ) -> Vec<Vec<f64>> {
     let scatter = Scatter::new(space, context);
-    let mut points: Vec<Vec<f64>> = Vec::new();
+    let mut points = Vec::<Vec<f64>>::new();
     if context.has_start() {
         points.push(scatter.given_start(&context.start));
     }
@@ -99,8 +99,8 @@ pub fn near_centre(space: &Space, context: &SearchContext<'_>, count: usize) -> 
 
 /// The context's warm starts, moved just inside the space.
 pub fn warm(space: &Space, context: &SearchContext<'_>) -> Vec<Vec<f64>> {
-    let centre: Vec<f64> = space.centre(context.last_resort);
-    let mut points: Vec<Vec<f64>> = Vec::new();
+    let centre: Vec<f64> = space.centre(context.rounding_budget);
+    let mut points = Vec::<Vec<f64>>::new();
     for start in &context.warm_starts {
         let mut point: Vec<f64> = space
             .axes
@@ -117,8 +117,8 @@ pub fn warm(space: &Space, context: &SearchContext<'_>) -> Vec<Vec<f64>> {
 /// The points of the samples, best first. A sample that resembles a better one goes to the back.
 pub fn most_promising(space: &Space, mut samples: Vec<Iterate>) -> Vec<Vec<f64>> {
     samples.sort_by(Iterate::compare);
-    let mut distinct: Vec<Iterate> = Vec::new();
-    let mut similar: Vec<Iterate> = Vec::new();
+    let mut distinct = Vec::<Iterate>::new();
+    let mut similar = Vec::<Iterate>::new();
     for sample in samples {
         if distinct
             .iter()
@@ -152,7 +152,7 @@ impl<'a> Scatter<'a> {
             .collect();
         Scatter {
             space,
-            centre: space.centre(context.last_resort),
+            centre: space.centre(context.rounding_budget),
             free_axes,
         }
     }
@@ -200,7 +200,7 @@ impl<'a> Scatter<'a> {
         }
 
         let first_scheduler_axis: usize = self.centre.len() - scheduler_axes;
-        let mut points: Vec<Vec<f64>> = Vec::with_capacity(count);
+        let mut points = Vec::<Vec<f64>>::with_capacity(count);
         for (round, draw) in (0..count).zip(DRAWS.iter().cycle()) {
             points.push(self.point(KEPT_AT_SCATTERED, |index| {
                 let is_scheduler_axis: bool = index >= first_scheduler_axis;
@@ -221,7 +221,7 @@ impl<'a> Scatter<'a> {
 
     fn near_centre(&self, seed: u64, count: usize) -> Vec<Vec<f64>> {
         let mut random = Rng::with_seed(seed);
-        let mut points: Vec<Vec<f64>> = Vec::with_capacity(count);
+        let mut points = Vec::<Vec<f64>>::with_capacity(count);
         for round in 0..count {
             let width: f64 = FIRST_WIDTH + WIDTH_INCREMENT * round as f64;
             points.push(self.point(KEPT_NEAR_CENTRE, |axis| {

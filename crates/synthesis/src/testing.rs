@@ -1,6 +1,6 @@
 //! What the unit tests of several modules share.
 
-use parasyn_fixtures::Asked;
+use parasyn_fixtures::Question;
 use parasyn_model::Budget;
 use parasyn_problem::Problem;
 use parasyn_solver::Unsolved;
@@ -18,11 +18,11 @@ pub const FORK: &str = "mdp module m s:[0..2];
 
 /// The problem of finding a scheduler for [`FORK`] that meets the bounds.
 pub fn fork_problem(bounds: &str) -> Problem {
-    Asked {
+    Question {
         model: FORK,
         bounds,
         find_scheduler: true,
-        ..Asked::default()
+        ..Question::default()
     }
     .problem()
 }
@@ -36,7 +36,7 @@ pub fn context(budget: &Budget) -> SearchContext<'_> {
         anchors: &[],
         seed: 0,
         budget,
-        last_resort: budget,
+        rounding_budget: budget,
         on_step: &|_| {},
         steps: 0.into(),
     }
@@ -44,12 +44,12 @@ pub fn context(budget: &Budget) -> SearchContext<'_> {
 
 /// Minimise `p` subject to `1/p <= 4`. The optimum is `p = 0.25`.
 pub fn least_retry_probability() -> Problem {
-    Asked {
+    Question {
         model: parasyn_fixtures::RETRY,
         bounds: "R<=4 [F s>0]",
         region: "p=0.1:0.9",
         minimize: "p",
-        ..Asked::default()
+        ..Question::default()
     }
     .problem()
 }

@@ -5,8 +5,8 @@ use std::fmt;
 use parasyn_builder::BuildError;
 use parasyn_checker::Rejection;
 use parasyn_model::Stop;
-use parasyn_problem::domain::DomainError;
-use parasyn_syntax::{Error as Diagnosis, Nature, Setting};
+use parasyn_problem::region::domain::DomainError;
+use parasyn_syntax::{Error as Diagnosis, ErrorKind, Setting};
 
 /// Why a question got no answer.
 #[derive(Clone, Debug)]
@@ -65,7 +65,7 @@ impl Error {
     }
 
     /// What kind of fault the input has; `None` unless the input is at fault.
-    pub fn nature(&self) -> Option<Nature> {
+    pub fn nature(&self) -> Option<ErrorKind> {
         match self {
             Error::Input(diagnosis) => Some(diagnosis.nature()),
             Error::Stopped(..) | Error::Rejected(_) => None,
@@ -115,8 +115,8 @@ impl From<DomainError> for Error {
                 Setting::Region,
                 "'0<p<1'",
             ),
-            DomainError::Empty(_) => plain.marked(Nature::EmptyRegion),
-            DomainError::IllDefined(_) => plain.marked(Nature::IllDefined),
+            DomainError::Empty(_) => plain.marked(ErrorKind::EmptyRegion),
+            DomainError::IllDefined(_) => plain.marked(ErrorKind::IllDefined),
         })
     }
 }

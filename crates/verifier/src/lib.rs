@@ -39,20 +39,12 @@ pub use input::model_file::{ModelFile, ModelFormat};
 pub use input::properties::definitions_in_properties;
 pub use input::text::{Origin, Text, read_file};
 pub use input::{Aim, Input, RepairTerms, TransitionFilter};
-pub use oracle::{Balance, PrecisionRequest, ProofOracle, ProofSearch, Proven, impatient, prove};
+pub use oracle::{
+    BestMixture, PrecisionRequest, ProofOracle, ProofSearch, Proven, budget_for_exact_retry, prove,
+};
 pub use question::compile::{CompiledQuestion, compile};
 pub use question::load::{Extent, Loaded, Property, load, load_with};
 pub use question::operators::value_at;
 pub use question::outline::Outline;
 pub use question::state_names::{state_text, state_values};
 pub use run::{Observer, Progress, Run, Stage};
-
-// Former paths.
-pub use input::literals;
-pub use question::{queries, repair};
-pub use verdict::front;
-/// Regions as conditions, and the region of a grid.
-pub mod region {
-    pub use crate::evaluation::region_alone;
-    pub use crate::question::region::conditions;
-}

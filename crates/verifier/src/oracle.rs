@@ -59,11 +59,11 @@ pub trait ProofSearch: Sync {
         columns: &[Vec<Rational>],
         bounds: &[Rational],
         scales: &[Rational],
-    ) -> Option<Balance>;
+    ) -> Option<BestMixture>;
 }
 
 /// A solution of the linear program of [`ProofSearch::balance`], and one of its dual.
-pub struct Balance {
+pub struct BestMixture {
     /// The coefficient of each column in the convex combination.
     pub shares: Vec<Rational>,
     /// The dual value of each bound.
@@ -197,7 +197,7 @@ pub fn prove(
 }
 
 /// `budget` with an earlier deadline, for a retry in exact arithmetic that the user did not ask for.
-pub fn impatient(budget: &Budget) -> Budget {
+pub fn budget_for_exact_retry(budget: &Budget) -> Budget {
     let limit = Instant::now() + EXACT_RETRY_LIMIT;
     Budget {
         deadline: Some(

@@ -67,7 +67,7 @@ pub struct Run {
     /// When this is exhausted, building and searching end.
     pub budget: Budget,
     /// When this is exhausted, proving what was found ends too.
-    pub last_resort: Budget,
+    pub rounding_budget: Budget,
     /// Uniformisation passes, which a sweep over a time bound continues instead of repeating.
     pub(crate) passes: Passes,
     observer: Option<Observer>,
@@ -100,7 +100,7 @@ impl Run {
 
         let limit_with_grace: Option<Duration> =
             time_limit.map(|limit| limit.saturating_add(limit.max(GRACE)));
-        let last_resort = Budget {
+        let rounding_budget = Budget {
             deadline: limit_with_grace.and_then(deadline_after),
             grace: GRACE,
             ..budget.clone()
@@ -108,7 +108,7 @@ impl Run {
 
         Run {
             budget,
-            last_resort,
+            rounding_budget,
             observer,
             names,
             passes: Passes::default(),
@@ -124,16 +124,16 @@ impl Run {
         self
     }
 
-    /// The budget for the checker's last pass. It reaches beyond [`Run::last_resort`] if need be, so
+    /// The budget for the checker's last pass. It reaches beyond [`Run::rounding_budget`] if need be, so
     /// that a proof that was found just in time can still be checked.
     pub fn closing_budget(&self) -> Budget {
         Budget {
             deadline: self
-                .last_resort
+                .rounding_budget
                 .deadline
                 .map(|deadline| deadline.max(Instant::now() + CLOSING)),
             grace: GRACE + CLOSING,
-            ..self.last_resort.clone()
+            ..self.rounding_budget.clone()
         }
     }
 
@@ -142,7 +142,7 @@ impl Run {
     pub fn helper(&self) -> Run {
         Run {
             budget: self.budget.clone(),
-            last_resort: self.last_resort.clone(),
+            rounding_budget: self.rounding_budget.clone(),
             names: self.names,
             ..Run::default()
         }
@@ -152,7 +152,7 @@ impl Run {
     pub fn closing_helper(&self) -> Run {
         Run {
             budget: self.closing_budget(),
-            last_resort: self.closing_budget(),
+            rounding_budget: self.closing_budget(),
             ..self.helper()
         }
     }
@@ -265,7 +265,7 @@ mod tests {
     #[test]
     fn proving_may_go_on_after_the_time_limit() {
         let run = Run::new(Some(Duration::ZERO), Arc::default(), None, Setting::name);
-        assert!(run.last_resort.deadline > run.budget.deadline);
+        assert!(run.rounding_budget.deadline > run.budget.deadline);
         assert!(run.closing_budget().check().is_ok());
     }
 }

@@ -45,7 +45,7 @@ pub fn build(
     );
 
     let mut store = StateStore::new(layout.width);
-    let mut initial: Vec<u32> = Vec::new();
+    let mut initial = Vec::<u32>::new();
     store.insert_all(&initial_states(&program, &layout, budget)?, &mut initial)?;
 
     let rows: RowWriter = explore(&program, &layout, stop_at, &mut store, budget)?;

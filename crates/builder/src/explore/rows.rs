@@ -52,9 +52,9 @@ struct SingleAction {
 impl RowWriter {
     /// A model for `program` that has no states yet.
     pub fn new(program: &Program) -> RowWriter {
-        let mut names: IndexSet<String> = IndexSet::new();
+        let mut names = IndexSet::<String>::new();
         let mut actions = Actions::default();
-        let mut synchronisation_actions: Vec<SingleAction> = Vec::new();
+        let mut synchronisation_actions = Vec::<SingleAction>::new();
         for synchronisation in &program.synchronisations {
             let (position, _) = names.insert_full(synchronisation.action.clone());
             let action = position as u32;

@@ -62,8 +62,8 @@ impl<'a> CompiledCommand<'a> {
         layout: &'a Layout,
         compiler: &mut Compiler<'a>,
     ) -> CompiledCommand<'a> {
-        let mut updates: Vec<Update<'a>> = Vec::with_capacity(command.branches.len());
-        let mut written: Vec<usize> = Vec::new();
+        let mut updates = Vec::<Update<'a>>::with_capacity(command.branches.len());
+        let mut written = Vec::<usize>::new();
         for branch in &command.branches {
             updates.push(Update::new(branch, layout, compiler));
             written.extend(
@@ -161,7 +161,7 @@ fn branch_weights(
     state: &[u64],
     weight_table: &mut WeightTable,
 ) -> Result<Vec<FunctionId>> {
-    let mut weights: Vec<FunctionId> = Vec::with_capacity(command.branches.len());
+    let mut weights = Vec::<FunctionId>::with_capacity(command.branches.len());
     for branch in &command.branches {
         let weight: FunctionId = function_of(
             &branch.probability,
@@ -217,7 +217,7 @@ impl<'a> Update<'a> {
     fn new(branch: &'a Branch, layout: &'a Layout, compiler: &mut Compiler<'a>) -> Update<'a> {
         let mut keep = vec![u64::MAX; layout.width];
         let mut set = vec![0u64; layout.width];
-        let mut computed: Vec<ComputedAssignment<'a>> = Vec::new();
+        let mut computed = Vec::<ComputedAssignment<'a>>::new();
         for assignment in &branch.assignments {
             let field: BitField = layout.fields[assignment.variable];
             match assignment.value.as_constant().and_then(Value::to_int) {

@@ -85,9 +85,9 @@ impl<'a> Expander<'a> {
 
         // The commands are numbered party by party, so each party is a range.
         let mut compiler = Compiler::new(layout);
-        let mut commands: Vec<CompiledCommand<'a>> = Vec::with_capacity(program.commands.len());
-        let mut party_of: Vec<usize> = Vec::with_capacity(program.commands.len());
-        let mut party_ranges: Vec<Range<usize>> = Vec::new();
+        let mut commands = Vec::<CompiledCommand<'a>>::with_capacity(program.commands.len());
+        let mut party_of = Vec::<usize>::with_capacity(program.commands.len());
+        let mut party_ranges = Vec::<Range<usize>>::new();
         for (party, members) in parties.commands.iter().enumerate() {
             party_ranges.push(commands.len()..commands.len() + members.len());
             for command in members {
@@ -202,10 +202,10 @@ struct Parties<'a> {
 impl<'a> Parties<'a> {
     fn of(program: &'a Program) -> Parties<'a> {
         // The key is a module and its own name for an action.
-        let mut parties: IndexMap<(usize, &str), Vec<&Command>> = IndexMap::new();
-        let mut of_synchronisation: Vec<Vec<usize>> = Vec::new();
+        let mut parties = IndexMap::<(usize, &str), Vec<&Command>>::new();
+        let mut of_synchronisation = Vec::<Vec<usize>>::new();
         for synchronisation in &program.synchronisations {
-            let mut own_parties: Vec<usize> = Vec::new();
+            let mut own_parties = Vec::<usize>::new();
             for (module, action) in &synchronisation.parties {
                 let (party, _) = parties.insert_full((*module, action), Vec::new());
                 own_parties.push(party);
@@ -232,7 +232,7 @@ fn write_a_common_variable(parties: &[Range<usize>], commands: &[CompiledCommand
     if parties.len() < 2 {
         return false;
     }
-    let mut first_writers: FxHashMap<usize, usize> = FxHashMap::default();
+    let mut first_writers = FxHashMap::<usize, usize>::default();
     for (party, members) in parties.iter().enumerate() {
         for &variable in commands[members.clone()]
             .iter()

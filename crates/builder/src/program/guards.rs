@@ -190,8 +190,8 @@ struct WindowTables<'a> {
 impl<'a> WindowTables<'a> {
     /// Groups the variables into windows, greedily and in their order.
     fn new(layout: &'a Layout, word_count: usize) -> WindowTables<'a> {
-        let mut windows: Vec<Window> = Vec::new();
-        let mut window_of: Vec<usize> = Vec::new();
+        let mut windows = Vec::<Window>::new();
+        let mut window_of = Vec::<usize>::new();
         for field in &layout.fields {
             if let Some(last) = windows.last_mut()
                 && last.field.word == field.word
@@ -264,7 +264,7 @@ impl<'a> WindowTables<'a> {
         window: BitField,
     ) -> Option<Vec<bool>> {
         let mut state = vec![0u64; self.layout.width];
-        let mut truth_table: Vec<bool> = Vec::with_capacity(1 << window.bits);
+        let mut truth_table = Vec::<bool>::with_capacity(1 << window.bits);
         for value in 0..=window.mask() {
             state[window.word] = value << window.shift;
 

@@ -162,7 +162,7 @@ impl StateSpace {
     /// no operator of a property. The term must have a value in every state.
     pub fn satisfying(&self, term: &Term) -> Result<StateSet> {
         match term.kind() {
-            TermKind::Marked(label) => Ok(self.labels[label].clone()),
+            TermKind::BuiltInLabel(label) => Ok(self.labels[label].clone()),
             TermKind::Apply(Op::Not, operands) => Ok(complement(&self.satisfying(&operands[0])?)),
             // Compiled code sees only the variables, and not the number of a state.
             _ if term.uses(Uses::MARKS) => self.satisfying_by_interpreter(term),
@@ -203,7 +203,7 @@ impl StateSpace {
     /// operator of a property.
     pub fn value(&self, term: &Term, state: usize) -> Result<Value> {
         term.evaluate(&self.layout.rounding, &mut |leaf| match leaf.kind() {
-            TermKind::Marked(label) => Ok(Value::Bool(self.labels[label][state])),
+            TermKind::BuiltInLabel(label) => Ok(Value::Bool(self.labels[label][state])),
             _ => self.layout.evaluate(leaf, self.packed(state)),
         })
     }
@@ -233,8 +233,8 @@ impl StateSpace {
         weight_table: &mut WeightTable,
     ) -> Result<Vec<Move<'a>>> {
         let mut outcomes = Outcomes::default();
-        let mut moves: Vec<Move<'a>> = Vec::new();
-        let mut outcome_ranges: Vec<Range<usize>> = Vec::new();
+        let mut moves = Vec::<Move<'a>>::new();
+        let mut outcome_ranges = Vec::<Range<usize>>::new();
         expander.expand(self.packed(state), weight_table, &mut outcomes, |choice| {
             moves.push(Move {
                 commands: choice.commands().collect(),

@@ -39,7 +39,7 @@ impl RewardValues {
         let functions: &mut FunctionTable = &mut model.functions;
 
         // Many states share an exit rate, so its reciprocal is cached by the rate's id.
-        let mut stay_of_rate: Vec<Option<FunctionId>> = Vec::new();
+        let mut stay_of_rate = Vec::<Option<FunctionId>>::new();
         if !model.exit_rates.is_empty() {
             stay_of_rate.resize(functions.count(), None);
         }

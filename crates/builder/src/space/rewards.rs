@@ -76,7 +76,7 @@ impl StateSpace {
         let action_numbers: FxHashMap<&String, usize> = action_names.iter().zip(0..).collect();
 
         let mut compiler = Compiler::new(&self.layout);
-        let mut of_state: Vec<CompiledItem<'a>> = Vec::new();
+        let mut of_state = Vec::<CompiledItem<'a>>::new();
         let mut of_action: Vec<Vec<CompiledItem<'a>>> =
             action_names.iter().map(|_| Vec::new()).collect();
         for item in items {

@@ -74,7 +74,7 @@ pub struct Layout {
 impl Layout {
     /// Places the variables in their order, from the low bits of the first word upwards.
     pub fn new(variables: &[Variable], rounding: &Rounding) -> Layout {
-        let mut fields: Vec<BitField> = Vec::with_capacity(variables.len());
+        let mut fields = Vec::<BitField>::with_capacity(variables.len());
         let mut word: usize = 0;
         let mut shift: u32 = 0;
         for &Variable { lower, upper, .. } in variables {
@@ -136,7 +136,7 @@ impl Layout {
 
     /// Adds to `error` the values that the variables have in `state`.
     pub fn in_state(&self, error: Error, state: &[u64]) -> Error {
-        let mut values: Vec<String> = Vec::new();
+        let mut values = Vec::<String>::new();
         for (index, variable) in self.variables.iter().enumerate() {
             values.push(format!("{}={}", variable.name, self.value(index, state)));
         }
@@ -146,7 +146,7 @@ impl Layout {
 
 /// The variables that occur in `terms`, each once, in increasing order.
 pub fn variables_of<'a>(terms: impl IntoIterator<Item = &'a Term>) -> Vec<usize> {
-    let mut variables: Vec<usize> = Vec::new();
+    let mut variables = Vec::<usize>::new();
     for term in terms {
         term.for_each_leaf(Uses::VARIABLES, &mut |leaf| {
             if let TermKind::Variable(variable) = *leaf.kind()

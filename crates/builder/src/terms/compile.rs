@@ -87,7 +87,7 @@ impl<'a> Compiler<'a> {
     /// Code that calls the interpreter, and caches its results.
     fn interpret(&self, term: &Term) -> Code<'a> {
         let layout: &'a Layout = self.layout;
-        let memo: RefCell<Memo<i32>> = RefCell::new(Memo::new(layout, [term]));
+        let memo = RefCell::<Memo<i32>>::new(Memo::new(layout, [term]));
         let term: Term = term.clone();
         Rc::new(move |state| {
             // The error is dropped, since the caller evaluates the term again to report it.

@@ -61,7 +61,7 @@ impl PinIndex {
 
     /// Files each condition under its sorted list of pins.
     fn from_pins(pin_lists: &[Vec<Pin>], layout: &Layout) -> PinIndex {
-        let mut buckets: IndexMap<Vec<usize>, Bucket, FxBuildHasher> = IndexMap::default();
+        let mut buckets = IndexMap::<Vec<usize>, Bucket, FxBuildHasher>::default();
         for (pins, condition) in pin_lists.iter().zip(0..) {
             let variables: Vec<usize> = pins.iter().map(|pin| pin.variable).collect();
             let bucket: &mut Bucket = buckets.entry(variables).or_insert_with(|| Bucket {
@@ -88,7 +88,7 @@ impl PinIndex {
     /// The conditions that may hold in `state`, in increasing order. The caller must still evaluate
     /// them. All others have a pin that is false.
     pub fn candidates(&self, state: &[u64]) -> Vec<u32> {
-        let mut candidates: Vec<u32> = Vec::new();
+        let mut candidates = Vec::<u32>::new();
         for bucket in &self.buckets {
             let key: u64 = hash_values(bucket.fields.iter().map(|field| field.get(state)));
             if let Some(conditions) = bucket.conditions.get(&key) {

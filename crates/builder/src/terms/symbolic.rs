@@ -79,7 +79,7 @@ impl Translator<'_> {
         op: Op,
         operands: &[Term],
     ) -> Result<FunctionId, Error> {
-        let mut arguments: Vec<FunctionId> = Vec::with_capacity(operands.len());
+        let mut arguments = Vec::<FunctionId>::with_capacity(operands.len());
         for operand in operands {
             arguments.push(self.translate(operand)?);
         }

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Extended, Rational, Side};
-use parasyn_problem::subdivision::Averaging;
+use parasyn_problem::lifting::subdivision::Averaging;
 
 use crate::rejection::Rejection;
 

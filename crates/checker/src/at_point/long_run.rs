@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, Rational, Side};
-use parasyn_problem::domain::points;
 use parasyn_problem::proof::TaylorProof;
+use parasyn_problem::region::domain::points;
 use parasyn_problem::{Average, Domain, PropertyClass, Query};
 
 use crate::enclosure::Enclosures;
@@ -56,7 +56,7 @@ fn root_bounds(
     proof: &TaylorProof,
     roots: &[u32],
 ) -> Result<Vec<f64>, Rejection> {
-    let mut bounds: Vec<f64> = Vec::with_capacity(roots.len());
+    let mut bounds = Vec::<f64>::with_capacity(roots.len());
     for signed_bound in rule.bounds(side, proof, roots)? {
         // The value is finite, so only an overflow can give these two.
         let ceiling: f64 = signed_bound.ceiling();

@@ -76,7 +76,7 @@ pub fn check_point(
     let by_quantity: Vec<Vec<Enclosure>> = checker.check_all(&proof.values)?;
 
     // The quantities of the specifications come first, and then that of the objective.
-    let mut holds: Vec<Option<bool>> = Vec::new();
+    let mut holds = Vec::<Option<bool>>::new();
     for (specification, values) in problem.specifications.iter().zip(&by_quantity) {
         holds.push(Enclosure::decide_all(
             values,
@@ -84,7 +84,7 @@ pub fn check_point(
             &specification.threshold,
         ));
     }
-    let mut worst_values: Vec<Enclosure> = Vec::new();
+    let mut worst_values = Vec::<Enclosure>::new();
     for (values, bad_side) in by_quantity.iter().zip(problem.bad_sides()) {
         let worst: Option<Enclosure> = Enclosure::outermost(values, bad_side);
         worst_values.push(worst.ok_or(Rejection::Malformed("no initial state"))?);

@@ -1,6 +1,6 @@
 //! The values of all states between two phases of a time-bounded query, with what the graph says of them.
 
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{FunctionId, Rational, Relation, Side, StateSet, all_states, state_set};
 
 use crate::arithmetic::Rounded;
@@ -8,7 +8,7 @@ use crate::enclosure::{Enclosure, Enclosures};
 use crate::evaluation_order::UNSEEN;
 use crate::instance::Instance;
 use crate::rejection::Rejection;
-use crate::rules::steps::Start;
+use crate::rules::steps::TerminalVector;
 use crate::rules::uniformisation::Motion;
 
 /// A lower and an upper bound for each state of some list.
@@ -32,7 +32,7 @@ pub struct TimedValues {
 impl TimedValues {
     /// The values at the end of the last phase. Fails unless they are finite doubles.
     pub fn terminal(
-        start: Start<'_>,
+        start: TerminalVector<'_>,
         instance: &Instance,
         state_count: usize,
     ) -> Result<TimedValues, Rejection> {
@@ -47,18 +47,18 @@ impl TimedValues {
         };
 
         match start {
-            Start::Indicator(set) => {
+            TerminalVector::Indicator(set) => {
                 for state in set.ones() {
                     values.set_indicator(state, true);
                 }
             }
-            Start::Functions(functions) => {
+            TerminalVector::Functions(functions) => {
                 values.bounds.lower = function_bounds(instance, functions, Side::Lower);
                 values.bounds.upper = function_bounds(instance, functions, Side::Upper);
                 values.maybe_above_zero =
                     state_set(state_count, |state| values.bounds.upper[state] > 0.0);
             }
-            Start::Proven(proven) => {
+            TerminalVector::Proven(proven) => {
                 for state in 0..state_count {
                     values.set_enclosure(state, &proven.at(state))?;
                 }
@@ -112,7 +112,7 @@ impl TimedValues {
         let earning = (0..rewards.len()).filter(|&state| positive[rewards[state].index()]);
         self.maybe_above_zero.extend(earning);
 
-        let search = Search {
+        let search = PositiveGraph {
             graph: motion.graph,
             positive: &positive,
         };

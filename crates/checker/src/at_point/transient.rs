@@ -16,7 +16,7 @@ use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
 use crate::rejection::Rejection;
 use crate::rules::squaring::Squaring;
-use crate::rules::steps::{Start, Steps};
+use crate::rules::steps::{Steps, TerminalVector};
 use crate::rules::uniformisation::{Motion, Pass, Uniformised};
 
 /// The relative width that is sought at the valuation of a certificate.
@@ -55,11 +55,11 @@ impl Transient<'_> {
         let state_rewards: Vec<FunctionId> = (0..graph.state_count())
             .map(|state| self.query.reward(graph.choices(state).start))
             .collect();
-        let start: Start<'_> = match (&self.transient_phases.terminal_values, &unbounded) {
-            (TerminalValues::Indicator(set), _) => Start::Indicator(set),
-            (TerminalValues::Rewards, _) => Start::Functions(&state_rewards),
-            (TerminalValues::Tail(_), Some(values)) => Start::Proven(values),
-            (TerminalValues::Tail(_), None) => {
+        let start: TerminalVector<'_> = match (&self.transient_phases.terminal_values, &unbounded) {
+            (TerminalValues::Indicator(set), _) => TerminalVector::Indicator(set),
+            (TerminalValues::Rewards, _) => TerminalVector::Functions(&state_rewards),
+            (TerminalValues::Unbounded(_), Some(values)) => TerminalVector::Proven(values),
+            (TerminalValues::Unbounded(_), None) => {
                 return Err(Rejection::Malformed(
                     "a lower bound needs the values that follow it",
                 ));
@@ -82,7 +82,7 @@ impl Transient<'_> {
         }
     }
 
-    fn in_discrete_time(&self, start: Start<'_>) -> Result<Enclosures, Rejection> {
+    fn in_discrete_time(&self, start: TerminalVector<'_>) -> Result<Enclosures, Rejection> {
         let phases: &[Phase] = &self.transient_phases.phases;
         let mut values: Option<Enclosures> = None;
         for (index, phase) in phases.iter().enumerate() {
@@ -101,7 +101,7 @@ impl Transient<'_> {
                 rewards: self.accumulated_rewards(),
                 roots: is_last.then_some(self.roots),
             };
-            let later: Start<'_> = values.as_ref().map_or(start, Start::Proven);
+            let later: TerminalVector<'_> = values.as_ref().map_or(start, TerminalVector::Proven);
             values = Some(steps.take(self.instance, later, self.exact, self.budget)?);
         }
         values.ok_or(Rejection::Undefined)
@@ -109,7 +109,7 @@ impl Transient<'_> {
 
     fn in_continuous_time(
         &self,
-        start: Start<'_>,
+        start: TerminalVector<'_>,
         exit_rates: &[FunctionId],
     ) -> Result<Enclosures, Rejection> {
         self.instance

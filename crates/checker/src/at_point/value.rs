@@ -163,7 +163,7 @@ impl<'a> ValueChecker<'a> {
     /// `columns` holds the nodes' lower bounds, and then their upper bounds unless they are the same.
     fn enclosures<N: Rounded>(&self, order: EvaluationOrder, columns: Vec<Vec<N>>) -> Enclosures {
         // The value of a maybe state is above 0, and if it is a probability, below 1.
-        let statuses = self.qualitative.status.iter();
+        let statuses = self.qualitative.classes.iter();
         let interior: Vec<bool> = statuses
             .map(|&status| status == StateClass::Maybe)
             .collect();

@@ -15,9 +15,9 @@ use std::sync::Arc;
 
 use parasyn_model::{Extended, FunctionId, Interval, Side};
 use parasyn_problem::Equations;
-use parasyn_problem::lifting::{Hull, Lifting, Share};
+use parasyn_problem::lifting::{Hull, Lifting, ProductTerm};
 use parasyn_problem::proof::FeedbackValues;
-use parasyn_problem::support::Support;
+use parasyn_problem::qualitative::support::Support;
 
 use crate::arithmetic::{Rounded, from_doubles};
 use crate::box_query::{BoxQuery, CheckPlan};
@@ -46,14 +46,14 @@ pub fn bounds<N: Rounded>(
         .corner_count()
         .is_some_and(|corners| corners * state_count == feedback.values.len());
     let has_every_state: bool = state_count > 0 && plan.order.computed().is_empty();
-    if !has_every_corner || !has_every_state || hull.has_ranges() {
+    if !has_every_corner || !has_every_state || hull.has_intervals() {
         return Err(Rejection::Malformed(
             "a sloped bound needs polynomial rows, and each open state at each corner",
         ));
     }
 
     // The first two nodes are the constants.
-    let mut corners: Vec<Vec<N>> = Vec::new();
+    let mut corners = Vec::<Vec<N>>::new();
     for given in feedback.values.chunks(state_count) {
         let mut values: Vec<N> = vec![N::ZERO, N::ONE];
         values.extend(from_doubles(given)?);
@@ -98,11 +98,11 @@ impl<N: Rounded> Interpolation<'_, N> {
     /// Fails unless every state satisfies its Bellman inequality all over the box.
     fn justify(&self) -> Result<(), Rejection> {
         // For each basis and each Bernstein coefficient of a row times `u`, the terms of that coefficient.
-        let by_basis: Vec<Vec<Vec<Share>>> = self.lifting.raised_coefficients();
+        let by_basis: Vec<Vec<Vec<ProductTerm>>> = self.lifting.raised_coefficients();
 
         for (node, state) in self.order.feedback_nodes() {
             for row in self.order.equations.rows(self.order.defining(node)) {
-                let coefficients: &[Vec<Share>] = &by_basis[self.lifting.basis_of(row)];
+                let coefficients: &[Vec<ProductTerm>] = &by_basis[self.lifting.basis_of(row)];
                 let holds: bool = self.is_beyond_successors(node, row)
                     || coefficients
                         .iter()
@@ -131,7 +131,7 @@ impl<N: Rounded> Interpolation<'_, N> {
     }
 
     /// Compares one Bernstein coefficient of `u` with that of `r + P u`. Each is rounded towards failure.
-    fn coefficient_passes(&self, node: usize, row: usize, shares: &[Share]) -> bool {
+    fn coefficient_passes(&self, node: usize, row: usize, shares: &[ProductTerm]) -> bool {
         let mut claimed = N::ZERO;
         let mut stepped = N::ZERO;
         for share in shares {
@@ -147,7 +147,7 @@ impl<N: Rounded> Interpolation<'_, N> {
     }
 
     /// A bound on `r + P u`, with the row at the share's control point and `u` at its corner.
-    fn step(&self, row: usize, share: &Share) -> N {
+    fn step(&self, row: usize, share: &ProductTerm) -> N {
         let edges: Range<usize> = self.order.equations.edges(row);
         let numbers: &[N] = &self.hull.numbers;
         let values: &[N] = &self.corners[share.corner];

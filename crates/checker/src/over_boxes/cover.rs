@@ -5,8 +5,8 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, Interval};
-use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::{BoxProof, Cell, Refutation, TaylorProof, leaves};
+use parasyn_problem::reduction::product::WeightedSum;
 use parasyn_problem::{Problem, Scheduler};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -120,7 +120,7 @@ fn group_by_scheduler<'a>(leaves: &[Leaf<'a>]) -> Vec<Group<'a>> {
         scheduler: None,
         members: Vec::new(),
     }];
-    let mut group_of: FxHashMap<*const Scheduler, usize> = FxHashMap::default();
+    let mut group_of = FxHashMap::<*const Scheduler, usize>::default();
     for (index, leaf) in leaves.iter().enumerate() {
         let Cell::Safe {
             scheduler: Some(scheduler),
@@ -170,7 +170,7 @@ fn check_group<N: Rounded>(
 
     // Leaves that share a Taylor-model proof would wait for the thread that checks it. So the first leaf of each proof
     // goes ahead, as a task by itself, and the others then find the result cached.
-    let mut seen: FxHashSet<*const TaylorProof> = FxHashSet::default();
+    let mut seen = FxHashSet::<*const TaylorProof>::default();
     let (firsts, others): (Vec<usize>, Vec<usize>) = group
         .members
         .iter()

@@ -9,8 +9,8 @@
 use std::sync::OnceLock;
 
 use parasyn_model::{Budget, FunctionTable, Interval};
-use parasyn_problem::product::WeightedSum;
-use parasyn_problem::proof::{BoxProof, Cell, Refutation, Starts};
+use parasyn_problem::proof::{BoxProof, Cell, InitialStates, Refutation};
+use parasyn_problem::reduction::product::WeightedSum;
 use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query};
 
 use super::plain::BoxChecker;
@@ -117,7 +117,7 @@ impl<'a> LeafChecker<'a> {
                 relation: specification.relation,
                 threshold: &specification.threshold,
             };
-            if !self.proves::<N>(index, ranges, claim, &proofs[index], Starts::Every)? {
+            if !self.proves::<N>(index, ranges, claim, &proofs[index], InitialStates::Every)? {
                 return Err(Rejection::Unproven(index));
             }
         }
@@ -146,7 +146,7 @@ impl<'a> LeafChecker<'a> {
                     relation: specification.relation.negated(),
                     threshold: &specification.threshold,
                 };
-                self.proves::<N>(*index, ranges, violation, proof, Starts::Any)?
+                self.proves::<N>(*index, ranges, violation, proof, InitialStates::Any)?
             }
             Refutation::Joint { weights, feedback } => {
                 let joint: &SumChecker<'_> = self.joint.as_ref().ok_or(NO_SPECIFICATION)?;
@@ -167,7 +167,7 @@ impl<'a> LeafChecker<'a> {
         ranges: &[Interval],
         claim: ThresholdClaim<'_>,
         proof: &BoxProof,
-        starts: Starts,
+        starts: InitialStates,
     ) -> Result<bool, Rejection> {
         let table: &'a FunctionTable = &self.problem.model.functions;
         let domain: &'a Domain = &self.problem.domain;

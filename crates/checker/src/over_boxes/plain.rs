@@ -4,7 +4,7 @@
 
 use parasyn_model::number::is_beyond_doubles;
 use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Side};
-use parasyn_problem::proof::{BoxProof, FeedbackValues, Starts};
+use parasyn_problem::proof::{BoxProof, FeedbackValues, InitialStates};
 use parasyn_problem::{Domain, Query};
 
 use crate::arithmetic::{Dyadic, Rounded};
@@ -40,7 +40,7 @@ struct FeedbackCheck<'a> {
     feedback: &'a FeedbackValues<f64>,
     ranges: &'a [Interval],
     claim: ThresholdClaim<'a>,
-    starts: Starts,
+    starts: InitialStates,
     /// For each initial state, whether the graph alone shows the claim.
     by_graph: Vec<bool>,
 }
@@ -90,7 +90,7 @@ impl<'a> BoxChecker<'a> {
         ranges: &[Interval],
         claim: ThresholdClaim<'_>,
         proof: &BoxProof,
-        starts: Starts,
+        starts: InitialStates,
     ) -> Result<bool, Rejection> {
         let (rule, feedback) = match proof {
             BoxProof::Lifting(feedback) => (FeedbackRule::Lifting, feedback),
@@ -195,7 +195,7 @@ impl FeedbackCheck<'_> {
 
 /// Whether the initial states in which a rule or the graph shows a claim are those that `starts` asks for.
 fn suffice_together(
-    starts: Starts,
+    starts: InitialStates,
     by_rule: impl Iterator<Item = bool>,
     by_graph: &[bool],
 ) -> bool {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parasyn_fixtures::{RETRY, feedback, problem, query};
 use parasyn_model::Budget;
 use parasyn_model::number::to_f64_towards;
-use parasyn_problem::proof::{BoxProof, Starts, TaylorProof, Truncation, ValueProof};
+use parasyn_problem::proof::{BoxProof, InitialStates, TaylorProof, Truncation, ValueProof};
 
 use super::*;
 use crate::arithmetic::Dyadic;
@@ -110,19 +110,20 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
 
             let claim = Claim::barely_false(&value, side);
             assert_ne!(
-                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every),
+                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every),
                 Ok(true),
                 "{case:?}"
             );
             assert_ne!(
-                checker.proves::<Dyadic>(&ranges, claim.borrowed(), &proof, Starts::Every),
+                checker.proves::<Dyadic>(&ranges, claim.borrowed(), &proof, InitialStates::Every),
                 Ok(true),
                 "{case:?}"
             );
 
             let claim = Claim::beyond(&value, side, "1e-8");
             accepted += usize::from(
-                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every) == Ok(true),
+                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every)
+                    == Ok(true),
             );
         }
         assert!(accepted >= 5, "{case:?}: {accepted}");
@@ -188,7 +189,7 @@ fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
         );
         let claim = Claim::beyond(&value, side, "1e-8");
         assert_eq!(
-            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every),
+            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every),
             Err(Rejection::Inequality(0))
         );
     }
@@ -217,7 +218,8 @@ fn a_sloped_bound_proves_no_barely_false_claim() {
         let value = outermost_corner(&ranges, side, |valuation| ratio(1000, 1) / &valuation[0]);
         let proof = BoxProof::Sloped(feedback(&[0], vec![perturbed(&mut random, &value); 2]));
         let proves = |claim: Claim| {
-            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, Starts::Every) == Ok(true)
+            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every)
+                == Ok(true)
         };
 
         assert!(!proves(Claim::barely_false(&value, side)));

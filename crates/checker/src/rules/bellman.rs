@@ -105,7 +105,7 @@ impl<R> Sweep<'_, R> {
         }
 
         // The first two nodes are the constants.
-        let mut values: Vec<N> = Vec::with_capacity(self.order.computed().end);
+        let mut values = Vec::<N>::with_capacity(self.order.computed().end);
         values.extend([N::ZERO, N::ONE]);
         values.extend(feedback);
         debug_assert_eq!(values.len(), self.order.computed().start);

@@ -122,8 +122,8 @@ impl<'a, N: Rounded> HullRows<'a, N> {
         side: Side,
     ) -> Result<HullRows<'a, N>, Rejection> {
         let outer: Hull<N> = query.outer_hull(plan, ranges, side)?;
-        let mut inner: Vec<N> = Vec::new();
-        if outer.has_ranges() {
+        let mut inner = Vec::<N>::new();
+        if outer.has_intervals() {
             let inwards = Towards::<N>::new(side.opposite());
             inner = plan
                 .lifting

@@ -19,11 +19,11 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use parasyn_model::{Budget, Extended, FunctionId, Interval, Rational, Side};
-use parasyn_problem::domain::points;
 use parasyn_problem::proof::{
     Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Pair, leaves,
 };
-use parasyn_problem::support::Support;
+use parasyn_problem::qualitative::support::Support;
+use parasyn_problem::region::domain::points;
 use parasyn_problem::taylor::{RowSlopes, Slope};
 use parasyn_problem::{Domain, Equations, Problem, Qualitative, Query};
 use rustc_hash::FxHashSet;
@@ -84,7 +84,7 @@ pub struct OrderChecker<'a> {
     order: EvaluationOrder,
     slopes: RowSlopes,
     /// Whether a scheduler may be able to stay among the maybe states for ever.
-    may_linger: bool,
+    may_have_end_components: bool,
     /// For each node. They only decide which successors of two rows are compared, so any numbers are sound.
     ranks: Vec<f64>,
 }
@@ -114,7 +114,7 @@ impl<'a> OrderChecker<'a> {
             query,
             order,
             slopes,
-            may_linger: qualitative.may_linger,
+            may_have_end_components: qualitative.may_have_end_components,
             ranks,
         })
     }
@@ -218,11 +218,13 @@ impl<'a> OrderChecker<'a> {
         let lesser_rows: Range<usize> = self.order.equations.rows(lesser);
 
         // One node's best row must do for the other too, and must not keep a run there for ever.
-        if greater_rows.len() != lesser_rows.len() || (self.may_linger && greater_rows.len() > 1) {
+        if greater_rows.len() != lesser_rows.len()
+            || (self.may_have_end_components && greater_rows.len() > 1)
+        {
             return None;
         }
 
-        let mut premises: Vec<Pair> = Vec::new();
+        let mut premises = Vec::<Pair>::new();
         for (greater_row, lesser_row) in greater_rows.zip(lesser_rows) {
             premises.extend(self.coupled_rows(greater_row, lesser_row)?);
         }
@@ -240,7 +242,7 @@ impl<'a> OrderChecker<'a> {
             return None;
         }
 
-        let mut pairs: Vec<Pair> = Vec::new();
+        let mut pairs = Vec::<Pair>::new();
         for (greater_edge, lesser_edge) in self
             .sorted_edges(greater_row)
             .into_iter()
@@ -301,11 +303,11 @@ impl<'a> OrderChecker<'a> {
         // For a rising value, the successors that gain weight must be the greater ones.
         let greater = self.successors_with_sign(row, slope, towards_side);
         let lesser = self.successors_with_sign(row, slope, towards_side.reverse());
-        let mut alternatives: Vec<Vec<Pair>> = Vec::new();
+        let mut alternatives = Vec::<Vec<Pair>>::new();
 
         // If Σ w'(t) = 0, then v(s) drops out of Σ w'(t) (v(t) - v(s)), and the successors are compared with one another.
         if slope.is_balanced {
-            let mut among_successors: Vec<Pair> = Vec::new();
+            let mut among_successors = Vec::<Pair>::new();
             for above in greater.clone() {
                 among_successors.extend(lesser.clone().map(|below| (above, below)));
             }

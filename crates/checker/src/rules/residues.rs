@@ -39,7 +39,7 @@ pub fn solves_modulo_a_prime(
         }
         is_seen[state] = true;
 
-        let expected: Option<Residue> = match qualitative.status[state] {
+        let expected: Option<Residue> = match qualitative.classes[state] {
             StateClass::Zero => Some(Residue::zero()),
             StateClass::One => Some(Residue::one()),
             StateClass::Infinite => None,

@@ -146,7 +146,7 @@ fn step_matrix(
         let outer_scale: Rational = &outer[exit_rate.index()] * time;
         let inner_scale: Rational = &inner[exit_rate.index()] * time;
 
-        let mut row: Vec<(usize, Dyadic)> = Vec::new();
+        let mut row = Vec::<(usize, Dyadic)>::new();
         let mut staying = Rational::ONE;
         for (successor, probability) in motion.graph.row(state) {
             if successor != state {

@@ -13,7 +13,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use parasyn_model::graph::Search;
+use parasyn_model::graph::PositiveGraph;
 use parasyn_model::{Budget, Direction, FunctionId, Graph, Rational, Side, StateSet, state_set};
 
 use super::bellman::clamp;
@@ -28,7 +28,7 @@ const UNREACHABLE: u32 = u32::MAX;
 
 /// The terminal values, to which the first step is applied.
 #[derive(Clone, Copy)]
-pub enum Start<'a> {
+pub enum TerminalVector<'a> {
     /// 1 in these states, and 0 elsewhere.
     Indicator(&'a StateSet),
     /// A reward for each state.
@@ -68,7 +68,7 @@ impl Steps<'_> {
     pub fn take(
         &self,
         instance: &Instance,
-        start: Start<'_>,
+        start: TerminalVector<'_>,
         exact: bool,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
@@ -110,13 +110,13 @@ impl Steps<'_> {
     fn enclosures<N: Rounded>(
         &self,
         columns: Vec<Vec<N>>,
-        start: Start<'_>,
+        start: TerminalVector<'_>,
         depths: &[u32],
     ) -> Enclosures {
         let starts_from_probabilities: bool = match start {
-            Start::Indicator(_) => true,
-            Start::Functions(_) => false,
-            Start::Proven(values) => values.is_probability(),
+            TerminalVector::Indicator(_) => true,
+            TerminalVector::Functions(_) => false,
+            TerminalVector::Proven(values) => values.is_probability(),
         };
         let is_probability: bool = starts_from_probabilities && self.rewards.is_none();
 
@@ -178,23 +178,23 @@ impl Steps<'_> {
     fn terminal_values<N: Rounded>(
         &self,
         instance: &Instance,
-        start: Start<'_>,
+        start: TerminalVector<'_>,
         side: Side,
     ) -> Result<Vec<N>, Rejection> {
         let mut values: Vec<N> = vec![N::ZERO; self.graph.state_count()];
         match start {
-            Start::Indicator(set) => {
+            TerminalVector::Indicator(set) => {
                 for state in set.ones() {
                     values[state] = N::ONE;
                 }
             }
-            Start::Functions(functions) => {
+            TerminalVector::Functions(functions) => {
                 debug_assert_eq!(functions.len(), values.len());
                 for (value, &function) in values.iter_mut().zip(functions) {
                     *value = finite_end(&instance.value(function)?, side)?;
                 }
             }
-            Start::Proven(proven) => {
+            TerminalVector::Proven(proven) => {
                 for state in self.states_read_first(instance).ones() {
                     values[state] = finite_end(&proven.at(state), side)?;
                 }
@@ -206,7 +206,7 @@ impl Steps<'_> {
     /// The states whose terminal values matter: all if there is no step, and otherwise the moving states' successors.
     fn states_read_first(&self, instance: &Instance) -> StateSet {
         let positive: Vec<bool> = instance.positive();
-        let search = Search {
+        let search = PositiveGraph {
             graph: self.graph,
             positive: &positive,
         };
@@ -368,7 +368,7 @@ mod tests {
         steps
             .take(
                 &instance,
-                Start::Indicator(&target),
+                TerminalVector::Indicator(&target),
                 is_exact,
                 &Budget::default(),
             )

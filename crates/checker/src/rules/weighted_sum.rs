@@ -12,8 +12,8 @@
 
 use parasyn_model::{Budget, Extended, Interval, Rational, Side};
 use parasyn_problem::Domain;
-use parasyn_problem::product::WeightedSum;
 use parasyn_problem::proof::FeedbackValues;
+use parasyn_problem::reduction::product::WeightedSum;
 
 use super::lifting;
 use crate::arithmetic::Rounded;
@@ -65,7 +65,7 @@ impl<'a> SumChecker<'a> {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{Asked, exact};
+    use parasyn_fixtures::{Question, exact};
 
     use super::*;
 
@@ -73,11 +73,11 @@ mod tests {
     fn refutes(bounds: &str, weights: [&str; 2]) -> Result<bool, Rejection> {
         let model = "mdp const double p; module m s:[0..2];
             [] s=0 -> p:(s'=1) + 1-p:(s'=2); [] s=0 -> (s'=2); [] s=0 -> (s'=1); [] s>0 -> true; endmodule";
-        let problem = Asked {
+        let problem = Question {
             model,
             bounds,
             find_scheduler: true,
-            ..Asked::default()
+            ..Question::default()
         }
         .problem();
         let (sum, budget) = (WeightedSum::new(&problem).unwrap(), Budget::default());

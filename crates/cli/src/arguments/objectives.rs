@@ -45,7 +45,7 @@ fn repeatable_option(name: &'static str) -> Arg {
 
 impl FromArgMatches for Objectives {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Objectives, clap::Error> {
-        let mut occurrences: Vec<Occurrence<'_>> = Vec::new();
+        let mut occurrences = Vec::<Occurrence<'_>>::new();
         for option in [MINIMIZE, MAXIMIZE] {
             let positions = matches.indices_of(option).unwrap_or_default();
             let objectives = matches.get_many::<String>(option).unwrap_or_default();

@@ -55,7 +55,7 @@ fn verify(context: &mut Context<'_>, model: &Path, certificate: &Path) -> Result
 }
 
 fn completions(shell: Shell) -> Outcome {
-    let mut script: Vec<u8> = Vec::new();
+    let mut script = Vec::<u8>::new();
     clap_complete::generate(shell, &mut Arguments::command(), "parasyn", &mut script);
     Outcome::new(Printed::Text(String::from_utf8_lossy(&script).into()))
 }

@@ -107,7 +107,7 @@ fn export_to_files(
     output: &Path,
 ) -> Result<Outcome, Failure> {
     let stem = output.file_stem().unwrap_or_default().display();
-    let mut files: Vec<OutputFile> = Vec::new();
+    let mut files = Vec::<OutputFile>::new();
     for file in exported.files {
         let path: PathBuf = match file.suffix {
             Some(suffix) => output.with_file_name(format!("{stem}{suffix}")),

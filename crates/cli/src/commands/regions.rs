@@ -37,7 +37,7 @@ pub fn partition(
 ) -> Result<Outcome, Failure> {
     let model: Model = context.open_model(&arguments.proof.subject.model.model)?;
     let question: Question = context.inputs.question_to_prove(&arguments.proof)?;
-    let mut shards: Vec<Certificate> = Vec::new();
+    let mut shards = Vec::<Certificate>::new();
     for path in &arguments.merge {
         shards.push(context.inputs.certificate(path)?);
     }

@@ -41,7 +41,7 @@ pub fn resident() -> Option<u64> {
 
 /// The machine's free memory, or less if a control group above this process has a limit.
 pub fn available() -> Option<u64> {
-    let mut figures: Vec<u64> = Vec::new();
+    let mut figures = Vec::<u64>::new();
     figures.extend(bytes_in_proc_file("/proc/meminfo", "MemAvailable:"));
 
     // Each line has the form `id:controllers:/path/of/group`.

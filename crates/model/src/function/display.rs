@@ -58,8 +58,8 @@ impl FunctionTable {
 
     /// Prints `Π factor ^ exponent` as a fraction, so that no exponent is negative.
     fn display_product(&self, factors: &[(FunctionId, i32)], names: &[String]) -> String {
-        let mut multipliers: Vec<String> = Vec::new();
-        let mut divisors: Vec<String> = Vec::new();
+        let mut multipliers = Vec::<String>::new();
+        let mut divisors = Vec::<String>::new();
         for &(factor, exponent) in factors {
             let power: String = self.display_power(factor, exponent.unsigned_abs(), names);
             if exponent > 0 {

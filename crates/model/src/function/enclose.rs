@@ -24,7 +24,7 @@ impl FunctionTable {
     /// An enclosure of every function over the box `ranges`, indexed by id. No sum is enclosed by
     /// cases.
     pub fn enclose_all(&self, ranges: &[Interval]) -> Vec<Option<Interval>> {
-        let mut enclosures: Vec<Option<Interval>> = Vec::with_capacity(self.count());
+        let mut enclosures = Vec::<Option<Interval>>::with_capacity(self.count());
         for id in self.ids() {
             enclosures.push(enclose_node(self.node(id), ranges, |part| {
                 enclosures[part.index()].as_ref()
@@ -56,7 +56,7 @@ impl Selection {
         ranges: &[Interval],
         by_cases: bool,
     ) -> Vec<Option<Interval>> {
-        let mut enclosures: Vec<Option<Interval>> = Vec::with_capacity(self.ids().len());
+        let mut enclosures = Vec::<Option<Interval>>::with_capacity(self.ids().len());
         for &id in self.ids() {
             let earlier = EnclosedParts {
                 table,
@@ -198,7 +198,7 @@ impl<'a> EnclosedParts<'a> {
             mut constant,
             terms: mut pending,
         } = sum;
-        let mut terms: Vec<(FunctionId, Rational)> = Vec::new();
+        let mut terms = Vec::<(FunctionId, Rational)>::new();
         while !pending.is_empty() {
             // Without merging, a nested term would be expanded once for each path that leads to it.
             merge_equal(&mut pending, |coefficient, other| *coefficient += other);

@@ -43,7 +43,7 @@ impl FunctionTable {
                 coefficients: vec![(*index as usize, Rational::ONE)],
             }),
             Node::Sum { constant, terms } => {
-                let mut coefficients: Vec<(usize, Rational)> = Vec::new();
+                let mut coefficients = Vec::<(usize, Rational)>::new();
                 for (term, coefficient) in terms {
                     coefficients.push((self.as_parameter(*term)?, coefficient.clone()));
                 }
@@ -82,7 +82,7 @@ impl FunctionTable {
         let nested: Selection =
             self.select(terms.iter().flat_map(|(term, _)| self.node(*term).parts()));
 
-        let mut candidates: Vec<(usize, FunctionId, &Rational)> = Vec::new();
+        let mut candidates = Vec::<(usize, FunctionId, &Rational)>::new();
         for (term, coefficient) in &terms {
             let Some(parameter) = self.as_parameter(*term) else {
                 continue;
@@ -111,7 +111,7 @@ impl FunctionTable {
         definition: impl Fn(usize) -> Option<FunctionId>,
     ) -> FunctionId {
         let selection: Selection = self.select([function]);
-        let mut images: Vec<FunctionId> = Vec::with_capacity(selection.ids().len());
+        let mut images = Vec::<FunctionId>::with_capacity(selection.ids().len());
         for &id in selection.ids() {
             images.push(self.rebuild(id, &definition, |part| images[selection.position(part)]));
         }
@@ -123,7 +123,7 @@ impl FunctionTable {
         &mut self,
         definition: impl Fn(usize) -> Option<FunctionId>,
     ) -> Vec<FunctionId> {
-        let mut images: Vec<FunctionId> = Vec::with_capacity(self.count());
+        let mut images = Vec::<FunctionId>::with_capacity(self.count());
         for id in self.ids() {
             images.push(self.rebuild(id, &definition, |part| images[part.index()]));
         }
@@ -133,7 +133,7 @@ impl FunctionTable {
     /// Replaces `|a|` by `a` or `-a` wherever `a` keeps one sign over the box `ranges`. The images
     /// are indexed by id, and each equals its original over the box.
     pub fn resolve_signs(&mut self, ranges: &[Interval]) -> Vec<FunctionId> {
-        let mut images: Vec<FunctionId> = Vec::with_capacity(self.count());
+        let mut images = Vec::<FunctionId>::with_capacity(self.count());
         for id in self.ids() {
             let rebuilt: FunctionId = self.rebuild(id, |_| None, |part| images[part.index()]);
             images.push(self.resolve_outer_sign(rebuilt, ranges));

@@ -14,7 +14,7 @@ pub struct Selection {
 impl FunctionTable {
     /// The least selection that contains `functions`.
     pub fn select(&self, functions: impl IntoIterator<Item = FunctionId>) -> Selection {
-        let mut seen: FxHashSet<FunctionId> = FxHashSet::default();
+        let mut seen = FxHashSet::<FunctionId>::default();
         let mut ids: Vec<FunctionId> = functions
             .into_iter()
             .filter(|&id| seen.insert(id))

@@ -183,7 +183,7 @@ impl FunctionTable {
         summands: impl IntoIterator<Item = (FunctionId, Rational)>,
     ) -> FunctionId {
         // Constants and nested sums are flattened into this sum.
-        let mut terms: Vec<(FunctionId, Rational)> = Vec::new();
+        let mut terms = Vec::<(FunctionId, Rational)>::new();
         for (function, coefficient) in summands {
             match self.node(function) {
                 Node::Constant(value) => constant += value * coefficient,
@@ -219,7 +219,7 @@ impl FunctionTable {
     pub fn product(&mut self, powers: &[(FunctionId, i32)]) -> FunctionId {
         // Constant factors move into `coefficient`, and nested products are flattened.
         let mut coefficient = Rational::ONE;
-        let mut factors: Vec<(FunctionId, i32)> = Vec::new();
+        let mut factors = Vec::<(FunctionId, i32)>::new();
         for &(mut base, exponent) in powers {
             if let Some((term, multiple)) = self.as_multiple(base) {
                 coefficient *= multiple.pow(exponent as isize);

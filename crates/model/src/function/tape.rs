@@ -62,8 +62,8 @@ impl Tape {
         ids: impl ExactSizeIterator<Item = FunctionId>,
         position_of: impl Fn(FunctionId) -> usize,
     ) -> Tape {
-        let mut instructions: Vec<Instruction> = Vec::with_capacity(ids.len());
-        let mut operands: Vec<(u32, f64)> = Vec::new();
+        let mut instructions = Vec::<Instruction>::with_capacity(ids.len());
+        let mut operands = Vec::<(u32, f64)>::new();
         for id in ids {
             let start = operands.len() as u32;
             instructions.push(match table.node(id) {
@@ -142,14 +142,14 @@ impl Tape {
     /// For a tape made by [`Tape::of`], the value of its function at `valuation`, and the non-zero
     /// partial derivatives with the indices of their parameters.
     pub fn value_and_gradient(&self, valuation: &[f64]) -> (f64, Vec<(usize, f64)>) {
-        let mut values: Vec<f64> = Vec::new();
+        let mut values = Vec::<f64>::new();
         self.evaluate(valuation, &mut values);
 
         let last: usize = self.instructions.len() - 1;
         let mut adjoints = vec![0.0; self.instructions.len()];
         adjoints[last] = 1.0;
 
-        let mut gradient: Vec<(usize, f64)> = Vec::new();
+        let mut gradient = Vec::<(usize, f64)>::new();
         self.backward(&values, &mut adjoints, |parameter, derivative| {
             gradient.push((parameter, derivative));
         });

@@ -12,7 +12,7 @@
 
 use std::ops::Range;
 
-use super::{Graph, Search};
+use super::{Graph, PositiveGraph};
 use crate::FunctionId;
 
 /// The low link of a node that the search has not entered.
@@ -24,7 +24,7 @@ const EMITTED: u32 = u32::MAX;
 /// Calls `emit` with each SCC that is reachable from `sources`, in the subgraph of the states for
 /// which `inside` holds. The order is that of [`components_of`].
 pub fn strongly_connected_components(
-    search: Search<'_>,
+    search: PositiveGraph<'_>,
     sources: impl IntoIterator<Item = usize>,
     inside: impl Fn(usize) -> bool,
     emit: impl FnMut(&[u32]),

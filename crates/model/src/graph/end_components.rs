@@ -12,17 +12,17 @@ use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{Search, components_of};
+use super::{PositiveGraph, components_of};
 
 /// The MECs of the sub-MDP that has only `states` and the choices for which `usable` holds.
 ///
 /// The states of each MEC keep the order that they have in `states`.
 pub fn maximal_end_components(
-    search: Search<'_>,
+    search: PositiveGraph<'_>,
     states: &[u32],
     usable: impl Fn(usize) -> bool,
 ) -> Vec<Vec<u32>> {
-    let mut end_components: Vec<Vec<u32>> = Vec::new();
+    let mut end_components = Vec::<Vec<u32>>::new();
     let mut candidates: Vec<Vec<u32>> = vec![states.to_vec()];
     while let Some(candidate) = candidates.pop() {
         let mut sub_mdp = SubMdp::new(search, &candidate, &usable);
@@ -78,7 +78,7 @@ struct Edge {
 
 impl SubMdp {
     /// Collects the usable choices of `states` that have all their successors among `states`.
-    fn new(search: Search<'_>, states: &[u32], usable: impl Fn(usize) -> bool) -> SubMdp {
+    fn new(search: PositiveGraph<'_>, states: &[u32], usable: impl Fn(usize) -> bool) -> SubMdp {
         let node_of: FxHashMap<usize, u32> = states
             .iter()
             .map(|&state| state as usize)

@@ -11,5 +11,5 @@ mod tests;
 
 pub use components::{components_of, strongly_connected_components};
 pub use end_components::maximal_end_components;
-pub use search::{Quantifier, Search};
+pub use search::{PositiveGraph, Quantifier};
 pub use sparse::{Graph, GraphBuilder, MAX_COUNT};

@@ -29,7 +29,7 @@ pub enum Quantifier {
 
 /// A view of a graph that has only the transitions with a positive probability.
 #[derive(Clone, Copy, Debug)]
-pub struct Search<'a> {
+pub struct PositiveGraph<'a> {
     /// The whole graph.
     pub graph: &'a Graph,
     /// For each function, whether it counts as positive. The caller decides that, for one valuation
@@ -37,7 +37,7 @@ pub struct Search<'a> {
     pub positive: &'a [bool],
 }
 
-impl Search<'_> {
+impl PositiveGraph<'_> {
     /// The states to which `choice` has a positive transition, in increasing order.
     #[inline]
     pub fn successors(&self, choice: usize) -> impl Iterator<Item = usize> + Clone + '_ {
@@ -116,8 +116,8 @@ impl Search<'_> {
     /// - `always_enters` holds for it.
     ///
     /// A state of `through` joins the set if some or every choice enters it. Unlike in
-    /// [`Search::attract`], "every" includes the choices that are not usable.
-    pub fn attract_regardless(
+    /// [`PositiveGraph::attract`], "every" includes the choices that are not usable.
+    pub fn attract_uncertain(
         &self,
         target: &StateSet,
         through: &StateSet,
@@ -221,18 +221,18 @@ impl Search<'_> {
     }
 }
 
-// petgraph's traversals see a `Search` as a directed graph on the states.
+// petgraph's traversals see a `PositiveGraph` as a directed graph on the states.
 
-impl GraphBase for Search<'_> {
+impl GraphBase for PositiveGraph<'_> {
     /// A state.
     type NodeId = usize;
     /// A transition.
     type EdgeId = usize;
 }
 
-impl GraphRef for Search<'_> {}
+impl GraphRef for PositiveGraph<'_> {}
 
-impl<'a> IntoNeighbors for Search<'a> {
+impl<'a> IntoNeighbors for PositiveGraph<'a> {
     type Neighbors = StateSuccessors<'a>;
 
     #[inline]
@@ -247,7 +247,7 @@ impl<'a> IntoNeighbors for Search<'a> {
 /// An iterator over the successors of all choices of one state. A successor may repeat.
 pub struct StateSuccessors<'a> {
     /// The graph, and which of its transitions count.
-    search: Search<'a>,
+    search: PositiveGraph<'a>,
     /// The transitions that have not been looked at yet.
     transitions: Range<usize>,
 }
@@ -257,7 +257,7 @@ impl Iterator for StateSuccessors<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<usize> {
-        let Search { graph, positive } = self.search;
+        let PositiveGraph { graph, positive } = self.search;
         let transition: usize = self
             .transitions
             .find(|&transition| positive[graph.functions()[transition].index()])?;

@@ -103,8 +103,8 @@ impl Graph {
     }
 
     /// Turns a value for each state into a list with a value for each choice: that of its state.
-    pub fn for_each_choice<T>(&self, value_of_state: impl Fn(usize) -> T) -> Vec<T> {
-        let mut values: Vec<T> = Vec::with_capacity(self.choice_count());
+    pub fn per_choice<T>(&self, value_of_state: impl Fn(usize) -> T) -> Vec<T> {
+        let mut values = Vec::<T>::with_capacity(self.choice_count());
         for state in 0..self.state_count() {
             values.extend(self.choices(state).map(|_| value_of_state(state)));
         }
@@ -143,7 +143,7 @@ impl Graph {
             let choice_states: Vec<u32> = if self.is_deterministic() {
                 Vec::new()
             } else {
-                self.for_each_choice(|state| state as u32)
+                self.per_choice(|state| state as u32)
             };
             Reversed {
                 by_column: self.matrix.to_csc(),

@@ -2,7 +2,8 @@
 //! mask here.
 
 use super::{
-    Graph, GraphBuilder, Quantifier, Search, maximal_end_components, strongly_connected_components,
+    Graph, GraphBuilder, PositiveGraph, Quantifier, maximal_end_components,
+    strongly_connected_components,
 };
 use crate::{FunctionId, FunctionTable, StateSet, state_set};
 
@@ -69,8 +70,8 @@ impl Case {
         }
     }
 
-    fn search(&self) -> Search<'_> {
-        Search {
+    fn search(&self) -> PositiveGraph<'_> {
+        PositiveGraph {
             graph: &self.graph,
             positive: &POSITIVE,
         }
@@ -134,7 +135,7 @@ fn reachable_states_are_the_transitive_closure() {
 #[test]
 fn predecessors_invert_the_rows() {
     for case in (0..SEEDS).map(Case::random) {
-        let owners = case.graph.for_each_choice(|state| state);
+        let owners = case.graph.per_choice(|state| state);
         for state in 0..case.graph.state_count() {
             let wanted: Vec<usize> = (0..case.graph.choice_count())
                 .filter(|&choice| has(case.successors(choice, &[true; 3]), state))
@@ -185,7 +186,7 @@ fn attractors_with_uncertain_transitions_are_least_fixed_points() {
                 });
                 set | entering & case.through
             });
-            let found = case.search().attract_regardless(
+            let found = case.search().attract_uncertain(
                 &case.set(case.goal),
                 &case.set(case.through),
                 quantifier,
@@ -271,7 +272,7 @@ fn a_long_cycle_needs_no_deep_stack_and_comes_in_post_order() {
         builder.end_state();
     }
     let graph = builder.finish(vec![0]);
-    let search = Search {
+    let search = PositiveGraph {
         graph: &graph,
         positive: &POSITIVE,
     };

@@ -13,7 +13,7 @@ use parasyn_problem::repair::Place;
 use parasyn_syntax::Value;
 use parasyn_syntax::ast::Name;
 use parasyn_verifier::CompiledQuestion;
-use parasyn_verifier::repair::{RepairPlan, moves_at};
+use parasyn_verifier::question::repair::{RepairPlan, moves_at};
 use serde::Serialize;
 
 use crate::answers::describe::{self, CommandNames};
@@ -95,7 +95,7 @@ fn changed_variables<'a>(
     valuation: &[Rational],
 ) -> Vec<ChangedVariable<'a>> {
     let instance = Instance::new(&compiled.problem.model.functions, valuation);
-    let mut changed: Vec<ChangedVariable<'a>> = Vec::new();
+    let mut changed = Vec::<ChangedVariable<'a>>::new();
     for (index, variable) in plan.opened.variables.iter().enumerate() {
         // A new value is a rational function of the valuation, so both ends of its enclosure are
         // that value.
@@ -157,7 +157,7 @@ fn transition_changes(
     let moves_by_position: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
     let mut names = CommandNames::new(space);
 
-    let mut changes: Vec<Change> = Vec::new();
+    let mut changes = Vec::<Change>::new();
     for (position, variable) in changed.iter().enumerate() {
         let place: Place = places[variable.index];
         let moves: &[Move<'_>] = moves_by_position.get(position).map_or(&[], Vec::as_slice);

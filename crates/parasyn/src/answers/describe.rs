@@ -96,7 +96,7 @@ pub fn bound_texts(compiled: &CompiledQuestion) -> Vec<String> {
 
 /// The value and the verdict of each stated bound at a checked point.
 pub fn bound_results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<PropertyResult> {
-    let mut results: Vec<PropertyResult> = Vec::new();
+    let mut results = Vec::<PropertyResult>::new();
     for ((title, value), &holds) in compiled
         .titles
         .iter()
@@ -315,12 +315,12 @@ pub fn scheduler_at(compiled: &CompiledQuestion, point: &CheckedPoint) -> Option
     let moves_by_position: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
     let mut names = CommandNames::new(space);
 
-    let mut decisions: Vec<Decision> = Vec::new();
+    let mut decisions = Vec::<Decision>::new();
     for (position, decision) in scheduler.decisions.iter().enumerate() {
         let moves: &[Move<'_>] = moves_by_position.get(position).map_or(&[], Vec::as_slice);
         let first_choice: usize = space.model.graph.choices(states[position]).start;
 
-        let mut choices: Vec<Choice> = Vec::new();
+        let mut choices = Vec::<Choice>::new();
         for (index, probability) in &decision.choices {
             let index = *index as usize;
             choices.push(Choice {

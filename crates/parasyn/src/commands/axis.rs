@@ -6,7 +6,7 @@ use parasyn_model::number::{format, round_significant, to_f64};
 use parasyn_model::{Interval, Rational};
 use parasyn_syntax::ast::{Definition, Name};
 use parasyn_syntax::{Error as SyntaxError, Setting, Span, Type, Value, untyped_parameters};
-use parasyn_verifier::literals::{definitions, finite, literal};
+use parasyn_verifier::input::literals::{definitions, finite, literal};
 use parasyn_verifier::{Error, Input, ModelFile, Result, Run, Text};
 
 use crate::answers::parts::Valuation;
@@ -141,7 +141,7 @@ pub fn parse_all(texts: &[Text], run: &Run) -> Result<Vec<Axis>> {
 
 /// The values of a range. `given` are the two or three numbers of its definition.
 fn steps(definition: &Definition, given: &[Value]) -> Result<AxisValues> {
-    let mut numbers: Vec<Rational> = Vec::new();
+    let mut numbers = Vec::<Rational>::new();
     for (value, written) in given.iter().zip(&definition.values) {
         numbers.push(finite(value, &written.span)?);
     }

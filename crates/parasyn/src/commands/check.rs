@@ -207,9 +207,9 @@ impl Sweep<'_> {
     /// Whether an axis that was given as a constant is better treated as a parameter: because its
     /// derivative is wanted, or because one build can then serve all its values.
     fn should_stay_open(&self, axis: &Axis) -> bool {
-        let is_worthwhile: bool =
+        let next_step_is_parallel: bool =
             self.options.sensitivity || (self.samples.is_some() && axis.is_ranged());
-        is_worthwhile && axis.can_be_a_parameter(self.file, self.input)
+        next_step_is_parallel && axis.can_be_a_parameter(self.file, self.input)
     }
 
     /// Builds a model at each point of the `constants`, and evaluates it at each point of the
@@ -385,7 +385,7 @@ impl Sweep<'_> {
             Err(fault) => return Ok(PointOutcome::IllDefined(fault)),
         };
 
-        let mut results: Vec<Result<PropertyResult>> = Vec::with_capacity(values.len());
+        let mut results = Vec::<Result<PropertyResult>>::with_capacity(values.len());
         for (value, property) in values.into_iter().zip(&prepared.loaded.properties) {
             results
                 .push(value.and_then(|value| {

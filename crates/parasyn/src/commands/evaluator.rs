@@ -13,7 +13,7 @@ use parasyn_model::{
 use parasyn_problem::{Domain, Problem, Quantity, Query, Specification};
 use parasyn_solver::{Unsolved, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
-use parasyn_verifier::queries::{Translator, direction};
+use parasyn_verifier::question::queries::{Translator, direction};
 use parasyn_verifier::{Error as Fault, Extent, Loaded, ModelFile, Result, Run, Stage, load};
 use rayon::prelude::*;
 
@@ -199,7 +199,7 @@ fn pose_queries(loaded: &Loaded) -> Result<Problem> {
     }
 
     let mut model: parasyn_model::Model = loaded.space.model.clone();
-    let mut specifications: Vec<Specification> = Vec::new();
+    let mut specifications = Vec::<Specification>::new();
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Fault::clone)?;
         let TermKind::Operator(operator) = term.kind() else {
@@ -289,7 +289,7 @@ impl BuiltModel {
         run: &Run,
     ) -> Result<Batch> {
         let mut batch = Batch::default();
-        let mut weights: Vec<f64> = Vec::new();
+        let mut weights = Vec::<f64>::new();
         // Each query's workspace keeps its last solution, as the start for the next point.
         let mut workspaces: Vec<Workspace> =
             vec![Workspace::under(&run.budget); self.queries.len()];

@@ -9,7 +9,7 @@ use parasyn_problem::Problem;
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Setting, Source};
 use parasyn_verifier::evaluation::Prepared;
-use parasyn_verifier::region::region_alone;
+use parasyn_verifier::evaluation::region_alone;
 use parasyn_verifier::{Input, Loaded, Result, Run};
 
 use super::axis::{Axis, GridPoint, point_count};
@@ -46,7 +46,7 @@ impl Grid {
 
         if let Some(samples) = samples {
             let given_ranges: Vec<Option<Interval>> = ranges_of(given, prepared.loaded)?;
-            let mut is_sampled: Vec<bool> = Vec::new();
+            let mut is_sampled = Vec::<bool>::new();
             for (range, is_needed) in given_ranges.iter().zip(prepared.needed_parameters()) {
                 is_sampled.push(is_needed && range.is_none());
             }

@@ -8,7 +8,7 @@ use std::fmt;
 
 use parasyn_checker::{CheckedMonotonicity, Rejection};
 use parasyn_model::FunctionTable;
-use parasyn_problem::support::SupportTest;
+use parasyn_problem::qualitative::support::SupportTest;
 use parasyn_problem::{Domain, Problem, Quantity, Query, Volumes};
 use parasyn_verifier::verdict::{Trend, trend};
 use parasyn_verifier::{
@@ -92,7 +92,7 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
         "seeking a reachability order for each property"
     );
 
-    let mut results: Vec<PropertyTrends> = Vec::new();
+    let mut results = Vec::<PropertyTrends>::new();
     for (title, query) in compiled
         .titles
         .iter()
@@ -161,7 +161,8 @@ fn prove(problem: &Problem, query: &Query, seed: u64, run: &Run) -> Proof {
     if !preserves_graph {
         return Err(Unproven::GraphChanges);
     }
-    parasyn_regions::trends(problem, query, seed, &run.budget).map_err(Unproven::Rejected)
+    parasyn_regions::analyse_monotonicity(problem, query, seed, &run.budget)
+        .map_err(Unproven::Rejected)
 }
 
 impl PropertyTrends {
@@ -172,7 +173,7 @@ impl PropertyTrends {
         parameters: &[usize],
         problem: &Problem,
     ) -> PropertyTrends {
-        let mut trends: Vec<ParameterTrend> = Vec::new();
+        let mut trends = Vec::<ParameterTrend>::new();
         for &parameter in parameters {
             trends.push(ParameterTrend {
                 name: problem.model.parameters[parameter].clone(),

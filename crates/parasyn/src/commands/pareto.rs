@@ -10,9 +10,9 @@ use parasyn_model::Side;
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::format::CertificateFile;
 use parasyn_verifier::family::Family;
-use parasyn_verifier::front::FrontPoint as CheckedFrontPoint;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::Status;
+use parasyn_verifier::verdict::front::FrontPoint as CheckedFrontPoint;
 use parasyn_verifier::{
     Aim, CompiledQuestion, Error as Fault, Input, ModelFile, Point, Result, Run, Text,
 };
@@ -228,7 +228,7 @@ fn search_front(
         for warning in shown.regional_warnings(&closing) {
             run.warn(warning);
         }
-        search.results.warn_of_gaps(run);
+        search.results.warn_of_ill_defined_members(run);
         if search.results.points.is_none() {
             run.warn(format!(
                 "the search was local, since {}",
@@ -303,7 +303,7 @@ impl FrontPoint {
     /// Describes a point in the terms of its own member of the family.
     fn new(point: &CheckedFrontPoint) -> FrontPoint {
         let compiled: &CompiledQuestion = &point.compiled;
-        let mut values: Vec<PropertyResult> = Vec::new();
+        let mut values = Vec::<PropertyResult>::new();
         for (objective, value) in compiled.objectives.iter().zip(point.objectives()) {
             values.push(describe::enclosure_result(objective, value));
         }

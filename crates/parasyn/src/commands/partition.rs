@@ -230,7 +230,13 @@ fn merge(
 /// The first of the pieces, provided that they all are partitions for one question.
 fn first_of_one_partition(pieces: &[Certificate]) -> Result<&Certificate> {
     match pieces.first() {
-        Some(first) if pieces.iter().all(|piece| piece.0.is_piece_beside(&first.0)) => Ok(first),
+        Some(first)
+            if pieces
+                .iter()
+                .all(|piece| piece.0.can_be_merged_with(&first.0)) =>
+        {
+            Ok(first)
+        }
         _ => Err(Fault::input(
             "a merge takes certificates of `partition` runs on the same model, properties and \
              region",
@@ -245,7 +251,7 @@ fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<Point>> {
         return Ok(vec![Point::new()]);
     }
 
-    let mut points: BTreeSet<Point> = BTreeSet::new();
+    let mut points = BTreeSet::<Point>::new();
     for piece in pieces {
         points.extend(piece.0.points(family)?);
     }
@@ -453,7 +459,7 @@ impl Partition {
 impl PartitionBox {
     /// Describes a box by its ranges along the axes of the region.
     fn new(ranges: &[Interval], verdict: Verdict, outline: &Outline) -> PartitionBox {
-        let mut inequalities: Vec<String> = Vec::new();
+        let mut inequalities = Vec::<String>::new();
         let mut ends: Vec<[String; 2]> = Vec::new();
         for &axis in &outline.axes {
             let lower: String = format(&ranges[axis].lower);

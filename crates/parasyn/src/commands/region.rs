@@ -220,7 +220,7 @@ impl RegionSearch<'_> {
             return Ok(());
         };
 
-        let mut without_witness: Vec<Point> = Vec::new();
+        let mut without_witness = Vec::<Point>::new();
         for example in [satisfying, violating] {
             if !example.has_witness {
                 without_witness.push(example.member);

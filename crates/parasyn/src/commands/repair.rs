@@ -8,7 +8,7 @@ use parasyn_problem::Problem;
 use parasyn_syntax::Value;
 use parasyn_syntax::ast::Name;
 use parasyn_synthesis::Candidate;
-use parasyn_verifier::literals::single_values;
+use parasyn_verifier::input::literals::single_values;
 use parasyn_verifier::{
     CompiledQuestion, Input, ModelFile, RepairTerms, Result, Run, TransitionFilter, compile,
 };

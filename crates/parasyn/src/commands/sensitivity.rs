@@ -10,7 +10,7 @@ use parasyn_model::{Direction, Model, Rational, Side, Tape};
 use parasyn_problem::Query;
 use parasyn_solver::{Evaluator, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
-use parasyn_verifier::queries::{Translator, direction, relation};
+use parasyn_verifier::question::queries::{Translator, direction, relation};
 use parasyn_verifier::{Error, Loaded, Result, Run};
 
 use crate::answers::parts::Derivative;
@@ -54,7 +54,7 @@ pub fn derivatives(
     };
     let gradient: Vec<f64> = gradient(&query, &model, initial_side, valuation, run)?;
 
-    let mut derivatives: Vec<Derivative> = Vec::new();
+    let mut derivatives = Vec::<Derivative>::new();
     for (parameter, derivative) in model.parameters.into_iter().zip(gradient) {
         derivatives.push(Derivative {
             parameter,
@@ -76,7 +76,7 @@ fn gradient(
     let evaluator = Evaluator::new(query, &model.functions, &run.budget)?;
     let tape = Tape::new(&model.functions);
     let point: Vec<f64> = valuation.iter().map(to_f64).collect();
-    let mut weights: Vec<f64> = Vec::new();
+    let mut weights = Vec::<f64>::new();
     tape.evaluate(&point, &mut weights);
 
     // Where a transition vanishes the graph changes, and the value may jump.

@@ -8,7 +8,7 @@ use parasyn_model::number::{format, to_f64};
 use parasyn_model::{Interval, Rational};
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Setting, Value};
-use parasyn_verifier::literals::single_values;
+use parasyn_verifier::input::literals::single_values;
 use parasyn_verifier::verdict::{PartitionVerdict, Verdict};
 use parasyn_verifier::{CompiledQuestion, Error, HoleAssignment, Outline, Result, Run};
 
@@ -58,7 +58,7 @@ impl Slice {
     ) -> Result<Slice> {
         let plane = Plane::new(outline, given_values(compiled, fixed, run)?, run)?;
 
-        let mut tiles: Vec<Tile> = Vec::new();
+        let mut tiles = Vec::<Tile>::new();
         for (ranges, verdict) in &partition.boxes {
             if plane.meets(ranges) {
                 tiles.push(plane.tile(ranges, Some(*verdict)));
@@ -194,13 +194,13 @@ impl<'a> Plane<'a> {
     fn tiles_outside_the_region(&self) -> Vec<Tile> {
         let whole: Tile = self.tile(&self.outline.ranges, None);
         let mut point: Vec<f64> = self.values.iter().map(to_f64).collect();
-        let mut tiles: Vec<Tile> = Vec::new();
+        let mut tiles = Vec::<Tile>::new();
 
         for column in 0..RESOLUTION {
             // A cell is judged by its centre.
             let left = column as f64;
             point[self.shown[0]] = grid_line(whole.width, left + 0.5);
-            let mut is_excluded: Vec<bool> = Vec::with_capacity(RESOLUTION);
+            let mut is_excluded = Vec::<bool>::with_capacity(RESOLUTION);
             for row in 0..RESOLUTION {
                 if let Some(&axis) = self.shown.get(1) {
                     point[axis] = grid_line(whole.height, row as f64 + 0.5);

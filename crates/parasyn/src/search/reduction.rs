@@ -8,7 +8,7 @@ use std::borrow::Cow;
 
 use parasyn_problem::Problem;
 use parasyn_problem::proof::{Cell, Evidence};
-use parasyn_problem::rewriting::Rewrite;
+use parasyn_problem::reduction::rewriting::Rewrite;
 use parasyn_solver::{bisimulation_classes, with_big_steps};
 use parasyn_verifier::{Run, Stage};
 
@@ -54,7 +54,7 @@ impl<'a> ReducedProblem<'a> {
     fn try_quotient(problem: &Problem, effort: Effort) -> Option<ReducedProblem<'a>> {
         let classes: Vec<u32> =
             bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
-        let quotient: Problem = problem.quotient_by(&classes)?;
+        let quotient: Problem = problem.checked_quotient(&classes).ok()?;
         tracing::debug!(
             states = problem.model.graph.state_count(),
             classes = quotient.model.graph.state_count(),

@@ -112,7 +112,7 @@ pub fn add_control_points(
     for (monomial, coefficient) in terms {
         // Part the term into a constant and the powers that vary along an axis of the basis.
         let mut constant: Rational = coefficient.clone();
-        let mut factors: Vec<AxisFactor<'_>> = Vec::new();
+        let mut factors = Vec::<AxisFactor<'_>>::new();
         for &(parameter, exponent) in monomial {
             match degrees.iter().position(|&(other, _)| other == parameter) {
                 Some(axis) => factors.push(AxisFactor {

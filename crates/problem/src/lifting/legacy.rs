@@ -21,7 +21,7 @@ const MAX_SLOPED_AXES: usize = 4;
 
 /// One term `weight · f(vertex) · v(corner)` of a Bernstein coefficient of the product `f · v`.
 #[derive(Clone, Copy, Debug)]
-pub struct Share {
+pub struct ProductTerm {
     /// A corner of the box. Bit `i` is set if it lies at the upper end of axis `i`.
     pub corner: usize,
     /// The position of a control point among the numbers of `f` in a hull.
@@ -66,7 +66,7 @@ impl Lifting {
 
     /// For each basis, the coefficients of `f · v` for an `f` in that basis, each as a list of terms.
     /// The result is huge unless [`Lifting::corner_count`] gives a number.
-    pub fn raised_coefficients(&self) -> Vec<Vec<Vec<Share>>> {
+    pub fn raised_coefficients(&self) -> Vec<Vec<Vec<ProductTerm>>> {
         let axes: Vec<usize> = self.axes();
         self.layout
             .bases
@@ -77,9 +77,9 @@ impl Lifting {
 }
 
 /// The coefficients of `f · v`, where `f` has these degrees and `v` depends on these parameters.
-fn product_coefficients(degrees: Option<&Degrees>, parameters: &[usize]) -> Vec<Vec<Share>> {
+fn product_coefficients(degrees: Option<&Degrees>, parameters: &[usize]) -> Vec<Vec<ProductTerm>> {
     // Without axes there is one coefficient, which is the product of two constants.
-    let mut coefficients: Vec<Vec<Share>> = vec![vec![Share {
+    let mut coefficients: Vec<Vec<ProductTerm>> = vec![vec![ProductTerm {
         corner: 0,
         vertex: FIRST_VERTEX,
         weight: 1,
@@ -92,7 +92,7 @@ fn product_coefficients(degrees: Option<&Degrees>, parameters: &[usize]) -> Vec<
             degree: degree_in(degrees, parameter),
             stride,
         };
-        let mut extended: Vec<Vec<Share>> = Vec::new();
+        let mut extended = Vec::<Vec<ProductTerm>>::new();
         for shares in &coefficients {
             for index in 0..=axis.degree + 1 {
                 extended.push(axis.coefficient(index, shares));
@@ -116,12 +116,12 @@ fn degree_in(degrees: Option<&Degrees>, parameter: usize) -> u32 {
 impl Axis {
     /// The terms of the coefficient with this index along the axis, given its terms along the
     /// earlier axes.
-    fn coefficient(self, index: u32, earlier: &[Share]) -> Vec<Share> {
-        let mut shares: Vec<Share> = Vec::new();
+    fn coefficient(self, index: u32, earlier: &[ProductTerm]) -> Vec<ProductTerm> {
+        let mut shares = Vec::<ProductTerm>::new();
         for share in earlier {
             // The term with control point `index` and the lower end.
             if index <= self.degree {
-                shares.push(Share {
+                shares.push(ProductTerm {
                     corner: share.corner,
                     vertex: share.vertex + index as usize * self.stride,
                     weight: share.weight * (self.degree + 1 - index),
@@ -129,7 +129,7 @@ impl Axis {
             }
             // The term with control point `index - 1` and the upper end.
             if index > 0 {
-                shares.push(Share {
+                shares.push(ProductTerm {
                     corner: share.corner | self.corner_bit,
                     vertex: share.vertex + (index as usize - 1) * self.stride,
                     weight: share.weight * index,
@@ -150,7 +150,7 @@ mod tests {
             .iter()
             .map(|shares| {
                 let spell =
-                    |share: &Share| (share.weight, share.vertex - FIRST_VERTEX, share.corner);
+                    |share: &ProductTerm| (share.weight, share.vertex - FIRST_VERTEX, share.corner);
                 shares.iter().map(spell).collect()
             })
             .collect();

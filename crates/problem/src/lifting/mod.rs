@@ -31,7 +31,7 @@ use bernstein::{
 use layout::{Basis, FIRST_VERTEX, Layout, control_point_count};
 use subdivision::{Averaging, restrict, weights};
 
-pub use legacy::Share;
+pub use legacy::ProductTerm;
 
 /// Each vertex of a row takes a Bellman step, so rows with more are enclosed entry by entry. This
 /// admits five parameters of degree 1. Stored proofs depend on it.
@@ -74,7 +74,7 @@ impl<T> Hull<T> {
     pub const FIRST_VERTEX: usize = FIRST_VERTEX;
 
     /// Whether some row is enclosed entry by entry.
-    pub fn has_ranges(&self) -> bool {
+    pub fn has_intervals(&self) -> bool {
         self.vertex_counts.contains(&0)
     }
 }
@@ -114,14 +114,14 @@ impl Lifting {
             .all(|parameter| parameter < region.len());
         if region_has_all_parameters {
             let hull: Option<Hull<Rational>> = lifting.exact_hull(table, region);
-            lifting.region_hull = hull.filter(|hull| !hull.has_ranges());
+            lifting.region_hull = hull.filter(|hull| !hull.has_intervals());
         }
         lifting
     }
 
     /// The hull over the whole region, from which [`Lifting::hull`] can quickly derive that of a box.
     /// The caller keeps it for all boxes. `None` unless every row has control points over the region.
-    pub fn seed<A: Averaging>(&self, arithmetic: &A) -> Option<Hull<A::Number>> {
+    pub fn region_hull<A: Averaging>(&self, arithmetic: &A) -> Option<Hull<A::Number>> {
         Some(self.region_hull.as_ref()?.converted(arithmetic))
     }
 
@@ -155,7 +155,7 @@ impl Lifting {
     /// Gives each row a basis, and each of its functions an offset.
     fn add_rows(&mut self, equations: &Equations) {
         self.layout.row_bases.reserve(equations.row_count());
-        let mut first_rows: FxHashMap<(&[FunctionId], FunctionId), usize> = FxHashMap::default();
+        let mut first_rows = FxHashMap::<(&[FunctionId], FunctionId), usize>::default();
         for row in 0..equations.row_count() {
             let probabilities: &[FunctionId] = &equations.functions[equations.edges(row)];
             let reward: FunctionId = equations.rewards[row];
@@ -187,7 +187,7 @@ impl Lifting {
     /// The least basis in which all the functions can be written; `None` if one of them is not a
     /// polynomial, or if the basis is too large.
     fn common_basis<'a>(&self, functions: impl Iterator<Item = &'a FunctionId>) -> Basis {
-        let mut polynomials: Vec<&Terms> = Vec::new();
+        let mut polynomials = Vec::<&Terms>::new();
         for function in functions {
             polynomials.push(self.polynomials[function].as_ref()?);
         }
@@ -212,8 +212,8 @@ impl Lifting {
     ) -> Hull<A::Number> {
         let mut hull: Hull<A::Number> = seed.clone();
         // The matrix of weights for each pair of a parameter and a degree that has occurred.
-        let mut matrices: FxHashMap<(usize, u32), Vec<Vec<A::Number>>> = FxHashMap::default();
-        let mut scratch: Vec<A::Number> = Vec::new();
+        let mut matrices = FxHashMap::<(usize, u32), Vec<Vec<A::Number>>>::default();
+        let mut scratch = Vec::<A::Number>::new();
         for patch in &self.layout.patches {
             let points: &mut [A::Number] = &mut hull.numbers[self.layout.control_points(patch)];
             let mut stride: usize = 1;
@@ -233,7 +233,7 @@ impl Lifting {
     /// The hull over any box, in exact arithmetic; `None` if a function may be undefined in the box.
     fn exact_hull(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Hull<Rational>> {
         let mut hull: Hull<Rational> = self.exact_control_points(ranges);
-        if !hull.has_ranges() {
+        if !hull.has_intervals() {
             return Some(hull);
         }
 
@@ -291,7 +291,7 @@ fn expand(
     table: &FunctionTable,
 ) -> FxHashMap<FunctionId, Option<Terms>> {
     let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, selection);
-    let mut polynomials: FxHashMap<FunctionId, Option<Terms>> = FxHashMap::default();
+    let mut polynomials = FxHashMap::<FunctionId, Option<Terms>>::default();
     for &function in functions {
         let terms: Option<Terms> = quotients[selection.position(function)]
             .as_ref()
@@ -335,7 +335,7 @@ mod tests {
         assert_eq!(lifting.edge_offsets[0], lifting.edge_offsets[2]);
 
         let ranges = [range("1/4", "1/2"), range("1/3", "1")];
-        let seed = lifting.seed(&Exact).unwrap();
+        let seed = lifting.region_hull(&Exact).unwrap();
         let hull = lifting.hull(&table, &ranges, Some(&seed), &Exact).unwrap();
         let exact = lifting.hull(&table, &ranges, None, &Exact).unwrap();
         assert_eq!(hull.numbers, exact.numbers);
@@ -351,7 +351,7 @@ mod tests {
         let mut table = FunctionTable::default();
         let rest = function(&mut table, "1-p-q");
         let lifting = lift(&table, &[rest]);
-        assert!(lifting.seed(&Exact).is_none());
+        assert!(lifting.region_hull(&Exact).is_none());
 
         let across = vec![range("1/4", "1"); 2];
         let hull = lifting.hull(&table, &across, None, &Exact).unwrap();
@@ -366,7 +366,7 @@ mod tests {
             !lifting
                 .hull(&table, &inside, None, &Exact)
                 .unwrap()
-                .has_ranges()
+                .has_intervals()
         );
     }
 

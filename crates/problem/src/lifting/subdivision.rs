@@ -66,7 +66,7 @@ pub fn weights<A: Averaging>(
     let upper_end = EndWeights::of(&part.upper, whole, arithmetic);
     let zero: A::Number = arithmetic.number(&Rational::ZERO);
 
-    let mut rows: Vec<Vec<A::Number>> = Vec::with_capacity(degree + 1);
+    let mut rows = Vec::<Vec<A::Number>>::with_capacity(degree + 1);
     for point in 0..=degree {
         // The row holds the coefficients of a polynomial in z, which starts as 1.
         let mut row: Vec<A::Number> = vec![zero.clone(); degree + 1];

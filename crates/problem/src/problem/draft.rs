@@ -104,7 +104,7 @@ impl Draft {
             .parameters_in(value_functions.into_iter().flatten());
         let in_graph: Vec<bool> = self.model.parameters_in(self.model.graph.functions());
 
-        let mut ranges: Vec<Option<Interval>> = Vec::new();
+        let mut ranges = Vec::<Option<Interval>>::new();
         for (is_in_graph, is_in_values) in in_graph.into_iter().zip(in_values) {
             let is_probability: bool = is_in_graph && self.model.kind != ModelKind::Ctmc;
             let is_unused: bool = !is_in_graph && !is_in_values;

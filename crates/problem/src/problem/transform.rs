@@ -62,7 +62,7 @@ impl Problem {
 
         // State the present domain as a region, and add the equation.
         let table: &mut FunctionTable = &mut problem.model.functions;
-        let mut region: Vec<Condition> = Vec::new();
+        let mut region = Vec::<Condition>::new();
         for &(parameter, definition) in &self.domain.definitions {
             let variable: FunctionId = table.parameter(parameter);
             region.push(is_zero(table.subtract(variable, definition)));

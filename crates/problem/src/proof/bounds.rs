@@ -98,19 +98,19 @@ pub enum Truncation {
 
 /// The initial states in which a bound must be shown.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Starts {
+pub enum InitialStates {
     /// All of them, as for showing that a specification holds.
     Every,
     /// At least one, as for showing that a specification fails.
     Any,
 }
 
-impl Starts {
+impl InitialStates {
     /// Whether the bound is shown in enough initial states, given for each whether it is shown there.
     pub fn suffice(self, mut shown: impl Iterator<Item = bool>) -> bool {
         match self {
-            Starts::Every => shown.all(|is_shown| is_shown),
-            Starts::Any => shown.any(|is_shown| is_shown),
+            InitialStates::Every => shown.all(|is_shown| is_shown),
+            InitialStates::Any => shown.any(|is_shown| is_shown),
         }
     }
 }

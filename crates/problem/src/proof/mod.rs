@@ -14,7 +14,7 @@ mod evidence;
 mod monotonicity;
 mod partition;
 
-pub use bounds::{BoxProof, FeedbackValues, Starts, TaylorProof, Truncation, ValueProof};
+pub use bounds::{BoxProof, FeedbackValues, InitialStates, TaylorProof, Truncation, ValueProof};
 pub use evidence::{Counterexample, Evidence, PointProof};
 pub use monotonicity::{Change, MonotonicityEvidence, OrderProof, Pair};
 pub use partition::{Cell, MAX_DEPTH, Refutation, Split, leaves};

@@ -106,7 +106,7 @@ struct Part {
 /// The leaves of a partition in order, each after its box. `None` unless the cells form exactly one
 /// tree, of at most [`MAX_DEPTH`], whose splits fit the domain.
 pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Option<Vec<(Vec<Interval>, &'a Cell)>> {
-    let mut leaves: Vec<(Vec<Interval>, &Cell)> = Vec::new();
+    let mut leaves = Vec::<(Vec<Interval>, &Cell)>::new();
     let mut waiting = vec![Part {
         ranges: domain.ranges.clone(),
         depth: 0,

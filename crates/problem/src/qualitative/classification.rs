@@ -10,7 +10,7 @@
 //! the proper schedulers, of the reward on the way plus that fixed value.
 
 use parasyn_model::graph::{
-    Quantifier, Search, maximal_end_components, strongly_connected_components,
+    PositiveGraph, Quantifier, maximal_end_components, strongly_connected_components,
 };
 use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set};
 
@@ -46,11 +46,11 @@ pub enum Termination {
 #[derive(Clone, Debug)]
 pub struct Qualitative {
     /// The class of each state.
-    pub status: Vec<StateClass>,
+    pub classes: Vec<StateClass>,
     /// Indexed by function: whether it counts as a transition or as a reward.
     pub positive: Vec<bool>,
     /// Whether there may be a scheduler that stays among the maybe states for ever.
-    pub may_linger: bool,
+    pub may_have_end_components: bool,
     /// Indexed by the side of the bound.
     termination: [Termination; 2],
 }
@@ -58,11 +58,11 @@ pub struct Qualitative {
 impl Qualitative {
     /// The analysis for valuations at which exactly the functions in `positive` are above zero.
     pub fn new(query: &Query, positive: Vec<bool>) -> Qualitative {
-        let search = Search {
+        let search = PositiveGraph {
             graph: &query.graph,
             positive: &positive,
         };
-        let status: Vec<StateClass> = match &query.measure {
+        let classes: Vec<StateClass> = match &query.measure {
             Measure::Probability {
                 allowed,
                 target,
@@ -83,15 +83,15 @@ impl Qualitative {
 
         // A bound against the scheduler's direction claims that some scheduler attains it, and that
         // scheduler must be proper.
-        let may_linger: bool = may_have_end_components(query);
+        let may_have_end_components: bool = may_have_end_components(query);
         let mut termination: [Termination; 2] = [Termination::NotNeeded; 2];
-        if may_linger {
+        if may_have_end_components {
             termination[query.direction.side().opposite() as usize] = Termination::ProperScheduler;
         }
         Qualitative {
-            status,
+            classes,
             positive,
-            may_linger,
+            may_have_end_components,
             termination,
         }
     }
@@ -173,8 +173,8 @@ impl Qualitative {
     }
 
     /// The query's graph with the transitions that count in this analysis.
-    pub fn search<'a>(&'a self, query: &'a Query) -> Search<'a> {
-        Search {
+    pub fn search<'a>(&'a self, query: &'a Query) -> PositiveGraph<'a> {
+        PositiveGraph {
             graph: &query.graph,
             positive: &self.positive,
         }
@@ -182,8 +182,8 @@ impl Qualitative {
 
     /// Whether this is a maybe state.
     #[inline]
-    pub fn is_open(&self, state: usize) -> bool {
-        self.status[state] == StateClass::Maybe
+    pub fn is_maybe(&self, state: usize) -> bool {
+        self.classes[state] == StateClass::Maybe
     }
 
     /// Whether the choice has no successor with an infinite value. A maybe state has other choices
@@ -194,7 +194,7 @@ impl Qualitative {
             || self
                 .search(query)
                 .successors(choice)
-                .all(|next| self.status[next] != StateClass::Infinite)
+                .all(|next| self.classes[next] != StateClass::Infinite)
     }
 
     /// Whether the reward of the choice is zero.
@@ -205,9 +205,9 @@ impl Qualitative {
 
     /// Makes maybe states of the states in `class` that are not in `target`.
     fn reopen(&mut self, class: StateClass, target: &StateSet) {
-        for (state, status) in self.status.iter_mut().enumerate() {
-            if *status == class && !target[state] {
-                *status = StateClass::Maybe;
+        for (state, classes) in self.classes.iter_mut().enumerate() {
+            if *classes == class && !target[state] {
+                *classes = StateClass::Maybe;
             }
         }
     }
@@ -236,9 +236,9 @@ impl Qualitative {
             Some(certain) => surely_infinite(query, &self.positive, certain),
             None => all_states(query.graph.state_count()),
         };
-        for (state, status) in self.status.iter_mut().enumerate() {
-            if *status == StateClass::Infinite {
-                *status = if bounded_by_zero[state] {
+        for (state, classes) in self.classes.iter_mut().enumerate() {
+            if *classes == StateClass::Infinite {
+                *classes = if bounded_by_zero[state] {
                     StateClass::Zero
                 } else {
                     StateClass::Maybe
@@ -276,14 +276,14 @@ fn may_have_end_components(query: &Query) -> bool {
 /// Gives the states in `other` the class `other_class`, the remaining ones in `zero` the class
 /// zero, and makes maybe states of the rest.
 fn classify(zero: &StateSet, other: &StateSet, other_class: StateClass) -> Vec<StateClass> {
-    let mut status: Vec<StateClass> = vec![StateClass::Maybe; zero.len()];
+    let mut classes: Vec<StateClass> = vec![StateClass::Maybe; zero.len()];
     for state in zero.ones() {
-        status[state] = StateClass::Zero;
+        classes[state] = StateClass::Zero;
     }
     for state in other.ones() {
-        status[state] = other_class;
+        classes[state] = other_class;
     }
-    status
+    classes
 }
 
 /// The states that reach a target with probability 0, and those that do with probability 1.
@@ -294,7 +294,7 @@ struct Reachability {
 
 /// Where the least or greatest probability of `allowed U target` is 0 or 1.
 fn reachability(
-    search: Search<'_>,
+    search: PositiveGraph<'_>,
     allowed: &StateSet,
     target: &StateSet,
     direction: Direction,
@@ -320,7 +320,7 @@ fn reachability(
 }
 
 #[inline]
-fn has_reward(query: &Query, search: Search<'_>, choice: usize) -> bool {
+fn has_reward(query: &Query, search: PositiveGraph<'_>, choice: usize) -> bool {
     search.positive[query.reward(choice).index()]
 }
 
@@ -328,7 +328,7 @@ fn has_reward(query: &Query, search: Search<'_>, choice: usize) -> bool {
 /// probability before it leaves `through`.
 fn collecting_reward(
     query: &Query,
-    search: Search<'_>,
+    search: PositiveGraph<'_>,
     through: &StateSet,
     quantifier: Quantifier,
 ) -> StateSet {
@@ -347,7 +347,11 @@ fn collecting_reward(
 }
 
 /// The classes for the reward of `query` until `target`.
-fn classify_reward_until(query: &Query, search: Search<'_>, target: &StateSet) -> Vec<StateClass> {
+fn classify_reward_until(
+    query: &Query,
+    search: PositiveGraph<'_>,
+    target: &StateSet,
+) -> Vec<StateClass> {
     // Missing the target gives an infinite reward, so a scheduler that minimises the reward
     // maximises the probability of reaching the target, and the other way round.
     let everywhere: StateSet = all_states(target.len());
@@ -370,7 +374,7 @@ fn classify_reward_until(query: &Query, search: Search<'_>, target: &StateSet) -
 }
 
 /// The classes for the total reward of `query`.
-fn classify_total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
+fn classify_total_reward(query: &Query, search: PositiveGraph<'_>) -> Vec<StateClass> {
     let everywhere: StateSet = all_states(query.graph.state_count());
     if query.direction == Direction::Minimize || query.graph.is_deterministic() {
         // The least total reward is the reward until a state where all further rewards can be avoided.
@@ -406,7 +410,7 @@ fn classify_total_reward(query: &Query, search: Search<'_>) -> Vec<StateClass> {
 }
 
 /// Whether one of the sorted `members` has a choice with a reward that stays among them.
-fn has_internal_reward(query: &Query, search: Search<'_>, members: &[u32]) -> bool {
+fn has_internal_reward(query: &Query, search: PositiveGraph<'_>, members: &[u32]) -> bool {
     members
         .iter()
         .flat_map(|&state| query.graph.choices(state as usize))
@@ -439,7 +443,7 @@ mod tests {
         let model = model(WAIT_OR_TOSS);
 
         let greatest = analyse(&model, &reach(&model, &[1], Maximize));
-        assert_eq!(greatest.status, [Maybe, One, Zero, One]);
+        assert_eq!(greatest.classes, [Maybe, One, Zero, One]);
         assert_eq!(
             greatest.termination(Side::Lower),
             Termination::ProperScheduler
@@ -447,8 +451,8 @@ mod tests {
         assert_eq!(greatest.termination(Side::Upper), Termination::NotNeeded);
 
         let least = analyse(&model, &reach(&model, &[1], Minimize));
-        assert_eq!(least.status, [Zero, One, Zero, One]);
-        assert!(!least.may_linger);
+        assert_eq!(least.classes, [Zero, One, Zero, One]);
+        assert!(!least.may_have_end_components);
     }
 
     #[test]
@@ -460,7 +464,7 @@ mod tests {
             negated: true,
         };
         let least = analyse(&model, &Query::new(&model.graph, measure, Minimize));
-        assert_eq!(least.status, [Maybe, Zero, One, One]);
+        assert_eq!(least.classes, [Maybe, Zero, One, One]);
         assert_eq!(least.termination(Side::Upper), Termination::ProperScheduler);
     }
 
@@ -470,7 +474,7 @@ mod tests {
         let mut positive = model.functions.generically_positive();
         positive[function(&mut model.functions, "p").index()] = false;
         let analysis = Qualitative::new(&reach(&model, &[1], Maximize), positive);
-        assert_eq!(analysis.status, [Zero, One, Zero, Zero]);
+        assert_eq!(analysis.classes, [Zero, One, Zero, Zero]);
     }
 
     #[test]
@@ -478,7 +482,7 @@ mod tests {
         let mut model = model("1:1 | 2:1; 1:1; 2:1; 1:1");
         let least = reward_until(&mut model, "1 0 0 0 0", &[1], Minimize);
         let analysis = analyse(&model, &least);
-        assert_eq!(analysis.status, [Maybe, Zero, Infinite, Zero]);
+        assert_eq!(analysis.classes, [Maybe, Zero, Infinite, Zero]);
         assert!(analysis.is_usable(&least, 0) && !analysis.is_usable(&least, 1));
         assert!(!analysis.is_free(&least, 0) && analysis.is_free(&least, 1));
 
@@ -487,7 +491,7 @@ mod tests {
             ..least
         };
         assert_eq!(
-            analyse(&model, &greatest).status,
+            analyse(&model, &greatest).classes,
             [Infinite, Zero, Infinite, Zero]
         );
     }
@@ -496,13 +500,13 @@ mod tests {
     fn a_total_reward_is_infinite_only_in_an_end_component_with_a_reward() {
         let mut model = model("0:1 | 1:1; 1:1; 2:1 | 1:1");
         let greatest = total_reward(&mut model, "0 1 0 1 0", Maximize);
-        assert_eq!(analyse(&model, &greatest).status, [Maybe, Zero, Infinite]);
+        assert_eq!(analyse(&model, &greatest).classes, [Maybe, Zero, Infinite]);
 
         let least = Query {
             direction: Minimize,
             ..greatest
         };
-        assert_eq!(analyse(&model, &least).status, [Zero, Zero, Zero]);
+        assert_eq!(analyse(&model, &least).classes, [Zero, Zero, Zero]);
     }
 
     #[test]
@@ -512,11 +516,11 @@ mod tests {
         let possible = model.functions.generically_positive();
 
         let lower = Qualitative::for_vanishing(&query, possible.clone(), None, Side::Lower);
-        assert_eq!(lower.status, [Maybe, One]);
+        assert_eq!(lower.classes, [Maybe, One]);
         assert_eq!(lower.termination(Side::Lower), Termination::Strictness);
 
         let upper = Qualitative::for_vanishing(&query, possible, None, Side::Upper);
-        assert_eq!(upper.status, [One, One]);
+        assert_eq!(upper.classes, [One, One]);
         assert_eq!(upper.termination(Side::Upper), Termination::NotNeeded);
     }
 
@@ -528,8 +532,8 @@ mod tests {
         let certain: Vec<bool> = (0..possible.len()).map(|index| index == 1).collect();
 
         let coarse = Qualitative::for_vanishing(&query, possible.clone(), None, Side::Lower);
-        assert_eq!(coarse.status, [Zero, Zero, Zero]);
+        assert_eq!(coarse.classes, [Zero, Zero, Zero]);
         let fine = Qualitative::for_vanishing(&query, possible, Some(&certain), Side::Lower);
-        assert_eq!(fine.status, [Maybe, Zero, Zero]);
+        assert_eq!(fine.classes, [Maybe, Zero, Zero]);
     }
 }

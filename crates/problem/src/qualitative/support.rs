@@ -5,7 +5,7 @@
 
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::interval::is_within;
 use parasyn_model::number::ratio;
 use parasyn_model::{
@@ -182,11 +182,11 @@ impl SupportTest {
         let Some(Signs { support, certain }) = self.signs(table, ranges) else {
             return false;
         };
-        let search = Search {
+        let search = PositiveGraph {
             graph,
             positive: &support.possible,
         };
-        let keeping_a_path: StateSet = search.attract_regardless(
+        let keeping_a_path: StateSet = search.attract_uncertain(
             set,
             &all_states(set.len()),
             Quantifier::SomeChoice,
@@ -229,7 +229,7 @@ impl SupportTest {
 
     /// The region without its rim, if the support is constant there.
     fn find_interior(&self, table: &FunctionTable) -> Option<Vec<Interval>> {
-        let mut interior: Vec<Interval> = Vec::new();
+        let mut interior = Vec::<Interval>::new();
         for range in &self.region {
             let rim: Rational = (&range.upper - &range.lower) * ratio(2, 1).pow(RIM_EXPONENT);
             interior.push(Interval::new(&range.lower + &rim, &range.upper - rim));
@@ -245,7 +245,7 @@ impl SupportTest {
         ranges: &[Interval],
         interior: &[Interval],
     ) -> Option<Support> {
-        let mut faces: Vec<TouchedEnds> = Vec::with_capacity(interior.len());
+        let mut faces = Vec::<TouchedEnds>::with_capacity(interior.len());
         for (range, inner) in ranges.iter().zip(interior) {
             faces.push(TouchedEnds {
                 lower: range.lower < inner.lower,
@@ -288,7 +288,7 @@ pub(crate) fn can_reach_generically(graph: &Graph, set: &StateSet) -> StateSet {
     let mut positive: Vec<bool> = vec![true; last_function.index() + 1];
     positive[FunctionId::ZERO.index()] = false;
 
-    let search = Search {
+    let search = PositiveGraph {
         graph,
         positive: &positive,
     };
@@ -312,7 +312,7 @@ fn initial_classes(query: &Query, signs: &Signs) -> Vec<StateClass> {
     let initial = query.graph.initial().iter().map(|&state| state as usize);
     if support.is_constant {
         let qualitative = Qualitative::new(query, support.possible.clone());
-        return initial.map(|state| qualitative.status[state]).collect();
+        return initial.map(|state| qualitative.classes[state]).collect();
     }
 
     let fixed: StateSet = if query.is_probability() {

@@ -5,7 +5,7 @@
 //! *surely leads* into a set if a certain transition does, or if all its possible transitions do:
 //! the probabilities sum to 1, so they cannot all vanish.
 
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{Direction, FunctionId, StateSet, all_states, complement};
 
 use crate::{Measure, Query};
@@ -13,7 +13,7 @@ use crate::{Measure, Query};
 /// States whose expected reward is infinite at every valuation of the box; none for a probability.
 pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
     let analysis = Analysis {
-        search: Search {
+        search: PositiveGraph {
             graph: &query.graph,
             positive: possible,
         },
@@ -45,7 +45,7 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
         return StateSet::with_capacity(query.graph.state_count());
     };
     let analysis = Analysis {
-        search: Search {
+        search: PositiveGraph {
             graph: &query.graph,
             positive: possible,
         },
@@ -73,7 +73,7 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
 /// Searches for the states in which the value is large, whichever transitions vanish.
 struct Analysis<'a> {
     /// The graph with the possible transitions.
-    search: Search<'a>,
+    search: PositiveGraph<'a>,
     certain: &'a [bool],
     /// What the scheduler does to the value.
     direction: Direction,
@@ -105,7 +105,7 @@ impl Analysis<'_> {
 
     /// The states from which a path through `through` surely leads to `set`, which raises the value.
     fn surely_leading_to(&self, set: &StateSet, through: &StateSet) -> StateSet {
-        self.search.attract_regardless(
+        self.search.attract_uncertain(
             set,
             through,
             self.raising(),
@@ -123,7 +123,7 @@ impl Analysis<'_> {
         set: &StateSet,
         suffices: impl Fn(usize) -> bool,
     ) -> StateSet {
-        self.search.attract_regardless(
+        self.search.attract_uncertain(
             set,
             closed,
             self.raising(),

@@ -70,7 +70,7 @@ impl VisitTracker<'_> {
     /// Builds the product from `roots`, and asks for the probability of visiting both sets in it.
     fn visit_both(&mut self, roots: &[u32], budget: &Budget) -> Result<Query, Stop> {
         debug_assert!(self.conditional.graph.is_deterministic());
-        let mut numbering: HashNumbering<Visits> = HashNumbering::default();
+        let mut numbering = HashNumbering::<Visits>::default();
         for (number, &state) in roots.iter().enumerate() {
             let nothing = Visits {
                 target: false,

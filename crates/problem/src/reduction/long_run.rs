@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Direction, FunctionId, Graph, GraphBuilder, Rewards, state_set};
 
 use crate::{Measure, Query};
@@ -17,62 +17,64 @@ const NONE: u32 = u32::MAX;
 
 /// Disjoint sets of states, within one of which almost every run eventually stays.
 #[derive(Clone, Debug)]
-pub struct Classes {
+pub struct EndComponents {
     /// The states of each class, sorted. The classes are in the order of their first states.
     pub members: Vec<Vec<u32>>,
     /// Indexed by function: those that must be positive for the classes to be the BSCCs or MECs.
-    /// `None` for [`Classes::whole`], whose members need not reach one another.
+    /// `None` for [`EndComponents::whole`], whose members need not reach one another.
     pub support: Option<Vec<bool>>,
     /// For each state, the index of its class, or [`NONE`].
-    homes: Vec<u32>,
+    component_indices: Vec<u32>,
     /// For each choice, whether its state is in a class and all its successors are in that class.
     stays: Vec<bool>,
 }
 
-impl Classes {
+impl EndComponents {
     /// The BSCCs or MECs, at valuations where exactly the functions in `positive` are above zero.
-    pub fn new(graph: &Graph, positive: &[bool]) -> Classes {
-        let search = Search { graph, positive };
+    pub fn new(graph: &Graph, positive: &[bool]) -> EndComponents {
+        let search = PositiveGraph { graph, positive };
         let mut members: Vec<Vec<u32>> = end_components(search);
         for class in &mut members {
             class.sort_unstable();
         }
         members.sort_unstable();
 
-        let mut homes: Vec<u32> = vec![NONE; graph.state_count()];
+        let mut component_indices: Vec<u32> = vec![NONE; graph.state_count()];
         let mut stays: Vec<bool> = vec![false; graph.choice_count()];
-        for (class, home) in members.iter().zip(0..) {
+        for (class, component) in members.iter().zip(0..) {
             for &state in class {
-                homes[state as usize] = home;
+                component_indices[state as usize] = component;
             }
             for choice in choices_of(graph, class) {
-                stays[choice] = search.successors(choice).all(|next| homes[next] == home);
+                stays[choice] = search
+                    .successors(choice)
+                    .all(|next| component_indices[next] == component);
             }
         }
-        Classes {
+        EndComponents {
             members,
             support: Some(positive.to_vec()),
-            homes,
+            component_indices,
             stays,
         }
     }
 
     /// All states as one class. No run leaves it, whichever transitions vanish.
-    pub fn whole(graph: &Graph) -> Classes {
+    pub fn whole(graph: &Graph) -> EndComponents {
         let count: usize = graph.state_count();
-        Classes {
+        EndComponents {
             members: vec![(0..count as u32).collect()],
             support: None,
-            homes: vec![0; count],
+            component_indices: vec![0; count],
             stays: vec![true; graph.choice_count()],
         }
     }
 
     /// The index of the class that contains the state, if any does.
-    pub fn home(&self, state: usize) -> Option<usize> {
-        match self.homes[state] {
+    pub fn component_of(&self, state: usize) -> Option<usize> {
+        match self.component_indices[state] {
             NONE => None,
-            home => Some(home as usize),
+            component => Some(component as usize),
         }
     }
 
@@ -87,25 +89,25 @@ impl Classes {
     /// The states keep their numbers, and a sink follows them. Each state of a class gets a last
     /// choice that stops: it leads to the sink, and its reward is the gain. In a Markov chain that
     /// is the state's only choice.
-    pub fn entry(&self, query: &Query, gains: &[FunctionId], roots: &[u32]) -> Query {
+    pub fn stopping_query(&self, query: &Query, gains: &[FunctionId], roots: &[u32]) -> Query {
         let graph: &Graph = &query.graph;
         let sink: usize = graph.state_count();
         let to_sink: [(u32, FunctionId); 1] = [(sink as u32, FunctionId::ONE)];
 
         let mut builder = GraphBuilder::default();
-        let mut rewards: Vec<FunctionId> = Vec::new();
+        let mut rewards = Vec::<FunctionId>::new();
         for state in 0..graph.state_count() {
-            let home: Option<usize> = self.home(state);
-            if home.is_none() || !graph.is_deterministic() {
+            let component: Option<usize> = self.component_of(state);
+            if component.is_none() || !graph.is_deterministic() {
                 for choice in graph.choices(state) {
                     let row = graph.row(choice);
                     builder.push_distinct(row.map(|(next, function)| (next as u32, function)));
                     rewards.push(FunctionId::ZERO);
                 }
             }
-            if let Some(home) = home {
+            if let Some(component) = component {
                 builder.push_distinct(to_sink);
-                rewards.push(gains[home]);
+                rewards.push(gains[component]);
             }
             builder.end_state();
         }
@@ -133,9 +135,9 @@ impl Classes {
 }
 
 /// The MECs in any order. In a Markov chain these are the BSCCs.
-fn end_components(search: Search<'_>) -> Vec<Vec<u32>> {
+fn end_components(search: PositiveGraph<'_>) -> Vec<Vec<u32>> {
     let graph: &Graph = search.graph;
-    let mut found: Vec<Vec<u32>> = Vec::new();
+    let mut found = Vec::<Vec<u32>>::new();
     // For each state of the components seen so far, the first state of its component.
     let mut leaders: Vec<u32> = vec![NONE; graph.state_count()];
     strongly_connected_components(
@@ -188,15 +190,15 @@ mod tests {
     fn in_a_chain_a_run_stops_on_entering_a_bottom_component() {
         let mut model = model("3:p 2:1-p; 3:1; 2:1; 1:1");
         let query = total_reward(&mut model, "0 0 0 0", Maximize);
-        let classes = Classes::new(&model.graph, &model.functions.generically_positive());
+        let classes = EndComponents::new(&model.graph, &model.functions.generically_positive());
         assert_eq!(classes.members, [vec![1, 3], vec![2]]);
         assert_eq!(
-            [0, 1, 2].map(|state| classes.home(state)),
+            [0, 1, 2].map(|state| classes.component_of(state)),
             [None, Some(0), Some(1)]
         );
 
         let gains = ["2", "q"].map(|gain| function(&mut model.functions, gain));
-        let entry = classes.entry(&query, &gains, &[0]);
+        let entry = classes.stopping_query(&query, &gains, &[0]);
         assert_graph(
             &entry.graph,
             &model.functions,
@@ -209,14 +211,14 @@ mod tests {
     #[test]
     fn in_an_mdp_a_run_may_stop_in_an_end_component_or_leave_it() {
         let mut model = model("0:1 | 1:1; 1:1");
-        let classes = Classes::new(&model.graph, &model.functions.generically_positive());
+        let classes = EndComponents::new(&model.graph, &model.functions.generically_positive());
         assert_eq!(classes.members, [[0], [1]]);
         assert!(classes.stays(0) && !classes.stays(1));
 
         let gains = ["2", "3"].map(|gain| function(&mut model.functions, gain));
         for direction in [Maximize, Minimize] {
             let query = total_reward(&mut model, "0 0 0", direction);
-            let entry = classes.entry(&query, &gains, &[0]);
+            let entry = classes.stopping_query(&query, &gains, &[0]);
             assert_graph(
                 &entry.graph,
                 &model.functions,

@@ -24,4 +24,4 @@ pub mod rewriting;
 pub mod scheduler;
 mod unfolding;
 
-pub use quotient::{QuotientError, Standing};
+pub use quotient::{QuotientError, StateLabel};

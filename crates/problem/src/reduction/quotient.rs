@@ -6,7 +6,7 @@
 //! *Principles of Model Checking*, section 10.4.2). Probabilities are compared as functions, so the
 //! quotient has the values of the model at every valuation.
 //!
-//! The labels are the [`Standing`]s. The choices of a state in which every query is already decided
+//! The labels are the [`StateLabel`]s. The choices of a state in which every query is already decided
 //! cannot affect a value, and are not compared.
 
 use std::sync::Arc;
@@ -19,15 +19,15 @@ use crate::{Problem, Query};
 
 /// The label that one query gives to a state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Standing {
+pub enum StateLabel {
     /// A target state. What follows it does not matter to the query.
-    Won,
+    Target,
     /// A state from which a probability's target cannot be reached. What follows does not matter.
-    Lost,
+    CannotReach,
     /// A state whose successors matter, with two further labels. For a conditional probability they
     /// say whether the state is in the condition and whether it is in the target. For a query with a
     /// delay they say whether it is allowed and whether it is in the target. Otherwise both are false.
-    Open([bool; 2]),
+    Maybe([bool; 2]),
 }
 
 /// Why a list of classes gives no quotient.
@@ -42,7 +42,7 @@ pub enum QuotientError {
     /// This state is the first member of a class that is not the next in number.
     #[error("the class of state {0} is out of order")]
     OutOfOrder(usize),
-    /// This state has other [`Standing`]s than the first member of its class.
+    /// This state has other [`StateLabel`]s than the first member of its class.
     #[error("state {0} has other labels than its class")]
     DifferentLabels(usize),
     /// This state has other rewards or probabilities than the first member of its class.
@@ -100,25 +100,19 @@ impl Problem {
         Ok(problem)
     }
 
-    // Former paths.
-    /// Like [`Problem::checked_quotient`], without the reason.
-    pub fn quotient_by(&self, classes: &[u32]) -> Option<Problem> {
-        self.checked_quotient(classes).ok()
-    }
-
     /// For each query, the standing of each state.
-    pub fn standings(&self) -> Vec<Vec<Standing>> {
-        let mut standings: Vec<Vec<Standing>> = Vec::new();
+    pub fn state_labels(&self) -> Vec<Vec<StateLabel>> {
+        let mut state_labels = Vec::<Vec<StateLabel>>::new();
         for query in self.queries() {
             let can_reach_target: StateSet = query.can_reach_target(&self.model.functions);
             let states = 0..self.model.graph.state_count();
-            standings.push(
+            state_labels.push(
                 states
-                    .map(|state| standing(query, state, &can_reach_target))
+                    .map(|state| state_label(query, state, &can_reach_target))
                     .collect(),
             );
         }
-        standings
+        state_labels
     }
 
     /// For each query in turn, the reward and the exit rate of `choice`, if the query has those.
@@ -134,14 +128,14 @@ impl Problem {
         classes: &[u32],
         table: &mut FunctionTable,
     ) -> Result<Vec<u32>, QuotientError> {
-        let standings: Vec<Vec<Standing>> = self.standings();
-        let mut first_members: Vec<u32> = Vec::new();
-        let mut class_behaviours: Vec<Vec<Behaviour>> = Vec::new();
+        let state_labels: Vec<Vec<StateLabel>> = self.state_labels();
+        let mut first_members = Vec::<u32>::new();
+        let mut class_behaviours = Vec::<Vec<Behaviour>>::new();
         for (state, &class) in classes.iter().enumerate() {
             let class = class as usize;
-            let choices_matter: bool = standings
+            let choices_matter: bool = state_labels
                 .iter()
-                .any(|of_query| matches!(of_query[state], Standing::Open(_)));
+                .any(|of_query| matches!(of_query[state], StateLabel::Maybe(_)));
             let behaviours: Vec<Behaviour> = if choices_matter {
                 self.behaviours(state, classes)
             } else {
@@ -158,7 +152,7 @@ impl Problem {
                 return Err(QuotientError::OutOfOrder(state));
             }
             let first_member = first_members[class] as usize;
-            if standings
+            if state_labels
                 .iter()
                 .any(|of_query| of_query[state] != of_query[first_member])
             {
@@ -174,7 +168,7 @@ impl Problem {
     /// The behaviours of the choices of a state, sorted.
     fn behaviours(&self, state: usize, classes: &[u32]) -> Vec<Behaviour> {
         let graph: &Graph = &self.model.graph;
-        let mut behaviours: Vec<Behaviour> = Vec::with_capacity(graph.choices(state).len());
+        let mut behaviours = Vec::<Behaviour>::with_capacity(graph.choices(state).len());
         for choice in graph.choices(state) {
             let mut transitions: Vec<(u32, FunctionId)> = graph
                 .row(choice)
@@ -192,18 +186,18 @@ impl Problem {
 }
 
 /// The label that `query` gives to a state.
-fn standing(query: &Query, state: usize, can_reach_target: &StateSet) -> Standing {
+fn state_label(query: &Query, state: usize, can_reach_target: &StateSet) -> StateLabel {
     let is_target: bool = query.target().is_some_and(|target| target[state]);
     if let Some(condition) = &query.condition {
-        Standing::Open([condition[state], is_target])
+        StateLabel::Maybe([condition[state], is_target])
     } else if !is_target && !can_reach_target[state] {
-        Standing::Lost
+        StateLabel::CannotReach
     } else if query.is_delayed() {
-        Standing::Open([query.allows(state), is_target])
+        StateLabel::Maybe([query.allows(state), is_target])
     } else if is_target {
-        Standing::Won
+        StateLabel::Target
     } else {
-        Standing::Open([false, false])
+        StateLabel::Maybe([false, false])
     }
 }
 
@@ -215,9 +209,9 @@ fn are_equivalent(first: &[Behaviour], second: &[Behaviour], table: &mut Functio
 
 /// The same behaviours with one transition to each class, sorted again.
 fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour> {
-    let mut summed: Vec<Behaviour> = Vec::with_capacity(behaviours.len());
+    let mut summed = Vec::<Behaviour>::with_capacity(behaviours.len());
     for behaviour in behaviours {
-        let mut transitions: Vec<(u32, FunctionId)> = Vec::new();
+        let mut transitions = Vec::<(u32, FunctionId)>::new();
         for into_class in behaviour
             .transitions
             .chunk_by(|first, second| first.0 == second.0)
@@ -274,7 +268,7 @@ struct ClassTransition {
 
 /// The distinct transitions of a choice, sorted, each with the number of times that it occurs.
 fn count_transitions(graph: &Graph, choice: usize, classes: &[u32]) -> Vec<(ClassTransition, u32)> {
-    let mut counts: Vec<(ClassTransition, u32)> = Vec::with_capacity(graph.row(choice).len());
+    let mut counts = Vec::<(ClassTransition, u32)>::with_capacity(graph.row(choice).len());
     for (successor, probability) in graph.row(choice) {
         let class: u32 = classes[successor];
         counts.push((ClassTransition { class, probability }, 1));

@@ -121,7 +121,7 @@ impl Query {
         // For each state, the latest step at which a transition has led to it.
         let mut last_entered: Vec<u32> = vec![u32::MAX; graph.state_count()];
         let mut layer: Vec<u32> = graph.initial().to_vec();
-        let mut next_layer: Vec<u32> = Vec::new();
+        let mut next_layer = Vec::<u32>::new();
         let mut total: usize = 0;
         for step in 0..steps {
             budget.check()?;

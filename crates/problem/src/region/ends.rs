@@ -47,7 +47,7 @@ pub fn simple_bounds(table: &FunctionTable, condition: Condition) -> Vec<End> {
         return Vec::new();
     };
 
-    let mut bounds: Vec<End> = Vec::new();
+    let mut bounds = Vec::<End>::new();
     for side in Side::BOTH {
         if condition.sign == Sign::Zero || side != maximising_side(coefficient) {
             bounds.push(End {

@@ -154,7 +154,7 @@ impl<'a> StatedRegion<'a> {
         let mut system: BTreeSet<Inequality> = [inequality].into();
         let mut unrelated: Vec<&Inequality> = self.premises.iter().collect();
         loop {
-            let mut still_unrelated: Vec<&Inequality> = Vec::new();
+            let mut still_unrelated = Vec::<&Inequality>::new();
             for &premise in &unrelated {
                 let premise_parameters: BTreeSet<usize> = self.parameters_of(premise);
                 if premise_parameters.is_disjoint(&parameters) {
@@ -173,7 +173,7 @@ impl<'a> StatedRegion<'a> {
 
     /// The parameters that occur in an inequality, by themselves or within a term.
     fn parameters_of(&self, inequality: &Inequality) -> BTreeSet<usize> {
-        let mut parameters: BTreeSet<usize> = BTreeSet::new();
+        let mut parameters = BTreeSet::<usize>::new();
         for variable in inequality.variables() {
             match variable {
                 Variable::Parameter(parameter) => {
@@ -189,7 +189,7 @@ impl<'a> StatedRegion<'a> {
 
     /// The parameters of the terms that are not linear; none if one of these terms is too large.
     fn axes_to_bisect(&self, system: &BTreeSet<Inequality>) -> Vec<usize> {
-        let mut axes: BTreeSet<usize> = BTreeSet::new();
+        let mut axes = BTreeSet::<usize>::new();
         for variable in system.iter().flat_map(Inequality::variables) {
             let Variable::Term(term) = variable else {
                 continue;

@@ -225,7 +225,7 @@ fn eliminated(
 ) -> BTreeSet<Inequality> {
     let mut lower_bounds = vec![Inequality::of_end(variable, Side::Lower, &range.lower)];
     let mut upper_bounds = vec![Inequality::of_end(variable, Side::Upper, &range.upper)];
-    let mut result: BTreeSet<Inequality> = BTreeSet::new();
+    let mut result = BTreeSet::<Inequality>::new();
     for inequality in system {
         match inequality.bounded_side(variable) {
             Some(Side::Lower) => lower_bounds.push(inequality),

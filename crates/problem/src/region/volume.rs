@@ -53,7 +53,7 @@ impl<'a> Volumes<'a> {
             root = (1.0 + root).powf(exponent);
         }
 
-        let mut axes: Vec<Axis> = Vec::new();
+        let mut axes = Vec::<Axis>::new();
         for (parameter, power) in parameters.into_iter().zip(1..) {
             axes.push(Axis {
                 parameter,
@@ -118,7 +118,7 @@ impl<'a> Volumes<'a> {
 
     /// Whether each of the functions is at least `-tolerance` at the point.
     pub fn meets(constraints: &[Tape], point: &[f64], tolerance: f64) -> bool {
-        let mut values: Vec<f64> = Vec::new();
+        let mut values = Vec::<f64>::new();
         constraints.iter().all(|tape| {
             tape.evaluate(point, &mut values);
             values.last().is_some_and(|&value| value >= -tolerance)

@@ -16,7 +16,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{Graph, Rational, StateSet, all_states, complement, state_set};
 
 use crate::{Clock, Measure, Query};
@@ -41,7 +41,7 @@ pub enum TerminalValues {
     Rewards,
     /// The values of this direct query, which describes the unbounded rest of a run. All its states
     /// are initial.
-    Tail(Box<Query>),
+    Unbounded(Box<Query>),
 }
 
 /// A stretch of steps or of time with one set of fixed states.
@@ -103,7 +103,7 @@ impl TransientPhases {
 
         // States that cannot reach the target are fixed too. That saves work, and their exit rates
         // then do not raise the rate of uniformisation.
-        let search = Search {
+        let search = PositiveGraph {
             graph: &query.graph,
             positive: possible,
         };
@@ -111,7 +111,7 @@ impl TransientPhases {
         let undecided: StateSet = allowed & &can_reach;
 
         let durations = Durations::of(query);
-        let mut phases: Vec<Phase> = Vec::new();
+        let mut phases = Vec::<Phase>::new();
         let terminal_values = match durations.horizon {
             // Within the interval, reaching the target decides the formula.
             Some(length) => {
@@ -127,7 +127,7 @@ impl TransientPhases {
                 });
                 TerminalValues::Indicator(ones)
             }
-            None => TerminalValues::Tail(Box::new(unbounded_from_all_states(query))),
+            None => TerminalValues::Unbounded(Box::new(unbounded_from_all_states(query))),
         };
 
         // Before the interval, a run can only violate the formula.
@@ -148,7 +148,7 @@ impl TransientPhases {
     /// The query that gives the terminal values, if the interval has no end.
     pub fn tail(&self) -> Option<&Query> {
         match &self.terminal_values {
-            TerminalValues::Tail(query) => Some(query),
+            TerminalValues::Unbounded(query) => Some(query),
             TerminalValues::Indicator(_) | TerminalValues::Rewards => None,
         }
     }
@@ -182,7 +182,7 @@ impl TransientPhases {
 /// The query without its bound, and with every state initial.
 fn unbounded_from_all_states(query: &Query) -> Query {
     let states: Vec<u32> = (0..query.graph.state_count() as u32).collect();
-    let graph: Arc<Graph> = Arc::new(query.graph.with_initial(states));
+    let graph = Arc::<Graph>::new(query.graph.with_initial(states));
     Query::new(&graph, query.measure.clone(), query.direction)
 }
 

@@ -203,7 +203,7 @@ pub struct Partition {
 impl Partition {
     /// The library's options. A slice is always made, since the user may ask for the picture afterwards.
     pub fn options(&self) -> Result<PartitionOptions, Failure> {
-        let mut slice: Vec<Text> = Vec::new();
+        let mut slice = Vec::<Text>::new();
         for source in &self.slice {
             slice.push(source.read(Setting::Slice)?);
         }

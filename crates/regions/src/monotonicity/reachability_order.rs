@@ -78,7 +78,7 @@ impl<'a> OrderSearch<'a> {
 
     /// Tries to prove all of `pairs`, and returns whether that succeeded.
     pub fn proves(&mut self, pairs: &[Pair]) -> bool {
-        let mut worklist: Vec<AssumptionId> = Vec::new();
+        let mut worklist = Vec::<AssumptionId>::new();
         let Some(goals) = self.assume(pairs, &mut worklist) else {
             return false;
         };

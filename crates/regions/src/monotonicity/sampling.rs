@@ -39,7 +39,7 @@ impl ObservedSlopes {
         let tape = Tape::new(&problem.model.functions);
         let evaluator = Evaluator::new(query, &problem.model.functions, budget)?;
         let mut workspace = Workspace::default();
-        let mut weights: Vec<f64> = Vec::new();
+        let mut weights = Vec::<f64>::new();
 
         let unseen = Steepest {
             sample: None,
@@ -120,7 +120,7 @@ fn draw_valuation(
 ) -> Option<Vec<Rational>> {
     let Problem { domain, model, .. } = problem;
 
-    let mut valuation: Vec<Rational> = Vec::new();
+    let mut valuation = Vec::<Rational>::new();
     for range in &domain.ranges {
         let share: f64 = draw_share(attempt, random).clamp(SAMPLE_MARGIN, 1.0 - SAMPLE_MARGIN);
         let share: Rational = round_significant(&from_f64_shortest(share)?, SAMPLE_DIGITS, None);

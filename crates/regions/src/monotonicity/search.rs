@@ -17,10 +17,10 @@
 use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Interval, Rational, Side, Stop};
-use parasyn_problem::domain::points;
 use parasyn_problem::proof::{
     BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Pair, Split,
 };
+use parasyn_problem::region::domain::points;
 use parasyn_problem::{Problem, Query};
 use parasyn_solver::LiftedSolver;
 use tracing::{debug, info};
@@ -282,7 +282,7 @@ impl MonotonicitySearch<'_> {
         }
         self.work += order.pair_count();
 
-        let mut unproven: Vec<Conjecture> = Vec::new();
+        let mut unproven = Vec::<Conjecture>::new();
         self.conjectures.retain(|&conjecture| {
             let status: Status = statuses[conjecture.parameter][conjecture.side as usize];
             if status == Status::Unproven {

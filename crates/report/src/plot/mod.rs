@@ -112,7 +112,7 @@ fn png(drawing: &impl Drawing) -> Result<Vec<u8>, DrawError> {
         BitMapBackend::with_buffer(&mut pixels, (WIDTH, HEIGHT)),
     )?;
 
-    let mut file: Vec<u8> = Vec::new();
+    let mut file = Vec::<u8>::new();
     let mut encoder = png::Encoder::new(&mut file, WIDTH, HEIGHT);
     encoder.set_color(png::ColorType::Rgb);
     encoder.write_header()?.write_image_data(&pixels)?;

@@ -54,9 +54,9 @@ impl Drawing for Grid<'_> {
 
 /// One series for each property that has a finite value somewhere.
 fn drawable_series<'a>(grid: &Grid<'a>) -> Vec<Series<'a>> {
-    let mut all_series: Vec<Series<'a>> = Vec::new();
+    let mut all_series = Vec::<Series<'a>>::new();
     for (column, title) in grid.property_titles().into_iter().enumerate() {
-        let mut points: Vec<Point> = Vec::new();
+        let mut points = Vec::<Point>::new();
         for row in &grid.rows {
             if let Some(value) = row.results.get(column).and_then(drawable_value) {
                 points.push(Point {

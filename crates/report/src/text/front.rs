@@ -61,7 +61,7 @@ fn combinations_line(Combinations { total, covered, .. }: Combinations) -> Strin
 
 /// The header, then for each point its valuation and the values of its objectives.
 fn table(front: &Front, shows_parameters: bool) -> Vec<Vec<String>> {
-    let mut header: Vec<String> = Vec::new();
+    let mut header = Vec::<String>::new();
     if shows_parameters {
         header.extend_from_slice(&front.model.parameters);
     }
@@ -71,7 +71,7 @@ fn table(front: &Front, shows_parameters: bool) -> Vec<Vec<String>> {
 
     let mut rows: Vec<Vec<String>> = vec![header];
     for point in &front.points {
-        let mut row: Vec<String> = Vec::new();
+        let mut row = Vec::<String>::new();
         if shows_parameters {
             row.extend(point.valuation.iter().map(|(_, value)| value.to_string()));
         }

@@ -262,7 +262,7 @@ fn change(change: &Change) -> String {
 
 /// Names a successor by the variables in which it differs from the state.
 fn changed_variables(state: &Valuation, successor: &Valuation) -> String {
-    let mut changed: Vec<String> = Vec::new();
+    let mut changed = Vec::<String>::new();
     for ((name, new), (_, old)) in successor.iter().zip(state.iter()) {
         if new != old {
             changed.push(format!("{name}={new}"));

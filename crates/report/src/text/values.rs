@@ -21,7 +21,7 @@ pub enum Definitions {
 
 /// The model's size and the names that it defines.
 pub fn info(info: &Info) -> String {
-    let mut rewards: Vec<String> = Vec::new();
+    let mut rewards = Vec::<String>::new();
     for (number, name) in (1..).zip(&info.rewards) {
         rewards.push(if name.is_empty() {
             format!("{number} (unnamed)")

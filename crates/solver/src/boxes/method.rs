@@ -33,7 +33,7 @@ pub struct BoxNotes {
     /// so close together that the box should be split without a new solve.
     pub variations: Option<Vec<f64>>,
     /// A point of the box whose value seems to lie beyond the threshold.
-    pub contrary: Option<Vec<Rational>>,
+    pub counterexample: Option<Vec<Rational>>,
     /// The work that was done beyond one parameter lifting, in units of one such lifting.
     pub extra_work: usize,
 }

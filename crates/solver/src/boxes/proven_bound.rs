@@ -29,7 +29,7 @@ impl ProvenBound {
         bounds: Vec<CappedBound>,
     ) -> Option<Arc<ProvenBound>> {
         let monomials = Arc::new(Monomials::new(proof.axes.len(), proof.degree)?);
-        let mut polynomials: Vec<Option<BoxPolynomial>> = Vec::with_capacity(bounds.len());
+        let mut polynomials = Vec::<Option<BoxPolynomial>>::with_capacity(bounds.len());
         for bound in bounds {
             polynomials.push(Some(match bound.curve {
                 Some(polynomial) => polynomial,
@@ -46,7 +46,7 @@ impl ProvenBound {
     /// Branch and bound may look at `max_parts` parts of the box to show that.
     pub fn decide(&self, task: &BoxTask<'_>, max_parts: usize) -> Option<BoxBound> {
         let part: Offsets = self.offsets_of(task.ranges);
-        let mut values: Vec<f64> = Vec::with_capacity(self.polynomials.len());
+        let mut values = Vec::<f64>::with_capacity(self.polynomials.len());
         for polynomial in &self.polynomials {
             values.push(match polynomial {
                 Some(polynomial) => {

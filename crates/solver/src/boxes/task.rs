@@ -1,7 +1,7 @@
 //! The question about one box of valuations, and the answer to it.
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::proof::{BoxProof, Starts};
+use parasyn_problem::proof::{BoxProof, InitialStates};
 
 use crate::settings::box_task::THRESHOLD_MARGIN;
 
@@ -15,7 +15,7 @@ pub struct BoxTask<'a> {
     /// The number that the value is compared with.
     pub threshold: f64,
     /// Whether the bound must hold in every initial state, or in one.
-    pub starts: Starts,
+    pub starts: InitialStates,
     /// The factor by which the undecided volume of a partition still has to shrink. It is infinite
     /// if no volume may stay undecided.
     pub refinement: f64,

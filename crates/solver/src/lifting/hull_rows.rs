@@ -10,8 +10,8 @@ use std::ops::Range;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Equations;
+use parasyn_problem::lifting::subdivision::Averaging;
 use parasyn_problem::lifting::{Hull, Lifting};
-use parasyn_problem::subdivision::Averaging;
 
 use super::interval_rows::{IntervalEdge, distribute};
 use crate::policy::Rows;

@@ -20,7 +20,7 @@ use parasyn_model::{Budget, FunctionTable, Interval, Side, Tape};
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::{BoxProof, FeedbackValues};
 use parasyn_problem::qualitative::Termination;
-use parasyn_problem::support::{Support, SupportTest};
+use parasyn_problem::qualitative::support::{Support, SupportTest};
 use parasyn_problem::{Domain, Qualitative, Query};
 
 use super::cache::SupportCache;
@@ -35,7 +35,7 @@ use crate::settings::SMALL_SCC;
 use crate::settings::lifting::{
     HULL_ROUNDING_FACTOR, INFLATION, NEGLIGIBLY_NEGATIVE, SWEEP_INFLATION,
 };
-use crate::system::{EquationSystem, Reduction, ZeroRewardComponents};
+use crate::system::{EquationSystem, NodeMerging, ZeroRewardComponents};
 
 /// Bounds one query over boxes by parameter lifting.
 pub struct LiftedSolver<'a> {
@@ -176,7 +176,7 @@ impl<'a> LiftedSolver<'a> {
         side: Side,
     ) -> Result<LiftedBound, Failure> {
         let centre: Vec<f64> = ranges.iter().map(|range| to_f64(&range.middle())).collect();
-        let mut weights: Vec<f64> = Vec::new();
+        let mut weights = Vec::<f64>::new();
         Tape::new(self.table).evaluate(&centre, &mut weights);
         let components = zero_reward_components(
             system,
@@ -243,7 +243,7 @@ impl<'a> LiftedSolver<'a> {
     ) -> LiftedSystem {
         let qualitative: Qualitative = self.supports.qualitative(&self.query, support, side);
         // An end component falls apart where one of its transitions vanishes.
-        let reduction = Reduction {
+        let reduction = NodeMerging {
             collapse: support.is_constant,
             reused: components.is_none(),
             keep_decisions: false,
@@ -261,7 +261,7 @@ impl<'a> LiftedSolver<'a> {
         LiftedSystem {
             inflation: INFLATION.max(HULL_ROUNDING_FACTOR * least_inflation(&system.equations)),
             system,
-            region_hull: lifting.seed(&Nearest),
+            region_hull: lifting.region_hull(&Nearest),
             lifting,
             termination: Side::BOTH.map(|side| qualitative.termination(side)),
         }

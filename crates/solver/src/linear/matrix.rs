@@ -147,9 +147,9 @@ impl Matrix {
     fn off_diagonal(&self) -> CsMatI<f64, u32> {
         let entry_count: usize = self.lower.values.len() + self.upper.values.len();
         let mut starts: Vec<u32> = vec![0];
-        let mut columns: Vec<u32> = Vec::with_capacity(entry_count);
-        let mut values: Vec<f64> = Vec::with_capacity(entry_count);
-        let mut entries: Vec<(usize, f64)> = Vec::new();
+        let mut columns = Vec::<u32>::with_capacity(entry_count);
+        let mut values = Vec::<f64>::with_capacity(entry_count);
+        let mut entries = Vec::<(usize, f64)>::new();
         for (row, pivot) in self.pivots.iter().enumerate() {
             // sprs needs the columns of a row to be sorted and distinct.
             entries.extend(self.lower.row(row).chain(self.upper.row(row)));

@@ -81,7 +81,7 @@ impl EliminationOrder {
         let mut queue: Queue = (0..size as u32)
             .map(|node| Reverse((graph.cost(node), node)))
             .collect();
-        let mut node_at: Vec<u32> = Vec::with_capacity(size);
+        let mut node_at = Vec::<u32>::with_capacity(size);
         let mut work: usize = 0;
 
         while let Some(Reverse((cost, node))) = queue.pop() {

@@ -19,7 +19,7 @@ pub fn is_thin<I: Iterator<Item = usize>>(size: usize, successors: impl Fn(usize
     // The sum, over the nodes that were seen, of the size of the node's layer.
     let mut total_width: usize = 0;
     while !layer.is_empty() {
-        let mut next_layer: Vec<usize> = Vec::new();
+        let mut next_layer = Vec::<usize>::new();
         for next in layer.into_iter().flat_map(&successors) {
             if !is_seen[next] {
                 is_seen[next] = true;

@@ -14,7 +14,7 @@ use crate::linear::{Matrix, bicgstab, is_thin};
 use crate::settings::bias::MAX_ROUNDS;
 
 /// A bottom SCC of a Markov chain, at one valuation.
-pub struct ClosedClass<'a> {
+pub struct BottomScc<'a> {
     /// The whole chain.
     pub graph: &'a Graph,
     /// The states of the bottom SCC.
@@ -27,7 +27,7 @@ pub struct ClosedClass<'a> {
     pub weights: &'a [f64],
 }
 
-impl ClosedClass<'_> {
+impl BottomScc<'_> {
     /// A bias for each member, none of them negative, under which the local gains differ by about
     /// the share `precision`. `None` if the SCC is thin, so that elimination is the better method.
     pub fn bias(&self, precision: f64, budget: &Budget) -> Result<Option<Vec<f64>>, Stop> {

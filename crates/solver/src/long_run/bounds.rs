@@ -21,8 +21,8 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, Stop};
-use parasyn_problem::long_run::Classes;
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
@@ -95,7 +95,7 @@ impl<'a> GainBounds<'a> {
         side: Side,
         shape: Shape<'_>,
     ) -> Result<ModelBounds, Failure> {
-        let classes: Arc<Classes> = self.long_run.classes(ranges);
+        let classes: Arc<EndComponents> = self.long_run.classes(ranges);
         let components: Arc<Vec<EndComponent>> = self.components_of(&classes)?;
         let mut search = BiasSearch {
             long_run: &self.long_run,
@@ -148,7 +148,7 @@ impl<'a> GainBounds<'a> {
         })
     }
 
-    fn components_of(&self, classes: &Arc<Classes>) -> Result<Arc<Vec<EndComponent>>, Stop> {
+    fn components_of(&self, classes: &Arc<EndComponents>) -> Result<Arc<Vec<EndComponent>>, Stop> {
         let key: usize = Arc::as_ptr(classes).addr();
         let mut cache = self
             .components

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use parasyn_model::{Budget, FunctionId, Graph, Stop};
 use parasyn_problem::Equations;
-use parasyn_problem::long_run::Classes;
+use parasyn_problem::reduction::long_run::EndComponents;
 
 use crate::linear::{EliminationOrder, FillIn, LinearMethod, Pattern, is_thin};
 
@@ -48,7 +48,7 @@ impl EndComponent {
     /// All maximal end components of a graph, in the order of `classes`.
     pub fn all_of(
         graph: &Graph,
-        classes: &Classes,
+        classes: &EndComponents,
         budget: &Budget,
     ) -> Result<Vec<EndComponent>, Stop> {
         let mut member_of_state: Vec<u32> = vec![0; graph.state_count()];
@@ -58,7 +58,7 @@ impl EndComponent {
             }
         }
 
-        let mut components: Vec<EndComponent> = Vec::with_capacity(classes.members.len());
+        let mut components = Vec::<EndComponent>::with_capacity(classes.members.len());
         for index in 0..classes.members.len() {
             let mut component =
                 EndComponent::without_order(graph, classes, index, &member_of_state);
@@ -71,15 +71,15 @@ impl EndComponent {
     /// The component with this index in `classes`.
     fn without_order(
         graph: &Graph,
-        classes: &Classes,
+        classes: &EndComponents,
         index: usize,
         member_of_state: &[u32],
     ) -> EndComponent {
         let states: &[u32] = &classes.members[index];
         let mut equations = Equations::default();
-        let mut choices: Vec<u32> = Vec::new();
-        let mut transitions: Vec<u32> = Vec::new();
-        let mut sources: Vec<EdgeSource> = Vec::new();
+        let mut choices = Vec::<u32>::new();
+        let mut transitions = Vec::<u32>::new();
+        let mut sources = Vec::<EdgeSource>::new();
 
         for (&state, member) in states.iter().zip(0..) {
             for choice in graph
@@ -89,7 +89,8 @@ impl EndComponent {
                 for transition in graph.transitions(choice..choice + 1) {
                     // A transition out of the component has probability 0, since its choice stays.
                     let successor: u32 = graph.targets()[transition];
-                    if successor != state && classes.home(successor as usize) == Some(index) {
+                    if successor != state && classes.component_of(successor as usize) == Some(index)
+                    {
                         equations.push_edge(
                             FIRST as u32 + member_of_state[successor as usize],
                             FunctionId::ONE,

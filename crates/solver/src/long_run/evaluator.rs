@@ -14,7 +14,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
-use parasyn_problem::long_run::Classes;
+use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::{Average, Query};
 use rustc_hash::FxHashMap;
 
@@ -124,7 +124,7 @@ impl GainEvaluator {
         // The game maximises, so a minimum is found with negated rewards.
         let sign: f64 = self.query.direction.side().sign();
         let mut rate_ranges: Vec<[f64; 2]> = vec![[0.0; 2]; component.transitions.len()];
-        let mut rewards: Vec<f64> = Vec::with_capacity(component.choices.len());
+        let mut rewards = Vec::<f64>::with_capacity(component.choices.len());
         for (member, &state) in component.states.iter().enumerate() {
             let factors: TimeFactors = self.time_factors(state);
             for row in component.rows(member) {
@@ -272,7 +272,7 @@ impl GainEvaluator {
         }
 
         let positive: Vec<bool> = weights.iter().map(|&weight| weight > 0.0).collect();
-        let classes = Classes::new(&self.query.graph, &positive);
+        let classes = EndComponents::new(&self.query.graph, &positive);
         let decomposition = Arc::new(Decomposition {
             entry: (classes.members.len() > 1).then(|| self.entry_evaluator(&classes)),
             components: EndComponent::all_of(&self.query.graph, &classes, &self.budget)?,
@@ -285,13 +285,13 @@ impl GainEvaluator {
         Ok(decomposition)
     }
 
-    fn entry_evaluator(&self, classes: &Classes) -> BellmanEvaluator {
+    fn entry_evaluator(&self, classes: &EndComponents) -> BellmanEvaluator {
         // Each gain is a parameter that no model has, so its function follows all of the table's.
         let mut table: FunctionTable = self.table.clone();
         let gains: Vec<FunctionId> = (0..classes.members.len())
             .map(|index| table.parameter(u32::MAX as usize - index))
             .collect();
-        let query: Query = classes.entry(&self.query, &gains, self.query.graph.initial());
+        let query: Query = classes.stopping_query(&self.query, &gains, self.query.graph.initial());
         BellmanEvaluator::for_values(query, &table, &self.budget)
     }
 }

@@ -19,6 +19,6 @@ mod policy_iteration;
 mod stationary;
 mod unichain;
 
-pub use bias::ClosedClass;
+pub use bias::BottomScc;
 pub use bounds::GainBounds;
 pub use evaluator::{GainEvaluator, GainWorkspace};

@@ -20,14 +20,14 @@ use super::solver::Solver;
 use crate::failure::Failure;
 use crate::settings::MAX_CACHED_SYSTEMS;
 use crate::settings::evaluator::NEAR_ONE;
-use crate::system::{EquationSystem, Reduction, are_well_defined, vanishing_functions};
+use crate::system::{EquationSystem, NodeMerging, are_well_defined, vanishing_functions};
 
 /// The part of an evaluation that threads share.
 #[derive(Debug)]
 pub struct BellmanEvaluator {
     /// The query, which has no time bound and is no long-run average.
     pub query: Query,
-    reduction: Reduction,
+    reduction: NodeMerging,
     /// The functions that must not be negative, and whose being 0 changes the equations.
     structural_functions: Vec<FunctionId>,
     /// The systems so far, keyed by those of the structural functions that are 0.
@@ -59,7 +59,7 @@ struct Solution {
 
 /// The value of a query at one valuation.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Reading {
+pub struct Evaluation {
     /// The probability or the expected reward.
     pub value: f64,
     /// One minus the value, accurate even where a probability is next to 1.
@@ -69,7 +69,7 @@ pub struct Reading {
 impl BellmanEvaluator {
     /// For a query of which only values and derivatives are wanted, so states may be merged freely.
     pub fn for_values(query: Query, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
-        let reduction = Reduction {
+        let reduction = NodeMerging {
             collapse: true,
             reused: true,
             keep_decisions: false,
@@ -81,7 +81,7 @@ impl BellmanEvaluator {
     pub fn new(
         query: Query,
         table: &FunctionTable,
-        reduction: Reduction,
+        reduction: NodeMerging,
         budget: &Budget,
     ) -> BellmanEvaluator {
         let mut structural_functions: Vec<FunctionId> = table.distinct(query.graph.functions());
@@ -105,10 +105,10 @@ impl BellmanEvaluator {
         weights: &[f64],
         worst: Side,
         tolerance: f64,
-    ) -> Result<Reading, Failure> {
+    ) -> Result<Evaluation, Failure> {
         let budget: &Budget = workspace.budget.as_ref().unwrap_or(&self.budget);
         let solution: &mut Solution = self.prepare(&mut workspace.last, weights, tolerance)?;
-        let reading: Reading = self.solve(solution, weights, worst, budget)?;
+        let reading: Evaluation = self.solve(solution, weights, worst, budget)?;
 
         let solved_for: f64 = if solution.is_complemented {
             reading.complement
@@ -180,7 +180,7 @@ impl BellmanEvaluator {
         let Some(solution) = &workspace.last else {
             return Ok(());
         };
-        let mut seeds: Vec<Seed> = Vec::new();
+        let mut seeds = Vec::<Seed>::new();
         for (&state, &share) in self.query.graph.initial().iter().zip(shares) {
             if let Some(node) = solution.system.node_of(state as usize) {
                 seeds.push(Seed { node, share });
@@ -257,7 +257,7 @@ impl BellmanEvaluator {
         weights: &[f64],
         worst: Side,
         budget: &Budget,
-    ) -> Result<Reading, Failure> {
+    ) -> Result<Evaluation, Failure> {
         let options: SolveOptions<'_> = self.options(solution, budget);
         let system: &EquationSystem = &solution.system;
         let mut rows = PointRows {
@@ -298,12 +298,12 @@ impl BellmanEvaluator {
         }
 
         if solution.is_complemented {
-            Ok(Reading {
+            Ok(Evaluation {
                 value: rest,
                 complement: solved_for,
             })
         } else {
-            Ok(Reading {
+            Ok(Evaluation {
                 value: solved_for,
                 complement: rest,
             })
@@ -419,7 +419,7 @@ mod tests {
     use crate::testing::WALK;
 
     /// The readings of the walk at these points, with one workspace.
-    fn readings<const N: usize>(points: [f64; N]) -> [Result<Reading, Failure>; N] {
+    fn readings<const N: usize>(points: [f64; N]) -> [Result<Evaluation, Failure>; N] {
         let problem = problem(WALK, "P>=0 [F s=4]", "");
         let table = &problem.model.functions;
         let evaluator =

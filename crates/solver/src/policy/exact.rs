@@ -227,7 +227,7 @@ mod tests {
         let problem = problem(parasyn_fixtures::WAIT_OR_TOSS, "Pmax>=0 [F s=1]", "");
         let system = system(
             &problem,
-            crate::Reduction {
+            crate::NodeMerging {
                 collapse: false,
                 ..COLLAPSING
             },

@@ -65,7 +65,7 @@ impl<R: Rows> SccTask<'_, R> {
 
     /// Switches rows, and returns the largest relative improvement if there was one.
     fn improve_scheduler(&mut self, options: SolveOptions<'_>) -> Option<f64> {
-        let mut switched: Vec<usize> = Vec::new();
+        let mut switched = Vec::<usize>::new();
         let mut largest: f64 = 0.0;
         for node in self.nodes.clone() {
             if self.system.equations.rows(node).len() <= 1 {

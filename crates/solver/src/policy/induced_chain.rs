@@ -331,12 +331,12 @@ mod tests {
     use parasyn_fixtures::{WAIT_OR_TOSS, problem};
 
     use super::*;
-    use crate::Reduction;
+    use crate::NodeMerging;
     use crate::testing::{COLLAPSING, system};
 
     #[test]
     fn only_a_policy_that_never_leaves_is_reset() {
-        let uncollapsed = Reduction {
+        let uncollapsed = NodeMerging {
             collapse: false,
             ..COLLAPSING
         };

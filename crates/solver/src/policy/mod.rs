@@ -21,7 +21,7 @@ mod scc_task;
 mod solver;
 mod zero_reward;
 
-pub use evaluator::{BellmanEvaluator, BellmanWorkspace, Reading};
+pub use evaluator::{BellmanEvaluator, BellmanWorkspace, Evaluation};
 pub use exact::chain_values;
 pub use options::{SolveOptions, least_inflation};
 pub use proofs::ProofSolver;

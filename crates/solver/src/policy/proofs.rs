@@ -17,10 +17,10 @@ use super::solver::Solver;
 use super::zero_reward::{solve_accurately, zero_reward_components};
 use crate::failure::{Failure, Unsolved};
 use crate::settings::proofs::{CLOSE_BOUND_SHARE, MAX_EXACT_WIDE_SCC, NEARLY_OPTIMAL};
-use crate::system::{EquationSystem, Reduction};
+use crate::system::{EquationSystem, NodeMerging};
 
 /// For a system that is solved only a few times.
-const SOLVED_ONCE: Reduction = Reduction {
+const SOLVED_ONCE: NodeMerging = NodeMerging {
     collapse: true,
     reused: false,
     keep_decisions: false,

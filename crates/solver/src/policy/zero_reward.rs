@@ -57,7 +57,7 @@ pub fn zero_reward_components(
 
     // A lower bound on a maximum needs only one row of each state, as does an upper bound on a
     // minimum. Each member keeps its best row, and the component's value must suit all of those.
-    let mut omitted_choices: FxHashSet<u32> = FxHashSet::default();
+    let mut omitted_choices = FxHashSet::<u32>::default();
     if side != system.direction.side() {
         for node in Equations::FIRST_NODE..system.equations.node_count() {
             for row in system.equations.rows(node) {

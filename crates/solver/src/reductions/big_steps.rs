@@ -12,7 +12,7 @@
 use std::collections::VecDeque;
 
 use parasyn_model::{Budget, FunctionId, Stop};
-use parasyn_problem::rewriting::{Rewrite, Rewriter, Row, shape_of};
+use parasyn_problem::reduction::rewriting::{Rewrite, Rewriter, Row, shape_of};
 use parasyn_problem::{Problem, PropertyClass, Query};
 
 use super::cycles::is_mostly_acyclic;
@@ -140,7 +140,7 @@ impl Planner<'_, '_> {
 
     fn take(&mut self, step: Rewrite) -> Result<(), Stop> {
         self.budget.check_now_and_then(self.steps.len())?;
-        if self.rewriter.apply(&step).is_none() {
+        if self.rewriter.apply(&step).is_err() {
             return Err(Stop::TooLarge("a rewritten function is too large".into()));
         }
         self.steps.push(step);
@@ -221,7 +221,7 @@ impl Planner<'_, '_> {
     /// Goes through the states breadth first, and mixes the successors of each while edges are
     /// spare.
     fn mix_all(&mut self, mut spare_edges: usize) -> Result<(), Stop> {
-        let mut is_queued: Vec<bool> = Vec::new();
+        let mut is_queued = Vec::<bool>::new();
         let mut queue: VecDeque<u32> = self.rewriter.initial().iter().copied().collect();
         while let Some(state) = queue.pop_front() {
             for choice in 0..self.rewriter.rows(state).len() {
@@ -271,7 +271,7 @@ impl Planner<'_, '_> {
     /// have the same degrees. Each set is sorted.
     fn mixable_sets(&mut self, state: u32, choice: usize) -> Vec<Vec<u32>> {
         self.degrees.update(self.rewriter.table);
-        let mut keyed: Vec<(MixingKey, u32)> = Vec::new();
+        let mut keyed = Vec::<(MixingKey, u32)>::new();
         for (successor, probability) in self.rewriter.rows(state)[choice].edges.clone() {
             let [row] = self.rewriter.rows(successor) else {
                 continue;

@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use parasyn_model::Graph;
 use parasyn_model::graph::components_of;
-use parasyn_problem::{Problem, Standing};
+use parasyn_problem::{Problem, StateLabel};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::modular::{combine, function_hashes, residue};
@@ -31,16 +31,16 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
 
     // Where all queries are settled, a state's transitions do not matter, and its label is enough.
     let state_count: usize = graph.state_count();
-    let standings: Vec<Vec<Standing>> = problem.standings();
+    let state_labels: Vec<Vec<StateLabel>> = problem.state_labels();
     let is_unsettled: Vec<bool> = (0..state_count)
         .map(|state| {
-            standings
+            state_labels
                 .iter()
-                .any(|query| matches!(query[state], Standing::Open(_)))
+                .any(|query| matches!(query[state], StateLabel::Maybe(_)))
         })
         .collect();
 
-    let mut refiner = Refiner::new(problem, &standings, max_work);
+    let mut refiner = Refiner::new(problem, &state_labels, max_work);
     components_of(
         state_count,
         (0..state_count).filter(|&state| is_unsettled[state]),
@@ -59,14 +59,14 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
     } else {
         LEAST_SAVING
     };
-    let is_worthwhile: bool = class_count * least_saving <= state_count;
+    let next_step_is_parallel: bool = class_count * least_saving <= state_count;
     tracing::debug!(
         state_count,
         class_count,
-        is_worthwhile,
+        next_step_is_parallel,
         "looked for a bisimulation"
     );
-    is_worthwhile.then_some(classes)
+    next_step_is_parallel.then_some(classes)
 }
 
 /// The signatures so far.
@@ -89,12 +89,12 @@ struct Refiner<'a> {
 }
 
 impl<'a> Refiner<'a> {
-    /// `standings` says what each query makes of each state.
-    fn new(problem: &'a Problem, standings: &[Vec<Standing>], max_work: usize) -> Refiner<'a> {
+    /// `state_labels` says what each query makes of each state.
+    fn new(problem: &'a Problem, state_labels: &[Vec<StateLabel>], max_work: usize) -> Refiner<'a> {
         let graph: &Graph = &problem.model.graph;
         let labels: Vec<u64> = (0..graph.state_count())
             .map(|state| {
-                standings
+                state_labels
                     .iter()
                     .map(|query| FxBuildHasher.hash_one(query[state]))
                     .fold(0, combine)
@@ -186,8 +186,8 @@ impl<'a> Refiner<'a> {
         let work_per_test: usize = ROUNDS_PER_TEST * transition_count;
         let max_tests: usize =
             (self.remaining_work / work_per_test).min(MAX_ROUNDS / ROUNDS_PER_TEST);
-        let mut latest: Vec<u64> = Vec::new();
-        let mut distinct: FxHashSet<u64> = FxHashSet::default();
+        let mut latest = Vec::<u64>::new();
+        let mut distinct = FxHashSet::<u64>::default();
 
         for _ in 0..max_tests {
             self.remaining_work -= work_per_test;
@@ -248,8 +248,8 @@ fn transitions_of(graph: &Graph, state: usize) -> Range<usize> {
 
 /// Replaces each signature by a number, in the order of their first occurrence.
 fn numbered(signatures: &[u64]) -> Vec<u32> {
-    let mut numbers: FxHashMap<u64, u32> = FxHashMap::default();
-    let mut classes: Vec<u32> = Vec::with_capacity(signatures.len());
+    let mut numbers = FxHashMap::<u64, u32>::default();
+    let mut classes = Vec::<u32>::with_capacity(signatures.len());
     for &signature in signatures {
         let next_number = numbers.len() as u32;
         classes.push(*numbers.entry(signature).or_insert(next_number));

@@ -100,7 +100,7 @@ impl DegreeTable {
                 Some(Degrees::of_sum(terms?))
             }
             Node::Product(factors) => {
-                let mut powers: Vec<Degrees> = Vec::with_capacity(factors.len());
+                let mut powers = Vec::<Degrees>::with_capacity(factors.len());
                 for &(factor, exponent) in factors.iter() {
                     // A negative exponent is a division.
                     powers.push(self.of(factor)?.power(u32::try_from(exponent).ok()?));

@@ -14,7 +14,7 @@ const PRIME: u64 = (1 << 61) - 1;
 /// The hash of each function in a table.
 pub fn function_hashes(table: &FunctionTable) -> Vec<u64> {
     let mut residues = Residues::default();
-    let mut hashes: Vec<u64> = Vec::with_capacity(table.count());
+    let mut hashes = Vec::<u64>::with_capacity(table.count());
     for function in table.ids() {
         let hash: u64 = match table.node(function) {
             Node::Constant(value) => residues.of(value),

@@ -11,7 +11,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::HashTable;
-use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Direction, FunctionId};
 use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -23,7 +23,7 @@ use crate::settings::builder::{FEW_FEEDBACK_NODES, MAX_EDGES_TO_TRY_ORDERING};
 
 /// Which states may share a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reduction {
+pub struct NodeMerging {
     /// Make each end component without reward one node, so that every policy leaves it.
     pub collapse: bool,
     /// The system will be solved often. So it is worth the time to merge equal equations, and to
@@ -49,7 +49,7 @@ impl EquationSystem {
         query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
-        reduction: Reduction,
+        reduction: NodeMerging,
     ) -> EquationSystem {
         EquationSystem::with_components(query, qualitative, roots, reduction, None)
     }
@@ -60,15 +60,15 @@ impl EquationSystem {
         query: &Query,
         qualitative: &Qualitative,
         roots: &[u32],
-        reduction: Reduction,
+        reduction: NodeMerging,
         components: Option<&ZeroRewardComponents>,
     ) -> EquationSystem {
         let direction: Direction = match components {
             Some(components) => components.direction,
             None => query.direction,
         };
-        let node_of_state: Vec<u32> = qualitative.status.iter().map(initial_node).collect();
-        let search: Search<'_> = qualitative.search(query);
+        let node_of_state: Vec<u32> = qualitative.classes.iter().map(initial_node).collect();
+        let search: PositiveGraph<'_> = qualitative.search(query);
         let mut builder = Builder {
             query,
             qualitative,
@@ -83,7 +83,7 @@ impl EquationSystem {
         strongly_connected_components(
             search,
             roots.iter().map(|&root| root as usize),
-            |state| qualitative.is_open(state),
+            |state| qualitative.is_maybe(state),
             |states| builder.add(states),
         );
 
@@ -120,8 +120,8 @@ struct Builder<'a> {
     query: &'a Query,
     qualitative: &'a Qualitative,
     /// The query's graph, without the transitions of probability 0.
-    search: Search<'a>,
-    reduction: Reduction,
+    search: PositiveGraph<'a>,
+    reduction: NodeMerging,
     components: Option<&'a ZeroRewardComponents>,
     system: EquationSystem,
     feedback_states: Vec<u32>,
@@ -255,7 +255,7 @@ impl Builder<'_> {
                 .map(<[u32]>::to_vec)
                 .collect();
         }
-        if self.reduction.collapse && self.qualitative.may_linger {
+        if self.reduction.collapse && self.qualitative.may_have_end_components {
             return maximal_end_components(self.search, states, |choice| {
                 self.qualitative.is_free(self.query, choice)
             });
@@ -266,7 +266,7 @@ impl Builder<'_> {
     /// Numbers the nodes of an SCC, and returns the states of each. A state with a certain
     /// successor gets no node here.
     fn assign_nodes<'s>(&mut self, states: &'s [u32], collapsed: &'s [Vec<u32>]) -> Vec<Group<'s>> {
-        let mut set_of_state: FxHashMap<u32, &[u32]> = FxHashMap::default();
+        let mut set_of_state = FxHashMap::<u32, &[u32]>::default();
         for set in collapsed {
             for &state in set {
                 set_of_state.insert(state, set);
@@ -274,7 +274,7 @@ impl Builder<'_> {
         }
 
         let first: usize = self.system.equations.node_count();
-        let mut groups: Vec<Group<'s>> = Vec::new();
+        let mut groups = Vec::<Group<'s>>::new();
         for state in states {
             if self.system.node_of_state[*state as usize] != UNSET {
                 continue;
@@ -310,7 +310,7 @@ impl Builder<'_> {
 
     /// Gives each state that has no node yet the node at the end of its path of certain steps.
     fn skip_certain_steps(&mut self, states: &[u32]) {
-        let mut path: Vec<usize> = Vec::new();
+        let mut path = Vec::<usize>::new();
         for &start in states {
             let mut state = start as usize;
             while self.system.node_of_state[state] == UNSET {
@@ -372,7 +372,7 @@ impl Builder<'_> {
                 .push(system.equations.rows(node).start as u32);
         }
 
-        let may_stay: bool = self.qualitative.may_linger || self.components.is_some();
+        let may_stay: bool = self.qualitative.may_have_end_components || self.components.is_some();
         if may_stay && system.equations.rows_of(nodes.clone()).len() != nodes.len() {
             choose_proper_rows(&system.equations, nodes, &mut system.proper_policy);
         }
@@ -416,7 +416,7 @@ mod tests {
         let problem = problem(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", "");
         assert_eq!(system(&problem, COLLAPSING).equations.row_count(), 2);
 
-        let uncollapsed = Reduction {
+        let uncollapsed = NodeMerging {
             collapse: false,
             ..COLLAPSING
         };
@@ -430,7 +430,7 @@ mod tests {
         let model = "dtmc const double p; module m s:[0..4]; [] s=0 -> 0.5:(s'=1) + 0.5:(s'=2);
             [] s=1 | s=2 -> p:(s'=3) + 1-p:(s'=4); [] s>2 -> true; endmodule";
         let problem = problem(model, "P>=0 [F s=3]", "");
-        let reused = Reduction {
+        let reused = NodeMerging {
             reused: true,
             ..COLLAPSING
         };

@@ -261,7 +261,7 @@ impl EquationSystem {
     /// All that an elimination order depends on: the edges within the SCC, and the limit on work.
     fn shape_key(&self, nodes: Range<usize>, fill_in: FillIn) -> Vec<u32> {
         const END_OF_NODE: u32 = u32::MAX;
-        let mut key: Vec<u32> = Vec::new();
+        let mut key = Vec::<u32>::new();
         for node in nodes.clone() {
             key.extend(self.inner_successors(node, nodes.start));
             key.push(END_OF_NODE);

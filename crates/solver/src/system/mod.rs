@@ -16,6 +16,6 @@ mod equation_system;
 mod proper_policy;
 mod support;
 
-pub use builder::{Reduction, ZeroRewardComponents};
+pub use builder::{NodeMerging, ZeroRewardComponents};
 pub use equation_system::{EquationSystem, Scc};
 pub use support::{are_well_defined, vanishing_functions};

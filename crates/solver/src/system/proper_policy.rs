@@ -23,7 +23,7 @@ pub fn choose_proper_rows(equations: &Equations, nodes: Range<usize>, policy: &m
     // Targets are counted from the first node of the SCC. One more target stands for the outside.
     let outside: usize = nodes.len();
     let mut heads: Vec<u32> = vec![END; outside + 1];
-    let mut entering: Vec<EnteringRow> = Vec::new();
+    let mut entering = Vec::<EnteringRow>::new();
     for node in nodes.clone() {
         for row in equations.rows(node) {
             for &target in &equations.targets[equations.edges(row)] {

@@ -51,7 +51,7 @@ fn expand_scc(
         .map(|node| centre.totals(node).weight)
         .collect();
     // This holds one column for each monomial of the present degree, with an entry for each node.
-    let mut columns: Vec<f64> = Vec::new();
+    let mut columns = Vec::<f64>::new();
 
     for order in 0..=expander.layout.monomials.degree {
         let monomials: Range<usize> = expander.layout.monomials.of_order(order);

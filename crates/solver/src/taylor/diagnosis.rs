@@ -10,7 +10,7 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
-use parasyn_problem::domain::points;
+use parasyn_problem::region::domain::points;
 use parasyn_problem::taylor::ControlPoints;
 
 use super::system::{Deciding, TaylorSystem};
@@ -44,7 +44,7 @@ pub fn explain(system: &TaylorSystem, task: &BoxTask<'_>, first_miss: Miss, note
         task,
         ranges: task.ranges.to_vec(),
         scores: vec![0.0; task.ranges.len()],
-        contrary: None,
+        counterexample: None,
         liftings: 0,
     };
     let mut miss: Miss = first_miss;
@@ -56,8 +56,8 @@ pub fn explain(system: &TaylorSystem, task: &BoxTask<'_>, first_miss: Miss, note
     }
 
     notes.extra_work += diagnosis.liftings;
-    if diagnosis.contrary.is_some() {
-        notes.contrary = diagnosis.contrary;
+    if diagnosis.counterexample.is_some() {
+        notes.counterexample = diagnosis.counterexample;
     } else if diagnosis.scores.iter().any(|&score| score > 0.0) {
         notes.scores = Some(diagnosis.scores);
     } else {
@@ -74,7 +74,7 @@ struct Diagnosis<'a> {
     /// For each parameter, by how much the bound should fall if it had one value.
     scores: Vec<f64>,
     /// A point whose value lies beyond the threshold.
-    contrary: Option<Vec<Rational>>,
+    counterexample: Option<Vec<Rational>>,
     /// The number of games that were solved.
     liftings: usize,
 }
@@ -133,7 +133,7 @@ impl Diagnosis<'_> {
         self.liftings += 1;
         let unexplained: f64 = match self.lift(&points(&consensus), false) {
             Ok(there) if there.value > self.task.limit() => {
-                self.contrary = Some(consensus);
+                self.counterexample = Some(consensus);
                 return;
             }
             Ok(there) => miss.value - there.value,

@@ -16,7 +16,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, Side};
-use parasyn_problem::proof::{FeedbackValues, Starts, TaylorProof, Truncation};
+use parasyn_problem::proof::{FeedbackValues, InitialStates, TaylorProof, Truncation};
 use parasyn_problem::taylor::{
     BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
 };
@@ -29,7 +29,7 @@ use crate::failure::Failure;
 use crate::lifting::game::{Game, Moves, Rules};
 use crate::linear::LinearMethod;
 use crate::settings::taylor_system::{ITERATION_NOISE, POLYNOMIAL_MISMATCH, REWARD_CUT_OFF};
-use crate::system::{EquationSystem, Reduction};
+use crate::system::{EquationSystem, NodeMerging};
 
 /// All that the boxes with one support have in common.
 pub struct TaylorSystem {
@@ -86,7 +86,7 @@ impl TaylorSystem {
         budget: &Budget,
     ) -> Result<TaylorSystem, Failure> {
         // An end component falls apart where one of its transitions vanishes.
-        let reduction = Reduction {
+        let reduction = NodeMerging {
             collapse: !may_vanish,
             reused: true,
             keep_decisions: false,
@@ -211,7 +211,7 @@ impl TaylorSystem {
             )?;
         }
         // For each state, a proof stores the coefficients and then the remainder.
-        let mut numbers: Vec<f64> = Vec::new();
+        let mut numbers = Vec::<f64>::new();
         for node in self.proof_nodes() {
             numbers.extend(expander.polynomial(node));
             numbers.push(remainders.values[node]);
@@ -256,8 +256,8 @@ impl TaylorSystem {
     /// The initial state that decides a task, given the signed value of each node.
     pub fn deciding(&self, task: &BoxTask<'_>, value_of: impl Fn(usize) -> f64) -> Deciding {
         let end: Side = match task.starts {
-            Starts::Every => Side::Upper,
-            Starts::Any => Side::Lower,
+            InitialStates::Every => Side::Upper,
+            InitialStates::Any => Side::Lower,
         };
         let infinite: f64 = task.side.sign() * f64::INFINITY;
         self.initial_nodes

@@ -8,7 +8,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, Side};
-use parasyn_problem::support::{Support, SupportTest};
+use parasyn_problem::qualitative::support::{Support, SupportTest};
 use parasyn_problem::taylor::ControlPoints;
 use parasyn_problem::{Domain, Qualitative, Query};
 
@@ -93,7 +93,7 @@ impl<'a> UnboundedMethod<'a> {
 
         if notes.parent_bounds.backs_off() {
             Err(Failure::NoProof)
-        } else if self.follows_borders(&system) || notes.contrary.is_some() {
+        } else if self.follows_borders(&system) || notes.counterexample.is_some() {
             self.by_border_polynomials(&system, task, &points, notes)
         } else {
             by_one_polynomial(&system, task, &points, notes)
@@ -255,7 +255,7 @@ mod tests {
         let (bound, notes) = below(0.2);
         assert!(bound.is_none());
         assert!(notes.is_lifting_in_vain);
-        assert!(notes.contrary.is_some());
+        assert!(notes.counterexample.is_some());
     }
 
     #[test]

@@ -88,7 +88,7 @@ impl Adjoints<'_> {
             .max(1);
 
         // Go forwards as far as the last checkpoint.
-        let mut checkpoints: Vec<Checkpoint> = Vec::new();
+        let mut checkpoints = Vec::<Checkpoint>::new();
         let mut scratch: Vec<f64> = values.clone();
         for index in steps.clone() {
             if (index - steps.start).is_multiple_of(distance) {

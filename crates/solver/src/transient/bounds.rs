@@ -151,7 +151,7 @@ fn least_error(start: f64, degree: usize) -> f64 {
 
 /// The distinct functions that have a negative exponent somewhere in the rates and rewards.
 fn divisors_in(rates: &Rates) -> Vec<FunctionId> {
-    let mut divisors: Vec<FunctionId> = Vec::new();
+    let mut divisors = Vec::<FunctionId>::new();
     for &function in rates.selection.ids() {
         if let Node::Product(factors) = rates.table.node(function) {
             for &(factor, exponent) in factors.iter() {

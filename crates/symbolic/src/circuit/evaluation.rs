@@ -58,7 +58,7 @@ impl Circuit {
         minus: impl Fn(&T, &T) -> T,
     ) -> Option<T> {
         let gates: &[Gate] = &self.gates[..=output as usize];
-        let mut values: Vec<T> = Vec::new();
+        let mut values = Vec::<T>::new();
         for (gate, use_count) in gates.iter().zip(self.use_counts(&[output])) {
             values.push(match gate {
                 _ if use_count == 0 => T::zero(),

@@ -51,7 +51,7 @@ impl Statements {
         };
         let program = Program::new(routine.circuit, &routine.outputs, &spelling);
 
-        let mut parts: Vec<Part> = Vec::new();
+        let mut parts = Vec::<Part>::new();
         let mut body = String::new();
         if program.lines.len() <= LINES_PER_PART {
             body += &tested_assignments(&program.lines);

@@ -117,7 +117,7 @@ fn argument_names(parameters: &[String], routines: &[Routine<'_>]) -> Vec<String
     }
 
     let original_names: BTreeSet<&String> = parameters.iter().collect();
-    let mut names: Vec<String> = Vec::new();
+    let mut names = Vec::<String>::new();
     for parameter in parameters {
         // A changed name must also leave room for a later parameter that really has that name.
         let mut name: String = to_identifier(parameter);

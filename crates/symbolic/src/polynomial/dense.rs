@@ -98,7 +98,7 @@ impl DenseLayout {
         &self,
         polynomial: &IntegerPolynomial,
     ) -> Result<Vec<PlacedTerm<i64>>, Overflow> {
-        let mut words: Vec<PlacedTerm<i64>> = Vec::with_capacity(polynomial.terms.len());
+        let mut words = Vec::<PlacedTerm<i64>>::with_capacity(polynomial.terms.len());
         for term in &polynomial.terms {
             words.push(PlacedTerm {
                 place: self.place_of(&term.monomial),

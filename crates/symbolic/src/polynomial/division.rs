@@ -103,7 +103,7 @@ impl LongDivision<'_> {
             remainder[term.place] = term.coefficient.try_into().ok()?;
         }
 
-        let mut quotient: Vec<Term> = Vec::new();
+        let mut quotient = Vec::<Term>::new();
         while let Some(coefficient) = remainder.pop() {
             if coefficient == 0 {
                 continue;
@@ -127,7 +127,7 @@ impl LongDivision<'_> {
         }
 
         // After a pop, the length of the array is the place of the coefficient that was removed.
-        let mut quotient: Vec<Term> = Vec::new();
+        let mut quotient = Vec::<Term>::new();
         while let Some(coefficient) = remainder.pop() {
             if coefficient.is_zero() {
                 continue;
@@ -152,7 +152,7 @@ impl LongDivision<'_> {
             .map(|term| (term.monomial, term.coefficient.clone()))
             .collect();
 
-        let mut quotient: Vec<Term> = Vec::new();
+        let mut quotient = Vec::<Term>::new();
         while let Some((monomial, coefficient)) = remainder.pop_last() {
             if coefficient.is_zero() {
                 continue;

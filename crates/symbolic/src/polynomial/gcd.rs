@@ -115,7 +115,7 @@ fn primitive_part(polynomial: &IntegerPolynomial) -> Result<IntegerPolynomial, G
 /// digits between `-base/2` and `base/2`, and digit `i` becomes the coefficient of `variable^i`.
 fn from_digits(image: IntegerPolynomial, variable: usize, base: &IBig) -> IntegerPolynomial {
     let half: IBig = base / 2;
-    let mut terms: Vec<Term> = Vec::new();
+    let mut terms = Vec::<Term>::new();
     for term in image.terms {
         let mut monomial: Monomial = term.monomial;
         let mut number: IBig = term.coefficient;

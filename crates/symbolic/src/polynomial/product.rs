@@ -40,7 +40,7 @@ fn product(short: &IntegerPolynomial, long: &IntegerPolynomial) -> IntegerPolyno
     };
 
     // The highest place holds the leading term.
-    let mut terms: Vec<Term> = Vec::new();
+    let mut terms = Vec::<Term>::new();
     for (place, coefficient) in coefficients.into_iter().enumerate().rev() {
         if !coefficient.is_zero() {
             terms.push(Term {

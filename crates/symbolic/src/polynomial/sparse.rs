@@ -76,7 +76,7 @@ impl IntegerPolynomial {
 
     /// The sum of terms that may come in any order, and may share monomials.
     pub fn from_terms(terms: impl IntoIterator<Item = Term>) -> IntegerPolynomial {
-        let mut sums: FxHashMap<Monomial, IBig> = FxHashMap::default();
+        let mut sums = FxHashMap::<Monomial, IBig>::default();
         for term in terms {
             *sums.entry(term.monomial).or_default() += term.coefficient;
         }
@@ -140,7 +140,7 @@ impl IntegerPolynomial {
     /// The sum, by merging the two sorted lists.
     pub fn plus(&self, other: &IntegerPolynomial) -> IntegerPolynomial {
         // The operands of an elimination tend to share most of their monomials.
-        let mut terms: Vec<Term> = Vec::with_capacity(self.terms.len().max(other.terms.len()) + 4);
+        let mut terms = Vec::<Term>::with_capacity(self.terms.len().max(other.terms.len()) + 4);
 
         let mut left: &[Term] = &self.terms;
         let mut right: &[Term] = &other.terms;

@@ -159,7 +159,7 @@ impl Reader<'_> {
         parts: impl Iterator<Item = Pair<'p>>,
         depth: usize,
     ) -> Result<Vec<Expr>> {
-        let mut exprs: Vec<Expr> = Vec::new();
+        let mut exprs = Vec::<Expr>::new();
         for part in parts {
             exprs.push(self.subexpression(part, depth)?);
         }

@@ -154,7 +154,7 @@ impl Translation {
 
     /// Adds a numbered probability for each range, and the condition that they sum to 1.
     fn add_distribution(&mut self, name: &str, ranges: &[Ends<'_>]) {
-        let mut probabilities: Vec<String> = Vec::new();
+        let mut probabilities = Vec::<String>::new();
         for (index, &ends) in ranges.iter().take(MAX_LISTED).enumerate() {
             let probability = format!("{name}{}", index + 1);
             self.add_range("double", &probability, ends);

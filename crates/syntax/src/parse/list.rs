@@ -18,7 +18,7 @@ use crate::{Error, Op, Result, Source, Span};
 /// Parses a region into comparisons of two sides each, all of which must hold. Each comparison has
 /// the span of its whole item.
 pub fn region(source: &Arc<Source>) -> Result<Vec<Expr>> {
-    let mut comparisons: Vec<Expr> = Vec::new();
+    let mut comparisons = Vec::<Expr>::new();
     for span in items(source)? {
         let item: Pair<'_> = Reader::new(&span).parse(Rule::region_item)?.required();
         if item.as_rule() == Rule::chain {
@@ -33,7 +33,7 @@ pub fn region(source: &Arc<Source>) -> Result<Vec<Expr>> {
 /// Splits `a <= b < c` into `a <= b` and `b < c`.
 fn comparisons_of_chain(mut parts: Parts<'_>, span: &Span) -> Result<Vec<Expr>> {
     let reader = Reader::new(span);
-    let mut comparisons: Vec<Expr> = Vec::new();
+    let mut comparisons = Vec::<Expr>::new();
     let mut left: Expr = reader.expression(parts.required())?;
     while parts.has_more() {
         // An `=` is punctuation, and so is not among the parts.
@@ -62,7 +62,7 @@ fn comparisons_of_range(parts: Parts<'_>, span: &Span) -> Result<[Expr; 2]> {
 
 /// Parses a list of `name=value`, `name=from:to` and `name=from:step:to`.
 pub fn definitions(source: &Arc<Source>) -> Result<Vec<Definition>> {
-    let mut definitions: Vec<Definition> = Vec::new();
+    let mut definitions = Vec::<Definition>::new();
     for span in items(source)? {
         let reader = Reader::new(&span);
         let mut parts = Parts::of(reader.parse(Rule::definition)?.required());
@@ -96,8 +96,8 @@ impl GivenEnds {
 /// such regions would silently answer another question. A list is recognised by a parameter that gets
 /// a whole range, and after a `;` a whole range again.
 pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
-    let mut ranged_earlier: FxHashSet<String> = FxHashSet::default();
-    let mut since_semicolon: FxHashMap<String, GivenEnds> = FxHashMap::default();
+    let mut ranged_earlier = FxHashSet::<String>::default();
+    let mut since_semicolon = FxHashMap::<String, GivenEnds>::default();
     let mut previous_end: usize = 0;
 
     for comparison in region(source)? {
@@ -152,7 +152,7 @@ fn bound_on_name(comparison: &Expr) -> Option<(&str, GivenEnds)> {
 
 /// The items of a list, trimmed and without the empty ones.
 fn items(source: &Arc<Source>) -> Result<Vec<Span>> {
-    let mut items: Vec<Span> = Vec::new();
+    let mut items = Vec::<Span>::new();
     for line in source.text().lines().map(without_any_comment) {
         let pieces: Vec<&str> = split_outside_brackets(line);
         for neighbours in pieces.windows(2) {

@@ -217,8 +217,8 @@ impl Reader<'_> {
     /// Builds a module that is written out.
     fn written_module(self, mut parts: Parts<'_>) -> Result<Module> {
         let name: Name = self.name(parts.required());
-        let mut variables: Vec<Variable> = Vec::new();
-        let mut commands: Vec<Command> = Vec::new();
+        let mut variables = Vec::<Variable>::new();
+        let mut commands = Vec::<Command>::new();
         for part in parts {
             match part.as_rule() {
                 Rule::variable => variables.push(self.variable(part)?),
@@ -244,7 +244,7 @@ impl Reader<'_> {
     fn renamed_module(self, mut parts: Parts<'_>) -> Module {
         let name: Name = self.name(parts.required());
         let base: Name = self.name(parts.required());
-        let mut renamings: Vec<Renaming> = Vec::new();
+        let mut renamings = Vec::<Renaming>::new();
         for mut names in parts.map(Parts::of) {
             renamings.push(Renaming {
                 old: self.name(names.required()),
@@ -302,7 +302,7 @@ impl Reader<'_> {
     /// The assignments of `(x'=a) & (y'=b)`. The update `true` has none.
     fn update(self, pair: Pair<'_>) -> Result<Vec<Assignment>> {
         let mut parts = Parts::of(pair);
-        let mut assignments: Vec<Assignment> = Vec::new();
+        let mut assignments = Vec::<Assignment>::new();
         while let Some(assignment) = parts.optional(Rule::assignment) {
             let mut sides = Parts::of(assignment);
             assignments.push(Assignment {

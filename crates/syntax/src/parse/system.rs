@@ -36,7 +36,7 @@ impl Reader<'_> {
     /// `a || b ||| c` is `a || (b ||| c)`.
     fn parallel(self, parts: &mut Parts<'_>, depth: usize) -> Result<System> {
         let first: System = self.system(parts.required())?;
-        let mut others: Vec<ParallelOperand> = Vec::new();
+        let mut others = Vec::<ParallelOperand>::new();
         while let Some(symbol) = parts.optional(Rule::composition) {
             if depth > MAX_NESTING {
                 return Err(too_deep(&self.span_of(&symbol)));
@@ -62,7 +62,7 @@ impl Reader<'_> {
     /// Builds a chain of `|[a,b]|`.
     fn restricted_parallel(self, mut parts: Parts<'_>) -> Result<System> {
         let first: System = self.system(parts.required())?;
-        let mut others: Vec<ParallelOperand> = Vec::new();
+        let mut others = Vec::<ParallelOperand>::new();
         while let Some(actions) = parts.optional(Rule::shared_actions) {
             others.push(ParallelOperand {
                 shared: Shared::Listed(self.names(actions)),
@@ -86,7 +86,7 @@ impl Reader<'_> {
     fn relabelling_step(self, step: Pair<'_>) -> Vec<Relabelling> {
         let is_hiding: bool = step.as_rule() == Rule::hiding;
         let mut names = self.names(step).into_iter();
-        let mut relabellings: Vec<Relabelling> = Vec::new();
+        let mut relabellings = Vec::<Relabelling>::new();
         while let Some(action) = names.next() {
             let new_name: Option<Name> = if is_hiding { None } else { names.next() };
             relabellings.push(Relabelling { action, new_name });

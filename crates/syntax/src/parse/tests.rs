@@ -2,7 +2,7 @@ use super::*;
 use crate::Result;
 use crate::ast::{Expr, ExprKind};
 use crate::program::Kind;
-use crate::{Error, Nature, Setting, Source};
+use crate::{Error, ErrorKind, Setting, Source};
 use miette::Diagnostic;
 
 /// The tree in prefix notation, with every bracket.
@@ -129,7 +129,7 @@ fn malformed_models_are_rejected() {
     ] {
         let error = model_error(text);
         assert!(error.to_string().contains(expected), "{error}");
-        assert_eq!(error.nature(), Nature::Invalid);
+        assert_eq!(error.nature(), ErrorKind::Invalid);
     }
 }
 
@@ -148,7 +148,7 @@ fn other_model_types_are_refused_by_name() {
     ] {
         let error = model_error(text);
         assert!(error.to_string().contains(expected), "{error}");
-        assert_eq!(error.nature(), Nature::Unsupported);
+        assert_eq!(error.nature(), ErrorKind::Unsupported);
     }
 }
 

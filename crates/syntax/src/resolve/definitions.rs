@@ -114,7 +114,7 @@ impl Scope {
 
         // Constants without a definition depend on nothing. Declaring them first also numbers the
         // parameters in the order of the file.
-        let mut pending: Vec<Pending<'_>> = Vec::new();
+        let mut pending = Vec::<Pending<'_>>::new();
         for constant in &definitions.constants {
             let name: &Name = &constant.name;
             let given: Option<&(Name, Value)> = given_values.get(name.text.as_str()).copied();
@@ -267,7 +267,7 @@ fn formulas_over_constants(definitions: &Definitions) -> Vec<(Name, Expr)> {
         .collect();
 
     // A formula may use a later one, so passes are repeated until one finds nothing new.
-    let mut formulas: Vec<(Name, Expr)> = Vec::new();
+    let mut formulas = Vec::<(Name, Expr)>::new();
     loop {
         let count_before: usize = formulas.len();
         for (name, definition) in &definitions.formulas {
@@ -313,7 +313,7 @@ fn convert_given_value(name: &Name, value: &Value, type_: Type) -> Result<Value>
 fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
     // Node i stands for definition i, and an edge leads from a definition to one that uses it.
     let mut graph = DiGraph::<(), ()>::new();
-    let mut nodes: FxHashMap<&str, NodeIndex> = FxHashMap::default();
+    let mut nodes = FxHashMap::<&str, NodeIndex>::default();
     for Pending { name, .. } in definitions {
         if nodes.insert(&name.text, graph.add_node(())).is_some() {
             return Err(declared_twice(name));

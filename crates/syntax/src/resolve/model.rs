@@ -27,14 +27,14 @@ pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program
         .filter_map(|rewards| rewards.name.as_ref());
     require_distinct(reward_names, "reward structure")?;
 
-    let mut instances: Vec<ModuleInstance<'_>> = Vec::new();
+    let mut instances = Vec::<ModuleInstance<'_>>::new();
     for module in &model.modules {
         instances.push(ModuleInstance::of(module, model)?);
     }
     let declared: Vec<DeclaredVariable<'_>> = declared_variables(model, &instances);
     let mut scope: Scope = declare_names(model, &declared, bindings)?;
 
-    let mut variables: Vec<Variable> = Vec::new();
+    let mut variables = Vec::<Variable>::new();
     for variable in &declared {
         variables.push(variable.resolve(model, &scope)?);
     }
@@ -42,7 +42,7 @@ pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program
     let synchronisations: Vec<Synchronisation> = synchronisations(model, &commands)?;
 
     let actions: FxHashSet<&str> = known_actions(&commands, &synchronisations);
-    let mut rewards: Vec<Rewards> = Vec::new();
+    let mut rewards = Vec::<Rewards>::new();
     for written in &model.rewards {
         rewards.push(resolve_rewards(written, &actions, &scope)?);
     }
@@ -90,7 +90,7 @@ fn declared_variables<'a>(
     model: &'a ast::Model,
     instances: &'a [ModuleInstance<'a>],
 ) -> Vec<DeclaredVariable<'a>> {
-    let mut declared: Vec<DeclaredVariable<'a>> = Vec::new();
+    let mut declared = Vec::<DeclaredVariable<'a>>::new();
     for written in &model.globals {
         declared.push(DeclaredVariable {
             written,
@@ -225,7 +225,7 @@ fn resolve_commands(
     variables: &[DeclaredVariable<'_>],
     scope: &Scope,
 ) -> Result<Vec<Command>> {
-    let mut commands: Vec<Command> = Vec::new();
+    let mut commands = Vec::<Command>::new();
     for (module, instance) in instances.iter().enumerate() {
         // One resolver serves the whole module, so that each formula is expanded only once for it.
         let mut module_resolver = ModuleResolver {
@@ -275,7 +275,7 @@ impl ModuleResolver<'_> {
             .resolver
             .parameter_free(&written.guard, Type::Bool, "a guard")?;
 
-        let mut branches: Vec<Branch> = Vec::new();
+        let mut branches = Vec::<Branch>::new();
         for branch in &written.branches {
             let assignments: Vec<Assignment> = self.update(&branch.assignments, &action)?;
             let probability: Term = self
@@ -298,7 +298,7 @@ impl ModuleResolver<'_> {
 
     /// Resolves the assignments of one branch of a command with this action.
     fn update(&mut self, written: &[ast::Assignment], action: &str) -> Result<Vec<Assignment>> {
-        let mut assignments: Vec<Assignment> = Vec::new();
+        let mut assignments = Vec::<Assignment>::new();
         for ast::Assignment {
             variable: name,
             value,
@@ -374,7 +374,7 @@ fn resolve_rewards(
     scope: &Scope,
 ) -> Result<Rewards> {
     let mut resolver = Resolver::new(scope);
-    let mut items: Vec<RewardItem> = Vec::new();
+    let mut items = Vec::<RewardItem>::new();
     for item in &written.items {
         let action: Option<String> = match &item.source {
             RewardSource::State => None,

@@ -78,7 +78,7 @@ impl Resolver<'_> {
 
     /// Resolves `multi(...)`. It is a number if one of its parts is a query, and else a bool.
     fn multi(&mut self, written: &[Expr], span: &Span) -> Result<Term> {
-        let mut parts: Vec<Term> = Vec::new();
+        let mut parts = Vec::<Term>::new();
         for part in written {
             parts.push(self.term(part)?);
         }

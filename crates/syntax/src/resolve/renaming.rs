@@ -96,7 +96,7 @@ pub(super) fn require_distinct<'a>(
     names: impl Iterator<Item = &'a Name>,
     what: &str,
 ) -> Result<()> {
-    let mut seen: FxHashSet<&str> = FxHashSet::default();
+    let mut seen = FxHashSet::<&str>::default();
     for name in names {
         if !seen.insert(&name.text) {
             return Err(Error::at(

@@ -25,7 +25,7 @@ impl Scope {
     }
 
     /// Resolves an expression in which constants may lack their values.
-    pub fn resolve_open(&self, expr: &Expr) -> Result<Term> {
+    pub fn resolve_allowing_undefined(&self, expr: &Expr) -> Result<Term> {
         Resolver::new(self).term(expr)
     }
 }
@@ -173,7 +173,7 @@ impl<'a> Resolver<'a> {
                 self.expand(DefinitionName::Quoted(name.into()), definition, span)
             }
             None if BUILT_IN_LABELS.contains(&name) => {
-                Term::new(TermKind::Marked(name.into()), Type::Bool, span)
+                Term::new(TermKind::BuiltInLabel(name.into()), Type::Bool, span)
             }
             None => {
                 let help: Option<String> =
@@ -210,7 +210,7 @@ impl<'a> Resolver<'a> {
 
     /// Resolves the operands of `op`, checks their types, and applies it.
     fn operation(&mut self, op: Op, operands: &[Expr], span: &Span) -> Result<Term> {
-        let mut terms: Vec<Term> = Vec::with_capacity(operands.len());
+        let mut terms = Vec::<Term>::with_capacity(operands.len());
         for operand in operands {
             // `mod` alone requires ints, so only there may a quotient of ints have to be rounded.
             terms.push(match op {

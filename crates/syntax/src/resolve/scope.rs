@@ -78,7 +78,7 @@ impl Scope {
             scope.symbols.insert(name.clone(), Symbol::Term(term));
         }
         for label in labels {
-            let term = Term::new(TermKind::Marked(label.clone()), Type::Bool, span)?;
+            let term = Term::new(TermKind::BuiltInLabel(label.clone()), Type::Bool, span)?;
             scope.quoted.insert(label.clone(), Quoted::Label(term));
         }
         Ok(scope)

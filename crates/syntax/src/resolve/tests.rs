@@ -1,7 +1,7 @@
 use crate::ast::Name;
 use crate::term::{Body, FilterKind, RewardKind, Times};
 use crate::{
-    Bindings, Nature, Program, Result, Scope, Source, Term, TermKind, Type, Uses, Value, parse,
+    Bindings, ErrorKind, Program, Result, Scope, Source, Term, TermKind, Type, Uses, Value, parse,
     resolve_model, untyped_parameters,
 };
 
@@ -277,7 +277,7 @@ fn step_bounds_become_closed_intervals() {
     ] {
         assert_eq!(
             property("dtmc", text).unwrap_err().nature(),
-            Nature::IllDefined
+            ErrorKind::IllDefined
         );
     }
 }
@@ -405,7 +405,7 @@ fn other_logics_are_refused_by_name() {
     ] {
         let error = property("mdp", text).unwrap_err();
         assert!(error.to_string().contains(expected), "{text}: {error}");
-        assert_eq!(error.nature(), Nature::Unsupported);
+        assert_eq!(error.nature(), ErrorKind::Unsupported);
     }
 }
 

@@ -161,7 +161,7 @@ impl<'a> References<'a> {
     /// The names that reach any of the expressions, found by a depth-first search from those in them.
     fn names_reaching(&self, expressions: &[&'a Expr]) -> FxHashSet<&'a str> {
         let mut stack: Vec<&str> = expressions.iter().flat_map(|expr| expr.names()).collect();
-        let mut found: FxHashSet<&str> = FxHashSet::default();
+        let mut found = FxHashSet::<&str>::default();
         while let Some(name) = stack.pop() {
             if found.insert(name) {
                 stack.extend(self.successors.get(name).into_iter().flatten());

@@ -113,12 +113,6 @@ impl Value {
             Op::ToDouble => Ok(first.to_real()),
         }
     }
-
-    // Former paths.
-    /// Like [`Value::compute`], with the fault as its message.
-    pub fn apply(op: Op, operands: &[Value], rounding: &Rounding) -> Result<Value, &'static str> {
-        Value::compute(op, operands, rounding).map_err(Fault::message)
-    }
 }
 
 /// The value after the first true condition among the operands of [`Op::Cases`], or else the last.

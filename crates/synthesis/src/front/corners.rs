@@ -28,7 +28,7 @@ pub fn upper_corners(
             .extract_if(.., |corner| is_strictly_below(&point, corner))
             .collect();
 
-        let mut candidates: Vec<Vec<f64>> = Vec::new();
+        let mut candidates = Vec::<Vec<f64>>::new();
         for axis in (0..dimension).filter(|&axis| point[axis] > bottom + THINNEST) {
             for corner in &removed {
                 let mut lowered: Vec<f64> = corner.clone();

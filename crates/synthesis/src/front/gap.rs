@@ -24,7 +24,7 @@ pub fn largest_gaps<'a>(
     uppers: &'a [Vec<f64>],
     least_size: f64,
 ) -> Vec<Gap<'a>> {
-    let mut gaps: Vec<Gap<'a>> = Vec::new();
+    let mut gaps = Vec::<Gap<'a>>::new();
     for upper in uppers {
         let below = lowers.iter().filter_map(|lower| Gap::between(lower, upper));
         if let Some(largest) = below.max_by(|one, other| one.size.total_cmp(&other.size))
@@ -52,7 +52,7 @@ pub fn plan_along_curve(gaps: &mut [Gap<'_>], count: usize) {
 /// Plans one search in each of the first `count` gaps of a surface. A gap is skipped if its middle is
 /// near that of an earlier one, since both searches would find about the same point.
 pub fn plan_on_surface(gaps: &mut [Gap<'_>], count: usize) {
-    let mut planned: Vec<usize> = Vec::new();
+    let mut planned = Vec::<usize>::new();
     for index in 0..gaps.len() {
         if planned.len() == count {
             return;

@@ -45,7 +45,7 @@ pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<(usize, f64)> {
     let frame = Frame::of(points);
     let cost_count: usize = points[0].len();
     let mut distances: Vec<f64> = vec![f64::INFINITY; points.len()];
-    let mut order: Vec<(usize, f64)> = Vec::new();
+    let mut order = Vec::<(usize, f64)>::new();
     for round in 0.. {
         if order.len() >= count.min(points.len()) {
             break;

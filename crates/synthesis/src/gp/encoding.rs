@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational};
-use parasyn_problem::scheduler::InducedChain;
+use parasyn_problem::reduction::scheduler::InducedChain;
 use parasyn_problem::{Domain, Problem, Quantity};
 
 use super::lifting::{Inequality, Lifter};

@@ -79,7 +79,7 @@ impl<'a> LeakyModel<'a> {
         };
 
         let mut used_functions: Vec<FunctionId> = vec![FunctionId::ONE];
-        let mut bounds: Vec<LeakyBound> = Vec::new();
+        let mut bounds = Vec::<LeakyBound>::new();
         for specification in &encoding.problem.specifications {
             let Some(bound) = UpperBound::new(specification, encoding, budget)? else {
                 continue;
@@ -94,7 +94,7 @@ impl<'a> LeakyModel<'a> {
             });
         }
 
-        let mut functions: Vec<LiftedFunction<'a>> = Vec::new();
+        let mut functions = Vec::<LiftedFunction<'a>>::new();
         for function in table.distinct(&used_functions) {
             if let Some(posynomial) = encoding.lifter.lifted(function) {
                 functions.push(LiftedFunction {
@@ -116,7 +116,7 @@ impl<'a> LeakyModel<'a> {
     /// A bound that cannot hold at any point has the constant tangent infinity.
     pub fn tangents(&mut self, logarithms: &[f64]) -> Result<Vec<LogMonomial>, Unsolved> {
         let weights: Vec<f64> = self.weights(logarithms);
-        let mut tangents: Vec<LogMonomial> = Vec::new();
+        let mut tangents = Vec::<LogMonomial>::new();
         for LeakyBound {
             evaluator,
             workspace,

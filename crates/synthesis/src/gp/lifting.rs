@@ -111,8 +111,8 @@ impl Lifter {
         let Node::Sum { constant, terms } = table.node(function) else {
             return None;
         };
-        let mut positive: Vec<Summand> = Vec::new();
-        let mut negative: Vec<Summand> = Vec::new();
+        let mut positive = Vec::<Summand>::new();
+        let mut negative = Vec::<Summand>::new();
         for (term, coefficient) in terms
             .iter()
             .cloned()

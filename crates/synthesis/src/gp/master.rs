@@ -63,7 +63,7 @@ impl<'a> Master<'a> {
             .collect();
         origin.resize(encoding.lifter.variable_count(), 0.0);
 
-        let mut columns: Vec<Aged<Column>> = Vec::new();
+        let mut columns = Vec::<Aged<Column>>::new();
         if encoding.scheduler_variables.len() > effort.max_single_choices {
             columns.push(Aged::new(Column::scaled_uniform(encoding, 1.0)));
         }
@@ -163,7 +163,7 @@ impl<'a> Master<'a> {
 
     /// Adds a variable for the share of each column, and returns their indices. The shares sum to 1.
     fn add_shares(&self, program: &mut GeometricProgram<'_>) -> Vec<usize> {
-        let mut shares: Vec<usize> = Vec::new();
+        let mut shares = Vec::<usize>::new();
         for column in &self.columns {
             let share: usize = program
                 .conic

@@ -77,7 +77,7 @@ pub fn solve(problem: &Problem, budget: &Budget) -> Result<Optimum, NoOptimum> {
 
     // The state variables follow those of the encoding.
     let mut variable_count: usize = encoding.lifter.variable_count();
-    let mut specifications: Vec<StateVariables> = Vec::new();
+    let mut specifications = Vec::<StateVariables>::new();
     for specification in &encoding.problem.specifications {
         let Some(bound) =
             UpperBound::new(specification, &encoding, budget).map_err(NoOptimum::Stopped)?

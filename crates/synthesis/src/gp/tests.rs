@@ -1,6 +1,6 @@
 //! The cutting-plane method against the program as printed.
 
-use parasyn_fixtures::{Asked, problem};
+use parasyn_fixtures::{Question, problem};
 use parasyn_model::Budget;
 use parasyn_problem::Problem;
 
@@ -57,12 +57,12 @@ fn a_scheduler_s_variables_give_the_same_optimum_one_by_one_and_mixed() {
         ("P>=0.7 [F s=6]; R<=3 [F s=0 | s=6]", ""),
         ("P<=0.01 [F s=6]", "p>=0.6, q>=0.6"),
     ] {
-        let problem = Asked {
+        let problem = Question {
             model: WALK,
             bounds,
             region,
             find_scheduler: true,
-            ..Asked::default()
+            ..Question::default()
         }
         .problem();
         assert_agrees(&problem, FULL);

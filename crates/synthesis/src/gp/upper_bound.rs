@@ -48,7 +48,7 @@ impl UpperBound {
         let table: &FunctionTable = &encoding.problem.model.functions;
         let query: Query = query.unfolded(budget)?;
         let classes: Vec<StateClass> =
-            Qualitative::new(&query, table.generically_positive()).status;
+            Qualitative::new(&query, table.generically_positive()).classes;
         let (target_class, limit) = match side {
             Side::Upper => (StateClass::One, to_f64(&specification.threshold)),
             Side::Lower => (

@@ -6,7 +6,7 @@
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Stop, Tape};
 use parasyn_problem::{Problem, Quantity};
-use parasyn_solver::{Evaluator, Reading, Unsolved, Workspace};
+use parasyn_solver::{Evaluation, Evaluator, Unsolved, Workspace};
 
 use super::iterate::{Gradients, Iterate, Oracle};
 use super::scaling::{Measurement, Scaling, finite_reading};
@@ -46,7 +46,7 @@ impl Nlp {
     /// Prepares a solver for each query of the problem.
     pub fn new(problem: &Problem, budget: &Budget) -> Result<Nlp, Stop> {
         let table: &FunctionTable = &problem.model.functions;
-        let mut quantities: Vec<PreparedQuantity> = Vec::new();
+        let mut quantities = Vec::<PreparedQuantity>::new();
         for quantity in problem.quantities() {
             quantities.push(match quantity {
                 Quantity::Query(query) => {
@@ -80,7 +80,7 @@ impl NlpEvaluator<'_> {
     /// Measures one quantity at the current weights, without a gradient.
     fn measure(&mut self, index: usize) -> Result<Measurement, Unsolved> {
         let scaling: &Scaling = &self.nlp.scalings[index];
-        let reading: Reading = match &self.nlp.quantities[index] {
+        let reading: Evaluation = match &self.nlp.quantities[index] {
             PreparedQuantity::Query(evaluator) => evaluator.evaluate(
                 &mut self.workspaces[index],
                 &self.weights,
@@ -126,7 +126,7 @@ impl Oracle for NlpEvaluator<'_> {
     fn evaluate(&mut self, point: &[f64], gradients: Gradients) -> Result<Iterate, Unsolved> {
         self.nlp.tape.evaluate(point, &mut self.weights);
 
-        let mut measurements: Vec<Measurement> = Vec::with_capacity(self.nlp.quantities.len());
+        let mut measurements = Vec::<Measurement>::with_capacity(self.nlp.quantities.len());
         for index in 0..self.nlp.quantities.len() {
             let mut measurement: Measurement = self.measure(index)?;
             if gradients == Gradients::Compute {

@@ -11,7 +11,7 @@
 use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Relation, Side};
 use parasyn_problem::{Problem, Quantity, Specification};
-use parasyn_solver::{Reading, Unsolved};
+use parasyn_solver::{Evaluation, Unsolved};
 
 /// Values below this count as 0, and values above its inverse as infinite.
 const TINY: f64 = 1e-300;
@@ -101,7 +101,7 @@ impl Scaling {
     }
 
     /// The measurement of a value, without a gradient.
-    pub fn measure(&self, reading: Reading) -> Measurement {
+    pub fn measure(&self, reading: Evaluation) -> Measurement {
         let transformed: Transformed = self.transform.apply(reading);
         let sign: f64 = self.bad_side.sign();
         Measurement {
@@ -151,7 +151,7 @@ impl Transform {
         Transform::Linear { unit }
     }
 
-    fn apply(self, reading: Reading) -> Transformed {
+    fn apply(self, reading: Evaluation) -> Transformed {
         match self {
             Transform::LogOdds => {
                 let numerator: Transformed = clamped_logarithm(reading.value);
@@ -177,7 +177,7 @@ impl Transform {
     /// `T(threshold)`. A threshold at the end of a logarithmic scale is moved by 1, so that a value at
     /// that end gets a level of the right sign: the probability 0 meets `P<=0`, and violates `P>0`.
     fn apply_to_threshold(self, specification: &Specification) -> f64 {
-        let reading = Reading {
+        let reading = Evaluation {
             value: to_f64(&specification.threshold),
             complement: to_f64(&(Rational::ONE - &specification.threshold)),
         };
@@ -211,11 +211,11 @@ fn clamped_logarithm(value: f64) -> Transformed {
 }
 
 /// A value with its complement, or an error if the value is infinite or undefined.
-pub fn finite_reading(value: f64) -> Result<Reading, Unsolved> {
+pub fn finite_reading(value: f64) -> Result<Evaluation, Unsolved> {
     if !value.is_finite() {
         return Err(Unsolved::NotConverged);
     }
-    Ok(Reading {
+    Ok(Evaluation {
         value,
         complement: 1.0 - value,
     })

@@ -218,7 +218,7 @@ impl Space {
         let deficit: f64 = (BOUNDARY_MARGIN - constraint.value(point)).max(0.0);
 
         // Axis `i` moves along `coefficientᵢ · unitᵢ²`, unless it is already at that end.
-        let mut direction: Vec<Term> = Vec::new();
+        let mut direction = Vec::<Term>::new();
         let mut slope: f64 = 0.0;
         for &(index, coefficient) in &constraint.terms {
             let axis: &Axis = &self.axes[index];

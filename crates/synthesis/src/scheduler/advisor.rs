@@ -5,7 +5,7 @@
 
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64;
-use parasyn_problem::scheduler::SchedulerAdvice;
+use parasyn_problem::reduction::scheduler::SchedulerAdvice;
 use parasyn_problem::{Domain, Problem, Scheduler};
 use parasyn_solver::Unsolved;
 
@@ -29,7 +29,7 @@ impl<'a> SchedulerAdvisor<'a> {
     pub fn new(problem: &'a Problem, context: &'a SearchContext<'a>) -> SchedulerAdvisor<'a> {
         SchedulerAdvisor {
             problem,
-            policies: Policies::new(problem, context.last_resort),
+            policies: Policies::new(problem, context.rounding_budget),
             context,
         }
     }

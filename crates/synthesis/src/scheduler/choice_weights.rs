@@ -8,7 +8,7 @@ use std::ops::Range;
 use parasyn_model::number::ratio;
 use parasyn_model::{Graph, Rational};
 use parasyn_problem::Scheduler;
-use parasyn_problem::scheduler::StateDecision;
+use parasyn_problem::reduction::scheduler::StateDecision;
 
 /// The decimal places of a scheduler that need not be optimal.
 const ROUGH_PLACES: u32 = 6;
@@ -80,7 +80,7 @@ pub fn scheduler_on_reachable_states(
 ) -> Scheduler {
     let mut is_seen: Vec<bool> = vec![false; graph.state_count()];
     let mut stack: Vec<u32> = graph.initial().to_vec();
-    let mut decisions: Vec<StateDecision> = Vec::new();
+    let mut decisions = Vec::<StateDecision>::new();
     while let Some(state) = stack.pop() {
         if is_seen[state as usize] {
             continue;

@@ -227,7 +227,7 @@ impl<'a> Generator<'a, '_> {
 /// The derivative of the Lagrangian by the value of each quantity, at an optimum.
 fn prices(optimum: &LocalOptimum, scalings: &[Scaling]) -> Vec<f64> {
     let largest: f64 = optimum.multipliers.iter().copied().fold(0.0, f64::max);
-    let mut prices: Vec<f64> = Vec::with_capacity(scalings.len());
+    let mut prices = Vec::<f64>::with_capacity(scalings.len());
     for (index, scaling) in scalings.iter().enumerate() {
         let mut multiplier: f64 = optimum.multipliers[index];
         if multiplier < MULTIPLIER_RESIDUE * largest {

@@ -11,7 +11,7 @@
 //! differently, the scheduler need not have the mixture's values, so it must be evaluated again.
 
 use parasyn_model::Graph;
-use parasyn_problem::product::Product;
+use parasyn_problem::reduction::product::Product;
 use parasyn_solver::Unsolved;
 
 use super::choice_weights::ChoiceWeights;
@@ -35,7 +35,7 @@ pub fn to_hints(mixture: &Mixture<'_>, point: &[f64]) -> Vec<Hint> {
     let mut all_shares: Vec<Vec<f64>> = vec![mixture.shares(point)];
     all_shares.extend((0..count).map(|index| unit_vector(count, index)));
 
-    let mut hints: Vec<Hint> = Vec::new();
+    let mut hints = Vec::<Hint>::new();
     for shares in all_shares {
         if let Ok(scheduler) = convert(mixture, point, &shares) {
             hints.push(Hint {
@@ -59,7 +59,7 @@ fn convert(
 
     let mut scheduler = ChoiceWeights::default();
     // The copies in which a policy takes the product's extra choice, which means staying for ever.
-    let mut stopping_copies: Vec<u32> = Vec::new();
+    let mut stopping_copies = Vec::<u32>::new();
     for (component, &share) in mixture.components.iter().zip(shares) {
         if share <= NEGLIGIBLE_SHARE {
             continue;

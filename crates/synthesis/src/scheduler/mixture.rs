@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::Side;
-use parasyn_solver::{Evaluator, Reading, Unsolved, Workspace};
+use parasyn_solver::{Evaluation, Evaluator, Unsolved, Workspace};
 
 use super::policies::{Policies, Policy, Source};
 use crate::nlp::{
@@ -70,7 +70,7 @@ impl<'a> Mixture<'a> {
     pub fn join(&mut self, newcomer: Mixture<'a>, share: f64, point: &mut Vec<f64>) {
         debug_assert_eq!(newcomer.components.len(), 1);
         let old_shares: Vec<f64> = self.shares(point);
-        let mut kept_shares: Vec<f64> = Vec::new();
+        let mut kept_shares = Vec::<f64>::new();
         for (component, old_share) in std::mem::take(&mut self.components)
             .into_iter()
             .zip(old_shares)
@@ -125,7 +125,7 @@ impl<'a> Mixture<'a> {
 
     /// The value of each function of the model and the product at a point.
     pub fn function_values(&self, point: &[f64]) -> Vec<f64> {
-        let mut values: Vec<f64> = Vec::new();
+        let mut values = Vec::<f64>::new();
         self.policies
             .tape
             .evaluate(self.valuation(point), &mut values);
@@ -153,7 +153,7 @@ impl<'a> Mixture<'a> {
             Source::Independent(query) => {
                 let evaluator: &Evaluator = &self.policies.independent_queries[query];
                 let mut workspace = Workspace::default();
-                let reading: Reading = evaluator.evaluate(
+                let reading: Evaluation = evaluator.evaluate(
                     &mut workspace,
                     function_values,
                     scaling.bad_side,
@@ -192,9 +192,9 @@ impl<'a> Mixture<'a> {
         shares: &[f64],
         function_values: &[f64],
     ) -> Result<MixedCost, Unsolved> {
-        let mut by_policy: Vec<f64> = Vec::with_capacity(self.components.len());
+        let mut by_policy = Vec::<f64>::with_capacity(self.components.len());
         for Component { policy, workspaces } in &mut self.components {
-            let reading: Reading = policy.costs[cost].evaluate(
+            let reading: Evaluation = policy.costs[cost].evaluate(
                 &mut workspaces[cost],
                 function_values,
                 Side::Upper,
@@ -283,14 +283,14 @@ struct MixedCost {
 
 impl MixedCost {
     /// The value of the quantity, and its complement.
-    fn reading(&self) -> Reading {
+    fn reading(&self) -> Evaluation {
         if self.is_complement {
-            Reading {
+            Evaluation {
                 value: 1.0 - self.value,
                 complement: self.value,
             }
         } else {
-            Reading {
+            Evaluation {
                 value: self.value,
                 complement: 1.0 - self.value,
             }
@@ -308,7 +308,7 @@ impl Oracle for Mixture<'_> {
         let shares: Vec<f64> = self.shares(point);
         debug_assert_eq!(shares.len(), self.components.len());
 
-        let mut measurements: Vec<Measurement> = Vec::with_capacity(self.policies.sources.len());
+        let mut measurements = Vec::<Measurement>::with_capacity(self.policies.sources.len());
         for index in 0..self.policies.sources.len() {
             let mut measurement: Measurement = match gradients {
                 Gradients::Compute => {

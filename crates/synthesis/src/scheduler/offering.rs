@@ -33,7 +33,8 @@ pub fn offer_scheduler(
 
     let scalings: Vec<Scaling> = Scaling::all_of(problem);
     for scheduler in schedulers {
-        let Ok(iterate) = evaluate_scheduler(problem, &scheduler, valuation, context.last_resort)
+        let Ok(iterate) =
+            evaluate_scheduler(problem, &scheduler, valuation, context.rounding_budget)
         else {
             continue;
         };

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Stop};
 use parasyn_problem::Problem;
-use parasyn_problem::scheduler::InducedChain;
+use parasyn_problem::reduction::scheduler::InducedChain;
 
 use super::choice_weights::{ChoiceWeights, scheduler_on_reachable_states};
 use super::permitted::PermittedChoices;
@@ -102,7 +102,7 @@ fn without_residue(probability: f64) -> f64 {
 impl<'a> ParametricScheduler<'a> {
     fn new(original: &'a Problem) -> ParametricScheduler<'a> {
         let permitted = PermittedChoices::new(original);
-        let mut by_state: BTreeMap<usize, StateParameters> = BTreeMap::new();
+        let mut by_state = BTreeMap::<usize, StateParameters>::new();
         let mut parameter_count: usize = original.model.parameters.len();
         let (mut chain_problem, _) = original.on_chain(|graph, table| {
             InducedChain::new(graph, table, |state, table, picked| {

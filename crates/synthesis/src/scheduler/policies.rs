@@ -11,11 +11,11 @@ use std::sync::Arc;
 use parasyn_model::{
     Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateSet, Tape, state_set,
 };
-use parasyn_problem::product::{Cost, MAX_QUERIES, Product};
-use parasyn_problem::scheduler::InducedChain;
-use parasyn_problem::support::Support;
+use parasyn_problem::qualitative::support::Support;
+use parasyn_problem::reduction::product::{Cost, MAX_QUERIES, Product};
+use parasyn_problem::reduction::scheduler::InducedChain;
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
-use parasyn_solver::{Evaluator, Reading, Unsolved, Workspace};
+use parasyn_solver::{Evaluation, Evaluator, Unsolved, Workspace};
 
 use crate::nlp::{FINE_TOLERANCE, Scaling, finite_reading};
 use crate::vector::max_abs;
@@ -69,9 +69,9 @@ impl<'a> Policies<'a> {
     /// Builds the product. Returns `None` if a query cannot be written as a cost, if there are no costs
     /// or too many, or if the budget runs out. The caller then needs another method.
     pub fn new(problem: &'a Problem, budget: &'a Budget) -> Option<Policies<'a>> {
-        let mut costs: Vec<Cost<'_>> = Vec::new();
-        let mut sources: Vec<Source> = Vec::new();
-        let mut independent_queries: Vec<Evaluator> = Vec::new();
+        let mut costs = Vec::<Cost<'_>>::new();
+        let mut sources = Vec::<Source>::new();
+        let mut independent_queries = Vec::<Evaluator>::new();
         for quantity in problem.quantities() {
             sources.push(match quantity {
                 Quantity::Function(function) => Source::Function(*function),
@@ -127,7 +127,7 @@ impl<'a> Policies<'a> {
             {
                 let qualitative =
                     Qualitative::new(query, self.problem.model.functions.generically_positive());
-                if qualitative.status[query.graph.initial()[0] as usize] == StateClass::Infinite {
+                if qualitative.classes[query.graph.initial()[0] as usize] == StateClass::Infinite {
                     return true;
                 }
             }
@@ -143,18 +143,18 @@ impl<'a> Policies<'a> {
         prices: &[f64],
         workspace: &mut Workspace,
     ) -> Result<Policy, Unsolved> {
-        let mut function_values: Vec<f64> = Vec::new();
+        let mut function_values = Vec::<f64>::new();
         self.tape.evaluate(
             &[valuation, &self.cost_weights(prices)].concat(),
             &mut function_values,
         );
-        let minimum: Reading =
+        let minimum: Evaluation =
             self.weighted_sum
                 .evaluate(workspace, &function_values, Side::Upper, FINE_TOLERANCE)?;
         finite_reading(minimum.value)?;
 
         let chain: InducedChain = self.chain_of(workspace);
-        let mut costs: Vec<Evaluator> = Vec::with_capacity(self.product.costs.len());
+        let mut costs = Vec::<Evaluator>::with_capacity(self.product.costs.len());
         for cost_of_choice in &self.product.costs {
             let rewards: Vec<FunctionId> = chain
                 .weights

@@ -39,7 +39,7 @@ pub fn search(
     judge: &mut Acceptor<'_>,
 ) -> Result<SearchOutcome, Stop> {
     if Policies::are_exact(problem)
-        && let Some(policies) = Policies::new(problem, context.last_resort)
+        && let Some(policies) = Policies::new(problem, context.rounding_budget)
     {
         search_by_mixtures(&policies, context, judge)
     } else {
@@ -61,7 +61,7 @@ fn search_by_mixtures(
     let covers_all: bool = !policies.miss_useful_schedulers();
     let may_offer: bool = covers_all || problem.objective.is_none();
 
-    let mut hints: Vec<Hint> = Vec::new();
+    let mut hints = Vec::<Hint>::new();
     let mut closest: Option<MixtureOptimum<'_>> = None;
     for batch in effort::batches(
         &valuations,
@@ -128,7 +128,7 @@ fn ranked_starts(
     if !context.warm_starts.is_empty() {
         return Ok(starts::warm(space, context));
     }
-    let nlp = Nlp::new(problem, context.last_resort)?;
+    let nlp = Nlp::new(problem, context.rounding_budget)?;
     let sample_count: usize = effort::sample_count(problem, space.dimension(), 0);
     let mut points: Vec<Vec<f64>> = starts::scatter(space, context, sample_count, 0);
     let samples: Vec<Iterate> = points

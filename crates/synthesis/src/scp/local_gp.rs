@@ -218,7 +218,7 @@ impl LocalGp<'_> {
             .map(|each| each.level)
             .fold(f64::NEG_INFINITY, f64::max);
 
-        let mut rows: Vec<ScaledRow> = Vec::new();
+        let mut rows = Vec::<ScaledRow>::new();
         for (index, approximation) in self.approximations.iter().enumerate() {
             // `terms` is the change of this approximation's level.
             let parameter_exponents: &[f64] =
@@ -271,7 +271,7 @@ impl LocalGp<'_> {
     fn best_move(&self, prices: &[f64]) -> Move {
         let first_variable: usize = self.encoding.scheduler_variables.start;
         let mut shifts: Vec<f64> = vec![0.0; self.encoding.scheduler_variables.len()];
-        let mut choices: Vec<PricedChoice> = Vec::new();
+        let mut choices = Vec::<PricedChoice>::new();
         for decision in &self.encoding.decisions {
             choices.clear();
             choices.extend(

@@ -154,7 +154,7 @@ impl Search<'_> {
     fn starts(&self) -> Vec<Vec<f64>> {
         let centre: Vec<f64> = self
             .encoding
-            .with_uniform_choices(&self.space.centre(self.context.last_resort));
+            .with_uniform_choices(&self.space.centre(self.context.rounding_budget));
         let mut given: Vec<f64> = centre.clone();
         for (value, start) in given.iter_mut().zip(&self.context.start) {
             *value = start.unwrap_or(*value);
@@ -176,7 +176,7 @@ impl Search<'_> {
     /// Offers roundings of a point, and returns true if one is accepted.
     fn offer(&self, found: &Iterate, judge: &mut Acceptor<'_>) -> bool {
         let scheduler: Option<ChoiceWeights> = self.scheduler_at(&found.point);
-        let mut evaluator: NlpEvaluator<'_> = self.nlp.evaluator(self.context.last_resort);
+        let mut evaluator: NlpEvaluator<'_> = self.nlp.evaluator(self.context.rounding_budget);
         Rounder::new(self.problem, self.context).offer(
             &mut evaluator,
             found,

@@ -210,7 +210,7 @@ impl<'a, O: Oracle> Sequence<'a, O> {
             .zip(&centre)
             .map(|(new, old)| new - old)
             .collect();
-        let mut predicted_levels: Vec<f64> = Vec::with_capacity(approximations.len());
+        let mut predicted_levels = Vec::<f64>::with_capacity(approximations.len());
         for (measurement, approximation) in self.current.measurements.iter().zip(&approximations) {
             predicted_levels.push(measurement.level + dot(&approximation.exponents, &shifts));
         }

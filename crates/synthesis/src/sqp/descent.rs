@@ -141,7 +141,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
     /// Makes steps until there is a reason to stop.
     fn iterate(&mut self) -> StopReason {
         // The merit after each step of the current phase.
-        let mut merits: Vec<f64> = Vec::new();
+        let mut merits = Vec::<f64>::new();
         for _ in 0..TRUST_REGION.max_iterations {
             if let Some(reason) = self.reason_not_to_step() {
                 return reason;
@@ -391,9 +391,9 @@ impl<'a, O: Oracle> Descent<'a, O> {
             HessianForm::Diagonal => return,
         };
 
-        let mut step: Vec<f64> = Vec::with_capacity(self.moving_axes.len());
-        let mut gradient_change: Vec<f64> = Vec::with_capacity(self.moving_axes.len());
-        let mut unit_lengths: Vec<f64> = Vec::with_capacity(self.moving_axes.len());
+        let mut step = Vec::<f64>::with_capacity(self.moving_axes.len());
+        let mut gradient_change = Vec::<f64>::with_capacity(self.moving_axes.len());
+        let mut unit_lengths = Vec::<f64>::with_capacity(self.moving_axes.len());
         for &axis in &self.moving_axes {
             let weighted_changes = (first_modelled..self.multipliers.len()).map(|index| {
                 let new: f64 = trial.measurements[index].gradient[axis];

@@ -96,7 +96,7 @@ impl LocalProgram<'_> {
         multipliers: Vec<f64>,
         ranges: &[StepRange],
     ) -> TrialStep {
-        let mut usage: Vec<f64> = Vec::with_capacity(step.len());
+        let mut usage = Vec::<f64>::with_capacity(step.len());
         for (index, change) in step.iter_mut().enumerate() {
             *change = change.max(ranges[index].lower).min(ranges[index].upper);
 
@@ -118,7 +118,7 @@ impl LocalProgram<'_> {
 
     /// One linear cost over a box is least at a corner. The step goes there, but stops at the floor.
     fn step_towards_corner(&self, cost: &Linearisation, ranges: &[StepRange]) -> Vec<f64> {
-        let mut corner: Vec<f64> = Vec::with_capacity(ranges.len());
+        let mut corner = Vec::<f64>::with_capacity(ranges.len());
         for (&slope, range) in cost.gradient.iter().zip(ranges) {
             corner.push(if slope == 0.0 {
                 0.0
@@ -218,7 +218,7 @@ impl LocalProgram<'_> {
         let maximum: usize = program.add_variable(1.0);
         let max_right_side: f64 = MAX_RIGHT_SIDE_PER_VARIABLE * (lengths.len() + 1) as f64;
 
-        let mut row_scales: Vec<f64> = Vec::new();
+        let mut row_scales = Vec::<f64>::new();
         for cost in self.costs {
             let row_scale: f64 = largest_change(cost, lengths).max(cost_scale);
             let terms =

@@ -1,6 +1,6 @@
 //! Whole descents on small problems, and why they stop.
 
-use parasyn_fixtures::{Asked, RETRY, problem};
+use parasyn_fixtures::{Question, RETRY, problem};
 use parasyn_model::Budget;
 use parasyn_problem::Problem;
 
@@ -47,11 +47,11 @@ fn an_infeasible_problem_ends_at_its_least_violation() {
 
 #[test]
 fn a_descent_follows_a_bound_to_the_optimum() {
-    let asked = Asked {
+    let asked = Question {
         model: THREE_WAYS,
         bounds: "P<=0.4 [F s=3]",
         minimize: "p*p+2*q*q",
-        ..Asked::default()
+        ..Question::default()
     };
     let optimum = descend_from(&asked.problem(), &[0.1, 0.8]);
     assert!(optimum.stop_reason.is_convergence() && optimum.iterate.is_feasible());

@@ -72,7 +72,7 @@ pub fn offer_nearer_the_edges(
 
 /// The ends of ranges at which a point lies.
 fn edges_at(domain: &Domain, point: &[f64]) -> Vec<Edge> {
-    let mut edges: Vec<Edge> = Vec::new();
+    let mut edges = Vec::<Edge>::new();
     for &parameter in &domain.free {
         let range: &Interval = &domain.ranges[parameter];
         let reach: f64 = AT_THE_EDGE * to_f64(&(&range.upper - &range.lower));

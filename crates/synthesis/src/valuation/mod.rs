@@ -149,7 +149,7 @@ impl Search<'_> {
             0
         };
 
-        let mut samples: Vec<Iterate> = Vec::new();
+        let mut samples = Vec::<Iterate>::new();
         for point in points {
             if !self.descents.space.meets_nonlinear_constraints(point) {
                 continue;
@@ -293,7 +293,7 @@ impl<'a> Descents<'a> {
         let smoothed: Option<SmoothedNlp> = match Smoothed::new(problem) {
             Some(smoothed) => Some(SmoothedNlp {
                 space: Space::new(&smoothed.problem),
-                nlp: Nlp::new(&smoothed.problem, context.last_resort)?,
+                nlp: Nlp::new(&smoothed.problem, context.rounding_budget)?,
                 smoothed,
             }),
             None => None,
@@ -332,7 +332,7 @@ impl<'a> Descents<'a> {
         let point: &[f64] = &optimum.iterate.point[..start.len()];
         let iterate: Iterate = self
             .nlp
-            .evaluator(context.last_resort)
+            .evaluator(context.rounding_budget)
             .evaluate(point, Gradients::Compute)?;
         Ok(LocalOptimum { iterate, ..optimum })
     }
@@ -346,7 +346,7 @@ fn spread_by_rank(samples: &[Iterate]) -> Vec<Iterate> {
         .collect();
     feasible.sort_by(|one, other| one.compare(other));
 
-    let mut spread: Vec<Iterate> = Vec::new();
+    let mut spread = Vec::<Iterate>::new();
     let mut rank: usize = 1;
     while rank <= feasible.len() {
         spread.push(feasible[rank - 1].clone());

@@ -37,9 +37,9 @@ impl Smoothed {
             problem: original.clone(),
             absolute_values: Vec::new(),
         };
-        let mut parameter_of_argument: FxHashMap<FunctionId, FunctionId> = FxHashMap::default();
+        let mut parameter_of_argument = FxHashMap::<FunctionId, FunctionId>::default();
 
-        let mut replacements: Vec<FunctionId> = Vec::new();
+        let mut replacements = Vec::<FunctionId>::new();
         for (mut sum, bad_side) in function_quantities(original) {
             for (term, coefficient) in &mut sum.terms {
                 if let Some(argument) = replaceable_argument(table, *term, coefficient, bad_side) {
@@ -112,7 +112,7 @@ impl Smoothed {
 
 /// Each bounded or optimised function of the parameters, with the side on which its values are worse.
 fn function_quantities(problem: &Problem) -> Vec<(Sum, Side)> {
-    let mut sums: Vec<(Sum, Side)> = Vec::new();
+    let mut sums = Vec::<(Sum, Side)>::new();
     for (quantity, bad_side) in problem.quantities().zip(problem.bad_sides()) {
         let Quantity::Function(function) = quantity else {
             continue;

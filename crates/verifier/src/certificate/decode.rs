@@ -13,8 +13,8 @@ use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split,
     TaylorProof, Truncation, ValueProof,
 };
-use parasyn_problem::rewriting::Rewrite;
-use parasyn_problem::scheduler::StateDecision;
+use parasyn_problem::reduction::rewriting::Rewrite;
+use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::encode::encode_scheduler;
 use super::proof_format::{
@@ -93,7 +93,7 @@ impl<'a> Decoder<'a> {
     /// The values in the order of the model's parameters.
     fn valuation(&self, named: &NamedValues) -> Result<Vec<Rational>> {
         let names: &[String] = &self.compiled.problem.model.parameters;
-        let mut valuation: Vec<Rational> = Vec::new();
+        let mut valuation = Vec::<Rational>::new();
         for name in names {
             match named.get(name) {
                 Some(text) if named.len() == names.len() => valuation.push(parameter_value(text)?),
@@ -236,7 +236,7 @@ impl<'a> Decoder<'a> {
 
     /// One proof for each cut. A cut without a rule has the default one.
     fn box_proofs(&self, cuts: &[StoredCut], rules: &[StoredRule]) -> Result<Vec<BoxProof>> {
-        let mut proofs: Vec<BoxProof> = Vec::with_capacity(cuts.len());
+        let mut proofs = Vec::<BoxProof>::with_capacity(cuts.len());
         for (index, cut) in cuts.iter().enumerate() {
             let rule: StoredRule = rules.get(index).copied().unwrap_or_default();
             proofs.push(self.box_proof(cut, rule)?);

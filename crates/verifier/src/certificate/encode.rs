@@ -14,8 +14,8 @@ use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, TaylorProof,
     Truncation, ValueProof,
 };
-use parasyn_problem::rewriting::Rewrite;
-use parasyn_problem::scheduler::StateDecision;
+use parasyn_problem::reduction::rewriting::Rewrite;
+use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::proof_format::{
     NamedValues, StoredCell, StoredChoice, StoredCounterexample, StoredCut, StoredDecision,
@@ -117,7 +117,7 @@ impl Encoder<'_> {
 
     /// Those ranges of a box that differ from the region's.
     fn narrowed_ranges(&self, ranges: &[Interval]) -> Vec<StoredRange> {
-        let mut narrowed: Vec<StoredRange> = Vec::new();
+        let mut narrowed = Vec::<StoredRange>::new();
         for (parameter, range) in ranges.iter().enumerate() {
             if *range != self.compiled.problem.domain.ranges[parameter] {
                 narrowed.push(StoredRange(
@@ -269,7 +269,7 @@ fn encode_decision(decision: &StateDecision, space: &StateSpace) -> StoredDecisi
     let state = decision.state as usize;
     let first_choice: usize = space.model.graph.choices(state).start;
 
-    let mut choices: Vec<StoredChoice> = Vec::new();
+    let mut choices = Vec::<StoredChoice>::new();
     for (index, probability) in &decision.choices {
         choices.push(StoredChoice {
             index: *index,

@@ -153,7 +153,7 @@ impl CertificateFile {
 
     /// Whether this is a partition for the same model and question as `other`, so that the boxes of
     /// the two can be merged.
-    pub fn is_piece_beside(&self, other: &CertificateFile) -> bool {
+    pub fn can_be_merged_with(&self, other: &CertificateFile) -> bool {
         matches!(self.claim, Claim::Partition { .. })
             && self.conventions() == other.conventions()
             && self.question == other.question

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parasyn_checker::Arithmetic;
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{Cell, Evidence, Split};
-use parasyn_problem::scheduler::StateDecision;
+use parasyn_problem::reduction::scheduler::StateDecision;
 use serde_json::{Value, json};
 
 use super::format::{CertificateFile, StoredPart};

@@ -113,8 +113,8 @@ impl Verifier<'_> {
         let assignments: Vec<Point> = self.certificate.points(self.members.family)?;
 
         // Many points may belong to one member, which is compiled only once.
-        let mut compiled: BTreeMap<&Point, Arc<CompiledQuestion>> = BTreeMap::new();
-        let mut front: Vec<FrontPoint> = Vec::new();
+        let mut compiled = BTreeMap::<&Point, Arc<CompiledQuestion>>::new();
+        let mut front = Vec::<FrontPoint>::new();
         for (index, assignment) in assignments.iter().enumerate() {
             if !compiled.contains_key(assignment) {
                 let member: CompiledQuestion = self.members.member(assignment, self.run)?;

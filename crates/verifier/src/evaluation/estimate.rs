@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Extended, Interval, Rational, Side};
-use parasyn_syntax::{Op, Rounding, Value};
+use parasyn_syntax::{Fault, Op, Rounding, Value};
 
 /// A power is enclosed only if the numerator and the denominator of its exponent are at most this,
 /// which limits the work.
@@ -178,7 +178,7 @@ fn apply_to_exact(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static st
         .map(|operand| operand.lower().clone())
         .collect();
     let rounding = Rounding::default();
-    let value = Value::apply(op, &values, &rounding)?;
+    let value = Value::compute(op, &values, &rounding).map_err(Fault::message)?;
 
     // A result that had to be rounded is no bound on either side.
     if rounding.happened() {
@@ -201,7 +201,7 @@ fn at_corners(op: Op, first: &Estimate, second: &Estimate) -> Estimate {
 
 /// The result of `op` at one corner. If it has none there, as for `0 · ∞`, nothing is known.
 fn at_point(op: Op, values: &[Value]) -> Estimate {
-    match Value::apply(op, values, &Rounding::default()) {
+    match Value::compute(op, values, &Rounding::default()) {
         Ok(value) if !value.to_double().is_nan() => Estimate::exactly(value),
         _ => Estimate::anything(),
     }

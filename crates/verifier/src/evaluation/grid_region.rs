@@ -1,7 +1,7 @@
 //! The region of a grid of valuations, at each of which the properties are evaluated.
 
 use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
-use parasyn_problem::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
+use parasyn_problem::region::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
 use parasyn_problem::{Domain, Problem};
 
 use crate::error::Result;
@@ -77,7 +77,7 @@ fn usual_ranges(
         model.parameters_in(built_conditions.map(|condition| &condition.function));
     let huge = Rational::from(10u8).pow(UNBOUNDED_EXPONENT);
 
-    let mut ranges: Vec<Option<Interval>> = Vec::new();
+    let mut ranges = Vec::<Option<Interval>>::new();
     for (&needs_bounds, in_transitions) in needs_bounds.iter().zip(in_transitions) {
         ranges.push(if !needs_bounds {
             Some(Interval::new(-&huge, huge.clone()))

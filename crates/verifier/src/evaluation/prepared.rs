@@ -10,7 +10,7 @@ use super::formula::Evaluation;
 use super::setup::Setup;
 use super::summary::{Accuracy, PropertyValue};
 use crate::error::{Error, Result};
-use crate::oracle::{ProofSearch, impatient};
+use crate::oracle::{ProofSearch, budget_for_exact_retry};
 use crate::question::load::{Loaded, Property};
 use crate::question::operators::StepRewards;
 use crate::run::{Run, Stage};
@@ -88,7 +88,7 @@ impl<'a> Prepared<'a> {
     /// Extends `point` to a full valuation. Fails if it gives no value to a parameter that is needed.
     pub fn complete(&self, point: &[Option<Rational>]) -> Result<Vec<Rational>> {
         let needed: Vec<bool> = self.needed_parameters();
-        let mut missing: Vec<&str> = Vec::new();
+        let mut missing = Vec::<&str>::new();
         for ((name, value), is_needed) in self.model.parameters.iter().zip(point).zip(needed) {
             if is_needed && value.is_none() {
                 missing.push(name);
@@ -166,7 +166,7 @@ fn evaluate_property(property: &Property, setup: Setup<'_>) -> Result<PropertyVa
     }
 
     tracing::debug!(property = property.text, "retrying in exact arithmetic");
-    let budget: Budget = impatient(setup.budget);
+    let budget: Budget = budget_for_exact_retry(setup.budget);
     match Evaluation::new(setup.exact(&budget)).answer(term) {
         Ok(exact) if exact.doubt.is_none() => Ok(exact),
         _ => Ok(value),

@@ -9,7 +9,7 @@ use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
 
 use super::{Accuracy, Prepared, PropertyValue};
 use crate::error::Result;
-use crate::oracle::{Balance, ProofOracle, ProofSearch};
+use crate::oracle::{BestMixture, ProofOracle, ProofSearch};
 use crate::question::load::{Extent, load};
 use crate::run::Run;
 use crate::testing::{COIN, TWO_COINS, assert_fails, input, model_file, number};
@@ -61,13 +61,13 @@ impl ProofSearch for NaiveSearch {
         columns: &[Vec<Rational>],
         bounds: &[Rational],
         _: &[Rational],
-    ) -> Option<Balance> {
+    ) -> Option<BestMixture> {
         let first_only = |length| {
             (0..length)
                 .map(|index| u8::from(index == 0).into())
                 .collect()
         };
-        Some(Balance {
+        Some(BestMixture {
             shares: first_only(columns.len()),
             weights: first_only(bounds.len()),
         })

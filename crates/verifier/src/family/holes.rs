@@ -29,7 +29,7 @@ pub fn open_discrete_constants(
     let untyped_reals = untyped_parameters(tree);
 
     let of_properties = files.iter().flat_map(|file| &file.definitions.constants);
-    let mut open: Vec<(Name, Type)> = Vec::new();
+    let mut open = Vec::<(Name, Type)>::new();
     for constant in tree.definitions.constants.iter().chain(of_properties) {
         let name: &String = &constant.name.text;
         let is_real: bool =
@@ -45,14 +45,14 @@ pub fn open_discrete_constants(
 
 /// The input for the member that [`Input::at`] names: the values that it gives to open discrete
 /// constants become the hole assignment. So the valuation of an answer can be passed back as it is.
-pub fn at_given_combination(file: &ModelFile, input: &Input, run: &Run) -> Result<Input> {
+pub fn at_given_assignment(file: &ModelFile, input: &Input, run: &Run) -> Result<Input> {
     let open: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
 
     let mut assignment = HoleAssignment::default();
     if !open.is_empty() {
         for Definition { name, values } in definitions(&input.at, run)? {
-            let is_open: bool = open.iter().any(|(constant, _)| constant.text == name.text);
-            if is_open && let [value] = values.as_slice() {
+            let is_maybe: bool = open.iter().any(|(constant, _)| constant.text == name.text);
+            if is_maybe && let [value] = values.as_slice() {
                 assignment.0.push((name, literal(value)?));
             }
         }

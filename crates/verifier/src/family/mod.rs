@@ -17,7 +17,7 @@ mod tests;
 
 use parasyn_syntax::ast::{self, Expr, Name};
 use parasyn_syntax::{
-    Bindings, Error as SyntaxError, Nature, Rounding, Scope, Term, TermKind, Type, Uses, Value,
+    Bindings, Error as SyntaxError, ErrorKind, Rounding, Scope, Term, TermKind, Type, Uses, Value,
     parse,
 };
 
@@ -30,7 +30,7 @@ use crate::question::load::given_constants;
 use crate::question::region::no_effect_warning;
 use crate::run::Run;
 use enumerate::{Enumeration, Found};
-pub use holes::{at_given_combination, open_discrete_constants};
+pub use holes::{at_given_assignment, open_discrete_constants};
 use linear::{Inequality, Range};
 use ranges::tightest_ranges;
 
@@ -70,7 +70,7 @@ impl Family {
         }
 
         // A constant without a value is a discrete parameter only if the region names it.
-        let mut comparisons: Vec<Expr> = Vec::new();
+        let mut comparisons = Vec::<Expr>::new();
         for text in &input.region {
             comparisons.extend(parse::region(&text.source(run))?);
         }
@@ -105,7 +105,7 @@ impl Family {
     fn add_comparison(&mut self, comparison: &Expr, scope: &Scope, run: &Run) {
         // An error in the comparison is reported when a member is compiled.
         let numeric: Expr = bools_as_numbers(comparison, &|name| self.is_bool(name));
-        let Ok(term) = scope.resolve_open(&numeric) else {
+        let Ok(term) = scope.resolve_allowing_undefined(&numeric) else {
             return;
         };
         if term.as_constant().is_some_and(Value::is_true) {
@@ -155,7 +155,7 @@ impl Family {
     /// The error for a family without members.
     pub(crate) fn empty_region_error() -> Error {
         SyntaxError::new("the region is empty: no whole numbers meet all its inequalities")
-            .marked(Nature::EmptyRegion)
+            .marked(ErrorKind::EmptyRegion)
             .into()
     }
 

@@ -11,7 +11,7 @@ use crate::run::Run;
 
 /// Parses lists of `name=value` and of ranges such as `name=1:10`. No name may occur twice.
 pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {
-    let mut definitions: Vec<Definition> = Vec::new();
+    let mut definitions = Vec::<Definition>::new();
     for text in texts {
         definitions.extend(parse::definitions(&text.source(run))?);
     }
@@ -24,7 +24,7 @@ pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {
         }
     }
 
-    let mut seen: FxHashSet<&str> = FxHashSet::default();
+    let mut seen = FxHashSet::<&str>::default();
     for Definition { name, .. } in &definitions {
         if !seen.insert(&name.text) {
             let message = format!("`{}` is given a value twice", name.text);
@@ -36,7 +36,7 @@ pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {
 
 /// Like [`definitions`], where each name must have a single value and not a range.
 pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<(Name, Value)>> {
-    let mut named_values: Vec<(Name, Value)> = Vec::new();
+    let mut named_values = Vec::<(Name, Value)>::new();
     for Definition { name, values } in definitions(texts, run)? {
         let [value] = values.as_slice() else {
             let error = SyntaxError::at(

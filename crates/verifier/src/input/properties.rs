@@ -42,7 +42,7 @@ pub fn selected<'a>(
         None => &[],
     };
 
-    let mut picked: Vec<&ast::Property> = Vec::new();
+    let mut picked = Vec::<&ast::Property>::new();
     if select.is_empty() {
         picked.extend(first_file);
     }
@@ -86,7 +86,7 @@ fn name_of(property: &ast::Property) -> Option<&str> {
 /// used as labels. Whoever reads the question of a certificate needs these to understand it.
 pub fn definitions_in_properties(input: &Input, run: &Run) -> Result<Vec<String>> {
     let files: Vec<ast::Properties> = property_files(input, run)?;
-    let mut lines: Vec<String> = Vec::new();
+    let mut lines = Vec::<String>::new();
     for file in &files {
         lines.extend(definition_lines(&file.definitions));
     }
@@ -99,7 +99,7 @@ pub fn definitions_in_properties(input: &Input, run: &Run) -> Result<Vec<String>
 
 /// One line for each constant with a value, each formula and each label.
 fn definition_lines(definitions: &ast::Definitions) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
+    let mut lines = Vec::<String>::new();
     for constant in &definitions.constants {
         if constant.value.is_some() {
             lines.push(format!(
@@ -123,7 +123,7 @@ fn properties_used_as_labels(
     definitions: &[String],
     input: &Input,
 ) -> Vec<String> {
-    let mut texts: Vec<&str> = Vec::new();
+    let mut texts = Vec::<&str>::new();
     texts.extend(
         properties
             .iter()
@@ -140,7 +140,7 @@ fn properties_used_as_labels(
     // This also holds the text between two quotations, which can only list a property too many.
     let quoted: FxHashSet<&str> = texts.iter().flat_map(|text| text.split('"')).collect();
 
-    let mut lines: Vec<String> = Vec::new();
+    let mut lines = Vec::<String>::new();
     for property in properties {
         if let Some(name) = name_of(property)
             && quoted.contains(name)

@@ -76,7 +76,7 @@ fn read_within_limit(path: &Path) -> io::Result<Option<Vec<u8>>> {
     }
 
     // A pipe or a device reports no size, so the reading itself is limited too.
-    let mut bytes: Vec<u8> = Vec::with_capacity(size as usize + 1);
+    let mut bytes = Vec::<u8>::with_capacity(size as usize + 1);
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {
         return Ok(None);

@@ -122,7 +122,7 @@ impl MemberResults<'_> {
         members: &[&'m MemberResult],
         gap: Option<Rational>,
     ) -> Joined<'m> {
-        let mut verdicts: Vec<MemberVerdict<'m, SynthesisVerdict>> = Vec::new();
+        let mut verdicts = Vec::<MemberVerdict<'m, SynthesisVerdict>>::new();
         for member in members {
             if let Some(Conclusion::Synthesis(verdict)) = &member.conclusion {
                 verdicts.push(MemberVerdict {
@@ -161,7 +161,7 @@ impl MemberResults<'_> {
     }
 
     fn join_regions<'m>(&self, members: &[&'m MemberResult]) -> Joined<'m> {
-        let mut regions: Vec<MemberVerdict<'m, RegionVerdict>> = Vec::new();
+        let mut regions = Vec::<MemberVerdict<'m, RegionVerdict>>::new();
         for member in members {
             if let Some(Conclusion::Region(verdict)) = &member.conclusion {
                 regions.push(MemberVerdict {
@@ -265,7 +265,7 @@ impl MemberResults<'_> {
     fn volume_weights(&self, members: &[&MemberResult]) -> Vec<f64> {
         // A region of a lower dimension than the others has no volume beside them.
         let dimension: Option<usize> = members.iter().map(|member| member.volume.dimension).max();
-        let mut volumes: Vec<f64> = Vec::new();
+        let mut volumes = Vec::<f64>::new();
         for MemberResult { volume, .. } in members {
             if Some(volume.dimension) == dimension {
                 volumes.push(volume.size.clamp(MIN_VOLUME, MAX_VOLUME));

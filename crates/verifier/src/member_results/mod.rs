@@ -20,7 +20,7 @@ mod wording;
 
 use std::collections::BTreeMap;
 
-use parasyn_syntax::Nature;
+use parasyn_syntax::ErrorKind;
 use rayon::prelude::*;
 
 use crate::error::{Error, Result};
@@ -100,7 +100,7 @@ impl<'a> MemberResults<'a> {
         });
 
         // The outcomes are noted in the order of the points, so that timing does not affect them.
-        let mut outputs: Vec<Option<T>> = Vec::new();
+        let mut outputs = Vec::<Option<T>>::new();
         for (point, visit) in points.iter().zip(visits) {
             match visit.map_err(|error| self.naming_member(error, point))? {
                 Visit::Done(output) => outputs.push(Some(output)),
@@ -183,7 +183,7 @@ impl<'a> MemberResults<'a> {
     fn ill_defined(&self) -> impl Iterator<Item = (&Point, &Error)> {
         self.left_out
             .iter()
-            .filter(|(_, error)| error.nature() == Some(Nature::IllDefined))
+            .filter(|(_, error)| error.nature() == Some(ErrorKind::IllDefined))
     }
 
     /// The error to report if no member has given a result.
@@ -231,6 +231,6 @@ impl<'a> MemberResults<'a> {
 fn shows_no_valuation(error: &Error) -> bool {
     matches!(
         error.nature(),
-        Some(Nature::IllDefined | Nature::EmptyRegion)
+        Some(ErrorKind::IllDefined | ErrorKind::EmptyRegion)
     )
 }

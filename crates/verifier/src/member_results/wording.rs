@@ -54,7 +54,7 @@ impl MemberResults<'_> {
         conclusion: &Conclusion,
         run: &Run,
     ) {
-        let mut seen_kinds: Vec<Vec<&str>> = Vec::new();
+        let mut seen_kinds = Vec::<Vec<&str>>::new();
         for member in members {
             // Warnings about the region do not matter to a claim about single valuations.
             let relevant_count: usize = if conclusion.is_about_every_valuation() {
@@ -78,11 +78,11 @@ impl MemberResults<'_> {
                 }
             }
         }
-        self.warn_of_gaps(run);
+        self.warn_of_ill_defined_members(run);
     }
 
     /// Warns if members are left out since their models are ill defined.
-    pub fn warn_of_gaps(&self, run: &Run) {
+    pub fn warn_of_ill_defined_members(&self, run: &Run) {
         let Some((point, error)) = self.ill_defined().next() else {
             return;
         };

@@ -2,7 +2,7 @@
 
 use parasyn_model::{Condition, Direction, Model, Rational, Relation, Side};
 use parasyn_problem::problem::Draft;
-use parasyn_problem::repair::Opened;
+use parasyn_problem::repair::RepairVariables;
 use parasyn_problem::{Objective, Problem, Specification};
 
 use super::load::{Extent, Loaded, load};
@@ -75,7 +75,7 @@ struct BuiltModel {
     /// A copy of the loaded model. In a repair of transitions, their probabilities are parameters.
     model: Model,
     /// What a repair may change.
-    opened: Option<Opened>,
+    opened: Option<RepairVariables>,
     /// See [`CompiledQuestion::start`].
     start: Vec<Option<Rational>>,
 }
@@ -123,7 +123,7 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         Some(aim) => Some(translator.objective(aim, &input, run)?),
         None => None,
     };
-    let mut objectives: Vec<String> = Vec::new();
+    let mut objectives = Vec::<String>::new();
     for front_objective in translator.front(&input, run)? {
         specifications.push(as_specification(front_objective.objective));
         objectives.push(front_objective.text);

@@ -7,7 +7,7 @@
 use parasyn_model::function::Affine;
 use parasyn_model::number::format;
 use parasyn_model::{Condition, Interval, Model, Rational, Side, Sign};
-use parasyn_problem::defaults::{OpenRange, implied_ends};
+use parasyn_problem::region::defaults::{OpenRange, implied_ends};
 use parasyn_problem::{Domain, Problem, StatedRegion};
 use parasyn_syntax::Setting;
 use rustc_hash::FxHashSet;
@@ -116,7 +116,7 @@ impl CompiledQuestion {
         let is_used: Vec<bool> = self.used_parameters();
         let defaulted: FxHashSet<&(usize, Side)> = domain.defaulted.iter().collect();
 
-        let mut narrowed: Vec<usize> = Vec::new();
+        let mut narrowed = Vec::<usize>::new();
         for &(parameter, side) in &domain.defaulted {
             // The variables of a repair of transitions follow the model's parameters, and do not count.
             let Some(&is_used) = is_used.get(parameter) else {
@@ -160,7 +160,7 @@ impl CompiledQuestion {
         let Problem { domain, model, .. } = &self.problem;
         let mut stated = StatedRegion::of(&self.problem);
 
-        let mut needs: Vec<String> = Vec::new();
+        let mut needs = Vec::<String>::new();
         for (parameter, (range, name)) in domain.ranges.iter().zip(&model.parameters).enumerate() {
             let implies_lower: bool = stated.implies_end(parameter, Side::Lower);
             let implies_upper: bool = stated.implies_end(parameter, Side::Upper);
@@ -247,7 +247,7 @@ fn inequality_text(condition: &Condition, model: &Model) -> String {
 
 /// The sum of the terms of `sign · affine` that have a positive coefficient.
 fn positive_terms(affine: &Affine, sign: &Rational, names: &[String]) -> String {
-    let mut terms: Vec<String> = Vec::new();
+    let mut terms = Vec::<String>::new();
     for (parameter, coefficient) in &affine.coefficients {
         let coefficient: Rational = coefficient * sign;
         if coefficient.is_one() {

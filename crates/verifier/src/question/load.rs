@@ -170,7 +170,7 @@ impl Loader<'_> {
             scope.extend(file, &self.bindings)?;
         }
 
-        let mut properties: Vec<Property> = Vec::new();
+        let mut properties = Vec::<Property>::new();
         for written in selected(self.files, self.select)? {
             properties.push(Property {
                 text: written.formula.span.compact(),
@@ -337,7 +337,7 @@ fn require_declared_constants(
 /// A condition for the states whose successors matter to no property; `None` if some property has
 /// no such condition.
 fn where_all_are_settled(properties: &[Property], scope: &Scope) -> Option<Term> {
-    let mut conditions: Vec<Term> = Vec::new();
+    let mut conditions = Vec::<Term>::new();
     for property in properties {
         if let Ok(term) = &property.term {
             conditions.push(where_settled(term, scope)?);

@@ -101,8 +101,8 @@ impl Translator<'_> {
         &mut self,
         input: &Input,
     ) -> Result<(Vec<Specification>, Vec<Title>)> {
-        let mut specifications: Vec<Specification> = Vec::new();
-        let mut titles: Vec<Title> = Vec::new();
+        let mut specifications = Vec::<Specification>::new();
+        let mut titles = Vec::<Title>::new();
         for property in &self.loaded.properties {
             let term: &Term = property.term.as_ref().map_err(Error::clone)?;
             let parts: &[Term] = match term.kind() {
@@ -195,7 +195,7 @@ impl Translator<'_> {
             return Ok(Vec::new());
         };
 
-        let mut objectives: Vec<FrontObjective> = Vec::new();
+        let mut objectives = Vec::<FrontObjective>::new();
         for term in self.loaded.terms() {
             if let TermKind::Multi(parts) = term.kind() {
                 objectives.extend(self.objectives_of_multi(parts)?);
@@ -220,7 +220,7 @@ impl Translator<'_> {
 
     /// The parts of `multi(...)` that are queries, each in the direction of its `min` or `max`.
     fn objectives_of_multi(&mut self, parts: &[Term]) -> Result<Vec<FrontObjective>> {
-        let mut objectives: Vec<FrontObjective> = Vec::new();
+        let mut objectives = Vec::<FrontObjective>::new();
         for part in parts {
             if let TermKind::Operator(operator) = part.kind()
                 && part.type_of() == Type::Double

@@ -3,10 +3,10 @@
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, Interval, Model, Rational, Sign};
-use parasyn_problem::defaults::Defaults;
+use parasyn_problem::region::defaults::Defaults;
 use parasyn_syntax::ast::{Expr, ExprKind};
 use parasyn_syntax::{
-    Error as SyntaxError, Nature, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse,
+    Error as SyntaxError, ErrorKind, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse,
 };
 
 use super::load::Loaded;
@@ -60,7 +60,7 @@ pub fn conditions(
     let scope: &Scope = &loaded.scope;
     let is_member: bool = !input.assignment.is_empty();
 
-    let mut region: Vec<Condition> = Vec::new();
+    let mut region = Vec::<Condition>::new();
     for text in &input.region {
         for mut comparison in parse_comparisons(text, input.conventions, run)? {
             if is_member {
@@ -160,7 +160,7 @@ fn require_true(comparison: &Term, span: &Span, scope: &Scope) -> Result<()> {
     }
     let advice: &str = "a name with a value is no parameter; open one that the file defines";
     Err(SyntaxError::at(span, "the region is empty: this is false")
-        .marked(Nature::EmptyRegion)
+        .marked(ErrorKind::EmptyRegion)
         .with_hint(advice, Setting::OpenConstant, "")
         .into())
 }
@@ -219,7 +219,7 @@ mod tests {
         let error = try_compile(COIN, &input(AT_MOST_HALF, "2<=1"))
             .err()
             .unwrap();
-        assert_eq!(error.nature(), Some(Nature::EmptyRegion));
+        assert_eq!(error.nature(), Some(ErrorKind::EmptyRegion));
     }
 
     #[test]

@@ -101,7 +101,7 @@ impl PartitionVerdict {
     pub fn new(problem: &Problem, findings: &Findings) -> Result<PartitionVerdict> {
         require_nonempty(findings)?;
 
-        let mut boxes: Vec<(Vec<Interval>, Verdict)> = Vec::new();
+        let mut boxes = Vec::<(Vec<Interval>, Verdict)>::new();
         for checked in findings.boxes() {
             let verdict: Verdict = match checked.verdict() {
                 BoxVerdict::Safe => Verdict::Safe,

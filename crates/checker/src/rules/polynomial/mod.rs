@@ -29,7 +29,7 @@ use parasyn_model::interval::is_within;
 use parasyn_model::{Interval, Side};
 use parasyn_problem::Qualitative;
 use parasyn_problem::proof::TaylorProof;
-use parasyn_problem::support::Support;
+use parasyn_problem::qualitative::support::Support;
 use parasyn_problem::taylor::{
     BoxPolynomial, ControlPoints, Layout, Layouts, Offsets, PolynomialRows, offsets,
 };

@@ -70,7 +70,7 @@ impl<'a> Pass<'a> {
         side: Side,
     ) -> Pass<'a> {
         let direction: Direction = query.query.direction;
-        let mut remainders: Vec<f64> = Vec::with_capacity(plan.order.computed().end);
+        let mut remainders = Vec::<f64>::with_capacity(plan.order.computed().end);
 
         // The constant 1 is a polynomial if there are any, and otherwise a remainder.
         let mut expander: Option<Expander<'a>> = None;

@@ -124,7 +124,7 @@ impl Uniformised {
     /// Writes each state's reward plus the average of its successors' `values`. `sharing` tells whether a second
     /// thread has been of use.
     pub(super) fn step(&self, values: &[f64], next: &mut [f64], sharing: &mut Sharing) {
-        if self.matrix.cost() >= LEAST_SHARED_COST && sharing.is_worthwhile() {
+        if self.matrix.cost() >= LEAST_SHARED_COST && sharing.next_step_is_parallel() {
             share(next, BLOCK, |first, next| {
                 self.matrix.multiply(first, values, next)
             });

@@ -59,7 +59,9 @@ impl<'a> BellmanConstraints<'a> {
         };
         let needs_ranks: bool = match resolution {
             // The solver picks a choice only where the inequality need hold for just one.
-            Resolution::OwnScheduler => qualitative.may_linger && query.direction.side() != side,
+            Resolution::OwnScheduler => {
+                qualitative.may_have_end_components && query.direction.side() != side
+            }
             // These are the bounds that claim that the target is reached.
             Resolution::SoughtScheduler => matches!(
                 (&query.measure, side),
@@ -82,18 +84,18 @@ impl<'a> BellmanConstraints<'a> {
 
     /// The states that have variables.
     pub fn maybe_states(&self) -> impl Iterator<Item = usize> {
-        (0..self.query.graph.state_count()).filter(|&state| self.qualitative.is_open(state))
+        (0..self.query.graph.state_count()).filter(|&state| self.qualitative.is_maybe(state))
     }
 
     /// Whether graph analysis shows that the value of a state is infinite.
     pub fn is_infinite(&self, state: usize) -> bool {
-        self.qualitative.status[state] == StateClass::Infinite
+        self.qualitative.classes[state] == StateClass::Infinite
     }
 
     /// The variable x(s), or the number that graph analysis gives for a state whose value is
     /// finite.
     pub fn value(&self, state: usize) -> String {
-        match self.qualitative.status[state] {
+        match self.qualitative.classes[state] {
             StateClass::Maybe => format!("x.{}.{state}", self.index),
             StateClass::One => "1.0".into(),
             _ => "0.0".into(),
@@ -120,7 +122,7 @@ impl<'a> BellmanConstraints<'a> {
 
     /// The inequality for every choice or for some.
     fn under_own_scheduler(&self, state: usize) -> String {
-        let mut per_choice: Vec<String> = Vec::new();
+        let mut per_choice = Vec::<String>::new();
         for choice in self
             .query
             .graph
@@ -178,7 +180,7 @@ impl<'a> BellmanConstraints<'a> {
     /// The formula that the scheduler takes some choice that lowers the rank, unless the state's
     /// bound is trivial.
     fn makes_progress(&self, state: usize, usable: &[usize]) -> String {
-        let mut ways: Vec<String> = Vec::new();
+        let mut ways = Vec::<String>::new();
         for &choice in usable {
             ways.push(format!(
                 "(and (> {} 0.0) {})",
@@ -219,9 +221,9 @@ impl<'a> BellmanConstraints<'a> {
 
     /// The term Q(s, a): the expected value of the successor, and the choice's reward.
     fn one_step_value(&self, choice: usize) -> String {
-        let mut terms: Vec<String> = Vec::new();
+        let mut terms = Vec::<String>::new();
         for (successor, probability) in self.query.graph.row(choice) {
-            if self.qualitative.status[successor] != StateClass::Zero {
+            if self.qualitative.classes[successor] != StateClass::Zero {
                 terms.push(format!(
                     "(* {} {})",
                     function_name(probability),
@@ -238,9 +240,9 @@ impl<'a> BellmanConstraints<'a> {
     /// The formula that some successor of the choice has a lower rank than the state, or is no
     /// maybe state.
     fn lowers_rank(&self, state: usize, choice: usize) -> String {
-        let mut per_successor: Vec<String> = Vec::new();
+        let mut per_successor = Vec::<String>::new();
         for (successor, _) in self.query.graph.row(choice) {
-            if self.qualitative.is_open(successor) {
+            if self.qualitative.is_maybe(successor) {
                 per_successor.push(format!("(< {} {})", self.rank(successor), self.rank(state)));
             } else {
                 per_successor.push("true".into());

@@ -5,8 +5,8 @@ use parasyn_checker::CheckedPoint;
 use parasyn_model::{Condition, Rational};
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::{Verified, verify};
-use parasyn_verifier::family::at_given_combination;
-use parasyn_verifier::region::conditions;
+use parasyn_verifier::family::at_given_assignment;
+use parasyn_verifier::question::region::conditions;
 use parasyn_verifier::verdict::Conclusion;
 use parasyn_verifier::{
     CompiledQuestion, Error as Fault, Extent, Input, Loaded, ModelFile, Result, Run, compile, load,
@@ -80,7 +80,7 @@ fn export_model(
     format: Format,
     run: &Run,
 ) -> Result<Exported> {
-    let input: Input = at_given_combination(file, &question.input, run)?;
+    let input: Input = at_given_assignment(file, &question.input, run)?;
     let loaded: Loaded = load(file, &input, Extent::Whole, run)?;
 
     // The region's conditions add functions to the model, so they are made on a copy.

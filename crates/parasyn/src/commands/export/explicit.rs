@@ -61,7 +61,7 @@ enum Column<'a> {
 /// In an MDP, the position of the choice within its state follows the state.
 fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
     let is_mdp: bool = snapshot.kind == ModelKind::Mdp;
-    let mut lines: Vec<String> = Vec::new();
+    let mut lines = Vec::<String>::new();
     for state in 0..snapshot.graph.state_count() {
         for (position, choice) in snapshot.graph.choices(state).enumerate() {
             let source: String = if is_mdp {
@@ -97,7 +97,7 @@ fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
 
 /// A line of counts, and then a line `state reward` for each state that has a reward.
 fn state_rewards(snapshot: &Snapshot<'_>, values: &RewardValues) -> String {
-    let mut lines: Vec<String> = Vec::new();
+    let mut lines = Vec::<String>::new();
     for (state, &reward) in values.of_state.iter().enumerate() {
         if !snapshot.is_zero(reward) {
             lines.push(format!("{state} {}\n", snapshot.decimal(reward)));

@@ -196,8 +196,8 @@ impl Script<'_> {
 
     /// The term for a product of functions with whole exponents, which may be negative.
     fn product_of_powers(&mut self, factors: &[(FunctionId, i32)]) -> String {
-        let mut numerator: Vec<String> = Vec::new();
-        let mut denominator: Vec<String> = Vec::new();
+        let mut numerator = Vec::<String>::new();
+        let mut denominator = Vec::<String>::new();
         for &(base, exponent) in factors {
             let factor: String = power(function_name(base), exponent.unsigned_abs());
             if exponent > 0 {

@@ -14,8 +14,8 @@ use parasyn_model::{
     Condition, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, StateSet,
 };
 use parasyn_problem::Scheduler;
-use parasyn_problem::defaults::stated_ends;
-use parasyn_problem::scheduler::InducedChain;
+use parasyn_problem::reduction::scheduler::InducedChain;
+use parasyn_problem::region::defaults::stated_ends;
 use parasyn_syntax::Uses;
 use parasyn_syntax::term::Structure;
 use parasyn_verifier::{Error, Loaded, Result, Run};
@@ -84,7 +84,7 @@ impl<'a> Snapshot<'a> {
     ) -> Result<Snapshot<'a>> {
         let space: &StateSpace = &loaded.space;
         let mut model: Model = model.clone();
-        let mut rewards: Vec<(String, RewardValues)> = Vec::new();
+        let mut rewards = Vec::<(String, RewardValues)>::new();
         for (index, name) in space.reward_names().into_iter().enumerate() {
             rewards.push((
                 name.into(),
@@ -93,7 +93,7 @@ impl<'a> Snapshot<'a> {
         }
         let labels: Vec<(String, StateSet)> = labels(loaded, run)?;
 
-        let mut origins: Vec<u32> = Vec::new();
+        let mut origins = Vec::<u32>::new();
         if let Some(scheduler) = instantiation.scheduler {
             origins = apply_scheduler(scheduler, &mut model, &mut rewards);
         }
@@ -109,7 +109,7 @@ impl<'a> Snapshot<'a> {
             texts[function.index()] = images.text(function, &model, run);
         }
 
-        let mut parameters: Vec<String> = Vec::new();
+        let mut parameters = Vec::<String>::new();
         for (name, value) in model.parameters.iter().zip(instantiation.valuation) {
             if value.is_none() {
                 parameters.push(name.clone());
@@ -243,7 +243,7 @@ fn apply_scheduler(
 fn restore_rates(model: &mut Model) {
     let graph: &Graph = &model.graph;
     // Each state of a CTMC has one choice, which has the state's number.
-    let mut source_states: Vec<usize> = Vec::with_capacity(graph.transition_count());
+    let mut source_states = Vec::<usize>::with_capacity(graph.transition_count());
     for state in 0..graph.state_count() {
         source_states.extend(graph.row(state).map(|_| state));
     }
@@ -278,7 +278,7 @@ struct Images {
 impl Images {
     /// Puts the values in, and replaces |a| by a or −a where a keeps its sign all over the region.
     fn new(model: &mut Model, instantiation: Instantiation<'_>, run: &Run) -> Images {
-        let mut constants: Vec<Option<FunctionId>> = Vec::new();
+        let mut constants = Vec::<Option<FunctionId>>::new();
         for value in instantiation.valuation {
             constants.push(value.clone().map(|value| model.functions.constant(value)));
         }
@@ -381,7 +381,7 @@ fn resolve_signs(
     // A range without an end is taken to end where doubles, and so all readers of the file, do.
     let far = Rational::from(10u8).pow(EXPONENT_BEYOND_DOUBLES);
     let conditions: Vec<Condition> = [instantiation.region, &model.conditions].concat();
-    let mut ranges: Vec<Interval> = Vec::new();
+    let mut ranges = Vec::<Interval>::new();
     for [lower, upper] in stated_ends(&model.functions, &conditions, instantiation.valuation.len())
     {
         ranges.push(Interval::new(

@@ -11,7 +11,7 @@ use parasyn_model::number::format;
 use parasyn_syntax::ast::Constant;
 use parasyn_syntax::source::rewrite;
 use parasyn_syntax::{Type, Value};
-use parasyn_verifier::literals::literal;
+use parasyn_verifier::input::literals::literal;
 use parasyn_verifier::{CompiledQuestion, ModelFile, Result, Run};
 
 use super::drn;
@@ -44,7 +44,7 @@ pub fn solved_model(
         .is_some_and(|plan| plan.changes_transitions());
     match &file.prism {
         Some((tree, bytes)) if !changes_transitions => {
-            let mut edits: Vec<Edit> = Vec::new();
+            let mut edits = Vec::<Edit>::new();
             for constant in &tree.definitions.constants {
                 if let Some(value) = value_of(&constant.name.text, compiled, valuation) {
                     edits.extend(edits_to_define(constant, &value));
@@ -96,7 +96,7 @@ fn value_of(name: &str, compiled: &CompiledQuestion, valuation: &[Rational]) -> 
 /// The edits that make a declaration give its constant this value, in the order of the source.
 fn edits_to_define(constant: &Constant, value: &Value) -> Vec<Edit> {
     let name: Range<usize> = constant.name.span.range();
-    let mut edits: Vec<Edit> = Vec::new();
+    let mut edits = Vec::<Edit>::new();
 
     // PRISM takes a constant without a type for an int.
     if constant.type_.is_none() && value.type_of() == Type::Double {

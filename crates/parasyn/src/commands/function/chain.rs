@@ -14,7 +14,7 @@ use parasyn_model::{
     StateSet, state_set,
 };
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
-use parasyn_symbolic::{Circuit, Failure, Fraction, Steps, Wire, checked_residue};
+use parasyn_symbolic::{Circuit, Failure, RationalFunction, Steps, Wire, checked_residue};
 use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, value_at};
 use rayon::prelude::*;
 
@@ -125,7 +125,7 @@ impl Chain {
     /// `variables` has the model's parameter behind each variable of the fraction.
     pub fn test_fraction(
         &self,
-        fraction: Option<&Fraction>,
+        fraction: Option<&RationalFunction>,
         variables: &[usize],
         points: &[Vec<Rational>],
         run: &Run,
@@ -139,7 +139,7 @@ impl Chain {
 
     fn test_fraction_at(
         &self,
-        fraction: Option<&Fraction>,
+        fraction: Option<&RationalFunction>,
         variables: &[usize],
         point: &[Rational],
         run: &Run,
@@ -247,10 +247,10 @@ fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Quer
     let qualitative = Qualitative::new(query, table.generically_positive());
 
     let mut builder = GraphBuilder::default();
-    let mut rewards: Vec<FunctionId> = Vec::new();
+    let mut rewards = Vec::<FunctionId>::new();
     for (state, position) in policy.iter().enumerate() {
         let choice: usize = graph.choices(state).start + position;
-        if qualitative.is_open(state) {
+        if qualitative.is_maybe(state) {
             builder.push_distinct(
                 graph
                     .row(choice)
@@ -286,7 +286,7 @@ fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Quer
 /// The states to which graph analysis has given this class.
 fn states_of_class(class: StateClass, qualitative: &Qualitative, graph: &Graph) -> StateSet {
     state_set(graph.state_count(), |state| {
-        qualitative.status[state] == class
+        qualitative.classes[state] == class
     })
 }
 

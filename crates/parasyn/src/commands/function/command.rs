@@ -9,10 +9,10 @@ use parasyn_model::{Rational, Stop};
 use parasyn_problem::Problem;
 use parasyn_problem::problem::Draft;
 use parasyn_symbolic::program::{Program, Spelling, exact_number, free_prefix};
-use parasyn_symbolic::{Allowance, Circuit, Failure, Fraction, MAX_VARIABLES, Wire, sympy};
+use parasyn_symbolic::{Allowance, Circuit, Failure, MAX_VARIABLES, RationalFunction, Wire, sympy};
 use parasyn_syntax::Setting;
 use parasyn_verifier::evaluation::holds;
-use parasyn_verifier::family::at_given_combination;
+use parasyn_verifier::family::at_given_assignment;
 use parasyn_verifier::{Error, Extent, Input, Loaded, ModelFile, Result, Run, Stage, load};
 use serde::Serialize;
 
@@ -145,7 +145,7 @@ fn function(
     options: &FunctionOptions,
     run: &Run,
 ) -> Result<ClosedForm> {
-    let input: Input = at_given_combination(file, &question.input, run)?;
+    let input: Input = at_given_assignment(file, &question.input, run)?;
     let loaded: Loaded = load(file, &input, Extent::Needed, run)?;
     let draft: Draft = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
     let conditions: Vec<String> = condition_texts(&draft.model);
@@ -153,8 +153,8 @@ fn function(
     let best_at: Option<Vec<Rational>> = scheduler_valuation(&loaded, &problem, &input, run)?;
     let names: &[String] = &problem.model.parameters;
 
-    let mut results: Vec<FunctionResult> = Vec::new();
-    let mut circuits: Vec<QueryCircuit> = Vec::new();
+    let mut results = Vec::<FunctionResult>::new();
+    let mut circuits = Vec::<QueryCircuit>::new();
     for (property, asked) in loaded.properties.iter().zip(&problem.specifications) {
         let chain = Chain::new(&problem, asked, best_at.as_deref(), run)?;
         tracing::info!(
@@ -238,7 +238,7 @@ fn scheduler_valuation(
         return Ok(None);
     }
 
-    let mut valuation: Vec<Rational> = Vec::new();
+    let mut valuation = Vec::<Rational>::new();
     for (given, name) in loaded.point(input, run)?.into_iter().zip(&model.parameters) {
         let Some(value) = given else {
             return Err(Error::input(
@@ -286,7 +286,7 @@ fn expanded_form(
         .filter(|&parameter| occurs[parameter])
         .collect();
 
-    let fraction: Option<Fraction> = match expand(chain, &variables, options, run) {
+    let fraction: Option<RationalFunction> = match expand(chain, &variables, options, run) {
         Ok(fraction) => fraction,
         Err(Failure::Stopped(Stop::TooLarge(reason))) if options.form == Form::Auto => {
             tracing::info!(
@@ -322,7 +322,7 @@ fn expand(
     variables: &[usize],
     options: &FunctionOptions,
     run: &Run,
-) -> std::result::Result<Option<Fraction>, Failure> {
+) -> std::result::Result<Option<RationalFunction>, Failure> {
     let count: usize = variables.len();
     if count > MAX_VARIABLES {
         let reason: String =
@@ -340,7 +340,7 @@ fn expand(
         work,
     };
     run.timed(Stage::Search, || {
-        Fraction::of(
+        RationalFunction::of(
             &chain.query,
             &chain.problem.model.functions,
             variables,
@@ -355,7 +355,7 @@ impl FunctionResult {
     /// which SymPy calls `oo`.
     fn of_fraction(
         property: &str,
-        fraction: Option<Fraction>,
+        fraction: Option<RationalFunction>,
         symbols: &[String],
     ) -> FunctionResult {
         let [numerator, denominator]: [String; 2] = match fraction {

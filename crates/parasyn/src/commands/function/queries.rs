@@ -6,11 +6,11 @@
 use fastrand::Rng;
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, Direction, Interval, Model, Rational, Sign};
-use parasyn_problem::defaults::Defaults;
 use parasyn_problem::problem::Draft;
+use parasyn_problem::region::defaults::Defaults;
 use parasyn_problem::{Domain, FormatVersion, Measure, Problem, Query, Specification};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind, Type};
-use parasyn_verifier::queries::{Translator, direction};
+use parasyn_verifier::question::queries::{Translator, direction};
 use parasyn_verifier::{Error, Loaded, Result};
 
 use crate::question::{missing_query, unbounded};
@@ -42,7 +42,7 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
     let mut model: Model = loaded.space.model.clone();
     make_strict(&mut model.conditions);
 
-    let mut specifications: Vec<Specification> = Vec::new();
+    let mut specifications = Vec::<Specification>::new();
     let mut has_total_reward: bool = false;
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
@@ -159,7 +159,7 @@ fn random_point(problem: &Problem, draw: i64, random: &mut Rng) -> Option<Vec<Ra
     // Later draws crowd towards the lower corner, where many parameters can sum to less than 1.
     let denominator: u64 = (SHARE_DENOMINATOR * (1 + draw / DRAWS_PER_SCALE)).unsigned_abs();
     let domain: &Domain = &problem.domain;
-    let mut valuation: Vec<Rational> = Vec::new();
+    let mut valuation = Vec::<Rational>::new();
     for range in &domain.ranges {
         let share: Rational = ratio(random.i64(1..SHARE_DENOMINATOR), denominator);
         valuation.push(&range.lower + (&range.upper - &range.lower) * share);

@@ -38,14 +38,14 @@ pub fn write(
     with_gradient: bool,
 ) -> Result<String> {
     // The gradients are added first, since the routines borrow the finished circuits.
-    let mut gradients: Vec<Vec<Wire>> = Vec::new();
+    let mut gradients = Vec::<Vec<Wire>>::new();
     if with_gradient {
         for query in &mut queries {
             gradients.push(query.circuit.gradient(query.output, parameters.len())?);
         }
     }
 
-    let mut routines: Vec<Routine<'_>> = Vec::new();
+    let mut routines = Vec::<Routine<'_>>::new();
     for (index, query) in queries.iter().enumerate() {
         let suffix: String = if queries.len() == 1 {
             String::new()

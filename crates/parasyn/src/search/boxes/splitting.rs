@@ -2,7 +2,7 @@
 
 use parasyn_model::Stop;
 use parasyn_problem::Problem;
-use parasyn_problem::product::WeightedSum;
+use parasyn_problem::reduction::product::WeightedSum;
 use parasyn_regions::{Decider, Tree, Wanted, Witness};
 use parasyn_solver::lifting_cost;
 use parasyn_syntax::Setting;
@@ -73,7 +73,7 @@ pub fn with_decider<T>(
         anchors: &[],
         seed: 0,
         budget: &run.budget,
-        last_resort: &run.budget,
+        rounding_budget: &run.budget,
         on_step: &|_| {},
         steps: 0.into(),
     };

@@ -167,7 +167,7 @@ impl<'a> Members<'a> {
                 Ok((part, MemberOutcome { stop, value }))
             })?;
 
-        let mut outcomes: Vec<MemberOutcome<T>> = Vec::new();
+        let mut outcomes = Vec::<MemberOutcome<T>>::new();
         for (part, outcome) in visits.into_iter().flatten() {
             self.record_part(part);
             outcomes.push(outcome);
@@ -232,7 +232,7 @@ impl<'a> Members<'a> {
             return vec![Point::new()];
         }
 
-        let mut points: Vec<Point> = Vec::new();
+        let mut points = Vec::<Point>::new();
         for member in self.results.parts() {
             if let Some(Conclusion::Partition(partition)) = &member.conclusion
                 && partition

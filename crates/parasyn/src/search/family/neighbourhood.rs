@@ -8,7 +8,7 @@ use indexmap::IndexSet;
 use parasyn_syntax::Value;
 use parasyn_syntax::ast::Name;
 use parasyn_verifier::family::Family;
-use parasyn_verifier::literals::single_values;
+use parasyn_verifier::input::literals::single_values;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{Point, Result, Run};
 
@@ -61,7 +61,7 @@ pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<Poin
 /// then random ones.
 pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<Point> {
     let mut random = Rng::with_seed(seed);
-    let mut points: IndexSet<Point> = IndexSet::new();
+    let mut points = IndexSet::<Point>::new();
     for round in 0..count {
         let mut aim = Point::new();
         for &[lower, upper] in &family.ranges {
@@ -93,7 +93,7 @@ pub fn steps_between(one: &[i32], other: &[i32]) -> u64 {
 
 /// See [`Neighbourhood::SingleMoves`].
 fn single_moves(family: &Family, from: &[i32]) -> Vec<Point> {
-    let mut points: IndexSet<Point> = IndexSet::new();
+    let mut points = IndexSet::<Point>::new();
     for (hole, &[lower, upper]) in family.ranges.iter().enumerate() {
         for step in step_lengths(upper.abs_diff(lower)).flat_map(|length| [length, -length]) {
             let mut point: Point = from.to_vec();
@@ -115,7 +115,7 @@ fn exchanges(family: &Family, from: &[i32]) -> Vec<Point> {
         .iter()
         .map(|&[lower, upper]| upper.abs_diff(lower))
         .collect();
-    let mut points: Vec<Point> = Vec::new();
+    let mut points = Vec::<Point>::new();
     for rising in 0..from.len() {
         for falling in (0..from.len()).filter(|&hole| hole != rising) {
             // The uneven exchanges serve constraints in which the two parameters have different

@@ -11,7 +11,7 @@ use crate::search::settings::family::{FIRST_WAVE, LARGEST_WAVE};
 /// What one wave has found can spare later ones their work. The sizes double up to a limit. They do
 /// not depend on the number of threads, so neither does the answer.
 pub fn waves<T>(items: &[T]) -> Vec<&[T]> {
-    let mut waves: Vec<&[T]> = Vec::new();
+    let mut waves = Vec::<&[T]>::new();
     let mut rest: &[T] = items;
     let mut size: usize = FIRST_WAVE;
     while !rest.is_empty() {

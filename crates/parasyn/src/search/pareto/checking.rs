@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use parasyn_problem::proof::Evidence;
 use parasyn_verifier::certificate::format::StoredPart;
-use parasyn_verifier::front::FrontPoint;
 use parasyn_verifier::member_results::MemberResults;
+use parasyn_verifier::verdict::front::FrontPoint;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
 use rayon::prelude::*;
 
@@ -41,7 +41,7 @@ pub fn check_front(
     run: &Run,
 ) -> Result<CheckedFront> {
     let closing: Run = run.closing_helper();
-    let mut accepted: Vec<(&FeasiblePoint, FrontPoint)> = Vec::new();
+    let mut accepted = Vec::<(&FeasiblePoint, FrontPoint)>::new();
     let mut stop: Option<StopReason> = None;
 
     // In waves, so that time runs out on the last points, and a member that one wave has compiled

@@ -121,7 +121,7 @@ impl<'a> FrontSearch<'a> {
             return Ok(Vec::new());
         }
 
-        let mut chosen: Vec<FeasiblePoint> = Vec::new();
+        let mut chosen = Vec::<FeasiblePoint>::new();
         for (index, distance) in by_spread(&self.costs(), wanted) {
             if distance > SAME_POINT {
                 chosen.push(self.front[index].clone());
@@ -207,7 +207,7 @@ impl<'a> FrontSearch<'a> {
 
     /// Adds the extremes of those of these members that were not visited before.
     fn add_members(&mut self, assignments: &[Point]) -> Result<()> {
-        let mut unvisited: Vec<Point> = Vec::new();
+        let mut unvisited = Vec::<Point>::new();
         for assignment in assignments {
             if self.visited.insert(assignment.clone()) {
                 unvisited.push(assignment.clone());
@@ -283,7 +283,7 @@ impl<'a> FrontSearch<'a> {
         starts.extend(scattered(family, SCATTERED_STARTS, self.seed));
         self.add_members(&starts)?;
 
-        let mut expanded: BTreeSet<(Neighbourhood, Point)> = BTreeSet::new();
+        let mut expanded = BTreeSet::<(Neighbourhood, Point)>::new();
         while self.work < 2 * MAX_COVERED
             && !self.front.is_empty()
             && self.run.budget.check().is_ok()
@@ -316,7 +316,7 @@ impl<'a> FrontSearch<'a> {
     /// Solves round after round of targets, until the front has no gap left that `wanted` points
     /// would leave.
     fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
-        let mut tried: Vec<Target> = Vec::new();
+        let mut tried = Vec::<Target>::new();
         while !self.active.is_empty()
             && tried.len() < SEARCHES_PER_POINT * wanted
             && self.run.budget.check().is_ok()
@@ -352,7 +352,7 @@ impl<'a> FrontSearch<'a> {
     /// An extreme of one member may be covered by a point of another that lies in no gap, and so
     /// would never be sought.
     fn targets_at_extremes(&self, wanted: usize) -> Vec<Target> {
-        let mut targets: Vec<Target> = Vec::new();
+        let mut targets = Vec::<Target>::new();
         for point in self.spread_points(wanted) {
             let has_other_member: bool = self
                 .active
@@ -466,7 +466,7 @@ impl<'a> FrontSearch<'a> {
         });
         neighbours.truncate(target.limits.len());
 
-        let mut promising: Vec<(Remoteness, &MemberFront)> = Vec::new();
+        let mut promising = Vec::<(Remoteness, &MemberFront)>::new();
         for (assignment, member) in &self.active {
             if !may_improve(member, target, least_cost) {
                 continue;

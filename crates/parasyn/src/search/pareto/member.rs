@@ -250,7 +250,7 @@ impl MemberFront {
         objective: usize,
         local: &LocalSearch<'_>,
     ) -> Result<Option<FeasiblePoint>> {
-        let mut limits: Vec<f64> = Vec::new();
+        let mut limits = Vec::<f64>::new();
         for (index, &cost) in point.costs.iter().enumerate() {
             limits.push(cost + POLISH_ALLOWANCE * self.problem().objective(index).scale_at(cost));
         }

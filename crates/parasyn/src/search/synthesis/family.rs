@@ -305,7 +305,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
                 .unwrap_or(Ordering::Equal)
         });
 
-        let mut local_optima: Vec<Point> = Vec::new();
+        let mut local_optima = Vec::<Point>::new();
         for mut point in given.into_iter().chain(starts).take(DESCENTS) {
             while self.ranks.len() < MAX_COVERED
                 && let Some(better) = self.better_neighbour(&point)?

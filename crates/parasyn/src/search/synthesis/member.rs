@@ -9,7 +9,7 @@ use parasyn_problem::Problem;
 use parasyn_problem::proof::Evidence;
 use parasyn_syntax::Setting;
 use parasyn_synthesis::Candidate;
-use parasyn_verifier::repair::RepairPlan;
+use parasyn_verifier::question::repair::RepairPlan;
 use parasyn_verifier::{CompiledQuestion, Error, Result, Run};
 
 use crate::question::{Question, require_bounds};

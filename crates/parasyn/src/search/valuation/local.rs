@@ -112,7 +112,7 @@ impl<'a> LocalSearch<'a> {
             anchors: self.anchors,
             seed: self.seed,
             budget: &run.budget,
-            last_resort: &run.last_resort,
+            rounding_budget: &run.rounding_budget,
             on_step: &|step: Iteration| run.tell_step(step.count, step.objective, step.violation),
             steps: self.steps().into(),
         };
@@ -171,7 +171,7 @@ impl<'a> LocalSearch<'a> {
 
         self.run
             .timed(Stage::Verify, || {
-                prove_point(problem, candidate, precision, &self.run.last_resort)
+                prove_point(problem, candidate, precision, &self.run.rounding_budget)
             })
             .inspect_err(
                 |rejection| tracing::debug!(%rejection, "a candidate has no proven values"),
@@ -186,7 +186,7 @@ impl<'a> LocalSearch<'a> {
             problem,
             &point.proof,
             point.arithmetic,
-            &self.run.last_resort,
+            &self.run.rounding_budget,
         )
         .ok()
     }

@@ -125,7 +125,7 @@ pub fn prove_point(
         .collect();
     let proven: Vec<ProvenQuantity> = results.into_iter().collect::<Result<_, _>>()?;
 
-    let mut holds: Vec<Option<bool>> = Vec::new();
+    let mut holds = Vec::<Option<bool>>::new();
     for (bound, quantity) in problem.specifications.iter().zip(&proven) {
         holds.push(Enclosure::decide_all(
             &quantity.initial_values,
@@ -133,7 +133,7 @@ pub fn prove_point(
             &bound.threshold,
         ));
     }
-    let mut values: Vec<Enclosure> = Vec::new();
+    let mut values = Vec::<Enclosure>::new();
     for (quantity, bad_side) in proven.iter().zip(problem.bad_sides()) {
         values.extend(Enclosure::outermost(&quantity.initial_values, bad_side));
     }

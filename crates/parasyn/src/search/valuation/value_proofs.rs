@@ -12,13 +12,15 @@ use std::sync::Arc;
 use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Rational, Side, Tape};
-use parasyn_problem::domain::points;
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
+use parasyn_problem::region::domain::points;
 use parasyn_problem::{Domain, Query};
 use parasyn_solver::{
-    ClosedClass, Evaluator, GainBounds, ProofSolver, Unsolved, Workspace, best_mixture,
+    BottomScc, Evaluator, GainBounds, ProofSolver, Unsolved, Workspace, best_mixture,
 };
-use parasyn_verifier::{Balance, PrecisionRequest, ProofOracle, ProofSearch, Stage, impatient};
+use parasyn_verifier::{
+    BestMixture, PrecisionRequest, ProofOracle, ProofSearch, Stage, budget_for_exact_retry,
+};
 
 use crate::search::settings::values::{
     INFLATION, POLICY_TOLERANCE, TIGHTER_INFLATIONS, WIDER_INFLATIONS,
@@ -53,7 +55,7 @@ impl ProofSearch for DoublesThenExact {
         budget: &Budget,
     ) -> Option<Vec<f64>> {
         let weights: Vec<f64> = instance.rationals().iter().map(to_f64).collect();
-        let component = ClosedClass {
+        let component = BottomScc {
             graph: gain.graph,
             members: gain.members,
             earnings: gain.earnings,
@@ -95,7 +97,7 @@ impl ProofSearch for DoublesThenExact {
     ) -> Option<Vec<usize>> {
         let (table, valuation) = point;
         let doubles: Vec<f64> = valuation.iter().map(to_f64).collect();
-        let mut weights: Vec<f64> = Vec::new();
+        let mut weights = Vec::<f64>::new();
         Tape::new(table).evaluate(&doubles, &mut weights);
 
         let mut workspace = Workspace::under(budget);
@@ -105,7 +107,7 @@ impl ProofSearch for DoublesThenExact {
             .ok()?;
 
         // A state in which the solver had nothing to choose takes its first choice.
-        let mut positions: Vec<usize> = Vec::with_capacity(query.graph.state_count());
+        let mut positions = Vec::<usize>::with_capacity(query.graph.state_count());
         for state in 0..query.graph.state_count() {
             let first_choice: usize = query.graph.choices(state).start;
             let choice: usize = workspace.choice(state).unwrap_or(first_choice);
@@ -119,9 +121,9 @@ impl ProofSearch for DoublesThenExact {
         columns: &[Vec<Rational>],
         bounds: &[Rational],
         scales: &[Rational],
-    ) -> Option<Balance> {
+    ) -> Option<BestMixture> {
         let [shares, weights] = best_mixture(columns, bounds, scales)?;
-        Some(Balance { shares, weights })
+        Some(BestMixture { shares, weights })
     }
 }
 
@@ -136,7 +138,7 @@ fn exact_budget(request: &PrecisionRequest<'_>) -> Budget {
     if request.exact {
         request.budget.clone()
     } else {
-        impatient(request.budget)
+        budget_for_exact_retry(request.budget)
     }
 }
 

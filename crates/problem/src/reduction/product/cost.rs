@@ -4,7 +4,7 @@
 //! its path formula the unwanted way. Until it is decided, the query is *pending*. The
 //! [`Product`](super::Product) tracks several queries along one run.
 
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{FunctionId, Side, StateSet, complement};
 
 use crate::{Measure, Query};
@@ -64,7 +64,7 @@ impl<'a> Cost<'a> {
     }
 
     /// The charges on the query's graph, of which `search` has the possible transitions.
-    pub(super) fn charges(&self, search: Search<'_>) -> Charges<'a> {
+    pub(super) fn charges(&self, search: PositiveGraph<'_>) -> Charges<'a> {
         let query: &Query = self.query;
         let nowhere = StateSet::with_capacity(search.graph.state_count());
         match &query.measure {

@@ -7,7 +7,7 @@
 //! model. Each has one choice, which enters the model's initial states with equal probabilities and
 //! counts as no step. From the sink, where nothing is pending, that leads back to the sink.
 
-use parasyn_model::graph::Search;
+use parasyn_model::graph::PositiveGraph;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, StateSet};
 
 use super::cost::Charges;
@@ -87,7 +87,7 @@ pub struct Explored {
 /// The memory that tracks [`Progress`], and records the costs of each choice.
 pub struct PendingTracker<'a> {
     /// The model, with the transitions that are possible.
-    search: Search<'a>,
+    search: PositiveGraph<'a>,
     /// One for each query.
     charges: &'a [Charges<'a>],
     /// The numbers of the product states that get a stop choice.
@@ -102,7 +102,7 @@ pub struct PendingTracker<'a> {
 impl<'a> PendingTracker<'a> {
     /// The product states whose numbers are in `end_components` will get a stop choice.
     pub fn new(
-        search: Search<'a>,
+        search: PositiveGraph<'a>,
         charges: &'a [Charges<'a>],
         end_components: &[Vec<u32>],
         table: &'a mut FunctionTable,

@@ -17,7 +17,7 @@ mod weighted_sum;
 
 use std::sync::Arc;
 
-use parasyn_model::graph::{Search, maximal_end_components, strongly_connected_components};
+use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{Direction, FunctionId, FunctionTable, Graph, Rational, state_set};
 use tracing::debug;
 
@@ -62,7 +62,7 @@ impl Product {
         table: &mut FunctionTable,
     ) -> Product {
         debug_assert!((1..=MAX_QUERIES).contains(&costs.len()));
-        let search = Search {
+        let search = PositiveGraph {
             graph,
             positive: &support.possible,
         };
@@ -106,7 +106,7 @@ impl Product {
 
     /// Builds the product with a stop choice in each state of `end_components`.
     fn explore(
-        search: Search<'_>,
+        search: PositiveGraph<'_>,
         charges: &[Charges<'_>],
         end_components: Vec<Vec<u32>>,
         table: &mut FunctionTable,
@@ -129,12 +129,12 @@ impl Product {
     ) -> Vec<Vec<u32>> {
         // The product has only the transitions that are possible.
         let all_positive: Vec<bool> = vec![true; table.count()];
-        let search = Search {
+        let search = PositiveGraph {
             graph: &self.graph,
             positive: &all_positive,
         };
 
-        let mut end_components: Vec<Vec<u32>> = Vec::new();
+        let mut end_components = Vec::<Vec<u32>>::new();
         strongly_connected_components(
             search,
             0..self.origins.len(),
@@ -179,7 +179,7 @@ impl Product {
 }
 
 /// Whether a strongly connected component has several states, or a loop on its only state.
-fn has_cycle(search: Search<'_>, component: &[u32]) -> bool {
+fn has_cycle(search: PositiveGraph<'_>, component: &[u32]) -> bool {
     let &[state] = component else {
         return true;
     };

@@ -33,9 +33,9 @@ impl WeightedSum {
         let model: &Model = &problem.model;
         let domain: &Domain = &problem.domain;
 
-        let mut specifications: Vec<usize> = Vec::new();
-        let mut costs: Vec<Cost<'_>> = Vec::new();
-        let mut bounds: Vec<Rational> = Vec::new();
+        let mut specifications = Vec::<usize>::new();
+        let mut costs = Vec::<Cost<'_>>::new();
+        let mut bounds = Vec::<Rational>::new();
         for (index, specification) in problem.specifications.iter().enumerate() {
             if costs.len() == MAX_QUERIES {
                 break;

@@ -59,7 +59,7 @@ impl Problem {
     ) -> Result<Problem, Stop> {
         let mut problem: Problem = self.clone();
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
-        let mut positive: Vec<FunctionId> = Vec::new();
+        let mut positive = Vec::<FunctionId>::new();
         for (index, quantity) in problem.quantities_mut().enumerate() {
             if wanted(index)
                 && let Quantity::Query(query) = quantity
@@ -86,7 +86,7 @@ fn apply_all(
 ) -> Result<bool, Stop> {
     for (position, step) in steps.iter().enumerate() {
         budget.check_now_and_then(position)?;
-        if let Err(error) = rewriter.try_apply(step) {
+        if let Err(error) = rewriter.apply(step) {
             debug!(position, %error, "a rewriting step does not apply");
             return Ok(false);
         }
@@ -119,7 +119,7 @@ mod tests {
         let domain = domain(&mut model, "");
         let query = reach(&model, &[target], Maximize);
         let mut rewriter = Rewriter::new(query, &mut model.functions, &domain);
-        rewriter.try_apply(&step).unwrap_err()
+        rewriter.apply(&step).unwrap_err()
     }
 
     fn mix(choice: u32, members: &[u32]) -> Rewrite {

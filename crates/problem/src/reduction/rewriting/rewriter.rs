@@ -139,7 +139,7 @@ impl<'a> Rewriter<'a> {
 
     /// Applies one step. After an error the step may have been applied in part, so the rewriter must
     /// not be used further.
-    pub fn try_apply(&mut self, step: &Rewrite) -> Result<(), RewriteError> {
+    pub fn apply(&mut self, step: &Rewrite) -> Result<(), RewriteError> {
         match step {
             Rewrite::Bypass(state) => self.bypass(*state),
             Rewrite::Mix {
@@ -148,12 +148,6 @@ impl<'a> Rewriter<'a> {
                 members,
             } => self.mix(*state, *choice as usize, members),
         }
-    }
-
-    // Former paths.
-    /// Like [`Rewriter::try_apply`], without the reason.
-    pub fn apply(&mut self, step: &Rewrite) -> Option<()> {
-        self.try_apply(step).ok()
     }
 
     /// The query on the rewritten graph. Its states are numbered breadth first, from the initial
@@ -301,8 +295,8 @@ impl<'a> Rewriter<'a> {
             return Ok(known);
         }
 
-        let mut rows: Vec<Row> = Vec::new();
-        let mut weights: Vec<FunctionId> = Vec::new();
+        let mut rows = Vec::<Row>::new();
+        let mut weights = Vec::<FunctionId>::new();
         for (member, share) in &distribution {
             rows.push(self.only_row(*member)?.clone());
             weights.push(self.arithmetic().positive_constant(share.clone()));

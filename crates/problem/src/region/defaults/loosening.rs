@@ -25,7 +25,7 @@ pub fn loosen_constrained(
 ) {
     let table: &FunctionTable = &model.functions;
     let mut is_constrained: Vec<bool> = vec![false; ranges.len()];
-    let mut loosened: Vec<usize> = Vec::new();
+    let mut loosened = Vec::<usize>::new();
     for condition in region {
         let parameters: Vec<usize> = parameters_of(table, condition);
         if parameters.len() <= 1 {
@@ -144,7 +144,7 @@ impl Ties {
 
     /// The default ends that must move, each with its new value.
     fn needed_moves(&self, stated: &[OpenRange], ranges: &[Option<Interval>]) -> Vec<End> {
-        let mut moves: Vec<End> = Vec::new();
+        let mut moves = Vec::<End>::new();
         for inequality in &self.inequalities {
             for (parameter, coefficient) in &inequality.coefficients {
                 moves.extend(needed_move(

@@ -80,7 +80,7 @@ impl Defaults {
             self.replace_dropped_ends(model, &conditions, far_ends, &mut ends);
         }
 
-        let mut ranges: Vec<Option<Interval>> = Vec::new();
+        let mut ranges = Vec::<Option<Interval>>::new();
         for (ends, usual) in ends.into_iter().zip(usual) {
             ranges.push(match ends {
                 [Some(lower), Some(upper)] if usual.is_some() => Some(Interval::new(lower, upper)),
@@ -104,7 +104,7 @@ impl Defaults {
         let is_unbounded_above: Vec<bool> = unbounded_above(model, stated, ends, self.is_chosen);
         let limits: Vec<OpenRange> = implied_ends(&model.functions, &model.conditions, usual.len());
 
-        let mut far_ends: Vec<End> = Vec::new();
+        let mut far_ends = Vec::<End>::new();
         for (index, usual) in usual.iter().enumerate() {
             let Some(usual) = usual else {
                 continue;

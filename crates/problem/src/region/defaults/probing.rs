@@ -64,7 +64,7 @@ fn probe_values(
     let occurs: Vec<bool> =
         model.parameters_in(model.conditions.iter().map(|condition| &condition.function));
 
-    let mut probes: Vec<Option<Rational>> = Vec::new();
+    let mut probes = Vec::<Option<Rational>>::new();
     for (parameter, ends) in stated.iter().enumerate() {
         probes.push(match ends {
             _ if !occurs[parameter] => None,

@@ -42,7 +42,7 @@ impl BoundingBox {
     ) -> Result<BoundingBox, DomainError> {
         let mut ends: Vec<OpenRange> = stated_ends(&model.functions, region, defaults.len());
 
-        let mut defaulted: Vec<(usize, Side)> = Vec::new();
+        let mut defaulted = Vec::<(usize, Side)>::new();
         for (parameter, default) in defaults.iter().enumerate() {
             let Some(default) = default else {
                 continue;
@@ -62,7 +62,7 @@ impl BoundingBox {
             }
         }
 
-        let mut ranges: Vec<Interval> = Vec::new();
+        let mut ranges = Vec::<Interval>::new();
         for (range, name) in ends.into_iter().zip(&model.parameters) {
             ranges.push(closed(range, name)?);
         }

@@ -72,7 +72,7 @@ impl Domain {
         let mut domain = Domain::of_box(bounding_box.ranges);
         domain.defaulted = bounding_box.defaulted;
 
-        let mut conditions: Vec<SourcedCondition> = Vec::new();
+        let mut conditions = Vec::<SourcedCondition>::new();
         for &condition in region {
             conditions.push(SourcedCondition {
                 condition,
@@ -126,7 +126,7 @@ impl Domain {
     ) {
         let mut by_parameter: Vec<Option<FunctionId>> = self.definitions_by_parameter();
         let mut occurs_in_definition: Vec<bool> = vec![false; self.ranges.len()];
-        let mut range_conditions: Vec<SourcedCondition> = Vec::new();
+        let mut range_conditions = Vec::<SourcedCondition>::new();
         for &SourcedCondition { condition, source } in conditions.iter() {
             if condition.sign != Sign::Zero {
                 continue;

@@ -11,7 +11,7 @@ use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
 use crate::Equations;
-use crate::bernstein::{
+use crate::lifting::bernstein::{
     Degrees, Terms, add_control_points, degrees_of, powers_in_basis, terms_of, vertex_count,
 };
 
@@ -35,9 +35,9 @@ pub struct DistinctRows {
 impl DistinctRows {
     /// Numbers the kinds in the order of their first rows.
     pub fn new(equations: &Equations) -> DistinctRows {
-        let mut known: FxHashMap<(&[FunctionId], FunctionId), u32> = FxHashMap::default();
-        let mut functions: Vec<Vec<FunctionId>> = Vec::new();
-        let mut kind_of_row: Vec<u32> = Vec::with_capacity(equations.row_count());
+        let mut known = FxHashMap::<(&[FunctionId], FunctionId), u32>::default();
+        let mut functions = Vec::<Vec<FunctionId>>::new();
+        let mut kind_of_row = Vec::<u32>::with_capacity(equations.row_count());
         for row in 0..equations.row_count() {
             let weights: &[FunctionId] = &equations.functions[equations.edges(row)];
             let reward: FunctionId = equations.rewards[row];
@@ -100,7 +100,7 @@ impl<'a> Framer<'a> {
         let selection: Selection = table.select(functions.iter().copied());
         let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, &selection);
 
-        let mut terms: FxHashMap<FunctionId, Terms> = FxHashMap::default();
+        let mut terms = FxHashMap::<FunctionId, Terms>::default();
         for function in functions {
             if let Some(quotient) = &quotients[selection.position(function)]
                 && let Some(polynomial) = quotient.as_polynomial()
@@ -121,7 +121,7 @@ impl<'a> Framer<'a> {
     /// row, if they are too many, or if one is too large or too small for doubles.
     pub fn frame(&self, rows: &DistinctRows, ranges: &[Interval]) -> Option<Vec<FramedRow>> {
         let mut frame = Frame::new(ranges);
-        let mut framed_rows: Vec<FramedRow> = Vec::with_capacity(rows.functions.len());
+        let mut framed_rows = Vec::<FramedRow>::with_capacity(rows.functions.len());
         let mut number_count: usize = 0;
         for row in &rows.functions {
             let is_polynomial: bool = row.iter().all(|function| self.terms.contains_key(function));
@@ -179,7 +179,7 @@ impl<'a> Framer<'a> {
 
     /// `None` if the row is no quotient of small polynomials, or its denominator may change sign in the frame.
     pub fn exact_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<ExactRow> {
-        let mut quotients: Vec<&RationalFunction> = Vec::with_capacity(row.len());
+        let mut quotients = Vec::<&RationalFunction>::with_capacity(row.len());
         for &function in row {
             quotients.push(self.quotients[self.selection.position(function)].as_ref()?);
         }

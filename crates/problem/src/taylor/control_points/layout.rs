@@ -144,9 +144,9 @@ impl Cache {
 
     /// Parts the dimensions of one kind of row into those that number its terms and those that number its layers.
     fn layers(&mut self, kind: &RowKind, layout: &Layout) -> Layers {
-        let mut along_axes: Vec<Dimension> = Vec::new();
-        let mut others: Vec<Dimension> = Vec::new();
-        let mut row_degrees: Vec<AxisDegree> = Vec::new();
+        let mut along_axes = Vec::<Dimension>::new();
+        let mut others = Vec::<Dimension>::new();
+        let mut row_degrees = Vec::<AxisDegree>::new();
         let mut growth: f64 = 1.0;
         for &dimension in &kind.dimensions {
             let Ok(axis) = layout.axes.binary_search(&dimension.parameter) else {
@@ -188,7 +188,7 @@ impl Layout {
     /// The terms of every layer, in the places of the control points.
     pub(crate) fn terms(&self, rows: &PolynomialRows, points: &ControlPoints) -> Vec<f64> {
         let mut terms: Vec<f64> = points.values.clone();
-        let mut scratch: Vec<f64> = Vec::new();
+        let mut scratch = Vec::<f64>::new();
         for kind in &rows.kinds {
             for dimension in &kind.dimensions {
                 if self.axes.binary_search(&dimension.parameter).is_ok() {
@@ -214,8 +214,8 @@ impl Products {
             .map(|monomial| least_value(monomial))
             .collect();
 
-        let mut beyond_degree: FxHashMap<Exponents, u32> = FxHashMap::default();
-        let mut positions: Vec<u32> = Vec::with_capacity(terms.len() * monomials.count());
+        let mut beyond_degree = FxHashMap::<Exponents, u32>::default();
+        let mut positions = Vec::<u32>::with_capacity(terms.len() * monomials.count());
         for term in &terms {
             for monomial in &monomials.exponents {
                 let product: Exponents = product(term, monomial);

@@ -359,7 +359,7 @@ impl<'a> Expander<'a> {
     /// Divides the power series in `residual` by `Σ w(t)`, up to the degree. The result is only a guess.
     fn divide_by_total_weight(&mut self, layer: Layer<'_>) {
         let count: usize = self.monomial_count;
-        let mut divisor: Vec<f64> = Vec::with_capacity(layer.layers.terms.len());
+        let mut divisor = Vec::<f64>::with_capacity(layer.layers.terms.len());
         for &distance in &layer.layers.terms {
             let weights: &[f64] = &self.terms[layer.numbers(distance)][..layer.kind.width - 1];
             divisor.push(weights.iter().sum());

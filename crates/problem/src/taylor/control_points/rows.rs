@@ -11,7 +11,7 @@ use parasyn_model::{FunctionTable, Interval, Rational};
 use super::frame::{DistinctRows, FramedRow, Framer, LEAST_POINT};
 use super::restriction::Restriction;
 use crate::Equations;
-use crate::bernstein::vertex_count;
+use crate::lifting::bernstein::vertex_count;
 
 /// Averaging may make a control point this much smaller, and it is still far from underflow.
 const LEAST_WEIGHT: f64 = 1e-280 / LEAST_POINT;
@@ -56,7 +56,7 @@ pub struct RowKind {
 impl RowKind {
     /// `bases` is sorted, and has those of this row.
     fn new(row: &FramedRow, bases: &[Basis], offset: usize) -> RowKind {
-        let mut dimensions: Vec<Dimension> = Vec::new();
+        let mut dimensions = Vec::<Dimension>::new();
         let mut stride: usize = 1;
         for &(parameter, degree) in &row.degrees {
             let degree = degree as usize;
@@ -256,14 +256,14 @@ impl PolynomialRows {
         let mut parameters: Vec<usize> = bases.iter().map(|basis| basis.parameter).collect();
         parameters.dedup();
 
-        let mut kinds: Vec<RowKind> = Vec::with_capacity(framed.len());
-        let mut values: Vec<f64> = Vec::new();
+        let mut kinds = Vec::<RowKind>::with_capacity(framed.len());
+        let mut values = Vec::<f64>::new();
         for row in framed {
             kinds.push(RowKind::new(&row, &bases, values.len()));
             values.extend(row.numbers);
         }
 
-        let mut rows: Vec<Row> = Vec::with_capacity(kind_of_row.len());
+        let mut rows = Vec::<Row>::with_capacity(kind_of_row.len());
         let mut point_count: usize = 0;
         for &kind in kind_of_row {
             rows.push(Row {
@@ -311,7 +311,7 @@ impl PolynomialRows {
     pub fn over(&self, ranges: &[Interval]) -> Option<ControlPoints> {
         let matrices: Matrices = self.matrices(ranges)?;
         let mut points: ControlPoints = self.over_frame.clone();
-        let mut scratch: Vec<f64> = Vec::new();
+        let mut scratch = Vec::<f64>::new();
 
         for kind in &self.kinds {
             let mut least_weight: f64 = 1.0;
@@ -342,8 +342,8 @@ impl PolynomialRows {
             return None;
         }
 
-        let mut entries: Vec<f64> = Vec::new();
-        let mut by_basis: Vec<Option<Matrix>> = Vec::with_capacity(self.bases.len());
+        let mut entries = Vec::<f64>::new();
+        let mut by_basis = Vec::<Option<Matrix>>::with_capacity(self.bases.len());
         for bases in self
             .bases
             .chunk_by(|first, second| first.parameter == second.parameter)

@@ -41,8 +41,8 @@ impl RowSlopes {
         let framer = Framer::new(table, &rows);
         let mut frame = Frame::new(region);
 
-        let mut by_kind: Vec<Vec<Slope>> = Vec::with_capacity(rows.functions.len());
-        let mut opaque: Vec<usize> = Vec::new();
+        let mut by_kind = Vec::<Vec<Slope>>::with_capacity(rows.functions.len());
+        let mut opaque = Vec::<usize>::new();
         for functions in rows.functions {
             match framer.exact_row(&functions, &mut frame) {
                 Some(row) => by_kind.push(slopes_of(&row)),
@@ -67,7 +67,7 @@ impl RowSlopes {
 
 fn slopes_of(row: &ExactRow) -> Vec<Slope> {
     let point_count: usize = row.entries[0].len();
-    let mut slopes: Vec<Slope> = Vec::new();
+    let mut slopes = Vec::<Slope>::new();
 
     // Along each parameter, neighbouring control points lie `stride` apart.
     let mut stride: usize = 1;
@@ -94,7 +94,7 @@ fn slope_between(row: &ExactRow, parameter: usize, from: usize, to: usize) -> Sl
     let edge_count: usize = row.entries.len() - 1;
     let reward: &[Rational] = &row.entries[edge_count];
 
-    let mut edges: Vec<Ordering> = Vec::with_capacity(edge_count);
+    let mut edges = Vec::<Ordering>::with_capacity(edge_count);
     let mut total_change = Rational::ZERO;
     for weight in &row.entries[..edge_count] {
         edges.push(weight[to].cmp(&weight[from]));

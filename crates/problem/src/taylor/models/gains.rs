@@ -11,16 +11,16 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::graph::{Search, maximal_end_components};
+use parasyn_model::graph::{PositiveGraph, maximal_end_components};
 use parasyn_model::number::from_f64;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Side};
 use rustc_hash::FxHashMap;
 
 use super::rates::Rates;
 use super::taylor_rows::{Polynomials, TaylorRows};
-use crate::long_run::Classes;
 use crate::proof::Truncation;
-use crate::support::SupportTest;
+use crate::qualitative::support::SupportTest;
+use crate::reduction::long_run::EndComponents;
 use crate::taylor::polynomials::range::{BoxPolynomial, CappedBound};
 use crate::taylor::rounding::{greatest_gap, or_infinite, sum_up};
 use crate::{Domain, Query};
@@ -35,7 +35,7 @@ pub struct LongRun {
     pub rates: Rates,
     supports: SupportTest,
     /// Keyed by which functions are above zero, or by `None` for the boxes within which that changes.
-    classes: Mutex<FxHashMap<Option<Vec<bool>>, Arc<Classes>>>,
+    classes: Mutex<FxHashMap<Option<Vec<bool>>, Arc<EndComponents>>>,
 }
 
 impl LongRun {
@@ -50,19 +50,19 @@ impl LongRun {
     }
 
     /// The classes all over a box. If a transition may vanish in it, all states count as one class.
-    pub fn classes(&self, ranges: &[Interval]) -> Arc<Classes> {
+    pub fn classes(&self, ranges: &[Interval]) -> Arc<EndComponents> {
         let positive: Option<Vec<bool>> = match self.supports.over(&self.rates.table, ranges) {
             Some(support) if support.is_constant => Some(support.possible),
             _ => None,
         };
 
         let mut known = self.classes.lock().unwrap_or_else(PoisonError::into_inner);
-        let classes: &Arc<Classes> =
+        let classes: &Arc<EndComponents> =
             known
                 .entry(positive)
                 .or_insert_with_key(|positive| match positive {
-                    Some(positive) => Arc::new(Classes::new(&self.query.graph, positive)),
-                    None => Arc::new(Classes::whole(&self.query.graph)),
+                    Some(positive) => Arc::new(EndComponents::new(&self.query.graph, positive)),
+                    None => Arc::new(EndComponents::whole(&self.query.graph)),
                 });
         Arc::clone(classes)
     }
@@ -73,7 +73,7 @@ impl LongRun {
     /// `None` if all classes have the same bound, so that the query would add nothing, or if one is infinite.
     pub fn entry(
         &self,
-        classes: &Classes,
+        classes: &EndComponents,
         gains: &[CappedBound],
         side: Side,
         roots: &[u32],
@@ -88,11 +88,14 @@ impl LongRun {
         }
 
         let mut table: FunctionTable = self.rates.table.clone();
-        let mut functions: Vec<FunctionId> = Vec::new();
+        let mut functions = Vec::<FunctionId>::new();
         for bound in bounds {
             functions.push(table.constant(from_f64(bound)?));
         }
-        Some((classes.entry(&self.query, &functions, roots), table))
+        Some((
+            classes.stopping_query(&self.query, &functions, roots),
+            table,
+        ))
     }
 }
 
@@ -104,7 +107,7 @@ pub struct ClassBias<'a> {
     pub polynomials: Polynomials,
     query: &'a Query,
     rates: &'a Rates,
-    classes: &'a Classes,
+    classes: &'a EndComponents,
     /// For each choice, its row or [`NO_ROW`].
     row_of_choice: Vec<u32>,
     /// `ρ` for each state.
@@ -118,7 +121,7 @@ impl<'a> ClassBias<'a> {
     /// may be undefined in the box, or the polynomials are too large.
     pub fn new(
         long_run: &'a LongRun,
-        classes: &'a Classes,
+        classes: &'a EndComponents,
         ranges: &[Interval],
         shape: (&[usize], usize),
     ) -> Option<ClassBias<'a>> {
@@ -170,9 +173,9 @@ impl<'a> ClassBias<'a> {
             return None;
         }
         let monomial_count: usize = self.rows.monomials.count();
-        let classes: &Classes = self.classes;
+        let classes: &EndComponents = self.classes;
 
-        let mut bounds: Vec<CappedBound> = Vec::with_capacity(classes.members.len());
+        let mut bounds = Vec::<CappedBound>::with_capacity(classes.members.len());
         for members in &classes.members {
             let gain: &[f64] = numbers.split_off(..monomial_count)?;
             for &state in members {
@@ -258,7 +261,7 @@ impl<'a> ClassBias<'a> {
             && let Some(positive) = self.classes.support.as_deref()
         {
             let components =
-                maximal_end_components(Search { graph, positive }, members, |choice| {
+                maximal_end_components(PositiveGraph { graph, positive }, members, |choice| {
                     self.classes.stays(choice) && self.signed_reward(choice, side) == least
                 });
             if !components.is_empty() {
@@ -277,7 +280,7 @@ impl<'a> ClassBias<'a> {
 /// The choices of a state that stay in its class.
 fn staying_choices<'a>(
     graph: &Graph,
-    classes: &'a Classes,
+    classes: &'a EndComponents,
     state: usize,
 ) -> impl Iterator<Item = usize> + use<'a> {
     graph.choices(state).filter(|&choice| classes.stays(choice))

@@ -44,7 +44,7 @@ impl Rates {
                 table: &mut table,
                 known: FxHashMap::default(),
             };
-            let mut rates: Vec<FunctionId> = Vec::with_capacity(graph.transition_count());
+            let mut rates = Vec::<FunctionId>::with_capacity(graph.transition_count());
             for (state, &exit_rate) in exit_rates[..graph.state_count()].iter().enumerate() {
                 rates.extend(
                     graph
@@ -138,7 +138,7 @@ fn multiply_out(
         return table.multiply(per_jump, exit_rate);
     };
 
-    let mut products: Vec<(FunctionId, Rational)> = Vec::new();
+    let mut products = Vec::<(FunctionId, Rational)>::new();
     for (term, factor) in terms {
         products.push((table.multiply(term, exit_rate), factor));
     }

@@ -157,7 +157,7 @@ impl Step<'_> {
             return take_timed(self, values, next);
         }
 
-        let mut candidates: Vec<Value<N>> = Vec::new();
+        let mut candidates = Vec::<Value<N>>::new();
         for moving in &self.states {
             candidates.clear();
             candidates.extend(

@@ -181,7 +181,7 @@ impl BoxRun<'_> {
         } = self.stepping;
         match &transient_phases.terminal_values {
             TerminalValues::Indicator(set) => Value::indicator(set[state]),
-            TerminalValues::Tail(_) => self.unbounded_value(state),
+            TerminalValues::Unbounded(_) => self.unbounded_value(state),
             TerminalValues::Rewards => {
                 let reward: FunctionId = rates.rewards[query.graph.choices(state).start];
                 if N == 1 {
@@ -346,7 +346,7 @@ impl BoxRun<'_> {
     /// Replaces the rows by those of a phase's moving states, and returns those states.
     fn push_rows(&mut self, phase: &Phase, step_time: f64) -> Vec<MovingState> {
         self.rows.restart(step_time);
-        let mut states: Vec<MovingState> = Vec::new();
+        let mut states = Vec::<MovingState>::new();
         let mut row_count: usize = 0;
         for state in phase.moving.ones() {
             let first_row: usize = row_count;

@@ -111,7 +111,7 @@ impl<'a> Modeller<'a> {
         ranges: &[Interval],
         axes: &[usize],
     ) -> Option<Vec<TaylorModel>> {
-        let mut models: Vec<TaylorModel> = Vec::with_capacity(selection.ids().len());
+        let mut models = Vec::<TaylorModel>::with_capacity(selection.ids().len());
         for (&function, enclosure) in selection.ids().iter().zip(selection.enclose(table, ranges)) {
             // Exact interval arithmetic gives every function a range, and so a constant model.
             let enclosure: Interval = enclosure?;

@@ -263,7 +263,7 @@ impl<'a> TaylorRows<'a> {
     /// Appends the terms of these transitions' weights, grouped by monomial in rising order.
     fn push_groups(&mut self, transitions: &[(usize, FunctionId)]) {
         // The coefficients, by monomial and target.
-        let mut terms: Vec<((u32, u32), f64)> = Vec::new();
+        let mut terms = Vec::<((u32, u32), f64)>::new();
         for &(successor, function) in transitions {
             for (monomial, &coefficient) in (0..).zip(&self.model(function).coefficients) {
                 if coefficient != 0.0 {

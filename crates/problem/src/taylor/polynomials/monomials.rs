@@ -82,7 +82,7 @@ pub(crate) fn product(first: &[u8], second: &[u8]) -> Exponents {
 impl Monomials {
     /// Lists the monomials; `None` beyond the limits of a proof.
     pub fn new(axes: usize, degree: usize) -> Option<Monomials> {
-        let mut exponents: Vec<Exponents> = Vec::with_capacity(monomial_count(axes, degree)?);
+        let mut exponents = Vec::<Exponents>::with_capacity(monomial_count(axes, degree)?);
         exponents.push(vec![0; axes]);
         let mut starts: Vec<usize> = vec![0, 1];
         for order in 1..=degree {
@@ -119,7 +119,7 @@ impl Monomials {
 
     /// A line starts at each monomial that lacks the axis and is below the highest degree.
     fn lines_along(&self, axis: usize) -> Vec<Line> {
-        let mut lines: Vec<Line> = Vec::new();
+        let mut lines = Vec::<Line>::new();
         for first in &self.exponents[..self.starts[self.degree]] {
             if first[axis] > 0 {
                 continue;

@@ -196,7 +196,7 @@ impl Multiplier {
 /// Subtracts Chebyshev polynomials from a monomial until no term is beyond the degree.
 fn economise(monomial: Exponents, degree: usize) -> Economised {
     // The coefficients, by total degree and exponents, so that the highest term comes last.
-    let mut remaining: BTreeMap<(usize, Exponents), f64> = BTreeMap::new();
+    let mut remaining = BTreeMap::<(usize, Exponents), f64>::new();
     remaining.insert((total_degree(&monomial), monomial), 1.0);
 
     let mut loss: f64 = 0.0;

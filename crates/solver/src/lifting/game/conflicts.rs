@@ -240,7 +240,7 @@ mod tests {
         let ranges = range("0.25", "0.75");
         for (side, end) in [(Side::Lower, "0.25"), (Side::Upper, "0.75")] {
             let (_, notes) = attempt(WALK, "P>=0 [F s=4]", &task(&ranges, side, 0.5));
-            assert_eq!(notes.contrary, Some(vec![exact(end)]));
+            assert_eq!(notes.counterexample, Some(vec![exact(end)]));
             assert_eq!(notes.scores, None);
         }
     }

@@ -7,7 +7,7 @@
 use std::cmp::Ordering;
 use std::rc::Rc;
 
-use parasyn_model::graph::Search;
+use parasyn_model::graph::PositiveGraph;
 use parasyn_model::{Graph, Rational, StateSet, state_set};
 use parasyn_syntax::term::{Filter, FilterKind};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, Type, Value};
@@ -116,7 +116,7 @@ impl Evaluation<'_> {
     fn reachable(&mut self) -> &StateSet {
         let graph: &Graph = &self.setup.model.graph;
         self.reachable.get_or_insert_with(|| {
-            let search = Search {
+            let search = PositiveGraph {
                 graph,
                 positive: &self.setup.instance.positive(),
             };

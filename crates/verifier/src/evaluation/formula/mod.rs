@@ -167,7 +167,7 @@ impl<'a> Evaluation<'a> {
             return Ok(truths.map(Estimate::exactly).collect());
         }
 
-        let mut estimates: Vec<Estimate> = Vec::new();
+        let mut estimates = Vec::<Estimate>::new();
         for state in states.ones() {
             self.setup.budget.check_now_and_then(estimates.len() + 1)?;
             estimates.push(self.estimate(
@@ -211,7 +211,7 @@ impl<'a> Evaluation<'a> {
     /// `c1 ? v1 : c2 ? v2 : v3`, whose operands are `c1, v1, c2, v2, v3`. If a condition is undecided,
     /// the result encloses every value that may be chosen.
     fn estimate_cases(&mut self, operands: &[Term], place: Place<'_>) -> Result<Estimate> {
-        let mut possible: Vec<Estimate> = Vec::new();
+        let mut possible = Vec::<Estimate>::new();
         for case in operands.chunks(2) {
             let applies: Option<bool> = match case {
                 [condition, _] => self.estimate(condition, place)?.truth(),
@@ -240,7 +240,7 @@ impl<'a> Evaluation<'a> {
         term: &Term,
         place: Place<'_>,
     ) -> Result<Estimate> {
-        let mut estimates: Vec<Estimate> = Vec::new();
+        let mut estimates = Vec::<Estimate>::new();
         for operand in operands {
             let estimate: Estimate = self.estimate(operand, place)?;
             match (op, estimate.truth()) {

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::evaluation::estimate::Estimate;
 use crate::evaluation::multi::{self, Objective};
 use crate::evaluation::setup::Setup;
-use crate::oracle::{PrecisionRequest, impatient};
+use crate::oracle::{PrecisionRequest, budget_for_exact_retry};
 use crate::question::operators::{AtValuation, PropertyOperator, StateValues, translate};
 use crate::question::queries::{direction, relation};
 
@@ -137,7 +137,7 @@ impl Evaluation<'_> {
         tracing::debug!(operator = span.compact(), "retrying in exact arithmetic");
         let request = PrecisionRequest {
             exact: true,
-            budget: &impatient(setup.budget),
+            budget: &budget_for_exact_retry(setup.budget),
             ..at.request
         };
         Ok(translated
@@ -166,7 +166,7 @@ impl Evaluation<'_> {
                 .into());
         }
 
-        let mut objectives: Vec<Objective> = Vec::new();
+        let mut objectives = Vec::<Objective>::new();
         for part in parts {
             if let TermKind::Operator(operator) = part.kind() {
                 objectives.push(self.objective(operator, part.span())?);

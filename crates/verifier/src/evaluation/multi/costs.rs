@@ -13,13 +13,13 @@
 use std::sync::Arc;
 
 use parasyn_checker::{Enclosures, Instance};
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{
     Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet,
     all_states, complement, state_set,
 };
-use parasyn_problem::product::{Cost, Product};
-use parasyn_problem::support::Support;
+use parasyn_problem::qualitative::support::Support;
+use parasyn_problem::reduction::product::{Cost, Product};
 use parasyn_problem::{Measure, Qualitative, Query, StateClass};
 
 use super::objective::Objective;
@@ -54,8 +54,8 @@ impl Costs {
         let mut costs = Costs::on_whole_product(objectives, table.clone())?;
 
         // A cost that must be 0 is enforced on the graph, since rounded bounds could never prove it.
-        let mut forbidden: Vec<usize> = Vec::new();
-        let mut large_rewards: Vec<usize> = Vec::new();
+        let mut forbidden = Vec::<usize>::new();
+        let mut large_rewards = Vec::<usize>::new();
         for (index, objective) in objectives.iter().enumerate() {
             if objective.wants_large_reward() {
                 large_rewards.push(index);
@@ -76,7 +76,7 @@ impl Costs {
 
     /// Builds the product. A reward that should be large is not yet a regret.
     fn on_whole_product(objectives: &[Objective], mut table: FunctionTable) -> Result<Costs> {
-        let mut costs: Vec<Cost<'_>> = Vec::new();
+        let mut costs = Vec::<Cost<'_>>::new();
         for objective in objectives {
             let cost = Cost::new(&objective.query, objective.bad_side);
             costs.push(cost.ok_or_else(|| Error::unsupported(NO_COST))?);
@@ -129,7 +129,7 @@ impl Costs {
     fn usable_part(&self, forbidden: &[usize], large_rewards: &[usize]) -> Result<Option<Product>> {
         let graph: &Graph = &self.product.graph;
         let positive: Vec<bool> = self.table.generically_positive();
-        let search = Search {
+        let search = PositiveGraph {
             graph,
             positive: &positive,
         };
@@ -173,7 +173,7 @@ impl Costs {
     ) -> Result<()> {
         let query: Query = greatest_reward(&self.product, index);
         let instance = Instance::new(&self.table, &[]);
-        let graph_search = Search {
+        let graph_search = PositiveGraph {
             graph: &query.graph,
             positive: &instance.positive(),
         };
@@ -209,7 +209,7 @@ impl Costs {
 /// says which functions are positive.
 fn is_infinite(query: &Query, positive: &[bool]) -> bool {
     let initial = query.graph.initial()[0] as usize;
-    Qualitative::new(query, positive.to_vec()).status[initial] == StateClass::Infinite
+    Qualitative::new(query, positive.to_vec()).classes[initial] == StateClass::Infinite
 }
 
 /// The query for the greatest expected total of the cost at `index`.
@@ -293,7 +293,7 @@ fn regrets(
     potential: &[Rational],
     constants: &[Rational],
 ) -> Option<Vec<Rational>> {
-    let mut regrets: Vec<Rational> = Vec::new();
+    let mut regrets = Vec::<Rational>::new();
     for state in 0..query.graph.state_count() {
         for choice in query.graph.choices(state) {
             if !reachable[state] {

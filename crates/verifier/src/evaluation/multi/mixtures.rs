@@ -17,7 +17,7 @@ use parasyn_model::number::{from_f64, to_f64};
 
 use super::policies::Policies;
 use crate::error::Result;
-use crate::oracle::Balance;
+use crate::oracle::BestMixture;
 
 /// The most rounds. Each adds one corner of the achievable set, and a few dozen are usual.
 const MAX_ROUNDS: usize = 400;
@@ -237,7 +237,7 @@ impl<'a> Mixtures<'a> {
             .iter()
             .map(|column| self.masked(column, included))
             .collect();
-        let balance: Balance = self.policies.search.balance(&columns, bounds, scales)?;
+        let balance: BestMixture = self.policies.search.balance(&columns, bounds, scales)?;
         if !is_well_formed(&balance, columns.len(), bounds.len()) {
             return None;
         }
@@ -318,8 +318,8 @@ fn inverse_or_zero(number: &Rational) -> Rational {
 
 /// Whether the shares are a distribution over the policies, and each cost has a weight that is not
 /// negative. The two arguments need no more, so the solution need not be optimal.
-fn is_well_formed(balance: &Balance, policy_count: usize, cost_count: usize) -> bool {
-    let Balance { shares, weights } = balance;
+fn is_well_formed(balance: &BestMixture, policy_count: usize, cost_count: usize) -> bool {
+    let BestMixture { shares, weights } = balance;
     let total: Rational = shares.iter().fold(Rational::ZERO, |sum, share| sum + share);
     shares.len() == policy_count
         && weights.len() == cost_count
@@ -349,7 +349,7 @@ mod tests {
     use crate::testing::number;
 
     fn is_accepted(shares: &[&str], weights: &[&str]) -> bool {
-        let balance = Balance {
+        let balance = BestMixture {
             shares: shares.iter().copied().map(number).collect(),
             weights: weights.iter().copied().map(number).collect(),
         };

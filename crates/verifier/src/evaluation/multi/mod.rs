@@ -11,13 +11,13 @@ mod objective;
 mod policies;
 
 use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side};
-use parasyn_problem::product::MAX_QUERIES;
+use parasyn_problem::reduction::product::MAX_QUERIES;
 use parasyn_syntax::Value;
 
 use super::estimate::Estimate;
 use super::setup::Setup;
 use crate::error::{Error, Result};
-use crate::oracle::{PrecisionRequest, impatient};
+use crate::oracle::{PrecisionRequest, budget_for_exact_retry};
 use costs::Costs;
 use mixtures::{Limit, Mixtures};
 pub use objective::Objective;
@@ -51,7 +51,7 @@ pub fn estimate(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Res
     }
 
     tracing::debug!("retrying multi(...) in exact arithmetic");
-    let budget: Budget = impatient(setup.budget);
+    let budget: Budget = budget_for_exact_retry(setup.budget);
     Ok(attempt(objectives, state, setup.exact(&budget)).unwrap_or(first))
 }
 
@@ -155,7 +155,7 @@ fn answer_with_finite_costs(
 
 /// The bound of each objective as a limit on its cost; `None` for the optimised one.
 fn limits(objectives: &[Objective], costs: &Costs) -> Vec<Option<Limit>> {
-    let mut limits: Vec<Option<Limit>> = Vec::new();
+    let mut limits = Vec::<Option<Limit>>::new();
     for (index, objective) in objectives.iter().enumerate() {
         let most: Option<Rational> = costs.most_allowed(index, objective);
         limits.push(most.map(|most| Limit {

@@ -10,8 +10,8 @@ use parasyn_checker::{Enclosure, Instance};
 use parasyn_model::{
     Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateSet, state_set,
 };
-use parasyn_problem::product::Product;
-use parasyn_problem::scheduler::InducedChain;
+use parasyn_problem::reduction::product::Product;
+use parasyn_problem::reduction::scheduler::InducedChain;
 use parasyn_problem::{Measure, Query};
 
 use super::costs::Costs;
@@ -69,7 +69,7 @@ impl<'a> Policies<'a> {
         let instance = Instance::new(&self.costs.table, &[]);
 
         // A reward until the sink is infinite if the policy may miss the sink, so such a one is refused.
-        let mut bounds: Vec<Rational> = Vec::new();
+        let mut bounds = Vec::<Rational>::new();
         for cost_of_choice in &self.costs.product.costs {
             let rewards = chain
                 .weights

@@ -5,7 +5,7 @@
 
 use parasyn_checker::{Enclosure, Enclosures};
 use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateSet, all_states};
-use parasyn_problem::conditioning::Conditional;
+use parasyn_problem::reduction::conditioning::Conditional;
 use parasyn_problem::{Measure, Query};
 use parasyn_syntax::{Error as SyntaxError, Span, Term};
 use rustc_hash::FxHashMap;

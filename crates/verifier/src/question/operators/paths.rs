@@ -4,7 +4,7 @@
 //! states with some successor in `S` (for `E`) or with all successors in `S` (for `A`). A bound on the
 //! steps ends the iteration early. See Baier and Katoen, *Principles of Model Checking*, on CTL.
 
-use parasyn_model::graph::{Quantifier, Search};
+use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{Budget, Direction, Model, StateSet, complement, state_set};
 use parasyn_syntax::term::Body;
 
@@ -51,7 +51,7 @@ impl PropertyOperator for Quantified {
 
         // `A [!φ]` is `!E [φ]` and the other way round, so a negation swaps the quantifier.
         let fixed_point = FixedPoint {
-            search: Search {
+            search: PositiveGraph {
                 graph: &at.model.graph,
                 positive: &positive,
             },
@@ -77,7 +77,7 @@ impl PropertyOperator for Quantified {
 
 /// The equation `S = target ∪ (allowed ∩ pre(S))` on one graph.
 struct FixedPoint<'a> {
-    search: Search<'a>,
+    search: PositiveGraph<'a>,
     /// Whether `pre` asks for all successors, or for some.
     is_universal: bool,
     allowed: &'a StateSet,
@@ -108,7 +108,7 @@ impl FixedPoint<'_> {
 
         // If no transition is certain, a choice counts only once all its transitions lead into the set.
         let none_certain: Vec<bool> = vec![false; self.search.positive.len()];
-        self.search.attract_regardless(
+        self.search.attract_uncertain(
             target,
             self.allowed,
             Quantifier::EveryChoice,

@@ -48,7 +48,7 @@ impl PropertyOperator for Reward {
             },
             Reward::AfterSteps { of_state, steps } => {
                 // This is what one further step earns, if each choice earns the reward of its state.
-                let rewards: Rewards = model.graph.for_each_choice(|state| of_state[state]).into();
+                let rewards: Rewards = model.graph.per_choice(|state| of_state[state]).into();
                 Query {
                     delay: *steps,
                     horizon: Some(1),

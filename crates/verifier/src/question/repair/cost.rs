@@ -63,7 +63,7 @@ impl NamedCost {
 
     /// The sum of this cost over all variables.
     fn total(self, variables: &[RepairVariable], table: &mut FunctionTable) -> Result<FunctionId> {
-        let mut costs: Vec<FunctionId> = Vec::new();
+        let mut costs = Vec::<FunctionId>::new();
         for variable in variables {
             let change: FunctionId = variable.change(table);
             costs.push(match self {
@@ -98,7 +98,7 @@ fn sum_over_transitions(
     )?;
     let term: Term = resolve_cost(span, &scope)?;
     let table: &mut FunctionTable = &mut model.functions;
-    let mut defined_if: Vec<Condition> = Vec::new();
+    let mut defined_if = Vec::<Condition>::new();
     let pattern: FunctionId = function_of(
         &term,
         table,
@@ -107,7 +107,7 @@ fn sum_over_transitions(
     )?;
 
     // Substitute each variable into `f`, and into the conditions under which `f` is defined.
-    let mut costs: Vec<FunctionId> = Vec::new();
+    let mut costs = Vec::<FunctionId>::new();
     for variable in variables {
         let arguments: [FunctionId; 2] = [table.constant(variable.old.clone()), variable.new];
         for condition in &defined_if {

@@ -11,9 +11,9 @@ mod variables;
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Direction, Interval, Model, Rational, Relation};
-use parasyn_problem::defaults::Defaults;
 use parasyn_problem::problem::Draft;
-use parasyn_problem::repair::Opened;
+use parasyn_problem::region::defaults::Defaults;
+use parasyn_problem::repair::RepairVariables;
 use parasyn_problem::{Domain, Objective, Problem, Quantity, Specification};
 use parasyn_syntax::Setting;
 
@@ -34,7 +34,7 @@ const RANGE_WIDENING: u64 = 1_000;
 pub struct RepairPlan {
     /// What may change. Unless that is transitions, its variables are the real parameters and then
     /// the discrete ones.
-    pub opened: Opened,
+    pub opened: RepairVariables,
     /// The model before the region's equations are substituted. The old values need not meet those.
     original_model: Model,
     /// The user's specifications over that model, without the budget.
@@ -65,7 +65,7 @@ impl RepairPlan {
 /// Adds the repair's limits to the region and the specifications, and makes its cost the objective.
 pub(crate) fn add_terms(
     draft: &mut Draft,
-    opened: Opened,
+    opened: RepairVariables,
     terms: &RepairTerms,
     loaded: &Loaded,
     run: &Run,

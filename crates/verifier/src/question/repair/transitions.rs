@@ -6,7 +6,7 @@
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_model::{Graph, Model, ModelKind, StateSet};
-use parasyn_problem::repair::{Opened, Place, open_transitions};
+use parasyn_problem::repair::{Place, RepairVariables, open_transitions};
 use parasyn_syntax::{
     Error as SyntaxError, Setting, Source, Term, Type, Uses, ast, did_you_mean, parse,
 };
@@ -24,14 +24,14 @@ pub fn open_chosen_transitions(
     filter: &TransitionFilter,
     conventions: Conventions,
     run: &Run,
-) -> Result<Opened> {
+) -> Result<RepairVariables> {
     if model.kind == ModelKind::Ctmc {
         let error = Error::unsupported("a repair of the transitions of a ctmc");
         return Err(error.with_hint("repair its rates as parameters,", Setting::OpenConstant, ""));
     }
 
     let selection = Selection::new(loaded, filter, run)?;
-    let opened: Opened = open_transitions(model, conventions.of_problem, |place| {
+    let opened: RepairVariables = open_transitions(model, conventions.of_problem, |place| {
         selection.contains(place)
     });
     if opened.variables.is_empty() {

@@ -1,7 +1,7 @@
 //! The variables of a repair, and their values before it.
 
 use parasyn_model::{Model, Rational};
-use parasyn_problem::repair::{Opened, RepairVariable};
+use parasyn_problem::repair::{RepairVariable, RepairVariables};
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Bindings, Error as SyntaxError, Setting, Value, resolve_model};
 
@@ -21,7 +21,7 @@ pub(crate) struct OpenedModel {
     /// A copy of it with those parameters.
     pub model: Model,
     /// The variables with their old values.
-    pub opened: Opened,
+    pub opened: RepairVariables,
 }
 
 /// Loads the model of a repair, and opens what may change.
@@ -48,7 +48,7 @@ pub(crate) fn open(
     let origin: Vec<Rational> = complete_valuation(&loaded, &old_real)?;
 
     let mut model: Model = loaded.space.model.clone();
-    let opened: Opened = match &terms.transitions {
+    let opened: RepairVariables = match &terms.transitions {
         Some(_) if !input.region.is_empty() => {
             let error =
                 Error::input("a region bounds parameters, and a repair of transitions leaves none");
@@ -71,7 +71,7 @@ pub(crate) fn open(
 
 /// The value of each real parameter. Fails unless `values` gives them all.
 fn complete_valuation(loaded: &Loaded, values: &[(Name, Value)]) -> Result<Vec<Rational>> {
-    let mut valuation: Vec<Rational> = Vec::new();
+    let mut valuation = Vec::<Rational>::new();
     for (value, name) in loaded
         .point_of(values)?
         .into_iter()
@@ -89,8 +89,8 @@ fn open_parameters(
     origin: Vec<Rational>,
     old_discrete: &[(Name, Value)],
     assignment: &HoleAssignment,
-) -> Result<Opened> {
-    let mut variables: Vec<RepairVariable> = Vec::new();
+) -> Result<RepairVariables> {
+    let mut variables = Vec::<RepairVariable>::new();
     for (parameter, old) in origin.iter().enumerate() {
         variables.push(RepairVariable {
             old: old.clone(),
@@ -119,10 +119,10 @@ fn open_parameters(
         }
     }
 
-    Ok(Opened {
+    Ok(RepairVariables {
         variables,
         origin,
-        ..Opened::default()
+        ..RepairVariables::default()
     })
 }
 
@@ -155,7 +155,7 @@ fn values_in_file(
             opened: overridden,
         },
     )?;
-    let mut found: Vec<(Name, Value)> = Vec::new();
+    let mut found = Vec::<(Name, Value)>::new();
     for constant in &tree.definitions.constants {
         if wanted.contains(&constant.name.text)
             && let Some(definition) = &constant.value

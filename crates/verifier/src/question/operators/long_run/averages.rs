@@ -13,8 +13,8 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::{Enclosure, Enclosures, Gain, Start, Steps};
-use parasyn_model::graph::Search;
+use parasyn_checker::{Enclosure, Enclosures, Gain, Steps, TerminalVector};
+use parasyn_model::graph::PositiveGraph;
 use parasyn_model::number::{round_significant, to_f64};
 use parasyn_model::{Graph, Rational, Rewards, Side, StateSet};
 use parasyn_problem::{Measure, Query};
@@ -53,8 +53,8 @@ pub struct Ratio<'a> {
 impl Ratio<'_> {
     /// The bounds for each of the BSCCs `components`.
     pub fn averages(&self, components: &[Vec<u32>]) -> Result<Vec<AverageBounds>> {
-        let mut averages: Vec<Option<AverageBounds>> = Vec::new();
-        let mut pending: Vec<&[u32]> = Vec::new();
+        let mut averages = Vec::<Option<AverageBounds>>::new();
+        let mut pending = Vec::<&[u32]>::new();
         for states in components {
             let average: Option<AverageBounds> = if self.earns_its_time(states) {
                 Some([Rational::ONE; 2])
@@ -128,7 +128,7 @@ impl Ratio<'_> {
         let cycle_earnings: Enclosures = self.per_cycle(&anchors, self.earnings)?;
         let cycle_times: Enclosures = self.per_cycle(&anchors, self.times)?;
 
-        let mut averages: Vec<AverageBounds> = Vec::new();
+        let mut averages = Vec::<AverageBounds>::new();
         for &anchor in &anchors {
             let earned: Enclosure = cycle_earnings.at(anchor as usize);
             let time: Enclosure = cycle_times.at(anchor as usize);
@@ -167,7 +167,7 @@ impl Ratio<'_> {
         let probabilities: Vec<f64> = self.at.instance.rationals().iter().map(to_f64).collect();
         let mut mass: Vec<f64> = vec![1.0; graph.state_count()];
 
-        let mut anchors: Vec<u32> = Vec::new();
+        let mut anchors = Vec::<u32>::new();
         for states in components {
             let mut passed: Vec<f64> = vec![0.0; states.len()];
             for sweep in 0..MAX_ANCHOR_SWEEPS.min(states.len() - 1) {
@@ -199,7 +199,7 @@ impl Ratio<'_> {
         anchor_set.extend(anchors.iter().map(|&anchor| anchor as usize));
 
         // The way back from each successor. No run leaves its BSCC, so it can only meet its own anchor.
-        let search = Search {
+        let search = PositiveGraph {
             graph,
             positive: &at.instance.positive(),
         };
@@ -227,7 +227,12 @@ impl Ratio<'_> {
         };
         let PrecisionRequest { exact, budget, .. } = at.request;
         Ok(at.request.timed(Stage::Verify, || {
-            first_step.take(at.instance, Start::Proven(&way_back), exact, budget)
+            first_step.take(
+                at.instance,
+                TerminalVector::Proven(&way_back),
+                exact,
+                budget,
+            )
         })?)
     }
 }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use parasyn_checker::{Enclosures, Instance};
-use parasyn_model::graph::{Search, strongly_connected_components};
+use parasyn_model::graph::{PositiveGraph, strongly_connected_components};
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, StateSet, state_set};
 use parasyn_problem::{Measure, Query};
 
@@ -31,7 +31,7 @@ impl Bottoms {
     /// Finds the BSCCs. Only transitions that are positive in `instance` count.
     pub fn new(graph: &Graph, instance: &Instance) -> Bottoms {
         let positive: Vec<bool> = instance.positive();
-        let search = Search {
+        let search = PositiveGraph {
             graph,
             positive: &positive,
         };
@@ -52,7 +52,7 @@ impl Bottoms {
     }
 
     /// Adds a strongly connected component if no transition leaves it.
-    fn add_if_bottom(&mut self, component: &[u32], search: Search<'_>) {
+    fn add_if_bottom(&mut self, component: &[u32], search: PositiveGraph<'_>) {
         let position = self.components.len() as u32;
         self.assign(component, position);
 
@@ -105,7 +105,7 @@ impl Bottoms {
             self.positions[state] != TRANSIENT
         });
 
-        let mut rewards: Vec<FunctionId> = Vec::with_capacity(graph.state_count());
+        let mut rewards = Vec::<FunctionId>::with_capacity(graph.state_count());
         for state in 0..graph.state_count() {
             let entering = graph
                 .row(state)

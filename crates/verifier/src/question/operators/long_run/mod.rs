@@ -42,7 +42,7 @@ impl PropertyOperator for LongRun {
         let (rewards, average): (Rewards, Average) = match self {
             LongRun::Reward(rewards) => (Arc::clone(rewards), Average::Reward),
             LongRun::TimeIn(states) => {
-                let indicator = model.graph.for_each_choice(|state| {
+                let indicator = model.graph.per_choice(|state| {
                     if states[state] {
                         FunctionId::ONE
                     } else {
