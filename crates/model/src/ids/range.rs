@@ -68,7 +68,7 @@ impl<I: Id> Iterator for IdRange<I> {
 
     #[inline]
     fn next(&mut self) -> Option<I> {
-        if self.is_empty() {
+        if self.start >= self.end {
             return None;
         }
         let id: I = self.start;
@@ -85,7 +85,7 @@ impl<I: Id> Iterator for IdRange<I> {
 impl<I: Id> DoubleEndedIterator for IdRange<I> {
     #[inline]
     fn next_back(&mut self) -> Option<I> {
-        if self.is_empty() {
+        if self.start >= self.end {
             return None;
         }
         self.end = I::new(self.end.index() - 1);
