@@ -138,7 +138,7 @@ fn every_command_has_an_example_that_runs_and_every_option_is_in_the_manual() {
             .filter(|word| word.starts_with("--"))
         {
             assert!(
-                reference.contains(option.trim_end_matches([',', ';', ':'])),
+                reference.contains(option.trim_end_matches([',', ';', ':', '.'])),
                 "{option} is not in the manual"
             );
         }
