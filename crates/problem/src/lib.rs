@@ -36,7 +36,9 @@ pub use equations::Equations;
 pub use legacy::FormatVersion;
 pub use problem::{Objective, Problem, Quantity, Specification};
 pub use qualitative::{Qualitative, StateClass};
-pub use query::{Average, Clock, Measure, PropertyClass, Query};
+pub use query::{
+    Average, Measure, PropertyClass, Query, QueryKind, StepBound, StepEvaluation, TimeBound,
+};
 pub use reduction::StateLabel;
 pub use reduction::scheduler::Scheduler;
 pub use region::domain::Domain;

@@ -20,21 +20,8 @@ pub struct Query {
     pub measure: Measure,
     /// Whether the scheduler minimises or maximises the value; of no effect in a Markov chain.
     pub direction: Direction,
-    /// The number of steps before targets and rewards count: the `a` of `U[a,b]`. During these
-    /// steps a run must stay in the allowed states.
-    pub delay: u32,
-    /// The number of steps that count after the delay: the `b - a` of `U[a,b]`.
-    pub horizon: Option<u32>,
-    /// Whether the step bound is evaluated step by step, because its unfolding would be large.
-    pub is_stepped: bool,
-    /// The time bound, in a CTMC.
-    pub clock: Option<Box<Clock>>,
-    /// If given, the measure is a total reward, and the value is its long-run average.
-    pub average: Option<Average>,
-    /// Each state's total rate, if the value depends on the time that passes in a CTMC.
-    pub exit_rates: Option<Rewards>,
-    /// If given, the value is `P(F target | F condition)`, and all states are allowed.
-    pub condition: Option<StateSet>,
+    /// The bound, the condition or the average that applies to the measure, if any.
+    pub kind: QueryKind,
     /// Whether the query ranges over all schedulers even if the problem seeks one, as in `Pmax<=b`.
     pub has_own_scheduler: bool,
 }
@@ -65,15 +52,62 @@ pub enum Measure {
     },
 }
 
+/// How the value of a query is obtained from its measure.
+#[derive(Clone, Debug)]
+pub enum QueryKind {
+    /// The graph and the measure alone define the value.
+    Direct,
+    /// A bound on the number of steps. Make it with [`QueryKind::steps`].
+    Steps(StepBound),
+    /// A bound on the time, in a CTMC.
+    Time(Box<TimeBound>),
+    /// `P(F target | F condition)` in a Markov chain. The measure is a probability that allows all
+    /// states.
+    Conditional {
+        /// The states that a run is assumed to reach.
+        condition: StateSet,
+    },
+    /// The long-run average of the measure, which is a total reward.
+    LongRun {
+        /// What the rewards stand for.
+        average: Average,
+        /// Each state's total rate in a CTMC; `None` in discrete time.
+        exit_rates: Option<Rewards>,
+    },
+}
+
+/// The steps `[a, b]` of a query. It has a delay, a horizon or both.
+#[derive(Clone, Copy, Debug)]
+pub struct StepBound {
+    /// The number of steps before targets and rewards count: the `a` of `U[a,b]`. During these
+    /// steps a run must stay in the allowed states.
+    pub delay: u32,
+    /// The number of steps that count after the delay: the `b - a` of `U[a,b]`.
+    pub horizon: Option<u32>,
+    /// How the steps are counted.
+    pub evaluation: StepEvaluation,
+}
+
+/// How a query with a step bound is evaluated.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StepEvaluation {
+    /// As a direct query on the product of the graph with a step counter.
+    Unfolded,
+    /// Step by step on the graph itself, because that product would be large.
+    Stepped,
+}
+
 /// The time interval `[from, to]` of a query on a CTMC.
 ///
 /// For a reward, a `from` asks for the instantaneous reward of the state occupied at that time.
 #[derive(Clone, Debug)]
-pub struct Clock {
+pub struct TimeBound {
     /// Until this time a run must stay in the allowed states; `None` for time 0.
     pub from: Option<Rational>,
     /// The end of the interval; `None` if it has none.
     pub to: Option<Rational>,
+    /// Each state's total rate.
+    pub exit_rates: Rewards,
 }
 
 /// What the rewards of a long-run average stand for.
@@ -96,6 +130,45 @@ pub enum PropertyClass {
     LongRun,
 }
 
+impl QueryKind {
+    /// A step bound that is to be unfolded, or `Direct` if there is neither a delay nor a horizon.
+    pub fn steps(delay: u32, horizon: Option<u32>) -> QueryKind {
+        if delay == 0 && horizon.is_none() {
+            return QueryKind::Direct;
+        }
+        QueryKind::Steps(StepBound {
+            delay,
+            horizon,
+            evaluation: StepEvaluation::Unfolded,
+        })
+    }
+
+    /// The exit rates, for changing them. See [`Query::exit_rates`].
+    pub(crate) fn exit_rates_mut(&mut self) -> Option<&mut Rewards> {
+        match self {
+            QueryKind::Time(bound) => Some(&mut bound.exit_rates),
+            QueryKind::LongRun { exit_rates, .. } => exit_rates.as_mut(),
+            QueryKind::Direct | QueryKind::Steps(_) | QueryKind::Conditional { .. } => None,
+        }
+    }
+
+    /// The same kind on another graph. See [`Query::carried_to`].
+    fn carried_to(
+        &self,
+        origins: &[u32],
+        mut carry_list: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
+    ) -> QueryKind {
+        let mut kind: QueryKind = self.clone();
+        if let QueryKind::Conditional { condition } = &mut kind {
+            *condition = preimage(condition, origins);
+        }
+        if let Some(rates) = kind.exit_rates_mut() {
+            *rates = Arc::new(carry_list(rates));
+        }
+        kind
+    }
+}
+
 impl Query {
     /// A direct query.
     pub fn new(graph: &Arc<Graph>, measure: Measure, direction: Direction) -> Query {
@@ -103,53 +176,109 @@ impl Query {
             graph: Arc::clone(graph),
             measure,
             direction,
-            delay: 0,
-            horizon: None,
-            is_stepped: false,
-            clock: None,
-            average: None,
-            exit_rates: None,
-            condition: None,
+            kind: QueryKind::Direct,
             has_own_scheduler: false,
         }
     }
 
+    /// The same measure with another kind.
+    pub fn with_kind(self, kind: QueryKind) -> Query {
+        Query { kind, ..self }
+    }
+
     /// The class whose solvers and proof rules apply to this query.
     pub fn property_class(&self) -> PropertyClass {
-        if self.average.is_some() {
-            PropertyClass::LongRun
-        } else if self.clock.is_some() || self.is_stepped {
-            PropertyClass::Transient
-        } else {
-            PropertyClass::Plain
+        match &self.kind {
+            QueryKind::Direct | QueryKind::Conditional { .. } => PropertyClass::Plain,
+            QueryKind::Steps(bound) => match bound.evaluation {
+                StepEvaluation::Unfolded => PropertyClass::Plain,
+                StepEvaluation::Stepped => PropertyClass::Transient,
+            },
+            QueryKind::Time(_) => PropertyClass::Transient,
+            QueryKind::LongRun { .. } => PropertyClass::LongRun,
         }
     }
 
     /// Whether the graph and the measure alone define the value, so that the Bellman equations can
     /// be read off them.
     pub fn is_direct(&self) -> bool {
-        !self.is_bounded() && self.condition.is_none() && self.average.is_none()
+        matches!(self.kind, QueryKind::Direct)
     }
 
     /// Whether the query has a bound on the steps or on the time.
     pub fn is_bounded(&self) -> bool {
-        self.delay > 0 || self.horizon.is_some() || self.clock.is_some()
+        match self.kind {
+            QueryKind::Steps(_) | QueryKind::Time(_) => true,
+            QueryKind::Direct | QueryKind::Conditional { .. } | QueryKind::LongRun { .. } => false,
+        }
     }
 
     /// Whether some steps or some time must pass before the target counts.
     pub fn is_delayed(&self) -> bool {
-        let has_start_time: bool = self
-            .clock
-            .as_ref()
-            .is_some_and(|clock| clock.from.is_some());
-        self.delay > 0 || has_start_time
+        match &self.kind {
+            QueryKind::Steps(bound) => bound.delay > 0,
+            QueryKind::Time(bound) => bound.from.is_some(),
+            QueryKind::Direct | QueryKind::Conditional { .. } | QueryKind::LongRun { .. } => false,
+        }
+    }
+
+    /// The [delay](StepBound::delay) of a step bound, and 0 for any other kind.
+    #[inline]
+    pub(crate) fn delay(&self) -> u32 {
+        match &self.kind {
+            QueryKind::Steps(bound) => bound.delay,
+            _ => 0,
+        }
+    }
+
+    /// The [horizon](StepBound::horizon) of a step bound, and `None` for any other kind.
+    #[inline]
+    pub(crate) fn horizon(&self) -> Option<u32> {
+        match &self.kind {
+            QueryKind::Steps(bound) => bound.horizon,
+            _ => None,
+        }
+    }
+
+    /// The time bound, if the query has one.
+    pub fn time_bound(&self) -> Option<&TimeBound> {
+        match &self.kind {
+            QueryKind::Time(bound) => Some(bound),
+            _ => None,
+        }
+    }
+
+    /// What is averaged, if the query is a long-run average.
+    #[inline]
+    pub fn average(&self) -> Option<Average> {
+        match self.kind {
+            QueryKind::LongRun { average, .. } => Some(average),
+            _ => None,
+        }
+    }
+
+    /// The condition, if the query is a conditional probability.
+    pub fn condition(&self) -> Option<&StateSet> {
+        match &self.kind {
+            QueryKind::Conditional { condition } => Some(condition),
+            _ => None,
+        }
+    }
+
+    /// Each state's total rate, if the value depends on the time that passes in a CTMC.
+    #[inline]
+    pub fn exit_rates(&self) -> Option<&[FunctionId]> {
+        match &self.kind {
+            QueryKind::Time(bound) => Some(&bound.exit_rates),
+            QueryKind::LongRun { exit_rates, .. } => exit_rates.as_deref().map(Vec::as_slice),
+            QueryKind::Direct | QueryKind::Steps(_) | QueryKind::Conditional { .. } => None,
+        }
     }
 
     /// The lists with a function for each choice that the query has: its rewards, then its exit
     /// rates.
     pub fn lists(&self) -> impl Iterator<Item = &[FunctionId]> {
-        let exit_rates: Option<&[FunctionId]> = self.exit_rates.as_deref().map(Vec::as_slice);
-        self.rewards().into_iter().chain(exit_rates)
+        self.rewards().into_iter().chain(self.exit_rates())
     }
 
     /// All probabilities, rewards and exit rates, with repetitions.
@@ -244,6 +373,7 @@ impl Query {
         origins: &[u32],
         mut carry_list: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
     ) -> Query {
+        // The rewards are carried before the exit rates. That fixes the order of new functions.
         let measure = match &self.measure {
             Measure::Probability {
                 allowed,
@@ -265,12 +395,7 @@ impl Query {
         Query {
             graph: Arc::clone(graph),
             measure,
-            condition: self.condition.as_ref().map(|set| preimage(set, origins)),
-            exit_rates: self
-                .exit_rates
-                .as_ref()
-                .map(|rates| Arc::new(carry_list(rates))),
-            clock: self.clock.clone(),
+            kind: self.kind.carried_to(origins, carry_list),
             ..*self
         }
     }

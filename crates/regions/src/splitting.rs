@@ -22,7 +22,7 @@ pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
     for specification in &problem.specifications {
         functions.extend(specification.quantity.functions());
         if let Some(query) = specification.quantity.query() {
-            functions.extend(query.exit_rates.as_deref().into_iter().flatten());
+            functions.extend(query.exit_rates().into_iter().flatten());
         }
     }
     functions.extend(

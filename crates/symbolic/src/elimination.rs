@@ -91,7 +91,7 @@ pub fn value_in<A: Algebra>(
         gains: Vec::new(),
         budget,
     };
-    let value: Option<A::Value> = if query.average.is_some() {
+    let value: Option<A::Value> = if query.average().is_some() {
         elimination.long_run_average(query)?
     } else {
         elimination.initial_values(query)?.swap_remove(0)
@@ -150,8 +150,7 @@ impl<A: Algebra> Elimination<'_, A> {
         let mut durations = Vec::<FunctionId>::new();
         for state in 0..graph.state_count() {
             let exit_rate: FunctionId = query
-                .exit_rates
-                .as_ref()
+                .exit_rates()
                 .map_or(FunctionId::ONE, |rates| rates[state]);
             durations.push(self.table.divide(FunctionId::ONE, exit_rate));
         }
@@ -159,7 +158,7 @@ impl<A: Algebra> Elimination<'_, A> {
         // For a share of time, a state's reward is a rate. Otherwise it is already that of a visit.
         let mut rewards = Vec::<FunctionId>::new();
         for (state, &duration) in durations.iter().enumerate() {
-            rewards.push(match query.average {
+            rewards.push(match query.average() {
                 Some(Average::Share) => self.table.multiply(query.reward(state), duration),
                 _ => query.reward(state),
             });

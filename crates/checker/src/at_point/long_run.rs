@@ -40,7 +40,7 @@ pub fn long_run_values(
     for (place, &root) in (0..).zip(roots) {
         places[root as usize] = place;
     }
-    let is_probability: bool = query.average == Some(Average::Share);
+    let is_probability: bool = query.average() == Some(Average::Share);
     Ok(Enclosures::new(
         places,
         vec![lower?, upper?],

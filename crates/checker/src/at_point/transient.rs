@@ -66,7 +66,7 @@ impl Transient<'_> {
             }
         };
 
-        match &self.query.exit_rates {
+        match self.query.exit_rates() {
             Some(_) if self.exact => Err(Rejection::Transcendental),
             Some(exit_rates) => self.in_continuous_time(start, exit_rates),
             None => self.in_discrete_time(start),

@@ -5,9 +5,9 @@ use std::time::Instant;
 
 use parasyn_fixtures::{problem, query};
 use parasyn_model::{Budget, Stop};
-use parasyn_problem::Problem;
 use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 use parasyn_problem::transient::TransientPhases;
+use parasyn_problem::{Problem, QueryKind, StepEvaluation};
 
 use super::*;
 use crate::over_boxes::timed::TimedChecker;
@@ -195,7 +195,9 @@ fn steps_over_a_box_prove_no_barely_false_claim() {
     for case in [cases(true, &[1, 300]), cases(false, &[2, 300])].concat() {
         let (problem, budget) = (case.problem(), Budget::default());
         let mut query = query(&problem).clone();
-        query.is_stepped = !case.is_timed;
+        if let QueryKind::Steps(bound) = &mut query.kind {
+            bound.evaluation = StepEvaluation::Stepped;
+        }
         let checker =
             TimedChecker::new(&query, &problem.model.functions, &problem.domain, &budget).unwrap();
         for round in 0..9 {

@@ -217,7 +217,7 @@ fn pose_queries(loaded: &Loaded) -> Result<Problem> {
         .query(operator, direction, term.span())?;
 
         // A long step bound is iterated step by step, and not unfolded into a larger graph.
-        query.is_stepped = query.is_better_stepped();
+        query.choose_step_evaluation();
         specifications.push(unbounded(query));
     }
     Ok(Problem {

@@ -9,7 +9,7 @@ use std::fmt;
 use parasyn_checker::{CheckedMonotonicity, Rejection};
 use parasyn_model::FunctionTable;
 use parasyn_problem::qualitative::support::SupportTest;
-use parasyn_problem::{Domain, Problem, Quantity, Query, Volumes};
+use parasyn_problem::{Domain, Problem, Quantity, Query, QueryKind, Volumes};
 use parasyn_verifier::verdict::{Trend, trend};
 use parasyn_verifier::{
     CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, Stage, compile,
@@ -98,7 +98,7 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
         .iter()
         .zip(problem.quantities().filter_map(Quantity::query))
     {
-        if query.clock.is_some() || query.average.is_some() {
+        if matches!(query.kind, QueryKind::Time(_) | QueryKind::LongRun { .. }) {
             return Err(Fault::unsupported(
                 "the monotonicity of time-bounded and long-run values",
             ));

@@ -51,7 +51,7 @@ impl Draft {
 
         if self.format_version.steps_through_large_bounds() {
             for query in problem.queries_mut() {
-                query.is_stepped = query.is_better_stepped();
+                query.choose_step_evaluation();
             }
         }
 
@@ -123,10 +123,10 @@ mod tests {
     use parasyn_model::Direction::Maximize;
 
     use super::*;
-    use crate::Query;
     use crate::testing::{
         conditions, defaults, first_query, model, problem, range, reach, reward_until, states,
     };
+    use crate::{PropertyClass, Query, QueryKind};
 
     const TOSS: &str = "1:p 2:1-p; 1:1; 2:1";
 
@@ -170,10 +170,9 @@ mod tests {
     #[test]
     fn a_condition_must_stay_reachable_all_over_the_region() {
         let model = model(TOSS);
-        let query = Query {
-            condition: Some(states(&model, &[1])),
-            ..reach(&model, &[1], Maximize)
-        };
+        let query = reach(&model, &[1], Maximize).with_kind(QueryKind::Conditional {
+            condition: states(&model, &[1]),
+        });
         assert!(finish(model.clone(), query.clone(), "", FormatVersion::Current).is_ok());
         let outcome = finish(model, query, "p>=0", FormatVersion::Current);
         assert_eq!(outcome.err(), Some(DomainError::VanishingCondition));
@@ -182,16 +181,13 @@ mod tests {
     #[test]
     fn version_2_unfolds_every_step_bound() {
         let model = model("1:p 0:1-p; 1:1");
-        let query = Query {
-            horizon: Some(10_000_000),
-            ..reach(&model, &[1], Maximize)
-        };
+        let query = reach(&model, &[1], Maximize).with_kind(QueryKind::steps(0, Some(10_000_000)));
         for (version, expected) in [
-            (FormatVersion::Second, false),
-            (FormatVersion::Current, true),
+            (FormatVersion::Second, PropertyClass::Plain),
+            (FormatVersion::Current, PropertyClass::Transient),
         ] {
             let problem = finish(model.clone(), query.clone(), "", version).unwrap();
-            assert_eq!(first_query(&problem).is_stepped, expected);
+            assert_eq!(first_query(&problem).property_class(), expected);
         }
     }
 }

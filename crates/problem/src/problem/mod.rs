@@ -82,7 +82,8 @@ impl Objective {
     /// for a function.
     pub fn best_possible(&self) -> Option<Extended> {
         let query: &Query = self.quantity.query()?;
-        let is_at_most_one: bool = query.is_probability() || query.average == Some(Average::Share);
+        let is_at_most_one: bool =
+            query.is_probability() || query.average() == Some(Average::Share);
         Some(match self.direction {
             Direction::Minimize => Extended::Finite(Rational::ZERO),
             Direction::Maximize if is_at_most_one => Extended::Finite(Rational::ONE),
@@ -150,7 +151,7 @@ impl Problem {
     /// [the chain with restarts](crate::reduction::conditioning::Conditional::with_restarts).
     pub fn keeps_its_conditions(&self) -> bool {
         self.queries()
-            .filter_map(|query| query.condition.as_ref())
+            .filter_map(|query| query.condition())
             .all(|condition| self.stays_reachable(condition))
     }
 

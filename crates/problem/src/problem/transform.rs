@@ -108,7 +108,7 @@ fn is_zero(function: FunctionId) -> Condition {
 }
 
 fn replace_rewards_and_rates(query: &mut Query, images: &[FunctionId]) {
-    if let Some(rates) = &mut query.exit_rates {
+    if let Some(rates) = query.kind.exit_rates_mut() {
         *rates = Arc::new(images_of(rates, images));
     }
     if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } =

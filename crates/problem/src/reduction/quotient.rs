@@ -188,7 +188,7 @@ impl Problem {
 /// The label that `query` gives to a state.
 fn state_label(query: &Query, state: usize, can_reach_target: &StateSet) -> StateLabel {
     let is_target: bool = query.target().is_some_and(|target| target[state]);
-    if let Some(condition) = &query.condition {
+    if let Some(condition) = query.condition() {
         StateLabel::Maybe([condition[state], is_target])
     } else if !is_target && !can_reach_target[state] {
         StateLabel::CannotReach

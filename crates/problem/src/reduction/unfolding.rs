@@ -12,7 +12,7 @@ use tracing::debug;
 
 use super::conditioning::Conditional;
 use super::explorer::{Explorer, LayeredNumbering, Memory, ProductState};
-use crate::{Measure, PropertyClass, Query};
+use crate::{Measure, PropertyClass, Query, QueryKind, StepBound, StepEvaluation};
 
 /// A larger unfolding would take many gigabytes, and is refused.
 const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
@@ -22,12 +22,21 @@ const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
 const MAX_PREFERRED_TRANSITIONS: usize = 2_000_000;
 
 impl Query {
-    /// Whether the query has a step bound whose unfolding is so large that it should be evaluated
-    /// step by step instead.
-    pub fn is_better_stepped(&self) -> bool {
-        self.clock.is_none()
-            && self.is_bounded()
-            && self.unfolding_exceeds(MAX_PREFERRED_TRANSITIONS, &Budget::default()) == Ok(true)
+    /// Decides how a step bound is evaluated: step by step if its unfolding would be large. Leaves
+    /// a query of any other kind as it is.
+    pub fn choose_step_evaluation(&mut self) {
+        let QueryKind::Steps(bound) = self.kind else {
+            return;
+        };
+        let evaluation = match self.unfolding_exceeds(MAX_PREFERRED_TRANSITIONS, &Budget::default())
+        {
+            Ok(true) => StepEvaluation::Stepped,
+            Ok(false) | Err(_) => StepEvaluation::Unfolded,
+        };
+        self.kind = QueryKind::Steps(StepBound {
+            evaluation,
+            ..bound
+        });
     }
 
     /// The form that the solvers and proof rules of the query's class take: unfolded if the class
@@ -43,40 +52,37 @@ impl Query {
     /// A direct query that has the same values at the initial states. Fails for a time bound, a
     /// long-run average, and a step bound whose unfolding is too large.
     pub fn unfolded(&self, budget: &Budget) -> Result<Query, Stop> {
-        if let Some(condition) = &self.condition
-            && let Measure::Probability { target, .. } = &self.measure
-        {
-            let conditional = Conditional {
-                graph: &self.graph,
-                target,
-                condition,
-            };
-            return conditional.with_restarts(budget);
-        }
-        if self.is_direct() {
-            return Ok(self.clone());
-        }
-        if self.clock.is_some() || self.average.is_some() {
-            return Err(Stop::TooLarge(
+        match &self.kind {
+            QueryKind::Direct => Ok(self.clone()),
+            QueryKind::Steps(_) => self.unfold_steps(budget),
+            QueryKind::Conditional { condition } => {
+                let conditional = Conditional {
+                    graph: &self.graph,
+                    target: self.target().expect("a conditional query is a probability"),
+                    condition,
+                };
+                conditional.with_restarts(budget)
+            }
+            QueryKind::Time(_) | QueryKind::LongRun { .. } => Err(Stop::TooLarge(
                 "a time bound or a long-run value has no finite unfolding".into(),
-            ));
+            )),
         }
+    }
+
+    /// The number of steps that must be counted: the delay plus the horizon.
+    pub fn steps(&self) -> u32 {
+        self.delay().saturating_add(self.horizon().unwrap_or(0))
+    }
+
+    /// The query on the product with the step counter, unless that is too large.
+    fn unfold_steps(&self, budget: &Budget) -> Result<Query, Stop> {
         if self.unfolding_exceeds(MAX_UNFOLDED_TRANSITIONS, budget)? {
             return Err(Stop::TooLarge(format!(
                 "{} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions",
                 self.steps()
             )));
         }
-        self.unfold_steps(budget)
-    }
 
-    /// The number of steps that must be counted: the delay plus the horizon.
-    pub fn steps(&self) -> u32 {
-        self.delay.saturating_add(self.horizon.unwrap_or(0))
-    }
-
-    /// The query on the product with the step counter.
-    fn unfold_steps(&self, budget: &Budget) -> Result<Query, Stop> {
         budget.check()?;
         let initial: &[u32] = self.graph.initial();
         let mut counter = StepCounter::new(self);
@@ -106,7 +112,7 @@ impl Query {
         else {
             return false;
         };
-        !allowed[state] || (step >= self.delay && target[state])
+        !allowed[state] || (step >= self.delay() && target[state])
     }
 
     /// Whether the layers before the last have more than `limit` transitions. Stores none of them.
@@ -234,12 +240,12 @@ impl Memory for StepCounter<'_> {
         let query: &Query = self.query;
         let state = from.state as usize;
         let step: u32 = from.memory;
-        let is_delayed: bool = step < query.delay;
+        let is_delayed: bool = step < query.delay();
         if is_delayed {
             self.delayed_count += 1;
         }
 
-        let is_at_horizon: bool = step == self.last_step && query.horizon.is_some();
+        let is_at_horizon: bool = step == self.last_step && query.horizon().is_some();
         if is_at_horizon || query.is_settled(state, step) {
             let copy: usize = explorer.current();
             explorer.add_jump(copy);
@@ -272,10 +278,7 @@ mod tests {
     #[test]
     fn the_copies_are_numbered_layer_by_layer() {
         let model = model(RETRY);
-        let query = Query {
-            horizon: Some(2),
-            ..reach(&model, &[1], Maximize)
-        };
+        let query = reach(&model, &[1], Maximize).with_kind(QueryKind::steps(0, Some(2)));
         let unfolded = query.unfolded(&Budget::default()).unwrap();
         assert_graph(
             &unfolded.graph,
@@ -289,10 +292,7 @@ mod tests {
     #[test]
     fn the_target_counts_only_after_the_delay_and_the_last_layer_is_closed() {
         let model = model("1:1; 0:p 2:1-p; 2:1");
-        let query = Query {
-            delay: 1,
-            ..reach(&model, &[0], Maximize)
-        };
+        let query = reach(&model, &[0], Maximize).with_kind(QueryKind::steps(1, None));
         let unfolded = query.unfolded(&Budget::default()).unwrap();
         assert_graph(
             &unfolded.graph,
@@ -305,11 +305,8 @@ mod tests {
     #[test]
     fn rewards_count_between_the_delay_and_the_horizon() {
         let mut model = model("0:1 | 1:1; 1:1");
-        let query = Query {
-            delay: 1,
-            horizon: Some(1),
-            ..total_reward(&mut model, "2 3 q", Maximize)
-        };
+        let query =
+            total_reward(&mut model, "2 3 q", Maximize).with_kind(QueryKind::steps(1, Some(1)));
         let unfolded = query.unfolded(&Budget::default()).unwrap();
         assert_graph(
             &unfolded.graph,
@@ -328,16 +325,13 @@ mod tests {
     fn a_large_unfolding_is_stepped_and_a_huge_one_is_refused() {
         let unbounded = reach(&model(RETRY), &[1], Maximize);
         for (steps, expected) in [(666_667, false), (666_668, true)] {
-            let query = Query {
-                horizon: Some(steps),
-                ..unbounded.clone()
-            };
-            assert_eq!(query.is_better_stepped(), expected);
+            let mut query = unbounded
+                .clone()
+                .with_kind(QueryKind::steps(0, Some(steps)));
+            query.choose_step_evaluation();
+            assert_eq!(query.property_class() == PropertyClass::Transient, expected);
         }
-        let huge = Query {
-            horizon: Some(u32::MAX),
-            ..unbounded
-        };
+        let huge = unbounded.with_kind(QueryKind::steps(0, Some(u32::MAX)));
         assert!(matches!(
             huge.unfolded(&Budget::default()),
             Err(Stop::TooLarge(_))
@@ -347,20 +341,17 @@ mod tests {
     #[test]
     fn a_long_run_average_has_no_unfolding() {
         let total = total_reward(&mut model(RETRY), "1 0", Maximize);
-        let query = Query {
-            average: Some(Average::Reward),
-            ..total
-        };
+        let query = total.with_kind(QueryKind::LongRun {
+            average: Average::Reward,
+            exit_rates: None,
+        });
         assert!(query.unfolded(&Budget::default()).is_err());
         assert!(query.for_solving(&Budget::default()).is_ok());
     }
 
     #[test]
     fn an_exhausted_budget_stops_the_unfolding() {
-        let query = Query {
-            horizon: Some(2),
-            ..reach(&model(RETRY), &[1], Maximize)
-        };
+        let query = reach(&model(RETRY), &[1], Maximize).with_kind(QueryKind::steps(0, Some(2)));
         let budget = Budget {
             deadline: Some(std::time::Instant::now()),
             ..Budget::default()

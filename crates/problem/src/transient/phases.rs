@@ -19,7 +19,7 @@ use std::sync::Arc;
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{Graph, Rational, StateSet, all_states, complement, state_set};
 
-use crate::{Clock, Measure, Query};
+use crate::{Measure, Query, QueryKind};
 
 /// How the values of a bounded query are computed.
 #[derive(Clone, Debug)]
@@ -75,16 +75,24 @@ struct Durations {
 
 impl Durations {
     fn of(query: &Query) -> Durations {
-        let Some(Clock { from, to }) = query.clock.as_deref() else {
-            return Durations {
-                delay: (query.delay > 0).then_some(Length::Steps(query.delay)),
-                horizon: query.horizon.map(Length::Steps),
-            };
-        };
-        let start: Rational = from.clone().unwrap_or(Rational::ZERO);
-        Durations {
-            delay: from.clone().map(Length::Time),
-            horizon: to.as_ref().map(|end| Length::Time(end - start)),
+        match &query.kind {
+            QueryKind::Steps(bound) => Durations {
+                delay: (bound.delay > 0).then_some(Length::Steps(bound.delay)),
+                horizon: bound.horizon.map(Length::Steps),
+            },
+            QueryKind::Time(bound) => {
+                let start: Rational = bound.from.clone().unwrap_or(Rational::ZERO);
+                Durations {
+                    delay: bound.from.clone().map(Length::Time),
+                    horizon: bound.to.as_ref().map(|end| Length::Time(end - start)),
+                }
+            }
+            QueryKind::Direct | QueryKind::Conditional { .. } | QueryKind::LongRun { .. } => {
+                Durations {
+                    delay: None,
+                    horizon: None,
+                }
+            }
         }
     }
 }
@@ -191,6 +199,7 @@ mod tests {
     use parasyn_model::Direction::Maximize;
 
     use super::*;
+    use crate::TimeBound;
     use crate::testing::{members, model, number, reach, total_reward};
 
     /// The target is state 1, which state 2 cannot reach.
@@ -199,11 +208,7 @@ mod tests {
     #[test]
     fn the_target_is_fixed_within_the_interval_and_moves_before_it() {
         let model = model(CHAIN);
-        let query = Query {
-            delay: 2,
-            horizon: Some(3),
-            ..reach(&model, &[1], Maximize)
-        };
+        let query = reach(&model, &[1], Maximize).with_kind(QueryKind::steps(2, Some(3)));
         let transient = TransientPhases::new(&query, &model.functions.generically_positive());
         let [within, before] = transient.phases.as_slice() else {
             panic!("{transient:?}");
@@ -218,13 +223,11 @@ mod tests {
     #[test]
     fn an_interval_without_an_end_starts_from_the_unbounded_values() {
         let model = model(CHAIN);
-        let query = Query {
-            clock: Some(Box::new(Clock {
-                from: Some(number("1/2")),
-                to: None,
-            })),
-            ..reach(&model, &[1], Maximize)
-        };
+        let query = reach(&model, &[1], Maximize).with_kind(QueryKind::Time(Box::new(TimeBound {
+            from: Some(number("1/2")),
+            to: None,
+            exit_rates: Arc::default(),
+        })));
         let transient = TransientPhases::new(&query, &model.functions.generically_positive());
         assert_eq!(transient.phases.len(), 1);
         let tail = transient.tail().unwrap();
@@ -237,11 +240,7 @@ mod tests {
         let mut model = model(CHAIN);
         let total = total_reward(&mut model, "1 2 0", Maximize);
         for (delay, is_cumulative) in [(0, true), (4, false)] {
-            let query = Query {
-                delay,
-                horizon: Some(1),
-                ..total.clone()
-            };
+            let query = total.clone().with_kind(QueryKind::steps(delay, Some(1)));
             let transient = TransientPhases::new(&query, &model.functions.generically_positive());
             assert_eq!(transient.earns, is_cumulative);
             let ends_in_rewards = matches!(transient.terminal_values, TerminalValues::Rewards);

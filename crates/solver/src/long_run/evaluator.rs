@@ -237,12 +237,12 @@ impl GainEvaluator {
 
     fn time_factors(&self, state: u32) -> TimeFactors {
         // In discrete time, each step takes one unit.
-        let exit_rate: FunctionId = match &self.query.exit_rates {
+        let exit_rate: FunctionId = match self.query.exit_rates() {
             Some(exit_rates) => exit_rates[state as usize],
             None => FunctionId::ONE,
         };
         // A reward is earned on each visit, but a share of the time is earned all the while.
-        let is_share: bool = self.query.average == Some(Average::Share);
+        let is_share: bool = self.query.average() == Some(Average::Share);
         TimeFactors {
             of_probabilities: exit_rate,
             of_rewards: if is_share { FunctionId::ONE } else { exit_rate },

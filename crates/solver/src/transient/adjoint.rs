@@ -209,7 +209,7 @@ impl Adjoints<'_> {
     ) {
         let step: &Step<'_> = &self.pass.step;
         if let Some(rate) = step.rate
-            && let Some(exit_rates) = &step.query.exit_rates
+            && let Some(exit_rates) = step.query.exit_rates()
         {
             // The number is `function · exit rate / Λ`. The value does not depend on the choice of
             // `Λ`.

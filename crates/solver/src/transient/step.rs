@@ -65,7 +65,7 @@ impl<'a> Step<'a> {
         }
 
         if let Length::Time(time) = &phase.length
-            && let Some(exit_rates) = &query.exit_rates
+            && let Some(exit_rates) = query.exit_rates()
         {
             step.uniformise(to_f64(time), exit_rates, weights);
         }

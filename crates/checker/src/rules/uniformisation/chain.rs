@@ -251,7 +251,7 @@ pub fn with_decay<T>(test: impl FnOnce(Motion<'_>) -> T) -> T {
     let query = parasyn_fixtures::query(&problem);
     test(Motion {
         graph: &query.graph,
-        exit_rates: query.exit_rates.as_ref().unwrap(),
+        exit_rates: query.exit_rates().unwrap(),
         moving: &parasyn_model::all_states(2),
         rewards: None,
         instance: &Instance::new(&problem.model.functions, &[parasyn_model::Rational::ONE]),
@@ -284,7 +284,7 @@ mod tests {
         for _ in 0..200 {
             let rates = [(); 2].map(|_| ratio(random.i64(200..9000), 1009));
             let instance = Instance::new(&problem.model.functions, &rates);
-            let exit_rates = query.exit_rates.as_ref().unwrap();
+            let exit_rates = query.exit_rates().unwrap();
             let motion = Motion {
                 graph: &query.graph,
                 exit_rates,

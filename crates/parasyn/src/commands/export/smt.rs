@@ -8,7 +8,7 @@
 
 use parasyn_model::function::Node;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, Sign};
-use parasyn_problem::{Domain, Measure, Problem, Quantity, Query, Specification};
+use parasyn_problem::{Domain, Measure, Problem, Quantity, Query, QueryKind, Specification};
 use parasyn_verifier::{CompiledQuestion, Error, Result, Run};
 
 use super::bellman::{BellmanConstraints, Resolution};
@@ -73,7 +73,7 @@ fn require_expressible(query: &Query, problem: &Problem) -> Result<()> {
             "step bounds and total rewards in SMT-LIB when a scheduler is sought",
         ));
     }
-    if query.clock.is_some() || query.average.is_some() {
+    if matches!(query.kind, QueryKind::Time(_) | QueryKind::LongRun { .. }) {
         return Err(Error::unsupported(
             "time bounds and long-run values in SMT-LIB",
         ));

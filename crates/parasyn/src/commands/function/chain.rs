@@ -75,13 +75,15 @@ impl Chain {
             .unwrap_or(alone);
 
         let query: Query = match &problem.specifications[0].quantity {
-            Quantity::Query(query) if query.average.is_some() && best_at.is_some() => {
+            Quantity::Query(query) if query.average().is_some() && best_at.is_some() => {
                 return Err(Error::unsupported(
                     "closed forms of the long run of a model with choices",
                 ));
             }
-            Quantity::Query(query) if query.average.is_some() => query.clone(),
-            Quantity::Query(query) if query.clock.is_none() => query.unfolded(&run.budget)?,
+            Quantity::Query(query) if query.average().is_some() => query.clone(),
+            Quantity::Query(query) if query.time_bound().is_none() => {
+                query.unfolded(&run.budget)?
+            }
             _ => {
                 return Err(Error::unsupported(
                     "closed forms of time-bounded values, which are no rational functions",

@@ -7,7 +7,7 @@
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{FunctionId, Side, StateSet, complement};
 
-use crate::{Measure, Query};
+use crate::{Measure, Query, QueryKind};
 
 /// A step bound is left out of the product if it could give the product more transitions than this.
 const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
@@ -37,15 +37,16 @@ impl<'a> Cost<'a> {
     /// The cost of a query that is to be bounded on `side`. `None` if the product cannot express
     /// the query.
     pub fn new(query: &'a Query, side: Side) -> Option<Cost<'a>> {
-        let is_expressible: bool = query.condition.is_none()
-            && query.average.is_none()
-            && query.clock.is_none()
-            && query.delay == 0;
+        let is_expressible: bool = match &query.kind {
+            QueryKind::Direct => true,
+            QueryKind::Steps(bound) => bound.delay == 0,
+            QueryKind::Time(_) | QueryKind::Conditional { .. } | QueryKind::LongRun { .. } => false,
+        };
         if !is_expressible || query.has_own_scheduler {
             return None;
         }
 
-        let steps = query.horizon.unwrap_or(0) as usize;
+        let steps = query.horizon().unwrap_or(0) as usize;
         if steps.saturating_mul(query.graph.transition_count()) > MAX_BOUNDED_TRANSITIONS {
             return None;
         }
@@ -58,7 +59,7 @@ impl<'a> Cost<'a> {
     /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds the
     /// cost from below.
     pub fn is_exact(&self) -> bool {
-        self.query.horizon.is_none()
+        self.query.horizon().is_none()
             && self.query.graph.initial().len() == 1
             && !matches!(self.query.measure, Measure::TotalReward { .. })
     }
@@ -128,7 +129,7 @@ impl Charges<'_> {
     }
 
     fn is_last_step(&self, steps: u32) -> bool {
-        self.query.horizon == Some(steps)
+        self.query.horizon() == Some(steps)
     }
 }
 
@@ -146,14 +147,10 @@ mod tests {
         assert!(!Cost::new(&plain, Side::Upper).unwrap().complemented);
 
         for query in [
-            Query {
-                delay: 1,
-                ..plain.clone()
-            },
-            Query {
-                horizon: Some(2_000_000),
-                ..plain.clone()
-            },
+            plain.clone().with_kind(QueryKind::steps(1, None)),
+            plain
+                .clone()
+                .with_kind(QueryKind::steps(0, Some(2_000_000))),
             Query {
                 has_own_scheduler: true,
                 ..plain

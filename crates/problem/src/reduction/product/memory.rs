@@ -237,7 +237,7 @@ impl Memory for PendingTracker<'_> {
             let charges: &Charges<'_> = &self.charges[query];
             if charges.stays_pending(successor, steps) {
                 memory.pending.insert(query);
-                if charges.query.horizon.is_some() {
+                if charges.query.horizon().is_some() {
                     memory.steps = steps;
                 }
             }

@@ -196,6 +196,7 @@ mod tests {
     use parasyn_model::{Model, Side};
 
     use super::*;
+    use crate::QueryKind;
     use crate::testing::{assert_functions, assert_graph, model, reach, reward_until};
 
     const WAIT_OR_TOSS: &str = "0:1 | 1:p 2:1-p; 2:1; 2:1";
@@ -237,10 +238,7 @@ mod tests {
     #[test]
     fn a_step_bound_is_counted_and_missing_it_has_a_cost() {
         let mut model = model(WAIT_OR_TOSS);
-        let query = Query {
-            horizon: Some(2),
-            ..reach(&model, &[1], Maximize)
-        };
+        let query = reach(&model, &[1], Maximize).with_kind(QueryKind::steps(0, Some(2)));
         let product = product(&mut model, &[Cost::new(&query, Side::Lower).unwrap()]);
         assert_graph(
             &product.graph,

@@ -179,7 +179,6 @@ impl<'a> Rewriter<'a> {
         Query {
             graph: Arc::new(graph),
             measure,
-            condition: None,
             ..self.query.clone()
         }
     }

@@ -39,7 +39,7 @@ impl Rates {
             .collect();
 
         // In a ctmc, a state's only choice has the state's number.
-        if let Some(exit_rates) = &query.exit_rates {
+        if let Some(exit_rates) = query.exit_rates() {
             let mut products = RateProducts {
                 table: &mut table,
                 known: FxHashMap::default(),
@@ -55,7 +55,7 @@ impl Rates {
             graph = Arc::new(graph.with_functions(|transition, _| rates[transition]));
 
             // A share of the time and an instantaneous reward belong to a state. Other rewards are given for each jump.
-            if query.average != Some(Average::Share) && !query.is_delayed() {
+            if query.average() != Some(Average::Share) && !query.is_delayed() {
                 for (reward, &exit_rate) in rewards.iter_mut().zip(exit_rates.iter()) {
                     *reward = products.get(*reward, exit_rate);
                 }

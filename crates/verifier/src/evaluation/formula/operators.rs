@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use parasyn_checker::Enclosure;
 use parasyn_model::{Direction, Model, Rational, Relation, Side, StateSet};
-use parasyn_problem::Query;
+use parasyn_problem::{Query, QueryKind};
 use parasyn_syntax::term::Operator;
 use parasyn_syntax::{Error as SyntaxError, Span, Term, TermKind, Type};
 
@@ -211,9 +211,12 @@ fn can_gain_from_retry(
         return true;
     };
 
-    // The search for the proof of a direct query turns to exact numbers by itself.
-    let has_tried_exact: bool = query.is_direct();
-    let is_long_run_of_mdp: bool = query.average.is_some() && !model.graph.is_deterministic();
-    let has_no_exact_method: bool = query.clock.is_some() || is_long_run_of_mdp;
-    !has_tried_exact && !has_no_exact_method
+    match query.kind {
+        // The search for the proof of a direct query turns to exact numbers by itself.
+        QueryKind::Direct => false,
+        QueryKind::Steps(_) | QueryKind::Conditional { .. } => true,
+        // There is no exact method for a time bound, nor for the long run of an MDP.
+        QueryKind::Time(_) => false,
+        QueryKind::LongRun { .. } => model.graph.is_deterministic(),
+    }
 }

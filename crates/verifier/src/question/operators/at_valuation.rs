@@ -50,7 +50,7 @@ impl AtValuation<'_> {
 
     /// The values of a query without a condition, in the roots of the request.
     pub fn values_of(&self, query: &Query) -> Result<Enclosures> {
-        if query.average.is_some() {
+        if query.average().is_some() {
             self.long_run_values(query)
         } else if query.is_bounded() {
             self.bounded_values(query)
@@ -83,7 +83,7 @@ impl AtValuation<'_> {
 
         // Only uniformisation truncates, so only a time bound can gain from a second attempt. That
         // goes on to the limit of rounding.
-        if query.clock.is_none() || self.request.is_met_by(&values) {
+        if query.time_bound().is_none() || self.request.is_met_by(&values) {
             return Ok(values);
         }
         Ok(self.take_steps(query, &phases, 0.0).unwrap_or(values))

@@ -6,7 +6,7 @@
 use parasyn_checker::{Enclosure, Enclosures};
 use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateSet, all_states};
 use parasyn_problem::reduction::conditioning::Conditional;
-use parasyn_problem::{Measure, Query};
+use parasyn_problem::{Measure, Query, QueryKind};
 use parasyn_syntax::{Error as SyntaxError, Span, Term};
 use rustc_hash::FxHashMap;
 
@@ -54,10 +54,10 @@ impl ConditionalProbability {
 
 impl PropertyOperator for ConditionalProbability {
     fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
-        Ok(Query {
-            condition: Some(self.condition.clone()),
-            ..Query::new(&model.graph, eventually(&self.target), direction)
-        })
+        let query = Query::new(&model.graph, eventually(&self.target), direction);
+        Ok(query.with_kind(QueryKind::Conditional {
+            condition: self.condition.clone(),
+        }))
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {

@@ -105,7 +105,7 @@ pub fn value_at(
 
     // A long-run average goes back to its operator, whose method can give exact values.
     let state_count: usize = model.graph.state_count();
-    let values: StateValues = match query.average {
+    let values: StateValues = match query.average() {
         None => StateValues::Proven(at.values_of(query)?),
         Some(Average::Reward) => {
             let rewards = (0..state_count).map(|state| query.reward(state));

@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Direction, FunctionId, Model, Rational, Rewards, StateSet};
-use parasyn_problem::{Clock, Measure, Query};
+use parasyn_problem::{Measure, Query, QueryKind, TimeBound};
 
 use super::operator::{PropertyOperator, QueryOrName};
 
@@ -42,33 +42,22 @@ impl PropertyOperator for Reward {
                 };
                 Query::new(&model.graph, measure, direction)
             }
-            Reward::OverSteps { per_step, steps } => Query {
-                horizon: *steps,
-                ..total_reward(per_step, model, direction)
-            },
+            Reward::OverSteps { per_step, steps } => {
+                total_reward(per_step, model, direction).with_kind(QueryKind::steps(0, *steps))
+            }
             Reward::AfterSteps { of_state, steps } => {
                 // This is what one further step earns, if each choice earns the reward of its state.
                 let rewards: Rewards = model.graph.per_choice(|state| of_state[state]).into();
-                Query {
-                    delay: *steps,
-                    horizon: Some(1),
-                    ..total_reward(&rewards, model, direction)
-                }
+                total_reward(&rewards, model, direction)
+                    .with_kind(QueryKind::steps(*steps, Some(1)))
             }
             Reward::UpToTime { per_step, time } => {
-                let clock = Clock {
-                    from: None,
-                    to: Some(time.clone()),
-                };
-                with_clock(total_reward(per_step, model, direction), clock, model)
+                total_reward(per_step, model, direction).with_kind(time_bound(None, time, model))
             }
             Reward::AtTime { of_state, time } => {
-                // A clock with a start asks for the state reward at that moment.
-                let clock = Clock {
-                    from: Some(time.clone()),
-                    to: Some(time.clone()),
-                };
-                with_clock(total_reward(of_state, model, direction), clock, model)
+                // A time bound with a start asks for the state reward at that moment.
+                let kind: QueryKind = time_bound(Some(time), time, model);
+                total_reward(of_state, model, direction).with_kind(kind)
             }
         })
     }
@@ -81,11 +70,11 @@ fn total_reward(rewards: &Rewards, model: &Model, direction: Direction) -> Query
     Query::new(&model.graph, measure, direction)
 }
 
-/// Limits a query on a ctmc to the times of `clock`.
-fn with_clock(query: Query, clock: Clock, model: &Model) -> Query {
-    Query {
-        clock: Some(Box::new(clock)),
-        exit_rates: Some(Arc::new(model.exit_rates.clone())),
-        ..query
-    }
+/// The time interval `[from, to]` in a ctmc.
+fn time_bound(from: Option<&Rational>, to: &Rational, model: &Model) -> QueryKind {
+    QueryKind::Time(Box::new(TimeBound {
+        from: from.cloned(),
+        to: Some(to.clone()),
+        exit_rates: Arc::new(model.exit_rates.clone()),
+    }))
 }

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Direction, Model, StateSet, all_states};
-use parasyn_problem::{Clock, Measure, Query};
+use parasyn_problem::{Measure, Query, QueryKind, TimeBound};
 use parasyn_syntax::term::{Body, Times};
 
 use super::operator::{Operands, PropertyOperator, QueryOrName};
@@ -72,23 +72,19 @@ impl PropertyOperator for Until {
             target: self.target.clone(),
             negated: self.negated,
         };
-        let mut query = Query::new(&model.graph, measure, direction);
-
-        match self.times.clone() {
-            None => {
-                query.delay = self.from;
-                query.horizon = self.to.map(|to| to - self.from);
-            }
+        let kind: QueryKind = match self.times.clone() {
+            None => QueryKind::steps(self.from, self.to.map(|to| to - self.from)),
             // No step is taken by time 0, and this form has exact values.
             Some(Times {
                 from: None,
                 to: Some(to),
-            }) if to.is_zero() => query.horizon = Some(0),
-            Some(Times { from, to }) => {
-                query.clock = Some(Box::new(Clock { from, to }));
-                query.exit_rates = Some(Arc::new(model.exit_rates.clone()));
-            }
-        }
-        Ok(query)
+            }) if to.is_zero() => QueryKind::steps(0, Some(0)),
+            Some(Times { from, to }) => QueryKind::Time(Box::new(TimeBound {
+                from,
+                to,
+                exit_rates: Arc::new(model.exit_rates.clone()),
+            })),
+        };
+        Ok(Query::new(&model.graph, measure, direction).with_kind(kind))
     }
 }

@@ -21,7 +21,7 @@ use parasyn_model::{
     Direction, Extended, FunctionId, FunctionTable, Model, ModelKind, Rational, Rewards, Side,
     StateSet,
 };
-use parasyn_problem::{Average, Measure, Query};
+use parasyn_problem::{Average, Measure, Query, QueryKind};
 
 use super::at_valuation::AtValuation;
 use super::operator::{PropertyOperator, QueryOrName, StateValues};
@@ -53,12 +53,15 @@ impl PropertyOperator for LongRun {
             }
         };
 
-        let mut query = Query::new(&model.graph, Measure::TotalReward { rewards }, direction);
-        query.average = Some(average);
-        if model.kind == ModelKind::Ctmc {
-            query.exit_rates = Some(Arc::new(model.exit_rates.clone()));
-        }
-        Ok(query)
+        let exit_rates: Option<Rewards> = match model.kind {
+            ModelKind::Ctmc => Some(Arc::new(model.exit_rates.clone())),
+            _ => None,
+        };
+        let query = Query::new(&model.graph, Measure::TotalReward { rewards }, direction);
+        Ok(query.with_kind(QueryKind::LongRun {
+            average,
+            exit_rates,
+        }))
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
