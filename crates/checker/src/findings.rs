@@ -1,9 +1,9 @@
 //! The checker's verdict on all the evidence of one answer. Every claim that a report calls proven comes from here.
 
 use parasyn_model::{Budget, Interval, Rational};
-use parasyn_problem::Problem;
 use parasyn_problem::proof::{Cell, Counterexample, Evidence, PointProof};
 use parasyn_problem::region::domain::points;
+use parasyn_problem::{Problem, SchedulerClass};
 
 use crate::arithmetic::{Arithmetic, Dyadic};
 use crate::at_point::point::{CheckedPoint, check_point, require_in_domain};
@@ -177,9 +177,12 @@ fn check_counterexample<'a>(
     budget: &Budget,
 ) -> Result<&'a [Rational], Rejection> {
     match counterexample {
-        // That one scheduler fails says nothing about the others.
-        Counterexample::Point(_) if problem.find_scheduler => Err(Rejection::Unrefuted),
         Counterexample::Point(proof) => {
+            match problem.schedulers {
+                SchedulerClass::All => {}
+                // That one scheduler fails says nothing about the others.
+                SchedulerClass::MemorylessRandomised => return Err(Rejection::Unrefuted),
+            }
             let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
             if !point.holds().contains(&Some(false)) {
                 return Err(Rejection::Unrefuted);

@@ -34,10 +34,11 @@ pub mod transient;
 
 pub use equations::Equations;
 pub use legacy::FormatVersion;
-pub use problem::{Objective, Problem, Quantity, Specification};
+pub use problem::{Objective, Problem, Quantity, SchedulerClass, Specification};
 pub use qualitative::{Qualitative, StateClass};
 pub use query::{
-    Average, Measure, PropertyClass, Query, QueryKind, StepBound, StepEvaluation, TimeBound,
+    Average, Measure, PropertyClass, Query, QueryKind, SchedulerScope, StepBound, StepEvaluation,
+    TimeBound,
 };
 pub use reduction::StateLabel;
 pub use reduction::scheduler::Scheduler;

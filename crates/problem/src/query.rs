@@ -22,8 +22,17 @@ pub struct Query {
     pub direction: Direction,
     /// The bound, the condition or the average that applies to the measure, if any.
     pub kind: QueryKind,
-    /// Whether the query ranges over all schedulers even if the problem seeks one, as in `Pmax<=b`.
-    pub has_own_scheduler: bool,
+    /// Whose scheduler resolves the choices, if the problem seeks one.
+    pub scheduler: SchedulerScope,
+}
+
+/// Which scheduler a query speaks of, in a problem that seeks one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SchedulerScope {
+    /// The scheduler that is sought, which all such queries share.
+    Shared,
+    /// The query still ranges over all schedulers, as in `Pmax<=b`.
+    Own,
 }
 
 /// What is measured on the runs of a graph.
@@ -177,7 +186,7 @@ impl Query {
             measure,
             direction,
             kind: QueryKind::Direct,
-            has_own_scheduler: false,
+            scheduler: SchedulerScope::Shared,
         }
     }
 

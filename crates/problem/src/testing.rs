@@ -13,7 +13,7 @@ use parasyn_model::{
 };
 
 use crate::region::defaults::Defaults;
-use crate::{Domain, Measure, Problem, Quantity, Query, Specification};
+use crate::{Domain, Measure, Problem, Quantity, Query, SchedulerClass, Specification};
 
 /// A decimal number or a fraction.
 pub fn number(text: &str) -> Rational {
@@ -176,7 +176,7 @@ pub fn problem(mut model: Model, queries: Vec<Query>, region: &str) -> Problem {
         model,
         specifications: specifications.collect(),
         objective: None,
-        find_scheduler: false,
+        schedulers: SchedulerClass::All,
     }
 }
 

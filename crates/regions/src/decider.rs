@@ -157,7 +157,7 @@ impl<'a> Decider<'a> {
 
         let mut attempt: Attempt<'_> = self.evaluate_centre(facts);
         let verdict: Option<Cell> = self.find_verdict(&mut attempt);
-        if verdict.is_none() && !self.problem.find_scheduler {
+        if verdict.is_none() && !self.problem.seeks_scheduler() {
             self.bounder.bound_ahead_of_splitting(&mut attempt.facts);
         }
 
@@ -179,7 +179,7 @@ impl<'a> Decider<'a> {
         parent_bounds: &[ParentBounds],
         refinement: f64,
     ) -> bool {
-        if self.problem.find_scheduler {
+        if self.problem.seeks_scheduler() {
             return false;
         }
 
@@ -255,7 +255,7 @@ impl<'a> Decider<'a> {
             return None;
         }
 
-        if self.problem.find_scheduler {
+        if self.problem.seeks_scheduler() {
             self.follow_advice(attempt)
         } else {
             self.confirm_all(attempt)
@@ -421,7 +421,7 @@ impl<'a> Decider<'a> {
 
     /// Evaluates a valuation as a witness. Returns `None` if none is wanted, or it cannot be one.
     fn witness_at(&self, mut valuation: Vec<Rational>) -> Option<Witness> {
-        if self.problem.find_scheduler || self.wanted == Wanted::Partition {
+        if self.problem.seeks_scheduler() || self.wanted == Wanted::Partition {
             return None;
         }
         if !self.complete_within_domain(&mut valuation) {

@@ -51,7 +51,7 @@ pub fn search(
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
 ) -> Result<SearchOutcome, Stop> {
-    let outcome: SearchOutcome = if problem.find_scheduler {
+    let outcome: SearchOutcome = if problem.seeks_scheduler() {
         scheduler::search(problem, context, judge)?
     } else {
         valuation::search(
@@ -64,7 +64,7 @@ pub fn search(
     tracing::info!(
         states = problem.model.graph.state_count(),
         parameters = problem.domain.free.len(),
-        find_scheduler = problem.find_scheduler,
+        find_scheduler = problem.seeks_scheduler(),
         steps = context.steps.load(Ordering::Relaxed),
         is_accepted = outcome.is_accepted,
         has_converged = outcome.has_converged,

@@ -3,7 +3,7 @@
 use parasyn_model::{Budget, Rational};
 use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::transient::TransientPhases;
-use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler};
+use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler, SchedulerClass};
 use rayon::prelude::*;
 
 use super::long_run::long_run_values;
@@ -114,15 +114,19 @@ pub(crate) fn under_scheduler(
     problem: &Problem,
     scheduler: Option<&Scheduler>,
 ) -> Result<Option<Problem>, Rejection> {
-    match scheduler {
-        None if !problem.find_scheduler => Ok(None),
-        Some(scheduler) if problem.find_scheduler && scheduler.fits(&problem.model.graph) => {
+    match (problem.schedulers, scheduler) {
+        (SchedulerClass::All, None) => Ok(None),
+        (SchedulerClass::MemorylessRandomised, Some(scheduler))
+            if scheduler.fits(&problem.model.graph) =>
+        {
             let (induced, _) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
             Ok(Some(induced))
         }
-        _ => Err(Rejection::Malformed(
-            "the scheduler is missing, not asked for, or no distribution over the model's choices",
-        )),
+        (SchedulerClass::All | SchedulerClass::MemorylessRandomised, _) => {
+            Err(Rejection::Malformed(
+                "the scheduler is missing, not asked for, or no distribution over the model's choices",
+            ))
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use std::sync::OnceLock;
 use parasyn_model::{Budget, FunctionTable, Interval};
 use parasyn_problem::proof::{BoxProof, Cell, InitialStates, Refutation};
 use parasyn_problem::reduction::product::WeightedSum;
-use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query};
+use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query, SchedulerClass};
 
 use super::plain::BoxChecker;
 use super::timed::TimedChecker;
@@ -106,7 +106,11 @@ impl<'a> LeafChecker<'a> {
         proofs: &[BoxProof],
     ) -> Result<(), Rejection> {
         // A leaf with a scheduler is checked on the induced chain, whose problem does not ask for a scheduler.
-        if proofs.len() != self.problem.specifications.len() || self.problem.find_scheduler {
+        let lacks_scheduler: bool = match self.problem.schedulers {
+            SchedulerClass::All => false,
+            SchedulerClass::MemorylessRandomised => true,
+        };
+        if proofs.len() != self.problem.specifications.len() || lacks_scheduler {
             return Err(Rejection::Malformed(
                 "a safe box lacks its scheduler or a proof for each property",
             ));

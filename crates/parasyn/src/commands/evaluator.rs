@@ -10,7 +10,7 @@ use std::sync::Arc;
 use parasyn_model::{
     Budget, Condition, Direction, FunctionId, FunctionTable, Side, Sign, Stop, Tape,
 };
-use parasyn_problem::{Domain, Problem, Quantity, Query, Specification};
+use parasyn_problem::{Domain, Problem, Quantity, Query, SchedulerClass, Specification};
 use parasyn_solver::{Unsolved, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use parasyn_verifier::question::queries::{Translator, direction};
@@ -225,7 +225,7 @@ fn pose_queries(loaded: &Loaded) -> Result<Problem> {
         domain: Domain::of_box(Vec::new()),
         specifications,
         objective: None,
-        find_scheduler: false,
+        schedulers: SchedulerClass::All,
     })
 }
 

@@ -268,7 +268,7 @@ impl Front {
         points: &[CheckedFrontPoint],
         run: &Run,
     ) -> Front {
-        if compiled.problem.find_scheduler && compiled.loaded.has_multi() {
+        if compiled.problem.seeks_scheduler() && compiled.loaded.has_multi() {
             run.warn(MEMORYLESS_WARNING);
         }
         Front {

@@ -4,7 +4,7 @@
 //! objective when it compiles an input that has [`RepairTerms`].
 
 use parasyn_checker::CheckedPoint;
-use parasyn_problem::Problem;
+use parasyn_problem::{Problem, SchedulerClass};
 use parasyn_syntax::Value;
 use parasyn_syntax::ast::Name;
 use parasyn_synthesis::Candidate;
@@ -135,7 +135,7 @@ fn results_at_old_values(
 
     // No parameter is left, and each bound is taken under its own best scheduler.
     let problem = Problem {
-        find_scheduler: false,
+        schedulers: SchedulerClass::All,
         ..compiled.problem.clone()
     };
     let only = Candidate {

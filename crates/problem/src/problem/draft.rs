@@ -3,7 +3,7 @@
 use parasyn_model::{Condition, FunctionId, Interval, Model, ModelKind, Rational};
 use tracing::debug;
 
-use super::{Objective, Problem, Specification};
+use super::{Objective, Problem, SchedulerClass, Specification};
 use crate::region::defaults::Defaults;
 use crate::region::domain::DomainError;
 use crate::{Domain, FormatVersion};
@@ -23,8 +23,8 @@ pub struct Draft {
     pub specifications: Vec<Specification>,
     /// What is to be optimised, if anything.
     pub objective: Option<Objective>,
-    /// As in [`Problem::find_scheduler`]; ignored in a Markov chain.
-    pub find_scheduler: bool,
+    /// As in [`Problem::schedulers`]; ignored in a Markov chain.
+    pub schedulers: SchedulerClass,
 }
 
 impl Draft {
@@ -38,12 +38,17 @@ impl Draft {
             "computed the domain"
         );
         let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
+        let schedulers = if self.model.graph.is_deterministic() {
+            SchedulerClass::All
+        } else {
+            self.schedulers
+        };
         let mut problem = Problem {
-            find_scheduler: self.find_scheduler && !self.model.graph.is_deterministic(),
             model: self.model,
             domain,
             specifications: self.specifications,
             objective: self.objective,
+            schedulers,
         };
         if !images.is_empty() {
             problem.replace_functions(&images);
@@ -143,7 +148,7 @@ mod tests {
             defaults: defaults(),
             format_version,
             objective: None,
-            find_scheduler: false,
+            schedulers: SchedulerClass::All,
         }
         .finish()
     }

@@ -8,7 +8,7 @@ mod transform;
 use parasyn_model::{Direction, Extended, FunctionId, Model, Rational, Relation, Side, StateSet};
 
 use crate::qualitative::support::{SupportTest, can_reach_generically};
-use crate::{Average, Domain, Query};
+use crate::{Average, Domain, Query, SchedulerScope};
 
 pub use draft::Draft;
 
@@ -52,10 +52,30 @@ pub struct Problem {
     pub specifications: Vec<Specification>,
     /// If given, the best solution is sought.
     pub objective: Option<Objective>,
-    /// Whether one scheduler is sought for all queries, except those that
-    /// [have their own](Query::has_own_scheduler). The direction of each query is then the one
-    /// that favours its specification.
-    pub find_scheduler: bool,
+    /// How nondeterminism is resolved.
+    pub schedulers: SchedulerClass,
+}
+
+/// How a problem resolves nondeterminism.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SchedulerClass {
+    /// Each query ranges over all schedulers, in its own direction. Always so in a Markov chain.
+    All,
+    /// One memoryless randomised scheduler is sought for all queries of the scope
+    /// [`SchedulerScope::Shared`]. The direction of each such query is the one that favours its
+    /// specification.
+    MemorylessRandomised,
+}
+
+impl SchedulerClass {
+    /// The class that the user's option `find_scheduler` stands for.
+    pub fn from_option(find_scheduler: bool) -> SchedulerClass {
+        if find_scheduler {
+            SchedulerClass::MemorylessRandomised
+        } else {
+            SchedulerClass::All
+        }
+    }
 }
 
 impl Quantity {
@@ -106,6 +126,19 @@ impl Objective {
 }
 
 impl Problem {
+    /// Whether a solution consists of a scheduler as well as a valuation.
+    pub fn seeks_scheduler(&self) -> bool {
+        match self.schedulers {
+            SchedulerClass::All => false,
+            SchedulerClass::MemorylessRandomised => true,
+        }
+    }
+
+    /// Whether the query speaks of a scheduler that the problem seeks.
+    pub fn is_scheduled(&self, query: &Query) -> bool {
+        self.seeks_scheduler() && query.scheduler == SchedulerScope::Shared
+    }
+
     /// The quantities of the specifications in order, then that of the objective.
     pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
         let bounded = self.specifications.iter().map(|each| &each.quantity);

@@ -6,9 +6,9 @@ use parasyn_model::{
     Condition, FunctionId, FunctionTable, Graph, Interval, ModelKind, Rational, Sign,
 };
 
-use super::{Problem, Quantity};
+use super::{Problem, Quantity, SchedulerClass};
 use crate::reduction::scheduler::InducedChain;
-use crate::{Domain, Measure, Query};
+use crate::{Domain, Measure, Query, SchedulerScope};
 
 impl Problem {
     /// Adds a free parameter, such as a scheduler's probability, and returns it as a function.
@@ -31,12 +31,12 @@ impl Problem {
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let chain: InducedChain = induce(&self.model.graph, &mut table);
         for query in problem.queries_mut() {
-            if !query.has_own_scheduler {
+            if query.scheduler == SchedulerScope::Shared {
                 *query = chain.carry(query, &mut table);
             }
         }
 
-        problem.find_scheduler = false;
+        problem.schedulers = SchedulerClass::All;
         problem.model.kind = ModelKind::Dtmc;
         problem.model.functions = table;
         problem.model.graph = Arc::clone(&chain.graph);

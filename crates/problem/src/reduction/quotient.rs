@@ -66,7 +66,7 @@ impl Problem {
     /// The classes must be numbered in the order of their first members, and form a bisimulation.
     pub fn checked_quotient(&self, classes: &[u32]) -> Result<Problem, QuotientError> {
         let graph: &Graph = &self.model.graph;
-        if self.find_scheduler {
+        if self.seeks_scheduler() {
             return Err(QuotientError::SeeksScheduler);
         }
         if classes.len() != graph.state_count() {
@@ -294,6 +294,7 @@ mod tests {
     use parasyn_model::Direction::Maximize;
 
     use super::*;
+    use crate::SchedulerClass;
     use crate::testing::{assert_graph, first_query, members, model, problem, reach, reward_until};
 
     /// States 1 and 2 are bisimilar once the transitions of state 2 to the two targets are added.
@@ -334,7 +335,7 @@ mod tests {
         let mut problem = reachability();
         assert!(problem.checked_quotient(&CLASSES[..5]).is_err());
         assert!(problem.checked_quotient(&[0, 2, 2, 1, 1, 3]).is_err());
-        problem.find_scheduler = true;
+        problem.schedulers = SchedulerClass::MemorylessRandomised;
         assert!(problem.checked_quotient(&CLASSES).is_err());
     }
 

@@ -98,7 +98,7 @@ impl Query {
 
         let measure: Measure = counter.into_measure(&numbering.origins);
         Ok(Query {
-            has_own_scheduler: self.has_own_scheduler,
+            scheduler: self.scheduler,
             ..Query::new(&Arc::new(graph), measure, self.direction)
         })
     }

@@ -26,7 +26,7 @@ use crate::settings::big_steps::{
 /// The rewritten problem, with the steps for each of its quantities. `None` if there is nothing to
 /// gain, or rewriting was stopped.
 pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
-    if problem.find_scheduler {
+    if problem.seeks_scheduler() {
         return None;
     }
     let limits = Limits {

@@ -25,7 +25,7 @@ use crate::settings::bisimulation::{
 /// Once refinement has visited `max_work` transitions, no more states on cycles are merged.
 pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u32>> {
     let graph: &Graph = &problem.model.graph;
-    if problem.find_scheduler || max_work < ROUNDS_PER_TEST * graph.transition_count() {
+    if problem.seeks_scheduler() || max_work < ROUNDS_PER_TEST * graph.transition_count() {
         return None;
     }
 

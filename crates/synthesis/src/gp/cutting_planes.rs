@@ -90,7 +90,7 @@ pub fn quick_start(problem: &Problem, budget: &Budget) -> Option<Vec<f64>> {
 /// True if the problem has parameters, and a rough solution takes less time than the default search.
 fn is_small(problem: &Problem) -> bool {
     let graph: &Graph = &problem.model.graph;
-    if problem.find_scheduler
+    if problem.seeks_scheduler()
         && graph.choice_count() - graph.state_count() > ROUGH.max_single_choices
     {
         return false;

@@ -82,7 +82,7 @@ impl Encoding {
         {
             return None;
         }
-        let (problem, scheduler) = if original.find_scheduler {
+        let (problem, scheduler) = if original.seeks_scheduler() {
             with_scheduler_variables(original)
         } else {
             (original.clone(), SchedulerVariables::default())

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use parasyn_model::{Graph, Side};
-use parasyn_problem::{Measure, Problem, Qualitative};
+use parasyn_problem::{Measure, Problem, Qualitative, SchedulerScope};
 
 /// The choices that do not make a bounded or minimised expected reward infinite.
 pub struct PermittedChoices {
@@ -27,7 +27,7 @@ impl PermittedChoices {
             let Measure::RewardUntil { target, .. } = &query.measure else {
                 continue;
             };
-            if bad_side == Side::Lower || query.has_own_scheduler {
+            if bad_side == Side::Lower || query.scheduler == SchedulerScope::Own {
                 continue;
             }
 

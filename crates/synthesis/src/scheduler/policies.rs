@@ -14,7 +14,7 @@ use parasyn_model::{
 use parasyn_problem::qualitative::support::Support;
 use parasyn_problem::reduction::product::{Cost, MAX_QUERIES, Product};
 use parasyn_problem::reduction::scheduler::InducedChain;
-use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
+use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, SchedulerScope, StateClass};
 use parasyn_solver::{Evaluation, Evaluator, Unsolved, Workspace};
 
 use crate::nlp::{FINE_TOLERANCE, Scaling, finite_reading};
@@ -75,7 +75,7 @@ impl<'a> Policies<'a> {
         for quantity in problem.quantities() {
             sources.push(match quantity {
                 Quantity::Function(function) => Source::Function(*function),
-                Quantity::Query(query) if query.has_own_scheduler => {
+                Quantity::Query(query) if query.scheduler == SchedulerScope::Own => {
                     independent_queries
                         .push(Evaluator::new(query, &problem.model.functions, budget).ok()?);
                     Source::Independent(independent_queries.len() - 1)
@@ -114,7 +114,7 @@ impl<'a> Policies<'a> {
     pub fn are_exact(problem: &Problem) -> bool {
         let queries = problem.quantities().filter_map(Quantity::query);
         queries
-            .filter(|query| !query.has_own_scheduler)
+            .filter(|query| query.scheduler == SchedulerScope::Shared)
             .all(|query| Cost::new(query, Side::Upper).is_some_and(|cost| cost.is_exact()))
     }
 

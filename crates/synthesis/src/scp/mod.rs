@@ -209,7 +209,7 @@ impl Search<'_> {
 
     /// The scheduler at a point, if the problem asks for one.
     fn scheduler_at(&self, point: &[f64]) -> Option<ChoiceWeights> {
-        self.problem.find_scheduler.then(|| {
+        self.problem.seeks_scheduler().then(|| {
             self.encoding
                 .choice_weights(&self.problem.model.graph, point)
         })

@@ -2,7 +2,7 @@
 
 use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
 use parasyn_problem::region::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
-use parasyn_problem::{Domain, Problem};
+use parasyn_problem::{Domain, Problem, SchedulerClass};
 
 use crate::error::Result;
 use crate::input::Input;
@@ -60,7 +60,7 @@ pub fn region_alone(
         domain,
         specifications: Vec::new(),
         objective: None,
-        find_scheduler: false,
+        schedulers: SchedulerClass::All,
     })
 }
 

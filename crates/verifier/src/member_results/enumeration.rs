@@ -136,7 +136,7 @@ fn has_one_valuation(problem: &Problem) -> bool {
         .free
         .iter()
         .all(|&parameter| domain.ranges[parameter].is_point());
-    is_point && !is_defaulted && !problem.find_scheduler
+    is_point && !is_defaulted && !problem.seeks_scheduler()
 }
 
 /// Whether `|value - bound| <= |value| / PARTS_IN_A_GAP`, or both are infinite.

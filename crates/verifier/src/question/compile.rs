@@ -3,7 +3,7 @@
 use parasyn_model::{Condition, Direction, Model, Rational, Relation, Side};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::repair::RepairVariables;
-use parasyn_problem::{Objective, Problem, Specification};
+use parasyn_problem::{Objective, Problem, SchedulerClass, Specification};
 
 use super::load::{Extent, Loaded, load};
 use super::outline::Outline;
@@ -137,7 +137,7 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         format_version: input.conventions.of_problem,
         specifications,
         objective,
-        find_scheduler: input.find_scheduler,
+        schedulers: SchedulerClass::from_option(input.find_scheduler),
     };
 
     let repair: Option<RepairPlan> = match (opened, &input.repair) {
@@ -243,7 +243,7 @@ mod tests {
             ..input("multi(Pmax=? [F s=1], Pmax=? [F s=2])", "")
         };
         let compiled = try_compile(TWO_COINS, &input).unwrap();
-        assert!(compiled.problem.find_scheduler);
+        assert!(compiled.problem.seeks_scheduler());
         assert_eq!(compiled.objectives.len(), 2);
     }
 }

@@ -9,7 +9,7 @@
 
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
-use parasyn_problem::{Objective, Quantity, Query, Specification};
+use parasyn_problem::{Objective, Quantity, Query, SchedulerScope, Specification};
 use parasyn_syntax::term::{Body, Operator, Structure};
 use parasyn_syntax::{
     Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, ast, parse,
@@ -310,7 +310,7 @@ impl Translator<'_> {
         }
 
         let mut query: Query = self.query(operator, favourable.opposite(), span)?;
-        query.has_own_scheduler = true;
+        query.scheduler = SchedulerScope::Own;
         Ok(Remarked::plain(query))
     }
 }
@@ -438,10 +438,12 @@ mod tests {
     #[test]
     fn a_sought_scheduler_helps_unless_the_bound_names_the_worst() {
         let helped = first_query(&seeking_a_scheduler("P<=0.5 [F s=1]"));
-        assert!(helped.direction == Direction::Minimize && !helped.has_own_scheduler);
+        assert!(
+            helped.direction == Direction::Minimize && helped.scheduler == SchedulerScope::Shared
+        );
 
         let worst = first_query(&seeking_a_scheduler("Pmax<=0.5 [F s=1]"));
-        assert!(worst.direction == Direction::Maximize && worst.has_own_scheduler);
+        assert!(worst.direction == Direction::Maximize && worst.scheduler == SchedulerScope::Own);
     }
 
     #[test]

@@ -29,7 +29,7 @@ pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
     script.declare_parameters();
     script.define_functions();
     script.assert_region();
-    if problem.find_scheduler {
+    if problem.seeks_scheduler() {
         script.declare_scheduler();
     }
 
@@ -56,7 +56,7 @@ pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
 
 /// Who resolves the choices for a query of this problem.
 fn resolution(query: &Query, problem: &Problem) -> Resolution {
-    if problem.find_scheduler && !query.has_own_scheduler {
+    if problem.is_scheduled(query) {
         Resolution::SoughtScheduler
     } else {
         Resolution::OwnScheduler

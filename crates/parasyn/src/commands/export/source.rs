@@ -31,7 +31,7 @@ pub fn solved_model(
     valuation: &[Rational],
     run: &Run,
 ) -> Result<Vec<u8>> {
-    if compiled.problem.find_scheduler {
+    if compiled.problem.seeks_scheduler() {
         run.warn(
             "the written model keeps all its choices, and meets the bounds under the scheduler \
              found; an export of its certificate gives the chain that it induces",

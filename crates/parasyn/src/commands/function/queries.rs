@@ -8,7 +8,9 @@ use parasyn_model::number::ratio;
 use parasyn_model::{Condition, Direction, Interval, Model, Rational, Sign};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::region::defaults::Defaults;
-use parasyn_problem::{Domain, FormatVersion, Measure, Problem, Query, Specification};
+use parasyn_problem::{
+    Domain, FormatVersion, Measure, Problem, Query, SchedulerClass, Specification,
+};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind, Type};
 use parasyn_verifier::question::queries::{Translator, direction};
 use parasyn_verifier::{Error, Loaded, Result};
@@ -65,7 +67,7 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
         format_version: FormatVersion::Current,
         specifications,
         objective: None,
-        find_scheduler: false,
+        schedulers: SchedulerClass::All,
     })
 }
 

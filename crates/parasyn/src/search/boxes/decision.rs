@@ -130,7 +130,9 @@ fn decide_as_one_box<'a>(
     volumes: &'a Volumes<'a>,
     run: &Run,
 ) -> Result<Option<Tree<'a>>> {
-    if problem.model.graph.transition_count() <= SMALL_MODEL_TRANSITIONS || problem.find_scheduler {
+    if problem.model.graph.transition_count() <= SMALL_MODEL_TRANSITIONS
+        || problem.seeks_scheduler()
+    {
         return Ok(None);
     }
 
@@ -146,7 +148,7 @@ fn decide_as_one_box<'a>(
 /// About how many boxes take as much work as one local search for a witness.
 fn work_of_a_local_search(problem: &Problem) -> usize {
     // With a scheduler to find, each box makes a small local search of its own.
-    if problem.find_scheduler {
+    if problem.seeks_scheduler() {
         return BOXES_PER_SEARCH / 2;
     }
     let work_per_box: usize = lifting_cost(&problem.model.graph, &problem.model.functions);

@@ -36,7 +36,7 @@ impl BoxLimit {
         }
 
         let mut work_per_box: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
-        if problem.find_scheduler {
+        if problem.seeks_scheduler() {
             work_per_box *= SCHEDULER_WORK_FACTOR;
         }
 
@@ -80,7 +80,7 @@ pub fn with_decider<T>(
     let mut advisor: Option<SchedulerAdvisor<'_>> = None;
     // A weighted sum of the specifications can show that no scheduler meets them all.
     let mut weighted_sum: Option<WeightedSum> = None;
-    if problem.find_scheduler {
+    if problem.seeks_scheduler() {
         advisor = Some(SchedulerAdvisor::new(problem, &context));
         weighted_sum = WeightedSum::new(problem);
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use parasyn_checker::Arithmetic;
 use parasyn_problem::proof::{Counterexample, Evidence};
-use parasyn_problem::{Problem, Specification};
+use parasyn_problem::{Problem, SchedulerClass, Specification};
 use parasyn_regions::{Decider, Witness};
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::Result;
@@ -128,7 +128,7 @@ impl<'a> Witnesses<'a> {
     ///
     /// If it turns out to be of the other kind, it is kept only if there is no such witness yet.
     fn prove(&mut self, candidate: &Candidate, sought: WitnessKind, decider: &Decider<'_>) -> bool {
-        if self.problem.find_scheduler && sought == WitnessKind::Violating {
+        if self.problem.seeks_scheduler() && sought == WitnessKind::Violating {
             return self.refute_all_schedulers(candidate, decider);
         }
         let Some(point) = self.local.evaluate(self.problem, candidate) else {
@@ -136,7 +136,7 @@ impl<'a> Witnesses<'a> {
         };
 
         // That one scheduler violates a specification says nothing about the others.
-        let violates: bool = point.holds.contains(&Some(false)) && !self.problem.find_scheduler;
+        let violates: bool = point.holds.contains(&Some(false)) && !self.problem.seeks_scheduler();
         if !point.meets_all() && !violates {
             return false;
         }
@@ -226,7 +226,7 @@ fn negation_of(specification: &Specification, problem: &Problem) -> Problem {
     };
     Problem {
         specifications: vec![negated],
-        find_scheduler: false,
+        schedulers: SchedulerClass::All,
         ..problem.clone()
     }
 }

@@ -141,7 +141,7 @@ impl<'a> MemberSynthesis<'a> {
 
         // Each bound holds by itself. If one scheduler must meet them all, it is still to be found.
         let unrepaired = Problem {
-            find_scheduler: problem.find_scheduler,
+            schedulers: problem.schedulers,
             ..plan.unrepaired()?
         };
         Ok(self

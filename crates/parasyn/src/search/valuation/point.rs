@@ -72,7 +72,7 @@ pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
         .free
         .iter()
         .any(|&parameter| !domain.ranges[parameter].is_point());
-    if problem.find_scheduler || has_free_range {
+    if problem.seeks_scheduler() || has_free_range {
         return None;
     }
 

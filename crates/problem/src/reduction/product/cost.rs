@@ -7,7 +7,7 @@
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{FunctionId, Side, StateSet, complement};
 
-use crate::{Measure, Query, QueryKind};
+use crate::{Measure, Query, QueryKind, SchedulerScope};
 
 /// A step bound is left out of the product if it could give the product more transitions than this.
 const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
@@ -42,7 +42,7 @@ impl<'a> Cost<'a> {
             QueryKind::Steps(bound) => bound.delay == 0,
             QueryKind::Time(_) | QueryKind::Conditional { .. } | QueryKind::LongRun { .. } => false,
         };
-        if !is_expressible || query.has_own_scheduler {
+        if !is_expressible || query.scheduler == SchedulerScope::Own {
             return None;
         }
 
@@ -152,7 +152,7 @@ mod tests {
                 .clone()
                 .with_kind(QueryKind::steps(0, Some(2_000_000))),
             Query {
-                has_own_scheduler: true,
+                scheduler: SchedulerScope::Own,
                 ..plain
             },
         ] {

@@ -27,7 +27,7 @@ impl WeightedSum {
     /// The sum of the first [`MAX_QUERIES`] specifications that bound a cost from above. `None` if
     /// there are none, or if the problem seeks no scheduler.
     pub fn new(problem: &Problem) -> Option<WeightedSum> {
-        if !problem.find_scheduler {
+        if !problem.seeks_scheduler() {
             return None;
         }
         let model: &Model = &problem.model;
@@ -97,6 +97,7 @@ mod tests {
     use parasyn_model::Relation;
 
     use super::*;
+    use crate::SchedulerClass;
     use crate::testing::{model, number, problem, reach, total_reward};
 
     #[test]
@@ -110,7 +111,7 @@ mod tests {
         problem.specifications[1].threshold = number("0.9");
         assert!(WeightedSum::new(&problem).is_none());
 
-        problem.find_scheduler = true;
+        problem.schedulers = SchedulerClass::MemorylessRandomised;
         let sum = WeightedSum::new(&problem).unwrap();
         assert_eq!(sum.specifications, [1, 2]);
         assert_eq!(sum.allowance(&[number("10"), number("4")]), number("3"));

@@ -33,7 +33,7 @@ impl Problem {
         steps: &[Vec<Rewrite>],
         budget: &Budget,
     ) -> Result<Option<Problem>, Stop> {
-        if steps.len() != self.quantities().count() || self.find_scheduler {
+        if steps.len() != self.quantities().count() || self.seeks_scheduler() {
             return Ok(None);
         }
         let mut all_apply: bool = true;

@@ -14,7 +14,7 @@ use parasyn_model::{Direction, Interval, Model, Rational, Relation};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::region::defaults::Defaults;
 use parasyn_problem::repair::RepairVariables;
-use parasyn_problem::{Domain, Objective, Problem, Quantity, Specification};
+use parasyn_problem::{Domain, Objective, Problem, Quantity, SchedulerClass, Specification};
 use parasyn_syntax::Setting;
 
 use super::load::Loaded;
@@ -57,7 +57,7 @@ impl RepairPlan {
             domain,
             specifications: self.original_specifications.clone(),
             objective: None,
-            find_scheduler: false,
+            schedulers: SchedulerClass::All,
         })
     }
 }
