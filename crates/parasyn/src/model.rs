@@ -1,10 +1,11 @@
 //! A model file. Each module of `commands` adds its method.
 
 use std::fmt;
+use std::mem;
 use std::path::Path;
 use std::sync::Arc;
 
-use parasyn_verifier::{ModelFile, read_file};
+use parasyn_verifier::{ModelFile, ModelFormat, read_file};
 
 use crate::control::STACK_BYTES;
 use crate::error::Error;
@@ -47,7 +48,8 @@ impl Model {
 impl Drop for Parsed {
     fn drop(&mut self) {
         // A syntax tree is dropped by recursion, which goes as deep as parsing it did.
-        if let Some(tree) = self.0.prism.take() {
+        if let ModelFormat::Prism { tree, .. } = mem::replace(&mut self.0.format, ModelFormat::Drn)
+        {
             on_large_stack(tree, drop);
         }
     }

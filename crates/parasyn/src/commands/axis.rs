@@ -7,7 +7,7 @@ use parasyn_model::{Interval, Rational};
 use parasyn_syntax::ast::{Definition, Name};
 use parasyn_syntax::{Error as SyntaxError, Setting, Span, Type, Value, untyped_parameters};
 use parasyn_verifier::input::literals::{definitions, finite, literal};
-use parasyn_verifier::{Error, Input, ModelFile, Result, Run, Text};
+use parasyn_verifier::{Error, Input, ModelFile, ModelFormat, Result, Run, Text};
 
 use crate::answers::parts::Valuation;
 
@@ -111,7 +111,7 @@ impl Axis {
     /// value that counts.
     pub fn can_be_a_parameter(&self, file: &ModelFile, input: &Input) -> bool {
         // An explicit model has no constants, so every name is a parameter.
-        let Some((tree, _)) = &file.prism else {
+        let ModelFormat::Prism { tree, .. } = &file.format else {
             return true;
         };
 

@@ -19,7 +19,7 @@ pub fn open_discrete_constants(
     input: &Input,
     run: &Run,
 ) -> Result<Vec<(Name, Type)>> {
-    let ModelFormat::Prism { tree, .. } = file.format() else {
+    let ModelFormat::Prism { tree, .. } = &file.format else {
         return Ok(Vec::new());
     };
     let files: Vec<ast::Properties> = property_files(input, run)?;

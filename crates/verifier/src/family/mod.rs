@@ -58,7 +58,7 @@ impl Family {
     /// The family of a question. Fails if a discrete parameter is unbounded, or if the region is seen
     /// to admit no hole assignment.
     pub fn of(file: &ModelFile, input: &Input, run: &Run) -> Result<Family> {
-        let ModelFormat::Prism { tree, .. } = file.format() else {
+        let ModelFormat::Prism { tree, .. } = &file.format else {
             return Ok(Family::default());
         };
         if input.region.is_empty() {

@@ -16,19 +16,19 @@ use crate::error::{Error, Result};
 pub struct ModelFile {
     /// The decoded text, with the name of its file.
     pub source: Arc<Source>,
-    /// The tree and the bytes of a PRISM file. Read them through [`ModelFile::format`].
-    pub prism: Option<(ast::Model, Vec<u8>)>,
+    /// The language that the file is in.
+    pub format: ModelFormat,
 }
 
 /// The language of a model file, with what has been read of it.
-#[derive(Clone, Copy, Debug)]
-pub enum ModelFormat<'a> {
+#[derive(Debug)]
+pub enum ModelFormat {
     /// The PRISM language.
     Prism {
         /// The parsed program.
-        tree: &'a ast::Model,
+        tree: ast::Model,
         /// The unpacked file in its original encoding, which an export keeps.
-        bytes: &'a [u8],
+        bytes: Vec<u8>,
     },
     /// Storm's explicit format, which is parsed while the states are built.
     Drn,
@@ -43,24 +43,16 @@ impl ModelFile {
         if drn::is_drn(&source) {
             return Ok(ModelFile {
                 source,
-                prism: None,
+                format: ModelFormat::Drn,
             });
         }
 
         match parse::model(&source) {
             Ok(tree) => Ok(ModelFile {
                 source,
-                prism: Some((tree, bytes)),
+                format: ModelFormat::Prism { tree, bytes },
             }),
             Err(error) => Err(wrong_kind_of_file(&source).unwrap_or(error.into())),
-        }
-    }
-
-    /// The language that the file is in.
-    pub fn format(&self) -> ModelFormat<'_> {
-        match &self.prism {
-            Some((tree, bytes)) => ModelFormat::Prism { tree, bytes },
-            None => ModelFormat::Drn,
         }
     }
 
@@ -124,11 +116,8 @@ mod tests {
     #[test]
     fn the_format_is_told_from_the_content() {
         let explicit = "@type: DTMC\n@parameters\n\n@reward_models\n\n@nr_states\n1\n@model\n";
-        assert!(matches!(model_file(explicit).format(), ModelFormat::Drn));
-        assert!(matches!(
-            model_file(COIN).format(),
-            ModelFormat::Prism { .. }
-        ));
+        assert!(matches!(model_file(explicit).format, ModelFormat::Drn));
+        assert!(matches!(model_file(COIN).format, ModelFormat::Prism { .. }));
     }
 
     #[test]

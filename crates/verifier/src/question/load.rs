@@ -89,7 +89,7 @@ pub fn load_with(
         bindings,
         run,
     };
-    let loaded: Loaded = match model.format() {
+    let loaded: Loaded = match &model.format {
         ModelFormat::Prism { tree, .. } => loader.load_prism(tree, extent, earlier)?,
         ModelFormat::Drn => loader.load_drn()?,
     };
@@ -305,7 +305,7 @@ fn require_declared_constants(
     files: &[ast::Properties],
     bindings: &Bindings,
 ) -> Result<()> {
-    let mut declared: Vec<&str> = match model.format() {
+    let mut declared: Vec<&str> = match &model.format {
         ModelFormat::Prism { tree, .. } => constant_names(&tree.definitions).collect(),
         ModelFormat::Drn => drn::declared_parameters(&model.source),
     };

@@ -12,7 +12,7 @@ use parasyn_syntax::ast::Constant;
 use parasyn_syntax::source::rewrite;
 use parasyn_syntax::{Type, Value};
 use parasyn_verifier::input::literals::literal;
-use parasyn_verifier::{CompiledQuestion, ModelFile, Result, Run};
+use parasyn_verifier::{CompiledQuestion, ModelFile, ModelFormat, Result, Run};
 
 use super::drn;
 use super::snapshot::{Instantiation, Snapshot};
@@ -42,8 +42,8 @@ pub fn solved_model(
         .repair
         .as_ref()
         .is_some_and(|plan| plan.changes_transitions());
-    match &file.prism {
-        Some((tree, bytes)) if !changes_transitions => {
+    match &file.format {
+        ModelFormat::Prism { tree, bytes } if !changes_transitions => {
             let mut edits = Vec::<Edit>::new();
             for constant in &tree.definitions.constants {
                 if let Some(value) = value_of(&constant.name.text, compiled, valuation) {

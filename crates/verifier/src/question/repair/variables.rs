@@ -133,7 +133,7 @@ fn values_in_file(
     bindings: &Bindings,
     old_values: &[(Name, Value)],
 ) -> Result<Vec<(Name, Value)>> {
-    let ModelFormat::Prism { tree, .. } = file.format() else {
+    let ModelFormat::Prism { tree, .. } = &file.format else {
         return Ok(Vec::new());
     };
 
