@@ -89,7 +89,8 @@ impl FormatVersion {
         self == FormatVersion::Current
     }
 
-    /// Whether a certificate may hold separate results for the members of a family.
+    /// Whether a certificate may hold several proofs: for the members of a family, or for the
+    /// points of a front.
     pub fn has_member_results(self) -> bool {
         self == FormatVersion::Current
     }

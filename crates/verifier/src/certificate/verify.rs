@@ -173,7 +173,8 @@ fn question_fits_claim(input: &Input, certificate: &CertificateFile) -> bool {
         (Some(_), None) | (None, Some(_)) => is_synthesis,
         (Some(_), Some(_)) => false,
     };
-    let parts_fit: bool = input.conventions.allows_parts || certificate.parts.is_empty();
+    let parts_fit: bool =
+        input.conventions.format_version.has_member_results() || certificate.parts.is_empty();
     objective_fits && parts_fit && input.front.is_some() == is_front
 }
 

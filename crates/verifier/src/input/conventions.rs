@@ -2,7 +2,8 @@
 //!
 //! A certificate stores its question as text, and a few texts meant something else when the older
 //! versions of the format were written. Decoding a certificate turns its version into one value of
-//! [`Conventions`]. No other code of this crate looks at the version.
+//! [`Conventions`]. Other code asks its [`FormatVersion`] for a convention, and never compares
+//! versions.
 
 use parasyn_problem::FormatVersion;
 
@@ -14,43 +15,24 @@ pub const CURRENT_VERSION: u64 = 4;
 pub struct Conventions {
     /// The version that a new certificate for such a question gets: the latest with these conventions.
     pub(crate) version: u64,
-    /// The conventions for default ranges and graph analysis, which `parasyn_problem` applies.
-    pub(crate) of_problem: FormatVersion,
-    /// Whether `;` between two regions means "and". Otherwise it is an error.
-    pub(crate) semicolon_means_and: bool,
-    /// Whether `min` and `max` on a bound are ignored when one scheduler is sought.
-    pub(crate) ignores_extremum: bool,
-    /// Whether a repaired probability must keep 1e-6 or a thousandth of its old value. Otherwise it
-    /// need only stay positive.
-    pub(crate) repair_has_floor: bool,
-    /// Whether a certificate may hold several proofs, for a front or for the members of a family.
-    pub(crate) allows_parts: bool,
+    /// Has a method for each convention.
+    pub(crate) format_version: FormatVersion,
 }
 
 impl Conventions {
     const CURRENT: Conventions = Conventions {
         version: CURRENT_VERSION,
-        of_problem: FormatVersion::Current,
-        semicolon_means_and: false,
-        ignores_extremum: false,
-        repair_has_floor: false,
-        allows_parts: true,
+        format_version: FormatVersion::Current,
     };
 
     const SECOND: Conventions = Conventions {
         version: 2,
-        of_problem: FormatVersion::Second,
-        allows_parts: false,
-        ..Conventions::CURRENT
+        format_version: FormatVersion::Second,
     };
 
     const FIRST: Conventions = Conventions {
         version: 1,
-        of_problem: FormatVersion::First,
-        semicolon_means_and: true,
-        ignores_extremum: true,
-        repair_has_floor: true,
-        allows_parts: false,
+        format_version: FormatVersion::First,
     };
 
     /// The conventions of a certificate of this version. Version 4 only added a field to version 3.

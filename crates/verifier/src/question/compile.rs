@@ -134,7 +134,7 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         model,
         region,
         defaults: defaults(&input, &start, run)?,
-        format_version: input.conventions.of_problem,
+        format_version: input.conventions.format_version,
         specifications,
         objective,
         schedulers: SchedulerClass::from_option(input.find_scheduler),

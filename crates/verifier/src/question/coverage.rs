@@ -190,10 +190,13 @@ impl CompiledQuestion {
 
 /// The covered region of a repair of transitions, whose variables have no names.
 fn covered_changes(terms: &RepairTerms, conventions: Conventions) -> String {
-    let floor: &str = if conventions.repair_has_floor {
-        "at least 1e-6 or a thousandth of its old value"
-    } else {
+    let floor: &str = if conventions
+        .format_version
+        .repair_allows_any_positive_probability()
+    {
         "positive"
+    } else {
+        "at least 1e-6 or a thousandth of its old value"
     };
     let mut text = format!("every change after which each chosen probability is {floor}");
     if let Some(limit) = &terms.max_change {

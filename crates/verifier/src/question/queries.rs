@@ -302,7 +302,7 @@ impl Translator<'_> {
             return Ok(Remarked::plain(self.query(operator, favourable, span)?));
         }
 
-        if input.conventions.ignores_extremum {
+        if !input.conventions.format_version.honours_adverse_extremum() {
             return Ok(Remarked {
                 translated: self.query(operator, favourable, span)?,
                 remark: Some(EXTREMUM_IGNORED),

@@ -89,7 +89,7 @@ fn parse_comparisons(text: &Text, conventions: Conventions, run: &Run) -> Result
     }
 
     if let Err(error) = parse::require_single_region(&text.source(run)) {
-        if !conventions.semicolon_means_and {
+        if conventions.format_version.refuses_several_regions() {
             return Err(error.into());
         }
         run.warn("a certificate of version 1 reads `;` between regions as \"and\"");

@@ -31,7 +31,7 @@ pub fn open_chosen_transitions(
     }
 
     let selection = Selection::new(loaded, filter, run)?;
-    let opened: RepairVariables = open_transitions(model, conventions.of_problem, |place| {
+    let opened: RepairVariables = open_transitions(model, conventions.format_version, |place| {
         selection.contains(place)
     });
     if opened.variables.is_empty() {
