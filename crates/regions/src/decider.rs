@@ -463,7 +463,7 @@ fn estimate(
     }
     // Expensive bounds are kept even when they are loose, as long as splitting makes up for that.
     let threshold: f64 = to_f64(&specification.threshold);
-    bounds.estimate_if_splits_suffice(ranges, (side, threshold), refinement)
+    bounds.estimate_if_splits_suffice(ranges, side, threshold, refinement)
 }
 
 #[cfg(test)]

@@ -34,21 +34,23 @@ pub trait ProofSearch: Sync {
     ) -> Option<Vec<f64>>;
 
     /// Proofs of a lower and an upper bound on a long-run query's values in the states `roots`.
-    /// `point` is the model's functions with the valuation.
+    /// `table` has the query's functions.
     fn gains(
         &self,
         query: &Query,
-        point: (&FunctionTable, &[Rational]),
+        table: &FunctionTable,
+        valuation: &[Rational],
         roots: &[u32],
         budget: &Budget,
     ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
 
-    /// A policy that should be optimal for an unbounded query at `point`: for each state, the position
+    /// A policy that should be optimal for an unbounded query at `valuation`: for each state, the position
     /// of its choice.
     fn policy(
         &self,
         query: &Query,
-        point: (&FunctionTable, &[Rational]),
+        table: &FunctionTable,
+        valuation: &[Rational],
         budget: &Budget,
     ) -> Option<Vec<usize>>;
 

@@ -16,7 +16,8 @@ use crate::rules::average::AverageRule;
 /// Bounds the long-run values of the roots at a valuation where the model is well defined. `proofs` is indexed by side.
 pub fn long_run_values(
     query: &Query,
-    (table, valuation): (&FunctionTable, &[Rational]),
+    table: &FunctionTable,
+    valuation: &[Rational],
     proofs: &[Arc<TaylorProof>; 2],
     roots: &[u32],
     budget: &Budget,

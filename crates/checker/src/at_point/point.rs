@@ -169,7 +169,7 @@ impl QuantityChecker<'_> {
             (PropertyClass::Transient, _) => self.transient_values(&query, proof)?,
             (PropertyClass::LongRun, ValueProof::Gains(proofs)) => {
                 let table = &self.problem.model.functions;
-                long_run_values(&query, (table, self.valuation), proofs, roots, self.budget)?
+                long_run_values(&query, table, self.valuation, proofs, roots, self.budget)?
             }
             // This also rejects a long-run query with a proof of another kind.
             _ => self.unbounded_values(&query, proof)?,

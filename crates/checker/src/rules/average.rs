@@ -56,15 +56,10 @@ impl<'a> AverageRule<'a> {
         roots: &[u32],
     ) -> Result<Vec<CappedBound>, Rejection> {
         let classes = self.long_run.classes(&proof.ranges);
-        let mut bias = ClassBias::new(
-            &self.long_run,
-            &classes,
-            &proof.ranges,
-            (&proof.axes, proof.degree),
-        )
-        .ok_or(Rejection::Malformed(
-            "a polynomial is too large, or a rate is undefined in its box",
-        ))?;
+        let mut bias = ClassBias::new(&self.long_run, &classes, &proof.ranges, proof.shape())
+            .ok_or(Rejection::Malformed(
+                "a polynomial is too large, or a rate is undefined in its box",
+            ))?;
         let gains: Vec<CappedBound> =
             bias.bounds(side, &proof.biases)
                 .ok_or(Rejection::Malformed(

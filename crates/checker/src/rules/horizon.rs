@@ -68,7 +68,7 @@ impl<'a> HorizonRule<'a> {
 
         match self.stepping.bounds(
             &proof.ranges,
-            (&proof.axes, proof.degree),
+            proof.shape(),
             proof.excess,
             terminal,
             self.budget,

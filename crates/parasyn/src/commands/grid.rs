@@ -56,7 +56,8 @@ impl Grid {
                     prepared.loaded,
                     prepared.model(),
                     input,
-                    (&is_sampled, &given_ranges),
+                    &is_sampled,
+                    &given_ranges,
                     run,
                 )?;
                 // A parameter that an equation of the region defines is not free, and needs no

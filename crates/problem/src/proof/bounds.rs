@@ -86,6 +86,33 @@ pub struct TaylorProof {
     pub excess: Truncation,
 }
 
+/// The variables and the degree of the polynomials in a bound.
+#[derive(Clone, Copy, Debug)]
+pub struct Shape<'a> {
+    /// The parameters that are variables, in increasing order.
+    pub axes: &'a [usize],
+    /// The greatest total degree.
+    pub degree: usize,
+}
+
+impl Shape<'_> {
+    /// A bound without variables, as parameter lifting gives.
+    pub const CONSTANT: Shape<'static> = Shape {
+        axes: &[],
+        degree: 0,
+    };
+}
+
+impl TaylorProof {
+    /// The axes and the degree of the polynomials.
+    pub fn shape(&self) -> Shape<'_> {
+        Shape {
+            axes: &self.axes,
+            degree: self.degree,
+        }
+    }
+}
+
 /// What becomes of the terms of a product that exceed the degree. Neither way is tighter at every
 /// point, so a proof says which one it was found with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

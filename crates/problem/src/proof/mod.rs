@@ -14,7 +14,9 @@ mod evidence;
 mod monotonicity;
 mod partition;
 
-pub use bounds::{BoxProof, FeedbackValues, InitialStates, TaylorProof, Truncation, ValueProof};
+pub use bounds::{
+    BoxProof, FeedbackValues, InitialStates, Shape, TaylorProof, Truncation, ValueProof,
+};
 pub use evidence::{Counterexample, Evidence, PointProof};
 pub use monotonicity::{Change, MonotonicityEvidence, OrderProof, Pair};
 pub use partition::{Cell, MAX_DEPTH, Refutation, Split, leaves};

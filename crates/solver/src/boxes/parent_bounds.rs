@@ -147,16 +147,15 @@ impl ParentBounds {
     }
 
     /// An estimate, if splits alone should decide as much of this box as a partition needs. Its
-    /// undecided volume still has to shrink by the factor `refinement`. The pair holds the side on
-    /// which the specification fails, and its threshold.
+    /// undecided volume still has to shrink by the factor `refinement`. The specification fails
+    /// on the side `worst` of `threshold`.
     pub fn estimate_if_splits_suffice(
         &mut self,
         ranges: &[Interval],
-        specification: (Side, f64),
+        worst: Side,
+        threshold: f64,
         refinement: f64,
     ) -> Option<Estimate> {
-        let (worst, threshold) = specification;
-
         // If one bound decides the whole box, no parameter needs a split.
         for (side, end) in [(worst, Side::Upper), (worst.opposite(), Side::Lower)] {
             if let Some(known) = self.get(side)

@@ -21,7 +21,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, Stop};
-use parasyn_problem::proof::{FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
 use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::{Domain, Query};
@@ -32,7 +32,7 @@ use super::game::{GainGame, GainRules};
 use crate::failure::Failure;
 use crate::lifting::{LiftedBound, LiftedSolver};
 use crate::settings::gain_bounds::{SOLVES_IN_A_GAME, WORK_OF_A_SOLVE};
-use crate::taylor::{ModelBounds, Shape, TaylorBounds};
+use crate::taylor::{ModelBounds, TaylorBounds};
 
 /// Bounds one long-run query over the boxes of a domain.
 pub struct GainBounds<'a> {
@@ -99,7 +99,7 @@ impl<'a> GainBounds<'a> {
         let components: Arc<Vec<EndComponent>> = self.components_of(&classes)?;
         let mut search = BiasSearch {
             long_run: &self.long_run,
-            bias: ClassBias::new(&self.long_run, &classes, ranges, (shape.axes, shape.degree))
+            bias: ClassBias::new(&self.long_run, &classes, ranges, shape)
                 .ok_or(Failure::Unsupported)?,
             side,
             // Over a box, a constant bias from its centre is worse than none. Without one, the

@@ -10,26 +10,10 @@
 //! Here `variation` is how much the pilot varies over the box. The rate tells which degree should
 //! reach a wanted error, or else how often the box should be split first.
 
+use parasyn_problem::proof::Shape;
 use parasyn_problem::taylor::monomial_count;
 
 use crate::settings::taylor::MAX_BACK_OFF;
-
-/// The variables and the degree of the polynomials in a bound.
-#[derive(Clone, Copy, Debug)]
-pub struct Shape<'a> {
-    /// The parameters that are variables, in increasing order.
-    pub axes: &'a [usize],
-    /// The greatest total degree.
-    pub degree: usize,
-}
-
-impl Shape<'_> {
-    /// A bound without variables, as parameter lifting gives.
-    pub const CONSTANT: Shape<'static> = Shape {
-        axes: &[],
-        degree: 0,
-    };
-}
 
 /// The highest degree up to `max_degree` at which a polynomial in `axis_count` variables has at
 /// most `max_coefficients`. `None` if there are no variables, or even degree 1 has too many.

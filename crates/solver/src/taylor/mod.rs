@@ -16,6 +16,5 @@ mod search;
 mod system;
 mod unbounded;
 
-pub use degree::Shape;
 pub use model_method::{ModelBounds, ModelMethod, TaylorBounds};
 pub use unbounded::UnboundedMethod;

@@ -11,10 +11,10 @@
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::proof::{BoxProof, TaylorProof};
+use parasyn_problem::proof::{BoxProof, Shape, TaylorProof};
 use parasyn_problem::taylor::CappedBound;
 
-use super::degree::{Forecast, Shape, highest_degree};
+use super::degree::{Forecast, highest_degree};
 use crate::boxes::{Band, BoxBound, BoxMethod, BoxNotes, BoxTask, ProvenBound, Wanted, variations};
 use crate::failure::Failure;
 use crate::settings::model_method::{

@@ -5,9 +5,10 @@
 
 use std::sync::Arc;
 
+use parasyn_problem::proof::Shape;
 use parasyn_problem::taylor::{ControlPoints, monomial_count};
 
-use super::degree::{Forecast, Shape, highest_degree};
+use super::degree::{Forecast, highest_degree};
 use super::system::{Preview, TaylorSystem};
 use crate::boxes::{BoxNotes, BoxTask, ProvenBound};
 use crate::failure::Failure;

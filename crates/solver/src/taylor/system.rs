@@ -16,14 +16,13 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, Side};
-use parasyn_problem::proof::{FeedbackValues, InitialStates, TaylorProof, Truncation};
+use parasyn_problem::proof::{FeedbackValues, InitialStates, Shape, TaylorProof, Truncation};
 use parasyn_problem::taylor::{
     BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
 };
 use parasyn_problem::{Qualitative, Query};
 
 use super::coefficients;
-use super::degree::Shape;
 use crate::boxes::{BoxTask, ProvenBound};
 use crate::failure::Failure;
 use crate::lifting::game::{Game, Moves, Rules};
@@ -170,9 +169,9 @@ impl TaylorSystem {
         is_useful: impl Fn(&Preview) -> bool,
     ) -> Result<Attempt, Failure> {
         let layout: Arc<Layout> = self.layout(shape)?;
-        let equations_and_rows = (&self.system.equations, &self.rows);
         let mut expander = Expander::new(
-            equations_and_rows,
+            &self.system.equations,
+            &self.rows,
             &layout,
             points,
             task.side,

@@ -8,11 +8,11 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, Side};
+use parasyn_problem::proof::Shape;
 use parasyn_problem::qualitative::support::{Support, SupportTest};
 use parasyn_problem::taylor::ControlPoints;
 use parasyn_problem::{Domain, Qualitative, Query};
 
-use super::degree::Shape;
 use super::diagnosis::{Miss, conflicting, explain};
 use super::search::{Purpose, find_polynomial_bound, work};
 use super::system::{Deciding, TaylorSystem};

@@ -8,14 +8,14 @@
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
-use parasyn_problem::proof::{FeedbackValues, TaylorProof, Truncation};
+use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
 use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Rates, Stepping};
 use parasyn_problem::{Domain, Query};
 
 use crate::failure::Failure;
 use crate::lifting::{LiftedBound, LiftedSolver};
 use crate::settings::transient_bounds::{FEW_AXES, MAX_RATE_ERROR};
-use crate::taylor::{ModelBounds, Shape, TaylorBounds};
+use crate::taylor::{ModelBounds, TaylorBounds};
 
 /// Bounds one transient query over the boxes of a domain.
 pub struct TransientBounds<'a> {
@@ -56,13 +56,7 @@ impl TaylorBounds for TransientBounds<'_> {
         let truncation = Truncation::Economised;
         let ([lower, upper], work) = self
             .stepping
-            .bounds(
-                ranges,
-                (shape.axes, shape.degree),
-                truncation,
-                tail_values,
-                self.budget,
-            )?
+            .bounds(ranges, shape, truncation, tail_values, self.budget)?
             .ok_or(Failure::Unsupported)?;
         let [near, far] = match side {
             Side::Lower => [lower, upper],

@@ -45,15 +45,15 @@ impl CertificateFile {
         })
     }
 
-    /// The certificate for the `answer` that [`MemberResults::join`] gave, with the `proofs` of the
+    /// The certificate for the answer that [`MemberResults::join`] gave, with the `proofs` of the
     /// members; `None` if nothing is proven.
     pub fn of_member_results(
         member_results: &MemberResults<'_>,
         proofs: &BTreeMap<Point, StoredPart>,
-        answer: (&CompiledQuestion, &Conclusion),
+        compiled: &CompiledQuestion,
+        conclusion: &Conclusion,
         run: &Run,
     ) -> Option<CertificateFile> {
-        let (compiled, conclusion) = answer;
         let claim = Claim::of(compiled, conclusion)?;
 
         // A claim about every valuation must account for every member, also for those left out.

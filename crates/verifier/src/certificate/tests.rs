@@ -138,7 +138,8 @@ fn safe_family() -> Value {
     as_json(CertificateFile::of_member_results(
         &results,
         &proofs,
-        (&shown, &conclusion),
+        &shown,
+        &conclusion,
         &run,
     ))
 }

@@ -16,17 +16,17 @@ const UNBOUNDED_EXPONENT: isize = 300;
 
 /// A problem without specifications, whose domain says which valuations belong to a grid.
 ///
-/// `parameters` holds two lists, each with an entry for every parameter. The first says whether the
-/// grid must choose its values, so that it needs bounds. The second has the range of the values
-/// that the user gave it, if any; no equation of the region changes such a parameter.
+/// `needs_bounds` says for each parameter whether the grid must choose its values. `given` has the
+/// range of the values that the user gave it, if any; no equation of the region changes such a
+/// parameter.
 pub fn region_alone(
     loaded: &Loaded,
     model: &Model,
     input: &Input,
-    parameters: (&[bool], &[Option<Interval>]),
+    needs_bounds: &[bool],
+    given: &[Option<Interval>],
     run: &Run,
 ) -> Result<Problem> {
-    let (needs_bounds, given) = parameters;
     let mut model: Model = model.clone();
     let region: Vec<Condition> = conditions(loaded, &mut model, input, run)?;
 

@@ -40,7 +40,8 @@ impl ProofSearch for NaiveSearch {
     fn gains(
         &self,
         _: &Query,
-        _: (&FunctionTable, &[Rational]),
+        _: &FunctionTable,
+        _: &[Rational],
         _: &[u32],
         _: &Budget,
     ) -> std::result::Result<[Arc<TaylorProof>; 2], Rejection> {
@@ -50,7 +51,8 @@ impl ProofSearch for NaiveSearch {
     fn policy(
         &self,
         _: &Query,
-        _: (&FunctionTable, &[Rational]),
+        _: &FunctionTable,
+        _: &[Rational],
         _: &Budget,
     ) -> Option<Vec<usize>> {
         Some(Vec::new())

@@ -79,7 +79,8 @@ impl<'a> Pass<'a> {
         } else {
             remainders.extend([0.0, 0.0]);
             expander = Some(Expander::new(
-                (&plan.order.equations, &plan.rows),
+                &plan.order.equations,
+                &plan.rows,
                 layout,
                 points,
                 side,

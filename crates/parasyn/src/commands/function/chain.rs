@@ -104,7 +104,7 @@ impl Chain {
     fn under_best_scheduler(self, valuation: &[Rational], run: &Run) -> Result<Chain> {
         let table: &FunctionTable = &self.problem.model.functions;
         let policy: Vec<usize> = DoublesThenExact
-            .policy(&self.query, (table, valuation), &run.budget)
+            .policy(&self.query, table, valuation, &run.budget)
             .ok_or_else(no_best_scheduler)?;
         let query: Query = induced_query(&self.query, &policy, table);
 
@@ -232,8 +232,10 @@ impl Chain {
         };
         value_at(
             &self.query,
-            (&self.problem.model, point),
-            (request, precision),
+            &self.problem.model,
+            point,
+            request,
+            precision,
             &DoublesThenExact,
         )
     }

@@ -276,7 +276,8 @@ impl<'a> Members<'a> {
                     file = CertificateFile::of_member_results(
                         &self.results,
                         proofs,
-                        (&compiled, &conclusion),
+                        &compiled,
+                        &conclusion,
                         run,
                     );
                 }

@@ -226,10 +226,11 @@ impl PointProver<'_> {
 
     /// Proves a long-run average in the states `roots`, by a lower and an upper bound on the gain.
     fn prove_long_run(&self, query: &Query, roots: &[u32]) -> Result<Proven, Rejection> {
-        let point: (&FunctionTable, &[Rational]) = (&self.problem.model.functions, self.valuation);
+        let table: &FunctionTable = &self.problem.model.functions;
         let proofs: [Arc<TaylorProof>; 2] =
-            DoublesThenExact.gains(query, point, roots, self.budget)?;
-        let values: Enclosures = long_run_values(query, point, &proofs, roots, self.budget)?;
+            DoublesThenExact.gains(query, table, self.valuation, roots, self.budget)?;
+        let values: Enclosures =
+            long_run_values(query, table, self.valuation, &proofs, roots, self.budget)?;
         Ok(Proven {
             proof: ValueProof::Gains(proofs),
             arithmetic: Arithmetic::Doubles,

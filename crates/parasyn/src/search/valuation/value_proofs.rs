@@ -68,12 +68,12 @@ impl ProofSearch for DoublesThenExact {
     fn gains(
         &self,
         query: &Query,
-        point: (&FunctionTable, &[Rational]),
+        table: &FunctionTable,
+        valuation: &[Rational],
         roots: &[u32],
         budget: &Budget,
     ) -> Result<[Arc<TaylorProof>; 2], Rejection> {
         // The solver for boxes serves for a box of one point too.
-        let (table, valuation) = point;
         let domain = Domain::of_box(points(valuation));
         let bounds = GainBounds::new(query, table, &domain, budget);
         let (lower, upper) = rayon::join(
@@ -92,10 +92,10 @@ impl ProofSearch for DoublesThenExact {
     fn policy(
         &self,
         query: &Query,
-        point: (&FunctionTable, &[Rational]),
+        table: &FunctionTable,
+        valuation: &[Rational],
         budget: &Budget,
     ) -> Option<Vec<usize>> {
-        let (table, valuation) = point;
         let doubles: Vec<f64> = valuation.iter().map(to_f64).collect();
         let mut weights = Vec::<f64>::new();
         Tape::new(table).evaluate(&doubles, &mut weights);

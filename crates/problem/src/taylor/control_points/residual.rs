@@ -80,16 +80,16 @@ impl Layer<'_> {
 }
 
 impl<'a> Expander<'a> {
-    /// For a bound on `side` of the value that a scheduler pushes in `direction`. `system` is the equations with their
-    /// rows, and `points` are those rows over the box. All nodes but the constant 1 start at 0.
+    /// For a bound on `side` of the value that a scheduler pushes in `direction`. `rows` are those of the
+    /// equations, and `points` are those rows over the box. All nodes but the constant 1 start at 0.
     pub fn new(
-        system: (&'a Equations, &'a PolynomialRows),
+        equations: &'a Equations,
+        rows: &'a PolynomialRows,
         layout: &'a Layout,
         points: &'a ControlPoints,
         side: Side,
         direction: Direction,
     ) -> Expander<'a> {
-        let (equations, rows) = system;
         let monomial_count: usize = layout.monomials.count();
         let mut expander = Expander {
             equations,
@@ -447,7 +447,8 @@ mod tests {
             .unwrap();
         let layout = Layouts::default().get(&rows, &[0], degree).unwrap();
         let mut expander = Expander::new(
-            (&equations, &rows),
+            &equations,
+            &rows,
             &layout,
             &points,
             side,

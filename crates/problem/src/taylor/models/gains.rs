@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 
 use super::rates::Rates;
 use super::taylor_rows::{Polynomials, TaylorRows};
-use crate::proof::Truncation;
+use crate::proof::{Shape, Truncation};
 use crate::qualitative::support::SupportTest;
 use crate::reduction::long_run::EndComponents;
 use crate::taylor::polynomials::range::{BoxPolynomial, CappedBound};
@@ -117,16 +117,16 @@ pub struct ClassBias<'a> {
 }
 
 impl<'a> ClassBias<'a> {
-    /// The bias 0 over the box `ranges`. `shape` is the parameters and the degree of the polynomials. `None` if a function
+    /// The bias 0 over the box `ranges`, with polynomials of this shape. `None` if a function
     /// may be undefined in the box, or the polynomials are too large.
     pub fn new(
         long_run: &'a LongRun,
         classes: &'a EndComponents,
         ranges: &[Interval],
-        shape: (&[usize], usize),
+        shape: Shape<'_>,
     ) -> Option<ClassBias<'a>> {
         let LongRun { query, rates, .. } = long_run;
-        let (axes, degree) = shape;
+        let Shape { axes, degree } = shape;
         let mut rows = TaylorRows::new(rates, ranges, axes, degree, Truncation::Dropped)?;
 
         let mut row_of_choice: Vec<u32> = vec![NO_ROW; query.graph.choice_count()];

@@ -16,7 +16,7 @@ use super::rates::Rates;
 use super::step::{MovingState, Step, Value, WeightedValues};
 use super::taylor_rows::{TaylorRows, with_lanes};
 use crate::Query;
-use crate::proof::Truncation;
+use crate::proof::{Shape, Truncation};
 use crate::taylor::polynomials::range::BoxPolynomial;
 use crate::taylor::rounding::{UNDERFLOW, or_infinite};
 use crate::transient::{Length, Phase, Poisson, TerminalValues, TransientPhases, too_many_steps};
@@ -104,12 +104,12 @@ impl Stepping {
     pub fn bounds(
         &self,
         ranges: &[Interval],
-        shape: (&[usize], usize),
+        shape: Shape<'_>,
         truncation: Truncation,
         terminal_bounds: Option<(Side, &[f64])>,
         budget: &Budget,
     ) -> Result<Option<(Bounds, f64)>, Stop> {
-        let (axes, degree) = shape;
+        let Shape { axes, degree } = shape;
         let Some(rows) = TaylorRows::new(&self.rates, ranges, axes, degree, truncation) else {
             return Ok(None);
         };

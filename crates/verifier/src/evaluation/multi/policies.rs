@@ -54,11 +54,12 @@ impl<'a> Policies<'a> {
     /// `None` if the search finds no policy, or a cost of it has no finite bound.
     pub fn costs_of_best(&self, weights: &[Rational]) -> Result<Option<Vec<Rational>>> {
         self.request.budget.check()?;
-        let point: (&FunctionTable, &[Rational]) = (&self.weighted_table, weights);
-        let Some(policy) = self
-            .search
-            .policy(&self.weighted_sum, point, self.request.budget)
-        else {
+        let Some(policy) = self.search.policy(
+            &self.weighted_sum,
+            &self.weighted_table,
+            weights,
+            self.request.budget,
+        ) else {
             return Ok(None);
         };
 

@@ -122,13 +122,14 @@ impl AtValuation<'_> {
 
     fn long_run_values(&self, query: &Query) -> Result<Enclosures> {
         let PrecisionRequest { roots, budget, .. } = self.request;
-        let point: (&FunctionTable, &[Rational]) = (&self.model.functions, self.valuation);
+        let table: &FunctionTable = &self.model.functions;
 
         let proofs = self.request.timed(Stage::Search, || {
-            self.search.gains(query, point, roots, budget)
+            self.search
+                .gains(query, table, self.valuation, roots, budget)
         })?;
         Ok(self.request.timed(Stage::Verify, || {
-            long_run_values(query, point, &proofs, roots, budget)
+            long_run_values(query, table, self.valuation, &proofs, roots, budget)
         })?)
     }
 }

@@ -82,17 +82,16 @@ fn translate_reward(
 
 /// A proven lower bound on the value of `query` in the first root of the request.
 ///
-/// `point` is a Markov chain with a valuation. `accuracy` is the request, with the relative width that
-/// the final bounds may have. The query has no condition; if it is a long-run average, it is on the
-/// chain's own graph.
+/// `model` is a Markov chain, and `precision` is the relative width that the final bounds may have.
+/// The query has no condition; if it is a long-run average, it is on the chain's own graph.
 pub fn value_at(
     query: &Query,
-    point: (&Model, &[Rational]),
-    accuracy: (PrecisionRequest<'_>, f64),
+    model: &Model,
+    valuation: &[Rational],
+    request: PrecisionRequest<'_>,
+    precision: f64,
     search: &dyn ProofSearch,
 ) -> Result<Extended> {
-    let (model, valuation) = point;
-    let (request, precision) = accuracy;
     let at = AtValuation {
         model,
         valuation,
