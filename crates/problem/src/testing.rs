@@ -175,6 +175,7 @@ pub fn problem(mut model: Model, queries: Vec<Query>, region: &str) -> Problem {
         domain: domain(&mut model, region),
         model,
         specifications: specifications.collect(),
+        front: Vec::new(),
         objective: None,
         schedulers: SchedulerClass::All,
     }

@@ -75,7 +75,7 @@ pub fn check_point(
     };
     let by_quantity: Vec<Vec<Enclosure>> = checker.check_all(&proof.values)?;
 
-    // The quantities of the specifications come first, and then that of the objective.
+    // The quantities of the specifications come first, and then those of the objectives.
     let mut holds = Vec::<Option<bool>>::new();
     for (specification, values) in problem.specifications.iter().zip(&by_quantity) {
         holds.push(Enclosure::decide_all(

@@ -224,6 +224,7 @@ fn pose_queries(loaded: &Loaded) -> Result<Problem> {
         model,
         domain: Domain::of_box(Vec::new()),
         specifications,
+        front: Vec::new(),
         objective: None,
         schedulers: SchedulerClass::All,
     })

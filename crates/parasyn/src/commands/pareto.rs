@@ -279,7 +279,7 @@ impl Front {
                 Status::Feasible
             },
             reason: None,
-            objectives: compiled.objectives.clone(),
+            objectives: compiled.objective_texts.clone(),
             senses: compiled.good_sides().into_iter().map(sense).collect(),
             points: points.iter().map(FrontPoint::new).collect(),
             proven_complete: false,
@@ -304,7 +304,7 @@ impl FrontPoint {
     fn new(point: &CheckedFrontPoint) -> FrontPoint {
         let compiled: &CompiledQuestion = &point.compiled;
         let mut values = Vec::<PropertyResult>::new();
-        for (objective, value) in compiled.objectives.iter().zip(point.objectives()) {
+        for (objective, value) in compiled.objective_texts.iter().zip(point.objectives()) {
             values.push(describe::enclosure_result(objective, value));
         }
         FrontPoint {

@@ -21,6 +21,8 @@ pub struct Draft {
     pub format_version: FormatVersion,
     /// The bounds that a solution must meet.
     pub specifications: Vec<Specification>,
+    /// The objectives of a Pareto front, if one is sought.
+    pub front: Vec<Objective>,
     /// What is to be optimised, if anything.
     pub objective: Option<Objective>,
     /// As in [`Problem::schedulers`]; ignored in a Markov chain.
@@ -47,6 +49,7 @@ impl Draft {
             model: self.model,
             domain,
             specifications: self.specifications,
+            front: self.front,
             objective: self.objective,
             schedulers,
         };
@@ -101,7 +104,7 @@ impl Draft {
         for specification in &self.specifications {
             value_functions.push(specification.quantity.functions());
         }
-        if let Some(objective) = &self.objective {
+        for objective in self.front.iter().chain(&self.objective) {
             value_functions.push(objective.quantity.functions());
         }
         let in_values: Vec<bool> = self
@@ -147,6 +150,7 @@ mod tests {
             model,
             defaults: defaults(),
             format_version,
+            front: Vec::new(),
             objective: None,
             schedulers: SchedulerClass::All,
         }

@@ -1,4 +1,4 @@
-//! A whole question: a model, a domain, specifications and perhaps an objective.
+//! A whole question: a model, a domain, specifications and perhaps objectives.
 //!
 //! The compiler of a question fills in a [`Draft`], and [`Draft::finish`] makes the [`Problem`].
 
@@ -50,6 +50,9 @@ pub struct Problem {
     pub domain: Domain,
     /// A valuation is a solution if it meets all of these.
     pub specifications: Vec<Specification>,
+    /// The objectives of a Pareto front; empty unless one is sought. The checker encloses their
+    /// values at a point, and decides nothing about them.
+    pub front: Vec<Objective>,
     /// If given, the best solution is sought.
     pub objective: Option<Objective>,
     /// How nondeterminism is resolved.
@@ -139,10 +142,11 @@ impl Problem {
         self.seeks_scheduler() && query.scheduler == SchedulerScope::Shared
     }
 
-    /// The quantities of the specifications in order, then that of the objective.
+    /// The quantities of the specifications in order, then those of the front, then that of the
+    /// objective. A certificate lists its proofs in this order.
     pub fn quantities(&self) -> impl Iterator<Item = &Quantity> {
         let bounded = self.specifications.iter().map(|each| &each.quantity);
-        let optimised = self.objective.iter().map(|each| &each.quantity);
+        let optimised = self.objectives().map(|each| &each.quantity);
         bounded.chain(optimised)
     }
 
@@ -152,8 +156,17 @@ impl Problem {
             .specifications
             .iter_mut()
             .map(|each| &mut each.quantity);
-        let optimised = self.objective.iter_mut().map(|each| &mut each.quantity);
+        let optimised = self
+            .front
+            .iter_mut()
+            .chain(&mut self.objective)
+            .map(|each| &mut each.quantity);
         bounded.chain(optimised)
+    }
+
+    /// The objectives of the front, then the single objective.
+    fn objectives(&self) -> impl Iterator<Item = &Objective> {
+        self.front.iter().chain(&self.objective)
     }
 
     /// The quantities that are queries, in order.
@@ -174,8 +187,7 @@ impl Problem {
     pub fn bad_sides(&self) -> impl Iterator<Item = Side> {
         let bounded = self.specifications.iter().map(|each| each.relation.side());
         let optimised = self
-            .objective
-            .iter()
+            .objectives()
             .map(|each| each.direction.side().opposite());
         bounded.chain(optimised)
     }

@@ -59,6 +59,7 @@ pub fn region_alone(
         model,
         domain,
         specifications: Vec::new(),
+        front: Vec::new(),
         objective: None,
         schedulers: SchedulerClass::All,
     })

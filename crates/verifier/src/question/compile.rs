@@ -1,9 +1,9 @@
 //! From a model file and an input to the problem that the searches and the checker share.
 
-use parasyn_model::{Condition, Direction, Model, Rational, Relation, Side};
+use parasyn_model::{Condition, Model, Rational, Side};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::repair::RepairVariables;
-use parasyn_problem::{Objective, Problem, SchedulerClass, Specification};
+use parasyn_problem::{Objective, Problem, SchedulerClass};
 
 use super::load::{Extent, Loaded, load};
 use super::outline::Outline;
@@ -23,7 +23,7 @@ pub struct CompiledQuestion {
     /// The model as built, with its variables and properties.
     pub loaded: Loaded,
     /// What the searches and the checker work on. Its first specifications are those that the user
-    /// stated; the objectives of a front or the budget of a repair follow.
+    /// stated; the budget of a repair follows.
     pub problem: Problem,
     /// One for each specification that the user stated.
     pub titles: Vec<Title>,
@@ -31,9 +31,8 @@ pub struct CompiledQuestion {
     pub start: Vec<Option<Rational>>,
     /// Present for a model repair.
     pub repair: Option<RepairPlan>,
-    /// The texts of the objectives of a front. The problem holds each as a specification with the
-    /// threshold 0, whose relation gives the direction and whose verdict means nothing.
-    pub objectives: Vec<String>,
+    /// The text of each objective in [`Problem::front`].
+    pub objective_texts: Vec<String>,
     /// Present if this member is shown in the answer for its whole family.
     pub(crate) whole_family: Option<FamilyRegion>,
 }
@@ -118,15 +117,16 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         loaded: &loaded,
         model: &mut model,
     };
-    let (mut specifications, titles) = translator.specifications(&input)?;
+    let (specifications, titles) = translator.specifications(&input)?;
     let objective: Option<Objective> = match &input.objective {
         Some(aim) => Some(translator.objective(aim, &input, run)?),
         None => None,
     };
-    let mut objectives = Vec::<String>::new();
+    let mut front = Vec::<Objective>::new();
+    let mut objective_texts = Vec::<String>::new();
     for front_objective in translator.front(&input, run)? {
-        specifications.push(as_specification(front_objective.objective));
-        objectives.push(front_objective.text);
+        front.push(front_objective.objective);
+        objective_texts.push(front_objective.text);
     }
 
     let region: Vec<Condition> = conditions(&loaded, &mut model, &input, run)?;
@@ -136,6 +136,7 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         defaults: defaults(&input, &start, run)?,
         format_version: input.conventions.format_version,
         specifications,
+        front,
         objective,
         schedulers: SchedulerClass::from_option(input.find_scheduler),
     };
@@ -154,24 +155,9 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         titles,
         start,
         repair,
-        objectives,
+        objective_texts,
         whole_family: None,
     })
-}
-
-/// An objective of a front as a specification, so that the checker encloses its value.
-///
-/// No probability or reward is negative, so `< 0` and `>= 0` are both decided by any enclosure.
-fn as_specification(objective: Objective) -> Specification {
-    let relation: Relation = match objective.direction {
-        Direction::Minimize => Relation::Less,
-        Direction::Maximize => Relation::AtLeast,
-    };
-    Specification {
-        quantity: objective.quantity,
-        relation,
-        threshold: Rational::ZERO,
-    }
 }
 
 impl CompiledQuestion {
@@ -187,13 +173,18 @@ impl CompiledQuestion {
 
     /// For each objective of a front, the side on which its values are good.
     pub fn good_sides(&self) -> Vec<Side> {
-        let bad_sides = self.problem.bad_sides().skip(self.titles.len());
-        bad_sides.map(Side::opposite).collect()
+        self.problem
+            .front
+            .iter()
+            .map(|objective| objective.direction.side())
+            .collect()
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use parasyn_model::Relation;
+
     use super::*;
     use crate::input::Aim;
     use crate::testing::{
@@ -225,8 +216,9 @@ mod tests {
             Aim::Maximize(r#"P=? [F "heads"]"#.into()),
         ];
         let compiled = try_compile(COIN, &front(aims)).unwrap();
-        assert_eq!(compiled.problem.specifications.len(), 3);
-        assert_eq!(compiled.objectives[0], "p");
+        assert_eq!(compiled.problem.specifications.len(), 1);
+        assert_eq!(compiled.problem.quantities().count(), 3);
+        assert_eq!(compiled.objective_texts[0], "p");
         assert_eq!(compiled.good_sides(), [Side::Lower, Side::Upper]);
     }
 
@@ -244,6 +236,6 @@ mod tests {
         };
         let compiled = try_compile(TWO_COINS, &input).unwrap();
         assert!(compiled.problem.seeks_scheduler());
-        assert_eq!(compiled.objectives.len(), 2);
+        assert_eq!(compiled.objective_texts.len(), 2);
     }
 }

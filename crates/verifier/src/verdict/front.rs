@@ -17,12 +17,12 @@ use crate::question::compile::CompiledQuestion;
 pub struct FrontPoint {
     /// The member of the family to which the point belongs.
     pub compiled: Arc<CompiledQuestion>,
-    /// The valuation, with the values of the stated specifications and then of the objectives.
+    /// The valuation, with the values of the specifications and then of the objectives.
     pub checked: CheckedPoint,
 }
 
 impl FrontPoint {
-    /// Has the checker test `proof`. Fails unless that shows all stated specifications to hold.
+    /// Has the checker test `proof`. Fails unless that shows all specifications to hold.
     pub fn new(
         compiled: &Arc<CompiledQuestion>,
         proof: &PointProof,
@@ -31,9 +31,7 @@ impl FrontPoint {
     ) -> Result<FrontPoint> {
         let checked: CheckedPoint = check_point(&compiled.problem, proof, arithmetic, budget)?;
 
-        // The specifications after the stated ones only stand for the objectives.
-        let stated: &[Option<bool>] = &checked.holds()[..compiled.titles.len()];
-        if stated.iter().any(|&holds| holds != Some(true)) {
+        if !checked.meets_all() {
             return Err(Error::undecided(
                 "a point of the front is not proven to meet all bounds",
             ));
@@ -46,7 +44,7 @@ impl FrontPoint {
 
     /// The enclosure of each objective.
     pub fn objectives(&self) -> &[Enclosure] {
-        &self.checked.values()[self.compiled.titles.len()..]
+        &self.checked.values()[self.compiled.problem.specifications.len()..]
     }
 }
 

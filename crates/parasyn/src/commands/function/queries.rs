@@ -66,6 +66,7 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
         defaults: ranges_up_to(1),
         format_version: FormatVersion::Current,
         specifications,
+        front: Vec::new(),
         objective: None,
         schedulers: SchedulerClass::All,
     })

@@ -96,7 +96,7 @@ impl MemberFront {
     }
 
     fn problem(&self) -> MultiObjectiveProblem<'_> {
-        MultiObjectiveProblem::of(&self.compiled)
+        MultiObjectiveProblem::new(&self.compiled.problem)
     }
 
     /// For a model with one valuation, which is then every extreme.
@@ -109,7 +109,7 @@ impl MemberFront {
             return Ok(local.run.budget.check()?);
         };
 
-        let is_violated: bool = self.problem().violates_a_bound(&evaluated);
+        let is_violated: bool = evaluated.holds.contains(&Some(false));
         self.known.extend(self.as_feasible(evaluated));
         if is_violated || !self.known.is_empty() {
             self.coverage = Coverage::Evaluated;
@@ -275,7 +275,7 @@ impl MemberFront {
         let reduced: MultiObjectiveProblem<'_> = self
             .quotient
             .as_ref()
-            .map_or(whole, |quotient| whole.on_quotient(quotient));
+            .map_or(whole, MultiObjectiveProblem::new);
         let searched: Problem = reduced.scalarised(objective, limits);
         let start = Start {
             warm: starts,
@@ -314,7 +314,7 @@ impl MemberFront {
 
     /// The point with its costs, if it is proven to meet all bounds.
     fn as_feasible(&self, evaluated: EvaluatedPoint) -> Option<FeasiblePoint> {
-        if !self.problem().meets_bounds(&evaluated) {
+        if !evaluated.meets_all() {
             return None;
         }
         Some(FeasiblePoint {

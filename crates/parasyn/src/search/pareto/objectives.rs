@@ -1,27 +1,22 @@
 //! A problem with several objectives, and the problems with one objective that a search solves in
 //! its place.
 //!
-//! A [`Problem`] has at most one objective, and a certificate has one proof for each of its
-//! quantities. So the verifier appends the objectives of a front to the specifications, with a
-//! relation that gives the direction and a threshold that means nothing. This module alone reads
-//! that encoding; the rest of the search sees bounds and objectives.
+//! A search minimises one objective under bounds. So one objective of [`Problem::front`] becomes
+//! that objective, and the others become bounds.
 
 use parasyn_checker::Enclosure;
 use parasyn_model::number::from_f64_shortest;
 use parasyn_model::{Relation, Side};
 use parasyn_problem::{Objective, Problem, Quantity, Specification};
-use parasyn_verifier::CompiledQuestion;
 
 use crate::answers::describe;
 use crate::search::valuation::point::EvaluatedPoint;
 
-/// A view of a problem as bounds that must hold, and objectives.
+/// A problem whose Pareto front is sought.
 #[derive(Clone, Copy)]
 pub struct MultiObjectiveProblem<'a> {
-    /// The problem as the verifier encodes it.
-    encoded: &'a Problem,
-    /// How many of its specifications are real bounds. They come first.
-    bound_count: usize,
+    /// It has the bounds as its specifications, and the objectives as its front.
+    problem: &'a Problem,
 }
 
 /// One objective of a front.
@@ -34,56 +29,28 @@ pub struct FrontObjective<'a> {
 }
 
 impl<'a> MultiObjectiveProblem<'a> {
-    /// The problem of a question that was compiled for a front.
-    pub fn of(compiled: &'a CompiledQuestion) -> MultiObjectiveProblem<'a> {
-        let bound_count: usize = compiled.titles.len();
-        debug_assert_eq!(
-            compiled.problem.specifications.len(),
-            bound_count + compiled.objectives.len()
-        );
-        MultiObjectiveProblem {
-            encoded: &compiled.problem,
-            bound_count,
-        }
-    }
-
-    /// The same bounds and objectives on a bisimulation quotient of this problem.
-    pub fn on_quotient(self, quotient: &'a Problem) -> MultiObjectiveProblem<'a> {
-        MultiObjectiveProblem {
-            encoded: quotient,
-            ..self
-        }
+    /// Views a problem that was compiled for a front, or a bisimulation quotient of one.
+    pub fn new(problem: &'a Problem) -> MultiObjectiveProblem<'a> {
+        MultiObjectiveProblem { problem }
     }
 
     /// The number of objectives.
     pub fn objective_count(self) -> usize {
-        self.encoded.specifications.len() - self.bound_count
+        self.problem.front.len()
     }
 
     /// The objective at this position.
     pub fn objective(self, index: usize) -> FrontObjective<'a> {
-        let encoded: &Specification = &self.encoded.specifications[self.bound_count + index];
+        let objective: &Objective = &self.problem.front[index];
         FrontObjective {
-            quantity: &encoded.quantity,
-            bad_side: encoded.relation.side(),
+            quantity: &objective.quantity,
+            bad_side: objective.direction.side().opposite(),
         }
-    }
-
-    /// Whether every bound is proven to hold at a point.
-    pub fn meets_bounds(self, point: &EvaluatedPoint) -> bool {
-        point.holds[..self.bound_count]
-            .iter()
-            .all(|&holds| holds == Some(true))
-    }
-
-    /// Whether some bound is proven to fail at a point.
-    pub fn violates_a_bound(self, point: &EvaluatedPoint) -> bool {
-        point.holds[..self.bound_count].contains(&Some(false))
     }
 
     /// The cost of each objective at a point.
     pub fn costs(self, point: &EvaluatedPoint) -> Vec<f64> {
-        let values: &[Enclosure] = &point.values[self.bound_count..];
+        let values: &[Enclosure] = &point.values[self.problem.specifications.len()..];
         values
             .iter()
             .enumerate()
@@ -95,18 +62,16 @@ impl<'a> MultiObjectiveProblem<'a> {
     /// every other cost at most its limit.
     pub fn scalarised(self, minimised: usize, limits: &[f64]) -> Problem {
         debug_assert_eq!(limits.len(), self.objective_count());
-        let mut problem: Problem = self.encoded.clone();
-        problem.specifications.truncate(self.bound_count);
+        let mut problem: Problem = self.problem.clone();
+        problem.front.clear();
 
         for (index, &limit) in limits.iter().enumerate() {
-            let objective: FrontObjective<'_> = self.objective(index);
             if index == minimised {
-                problem.objective = Some(Objective {
-                    quantity: objective.quantity.clone(),
-                    direction: objective.bad_side.opposite().direction(),
-                });
+                problem.objective = Some(self.problem.front[index].clone());
             } else {
-                problem.specifications.extend(objective.cost_at_most(limit));
+                problem
+                    .specifications
+                    .extend(self.objective(index).cost_at_most(limit));
             }
         }
         problem
@@ -168,7 +133,7 @@ impl FrontObjective<'_> {
 mod tests {
     use parasyn_model::Direction;
     use parasyn_model::number::ratio;
-    use parasyn_verifier::Aim;
+    use parasyn_verifier::{Aim, CompiledQuestion};
 
     use super::*;
     use crate::question::Question;
@@ -186,7 +151,8 @@ mod tests {
     #[test]
     fn a_limit_on_a_negated_cost_is_a_lower_bound() {
         let compiled = front_question();
-        let problem = MultiObjectiveProblem::of(&compiled).scalarised(0, &[f64::INFINITY, -0.25]);
+        let problem =
+            MultiObjectiveProblem::new(&compiled.problem).scalarised(0, &[f64::INFINITY, -0.25]);
         assert_eq!(problem.objective.unwrap().direction, Direction::Minimize);
 
         let [_, limit] = problem.specifications.as_slice() else {
@@ -201,7 +167,7 @@ mod tests {
     #[test]
     fn a_limit_that_every_value_keeps_adds_no_specification() {
         let compiled = front_question();
-        let problem = MultiObjectiveProblem::of(&compiled);
+        let problem = MultiObjectiveProblem::new(&compiled.problem);
         assert_eq!(
             problem
                 .scalarised(0, &[f64::INFINITY, 0.0])

@@ -56,6 +56,7 @@ impl RepairPlan {
             model,
             domain,
             specifications: self.original_specifications.clone(),
+            front: Vec::new(),
             objective: None,
             schedulers: SchedulerClass::All,
         })
