@@ -1,4 +1,4 @@
-//! Time by stage and peak memory, each beside Storm's in the same run.
+//! Measures parasyn's time by stage and its peak memory on the benchmarks, and Storm's on the same cases.
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
@@ -11,7 +11,8 @@ use crate::answer::{Answer, format_seconds};
 use crate::runner::{Runner, median_of_three, run_timed};
 use crate::table::Table;
 
-/// Bytes a transition are shown above this size. In a smaller model, most of the memory is the program's own.
+/// The column "Bytes a transition" is filled only for models with more states than this. In a smaller
+/// model, most of the memory is the program's own.
 const LARGE_MODEL_STATES: f64 = 1e5;
 
 /// One row of the table. The texts are those of the command line, and empty for an option that is not given.
@@ -31,7 +32,7 @@ const HEADS: &str = r#"Pmin=? [F "heads"]"#;
 const JOBS: &str = r#"R{"jobs"}=? [S]"#;
 const ENERGY: &str = r#"Rmin=? [F "arrived"]"#;
 
-/// Neighbours of one model differ about tenfold in size, which shows the growth.
+/// Where consecutive cases differ only in their constants, the sizes differ about tenfold, to show the growth.
 const CASES: [Case; 17] = [
     Case::check("brp.pm", "N=2048,MAX=3,pK=0.98,pL=0.97", ERROR),
     Case::check("brp.pm", "N=20480,MAX=3,pK=0.98,pL=0.97", ERROR),
@@ -74,7 +75,7 @@ const CASES: [Case; 17] = [
     Case::parametric("function", "nand.pm", "N=5,K=2", TARGET, ""),
 ];
 
-/// It has 19 million states, so it is run once, on request, and not by Storm.
+/// A model of 19 million states. It is run only on request, only once, and not by Storm.
 const HUGE: Case = Case::check("nand.pm", "N=60,K=4,perr=0.02,prob1=0.9", TARGET);
 
 impl Case {
@@ -89,7 +90,7 @@ impl Case {
         }
     }
 
-    /// A command on a model with open parameters.
+    /// A command on a model whose probabilities are left as parameters.
     const fn parametric(
         command: &'static str,
         model: &'static str,
@@ -208,7 +209,8 @@ fn our_cells(case: &Case, ours: &Answer) -> Vec<String> {
     cells
 }
 
-/// Storm's time and memory, and its time over ours.
+/// Storm's time and memory, and its time divided by ours. Storm's time is what `storm.py` measures,
+/// without Python's start-up, whereas ours is that of the whole process.
 fn storm_cells(storm: &Answer, our_seconds: f64) -> Vec<String> {
     if !storm.seconds.is_finite() {
         return vec!["over 20".into()];

@@ -16,7 +16,10 @@ use process::exit::{Exit, show_failure};
 
 pub use process::allocator::Allocator;
 
-/// Runs a command line, and returns its exit code. It takes over the process's signals, and may end it.
+/// Runs a command line, whose first word is the program's name, and returns its exit code.
+///
+/// This installs signal handlers for the whole process. It ends the process without returning after
+/// `--help` or a usage error, and if a limit or a repeated interrupt forces an exit.
 pub fn run(words: Vec<OsString>) -> u8 {
     let exit: Exit = match arguments::parse(words) {
         Ok(arguments) => session::run(&arguments),

@@ -11,11 +11,11 @@ use parasyn_report::files::OutputFile;
 pub struct Outcome {
     /// The answer, for standard output.
     pub printed: Printed,
-    /// They are written all together, or not at all.
+    /// The output files, which are written all together or not at all.
     pub files: Vec<OutputFile>,
-    /// Those of the command line itself. The library reports its own as it goes.
+    /// Warnings from this crate. Those of the library arrive separately, through its progress callback.
     pub warnings: Vec<String>,
-    /// Faults that leave the rest of the answer standing.
+    /// Errors, which are shown after `printed` and set the exit code. `files` are written despite them.
     pub failures: Vec<Failure>,
     /// Whether the answer is unknown, or a limit ended the search.
     pub is_undecided: bool,
@@ -48,7 +48,8 @@ impl Outcome {
         });
     }
 
-    /// A picture that could not be drawn is a failure, but the other files are still written.
+    /// Adds a picture to the files. If it could not be drawn, this adds the failure instead, and the other
+    /// files are still written.
     pub fn add_picture(&mut self, picture: Result<OutputFile, Failure>) {
         match picture {
             Ok(file) => self.files.push(file),
@@ -56,7 +57,8 @@ impl Outcome {
         }
     }
 
-    /// Does nothing without a `path`, and warns if there is one but no certificate.
+    /// Adds the certificate to the files, if the user asked for one by giving a `path`. Adds a warning
+    /// instead if the command produced none.
     pub fn add_certificate(&mut self, path: Option<&Path>, certificate: Option<&Certificate>) {
         let Some(path) = path else {
             return;

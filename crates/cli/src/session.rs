@@ -30,6 +30,8 @@ pub fn run(arguments: &Arguments) -> Exit {
     let shows_progress: bool = io::stderr().is_terminal() && !general.quiet && !is_logging;
     let progress_line: Option<ProgressLine> = shows_progress.then(ProgressLine::start);
 
+    // These three return at once, and watch in the background. They ask the library to stop through
+    // `cancellation`, or end the process if that is not enough.
     memory_limit::enforce(
         Arc::clone(&monitor),
         cancellation.clone(),
@@ -72,7 +74,8 @@ pub fn run(arguments: &Arguments) -> Exit {
     print(outcome)
 }
 
-/// How the library should run. The time limit is added for each call, since less of it is left by then.
+/// How the library should run. The time limit is missing here: [`Context`] adds the time that remains
+/// at the start of each call of the library.
 fn control(
     general: &General,
     cancellation: &Cancellation,
@@ -81,6 +84,7 @@ fn control(
 ) -> Control {
     // The library takes 0 threads to mean all cores.
     let threads: usize = general.threads.map_or(0, usize::from);
+    // With `flag`, the library's messages call a setting by its option, such as `--const`.
     Control::new()
         .threads(threads)
         .cancelled_by(cancellation)
@@ -93,7 +97,8 @@ fn control(
         })
 }
 
-/// With `--json`, a rejection and an undecided question are answers too. Bad input has none.
+/// The outcome of a command that failed as a whole. With `--json`, a rejected certificate and an
+/// undecided question still print a JSON answer. Otherwise standard output stays empty.
 fn outcome_of_failure(failure: Failure, general: &General) -> Outcome {
     let reason: String = failure.to_string();
     let printed: Printed = match failure.kind() {
@@ -152,7 +157,8 @@ fn print(mut outcome: Outcome) -> Exit {
             .push(Failure::input(format!("cannot write the answer: {error}")));
     }
 
-    // Among the codes of failures, the least is the most serious.
+    // With several failures the least code wins: a rejected certificate (1), then bad input (2), then an
+    // undecided question (3).
     let exits: Vec<Exit> = outcome.failures.iter().map(show_failure).collect();
     match exits.into_iter().min() {
         Some(exit) => exit,

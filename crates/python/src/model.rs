@@ -1,4 +1,7 @@
-//! A model, and each command from its request to the library's method.
+//! The native half of Python's `Model`, which passes each command on to the library's method for it.
+//!
+//! A *request* is the JSON in which the Python half sends a command and its keyword arguments. An
+//! *observer* is a Python callable that receives each report of progress as JSON.
 
 use std::path::PathBuf;
 
@@ -34,7 +37,8 @@ impl Model {
         Model::read(py, || parasyn::Model::parse(name, text))
     }
 
-    /// Runs the command of a request. `certificates` are those that it verifies, merges or exports.
+    /// Runs the command of a request. `certificates` are the input of `verify`, of a `partition` that
+    /// merges shards, or of the `export` of a solution. Other commands take none.
     fn call(
         &self,
         py: Python<'_>,
@@ -52,7 +56,8 @@ impl Model {
         })
     }
 
-    /// Builds the model for the question of a request, whose command is ignored.
+    /// Builds the state space once, for evaluation at many valuations. Only the request's question and
+    /// limits are used, and its command is ignored.
     fn evaluator(
         &self,
         py: Python<'_>,
@@ -72,7 +77,8 @@ impl Model {
 }
 
 impl Model {
-    /// Reads without the GIL.
+    /// Calls `read` with the GIL released. An error names settings by their options, such as `--const`, so
+    /// that its message is the same as on the command line.
     fn read(
         py: Python<'_>,
         read: impl FnOnce() -> Result<parasyn::Model, Error> + Send,
@@ -83,6 +89,7 @@ impl Model {
     }
 }
 
+/// Calls the library's method for the command of `request`.
 fn execute(
     model: &parasyn::Model,
     request: &Request<Command>,
@@ -99,6 +106,7 @@ fn execute(
             values_outcome(model.sample(&question, &arguments.options(), arguments.grid())?)?
         }
         Command::Synth(arguments) => {
+            // Python's `Model.synth` refuses more than one objective.
             match arguments.objectives.first() {
                 Some(Objective::Minimize(text)) => question = question.minimize(text),
                 Some(Objective::Maximize(text)) => question = question.maximize(text),
@@ -115,6 +123,7 @@ fn execute(
             Outcome::Front(model.pareto(&question, &arguments.options())?)
         }
         Command::Region {} => Outcome::Region(model.region(&question)?),
+        // With certificates, this merges the shards of a partition that was computed in several runs.
         Command::Partition(arguments) => Outcome::Partition(match certificates {
             [] => model.partition(&question, &arguments.options()?)?,
             shards => model.merge(shards, &arguments.options()?, control)?,
@@ -138,6 +147,7 @@ fn execute(
     })
 }
 
+/// Pairs the answer of `synth` or `repair` with what was asked, which its text report needs.
 fn synthesis_outcome(answer: Synthesis, aim: Aim, request: &Request<Command>) -> Outcome {
     let question = SynthesisQuestion {
         aim,
@@ -149,7 +159,8 @@ fn synthesis_outcome(answer: Synthesis, aim: Aim, request: &Request<Command>) ->
     }
 }
 
-/// A property that is wrong fails the whole call. One that stays undecided says so in its result.
+/// Fails if any property is invalid or unsupported, so that Python raises an exception. A property that
+/// merely stays undecided is no error here: its own result gives the reason.
 fn values_outcome(values: Values) -> Result<Outcome, Error> {
     let wrong_input: Option<&Error> = values
         .failures

@@ -1,4 +1,8 @@
 //! Output files: written all together or not at all, and never over an input.
+//!
+//! Each file is first *staged*, that is written in full under a temporary name, and then *installed* by
+//! renaming it. The exception is a *device*, by which this module means any destination that cannot be
+//! replaced by renaming: a device file, a pipe, or an open descriptor such as `/dev/stdout`.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -9,12 +13,13 @@ use tempfile::{Builder, TempPath};
 
 use crate::failure::Failure;
 
-/// Temporary files are hidden, and tell whose they are.
+/// The dot hides temporary files, and the name shows which program left them.
 const TEMPORARY_PREFIX: &str = ".parasyn-";
 
 /// As many symbolic links in a row as Linux follows.
 const MAX_LINKS: usize = 40;
 
+/// Held while files are staged and installed.
 static WRITING: Mutex<()> = Mutex::new(());
 
 /// A file that is yet to be written.
@@ -26,7 +31,8 @@ pub struct OutputFile {
     pub content: Vec<u8>,
 }
 
-/// Waits until no files are being written, and keeps it so. A process must hold this to end itself.
+/// Waits until no files are being written, and blocks further writing while the guard lives. A thread
+/// must take this before it ends the process, or some outputs could be installed and others not.
 pub fn lock_writing() -> MutexGuard<'static, ()> {
     WRITING.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -61,9 +67,11 @@ pub fn check_destinations<'a>(
     Ok(())
 }
 
-/// Writes each content to its path. After a failure no file is new, and every earlier file is as it was.
+/// Writes each content to its path. After a failure no file is new, and every earlier file is as it was,
+/// but devices may have been written to.
 pub fn write_all(outputs: &[OutputFile]) -> Result<(), Failure> {
-    // Devices come first: a write to one cannot be undone, and may block, which must not delay a forced exit.
+    // Devices are written before the lock is taken. A write to a pipe may block, and a forced exit would
+    // wait for the lock. Also, a failure here leaves all regular files untouched.
     let mut regular_files = Vec::<(&Path, &[u8])>::new();
     for OutputFile { path, content } in outputs {
         if is_device(path) {
@@ -85,8 +93,10 @@ fn cannot_write(path: &Path, reason: impl Display) -> Failure {
     Failure::input(format!("cannot write {}: {reason}", path.display()))
 }
 
+/// Appends `content` to a device.
 fn write_to_device(path: &Path, content: &[u8]) -> io::Result<()> {
-    // Opened anew, a stream that goes to a file would get a position of its own, and the two would overlap.
+    // The standard streams are written through their existing handles. If one is redirected to a file,
+    // opening its path again would give a second file offset, and later prints would overwrite `content`.
     if links(path).any(|link| link == Path::new("/dev/stdout")) {
         io::stdout().write_all(content)?;
         io::stdout().flush()
@@ -118,6 +128,8 @@ impl<'a> StagedFile<'a> {
     fn new(path: &'a Path, content: &[u8]) -> io::Result<StagedFile<'a>> {
         let destination: PathBuf = resolve(path)?;
         let mut builder = Builder::new();
+        // A temporary file is private by default. A new output gets the usual mode, 0o666 less the umask,
+        // and one that replaces a file gets that file's permissions.
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
         let mut file = builder
@@ -135,10 +147,12 @@ impl<'a> StagedFile<'a> {
         })
     }
 
+    /// Renames the file to its destination, which replaces any file there.
     fn install(self) -> io::Result<()> {
         Ok(self.temporary.persist(self.destination)?)
     }
 
+    /// Installs the file, and keeps a backup of the file that it replaces.
     fn install_reversibly(self) -> io::Result<InstalledFile> {
         let destination: PathBuf = self.destination.clone();
         let backup: Option<TempPath> = if destination.exists() {
@@ -155,7 +169,8 @@ impl<'a> StagedFile<'a> {
 }
 
 impl InstalledFile {
-    /// An error says what the user finds in place of the earlier state.
+    /// Restores the backup, or removes the file if it replaced none. An error tells the user what is left
+    /// on disk.
     fn undo(self) -> Result<(), String> {
         let name = self.destination.display();
         let Some(backup) = self.backup else {
@@ -163,13 +178,14 @@ impl InstalledFile {
                 .map_err(|_| format!("{name} could not be removed again"));
         };
         backup.persist(&self.destination).map_err(|mut failure| {
+            // The backup is now the only copy of the earlier file, so dropping it must not delete it.
             failure.path.disable_cleanup(true);
             format!("the earlier {name} is now {}", failure.path.display())
         })
     }
 }
 
-/// Gives every file its name. If one cannot take it, those before it are undone.
+/// Installs every file. If one fails, those installed before it are undone.
 fn install_all(mut staged: Vec<StagedFile<'_>>) -> Result<(), Failure> {
     // Nothing can fail after the last file, so it needs no backup.
     let Some(last) = staged.pop() else {
@@ -189,6 +205,7 @@ fn install_all(mut staged: Vec<StagedFile<'_>>) -> Result<(), Failure> {
         .map_err(|error| roll_back(installed, cannot_write(path, &error)))
 }
 
+/// Undoes the `installed` files, and returns `failure` with a note on any that could not be undone.
 fn roll_back(installed: Vec<InstalledFile>, failure: Failure) -> Failure {
     let leftovers: Vec<String> = installed
         .into_iter()

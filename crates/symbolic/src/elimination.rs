@@ -14,6 +14,9 @@
 //! into the arithmetic, and reduces long-run averages to such equations. The result holds at every
 //! valuation at which no transition vanishes.
 //!
+//! The model stores its probabilities and rewards, which are functions of the parameters, in a
+//! [`FunctionTable`]. The *weight* of such a function is its value in the arithmetic.
+//!
 //! A run ends up in a bottom strongly connected component (BSCC). By the renewal-reward theorem, its
 //! long-run average there is the BSCC's *gain*: for any state `a` of the BSCC,
 //!
@@ -39,7 +42,7 @@ use parasyn_solver::{EquationSystem, NodeMerging, Unsolved, chain_values};
 pub enum Failure {
     /// A probability or reward has a root or an absolute value, or divides by zero.
     NotRational,
-    /// The checker does not accept the values of the states.
+    /// [`Algebra::accepts`] found that the computed values do not solve their equations.
     Rejected,
     /// A limit on time, memory or size was reached, or the user interrupted.
     Stopped(Stop),
@@ -105,12 +108,12 @@ pub fn value_in<A: Algebra>(
 
 /// The computation of one closed form, which may take several systems of equations.
 struct Elimination<'a, A: Algebra> {
-    /// A copy of the model's functions, to which a long-run average adds some.
+    /// A copy of the model's functions. A long-run average adds durations, rewards and placeholders for gains.
     table: FunctionTable,
     /// The arithmetic.
     algebra: &'a A,
     /// The gain of each BSCC, once known. The table cannot hold values of the arithmetic, so gain
-    /// `i` stands in it as the parameter `u32::MAX - i`.
+    /// `i` stands in it as the parameter `u32::MAX - i`, far above the model's own parameters.
     gains: Vec<A::Value>,
     /// The limits on time and memory.
     budget: &'a Budget,
@@ -127,6 +130,8 @@ struct Summand<'a, V> {
 impl<A: Algebra> Elimination<'_, A> {
     /// The value of a long-run query in its first initial state.
     fn long_run_average(&mut self, query: &Query) -> Result<Option<A::Value>, Failure> {
+        // Every transition whose probability is not the constant 0 counts as present. In a Markov chain, the
+        // maximal end components are the BSCCs.
         let bsccs = EndComponents::new(&query.graph, &self.table.generically_positive());
         self.gains = self.gains_of(query, &bsccs)?;
         if let [only_gain] = self.gains.as_slice() {
@@ -155,15 +160,18 @@ impl<A: Algebra> Elimination<'_, A> {
             durations.push(self.table.divide(FunctionId::ONE, exit_rate));
         }
 
-        // For a share of time, a state's reward is a rate. Otherwise it is already that of a visit.
+        // The renewal-reward theorem needs the reward of one visit. `Average::Reward` gives just that.
+        // `Average::Share` has 1 in the states whose share of the time is wanted, to be earned per unit of time.
         let mut rewards = Vec::<FunctionId>::new();
         for (state, &duration) in durations.iter().enumerate() {
             rewards.push(match query.average() {
                 Some(Average::Share) => self.table.multiply(query.reward(state), duration),
-                _ => query.reward(state),
+                Some(Average::Reward) | None => query.reward(state),
             });
         }
 
+        // The anchor of a BSCC is the state `a` of the formula for its gain. The BSCCs are listed in the order
+        // of their first states, so the anchors are sorted.
         let anchors: Vec<u32> = bsccs.members.iter().map(|states| states[0]).collect();
         let cycle_rewards = self.initial_values(&reward_until_return(graph, &anchors, rewards))?;
         let cycle_durations =
@@ -175,6 +183,7 @@ impl<A: Algebra> Elimination<'_, A> {
                 (Some(reward), Some(duration)) if !duration.is_zero() => {
                     gains.push(reward.over(&duration))
                 }
+                // The quotient is undefined: a side is infinite, or the duration is zero in this arithmetic.
                 _ => return Err(Failure::NotRational),
             }
         }
@@ -185,16 +194,19 @@ impl<A: Algebra> Elimination<'_, A> {
     /// it is infinite.
     fn initial_values(&self, query: &Query) -> Result<Vec<Option<A::Value>>, Failure> {
         let qualitative = Qualitative::new(query, self.table.generically_positive());
-        let reduction = NodeMerging {
+        // A node is one unknown of the system, which several states may share. `reused` makes the solver
+        // merge equal equations and look for a good elimination order. The other two options concern
+        // schedulers, which a Markov chain does not need.
+        let merging = NodeMerging {
             collapse: false,
             reused: true,
             keep_decisions: false,
         };
-        let system = EquationSystem::new(query, &qualitative, query.graph.initial(), reduction);
+        let system = EquationSystem::new(query, &qualitative, query.graph.initial(), merging);
         let weights: Vec<A::Value> = self.weights(query, &qualitative)?;
 
-        // If the arithmetic has given up, that is the cause of whatever else went wrong.
         let solution = chain_values(&system, &weights, self.budget);
+        // If the arithmetic has given up, `solution` is meaningless, even where it is an error.
         if let Some(stop) = self.algebra.stop() {
             return Err(Failure::Stopped(stop));
         }
@@ -205,6 +217,7 @@ impl<A: Algebra> Elimination<'_, A> {
             Err(Unsolved::NotConverged) => return Err(Failure::NotRational),
         };
 
+        // A state has no node if its value is infinite, or if no initial state reaches it.
         let value_of = |state: usize| system.node_of(state).map(|node| node_values[node].clone());
         if !self
             .algebra
@@ -224,12 +237,14 @@ impl<A: Algebra> Elimination<'_, A> {
         let mut needed = Vec::<FunctionId>::new();
         for state in 0..query.graph.state_count() {
             if qualitative.is_maybe(state) {
+                // Rows are indexed by choice, and in a Markov chain a state and its choice have the same number.
                 needed.extend(query.graph.row(state).map(|(_, probability)| probability));
                 needed.push(query.reward(state));
             }
         }
 
-        // The selection includes the parts of each function, and lists them before it.
+        // `select` adds the subexpressions of the needed functions, and lists each before the functions that
+        // use it. So `translate` finds the weights of its operands filled in.
         let mut weights: Vec<A::Value> = vec![A::Value::zero(); self.table.count()];
         for &function in self.table.select(self.table.distinct(&needed)).ids() {
             weights[function.index()] = self.translate(self.table.node(function), &weights)?;
@@ -237,7 +252,7 @@ impl<A: Algebra> Elimination<'_, A> {
         Ok(weights)
     }
 
-    /// The value of one function, given the `weights` of its parts.
+    /// The value of one function, given the `weights` of its subexpressions.
     fn translate(&self, function: &Node, weights: &[A::Value]) -> Result<A::Value, Failure> {
         match function {
             Node::Constant(coefficient) => Ok(self.linear_combination(vec![Summand {
@@ -285,8 +300,8 @@ impl<A: Algebra> Elimination<'_, A> {
         }
     }
 
-    /// Adds the summands. Those with negative coefficients are subtracted last, so that a circuit has
-    /// no negative constants and reads like `1 - p - q`.
+    /// Adds the summands. Those with negative coefficients are subtracted last, by their magnitude.
+    /// So [`Algebra::constant`] gets no negative number, and a printed formula reads like `1 - p - q`.
     fn linear_combination(&self, mut summands: Vec<Summand<'_, A::Value>>) -> A::Value {
         summands.sort_by_key(|summand| *summand.coefficient < Rational::ZERO);
 

@@ -1,5 +1,8 @@
 //! Writes a circuit as a straight-line program: a list of assignments, and an expression for each output.
 //!
+//! A *circuit* is a list of *gates*: constants, parameters, and operations on two earlier gates. A *wire*
+//! is the index of a gate. A gate is *read* once for each operand or output that it is.
+//!
 //! A gate that is read more than once gets a variable, so the text grows linearly with the circuit.
 //! A gate that is read once is written into the expression that reads it, unless that gets too long.
 //! Brackets keep the circuit's order of operations, on which its numerical stability depends.
@@ -59,12 +62,14 @@ impl Program {
 
             let operation_count: u32 =
                 1 + operation_counts[left as usize] + operation_counts[right as usize];
+            // Such a gate gets no line. `Writer::write` expands it within the expression that reads it.
             if use_count == 1 && operation_count < MAX_OPERATIONS_PER_LINE {
                 operation_counts[wire] = operation_count;
                 continue;
             }
 
-            // The expression is written first, so that it can free a variable for its own result.
+            // The expression is written before the variable is chosen, so that the result can reuse the variable
+            // of an operand that is read here for the last time.
             let expression: Expression = writer.write(wire as Wire);
             lines.push((writer.assign_variable(wire as Wire), expression.text));
         }
@@ -143,7 +148,8 @@ impl Writer<'_> {
         (self.spelling.variable)(variable)
     }
 
-    /// Writes one reading of a gate. The limit on the operations in a line bounds the recursion.
+    /// The text for one reading of a gate: its variable if it has one, and else its expression. The last
+    /// reading of a variable frees it. [`MAX_OPERATIONS_PER_LINE`] bounds the depth of the recursion.
     fn write(&mut self, wire: Wire) -> Expression {
         if let Some(variable) = self.variables[wire as usize] {
             self.remaining_uses[wire as usize] -= 1;
@@ -156,7 +162,7 @@ impl Writer<'_> {
         match &self.circuit.gates[wire as usize] {
             Gate::Constant(value) => {
                 let text: String = (self.spelling.number)(Some(value));
-                // A fraction such as 1/3 binds like any other quotient.
+                // A fraction such as 1/3 binds like any other quotient. A circuit has no negative constants.
                 let precedence = if text.contains('/') {
                     Precedence::Product
                 } else {
@@ -190,7 +196,7 @@ impl Writer<'_> {
         // the brackets even in a + (b + c), which rounds differently from a + b + c.
         let tighter: Precedence = match precedence {
             Precedence::Sum => Precedence::Product,
-            _ => Precedence::Atom,
+            Precedence::Product | Precedence::Atom => Precedence::Atom,
         };
 
         let left: String = self.write(left).into_operand(precedence);
@@ -209,6 +215,7 @@ pub fn exact_number(value: Option<&Rational>) -> String {
         return "oo".into();
     };
     let text: String = format(value);
+    // `format` gives very large and very small decimals an exponent. `to_string` gives an integer or `a/b`.
     if text.contains('e') {
         value.to_string()
     } else {

@@ -73,7 +73,8 @@ pub enum ExprKind {
 }
 
 impl Expr {
-    /// The constants, formulas and variables that this mentions outside of property operators.
+    /// The constants, formulas and variables that this mentions, with repetitions and in no particular order.
+    /// It does not look into the constructs that occur only in properties, such as `P […]` or `filter`.
     pub fn names(&self) -> Vec<&str> {
         let mut names = Vec::<&str>::new();
         let mut stack: Vec<&Expr> = vec![self];
@@ -84,6 +85,7 @@ impl Expr {
                     stack.extend(operands)
                 }
                 ExprKind::ChainedPower(inner) => stack.push(inner),
+                // Literals, and the constructs of properties.
                 _ => {}
             }
         }
@@ -191,7 +193,7 @@ pub struct Constant {
     pub type_: Option<Type>,
     /// Its definition, if the declaration gives one.
     pub value: Option<Expr>,
-    /// The text between the name and the semicolon, which is replaced to give it another value.
+    /// The text between the name and the semicolon: ` = 0.5` in the example, and blank without a definition.
     pub tail: Span,
 }
 
@@ -282,7 +284,7 @@ pub struct Command {
     pub guard: Expr,
     /// Its probabilistic outcomes.
     pub branches: Vec<Branch>,
-    /// True if it is written with Storm's `<>` in place of `[]`.
+    /// True if it is written with Storm's `<>` in place of `[]`, which says that its branches have rates.
     pub is_markovian: bool,
     /// Where it was written.
     pub span: Span,
@@ -351,7 +353,7 @@ pub struct SystemBlock {
 pub enum System {
     /// One module.
     Module(Name),
-    /// The system block with this name.
+    /// The system block with this name, which is written in double quotes.
     Reference(Name),
     /// A first operand, with which the others are composed from left to right.
     Parallel(Box<System>, Vec<ParallelOperand>),
@@ -405,7 +407,8 @@ pub struct Property {
     pub formula: Expr,
 }
 
-/// An item of a list of constants or of a valuation, such as `N=16` on the command line.
+/// An item of a list of constants or of a valuation, such as `N=16` on the command line. It is no part of
+/// [`Definitions`], which come from files.
 #[derive(Clone, Debug)]
 pub struct Definition {
     /// The constant or parameter.

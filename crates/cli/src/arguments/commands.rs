@@ -1,4 +1,8 @@
-//! The options that belong to one command.
+//! The options that belong to one command. clap shows the doc comments of fields and variants in `--help`.
+//!
+//! A *valuation* gives each parameter a value, a *box* gives each an interval, and a *bound* is a
+//! property with a threshold, such as `P<=0.1 [F "error"]`. "The paper" is Cubuktepe et al.,
+//! "Sequential Convex Programming for the Efficient Verification of Parametric MDPs" (TACAS 2017).
 
 use std::path::PathBuf;
 
@@ -60,7 +64,7 @@ pub struct Synth {
     /// Proves that the optimum is global to this relative gap
     #[arg(long, value_name = "REL", value_parser = positive)]
     pub guarantee: Option<f64>,
-    /// Where the search starts first
+    /// A valuation to start from, before the search tries its own
     #[arg(long, value_name = "TEXT|FILE")]
     pub at: Vec<String>,
     /// How to search
@@ -81,7 +85,7 @@ pub struct Pareto {
     /// The most points to find
     #[arg(long, value_name = "N", default_value_t = ParetoOptions::default().points)]
     pub points: usize,
-    /// Where the search starts first
+    /// A valuation to start from, before the search tries its own
     #[arg(long, value_name = "TEXT|FILE")]
     pub at: Vec<String>,
     /// Writes the points as a table
@@ -127,10 +131,10 @@ pub struct Partition {
     /// Writes the boxes as a table
     #[arg(long, value_name = "FILE")]
     pub csv: Option<PathBuf>,
-    /// Does only slice I of N, counted from 1; save it with --certificate
+    /// Does only shard I of N, counted from 1; save it with --certificate
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub shard: Option<Shard>,
-    /// Joins the certificates of slices, which hold the question, and checks them again
+    /// Joins the certificates of shards and checks them again; the question is read from them
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["shard", "props", "prop", "constants", "param", "region", "region_bound", "find_scheduler"])]
     pub merge: Vec<PathBuf>,
 }

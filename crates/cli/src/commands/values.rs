@@ -9,7 +9,7 @@ use super::context::{Context, picture_at};
 use crate::arguments::{Check, Evaluation, Sample};
 use crate::outcome::Outcome;
 
-/// The values at one valuation, or at each point of a sweep over constants.
+/// The values at one valuation or, if constants are given as ranges, at each combination of their values.
 pub fn check(context: &mut Context<'_>, arguments: &Check) -> Result<Outcome, Failure> {
     let evaluation: &Evaluation = &arguments.evaluation;
     let model: Model = context.open_model(&evaluation.subject.model.model)?;
@@ -17,9 +17,9 @@ pub fn check(context: &mut Context<'_>, arguments: &Check) -> Result<Outcome, Fa
         .inputs
         .question_with_properties(&evaluation.subject)?;
     question = context.inputs.add_valuation(question, &evaluation.at)?;
-    let picture: Option<Picture> = check_outputs(context, evaluation)?;
+    let picture: Option<Picture> = validate_outputs(context, evaluation)?;
 
-    let mut options: CheckOptions = accuracy(evaluation);
+    let mut options: CheckOptions = check_options(evaluation);
     options.sensitivity = arguments.sensitivity;
     let values: Values = model.check_with(&context.with_limits(question), &options)?;
     Ok(outcome(context, &values, evaluation, picture))
@@ -34,25 +34,27 @@ pub fn sample(context: &mut Context<'_>, arguments: &Sample) -> Result<Outcome, 
         .question_with_properties(&evaluation.subject)?;
     question = context.inputs.add_region(question, &arguments.region)?;
     question = context.inputs.add_valuation(question, &evaluation.at)?;
-    let picture: Option<Picture> = check_outputs(context, evaluation)?;
+    let picture: Option<Picture> = validate_outputs(context, evaluation)?;
 
     let values: Values = model.sample(
         &context.with_limits(question),
-        &accuracy(evaluation),
+        &check_options(evaluation),
         arguments.grid as usize,
     )?;
     Ok(outcome(context, &values, evaluation, picture))
 }
 
-fn accuracy(arguments: &Evaluation) -> CheckOptions {
+/// The library's options for `--exact` and `--precision`.
+fn check_options(arguments: &Evaluation) -> CheckOptions {
     let mut options = CheckOptions::default();
     options.exact = arguments.exact;
     options.precision = arguments.precision;
     options
 }
 
-/// Checks where the table and the picture go, and returns the picture that is to be drawn.
-fn check_outputs(
+/// Fails early if `--csv` or `--plot` names a file that cannot be written. Returns the picture that
+/// `--plot` asks for, which is drawn once the values are known.
+fn validate_outputs(
     context: &Context<'_>,
     arguments: &Evaluation,
 ) -> Result<Option<Picture>, Failure> {
@@ -60,6 +62,8 @@ fn check_outputs(
     picture_at(arguments.plot.as_deref())
 }
 
+/// The report and the files for `values`. A property that could not be evaluated adds a failure, and
+/// the results of the others are still shown.
 fn outcome(
     context: &Context<'_>,
     values: &Values,

@@ -7,7 +7,8 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use super::exit::write_to_stderr;
 
-/// Starts the log if one is asked for, and tells whether it is. `verbosity` counts the `-v` options.
+/// Starts the log if `-v` or `RUST_LOG` asks for one, and returns true if it was started. `verbosity`
+/// counts the `-v` options.
 pub fn start(verbosity: u8) -> bool {
     let variable: String = std::env::var("RUST_LOG").unwrap_or_default();
     let filter: Targets = match filter(verbosity, &variable) {
@@ -28,7 +29,8 @@ pub fn start(verbosity: u8) -> bool {
         .is_ok()
 }
 
-/// Which lines to show. `-v` takes precedence over the variable. `None` if neither is given.
+/// Which lines to show, where `variable` is the value of `RUST_LOG`. `-v` takes precedence over it.
+/// Returns `None` if neither is given, and fails if `variable` is needed but malformed.
 fn filter(verbosity: u8, variable: &str) -> Result<Option<Targets>, String> {
     let level: LevelFilter = match verbosity {
         0 if variable.is_empty() => return Ok(None),

@@ -1,11 +1,12 @@
-//! Keeps what the library reports while it works: the time of each stage, the boxes and the warnings.
+//! Records what the library reports while it works: the time of each stage, the warnings, and the number
+//! of *boxes* (products of parameter intervals) that it has tried while splitting a region.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use parasyn::{Progress, Stage};
 
-/// The stages that `--stats` lists, with their names there.
+/// Every stage of the library, with the name under which `--stats` lists it.
 const STAGES: [(Stage, &str); 5] = [
     (Stage::Parse, "parse"),
     (Stage::Build, "build"),
@@ -14,19 +15,22 @@ const STAGES: [(Stage, &str); 5] = [
     (Stage::Verify, "verify"),
 ];
 
-/// The library's threads write to it, and the threads that watch the limits read it.
+/// The shared record of progress. The library's threads write to it, and the threads that enforce the
+/// limits on time and memory read it.
 #[derive(Default)]
 pub struct Monitor(Mutex<Record>);
 
 /// How long one stage has taken in all.
 pub struct StageTime {
+    /// The name under which `--stats` lists the stage.
     pub name: &'static str,
+    /// Wall-clock time.
     pub seconds: f64,
 }
 
 #[derive(Default)]
 struct Record {
-    /// In the order of [`STAGES`].
+    /// The time spent in each stage, in the order of [`STAGES`].
     totals: [Duration; STAGES.len()],
     running: Option<RunningStage>,
     has_searched: bool,
@@ -46,6 +50,7 @@ impl Monitor {
             Progress::Stage(stage) => self.enter(*stage),
             Progress::Warning(warning) => self.record().warnings.push(warning.clone()),
             Progress::Splitting { boxes, .. } => self.record().boxes = *boxes,
+            // The steps of a local search matter only to the progress line.
             _ => {}
         }
     }
@@ -65,7 +70,8 @@ impl Monitor {
         record.has_searched |= matches!(stage, Some(Stage::Search | Stage::Verify));
     }
 
-    /// Whether the model is being read or built.
+    /// Whether the model is being read or built. After the time limit, the process is then ended with less
+    /// delay, since there is no result to wait for.
     pub fn is_building(&self) -> bool {
         matches!(
             self.record().running,
@@ -76,12 +82,14 @@ impl Monitor {
         )
     }
 
-    /// Whether anything may have been found or proven yet.
+    /// Whether a search or a verification has ever begun. Before that there is no partial answer to save,
+    /// so exceeding the memory limit ends the process at once.
     pub fn has_searched(&self) -> bool {
         self.record().has_searched
     }
 
-    /// How many boxes the latest search over boxes has tried.
+    /// How many boxes the latest splitting of a region has tried. The memory limit reserves room for
+    /// reporting them.
     pub fn boxes(&self) -> usize {
         self.record().boxes
     }

@@ -1,11 +1,16 @@
-//! The boxes of a partition. Lengths are in pixels.
+//! Draws a partition of the parameter space into safe, unsafe and unknown boxes.
+//!
+//! A [`Slice`] is its cross-section along one or two parameters, with the others fixed. A [`Tile`] is one
+//! rectangle of that, whose `width` and `height` are intervals of parameter values. The margins and the
+//! legend are measured in pixels.
 
 use parasyn::{Slice, Tile, Verdict};
 use plotters::prelude::{BLACK, Color, DrawingBackend, RGBColor, Rectangle, Text, WHITE};
 
 use super::chart::{Area, Axis, DrawError, Drawing, Extent, FONT, PALETTE, WIDTH, chart};
 
-/// In the order of drawing. A tile without a verdict lies outside the region.
+/// In the order of drawing and of the legend. A tile without a verdict lies outside the region. Such
+/// tiles come last, since they must hide the parts of boxes that they overlap.
 const COLOURS: [(Option<Verdict>, RGBColor); 4] = [
     (Some(Verdict::Safe), PALETTE[0]),
     (Some(Verdict::Unsafe), PALETTE[1]),
@@ -13,8 +18,8 @@ const COLOURS: [(Option<Verdict>, RGBColor); 4] = [
     (None, WHITE),
 ];
 
-/// A decided box gets an outline if both its sides are longer than one part in this many of their
-/// axes. On a smaller box, the outline would hide the colour.
+/// A decided tile gets an outline if each side is longer than its axis divided by this. On a smaller
+/// tile, the outline would hide the colour.
 const PARTS_FOR_AN_OUTLINE: f64 = 100.0;
 const OUTLINE_OPACITY: f64 = 0.35;
 /// A slice with one axis is a strip, with this much space above and below it.
@@ -29,6 +34,8 @@ const LEGEND_FONT_SIZE: i32 = 19;
 const SQUARE_INDENT: i32 = 4;
 const SQUARE_SIZE: i32 = 20;
 const NAME_INDENT: i32 = 32;
+/// How far the text starts below the top of its square.
+const NAME_DROP: i32 = 2;
 
 impl Drawing for Slice {
     fn draw<B: DrawingBackend>(&self, canvas: &Area<B>) -> Result<(), DrawError> {
@@ -56,6 +63,7 @@ impl Drawing for Slice {
                     .map(|tile| Rectangle::new(corners(tile), colour.filled())),
             )?;
 
+            // A rectangle whose colour is not `filled` is drawn as an outline.
             if matches!(verdict, Some(Verdict::Safe | Verdict::Unsafe)) {
                 let large = tiles.iter().filter(|tile| {
                     is_long(tile.width, horizontal) && is_long(tile.height, vertical)
@@ -74,7 +82,8 @@ impl Drawing for Slice {
     }
 }
 
-/// The tiles of a slice with one axis reach from 0 to 1 on the other.
+/// The horizontal axis for the index 0, and the vertical one for 1. A slice along one parameter gets an
+/// unnamed vertical axis from 0 to 1, which is the `height` of all its tiles.
 fn axis(slice: &Slice, index: usize) -> Axis<'_> {
     match slice.axes.get(index) {
         Some((name, [least, greatest])) => Axis::named(
@@ -101,6 +110,7 @@ fn corners(tile: &Tile) -> [(f64, f64); 2] {
     [(left, bottom), (right, top)]
 }
 
+/// Whether a side of a tile is long enough for an outline.
 fn is_long([lower, upper]: [f64; 2], axis: Axis<'_>) -> bool {
     upper - lower > axis.extent.width() / PARTS_FOR_AN_OUTLINE
 }
@@ -120,7 +130,7 @@ fn legend_entry<B: DrawingBackend>(
     area.draw(&Rectangle::new(square, BLACK))?;
     area.draw(&Text::new(
         name,
-        (NAME_INDENT, top + 2),
+        (NAME_INDENT, top + NAME_DROP),
         (FONT, LEGEND_FONT_SIZE),
     ))?;
     Ok(())

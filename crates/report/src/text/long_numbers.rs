@@ -1,13 +1,18 @@
-//! Exact values that have too many digits to read. The JSON and the files have them whole.
+//! Shortens exact values that have too many digits to read. JSON and output files keep all digits.
 
 /// A value of up to this many characters is shown as it is.
 const MAX_PLAIN: usize = 30;
-/// A longer one that has no short exact form is cut only beyond this, since it can then no longer be copied.
+/// A value of up to this many characters never loses digits. The limit is generous, since a value with
+/// digits cut out can no longer be copied into another command.
 const MAX_UNCUT: usize = 80;
 /// The digits that are kept at each end of a run that is cut.
 const KEPT_DIGITS: usize = 12;
+/// A run of up to this many digits is kept whole, since the note `…(n digits)…` that would replace its
+/// middle is itself about [`KEPT_DIGITS`] characters long.
+const MAX_UNCUT_RUN: usize = 3 * KEPT_DIGITS;
 
-/// A decimal or `a/b`. One next to a short decimal becomes a sum that reads back as the same value, such as `1-1e-600`.
+/// Shortens `exact`, which is a decimal or `a/b`. A long decimal that is next to a short one becomes an
+/// exact sum, such as `1-1e-600` for `0.99…9`. Any other very long value loses its middle digits.
 pub fn abbreviated(exact: &str) -> String {
     if exact.len() <= MAX_PLAIN {
         return exact.into();
@@ -36,6 +41,7 @@ fn as_sum(decimal: &str) -> Option<String> {
     } else {
         fraction.strip_suffix("01")?.trim_end_matches('0')
     };
+    // This also refuses a decimal with an exponent, whose `e` is still in `short_fraction`.
     let truncated: u128 = format!("{whole}{short_fraction}").parse().ok()?;
     let digits: u128 = truncated.checked_add(u128::from(is_just_below))?;
 
@@ -45,6 +51,7 @@ fn as_sum(decimal: &str) -> Option<String> {
         short.insert(short.len() - places, '.');
     }
     let sign: &str = if is_negative { "-" } else { "" };
+    // For example, `0.4999` is `0.5-1e-4`, but `-0.4999` is `-0.5+1e-4`.
     let operator: char = if is_just_below == is_negative {
         '+'
     } else {
@@ -53,12 +60,14 @@ fn as_sum(decimal: &str) -> Option<String> {
     Some(format!("{sign}{short}{operator}1e-{}", fraction.len()))
 }
 
-/// Keeps the point and the exponent of a decimal, so that its size can still be told.
+/// Replaces the middle of each long run of digits by the number of digits left out. The point and the
+/// exponent stay, so that the magnitude can still be told.
 fn without_middle(decimal: &str) -> String {
     let mut text = String::new();
     for part in decimal.split_inclusive(|character: char| !character.is_ascii_digit()) {
+        // A part is a run of digits, followed by at most one other character.
         let digits: usize = part.bytes().filter(u8::is_ascii_digit).count();
-        if digits <= 3 * KEPT_DIGITS {
+        if digits <= MAX_UNCUT_RUN {
             text += part;
         } else {
             let first: &str = &part[..KEPT_DIGITS];

@@ -1,4 +1,8 @@
 //! The reports of `region`, `partition` and `monotonicity`.
+//!
+//! A *bound* is a property with a threshold, and a *box* is a product of parameter intervals. A box is
+//! *safe* if all its valuations meet all bounds, and *unsafe* if none does. A *share* is a fraction of the
+//! region's volume, from 0 to 1.
 
 use parasyn::{Monotonicity, Partition, RegionAnswer, Trend, Valuation, Verdict};
 
@@ -20,6 +24,7 @@ pub fn region(answer: &RegionAnswer) -> String {
     let meaning: String = match (answer.verdict, answer.undecided) {
         (Verdict::Safe, _) => format!("every valuation meets all bounds, as proven on {boxes}"),
         (Verdict::Unsafe, _) => format!("no valuation meets all bounds, as proven on {boxes}"),
+        // `undecided` is given exactly if the verdict is `Unknown`, so the last arm is for `Mixed`.
         (_, Some(share)) => format!("{} of the region is undecided", percent(share)),
         (_, None) => "some valuations meet all bounds and some do not".into(),
     };
@@ -47,7 +52,7 @@ pub fn partition(answer: &Partition) -> String {
         ("Unknown:", Verdict::Unknown, answer.unknown),
     ] {
         let count: usize = box_count(answer, verdict);
-        let share: String = share_of_boxes(share, count, answer.boxes.len());
+        let share: String = percent_of_boxes(share, count, answer.boxes.len());
         text += &format!("{title:9}{share:>8} in {}\n", counted_boxes(count));
     }
     text += &hint_if_no_box(answer, Verdict::Safe, answer.satisfying.as_ref());
@@ -87,8 +92,9 @@ fn box_count(answer: &Partition, verdict: Verdict) -> usize {
         .count()
 }
 
-/// The share of the volume that `count` of `total` boxes make up. It reads 0 only for no box, and 100 only for all.
-fn share_of_boxes(share: f64, count: usize, total: usize) -> String {
+/// Formats `share`, the volume of `count` out of `total` boxes, as a percentage. The counts only keep
+/// rounding from misleading: the text is `0.00%` only for no box, and `100.00%` only for all.
+fn percent_of_boxes(share: f64, count: usize, total: usize) -> String {
     let rounded = format!("{:.2}%", 100.0 * share);
     match rounded.as_str() {
         "0.00%" if count > 0 => "<0.01%".into(),
@@ -115,7 +121,8 @@ fn hint_if_no_box(answer: &Partition, verdict: Verdict, witness: Option<&Valuati
     }
 }
 
-/// Empty if the model is well defined all over the stated region.
+/// The line on the `share` of the user's region that the verdicts do not cover, because the model is ill
+/// defined there, as where a probability is negative. Empty if that share is 0.
 fn ill_defined_line(share: f64) -> String {
     if share > 0.0 {
         format!(
@@ -135,7 +142,7 @@ fn counted_boxes(count: usize) -> String {
     }
 }
 
-/// With three digits. It reads 100 only for the whole.
+/// A share as a percentage with three significant digits. A share below 1 is never rounded up to `100%`.
 fn percent(share: f64) -> String {
     let rounded: String = significant(100.0 * share, 3);
     if rounded == "100" && share < 1.0 {
@@ -151,11 +158,11 @@ mod tests {
 
     #[test]
     fn rounding_makes_neither_nothing_nor_everything() {
-        assert_eq!(share_of_boxes(0.0, 0, 9), "0.00%");
-        assert_eq!(share_of_boxes(1e-9, 1, 9), "<0.01%");
-        assert_eq!(share_of_boxes(0.25, 1, 9), "25.00%");
-        assert_eq!(share_of_boxes(1.0, 8, 9), ">99.99%");
-        assert_eq!(share_of_boxes(1.0, 9, 9), "100.00%");
+        assert_eq!(percent_of_boxes(0.0, 0, 9), "0.00%");
+        assert_eq!(percent_of_boxes(1e-9, 1, 9), "<0.01%");
+        assert_eq!(percent_of_boxes(0.25, 1, 9), "25.00%");
+        assert_eq!(percent_of_boxes(1.0, 8, 9), ">99.99%");
+        assert_eq!(percent_of_boxes(1.0, 9, 9), "100.00%");
         assert_eq!([percent(0.99999), percent(1.0)], ["99.9%", "100%"]);
     }
 }

@@ -1,5 +1,8 @@
 //! Adds the derivatives of a gate to its circuit, by reverse-mode automatic differentiation.
 //!
+//! A *circuit* is a list of *gates*: constants, parameters, and operations on two earlier gates. A *wire*
+//! is the index of a gate. `ZERO` and `ONE` are the wires of those constants.
+//!
 //! The *adjoint* `w̄` of a gate `w` is the derivative of the output by `w`. That of the output is 1.
 //! Going backwards, the chain rule passes each gate's adjoint on to its inputs:
 //!
@@ -30,11 +33,13 @@ impl Circuit {
         for wire in (0..=output).rev() {
             let adjoint: Wire = adjoints[wire as usize];
             match self.gates[wire as usize] {
+                // A circuit has at most one gate for each parameter, so there is nothing to add up.
                 Gate::Parameter(parameter) => gradient[parameter] = adjoint,
                 Gate::Apply(operation, inputs) if adjoint != ZERO => {
                     self.pass_adjoint_on(wire, operation, inputs, &mut adjoints);
                 }
-                _ => {}
+                // A constant has no inputs, and an adjoint of zero would add nothing to them.
+                Gate::Constant(_) | Gate::Infinite | Gate::Apply(..) => {}
             }
         }
 
@@ -42,7 +47,8 @@ impl Circuit {
         Ok(gradient)
     }
 
-    /// Applies the chain rule to the gate `wire`, which computes `operation` of `inputs`.
+    /// Applies the chain rule to the gate `wire`, which computes `operation` of `inputs`. This adds gates to
+    /// the circuit, and updates the `adjoints` of both inputs.
     fn pass_adjoint_on(
         &mut self,
         wire: Wire,

@@ -1,8 +1,12 @@
 //! Writes closed forms in C99.
 //!
-//! A routine `f` becomes a public function `f` and two private ones. `f_in_doubles` evaluates the
-//! circuit in doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
-//! `f_scaled`, which interprets a table of steps on numbers with an exponent of their own.
+//! A *routine* is one function to generate: the value or the gradient of an arithmetic circuit over the
+//! parameters. A routine `f` becomes a public function `f` and two private ones. `f_in_doubles` evaluates
+//! the circuit in doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
+//! `f_scaled`, which works on *scaled* numbers: a mantissa with a separate exponent. It interprets a table
+//! of *steps*, the instructions of a register machine whose registers are called *slots*.
+//!
+//! In the generated code, `x` holds the parameters and `t` the intermediate values.
 
 use parasyn_model::Rational;
 
@@ -17,6 +21,9 @@ const INTERPRETER: &str = include_str!("scaled.c");
 /// C's name for infinity.
 const INFINITY: &str = "INFINITY";
 
+/// The arguments with which `NAME_in_doubles` calls its helper functions.
+const PART_ARGUMENTS: &str = "x, t";
+
 /// A C file with a function for each routine, which takes the parameters in one array. The lines of
 /// `header` and the names of the `parameters` go into the opening comment.
 pub fn c(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> String {
@@ -24,13 +31,14 @@ pub fn c(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> 
     text += &format!("\n#include <math.h>\n\n{INTERPRETER}");
     // Compilers warn of a function that is not used.
     if routines.iter().any(Routine::can_use_doubles) {
-        text += &size_test();
+        text += &is_moderate_function();
     }
 
     for routine in routines {
         let name: &str = &routine.name;
         text += &scaled_function(name, &routine.steps());
         let mut calls = format!("    {name}_scaled(x, result);\n");
+        // If a constant of the routine is outside the range of doubles, only the scaled function is written.
         if routine.can_use_doubles() {
             text += &function_in_doubles(routine, parameters.len());
             calls = format!("    if (!{name}_in_doubles(x, result)) {{\n    {calls}    }}\n");
@@ -41,7 +49,7 @@ pub fn c(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> 
 }
 
 /// The function `is_moderate`, by which code in doubles tests its values.
-fn size_test() -> String {
+fn is_moderate_function() -> String {
     format!(
         "
 // Whether a number is far from overflow and underflow. Doubles are trusted only if all are.
@@ -71,14 +79,15 @@ fn public_function(routine: &Routine<'_>, calls: &str) -> String {
     )
 }
 
-/// The function `NAME_in_doubles`, after the parts that it calls. It returns whether its result can
-/// be trusted. The casts to `void` silence warnings about arguments that happen to be unused.
+/// The C function `NAME_in_doubles`, which returns whether its result can be trusted. A long routine is
+/// cut into helper functions, its *parts*, which are written first. The statements of both clear `ok` if
+/// a value is not moderate. The casts to `void` silence warnings about arguments that happen to be unused.
 fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
     let Statements {
         parts,
         body,
         variable_count,
-    } = Statements::new(routine, parameter_count, number, "x, t");
+    } = Statements::new(routine, parameter_count, number, PART_ARGUMENTS);
     let mut text = String::new();
     for part in parts {
         text += &format!(
@@ -116,7 +125,7 @@ static int {}_in_doubles(const double *x, double *result) {{
 }
 
 /// The function `NAME_scaled`, with the tables that it passes to the interpreter. C has no empty
-/// arrays, so each has one element more than is used.
+/// arrays, so the constants, the steps and the slots each get one unused element.
 fn scaled_function(name: &str, steps: &Steps) -> String {
     let mut constants = String::new();
     for constant in &steps.constants {

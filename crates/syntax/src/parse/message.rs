@@ -1,4 +1,4 @@
-//! Words pest's syntax errors for people who do not know the grammar.
+//! Rewrites the syntax errors of the parser generator pest for people who do not know the grammar.
 //!
 //! pest reports the furthest position that it reached, and the rules that it tried there. This module
 //! describes those rules in plain words, and adds advice for common slips.
@@ -16,7 +16,8 @@ pub(super) const DECIMAL_COMMA: &str =
 /// A message quotes about this many bytes of an unexpected word at most, so that it fits a line.
 const MAX_QUOTED_LENGTH: usize = 40;
 
-/// True for the rules of punctuation and keywords, whose matches carry no information.
+/// True for the rules of punctuation and keywords, whose matches are skipped when the syntax tree is built.
+/// `=?` is not skipped, since it tells a query from an operator with a threshold.
 pub(super) fn is_punctuation(rule: Rule) -> bool {
     describe_token(rule).is_some() && rule != Rule::query
 }
@@ -26,7 +27,8 @@ pub(super) fn explain(span: &Span, error: &pest::error::Error<Rule>) -> Error {
     let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
     let site = ErrorSite::new(span.text(), offset);
 
-    // pest's only other kind of error means that it ran into one of its own limits.
+    // `positives` are the rules that pest expected at the position. Its only other kind of error means
+    // that it ran into one of its own limits.
     let ErrorVariant::ParsingError { positives, .. } = &error.variant else {
         return Error::at(
             &span.source().span_of(site.found),
@@ -79,8 +81,9 @@ impl<'a> ErrorSite<'a> {
         format!("`{}`", escaped.replace("\\\"", "\"").replace("\\'", "'"))
     }
 
-    /// The slice of the text to underline. What is missing at the end of a line is shown there, and not
-    /// at the next line's first word.
+    /// The slice of the text to underline, which is normally `found`. If the text ends too early, or a `;`
+    /// is expected at the first word of a line, it is the empty slice just after the last code before the
+    /// position, since that is where something is missing.
     fn place(&self, expected: &[&str]) -> &'a str {
         let line_so_far: &str = self.before.rsplit('\n').next().unwrap_or_default();
         let lacks_semicolon: bool = line_so_far.trim().is_empty() && expected.contains(&"`;`");
@@ -108,6 +111,7 @@ impl<'a> ErrorSite<'a> {
         }
         match self.found {
             "|" if self.after.starts_with("||") => Some("\"or\" is a single `|`"),
+            // A single quote that opens a word, as in `F 'goal'`, and is not the prime of `x'`.
             "'" if self.before.ends_with([' ', '[', '{']) => {
                 Some("labels and reward names go in double quotes")
             }
@@ -164,7 +168,7 @@ fn is_word_character_or_space(character: char) -> bool {
 /// The descriptions of the rules that pest tried, sorted and without repetitions.
 fn expectations(rules: &[Rule]) -> Vec<&'static str> {
     let mut expected: Vec<&str> = rules.iter().filter_map(|&rule| describe(rule)).collect();
-    // A name is an expression too.
+    // Names are expressions, so "an expression" already includes them.
     if expected.contains(&"an expression") {
         expected.retain(|&other| other != "a name" && other != "a quoted name");
     }
@@ -227,6 +231,8 @@ fn describe(rule: Rule) -> Option<&'static str> {
 }
 
 /// How a message describes a rule for punctuation or a keyword; `None` for any other rule.
+///
+/// This list also defines [`is_punctuation`]. That is why it has `filter_word`, which [`describe`] never shows.
 fn describe_token(rule: Rule) -> Option<&'static str> {
     Some(match rule {
         Rule::EOI => "the end",

@@ -1,7 +1,10 @@
 //! Builds the tree of a `system … endsystem` block, which composes modules by process algebra.
 //!
 //! From the loosest to the tightest, the operators are `||` and `|||`, then `|[a,b]|`, and then hiding
-//! `/{a}` and renaming `{a<-b}`. The grammar has a rule for each of the three levels.
+//! `/{a}` and renaming `{a<-b}`. The grammar's rules for the three levels are `parallel`, `restricted` and
+//! `relabelled`.
+//!
+//! A [`Pair`] is a node of pest's parse tree. [`Parts`] is a cursor over its children that skips punctuation.
 
 use parasyn_grammar::Rule;
 
@@ -26,11 +29,13 @@ impl Reader<'_> {
             Rule::quoted => Ok(System::Reference(self.name(pair))),
             Rule::parallel => self.parallel(&mut Parts::of(pair), 0),
             Rule::restricted => self.restricted_parallel(Parts::of(pair)),
+            // The only other rule that the grammar allows here is `relabelled`.
             _ => self.relabelled(Parts::of(pair)),
         }
     }
 
-    /// Builds a chain of `||` and `|||`, in which the operator has changed `depth` times before.
+    /// Builds the rest of a chain of `||` and `|||`. `depth` is 0 at the start of the chain, and counts how
+    /// often the operator has changed since, as each change nests the tree one level deeper.
     ///
     /// Where the two alternate, all that follows is one operand, as in PRISM's parser. So
     /// `a || b ||| c` is `a || (b ||| c)`.
@@ -52,6 +57,7 @@ impl Reader<'_> {
             };
             let shared: Shared = match symbol.as_str() {
                 "||" => Shared::Common,
+                // `|||` interleaves, so it synchronises on no action.
                 _ => Shared::Listed(Vec::new()),
             };
             others.push(ParallelOperand { shared, system });

@@ -4,6 +4,9 @@
 //! has neither, a double of the model becomes a parameter. Any other constant stays undefined, which
 //! is an error only where its value is needed.
 //!
+//! A constant is *open* if it has no definition, or if the user has *opened* it (`--param`), which sets
+//! its definition aside.
+//!
 //! Definitions may refer to one another in any order, so they are resolved in topological order.
 
 use std::sync::Arc;
@@ -41,7 +44,8 @@ pub(super) enum Origin<'a> {
 }
 
 impl Origin<'_> {
-    /// True if a constant without a type is used in a way that suggests a double.
+    /// True if a constant without a type occurs in a probability, rate or reward, but neither in a guard nor
+    /// where an int is needed.
     fn may_be_double(self, name: &Name) -> bool {
         matches!(self, Origin::Model(untyped) if untyped.doubles.contains(name.text.as_str()))
     }
@@ -171,11 +175,12 @@ impl Scope {
         origin: Origin<'_>,
     ) -> Result<()> {
         let name: &Name = &constant.name;
-        let value_suits_double: bool =
+        // A constant without a type stays an int, as in PRISM, if the user gives it an int.
+        let is_unset_or_double: bool =
             given.is_none_or(|(_, value)| value.type_of() == Type::Double);
         let type_: Type = match constant.type_ {
             Some(declared) => declared,
-            None if value_suits_double && origin.may_be_double(name) => self.assume_double(name),
+            None if is_unset_or_double && origin.may_be_double(name) => self.assume_double(name),
             None => Type::Int,
         };
 
@@ -205,7 +210,8 @@ impl Scope {
             return Ok(self.assume_double(name));
         }
 
-        // `const c = 1/2;` may be meant as a half or as 0, and no use of it says which.
+        // An *int quotient* is a double only because it divides ints. PRISM reads `1/2` as a half, and Storm
+        // as the int 0. So `const c = 1/2;` is refused, unless a use of `c` shows that an int is meant.
         let is_fraction: bool =
             matches!(value.as_constant(), Some(Value::Real(number)) if !number.is_int());
         if is_fraction && value.is_int_quotient() && !origin.is_used_as_int(name) {
@@ -237,9 +243,11 @@ impl Scope {
         }
 
         if value.type_of() == type_ {
-            // After `const double h = 1/2;`, the name `h` is a true double, and is never rounded.
+            // After `const double h = 1/2;`, the name `h` is a true double. Unlike the quotient `1/2` itself, it
+            // is not accepted and rounded where an int is needed.
             return Ok(value.with_int_quotient(false));
         }
+        // After `coerce`, the types differ only if an int defines a constant of type double.
         Term::apply(
             Op::ToDouble,
             vec![value],
@@ -335,19 +343,20 @@ fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
 
 /// The error for a graph of dependencies that has a cycle. It names one strongly connected component.
 fn cyclic_definition(graph: &DiGraph<(), ()>, definitions: &[Pending<'_>]) -> Error {
-    // Kosaraju's algorithm is used since petgraph's version of Tarjan's recurses.
-    let mut cycle: Vec<NodeIndex> = kosaraju_scc(graph)
+    // petgraph's version of Tarjan's algorithm recurses, and could overflow the stack on a long chain of
+    // definitions. Its Kosaraju does not. The caller has found a cycle, so the fallback is never used.
+    let mut members: Vec<NodeIndex> = kosaraju_scc(graph)
         .into_iter()
         .find(|component| component.len() > 1 || graph.contains_edge(component[0], component[0]))
         .unwrap_or(vec![NodeIndex::new(0)]);
-    cycle.sort_unstable();
+    members.sort_unstable();
 
-    let names: Vec<&str> = cycle
+    let names: Vec<&str> = members
         .iter()
         .take(MAX_NAMES_OF_CYCLE)
         .map(|node| definitions[node.index()].name.text.as_str())
         .collect();
-    let first: &Name = definitions[cycle[0].index()].name;
+    let first: &Name = definitions[members[0].index()].name;
     Error::at(
         &first.span,
         format!("cyclic definition among: {}", names.join(", ")),

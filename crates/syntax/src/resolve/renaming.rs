@@ -1,7 +1,8 @@
 //! Traces a renamed module back to the module whose text it copies.
 //!
 //! In `module b = a [x=y] endmodule`, the module `a` may itself be a renamed one. The renamings along
-//! such a chain are composed into one map, under which the written module is then resolved.
+//! such a chain are composed into one map. The chain ends at a *written* module, one that spells out its
+//! variables and commands. Its text is then resolved with the names that the map gives.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -11,7 +12,7 @@ use crate::{Error, Result, did_you_mean};
 /// For each name of a written module that is replaced, the name that replaces it.
 pub(super) type NameMap = FxHashMap<String, Name>;
 
-/// A module as the text of a written one, with the renaming under which that is read.
+/// Any module, given as the text of a written module and the replacements to apply to that text.
 pub(super) struct ModuleInstance<'a> {
     /// The variables, with their names before renaming.
     pub variables: &'a [Variable],
@@ -35,6 +36,8 @@ impl<'a> ModuleInstance<'a> {
                         renamings.iter().map(|renaming| &renaming.old),
                         "the renaming of",
                     )?;
+                    // The chain is walked from the copy towards the written module, but renamings apply in the
+                    // opposite order. So those of `current` come before the ones collected so far.
                     renaming = Some(compose(renamings, &renaming.unwrap_or_default()));
                     current = &model.modules[module_position(model, base)?];
                 }

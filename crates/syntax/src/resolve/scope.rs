@@ -1,7 +1,8 @@
 //! The table of what each name in a model and its property files means.
 //!
 //! There are two namespaces. Plain names stand for variables, constants and formulas. Names in double
-//! quotes stand for labels and named properties. `definitions` fills a scope, and `resolver` reads it.
+//! quotes stand for labels and named properties. The module `definitions` fills a scope, and the
+//! module `resolver` reads it to turn an [`Expr`], as it was written, into a typed [`Term`].
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -11,7 +12,7 @@ use crate::ast::{Expr, Name};
 use crate::program::Kind;
 use crate::{Error, Result, Rounding, Span, Term, TermKind, Type};
 
-/// The labels that every model has. The builder marks their states.
+/// The labels that every model has. They have no condition: their states are marked when the model is built.
 pub(super) const BUILT_IN_LABELS: [&str; 2] = ["init", "deadlock"];
 
 /// The meaning of a plain name.
@@ -49,9 +50,9 @@ pub struct Scope {
     pub(super) quoted: IndexMap<String, Quoted>,
     /// The name of each reward structure; empty for one without a name.
     pub(super) reward_names: Vec<String>,
-    /// The name of each parameter.
+    /// The name of each parameter, at the index that `TermKind::Parameter` holds.
     pub(super) parameters: Vec<String>,
-    /// Records whether folding has approximated an irrational value.
+    /// Records whether evaluating a constant expression, such as `pow(2, 0.5)`, has approximated its value.
     pub(super) rounding: Rounding,
     /// The warnings so far, without repetitions. Clones of a scope share them.
     warnings: Arc<Mutex<IndexSet<String>>>,
@@ -77,6 +78,7 @@ impl Scope {
             let term = Term::new(TermKind::Parameter(index), Type::Double, span)?;
             scope.symbols.insert(name.clone(), Symbol::Term(term));
         }
+        // Like `init` and `deadlock`, these labels are given as sets of states and have no condition.
         for label in labels {
             let term = Term::new(TermKind::BuiltInLabel(label.clone()), Type::Bool, span)?;
             scope.quoted.insert(label.clone(), Quoted::Label(term));

@@ -64,12 +64,13 @@ struct Roles<'a> {
     weights: Vec<&'a Expr>,
     /// Guards and the condition on initial states, in which parameters may not occur.
     conditions: Vec<&'a Expr>,
-    /// Ranges, initial and assigned values, and the definitions of int constants.
+    /// Ranges, initial and assigned values, and the definitions of int constants. Each counts as a whole as
+    /// a place that needs an int, even if it belongs to a bool or rounds its operand, as `floor(c)` does.
     whole_numbers: Vec<&'a Expr>,
 }
 
 impl<'a> Roles<'a> {
-    /// Sorts the expressions of a model. Renamed modules have none of their own.
+    /// Sorts the expressions of a model. Renamed modules have none of their own, and labels do not count.
     fn of(model: &'a Model) -> Roles<'a> {
         let mut roles = Roles::default();
         roles.conditions.extend(&model.initial);
@@ -124,7 +125,7 @@ impl<'a> Roles<'a> {
     }
 }
 
-/// The graph in which each name leads to the names that a use of it brings in.
+/// A graph on names, with an edge from `a` to `b` if a use of `a` is also a use of `b`.
 #[derive(Default)]
 struct References<'a> {
     /// For each name, those in its definition and those to which it is renamed.
@@ -138,6 +139,8 @@ impl<'a> References<'a> {
         for module in &model.modules {
             if let ModuleBody::Renamed { renamings, .. } = &module.body {
                 for renaming in renamings {
+                    // The copy uses `new` wherever its base uses `old`. Which module a use of `old` is in is
+                    // ignored, so `new` may be taken to reach more than it does.
                     references.add(&renaming.old.text, vec![&renaming.new.text]);
                 }
             }

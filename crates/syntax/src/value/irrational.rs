@@ -13,7 +13,8 @@ use dashu_ratio::RBig;
 /// that of a rounded operand. So at most two decimal digits are lost.
 pub const MAX_AMPLIFICATION: f64 = 100.0;
 
-/// True if the logarithm of a positive number can be taken of its nearest double.
+/// True if rounding a positive number to a double changes its logarithm by little enough, as
+/// [`MAX_AMPLIFICATION`] defines it. That holds for a normal double that is far from 1, or needs no rounding.
 pub fn suits_doubles(value: &RBig) -> bool {
     // Near 1, the logarithm amplifies a relative error by about 1 / |value - 1|.
     let double: f64 = value.to_f64().value();
@@ -26,10 +27,12 @@ pub fn logarithm(value: &RBig) -> RBig {
     let offset: RBig = value - RBig::ONE;
     let rounded_offset: f64 = offset.to_f64().value();
 
-    // For |d| < ε, |ln(1 + d) - d| <= d² < ε·|d|, so the offset itself is precise enough.
+    // For an offset d with |d| < ε, |ln(1 + d) - d| <= d² < ε·|d|, so d itself is precise enough.
     if rounded_offset.abs() < f64::EPSILON {
         return offset;
     }
+    // Near 1, the terms of `ln m + e · ln 2` could cancel. From a distance of 0.5 on, their sum is at least
+    // ln 1.5 in magnitude, so that little is lost.
     if rounded_offset.abs() < 0.5 {
         return exactly(rounded_offset.ln_1p());
     }
@@ -42,13 +45,15 @@ pub fn logarithm(value: &RBig) -> RBig {
 pub fn power(base: &RBig, exponent: &RBig, max_bits: usize) -> Option<RBig> {
     let scaled = BinaryForm::of(base);
     let binary_logarithm: RBig = if scaled.exponent.abs() > 1 {
-        // The whole part stays exact, so that a huge one costs no digits.
+        // log₂ base = e + log₂ m, where |log₂ m| <= 1 < |e|. The sum is formed in rationals, so that a huge `e`
+        // costs no digits of `log₂ m`.
         exponent * (RBig::from(scaled.exponent) + exactly(scaled.mantissa.log2()))
     } else {
-        // Near 1, the two parts of that sum could cancel.
+        // The base may be near 1, where `e` and `log₂ m` would cancel.
         exponent * logarithm(base) * exactly(LOG2_E)
     };
 
+    // 2^(whole + fraction) = 2^fraction · 2^whole, of which only the first factor, in [1, 2], is rounded.
     let whole = isize::try_from(binary_logarithm.floor()).ok()?;
     if whole.unsigned_abs() > max_bits {
         return None;

@@ -70,7 +70,7 @@ pub enum Op {
 
 impl Value {
     /// Applies an operation to operands of the right number and types. If the result is irrational,
-    /// it is approximated and `rounding` records that.
+    /// it is approximated. `rounding` is no rounding mode, but a shared flag that this then sets.
     pub fn compute(op: Op, operands: &[Value], rounding: &Rounding) -> Result<Value, Fault> {
         let first: &Value = &operands[0];
         match op {
@@ -99,6 +99,7 @@ impl Value {
                 Ok(left.extreme(right, Ordering::Greater))
             }),
             Op::Abs => {
+                // `sign_or_special` is -1, 0 or 1 for a finite number, and an infinity or NaN itself.
                 let sign: i32 = if first.sign_or_special() < 0.0 { -1 } else { 1 };
                 first.times(&Value::Int(sign))
             }
@@ -125,7 +126,7 @@ fn chosen_case(operands: &[Value]) -> &Value {
     &operands[operands.len() - 1]
 }
 
-/// True if the two operands can be compared, and their order passes the test.
+/// True if the order of the two operands passes the test. False if either is NaN.
 fn are_ordered(operands: &[Value], is_wanted: fn(Ordering) -> bool) -> bool {
     operands[0].compare(&operands[1]).is_some_and(is_wanted)
 }
@@ -142,7 +143,8 @@ fn reduce(
     Ok(result)
 }
 
-/// The remainder of two ints, which is never negative.
+/// The remainder of two ints, which is never negative. The fault for a divisor of 0 is also given for
+/// `mod(i32::MIN, -1)`, whose quotient overflows. The builder's compiled `mod` fails in the same two cases.
 fn modulo(dividend: &Value, divisor: &Value) -> Result<Value, Fault> {
     if let (Value::Int(dividend), Value::Int(divisor)) = (dividend, divisor)
         && let Some(remainder) = dividend.checked_rem_euclid(*divisor)
