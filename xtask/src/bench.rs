@@ -8,12 +8,15 @@ use serde_json::Value;
 
 use crate::Result;
 use crate::answer::{Answer, format_seconds};
-use crate::runner::{Runner, median_of_three, run_timed};
+use crate::runner::{Runner, TimedOutput, median_of_three, run_timed};
 use crate::table::Table;
 
 /// The column "Bytes a transition" is filled only for models with more states than this. In a smaller
 /// model, most of the memory is the program's own.
 const LARGE_MODEL_STATES: f64 = 1e5;
+
+/// `storm.py` ends itself by an alarm after this many seconds. The script has the same number.
+const STORM_TIME_LIMIT: f64 = 20.0;
 
 /// One row of the table. The texts are those of the command line, and empty for an option that is not given.
 struct Case {
@@ -126,10 +129,9 @@ impl Case {
     fn run_storm(&self, python: &Path) -> Result<Answer> {
         let mut command = Command::new(python);
         command.args(["-c", include_str!("storm.py")]);
-        let output: Output = run_timed(&mut command, &self.words())?.output;
+        let TimedOutput { output, seconds } = run_timed(&mut command, &self.words())?;
 
-        let was_ended_by_signal: bool = output.status.code().is_none();
-        if was_ended_by_signal {
+        if has_timed_out(output.status.code(), seconds) {
             return Ok(Answer {
                 json: Value::Null,
                 seconds: f64::INFINITY,
@@ -181,6 +183,12 @@ pub fn run(runner: &Runner, python: &Path, with_huge: bool) -> Result<()> {
     table.save(&runner.folder)
 }
 
+/// Whether the alarm ended a run of `storm.py` that took `seconds`. A process that a signal ends has no
+/// exit code. If that happens before the limit, it has crashed or was killed.
+fn has_timed_out(exit_code: Option<i32>, seconds: f64) -> bool {
+    exit_code.is_none() && seconds >= STORM_TIME_LIMIT
+}
+
 fn has_stormpy(python: &Path) -> bool {
     let import: std::io::Result<Output> =
         Command::new(python).args(["-c", "import stormpy"]).output();
@@ -213,11 +221,23 @@ fn our_cells(case: &Case, ours: &Answer) -> Vec<String> {
 /// without Python's start-up, whereas ours is that of the whole process.
 fn storm_cells(storm: &Answer, our_seconds: f64) -> Vec<String> {
     if !storm.seconds.is_finite() {
-        return vec!["over 20".into()];
+        return vec![format!("over {STORM_TIME_LIMIT}")];
     }
     vec![
         format_seconds(storm.seconds),
         storm.megabytes(),
         format!("{:.1}", storm.seconds / our_seconds),
     ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_crash_of_storm_is_no_time_out() {
+        assert!(has_timed_out(None, 20.3));
+        assert!(!has_timed_out(None, 0.5));
+        assert!(!has_timed_out(Some(0), 20.3));
+    }
 }
