@@ -17,7 +17,7 @@ pub(super) const DECIMAL_COMMA: &str =
 const MAX_QUOTED_LENGTH: usize = 40;
 
 /// True for the rules of punctuation and keywords, whose matches are skipped when the syntax tree is built.
-/// `=?` is not skipped, since it tells a query from an operator with a threshold.
+/// `=?` is not among them: `Reader::bound_or_query` consumes it, in the place of a comparison.
 pub(super) fn is_punctuation(rule: Rule) -> bool {
     describe_token(rule).is_some() && rule != Rule::query
 }
