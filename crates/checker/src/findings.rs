@@ -241,8 +241,7 @@ fn check_boxes(
 
     let mut rewritten: Option<Problem> = None;
     if !evidence.rewrites.is_empty() {
-        let result: Option<Problem> = problem.rewritten(&evidence.rewrites, budget)?;
-        rewritten = Some(result.ok_or(Rejection::NotRewritable)?);
+        rewritten = Some(problem.rewritten(&evidence.rewrites, budget)?);
     }
     let problem: &Problem = rewritten.as_ref().unwrap_or(problem);
 

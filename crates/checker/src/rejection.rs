@@ -1,6 +1,8 @@
 //! Why a proof is not accepted.
 
 use parasyn_model::Stop;
+use parasyn_problem::proof::PartitionError;
+use parasyn_problem::reduction::rewriting::RewritingFailure;
 
 /// The step at which a proof fails.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -69,5 +71,22 @@ impl Rejection {
         let reason: &str =
             "a value overflows the range of doubles, which ends near 1e308; scale the rewards down";
         Rejection::Stopped(Stop::TooLarge(reason.into()))
+    }
+}
+
+impl From<PartitionError> for Rejection {
+    fn from(error: PartitionError) -> Rejection {
+        tracing::debug!(%error, "the cells are no partition");
+        Rejection::Malformed("the boxes do not cover the region exactly")
+    }
+}
+
+impl From<RewritingFailure> for Rejection {
+    fn from(failure: RewritingFailure) -> Rejection {
+        if let RewritingFailure::Stopped(stop) = failure {
+            return stop.into();
+        }
+        tracing::debug!(%failure, "the rewritings do not apply");
+        Rejection::NotRewritable
     }
 }

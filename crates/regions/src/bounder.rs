@@ -259,7 +259,7 @@ impl<'a> Bounder<'a> {
             };
             let by_bound: Vec<bool> = self.shown_by_bound(prepared, claim, &bound, ranges);
             if suffice_together(starts, &by_graph, &by_bound) {
-                log_proof(specification, claim, method_name(&bound.proof));
+                log_proof(specification, claim, method.name());
                 return Some(bound.proof);
             }
 
@@ -401,15 +401,6 @@ fn round_for_tie(claim: Claim<'_>, bound: &BoxBound) -> Option<FeedbackValues<f6
         states: feedback.states.clone(),
         values: rounded.collect(),
     })
-}
-
-/// The name in logs of the box method that gives this kind of proof.
-fn method_name(proof: &BoxProof) -> &'static str {
-    match proof {
-        BoxProof::Lifting(_) => "lifting",
-        BoxProof::Sloped(_) => "values at the corners",
-        BoxProof::Polynomial(_) => "Taylor model",
-    }
 }
 
 /// Logs which method showed a claim about a specification's value.

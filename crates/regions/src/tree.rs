@@ -455,7 +455,7 @@ mod tests {
     use parasyn_fixtures::{RETRY, exact, problem};
     use parasyn_model::Budget;
     use parasyn_problem::Problem;
-    use parasyn_problem::proof::leaves;
+    use parasyn_problem::proof::{Leaf, leaves};
     use parasyn_solver::Wanted;
 
     use super::*;
@@ -482,7 +482,7 @@ mod tests {
         let problem = problem(RETRY, "R<=2.5 [F s>0]", "0.1<=p<=0.8");
         let (cells, is_uniform) = partition(&problem, WHOLE);
         assert!(!is_uniform);
-        for (ranges, cell) in leaves(&cells, &problem.domain).unwrap() {
+        for Leaf { ranges, cell } in leaves(&cells, &problem.domain).unwrap() {
             match cell {
                 Cell::Safe { .. } => assert!(ranges[0].lower >= exact("0.4")),
                 Cell::Unsafe(_) => assert!(ranges[0].upper < exact("0.4")),

@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use parasyn_model::{Budget, Rational};
 use parasyn_problem::Scheduler;
 
+use crate::trust_region::StopReason;
+
 /// A solution that a search proposes. Nothing about it is proven.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Candidate {
@@ -73,19 +75,33 @@ pub struct SearchOutcome {
     pub is_accepted: bool,
     /// If no candidate was accepted, the point that came closest to meeting the bounds.
     pub closest: Option<Candidate>,
-    /// True if the descent to the accepted candidate converged. False if it ran out of steps or time,
-    /// or a solver kept failing.
-    pub has_converged: bool,
+    /// Why the search for a better candidate ended. `None` if there is no such reason, as when the
+    /// accepted candidate is a substitute for the result of a descent.
+    pub stop_reason: Option<StopReason>,
 }
 
 impl SearchOutcome {
-    /// The outcome of a search whose last candidate was accepted.
-    pub fn accepted(has_converged: bool) -> SearchOutcome {
+    /// The outcome of a search that ended for this reason, and whose result was accepted.
+    pub fn accepted(stop_reason: StopReason) -> SearchOutcome {
         SearchOutcome {
             is_accepted: true,
             closest: None,
-            has_converged,
+            stop_reason: Some(stop_reason),
         }
+    }
+
+    /// The outcome of a search that had a point accepted at which no descent ended.
+    pub(crate) fn substitute_accepted() -> SearchOutcome {
+        SearchOutcome {
+            is_accepted: true,
+            closest: None,
+            stop_reason: None,
+        }
+    }
+
+    /// True if going on would not have improved the candidate.
+    pub fn has_converged(&self) -> bool {
+        self.stop_reason.is_some_and(StopReason::is_convergence)
     }
 
     /// The outcome of a search in which no candidate was accepted.
@@ -93,7 +109,7 @@ impl SearchOutcome {
         SearchOutcome {
             is_accepted: false,
             closest,
-            has_converged: false,
+            stop_reason: None,
         }
     }
 }

@@ -43,6 +43,7 @@ use parasyn_problem::Problem;
 pub use context::{Acceptor, Candidate, Iteration, SearchContext, SearchOutcome};
 pub use faces::jumping_faces;
 pub use scheduler::SchedulerAdvisor;
+pub use trust_region::StopReason;
 use valuation::SchedulerAxes;
 
 /// The default search. It offers candidates to `judge` until one is accepted, or the starts run out.
@@ -67,7 +68,7 @@ pub fn search(
         find_scheduler = problem.seeks_scheduler(),
         steps = context.steps.load(Ordering::Relaxed),
         is_accepted = outcome.is_accepted,
-        has_converged = outcome.has_converged,
+        stop_reason = ?outcome.stop_reason,
         is_stopped = context.is_stopped(),
         "the search by sequential quadratic programming ended"
     );

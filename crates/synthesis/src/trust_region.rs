@@ -64,7 +64,7 @@ pub struct TrustRegionSettings {
 /// Why a descent ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StopReason {
-    /// There is no objective, and all bounds hold.
+    /// All bounds hold, and there is nothing left to optimise.
     Feasible,
     /// The local model predicts no gain worth a step.
     Stationary,

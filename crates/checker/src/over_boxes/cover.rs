@@ -5,7 +5,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, Interval};
-use parasyn_problem::proof::{BoxProof, Cell, Refutation, TaylorProof, leaves};
+use parasyn_problem::proof::{BoxProof, Cell, Leaf, Refutation, TaylorProof, leaves};
 use parasyn_problem::reduction::product::WeightedSum;
 use parasyn_problem::{Problem, Scheduler};
 use rayon::prelude::*;
@@ -57,12 +57,6 @@ pub(crate) struct CheckedCover {
     pub failures: Vec<Option<Rejection>>,
 }
 
-/// A box with the cell that claims something about it.
-struct Leaf<'a> {
-    ranges: Vec<Interval>,
-    cell: &'a Cell,
-}
-
 /// Leaves that are checked on the same model: the chain that a scheduler induces, or without one the model itself.
 struct Group<'a> {
     scheduler: Option<&'a Scheduler>,
@@ -76,13 +70,7 @@ pub(crate) fn check_cells<N: Rounded>(
     cells: &[Cell],
     budget: &Budget,
 ) -> Result<CheckedCover, Rejection> {
-    let leaves: Vec<Leaf<'_>> = leaves(cells, &problem.domain)
-        .ok_or(Rejection::Malformed(
-            "the boxes do not cover the region exactly",
-        ))?
-        .into_iter()
-        .map(|(ranges, cell)| Leaf { ranges, cell })
-        .collect();
+    let leaves: Vec<Leaf<'_>> = leaves(cells, &problem.domain)?;
 
     // A leaf keeps `None` until it is checked, so an omission could never count as a proof.
     let mut outcomes: Vec<Option<Result<(), Rejection>>> = vec![None; leaves.len()];

@@ -20,7 +20,7 @@ use std::ops::Range;
 
 use parasyn_model::{Budget, Extended, FunctionId, Interval, Rational, Side};
 use parasyn_problem::proof::{
-    Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Pair, leaves,
+    Cell, Change, FeedbackValues, Leaf, MonotonicityEvidence, OrderProof, Pair, leaves,
 };
 use parasyn_problem::qualitative::support::Support;
 use parasyn_problem::region::domain::points;
@@ -355,11 +355,9 @@ impl<'a> OrderChecker<'a> {
             proven.always[parameter] = [false; 2];
         }
 
-        let boxes = leaves(&evidence.cells, domain).ok_or(Rejection::Malformed(
-            "the boxes do not cover the region exactly",
-        ))?;
+        let boxes: Vec<Leaf<'_>> = leaves(&evidence.cells, domain)?;
         let mut orders = evidence.orders.iter();
-        for (ranges, cell) in boxes {
+        for Leaf { ranges, cell } in boxes {
             if *cell == Cell::Outside && domain.excludes(self.query.table, &ranges) {
                 continue;
             }

@@ -101,7 +101,7 @@ impl SynthesisDriver<'_> {
         // This is read now, since a limit that is reached while the answer is written says nothing
         // about the search.
         let has_converged: bool =
-            outcome.report.outcome.has_converged && run.budget.check().is_ok();
+            outcome.report.outcome.has_converged() && run.budget.check().is_ok();
 
         let Concluded {
             compiled,

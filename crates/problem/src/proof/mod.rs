@@ -19,4 +19,4 @@ pub use bounds::{
 };
 pub use evidence::{Counterexample, Evidence, PointProof};
 pub use monotonicity::{Change, MonotonicityEvidence, OrderProof, Pair};
-pub use partition::{Cell, MAX_DEPTH, Refutation, Split, leaves};
+pub use partition::{Cell, Leaf, MAX_DEPTH, PartitionError, Refutation, Split, leaves};

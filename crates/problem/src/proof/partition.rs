@@ -103,23 +103,51 @@ struct Part {
     depth: usize,
 }
 
-/// The leaves of a partition in order, each after its box. `None` unless the cells form exactly one
-/// tree, of at most [`MAX_DEPTH`], whose splits fit the domain.
-pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Option<Vec<(Vec<Interval>, &'a Cell)>> {
-    let mut leaves = Vec::<(Vec<Interval>, &Cell)>::new();
+/// A box of a partition, with the cell that claims something about it.
+#[derive(Clone, Debug)]
+pub struct Leaf<'a> {
+    /// The range of each parameter.
+    pub ranges: Vec<Interval>,
+    /// The claim and its proof; never a split.
+    pub cell: &'a Cell,
+}
+
+/// Why a list of cells is no partition of a domain.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum PartitionError {
+    /// The list ends before the tree does.
+    #[error("some box has no cell")]
+    TooFewCells,
+    /// The list goes on after the end of the tree.
+    #[error("some cell has no box")]
+    TooManyCells,
+    /// The tree is deeper than [`MAX_DEPTH`].
+    #[error("a box is split too often")]
+    TooDeep,
+    /// A split names no axis of the domain, or a value outside the range of its box.
+    #[error("a split does not fit its box")]
+    BadSplit,
+}
+
+/// The leaves of a partition in order. Fails unless the cells form exactly one tree, whose splits fit
+/// the domain.
+pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Result<Vec<Leaf<'a>>, PartitionError> {
+    let mut leaves = Vec::<Leaf<'_>>::new();
     let mut waiting = vec![Part {
         ranges: domain.ranges.clone(),
         depth: 0,
     }];
     for cell in cells {
-        // If no box is waiting, the list goes on after the end of the tree.
-        let Part { ranges, depth } = waiting.pop()?;
+        let Part { ranges, depth } = waiting.pop().ok_or(PartitionError::TooManyCells)?;
         let Cell::Split(split) = cell else {
-            leaves.push((ranges, cell));
+            leaves.push(Leaf { ranges, cell });
             continue;
         };
-        if depth >= MAX_DEPTH || !split.fits(&ranges, domain) {
-            return None;
+        if depth >= MAX_DEPTH {
+            return Err(PartitionError::TooDeep);
+        }
+        if !split.fits(&ranges, domain) {
+            return Err(PartitionError::BadSplit);
         }
 
         // The lower part is read first, so it goes on the stack last.
@@ -130,7 +158,10 @@ pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Option<Vec<(Vec<Interva
             });
         }
     }
-    waiting.is_empty().then_some(leaves)
+    if !waiting.is_empty() {
+        return Err(PartitionError::TooFewCells);
+    }
+    Ok(leaves)
 }
 
 #[cfg(test)]
@@ -147,10 +178,10 @@ mod tests {
     }
 
     /// The ranges of `p` in the leaves, over a domain in which `q` is fixed.
-    fn ranges_of_p(cells: &[Cell]) -> Option<Vec<Interval>> {
+    fn ranges_of_p(cells: &[Cell]) -> Result<Vec<Interval>, PartitionError> {
         let domain = domain(&mut model("0:1"), "q-1/2=0");
         let leaves = leaves(cells, &domain)?;
-        Some(leaves.iter().map(|leaf| leaf.0[0].clone()).collect())
+        Ok(leaves.iter().map(|leaf| leaf.ranges[0].clone()).collect())
     }
 
     #[test]
@@ -164,15 +195,24 @@ mod tests {
 
     #[test]
     fn the_cells_must_form_exactly_one_tree() {
-        assert!(ranges_of_p(&[]).is_none());
-        assert!(ranges_of_p(&[split(0, "0.5"), Undecided]).is_none());
-        assert!(ranges_of_p(&[Undecided, Undecided]).is_none());
+        assert_eq!(ranges_of_p(&[]), Err(PartitionError::TooFewCells));
+        assert_eq!(
+            ranges_of_p(&[split(0, "0.5"), Undecided]),
+            Err(PartitionError::TooFewCells)
+        );
+        assert_eq!(
+            ranges_of_p(&[Undecided, Undecided]),
+            Err(PartitionError::TooManyCells)
+        );
     }
 
     #[test]
     fn a_split_needs_an_axis_and_a_value_within_its_range() {
         for bad in [split(0, "2"), split(1, "0.5"), split(7, "0.5")] {
-            assert!(ranges_of_p(&[bad, Undecided, Undecided]).is_none());
+            assert_eq!(
+                ranges_of_p(&[bad, Undecided, Undecided]),
+                Err(PartitionError::BadSplit)
+            );
         }
     }
 
@@ -181,7 +221,7 @@ mod tests {
         for (depth, is_accepted) in [(MAX_DEPTH, true), (MAX_DEPTH + 1, false)] {
             let mut cells = vec![split(0, "0.5"); depth];
             cells.extend(vec![Undecided; depth + 1]);
-            assert_eq!(ranges_of_p(&cells).is_some(), is_accepted);
+            assert_eq!(ranges_of_p(&cells).is_ok(), is_accepted);
         }
     }
 }

@@ -40,6 +40,9 @@ pub struct BoxNotes {
 
 /// A method is made for one query and one domain, and is then asked about many boxes of it.
 pub trait BoxMethod: Sync {
+    /// What logs call the method.
+    fn name(&self) -> &'static str;
+
     /// `None` if the method finds no bound on the task's box, or only one that is of no use.
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound>;
 }

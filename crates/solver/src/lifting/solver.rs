@@ -70,6 +70,10 @@ struct LiftedSystem {
 }
 
 impl BoxMethod for LiftedSolver<'_> {
+    fn name(&self) -> &'static str {
+        "parameter lifting"
+    }
+
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
         if notes.is_lifting_in_vain {
             return None;

@@ -62,6 +62,10 @@ pub struct ModelMethod<B> {
 }
 
 impl<B: TaylorBounds> BoxMethod for ModelMethod<B> {
+    fn name(&self) -> &'static str {
+        "Taylor model of a transient or long-run value"
+    }
+
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
         // Variations are noted if the known bounds are so tight that no solve could do better.
         let known: Option<BoxBound> = notes.parent_bounds.decide(task);

@@ -39,6 +39,10 @@ pub struct UnboundedMethod<'a> {
 }
 
 impl BoxMethod for UnboundedMethod<'_> {
+    fn name(&self) -> &'static str {
+        "Taylor model of an unbounded value"
+    }
+
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
         if !SUPPORTED_THRESHOLDS.contains(&task.threshold) {
             return None;

@@ -79,9 +79,7 @@ fn search_by_mixtures(
                 // Only the best mixture is offered. After a refusal, the parametric search may do better
                 // than the other mixtures.
                 if may_offer && hints.is_empty() && offer_mixture(&mut result, context, judge) {
-                    return Ok(SearchOutcome::accepted(
-                        result.optimum.stop_reason.is_convergence(),
-                    ));
+                    return Ok(SearchOutcome::accepted(result.optimum.stop_reason));
                 }
                 hints.extend(conversion::to_hints(
                     &result.mixture,

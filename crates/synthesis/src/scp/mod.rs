@@ -48,6 +48,8 @@ pub enum ScpStatus {
 pub struct ScpReport {
     /// How it ended.
     pub status: ScpStatus,
+    /// Why the sequence from a feasible point ended; `None` if none was reached.
+    pub stop_reason: Option<StopReason>,
     /// The number of local GPs.
     pub iterations: usize,
     /// The number of those that sought a feasible point.
@@ -97,7 +99,7 @@ pub fn search(
     let outcome = SearchOutcome {
         is_accepted,
         closest,
-        has_converged: report.status == ScpStatus::Converged,
+        stop_reason: report.stop_reason,
     };
     Ok(Some((outcome, report)))
 }
@@ -107,11 +109,11 @@ impl Search<'_> {
     fn run_sequences(&self) -> (Option<Iterate>, ScpReport) {
         let mut report = ScpReport {
             status: ScpStatus::Stalled,
+            stop_reason: None,
             iterations: 0,
             restoring: 0,
         };
         let mut best: Option<Iterate> = None;
-        let mut stop_reason: Option<StopReason> = None;
         for start in self.starts() {
             let mut evaluator: NlpEvaluator<'_> = self.nlp.evaluator(self.context.budget);
             let Ok(first) = evaluator.evaluate(&start, Gradients::Compute) else {
@@ -125,7 +127,7 @@ impl Search<'_> {
             let is_usable: bool =
                 sequence.current.is_feasible() && !is_off_scale(&sequence.current);
             if is_usable {
-                stop_reason = Some(sequence.optimise());
+                report.stop_reason = Some(sequence.optimise());
             }
             report.iterations += sequence.iterations;
             sequence.current.replace_if_better(&mut best);
@@ -134,7 +136,7 @@ impl Search<'_> {
             }
         }
 
-        if stop_reason.is_some_and(StopReason::is_convergence) {
+        if report.stop_reason.is_some_and(StopReason::is_convergence) {
             report.status = ScpStatus::Converged;
         } else if self.context.is_stopped() {
             report.status = ScpStatus::Stopped;
@@ -144,7 +146,7 @@ impl Search<'_> {
             iterations = report.iterations,
             restoring = report.restoring,
             status = ?report.status,
-            ?stop_reason,
+            stop_reason = ?report.stop_reason,
             "sequential geometric programming ended"
         );
         (best, report)

@@ -123,7 +123,7 @@ impl Search<'_> {
             self.scheduler_axes.count,
         ));
         let Some(samples) = self.sample_unless_accepted(&points) else {
-            return SearchOutcome::accepted(true);
+            return SearchOutcome::accepted(StopReason::Feasible);
         };
         self.best_sample = samples
             .iter()
@@ -229,7 +229,7 @@ impl Search<'_> {
         };
         let rounder = Rounder::new(self.problem, self.context);
         if edge::offer_nearer_the_edges(rounder, &closest.point, self.accept) {
-            return SearchOutcome::accepted(false);
+            return SearchOutcome::substitute_accepted();
         }
         let valuation: Option<Vec<Rational>> = rounder.nearby(&closest.point);
         SearchOutcome::not_accepted(valuation.as_deref().map(Candidate::without_scheduler))
@@ -261,9 +261,7 @@ impl Search<'_> {
         for optimum in optima.iter().take(MAX_OPTIMA_OFFERED) {
             if self.offer(&optimum.iterate) {
                 tracing::debug!(stop_reason = ?optimum.stop_reason, "the result of a descent was accepted");
-                return Some(SearchOutcome::accepted(
-                    optimum.stop_reason.is_convergence(),
-                ));
+                return Some(SearchOutcome::accepted(optimum.stop_reason));
             }
         }
 
@@ -272,7 +270,7 @@ impl Search<'_> {
         if optima.is_empty() || optima.iter().any(|optimum| optimum.iterate.is_feasible()) {
             for fallback in std::mem::take(&mut self.fallbacks) {
                 if self.offer(&fallback) {
-                    return Some(SearchOutcome::accepted(false));
+                    return Some(SearchOutcome::substitute_accepted());
                 }
             }
         }
@@ -382,7 +380,7 @@ mod tests {
     #[test]
     fn the_optimum_is_offered_first() {
         let (outcome, offered) = run(&least_retry_probability());
-        assert!(outcome.is_accepted && outcome.has_converged);
+        assert!(outcome.is_accepted && outcome.has_converged());
         assert_eq!(offered, [ratio(1, 4)]);
     }
 

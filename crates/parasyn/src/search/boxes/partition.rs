@@ -90,7 +90,7 @@ pub fn join_pieces(
         if stored.cells.is_empty() && !compiled.input.assignment.is_empty() {
             continue;
         }
-        if leaves(&stored.cells, &compiled.problem.domain).is_none() {
+        if leaves(&stored.cells, &compiled.problem.domain).is_err() {
             return Err(Error::rejected(
                 "a piece's boxes do not cover the region exactly",
             ));

@@ -100,7 +100,7 @@ fn synthesize_only_member(
     let SearchResult { solution, report } = synthesis.search(&reduced)?;
     tracing::info!(
         is_solved = solution.is_some(),
-        has_converged = report.outcome.has_converged,
+        stop_reason = ?report.outcome.stop_reason,
         steps = synthesis.local.steps(),
         "the local search ended"
     );

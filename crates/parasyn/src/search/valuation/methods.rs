@@ -8,9 +8,9 @@ use std::time::Instant;
 
 use parasyn_model::Budget;
 use parasyn_problem::Problem;
-use parasyn_synthesis::SearchOutcome;
 use parasyn_synthesis::gp::{self, GpReport, GpStatus};
 use parasyn_synthesis::scp::{ScpReport, ScpStatus};
+use parasyn_synthesis::{SearchOutcome, StopReason};
 use parasyn_verifier::{Result, Run, Stage};
 
 use crate::answers::synthesis::{GpSummary, ScpSummary};
@@ -47,7 +47,7 @@ impl SearchReport {
     /// The report for a solution that needs no further search.
     pub fn converged() -> SearchReport {
         SearchReport {
-            outcome: SearchOutcome::accepted(true),
+            outcome: SearchOutcome::accepted(StopReason::Feasible),
             ..SearchReport::default()
         }
     }

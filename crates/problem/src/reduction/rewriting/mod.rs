@@ -18,45 +18,66 @@ mod arithmetic;
 mod rewriter;
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Stop};
-use tracing::debug;
 
 use crate::{Problem, PropertyClass, Quantity};
 
 pub use arithmetic::{Edge, Row, shape_of};
 pub use rewriter::{Rewrite, RewriteError, Rewriter};
 
+/// Why [`Problem::rewritten`] has no result.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum RewritingFailure {
+    /// The steps would remove the choices that the scheduler is to make.
+    #[error("the problem seeks a scheduler")]
+    SeeksScheduler,
+    /// There is not one list of steps for each quantity.
+    #[error("there is not one list of steps for each quantity")]
+    WrongLength,
+    /// A step does not meet its precondition.
+    #[error("step {position} does not apply: {reason}")]
+    Step {
+        /// The position of the step in its list.
+        position: usize,
+        /// The precondition that fails.
+        reason: RewriteError,
+    },
+    /// A limit was reached.
+    #[error(transparent)]
+    Stopped(#[from] Stop),
+}
+
 impl Problem {
-    /// The problem after the steps for each of its quantities, which has the same values. `None` if
-    /// a step does not apply, or if the problem seeks a scheduler.
+    /// The problem after the steps for each of its quantities, which has the same values.
     pub fn rewritten(
         &self,
         steps: &[Vec<Rewrite>],
         budget: &Budget,
-    ) -> Result<Option<Problem>, Stop> {
-        if steps.len() != self.quantities().count() || self.seeks_scheduler() {
-            return Ok(None);
+    ) -> Result<Problem, RewritingFailure> {
+        if self.seeks_scheduler() {
+            return Err(RewritingFailure::SeeksScheduler);
         }
-        let mut all_apply: bool = true;
-        let problem: Problem = self.rewrite_with(
+        if steps.len() != self.quantities().count() {
+            return Err(RewritingFailure::WrongLength);
+        }
+        self.rewrite_with(
             |index| !steps[index].is_empty(),
             |index, rewriter| {
-                all_apply = all_apply && apply_all(rewriter, &steps[index], budget)?;
-                Ok(all_apply)
+                apply_all(rewriter, &steps[index], budget)?;
+                Ok(true)
             },
             budget,
-        )?;
-        Ok(all_apply.then_some(problem))
+        )
     }
 
     /// The problem after `work` has rewritten the unfolded form of each plain query that is
     /// `wanted`. Both get the index of the query among the quantities, and `work` returns whether
     /// to keep the result.
-    pub fn rewrite_with(
+    pub fn rewrite_with<E: From<Stop>>(
         &self,
         wanted: impl Fn(usize) -> bool,
-        mut work: impl FnMut(usize, &mut Rewriter<'_>) -> Result<bool, Stop>,
+        mut work: impl FnMut(usize, &mut Rewriter<'_>) -> Result<bool, E>,
         budget: &Budget,
-    ) -> Result<Problem, Stop> {
+    ) -> Result<Problem, E> {
         let mut problem: Problem = self.clone();
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
         let mut positive = Vec::<FunctionId>::new();
@@ -78,20 +99,19 @@ impl Problem {
     }
 }
 
-/// Applies the steps in order, and returns whether all of them apply.
+/// Applies the steps in order, up to the first that fails.
 fn apply_all(
     rewriter: &mut Rewriter<'_>,
     steps: &[Rewrite],
     budget: &Budget,
-) -> Result<bool, Stop> {
+) -> Result<(), RewritingFailure> {
     for (position, step) in steps.iter().enumerate() {
         budget.check_now_and_then(position)?;
-        if let Err(error) = rewriter.apply(step) {
-            debug!(position, %error, "a rewriting step does not apply");
-            return Ok(false);
-        }
+        rewriter
+            .apply(step)
+            .map_err(|reason| RewritingFailure::Step { position, reason })?;
     }
-    Ok(true)
+    Ok(())
 }
 
 #[cfg(test)]
@@ -110,7 +130,7 @@ mod tests {
         let problem = problem(model, vec![query], "");
         problem
             .rewritten(&[steps.to_vec()], &Budget::default())
-            .unwrap()
+            .ok()
     }
 
     fn refusal(graph: &str, target: usize, step: Rewrite) -> RewriteError {
@@ -149,7 +169,7 @@ mod tests {
         let query = reward_until(&mut model, "1 q 0", &[2], Maximize);
         let steps = [vec![Rewrite::Bypass(1)]];
         let rewritten = problem(model, vec![query], "").rewritten(&steps, &Budget::default());
-        let rewritten = rewritten.unwrap().unwrap();
+        let rewritten = rewritten.unwrap();
         let rewards = first_query(&rewritten).rewards().unwrap();
         assert_functions(rewards, &rewritten.model.functions, "1+p*q 0");
     }
