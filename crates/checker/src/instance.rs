@@ -16,7 +16,7 @@ pub struct Instance {
 
 /// What a computation needs to know of a function's value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Exactness {
+pub enum Exactness {
     /// Bounds are enough.
     Enclosed,
     /// The value must be rational.

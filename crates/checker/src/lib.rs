@@ -38,7 +38,7 @@ pub use at_point::transient::{CERTIFIED_PRECISION, Passes, Transient};
 pub use at_point::value::ValueChecker;
 pub use enclosure::{Enclosure, Enclosures};
 pub use findings::{Findings, check, drop_failed_proofs};
-pub use instance::Instance;
+pub use instance::{Exactness, Instance};
 pub use over_boxes::cover::{BoxVerdict, CheckedBox};
 pub use over_boxes::plain::BoxChecker;
 pub use rejection::Rejection;

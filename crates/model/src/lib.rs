@@ -31,7 +31,7 @@ pub mod sliced;
 mod states;
 
 pub use budget::{Budget, Stop};
-pub use function::{FunctionId, FunctionTable, Tape};
+pub use function::{AbsoluteValues, FunctionId, FunctionTable, Tape};
 pub use graph::{Graph, GraphBuilder};
 pub use ids::{ChoiceId, IdRange, NodeId, RowId, StateId};
 pub use interval::Interval;

@@ -5,8 +5,8 @@
 //! is compiled and checked by the conventions of its version. Each convention is a method here, and
 //! other code asks for the convention instead of comparing versions.
 
-use parasyn_model::Rational;
 use parasyn_model::number::ratio;
+use parasyn_model::{AbsoluteValues, Rational};
 
 /// The versions of the certificate format that read a question differently.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,10 +46,13 @@ impl FormatVersion {
         self.is_at_least_second()
     }
 
-    /// Whether graph analysis encloses a sum that contains `|x|` once for each sign of `x`, which
-    /// can show that `max(0, x)` is 0.
-    pub fn encloses_absolute_values_by_cases(self) -> bool {
-        self.is_at_least_second()
+    /// How graph analysis encloses a sum that contains `|x|`. Cases can show that `max(0, x)` is 0.
+    pub fn absolute_values(self) -> AbsoluteValues {
+        if self.is_at_least_second() {
+            AbsoluteValues::ByCases
+        } else {
+            AbsoluteValues::TermByTerm
+        }
     }
 
     /// Whether a lower bound is computed for a state whose expected reward is infinite at only some

@@ -236,7 +236,7 @@ impl<'a> Decider<'a> {
         for (notes, specification) in facts.notes.iter_mut().zip(&self.problem.specifications) {
             let bounds: &mut ParentBounds = &mut notes.parent_bounds;
             match estimate(bounds, specification, facts.ranges, facts.refinement) {
-                Some((value, variations)) => {
+                Some(Estimate { value, variations }) => {
                     notes.variations = Some(variations);
                     values.push(Some(value));
                 }

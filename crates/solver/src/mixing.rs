@@ -14,13 +14,22 @@
 
 use parasyn_model::Rational;
 
-/// The primal's shares `x`, and the dual's weights `w`. `None` if no `t` makes the primal feasible.
+/// A solution of the linear program, and one of its dual.
+#[derive(Clone, Debug)]
+pub struct Mixture {
+    /// The primal's `x`: the share of each column.
+    pub shares: Vec<Rational>,
+    /// The dual's `w`: the weight of each bound.
+    pub weights: Vec<Rational>,
+}
+
+/// Solves the linear program. `None` if no `t` makes the primal feasible.
 /// No column may have a negative entry.
 pub fn best_mixture(
     columns: &[Vec<Rational>],
     bounds: &[Rational],
     scales: &[Rational],
-) -> Option<[Vec<Rational>; 2]> {
+) -> Option<Mixture> {
     let mut dictionary = Dictionary::of_dual(columns, bounds, scales);
     if dictionary.maximise() == Outcome::Unbounded {
         return None;
@@ -38,7 +47,7 @@ pub fn best_mixture(
     let weights: Vec<Rational> = (0..bounds.len())
         .map(|weight| dictionary.value(weight))
         .collect();
-    Some([shares, weights])
+    Some(Mixture { shares, weights })
 }
 
 /// How the simplex method ended.
@@ -189,7 +198,8 @@ mod tests {
     #[test]
     fn two_columns_are_mixed_to_meet_a_bound_exactly() {
         let columns = [whole(&[0, 6]), whole(&[3, 0]), whole(&[3, 6])];
-        let [shares, weights] = best_mixture(&columns, &whole(&[1, 0]), &whole(&[0, 1])).unwrap();
+        let Mixture { shares, weights } =
+            best_mixture(&columns, &whole(&[1, 0]), &whole(&[0, 1])).unwrap();
         assert_eq!(shares, [ratio(2, 3), ratio(1, 3), ratio(0, 1)]);
         assert_eq!(weights, whole(&[2, 1]));
     }

@@ -25,10 +25,19 @@ pub struct Spelling<'a> {
     pub reuses_variables: bool,
 }
 
+/// One line of a [`Program`].
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Assignment {
+    /// The name that is assigned to.
+    pub variable: String,
+    /// Its value, in terms of the parameters and earlier variables.
+    pub expression: String,
+}
+
 /// The text of a straight-line program.
 pub struct Program {
-    /// The assignments in order, each as a variable and an expression.
-    pub lines: Vec<(String, String)>,
+    /// The assignments in order.
+    pub lines: Vec<Assignment>,
     /// An expression for each output, to be evaluated after all assignments.
     pub outputs: Vec<String>,
     /// The number of different variables.
@@ -50,7 +59,7 @@ impl Program {
 
         // This counts the operations in the text that stands for each gate. A variable has none.
         let mut operation_counts: Vec<u32> = vec![0; gate_count];
-        let mut lines = Vec::<(String, String)>::new();
+        let mut lines = Vec::<Assignment>::new();
         for (wire, gate) in circuit.gates.iter().enumerate() {
             let Gate::Apply(_, [left, right]) = *gate else {
                 continue;
@@ -71,7 +80,10 @@ impl Program {
             // The expression is written before the variable is chosen, so that the result can reuse the variable
             // of an operand that is read here for the last time.
             let expression: Expression = writer.write(wire as Wire);
-            lines.push((writer.assign_variable(wire as Wire), expression.text));
+            lines.push(Assignment {
+                variable: writer.assign_variable(wire as Wire),
+                expression: expression.text,
+            });
         }
 
         Program {
@@ -279,7 +291,8 @@ mod tests {
             power = circuit.apply(Times, [power, power]);
         }
         let program = write(&circuit, &[power], false);
-        assert_eq!(program.lines[1], ("t1".into(), "t0*t0".into()));
+        assert_eq!(program.lines[1].variable, "t1");
+        assert_eq!(program.lines[1].expression, "t0*t0");
         assert_eq!(program.outputs, ["t1*t1"]);
         assert_eq!(write(&circuit, &[power], true).variable_count, 1);
     }

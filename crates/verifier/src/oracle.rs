@@ -7,7 +7,9 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use parasyn_checker::{Arithmetic, Enclosure, Enclosures, Gain, Instance, Rejection, ValueChecker};
+use parasyn_checker::{
+    Arithmetic, Enclosure, Enclosures, Exactness, Gain, Instance, Rejection, ValueChecker,
+};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, Rational};
 use parasyn_problem::proof::{TaylorProof, ValueProof};
@@ -88,6 +90,15 @@ pub struct PrecisionRequest<'a> {
 }
 
 impl PrecisionRequest<'_> {
+    /// Whether bounds are enough, in the checker's terms.
+    pub fn exactness(&self) -> Exactness {
+        if self.exact {
+            Exactness::Exact
+        } else {
+            Exactness::Enclosed
+        }
+    }
+
     /// Does `work`, and reports it as `stage` if there is a run to report to.
     pub fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
         match self.run {

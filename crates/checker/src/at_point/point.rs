@@ -11,7 +11,7 @@ use super::transient::{CERTIFIED_PRECISION, Transient};
 use super::value::ValueChecker;
 use crate::arithmetic::Arithmetic;
 use crate::enclosure::{Enclosure, Enclosures};
-use crate::instance::Instance;
+use crate::instance::{Exactness, Instance};
 use crate::rejection::Rejection;
 
 /// A valuation in the domain with proven bounds on every quantity.
@@ -198,7 +198,7 @@ impl QuantityChecker<'_> {
             transient_phases: &transient_phases,
             instance: &self.instance,
             roots: query.graph.initial(),
-            exact: false,
+            exactness: Exactness::Enclosed,
             precision: CERTIFIED_PRECISION,
             passes: None,
             budget: self.budget,

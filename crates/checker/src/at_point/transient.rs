@@ -39,8 +39,8 @@ pub struct Transient<'a> {
     pub instance: &'a Instance,
     /// The states whose values are wanted.
     pub roots: &'a [u32],
-    /// Whether to compute without rounding, which only a step bound allows.
-    pub exact: bool,
+    /// Whether the values must be exact, which a time bound does not allow.
+    pub exactness: Exactness,
     /// For a time bound: the relative width that is enough.
     pub precision: f64,
     /// Where to keep passes for later time bounds, if any will follow.
@@ -67,7 +67,7 @@ impl Transient<'_> {
         };
 
         match self.query.exit_rates() {
-            Some(_) if self.exact => Err(Rejection::Transcendental),
+            Some(_) if self.exactness == Exactness::Exact => Err(Rejection::Transcendental),
             Some(exit_rates) => self.in_continuous_time(start, exit_rates),
             None => self.in_discrete_time(start),
         }
@@ -102,7 +102,7 @@ impl Transient<'_> {
                 roots: is_last.then_some(self.roots),
             };
             let later: TerminalVector<'_> = values.as_ref().map_or(start, TerminalVector::Proven);
-            values = Some(steps.take(self.instance, later, self.exact, self.budget)?);
+            values = Some(steps.take(self.instance, later, self.exactness, self.budget)?);
         }
         values.ok_or(Rejection::Undefined)
     }

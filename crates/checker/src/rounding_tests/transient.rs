@@ -10,6 +10,7 @@ use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Problem, QueryKind, StepEvaluation};
 
 use super::*;
+use crate::instance::Exactness;
 use crate::over_boxes::timed::TimedChecker;
 use crate::{Instance, Rejection, Transient};
 
@@ -106,7 +107,7 @@ fn bounds_at(
         transient_phases: &transient_phases,
         instance: &instance,
         roots: &[0],
-        exact: false,
+        exactness: Exactness::Enclosed,
         precision: 0.0,
         passes: None,
         budget,

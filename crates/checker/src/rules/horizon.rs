@@ -13,7 +13,7 @@
 
 use parasyn_model::{Budget, Extended, FunctionTable, Side};
 use parasyn_problem::proof::TaylorProof;
-use parasyn_problem::taylor::{BoxPolynomial, Stepping};
+use parasyn_problem::taylor::{BoxPolynomial, Stepping, TerminalBounds};
 use parasyn_problem::{Domain, Query};
 
 use super::lifting;
@@ -63,8 +63,9 @@ impl<'a> HorizonRule<'a> {
         proof: &TaylorProof,
     ) -> Result<[Vec<BoxPolynomial>; 2], Rejection> {
         let terminal_bounds: Option<Vec<f64>> = self.terminal_bounds(side, proof)?;
-        let terminal: Option<(Side, &[f64])> =
-            terminal_bounds.as_deref().map(|bounds| (side, bounds));
+        let terminal: Option<TerminalBounds<'_>> = terminal_bounds
+            .as_deref()
+            .map(|values| TerminalBounds { side, values });
 
         match self.stepping.bounds(
             &proof.ranges,
@@ -73,7 +74,7 @@ impl<'a> HorizonRule<'a> {
             terminal,
             self.budget,
         )? {
-            Some((bounds, _work)) => Ok(bounds),
+            Some(bounds) => Ok(bounds.by_side),
             None => Err(Rejection::Malformed(
                 "a polynomial is too large, or a rate is undefined in its box",
             )),

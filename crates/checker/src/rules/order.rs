@@ -430,10 +430,10 @@ impl<'a> OrderChecker<'a> {
     /// The parameter that a change is about, and the side towards which the value moves as that grows. `None` if the
     /// change is not proven.
     fn proven_change(&self, change: &Change) -> Option<(usize, Side)> {
-        let (low_valuation, low_feedback) = &change.low;
-        let (high_valuation, high_feedback) = &change.high;
-        let at_most: Vec<Extended> = self.bounds_at(low_valuation, Side::Upper, low_feedback)?;
-        let at_least: Vec<Extended> = self.bounds_at(high_valuation, Side::Lower, high_feedback)?;
+        let Change { low, high } = change;
+        let at_most: Vec<Extended> = self.bounds_at(&low.valuation, Side::Upper, &low.feedback)?;
+        let at_least: Vec<Extended> =
+            self.bounds_at(&high.valuation, Side::Lower, &high.feedback)?;
         if !at_most.iter().zip(&at_least).any(|(low, high)| low < high) {
             return None;
         }
@@ -441,12 +441,12 @@ impl<'a> OrderChecker<'a> {
         // The other parameters follow from the free ones.
         let free = self.problem.domain.free.iter().copied();
         let differing: Vec<usize> = free
-            .filter(|&parameter| low_valuation[parameter] != high_valuation[parameter])
+            .filter(|&parameter| low.valuation[parameter] != high.valuation[parameter])
             .collect();
         let &[parameter] = differing.as_slice() else {
             return None;
         };
-        let is_rising: bool = low_valuation[parameter] < high_valuation[parameter];
+        let is_rising: bool = low.valuation[parameter] < high.valuation[parameter];
         Some((parameter, if is_rising { Side::Upper } else { Side::Lower }))
     }
 
@@ -478,6 +478,7 @@ struct KnownPairs {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{exact, feedback, problem, query};
+    use parasyn_problem::proof::BoundAtValuation;
 
     use super::*;
 
@@ -532,8 +533,14 @@ mod tests {
     fn a_change_must_be_true_and_within_the_region() {
         let moves = |low: &str, high: &str| {
             let change = Change {
-                low: (vec![exact(low)], feedback(&[], Vec::new())),
-                high: (vec![exact(high)], feedback(&[], Vec::new())),
+                low: BoundAtValuation {
+                    valuation: vec![exact(low)],
+                    feedback: feedback(&[], Vec::new()),
+                },
+                high: BoundAtValuation {
+                    valuation: vec![exact(high)],
+                    feedback: feedback(&[], Vec::new()),
+                },
             };
             let proven = check(|_| Vec::new(), vec![change]).unwrap();
             Side::BOTH.map(|side| proven.moves(0, side))

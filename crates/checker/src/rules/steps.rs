@@ -64,12 +64,12 @@ struct Weights<N> {
 }
 
 impl Steps<'_> {
-    /// The values of the roots after all steps. If `exact`, nothing is rounded, and all inputs must be rational.
+    /// The values of the roots after all steps. If they are to be exact, all inputs must be rational.
     pub fn take(
         &self,
         instance: &Instance,
         start: TerminalVector<'_>,
-        exact: bool,
+        exactness: Exactness,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
         let functions = self
@@ -77,17 +77,10 @@ impl Steps<'_> {
             .functions()
             .iter()
             .chain(self.rewards.unwrap_or(&[]));
-        instance.validate(
-            functions,
-            if exact {
-                Exactness::Exact
-            } else {
-                Exactness::Enclosed
-            },
-        )?;
+        instance.validate(functions, exactness)?;
         let depths: Vec<u32> = self.depths();
 
-        if exact {
+        if exactness == Exactness::Exact {
             let terminal: Vec<Rational> = self.terminal_values(instance, start, Side::Lower)?;
             if terminal != self.terminal_values::<Rational>(instance, start, Side::Upper)? {
                 return Err(Rejection::Irrational);
@@ -349,7 +342,7 @@ mod tests {
     use super::*;
 
     /// The probability of having left state 0 within three steps.
-    fn left(model: &str, p: &str, is_exact: bool) -> Result<Enclosure, Rejection> {
+    fn left(model: &str, p: &str, exactness: Exactness) -> Result<Enclosure, Rejection> {
         let problem = problem(model, "P<=1 [F s>0]", "");
         let (instance, target) = (
             Instance::new(&problem.model.functions, &[exact(p)]),
@@ -369,7 +362,7 @@ mod tests {
             .take(
                 &instance,
                 TerminalVector::Indicator(&target),
-                is_exact,
+                exactness,
                 &Budget::default(),
             )
             .map(|values| values.at(0))
@@ -379,10 +372,11 @@ mod tests {
     fn rounded_steps_enclose_the_exact_ones() {
         let (value, rounded) = (
             Extended::Finite(exact("19/27")),
-            left(RETRY, "1/3", false).unwrap(),
+            left(RETRY, "1/3", Exactness::Enclosed).unwrap(),
         );
         assert_eq!(
-            Side::BOTH.map(|side| left(RETRY, "1/3", true).unwrap().end(side) == &value),
+            Side::BOTH
+                .map(|side| left(RETRY, "1/3", Exactness::Exact).unwrap().end(side) == &value),
             [true; 2]
         );
         assert!(
@@ -394,12 +388,15 @@ mod tests {
 
     #[test]
     fn negative_and_irrational_probabilities_are_refused() {
-        assert_eq!(left(RETRY, "2", false).err(), Some(Rejection::Undefined));
+        assert_eq!(
+            left(RETRY, "2", Exactness::Enclosed).err(),
+            Some(Rejection::Undefined)
+        );
         let with_root = RETRY
             .replace("1-p:", "1-pow(p,0.5):")
             .replace("p/2", "pow(p,0.5)/2");
         assert_eq!(
-            left(&with_root, "1/2", true).err(),
+            left(&with_root, "1/2", Exactness::Exact).err(),
             Some(Rejection::Irrational)
         );
     }

@@ -41,20 +41,28 @@ impl FunctionTable {
     }
 }
 
+/// How a sum that contains absolute values is enclosed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AbsoluteValues {
+    /// Also once for each sign of their arguments, which can be tighter.
+    ByCases,
+    /// Only term by term, as the first version of the certificate format does.
+    TermByTerm,
+}
+
 impl Selection {
     /// An enclosure of each selected function over the box `ranges`, in the order of
     /// [`Selection::ids`].
     pub fn enclose(&self, table: &FunctionTable, ranges: &[Interval]) -> Vec<Option<Interval>> {
-        self.enclose_with(table, ranges, true)
+        self.enclose_with(table, ranges, AbsoluteValues::ByCases)
     }
 
-    /// Like [`Selection::enclose`], but sums are enclosed by cases only if `by_cases` is set. The
-    /// first version of the certificate format is checked without.
+    /// Like [`Selection::enclose`], with a choice of how absolute values are treated.
     pub fn enclose_with(
         &self,
         table: &FunctionTable,
         ranges: &[Interval],
-        by_cases: bool,
+        absolute_values: AbsoluteValues,
     ) -> Vec<Option<Interval>> {
         let mut enclosures = Vec::<Option<Interval>>::with_capacity(self.ids().len());
         for &id in self.ids() {
@@ -66,7 +74,9 @@ impl Selection {
             let node: &Node = table.node(id);
             let mut enclosure: Option<Interval> =
                 enclose_node(node, ranges, |part| earlier.get(part));
-            if by_cases && let Some(enclosure) = &mut enclosure {
+            if absolute_values == AbsoluteValues::ByCases
+                && let Some(enclosure) = &mut enclosure
+            {
                 earlier.tighten_by_cases(node, enclosure);
             }
             enclosures.push(enclosure);
@@ -248,9 +258,11 @@ mod tests {
         );
         assert_eq!(table.enclose(twice_max, &[range(-3, 1)]), Some(range(0, 2)));
 
-        let mut plain = table
-            .select([twice_max])
-            .enclose_with(&table, &[range(-3, 1)], false);
+        let mut plain = table.select([twice_max]).enclose_with(
+            &table,
+            &[range(-3, 1)],
+            AbsoluteValues::TermByTerm,
+        );
         assert_eq!(plain.pop(), Some(Some(range(-3, 4))));
     }
 

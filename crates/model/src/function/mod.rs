@@ -12,6 +12,7 @@ mod selection;
 mod table;
 mod tape;
 
+pub use enclose::AbsoluteValues;
 pub(crate) use node::collect_terms;
 pub use node::{FunctionId, Node, merge_equal};
 pub use rewrite::Affine;

@@ -142,7 +142,7 @@ fn representative(bounds: &Estimate) -> f64 {
 
     // The bounds leave the magnitude open, and their middle would suggest one. So take the point
     // nearest to 0.
-    let [lower, upper] = &bounds.0;
+    let Estimate { lower, upper } = bounds;
     let nearest: &Value = if lower.to_double() > 0.0 {
         lower
     } else if upper.to_double() > 0.0 {
@@ -165,7 +165,7 @@ fn finite_double(value: &Rational) -> f64 {
 ///
 /// `None` unless both are finite, and neither is more than twice the other.
 fn short_middle(bounds: &Estimate) -> Option<Rational> {
-    let [lower, upper] = &bounds.0;
+    let Estimate { lower, upper } = bounds;
     let lower: Rational = lower.to_rational()?;
     let upper: Rational = upper.to_rational()?;
     let width: Rational = &upper - &lower;
@@ -187,8 +187,8 @@ fn short_middle(bounds: &Estimate) -> Option<Rational> {
 
 /// One of the bounds as text, rounded outwards to `digits`.
 fn bound_text(bounds: &Estimate, side: Side, digits: u32) -> String {
-    let [lower, upper] = &bounds.0;
-    let end: &Value = &bounds.0[side as usize];
+    let Estimate { lower, upper } = bounds;
+    let end: &Value = bounds.end(side);
     match end.to_rational() {
         Some(finite) => format(&stated_bound(&finite, lower == upper, digits, side)),
         None => exact_text(end),
@@ -225,7 +225,7 @@ pub fn property_result(
         let digits: u32 = DIGITS.max((SPARE_DIGITS - accuracy.precision.log10()) as u32);
         result = numeric_result(property, number, digits);
         if accuracy.exact && number.is_exact() {
-            result.exact = Some(exact_text(&number.0[0]));
+            result.exact = Some(exact_text(&number.lower));
         }
     }
     result.holds = value.holds;
@@ -351,7 +351,14 @@ mod tests {
         let end = |text: &str| {
             parse(text).map_or_else(|| Value::Special(text.parse().unwrap()), Value::Real)
         };
-        let result = numeric_result("", &Estimate([end(lower), end(upper)]), DIGITS);
+        let result = numeric_result(
+            "",
+            &Estimate {
+                lower: end(lower),
+                upper: end(upper),
+            },
+            DIGITS,
+        );
         (result.value.unwrap(), result.approximation)
     }
 

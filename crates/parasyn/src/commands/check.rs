@@ -9,7 +9,7 @@ use std::ops::Range;
 use parasyn_model::Rational;
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Bindings, Setting, Term, Type};
-use parasyn_verifier::evaluation::{Accuracy, Prepared, PropertyValue};
+use parasyn_verifier::evaluation::{Accuracy, Concurrency, Prepared, PropertyValue};
 use parasyn_verifier::family::open_discrete_constants;
 use parasyn_verifier::{
     Error as Fault, Extent, Input, Loaded, ModelFile, Property, Result, Run, Stage, load_with,
@@ -373,13 +373,17 @@ impl Sweep<'_> {
         let Some(valuation) = grid.valuation(prepared, point)? else {
             return Ok(PointOutcome::OutsideTheRegion);
         };
-        let is_only_point: bool = grid.point_count == 1;
+        let concurrency = if grid.point_count == 1 {
+            Concurrency::Alone
+        } else {
+            Concurrency::AmongOthers
+        };
         let values: Vec<Result<PropertyValue>> = match prepared.evaluate(
             &valuation,
             self.accuracy(),
             &DoublesThenExact,
             self.run,
-            is_only_point,
+            concurrency,
         ) {
             Ok(values) => values,
             Err(fault) => return Ok(PointOutcome::IllDefined(fault)),

@@ -13,7 +13,7 @@ use parasyn_regions::Shard;
 use parasyn_verifier::certificate::{input_of, reopen};
 use parasyn_verifier::family::Family;
 use parasyn_verifier::member_results::MemberResults;
-use parasyn_verifier::verdict::{Conclusion, Kind, PartitionVerdict, Verdict};
+use parasyn_verifier::verdict::{Conclusion, Kind, PartitionVerdict, Verdict, VolumeShares};
 use parasyn_verifier::{
     CompiledQuestion, Error as Fault, Input, ModelFile, Outline, Point, Result, Run,
 };
@@ -366,7 +366,11 @@ impl Partition {
         run: &Run,
     ) -> Partition {
         let outline: Outline = compiled.outline();
-        let [safe, unsafe_, unknown] = verdict.shares;
+        let VolumeShares {
+            safe,
+            unsafe_,
+            undecided: unknown,
+        } = verdict.shares;
         Partition {
             model: describe::size_of_member(compiled),
             safe,

@@ -8,8 +8,7 @@ use std::borrow::Cow;
 
 use parasyn_problem::Problem;
 use parasyn_problem::proof::{Cell, Evidence};
-use parasyn_problem::reduction::rewriting::Rewrite;
-use parasyn_solver::{bisimulation_classes, with_big_steps};
+use parasyn_solver::{BigSteps, bisimulation_classes, with_big_steps};
 use parasyn_verifier::{Run, Stage};
 
 use crate::search::settings::boxes::Effort;
@@ -22,14 +21,6 @@ pub struct ReducedProblem<'a> {
     classes: Option<Vec<u32>>,
     /// The big-step transformation of `problem`, if it was asked for and changes something.
     big_steps: Option<BigSteps>,
-}
-
-/// The result of the big-step transformation.
-struct BigSteps {
-    /// The transformed problem.
-    problem: Problem,
-    /// The steps that lead to it.
-    rewrites: Vec<Vec<Rewrite>>,
 }
 
 impl<'a> ReducedProblem<'a> {
@@ -69,9 +60,8 @@ impl<'a> ReducedProblem<'a> {
 
     /// Adds the big-step transformation, for a search over boxes.
     pub fn with_big_steps(self, run: &Run) -> ReducedProblem<'a> {
-        let big_steps: Option<BigSteps> = run
-            .timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget))
-            .map(|(problem, rewrites)| BigSteps { problem, rewrites });
+        let big_steps: Option<BigSteps> =
+            run.timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget));
         ReducedProblem { big_steps, ..self }
     }
 

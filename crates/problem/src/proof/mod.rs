@@ -18,5 +18,5 @@ pub use bounds::{
     BoxProof, FeedbackValues, InitialStates, Shape, TaylorProof, Truncation, ValueProof,
 };
 pub use evidence::{Counterexample, Evidence, PointProof};
-pub use monotonicity::{Change, MonotonicityEvidence, OrderProof, Pair};
+pub use monotonicity::{BoundAtValuation, Change, MonotonicityEvidence, OrderProof, Pair};
 pub use partition::{Cell, Leaf, MAX_DEPTH, PartitionError, Refutation, Split, leaves};

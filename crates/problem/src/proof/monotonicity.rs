@@ -33,12 +33,21 @@ pub struct OrderProof {
     pub pairs: Vec<Pair>,
 }
 
+/// A valuation, with the proof of a bound on the value there.
+#[derive(Clone, Debug)]
+pub struct BoundAtValuation {
+    /// The value of each parameter.
+    pub valuation: Vec<Rational>,
+    /// The proof, by parameter lifting on the box of this one point.
+    pub feedback: FeedbackValues<f64>,
+}
+
 /// Shows that the value is lower at one valuation than at another, which differs from it in one
 /// parameter.
 #[derive(Clone, Debug)]
 pub struct Change {
     /// The valuation with the lower value, and the proof of an upper bound there.
-    pub low: (Vec<Rational>, FeedbackValues<f64>),
+    pub low: BoundAtValuation,
     /// The valuation with the higher value, and the proof of a lower bound there.
-    pub high: (Vec<Rational>, FeedbackValues<f64>),
+    pub high: BoundAtValuation,
 }

@@ -88,9 +88,9 @@ impl SignTest {
 
     /// The signs over a box; `None` if a function may be undefined in it.
     pub fn over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
-        let by_cases: bool = self.format_version.encloses_absolute_values_by_cases();
         let enclosures: Vec<Option<Interval>> =
-            self.selection.enclose_with(table, ranges, by_cases);
+            self.selection
+                .enclose_with(table, ranges, self.format_version.absolute_values());
 
         // The parts of a function come before it in the selection.
         let mut certain: Vec<bool> = self.positive_constants.clone();

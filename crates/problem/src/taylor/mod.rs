@@ -22,8 +22,8 @@ pub use control_points::rows::{ControlPoints, Dimension, PolynomialRows, RowKind
 pub use control_points::slopes::{RowSlopes, Slope};
 pub use models::gains::{ClassBias, LongRun};
 pub use models::rates::Rates;
-pub use models::stepping::Stepping;
+pub use models::stepping::{SteppedBounds, Stepping, TerminalBounds};
 pub use models::taylor_rows::{Polynomials, TaylorRows};
 pub use polynomials::monomials::{Monomials, monomial_count};
-pub use polynomials::range::{BoxPolynomial, CappedBound, Offsets, offsets};
+pub use polynomials::range::{BoxPolynomial, CappedBound, Offsets, Subrange, offsets};
 pub use rounding::{UNDERFLOW, or_infinite};

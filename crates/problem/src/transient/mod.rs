@@ -8,4 +8,4 @@ mod phases;
 mod poisson;
 
 pub use phases::{Length, Phase, TerminalValues, TransientPhases};
-pub use poisson::{Poisson, too_many_steps};
+pub use poisson::{FurtherSteps, Poisson, too_many_steps};

@@ -30,6 +30,15 @@ pub struct Poisson {
     pub dropped: f64,
 }
 
+/// What a [`Poisson`] distribution of the number `N` of steps leaves after `count` of them.
+#[derive(Clone, Copy, Debug)]
+pub struct FurtherSteps {
+    /// The probability `P(N > count)` of further steps.
+    pub probability: f64,
+    /// Their expected number, `E[max(0, N - count)]`.
+    pub expected_count: f64,
+}
+
 impl Poisson {
     /// The distribution with this mean, which may itself be off by a few roundings. Weights below
     /// `least` times the greatest one are left out.
@@ -115,22 +124,27 @@ impl Poisson {
         self.weights.get(index as usize).copied().unwrap_or(0.0)
     }
 
-    /// The probability `P(N > count)` of further steps, and their expected number
-    /// `E[max(0, N - count)]`. If there are no weights, `count` must be below `first`.
-    pub fn beyond(&self, count: u64) -> (f64, f64) {
+    /// The steps after the first `count`. If there are no weights, `count` must be below `first`.
+    pub fn beyond(&self, count: u64) -> FurtherSteps {
         // Far below the first weight, all weights count, and they need not be summed.
         if count < self.first / 2 || self.weights.is_empty() {
-            return (1.0, self.mean - count as f64);
+            return FurtherSteps {
+                probability: 1.0,
+                expected_count: self.mean - count as f64,
+            };
         }
 
         let mut probability: f64 = 0.0;
-        let mut further_steps: f64 = 0.0;
+        let mut expected_count: f64 = 0.0;
         let skipped = (count + 1).saturating_sub(self.first) as usize;
         for (later_count, weight) in (self.first..).zip(&self.weights).skip(skipped) {
             probability += weight;
-            further_steps += weight * (later_count - count) as f64;
+            expected_count += weight * (later_count - count) as f64;
         }
-        (probability, further_steps)
+        FurtherSteps {
+            probability,
+            expected_count,
+        }
     }
 }
 
@@ -175,7 +189,7 @@ mod tests {
                 .map(|count| poisson.weight(count) * (count as f64 - mean).powi(2))
                 .sum();
             assert!(
-                (poisson.beyond(0).1 / mean - 1.0).abs() < poisson.error,
+                (poisson.beyond(0).expected_count / mean - 1.0).abs() < poisson.error,
                 "{mean}"
             );
             assert!((variance / mean - 1.0).abs() < poisson.error, "{mean}");

@@ -18,7 +18,8 @@ use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Interval, Rational, Side, Stop};
 use parasyn_problem::proof::{
-    BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof, Pair, Split,
+    BoundAtValuation, BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof,
+    Pair, Split,
 };
 use parasyn_problem::region::domain::points;
 use parasyn_problem::{Problem, Query};
@@ -192,8 +193,14 @@ impl MonotonicitySearch<'_> {
         let above_low: FeedbackValues<f64> = self.lifting_proof(&points(&low), Side::Upper)?;
         let below_high: FeedbackValues<f64> = self.lifting_proof(&points(&high), Side::Lower)?;
         Some(Change {
-            low: (low, above_low),
-            high: (high, below_high),
+            low: BoundAtValuation {
+                valuation: low,
+                feedback: above_low,
+            },
+            high: BoundAtValuation {
+                valuation: high,
+                feedback: below_high,
+            },
         })
     }
 

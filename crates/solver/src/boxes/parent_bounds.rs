@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::taylor::{BoxPolynomial, Offsets};
+use parasyn_problem::taylor::{BoxPolynomial, Offsets, Subrange};
 
 use super::proven_bound::ProvenBound;
 use super::task::{BoxBound, BoxTask};
@@ -40,9 +40,14 @@ impl Default for ParentBounds {
     }
 }
 
-/// What the known bounds say of a box: the value at its centre, and for each parameter how much the
-/// value varies along it.
-pub type Estimate = (f64, Vec<f64>);
+/// What the bounds of a larger box suggest about the value over a box.
+#[derive(Clone, Debug)]
+pub struct Estimate {
+    /// The value at the centre.
+    pub value: f64,
+    /// For each parameter, how much the value varies along it.
+    pub variations: Vec<f64>,
+}
 
 /// The bounds on both sides over one box, in the initial state that is worst for one side.
 pub struct Band {
@@ -65,7 +70,10 @@ impl Band {
         for _ in 0..SAMPLES {
             // A point is a part of the box with radius 0.
             let point: Offsets = (0..self.near.monomials.axes)
-                .map(|_| (2.0 * random.f64() - 1.0, 0.0))
+                .map(|_| Subrange {
+                    middle: 2.0 * random.f64() - 1.0,
+                    radius: 0.0,
+                })
                 .collect();
             let is_decided: bool = self.near.part(&point).coefficients[0] < limit
                 || self.far.part(&point).coefficients[0] < -limit;
@@ -162,7 +170,10 @@ impl ParentBounds {
                 && let Some(bound) = known.outermost(ranges, end)
                 && bound.ceiling() < side.sign() * threshold
             {
-                return Some((side.sign() * bound.coefficients[0], vec![0.0; ranges.len()]));
+                return Some(Estimate {
+                    value: side.sign() * bound.coefficients[0],
+                    variations: vec![0.0; ranges.len()],
+                });
             }
         }
 
@@ -182,7 +193,10 @@ impl ParentBounds {
     fn middle_of(&self, band: &Band, ranges: &[Interval], worst: Side) -> Option<Estimate> {
         let axes: &[usize] = &self.get(worst)?.proof.axes;
         let value: f64 = worst.sign() * (band.near.coefficients[0] - band.width() / 2.0);
-        Some((value, variations(&band.near, 1, axes, ranges.len())))
+        Some(Estimate {
+            value,
+            variations: variations(&band.near, 1, axes, ranges.len()),
+        })
     }
 }
 

@@ -23,9 +23,17 @@ use crate::settings::big_steps::{
     MAX_TRANSITIONS_IF_CYCLIC,
 };
 
+/// The result of the big-step transformation.
+pub struct BigSteps {
+    /// The transformed problem.
+    pub problem: Problem,
+    /// For each quantity, the steps that lead to it.
+    pub rewrites: Vec<Vec<Rewrite>>,
+}
+
 /// The rewritten problem, with the steps for each of its quantities. `None` if there is nothing to
 /// gain, or rewriting was stopped.
-pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Vec<Vec<Rewrite>>)> {
+pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
     if problem.seeks_scheduler() {
         return None;
     }
@@ -63,7 +71,10 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<(Problem, Ve
     if step_count == 0 {
         return None;
     }
-    Some((rewritten.ok()?, steps))
+    Some(BigSteps {
+        problem: rewritten.ok()?,
+        rewrites: steps,
+    })
 }
 
 /// What decides how much rewriting a problem is worth.
@@ -319,7 +330,9 @@ mod tests {
     #[test]
     fn a_second_toss_of_the_same_coin_is_bypassed() {
         let problem = problem(HEADS_THEN_TAILS, "P>=0 [F s=3]", "0.1<=p<=0.9");
-        let (_, steps) = with_big_steps(&problem, &Budget::default()).unwrap();
+        let steps = with_big_steps(&problem, &Budget::default())
+            .unwrap()
+            .rewrites;
         assert!(
             steps[0]
                 .iter()

@@ -7,6 +7,6 @@ mod cycles;
 mod degrees;
 mod modular;
 
-pub use big_steps::with_big_steps;
+pub use big_steps::{BigSteps, with_big_steps};
 pub use bisimulation::bisimulation_classes;
 pub use cycles::is_mostly_acyclic;

@@ -9,7 +9,9 @@ use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
 use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
-use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Rates, Stepping};
+use parasyn_problem::taylor::{
+    BoxPolynomial, CappedBound, Rates, SteppedBounds, Stepping, TerminalBounds,
+};
 use parasyn_problem::{Domain, Query};
 
 use crate::failure::Failure;
@@ -51,10 +53,15 @@ impl TaylorBounds for TransientBounds<'_> {
             Some(solver) => Some(solver.try_bound(ranges, side)?),
             None => None,
         };
-        let tail_values: Option<(Side, &[f64])> =
-            tail.as_ref().map(|tail| (side, &tail.values[..]));
+        let tail_values: Option<TerminalBounds<'_>> = tail.as_ref().map(|tail| TerminalBounds {
+            side,
+            values: &tail.values,
+        });
         let truncation = Truncation::Economised;
-        let ([lower, upper], work) = self
+        let SteppedBounds {
+            by_side: [lower, upper],
+            work,
+        } = self
             .stepping
             .bounds(ranges, shape, truncation, tail_values, self.budget)?
             .ok_or(Failure::Unsupported)?;

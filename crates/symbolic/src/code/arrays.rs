@@ -10,7 +10,7 @@ use parasyn_model::Rational;
 
 use super::text::{Routine, comments};
 use crate::circuit::Gate;
-use crate::program::{Program, Spelling};
+use crate::program::{Assignment, Program, Spelling};
 use crate::settings::text::LINES_PER_PART;
 
 /// The statements of one routine.
@@ -83,10 +83,10 @@ impl Statements {
 }
 
 /// A [`tested_assignment`] for each line of a program.
-fn tested_assignments(lines: &[(String, String)]) -> String {
+fn tested_assignments(lines: &[Assignment]) -> String {
     lines
         .iter()
-        .map(|(variable, expression)| tested_assignment(variable, expression))
+        .map(|line| tested_assignment(&line.variable, &line.expression))
         .collect()
 }
 
@@ -109,6 +109,7 @@ pub fn header_with_legend(header: &[String], parameters: &[String]) -> String {
 mod tests {
     use super::*;
     use crate::circuit::{Circuit, Operation, ZERO};
+    use crate::code::Returns;
     use crate::program::exact_number;
 
     /// The statements for a parameter that is squared so many times, and for 0.
@@ -125,7 +126,7 @@ mod tests {
             comment: String::new(),
             circuit: &circuit,
             outputs: vec![power, ZERO],
-            is_gradient: true,
+            returns: Returns::Gradient,
         };
         Statements::new(&routine, 2, exact_number, "x, t")
     }

@@ -11,7 +11,7 @@
 use parasyn_model::Rational;
 
 use super::arrays::{Statements, header_with_legend};
-use super::text::{Routine, comment, literal, rational_literal, step_lines};
+use super::text::{Returns, Routine, comment, literal, rational_literal, step_lines};
 use crate::settings::text::MODERATE_SIZE;
 use crate::steps::Steps;
 
@@ -66,7 +66,7 @@ static inline int is_moderate(double number) {{
 fn public_function(routine: &Routine<'_>, calls: &str) -> String {
     let name: &str = &routine.name;
     let comment: String = comment("//", &routine.comment);
-    if routine.is_gradient {
+    if routine.returns == Returns::Gradient {
         return format!("\n{comment}void {name}(const double *x, double *result) {{\n{calls}}}\n");
     }
     format!(

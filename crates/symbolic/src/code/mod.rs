@@ -20,4 +20,4 @@ mod text;
 pub use c::c;
 pub use python::python;
 pub use rust::rust;
-pub use text::Routine;
+pub use text::{Returns, Routine};

@@ -9,8 +9,8 @@ use std::collections::BTreeSet;
 
 use parasyn_model::Rational;
 
-use super::text::{Routine, comment, comments, literal, rational_literal, step_lines};
-use crate::program::{Program, Spelling, free_prefix};
+use super::text::{Returns, Routine, comment, comments, literal, rational_literal, step_lines};
+use crate::program::{Assignment, Program, Spelling, free_prefix};
 use crate::steps::Steps;
 use crate::sympy::PYTHON_KEYWORDS;
 
@@ -50,7 +50,7 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
     return _evaluate({in_doubles}, _{name}_steps, _{name}_constants, [{arguments}], is_gradient={is_gradient})
 ",
             comment = comment("#", &routine.comment),
-            is_gradient = if routine.is_gradient { "True" } else { "False" },
+            is_gradient = match routine.returns { Returns::Value => "False", Returns::Gradient => "True" },
         );
     }
     text
@@ -73,7 +73,11 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
         routine.name,
         names.join(", ")
     );
-    for (variable, expression) in &program.lines {
+    for Assignment {
+        variable,
+        expression,
+    } in &program.lines
+    {
         text += &format!("    {variable} = {expression}\n");
     }
     text += "    return [\n";

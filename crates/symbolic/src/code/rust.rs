@@ -7,7 +7,7 @@
 use parasyn_model::Rational;
 
 use super::arrays::{Statements, header_with_legend};
-use super::text::{Routine, comment, literal, rational_literal, step_lines};
+use super::text::{Returns, Routine, comment, literal, rational_literal, step_lines};
 use crate::settings::text::MODERATE_SIZE;
 use crate::steps::Steps;
 
@@ -62,7 +62,7 @@ fn is_moderate(number: f64) -> bool {{
 fn public_function(routine: &Routine<'_>, parameter_count: usize, calls: &str) -> String {
     let mut result_type = String::from("f64");
     let mut returned: &str = "result[0]";
-    if routine.is_gradient {
+    if routine.returns == Returns::Gradient {
         result_type = format!("[f64; {parameter_count}]");
         returned = "result";
     }

@@ -17,8 +17,17 @@ pub struct Routine<'a> {
     pub circuit: &'a Circuit,
     /// One wire for a value, or one for each parameter for a gradient.
     pub outputs: Vec<Wire>,
-    /// True if the function returns an array, even of one element, and false for a number.
-    pub is_gradient: bool,
+    /// What the function returns.
+    pub returns: Returns,
+}
+
+/// The result of a [`Routine`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Returns {
+    /// One number.
+    Value,
+    /// An array of partial derivatives, even if there is only one.
+    Gradient,
 }
 
 impl Routine<'_> {

@@ -34,18 +34,25 @@ const MIN_SEARCHES_ON_SURFACE: usize = 2;
 /// Each result changes the gaps around it, so a round stays small against what is known.
 const POINTS_PER_SEARCH: usize = 4;
 
+/// A point that [`by_spread`] has chosen.
+#[derive(Clone, Copy, Debug)]
+pub struct SpreadPoint {
+    /// Its position among all points.
+    pub index: usize,
+    /// Its distance from the nearest point that was chosen before it.
+    pub distance: f64,
+}
+
 /// Chooses up to `count` of the points, of which there must be at least one. The best for each cost come
 /// first, and then always the point that is farthest from those chosen.
-///
-/// Returns the index of each, with its distance from the nearest earlier one.
-pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<(usize, f64)> {
+pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<SpreadPoint> {
     /// Marks a point that has been chosen. It is below every true distance.
     const CHOSEN: f64 = -1.0;
 
     let frame = Frame::of(points);
     let cost_count: usize = points[0].len();
     let mut distances: Vec<f64> = vec![f64::INFINITY; points.len()];
-    let mut order = Vec::<(usize, f64)>::new();
+    let mut order = Vec::<SpreadPoint>::new();
     for round in 0.. {
         if order.len() >= count.min(points.len()) {
             break;
@@ -61,7 +68,10 @@ pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<(usize, f64)> {
         let Some(next) = next.filter(|&next| distances[next] != CHOSEN) else {
             continue;
         };
-        order.push((next, distances[next]));
+        order.push(SpreadPoint {
+            index: next,
+            distance: distances[next],
+        });
         distances[next] = CHOSEN;
         for (distance, point) in distances.iter_mut().zip(points) {
             *distance = distance.min(frame.distance(&points[next], point));
@@ -100,10 +110,10 @@ pub fn next_targets(points: &[Vec<f64>], tried: &[Target], wanted: usize) -> Vec
 
     // Points that crowd together count as one.
     let largest: f64 = gaps.first().map_or(0.0, |gap| gap.size);
-    let spread: Vec<(usize, f64)> = by_spread(points, wanted);
+    let spread: Vec<SpreadPoint> = by_spread(points, wanted);
     let known: usize = spread
         .iter()
-        .filter(|&&(_, distance)| distance >= WELL_SPREAD * largest)
+        .filter(|point| point.distance >= WELL_SPREAD * largest)
         .count();
     if is_curve {
         gap::plan_along_curve(&mut gaps, searches_on_curve(known, wanted));

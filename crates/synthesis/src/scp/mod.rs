@@ -67,17 +67,30 @@ struct Search<'a> {
     nlp: Nlp,
 }
 
+/// What came of [`search`].
+pub enum ScpResult {
+    /// The method ran.
+    Ran {
+        /// What became of its candidates.
+        outcome: SearchOutcome,
+        /// What it did.
+        report: ScpReport,
+    },
+    /// The method does not apply, since a parameter may be negative and so has no logarithm.
+    NegativeParameter,
+}
+
 /// Runs the method, and offers roundings of its result to `judge`.
 ///
 /// It starts from the context's point, which may include the scheduler's variables. While that leads to
-/// nothing feasible, it tries scattered points. Returns `None` if a parameter may be negative.
+/// nothing feasible, it tries scattered points.
 pub fn search(
     problem: &Problem,
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
-) -> Result<Option<(SearchOutcome, ScpReport)>, Stop> {
+) -> Result<ScpResult, Stop> {
     let Some(encoding) = Encoding::new(problem) else {
-        return Ok(None);
+        return Ok(ScpResult::NegativeParameter);
     };
     let nlp = Nlp::new(&encoding.problem, context.budget)?;
     let search = Search {
@@ -101,7 +114,7 @@ pub fn search(
         closest,
         stop_reason: report.stop_reason,
     };
-    Ok(Some((outcome, report)))
+    Ok(ScpResult::Ran { outcome, report })
 }
 
 impl Search<'_> {

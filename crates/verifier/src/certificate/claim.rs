@@ -11,7 +11,8 @@ use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
 use crate::verdict::front::FrontPoint;
 use crate::verdict::{
-    Conclusion, DIGITS, PartitionVerdict, Status, SynthesisVerdict, Verdict, stated_bound,
+    Conclusion, DIGITS, PartitionVerdict, Status, SynthesisVerdict, Verdict, VolumeShares,
+    stated_bound,
 };
 
 /// How far a claimed share of the volume may be from the verifier's own. Volumes are added up in
@@ -36,7 +37,7 @@ impl Claim {
                 verdict: region.verdict.to_string(),
             }),
             Conclusion::Partition(partition) => {
-                let [safe, unsafe_, _] = partition.shares;
+                let VolumeShares { safe, unsafe_, .. } = partition.shares;
                 Some(Claim::Partition { safe, unsafe_ })
             }
         }
@@ -130,15 +131,15 @@ fn parse_end(text: &str) -> Result<Extended> {
 
 /// Rejects unless the partition has boxes, and the claimed shares of the volume are theirs.
 fn confirm_shares(safe: f64, unsafe_: f64, partition: &PartitionVerdict) -> Result<()> {
-    let [proven_safe, proven_unsafe, _] = partition.shares;
+    let proven: VolumeShares = partition.shares;
 
     // Written so that a share that is not a number does not agree.
-    let agrees: bool = (proven_safe - safe).abs() <= SHARE_TOLERANCE
-        && (proven_unsafe - unsafe_).abs() <= SHARE_TOLERANCE;
+    let agrees: bool = (proven.safe - safe).abs() <= SHARE_TOLERANCE
+        && (proven.unsafe_ - unsafe_).abs() <= SHARE_TOLERANCE;
     if partition.boxes.is_empty() || !agrees {
         return Err(mismatch(
             &format!("{safe} safe, {unsafe_} unsafe"),
-            &format!("{proven_safe} safe, {proven_unsafe} unsafe"),
+            &format!("{} safe, {} unsafe", proven.safe, proven.unsafe_),
         ));
     }
     Ok(())

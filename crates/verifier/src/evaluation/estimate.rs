@@ -17,75 +17,87 @@ const MAX_EXPONENT: u32 = 10_000;
 /// The least and the greatest value that something may have. For a bool, false is less than true, so
 /// `[false, true]` is an undecided truth value.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Estimate(pub [Value; 2]);
+pub struct Estimate {
+    /// The least possible value.
+    pub lower: Value,
+    /// The greatest possible value.
+    pub upper: Value,
+}
 
 impl Estimate {
     /// A value that is known.
     pub fn exactly(value: Value) -> Estimate {
-        Estimate([value.clone(), value])
+        Estimate {
+            lower: value.clone(),
+            upper: value,
+        }
     }
 
     /// A number between a lower and an upper bound.
     pub fn between(ends: [Extended; 2]) -> Estimate {
-        Estimate(ends.map(|end| match end {
+        let [lower, upper] = ends.map(|end| match end {
             Extended::Finite(value) => Value::Real(value),
             Extended::Infinite => Value::Special(f64::INFINITY),
-        }))
+        });
+        Estimate { lower, upper }
     }
 
     /// A truth value; `None` if it is undecided.
     pub fn of_truth(truth: Option<bool>) -> Estimate {
-        Estimate([
-            Value::Bool(truth == Some(true)),
-            Value::Bool(truth != Some(false)),
-        ])
+        Estimate {
+            lower: Value::Bool(truth == Some(true)),
+            upper: Value::Bool(truth != Some(false)),
+        }
     }
 
     /// A number of which nothing is known.
     pub fn anything() -> Estimate {
-        Estimate([
-            Value::Special(f64::NEG_INFINITY),
-            Value::Special(f64::INFINITY),
-        ])
+        Estimate {
+            lower: Value::Special(f64::NEG_INFINITY),
+            upper: Value::Special(f64::INFINITY),
+        }
     }
 
     fn of_interval(interval: Interval) -> Estimate {
-        Estimate([Value::Real(interval.lower), Value::Real(interval.upper)])
+        Estimate {
+            lower: Value::Real(interval.lower),
+            upper: Value::Real(interval.upper),
+        }
     }
 
-    /// The least possible value.
-    pub(super) fn lower(&self) -> &Value {
-        &self.0[0]
-    }
-
-    /// The greatest possible value.
-    pub(super) fn upper(&self) -> &Value {
-        &self.0[1]
+    /// The bound on this side.
+    pub fn end(&self, side: Side) -> &Value {
+        match side {
+            Side::Lower => &self.lower,
+            Side::Upper => &self.upper,
+        }
     }
 
     /// `None` unless both ends are finite numbers.
     fn to_interval(&self) -> Option<Interval> {
         Some(Interval::new(
-            self.lower().to_rational()?,
-            self.upper().to_rational()?,
+            self.lower.to_rational()?,
+            self.upper.to_rational()?,
         ))
     }
 
     /// Whether the value is known. That includes a value that is known not to be a number.
     pub fn is_exact(&self) -> bool {
         // NaN is the only value that cannot be compared with itself.
-        self.lower().compare(self.upper()) == Some(Ordering::Equal)
-            || self.0.iter().all(|end| end.compare(end).is_none())
+        self.lower.compare(&self.upper) == Some(Ordering::Equal)
+            || [&self.lower, &self.upper]
+                .iter()
+                .all(|end| end.compare(end).is_none())
     }
 
     /// Whether it is not a number.
     pub fn is_undefined(&self) -> bool {
-        matches!(self.lower(), Value::Special(value) if value.is_nan())
+        matches!(&self.lower, Value::Special(value) if value.is_nan())
     }
 
     /// The value of a bool; `None` if it is undecided.
     pub fn truth(&self) -> Option<bool> {
-        self.is_exact().then(|| self.lower().is_true())
+        self.is_exact().then(|| self.lower.is_true())
     }
 
     /// Whether `upper - lower <= precision · max(|lower|, |upper|)`.
@@ -102,17 +114,15 @@ impl Estimate {
 
     /// The narrowest estimate that contains both.
     pub fn hull(self, other: Estimate) -> Estimate {
-        let Estimate([own_lower, own_upper]) = self;
-        let Estimate([other_lower, other_upper]) = other;
-        Estimate([
-            outer(Side::Lower, own_lower, other_lower),
-            outer(Side::Upper, own_upper, other_upper),
-        ])
+        Estimate {
+            lower: outer(Side::Lower, self.lower, other.lower),
+            upper: outer(Side::Upper, self.upper, other.upper),
+        }
     }
 
     /// Whether every value of this is less than every value of `other`.
     fn is_below(&self, other: &Estimate) -> bool {
-        self.upper().compare(other.lower()) == Some(Ordering::Less)
+        self.upper.compare(&other.lower) == Some(Ordering::Less)
     }
 
     fn is_positive(&self) -> bool {
@@ -124,7 +134,7 @@ impl Estimate {
     }
 
     fn is_known_int(&self) -> bool {
-        matches!(self.0, [Value::Int(lower), Value::Int(upper)] if lower == upper)
+        matches!((&self.lower, &self.upper), (Value::Int(lower), Value::Int(upper)) if lower == upper)
     }
 
     /// Encloses the result of `op` on all its `operands`; nothing is short-circuited here. An error is
@@ -153,7 +163,8 @@ impl Estimate {
             Op::Power | Op::Mod | Op::Log | Op::Cases => enclose_irrational(op, operands),
             // All other operations are monotone in each operand while the others are fixed.
             _ if operands.len() == 1 => {
-                let [at_lower, at_upper] = first.0.clone().map(|end| at_point(op, &[end]));
+                let [at_lower, at_upper] =
+                    Side::BOTH.map(|side| at_point(op, std::slice::from_ref(first.end(side))));
                 at_lower.hull(at_upper)
             }
             _ => operands[1..]
@@ -175,7 +186,7 @@ fn outer(side: Side, one: Value, other: Value) -> Value {
 fn apply_to_exact(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static str> {
     let values: Vec<Value> = operands
         .iter()
-        .map(|operand| operand.lower().clone())
+        .map(|operand| operand.lower.clone())
         .collect();
     let rounding = Rounding::default();
     let value = Value::compute(op, &values, &rounding).map_err(Fault::message)?;
@@ -190,10 +201,10 @@ fn apply_to_exact(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static st
 /// Encloses a binary operation that is monotone in each operand, by its values at the four corners.
 fn at_corners(op: Op, first: &Estimate, second: &Estimate) -> Estimate {
     let corners: [[&Value; 2]; 4] = [
-        [first.lower(), second.lower()],
-        [first.upper(), second.lower()],
-        [first.lower(), second.upper()],
-        [first.upper(), second.upper()],
+        [&first.lower, &second.lower],
+        [&first.upper, &second.lower],
+        [&first.lower, &second.upper],
+        [&first.upper, &second.upper],
     ];
     let [hull, others @ ..] = corners.map(|corner| at_point(op, &corner.map(Value::clone)));
     others.into_iter().fold(hull, Estimate::hull)
@@ -212,7 +223,7 @@ fn enclose_irrational(op: Op, operands: &[Estimate]) -> Estimate {
     let enclosure: Option<Interval> = match (op, operands) {
         (Op::Log, [number, base]) => enclose_logarithm(number, base),
         (Op::Power, [base, exponent]) if exponent.is_exact() => {
-            enclose_power(base, exponent.lower())
+            enclose_power(base, &exponent.lower)
         }
         _ => None,
     };

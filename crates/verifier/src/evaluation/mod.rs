@@ -16,5 +16,5 @@ mod tests;
 
 pub use estimate::Estimate;
 pub use grid_region::region_alone;
-pub use prepared::{Prepared, holds};
+pub use prepared::{Concurrency, Prepared, holds};
 pub use summary::{Accuracy, Doubt, Listed, PropertyValue};

@@ -18,6 +18,15 @@ use crate::run::{Run, Stage};
 /// An error names this many parameters, and counts the rest.
 const MAX_NAMED: usize = 6;
 
+/// Whether other threads work for the same run as an evaluation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Concurrency {
+    /// None does, so the evaluation reports its stages.
+    Alone,
+    /// Other valuations are evaluated at the same time, so it reports none.
+    AmongOthers,
+}
+
 /// A built model with the rewards that its properties use. Nothing in it depends on a valuation.
 pub struct Prepared<'a> {
     /// The model as built, with its properties.
@@ -106,14 +115,14 @@ impl<'a> Prepared<'a> {
     }
 
     /// For each property, its value at `valuation` or why it has none. Fails as a whole if the model is
-    /// ill defined there. `is_alone` says that no other thread works for `run`, so stages can be reported.
+    /// ill defined there.
     pub fn evaluate(
         &self,
         valuation: &[Rational],
         accuracy: Accuracy,
         search: &dyn ProofSearch,
         run: &Run,
-        is_alone: bool,
+        concurrency: Concurrency,
     ) -> Result<Vec<Result<PropertyValue>>> {
         let instance = Instance::new(&self.model.functions, valuation);
         self.require_well_defined(&instance)?;
@@ -127,7 +136,10 @@ impl<'a> Prepared<'a> {
             accuracy,
             search,
             budget: &run.budget,
-            run: is_alone.then_some(run),
+            run: match concurrency {
+                Concurrency::Alone => Some(run),
+                Concurrency::AmongOthers => None,
+            },
         };
         Ok(self
             .loaded

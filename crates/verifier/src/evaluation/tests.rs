@@ -7,7 +7,7 @@ use parasyn_model::{Budget, FunctionTable, Rational};
 use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
 
-use super::{Accuracy, Prepared, PropertyValue};
+use super::{Accuracy, Concurrency, Prepared, PropertyValue};
 use crate::error::Result;
 use crate::oracle::{BestMixture, ProofOracle, ProofSearch};
 use crate::question::load::{Extent, load};
@@ -89,7 +89,13 @@ fn evaluate(model: &str, property: &str, p: &str) -> Result<PropertyValue> {
         precision: 1e-6,
     };
     Prepared::new(&loaded, &run)
-        .evaluate(&[number(p)], accuracy, &NaiveSearch, &run, true)?
+        .evaluate(
+            &[number(p)],
+            accuracy,
+            &NaiveSearch,
+            &run,
+            Concurrency::Alone,
+        )?
         .remove(0)
 }
 
@@ -98,7 +104,7 @@ fn evaluate(model: &str, property: &str, p: &str) -> Result<PropertyValue> {
 fn assert_value(model: &str, property: &str, expected: &str) {
     let estimate = evaluate(model, property, "1/4").unwrap().number.unwrap();
     assert!(estimate.is_exact(), "{estimate:?}");
-    assert_eq!(estimate.lower().to_rational(), Some(number(expected)));
+    assert_eq!(estimate.lower.to_rational(), Some(number(expected)));
 }
 
 fn truth(model: &str, property: &str, p: &str) -> Option<bool> {

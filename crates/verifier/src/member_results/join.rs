@@ -16,6 +16,7 @@ use crate::question::outline::Outline;
 use crate::run::Run;
 use crate::verdict::{
     Conclusion, Kind, PartitionVerdict, RegionVerdict, Status, SynthesisVerdict, Verdict,
+    VolumeShares,
 };
 
 /// A member's volume counts as at least this, so that a sum of volumes is never 0.
@@ -225,7 +226,7 @@ impl MemberResults<'_> {
     /// Collects the boxes of all members, and averages their shares by volume.
     fn join_partitions<'m>(&self, members: &[&'m MemberResult], outline: &Outline) -> Joined<'m> {
         let mut whole = PartitionVerdict {
-            shares: [0.0; 3],
+            shares: VolumeShares::default(),
             boxes: Vec::new(),
         };
         let weights: Vec<f64> = self.volume_weights(members);
@@ -233,9 +234,9 @@ impl MemberResults<'_> {
             let Some(Conclusion::Partition(partition)) = &member.conclusion else {
                 continue;
             };
-            for (sum, share) in whole.shares.iter_mut().zip(partition.shares) {
-                *sum += weight * share;
-            }
+            whole.shares.safe += weight * partition.shares.safe;
+            whole.shares.unsafe_ += weight * partition.shares.unsafe_;
+            whole.shares.undecided += weight * partition.shares.undecided;
             for (ranges, verdict) in &partition.boxes {
                 whole
                     .boxes
@@ -245,8 +246,7 @@ impl MemberResults<'_> {
 
         // Each missing member is one undecided box.
         if !self.is_complete() {
-            let [_, _, undecided] = &mut whole.shares;
-            *undecided += 1.0 - weights.iter().sum::<f64>();
+            whole.shares.undecided += 1.0 - weights.iter().sum::<f64>();
         }
         let real_ranges: &[Interval] = &outline.ranges[..outline.first_discrete];
         for point in self.missing() {

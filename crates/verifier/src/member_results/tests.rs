@@ -11,7 +11,7 @@ use crate::testing::{
     AT_MOST_HALF, TOSSES, boxes, findings, input, model_file, point_proof, safe_cell, solution,
     unsafe_cell,
 };
-use crate::verdict::{Conclusion, Kind, Status, Verdict};
+use crate::verdict::{Conclusion, Kind, Status, Verdict, VolumeShares};
 
 /// The conclusion from the same `evidence` for each `n` in `members`, and the member that it shows.
 fn conclude(
@@ -84,6 +84,13 @@ fn a_missing_member_of_a_partition_is_undecided() {
     let Conclusion::Partition(partition) = conclusion else {
         panic!("expected a partition");
     };
-    assert_eq!(partition.shares, [0.5, 0.0, 0.5]);
+    assert_eq!(
+        partition.shares,
+        VolumeShares {
+            safe: 0.5,
+            unsafe_: 0.0,
+            undecided: 0.5
+        }
+    );
     assert_eq!(partition.boxes[1].1, Verdict::Unknown);
 }

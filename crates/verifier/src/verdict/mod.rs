@@ -15,7 +15,7 @@ use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
 
 use crate::error::Result;
-pub use region::{PartitionVerdict, RegionVerdict, Verdict};
+pub use region::{PartitionVerdict, RegionVerdict, Verdict, VolumeShares};
 pub use synthesis::{Status, SynthesisVerdict};
 pub use trend::{Trend, trend};
 

@@ -72,8 +72,7 @@ impl RegionVerdict {
 
         let mut undecided: Option<f64> = None;
         if verdict == Verdict::Unknown {
-            let [_, _, undecided_share] = volume_shares(problem, findings.boxes());
-            undecided = Some(undecided_share);
+            undecided = Some(volume_shares(problem, findings.boxes()).undecided);
         }
 
         Ok(RegionVerdict {
@@ -87,11 +86,22 @@ impl RegionVerdict {
     }
 }
 
+/// How the volume of a region is divided among the verdicts.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct VolumeShares {
+    /// The share in boxes where all specifications hold.
+    pub safe: f64,
+    /// The share in boxes where some specification fails.
+    pub unsafe_: f64,
+    /// The share in the other boxes.
+    pub undecided: f64,
+}
+
 /// A region divided into boxes, each with its own verdict.
 #[non_exhaustive]
 pub struct PartitionVerdict {
     /// The safe, the unsafe and the undecided share of the volume.
-    pub shares: [f64; 3],
+    pub shares: VolumeShares,
     /// The ranges and the verdict of each box that is not proven to lie outside the region.
     pub boxes: Vec<(Vec<Interval>, Verdict)>,
 }
@@ -129,7 +139,7 @@ pub(super) fn require_nonempty(findings: &Findings) -> Result<()> {
 }
 
 /// The shares of the region's volume in safe, unsafe and undecided boxes.
-fn volume_shares(problem: &Problem, boxes: &[CheckedBox]) -> [f64; 3] {
+fn volume_shares(problem: &Problem, boxes: &[CheckedBox]) -> VolumeShares {
     let volumes = Volumes::new(problem);
     let by_verdict: [f64; 3] =
         [BoxVerdict::Safe, BoxVerdict::Unsafe, BoxVerdict::Undecided].map(|verdict| {
@@ -141,7 +151,12 @@ fn volume_shares(problem: &Problem, boxes: &[CheckedBox]) -> [f64; 3] {
 
     // Without any volume, all shares are 0 and not 0/0.
     let total: f64 = by_verdict.iter().sum::<f64>().max_or_nan(f64::MIN_POSITIVE);
-    by_verdict.map(|volume| volume / total)
+    let [safe, unsafe_, undecided] = by_verdict.map(|volume| volume / total);
+    VolumeShares {
+        safe,
+        unsafe_,
+        undecided,
+    }
 }
 
 #[cfg(test)]

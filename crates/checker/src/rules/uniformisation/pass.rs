@@ -13,7 +13,7 @@ use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::sharing::Sharing;
 use parasyn_model::sliced::TINY;
 use parasyn_model::{Budget, Stop};
-use parasyn_problem::transient::{Poisson, too_many_steps};
+use parasyn_problem::transient::{FurtherSteps, Poisson, too_many_steps};
 
 use super::chain::Uniformised;
 use crate::rejection::Rejection;
@@ -279,7 +279,10 @@ impl Pass {
             values.include(value, value);
             changes.include(change - step_error, change + step_error);
         }
-        let (probability, expected_count) = counts.beyond(self.steps);
+        let FurtherSteps {
+            probability,
+            expected_count,
+        } = counts.beyond(self.steps);
         Ok(LaterSteps {
             values,
             changes,

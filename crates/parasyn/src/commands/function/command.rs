@@ -397,7 +397,10 @@ impl FunctionResult {
             property: query.text.clone(),
             definitions: lines
                 .into_iter()
-                .map(|(name, expression)| Definition { name, expression })
+                .map(|line| Definition {
+                    name: line.variable,
+                    expression: line.expression,
+                })
                 .collect(),
             numerator: function.clone(),
             function,

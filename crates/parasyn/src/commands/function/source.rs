@@ -1,6 +1,6 @@
 //! The source file that holds the closed forms of all queries.
 
-use parasyn_symbolic::code::{Routine, c, python, rust};
+use parasyn_symbolic::code::{Returns, Routine, c, python, rust};
 use parasyn_symbolic::{Circuit, Wire};
 use parasyn_verifier::Result;
 
@@ -57,7 +57,7 @@ pub fn write(
             comment: query.text.clone(),
             circuit: &query.circuit,
             outputs: vec![query.output],
-            is_gradient: false,
+            returns: Returns::Value,
         });
         if let Some(gradient) = gradients.get(index) {
             routines.push(Routine {
@@ -65,7 +65,7 @@ pub fn write(
                 comment: format!("The derivatives of value{suffix} by each parameter."),
                 circuit: &query.circuit,
                 outputs: gradient.clone(),
-                is_gradient: true,
+                returns: Returns::Gradient,
             });
         }
     }

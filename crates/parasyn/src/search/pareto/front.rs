@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use parasyn_synthesis::front::{Frame, Target, by_spread, covers, next_targets};
+use parasyn_synthesis::front::{Frame, SpreadPoint, Target, by_spread, covers, next_targets};
 use parasyn_verifier::family::{Family, MAX_COVERED};
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
@@ -122,7 +122,7 @@ impl<'a> FrontSearch<'a> {
         }
 
         let mut chosen = Vec::<FeasiblePoint>::new();
-        for (index, distance) in by_spread(&self.costs(), wanted) {
+        for SpreadPoint { index, distance } in by_spread(&self.costs(), wanted) {
             if distance > SAME_POINT {
                 chosen.push(self.front[index].clone());
             }
@@ -186,7 +186,7 @@ impl<'a> FrontSearch<'a> {
     fn spread_points(&self, count: usize) -> Vec<&FeasiblePoint> {
         by_spread(&self.costs(), count)
             .into_iter()
-            .map(|(index, _)| &self.front[index])
+            .map(|point| &self.front[point.index])
             .collect()
     }
 

@@ -14,7 +14,7 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
 use parasyn_regions::Witness;
-use parasyn_synthesis::scp::{self, ScpReport};
+use parasyn_synthesis::scp::{self, ScpReport, ScpResult};
 use parasyn_synthesis::{Candidate, Iteration, SearchContext, SearchOutcome, jumping_faces};
 use parasyn_verifier::{CompiledQuestion, Result, Run, Stage};
 
@@ -205,13 +205,16 @@ impl<'a> LocalSearch<'a> {
         start: Start,
     ) -> Result<Option<(LocalResult, ScpReport)>> {
         let mut solution: Option<EvaluatedPoint> = None;
-        let ending: Option<(SearchOutcome, ScpReport)> = self.run_search(start, |context| {
+        let ending: ScpResult = self.run_search(start, |context| {
             scp::search(problem, context, &mut |candidate: &Candidate| {
                 solution = self.as_solution(problem, candidate);
                 solution.is_some()
             })
         })?;
-        Ok(ending.map(|(outcome, report)| (LocalResult { solution, outcome }, report)))
+        Ok(match ending {
+            ScpResult::Ran { outcome, report } => Some((LocalResult { solution, outcome }, report)),
+            ScpResult::NegativeParameter => None,
+        })
     }
 
     /// Seeks the best solution of `problem`, inside the region and on its faces.

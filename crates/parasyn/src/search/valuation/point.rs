@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use parasyn_checker::{
-    Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Instance, Rejection, Transient,
-    long_run_values,
+    Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Exactness, Instance, Rejection,
+    Transient, long_run_values,
 };
 use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side};
 use parasyn_problem::proof::{PointProof, TaylorProof, ValueProof};
@@ -274,7 +274,7 @@ impl PointProver<'_> {
             transient_phases: &phases,
             instance: &self.instance,
             roots: request.roots,
-            exact: false,
+            exactness: Exactness::Enclosed,
             precision: CERTIFIED_PRECISION,
             passes: None,
             budget: self.budget,

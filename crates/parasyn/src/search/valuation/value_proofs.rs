@@ -16,7 +16,7 @@ use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
 use parasyn_problem::region::domain::points;
 use parasyn_problem::{Domain, Query};
 use parasyn_solver::{
-    BottomScc, Evaluator, GainBounds, ProofSolver, Unsolved, Workspace, best_mixture,
+    BottomScc, Evaluator, GainBounds, Mixture, ProofSolver, Unsolved, Workspace, best_mixture,
 };
 use parasyn_verifier::{
     BestMixture, PrecisionRequest, ProofOracle, ProofSearch, Stage, budget_for_exact_retry,
@@ -122,7 +122,7 @@ impl ProofSearch for DoublesThenExact {
         bounds: &[Rational],
         scales: &[Rational],
     ) -> Option<BestMixture> {
-        let [shares, weights] = best_mixture(columns, bounds, scales)?;
+        let Mixture { shares, weights } = best_mixture(columns, bounds, scales)?;
         Some(BestMixture { shares, weights })
     }
 }

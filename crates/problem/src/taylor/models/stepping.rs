@@ -44,14 +44,32 @@ pub struct Stepping {
 /// For each side and initial state, an upper bound on the value times the side's sign.
 type Bounds = [Vec<BoxPolynomial>; 2];
 
+/// The result of [`Stepping::bounds`].
+#[derive(Clone, Debug)]
+pub struct SteppedBounds {
+    /// For each side and initial state, an upper bound on the value times the side's sign.
+    pub by_side: [Vec<BoxPolynomial>; 2],
+    /// The number of multiplications that they took.
+    pub work: f64,
+}
+
+/// Bounds on one side of the unbounded query that follows the phases.
+#[derive(Clone, Copy, Debug)]
+pub struct TerminalBounds<'a> {
+    /// The side on which they bound it.
+    pub side: Side,
+    /// The bound in each state.
+    pub values: &'a [f64],
+}
+
 /// The computation over one box.
 struct BoxRun<'a> {
     stepping: &'a Stepping,
     /// The rows of the present phase.
     rows: TaylorRows<'a>,
     truncation: Truncation,
-    /// A side, and for each state a bound on that side on its value in the unbounded query that follows the phases.
-    terminal_bounds: Option<(Side, &'a [f64])>,
+    /// What is known of the unbounded query that follows the phases, if there is one.
+    terminal_bounds: Option<TerminalBounds<'a>>,
     budget: &'a Budget,
     /// The number of multiplications so far.
     work: f64,
@@ -96,19 +114,18 @@ impl Stepping {
             .unwrap_or(self.query.extreme(side))
     }
 
-    /// The bounds over the box `ranges`, and the number of multiplications that they took. `None` if the functions have no
-    /// Taylor models there.
+    /// Polynomials of this shape that bound the values over the box `ranges`. `None` if the
+    /// functions have no Taylor models there.
     ///
-    /// `shape` is the axes and the degree of the polynomials. If the terminal values are those of an unbounded query,
-    /// `terminal_bounds` may bound them on one side, for each state.
+    /// If the terminal values are those of an unbounded query, `terminal_bounds` may bound them.
     pub fn bounds(
         &self,
         ranges: &[Interval],
         shape: Shape<'_>,
         truncation: Truncation,
-        terminal_bounds: Option<(Side, &[f64])>,
+        terminal_bounds: Option<TerminalBounds<'_>>,
         budget: &Budget,
-    ) -> Result<Option<(Bounds, f64)>, Stop> {
+    ) -> Result<Option<SteppedBounds>, Stop> {
         let Shape { axes, degree } = shape;
         let Some(rows) = TaylorRows::new(&self.rates, ranges, axes, degree, truncation) else {
             return Ok(None);
@@ -123,7 +140,10 @@ impl Stepping {
             work: 0.0,
         };
         let bounds: Bounds = with_lanes!(run.rows.lanes(), run.bounds())?;
-        Ok(Some((bounds, run.work)))
+        Ok(Some(SteppedBounds {
+            by_side: bounds,
+            work: run.work,
+        }))
     }
 }
 
@@ -196,7 +216,11 @@ impl BoxRun<'_> {
     /// The value of a state in the unbounded query that follows the phases, which is a probability.
     fn unbounded_value<const N: usize>(&self, state: usize) -> Value<N> {
         let mut range: [f64; 2] = Side::BOTH.map(|side| self.stepping.query.extreme(side));
-        let Some((side, bounds)) = self.terminal_bounds else {
+        let Some(TerminalBounds {
+            side,
+            values: bounds,
+        }) = self.terminal_bounds
+        else {
             return Value::between(range);
         };
         range[side as usize] = bounds[state].clamp(0.0, 1.0);

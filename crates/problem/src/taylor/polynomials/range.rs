@@ -19,21 +19,33 @@ const MONOTONICITY_MARGIN: f64 = 1.0 + 1e-9;
 const LARGEST: f64 = 1e280;
 /// A part of a range whose offsets are less accurate than this counts as the whole range.
 const MAX_OFFSET_ERROR: f64 = 0.25;
-/// The middle and the radius of a whole range.
-const WHOLE_RANGE: (f64, f64) = (0.0, 1.0);
+/// The offsets from -1 to 1.
+const WHOLE_RANGE: Subrange = Subrange {
+    middle: 0.0,
+    radius: 1.0,
+};
 
-/// A part of a box: for each axis, its middle and its radius, in the offsets of the whole box.
-pub type Offsets = Vec<(f64, f64)>;
+/// A part of the range of one axis, in the offsets of the whole range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Subrange {
+    /// The offset of its middle.
+    pub middle: f64,
+    /// Half its width.
+    pub radius: f64,
+}
+
+/// A part of a box: a subrange for each axis.
+pub type Offsets = Vec<Subrange>;
 
 /// A part of the box `whole` that contains the box `part`, which lies within `whole`. The `axes` are parameters.
 pub fn offsets(axes: &[usize], whole: &[Interval], part: &[Interval]) -> Offsets {
     axes.iter()
-        .map(|&axis| middle_and_radius(&whole[axis], &part[axis]))
+        .map(|&axis| subrange(&whole[axis], &part[axis]))
         .collect()
 }
 
 /// [`offsets`] for one axis.
-fn middle_and_radius(whole: &Interval, part: &Interval) -> (f64, f64) {
+fn subrange(whole: &Interval, part: &Interval) -> Subrange {
     if whole == part {
         return WHOLE_RANGE;
     }
@@ -52,7 +64,10 @@ fn middle_and_radius(whole: &Interval, part: &Interval) -> (f64, f64) {
 
     let middle: f64 = ((start - low) - (high - end)) / (high - low);
     let radius: f64 = (end - start) / (high - low);
-    (middle, radius + error)
+    Subrange {
+        middle,
+        radius: radius + error,
+    }
 }
 
 /// An upper bound on some function over a box, as a polynomial in offsets. Every method keeps it an upper bound.
@@ -76,11 +91,11 @@ impl BoxPolynomial {
     }
 
     /// The same bound over a part of the box, in that part's own offsets.
-    pub fn part(&self, offsets: &[(f64, f64)]) -> BoxPolynomial {
+    pub fn part(&self, offsets: &[Subrange]) -> BoxPolynomial {
         let mut part: BoxPolynomial = self.clone();
-        for (axis, &(middle, radius)) in offsets.iter().enumerate() {
-            if (middle, radius) != WHOLE_RANGE {
-                part.narrow(axis, middle, radius);
+        for (axis, &subrange) in offsets.iter().enumerate() {
+            if subrange != WHOLE_RANGE {
+                part.narrow(axis, subrange.middle, subrange.radius);
             }
         }
         part
@@ -333,7 +348,7 @@ mod tests {
             Interval::new(-end.clone(), end.clone()),
             Interval::new(ratio(0, 1), end),
         );
-        assert_eq!(offsets(&[0], &[whole], &[half]), [(0.0, 1.0)]);
+        assert_eq!(offsets(&[0], &[whole], &[half]), [WHOLE_RANGE]);
     }
 
     #[test]
@@ -405,7 +420,7 @@ mod tests {
         for _ in 0..100 {
             let whole = BoxPolynomial::new(&monomials, &random_doubles(&mut random, 5), 0.0);
             let (middle, radius) = (random.f64() - 0.5, random.f64() / 2.0);
-            let part = whole.part(&[(middle, radius)]);
+            let part = whole.part(&[Subrange { middle, radius }]);
             for corner in corners(1) {
                 let in_whole = [exact(middle) + exact(radius) * &corner[0]];
                 let wanted = value_at(&monomials, &whole.coefficients, &in_whole);
@@ -425,7 +440,7 @@ mod tests {
             let half_width = (&high - &low) * ratio(1, 2);
 
             let part = Interval::new(start, end);
-            let (middle, radius) = offsets(
+            let Subrange { middle, radius } = offsets(
                 &[0],
                 &[Interval::new(low, high)],
                 std::slice::from_ref(&part),

@@ -145,8 +145,7 @@ impl Evaluation<'_> {
 
         for (state, estimate) in states.ones().zip(estimates) {
             // Only `printall` shows the states whose value is 0 or false.
-            let is_zero: bool = estimate
-                .0
+            let is_zero: bool = [&estimate.lower, &estimate.upper]
                 .iter()
                 .all(|end| end.compare(&zero) == Some(Ordering::Equal));
             if is_zero && filter.kind == FilterKind::Print {
@@ -170,13 +169,10 @@ impl Evaluation<'_> {
 /// Encloses a result that grows with the number of true `values`. The lower end counts those that are
 /// certainly true, and the upper end those that may be.
 fn from_true_count(values: &[Estimate], result: impl Fn(usize) -> Value) -> Estimate {
-    let certain: usize = values
-        .iter()
-        .filter(|value| value.lower().is_true())
-        .count();
-    let possible: usize = values
-        .iter()
-        .filter(|value| value.upper().is_true())
-        .count();
-    Estimate([result(certain), result(possible)])
+    let certain: usize = values.iter().filter(|value| value.lower.is_true()).count();
+    let possible: usize = values.iter().filter(|value| value.upper.is_true()).count();
+    Estimate {
+        lower: result(certain),
+        upper: result(possible),
+    }
 }

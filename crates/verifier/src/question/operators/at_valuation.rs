@@ -110,7 +110,7 @@ impl AtValuation<'_> {
             transient_phases: phases,
             instance: self.instance,
             roots: self.request.roots,
-            exact: self.request.exact,
+            exactness: self.request.exactness(),
             precision,
             passes: self.request.run.map(|run| &run.passes),
             budget: self.request.budget,

@@ -225,12 +225,12 @@ impl Ratio<'_> {
             rewards: Some(rewards.as_slice()),
             roots: Some(anchors),
         };
-        let PrecisionRequest { exact, budget, .. } = at.request;
+        let PrecisionRequest { budget, .. } = at.request;
         Ok(at.request.timed(Stage::Verify, || {
             first_step.take(
                 at.instance,
                 TerminalVector::Proven(&way_back),
-                exact,
+                at.request.exactness(),
                 budget,
             )
         })?)
