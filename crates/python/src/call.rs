@@ -32,7 +32,11 @@ impl Drop for CancelOnDrop {
     }
 }
 
-/// Runs `work` under `control`. `observer` gets each report of progress as JSON. If it raises, so does the call.
+/// Runs `work`, a call of the library, with the threads and the time limit in `control`. The Python
+/// callable `observer` gets each report of progress as JSON text.
+///
+/// If `observer` or a signal handler raises an exception, this returns it at once. The working thread
+/// is then cancelled, but not waited for.
 pub fn call<T: Send + 'static>(
     py: Python<'_>,
     control: Control,
@@ -41,6 +45,7 @@ pub fn call<T: Send + 'static>(
 ) -> PyResult<T> {
     let cancellation = CancelOnDrop(Cancellation::new());
     let (sender, receiver) = channel::<Message<T>>();
+    // With `flag`, the library's messages name options as the command line does, such as `--const`.
     let mut control: Control = control.cancelled_by(&cancellation.0).setting_names(flag);
     if observer.is_some() {
         control = send_progress(control, sender.clone());
@@ -51,6 +56,7 @@ pub fn call<T: Send + 'static>(
     wait_for_result(py, receiver, observer)
 }
 
+/// Receives messages until the work is done. Python's signal handlers run after each message or timeout.
 fn wait_for_result<T: Send>(
     py: Python<'_>,
     mut receiver: Receiver<Message<T>>,
@@ -76,6 +82,7 @@ fn wait_for_result<T: Send>(
     }
 }
 
+/// Adds to `control` a callback that sends reports of progress to Python's thread.
 fn send_progress<T: Send + 'static>(control: Control, sender: Sender<Message<T>>) -> Control {
     let throttle = Throttle::default();
     control.on_progress(move |progress| {
@@ -85,7 +92,9 @@ fn send_progress<T: Send + 'static>(control: Control, sender: Sender<Message<T>>
     })
 }
 
-/// The fields of Python's `Progress`. Every new stage is reported, but not every step.
+/// The fields of Python's `Progress`, or `None` if the event is not reported. The start of every stage
+/// is reported. Steps of a local search and of splitting the region into boxes both belong to the
+/// stage `search`, and are reported only if `throttle` lets them pass.
 fn progress_report(progress: &Progress, throttle: &Throttle) -> Option<Value> {
     match progress {
         Progress::Stage(Some(stage)) => Some(json!({"stage": format!("{stage:?}").to_lowercase()})),
@@ -99,6 +108,7 @@ fn progress_report(progress: &Progress, throttle: &Throttle) -> Option<Value> {
         } if throttle.lets_pass() => {
             Some(json!({"stage": "search", "boxes": boxes, "coverage": coverage}))
         }
+        // A throttled step, the end of a stage, or a warning.
         _ => None,
     }
 }
@@ -110,6 +120,7 @@ struct Throttle {
 }
 
 impl Throttle {
+    /// True if a report may be sent now, in which case a new interval starts.
     fn lets_pass(&self) -> bool {
         let mut last_passed = self
             .last_passed

@@ -1,4 +1,7 @@
-//! `parasyn._native`: the library for the Python package in `python/`, which gives it its names and types.
+//! The extension module `parasyn._native`. The Python package in `python/` wraps it in the classes and
+//! functions that users see.
+//!
+//! Without the feature `extension` the crate is empty, so that the workspace builds without Python.
 #![cfg(feature = "extension")]
 
 mod answer;
@@ -46,7 +49,8 @@ mod _native {
         module.add("DEFAULT_MAX_TERMS", FunctionOptions::default().max_terms)
     }
 
-    /// The `parasyn` command. Returns its exit code.
+    /// Runs the `parasyn` command on a command line whose first word is the program's name. Returns the
+    /// exit code.
     #[pyfunction]
     fn command(py: Python<'_>, words: Vec<OsString>) -> u8 {
         py.detach(|| parasyn_cli::run(words))
@@ -58,7 +62,10 @@ mod _native {
         files::check_destinations(&outputs, &inputs).map_err(raised)
     }
 
-    /// Writes all files or none. It keeps the GIL, so that no other thread forks while it holds the lock on writing.
+    /// Writes all files or none.
+    ///
+    /// `files::write_all` holds a process-wide lock. The GIL is kept meanwhile, so that no Python thread
+    /// can fork a child in which that lock would stay locked for ever.
     #[pyfunction]
     fn write_all(outputs: Vec<(PathBuf, Bound<'_, PyBytes>)>) -> PyResult<()> {
         let outputs: Vec<OutputFile> = outputs

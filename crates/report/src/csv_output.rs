@@ -10,7 +10,8 @@ use parasyn::{Front, Partition, PropertyResult, Values};
 
 use crate::table::{Grid, GridRow};
 
-/// One row for each point of the sweep: its coordinates, then the value of each property.
+/// One row for each combination of the values of the constants that were given ranges: those values,
+/// then the value of each property.
 pub fn values_csv(values: &Values) -> Vec<u8> {
     let grid = Grid::new(values);
     let mut rows = Vec::<Vec<Cell>>::new();
@@ -31,7 +32,9 @@ pub fn values_csv(values: &Values) -> Vec<u8> {
     write_table(grid.header(), &rows)
 }
 
-/// One row for each box. Its ends are rounded inwards, so that the verdict holds between the numbers as written.
+/// One row for each box into which the region was split: its interval for each parameter, then its
+/// verdict. The ends are rounded inwards, so that the verdict holds between the numbers as written. So
+/// an interval such as [1/3, 1/3] is empty as written, and only the `_exact` columns show its point.
 pub fn partition_csv(partition: &Partition) -> Vec<u8> {
     let mut titles = Vec::<String>::new();
     for name in &partition.axes {
@@ -53,7 +56,7 @@ pub fn partition_csv(partition: &Partition) -> Vec<u8> {
     write_table(titles, &rows)
 }
 
-/// One row for each point of the front: its valuation, then its objectives.
+/// One row for each point of the Pareto front: its valuation, then its objectives.
 pub fn front_csv(front: &Front) -> Vec<u8> {
     let titles: Vec<String> = front
         .model
@@ -78,6 +81,7 @@ pub fn front_csv(front: &Front) -> Vec<u8> {
     write_table(titles, &rows)
 }
 
+/// The direction in which a fraction is rounded to a decimal.
 #[derive(Clone, Copy, Debug)]
 enum Rounding {
     Nearest,
@@ -85,10 +89,12 @@ enum Rounding {
     Down,
 }
 
+/// What one row holds in a main column and in that column's extra columns.
 enum Cell {
     /// Written as it is.
     Plain(String),
-    /// A number that is known exactly. The decimal is rounded only if the number has no finite one.
+    /// A number that is known exactly. `decimal` is rounded if `exact` is a fraction `a/b`, and else
+    /// has the same value.
     Exact { decimal: String, exact: String },
     /// The least and the greatest value of initial states that disagree.
     Range { min: f64, max: f64 },
@@ -140,6 +146,8 @@ impl Cell {
         }
     }
 
+    /// The cell for a property: the reason why it has no value, or else its truth value if it has a
+    /// threshold, or else its number.
     fn result(result: &PropertyResult) -> Cell {
         if result.error.is_some() {
             Cell::Missing("error")
@@ -156,6 +164,7 @@ impl Cell {
         }
     }
 
+    /// The value as a double. A value beyond the range of doubles has a decimal in `approximation`.
     fn approximate_value(result: &PropertyResult) -> Cell {
         Cell::Plain(match (&result.approximation, result.value) {
             (Some(beyond_doubles), _) => beyond_doubles.clone(),
@@ -196,6 +205,7 @@ impl Cell {
 /// The shortest decimal of a double next to `value`. If it is rounded up or down, both the decimal and the double that
 /// a program reads from it lie on that side.
 fn rounded_decimal(value: &RBig, rounding: Rounding) -> String {
+    // A huge value starts from the largest finite double, which can be compared with `value`.
     let mut double: f64 = value.to_f64().value().clamp(f64::MIN, f64::MAX);
     match rounding {
         Rounding::Nearest => {}
@@ -213,7 +223,8 @@ fn rounded_decimal(value: &RBig, rounding: Rounding) -> String {
     format!("{double:?}")
 }
 
-/// True if a finite double, or its shortest decimal, compares with `value` as `side` says.
+/// True if `double` or its shortest decimal compares with `value` as `side` says. False for an
+/// infinity, which ends the loops in [`rounded_decimal`].
 fn lies_on_side(double: f64, side: Ordering, value: &RBig) -> bool {
     let binary: Option<RBig> = RBig::try_from(double).ok();
     let decimal: Option<RBig> = RBig::from_str_decimal(&format!("{double:e}")).ok();
@@ -223,6 +234,8 @@ fn lies_on_side(double: f64, side: Ordering, value: &RBig) -> bool {
         .any(|reading| reading.cmp(value) == side)
 }
 
+/// The CSV text of the main columns, which have these `titles`, followed by each extra column that
+/// some cell needs.
 fn write_table(mut titles: Vec<String>, rows: &[Vec<Cell>]) -> Vec<u8> {
     let mut records: Vec<Vec<String>> = rows
         .iter()
@@ -239,6 +252,7 @@ fn write_table(mut titles: Vec<String>, rows: &[Vec<Cell>]) -> Vec<u8> {
             {
                 continue;
             }
+            // A parameter or a property may already be called `p_exact`.
             let mut title: String = format!("{}{}", titles[column], extra.suffix());
             while titles.contains(&title) {
                 title.push('_');
@@ -261,7 +275,7 @@ fn write_table(mut titles: Vec<String>, rows: &[Vec<Cell>]) -> Vec<u8> {
         }
     }
 
-    // Writing to memory cannot fail.
+    // Writing cannot fail: it goes to memory, and `flexible` allows records of different lengths.
     let mut writer: csv::Writer<Vec<u8>> = csv::WriterBuilder::new()
         .flexible(true)
         .from_writer(Vec::new());

@@ -1,6 +1,7 @@
-//! A query's value at one valuation modulo a prime, as the checker accepts it.
+//! Computes a query's value at one valuation modulo a prime, by state elimination. The independent
+//! checker in `parasyn_checker` confirms the result.
 //!
-//! This is the reference against which a circuit is tested. Residues are exact and never grow, so the
+//! A closed form is tested by comparing it with this value. Residues are exact and never grow, so the
 //! test is cheap even where the rational value has millions of digits. Two different rational
 //! functions rarely agree at a random point of a large prime field (the Schwartz–Zippel lemma).
 
@@ -10,8 +11,11 @@ use parasyn_problem::{Qualitative, Query};
 
 use crate::elimination::{Algebra, Failure, value_in};
 
-/// The value of a query on a Markov chain at `point`, or `None` if it is infinite. The checker
-/// confirms that the values of all states solve the chain's equations.
+/// The value of a query on a Markov chain at `point`, or `None` if it is infinite. `table` holds the
+/// chain's probabilities and rewards as functions of the parameters.
+///
+/// [`value_in`] passes the values of all states to [`Algebra::accepts`], and fails with
+/// [`Failure::Rejected`] unless they solve the chain's equations.
 pub fn checked_residue(
     query: &Query,
     table: &FunctionTable,
@@ -42,6 +46,9 @@ impl Algebra for ModularArithmetic<'_> {
         left.minus(right)
     }
 
+    /// Asks the checker whether `value_of`, by state, solves the query's equations. `qualitative` tells
+    /// which states have their values from the graph alone. `weights` holds the value of each probability
+    /// and reward, by its position in the table of functions.
     fn accepts(
         &self,
         query: &Query,

@@ -1,9 +1,12 @@
 //! Compiles a circuit into a table of steps for the interpreter in [`crate::scaled`].
 //!
-//! A value can be ordinary while the intermediate values are not. In a queue of 400 places under a
-//! load of 10, the time between two visits to the empty queue is 1e400. Generated code therefore
-//! falls back on an interpreter whose numbers have an exponent of their own. Its program is a table
-//! and not source code, since compilers read a table far faster.
+//! A *circuit* is a closed form as a list of *gates*: parameters, constants, and operations on earlier
+//! gates. A *wire* is a gate's position in that list.
+//!
+//! A result can fit a double while intermediate values overflow or underflow. In a queue of 400 places
+//! under a load of 10, the time between two visits to the empty queue is 1e400. The code that we
+//! generate for a closed form therefore falls back on an interpreter whose numbers have an exponent of
+//! their own. Its program is a table and not source code, since compilers read a table far faster.
 //!
 //! The interpreter is a register machine, whose registers are called *slots*. A gate holds a slot
 //! from its computation until its last use, after which the slot is used again.
@@ -15,12 +18,17 @@ use parasyn_model::number::{ratio, to_f64};
 use crate::circuit::{Circuit, Gate, Operation, Wire};
 use crate::scaled::{self, Scaled};
 
-/// The base of a [`Scaled`] is 2 to this power.
+/// A [`Scaled`] stands for `mantissa · 2^(BASE_BITS · exponent)`.
 const BASE_BITS: isize = 256;
+
+/// Fills the second operand of a step that has only one.
+const UNUSED: u32 = 0;
 
 /// The steps that compute some outputs of a circuit, in the circuit's order of operations.
 pub struct Steps {
     /// Each step as four numbers: the code of its operation, its target, and its two operands.
+    /// Targets and operands are slots, except that a load's operand is the position of a parameter or a
+    /// constant, and a store's target is the position of a result.
     pub(crate) rows: Vec<[u32; 4]>,
     /// The constants that the steps load.
     pub(crate) constants: Vec<Scaled>,
@@ -46,6 +54,7 @@ impl Steps {
             free_slots: Vec::new(),
         };
 
+        // A gate without uses does not contribute to the outputs.
         for (wire, gate) in circuit.gates.iter().enumerate() {
             if let Gate::Apply(operation, inputs) = gate
                 && compiler.remaining_uses[wire] > 0
@@ -57,6 +66,7 @@ impl Steps {
             compiler.store_result(position as u32, output);
         }
 
+        // Every gate has had its last use, so all slots are free again.
         debug_assert_eq!(compiler.free_slots.len(), compiler.steps.slot_count);
         compiler.steps
     }
@@ -114,7 +124,7 @@ impl Compiler<'_> {
         let slot: u32 = self.load(output);
         self.steps
             .rows
-            .push([scaled::STORE_RESULT, position, slot, 0]);
+            .push([scaled::STORE_RESULT, position, slot, UNUSED]);
         self.release(output);
     }
 
@@ -129,7 +139,7 @@ impl Compiler<'_> {
             Gate::Parameter(parameter) => {
                 self.steps
                     .rows
-                    .push([scaled::LOAD_PARAMETER, target, *parameter as u32, 0]);
+                    .push([scaled::LOAD_PARAMETER, target, *parameter as u32, UNUSED]);
             }
             Gate::Constant(value) => self.load_constant(target, to_scaled(value)),
             Gate::Infinite => {
@@ -150,7 +160,7 @@ impl Compiler<'_> {
         self.steps.constants.push(value);
         self.steps
             .rows
-            .push([scaled::LOAD_CONSTANT, target, position, 0]);
+            .push([scaled::LOAD_CONSTANT, target, position, UNUSED]);
     }
 
     /// Gives a gate a free slot, or else a new one.
@@ -175,7 +185,8 @@ impl Compiler<'_> {
 
 /// Rounds a rational number of any magnitude to the precision of a double.
 fn to_scaled(value: &Rational) -> Scaled {
-    // This is within 1 of log₂ |value|, so the mantissa stays far within the range of doubles.
+    // `bits` is within 1 of log₂ |value|. So the mantissa lies between 2^-256 and 2^256 in magnitude,
+    // unless it is 0, which is far within the range of doubles.
     let bits: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
     let exponent: isize = bits / BASE_BITS;
     let mantissa: Rational = value * ratio(2, 1).pow(-exponent * BASE_BITS);

@@ -6,9 +6,9 @@
 //! | Parse | [`parse`] | An [`ast`], in which names are still strings |
 //! | Resolve | `resolve` | A [`Program`], and a [`Scope`] in which properties are resolved |
 //!
-//! A resolved expression is a [`Term`]. It has a type, its formulas are expanded, and its constant
-//! parts are folded in exact arithmetic. Everything keeps the [`Span`] of its text, so that an
-//! [`Error`] can show the line at fault.
+//! A resolved expression is a [`Term`]. It has a type, each name of a PRISM `formula` in it is
+//! replaced by the definition, and its constant parts are evaluated in exact arithmetic. Everything
+//! keeps the [`Span`] of its text, so that an [`Error`] can show the line at fault.
 //!
 //! Trees are processed recursively. Every step limits their depth, so that no input can overflow a
 //! stack of 16 MB.

@@ -1,23 +1,28 @@
 //! The limits that keep any input from overflowing the stack or taking unbounded time.
 //!
+//! A *syntax tree* is an expression as parsed. A *term* is the expression after resolving, in which each
+//! name of a PRISM `formula` is replaced by its definition.
+//!
 //! Tests run input at and beyond the limits on depth on a stack of 16 MB. Raising one of them, or
 //! enlarging the frames of the recursive functions, needs those tests to pass in a debug build.
 
-/// The deepest nesting of brackets. It is tested before parsing, since pest recurses on brackets.
+/// The deepest nesting of brackets. It is tested before parsing, since the parser that pest
+/// generates recurses on brackets.
 pub const MAX_NESTING: usize = 200;
 
-/// The deepest syntax tree. It leaves room for an operator within each level of brackets.
+/// The deepest syntax tree. The factor 2 allows one level for each pair of brackets, and one for an
+/// operator within it.
 pub const MAX_TREE_DEPTH: usize = 2 * MAX_NESTING;
 
 /// The deepest recursion in resolving an expression, including the formulas, labels and named
-/// properties that it refers to. It leaves room for the deepest syntax tree.
+/// properties that it refers to. It exceeds [`MAX_TREE_DEPTH`], so that only such references can reach it.
 pub const MAX_EXPANSION_DEPTH: usize = 600;
 
 /// The deepest term. Other crates rely on this when they recurse over terms.
 pub const MAX_TERM_DEPTH: u32 = 400;
 
-/// The most nodes in a term, counting a formula anew at each use. Formulas that each use the last one
-/// twice would otherwise make a short file take exponential time.
+/// The most nodes in a term, counting a formula anew at each use. Formulas that each use the previous
+/// one twice would otherwise make a short file take exponential time.
 pub const MAX_TERM_SIZE: u64 = 5_000_000;
 
 /// The depth in a `system` block from which references to other blocks are refused. This ends the

@@ -1,7 +1,7 @@
 //! A PRISM model with its names resolved, its types checked and its renamed modules written out.
 //!
-//! This is what the builder explores to find the states. Variables, parameters and modules are
-//! referred to by their positions in the lists of the [`Program`].
+//! The crate `parasyn_builder` explores this to find the states. Expressions are typed [`Term`]s.
+//! Variables, parameters and modules are referred to by their positions in the lists of the [`Program`].
 
 use crate::{Rounding, Span, Term};
 
@@ -37,11 +37,13 @@ pub struct Program {
     pub initial: Option<Term>,
     /// The reward structures.
     pub rewards: Vec<Rewards>,
-    /// Records whether an irrational value of the model has been rounded.
+    /// Records whether an irrational value of the model, such as `pow(2, 0.5)`, has been rounded to a
+    /// rational one.
     pub rounding: Rounding,
 }
 
-/// A state variable. A bool is treated as an int from 0 to 1.
+/// A state variable. A bool is treated as an int from 0 to 1, and an int without a range has the
+/// whole range of `i32`.
 #[derive(Clone, Debug)]
 pub struct Variable {
     /// Its name, after renaming.
@@ -91,13 +93,14 @@ pub struct Assignment {
     pub span: Span,
 }
 
-/// One way in which modules move together. Each choice of an enabled command from every party gives
-/// a transition of the whole system.
+/// One way in which modules move together. A *party* is a module that takes part. Picking one
+/// enabled command of each party, with that party's action, gives a transition of the whole system.
 #[derive(Clone, Debug)]
 pub struct Synchronisation {
     /// The action after all renaming and hiding; empty if there is none.
     pub action: String,
-    /// For each module that takes part, its position and the action that its commands have.
+    /// For each party, the module's position and the action that its commands have. That differs from
+    /// `action` if a `system` block renames or hides it.
     pub parties: Vec<(usize, String)>,
 }
 
@@ -115,7 +118,8 @@ pub struct Rewards {
 pub struct RewardItem {
     /// `None` for a state reward. For a transition reward, the action, which is empty for `[]`.
     pub action: Option<String>,
-    /// The states in which the reward is earned.
+    /// The states in which the reward is earned. It must have no parameters, which is checked only when
+    /// the reward structure is used.
     pub guard: Term,
     /// The amount, which may have parameters.
     pub value: Term,

@@ -9,13 +9,13 @@
 pub enum Setting {
     /// The values of constants.
     Constants,
-    /// The constants whose definitions in the model are ignored.
+    /// The constants whose definitions in the model are ignored, so that they become parameters.
     OpenConstant,
     /// A property.
     Property,
     /// The choice among a file's properties.
     Select,
-    /// The region.
+    /// The region: the set of valuations that the question ranges over.
     Region,
     /// The distance that the parameters' default ranges keep from 0 and 1.
     RegionBound,
@@ -37,13 +37,13 @@ pub enum Setting {
     MaxChange,
     /// The states whose transitions a repair may change.
     OnlyStates,
-    /// The limit on the boxes of a proof.
+    /// The most boxes, or products of intervals, that a proof may try as it splits the region.
     MaxBoxes,
     /// The limit on the size of a closed form.
     MaxTerms,
-    /// The number of points across a range.
+    /// The number of points that are sampled along each parameter's range.
     Grid,
-    /// The values at which a partition is cut for a picture.
+    /// The values at which further parameters are fixed, so that a partition can be drawn in two dimensions.
     Slice,
     /// Whether a closed form is one fraction or a list of definitions.
     Form,

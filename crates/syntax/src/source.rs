@@ -58,7 +58,8 @@ impl Source {
         &self.text
     }
 
-    /// The span of a range of bytes of the plain text.
+    /// The span of a range of bytes of the plain text. Offsets have 32 bits, so the range must lie within
+    /// the first 4 GiB.
     pub fn span(self: &Arc<Source>, range: Range<usize>) -> Span {
         Span {
             source: Arc::clone(self),
@@ -122,7 +123,8 @@ impl Span {
         1 + before.bytes().filter(|&byte| byte == b'\n').count()
     }
 
-    /// The span from the start of this one to the end of `last`, which is in the same source.
+    /// The span from the start of this one to the end of `last`, which is in the same source. It is empty
+    /// if `last` ends before this one starts.
     pub fn to(&self, last: &Span) -> Span {
         Span {
             end: last.end.max(self.start),
@@ -137,7 +139,8 @@ impl fmt::Debug for Span {
     }
 }
 
-/// The part of a line before its comment, which starts at the first `//` outside double quotes.
+/// The part of a line before its comment, which starts at the first `//` outside double quotes. If
+/// the first [`MAX_COMMENT_CANDIDATES`] occurrences are all within quotes, this is the whole line.
 pub fn without_comment(line: &str) -> &str {
     for (start, _) in line.match_indices("//").take(MAX_COMMENT_CANDIDATES) {
         let before: &str = &line[..start];
@@ -152,6 +155,7 @@ pub fn without_comment(line: &str) -> &str {
 /// Edits the file `original`, and keeps its encoding, its line ends and every other byte.
 ///
 /// Each edit is a range of the file's [`Source`] and the text to put there. An empty range inserts.
+/// The ranges must not overlap, and must start at a character: nothing can be appended to the file.
 pub fn rewrite(original: &[u8], edits: &[(Range<usize>, String)]) -> Vec<u8> {
     let file = DecodedFile::new(original);
     let mut edited = String::with_capacity(file.text.len());
@@ -161,7 +165,8 @@ pub fn rewrite(original: &[u8], edits: &[(Range<usize>, String)]) -> Vec<u8> {
     for character in characters(&file.text) {
         let mut is_replaced: bool = false;
         for (range, replacement) in edits {
-            // A character without a plain form shares its offset with the next, which takes the edit.
+            // A character whose plain form is empty has the same offset as the next character. The
+            // replacement is written only before that next one, so that it is not written twice.
             if range.start == offset && !character.plain.is_empty() {
                 edited.push_str(replacement);
             }

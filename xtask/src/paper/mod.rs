@@ -1,4 +1,11 @@
 //! The experiments of Cubuktepe et al. (TACAS 2017). The paper's times are from another machine.
+//!
+//! The paper's method solves one geometric program (*GP*), in which a distribution may sum to less than 1.
+//! The *leak* is the largest such shortfall. Sequential convex programming (*SCP*) then solves a local GP
+//! around each iterate. Its *restoring* iterations seek a feasible valuation, and not a better objective.
+//!
+//! [`Runner::run`] runs parasyn once, and [`Runner::measure`] takes the median of three runs unless the
+//! first is slow. The fields of an [`Answer`] are named by JSON pointers, such as `/model/states`.
 
 mod questions;
 
@@ -9,6 +16,9 @@ use crate::Result;
 use crate::answer::{Answer, format_seconds};
 use crate::runner::{OutputFile, Runner, TimedOutput, run_timed};
 use crate::table::Table;
+
+/// The memory that Z3 may use.
+const Z3_MEGABYTES: u32 = 4000;
 
 /// Writes the table `paper`: each experiment by the paper's method, and by our default search.
 pub fn synthesis(runner: &Runner) -> Result<()> {
@@ -64,6 +74,7 @@ pub fn repairs(runner: &Runner) -> Result<()> {
         row.push(paper_seconds.into());
         table.push(row);
 
+        // The paper has no time for this row, so its last cell stays empty.
         let over_transitions: Answer = runner.measure(&format!("{command} --transitions"))?;
         table.push(repair_cells(name, "transitions", &over_transitions));
     }
@@ -98,7 +109,7 @@ pub fn alternatives(runner: &Runner, time_limit: u32) -> Result<()> {
         if !experiment.objective.is_empty() {
             continue;
         }
-        // `synth` gives the GP half of its time.
+        // `synth` gives the GP half of its time limit, so the limit is doubled.
         let gp: Answer = runner.run(&format!(
             "synth {} --method gp --time-limit {}",
             experiment.question,
@@ -129,7 +140,7 @@ fn z3_cells(runner: &Runner, question: &str, time_limit: u32) -> Result<[String;
         "export {question} --format smt2 --output {quoted}"
     ))?;
 
-    let arguments: String = format!("-T:{time_limit} -memory:4000 {quoted}");
+    let arguments: String = format!("-T:{time_limit} -memory:{Z3_MEGABYTES} {quoted}");
     let TimedOutput { output, seconds } = run_timed(&mut Command::new("z3"), &arguments)?;
     std::fs::remove_file(path)?;
 

@@ -1,25 +1,30 @@
-//! The options of PRISM and Storm. One that means the same as ours is accepted, and others get advice.
+//! Handles options of PRISM and Storm on our command line, before clap parses it.
+//!
+//! An option that means the same as one of ours is replaced by ours. For some others, the error says
+//! what to use instead.
 
 use std::ffi::OsString;
 
 use parasyn_report::failure::Failure;
 
-/// The value of these options is an expression, which may begin with a minus sign.
+/// Our options whose value is an expression. Such a value is never translated, since it may look like
+/// a foreign option: `--minimize -pf` negates a parameter `pf`.
 const TAKE_EXPRESSIONS: [&str; 5] = ["--prop", "--minimize", "--maximize", "--region", "--cost"];
 
-/// An option of a peer, and ours that means the same.
+/// An option of PRISM or Storm, and ours that means the same.
 const SAME: [(&str, &str); 8] = [
     ("-const", "--const"),
     ("-constants", "--const"),
     ("-pf", "--prop"),
     ("-pctl", "--prop"),
     ("-csl", "--prop"),
+    // PRISM's `-prop` picks a property of the file, whereas our `--prop` gives a property's text.
     ("-prop", "--select"),
     ("-exact", "--exact"),
     ("-timeout", "--time-limit"),
 ];
 
-/// Options of the peers that have no counterpart here, and the advice for them.
+/// Options of PRISM and Storm that have no counterpart here, and the advice for them.
 const DIFFERENT: [(&[&str], &str); 8] = [
     (
         &["-param"],
@@ -60,7 +65,8 @@ const DIFFERENT: [(&[&str], &str); 8] = [
     ),
 ];
 
-/// Replaces the peers' options by ours. Fails at the first one that has no counterpart.
+/// Replaces the options in [`SAME`] by ours, and fails at the first option in [`DIFFERENT`].
+/// `words[0]` is the program's name.
 pub fn translate(mut words: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
     for index in 1..words.len() {
         let is_expression: bool = TAKE_EXPRESSIONS

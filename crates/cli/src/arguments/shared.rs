@@ -1,4 +1,10 @@
 //! The groups of options that several commands take.
+//!
+//! The comments on the fields are the text of `--help`. In them, a *bound* that a scheduler meets is
+//! a property with a threshold, such as `P<=0.1 [F "error"]`. A *box* is a product of intervals of the
+//! parameters, into which a proof splits the region. *Random starts* are the valuations from which
+//! local searches begin. A *range* of `--plot` is a constant that takes several values, as in
+//! `--const p=0.1:0.1:0.9`.
 
 use std::path::PathBuf;
 
@@ -78,7 +84,7 @@ pub struct RegionOptions {
     pub region_bound: Option<String>,
 }
 
-/// What every command takes that proves bounds over a region.
+/// The options of the commands that prove a claim about the valuations in a region.
 #[derive(Debug, Args)]
 pub struct ProofOptions {
     #[command(flatten)]

@@ -33,6 +33,8 @@ pub fn function(context: &mut Context<'_>, arguments: &Function) -> Result<Outco
         Form::Expanded => parasyn::Form::Expanded,
         Form::Definitions => parasyn::Form::Definitions,
     };
+    // A closed form may be a list of definitions of subexpressions. If they go into a file of code,
+    // the report only counts them.
     let mut definitions = Definitions::Listed;
     if let Some(path) = &arguments.output {
         options.code = Some(language(path)?);
@@ -48,6 +50,7 @@ pub fn function(context: &mut Context<'_>, arguments: &Function) -> Result<Outco
     Ok(outcome)
 }
 
+/// The language of generated code, by the extension of its file.
 fn language(path: &Path) -> Result<Language, Failure> {
     match path.extension().and_then(OsStr::to_str) {
         Some("py") => Ok(Language::Python),
@@ -60,7 +63,8 @@ fn language(path: &Path) -> Result<Language, Failure> {
     }
 }
 
-/// The model in an explicit format, or the question as a formula.
+/// Exports the model in an explicit format, or the question as an SMT-LIB formula. Given a
+/// certificate, it exports the model at the certificate's valuation, and does not use the question.
 pub fn export(context: &mut Context<'_>, arguments: &Export) -> Result<Outcome, Failure> {
     let model: Model = context.open_model(&arguments.subject.model.model)?;
     let mut question: Question = context
@@ -88,7 +92,8 @@ pub fn export(context: &mut Context<'_>, arguments: &Export) -> Result<Outcome, 
     }
 }
 
-/// For a format that has a single file.
+/// Prints the only exported file. [`export_format`] refuses a format with several files unless there
+/// is an `--output`.
 fn export_to_standard_output(context: &Context<'_>, mut exported: Exported) -> Outcome {
     let text: String = exported.files.swap_remove(0).text;
     if context.general.json {
@@ -118,8 +123,10 @@ fn export_to_files(
             content: file.text.into(),
         });
     }
+    // `export` has checked only `output`, since the other files' names were not known before.
     check_destinations(files.iter().map(|file| &file.path), context.inputs.paths())?;
 
+    // The JSON lists the files, and the text report is empty.
     let names: Vec<String> = files
         .iter()
         .map(|file| file.path.display().to_string())
@@ -132,6 +139,7 @@ fn export_to_files(
     Ok(outcome)
 }
 
+/// The format that `--format` names, or else the one that the extension of `--output` stands for.
 fn export_format(arguments: &Export) -> Result<parasyn::Format, Failure> {
     let format: Format = match arguments.format {
         Some(format) => format,
@@ -160,6 +168,7 @@ fn format_by_extension(output: Option<&Path>) -> Result<Format, Failure> {
             "the formats are .drn, .tra, .dot and .smt2; `synth --output` and `repair --output` write PRISM source",
         ));
     }
+    // An extension is read like a value of `--format`, where `tra` is an alias of `prism`.
     let ignore_case: bool = true;
     Ok(Format::from_str(extension, ignore_case).unwrap_or(Format::Drn))
 }

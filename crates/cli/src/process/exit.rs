@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal, Write};
 use parasyn_report::failure::{Failure, FailureKind, Style};
 use parasyn_report::files::lock_writing;
 
-/// The exit codes.
+/// The exit codes. Of several failures, the one with the least code decides how the process exits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Exit {
     /// The question has an answer, whichever it is.
@@ -20,6 +20,7 @@ pub enum Exit {
 
 /// Ends the process from any thread, once the files that are being written are complete.
 pub fn exit_now(exit: Exit) -> ! {
+    // Taking the lock waits for a write in progress, and holding it keeps another from starting.
     let _writing = lock_writing();
     std::process::exit(exit as i32)
 }

@@ -8,12 +8,15 @@ use std::path::{Path, PathBuf};
 struct GroupFiles {
     /// The folder of the root group.
     root: &'static str,
+    /// The file with the most bytes that the group may use.
     limit: &'static str,
+    /// The file with the bytes that the group uses, including cached files.
     usage: &'static str,
     /// The key in `memory.stat` for cached files that nobody has touched lately.
     inactive_cache: &'static str,
 }
 
+/// Version 2 of control groups, and then version 1.
 const GROUP_VERSIONS: [GroupFiles; 2] = [
     GroupFiles {
         root: "/sys/fs/cgroup",
@@ -39,12 +42,14 @@ pub fn resident() -> Option<u64> {
     bytes_in_proc_file("/proc/self/status", "VmRSS:")
 }
 
-/// The machine's free memory, or less if a control group above this process has a limit.
+/// The least of the machine's free memory, and of what is left in each control group that contains
+/// this process, as in a container.
 pub fn available() -> Option<u64> {
     let mut figures = Vec::<u64>::new();
     figures.extend(bytes_in_proc_file("/proc/meminfo", "MemAvailable:"));
 
-    // Each line has the form `id:controllers:/path/of/group`.
+    // Each line has the form `id:controllers:/path/of/group`. The limits of a group's ancestors apply
+    // too. Each path is tried in both versions, and a folder that does not exist gives no figure.
     let memberships: String = read_to_string("/proc/self/cgroup").unwrap_or_default();
     for group in memberships
         .lines()
@@ -60,8 +65,9 @@ pub fn available() -> Option<u64> {
     figures.into_iter().min()
 }
 
-/// A control group's limit less what its processes use. `None` if it has no limit.
+/// A control group's limit less what its processes use. `None` if no limit can be read.
 fn left_in_group(folder: &Path, files: &GroupFiles) -> Option<u64> {
+    // Without a limit, version 2 writes `max`, which is no number, and version 1 a huge number.
     let limit: u64 = number_in_file(&folder.join(files.limit))?;
     let usage: u64 = number_in_file(&folder.join(files.usage)).unwrap_or(0);
 

@@ -6,18 +6,23 @@ use parasyn::Cancellation;
 
 use super::exit::{Exit, exit_now, write_to_stderr};
 
-/// `timeout` signals the process and then its group, so one request can arrive twice. Nobody
-/// presses Ctrl-C twice in this time.
+/// Signals this soon after the first count as the same request. The Unix command `timeout` signals
+/// the process and then its group, so one request can arrive twice. Nobody presses Ctrl-C twice in
+/// this time.
 const SAME_REQUEST_WITHIN: Duration = Duration::from_millis(100);
 
-/// Installs the handler. If that fails, a signal ends the process as usual.
+/// Installs a handler that triggers `cancellation` at the first request to stop, so that the best
+/// answer so far is still printed, and exits at the second. If the handler cannot be installed, a
+/// signal ends the process as usual.
 pub fn catch(cancellation: Cancellation) {
+    // `nohup` makes the process ignore SIGHUP. That must be read before the handler replaces it.
     #[cfg(unix)]
     let is_under_nohup: bool = unix::is_ignored(libc::SIGHUP);
 
     let mut first_signal: Option<Instant> = None;
     let _ = ctrlc::set_handler(move || {
         if is_second_request(&mut first_signal, Instant::now()) {
+            // `unknown` is the status of a question that was not decided.
             write_to_stderr("unknown: interrupted\n");
             exit_now(Exit::Undecided);
         }
@@ -26,7 +31,6 @@ pub fn catch(cancellation: Cancellation) {
 
     #[cfg(unix)]
     {
-        // The handler has replaced the setting that `nohup` made.
         if is_under_nohup {
             unix::ignore(libc::SIGHUP);
         }

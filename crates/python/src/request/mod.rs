@@ -42,7 +42,8 @@ impl<C: for<'de> Deserialize<'de>> Request<C> {
     /// Fails if an argument has the wrong type.
     pub fn parse(json: &str) -> Result<Request<C>, Failure> {
         serde_json::from_str(json).map_err(|error| {
-            // The place in the JSON means nothing to the user.
+            // serde writes, say, "invalid type: …, expected usize at line 1 column 9". The start completes
+            // our sentence. The position is dropped, since the user never sees the JSON.
             let text: String = error.to_string();
             let reason: &str = text.split(" at line ").next().unwrap_or(&text);
             Failure::input(format!("a keyword argument has an {reason}"))
@@ -51,7 +52,7 @@ impl<C: for<'de> Deserialize<'de>> Request<C> {
 }
 
 impl Running {
-    /// Fails unless the time limit is positive.
+    /// These limits in the library's form. Fails if a time limit is given and is not positive.
     pub fn control(&self) -> Result<Control, Failure> {
         let control: Control = Control::new().threads(self.threads);
         let Some(seconds) = self.time_limit else {

@@ -1,4 +1,7 @@
-//! Values as colours. Lengths are in pixels.
+//! The colours of a heat map, and the bar that explains them.
+//!
+//! A value's *share* is its position on the scale, from 0 for the least value to 1 for the greatest.
+//! Lengths are in pixels, and rows of pixels are counted from the top.
 
 use plotters::prelude::{Color, DrawingBackend, RGBColor, Rectangle, Text};
 
@@ -20,20 +23,23 @@ const VIRIDIS: [[f64; 3]; 5] = [
 /// The space above and below the bar, which makes it as high as the chart beside it.
 const TOP_MARGIN: i32 = 52;
 const BOTTOM_MARGIN: i32 = 70;
-/// The bar is a stack of stripes. Each overlaps the next by one pixel, so that no gap shows.
+/// The bar is a stack of stripes, each of one colour.
 const STRIPE_WIDTH: i32 = 18;
 const STRIPE_HEIGHT: i32 = 3;
 /// From the bar's left edge to a label, and from a label's top to the row that it is about.
 const LABEL_INDENT: i32 = 24;
 const LABEL_RISE: i32 = 7;
+/// The significant digits in a label.
 const LABEL_DIGITS: usize = 3;
 
-/// Draws the scale of colours, with the least value at the bottom.
+/// Draws the scale of colours for the values in `extent`, with the least at the bottom, and labels its
+/// ends and its middle.
 pub fn colour_bar<B: DrawingBackend>(area: &Area<B>, extent: Extent) -> Result<(), DrawError> {
     let (_, area_height) = area.dim_in_pixel();
     let bottom: i32 = area_height as i32 - BOTTOM_MARGIN;
     for row in (TOP_MARGIN..bottom).step_by(STRIPE_HEIGHT as usize) {
         let colour: RGBColor = heat_colour(share_of_row(row, bottom));
+        // Each stripe overlaps the next by one pixel, so that no gap shows.
         area.draw(&Rectangle::new(
             [(0, row), (STRIPE_WIDTH, row + STRIPE_HEIGHT + 1)],
             colour.filled(),
@@ -50,7 +56,7 @@ pub fn colour_bar<B: DrawingBackend>(area: &Area<B>, extent: Extent) -> Result<(
     Ok(())
 }
 
-/// 0 at the bottom of the bar, and 1 at its top.
+/// The share that a row of the bar shows: 0 in the row `bottom`, and 1 at the top.
 fn share_of_row(row: i32, bottom: i32) -> f64 {
     f64::from(bottom - row) / f64::from(bottom - TOP_MARGIN)
 }

@@ -1,4 +1,7 @@
-//! Sampled values: curves over one range, heat maps over two. Lengths are in pixels.
+//! Draws the values of properties on a grid of points.
+//!
+//! Each constant that was given a range, as in `--const p=0.1:0.1:0.9`, is an *axis* of the grid. One
+//! axis gives curves, and two give heat maps. Lengths are in pixels.
 
 use parasyn::PropertyResult;
 use plotters::prelude::{
@@ -16,12 +19,16 @@ const MAX_HEAT_MAPS: usize = 4;
 const MAX_MARKERS: usize = 60;
 const MARKER_RADIUS: i32 = 3;
 const CURVE_WIDTH: u32 = 2;
-/// The piece of a curve that stands for it in the legend.
-const SAMPLE_LENGTH: i32 = 20;
-const SAMPLE_WIDTH: u32 = 3;
+/// The length of the line that stands for a curve in the legend.
+const LEGEND_LINE_LENGTH: i32 = 20;
+const LEGEND_LINE_WIDTH: u32 = 3;
 const LEGEND_OPACITY: f64 = 0.85;
 /// Half the size of a heat map's cell, in the parameter's unit, along an axis with a single value.
 const LONE_HALF_CELL: f64 = 0.05;
+
+/// The positions of the axes among a point's coordinates.
+const HORIZONTAL: usize = 0;
+const VERTICAL: usize = 1;
 
 /// The finite values of one property.
 struct Series<'a> {
@@ -30,7 +37,7 @@ struct Series<'a> {
 }
 
 struct Point {
-    /// One for each axis of the sweep.
+    /// One for each axis of the grid.
     coordinates: Vec<f64>,
     value: f64,
 }
@@ -80,7 +87,8 @@ fn to_double(text: &str) -> f64 {
     }
 }
 
-/// A property without a number is drawn as 1 where it holds, and as 0 where it fails.
+/// The number to draw, or `None` if it is unknown or not finite. A property that has only a truth value
+/// is drawn as 1 where it holds, and as 0 where it fails.
 fn drawable_value(result: &PropertyResult) -> Option<f64> {
     if result.unknown.is_some() {
         return None;
@@ -101,7 +109,11 @@ fn curves<B: DrawingBackend>(
     let all_points = all_series.iter().flat_map(|series| &series.points);
     let horizontal = Axis::named(
         axis_name,
-        Extent::of(all_points.clone().map(|point| point.coordinates[0])),
+        Extent::of(
+            all_points
+                .clone()
+                .map(|point| point.coordinates[HORIZONTAL]),
+        ),
     );
     let vertical = Axis::named(
         "value",
@@ -118,7 +130,7 @@ fn curves<B: DrawingBackend>(
         let positions = series
             .points
             .iter()
-            .map(|point| (point.coordinates[0], point.value));
+            .map(|point| (point.coordinates[HORIZONTAL], point.value));
         chart
             .draw_series(LineSeries::new(
                 positions.clone(),
@@ -127,8 +139,8 @@ fn curves<B: DrawingBackend>(
             .label(printable(series.title))
             .legend(move |(x, y)| {
                 PathElement::new(
-                    [(x, y), (x + SAMPLE_LENGTH, y)],
-                    colour.stroke_width(SAMPLE_WIDTH),
+                    [(x, y), (x + LEGEND_LINE_LENGTH, y)],
+                    colour.stroke_width(LEGEND_LINE_WIDTH),
                 )
             });
         if series.points.len() <= MAX_MARKERS {
@@ -160,6 +172,7 @@ fn heat_maps<B: DrawingBackend>(
             "heat maps are drawn for at most {MAX_HEAT_MAPS} properties"
         )));
     }
+    // Two panels stand one above the other, and a third starts a second column.
     let rows: usize = all_series.len().min(2);
     let columns: usize = all_series.len().div_ceil(2);
     for (panel, series) in canvas.split_evenly((rows, columns)).iter().zip(all_series) {
@@ -175,17 +188,23 @@ fn heat_map<B: DrawingBackend>(
     vertical_name: &str,
     series: &Series<'_>,
 ) -> Result<(), DrawError> {
-    let half_width: f64 = half_cell(series, 0);
-    let half_height: f64 = half_cell(series, 1);
-    let horizontal = Axis::named(horizontal_name, extent_of_cells(series, 0, half_width));
-    let vertical = Axis::named(vertical_name, extent_of_cells(series, 1, half_height));
+    let half_width: f64 = half_cell(series, HORIZONTAL);
+    let half_height: f64 = half_cell(series, VERTICAL);
+    let horizontal = Axis::named(
+        horizontal_name,
+        extent_of_cells(series, HORIZONTAL, half_width),
+    );
+    let vertical = Axis::named(
+        vertical_name,
+        extent_of_cells(series, VERTICAL, half_height),
+    );
     let values = Extent::of(series.points.iter().map(|point| point.value));
 
     let (panel_width, _) = panel.dim_in_pixel();
     let (main_area, bar_area) = panel.split_horizontally(panel_width - COLOUR_BAR_WIDTH);
     let cells = series.points.iter().map(|point| {
-        let x: f64 = point.coordinates[0];
-        let y: f64 = point.coordinates[1];
+        let x: f64 = point.coordinates[HORIZONTAL];
+        let y: f64 = point.coordinates[VERTICAL];
         let corners: [(f64, f64); 2] = [
             (x - half_width, y - half_height),
             (x + half_width, y + half_height),
@@ -211,6 +230,7 @@ fn half_cell(series: &Series<'_>, axis: usize) -> f64 {
         .unwrap_or(LONE_HALF_CELL)
 }
 
+/// The interval that the cells cover along an axis.
 fn extent_of_cells(series: &Series<'_>, axis: usize, half_cell: f64) -> Extent {
     let centres = Extent::of(series.points.iter().map(|point| point.coordinates[axis]));
     Extent {

@@ -1,4 +1,7 @@
 //! The report of `synth` and `repair`.
+//!
+//! As in the messages, the *bounds* are the properties with thresholds that a valuation must satisfy,
+//! and a *combination* is an assignment of values to all discrete parameters.
 
 use parasyn::{
     Change, GpSummary, ObjectiveValue, Optimum, PropertyResult, ScpSummary, Status, Subject,
@@ -10,6 +13,9 @@ use super::long_numbers::abbreviated;
 use super::numbers::{VALUE_DIGITS, proven, significant};
 use super::scheduler::{action_and_commands, scheduler};
 use super::words::{assignments, model_line, reason_line, region_line, verdict_and_value};
+
+/// The significant digits of the leak in [`geometric_program_line`].
+const LEAK_DIGITS: usize = 3;
 
 /// What the report needs to know of the question, beyond what the answer says.
 #[derive(Clone, Debug)]
@@ -33,7 +39,7 @@ pub enum Aim {
     Repair {
         /// As the user wrote it; `None` for the default.
         cost: Option<String>,
-        /// Whether there is a budget or a largest change.
+        /// Whether the user has limited the total cost, or the change of a single value.
         has_limits: bool,
     },
 }
@@ -63,6 +69,7 @@ pub fn synthesis(answer: &Synthesis, question: &SynthesisQuestion) -> String {
         }
     }
 
+    // Only a repair has results from before the change.
     match &answer.before {
         Some(before) => text += &bounds_before_and_after(before, &answer.results, question),
         None => text += &bounds(&answer.results),
@@ -70,6 +77,7 @@ pub fn synthesis(answer: &Synthesis, question: &SynthesisQuestion) -> String {
     if let Some(decisions) = &answer.scheduler {
         text += &scheduler(decisions);
     }
+    // If no valuation was found that meets all bounds, the search may have kept the nearest miss.
     if let Some(closest) = &answer.closest {
         text += format!("Closest attempt: {}", assignments(&closest.valuation)).trim_end();
         text += &format!("\n{}", bounds(&closest.results));
@@ -91,7 +99,9 @@ fn meaning_of_status(answer: &Synthesis, question: &SynthesisQuestion) -> &'stat
         Aim::Feasibility | Aim::Minimize(_) | Aim::Maximize(_) if seeks_only_a_scheduler => {
             "; it is proven that no scheduler meets the bounds together"
         }
-        _ => "; it is proven that no valuation in the region meets the bounds",
+        Aim::Feasibility | Aim::Minimize(_) | Aim::Maximize(_) | Aim::Repair { .. } => {
+            "; it is proven that no valuation in the region meets the bounds"
+        }
     }
 }
 
@@ -110,6 +120,7 @@ fn solution(answer: &Synthesis) -> String {
     }
 }
 
+/// The objective's value at the valuation found, with the interval in which it is proven to lie.
 fn objective_line(objective: &ObjectiveValue, aim: &Aim) -> String {
     let title: String = match aim {
         Aim::Minimize(text) => format!("Minimised {text}"),
@@ -126,12 +137,16 @@ fn objective_line(objective: &ObjectiveValue, aim: &Aim) -> String {
 }
 
 /// What is known about better valuations. `None` if there is nothing to say.
+///
+/// `objective.bound` is a number that no valuation that meets the bounds can beat, if one is proven.
 fn optimality(objective: &ObjectiveValue, answer: &Synthesis, aim: &Aim) -> Option<String> {
     const NONE_BETTER: &str = "no valuation that meets the bounds does better";
     let is_global: bool = objective.optimum == Optimum::Global;
 
-    // Only a proof that was asked for with a gap gives the status "optimal".
+    // The status is `Optimal` only if the user asked for a proof that the value is within some distance,
+    // the *gap*, of the optimum. So this first case is a global optimum that was proven without a gap.
     if is_global && answer.status != Status::Optimal {
+        // A combination is *evaluated* if it leaves no parameter to choose, and its value is proven.
         let are_all_evaluated: bool = answer
             .combinations
             .is_some_and(|counts| counts.total == Some(counts.evaluated));
@@ -153,10 +168,12 @@ fn optimality(objective: &ObjectiveValue, answer: &Synthesis, aim: &Aim) -> Opti
         return Some(format!("{prefix}{NONE_BETTER} than {bound}"));
     }
 
+    // Nothing is cheaper than a repair of cost 0, so it needs no remark.
     let is_free_repair: bool = matches!(aim, Aim::Repair { .. }) && objective.upper == "0";
     if is_free_repair {
         return None;
     }
+    // A combination is *covered* if a search for its best valuation has run, which proves nothing.
     let are_all_searched: bool = answer
         .combinations
         .is_some_and(|counts| counts.total == Some(counts.covered));
@@ -166,6 +183,7 @@ fn optimality(objective: &ObjectiveValue, answer: &Synthesis, aim: &Aim) -> Opti
         }
         Optimum::Local => "local optimum; a better one may exist elsewhere",
         Optimum::Unfinished => "the best that was found before the search ended",
+        // `Unchecked`: the answer comes from a certificate, which does not tell how the search went.
         _ => return None,
     };
     Some(remark.into())
@@ -180,7 +198,7 @@ fn bounds(results: &[PropertyResult]) -> String {
     columns(&rows, "  ")
 }
 
-/// `after` is empty if no repair was found.
+/// Each property with its result before and after the repair. `after` is empty if no repair was found.
 fn bounds_before_and_after(
     before: &[PropertyResult],
     after: &[PropertyResult],
@@ -203,13 +221,15 @@ fn bounds_before_and_after(
     text
 }
 
+/// How the single geometric program went, which relaxes each distribution to a sum of at most 1. The
+/// *leak* is the most by which a distribution falls short of 1 at the program's solution.
 fn geometric_program_line(summary: &GpSummary) -> String {
     let mut line = format!(
         "Geometric program: {} in {:.2} s",
         summary.status, summary.seconds
     );
     if let Some(leak) = summary.leak {
-        line += &format!(", leak {}", significant(leak, 3));
+        line += &format!(", leak {}", significant(leak, LEAK_DIGITS));
     }
     if summary.left_out > 0 {
         line += &format!(
@@ -220,6 +240,8 @@ fn geometric_program_line(summary: &GpSummary) -> String {
     line + "\n"
 }
 
+/// How sequential convex programming went, which solves a geometric program around each iterate. The
+/// `restoring` iterations sought a valuation that meets the bounds, and not a better objective.
 fn local_programs_line(
     ScpSummary {
         status,
@@ -251,6 +273,7 @@ fn change(change: &Change) -> String {
             assignments(state),
             changed_variables(state, successor)
         ),
+        // `Subject` has no other variant, but is `non_exhaustive`.
         other => format!("{other:?}"),
     };
     format!(

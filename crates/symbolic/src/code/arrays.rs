@@ -1,10 +1,15 @@
 //! The statements that evaluate a circuit in doubles, which are the same in C and Rust.
 //!
-//! They read the parameters from the array `x`, keep variables in `t`, and fill `result`.
+//! A *circuit* is a closed form as a graph of arithmetic operations, its *gates*. A *routine* is one
+//! function to generate, which computes some gates: a value, or the entries of a gradient.
+//!
+//! The statements read the parameters from the array `x`, keep intermediate values in `t`, and fill
+//! `result`.
 //!
 //! Rust cannot read the processor's flags for overflow and underflow, and C needs a further library
 //! for them. So the statements pass each computed value to `is_moderate`, which tests that it is far
 //! from both, and clear the flag `ok` if one is not. Each language's generator declares these names.
+//! If `ok` is cleared, the generated function computes the results again with [`crate::scaled`].
 
 use parasyn_model::Rational;
 
@@ -15,7 +20,8 @@ use crate::settings::text::LINES_PER_PART;
 
 /// The statements of one routine.
 pub struct Statements {
-    /// The helper functions into which a long routine is cut. A short one has none.
+    /// The helper functions into which a long routine is cut, since compilers take more than linear
+    /// time over one function. A short routine has none.
     pub parts: Vec<Part>,
     /// The statements of the main function, which call the parts and fill `result`.
     pub body: String,
@@ -32,8 +38,9 @@ pub struct Part {
 }
 
 impl Statements {
-    /// Writes the statements of `routine`. The language enters through `number`, which writes its
-    /// literals, and `part_arguments`, which is how it passes `x` and `t` to a part.
+    /// Writes the statements of `routine`. Two arguments depend on the language: `number` writes the
+    /// literal for a constant, where `None` is infinity, and `part_arguments` is the argument list that
+    /// passes `x` and `t` to a [`Part`].
     pub fn new(
         routine: &Routine<'_>,
         parameter_count: usize,
@@ -70,8 +77,10 @@ impl Statements {
             let result = format!("result[{index}]");
             body += &match routine.circuit.gates[routine.outputs[index] as usize] {
                 Gate::Apply(..) => tested_assignment(&result, expression),
-                // Nothing is computed here, and an exact 0 or infinity would fail the test.
-                _ => format!("    {result} = {expression};\n"),
+                // Nothing is computed here, and an exact 0 or infinity would fail `is_moderate`.
+                Gate::Parameter(_) | Gate::Constant(_) | Gate::Infinite => {
+                    format!("    {result} = {expression};\n")
+                }
             };
         }
         Statements {

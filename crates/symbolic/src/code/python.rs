@@ -1,9 +1,12 @@
 //! Writes closed forms in Python, over NumPy arrays.
 //!
-//! A routine `f` becomes a public function `f`, a private function `_f_in_doubles`, and the tables
-//! `_f_steps` and `_f_constants`. `f` hands the other three to `_evaluate`, which tries the function in
-//! doubles. If NumPy reports an overflow or underflow, it interprets the tables on numbers with an
-//! exponent of their own.
+//! A *routine* is one function to generate, for a value or for its gradient. A routine `f` becomes a
+//! public function `f`, a private function `_f_in_doubles`, and the tables `_f_steps` and `_f_constants`,
+//! which hold the same computation as instructions for an interpreter.
+//!
+//! `f` calls `_evaluate`, which first tries `_f_in_doubles`. If NumPy reports an overflow or underflow,
+//! `_evaluate` interprets the tables, on pairs of a mantissa and an integer exponent, whose range is far
+//! wider than that of doubles.
 
 use std::collections::BTreeSet;
 
@@ -36,7 +39,8 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
     for routine in routines {
         let name: &str = &routine.name;
 
-        // Given `None`, the interpreter skips the attempt in doubles.
+        // If a constant is outside the range of doubles, `_evaluate` gets `None` in place of the function
+        // in doubles, and goes straight to the tables.
         let mut in_doubles = String::from("None");
         if routine.can_use_doubles() {
             text += &function_in_doubles(routine, &names);
@@ -59,6 +63,7 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
 /// The function `_NAME_in_doubles`, whose arguments have the given `names`. It returns a list of the
 /// routine's outputs.
 fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
+    // Local variables are `t0`, `t1` and so on, with underscores after the `t` if an argument would clash.
     let prefix: String = free_prefix(names);
     let spelling = Spelling {
         parameters: names,
@@ -87,8 +92,8 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     text + "    ]\n"
 }
 
-/// The globals `_NAME_constants` and `_NAME_steps`. The steps are one string, so that importing the
-/// module does not have to parse them.
+/// The globals `_NAME_constants` and `_NAME_steps`. The steps are one string of numbers separated by
+/// spaces, so that importing the module does not have to parse them.
 fn tables(name: &str, steps: &Steps) -> String {
     let mut text = format!("\n\n_{name}_constants = [\n");
     for constant in &steps.constants {

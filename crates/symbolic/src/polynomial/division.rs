@@ -10,7 +10,9 @@
 //! If `b` divides `a`, then every `t` is a term of the quotient. So the division fails as soon as
 //! `lt(b)` does not divide `lt(r)`, or the degree of `t` in a variable exceeds `deg a − deg b`.
 //!
-//! The remainder is kept in an array if the dividend is dense, and else in an ordered map.
+//! The remainder is kept in an array if the dividend is dense, and else in an ordered map. A monomial's
+//! index in the array is its *place*. Places are ordered like their monomials, so the leading term is
+//! last, and multiplying two monomials adds their places.
 
 use std::collections::BTreeMap;
 
@@ -21,7 +23,8 @@ use super::dense::{DenseLayout, PlacedTerm, add_multiple};
 use super::sparse::{IntegerPolynomial, MAX_VARIABLES, Monomial, Term, zip_exponents};
 
 impl IntegerPolynomial {
-    /// The quotient, or `None` unless `divisor` divides this polynomial over the integers.
+    /// The quotient, or `None` unless `divisor` divides this polynomial over the integers. A divisor of 0
+    /// gives `None`.
     pub fn exact_quotient(&self, divisor: &IntegerPolynomial) -> Option<IntegerPolynomial> {
         let lead: &Term = divisor.terms.first()?;
         let degrees: Monomial = self.degrees();
@@ -34,6 +37,8 @@ impl IntegerPolynomial {
             return None;
         }
 
+        // After the test above, the subtraction saturates only for the dividend 0. The addition cannot
+        // overflow, since the leading term's exponents are at most the divisor's degrees.
         let quotient_degrees: Monomial =
             zip_exponents(&degrees, &divisor_degrees, u16::saturating_sub);
         let division = LongDivision {
@@ -43,10 +48,14 @@ impl IntegerPolynomial {
             max_exponents: zip_exponents(&quotient_degrees, &lead.monomial, u16::saturating_add),
         };
 
+        // The work is estimated as one product for each term of the quotient and each term of the divisor
+        // after the first, with the dividend's length in place of the quotient's. `DenseLayout::new`
+        // gives `None` if the array would be too large for that much work.
         let product_count: usize = self.terms.len() * (divisor.terms.len() - 1);
         let terms: Vec<Term> = if divisor.terms.len() == 1 {
             division.by_single_term()?
         } else if let Some(layout) = DenseLayout::new(&degrees, product_count) {
+            // A failure in machine words may be a mere overflow, so big integers decide.
             division
                 .dense_in_words(&layout)
                 .or_else(|| division.dense(&layout))?
@@ -71,7 +80,8 @@ struct LongDivision<'a> {
 }
 
 impl LongDivision<'_> {
-    /// The quotient's next term `t`, given the leading term of the remainder.
+    /// The quotient's next term `t`, given the leading term of the remainder. `None` shows that the
+    /// division is not exact.
     fn next_term(&self, monomial: &Monomial, coefficient: &IBig) -> Option<Term> {
         let (quotient, remainder) = coefficient.div_rem(&self.lead.coefficient);
         let has_possible_exponents: bool = (0..MAX_VARIABLES).all(|variable| {
@@ -81,41 +91,19 @@ impl LongDivision<'_> {
         if !has_possible_exponents || !remainder.is_zero() {
             return None;
         }
+        // No exponent wraps, since each is at least that of the divisor's leading term.
         Some(Term {
             monomial: zip_exponents(monomial, &self.lead.monomial, u16::wrapping_sub),
             coefficient: quotient,
         })
     }
 
-    /// Divides by a divisor that has only its leading term, which needs no remainder.
+    /// Divides term by term, for a divisor with a single term.
     fn by_single_term(&self) -> Option<Vec<Term>> {
         let terms = self.dividend.terms.iter();
         terms
             .map(|term| self.next_term(&term.monomial, &term.coefficient))
             .collect()
-    }
-
-    /// Like [`LongDivision::dense`] in machine words, but it also returns `None` on an overflow.
-    fn dense_in_words(&self, layout: &DenseLayout) -> Option<Vec<Term>> {
-        let divisor_terms: Vec<PlacedTerm<i64>> = layout.place_words(self.divisor).ok()?;
-        let mut remainder: Vec<i128> = vec![0; layout.place_count];
-        for term in layout.place_terms(self.dividend) {
-            remainder[term.place] = term.coefficient.try_into().ok()?;
-        }
-
-        let mut quotient = Vec::<Term>::new();
-        while let Some(coefficient) = remainder.pop() {
-            if coefficient == 0 {
-                continue;
-            }
-            let term: Term =
-                self.next_term(&layout.monomial_at(remainder.len()), &coefficient.into())?;
-            let place: usize = layout.place_of(&term.monomial);
-            let factor: i64 = (-&term.coefficient).try_into().ok()?;
-            add_multiple(&mut remainder[place..], &divisor_terms[1..], factor).ok()?;
-            quotient.push(term);
-        }
-        Some(quotient)
     }
 
     /// Divides with the remainder in an array of big integers.
@@ -138,6 +126,30 @@ impl LongDivision<'_> {
             for other in &divisor_terms[1..] {
                 remainder[place + other.place] -= &term.coefficient * other.coefficient;
             }
+            quotient.push(term);
+        }
+        Some(quotient)
+    }
+
+    /// Like [`LongDivision::dense`] in machine words, but it also returns `None` on an overflow.
+    fn dense_in_words(&self, layout: &DenseLayout) -> Option<Vec<Term>> {
+        let divisor_terms: Vec<PlacedTerm<i64>> = layout.place_words(self.divisor).ok()?;
+        let mut remainder: Vec<i128> = vec![0; layout.place_count];
+        for term in layout.place_terms(self.dividend) {
+            remainder[term.place] = term.coefficient.try_into().ok()?;
+        }
+
+        let mut quotient = Vec::<Term>::new();
+        while let Some(coefficient) = remainder.pop() {
+            if coefficient == 0 {
+                continue;
+            }
+            let term: Term =
+                self.next_term(&layout.monomial_at(remainder.len()), &coefficient.into())?;
+            let place: usize = layout.place_of(&term.monomial);
+            // Subtracts `t·b` by adding `−t` times the divisor's other terms, with places shifted by `t`'s.
+            let factor: i64 = (-&term.coefficient).try_into().ok()?;
+            add_multiple(&mut remainder[place..], &divisor_terms[1..], factor).ok()?;
             quotient.push(term);
         }
         Some(quotient)

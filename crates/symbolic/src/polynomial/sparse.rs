@@ -1,4 +1,5 @@
-//! Integer polynomials as sorted lists of terms, with the operations that take a single pass.
+//! Integer polynomials as sorted lists of terms, with their simple operations. Multiplication and
+//! division of two polynomials have modules of their own.
 //!
 //! A polynomial is `Σ c · x₁^e₁ ⋯ xₙ^eₙ`. Its terms are sorted lexicographically by `(e₁, …, eₙ)`.
 //! That is a monomial order: multiplying all terms by one monomial keeps them sorted.
@@ -38,8 +39,9 @@ pub struct Term {
 }
 
 impl Term {
-    /// The product of two terms. An exponent that would overflow saturates, and the limit on degrees
-    /// in an expansion then rejects the result.
+    /// The product of two terms. An exponent that would overflow saturates at `u16::MAX`, which makes
+    /// the product wrong. That is above [`MAX_DEGREE`](crate::settings::expansion::MAX_DEGREE), so the
+    /// code that expands a closed form into one fraction rejects such a result.
     pub fn times(&self, other: &Term) -> Term {
         Term {
             monomial: zip_exponents(&self.monomial, &other.monomial, u16::saturating_add),
@@ -139,7 +141,8 @@ impl IntegerPolynomial {
 
     /// The sum, by merging the two sorted lists.
     pub fn plus(&self, other: &IntegerPolynomial) -> IntegerPolynomial {
-        // The operands of an elimination tend to share most of their monomials.
+        // The polynomials that state elimination adds tend to share most of their monomials, so the sum
+        // is about as long as the longer one. The 4 spare terms often avoid a reallocation.
         let mut terms = Vec::<Term>::with_capacity(self.terms.len().max(other.terms.len()) + 4);
 
         let mut left: &[Term] = &self.terms;
@@ -217,18 +220,22 @@ pub mod examples {
         }))
     }
 
-    /// Pairs of factors that are short, dense, sparse, and dense with coefficients whose products
-    /// overflow machine words.
+    /// Pairs of factors of four kinds: short ones, dense ones, sparse ones, and dense ones whose
+    /// coefficients have products that overflow machine words.
     pub fn random_pairs() -> Vec<[IntegerPolynomial; 2]> {
         let mut random = fastrand::Rng::with_seed(1);
         let mut pairs = Vec::new();
-        for (count, degree, size) in [(3, 3, 9), (12, 3, 9), (12, 200, 9), (40, 5, i64::MAX)] {
+        let short = (3, 3, 9);
+        let dense = (12, 3, 9);
+        let sparse = (12, 200, 9);
+        let overflowing = (40, 5, i64::MAX);
+        for (count, degree, max_coefficient) in [short, dense, sparse, overflowing] {
             for _ in 0..5 {
                 pairs.push([(); 2].map(|()| {
                     let terms: Vec<_> = (0..count)
                         .map(|_| {
                             (
-                                random.i64(-size..size),
+                                random.i64(-max_coefficient..max_coefficient),
                                 random.u16(..=degree),
                                 random.u16(..=degree),
                             )

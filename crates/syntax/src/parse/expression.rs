@@ -1,5 +1,8 @@
 //! Builds the trees of expressions: literals, calls, and operators by their precedence.
 //!
+//! A [`Pair`] is pest's match of one rule of the grammar, and its [`Parts`] are the matches directly within
+//! it, without punctuation.
+//!
 //! The grammar gives an operation as a flat list of operands and operators. *Precedence climbing*
 //! turns that into a tree: read one operand, and then, while the next operator binds tightly enough,
 //! read its right side recursively with a higher minimum precedence.
@@ -148,6 +151,7 @@ impl Reader<'_> {
             Rule::name => ExprKind::Name(pair.as_str().into()),
             Rule::quoted => ExprKind::Quoted(self.name(pair).text),
             Rule::call | Rule::state_call => self.call(Parts::of(pair), depth + 1)?,
+            // The rules that only properties have, such as `P`, `R`, filters and path formulas.
             _ => return self.property_part(pair, depth),
         };
         Ok(Expr { kind, span })
@@ -166,7 +170,8 @@ impl Reader<'_> {
         Ok(exprs)
     }
 
-    /// Builds `c₁ ? v₁ : c₂ ? v₂ : otherwise`. Most matches of such a rule have only their last part.
+    /// Builds `c₁ ? v₁ : c₂ ? v₂ : otherwise`. Every expression matches a rule of this form, mostly with
+    /// `otherwise` as its only part, which is then returned as it is.
     fn conditional(self, mut parts: Parts<'_>, span: &Span, depth: usize) -> Result<Expr> {
         let first: Pair<'_> = parts.required();
         if !parts.has_more() {
@@ -207,7 +212,8 @@ impl Reader<'_> {
                 depth += 1;
             }
 
-            // PRISM's parser and its manual disagree on `a^b^c`, so that is marked for a warning.
+            // `a^b^c` is read as `(a^b)^c`. PRISM's parser and its manual disagree on that, so it is marked
+            // for a warning.
             if infix.op == Op::Power && previous_op == Some(Op::Power) {
                 left = Expr {
                     kind: ExprKind::ChainedPower(Box::new(left)),
@@ -228,7 +234,8 @@ impl Reader<'_> {
             return Err(too_deep(&start));
         }
 
-        // A temporal prefix has no `Op`.
+        // A temporal prefix (`X`, `F` or `G`) has no `Op`. `word_and_bound` builds its node, with its time
+        // bound if it has one.
         let (op, min_precedence) = match first.as_rule() {
             Rule::prefix if first.as_str() == "!" => (Some(Op::Not), precedence::NOT),
             Rule::prefix => (Some(Op::Negate), precedence::NEGATE),
@@ -280,7 +287,8 @@ impl Reader<'_> {
         let mut name: Span = self.span_of(&parts.required());
         let mut operands: Vec<Expr> = self.subexpressions(parts, depth)?;
 
-        // `func(min, a, b)` is PRISM's older way to write `min(a, b)`.
+        // `func(min, a, b)` is PRISM's older way to write `min(a, b)`. The grammar gives every call at
+        // least one operand.
         if name.text() == "func" {
             name = operands.remove(0).span;
         }

@@ -1,7 +1,8 @@
 //! Runs pest on a text, and walks the tree of matches that it returns.
 //!
-//! pest calls the match of one rule a *pair*, after its pair of start and end positions. The other
-//! modules of the parser add methods to [`Reader`] that turn the pairs of their rules into syntax trees.
+//! pest calls the match of one rule a *pair*, after its pair of start and end positions. The pairs
+//! directly within a pair, apart from punctuation and keywords, are its *parts*. The other modules of the
+//! parser add methods to [`Reader`] that turn the pairs of their rules into syntax trees.
 
 use std::iter::Peekable;
 
@@ -78,7 +79,8 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// The error for input that is nested beyond the limits.
+/// The error for input that is nested beyond the limits. It names the limit on brackets even for a
+/// syntax tree that is too deep, whose limit is higher.
 pub(super) fn too_deep(span: &Span) -> Error {
     Error::at(span, format!("this is nested more than {MAX_NESTING} deep"))
 }

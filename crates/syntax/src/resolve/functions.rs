@@ -40,7 +40,8 @@ pub(super) fn built_in_function(name: &Name, argument_count: usize, call: &Span)
         return Err(unknown_function(name));
     };
 
-    // A call can have no arguments only in the older notation, as in `func(min)`.
+    // For a function without a fixed arity, every count but 0 is as expected. A call can lack arguments
+    // only in PRISM's older notation `func(name, arguments…)`, as in `func(min)`.
     let expected: usize = function.arity.unwrap_or(argument_count.max(1));
     if argument_count != expected {
         let plural: &str = if expected == 1 { "" } else { "s" };

@@ -2,6 +2,10 @@
 //!
 //! All names are declared first, since a model may use a name before its declaration. Then the
 //! variables' ranges, the commands, the composition of the modules and the rewards are resolved.
+//!
+//! To *resolve* an expression is to look up its names and check its types, which gives a [`Term`]. A
+//! renamed module, `module B = A [x=y] endmodule`, is not copied: its [`ModuleInstance`] is the text of the
+//! *base module* `A` together with the renaming, which is applied as each name is looked up.
 
 use rustc_hash::FxHashSet;
 
@@ -128,6 +132,8 @@ fn declare_names(
         )?;
         scope.declare(name, Symbol::Term(term))?;
     }
+    // Declares the constants and formulas. The type of a constant that is declared without one, as in
+    // `const p;`, is guessed from its uses in the model.
     scope.define(
         &model.definitions,
         bindings,
@@ -152,7 +158,7 @@ impl DeclaredVariable<'_> {
     /// Evaluates the variable's range and its initial value.
     fn resolve(&self, model: &ast::Model, scope: &Scope) -> Result<Variable> {
         let mut resolver = Resolver::with_renaming(scope, self.renaming);
-        let mut variable: Variable = self.with_default_value(&mut resolver)?;
+        let mut variable: Variable = self.with_default_initial_value(&mut resolver)?;
         let Some(written) = &self.written.initial else {
             return Ok(variable);
         };
@@ -161,6 +167,7 @@ impl DeclaredVariable<'_> {
             let message = "a variable cannot have an initial value when the model has an init … endinit block";
             return Err(Error::at(&written.span, message));
         }
+        // A bool's initial value becomes 0 or 1.
         variable.initial =
             resolver.whole_constant(written, self.written.type_, "an initial value")?;
 
@@ -182,7 +189,7 @@ impl DeclaredVariable<'_> {
 
     /// The variable with its range, and the initial value that it has if none is written: the lower end
     /// of a written range, and else 0 or false.
-    fn with_default_value(&self, resolver: &mut Resolver<'_>) -> Result<Variable> {
+    fn with_default_initial_value(&self, resolver: &mut Resolver<'_>) -> Result<Variable> {
         let name: String = self.name().text.clone();
         let is_bool: bool = self.written.type_ == Type::Bool;
         let Some(range) = &self.written.range else {
@@ -253,6 +260,7 @@ struct ModuleResolver<'a> {
 impl ModuleResolver<'_> {
     /// Resolves one command.
     fn command(&mut self, written: &ast::Command) -> Result<Command> {
+        // Storm writes `<>` in place of `[]` for a command that has rates.
         if written.is_markovian {
             let scope: &Scope = self.resolver.scope;
             if scope.kind != Kind::Ctmc {
@@ -278,6 +286,7 @@ impl ModuleResolver<'_> {
         let mut branches = Vec::<Branch>::new();
         for branch in &written.branches {
             let assignments: Vec<Assignment> = self.update(&branch.assignments, &action)?;
+            // A probability may have parameters, but no other constant that lacks a value.
             let probability: Term = self
                 .resolver
                 .typed(&branch.probability, Type::Double)?
@@ -328,6 +337,7 @@ impl ModuleResolver<'_> {
     }
 
     /// Fails if this module may not write `variable`, which it calls `name`, in a command with `action`.
+    /// Warns if only Storm allows the write.
     fn check_write_access(&self, variable: usize, name: &Name, action: &str) -> Result<()> {
         match self.variables[variable].owner {
             Some(owner) if owner != self.module => {
@@ -338,6 +348,7 @@ impl ModuleResolver<'_> {
                 "a command with an action writes the global `{}`, which Storm allows and PRISM does not",
                 self.resolver.renamed(&name.text)
             )),
+            // The module's own variable, or a global one in a command without an action.
             _ => {}
         }
         Ok(())
@@ -352,7 +363,8 @@ impl ModuleResolver<'_> {
     }
 }
 
-/// The actions that a reward item may name: those of commands, and those to which they are renamed.
+/// The actions that a reward item may name: those of commands, and those to which a `system` block
+/// renames them.
 fn known_actions<'a>(
     commands: &'a [Command],
     synchronisations: &'a [Synchronisation],
@@ -367,7 +379,8 @@ fn known_actions<'a>(
         .collect()
 }
 
-/// Resolves a reward structure. Its constants may lack values, since no property may ever use it.
+/// Resolves a reward structure. Its constants may lack values, since it is possible that no property
+/// uses it. The builder checks that, and that no guard has a parameter, for the structures that are used.
 fn resolve_rewards(
     written: &ast::Rewards,
     actions: &FxHashSet<&str>,

@@ -3,6 +3,7 @@
 //! An int may be used wherever a double is wanted, so "wanting a double" means wanting any number. A
 //! division always gives a double in PRISM, but Storm gives `N/2` the type int. To read the models of
 //! both, such an *int quotient* is a double that is rounded, with a warning, where an int is needed.
+//! So is a double that is computed from ints and int quotients alone, such as `N/2 + 1`.
 
 use super::scope::Scope;
 use crate::ast::Expr;
@@ -30,7 +31,8 @@ pub(super) fn require_type(term: &Term, span: &Span, wanted: Type) -> Result<()>
     Err(error)
 }
 
-/// Like [`require_type`], but rounds an int quotient where an int is wanted, and warns `scope` of that.
+/// Like [`require_type`], but rounds an int quotient where an int is wanted, and records a warning in
+/// `scope`.
 pub(super) fn coerce(term: Term, span: &Span, wanted: Type, scope: &Scope) -> Result<Term> {
     if wanted == Type::Int && term.is_int_quotient() {
         scope.warn(format!(
@@ -46,7 +48,8 @@ pub(super) fn coerce(term: Term, span: &Span, wanted: Type, scope: &Scope) -> Re
 
 /// True if applying `op`, with a result of the type `result`, gives an int quotient.
 pub(super) fn gives_int_quotient(op: Op, operands: &[Term], result: Type) -> bool {
-    // Apart from `log`, only a division makes a double from ints.
+    // Apart from `log`, only a division makes a double from ints. So a double that has no other doubles
+    // than int quotients among its operands stems from a division.
     let has_true_double: bool = operands
         .iter()
         .any(|operand| operand.type_of() == Type::Double && !operand.is_int_quotient());
@@ -56,11 +59,13 @@ pub(super) fn gives_int_quotient(op: Op, operands: &[Term], result: Type) -> boo
 /// Checks the types of an operation's operands, and returns that of its result. `written` holds the
 /// expressions that the operands came from, to which errors point.
 pub(super) fn result_type(op: Op, operands: &[Term], written: &[Expr]) -> Result<Type> {
+    // `wanted` is the type that every operand must have.
     let (wanted, result) = match op {
         Op::Cases => return type_of_cases(operands, written),
         Op::Not | Op::And | Op::Or | Op::Implies | Op::Iff => (Type::Bool, Type::Bool),
         Op::Equal | Op::NotEqual => (bool_or_number(&operands[0]), Type::Bool),
         Op::Less | Op::AtMost | Op::Greater | Op::AtLeast => (Type::Double, Type::Bool),
+        // These give an int if all operands are ints, and else a double.
         Op::Negate | Op::Add | Op::Multiply | Op::Min | Op::Max | Op::Abs | Op::Power => (
             Type::Double,
             operands
@@ -79,7 +84,8 @@ pub(super) fn result_type(op: Op, operands: &[Term], written: &[Expr]) -> Result
     Ok(result)
 }
 
-/// The type of `c₁ ? v₁ : … : otherwise`, whose values must be all bools or all numbers.
+/// The type of `c₁ ? v₁ : … : otherwise`, whose values must be all bools or all numbers. The operands
+/// are `c₁, v₁, c₂, v₂, …, otherwise`.
 fn type_of_cases(operands: &[Term], written: &[Expr]) -> Result<Type> {
     let first_value: &Term = &operands[1];
     let mut result: Type = first_value.type_of();

@@ -3,7 +3,9 @@
 //! For `m/n` in lowest terms, `b^(m/n)` is rational exactly if the numerator and the denominator of
 //! `b` are `n`-th powers. A logarithm is approximated first, and then tested for being a fraction
 //! with a small denominator. So `pow(0.25, 0.5)` is exactly 1/2, and `floor(log(1000, 10))` is 3.
-//! Other results are approximated to about the precision of a double, and [`Rounding`] records that.
+//! Other results are approximated to about the precision of a double, and the flag [`Rounding`] is set.
+//!
+//! "An int" and "a double" are PRISM's types. A finite value of type double is held as an exact rational.
 
 use std::cmp::Ordering;
 
@@ -15,7 +17,8 @@ use super::number::{Fault, Rounding, Value, bit_count};
 use crate::limits::MAX_NUMBER_BITS;
 
 /// A fraction this close to an approximate logarithm, relatively, is tested for being its exact value.
-/// The tolerance is well above the approximation's error, and only spares the test elsewhere.
+/// The tolerance is well above the approximation's error, so that no exact value is missed. It only
+/// saves the exact test for fractions that are clearly wrong.
 const RATIONAL_LOG_TOLERANCE: f64 = 1e-12;
 
 /// The largest denominator of a logarithm that is recognised as rational.
@@ -42,13 +45,16 @@ pub fn power(base: &Value, exponent: &Value, rounding: &Rounding) -> Result<Valu
 
 /// A power with a finite exponent, and a finite base other than 0.
 fn finite_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result<Value, Fault> {
+    // `base^(m/n)` is the `m`-th power of the `n`-th root.
     let degree: Option<usize> = exponent.denominator().try_into().ok();
     let Some(root) = degree.and_then(|degree| exact_root(base, degree)) else {
         return irrational_power(base, exponent, rounding);
     };
 
-    // The size is estimated before the power is computed. The two bits of ±1/1 do not grow.
     let whole_exponent = isize::try_from(exponent.numerator()).map_err(|_| Fault::TooLarge)?;
+
+    // The size is estimated before the power is computed. `bit_count` adds the lengths of numerator and
+    // denominator, and a factor of `k` bits adds at least `k - 1` bits to a product: hence the 2.
     let growing_bits: usize = bit_count(&root) - 2;
     if growing_bits.saturating_mul(whole_exponent.unsigned_abs()) > MAX_NUMBER_BITS {
         return Err(Fault::TooLarge);
@@ -56,12 +62,14 @@ fn finite_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result<Val
     Ok(Value::Real(root.pow(whole_exponent)))
 }
 
-/// The rational root of this degree, if there is one. As for doubles, a negative number has no roots.
+/// The rational root of this degree, if there is one. As in `f64::powf`, a negative number has no
+/// root of a degree above 1, not even of an odd one.
 fn exact_root(value: &RBig, degree: usize) -> Option<RBig> {
     if degree == 1 || value.is_one() {
         return Some(value.clone());
     }
-    // A power of a number other than 1 has more bits than its degree.
+    // The `n`-th power of a positive rational other than 1 has a numerator or a denominator of at least
+    // `2^n`, and so more than `n` bits.
     if *value <= RBig::ZERO || degree >= bit_count(value) {
         return None;
     }
@@ -78,8 +86,8 @@ fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result
         return Ok(Value::Special(f64::NAN));
     }
 
-    // Plain doubles are used where they suffice. But the exponent
-    // multiplies the relative error of the rounded base, so it must be moderate.
+    // `f64::powf` suffices if neither the base nor the result overflows or underflows, and the exponent
+    // is moderate: the relative error of the rounded base is multiplied by the exponent.
     let rounded_base: f64 = base.to_f64().value();
     let rounded_exponent: f64 = exponent.to_f64().value();
     let in_doubles: f64 = rounded_base.powf(rounded_exponent);
@@ -95,7 +103,7 @@ fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result
     Ok(rounding.accept(approximation.ok_or(Fault::TooLarge)?))
 }
 
-/// The logarithm of `number` to `base`, which is a double.
+/// The logarithm of `number` to `base`. The result has the type double, even if it is whole.
 pub fn logarithm(number: &Value, base: &Value, rounding: &Rounding) -> Value {
     let (Some(exact_number), Some(exact_base)) = (
         with_ordinary_logarithm(number),
@@ -153,6 +161,7 @@ fn representative(value: &Value) -> f64 {
         return value.to_double();
     };
     let magnitude: RBig = exact.clone().max(-&exact);
+    // One double for each class: below 1, exactly 1, a larger fraction, an odd and an even integer.
     let size: f64 = match magnitude.cmp(&RBig::ONE) {
         Ordering::Less => 0.5,
         Ordering::Equal => 1.0,
@@ -160,6 +169,7 @@ fn representative(value: &Value) -> f64 {
         Ordering::Greater if magnitude.numerator().bit(0) => 3.0,
         Ordering::Greater => 2.0,
     };
+    // The value is finite here, so the first factor is -1, 0 or 1.
     value.sign_or_special() * size
 }
 
