@@ -16,6 +16,7 @@ use parasyn_grammar::Rule;
 use super::reader::{Pair, Parts, Reader, too_deep};
 use crate::ast::{Expr, ExprKind, Name};
 use crate::limits::{MAX_LITERAL_DIGITS, MAX_LITERAL_EXPONENT, MAX_TREE_DEPTH};
+use crate::source::without_comment;
 use crate::{Error, Op, Result, Span, Value};
 
 /// How tightly operators bind in PRISM. A higher number binds more tightly.
@@ -275,7 +276,8 @@ impl Reader<'_> {
 
         let text: &str = span.source().text();
         let inner = span.range();
-        let start: usize = text[..inner.start].rfind('(').unwrap_or(inner.start);
+        let start: usize = opening_bracket(&text[..inner.start]).unwrap_or(inner.start);
+        // pest's match includes any comments that follow the operand, so the next `)` is the right one.
         let end: usize = text[inner.end..]
             .find(')')
             .map_or(inner.end, |offset| inner.end + offset + 1);
@@ -300,6 +302,24 @@ impl Reader<'_> {
             operands,
         ))
     }
+}
+
+/// The offset of the `(` before an operand. `before` is the text up to the operand, in which only spaces
+/// and comments follow that bracket.
+fn opening_bracket(before: &str) -> Option<usize> {
+    // A bracket on the operand's own line cannot be in a comment. This spares a pass over a long line.
+    if let Some(rest) = before.trim_end_matches([' ', '\t']).strip_suffix('(') {
+        return Some(rest.len());
+    }
+
+    let mut line_start: usize = before.len();
+    for line in before.split_inclusive('\n').rev() {
+        line_start -= line.len();
+        if let Some(offset) = without_comment(line).rfind('(') {
+            return Some(line_start + offset);
+        }
+    }
+    None
 }
 
 /// The exact value of a numeric literal. A whole number too large for an int is read as a double.

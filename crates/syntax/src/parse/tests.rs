@@ -103,6 +103,12 @@ fn deep_nesting_is_rejected_within_the_stack() {
 }
 
 #[test]
+fn a_bracket_in_a_comment_is_not_part_of_a_span() {
+    let text = "( // half (roughly)\n\n 1 // (one)\n) / (2 // (two)\n)";
+    assert_eq!(parsed(text).unwrap().span.text(), text);
+}
+
+#[test]
 fn a_model_keeps_its_type_and_definitions() {
     let text = "stochastic const double p; rate r = (1+2) ; const n; formula f = p; \
                 module m x : [0..1]; endmodule";
