@@ -13,7 +13,6 @@ use pest::iterators::Pairs;
 use super::message;
 use crate::ast::Name;
 use crate::limits::MAX_NESTING;
-use crate::source::without_comment;
 use crate::{Error, Result, Span};
 
 /// The match of one rule, with the matches of the rules within it.
@@ -61,15 +60,28 @@ impl<'a> Reader<'a> {
 
     /// Fails if brackets nest so deeply that pest's recursion could overflow the stack.
     fn check_bracket_depth(self) -> Result<()> {
-        let mut depth: usize = 0;
-        for line in self.span.text().lines().map(without_comment) {
-            for (offset, byte) in line.bytes().enumerate() {
+        // The grammar's rule `bracketed` skips a stray `}`, and `braced` a stray `)` or `]`. So neither kind
+        // may end a level of the other.
+        let mut open_brackets: usize = 0;
+        let mut open_braces: usize = 0;
+        for line in self.span.text().lines() {
+            let mut bytes = line.bytes().enumerate();
+            while let Some((offset, byte)) = bytes.next() {
                 match byte {
-                    b'(' | b'[' | b'{' => depth += 1,
-                    b')' | b']' | b'}' => depth = depth.saturating_sub(1),
+                    b'(' | b'[' => open_brackets += 1,
+                    b')' | b']' => open_brackets = open_brackets.saturating_sub(1),
+                    b'{' => open_braces += 1,
+                    b'}' => open_braces = open_braces.saturating_sub(1),
+                    // Brackets in a comment or in a quoted name do not count.
+                    b'/' if line[offset..].starts_with("//") => break,
+                    b'"' => {
+                        if let Some(name_length) = line[offset + 1..].find('"') {
+                            bytes.nth(name_length);
+                        }
+                    }
                     _ => {}
                 }
-                if depth > MAX_NESTING {
+                if open_brackets + open_braces > MAX_NESTING {
                     let bracket: Span = self.span.source().span_of(&line[offset..=offset]);
                     return Err(too_deep(&bracket));
                 }

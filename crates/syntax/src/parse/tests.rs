@@ -109,6 +109,19 @@ fn a_bracket_in_a_comment_is_not_part_of_a_span() {
 }
 
 #[test]
+fn only_a_matching_bracket_outside_quotes_ends_a_level() {
+    let quoted = format!("{}a{}", "(\")\" & ".repeat(300), ")".repeat(300));
+    let mismatched = format!("P=? [F<={} a]", "(}".repeat(300));
+    for text in [quoted, mismatched] {
+        let error = properties(&Source::new("test", &text)).unwrap_err();
+        assert!(error.to_string().contains("nested"), "{error}");
+    }
+
+    let label = format!("\"{}\"", "(".repeat(300));
+    assert!(properties(&Source::new("test", &label)).is_ok());
+}
+
+#[test]
 fn a_model_keeps_its_type_and_definitions() {
     let text = "stochastic const double p; rate r = (1+2) ; const n; formula f = p; \
                 module m x : [0..1]; endmodule";
