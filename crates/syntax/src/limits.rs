@@ -10,12 +10,13 @@
 /// generates recurses on brackets.
 pub const MAX_NESTING: usize = 200;
 
-/// The deepest syntax tree. The factor 2 allows one level for each pair of brackets, and one for an
-/// operator within it.
+/// The deepest recursion in building a syntax tree. The factor 2 allows one level for each pair of
+/// brackets, and one for an operator within it.
 pub const MAX_TREE_DEPTH: usize = 2 * MAX_NESTING;
 
 /// The deepest recursion in resolving an expression, including the formulas, labels and named
-/// properties that it refers to. It exceeds [`MAX_TREE_DEPTH`], so that only such references can reach it.
+/// properties that it refers to. It exceeds [`MAX_TREE_DEPTH`] to leave room for such references. The
+/// parser also holds chains of operators, which it builds without recursion, to this height.
 pub const MAX_EXPANSION_DEPTH: usize = 600;
 
 /// The deepest term. Other crates rely on this when they recurse over terms.

@@ -8,14 +8,18 @@
 //! read its right side recursively with a higher minimum precedence.
 //!
 //! Throughout, `depth` counts the nodes that will stand above the expression being built. Limiting it
-//! keeps both this recursion and later ones within the stack.
+//! keeps this recursion within the stack. But a left operand is built before the operators above it are
+//! known, so its `depth` is too low. For the sake of later recursions, the height of the finished tree
+//! is limited too.
 
 use dashu_ratio::RBig;
 use parasyn_grammar::Rule;
 
 use super::reader::{Pair, Parts, Reader, too_deep};
-use crate::ast::{Expr, ExprKind, Name};
-use crate::limits::{MAX_LITERAL_DIGITS, MAX_LITERAL_EXPONENT, MAX_TREE_DEPTH};
+use crate::ast::{Expr, ExprKind, Name, TimeLimits};
+use crate::limits::{
+    MAX_EXPANSION_DEPTH, MAX_LITERAL_DIGITS, MAX_LITERAL_EXPONENT, MAX_TREE_DEPTH,
+};
 use crate::source::without_comment;
 use crate::{Error, Op, Result, Span, Value};
 
@@ -115,6 +119,48 @@ pub(super) fn apply(op: Op, operands: Vec<Expr>, span: Span) -> Expr {
         kind: ExprKind::Apply(op, operands),
         span,
     }
+}
+
+/// The number of nodes on the longest path from `expr` down to a leaf.
+fn height(expr: &Expr) -> usize {
+    let below: usize = match &expr.kind {
+        ExprKind::Literal(_)
+        | ExprKind::Name(_)
+        | ExprKind::Quoted(_)
+        | ExprKind::Unsupported(_) => 0,
+        ExprKind::Apply(_, operands) | ExprKind::Call(_, operands) | ExprKind::Multi(operands) => {
+            max_height(operands)
+        }
+        ExprKind::ChainedPower(inner) | ExprKind::Quantified { path: inner, .. } => height(inner),
+        ExprKind::Filter {
+            operand, states, ..
+        } => height(operand).max(max_height(states.as_deref())),
+        ExprKind::Operator(operator) => {
+            let threshold: Option<&Expr> = operator.bound.as_ref().map(|bound| &bound.threshold);
+            let others = operator
+                .reward
+                .iter()
+                .chain(threshold)
+                .chain(&operator.condition);
+            height(&operator.body).max(max_height(others))
+        }
+        ExprKind::Temporal {
+            bound, operands, ..
+        } => {
+            let of_bound: usize = match bound.as_ref().map(|bound| &bound.limits) {
+                None => 0,
+                Some(TimeLimits::Compared(_, limit)) => height(limit),
+                Some(TimeLimits::Between(lower, upper)) => max_height([lower, upper]),
+            };
+            of_bound.max(max_height(operands))
+        }
+    };
+    1 + below
+}
+
+/// The greatest [`height`] among `exprs`, or 0 if there are none.
+fn max_height<'a>(exprs: impl IntoIterator<Item = &'a Expr>) -> usize {
+    exprs.into_iter().map(height).max().unwrap_or(0)
 }
 
 /// An expression that may become an operand.
@@ -223,6 +269,12 @@ impl Reader<'_> {
                 depth += 1;
             }
             previous_op = Some(infix.op);
+        }
+
+        // Each operator may have pushed the first operand one level down. A tree above this limit could
+        // not be resolved, and could overflow the stack when it is cloned.
+        if previous_op.is_some() && height(&left) > MAX_EXPANSION_DEPTH {
+            return Err(too_deep(&extent));
         }
         Ok(Operand { expr: left, extent })
     }

@@ -122,6 +122,19 @@ fn only_a_matching_bracket_outside_quotes_ends_a_level() {
 }
 
 #[test]
+fn chains_of_operators_within_each_other_are_limited_together() {
+    let chain = "=a".repeat(250);
+    assert!(parsed(&format!("(a{chain}){chain}")).is_ok());
+    for text in [
+        format!("((a{chain}){chain}){chain}"),
+        format!("P>0 [F min(a{chain}){chain}]{chain}"),
+    ] {
+        let error = properties(&Source::new("test", &text)).unwrap_err();
+        assert!(error.to_string().contains("nested"), "{error}");
+    }
+}
+
+#[test]
 fn a_model_keeps_its_type_and_definitions() {
     let text = "stochastic const double p; rate r = (1+2) ; const n; formula f = p; \
                 module m x : [0..1]; endmodule";
