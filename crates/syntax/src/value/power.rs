@@ -51,6 +51,12 @@ fn finite_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result<Val
         return irrational_power(base, exponent, rounding);
     };
 
+    // The powers of ±1 have values even if the exponent does not fit a machine word.
+    if root.is_one() || root == RBig::NEG_ONE {
+        let is_odd: bool = exponent.numerator().bit(0);
+        return Ok(Value::Real(if is_odd { root } else { RBig::ONE }));
+    }
+
     let whole_exponent = isize::try_from(exponent.numerator()).map_err(|_| Fault::TooLarge)?;
 
     // The size is estimated before the power is computed. `bit_count` adds the lengths of numerator and
@@ -201,6 +207,23 @@ mod tests {
             2f64.sqrt()
         );
         assert!(rounding.happened());
+    }
+
+    #[test]
+    fn one_and_minus_one_have_powers_for_huge_exponents() {
+        let rounding = Rounding::default();
+        for (base, exponent, expected) in [
+            ("1", "100000000000000000000/3", "1"),
+            ("-1", "100000000000000000000", "1"),
+            ("-1", "-100000000000000000001", "-1"),
+            ("-1", "-3", "-1"),
+            ("-1", "0", "1"),
+        ] {
+            assert_eq!(
+                power(&real(base), &real(exponent), &rounding),
+                Ok(real(expected))
+            );
+        }
     }
 
     #[test]
