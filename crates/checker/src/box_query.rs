@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Side};
+use parasyn_model::{Budget, Extended, FunctionTable, Interval, NodeId, Rational, Side};
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::qualitative::Termination;
@@ -146,13 +146,13 @@ impl<'a> BoxQuery<'a> {
     pub fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
         let mut bounds = Vec::<Extended>::new();
         for &state in self.query.graph.initial() {
-            let node: u32 = plan.order.nodes[state as usize];
+            let node: NodeId = plan.order.nodes[state as usize];
             if node == INFINITE {
                 bounds.push(Extended::Infinite);
                 continue;
             }
 
-            let mut bound: Extended = values[node as usize].to_extended();
+            let mut bound: Extended = values[node].to_extended();
             if self.query.is_probability() {
                 bound = bound.min(Extended::Finite(Rational::ONE));
             }

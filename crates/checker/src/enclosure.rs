@@ -1,7 +1,7 @@
 //! Proven bounds on values. Only this crate can make them.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Extended, Interval, Rational, Relation, Side};
+use parasyn_model::{Extended, Interval, NodeId, Rational, Relation, Side};
 
 use crate::arithmetic::Rounded;
 use crate::evaluation_order::{INFINITE, UNSEEN};
@@ -104,19 +104,19 @@ impl Enclosure {
 
 /// A list of bounds in any kind of number. Converting to rationals is slow, so it is done only for those that are read.
 trait Column: Send + Sync {
-    fn get(&self, node: usize) -> Extended;
+    fn get(&self, node: NodeId) -> Extended;
 }
 
 impl<N: Rounded> Column for Vec<N> {
-    fn get(&self, node: usize) -> Extended {
+    fn get(&self, node: NodeId) -> Extended {
         self[node].to_extended()
     }
 }
 
 /// Proven bounds on the values of many states.
 pub struct Enclosures {
-    /// For each state: its place in the columns, [`INFINITE`] or [`UNSEEN`]. Empty if the place is the state's number.
-    nodes: Vec<u32>,
+    /// For each state: its node, which indexes the columns, or [`INFINITE`] or [`UNSEEN`]. Empty if each state is its own node.
+    nodes: Vec<NodeId>,
     /// The lower bounds, then the upper ones unless they are the same.
     columns: Vec<Box<dyn Column>>,
     is_probability: bool,
@@ -127,7 +127,7 @@ pub struct Enclosures {
 impl Enclosures {
     /// The arguments are as the fields describe. The caller has proven the bounds.
     pub(crate) fn new<N: Rounded>(
-        nodes: Vec<u32>,
+        nodes: Vec<NodeId>,
         columns: Vec<Vec<N>>,
         is_probability: bool,
         interior: Vec<bool>,
@@ -155,16 +155,13 @@ impl Enclosures {
         const ZERO: Extended = Extended::Finite(Rational::ZERO);
         const ONE: Extended = Extended::Finite(Rational::ONE);
 
-        let node: u32 = self.nodes.get(state).copied().unwrap_or(state as u32);
+        let node: NodeId = self.nodes.get(state).copied().unwrap_or(NodeId::new(state));
         let [lower, mut upper] = match node {
             INFINITE => [Extended::Infinite, Extended::Infinite],
             UNSEEN => [ZERO, Extended::Infinite],
             _ => {
                 let last: usize = self.columns.len() - 1;
-                [
-                    self.columns[0].get(node as usize),
-                    self.columns[last].get(node as usize),
-                ]
+                [self.columns[0].get(node), self.columns[last].get(node)]
             }
         };
         if self.is_probability {

@@ -3,20 +3,18 @@
 //! A proof gives the values of its feedback states. If those break every cycle, the other maybe states form an acyclic
 //! graph, and a depth-first search numbers each after its successors. A cycle that the search meets rejects the proof.
 
-use std::ops::Range;
-
 use hashbrown::HashTable;
-use parasyn_model::FunctionId;
+use parasyn_model::{FunctionId, IdRange, NodeId};
 use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 
 use crate::rejection::Rejection;
 
 /// In place of a node: the state's value is infinite.
-pub const INFINITE: u32 = u32::MAX;
+pub const INFINITE: NodeId = NodeId(u32::MAX);
 /// In place of a node: the state's value is not computed, because no root leads to it.
-pub const UNSEEN: u32 = u32::MAX - 1;
+pub const UNSEEN: NodeId = NodeId(u32::MAX - 1);
 /// In place of a node, during the search: the state is on the present path.
-const ON_PATH: u32 = u32::MAX - 2;
+const ON_PATH: NodeId = NodeId(u32::MAX - 2);
 
 /// Equations whose nodes come in four groups:
 ///
@@ -28,7 +26,7 @@ const ON_PATH: u32 = u32::MAX - 2;
 pub struct EvaluationOrder {
     pub equations: Equations,
     /// For each state: a node of the first three groups, [`INFINITE`] or [`UNSEEN`].
-    pub nodes: Vec<u32>,
+    pub nodes: Vec<NodeId>,
     /// The feedback states, in the order of their nodes.
     pub feedback: Vec<u32>,
 }
@@ -56,9 +54,9 @@ struct OrderBuilder<'a> {
     query: &'a Query,
     qualitative: &'a Qualitative,
     equations: Equations,
-    nodes: Vec<u32>,
+    nodes: Vec<NodeId>,
     /// The computed nodes so far, hashed by their rows; `None` if duplicates are kept.
-    distinct: Option<HashTable<u32>>,
+    distinct: Option<HashTable<NodeId>>,
 }
 
 impl EvaluationOrder {
@@ -97,24 +95,34 @@ impl EvaluationOrder {
         })
     }
 
-    /// The computed nodes. The end of this range is the number of nodes that hold a value.
-    pub fn computed(&self) -> Range<usize> {
-        let start: usize = Equations::FIRST_NODE + self.feedback.len();
-        let end: usize = self.equations.node_count() - self.feedback.len();
-        start..end
+    /// The computed nodes.
+    pub fn computed(&self) -> IdRange<NodeId> {
+        let start: NodeId = Equations::FIRST_NODE.plus(self.feedback.len());
+        let end = NodeId::new(self.equations.node_count() - self.feedback.len());
+        IdRange::new(start, end)
+    }
+
+    /// The number of nodes that hold a value, which are those of the first three groups.
+    pub fn value_count(&self) -> usize {
+        self.computed().end.index()
+    }
+
+    /// The nodes that hold a value and are not constants.
+    pub fn unknowns(&self) -> IdRange<NodeId> {
+        IdRange::new(Equations::FIRST_NODE, self.computed().end)
     }
 
     /// Each feedback state after the node that holds its value.
-    pub fn feedback_nodes(&self) -> impl Iterator<Item = (usize, u32)> {
-        (Equations::FIRST_NODE..).zip(self.feedback.iter().copied())
+    pub fn feedback_nodes(&self) -> impl Iterator<Item = (NodeId, u32)> {
+        self.unknowns().zip(self.feedback.iter().copied())
     }
 
     /// The node that holds the rows of `node`: the second node of a feedback state, and otherwise `node` itself.
-    pub fn defining(&self, node: usize) -> usize {
+    pub fn defining(&self, node: NodeId) -> NodeId {
         debug_assert!(node >= Equations::FIRST_NODE, "a constant has no rows");
-        let computed: Range<usize> = self.computed();
+        let computed: IdRange<NodeId> = self.computed();
         if node < computed.start {
-            node - Equations::FIRST_NODE + computed.end
+            computed.end.plus(self.unknowns().offset_of(node))
         } else {
             node
         }
@@ -128,8 +136,8 @@ impl<'a> OrderBuilder<'a> {
         duplicates: Duplicates,
     ) -> OrderBuilder<'a> {
         let nodes = qualitative.classes.iter().map(|status| match status {
-            StateClass::Zero => 0,
-            StateClass::One => 1,
+            StateClass::Zero => Equations::ZERO_NODE,
+            StateClass::One => Equations::ONE_NODE,
             StateClass::Infinite => INFINITE,
             StateClass::Maybe => UNSEEN,
         });
@@ -165,8 +173,8 @@ impl<'a> OrderBuilder<'a> {
                 }
                 Visit::Enter(_) => {}
                 Visit::Leave(state) => {
-                    let mut node: u32 = self.write_node(state as usize)?;
-                    if let Some(earlier) = self.earlier_equal_node(node as usize) {
+                    let mut node: NodeId = self.write_node(state as usize)?;
+                    if let Some(earlier) = self.earlier_equal_node(node) {
                         self.equations.pop_node();
                         node = earlier;
                     }
@@ -197,15 +205,15 @@ impl<'a> OrderBuilder<'a> {
 
     /// Appends a node with a row for each choice of the state that graph analysis keeps. Fails if there is none.
     #[inline]
-    fn write_node(&mut self, state: usize) -> Result<u32, Rejection> {
+    fn write_node(&mut self, state: usize) -> Result<NodeId, Rejection> {
         for choice in self.query.graph.choices(state) {
             if self.qualitative.is_usable(self.query, choice) {
                 self.write_row(choice)?;
             }
         }
 
-        let node: u32 = self.equations.end_node();
-        if self.equations.rows(node as usize).is_empty() {
+        let node: NodeId = self.equations.end_node();
+        if self.equations.rows(node).is_empty() {
             return Err(Rejection::Undefined);
         }
         Ok(node)
@@ -236,20 +244,20 @@ impl<'a> OrderBuilder<'a> {
     /// An earlier node that must have the same value as the newest one: its only successor, or a node with identical
     /// rows. If there is none, the newest node is remembered for later comparisons.
     #[inline]
-    fn earlier_equal_node(&mut self, node: usize) -> Option<u32> {
+    fn earlier_equal_node(&mut self, node: NodeId) -> Option<NodeId> {
         let equations: &Equations = &self.equations;
         if let Some(successor) = equations.sole_successor(node) {
             return Some(successor);
         }
 
-        let distinct: &mut HashTable<u32> = self.distinct.as_mut()?;
+        let distinct: &mut HashTable<NodeId> = self.distinct.as_mut()?;
         let entry = distinct.entry(
             equations.fingerprint(node),
-            |&other| equations.are_bisimilar(node, other as usize),
-            |&other| equations.fingerprint(other as usize),
+            |&other| equations.are_bisimilar(node, other),
+            |&other| equations.fingerprint(other),
         );
-        let first: u32 = *entry.or_insert(node as u32).get();
-        (first as usize != node).then_some(first)
+        let first: NodeId = *entry.or_insert(node).get();
+        (first != node).then_some(first)
     }
 }
 

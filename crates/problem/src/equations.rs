@@ -12,18 +12,18 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
 
-use parasyn_model::FunctionId;
+use parasyn_model::{FunctionId, IdRange, NodeId, RowId};
 use rustc_hash::FxBuildHasher;
 
 /// A system of Bellman equations. Nodes 0 and 1 have no rows: they are the constants 0 and 1.
 #[derive(Clone, Debug)]
 pub struct Equations {
     /// The first row of each node, and then the number of rows.
-    row_starts: Vec<u32>,
+    row_starts: Vec<RowId>,
     /// The first edge of each row, and then the number of edges.
     edge_starts: Vec<u32>,
     /// The node to which each edge leads.
-    pub targets: Vec<u32>,
+    pub targets: Vec<NodeId>,
     /// The probability of each edge.
     pub functions: Vec<FunctionId>,
     /// The reward of each row.
@@ -34,7 +34,7 @@ impl Default for Equations {
     /// The two constant nodes alone.
     fn default() -> Equations {
         Equations {
-            row_starts: vec![0; Equations::FIRST_NODE + 1],
+            row_starts: vec![RowId(0); Equations::FIRST_NODE.index() + 1],
             edge_starts: vec![0],
             targets: Vec::new(),
             functions: Vec::new(),
@@ -44,8 +44,14 @@ impl Default for Equations {
 }
 
 impl Equations {
+    /// The node of the constant 0.
+    pub const ZERO_NODE: NodeId = NodeId(0);
+
+    /// The node of the constant 1.
+    pub const ONE_NODE: NodeId = NodeId(1);
+
     /// The first node that is not a constant.
-    pub const FIRST_NODE: usize = 2;
+    pub const FIRST_NODE: NodeId = NodeId(2);
 
     /// The number of nodes, including the two constants.
     #[inline]
@@ -59,39 +65,57 @@ impl Equations {
         self.rewards.len()
     }
 
+    /// The id after the last node, which the next new node gets.
+    #[inline]
+    pub fn node_end(&self) -> NodeId {
+        NodeId::new(self.node_count())
+    }
+
+    /// The nodes that are not constants.
+    #[inline]
+    pub fn unknowns(&self) -> IdRange<NodeId> {
+        IdRange::new(Equations::FIRST_NODE, self.node_end())
+    }
+
+    /// The rows of all nodes.
+    #[inline]
+    pub fn all_rows(&self) -> IdRange<RowId> {
+        RowId::all(self.row_count())
+    }
+
     /// The rows of one node.
     #[inline]
-    pub fn rows(&self, node: usize) -> Range<usize> {
-        self.rows_of(node..node + 1)
+    pub fn rows(&self, node: NodeId) -> IdRange<RowId> {
+        self.rows_of(IdRange::single(node))
     }
 
     /// The rows of consecutive nodes.
     #[inline]
-    pub fn rows_of(&self, nodes: Range<usize>) -> Range<usize> {
-        self.row_starts[nodes.start] as usize..self.row_starts[nodes.end] as usize
+    pub fn rows_of(&self, nodes: IdRange<NodeId>) -> IdRange<RowId> {
+        IdRange::new(self.row_starts[nodes.start], self.row_starts[nodes.end])
     }
 
     /// The edges of one row.
     #[inline]
-    pub fn edges(&self, row: usize) -> Range<usize> {
-        self.edges_of(row..row + 1)
+    pub fn edges(&self, row: RowId) -> Range<usize> {
+        self.edges_of(IdRange::single(row))
     }
 
     /// The edges of consecutive rows.
     #[inline]
-    pub fn edges_of(&self, rows: Range<usize>) -> Range<usize> {
+    pub fn edges_of(&self, rows: IdRange<RowId>) -> Range<usize> {
         self.edge_starts[rows.start] as usize..self.edge_starts[rows.end] as usize
     }
 
     /// The targets of all rows of a node, with repetitions.
     #[inline]
-    pub fn successors(&self, node: usize) -> &[u32] {
+    pub fn successors(&self, node: NodeId) -> &[NodeId] {
         &self.targets[self.edges_of(self.rows(node))]
     }
 
     /// Adds an edge to the row under construction.
     #[inline]
-    pub fn push_edge(&mut self, target: u32, function: FunctionId) {
+    pub fn push_edge(&mut self, target: NodeId, function: FunctionId) {
         self.targets.push(target);
         self.functions.push(function);
     }
@@ -105,18 +129,19 @@ impl Equations {
 
     /// Completes the node under construction, and returns its number.
     #[inline]
-    pub fn end_node(&mut self) -> u32 {
-        self.row_starts.push(self.rewards.len() as u32);
-        self.node_count() as u32 - 1
+    pub fn end_node(&mut self) -> NodeId {
+        let node: NodeId = self.node_end();
+        self.row_starts.push(RowId::new(self.row_count()));
+        node
     }
 
     /// Removes the last completed node, with its rows and edges.
     #[inline]
     pub fn pop_node(&mut self) {
-        debug_assert!(self.node_count() > Equations::FIRST_NODE);
+        debug_assert!(!self.unknowns().is_empty());
         self.row_starts.pop();
 
-        let row_count = self.row_starts[self.node_count()] as usize;
+        let row_count: usize = self.row_starts[self.node_end()].index();
         self.rewards.truncate(row_count);
         self.edge_starts.truncate(row_count + 1);
 
@@ -128,7 +153,7 @@ impl Equations {
     /// The successor of a node whose edges all have one target and whose rows have no reward. The
     /// two nodes then have the same value.
     #[inline]
-    pub fn sole_successor(&self, node: usize) -> Option<u32> {
+    pub fn sole_successor(&self, node: NodeId) -> Option<NodeId> {
         let (&first, rest) = self.successors(node).split_first()?;
         let rewards: &[FunctionId] = &self.rewards[self.rows(node)];
         if rewards.iter().any(|&reward| reward != FunctionId::ZERO) {
@@ -142,7 +167,7 @@ impl Equations {
 
     /// A hash of the node's right-hand side, which is equal for nodes that
     /// [are bisimilar](Equations::are_bisimilar).
-    pub fn fingerprint(&self, node: usize) -> u64 {
+    pub fn fingerprint(&self, node: NodeId) -> u64 {
         let mut hasher = FxBuildHasher.build_hasher();
         for edge in self.edges_of(self.rows(node)) {
             self.targets[edge].hash(&mut hasher);
@@ -155,16 +180,16 @@ impl Equations {
     }
 
     /// Whether two nodes have the same right-hand side: equal rows, in the same order.
-    pub fn are_bisimilar(&self, first: usize, second: usize) -> bool {
-        let first_rows: Range<usize> = self.rows(first);
-        let second_rows: Range<usize> = self.rows(second);
+    pub fn are_bisimilar(&self, first: NodeId, second: NodeId) -> bool {
+        let first_rows: IdRange<RowId> = self.rows(first);
+        let second_rows: IdRange<RowId> = self.rows(second);
         first_rows.len() == second_rows.len()
             && first_rows
                 .zip(second_rows)
                 .all(|(first, second)| self.are_equal_rows(first, second))
     }
 
-    fn are_equal_rows(&self, first: usize, second: usize) -> bool {
+    fn are_equal_rows(&self, first: RowId, second: RowId) -> bool {
         self.rewards[first] == self.rewards[second]
             && self.targets[self.edges(first)] == self.targets[self.edges(second)]
             && self.functions[self.edges(first)] == self.functions[self.edges(second)]
@@ -175,12 +200,12 @@ impl Equations {
 mod tests {
     use super::*;
 
-    fn add_node(equations: &mut Equations, targets: &[u32], reward: FunctionId) -> usize {
+    fn add_node(equations: &mut Equations, targets: &[u32], reward: FunctionId) -> NodeId {
         for &target in targets {
-            equations.push_edge(target, FunctionId::ONE);
+            equations.push_edge(NodeId(target), FunctionId::ONE);
             equations.end_row(reward);
         }
-        equations.end_node() as usize
+        equations.end_node()
     }
 
     #[test]
@@ -201,7 +226,7 @@ mod tests {
     fn a_sole_successor_needs_one_target_and_no_reward() {
         let mut equations = Equations::default();
         for (targets, reward, expected) in [
-            ([1, 1], FunctionId::ZERO, Some(1)),
+            ([1, 1], FunctionId::ZERO, Some(NodeId(1))),
             ([1, 0], FunctionId::ZERO, None),
             ([1, 1], FunctionId::ONE, None),
         ] {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::{Budget, FunctionTable, Rational, Side};
+use parasyn_model::{Budget, FunctionTable, NodeId, Rational, Side};
 use parasyn_problem::proof::TaylorProof;
 use parasyn_problem::region::domain::points;
 use parasyn_problem::{Average, Domain, PropertyClass, Query};
@@ -37,8 +37,8 @@ pub fn long_run_values(
         || root_bounds(&rule, Side::Upper, upper_proof, roots),
     );
 
-    let mut places: Vec<u32> = vec![UNSEEN; query.graph.state_count()];
-    for (place, &root) in (0..).zip(roots) {
+    let mut places: Vec<NodeId> = vec![UNSEEN; query.graph.state_count()];
+    for (place, &root) in NodeId::all(roots.len()).zip(roots) {
         places[root as usize] = place;
     }
     let is_probability: bool = query.average() == Some(Average::Share);

@@ -1,7 +1,9 @@
 //! The values of all states between two phases of a time-bounded query, with what the graph says of them.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
-use parasyn_model::{FunctionId, Rational, Relation, Side, StateSet, all_states, state_set};
+use parasyn_model::{
+    FunctionId, NodeId, Rational, Relation, Side, StateSet, all_states, state_set,
+};
 
 use crate::arithmetic::Rounded;
 use crate::enclosure::{Enclosure, Enclosures};
@@ -137,9 +139,9 @@ impl TimedValues {
     /// The proven bounds of the roots, which must have been carried through every phase.
     pub fn into_enclosures(self, roots: &[u32], is_probability: bool) -> Enclosures {
         let state_count: usize = self.bounds.lower.len();
-        let mut places: Vec<u32> = vec![UNSEEN; state_count];
+        let mut places: Vec<NodeId> = vec![UNSEEN; state_count];
         for &root in roots {
-            places[root as usize] = root;
+            places[root as usize] = NodeId(root);
         }
 
         let interior: Vec<bool> = (0..state_count)

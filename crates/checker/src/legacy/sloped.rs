@@ -13,7 +13,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use parasyn_model::{Extended, FunctionId, Interval, Side};
+use parasyn_model::{Extended, FunctionId, Interval, NodeId, RowId, Side};
 use parasyn_problem::Equations;
 use parasyn_problem::lifting::{Hull, Lifting, ProductTerm};
 use parasyn_problem::proof::FeedbackValues;
@@ -116,22 +116,22 @@ impl<N: Rounded> Interpolation<'_, N> {
     }
 
     /// Whether the inequality needs no sum, because the node's value is beyond that of every successor at every corner.
-    fn is_beyond_successors(&self, node: usize, row: usize) -> bool {
+    fn is_beyond_successors(&self, node: NodeId, row: RowId) -> bool {
         let equations: &Equations = &self.order.equations;
         if self.side == Side::Upper && equations.rewards[row] != FunctionId::ZERO {
             return false;
         }
 
-        let targets: &[u32] = &equations.targets[equations.edges(row)];
+        let targets: &[NodeId] = &equations.targets[equations.edges(row)];
         self.corners.iter().all(|values| {
             targets
                 .iter()
-                .all(|&target| !self.side.exceeds(&values[target as usize], &values[node]))
+                .all(|&target| !self.side.exceeds(&values[target], &values[node]))
         })
     }
 
     /// Compares one Bernstein coefficient of `u` with that of `r + P u`. Each is rounded towards failure.
-    fn coefficient_passes(&self, node: usize, row: usize, shares: &[ProductTerm]) -> bool {
+    fn coefficient_passes(&self, node: NodeId, row: RowId, shares: &[ProductTerm]) -> bool {
         let mut claimed = N::ZERO;
         let mut stepped = N::ZERO;
         for share in shares {
@@ -147,7 +147,7 @@ impl<N: Rounded> Interpolation<'_, N> {
     }
 
     /// A bound on `r + P u`, with the row at the share's control point and `u` at its corner.
-    fn step(&self, row: usize, share: &ProductTerm) -> N {
+    fn step(&self, row: RowId, share: &ProductTerm) -> N {
         let edges: Range<usize> = self.order.equations.edges(row);
         let numbers: &[N] = &self.hull.numbers;
         let values: &[N] = &self.corners[share.corner];
@@ -158,7 +158,7 @@ impl<N: Rounded> Interpolation<'_, N> {
             .map(|&offset| &numbers[offset as usize + share.vertex]);
         let successors = self.order.equations.targets[edges]
             .iter()
-            .map(|&target| &values[target as usize]);
+            .map(|&target| &values[target]);
         N::dot(reward, weights.zip(successors), self.side)
     }
 }

@@ -20,7 +20,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Budget, FunctionId, Side};
+use parasyn_model::{Budget, FunctionId, IdRange, NodeId, RowId, Side};
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::{Equations, Measure, Query};
 
@@ -31,7 +31,7 @@ use crate::rejection::Rejection;
 /// The rows of some equations, at one valuation or over a box.
 pub trait RowBound<N> {
     /// A bound on `r + Σ P(t) · values[t]` for one row, on a side that the implementation knows.
-    fn bound(&self, row: usize, values: &[N]) -> N;
+    fn bound(&self, row: RowId, values: &[N]) -> N;
 }
 
 /// Tightens `sum`, a bound on the step of a row with the given reward and successors' values.
@@ -63,12 +63,12 @@ pub struct FixedRows<'a, N> {
 
 impl<N: Rounded> RowBound<N> for FixedRows<'_, N> {
     #[inline(always)]
-    fn bound(&self, row: usize, values: &[N]) -> N {
+    fn bound(&self, row: RowId, values: &[N]) -> N {
         let edges: Range<usize> = self.equations.edges(row);
         let reward: FunctionId = self.equations.rewards[row];
         let successors = self.equations.targets[edges.clone()]
             .iter()
-            .map(|&target| &values[target as usize]);
+            .map(|&target| &values[target]);
         let weights = self.equations.functions[edges]
             .iter()
             .map(|function| &self.weights[function.index()]);
@@ -105,13 +105,13 @@ impl<R> Sweep<'_, R> {
         }
 
         // The first two nodes are the constants.
-        let mut values = Vec::<N>::with_capacity(self.order.computed().end);
+        let mut values = Vec::<N>::with_capacity(self.order.value_count());
         values.extend([N::ZERO, N::ONE]);
         values.extend(feedback);
-        debug_assert_eq!(values.len(), self.order.computed().start);
+        debug_assert_eq!(values.len(), self.order.computed().start.index());
 
         for node in self.order.computed() {
-            if node % N::STEPS_PER_CHECK == 0 {
+            if node.index().is_multiple_of(N::STEPS_PER_CHECK) {
                 self.budget.check()?;
             }
             values.push(self.step(node, &values));
@@ -162,15 +162,15 @@ impl<R> Sweep<'_, R> {
 
     /// A bound on the Bellman step of a node: the best of its rows, in the query's direction.
     #[inline(always)]
-    fn step<N: Rounded>(&self, node: usize, values: &[N]) -> N
+    fn step<N: Rounded>(&self, node: NodeId, values: &[N]) -> N
     where
         R: RowBound<N>,
     {
         let best_side: Side = self.query.direction.side();
-        let rows: Range<usize> = self.order.equations.rows(node);
+        let rows: IdRange<RowId> = self.order.equations.rows(node);
 
         let mut best: N = self.rows.bound(rows.start, values);
-        for row in rows.start + 1..rows.end {
+        for row in IdRange::new(rows.start.next(), rows.end) {
             best = best_side.outer(best, self.rows.bound(row, values));
         }
         best
@@ -182,7 +182,7 @@ impl<R> Sweep<'_, R> {
 pub fn require_proper_scheduler(
     order: &EvaluationOrder,
     termination: Termination,
-    holds: impl Fn(usize, usize) -> bool,
+    holds: impl Fn(NodeId, RowId) -> bool,
 ) -> Result<(), Rejection> {
     // Without feedback states there is no cycle, so every scheduler is proper.
     if termination != Termination::ProperScheduler || order.feedback.is_empty() {
@@ -190,15 +190,14 @@ pub fn require_proper_scheduler(
     }
 
     let equations: &Equations = &order.equations;
-    let node_count: usize = order.computed().end;
-    let mut reversed = ReversedEdges::new(node_count);
-    for node in Equations::FIRST_NODE..node_count {
+    let mut reversed = ReversedEdges::new(order.value_count());
+    for node in order.unknowns() {
         for row in equations.rows(order.defining(node)) {
             if !holds(node, row) {
                 continue;
             }
             for &target in &equations.targets[equations.edges(row)] {
-                reversed.add(node as u32, target);
+                reversed.add(node, target);
             }
         }
     }
@@ -217,7 +216,7 @@ struct ReversedEdges {
 }
 
 struct Link {
-    source: u32,
+    source: NodeId,
     next: u32,
 }
 
@@ -229,8 +228,8 @@ impl ReversedEdges {
         }
     }
 
-    fn add(&mut self, source: u32, target: u32) {
-        let head: &mut u32 = &mut self.heads[target as usize];
+    fn add(&mut self, source: NodeId, target: NodeId) {
+        let head: &mut u32 = &mut self.heads[target];
         self.links.push(Link {
             source,
             next: *head,
@@ -241,14 +240,14 @@ impl ReversedEdges {
     /// Searches backwards from the nodes of 0 and 1.
     fn all_reach_a_constant(&self) -> bool {
         let mut reaches: Vec<bool> = vec![false; self.heads.len()];
-        reaches[..Equations::FIRST_NODE].fill(true);
+        reaches[IdRange::before(Equations::FIRST_NODE)].fill(true);
 
-        let mut stack: Vec<u32> = vec![0, 1];
+        let mut stack: Vec<NodeId> = vec![Equations::ZERO_NODE, Equations::ONE_NODE];
         while let Some(node) = stack.pop() {
-            let mut index: u32 = self.heads[node as usize];
+            let mut index: u32 = self.heads[node];
             while let Some(link) = self.links.get(index as usize) {
-                if !reaches[link.source as usize] {
-                    reaches[link.source as usize] = true;
+                if !reaches[link.source] {
+                    reaches[link.source] = true;
                     stack.push(link.source);
                 }
                 index = link.next;

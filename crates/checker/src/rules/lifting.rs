@@ -14,7 +14,7 @@ use std::cmp::Ordering;
 use std::ops::Range;
 use std::sync::Arc;
 
-use parasyn_model::{Extended, FunctionId, Interval, Side};
+use parasyn_model::{Extended, FunctionId, Interval, RowId, Side};
 use parasyn_problem::Equations;
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
@@ -84,11 +84,11 @@ struct Successor<'a, N> {
 
 impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
     #[inline(always)]
-    fn bound(&self, row: usize, values: &[N]) -> N {
+    fn bound(&self, row: RowId, values: &[N]) -> N {
         let edges: Range<usize> = self.equations.edges(row);
         let successors = self.equations.targets[edges.clone()]
             .iter()
-            .map(|&target| &values[target as usize]);
+            .map(|&target| &values[target]);
         let offsets: &[u32] = &self.lifting.edge_offsets[edges];
         let numbers: &[N] = &self.outer.numbers;
 
@@ -145,7 +145,7 @@ impl<'a, N: Rounded> HullRows<'a, N> {
     /// With the successors' values `v_1 >= ... >= v_n`, the step is `r + v_n + Σ q_i (v_i - v_{i+1})`, where `q_i` is the
     /// probability of the first `i` successors. It is bounded twice: by their own ranges, and by one minus the others'.
     #[inline(never)]
-    fn bound_by_ranges(&self, row: usize, values: &[N]) -> N {
+    fn bound_by_ranges(&self, row: RowId, values: &[N]) -> N {
         let side: Side = self.side;
         let inwards: Side = side.opposite();
         let successors: Vec<Successor<'_, N>> = self.successors_by_falling_value(row, values);
@@ -177,14 +177,14 @@ impl<'a, N: Rounded> HullRows<'a, N> {
 
     fn successors_by_falling_value<'b>(
         &self,
-        row: usize,
+        row: RowId,
         values: &'b [N],
     ) -> Vec<Successor<'b, N>> {
         let mut successors: Vec<Successor<'b, N>> = self
             .equations
             .edges(row)
             .map(|edge| Successor {
-                value: &values[self.equations.targets[edge] as usize],
+                value: &values[self.equations.targets[edge]],
                 offset: self.lifting.edge_offsets[edge] as usize,
             })
             .collect();

@@ -16,9 +16,10 @@
 //! That the value does move is shown by two valuations that differ in one parameter, and whose bounds do not overlap.
 
 use std::cmp::Ordering;
-use std::ops::Range;
 
-use parasyn_model::{Budget, Extended, FunctionId, Interval, Rational, Side};
+use parasyn_model::{
+    Budget, Extended, FunctionId, IdRange, Interval, NodeId, Rational, RowId, Side,
+};
 use parasyn_problem::proof::{
     Cell, Change, FeedbackValues, Leaf, MonotonicityEvidence, OrderProof, Pair, leaves,
 };
@@ -37,8 +38,16 @@ use crate::rejection::Rejection;
 /// For each node, a lower and an upper bound on its value over a box.
 pub type NodeBounds = Vec<[f64; 2]>;
 
-/// A node, one of its rows, and one way in which that row changes with a parameter.
-pub type RowSlope<'a> = (u32, usize, &'a Slope);
+/// One way in which one row changes with a parameter.
+#[derive(Clone, Copy, Debug)]
+pub struct RowSlope<'a> {
+    /// The node whose value the row gives.
+    pub node: NodeId,
+    /// The row.
+    pub row: RowId,
+    /// The parameter, and the signs with which the row's numbers change.
+    pub slope: &'a Slope,
+}
 
 /// The ways to reduce a pair `v(a) >= v(b)` to others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,7 +117,7 @@ impl<'a> OrderChecker<'a> {
         let qualitative = Qualitative::new(&query.query, support.possible);
         let order: EvaluationOrder = query.evaluation_order(&qualitative, feedback)?;
         let slopes = RowSlopes::new(&order.equations, query.table, query.region);
-        let ranks: Vec<f64> = vec![0.0; order.computed().end];
+        let ranks: Vec<f64> = vec![0.0; order.value_count()];
         Ok(OrderChecker {
             problem,
             query,
@@ -134,8 +143,8 @@ impl<'a> OrderChecker<'a> {
         feedback: &[Option<FeedbackValues<f64>>; 2],
     ) -> NodeBounds {
         let trivial: [f64; 2] = Side::BOTH.map(|side| self.query.query.extreme(side));
-        let mut bounds: NodeBounds = vec![trivial; self.order.computed().end];
-        bounds[..Equations::FIRST_NODE].copy_from_slice(&[[0.0; 2], [1.0; 2]]);
+        let mut bounds: NodeBounds = vec![trivial; self.order.value_count()];
+        bounds[IdRange::before(Equations::FIRST_NODE)].copy_from_slice(&[[0.0; 2], [1.0; 2]]);
 
         for side in Side::BOTH {
             if let Some(feedback) = &feedback[side as usize]
@@ -152,10 +161,8 @@ impl<'a> OrderChecker<'a> {
         for (&node, &lifted_node) in self.order.nodes.iter().zip(&lifted.plan.order.nodes) {
             // From `UNSEEN` upwards, a number stands for no node.
             if node < UNSEEN && lifted_node < UNSEEN {
-                let bound: &mut f64 = &mut bounds[node as usize][side as usize];
-                *bound = side
-                    .opposite()
-                    .outer(*bound, lifted.values[lifted_node as usize]);
+                let bound: &mut f64 = &mut bounds[node][side as usize];
+                *bound = side.opposite().outer(*bound, lifted.values[lifted_node]);
             }
         }
     }
@@ -164,8 +171,7 @@ impl<'a> OrderChecker<'a> {
     pub fn is_evident(&self, pair: Pair, bounds: &NodeBounds) -> bool {
         let (greater, lesser) = pair;
         greater == lesser
-            || bounds[greater as usize][Side::Lower as usize]
-                >= bounds[lesser as usize][Side::Upper as usize]
+            || bounds[greater][Side::Lower as usize] >= bounds[lesser][Side::Upper as usize]
     }
 
     /// The pairs from which `pair` follows in this way; `None` if the way does not apply.
@@ -183,7 +189,7 @@ impl<'a> OrderChecker<'a> {
                 )
             }
             Comparison::StepLesser => {
-                let node: usize = self.node_with_rows(lesser)?;
+                let node: NodeId = self.node_with_rows(lesser)?;
                 if equations.rewards[equations.rows(node)]
                     .iter()
                     .any(|&reward| reward != FunctionId::ZERO)
@@ -205,17 +211,17 @@ impl<'a> OrderChecker<'a> {
     }
 
     /// The node that holds the rows of `node`; `None` for a constant.
-    fn node_with_rows(&self, node: u32) -> Option<usize> {
-        if (node as usize) < Equations::FIRST_NODE {
+    fn node_with_rows(&self, node: NodeId) -> Option<NodeId> {
+        if node < Equations::FIRST_NODE {
             return None;
         }
-        Some(self.order.defining(node as usize))
+        Some(self.order.defining(node))
     }
 
     /// The premises of [`Comparison::StepBoth`], which compares the rows of two nodes in turn.
-    fn coupled_nodes(&self, greater: usize, lesser: usize) -> Option<Vec<Pair>> {
-        let greater_rows: Range<usize> = self.order.equations.rows(greater);
-        let lesser_rows: Range<usize> = self.order.equations.rows(lesser);
+    fn coupled_nodes(&self, greater: NodeId, lesser: NodeId) -> Option<Vec<Pair>> {
+        let greater_rows: IdRange<RowId> = self.order.equations.rows(greater);
+        let lesser_rows: IdRange<RowId> = self.order.equations.rows(lesser);
 
         // One node's best row must do for the other too, and must not keep a run there for ever.
         if greater_rows.len() != lesser_rows.len()
@@ -232,7 +238,7 @@ impl<'a> OrderChecker<'a> {
     }
 
     /// The successors of two rows side by side; `None` unless they have the same probabilities and the first earns no less.
-    fn coupled_rows(&self, greater_row: usize, lesser_row: usize) -> Option<Vec<Pair>> {
+    fn coupled_rows(&self, greater_row: RowId, lesser_row: RowId) -> Option<Vec<Pair>> {
         let equations: &Equations = &self.order.equations;
         let lesser_reward: FunctionId = equations.rewards[lesser_row];
         let earns_no_less: bool =
@@ -260,14 +266,14 @@ impl<'a> OrderChecker<'a> {
     }
 
     /// The edges of a row, by their functions and then by the ranks of their targets.
-    fn sorted_edges(&self, row: usize) -> Vec<usize> {
+    fn sorted_edges(&self, row: RowId) -> Vec<usize> {
         let Equations {
             functions, targets, ..
         } = &self.order.equations;
         let mut edges: Vec<usize> = self.order.equations.edges(row).collect();
         edges.sort_by(|&first, &second| {
-            let by_rank: Ordering = self.ranks[targets[first] as usize]
-                .total_cmp(&self.ranks[targets[second] as usize]);
+            let by_rank: Ordering =
+                self.ranks[targets[first]].total_cmp(&self.ranks[targets[second]]);
             functions[first].cmp(&functions[second]).then(by_rank)
         });
         edges
@@ -275,23 +281,24 @@ impl<'a> OrderChecker<'a> {
 
     /// Each slope of each row, with its node and row.
     pub fn slopes(&self) -> impl Iterator<Item = RowSlope<'_>> {
-        (Equations::FIRST_NODE..self.order.computed().end)
+        self.order
+            .unknowns()
             .flat_map(|node| self.slopes_of_node(node))
     }
 
-    fn slopes_of_node(&self, node: usize) -> impl Iterator<Item = RowSlope<'_>> {
-        let rows: Range<usize> = self.order.equations.rows(self.order.defining(node));
+    fn slopes_of_node(&self, node: NodeId) -> impl Iterator<Item = RowSlope<'_>> {
+        let rows: IdRange<RowId> = self.order.equations.rows(self.order.defining(node));
         rows.flat_map(move |row| {
             self.slopes
                 .of(row)
                 .iter()
-                .map(move |slope| (node as u32, row, slope))
+                .map(move |slope| RowSlope { node, row, slope })
         })
     }
 
     /// Lists of pairs, any one of which shows that a slope moves its row's value towards `side`.
     pub fn demands(&self, row_slope: RowSlope<'_>, side: Side) -> Vec<Vec<Pair>> {
-        let (node, row, slope) = row_slope;
+        let RowSlope { node, row, slope } = row_slope;
         let towards_side = match side {
             Side::Lower => Ordering::Less,
             Side::Upper => Ordering::Greater,
@@ -324,11 +331,11 @@ impl<'a> OrderChecker<'a> {
     /// The successors of a row whose weight changes with this sign.
     fn successors_with_sign(
         &self,
-        row: usize,
+        row: RowId,
         slope: &Slope,
         sign: Ordering,
-    ) -> impl Iterator<Item = u32> + Clone {
-        let targets: &[u32] = &self.order.equations.targets[self.order.equations.edges(row)];
+    ) -> impl Iterator<Item = NodeId> + Clone {
+        let targets: &[NodeId] = &self.order.equations.targets[self.order.equations.edges(row)];
         targets
             .iter()
             .zip(&slope.edges)
@@ -395,11 +402,12 @@ impl<'a> OrderChecker<'a> {
             }
         }
 
-        for (node, row, slope) in self.slopes() {
+        for row_slope in self.slopes() {
             for side in Side::BOTH {
-                let is_monotone: &mut bool = &mut proven.always[slope.parameter][side as usize];
+                let is_monotone: &mut bool =
+                    &mut proven.always[row_slope.slope.parameter][side as usize];
                 if *is_monotone {
-                    let alternatives: Vec<Vec<Pair>> = self.demands((node, row, slope), side);
+                    let alternatives: Vec<Vec<Pair>> = self.demands(row_slope, side);
                     *is_monotone = alternatives
                         .iter()
                         .any(|pairs| self.are_known(pairs, &known));
@@ -412,7 +420,7 @@ impl<'a> OrderChecker<'a> {
     /// Whether a pair names two nodes, and follows from known pairs in one of the three ways.
     fn follows(&self, pair: Pair, known: &KnownPairs) -> bool {
         let (greater, lesser) = pair;
-        if greater.max(lesser) as usize >= known.bounds.len() {
+        if greater.max(lesser).index() >= known.bounds.len() {
             return false;
         }
         let mut alternatives = COMPARISONS
@@ -487,7 +495,7 @@ mod tests {
         [] s=1 -> 0.5:(s'=4) + 0.5:(s'=5); [] s=2 -> 0.5:(s'=1) + 0.5:(s'=5); endmodule";
 
     fn check(
-        pairs: impl Fn(&[u32]) -> Vec<Pair>,
+        pairs: impl Fn(&[NodeId]) -> Vec<Pair>,
         changes: Vec<Change>,
     ) -> Result<CheckedMonotonicity, Rejection> {
         let (problem, budget) = (
@@ -521,12 +529,12 @@ mod tests {
         assert!(check(|nodes| vec![(nodes[2], nodes[1])], Vec::new()).is_err());
         assert!(
             check(
-                |nodes| vec![(nodes[2], nodes[1]), (0, nodes[1])],
+                |nodes| vec![(nodes[2], nodes[1]), (NodeId(0), nodes[1])],
                 Vec::new()
             )
             .is_err()
         );
-        assert!(check(|_| vec![(99, 0)], Vec::new()).is_err());
+        assert!(check(|_| vec![(NodeId(99), NodeId(0))], Vec::new()).is_err());
     }
 
     #[test]

@@ -14,7 +14,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use parasyn_model::graph::PositiveGraph;
-use parasyn_model::{Budget, Direction, FunctionId, Graph, Rational, Side, StateSet, state_set};
+use parasyn_model::{
+    Budget, Direction, FunctionId, Graph, NodeId, Rational, Side, StateSet, state_set,
+};
 
 use super::bellman::clamp;
 use crate::arithmetic::Rounded;
@@ -116,7 +118,7 @@ impl Steps<'_> {
         // Only the roots have taken every step.
         let places = (0..)
             .zip(depths)
-            .map(|(state, &depth)| if depth == 0 { state } else { UNSEEN });
+            .map(|(state, &depth)| if depth == 0 { NodeId(state) } else { UNSEEN });
         Enclosures::new(places.collect(), columns, is_probability, Vec::new())
     }
 

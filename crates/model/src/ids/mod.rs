@@ -70,6 +70,18 @@ macro_rules! define_id {
                 $name(self.0 + 1)
             }
 
+            /// The id that lies `offset` after this one.
+            #[inline]
+            pub const fn plus(self, offset: usize) -> $name {
+                $name::new(self.index() + offset)
+            }
+
+            /// How far this id lies after `first`, or `None` if it lies before.
+            #[inline]
+            pub const fn offset_from(self, first: $name) -> Option<usize> {
+                self.index().checked_sub(first.index())
+            }
+
             /// The first `count` ids, in increasing order.
             #[inline]
             pub fn all(count: usize) -> IdRange<$name> {
@@ -151,5 +163,11 @@ mod tests {
         values[StateId(1)] += 10;
         assert_eq!(values.as_slice()[StateId(0).next()], 21);
         assert_eq!(StateId::new(2).to_string(), "2");
+    }
+
+    #[test]
+    fn an_earlier_id_has_no_offset() {
+        assert_eq!(NodeId(2).plus(3).offset_from(NodeId(2)), Some(3));
+        assert_eq!(NodeId(1).offset_from(NodeId(2)), None);
     }
 }

@@ -20,6 +20,12 @@ impl<I: Id> IdRange<I> {
         IdRange { start, end }
     }
 
+    /// All ids before `end`.
+    #[inline]
+    pub fn before(end: I) -> IdRange<I> {
+        IdRange::new(I::new(0), end)
+    }
+
     /// The range that holds `id` alone.
     #[inline]
     pub fn single(id: I) -> IdRange<I> {

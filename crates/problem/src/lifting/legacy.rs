@@ -13,6 +13,8 @@
 //!
 //! With several axes, this is applied along each in turn.
 
+use parasyn_model::RowId;
+
 use super::bernstein::Degrees;
 use super::{FIRST_VERTEX, Lifting};
 
@@ -60,7 +62,7 @@ impl Lifting {
     }
 
     /// The index of the row's basis in [`Lifting::raised_coefficients`].
-    pub fn basis_of(&self, row: usize) -> usize {
+    pub fn basis_of(&self, row: RowId) -> usize {
         self.layout.row_bases[row] as usize
     }
 

@@ -20,7 +20,7 @@ use std::ops::Range;
 use parasyn_model::function::Selection;
 use parasyn_model::interval::is_within;
 use parasyn_model::polynomial::RationalFunction;
-use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, RowId};
 use rustc_hash::FxHashMap;
 
 use crate::Equations;
@@ -147,7 +147,7 @@ impl Lifting {
     /// The positions of a row's control points, counted from the offset of any of its functions.
     /// Empty if the row is enclosed entry by entry.
     #[inline]
-    pub fn vertices<T>(&self, hull: &Hull<T>, row: usize) -> Range<usize> {
+    pub fn vertices<T>(&self, hull: &Hull<T>, row: RowId) -> Range<usize> {
         let count = hull.vertex_counts[self.layout.row_bases[row] as usize] as usize;
         FIRST_VERTEX..FIRST_VERTEX + count
     }
@@ -155,11 +155,11 @@ impl Lifting {
     /// Gives each row a basis, and each of its functions an offset.
     fn add_rows(&mut self, equations: &Equations) {
         self.layout.row_bases.reserve(equations.row_count());
-        let mut first_rows = FxHashMap::<(&[FunctionId], FunctionId), usize>::default();
-        for row in 0..equations.row_count() {
+        let mut first_rows = FxHashMap::<(&[FunctionId], FunctionId), RowId>::default();
+        for row in equations.all_rows() {
             let probabilities: &[FunctionId] = &equations.functions[equations.edges(row)];
             let reward: FunctionId = equations.rewards[row];
-            let first: usize = *first_rows.entry((probabilities, reward)).or_insert(row);
+            let first: RowId = *first_rows.entry((probabilities, reward)).or_insert(row);
             if first == row {
                 self.add_new_row(probabilities, reward);
                 continue;
@@ -312,7 +312,7 @@ mod tests {
     fn lift(table: &FunctionTable, probabilities: &[FunctionId]) -> Lifting {
         let mut equations = Equations::default();
         for &probability in probabilities {
-            equations.push_edge(1, probability);
+            equations.push_edge(Equations::ONE_NODE, probability);
             equations.end_row(FunctionId::ZERO);
         }
         equations.end_node();
@@ -322,7 +322,7 @@ mod tests {
     fn numbers_of_row<'a>(
         lifting: &Lifting,
         hull: &'a Hull<Rational>,
-        row: usize,
+        row: RowId,
     ) -> &'a [Rational] {
         &hull.numbers[lifting.edge_offsets[row] as usize..]
     }
@@ -340,10 +340,10 @@ mod tests {
         let exact = lifting.hull(&table, &ranges, None, &Exact).unwrap();
         assert_eq!(hull.numbers, exact.numbers);
         assert_eq!(
-            numbers_of_row(&lifting, &hull, 0)[lifting.vertices(&hull, 0)],
+            numbers_of_row(&lifting, &hull, RowId(0))[lifting.vertices(&hull, RowId(0))],
             ["1/12", "1/6", "1/4", "1/2"].map(number)
         );
-        assert_eq!(lifting.vertices(&hull, 1).len(), 6);
+        assert_eq!(lifting.vertices(&hull, RowId(1)).len(), 6);
     }
 
     #[test]
@@ -355,9 +355,9 @@ mod tests {
 
         let across = vec![range("1/4", "1"); 2];
         let hull = lifting.hull(&table, &across, None, &Exact).unwrap();
-        assert!(lifting.vertices(&hull, 0).is_empty());
+        assert!(lifting.vertices(&hull, RowId(0)).is_empty());
         assert_eq!(
-            numbers_of_row(&lifting, &hull, 0)[..2],
+            numbers_of_row(&lifting, &hull, RowId(0))[..2],
             ["0", "1/2"].map(number)
         );
 

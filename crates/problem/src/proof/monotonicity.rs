@@ -4,7 +4,7 @@
 //! which others: the value rises with a parameter if that only moves probability to successors with
 //! greater values (after Spel, Junges and Katoen, ATVA 2019). Two valuations refute it.
 
-use parasyn_model::Rational;
+use parasyn_model::{NodeId, Rational};
 
 use super::bounds::FeedbackValues;
 use super::partition::Cell;
@@ -21,7 +21,7 @@ pub struct MonotonicityEvidence {
 }
 
 /// Two nodes of a query's equations, of which the first has at least the value of the second.
-pub type Pair = (u32, u32);
+pub type Pair = (NodeId, NodeId);
 
 /// A reachability order that holds all over one box.
 #[derive(Clone, Debug, Default)]

@@ -54,8 +54,8 @@ pub fn two_tosses() -> (Equations, PolynomialRows) {
     let not_both = table.linear(Rational::ONE, [(both, ratio(-1, 1))]);
 
     let mut equations = Equations::default();
-    equations.push_edge(1, both);
-    equations.push_edge(0, not_both);
+    equations.push_edge(Equations::ONE_NODE, both);
+    equations.push_edge(Equations::ZERO_NODE, not_both);
     equations.end_row(FunctionId::ZERO);
     equations.end_node();
 

@@ -106,8 +106,7 @@ impl<'a> OrderSearch<'a> {
     pub fn is_plausible(&self, pair: Pair) -> bool {
         let (greater_node, lesser_node) = pair;
         self.samples.iter().all(|sample| {
-            sample[greater_node as usize][Side::Upper as usize]
-                >= sample[lesser_node as usize][Side::Lower as usize]
+            sample[greater_node][Side::Upper as usize] >= sample[lesser_node][Side::Lower as usize]
         })
     }
 

@@ -278,11 +278,11 @@ impl MonotonicitySearch<'_> {
 
         // A slope is the derivative of one choice's distribution by one parameter. A conjecture is
         // proven if every slope of its parameter moves the value the right way.
-        for (node, row, slope) in self.checker.slopes() {
+        for row_slope in self.checker.slopes() {
             for side in Side::BOTH {
-                let status: &mut Status = &mut statuses[slope.parameter][side as usize];
+                let status: &mut Status = &mut statuses[row_slope.slope.parameter][side as usize];
                 if *status != Status::Dropped {
-                    let alternatives = self.checker.demands((node, row, slope), side);
+                    let alternatives = self.checker.demands(row_slope, side);
                     *status = status.after_slope(&alternatives, &mut order);
                 }
             }

@@ -5,10 +5,8 @@
 //! hull of a few *vertices*, which are the row's Bernstein control points. For a row without
 //! control points, it is an interval for each entry.
 
-use std::ops::Range;
-
 use parasyn_model::number::to_f64;
-use parasyn_model::{Rational, Side};
+use parasyn_model::{IdRange, NodeId, Rational, RowId, Side};
 use parasyn_problem::Equations;
 use parasyn_problem::lifting::subdivision::Averaging;
 use parasyn_problem::lifting::{Hull, Lifting};
@@ -57,14 +55,14 @@ impl<'a> HullRows<'a> {
         side: Side,
     ) -> HullRows<'a> {
         let equations: &Equations = &system.equations;
-        let rows: Range<usize> = equations.rows_of(0..system.cyclic_end());
+        let rows: IdRange<RowId> = equations.rows_of(system.cyclic_prefix());
         HullRows {
             side,
             equations,
             lifting,
             hull,
             probabilities: vec![0.0; equations.edges_of(rows.clone()).end],
-            rewards: vec![0.0; rows.end],
+            rewards: vec![0.0; rows.len()],
         }
     }
 
@@ -76,18 +74,18 @@ impl<'a> HullRows<'a> {
 
     /// `r + Σ P(t) v(t)` at one vertex of a row.
     #[inline(always)]
-    fn step_at_vertex(&self, row: usize, vertex: usize, values: &[f64]) -> f64 {
+    fn step_at_vertex(&self, row: RowId, vertex: usize, values: &[f64]) -> f64 {
         let offsets: &[u32] = &self.lifting.edge_offsets[self.equations.edges(row)];
-        let successors: &[u32] = &self.equations.targets[self.equations.edges(row)];
+        let successors: &[NodeId] = &self.equations.targets[self.equations.edges(row)];
         let mut sum: f64 = self.number(self.lifting.reward_offsets[row], vertex);
         for (&offset, &successor) in offsets.iter().zip(successors) {
-            sum += self.number(offset, vertex) * values[successor as usize];
+            sum += self.number(offset, vertex) * values[successor];
         }
         sum
     }
 
     /// Nature's reward in a row without vertices.
-    fn extreme_reward(&self, row: usize) -> f64 {
+    fn extreme_reward(&self, row: RowId) -> f64 {
         let end: usize = match self.side {
             Side::Lower => Hull::<f64>::LOWER,
             Side::Upper => Hull::<f64>::UPPER,
@@ -98,13 +96,13 @@ impl<'a> HullRows<'a> {
     /// Nature's distribution in a row without vertices. Such rows are rare, so this is kept out of
     /// the inner loops.
     #[inline(never)]
-    fn extreme_distribution(&self, row: usize, values: &[f64]) -> Vec<IntervalEdge> {
+    fn extreme_distribution(&self, row: RowId, values: &[f64]) -> Vec<IntervalEdge> {
         let mut edges: Vec<IntervalEdge> = self
             .equations
             .edges(row)
             .map(|edge| IntervalEdge {
                 edge,
-                value: values[self.equations.targets[edge] as usize],
+                value: values[self.equations.targets[edge]],
                 probability: self.number(self.lifting.edge_offsets[edge], Hull::<f64>::LOWER),
                 upper: self.number(self.lifting.edge_offsets[edge], Hull::<f64>::UPPER),
             })
@@ -126,7 +124,7 @@ impl Rows for HullRows<'_> {
     }
 
     #[inline(always)]
-    fn reward(&self, row: usize) -> f64 {
+    fn reward(&self, row: RowId) -> f64 {
         self.rewards[row]
     }
 
@@ -135,7 +133,7 @@ impl Rows for HullRows<'_> {
     }
 
     #[inline(always)]
-    fn extreme_step(&self, row: usize, values: &[f64]) -> f64 {
+    fn extreme_step(&self, row: RowId, values: &[f64]) -> f64 {
         let at_best_vertex: Option<f64> = self
             .lifting
             .vertices(&self.hull, row)
@@ -152,7 +150,7 @@ impl Rows for HullRows<'_> {
         sum
     }
 
-    fn choose_numbers(&mut self, row: usize, values: &[f64]) {
+    fn choose_numbers(&mut self, row: RowId, values: &[f64]) {
         // Among equal steps, the order of the vertices decides.
         let best: Option<(f64, usize)> = self
             .lifting

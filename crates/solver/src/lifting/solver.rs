@@ -141,7 +141,7 @@ impl<'a> LiftedSolver<'a> {
             return Ok(bound);
         }
         // On a small model, sweeps are cheaper than building a second system.
-        if lifted.system.cyclic_end() > SMALL_SCC
+        if lifted.system.cyclic_prefix().len() > SMALL_SCC
             && let Ok(bound) = self.by_collapsing(&lifted.system, &support, ranges, side)
         {
             return Ok(bound);
@@ -158,9 +158,9 @@ impl<'a> LiftedSolver<'a> {
         let options =
             SolveOptions::for_bound(system.direction, rows.side, lifted.inflation, self.budget);
         let mut solver = Solver::new(system);
-        solver.solve(system, rows, system.equations.node_count(), options)?;
+        solver.solve(system, rows, system.equations.node_end(), options)?;
 
-        let cyclic_values: &[f64] = &solver.values[..system.cyclic_end()];
+        let cyclic_values: &[f64] = &solver.values[system.cyclic_prefix()];
         if !cyclic_values
             .iter()
             .all(|&value| value > NEGLIGIBLY_NEGATIVE)

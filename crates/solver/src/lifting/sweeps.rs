@@ -8,9 +8,7 @@
 //! step is then limited by the outermost value of a successor. This keeps equal values exactly
 //! equal, and so lets a bound settle a tie with its threshold.
 
-use std::ops::Range;
-
-use parasyn_model::{FunctionId, Side, Stop};
+use parasyn_model::{FunctionId, IdRange, NodeId, RowId, Side, Stop};
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::{Equations, Measure, Query};
 
@@ -62,14 +60,18 @@ impl<'a> Sweeps<'a> {
     /// Values that satisfy the inequalities of a bound on the rows' side.
     pub fn solve(&self, rows: &mut HullRows<'_>) -> Result<Solver, Failure> {
         let mut solver = Solver::new(self.system);
-        solver.values[Equations::FIRST_NODE..].fill(if self.starts_high { 1.0 } else { 0.0 });
+        solver.values[self.system.equations.unknowns()].fill(if self.starts_high {
+            1.0
+        } else {
+            0.0
+        });
         if self.converge(rows, &mut solver.values, FIRST_SWEEPS)? {
             return Ok(solver);
         }
 
         // Policy iteration may work from here. Further sweeps then put its result in shape.
         let mut accelerated: Solver = solver.clone();
-        let end: usize = self.system.equations.node_count();
+        let end: NodeId = self.system.equations.node_end();
         if accelerated
             .solve(self.system, rows, end, self.options)
             .is_ok()
@@ -96,12 +98,12 @@ impl<'a> Sweeps<'a> {
         max_sweeps: usize,
     ) -> Result<bool, Stop> {
         let mut are_all_at_rest = true;
-        for segment in self.system.segments(values.len()) {
+        for segment in self.system.segments(self.system.equations.node_end()) {
             for node in segment.acyclic {
                 self.update(rows, node, values);
             }
             if let Some(scc) = segment.scc {
-                let nodes: Range<usize> = self.system.sccs[scc].nodes.clone();
+                let nodes: IdRange<NodeId> = self.system.sccs[scc].nodes.clone();
                 are_all_at_rest &= self.converge_on_scc(rows, nodes, values, max_sweeps)?;
             }
         }
@@ -112,7 +114,7 @@ impl<'a> Sweeps<'a> {
     fn converge_on_scc(
         &self,
         rows: &HullRows<'_>,
-        nodes: Range<usize>,
+        nodes: IdRange<NodeId>,
         values: &mut [f64],
         max_sweeps: usize,
     ) -> Result<bool, Stop> {
@@ -131,7 +133,7 @@ impl<'a> Sweeps<'a> {
 
     /// Gives a node its new value. True if the old one was good enough.
     #[inline]
-    fn update(&self, rows: &HullRows<'_>, node: usize, values: &mut [f64]) -> bool {
+    fn update(&self, rows: &HullRows<'_>, node: NodeId, values: &mut [f64]) -> bool {
         let preferred: Side = self.options.direction.side();
         let best: InflatedStep = self
             .system
@@ -155,7 +157,7 @@ impl<'a> Sweeps<'a> {
 
     /// The step of one row, at the probabilities that nature prefers.
     #[inline]
-    fn step(&self, rows: &HullRows<'_>, row: usize, values: &[f64]) -> InflatedStep {
+    fn step(&self, rows: &HullRows<'_>, row: RowId, values: &[f64]) -> InflatedStep {
         let plain: f64 = rows.extreme_step(row, values);
         let inflated: f64 = self.options.inflate(plain);
         let limit: f64 = self.limit(row, rows.side, values);
@@ -170,7 +172,7 @@ impl<'a> Sweeps<'a> {
 
     /// The value beyond which a bound on `side` need not be pushed in this row. It may be infinite.
     #[inline]
-    fn limit(&self, row: usize, side: Side, values: &[f64]) -> f64 {
+    fn limit(&self, row: RowId, side: Side, values: &[f64]) -> f64 {
         let equations: &Equations = &self.system.equations;
         let unlimited: f64 = side.sign() * f64::INFINITY;
 
@@ -181,7 +183,7 @@ impl<'a> Sweeps<'a> {
         }
         equations.targets[equations.edges(row)]
             .iter()
-            .map(|&successor| values[successor as usize])
+            .map(|&successor| values[successor])
             .reduce(|first, second| side.outer(first, second))
             .unwrap_or(unlimited)
     }

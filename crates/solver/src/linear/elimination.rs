@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Budget, Field, Stop};
+use parasyn_model::{Budget, Field, IdRange, NodeId, RowId, Stop};
 use parasyn_problem::Equations;
 
 use super::ordering::EliminationOrder;
@@ -20,22 +20,22 @@ pub struct PolicyGraph<'a> {
     /// The equations to which the nodes belong.
     pub equations: &'a Equations,
     /// The SCC. An edge that leaves it leads to an earlier node.
-    pub nodes: Range<usize>,
+    pub nodes: IdRange<NodeId>,
     /// The chosen row of each node of the equations.
-    pub policy: &'a [u32],
+    pub policy: &'a [RowId],
 }
 
 impl PolicyGraph<'_> {
     /// The edges of the node's chosen row.
     #[inline]
-    pub fn edges(&self, node: usize) -> Range<usize> {
-        self.equations.edges(self.policy[node] as usize)
+    pub fn edges(&self, node: NodeId) -> Range<usize> {
+        self.equations.edges(self.policy[node])
     }
 
     /// The target of an edge, counted from the first node of the SCC. `None` if the edge leaves.
     #[inline]
     pub fn inner_target(&self, edge: usize) -> Option<usize> {
-        (self.equations.targets[edge] as usize).checked_sub(self.nodes.start)
+        self.equations.targets[edge].offset_from(self.nodes.start)
     }
 }
 
@@ -79,7 +79,7 @@ impl<T: Field> Factors<T> {
         order: &EliminationOrder,
         graph: &PolicyGraph<'_>,
         probability: impl Fn(usize) -> T,
-        is_terminal: impl Fn(usize) -> bool,
+        is_terminal: impl Fn(NodeId) -> bool,
         budget: &Budget,
     ) -> Result<(), Failure> {
         debug_assert_eq!(order.node_at.len(), graph.nodes.len());
@@ -95,7 +95,7 @@ impl<T: Field> Factors<T> {
 
         for (position, &local) in order.node_at.iter().enumerate() {
             // Write the node's row of `P` into the dense row, which is all 0 here.
-            let node: usize = graph.nodes.start + local as usize;
+            let node: NodeId = graph.nodes.at(local as usize);
             let mut exit: T = if is_terminal(node) {
                 T::one()
             } else {
@@ -251,17 +251,18 @@ mod tests {
     ) -> Result<(Factors<T>, EliminationOrder), Failure> {
         let mut equations = Equations::default();
         for next in [3, 4, 2] {
-            equations.push_edge(next, FunctionId::ZERO);
-            equations.push_edge(0, FunctionId::ZERO);
+            equations.push_edge(NodeId(next), FunctionId::ZERO);
+            equations.push_edge(Equations::ZERO_NODE, FunctionId::ZERO);
             equations.end_row(FunctionId::ZERO);
             equations.end_node();
         }
         let budget = Budget::default();
-        let order = EliminationOrder::new(&equations, 2..5, usize::MAX, &budget)?.unwrap();
+        let order =
+            EliminationOrder::new(&equations, equations.unknowns(), usize::MAX, &budget)?.unwrap();
         let graph = PolicyGraph {
             equations: &equations,
-            nodes: 2..5,
-            policy: &[0, 0, 0, 1, 2],
+            nodes: equations.unknowns(),
+            policy: &[0, 0, 0, 1, 2].map(RowId),
         };
         let mut factors = Factors::default();
         factors.compute(&order, &graph, probability, |_| false, &budget)?;

@@ -6,9 +6,8 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::Range;
 
-use parasyn_model::{Budget, Stop};
+use parasyn_model::{Budget, IdRange, NodeId, Stop};
 use parasyn_problem::Equations;
 use rustc_hash::FxHashSet;
 
@@ -72,7 +71,7 @@ impl EliminationOrder {
     /// Orders the SCC `nodes`. `None` if the costs would add up to more than `max_work`.
     pub fn new(
         equations: &Equations,
-        nodes: Range<usize>,
+        nodes: IdRange<NodeId>,
         max_work: usize,
         budget: &Budget,
     ) -> Result<Option<EliminationOrder>, Stop> {
@@ -142,7 +141,7 @@ struct RemainingGraph {
 }
 
 impl RemainingGraph {
-    fn new(equations: &Equations, nodes: Range<usize>) -> RemainingGraph {
+    fn new(equations: &Equations, nodes: IdRange<NodeId>) -> RemainingGraph {
         let size: usize = nodes.len();
         let mut graph = RemainingGraph {
             edges: FxHashSet::default(),
@@ -156,8 +155,8 @@ impl RemainingGraph {
         for (node, from) in nodes.clone().zip(0..) {
             for target in equations.successors(node) {
                 // A target before the first node lies outside the SCC.
-                if let Some(to) = target.checked_sub(nodes.start as u32) {
-                    graph.connect(from, to);
+                if let Some(to) = target.offset_from(nodes.start) {
+                    graph.connect(from, to as u32);
                 }
             }
         }
@@ -245,14 +244,14 @@ mod tests {
         let mut equations = Equations::default();
         for from in 0..size {
             for to in (0..size).filter(|&to| has_edge(from, to)) {
-                equations.push_edge(2 + to, FunctionId::ONE);
+                equations.push_edge(NodeId(2 + to), FunctionId::ONE);
             }
             equations.end_row(FunctionId::ZERO);
             equations.end_node();
         }
         EliminationOrder::new(
             &equations,
-            2..2 + size as usize,
+            equations.unknowns(),
             max_work,
             &Budget::default(),
         )

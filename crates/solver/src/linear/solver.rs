@@ -1,7 +1,7 @@
 //! One interface to elimination and BiCGStab: factor the matrix of a policy once, and then solve
 //! for any number of right-hand sides.
 
-use parasyn_model::Budget;
+use parasyn_model::{Budget, NodeId};
 
 use super::bicgstab;
 use super::elimination::{Factors, PolicyGraph};
@@ -60,7 +60,7 @@ impl LinearSolver {
         method: LinearMethod<'_>,
         graph: &PolicyGraph<'_>,
         probability: impl Fn(usize) -> f64,
-        is_terminal: impl Fn(usize) -> bool,
+        is_terminal: impl Fn(NodeId) -> bool,
         budget: &Budget,
     ) -> Result<(), Failure> {
         self.matrix = None;
@@ -138,7 +138,7 @@ fn matrix_of(graph: &PolicyGraph<'_>, probability: impl Fn(usize) -> f64) -> Mat
 
 #[cfg(test)]
 mod tests {
-    use parasyn_model::FunctionId;
+    use parasyn_model::{FunctionId, RowId};
     use parasyn_problem::Equations;
 
     use super::*;
@@ -149,20 +149,21 @@ mod tests {
         let mut equations = Equations::default();
         for node in 0..60 {
             for _ in 0..3 {
-                equations.push_edge(2 + (node + random.u32(1..60)) % 60, FunctionId::ONE);
+                equations.push_edge(NodeId(2 + (node + random.u32(1..60)) % 60), FunctionId::ONE);
             }
-            equations.push_edge(0, FunctionId::ONE);
+            equations.push_edge(Equations::ZERO_NODE, FunctionId::ONE);
             equations.end_row(FunctionId::ZERO);
             equations.end_node();
         }
-        let policy: Vec<u32> = [0, 0].into_iter().chain(0..60).collect();
+        let policy: Vec<RowId> = [0, 0].into_iter().chain(0..60).map(RowId).collect();
         let graph = PolicyGraph {
             equations: &equations,
-            nodes: 2..62,
+            nodes: equations.unknowns(),
             policy: &policy,
         };
         let budget = Budget::default();
-        let order = EliminationOrder::new(&equations, 2..62, usize::MAX, &budget).unwrap();
+        let order =
+            EliminationOrder::new(&equations, equations.unknowns(), usize::MAX, &budget).unwrap();
         let right_side: Vec<f64> = (0..60).map(|_| random.f64()).collect();
 
         let mut solver = LinearSolver::default();

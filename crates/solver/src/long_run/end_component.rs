@@ -7,14 +7,14 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Budget, FunctionId, Graph, Stop};
+use parasyn_model::{Budget, FunctionId, Graph, IdRange, NodeId, RowId, Stop};
 use parasyn_problem::Equations;
 use parasyn_problem::reduction::long_run::EndComponents;
 
 use crate::linear::{EliminationOrder, FillIn, LinearMethod, Pattern, is_thin};
 
 /// The node of member 0.
-pub const FIRST: usize = Equations::FIRST_NODE;
+pub const FIRST: NodeId = Equations::FIRST_NODE;
 
 /// One maximal end component.
 #[derive(Debug)]
@@ -41,7 +41,7 @@ pub struct EdgeSource {
     /// The member, counted from 0.
     pub member: u32,
     /// Its row.
-    pub row: u32,
+    pub row: RowId,
 }
 
 impl EndComponent {
@@ -92,13 +92,13 @@ impl EndComponent {
                     if successor != state && classes.component_of(successor as usize) == Some(index)
                     {
                         equations.push_edge(
-                            FIRST as u32 + member_of_state[successor as usize],
+                            FIRST.plus(member_of_state[successor as usize] as usize),
                             FunctionId::ONE,
                         );
                         transitions.push(transition as u32);
                     }
                 }
-                equations.push_edge(0, FunctionId::ONE);
+                equations.push_edge(Equations::ZERO_NODE, FunctionId::ONE);
                 transitions.push(0);
 
                 equations.end_row(FunctionId::ZERO);
@@ -106,7 +106,7 @@ impl EndComponent {
                     transitions.len(),
                     EdgeSource {
                         member,
-                        row: choices.len() as u32,
+                        row: RowId::new(choices.len()),
                     },
                 );
                 choices.push(choice as u32);
@@ -115,8 +115,7 @@ impl EndComponent {
         }
 
         let inner_edges = (equations.targets.iter().zip(0..))
-            .filter(|&(&node, _)| node != 0)
-            .map(|(&node, edge)| (node - FIRST as u32, edge));
+            .filter_map(|(node, edge)| Some((node.offset_from(FIRST)? as u32, edge)));
         EndComponent {
             entering: Pattern::from_entries(states.len(), inner_edges),
             equations,
@@ -131,8 +130,8 @@ impl EndComponent {
     /// An elimination order, unless the component is better left to BiCGStab.
     fn find_order(&self, budget: &Budget) -> Result<Option<EliminationOrder>, Stop> {
         let is_thin: bool = is_thin(self.size(), |member| {
-            let successors = self.equations.successors(FIRST + member).iter();
-            successors.filter_map(|&node| (node as usize).checked_sub(FIRST))
+            let successors = self.equations.successors(FIRST.plus(member)).iter();
+            successors.filter_map(|node| node.offset_from(FIRST))
         });
         if !is_thin {
             return Ok(None);
@@ -147,8 +146,8 @@ impl EndComponent {
     }
 
     /// The nodes of all members.
-    pub fn nodes(&self) -> Range<usize> {
-        FIRST..FIRST + self.size()
+    pub fn nodes(&self) -> IdRange<NodeId> {
+        self.equations.unknowns()
     }
 
     /// The method for linear systems on this component.
@@ -162,20 +161,21 @@ impl EndComponent {
     }
 
     /// The rows of a member.
-    pub fn rows(&self, member: usize) -> Range<usize> {
-        self.equations.rows(FIRST + member)
+    pub fn rows(&self, member: usize) -> IdRange<RowId> {
+        self.equations.rows(FIRST.plus(member))
     }
 
     /// A row's edges to other members, as pairs of the edge and that member.
     #[inline(always)]
-    pub fn edges(&self, row: usize) -> impl Iterator<Item = (usize, usize)> {
+    pub fn edges(&self, row: RowId) -> impl Iterator<Item = (usize, usize)> {
         let edges: Range<usize> = self.equations.edges(row).start..self.ending_edge(row);
-        edges.map(|edge| (edge, self.equations.targets[edge] as usize - FIRST))
+        let nodes: IdRange<NodeId> = self.nodes();
+        edges.map(move |edge| (edge, nodes.offset_of(self.equations.targets[edge])))
     }
 
     /// A row's extra edge, by which a run ends.
     #[inline(always)]
-    pub fn ending_edge(&self, row: usize) -> usize {
+    pub fn ending_edge(&self, row: RowId) -> usize {
         self.equations.edges(row).end - 1
     }
 }

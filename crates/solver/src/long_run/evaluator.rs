@@ -13,7 +13,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, RowId, Side, Stop};
 use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::{Average, Query};
 use rustc_hash::FxHashMap;
@@ -211,7 +211,7 @@ impl GainEvaluator {
     ) {
         let sign: f64 = self.query.direction.side().sign();
         for (member, &state) in component.states.iter().enumerate() {
-            let row: usize = game.row(member);
+            let row: RowId = game.row(member);
             let share: f64 = factor * game.shares[member];
             let factors: TimeFactors = self.time_factors(state);
 
@@ -253,7 +253,7 @@ impl GainEvaluator {
         self.query.graph.functions()[component.transitions[edge] as usize]
     }
 
-    fn reward(&self, component: &EndComponent, row: usize) -> FunctionId {
+    fn reward(&self, component: &EndComponent, row: RowId) -> FunctionId {
         self.query.reward(component.choices[row] as usize)
     }
 

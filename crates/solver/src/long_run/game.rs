@@ -10,7 +10,7 @@
 //! This fixes `h` up to a constant if all members lead to one member, the *anchor*, whose bias is
 //! 0. A least gain is found as the greatest gain for the negated rewards.
 
-use parasyn_model::Budget;
+use parasyn_model::{Budget, RowId};
 
 use super::end_component::{EndComponent, FIRST};
 use crate::linear::LinearSolver;
@@ -40,7 +40,7 @@ pub struct GainGame {
     /// The long-run share of the time that is spent in each member.
     pub shares: Vec<f64>,
     /// A row for each node.
-    pub(super) policy: Vec<u32>,
+    pub(super) policy: Vec<RowId>,
     /// A rate for each edge.
     pub(super) rates: Vec<f64>,
     /// The member to which all others lead. `None` while it has yet to be chosen.
@@ -54,7 +54,7 @@ pub struct GainGame {
 impl GainGame {
     /// The row that a member takes.
     #[inline]
-    pub fn row(&self, member: usize) -> usize {
-        self.policy[FIRST + member] as usize
+    pub fn row(&self, member: usize) -> RowId {
+        self.policy[FIRST.plus(member)]
     }
 }

@@ -10,9 +10,7 @@
 //! It is improved by maximising the right side at each member. So an edge takes its greatest rate
 //! if it leads to a higher bias, and else its least.
 
-use std::ops::Range;
-
-use parasyn_model::Budget;
+use parasyn_model::{Budget, IdRange, RowId};
 
 use super::end_component::{EndComponent, FIRST};
 use super::game::{GainGame, GainRules};
@@ -37,10 +35,10 @@ impl GainGame {
     pub fn solve(&mut self, rules: GainRules<'_>) -> Result<(), Failure> {
         rules.budget.check()?;
         let component: &EndComponent = rules.component;
-        if self.policy.len() != FIRST + component.size() {
-            self.policy = vec![0; FIRST];
+        if self.policy.len() != component.equations.node_count() {
+            self.policy = vec![RowId(0); FIRST.index()];
             self.policy
-                .extend((0..component.size()).map(|member| component.rows(member).start as u32));
+                .extend((0..component.size()).map(|member| component.rows(member).start));
         }
         self.rates = rules
             .rate_ranges
@@ -115,17 +113,17 @@ impl GainGame {
     /// do.
     #[inline]
     fn improve_member(&mut self, rules: &GainRules<'_>, member: usize, noise: f64) -> bool {
-        let row: usize = self.row(member);
+        let row: RowId = self.row(member);
         let current: RowValue = self.row_value(rules, member, row, |edge, _| self.rates[edge]);
-        let candidates: Range<usize> = if rules.may_change_rows {
+        let candidates: IdRange<RowId> = if rules.may_change_rows {
             rules.component.rows(member)
         } else {
-            row..row + 1
+            IdRange::single(row)
         };
 
         // The present row is a candidate too, since its rates may change.
         let mut to_beat: f64 = current.value;
-        let mut better: Option<usize> = None;
+        let mut better: Option<RowId> = None;
         for row in candidates {
             let candidate: RowValue = self.row_value(rules, member, row, |edge, successor| {
                 self.best_rate(rules, member, edge, successor)
@@ -139,7 +137,7 @@ impl GainGame {
         let Some(row) = better else {
             return false;
         };
-        self.policy[FIRST + member] = row as u32;
+        self.policy[FIRST.plus(member)] = row;
         for (edge, successor) in rules.component.edges(row) {
             self.rates[edge] = self.best_rate(rules, member, edge, successor);
         }
@@ -169,7 +167,7 @@ impl GainGame {
         &self,
         rules: &GainRules<'_>,
         member: usize,
-        row: usize,
+        row: RowId,
         rate_of: impl Fn(usize, usize) -> f64,
     ) -> RowValue {
         let mut sum = RowValue {

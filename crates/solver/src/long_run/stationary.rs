@@ -9,7 +9,7 @@
 //! `I - P` is nearly singular if the anchor is rarely visited. So the anchor is moved to the member
 //! that is visited most.
 
-use parasyn_model::Budget;
+use parasyn_model::{Budget, RowId};
 
 use super::end_component::EndComponent;
 use super::game::GainGame;
@@ -123,7 +123,7 @@ impl GainGame {
         leak: f64,
         probabilities: &mut [f64],
     ) {
-        let row: usize = self.row(member);
+        let row: RowId = self.row(member);
         for (edge, _) in component.edges(row) {
             probabilities[edge] = (1.0 - leak) * self.rates[edge] / self.exit_rates[member];
         }

@@ -60,8 +60,7 @@ impl GainGame {
             std::iter::once(start),
             |member| component.equations.edges(self.row(member)),
             |edge| {
-                let successor: Option<usize> =
-                    (component.equations.targets[edge] as usize).checked_sub(FIRST);
+                let successor: Option<usize> = component.equations.targets[edge].offset_from(FIRST);
                 successor.filter(|_| self.rates[edge] > 0.0)
             },
             |members| {
@@ -80,10 +79,10 @@ impl GainGame {
             for &edge in component.entering.columns(successor) {
                 let EdgeSource { member, row } = component.sources[edge as usize];
                 let member = member as usize;
-                let may_follow: bool = via == Via::AnyRows || self.row(member) == row as usize;
+                let may_follow: bool = via == Via::AnyRows || self.row(member) == row;
                 if !is_marked[member] && may_follow && self.rates[edge as usize] > 0.0 {
                     is_marked[member] = true;
-                    self.policy[FIRST + member] = row;
+                    self.policy[FIRST.plus(member)] = row;
                     queue.push_back(member);
                 }
             }

@@ -6,7 +6,7 @@
 //! The values of a proof are *inflated* by a share `ι` in each step, to cover the checker's
 //! rounding. That takes a second solve with the same factors, for `v' = b + ι |v| + P v'`.
 
-use parasyn_model::Budget;
+use parasyn_model::{Budget, NodeId, RowId};
 use parasyn_problem::Equations;
 
 use super::driver::{self, PolicyIteration, Progress};
@@ -147,11 +147,11 @@ impl<R: Rows> Steps<'_, '_, R> {
         let right_side: &mut Vec<f64> = &mut self.factorisation.right_side;
         right_side.clear();
         right_side.extend(task.nodes.clone().map(|node| {
-            let row = task.policy[node] as usize;
+            let row: RowId = task.policy[node];
             let mut sum: f64 = task.rows.reward(row);
             for edge in equations.edges(row) {
                 // An edge that leaves the SCC leads to an earlier node, which is solved.
-                let target = equations.targets[edge] as usize;
+                let target: NodeId = equations.targets[edge];
                 if target < task.nodes.start {
                     sum += task.rows.probability(edge) * task.values[target];
                 }

@@ -9,7 +9,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Side, Stop};
+use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, NodeId, RowId, Side, Stop};
 use parasyn_problem::{Equations, Qualitative, Query};
 use rustc_hash::FxHashMap;
 
@@ -51,7 +51,7 @@ struct Solution {
     /// Whether the solver holds one minus the probabilities.
     is_complemented: bool,
     /// The node whose value was last reported. `None` if that value was infinite.
-    root: Option<usize>,
+    root: Option<NodeId>,
     tolerance: f64,
     /// The expected visits to each node, once derivatives have been taken.
     visits: Vec<f64>,
@@ -266,7 +266,7 @@ impl BellmanEvaluator {
         };
         solution
             .solver
-            .solve(system, &mut rows, system.equations.node_count(), options)?;
+            .solve(system, &mut rows, system.equations.node_end(), options)?;
 
         // Among equal values, the order of the nodes decides.
         let side: Side = if solution.is_complemented {
@@ -390,11 +390,11 @@ impl BellmanWorkspace {
     /// if graph analysis alone gives the state's value.
     pub fn choice(&self, state: usize) -> Option<usize> {
         let solution: &Solution = self.last.as_ref()?;
-        let node: usize = solution.system.node_of(state)?;
+        let node: NodeId = solution.system.node_of(state)?;
         if node < Equations::FIRST_NODE {
             return None;
         }
-        let row = solution.solver.policy[node] as usize;
+        let row: RowId = solution.solver.policy[node];
         Some(solution.system.choice_of_row[row] as usize)
     }
 
@@ -402,7 +402,7 @@ impl BellmanWorkspace {
     pub fn visits(&self, state: usize) -> f64 {
         if let Some(solution) = &self.last
             && let Some(node) = solution.system.node_of(state)
-            && let Some(&count) = solution.visits.get(node)
+            && let Some(&count) = solution.visits.get(node.index())
         {
             count
         } else {

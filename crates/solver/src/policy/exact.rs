@@ -3,9 +3,7 @@
 //! Each SCC is solved by policy iteration with elimination. Comparisons are exact, so it needs no
 //! tolerance and no limit on its rounds: each round improves strictly on finitely many policies.
 
-use std::ops::Range;
-
-use parasyn_model::{Budget, Field, Rational};
+use parasyn_model::{Budget, Field, IdRange, NodeId, Rational, RowId};
 use parasyn_problem::Equations;
 
 use super::driver::{self, PolicyIteration, Progress};
@@ -27,7 +25,7 @@ pub fn chain_values<T: Field>(
         |_, _| false,
         budget,
     );
-    Ok(solver.solve(system.equations.node_count())?)
+    Ok(solver.solve(system.equations.node_end())?)
 }
 
 /// The optimal values of the nodes up to the end of the last SCC, which are all that a proof needs.
@@ -35,7 +33,7 @@ pub fn chain_values<T: Field>(
 pub fn optimal_values(
     system: &EquationSystem,
     weights: &[Rational],
-    policy: Vec<u32>,
+    policy: Vec<RowId>,
     budget: &Budget,
 ) -> Result<Vec<Rational>, Failure> {
     let solver = ExactSolver::new(
@@ -56,7 +54,7 @@ struct ExactSolver<'a, T, F> {
     is_better: F,
     budget: &'a Budget,
     /// A row for each node.
-    policy: Vec<u32>,
+    policy: Vec<RowId>,
     /// The values of the first nodes.
     values: Vec<T>,
     factors: Factors<T>,
@@ -64,7 +62,7 @@ struct ExactSolver<'a, T, F> {
 
 /// A row, with `r + Σ P(t) v(t)` for it.
 struct RowValue<T> {
-    row: usize,
+    row: RowId,
     value: T,
 }
 
@@ -72,7 +70,7 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
     fn new(
         system: &'a EquationSystem,
         weights: &'a [T],
-        policy: Vec<u32>,
+        policy: Vec<RowId>,
         is_better: F,
         budget: &'a Budget,
     ) -> Self {
@@ -88,13 +86,13 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
     }
 
     /// The values of the nodes before `end`.
-    fn solve(mut self, end: usize) -> Result<Vec<T>, Failure> {
+    fn solve(mut self, end: NodeId) -> Result<Vec<T>, Failure> {
         let system: &EquationSystem = self.system;
         let budget: &Budget = self.budget;
         for segment in system.segments(end) {
             for node in segment.acyclic {
                 budget.check()?;
-                let current: T = self.step(self.policy[node] as usize);
+                let current: T = self.step(self.policy[node]);
                 let best: RowValue<T> = self.best_row(node, current);
                 self.values.push(best.value);
             }
@@ -113,19 +111,19 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
     }
 
     /// `r + Σ P(t) v(t)` for one row.
-    fn step(&self, row: usize) -> T {
+    fn step(&self, row: RowId) -> T {
         let equations: &Equations = &self.system.equations;
         let mut sum: T = self.weights[equations.rewards[row].index()].clone();
         for edge in equations.edges(row) {
             let probability: &T = &self.weights[equations.functions[edge].index()];
-            sum.add_product(probability, &self.values[equations.targets[edge] as usize]);
+            sum.add_product(probability, &self.values[equations.targets[edge]]);
         }
         sum
     }
 
     /// The best row of a node whose present row gives the value `current`. That row wins ties.
-    fn best_row(&self, node: usize, current: T) -> RowValue<T> {
-        let present = self.policy[node] as usize;
+    fn best_row(&self, node: NodeId, current: T) -> RowValue<T> {
+        let present: RowId = self.policy[node];
         let mut best = RowValue {
             row: present,
             value: current,
@@ -148,7 +146,7 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
 /// Policy iteration on the SCC `nodes`, which follows the nodes that are solved.
 struct SccSteps<'a, 'b, T, F> {
     solver: &'a mut ExactSolver<'b, T, F>,
-    nodes: Range<usize>,
+    nodes: IdRange<NodeId>,
     order: &'a EliminationOrder,
 }
 
@@ -170,15 +168,15 @@ impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F>
         )?;
 
         // With 0 at the SCC's own nodes, the steps are the right-hand side `b` of `v = b + P v`.
-        solver.values.truncate(self.nodes.start);
-        solver.values.resize(self.nodes.end, T::zero());
-        let rows: &[u32] = &solver.policy[self.nodes.clone()];
-        let mut solution: Vec<T> = rows.iter().map(|&row| solver.step(row as usize)).collect();
+        solver.values.truncate(self.nodes.start.index());
+        solver.values.resize(self.nodes.end.index(), T::zero());
+        let rows: &[RowId] = &solver.policy[self.nodes.clone()];
+        let mut solution: Vec<T> = rows.iter().map(|&row| solver.step(row)).collect();
 
         solver
             .factors
             .solve(self.order, &mut solution, solver.budget)?;
-        solver.values.splice(self.nodes.clone(), solution);
+        solver.values.splice(self.nodes.indices(), solution);
         Ok(())
     }
 
@@ -187,7 +185,7 @@ impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F>
         let mut has_changed = false;
         for node in self.nodes.clone() {
             if solver.system.equations.rows(node).len() > 1 {
-                let row = solver.best_row(node, solver.values[node].clone()).row as u32;
+                let row: RowId = solver.best_row(node, solver.values[node].clone()).row;
                 has_changed |= row != solver.policy[node];
                 solver.policy[node] = row;
             }
@@ -196,8 +194,8 @@ impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F>
     }
 
     fn restart(&mut self) -> bool {
-        let proper: &[u32] = &self.solver.system.proper_policy[self.nodes.clone()];
-        let policy: &mut [u32] = &mut self.solver.policy[self.nodes.clone()];
+        let proper: &[RowId] = &self.solver.system.proper_policy[self.nodes.clone()];
+        let policy: &mut [RowId] = &mut self.solver.policy[self.nodes.clone()];
         if policy == proper {
             return false;
         }
@@ -234,7 +232,7 @@ mod tests {
         );
         for p in [0.25, 0.75] {
             let weights = exact_weights(&problem, p);
-            let values = optimal_values(&system, &weights, vec![0; 3], &Budget::default());
+            let values = optimal_values(&system, &weights, vec![RowId(0); 3], &Budget::default());
             assert_eq!(values.unwrap()[2], ratio(3, 4));
         }
     }

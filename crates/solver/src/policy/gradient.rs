@@ -3,9 +3,7 @@
 //! Under the optimal policy, `v = r + P v`. For a vector `e` of *seeds*, the solution of
 //! `y = e + y P` gives the expected visits to each node. Then `d(e · v) = y (dr + dP v)`.
 
-use std::ops::Range;
-
-use parasyn_model::Stop;
+use parasyn_model::{IdRange, NodeId, RowId, Stop};
 use parasyn_problem::Equations;
 
 use super::options::SolveOptions;
@@ -21,7 +19,7 @@ use crate::system::EquationSystem;
 #[derive(Clone, Copy, Debug)]
 pub struct Seed {
     /// The node whose value is taken.
-    pub node: usize,
+    pub node: NodeId,
     /// Its factor in the sum, which is not negative.
     pub share: f64,
 }
@@ -43,15 +41,15 @@ impl Solver {
         }
 
         // Runs move from later nodes to earlier ones.
-        for segment in system.segments(visits.len()).rev() {
+        for segment in system.segments(system.equations.node_end()).rev() {
             if let Some(scc) = segment.scc {
-                let nodes: Range<usize> = system.sccs[scc].nodes.clone();
+                let nodes: IdRange<NodeId> = system.sccs[scc].nodes.clone();
                 if visits[nodes.clone()].iter().any(|&count| count != 0.0) {
                     self.count_visits_in_scc(system, rows, scc, options, visits)?;
                     self.pass_on(rows, nodes.clone(), nodes.start, visits);
                 }
             }
-            self.pass_on(rows, segment.acyclic, usize::MAX, visits);
+            self.pass_on(rows, segment.acyclic, system.equations.node_end(), visits);
         }
         Ok(())
     }
@@ -64,28 +62,34 @@ impl Solver {
         factor: f64,
         adjoints: &mut [f64],
     ) {
-        for (node, &count) in visits.iter().enumerate().skip(Equations::FIRST_NODE) {
+        for (node, &count) in equations.unknowns().zip(&visits[equations.unknowns()]) {
             if count == 0.0 {
                 continue;
             }
-            let row = self.policy[node] as usize;
+            let row: RowId = self.policy[node];
             let share: f64 = factor * count;
 
             // These are the node's terms of `y dr`, and then those of `y dP v`.
             adjoints[equations.rewards[row].index()] += share;
             for edge in equations.edges(row) {
-                let value: f64 = self.values[equations.targets[edge] as usize];
+                let value: f64 = self.values[equations.targets[edge]];
                 adjoints[equations.functions[edge].index()] += share * value;
             }
         }
     }
 
     /// Passes the visits of `nodes`, last node first, on to their successors before `limit`.
-    fn pass_on(&self, rows: &PointRows<'_>, nodes: Range<usize>, limit: usize, visits: &mut [f64]) {
+    fn pass_on(
+        &self,
+        rows: &PointRows<'_>,
+        nodes: IdRange<NodeId>,
+        limit: NodeId,
+        visits: &mut [f64],
+    ) {
         for node in nodes.rev() {
             let count: f64 = visits[node];
-            for edge in rows.equations.edges(self.policy[node] as usize) {
-                let successor = rows.equations.targets[edge] as usize;
+            for edge in rows.equations.edges(self.policy[node]) {
+                let successor: NodeId = rows.equations.targets[edge];
                 if successor < limit {
                     visits[successor] += count * rows.probability(edge);
                 }
@@ -102,7 +106,7 @@ impl Solver {
         options: SolveOptions<'_>,
         visits: &mut [f64],
     ) -> Result<(), Stop> {
-        let nodes: Range<usize> = system.sccs[scc].nodes.clone();
+        let nodes: IdRange<NodeId> = system.sccs[scc].nodes.clone();
         let method: SccMethod = self.methods[scc];
         if let Some(fill_in) = method.fill_in() {
             // After a numerical failure the entering runs stand for the visits. A gradient only
@@ -163,7 +167,7 @@ impl Solver {
     fn sweep_visits(
         &self,
         rows: &PointRows<'_>,
-        nodes: Range<usize>,
+        nodes: IdRange<NodeId>,
         options: SolveOptions<'_>,
         visits: &mut [f64],
     ) -> Result<(), Stop> {
@@ -174,11 +178,11 @@ impl Solver {
         for _ in 0..MAX_SWEEPS {
             options.budget.check()?;
             for node in nodes.clone().rev() {
-                let mass: f64 = std::mem::take(&mut under_way[node - nodes.start]);
+                let mass: f64 = std::mem::take(&mut under_way[nodes.offset_of(node)]);
                 visits[node] += mass;
-                for edge in rows.equations.edges(self.policy[node] as usize) {
-                    let successor = rows.equations.targets[edge] as usize;
-                    if let Some(local) = successor.checked_sub(nodes.start) {
+                for edge in rows.equations.edges(self.policy[node]) {
+                    let successor: NodeId = rows.equations.targets[edge];
+                    if let Some(local) = successor.offset_from(nodes.start) {
                         under_way[local] += mass * rows.probability(edge);
                     }
                 }

@@ -10,6 +10,8 @@
 
 use std::collections::VecDeque;
 
+use parasyn_model::{NodeId, RowId};
+
 use super::options::SolveOptions;
 use super::rows::Rows;
 use super::scc_task::SccTask;
@@ -65,7 +67,7 @@ impl<R: Rows> SccTask<'_, R> {
 
     /// Switches rows, and returns the largest relative improvement if there was one.
     fn improve_scheduler(&mut self, options: SolveOptions<'_>) -> Option<f64> {
-        let mut switched = Vec::<usize>::new();
+        let mut switched = Vec::<NodeId>::new();
         let mut largest: f64 = 0.0;
         for node in self.nodes.clone() {
             if self.system.equations.rows(node).len() <= 1 {
@@ -104,11 +106,10 @@ impl<R: Rows> SccTask<'_, R> {
     /// to the `largest` relative improvement.
     fn propagate_by_queue(
         &mut self,
-        mut queue: VecDeque<usize>,
+        mut queue: VecDeque<NodeId>,
         largest: f64,
         options: SolveOptions<'_>,
     ) {
-        let first: usize = self.nodes.start;
         let predecessors: &Pattern = self.system.predecessors(self.scc);
         let least_change: f64 = (PROPAGATED_SHARE * largest).max(LEAST_IMPROVEMENT);
         let mut is_queued: Vec<bool> = vec![false; self.nodes.len()];
@@ -117,17 +118,17 @@ impl<R: Rows> SccTask<'_, R> {
             let Some(node) = queue.pop_front() else {
                 break;
             };
-            is_queued[node - first] = false;
+            is_queued[self.nodes.offset_of(node)] = false;
 
             let value: f64 = options.inflate(self.improve_node(node, options).step);
             let change: f64 = (self.values[node] - value).abs();
             self.values[node] = value;
 
             if change > least_change * value.abs() + ABSOLUTE_INFLATION {
-                for &local in predecessors.columns(node - first) {
+                for &local in predecessors.columns(self.nodes.offset_of(node)) {
                     if !is_queued[local as usize] {
                         is_queued[local as usize] = true;
-                        queue.push_back(first + local as usize);
+                        queue.push_back(self.nodes.at(local as usize));
                     }
                 }
             }
@@ -136,9 +137,9 @@ impl<R: Rows> SccTask<'_, R> {
 
     /// Switches one node to its best row. In a tie it keeps its row, so the policy stays proper.
     #[inline(always)]
-    fn improve_node(&mut self, node: usize, options: SolveOptions<'_>) -> NodeUpdate {
-        let current = self.policy[node] as usize;
-        let size: f64 = self.sizes[node - self.nodes.start];
+    fn improve_node(&mut self, node: NodeId, options: SolveOptions<'_>) -> NodeUpdate {
+        let current: RowId = self.policy[node];
+        let size: f64 = self.sizes[self.nodes.offset_of(node)];
         let mut best: f64 = self.rows.step(current, self.values);
         for row in self.rows.equations().rows(node) {
             if row == current {
@@ -147,11 +148,11 @@ impl<R: Rows> SccTask<'_, R> {
             let step: f64 = self.rows.step(row, self.values);
             if options.improves(options.direction.side(), step, best, size) {
                 best = step;
-                self.policy[node] = row as u32;
+                self.policy[node] = row;
             }
         }
         NodeUpdate {
-            has_switched: self.policy[node] as usize != current,
+            has_switched: self.policy[node] != current,
             step: best,
         }
     }

@@ -14,7 +14,7 @@ use std::cmp::Reverse;
 use std::ops::Range;
 
 use parasyn_model::graph::components_of;
-use parasyn_model::{Budget, Stop};
+use parasyn_model::{Budget, IdRange, NodeId, RowId, Stop};
 use parasyn_problem::Equations;
 
 use super::options::{ABSOLUTE_TOLERANCE, SolveOptions};
@@ -34,12 +34,12 @@ use crate::system::EquationSystem;
 /// A component is given as a range of *places*, which are indices into `order`.
 #[derive(Clone, Debug, Default)]
 pub struct InducedChain {
-    /// The first node of the SCC. The lists `policy` and `places` start with this node.
-    first: usize,
+    /// The nodes of the SCC. The lists `policy` and `places` have an entry for each.
+    nodes: IdRange<NodeId>,
     /// The row of each node.
-    policy: Vec<u32>,
+    policy: Vec<RowId>,
     /// The nodes, component by component.
-    order: Vec<u32>,
+    order: Vec<NodeId>,
     /// The place at which each component ends.
     ends: Vec<u32>,
     /// The place of each node.
@@ -49,14 +49,19 @@ pub struct InducedChain {
 impl InducedChain {
     /// Becomes the chain of `policy` on the SCC `nodes`, unless it is that already. Where the
     /// policy never leaves a component, it is first reset to the system's proper policy.
-    pub fn follow(&mut self, system: &EquationSystem, nodes: Range<usize>, policy: &mut [u32]) {
+    pub fn follow(
+        &mut self,
+        system: &EquationSystem,
+        nodes: IdRange<NodeId>,
+        policy: &mut [RowId],
+    ) {
         // A reset changes the policy, and so leads to another pass.
-        while self.first != nodes.start || self.policy != policy[nodes.clone()] {
+        while self.nodes != nodes || self.policy != policy[nodes.clone()] {
             self.decompose(system, nodes.clone(), policy);
             for component in self.components() {
                 if self.is_closed(&system.equations, &component) {
                     for &node in &self.order[component] {
-                        policy[node as usize] = system.proper_policy[node as usize];
+                        policy[node] = system.proper_policy[node];
                     }
                 }
             }
@@ -64,10 +69,10 @@ impl InducedChain {
     }
 
     /// Finds the components.
-    fn decompose(&mut self, system: &EquationSystem, nodes: Range<usize>, policy: &[u32]) {
+    fn decompose(&mut self, system: &EquationSystem, nodes: IdRange<NodeId>, policy: &[RowId]) {
         let equations: &Equations = &system.equations;
         *self = InducedChain {
-            first: nodes.start,
+            nodes: nodes.clone(),
             policy: policy[nodes.clone()].to_vec(),
             places: vec![0; nodes.len()],
             ..InducedChain::default()
@@ -76,22 +81,21 @@ impl InducedChain {
         components_of(
             nodes.len(),
             0..nodes.len(),
-            |local| equations.edges(self.policy[local] as usize),
-            |edge| (equations.targets[edge] as usize).checked_sub(nodes.start),
+            |local| equations.edges(self.policy[local]),
+            |edge| equations.targets[edge].offset_from(nodes.start),
             |members| {
                 let start: usize = self.order.len();
                 self.order
-                    .extend(members.iter().map(|&local| local + nodes.start as u32));
+                    .extend(members.iter().map(|&local| nodes.at(local as usize)));
                 // In the order of the model's choices, neighbours lie close together in memory.
-                self.order[start..].sort_unstable_by_key(|&node| {
-                    Reverse(system.choice_of_row[policy[node as usize] as usize])
-                });
+                self.order[start..]
+                    .sort_unstable_by_key(|&node| Reverse(system.choice_of_row[policy[node]]));
                 self.ends.push(self.order.len() as u32);
             },
         );
 
         for (&node, place) in self.order.iter().zip(0..) {
-            self.places[node as usize - nodes.start] = place;
+            self.places[nodes.offset_of(node)] = place;
         }
     }
 
@@ -105,18 +109,18 @@ impl InducedChain {
     /// The index within a component of one of its successors. `None` if that lies outside, which
     /// means in an earlier component or an earlier SCC.
     #[inline]
-    fn index_in(&self, component: &Range<usize>, successor: u32) -> Option<usize> {
-        let local: usize = (successor as usize).checked_sub(self.first)?;
+    fn index_in(&self, component: &Range<usize>, successor: NodeId) -> Option<usize> {
+        let local: usize = successor.offset_from(self.nodes.start)?;
         (self.places[local] as usize).checked_sub(component.start)
     }
 
     #[inline]
-    fn row(&self, node: u32) -> usize {
-        self.policy[node as usize - self.first] as usize
+    fn row(&self, node: NodeId) -> RowId {
+        self.policy[self.nodes.offset_of(node)]
     }
 
     #[inline]
-    fn successors<'a>(&self, equations: &'a Equations, node: u32) -> &'a [u32] {
+    fn successors<'a>(&self, equations: &'a Equations, node: NodeId) -> &'a [NodeId] {
         &equations.targets[equations.edges(self.row(node))]
     }
 
@@ -131,7 +135,7 @@ impl InducedChain {
     /// False for a single node without a self-loop.
     #[inline]
     fn is_cyclic(&self, equations: &Equations, component: &Range<usize>) -> bool {
-        let node: u32 = self.order[component.start];
+        let node: NodeId = self.order[component.start];
         component.len() > 1 || self.successors(equations, node).contains(&node)
     }
 
@@ -144,7 +148,7 @@ impl InducedChain {
             // avoids cancellation.
             let mut diagonal: f64 = 0.0;
             for edge in equations.edges(self.row(node)) {
-                let successor: u32 = equations.targets[edge];
+                let successor: NodeId = equations.targets[edge];
                 if successor == node {
                     continue;
                 }
@@ -160,7 +164,13 @@ impl InducedChain {
 
     /// The right-hand side of a node's equation.
     #[inline(always)]
-    fn step(&self, rows: &impl Rows, node: u32, values: &[f64], options: SolveOptions<'_>) -> f64 {
+    fn step(
+        &self,
+        rows: &impl Rows,
+        node: NodeId,
+        values: &[f64],
+        options: SolveOptions<'_>,
+    ) -> f64 {
         options.inflate(rows.step(self.row(node), values))
     }
 
@@ -176,8 +186,8 @@ impl InducedChain {
             if self.is_cyclic(rows.equations(), &component) {
                 self.refine(rows, &component, values, residual, options)?;
             } else {
-                let node: u32 = self.order[component.start];
-                values[node as usize] = self.step(rows, node, values, options);
+                let node: NodeId = self.order[component.start];
+                values[node] = self.step(rows, node, values, options);
             }
         }
         Ok(())
@@ -192,7 +202,7 @@ impl InducedChain {
         wanted: f64,
         options: SolveOptions<'_>,
     ) -> Result<(), Failure> {
-        let members: &[u32] = &self.order[component.clone()];
+        let members: &[NodeId] = &self.order[component.clone()];
         let mut residuals: Vec<f64> = vec![0.0; members.len()];
         let mut sizes: Vec<f64> = vec![0.0; members.len()];
         // The values that are given may be good enough, so the matrix is built on demand.
@@ -204,7 +214,7 @@ impl InducedChain {
         for round in 0..MAX_REFINEMENTS {
             let mut worst: f64 = 0.0;
             for ((&node, residual), size) in members.iter().zip(&mut residuals).zip(&mut sizes) {
-                let value: f64 = values[node as usize];
+                let value: f64 = values[node];
                 let step: f64 = self.step(rows, node, values, options);
                 *residual = step - value;
                 *size = value.abs().max(step.abs());
@@ -247,12 +257,12 @@ impl InducedChain {
                 stalls += 1;
             }
             for (&node, correction) in members.iter().zip(&residuals) {
-                values[node as usize] += correction;
+                values[node] += correction;
             }
 
             // One sweep smooths the residual, whose maximum is set by a few outliers.
             for &node in members {
-                values[node as usize] = self.step(rows, node, values, options);
+                values[node] = self.step(rows, node, values, options);
             }
         }
         Err(Failure::Stalled)
@@ -270,30 +280,28 @@ impl InducedChain {
     ) -> Result<(), Stop> {
         let equations: &Equations = rows.equations();
         for component in self.components().rev() {
-            let members: &[u32] = &self.order[component.clone()];
-            if members.iter().all(|&node| visits[node as usize] == 0.0) {
+            let members: &[NodeId] = &self.order[component.clone()];
+            if members.iter().all(|&node| visits[node] == 0.0) {
                 continue;
             }
 
             if self.is_cyclic(equations, &component) {
-                let mut counts: Vec<f64> =
-                    members.iter().map(|&node| visits[node as usize]).collect();
+                let mut counts: Vec<f64> = members.iter().map(|&node| visits[node]).collect();
                 let sizes: Vec<f64> = sizes_of_visits(members, values);
                 let transposed: Matrix = self.matrix(rows, &component).transposed();
                 bicgstab::solve(&transposed, &mut counts, &sizes, reduction, budget)?;
                 for (&node, count) in members.iter().zip(counts) {
-                    visits[node as usize] = count;
+                    visits[node] = count;
                 }
             }
 
             // Pass the runs on to the other components of this SCC.
             for &node in members {
                 for edge in equations.edges(self.row(node)) {
-                    let successor: u32 = equations.targets[edge];
-                    let is_in_scc: bool = successor as usize >= self.first;
+                    let successor: NodeId = equations.targets[edge];
+                    let is_in_scc: bool = successor >= self.nodes.start;
                     if is_in_scc && self.index_in(&component, successor).is_none() {
-                        visits[successor as usize] +=
-                            visits[node as usize] * rows.probability(edge);
+                        visits[successor] += visits[node] * rows.probability(edge);
                     }
                 }
             }
@@ -304,11 +312,8 @@ impl InducedChain {
 
 /// The magnitudes against which errors in the visits are measured. A derivative multiplies visits
 /// by values, so the visits to a node of greater value must be more accurate.
-fn sizes_of_visits(members: &[u32], values: &[f64]) -> Vec<f64> {
-    let magnitudes: Vec<f64> = members
-        .iter()
-        .map(|&node| values[node as usize].abs())
-        .collect();
+fn sizes_of_visits(members: &[NodeId], values: &[f64]) -> Vec<f64> {
+    let magnitudes: Vec<f64> = members.iter().map(|&node| values[node].abs()).collect();
     let least: f64 = smallest_significant(&magnitudes);
     magnitudes
         .iter()
@@ -341,9 +346,9 @@ mod tests {
             ..COLLAPSING
         };
         let system = system(&problem(WAIT_OR_TOSS, "Pmax>=0 [F s=1]", ""), uncollapsed);
-        for (row, expected) in [(0, system.proper_policy[2]), (1, 1), (2, 2)] {
-            let mut policy = [0, 0, row];
-            InducedChain::default().follow(&system, 2..3, &mut policy);
+        for (row, expected) in [(0, system.proper_policy[2]), (1, RowId(1)), (2, RowId(2))] {
+            let mut policy = [0, 0, row].map(RowId);
+            InducedChain::default().follow(&system, IdRange::single(NodeId(2)), &mut policy);
             assert_eq!(policy[2], expected);
         }
     }

@@ -97,7 +97,8 @@ impl<'a> SolveOptions<'a> {
 /// `|x̂ - x| ≤ (n + 2) ε x`. The inflation is four times that bound, for the longest row, since the
 /// solver's own rounding and its tolerance take their parts too.
 pub fn least_inflation(equations: &Equations) -> f64 {
-    let longest: usize = (0..equations.row_count())
+    let longest: usize = equations
+        .all_rows()
         .map(|row| equations.edges(row).len())
         .max()
         .unwrap_or(0);

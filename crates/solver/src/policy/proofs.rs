@@ -6,9 +6,9 @@
 //! Bellman inequalities still hold after the checker has rounded against them.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Rational, Side};
+use parasyn_model::{Budget, Rational, RowId, Side};
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
-use parasyn_problem::{Equations, Qualitative, Query};
+use parasyn_problem::{Qualitative, Query};
 
 use super::exact::optimal_values;
 use super::options::{SolveOptions, least_inflation};
@@ -31,7 +31,7 @@ pub struct ProofSolver<'a> {
     system: EquationSystem,
     solver: Solver,
     /// The last policy for each side. Inflation breaks ties between rows, and its sign decides how.
-    policies: [Option<Vec<u32>>; 2],
+    policies: [Option<Vec<RowId>>; 2],
     /// The value of each function.
     exact_weights: &'a [Rational],
     /// The same, rounded to doubles.
@@ -143,7 +143,7 @@ impl<'a> ProofSolver<'a> {
     /// The exact solution. The exact arithmetic runs under `budget`.
     pub fn exact(mut self, budget: &Budget) -> Result<ValueProof, Unsolved> {
         let system: &EquationSystem = &self.system;
-        if system.has_choices(Equations::FIRST_NODE..system.equations.node_count()) {
+        if system.has_choices(system.equations.unknowns()) {
             // Doubles only supply the first policy, so a numerical failure does no harm.
             let options = SolveOptions::for_values(system.direction, NEARLY_OPTIMAL, self.budget);
             let result = solve_cyclic_part(&mut self.solver, system, &self.weights, options);
@@ -194,7 +194,7 @@ impl CollapsingSearch<'_> {
         let mut solver: Solver = self.solved.clone();
         self.solve_bound(&mut solver, system, side)?;
 
-        let mut pairs = solver.values[..system.cyclic_end()]
+        let mut pairs = solver.values[system.cyclic_prefix()]
             .iter()
             .zip(&self.solved.values);
         if pairs.all(|(bound, value)| (bound - value).abs() <= CLOSE_BOUND_SHARE * value) {

@@ -3,9 +3,7 @@
 //! The *step* of a row under values `v` is `r + Σ P(t) v(t)`. At one valuation, `r` and `P` are
 //! fixed. Over a box of valuations a second player, *nature*, chooses them for each row by itself.
 
-use std::ops::Range;
-
-use parasyn_model::{Direction, Side};
+use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 use parasyn_problem::Equations;
 
 /// Supplies the numbers of each row. The default methods are those for fixed numbers.
@@ -17,7 +15,7 @@ pub trait Rows {
     fn probability(&self, edge: usize) -> f64;
 
     /// The reward of a row, as nature last chose it.
-    fn reward(&self, row: usize) -> f64;
+    fn reward(&self, row: RowId) -> f64;
 
     /// The side towards which nature pushes the values. `None` if the numbers are fixed.
     fn nature(&self) -> Option<Side> {
@@ -26,23 +24,23 @@ pub trait Rows {
 
     /// The step of a row, with the numbers that nature last chose.
     #[inline(always)]
-    fn step(&self, row: usize, values: &[f64]) -> f64 {
+    fn step(&self, row: RowId, values: &[f64]) -> f64 {
         let equations: &Equations = self.equations();
         let mut sum: f64 = self.reward(row);
         for edge in equations.edges(row) {
-            sum += self.probability(edge) * values[equations.targets[edge] as usize];
+            sum += self.probability(edge) * values[equations.targets[edge]];
         }
         sum
     }
 
     /// The step of a row, with the numbers that nature would choose under these values.
     #[inline(always)]
-    fn extreme_step(&self, row: usize, values: &[f64]) -> f64 {
+    fn extreme_step(&self, row: RowId, values: &[f64]) -> f64 {
         self.step(row, values)
     }
 
     /// Lets nature choose the numbers of a row anew, as in [`Rows::extreme_step`].
-    fn choose_numbers(&mut self, _row: usize, _values: &[f64]) {}
+    fn choose_numbers(&mut self, _row: RowId, _values: &[f64]) {}
 }
 
 /// The Bellman operator at one node: the best extreme step of its rows. The row that gives it is
@@ -50,23 +48,23 @@ pub trait Rows {
 #[inline(always)]
 pub fn best_step(
     rows: &impl Rows,
-    node: usize,
+    node: NodeId,
     direction: Direction,
     values: &[f64],
-    policy: &mut [u32],
+    policy: &mut [RowId],
 ) -> f64 {
-    let candidates: Range<usize> = rows.equations().rows(node);
+    let candidates: IdRange<RowId> = rows.equations().rows(node);
     let mut best: f64 = rows.extreme_step(candidates.start, values);
     if candidates.len() == 1 {
         return best;
     }
 
-    policy[node] = candidates.start as u32;
+    policy[node] = candidates.start;
     for row in candidates.skip(1) {
         let step: f64 = rows.extreme_step(row, values);
         if direction.side().exceeds(&step, &best) {
             best = step;
-            policy[node] = row as u32;
+            policy[node] = row;
         }
     }
     best
@@ -92,7 +90,7 @@ impl Rows for PointRows<'_> {
     }
 
     #[inline(always)]
-    fn reward(&self, row: usize) -> f64 {
+    fn reward(&self, row: RowId) -> f64 {
         self.weights[self.equations.rewards[row].index()]
     }
 }

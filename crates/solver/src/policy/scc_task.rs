@@ -1,6 +1,6 @@
 //! One SCC of Bellman equations while it is being solved: what all methods for it work on.
 
-use std::ops::Range;
+use parasyn_model::{IdRange, NodeId, RowId};
 
 use super::options::SolveOptions;
 use super::rows::Rows;
@@ -18,13 +18,13 @@ pub struct SccTask<'a, R> {
     /// The index of the SCC in the system.
     pub scc: usize,
     /// The nodes of the SCC.
-    pub nodes: Range<usize>,
+    pub nodes: IdRange<NodeId>,
     /// What the solve is asked for.
     pub options: SolveOptions<'a>,
     /// A value for each node of the system. Those of the SCC are a guess at first.
     pub values: &'a mut [f64],
     /// A row for each node of the system.
-    pub policy: &'a mut [u32],
+    pub policy: &'a mut [RowId],
     /// For each node of the SCC, the magnitude to which its inflation and tolerance are relative.
     pub sizes: &'a mut Vec<f64>,
 }
@@ -68,7 +68,7 @@ impl<R: Rows> SccTask<'_, R> {
 
     /// Goes back to the system's proper policy, under which every run leaves the SCC.
     pub fn reset_policy(&mut self) {
-        let proper: &[u32] = &self.system.proper_policy[self.nodes.clone()];
+        let proper: &[RowId] = &self.system.proper_policy[self.nodes.clone()];
         self.policy[self.nodes.clone()].copy_from_slice(proper);
     }
 

@@ -3,6 +3,9 @@
 //! Nodes are solved successors first. A node on no cycle takes one application of the Bellman
 //! operator. An SCC is given to one method after another, until one succeeds.
 
+use parasyn_model::{NodeId, RowId};
+use parasyn_problem::Equations;
+
 use super::by_elimination::{self, Factorisation};
 use super::induced_chain::InducedChain;
 use super::options::SolveOptions;
@@ -60,7 +63,7 @@ pub struct Solver {
     /// A value for each node.
     pub values: Vec<f64>,
     /// A row for each node.
-    pub policy: Vec<u32>,
+    pub policy: Vec<RowId>,
     /// For each SCC, the method that last solved it.
     pub(super) methods: Vec<SccMethod>,
     /// What the last elimination left.
@@ -75,7 +78,7 @@ impl Solver {
     /// Starts from the system's proper policy, and from the value 0 at every maybe node.
     pub fn new(system: &EquationSystem) -> Solver {
         let mut values: Vec<f64> = vec![0.0; system.equations.node_count()];
-        values[1] = 1.0;
+        values[Equations::ONE_NODE] = 1.0;
         Solver {
             values,
             policy: system.proper_policy.clone(),
@@ -97,13 +100,13 @@ impl Solver {
         &mut self,
         system: &EquationSystem,
         rows: &mut impl Rows,
-        end: usize,
+        end: NodeId,
         options: SolveOptions<'_>,
     ) -> Result<(), Failure> {
         debug_assert_eq!(self.values.len(), system.equations.node_count());
         for segment in system.segments(end) {
             let values: &mut [f64] = &mut self.values;
-            let policy: &mut [u32] = &mut self.policy;
+            let policy: &mut [RowId] = &mut self.policy;
             for node in segment.acyclic {
                 let step: f64 = best_step(rows, node, options.direction, values, policy);
                 values[node] = options.inflate(step);

@@ -7,7 +7,7 @@
 //!
 //! The components are guessed from an accurate solution. A wrong guess only makes the proof fail.
 
-use parasyn_model::{Budget, FunctionId, Side};
+use parasyn_model::{Budget, FunctionId, NodeId, Side};
 use parasyn_problem::Equations;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashSet;
@@ -35,7 +35,7 @@ pub fn solve_accurately(
     let options = SolveOptions::for_values(system.direction, ACCURATE_TOLERANCE, budget);
     let mut solver = Solver::new(system).preferring_elimination();
     let mut rows = PointRows { equations, weights };
-    solver.solve(system, &mut rows, equations.node_count(), options)?;
+    solver.solve(system, &mut rows, equations.node_end(), options)?;
     Ok(solver)
 }
 
@@ -47,11 +47,11 @@ pub fn zero_reward_components(
 ) -> Result<ZeroRewardComponents, Failure> {
     let components: UnionFind<u32> = join_equal_nodes(system, &solved.values)?;
 
-    let mut component_of_state: Vec<u32> = system.node_of_state.clone();
+    let mut component_of_state: Vec<NodeId> = system.node_of_state.clone();
     for node in &mut component_of_state {
         // Greater numbers mark the states that have no node.
-        if (*node as usize) < system.equations.node_count() {
-            *node = components.find(*node);
+        if *node < system.equations.node_end() {
+            *node = NodeId(components.find(node.0));
         }
     }
 
@@ -59,9 +59,9 @@ pub fn zero_reward_components(
     // minimum. Each member keeps its best row, and the component's value must suit all of those.
     let mut omitted_choices = FxHashSet::<u32>::default();
     if side != system.direction.side() {
-        for node in Equations::FIRST_NODE..system.equations.node_count() {
+        for node in system.equations.unknowns() {
             for row in system.equations.rows(node) {
-                if row != solved.policy[node] as usize {
+                if row != solved.policy[node] {
                     omitted_choices.insert(system.choice_of_row[row]);
                 }
             }
@@ -88,15 +88,15 @@ fn join_equal_nodes(system: &EquationSystem, values: &[f64]) -> Result<UnionFind
                 if equations.rewards[row] != FunctionId::ZERO {
                     continue;
                 }
-                let successors: &[u32] = &equations.targets[equations.edges(row)];
+                let successors: &[NodeId] = &equations.targets[equations.edges(row)];
                 let keeps_value: bool = successors.iter().all(|&successor| {
-                    let difference: f64 = values[successor as usize] - values[node];
-                    scc.nodes.contains(&(successor as usize))
+                    let difference: f64 = values[successor] - values[node];
+                    scc.nodes.contains(successor)
                         && difference.abs() <= EQUALITY_TOLERANCE * values[node]
                 });
                 if keeps_value {
                     for &successor in successors {
-                        has_joined |= components.union(node as u32, successor);
+                        has_joined |= components.union(node.0, successor.0);
                     }
                 }
             }
@@ -117,7 +117,7 @@ mod tests {
     use super::*;
     use crate::testing::{COLLAPSING, WALK, system};
 
-    fn components(model: &str, bound: &str) -> Result<Vec<u32>, Failure> {
+    fn components(model: &str, bound: &str) -> Result<Vec<NodeId>, Failure> {
         let problem = problem(model, bound, "");
         let system = system(&problem, COLLAPSING);
         let solved = solve_accurately(&system, &weights(&problem, &[0.3]), &Budget::default())?;

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use hashbrown::HashTable;
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
-use parasyn_model::{Direction, FunctionId};
+use parasyn_model::{Direction, FunctionId, IdRange, NodeId, RowId};
 use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -36,7 +36,7 @@ pub struct NodeMerging {
 /// Sets of states that are each to be given one value, for a bound on one side.
 pub struct ZeroRewardComponents {
     /// For each state, a number that it shares with the other states of its set.
-    pub component_of_state: Vec<u32>,
+    pub component_of_state: Vec<NodeId>,
     /// The choices that get no row.
     pub omitted_choices: FxHashSet<u32>,
     /// Whether a node takes the least or the greatest of the remaining rows.
@@ -67,7 +67,7 @@ impl EquationSystem {
             Some(components) => components.direction,
             None => query.direction,
         };
-        let node_of_state: Vec<u32> = qualitative.classes.iter().map(initial_node).collect();
+        let node_of_state: Vec<NodeId> = qualitative.classes.iter().map(initial_node).collect();
         let search: PositiveGraph<'_> = qualitative.search(query);
         let mut builder = Builder {
             query,
@@ -100,10 +100,10 @@ impl EquationSystem {
 }
 
 /// A state's entry in `node_of_state`, as far as graph analysis tells it.
-fn initial_node(class: &StateClass) -> u32 {
+fn initial_node(class: &StateClass) -> NodeId {
     match class {
-        StateClass::Zero => 0,
-        StateClass::One => 1,
+        StateClass::Zero => Equations::ZERO_NODE,
+        StateClass::One => Equations::ONE_NODE,
         StateClass::Infinite => INFINITE,
         StateClass::Maybe => UNSET,
     }
@@ -126,7 +126,7 @@ struct Builder<'a> {
     system: EquationSystem,
     feedback_states: Vec<u32>,
     /// The nodes on no cycle so far, hashed by their equations.
-    acyclic_nodes: HashTable<u32>,
+    acyclic_nodes: HashTable<NodeId>,
 }
 
 impl Builder<'_> {
@@ -183,7 +183,7 @@ impl Builder<'_> {
                 self.write_row(choice);
             }
         }
-        let node: u32 = self.system.equations.end_node();
+        let node: NodeId = self.system.equations.end_node();
 
         let may_merge: bool = !self.reduction.keep_decisions || choices.len() == 1;
         if may_merge && let Some(earlier) = self.equivalent_node(node) {
@@ -193,17 +193,17 @@ impl Builder<'_> {
             self.system.choice_of_row.truncate(row_count);
         } else {
             self.system.node_of_state[state] = node;
-            let first_row: usize = self.system.equations.rows(node as usize).start;
-            self.system.proper_policy.push(first_row as u32);
+            let first_row: RowId = self.system.equations.rows(node).start;
+            self.system.proper_policy.push(first_row);
         }
     }
 
     /// An earlier node that has the value of the new `node`. If there is none, the new node is
     /// remembered for later ones.
     #[inline]
-    fn equivalent_node(&mut self, node: u32) -> Option<u32> {
+    fn equivalent_node(&mut self, node: NodeId) -> Option<NodeId> {
         let equations: &Equations = &self.system.equations;
-        if let Some(successor) = equations.sole_successor(node as usize) {
+        if let Some(successor) = equations.sole_successor(node) {
             return Some(successor);
         }
         if !self.reduction.reused {
@@ -211,22 +211,22 @@ impl Builder<'_> {
         }
 
         let entry = self.acyclic_nodes.entry(
-            equations.fingerprint(node as usize),
-            |&other| equations.are_bisimilar(node as usize, other as usize),
-            |&other| equations.fingerprint(other as usize),
+            equations.fingerprint(node),
+            |&other| equations.are_bisimilar(node, other),
+            |&other| equations.fingerprint(other),
         );
-        let first: u32 = *entry.or_insert(node).get();
+        let first: NodeId = *entry.or_insert(node).get();
         (first != node).then_some(first)
     }
 
     /// Adds an SCC that has a cycle.
     fn add_cyclic(&mut self, states: &[u32]) {
-        let first: usize = self.system.equations.node_count();
+        let first: NodeId = self.system.equations.node_end();
         let collapsed: Vec<Vec<u32>> = self.sets_to_collapse(states);
         let groups: Vec<Group<'_>> = self.assign_nodes(states, &collapsed);
         self.skip_certain_steps(states);
 
-        let nodes: Range<usize> = first..first + groups.len();
+        let nodes = IdRange::new(first, first.plus(groups.len()));
         for (node, group) in nodes.clone().zip(&groups) {
             self.write_group(node, group);
         }
@@ -247,7 +247,7 @@ impl Builder<'_> {
     /// The disjoint sets among an SCC's states that each become one node.
     fn sets_to_collapse(&self, states: &[u32]) -> Vec<Vec<u32>> {
         if let Some(components) = self.components {
-            let ids: &[u32] = &components.component_of_state;
+            let ids: &[NodeId] = &components.component_of_state;
             let mut sorted: Vec<u32> = states.to_vec();
             sorted.sort_by_key(|&state| ids[state as usize]);
             return sorted
@@ -273,7 +273,7 @@ impl Builder<'_> {
             }
         }
 
-        let first: usize = self.system.equations.node_count();
+        let first: NodeId = self.system.equations.node_end();
         let mut groups = Vec::<Group<'s>>::new();
         for state in states {
             if self.system.node_of_state[*state as usize] != UNSET {
@@ -289,7 +289,7 @@ impl Builder<'_> {
                 is_collapsed: set.is_some(),
             };
             for &member in group.states {
-                self.system.node_of_state[member as usize] = (first + groups.len()) as u32;
+                self.system.node_of_state[member as usize] = first.plus(groups.len());
             }
             groups.push(group);
         }
@@ -315,12 +315,12 @@ impl Builder<'_> {
             let mut state = start as usize;
             while self.system.node_of_state[state] == UNSET {
                 // If the path closes into a cycle, it ends at this mark, and gets the value 0.
-                self.system.node_of_state[state] = 0;
+                self.system.node_of_state[state] = Equations::ZERO_NODE;
                 path.push(state);
                 state = self.certain_successor(state).unwrap_or(state);
             }
 
-            let node: u32 = self.system.node_of_state[state];
+            let node: NodeId = self.system.node_of_state[state];
             for member in path.drain(..) {
                 self.system.node_of_state[member] = node;
             }
@@ -328,7 +328,7 @@ impl Builder<'_> {
     }
 
     /// Writes the rows of one node of an SCC.
-    fn write_group(&mut self, node: usize, group: &Group<'_>) {
+    fn write_group(&mut self, node: NodeId, group: &Group<'_>) {
         for &state in group.states {
             for choice in self.query.graph.choices(state as usize) {
                 if self.is_allowed(choice) && !(group.is_collapsed && self.stays_in(node, choice)) {
@@ -336,27 +336,27 @@ impl Builder<'_> {
                 }
             }
         }
-        let written: u32 = self.system.equations.end_node();
-        debug_assert_eq!(written as usize, node);
+        let written: NodeId = self.system.equations.end_node();
+        debug_assert_eq!(written, node);
     }
 
     /// True if the choice has no reward, and all its successors belong to `node`.
-    fn stays_in(&self, node: usize, choice: usize) -> bool {
+    fn stays_in(&self, node: NodeId, choice: usize) -> bool {
         self.qualitative.is_free(self.query, choice)
             && self
                 .search
                 .successors(choice)
-                .all(|next| self.system.node_of_state[next] as usize == node)
+                .all(|next| self.system.node_of_state[next] == node)
     }
 
     /// For each node of an SCC, whether its states belong to the feedback vertex set. A cycle lies
     /// within a collapsed node, or else has an edge to a node that is not earlier than its source.
-    fn feedback_nodes(&self, nodes: Range<usize>, groups: &[Group<'_>]) -> Vec<bool> {
+    fn feedback_nodes(&self, nodes: IdRange<NodeId>, groups: &[Group<'_>]) -> Vec<bool> {
         let mut is_feedback: Vec<bool> = groups.iter().map(|group| group.is_collapsed).collect();
         for node in nodes.clone() {
             for &target in self.system.equations.successors(node) {
-                if target as usize >= node {
-                    is_feedback[target as usize - nodes.start] = true;
+                if target >= node {
+                    is_feedback[nodes.offset_of(target)] = true;
                 }
             }
         }
@@ -364,12 +364,10 @@ impl Builder<'_> {
     }
 
     /// Takes the first row of each node of an SCC, unless some policy may be improper.
-    fn extend_proper_policy(&mut self, nodes: Range<usize>) {
+    fn extend_proper_policy(&mut self, nodes: IdRange<NodeId>) {
         let system: &mut EquationSystem = &mut self.system;
         for node in nodes.clone() {
-            system
-                .proper_policy
-                .push(system.equations.rows(node).start as u32);
+            system.proper_policy.push(system.equations.rows(node).start);
         }
 
         let may_stay: bool = self.qualitative.may_have_end_components || self.components.is_some();
@@ -379,7 +377,7 @@ impl Builder<'_> {
     }
 
     /// True if it is not worth looking for an elimination order of this SCC.
-    fn is_wide(&self, nodes: Range<usize>, is_feedback: &[bool]) -> bool {
+    fn is_wide(&self, nodes: IdRange<NodeId>, is_feedback: &[bool]) -> bool {
         let edge_count: usize = self.system.edge_count(nodes.clone());
         if self.reduction.reused && edge_count <= MAX_EDGES_TO_TRY_ORDERING {
             return false;
@@ -388,10 +386,7 @@ impl Builder<'_> {
             return false;
         }
         !is_thin(nodes.len(), |local| {
-            let successors = self
-                .system
-                .inner_successors(nodes.start + local, nodes.start);
-            successors.map(|successor| successor as usize)
+            self.system.inner_successors(nodes.at(local), nodes.start)
         })
     }
 }
@@ -407,7 +402,7 @@ mod tests {
     fn the_inner_states_of_a_walk_are_one_scc_with_a_smaller_feedback_set() {
         let system = system(&problem(WALK, "P>=0 [F s=4]", ""), COLLAPSING);
         assert_eq!(system.sccs.len(), 1);
-        assert_eq!(system.sccs[0].nodes, 2..5);
+        assert_eq!(system.sccs[0].nodes, IdRange::of_indices(2..5));
         assert_eq!(*system.feedback_states, [0]);
     }
 
@@ -422,7 +417,7 @@ mod tests {
         };
         let system = system(&problem, uncollapsed);
         assert_eq!(system.equations.row_count(), 3);
-        assert_ne!(system.proper_policy[2], 0);
+        assert_ne!(system.proper_policy[2], RowId(0));
     }
 
     #[test]

@@ -1,10 +1,9 @@
 //! The equations of a query with their SCCs, and what is computed about an SCC on demand.
 
 use std::collections::hash_map::Entry;
-use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use parasyn_model::{Budget, Direction, Stop};
+use parasyn_model::{Budget, Direction, IdRange, NodeId, RowId, Stop};
 use parasyn_problem::Equations;
 use parasyn_problem::proof::FeedbackValues;
 use rustc_hash::FxHashMap;
@@ -13,9 +12,9 @@ use crate::linear::{EliminationOrder, FillIn, LinearMethod, Pattern};
 use crate::settings::shared_orders::MAX_NODES_TO_SHARE_ORDER;
 
 /// In place of the node of a state whose value is infinite.
-pub(super) const INFINITE: u32 = u32::MAX;
+pub(super) const INFINITE: NodeId = NodeId(u32::MAX);
 /// In place of the node of a maybe state that has not been reached.
-pub(super) const UNSET: u32 = u32::MAX - 1;
+pub(super) const UNSET: NodeId = NodeId(u32::MAX - 1);
 
 /// An elimination order, or `None` if it would exceed the allowed fill-in.
 type SharedOrder = Option<Arc<EliminationOrder>>;
@@ -30,9 +29,9 @@ pub struct EquationSystem {
     /// The cyclic SCCs, in the order of their nodes.
     pub(crate) sccs: Vec<Scc>,
     /// A row for each node, such that every run reaches node 0 or 1 if any policy does.
-    pub(crate) proper_policy: Vec<u32>,
+    pub(crate) proper_policy: Vec<RowId>,
     /// Each state's node, or [`INFINITE`] or [`UNSET`].
-    pub(crate) node_of_state: Vec<u32>,
+    pub(crate) node_of_state: Vec<NodeId>,
     /// The model's choice behind each row.
     pub(crate) choice_of_row: Vec<u32>,
     /// A feedback vertex set: every cycle of maybe states passes through one of these.
@@ -47,7 +46,7 @@ pub struct EquationSystem {
 #[derive(Debug)]
 pub struct Scc {
     /// The SCC's nodes, which are consecutive.
-    pub nodes: Range<usize>,
+    pub nodes: IdRange<NodeId>,
     /// Whether so much fill-in is expected that BiCGStab should be tried before elimination.
     pub is_wide: bool,
     /// One for each variant of [`FillIn`].
@@ -56,7 +55,7 @@ pub struct Scc {
 }
 
 impl Scc {
-    pub(super) fn new(nodes: Range<usize>, is_wide: bool) -> Scc {
+    pub(super) fn new(nodes: IdRange<NodeId>, is_wide: bool) -> Scc {
         Scc {
             nodes,
             is_wide,
@@ -70,19 +69,19 @@ impl Scc {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Segment {
     /// Each of these refers to earlier nodes only.
-    pub acyclic: Range<usize>,
+    pub acyclic: IdRange<NodeId>,
     /// The index of the SCC. The last segment has none.
     pub scc: Option<usize>,
 }
 
 impl EquationSystem {
     /// A system that has only the nodes 0 and 1.
-    pub(super) fn empty(direction: Direction, node_of_state: Vec<u32>) -> EquationSystem {
+    pub(super) fn empty(direction: Direction, node_of_state: Vec<NodeId>) -> EquationSystem {
         EquationSystem {
             equations: Equations::default(),
             direction,
             sccs: Vec::new(),
-            proper_policy: vec![0; Equations::FIRST_NODE],
+            proper_policy: vec![RowId(0); Equations::FIRST_NODE.index()],
             node_of_state,
             choice_of_row: Vec::new(),
             feedback_states: Arc::default(),
@@ -93,38 +92,43 @@ impl EquationSystem {
 
     /// The node that has the value of `state`. `None` if that value is infinite, or if the state
     /// cannot be reached from the roots.
-    pub fn node_of(&self, state: usize) -> Option<usize> {
+    pub fn node_of(&self, state: usize) -> Option<NodeId> {
         match self.node_of_state[state] {
             INFINITE | UNSET => None,
-            node => Some(node as usize),
+            node => Some(node),
         }
     }
 
     /// The end of the last SCC. A proof needs the values of the nodes before it only.
-    pub(crate) fn cyclic_end(&self) -> usize {
+    pub(crate) fn cyclic_end(&self) -> NodeId {
         match self.sccs.last() {
             Some(scc) => scc.nodes.end,
             None => Equations::FIRST_NODE,
         }
     }
 
+    /// The nodes up to the end of the last SCC, including the constants.
+    pub(crate) fn cyclic_prefix(&self) -> IdRange<NodeId> {
+        IdRange::before(self.cyclic_end())
+    }
+
     /// All nodes in SCCs.
-    pub(crate) fn cyclic_nodes(&self) -> impl Iterator<Item = usize> {
+    pub(crate) fn cyclic_nodes(&self) -> impl Iterator<Item = NodeId> {
         self.sccs.iter().flat_map(|scc| scc.nodes.clone())
     }
 
     /// True if one of these nodes has more than one row.
-    pub(crate) fn has_choices(&self, nodes: Range<usize>) -> bool {
+    pub(crate) fn has_choices(&self, nodes: IdRange<NodeId>) -> bool {
         self.equations.rows_of(nodes.clone()).len() > nodes.len()
     }
 
     /// The number of edges in all rows of these nodes.
-    pub(crate) fn edge_count(&self, nodes: Range<usize>) -> usize {
+    pub(crate) fn edge_count(&self, nodes: IdRange<NodeId>) -> usize {
         self.equations.edges_of(self.equations.rows_of(nodes)).len()
     }
 
     /// The values on the feedback vertex set, from the value of each node.
-    pub(crate) fn feedback_values<T>(&self, value: impl Fn(usize) -> T) -> FeedbackValues<T> {
+    pub(crate) fn feedback_values<T>(&self, value: impl Fn(NodeId) -> T) -> FeedbackValues<T> {
         self.values_at(&self.feedback_states, value)
     }
 
@@ -132,11 +136,11 @@ impl EquationSystem {
     pub(crate) fn values_at<T>(
         &self,
         states: &Arc<Vec<u32>>,
-        value: impl Fn(usize) -> T,
+        value: impl Fn(NodeId) -> T,
     ) -> FeedbackValues<T> {
         let values: Vec<T> = states
             .iter()
-            .map(|&state| value(self.node_of_state[state as usize] as usize))
+            .map(|&state| value(self.node_of_state[state as usize]))
             .collect();
         FeedbackValues {
             states: Arc::clone(states),
@@ -145,20 +149,20 @@ impl EquationSystem {
     }
 
     /// The nodes before `end`, in the order in which they can be solved. This includes all SCCs.
-    pub(crate) fn segments(&self, end: usize) -> impl DoubleEndedIterator<Item = Segment> {
+    pub(crate) fn segments(&self, end: NodeId) -> impl DoubleEndedIterator<Item = Segment> {
         debug_assert!(end >= self.cyclic_end());
         (0..=self.sccs.len()).map(move |index| {
-            let start: usize = match index {
+            let start: NodeId = match index {
                 0 => Equations::FIRST_NODE,
                 _ => self.sccs[index - 1].nodes.end,
             };
             match self.sccs.get(index) {
                 Some(scc) => Segment {
-                    acyclic: start..scc.nodes.start,
+                    acyclic: IdRange::new(start, scc.nodes.start),
                     scc: Some(index),
                 },
                 None => Segment {
-                    acyclic: start..end,
+                    acyclic: IdRange::new(start, end),
                     scc: None,
                 },
             }
@@ -168,21 +172,21 @@ impl EquationSystem {
     /// The successors of `node` within its SCC, counted from that SCC's `first` node.
     pub(super) fn inner_successors(
         &self,
-        node: usize,
-        first: usize,
-    ) -> impl Iterator<Item = u32> + Clone {
+        node: NodeId,
+        first: NodeId,
+    ) -> impl Iterator<Item = usize> + Clone {
         let successors = self.equations.successors(node).iter();
-        successors.filter_map(move |target| target.checked_sub(first as u32))
+        successors.filter_map(move |target| target.offset_from(first))
     }
 
     /// For each node of an SCC, its predecessors there. All are counted from the SCC's first node.
     pub(crate) fn predecessors(&self, scc: usize) -> &Pattern {
-        let nodes: &Range<usize> = &self.sccs[scc].nodes;
+        let nodes: &IdRange<NodeId> = &self.sccs[scc].nodes;
         self.sccs[scc].predecessors.get_or_init(|| {
             let reversed_edges = nodes.clone().flat_map(|node| {
-                let source = (node - nodes.start) as u32;
+                let source = nodes.offset_of(node) as u32;
                 self.inner_successors(node, nodes.start)
-                    .map(move |target| (target, source))
+                    .map(move |target| (target as u32, source))
             });
             Box::new(Pattern::from_entries(nodes.len(), reversed_edges))
         })
@@ -220,7 +224,7 @@ impl EquationSystem {
             return Ok(Some(order));
         }
 
-        let nodes: Range<usize> = self.sccs[scc].nodes.clone();
+        let nodes: IdRange<NodeId> = self.sccs[scc].nodes.clone();
         let order: SharedOrder = if nodes.len() > MAX_NODES_TO_SHARE_ORDER {
             self.new_order(nodes, fill_in, budget)?
         } else {
@@ -232,7 +236,7 @@ impl EquationSystem {
     /// The order of an earlier SCC of the same shape, or else a new one.
     fn shared_order(
         &self,
-        nodes: Range<usize>,
+        nodes: IdRange<NodeId>,
         fill_in: FillIn,
         budget: &Budget,
     ) -> Result<SharedOrder, Stop> {
@@ -249,7 +253,7 @@ impl EquationSystem {
 
     fn new_order(
         &self,
-        nodes: Range<usize>,
+        nodes: IdRange<NodeId>,
         fill_in: FillIn,
         budget: &Budget,
     ) -> Result<SharedOrder, Stop> {
@@ -259,11 +263,12 @@ impl EquationSystem {
     }
 
     /// All that an elimination order depends on: the edges within the SCC, and the limit on work.
-    fn shape_key(&self, nodes: Range<usize>, fill_in: FillIn) -> Vec<u32> {
+    fn shape_key(&self, nodes: IdRange<NodeId>, fill_in: FillIn) -> Vec<u32> {
         const END_OF_NODE: u32 = u32::MAX;
         let mut key = Vec::<u32>::new();
         for node in nodes.clone() {
-            key.extend(self.inner_successors(node, nodes.start));
+            let successors = self.inner_successors(node, nodes.start);
+            key.extend(successors.map(|successor| successor as u32));
             key.push(END_OF_NODE);
         }
         key.push(self.edge_count(nodes) as u32);

@@ -4,8 +4,8 @@
 //! which the search finds it, and so has an edge to a node that is nearer to the outside.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 
+use parasyn_model::{IdRange, NodeId, RowId};
 use parasyn_problem::Equations;
 
 /// Ends a linked list.
@@ -13,13 +13,13 @@ const END: u32 = u32::MAX;
 
 /// A row with an edge to some target. The entries for one target form a linked list.
 struct EnteringRow {
-    node: u32,
-    row: u32,
+    node: NodeId,
+    row: RowId,
     next: u32,
 }
 
 /// Writes a proper row into `policy` for each node of the SCC `nodes` that can leave it.
-pub fn choose_proper_rows(equations: &Equations, nodes: Range<usize>, policy: &mut [u32]) {
+pub fn choose_proper_rows(equations: &Equations, nodes: IdRange<NodeId>, policy: &mut [RowId]) {
     // Targets are counted from the first node of the SCC. One more target stands for the outside.
     let outside: usize = nodes.len();
     let mut heads: Vec<u32> = vec![END; outside + 1];
@@ -27,12 +27,10 @@ pub fn choose_proper_rows(equations: &Equations, nodes: Range<usize>, policy: &m
     for node in nodes.clone() {
         for row in equations.rows(node) {
             for &target in &equations.targets[equations.edges(row)] {
-                let target: usize = (target as usize)
-                    .checked_sub(nodes.start)
-                    .unwrap_or(outside);
+                let target: usize = target.offset_from(nodes.start).unwrap_or(outside);
                 entering.push(EnteringRow {
-                    node: node as u32,
-                    row: row as u32,
+                    node,
+                    row,
                     next: heads[target],
                 });
                 heads[target] = entering.len() as u32 - 1;
@@ -46,10 +44,10 @@ pub fn choose_proper_rows(equations: &Equations, nodes: Range<usize>, policy: &m
         let mut link: u32 = heads[target];
         while link != END {
             let entry: &EnteringRow = &entering[link as usize];
-            let source: usize = entry.node as usize - nodes.start;
+            let source: usize = nodes.offset_of(entry.node);
             if !is_reached[source] {
                 is_reached[source] = true;
-                policy[entry.node as usize] = entry.row;
+                policy[entry.node] = entry.row;
                 queue.push_back(source);
             }
             link = entry.next;
@@ -68,13 +66,13 @@ mod tests {
         let mut equations = Equations::default();
         for targets in [[2, 3], [2, 1]] {
             for target in targets {
-                equations.push_edge(target, FunctionId::ONE);
+                equations.push_edge(NodeId(target), FunctionId::ONE);
                 equations.end_row(FunctionId::ZERO);
             }
             equations.end_node();
         }
-        let mut policy = [0, 0, 0, 2];
-        choose_proper_rows(&equations, 2..4, &mut policy);
-        assert_eq!(policy, [0, 0, 1, 3]);
+        let mut policy = [0, 0, 0, 2].map(RowId);
+        choose_proper_rows(&equations, equations.unknowns(), &mut policy);
+        assert_eq!(policy, [0, 0, 1, 3].map(RowId));
     }
 }

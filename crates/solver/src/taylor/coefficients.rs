@@ -14,6 +14,7 @@
 
 use std::ops::Range;
 
+use parasyn_model::{IdRange, NodeId, RowId};
 use parasyn_problem::taylor::Expander;
 
 use crate::failure::Failure;
@@ -24,9 +25,9 @@ use crate::system::EquationSystem;
 /// box. `centre` is the solved game in which the polynomials' parameters are fixed at the centre.
 pub fn expand(expander: &mut Expander<'_>, centre: &mut Game<'_>) -> Result<(), Failure> {
     let system: &EquationSystem = centre.rules.system;
-    for segment in system.segments(system.equations.node_count()) {
+    for segment in system.segments(system.equations.node_end()) {
         for node in segment.acyclic {
-            centre.rules.budget.check_now_and_then(node)?;
+            centre.rules.budget.check_now_and_then(node.index())?;
             expander.expand(node);
         }
         if let Some(scc) = segment.scc {
@@ -45,7 +46,7 @@ fn expand_scc(
     centre.replace_averages(scc);
     centre.factor(scc)?;
 
-    let nodes: Range<usize> = centre.nodes_of(scc);
+    let nodes: IdRange<NodeId> = centre.nodes_of(scc);
     let leaving_weights: Vec<f64> = nodes
         .clone()
         .map(|node| centre.totals(node).weight)
@@ -61,7 +62,7 @@ fn expand_scc(
         // The game's rows are scaled to a sum of 1, so the right-hand sides are scaled too.
         for (local, node) in nodes.clone().enumerate() {
             if let Action::Point(point) = centre.actions[node] {
-                let row = centre.policy[node] as usize;
+                let row: RowId = centre.policy[node];
                 let residual: &[f64] = expander.residual_of_order(node, row, point, order);
                 for (entry, term) in columns[local..]
                     .iter_mut()

@@ -15,7 +15,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Budget, FunctionTable, Interval, Side};
+use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side};
 use parasyn_problem::proof::{FeedbackValues, InitialStates, Shape, TaylorProof, Truncation};
 use parasyn_problem::taylor::{
     BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
@@ -42,7 +42,7 @@ pub struct TaylorSystem {
     pub may_vanish: bool,
     query: Query,
     /// The node of each initial state. `None` where the value is infinite.
-    initial_nodes: Vec<Option<usize>>,
+    initial_nodes: Vec<Option<NodeId>>,
     layouts: Layouts,
     /// The relative error of the linear solves.
     noise: f64,
@@ -55,7 +55,7 @@ pub struct Deciding {
     /// Its signed value.
     pub value: f64,
     /// Its node. `None` if the value is infinite.
-    pub node: Option<usize>,
+    pub node: Option<NodeId>,
 }
 
 /// A polynomial bound in the deciding initial state, before it is inflated for a proof.
@@ -177,7 +177,7 @@ impl TaylorSystem {
             task.side,
             self.query.direction,
         );
-        let policy: Vec<u32> = self.expand_at_centre(task, &layout, &mut expander)?;
+        let policy: Vec<RowId> = self.expand_at_centre(task, &layout, &mut expander)?;
 
         // The game for the remainders starts from the rows that the polynomials follow.
         let mut rules: Rules<'_> = self.rules(task, &points.values);
@@ -190,7 +190,7 @@ impl TaylorSystem {
         let deciding: Deciding = self.deciding(task, |node| {
             expander.polynomial(node)[0] + remainders.values[node]
         });
-        let start: usize = deciding.node.ok_or(Failure::NotFinite)?;
+        let start: NodeId = deciding.node.ok_or(Failure::NotFinite)?;
         let remainder: f64 = remainders.values[start];
         let preview = Preview {
             bound: BoxPolynomial::new(&layout.monomials, expander.polynomial(start), remainder),
@@ -235,7 +235,7 @@ impl TaylorSystem {
         task: &BoxTask<'_>,
         layout: &Layout,
         expander: &mut Expander<'_>,
-    ) -> Result<Vec<u32>, Failure> {
+    ) -> Result<Vec<RowId>, Failure> {
         // The game needs its own copy of the rows' Taylor coefficients, but reads them only in a
         // system with SCCs.
         let terms: Vec<f64> = if self.system.sccs.is_empty() {
@@ -253,7 +253,7 @@ impl TaylorSystem {
     }
 
     /// The initial state that decides a task, given the signed value of each node.
-    pub fn deciding(&self, task: &BoxTask<'_>, value_of: impl Fn(usize) -> f64) -> Deciding {
+    pub fn deciding(&self, task: &BoxTask<'_>, value_of: impl Fn(NodeId) -> f64) -> Deciding {
         let end: Side = match task.starts {
             InitialStates::Every => Side::Upper,
             InitialStates::Any => Side::Lower,
@@ -315,7 +315,7 @@ impl TaylorSystem {
     }
 
     /// The node of each state that a proof stores.
-    fn proof_nodes(&self) -> impl Iterator<Item = usize> {
+    fn proof_nodes(&self) -> impl Iterator<Item = NodeId> {
         self.proof_states
             .iter()
             .filter_map(|&state| self.system.node_of(state as usize))
@@ -327,7 +327,7 @@ impl TaylorSystem {
         task: &BoxTask<'_>,
         layout: &Layout,
         numbers: Vec<f64>,
-        bound_of: impl Fn(usize) -> BoxPolynomial,
+        bound_of: impl Fn(NodeId) -> BoxPolynomial,
     ) -> Arc<ProvenBound> {
         let proof = TaylorProof {
             ranges: task.ranges.to_vec(),

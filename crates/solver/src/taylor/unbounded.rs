@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Budget, FunctionTable, Interval, Side};
+use parasyn_model::{Budget, FunctionTable, Interval, NodeId, Side};
 use parasyn_problem::proof::Shape;
 use parasyn_problem::qualitative::support::{Support, SupportTest};
 use parasyn_problem::taylor::ControlPoints;
@@ -139,7 +139,7 @@ impl<'a> UnboundedMethod<'a> {
         notes.is_lifting_in_vain = is_clear_miss && !may_differ;
 
         if !self.follows_borders(system) {
-            let start: usize = node.ok_or(Failure::NotFinite)?;
+            let start: NodeId = node.ok_or(Failure::NotFinite)?;
             if let Ok(conflicts) = Conflicts::new(&mut game, start, task.ranges.len()) {
                 explain(system, task, Miss { value, conflicts }, notes);
             }

@@ -126,7 +126,7 @@ impl PolynomialRule {
         for &state in query.query.graph.initial() {
             bounds.push(match plan.order.nodes[state as usize] {
                 INFINITE => None,
-                node => Some(pass.bound(node as usize)),
+                node => Some(pass.bound(node)),
             });
         }
         Ok(bounds)

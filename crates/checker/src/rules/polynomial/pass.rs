@@ -5,10 +5,8 @@
 //! keeps the remainders, and tests the *row inequality* `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each control point of a row.
 //! The parent module says why that is sound.
 
-use std::ops::Range;
-
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::{Direction, Side};
+use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 use parasyn_problem::Equations;
 use parasyn_problem::qualitative::Termination;
 use parasyn_problem::taylor::{
@@ -70,7 +68,7 @@ impl<'a> Pass<'a> {
         side: Side,
     ) -> Pass<'a> {
         let direction: Direction = query.query.direction;
-        let mut remainders = Vec::<f64>::with_capacity(plan.order.computed().end);
+        let mut remainders = Vec::<f64>::with_capacity(plan.order.value_count());
 
         // The constant 1 is a polynomial if there are any, and otherwise a remainder.
         let mut expander: Option<Expander<'a>> = None;
@@ -116,7 +114,7 @@ impl<'a> Pass<'a> {
         }
 
         for numbers in given.chunks(coefficient_count + 1) {
-            let node: usize = self.remainders.len();
+            let node = NodeId::new(self.remainders.len());
             if let Some(expander) = &mut self.expander {
                 expander.update(node, |own| {
                     own.copy_from_slice(&numbers[..coefficient_count])
@@ -126,7 +124,7 @@ impl<'a> Pass<'a> {
         }
 
         for node in self.plan.order.computed() {
-            self.query.budget.check_now_and_then(node)?;
+            self.query.budget.check_now_and_then(node.index())?;
             self.compute_node(node);
         }
         Ok(())
@@ -134,12 +132,12 @@ impl<'a> Pass<'a> {
 
     /// Gives the next node a polynomial and a remainder with which it satisfies the row inequalities.
     #[inline]
-    fn compute_node(&mut self, node: usize) {
-        debug_assert_eq!(node, self.remainders.len());
+    fn compute_node(&mut self, node: NodeId) {
+        debug_assert_eq!(node.index(), self.remainders.len());
         if let Some(expander) = &mut self.expander {
             expander.expand(node);
         }
-        let rows: Range<usize> = self.plan.order.equations.rows(node);
+        let rows: IdRange<RowId> = self.plan.order.equations.rows(node);
         let remainder: f64 = self.decisive(rows.map(|row| self.sufficient_remainder(row)));
         self.remainders.push(remainder);
     }
@@ -158,8 +156,8 @@ impl<'a> Pass<'a> {
     pub fn justify(&mut self) -> Result<(), Rejection> {
         let order: &EvaluationOrder = &self.plan.order;
         for (node, state) in order.feedback_nodes() {
-            self.query.budget.check_now_and_then(node)?;
-            let rows: Range<usize> = order.equations.rows(order.defining(node));
+            self.query.budget.check_now_and_then(node.index())?;
+            let rows: IdRange<RowId> = order.equations.rows(order.defining(node));
             if let Some(expander) = &mut self.expander {
                 for row in rows.clone() {
                     expander.residual_bound(node, row);
@@ -177,7 +175,7 @@ impl<'a> Pass<'a> {
             order,
             self.plan.termination[self.side as usize],
             |node, row| {
-                if order.computed().contains(&node) {
+                if order.computed().contains(node) {
                     self.sufficient_remainder(row) <= self.remainders[node]
                 } else {
                     self.violation(row, self.remainders[node]) <= 0.0
@@ -187,7 +185,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Whether a feedback state is accepted if the left side of its row inequalities is at most `violation`.
-    fn feedback_node_passes(&self, node: usize, violation: f64) -> bool {
+    fn feedback_node_passes(&self, node: NodeId, violation: f64) -> bool {
         if !self.plan.may_vanish {
             return violation <= 0.0;
         }
@@ -209,9 +207,9 @@ impl<'a> Pass<'a> {
 
     /// A remainder with which a row without a loop satisfies the row inequality. It may be infinite.
     #[inline(always)]
-    fn sufficient_remainder(&self, row: usize) -> f64 {
+    fn sufficient_remainder(&self, row: RowId) -> f64 {
         let kind: &RowKind = self.plan.rows.kind(row);
-        let targets: &[u32] = self.targets(row);
+        let targets: &[NodeId] = self.targets(row);
 
         let mut remainder = f64::MIN;
         for point in self.control_points(row, kind) {
@@ -220,7 +218,7 @@ impl<'a> Pass<'a> {
             for ((weight, magnitude), &target) in
                 point.weights.iter().zip(point.magnitudes).zip(targets)
             {
-                let successor_remainder: f64 = self.remainders[target as usize];
+                let successor_remainder: f64 = self.remainders[target];
                 sum += weight * successor_remainder;
                 size += magnitude * successor_remainder.abs();
             }
@@ -251,9 +249,9 @@ impl<'a> Pass<'a> {
 
     /// An upper bound on `δ + Σ w(t) (ρ(t) - ρ(s))` at all control points of a row, if `ρ(s)` is `own_remainder`.
     #[inline]
-    fn violation(&self, row: usize, own_remainder: f64) -> f64 {
+    fn violation(&self, row: RowId, own_remainder: f64) -> f64 {
         let kind: &RowKind = self.plan.rows.kind(row);
-        let targets: &[u32] = self.targets(row);
+        let targets: &[NodeId] = self.targets(row);
 
         let mut greatest = f64::MIN;
         for point in self.control_points(row, kind) {
@@ -263,7 +261,7 @@ impl<'a> Pass<'a> {
             for ((weight, &magnitude), &target) in
                 point.weights.iter().zip(point.magnitudes).zip(targets)
             {
-                let difference: f64 = self.remainders[target as usize] - own_remainder;
+                let difference: f64 = self.remainders[target] - own_remainder;
                 sum += weight * difference;
                 size += magnitude * difference.abs();
                 all_terms_are_zero &= magnitude == 0.0 || difference == 0.0;
@@ -278,7 +276,7 @@ impl<'a> Pass<'a> {
 
     /// The node that each edge of a row leads to.
     #[inline(always)]
-    fn targets(&self, row: usize) -> &[u32] {
+    fn targets(&self, row: RowId) -> &[NodeId] {
         let equations: &Equations = &self.plan.order.equations;
         &equations.targets[equations.edges(row)]
     }
@@ -286,14 +284,14 @@ impl<'a> Pass<'a> {
     #[inline(always)]
     fn control_points<'b>(
         &'b self,
-        row: usize,
+        row: RowId,
         kind: &'b RowKind,
     ) -> impl Iterator<Item = ControlPoint<'b>> {
         (0..kind.point_count).map(move |point| self.control_point(row, kind, point))
     }
 
     #[inline(always)]
-    fn control_point(&self, row: usize, kind: &RowKind, point: usize) -> ControlPoint<'_> {
+    fn control_point(&self, row: RowId, kind: &RowKind, point: usize) -> ControlPoint<'_> {
         // A control point has a weight for each edge, and then the reward.
         let numbers: &[f64] = &self.points.values[kind.point(point)];
         let magnitudes: &[f64] = &self.points.magnitudes()[kind.point(point)];
@@ -317,7 +315,7 @@ impl<'a> Pass<'a> {
     }
 
     /// A node's `u`, rounded up.
-    pub fn bound(&self, node: usize) -> BoxPolynomial {
+    pub fn bound(&self, node: NodeId) -> BoxPolynomial {
         let coefficients: &[f64] = match &self.expander {
             Some(expander) => expander.polynomial(node),
             None => &[0.0],
@@ -326,7 +324,7 @@ impl<'a> Pass<'a> {
     }
 
     /// A number that a node's `u` does not fall below in the box.
-    fn least_in_box(&self, node: usize) -> f64 {
+    fn least_in_box(&self, node: NodeId) -> f64 {
         let Some(expander) = &self.expander else {
             return self.remainders[node];
         };

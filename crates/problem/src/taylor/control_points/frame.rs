@@ -38,7 +38,7 @@ impl DistinctRows {
         let mut known = FxHashMap::<(&[FunctionId], FunctionId), u32>::default();
         let mut functions = Vec::<Vec<FunctionId>>::new();
         let mut kind_of_row = Vec::<u32>::with_capacity(equations.row_count());
-        for row in 0..equations.row_count() {
+        for row in equations.all_rows() {
             let weights: &[FunctionId] = &equations.functions[equations.edges(row)];
             let reward: FunctionId = equations.rewards[row];
             let kind: u32 = *known

@@ -12,7 +12,7 @@
 use std::ops::Range;
 
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::{Direction, Side};
+use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 
 use super::layout::{Layers, Layout, Products};
 use super::rows::{ControlPoints, PolynomialRows, RowKind};
@@ -56,7 +56,7 @@ pub struct Expander<'a> {
 /// One layer of one row.
 #[derive(Clone, Copy)]
 struct Layer<'a> {
-    row: usize,
+    row: RowId,
     kind: &'a RowKind,
     /// All layers of the row.
     layers: &'a Layers,
@@ -67,7 +67,7 @@ struct Layer<'a> {
 /// A layer with the value that it gives its node at the centre of the box.
 struct Candidate {
     value: f64,
-    row: usize,
+    row: RowId,
     start: u32,
 }
 
@@ -108,26 +108,28 @@ impl<'a> Expander<'a> {
             cofactor: vec![0.0; monomial_count],
             residual: Vec::new(),
         };
-        expander.update(1, |coefficients| coefficients[0] = side.sign());
+        expander.update(Equations::ONE_NODE, |coefficients| {
+            coefficients[0] = side.sign()
+        });
         expander
     }
 
     /// The coefficients of a node's polynomial.
     #[inline(always)]
-    pub fn polynomial(&self, node: usize) -> &[f64] {
+    pub fn polynomial(&self, node: NodeId) -> &[f64] {
         &self.coefficients[self.place(node)]
     }
 
     /// Lets `change` write a node's coefficients. Earlier residual bounds of this node and its predecessors are then void.
     #[inline]
-    pub fn update(&mut self, node: usize, change: impl FnOnce(&mut [f64])) {
+    pub fn update(&mut self, node: NodeId, change: impl FnOnce(&mut [f64])) {
         let place: Range<usize> = self.place(node);
         change(&mut self.coefficients[place.clone()]);
         self.norms[node] = norm(&self.coefficients[place]);
     }
 
     /// Works out the residual bounds of one row, which belongs to `node`.
-    pub fn residual_bound(&mut self, node: usize, row: usize) {
+    pub fn residual_bound(&mut self, node: NodeId, row: RowId) {
         self.take_differences(node, row, 0..self.monomial_count);
         let first_layer: Layer<'a> = self.layer(row, 0);
         for &start in &first_layer.layers.starts {
@@ -142,8 +144,8 @@ impl<'a> Expander<'a> {
 
     /// Gives a node that is still 0 and does not lead to itself its Taylor polynomial, under the row and layer that are
     /// best at the centre. Works out the residual bounds of that row, and of the others if they matter.
-    pub fn expand(&mut self, node: usize) {
-        let rows: Range<usize> = self.equations.rows(node);
+    pub fn expand(&mut self, node: NodeId) {
+        let rows: IdRange<RowId> = self.equations.rows(node);
         let best: Layer<'a> = self.best_at_centre(rows.clone());
 
         // While U(s) is 0, the residual is r + Σ w(t) U(t). The new U(s) is that over Σ w(t), cut off at the degree.
@@ -175,8 +177,8 @@ impl<'a> Expander<'a> {
     /// no bound on their rounding, so this serves only a search.
     pub fn residual_of_order(
         &mut self,
-        node: usize,
-        row: usize,
+        node: NodeId,
+        row: RowId,
         layer: u32,
         order: usize,
     ) -> &[f64] {
@@ -205,12 +207,13 @@ impl<'a> Expander<'a> {
 
     /// Where a node's coefficients lie.
     #[inline(always)]
-    fn place(&self, node: usize) -> Range<usize> {
-        node * self.monomial_count..(node + 1) * self.monomial_count
+    fn place(&self, node: NodeId) -> Range<usize> {
+        let start: usize = node.index() * self.monomial_count;
+        start..start + self.monomial_count
     }
 
     #[inline(always)]
-    fn layer(&self, row: usize, start: u32) -> Layer<'a> {
+    fn layer(&self, row: RowId, start: u32) -> Layer<'a> {
         let kind: usize = self.rows.kind_index(row);
         Layer {
             row,
@@ -222,7 +225,7 @@ impl<'a> Expander<'a> {
 
     /// The layer that the polynomial of a node with these rows should follow. Any choice is sound.
     #[inline]
-    fn best_at_centre(&self, rows: Range<usize>) -> Layer<'a> {
+    fn best_at_centre(&self, rows: IdRange<RowId>) -> Layer<'a> {
         let first_layer: Layer<'a> = self.layer(rows.start, 0);
         if rows.len() == 1 && first_layer.layers.starts.len() == 1 {
             return first_layer;
@@ -246,9 +249,9 @@ impl<'a> Expander<'a> {
 
     /// The layer of a row with the greatest `(r + Σ w(t) U(t)) / Σ w(t)` at the centre of the box.
     #[inline]
-    fn highest_layer(&self, row: usize) -> Candidate {
+    fn highest_layer(&self, row: RowId) -> Candidate {
         let Layer { kind, layers, .. } = self.layer(row, 0);
-        let targets: &[u32] = &self.equations.targets[self.equations.edges(row)];
+        let targets: &[NodeId] = &self.equations.targets[self.equations.edges(row)];
 
         let mut highest = Candidate {
             value: f64::NEG_INFINITY,
@@ -263,7 +266,7 @@ impl<'a> Expander<'a> {
             let parts = targets
                 .iter()
                 .zip(weights)
-                .map(|(&target, weight)| weight * self.polynomial(target as usize)[0]);
+                .map(|(&target, weight)| weight * self.polynomial(target)[0]);
             let value: f64 =
                 (self.sign * reward + parts.sum::<f64>()) / weights.iter().sum::<f64>();
             if value > highest.value {
@@ -275,16 +278,16 @@ impl<'a> Expander<'a> {
 
     /// Writes the `wanted` coefficients of `U(t) - U(s)` for each edge of a row, and the norms if those are all of them.
     #[inline]
-    fn take_differences(&mut self, node: usize, row: usize, wanted: Range<usize>) {
-        let targets: &[u32] = &self.equations.targets[self.equations.edges(row)];
+    fn take_differences(&mut self, node: NodeId, row: RowId, wanted: Range<usize>) {
+        let targets: &[NodeId] = &self.equations.targets[self.equations.edges(row)];
         let count: usize = self.monomial_count;
         self.differences
             .resize(self.differences.len().max(targets.len() * count), 0.0);
         self.difference_norms.clear();
 
-        let of_node: &[f64] = &self.coefficients[node * count..][wanted.clone()];
+        let of_node: &[f64] = &self.coefficients[node.index() * count..][wanted.clone()];
         for (&target, difference) in targets.iter().zip(self.differences.chunks_exact_mut(count)) {
-            let of_target: &[f64] = &self.coefficients[target as usize * count..][wanted.clone()];
+            let of_target: &[f64] = &self.coefficients[target.index() * count..][wanted.clone()];
             let difference: &mut [f64] = &mut difference[wanted.clone()];
             for (entry, (minuend, subtrahend)) in
                 difference.iter_mut().zip(of_target.iter().zip(of_node))
@@ -296,7 +299,7 @@ impl<'a> Expander<'a> {
                 // While the node is 0, the difference is the target's polynomial, whose norm is known.
                 let is_node_zero: bool = self.norms[node] == 0.0;
                 self.difference_norms.push(if is_node_zero {
-                    self.norms[target as usize]
+                    self.norms[target]
                 } else {
                     norm(difference)
                 });
@@ -473,7 +476,7 @@ mod tests {
                 expander.update(Equations::FIRST_NODE, |coefficients| {
                     coefficients[1] = slope
                 });
-                expander.residual_bound(Equations::FIRST_NODE, 0);
+                expander.residual_bound(Equations::FIRST_NODE, RowId(0));
             })
         };
         assert!((0.125..0.126).contains(&with_slope(0.625)));

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::{FunctionTable, Interval, Rational};
+use parasyn_model::{FunctionTable, Interval, Rational, RowId};
 
 use super::frame::{DistinctRows, FramedRow, Framer, LEAST_POINT};
 use super::restriction::Restriction;
@@ -285,19 +285,19 @@ impl PolynomialRows {
 
     /// The position of a row's kind in [`PolynomialRows::kinds`].
     #[inline(always)]
-    pub fn kind_index(&self, row: usize) -> usize {
+    pub fn kind_index(&self, row: RowId) -> usize {
         self.rows[row].kind as usize
     }
 
     /// What a row shares with all that have the same functions.
     #[inline(always)]
-    pub fn kind(&self, row: usize) -> &RowKind {
+    pub fn kind(&self, row: RowId) -> &RowKind {
         &self.kinds[self.kind_index(row)]
     }
 
     /// Where a row starts in a list with one entry for each control point of each row.
     #[inline(always)]
-    pub fn first_point(&self, row: usize) -> usize {
+    pub fn first_point(&self, row: RowId) -> usize {
         self.rows[row].first_point as usize
     }
 
@@ -396,7 +396,7 @@ mod tests {
                 .unwrap();
 
             // These are the control points of p².
-            let kind = rows.kind(0);
+            let kind = rows.kind(RowId(0));
             for (point, wanted) in [lower.sqr(), &lower * &upper, upper.sqr()]
                 .into_iter()
                 .enumerate()

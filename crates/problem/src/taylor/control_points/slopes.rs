@@ -6,7 +6,7 @@
 
 use std::cmp::Ordering;
 
-use parasyn_model::{FunctionTable, Interval, Rational};
+use parasyn_model::{FunctionTable, Interval, Rational, RowId};
 
 use super::frame::{DistinctRows, ExactRow, Frame, Framer};
 use crate::Equations;
@@ -60,7 +60,7 @@ impl RowSlopes {
     }
 
     /// The slopes of a row that are not 0 throughout, each once.
-    pub fn of(&self, row: usize) -> &[Slope] {
+    pub fn of(&self, row: RowId) -> &[Slope] {
         &self.by_kind[self.kind_of_row[row] as usize]
     }
 }

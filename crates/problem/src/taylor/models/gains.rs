@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::graph::{PositiveGraph, maximal_end_components};
 use parasyn_model::number::from_f64;
-use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Side};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, RowId, Side};
 use rustc_hash::FxHashMap;
 
 use super::rates::Rates;
@@ -26,7 +26,7 @@ use crate::taylor::rounding::{greatest_gap, or_infinite, sum_up};
 use crate::{Domain, Query};
 
 /// In place of a row: the choice leaves its class, or its state is in none.
-const NO_ROW: u32 = u32::MAX;
+const NO_ROW: RowId = RowId::NONE;
 
 /// One long-run query, ready for any box of a domain.
 #[derive(Debug)]
@@ -109,7 +109,7 @@ pub struct ClassBias<'a> {
     rates: &'a Rates,
     classes: &'a EndComponents,
     /// For each choice, its row or [`NO_ROW`].
-    row_of_choice: Vec<u32>,
+    row_of_choice: Vec<RowId>,
     /// `ρ` for each state.
     remainders: Vec<f64>,
     /// Space for the residual of one row.
@@ -129,10 +129,10 @@ impl<'a> ClassBias<'a> {
         let Shape { axes, degree } = shape;
         let mut rows = TaylorRows::new(rates, ranges, axes, degree, Truncation::Dropped)?;
 
-        let mut row_of_choice: Vec<u32> = vec![NO_ROW; query.graph.choice_count()];
+        let mut row_of_choice: Vec<RowId> = vec![NO_ROW; query.graph.choice_count()];
         for &state in classes.members.iter().flatten() {
             for choice in staying_choices(&query.graph, classes, state as usize) {
-                row_of_choice[choice] = rows.push(choice, state as usize) as u32;
+                row_of_choice[choice] = rows.push(choice, state as usize);
             }
         }
 
@@ -230,12 +230,12 @@ impl<'a> ClassBias<'a> {
         or_infinite(bound)
     }
 
-    fn row_of(&self, choice: usize) -> usize {
+    fn row_of(&self, choice: usize) -> RowId {
         debug_assert_ne!(
             self.row_of_choice[choice], NO_ROW,
             "the choice leaves its class"
         );
-        self.row_of_choice[choice] as usize
+        self.row_of_choice[choice]
     }
 
     /// A bound on a class's gain times the side's sign that needs no bias and no rounding: an average of rewards is at most

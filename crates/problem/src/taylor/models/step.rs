@@ -7,11 +7,9 @@
 //!
 //! An overflow makes a remainder infinite or a NaN, and either stays so in every sum that it enters.
 
-use std::ops::Range;
-
 use multiversion::multiversion;
-use parasyn_model::Side;
 use parasyn_model::doubles::KeepNan;
+use parasyn_model::{IdRange, RowId, Side};
 
 use super::taylor_model::TaylorModel;
 use super::taylor_rows::TaylorRows;
@@ -127,7 +125,7 @@ impl<const N: usize> WeightedValues<N> {
 pub struct MovingState {
     pub state: usize,
     /// One for each of its choices.
-    pub rows: Range<usize>,
+    pub rows: IdRange<RowId>,
 }
 
 /// The step of one phase over one box.
@@ -175,7 +173,7 @@ impl Step<'_> {
 
     /// The step of one row.
     #[inline(always)]
-    fn by_row<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
+    fn by_row<const N: usize>(&self, row: RowId, values: &[Value<N>]) -> Value<N> {
         let of_pivot: &Value<N> = &values[self.rows.pivot(row)];
 
         // For each side, what the remainder gains besides its own step. Without polynomials, that is the reward.
@@ -209,7 +207,7 @@ impl Step<'_> {
 
     /// Indexed by side: an upper bound on the side's sign times what a step by this row earns.
     #[inline(always)]
-    fn signed_rewards(&self, row: usize) -> [f64; 2] {
+    fn signed_rewards(&self, row: RowId) -> [f64; 2] {
         if !self.earns {
             return [0.0; 2];
         }
@@ -218,7 +216,7 @@ impl Step<'_> {
     }
 
     /// The step of a row that is a distribution, as in discrete time.
-    fn by_distribution<const N: usize>(&self, row: usize, values: &[Value<N>]) -> Value<N> {
+    fn by_distribution<const N: usize>(&self, row: RowId, values: &[Value<N>]) -> Value<N> {
         let mut value: Value<N> = self.by_row(row, values);
         if N > 1 {
             return value;
@@ -366,7 +364,7 @@ mod tests {
                 rows: &rows,
                 states: vec![MovingState {
                     state: 0,
-                    rows: 0..1,
+                    rows: RowId::all(1),
                 }],
                 best: Side::Upper,
                 earns: true,

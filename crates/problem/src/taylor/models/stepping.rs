@@ -10,7 +10,7 @@
 
 use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, IdRange, Interval, RowId, Side, Stop};
 
 use super::rates::Rates;
 use super::step::{MovingState, Step, Value, WeightedValues};
@@ -371,9 +371,9 @@ impl BoxRun<'_> {
     fn push_rows(&mut self, phase: &Phase, step_time: f64) -> Vec<MovingState> {
         self.rows.restart(step_time);
         let mut states = Vec::<MovingState>::new();
-        let mut row_count: usize = 0;
+        let mut end = RowId(0);
         for state in phase.moving.ones() {
-            let first_row: usize = row_count;
+            let first_row: RowId = end;
             for choice in self.stepping.rates.graph.choices(state) {
                 // Any one weight of a distribution follows from the others, and the heaviest tends to have the widest range.
                 // In a uniformised chain it is the loop's weight that follows.
@@ -381,12 +381,11 @@ impl BoxRun<'_> {
                     Length::Steps(_) => self.heaviest_successor(choice).unwrap_or(state),
                     Length::Time(_) => state,
                 };
-                self.rows.push(choice, pivot);
-                row_count += 1;
+                end = self.rows.push(choice, pivot).next();
             }
             states.push(MovingState {
                 state,
-                rows: first_row..row_count,
+                rows: IdRange::new(first_row, end),
             });
         }
         states

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::merge_equal;
-use parasyn_model::{FunctionId, Interval};
+use parasyn_model::{FunctionId, Interval, RowId};
 
 use super::rates::Rates;
 use super::taylor_model::{Modeller, TaylorModel};
@@ -218,7 +218,7 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// Adds the row of a choice, in differences from the state `pivot`, and returns its number.
-    pub fn push(&mut self, choice: usize, pivot: usize) -> usize {
+    pub fn push(&mut self, choice: usize, pivot: usize) -> RowId {
         let transitions: Vec<(usize, FunctionId)> = self.transitions(choice, pivot).collect();
 
         let first_group: usize = self.groups.len();
@@ -242,7 +242,7 @@ impl<'a> TaylorRows<'a> {
             reward: self.rates.selection.position(self.rates.rewards[choice]) as u32,
             rounding,
         });
-        self.rows.len() - 1
+        RowId::new(self.rows.len() - 1)
     }
 
     /// The transitions of a choice that do not lead to the pivot and may be positive in the box.
@@ -324,7 +324,7 @@ impl<'a> TaylorRows<'a> {
 
     /// The state from which a row takes its differences.
     #[inline(always)]
-    pub fn pivot(&self, row: usize) -> usize {
+    pub fn pivot(&self, row: RowId) -> usize {
         self.rows[row].pivot as usize
     }
 
@@ -335,13 +335,13 @@ impl<'a> TaylorRows<'a> {
 
     /// A lower and an upper bound on a row's scaled reward.
     #[inline(always)]
-    pub fn reward_range(&self, row: usize) -> [f64; 2] {
+    pub fn reward_range(&self, row: RowId) -> [f64; 2] {
         let reward: &TaylorModel = &self.models[self.rows[row].reward as usize];
         self.scaled(reward.range.map(|end| end.max_or_nan(0.0)))
     }
 
     /// Writes a polynomial for `r + Σ w(t) (U(t) - U(pivot))`, and returns how far it may be from that in the box.
-    pub fn apply(&self, row: usize, values: &Polynomials, result: &mut [f64]) -> f64 {
+    pub fn apply(&self, row: RowId, values: &Polynomials, result: &mut [f64]) -> f64 {
         or_infinite(with_lanes!(
             self.lanes(),
             self.apply_and_write(row, values, result)
@@ -351,7 +351,7 @@ impl<'a> TaylorRows<'a> {
     /// [`TaylorRows::apply`] for `N` lanes.
     fn apply_and_write<const N: usize>(
         &self,
-        row: usize,
+        row: RowId,
         values: &Polynomials,
         result: &mut [f64],
     ) -> f64 {
@@ -370,7 +370,7 @@ impl<'a> TaylorRows<'a> {
     #[inline(always)]
     pub(crate) fn apply_to_polynomials<'b, const N: usize>(
         &self,
-        row: usize,
+        row: RowId,
         earns: bool,
         value: impl Fn(usize) -> (&'b [f64; N], f64),
     ) -> ([f64; N], f64) {
@@ -436,7 +436,7 @@ impl<'a> TaylorRows<'a> {
     #[inline(always)]
     pub(crate) fn apply_to_remainders<const K: usize>(
         &self,
-        row: usize,
+        row: RowId,
         start: [f64; K],
         start_size: [f64; K],
         remainders: impl Fn(usize) -> [f64; K],
@@ -472,7 +472,7 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// The states that a row reads, including its pivot.
-    pub(crate) fn targets(&self, row: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn targets(&self, row: RowId) -> impl Iterator<Item = usize> {
         let edges: &[Edge] = &self.edges[indices(&self.rows[row].edges)];
         edges
             .iter()

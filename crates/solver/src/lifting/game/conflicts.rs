@@ -11,15 +11,14 @@
 //! A parameter without conflict stays at one end of its range. It needs neither a split nor a
 //! polynomial.
 
-use std::ops::Range;
-
-use parasyn_model::{Interval, Rational};
+use parasyn_model::{IdRange, Interval, NodeId, Rational, RowId};
 use parasyn_problem::Equations;
 use parasyn_problem::taylor::Dimension;
 
 use super::moves::{BestMove, Moves};
 use super::state::{Action, Game};
 use crate::failure::{Failure, require_finite};
+use crate::system::EquationSystem;
 
 /// The conflicts of all parameters in one solved game.
 pub struct Conflicts {
@@ -45,21 +44,19 @@ impl Conflicts {
     /// The conflicts in the value of the node `start`.
     pub fn new(
         game: &mut Game<'_>,
-        start: usize,
+        start: NodeId,
         parameter_count: usize,
     ) -> Result<Conflicts, Failure> {
         let visits: Vec<f64> = count_visits(game, start)?;
+        let unknowns: IdRange<NodeId> = game.rules.system.equations.unknowns();
         let mut conflicts = Conflicts {
             parameters: vec![Conflict::default(); parameter_count],
         };
 
         // Against a scheduler, nature also gains at the nodes that it makes the scheduler avoid.
-        let has_opponent: bool = !game.rules.needs_every_row
-            && game
-                .rules
-                .system
-                .has_choices(Equations::FIRST_NODE..visits.len());
-        for (node, &count) in visits.iter().enumerate().skip(Equations::FIRST_NODE) {
+        let has_opponent: bool =
+            !game.rules.needs_every_row && game.rules.system.has_choices(unknowns.clone());
+        for (node, &count) in unknowns.clone().zip(&visits[unknowns]) {
             if count > 0.0 || has_opponent {
                 conflicts.add_node(game, node, count);
             }
@@ -77,10 +74,10 @@ impl Conflicts {
 
     /// Adds the terms of one node, for each parameter of its row.
     #[inline]
-    fn add_node(&mut self, game: &Game<'_>, node: usize, visits: f64) {
+    fn add_node(&mut self, game: &Game<'_>, node: NodeId, visits: f64) {
         let moves: &Moves<'_> = &game.rules.moves;
-        let row = game.policy[node] as usize;
-        let best: BestMove = moves.best(row, &game.values, |successor| successor as usize == node);
+        let row: RowId = game.policy[node];
+        let best: BestMove = moves.best(row, &game.values, |successor| successor == node);
         let taken: usize = match game.actions[node] {
             Action::Point(point) => point as usize,
             _ => best.point,
@@ -163,12 +160,10 @@ impl Conflict {
 
 /// By how much the move at one control point of a node's row falls short of the value `best`.
 #[inline]
-fn loss_of_move(game: &Game<'_>, node: usize, point: usize, best: f64) -> f64 {
+fn loss_of_move(game: &Game<'_>, node: NodeId, point: usize, best: f64) -> f64 {
     let moves: &Moves<'_> = &game.rules.moves;
-    let row = game.policy[node] as usize;
-    let value: f64 = moves.value(row, point, &game.values, |successor| {
-        successor as usize == node
-    });
+    let row: RowId = game.policy[node];
+    let value: f64 = moves.value(row, point, &game.values, |successor| successor == node);
 
     // A move that only waits, and has no reward, loses nothing.
     if value == f64::NEG_INFINITY && moves.at(row, point).reward == 0.0 {
@@ -178,12 +173,13 @@ fn loss_of_move(game: &Game<'_>, node: usize, point: usize, best: f64) -> f64 {
 }
 
 /// The expected visits to each node from `start`, under the game's strategies. A loop is no visit.
-fn count_visits(game: &mut Game<'_>, start: usize) -> Result<Vec<f64>, Failure> {
+fn count_visits(game: &mut Game<'_>, start: NodeId) -> Result<Vec<f64>, Failure> {
     let mut visits: Vec<f64> = vec![0.0; game.values.len()];
     visits[start] = 1.0;
 
     // Runs move from later nodes to earlier ones.
-    for segment in game.rules.system.segments(visits.len()).rev() {
+    let system: &EquationSystem = game.rules.system;
+    for segment in system.segments(system.equations.node_end()).rev() {
         if let Some(scc) = segment.scc {
             pass_through_scc(game, scc, &mut visits)?;
         }
@@ -196,15 +192,15 @@ fn count_visits(game: &mut Game<'_>, start: usize) -> Result<Vec<f64>, Failure> 
 
 /// Turns the runs that enter an SCC into visits, and passes them on to the nodes after it.
 fn pass_through_scc(game: &mut Game<'_>, scc: usize, visits: &mut [f64]) -> Result<(), Failure> {
-    let nodes: Range<usize> = game.nodes_of(scc);
+    let nodes: IdRange<NodeId> = game.nodes_of(scc);
     game.factor(scc)?;
     game.solver
         .solve_transposed(game.method, &mut visits[nodes.clone()], game.rules.budget)?;
 
     let equations: &Equations = game.rules.moves.equations;
     for node in nodes.clone() {
-        for edge in equations.edges(game.policy[node] as usize) {
-            let successor = equations.targets[edge] as usize;
+        for edge in equations.edges(game.policy[node]) {
+            let successor: NodeId = equations.targets[edge];
             if successor < nodes.start {
                 visits[successor] += visits[node] * game.probabilities[edge];
             }
@@ -215,15 +211,15 @@ fn pass_through_scc(game: &mut Game<'_>, scc: usize, visits: &mut [f64]) -> Resu
 
 /// Passes the visits of a node on no cycle on to its successors, unless they are subnormal.
 #[inline]
-fn pass_through_node(game: &Game<'_>, node: usize, visits: &mut [f64]) {
+fn pass_through_node(game: &Game<'_>, node: NodeId, visits: &mut [f64]) {
     if let Action::Point(point) = game.actions[node]
         && visits[node] >= f64::MIN_POSITIVE
     {
-        let row = game.policy[node] as usize;
+        let row: RowId = game.policy[node];
         let weights: &[f64] = game.rules.moves.at(row, point as usize).weights;
         let visits_per_weight: f64 = visits[node] / weights.iter().sum::<f64>();
         for (&successor, weight) in game.rules.moves.successors(row).iter().zip(weights) {
-            visits[successor as usize] += visits_per_weight * weight;
+            visits[successor] += visits_per_weight * weight;
         }
     }
 }

@@ -11,6 +11,7 @@
 
 use std::ops::Range;
 
+use parasyn_model::{IdRange, NodeId, RowId};
 use parasyn_problem::Equations;
 
 use super::moves::{Move, Moves};
@@ -31,7 +32,7 @@ impl Game<'_> {
     /// Computes the values of an SCC's nodes under the present rows and actions.
     pub(super) fn evaluate(&mut self, scc: usize) -> Result<(), Failure> {
         self.factor(scc)?;
-        let nodes: Range<usize> = self.nodes_of(scc);
+        let nodes: IdRange<NodeId> = self.nodes_of(scc);
         for node in nodes.clone() {
             self.values[node] = self.constant_term(node, nodes.start);
         }
@@ -42,15 +43,15 @@ impl Game<'_> {
         // The checker needs the members of a component to be exactly equal, and rounding parts
         // them.
         for members in &self.components {
-            if !nodes.contains(&(members[0] as usize)) {
+            if !nodes.contains(members[0]) {
                 continue;
             }
             let highest: f64 = members
                 .iter()
-                .map(|&member| self.values[member as usize])
+                .map(|&member| self.values[member])
                 .fold(self.rules.floor, f64::max);
             for &member in members {
-                self.values[member as usize] = highest;
+                self.values[member] = highest;
             }
         }
         require_finite(&self.values[nodes])
@@ -58,7 +59,7 @@ impl Game<'_> {
 
     /// A node's entry of `b`. The nodes before `first` lie outside its SCC, and are solved.
     #[inline]
-    fn constant_term(&self, node: usize, first: usize) -> f64 {
+    fn constant_term(&self, node: NodeId, first: NodeId) -> f64 {
         let totals: Totals = self.totals(node);
         let inflation: f64 = match self.actions[node] {
             Action::Average | Action::Point(_) => self.inflation(node),
@@ -67,8 +68,8 @@ impl Game<'_> {
 
         let equations: &Equations = self.rules.moves.equations;
         let mut sum: f64 = totals.reward / totals.weight + inflation;
-        for edge in equations.edges(self.policy[node] as usize) {
-            let successor = equations.targets[edge] as usize;
+        for edge in equations.edges(self.policy[node]) {
+            let successor: NodeId = equations.targets[edge];
             if successor < first {
                 sum += self.probabilities[edge] * self.values[successor];
             }
@@ -77,14 +78,14 @@ impl Game<'_> {
     }
 
     /// The numbers `r` and `W` of a node's present action.
-    pub fn totals(&self, node: usize) -> Totals {
+    pub fn totals(&self, node: NodeId) -> Totals {
         match self.actions[node] {
             Action::Average => {
                 let mut sum = Totals {
                     reward: 0.0,
                     weight: 0.0,
                 };
-                for point in self.rules.moves.points(self.policy[node] as usize) {
+                for point in self.rules.moves.points(self.policy[node]) {
                     let own: Totals = self.totals_at(node, point);
                     sum.reward += own.reward;
                     sum.weight += own.weight;
@@ -109,12 +110,12 @@ impl Game<'_> {
 
     /// The same for one control point of the node's present row.
     #[inline]
-    fn totals_at(&self, node: usize, point: usize) -> Totals {
-        let row = self.policy[node] as usize;
+    fn totals_at(&self, node: NodeId, point: usize) -> Totals {
+        let row: RowId = self.policy[node];
         let Move { reward, weights } = self.rules.moves.at(row, point);
         let mut leaving: f64 = 0.0;
         for (&successor, weight) in self.rules.moves.successors(row).iter().zip(weights) {
-            if !self.are_joined(successor as usize, node) {
+            if !self.are_joined(successor, node) {
                 leaving += weight;
             }
         }
@@ -167,9 +168,9 @@ impl Game<'_> {
             if self.actions[node] != Action::Average {
                 continue;
             }
-            let row = self.policy[node] as usize;
+            let row: RowId = self.policy[node];
             let point: usize = moves
-                .best(row, &self.values, |successor| successor as usize == node)
+                .best(row, &self.values, |successor| successor == node)
                 .point;
             self.actions[node] = Action::Point(point as u32);
 
@@ -181,9 +182,9 @@ impl Game<'_> {
     }
 
     /// Writes a node's row of `P`. Fails if its move never leaves the node.
-    fn write_probabilities(&mut self, node: usize) -> Result<(), Failure> {
+    fn write_probabilities(&mut self, node: NodeId) -> Result<(), Failure> {
         let moves: &Moves<'_> = &self.rules.moves;
-        let row = self.policy[node] as usize;
+        let row: RowId = self.policy[node];
         let edges: Range<usize> = moves.equations.edges(row);
         let probabilities: &mut [f64] = &mut self.probabilities[edges.clone()];
         probabilities.fill(0.0);
@@ -204,7 +205,7 @@ impl Game<'_> {
 
         // Drop the loops, and scale the other weights to a sum of 1.
         for (probability, &successor) in probabilities.iter_mut().zip(moves.successors(row)) {
-            if self.representatives[successor as usize] == self.representatives[node] {
+            if self.representatives[successor] == self.representatives[node] {
                 *probability = 0.0;
             }
         }

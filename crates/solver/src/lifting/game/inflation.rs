@@ -5,6 +5,8 @@
 //! would break it. The game is therefore solved again, with a small extra reward in each step, its
 //! *inflation*.
 
+use parasyn_model::NodeId;
+
 use super::moves::Moves;
 use super::state::{Action, Game};
 use crate::failure::Failure;
@@ -20,13 +22,16 @@ impl<'a> Game<'a> {
     /// `good_enough`. Each node's inflation is raised by its `extra`.
     pub fn inflated(
         &self,
-        extra: impl Fn(usize) -> f64,
+        extra: impl Fn(NodeId) -> f64,
         good_enough: impl Fn(&Game<'a>) -> bool,
     ) -> Result<Game<'a>, Failure> {
         let row_errors = self.rules.moves.rows.kinds.iter().map(|kind| kind.error);
         let error: f64 = row_errors.fold(self.rules.noise, f64::max);
         let share: f64 = LEAST_INFLATION.max(ERROR_SAFETY_FACTOR * error);
-        let inflations: Vec<f64> = (0..self.rules.system.cyclic_end())
+        let inflations: Vec<f64> = self
+            .rules
+            .system
+            .cyclic_prefix()
             .map(|node| share * self.values[node].abs() + extra(node) + ABSOLUTE_INFLATION)
             .collect();
 
@@ -61,7 +66,7 @@ impl<'a> Game<'a> {
         nodes.all(|node| self.actions[node] == Action::Trapped || self.passes_at(node))
     }
 
-    fn passes_at(&self, node: usize) -> bool {
+    fn passes_at(&self, node: NodeId) -> bool {
         let moves: &Moves<'_> = &self.rules.moves;
         let own: f64 = self.values[node];
 

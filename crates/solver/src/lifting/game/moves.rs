@@ -5,6 +5,7 @@
 //! `w(t)` for each successor. The weights need not sum to 1, so the value of a move is
 //! `(r + Σ w(t) v(t)) / Σ w(t)`. Leaving a self-loop out of both sums divides it out.
 
+use parasyn_model::{NodeId, RowId};
 use parasyn_problem::Equations;
 use parasyn_problem::taylor::{Layout, PolynomialRows, RowKind};
 
@@ -46,7 +47,7 @@ pub struct BestMove {
 impl<'a> Moves<'a> {
     /// The control points among which nature chooses in a row.
     #[inline(always)]
-    pub fn points(&self, row: usize) -> impl ExactSizeIterator<Item = usize> + use<'a> {
+    pub fn points(&self, row: RowId) -> impl ExactSizeIterator<Item = usize> + use<'a> {
         let subset: Option<&'a [u32]> = self
             .layout
             .map(|layout| &layout.kinds[self.rows.kind_index(row)].starts[..]);
@@ -59,13 +60,13 @@ impl<'a> Moves<'a> {
 
     /// The successors of a row, in the order of its weights.
     #[inline(always)]
-    pub fn successors(&self, row: usize) -> &'a [u32] {
+    pub fn successors(&self, row: RowId) -> &'a [NodeId] {
         &self.equations.targets[self.equations.edges(row)]
     }
 
     /// The move at one control point of a row.
     #[inline(always)]
-    pub fn at(&self, row: usize, point: usize) -> Move<'a> {
+    pub fn at(&self, row: RowId, point: usize) -> Move<'a> {
         let kind: &RowKind = self.rows.kind(row);
         let (weights, reward) = self.numbers[kind.point(point)].split_at(kind.width - 1);
         let reward: f64 = match self.residual_bounds {
@@ -79,22 +80,22 @@ impl<'a> Moves<'a> {
     #[inline]
     pub fn stays_within(
         &self,
-        row: usize,
+        row: RowId,
         point: usize,
-        is_inside: impl Fn(usize) -> bool,
+        is_inside: impl Fn(NodeId) -> bool,
     ) -> bool {
         let mut edges = self.successors(row).iter().zip(self.at(row, point).weights);
-        edges.all(|(&successor, &weight)| weight == 0.0 || is_inside(successor as usize))
+        edges.all(|(&successor, &weight)| weight == 0.0 || is_inside(successor))
     }
 
     /// The value of repeating a move for as long as it leads to a successor that `is_loop`.
     #[inline(always)]
     pub fn value(
         &self,
-        row: usize,
+        row: RowId,
         point: usize,
         values: &[f64],
-        is_loop: impl Fn(u32) -> bool,
+        is_loop: impl Fn(NodeId) -> bool,
     ) -> f64 {
         self.at(row, point)
             .repeated(self.successors(row), values, is_loop)
@@ -104,9 +105,9 @@ impl<'a> Moves<'a> {
     #[inline(always)]
     pub fn best(
         &self,
-        row: usize,
+        row: RowId,
         values: &[f64],
-        is_loop: impl Fn(u32) -> bool + Copy,
+        is_loop: impl Fn(NodeId) -> bool + Copy,
     ) -> BestMove {
         self.highest(row, |candidate, successors| {
             candidate.repeated(successors, values, is_loop)
@@ -115,7 +116,7 @@ impl<'a> Moves<'a> {
 
     /// The same for a row on no cycle, where the division can often be saved.
     #[inline(always)]
-    pub fn best_acyclic(&self, row: usize, values: &[f64]) -> BestMove {
+    pub fn best_acyclic(&self, row: RowId, values: &[f64]) -> BestMove {
         if self.rows.kind(row).has_denominator {
             return self.best(row, values, |_| false);
         }
@@ -124,7 +125,7 @@ impl<'a> Moves<'a> {
         self.highest(row, |candidate, successors| {
             let mut sum: f64 = candidate.reward;
             for (weight, &successor) in candidate.weights.iter().zip(successors) {
-                sum += weight * values[successor as usize];
+                sum += weight * values[successor];
             }
             sum
         })
@@ -132,9 +133,9 @@ impl<'a> Moves<'a> {
 
     /// The first move that maximises `value`, which is given the move and the row's successors.
     #[inline(always)]
-    fn highest(&self, row: usize, value: impl Fn(Move<'_>, &[u32]) -> f64) -> BestMove {
+    fn highest(&self, row: RowId, value: impl Fn(Move<'_>, &[NodeId]) -> f64) -> BestMove {
         let kind: &RowKind = self.rows.kind(row);
-        let successors: &[u32] = self.successors(row);
+        let successors: &[NodeId] = self.successors(row);
         let mut best = BestMove {
             value: f64::NEG_INFINITY,
             point: 0,
@@ -159,14 +160,14 @@ impl<'a> Moves<'a> {
 
     /// The checker requires `r + Σ w(t) (v(t) - own) ≤ 0` at each control point of a row whose node
     /// has the value `own`. This is an upper bound on the greatest left side that it may compute.
-    pub fn violation(&self, row: usize, own: f64, values: &[f64]) -> f64 {
+    pub fn violation(&self, row: RowId, own: f64, values: &[f64]) -> f64 {
         let mut worst = f64::MIN;
         for point in self.points(row) {
             let Move { reward, weights } = self.at(row, point);
             let mut sum: f64 = reward;
             let mut magnitude: f64 = reward.abs();
             for (&successor, weight) in self.successors(row).iter().zip(weights) {
-                let term: f64 = weight * (values[successor as usize] - own);
+                let term: f64 = weight * (values[successor] - own);
                 sum += term;
                 magnitude += term.abs();
             }
@@ -185,12 +186,17 @@ impl<'a> Moves<'a> {
 impl Move<'_> {
     /// `(r + Σ w(t) v(t)) / Σ w(t)`, summed over the successors that are no loop.
     #[inline(always)]
-    fn repeated(&self, successors: &[u32], values: &[f64], is_loop: impl Fn(u32) -> bool) -> f64 {
+    fn repeated(
+        &self,
+        successors: &[NodeId],
+        values: &[f64],
+        is_loop: impl Fn(NodeId) -> bool,
+    ) -> f64 {
         let mut sum: f64 = self.reward;
         let mut leaving: f64 = 0.0;
         for (&successor, weight) in successors.iter().zip(self.weights) {
             if !is_loop(successor) {
-                sum += weight * values[successor as usize];
+                sum += weight * values[successor];
                 leaving += weight;
             }
         }
@@ -211,7 +217,9 @@ mod tests {
     use super::*;
 
     fn repeated(reward: f64, weights: &[f64]) -> f64 {
-        Move { reward, weights }.repeated(&[0, 1], &[9.0, 3.0], |successor| successor == 0)
+        Move { reward, weights }.repeated(&[NodeId(0), NodeId(1)], &[9.0, 3.0], |successor| {
+            successor == NodeId(0)
+        })
     }
 
     #[test]

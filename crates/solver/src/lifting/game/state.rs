@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::Budget;
+use parasyn_model::{Budget, IdRange, NodeId, RowId};
 use parasyn_problem::Equations;
 
 use super::moves::{BestMove, Moves};
@@ -67,16 +67,16 @@ pub struct Game<'a> {
     /// A value for each node.
     pub values: Vec<f64>,
     /// A row for each node.
-    pub policy: Vec<u32>,
+    pub policy: Vec<RowId>,
     /// Nature's action at each node.
     pub actions: Vec<Action>,
     /// What each node up to the end of the last SCC earns on top of its move, to cover the
     /// checker's rounding. Empty while the game is solved for its plain value.
     pub(super) inflations: Vec<f64>,
     /// The zero-reward components: sets of nodes that are given one value.
-    pub(super) components: Vec<Vec<u32>>,
+    pub(super) components: Vec<Vec<NodeId>>,
     /// For each node up to the end of the last SCC: the first member of its component, or itself.
-    pub(super) representatives: Vec<u32>,
+    pub(super) representatives: Vec<NodeId>,
     /// The probability of each edge under the actions, for the SCCs that have been factored.
     pub(super) probabilities: Vec<f64>,
     /// Holds the matrix that was last factored, by `method`.
@@ -90,7 +90,7 @@ pub struct Game<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Candidate {
     pub value: f64,
-    pub row: usize,
+    pub row: RowId,
     pub action: Action,
 }
 
@@ -100,9 +100,9 @@ impl<'a> Game<'a> {
         let system: &EquationSystem = rules.system;
         let equations: &Equations = &system.equations;
         let cyclic_edges: Range<usize> =
-            equations.edges_of(equations.rows_of(0..system.cyclic_end()));
+            equations.edges_of(equations.rows_of(system.cyclic_prefix()));
         let mut values: Vec<f64> = vec![0.0; equations.node_count()];
-        values[1] = value_of_target;
+        values[Equations::ONE_NODE] = value_of_target;
 
         Game {
             rules,
@@ -111,7 +111,7 @@ impl<'a> Game<'a> {
             actions: vec![Action::Average; equations.node_count()],
             inflations: Vec::new(),
             components: Vec::new(),
-            representatives: (0..system.cyclic_end() as u32).collect(),
+            representatives: system.cyclic_prefix().collect(),
             probabilities: vec![0.0; cyclic_edges.end],
             solver: LinearSolver::default(),
             method: LinearMethod::Identity,
@@ -120,7 +120,7 @@ impl<'a> Game<'a> {
     }
 
     /// The nodes of one SCC.
-    pub fn nodes_of(&self, scc: usize) -> Range<usize> {
+    pub fn nodes_of(&self, scc: usize) -> IdRange<NodeId> {
         self.rules.system.sccs[scc].nodes.clone()
     }
 
@@ -132,13 +132,13 @@ impl<'a> Game<'a> {
 
     /// What a node earns on top of its move.
     #[inline(always)]
-    pub(super) fn inflation(&self, node: usize) -> f64 {
-        self.inflations.get(node).copied().unwrap_or(0.0)
+    pub(super) fn inflation(&self, node: NodeId) -> f64 {
+        self.inflations.get(node.index()).copied().unwrap_or(0.0)
     }
 
     /// The least change of a node's value for which a player switches.
     #[inline(always)]
-    pub(super) fn least_improvement(&self, node: usize) -> f64 {
+    pub(super) fn least_improvement(&self, node: NodeId) -> f64 {
         if self.is_inflated() {
             TOLERATED_SHARE_OF_INFLATION * self.inflations[node]
         } else {
@@ -148,23 +148,22 @@ impl<'a> Game<'a> {
 
     /// True if the two nodes are the same, or lie in the same zero-reward component.
     #[inline(always)]
-    pub(super) fn are_joined(&self, first: usize, second: usize) -> bool {
+    pub(super) fn are_joined(&self, first: NodeId, second: NodeId) -> bool {
         self.representatives[first] == self.representatives[second]
     }
 
     /// The rows of a node for which the bound must hold. Nature chooses among these too.
     #[inline(always)]
-    pub(super) fn required_rows(&self, node: usize) -> Range<usize> {
+    pub(super) fn required_rows(&self, node: NodeId) -> IdRange<RowId> {
         if self.rules.needs_every_row {
             return self.rules.moves.equations.rows(node);
         }
-        let row = self.policy[node] as usize;
-        row..row + 1
+        IdRange::single(self.policy[node])
     }
 
     /// Nature's best action at a node of an SCC, in any of these rows.
     #[inline(always)]
-    pub(super) fn best_among(&self, node: usize, rows: Range<usize>) -> Candidate {
+    pub(super) fn best_among(&self, node: NodeId, rows: IdRange<RowId>) -> Candidate {
         let mut best = Candidate {
             value: self.rules.floor,
             row: rows.start,
@@ -172,7 +171,7 @@ impl<'a> Game<'a> {
         };
         for row in rows {
             let best_move: BestMove = self.rules.moves.best(row, &self.values, |successor| {
-                self.are_joined(successor as usize, node)
+                self.are_joined(successor, node)
             });
             let value: f64 = best_move.value + self.inflation(node);
             if value > best.value {
@@ -188,16 +187,15 @@ impl<'a> Game<'a> {
 
     /// True if the candidate is new for the node, and raises its value by more than noise.
     #[inline(always)]
-    pub(super) fn is_improvement(&self, node: usize, candidate: Candidate) -> bool {
+    pub(super) fn is_improvement(&self, node: NodeId, candidate: Candidate) -> bool {
         candidate.value > self.values[node] + self.least_improvement(node)
-            && (candidate.row != self.policy[node] as usize
-                || candidate.action != self.actions[node])
+            && (candidate.row != self.policy[node] || candidate.action != self.actions[node])
     }
 
     /// Gives a node the candidate's row and action.
     #[inline(always)]
-    pub(super) fn adopt(&mut self, node: usize, candidate: Candidate) {
-        self.policy[node] = candidate.row as u32;
+    pub(super) fn adopt(&mut self, node: NodeId, candidate: Candidate) {
+        self.policy[node] = candidate.row;
         self.actions[node] = candidate.action;
     }
 }

@@ -4,7 +4,7 @@
 //! every row, nature chooses the rows too, and this is plain policy iteration. Otherwise the
 //! scheduler chooses them so as to lower the values, and it moves only once nature cannot improve.
 
-use std::ops::Range;
+use parasyn_model::{IdRange, NodeId, RowId};
 
 use super::moves::{BestMove, Moves};
 use super::state::{Action, Candidate, Game};
@@ -17,11 +17,11 @@ use crate::settings::strategy_iteration::BASE_ROUNDS;
 impl Game<'_> {
     /// Solves for all nodes. Fails with [`Failure::NotFinite`] if nature can earn without limit.
     pub fn solve(&mut self) -> Result<(), Failure> {
-        self.solve_before(self.values.len())
+        self.solve_before(self.rules.system.equations.node_end())
     }
 
     /// Solves for the nodes before `end`, which must include all SCCs.
-    pub fn solve_before(&mut self, end: usize) -> Result<(), Failure> {
+    pub fn solve_before(&mut self, end: NodeId) -> Result<(), Failure> {
         for segment in self.rules.system.segments(end) {
             for node in segment.acyclic {
                 self.solve_acyclic(node);
@@ -35,10 +35,10 @@ impl Game<'_> {
 
     /// Solves a node whose successors are all solved.
     #[inline(always)]
-    fn solve_acyclic(&mut self, node: usize) {
+    fn solve_acyclic(&mut self, node: NodeId) {
         let moves: &Moves<'_> = &self.rules.moves;
-        let rows: Range<usize> = moves.equations.rows(node);
-        let mut best_row: usize = rows.start;
+        let rows: IdRange<RowId> = moves.equations.rows(node);
+        let mut best_row: RowId = rows.start;
         let mut best: BestMove = moves.best_acyclic(best_row, &self.values);
         for row in rows.skip(1) {
             // The highest row counts if the bound must hold for every row, and else the lowest.
@@ -49,7 +49,7 @@ impl Game<'_> {
             }
         }
 
-        self.policy[node] = best_row as u32;
+        self.policy[node] = best_row;
         self.actions[node] = if best.value < self.rules.floor {
             Action::Stop
         } else {
@@ -103,10 +103,10 @@ impl Game<'_> {
             }
             let mut to_beat: f64 = self.values[node] - self.least_improvement(node);
             for row in self.rules.moves.equations.rows(node) {
-                if row == self.policy[node] as usize {
+                if row == self.policy[node] {
                     continue;
                 }
-                let reply: Candidate = self.best_among(node, row..row + 1);
+                let reply: Candidate = self.best_among(node, IdRange::single(row));
                 if reply.value < to_beat && !self.lets_nature_stay(node, row) {
                     to_beat = reply.value;
                     self.adopt(node, reply);
@@ -119,7 +119,7 @@ impl Game<'_> {
 
     /// True if nature wants to stay for ever, and has a move in this row that does so at no loss.
     /// The value of the row's best move does not show this.
-    fn lets_nature_stay(&self, node: usize, row: usize) -> bool {
+    fn lets_nature_stay(&self, node: NodeId, row: RowId) -> bool {
         let moves: &Moves<'_> = &self.rules.moves;
         self.rules.rewards_staying()
             && moves.points(row).any(|point| {

@@ -4,7 +4,7 @@
 //! weight 0. They would make the linear systems singular, so they are found by graph analysis: as a
 //! greatest fixed point, from which nodes are removed until none can be.
 
-use std::ops::Range;
+use parasyn_model::{IdRange, NodeId, RowId};
 
 use super::moves::Moves;
 use super::state::{Action, Game};
@@ -15,7 +15,7 @@ impl Game<'_> {
     pub fn find_traps(&mut self) -> bool {
         let mut has_any = false;
         for scc in 0..self.rules.system.sccs.len() {
-            let nodes: Range<usize> = self.nodes_of(scc);
+            let nodes: IdRange<NodeId> = self.nodes_of(scc);
             self.actions[nodes.clone()].fill(Action::Trapped);
             while self.release_nodes(nodes.clone()) {}
             has_any |= self.actions[nodes].contains(&Action::Trapped);
@@ -24,13 +24,13 @@ impl Game<'_> {
     }
 
     /// Releases each trapped node of an SCC that has a way out. Returns whether there was one.
-    fn release_nodes(&mut self, nodes: Range<usize>) -> bool {
+    fn release_nodes(&mut self, nodes: IdRange<NodeId>) -> bool {
         let mut has_released = false;
         for node in nodes.clone() {
             if self.actions[node] == Action::Trapped
                 && let Some(row) = self.way_out(node, nodes.start)
             {
-                self.policy[node] = row as u32;
+                self.policy[node] = row;
                 self.actions[node] = Action::Average;
                 has_released = true;
             }
@@ -40,8 +40,8 @@ impl Game<'_> {
 
     /// A row by which a run is sure to have a chance of leaving the trapped nodes of the SCC that
     /// starts at node `first`.
-    fn way_out(&self, node: usize, first: usize) -> Option<usize> {
-        let mut rows: Range<usize> = self.rules.moves.equations.rows(node);
+    fn way_out(&self, node: NodeId, first: NodeId) -> Option<RowId> {
+        let mut rows: IdRange<RowId> = self.rules.moves.equations.rows(node);
         if !self.rules.needs_every_row {
             return rows.find(|&row| !self.can_stay(row, first));
         }
@@ -50,12 +50,12 @@ impl Game<'_> {
         if rows.any(|row| self.can_stay(row, first)) {
             None
         } else {
-            Some(self.policy[node] as usize)
+            Some(self.policy[node])
         }
     }
 
     /// True if some move of the row leads only to trapped nodes, from node `first` on.
-    fn can_stay(&self, row: usize, first: usize) -> bool {
+    fn can_stay(&self, row: RowId, first: NodeId) -> bool {
         let moves: &Moves<'_> = &self.rules.moves;
         moves.points(row).any(|point| {
             moves.stays_within(row, point, |successor| {
@@ -68,11 +68,11 @@ impl Game<'_> {
     /// happens when the box lies within a face of the region.
     pub(super) fn stop_where_stuck(&mut self, scc: usize) {
         let moves: Moves<'_> = self.rules.moves;
-        let mut stuck: Vec<usize> = self
+        let mut stuck: Vec<NodeId> = self
             .nodes_of(scc)
             .filter(|&node| self.actions[node] == Action::Average)
             .collect();
-        let mut is_stuck: Vec<bool> = vec![false; self.rules.system.cyclic_end()];
+        let mut is_stuck: Vec<bool> = vec![false; self.rules.system.cyclic_prefix().len()];
         for &node in &stuck {
             is_stuck[node] = true;
         }
@@ -80,7 +80,7 @@ impl Game<'_> {
         loop {
             let count_before: usize = stuck.len();
             stuck.retain(|&node| {
-                let row = self.policy[node] as usize;
+                let row: RowId = self.policy[node];
                 is_stuck[node] = moves
                     .points(row)
                     .all(|point| moves.stays_within(row, point, |successor| is_stuck[successor]));

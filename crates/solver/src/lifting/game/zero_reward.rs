@@ -8,8 +8,8 @@
 
 use std::collections::VecDeque;
 
-use parasyn_model::FunctionId;
 use parasyn_model::graph::components_of;
+use parasyn_model::{FunctionId, IdRange, NodeId};
 use parasyn_problem::Equations;
 
 use super::state::{Action, Candidate, Game};
@@ -19,7 +19,7 @@ use crate::system::EquationSystem;
 
 /// A member of a component, with its best way out.
 struct Exit {
-    node: usize,
+    node: NodeId,
     candidate: Candidate,
 }
 
@@ -32,17 +32,19 @@ impl Game<'_> {
         let equations: &Equations = &system.equations;
         let is_level: Vec<bool> = self.level_edges(tolerance);
 
+        let nodes: IdRange<NodeId> = system.cyclic_prefix();
         components_of(
-            system.cyclic_end(),
-            0..system.cyclic_end(),
-            |node| equations.edges_of(equations.rows(node)),
-            |edge| is_level[edge].then(|| equations.targets[edge] as usize),
+            nodes.len(),
+            nodes.indices(),
+            |index| equations.edges_of(equations.rows(NodeId::new(index))),
+            |edge| is_level[edge].then(|| equations.targets[edge].index()),
             |members| {
                 if members.len() > 1 {
-                    for &member in members {
-                        self.representatives[member as usize] = members[0];
+                    let members: Vec<NodeId> = members.iter().copied().map(NodeId).collect();
+                    for &member in &members {
+                        self.representatives[member] = members[0];
                     }
-                    self.components.push(members.to_vec());
+                    self.components.push(members);
                 }
             },
         );
@@ -75,8 +77,7 @@ impl Game<'_> {
                     continue;
                 }
                 for edge in equations.edges(row) {
-                    let change: f64 =
-                        self.values[equations.targets[edge] as usize] - self.values[node];
+                    let change: f64 = self.values[equations.targets[edge]] - self.values[node];
                     is_level[edge] = change.abs() <= tolerance * self.values[node].abs();
                 }
             }
@@ -86,15 +87,12 @@ impl Game<'_> {
 
     /// True if the node belongs to a zero-reward component.
     #[inline]
-    pub(super) fn is_in_component(&self, node: usize) -> bool {
+    pub(super) fn is_in_component(&self, node: NodeId) -> bool {
         if self.components.is_empty() {
             return false;
         }
-        self.representatives[node] as usize != node
-            || self
-                .components
-                .iter()
-                .any(|members| members[0] as usize == node)
+        self.representatives[node] != node
+            || self.components.iter().any(|members| members[0] == node)
     }
 
     /// Gives each component in an SCC a better exit, if it has one. Returns whether any had.
@@ -113,14 +111,13 @@ impl Game<'_> {
 
     /// The best way out of a component. `None` if the component lies in another SCC.
     fn best_exit(&self, component: usize, scc: usize) -> Option<Exit> {
-        let members: &[u32] = &self.components[component];
-        if !self.nodes_of(scc).contains(&(members[0] as usize)) {
+        let members: &[NodeId] = &self.components[component];
+        if !self.nodes_of(scc).contains(members[0]) {
             return None;
         }
         members
             .iter()
-            .map(|&member| member as usize)
-            .map(|node| Exit {
+            .map(|&node| Exit {
                 node,
                 candidate: self.best_among(node, self.required_rows(node)),
             })
@@ -133,17 +130,17 @@ impl Game<'_> {
 
         // During the search, the average marks the members that have no route yet.
         for &member in &self.components[component] {
-            self.actions[member as usize] = Action::Average;
+            self.actions[member] = Action::Average;
         }
         self.adopt(exit.node, exit.candidate);
 
         // The search goes backwards from the exit, breadth first.
-        let first: usize = self.nodes_of(scc).start;
+        let nodes: IdRange<NodeId> = self.nodes_of(scc);
         let predecessors: &Pattern = self.rules.system.predecessors(scc);
         let mut queue = VecDeque::from([exit.node]);
         while let Some(routed) = queue.pop_front() {
-            for &local in predecessors.columns(routed - first) {
-                let node: usize = first + local as usize;
+            for &local in predecessors.columns(nodes.offset_of(routed)) {
+                let node: NodeId = nodes.at(local as usize);
                 let needs_route: bool =
                     self.are_joined(node, exit.node) && self.actions[node] == Action::Average;
                 if needs_route && self.follow_edge_to(node, routed) {
@@ -155,12 +152,12 @@ impl Game<'_> {
     }
 
     /// Lets `node` follow an edge to `successor`. Returns false if nature's rows have no such edge.
-    fn follow_edge_to(&mut self, node: usize, successor: usize) -> bool {
+    fn follow_edge_to(&mut self, node: NodeId, successor: NodeId) -> bool {
         let equations: &Equations = self.rules.moves.equations;
         for row in self.required_rows(node) {
             for edge in equations.edges(row) {
-                if equations.targets[edge] as usize == successor {
-                    self.policy[node] = row as u32;
+                if equations.targets[edge] == successor {
+                    self.policy[node] = row;
                     self.actions[node] = Action::Follow(edge as u32);
                     return true;
                 }
