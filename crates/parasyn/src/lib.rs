@@ -21,16 +21,20 @@
 //! options, and its result, once serialised, is the command's JSON. A [`Control`] sets a call's
 //! time limit and threads, watches its progress and cancels it.
 //!
+//! Results that are not proven say so, such as an [`Evaluator`]'s estimates and a [`ClosedForm`].
+//!
 //! A call works on threads of its own, so any thread may make it, however small its stack, and
 //! several may share one model. It prints nothing, writes no file and changes nothing process-wide.
 //!
-//! All that is documented here keeps working in later releases. They may add fields and variants,
-//! so make options with `default()`.
+//! Later releases stay compatible with everything that is documented here. They may add fields and
+//! variants, so create an options struct with `default()` and then set its fields.
 
-// The way through the source: `commands` has one module for each command. They use the untrusted
-// searches in `search`, have the crate `parasyn_verifier` make a verdict, and put it into the
-// user's terms with `answers`. Where a module needs both kinds of error, `Fault` is the verifier's,
-// and `Error` the public one that it becomes at the end of a call.
+// A guide to the source: `commands` has one module for each command. A command runs the untrusted
+// searches in `search`, which propose valuations and proofs. The trusted crate `parasyn_verifier`
+// checks these and derives a verdict, which `answers` converts to the public result types.
+//
+// There are two error types. The verifier's is used within a call, and becomes the public `Error`
+// at its end. A module that needs both imports the verifier's as `Fault`.
 
 #![warn(missing_docs)]
 

@@ -1,9 +1,14 @@
 //! Looks for a proof that one specification holds, or fails, on a whole box.
 //!
-//! A box has an interval for each parameter. The cheapest arguments come first: interval arithmetic
-//! for a function of the parameters, and graph analysis for a query. Then the solver's box methods,
-//! such as parameter lifting and Taylor models, are tried in order until one gives a bound on the
-//! right side of the threshold.
+//! A box has an interval for each parameter. A specification compares a value with a *threshold*,
+//! and a *bound* is a computed limit on that value over the box. The proofs found here are only
+//! candidates, which the checker tests later.
+//!
+//! The cheapest arguments come first: interval arithmetic for a function of the parameters, and
+//! graph analysis for a query. Then the solver's *box methods*, such as parameter lifting and
+//! Taylor models, are tried in order until one gives a bound on the right side of the threshold. A
+//! proof by lifting consists of *feedback values*: the values at enough states to break every
+//! cycle, from which the checker derives all others.
 //!
 //! A bound that equals its threshold up to rounding is a *tie*. Doubles cannot settle a tie, but the
 //! checker's exact arithmetic often can, so such a proof is proposed too.
@@ -29,7 +34,8 @@ pub struct BoxFacts<'a> {
     /// The factor by which the undecided volume of the partition has yet to shrink. The box methods
     /// use it to judge whether an expensive bound is worth computing.
     pub refinement: f64,
-    /// True if every value is known to be finite somewhere in the box.
+    /// True if the box has a point, such as its centre, where the values of all specifications were
+    /// found finite, each in its worst initial state.
     pub is_finite: bool,
     /// What the box methods have noted, for each specification.
     pub notes: Vec<BoxNotes>,
@@ -47,7 +53,7 @@ impl<'a> BoxFacts<'a> {
     }
 }
 
-/// Why a box could not be shown safe.
+/// Why a box could not be shown to satisfy all specifications.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Unproven {
     /// The first specification for which no proof was found.
@@ -101,7 +107,8 @@ impl<'a> PreparedQuery<'a> {
 
     /// True if `bound` and `threshold` may differ by rounding alone.
     fn is_tie(&self, bound: f64, threshold: &Rational) -> bool {
-        // A probability near 1 is measured by its distance from 1.
+        // The tolerance is relative to the bound or, for a probability above 1/2, to its distance
+        // from 1.
         let scale: f64 = if self.query.is_probability() {
             bound.min(1.0 - bound).abs()
         } else {
@@ -112,7 +119,8 @@ impl<'a> PreparedQuery<'a> {
 }
 
 impl<'a> Bounder<'a> {
-    /// Prepares the box methods of every query. `wanted` tells them what the boxes are for.
+    /// Prepares the box methods of every query. `wanted` tells them which result the caller is
+    /// after, such as one verdict for the region or only refutations.
     pub fn new(
         problem: &'a Problem,
         wanted: Wanted,
@@ -151,6 +159,7 @@ impl<'a> Bounder<'a> {
             relation: required.relation.negated(),
             ..required
         };
+        // A specification must hold in every initial state, so it fails if any one violates it.
         let proof: BoxProof = self.prove(specification, opposite, InitialStates::Any, facts)?;
         Some(Refutation::Single {
             specification,
@@ -168,11 +177,13 @@ impl<'a> Bounder<'a> {
         Ok(proofs)
     }
 
-    /// Computes the expensive bounds that the parts of an undecided box will need.
+    /// Before an undecided box is split, computes time-bounded and long-run bounds, which are
+    /// expensive, so that its sub-boxes can inherit them through the notes.
     ///
-    /// If one specification's parent bounds are kept, the box is about to be split very finely along
-    /// that specification's border. A transient or long-run bound for another specification is then
-    /// better computed once here, and passed down in the notes, than anew on each part.
+    /// This is done only if `parent_bounds.is_kept()` for some specification: its bounds are
+    /// already so tight that splitting alone will decide the box. The box will then be split very
+    /// finely, and a bound for another specification is better computed once here than anew on each
+    /// sub-box.
     pub fn bound_ahead_of_splitting(&self, facts: &mut BoxFacts<'_>) {
         if !facts
             .notes
@@ -185,6 +196,9 @@ impl<'a> Bounder<'a> {
         for (specification, prepared) in self.queries.iter().enumerate() {
             let Some(prepared) = prepared else { continue };
             let notes: &BoxNotes = &facts.notes[specification];
+            // A method that had run would have noted how the value varies, or the work that it did.
+            // A `Plain` query needs only Bellman equations, which are cheap enough to solve on each
+            // sub-box.
             let is_untried: bool = notes.variations.is_none() && notes.extra_work == 0;
             if is_untried && prepared.query.property_class() != PropertyClass::Plain {
                 // Only the bounds that this leaves in the notes are wanted.
@@ -250,7 +264,8 @@ impl<'a> Bounder<'a> {
             refinement: facts.refinement,
         };
         let notes: &mut BoxNotes = &mut facts.notes[specification];
-        // An earlier attempt at the opposite claim may have set this.
+        // One method sets this flag to tell later ones that lifting will miss the threshold. It
+        // holds for one claim only, and an attempt at the opposite claim may have left it set.
         notes.is_lifting_in_vain = false;
 
         for method in &prepared.methods {
@@ -263,6 +278,8 @@ impl<'a> Bounder<'a> {
                 return Some(bound.proof);
             }
 
+            // On a cyclic model, a bound that narrowly fails may be a tie. The rounded values are a
+            // guess, so they are proposed only if they pass the exact check.
             if let Some(rounded) = round_for_tie(claim, &bound)
                 && let Some(exact) = self.exact_bounds(prepared, claim, &rounded, ranges)
                 && suffice_together(starts, &by_graph, &claim.follows_from_each(&exact))
@@ -284,12 +301,15 @@ impl<'a> Bounder<'a> {
         let query: &Query = &prepared.query;
         let initial_count: usize = query.graph.initial().len();
 
-        // Against a threshold other than 0, the analysis is only run on a reward to find out that it
-        // is infinite. That is pointless if the value is known to be finite.
+        // With a threshold other than 0, all that graph analysis can show of a reward is that it is
+        // infinite on the whole box. That is impossible if it is finite at some point. `is_finite`
+        // tells of one initial state only, so with several the analysis still runs.
         let is_pointless: bool = facts.is_finite
             && initial_count == 1
             && !claim.threshold.is_zero()
             && !query.is_probability();
+        // The analysis applies only to a *direct* query: one without a step or time bound, a
+        // condition or a long-run average.
         if is_pointless || !query.is_direct() {
             return vec![false; initial_count];
         }
@@ -310,6 +330,8 @@ impl<'a> Bounder<'a> {
     ) -> Vec<bool> {
         let mut accepts_ties: bool = false;
         if let BoxProof::Lifting(feedback) = &bound.proof {
+            // `bound.values` are doubles, so they cannot be compared with such a threshold. The
+            // checker recomputes them with a wider range of exponents.
             if prepared.is_beyond_doubles {
                 if let Some(checker) = self.checker(prepared)
                     && let Ok(bounds) = checker.wide_bounds(ranges, claim.side(), feedback)
@@ -332,8 +354,9 @@ impl<'a> Bounder<'a> {
             .collect()
     }
 
-    /// The bound in each initial state that the checker derives from `feedback` in exact arithmetic.
-    /// Returns `None` if it rejects those values, or does not settle ties for this query.
+    /// The bound in each initial state that the checker derives from `feedback` in exact
+    /// arithmetic. Returns `None` if it rejects those values, or if the model is too large for an
+    /// exact check.
     fn exact_bounds(
         &self,
         prepared: &PreparedQuery<'a>,
@@ -360,7 +383,8 @@ impl<'a> Bounder<'a> {
     }
 }
 
-/// True if the initial states that either of two arguments covers are enough for `starts`.
+/// True if the claim is shown in every initial state, or in any one, as `starts` demands. In each
+/// state, either graph analysis or the bound may show it.
 fn suffice_together(starts: InitialStates, by_graph: &[bool], by_bound: &[bool]) -> bool {
     debug_assert_eq!(by_graph.len(), by_bound.len());
     let by_either = by_graph
@@ -372,9 +396,10 @@ fn suffice_together(starts: InitialStates, by_graph: &[bool], by_bound: &[bool])
 
 /// Guesses the exact feedback values behind a lifting bound that may be a tie on a cyclic model.
 ///
-/// Feedback values are the values at enough states to break every cycle. The solver inflates them,
-/// so its bound misses a tie. Rounding restores the exact values if they are short binary fractions.
-/// Returns `None` if the bound is no such tie.
+/// The solver moves feedback values slightly outwards, so that they pass the check despite rounding
+/// errors. Its bound therefore misses a threshold that the exact value meets with equality.
+/// Rounding restores the exact values if they are short binary fractions. Returns `None` if the
+/// bound is no such tie.
 fn round_for_tie(claim: Claim<'_>, bound: &BoxBound) -> Option<FeedbackValues<f64>> {
     let BoxProof::Lifting(feedback) = &bound.proof else {
         return None;

@@ -16,7 +16,7 @@ use parasyn_model::Budget;
 use sprs::{CsMat, TriMat};
 
 // With Clarabel's defaults, the iterates come so close to the boundary of an exponential cone that
-// the solver stalls. A program with such a cone is solved with these three settings.
+// the solver stalls. The next three constants replace those defaults if a program has such a cone.
 
 /// The share of the way to a cone's boundary that one interior-point step may go.
 const EXPONENTIAL_MAX_STEP_FRACTION: f64 = 0.8;
@@ -44,7 +44,8 @@ pub struct MatrixEntry {
 pub struct ScaledRow {
     /// The index of the row.
     pub row: usize,
-    /// The number. The multiplier of the original inequality is the row's, divided by this.
+    /// The number by which both sides were divided. The Lagrange multiplier of the original
+    /// inequality is `multipliers[row] / divisor`.
     pub divisor: f64,
 }
 
@@ -68,7 +69,7 @@ pub struct ConicProgram {
 pub struct Solution {
     /// The value of each variable. All are finite.
     pub variables: Vec<f64>,
-    /// The Lagrange multiplier of each row.
+    /// The Lagrange multiplier of each row of `A`. That of an inequality is non-negative.
     pub multipliers: Vec<f64>,
 }
 
@@ -103,7 +104,8 @@ impl ConicProgram {
         self.linear_costs.len() - 1
     }
 
-    /// Adds to one entry in the upper triangle of `P`.
+    /// Adds `entry.value` to one entry in the upper triangle of `P`. As `P` is symmetric, a value
+    /// `c` adds `½ c xᵢ²` to the objective on the diagonal, and `c xᵢ xⱼ` above it.
     pub fn add_quadratic_cost(&mut self, entry: MatrixEntry) {
         debug_assert!(entry.row <= entry.column);
         self.quadratic_costs.push(entry);
@@ -111,6 +113,7 @@ impl ConicProgram {
 
     /// Adds the constraint `terms · x <= bound`, and returns the index of its row.
     pub fn at_most(&mut self, terms: impl IntoIterator<Item = Term>, bound: f64) -> usize {
+        // Consecutive inequalities share one cone, whose size is their number.
         match self.cones.last_mut() {
             Some(SupportedConeT::NonnegativeConeT(size)) => *size += 1,
             _ => self.cones.push(SupportedConeT::NonnegativeConeT(1)),
@@ -118,7 +121,8 @@ impl ConicProgram {
         self.push_row(terms, bound)
     }
 
-    /// Adds the constraint `terms · x <= bound`, with both sides divided by `divisor`.
+    /// Adds the constraint `terms · x <= bound`, with both sides divided by `divisor`, which must
+    /// be positive. The caller chooses it to give the rows similar magnitudes.
     pub fn scaled_at_most(&mut self, terms: Vec<Term>, bound: f64, divisor: f64) -> ScaledRow {
         let scaled = terms
             .into_iter()
@@ -198,6 +202,8 @@ impl ConicProgram {
         let status: SolverStatus = solver.solution.status;
         tracing::trace!(variable_count, row_count, ?status, "solved a conic program");
         let is_finite: bool = solver.solution.x.iter().all(|value| value.is_finite());
+        // `Almost` means that only Clarabel's reduced tolerances were met. That is good enough,
+        // since a solution only guides a search and is never part of a proof.
         match status {
             SolverStatus::Solved | SolverStatus::AlmostSolved if is_finite => Ok(Solution {
                 variables: solver.solution.x,
@@ -217,6 +223,8 @@ impl ConicProgram {
         matrices.all(|entry| entry.value.is_finite()) && vectors.all(|value| value.is_finite())
     }
 
+    /// Clarabel's settings for this program: silent, with `tolerance`, and more cautious steps if
+    /// there is an exponential cone.
     fn solver_settings(&self, tolerance: f64) -> DefaultSettings<f64> {
         let mut settings = DefaultSettings {
             verbose: false,

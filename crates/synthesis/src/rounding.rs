@@ -1,8 +1,14 @@
 //! From a point in floating point to a valuation of short decimals that is just as good.
 //!
-//! The checker proves its verdict for exact numbers, and short ones make the answer readable and the
-//! proof fast. So roundings are tried from the shortest to the longest. Each is first evaluated in
-//! floating point, and offered only if it seems to meet the bounds and to keep the objective.
+//! The checker proves its verdict for exact numbers, and short ones make the answer readable and
+//! the proof fast. So roundings are tried from the shortest to the longest. Each is first evaluated
+//! in floating point by an [`Oracle`]. If it seems to meet the bounds (the specifications) and
+//! loses little of the objective, it is *offered* to a callback, which tries to prove it and
+//! accepts or *refuses* it.
+//!
+//! Values are compared as *levels* (see [`crate::nlp`]): smaller is better, and a bound is met if
+//! its level is at most 0. The *violation* is the largest level of a bound. Only the *free*
+//! parameters are rounded; the region's equations define the others in terms of them.
 
 use parasyn_model::number::{from_f64_shortest, round_places, to_f64};
 use parasyn_model::{Interval, Rational, Side};
@@ -11,9 +17,10 @@ use parasyn_problem::{Domain, Problem};
 use crate::context::SearchContext;
 use crate::nlp::{Gradients, Iterate, Oracle};
 
-/// The share of the objective that shorter decimals may lose.
+/// The relative loss of the objective that is accepted for shorter decimals.
 pub const TOLERATED_LOSS: f64 = 2e-7;
-/// A value this close to its threshold, as a level, may equal it exactly. Only the checker can tell.
+/// A value whose level is within this of 0 may equal its threshold exactly, which is a *tie*. Only
+/// the checker can tell.
 pub const TIE: f64 = 1e-12;
 /// Up to this many parameters, every way of rounding up and down is tried.
 const MAX_EXHAUSTIVE_PARAMETERS: usize = 3;
@@ -22,7 +29,8 @@ const MAX_REFUSALS: usize = 6;
 
 /// The numbers of digits that are tried. They count from the leading digit of a parameter's range.
 const DIGITS: [isize; 13] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 40];
-/// With more digits, rounding cannot move an infeasible point onto the end of its range.
+/// An infeasible point is rounded to at most this many digits. Only a coarse rounding moves it far
+/// enough to help, for example onto the end of a range.
 const MAX_DIGITS_IF_INFEASIBLE: isize = 7;
 /// With this many digits, rounding uses up little of the margin that a descent keeps from the bounds.
 const SAFE_DIGITS: isize = 12;
@@ -64,6 +72,7 @@ impl<'a> Rounder<'a> {
         accept: &mut RoundingAcceptor<'_>,
     ) -> bool {
         let all_directions: Vec<Directions> = self.directions_to_try(found);
+        // A change of the objective's level, divided by this, is a relative change of its value.
         let magnitude: f64 = found.objective_magnitude(oracle.scalings());
         let mut tried = Vec::<Vec<Rational>>::new();
         let mut refusals: usize = 0;
@@ -87,9 +96,13 @@ impl<'a> Rounder<'a> {
                     continue;
                 };
 
-                // Once the checker has refused a valuation, no more possible ties are offered.
+                // At first a violation of up to `TIE` is allowed, since the value may equal its
+                // threshold. After a refusal, a rounding must be inside the bounds by at least
+                // `TIE`.
                 let meets_bounds: bool =
                     iterate.violation() <= if refusals == 0 { TIE } else { -TIE };
+                // The objective is not compared if `found` is infeasible, since any solution is
+                // then a gain, or if more digits would not change the doubles.
                 let is_good_enough: bool = !found.is_feasible()
                     || digits >= EXACT_DIGITS
                     || keeps_objective(&iterate, found, magnitude);
@@ -111,7 +124,9 @@ impl<'a> Rounder<'a> {
         self.context.is_stopped() && self.offer_without_evaluating(found, accept)
     }
 
-    /// Once the search is stopped, there is time for one proof, but none to compare roundings.
+    /// Offers one long rounding of a feasible point, together with the evaluation of the unrounded
+    /// point. Once the search is stopped, there is time for one proof, but none to compare
+    /// roundings.
     fn offer_without_evaluating(&self, found: &Iterate, accept: &mut RoundingAcceptor<'_>) -> bool {
         if !found.is_feasible() {
             return false;
@@ -125,6 +140,8 @@ impl<'a> Rounder<'a> {
         self.shortest_in_domain(point, SHOWN_DIGITS)
     }
 
+    /// The shortest rounding to the nearest that has at least `least_digits` and lies in the
+    /// domain.
     fn shortest_in_domain(&self, point: &[f64], least_digits: isize) -> Option<Vec<Rational>> {
         DIGITS
             .into_iter()
@@ -167,7 +184,8 @@ impl<'a> Rounder<'a> {
         all
     }
 
-    /// Rounds the free parameters of a point. The others get the lower ends of their ranges.
+    /// Rounds the free parameters of a point. The others get the lower ends of their ranges as
+    /// placeholders, until [`Rounder::completed`] computes them.
     fn rounded(&self, point: &[f64], digits: isize, directions: &[Option<Side>]) -> Vec<Rational> {
         let domain: &Domain = &self.problem.domain;
         let mut valuation: Vec<Rational> = domain
@@ -182,7 +200,9 @@ impl<'a> Rounder<'a> {
         valuation
     }
 
-    /// Rounds one parameter within its range. If its anchor is as near as a rounding, it gets that.
+    /// Rounds one parameter within its range. If it has an *anchor*, a preferred value such as that
+    /// before a repair, and `value` is within half a last place of it, the anchor is returned
+    /// whatever the `side`.
     fn rounded_value(
         &self,
         parameter: usize,
@@ -195,6 +215,8 @@ impl<'a> Rounder<'a> {
             .abs()
             .max(to_f64(&range.lower).abs())
             .max(f64::MIN_POSITIVE);
+        // The number of decimal places. Three digits mean 3 places in the range [0, 1], and 1 place
+        // in [0, 100].
         let places: isize = digits - size.log10().ceil().min(MAX_MAGNITUDE) as isize;
         let half_last_place: f64 = 0.5 * 0.1f64.powi(places as i32);
 

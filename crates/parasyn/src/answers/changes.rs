@@ -1,7 +1,8 @@
-//! A repair in the model's own terms.
+//! Describes a repair to the user: which parameters or transitions change, and from what to what.
 //!
-//! A repair has one variable for each value that it may change. These are either the probabilities
-//! of single transitions, or the real parameters followed by the discrete ones.
+//! A repair has one *variable* for each value that it may change; `plan.opened.variables` lists
+//! them. They are either the probabilities of single transitions, or the real parameters followed
+//! by the discrete (int and bool) ones.
 
 use std::cmp::Reverse;
 
@@ -32,7 +33,7 @@ pub struct Change {
     pub new: String,
 }
 
-/// What a [`Change`] is to.
+/// The parameter or transition whose value a [`Change`] alters.
 #[derive(Clone, Debug, Serialize)]
 #[serde(untagged)]
 #[non_exhaustive]
@@ -51,7 +52,8 @@ pub enum Subject {
         state: Valuation,
         /// Its choice's position in that state, from 0.
         choice: usize,
-        /// The choice's action; empty if it has none.
+        /// The choice's action; empty if it has none. A Markov chain merges the commands of a
+        /// state, so it may have several, separated by commas.
         action: String,
         /// The module and line of each command that leads to it.
         commands: Vec<String>,
@@ -78,6 +80,7 @@ pub(crate) fn changes(
     valuation: &[Rational],
 ) -> Vec<Change> {
     let changed: Vec<ChangedVariable<'_>> = changed_variables(plan, compiled, valuation);
+    // A place is the transition of a variable, so there are none if the variables are parameters.
     if plan.opened.places.is_empty() {
         changed
             .iter()
@@ -97,8 +100,8 @@ fn changed_variables<'a>(
     let instance = Instance::new(&compiled.problem.model.functions, valuation);
     let mut changed = Vec::<ChangedVariable<'a>>::new();
     for (index, variable) in plan.opened.variables.iter().enumerate() {
-        // A new value is a rational function of the valuation, so both ends of its enclosure are
-        // that value.
+        // `variable.new` is a rational function, which is evaluated exactly. So both ends of the
+        // enclosure are equal, and either will do.
         if let Ok(enclosure) = instance.value(variable.new)
             && let Some(new) = enclosure.end(Side::Lower).finite()
             && *new != variable.old
@@ -111,6 +114,7 @@ fn changed_variables<'a>(
         }
     }
     changed.sort_by_cached_key(|variable| {
+        // The key is |new - old|.
         Reverse(Interval::point(&variable.new - variable.old).abs().lower)
     });
     changed
@@ -125,6 +129,8 @@ fn parameter_change(variable: &ChangedVariable<'_>, compiled: &CompiledQuestion)
     let parameter: String = match real_names.get(variable.index) {
         Some(name) => name.clone(),
         None => {
+            // The discrete variables are in the order of `assignment`, which lists the discrete
+            // parameters with their values.
             let (name, value): &(Name, Value) =
                 &compiled.input.assignment.0[variable.index - real_names.len()];
             // The repair counts a bool as 0 or 1.
@@ -148,8 +154,9 @@ fn transition_changes(
     places: &[Place],
     space: &StateSpace,
 ) -> Vec<Change> {
-    // The commands behind a state are found by exploring it again, which is done for all states in
-    // one call.
+    // A *move* is one command, or several that synchronise. The model does not record its moves, so
+    // `moves` explores the states again, all in one call. If that fails, the changes are still
+    // reported, without their commands.
     let states: Vec<usize> = changed
         .iter()
         .map(|variable| places[variable.index].state)

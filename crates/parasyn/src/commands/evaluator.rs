@@ -1,8 +1,10 @@
 //! Values and gradients at many valuations, from one build of the model. Nothing here is proven.
 //!
-//! At each valuation the model's functions are evaluated to *weights*, with which each query is
-//! solved in floating point. For a gradient, the solver gives the derivatives of the value by the
-//! weights, and the chain rule does the rest.
+//! The model's *functions* are its probabilities, rates and rewards as expressions over the
+//! parameters. At each valuation, or *point*, they are evaluated to doubles, the *weights*, with
+//! which each query is solved. For a gradient, the solver gives the *adjoints*, which are the
+//! derivatives of the value by the weights. The chain rule turns those into derivatives by the
+//! parameters.
 
 use std::fmt;
 use std::sync::Arc;
@@ -26,7 +28,8 @@ use crate::question::{Question, missing_query, unbounded};
 use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
 
-/// The tolerance of the solver, where it iterates the equations and does not eliminate them.
+/// The relative error that the solver aims at if it iterates. Its direct method, elimination, needs
+/// no tolerance.
 const TOLERANCE: f64 = 1e-10;
 /// Probabilities that miss a sum of 1 by at most this are taken to have been rounded.
 const ROUNDING_TOLERANCE: f64 = 1e-9;
@@ -61,7 +64,8 @@ struct BuiltModel {
 struct PreparedQuery {
     /// The solver, which has done the graph analysis.
     solver: parasyn_solver::Evaluator,
-    /// Of several initial states, the one counts whose value is outermost on this side.
+    /// With several initial states, the greatest of their values is reported if this is `Upper`,
+    /// and the least if it is `Lower`.
     initial_side: Side,
     /// The query's functions that are not constant. Where one is 0 the graph changes, and there may
     /// be no derivative.
@@ -72,11 +76,12 @@ struct PreparedQuery {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Estimates {
-    /// For each point, the value of each property. It is NaN where the model is ill defined or
-    /// cannot be solved.
+    /// The value of each property at the first point, then at the second, and so on. A value is NaN
+    /// where the model is ill defined or cannot be solved.
     pub values: Vec<f64>,
-    /// For each of those, the derivative by each parameter, if they were asked for. They are NaN
-    /// where the value is not finite, or where a transition or a reward vanishes.
+    /// For each entry of `values` in turn, the derivative by each parameter; empty unless gradients
+    /// were asked for. The derivatives are NaN where the value is not finite, or where a transition
+    /// or a reward evaluates to 0.
     pub gradients: Vec<f64>,
     /// Says if some points were beyond the solver's limits, as where the model is too stiff for a
     /// time bound. Only their own results are NaN.
@@ -97,9 +102,9 @@ struct Batch {
 }
 
 impl Model {
-    /// Builds the model with its parameters open, for sampling and learning. A bound stands for its
-    /// value. Of several initial states, the one with the greatest value counts, or for a minimum
-    /// the least.
+    /// Builds the model once, with symbolic parameters, for sampling and learning. A property's
+    /// threshold is ignored, so `P>=0.5 [F s=1]` gives the probability. With several initial
+    /// states, the greatest value is reported, or the least if the query asks for a minimum.
     pub fn evaluator(&self, question: &Question) -> std::result::Result<Evaluator, Error> {
         let built: BuiltModel = question
             .control
@@ -192,7 +197,8 @@ impl Estimates {
     }
 }
 
-/// A problem without a region whose quantities are the properties, without their bounds.
+/// The properties as the specifications of a [`Problem`], which is what the bisimulation quotient
+/// takes. Only the queries matter: the thresholds and the domain are placeholders.
 fn pose_queries(loaded: &Loaded) -> Result<Problem> {
     if loaded.properties.is_empty() {
         return Err(missing_query("there is no query"));
@@ -216,7 +222,8 @@ fn pose_queries(loaded: &Loaded) -> Result<Problem> {
         }
         .query(operator, direction, term.span())?;
 
-        // A long step bound is iterated step by step, and not unfolded into a larger graph.
+        // A step bound is normally unfolded, with a copy of the graph for each step. If that would
+        // be too large, the solver iterates step by step instead.
         query.choose_step_evaluation();
         specifications.push(unbounded(query));
     }
@@ -235,7 +242,8 @@ impl PreparedQuery {
         let mut varying_functions: Vec<FunctionId> = table.distinct(query.functions());
         varying_functions.retain(|&function| table.as_constant(function).is_none());
 
-        // The solver outlives this call, so it must not keep the call's limits.
+        // The solver outlives this call, so it gets an unlimited budget. Each evaluation brings its
+        // own limits in its `Workspace`.
         let solver = parasyn_solver::Evaluator::new(query, table, &Budget::default())?;
         Ok(PreparedQuery {
             solver,
@@ -246,8 +254,8 @@ impl PreparedQuery {
 }
 
 impl BuiltModel {
-    /// Builds the model with its parameters open, and prepares each property on its bisimulation
-    /// quotient.
+    /// Builds the model with symbolic parameters, and prepares a solver for each property. The
+    /// solvers work on the bisimulation quotient if a useful one is found.
     fn new(file: &ModelFile, question: &Question, run: &Run) -> Result<BuiltModel> {
         let loaded: Loaded = load(file, &question.input, Extent::Needed, run)?;
         let whole: Problem = pose_queries(&loaded)?;
@@ -311,8 +319,11 @@ impl BuiltModel {
                 let mut gradient: Vec<f64> = vec![f64::NAN; gradient_length];
                 if is_well_defined {
                     match self.solve(query, workspace, &weights, &mut value, &mut gradient) {
+                        // A numerical failure shows only as NaN, without a warning.
                         Ok(()) | Err(Unsolved::NotConverged) => {}
-                        // A limit on size concerns this point alone, unlike the limits of the run.
+                        // A size limit, such as that on the stiffness under a time bound, depends
+                        // on the weights, so other points may still be solved. Any other stop ends
+                        // the whole call.
                         Err(Unsolved::Stopped(Stop::TooLarge(reason))) => {
                             is_refused = true;
                             batch.first_refusal.get_or_insert(reason);
@@ -346,6 +357,8 @@ impl BuiltModel {
         if gradient.is_empty() || !value.is_finite() {
             return Ok(());
         }
+        // The value may jump where a transition or a reward vanishes. Only an exact 0 is detected,
+        // and not one that rounding has moved to a tiny positive weight.
         let changes_graph: bool = query
             .varying_functions
             .iter()
@@ -355,9 +368,10 @@ impl BuiltModel {
         }
 
         let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
+        let factor: f64 = 1.0;
         query
             .solver
-            .add_derivatives(workspace, weights, 1.0, &mut adjoints)?;
+            .add_derivatives(workspace, weights, factor, &mut adjoints)?;
         *gradient = self.tape.gradient(weights, &mut adjoints, gradient.len());
         Ok(())
     }

@@ -1,9 +1,10 @@
 //! The derivatives of a query's value by the parameters at one valuation, in floating point. They
 //! are not proven.
 //!
-//! The solver gives the *adjoints*: the derivatives of the value by each function of the model,
-//! such as a transition probability. The chain rule, run backwards over the functions, turns them
-//! into derivatives by the parameters.
+//! The model's *functions* are its probabilities, rates and rewards as expressions over the
+//! parameters, and the *weights* are their values at the valuation. The solver gives the
+//! *adjoints*: the derivatives of the query's value by each weight. The chain rule, run backwards
+//! over the expressions on a [`Tape`], turns them into derivatives by the parameters.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Direction, Model, Rational, Side, Tape};
@@ -41,13 +42,16 @@ pub fn derivatives(
         model: &mut model,
     }
     .query(operator, direction, term.span())
+    // The value alone may be computed with numbers put in for the parameters, which allows more
+    // queries. So the user is told that it is the sensitivity that fails.
     .map_err(|error| {
         error
             .with_help("a sensitivity keeps the parameters open; without it, the value is computed")
     })?;
 
-    // Of several initial states, the one counts that is worst for the bound or, without one,
-    // extreme in the query's direction.
+    // With several initial states, only one is differentiated. For a bound it is the worst: that of
+    // the greatest value for `<=`, and of the least for `>=`. Without a bound, it is that of the
+    // greatest value for a maximum, and of the least for a minimum.
     let initial_side: Side = match &operator.bound {
         Some((comparison, _)) => relation(*comparison).side(),
         None => direction.side(),
@@ -65,7 +69,8 @@ pub fn derivatives(
     Ok(derivatives)
 }
 
-/// The gradient of the query's value in the initial state that is outermost on `initial_side`.
+/// The gradient of the greatest value among the initial states if `initial_side` is `Upper`, and of
+/// the least if it is `Lower`.
 fn gradient(
     query: &Query,
     model: &Model,
@@ -91,6 +96,7 @@ fn gradient(
         ));
     }
 
+    // A default workspace obeys the budget that the evaluator was given.
     let mut workspace = Workspace::default();
     let is_finite: bool = evaluator
         .evaluate(&mut workspace, &weights, initial_side, TOLERANCE)
@@ -102,7 +108,8 @@ fn gradient(
     }
 
     let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-    evaluator.add_derivatives(&mut workspace, &weights, 1.0, &mut adjoints)?;
+    let factor: f64 = 1.0;
+    evaluator.add_derivatives(&mut workspace, &weights, factor, &mut adjoints)?;
     Ok(tape.gradient(&weights, &mut adjoints, valuation.len()))
 }
 

@@ -1,4 +1,8 @@
-//! `verify`: the verifier's verdict on a certificate, in the form of the command that made it.
+//! `verify`: checks a certificate, and gives the answer in the form of the command that made it.
+//!
+//! The trusted crate `parasyn_verifier` does the checking: it rebuilds the model, has the *checker*
+//! test each proof, and draws a [`Conclusion`]. This module only converts its result, a
+//! `certificate::Verified`, to the public [`Verified`].
 
 use std::sync::Arc;
 
@@ -26,15 +30,18 @@ pub struct Verification {
     pub accepted: bool,
     /// The question that is answered. Read it: a certificate proves its own question, not yours.
     pub question: StoredQuestion,
-    /// The bounds that the answer is about.
+    /// The properties with thresholds, such as `P>=0.5 [F s=1]`, as the user wrote them.
     pub properties: Vec<String>,
-    /// What the properties' files define, and the named properties that others use as labels.
+    /// What is needed to read those properties: the constants, formulas and labels of the property
+    /// files, and each named property that another uses as a label.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub definitions: Vec<String>,
-    /// The relative gap that "optimal" stands for.
+    /// For an answer that is proven optimal up to a gap: no solution's objective is better by more
+    /// than this fraction of the answer's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub guarantee: Option<String>,
-    /// The answer as the checker's findings give it, not as the file states it.
+    /// The answer, derived anew from the proofs that the checker has accepted. It is not copied
+    /// from the certificate.
     #[serde(flatten)]
     pub answer: Verified,
 }
@@ -44,13 +51,13 @@ pub struct Verification {
 #[serde(untagged)]
 #[non_exhaustive]
 pub enum Verified {
-    /// Of a synthesis or a repair.
+    /// The answer of a synthesis or a repair.
     Synthesis(Box<Synthesis>),
-    /// For a whole region.
+    /// One verdict for a whole region.
     Region(Box<RegionAnswer>),
-    /// Box by box.
+    /// A partition of the region, with a verdict for each box.
     Partition(Box<Partition>),
-    /// Point by point.
+    /// The points of a Pareto front.
     Front(Box<Front>),
 }
 
@@ -67,6 +74,7 @@ impl Model {
     }
 }
 
+/// Has the verifier check the certificate, and describes what it proves.
 fn verify(
     file: &ModelFile,
     certificate: &Certificate,
@@ -83,7 +91,8 @@ fn verify(
                 (compiled.into(), answer)
             }
             certificate::Verified::Front(points) => {
-                // The verifier rejects a front without points.
+                // The verifier rejects a front without points. All points answer the same question,
+                // so the first one's compiled form serves to describe it.
                 let compiled: Arc<CompiledQuestion> = Arc::clone(&points[0].compiled);
                 let front = Front::new(&compiled, &points, run);
                 (compiled, Verified::Front(Box::new(front)))
@@ -101,8 +110,9 @@ fn verify(
     })
 }
 
-/// The answer that the command would give for this verdict, without what only its search could
-/// tell.
+/// The answer that the original command would give for this conclusion. A certificate does not
+/// record how the search went or which options it had. So it is `Unchecked` whether the search
+/// converged, and a partition is described under the default options.
 fn answer_for(compiled: &CompiledQuestion, conclusion: &Conclusion, run: &Run) -> Verified {
     match conclusion {
         Conclusion::Synthesis(verdict) => Verified::Synthesis(Box::new(Synthesis::new(

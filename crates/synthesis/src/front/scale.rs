@@ -1,4 +1,6 @@
-//! Measures one cost of a Pareto front as a *share*: 0 for its least known value, and 1 for its greatest.
+//! Normalises one *cost* of a Pareto front, that is, one objective to be minimised, so that
+//! distances along different costs can be compared. The result is a *share*: 0 for the least known
+//! value, and 1 for the greatest.
 //!
 //! The scale is linear, except where that would squeeze most of the front into a tiny interval:
 //!
@@ -12,16 +14,20 @@
 //!
 //! A *position* is a distance along this line from `least`, in the units of the cost.
 
-/// A tail counts as this share of the linear part.
+/// The length of a tail, as a fraction of the length of the linear part.
 const TAIL_LENGTH: f64 = 0.25;
-/// Costs that diverge would stretch the scale with each new point. So towards an infinite cost it is
-/// linear only up to this multiple of the median's distance from the other end. Evenly spaced costs need 2.
+/// If some cost is +∞, the linear part has only the costs `c` with
+/// `c - least <= LINEAR_REACH * (median - least)`, and likewise for -∞. Otherwise costs that
+/// diverge would stretch the scale with each new point. A value of 2 would just include all of a
+/// set of evenly spaced costs.
 const LINEAR_REACH: f64 = 3.0;
-/// A step between neighbouring values is a jump if it is this many times as long as all other steps together.
+/// A step between neighbouring costs is a jump if it is more than this many times as long as all
+/// other steps together.
 const JUMP_RATIO: f64 = 10.0;
-/// A jump counts as this share of the other steps. That is still a large gap, so the search looks into it.
+/// The length that a jump is given, as a fraction of all other steps together. That is still a
+/// large gap, so the search for the front still looks for points in it.
 const JUMP_LENGTH: f64 = 0.5;
-/// Values that differ by less than this share of their size may be one optimum, found twice.
+/// Costs whose relative difference is below this may be one optimum, found twice.
 const NOISE: f64 = 1e-5;
 
 /// An increasing map that takes the least of some costs to 0, and the greatest to 1.
@@ -31,6 +37,7 @@ pub struct Scale {
     least: f64,
     /// The upper end of the linear part. It is finite.
     greatest: f64,
+    /// The jump within the linear part, if there is one.
     jump: Option<Jump>,
     /// The length of the tail to minus infinity, or 0 if there is none.
     lower_tail: f64,
@@ -41,8 +48,11 @@ pub struct Scale {
 /// An interval without a cost inside it, and the length that it counts as.
 #[derive(Clone, Copy, Debug)]
 struct Jump {
+    /// The cost at its lower end.
     from: f64,
+    /// The cost at its upper end.
     to: f64,
+    /// The difference between the positions of its ends, which is less than `to - from`.
     length: f64,
 }
 
@@ -51,15 +61,19 @@ impl Scale {
     pub fn of(mut costs: Vec<f64>) -> Scale {
         costs.sort_by(f64::total_cmp);
         costs.dedup();
+        // If all costs are the same infinity, there is no tail, and the scale has length 0.
         let has_lower_tail: bool = costs.len() > 1 && costs.contains(&f64::NEG_INFINITY);
         let has_upper_tail: bool = costs.len() > 1 && costs.contains(&f64::INFINITY);
 
         costs.retain(|cost| cost.is_finite());
+        // With only infinite costs, the linear part is a single point, which is put at 0.
         if costs.is_empty() {
             costs.push(0.0);
         }
 
-        // Finite costs that are far out on the way to an infinite one belong to the tail.
+        // Finite costs that are far out on the way to an infinite one belong to the tail. Of two
+        // middle costs, the median is the one nearer to that tail, so two costs both stay linear.
+        // The median itself always stays, so the list does not become empty.
         let least: f64 = costs[0];
         let greatest: f64 = costs[costs.len() - 1];
         if has_upper_tail {
@@ -93,7 +107,8 @@ impl Scale {
         self.length() > 0.0
     }
 
-    /// The share of a cost. It is outside `[0, 1]` for a cost beyond the known ones. The scale must vary.
+    /// The share of a cost. It is outside `[0, 1]` for a cost beyond the known ones.
+    /// [`Scale::varies`] must be true, or this divides by 0.
     pub fn share(&self, cost: f64) -> f64 {
         let position: f64 = if cost < self.least {
             -compress(self.least - cost, self.lower_tail)
@@ -152,7 +167,8 @@ impl Scale {
         self.lower_tail + self.linear_length() + self.upper_tail
     }
 
-    /// The length that a tail gets. A single finite cost has no extent, so its size is used instead.
+    /// The length that a tail gets. If the linear part is a single cost up to noise, it has no
+    /// length to go by. The tail then gets that cost's absolute value, or 1 if that is 0.
     fn tail_length(&self) -> f64 {
         if differ(self.least, self.greatest) {
             TAIL_LENGTH * self.linear_length()
@@ -194,11 +210,14 @@ fn differ(one: f64, other: f64) -> bool {
     (one - other).abs() > NOISE * one.abs().max(other.abs())
 }
 
-/// Maps `[0, ∞]` onto `[0, tail]`, with slope 1 at 0. Without a tail, it is the identity.
+/// Maps `[0, ∞]` onto `[0, tail]`, with slope 1 at 0. If `tail` is 0, there is no tail, and it is
+/// the identity.
 fn compress(distance: f64, tail: f64) -> f64 {
     if tail == 0.0 {
         distance
     } else {
+        // This is `tail * distance / (tail + distance)`, in a form that allows an infinite
+        // distance.
         tail / (1.0 + tail / distance)
     }
 }

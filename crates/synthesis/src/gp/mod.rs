@@ -1,8 +1,11 @@
 //! The geometric program (GP) of Section 4 of Cubuktepe et al. (TACAS 2017).
 //!
-//! The GP is the nonlinear program with each equation relaxed to an inequality between posynomials.
-//! Each `1 - p` becomes a variable `p̄` with `p + p̄ <= 1`, and the objective (25) pushes such sums
-//! towards 1. Start with [`mod@reference`], which has the program as printed, equations (26) to (35).
+//! The paper first states synthesis as a nonlinear program (Section 3), with variables for the
+//! parameters, the scheduler and the value of each state. The GP relaxes each of its equations to
+//! an inequality between *posynomials*: sums of products of powers, with positive coefficients. As
+//! `1 - p` is no posynomial, it is *lifted* to a new variable `p̄` with `p + p̄ <= 1`. The
+//! objective (25), which sums `1/p` and `1/p̄`, pushes `p + p̄` towards 1. Start with
+//! [`mod@reference`], which has the program as printed, equations (26) to (35).
 //!
 //! [`solve`] finds the same optimum without a variable for each state:
 //!
@@ -16,9 +19,11 @@
 //! | `cutting_planes`, `master` | The program that remains, by Kelley's method |
 //! | `columns` | Very many scheduler variables, by column generation |
 //!
-//! Whenever it helps a bound, the optimum has `p + p̄ < 1`, so that probability *leaks* out of the
-//! model. The paper's Theorem 2 does not apply to such a point. So the solution is only a start for
-//! other searches, and the status is no answer to the problem.
+//! If `p + p̄ < 1`, probability *leaks* out of the model, which lowers the values of the states.
+//! The optimum leaks whenever that helps to meet an upper bound on such a value. The paper's
+//! Theorem 2 does not apply to such a point: once it is normalised, it may violate the
+//! specifications. So the solution is only a start for other searches, and a [`GpStatus`] says
+//! nothing about whether the problem is feasible.
 
 mod columns;
 mod cutting_planes;

@@ -11,7 +11,8 @@ use crate::conic::Term;
 pub struct LogMonomial {
     /// `ln c`.
     pub constant: f64,
-    /// The pairs `(i, aᵢ)`. A variable may occur more than once; its exponents then add up.
+    /// The pairs `(i, aᵢ)` of a variable's index and its exponent. A variable may occur more than
+    /// once; its exponents then add up.
     pub exponents: Vec<Term>,
 }
 
@@ -40,14 +41,17 @@ impl LogMonomial {
         }
     }
 
-    /// The *monomial approximation* of Section 5: it has the value and the gradient of `sum` at a point.
+    /// The *monomial approximation* of Section 5: it has the value and the gradient of `sum` at a
+    /// point, and is nowhere greater than `sum`. The sum must not be empty.
     pub fn approximating(sum: &[LogMonomial], logarithms: &[f64]) -> LogMonomial {
-        // The exponents are those of the terms' geometric mean, weighted by their shares of the sum.
+        // With `wₖ = mₖ(x) / sum(x)` for each monomial `mₖ`, the weighted geometric mean `Π mₖ^wₖ`
+        // has the right exponents.
         let total: f64 = sum_value(sum, logarithms);
         let mut mean = LogMonomial::default();
         for term in sum {
             mean = mean.times(&term.power(term.value(logarithms) / total));
         }
+        // Scale the coefficient so that the value at the point is `total`.
         mean.constant = mean.constant + total.ln() - mean.logarithm(logarithms);
         mean
     }
@@ -86,7 +90,8 @@ impl LogMonomial {
         self.logarithm(logarithms).exp()
     }
 
-    /// The variable `x`, if the monomial is `c · x`.
+    /// The variable `x`, if the monomial is stored as `c · x`. Repeated variables are not merged,
+    /// so `x² · x⁻¹` gives `None`.
     pub fn as_variable(&self) -> Option<usize> {
         match *self.exponents.as_slice() {
             [(variable, 1.0)] => Some(variable),

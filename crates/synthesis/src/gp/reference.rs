@@ -1,8 +1,12 @@
 //! The geometric program as printed in Section 4.3 of Cubuktepe et al. (TACAS 2017), with a variable
 //! for each state. It is slow, and serves to explain and to test [`super::solve`].
 //!
-//! `P̄` is the transition function after lifting, `L` the set of lifting variables, `T` the target of a
-//! probability, and `G` the goal of an expected cost.
+//! *Lifting* replaces each `1 - f` in a probability by a new variable `p̄`, so that the transition
+//! function `P̄` consists of posynomials. `V` is the set of parameters `p`, and `L` that of the
+//! lifting variables. `σ(s,α)` is the scheduler's probability of action `α` in state `s`. With a
+//! state as its argument, `p(s)` is the probability of reaching `T`, which may be at most `λ`.
+//! Likewise `c(s)` is the expected cost until `G`, which may be at most `κ`, and `c(s,α)` is the
+//! cost of one step.
 //!
 //! ```text
 //! minimise    F = Σ_{p ∈ V} 1/p + Σ_{p̄ ∈ L} 1/p̄ + Σ_{s,α} 1/σ(s,α)               (25), (26)
@@ -36,7 +40,8 @@ use super::program::GeometricProgram;
 use super::upper_bound::UpperBound;
 use crate::conic::SolveError;
 
-/// The accuracy of the solution. It is finer than that of the method which is compared with it.
+/// The accuracy of the solution. It is finer than that of [`super::solve`], which tests compare
+/// with it.
 const TOLERANCE: f64 = 1e-9;
 
 /// The optimum of the program.
@@ -64,8 +69,10 @@ pub enum NoOptimum {
 
 /// The variables `p(s)` or `c(s)` of one specification.
 struct StateVariables {
+    /// The specification as `value <= limit`, with what graph analysis knows of each state.
     bound: UpperBound,
-    /// The variable of state `s` is `first_variable + s`.
+    /// The variable of state `s` is `first_variable + s`. Only those of maybe states, whose values
+    /// graph analysis does not know, occur in constraints.
     first_variable: usize,
 }
 
@@ -75,7 +82,8 @@ pub fn solve(problem: &Problem, budget: &Budget) -> Result<Optimum, NoOptimum> {
         return Err(NoOptimum::NotGeometric);
     };
 
-    // The state variables follow those of the encoding.
+    // The encoding's variables come first: the parameters, the scheduler's and those of lifting.
+    // The state variables follow.
     let mut variable_count: usize = encoding.lifter.variable_count();
     let mut specifications = Vec::<StateVariables>::new();
     for specification in &encoding.problem.specifications {
@@ -92,6 +100,8 @@ pub fn solve(problem: &Problem, budget: &Budget) -> Result<Optimum, NoOptimum> {
         variable_count += state_count;
     }
 
+    // The solver's variables are the offsets of the logarithms from a centre, here 0. Every
+    // variable is free except a parameter whose range is one value.
     let centre: Vec<f64> = vec![0.0; variable_count];
     let mut program = GeometricProgram::new(&centre, |variable| encoding.is_free(variable));
     add_objective_and_region(&mut program, &encoding);
@@ -123,6 +133,8 @@ fn add_objective_and_region(program: &mut GeometricProgram<'_>, encoding: &Encod
         }
     }
     for inequality in &encoding.region {
+        // `smaller <= larger` is geometric only if `larger` is a monomial. Any other inequality is
+        // left out, so the optimum may violate it.
         if let [monomial] = inequality.larger.as_slice() {
             program.at_most(&inequality.smaller, monomial);
         }
@@ -146,9 +158,12 @@ impl StateVariables {
     fn value(&self, state: usize) -> Option<LogMonomial> {
         match self.bound.classes[state] {
             StateClass::Maybe => Some(LogMonomial::variable(self.first_variable + state)),
-            // (33)
+            // (33). The class is `One`, or `Zero` if a lower bound on a probability was turned into an
+            // upper bound on its complement.
             class if class == self.bound.target_class => Some(LogMonomial::number(1.0)),
-            _ => None,
+            // The target is never reached from here, or no more cost is incurred. `Infinite` does not
+            // get here: `add_threshold` rejects it, and no maybe state has such a successor.
+            StateClass::Zero | StateClass::One | StateClass::Infinite => None,
         }
     }
 
@@ -163,7 +178,7 @@ impl StateVariables {
             let Some(value) = self.value(state as usize) else {
                 continue;
             };
-            // Every variable is positive.
+            // `value` is a monomial and so is positive, which no limit of 0 or less allows.
             if limit <= 0.0 {
                 return Err(NoOptimum::Infeasible);
             }
@@ -197,7 +212,8 @@ impl StateVariables {
     }
 }
 
-/// The posynomial of a function of an [`UpperBound`]. Only the function 0 may not have been lifted.
+/// The posynomial of a probability or a reward of an [`UpperBound`]. `UpperBound::new` has checked
+/// that each has one, except perhaps the constant 0, which is the empty sum.
 fn lifted(encoding: &Encoding, function: FunctionId) -> &[LogMonomial] {
     encoding.lifter.lifted(function).map_or(&[], Vec::as_slice)
 }

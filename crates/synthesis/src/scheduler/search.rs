@@ -1,8 +1,14 @@
 //! The search for a valuation and a scheduler together.
 //!
-//! It optimises a mixture of policies from a few valuations, and offers the best as a memoryless
-//! scheduler. If that is refused, the feasible mixtures become *hints*: starts for a search in which the
-//! scheduler's probabilities are parameters. That search also takes over where mixtures do not apply.
+//! A *policy* is a deterministic scheduler. A *mixture* draws one of several policies at the start,
+//! each with a probability called its *share*, and follows it for ever. A *descent* is a local
+//! search over the valuation and the mixture, from one start. The *violation* of its result is the
+//! amount by which the worst bound is missed, on the logarithmic scale of [`crate::nlp`].
+//!
+//! The best mixture is converted to a memoryless scheduler, and *offered* to the `judge`, which
+//! tries to prove it. If the judge refuses, the feasible mixtures become *hints*: starts for the
+//! [`parametric`] search, in which the scheduler's probabilities are parameters. That search also
+//! takes over where mixtures do not apply.
 
 use parasyn_model::{Rational, Stop};
 use parasyn_problem::{Problem, Scheduler};
@@ -27,9 +33,10 @@ const STARTS_PER_DESCENT: usize = 6;
 const MIN_DESCENTS: usize = 2;
 /// It has at most this many, since each computes many policies.
 const MAX_DESCENTS: usize = 4;
-/// A mixture that misses a bound by less than this level may still round to a solution.
+/// A mixture whose violation is below this may still round to a solution.
 const NEARLY_FEASIBLE: f64 = 1e-6;
-/// This many starts in a row share a solver, so that each policy iteration begins with the last policy.
+/// When starts are ranked, this many in a row share a solver, so that each policy iteration begins
+/// with the policy of the one before.
 const STARTS_PER_SOLVER: usize = 6;
 
 /// Offers valuations with schedulers to `judge` until it accepts one, or the starts run out.
@@ -38,6 +45,9 @@ pub fn search(
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
 ) -> Result<SearchOutcome, Stop> {
+    // Mixtures apply if every query can be written exactly as an expected cost on a common product
+    // of the model. What is built here is also needed for rounding after the search has been
+    // stopped, so it gets the later of the two limits, `rounding_budget`.
     if Policies::are_exact(problem)
         && let Some(policies) = Policies::new(problem, context.rounding_budget)
     {
@@ -47,6 +57,8 @@ pub fn search(
     }
 }
 
+/// Descends from batches of starts until a mixture is nearly feasible, and offers that. Falls back
+/// on the parametric search unless it is accepted or the problem seems infeasible.
 fn search_by_mixtures(
     policies: &Policies<'_>,
     context: &SearchContext<'_>,
@@ -56,12 +68,15 @@ fn search_by_mixtures(
     let space = Space::new(problem);
     let valuations: Vec<Vec<f64>> = ranked_starts(problem, &space, context)?;
 
-    // If mixtures miss some schedulers, the best mixture need not be optimal, and an infeasible one
-    // does not suggest that the problem is infeasible.
-    let covers_all: bool = !policies.miss_useful_schedulers();
-    let may_offer: bool = covers_all || problem.objective.is_none();
+    // Mixtures cannot express a scheduler that makes an expected reward infinite. If such a
+    // scheduler may be useful, the best mixture need not be optimal, so it is offered only if there
+    // is no objective. An infeasible mixture then does not suggest that the problem is infeasible,
+    // either.
+    let mixtures_suffice: bool = !policies.miss_useful_schedulers();
+    let may_offer: bool = mixtures_suffice || problem.objective.is_none();
 
     let mut hints = Vec::<Hint>::new();
+    // Of the infeasible results, the one with the least violation.
     let mut closest: Option<MixtureOptimum<'_>> = None;
     for batch in effort::batches(
         &valuations,
@@ -97,8 +112,10 @@ fn search_by_mixtures(
         }
     }
 
+    // If mixtures suffice and none came near the bounds, the parametric search is unlikely to do
+    // better. The closest mixture is then only shown to the user.
     match closest {
-        Some(closest) if hints.is_empty() && covers_all => Ok(SearchOutcome::not_accepted(
+        Some(closest) if hints.is_empty() && mixtures_suffice => Ok(SearchOutcome::not_accepted(
             rough_candidate(&closest, context),
         )),
         _ => parametric::search(problem, context, &hints, judge),
@@ -113,11 +130,14 @@ fn first_batch_size(problem: &Problem, context: &SearchContext<'_>, start_count:
     let descents: usize = start_count
         .div_ceil(STARTS_PER_DESCENT)
         .clamp(MIN_DESCENTS, MAX_DESCENTS);
+    // If the first start is a guess of parasyn's and not the user's, it gets an extra descent, so
+    // that it displaces none of the scattered starts.
     descents + usize::from(context.start_is_a_hint)
 }
 
-/// The valuations from which to start: the warm starts, or else the given start and then scattered
-/// points. These are ranked as if each bound had a scheduler of its own.
+/// The valuations from which to start. Warm starts, which are known to be near the answer, replace
+/// all others. Without them, the given start comes first, and then scattered points, the best
+/// first. These are ranked by solving each query by itself, under its own best scheduler.
 fn ranked_starts(
     problem: &Problem,
     space: &Space,
@@ -127,13 +147,16 @@ fn ranked_starts(
         return Ok(starts::warm(space, context));
     }
     let nlp = Nlp::new(problem, context.rounding_budget)?;
-    let sample_count: usize = effort::sample_count(problem, space.dimension(), 0);
-    let mut points: Vec<Vec<f64>> = starts::scatter(space, context, sample_count, 0);
+    // The space has only the parameters, and no probabilities of a scheduler.
+    let scheduler_axes: usize = 0;
+    let sample_count: usize = effort::sample_count(problem, space.dimension(), scheduler_axes);
+    let mut points: Vec<Vec<f64>> = starts::scatter(space, context, sample_count, scheduler_axes);
     let samples: Vec<Iterate> = points
         .par_chunks(STARTS_PER_SOLVER)
         .flat_map_iter(|chunk| evaluate_roughly(&nlp, space, chunk, context))
         .collect();
 
+    // `scatter` puts the given start first, if there is one. It stays first whatever its rank.
     points.truncate(usize::from(context.has_start()));
     points.extend(starts::most_promising(space, samples));
     Ok(points)

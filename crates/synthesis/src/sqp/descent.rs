@@ -1,8 +1,15 @@
 //! The iteration of sequential quadratic programming. The parent module states the mathematics.
 //!
-//! Bounds and objective are measured as *levels* (see [`crate::nlp`]): smaller is better, and the
-//! *violation* is the largest level of a bound. Each iteration solves a quadratic model within the trust
-//! region, evaluates the resulting *trial* point, and moves there if that lowers the *merit*.
+//! The *bounds* (the specifications) and the objective are measured as *levels* (see
+//! [`crate::nlp`]): smaller is better, a bound holds if its level is at most 0, and the *violation*
+//! is the largest level of a bound. An [`Oracle`] evaluates a point to *measurements*, each a level
+//! with its gradient: one for each bound, and then one for the objective. An *axis* is a coordinate
+//! of the point.
+//!
+//! Each iteration solves the *local program*, a quadratic model within the trust region. It
+//! evaluates the resulting *trial* point, and moves there if that lowers the *merit*: the violation
+//! in the feasibility phase, and the objective plus a penalty for violation in the optimality
+//! phase.
 
 use std::collections::VecDeque;
 
@@ -39,18 +46,26 @@ enum Phase {
 
 /// The state of one descent.
 struct Descent<'a, O> {
+    /// Evaluates points.
     oracle: &'a mut O,
+    /// The ranges and constraints that every point must meet.
     space: &'a Space,
+    /// Gives the budget, and receives the progress.
     context: &'a SearchContext<'a>,
     /// The axes that steps may change. Steps, the Hessian and the trust region are indexed like this list.
     moving_axes: Vec<usize>,
+    /// Limits the length of a step.
     trust_region: TrustRegion,
+    /// The quasi-Newton estimate of the Hessian of this phase's Lagrangian.
     hessian: Hessian,
+    /// The phase of the last local program that had a solution.
     phase: Phase,
+    /// The point from which the next step starts.
     current: Iterate,
     /// The best point that was evaluated. It may be a trial point that was rejected.
     best: Iterate,
-    /// The last few points besides the current one, newest first.
+    /// The last few points besides the current one, newest first. A level that is a maximum over
+    /// schedulers has kinks, so the local model also linearises it at these points.
     recent: VecDeque<Iterate>,
     /// The weight of each measurement in the Lagrangian.
     multipliers: Vec<f64>,
@@ -69,6 +84,8 @@ pub fn descend(
     let mut descent = Descent::new(oracle, space, context, current);
 
     let mut stop_reason: StopReason = descent.run();
+    // A diagonal Hessian ignores how the axes interact, so its descent may stall short of the
+    // optimum. A second run with a dense one finishes it, unless there are too many axes for that.
     if descent.hessian.form() == HessianForm::Diagonal
         && space.dimension() <= settings::MAX_DENSE_AXES
     {
@@ -81,6 +98,7 @@ pub fn descend(
         "a descent ended"
     );
 
+    // `try_step` has loosened the tolerance, and the caller goes on using the oracle.
     descent.oracle.set_tolerance(FINE_TOLERANCE);
     Ok(LocalOptimum {
         iterate: descent.best,
@@ -90,6 +108,9 @@ pub fn descend(
 }
 
 impl<'a, O: Oracle> Descent<'a, O> {
+    /// Prepares a descent from `start`. With few axes it has a dense Hessian and one radius. With
+    /// more, one radius would push the axes that matter little into corners, so each gets its own,
+    /// and the Hessian is diagonal.
     fn new(
         oracle: &'a mut O,
         space: &'a Space,
@@ -156,12 +177,15 @@ impl<'a, O: Oracle> Descent<'a, O> {
             }
             merits.push(self.merit(&self.current));
             if self.has_stalled(&merits) {
+                // After repeated failed evaluations, `unless_failing` reports a failure instead,
+                // since they may be what stalled the descent.
                 return self.trust_region.unless_failing(StopReason::SmallProgress);
             }
         }
         StopReason::IterationLimit
     }
 
+    /// Why the descent should end before another step, if it should.
     fn reason_not_to_step(&self) -> Option<StopReason> {
         if self.context.is_stopped() {
             return Some(StopReason::BudgetExhausted);
@@ -202,6 +226,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
                 return;
             }
             self.trust_region.widen_to(settings::RESTORING_RADIUS);
+            // Aim at the margin, and a little further inside to allow for the curvature.
             let floor: f64 =
                 -TRUST_REGION.feasibility_margin - settings::RESTORING_OVERSHOOT * violation;
             if self.feasibility_step(&self.local_model(), floor).is_err() {
@@ -210,8 +235,9 @@ impl<'a, O: Oracle> Descent<'a, O> {
         }
     }
 
-    /// One iteration. It lowers the objective if some step meets the linearised bounds, and else the
-    /// violation. An error means that no step was tried, and says why.
+    /// One iteration. It lowers the objective if some step meets the linearised bounds, tightened
+    /// by the feasibility margin, and else it lowers the violation. An error means that no step was
+    /// tried, and says why.
     fn step(&mut self) -> Result<(), StopReason> {
         let model: LocalModel = self.local_model();
         if self.has_objective()
@@ -245,6 +271,9 @@ impl<'a, O: Oracle> Descent<'a, O> {
     }
 
     /// Solves the local program of a phase, and enters that phase if the program has a solution.
+    ///
+    /// The program minimises the maximum of `costs` and `floor`, plus the Hessian's quadratic term,
+    /// while all `constraints` stay at most 0.
     fn solve_program(
         &mut self,
         phase: Phase,
@@ -285,6 +314,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
         self.update_multipliers(model, &step);
         let predicted_merit: f64 = self.predicted_merit(model, &step.step);
         if self.phase == Phase::Optimality {
+            // The first linearisation is the one at the current point, so this is the predicted
+            // increase of the objective.
             self.update_penalty(predicted_merit - model.objectives[0].level);
         }
         let merit: f64 = self.merit(&self.current);
@@ -293,6 +324,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
             return Err(self.trust_region.unless_failing(StopReason::Stationary));
         }
 
+        // The trial need only be evaluated accurately enough to see the predicted gain.
         let tolerance: f64 =
             settings::TRIAL_TOLERANCE_SHARE * predicted_gain / self.objective_magnitude();
         self.oracle
@@ -346,6 +378,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
         for (&axis, change) in self.moving_axes.iter().zip(step) {
             point[axis] = self.space.axes[axis].clamp(point[axis] + change);
         }
+        // Shorten the step if it crosses a linear constraint of the region. The share 0 lets it go
+        // almost up to that constraint.
         self.space.pull_inside(&mut point, &self.current.point, 0.0);
         if !self.space.meets_nonlinear_constraints(&point) {
             return Err(NoIterate::OutsideRegion);
@@ -361,7 +395,9 @@ impl<'a, O: Oracle> Descent<'a, O> {
         Ok(trial)
     }
 
-    /// Resizes the trust region, updates the Hessian, and moves to the trial point if it is accepted.
+    /// Resizes the trust region, updates the Hessian, and moves to the trial point if it is
+    /// accepted. `usage` is the step along each axis as a fraction of the radius, and `quality` is
+    /// the actual gain in merit divided by the predicted one.
     fn judge_trial(&mut self, trial: Iterate, usage: &[f64], quality: f64) {
         let verdict: StepVerdict = self.trust_region.judge_step(usage, quality);
         tracing::debug!(phase = ?self.phase, quality, ?verdict, radius = self.trust_region.radius(), "SQP step");
@@ -385,6 +421,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
                 .scalings()
                 .last()
                 .is_some_and(Scaling::is_linear);
+        // The Hessian models the measurements from this index on. The objective's is the last.
         let first_modelled: usize = match self.hessian.form() {
             HessianForm::Dense => 0,
             HessianForm::Diagonal if has_function_objective => self.current.specification_count,
@@ -409,6 +446,9 @@ impl<'a, O: Oracle> Descent<'a, O> {
 
     /// Sets the multiplier of each measurement to the sum over its linearisations.
     fn update_multipliers(&mut self, model: &LocalModel, step: &TrialStep) {
+        // `step.multipliers` lists the local program's costs and then its constraints. These are
+        // the objectives and the bounds in the optimality phase. In the other, the bounds are the
+        // costs.
         let objectives: &[Linearisation] = match self.phase {
             Phase::Optimality => &model.objectives,
             Phase::Feasibility => &[],
@@ -427,11 +467,14 @@ impl<'a, O: Oracle> Descent<'a, O> {
         let multiplier_sum: f64 = self.multipliers[..self.current.specification_count]
             .iter()
             .sum();
+        // The step removes the excess `violation + margin` from the merit, so the penalty must
+        // outweigh the increase per unit of excess. The `max` keeps the divisor positive.
         let increase_per_violation: f64 =
             objective_increase / (self.current.violation() + margin).max(margin);
         let needed: f64 = settings::PENALTY_FACTOR * multiplier_sum.max(increase_per_violation);
 
-        // A penalty that is too large falls only gradually, so that the merit stays comparable.
+        // A penalty that is too large falls only to its geometric mean with `multiplier_sum`, so
+        // that the merits of successive steps stay comparable.
         let decayed: f64 = (self.penalty * multiplier_sum).sqrt();
         self.penalty = needed.max(decayed);
     }
@@ -472,6 +515,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
         }
     }
 
+    /// The linearisations of the bounds and the objective around the current point.
     fn local_model(&self) -> LocalModel {
         LocalModel::new(
             &self.current,
@@ -485,6 +529,7 @@ impl<'a, O: Oracle> Descent<'a, O> {
         self.current.objective().is_some()
     }
 
+    /// The number by which a change of the objective's level is divided to give a relative change.
     fn objective_magnitude(&self) -> f64 {
         self.current.objective_magnitude(self.oracle.scalings())
     }
@@ -495,7 +540,9 @@ fn is_safely_feasible(iterate: &Iterate) -> bool {
     iterate.violation() < -TRUST_REGION.feasibility_margin * settings::SAFE_SHARE_OF_MARGIN
 }
 
-/// A safely feasible point is a better result than any other point. Otherwise the rank decides.
+/// True if `one` is the better result. A safely feasible point beats any that is not. Otherwise the
+/// rank decides: feasible points come first, by their objective, and then the others, by their
+/// violation.
 fn is_better_result(one: &Iterate, other: &Iterate) -> bool {
     if is_safely_feasible(one) != is_safely_feasible(other) {
         return is_safely_feasible(one);

@@ -3,6 +3,10 @@
 //! The *expanded* form is one fraction of polynomials in lowest terms, which can be exponentially
 //! large. The form of *definitions* is an arithmetic circuit, whose size is polynomial in that of
 //! the model.
+//!
+//! Both are computed from a [`Chain`]: one query on the model or, if that has choices, on the
+//! Markov chain that one scheduler induces. Neither is proven. Each is *tested*, by comparing it
+//! with the checker's value at random valuations, the `points`.
 
 use parasyn_checker::Instance;
 use parasyn_model::{Rational, Stop};
@@ -23,9 +27,9 @@ use crate::answers::describe;
 use crate::answers::parts::{ModelSize, Valuation};
 use crate::question::Question;
 
-/// Unless the expanded form is asked for, it may take this many products of two terms, which is
-/// some seconds.
-const WORK_OF_AN_ATTEMPT: usize = 150_000_000;
+/// With [`Form::Auto`], expansion is given up after this many multiplications of two polynomial
+/// terms, which take some seconds. [`Form::Expanded`] has no such limit.
+const MAX_WORK_OF_AUTO: usize = 150_000_000;
 
 /// The options of [`Model::function`](crate::Model::function).
 #[derive(Clone, Debug)]
@@ -62,8 +66,8 @@ pub enum Form {
     Auto,
     /// One fraction in lowest terms. It is tested in exact arithmetic.
     Expanded,
-    /// Definitions that share their parts, and are stable in doubles. They are tested modulo a
-    /// large prime.
+    /// A list of named subexpressions, each computed once. Doubles evaluate it more accurately than
+    /// the expanded form. It is tested modulo a large prime.
     Definitions,
 }
 
@@ -75,10 +79,10 @@ pub struct ClosedForm {
     pub model: ModelSize,
     /// One for each query, in order.
     pub results: Vec<FunctionResult>,
-    /// The functions hold wherever all of these do.
+    /// Conditions on the parameters. The functions are valid wherever all are met.
     pub conditions: Vec<String>,
-    /// At how many random points the checker's value was the function's. This is a test, not a
-    /// proof.
+    /// The number of random valuations at which each function was compared with the checker's
+    /// value, and agreed. This is a test, not a proof.
     pub checked_points: usize,
     /// For a model with choices: each function is the value under a scheduler that is best at this
     /// valuation. Elsewhere another may be better.
@@ -105,9 +109,9 @@ pub struct FunctionResult {
     pub definitions: Vec<Definition>,
     /// The value as one expression, over the parameters and the definitions.
     pub function: String,
-    /// Its numerator; all of it, unless it is expanded.
+    /// The numerator of an expanded form. With definitions, it equals `function`.
     pub numerator: String,
-    /// Its denominator.
+    /// The denominator of an expanded form. With definitions, it is `1`.
     pub denominator: String,
     /// Expanded or definitions.
     pub form: Form,
@@ -119,7 +123,7 @@ pub struct FunctionResult {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Definition {
-    /// No parameter has it.
+    /// The name by which later expressions refer to it. It differs from every parameter's.
     pub name: String,
     /// Its value.
     pub expression: String,
@@ -139,12 +143,15 @@ impl crate::model::Model {
     }
 }
 
+/// Computes and tests the closed form of each query, and writes the code if it is asked for.
 fn function(
     file: &ModelFile,
     question: &Question,
     options: &FunctionOptions,
     run: &Run,
 ) -> Result<ClosedForm> {
+    // A closed form is for one model, so int and bool constants without a value get the one that
+    // `Question::at` gives them.
     let input: Input = at_given_assignment(file, &question.input, run)?;
     let loaded: Loaded = load(file, &input, Extent::Needed, run)?;
     let draft: Draft = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
@@ -155,8 +162,8 @@ fn function(
 
     let mut results = Vec::<FunctionResult>::new();
     let mut circuits = Vec::<QueryCircuit>::new();
-    for (property, asked) in loaded.properties.iter().zip(&problem.specifications) {
-        let chain = Chain::new(&problem, asked, best_at.as_deref(), run)?;
+    for (property, specification) in loaded.properties.iter().zip(&problem.specifications) {
+        let chain = Chain::new(&problem, specification, best_at.as_deref(), run)?;
         tracing::info!(
             property = property.text,
             states = chain.query.graph.state_count(),
@@ -166,7 +173,8 @@ fn function(
         let mut result: Option<FunctionResult> =
             expanded_form(&property.text, &chain, &points, options, run)?;
 
-        // Code is always made from the circuit, since an expanded form is not stable in doubles.
+        // The circuit is needed as the result if there is no expanded form. It is also needed for
+        // code, since evaluating an expanded form in doubles is numerically unstable.
         if result.is_none() || options.code.is_some() {
             let (circuit, output): (Circuit, Wire) = run
                 .timed(Stage::Search, || {
@@ -187,7 +195,7 @@ fn function(
         results.extend(result);
     }
 
-    let mut form = ClosedForm {
+    let mut answer = ClosedForm {
         model: describe::size_of(&loaded.space.model),
         results,
         conditions,
@@ -197,22 +205,22 @@ fn function(
         code: None,
     };
     if let Some(language) = options.code {
-        form.code = Some(source::write(
+        answer.code = Some(source::write(
             language,
-            &code_header(&form),
+            &code_header(&answer),
             names,
             circuits,
             options.gradient,
         )?);
     }
-    Ok(form)
+    Ok(answer)
 }
 
 /// Tells the user if doubles did not give a circuit's value at some test point.
 fn warn_of_inaccuracy(accuracy: Accuracy, options: &FunctionOptions, run: &Run) {
     match accuracy {
-        // Code scales its numbers, so the range of doubles matters only to a user who has nothing
-        // but the definitions.
+        // Generated code rescales its intermediate results to avoid overflow and underflow. So only
+        // a user who did not ask for code needs this warning.
         Accuracy::NeedsScaling if options.code.is_none() => run.warn(
             "at a random point, some definitions overflow or underflow in doubles; evaluate \
              them in numbers of a wider range, or ask for code, which scales them",
@@ -253,6 +261,8 @@ fn scheduler_valuation(
         valuation.push(value);
     }
 
+    // `pose_queries` has made the model's conditions strict, so they fail wherever a transition has
+    // probability 0.
     let instance = Instance::new(&model.functions, &valuation);
     if let Some(broken) = model
         .conditions
@@ -315,8 +325,8 @@ fn expanded_form(
     )))
 }
 
-/// The chain's value as a fraction in these parameters, within the limits of the options. `None`
-/// stands for infinity.
+/// The chain's value as a fraction in the parameters with the indices `variables`, within the
+/// limits of the options. `None` means that the value is infinite.
 fn expand(
     chain: &Chain,
     variables: &[usize],
@@ -331,7 +341,7 @@ fn expand(
     }
 
     let work: usize = if options.form == Form::Auto {
-        WORK_OF_AN_ATTEMPT
+        MAX_WORK_OF_AUTO
     } else {
         usize::MAX
     };
@@ -378,8 +388,8 @@ impl FunctionResult {
         }
     }
 
-    /// The form of definitions. They are numbered from 1, after a prefix that no parameter's name
-    /// has.
+    /// The result as a list of definitions. Each is named by a prefix and its number, from 1. The
+    /// prefix is chosen so that no name clashes with a parameter's.
     fn of_circuit(query: &QueryCircuit, parameters: &[String]) -> FunctionResult {
         let prefix: String = free_prefix(parameters);
         let spelling = Spelling {
@@ -392,6 +402,7 @@ impl FunctionResult {
             lines, mut outputs, ..
         } = Program::new(&query.circuit, &[query.output], &spelling);
 
+        // There is one expression for each output wire, and only one wire was given.
         let function: String = outputs.swap_remove(0);
         FunctionResult {
             property: query.text.clone(),
@@ -413,24 +424,25 @@ impl FunctionResult {
 
 /// The lines of the comment that opens generated code: how far the forms are tested, and where they
 /// hold.
-fn code_header(form: &ClosedForm) -> Vec<String> {
+fn code_header(answer: &ClosedForm) -> Vec<String> {
     let mut lines: Vec<String> = vec![
         "Closed forms, written by parasyn.".into(),
         format!(
             "They agree with its checker at {} random points. That is a test, not a proof.",
-            form.checked_points
+            answer.checked_points
         ),
     ];
-    if let Some(valuation) = &form.scheduler_best_at {
+    if let Some(valuation) = &answer.scheduler_best_at {
         lines.push(format!(
             "Each is the value under a scheduler that is best at {}.",
             valuation.to_text(", ")
         ));
     }
-    if !form.conditions.is_empty() {
+    if !answer.conditions.is_empty() {
         lines.push("They hold where:".into());
         lines.extend(
-            form.conditions
+            answer
+                .conditions
                 .iter()
                 .map(|condition| format!("  {condition}")),
         );

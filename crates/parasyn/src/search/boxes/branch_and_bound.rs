@@ -5,8 +5,13 @@
 //! to hold no valuation that meets the specifications and has an objective below v − g·|v|. Without
 //! an incumbent, the specifications alone are refuted.
 //!
-//! A sample in a box may seem to be such a valuation. A local search from there may then give a
-//! better incumbent. That only tightens the bound, so the boxes that are already refuted stay so.
+//! While boxes are split, points in them are evaluated in floating point. A *lead* is such a sample
+//! that seems to be a solution beyond the bound. A local search from it may give a better
+//! incumbent; otherwise it is a *false lead*. The new incumbent lies beyond the old bound, so the
+//! bound only tightens, and the boxes that are already refuted stay so.
+//!
+//! The *good side* is where better objectives lie: `Lower` for minimising, and `Upper` for
+//! maximising.
 
 use parasyn_model::number::{from_f64_shortest, round_significant};
 use parasyn_model::{Extended, Interval, Rational, Side};
@@ -36,8 +41,9 @@ pub struct BranchAndBound<'a> {
     pub local: &'a LocalSearch<'a>,
     /// The relative gap to prove. Without one, the search ends as soon as there is a solution.
     pub gap: Option<f64>,
-    /// The objective of the best solution in another member of the family. It stands in while this
-    /// model has none.
+    /// With discrete parameters, each assignment to them gives a model of its own. This is the best
+    /// objective that another of those models has reached. It serves as v while this model has no
+    /// incumbent.
     pub family_incumbent: Option<&'a Extended>,
     /// The user's limit on the number of boxes.
     pub max_boxes: Option<usize>,
@@ -45,7 +51,7 @@ pub struct BranchAndBound<'a> {
 
 /// How one round of splitting, under one bound on the objective, has ended.
 enum Round {
-    /// Every box was dealt with.
+    /// No box is left to split.
     Finished,
     /// This sample seems to be a better solution.
     Lead(Witness),
@@ -54,8 +60,11 @@ enum Round {
 }
 
 impl BranchAndBound<'_> {
-    /// Refutes box after box, and replaces `incumbent` by each better solution that turns up. If it
-    /// comes to an end, it puts the boxes into `evidence`. Returns why it gave up, if it did.
+    /// Refutes box after box, and replaces `incumbent` by each better solution that turns up.
+    ///
+    /// Returns why it gave up, if it did. `None` means one of two things. Either no box is left,
+    /// and the boxes and the bound are now in `evidence` for the checker to judge. Or there is a
+    /// solution and no gap to prove, and `evidence` is unchanged.
     pub fn run(
         &self,
         incumbent: &mut Option<EvaluatedPoint>,
@@ -68,12 +77,15 @@ impl BranchAndBound<'_> {
         let mut false_leads: usize = 0;
 
         loop {
+            // The objective is known as an enclosure. Its worse end is what is proven.
             let own_best: Option<&Extended> = incumbent
                 .as_ref()
                 .and_then(|point| point.worst_objective(good_side));
             let best: Option<Extended> = own_best.or(self.family_incumbent).cloned();
             let bound: Option<Rational> = match (&best, self.gap) {
+                // There is no solution yet, so the specifications alone are refuted.
                 (None, _) => None,
+                // Without a gap, any solution will do.
                 (Some(_), None) => return Ok(None),
                 (Some(Extended::Infinite), Some(_)) => {
                     return Ok(Some(StopReason::InfiniteObjective));
@@ -88,9 +100,12 @@ impl BranchAndBound<'_> {
                 "a round of branch and bound begins"
             );
 
+            // Each lead costs a local search, so after too many false ones they are ignored.
             let follows_leads: bool = false_leads < MAX_FALSE_LEADS;
             let lead: Witness = match self.split(&mut tree, bound.as_ref(), follows_leads)? {
                 Round::Lead(witness) => witness,
+                // The reason names the unfinished proof: of optimality if there is a bound, and
+                // else of infeasibility.
                 Round::Stopped(reason) => return Ok(Some(reason.prevents_proof(bound.is_some()))),
                 Round::Finished => {
                     self.reduced.add_to_evidence(tree.cells(), evidence);
@@ -99,6 +114,7 @@ impl BranchAndBound<'_> {
                 }
             };
 
+            // A solution that was found replaces the incumbent if it lies further to the good side.
             match self.follow(&lead, bound.as_ref())? {
                 Some(found)
                     if best.is_none()
@@ -119,7 +135,8 @@ impl BranchAndBound<'_> {
         bound: Option<&Rational>,
         follows_leads: bool,
     ) -> Result<Round> {
-        // The user has asked for a proof of optimality, but not for one of infeasibility.
+        // A bound means that the user asked for a proof of optimality, which may take long. A proof
+        // of infeasibility is tried unasked, and so only briefly.
         let effort: Effort = if bound.is_some() {
             Effort::Thorough
         } else {
@@ -129,6 +146,7 @@ impl BranchAndBound<'_> {
         let claim: Problem = claim_to_refute(self.reduced.for_boxes(), bound);
         let run: &Run = self.local.run;
 
+        // A box is *unsafe* if none of its valuations solves `claim`, that is, if it is refuted.
         Ok(with_decider(&claim, Wanted::UnsafeOnly, run, |decider| {
             while !tree.is_finished() {
                 let samples: Vec<Witness> = match advance(tree, decider, limit, run) {
@@ -148,6 +166,8 @@ impl BranchAndBound<'_> {
     /// Searches from a sample for the best solution that is better than `bound`.
     fn follow(&self, lead: &Witness, bound: Option<&Rational>) -> Result<Option<EvaluatedPoint>> {
         let quotient: &Problem = &self.reduced.problem;
+        // The bound becomes a specification and the objective stays, so the search first gets
+        // beyond the bound and then goes on improving.
         let searched = Problem {
             objective: quotient.objective.clone(),
             ..claim_to_refute(quotient, bound)
@@ -168,8 +188,8 @@ fn claim_to_refute(problem: &Problem, bound: Option<&Rational>) -> Problem {
     }
 }
 
-/// A short decimal b on the good side of `best`, with |b − best| ≤ gap·|best| and nearly equal to
-/// it.
+/// A short decimal b on the good side of `best`, such that |b − best| is gap·|best| or slightly
+/// less.
 fn bound_within_gap(best: &Rational, good_side: Side, gap: f64) -> Rational {
     debug_assert!(
         gap > 0.0 && gap.is_finite(),
@@ -179,13 +199,14 @@ fn bound_within_gap(best: &Rational, good_side: Side, gap: f64) -> Rational {
     let magnitude: Rational = best.clone().max(-best);
     let exact: Rational = best + magnitude * signed_gap;
 
-    // Rounding towards `best` keeps the bound within the gap.
+    // A gap of 10⁻ᵏ needs k significant digits. Rounding towards `best` keeps the bound within the
+    // gap.
     let digits: u32 = (SPARE_DIGITS - gap.log10().min(0.0)) as u32;
     round_significant(&exact, digits, Some(good_side.opposite()))
 }
 
-/// If the objective is an expression over the parameters, a value that it does not improve on
-/// anywhere in the region.
+/// If the objective is an expression over the parameters, a bound on it by interval arithmetic: no
+/// valuation in the region is better, though none need be as good.
 pub fn best_value_of_expression(problem: &Problem) -> Option<Rational> {
     let Some(Objective {
         quantity: Quantity::Function(function),
@@ -210,7 +231,8 @@ pub fn prove_expression_optimal(problem: &Problem, solution: &EvaluatedPoint) ->
         return None;
     }
 
-    // "Better than the bound" is numbered as the specification after the stated ones.
+    // The checker appends "better than the bound" to the stated specifications, which gives it this
+    // index. The default proof has no data, since the checker repeats the interval arithmetic.
     let refutation = Refutation::Single {
         specification: problem.specifications.len(),
         proof: BoxProof::default(),

@@ -1,10 +1,15 @@
 //! The search for the Pareto front of a family: first the extremes of each member, then points in
 //! the largest gaps.
 //!
-//! A *cost* is an objective, negated if it is to be large, and one point *covers* another if none
-//! of its costs is greater. A member's *extremes* are its best points for each cost, and its *ideal
-//! point* has all those least costs together. A [`Target`] asks for the least of one cost under
-//! limits on the others. A single model is a family of one.
+//! A *family* has one model, a *member*, for each *hole assignment*: a value for every discrete
+//! parameter, stored as a [`Point`]. A single model is a family of one. Everywhere else, a *point*
+//! is a [`FeasiblePoint`]: a valuation of one member that meets the specifications.
+//!
+//! A *cost* is an objective, negated if it is maximised. One point *covers* (weakly dominates)
+//! another if none of its costs is greater. A member's *extremes* are its best points for each
+//! cost, and its *ideal point* has all those least costs together. A [`Target`] asks for the least
+//! of one cost under limits on the others; its *aim* is the costs that the result is expected to
+//! have.
 
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,9 +31,14 @@ use crate::search::settings::pareto::{
     WORK_OF_A_SEARCH,
 };
 
+/// The work after which the local search over members ends: twice that of visiting the largest
+/// family that is listed in full. More work may find more of the front, but takes longer.
+const MAX_LOCAL_SEARCH_WORK: usize = 2 * MAX_COVERED;
+
 /// The state of the search for a front.
 pub struct FrontSearch<'a> {
-    /// The family, with the members that were left out or given up.
+    /// The family. It also records the members that are left out, because their region is empty or
+    /// their model ill defined, and the first stop.
     pub results: MemberResults<'a>,
     /// The best points so far. None covers another.
     front: Vec<FeasiblePoint>,
@@ -36,11 +46,12 @@ pub struct FrontSearch<'a> {
     active: BTreeMap<Point, MemberFront>,
     /// The members whose extremes were sought.
     visited: BTreeSet<Point>,
-    /// The first of them that could be compiled. An answer without points shows its size.
+    /// The first visited member that could be compiled. An answer without points reports the size
+    /// of its model.
     first_compiled: Option<Point>,
-    /// How many of them were not stopped.
-    covered: usize,
-    /// How many of those are [`Coverage::Evaluated`].
+    /// The number of members whose search for extremes ended without being stopped.
+    finished: usize,
+    /// How many of the finished members have only one valuation, whose values are proven.
     evaluated: usize,
     /// The work so far. Its unit is the visit of a member without real parameters.
     work: usize,
@@ -72,8 +83,8 @@ struct TargetResult {
 /// How far a member is from a target. The nearest members are searched first.
 #[derive(PartialEq, PartialOrd)]
 struct Remoteness {
-    /// The steps from its hole assignment to those of the front's points near the target, up to
-    /// [`FAR_STEPS`].
+    /// The L1 distance from its hole assignment to the nearest among those of the front's points
+    /// around the target, capped at [`FAR_STEPS`]. It is compared first.
     steps: f64,
     /// The distance from its own nearest point to the target's aim.
     distance: f64,
@@ -88,7 +99,7 @@ impl<'a> FrontSearch<'a> {
             active: BTreeMap::new(),
             visited: BTreeSet::new(),
             first_compiled: None,
-            covered: 0,
+            finished: 0,
             evaluated: 0,
             work: 0,
             seed,
@@ -96,9 +107,12 @@ impl<'a> FrontSearch<'a> {
         }
     }
 
-    /// At most `wanted` points: the ends first, and then each far from those before it. A stop
-    /// keeps what was found.
+    /// Runs the search, and returns at most `wanted` points: first the best for each cost, and then
+    /// always the point that is farthest from those before it. If a limit or the user stops the
+    /// search, the points found so far are returned, and the stop is noted in `results`.
     pub fn search(&mut self, wanted: usize) -> Result<Vec<FeasiblePoint>> {
+        // The members are listed unless there are too many. The order spreads them over the family,
+        // in case the search is stopped early.
         match self.results.points.clone() {
             Some(members) => self.add_members(&coarse_to_fine(&members))?,
             None => self.add_members_by_local_search()?,
@@ -123,6 +137,7 @@ impl<'a> FrontSearch<'a> {
 
         let mut chosen = Vec::<FeasiblePoint>::new();
         for SpreadPoint { index, distance } in by_spread(&self.costs(), wanted) {
+            // A point that nearly coincides with an earlier one is dropped.
             if distance > SAME_POINT {
                 chosen.push(self.front[index].clone());
             }
@@ -132,12 +147,14 @@ impl<'a> FrontSearch<'a> {
 
     /// How many members were reached. `None` without discrete parameters.
     pub fn combinations(&self) -> Option<Combinations> {
-        Combinations::new(&self.results, self.covered, self.evaluated)
+        Combinations::new(&self.results, self.finished, self.evaluated)
     }
 
-    /// The member that gives an answer its size and its warnings, which go to `closing`.
+    /// The member whose model size and warnings the answer reports. `closing` is the run for the
+    /// work after the search: it limits any compilation, and receives the warnings.
     ///
-    /// It is that of the first chosen point whose model is still there or can be compiled in time.
+    /// The members of the chosen points are tried in order, and then `first_compiled`. The first
+    /// whose model is still in memory or can be compiled again is returned.
     pub fn shown_member(
         &self,
         chosen: &[FeasiblePoint],
@@ -163,7 +180,8 @@ impl<'a> FrontSearch<'a> {
         Err(first_error.unwrap_or_else(|| self.results.failure()))
     }
 
-    /// Frees all models but those of the chosen points, and returns those that are still there.
+    /// Frees all models but those of the chosen points, and returns the remaining ones. A chosen
+    /// member that is no longer active has no entry.
     pub fn keep_models_of(
         &mut self,
         chosen: &[FeasiblePoint],
@@ -215,6 +233,8 @@ impl<'a> FrontSearch<'a> {
         }
 
         let seed: u64 = self.seed;
+        // The members of a wave are visited in parallel. Between waves, models are freed. A visit
+        // gives `None` if the member is left out or was stopped.
         for wave in waves(&unvisited) {
             let visits: Vec<Option<Extremes>> =
                 self.results.visit(wave, self.run, |compiled, run| {
@@ -240,15 +260,16 @@ impl<'a> FrontSearch<'a> {
         Ok(())
     }
 
-    /// Takes in the result of one member's visit.
+    /// Adds a visited member's extremes to the front, counts the visit, and keeps the member active
+    /// if it has a solution and more than one valuation.
     fn add_extremes(&mut self, assignment: &Point, extremes: Extremes) {
         self.first_compiled
             .get_or_insert_with(|| assignment.clone());
         match extremes.coverage {
             Coverage::Stopped(error) => self.results.note_stop(error, assignment),
-            Coverage::Searched => self.covered += 1,
+            Coverage::Searched => self.finished += 1,
             Coverage::Evaluated => {
-                self.covered += 1;
+                self.finished += 1;
                 self.evaluated += 1;
             }
         }
@@ -272,11 +293,12 @@ impl<'a> FrontSearch<'a> {
         });
     }
 
-    /// Pareto local search, for a family that is too large to cover: from a few scattered members,
-    /// it adds the neighbours of each member on the front, until none is new or the work is used
-    /// up.
+    /// Pareto local search, for a family with too many members to list. It starts from the user's
+    /// assignment, if any, and a few scattered ones. It then adds the neighbours of each member on
+    /// the front, until none is new or [`MAX_LOCAL_SEARCH_WORK`] is reached.
     fn add_members_by_local_search(&mut self) -> Result<()> {
         let family: &Family = self.results.family;
+        // `near` finds a member close to the given values; `None` lets it move every parameter.
         let given: Option<Point> =
             given_start(&self.results, self.run)?.and_then(|start| family.near(&start, None));
         let mut starts: Vec<Point> = given.into_iter().collect();
@@ -284,7 +306,7 @@ impl<'a> FrontSearch<'a> {
         self.add_members(&starts)?;
 
         let mut expanded = BTreeSet::<(Neighbourhood, Point)>::new();
-        while self.work < 2 * MAX_COVERED
+        while self.work < MAX_LOCAL_SEARCH_WORK
             && !self.front.is_empty()
             && self.run.budget.check().is_ok()
             && let Some((neighbourhood, assignment)) = self.next_to_expand(&expanded)
@@ -295,8 +317,8 @@ impl<'a> FrontSearch<'a> {
         Ok(())
     }
 
-    /// A member on the front, and a neighbourhood of it that is not yet `expanded`. All small
-    /// neighbourhoods come first.
+    /// A member on the front, and a neighbourhood of it that is not yet `expanded`. Moves of one
+    /// parameter are tried for all members before any exchange between two parameters.
     fn next_to_expand(
         &self,
         expanded: &BTreeSet<(Neighbourhood, Point)>,
@@ -313,8 +335,8 @@ impl<'a> FrontSearch<'a> {
         None
     }
 
-    /// Solves round after round of targets, until the front has no gap left that `wanted` points
-    /// would leave.
+    /// Solves rounds of targets, until `next_targets` finds no gap worth a search for a front of
+    /// `wanted` evenly spread points, or the allowed number of searches or the budget is used up.
     fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
         let mut tried = Vec::<Target>::new();
         while !self.active.is_empty()
@@ -337,6 +359,7 @@ impl<'a> FrontSearch<'a> {
                 points = self.front.len(),
                 "a round of targets ended"
             );
+            // The progress report has no single objective value, and a violation of 0.
             self.run.tell_step(tried.len(), None, 0.0);
         }
         tracing::info!(
@@ -349,8 +372,8 @@ impl<'a> FrontSearch<'a> {
 
     /// Targets that ask the other members to beat each extreme on the front.
     ///
-    /// An extreme of one member may be covered by a point of another that lies in no gap, and so
-    /// would never be sought.
+    /// Member A's extreme may be dominated by a point of member B that is not an extreme of B. That
+    /// point lies in no gap of the front, so `next_targets` would never ask for it.
     fn targets_at_extremes(&self, wanted: usize) -> Vec<Target> {
         let mut targets = Vec::<Target>::new();
         for point in self.spread_points(wanted) {
@@ -361,6 +384,8 @@ impl<'a> FrontSearch<'a> {
             if !point.is_extreme || !has_other_member {
                 continue;
             }
+            // A point that dominates the extreme is within its costs. So any one cost may be
+            // minimised with the others as limits; the last is taken.
             let objective: usize = point.costs.len() - 1;
             let mut limits: Vec<f64> = point.costs.clone();
             limits[objective] = f64::INFINITY;
@@ -373,8 +398,8 @@ impl<'a> FrontSearch<'a> {
         targets
     }
 
-    /// Solves targets in parallel; `earlier` many came before them. What was found is kept even if
-    /// a search fails.
+    /// Solves targets in parallel. `earlier` is the number of targets in previous rounds. What was
+    /// found is kept even if a search fails.
     fn solve_targets(&mut self, targets: &[Target], earlier: usize) -> Result<()> {
         let costs: Vec<Vec<f64>> = self.costs();
         let frame = Frame::of(&costs);
@@ -390,8 +415,9 @@ impl<'a> FrontSearch<'a> {
         for (target, result) in targets.iter().zip(results) {
             first_error = first_error.or(result.error);
 
-            // Only the best point joins the front. The others would stay beside it, by lying
-            // slightly further within the limits.
+            // Only the best point joins the front, and only if it is no worse than the front's
+            // points within the limits. Another member's result may be slightly lower in a limited
+            // cost. It would then not be dominated, and would clutter the front.
             let objective: usize = target.objective;
             let best: Option<&FeasiblePoint> = result
                 .points
@@ -413,8 +439,8 @@ impl<'a> FrontSearch<'a> {
         first_error.map_or(Ok(()), Err)
     }
 
-    /// Searches the promising members for a target, which has this `number` among all. `costs` are
-    /// those of the front.
+    /// Searches the promising members for a target. `number` is the target's position among those
+    /// of all rounds. `costs` are those of the front, and `frame` scales them for distances.
     fn solve_target(
         &self,
         target: &Target,
@@ -422,6 +448,8 @@ impl<'a> FrontSearch<'a> {
         costs: &[Vec<f64>],
         frame: &Frame,
     ) -> TargetResult {
+        // A start near a known point may follow a branch of the front that is no longer the best.
+        // So some targets get no starts, which makes their search cover the whole region.
         let is_cold_start: bool = number.is_multiple_of(COLD_START_PERIOD);
         let mut least_cost: f64 = target.best_of(costs);
         let mut result = TargetResult::default();
@@ -492,8 +520,8 @@ impl<'a> FrontSearch<'a> {
     }
 }
 
-/// Whether a member's ideal point keeps the target's limits, and has less than `least_cost` in the
-/// target's objective.
+/// Whether a member's ideal point is within the target's limits, and has less than `least_cost` in
+/// the target's objective. If not, no point of the member is expected to do so.
 fn may_improve(member: &MemberFront, target: &Target, least_cost: f64) -> bool {
     let ideal: Vec<f64> = member.ideal();
     target.admits(&ideal) && ideal[target.objective] < least_cost
