@@ -8,7 +8,7 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Direction, Model, Rational, Side, Tape};
-use parasyn_problem::Query;
+use parasyn_problem::{PropertyClass, Query};
 use parasyn_solver::{Evaluator, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use parasyn_verifier::question::queries::{Translator, direction, relation};
@@ -96,6 +96,21 @@ fn gradient(
         ));
     }
 
+    // The Bellman solver fixes the value of each state from which no positive reward is reachable,
+    // so it would give the derivative 0 by a reward that vanishes only at this valuation. A total
+    // reward may even jump to infinity there. The other solvers differentiate by every reward.
+    if query.property_class() == PropertyClass::Plain {
+        for function in model.functions.distinct(query.functions()) {
+            let is_constant: bool = model.functions.as_constant(function).is_some();
+            if !is_constant && weights[function.index()] == 0.0 {
+                return Err(Error::input(
+                    "a sensitivity needs a valuation at which no reward that depends on a \
+                     parameter is 0",
+                ));
+            }
+        }
+    }
+
     // A default workspace obeys the budget that the evaluator was given.
     let mut workspace = Workspace::default();
     let is_finite: bool = evaluator
@@ -122,11 +137,11 @@ mod tests {
     use crate::question::Question;
     use crate::testing::coin;
 
-    fn of_failure_at(p: Rational) -> Result<Vec<Derivative>> {
+    fn derivatives_at(model: &crate::Model, query: &str, p: Rational) -> Result<Vec<Derivative>> {
         let run = Run::default();
         let loaded = load(
-            coin().file(),
-            &Question::new().property("P=? [F s=2]").input,
+            model.file(),
+            &Question::new().property(query).input,
             Extent::Whole,
             &run,
         )?;
@@ -138,9 +153,33 @@ mod tests {
         )
     }
 
+    fn of_failure_at(p: Rational) -> Result<Vec<Derivative>> {
+        derivatives_at(&coin(), "P=? [F s=2]", p)
+    }
+
     #[test]
     fn there_is_a_derivative_only_where_no_transition_vanishes() {
         assert!((of_failure_at(ratio(1, 4)).unwrap()[0].derivative + 1.0).abs() < 1e-9);
         assert!(of_failure_at(Rational::ZERO).is_err());
+    }
+
+    #[test]
+    fn a_vanishing_reward_gives_the_right_derivative_or_none() {
+        // The first state is left after 2 units of time on average, and earns p in each.
+        let source = "ctmc const double p; module m s : [0..1]; [] s=0 -> 0.5 : (s'=1); endmodule
+            rewards s=0 : p; endrewards";
+        let model = crate::Model::parse("wait.sm", source).unwrap();
+        for (query, p, expected) in [
+            ("R=? [F s=1]", Rational::ONE, 2.0),
+            ("R=? [C<=2]", Rational::ZERO, 2.0 - 2.0 / 1f64.exp()),
+            ("R=? [I=2]", Rational::ZERO, 1.0 / 1f64.exp()),
+        ] {
+            let found = derivatives_at(&model, query, p).unwrap()[0].derivative;
+            assert!((found - expected).abs() < 1e-6, "{query}: {found}");
+        }
+        assert!(matches!(
+            derivatives_at(&model, "R=? [F s=1]", Rational::ZERO),
+            Err(Error::Input(_))
+        ));
     }
 }
