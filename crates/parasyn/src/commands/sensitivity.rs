@@ -9,7 +9,7 @@
 use parasyn_model::number::to_f64;
 use parasyn_model::{Direction, Model, Rational, Side, Tape};
 use parasyn_problem::{PropertyClass, Query};
-use parasyn_solver::{Evaluator, Workspace};
+use parasyn_solver::{Evaluator, Unsolved, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use parasyn_verifier::question::queries::{Translator, direction, relation};
 use parasyn_verifier::{Error, Loaded, Result, Run};
@@ -113,9 +113,12 @@ fn gradient(
 
     // A default workspace obeys the budget that the evaluator was given.
     let mut workspace = Workspace::default();
-    let is_finite: bool = evaluator
-        .evaluate(&mut workspace, &weights, initial_side, TOLERANCE)
-        .is_ok_and(|reading| reading.value.is_finite());
+    let is_finite: bool =
+        match evaluator.evaluate(&mut workspace, &weights, initial_side, TOLERANCE) {
+            Ok(reading) => reading.value.is_finite(),
+            Err(Unsolved::NotConverged) => false,
+            Err(Unsolved::Stopped(stop)) => return Err(stop.into()),
+        };
     if !is_finite {
         return Err(Error::undecided(
             "the value is infinite or could not be computed, so it has no derivative",
@@ -180,6 +183,17 @@ mod tests {
         assert!(matches!(
             derivatives_at(&model, "R=? [F s=1]", Rational::ZERO),
             Err(Error::Input(_))
+        ));
+    }
+
+    #[test]
+    fn a_limit_of_the_solver_is_reported_as_that_limit() {
+        let source = "ctmc const double p; module m s : [0..5000];
+            [] s<5000 -> 1e15*p : (s'=s+1); [] s>0 -> 1e15 : (s'=s-1); endmodule";
+        let stiff = crate::Model::parse("stiff.sm", source).unwrap();
+        assert!(matches!(
+            derivatives_at(&stiff, "P=? [F<=1000 s=5000]", Rational::ONE),
+            Err(Error::Stopped(Some(_), _))
         ));
     }
 }
