@@ -19,6 +19,9 @@ use crate::answers::parts::Derivative;
 /// The tolerance of the solver. It is far below the six digits that are shown.
 const TOLERANCE: f64 = 1e-12;
 
+/// Stands for a reward of 0. It changes no digit that is shown, and is far from underflow.
+const NEGLIGIBLE_REWARD: f64 = 1e-100;
+
 /// The derivatives of the property `term` by every parameter, the largest in magnitude first.
 pub fn derivatives(
     loaded: &Loaded,
@@ -97,16 +100,14 @@ fn gradient(
     }
 
     // The Bellman solver fixes the value of each state from which no positive reward is reachable,
-    // so it would give the derivative 0 by a reward that vanishes only at this valuation. A total
-    // reward may even jump to infinity there. The other solvers differentiate by every reward.
+    // so it would miss the derivative by a reward that is 0 only at this valuation. With that reward
+    // just above 0, it gives the derivative on the side where the model is well defined.
+    let mut solver_weights: Vec<f64> = weights.clone();
     if query.property_class() == PropertyClass::Plain {
         for function in model.functions.distinct(query.functions()) {
             let is_constant: bool = model.functions.as_constant(function).is_some();
             if !is_constant && weights[function.index()] == 0.0 {
-                return Err(Error::input(
-                    "a sensitivity needs a valuation at which no reward that depends on a \
-                     parameter is 0",
-                ));
+                solver_weights[function.index()] = NEGLIGIBLE_REWARD;
             }
         }
     }
@@ -114,7 +115,7 @@ fn gradient(
     // A default workspace obeys the budget that the evaluator was given.
     let mut workspace = Workspace::default();
     let is_finite: bool =
-        match evaluator.evaluate(&mut workspace, &weights, initial_side, TOLERANCE) {
+        match evaluator.evaluate(&mut workspace, &solver_weights, initial_side, TOLERANCE) {
             Ok(reading) => reading.value.is_finite(),
             Err(Unsolved::NotConverged) => false,
             Err(Unsolved::Stopped(stop)) => return Err(stop.into()),
@@ -127,7 +128,7 @@ fn gradient(
 
     let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
     let factor: f64 = 1.0;
-    evaluator.add_derivatives(&mut workspace, &weights, factor, &mut adjoints)?;
+    evaluator.add_derivatives(&mut workspace, &solver_weights, factor, &mut adjoints)?;
     Ok(tape.gradient(&weights, &mut adjoints, valuation.len()))
 }
 
@@ -167,23 +168,20 @@ mod tests {
     }
 
     #[test]
-    fn a_vanishing_reward_gives_the_right_derivative_or_none() {
+    fn a_vanishing_reward_keeps_its_derivative() {
         // The first state is left after 2 units of time on average, and earns p in each.
         let source = "ctmc const double p; module m s : [0..1]; [] s=0 -> 0.5 : (s'=1); endmodule
             rewards s=0 : p; endrewards";
         let model = crate::Model::parse("wait.sm", source).unwrap();
         for (query, p, expected) in [
             ("R=? [F s=1]", Rational::ONE, 2.0),
+            ("R=? [F s=1]", Rational::ZERO, 2.0),
             ("R=? [C<=2]", Rational::ZERO, 2.0 - 2.0 / 1f64.exp()),
             ("R=? [I=2]", Rational::ZERO, 1.0 / 1f64.exp()),
         ] {
             let found = derivatives_at(&model, query, p).unwrap()[0].derivative;
             assert!((found - expected).abs() < 1e-6, "{query}: {found}");
         }
-        assert!(matches!(
-            derivatives_at(&model, "R=? [F s=1]", Rational::ZERO),
-            Err(Error::Input(_))
-        ));
     }
 
     #[test]
