@@ -118,7 +118,9 @@ impl<'a> Compiler<'a> {
             Op::Multiply => self.fold(operands, i32::checked_mul),
             Op::Min => self.fold(operands, |left, right| Some(left.min(right))),
             Op::Max => self.fold(operands, |left, right| Some(left.max(right))),
-            Op::Mod => self.fold(operands, i32::checked_rem_euclid),
+            Op::Mod => self.fold(operands, |dividend, divisor| {
+                (divisor != 0).then(|| dividend.wrapping_rem_euclid(divisor))
+            }),
             _ => return None,
         })
     }

@@ -143,13 +143,13 @@ fn reduce(
     Ok(result)
 }
 
-/// The remainder of two ints, which is never negative. The fault for a divisor of 0 is also given for
-/// `mod(i32::MIN, -1)`, whose quotient overflows. The builder's compiled `mod` fails in the same two cases.
+/// The remainder of two ints, which is never negative.
 fn modulo(dividend: &Value, divisor: &Value) -> Result<Value, Fault> {
     if let (Value::Int(dividend), Value::Int(divisor)) = (dividend, divisor)
-        && let Some(remainder) = dividend.checked_rem_euclid(*divisor)
+        && *divisor != 0
     {
-        return Ok(Value::Int(remainder));
+        // Only the quotient of `i32::MIN` and -1 wraps. The remainder, 0, is right.
+        return Ok(Value::Int(dividend.wrapping_rem_euclid(*divisor)));
     }
     Err(Fault::ModByZero)
 }
@@ -176,6 +176,10 @@ mod tests {
         assert_eq!(
             apply(Op::Mod, &[Value::Int(-1), Value::Int(3)]),
             Ok(Value::Int(2))
+        );
+        assert_eq!(
+            apply(Op::Mod, &[Value::Int(i32::MIN), Value::Int(-1)]),
+            Ok(Value::Int(0))
         );
         assert_eq!(
             apply(Op::Mod, &[Value::Int(1), Value::Int(0)]),
