@@ -76,7 +76,7 @@ pub fn valuations(space: &StateSpace) -> Vec<String> {
     let mut lines = Vec::new();
     for state in 0..space.model.graph.state_count() {
         let values: Vec<String> = space
-            .valuation(state)
+            .variable_values(state)
             .iter()
             .map(ToString::to_string)
             .collect();

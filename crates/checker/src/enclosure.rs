@@ -91,7 +91,7 @@ impl Enclosure {
         let ends: [Extended; 2] = Side::BOTH.map(|end| {
             let mut outermost: &Extended = first.end(end);
             for other in others {
-                outermost = side.outer(outermost, other.end(end));
+                outermost = side.extreme(outermost, other.end(end));
             }
             outermost.clone()
         });

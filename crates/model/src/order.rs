@@ -86,7 +86,7 @@ impl Side {
     /// If the two cannot be compared, the result is `first`, so a NaN in `second` is lost. Trusted
     /// code that may meet a NaN uses [`KeepNan`](crate::doubles::KeepNan) instead.
     #[inline]
-    pub fn outer<T: PartialOrd>(self, first: T, second: T) -> T {
+    pub fn extreme<T: PartialOrd>(self, first: T, second: T) -> T {
         if self.exceeds(&second, &first) {
             second
         } else {

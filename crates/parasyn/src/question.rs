@@ -8,7 +8,7 @@ use parasyn_model::{Rational, Relation};
 use parasyn_problem::{Quantity, Query, Specification};
 use parasyn_syntax::{Setting, Source};
 use parasyn_verifier::{
-    self as verifier, Aim, CompiledQuestion, Error as Fault, Input, Origin, read_file,
+    self as verifier, CompiledQuestion, Error as Fault, Input, ObjectiveText, Origin, read_file,
 };
 
 use crate::control::Control;
@@ -113,13 +113,13 @@ impl Question {
 
     /// Sets the objective: a query such as `R=? [F "done"]`, or an expression over the parameters.
     pub fn minimize(mut self, objective: &str) -> Question {
-        self.input.objective = Some(Aim::Minimize(objective.into()));
+        self.input.objective = Some(ObjectiveText::Minimize(objective.into()));
         self
     }
 
     /// Like [`Question::minimize`], in the other direction.
     pub fn maximize(mut self, objective: &str) -> Question {
-        self.input.objective = Some(Aim::Maximize(objective.into()));
+        self.input.objective = Some(ObjectiveText::Maximize(objective.into()));
         self
     }
 

@@ -25,7 +25,7 @@ pub struct RepairVariable {
 
 /// Identifies a transition.
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
+pub struct TransitionPlace {
     /// The state that the transition leaves.
     pub state: usize,
     /// The number of its choice in the whole graph.
@@ -40,7 +40,7 @@ pub struct RepairVariables {
     /// The numbers that may change.
     pub variables: Vec<RepairVariable>,
     /// The transition of each variable. Empty if the variables are not probabilities of transitions.
-    pub places: Vec<Place>,
+    pub places: Vec<TransitionPlace>,
     /// The valuation of the new parameters that gives the unrepaired model.
     pub origin: Vec<Rational>,
     /// The conditions that keep every opened transition positive.
@@ -51,7 +51,7 @@ pub struct RepairVariables {
 struct ChosenTransition {
     /// Its number in the graph.
     transition: usize,
-    place: Place,
+    place: TransitionPlace,
     /// Its probability in the unrepaired model.
     old: Rational,
 }
@@ -75,7 +75,7 @@ impl RepairVariable {
 pub fn open_transitions(
     model: &mut Model,
     format_version: FormatVersion,
-    is_chosen: impl Fn(Place) -> bool,
+    is_chosen: impl Fn(TransitionPlace) -> bool,
 ) -> RepairVariables {
     let graph: Arc<Graph> = Arc::clone(&model.graph);
     let mut opener = Opener {
@@ -119,7 +119,7 @@ impl Opener<'_> {
             let Some(old) = self.model.functions.as_constant(probability) else {
                 continue;
             };
-            let place = Place {
+            let place = TransitionPlace {
                 state,
                 choice,
                 successor: graph.targets()[transition] as usize,

@@ -152,7 +152,7 @@ pub fn defaults() -> Defaults {
     Defaults {
         probability_range: range("0.01", "0.99"),
         other_range: None,
-        is_chosen: false,
+        is_margin_chosen: false,
         starts: Vec::new(),
         measures_volume: false,
     }

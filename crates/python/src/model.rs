@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use parasyn::{Control, Error, Question, Synthesis, Values};
 use parasyn_report::failure::Failure;
 use parasyn_report::options::flag;
-use parasyn_report::text::{Aim, SynthesisQuestion};
+use parasyn_report::text::{Sought, SynthesisQuestion};
 use pyo3::prelude::*;
 use serde::de::IgnoredAny;
 
@@ -113,11 +113,11 @@ fn execute(
                 None => {}
             }
             let answer: Synthesis = model.synthesize_with(&question, &arguments.options()?)?;
-            synthesis_outcome(answer, arguments.aim(), request)
+            synthesis_outcome(answer, arguments.sought(), request)
         }
         Command::Repair(arguments) => {
             let answer: Synthesis = model.repair(&question, &arguments.options())?;
-            synthesis_outcome(answer, arguments.aim(), request)
+            synthesis_outcome(answer, arguments.sought(), request)
         }
         Command::Pareto(arguments) => {
             Outcome::Front(model.pareto(&question, &arguments.options())?)
@@ -148,9 +148,9 @@ fn execute(
 }
 
 /// Pairs the answer of `synth` or `repair` with what was asked, which its text report needs.
-fn synthesis_outcome(answer: Synthesis, aim: Aim, request: &Request<Command>) -> Outcome {
+fn synthesis_outcome(answer: Synthesis, sought: Sought, request: &Request<Command>) -> Outcome {
     let question = SynthesisQuestion {
-        aim,
+        sought,
         find_scheduler: request.question.find_scheduler,
     };
     Outcome::Synthesis {

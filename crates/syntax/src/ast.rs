@@ -1,6 +1,6 @@
 //! Syntax trees: models and properties as they were written, before names are resolved.
 
-use crate::program::Kind;
+use crate::program::ModelType;
 use crate::{Op, Span, Type, Value};
 
 /// How a message names LTL formulas, which are not supported.
@@ -201,7 +201,7 @@ pub struct Constant {
 #[derive(Clone, Debug, Default)]
 pub struct Model {
     /// The model type.
-    pub kind: Kind,
+    pub kind: ModelType,
     /// Its constants, formulas and labels.
     pub definitions: Definitions,
     /// The global variables.

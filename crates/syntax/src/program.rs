@@ -7,7 +7,7 @@ use crate::{Rounding, Span, Term};
 
 /// The type of a model.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Kind {
+pub enum ModelType {
     /// A discrete-time Markov chain.
     Dtmc,
     /// A Markov decision process. As in PRISM, a file that names no type is one.
@@ -21,7 +21,7 @@ pub enum Kind {
 #[derive(Clone, Debug)]
 pub struct Program {
     /// The model type.
-    pub kind: Kind,
+    pub kind: ModelType,
     /// The names of the constants of type double that have no value.
     pub parameters: Vec<String>,
     /// The global variables, and then those of each module in turn.
@@ -93,15 +93,15 @@ pub struct Assignment {
     pub span: Span,
 }
 
-/// One way in which modules move together. A *party* is a module that takes part. Picking one
-/// enabled command of each party, with that party's action, gives a transition of the whole system.
+/// One way in which modules move together. A *participant* is a module that takes part. Picking one
+/// enabled command of each participant, with that participant's action, gives a transition of the whole system.
 #[derive(Clone, Debug)]
 pub struct Synchronisation {
     /// The action after all renaming and hiding; empty if there is none.
     pub action: String,
-    /// For each party, the module's position and the action that its commands have. That differs from
+    /// For each participant, the module's position and the action that its commands have. That differs from
     /// `action` if a `system` block renames or hides it.
-    pub parties: Vec<(usize, String)>,
+    pub participants: Vec<(usize, String)>,
 }
 
 /// A reward structure.

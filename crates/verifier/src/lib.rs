@@ -33,12 +33,12 @@ mod testing;
 pub mod verdict;
 
 pub use error::{Error, Result};
-pub use input::assignment::{HoleAssignment, Point};
+pub use input::assignment::{HoleAssignment, HoleValues};
 pub use input::conventions::Conventions;
 pub use input::model_file::{ModelFile, ModelFormat};
 pub use input::properties::definitions_in_properties;
 pub use input::text::{Origin, Text, read_file};
-pub use input::{Aim, Input, RepairTerms, TransitionFilter};
+pub use input::{Input, ObjectiveText, RepairTerms, TransitionFilter};
 pub use oracle::{
     BestMixture, PrecisionRequest, ProofOracle, ProofSearch, Proven, budget_for_exact_retry, prove,
 };

@@ -58,7 +58,7 @@ pub trait ProofSearch: Sync {
 
     /// Solves a linear program: among the convex combinations `x` of the `columns`, find one with the
     /// least `t >= 0` such that `x[i] <= bounds[i] + t · scales[i]` for all `i`.
-    fn balance(
+    fn best_mixture(
         &self,
         columns: &[Vec<Rational>],
         bounds: &[Rational],
@@ -66,7 +66,7 @@ pub trait ProofSearch: Sync {
     ) -> Option<BestMixture>;
 }
 
-/// A solution of the linear program of [`ProofSearch::balance`], and one of its dual.
+/// A solution of the linear program of [`ProofSearch::best_mixture`], and one of its dual.
 pub struct BestMixture {
     /// The coefficient of each column in the convex combination.
     pub shares: Vec<Rational>,

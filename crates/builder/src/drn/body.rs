@@ -14,7 +14,7 @@ use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
 use parasyn_model::{FunctionId, Model, ModelKind, StateSet};
-use parasyn_syntax::program::Kind;
+use parasyn_syntax::program::ModelType;
 use parasyn_syntax::{Error, Result, Scope, Source};
 
 use super::exit_rate::{self, ExitRate, ExitRateChecker};
@@ -380,10 +380,10 @@ fn property_scope(
     labels: &IndexMap<String, StateSet>,
     rewards: &[NamedRewards],
 ) -> Result<Scope> {
-    let kind: Kind = match model.kind {
-        ModelKind::Dtmc => Kind::Dtmc,
-        ModelKind::Mdp => Kind::Mdp,
-        ModelKind::Ctmc => Kind::Ctmc,
+    let kind: ModelType = match model.kind {
+        ModelKind::Dtmc => ModelType::Dtmc,
+        ModelKind::Mdp => ModelType::Mdp,
+        ModelKind::Ctmc => ModelType::Ctmc,
     };
     // Every scope has the built-in labels already.
     let label_names: Vec<String> = labels

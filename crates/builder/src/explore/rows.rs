@@ -11,7 +11,7 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use parasyn_model::{FunctionId, FunctionTable, GraphBuilder, Model, ModelKind, StateSet, Stop};
 use parasyn_syntax::Program;
-use parasyn_syntax::program::Kind;
+use parasyn_syntax::program::ModelType;
 
 use super::batch::{Batch, BatchChoice};
 use crate::distribution::WeightTable;
@@ -66,9 +66,9 @@ impl RowWriter {
         RowWriter {
             weight_table: WeightTable::default(),
             kind: match program.kind {
-                Kind::Dtmc => ModelKind::Dtmc,
-                Kind::Mdp => ModelKind::Mdp,
-                Kind::Ctmc => ModelKind::Ctmc,
+                ModelType::Dtmc => ModelKind::Dtmc,
+                ModelType::Mdp => ModelKind::Mdp,
+                ModelType::Ctmc => ModelKind::Ctmc,
             },
             graph: GraphBuilder::default(),
             actions,

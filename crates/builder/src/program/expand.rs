@@ -1,17 +1,17 @@
 //! Computes the choices of one state.
 //!
-//! The program lists its *synchronisations*. Each has an action and one or more *parties*, where a
-//! party stands for the commands that one module has for that action. A choice takes one enabled
-//! command from each party. A command that synchronises with no other has a single party.
+//! The program lists its *synchronisations*. Each has an action and one or more *participants*, where a
+//! participant stands for the commands that one module has for that action. A choice takes one enabled
+//! command from each participant. A command that synchronises with no other has a single participant.
 //!
-//! The command of the first party is the *leader* of a choice, and the others are its *partners*.
+//! The command of the first participant is the *leader* of a choice, and the others are its *partners*.
 //! Choices are ordered by their leaders, then by their synchronisations, and then by their
 //! partners, of which the last varies fastest. The numbering of states follows from this order.
 
 use std::ops::Range;
 
 use indexmap::IndexMap;
-use parasyn_syntax::program::{Command, Kind};
+use parasyn_syntax::program::{Command, ModelType};
 use parasyn_syntax::{Program, Result, Term};
 use rustc_hash::FxHashMap;
 
@@ -26,15 +26,15 @@ use crate::terms::compile::Compiler;
 
 /// A program that is prepared for computing the choices of many packed states.
 pub struct Expander<'a> {
-    /// The commands, party by party. A command is known by its position here.
+    /// The commands, participant by participant. A command is known by its position here.
     commands: Vec<CompiledCommand<'a>>,
     /// The guards of those commands.
     guards: GuardIndex<'a>,
-    /// The party of each command.
-    party_of: Vec<usize>,
-    /// For each party, the synchronisations in which it comes first.
+    /// The participant of each command.
+    participant_of: Vec<usize>,
+    /// For each participant, the synchronisations in which it comes first.
     led_by: Vec<Vec<LedSynchronisation>>,
-    /// The commands of the parties that come first in some synchronisation, with one bit for each.
+    /// The commands of the participants that come first in some synchronisation, with one bit for each.
     leaders: Vec<u64>,
     /// The commands that are enabled in the current state.
     enabled: EnabledCommands,
@@ -44,13 +44,13 @@ pub struct Expander<'a> {
     product: SynchronousProduct,
 }
 
-/// A synchronisation, as its first party sees it.
+/// A synchronisation, as its first participant sees it.
 struct LedSynchronisation {
     /// Its position among the synchronisations of the program.
     index: usize,
-    /// The commands of each other party.
+    /// The commands of each other participant.
     partners: Vec<Range<usize>>,
-    /// Whether commands of two parties assign the same variable. Then each choice must be checked.
+    /// Whether commands of two participants assign the same variable. Then each choice must be checked.
     may_clash: bool,
 }
 
@@ -66,7 +66,7 @@ pub struct Choice<'b, 'a> {
 }
 
 impl<'a> Choice<'_, 'a> {
-    /// The commands that make up the choice, one for each party.
+    /// The commands that make up the choice, one for each participant.
     pub fn commands(&self) -> impl Iterator<Item = &'a Command> {
         self.picked
             .iter()
@@ -78,18 +78,18 @@ impl<'a> Expander<'a> {
     /// Compiles the commands and guards of `program`.
     pub fn new(program: &'a Program, layout: &'a Layout) -> Expander<'a> {
         let weight_kind: WeightKind = match program.kind {
-            Kind::Ctmc => WeightKind::Rate,
-            Kind::Dtmc | Kind::Mdp => WeightKind::Probability,
+            ModelType::Ctmc => WeightKind::Rate,
+            ModelType::Dtmc | ModelType::Mdp => WeightKind::Probability,
         };
-        let parties = Parties::of(program);
+        let participants = Participants::of(program);
 
-        // The commands are numbered party by party, so each party is a range.
+        // The commands are numbered participant by participant, so each participant is a range.
         let mut compiler = Compiler::new(layout);
         let mut commands = Vec::<CompiledCommand<'a>>::with_capacity(program.commands.len());
-        let mut party_of = Vec::<usize>::with_capacity(program.commands.len());
-        let mut party_ranges = Vec::<Range<usize>>::new();
-        for (party, members) in parties.commands.iter().enumerate() {
-            party_ranges.push(commands.len()..commands.len() + members.len());
+        let mut participant_of = Vec::<usize>::with_capacity(program.commands.len());
+        let mut participant_ranges = Vec::<Range<usize>>::new();
+        for (participant, members) in participants.commands.iter().enumerate() {
+            participant_ranges.push(commands.len()..commands.len() + members.len());
             for command in members {
                 commands.push(CompiledCommand::new(
                     command,
@@ -97,22 +97,22 @@ impl<'a> Expander<'a> {
                     layout,
                     &mut compiler,
                 ));
-                party_of.push(party);
+                participant_of.push(participant);
             }
         }
 
         let mut led_by: Vec<Vec<LedSynchronisation>> =
-            party_ranges.iter().map(|_| Vec::new()).collect();
+            participant_ranges.iter().map(|_| Vec::new()).collect();
         let mut leaders = vec![0u64; commands.len().div_ceil(COMMANDS_PER_WORD)];
-        for (index, own_parties) in parties.of_synchronisation.iter().enumerate() {
-            let ranges: Vec<Range<usize>> = own_parties
+        for (index, own_participants) in participants.of_synchronisation.iter().enumerate() {
+            let ranges: Vec<Range<usize>> = own_participants
                 .iter()
-                .map(|&party| party_ranges[party].clone())
+                .map(|&participant| participant_ranges[participant].clone())
                 .collect();
             for leader in ranges[0].clone() {
                 insert_command(&mut leaders, leader);
             }
-            led_by[own_parties[0]].push(LedSynchronisation {
+            led_by[own_participants[0]].push(LedSynchronisation {
                 index,
                 partners: ranges[1..].to_vec(),
                 may_clash: write_a_common_variable(&ranges, &commands),
@@ -126,7 +126,7 @@ impl<'a> Expander<'a> {
         Expander {
             guards: GuardIndex::new(&guards, layout, &mut compiler),
             commands,
-            party_of,
+            participant_of,
             led_by,
             leaders,
             enabled: EnabledCommands::default(),
@@ -150,7 +150,7 @@ impl<'a> Expander<'a> {
         let max_count: usize = outcomes.count() + MAX_OUTCOMES;
 
         for leader in self.enabled.among(&self.leaders) {
-            for synchronisation in &self.led_by[self.party_of[leader]] {
+            for synchronisation in &self.led_by[self.participant_of[leader]] {
                 let partners: &[Range<usize>] = &synchronisation.partners;
                 let mut has_choice: bool =
                     pick_first(&mut self.picked, leader, partners, &self.enabled);
@@ -190,56 +190,59 @@ impl<'a> Expander<'a> {
     }
 }
 
-/// The distinct parties of a program, numbered in the order in which its synchronisations name
+/// The distinct participants of a program, numbered in the order in which its synchronisations name
 /// them.
-struct Parties<'a> {
-    /// The commands of each party, in the order of the program.
+struct Participants<'a> {
+    /// The commands of each participant, in the order of the program.
     commands: Vec<Vec<&'a Command>>,
-    /// The parties of each synchronisation.
+    /// The participants of each synchronisation.
     of_synchronisation: Vec<Vec<usize>>,
 }
 
-impl<'a> Parties<'a> {
-    fn of(program: &'a Program) -> Parties<'a> {
+impl<'a> Participants<'a> {
+    fn of(program: &'a Program) -> Participants<'a> {
         // The key is a module and its own name for an action.
-        let mut parties = IndexMap::<(usize, &str), Vec<&Command>>::new();
+        let mut participants = IndexMap::<(usize, &str), Vec<&Command>>::new();
         let mut of_synchronisation = Vec::<Vec<usize>>::new();
         for synchronisation in &program.synchronisations {
-            let mut own_parties = Vec::<usize>::new();
-            for (module, action) in &synchronisation.parties {
-                let (party, _) = parties.insert_full((*module, action), Vec::new());
-                own_parties.push(party);
+            let mut own_participants = Vec::<usize>::new();
+            for (module, action) in &synchronisation.participants {
+                let (participant, _) = participants.insert_full((*module, action), Vec::new());
+                own_participants.push(participant);
             }
-            of_synchronisation.push(own_parties);
+            of_synchronisation.push(own_participants);
         }
 
-        // A command that no synchronisation names gets a party too, which never fires.
+        // A command that no synchronisation names gets a participant too, which never fires.
         for command in &program.commands {
-            parties
+            participants
                 .entry((command.module, &command.action))
                 .or_default()
                 .push(command);
         }
-        Parties {
-            commands: parties.into_values().collect(),
+        Participants {
+            commands: participants.into_values().collect(),
             of_synchronisation,
         }
     }
 }
 
-/// Whether commands of two different `parties` assign the same variable.
-fn write_a_common_variable(parties: &[Range<usize>], commands: &[CompiledCommand<'_>]) -> bool {
-    if parties.len() < 2 {
+/// Whether commands of two different `participants` assign the same variable.
+fn write_a_common_variable(
+    participants: &[Range<usize>],
+    commands: &[CompiledCommand<'_>],
+) -> bool {
+    if participants.len() < 2 {
         return false;
     }
     let mut first_writers = FxHashMap::<usize, usize>::default();
-    for (party, members) in parties.iter().enumerate() {
+    for (participant, members) in participants.iter().enumerate() {
         for &variable in commands[members.clone()]
             .iter()
             .flat_map(CompiledCommand::written)
         {
-            let first_writer: usize = *first_writers.entry(variable).or_insert(party);
-            if first_writer != party {
+            let first_writer: usize = *first_writers.entry(variable).or_insert(participant);
+            if first_writer != participant {
                 return true;
             }
         }

@@ -125,7 +125,7 @@ impl StateSpace {
     }
 
     /// The values of the variables in a state, in the order of [`StateSpace::variables`].
-    pub fn valuation(&self, state: usize) -> Vec<Value> {
+    pub fn variable_values(&self, state: usize) -> Vec<Value> {
         (0..self.layout.variables.len())
             .map(|variable| self.layout.value(variable, self.packed(state)))
             .collect()

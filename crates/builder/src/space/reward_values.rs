@@ -53,9 +53,9 @@ impl RewardValues {
                     .get_or_insert_with(|| functions.divide(FunctionId::ONE, rate)),
                 None => FunctionId::ONE,
             };
-            let earned: FunctionId = functions.multiply(state_reward, stay);
+            let reward: FunctionId = functions.multiply(state_reward, stay);
             for total in &mut self.of_choice[model.graph.choices(state)] {
-                *total = functions.add(*total, earned);
+                *total = functions.add(*total, reward);
             }
         }
         Arc::new(self.of_choice)

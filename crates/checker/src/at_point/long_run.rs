@@ -60,11 +60,11 @@ fn root_bounds(
     let mut bounds = Vec::<f64>::with_capacity(roots.len());
     for signed_bound in rule.bounds(side, proof, roots)? {
         // The value is finite, so only an overflow can give these two.
-        let ceiling: f64 = signed_bound.ceiling();
-        if ceiling.is_nan() || ceiling == f64::NEG_INFINITY {
+        let constant_bound: f64 = signed_bound.constant_bound();
+        if constant_bound.is_nan() || constant_bound == f64::NEG_INFINITY {
             return Err(Rejection::overflow());
         }
-        bounds.push((side.sign() * ceiling).max_or_nan(0.0));
+        bounds.push((side.sign() * constant_bound).max_or_nan(0.0));
     }
     Ok(bounds)
 }

@@ -188,7 +188,7 @@ impl QuantityChecker<'_> {
     /// The proof is about the unbounded query that gives the terminal values, if there is one.
     fn transient_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
         let transient_phases = TransientPhases::new(query, &self.instance.positive());
-        let terminal_values: Option<Enclosures> = match transient_phases.tail() {
+        let terminal_values: Option<Enclosures> = match transient_phases.terminal_query() {
             Some(unbounded) => Some(self.unbounded_values(unbounded, proof)?),
             None => None,
         };

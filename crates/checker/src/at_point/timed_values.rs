@@ -111,8 +111,8 @@ impl TimedValues {
     pub fn analyse_graph(&mut self, motion: Motion<'_>) {
         let positive: Vec<bool> = motion.instance.positive();
         let rewards: &[FunctionId] = motion.rewards.unwrap_or(&[]);
-        let earning = (0..rewards.len()).filter(|&state| positive[rewards[state].index()]);
-        self.maybe_above_zero.extend(earning);
+        let rewarded = (0..rewards.len()).filter(|&state| positive[rewards[state].index()]);
+        self.maybe_above_zero.extend(rewarded);
 
         let search = PositiveGraph {
             graph: motion.graph,

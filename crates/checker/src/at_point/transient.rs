@@ -75,7 +75,7 @@ impl Transient<'_> {
 
     /// The reward of each choice, if the query accumulates rewards during its phases.
     fn accumulated_rewards(&self) -> Option<&[FunctionId]> {
-        if self.transient_phases.earns {
+        if self.transient_phases.accumulates_reward {
             self.query.rewards()
         } else {
             None
@@ -97,7 +97,7 @@ impl Transient<'_> {
                 direction: self.query.direction,
                 count,
                 moving: &phase.moving,
-                ones: &phase.ones,
+                fixed_at_one: &phase.fixed_at_one,
                 rewards: self.accumulated_rewards(),
                 roots: is_last.then_some(self.roots),
             };
@@ -124,7 +124,7 @@ impl Transient<'_> {
                 return Err(Rejection::Malformed("rates need a time bound"));
             };
             for state in phase.moving.zeroes() {
-                values.set_indicator(state, phase.ones[state]);
+                values.set_indicator(state, phase.fixed_at_one[state]);
             }
             if time.is_zero() {
                 continue;

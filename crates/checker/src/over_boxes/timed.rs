@@ -105,12 +105,12 @@ impl<'a> TimedChecker<'a> {
                 bounds[side as usize] = rule.bounds(side, proof, roots)?;
             }
             Rule::Horizon(rule) => {
-                let curves: [Vec<BoxPolynomial>; 2] = rule.bounds(side, proof)?;
-                for (side, curves) in Side::BOTH.into_iter().zip(curves) {
+                let polynomials: [Vec<BoxPolynomial>; 2] = rule.bounds(side, proof)?;
+                for (side, polynomials) in Side::BOTH.into_iter().zip(polynomials) {
                     let cap: f64 = side.sign() * rule.stepping.extreme(side);
-                    for curve in curves {
+                    for polynomial in polynomials {
                         bounds[side as usize].push(CappedBound {
-                            curve: Some(curve),
+                            polynomial: Some(polynomial),
                             cap,
                         });
                     }
@@ -129,8 +129,8 @@ fn bound_shows(bound: &CappedBound, part: &Offsets, claim: ThresholdClaim<'_>) -
     {
         return true;
     }
-    match &bound.curve {
-        Some(curve) => polynomial_shows(curve, part, claim),
+    match &bound.polynomial {
+        Some(polynomial) => polynomial_shows(polynomial, part, claim),
         None => false,
     }
 }

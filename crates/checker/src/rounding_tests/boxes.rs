@@ -85,7 +85,7 @@ fn polynomial_proof(ranges: &[Interval], axes: &[usize], numbers: Vec<f64>) -> B
         degree: usize::from(!axes.is_empty()),
         feedback: feedback(&[0], numbers),
         biases: Vec::new(),
-        excess: Truncation::Dropped,
+        truncation: Truncation::Dropped,
     }))
 }
 

@@ -31,7 +31,7 @@ fn the_gain_of_a_class_is_enclosed() {
     let gain = Gain {
         graph: &problem.model.graph,
         members: &[0, 1],
-        earnings: &[FunctionId::ONE, FunctionId::ZERO],
+        rewards: &[FunctionId::ONE, FunctionId::ZERO],
         times: &[FunctionId::ONE; 2],
     };
     let mut random = fastrand::Rng::with_seed(1);
@@ -69,14 +69,15 @@ fn a_bias_over_a_box_proves_no_barely_false_claim() {
         } else {
             vec![gain, 0.0, side.sign() * first, 0.0, side.sign() * second]
         };
-        let (axes, feedback, excess) = (Vec::new(), FeedbackValues::default(), Truncation::Dropped);
+        let (axes, feedback, truncation) =
+            (Vec::new(), FeedbackValues::default(), Truncation::Dropped);
         let taylor_proof = TaylorProof {
             ranges: ranges.clone(),
             axes,
             degree: 0,
             feedback,
             biases,
-            excess,
+            truncation,
         };
         let proof = BoxProof::Polynomial(Arc::new(taylor_proof));
 

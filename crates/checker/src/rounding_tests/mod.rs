@@ -79,7 +79,7 @@ fn outermost_corner(
     };
     (0..1 << ranges.len())
         .map(at_corner)
-        .reduce(|first, second| side.outer(first, second))
+        .reduce(|first, second| side.extreme(first, second))
         .unwrap()
 }
 

@@ -177,7 +177,7 @@ fn squaring_stops_at_the_time_limit() {
     );
 }
 
-fn proof(ranges: &[Interval], degree: usize, excess: Truncation) -> BoxProof {
+fn proof(ranges: &[Interval], degree: usize, truncation: Truncation) -> BoxProof {
     let axes = if degree == 0 { Vec::new() } else { vec![0, 1] };
     let (feedback, biases) = (FeedbackValues::default(), Vec::new());
     BoxProof::Polynomial(Arc::new(TaylorProof {
@@ -186,7 +186,7 @@ fn proof(ranges: &[Interval], degree: usize, excess: Truncation) -> BoxProof {
         degree,
         feedback,
         biases,
-        excess,
+        truncation,
     }))
 }
 
@@ -212,7 +212,7 @@ fn steps_over_a_box_prove_no_barely_false_claim() {
             );
             let values = Side::BOTH.map(|end| case.value(&[ranges[0].end(end).clone()]));
             for side in Side::BOTH {
-                let value = side.outer(&values[0], &values[1]);
+                let value = side.extreme(&values[0], &values[1]);
                 let shows =
                     |claim: Claim| checker.shows(&ranges, claim.borrowed(), &proof).unwrap()[0];
                 assert!(!shows(Claim::barely_false(value, side)), "{case:?}");

@@ -76,7 +76,7 @@ impl<'a> AverageRule<'a> {
             lifting::bounds::<f64>(&entry, &proof.ranges, side, &proof.feedback)?;
         Ok(bounds
             .iter()
-            .map(|bound| CappedBound::flat(side.sign() * bound_to_double(bound, side)))
+            .map(|bound| CappedBound::constant(side.sign() * bound_to_double(bound, side)))
             .collect())
     }
 }
@@ -104,9 +104,9 @@ mod tests {
             degree: 0,
             feedback,
             biases: biases.to_vec(),
-            excess: Truncation::Dropped,
+            truncation: Truncation::Dropped,
         };
-        Ok(rule.bounds(Side::Upper, &proof, &[0])?[0].ceiling())
+        Ok(rule.bounds(Side::Upper, &proof, &[0])?[0].constant_bound())
     }
 
     #[test]

@@ -46,7 +46,7 @@ pub fn clamp<'a, N: Rounded>(
     side: Side,
 ) -> N {
     let applies: bool = is_reward_zero || side == Side::Lower;
-    match successors.reduce(|first, second| side.outer(first, second)) {
+    match successors.reduce(|first, second| side.extreme(first, second)) {
         Some(outermost) if applies && side.exceeds(&sum, outermost) => outermost.clone(),
         _ => sum,
     }
@@ -171,7 +171,7 @@ impl<R> Sweep<'_, R> {
 
         let mut best: N = self.rows.bound(rows.start, values);
         for row in IdRange::new(rows.start.next(), rows.end) {
-            best = best_side.outer(best, self.rows.bound(row, values));
+            best = best_side.extreme(best, self.rows.bound(row, values));
         }
         best
     }

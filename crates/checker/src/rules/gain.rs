@@ -26,7 +26,7 @@ pub struct Gain<'a> {
     /// The states of the set.
     pub members: &'a [u32],
     /// For each state of the chain, the reward `r` of a step from it.
-    pub earnings: &'a [FunctionId],
+    pub rewards: &'a [FunctionId],
     /// For each state of the chain, the expected duration `τ` of a step from it.
     pub times: &'a [FunctionId],
 }
@@ -43,7 +43,7 @@ impl Gain<'_> {
             .graph
             .functions()
             .iter()
-            .chain(self.earnings)
+            .chain(self.rewards)
             .chain(self.times);
         instance.validate(functions, Exactness::Enclosed)?;
 
@@ -89,7 +89,7 @@ impl Gain<'_> {
                 .graph
                 .row(state)
                 .map(|(successor, function)| (&weights[function.index()], &bias[successor]));
-            let step = f64::dot(&weights[self.earnings[state].index()], terms, side);
+            let step = f64::dot(&weights[self.rewards[state].index()], terms, side);
 
             // A difference below 0 counts as 0, which is right on both sides: no gain is negative.
             let quotient: f64 =
@@ -103,7 +103,7 @@ impl Gain<'_> {
                 Side::Lower => quotient.next_down().max_or_nan(0.0),
                 Side::Upper => quotient.next_up(),
             };
-            outermost = Some(side.outer(outermost.unwrap_or(bound), bound));
+            outermost = Some(side.extreme(outermost.unwrap_or(bound), bound));
         }
         outermost.and_then(from_f64).ok_or(Rejection::Undefined)
     }
@@ -122,7 +122,7 @@ mod tests {
         let gain = Gain {
             graph: &problem.model.graph,
             members,
-            earnings: &[FunctionId::ONE, FunctionId::ZERO],
+            rewards: &[FunctionId::ONE, FunctionId::ZERO],
             times: &[FunctionId::ONE; 2],
         };
         let bounds = gain.bounds(

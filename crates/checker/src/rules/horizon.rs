@@ -39,7 +39,7 @@ impl<'a> HorizonRule<'a> {
         budget: &'a Budget,
     ) -> Result<HorizonRule<'a>, Rejection> {
         let stepping = Stepping::new(query, table);
-        let unbounded: Option<BoxQuery<'a>> = match stepping.transient_phases.tail() {
+        let unbounded: Option<BoxQuery<'a>> = match stepping.transient_phases.terminal_query() {
             Some(unbounded) => Some(BoxQuery::new(unbounded, table, domain, budget)?),
             None => None,
         };
@@ -70,7 +70,7 @@ impl<'a> HorizonRule<'a> {
         match self.stepping.bounds(
             &proof.ranges,
             proof.shape(),
-            proof.excess,
+            proof.truncation,
             terminal,
             self.budget,
         )? {
@@ -128,7 +128,7 @@ mod tests {
             degree: 4,
             feedback,
             biases: Vec::new(),
-            excess: Truncation::Dropped,
+            truncation: Truncation::Dropped,
         };
         Ok(rule.bounds(Side::Upper, &proof)?[Side::Upper as usize][0].maximum(0.0, 0))
     }

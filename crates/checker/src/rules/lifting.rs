@@ -99,7 +99,7 @@ impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
                 .map(|&offset| &numbers[offset as usize + vertex]);
             N::dot(reward, weights.zip(successors.clone()), self.side)
         });
-        let sum: N = match steps.reduce(|first, second| self.side.outer(first, second)) {
+        let sum: N = match steps.reduce(|first, second| self.side.extreme(first, second)) {
             Some(outermost) => outermost,
             // The row has no control points.
             None => self.bound_by_ranges(row, values),
@@ -169,7 +169,7 @@ impl<'a, N: Rounded> HullRows<'a, N> {
                 side,
             );
             let by_complement: N = N::ONE.minus(&from_place[place + 1], side);
-            let tighter: N = inwards.outer(up_to_place.clone(), by_complement);
+            let tighter: N = inwards.extreme(up_to_place.clone(), by_complement);
             sum = sum.plus_product(&tighter, &successor.value.minus(next.value, side), side);
         }
         sum

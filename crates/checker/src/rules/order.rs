@@ -162,7 +162,7 @@ impl<'a> OrderChecker<'a> {
             // From `UNSEEN` upwards, a number stands for no node.
             if node < UNSEEN && lifted_node < UNSEEN {
                 let bound: &mut f64 = &mut bounds[node][side as usize];
-                *bound = side.opposite().outer(*bound, lifted.values[lifted_node]);
+                *bound = side.opposite().extreme(*bound, lifted.values[lifted_node]);
             }
         }
     }
@@ -241,9 +241,10 @@ impl<'a> OrderChecker<'a> {
     fn coupled_rows(&self, greater_row: RowId, lesser_row: RowId) -> Option<Vec<Pair>> {
         let equations: &Equations = &self.order.equations;
         let lesser_reward: FunctionId = equations.rewards[lesser_row];
-        let earns_no_less: bool =
+        let has_no_less_reward: bool =
             lesser_reward == FunctionId::ZERO || lesser_reward == equations.rewards[greater_row];
-        if !earns_no_less || equations.edges(greater_row).len() != equations.edges(lesser_row).len()
+        if !has_no_less_reward
+            || equations.edges(greater_row).len() != equations.edges(lesser_row).len()
         {
             return None;
         }
@@ -297,7 +298,7 @@ impl<'a> OrderChecker<'a> {
     }
 
     /// Lists of pairs, any one of which shows that a slope moves its row's value towards `side`.
-    pub fn demands(&self, row_slope: RowSlope<'_>, side: Side) -> Vec<Vec<Pair>> {
+    pub fn sufficient_pairs(&self, row_slope: RowSlope<'_>, side: Side) -> Vec<Vec<Pair>> {
         let RowSlope { node, row, slope } = row_slope;
         let towards_side = match side {
             Side::Lower => Ordering::Less,
@@ -407,7 +408,7 @@ impl<'a> OrderChecker<'a> {
                 let is_monotone: &mut bool =
                     &mut proven.always[row_slope.slope.parameter][side as usize];
                 if *is_monotone {
-                    let alternatives: Vec<Vec<Pair>> = self.demands(row_slope, side);
+                    let alternatives: Vec<Vec<Pair>> = self.sufficient_pairs(row_slope, side);
                     *is_monotone = alternatives
                         .iter()
                         .any(|pairs| self.are_known(pairs, &known));

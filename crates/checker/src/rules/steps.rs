@@ -50,7 +50,7 @@ pub struct Steps<'a> {
     /// The states that take steps.
     pub moving: &'a StateSet,
     /// After the first step, the other states have value 1 if they are in this set, else 0.
-    pub ones: &'a StateSet,
+    pub fixed_at_one: &'a StateSet,
     /// One for each choice, if the steps earn anything.
     pub rewards: Option<&'a [FunctionId]>,
     /// The states whose values are wanted; `None` for all.
@@ -159,7 +159,7 @@ impl Steps<'_> {
     /// Whether a step may give the state a positive value although all values before it are 0.
     fn adds_value<N: Rounded>(&self, state: usize, weights: &[N]) -> bool {
         if !self.moving[state] {
-            return self.ones[state];
+            return self.fixed_at_one[state];
         }
         let Some(rewards) = self.rewards else {
             return false;
@@ -262,12 +262,16 @@ impl Steps<'_> {
                 .choices(state)
                 .map(|choice| self.step_of_choice(choice, values, weights));
             if let Some(best) =
-                steps.reduce(|first, second| self.direction.side().outer(first, second))
+                steps.reduce(|first, second| self.direction.side().extreme(first, second))
             {
                 return best;
             }
         }
-        if self.ones[state] { N::ONE } else { N::ZERO }
+        if self.fixed_at_one[state] {
+            N::ONE
+        } else {
+            N::ZERO
+        }
     }
 
     /// A bound on `r + Σ P(t) · values[t]` for one choice.
@@ -356,7 +360,7 @@ mod tests {
             direction: Direction::Maximize,
             count: 3,
             moving,
-            ones: &target,
+            fixed_at_one: &target,
             rewards: None,
             roots: Some(&[0]),
         };

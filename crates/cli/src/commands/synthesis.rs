@@ -8,7 +8,7 @@ use parasyn::{
 use parasyn_report::csv_output;
 use parasyn_report::failure::Failure;
 use parasyn_report::plot::Picture;
-use parasyn_report::text::{self, Aim, SynthesisQuestion};
+use parasyn_report::text::{self, Sought, SynthesisQuestion};
 
 use super::context::{Context, picture_at};
 use crate::arguments::{Method, Pareto, ProofOptions, Repair, Synth};
@@ -21,13 +21,13 @@ pub fn synth(context: &mut Context<'_>, arguments: &Synth) -> Result<Outcome, Fa
     question = context.inputs.add_valuation(question, &arguments.at)?;
     context.check_destinations(&[&arguments.proof.certificate, &arguments.output])?;
 
-    let mut aim = Aim::Feasibility;
+    let mut sought = Sought::Feasibility;
     if let Some(objective) = &arguments.minimize {
         question = question.minimize(objective);
-        aim = Aim::Minimize(objective.clone());
+        sought = Sought::Minimize(objective.clone());
     } else if let Some(objective) = &arguments.maximize {
         question = question.maximize(objective);
-        aim = Aim::Maximize(objective.clone());
+        sought = Sought::Maximize(objective.clone());
     }
     let mut options = SynthesisOptions::default();
     options.guarantee = arguments.guarantee;
@@ -42,7 +42,7 @@ pub fn synth(context: &mut Context<'_>, arguments: &Synth) -> Result<Outcome, Fa
     Ok(outcome(
         context,
         answer,
-        aim,
+        sought,
         &arguments.proof,
         arguments.output.as_deref(),
     ))
@@ -58,14 +58,14 @@ pub fn repair(context: &mut Context<'_>, arguments: &Repair) -> Result<Outcome, 
     let answer: Synthesis =
         model.repair(&context.with_limits(question), &repair_options(arguments))?;
     let has_limits: bool = arguments.budget.is_some() || arguments.max_change.is_some();
-    let aim = Aim::Repair {
+    let sought = Sought::Repair {
         cost: arguments.cost.clone(),
         has_limits,
     };
     Ok(outcome(
         context,
         answer,
-        aim,
+        sought,
         &arguments.proof,
         arguments.output.as_deref(),
     ))
@@ -91,12 +91,12 @@ fn repair_options(arguments: &Repair) -> RepairOptions {
 fn outcome(
     context: &Context<'_>,
     answer: Synthesis,
-    aim: Aim,
+    sought: Sought,
     proof: &ProofOptions,
     model_path: Option<&Path>,
 ) -> Outcome {
     let question = SynthesisQuestion {
-        aim,
+        sought,
         find_scheduler: proof.find_scheduler,
     };
     let mut outcome: Outcome =

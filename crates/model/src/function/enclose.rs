@@ -184,7 +184,7 @@ impl<'a> EnclosedParts<'a> {
         let argument: FunctionId = self.table.node(abs).parts().next()?;
 
         // The sum is the maximum of its cases if the coefficient is positive, and else the minimum.
-        let extreme: Side = if coefficient > Rational::ZERO {
+        let side: Side = if coefficient > Rational::ZERO {
             Side::Upper
         } else {
             Side::Lower
@@ -196,8 +196,8 @@ impl<'a> EnclosedParts<'a> {
         let negative_case: Interval = self.enclose_by_cases(negated_sum, splits_left - 1)?;
         let positive_case: Interval = self.enclose_by_cases(sum, splits_left - 1)?;
         Some(Interval::new(
-            extreme.outer(negative_case.lower, positive_case.lower),
-            extreme.outer(negative_case.upper, positive_case.upper),
+            side.extreme(negative_case.lower, positive_case.lower),
+            side.extreme(negative_case.upper, positive_case.upper),
         ))
     }
 

@@ -332,7 +332,7 @@ fn divides_by_zero(factors: &[(FunctionId, i32)]) -> bool {
 
 /// The bits of a rational, not counting the leading 1 that every denominator has.
 fn bits(value: &Rational) -> u64 {
-    number::size(value) as u64 - 1
+    number::bit_size(value) as u64 - 1
 }
 
 #[cfg(test)]

@@ -12,5 +12,5 @@ pub use convert::{from_f64, from_f64_shortest, is_beyond_doubles, to_f64, to_f64
 pub use extended::Extended;
 pub use field::Field;
 pub(crate) use rational::binary_exponent;
-pub use rational::{Rational, ratio, round_places, round_significant, size};
+pub use rational::{Rational, bit_size, ratio, round_places, round_significant};
 pub use text::{format, parse};

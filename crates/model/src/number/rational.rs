@@ -14,7 +14,7 @@ pub fn ratio(numerator: i64, denominator: u64) -> Rational {
 }
 
 /// The number of bits in the numerator and the denominator together.
-pub fn size(value: &Rational) -> usize {
+pub fn bit_size(value: &Rational) -> usize {
     value.numerator().bit_len() + value.denominator().bit_len()
 }
 

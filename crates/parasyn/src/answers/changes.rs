@@ -10,7 +10,7 @@ use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::Instance;
 use parasyn_model::number::format;
 use parasyn_model::{Interval, Rational, Side};
-use parasyn_problem::repair::Place;
+use parasyn_problem::repair::TransitionPlace;
 use parasyn_syntax::Value;
 use parasyn_syntax::ast::Name;
 use parasyn_verifier::CompiledQuestion;
@@ -151,7 +151,7 @@ fn parameter_change(variable: &ChangedVariable<'_>, compiled: &CompiledQuestion)
 /// The changes of single transitions. `places` has the transition of each variable.
 fn transition_changes(
     changed: &[ChangedVariable<'_>],
-    places: &[Place],
+    places: &[TransitionPlace],
     space: &StateSpace,
 ) -> Vec<Change> {
     // A *move* is one command, or several that synchronise. The model does not record its moves, so
@@ -166,7 +166,7 @@ fn transition_changes(
 
     let mut changes = Vec::<Change>::new();
     for (position, variable) in changed.iter().enumerate() {
-        let place: Place = places[variable.index];
+        let place: TransitionPlace = places[variable.index];
         let moves: &[Move<'_>] = moves_by_position.get(position).map_or(&[], Vec::as_slice);
         let actions: Vec<&str> = space
             .actions_of(place.choice)

@@ -12,7 +12,7 @@ use parasyn_model::{Model, Rational, Side};
 use parasyn_problem::Scheduler;
 use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
-use parasyn_verifier::evaluation::{Accuracy, Doubt, Estimate, PropertyValue};
+use parasyn_verifier::evaluation::{Accuracy, Doubt, PropertyValue, ValueBounds};
 use parasyn_verifier::verdict::{DIGITS, stated_bound};
 use parasyn_verifier::{CompiledQuestion, HoleAssignment, state_values};
 use rustc_hash::FxHashMap;
@@ -122,8 +122,8 @@ pub fn shown_value(value: &Enclosure) -> f64 {
     representative(&estimate_of(value))
 }
 
-fn estimate_of(enclosure: &Enclosure) -> Estimate {
-    Estimate::between(Side::BOTH.map(|side| enclosure.end(side).clone()))
+fn estimate_of(enclosure: &Enclosure) -> ValueBounds {
+    ValueBounds::between(Side::BOTH.map(|side| enclosure.end(side).clone()))
 }
 
 /// A number as `a/b`, a whole number, `inf` or `nan`.
@@ -135,14 +135,14 @@ fn exact_text(value: &Value) -> String {
 }
 
 /// One double for a value between these bounds.
-fn representative(bounds: &Estimate) -> f64 {
+fn representative(bounds: &ValueBounds) -> f64 {
     if let Some(middle) = short_middle(bounds) {
         return finite_double(&middle);
     }
 
     // The bounds leave the magnitude open, and their middle would suggest one. So take the point
     // nearest to 0.
-    let Estimate { lower, upper } = bounds;
+    let ValueBounds { lower, upper } = bounds;
     let nearest: &Value = if lower.to_double() > 0.0 {
         lower
     } else if upper.to_double() > 0.0 {
@@ -164,8 +164,8 @@ fn finite_double(value: &Rational) -> f64 {
 /// The middle of the bounds, without the digits that they leave open.
 ///
 /// `None` unless both are finite, and neither is more than twice the other.
-fn short_middle(bounds: &Estimate) -> Option<Rational> {
-    let Estimate { lower, upper } = bounds;
+fn short_middle(bounds: &ValueBounds) -> Option<Rational> {
+    let ValueBounds { lower, upper } = bounds;
     let lower: Rational = lower.to_rational()?;
     let upper: Rational = upper.to_rational()?;
     let width: Rational = &upper - &lower;
@@ -186,8 +186,8 @@ fn short_middle(bounds: &Estimate) -> Option<Rational> {
 }
 
 /// One of the bounds as text, rounded outwards to `digits`.
-fn bound_text(bounds: &Estimate, side: Side, digits: u32) -> String {
-    let Estimate { lower, upper } = bounds;
+fn bound_text(bounds: &ValueBounds, side: Side, digits: u32) -> String {
+    let ValueBounds { lower, upper } = bounds;
     let end: &Value = bounds.end(side);
     match end.to_rational() {
         Some(finite) => format(&stated_bound(&finite, lower == upper, digits, side)),
@@ -196,7 +196,7 @@ fn bound_text(bounds: &Estimate, side: Side, digits: u32) -> String {
 }
 
 /// The result for a number between these bounds, which are rounded outwards to `digits`.
-fn numeric_result(property: &str, bounds: &Estimate, digits: u32) -> PropertyResult {
+fn numeric_result(property: &str, bounds: &ValueBounds, digits: u32) -> PropertyResult {
     let beyond_doubles: Option<Rational> =
         short_middle(bounds).filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal());
     PropertyResult {
@@ -353,7 +353,7 @@ mod tests {
         };
         let result = numeric_result(
             "",
-            &Estimate {
+            &ValueBounds {
                 lower: end(lower),
                 upper: end(upper),
             },

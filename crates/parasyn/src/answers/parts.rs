@@ -53,7 +53,7 @@ impl Combinations {
         }
         let left_out: usize = results.left_out_count();
         Some(Combinations {
-            total: results.points.as_ref().map(Vec::len),
+            total: results.assignments.as_ref().map(Vec::len),
             covered: covered + left_out,
             evaluated: evaluated + left_out,
         })

@@ -14,7 +14,8 @@ use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::Status;
 use parasyn_verifier::verdict::front::FrontPoint as CheckedFrontPoint;
 use parasyn_verifier::{
-    Aim, CompiledQuestion, Error as Fault, Input, ModelFile, Point, Result, Run, Text,
+    CompiledQuestion, Error as Fault, HoleValues, Input, ModelFile, ObjectiveText, Result, Run,
+    Text,
 };
 use serde::Serialize;
 
@@ -46,7 +47,7 @@ pub struct ParetoOptions {
     /// The most points that the front may have. The default is 50.
     pub points: usize,
     /// The objectives with their directions, in the order in which they were added.
-    objectives: Vec<Aim>,
+    objectives: Vec<ObjectiveText>,
 }
 
 impl Default for ParetoOptions {
@@ -61,13 +62,15 @@ impl Default for ParetoOptions {
 impl ParetoOptions {
     /// Adds an objective that should be small: a query, or an expression over the parameters.
     pub fn minimize(mut self, objective: &str) -> ParetoOptions {
-        self.objectives.push(Aim::Minimize(objective.into()));
+        self.objectives
+            .push(ObjectiveText::Minimize(objective.into()));
         self
     }
 
     /// Adds one that should be large.
     pub fn maximize(mut self, objective: &str) -> ParetoOptions {
-        self.objectives.push(Aim::Maximize(objective.into()));
+        self.objectives
+            .push(ObjectiveText::Maximize(objective.into()));
         self
     }
 }
@@ -219,17 +222,17 @@ fn search_front(
         StopReason::of_budget(run).or(search.results.stop.clone().map(StopReason::GivenUp));
 
     // The other models are freed first, since checking may have to compile some members again.
-    let mut models: BTreeMap<Point, Arc<CompiledQuestion>> = search.keep_models_of(&found);
+    let mut models: BTreeMap<HoleValues, Arc<CompiledQuestion>> = search.keep_models_of(&found);
     let closing: Run = run.closing_helper();
     let shown: Arc<CompiledQuestion> = search.shown_member(&found, &closing)?;
-    models.insert(shown.input.assignment.point(), Arc::clone(&shown));
+    models.insert(shown.input.assignment.hole_values(), Arc::clone(&shown));
 
     if !found.is_empty() {
         for warning in shown.regional_warnings(&closing) {
             run.warn(warning);
         }
         search.results.warn_of_ill_defined_members(run);
-        if search.results.points.is_none() {
+        if search.results.assignments.is_none() {
             run.warn(format!(
                 "the search was local, since {}",
                 StopReason::TooManyMembers

@@ -15,7 +15,7 @@ use parasyn_verifier::family::Family;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{Conclusion, Kind, PartitionVerdict, Verdict, VolumeShares};
 use parasyn_verifier::{
-    CompiledQuestion, Error as Fault, Input, ModelFile, Outline, Point, Result, Run,
+    CompiledQuestion, Error as Fault, HoleValues, Input, ModelFile, Outline, Result, Run,
 };
 use serde::Serialize;
 
@@ -160,13 +160,13 @@ fn partition(
         wants_certificate: question.wants_certificate,
     };
     let mut members = Members::new(MemberResults::new(file, &input, &family), purpose, run)?;
-    let Some(points) = members.results.points.clone() else {
+    let Some(assignments) = members.results.assignments.clone() else {
         return Err(Stop::TooLarge(StopReason::TooManyMembers.to_string()).into());
     };
 
     tracing::info!(coverage = options.coverage, shard = ?options.shard, "partitioning the region");
     let stop: Option<StopReason> =
-        record_boxes(&mut members, &points, options, run, |compiled, run| {
+        record_boxes(&mut members, &assignments, options, run, |compiled, run| {
             require_bounds(compiled)?;
             partition_region(&compiled.problem, options.goal(question), run)
         })?;
@@ -202,11 +202,11 @@ fn merge(
         Members::compiling_with(MemberResults::new(file, &input, &family), purpose, |_| {
             reopen(file, &first.0, run).map(|(compiled, _)| compiled)
         })?;
-    let points: Vec<Point> = members_in(pieces, &family)?;
+    let assignments: Vec<HoleValues> = members_in(pieces, &family)?;
 
     tracing::info!(pieces = pieces.len(), "merging partitions");
     let stop: Option<StopReason> =
-        record_boxes(&mut members, &points, options, run, |compiled, run| {
+        record_boxes(&mut members, &assignments, options, run, |compiled, run| {
             join_pieces(pieces, compiled, run)
         })?;
     let mut answer: Partition = match conclude(&members, stop, options, run) {
@@ -245,24 +245,24 @@ fn first_of_one_partition(pieces: &[Certificate]) -> Result<&Certificate> {
 }
 
 /// The members of which some piece has a part, in rising order.
-fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<Point>> {
+fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<HoleValues>> {
     // The certificate for a family of one has no parts.
     if !family.has_parameters() {
-        return Ok(vec![Point::new()]);
+        return Ok(vec![HoleValues::new()]);
     }
 
-    let mut points = BTreeSet::<Point>::new();
+    let mut assignments = BTreeSet::<HoleValues>::new();
     for piece in pieces {
-        points.extend(piece.0.points(family)?);
+        assignments.extend(piece.0.assignments(family)?);
     }
-    Ok(points.into_iter().collect())
+    Ok(assignments.into_iter().collect())
 }
 
 /// Records the boxes that `boxes_of` gives for each of these members. Returns why the first that
 /// was stopped was.
 fn record_boxes(
     members: &mut Members<'_>,
-    points: &[Point],
+    assignments: &[HoleValues],
     options: &PartitionOptions,
     run: &Run,
     boxes_of: impl Fn(&CompiledQuestion, &Run) -> Result<CheckedEvidence> + Sync,
@@ -271,7 +271,7 @@ fn record_boxes(
     let mut members_done: usize = 0;
     let mut box_count: usize = 0;
 
-    for wave in waves(points) {
+    for wave in waves(assignments) {
         let outcomes: Vec<MemberOutcome<usize>> = members.prove(wave, run, |compiled, run| {
             let checked: CheckedEvidence = boxes_of(compiled, run)?;
             let count: usize = checked.findings.boxes().len();
@@ -288,7 +288,7 @@ fn record_boxes(
         if !members.is_one_model() {
             run.tell_boxes(
                 box_count,
-                options.coverage * members_done as f64 / points.len() as f64,
+                options.coverage * members_done as f64 / assignments.len() as f64,
             );
         }
     }

@@ -8,7 +8,9 @@ use parasyn_problem::Problem;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{Conclusion, Kind, RegionVerdict, Verdict};
-use parasyn_verifier::{CompiledQuestion, HoleAssignment, Input, ModelFile, Point, Result, Run};
+use parasyn_verifier::{
+    CompiledQuestion, HoleAssignment, HoleValues, Input, ModelFile, Result, Run,
+};
 use serde::Serialize;
 
 use crate::answers::describe;
@@ -133,7 +135,7 @@ struct RegionSearch<'a> {
 /// A member that is proven to have valuations of some kind.
 struct Example {
     /// Its hole assignment.
-    member: Point,
+    member: HoleValues,
     /// Whether one such valuation is known. If not, the boxes prove that all its valuations are of
     /// that kind.
     has_witness: bool,
@@ -144,7 +146,7 @@ impl RegionSearch<'_> {
     /// stays undecided.
     fn decide_members(&mut self) -> Result<Option<StopReason>> {
         let mut stop: Option<StopReason> = None;
-        let mut points: Vec<Point> = match &self.members.results.points {
+        let mut assignments: Vec<HoleValues> = match &self.members.results.assignments {
             Some(all) => all.clone(),
             None => {
                 stop = Some(StopReason::TooManyMembers);
@@ -156,11 +158,11 @@ impl RegionSearch<'_> {
             }
         };
         // The two ends are the likeliest to disagree, so the last member joins the first wave.
-        if !points.is_empty() {
-            points.rotate_right(1);
+        if !assignments.is_empty() {
+            assignments.rotate_right(1);
         }
 
-        for wave in waves(&points) {
+        for wave in waves(&assignments) {
             // Once one member stays undecided, the region can only turn out mixed, and for that
             // witnesses are enough.
             let search: MemberSearch = if stop.is_none() {
@@ -184,7 +186,7 @@ impl RegionSearch<'_> {
     /// one more member.
     fn synthesize_missing_solution(&mut self) -> Result<()> {
         let results: &MemberResults<'_> = &self.members.results;
-        if results.points.is_some() || self.example(WitnessKind::Satisfying).is_some() {
+        if results.assignments.is_some() || self.example(WitnessKind::Satisfying).is_some() {
             return Ok(());
         }
 
@@ -204,7 +206,7 @@ impl RegionSearch<'_> {
             method: Method::Auto,
             guarantee: None,
         };
-        let best: Option<Point> = most_promising_member(&mut searched, request, self.run)?;
+        let best: Option<HoleValues> = most_promising_member(&mut searched, request, self.run)?;
 
         self.visit(best.as_slice(), find_witnesses)?;
         Ok(())
@@ -220,7 +222,7 @@ impl RegionSearch<'_> {
             return Ok(());
         };
 
-        let mut without_witness = Vec::<Point>::new();
+        let mut without_witness = Vec::<HoleValues>::new();
         for example in [satisfying, violating] {
             if !example.has_witness {
                 without_witness.push(example.member);
@@ -232,10 +234,14 @@ impl RegionSearch<'_> {
 
     /// Searches these members and records their proofs. Returns why the first that was given up or
     /// stays undecided does.
-    fn visit(&mut self, points: &[Point], search: MemberSearch) -> Result<Option<StopReason>> {
+    fn visit(
+        &mut self,
+        assignments: &[HoleValues],
+        search: MemberSearch,
+    ) -> Result<Option<StopReason>> {
         let question: &Question = self.question;
         let outcomes: Vec<MemberOutcome<()>> =
-            self.members.prove(points, self.run, |compiled, run| {
+            self.members.prove(assignments, self.run, |compiled, run| {
                 require_bounds(compiled)?;
                 Ok((search(&compiled.problem, question, run)?, ()))
             })?;
@@ -249,7 +255,7 @@ impl RegionSearch<'_> {
     /// of this kind.
     fn example(&self, kind: WitnessKind) -> Option<Example> {
         let mut without_witness: Option<Example> = None;
-        for member in self.members.results.parts() {
+        for member in self.members.results.iter() {
             let Some(Conclusion::Region(proven)) = &member.conclusion else {
                 continue;
             };
@@ -259,13 +265,13 @@ impl RegionSearch<'_> {
             };
             if has_witness {
                 return Some(Example {
-                    member: member.point.clone(),
+                    member: member.hole_values.clone(),
                     has_witness,
                 });
             }
             if proven.verdict == uniform_verdict && without_witness.is_none() {
                 without_witness = Some(Example {
-                    member: member.point.clone(),
+                    member: member.hole_values.clone(),
                     has_witness,
                 });
             }

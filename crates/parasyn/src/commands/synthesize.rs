@@ -113,7 +113,7 @@ impl SynthesisDriver<'_> {
         };
         tracing::info!(status = %verdict.status, "the verifier has made its verdict");
 
-        let is_local: bool = members.results.points.is_none()
+        let is_local: bool = members.results.assignments.is_none()
             && verdict.good_side.is_some()
             && !verdict.is_global_optimum();
         if is_local && outcome.stop.is_none() {

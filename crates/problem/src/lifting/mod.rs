@@ -128,18 +128,18 @@ impl Lifting {
     /// The hull over a box, rounded as `arithmetic` rounds. It holds at the points where no function
     /// is negative. `None` if a function may be undefined in the box.
     ///
-    /// `seed` must come from [`Lifting::seed`] with the same arithmetic.
+    /// `region_hull` must come from [`Lifting::region_hull`] with the same arithmetic.
     pub fn hull<A: Averaging>(
         &self,
         table: &FunctionTable,
         ranges: &[Interval],
-        seed: Option<&Hull<A::Number>>,
+        region_hull: Option<&Hull<A::Number>>,
         arithmetic: &A,
     ) -> Option<Hull<A::Number>> {
-        if let Some(seed) = seed
+        if let Some(region_hull) = region_hull
             && is_within(ranges, &self.region)
         {
-            return Some(self.subdivided(seed, ranges, arithmetic));
+            return Some(self.subdivided(region_hull, ranges, arithmetic));
         }
         Some(self.exact_hull(table, ranges)?.converted(arithmetic))
     }
@@ -206,11 +206,11 @@ impl Lifting {
     /// The hull over a box within the region, from the hull over the region.
     fn subdivided<A: Averaging>(
         &self,
-        seed: &Hull<A::Number>,
+        region_hull: &Hull<A::Number>,
         ranges: &[Interval],
         arithmetic: &A,
     ) -> Hull<A::Number> {
-        let mut hull: Hull<A::Number> = seed.clone();
+        let mut hull: Hull<A::Number> = region_hull.clone();
         // The matrix of weights for each pair of a parameter and a degree that has occurred.
         let mut matrices = FxHashMap::<(usize, u32), Vec<Vec<A::Number>>>::default();
         let mut scratch = Vec::<A::Number>::new();
@@ -335,8 +335,10 @@ mod tests {
         assert_eq!(lifting.edge_offsets[0], lifting.edge_offsets[2]);
 
         let ranges = [range("1/4", "1/2"), range("1/3", "1")];
-        let seed = lifting.region_hull(&Exact).unwrap();
-        let hull = lifting.hull(&table, &ranges, Some(&seed), &Exact).unwrap();
+        let region_hull = lifting.region_hull(&Exact).unwrap();
+        let hull = lifting
+            .hull(&table, &ranges, Some(&region_hull), &Exact)
+            .unwrap();
         let exact = lifting.hull(&table, &ranges, None, &Exact).unwrap();
         assert_eq!(hull.numbers, exact.numbers);
         assert_eq!(

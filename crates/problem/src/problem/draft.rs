@@ -73,7 +73,7 @@ impl Draft {
     /// `p + q <= 1e-9`. Unless the user chose the margin, a second attempt then does without it.
     fn domain_with_or_without_margin(&mut self) -> Result<Domain, DomainError> {
         let may_drop_margin: bool =
-            self.format_version.adapts_default_ranges() && !self.defaults.is_chosen;
+            self.format_version.adapts_default_ranges() && !self.defaults.is_margin_chosen;
         match self.domain() {
             Err(DomainError::Empty(_) | DomainError::IllDefined(_)) if may_drop_margin => {
                 debug!("the default margin leaves no valuation, so it is dropped");

@@ -83,7 +83,7 @@ pub struct TaylorProof {
     pub biases: Vec<f64>,
     /// How the checker multiplies polynomials. It matters only for a transient query, whose
     /// polynomials the checker computes itself.
-    pub excess: Truncation,
+    pub truncation: Truncation,
 }
 
 /// The variables and the degree of the polynomials in a bound.

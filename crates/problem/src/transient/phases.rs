@@ -29,7 +29,7 @@ pub struct TransientPhases {
     /// In the order of the computation, so the latest in time comes first. There is at least one.
     pub phases: Vec<Phase>,
     /// Whether each step adds its reward to the value.
-    pub earns: bool,
+    pub accumulates_reward: bool,
 }
 
 /// The values at the time when all phases are over.
@@ -53,7 +53,7 @@ pub struct Phase {
     pub moving: StateSet,
     /// A state that does not move has the value 1 if it is in this set, and 0 otherwise. In discrete
     /// time, the first backward step still reads the value that the state had before this phase.
-    pub ones: StateSet,
+    pub fixed_at_one: StateSet,
 }
 
 /// A duration.
@@ -123,7 +123,7 @@ impl TransientPhases {
         let terminal_values = match durations.horizon {
             // Within the interval, reaching the target decides the formula.
             Some(length) => {
-                let ones: StateSet = if *negated {
+                let fixed_at_one: StateSet = if *negated {
                     complement(target)
                 } else {
                     target.clone()
@@ -131,9 +131,9 @@ impl TransientPhases {
                 phases.push(Phase {
                     length,
                     moving: &undecided & &complement(target),
-                    ones: ones.clone(),
+                    fixed_at_one: fixed_at_one.clone(),
                 });
-                TerminalValues::Indicator(ones)
+                TerminalValues::Indicator(fixed_at_one)
             }
             None => TerminalValues::Unbounded(Box::new(unbounded_from_all_states(query))),
         };
@@ -143,18 +143,18 @@ impl TransientPhases {
             phases.push(Phase {
                 length,
                 moving: undecided,
-                ones: state_set(target.len(), |_| *negated),
+                fixed_at_one: state_set(target.len(), |_| *negated),
             });
         }
         TransientPhases {
             terminal_values,
             phases,
-            earns: false,
+            accumulates_reward: false,
         }
     }
 
     /// The query that gives the terminal values, if the interval has no end.
-    pub fn tail(&self) -> Option<&Query> {
+    pub fn terminal_query(&self) -> Option<&Query> {
         match &self.terminal_values {
             TerminalValues::Unbounded(query) => Some(query),
             TerminalValues::Indicator(_) | TerminalValues::Rewards => None,
@@ -180,9 +180,9 @@ impl TransientPhases {
             phases: vec![Phase {
                 length,
                 moving: everywhere,
-                ones: nowhere,
+                fixed_at_one: nowhere,
             }],
-            earns: is_cumulative,
+            accumulates_reward: is_cumulative,
         }
     }
 }
@@ -214,10 +214,13 @@ mod tests {
             panic!("{transient:?}");
         };
         assert!(matches!(within.length, Length::Steps(3)));
-        assert_eq!([&within.moving, &within.ones].map(members), [[0], [1]]);
+        assert_eq!(
+            [&within.moving, &within.fixed_at_one].map(members),
+            [[0], [1]]
+        );
         assert!(matches!(before.length, Length::Steps(2)));
         assert_eq!(members(&before.moving), [0, 1]);
-        assert!(before.ones.is_clear() && transient.tail().is_none());
+        assert!(before.fixed_at_one.is_clear() && transient.terminal_query().is_none());
     }
 
     #[test]
@@ -230,9 +233,9 @@ mod tests {
         })));
         let transient = TransientPhases::new(&query, &model.functions.generically_positive());
         assert_eq!(transient.phases.len(), 1);
-        let tail = transient.tail().unwrap();
-        assert!(tail.is_direct());
-        assert_eq!(tail.graph.initial(), [0, 1, 2]);
+        let rest = transient.terminal_query().unwrap();
+        assert!(rest.is_direct());
+        assert_eq!(rest.graph.initial(), [0, 1, 2]);
     }
 
     #[test]
@@ -242,7 +245,7 @@ mod tests {
         for (delay, is_cumulative) in [(0, true), (4, false)] {
             let query = total.clone().with_kind(QueryKind::steps(delay, Some(1)));
             let transient = TransientPhases::new(&query, &model.functions.generically_positive());
-            assert_eq!(transient.earns, is_cumulative);
+            assert_eq!(transient.accumulates_reward, is_cumulative);
             let ends_in_rewards = matches!(transient.terminal_values, TerminalValues::Rewards);
             assert_eq!(ends_in_rewards, !is_cumulative);
         }

@@ -8,7 +8,7 @@ use parasyn::{
 };
 use parasyn_report::failure::Failure;
 use parasyn_report::options::DEFAULT_GRID;
-use parasyn_report::text::Aim;
+use parasyn_report::text::Sought;
 use serde::Deserialize;
 
 use super::double::double_in_text;
@@ -115,11 +115,11 @@ impl Synth {
     }
 
     /// What the report says was sought.
-    pub fn aim(&self) -> Aim {
+    pub fn sought(&self) -> Sought {
         match self.objectives.first() {
-            Some(Objective::Minimize(text)) => Aim::Minimize(text.clone()),
-            Some(Objective::Maximize(text)) => Aim::Maximize(text.clone()),
-            None => Aim::Feasibility,
+            Some(Objective::Minimize(text)) => Sought::Minimize(text.clone()),
+            Some(Objective::Maximize(text)) => Sought::Maximize(text.clone()),
+            None => Sought::Feasibility,
         }
     }
 }
@@ -181,8 +181,8 @@ impl Repair {
     }
 
     /// What the report says was sought.
-    pub fn aim(&self) -> Aim {
-        Aim::Repair {
+    pub fn sought(&self) -> Sought {
+        Sought::Repair {
             cost: self.cost.clone(),
             has_limits: self.budget.is_some() || self.max_change.is_some(),
         }

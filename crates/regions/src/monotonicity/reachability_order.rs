@@ -223,7 +223,7 @@ mod tests {
     const THREE_COINS: &str = "dtmc const double p; module m s:[0..4];
         [] s<3 -> p:(s'=s+1) + 1-p:(s'=4); [] s>=3 -> true; endmodule";
 
-    /// The demands of all slopes for one direction are met, given only the trivial bounds.
+    /// Each slope has sufficient pairs for one direction, given only the trivial bounds.
     fn proves_direction(side: Side, max_pairs: usize) -> bool {
         let problem = problem(THREE_COINS, "P<=0.5 [F s=3]", "0.1<=p<=0.9");
         let budget = Budget::default();
@@ -232,7 +232,7 @@ mod tests {
         let mut search = OrderSearch::new(&checker, bounds, &[], max_pairs);
         checker.slopes().all(|slope| {
             checker
-                .demands(slope, side)
+                .sufficient_pairs(slope, side)
                 .iter()
                 .any(|pairs| search.proves(pairs))
         })

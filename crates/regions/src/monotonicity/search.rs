@@ -282,7 +282,7 @@ impl MonotonicitySearch<'_> {
             for side in Side::BOTH {
                 let status: &mut Status = &mut statuses[row_slope.slope.parameter][side as usize];
                 if *status != Status::Dropped {
-                    let alternatives = self.checker.demands(row_slope, side);
+                    let alternatives = self.checker.sufficient_pairs(row_slope, side);
                     *status = status.after_slope(&alternatives, &mut order);
                 }
             }

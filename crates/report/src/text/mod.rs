@@ -17,6 +17,6 @@ pub use layout::printable;
 pub use map::map;
 pub use numbers::significant;
 pub use regions::{monotonicity, partition, region};
-pub use synthesis::{Aim, SynthesisQuestion, synthesis};
+pub use synthesis::{Sought, SynthesisQuestion, synthesis};
 pub use values::{Definitions, closed_form, info, values};
 pub use verification::verification;

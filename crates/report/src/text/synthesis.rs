@@ -21,14 +21,14 @@ const LEAK_DIGITS: usize = 3;
 #[derive(Clone, Debug)]
 pub struct SynthesisQuestion {
     /// What is sought among the valuations that meet the bounds.
-    pub aim: Aim,
+    pub sought: Sought,
     /// Whether one scheduler must meet all bounds together.
     pub find_scheduler: bool,
 }
 
 /// What is sought among the valuations that meet the bounds.
 #[derive(Clone, Debug)]
-pub enum Aim {
+pub enum Sought {
     /// Any of them.
     Feasibility,
     /// The one with the least value of this objective.
@@ -63,8 +63,8 @@ pub fn synthesis(answer: &Synthesis, question: &SynthesisQuestion) -> String {
     text += &region_line(answer.region.as_deref());
     text += &solution(answer);
     if let Some(objective) = &answer.objective {
-        text += &objective_line(objective, &question.aim);
-        if let Some(optimality) = optimality(objective, answer, &question.aim) {
+        text += &objective_line(objective, &question.sought);
+        if let Some(optimality) = optimality(objective, answer, &question.sought) {
             text += &format!("  {optimality}\n");
         }
     }
@@ -92,14 +92,16 @@ fn meaning_of_status(answer: &Synthesis, question: &SynthesisQuestion) -> &'stat
     }
     let seeks_only_a_scheduler: bool =
         question.find_scheduler && answer.model.parameters.is_empty();
-    match question.aim {
-        Aim::Repair {
+    match question.sought {
+        Sought::Repair {
             has_limits: true, ..
         } => "; it is proven that no repair within the given limits meets the bounds",
-        Aim::Feasibility | Aim::Minimize(_) | Aim::Maximize(_) if seeks_only_a_scheduler => {
+        Sought::Feasibility | Sought::Minimize(_) | Sought::Maximize(_)
+            if seeks_only_a_scheduler =>
+        {
             "; it is proven that no scheduler meets the bounds together"
         }
-        Aim::Feasibility | Aim::Minimize(_) | Aim::Maximize(_) | Aim::Repair { .. } => {
+        Sought::Feasibility | Sought::Minimize(_) | Sought::Maximize(_) | Sought::Repair { .. } => {
             "; it is proven that no valuation in the region meets the bounds"
         }
     }
@@ -121,12 +123,12 @@ fn solution(answer: &Synthesis) -> String {
 }
 
 /// The objective's value at the valuation found, with the interval in which it is proven to lie.
-fn objective_line(objective: &ObjectiveValue, aim: &Aim) -> String {
-    let title: String = match aim {
-        Aim::Minimize(text) => format!("Minimised {text}"),
-        Aim::Maximize(text) => format!("Maximised {text}"),
-        Aim::Repair { cost, .. } => format!("Cost ({})", cost.as_deref().unwrap_or("squared")),
-        Aim::Feasibility => "Objective".into(),
+fn objective_line(objective: &ObjectiveValue, sought: &Sought) -> String {
+    let title: String = match sought {
+        Sought::Minimize(text) => format!("Minimised {text}"),
+        Sought::Maximize(text) => format!("Maximised {text}"),
+        Sought::Repair { cost, .. } => format!("Cost ({})", cost.as_deref().unwrap_or("squared")),
+        Sought::Feasibility => "Objective".into(),
     };
     let estimate: String = significant(objective.value, VALUE_DIGITS);
     format!(
@@ -139,7 +141,7 @@ fn objective_line(objective: &ObjectiveValue, aim: &Aim) -> String {
 /// What is known about better valuations. `None` if there is nothing to say.
 ///
 /// `objective.bound` is a number that no valuation that meets the bounds can beat, if one is proven.
-fn optimality(objective: &ObjectiveValue, answer: &Synthesis, aim: &Aim) -> Option<String> {
+fn optimality(objective: &ObjectiveValue, answer: &Synthesis, sought: &Sought) -> Option<String> {
     const NONE_BETTER: &str = "no valuation that meets the bounds does better";
     let is_global: bool = objective.optimum == Optimum::Global;
 
@@ -169,7 +171,7 @@ fn optimality(objective: &ObjectiveValue, answer: &Synthesis, aim: &Aim) -> Opti
     }
 
     // Nothing is cheaper than a repair of cost 0, so it needs no remark.
-    let is_free_repair: bool = matches!(aim, Aim::Repair { .. }) && objective.upper == "0";
+    let is_free_repair: bool = matches!(sought, Sought::Repair { .. }) && objective.upper == "0";
     if is_free_repair {
         return None;
     }

@@ -5,7 +5,7 @@ use parasyn::{StoredObjective, StoredQuestion, StoredRepair, Verification, Verif
 use super::front::front;
 use super::layout::{listed, printable};
 use super::regions::{partition, region};
-use super::synthesis::{Aim, SynthesisQuestion, synthesis};
+use super::synthesis::{Sought, SynthesisQuestion, synthesis};
 
 /// A certificate proves its own question, so the report shows that in full before the answer.
 pub fn verification(verification: &Verification) -> String {
@@ -14,7 +14,7 @@ pub fn verification(verification: &Verification) -> String {
         Verified::Synthesis(answer) => synthesis(
             answer,
             &SynthesisQuestion {
-                aim: aim(question),
+                sought: sought(question),
                 find_scheduler: question.find_scheduler,
             },
         ),
@@ -29,18 +29,18 @@ pub fn verification(verification: &Verification) -> String {
     )
 }
 
-fn aim(question: &StoredQuestion) -> Aim {
+fn sought(question: &StoredQuestion) -> Sought {
     if let Some(terms) = &question.repair {
         let has_limits: bool = terms.budget.is_some() || terms.max_change.is_some();
-        return Aim::Repair {
+        return Sought::Repair {
             cost: terms.cost.clone(),
             has_limits,
         };
     }
     match &question.objective {
-        Some(StoredObjective::Minimize(text)) => Aim::Minimize(text.clone()),
-        Some(StoredObjective::Maximize(text)) => Aim::Maximize(text.clone()),
-        _ => Aim::Feasibility,
+        Some(StoredObjective::Minimize(text)) => Sought::Minimize(text.clone()),
+        Some(StoredObjective::Maximize(text)) => Sought::Maximize(text.clone()),
+        _ => Sought::Feasibility,
     }
 }
 

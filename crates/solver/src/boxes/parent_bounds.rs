@@ -168,7 +168,7 @@ impl ParentBounds {
         for (side, end) in [(worst, Side::Upper), (worst.opposite(), Side::Lower)] {
             if let Some(known) = self.get(side)
                 && let Some(bound) = known.outermost(ranges, end)
-                && bound.ceiling() < side.sign() * threshold
+                && bound.constant_bound() < side.sign() * threshold
             {
                 return Some(Estimate {
                     value: side.sign() * bound.coefficients[0],

@@ -31,7 +31,7 @@ impl ProvenBound {
         let monomials = Arc::new(Monomials::new(proof.axes.len(), proof.degree)?);
         let mut polynomials = Vec::<Option<BoxPolynomial>>::with_capacity(bounds.len());
         for bound in bounds {
-            polynomials.push(Some(match bound.curve {
+            polynomials.push(Some(match bound.polynomial {
                 Some(polynomial) => polynomial,
                 None => BoxPolynomial::new(&monomials, &vec![0.0; monomials.count()], bound.cap),
             }));

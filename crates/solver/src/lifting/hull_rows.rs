@@ -138,7 +138,7 @@ impl Rows for HullRows<'_> {
             .lifting
             .vertices(&self.hull, row)
             .map(|vertex| self.step_at_vertex(row, vertex, values))
-            .reduce(|first, second| self.side.outer(first, second));
+            .reduce(|first, second| self.side.extreme(first, second));
         if let Some(step) = at_best_vertex {
             return step;
         }
@@ -156,7 +156,7 @@ impl Rows for HullRows<'_> {
             .lifting
             .vertices(&self.hull, row)
             .map(|vertex| (self.step_at_vertex(row, vertex, values), vertex))
-            .reduce(|first, second| self.side.outer(first, second));
+            .reduce(|first, second| self.side.extreme(first, second));
 
         if let Some((_, vertex)) = best {
             for edge in self.equations.edges(row) {

@@ -25,7 +25,7 @@ use parasyn_problem::{Domain, Qualitative, Query};
 
 use super::cache::SupportCache;
 use super::hull_rows::{HullRows, Nearest};
-use super::sweeps::{Sweeps, ceiling};
+use super::sweeps::{Sweeps, greatest_value};
 use crate::boxes::{BoxBound, BoxMethod, BoxNotes, BoxTask};
 use crate::failure::Failure;
 use crate::policy::{
@@ -225,7 +225,7 @@ impl<'a> LiftedSolver<'a> {
         LiftedBound {
             values: initial
                 .map(|&state| match system.node_of(state as usize) {
-                    Some(node) => values[node].clamp(0.0, ceiling(&self.query)),
+                    Some(node) => values[node].clamp(0.0, greatest_value(&self.query)),
                     None => f64::INFINITY,
                 })
                 .collect(),

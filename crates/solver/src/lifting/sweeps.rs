@@ -26,7 +26,7 @@ pub struct Sweeps<'a> {
     /// inequality on every cycle.
     is_limited: bool,
     /// The greatest value that the query can have.
-    ceiling: f64,
+    greatest_value: f64,
     /// Whether the value is the greatest fixed point, so that the sweeps start at 1 and not at 0.
     starts_high: bool,
 }
@@ -52,7 +52,7 @@ impl<'a> Sweeps<'a> {
             system,
             options,
             is_limited: termination != Termination::Strictness,
-            ceiling: ceiling(query),
+            greatest_value: greatest_value(query),
             starts_high: matches!(query.measure, Measure::Probability { negated: true, .. }),
         }
     }
@@ -141,8 +141,8 @@ impl<'a> Sweeps<'a> {
             .rows(node)
             .map(|row| self.step(rows, row, values))
             .reduce(|first, second| InflatedStep {
-                needed: preferred.outer(first.needed, second.needed),
-                full: preferred.outer(first.full, second.full),
+                needed: preferred.extreme(first.needed, second.needed),
+                full: preferred.extreme(first.full, second.full),
             })
             .unwrap_or_default();
         let old: f64 = std::mem::replace(&mut values[node], best.full);
@@ -164,9 +164,11 @@ impl<'a> Sweeps<'a> {
         let inwards: Side = rows.side.opposite();
         InflatedStep {
             needed: inwards
-                .outer((plain + inflated) / 2.0, limit)
-                .clamp(0.0, self.ceiling),
-            full: inwards.outer(inflated, limit).clamp(0.0, self.ceiling),
+                .extreme((plain + inflated) / 2.0, limit)
+                .clamp(0.0, self.greatest_value),
+            full: inwards
+                .extreme(inflated, limit)
+                .clamp(0.0, self.greatest_value),
         }
     }
 
@@ -184,13 +186,13 @@ impl<'a> Sweeps<'a> {
         equations.targets[equations.edges(row)]
             .iter()
             .map(|&successor| values[successor])
-            .reduce(|first, second| side.outer(first, second))
+            .reduce(|first, second| side.extreme(first, second))
             .unwrap_or(unlimited)
     }
 }
 
 /// The greatest value that a query can have.
-pub fn ceiling(query: &Query) -> f64 {
+pub fn greatest_value(query: &Query) -> f64 {
     if query.is_probability() {
         1.0
     } else {

@@ -1,6 +1,6 @@
 //! The bias of a large bottom SCC of a Markov chain, from which the checker bounds its gain.
 //!
-//! With the earnings `r` and the sojourn times `τ` of one visit, the gain `g` and the bias `h`
+//! With the rewards `r` and the sojourn times `τ` of one visit, the gain `g` and the bias `h`
 //! solve `(I - P) h + g τ = r` (Puterman, *Markov Decision Processes*, chapters 8 and 11). For any
 //! `h`, the gain lies between the least and the greatest of the *local gains*
 //! `(r - (I - P) h)(s) / τ(s)`. Iterative refinement with BiCGStab narrows that range.
@@ -20,7 +20,7 @@ pub struct BottomScc<'a> {
     /// The states of the bottom SCC.
     pub members: &'a [u32],
     /// For each state of the chain, what one visit earns.
-    pub earnings: &'a [FunctionId],
+    pub rewards: &'a [FunctionId],
     /// For each state of the chain, how long one visit takes.
     pub times: &'a [FunctionId],
     /// The value of each function.
@@ -87,7 +87,7 @@ impl BottomScc<'_> {
         matrix.add_to_first_column(times.iter().map(|time| time / mean_time).collect());
         BiasEquations {
             matrix,
-            earnings: self.weights_of_members(self.earnings),
+            rewards: self.weights_of_members(self.rewards),
             times,
         }
     }
@@ -104,7 +104,7 @@ impl BottomScc<'_> {
 /// `(I - P) h + g τ = r`, indexed by member.
 struct BiasEquations {
     matrix: Matrix,
-    earnings: Vec<f64>,
+    rewards: Vec<f64>,
     times: Vec<f64>,
 }
 
@@ -149,7 +149,7 @@ impl BiasEquations {
 
     #[inline]
     fn local_gain(&self, member: usize, bias: &[f64]) -> f64 {
-        (self.earnings[member] - self.matrix.times(member, bias)) / self.times[member]
+        (self.rewards[member] - self.matrix.times(member, bias)) / self.times[member]
     }
 
     fn gain_range(&self, bias: &[f64]) -> GainRange {
@@ -190,10 +190,10 @@ mod tests {
             matrix.end_row(1.0);
         }
         matrix.add_to_first_column(vec![1.0; 256]);
-        let earnings = (0..256).map(|state| f64::from(state % 2)).collect();
+        let rewards = (0..256).map(|state| f64::from(state % 2)).collect();
         let equations = BiasEquations {
             matrix,
-            earnings,
+            rewards,
             times: vec![1.0; 256],
         };
 

@@ -125,7 +125,7 @@ impl<'a> GainBounds<'a> {
                 lifted
                     .values
                     .iter()
-                    .map(|value| CappedBound::flat(side.sign() * value))
+                    .map(|value| CappedBound::constant(side.sign() * value))
                     .collect()
             }
             // It does not matter which component is reached.
@@ -140,7 +140,7 @@ impl<'a> GainBounds<'a> {
                 degree: shape.degree,
                 feedback,
                 biases: numbers,
-                excess: Truncation::Dropped,
+                truncation: Truncation::Dropped,
             },
             bounds,
             opposite: None,

@@ -282,7 +282,7 @@ impl BellmanEvaluator {
                     system.node_of(state as usize),
                 )
             })
-            .reduce(|first, second| side.outer(first, second))
+            .reduce(|first, second| side.extreme(first, second))
             .ok_or(Failure::IllDefined)?;
         solution.root = root;
 

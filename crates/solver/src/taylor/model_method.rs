@@ -90,7 +90,7 @@ impl<B: TaylorBounds> ModelMethod<B> {
             values: found
                 .bounds
                 .iter()
-                .map(|bound| task.side.sign() * bound.ceiling())
+                .map(|bound| task.side.sign() * bound.constant_bound())
                 .collect(),
             proof: BoxProof::Polynomial(Arc::clone(&proof)),
         };
@@ -172,7 +172,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
 
     /// The width of band that should decide the whole box, or else its parts along the border.
     fn wanted_width(&self, task: &BoxTask<'_>, band: &Band) -> f64 {
-        let distance_to_threshold: f64 = task.limit() - (band.near.ceiling() - band.width() / 2.0);
+        let distance_to_threshold: f64 =
+            task.limit() - (band.near.constant_bound() - band.width() / 2.0);
         let refinement: f64 = match self.wanted {
             Wanted::Partition => task.refinement.min(MAX_REFINEMENT),
             Wanted::Verdict | Wanted::UnsafeOnly => MAX_REFINEMENT,

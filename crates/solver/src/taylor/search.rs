@@ -34,7 +34,7 @@ impl Purpose {
         match self {
             Purpose::WholeBox => {
                 // These are the distances from the polynomial, without remainder, to the threshold.
-                let at_highest: f64 = task.limit() - (bound.ceiling() - remainder);
+                let at_highest: f64 = task.limit() - (bound.constant_bound() - remainder);
                 let at_centre: f64 = task.limit() - (bound.coefficients[0] - remainder);
                 (at_highest / 2.0).max(SHARE_OF_DISTANCE * at_centre)
             }

@@ -338,7 +338,7 @@ impl TaylorSystem {
                 values: numbers,
             },
             biases: Vec::new(),
-            excess: Truncation::Dropped,
+            truncation: Truncation::Dropped,
         };
         Arc::new(ProvenBound {
             proof: Arc::new(proof),

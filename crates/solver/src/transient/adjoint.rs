@@ -183,7 +183,7 @@ impl Adjoints<'_> {
                     by_function,
                 );
             }
-            if step.earns {
+            if step.accumulates_reward {
                 for choice in graph.choices(state) {
                     self.add_to_function(
                         state,

@@ -2,7 +2,7 @@
 //!
 //! The checker carries a polynomial and two remainders for each state through every step, so a
 //! proof only has to name the box and the shape of the polynomials. The search takes the same steps
-//! as the checker will, to learn what bounds come out. If an unbounded query, the *tail*, follows
+//! as the checker will, to learn what bounds come out. If an unbounded query, the *terminal query*, follows
 //! the steps, the proof also holds a bound on that from parameter lifting.
 
 use parasyn_model::function::{Node, Selection};
@@ -23,8 +23,8 @@ use crate::taylor::{ModelBounds, TaylorBounds};
 pub struct TransientBounds<'a> {
     /// Takes the steps.
     stepping: Stepping,
-    /// Bounds the tail, if there is one.
-    tail: Option<LiftedSolver<'a>>,
+    /// Bounds the terminal query, if there is one.
+    terminal_solver: Option<LiftedSolver<'a>>,
     /// The functions by which rates and rewards are divided, such as a mean time to failure.
     divisors: Vec<FunctionId>,
     /// Those functions with all their parts, for enclosing them.
@@ -49,32 +49,33 @@ impl TaylorBounds for TransientBounds<'_> {
             return Err(Failure::Unsupported);
         }
 
-        let tail: Option<LiftedBound> = match &self.tail {
+        let terminal: Option<LiftedBound> = match &self.terminal_solver {
             Some(solver) => Some(solver.try_bound(ranges, side)?),
             None => None,
         };
-        let tail_values: Option<TerminalBounds<'_>> = tail.as_ref().map(|tail| TerminalBounds {
-            side,
-            values: &tail.values,
-        });
+        let terminal_bounds: Option<TerminalBounds<'_>> =
+            terminal.as_ref().map(|terminal| TerminalBounds {
+                side,
+                values: &terminal.values,
+            });
         let truncation = Truncation::Economised;
         let SteppedBounds {
             by_side: [lower, upper],
             work,
         } = self
             .stepping
-            .bounds(ranges, shape, truncation, tail_values, self.budget)?
+            .bounds(ranges, shape, truncation, terminal_bounds, self.budget)?
             .ok_or(Failure::Unsupported)?;
         let [near, far] = match side {
             Side::Lower => [lower, upper],
             Side::Upper => [upper, lower],
         };
 
-        // The steps bound both sides at once, but a tail is bounded on one side only.
+        // The steps bound both sides at once, but a terminal query is bounded on one side only.
         let mut opposite: Option<Vec<CappedBound>> = None;
         let mut feedback = FeedbackValues::default();
-        match tail {
-            Some(tail) => feedback = tail.feedback,
+        match terminal {
+            Some(terminal) => feedback = terminal.feedback,
             None => opposite = Some(self.capped(side.opposite(), far)),
         }
         Ok(ModelBounds {
@@ -84,7 +85,7 @@ impl TaylorBounds for TransientBounds<'_> {
                 degree: shape.degree,
                 feedback,
                 biases: Vec::new(),
-                excess: truncation,
+                truncation,
             },
             bounds: self.capped(side, near),
             opposite,
@@ -104,10 +105,10 @@ impl<'a> TransientBounds<'a> {
         let stepping = Stepping::new(query, table);
         let divisors: Vec<FunctionId> = divisors_in(&stepping.rates);
         TransientBounds {
-            tail: stepping
+            terminal_solver: stepping
                 .transient_phases
-                .tail()
-                .map(|tail| LiftedSolver::new(tail, table, domain, budget)),
+                .terminal_query()
+                .map(|terminal| LiftedSolver::new(terminal, table, domain, budget)),
             divisor_selection: stepping.rates.table.select(divisors.iter().copied()),
             stepping,
             divisors,
@@ -136,7 +137,7 @@ impl<'a> TransientBounds<'a> {
         polynomials
             .into_iter()
             .map(|polynomial| CappedBound {
-                curve: Some(polynomial),
+                polynomial: Some(polynomial),
                 cap,
             })
             .collect()

@@ -1,7 +1,7 @@
 //! The value of a transient query, and its derivatives, at many valuations.
 //!
 //! The query has *terminal values* at the end of its time. They are an indicator, the states'
-//! rewards, or the values of an unbounded query, its *tail*. The values are carried from there
+//! rewards, or the values of an unbounded query, its *terminal query*. The values are carried from there
 //! through each phase, latest first. The derivatives then go through the phases the other way.
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
@@ -21,8 +21,8 @@ pub struct TransientEvaluator {
     /// The query, which has a time bound or a step bound.
     pub query: Query,
     phases: TransientPhases,
-    /// Evaluates the tail, if there is one.
-    tail: Option<BellmanEvaluator>,
+    /// Evaluates the terminal query, if there is one.
+    terminal_evaluator: Option<BellmanEvaluator>,
     /// The distinct functions of the query.
     functions: Vec<FunctionId>,
     budget: Budget,
@@ -44,9 +44,9 @@ impl TransientEvaluator {
         let phases = TransientPhases::new(query, &table.generically_positive());
         TransientEvaluator {
             query: query.clone(),
-            tail: phases
-                .tail()
-                .map(|tail| BellmanEvaluator::for_values(tail.clone(), table, budget)),
+            terminal_evaluator: phases
+                .terminal_query()
+                .map(|terminal| BellmanEvaluator::for_values(terminal.clone(), table, budget)),
             phases,
             functions: table.distinct(query.functions()),
             budget: budget.clone(),
@@ -62,11 +62,11 @@ impl TransientEvaluator {
     }
 
     /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the
-    /// value of each function. `tail_workspace` and `tolerance` are for the tail.
+    /// value of each function. `terminal_workspace` and `tolerance` are for the terminal query.
     pub fn evaluate(
         &self,
         workspace: &mut TransientWorkspace,
-        tail_workspace: &mut BellmanWorkspace,
+        terminal_workspace: &mut BellmanWorkspace,
         weights: &[f64],
         worst: Side,
         tolerance: f64,
@@ -76,8 +76,8 @@ impl TransientEvaluator {
             return Err(Failure::IllDefined);
         }
 
-        let mut values: Vec<f64> = self.terminal_values(tail_workspace, weights, tolerance)?;
-        let budget: &Budget = tail_workspace.budget_or(&self.budget);
+        let mut values: Vec<f64> = self.terminal_values(terminal_workspace, weights, tolerance)?;
+        let budget: &Budget = terminal_workspace.budget_or(&self.budget);
         for phase in &self.phases.phases {
             let earlier: Vec<f64> = self
                 .pass(phase, &values, weights, budget)?
@@ -90,7 +90,7 @@ impl TransientEvaluator {
         let initial = self.query.graph.initial().iter();
         let (value, root) = initial
             .map(|&state| (values[state as usize], state as usize))
-            .reduce(|first, second| worst.outer(first, second))
+            .reduce(|first, second| worst.extreme(first, second))
             .ok_or(Failure::IllDefined)?;
         workspace.root = root;
         Ok(value)
@@ -101,7 +101,7 @@ impl TransientEvaluator {
     pub fn add_derivatives(
         &self,
         workspace: &TransientWorkspace,
-        tail_workspace: &mut BellmanWorkspace,
+        terminal_workspace: &mut BellmanWorkspace,
         weights: &[f64],
         factor: f64,
         adjoints: &mut [f64],
@@ -114,15 +114,20 @@ impl TransientEvaluator {
         let mut by_value: Vec<f64> = vec![0.0; self.query.graph.state_count()];
         by_value[workspace.root] = 1.0;
         let mut by_function: Vec<f64> = vec![0.0; adjoints.len()];
-        let budget: &Budget = tail_workspace.budget_or(&self.budget);
+        let budget: &Budget = terminal_workspace.budget_or(&self.budget);
         for (phase, later) in self.phases.phases.iter().zip(&workspace.later_values).rev() {
             let pass: Pass<'_> = self.pass(phase, later, weights, budget)?;
             by_value = differentiate(&pass, later, &by_value, weights, &mut by_function)?;
         }
 
         // Now they are the derivatives by the terminal values, which may depend on functions too.
-        if let Some(tail) = &self.tail {
-            tail.add_derivatives_of_sum(tail_workspace, weights, &by_value, &mut by_function)?;
+        if let Some(terminal) = &self.terminal_evaluator {
+            terminal.add_derivatives_of_sum(
+                terminal_workspace,
+                weights,
+                &by_value,
+                &mut by_function,
+            )?;
         } else if matches!(self.phases.terminal_values, TerminalValues::Rewards) {
             for (state, derivative) in by_value.iter().enumerate() {
                 by_function[self.state_reward(state).index()] += derivative;
@@ -138,12 +143,12 @@ impl TransientEvaluator {
     /// The value of each state at the end of the last phase.
     fn terminal_values(
         &self,
-        tail_workspace: &mut BellmanWorkspace,
+        terminal_workspace: &mut BellmanWorkspace,
         weights: &[f64],
         tolerance: f64,
     ) -> Result<Vec<f64>, Failure> {
-        if let Some(tail) = &self.tail {
-            return tail.values(tail_workspace, weights, tolerance);
+        if let Some(terminal) = &self.terminal_evaluator {
+            return terminal.values(terminal_workspace, weights, tolerance);
         }
         let states = 0..self.query.graph.state_count();
         Ok(match &self.phases.terminal_values {
@@ -162,7 +167,7 @@ impl TransientEvaluator {
         weights: &[f64],
         budget: &'a Budget,
     ) -> Result<Pass<'a>, Stop> {
-        let step = Step::new(&self.query, phase, self.phases.earns, weights);
+        let step = Step::new(&self.query, phase, self.phases.accumulates_reward, weights);
         Pass::new(step, budget)?.shortened(later)
     }
 

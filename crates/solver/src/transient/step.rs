@@ -24,7 +24,7 @@ pub struct Step<'a> {
     /// Its length, and which states move in it.
     pub phase: &'a Phase,
     /// Whether a step earns its reward.
-    pub earns: bool,
+    pub accumulates_reward: bool,
     /// The uniformisation rate `Λ`. `None` in discrete time.
     pub rate: Option<f64>,
     /// The states that move.
@@ -41,12 +41,17 @@ pub struct Step<'a> {
 
 impl<'a> Step<'a> {
     /// `weights` holds the value of each function.
-    pub fn new(query: &'a Query, phase: &'a Phase, earns: bool, weights: &[f64]) -> Step<'a> {
+    pub fn new(
+        query: &'a Query,
+        phase: &'a Phase,
+        accumulates_reward: bool,
+        weights: &[f64],
+    ) -> Step<'a> {
         let graph: &Graph = &query.graph;
         let mut step = Step {
             query,
             phase,
-            earns,
+            accumulates_reward,
             rate: None,
             moving: phase.moving.ones().map(|state| state as u32).collect(),
             probabilities: graph
@@ -58,7 +63,7 @@ impl<'a> Step<'a> {
             staying: vec![0.0; graph.state_count()],
             matrix: None,
         };
-        if earns {
+        if accumulates_reward {
             for (choice, reward) in step.rewards.iter_mut().enumerate() {
                 *reward = weights[query.reward(choice).index()];
             }
@@ -121,7 +126,7 @@ impl<'a> Step<'a> {
         // time.
         if self.is_continuous() {
             entries.push((state as u32, self.staying[state]));
-        } else if !is_moving && self.phase.ones[state] {
+        } else if !is_moving && self.phase.fixed_at_one[state] {
             return self.rewards[state] + 1.0;
         }
         self.rewards[state]
@@ -151,7 +156,11 @@ impl<'a> Step<'a> {
     /// Gives each state that does not move its value of 0 or 1.
     pub fn fix_resting_states(&self, values: &mut [f64]) {
         for state in self.phase.moving.zeroes() {
-            values[state] = if self.phase.ones[state] { 1.0 } else { 0.0 };
+            values[state] = if self.phase.fixed_at_one[state] {
+                1.0
+            } else {
+                0.0
+            };
         }
     }
 
@@ -184,7 +193,7 @@ impl<'a> Step<'a> {
                 .query
                 .direction
                 .side()
-                .outer(best, (self.value_of(choice, values), choice));
+                .extreme(best, (self.value_of(choice, values), choice));
         }
         best
     }

@@ -10,7 +10,7 @@
 
 use std::hash::BuildHasher;
 
-use parasyn_model::number::size;
+use parasyn_model::number::bit_size;
 use parasyn_model::{Field, Fingerprint, Rational, Stop};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -168,7 +168,7 @@ impl Circuit {
             return None;
         }
         let value: Rational = operation.apply_exactly(left, right);
-        (value >= Rational::ZERO && size(&value) <= MAX_CONSTANT_BITS).then_some(value)
+        (value >= Rational::ZERO && bit_size(&value) <= MAX_CONSTANT_BITS).then_some(value)
     }
 
     /// The wire that has this fingerprint. If there is none yet, `gate` is added for it.

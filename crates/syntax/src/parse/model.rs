@@ -13,7 +13,7 @@ use crate::ast::{
     Assignment, Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody,
     Name, Renaming, RewardItem, RewardSource, Rewards, Variable, VariableRange,
 };
-use crate::program::Kind;
+use crate::program::ModelType;
 use crate::source::without_comment;
 use crate::{Error, Result, Source, Span, Type, Value};
 
@@ -49,11 +49,11 @@ pub fn model(source: &Arc<Source>) -> Result<Model> {
 }
 
 /// The model type that a keyword names, or an error that describes an unsupported one.
-fn model_type(keyword: &Span) -> Result<Kind> {
+fn model_type(keyword: &Span) -> Result<ModelType> {
     let description: &str = match keyword.text() {
-        "dtmc" | "probabilistic" => return Ok(Kind::Dtmc),
-        "mdp" | "nondeterministic" => return Ok(Kind::Mdp),
-        "ctmc" | "stochastic" => return Ok(Kind::Ctmc),
+        "dtmc" | "probabilistic" => return Ok(ModelType::Dtmc),
+        "mdp" | "nondeterministic" => return Ok(ModelType::Mdp),
+        "ctmc" | "stochastic" => return Ok(ModelType::Ctmc),
         "pta" | "popta" => "timed automata",
         "pomdp" => "partially observable processes",
         "smg" | "csg" | "tsg" | "tptg" => "games",

@@ -1,7 +1,7 @@
 use super::*;
 use crate::Result;
 use crate::ast::{Expr, ExprKind};
-use crate::program::Kind;
+use crate::program::ModelType;
 use crate::{Error, ErrorKind, Setting, Source};
 use miette::Diagnostic;
 
@@ -139,7 +139,7 @@ fn a_model_keeps_its_type_and_definitions() {
     let text = "stochastic const double p; rate r = (1+2) ; const n; formula f = p; \
                 module m x : [0..1]; endmodule";
     let model = model(&Source::new("test", text)).unwrap();
-    assert_eq!(model.kind, Kind::Ctmc);
+    assert_eq!(model.kind, ModelType::Ctmc);
     assert_eq!(model.definitions.formulas.len(), 1);
 
     let [p, r, n] = model.definitions.constants.as_slice() else {

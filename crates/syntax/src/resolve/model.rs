@@ -17,7 +17,7 @@ use super::system::synchronisations;
 use super::untyped::UntypedConstants;
 use crate::ast::{self, Name, RewardSource};
 use crate::program::{
-    Assignment, Branch, Command, Kind, Program, RewardItem, Rewards, Synchronisation, Variable,
+    Assignment, Branch, Command, ModelType, Program, RewardItem, Rewards, Synchronisation, Variable,
 };
 use crate::{Error, Result, Span, Term, TermKind, Type, did_you_mean};
 
@@ -263,7 +263,7 @@ impl ModuleResolver<'_> {
         // Storm writes `<>` in place of `[]` for a command that has rates.
         if written.is_markovian {
             let scope: &Scope = self.resolver.scope;
-            if scope.kind != Kind::Ctmc {
+            if scope.kind != ModelType::Ctmc {
                 let error = Error::at(
                     &written.span,
                     "a `<>` command has rates, so it needs a ctmc",

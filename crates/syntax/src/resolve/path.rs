@@ -13,7 +13,7 @@ use dashu_ratio::RBig;
 
 use super::resolver::Resolver;
 use crate::ast::{Expr, ExprKind, TemporalOp, TimeBound, TimeLimits};
-use crate::program::Kind;
+use crate::program::ModelType;
 use crate::term::{Body, RewardKind, Times};
 use crate::{Error, Op, Result, Span, Term, Type, Value};
 
@@ -224,7 +224,7 @@ impl Resolver<'_> {
 
     /// True if a bound measures continuous time, and false if it counts steps.
     fn measures_time(&self, bound: &TimeBound) -> bool {
-        self.scope.kind == Kind::Ctmc && !bound.counts_steps
+        self.scope.kind == ModelType::Ctmc && !bound.counts_steps
     }
 
     /// The steps that the bound of the formula at `span` admits. Fails if there are none.

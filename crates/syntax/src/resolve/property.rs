@@ -7,7 +7,7 @@ use dashu_ratio::RBig;
 use super::resolver::Resolver;
 use super::types::require_type;
 use crate::ast::{self, Expr, ExprKind, LTL, Name, OperatorKind, TemporalOp};
-use crate::program::Kind;
+use crate::program::ModelType;
 use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
 use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
 
@@ -192,7 +192,7 @@ impl Resolver<'_> {
                 "conditional rewards and long-run values",
             ));
         }
-        if self.scope.kind == Kind::Mdp {
+        if self.scope.kind == ModelType::Mdp {
             return Err(Error::unsupported(
                 span,
                 "conditional probabilities on an mdp",

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use indexmap::{IndexMap, IndexSet};
 
 use crate::ast::{Expr, Name};
-use crate::program::Kind;
+use crate::program::ModelType;
 use crate::{Error, Result, Rounding, Span, Term, TermKind, Type};
 
 /// The labels that every model has. They have no condition: their states are marked when the model is built.
@@ -43,7 +43,7 @@ pub(super) enum Quoted {
 #[derive(Clone, Debug, Default)]
 pub struct Scope {
     /// The model type, on which the meaning of some properties depends.
-    pub(super) kind: Kind,
+    pub(super) kind: ModelType,
     /// The variables, constants and formulas, in the order of their declaration.
     pub(super) symbols: IndexMap<String, Symbol>,
     /// The labels and named properties, in the order of their declaration.
@@ -62,7 +62,7 @@ impl Scope {
     /// The scope of a model that is given state by state, and so has no variables or formulas. Errors
     /// about its parameters and labels will point to `span`.
     pub fn explicit(
-        kind: Kind,
+        kind: ModelType,
         parameters: &[String],
         labels: &[String],
         reward_names: Vec<String>,

@@ -143,7 +143,7 @@ impl Process {
             process.add_to_alphabet(action);
             process.push(Synchronisation {
                 action: action.into(),
-                parties: vec![(module, action.into())],
+                participants: vec![(module, action.into())],
             });
         }
         process
@@ -210,8 +210,8 @@ impl Process {
             for partner in right.with_action(action) {
                 for &position in self.positions.get(action).into_iter().flatten() {
                     self.synchronisations[position]
-                        .parties
-                        .extend_from_slice(&partner.parties);
+                        .participants
+                        .extend_from_slice(&partner.participants);
                 }
             }
         }
@@ -229,7 +229,7 @@ impl Process {
             for partner in right.with_action(&own.action) {
                 self.push(Synchronisation {
                     action: own.action.clone(),
-                    parties: [own.parties.as_slice(), &partner.parties].concat(),
+                    participants: [own.participants.as_slice(), &partner.participants].concat(),
                 });
             }
             if self.synchronisations.len() > MAX_SYNCHRONISATIONS {
@@ -241,16 +241,20 @@ impl Process {
         Ok(())
     }
 
-    /// This process with some actions renamed or hidden. The parties keep their own names for them.
+    /// This process with some actions renamed or hidden. The participants keep their own names for them.
     fn relabelled(self, step: &[Relabelling]) -> Process {
         let mut process = Process::default();
         for action in &self.alphabet {
             process.add_to_alphabet(relabel(action, step));
         }
-        for Synchronisation { action, parties } in self.synchronisations {
+        for Synchronisation {
+            action,
+            participants,
+        } in self.synchronisations
+        {
             process.push(Synchronisation {
                 action: relabel(&action, step).into(),
-                parties,
+                participants,
             });
         }
         process

@@ -58,9 +58,9 @@ fn synchronisations(system: &str) -> Result<String> {
     let mut found = Vec::new();
     for each in &program.synchronisations {
         let modules: String = each
-            .parties
+            .participants
             .iter()
-            .map(|party| party.0.to_string())
+            .map(|participant| participant.0.to_string())
             .collect();
         found.push(format!("{}:{modules}", each.action));
     }

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::number::{parse, size};
+use parasyn_model::number::{bit_size, parse};
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
@@ -145,7 +145,7 @@ impl<'a> Decoder<'a> {
             degree: stored.degree,
             feedback: self.cut(&stored.cut)?,
             biases: stored.biases.clone(),
-            excess: if stored.economised {
+            truncation: if stored.economised {
                 Truncation::Economised
             } else {
                 Truncation::Dropped
@@ -279,7 +279,7 @@ fn numbers(texts: &[String]) -> Result<Vec<Rational>> {
 /// Parses a number that will be substituted into the model, and so must not be too long.
 fn parameter_value(text: &str) -> Result<Rational> {
     let value: Rational = number(text)?;
-    if size(&value) > MAX_VALUE_BITS {
+    if bit_size(&value) > MAX_VALUE_BITS {
         return Err(Error::rejected(
             "a parameter's value has more digits than any input may have",
         ));

@@ -109,7 +109,7 @@ impl Encoder<'_> {
             degree: proof.degree,
             cut: self.cut(&proof.feedback),
             biases: proof.biases.clone(),
-            economised: proof.excess == Truncation::Economised,
+            economised: proof.truncation == Truncation::Economised,
         };
         let (position, _) = self.taylor_proofs.insert_full(address, stored);
         position

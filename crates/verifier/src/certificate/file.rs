@@ -13,7 +13,7 @@ use super::question::{decode_question, encode_question};
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::Input;
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 use crate::input::conventions::{CURRENT_VERSION, Conventions};
 use crate::input::model_file::ModelFile;
 use crate::member_results::MemberResults;
@@ -49,7 +49,7 @@ impl CertificateFile {
     /// members; `None` if nothing is proven.
     pub fn of_member_results(
         member_results: &MemberResults<'_>,
-        proofs: &BTreeMap<Point, StoredPart>,
+        proofs: &BTreeMap<HoleValues, StoredPart>,
         compiled: &CompiledQuestion,
         conclusion: &Conclusion,
         run: &Run,
@@ -175,9 +175,13 @@ impl CertificateFile {
     }
 
     /// The hole assignment of each part. Fails if one is no member of `family`.
-    pub fn points(&self, family: &Family) -> Result<Vec<Point>> {
-        let points: Option<Vec<Point>> = self.parts.iter().map(|part| part.point(family)).collect();
-        points
+    pub fn assignments(&self, family: &Family) -> Result<Vec<HoleValues>> {
+        let assignments: Option<Vec<HoleValues>> = self
+            .parts
+            .iter()
+            .map(|part| part.hole_values(family))
+            .collect();
+        assignments
             .ok_or_else(|| Error::rejected("one of its parts is for no combination of the region"))
     }
 }
@@ -210,8 +214,8 @@ impl StoredPart {
     }
 
     /// The member of `family` that the part is for; `None` if it names none.
-    fn point(&self, family: &Family) -> Option<Point> {
-        let mut point = Point::new();
+    fn hole_values(&self, family: &Family) -> Option<HoleValues> {
+        let mut point = HoleValues::new();
         for name in family.names() {
             point.push(parse_hole_value(self.at.get(name)?)?);
         }

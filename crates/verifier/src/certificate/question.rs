@@ -9,7 +9,7 @@ use super::format::{StoredObjective, StoredQuestion, StoredRepair, StoredText, S
 use crate::input::assignment::HoleAssignment;
 use crate::input::conventions::Conventions;
 use crate::input::text::{Origin, Text};
-use crate::input::{Aim, Input, RepairTerms, TransitionFilter};
+use crate::input::{Input, ObjectiveText, RepairTerms, TransitionFilter};
 use crate::run::Run;
 
 /// The stored form of `input`. A member's hole assignment is stored with its proof instead.
@@ -29,7 +29,7 @@ pub(super) fn encode_question(input: &Input, run: &Run) -> StoredQuestion {
         front: input
             .front
             .as_ref()
-            .map(|aims| aims.iter().map(encode_objective).collect()),
+            .map(|objective_texts| objective_texts.iter().map(encode_objective).collect()),
         find_scheduler: input.find_scheduler,
         repair: None,
         start: Vec::new(),
@@ -101,17 +101,17 @@ fn decode_texts(texts: &[StoredText]) -> Vec<Text> {
         .collect()
 }
 
-fn encode_objective(aim: &Aim) -> StoredObjective {
-    match aim.clone() {
-        Aim::Minimize(text) => StoredObjective::Minimize(text),
-        Aim::Maximize(text) => StoredObjective::Maximize(text),
+fn encode_objective(objective_text: &ObjectiveText) -> StoredObjective {
+    match objective_text.clone() {
+        ObjectiveText::Minimize(text) => StoredObjective::Minimize(text),
+        ObjectiveText::Maximize(text) => StoredObjective::Maximize(text),
     }
 }
 
-fn decode_objective(stored: &StoredObjective) -> Aim {
+fn decode_objective(stored: &StoredObjective) -> ObjectiveText {
     match stored.clone() {
-        StoredObjective::Minimize(text) => Aim::Minimize(text),
-        StoredObjective::Maximize(text) => Aim::Maximize(text),
+        StoredObjective::Minimize(text) => ObjectiveText::Minimize(text),
+        StoredObjective::Maximize(text) => ObjectiveText::Maximize(text),
     }
 }
 

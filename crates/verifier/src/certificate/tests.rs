@@ -14,7 +14,7 @@ use super::proof_format::StoredProof;
 use super::{Verified, verify};
 use crate::error::{Error, Result};
 use crate::family::Family;
-use crate::input::{Aim, Input};
+use crate::input::{Input, ObjectiveText};
 use crate::member_results::{MemberResult, MemberResults};
 use crate::run::Run;
 use crate::testing::{
@@ -145,9 +145,9 @@ fn safe_family() -> Value {
 }
 
 /// Two points, for a small `p` and the objective `second`.
-fn front(second: Aim) -> Value {
+fn front(second: ObjectiveText) -> Value {
     let input = Input {
-        front: Some(vec![Aim::Minimize("p".into()), second]),
+        front: Some(vec![ObjectiveText::Minimize("p".into()), second]),
         ..input(AT_MOST_HALF, "")
     };
     let compiled = Arc::new(try_compile(COIN, &input).unwrap());
@@ -377,7 +377,7 @@ fn an_old_version_is_read_by_its_own_conventions() {
 #[test]
 fn a_front_needs_proven_points_that_do_not_dominate_one_another() {
     let heads = r#"P=? [F "heads"]"#;
-    let certificate = front(Aim::Maximize(heads.into()));
+    let certificate = front(ObjectiveText::Maximize(heads.into()));
     for (pointer, value, words) in [
         ("/parts/0/proof", Value::Null, "a point has no proof"),
         ("/parts", json!([]), "one proof for each point"),
@@ -391,7 +391,7 @@ fn a_front_needs_proven_points_that_do_not_dominate_one_another() {
         assert_forgery_fails(COIN, &certificate, pointer, value, words);
     }
     assert_fails(
-        verify_json(COIN, &front(Aim::Minimize(heads.into()))),
+        verify_json(COIN, &front(ObjectiveText::Minimize(heads.into()))),
         "dominates",
     );
 }

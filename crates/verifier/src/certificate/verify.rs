@@ -22,7 +22,7 @@ use super::format::{CertificateFile, Claim, ModelIdentity, StoredBounds, StoredP
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::Input;
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 use crate::input::model_file::ModelFile;
 use crate::member_results::MemberResults;
 use crate::question::compile::{CompiledQuestion, compile};
@@ -89,7 +89,7 @@ impl Verifier<'_> {
             run,
         } = self;
         let file: &ModelFile = members.file;
-        let points: Vec<Point> = certificate.points(members.family)?;
+        let points: Vec<HoleValues> = certificate.assignments(members.family)?;
 
         // A member counts as left out only if it fails to compile here too, whatever the file says.
         let (compiled, conclusion) = members.conclude(&points, kind, gap, run, |member, run| {
@@ -110,10 +110,10 @@ impl Verifier<'_> {
                 "the certificate does not hold one proof for each point",
             ));
         }
-        let assignments: Vec<Point> = self.certificate.points(self.members.family)?;
+        let assignments: Vec<HoleValues> = self.certificate.assignments(self.members.family)?;
 
         // Many points may belong to one member, which is compiled only once.
-        let mut compiled = BTreeMap::<&Point, Arc<CompiledQuestion>>::new();
+        let mut compiled = BTreeMap::<&HoleValues, Arc<CompiledQuestion>>::new();
         let mut front = Vec::<FrontPoint>::new();
         for (index, assignment) in assignments.iter().enumerate() {
             if !compiled.contains_key(assignment) {

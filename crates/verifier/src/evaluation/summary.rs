@@ -2,7 +2,7 @@
 
 use parasyn_syntax::Op;
 
-use super::estimate::Estimate;
+use super::value_bounds::ValueBounds;
 
 /// Proven bounds may use this share of the precision. Printing rounds them outwards, and gets the rest.
 const SHARE_BEFORE_PRINTING: f64 = 0.9;
@@ -17,11 +17,11 @@ pub struct Accuracy {
 }
 
 impl Accuracy {
-    fn is_met_by(self, estimate: &Estimate) -> bool {
+    fn is_met_by(self, bounds: &ValueBounds) -> bool {
         if self.exact {
-            estimate.is_exact()
+            bounds.is_exact()
         } else {
-            estimate.is_within(SHARE_BEFORE_PRINTING * self.precision)
+            bounds.is_within(SHARE_BEFORE_PRINTING * self.precision)
         }
     }
 }
@@ -33,9 +33,9 @@ pub struct PropertyValue {
     /// Whether it holds in all initial states; `None` for a number, or if that is undecided.
     pub holds: Option<bool>,
     /// Encloses its value in all initial states, if it has a numeric value.
-    pub number: Option<Estimate>,
+    pub number: Option<ValueBounds>,
     /// The least and the greatest value, if the initial states disagree.
-    pub spread: Option<[Estimate; 2]>,
+    pub spread: Option<[ValueBounds; 2]>,
     /// Present if the result is less than was asked.
     pub doubt: Option<Doubt>,
     /// The output of its `print` filters.
@@ -64,15 +64,15 @@ pub struct Listed {
 
 impl PropertyValue {
     /// Summarises the values in the states that count. `numbers` is empty if the property has none.
-    pub(super) fn of_numbers(numbers: &[Estimate], accuracy: Accuracy) -> PropertyValue {
+    pub(super) fn of_numbers(numbers: &[ValueBounds], accuracy: Accuracy) -> PropertyValue {
         let mut value = PropertyValue::default();
-        let Some(hull) = numbers.iter().cloned().reduce(Estimate::hull) else {
+        let Some(hull) = numbers.iter().cloned().reduce(ValueBounds::hull) else {
             return value;
         };
 
         // A wide hull has one of two causes: loose bounds, or states whose values really differ.
-        let extremes: [Estimate; 2] = [Op::Min, Op::Max]
-            .map(|op| Estimate::apply(op, numbers).unwrap_or(Estimate::anything()));
+        let extremes: [ValueBounds; 2] = [Op::Min, Op::Max]
+            .map(|op| ValueBounds::apply(op, numbers).unwrap_or(ValueBounds::anything()));
         if !extremes.iter().all(|extreme| accuracy.is_met_by(extreme)) {
             value.doubt = Some(Doubt::TooWide);
         } else if !accuracy.is_met_by(&hull) {

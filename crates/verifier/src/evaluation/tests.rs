@@ -58,7 +58,7 @@ impl ProofSearch for NaiveSearch {
         Some(Vec::new())
     }
 
-    fn balance(
+    fn best_mixture(
         &self,
         columns: &[Vec<Rational>],
         bounds: &[Rational],
@@ -102,9 +102,9 @@ fn evaluate(model: &str, property: &str, p: &str) -> Result<PropertyValue> {
 /// Asserts the exact value of `property` at p = 1/4.
 #[track_caller]
 fn assert_value(model: &str, property: &str, expected: &str) {
-    let estimate = evaluate(model, property, "1/4").unwrap().number.unwrap();
-    assert!(estimate.is_exact(), "{estimate:?}");
-    assert_eq!(estimate.lower.to_rational(), Some(number(expected)));
+    let bounds = evaluate(model, property, "1/4").unwrap().number.unwrap();
+    assert!(bounds.is_exact(), "{bounds:?}");
+    assert_eq!(bounds.lower.to_rational(), Some(number(expected)));
 }
 
 fn truth(model: &str, property: &str, p: &str) -> Option<bool> {

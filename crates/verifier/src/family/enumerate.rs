@@ -4,7 +4,7 @@
 //! the ranges of the rest. Conditions that are not linear are tested only once all are fixed.
 
 use super::linear::{Inequality, Range, narrow_by_all};
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 
 /// The search gives up after visiting this many nodes. Conditions that are not linear can make nearly
 /// every leaf fail.
@@ -12,22 +12,22 @@ const MAX_NODES: usize = 1_000_000;
 
 /// What to search for.
 pub struct Enumeration<'a> {
-    /// Inequalities that every admitted point meets. They only prune the search.
+    /// Inequalities that every admitted hole assignment meets. They only prune the search.
     pub inequalities: &'a [Inequality],
-    /// The full test of a point.
+    /// The full test of a hole assignment.
     pub admits: &'a dyn Fn(&[i32]) -> bool,
     /// Each parameter takes its values in the order of their distance from its value here.
     pub centre: &'a [i32],
-    /// The search ends once it has found this many points.
+    /// The search ends once it has found this many hole assignments.
     pub wanted: usize,
 }
 
 /// The outcome of an [`Enumeration`].
 #[derive(Default)]
 pub struct Found {
-    /// The admitted points, in the order in which they were found.
-    pub points: Vec<Point>,
-    /// Whether the limit on nodes was reached, so that points may have been missed.
+    /// The admitted hole assignments, in the order in which they were found.
+    pub assignments: Vec<HoleValues>,
+    /// Whether the limit on nodes was reached, so that hole assignments may have been missed.
     pub gave_up: bool,
     nodes_visited: usize,
 }
@@ -50,15 +50,15 @@ impl Enumeration<'_> {
 
         let Some(&range) = ranges.get(next) else {
             // All parameters are fixed.
-            let point: Point = ranges.iter().map(|&[value, _]| value).collect();
-            if (self.admits)(&point) {
-                found.points.push(point);
+            let hole_values: HoleValues = ranges.iter().map(|&[value, _]| value).collect();
+            if (self.admits)(&hole_values) {
+                found.assignments.push(hole_values);
             }
             return;
         };
 
         for value in outwards_from(self.centre[next], range) {
-            if found.points.len() >= self.wanted || found.gave_up {
+            if found.assignments.len() >= self.wanted || found.gave_up {
                 return;
             }
             ranges[next] = [value; 2];

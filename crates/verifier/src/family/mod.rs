@@ -23,7 +23,7 @@ use parasyn_syntax::{
 
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::input::assignment::{HoleAssignment, Point, bools_as_numbers};
+use crate::input::assignment::{HoleAssignment, HoleValues, bools_as_numbers};
 use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::property_files;
 use crate::question::load::given_constants;
@@ -183,10 +183,10 @@ impl Family {
         self.names().position(|own| own == name)
     }
 
-    /// The hole assignment with the values of `point`.
-    pub fn assignment(&self, point: &[i32]) -> HoleAssignment {
+    /// The hole assignment that has these values.
+    pub fn assignment(&self, hole_values: &[i32]) -> HoleAssignment {
         let mut assignment = HoleAssignment::default();
-        for (position, &number) in point.iter().enumerate() {
+        for (position, &number) in hole_values.iter().enumerate() {
             let (name, _) = &self.parameters[position];
             assignment
                 .0
@@ -203,12 +203,12 @@ impl Family {
         }
     }
 
-    /// Whether `point` is the hole assignment of a member.
-    pub fn admits(&self, point: &[i32]) -> bool {
-        if point.len() != self.ranges.len() {
+    /// Whether `hole_values` is the hole assignment of a member.
+    pub fn admits(&self, hole_values: &[i32]) -> bool {
+        if hole_values.len() != self.ranges.len() {
             return false;
         }
-        for (value, [lower, upper]) in point.iter().zip(&self.ranges) {
+        for (value, [lower, upper]) in hole_values.iter().zip(&self.ranges) {
             if value < lower || value > upper {
                 return false;
             }
@@ -216,50 +216,50 @@ impl Family {
         !self
             .conditions
             .iter()
-            .any(|condition| self.is_false_at(condition, point))
+            .any(|condition| self.is_false_at(condition, hole_values))
     }
 
     /// A condition without a value, as after an overflow, does not count as false. Compiling the
     /// member reports that error.
-    fn is_false_at(&self, condition: &Term, point: &[i32]) -> bool {
+    fn is_false_at(&self, condition: &Term, hole_values: &[i32]) -> bool {
         let outcome = condition.evaluate(&Rounding::default(), &mut |leaf: &Term| match self
             .position_of(leaf)
         {
-            Some(position) => Ok(self.typed_value(position, point[position])),
+            Some(position) => Ok(self.typed_value(position, hole_values[position])),
             None => Err(SyntaxError::new("no discrete parameter")),
         });
         outcome.is_ok_and(|truth| !truth.is_true())
     }
 
-    /// The lower end of each range. That point need not be admitted.
-    pub fn lowest(&self) -> Point {
+    /// The lower end of each range. That hole assignment need not be admitted.
+    pub fn lowest(&self) -> HoleValues {
         self.ranges.iter().map(|&[lower, _]| lower).collect()
     }
 
     /// Every member's hole assignment, in lexicographic order; `None` if there are too many to cover.
-    pub fn all(&self) -> Option<Vec<Point>> {
+    pub fn all(&self) -> Option<Vec<HoleValues>> {
         let found: Found = self.enumerate(&self.ranges, &self.lowest(), MAX_COVERED + 1);
-        if found.gave_up || found.points.len() > MAX_COVERED {
+        if found.gave_up || found.assignments.len() > MAX_COVERED {
             return None;
         }
-        Some(found.points)
+        Some(found.assignments)
     }
 
-    /// A member's hole assignment close to `point`, if one is found. With `kept`, it agrees with
-    /// `point` in the parameter at that position.
-    pub fn near(&self, point: &[i32], kept: Option<usize>) -> Option<Point> {
+    /// A member's hole assignment close to `hole_values`, if one is found. With `kept`, it agrees with
+    /// `hole_values` in the parameter at that position.
+    pub fn near(&self, hole_values: &[i32], kept: Option<usize>) -> Option<HoleValues> {
         let mut ranges: Vec<Range> = self.ranges.clone();
         if let Some(position) = kept {
-            ranges[position] = [point[position]; 2];
+            ranges[position] = [hole_values[position]; 2];
         }
-        self.enumerate(&ranges, point, 1).points.pop()
+        self.enumerate(&ranges, hole_values, 1).assignments.pop()
     }
 
-    /// Up to `wanted` admitted points within `ranges`, beginning near `centre`.
+    /// Up to `wanted` admitted hole assignments within `ranges`, beginning near `centre`.
     fn enumerate(&self, ranges: &[Range], centre: &[i32], wanted: usize) -> Found {
         let enumeration = Enumeration {
             inequalities: &self.inequalities,
-            admits: &|point| self.admits(point),
+            admits: &|hole_values| self.admits(hole_values),
             centre,
             wanted,
         };

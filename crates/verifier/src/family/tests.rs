@@ -38,7 +38,7 @@ fn a_comparison_with_a_real_parameter_excludes_no_member() {
 fn without_discrete_parameters_there_is_one_member() {
     let family = family("0.1<=p<=0.9").unwrap();
     assert!(!family.has_parameters());
-    assert_eq!(family.all().unwrap(), [Point::new()]);
+    assert_eq!(family.all().unwrap(), [HoleValues::new()]);
 }
 
 #[test]

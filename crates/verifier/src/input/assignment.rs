@@ -7,7 +7,7 @@ use parasyn_syntax::ast::{Expr, ExprKind, Name};
 use parasyn_syntax::{Op, Value};
 
 /// The values of a hole assignment as whole numbers, with 0 and 1 for a bool.
-pub type Point = Vec<i32>;
+pub type HoleValues = Vec<i32>;
 
 /// A value for each discrete parameter, in the order of their declarations.
 #[derive(Clone, Debug, Default)]
@@ -26,7 +26,7 @@ impl HoleAssignment {
     }
 
     /// The values as whole numbers.
-    pub fn point(&self) -> Point {
+    pub fn hole_values(&self) -> HoleValues {
         self.0
             .iter()
             .filter_map(|(_, value)| value.to_int())

@@ -31,9 +31,9 @@ pub struct Input {
     /// The margin `B` of the default range `[B, 1-B]`, if the user chose one.
     pub region_bound: Option<String>,
     /// The objective of a synthesis.
-    pub objective: Option<Aim>,
+    pub objective: Option<ObjectiveText>,
     /// The objectives of a Pareto front, apart from those within a `multi(...)`.
-    pub front: Option<Vec<Aim>>,
+    pub front: Option<Vec<ObjectiveText>>,
     /// The values of the discrete parameters, if this is one member of a family.
     pub assignment: HoleAssignment,
     /// Whether one scheduler is sought that meets all bounds. Otherwise a bound on an mdp must hold
@@ -55,18 +55,18 @@ pub struct Input {
 
 /// An objective as text: a query, or an expression over the parameters.
 #[derive(Clone, Debug)]
-pub enum Aim {
+pub enum ObjectiveText {
     /// Its value should be small.
     Minimize(String),
     /// Its value should be large.
     Maximize(String),
 }
 
-impl Aim {
+impl ObjectiveText {
     /// The query or expression, whichever the direction.
     pub(crate) fn text(&self) -> &str {
         match self {
-            Aim::Minimize(text) | Aim::Maximize(text) => text,
+            ObjectiveText::Minimize(text) | ObjectiveText::Maximize(text) => text,
         }
     }
 }

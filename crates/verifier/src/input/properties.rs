@@ -130,8 +130,8 @@ fn properties_used_as_labels(
             .map(|property| property.formula.span.text()),
     );
     texts.extend(definitions.iter().map(String::as_str));
-    for aim in input.objective.iter().chain(input.front.iter().flatten()) {
-        texts.push(aim.text());
+    for objective_text in input.objective.iter().chain(input.front.iter().flatten()) {
+        texts.push(objective_text.text());
     }
     if let Some(filter) = input.repaired_transitions() {
         texts.extend(filter.states.as_deref());

@@ -13,7 +13,7 @@ use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::{Domain, Objective, Problem, Quantity};
 
 use super::MemberResults;
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 use crate::verdict::SynthesisVerdict;
 
 /// A solution is optimal if the bound is within one part in this many of its value. Some gap is
@@ -102,19 +102,19 @@ impl MemberResults<'_> {
     /// `None` unless there is a solution, and every member has a bound or is left out.
     pub fn enumerated_optimum(
         &self,
-        bounds: &BTreeMap<Point, MemberBound>,
+        bounds: &BTreeMap<HoleValues, MemberBound>,
         verdict: &SynthesisVerdict,
     ) -> Option<EnumeratedOptimum> {
         let good_side: Side = verdict.good_side?;
         let value: &Extended = verdict.worst_objective()?;
 
         let mut bound: &Extended = value;
-        for point in self.points.as_ref()? {
-            if self.left_out.contains_key(point) {
+        for hole_values in self.assignments.as_ref()? {
+            if self.left_out.contains_key(hole_values) {
                 continue;
             }
-            if let Some(best) = &bounds.get(point)?.best_objective {
-                bound = good_side.outer(bound, best);
+            if let Some(best) = &bounds.get(hole_values)?.best_objective {
+                bound = good_side.extreme(bound, best);
             }
         }
         Some(EnumeratedOptimum {

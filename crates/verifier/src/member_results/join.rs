@@ -10,7 +10,7 @@ use parasyn_model::{Interval, Rational, Side};
 
 use super::{MemberResult, MemberResults};
 use crate::error::Result;
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 use crate::question::compile::{CompiledQuestion, FamilyRegion};
 use crate::question::outline::Outline;
 use crate::run::Run;
@@ -28,23 +28,23 @@ const MAX_VOLUME: f64 = 1e300;
 struct Joined<'a> {
     conclusion: Conclusion,
     /// The member that has the solution or the satisfying valuation, if there is one.
-    witness: Option<&'a Point>,
+    witness: Option<&'a HoleValues>,
 }
 
 /// The verdict on one member, with its hole assignment.
 struct MemberVerdict<'a, V> {
-    point: &'a Point,
+    hole_values: &'a HoleValues,
     verdict: &'a V,
 }
 
 impl MemberResults<'_> {
-    /// Compiles the members at `points`, gets the checker's findings on each from `check`, and draws
+    /// Compiles the members at `assignments`, gets the checker's findings on each from `check`, and draws
     /// the conclusion for the family as [`MemberResults::join`] does. Fails if any work is stopped.
     ///
-    /// The one member of a family without parameters need not be among `points`.
+    /// The one member of a family without parameters need not be among `assignments`.
     pub(crate) fn conclude(
         mut self,
-        points: &[Point],
+        assignments: &[HoleValues],
         kind: Kind,
         gap: Option<Rational>,
         run: &Run,
@@ -57,7 +57,7 @@ impl MemberResults<'_> {
             return Ok((only, conclusion));
         }
 
-        let results: Vec<Option<MemberResult>> = self.visit(points, run, |member, run| {
+        let results: Vec<Option<MemberResult>> = self.visit(assignments, run, |member, run| {
             MemberResult::new(kind, &member, &check(&member, run)?, run)
         })?;
         if let Some(stop) = self.stop {
@@ -73,7 +73,7 @@ impl MemberResults<'_> {
     /// else the first. `gap` is the relative gap that "optimal" stands for.
     pub fn join(&self, gap: Option<Rational>, run: &Run) -> Result<(CompiledQuestion, Conclusion)> {
         let members: Vec<&MemberResult> = self
-            .parts()
+            .iter()
             .filter(|member| member.conclusion.is_some())
             .collect();
         let Some(first) = members.first() else {
@@ -101,7 +101,7 @@ impl MemberResults<'_> {
 
         // The warnings of the shown member go to a run of their own, since they need not hold of all.
         let mut shown: CompiledQuestion =
-            self.member(witness.unwrap_or(&first.point), &run.closing_helper())?;
+            self.member(witness.unwrap_or(&first.hole_values), &run.closing_helper())?;
         shown.whole_family = Some(FamilyRegion {
             text: self.covered_region(&members),
             outline,
@@ -111,9 +111,9 @@ impl MemberResults<'_> {
     }
 
     fn joined_outline(&self, members: &[&MemberResult]) -> Option<Outline> {
-        let outlines: Vec<(&Point, &Outline)> = members
+        let outlines: Vec<(&HoleValues, &Outline)> = members
             .iter()
-            .filter_map(|member| Some((&member.point, member.outline.as_ref()?)))
+            .filter_map(|member| Some((&member.hole_values, member.outline.as_ref()?)))
             .collect();
         Outline::joined(self.family, &outlines, self.ill_defined().count())
     }
@@ -127,7 +127,7 @@ impl MemberResults<'_> {
         for member in members {
             if let Some(Conclusion::Synthesis(verdict)) = &member.conclusion {
                 verdicts.push(MemberVerdict {
-                    point: &member.point,
+                    hole_values: &member.hole_values,
                     verdict,
                 });
             }
@@ -157,7 +157,7 @@ impl MemberResults<'_> {
 
         Joined {
             conclusion: Conclusion::Synthesis(joined),
-            witness: best.map(|best| best.point),
+            witness: best.map(|best| best.hole_values),
         }
     }
 
@@ -166,7 +166,7 @@ impl MemberResults<'_> {
         for member in members {
             if let Some(Conclusion::Region(verdict)) = &member.conclusion {
                 regions.push(MemberVerdict {
-                    point: &member.point,
+                    hole_values: &member.hole_values,
                     verdict,
                 });
             }
@@ -201,13 +201,13 @@ impl MemberResults<'_> {
             verdict,
             satisfying: satisfied.and_then(|member| member.verdict.satisfying.clone()),
             violating: violated.and_then(|member| member.verdict.violating.clone()),
-            violating_member: violated.map(|member| self.family.assignment(member.point)),
+            violating_member: violated.map(|member| self.family.assignment(member.hole_values)),
             undecided,
             box_count: regions.iter().map(|member| member.verdict.box_count).sum(),
         };
         Joined {
             conclusion: Conclusion::Region(joined),
-            witness: satisfied.map(|member| member.point),
+            witness: satisfied.map(|member| member.hole_values),
         }
     }
 
@@ -240,7 +240,7 @@ impl MemberResults<'_> {
             for (ranges, verdict) in &partition.boxes {
                 whole
                     .boxes
-                    .push((box_of_family(ranges, &member.point), *verdict));
+                    .push((box_of_family(ranges, &member.hole_values), *verdict));
             }
         }
 
@@ -249,10 +249,10 @@ impl MemberResults<'_> {
             whole.shares.undecided += 1.0 - weights.iter().sum::<f64>();
         }
         let real_ranges: &[Interval] = &outline.ranges[..outline.first_discrete];
-        for point in self.missing() {
+        for hole_values in self.missing() {
             whole
                 .boxes
-                .push((box_of_family(real_ranges, point), Verdict::Unknown));
+                .push((box_of_family(real_ranges, hole_values), Verdict::Unknown));
         }
 
         Joined {
@@ -274,7 +274,7 @@ impl MemberResults<'_> {
             }
         }
 
-        let missing_count: f64 = match self.points {
+        let missing_count: f64 = match self.assignments {
             Some(_) => self.missing().count() as f64,
             None => f64::INFINITY,
         };
@@ -316,13 +316,15 @@ fn common_objective_bound<'m>(
             continue;
         }
         let bound: &Rational = member.verdict.objective_bound.as_ref()?;
-        weakest = Some(good_side.outer(weakest.unwrap_or(bound), bound));
+        weakest = Some(good_side.extreme(weakest.unwrap_or(bound), bound));
     }
     weakest
 }
 
 /// A member's box, extended by a range of one value for each discrete parameter.
-fn box_of_family(real_ranges: &[Interval], point: &Point) -> Vec<Interval> {
-    let discrete_ranges = point.iter().map(|&value| Interval::point(value.into()));
+fn box_of_family(real_ranges: &[Interval], hole_values: &HoleValues) -> Vec<Interval> {
+    let discrete_ranges = hole_values
+        .iter()
+        .map(|&value| Interval::point(value.into()));
     real_ranges.iter().cloned().chain(discrete_ranges).collect()
 }

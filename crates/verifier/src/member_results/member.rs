@@ -6,7 +6,7 @@ use parasyn_model::number::to_f64;
 use parasyn_problem::{Problem, Volumes};
 
 use crate::error::Result;
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 use crate::question::compile::CompiledQuestion;
 use crate::question::outline::Outline;
 use crate::run::Run;
@@ -16,7 +16,7 @@ use crate::verdict::{Conclusion, Kind};
 #[non_exhaustive]
 pub struct MemberResult {
     /// The member's hole assignment.
-    pub point: Point,
+    pub hole_values: HoleValues,
     /// `None` if the checker has proven its region empty.
     pub conclusion: Option<Conclusion>,
     /// Its region as text; see [`CompiledQuestion::covered_region`].
@@ -62,7 +62,7 @@ impl MemberResult {
         let warnings: Vec<String> = compiled.regional_warnings(run);
 
         let mut result = MemberResult {
-            point: compiled.input.assignment.point(),
+            hole_values: compiled.input.assignment.hole_values(),
             conclusion,
             region: compiled.covered_region(),
             warnings,

@@ -26,7 +26,7 @@ use rayon::prelude::*;
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::Input;
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 use crate::input::model_file::ModelFile;
 use crate::question::compile::{CompiledQuestion, compile};
 use crate::run::{Run, Stage};
@@ -43,11 +43,11 @@ pub struct MemberResults<'a> {
     /// Its discrete parameters.
     pub family: &'a Family,
     /// The hole assignment of every member; `None` if there are too many to cover.
-    pub points: Option<Vec<Point>>,
+    pub assignments: Option<Vec<HoleValues>>,
     /// The members that have a result.
-    results: BTreeMap<Point, MemberResult>,
+    results: BTreeMap<HoleValues, MemberResult>,
     /// The members that are left out, each with the error that says why.
-    pub(crate) left_out: BTreeMap<Point, Error>,
+    pub(crate) left_out: BTreeMap<HoleValues, Error>,
     /// Why the work on a member was first stopped, if it ever was.
     pub stop: Option<Error>,
 }
@@ -66,52 +66,52 @@ impl<'a> MemberResults<'a> {
             file,
             input,
             family,
-            points: family.all(),
+            assignments: family.all(),
             results: BTreeMap::new(),
             left_out: BTreeMap::new(),
             stop: None,
         }
     }
 
-    /// Compiles the member with the hole assignment `point`.
-    pub fn member(&self, point: &[i32], run: &Run) -> Result<CompiledQuestion> {
+    /// Compiles the member with the hole assignment `hole_values`.
+    pub fn member(&self, hole_values: &[i32], run: &Run) -> Result<CompiledQuestion> {
         let input = Input {
-            assignment: self.family.assignment(point),
+            assignment: self.family.assignment(hole_values),
             ..self.input.clone()
         };
         compile(self.file, &input, run)
     }
 
-    /// Compiles the members at `points` in parallel, and does `work` on each with a run of its own.
+    /// Compiles the members at `assignments` in parallel, and does `work` on each with a run of its own.
     ///
-    /// Returns one entry for each point. It is `None` if the member is left out or its work was
+    /// Returns one entry for each member. It is `None` if the member is left out or its work was
     /// stopped, and both are noted here. Any other error is returned; the first, if there are several.
     pub fn visit<T: Send>(
         &mut self,
-        points: &[Point],
+        assignments: &[HoleValues],
         run: &Run,
         work: impl Fn(CompiledQuestion, &Run) -> Result<T> + Sync,
     ) -> Result<Vec<Option<T>>> {
         let visits: Vec<Result<Visit<T>>> = run.timed(Stage::Search, || {
-            points
+            assignments
                 .par_iter()
-                .map(|point| self.visit_one(point, &run.helper(), &work))
+                .map(|hole_values| self.visit_one(hole_values, &run.helper(), &work))
                 .collect()
         });
 
-        // The outcomes are noted in the order of the points, so that timing does not affect them.
+        // The outcomes are noted in the order of the members, so that timing does not affect them.
         let mut outputs = Vec::<Option<T>>::new();
-        for (point, visit) in points.iter().zip(visits) {
-            match visit.map_err(|error| self.naming_member(error, point))? {
+        for (hole_values, visit) in assignments.iter().zip(visits) {
+            match visit.map_err(|error| self.naming_member(error, hole_values))? {
                 Visit::Done(output) => outputs.push(Some(output)),
                 Visit::LeftOut(error) => {
-                    tracing::debug!(?point, %error, "left out a member");
-                    self.left_out.insert(point.clone(), error);
+                    tracing::debug!(?hole_values, %error, "left out a member");
+                    self.left_out.insert(hole_values.clone(), error);
                     outputs.push(None);
                 }
                 Visit::Stopped(error) => {
-                    tracing::debug!(?point, %error, "stopped the work on a member");
-                    self.note_stop(error, point);
+                    tracing::debug!(?hole_values, %error, "stopped the work on a member");
+                    self.note_stop(error, hole_values);
                     outputs.push(None);
                 }
             }
@@ -121,11 +121,11 @@ impl<'a> MemberResults<'a> {
 
     fn visit_one<T>(
         &self,
-        point: &[i32],
+        hole_values: &[i32],
         run: &Run,
         work: impl Fn(CompiledQuestion, &Run) -> Result<T>,
     ) -> Result<Visit<T>> {
-        if !self.family.admits(point) {
+        if !self.family.admits(hole_values) {
             return Err(Error::rejected("this is outside the region"));
         }
         if let Err(stop) = run.budget.check() {
@@ -133,7 +133,7 @@ impl<'a> MemberResults<'a> {
         }
 
         // Only compiling may leave a member out. The same error from `work` is not trusted to.
-        let outcome: Result<T> = match self.member(point, run) {
+        let outcome: Result<T> = match self.member(hole_values, run) {
             Ok(compiled) => work(compiled, run),
             Err(error) if shows_no_valuation(&error) => return Ok(Visit::LeftOut(error)),
             Err(error) => Err(error),
@@ -146,9 +146,9 @@ impl<'a> MemberResults<'a> {
     }
 
     /// Notes why the work on a member was stopped, unless an earlier stop is noted.
-    pub fn note_stop(&mut self, error: Error, point: &[i32]) {
+    pub fn note_stop(&mut self, error: Error, hole_values: &[i32]) {
         if self.stop.is_none() {
-            self.stop = Some(self.naming_member(error, point));
+            self.stop = Some(self.naming_member(error, hole_values));
         }
     }
 
@@ -159,28 +159,28 @@ impl<'a> MemberResults<'a> {
 
     /// Stores the result for a member, in place of any earlier one.
     pub fn record(&mut self, result: MemberResult) {
-        self.results.insert(result.point.clone(), result);
+        self.results.insert(result.hole_values.clone(), result);
     }
 
     /// The recorded results, in the order of their hole assignments.
-    pub fn parts(&self) -> impl Iterator<Item = &MemberResult> {
+    pub fn iter(&self) -> impl Iterator<Item = &MemberResult> {
         self.results.values()
     }
 
     /// Whether every member has a result or is left out.
     fn is_complete(&self) -> bool {
-        self.points.is_some() && self.missing().next().is_none()
+        self.assignments.is_some() && self.missing().next().is_none()
     }
 
     /// The missing members. It yields none if the family is too large to list.
-    fn missing(&self) -> impl Iterator<Item = &Point> {
-        self.points.iter().flatten().filter(|point| {
-            !self.results.contains_key(*point) && !self.left_out.contains_key(*point)
+    fn missing(&self) -> impl Iterator<Item = &HoleValues> {
+        self.assignments.iter().flatten().filter(|hole_values| {
+            !self.results.contains_key(*hole_values) && !self.left_out.contains_key(*hole_values)
         })
     }
 
     /// The members that are left out since their models are ill defined.
-    fn ill_defined(&self) -> impl Iterator<Item = (&Point, &Error)> {
+    fn ill_defined(&self) -> impl Iterator<Item = (&HoleValues, &Error)> {
         self.left_out
             .iter()
             .filter(|(_, error)| error.nature() == Some(ErrorKind::IllDefined))
@@ -193,12 +193,12 @@ impl<'a> MemberResults<'a> {
         }
 
         // An ill-defined model tells the user more than an empty region does.
-        let example: Option<(&Point, &Error)> = self
+        let example: Option<(&HoleValues, &Error)> = self
             .ill_defined()
             .next()
             .or(self.left_out.first_key_value());
-        let Some((point, error)) = example else {
-            return match self.points {
+        let Some((hole_values, error)) = example else {
+            return match self.assignments {
                 Some(_) => Family::empty_region_error(),
                 None => Error::undecided(
                     "no whole numbers were found that meet all inequalities of the region",
@@ -215,15 +215,15 @@ impl<'a> MemberResults<'a> {
         if is_common_to_all {
             return error.clone();
         }
-        self.naming_member(error.clone(), point)
+        self.naming_member(error.clone(), hole_values)
     }
 
     /// Puts the member's hole assignment before the message, if there are discrete parameters.
-    fn naming_member(&self, error: Error, point: &[i32]) -> Error {
-        if point.is_empty() {
+    fn naming_member(&self, error: Error, hole_values: &[i32]) -> Error {
+        if hole_values.is_empty() {
             return error;
         }
-        error.within(&format!("with {}: ", self.family.assignment(point)))
+        error.within(&format!("with {}: ", self.family.assignment(hole_values)))
     }
 }
 

@@ -4,8 +4,8 @@ use parasyn_problem::proof::Evidence;
 
 use super::MemberResults;
 use crate::family::Family;
-use crate::input::assignment::Point;
-use crate::input::{Aim, Input};
+use crate::input::assignment::HoleValues;
+use crate::input::{Input, ObjectiveText};
 use crate::run::Run;
 use crate::testing::{
     AT_MOST_HALF, TOSSES, boxes, findings, input, model_file, point_proof, safe_cell, solution,
@@ -19,18 +19,18 @@ fn conclude(
     kind: Kind,
     members: &[i32],
     evidence: &Evidence,
-) -> (Point, Conclusion) {
+) -> (HoleValues, Conclusion) {
     let file = model_file(TOSSES);
     let run = Run::default();
     let family = Family::of(&file, input, &run).unwrap();
-    let points: Vec<Point> = members.iter().map(|&n| vec![n]).collect();
+    let assignments: Vec<HoleValues> = members.iter().map(|&n| vec![n]).collect();
 
     let (shown, conclusion) = MemberResults::new(&file, input, &family)
-        .conclude(&points, kind, None, &run, |member, _| {
+        .conclude(&assignments, kind, None, &run, |member, _| {
             Ok(findings(member, evidence))
         })
         .unwrap();
-    (shown.input.assignment.point(), conclusion)
+    (shown.input.assignment.hole_values(), conclusion)
 }
 
 #[test]
@@ -50,12 +50,12 @@ fn infeasible_needs_every_member() {
 #[test]
 fn the_member_with_the_best_solution_is_shown() {
     let heads = r#"P=? [F "heads"]"#;
-    for (aim, best) in [
-        (Aim::Minimize(heads.into()), 3),
-        (Aim::Maximize(heads.into()), 1),
+    for (objective_text, best) in [
+        (ObjectiveText::Minimize(heads.into()), 3),
+        (ObjectiveText::Maximize(heads.into()), 1),
     ] {
         let input = Input {
-            objective: Some(aim),
+            objective: Some(objective_text),
             ..input(AT_MOST_HALF, "1<=n<=3")
         };
         let (shown, _) = conclude(

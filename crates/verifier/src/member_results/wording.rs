@@ -42,7 +42,7 @@ impl MemberResults<'_> {
     }
 
     fn example_region(&self, member: &MemberResult) -> String {
-        let assignment: HoleAssignment = self.family.assignment(&member.point);
+        let assignment: HoleAssignment = self.family.assignment(&member.hole_values);
         format!("with {assignment} it is {}", member.region)
     }
 
@@ -73,7 +73,7 @@ impl MemberResults<'_> {
                 if members.iter().all(|other| other.warnings.contains(warning)) {
                     run.warn(warning);
                 } else {
-                    let assignment: HoleAssignment = self.family.assignment(&member.point);
+                    let assignment: HoleAssignment = self.family.assignment(&member.hole_values);
                     run.warn(format!("with {assignment}, for one: {warning}"));
                 }
             }
@@ -83,10 +83,10 @@ impl MemberResults<'_> {
 
     /// Warns if members are left out since their models are ill defined.
     pub fn warn_of_ill_defined_members(&self, run: &Run) {
-        let Some((point, error)) = self.ill_defined().next() else {
+        let Some((hole_values, error)) = self.ill_defined().next() else {
             return;
         };
-        let first: HoleAssignment = self.family.assignment(point);
+        let first: HoleAssignment = self.family.assignment(hole_values);
         run.warn(match self.ill_defined().count() {
             1 => format!("{first} is left out, since the model is ill defined there: {error}"),
             count => format!(

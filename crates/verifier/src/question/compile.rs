@@ -119,7 +119,7 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
     };
     let (specifications, titles) = translator.specifications(&input)?;
     let objective: Option<Objective> = match &input.objective {
-        Some(aim) => Some(translator.objective(aim, &input, run)?),
+        Some(objective_text) => Some(translator.objective(objective_text, &input, run)?),
         None => None,
     };
     let mut front = Vec::<Objective>::new();
@@ -186,14 +186,14 @@ mod tests {
     use parasyn_model::Relation;
 
     use super::*;
-    use crate::input::Aim;
+    use crate::input::ObjectiveText;
     use crate::testing::{
         AT_MOST_HALF, COIN, TWO_COINS, assert_fails, compiled, input, number, try_compile,
     };
 
-    fn front(aims: Vec<Aim>) -> Input {
+    fn front(objective_texts: Vec<ObjectiveText>) -> Input {
         Input {
-            front: Some(aims),
+            front: Some(objective_texts),
             ..input(AT_MOST_HALF, "")
         }
     }
@@ -211,11 +211,11 @@ mod tests {
 
     #[test]
     fn the_objectives_of_a_front_follow_the_stated_specifications() {
-        let aims = vec![
-            Aim::Minimize(" p ".into()),
-            Aim::Maximize(r#"P=? [F "heads"]"#.into()),
+        let objective_texts = vec![
+            ObjectiveText::Minimize(" p ".into()),
+            ObjectiveText::Maximize(r#"P=? [F "heads"]"#.into()),
         ];
-        let compiled = try_compile(COIN, &front(aims)).unwrap();
+        let compiled = try_compile(COIN, &front(objective_texts)).unwrap();
         assert_eq!(compiled.problem.specifications.len(), 1);
         assert_eq!(compiled.problem.quantities().count(), 3);
         assert_eq!(compiled.objective_texts[0], "p");
@@ -224,7 +224,7 @@ mod tests {
 
     #[test]
     fn a_front_needs_two_objectives() {
-        let input = front(vec![Aim::Minimize("p".into())]);
+        let input = front(vec![ObjectiveText::Minimize("p".into())]);
         assert_fails(try_compile(COIN, &input), "two or more objectives");
     }
 

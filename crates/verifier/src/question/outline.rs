@@ -8,7 +8,7 @@ use parasyn_model::{Interval, Side, Tape};
 use parasyn_problem::{Problem, Volumes};
 
 use crate::family::Family;
-use crate::input::assignment::Point;
+use crate::input::assignment::HoleValues;
 
 /// A bounding box of a region, with a test for which of its points belong to the region.
 #[derive(Clone)]
@@ -24,7 +24,7 @@ pub struct Outline {
     /// The share of the stated region in which the model is ill defined.
     pub ill_defined: f64,
     /// The region of each member, by its hole assignment. A single model has the empty one.
-    members: BTreeMap<Point, MemberRegion>,
+    members: BTreeMap<HoleValues, MemberRegion>,
 }
 
 /// The region of one member, over the real parameters.
@@ -53,7 +53,7 @@ impl Outline {
             first_discrete: ranges.len(),
             axes: volumes.axes().collect(),
             ill_defined: volumes.ill_defined(),
-            members: BTreeMap::from([(Point::new(), region)]),
+            members: BTreeMap::from([(HoleValues::new(), region)]),
         }
     }
 
@@ -61,7 +61,7 @@ impl Outline {
     /// `ill_defined_count` further members have no outline, since their models are ill defined.
     pub(crate) fn joined(
         family: &Family,
-        members: &[(&Point, &Outline)],
+        members: &[(&HoleValues, &Outline)],
         ill_defined_count: usize,
     ) -> Option<Outline> {
         let &(_, first) = members.first()?;
@@ -96,7 +96,7 @@ impl Outline {
     fn widen_to(&mut self, ranges: &[Interval]) {
         for (range, other) in self.ranges.iter_mut().zip(ranges) {
             for side in Side::BOTH {
-                *range.end_mut(side) = side.outer(range.end(side), other.end(side)).clone();
+                *range.end_mut(side) = side.extreme(range.end(side), other.end(side)).clone();
             }
         }
     }
@@ -115,7 +115,7 @@ impl Outline {
     /// The coordinates of discrete parameters are rounded to whole numbers.
     pub fn admits(&self, coordinates: &[f64]) -> bool {
         let (real, discrete) = coordinates.split_at(self.first_discrete);
-        let point: Point = discrete.iter().map(|value| value.round() as i32).collect();
+        let point: HoleValues = discrete.iter().map(|value| value.round() as i32).collect();
         let Some(region) = self.members.get(&point) else {
             return false;
         };

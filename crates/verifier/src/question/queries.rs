@@ -19,7 +19,7 @@ use super::load::Loaded;
 use super::operators::{Operands, StepRewards, translate};
 use crate::error::{Error, Result};
 use crate::input::text::Text;
-use crate::input::{Aim, Input};
+use crate::input::{Input, ObjectiveText};
 use crate::run::Run;
 
 /// Follows the text of an operator whose `min` or `max` a certificate of version 1 ignores.
@@ -191,7 +191,7 @@ impl Translator<'_> {
     /// The objectives of a front: the queries within `multi(...)`, then those of [`Input::front`].
     /// Empty if no front is asked for.
     pub(crate) fn front(&mut self, input: &Input, run: &Run) -> Result<Vec<FrontObjective>> {
-        let Some(aims) = &input.front else {
+        let Some(objective_texts) = &input.front else {
             return Ok(Vec::new());
         };
 
@@ -201,10 +201,10 @@ impl Translator<'_> {
                 objectives.extend(self.objectives_of_multi(parts)?);
             }
         }
-        for aim in aims {
+        for objective_text in objective_texts {
             objectives.push(FrontObjective {
-                text: aim.text().trim().into(),
-                objective: self.objective(aim, input, run)?,
+                text: objective_text.text().trim().into(),
+                objective: self.objective(objective_text, input, run)?,
             });
         }
 
@@ -240,12 +240,17 @@ impl Translator<'_> {
     }
 
     /// Translates an objective, which is one query or one expression over the parameters.
-    pub(crate) fn objective(&mut self, aim: &Aim, input: &Input, run: &Run) -> Result<Objective> {
-        let (setting, direction) = match aim {
-            Aim::Minimize(_) => (Setting::Minimize, Direction::Minimize),
-            Aim::Maximize(_) => (Setting::Maximize, Direction::Maximize),
+    pub(crate) fn objective(
+        &mut self,
+        objective_text: &ObjectiveText,
+        input: &Input,
+        run: &Run,
+    ) -> Result<Objective> {
+        let (setting, direction) = match objective_text {
+            ObjectiveText::Minimize(_) => (Setting::Minimize, Direction::Minimize),
+            ObjectiveText::Maximize(_) => (Setting::Maximize, Direction::Maximize),
         };
-        let text = Text::of(setting, aim.text());
+        let text = Text::of(setting, objective_text.text());
         let file: ast::Properties = parse::properties(&text.source(run))?;
         let [property] = file.properties.as_slice() else {
             let count: usize = file.properties.len();
@@ -496,7 +501,7 @@ mod tests {
             ("P=? [F s=1]", "needs min or max"),
         ] {
             let input = Input {
-                objective: Some(Aim::Minimize(objective.into())),
+                objective: Some(ObjectiveText::Minimize(objective.into())),
                 ..Input::default()
             };
             assert_fails(try_compile(TWO_COINS, &input), words);

@@ -39,12 +39,12 @@ pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> 
     }
 
     let range = Interval::new(margin.clone(), Rational::ONE - margin);
-    let is_chosen: bool = input.region_bound.is_some();
+    let is_margin_chosen: bool = input.region_bound.is_some();
     Ok(Defaults {
         // A margin that the user chose applies to the parameters of rewards and rates too.
-        other_range: is_chosen.then(|| range.clone()),
+        other_range: is_margin_chosen.then(|| range.clone()),
         probability_range: range,
-        is_chosen,
+        is_margin_chosen,
         starts: start.to_vec(),
         measures_volume: input.measures_volume,
     })

@@ -8,7 +8,7 @@ pub fn state_values(space: &StateSpace, state: usize) -> Vec<(String, String)> {
     if space.program().is_none() {
         return vec![("state".into(), state.to_string())];
     }
-    let variables = space.variables().iter().zip(space.valuation(state));
+    let variables = space.variables().iter().zip(space.variable_values(state));
     variables
         .map(|(variable, value)| (variable.name.clone(), value.to_string()))
         .collect()

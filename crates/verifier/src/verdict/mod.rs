@@ -10,7 +10,7 @@ mod synthesis;
 mod trend;
 
 use parasyn_checker::Findings;
-use parasyn_model::number::{round_significant, size};
+use parasyn_model::number::{bit_size, round_significant};
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
 
@@ -80,7 +80,7 @@ impl Conclusion {
 /// `is_exact` and the number is short. Otherwise it is rounded outwards to `digits` digits, so that
 /// the stated interval contains the proven one.
 pub fn stated_bound(bound: &Rational, is_exact: bool, digits: u32, side: Side) -> Rational {
-    if is_exact && size(bound) <= MAX_EXACT_BITS {
+    if is_exact && bit_size(bound) <= MAX_EXACT_BITS {
         bound.clone()
     } else {
         round_significant(bound, digits, Some(side))

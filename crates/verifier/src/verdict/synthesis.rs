@@ -150,7 +150,7 @@ mod tests {
     use parasyn_problem::proof::Evidence;
 
     use super::*;
-    use crate::input::{Aim, Input};
+    use crate::input::{Input, ObjectiveText};
     use crate::testing::{
         AT_MOST_HALF, COIN, boxes, compiled, findings, input, number, point_proof, solution,
         try_compile, unsafe_cell,
@@ -165,9 +165,9 @@ mod tests {
     }
 
     /// The status of the solution p = 0.4 for this objective, bound and gap.
-    fn status_with_bound(aim: Aim, bound: Option<&str>, gap: &str) -> Status {
+    fn status_with_bound(objective_text: ObjectiveText, bound: Option<&str>, gap: &str) -> Status {
         let input = Input {
-            objective: Some(aim),
+            objective: Some(objective_text),
             ..input(AT_MOST_HALF, "")
         };
         let compiled = try_compile(COIN, &input).unwrap();
@@ -195,7 +195,7 @@ mod tests {
 
     #[test]
     fn optimal_needs_a_bound_within_the_gap() {
-        let large = Aim::Maximize("p".into());
+        let large = ObjectiveText::Maximize("p".into());
         assert_eq!(
             status_with_bound(large.clone(), Some("0.5"), "0.25"),
             Status::Optimal
@@ -206,7 +206,7 @@ mod tests {
         );
         assert_eq!(status_with_bound(large, None, "1"), Status::Feasible);
 
-        let small = Aim::Minimize("p".into());
+        let small = ObjectiveText::Minimize("p".into());
         assert_eq!(
             status_with_bound(small.clone(), Some("0.3"), "0.25"),
             Status::Optimal

@@ -207,7 +207,7 @@ mod tests {
             (vec![], 0)
         };
         let proof = TaylorProof {
-            excess: parasyn_problem::proof::Truncation::Dropped,
+            truncation: parasyn_problem::proof::Truncation::Dropped,
             ranges: problem.domain.ranges.clone(),
             axes,
             degree,

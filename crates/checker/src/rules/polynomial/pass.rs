@@ -335,6 +335,7 @@ impl<'a> Pass<'a> {
             .iter()
             .map(|coefficient| -coefficient)
             .collect();
-        -BoxPolynomial::new(&self.layout.monomials, &negated, -self.remainders[node]).ceiling()
+        -BoxPolynomial::new(&self.layout.monomials, &negated, -self.remainders[node])
+            .constant_bound()
     }
 }

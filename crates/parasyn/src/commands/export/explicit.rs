@@ -146,7 +146,7 @@ fn states(snapshot: &Snapshot<'_>) -> String {
     for state in 0..snapshot.graph.state_count() {
         let values: Vec<String> = snapshot
             .space
-            .valuation(snapshot.origin(state))
+            .variable_values(snapshot.origin(state))
             .iter()
             .map(ToString::to_string)
             .collect();

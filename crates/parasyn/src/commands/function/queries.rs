@@ -114,7 +114,7 @@ fn ranges_up_to(largest: i64) -> Defaults {
     Defaults {
         probability_range: Interval::new(Rational::ZERO, ratio(largest, 1)),
         other_range: Some(Interval::new(Rational::ZERO, ratio(LARGEST_RATE, 1))),
-        is_chosen: true,
+        is_margin_chosen: true,
         starts: Vec::new(),
         measures_volume: true,
     }

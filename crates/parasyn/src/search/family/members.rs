@@ -16,7 +16,7 @@ use parasyn_model::Rational;
 use parasyn_verifier::certificate::format::{CertificateFile, StoredPart};
 use parasyn_verifier::member_results::{MemberResult, MemberResults};
 use parasyn_verifier::verdict::{Conclusion, Kind, Verdict};
-use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
+use parasyn_verifier::{CompiledQuestion, HoleValues, Result, Run};
 
 use crate::certificate::Certificate;
 use crate::search::evidence::CheckedEvidence;
@@ -53,7 +53,7 @@ enum Store {
     },
     /// Each member's model is dropped after its visit, and its proof is kept in stored form if a
     /// certificate is wanted.
-    Parts(BTreeMap<Point, StoredPart>),
+    Parts(BTreeMap<HoleValues, StoredPart>),
 }
 
 /// What a search says about one member, once its proofs are recorded.
@@ -98,7 +98,7 @@ impl<'a> Members<'a> {
             // No count is logged if the members are too many to list.
             tracing::info!(
                 holes = results.family.ranges.len(),
-                members = results.points.as_ref().map(Vec::len),
+                members = results.assignments.as_ref().map(Vec::len),
                 "the question is about a family"
             );
             Store::Parts(BTreeMap::new())
@@ -136,17 +136,17 @@ impl<'a> Members<'a> {
     /// Has `search` prove something about each of these members, in parallel, and records it in
     /// place of what was known.
     ///
-    /// Returns the outcomes in the order of `points`, without the members that are ill defined or
+    /// Returns the outcomes in the order of `assignments`, without the members that are ill defined or
     /// were given up.
     pub fn prove<T: Send>(
         &mut self,
-        points: &[Point],
+        assignments: &[HoleValues],
         run: &Run,
         search: impl Fn(&CompiledQuestion, &Run) -> Result<(CheckedEvidence, T)> + Sync,
     ) -> Result<Vec<MemberOutcome<T>>> {
         if let Store::OneModel { compiled, checked } = &mut self.store {
             debug_assert!(
-                points == [Point::new()],
+                assignments == [HoleValues::new()],
                 "a family of one has only the empty assignment"
             );
             let (mut proven, value): (CheckedEvidence, T) = search(compiled, run)?;
@@ -157,7 +157,7 @@ impl<'a> Members<'a> {
 
         let purpose: Purpose = self.purpose;
         let visits: Vec<Option<(Part, MemberOutcome<T>)>> =
-            self.results.visit(points, run, |compiled, run| {
+            self.results.visit(assignments, run, |compiled, run| {
                 let (checked, value): (CheckedEvidence, T) = search(&compiled, run)?;
                 let part = Part::new(&compiled, &checked, purpose, run)?;
                 let stop: Option<StopReason> = checked.stop.map(|reason| StopReason::InMember {
@@ -173,7 +173,7 @@ impl<'a> Members<'a> {
             outcomes.push(outcome);
         }
         tracing::debug!(
-            members = points.len(),
+            members = assignments.len(),
             done = outcomes.len(),
             "a wave of members ended"
         );
@@ -199,16 +199,16 @@ impl<'a> Members<'a> {
         if let Store::Parts(proofs) = &mut self.store
             && let Some(proof) = part.proof
         {
-            proofs.insert(part.result.point.clone(), proof);
+            proofs.insert(part.result.hole_values.clone(), proof);
         }
         self.results.record(part.result);
     }
 
     /// The model of one member. Unless it is the only one, it is compiled again on `run`.
-    pub fn compile(&self, point: &Point, run: &Run) -> Result<Arc<CompiledQuestion>> {
+    pub fn compile(&self, hole_values: &HoleValues, run: &Run) -> Result<Arc<CompiledQuestion>> {
         match &self.store {
             Store::OneModel { compiled, .. } => Ok(Arc::clone(compiled)),
-            Store::Parts(_) => Ok(Arc::new(self.results.member(point, run)?)),
+            Store::Parts(_) => Ok(Arc::new(self.results.member(hole_values, run)?)),
         }
     }
 
@@ -216,34 +216,34 @@ impl<'a> Members<'a> {
     /// one uses `run` itself.
     pub fn inspect<T>(
         &self,
-        point: &Point,
+        hole_values: &HoleValues,
         run: &Run,
         work: impl FnOnce(&CompiledQuestion, &Run) -> T,
     ) -> Result<T> {
         let helper: Run = run.helper();
         let run: &Run = if self.is_one_model() { run } else { &helper };
-        let compiled: Arc<CompiledQuestion> = self.compile(point, run)?;
+        let compiled: Arc<CompiledQuestion> = self.compile(hole_values, run)?;
         Ok(work(&compiled, run))
     }
 
     /// The members in which the undecided boxes of a partition may lie.
-    pub fn with_undecided_boxes(&self) -> Vec<Point> {
+    pub fn with_undecided_boxes(&self) -> Vec<HoleValues> {
         if self.is_one_model() {
-            return vec![Point::new()];
+            return vec![HoleValues::new()];
         }
 
-        let mut points = Vec::<Point>::new();
-        for member in self.results.parts() {
+        let mut assignments = Vec::<HoleValues>::new();
+        for member in self.results.iter() {
             if let Some(Conclusion::Partition(partition)) = &member.conclusion
                 && partition
                     .boxes
                     .iter()
                     .any(|(_, verdict)| *verdict == Verdict::Unknown)
             {
-                points.push(member.point.clone());
+                assignments.push(member.hole_values.clone());
             }
         }
-        points
+        assignments
     }
 
     /// Has the verifier make one verdict from all that was recorded. `gap` is the relative gap of a
@@ -324,7 +324,7 @@ mod tests {
         let run = Run::default();
         let family = Family::of(model.file(), &question.input, &run).unwrap();
         let results = MemberResults::new(model.file(), &question.input, &family);
-        let points = results.points.clone().unwrap();
+        let assignments = results.assignments.clone().unwrap();
         let purpose = Purpose {
             kind: Kind::Region,
             wants_certificate: true,
@@ -332,7 +332,7 @@ mod tests {
 
         let mut members = Members::new(results, purpose, &run).unwrap();
         members
-            .prove(&points[..visited], &run, |compiled, run| {
+            .prove(&assignments[..visited], &run, |compiled, run| {
                 Ok((decide(&compiled.problem, &question, run)?, ()))
             })
             .unwrap();

@@ -1,6 +1,6 @@
 //! Where a local search over the members of a family starts, and where it steps.
 //!
-//! A `Point` is a hole assignment: one whole number for each discrete parameter, with 0 and 1 for a
+//! `HoleValues` are one whole number for each discrete parameter, with 0 and 1 for a
 //! bool.
 
 use fastrand::Rng;
@@ -10,7 +10,7 @@ use parasyn_syntax::ast::Name;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::input::literals::single_values;
 use parasyn_verifier::member_results::MemberResults;
-use parasyn_verifier::{Point, Result, Run};
+use parasyn_verifier::{HoleValues, Result, Run};
 
 /// The longest step is 2 to this power, which still fits an `i32`.
 const MAX_STEP_EXPONENT: u32 = 30;
@@ -30,7 +30,7 @@ impl Neighbourhood {
     pub const ALL: [Neighbourhood; 2] = [Neighbourhood::SingleMoves, Neighbourhood::Exchanges];
 
     /// The neighbours of `from` that the family admits.
-    pub fn of(self, from: &[i32], family: &Family) -> Vec<Point> {
+    pub fn of(self, from: &[i32], family: &Family) -> Vec<HoleValues> {
         match self {
             Neighbourhood::SingleMoves => single_moves(family, from),
             Neighbourhood::Exchanges => exchanges(family, from),
@@ -42,9 +42,9 @@ impl Neighbourhood {
 /// parameter has a start.
 ///
 /// A parameter without one takes its lowest value. The family need not admit the result.
-pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<Point>> {
+pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<HoleValues>> {
     let given: Vec<(Name, Value)> = single_values(&results.input.at, run)?;
-    let mut start: Point = results.family.lowest();
+    let mut start: HoleValues = results.family.lowest();
     let mut is_given: bool = false;
     for (hole, coordinate) in results.family.names().zip(&mut start) {
         if let Some((_, value)) = given.iter().find(|(name, _)| name.text == hole)
@@ -59,11 +59,11 @@ pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<Poin
 
 /// At most `count` different members: those near the lowest, the middle and the highest values, and
 /// then random ones.
-pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<Point> {
+pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<HoleValues> {
     let mut random = Rng::with_seed(seed);
-    let mut points = IndexSet::<Point>::new();
+    let mut assignments = IndexSet::<HoleValues>::new();
     for round in 0..count {
-        let mut aim = Point::new();
+        let mut aim = HoleValues::new();
         for &[lower, upper] in &family.ranges {
             aim.push(match round {
                 0 => lower,
@@ -78,9 +78,9 @@ pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<Point> {
         let Some(member) = family.near(&aim, None) else {
             break;
         };
-        points.insert(member);
+        assignments.insert(member);
     }
-    points.into_iter().collect()
+    assignments.into_iter().collect()
 }
 
 /// The number of unit steps from one hole assignment to another.
@@ -92,30 +92,33 @@ pub fn steps_between(one: &[i32], other: &[i32]) -> u64 {
 }
 
 /// See [`Neighbourhood::SingleMoves`].
-fn single_moves(family: &Family, from: &[i32]) -> Vec<Point> {
-    let mut points = IndexSet::<Point>::new();
+fn single_moves(family: &Family, from: &[i32]) -> Vec<HoleValues> {
+    let mut assignments = IndexSet::<HoleValues>::new();
     for (hole, &[lower, upper]) in family.ranges.iter().enumerate() {
         for step in step_lengths(upper.abs_diff(lower)).flat_map(|length| [length, -length]) {
-            let mut point: Point = from.to_vec();
-            point[hole] = from[hole].saturating_add(step).clamp(lower, upper);
-            if family.admits(&point) {
-                points.insert(point);
+            let mut hole_values: HoleValues = from.to_vec();
+            hole_values[hole] = from[hole].saturating_add(step).clamp(lower, upper);
+            if family.admits(&hole_values) {
+                assignments.insert(hole_values);
             } else {
-                points.extend(family.near(&point, Some(hole)));
+                assignments.extend(family.near(&hole_values, Some(hole)));
             }
         }
     }
-    points.into_iter().filter(|point| point != from).collect()
+    assignments
+        .into_iter()
+        .filter(|hole_values| hole_values != from)
+        .collect()
 }
 
 /// See [`Neighbourhood::Exchanges`].
-fn exchanges(family: &Family, from: &[i32]) -> Vec<Point> {
+fn exchanges(family: &Family, from: &[i32]) -> Vec<HoleValues> {
     let widths: Vec<u32> = family
         .ranges
         .iter()
         .map(|&[lower, upper]| upper.abs_diff(lower))
         .collect();
-    let mut points = Vec::<Point>::new();
+    let mut assignments = Vec::<HoleValues>::new();
     for rising in 0..from.len() {
         for falling in (0..from.len()).filter(|&hole| hole != rising) {
             // The uneven exchanges serve constraints in which the two parameters have different
@@ -123,16 +126,16 @@ fn exchanges(family: &Family, from: &[i32]) -> Vec<Point> {
             let longest: u32 = widths[rising].min(widths[falling]) / 4;
             let even_exchanges = step_lengths(longest).map(|length| (length, length));
             for (rise, fall) in even_exchanges.chain([(1, 2), (2, 1)]) {
-                let mut point: Point = from.to_vec();
-                point[rising] = from[rising].saturating_add(rise);
-                point[falling] = from[falling].saturating_sub(fall);
-                if family.admits(&point) {
-                    points.push(point);
+                let mut hole_values: HoleValues = from.to_vec();
+                hole_values[rising] = from[rising].saturating_add(rise);
+                hole_values[falling] = from[falling].saturating_sub(fall);
+                if family.admits(&hole_values) {
+                    assignments.push(hole_values);
                 }
             }
         }
     }
-    points
+    assignments
 }
 
 /// 1, and the further powers of two up to `longest`.
@@ -173,7 +176,7 @@ mod tests {
 
     #[test]
     fn scattered_members_begin_with_the_ends_and_the_middle() {
-        let points = scattered(&family("0<=a<=100, 0<=b<=10"), 6, 0);
-        assert_eq!(points[..3], [[0, 0], [50, 5], [100, 10]]);
+        let assignments = scattered(&family("0<=a<=100, 0<=b<=10"), 6, 0);
+        assert_eq!(assignments[..3], [[0, 0], [50, 5], [100, 10]]);
     }
 }

@@ -1,8 +1,8 @@
 //! In which order, and in which groups, the members of a family are visited.
 //!
-//! A `Point` is a hole assignment: one whole number for each discrete parameter.
+//! `HoleValues` are one whole number for each discrete parameter.
 
-use parasyn_verifier::Point;
+use parasyn_verifier::HoleValues;
 
 use crate::search::settings::family::{FIRST_WAVE, LARGEST_WAVE};
 
@@ -23,19 +23,19 @@ pub fn waves<T>(items: &[T]) -> Vec<&[T]> {
     waves
 }
 
-/// Orders points so that every beginning is spread over all of them: the corners first, then ever
+/// Orders hole assignments so that every beginning is spread over all of them: the corners first, then ever
 /// finer grids between.
 ///
-/// A search that is stopped early has then still seen the whole range. The points must be given in
+/// A search that is stopped early has then still seen the whole range. The hole assignments must be given in
 /// rising order.
-pub fn coarse_to_fine(points: &[Point]) -> Vec<Point> {
-    debug_assert!(points.is_sorted());
-    let grid_depths: Vec<u32> = grid_depths(points);
+pub fn coarse_to_fine(assignments: &[HoleValues]) -> Vec<HoleValues> {
+    debug_assert!(assignments.is_sorted());
+    let grid_depths: Vec<u32> = grid_depths(assignments);
 
-    let mut order: Vec<usize> = (0..points.len()).collect();
+    let mut order: Vec<usize> = (0..assignments.len()).collect();
     order.sort_by_cached_key(|&index| {
-        // Constraints may cut off every corner. The first and the last point are ends all the same.
-        let turn = BisectionTurn::of(index, points.len());
+        // Constraints may cut off every corner. The first and the last hole assignment are ends all the same.
+        let turn = BisectionTurn::of(index, assignments.len());
         let grid_depth: u32 = if turn.depth == 0 {
             0
         } else {
@@ -45,21 +45,24 @@ pub fn coarse_to_fine(points: &[Point]) -> Vec<Point> {
     });
     order
         .into_iter()
-        .map(|index| points[index].clone())
+        .map(|index| assignments[index].clone())
         .collect()
 }
 
-/// For each point, how often every axis must be bisected until the point lies on the grid.
-fn grid_depths(points: &[Point]) -> Vec<u32> {
-    let dimension: usize = points.first().map_or(0, Vec::len);
-    let mut depths: Vec<u32> = vec![0; points.len()];
+/// For each hole assignment, how often every axis must be bisected until it lies on the grid.
+fn grid_depths(assignments: &[HoleValues]) -> Vec<u32> {
+    let dimension: usize = assignments.first().map_or(0, Vec::len);
+    let mut depths: Vec<u32> = vec![0; assignments.len()];
     for axis in 0..dimension {
-        let mut values: Vec<i32> = points.iter().map(|point| point[axis]).collect();
+        let mut values: Vec<i32> = assignments
+            .iter()
+            .map(|hole_values| hole_values[axis])
+            .collect();
         values.sort_unstable();
         values.dedup();
 
-        for (point, depth) in points.iter().zip(&mut depths) {
-            let rank: usize = values.partition_point(|&value| value < point[axis]);
+        for (hole_values, depth) in assignments.iter().zip(&mut depths) {
+            let rank: usize = values.partition_point(|&value| value < hole_values[axis]);
             *depth = BisectionTurn::of(rank, values.len()).depth.max(*depth);
         }
     }
@@ -110,7 +113,7 @@ impl BisectionTurn {
 mod tests {
     use super::*;
 
-    fn square(side: i32) -> Vec<Point> {
+    fn square(side: i32) -> Vec<HoleValues> {
         (0..side)
             .flat_map(|row| (0..side).map(move |column| vec![row, column]))
             .collect()
@@ -125,9 +128,9 @@ mod tests {
 
     #[test]
     fn a_range_is_bisected_from_its_ends() {
-        let points: Vec<Point> = (0..=8).map(|value| vec![value]).collect();
+        let assignments: Vec<HoleValues> = (0..=8).map(|value| vec![value]).collect();
         assert_eq!(
-            coarse_to_fine(&points).concat(),
+            coarse_to_fine(&assignments).concat(),
             [0, 8, 4, 2, 6, 1, 5, 3, 7]
         );
     }
@@ -149,12 +152,12 @@ mod tests {
     #[test]
     fn every_point_is_kept_once() {
         let mut diamond = square(9);
-        diamond.retain(|point| (point[0] - 4).abs() + (point[1] - 4).abs() <= 4);
+        diamond.retain(|hole_values| (hole_values[0] - 4).abs() + (hole_values[1] - 4).abs() <= 4);
         assert_eq!(coarse_to_fine(&diamond)[..2], [[0, 4], [8, 4]]);
-        for points in [diamond, Vec::new(), vec![Vec::new()]] {
-            let mut order = coarse_to_fine(&points);
+        for assignments in [diamond, Vec::new(), vec![Vec::new()]] {
+            let mut order = coarse_to_fine(&assignments);
             order.sort();
-            assert_eq!(order, points);
+            assert_eq!(order, assignments);
         }
     }
 }

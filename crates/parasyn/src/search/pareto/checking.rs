@@ -8,7 +8,7 @@ use parasyn_problem::proof::Evidence;
 use parasyn_verifier::certificate::format::StoredPart;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::front::FrontPoint;
-use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
+use parasyn_verifier::{CompiledQuestion, Error, HoleValues, Result, Run, Stage};
 use rayon::prelude::*;
 
 use crate::search::family::order::waves;
@@ -16,7 +16,7 @@ use crate::search::pareto::member::FeasiblePoint;
 use crate::search::stop::StopReason;
 
 /// The compiled members of a family, by their hole assignments.
-type Models = BTreeMap<Point, Arc<CompiledQuestion>>;
+type Models = BTreeMap<HoleValues, Arc<CompiledQuestion>>;
 
 /// The points of a front that the checker has accepted.
 pub struct CheckedFront {
@@ -113,7 +113,7 @@ fn check_point(
 
 #[cfg(test)]
 mod tests {
-    use parasyn_verifier::Aim;
+    use parasyn_verifier::ObjectiveText;
     use parasyn_verifier::family::Family;
 
     use super::*;
@@ -126,8 +126,8 @@ mod tests {
         let model = discrete_coin();
         let mut input = Question::new().region("1<=n<=5").input;
         input.front = Some(vec![
-            Aim::Minimize("n".into()),
-            Aim::Maximize("P=? [F s=1]".into()),
+            ObjectiveText::Minimize("n".into()),
+            ObjectiveText::Maximize("P=? [F s=1]".into()),
         ]);
         let run = Run::default();
         let family = Family::of(model.file(), &input, &run).unwrap();
@@ -145,7 +145,7 @@ mod tests {
         let kept: Vec<i32> = front
             .points
             .iter()
-            .flat_map(|point| point.compiled.input.assignment.point())
+            .flat_map(|point| point.compiled.input.assignment.hole_values())
             .collect();
         assert_eq!((kept, front.proofs.len()), (vec![1, 2, 4, 5], 4));
         assert!(front.stop.is_some());

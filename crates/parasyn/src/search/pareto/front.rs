@@ -18,7 +18,7 @@ use std::sync::Arc;
 use parasyn_synthesis::front::{Frame, SpreadPoint, Target, by_spread, covers, next_targets};
 use parasyn_verifier::family::{Family, MAX_COVERED};
 use parasyn_verifier::member_results::MemberResults;
-use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run, Stage};
+use parasyn_verifier::{CompiledQuestion, Error, HoleValues, Result, Run, Stage};
 use rayon::prelude::*;
 
 use crate::answers::parts::Combinations;
@@ -43,12 +43,12 @@ pub struct FrontSearch<'a> {
     /// The best points so far. None covers another.
     front: Vec<FeasiblePoint>,
     /// The members that may still add to the front. The models of the others are dropped.
-    active: BTreeMap<Point, MemberFront>,
+    active: BTreeMap<HoleValues, MemberFront>,
     /// The members whose extremes were sought.
-    visited: BTreeSet<Point>,
+    visited: BTreeSet<HoleValues>,
     /// The first visited member that could be compiled. An answer without points reports the size
     /// of its model.
-    first_compiled: Option<Point>,
+    first_compiled: Option<HoleValues>,
     /// The number of members whose search for extremes ended without being stopped.
     finished: usize,
     /// How many of the finished members have only one valuation, whose values are proven.
@@ -113,7 +113,7 @@ impl<'a> FrontSearch<'a> {
     pub fn search(&mut self, wanted: usize) -> Result<Vec<FeasiblePoint>> {
         // The members are listed unless there are too many. The order spreads them over the family,
         // in case the search is stopped early.
-        match self.results.points.clone() {
+        match self.results.assignments.clone() {
             Some(members) => self.add_members(&coarse_to_fine(&members))?,
             None => self.add_members_by_local_search()?,
         }
@@ -185,8 +185,8 @@ impl<'a> FrontSearch<'a> {
     pub fn keep_models_of(
         &mut self,
         chosen: &[FeasiblePoint],
-    ) -> BTreeMap<Point, Arc<CompiledQuestion>> {
-        let needed: BTreeSet<&Point> = chosen.iter().map(|point| &point.member).collect();
+    ) -> BTreeMap<HoleValues, Arc<CompiledQuestion>> {
+        let needed: BTreeSet<&HoleValues> = chosen.iter().map(|point| &point.member).collect();
         self.active
             .retain(|assignment, _| needed.contains(assignment));
         self.active
@@ -224,8 +224,8 @@ impl<'a> FrontSearch<'a> {
     }
 
     /// Adds the extremes of those of these members that were not visited before.
-    fn add_members(&mut self, assignments: &[Point]) -> Result<()> {
-        let mut unvisited = Vec::<Point>::new();
+    fn add_members(&mut self, assignments: &[HoleValues]) -> Result<()> {
+        let mut unvisited = Vec::<HoleValues>::new();
         for assignment in assignments {
             if self.visited.insert(assignment.clone()) {
                 unvisited.push(assignment.clone());
@@ -262,7 +262,7 @@ impl<'a> FrontSearch<'a> {
 
     /// Adds a visited member's extremes to the front, counts the visit, and keeps the member active
     /// if it has a solution and more than one valuation.
-    fn add_extremes(&mut self, assignment: &Point, extremes: Extremes) {
+    fn add_extremes(&mut self, assignment: &HoleValues, extremes: Extremes) {
         self.first_compiled
             .get_or_insert_with(|| assignment.clone());
         match extremes.coverage {
@@ -299,13 +299,13 @@ impl<'a> FrontSearch<'a> {
     fn add_members_by_local_search(&mut self) -> Result<()> {
         let family: &Family = self.results.family;
         // `near` finds a member close to the given values; `None` lets it move every parameter.
-        let given: Option<Point> =
+        let given: Option<HoleValues> =
             given_start(&self.results, self.run)?.and_then(|start| family.near(&start, None));
-        let mut starts: Vec<Point> = given.into_iter().collect();
+        let mut starts: Vec<HoleValues> = given.into_iter().collect();
         starts.extend(scattered(family, SCATTERED_STARTS, self.seed));
         self.add_members(&starts)?;
 
-        let mut expanded = BTreeSet::<(Neighbourhood, Point)>::new();
+        let mut expanded = BTreeSet::<(Neighbourhood, HoleValues)>::new();
         while self.work < MAX_LOCAL_SEARCH_WORK
             && !self.front.is_empty()
             && self.run.budget.check().is_ok()
@@ -321,12 +321,12 @@ impl<'a> FrontSearch<'a> {
     /// parameter are tried for all members before any exchange between two parameters.
     fn next_to_expand(
         &self,
-        expanded: &BTreeSet<(Neighbourhood, Point)>,
-    ) -> Option<(Neighbourhood, Point)> {
+        expanded: &BTreeSet<(Neighbourhood, HoleValues)>,
+    ) -> Option<(Neighbourhood, HoleValues)> {
         let points: Vec<&FeasiblePoint> = self.spread_points(self.front.len());
         for neighbourhood in Neighbourhood::ALL {
             for point in &points {
-                let step: (Neighbourhood, Point) = (neighbourhood, point.member.clone());
+                let step: (Neighbourhood, HoleValues) = (neighbourhood, point.member.clone());
                 if !expanded.contains(&step) {
                     return Some(step);
                 }

@@ -11,7 +11,7 @@ use parasyn_model::number::to_f64;
 use parasyn_problem::Problem;
 use parasyn_synthesis::Candidate;
 use parasyn_synthesis::front::{Frame, Target};
-use parasyn_verifier::{CompiledQuestion, Error, Point, Result, Run};
+use parasyn_verifier::{CompiledQuestion, Error, HoleValues, Result, Run};
 
 use crate::search::pareto::objectives::MultiObjectiveProblem;
 use crate::search::reduction::ReducedProblem;
@@ -24,7 +24,7 @@ use crate::search::valuation::point::{EvaluatedPoint, only_candidate};
 #[derive(Clone)]
 pub struct FeasiblePoint {
     /// The hole assignment of its member of the family.
-    pub member: Point,
+    pub member: HoleValues,
     /// The valuation, with the proofs of its values.
     pub evaluated: Arc<EvaluatedPoint>,
     /// The cost of each objective there.
@@ -318,7 +318,7 @@ impl MemberFront {
             return None;
         }
         Some(FeasiblePoint {
-            member: self.compiled.input.assignment.point(),
+            member: self.compiled.input.assignment.hole_values(),
             costs: self.problem().costs(&evaluated),
             evaluated: Arc::new(evaluated),
             is_extreme: false,
@@ -354,7 +354,7 @@ fn are_far_apart(one: &[f64], other: &[f64], ranges: &[Interval]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_verifier::Aim;
+    use parasyn_verifier::ObjectiveText;
 
     use super::*;
     use crate::question::Question;
@@ -363,8 +363,8 @@ mod tests {
     fn member(bound: &str) -> MemberFront {
         let mut question = Question::new().region("0.2<=p<=0.8").property(bound);
         question.input.front = Some(vec![
-            Aim::Minimize("p".into()),
-            Aim::Maximize("P=? [F s=1]".into()),
+            ObjectiveText::Minimize("p".into()),
+            ObjectiveText::Maximize("P=? [F s=1]".into()),
         ]);
         MemberFront::with_extremes(compiled(&coin(), &question), 0, &Run::default()).unwrap()
     }

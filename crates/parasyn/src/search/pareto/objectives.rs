@@ -133,7 +133,7 @@ impl FrontObjective<'_> {
 mod tests {
     use parasyn_model::Direction;
     use parasyn_model::number::ratio;
-    use parasyn_verifier::{Aim, CompiledQuestion};
+    use parasyn_verifier::{CompiledQuestion, ObjectiveText};
 
     use super::*;
     use crate::question::Question;
@@ -142,8 +142,8 @@ mod tests {
     fn front_question() -> CompiledQuestion {
         let mut question = Question::new().property("P>=0.1 [F s=1]");
         question.input.front = Some(vec![
-            Aim::Minimize("p".into()),
-            Aim::Maximize("P=? [F s=1]".into()),
+            ObjectiveText::Minimize("p".into()),
+            ObjectiveText::Maximize("P=? [F s=1]".into()),
         ]);
         compiled(&coin(), &question)
     }

@@ -14,7 +14,7 @@ use parasyn_model::Extended;
 use parasyn_problem::proof::Evidence;
 use parasyn_verifier::family::{Family, MAX_COVERED};
 use parasyn_verifier::member_results::MemberBound;
-use parasyn_verifier::{CompiledQuestion, Point, Result, Run};
+use parasyn_verifier::{CompiledQuestion, HoleValues, Result, Run};
 
 use crate::answers::parts::Combinations;
 use crate::search::evidence::CheckedEvidence;
@@ -36,7 +36,7 @@ use crate::search::valuation::point::EvaluatedPoint;
 #[derive(Default)]
 pub struct SynthesisOutcome {
     /// The member with the best solution or, without one, the member that came closest.
-    pub best_member: Point,
+    pub best_member: HoleValues,
     /// How the search of that member went.
     pub report: SearchReport,
     /// The steps of all local searches together.
@@ -49,7 +49,7 @@ pub struct SynthesisOutcome {
     pub combinations: Option<Combinations>,
     /// The checked objective of each member that has only one valuation. `None` without discrete
     /// parameters.
-    pub member_bounds: Option<BTreeMap<Point, MemberBound>>,
+    pub member_bounds: Option<BTreeMap<HoleValues, MemberBound>>,
 }
 
 /// Runs both stages of a synthesis, and records its proofs in `members`.
@@ -79,10 +79,10 @@ pub fn most_promising_member(
     members: &mut Members<'_>,
     request: SynthesisRequest<'_>,
     run: &Run,
-) -> Result<Option<Point>> {
+) -> Result<Option<HoleValues>> {
     let mut search = FamilySearch::new(members, request, run);
     search.search()?;
-    Ok(search.best.map(|best| best.point))
+    Ok(search.best.map(|best| best.hole_values))
 }
 
 /// With no other member to compare, the second stage follows the first at once, on the same reduced
@@ -92,7 +92,7 @@ fn synthesize_only_member(
     request: SynthesisRequest<'_>,
     run: &Run,
 ) -> Result<SynthesisOutcome> {
-    let compiled: Arc<CompiledQuestion> = members.compile(&Point::new(), run)?;
+    let compiled: Arc<CompiledQuestion> = members.compile(&HoleValues::new(), run)?;
     let synthesis = MemberSynthesis::new(&compiled, request, run)?;
     let before_repair: Option<CheckedPoint> = synthesis.values_before_repair()?;
 
@@ -138,9 +138,9 @@ struct FamilySearch<'s, 'a> {
     /// The best member so far.
     best: Option<MemberBest>,
     /// The rank of every member that was visited.
-    ranks: BTreeMap<Point, Rank>,
+    ranks: BTreeMap<HoleValues, Rank>,
     /// The checked objective of each visited member that has only one valuation.
-    bounds: BTreeMap<Point, MemberBound>,
+    bounds: BTreeMap<HoleValues, MemberBound>,
     /// The steps of the first stage's local searches.
     steps: usize,
     /// How many members were searched to the end.
@@ -168,12 +168,12 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     /// The first stage: searches all members, those near the user's start first, or descends if
     /// they are too many.
     fn search(&mut self) -> Result<()> {
-        let start: Option<Point> = given_start(&self.members.results, self.run)?;
-        if let Some(mut points) = self.members.results.points.clone() {
+        let start: Option<HoleValues> = given_start(&self.members.results, self.run)?;
+        if let Some(mut assignments) = self.members.results.assignments.clone() {
             if let Some(start) = &start {
-                points.sort_by_key(|point| steps_between(point, start));
+                assignments.sort_by_key(|point| steps_between(point, start));
             }
-            self.visit(&points)?;
+            self.visit(&assignments)?;
         } else {
             tracing::info!("the members are too many to cover, so the search over them is local");
             self.descend_from_several(start)?;
@@ -201,21 +201,21 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// The rank of a member, which is the worst until it is visited.
-    fn rank(&self, point: &Point) -> Rank {
+    fn rank(&self, point: &HoleValues) -> Rank {
         self.ranks.get(point).copied().unwrap_or(Rank::WORST)
     }
 
     /// Keeps a member's rank, and the member itself if it is the best so far.
     fn note(&mut self, found: MemberBest) {
-        self.ranks.insert(found.point.clone(), found.rank);
+        self.ranks.insert(found.hole_values.clone(), found.rank);
         if self.best.as_ref().is_none_or(|best| found.beats(best)) {
             self.best = Some(found);
         }
     }
 
     /// Searches each of these members that was not visited before.
-    fn visit(&mut self, points: &[Point]) -> Result<()> {
-        let unvisited: Vec<Point> = points
+    fn visit(&mut self, assignments: &[HoleValues]) -> Result<()> {
+        let unvisited: Vec<HoleValues> = assignments
             .iter()
             .filter(|point| !self.ranks.contains_key(*point))
             .cloned()
@@ -235,11 +235,11 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// Searches these members in parallel.
-    fn visit_wave(&mut self, wave: &[Point]) -> Result<()> {
+    fn visit_wave(&mut self, wave: &[HoleValues]) -> Result<()> {
         // A descent needs the ranks of poor members too, so it skips none for being worse than the
         // incumbent.
         let mut incumbent: Option<&Extended> = None;
-        if self.members.results.points.is_some() {
+        if self.members.results.assignments.is_some() {
             incumbent = self.best.as_ref().and_then(MemberBest::objective);
         }
 
@@ -265,7 +265,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             self.steps += visit.steps;
             self.covered += usize::from(visit.is_covered);
             if let Some(bound) = visit.best.bound.take() {
-                self.bounds.insert(visit.best.point.clone(), bound);
+                self.bounds.insert(visit.best.hole_values.clone(), bound);
             }
             self.note(visit.best);
         }
@@ -291,12 +291,12 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// Descends from the user's start, and then from the best of some scattered members.
-    fn descend_from_several(&mut self, start: Option<Point>) -> Result<()> {
+    fn descend_from_several(&mut self, start: Option<HoleValues>) -> Result<()> {
         let family: &Family = self.members.results.family;
-        let given: Option<Point> = start.and_then(|start| family.near(&start, None));
+        let given: Option<HoleValues> = start.and_then(|start| family.near(&start, None));
         self.visit(given.as_slice())?;
 
-        let mut starts: Vec<Point> =
+        let mut starts: Vec<HoleValues> =
             scattered(family, SCATTERED_STARTS, self.request.question.seed);
         self.visit(&starts)?;
         starts.sort_by(|one, other| {
@@ -305,7 +305,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
                 .unwrap_or(Ordering::Equal)
         });
 
-        let mut local_optima = Vec::<Point>::new();
+        let mut local_optima = Vec::<HoleValues>::new();
         for mut point in given.into_iter().chain(starts).take(DESCENTS) {
             while self.ranks.len() < MAX_COVERED
                 && let Some(better) = self.better_neighbour(&point)?
@@ -314,7 +314,10 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             }
 
             // Two descents that meet at the best member suggest that there is no better one.
-            let is_best: bool = self.best.as_ref().is_some_and(|best| best.point == point);
+            let is_best: bool = self
+                .best
+                .as_ref()
+                .is_some_and(|best| best.hole_values == point);
             if is_best && local_optima.contains(&point) {
                 break;
             }
@@ -324,13 +327,14 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// The best member of the first neighbourhood that has a better one than `point`.
-    fn better_neighbour(&mut self, point: &Point) -> Result<Option<Point>> {
+    fn better_neighbour(&mut self, point: &HoleValues) -> Result<Option<HoleValues>> {
         for neighbourhood in Neighbourhood::ALL {
-            let mut neighbours: Vec<Point> = neighbourhood.of(point, self.members.results.family);
+            let mut neighbours: Vec<HoleValues> =
+                neighbourhood.of(point, self.members.results.family);
             neighbours.truncate(MAX_COVERED);
             self.visit(&neighbours)?;
 
-            let mut best: &Point = point;
+            let mut best: &HoleValues = point;
             for neighbour in &neighbours {
                 if self.rank(neighbour) < self.rank(best) {
                     best = neighbour;
@@ -354,17 +358,17 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         if self.is_solved() && self.request.guarantee.is_none() {
             return Ok(None);
         }
-        let Some(points) = self.members.results.points.clone() else {
+        let Some(assignments) = self.members.results.assignments.clone() else {
             return Ok(Some(
                 StopReason::TooManyMembers.prevents_proof(self.is_solved()),
             ));
         };
 
         tracing::info!(
-            members = points.len(),
+            members = assignments.len(),
             "running branch and bound on every member"
         );
-        for wave in waves(&points) {
+        for wave in waves(&assignments) {
             let stop: Option<StopReason> = self.refute_wave(wave)?;
             // The attempt to prove infeasibility may have turned up a solution instead.
             if self.is_solved() && self.request.guarantee.is_none() {
@@ -379,13 +383,13 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// Runs branch and bound on these members in parallel. A better solution in one tightens the
     /// bound for later waves.
-    fn refute_wave(&mut self, wave: &[Point]) -> Result<Option<StopReason>> {
+    fn refute_wave(&mut self, wave: &[HoleValues]) -> Result<Option<StopReason>> {
         let request: SynthesisRequest<'_> = self.request;
         let best: Option<&MemberBest> = self.best.as_ref();
         let outcomes: Vec<MemberOutcome<MemberBest>> =
             self.members.prove(wave, self.run, |compiled, run| {
                 let own_solution: Option<EvaluatedPoint> = best
-                    .filter(|best| best.point == compiled.input.assignment.point())
+                    .filter(|best| best.hole_values == compiled.input.assignment.hole_values())
                     .and_then(|best| best.solution.clone());
                 let incumbent: Option<&Extended> = best.and_then(MemberBest::objective);
 
@@ -417,11 +421,12 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         let is_recorded: bool = self
             .members
             .results
-            .parts()
-            .any(|member| member.point == best.point);
+            .iter()
+            .any(|member| member.hole_values == best.hole_values);
         if !is_recorded {
             let closing: Run = self.run.closing_helper();
-            let compiled: Arc<CompiledQuestion> = self.members.compile(&best.point, &closing)?;
+            let compiled: Arc<CompiledQuestion> =
+                self.members.compile(&best.hole_values, &closing)?;
             let checked: CheckedEvidence = check_solution(
                 &compiled.problem,
                 best.solution.as_ref(),
@@ -439,7 +444,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
                 Combinations::new(&self.members.results, self.covered, self.bounds.len());
         }
         Ok(SynthesisOutcome {
-            best_member: best.point,
+            best_member: best.hole_values,
             report: best.report,
             steps: self.steps,
             stop,

@@ -5,7 +5,7 @@ use parasyn_model::{Budget, Extended, Side};
 use parasyn_problem::{Problem, Specification};
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::member_results::MemberBound;
-use parasyn_verifier::{CompiledQuestion, Point, Result};
+use parasyn_verifier::{CompiledQuestion, HoleValues, Result};
 
 use crate::search::boxes::branch_and_bound::best_value_of_expression;
 use crate::search::synthesis::member::MemberSynthesis;
@@ -34,7 +34,7 @@ impl Rank {
 /// The best that was found for one member.
 pub struct MemberBest {
     /// The member's hole assignment.
-    pub point: Point,
+    pub hole_values: HoleValues,
     /// A valuation that is proven to meet all specifications, if one was found.
     pub solution: Option<EvaluatedPoint>,
     /// How the search went.
@@ -56,7 +56,7 @@ impl MemberBest {
         report: SearchReport,
     ) -> MemberBest {
         let mut best = MemberBest {
-            point: compiled.input.assignment.point(),
+            hole_values: compiled.input.assignment.hole_values(),
             solution,
             report,
             good_side: good_side(&compiled.problem),

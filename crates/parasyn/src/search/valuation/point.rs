@@ -252,7 +252,7 @@ impl PointProver<'_> {
         let mut proof = ValueProof::default();
         let mut arithmetic = Arithmetic::Doubles;
         let mut terminal_values: Option<Enclosures> = None;
-        if let Some(terminal_query) = phases.tail() {
+        if let Some(terminal_query) = phases.terminal_query() {
             let terminal_request = PrecisionRequest {
                 roots: terminal_query.graph.initial(),
                 suffices: &|value: &Enclosure| value.relative_width() <= TERMINAL_PRECISION,

@@ -58,7 +58,7 @@ impl ProofSearch for DoublesThenExact {
         let component = BottomScc {
             graph: gain.graph,
             members: gain.members,
-            earnings: gain.earnings,
+            rewards: gain.rewards,
             times: gain.times,
             weights: &weights,
         };
@@ -116,7 +116,7 @@ impl ProofSearch for DoublesThenExact {
         Some(positions)
     }
 
-    fn balance(
+    fn best_mixture(
         &self,
         columns: &[Vec<Rational>],
         bounds: &[Rational],

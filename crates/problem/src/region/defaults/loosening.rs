@@ -222,7 +222,7 @@ fn needed_move(
     }
     // The end goes beyond 0 or 1 only if the stated ends alone force it to.
     let value: Rational = if all_are_stated {
-        side.outer(unit_end(side), needed)
+        side.extreme(unit_end(side), needed)
     } else {
         unit_end(side)
     };

@@ -34,7 +34,7 @@ pub struct Defaults {
     /// The usual range of a parameter of rewards or rates, if there is one.
     pub other_range: Option<Interval>,
     /// Whether the user chose the margin B.
-    pub is_chosen: bool,
+    pub is_margin_chosen: bool,
     /// For each parameter, a value that its range must contain, if any. The list may be empty.
     pub starts: Vec<Option<Rational>>,
     /// Whether the answer is a share of the volume or a grid. Those say nothing about a range that
@@ -101,7 +101,8 @@ impl Defaults {
         usual: &[Option<Interval>],
         ends: &mut [OpenRange],
     ) -> Vec<End> {
-        let is_unbounded_above: Vec<bool> = unbounded_above(model, stated, ends, self.is_chosen);
+        let is_unbounded_above: Vec<bool> =
+            unbounded_above(model, stated, ends, self.is_margin_chosen);
         let limits: Vec<OpenRange> = implied_ends(&model.functions, &model.conditions, usual.len());
 
         let mut far_ends = Vec::<End>::new();
@@ -143,12 +144,12 @@ impl Defaults {
         let limit: Option<&Rational> = parameter.limits[side as usize].as_ref();
 
         // The usual end, moved outwards to the start value, and then also to the stated other end.
-        let near_end: &Rational = side.outer(usual_end, parameter.start.unwrap_or(usual_end));
-        let furthest: &Rational = side.outer(near_end, other_end.unwrap_or(near_end));
+        let near_end: &Rational = side.extreme(usual_end, parameter.start.unwrap_or(usual_end));
+        let furthest: &Rational = side.extreme(near_end, other_end.unwrap_or(near_end));
 
         // There are three signs that the parameter is no probability. First, the user names a value
         // that no probability has.
-        let probability_end: Rational = side.outer(unit_end(side), usual_end.clone());
+        let probability_end: Rational = side.extreme(unit_end(side), usual_end.clone());
         let user_goes_further: bool = side.exceeds(furthest, &probability_end);
 
         // Second, the user mentions the parameter, and the model says how far it goes, as for the

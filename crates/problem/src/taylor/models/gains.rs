@@ -81,7 +81,7 @@ impl LongRun {
         // No gain is negative, so 0 is a bound on either side where the given one is below it.
         let bounds: Vec<f64> = gains
             .iter()
-            .map(|gain| (side.sign() * gain.ceiling()).max_or_nan(0.0))
+            .map(|gain| (side.sign() * gain.constant_bound()).max_or_nan(0.0))
             .collect();
         if bounds.iter().all(|&bound| bound == bounds[0]) {
             return None;
@@ -184,7 +184,7 @@ impl<'a> ClassBias<'a> {
                 self.remainders[state as usize] = *numbers.split_off_first()?;
             }
             bounds.push(CappedBound {
-                curve: Some(self.bound_by_bias(members, gain, side)),
+                polynomial: Some(self.bound_by_bias(members, gain, side)),
                 cap: self.bound_by_rewards(members, side),
             });
         }

@@ -135,7 +135,7 @@ pub struct Step<'a> {
     /// The side towards which the scheduler pushes the value.
     pub best: Side,
     /// Whether a step adds its reward.
-    pub earns: bool,
+    pub accumulates_reward: bool,
     /// Whether this is a step of a uniformised ctmc, in which each state has one row.
     pub is_timed: bool,
 }
@@ -181,9 +181,11 @@ impl Step<'_> {
         let added: [f64; 2] = if N == 1 {
             self.signed_rewards(row)
         } else {
-            let (change, error) = self.rows.apply_to_polynomials(row, self.earns, |state| {
-                (&values[state].polynomial, values[state].norm)
-            });
+            let (change, error) =
+                self.rows
+                    .apply_to_polynomials(row, self.accumulates_reward, |state| {
+                        (&values[state].polynomial, values[state].norm)
+                    });
             for lane in 0..N {
                 polynomial[lane] = of_pivot.polynomial[lane] + change[lane];
             }
@@ -208,7 +210,7 @@ impl Step<'_> {
     /// Indexed by side: an upper bound on the side's sign times what a step by this row earns.
     #[inline(always)]
     fn signed_rewards(&self, row: RowId) -> [f64; 2] {
-        if !self.earns {
+        if !self.accumulates_reward {
             return [0.0; 2];
         }
         let [lower, upper] = self.rows.reward_range(row);
@@ -367,7 +369,7 @@ mod tests {
                     rows: RowId::all(1),
                 }],
                 best: Side::Upper,
-                earns: true,
+                accumulates_reward: true,
                 is_timed: true,
             };
             let mut next = values;

@@ -106,11 +106,11 @@ impl Stepping {
             if earliest.moving[state as usize] {
                 self.query.extreme(side)
             } else {
-                f64::from(earliest.ones[state as usize])
+                f64::from(earliest.fixed_at_one[state as usize])
             }
         });
         bounds
-            .reduce(|first, second| side.outer(first, second))
+            .reduce(|first, second| side.extreme(first, second))
             .unwrap_or(self.query.extreme(side))
     }
 
@@ -247,7 +247,7 @@ impl BoxRun<'_> {
             states: self.push_rows(phase, *step_time),
             rows: &self.rows,
             best: self.stepping.query.direction.side(),
-            earns: self.stepping.transient_phases.earns,
+            accumulates_reward: self.stepping.transient_phases.accumulates_reward,
             is_timed: matches!(phase.length, Length::Time(_)),
         };
 
@@ -409,6 +409,6 @@ fn cost_of_step(step: &Step<'_>, coefficient_count: usize) -> f64 {
 /// Gives the states that do not move in a phase their value of 1 or 0.
 fn fix_resting_states<const N: usize>(phase: &Phase, values: &mut [Value<N>]) {
     for state in phase.moving.zeroes() {
-        values[state] = Value::indicator(phase.ones[state]);
+        values[state] = Value::indicator(phase.fixed_at_one[state]);
     }
 }

@@ -363,7 +363,7 @@ impl<'a> TaylorRows<'a> {
         error
     }
 
-    /// A polynomial for `r + Σ w(t) (U(t) - U(pivot))`, with `r` only if the row `earns`, and how far it may be from that in
+    /// A polynomial for `r + Σ w(t) (U(t) - U(pivot))`, with `r` only if `accumulates_reward`, and how far it may be from that in
     /// the box. `value` gives a state's polynomial and its norm.
     ///
     /// The error has room for one more rounding of the result. After an overflow it is infinite or a NaN.
@@ -371,7 +371,7 @@ impl<'a> TaylorRows<'a> {
     pub(crate) fn apply_to_polynomials<'b, const N: usize>(
         &self,
         row: RowId,
-        earns: bool,
+        accumulates_reward: bool,
         value: impl Fn(usize) -> (&'b [f64; N], f64),
     ) -> ([f64; N], f64) {
         let row: &Row = &self.rows[row];
@@ -416,7 +416,7 @@ impl<'a> TaylorRows<'a> {
             }
         }
 
-        if earns {
+        if accumulates_reward {
             // |scaled reward - what is added| <= scale · (the model's error + rounding · its norm)
             let reward: &TaylorModel = &self.models[row.reward as usize];
             for (sum, coefficient) in sum.iter_mut().zip(&reward.coefficients) {

@@ -108,7 +108,7 @@ impl BoxPolynomial {
 
     /// An upper bound all over the box. It is below `limit` if looking at `max_parts` parts can show that.
     pub fn maximum(&self, limit: f64, max_parts: usize) -> f64 {
-        let of_whole: f64 = self.ceiling();
+        let of_whole: f64 = self.constant_bound();
         if of_whole < limit || !of_whole.is_finite() {
             return of_whole;
         }
@@ -120,14 +120,14 @@ impl BoxPolynomial {
                 return highest;
             };
 
-            let axis_to_split: Option<usize> = if part.ceiling() < limit {
+            let axis_to_split: Option<usize> = if part.constant_bound() < limit {
                 None
             } else {
                 part.fix_monotone_axes()
             };
-            let ceiling: f64 = part.ceiling();
-            if ceiling < limit {
-                highest = highest.max_or_nan(ceiling);
+            let constant_bound: f64 = part.constant_bound();
+            if constant_bound < limit {
+                highest = highest.max_or_nan(constant_bound);
                 continue;
             }
 
@@ -150,7 +150,7 @@ impl BoxPolynomial {
     }
 
     /// An upper bound all over the box, without splitting it. It is never a NaN.
-    pub fn ceiling(&self) -> f64 {
+    pub fn constant_bound(&self) -> f64 {
         let size: f64 = norm(&self.coefficients);
         if !(0.0..=LARGEST).contains(&size) {
             return f64::INFINITY;
@@ -267,21 +267,24 @@ impl BoxPolynomial {
 #[derive(Clone, Debug)]
 pub struct CappedBound {
     /// A polynomial bound, if one is known.
-    pub curve: Option<BoxPolynomial>,
+    pub polynomial: Option<BoxPolynomial>,
     /// A constant bound. It includes no term for rounding, so it can settle a tie with a threshold.
     pub cap: f64,
 }
 
 impl CappedBound {
     /// A constant bound alone.
-    pub fn flat(cap: f64) -> CappedBound {
-        CappedBound { curve: None, cap }
+    pub fn constant(cap: f64) -> CappedBound {
+        CappedBound {
+            polynomial: None,
+            cap,
+        }
     }
 
-    /// A constant bound: the lesser of the cap and the polynomial's ceiling.
-    pub fn ceiling(&self) -> f64 {
-        match &self.curve {
-            Some(curve) => curve.ceiling().min_or_nan(self.cap),
+    /// A constant bound: the lesser of the cap and the polynomial's constant bound.
+    pub fn constant_bound(&self) -> f64 {
+        match &self.polynomial {
+            Some(polynomial) => polynomial.constant_bound().min_or_nan(self.cap),
             None => self.cap,
         }
     }
@@ -293,9 +296,9 @@ impl CappedBound {
         }
         let greatest: Option<f64> = bounds
             .iter()
-            .map(CappedBound::ceiling)
+            .map(CappedBound::constant_bound)
             .reduce(f64::max_or_nan);
-        CappedBound::flat(greatest.unwrap_or(f64::INFINITY))
+        CappedBound::constant(greatest.unwrap_or(f64::INFINITY))
     }
 }
 
@@ -342,7 +345,7 @@ mod tests {
             &[0.0, 7e307, -1e308],
             0.0,
         );
-        assert!(steep.ceiling() >= 1.2e307);
+        assert!(steep.constant_bound() >= 1.2e307);
         let end = ratio(10, 1).pow(308);
         let (whole, half) = (
             Interval::new(-end.clone(), end.clone()),
@@ -398,16 +401,17 @@ mod tests {
         }
     }
 
-    /// A plane reaches its ceiling at a corner, so only the error term keeps the two apart.
+    /// A plane reaches its constant bound at a corner, so only the error term keeps the two apart.
     #[test]
-    fn a_ceiling_covers_its_rounding() {
+    fn a_constant_bound_covers_its_rounding() {
         let mut random = fastrand::Rng::with_seed(5);
         let monomials = Arc::new(Monomials::new(3, 1).unwrap());
         for _ in 0..100 {
             let plane = BoxPolynomial::new(&monomials, &random_doubles(&mut random, 4), 0.0);
             for corner in corners(3) {
                 assert!(
-                    value_at(&monomials, &plane.coefficients, &corner) <= exact(plane.ceiling())
+                    value_at(&monomials, &plane.coefficients, &corner)
+                        <= exact(plane.constant_bound())
                 );
             }
         }

@@ -14,30 +14,30 @@ use parasyn_syntax::{Error as SyntaxError, Op, Term, Type, Value};
 
 use super::{Evaluation, Place, apply};
 use crate::error::Result;
-use crate::evaluation::estimate::Estimate;
 use crate::evaluation::summary::{Listed, PropertyValue};
+use crate::evaluation::value_bounds::ValueBounds;
 
 impl Evaluation<'_> {
     /// The value of `filter` in one state. `term` is the term that holds it.
-    pub(super) fn estimate_filter(
+    pub(super) fn enclose_filter(
         &mut self,
         filter: &Filter,
         term: &Term,
         place: Place<'_>,
-    ) -> Result<Estimate> {
+    ) -> Result<ValueBounds> {
         let identity: usize = term.identity();
         if !self.filter_values.contains_key(&identity) {
-            let aggregate: Estimate = self.aggregate(filter, term)?;
+            let aggregate: ValueBounds = self.aggregate(filter, term)?;
             self.filter_values.insert(identity, aggregate);
         }
-        let aggregate: Estimate = self.filter_values[&identity].clone();
+        let aggregate: ValueBounds = self.filter_values[&identity].clone();
 
         match filter.kind {
-            FilterKind::Print | FilterKind::PrintAll => self.estimate(&filter.operand, place),
+            FilterKind::Print | FilterKind::PrintAll => self.enclose(&filter.operand, place),
             FilterKind::ArgMin | FilterKind::ArgMax => {
-                let own: Estimate = self.estimate(&filter.operand, place)?;
-                let is_selected: Estimate = self.estimate(&filter.states, place)?;
-                let is_extreme: Estimate = apply(Op::Equal, &[own, aggregate], term)?;
+                let own: ValueBounds = self.enclose(&filter.operand, place)?;
+                let is_selected: ValueBounds = self.enclose(&filter.states, place)?;
+                let is_extreme: ValueBounds = apply(Op::Equal, &[own, aggregate], term)?;
                 apply(Op::And, &[is_selected, is_extreme], term)
             }
             _ => Ok(aggregate),
@@ -45,7 +45,7 @@ impl Evaluation<'_> {
     }
 
     /// Computes the aggregate. A `print` filter lists its values instead, and returns a dummy.
-    fn aggregate(&mut self, filter: &Filter, term: &Term) -> Result<Estimate> {
+    fn aggregate(&mut self, filter: &Filter, term: &Term) -> Result<ValueBounds> {
         let mut states: StateSet = self.filtered_states(filter, term)?;
         let count: usize = states.count_ones(..);
         if filter.kind == FilterKind::State && count != 1 {
@@ -59,20 +59,20 @@ impl Evaluation<'_> {
         }
 
         let states = Rc::new(states);
-        let mut values: Vec<Estimate> = self.estimates(&filter.operand, &states)?;
+        let mut values: Vec<ValueBounds> = self.enclose_each(&filter.operand, &states)?;
         match filter.kind {
             FilterKind::Min | FilterKind::ArgMin => apply(Op::Min, &values, term),
             FilterKind::Max | FilterKind::ArgMax => apply(Op::Max, &values, term),
             FilterKind::First | FilterKind::State => Ok(values.swap_remove(0)),
             FilterKind::Sum => {
                 // This gives an empty sum its value.
-                values.push(Estimate::exactly(Value::Int(0)));
+                values.push(ValueBounds::exactly(Value::Int(0)));
                 apply(Op::Add, &values, term)
             }
             FilterKind::Average => {
-                let sum: Estimate = apply(Op::Add, &values, term)?;
+                let sum: ValueBounds = apply(Op::Add, &values, term)?;
                 let factor = Value::Real(Rational::ONE / Rational::from(count));
-                apply(Op::Multiply, &[sum, Estimate::exactly(factor)], term)
+                apply(Op::Multiply, &[sum, ValueBounds::exactly(factor)], term)
             }
             FilterKind::Count => Ok(from_true_count(&values, |trues| Value::Int(trues as i32))),
             FilterKind::ForAll => Ok(from_true_count(&values, |trues| {
@@ -81,7 +81,7 @@ impl Evaluation<'_> {
             FilterKind::Exists => Ok(from_true_count(&values, |trues| Value::Bool(trues > 0))),
             FilterKind::Print | FilterKind::PrintAll => {
                 self.list_values(filter, &states, &values);
-                Ok(Estimate::exactly(Value::Int(0)))
+                Ok(ValueBounds::exactly(Value::Int(0)))
             }
             FilterKind::Range => Err(SyntaxError::at(
                 term.span(),
@@ -127,14 +127,14 @@ impl Evaluation<'_> {
     /// The set that holds only the first of `states`, in the lexicographic order of their variables.
     fn only_first(&self, states: &StateSet) -> StateSet {
         let first: Option<usize> = states.ones().min_by_key(|&state| {
-            let variables = self.setup.space.valuation(state);
+            let variables = self.setup.space.variable_values(state);
             variables.iter().map(Value::to_int).collect::<Vec<_>>()
         });
         state_set(states.len(), |state| Some(state) == first)
     }
 
-    /// Records the output of a `print` or `printall` filter: the `estimates` in `states`.
-    fn list_values(&mut self, filter: &Filter, states: &StateSet, estimates: &[Estimate]) {
+    /// Records the output of a `print` or `printall` filter: the bounds in each of `states`.
+    fn list_values(&mut self, filter: &Filter, states: &StateSet, all_bounds: &[ValueBounds]) {
         let formula: String = filter.operand.span().compact();
         let is_bool: bool = filter.operand.type_of() == Type::Bool;
         let zero: Value = if is_bool {
@@ -143,9 +143,9 @@ impl Evaluation<'_> {
             Value::Int(0)
         };
 
-        for (state, estimate) in states.ones().zip(estimates) {
+        for (state, bounds) in states.ones().zip(all_bounds) {
             // Only `printall` shows the states whose value is 0 or false.
-            let is_zero: bool = [&estimate.lower, &estimate.upper]
+            let is_zero: bool = [&bounds.lower, &bounds.upper]
                 .iter()
                 .all(|end| end.compare(&zero) == Some(Ordering::Equal));
             if is_zero && filter.kind == FilterKind::Print {
@@ -153,9 +153,9 @@ impl Evaluation<'_> {
             }
 
             let value: PropertyValue = if is_bool {
-                PropertyValue::of_truth(estimate.truth())
+                PropertyValue::of_truth(bounds.truth())
             } else {
-                PropertyValue::of_numbers(std::slice::from_ref(estimate), self.setup.accuracy)
+                PropertyValue::of_numbers(std::slice::from_ref(bounds), self.setup.accuracy)
             };
             self.listed.push(Listed {
                 formula: formula.clone(),
@@ -168,10 +168,10 @@ impl Evaluation<'_> {
 
 /// Encloses a result that grows with the number of true `values`. The lower end counts those that are
 /// certainly true, and the upper end those that may be.
-fn from_true_count(values: &[Estimate], result: impl Fn(usize) -> Value) -> Estimate {
+fn from_true_count(values: &[ValueBounds], result: impl Fn(usize) -> Value) -> ValueBounds {
     let certain: usize = values.iter().filter(|value| value.lower.is_true()).count();
     let possible: usize = values.iter().filter(|value| value.upper.is_true()).count();
-    Estimate {
+    ValueBounds {
         lower: result(certain),
         upper: result(possible),
     }

@@ -1,6 +1,6 @@
 //! Evaluates a state formula at one valuation: arithmetic, logic and filters over operators.
 //!
-//! The formula is evaluated recursively, for one state at a time, with an [`Estimate`] in place of each
+//! The formula is evaluated recursively, for one state at a time, with [`ValueBounds`] in place of each
 //! value. An operator or a filter is computed for all states at once when it is first met, and then
 //! looked up. `operators.rs` and `filters.rs` do that.
 
@@ -14,9 +14,9 @@ use parasyn_syntax::term::{FilterKind, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;
 
-use super::estimate::Estimate;
 use super::setup::Setup;
 use super::summary::{Doubt, Listed, PropertyValue};
+use super::value_bounds::ValueBounds;
 use crate::error::{Error, Result};
 use crate::question::operators::{Operands, StateValues, StepRewards};
 
@@ -31,7 +31,7 @@ pub struct Evaluation<'a> {
     /// The values of each operator, by the identity of its term.
     operator_values: FxHashMap<usize, OperatorValues>,
     /// The aggregate of each filter, by the identity of its term.
-    filter_values: FxHashMap<usize, Estimate>,
+    filter_values: FxHashMap<usize, ValueBounds>,
     /// The output of `print` filters.
     listed: Vec<Listed>,
     /// The states that are reachable at this valuation, once a filter has needed them.
@@ -91,16 +91,17 @@ impl<'a> Evaluation<'a> {
             self.share = SHARE_IF_ALONE;
         }
 
-        let estimates: Vec<Estimate> = self.estimates(term, &states)?;
-        let numbers: Vec<Estimate> = self.numbers_to_show(term, &states, &estimates);
+        let all_bounds: Vec<ValueBounds> = self.enclose_each(term, &states)?;
+        let numbers: Vec<ValueBounds> = self.numbers_to_show(term, &states, &all_bounds);
         let mut value = PropertyValue::of_numbers(&numbers, self.setup.accuracy);
         if term.type_of() == Type::Bool {
-            value.holds = apply(Op::And, &estimates, term)?.truth();
+            value.holds = apply(Op::And, &all_bounds, term)?.truth();
             value.doubt = value.holds.is_none().then_some(Doubt::TooCloseToTheBound);
         }
 
         // No scheduler meets the bounds of the `multi`, so its query has no value.
-        if matches!(term.kind(), TermKind::Multi(_)) && estimates.iter().any(Estimate::is_undefined)
+        if matches!(term.kind(), TermKind::Multi(_))
+            && all_bounds.iter().any(ValueBounds::is_undefined)
         {
             value = PropertyValue::of_truth(Some(false));
         }
@@ -108,14 +109,14 @@ impl<'a> Evaluation<'a> {
         Ok(value)
     }
 
-    /// The numeric values of a whole property, given its `estimates` in `states`. A bound such as
+    /// The numeric values of a whole property, given its bounds in each of `states`. A bound such as
     /// `P<0.5 [...]` shows the probability behind it, and any other bool shows none.
     fn numbers_to_show(
         &self,
         term: &Term,
         states: &StateSet,
-        estimates: &[Estimate],
-    ) -> Vec<Estimate> {
+        all_bounds: &[ValueBounds],
+    ) -> Vec<ValueBounds> {
         match self
             .operator_values
             .get(&term.identity())
@@ -124,10 +125,10 @@ impl<'a> Evaluation<'a> {
             Some(StateValues::Truth(_)) => Vec::new(),
             Some(values) => states
                 .ones()
-                .map(|state| Estimate::between(values.ends(state)))
+                .map(|state| ValueBounds::between(values.ends(state)))
                 .collect(),
             None if term.type_of() == Type::Bool => Vec::new(),
-            None => estimates.to_vec(),
+            None => all_bounds.to_vec(),
         }
     }
 
@@ -138,8 +139,8 @@ impl<'a> Evaluation<'a> {
         }
 
         let everywhere = Rc::new(all_states(self.setup.model.graph.state_count()));
-        let estimates: Vec<Estimate> = self.estimates(term, &everywhere)?;
-        let truths: Option<Vec<bool>> = estimates.iter().map(Estimate::truth).collect();
+        let all_bounds: Vec<ValueBounds> = self.enclose_each(term, &everywhere)?;
+        let truths: Option<Vec<bool>> = all_bounds.iter().map(ValueBounds::truth).collect();
         if let Some(truths) = truths {
             return Ok(state_set(truths.len(), |state| truths[state]));
         }
@@ -157,20 +158,20 @@ impl<'a> Evaluation<'a> {
         )))
     }
 
-    /// The estimate of `term` in each of `states`, in rising order.
-    fn estimates(&mut self, term: &Term, states: &Rc<StateSet>) -> Result<Vec<Estimate>> {
+    /// Bounds on `term` in each of `states`, in rising order.
+    fn enclose_each(&mut self, term: &Term, states: &Rc<StateSet>) -> Result<Vec<ValueBounds>> {
         // The builder evaluates a plain condition in all states much faster.
-        let is_plain_condition: bool = term.type_of() == Type::Bool && !needs_estimates(term);
+        let is_plain_condition: bool = term.type_of() == Type::Bool && !needs_bounds(term);
         if is_plain_condition && states.is_full() {
             let satisfying: StateSet = self.satisfying(term)?;
             let truths = states.ones().map(|state| Value::Bool(satisfying[state]));
-            return Ok(truths.map(Estimate::exactly).collect());
+            return Ok(truths.map(ValueBounds::exactly).collect());
         }
 
-        let mut estimates = Vec::<Estimate>::new();
+        let mut all_bounds = Vec::<ValueBounds>::new();
         for state in states.ones() {
-            self.setup.budget.check_now_and_then(estimates.len() + 1)?;
-            estimates.push(self.estimate(
+            self.setup.budget.check_now_and_then(all_bounds.len() + 1)?;
+            all_bounds.push(self.enclose(
                 term,
                 Place {
                     state,
@@ -178,31 +179,31 @@ impl<'a> Evaluation<'a> {
                 },
             )?);
         }
-        Ok(estimates)
+        Ok(all_bounds)
     }
 
-    /// The estimate of `term` in one state.
-    fn estimate(&mut self, term: &Term, place: Place<'_>) -> Result<Estimate> {
+    /// Bounds on `term` in one state.
+    fn enclose(&mut self, term: &Term, place: Place<'_>) -> Result<ValueBounds> {
         match term.kind() {
             TermKind::Parameter(parameter) => {
                 let value = Value::Real(self.setup.valuation[*parameter].clone());
-                Ok(Estimate::exactly(value))
+                Ok(ValueBounds::exactly(value))
             }
-            TermKind::Operator(operator) => self.estimate_operator(operator, term, place),
-            TermKind::Filter(filter) => self.estimate_filter(filter, term, place),
-            TermKind::Multi(parts) => self.estimate_multi(parts, term.span(), place.state),
-            TermKind::Apply(op, operands) if needs_estimates(term) => {
-                let estimate: Estimate = match op {
-                    Op::Cases => self.estimate_cases(operands, place)?,
-                    _ => self.estimate_operation(*op, operands, term, place)?,
+            TermKind::Operator(operator) => self.enclose_operator(operator, term, place),
+            TermKind::Filter(filter) => self.enclose_filter(filter, term, place),
+            TermKind::Multi(parts) => self.enclose_multi(parts, term.span(), place.state),
+            TermKind::Apply(op, operands) if needs_bounds(term) => {
+                let bounds: ValueBounds = match op {
+                    Op::Cases => self.enclose_cases(operands, place)?,
+                    _ => self.enclose_operation(*op, operands, term, place)?,
                 };
                 // A term of type double may yield an int, which must not overflow as one later.
                 if term.type_of() == Type::Double {
-                    return apply(Op::ToDouble, &[estimate], term);
+                    return apply(Op::ToDouble, &[bounds], term);
                 }
-                Ok(estimate)
+                Ok(bounds)
             }
-            _ => Ok(Estimate::exactly(
+            _ => Ok(ValueBounds::exactly(
                 self.setup.space.value(term, place.state)?,
             )),
         }
@@ -210,16 +211,16 @@ impl<'a> Evaluation<'a> {
 
     /// `c1 ? v1 : c2 ? v2 : v3`, whose operands are `c1, v1, c2, v2, v3`. If a condition is undecided,
     /// the result encloses every value that may be chosen.
-    fn estimate_cases(&mut self, operands: &[Term], place: Place<'_>) -> Result<Estimate> {
-        let mut possible = Vec::<Estimate>::new();
+    fn enclose_cases(&mut self, operands: &[Term], place: Place<'_>) -> Result<ValueBounds> {
+        let mut possible = Vec::<ValueBounds>::new();
         for case in operands.chunks(2) {
             let applies: Option<bool> = match case {
-                [condition, _] => self.estimate(condition, place)?.truth(),
+                [condition, _] => self.enclose(condition, place)?.truth(),
                 _ => Some(true),
             };
             if applies != Some(false) {
                 let value: &Term = &case[case.len() - 1];
-                possible.push(self.estimate(value, place)?);
+                possible.push(self.enclose(value, place)?);
             }
             if applies == Some(true) {
                 break;
@@ -227,36 +228,36 @@ impl<'a> Evaluation<'a> {
         }
         Ok(possible
             .into_iter()
-            .reduce(Estimate::hull)
-            .unwrap_or(Estimate::anything()))
+            .reduce(ValueBounds::hull)
+            .unwrap_or(ValueBounds::anything()))
     }
 
     /// Any other operation. `&`, `|` and `=>` skip their remaining operands once the result is known,
     /// as they do in a plain expression, so that an error in those is not reported.
-    fn estimate_operation(
+    fn enclose_operation(
         &mut self,
         op: Op,
         operands: &[Term],
         term: &Term,
         place: Place<'_>,
-    ) -> Result<Estimate> {
-        let mut estimates = Vec::<Estimate>::new();
+    ) -> Result<ValueBounds> {
+        let mut all_bounds = Vec::<ValueBounds>::new();
         for operand in operands {
-            let estimate: Estimate = self.estimate(operand, place)?;
-            match (op, estimate.truth()) {
-                (Op::And, Some(false)) | (Op::Or, Some(true)) => return Ok(estimate),
-                (Op::Implies, Some(false)) if estimates.is_empty() => {
-                    return Ok(Estimate::of_truth(Some(true)));
+            let bounds: ValueBounds = self.enclose(operand, place)?;
+            match (op, bounds.truth()) {
+                (Op::And, Some(false)) | (Op::Or, Some(true)) => return Ok(bounds),
+                (Op::Implies, Some(false)) if all_bounds.is_empty() => {
+                    return Ok(ValueBounds::of_truth(Some(true)));
                 }
-                _ => estimates.push(estimate),
+                _ => all_bounds.push(bounds),
             }
         }
-        apply(op, &estimates, term)
+        apply(op, &all_bounds, term)
     }
 }
 
 /// Whether `term` depends on an operator or a parameter, so that the builder cannot evaluate it.
-fn needs_estimates(term: &Term) -> bool {
+fn needs_bounds(term: &Term) -> bool {
     term.uses(Uses::OPERATORS | Uses::PARAMETERS)
 }
 
@@ -270,7 +271,7 @@ fn is_lone_operator(term: &Term) -> bool {
             .any(|part| part.uses(Uses::OPERATORS))
 }
 
-/// [`Estimate::apply`], with an error that points to `term`.
-fn apply(op: Op, operands: &[Estimate], term: &Term) -> Result<Estimate> {
-    Estimate::apply(op, operands).map_err(|fault| SyntaxError::at(term.span(), fault).into())
+/// [`ValueBounds::apply`], with an error that points to `term`.
+fn apply(op: Op, operands: &[ValueBounds], term: &Term) -> Result<ValueBounds> {
+    ValueBounds::apply(op, operands).map_err(|fault| SyntaxError::at(term.span(), fault).into())
 }

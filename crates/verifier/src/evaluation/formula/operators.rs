@@ -13,9 +13,9 @@ use parasyn_syntax::{Error as SyntaxError, Span, Term, TermKind, Type};
 
 use super::{Evaluation, OperatorValues, Place};
 use crate::error::{Error, Result};
-use crate::evaluation::estimate::Estimate;
 use crate::evaluation::multi::{self, Objective};
 use crate::evaluation::setup::Setup;
+use crate::evaluation::value_bounds::ValueBounds;
 use crate::oracle::{PrecisionRequest, budget_for_exact_retry};
 use crate::question::operators::{AtValuation, PropertyOperator, StateValues, translate};
 use crate::question::queries::{direction, relation};
@@ -48,19 +48,19 @@ impl Tolerance<'_> {
     fn needs_retry(&self, values: &StateValues, state: usize) -> bool {
         match self.bound {
             Some((relation, threshold)) => values.decide(state, relation, threshold).is_none(),
-            None => !Estimate::between(values.ends(state)).is_within(RETRY_FACTOR * self.width),
+            None => !ValueBounds::between(values.ends(state)).is_within(RETRY_FACTOR * self.width),
         }
     }
 }
 
 impl Evaluation<'_> {
     /// The value of `operator`, or the truth of its bound. `term` is the term that holds it.
-    pub(super) fn estimate_operator(
+    pub(super) fn enclose_operator(
         &mut self,
         operator: &Operator,
         term: &Term,
         place: Place<'_>,
-    ) -> Result<Estimate> {
+    ) -> Result<ValueBounds> {
         // One term may be asked for several sets of states, and its values hold only for one.
         let identity: usize = term.identity();
         let is_known: bool = self
@@ -77,12 +77,12 @@ impl Evaluation<'_> {
         Ok(
             match (&self.operator_values[&identity].values, &operator.bound) {
                 (StateValues::Truth(satisfying), _) => {
-                    Estimate::of_truth(Some(satisfying[place.state]))
+                    ValueBounds::of_truth(Some(satisfying[place.state]))
                 }
                 (values, Some((op, threshold))) => {
-                    Estimate::of_truth(values.decide(place.state, relation(*op), threshold))
+                    ValueBounds::of_truth(values.decide(place.state, relation(*op), threshold))
                 }
-                (values, None) => Estimate::between(values.ends(place.state)),
+                (values, None) => ValueBounds::between(values.ends(place.state)),
             },
         )
     }
@@ -146,12 +146,12 @@ impl Evaluation<'_> {
     }
 
     /// The value of `multi(parts)` in `state`.
-    pub(super) fn estimate_multi(
+    pub(super) fn enclose_multi(
         &mut self,
         parts: &[Term],
         span: &Span,
         state: usize,
-    ) -> Result<Estimate> {
+    ) -> Result<ValueBounds> {
         let query_count: usize = parts
             .iter()
             .filter(|part| part.type_of() == Type::Double)
@@ -172,7 +172,7 @@ impl Evaluation<'_> {
                 objectives.push(self.objective(operator, part.span())?);
             }
         }
-        multi::estimate(&objectives, state, self.setup)
+        multi::enclose(&objectives, state, self.setup)
     }
 
     /// Translates one part of a `multi(...)`.

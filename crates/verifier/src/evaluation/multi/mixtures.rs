@@ -89,7 +89,7 @@ impl<'a> Mixtures<'a> {
                 .zip(&scales)
                 .map(|(bound, scale)| bound - scale)
                 .collect();
-            let Some(round) = self.best_mixture(&lowered, &scales, Included::Limited) else {
+            let Some(round) = self.mix(&lowered, &scales, Included::Limited) else {
                 break;
             };
 
@@ -137,7 +137,7 @@ impl<'a> Mixtures<'a> {
         let mut lower = Rational::ZERO;
         let mut upper: Option<Rational> = None;
         for round_number in 1..=MAX_ROUNDS {
-            let Some(round) = self.best_mixture(&bounds, &scales, Included::All) else {
+            let Some(round) = self.mix(&bounds, &scales, Included::All) else {
                 break;
             };
             if !self.keeps_closed_limits(&round.costs) {
@@ -224,9 +224,9 @@ impl<'a> Mixtures<'a> {
         Ok(least > allowed || (is_strict && least == allowed))
     }
 
-    /// Has the search solve the linear program of `ProofSearch::balance`. `None` if it fails to, or if
+    /// Has the search solve the linear program of `ProofSearch::best_mixture`. `None` if it fails to, or if
     /// what it returns is no mixture.
-    fn best_mixture(
+    fn mix(
         &mut self,
         bounds: &[Rational],
         scales: &[Rational],
@@ -237,26 +237,29 @@ impl<'a> Mixtures<'a> {
             .iter()
             .map(|column| self.masked(column, included))
             .collect();
-        let balance: BestMixture = self.policies.search.balance(&columns, bounds, scales)?;
-        if !is_well_formed(&balance, columns.len(), bounds.len()) {
+        let mixture: BestMixture = self
+            .policies
+            .search
+            .best_mixture(&columns, bounds, scales)?;
+        if !is_well_formed(&mixture, columns.len(), bounds.len()) {
             return None;
         }
 
         // The costs of the mixture are computed here, and not taken from the search.
         let mut costs: Vec<Rational> = vec![Rational::ZERO; bounds.len()];
-        for (share, column) in balance.shares.iter().zip(&self.columns) {
+        for (share, column) in mixture.shares.iter().zip(&self.columns) {
             for (cost, entry) in costs.iter_mut().zip(column) {
                 *cost += share * entry;
             }
         }
 
-        let mut weights: Vec<Rational> = self.masked(&balance.weights, included);
+        let mut weights: Vec<Rational> = self.masked(&mixture.weights, included);
         if !self.policies.request.exact {
             weights = weights.into_iter().map(nearest_double).collect();
         }
 
         if self.columns.len() > POLICIES_PER_COST * bounds.len()
-            && let Some(oldest_unused) = balance.shares.iter().position(Rational::is_zero)
+            && let Some(oldest_unused) = mixture.shares.iter().position(Rational::is_zero)
         {
             self.columns.remove(oldest_unused);
         }
@@ -318,8 +321,8 @@ fn inverse_or_zero(number: &Rational) -> Rational {
 
 /// Whether the shares are a distribution over the policies, and each cost has a weight that is not
 /// negative. The two arguments need no more, so the solution need not be optimal.
-fn is_well_formed(balance: &BestMixture, policy_count: usize, cost_count: usize) -> bool {
-    let BestMixture { shares, weights } = balance;
+fn is_well_formed(mixture: &BestMixture, policy_count: usize, cost_count: usize) -> bool {
+    let BestMixture { shares, weights } = mixture;
     let total: Rational = shares.iter().fold(Rational::ZERO, |sum, share| sum + share);
     shares.len() == policy_count
         && weights.len() == cost_count
@@ -349,11 +352,11 @@ mod tests {
     use crate::testing::number;
 
     fn is_accepted(shares: &[&str], weights: &[&str]) -> bool {
-        let balance = BestMixture {
+        let mixture = BestMixture {
             shares: shares.iter().copied().map(number).collect(),
             weights: weights.iter().copied().map(number).collect(),
         };
-        is_well_formed(&balance, 2, 1)
+        is_well_formed(&mixture, 2, 1)
     }
 
     #[test]

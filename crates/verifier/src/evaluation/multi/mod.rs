@@ -14,8 +14,8 @@ use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side};
 use parasyn_problem::reduction::product::MAX_QUERIES;
 use parasyn_syntax::Value;
 
-use super::estimate::Estimate;
 use super::setup::Setup;
+use super::value_bounds::ValueBounds;
 use crate::error::{Error, Result};
 use crate::oracle::{PrecisionRequest, budget_for_exact_retry};
 use costs::Costs;
@@ -44,8 +44,8 @@ enum Answer {
 
 /// The value of a `multi(...)` in `state`. At most one of the `objectives` lacks a bound. If no
 /// scheduler meets the bounds, the value of that one is not a number, as in PRISM.
-pub fn estimate(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<Estimate> {
-    let first: Estimate = attempt(objectives, state, setup)?;
+pub fn enclose(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<ValueBounds> {
+    let first: ValueBounds = attempt(objectives, state, setup)?;
     if setup.accuracy.exact || first.is_within(setup.accuracy.precision / 2.0) {
         return Ok(first);
     }
@@ -56,15 +56,15 @@ pub fn estimate(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Res
 }
 
 /// One attempt, in the arithmetic of `setup`.
-fn attempt(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<Estimate> {
+fn attempt(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<ValueBounds> {
     let is_numeric: bool = objectives.iter().any(Objective::is_optimised);
     Ok(match answer(objectives, state, setup)? {
-        Answer::Optimum(ends) => Estimate::between(ends),
-        Answer::Achievable => Estimate::of_truth(Some(true)),
-        Answer::Unachievable if is_numeric => Estimate::exactly(Value::Special(f64::NAN)),
-        Answer::Unachievable => Estimate::of_truth(Some(false)),
-        Answer::Undecided if !is_numeric => Estimate::of_truth(None),
-        Answer::Undecided if !setup.accuracy.exact => Estimate::anything(),
+        Answer::Optimum(ends) => ValueBounds::between(ends),
+        Answer::Achievable => ValueBounds::of_truth(Some(true)),
+        Answer::Unachievable if is_numeric => ValueBounds::exactly(Value::Special(f64::NAN)),
+        Answer::Unachievable => ValueBounds::of_truth(Some(false)),
+        Answer::Undecided if !is_numeric => ValueBounds::of_truth(None),
+        Answer::Undecided if !setup.accuracy.exact => ValueBounds::anything(),
         Answer::Undecided => {
             return Err(Error::undecided(
                 "it stays open whether a scheduler meets the bounds",

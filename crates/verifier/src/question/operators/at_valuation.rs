@@ -97,7 +97,7 @@ impl AtValuation<'_> {
         precision: f64,
     ) -> Result<Enclosures> {
         // A query such as `F>=k` ends in an unbounded one, whose values come first.
-        let terminal_values: Option<Enclosures> = match phases.tail() {
+        let terminal_values: Option<Enclosures> = match phases.terminal_query() {
             Some(unbounded) => {
                 let roots: &[u32] = unbounded.graph.initial();
                 Some(self.intermediate_values(unbounded, roots, SHARE_OF_TERMINAL_VALUES)?)

@@ -11,7 +11,7 @@
 use parasyn_builder::function_of;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Model};
 use parasyn_problem::repair::RepairVariable;
-use parasyn_syntax::program::Kind;
+use parasyn_syntax::program::ModelType;
 use parasyn_syntax::{Scope, Setting, Source, Span, Term, Type, parse};
 
 use crate::error::{Error, Result};
@@ -90,7 +90,7 @@ fn sum_over_transitions(
 ) -> Result<FunctionId> {
     // Translate `f` once, with `old` and `new` as the parameters 0 and 1.
     let scope = Scope::explicit(
-        Kind::Dtmc,
+        ModelType::Dtmc,
         &["old".into(), "new".into()],
         &[],
         Vec::new(),

@@ -114,7 +114,7 @@ pub(crate) fn add_terms(
 /// Widens the default range of probabilities to `[v/k, 1 - (1-v)/k]` for each old value `v` in
 /// `[0, 1]`. The factor `k` is [`RANGE_WIDENING`], or just 1 if the user chose the range.
 fn widen_default_range(defaults: &mut Defaults, old_values: &[Rational]) {
-    let shrink: Rational = if defaults.is_chosen {
+    let shrink: Rational = if defaults.is_margin_chosen {
         Rational::ONE
     } else {
         ratio(1, RANGE_WIDENING)

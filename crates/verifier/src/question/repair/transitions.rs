@@ -6,7 +6,7 @@
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_model::{Graph, Model, ModelKind, StateSet};
-use parasyn_problem::repair::{Place, RepairVariables, open_transitions};
+use parasyn_problem::repair::{RepairVariables, TransitionPlace, open_transitions};
 use parasyn_syntax::{
     Error as SyntaxError, Setting, Source, Term, Type, Uses, ast, did_you_mean, parse,
 };
@@ -90,7 +90,7 @@ impl<'a> Selection<'a> {
         })
     }
 
-    fn contains(&self, place: Place) -> bool {
+    fn contains(&self, place: TransitionPlace) -> bool {
         let has_chosen_state: bool = self
             .states
             .as_ref()
@@ -98,7 +98,7 @@ impl<'a> Selection<'a> {
         has_chosen_state && self.has_chosen_action(place) && self.has_chosen_module(place)
     }
 
-    fn has_chosen_action(&self, place: Place) -> bool {
+    fn has_chosen_action(&self, place: TransitionPlace) -> bool {
         let wanted: &[String] = &self.filter.actions;
         if wanted.is_empty() {
             return true;
@@ -121,7 +121,7 @@ impl<'a> Selection<'a> {
     }
 
     /// A module counts where its command branches, not where it merely takes part.
-    fn has_chosen_module(&self, place: Place) -> bool {
+    fn has_chosen_module(&self, place: TransitionPlace) -> bool {
         let wanted: &[String] = &self.filter.modules;
         if wanted.is_empty() {
             return true;
@@ -133,7 +133,7 @@ impl<'a> Selection<'a> {
     }
 
     /// The moves that make up a transition; none if its state does not branch.
-    fn moves_at(&self, place: Place) -> impl Iterator<Item = &Move<'a>> {
+    fn moves_at(&self, place: TransitionPlace) -> impl Iterator<Item = &Move<'a>> {
         let moves_of_state: &[Move<'a>] = match self.branching_states.binary_search(&place.state) {
             Ok(position) if position < self.moves.len() => &self.moves[position],
             _ => &[],
@@ -183,7 +183,7 @@ fn states_matching(loaded: &Loaded, text: &str, name: &str) -> Result<StateSet> 
 pub fn moves_at<'a, 'b>(
     space: &StateSpace,
     moves: &'a [Move<'b>],
-    place: Place,
+    place: TransitionPlace,
 ) -> impl Iterator<Item = &'a Move<'b>> {
     // In an mdp, the k-th choice of a state is its k-th move. Elsewhere all moves share one choice.
     let moves_of_choice: &[Move<'b>] = if space.model.kind == ModelKind::Mdp {

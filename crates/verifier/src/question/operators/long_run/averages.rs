@@ -40,10 +40,10 @@ const MAX_ANCHOR_SWEEPS: usize = 300;
 /// A lower and an upper bound on the average of one BSCC.
 pub type AverageBounds = [Rational; 2];
 
-/// The long-run ratio of earnings to time, on a chain at one valuation.
+/// The long-run ratio of rewards to time, on a chain at one valuation.
 pub struct Ratio<'a> {
     /// What a visit to each state earns.
-    pub earnings: &'a Rewards,
+    pub rewards: &'a Rewards,
     /// How long it takes.
     pub times: &'a Rewards,
     /// The chain. Its instance has values for the functions of both.
@@ -56,7 +56,7 @@ impl Ratio<'_> {
         let mut averages = Vec::<Option<AverageBounds>>::new();
         let mut pending = Vec::<&[u32]>::new();
         for states in components {
-            let average: Option<AverageBounds> = if self.earns_its_time(states) {
+            let average: Option<AverageBounds> = if self.rewards_equal_times(states) {
                 Some([Rational::ONE; 2])
             } else {
                 self.by_bias(states)
@@ -79,10 +79,10 @@ impl Ratio<'_> {
     }
 
     /// Whether `r = τ` in all these states, so that their average is 1.
-    fn earns_its_time(&self, states: &[u32]) -> bool {
+    fn rewards_equal_times(&self, states: &[u32]) -> bool {
         states
             .iter()
-            .all(|&state| self.earnings[state as usize] == self.times[state as usize])
+            .all(|&state| self.rewards[state as usize] == self.times[state as usize])
     }
 
     /// The bounds from a bias; `None` if that method does not apply, or is not precise enough.
@@ -101,7 +101,7 @@ impl Ratio<'_> {
         let gain = Gain {
             graph: &model.graph,
             members: states,
-            earnings: self.earnings,
+            rewards: self.rewards,
             times: self.times,
         };
         let precision: f64 = SHARE_OF_A_BIAS * self.at.precision;
@@ -125,15 +125,15 @@ impl Ratio<'_> {
     /// The bounds from cycles, for each of `components`.
     fn by_cycles(&self, components: &[&[u32]]) -> Result<Vec<AverageBounds>> {
         let anchors: Vec<u32> = self.choose_anchors(components)?;
-        let cycle_earnings: Enclosures = self.per_cycle(&anchors, self.earnings)?;
+        let cycle_rewards: Enclosures = self.per_cycle(&anchors, self.rewards)?;
         let cycle_times: Enclosures = self.per_cycle(&anchors, self.times)?;
 
         let mut averages = Vec::<AverageBounds>::new();
         for &anchor in &anchors {
-            let earned: Enclosure = cycle_earnings.at(anchor as usize);
+            let reward: Enclosure = cycle_rewards.at(anchor as usize);
             let time: Enclosure = cycle_times.at(anchor as usize);
             let [Some(lower), Some(upper)] =
-                Side::BOTH.map(|side| self.quotient_bound(&earned, &time, side))
+                Side::BOTH.map(|side| self.quotient_bound(&reward, &time, side))
             else {
                 return Err(Error::undecided(
                     "the time between two visits to a state could not be bounded",
@@ -144,14 +144,14 @@ impl Ratio<'_> {
         Ok(averages)
     }
 
-    /// The bound on `side` of `earned / time`; `None` if an end is infinite or the divisor is 0.
-    fn quotient_bound(&self, earned: &Enclosure, time: &Enclosure, side: Side) -> Option<Rational> {
+    /// The bound on `side` of `reward / time`; `None` if an end is infinite or the divisor is 0.
+    fn quotient_bound(&self, reward: &Enclosure, time: &Enclosure, side: Side) -> Option<Rational> {
         let divisor: &Rational = time.end(side.opposite()).finite()?;
         if divisor.is_zero() {
             return None;
         }
 
-        let quotient: Rational = earned.end(side).finite()? / divisor;
+        let quotient: Rational = reward.end(side).finite()? / divisor;
         if self.at.request.exact {
             return Some(quotient);
         }
@@ -221,7 +221,7 @@ impl Ratio<'_> {
             direction: at.direction,
             count: 1,
             moving: &anchor_set,
-            ones: &anchor_set,
+            fixed_at_one: &anchor_set,
             rewards: Some(rewards.as_slice()),
             roots: Some(anchors),
         };

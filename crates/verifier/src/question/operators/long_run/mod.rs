@@ -80,7 +80,7 @@ impl LongRun {
         let times: Rewards = sojourn_times(at.model, &mut table);
         let instance = Instance::new(&table, at.valuation);
         let ratio = Ratio {
-            earnings: &self.earnings(&times),
+            rewards: &self.visit_rewards(&times),
             times: &times,
             at: AtValuation {
                 instance: &instance,
@@ -90,12 +90,12 @@ impl LongRun {
 
         let bottoms = Bottoms::new(&at.model.graph, &instance);
         let averages: Vec<AverageBounds> = ratio.averages(&bottoms.components)?;
-        let ceiling: Extended = self.ceiling();
+        let greatest_value: Extended = self.greatest_value();
 
         // If all BSCCs have the same bounds, it does not matter in which one a run ends.
         if averages.iter().all(|average| *average == averages[0]) {
             return Ok(StateValues::Derived(Box::new(move |_, side| {
-                Extended::Finite(averages[0][side as usize].clone()).min(ceiling.clone())
+                Extended::Finite(averages[0][side as usize].clone()).min(greatest_value.clone())
             })));
         }
 
@@ -109,12 +109,12 @@ impl LongRun {
                 Some(component) => Extended::Finite(averages[component][side as usize].clone()),
                 None => transient[side as usize].at(state).end(side).clone(),
             };
-            end.min(ceiling.clone())
+            end.min(greatest_value.clone())
         })))
     }
 
     /// What a visit to each state of a chain earns, given how long it takes.
-    fn earnings(&self, times: &Rewards) -> Rewards {
+    fn visit_rewards(&self, times: &Rewards) -> Rewards {
         match self {
             LongRun::Reward(rewards) => Arc::clone(rewards),
             LongRun::TimeIn(states) => {
@@ -131,7 +131,7 @@ impl LongRun {
     }
 
     /// The greatest value that the average can have. Rounding may push a bound above it.
-    fn ceiling(&self) -> Extended {
+    fn greatest_value(&self) -> Extended {
         match self {
             LongRun::TimeIn(_) => Extended::Finite(Rational::ONE),
             LongRun::Reward(_) => Extended::Infinite,

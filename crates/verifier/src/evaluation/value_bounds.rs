@@ -17,49 +17,49 @@ const MAX_EXPONENT: u32 = 10_000;
 /// The least and the greatest value that something may have. For a bool, false is less than true, so
 /// `[false, true]` is an undecided truth value.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Estimate {
+pub struct ValueBounds {
     /// The least possible value.
     pub lower: Value,
     /// The greatest possible value.
     pub upper: Value,
 }
 
-impl Estimate {
+impl ValueBounds {
     /// A value that is known.
-    pub fn exactly(value: Value) -> Estimate {
-        Estimate {
+    pub fn exactly(value: Value) -> ValueBounds {
+        ValueBounds {
             lower: value.clone(),
             upper: value,
         }
     }
 
     /// A number between a lower and an upper bound.
-    pub fn between(ends: [Extended; 2]) -> Estimate {
+    pub fn between(ends: [Extended; 2]) -> ValueBounds {
         let [lower, upper] = ends.map(|end| match end {
             Extended::Finite(value) => Value::Real(value),
             Extended::Infinite => Value::Special(f64::INFINITY),
         });
-        Estimate { lower, upper }
+        ValueBounds { lower, upper }
     }
 
     /// A truth value; `None` if it is undecided.
-    pub fn of_truth(truth: Option<bool>) -> Estimate {
-        Estimate {
+    pub fn of_truth(truth: Option<bool>) -> ValueBounds {
+        ValueBounds {
             lower: Value::Bool(truth == Some(true)),
             upper: Value::Bool(truth != Some(false)),
         }
     }
 
     /// A number of which nothing is known.
-    pub fn anything() -> Estimate {
-        Estimate {
+    pub fn anything() -> ValueBounds {
+        ValueBounds {
             lower: Value::Special(f64::NEG_INFINITY),
             upper: Value::Special(f64::INFINITY),
         }
     }
 
-    fn of_interval(interval: Interval) -> Estimate {
-        Estimate {
+    fn of_interval(interval: Interval) -> ValueBounds {
+        ValueBounds {
             lower: Value::Real(interval.lower),
             upper: Value::Real(interval.upper),
         }
@@ -112,25 +112,25 @@ impl Estimate {
         to_f64(&((upper - lower) / magnitude)) <= precision
     }
 
-    /// The narrowest estimate that contains both.
-    pub fn hull(self, other: Estimate) -> Estimate {
-        Estimate {
-            lower: outer(Side::Lower, self.lower, other.lower),
-            upper: outer(Side::Upper, self.upper, other.upper),
+    /// The narrowest bounds that contain both.
+    pub fn hull(self, other: ValueBounds) -> ValueBounds {
+        ValueBounds {
+            lower: extreme(Side::Lower, self.lower, other.lower),
+            upper: extreme(Side::Upper, self.upper, other.upper),
         }
     }
 
     /// Whether every value of this is less than every value of `other`.
-    fn is_below(&self, other: &Estimate) -> bool {
+    fn is_below(&self, other: &ValueBounds) -> bool {
         self.upper.compare(&other.lower) == Some(Ordering::Less)
     }
 
     fn is_positive(&self) -> bool {
-        Estimate::exactly(Value::Int(0)).is_below(self)
+        ValueBounds::exactly(Value::Int(0)).is_below(self)
     }
 
     fn may_be_zero(&self) -> bool {
-        !self.is_positive() && !self.is_below(&Estimate::exactly(Value::Int(0)))
+        !self.is_positive() && !self.is_below(&ValueBounds::exactly(Value::Int(0)))
     }
 
     fn is_known_int(&self) -> bool {
@@ -139,24 +139,24 @@ impl Estimate {
 
     /// Encloses the result of `op` on all its `operands`; nothing is short-circuited here. An error is
     /// the message of a fault in exact operands, such as an overflow.
-    pub fn apply(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static str> {
-        if operands.iter().all(Estimate::is_exact) {
+    pub fn apply(op: Op, operands: &[ValueBounds]) -> Result<ValueBounds, &'static str> {
+        if operands.iter().all(ValueBounds::is_exact) {
             return apply_to_exact(op, operands);
         }
 
-        let first: &Estimate = &operands[0];
+        let first: &ValueBounds = &operands[0];
         Ok(match op {
             // One operand is not exact, so the two can be proven to differ, but never to be equal.
             Op::Equal | Op::NotEqual | Op::Iff => {
-                let second: &Estimate = &operands[1];
+                let second: &ValueBounds = &operands[1];
                 if first.is_below(second) || second.is_below(first) {
-                    Estimate::of_truth(Some(op == Op::NotEqual))
+                    ValueBounds::of_truth(Some(op == Op::NotEqual))
                 } else {
-                    Estimate::of_truth(None)
+                    ValueBounds::of_truth(None)
                 }
             }
             // These two are monotone on each side of 0, but not across it.
-            Op::Reciprocal | Op::Abs if first.may_be_zero() => Estimate::anything(),
+            Op::Reciprocal | Op::Abs if first.may_be_zero() => ValueBounds::anything(),
             Op::Power if first.is_positive() && operands[1].is_known_int() => {
                 at_corners(op, first, &operands[1])
             }
@@ -175,7 +175,7 @@ impl Estimate {
 }
 
 /// The one of two values that lies further to `side`, or infinity if one is not a number.
-fn outer(side: Side, one: Value, other: Value) -> Value {
+fn extreme(side: Side, one: Value, other: Value) -> Value {
     match other.compare(&one) {
         Some(order) if side.exceeds(&order, &Ordering::Equal) => other,
         Some(_) => one,
@@ -183,7 +183,7 @@ fn outer(side: Side, one: Value, other: Value) -> Value {
     }
 }
 
-fn apply_to_exact(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static str> {
+fn apply_to_exact(op: Op, operands: &[ValueBounds]) -> Result<ValueBounds, &'static str> {
     let values: Vec<Value> = operands
         .iter()
         .map(|operand| operand.lower.clone())
@@ -195,11 +195,11 @@ fn apply_to_exact(op: Op, operands: &[Estimate]) -> Result<Estimate, &'static st
     if rounding.happened() {
         return Ok(enclose_irrational(op, operands));
     }
-    Ok(Estimate::exactly(value))
+    Ok(ValueBounds::exactly(value))
 }
 
 /// Encloses a binary operation that is monotone in each operand, by its values at the four corners.
-fn at_corners(op: Op, first: &Estimate, second: &Estimate) -> Estimate {
+fn at_corners(op: Op, first: &ValueBounds, second: &ValueBounds) -> ValueBounds {
     let corners: [[&Value; 2]; 4] = [
         [&first.lower, &second.lower],
         [&first.upper, &second.lower],
@@ -207,19 +207,19 @@ fn at_corners(op: Op, first: &Estimate, second: &Estimate) -> Estimate {
         [&first.upper, &second.upper],
     ];
     let [hull, others @ ..] = corners.map(|corner| at_point(op, &corner.map(Value::clone)));
-    others.into_iter().fold(hull, Estimate::hull)
+    others.into_iter().fold(hull, ValueBounds::hull)
 }
 
 /// The result of `op` at one corner. If it has none there, as for `0 · ∞`, nothing is known.
-fn at_point(op: Op, values: &[Value]) -> Estimate {
+fn at_point(op: Op, values: &[Value]) -> ValueBounds {
     match Value::compute(op, values, &Rounding::default()) {
-        Ok(value) if !value.to_double().is_nan() => Estimate::exactly(value),
-        _ => Estimate::anything(),
+        Ok(value) if !value.to_double().is_nan() => ValueBounds::exactly(value),
+        _ => ValueBounds::anything(),
     }
 }
 
 /// Encloses a logarithm, or a power with a known exponent. Of anything else nothing is known.
-fn enclose_irrational(op: Op, operands: &[Estimate]) -> Estimate {
+fn enclose_irrational(op: Op, operands: &[ValueBounds]) -> ValueBounds {
     let enclosure: Option<Interval> = match (op, operands) {
         (Op::Log, [number, base]) => enclose_logarithm(number, base),
         (Op::Power, [base, exponent]) if exponent.is_exact() => {
@@ -227,18 +227,18 @@ fn enclose_irrational(op: Op, operands: &[Estimate]) -> Estimate {
         }
         _ => None,
     };
-    enclosure.map_or(Estimate::anything(), Estimate::of_interval)
+    enclosure.map_or(ValueBounds::anything(), ValueBounds::of_interval)
 }
 
 /// `log(number) / log(base)`.
-fn enclose_logarithm(number: &Estimate, base: &Estimate) -> Option<Interval> {
+fn enclose_logarithm(number: &ValueBounds, base: &ValueBounds) -> Option<Interval> {
     let dividend: Interval = number.to_interval()?.logarithm()?;
     let divisor: Interval = base.to_interval()?.logarithm()?;
     Some(dividend.times(&divisor.power(-1)?))
 }
 
 /// `base^(m/n)`, as the `m`-th power of the `n`-th root.
-fn enclose_power(base: &Estimate, exponent: &Value) -> Option<Interval> {
+fn enclose_power(base: &ValueBounds, exponent: &Value) -> Option<Interval> {
     let exponent: Rational = exponent.to_rational()?;
     let power: i32 = exponent.numerator().try_into().ok()?;
     let degree: u32 = exponent.denominator().try_into().ok()?;
@@ -253,12 +253,12 @@ mod tests {
     use super::*;
     use crate::testing::number;
 
-    fn range(lower: &str, upper: &str) -> Estimate {
-        Estimate::of_interval(Interval::new(number(lower), number(upper)))
+    fn range(lower: &str, upper: &str) -> ValueBounds {
+        ValueBounds::of_interval(Interval::new(number(lower), number(upper)))
     }
 
-    fn apply(op: Op, operands: &[Estimate]) -> Estimate {
-        Estimate::apply(op, operands).unwrap()
+    fn apply(op: Op, operands: &[ValueBounds]) -> ValueBounds {
+        ValueBounds::apply(op, operands).unwrap()
     }
 
     #[test]
@@ -277,7 +277,7 @@ mod tests {
         );
         assert_eq!(
             apply(Op::Reciprocal, &[range("-1", "1")]),
-            Estimate::anything()
+            ValueBounds::anything()
         );
     }
 
