@@ -1,4 +1,4 @@
-//! The JSON answer of one run, and its fields as cells of a table.
+//! The JSON answer of one run of `parasyn`, and its fields as cells of a table.
 
 use serde_json::Value;
 
@@ -30,7 +30,8 @@ impl Answer {
         }
     }
 
-    /// The seconds that `--stats` reports for these stages together, as a cell.
+    /// The sum of the seconds that `--stats` reports for these stages, such as `build` and `search`, as
+    /// a cell. It is NaN if one of them is missing.
     pub fn time_of_stages(&self, stages: &[&str]) -> String {
         let mut total: f64 = 0.0;
         for stage in stages {

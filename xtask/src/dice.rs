@@ -1,4 +1,11 @@
 //! Time against the number of parameters, on a chain of Knuth-Yao dice.
+//!
+//! Each die is simulated by flips of two biased coins, whose probabilities are parameters. The dice
+//! are rolled one after another, and each wins on one face. The task is to minimise the expected
+//! number of flips while the expected number of wins is at least half the number of dice.
+//!
+//! The synthesis finds a local optimum, so the table compares it with a Lagrangian bound. That bound
+//! is computed on a grid of coin probabilities, and may slightly exceed the optimum between its points.
 
 use std::path::Path;
 
@@ -76,7 +83,17 @@ rewards "wins" [next] face=1+mod(die,6) : 1; endrewards
     )
 }
 
-/// The tree of coin flips of one die. Node n has the children 2n and 2n + 1, and node 0 shows a face.
+/// The coin flips of one die. It starts at node 1, and at node 0 it shows a face.
+///
+/// | Node | Coin | Heads | Tails |
+/// |---|---|---|---|
+/// | 1 | p | node 2 | node 3 |
+/// | 2 | q | node 4 | node 5 |
+/// | 3 | q | node 6 | node 7 |
+/// | 4 | p | node 2 | face 1 |
+/// | 5 | p | face 3 | face 2 |
+/// | 6 | p | node 3 | face 4 |
+/// | 7 | p | face 6 | face 5 |
 fn commands_of_die(die: usize) -> String {
     let p: String = format!("p{die}");
     let q: String = format!("q{die}");
@@ -120,15 +137,18 @@ fn dual_function(dice: usize, multiplier: f64) -> f64 {
                 .iter_mut()
                 .zip(face_chances_in_one_round(p, q))
             {
+                // `chance * rounds` is the probability of the face after any number of rounds.
                 *least = least.min(flips - multiplier * chance * rounds);
             }
         }
     }
+    // The constant `multiplier · dice / 2` is spread evenly over the dice.
     (0..dice)
         .map(|die| least_by_face[die % FACES] + multiplier / 2.0)
         .sum()
 }
 
+/// Evenly spaced probabilities across a coin's range, with both ends.
 fn coin_grid() -> impl Iterator<Item = f64> {
     let width: f64 = 1.0 - 2.0 * REGION_BOUND;
     (0..=GRID_STEPS).map(move |step| REGION_BOUND + width * step as f64 / GRID_STEPS as f64)
@@ -168,6 +188,7 @@ fn plot(points: &[(f64, f64)], path: &Path) -> Result<()> {
         .x_label_area_size(44)
         .y_label_area_size(64)
         .build_cartesian_2d(
+            // `PARAMETER_COUNTS`, with a margin on both sides.
             (6.0..14_000.0).log_scale(),
             (shortest / 2.0..longest * 2.0).log_scale(),
         )?;

@@ -17,7 +17,7 @@ pub struct Table {
 }
 
 impl Table {
-    /// Starts a table. `titles` lists the columns, split by commas.
+    /// Starts a table. `titles` lists the columns, separated by a comma and a space.
     pub fn new(name: &'static str, titles: &str) -> Table {
         let titles: Vec<String> = titles.split(", ").map(String::from).collect();
         let mut table = Table {
@@ -28,6 +28,7 @@ impl Table {
         };
         println!("\n{name}");
         table.push(titles);
+        // Markdown's line between the titles and the body.
         table.print(&format!("{}|", "|---".repeat(table.column_count)));
         table
     }
@@ -52,6 +53,7 @@ impl Table {
         Ok(writer.flush()?)
     }
 
+    /// Prints a line, and keeps it for the Markdown file.
     fn print(&mut self, line: &str) {
         println!("{line}");
         self.markdown += line;

@@ -1,4 +1,5 @@
-//! From options to a question: which words are files, and what is in them.
+//! Turns options into the library's [`Question`]. Some options take either text or the name of a file;
+//! this module decides which was given, and reads the files.
 
 use std::path::{Path, PathBuf};
 
@@ -41,7 +42,8 @@ impl Inputs {
             question = question.properties_from(self.property_file(path)?);
         }
         for word in &options.prop {
-            // Storm takes a file here too.
+            // Storm's `--prop` takes a file too. Only a word with a dot counts as a file's name, so
+            // that a property such as `x` is not mistaken for a file of that name.
             let is_file: bool = word.contains('.') && Path::new(word).is_file();
             question = if is_file {
                 question.properties_from(self.file(Path::new(word))?)
@@ -97,7 +99,8 @@ impl Inputs {
         Ok(question)
     }
 
-    /// The values of an option that takes either text or the name of a file.
+    /// The values of an option that takes either text or the name of a file. A file of JSON, such as an
+    /// answer of `synth`, is converted to lines `name=value`.
     pub fn texts(&mut self, setting: Setting, words: &[String]) -> Result<Vec<Text>, Failure> {
         let option: &str = flag(setting);
         let example: &str = if setting == Setting::Region {
@@ -124,6 +127,7 @@ impl Inputs {
         Ok(texts)
     }
 
+    /// Reads the file of properties, with advice if its name seems to be a property itself.
     fn property_file(&mut self, path: &Path) -> Result<Text, Failure> {
         let looks_like_a_property: bool = !path.exists() && path.to_string_lossy().contains('[');
         match self.file(path) {
@@ -134,13 +138,15 @@ impl Inputs {
         }
     }
 
+    /// Reads a file, and remembers its path.
     fn file(&mut self, path: &Path) -> Result<Text, Failure> {
         self.paths.push(path.into());
         Ok(Text::read(path)?)
     }
 }
 
-/// A question with `--const` and `--param`.
+/// A question with the values of `--const`, and with the constants that `--param` *opens*: their
+/// definitions in the model are ignored, so that they become parameters.
 pub fn question_with_constants(options: &ModelOptions) -> Result<Question, Failure> {
     let mut question = Question::new();
     for definitions in &options.constants {
@@ -158,8 +164,8 @@ pub fn question_with_constants(options: &ModelOptions) -> Result<Question, Failu
     Ok(question)
 }
 
-/// A word without any comparison cannot be a region or a valuation. It is taken for a file even if
-/// there is none, so that a mistyped name is reported as such.
+/// True if `word` names an existing file, or cannot be a region or a valuation because it has no
+/// comparison. In the second case, reading it reports a mistyped name as a missing file.
 fn names_a_file(word: &str) -> bool {
     let may_be_text: bool = word.contains(['<', '>', '=', '≤', '≥']) || word.trim().is_empty();
     Path::new(word).is_file() || !may_be_text

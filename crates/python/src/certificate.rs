@@ -1,4 +1,4 @@
-//! Certificates, as Python holds them.
+//! Certificates, as Python holds them. `py.detach` releases the GIL while a large one is converted.
 
 use std::path::PathBuf;
 
@@ -28,7 +28,7 @@ impl Certificate {
         Certificate::parse(py, &file.text)
     }
 
-    /// The content of its file.
+    /// The certificate as JSON, which `parse` reads back.
     fn json(&self, py: Python<'_>) -> String {
         py.detach(|| self.0.to_json())
     }

@@ -12,17 +12,25 @@ use serde_json::json;
 
 use crate::call::call;
 
+/// Doubles, as bytes in the machine's own order.
 type Array<'py> = Bound<'py, PyByteArray>;
 
-/// The solvers keep their caches behind locks. A child that is forked during an evaluation inherits those locks without
-/// the threads that would release them, so it must build an evaluator of its own.
+/// For [`call`]: no Python function receives reports of progress.
+const NO_OBSERVER: Option<&Bound<'_, PyAny>> = None;
+
+/// A built model that evaluates its properties at given points.
+///
+/// The solvers keep their caches behind locks. A child process that is forked during an evaluation
+/// inherits those locks without the threads that would release them, so it must build an evaluator of
+/// its own.
 #[pyclass(frozen, module = "parasyn._native")]
 pub struct Evaluator {
     /// Each running evaluation holds a reference, even one that winds down after Ctrl-C.
     built: Arc<parasyn::Evaluator>,
     /// The process whose threads hold those references.
     process: AtomicU32,
-    /// What it was built from, since the files may have changed by the time of a fork.
+    /// The model and the question from which `built` was made. They are kept because their files may
+    /// have changed by the time of a fork.
     model: parasyn::Model,
     question: Question,
 }
@@ -34,6 +42,7 @@ impl Evaluator {
             built: Arc::new(model.evaluator(&question)?),
             process: AtomicU32::new(std::process::id()),
             model,
+            // The `Control` belongs to the call that is now ending, so it is not kept.
             question: question.control(Control::new()),
         })
     }
@@ -47,7 +56,8 @@ impl Evaluator {
         json!({"model": built.model(), "properties": built.properties(), "warnings": built.warnings()}).to_string()
     }
 
-    /// A replacement if this process was forked while the evaluator was in use. To be asked before each evaluation.
+    /// A new evaluator if this process was forked while the evaluator was in use, and `None` if this
+    /// one is safe to use. Python must call this before each evaluation.
     fn replacement_after_fork(
         &self,
         py: Python<'_>,
@@ -57,6 +67,8 @@ impl Evaluator {
         if self.process.load(Ordering::Relaxed) == process {
             return Ok(None);
         }
+        // This is the first use since a fork. An evaluation that was running then has left its
+        // reference behind, since its thread does not exist in this process.
         let was_idle: bool = Arc::strong_count(&self.built) == 1;
         if was_idle {
             self.process.store(process, Ordering::Relaxed);
@@ -66,12 +78,15 @@ impl Evaluator {
         let control: Control = Control::new().threads(threads);
         let model: parasyn::Model = self.model.clone();
         let question: Question = self.question.clone();
-        call(py, control, None, move |control| {
+        call(py, control, NO_OBSERVER, move |control| {
             Ok(Some(Evaluator::build(model, question.control(control))?))
         })
     }
 
     /// The values and the gradients at `count` points, and the warnings.
+    ///
+    /// `points` holds one point after another, each with a double for every parameter. The values are
+    /// ordered by point and then by property, and the gradients further by parameter.
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
@@ -89,7 +104,8 @@ impl Evaluator {
             .copied()
             .map(f64::from_ne_bytes)
             .collect();
-        let estimates: Estimates = call(py, control, None, move |control| {
+        let estimates: Estimates = call(py, control, NO_OBSERVER, move |control| {
+            // `count` is given because a model may have no parameters, and its points then no bytes.
             let dimension: usize = numbers.len() / count.max(1);
             let points: Vec<&[f64]> = (0..count)
                 .map(|index| &numbers[index * dimension..][..dimension])

@@ -1,4 +1,5 @@
-//! The library's errors and those of the front ends, and how both are shown.
+//! The library's errors and those of the front ends (the command line and the Python package), and how
+//! both are shown.
 
 use std::fmt;
 
@@ -60,6 +61,7 @@ impl Failure {
             None | Some(Error::Input(_)) => FailureKind::BadInput,
             Some(Error::Unsupported(_)) => FailureKind::Unsupported,
             Some(Error::Rejected(_)) => FailureKind::Rejected,
+            // A limit on time or size, a cancellation, or no proof found.
             Some(_) => FailureKind::Undecided,
         }
     }
@@ -69,7 +71,7 @@ impl Failure {
         self.cause.as_ref()
     }
 
-    /// The message after a word for its kind, then the source line at fault and the advice.
+    /// The text for the user: a word such as `error:`, the message, the source line at fault and the advice.
     pub fn render(&self, style: Style) -> String {
         let prefix: &str = match self.kind() {
             FailureKind::BadInput | FailureKind::Unsupported => "error:",
@@ -80,6 +82,7 @@ impl Failure {
             Style::Plain => GraphicalTheme::none(),
             Style::Coloured => GraphicalTheme::unicode(),
         };
+        // miette starts a report with this symbol, which is normally a cross.
         theme.characters.error = prefix.into();
 
         let handler = GraphicalReportHandler::new_themed(theme).with_wrap_lines(false);

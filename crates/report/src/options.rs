@@ -1,12 +1,13 @@
-//! What both front ends know of the options: their names, their defaults and their formats.
+//! The names, defaults and formats of options, which the command line and the Python package share.
 
 use parasyn::{Setting, Text};
 use serde_json::Value;
 
-/// The points that `sample` takes for each parameter: both ends, and every tenth of the range.
+/// The default number of points that `sample` takes across a parameter's range. Eleven points, with
+/// both ends, divide it into tenths.
 pub const DEFAULT_GRID: u32 = 11;
 
-/// How the library's messages name a setting.
+/// The command-line option for a setting. The library's messages use it to name that setting.
 pub fn flag(setting: Setting) -> &'static str {
     match setting {
         Setting::Constants => "--const",
@@ -29,6 +30,7 @@ pub fn flag(setting: Setting) -> &'static str {
         Setting::Grid => "--grid",
         Setting::Slice => "--slice",
         Setting::Form => "--form",
+        // `Setting` is non-exhaustive. One that is not listed here keeps the library's name.
         other => other.name(),
     }
 }
@@ -39,6 +41,7 @@ pub fn valuation_in_json(file: Text) -> Text {
     let Ok(json) = serde_json::from_str::<Value>(&file.text) else {
         return file;
     };
+    // An answer of `synth` has the values under this key; a plain object has them at its top level.
     let Some(valuation) = json.get("valuation").unwrap_or(&json).as_object() else {
         return file;
     };

@@ -3,7 +3,7 @@
 //! This runs state elimination in the field ℚ(x₁, …, xₙ), whose variables are the parameters. The
 //! result can have exponentially many terms, so every operation is tested against an [`Allowance`].
 //!
-//! The operations of a [`Field`] cannot fail. The first one that passes a limit therefore records
+//! The operations of a [`Field`] cannot fail. The first one that exceeds a limit therefore records
 //! the reason in the shared [`Expansion`]. From then on all operations return a placeholder at once,
 //! and the elimination discards its result.
 
@@ -80,7 +80,7 @@ struct Expansion<'a> {
 type Operation = fn(&RationalFunction, &RationalFunction) -> Result<RationalFunction, GcdFailure>;
 
 impl Expansion<'_> {
-    /// Performs an operation, unless it or an earlier one passes a limit.
+    /// Performs an operation, unless it or an earlier one exceeds a limit.
     fn perform(
         &self,
         operation: Operation,
@@ -104,26 +104,31 @@ impl Expansion<'_> {
         Ok(result)
     }
 
-    /// Adds the estimated work of an operation to the total, and fails if either is too large.
+    /// Adds the estimated work of an operation to the total, and fails if that work or the total is too large.
     fn count_work(&self, left: &RationalFunction, right: &RationalFunction) -> Result<(), Stop> {
+        // An operation cannot be interrupted, so one that takes more than `MAX_PRODUCTS_PER_TERM`
+        // products for each term that its result may have is refused before it starts.
         let products: usize = left.term_count() * right.term_count();
         if products / MAX_PRODUCTS_PER_TERM > self.allowance.terms {
             return Err(self.too_large("work of one operation"));
         }
 
-        // The unit of work includes cancelling, which is trivial against a single term.
+        // One unit of work is a product of two terms together with its share of the gcds, which take
+        // about `COST_OF_CANCELLING` times as long as the product. With denominators of one term the
+        // gcds are trivial, so the operation counts that much less.
         let work: usize = if left.has_monomial_denominator() && right.has_monomial_denominator() {
             products / COST_OF_CANCELLING
         } else {
             products
         };
+        // This compares the total before this operation, so the last operation may overshoot.
         if self.work.fetch_add(work, Ordering::Relaxed) > self.allowance.work {
             return Err(self.too_large("total work"));
         }
         Ok(())
     }
 
-    /// Logs which limit was passed, and returns the message that users get for any of them.
+    /// Logs which limit was exceeded, and returns the message that users get for any of them.
     fn too_large(&self, limit: &str) -> Stop {
         debug!(limit, "the expansion passed a limit");
         Stop::TooLarge(format!(
@@ -144,7 +149,7 @@ struct LimitedFunction<'a> {
 }
 
 impl<'a> LimitedFunction<'a> {
-    /// Performs an operation under the limits of either operand.
+    /// Performs an operation under the limits of the expansion, if either operand refers to it.
     fn combine(&self, operation: Operation, other: &LimitedFunction<'a>) -> LimitedFunction<'a> {
         let expansion: Option<&'a Expansion<'a>> = self.expansion.or(other.expansion);
         let result: Option<RationalFunction> = match expansion {
@@ -202,6 +207,7 @@ impl Field for LimitedFunction<'_> {
     }
 
     fn times(&self, other: &Self) -> Self {
+        // `RationalFunction::times` and `over` require operands other than 0.
         if self.is_zero() || other.is_zero() {
             return Self::zero();
         }
@@ -209,6 +215,7 @@ impl Field for LimitedFunction<'_> {
     }
 
     fn over(&self, other: &Self) -> Self {
+        // As for any `Field`, the caller ensures that `other` is not 0.
         if self.is_zero() {
             return Self::zero();
         }

@@ -1,12 +1,12 @@
 //! Rational functions: quotients of integer polynomials, always in lowest terms.
 //!
-//! Greatest common divisors dominate the cost, so they are taken of the operands' parts and not of
-//! the larger results (Knuth, The Art of Computer Programming, volume 2). For `a/b` and `c/d` in
-//! lowest terms, with `g = gcd(b, d)`:
+//! Greatest common divisors dominate the cost, so they are taken of the operands' numerators and
+//! denominators, and not of the larger results (Knuth, The Art of Computer Programming, volume 2). For
+//! `a/b` and `c/d` in lowest terms, with `g = gcd(b, d)`:
 //!
 //! ```text
 //! a/b + c/d = (a·(d/g) + c·(b/g)) / ((b/g)·(d/g)·g),   where only factors of g can cancel;
-//! a/b · c/d = (a/d) · (c/b),                           where each is reduced by itself.
+//! a/b · c/d = (a/d) · (c/b),                           where only a/d and c/b need reducing.
 //! ```
 
 use dashu_base::{Signed, UnsignedAbs};
@@ -15,7 +15,8 @@ use parasyn_model::Rational;
 
 use crate::polynomial::{GcdFailure, IntegerPolynomial, Monomial, Term, UNIT, gcd, zip_exponents};
 
-/// A quotient of two polynomials without a common factor. Equal functions are equal as values.
+/// A quotient of two polynomials without a common factor. This form is unique, so `==` decides whether
+/// two functions are equal.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RationalFunction {
     /// The polynomial above the line.
@@ -112,6 +113,8 @@ impl RationalFunction {
             return Ok(RationalFunction::constant(&Rational::ZERO));
         }
 
+        // The sum is coprime to b/g, which divides its second summand and is coprime to both a and
+        // d/g. Likewise it is coprime to d/g. So it need only be reduced against g.
         let reduced: RationalFunction = cancel(&sum, &shared)?;
         Ok(RationalFunction {
             numerator: reduced.numerator,
@@ -137,8 +140,9 @@ impl RationalFunction {
         numerator: &IntegerPolynomial,
         denominator: &IntegerPolynomial,
     ) -> Result<RationalFunction, GcdFailure> {
-        let first: RationalFunction = cancel(&self.numerator, denominator)?;
-        let second: RationalFunction = cancel(numerator, &self.denominator)?;
+        // In the module's notation, `self` is a/b and the arguments are c and d.
+        let a_over_d: RationalFunction = cancel(&self.numerator, denominator)?;
+        let c_over_b: RationalFunction = cancel(numerator, &self.denominator)?;
 
         // Multiplying above and below by this keeps the denominator's leading coefficient positive.
         let sign: IBig = if denominator.has_negative_lead() {
@@ -148,8 +152,11 @@ impl RationalFunction {
         };
         let sign = IntegerPolynomial::constant(sign);
         Ok(RationalFunction {
-            numerator: first.numerator.times(&second.numerator.times(&sign)),
-            denominator: first.denominator.times(&sign).times(&second.denominator),
+            numerator: a_over_d.numerator.times(&c_over_b.numerator.times(&sign)),
+            denominator: a_over_d
+                .denominator
+                .times(&sign)
+                .times(&c_over_b.denominator),
         })
     }
 }
@@ -217,12 +224,12 @@ fn polynomial_text(polynomial: &IntegerPolynomial, names: &[String]) -> String {
     text
 }
 
-/// A term without its sign. Coefficients and exponents of 1 are left out.
+/// A term without its sign. Coefficients and exponents of 1 are left out, except in the constant term 1.
 fn unsigned_term_text(term: &Term, names: &[String]) -> String {
     let mut factors = Vec::<String>::new();
-    let size: UBig = (&term.coefficient).unsigned_abs();
-    if !size.is_one() || term.monomial == UNIT {
-        factors.push(size.to_string());
+    let magnitude: UBig = (&term.coefficient).unsigned_abs();
+    if !magnitude.is_one() || term.monomial == UNIT {
+        factors.push(magnitude.to_string());
     }
     for (name, exponent) in names.iter().zip(term.monomial) {
         match exponent {

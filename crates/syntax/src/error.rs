@@ -2,7 +2,7 @@
 //!
 //! An error has a message, and may have an excerpt of the input and a line of help. Help that points
 //! to an option is a *hint*. The command line and Python spell their options differently, so a hint
-//! holds a [`Setting`] until the front end supplies its name through [`Error::worded`].
+//! holds a [`Setting`] until the caller supplies the option's name through [`Error::worded`].
 
 use std::fmt;
 use std::ops::Range;
@@ -42,7 +42,7 @@ struct Details {
     /// The text at fault, if the error has a place.
     excerpt: Option<Excerpt>,
     /// What kind of fault it is.
-    nature: ErrorKind,
+    kind: ErrorKind,
 }
 
 /// A continuation of the help, which will read "`lead_in` with `setting` `example`".
@@ -63,8 +63,9 @@ pub enum ErrorKind {
     Invalid,
     /// The input is valid, but parasyn does not handle it.
     Unsupported,
-    /// With these values of the constants, the question has no meaning, in PRISM either. Exceeding a
-    /// limit of parasyn is never this.
+    /// With these values of the constants, the model or the property has no meaning, and PRISM would
+    /// refuse it too. A search over values of the constants may therefore skip these values. An input
+    /// that merely exceeds a limit of parasyn must not get this kind.
     IllDefined,
     /// No valuation satisfies the region.
     EmptyRegion,
@@ -78,7 +79,7 @@ impl Error {
             help: None,
             hints: Vec::new(),
             excerpt: None,
-            nature: ErrorKind::Invalid,
+            kind: ErrorKind::Invalid,
         }))
     }
 
@@ -94,19 +95,19 @@ impl Error {
         Error::at(span, format!("not supported: {construct}")).marked_unsupported()
     }
 
-    /// An error of the nature [`ErrorKind::IllDefined`] in the text of `span`.
+    /// An error of the kind [`ErrorKind::IllDefined`] in the text of `span`.
     pub fn ill_defined(span: &Span, message: impl Into<String>) -> Error {
         Error::at(span, message).marked(ErrorKind::IllDefined)
     }
 
-    /// Changes the nature to [`ErrorKind::Unsupported`].
+    /// Changes the kind to [`ErrorKind::Unsupported`].
     pub fn marked_unsupported(self) -> Error {
         self.marked(ErrorKind::Unsupported)
     }
 
-    /// Changes the nature.
-    pub fn marked(mut self, nature: ErrorKind) -> Error {
-        self.0.nature = nature;
+    /// Changes the kind.
+    pub fn marked(mut self, kind: ErrorKind) -> Error {
+        self.0.kind = kind;
         self
     }
 
@@ -147,7 +148,7 @@ impl Error {
         self.continued(format!(", or {advice}"), setting, example.into())
     }
 
-    /// Completes the help, given the front end's `name` for each setting.
+    /// Completes the help by appending the hints. `name` spells each setting as the user would.
     pub fn worded(mut self, name: impl Fn(Setting) -> &'static str) -> Error {
         for Hint {
             lead_in,
@@ -171,7 +172,7 @@ impl Error {
 
     /// What kind of fault this is.
     pub fn nature(&self) -> ErrorKind {
-        self.0.nature
+        self.0.kind
     }
 
     /// Appends a [`Hint`] to the help.
@@ -298,7 +299,8 @@ pub fn did_you_mean<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -
     Some(format!("the choices are: {}", known.join(", ")))
 }
 
-/// The known name that is closest to `wrong`, if it takes at most one edit in three characters.
+/// The known name that is closest to `wrong`, if they differ by at most one edit for every three
+/// characters of `wrong`, rounded up.
 fn similar_name<'a>(wrong: &str, known: &[&'a str]) -> Option<&'a str> {
     if wrong.len() >= MAX_COMPARED_LENGTH {
         return None;

@@ -1,17 +1,18 @@
 //! The numbers that options take. An error says what was expected, and clap adds the option.
 
-/// Numbers in options lie between these, so that nothing computed from them leaves the range of its type.
+/// The least value of [`positive`] and [`fraction`], so that nothing computed from them underflows.
 const SMALLEST_NUMBER: f64 = 1e-100;
+/// The greatest value of any option, so that nothing computed from it, such as a `Duration`, overflows.
 const LARGEST_NUMBER: f64 = 1e15;
 /// More shards than any cluster would be given jobs for.
 const MAX_SHARDS: usize = 10_000;
 
-/// One of several slices of a region, each of which a process of its own can partition.
+/// One of several disjoint parts of a region, each of which a separate process can partition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {
     /// Counted from 0.
     pub index: usize,
-    /// The number of slices.
+    /// The number of shards.
     pub count: usize,
 }
 
@@ -26,12 +27,13 @@ fn above_zero(text: &str) -> Result<f64, String> {
     }
 }
 
-/// Seconds or megabytes. The largest number of either is never reached, so it stands for `inf`.
+/// A limit on time in seconds, or on memory in megabytes. A value above [`LARGEST_NUMBER`], such as
+/// `inf`, is lowered to that number, which no run reaches.
 pub fn limit(text: &str) -> Result<f64, String> {
     Ok(above_zero(text)?.min(LARGEST_NUMBER))
 }
 
-/// A positive number of moderate size.
+/// A number from [`SMALLEST_NUMBER`] to [`LARGEST_NUMBER`].
 pub fn positive(text: &str) -> Result<f64, String> {
     let value: f64 = above_zero(text)?;
     if !(SMALLEST_NUMBER..=LARGEST_NUMBER).contains(&value) {
@@ -42,7 +44,7 @@ pub fn positive(text: &str) -> Result<f64, String> {
     Ok(value)
 }
 
-/// A number above 0 and at most 1.
+/// A number from [`SMALLEST_NUMBER`] to 1.
 pub fn fraction(text: &str) -> Result<f64, String> {
     let value: f64 = above_zero(text)?;
     if value > 1.0 {

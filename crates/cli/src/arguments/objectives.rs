@@ -16,8 +16,9 @@ pub struct Objectives {
 
 /// One use of either option.
 struct Occurrence<'a> {
-    /// Among the words of the command line.
+    /// Its position among the words of the command line.
     position: usize,
+    /// [`MINIMIZE`] or [`MAXIMIZE`].
     option: &'static str,
     objective: &'a str,
 }
@@ -35,6 +36,7 @@ impl Args for Objectives {
     }
 }
 
+/// The option `--name X`. The value may start with a hyphen, as the objective `-p` does.
 fn repeatable_option(name: &'static str) -> Arg {
     Arg::new(name)
         .long(name)

@@ -21,7 +21,10 @@ use crate::outcome::{Outcome, Printed};
 
 pub use context::Context;
 
-/// An `Err` means that there is no answer at all.
+/// Runs a command, and returns what is to be printed and written.
+///
+/// An `Err` means that there is no answer at all. A failure that leaves the answer intact, such as a
+/// picture that cannot be drawn, is listed in the [`Outcome`] instead.
 pub fn execute(context: &mut Context<'_>, command: &Command) -> Result<Outcome, Failure> {
     match command {
         Command::Info(arguments) => info(context, arguments),
@@ -40,6 +43,7 @@ pub fn execute(context: &mut Context<'_>, command: &Command) -> Result<Outcome, 
     }
 }
 
+/// Builds the model and describes it.
 fn info(context: &mut Context<'_>, arguments: &ModelOptions) -> Result<Outcome, Failure> {
     let model: Model = context.open_model(&arguments.model)?;
     let question: Question = question_with_constants(arguments)?;
@@ -47,6 +51,7 @@ fn info(context: &mut Context<'_>, arguments: &ModelOptions) -> Result<Outcome, 
     Ok(context.outcome(&info, text::info))
 }
 
+/// Checks a certificate against a model. The certificate holds the question.
 fn verify(context: &mut Context<'_>, model: &Path, certificate: &Path) -> Result<Outcome, Failure> {
     let model: Model = context.open_model(model)?;
     let certificate: Certificate = context.inputs.certificate(certificate)?;
@@ -54,6 +59,7 @@ fn verify(context: &mut Context<'_>, model: &Path, certificate: &Path) -> Result
     Ok(context.outcome(&verification, text::verification))
 }
 
+/// The script with which `shell` completes parasyn's commands and options.
 fn completions(shell: Shell) -> Outcome {
     let mut script = Vec::<u8>::new();
     clap_complete::generate(shell, &mut Arguments::command(), "parasyn", &mut script);

@@ -1,4 +1,6 @@
 //! `region`, `partition` and `monotonicity`: the claims about every valuation of a box.
+//!
+//! An answer has a `reason` only if something is left undecided, which sets the exit code.
 
 use std::io::IsTerminal;
 
@@ -30,7 +32,10 @@ pub fn region(context: &mut Context<'_>, arguments: &ProofOptions) -> Result<Out
     Ok(outcome)
 }
 
-/// The region split into boxes with verdicts, by a search or from the certificates of its shards.
+/// Splits the region into boxes with verdicts.
+///
+/// A *shard* is a part of the region that an earlier run has partitioned with `--shard`. With
+/// `--merge`, the boxes come from the certificates of the shards, and there is no search.
 pub fn partition(
     context: &mut Context<'_>,
     arguments: &arguments::Partition,
@@ -41,7 +46,8 @@ pub fn partition(
     for path in &arguments.merge {
         shards.push(context.inputs.certificate(path)?);
     }
-    let slice: Vec<Text> = context.inputs.texts(Setting::Slice, &arguments.slice)?;
+    // A picture shows a slice: the boxes along one or two parameters, with the others at these values.
+    let slice_values: Vec<Text> = context.inputs.texts(Setting::Slice, &arguments.slice)?;
     context.check_destinations(&[
         &arguments.proof.certificate,
         &arguments.plot,
@@ -54,14 +60,16 @@ pub fn partition(
     options.coverage = arguments.coverage;
     options.shard = arguments.shard.map(|shard| (shard.index, shard.count));
     if shows_map || picture.is_some() {
-        options.slice = Some(slice);
+        options.slice = Some(slice_values);
     }
     let answer: Partition = if shards.is_empty() {
         model.partition(&context.with_limits(question), &options)?
     } else {
+        // The certificates hold the question. `--merge` excludes the options that would state another.
         model.merge(&shards, &options, &context.control())?
     };
 
+    // The map in characters only accompanies the report, so it is omitted if no slice can be made.
     let map: String = match &answer.slice {
         Some(Ok(slice)) if shows_map => text::map(slice),
         _ => String::new(),
@@ -85,7 +93,7 @@ pub fn partition(
     Ok(outcome)
 }
 
-/// The parameters in which each value only rises, or only falls.
+/// Finds the parameters in which the value of each property only rises, or only falls.
 pub fn monotonicity(
     context: &mut Context<'_>,
     arguments: &arguments::Monotonicity,

@@ -5,7 +5,8 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use parasyn::Progress;
 
-/// The bar takes whole numbers, so the decided share is counted in this many parts.
+/// The bar takes whole numbers, so the share of the region's volume that has a verdict is counted in
+/// this many parts.
 const BAR_LENGTH: u64 = 1_000;
 /// Often enough to look alive, and too seldom to cost time.
 const REDRAWS_PER_SECOND: u8 = 10;
@@ -42,7 +43,8 @@ impl ProgressLine {
                 if let Some(value) = objective {
                     message += &format!(", objective {value:.6}");
                 }
-                // The violation is negative once every bound holds.
+                // The violation says how far the worst of the properties' bounds is from holding, in
+                // logarithms. It is at most 0 once all hold, which is shown as 0.
                 message += &format!(", worst violation {:.2e}", violation.max(0.0));
                 self.bar.set_style(style("{spinner} {elapsed} {msg}"));
                 self.bar.set_message(message);
@@ -57,6 +59,7 @@ impl ProgressLine {
                     100.0 * coverage
                 ));
             }
+            // Changes of stage and warnings are not shown in this line.
             _ => {}
         }
     }
@@ -67,6 +70,7 @@ impl ProgressLine {
     }
 }
 
+/// The style for a template of indicatif. A malformed template gives a plain spinner.
 fn style(template: &str) -> ProgressStyle {
     ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner())
 }

@@ -1,8 +1,9 @@
 //! Ends the process if the library does not return after the time limit or an interrupt.
 //!
-//! The library looks at the clock between operations, and a single one on huge numbers or on one
-//! huge state can take very long. So a thread ends the process soon after a stop if nothing can be
-//! lost, and well after the stop in any case.
+//! The library looks at the clock between operations, and a single operation on huge numbers or on one
+//! huge state can take very long. So once the time is up or the user has interrupted, a thread gives
+//! the library a *grace period* in which to return, and then ends the process. The period is short if
+//! there is no answer to lose.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -16,11 +17,12 @@ use super::exit::{Exit, exit_now, write_to_stderr};
 use super::monitor::Monitor;
 use super::watcher::spawn_watcher;
 
-/// Short beside the grace periods below.
+/// How often the thread looks at the clock and for an interrupt. It is short beside the grace periods.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
-/// While the model is being built there is no answer to lose, but the library's own message says more.
+/// The grace period while the model is being built, when there is no answer to lose. It is not 0
+/// because the library's own message says more than that of [`end_process`].
 const GRACE_WHILE_BUILDING: Duration = Duration::from_millis(700);
-/// Longer than the library takes to check what it has found.
+/// The usual grace period, in which the library checks what it has found.
 const GRACE: Duration = Duration::from_secs(10);
 
 /// Starts the thread that watches. With `as_json`, a forced end prints a JSON answer too.
@@ -37,11 +39,13 @@ pub fn enforce(
             sleep(POLL_INTERVAL);
         }
         match limit {
-            // Proving the best point so far may take as long as the search did.
+            // The time is up. Proving the best point so far may take as long as the search did, so the
+            // grace period grows with the limit.
             Some(limit) if !cancellation.is_cancelled() => {
                 wait(&monitor, limit + GRACE);
                 end_process("the time limit was reached", as_json);
             }
+            // The loop above was ended by an interrupt.
             _ => {
                 wait(&monitor, GRACE);
                 end_process("interrupted", as_json);
@@ -50,14 +54,17 @@ pub fn enforce(
     });
 }
 
-/// Gives the library time to return by itself, in which case the process ends meanwhile.
+/// Sleeps for the grace period. If the library returns meanwhile, the main thread ends the process, and
+/// this never returns.
 fn wait(monitor: &Monitor, grace: Duration) {
+    debug_assert!(grace >= GRACE_WHILE_BUILDING);
     sleep(GRACE_WHILE_BUILDING);
     if !monitor.is_building() {
         sleep(grace - GRACE_WHILE_BUILDING);
     }
 }
 
+/// Reports the answer "unknown" with its `reason`, and exits.
 fn end_process(reason: &str, as_json: bool) -> ! {
     // Taking the lock waits for an answer that is being printed.
     let mut stdout = std::io::stdout().lock();

@@ -13,11 +13,15 @@ use serde::Deserialize;
 pub struct QuestionArguments {
     #[serde(rename = "const")]
     constants: Vec<String>,
+    /// The constants whose definitions in the model are ignored, so that they become parameters.
     param: Vec<String>,
     props: Vec<Source>,
+    /// The numbers or names of the properties to use.
     select: Vec<String>,
     region: Vec<Source>,
+    /// The distance that the parameters' default ranges keep from 0 and 1.
     region_bound: Option<String>,
+    /// Values of the parameters.
     at: Vec<Source>,
     /// Whether one scheduler must meet all bounds together.
     pub find_scheduler: bool,
@@ -34,6 +38,9 @@ pub enum Source {
 }
 
 impl Source {
+    /// The text itself, or the content of the file. A file of JSON, such as an answer of `synth`, is
+    /// converted to lines `name=value`.
+    ///
     /// Messages name a text by the option for its `setting`, and a file by its path.
     pub fn read(&self, setting: Setting) -> Result<Text, Failure> {
         Ok(match self {
@@ -44,7 +51,8 @@ impl Source {
 }
 
 impl QuestionArguments {
-    /// Reads the files. Every answer keeps its certificate, since the user may ask for it afterwards.
+    /// Builds the question, and reads the files that it names. It always asks for a certificate, since
+    /// the user may want one from the answer afterwards.
     pub fn question(&self, control: Control) -> Result<Question, Failure> {
         let mut question: Question = Question::new()
             .seed(self.seed)

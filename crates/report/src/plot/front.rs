@@ -1,4 +1,4 @@
-//! The points of a front. A third objective is their colour.
+//! Draws the points of a Pareto front. Two objectives are the axes, and a third is shown as colour.
 
 use parasyn::{Front, FrontPoint};
 use plotters::prelude::{Circle, Color, DrawingBackend, RGBColor};
@@ -13,6 +13,7 @@ const RIGHT_MARGIN: u32 = 10;
 
 impl Drawing for Front {
     fn draw<B: DrawingBackend>(&self, canvas: &Area<B>) -> Result<(), DrawError> {
+        // Each name is `min` or `max`, and the objective as it was written.
         let names: Vec<String> = self
             .senses
             .iter()
@@ -35,6 +36,7 @@ impl Drawing for Front {
         if left_out > 0 {
             title += &format!(" (not drawn: {left_out} with an infinite value)");
         }
+        // The least and the greatest value of each objective.
         let extents: Vec<Extent> = (0..names.len())
             .map(|objective| Extent::of(points.iter().map(|point| point[objective])))
             .collect();
@@ -64,7 +66,7 @@ impl Drawing for Front {
     }
 }
 
-/// The value of each objective. `None` if one is infinite.
+/// The value of each objective. `None` if one of them is infinite or has no number.
 fn finite_values(point: &FrontPoint) -> Option<Vec<f64>> {
     point
         .values

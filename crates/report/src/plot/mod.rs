@@ -18,8 +18,11 @@ use crate::files::OutputFile;
 use crate::table::Grid;
 use chart::{DrawError, Drawing, FONT, HEIGHT, WIDTH};
 
-/// Registering takes plotters' global lock for writing. If every picture did so, a process that was
-/// forked while another thread drew would wait for that lock for ever.
+/// Registers the font, once for the whole process, and holds whether that succeeded.
+///
+/// Registering takes plotters' global lock for writing, and drawing takes it for reading. A process
+/// that is forked while another thread draws inherits a lock that is never released. If each picture
+/// registered the font again, that process would wait for ever.
 static IS_FONT_REGISTERED: LazyLock<bool> =
     LazyLock::new(|| register_font(FONT, FontStyle::Normal, notosans::REGULAR_TTF).is_ok());
 
@@ -35,7 +38,8 @@ enum Format {
 }
 
 impl Picture {
-    /// Takes the format from the extension, so that a wrong name is refused before the search.
+    /// Prepares a picture at `path`, in the format of its extension. Call it before the computation, so
+    /// that a wrong name is refused at once.
     pub fn at(path: &Path) -> Result<Picture, Failure> {
         if !*IS_FONT_REGISTERED {
             return Err(Failure::input(format!(
@@ -65,7 +69,7 @@ impl Picture {
         })
     }
 
-    /// Draws the boxes of a partition along one or two axes.
+    /// Draws a slice of a partition: its boxes along one or two parameters, with the others fixed.
     pub fn of_slice(self, slice: &Slice) -> Result<OutputFile, Failure> {
         self.draw(slice)
     }
@@ -75,7 +79,7 @@ impl Picture {
         self.draw(front)
     }
 
-    /// Draws a sweep: curves over one range, or heat maps over two.
+    /// Draws values that were computed on a grid: curves over one range, or heat maps over two.
     pub fn of_values(self, values: &Values) -> Result<OutputFile, Failure> {
         self.draw(&Grid::new(values))
     }

@@ -2,7 +2,8 @@
 
 /// Longer lists are cut; the JSON has them whole.
 const MAX_LISTED: usize = 20;
-/// One very long cell should not push the later columns of every row off the screen.
+/// Cells are padded to at most this width. A longer cell is printed whole, but shifts the later columns
+/// of its own row only.
 const MAX_COLUMN_WIDTH: usize = 200;
 
 /// The items joined by `separator`. A long list ends with the number of items left out.
@@ -31,12 +32,13 @@ pub fn columns(rows: &[Vec<String>], indent: &str) -> String {
     text
 }
 
+/// The length in characters of each column's longest cell, but at most [`MAX_COLUMN_WIDTH`].
 fn column_widths(rows: &[Vec<String>]) -> Vec<usize> {
     let column_count: usize = rows.iter().map(Vec::len).max().unwrap_or(0);
     let mut widths: Vec<usize> = vec![0; column_count];
     for row in rows {
         for (width, cell) in widths.iter_mut().zip(row) {
-            *width = cell.chars().count().clamp(*width, MAX_COLUMN_WIDTH);
+            *width = cell.chars().count().max(*width).min(MAX_COLUMN_WIDTH);
         }
     }
     widths

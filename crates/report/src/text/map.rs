@@ -1,27 +1,38 @@
 //! A slice of a partition, drawn in characters for a terminal. It needs no colours.
+//!
+//! A *slice* shows the partition along one or two parameters, its axes, with the other parameters
+//! fixed. It consists of rectangles, the *tiles*. Each character shows the verdict at its own centre,
+//! and is blank outside the region.
 
 use parasyn::{Slice, Verdict};
 
 use super::numbers::significant;
 
-/// A character is about twice as high as wide, and the map with its labels fits 80 columns.
+/// The size of the map in characters. With its labels, it fits a terminal of 80 by 24.
 const COLUMNS: usize = 48;
 const ROWS: usize = 16;
-/// The digits of the numbers at the ends of an axis, whose labels have ten characters.
+/// The significant digits of the numbers at the ends of an axis.
 const LABEL_DIGITS: usize = 6;
+/// The characters for a label of the vertical axis.
+const ROW_LABEL_WIDTH: usize = 10;
+/// The characters to the left of the map: a label, a space and the line of the axis.
+const MARGIN: usize = ROW_LABEL_WIDTH + 2;
+/// The characters for each label of the horizontal axis: its lower end, its name and its upper end.
+const THIRD: usize = COLUMNS / 3;
 
 /// The first axis runs to the right, and the second, if there is one, upwards.
 pub fn map(slice: &Slice) -> String {
     let (horizontal_name, horizontal_range) = &slice.axes[0];
     let (row_count, vertical_range) = match slice.axes.get(1) {
         Some((_, range)) => (ROWS, *range),
+        // With one axis, every tile spans this range vertically.
         None => (1, [0.0, 1.0]),
     };
 
     let mut text = String::from("\n");
     for row in (0..row_count).rev() {
         let y: f64 = cell_centre(vertical_range, row, row_count);
-        text += &format!("{:>10} │", row_label(slice, row));
+        text += &format!("{:>ROW_LABEL_WIDTH$} │", row_label(slice, row));
         for column in 0..COLUMNS {
             text.push(symbol_at(
                 slice,
@@ -33,8 +44,11 @@ pub fn map(slice: &Slice) -> String {
     }
 
     let [left, right] = horizontal_range.map(|end| significant(end, LABEL_DIGITS));
-    text += &format!("{:12}{left:<16}{horizontal_name:^16}{right:>16}\n", "");
-    text += &format!("{:12}█ safe  ░ unsafe  ? unknown", "");
+    text += &format!(
+        "{:MARGIN$}{left:<THIRD$}{horizontal_name:^THIRD$}{right:>THIRD$}\n",
+        ""
+    );
+    text += &format!("{:MARGIN$}█ safe  ░ unsafe  ? unknown", "");
     if !slice.fixed.is_empty() {
         text += &format!("; at {}", slice.fixed.join(", "));
     }
@@ -62,8 +76,10 @@ fn row_label(slice: &Slice, row: usize) -> String {
     }
 }
 
+/// The character for the verdict at the point `(x, y)`.
 fn symbol_at(slice: &Slice, x: f64, y: f64) -> char {
-    // A later tile lies on top of an earlier one.
+    // A later tile lies on top of an earlier one. `width` and `height` are the tile's intervals along
+    // the two axes.
     let tile = slice
         .tiles
         .iter()
@@ -71,7 +87,9 @@ fn symbol_at(slice: &Slice, x: f64, y: f64) -> char {
     match tile.and_then(|tile| tile.verdict) {
         Some(Verdict::Safe) => '█',
         Some(Verdict::Unsafe) => '░',
+        // Unknown, or mixed.
         Some(_) => '?',
+        // The point lies outside the region.
         None => ' ',
     }
 }

@@ -1,4 +1,6 @@
 //! The summary of a scheduler that `synth` or `repair` has found.
+//!
+//! A *decision* is the scheduler's distribution over the choices of one reachable state that has several.
 
 use parasyn::{Choice, Decision};
 
@@ -7,7 +9,7 @@ use super::words::assignments;
 
 /// A scheduler with up to this many decisions is shown whole.
 const MAX_SHOWN_WHOLE: usize = 8;
-/// Of a larger one, this many of the decisions that randomise are shown.
+/// Of a larger scheduler, only decisions that randomise are shown, and at most this many.
 const MAX_SHOWN_RANDOMISING: usize = 5;
 
 /// The number of decisions, then a few of them.
@@ -43,7 +45,7 @@ pub fn scheduler(decisions: &[Decision]) -> String {
     text
 }
 
-/// The choices with their probabilities, or a single one without.
+/// The choices with their probabilities. A single choice is shown by its name alone.
 fn distribution(choices: &[Choice]) -> String {
     if let [only] = choices {
         return choice_name(only);
@@ -55,7 +57,8 @@ fn distribution(choices: &[Choice]) -> String {
     weighted.join(", ")
 }
 
-/// A model from a DRN file has no commands, so its choices are named by their numbers.
+/// A choice by its action and commands. A model in Storm's explicit format DRN has no commands, so its
+/// choices are named by their numbers.
 fn choice_name(choice: &Choice) -> String {
     if choice.commands.is_empty() {
         format!("choice {} [{}]", choice.index, printable(&choice.action))

@@ -7,7 +7,8 @@ use super::layout::{listed, printable};
 use super::regions::{partition, region};
 use super::synthesis::{Sought, SynthesisQuestion, synthesis};
 
-/// A certificate proves its own question, so the report shows that in full before the answer.
+/// The report on an accepted certificate. The certificate states its own question, which may not be the
+/// one that the reader has in mind, so the question is shown before the answer.
 pub fn verification(verification: &Verification) -> String {
     let question: &StoredQuestion = &verification.question;
     let answer: String = match &verification.answer {
@@ -21,6 +22,7 @@ pub fn verification(verification: &Verification) -> String {
         Verified::Region(answer) => region(answer),
         Verified::Partition(answer) => partition(answer),
         Verified::Front(answer) => front(answer),
+        // `Verified` is non-exhaustive; it has no other variants at present.
         _ => String::new(),
     };
     format!(
@@ -29,6 +31,7 @@ pub fn verification(verification: &Verification) -> String {
     )
 }
 
+/// What the synthesis sought: a repair, an optimum, or just a valuation that meets the bounds.
 fn sought(question: &StoredQuestion) -> Sought {
     if let Some(terms) = &question.repair {
         let has_limits: bool = terms.budget.is_some() || terms.max_change.is_some();
@@ -40,10 +43,12 @@ fn sought(question: &StoredQuestion) -> Sought {
     match &question.objective {
         Some(StoredObjective::Minimize(text)) => Sought::Minimize(text.clone()),
         Some(StoredObjective::Maximize(text)) => Sought::Maximize(text.clone()),
+        // There is no objective.
         _ => Sought::Feasibility,
     }
 }
 
+/// One line for each part of the question that is present.
 fn question_lines(verification: &Verification) -> String {
     let question: &StoredQuestion = &verification.question;
     let mut text = String::new();
@@ -54,6 +59,7 @@ fn question_lines(verification: &Verification) -> String {
         );
     }
     text += &titled_line("Constants", &question.constants);
+    // The constants that the model defines, but that the question treats as parameters.
     text += &titled_line("Opened", &question.opened);
     text += &titled_line("Bounds", &verification.properties);
     text += &titled_line("Region", question.region.iter().map(|region| &region.text));
@@ -66,6 +72,7 @@ fn question_lines(verification: &Verification) -> String {
     {
         text += &titled_line("Objective", [objective]);
     }
+    // How far from the optimum an answer that is called optimal may be.
     text += &titled_line("Relative gap", &verification.guarantee);
 
     if let Some(terms) = &question.repair {
@@ -78,7 +85,8 @@ fn question_lines(verification: &Verification) -> String {
     text
 }
 
-/// All lines of the texts, joined into one. Empty if they are all blank.
+/// `title: ` and the lines of the texts, joined by commas; a long list is cut by [`listed`]. The result
+/// is empty if all lines are blank.
 fn titled_line<'a>(title: &str, texts: impl IntoIterator<Item = &'a String>) -> String {
     let lines = texts
         .into_iter()
@@ -92,18 +100,19 @@ fn titled_line<'a>(title: &str, texts: impl IntoIterator<Item = &'a String>) -> 
     }
 }
 
+/// What a repair may change: the parameters, or the transitions of some actions, modules and states.
 fn what_may_change(terms: &StoredRepair) -> String {
     let Some(filter) = &terms.transitions else {
         return "parameters".into();
     };
     let mut text = String::from("transitions");
-    for limit in filter
+    for restriction in filter
         .actions
         .iter()
         .chain(&filter.modules)
         .chain(&filter.states)
     {
-        text += &format!(", only {}", printable(limit));
+        text += &format!(", only {}", printable(restriction));
     }
     text
 }

@@ -1,4 +1,6 @@
 //! Evaluates a circuit at a point, gate by gate. Gates that the outputs do not need are skipped.
+//!
+//! A *wire* is the position of a gate in the circuit's list. The inputs of a gate come before it.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Field, Residue};
@@ -6,7 +8,8 @@ use parasyn_model::{Field, Residue};
 use super::gates::{Circuit, Gate, Wire, ZERO};
 
 impl Circuit {
-    /// The value of `output` modulo a prime, or `None` if it is infinite.
+    /// The value of `output` modulo a prime, or `None` if it is the gate [`Gate::Infinite`]. A division
+    /// by zero is not detected, and gives 0.
     pub fn residue(&self, output: Wire, point: &[Residue]) -> Option<Residue> {
         self.evaluate(output, point, Residue::minus)
     }
@@ -41,7 +44,8 @@ impl Circuit {
                 Gate::Infinite | Gate::Parameter(_) => continue,
             };
 
-            // Only one gate is exactly 0, so a 0 anywhere else is an underflow.
+            // Equal functions share one gate, so only the gate `ZERO` is exactly 0. A 0 at any other
+            // gate is an underflow.
             if wire != ZERO as usize && !value.is_normal() {
                 return false;
             }
@@ -50,7 +54,8 @@ impl Circuit {
         true
     }
 
-    /// The value of `output` in any field with the subtraction `minus`, or `None` if it is infinite.
+    /// The value of `output` in any field, or `None` if it is the gate [`Gate::Infinite`]. A [`Field`]
+    /// has no subtraction, so the caller supplies `minus`.
     fn evaluate<T: Field>(
         &self,
         output: Wire,
@@ -61,8 +66,10 @@ impl Circuit {
         let mut values = Vec::<T>::new();
         for (gate, use_count) in gates.iter().zip(self.use_counts(&[output])) {
             values.push(match gate {
+                // This placeholder is never read. It keeps `values` indexed by wire.
                 _ if use_count == 0 => T::zero(),
                 Gate::Constant(value) => T::from_rational(value),
+                // This gate is never an input, so it is the output itself.
                 Gate::Infinite => return None,
                 Gate::Parameter(parameter) => point[*parameter].clone(),
                 Gate::Apply(operation, [left, right]) => {
@@ -74,7 +81,7 @@ impl Circuit {
     }
 }
 
-/// Subtraction, in the form that evaluation takes.
+/// The `minus` of doubles.
 fn subtract_doubles(left: &f64, right: &f64) -> f64 {
     left - right
 }

@@ -1,4 +1,6 @@
-//! A closed form as an arithmetic circuit: the operations of its state elimination, each kept once.
+//! Arithmetic circuits for *closed forms*, which give the value of a query as a function of the
+//! parameters. A circuit lists the operations of state elimination, and operations that compute the
+//! same function share one gate.
 //!
 //! `gates` defines circuits, `recording` builds one by running the elimination, `gradient` adds
 //! derivatives to it, and `evaluation` computes its values.

@@ -2,8 +2,8 @@
 //!
 //! The circuit has at most one gate for each operation of the elimination, so its size is polynomial
 //! in the number of states, however many parameters there are. The elimination computes `1 − P(s,s)`
-//! as the sum of the other probabilities of `s`, and so never subtracts. Only the model's own
-//! functions do, which makes the circuit numerically stable in doubles.
+//! as the sum of the other probabilities of `s`, and so never subtracts. Digits can therefore
+//! cancel only within the model's own functions, such as `1 − p`, and the rest is stable in doubles.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -15,7 +15,8 @@ use super::gates::{Circuit, Operation, Wire, ZERO};
 use crate::elimination::{Algebra, Failure, value_in};
 
 impl Circuit {
-    /// A circuit for the value of a query on a Markov chain, and the wire that carries that value.
+    /// A circuit for the value of a query on a Markov chain, and the *wire* of that value: the position
+    /// of the gate that computes it.
     pub fn of(
         query: &Query,
         table: &FunctionTable,
@@ -24,6 +25,8 @@ impl Circuit {
         let recorder = Recorder {
             circuit: Mutex::new(Circuit::empty()),
         };
+        // `value_in` runs the elimination, and gives `None` for an infinite value. The `Algebra` is
+        // `&Recorder`, so that its values can borrow the recorder; hence the second `&`.
         let output: Wire = match value_in(&&recorder, query, table, budget)? {
             Some(value) => value.wire(&mut recorder.lock()),
             None => recorder.lock().infinity(),
@@ -107,7 +110,8 @@ impl Field for Signal<'_> {
     fn is_zero(&self) -> bool {
         match self {
             Signal::Number(value) => value.is_zero(),
-            // Equal functions share a gate, so no other wire is identically 0.
+            // The circuit recognises equal functions by their values at a random point modulo a prime,
+            // and gives them one gate. So no other wire is identically 0.
             Signal::Wired(wire, _) => *wire == ZERO,
         }
     }
@@ -140,6 +144,7 @@ impl<'a> Algebra for &'a Recorder {
         left.apply(Operation::Minus, right)
     }
 
+    /// Ends the elimination once the circuit has reached its limit on gates.
     fn stop(&self) -> Option<Stop> {
         self.lock().check_size().err()
     }

@@ -8,8 +8,8 @@
 //! 2. If that happens, again with *scaled numbers* `m · 2^e`, whose exponent `e` is a separate integer.
 //!    A small interpreter, which each file includes, runs a table of [`Steps`](crate::Steps) on them.
 //!
-//! Both perform the same operations in the same order. Text from the user's model reaches the code
-//! only in comments or as names of arguments, and is sanitised for either.
+//! Both ways perform the same operations in the same order. Text from the user's model reaches the code
+//! only in comments and in the names of arguments, and is sanitised in both places.
 
 mod arrays;
 mod c;

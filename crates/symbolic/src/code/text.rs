@@ -15,7 +15,7 @@ pub struct Routine<'a> {
     pub comment: String,
     /// The circuit that computes the outputs.
     pub circuit: &'a Circuit,
-    /// One wire for a value, or one for each parameter for a gradient.
+    /// The gates whose values are returned: one for a value, or one for each parameter for a gradient.
     pub outputs: Vec<Wire>,
     /// What the function returns.
     pub returns: Returns,
@@ -36,13 +36,15 @@ impl Routine<'_> {
         self.circuit.constants_fit_doubles(&self.outputs)
     }
 
-    /// The table from which an interpreter computes the outputs where doubles fail.
+    /// The program for the interpreter that each generated file includes. Its numbers have a separate
+    /// exponent, so it computes the outputs where doubles overflow or underflow.
     pub(super) fn steps(&self) -> Steps {
         Steps::new(self.circuit, &self.outputs)
     }
 }
 
-/// The numbers of all steps in indented lines, with `separator` after each number.
+/// The interpreter's table in indented lines, with `separator` after each number. A step is four
+/// numbers: the code of an operation, its target and its two operands.
 pub fn step_lines(steps: &Steps, separator: char) -> String {
     let mut text = String::new();
     for rows in steps.rows.chunks(STEPS_PER_LINE) {
@@ -60,10 +62,13 @@ pub fn rational_literal(value: Option<&Rational>, infinity: &str) -> String {
     literal(value.map_or(f64::INFINITY, to_f64), infinity)
 }
 
-/// A literal for a double that is not negative. `infinity` is the language's name for that.
+/// A literal for a double that is not negative, as no constant of a circuit is. `infinity` is the
+/// language's expression for an infinite double.
 pub fn literal(value: f64, infinity: &str) -> String {
+    debug_assert!(value >= 0.0);
     if value.is_finite() {
-        // The debug format keeps every bit, and has a point or an exponent, unlike an integer.
+        // The debug format keeps every bit. It always has a point or an exponent, so no language reads
+        // it as an integer.
         format!("{value:?}")
     } else {
         infinity.into()

@@ -2,6 +2,9 @@
 //!
 //! The methods differ only in how they collect the products that share a monomial: by merging
 //! sorted lists if one factor is short, in an array if the result is dense, and else in a hash map.
+//!
+//! A monomial's index in the array is its *place*. A [`DenseLayout`] numbers the monomials in their
+//! order, and so that the place of a product is the sum of its factors' places.
 
 use dashu_int::IBig;
 
@@ -20,7 +23,7 @@ impl IntegerPolynomial {
     }
 }
 
-/// The product by the method that suits the factors, of which `short` has no more terms than `long`.
+/// Chooses a method and multiplies. `short` has no more terms than `long`.
 fn product(short: &IntegerPolynomial, long: &IntegerPolynomial) -> IntegerPolynomial {
     let partial_products = short.terms.iter().map(|term| long.times_term(term));
     if short.terms.len() <= MAX_TERMS_FOR_MERGING {
@@ -29,8 +32,11 @@ fn product(short: &IntegerPolynomial, long: &IntegerPolynomial) -> IntegerPolyno
             .unwrap_or_default();
     }
 
+    // The product's degree in each variable. `DenseLayout::new` refuses one that has saturated.
     let degrees: Monomial = zip_exponents(&short.degrees(), &long.degrees(), u16::saturating_add);
-    let Some(layout) = DenseLayout::new(&degrees, short.terms.len() * long.terms.len()) else {
+    let product_count: usize = short.terms.len() * long.terms.len();
+    let Some(layout) = DenseLayout::new(&degrees, product_count) else {
+        // The array would be too large or mostly empty. `from_terms` adds like terms in a hash map.
         return IntegerPolynomial::from_terms(partial_products.flat_map(|part| part.terms));
     };
 
@@ -39,7 +45,7 @@ fn product(short: &IntegerPolynomial, long: &IntegerPolynomial) -> IntegerPolyno
         Err(Overflow) => dense_product(short, long, &layout),
     };
 
-    // The highest place holds the leading term.
+    // A polynomial lists its leading term first, and that term has the highest place.
     let mut terms = Vec::<Term>::new();
     for (place, coefficient) in coefficients.into_iter().enumerate().rev() {
         if !coefficient.is_zero() {

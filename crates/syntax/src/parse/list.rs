@@ -2,6 +2,8 @@
 //!
 //! Such a text is first cut into *items* at commas, semicolons and line ends, as in
 //! `0.1<=p<=0.9, q=0.2:0.8`. Each item is then parsed by itself. Comments start with `//` or `#`.
+//!
+//! The [`Parts`] of a rule are the matches of its subrules, which are read from left to right.
 
 use std::sync::Arc;
 
@@ -14,6 +16,9 @@ use super::reader::{Pair, Parts, Reader};
 use crate::ast::{Definition, Expr, ExprKind};
 use crate::source::without_comment;
 use crate::{Error, Op, Result, Source, Span};
+
+/// The depth in its syntax tree of an expression that is not part of another.
+const ROOT_DEPTH: usize = 0;
 
 /// Parses a region into comparisons of two sides each, all of which must hold. Each comparison has
 /// the span of its whole item.
@@ -47,7 +52,8 @@ fn comparisons_of_chain(mut parts: Parts<'_>, span: &Span) -> Result<Vec<Expr>> 
 
 /// Turns `name=lower:upper` into `lower <= name` and `name <= upper`.
 fn comparisons_of_range(parts: Parts<'_>, span: &Span) -> Result<[Expr; 2]> {
-    let sides: Vec<Expr> = Reader::new(span).subexpressions(parts, 0)?;
+    let sides: Vec<Expr> = Reader::new(span).subexpressions(parts, ROOT_DEPTH)?;
+    // The grammar also admits `name=from:step:to`, which has four expressions.
     let Ok([name, lower, upper]) = <[Expr; 3]>::try_from(sides) else {
         return Err(Error::at(
             span,
@@ -68,7 +74,7 @@ pub fn definitions(source: &Arc<Source>) -> Result<Vec<Definition>> {
         let mut parts = Parts::of(reader.parse(Rule::definition)?.required());
         definitions.push(Definition {
             name: reader.name(parts.required()),
-            values: reader.subexpressions(parts, 0)?,
+            values: reader.subexpressions(parts, ROOT_DEPTH)?,
         });
     }
     Ok(definitions)
@@ -96,12 +102,14 @@ impl GivenEnds {
 /// such regions would silently answer another question. A list is recognised by a parameter that gets
 /// a whole range, and after a `;` a whole range again.
 pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
+    // The names that had a whole range before the last `;`, and the ends given since then.
     let mut ranged_earlier = FxHashSet::<String>::default();
     let mut since_semicolon = FxHashMap::<String, GivenEnds>::default();
     let mut previous_end: usize = 0;
 
     for comparison in region(source)? {
-        // The comparisons of one item share its span, so nothing lies between them.
+        // The text since the previous comparison. The comparisons of one item share its span, so for
+        // all but the first of them the range is reversed, and `get` gives `None`.
         let gap: &str = source
             .text()
             .get(previous_end..comparison.span.range().start)
@@ -130,7 +138,8 @@ pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
     Ok(())
 }
 
-/// For a comparison of a lone name with a number, the name and the ends that it gets.
+/// For a comparison of a lone name with an expression without names, the name and the ends of its range
+/// that the comparison gives.
 fn bound_on_name(comparison: &Expr) -> Option<(&str, GivenEnds)> {
     let ExprKind::Apply(op, sides) = &comparison.kind else {
         return None;
@@ -142,10 +151,11 @@ fn bound_on_name(comparison: &Expr) -> Option<(&str, GivenEnds)> {
     };
 
     let is_equation: bool = *op == Op::Equal;
-    let is_name_smaller: bool = matches!(op, Op::Less | Op::AtMost) == is_name_left;
+    // True for `p < 1` and for `1 > p`.
+    let is_upper_bound: bool = matches!(op, Op::Less | Op::AtMost) == is_name_left;
     let ends = GivenEnds {
-        lower: is_equation || !is_name_smaller,
-        upper: is_equation || is_name_smaller,
+        lower: is_equation || !is_upper_bound,
+        upper: is_equation || is_upper_bound,
     };
     Some((name, ends))
 }

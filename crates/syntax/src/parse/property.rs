@@ -3,7 +3,9 @@
 //! The grammar also accepts constructs that parasyn does not support. They become
 //! [`ExprKind::Unsupported`], so that the other properties of a file can still be used.
 //!
-//! Throughout, `depth` counts the nodes that will stand above the formula being built.
+//! The [`Parts`] of a grammar rule are the matches of its subrules, which are read from left to right.
+//! Throughout, `depth` counts the nodes that will stand above the formula being built. It is limited to
+//! [`MAX_TREE_DEPTH`], so that recursion over the tree cannot overflow the stack.
 
 use std::sync::Arc;
 
@@ -68,6 +70,7 @@ impl Reader<'_> {
                 parts.optional(Rule::multi_word);
                 ExprKind::Multi(self.subexpressions(parts, depth + 1)?)
             }
+            // `C<=k`, `I=k` and `S` are temporal operators without operands.
             Rule::reward_body => self.word_and_bound(parts, Vec::new(), depth)?,
             _ => {
                 debug_assert_eq!(rule, Rule::foreign_operator);
@@ -104,6 +107,7 @@ impl Reader<'_> {
         let bound: Option<Pair<'_>> = parts.optional(Rule::time_bound);
         let right: Expr = self.subexpression(parts.required(), depth + 1)?;
 
+        // Further parts mean a chain such as `a U b U c`.
         let kind: ExprKind = if parts.has_more() {
             ExprKind::Unsupported(LTL)
         } else {
@@ -265,6 +269,8 @@ impl Reader<'_> {
     ) -> Result<ExprKind> {
         let states: Expr = self.subexpression(filter.required(), depth)?;
         let extrema: Vec<&str> = filter.map(|word| word.as_str()).collect();
+        // A bound must hold in all the states. A query needs a single state, unless `{min}`, `{max}`
+        // or both say how to combine the values of several.
         let kind: &str = match extrema.as_slice() {
             _ if operator.bound.is_some() => "forall",
             [] => "state",

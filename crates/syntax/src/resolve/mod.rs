@@ -1,12 +1,15 @@
 //! Resolves names and checks types: syntax trees become terms and programs.
 //!
+//! A *term* is a typed expression in which constants and formulas are replaced by their definitions.
+//! A *program* is a model made of terms, with its renamed modules written out.
+//!
 //! | Module | Job |
 //! |---|---|
 //! | `scope` | Holds what each name means |
 //! | `definitions` | Declares constants and formulas, in the order of their dependencies |
 //! | `untyped` | Guesses the types of constants that are declared without one |
 //! | `resolver` | Turns an expression into a term, with `types` and `functions` |
-//! | `property`, `path` | Do the same for property operators, and for path formulas and their bounds |
+//! | `property`, `path` | Turn property operators, and path formulas with their bounds, into terms |
 //! | `model`, `renaming`, `system` | Turn a model into a program |
 
 mod definitions;

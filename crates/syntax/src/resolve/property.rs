@@ -1,6 +1,9 @@
 //! Resolves the operators of properties: `P`, `R`, `S`, `T`, `E`, `A`, `filter` and `multi`.
 //!
 //! The path formulas and the bounds on steps or time within them are resolved in `path`.
+//!
+//! To *resolve* an expression is to look up its names and check its types, which gives a [`Term`].
+//! An operator has either a *bound*, such as `>=0.5`, or `=?`, which makes it a *query*.
 
 use dashu_ratio::RBig;
 
@@ -70,6 +73,7 @@ impl Resolver<'_> {
     /// Resolves the path formula of the `E` or `A` at `quantifier`.
     fn quantified_path(&mut self, path: &Expr, quantifier: &Span) -> Result<Body> {
         let path: Body = self.path_formula(path)?;
+        // `times` is a bound in continuous time, on a CTMC. Bounds on steps are supported.
         if matches!(path, Body::Until { times: Some(_), .. }) {
             return Err(Error::unsupported(quantifier, "time bounds within E and A"));
         }
@@ -253,7 +257,8 @@ impl Resolver<'_> {
         if let ExprKind::Quoted(name) = &expr.kind {
             return reward_structure_named(name, names, &expr.span);
         }
-        // A plain name is taken for a constant if there is one, and else its quotes were forgotten.
+        // In `R{cost}`, the name stands for a constant if one is declared. Otherwise, if a reward
+        // structure has that name, the user has forgotten the quotes.
         if let ExprKind::Name(name) = &expr.kind
             && names.contains(name)
             && self.name(name, &expr.span).is_err()
@@ -289,7 +294,7 @@ fn reward_structure_named(name: &str, names: &[String], span: &Span) -> Result<u
     Err(error.with_optional_help(did_you_mean(name, known)))
 }
 
-/// Fails unless `part`, which was written at `span`, is an operator with a bound or a direction.
+/// Fails unless `part`, which was written at `span`, is an operator with a bound, `min` or `max`.
 fn check_part_of_multi(part: &Term, span: &Span) -> Result<()> {
     match part.kind() {
         TermKind::Operator(operator) if !matches!(operator.body, Body::Quantified { .. }) => {
@@ -322,17 +327,18 @@ fn filter_kind(name: &Name) -> Result<FilterKind> {
 
 /// Checks the type of a filter's operand, which was written at `span`, and returns that of the filter.
 fn filter_type(kind: FilterKind, operand: &Term, span: &Span) -> Result<Type> {
-    let own: Type = operand.type_of();
+    let operand_type: Type = operand.type_of();
+    // Where a double is wanted, `require_type` accepts an int too.
     let (wanted, result) = match kind {
         FilterKind::Min | FilterKind::Max | FilterKind::Sum | FilterKind::Range => {
-            (Type::Double, own)
+            (Type::Double, operand_type)
         }
         FilterKind::Average => (Type::Double, Type::Double),
         FilterKind::ArgMin | FilterKind::ArgMax => (Type::Double, Type::Bool),
         FilterKind::Count => (Type::Bool, Type::Int),
         FilterKind::ForAll | FilterKind::Exists => (Type::Bool, Type::Bool),
         FilterKind::First | FilterKind::State | FilterKind::Print | FilterKind::PrintAll => {
-            (own, own)
+            (operand_type, operand_type)
         }
     };
     require_type(operand, span, wanted)?;

@@ -1,8 +1,11 @@
 //! Flattens the parallel composition of the modules into a list of synchronisations.
 //!
-//! A [`Synchronisation`] is one way for the system to move: an action, and the modules that must each
-//! take a command for it. A single module has one for each of its actions. For the composition
-//! `L |[A]| R` over a set `A` of shared actions:
+//! A [`Synchronisation`] is one way for the system to move: an action, and the *parties* that must each
+//! take a command for it. A party is a module with the action that its commands are labelled with,
+//! which differs from the synchronisation's action after renaming or hiding.
+//!
+//! A single module has one synchronisation for each of its actions. For the composition `L |[A]| R`
+//! over a set `A` of shared actions:
 //!
 //! - a synchronisation of either side whose action is not in `A` stays as it is;
 //! - for an action in `A`, each synchronisation of `L` is joined with each of `R`. If one side has
@@ -21,7 +24,10 @@ use crate::program::{Command, Synchronisation};
 use crate::{Error, Result};
 
 /// The synchronisations of a model whose resolved `commands` are given. Those without an action come
-/// first. The order decides how states are numbered, so certificates depend on it.
+/// first.
+///
+/// The order must not change. It decides how the builder numbers the states, and saved proofs
+/// (certificates) refer to states by their numbers.
 pub(super) fn synchronisations(
     model: &Model,
     commands: &[Command],
@@ -50,6 +56,7 @@ pub(super) fn synchronisations(
         }
     }
 
+    // `false` sorts first, and the sort is stable, so each of the two groups keeps its order.
     whole
         .synchronisations
         .sort_by_key(|synchronisation| !synchronisation.action.is_empty());
@@ -88,6 +95,7 @@ impl Composer<'_> {
                     .ok_or_else(|| Error::at(&name.span, "this module occurs twice in the system"))
             }
             System::Reference(name) => match named_block(self.model, name) {
+                // The limit on the depth ends the recursion of a block that refers to itself.
                 Some(block) if depth < MAX_SYSTEM_DEPTH => self.compose(&block.system, depth + 1),
                 _ => {
                     let message = format!(
@@ -127,7 +135,8 @@ fn named_block<'a>(model: &'a Model, name: &Name) -> Option<&'a SystemBlock> {
 /// A module, or a composition of modules.
 #[derive(Default)]
 struct Process {
-    /// Its actions. One that is blocked stays here, so that it also blocks the other side of a `||`.
+    /// Its actions. A blocked action has no synchronisation but stays in the alphabet, so that it also
+    /// blocks the other side of a later `||`.
     alphabet: IndexSet<String>,
     /// The ways in which it can move.
     synchronisations: Vec<Synchronisation>,
@@ -203,8 +212,9 @@ impl Process {
 
     /// Joins on the `shared` actions, for each of which `right` has exactly one synchronisation.
     ///
-    /// This is the usual case. It avoids a pass over all synchronisations so far, which would take
-    /// quadratic time for a model with many modules.
+    /// This is the usual case, and gives the same result as [`Process::join_all_pairs`]. That function
+    /// passes over all synchronisations so far, which takes quadratic time for a model with many
+    /// modules.
     fn join_in_place(&mut self, right: &Process, shared: &IndexSet<String>) {
         for action in shared {
             for partner in right.with_action(action) {

@@ -57,6 +57,7 @@ impl Fault {
     /// The message for the user.
     pub fn message(self) -> &'static str {
         match self {
+            // This is `MAX_NUMBER_BITS` in decimal digits, rounded down.
             Fault::TooLarge => "this number would have more than 150,000 digits",
             Fault::Overflow => "the result does not fit a 32-bit int",
             Fault::ModByZero => "mod by zero",
@@ -68,7 +69,8 @@ impl Fault {
     }
 }
 
-/// Records whether an irrational value has been replaced by an approximation. Clones share the record.
+/// A flag that evaluation sets, through a shared reference, when it replaces an irrational value by an
+/// approximation. It is not a rounding mode. Clones share the flag.
 #[derive(Clone, Debug, Default)]
 pub struct Rounding(Arc<AtomicBool>);
 
@@ -154,8 +156,9 @@ impl Value {
 
     /// The sign of a finite number as -1, 0 or 1, and an infinity or NaN as it is.
     ///
-    /// Beside an infinity, only the sign of a finite number matters. Rounding the number to a double
-    /// instead could turn it into 0 or an infinity, and change the result.
+    /// In a sum, product or comparison with an infinity, only the sign of a finite number matters.
+    /// Rounding the number to a double instead could turn it into 0 or an infinity, and change the
+    /// result.
     pub(super) fn sign_or_special(&self) -> f64 {
         match self.to_rational() {
             Some(value) => f64::from(value.cmp(&RBig::ZERO) as i8),
@@ -173,8 +176,9 @@ impl Value {
         self.arithmetic(other, i32::checked_mul, |a, b| a * b, |a, b| a * b)
     }
 
-    /// Applies the version of a binary operation that suits the operands: that for two ints, for two
-    /// finite numbers, or for doubles of which one is infinite or NaN.
+    /// Applies a binary operation: `on_ints` to two ints, `on_rationals` to any other two finite
+    /// numbers, and `on_specials` if an operand is infinite or NaN. `on_specials` gets only the sign of
+    /// a finite operand.
     fn arithmetic(
         &self,
         other: &Value,
@@ -200,7 +204,7 @@ impl Value {
     }
 
     /// The minimum of two numbers if `wanted` is `Less`, and the maximum if it is `Greater`. It is NaN
-    /// if either is.
+    /// if either number is, and otherwise one of the operands with its type unchanged.
     pub(super) fn extreme(&self, other: &Value, wanted: Ordering) -> Value {
         match other.compare(self) {
             None => Value::Special(f64::NAN),
