@@ -19,7 +19,7 @@ use super::watcher::spawn_watcher;
 
 /// How often the thread looks at the clock and for an interrupt. It is short beside the grace periods.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
-/// The grace period while the model is being built, when there is no answer to lose. It is not 0
+/// The grace period while the first model is built, when there is no answer to lose. It is not 0
 /// because the library's own message says more than that of [`end_process`].
 const GRACE_WHILE_BUILDING: Duration = Duration::from_millis(700);
 /// The usual grace period, in which the library checks what it has found.
@@ -59,9 +59,15 @@ pub fn enforce(
 fn wait(monitor: &Monitor, grace: Duration) {
     debug_assert!(grace >= GRACE_WHILE_BUILDING);
     sleep(GRACE_WHILE_BUILDING);
-    if !monitor.is_building() {
+    if may_lose_an_answer(monitor) {
         sleep(grace - GRACE_WHILE_BUILDING);
     }
+}
+
+/// True unless a model is being built and nothing has been searched yet. A search over the values of
+/// constants builds one model after another, and may have an answer from an earlier model.
+fn may_lose_an_answer(monitor: &Monitor) -> bool {
+    monitor.has_searched() || !monitor.is_building()
 }
 
 /// Reports the answer "unknown" with its `reason`, and exits.
@@ -73,4 +79,22 @@ fn end_process(reason: &str, as_json: bool) -> ! {
     }
     write_to_stderr(&format!("unknown: {reason}\n"));
     exit_now(Exit::Undecided)
+}
+
+#[cfg(test)]
+mod tests {
+    use parasyn::Stage;
+
+    use super::*;
+
+    #[test]
+    fn an_answer_may_be_lost_while_a_later_model_is_built() {
+        let monitor = Monitor::default();
+        monitor.enter(Some(Stage::Build));
+        assert!(!may_lose_an_answer(&monitor));
+        monitor.enter(Some(Stage::Search));
+        assert!(may_lose_an_answer(&monitor));
+        monitor.enter(Some(Stage::Build));
+        assert!(may_lose_an_answer(&monitor));
+    }
 }
