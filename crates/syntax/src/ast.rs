@@ -179,9 +179,18 @@ pub struct Definitions {
     /// The constants, including those without a value.
     pub constants: Vec<Constant>,
     /// The name and the expression of each formula.
-    pub formulas: Vec<(Name, Expr)>,
+    pub formulas: Vec<NamedExpr>,
     /// The name and the condition of each label.
-    pub labels: Vec<(Name, Expr)>,
+    pub labels: Vec<NamedExpr>,
+}
+
+/// A formula or a label.
+#[derive(Clone, Debug)]
+pub struct NamedExpr {
+    /// The name that is declared.
+    pub name: Name,
+    /// What it stands for.
+    pub value: Expr,
 }
 
 /// A declaration such as `const double p = 0.5;`.

@@ -93,15 +93,24 @@ pub struct Assignment {
     pub span: Span,
 }
 
-/// One way in which modules move together. A *participant* is a module that takes part. Picking one
+/// One way in which modules move together. Picking one
 /// enabled command of each participant, with that participant's action, gives a transition of the whole system.
 #[derive(Clone, Debug)]
 pub struct Synchronisation {
     /// The action after all renaming and hiding; empty if there is none.
     pub action: String,
-    /// For each participant, the module's position and the action that its commands have. That differs from
-    /// `action` if a `system` block renames or hides it.
-    pub participants: Vec<(usize, String)>,
+    /// The modules that take part.
+    pub participants: Vec<Participant>,
+}
+
+/// A module that takes part in a [`Synchronisation`].
+#[derive(Clone, Debug)]
+pub struct Participant {
+    /// The position of the module.
+    pub module: usize,
+    /// The action that its commands have. That differs from the synchronisation's if a `system`
+    /// block renames or hides it.
+    pub action: String,
 }
 
 /// A reward structure.

@@ -268,8 +268,17 @@ pub struct Operator {
     pub body: Body,
     /// [`Op::Min`] or [`Op::Max`], if a direction was given.
     pub extremum: Option<Op>,
-    /// A comparison and its threshold; `None` for `=?` and for CTL's quantifiers.
-    pub bound: Option<(Op, RBig)>,
+    /// The bound on the value; `None` for `=?` and for CTL's quantifiers.
+    pub bound: Option<Bound>,
+}
+
+/// The `<=0.5` of `P<=0.5 [...]`.
+#[derive(Clone, Debug)]
+pub struct Bound {
+    /// One of `<`, `<=`, `>=` and `>`.
+    pub comparison: Op,
+    /// What the value is compared with.
+    pub threshold: RBig,
 }
 
 /// What an [`Operator`] measures.

@@ -124,7 +124,7 @@ impl<'a, 'b> HeaderReader<'a, 'b> {
         let given = bindings
             .values
             .iter()
-            .map(|(name, value)| (name.text.as_str(), value.to_rational()));
+            .map(|binding| (binding.name.text.as_str(), binding.value.to_rational()));
         HeaderReader {
             source,
             given: given.collect(),

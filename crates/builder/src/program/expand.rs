@@ -11,7 +11,7 @@
 use std::ops::Range;
 
 use indexmap::IndexMap;
-use parasyn_syntax::program::{Command, ModelType};
+use parasyn_syntax::program::{Command, ModelType, Participant};
 use parasyn_syntax::{Program, Result, Term};
 use rustc_hash::FxHashMap;
 
@@ -206,7 +206,7 @@ impl<'a> Participants<'a> {
         let mut of_synchronisation = Vec::<Vec<usize>>::new();
         for synchronisation in &program.synchronisations {
             let mut own_participants = Vec::<usize>::new();
-            for (module, action) in &synchronisation.participants {
+            for Participant { module, action } in &synchronisation.participants {
                 let (participant, _) = participants.insert_full((*module, action), Vec::new());
                 own_participants.push(participant);
             }

@@ -11,8 +11,7 @@ use parasyn_checker::Instance;
 use parasyn_model::number::format;
 use parasyn_model::{Interval, Rational, Side};
 use parasyn_problem::repair::TransitionPlace;
-use parasyn_syntax::Value;
-use parasyn_syntax::ast::Name;
+use parasyn_syntax::{Binding, Value};
 use parasyn_verifier::CompiledQuestion;
 use parasyn_verifier::question::repair::{RepairPlan, moves_at};
 use serde::Serialize;
@@ -131,7 +130,7 @@ fn parameter_change(variable: &ChangedVariable<'_>, compiled: &CompiledQuestion)
         None => {
             // The discrete variables are in the order of `assignment`, which lists the discrete
             // parameters with their values.
-            let (name, value): &(Name, Value) =
+            let Binding { name, value } =
                 &compiled.input.assignment.0[variable.index - real_names.len()];
             // The repair counts a bool as 0 or 1.
             if matches!(value, Value::Bool(_)) {

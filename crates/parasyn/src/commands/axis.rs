@@ -5,7 +5,9 @@
 use parasyn_model::number::{format, round_significant, to_f64};
 use parasyn_model::{Interval, Rational};
 use parasyn_syntax::ast::{Definition, Name};
-use parasyn_syntax::{Error as SyntaxError, Setting, Span, Type, Value, untyped_parameters};
+use parasyn_syntax::{
+    Binding, Error as SyntaxError, Setting, Span, Type, Value, untyped_parameters,
+};
 use parasyn_verifier::input::literals::{definitions, finite, literal};
 use parasyn_verifier::{Error, Input, ModelFile, ModelFormat, Result, Run, Text};
 
@@ -18,7 +20,7 @@ const MAX_POINTS: usize = 1_000_000;
 const SHORT_DIGITS: u32 = 4;
 
 /// A value for each axis of a grid, by name.
-pub type GridPoint = Vec<(Name, Value)>;
+pub type GridPoint = Vec<Binding>;
 
 /// A constant or parameter with the values that it takes.
 #[derive(Clone, Debug)]
@@ -86,7 +88,7 @@ impl Axis {
     }
 
     /// The name with the value at this position.
-    pub fn coordinate(&self, index: usize) -> (Name, Value) {
+    pub fn coordinate(&self, index: usize) -> Binding {
         debug_assert!(index < self.count());
         let value: Value = match &self.values {
             AxisValues::Single(value) => value.clone(),
@@ -104,7 +106,10 @@ impl Axis {
             }
             AxisValues::Across { range, count } => Value::Real(value_across(range, index, *count)),
         };
-        (self.name.clone(), value)
+        Binding {
+            name: self.name.clone(),
+            value,
+        }
     }
 
     /// Whether the model can be built with this name open: it is a double, and the file gives it no
@@ -244,7 +249,7 @@ pub fn point(axes: &[Axis], mut number: usize) -> GridPoint {
 /// The values of a point along the axes that are ranges, which tell it from the other points.
 pub fn ranged_values(axes: &[Axis], point: &GridPoint) -> Valuation {
     let mut shown = Valuation::default();
-    for (axis, (name, value)) in axes.iter().zip(point) {
+    for (axis, Binding { name, value }) in axes.iter().zip(point) {
         if axis.is_ranged() {
             let text: String = match value.to_rational() {
                 Some(number) => format(&number),
@@ -272,7 +277,7 @@ mod tests {
         assert_eq!(point_count(&axes, &Run::default()).unwrap(), MAX_POINTS);
 
         let point = point(&axes, 41_249);
-        assert!(matches!(point[0].1, Value::Int(42)));
+        assert!(matches!(point[0].value, Value::Int(42)));
         assert_eq!(ranged_values(&axes, &point).to_text(","), "n=42,p=0.25");
     }
 

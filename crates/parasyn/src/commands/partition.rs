@@ -425,7 +425,7 @@ impl Partition {
         if !self.has_box(Verdict::Unknown) {
             return;
         }
-        for point in members
+        for hole_values in members
             .with_undecided_boxes()
             .iter()
             .take(SEARCHED_AFTER_PARTITION)
@@ -434,7 +434,7 @@ impl Partition {
                 break;
             }
             // The boxes stand even if the member cannot be compiled again in time.
-            if let Err(error) = members.inspect(point, run, |compiled, run| {
+            if let Err(error) = members.inspect(hole_values, run, |compiled, run| {
                 self.search_member(compiled, question, run)
             }) {
                 tracing::debug!(%error, "a member was not searched for witnesses");

@@ -5,8 +5,7 @@
 
 use parasyn_checker::CheckedPoint;
 use parasyn_problem::{Problem, SchedulerClass};
-use parasyn_syntax::Value;
-use parasyn_syntax::ast::Name;
+use parasyn_syntax::Binding;
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::input::literals::single_values;
 use parasyn_verifier::{
@@ -127,10 +126,10 @@ fn results_at_old_values(
     input.constants.extend_from_slice(&question.input.at);
 
     // An opened constant that is given no old value keeps the one in the file.
-    let given: Vec<(Name, Value)> = single_values(&input.constants, run).ok()?;
+    let given: Vec<Binding> = single_values(&input.constants, run).ok()?;
     input
         .opened
-        .retain(|opened| given.iter().any(|(name, _)| name.text == *opened));
+        .retain(|opened| given.iter().any(|binding| binding.name.text == *opened));
     let compiled: CompiledQuestion = compile(file, &input, run).ok()?;
 
     // No parameter is left, and each bound is taken under its own best scheduler.

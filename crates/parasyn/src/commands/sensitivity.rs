@@ -56,7 +56,7 @@ pub fn derivatives(
     // the greatest value for `<=`, and of the least for `>=`. Without a bound, it is that of the
     // greatest value for a maximum, and of the least for a minimum.
     let initial_side: Side = match &operator.bound {
-        Some((comparison, _)) => relation(*comparison).side(),
+        Some(bound) => relation(bound.comparison).side(),
         None => direction.side(),
     };
     let gradient: Vec<f64> = gradient(&query, &model, initial_side, valuation, run)?;

@@ -6,8 +6,7 @@
 
 use parasyn_model::number::{format, to_f64};
 use parasyn_model::{Interval, Rational};
-use parasyn_syntax::ast::Name;
-use parasyn_syntax::{Setting, Value};
+use parasyn_syntax::{Binding, Setting};
 use parasyn_verifier::input::literals::single_values;
 use parasyn_verifier::verdict::{PartitionVerdict, Verdict};
 use parasyn_verifier::{CompiledQuestion, Error, HoleAssignment, Outline, Result, Run};
@@ -244,14 +243,17 @@ fn given_values(
 ) -> Result<Vec<Option<Rational>>> {
     let holes: &HoleAssignment = &compiled.input.assignment;
     let texts: Vec<parasyn_verifier::Text> = fixed.iter().cloned().map(Text::into_inner).collect();
-    let mut real: Vec<(Name, Value)> = single_values(&texts, run)?;
-    let discrete: Vec<(Name, Value)> = real
-        .extract_if(.., |(name, _)| holes.get(&name.text).is_some())
+    let mut real: Vec<Binding> = single_values(&texts, run)?;
+    let discrete: Vec<Binding> = real
+        .extract_if(.., |binding| holes.get(&binding.name.text).is_some())
         .collect();
 
     let mut values: Vec<Option<Rational>> = compiled.loaded.point_of(&real)?;
-    for (hole, _) in &holes.0 {
-        let Some((_, value)) = discrete.iter().find(|(name, _)| name.text == hole.text) else {
+    for Binding { name: hole, .. } in &holes.0 {
+        let Some(Binding { value, .. }) = discrete
+            .iter()
+            .find(|binding| binding.name.text == hole.text)
+        else {
             values.push(None);
             continue;
         };

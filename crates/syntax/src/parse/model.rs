@@ -11,7 +11,7 @@ use super::foreign::refuse_foreign_word;
 use super::reader::{Pair, Parts, Reader};
 use crate::ast::{
     Assignment, Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody,
-    Name, Renaming, RewardItem, RewardSource, Rewards, Variable, VariableRange,
+    Name, NamedExpr, Renaming, RewardItem, RewardSource, Rewards, Variable, VariableRange,
 };
 use crate::program::ModelType;
 use crate::source::without_comment;
@@ -111,7 +111,7 @@ impl Reader<'_> {
 
     /// Adds a formula, a label or a constant to `definitions`.
     pub(super) fn definition(self, pair: Pair<'_>, definitions: &mut Definitions) -> Result<()> {
-        let list: &mut Vec<(Name, Expr)> = match pair.as_rule() {
+        let list: &mut Vec<NamedExpr> = match pair.as_rule() {
             Rule::formula => &mut definitions.formulas,
             Rule::label => &mut definitions.labels,
             _ => {
@@ -121,7 +121,8 @@ impl Reader<'_> {
         };
         let mut parts = Parts::of(pair);
         let name: Name = self.name(parts.required());
-        list.push((name, self.whole_expression(parts.required())?));
+        let value: Expr = self.whole_expression(parts.required())?;
+        list.push(NamedExpr { name, value });
         Ok(())
     }
 

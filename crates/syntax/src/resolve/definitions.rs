@@ -19,17 +19,26 @@ use super::resolver::Resolver;
 use super::scope::{Quoted, Scope, Symbol, declared_twice};
 use super::types::coerce;
 use super::untyped::UntypedConstants;
-use crate::ast::{Constant, Definitions, Expr, Model, Name, Properties};
+use crate::ast::{Constant, Definitions, Expr, Model, Name, NamedExpr, Properties};
 use crate::{Error, Op, Result, Setting, Term, TermKind, Type, Uses, Value};
 
 /// The error for a cyclic definition lists at most this many names, so that it fits a line.
 const MAX_NAMES_OF_CYCLE: usize = 8;
 
+/// A value that is given to a constant or a parameter.
+#[derive(Clone, Debug)]
+pub struct Binding {
+    /// The name, as the user wrote it.
+    pub name: Name,
+    /// Its value.
+    pub value: Value,
+}
+
 /// What the user says about constants from outside the files.
 #[derive(Clone, Debug, Default)]
 pub struct Bindings {
-    /// Values for constants, each with the name as the user wrote it.
-    pub values: Vec<(Name, Value)>,
+    /// Values for constants.
+    pub values: Vec<Binding>,
     /// The constants whose definitions in the files are to be ignored.
     pub opened: Vec<String>,
 }
@@ -92,7 +101,11 @@ impl Scope {
     /// Adds the constants, formulas, labels and named properties of a property file.
     pub fn extend(&mut self, file: &Properties, bindings: &Bindings) -> Result<()> {
         self.define(&file.definitions, bindings, Origin::PropertyFile)?;
-        for (name, condition) in &file.definitions.labels {
+        for NamedExpr {
+            name,
+            value: condition,
+        } in &file.definitions.labels
+        {
             self.declare_quoted(name, Quoted::Deferred(Arc::new(condition.clone())))?;
         }
         for property in &file.properties {
@@ -110,10 +123,10 @@ impl Scope {
         bindings: &Bindings,
         origin: Origin<'_>,
     ) -> Result<()> {
-        let given_values: FxHashMap<&str, &(Name, Value)> = bindings
+        let given_values: FxHashMap<&str, &Binding> = bindings
             .values
             .iter()
-            .map(|binding| (binding.0.text.as_str(), binding))
+            .map(|binding| (binding.name.text.as_str(), binding))
             .collect();
 
         // Constants without a definition depend on nothing. Declaring them first also numbers the
@@ -121,12 +134,12 @@ impl Scope {
         let mut pending = Vec::<Pending<'_>>::new();
         for constant in &definitions.constants {
             let name: &Name = &constant.name;
-            let given: Option<&(Name, Value)> = given_values.get(name.text.as_str()).copied();
+            let given: Option<&Binding> = given_values.get(name.text.as_str()).copied();
             let is_opened: bool = bindings.opened.contains(&name.text);
             match &constant.value {
                 Some(definition) if !is_opened => {
-                    if let Some((given_name, _)) = given {
-                        return Err(already_defined(name, given_name));
+                    if let Some(given) = given {
+                        return Err(already_defined(name, &given.name));
                     }
                     pending.push(Pending {
                         name,
@@ -137,7 +150,11 @@ impl Scope {
                 _ => self.declare_open_constant(constant, given, origin)?,
             }
         }
-        for (name, definition) in &definitions.formulas {
+        for NamedExpr {
+            name,
+            value: definition,
+        } in &definitions.formulas
+        {
             pending.push(Pending {
                 name,
                 definition,
@@ -171,20 +188,24 @@ impl Scope {
     fn declare_open_constant(
         &mut self,
         constant: &Constant,
-        given: Option<&(Name, Value)>,
+        given: Option<&Binding>,
         origin: Origin<'_>,
     ) -> Result<()> {
         let name: &Name = &constant.name;
         // A constant without a type stays an int, as in PRISM, if the user gives it an int.
         let is_unset_or_double: bool =
-            given.is_none_or(|(_, value)| value.type_of() == Type::Double);
+            given.is_none_or(|given| given.value.type_of() == Type::Double);
         let type_: Type = match constant.type_ {
             Some(declared) => declared,
             None if is_unset_or_double && origin.may_be_double(name) => self.assume_double(name),
             None => Type::Int,
         };
 
-        let kind: TermKind = if let Some((given_name, value)) = given {
+        let kind: TermKind = if let Some(Binding {
+            name: given_name,
+            value,
+        }) = given
+        {
             TermKind::Constant(convert_given_value(given_name, value, type_)?)
         } else if type_ == Type::Double && matches!(origin, Origin::Model(_)) {
             self.parameters.push(name.text.clone());
@@ -267,7 +288,7 @@ fn constants_alone(definitions: &Definitions) -> Definitions {
 }
 
 /// The formulas that mention only constants and other such formulas.
-fn formulas_over_constants(definitions: &Definitions) -> Vec<(Name, Expr)> {
+fn formulas_over_constants(definitions: &Definitions) -> Vec<NamedExpr> {
     let mut known: FxHashSet<&str> = definitions
         .constants
         .iter()
@@ -275,13 +296,20 @@ fn formulas_over_constants(definitions: &Definitions) -> Vec<(Name, Expr)> {
         .collect();
 
     // A formula may use a later one, so passes are repeated until one finds nothing new.
-    let mut formulas = Vec::<(Name, Expr)>::new();
+    let mut formulas = Vec::<NamedExpr>::new();
     loop {
         let count_before: usize = formulas.len();
-        for (name, definition) in &definitions.formulas {
+        for NamedExpr {
+            name,
+            value: definition,
+        } in &definitions.formulas
+        {
             let is_constant: bool = definition.names().iter().all(|used| known.contains(used));
             if is_constant && known.insert(&name.text) {
-                formulas.push((name.clone(), definition.clone()));
+                formulas.push(NamedExpr {
+                    name: name.clone(),
+                    value: definition.clone(),
+                });
             }
         }
         if formulas.len() == count_before {

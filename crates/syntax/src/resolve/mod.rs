@@ -26,7 +26,7 @@ mod tests;
 mod types;
 mod untyped;
 
-pub use definitions::Bindings;
+pub use definitions::{Binding, Bindings};
 pub use model::resolve_model;
 pub use scope::Scope;
 pub use untyped::untyped_parameters;

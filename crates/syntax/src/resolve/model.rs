@@ -15,7 +15,7 @@ use super::resolver::Resolver;
 use super::scope::{Quoted, Scope, Symbol};
 use super::system::synchronisations;
 use super::untyped::UntypedConstants;
-use crate::ast::{self, Name, RewardSource};
+use crate::ast::{self, Name, NamedExpr, RewardSource};
 use crate::program::{
     Assignment, Branch, Command, ModelType, Program, RewardItem, Rewards, Synchronisation, Variable,
 };
@@ -139,7 +139,11 @@ fn declare_names(
         bindings,
         Origin::Model(&UntypedConstants::of(model)),
     )?;
-    for (name, condition) in &model.definitions.labels {
+    for NamedExpr {
+        name,
+        value: condition,
+    } in &model.definitions.labels
+    {
         let term: Term = Resolver::new(&scope).typed(condition, Type::Bool)?;
         scope.declare_quoted(name, Quoted::Label(term))?;
     }

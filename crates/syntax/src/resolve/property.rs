@@ -11,8 +11,8 @@ use super::resolver::Resolver;
 use super::types::require_type;
 use crate::ast::{self, Expr, ExprKind, LTL, Name, OperatorKind, TemporalOp};
 use crate::program::ModelType;
-use crate::term::{Body, Filter, FilterKind, Operator, RewardKind, Structure};
-use crate::{Error, Op, Result, Span, Term, TermKind, Type, Value, did_you_mean};
+use crate::term::{Body, Bound, Filter, FilterKind, Operator, RewardKind, Structure};
+use crate::{Error, Result, Span, Term, TermKind, Type, Value, did_you_mean};
 
 /// Each way to write the first argument of `filter`, with its meaning.
 const FILTERS: [(&str, FilterKind); 17] = [
@@ -122,8 +122,11 @@ impl Resolver<'_> {
     /// Resolves a `P`, `R`, `S` or `T` operator. It is a bool if it has a bound, and else a number.
     fn operator(&mut self, written: &ast::Operator, span: &Span) -> Result<Term> {
         let body: Body = self.operator_body(written, span)?;
-        let bound: Option<(Op, RBig)> = match &written.bound {
-            Some(bound) => Some((bound.op, self.threshold(&bound.threshold, written.kind)?)),
+        let bound: Option<Bound> = match &written.bound {
+            Some(bound) => Some(Bound {
+                comparison: bound.op,
+                threshold: self.threshold(&bound.threshold, written.kind)?,
+            }),
             None => None,
         };
 

@@ -20,7 +20,7 @@ use rustc_hash::FxHashMap;
 use super::renaming::module_position;
 use crate::ast::{Model, Name, Relabelling, Shared, System, SystemBlock};
 use crate::limits::{MAX_SYNCHRONISATIONS, MAX_SYSTEM_DEPTH};
-use crate::program::{Command, Synchronisation};
+use crate::program::{Command, Participant, Synchronisation};
 use crate::{Error, Result};
 
 /// The synchronisations of a model whose resolved `commands` are given. Those without an action come
@@ -152,7 +152,10 @@ impl Process {
             process.add_to_alphabet(action);
             process.push(Synchronisation {
                 action: action.into(),
-                participants: vec![(module, action.into())],
+                participants: vec![Participant {
+                    module,
+                    action: action.into(),
+                }],
             });
         }
         process

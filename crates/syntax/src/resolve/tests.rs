@@ -1,8 +1,8 @@
 use crate::ast::Name;
 use crate::term::{Body, FilterKind, RewardKind, Times};
 use crate::{
-    Bindings, ErrorKind, Program, Result, Scope, Source, Term, TermKind, Type, Uses, Value, parse,
-    resolve_model, untyped_parameters,
+    Binding, Bindings, ErrorKind, Program, Result, Scope, Source, Term, TermKind, Type, Uses,
+    Value, parse, resolve_model, untyped_parameters,
 };
 
 const MODULE: &str = "module m x : [0..3]; b : bool; [] true -> true; endmodule";
@@ -43,7 +43,7 @@ fn binding(name: &str, value: Value) -> Bindings {
         span: Source::new("given", name).whole(),
     };
     Bindings {
-        values: vec![(name, value)],
+        values: vec![Binding { name, value }],
         opened: Vec::new(),
     }
 }
@@ -60,7 +60,7 @@ fn synchronisations(system: &str) -> Result<String> {
         let modules: String = each
             .participants
             .iter()
-            .map(|participant| participant.0.to_string())
+            .map(|participant| participant.module.to_string())
             .collect();
         found.push(format!("{}:{modules}", each.action));
     }

@@ -7,7 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::Type;
-use crate::ast::{Command, Expr, Model, ModuleBody, Variable};
+use crate::ast::{Command, Expr, Model, ModuleBody, NamedExpr, Variable};
 
 /// The constants without a type that are used like doubles: in probabilities, rates or rewards, but
 /// neither in conditions nor where an int is needed.
@@ -150,7 +150,11 @@ impl<'a> References<'a> {
                 references.add(&constant.name.text, definition.names());
             }
         }
-        for (name, definition) in &model.definitions.formulas {
+        for NamedExpr {
+            name,
+            value: definition,
+        } in &model.definitions.formulas
+        {
             references.add(&name.text, definition.names());
         }
         references

@@ -2,7 +2,7 @@
 //! no value.
 
 use parasyn_syntax::ast::{self, Definition, Name};
-use parasyn_syntax::{Type, untyped_parameters};
+use parasyn_syntax::{Binding, Type, untyped_parameters};
 
 use crate::error::Result;
 use crate::input::Input;
@@ -53,7 +53,10 @@ pub fn at_given_assignment(file: &ModelFile, input: &Input, run: &Run) -> Result
         for Definition { name, values } in definitions(&input.at, run)? {
             let is_maybe: bool = open.iter().any(|(constant, _)| constant.text == name.text);
             if is_maybe && let [value] = values.as_slice() {
-                assignment.0.push((name, literal(value)?));
+                assignment.0.push(Binding {
+                    name,
+                    value: literal(value)?,
+                });
             }
         }
     }

@@ -17,8 +17,8 @@ mod tests;
 
 use parasyn_syntax::ast::{self, Expr, Name};
 use parasyn_syntax::{
-    Bindings, Error as SyntaxError, ErrorKind, Rounding, Scope, Term, TermKind, Type, Uses, Value,
-    parse,
+    Binding, Bindings, Error as SyntaxError, ErrorKind, Rounding, Scope, Term, TermKind, Type,
+    Uses, Value, parse,
 };
 
 use crate::error::{Error, Result};
@@ -188,9 +188,10 @@ impl Family {
         let mut assignment = HoleAssignment::default();
         for (position, &number) in hole_values.iter().enumerate() {
             let (name, _) = &self.parameters[position];
-            assignment
-                .0
-                .push((name.clone(), self.typed_value(position, number)));
+            assignment.0.push(Binding {
+                name: name.clone(),
+                value: self.typed_value(position, number),
+            });
         }
         assignment
     }

@@ -3,15 +3,15 @@
 
 use std::fmt;
 
-use parasyn_syntax::ast::{Expr, ExprKind, Name};
-use parasyn_syntax::{Op, Value};
+use parasyn_syntax::ast::{Expr, ExprKind};
+use parasyn_syntax::{Binding, Op, Value};
 
 /// The values of a hole assignment as whole numbers, with 0 and 1 for a bool.
 pub type HoleValues = Vec<i32>;
 
 /// A value for each discrete parameter, in the order of their declarations.
 #[derive(Clone, Debug, Default)]
-pub struct HoleAssignment(pub Vec<(Name, Value)>);
+pub struct HoleAssignment(pub Vec<Binding>);
 
 impl HoleAssignment {
     /// True for a question without discrete parameters.
@@ -21,15 +21,15 @@ impl HoleAssignment {
 
     /// The value of the discrete parameter `name`, if there is one.
     pub fn get(&self, name: &str) -> Option<&Value> {
-        let (_, value) = self.0.iter().find(|(hole, _)| hole.text == name)?;
-        Some(value)
+        let binding: &Binding = self.0.iter().find(|binding| binding.name.text == name)?;
+        Some(&binding.value)
     }
 
     /// The values as whole numbers.
     pub fn hole_values(&self) -> HoleValues {
         self.0
             .iter()
-            .filter_map(|(_, value)| value.to_int())
+            .filter_map(|binding| binding.value.to_int())
             .collect()
     }
 
@@ -37,7 +37,7 @@ impl HoleAssignment {
     pub fn texts(&self) -> impl Iterator<Item = (String, String)> {
         self.0
             .iter()
-            .map(|(name, value)| (name.text.clone(), value.to_string()))
+            .map(|binding| (binding.name.text.clone(), binding.value.to_string()))
     }
 }
 

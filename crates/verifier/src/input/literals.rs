@@ -1,8 +1,8 @@
 //! Values that are given from outside the model: constants, valuations and the numbers of settings.
 
 use parasyn_model::Rational;
-use parasyn_syntax::ast::{self, Definition, Name};
-use parasyn_syntax::{Error as SyntaxError, Scope, Setting, Span, Value, parse};
+use parasyn_syntax::ast::{self, Definition};
+use parasyn_syntax::{Binding, Error as SyntaxError, Scope, Setting, Span, Value, parse};
 use rustc_hash::FxHashSet;
 
 use super::text::Text;
@@ -35,8 +35,8 @@ pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {
 }
 
 /// Like [`definitions`], where each name must have a single value and not a range.
-pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<(Name, Value)>> {
-    let mut named_values = Vec::<(Name, Value)>::new();
+pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<Binding>> {
+    let mut named_values = Vec::<Binding>::new();
     for Definition { name, values } in definitions(texts, run)? {
         let [value] = values.as_slice() else {
             let error = SyntaxError::at(
@@ -47,7 +47,10 @@ pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<(Name, Value)>> {
                 .with_hint("bound a parameter", Setting::Region, "")
                 .into());
         };
-        named_values.push((name, literal(value)?));
+        named_values.push(Binding {
+            name,
+            value: literal(value)?,
+        });
     }
     Ok(named_values)
 }
@@ -92,7 +95,7 @@ mod tests {
     use super::*;
     use crate::testing::{assert_fails, texts};
 
-    fn values_of(text: &str) -> Result<Vec<(Name, Value)>> {
+    fn values_of(text: &str) -> Result<Vec<Binding>> {
         single_values(&texts(Setting::Constants, text), &Run::default())
     }
 
@@ -100,10 +103,10 @@ mod tests {
     fn values_keep_their_order_and_their_type() {
         let values = values_of("n=2+1,b=true").unwrap();
         assert_eq!(
-            (values[0].0.text.as_str(), &values[0].1),
+            (values[0].name.text.as_str(), &values[0].value),
             ("n", &Value::Int(3))
         );
-        assert_eq!(values[1].1, Value::Bool(true));
+        assert_eq!(values[1].value, Value::Bool(true));
     }
 
     #[test]

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_builder::drn;
+use parasyn_syntax::ast::NamedExpr;
 use parasyn_syntax::{Error as SyntaxError, Source, ast, did_you_mean, parse};
 use rustc_hash::FxHashSet;
 
@@ -108,10 +109,10 @@ fn definition_lines(definitions: &ast::Definitions) -> Vec<String> {
             ));
         }
     }
-    for (name, value) in &definitions.formulas {
+    for NamedExpr { name, value } in &definitions.formulas {
         lines.push(format!("formula {}={}", name.text, value.span.compact()));
     }
-    for (name, value) in &definitions.labels {
+    for NamedExpr { name, value } in &definitions.labels {
         lines.push(format!("label \"{}\"={}", name.text, value.span.compact()));
     }
     lines

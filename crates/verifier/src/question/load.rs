@@ -5,7 +5,7 @@ use parasyn_model::Rational;
 use parasyn_syntax::ast::{self, Name};
 use parasyn_syntax::term::{Body, RewardKind, Times};
 use parasyn_syntax::{
-    Bindings, Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, Value,
+    Binding, Bindings, Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses,
     did_you_mean, resolve_model,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -27,7 +27,7 @@ pub struct Loaded {
     /// The selected properties.
     pub properties: Vec<Property>,
     /// The constants that were given values from outside the files.
-    pub given: Vec<(Name, Value)>,
+    pub given: Vec<Binding>,
     /// The successors of states that meet this condition were not explored.
     stop_at: Option<Term>,
 }
@@ -191,19 +191,15 @@ impl Loader<'_> {
     /// Whether the bindings give the same constants as `earlier`, with the same value for each that
     /// the model uses. A time bound, for example, is often declared in the model and used only in
     /// properties.
-    fn differs_only_in_unused_constants(
-        &self,
-        tree: &ast::Model,
-        earlier: &[(Name, Value)],
-    ) -> bool {
+    fn differs_only_in_unused_constants(&self, tree: &ast::Model, earlier: &[Binding]) -> bool {
         if earlier.len() != self.bindings.values.len() {
             return false;
         }
-        for ((old_name, old_value), (name, value)) in earlier.iter().zip(&self.bindings.values) {
-            if old_name.text != name.text {
+        for (old, Binding { name, value }) in earlier.iter().zip(&self.bindings.values) {
+            if old.name.text != name.text {
                 return false;
             }
-            if old_value != value && !self.is_unused(tree, &name.text) {
+            if &old.value != value && !self.is_unused(tree, &name.text) {
                 return false;
             }
         }
@@ -256,19 +252,19 @@ impl Loaded {
 
     /// For each real parameter, the value that [`Input::at`] gives it, if any.
     pub fn point(&self, input: &Input, run: &Run) -> Result<Vec<Option<Rational>>> {
-        let mut at: Vec<(Name, Value)> = single_values(&input.at, run)?;
-        at.retain(|(name, _)| input.assignment.get(&name.text).is_none());
+        let mut at: Vec<Binding> = single_values(&input.at, run)?;
+        at.retain(|binding| input.assignment.get(&binding.name.text).is_none());
         self.point_of(&at)
     }
 
     /// For each real parameter, its value among `values`, if any. Any other name is an error.
-    pub fn point_of(&self, values: &[(Name, Value)]) -> Result<Vec<Option<Rational>>> {
+    pub fn point_of(&self, values: &[Binding]) -> Result<Vec<Option<Rational>>> {
         let parameters: &[String] = &self.space.model.parameters;
         let positions: FxHashMap<&str, usize> =
             parameters.iter().map(String::as_str).zip(0..).collect();
 
         let mut point: Vec<Option<Rational>> = vec![None; parameters.len()];
-        for (name, value) in values {
+        for Binding { name, value } in values {
             let Some(&position) = positions.get(name.text.as_str()) else {
                 return Err(not_a_parameter(name, parameters));
             };
@@ -314,7 +310,7 @@ fn require_declared_constants(
     }
     let lookup: FxHashSet<&str> = declared.iter().copied().collect();
 
-    for (name, _) in &bindings.values {
+    for Binding { name, .. } in &bindings.values {
         if !lookup.contains(name.text.as_str()) {
             let error =
                 SyntaxError::at(&name.span, format!("there is no constant `{}`", name.text));

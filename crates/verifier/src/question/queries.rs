@@ -10,7 +10,7 @@
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
 use parasyn_problem::{Objective, Quantity, Query, SchedulerScope, Specification};
-use parasyn_syntax::term::{Body, Operator, Structure};
+use parasyn_syntax::term::{Body, Bound, Operator, Structure};
 use parasyn_syntax::{
     Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, ast, parse,
 };
@@ -140,13 +140,17 @@ impl Translator<'_> {
         let TermKind::Operator(operator) = term.kind() else {
             return Err(not_an_operator(term));
         };
-        let Some((op, threshold)) = &operator.bound else {
+        let Some(Bound {
+            comparison,
+            threshold,
+        }) = &operator.bound
+        else {
             return self
                 .specification_without_bound(operator, term, input)
                 .map(Remarked::plain);
         };
 
-        let relation: Relation = relation(*op);
+        let relation: Relation = relation(*comparison);
         let favourable: Direction = relation.side().direction().opposite();
         let query: Remarked<Query> =
             self.scheduled_query(operator, term.span(), favourable, input)?;
@@ -367,8 +371,8 @@ pub fn direction(operator: &Operator, kind: ModelKind, span: &Span) -> Result<Di
     }
 
     // A bound without min or max must hold for every scheduler, and so for the worst.
-    if let Some((op, _)) = &operator.bound {
-        return Ok(relation(*op).side().direction());
+    if let Some(bound) = &operator.bound {
+        return Ok(relation(bound.comparison).side().direction());
     }
 
     // A Markov chain has no choices, and `E` and `A` range over all paths, so any direction will do.

@@ -10,7 +10,7 @@ use parasyn_model::Rational;
 use parasyn_model::number::format;
 use parasyn_syntax::ast::Constant;
 use parasyn_syntax::source::rewrite;
-use parasyn_syntax::{Type, Value};
+use parasyn_syntax::{Binding, Type, Value};
 use parasyn_verifier::input::literals::literal;
 use parasyn_verifier::{CompiledQuestion, ModelFile, ModelFormat, Result, Run};
 
@@ -85,11 +85,11 @@ fn value_of(name: &str, compiled: &CompiledQuestion, valuation: &[Rational]) -> 
     {
         return Some(Value::Real(valuation[parameter].clone()));
     }
-    let (_, value) = compiled
+    let Binding { value, .. } = compiled
         .loaded
         .given
         .iter()
-        .find(|(given, _)| given.text == name)?;
+        .find(|binding| binding.name.text == name)?;
     Some(value.clone())
 }
 

@@ -5,8 +5,7 @@
 
 use fastrand::Rng;
 use indexmap::IndexSet;
-use parasyn_syntax::Value;
-use parasyn_syntax::ast::Name;
+use parasyn_syntax::Binding;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::input::literals::single_values;
 use parasyn_verifier::member_results::MemberResults;
@@ -43,11 +42,11 @@ impl Neighbourhood {
 ///
 /// A parameter without one takes its lowest value. The family need not admit the result.
 pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<HoleValues>> {
-    let given: Vec<(Name, Value)> = single_values(&results.input.at, run)?;
+    let given: Vec<Binding> = single_values(&results.input.at, run)?;
     let mut start: HoleValues = results.family.lowest();
     let mut is_given: bool = false;
     for (hole, coordinate) in results.family.names().zip(&mut start) {
-        if let Some((_, value)) = given.iter().find(|(name, _)| name.text == hole)
+        if let Some(Binding { value, .. }) = given.iter().find(|binding| binding.name.text == hole)
             && let Some(whole) = value.to_int()
         {
             *coordinate = whole;

@@ -171,7 +171,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         let start: Option<HoleValues> = given_start(&self.members.results, self.run)?;
         if let Some(mut assignments) = self.members.results.assignments.clone() {
             if let Some(start) = &start {
-                assignments.sort_by_key(|point| steps_between(point, start));
+                assignments.sort_by_key(|hole_values| steps_between(hole_values, start));
             }
             self.visit(&assignments)?;
         } else {
@@ -201,8 +201,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// The rank of a member, which is the worst until it is visited.
-    fn rank(&self, point: &HoleValues) -> Rank {
-        self.ranks.get(point).copied().unwrap_or(Rank::WORST)
+    fn rank(&self, hole_values: &HoleValues) -> Rank {
+        self.ranks.get(hole_values).copied().unwrap_or(Rank::WORST)
     }
 
     /// Keeps a member's rank, and the member itself if it is the best so far.
@@ -217,7 +217,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     fn visit(&mut self, assignments: &[HoleValues]) -> Result<()> {
         let unvisited: Vec<HoleValues> = assignments
             .iter()
-            .filter(|point| !self.ranks.contains_key(*point))
+            .filter(|hole_values| !self.ranks.contains_key(*hole_values))
             .cloned()
             .collect();
         for wave in waves(&unvisited) {
@@ -259,8 +259,10 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
                 })?;
 
         // A member that is ill defined or was given up counts as visited too.
-        self.ranks
-            .extend(wave.iter().map(|point| (point.clone(), Rank::WORST)));
+        self.ranks.extend(
+            wave.iter()
+                .map(|hole_values| (hole_values.clone(), Rank::WORST)),
+        );
         for mut visit in visits.into_iter().flatten() {
             self.steps += visit.steps;
             self.covered += usize::from(visit.is_covered);
@@ -306,41 +308,41 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         });
 
         let mut local_optima = Vec::<HoleValues>::new();
-        for mut point in given.into_iter().chain(starts).take(DESCENTS) {
+        for mut hole_values in given.into_iter().chain(starts).take(DESCENTS) {
             while self.ranks.len() < MAX_COVERED
-                && let Some(better) = self.better_neighbour(&point)?
+                && let Some(better) = self.better_neighbour(&hole_values)?
             {
-                point = better;
+                hole_values = better;
             }
 
             // Two descents that meet at the best member suggest that there is no better one.
             let is_best: bool = self
                 .best
                 .as_ref()
-                .is_some_and(|best| best.hole_values == point);
-            if is_best && local_optima.contains(&point) {
+                .is_some_and(|best| best.hole_values == hole_values);
+            if is_best && local_optima.contains(&hole_values) {
                 break;
             }
-            local_optima.push(point);
+            local_optima.push(hole_values);
         }
         Ok(())
     }
 
-    /// The best member of the first neighbourhood that has a better one than `point`.
-    fn better_neighbour(&mut self, point: &HoleValues) -> Result<Option<HoleValues>> {
+    /// The best member of the first neighbourhood that has a better one than `hole_values`.
+    fn better_neighbour(&mut self, hole_values: &HoleValues) -> Result<Option<HoleValues>> {
         for neighbourhood in Neighbourhood::ALL {
             let mut neighbours: Vec<HoleValues> =
-                neighbourhood.of(point, self.members.results.family);
+                neighbourhood.of(hole_values, self.members.results.family);
             neighbours.truncate(MAX_COVERED);
             self.visit(&neighbours)?;
 
-            let mut best: &HoleValues = point;
+            let mut best: &HoleValues = hole_values;
             for neighbour in &neighbours {
                 if self.rank(neighbour) < self.rank(best) {
                     best = neighbour;
                 }
             }
-            if best != point {
+            if best != hole_values {
                 return Ok(Some(best.clone()));
             }
         }

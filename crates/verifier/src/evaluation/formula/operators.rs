@@ -79,9 +79,11 @@ impl Evaluation<'_> {
                 (StateValues::Truth(satisfying), _) => {
                     ValueBounds::of_truth(Some(satisfying[place.state]))
                 }
-                (values, Some((op, threshold))) => {
-                    ValueBounds::of_truth(values.decide(place.state, relation(*op), threshold))
-                }
+                (values, Some(bound)) => ValueBounds::of_truth(values.decide(
+                    place.state,
+                    relation(bound.comparison),
+                    &bound.threshold,
+                )),
                 (values, None) => ValueBounds::between(values.ends(place.state)),
             },
         )
@@ -102,7 +104,7 @@ impl Evaluation<'_> {
             bound: operator
                 .bound
                 .as_ref()
-                .map(|(op, threshold)| (relation(*op), threshold)),
+                .map(|bound| (relation(bound.comparison), &bound.threshold)),
             // The value behind a bound is shown only for the initial states.
             is_shown: operator.bound.is_none() || wanted == setup.space.initial(),
             width: self.share * setup.accuracy.precision,
@@ -180,7 +182,7 @@ impl Evaluation<'_> {
         let bound: Option<(Relation, Rational)> = operator
             .bound
             .clone()
-            .map(|(op, threshold)| (relation(op), threshold));
+            .map(|bound| (relation(bound.comparison), bound.threshold));
         let bad_side: Side = match &bound {
             Some((relation, _)) => relation.side(),
             None => direction(operator, self.setup.model.kind, span)?

@@ -2,8 +2,7 @@
 
 use parasyn_model::{Model, Rational};
 use parasyn_problem::repair::{RepairVariable, RepairVariables};
-use parasyn_syntax::ast::Name;
-use parasyn_syntax::{Bindings, Error as SyntaxError, Setting, Value, resolve_model};
+use parasyn_syntax::{Binding, Bindings, Error as SyntaxError, Setting, Value, resolve_model};
 
 use super::transitions::open_chosen_transitions;
 use crate::error::{Error, Result};
@@ -32,7 +31,7 @@ pub(crate) fn open(
     run: &Run,
 ) -> Result<OpenedModel> {
     let mut bindings: Bindings = given_constants(input, run)?;
-    let mut old_values: Vec<(Name, Value)> = single_values(&input.at, run)?;
+    let mut old_values: Vec<Binding> = single_values(&input.at, run)?;
     old_values.extend(values_in_file(file, &bindings, &old_values)?);
 
     // If transitions change, the parameters do not: they become constants with their old values.
@@ -44,7 +43,7 @@ pub(crate) fn open(
 
     let (old_discrete, old_real): (Vec<_>, Vec<_>) = old_values
         .into_iter()
-        .partition(|(name, _)| input.assignment.get(&name.text).is_some());
+        .partition(|binding| input.assignment.get(&binding.name.text).is_some());
     let origin: Vec<Rational> = complete_valuation(&loaded, &old_real)?;
 
     let mut model: Model = loaded.space.model.clone();
@@ -70,7 +69,7 @@ pub(crate) fn open(
 }
 
 /// The value of each real parameter. Fails unless `values` gives them all.
-fn complete_valuation(loaded: &Loaded, values: &[(Name, Value)]) -> Result<Vec<Rational>> {
+fn complete_valuation(loaded: &Loaded, values: &[Binding]) -> Result<Vec<Rational>> {
     let mut valuation = Vec::<Rational>::new();
     for (value, name) in loaded
         .point_of(values)?
@@ -87,7 +86,7 @@ fn complete_valuation(loaded: &Loaded, values: &[(Name, Value)]) -> Result<Vec<R
 fn open_parameters(
     model: &mut Model,
     origin: Vec<Rational>,
-    old_discrete: &[(Name, Value)],
+    old_discrete: &[Binding],
     assignment: &HoleAssignment,
 ) -> Result<RepairVariables> {
     let mut variables = Vec::<RepairVariable>::new();
@@ -98,10 +97,13 @@ fn open_parameters(
         });
     }
 
-    for (name, new) in &assignment.0 {
-        let Some((given_name, old)) = old_discrete
+    for Binding { name, value: new } in &assignment.0 {
+        let Some(Binding {
+            name: given_name,
+            value: old,
+        }) = old_discrete
             .iter()
-            .find(|(given, _)| given.text == name.text)
+            .find(|binding| binding.name.text == name.text)
         else {
             return Err(old_value_unknown(&name.text));
         };
@@ -131,18 +133,18 @@ fn open_parameters(
 fn values_in_file(
     file: &ModelFile,
     bindings: &Bindings,
-    old_values: &[(Name, Value)],
-) -> Result<Vec<(Name, Value)>> {
+    old_values: &[Binding],
+) -> Result<Vec<Binding>> {
     let ModelFormat::Prism { tree, .. } = &file.format else {
         return Ok(Vec::new());
     };
 
-    let values: Vec<(Name, Value)> = [bindings.values.as_slice(), old_values].concat();
+    let values: Vec<Binding> = [bindings.values.as_slice(), old_values].concat();
     let (overridden, wanted): (Vec<String>, Vec<String>) = bindings
         .opened
         .iter()
         .cloned()
-        .partition(|opened| values.iter().any(|(name, _)| name.text == *opened));
+        .partition(|opened| values.iter().any(|binding| binding.name.text == *opened));
     if wanted.is_empty() {
         return Ok(Vec::new());
     }
@@ -155,13 +157,16 @@ fn values_in_file(
             opened: overridden,
         },
     )?;
-    let mut found = Vec::<(Name, Value)>::new();
+    let mut found = Vec::<Binding>::new();
     for constant in &tree.definitions.constants {
         if wanted.contains(&constant.name.text)
             && let Some(definition) = &constant.value
         {
             let value: Value = scope.resolve(definition)?.value(scope.rounding())?;
-            found.push((constant.name.clone(), value));
+            found.push(Binding {
+                name: constant.name.clone(),
+                value: value,
+            });
         }
     }
     Ok(found)
