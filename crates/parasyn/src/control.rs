@@ -41,19 +41,19 @@ pub struct Cancellation {
 }
 
 impl Cancellation {
-    /// One that is not yet cancelled.
+    /// A cancellation that is not yet triggered.
     pub fn new() -> Cancellation {
         Cancellation::default()
     }
 
-    /// Ends every call that holds this, now or later.
+    /// Ends every call, running or future, whose [`Control`] was given this cancellation.
     pub fn cancel(&self) {
         self.cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// For a caller that watches its memory: ends the search of every call that holds this, and
-    /// gives the memory limit as the reason. What was found is still checked and returned, which
-    /// takes some more memory.
+    /// For a caller that watches its memory: ends the search of the same calls as
+    /// [`Cancellation::cancel`], and gives the memory limit as the reason. What was found is still
+    /// checked and returned, which takes some more memory.
     pub fn report_memory_limit(&self) {
         self.out_of_memory.store(true, Ordering::Relaxed);
     }
@@ -109,8 +109,9 @@ impl Control {
         }
     }
 
-    /// Does one call's work on a pool of its own, so that neither the caller's stack nor rayon's
-    /// global pool is used.
+    /// Does one call's work on a pool of its own, whose threads have stacks of [`STACK_BYTES`]. The
+    /// caller's stack may be too small, and rayon's global pool belongs to the application. Only if
+    /// no thread can be started does the work run on the calling thread.
     pub(crate) fn call<T: Send>(
         &self,
         work: impl FnOnce(&Run) -> parasyn_verifier::Result<T> + Send,
@@ -134,8 +135,8 @@ impl Control {
             .with_memory_flag(out_of_memory)
     }
 
-    /// A new pool for one call. `None` if there cannot even be one that consists of the calling
-    /// thread.
+    /// A new pool for one call. `None` if no thread can be started and the calling thread cannot
+    /// form a pool either, as when it already belongs to one.
     fn thread_pool(&self) -> Option<ThreadPool> {
         if let Ok(pool) = ThreadPoolBuilder::new()
             .num_threads(self.threads)
@@ -144,7 +145,7 @@ impl Control {
         {
             return Some(pool);
         }
-        // Where no thread can be started, the caller's must do.
+        // Starting threads has failed, so the pool consists of the calling thread alone.
         ThreadPoolBuilder::new()
             .num_threads(1)
             .use_current_thread()
@@ -153,7 +154,8 @@ impl Control {
     }
 }
 
-// The observer is only ever called, and nothing here is left half changed if it panics.
+// The observer, a `dyn Fn`, keeps these traits from being derived. They hold since it is only ever
+// called, and no field of `Control` is left half changed if it panics.
 impl UnwindSafe for Control {}
 impl RefUnwindSafe for Control {}
 

@@ -16,8 +16,8 @@ use crate::error::Error;
 
 /// Properties, constants and a region, each written as on the command line.
 ///
-/// One question can serve several commands. Each passes over the parts that mean nothing to it, as
-/// [`Model::check`](crate::Model::check) does with an objective.
+/// One question can serve several commands. Each command ignores the parts that it has no use for:
+/// [`Model::check`](crate::Model::check) ignores an objective, for example.
 #[derive(Clone, Debug, Default)]
 pub struct Question {
     /// All that fixes the meaning of an answer. A certificate stores it; the other fields only
@@ -27,7 +27,7 @@ pub struct Question {
     pub(crate) control: Control,
     /// Chooses the random starts and test points.
     pub(crate) seed: u64,
-    /// The user's limit on the boxes of a proof.
+    /// The user's limit on the number of boxes into which a proof may split the region.
     pub(crate) max_boxes: Option<usize>,
     /// Whether answers come with their proofs.
     pub(crate) wants_certificate: bool,
@@ -48,7 +48,7 @@ impl Question {
         self
     }
 
-    /// Makes a constant that the file defines a parameter again.
+    /// Turns a constant into a parameter, by discarding the value that the model file gives it.
     pub fn open_constant(mut self, name: &str) -> Question {
         self.input.opened.push(name.into());
         self
@@ -68,8 +68,9 @@ impl Question {
         self
     }
 
-    /// Of the first text of properties, takes only this one and others so selected: by name, or by
-    /// number from 1.
+    /// Selects a property by its name, or by its number counted from 1. If any are selected, the
+    /// others of the first text are ignored. That text is the one from the first call of
+    /// [`Question::property`] or [`Question::properties_from`]; later texts are taken whole.
     pub fn select(mut self, key: &str) -> Question {
         self.input.select.push(key.into());
         self
@@ -89,8 +90,8 @@ impl Question {
         self
     }
 
-    /// Keeps each probability that the region leaves unbounded this far from 0 and 1. The default
-    /// is `1e-6`.
+    /// Gives each parameter that is a probability, and that the region does not bound, the range
+    /// `[margin, 1 - margin]`. The default is `1e-6`.
     pub fn region_bound(mut self, margin: &str) -> Question {
         self.input.region_bound = Some(margin.into());
         self
@@ -142,8 +143,8 @@ impl Question {
         Question { seed, ..self }
     }
 
-    /// Gives up a proof over the region after this many boxes. The default goes by the model's
-    /// size.
+    /// Gives up a proof over the region after it has tried this many boxes of parameter values. The
+    /// default depends on the model's size.
     pub fn max_boxes(self, limit: usize) -> Question {
         Question {
             max_boxes: Some(limit),
@@ -177,6 +178,7 @@ impl Question {
 
 /// Rejects a question without a bound, for a command that makes no sense without one.
 pub(crate) fn require_bounds(compiled: &CompiledQuestion) -> Result<(), Fault> {
+    // There is one title for each bound that the user stated.
     if compiled.titles.is_empty() {
         return Err(Fault::input("there is no bound to decide").with_hint(
             "give a property file, or add a bound",
@@ -194,8 +196,8 @@ pub(crate) fn missing_query(message: &str) -> Fault {
 
 /// Poses a query without a bound, for a command that needs only its value.
 ///
-/// A problem holds queries only in specifications, so this one gets a bound that always holds and
-/// that nobody reads.
+/// A problem holds queries only in specifications, so the query gets the dummy bound `>= 0`.
+/// Callers ignore whether that bound holds.
 pub(crate) fn unbounded(query: Query) -> Specification {
     Specification {
         quantity: Quantity::Query(query),

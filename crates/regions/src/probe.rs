@@ -23,7 +23,7 @@ pub struct Prober<'a> {
 /// The result of evaluating all specifications at one valuation.
 pub struct Probe {
     /// The value of each of the model's functions.
-    weights: Vec<f64>,
+    function_values: Vec<f64>,
     /// For each specification, what its solver left behind, from which the gradient is computed.
     workspaces: Vec<Workspace>,
     /// For each specification, the share of its threshold by which it is missed. This is positive
@@ -37,7 +37,8 @@ impl Probe {
         self.violations.iter().all(|&violation| violation <= 0.0)
     }
 
-    /// True if no specification's value is infinite.
+    /// True only if no specification's value is infinite. It may be false for a finite value too,
+    /// since the violation can overflow if the threshold is 0. So false means "not known".
     pub fn is_finite(&self) -> bool {
         self.violations
             .iter()
@@ -68,19 +69,19 @@ impl<'a> Prober<'a> {
         })
     }
 
-    /// Evaluates all specifications at `point`. A query that has an entry in `estimates` takes that
-    /// value and is not solved.
+    /// Evaluates all specifications at `point`. `estimates` has an entry for each. A query whose
+    /// entry is `Some` takes that value and is not solved.
     ///
     /// Returns `None` if some value is unavailable, as where the model is ill defined. Callers then
     /// go on without guidance, so they need no reason.
     pub fn probe(&self, point: &[f64], estimates: &[Option<f64>]) -> Option<Probe> {
         debug_assert_eq!(estimates.len(), self.evaluators.len());
         let mut probe = Probe {
-            weights: Vec::new(),
+            function_values: Vec::new(),
             workspaces: vec![Workspace::default(); self.evaluators.len()],
             violations: Vec::new(),
         };
-        self.tape.evaluate(point, &mut probe.weights);
+        self.tape.evaluate(point, &mut probe.function_values);
 
         for (index, specification) in self.problem.specifications.iter().enumerate() {
             let value: f64 = self.value(index, estimates[index], &mut probe)?;
@@ -89,11 +90,12 @@ impl<'a> Prober<'a> {
         Some(probe)
     }
 
-    /// The value of the specification with this index, at the weights of `probe`.
+    /// The value of the specification with this index, at the valuation of `probe`. With several
+    /// initial states it is the value of the one that is worst for the specification.
     fn value(&self, index: usize, estimate: Option<f64>, probe: &mut Probe) -> Option<f64> {
         let specification: &Specification = &self.problem.specifications[index];
         if let Quantity::Function(function) = &specification.quantity {
-            let value: f64 = probe.weights[function.index()];
+            let value: f64 = probe.function_values[function.index()];
             return value.is_finite().then_some(value);
         }
         if estimate.is_some() {
@@ -103,32 +105,36 @@ impl<'a> Prober<'a> {
         let evaluator: &Evaluator = self.evaluators[index].as_ref()?;
         let workspace: &mut Workspace = &mut probe.workspaces[index];
         let side = specification.relation.side();
-        let reading = evaluator.evaluate(workspace, &probe.weights, side, PROBE_PRECISION);
+        let reading = evaluator.evaluate(workspace, &probe.function_values, side, PROBE_PRECISION);
         Some(reading.ok()?.value)
     }
 
-    /// The derivative of one specification's value by each parameter, at the probe's valuation.
+    /// The derivative of one specification's value by each parameter, at the probe's valuation. It
+    /// is 0 for a query that took an estimate, since that query was not solved.
     pub fn gradient(&self, probe: &mut Probe, specification: usize) -> Vec<f64> {
         // First come the derivatives by each of the model's functions.
-        let mut adjoints: Vec<f64> = vec![0.0; probe.weights.len()];
+        let mut adjoints: Vec<f64> = vec![0.0; probe.function_values.len()];
         if let Quantity::Function(function) = &self.problem.specifications[specification].quantity {
             adjoints[function.index()] = 1.0;
         } else if let Some(evaluator) = &self.evaluators[specification] {
             let workspace: &mut Workspace = &mut probe.workspaces[specification];
-            // If time runs out here, the gradient stays 0 and the widest side is split.
-            let _ = evaluator.add_derivatives(workspace, &probe.weights, 1.0, &mut adjoints);
+            // The derivatives are added with the factor 1. If time runs out here, the gradient
+            // stays 0, and the caller splits the box's widest side.
+            let _ =
+                evaluator.add_derivatives(workspace, &probe.function_values, 1.0, &mut adjoints);
         }
 
         // The chain rule turns them into derivatives by the parameters.
         let parameter_count: usize = self.problem.model.parameters.len();
         self.tape
-            .gradient(&probe.weights, &mut adjoints, parameter_count)
+            .gradient(&probe.function_values, &mut adjoints, parameter_count)
     }
 }
 
 /// The share of its threshold by which `value` misses a specification; not positive if it is met.
 fn violation(specification: &Specification, value: f64) -> f64 {
     let threshold: f64 = to_f64(&specification.threshold);
+    // The sign is 1 for `<` and `<=`, and -1 for `>` and `>=`.
     let sign: f64 = specification.relation.side().sign();
     let share: f64 = sign * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
 

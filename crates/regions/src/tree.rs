@@ -3,8 +3,15 @@
 //! A leaf is *pending* until an attempt has been made at it. The attempt decides it, splits it into
 //! two pending leaves, or leaves it undecided for good. So the leaves always cover the region.
 //!
-//! The largest pending boxes are tried first, in parallel batches called *waves*. The size of a wave
-//! depends only on the attempts so far, so the result does not depend on the number of threads.
+//! The largest pending boxes are tried first, in parallel batches called *waves*. The size of a
+//! wave depends only on the attempts so far, so the result does not depend on the number of
+//! threads.
+//!
+//! The *domain* is the set of admissible valuations; constraints may make it smaller than the root
+//! box. A box is *safe* if all its valuations in the domain meet the specifications, and *unsafe*
+//! if none does. Its *parent bounds* are the bounds on the values that were computed for boxes that
+//! contain it. It is *solve-free* if new bounds would cost as much as very many splits, but its
+//! parent bounds make them unnecessary.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -36,7 +43,7 @@ struct MeasuredBox {
     ranges: Vec<Interval>,
     /// The volume of the part that lies in the domain.
     volume: f64,
-    /// True if solving would be expensive, but the bounds of the parent box make it unnecessary.
+    /// True if the box is solve-free. An attempt at such a box is far quicker than at the others.
     is_solve_free: bool,
 }
 
@@ -87,7 +94,8 @@ pub struct Tree<'a> {
     solve_free_attempts: usize,
     /// The cost of all attempts, where a box that takes only parameter lifting costs 1.
     work: usize,
-    /// The share of the volume that may stay undecided.
+    /// The share of the volume that may stay undecided. It is 0 unless [`Tree::aim_for`] was
+    /// called.
     tolerated_share: f64,
     /// The volume of the safe and the unsafe leaves.
     decided_volume: f64,
@@ -113,8 +121,8 @@ impl<'a> Tree<'a> {
         tree
     }
 
-    /// Tells a new tree that it will be grown only until this share of the volume is decided. The
-    /// box methods then avoid bounds that are sharper than that needs.
+    /// Tells a new tree that it will be grown only until this share of the volume is decided.
+    /// Attempts then avoid computing bounds that are sharper than this coverage needs.
     pub fn aim_for(&mut self, coverage: f64) {
         self.tolerated_share = 1.0 - coverage;
     }
@@ -123,6 +131,8 @@ impl<'a> Tree<'a> {
     pub fn restrict_to(&mut self, shard: Shard, decider: &Decider<'_>) {
         debug_assert_eq!(self.attempts, 0, "all shards must start from the same grid");
         if shard.count > 1 {
+            // Each level doubles the number of boxes: first up to one for each shard, and then
+            // further, so that the hard boxes are spread among the shards.
             let levels: usize =
                 shard.count.next_power_of_two().ilog2() as usize + EXTRA_SHARD_LEVELS;
             for &axis in decider.axes.iter().cycle().take(levels) {
@@ -132,6 +142,7 @@ impl<'a> Tree<'a> {
 
         // The boxes are dealt out in turn, and each round starts one shard further on. So no shard
         // gets a stripe of the grid, and all take similar times.
+        // `enqueue` counts the volume of this shard's boxes again. The other boxes stay undecided.
         self.undecided_volume = 0.0;
         for (position, node) in self.take_pending().into_iter().enumerate() {
             let round: usize = position / shard.count;
@@ -175,6 +186,7 @@ impl<'a> Tree<'a> {
     }
 
     /// Tries one wave of boxes, and returns the valuations that were evaluated along the way.
+    /// Fails, before it tries any box, if the budget is exhausted.
     pub fn advance(&mut self, decider: &Decider<'_>) -> Result<Vec<Witness>, Stop> {
         if let Err(reason) = decider.budget.check() {
             info!(%reason, attempts = self.attempts, "splitting stopped");
@@ -182,7 +194,8 @@ impl<'a> Tree<'a> {
         }
 
         let wave: Vec<usize> = self.next_wave();
-        // This is the factor by which the undecided volume has yet to shrink.
+        // This is the factor by which the undecided volume has yet to shrink. It is infinite if
+        // nothing may stay undecided; the solvers cap it.
         let refinement: f64 = (1.0 - self.coverage()) / self.tolerated_share;
         let tried: Vec<TriedBox> = wave
             .par_iter()
@@ -335,10 +348,11 @@ impl<'a> Tree<'a> {
         }
 
         match outcome.cell {
-            // The box cannot be split, so it stays undecided and is not queued again.
+            // The box is at the greatest depth or too small to split. So it stays undecided, and is
+            // not queued again.
             Cell::Split(_) | Cell::Undecided => {}
             Cell::Outside => self.close(node, Cell::Outside),
-            verdict => {
+            verdict @ (Cell::Safe { .. } | Cell::Unsafe(_)) => {
                 self.decided_volume += self.nodes[node].extent.volume;
                 self.close(node, verdict);
             }
@@ -415,6 +429,8 @@ impl<'a> Tree<'a> {
 
         let mut priority: f64 = extent.volume;
         if extent.is_solve_free {
+            // A solve-free box goes before larger ones. It is quick to try, and may bring the
+            // coverage to its goal before they are needed.
             priority *= SOLVE_FREE_PRIORITY;
         }
         self.pending.push(PendingBox {

@@ -15,9 +15,10 @@ use crate::answers::parts::Valuation;
 
 /// The most points of a grid, since the results at all of them are held in memory.
 const MAX_POINTS: usize = 1_000_000;
-/// An evenly spaced value is shortened to this many digits, if that moves it by less than a
-/// hundredth of a step.
+/// An evenly spaced value is rounded to this many significant digits, if that shifts it little.
 const SHORT_DIGITS: u32 = 4;
+/// How many times the shift from that rounding must fit into one step.
+const SHIFTS_PER_STEP: f64 = 100.0;
 
 /// A value for each axis of a grid, by name.
 pub type GridPoint = Vec<Binding>;
@@ -74,7 +75,7 @@ impl Axis {
         })
     }
 
-    /// Whether it was given as a range, even one with only one value.
+    /// Whether the axis was given as a range, even if that range has a single value.
     pub fn is_ranged(&self) -> bool {
         !matches!(self.values, AxisValues::Single(_))
     }
@@ -112,8 +113,9 @@ impl Axis {
         }
     }
 
-    /// Whether the model can be built with this name open: it is a double, and the file gives it no
-    /// value that counts.
+    /// Whether the model can be built with this name as a real parameter. It must be a constant of
+    /// type double. Either the file gives it no value, or the user has *opened* it, which discards
+    /// the file's value.
     pub fn can_be_a_parameter(&self, file: &ModelFile, input: &Input) -> bool {
         // An explicit model has no constants, so every name is a parameter.
         let ModelFormat::Prism { tree, .. } = &file.format else {
@@ -127,6 +129,7 @@ impl Axis {
             .iter()
             .filter(|constant| constant.name.text == *name)
         {
+            // A constant without a type is a double if the model uses it like one.
             let is_double: bool = match constant.type_ {
                 Some(declared) => declared == Type::Double,
                 None => untyped_parameters(tree).contains(name.as_str()),
@@ -209,9 +212,11 @@ fn value_across(range: &Interval, index: usize, count: usize) -> Rational {
         return exact;
     }
 
-    // A tenth of [1e-6, 1-1e-6] should read 0.1.
+    // The value is rounded to the nearest short decimal, so that the point a tenth of the way
+    // across [1e-6, 1-1e-6] is 0.1. A step is about `width / count` long.
     let short: Rational = round_significant(&exact, SHORT_DIGITS, None);
-    let is_close: bool = to_f64(&(&short - &exact)).abs() * 100.0 * count as f64 <= to_f64(&width);
+    let shift: f64 = to_f64(&(&short - &exact)).abs();
+    let is_close: bool = shift * SHIFTS_PER_STEP * count as f64 <= to_f64(&width);
     if is_close { short } else { exact }
 }
 
@@ -246,7 +251,8 @@ pub fn point(axes: &[Axis], mut number: usize) -> GridPoint {
     point
 }
 
-/// The values of a point along the axes that are ranges, which tell it from the other points.
+/// The values of a point along the axes that are ranges. The other axes are the same at all points,
+/// and are omitted.
 pub fn ranged_values(axes: &[Axis], point: &GridPoint) -> Valuation {
     let mut shown = Valuation::default();
     for (axis, Binding { name, value }) in axes.iter().zip(point) {

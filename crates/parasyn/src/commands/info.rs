@@ -18,7 +18,7 @@ pub struct Info {
     pub model: ModelSize,
     /// How many states are initial.
     pub initial_states: usize,
-    /// How many had no choice, and were given a self-loop.
+    /// How many states had no choice, and were given a self-loop.
     pub deadlocks: usize,
     /// The names of the variables.
     pub variables: Vec<String>,

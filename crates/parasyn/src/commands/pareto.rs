@@ -1,7 +1,10 @@
 //! `pareto`: the best trade-offs between two or more objectives.
 //!
 //! If the search for the front finds no valuation that meets the bounds, a synthesis takes over. It
-//! either proves that there is none, or gives a start for a second search.
+//! may prove that there is none, or give a start for a second search.
+//!
+//! A model with discrete parameters is a *family*, which has one *member* for each assignment of
+//! values to them. The points of a front may belong to different members.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -67,7 +70,7 @@ impl ParetoOptions {
         self
     }
 
-    /// Adds one that should be large.
+    /// Adds an objective that should be large.
     pub fn maximize(mut self, objective: &str) -> ParetoOptions {
         self.objectives
             .push(ObjectiveText::Maximize(objective.into()));
@@ -89,10 +92,10 @@ pub struct Front {
     pub reason: Option<String>,
     /// The objectives as written.
     pub objectives: Vec<String>,
-    /// For each of them, `min` or `max`.
+    /// For each objective, `min` or `max`.
     pub senses: Vec<&'static str>,
-    /// From the best in the first objective to the worst. None is at least as good as another in
-    /// all.
+    /// The points, from the best in the first objective to the worst. No point is at least as good
+    /// as another in all objectives.
     #[serde(rename = "front")]
     pub points: Vec<FrontPoint>,
     /// Whether it is proven that no better point exists, which no release claims so far.
@@ -117,11 +120,12 @@ pub struct Front {
 pub struct FrontPoint {
     /// The parameters' values.
     pub valuation: Valuation,
-    /// Each objective there.
+    /// The value of each objective at the valuation.
     pub values: Vec<PropertyResult>,
-    /// Each bound there.
+    /// The result for each bound at the valuation.
     pub results: Vec<PropertyResult>,
-    /// If one was sought: the states with several choices that it can reach.
+    /// If a scheduler was sought, its decision in each state that has several choices and is
+    /// reachable under it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scheduler: Option<Vec<Decision>>,
 }
@@ -141,6 +145,7 @@ impl Model {
     }
 }
 
+/// Searches for the front, and falls back on a synthesis if no point is found.
 fn pareto(
     file: &ModelFile,
     question: &Question,
@@ -160,6 +165,7 @@ fn pareto(
         ..question.input.clone()
     };
     let mut front: Front = search_front(file, &input, question, wanted, run)?;
+    // The answer is final if it has a point, or if the search was stopped.
     if front.status != Status::Unknown || front.reason.is_some() {
         return Ok(front);
     }
@@ -176,7 +182,8 @@ fn pareto(
         front: None,
         ..input.clone()
     }) {
-        // Without its objectives the question may be no valid one, as when it has no bounds.
+        // The synthesis gets no objectives, so it may reject the question, for example if there are
+        // no bounds either. The empty front is then the answer.
         Err(Fault::Input(_)) => {
             front.reason = Some(StopReason::NoValuation.report());
             return Ok(front);
@@ -194,6 +201,7 @@ fn pareto(
         });
     }
 
+    // The second search starts from the valuation that the synthesis has found.
     input.at = vec![Text::of(Setting::At, &synthesis.valuation.to_text(","))];
     front = search_front(file, &input, question, wanted, run)?;
     if front.status == Status::Unknown && front.reason.is_none() {
@@ -202,8 +210,8 @@ fn pareto(
     Ok(front)
 }
 
-/// Searches for at most `wanted` points, and has the checker judge them. The answer has a reason
-/// only after a stop.
+/// Searches for at most `wanted` points, and has the checker judge them. [`Front::reason`] is set
+/// only if a limit or an error stopped the search or the check.
 fn search_front(
     file: &ModelFile,
     input: &Input,
@@ -221,8 +229,11 @@ fn search_front(
     let search_stop: Option<StopReason> =
         StopReason::of_budget(run).or(search.results.stop.clone().map(StopReason::GivenUp));
 
-    // The other models are freed first, since checking may have to compile some members again.
+    // The models of members without a point in `found` are freed first, since checking may have to
+    // compile some members again.
     let mut models: BTreeMap<HoleValues, Arc<CompiledQuestion>> = search.keep_models_of(&found);
+    // The answer shows the size and the warnings of one member. `closing` allows compiling that
+    // member even after the time limit.
     let closing: Run = run.closing_helper();
     let shown: Arc<CompiledQuestion> = search.shown_member(&found, &closing)?;
     models.insert(shown.input.assignment.hole_values(), Arc::clone(&shown));
@@ -232,6 +243,7 @@ fn search_front(
             run.warn(warning);
         }
         search.results.warn_of_ill_defined_members(run);
+        // `points` lists the members of the family, and is `None` if there are too many.
         if search.results.assignments.is_none() {
             run.warn(format!(
                 "the search was local, since {}",
@@ -303,7 +315,7 @@ fn sense(good_side: Side) -> &'static str {
 }
 
 impl FrontPoint {
-    /// Describes a point in the terms of its own member of the family.
+    /// Describes a point with the names and states of the member to which it belongs.
     fn new(point: &CheckedFrontPoint) -> FrontPoint {
         let compiled: &CompiledQuestion = &point.compiled;
         let mut values = Vec::<PropertyResult>::new();

@@ -1,9 +1,13 @@
 //! The bounds of the geometric program without its state variables.
 //!
-//! Equations (34) and (35) of Cubuktepe et al. (TACAS 2017) say `x >= c + P̄x`, where a row of `P̄` may
-//! sum to less than 1. The least solution is the value of the *leaky* model, in which the probability
-//! that a row lacks (its *leak*) goes to a sink of value 0. So model checking can replace those
-//! constraints.
+//! A *bound* is a specification in the form `value <= limit`. The model's functions are *lifted*:
+//! each `1 - p` is replaced by a variable `p̄` with `p + p̄ <= 1`, which makes them posynomials. A
+//! point is given by the `logarithms` of the variables.
+//!
+//! Equations (34) and (35) of Cubuktepe et al. (TACAS 2017) say `x >= c + P̄x`, where `P̄` is the
+//! lifted transition matrix, whose rows may sum to less than 1. The least solution is the value of
+//! the *leaky* model, in which the probability that a row lacks (its *leak*) goes to a sink of
+//! value 0. So model checking can replace those constraints.
 //!
 //! That value is a power series in the variables with no negative coefficient, or a maximum of such
 //! series. Its logarithm is therefore convex in the logarithms of the variables. So its monomial
@@ -25,7 +29,7 @@ use super::upper_bound::UpperBound;
 use crate::conic::Term;
 use crate::nlp::FINE_TOLERANCE;
 
-/// A row that sums to 1 still leaks this much, so that the graph stays the same.
+/// A row that sums to 1 or more still leaks this much, so that the graph stays the same.
 const LEAST_LEAK: f64 = 1e-100;
 
 /// Evaluates the bounds of a geometric program, and gives their tangents.
@@ -38,6 +42,7 @@ pub struct LeakyModel<'a> {
     pub left_out: usize,
 }
 
+/// A function of the model, with the posynomial that lifting has made of it.
 struct LiftedFunction<'a> {
     function: FunctionId,
     posynomial: &'a Posynomial,
@@ -56,11 +61,13 @@ struct Leaks {
     table: FunctionTable,
     /// The index of the first of those parameters.
     first_parameter: usize,
-    /// In the order of their parameters.
+    /// The leaks, in the order of their parameters.
     list: Vec<Leak>,
+    /// For the probabilities of a row, the parameter of its leak.
     by_row: FxHashMap<Vec<FunctionId>, FunctionId>,
 }
 
+/// The leak of all rows that have the probabilities `row`.
 struct Leak {
     /// The parameter that stands for `1 - Σ row`.
     function: FunctionId,
@@ -73,11 +80,14 @@ impl<'a> LeakyModel<'a> {
         let table: &FunctionTable = &encoding.problem.model.functions;
         let mut leaks = Leaks {
             table: table.clone(),
+            // The indices below this are taken by the model's parameters and the scheduler's
+            // variables.
             first_parameter: encoding.scheduler_variables.end,
             list: Vec::new(),
             by_row: FxHashMap::default(),
         };
 
+        // The sink's self-loop has the probability 1.
         let mut used_functions: Vec<FunctionId> = vec![FunctionId::ONE];
         let mut bounds = Vec::<LeakyBound>::new();
         for specification in &encoding.problem.specifications {
@@ -86,6 +96,7 @@ impl<'a> LeakyModel<'a> {
             };
             used_functions.extend(bound.functions(table));
             let graph = Arc::new(leaks.add_to_graph(&bound));
+            // The bound must hold under every scheduler, so the greatest value counts.
             let query = Query::new(&graph, leaky_measure(&bound), Direction::Maximize);
             bounds.push(LeakyBound {
                 evaluator: Evaluator::new(&query, &leaks.table, budget)?,
@@ -96,6 +107,7 @@ impl<'a> LeakyModel<'a> {
 
         let mut functions = Vec::<LiftedFunction<'a>>::new();
         for function in table.distinct(&used_functions) {
+            // `UpperBound::new` admits only bounds whose functions are all lifted.
             if let Some(posynomial) = encoding.lifter.lifted(function) {
                 functions.push(LiftedFunction {
                     function,
@@ -123,11 +135,14 @@ impl<'a> LeakyModel<'a> {
             limit,
         } in &mut self.bounds
         {
+            // `Side::Upper` picks the initial state with the greatest value.
             let value: f64 = evaluator
                 .evaluate(workspace, &weights, Side::Upper, FINE_TOLERANCE)?
                 .value;
 
-            // Whether a value is infinite, or positive, depends only on the graph.
+            // Whether a value is infinite, or positive, depends only on the graph. So a bound that
+            // fails here with an infinite value, or with a limit of at most 0, fails everywhere. A
+            // bound whose value is 0, and that holds, needs no tangent.
             if value.is_infinite() || (value > *limit && *limit <= 0.0) {
                 tangents.push(LogMonomial::number(f64::INFINITY));
             } else if value > 0.0 {
@@ -138,6 +153,7 @@ impl<'a> LeakyModel<'a> {
 
                 let mut tangent =
                     LogMonomial::with_exponents(exponents(&self.functions, &adjoints, logarithms));
+                // The constant makes the tangent equal to `value / limit` at this point.
                 tangent.constant = (value / *limit).ln() - tangent.logarithm(logarithms);
                 tangents.push(tangent);
             }
@@ -164,8 +180,9 @@ impl<'a> LeakyModel<'a> {
 }
 
 impl Leaks {
-    /// The graph of a bound with the sink as a new last state. Each parametric row of a maybe state
-    /// gets a transition to the sink.
+    /// The graph of a bound with the sink as a new last state. Each parametric row of a maybe
+    /// state, one whose value graph analysis does not give, gets a transition to the sink. Lifting
+    /// does not change constant rows, so they have no leak.
     fn add_to_graph(&mut self, bound: &UpperBound) -> Graph {
         let graph: &Graph = &bound.query.graph;
         let sink = graph.state_count() as u32;
@@ -208,7 +225,8 @@ impl Leaks {
         function
     }
 
-    /// The chain rule for `leak = 1 - Σ row`.
+    /// The chain rule for `leak = 1 - Σ row`. `adjoints` holds a derivative for each function, and
+    /// the one by a leak is subtracted from those by the probabilities of its row.
     fn pass_adjoints_to_rows(&self, adjoints: &mut [f64]) {
         for leak in &self.list {
             for function in &leak.row {
@@ -224,6 +242,7 @@ fn leaky_measure(bound: &UpperBound) -> Measure {
     match &bound.query.measure {
         Measure::Probability { .. } => Measure::Probability {
             allowed: states_of_class(bound, StateClass::Maybe),
+            // For `P>=λ` these are the states of value 0, since the bound is on `1 - P`.
             target: states_of_class(bound, bound.target_class),
             negated: false,
         },
@@ -249,6 +268,7 @@ fn states_of_class(bound: &UpperBound, class: StateClass) -> StateSet {
     })
 }
 
+/// The rewards of the choices, followed by 0 for the self-loop of the sink.
 fn with_sink_reward(rewards: &[FunctionId]) -> Arc<Vec<FunctionId>> {
     Arc::new([rewards, &[FunctionId::ZERO]].concat())
 }

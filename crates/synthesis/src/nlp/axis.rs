@@ -1,13 +1,17 @@
 //! The range of one variable, and the scale on which steps along it are measured.
 //!
-//! The paper's trust region (36) lets a variable change by a factor, so it is an interval in the
-//! variable's logarithm. A *unit step* changes the logarithm by 1. For a probability it changes the
-//! log-odds by 1, which limits the factors of both `p` and `1 - p`.
+//! The trust region (36) of Cubuktepe et al. (TACAS 2017) lets a variable change by a factor, so it
+//! is an interval in the variable's logarithm. A *unit step* changes the logarithm by 1. For a
+//! probability it changes the log-odds by 1, which limits the factors of both `p` and `1 - p`.
+//!
+//! A *descent* is one run of a local optimiser, and a *start* is the point at which it begins.
 
-/// A search stays this share away from every boundary of the region. On a boundary a transition may
-/// vanish, which would change the graph of the model.
+/// The relative distance that a search keeps from every boundary of the region; `margin_at` says
+/// relative to what. On a boundary a transition may vanish, which would change the graph of the
+/// model.
 pub const BOUNDARY_MARGIN: f64 = 1e-9;
-/// Doubles are dense next to 0, so a descent may come this close to it. Starts keep the usual margin.
+/// Doubles are dense next to 0, so a descent may come this close to it. Starts still keep the
+/// distance that [`BOUNDARY_MARGIN`] gives.
 const NEAREST_TO_ZERO: f64 = 1e-30;
 /// A range from 0 to more than this spans many magnitudes, so it gets a logarithmic scale.
 const WIDE_RANGE: f64 = 1e4;
@@ -57,6 +61,8 @@ impl Axis {
             scale,
             start_margin: 0.0,
         };
+        // On the two logarithmic scales a descent may come much closer to 0 than a start. The
+        // factor `upper` keeps the lower end below the upper one in a tiny range.
         if lower == 0.0 && !matches!(scale, Scale::Linear { .. }) {
             axis.lower = NEAREST_TO_ZERO * upper.min(1.0);
             axis.start_margin = margin_at(lower, width);
@@ -104,6 +110,7 @@ impl Axis {
     /// The value that is `steps` unit steps above `value`, clamped to the axis.
     pub fn shifted(&self, value: f64, steps: f64) -> f64 {
         self.clamp(match self.scale {
+            // This multiplies the odds `value / (1 - value)` by `exp(steps)`.
             Scale::LogOdds => value / (value + (1.0 - value) * (-steps).exp()),
             Scale::Logarithm => value * steps.exp(),
             Scale::Linear { unit } => value + unit * steps,
@@ -124,7 +131,7 @@ impl Axis {
         }
     }
 
-    /// The start at this share of the way from the lower end to the upper one.
+    /// The value at this share of the way from the lowest start to the upper end.
     pub fn at_share(&self, share: f64) -> f64 {
         let lower: f64 = self.lower + self.start_margin;
         self.clamp(lower + share * (self.upper - lower))

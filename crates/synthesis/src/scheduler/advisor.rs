@@ -1,7 +1,12 @@
 //! Advice for the proofs over the boxes of a region, when a scheduler is sought.
 //!
-//! To prove a box satisfying, the prover needs a scheduler. To prove it violating, it needs weights for
-//! which no scheduler meets the weighted sum of the bounds. Both are guessed here at one point of the box.
+//! To prove a box satisfying, the prover needs a scheduler. To prove it violating, it needs weights
+//! for which no scheduler meets the weighted sum of the bounds. Both are guessed here at one point
+//! of the box.
+//!
+//! The guess comes from the best *mixture*, which draws one of several deterministic *policies* at
+//! random and then follows it. A policy may remember which targets were reached; a scheduler is
+//! memoryless.
 
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64;
@@ -40,12 +45,15 @@ impl<'a> SchedulerAdvisor<'a> {
         let mut advice: Option<SchedulerAdvice> = None;
         if let Some(policies) = &self.policies {
             advice = self.advice_from_mixture(policies, point).ok();
+            // The values that were computed for the policies are their true values, so the advice
+            // is passed on without an evaluation. The prover checks it anyway.
             if Policies::are_exact(self.problem) {
                 return advice;
             }
         }
 
-        // The mixture's values may not be those of its scheduler, so that must be evaluated.
+        // Here the mixture's values may be too optimistic, or there is no mixture. So a scheduler
+        // from the mixture is evaluated, and a direct search follows if it fails or is missing.
         let valuation: Vec<Rational> = point
             .iter()
             .map(|&value| from_f64(value))
@@ -61,6 +69,8 @@ impl<'a> SchedulerAdvisor<'a> {
         self.search_at(&valuation).map(SchedulerAdvice::Scheduler)
     }
 
+    /// The scheduler of the best mixture if that mixture meets the bounds, and otherwise the
+    /// weights of the bounds that its Lagrange multipliers give.
     fn advice_from_mixture(
         &self,
         policies: &Policies<'_>,
@@ -69,14 +79,16 @@ impl<'a> SchedulerAdvisor<'a> {
         let MixtureOptimum { mixture, optimum } =
             with_widest_margin(policies, point, self.context)?;
         if optimum.iterate.is_feasible() {
-            let weights: ChoiceWeights =
+            let scheduler: ChoiceWeights =
                 conversion::to_scheduler(&mixture, &optimum.iterate.point)?;
             return Ok(SchedulerAdvice::Scheduler(
-                weights.roughly_rounded(&self.problem.model.graph),
+                scheduler.roughly_rounded(&self.problem.model.graph),
             ));
         }
 
-        // The multipliers weigh the logarithmic levels. The slopes turn them into weights of the values.
+        // The optimiser sees each bound as a *level*, such as `ln(value / threshold)`, so the
+        // multipliers are weights of levels. `slope` is the derivative of the level by the value,
+        // and turns them into weights of the values.
         let bounds = optimum
             .iterate
             .measurements
@@ -88,6 +100,7 @@ impl<'a> SchedulerAdvisor<'a> {
         Ok(SchedulerAdvice::Weights(weights))
     }
 
+    /// Whether the scheduler seems to meet all bounds, in doubles. False if it cannot be evaluated.
     fn meets_bounds(&self, scheduler: &Scheduler, valuation: &[Rational]) -> bool {
         evaluate_scheduler(self.problem, scheduler, valuation, self.context.budget)
             .is_ok_and(|iterate| iterate.is_feasible())
@@ -98,6 +111,7 @@ impl<'a> SchedulerAdvisor<'a> {
         let mut problem: Problem = self.problem.clone();
         problem.domain = Domain::at_point(&mut problem.model, valuation).ok()?;
         let mut found: Option<Scheduler> = None;
+        // The search gets no hints. Returning true accepts its first candidate, which ends it.
         parametric::search(&problem, self.context, &[], &mut |candidate| {
             found.clone_from(&candidate.scheduler);
             true

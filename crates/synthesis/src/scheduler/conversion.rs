@@ -1,6 +1,10 @@
 //! From a mixture of policies to one memoryless scheduler.
 //!
-//! The weight of the choice `α` in the state `s` is the expected number of times that the mixture takes it:
+//! A *mixture* draws the deterministic policy `i` with the probability `shareᵢ`, and then follows
+//! it. A *point* of a mixture holds a valuation and these shares.
+//!
+//! The scheduler takes each choice in proportion to a weight. The weight of the choice `α` in the
+//! state `s` is the expected number of times that the mixture takes it:
 //!
 //! ```text
 //! weight(s, α) = Σᵢ shareᵢ · (expected visits of policy i to s, where it takes α)
@@ -58,7 +62,8 @@ fn convert(
     let function_values: Vec<f64> = mixture.function_values(point);
 
     let mut scheduler = ChoiceWeights::default();
-    // The copies in which a policy takes the product's extra choice, which means staying for ever.
+    // The copies in which a policy takes the *stop choice*. The product adds that choice after the
+    // original ones in end components, and it stands for staying in the component for ever.
     let mut stopping_copies = Vec::<u32>::new();
     for (component, &share) in mixture.components.iter().zip(shares) {
         if share <= NEGLIGIBLE_SHARE {
@@ -67,14 +72,19 @@ fn convert(
         let visits: Vec<f64> = mixture
             .policies
             .visits(&component.policy, &function_values)?;
+        // The policy induces a chain on the product. `weights` lists the choice of the product that
+        // it takes in each state of that chain, always with probability 1.
         for &(chain_state, choice, _) in &component.policy.chain.weights {
             let copy = component.policy.chain.origins[chain_state as usize] as usize;
+            // The product's initial state and its sink stand for no state of the model.
             if copy < Product::FIRST_COPY {
                 continue;
             }
             let state: usize = original_state(product, copy);
             let position: usize = choice as usize - product.graph.choices(copy).start;
             let choice_count: usize = graph.choices(state).len();
+            // The position after the original choices is the stop choice. A state with a single
+            // choice needs no weight.
             if position == choice_count {
                 stopping_copies.push(copy as u32);
             } else if choice_count > 1 {
@@ -84,6 +94,7 @@ fn convert(
         }
     }
 
+    // The model has no stop choice, so the scheduler must stay in the end component by real ones.
     stopping_copies.sort_unstable();
     for end_component in &product.end_components {
         if end_component
@@ -119,12 +130,14 @@ fn stay_within(
                     .all(|(successor, _)| sorted_copies.binary_search(&(successor as u32)).is_ok())
             });
         let weights: &mut [f64] = scheduler.of_state_mut(graph, state);
+        // `position` counts the choices of the copy, which has one more than the state.
         if let Some(weight) = staying_position.and_then(|position| weights.get_mut(position)) {
             *weight = 1.0;
         }
     }
 }
 
+/// The state of the model that a state of the product is a copy of.
 fn original_state(product: &Product, copy: usize) -> usize {
     let (state, _pending_queries) = product.origins[copy];
     state as usize

@@ -1,9 +1,14 @@
 //! Finds the deterministic policy that is best for a weighted sum of a problem's quantities.
 //!
-//! The queries have different targets. The [`Product`] of the model with the set of queries that are
-//! still pending turns each into an expected *cost* until one common sink. A weighted sum of queries is
-//! then a single expected cost, which policy iteration minimises. This is the pricing step of column
-//! generation. A *policy* is memoryless on the product, so on the model it may use memory.
+//! The *quantities* are the queries and functions of the specifications and of the objective. The
+//! queries have different targets, and each is *pending* until the run has reached its target or no
+//! longer can. The [`Product`] of the model with the set of pending queries turns each query into
+//! an expected *cost* until one common sink. A weighted sum of queries is then a single expected
+//! cost, which policy iteration minimises.
+//!
+//! This is the pricing step of column generation, which seeks the best *mixture*: a random draw
+//! among policies. The weights of the quantities are therefore called *prices*. A *policy* is
+//! memoryless on the product, so on the model it may use memory.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -26,9 +31,10 @@ const VISITS_TOLERANCE: f64 = 1e-13;
 /// Where the value of a quantity comes from.
 #[derive(Clone, Copy, Debug)]
 pub enum Source {
-    /// An expected reward, which is this cost of the product.
+    /// An expected reward. `cost` is an index into [`Product::costs`].
     Reward { cost: usize },
-    /// A probability, which is the cost `cost`. One minus it is the cost `complement`.
+    /// A probability `P`. The product has `P` as its cost number `cost`, and `1 - P` as its cost
+    /// number `complement`.
     Probability { cost: usize, complement: usize },
     /// A function of the parameters, which no policy affects.
     Function(FunctionId),
@@ -44,7 +50,7 @@ pub struct Policies<'a> {
     pub product: Product,
     /// One for each specification, and then one for the objective if there is one.
     pub sources: Vec<Source>,
-    /// Indexed like `sources`.
+    /// How the optimiser rescales the value of each quantity. Indexed like `sources`.
     pub scalings: Vec<Scaling>,
     /// Evaluates all functions. Its inputs are the model's parameters, and then a weight for each cost.
     pub tape: Tape,
@@ -109,17 +115,19 @@ impl<'a> Policies<'a> {
         })
     }
 
-    /// True if each query's cost under a policy equals its value. Otherwise mixtures can only show
-    /// that the bounds cannot be met.
+    /// True if each query's cost under a policy equals its value. Otherwise the cost is only a
+    /// lower bound, so mixtures can only show that the bounds cannot be met.
     pub fn are_exact(problem: &Problem) -> bool {
+        // Whether a cost is exact does not depend on the side.
         let queries = problem.quantities().filter_map(Quantity::query);
         queries
             .filter(|query| query.scheduler == SchedulerScope::Shared)
             .all(|query| Cost::new(query, Side::Upper).is_some_and(|cost| cost.is_exact()))
     }
 
-    /// Mixtures cover all schedulers except those that make an expected reward infinite. Returns true
-    /// if such a scheduler may be useful, because that reward should be large.
+    /// True if an expected reward that should be large can be infinite. Mixtures can match the
+    /// values of every scheduler except those that make a reward infinite, so they then miss
+    /// schedulers that may be useful.
     pub fn miss_useful_schedulers(&self) -> bool {
         for (quantity, bad_side) in self.problem.quantities().zip(self.problem.bad_sides()) {
             if bad_side == Side::Lower
@@ -148,6 +156,7 @@ impl<'a> Policies<'a> {
             &[valuation, &self.cost_weights(prices)].concat(),
             &mut function_values,
         );
+        // The product has one initial state, so the side, which picks among several, has no effect.
         let minimum: Evaluation =
             self.weighted_sum
                 .evaluate(workspace, &function_values, Side::Upper, FINE_TOLERANCE)?;
@@ -176,7 +185,8 @@ impl<'a> Policies<'a> {
         let mut weights: Vec<f64> = vec![0.0; self.product.costs.len()];
         for (&source, &price) in self.sources.iter().zip(prices) {
             match source {
-                // Up to a constant, `-P` is `1 - P`, and this form keeps the weight positive.
+                // For a negative price, `price · P` equals `-price · (1 - P)` up to a constant. The
+                // second form has a positive weight.
                 Source::Probability { complement, .. } if price < 0.0 => {
                     weights[complement] = -price / largest
                 }
@@ -189,10 +199,12 @@ impl<'a> Policies<'a> {
         weights
     }
 
-    /// The chain of the policy in a workspace. Where that has no choice, the first is taken.
+    /// The chain that the policy in `workspace` induces on the product. In a state for which the
+    /// workspace records no choice, the first choice is taken.
     fn chain_of(&self, workspace: &Workspace) -> InducedChain {
         let graph: &Graph = &self.product.graph;
-        // With probabilities of 1 no new function arises, so any table will do.
+        // Each picked choice has the probability 1, so no new function arises and an empty table is
+        // enough.
         InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {
             let choices: Range<usize> = graph.choices(state);
             let position: usize = match workspace.choice(state) {
@@ -216,7 +228,8 @@ impl<'a> Policies<'a> {
             VISITS_TOLERANCE,
         )?;
 
-        // The solver computes the visits on its way to the derivatives, which are not needed here.
+        // The solver computes the visits on its way to the derivatives. Those are not needed here,
+        // so they are added with the factor 0.
         let mut unused_derivatives: Vec<f64> = vec![0.0; function_values.len()];
         evaluator.add_derivatives(
             &mut workspace,
@@ -235,6 +248,8 @@ impl<'a> Policies<'a> {
 fn push_costs<'a>(query: &'a Query, costs: &mut Vec<Cost<'a>>) -> Option<Source> {
     let cost: usize = costs.len();
     costs.push(Cost::new(query, Side::Upper)?);
+    // For `Side::Lower`, the cost of a probability is `1 - P`. That of a reward is the same as
+    // before, and is not added twice.
     costs.extend(Cost::new(query, Side::Lower).filter(|cost| cost.complemented));
     if query.is_probability() {
         Some(Source::Probability {

@@ -6,8 +6,10 @@
 //!             d is in the trust region, and leads to a point of the space
 //! ```
 //!
-//! The costs and the constraints are linear. The program has a variable for each moving axis and one
-//! for the maximum, but none for any state of the model.
+//! The costs and the constraints are linear: each is `level + gradient · d`, where *level* is its
+//! value at the current point. The *space* is the set of admissible points, and has an *axis* for
+//! each parameter. The program has a variable for each axis that may move and one for the maximum,
+//! but none for any state of the model.
 
 use parasyn_model::Budget;
 
@@ -48,7 +50,7 @@ pub struct LocalProgram<'a> {
 pub struct TrialStep {
     /// The change of each moving axis.
     pub step: Vec<f64>,
-    /// The same as a signed share of the trust region's radius.
+    /// The change of each moving axis as a signed share of the trust region's radius, in `[-1, 1]`.
     pub usage: Vec<f64>,
     /// The Lagrange multiplier of each cost, and then of each constraint.
     pub multipliers: Vec<f64>,
@@ -73,12 +75,14 @@ impl LocalProgram<'_> {
         match self.costs {
             [cost] if is_linear_over_box => {
                 let step: Vec<f64> = self.step_towards_corner(cost, &ranges);
+                // The only cost has the multiplier 1.
                 Ok(self.trial_step(step, vec![1.0], &ranges))
             }
             _ => self.solve_by_clarabel(&ranges, budget),
         }
     }
 
+    /// The allowed changes of the moving axis at position `index`.
     fn step_range(&self, index: usize) -> StepRange {
         let axis: &Axis = &self.space.axes[self.moving_axes[index]];
         let value: f64 = self.point[self.moving_axes[index]];
@@ -100,7 +104,9 @@ impl LocalProgram<'_> {
         for (index, change) in step.iter_mut().enumerate() {
             *change = change.max(ranges[index].lower).min(ranges[index].upper);
 
-            // With the shorter unit of its two ends, a step to the region's boundary has a usage of 1.
+            // The radius is measured in the axis's unit steps, whose length varies along a
+            // logarithmic axis. Taking the shorter of the lengths at the step's two ends ensures
+            // that a step to the boundary of the trust region has a usage of 1.
             let axis: &Axis = &self.space.axes[self.moving_axes[index]];
             let value: f64 = self.point[self.moving_axes[index]];
             let unit: f64 = axis
@@ -128,6 +134,8 @@ impl LocalProgram<'_> {
                 range.lower
             });
         }
+        // The share of the way to the corner at which the cost reaches the floor. If the floor is
+        // minus infinity or the gradient is 0, the quotient is infinite or NaN, and `min` gives 1.
         let share_to_floor: f64 = (self.floor - cost.level) / dot(&cost.gradient, &corner);
         let share: f64 = share_to_floor.abs().min(1.0);
         corner.into_iter().map(|change| share * change).collect()
@@ -170,6 +178,8 @@ impl LocalProgram<'_> {
             .zip(&lengths)
             .map(|(share, length)| share * length)
             .collect();
+        // The scaling of the objective and of each row is undone. `row_scales` ends after the rows
+        // of the costs and the constraints, so the multipliers of later rows are dropped.
         let multipliers: Vec<f64> = solution
             .multipliers
             .iter()
@@ -191,6 +201,8 @@ impl LocalProgram<'_> {
         )
     }
 
+    /// Adds `½ dᵀBd` in the scaled variables. A small diagonal is added to it, so that an axis on
+    /// which nothing depends does not move.
     fn add_quadratic_term(&self, program: &mut ConicProgram, lengths: &[f64], cost_scale: f64) {
         for entry in self.hessian.upper_triangle() {
             let value: f64 = entry.value * lengths[entry.row] * lengths[entry.column] / cost_scale;
@@ -214,8 +226,11 @@ impl LocalProgram<'_> {
         highest_level: f64,
         cost_scale: f64,
     ) -> Vec<f64> {
-        // The largest cost after the step is `highest_level + cost_scale · x[maximum]`.
+        // The largest cost after the step is `highest_level + cost_scale · x[maximum]`. This
+        // variable has the coefficient 1 in the scaled objective.
         let maximum: usize = program.add_variable(1.0);
+        // Scaled variables and slopes are at most 1 in size, so no step comes near a right side
+        // this large. Clamping to it spares the solver badly scaled rows.
         let max_right_side: f64 = MAX_RIGHT_SIDE_PER_VARIABLE * (lengths.len() + 1) as f64;
 
         let mut row_scales = Vec::<f64>::new();
@@ -240,11 +255,14 @@ impl LocalProgram<'_> {
         row_scales
     }
 
-    /// Adds the constraints of the space. The nonlinear ones are linearised, and their values are kept
-    /// within the trust region, so that the error of the linearisation does not make them negative.
+    /// Adds the constraints of the space, each of the form `function >= 0`. A nonlinear function is
+    /// linearised, and may shrink only by the factor that the trust region allows. That leaves room
+    /// for the error of the linearisation.
     fn add_domain(&self, program: &mut ConicProgram, lengths: &[f64]) {
         for constraint in &self.space.linear_constraints {
             let value: f64 = constraint.value(self.point);
+            // A lifted function comes from the model, like the probability `1 - p - q`. The trust
+            // region limits its factor of change as it does a parameter's.
             let least: f64 = if constraint.is_lifted {
                 self.least_within_trust_region(value, &constraint.terms)
             } else {
@@ -259,8 +277,8 @@ impl LocalProgram<'_> {
         }
     }
 
-    /// The least value of a function that has `value` now, if it may shrink by the same factor as the
-    /// axes in its gradient.
+    /// The least value allowed to a function that has `value` now: `value · exp(-r)`, where `r` is
+    /// the largest radius of the trust region among the axes in its gradient.
     fn least_within_trust_region(&self, value: f64, gradient: &[Term]) -> f64 {
         let radius: f64 = self
             .moving_terms(gradient)
@@ -269,7 +287,8 @@ impl LocalProgram<'_> {
         value * (-radius).exp()
     }
 
-    /// Adds the row `value + gradient · d >= least`, unless no step can violate it.
+    /// Adds the row `value + gradient · d >= least`, unless no step can violate it. `least` is
+    /// first adjusted to keep a margin from the boundary.
     fn keep_above(
         &self,
         program: &mut ConicProgram,
@@ -282,6 +301,8 @@ impl LocalProgram<'_> {
             .moving_terms(gradient)
             .map(|(index, slope)| slope.abs() * lengths[index])
             .sum();
+        // A point that is already within the margin need only regain a small share of what a step
+        // can, so that the program stays feasible.
         let attainable: f64 = value.max(0.0) + RECOVERY_SHARE * possible_change;
         let least: f64 = least.max(BOUNDARY_MARGIN).min(attainable);
 

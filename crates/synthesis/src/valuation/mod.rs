@@ -4,6 +4,10 @@
 //! 2. It descends from the most promising ones by [`crate::sqp`], a batch at a time and in parallel.
 //! 3. It rounds the best optima of each batch, and offers them.
 //! 4. If nothing is accepted, it tries values extremely near the ends of the ranges.
+//!
+//! To *offer* a point is to round it to rationals and pass it to the caller's `accept`, which has the
+//! checker judge it. A point is *feasible* if it seems to meet all bounds, in doubles. A *descent* is
+//! one run of the local optimiser from a *start*.
 
 mod edge;
 pub mod effort;
@@ -22,7 +26,8 @@ use crate::starts;
 use crate::trust_region::StopReason;
 use smoothing::Smoothed;
 
-/// If the checker refuses this many samples that seem feasible, descents must first gain a margin.
+/// At most this many feasible samples are offered as they are. If all are refused, the search goes
+/// on to descents, which move further from the thresholds.
 const MAX_SAMPLES_OFFERED: usize = 2;
 /// Only the best few optima of a batch are offered. The rest are worse, or the same again.
 const MAX_OPTIMA_OFFERED: usize = 3;
@@ -41,10 +46,12 @@ struct Descents<'a> {
     context: &'a SearchContext<'a>,
     space: Space,
     nlp: Nlp,
-    /// If the problem has absolute values, descents work on this form of it.
+    /// If the problem has absolute values, descents work on this differentiable form of it.
     smoothed: Option<SmoothedNlp>,
 }
 
+/// The problem with a new parameter in place of each absolute value. The new parameters come after
+/// the original ones.
 struct SmoothedNlp {
     smoothed: Smoothed,
     space: Space,
@@ -92,7 +99,9 @@ impl Search<'_> {
         let space: &Space = &self.descents.space;
         let mut points: Vec<Vec<f64>> = self.scheduler_axes.starts.clone();
 
-        // Warm starts are all near the answer, so all are followed at once.
+        // Warm starts are points that the caller knows to be near the answer. So they replace the
+        // samples, and all form one batch. They are ignored if they have another number of
+        // coordinates than this problem.
         if self
             .context
             .warm_starts
@@ -104,6 +113,8 @@ impl Search<'_> {
         }
 
         let given_count: usize = points.len();
+        // With very many parameters, samples say little, so none are evaluated. The first batch has
+        // the scheduler's starts and one more.
         if starts::has_many_axes(space) {
             points.extend(starts::scatter(
                 space,
@@ -138,7 +149,9 @@ impl Search<'_> {
     /// Evaluates the points. Without an objective, the first feasible ones are offered as they are.
     /// Returns the samples, or `None` if one was accepted.
     fn sample_unless_accepted(&mut self, points: &[Vec<f64>]) -> Option<Vec<Iterate>> {
-        // If the user gave a start, no other point is offered before the descent from it.
+        // If the user gave a start, no other point is offered before the descent from it. A *hint*,
+        // which is a start that parasyn has guessed, has no such priority. `starts::scatter` lists
+        // the start first, so it comes right after the scheduler's starts.
         let is_start_binding: bool = self.context.has_start() && !self.context.start_is_a_hint;
         let users_start: Option<&Vec<f64>> = points
             .get(self.scheduler_axes.starts.len())
@@ -174,8 +187,9 @@ impl Search<'_> {
         Some(samples)
     }
 
-    /// The starts in the order in which they are followed: those of `points` that were given, then
-    /// perhaps some near the centre, and then the samples.
+    /// The starts in the order in which they are followed: the scheduler's starts and the context's
+    /// start, which begin `points`; then perhaps some near the centre; and then the most promising
+    /// samples.
     fn ordered_starts(&self, mut points: Vec<Vec<f64>>, samples: Vec<Iterate>) -> Vec<Vec<f64>> {
         let space: &Space = &self.descents.space;
         points.truncate(self.scheduler_axes.starts.len() + usize::from(self.context.has_start()));
@@ -204,12 +218,13 @@ impl Search<'_> {
             self.descents.space.dimension(),
             self.scheduler_axes.count,
         );
-        // A hint must not displace one of the usual starts.
+        // A start that parasyn has guessed (a hint) is followed in addition to the usual number.
         count + usize::from(self.context.start_is_a_hint)
     }
 
     /// Steps 2 to 4 of the search.
     fn descend_and_offer(&mut self, points: &[Vec<f64>], first_batch_size: usize) -> SearchOutcome {
+        // The best of the optima so far, none of which was accepted.
         let mut closest: Option<Iterate> = None;
         for batch in effort::batches(points, first_batch_size) {
             let optima: Vec<LocalOptimum> = self.descend_from_all(batch);
@@ -265,8 +280,9 @@ impl Search<'_> {
             }
         }
 
-        // A feasible optimum may lie where the model's runs are too long for any proof.
-        // A worse point that can be proven is then better than no answer.
+        // A feasible optimum may be refused because the model's paths there are so long that no
+        // proof of its values succeeds. A worse point that can be proven is then better than no
+        // answer. If all optima are infeasible, the fallbacks are kept for a later batch.
         if optima.is_empty() || optima.iter().any(|optimum| optimum.iterate.is_feasible()) {
             for fallback in std::mem::take(&mut self.fallbacks) {
                 if self.offer(&fallback) {
@@ -327,6 +343,9 @@ impl<'a> Descents<'a> {
             context,
         )?;
 
+        // The added parameters are dropped, and the original problem is evaluated at the rest. That
+        // uses the later limit `rounding_budget`, so that a descent that was stopped still has a
+        // result.
         let point: &[f64] = &optimum.iterate.point[..start.len()];
         let iterate: Iterate = self
             .nlp
@@ -336,7 +355,8 @@ impl<'a> Descents<'a> {
     }
 }
 
-/// Of the feasible samples, the best, the second best, the fourth, the eighth and so on.
+/// Of the feasible samples, the best, the second best, the fourth, the eighth and so on. These are
+/// few, but reach far from the best, whose neighbours may be as hard to prove as the optima.
 fn spread_by_rank(samples: &[Iterate]) -> Vec<Iterate> {
     let mut feasible: Vec<&Iterate> = samples
         .iter()

@@ -50,7 +50,8 @@ pub struct Exported {
 }
 
 impl Model {
-    /// The model with the values of [`Question::at`] put in or, in SMT-LIB, the question.
+    /// Writes the model with the values of [`Question::at`] put in for its parameters. With
+    /// [`Format::Smt2`] it writes the question instead: whether some valuation meets the bounds.
     pub fn export(
         &self,
         question: &Question,
@@ -58,7 +59,9 @@ impl Model {
     ) -> std::result::Result<Exported, Error> {
         question.control.call(|run| match format {
             Format::Smt2 => export_question(self.file(), question, run),
-            _ => export_model(self.file(), question, format, run),
+            Format::Drn | Format::Explicit | Format::Dot => {
+                export_model(self.file(), question, format, run)
+            }
         })
     }
 
@@ -73,17 +76,20 @@ impl Model {
     }
 }
 
-/// Writes the whole reachable model. Parameters that are given no value stay open.
+/// Writes the whole reachable model. Parameters that are given no value stay symbolic.
 fn export_model(
     file: &ModelFile,
     question: &Question,
     format: Format,
     run: &Run,
 ) -> Result<Exported> {
+    // Values that `at` gives to discrete parameters determine the graph, so they are needed before
+    // the model is built.
     let input: Input = at_given_assignment(file, &question.input, run)?;
     let loaded: Loaded = load(file, &input, Extent::Whole, run)?;
 
-    // The region's conditions add functions to the model, so they are made on a copy.
+    // The region may settle which operand a `min`, `max` or `abs` takes. Translating its conditions
+    // adds functions to the model, so that is done on a copy.
     let mut model: parasyn_model::Model = loaded.space.model.clone();
     let region: Vec<Condition> = conditions(&loaded, &mut model, &input, run)?;
     let valuation: Vec<Option<Rational>> = loaded.point(&input, run)?;
@@ -145,6 +151,7 @@ fn export_solution(
     let solution: Option<CheckedPoint> = match *conclusion {
         Conclusion::Synthesis(verdict) => verdict.solution,
         Conclusion::Region(verdict) => verdict.satisfying,
+        // A partition has verdicts on boxes, and singles out no valuation.
         Conclusion::Partition(_) => None,
     };
     let Some(solution) = solution else {
@@ -157,6 +164,7 @@ fn export_solution(
     let instantiation = Instantiation {
         valuation: &valuation,
         scheduler: solution.scheduler(),
+        // Every parameter has a value, so no region is needed.
         region: &[],
     };
     let snapshot = Snapshot::new(
@@ -168,7 +176,7 @@ fn export_solution(
     Ok(write(&compiled.loaded, &snapshot, format, run))
 }
 
-/// Writes a model in one of the formats for models, which SMT-LIB is not.
+/// Writes a model. `format` must not be [`Format::Smt2`], which states a question.
 fn write(loaded: &Loaded, snapshot: &Snapshot<'_>, format: Format, run: &Run) -> Exported {
     debug_assert_ne!(format, Format::Smt2);
     tracing::info!(
@@ -179,6 +187,7 @@ fn write(loaded: &Loaded, snapshot: &Snapshot<'_>, format: Format, run: &Run) ->
     let files: Vec<ExportedFile> = match format {
         Format::Explicit => explicit::write(snapshot),
         Format::Dot => vec![ExportedFile::main(dot::write(snapshot))],
+        // `Smt2` is listed only to make the match exhaustive.
         Format::Drn | Format::Smt2 => vec![ExportedFile::main(drn::write(snapshot, run))],
     };
     Exported {

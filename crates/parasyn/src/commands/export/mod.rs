@@ -1,8 +1,8 @@
 //! `export`: models and questions for other tools.
 //!
-//! A model is first made into a [`snapshot`], from which [`drn`], [`explicit`] and [`dot`] write
-//! their formats. [`smt`] writes a question with the constraints of [`bellman`], and [`source`]
-//! puts a solution back into the user's own file.
+//! A model first becomes a [`snapshot`], in which the given values and the scheduler are put in.
+//! From that, [`drn`], [`explicit`] and [`dot`] write their formats. [`smt`] writes a question with
+//! the constraints of [`bellman`], and [`source`] puts a solution back into the user's own file.
 
 mod bellman;
 mod command;

@@ -20,6 +20,8 @@ const PREAMBLE: &str = "; Exported by parasyn. Satisfiable if a valuation meets 
     (set-logic QF_NRA)\n";
 
 /// The text of the `.smt2` file. Fails for the kinds of query that the program cannot express.
+///
+/// Every specification of `compiled` must have a title, which is so unless it is a repair.
 pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
     let problem: &Problem = &compiled.problem;
     let mut script = Script {
@@ -44,6 +46,8 @@ pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
         match &specification.quantity {
             Quantity::Query(query) => {
                 require_expressible(query, problem)?;
+                // Unfolding encodes a step bound or a condition in the graph, so that plain Bellman
+                // constraints describe the query.
                 script.assert_query(index, specification, &query.unfolded(&run.budget)?);
             }
             Quantity::Function(function) => {
@@ -54,7 +58,8 @@ pub fn write(compiled: &CompiledQuestion, run: &Run) -> Result<String> {
     Ok(script.text + "(check-sat)\n")
 }
 
-/// Who resolves the choices for a query of this problem.
+/// Who resolves the choices for a query: the one scheduler that the problem seeks, or the
+/// minimising or maximising scheduler of the query itself.
 fn resolution(query: &Query, problem: &Problem) -> Resolution {
     if problem.is_scheduled(query) {
         Resolution::SoughtScheduler
@@ -105,7 +110,8 @@ impl Script<'_> {
         }
     }
 
-    /// The variable for a parameter. Its prefix keeps a name such as `and` from meaning anything.
+    /// The variable for a parameter. The prefix avoids a clash with SMT-LIB's own words, such as
+    /// `and`. A name with other characters than letters, digits and `_` is replaced by its number.
     fn parameter_name(&self, parameter: usize) -> String {
         let name: &str = &self.problem.model.parameters[parameter];
         let is_valid_symbol: bool = name
@@ -129,7 +135,7 @@ impl Script<'_> {
         }
     }
 
-    /// Defines every function that the script uses, each after its parts.
+    /// Defines every function that the script uses, each after its operands.
     fn define_functions(&mut self) {
         let problem: &Problem = self.problem;
         let table: &FunctionTable = &problem.model.functions;
@@ -154,14 +160,15 @@ impl Script<'_> {
                     .map(|(_, function)| function),
             );
 
+        // `select` adds the operands of the used functions, and lists operands first.
         for &function in table.select(table.distinct(used)).ids() {
             let body: String = self.body_of(function);
             self.text += &format!("(define-fun {} () Real {body})\n", function_name(function));
         }
     }
 
-    /// The term for a function over the names of its parts. Any assertion that it needs is added to
-    /// the script.
+    /// The term for a function over the names of its operands. Any assertion that it needs is added
+    /// to the script.
     fn body_of(&mut self, function: FunctionId) -> String {
         match self.problem.model.functions.node(function) {
             Node::Constant(value) => number(value),
@@ -210,7 +217,7 @@ impl Script<'_> {
             return product(numerator);
         }
 
-        // SMT-LIB lets a division by 0 have any value.
+        // SMT-LIB lets a division by 0 have any value, so such valuations must be excluded.
         let denominator: String = product(denominator);
         self.assert(&format!("(distinct {denominator} 0.0)"));
         format!("(/ {} {denominator})", product(numerator))
@@ -219,6 +226,7 @@ impl Script<'_> {
     /// Asserts the region's equations and constraints, and that no transition vanishes.
     fn assert_region(&mut self) {
         let domain: &Domain = &self.problem.domain;
+        // The region's equations are stored in solved form, as `parameter = function`.
         for &(parameter, function) in &domain.definitions {
             self.assert(&format!(
                 "(= {} {})",
@@ -258,7 +266,7 @@ impl Script<'_> {
         }
     }
 
-    /// Asserts the specification at `index`, whose unfolded query is `query`.
+    /// Asserts the specification at `index`. `query` is its query after [`Query::unfolded`].
     fn assert_query(&mut self, index: usize, specification: &Specification, query: &Query) {
         let side: Side = specification.relation.side();
         let constraints = BellmanConstraints::new(
@@ -269,6 +277,9 @@ impl Script<'_> {
             &self.problem.model.functions,
         );
 
+        // Only the *maybe states* have variables; graph analysis gives the values of the others. A
+        // *rank* is a second variable, which must fall along the chosen transitions. It stops the
+        // solver from claiming false values by staying in an end component for ever.
         let largest_value: Option<Rational> = query.is_probability().then_some(Rational::ONE);
         for state in constraints.maybe_states() {
             self.declare(

@@ -1,6 +1,7 @@
 //! In which order, and in which groups, the members of a family are visited.
 //!
-//! `HoleValues` are one whole number for each discrete parameter.
+//! A *family* is a model with discrete parameters. Each of its *members* is named by a *hole
+//! assignment*, [`HoleValues`], which holds one whole number for each discrete parameter.
 
 use parasyn_verifier::HoleValues;
 
@@ -23,18 +24,19 @@ pub fn waves<T>(items: &[T]) -> Vec<&[T]> {
     waves
 }
 
-/// Orders hole assignments so that every beginning is spread over all of them: the corners first, then ever
-/// finer grids between.
+/// Orders hole assignments so that every prefix of the result is spread over their whole range:
+/// first the corners of their bounding box, then the points of ever finer grids.
 ///
-/// A search that is stopped early has then still seen the whole range. The hole assignments must be given in
-/// rising order.
+/// A search that is stopped early has then still seen the whole range. The hole assignments must
+/// be given in rising order.
 pub fn coarse_to_fine(assignments: &[HoleValues]) -> Vec<HoleValues> {
     debug_assert!(assignments.is_sorted());
     let grid_depths: Vec<u32> = grid_depths(assignments);
 
     let mut order: Vec<usize> = (0..assignments.len()).collect();
     order.sort_by_cached_key(|&index| {
-        // Constraints may cut off every corner. The first and the last hole assignment are ends all the same.
+        // Constraints on the parameters may exclude every corner. So the first and the last item of
+        // the list count as corners too. Within one grid, `turn` spreads the items over the list.
         let turn = BisectionTurn::of(index, assignments.len());
         let grid_depth: u32 = if turn.depth == 0 {
             0
@@ -74,8 +76,9 @@ fn grid_depths(assignments: &[HoleValues]) -> Vec<u32> {
 struct BisectionTurn {
     /// The number of bisections; 0 for the two ends.
     depth: u32,
-    /// The halves that lead there, with 1 for an upper half. The first is in the lowest bit, so
-    /// that successive turns are far apart in the list.
+    /// The halves that lead to the item, one bit each, with 1 for an upper half. The first
+    /// bisection is in the lowest bit, so that successive turns are far apart in the list. For the
+    /// two ends this is the index, which puts the lower end first.
     path: usize,
 }
 

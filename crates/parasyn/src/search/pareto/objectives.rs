@@ -3,6 +3,9 @@
 //!
 //! A search minimises one objective under bounds. So one objective of [`Problem::front`] becomes
 //! that objective, and the others become bounds.
+//!
+//! The *cost* of an objective is its value, negated if the value is to be large. So every cost is
+//! to be small.
 
 use parasyn_checker::Enclosure;
 use parasyn_model::number::from_f64_shortest;
@@ -24,7 +27,7 @@ pub struct MultiObjectiveProblem<'a> {
 pub struct FrontObjective<'a> {
     /// The query or expression.
     quantity: &'a Quantity,
-    /// `Upper` if it is to be small.
+    /// The side on which its values get worse: `Upper` if it is to be small.
     bad_side: Side,
 }
 
@@ -50,6 +53,7 @@ impl<'a> MultiObjectiveProblem<'a> {
 
     /// The cost of each objective at a point.
     pub fn costs(self, point: &EvaluatedPoint) -> Vec<f64> {
+        // A point lists the values of the specifications first, and then those of the front.
         let values: &[Enclosure] = &point.values[self.problem.specifications.len()..];
         values
             .iter()
@@ -58,8 +62,9 @@ impl<'a> MultiObjectiveProblem<'a> {
             .collect()
     }
 
-    /// The ε-constraint problem: to minimise the cost of one objective, under the bounds and with
-    /// every other cost at most its limit.
+    /// The ε-constraint problem: to minimise the cost of the objective `minimised`, under the
+    /// bounds and with every other cost at most its limit. An infinite limit is no constraint, and
+    /// `limits[minimised]` is ignored.
     pub fn scalarised(self, minimised: usize, limits: &[f64]) -> Problem {
         debug_assert_eq!(limits.len(), self.objective_count());
         let mut problem: Problem = self.problem.clone();
@@ -79,19 +84,21 @@ impl<'a> MultiObjectiveProblem<'a> {
 }
 
 impl FrontObjective<'_> {
-    /// The value as the answer shows it, negated if it is to be large. So no shown point is covered
-    /// by another.
+    /// The cost of a value with these bounds. It is computed from the number that the answer
+    /// prints, so that dominance is tested on the printed values and no printed point dominates
+    /// another.
     fn cost_of(self, value: &Enclosure) -> f64 {
         self.bad_side.sign() * describe::shown_value(value)
     }
 
     /// The specification that the cost is at most `limit`, or `None` if every value meets it.
     fn cost_at_most(self, limit: f64) -> Option<Specification> {
-        // A value that must stay infinite is asked to exceed all doubles, since a threshold is
-        // finite.
+        // The limit is minus infinity if a maximised reward must stay infinite. A threshold has to
+        // be finite, so the reward is then asked to reach the greatest double.
         let threshold: f64 = self.bad_side.sign() * limit.max(f64::MIN);
 
-        // Every probability keeps a limit beyond 0 or 1, and every reward one below 0.
+        // No constraint is needed if even the query's worst possible value meets it, as in `P<=1`
+        // or `R>=0`.
         if let Some(query) = self.quantity.query()
             && !self
                 .bad_side
@@ -105,6 +112,7 @@ impl FrontObjective<'_> {
             Side::Lower => Relation::AtLeast,
         };
         Some(Specification {
+            // The conversion fails for a limit of plus infinity, which every value meets.
             threshold: from_f64_shortest(threshold)?,
             quantity: self.quantity.clone(),
             relation,
@@ -112,7 +120,8 @@ impl FrontObjective<'_> {
     }
 
     /// What a change of this cost is measured against: its magnitude or, for a probability, its
-    /// distance from 0 or 1.
+    /// distance from the nearer of 0 and 1. Callers add shares of the scale to the cost, so an
+    /// infinite cost gets the scale 0, which avoids `∞ - ∞`.
     pub fn scale_at(self, cost: f64) -> f64 {
         let magnitude: f64 = cost.abs();
         if self

@@ -1,7 +1,12 @@
 //! The two stages of a synthesis or a repair, for one model.
 //!
-//! First a local search seeks a solution. Then branch and bound tries to prove what no local search
-//! can tell: that there is no solution or, if the user asks for a guarantee, no much better one.
+//! First a local search seeks a solution. Then branch and bound over boxes of the region tries to
+//! prove what no local search can tell: that there is no solution or, if the user asks for a
+//! guarantee, no much better one.
+//!
+//! A *repair* is a synthesis that seeks the cheapest change of given old values. A model with
+//! discrete parameters is a *family*; this file treats one *member*, in which those parameters have
+//! values.
 
 use parasyn_checker::{Arithmetic, CheckedPoint};
 use parasyn_model::{Extended, Rational};
@@ -60,7 +65,8 @@ impl<'a> MemberSynthesis<'a> {
     ) -> Result<MemberSynthesis<'a>> {
         validate(compiled, request.guarantee, run)?;
 
-        // Rounding must not add changes to a repair.
+        // Rounding prefers the old values (`origin`) to other numbers nearby, so that it does not
+        // change a parameter that the repair has left alone.
         let old_values: &[Rational] = compiled
             .repair
             .as_ref()
@@ -73,8 +79,8 @@ impl<'a> MemberSynthesis<'a> {
         })
     }
 
-    /// The bisimulation quotient that both stages work on. It may take longer if a guarantee is to
-    /// be proven.
+    /// The bisimulation quotient that both stages work on, or the problem itself if no useful
+    /// quotient is found. More effort goes into finding one if a guarantee is to be proven.
     pub fn reduce(&self) -> ReducedProblem<'a> {
         let effort: Effort = match self.request.guarantee {
             Some(_) => Effort::Thorough,
@@ -106,13 +112,14 @@ impl<'a> MemberSynthesis<'a> {
 
     /// The values of the properties before a repair, each under its own best scheduler.
     ///
-    /// `None` if this is no repair, or the model is ill defined at the old values, or they could
-    /// not be proven.
+    /// `None` if this is no repair, or the model is ill defined at the old values of the
+    /// parameters, or the values of the properties could not be proven.
     pub fn values_before_repair(&self) -> Result<Option<CheckedPoint>> {
         let Some(plan) = &self.compiled.repair else {
             return Ok(None);
         };
         let unrepaired: Problem = plan.unrepaired()?;
+        // A conditional probability is undefined if its condition has probability 0.
         if !unrepaired.keeps_its_conditions() {
             return Ok(None);
         }
@@ -124,7 +131,8 @@ impl<'a> MemberSynthesis<'a> {
         Ok(self.local.checked_values(&unrepaired, &old))
     }
 
-    /// The old values of the real parameters, if they need no repair.
+    /// The old values of the real parameters as a solution, if they lie in the region and already
+    /// meet all bounds.
     fn solution_without_change(&self, plan: &RepairPlan) -> Result<Option<EvaluatedPoint>> {
         let problem: &Problem = &self.compiled.problem;
         let is_in_region: bool = problem
@@ -139,7 +147,9 @@ impl<'a> MemberSynthesis<'a> {
             return Ok(None);
         }
 
-        // Each bound holds by itself. If one scheduler must meet them all, it is still to be found.
+        // Each bound holds under its own best scheduler. If one scheduler must meet them all, it is
+        // still to be found. The descents for that work on `unrepaired`, whose only valuation is
+        // the old one, and their result is evaluated as a solution of `problem`.
         let unrepaired = Problem {
             schedulers: problem.schedulers,
             ..plan.unrepaired()?
@@ -165,8 +175,8 @@ impl<'a> MemberSynthesis<'a> {
         let run: &Run = self.local.run;
         let guarantee: Option<f64> = self.request.guarantee;
 
-        // Without an objective, a solution is the whole answer, and a stop has taken nothing from
-        // it.
+        // Without an objective, a solution is the whole answer, so a limit that has been reached
+        // since is not reported.
         let is_answered: bool = solution.is_some() && problem.objective.is_none();
         let mut stop: Option<StopReason> = if is_answered {
             None
@@ -178,6 +188,8 @@ impl<'a> MemberSynthesis<'a> {
         if stop.is_none() && (solution.is_none() || guarantee.is_some()) {
             let search = BranchAndBound {
                 problem,
+                // The big-step transformation merges successive transitions, for sharper bounds
+                // over boxes.
                 reduced: &reduced.with_big_steps(run),
                 local: &self.local,
                 gap: guarantee,
@@ -187,7 +199,9 @@ impl<'a> MemberSynthesis<'a> {
             stop = search.run(&mut solution, &mut evidence)?;
         }
 
-        // This proof takes no time, so it is given even though nobody asked for it.
+        // If the objective is an expression, and the solution reaches a bound on it over the whole
+        // region, the solution is optimal. This proof takes no time, so it is given even though no
+        // guarantee was asked for.
         if guarantee.is_none()
             && self.compiled.repair.is_none()
             && let Some(solution) = &solution

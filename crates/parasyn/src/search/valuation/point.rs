@@ -1,8 +1,8 @@
 //! Proofs of all quantities of a problem at one candidate.
 //!
-//! A problem's *quantities* are those of its specifications in order, and then that of its
-//! objective if it has one. Each is a query or an expression over the parameters. A *candidate* is
-//! a valuation, with a scheduler if one is sought.
+//! A problem's *quantities* are those of its specifications in order, then the objectives of a
+//! Pareto front if it has one, and last its objective if it has one. Each is a query or an
+//! expression over the parameters. A *candidate* is a valuation, with a scheduler if one is sought.
 
 use std::sync::Arc;
 
@@ -37,14 +37,16 @@ pub struct EvaluatedPoint {
 }
 
 impl EvaluatedPoint {
-    /// The objective is proven to be at least as good as this. `good_side` is where its good values
-    /// lie.
+    /// The worse end of the bounds on the objective. `good_side` is where its good values lie.
+    ///
+    /// The problem must have an objective: the last quantity is taken to be that.
     pub fn worst_objective(&self, good_side: Side) -> Option<&Extended> {
         let objective: &Enclosure = self.values.last()?;
         Some(objective.end(good_side.opposite()))
     }
 
     /// Whether the worst that this objective can be is better than the best that the other can be.
+    /// Both points must be of a problem with an objective.
     pub fn is_proven_better_than(&self, other: &EvaluatedPoint, good_side: Side) -> bool {
         let others_best: Option<&Extended> = other.values.last().map(|value| value.end(good_side));
         good_side.exceeds(&self.worst_objective(good_side), &others_best)
@@ -76,7 +78,8 @@ pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
         return None;
     }
 
-    // The parameters that are not free are defined by the others.
+    // The region's equations define each parameter that is not free by the free ones. `complete`
+    // overwrites those entries.
     let mut valuation: Vec<Rational> = domain
         .ranges
         .iter()
@@ -102,9 +105,8 @@ pub fn prove_point(
 ) -> Result<EvaluatedPoint, Rejection> {
     // With a scheduler, the values are those of the Markov chain that it induces.
     let induced: Option<Problem> = candidate.scheduler.as_ref().map(|scheduler| {
-        problem
-            .on_chain(|graph, table| scheduler.induce(graph, table))
-            .0
+        let (on_chain, _chain) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
+        on_chain
     });
     let problem: &Problem = induced.as_ref().unwrap_or(problem);
     let prover = PointProver {
@@ -135,8 +137,10 @@ pub fn prove_point(
     }
     let mut values = Vec::<Enclosure>::new();
     for (quantity, bad_side) in proven.iter().zip(problem.bad_sides()) {
+        // This adds exactly one entry, since there is always an initial state.
         values.extend(Enclosure::outermost(&quantity.initial_values, bad_side));
     }
+    // `Rationals` is the greater variant, so it is chosen if any proof needs it.
     let arithmetic: Option<Arithmetic> = proven.iter().map(|quantity| quantity.arithmetic).max();
 
     Ok(EvaluatedPoint {
@@ -199,9 +203,12 @@ impl PointProver<'_> {
             exact: false,
             suffices: &|value: &Enclosure| self.suffices(value, specification),
             budget: self.budget,
+            // The quantities are proven in parallel, so no stages are reported.
             run: None,
         };
         let proven: Proven = match query.property_class() {
+            // A plain query has one Bellman equation. Its proof is sought in doubles, and in exact
+            // arithmetic if that fails.
             PropertyClass::Plain => prove(&query, &self.instance, request, &DoublesThenExact)?,
             PropertyClass::LongRun => self.prove_long_run(&query, initial_states)?,
             PropertyClass::Transient => self.prove_transient(&query, request)?,
@@ -220,11 +227,12 @@ impl PointProver<'_> {
     fn suffices(&self, value: &Enclosure, specification: Option<&Specification>) -> bool {
         let is_decided: bool = specification
             .is_none_or(|bound| value.decide(bound.relation, &bound.threshold).is_some());
-        // The other half is left for rounding the bounds to decimals.
+        // The bounds may use only half of the precision. The other half is left for rounding them
+        // to decimals.
         is_decided && value.relative_width() <= self.precision / 2.0
     }
 
-    /// Proves a long-run average in the states `roots`, by a lower and an upper bound on the gain.
+    /// Proves a lower and an upper bound on a long-run average (the *gain*) in the states `roots`.
     fn prove_long_run(&self, query: &Query, roots: &[u32]) -> Result<Proven, Rejection> {
         let table: &FunctionTable = &self.problem.model.functions;
         let proofs: [Arc<TaylorProof>; 2] =
@@ -276,6 +284,7 @@ impl PointProver<'_> {
             roots: request.roots,
             exactness: Exactness::Enclosed,
             precision: CERTIFIED_PRECISION,
+            // No later time bound follows, so the uniformisation passes need not be kept.
             passes: None,
             budget: self.budget,
         };
