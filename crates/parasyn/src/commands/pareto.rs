@@ -243,7 +243,7 @@ fn search_front(
             run.warn(warning);
         }
         search.results.warn_of_ill_defined_members(run);
-        // `points` lists the members of the family, and is `None` if there are too many.
+        // `assignments` lists the members of the family, and is `None` if there are too many.
         if search.results.assignments.is_none() {
             run.warn(format!(
                 "the search was local, since {}",
