@@ -100,7 +100,7 @@ impl Problem {
         Ok(problem)
     }
 
-    /// For each query, the standing of each state.
+    /// For each query, the label of each state.
     pub fn state_labels(&self) -> Vec<Vec<StateLabel>> {
         let mut state_labels = Vec::<Vec<StateLabel>>::new();
         for query in self.queries() {

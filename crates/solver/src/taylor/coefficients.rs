@@ -95,7 +95,7 @@ fn expand_scc(
 
     for node in nodes {
         for row in expander.equations.rows(node) {
-            expander.residual_bound(node, row);
+            expander.compute_residual_bounds(node, row);
         }
     }
     Ok(())

@@ -160,7 +160,7 @@ impl<'a> Pass<'a> {
             let rows: IdRange<RowId> = order.equations.rows(order.defining(node));
             if let Some(expander) = &mut self.expander {
                 for row in rows.clone() {
-                    expander.residual_bound(node, row);
+                    expander.compute_residual_bounds(node, row);
                 }
             }
 

@@ -129,7 +129,7 @@ impl<'a> Expander<'a> {
     }
 
     /// Works out the residual bounds of one row, which belongs to `node`.
-    pub fn residual_bound(&mut self, node: NodeId, row: RowId) {
+    pub fn compute_residual_bounds(&mut self, node: NodeId, row: RowId) {
         self.take_differences(node, row, 0..self.monomial_count);
         let first_layer: Layer<'a> = self.layer(row, 0);
         for &start in &first_layer.layers.starts {
@@ -160,7 +160,7 @@ impl<'a> Expander<'a> {
         self.norms[node] = norm(within_degree);
 
         if best.kind.has_denominator || best.layers.starts.len() > 1 {
-            self.residual_bound(node, best.row);
+            self.compute_residual_bounds(node, best.row);
         } else {
             // The weights sum to 1, so the new residual is what was cut off.
             self.store_bound(best, self.monomial_count);
@@ -168,7 +168,7 @@ impl<'a> Expander<'a> {
 
         if self.needs_every_row {
             for row in rows.filter(|&row| row != best.row) {
-                self.residual_bound(node, row);
+                self.compute_residual_bounds(node, row);
             }
         }
     }
@@ -476,7 +476,7 @@ mod tests {
                 expander.update(Equations::FIRST_NODE, |coefficients| {
                     coefficients[1] = slope
                 });
-                expander.residual_bound(Equations::FIRST_NODE, RowId(0));
+                expander.compute_residual_bounds(Equations::FIRST_NODE, RowId(0));
             })
         };
         assert!((0.125..0.126).contains(&with_slope(0.625)));
