@@ -96,10 +96,7 @@ pub fn join_pieces(
             ));
         }
 
-        // All pieces answer one question, so they have made the same reductions.
-        joined.cells = parasyn_regions::merge(&stored.cells, &joined.cells);
-        joined.classes = stored.classes;
-        joined.rewrites = stored.rewrites;
+        add_piece(&mut joined, stored);
     }
 
     let findings: Findings = checked(compiled, &joined, Arithmetic::Doubles, run)?;
@@ -110,9 +107,38 @@ pub fn join_pieces(
     })
 }
 
+/// Merges the boxes of `piece` into `joined`. Where both decide a box, `piece` takes precedence.
+fn add_piece(joined: &mut Evidence, piece: Evidence) {
+    joined.cells = parasyn_regions::merge(&piece.cells, &joined.cells);
+
+    // All pieces answer one question, so they have made the same reductions: the bisimulation
+    // `classes` and the big-step `rewrites`. The exception is a piece that was stopped while it
+    // sought the rewrites. It has none, and must not erase those that the others' proofs need.
+    joined.classes = piece.classes;
+    if !piece.rewrites.is_empty() {
+        joined.rewrites = piece.rewrites;
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_piece_that_was_stopped_early_keeps_the_rewrites_of_the_others() {
+        let stopped = Evidence {
+            cells: vec![Cell::Undecided],
+            ..Evidence::default()
+        };
+        let finished = Evidence {
+            cells: vec![Cell::Outside],
+            rewrites: vec![Vec::new()],
+            ..Evidence::default()
+        };
+        let mut joined = finished.clone();
+        add_piece(&mut joined, stopped);
+        assert_eq!(joined, finished);
+    }
 
     #[test]
     fn a_coverage_is_reached_only_with_a_margin_and_never_if_it_is_whole() {
