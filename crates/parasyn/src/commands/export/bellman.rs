@@ -164,7 +164,20 @@ impl<'a> BellmanConstraints<'a> {
                 )
             })
             .collect();
-        let mut formulas: Vec<String> = vec![self.inequality(state, &sum(weighted))];
+        let inequality: String = self.inequality(state, &sum(weighted));
+
+        // An unusable choice makes the reward infinite, which meets every lower bound and no upper
+        // one. The choices of a probability are all usable.
+        if self.side == Side::Lower && !unusable.is_empty() {
+            let mut ways: Vec<String> = unusable
+                .iter()
+                .map(|&choice| format!("(> {} 0.0)", self.choice_probability(state, choice)))
+                .collect();
+            ways.push(inequality);
+            return vec![any_of(ways)];
+        }
+
+        let mut formulas: Vec<String> = vec![inequality];
         for choice in unusable {
             formulas.push(format!(
                 "(= {} 0.0)",
@@ -298,6 +311,29 @@ mod tests {
         )
         .formulas(0)
         .concat()
+    }
+
+    #[test]
+    fn a_sought_scheduler_may_miss_the_target_to_meet_a_lower_bound_on_a_reward() {
+        let source = "mdp const double p; module m s : [0..2];
+            [] s=0 -> (s'=1); [] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s>0 -> true; endmodule
+            rewards s=0 : 1; endrewards";
+        let problem = compiled(
+            &Model::parse("m.nm", source).unwrap(),
+            &Question::new().property("R>=5 [F s=1]"),
+        )
+        .problem;
+        let formulas = BellmanConstraints::new(
+            0,
+            problem.specifications[0].quantity.query().unwrap(),
+            Side::Lower,
+            Resolution::SoughtScheduler,
+            &problem.model.functions,
+        )
+        .formulas(0);
+        let takes_the_toss = format!("(or (> {} 0.0) (<= ", choice_variable(1));
+        assert_eq!(formulas.len(), 1, "{formulas:?}");
+        assert!(formulas[0].starts_with(&takes_the_toss), "{formulas:?}");
     }
 
     #[test]
