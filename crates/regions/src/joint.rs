@@ -32,9 +32,13 @@ impl<'a> JointBounder<'a> {
         JointBounder { sum, solver }
     }
 
-    /// Tries to refute the box `ranges` with `advised`, which has a weight for each specification.
+    /// Tries to refute the box `ranges` with `advised`, which has a weight for each specification
+    /// of the problem, as the search for a scheduler suggests them. `None` if the lower bound does
+    /// not exceed `Σ wᵢ bᵢ`, or has no proof by lifting.
     pub fn refute(&self, advised: &[f64], ranges: &[Interval]) -> Option<Refutation> {
-        // Only the ratios of the weights matter.
+        // Only the ratios of the weights matter, so the largest is scaled to 1. The fold's start
+        // avoids a division by 0. Each weight is then kept positive, and rounded to the nearest
+        // short decimal.
         let largest: f64 = advised.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let mut weights = Vec::<Rational>::new();
         for &specification in &self.sum.specifications {
@@ -46,11 +50,14 @@ impl<'a> JointBounder<'a> {
             ));
         }
 
+        // The weights are the last parameters of the query, each with a single point as its range.
         let ranges_and_weights: Vec<Interval> = [ranges, &points(&weights)].concat();
         let bound: BoxBound = self.solver.bound(&ranges_and_weights, Side::Lower)?;
         let BoxProof::Lifting(feedback) = bound.proof else {
             return None;
         };
+        // The allowance is `Σ wᵢ bᵢ`, and `values[0]` is the lower bound in the first initial
+        // state. A violation in one initial state is enough.
         let exceeds_the_bounds = Claim {
             relation: Relation::Greater,
             threshold: &self.sum.allowance(&weights),

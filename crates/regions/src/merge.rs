@@ -1,4 +1,5 @@
-//! Joins two partitions of one region, such as the results of two shards.
+//! Joins two partitions of one region, such as the results of two processes that each decided a
+//! part of it.
 //!
 //! A partition is a binary tree, given as the list of its cells in pre-order: each
 //! [`Cell::Split`] is followed by the subtree of its lower part, and then by that of its upper part.
@@ -34,12 +35,12 @@ pub fn merge(mut first: &[Cell], mut second: &[Cell]) -> Vec<Cell> {
 /// Removes the first cell and all its descendants from `cells`, and returns them.
 fn take_subtree<'a>(cells: &mut &'a [Cell]) -> &'a [Cell] {
     let mut length: usize = 0;
-    let mut missing: usize = 1;
-    while missing > 0 && length < cells.len() {
+    let mut unfilled_places: usize = 1;
+    while unfilled_places > 0 && length < cells.len() {
         // Each cell fills one place in the tree, and a split opens two more.
-        missing -= 1;
+        unfilled_places -= 1;
         if matches!(cells[length], Cell::Split(_)) {
-            missing += 2;
+            unfilled_places += 2;
         }
         length += 1;
     }

@@ -2,6 +2,9 @@
 //!
 //! They affect how fast boxes are decided and how much stays undecided. None affects soundness,
 //! because the checker tests every proof.
+//!
+//! A *box* gives each parameter a range, which is one of its *sides*. The *coverage* is the share
+//! of the region's volume that is decided.
 
 /// The order in which boxes are tried. A *wave* is a batch of boxes that are tried in parallel.
 pub mod waves {
@@ -15,12 +18,14 @@ pub mod waves {
     /// The largest wave, so that progress is reported and limits are tested regularly.
     pub const MAX_WAVE: usize = 512;
 
-    /// A box that needs no new solve goes before boxes up to this many times as large, since it may
-    /// bring the coverage to its goal and make them unnecessary.
+    /// A box that a bound of its parent decides, so that no equations need be solved, goes before
+    /// boxes up to this many times as large, since it may bring the coverage to its goal and make
+    /// them unnecessary.
     pub const SOLVE_FREE_PRIORITY: f64 = 256.0;
 
-    /// A region is halved this many more times than its shards need. Each shard then gets at least
-    /// eight boxes, which spreads the hard ones among the shards.
+    /// A *shard* is the part of a region that one of several processes decides. The region is
+    /// halved this many more times than it takes to give each shard one box. Each shard then gets
+    /// at least eight boxes, which spreads the hard ones among the shards.
     pub const EXTRA_SHARD_LEVELS: usize = 3;
 }
 
@@ -52,11 +57,13 @@ pub mod ties {
     /// Within this relative distance of the threshold, a bound in doubles may be a tie.
     pub const TOLERANCE: f64 = 1e-11;
 
-    /// The same for a model with cycles. It is larger since the solver inflates such bounds.
+    /// The same for a model with cycles. It is larger since the solver *inflates* such bounds: it
+    /// moves them outwards, so that they pass the checker's test despite rounding.
     pub const TOLERANCE_WITH_CYCLES: f64 = 1e-8;
 
-    /// Feedback values are rounded to multiples of this, in order to undo the inflation where their
-    /// exact values are short binary fractions.
+    /// A proof stores values for a set of states that cuts all cycles. At a tie, these *feedback
+    /// values* are rounded to multiples of this, in order to undo the inflation where their exact
+    /// values are short binary fractions.
     pub const ROUNDING_GRID: f64 = 1.0 / (1 << 20) as f64;
 }
 
@@ -81,8 +88,9 @@ pub mod monotonicity {
     /// out a direction before any proof is tried.
     pub const GRADIENT_SAMPLES: usize = 32;
 
-    /// The number of those at which the values of all states are kept, to rule out pairs of the
-    /// reachability order. It is small since every pair is tested against each.
+    /// The number of those valuations at which the values of all states are kept. They rule out
+    /// pairs of the *reachability order*, in which a pair claims that one state's value is at most
+    /// another's all over a box. It is small since every pair is tested against each.
     pub const VALUE_SAMPLES: usize = 4;
 
     /// A sample keeps this share of each range away from its ends, where transitions may vanish.
@@ -102,7 +110,8 @@ pub mod monotonicity {
     /// step is short so that the derivative is likely to keep its sign along it.
     pub const STEPS_PER_RANGE: u64 = 256;
 
-    /// No box is split once the partition has this many cells, since each leaf needs its own order.
+    /// No box is split once the partition has this many cells (splits and leaves), since each leaf
+    /// needs its own order.
     pub const MAX_CELLS: usize = 256;
 
     /// The limit on the work, counted in transitions and pairs. It applies once to the

@@ -1,4 +1,7 @@
 //! What every search is given, and what it returns.
+//!
+//! A search runs *descents*, local optimisations in floating point, from several starts. It
+//! *rounds* their results to exact numbers, and *offers* these candidates to an [`Acceptor`].
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -45,7 +48,8 @@ pub struct SearchContext<'a> {
     /// True if `start` is a guess of parasyn's and was not given by the user. The search may then offer
     /// other points before it has descended from `start`.
     pub start_is_a_hint: bool,
-    /// Points that are known to be near the answer. If there are any, they replace the scattered starts.
+    /// Points that are known to be near the answer. If there are any, they replace the starts that
+    /// the search would scatter over the region.
     pub warm_starts: Vec<Vec<f64>>,
     /// For each parameter, a value that rounding prefers to any other nearby, such as its value before
     /// a repair. Empty if there are none.
@@ -75,8 +79,8 @@ pub struct SearchOutcome {
     pub is_accepted: bool,
     /// If no candidate was accepted, the point that came closest to meeting the bounds.
     pub closest: Option<Candidate>,
-    /// Why the search for a better candidate ended. `None` if there is no such reason, as when the
-    /// accepted candidate is a substitute for the result of a descent.
+    /// Why the search for a better candidate ended. `None` if there is no such reason, as when no
+    /// descent ended at the accepted candidate.
     pub stop_reason: Option<StopReason>,
 }
 
@@ -90,7 +94,9 @@ impl SearchOutcome {
         }
     }
 
-    /// The outcome of a search that had a point accepted at which no descent ended.
+    /// The outcome of a search whose accepted candidate is a *substitute* for the result of a
+    /// descent, such as a worse point whose values are easier to prove. It need not be a local
+    /// optimum.
     pub(crate) fn substitute_accepted() -> SearchOutcome {
         SearchOutcome {
             is_accepted: true,

@@ -26,8 +26,9 @@ pub struct ModelSize {
     pub discrete: Vec<String>,
 }
 
-/// How many combinations of the discrete parameters a search has reached. One that is left out, as
-/// empty or ill defined, counts in every number.
+/// How many combinations of the discrete parameters a search has reached. A combination whose
+/// region is empty or whose model is ill defined is *left out*: it needs no search, and counts in
+/// all three numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Combinations {
@@ -36,13 +37,14 @@ pub struct Combinations {
     pub total: Option<usize>,
     /// Those that were searched for their best values.
     pub covered: usize,
-    /// Those of them that leave nothing else to choose, and have proven values.
+    /// The covered combinations that leave nothing else to choose, such as the value of a `double`
+    /// parameter, and have proven values.
     pub evaluated: usize,
 }
 
 impl Combinations {
-    /// Adds the members that were left out to a search's own counts. `None` without discrete
-    /// parameters.
+    /// Adds the combinations that were left out to a search's own counts, `covered` and
+    /// `evaluated`. `None` without discrete parameters.
     pub(crate) fn new(
         results: &MemberResults<'_>,
         covered: usize,
@@ -152,7 +154,8 @@ pub struct PropertyResult {
     /// The value as a decimal, if it is beyond the range of doubles.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub approximation: Option<String>,
-    /// Why the result is less exact than was asked.
+    /// Why the result is less exact than was asked, as when the value is too close to a bound to
+    /// tell whether the bound holds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unknown: Option<String>,
     /// Why the property could not be evaluated.
@@ -218,7 +221,8 @@ pub(crate) fn number<S: Serializer>(value: &f64, serializer: S) -> Result<S::Ok,
     }
 }
 
-/// Like [`number()`], for a field that is skipped if it is `None`.
+/// Like [`number()`], for a field that is skipped if it is `None`. So the `NAN` that stands for
+/// `None` is never written.
 fn optional_number<S: Serializer>(value: &Option<f64>, serializer: S) -> Result<S::Ok, S::Error> {
     number(&value.unwrap_or(f64::NAN), serializer)
 }
@@ -231,7 +235,8 @@ pub(crate) fn typed_values<S: Serializer>(
     serializer.collect_map(state.iter().map(|(name, text)| (name, typed_value(text))))
 }
 
-/// The value of a state's variable, which is an `int` or a `bool`.
+/// The value of a state's variable, which is an `int` or a `bool`. `text` must be a whole number,
+/// `true` or `false`.
 fn typed_value(text: &str) -> serde_json::Value {
     match text.parse::<i64>() {
         Ok(whole) => whole.into(),

@@ -51,8 +51,8 @@ pub struct Transitions {
 }
 
 impl Model {
-    /// A cheap change that meets every bound. The old values come from [`Question::at`] or, for an
-    /// opened constant, from the file.
+    /// A cheap change that meets every bound. The old values come from [`Question::at`] or, for a
+    /// constant that the file defines and the question has *opened* as a parameter, from the file.
     pub fn repair(
         &self,
         question: &Question,
@@ -86,8 +86,8 @@ fn repair(
     };
     let mut answer: Synthesis = driver.answer(&input)?;
 
-    // With discrete parameters, the unrepaired model need not be a member of the family that was
-    // searched.
+    // `before` has the results at the old values. The old value of a discrete (`int` or `bool`)
+    // parameter may lie outside the region, so the search need not have built that model.
     if !answer.model.discrete.is_empty() {
         answer.before = results_at_old_values(file, question, &run.helper());
     }
@@ -112,8 +112,8 @@ impl RepairOptions {
     }
 }
 
-/// The bounds in the model that has the old values as constants. `None` if they cannot be evaluated
-/// there.
+/// The result of each bound in the model that has the old values as constants. `None` if they
+/// cannot be evaluated there.
 fn results_at_old_values(
     file: &ModelFile,
     question: &Question,
@@ -125,14 +125,17 @@ fn results_at_old_values(
     };
     input.constants.extend_from_slice(&question.input.at);
 
-    // An opened constant that is given no old value keeps the one in the file.
+    // A constant stays opened only if it is given a value, which then replaces the file's. Any
+    // other is closed again, and so takes its value from the file.
     let given: Vec<Binding> = single_values(&input.constants, run).ok()?;
     input
         .opened
         .retain(|opened| given.iter().any(|binding| binding.name.text == *opened));
     let compiled: CompiledQuestion = compile(file, &input, run).ok()?;
 
-    // No parameter is left, and each bound is taken under its own best scheduler.
+    // No parameter is left, so the empty valuation is the only candidate. With
+    // `SchedulerClass::All`, no common scheduler is sought, and each query is minimised or
+    // maximised by itself.
     let problem = Problem {
         schedulers: SchedulerClass::All,
         ..compiled.problem.clone()

@@ -1,9 +1,10 @@
 //! `synth`: a valuation that meets the bounds and is good for the objective, or a proof that there
 //! is none.
 //!
-//! The driver here also serves `repair` and `pareto`. It has the members of the question's family
-//! searched, has the verifier make a verdict from their proofs, and adds to the answer how the
-//! search went.
+//! The driver here also serves `repair` and `pareto`. Each combination of values of the discrete
+//! (`int` and `bool`) parameters gives one model, a *member* of the question's *family*. Without
+//! such parameters there is one member. The driver searches the members, has the verifier make a
+//! verdict from their proofs, and adds to the answer how the search went.
 
 use std::sync::Arc;
 
@@ -69,8 +70,8 @@ impl Model {
 pub(super) struct SynthesisDriver<'a> {
     /// The model.
     pub file: &'a ModelFile,
-    /// Steers the search. What is asked comes from the input that [`SynthesisDriver::answer`] is
-    /// given.
+    /// Gives the settings of the search, such as the seed. The properties and the region come from
+    /// the input that [`SynthesisDriver::answer`] is given.
     pub question: &'a Question,
     /// The method, the guarantee, and whether the solved model is wanted.
     pub options: &'a SynthesisOptions,
@@ -79,8 +80,8 @@ pub(super) struct SynthesisDriver<'a> {
 }
 
 impl SynthesisDriver<'_> {
-    /// Answers `input`, which is the question's own or one that a repair or a front has derived
-    /// from it.
+    /// Answers `input`, which is the question's own or one that a repair or a Pareto front has
+    /// derived from it.
     pub fn answer(&self, input: &Input) -> Result<Synthesis> {
         let run: &Run = self.run;
         let gap: Option<Rational> = self.exact_gap()?;
@@ -109,10 +110,13 @@ impl SynthesisDriver<'_> {
             certificate,
         } = members.conclude(gap, run)?;
         let Conclusion::Synthesis(verdict) = &conclusion else {
+            // No member has given a result.
             return Err(members.results.failure());
         };
         tracing::info!(status = %verdict.status, "the verifier has made its verdict");
 
+        // `points` is `None` if there are too many members to list, and `good_side` is `None`
+        // without an objective.
         let is_local: bool = members.results.assignments.is_none()
             && verdict.good_side.is_some()
             && !verdict.is_global_optimum();
@@ -123,12 +127,12 @@ impl SynthesisDriver<'_> {
             ));
         }
 
-        let unproven: Optimum = if has_converged {
+        let optimum_unless_global: Optimum = if has_converged {
             Optimum::Local
         } else {
             Optimum::Unfinished
         };
-        let mut answer = Synthesis::new(&compiled, verdict, unproven, run);
+        let mut answer = Synthesis::new(&compiled, verdict, optimum_unless_global, run);
         if verdict.status == Status::Unknown {
             answer.closest = self.closest(&members, &outcome)?;
         }
@@ -192,8 +196,9 @@ impl SynthesisDriver<'_> {
         Ok(values.map(|point| Closest::new(&member, &point)))
     }
 
-    /// If every member has one valuation and a proven value, those values bound the optimum without
-    /// any box.
+    /// Adds to `answer` the bound on the optimum that enumeration proves. If each member has just
+    /// one valuation, and its value there is proven, the best of those values is such a bound, and
+    /// no branch and bound over boxes of parameter values is needed.
     fn add_enumerated_optimum(
         &self,
         answer: &mut Synthesis,

@@ -18,8 +18,9 @@ pub struct CheckedEvidence {
 }
 
 impl CheckedEvidence {
-    /// Has the checker judge `evidence`, and drops the proofs that it rejects. It gets time for
-    /// that even after a stop.
+    /// Has the checker judge `evidence`, and drops the proofs that it rejects. The closing budget
+    /// gives the checker time for that even after the search has reached its time limit. The result
+    /// has no `stop`: the caller fills that in.
     pub fn check(
         problem: &Problem,
         mut evidence: Evidence,

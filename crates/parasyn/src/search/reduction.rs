@@ -1,8 +1,10 @@
 //! Smaller or tighter problems with the same values, for the searches to work on.
 //!
 //! The bisimulation quotient merges states that have the same values at every valuation. The
-//! big-step transformation replaces paths by single transitions, which makes bounds over a box
-//! tighter. A proof on the reduced problem records both, so that the checker can repeat them.
+//! big-step transformation replaces paths by single transitions, which makes bounds over a box of
+//! parameter values tighter: parameter lifting chooses a parameter's value anew in each state, and
+//! the merged steps must share one value. A proof on the reduced problem records both, so that the
+//! checker can repeat them.
 
 use std::borrow::Cow;
 
@@ -33,8 +35,8 @@ impl<'a> ReducedProblem<'a> {
         }
     }
 
-    /// The bisimulation quotient, if a useful one is found with this effort, and otherwise the
-    /// problem as it is.
+    /// The bisimulation quotient, or the problem as it is if the quotient would save few states.
+    /// `effort` limits the work of the partition refinement.
     pub fn quotient(problem: &'a Problem, effort: Effort, run: &Run) -> ReducedProblem<'a> {
         run.timed(Stage::Reduce, || {
             ReducedProblem::try_quotient(problem, effort)
@@ -45,6 +47,7 @@ impl<'a> ReducedProblem<'a> {
     fn try_quotient(problem: &Problem, effort: Effort) -> Option<ReducedProblem<'a>> {
         let classes: Vec<u32> =
             bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
+        // The checker applies the same test to `classes`, so a quotient that fails it is of no use.
         let quotient: Problem = problem.checked_quotient(&classes).ok()?;
         tracing::debug!(
             states = problem.model.graph.state_count(),
@@ -81,8 +84,8 @@ impl<'a> ReducedProblem<'a> {
         }
     }
 
-    /// Puts boxes that were decided on [`ReducedProblem::for_boxes`] into the evidence, with the
-    /// reductions.
+    /// Stores `cells`, a partition whose proofs are about [`ReducedProblem::for_boxes`], in
+    /// `evidence` together with the reductions. Any earlier partition there is replaced.
     pub fn add_to_evidence(&self, cells: Vec<Cell>, evidence: &mut Evidence) {
         evidence.cells = cells;
         evidence.classes = self.classes.clone();

@@ -1,4 +1,7 @@
 //! Why a search ended with less than was asked.
+//!
+//! A *box* gives each parameter an interval. A *member* of a *family* is the model for one *hole
+//! assignment*, which gives each discrete parameter a value. A *front* is a Pareto front.
 
 use std::fmt;
 
@@ -29,7 +32,8 @@ pub enum StopReason {
     /// The search for a proof of infeasibility or optimality ended, but some of its boxes are not
     /// proven.
     BoundsTooLoose,
-    /// The pieces of a merge decide less of the region than was asked.
+    /// The partitions that were merged (the *pieces*) together decide less of the region than was
+    /// asked.
     PiecesMissing {
         /// The share that was asked for.
         coverage: f64,

@@ -39,8 +39,9 @@ impl ObservedSlopes {
         let tape = Tape::new(&problem.model.functions);
         let evaluator = Evaluator::new(query, &problem.model.functions, budget)?;
         let mut workspace = Workspace::default();
-        let mut weights = Vec::<f64>::new();
+        let mut function_values = Vec::<f64>::new();
 
+        // An effect must exceed `MIN_EFFECT` to be noted. A smaller one may be rounding noise.
         let unseen = Steepest {
             sample: None,
             effect: MIN_EFFECT,
@@ -52,30 +53,36 @@ impl ObservedSlopes {
         for (sample, valuation) in valuations.iter().enumerate() {
             budget.check()?;
             let point: Vec<f64> = valuation.iter().map(to_f64).collect();
-            tape.evaluate(&point, &mut weights);
-            let Ok(reading) =
-                evaluator.evaluate(&mut workspace, &weights, Side::Upper, SAMPLE_PRECISION)
-            else {
+            tape.evaluate(&point, &mut function_values);
+            // With several initial states, `Side::Upper` selects the one with the greatest value.
+            let Ok(reading) = evaluator.evaluate(
+                &mut workspace,
+                &function_values,
+                Side::Upper,
+                SAMPLE_PRECISION,
+            ) else {
                 continue;
             };
 
-            // These are the derivatives by the model's functions, to which the chain rule applies.
-            let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
+            // `adjoints` gets the value's derivative by each of the model's functions, times the
+            // factor 1. The tape's chain rule turns these into derivatives by the parameters.
+            let mut adjoints: Vec<f64> = vec![0.0; function_values.len()];
             if evaluator
-                .add_derivatives(&mut workspace, &weights, 1.0, &mut adjoints)
+                .add_derivatives(&mut workspace, &function_values, 1.0, &mut adjoints)
                 .is_err()
             {
                 continue;
             }
-            let gradient: Vec<f64> = tape.gradient(&weights, &mut adjoints, ranges.len());
+            let gradient: Vec<f64> = tape.gradient(&function_values, &mut adjoints, ranges.len());
 
-            // The floor keeps the quotient finite where the value is 0.
-            let scale: f64 = reading.value.max(f64::MIN_POSITIVE.sqrt());
+            // The effect is relative to the value. The floor of about 1e-154 avoids a division by
+            // 0, and leaves room for a large numerator without overflow.
+            let divisor: f64 = reading.value.max(f64::MIN_POSITIVE.sqrt());
             for (parameter, range) in ranges.iter().enumerate() {
                 slopes.note(
                     parameter,
                     sample,
-                    gradient[parameter] * width(range) / scale,
+                    gradient[parameter] * width(range) / divisor,
                 );
             }
         }
@@ -103,9 +110,11 @@ impl ObservedSlopes {
 }
 
 /// Draws valuations of the domain: first the centre of its box, and then random ones, many of them
-/// near the faces. Draws outside the domain are dropped, so a thin domain may get only a few.
+/// near the box's boundary. Draws outside the domain are dropped, so a thin domain may get only a
+/// few.
 pub fn scattered_valuations(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> {
     let mut random = fastrand::Rng::with_seed(seed);
+    // There are `GRADIENT_SAMPLES` attempts for each of the `GRADIENT_SAMPLES` wanted valuations.
     (0..GRADIENT_SAMPLES * GRADIENT_SAMPLES)
         .filter_map(|attempt| draw_valuation(problem, attempt, &mut random))
         .take(GRADIENT_SAMPLES)

@@ -1,7 +1,12 @@
 //! The boxes that may hold further points of a Pareto front, and the searches that look into them.
 //!
-//! All coordinates are shares of a [`Frame`]. With two varying costs the front is a *curve*, and its
-//! gaps lie one after another. With more it is a *surface*, and its gaps overlap.
+//! Each objective is a *cost* to minimise. All coordinates are *shares* of a [`Frame`]: 0 is a
+//! cost's least known value, and 1 its greatest. No known point dominates the space below an *upper
+//! corner*, and no search has shown the space above a *lower corner* to be empty. A search
+//! minimises one cost, subject to upper *limits* on the others.
+//!
+//! With two varying costs the front is a *curve*, and its gaps lie one after another. With more it
+//! is a *surface*, and its gaps overlap.
 
 use super::corners::THINNEST;
 use super::frame::Frame;
@@ -37,7 +42,8 @@ pub fn largest_gaps<'a>(
     gaps
 }
 
-/// Plans `count` searches on a curve. Each goes to the gap whose pieces are then the longest.
+/// Plans `count` searches on a curve. The `n` searches of a gap divide it into `n + 1` equal
+/// pieces, and each further search goes to the gap whose pieces are the longest so far.
 pub fn plan_along_curve(gaps: &mut [Gap<'_>], count: usize) {
     for _ in 0..count {
         if let Some(gap) = gaps
@@ -118,11 +124,15 @@ impl<'a> Gap<'a> {
             .min_by(|&one, &other| self.side(one).total_cmp(&self.side(other)))
             .unwrap_or(0);
 
+        // Both lists are indexed by cost, and hold costs and not shares. `aim` is where the new
+        // point is expected. A cost that does not vary has no axis: it gets no limit, and aims at
+        // its known value.
         let mut limits: Vec<f64> = vec![f64::INFINITY; frame.scales.len()];
         let mut aim: Vec<f64> = frame.scales.iter().map(|scale| scale.cost(0.0)).collect();
         for (axis, &cost) in frame.varying_costs.iter().enumerate() {
             if axis == shortest {
-                // The looser the limits are, the lower the objective can be.
+                // The looser the limits are, the lower the objective can be. So its aim falls as
+                // `along` rises.
                 aim[cost] =
                     frame.scales[cost].cost(self.lower[axis] + (1.0 - along) * self.side(axis));
             } else {

@@ -3,6 +3,13 @@
 //! Each round solves the [`Master`], in which each bound is replaced by the tangents found so far. The
 //! master is a relaxation, so if its optimum meets the bounds, it is the optimum of the program.
 //! Otherwise each violated bound adds its tangent at that point, which cuts the point off.
+//!
+//! If there are very many scheduler variables, the master replaces them by a convex combination of
+//! a few [`Column`]s, each of which gives a value to all of them. A round then also adds a better
+//! column if there is one, and the optimum is reached only when there is none.
+//!
+//! The program lets a distribution sum to less than 1. The missing probability *leaks* out of the
+//! model.
 
 use parasyn_model::{Budget, Graph};
 use parasyn_problem::Problem;
@@ -27,7 +34,8 @@ pub enum GpStatus {
     Stalled,
     /// The budget was exhausted.
     Stopped,
-    /// A parameter may be negative, or a transition is no posynomial even after lifting.
+    /// A parameter may be negative, or a transition is no posynomial even after lifting, which
+    /// replaces each difference such as `1 - p` by a new variable.
     NotGeometric,
 }
 
@@ -38,9 +46,11 @@ pub struct GpReport {
     pub status: GpStatus,
     /// The number of master programs that were solved.
     pub rounds: usize,
-    /// The regulariser `Σ 1/x` at the last point, if there is one.
+    /// The program's objective, the regulariser `Σ 1/x` over its variables, at the last point, if
+    /// there is one.
     pub objective: Option<f64>,
-    /// The most that any distribution lacks to 1 at the last point, if there is one.
+    /// The largest leak, `1 - Σ probabilities`, of any distribution at the last point, if there is
+    /// one.
     pub leak: Option<f64>,
     /// The parameters and then the scheduler's variables, scaled so that each distribution sums to 1.
     /// Empty if there is no point.
@@ -90,6 +100,8 @@ pub fn quick_start(problem: &Problem, budget: &Budget) -> Option<Vec<f64>> {
 /// True if the problem has parameters, and a rough solution takes less time than the default search.
 fn is_small(problem: &Problem) -> bool {
     let graph: &Graph = &problem.model.graph;
+    // The choices beyond one for each state estimate the number of scheduler variables. With more
+    // than `max_single_choices` of those, the master would need columns.
     if problem.seeks_scheduler()
         && graph.choice_count() - graph.state_count() > ROUGH.max_single_choices
     {
@@ -150,6 +162,8 @@ fn run_rounds(
         let optimum: MasterOptimum = match solved {
             Ok(optimum) => optimum,
             Err(SolveError::Infeasible) => {
+                // Too few columns restrict the master. Smaller scheduler variables lower every
+                // bounded value, so a column that leaks more may make it feasible.
                 if master.add_leakier_column() {
                     continue;
                 }
@@ -158,6 +172,7 @@ fn run_rounds(
             Err(SolveError::Malformed | SolveError::Failed) => return Err(Unsolved::NotConverged),
         };
 
+        // A tangent stands for the constraint `tangent <= 1`, which a positive logarithm violates.
         let mut violated: Vec<LogMonomial> = model.tangents(&optimum.logarithms)?;
         violated.retain(|tangent| tangent.logarithm(&optimum.logarithms) > effort.tolerance);
         if violated.iter().any(is_violated_everywhere) {
@@ -181,7 +196,8 @@ fn run_rounds(
     Ok(GpStatus::Stalled)
 }
 
-/// True if a tangent that exceeds 1 at some point does so at every point.
+/// True if `tangent`, which must exceed 1 at some point, does so at every point: it is infinite, or
+/// depends on no variable.
 fn is_violated_everywhere(tangent: &LogMonomial) -> bool {
     tangent.constant == f64::INFINITY || tangent.exponents.is_empty()
 }

@@ -31,12 +31,14 @@ pub struct GeometricProgram<'a> {
 }
 
 impl<'a> GeometricProgram<'a> {
-    /// A program without constraints or objective. `centre` holds logarithms.
+    /// A program without constraints or objective. `centre` holds the logarithm of each variable,
+    /// and `moves` says which variables may leave it.
     pub fn new(centre: &'a [f64], moves: impl Fn(usize) -> bool) -> GeometricProgram<'a> {
         let mut conic = ConicProgram::default();
         let mut conic_variables: Vec<Option<usize>> = vec![None; centre.len()];
         for (variable, conic_variable) in conic_variables.iter_mut().enumerate() {
             if moves(variable) {
+                // The shift `dᵢ` has the cost 0: only the bounds `tₖ` appear in the objective.
                 *conic_variable = Some(conic.add_variable(0.0));
             }
         }
@@ -70,12 +72,14 @@ impl<'a> GeometricProgram<'a> {
         }
     }
 
-    /// Adds the constraint `sum <= limit`, as `sum / limit <= 1`. This is the paper's equation (16).
+    /// Adds the constraint `sum <= limit`, as `sum / limit <= 1`. This is equation (16) of
+    /// Cubuktepe et al. (TACAS 2017).
     pub fn at_most(&mut self, sum: &[LogMonomial], limit: &LogMonomial) {
         self.at_most_one(&divided(sum, limit));
     }
 
-    /// Adds the constraint `sum <= 1`. Does nothing if no variable in it moves.
+    /// Adds the constraint `sum <= 1`. Does nothing if no variable in it moves, even if the
+    /// constant sum exceeds 1.
     pub fn at_most_one(&mut self, sum: &[LogMonomial]) {
         let mut exponents = sum.iter().flat_map(|term| &term.exponents);
         if exponents.all(|&(variable, _)| self.conic_variables[variable].is_none()) {
@@ -88,6 +92,7 @@ impl<'a> GeometricProgram<'a> {
             self.conic.at_most(terms, -monomial.logarithm(self.centre));
             return;
         }
+        // Each `tₖ` has the cost 0 in the objective, and the coefficient 1 in `Σₖ tₖ <= 1`.
         let bounds: Vec<Term> = sum
             .iter()
             .map(|term| (self.add_upper_bound(term, 0.0), 1.0))
@@ -121,7 +126,8 @@ impl<'a> GeometricProgram<'a> {
             .collect()
     }
 
-    /// Adds a conic variable `t >= monomial` with this cost, and returns its index.
+    /// Adds a conic variable `t >= monomial` with the coefficient `cost` in the objective, and
+    /// returns its index.
     fn add_upper_bound(&mut self, monomial: &LogMonomial, cost: f64) -> usize {
         let terms: Vec<Term> = self.linear_terms(&monomial.exponents);
         let bound: usize = self.conic.add_variable(cost);

@@ -2,7 +2,9 @@
 //! (27) and (28) of Cubuktepe et al. (TACAS 2017).
 //!
 //! A lower bound `λ` on a probability becomes the upper bound `1 - λ` on the probability of reaching a
-//! state whose value is 0.
+//! state whose value is 0. The two probabilities sum to 1, since a run almost surely reaches a
+//! state of value 0 or 1. In an MDP this needs the minimum over schedulers, for which a state that
+//! can avoid the target for ever has the value 0.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Rational, Side, Stop};
@@ -18,14 +20,16 @@ pub struct UpperBound {
     pub classes: Vec<StateClass>,
     /// For a probability, the class of the states that should rarely be reached: the paper's `T`.
     pub target_class: StateClass,
-    /// The paper's `λ` or `κ`.
+    /// The most that the value may be: the paper's `λ` for a probability, or `κ` for a reward.
     pub limit: f64,
 }
 
 impl UpperBound {
     /// The bound of a specification, or `None` if a geometric program cannot express it. That is so for
-    /// a function of the parameters, a property that is not plain, a lower bound on a reward, a bound
-    /// that only some scheduler must meet, and a model whose functions could not be lifted.
+    /// a function of the parameters, a property that is not [`PropertyClass::Plain`] (such as a
+    /// time bound or a long-run average), a lower bound on a reward, a bound that only some
+    /// scheduler must meet, and a model whose functions could not be *lifted*, that is, made
+    /// posynomials by new variables for differences such as `1 - p`.
     pub fn new(
         specification: &Specification,
         encoding: &Encoding,
@@ -35,6 +39,7 @@ impl UpperBound {
             return Ok(None);
         };
         let side: Side = specification.relation.side();
+        // An upper bound on a maximum, or a lower bound on a minimum, speaks of all schedulers.
         let is_for_all_schedulers: bool =
             query.graph.is_deterministic() || query.direction.side() == side;
         let has_upper_form: bool = side == Side::Upper || query.is_probability();

@@ -4,9 +4,10 @@
 //! level = ±(T(value) - T(threshold))
 //! ```
 //!
-//! The sign makes smaller levels better, so a bound holds where its level is negative. The transform
-//! `T` is the log-odds for a probability and the logarithm for a reward. On these scales a monomial is
-//! linear, and a probability next to 0 or 1 still has a slope. An objective has `T(threshold) = 0`.
+//! A *bound* is a specification that compares a value with a threshold. The sign makes smaller
+//! levels better, so a bound holds where its level is negative. The transform `T` is the log-odds
+//! for a probability and the logarithm for a reward. On these scales a monomial is linear, and a
+//! probability next to 0 or 1 still has a slope. An objective has `T(threshold) = 0`.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Relation, Side};
@@ -39,8 +40,8 @@ pub struct Measurement {
 pub struct Scaling {
     /// The side on which values violate the bound, or worsen the objective.
     pub bad_side: Side,
-    /// True if the level is a maximum over schedulers. It is then not differentiable where the
-    /// optimal scheduler changes.
+    /// True if the level is a maximum over schedulers, as for `Pmax<=b` and `Pmin>=b`. It is then
+    /// not differentiable where the optimal scheduler changes.
     pub has_kinks: bool,
     transform: Transform,
     /// `T(threshold)`.
@@ -156,6 +157,8 @@ impl Transform {
             Transform::LogOdds => {
                 let numerator: Transformed = clamped_logarithm(reading.value);
                 let denominator: Transformed = clamped_logarithm(reading.complement);
+                // A clamped logarithm has the derivative 0 exactly if its argument is off the
+                // scale. The two derivatives add up, since the complement falls as the value rises.
                 let is_off_scale: bool = numerator.derivative * denominator.derivative == 0.0;
                 Transformed {
                     value: numerator.value - denominator.value,
@@ -176,6 +179,8 @@ impl Transform {
 
     /// `T(threshold)`. A threshold at the end of a logarithmic scale is moved by 1, so that a value at
     /// that end gets a level of the right sign: the probability 0 meets `P<=0`, and violates `P>0`.
+    /// Both need the threshold above the value, and so do `<=` and `>` at either end. For `<` and
+    /// `>=` it must lie below.
     fn apply_to_threshold(self, specification: &Specification) -> f64 {
         let reading = Evaluation {
             value: to_f64(&specification.threshold),
@@ -204,13 +209,15 @@ fn clamped_logarithm(value: f64) -> Transformed {
         }
     } else {
         Transformed {
+            // The lower end for a tiny value, and the upper end for a huge one.
             value: END_OF_SCALE.copysign(value - 1.0),
             derivative: 0.0,
         }
     }
 }
 
-/// A value with its complement, or an error if the value is infinite or undefined.
+/// A value with its complement `1 - value`, which only the log-odds use, or an error if the value
+/// is infinite or undefined.
 pub fn finite_reading(value: f64) -> Result<Evaluation, Unsolved> {
     if !value.is_finite() {
         return Err(Unsolved::NotConverged);

@@ -17,7 +17,9 @@ use crate::rounding::{TIE, keeps_objective};
 const PLACES: [u32; 4] = [2, 5, 9, 15];
 
 /// Offers ever longer roundings of a scheduler, and returns true as soon as one is accepted.
-/// `unrounded` has the values that a rounding should keep.
+/// `weights` is the scheduler in floating point, and `unrounded` has its values. A rounding is
+/// offered to `judge` only if it seems to meet the bounds, and its objective is hardly worse than
+/// that of `unrounded`.
 pub fn offer_scheduler(
     problem: &Problem,
     weights: &ChoiceWeights,
@@ -38,6 +40,8 @@ pub fn offer_scheduler(
         else {
             continue;
         };
+        // A violation up to `TIE` may be a value that equals its threshold, which only the checker
+        // can tell.
         let is_as_good: bool = iterate.violation() <= TIE
             && keeps_objective(&iterate, unrounded, iterate.objective_magnitude(&scalings));
         if is_as_good
@@ -52,7 +56,8 @@ pub fn offer_scheduler(
     false
 }
 
-/// Measures the problem's quantities on the chain that a scheduler induces at a valuation.
+/// Computes the bounded values and the objective, in floating point, on the chain that a scheduler
+/// induces at a valuation.
 pub fn evaluate_scheduler(
     problem: &Problem,
     scheduler: &Scheduler,

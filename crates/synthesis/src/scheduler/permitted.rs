@@ -1,4 +1,5 @@
-//! The graph analysis that precedes the paper's programs: which choices may a scheduler take at all?
+//! The graph analysis that precedes the programs of Cubuktepe et al. (TACAS 2017): which choices
+//! may a scheduler take at all?
 //!
 //! An expected reward until a target is infinite if the target may be missed. So where such a reward
 //! must be small, a choice after which no scheduler reaches the target almost surely is forbidden.
@@ -27,11 +28,15 @@ impl PermittedChoices {
             let Measure::RewardUntil { target, .. } = &query.measure else {
                 continue;
             };
+            // An infinite reward does no harm where small values are the bad ones. A query with its
+            // own scheduler does not restrict the one that is sought.
             if bad_side == Side::Lower || query.scheduler == SchedulerScope::Own {
                 continue;
             }
 
-            // A run may enter some states after the target, when this reward no longer restricts it.
+            // A choice is usable if no successor has an infinite least reward. Nothing is forbidden
+            // in a state that is reachable from the target: a run may come there only after the
+            // target, when this reward no longer counts.
             let qualitative = Qualitative::new(query, is_positive.clone());
             let may_follow_target = qualitative.search(query).reachable(target.ones());
             for state in (0..graph.state_count()).filter(|&state| !may_follow_target[state]) {

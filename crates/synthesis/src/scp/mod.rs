@@ -1,4 +1,6 @@
-//! Sequential geometric programming, as in Section 5 of Cubuktepe et al. (TACAS 2017).
+//! Sequential geometric programming, as in Section 5 of Cubuktepe et al. (TACAS 2017). The paper
+//! also calls it sequential convex programming (SCP). Numbers in parentheses are its equations, and
+//! GP stands for geometric program.
 //!
 //! Each iteration has three steps:
 //!
@@ -9,11 +11,13 @@
 //!
 //! The sequence ends once the objective changes by less than `ε`.
 //!
-//! The monomial forms of (13) and (15) are linear in logarithms, so they can be solved for the state
-//! variables beforehand. What remains is the monomial approximation of each bounded value. For a
-//! probability we approximate its odds.
+//! The monomial forms of the Bellman equations, (13) for probabilities and (15) for rewards, are
+//! linear in logarithms, so they can be solved for the state variables beforehand. What remains is
+//! the monomial approximation of each bounded value. For a probability we approximate its odds.
 //!
-//! This module chooses the starts and offers the result. `sequence` iterates, and `local_gp` is step 1.
+//! This module chooses the starts and offers the result. `sequence` iterates, and `local_gp` is
+//! step 1. A *point* holds the model's parameters, and then the scheduler's variables if a
+//! scheduler is sought.
 
 mod local_gp;
 mod sequence;
@@ -52,7 +56,7 @@ pub struct ScpReport {
     pub stop_reason: Option<StopReason>,
     /// The number of local GPs.
     pub iterations: usize,
-    /// The number of those that sought a feasible point.
+    /// The number of local GPs that sought a feasible point, and not a better objective.
     pub restoring: usize,
 }
 
@@ -60,6 +64,7 @@ pub struct ScpReport {
 struct Search<'a> {
     problem: &'a Problem,
     context: &'a SearchContext<'a>,
+    /// The variables of the local GPs, and the problem in which the scheduler's are parameters.
     encoding: Encoding,
     /// The valuations of the model's parameters. The scheduler's variables have no axes here.
     space: Space,
@@ -143,6 +148,7 @@ impl Search<'_> {
                 report.stop_reason = Some(sequence.optimise());
             }
             report.iterations += sequence.iterations;
+            // The end of this sequence becomes `best` if it is better.
             sequence.current.replace_if_better(&mut best);
             if is_usable || self.context.is_stopped() {
                 break;
@@ -165,7 +171,8 @@ impl Search<'_> {
         (best, report)
     }
 
-    /// The context's start, completed from the centre, and then scattered valuations with the uniform scheduler.
+    /// The context's start, in which each missing value is taken from the region's centre or the
+    /// uniform scheduler, and then scattered valuations with the uniform scheduler.
     fn starts(&self) -> Vec<Vec<f64>> {
         let centre: Vec<f64> = self
             .encoding
@@ -174,13 +181,17 @@ impl Search<'_> {
         for (value, start) in given.iter_mut().zip(&self.context.start) {
             *value = start.unwrap_or(*value);
         }
+        // Only the model's parameters are moved into the region. They come first in both points.
         self.space
             .project(&mut given[..self.space.axes.len()], &centre);
 
         // The scattered points begin with the context's start too, if it has one.
-        let scattered: Vec<Vec<f64>> = starts::scatter(&self.space, self.context, MAX_STARTS, 0);
+        let scheduler_axes: usize = 0;
+        let scattered: Vec<Vec<f64>> =
+            starts::scatter(&self.space, self.context, MAX_STARTS, scheduler_axes);
+        let repeated_starts = usize::from(self.context.has_start());
         let mut points: Vec<Vec<f64>> = vec![given];
-        for valuation in scattered.iter().skip(self.context.has_start().into()) {
+        for valuation in scattered.iter().skip(repeated_starts) {
             points.push(self.encoding.with_uniform_choices(valuation));
         }
         points.dedup();
@@ -231,7 +242,12 @@ impl Search<'_> {
     }
 }
 
-/// True if the objective is beyond the bad end of its scale, where it has no slope to follow.
+/// True if the objective is as bad as its logarithmic scale can express, such as an infinite reward
+/// that is minimised, or a probability of 0 that is maximised.
+///
+/// The objective's `level` is its logarithm or log-odds, signed so that smaller is better. Beyond
+/// about 1e±300 the level is clamped, and its `slope` is 0. No step can improve such a point, so it
+/// is not offered as an optimum even if it is feasible, and the next start is tried.
 fn is_off_scale(iterate: &Iterate) -> bool {
     iterate
         .objective()

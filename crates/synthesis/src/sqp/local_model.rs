@@ -1,8 +1,12 @@
 //! The linear models of the bounds and the objective around the current point.
 //!
-//! A level that is a maximum over schedulers has kinks, and one gradient describes only one side of a
-//! kink. So such a level is modelled by the maximum of several linearisations, as in a bundle method:
-//! the one at the current point, and those at a few recent points.
+//! Each bound and the objective has a *measurement* at a point, in that order. Its *level* is its
+//! value on a scale where smaller is better, and where a bound holds up to 0. A step has one entry
+//! for each *moving axis*, a variable that the descent may change.
+//!
+//! A level that is a maximum over schedulers has kinks, and one gradient describes only one side of
+//! a kink. So such a level is modelled by the maximum of several linearisations, as in a bundle
+//! method: the one at the current point, and those at a few recent points.
 
 use std::collections::VecDeque;
 
@@ -26,7 +30,7 @@ pub struct Linearisation {
 pub struct LocalModel {
     /// The models of the bounds. A bound holds where all its models are at most 0.
     pub bounds: Vec<Linearisation>,
-    /// The same, raised by the feasibility margin.
+    /// The same, raised by the feasibility margin, so that a step aims slightly inside each bound.
     pub tightened_bounds: Vec<Linearisation>,
     /// The models of the objective. Empty if there is none.
     pub objectives: Vec<Linearisation>,
@@ -101,8 +105,11 @@ impl LocalModel {
         }
     }
 
-    /// One tightened model for each bound, shifted so that it is exact at `trial`, the result of `step`.
+    /// One tightened model for each bound, shifted so that, but for the margin, it is exact at
+    /// `trial`, the result of `step`. This serves the second-order correction, which repeats a step
+    /// that the curvature of a bound has spoilt.
     pub fn bounds_shifted_to(&self, trial: &Iterate, step: &[f64]) -> Vec<Linearisation> {
+        // The first models are those taken at the current point, one for each bound.
         let mut bounds: Vec<Linearisation> = self.bounds[..trial.specification_count].to_vec();
         for bound in &mut bounds {
             let observed: f64 = trial.measurements[bound.measurement].level;

@@ -1,7 +1,12 @@
 //! The tuning constants of sequential quadratic programming.
 //!
-//! Radii are in unit steps, that is in log-odds or logarithms of the variables. Margins and gains are
-//! in levels, that is in log-odds or logarithms of the values.
+//! A *descent* is one run of the method from one start, and an *axis* is one of its variables. Each
+//! step solves a quadratic *local program* within a trust region. The step's *quality* is its
+//! actual gain divided by the predicted one. The *violation* is the largest amount by which a bound
+//! is missed.
+//!
+//! Radii are in *unit steps*, that is in log-odds or logarithms of the variables. Margins and gains
+//! are in levels, that is in log-odds or logarithms of the values.
 
 use crate::trust_region::TrustRegionSettings;
 
@@ -19,7 +24,7 @@ pub const TRUST_REGION: TrustRegionSettings = TrustRegionSettings {
     rejection_factor: 0.4,
     // A few long steps may reach points at which the model cannot be solved.
     tolerated_failures: 3,
-    // Smooth problems take a few dozen.
+    // Smooth problems take a few dozen iterations.
     max_iterations: 400,
     // Rounding the optimum, and then proving it, each use up a part of this margin.
     feasibility_margin: 3e-8,
@@ -54,8 +59,8 @@ pub const DIAGONAL_STALL: StallTest = StallTest {
     steps: 20,
     relative_gain: 1e-6,
 };
-/// Replaces `relative_gain`, as a share of the violation, while the steps lower the violation.
-/// At such a rate they would not reach a feasible point.
+/// Replaces `relative_gain`, as a share of the violation, while a descent still seeks a feasible
+/// point. Steps that gain less would not reach one.
 pub const INFEASIBLE_STALL_GAIN: f64 = 0.02;
 
 /// A step is not tried if it is predicted to gain less than this share of the objective, which is the
@@ -67,7 +72,9 @@ pub const MIN_RELATIVE_VIOLATION_GAIN: f64 = 1e-6;
 /// A smaller change of a level is rounding error.
 pub const MIN_ABSOLUTE_VIOLATION_GAIN: f64 = 1e-12;
 
-/// The penalty exceeds the sum of the multipliers by this factor, so that the merit's minimum is feasible.
+/// Steps are judged by the *merit*: the objective plus a penalty times the violation. The penalty
+/// exceeds the sum of the Lagrange multipliers by this factor, so that the merit's minimum is
+/// feasible.
 pub const PENALTY_FACTOR: f64 = 1.5;
 /// A trial point is evaluated to this share of the predicted gain, which is enough to judge the step.
 pub const TRIAL_TOLERANCE_SHARE: f64 = 1e-3;
@@ -80,11 +87,13 @@ pub const SAFE_SHARE_OF_MARGIN: f64 = 0.25;
 
 /// If the last point violates a bound by less than this, further steps move it back inside.
 pub const MAX_RESTORABLE_VIOLATION: f64 = 0.01;
-/// The largest number of those steps. So close to a bound, its linearisation is nearly exact.
+/// The largest number of such *restoring steps*. So close to a bound, its linearisation is nearly
+/// exact.
 pub const MAX_RESTORING_STEPS: usize = 8;
-/// Their least radius. The descent may have shrunk the region to less than the way back.
+/// The least radius of a restoring step. The descent may have shrunk the region to less than the
+/// way back.
 pub const RESTORING_RADIUS: f64 = 1e-3;
-/// They aim this share of the violation further inside, since the bound is curved.
+/// A restoring step aims this share of the violation further inside, since the bound is curved.
 pub const RESTORING_OVERSHOOT: f64 = 0.01;
 
 /// Over fewer unit steps than this, a difference of gradients is mostly rounding error.
@@ -103,6 +112,7 @@ pub const REGULARISATION: f64 = 1e-7;
 pub const MAX_RIGHT_SIDE_PER_VARIABLE: f64 = 1e3;
 /// The accuracy of the local program. It is near what Clarabel reaches on a well-scaled program.
 pub const PROGRAM_TOLERANCE: f64 = 1e-9;
-/// A constraint of the domain that is already below its margin must only gain this share of what the
-/// trust region allows, so that the local program stays feasible.
+/// Steps keep a margin from each constraint of the parameters' domain. If the current point is
+/// already closer than that, a step need only move away by this share of what the trust region
+/// allows, so that the local program stays feasible.
 pub const RECOVERY_SHARE: f64 = 1e-3;

@@ -1,7 +1,10 @@
 //! How many points a search evaluates, and from how many it descends.
 //!
-//! A *scheduler axis* is a parameter that stands for a probability of a scheduler. Such axes cause many
-//! local optima, so each adds samples and descents. Work is counted in visits to a transition.
+//! A search evaluates random *samples*, and runs *descents*, which are local optimisations, from
+//! several starts. An *axis* is a parameter that it may vary, and `dimension` is their number.
+//!
+//! A *scheduler axis* is a parameter that stands for a probability of a scheduler. Such axes cause
+//! many local optima, so each adds samples and descents. Work is counted in visits to a transition.
 
 use parasyn_model::Graph;
 use parasyn_problem::Problem;
@@ -26,15 +29,16 @@ const MIN_SAMPLES: usize = 3;
 /// Policy iteration visits each transition about this often.
 const VISITS_BY_POLICY_ITERATION: usize = 20;
 
-/// With an objective, this many descents are compared before anything is offered.
+/// With an objective, this many descents are compared before any result is offered to the checker.
 const FIRST_DESCENTS: usize = 4;
 /// The number of starts near the centre, if [`needs_starts_near_centre`].
 pub const STARTS_NEAR_CENTRE: usize = 2;
-/// In that case there are also extra descents, while one evaluation for each stays within this work.
+/// If [`needs_starts_near_centre`], there are also extra descents: as many as this work divided by
+/// that of one evaluation, so only small models get them.
 const EXTRA_DESCENT_WORK: usize = 100_000;
 /// The largest number of those extra descents.
 const MAX_EXTRA_DESCENTS: usize = 4;
-/// While nothing is accepted, this many pairs of descents follow the first batch.
+/// While the checker has accepted no result, this many pairs of descents follow the first batch.
 const FURTHER_PAIRS: usize = 4;
 
 /// The number of random points to evaluate. A large model gets fewer.
@@ -69,6 +73,8 @@ pub fn batches<T>(starts: &[T], first_size: usize) -> impl Iterator<Item = &[T]>
     std::iter::once(first).chain(rest.chunks(2).take(FURTHER_PAIRS))
 }
 
+/// The estimated work of solving the model at one point. It is positive, since every state has a
+/// transition.
 fn work_of_evaluation(problem: &Problem) -> usize {
     let graph: &Graph = &problem.model.graph;
     let visits: usize = if graph.is_deterministic() {

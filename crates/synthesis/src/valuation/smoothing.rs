@@ -57,6 +57,7 @@ impl Smoothed {
             );
         }
 
+        // These are the quantities that `function_quantities` has listed, in the same order.
         let functions = smoothed
             .problem
             .quantities_mut()
@@ -88,10 +89,12 @@ impl Smoothed {
             .model
             .functions
             .enclose(absolute_value, &problem.domain.ranges);
+        // An affine function has an enclosure over every box, so the fallback is only a default.
         let largest: Rational = enclosure.map_or(Rational::ONE, |range| range.upper);
 
-        // The range never binds. It reaches below 0 so that its axis is linear: on a logarithmic axis,
-        // `t` could not reach 0.
+        // The range contains every value of `|argument|` with room to spare, and the factors 1/100
+        // and 2 are otherwise arbitrary. It reaches below 0 because a search moves a positive
+        // parameter on a logarithmic scale, on which `t` could not reach 0.
         let range = Interval::new(
             -&largest / Rational::from(100u8),
             largest * Rational::from(2u8),
@@ -102,6 +105,9 @@ impl Smoothed {
             let condition =
                 Condition::non_negative(problem.model.functions.linear(Rational::ZERO, terms));
             problem.domain.constraints.push(condition);
+            // A constraint that is not also stated counts as a probability of the model, whose
+            // relative change a descent limits in each step. That would slow the approach to `t =
+            // |f|`.
             problem.domain.stated_constraints.push(condition);
         }
         self.absolute_values

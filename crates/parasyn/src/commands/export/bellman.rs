@@ -5,13 +5,17 @@
 //! t) · x(t). To bound the query's value from above, x(s) ≥ Q(s, a) is demanded, and x(s) ≤ Q(s, a)
 //! to bound it from below. In a Markov chain these become equations.
 //!
-//! If the query picks its own scheduler, the inequality must hold for every choice or for some, as
-//! its direction has it. If a scheduler σ is sought, it must hold for the mixture Σ σ(a) · Q(s, a).
+//! If the query picks its own scheduler, the inequality must hold for every choice to bound a
+//! maximum from above or a minimum from below, and otherwise for some choice. If a scheduler σ is
+//! sought, it must hold for the mixture Σ σ(a) · Q(s, a).
 //!
 //! Choices that stay in an end component for ever can satisfy the inequalities with values that are
 //! not true. Where the solver picks the choices, each state therefore has a real *rank*, and a
 //! picked choice must have a successor of lower rank or outside the maybe states. That makes the
-//! scheduler proper.
+//! scheduler *proper*: it leaves the maybe states almost surely.
+//!
+//! The formulas of all maybe states are asserted. So an upper bound on a reward restricts a sought
+//! scheduler even in states that it reaches only after the target, or never.
 
 use parasyn_model::{Direction, FunctionTable, Side};
 use parasyn_problem::{Measure, Qualitative, Query, StateClass};
@@ -58,11 +62,13 @@ impl<'a> BellmanConstraints<'a> {
             Resolution::SoughtScheduler => analysis_for_any_scheduler(query, table),
         };
         let needs_ranks: bool = match resolution {
-            // The solver picks a choice only where the inequality need hold for just one.
+            // The solver picks a choice only where the inequality need hold for just one. If it
+            // holds for every choice, it holds for those of a proper optimal scheduler too.
             Resolution::OwnScheduler => {
                 qualitative.may_have_end_components && query.direction.side() != side
             }
-            // These are the bounds that claim that the target is reached.
+            // These bounds claim that the target is reached, so staying in an end component must
+            // not count. The other bounds only become easier to meet if the scheduler stays.
             Resolution::SoughtScheduler => matches!(
                 (&query.measure, side),
                 (Measure::Probability { negated: false, .. }, Side::Lower)
@@ -98,7 +104,8 @@ impl<'a> BellmanConstraints<'a> {
         match self.qualitative.classes[state] {
             StateClass::Maybe => format!("x.{}.{state}", self.index),
             StateClass::One => "1.0".into(),
-            _ => "0.0".into(),
+            // No usable choice leads to an infinite state, so its value is never written.
+            StateClass::Zero | StateClass::Infinite => "0.0".into(),
         }
     }
 
@@ -115,7 +122,8 @@ impl<'a> BellmanConstraints<'a> {
         }
     }
 
-    /// Whether a choice may be taken. One that may lead to an infinite value may not.
+    /// Whether no successor of the choice has an infinite value, so that Q(s, a) is a real term.
+    /// Each maybe state has such a choice.
     fn is_usable(&self, choice: usize) -> bool {
         self.qualitative.is_usable(self.query, choice)
     }
@@ -145,8 +153,8 @@ impl<'a> BellmanConstraints<'a> {
         apply(connective, per_choice, "true")
     }
 
-    /// The inequality for the scheduler's mixture of the choices, and what the scheduler must keep
-    /// to.
+    /// The inequality for the scheduler's mixture of the choices, and the restrictions on the
+    /// scheduler: its use of unusable choices, and of ranks.
     fn under_sought_scheduler(&self, state: usize) -> Vec<String> {
         let (usable, unusable): (Vec<usize>, Vec<usize>) = self
             .query
@@ -266,13 +274,19 @@ impl<'a> BellmanConstraints<'a> {
 }
 
 /// A graph analysis that fixes only the values that no scheduler can change, and rules out the
-/// choices that make a reward infinite. It is the one for the scheduler that tries hardest to reach
-/// the target.
+/// choices that make a reward infinite. It takes the direction that favours reaching the target:
+/// the maximum of a probability, and the minimum of a negated probability or of a reward.
 fn analysis_for_any_scheduler(query: &Query, table: &FunctionTable) -> Qualitative {
     let (direction, side): (Direction, Side) = match query.measure {
         Measure::Probability { negated: false, .. } => (Direction::Maximize, Side::Lower),
-        _ => (Direction::Minimize, Side::Upper),
+        // The caller rejects total rewards when a scheduler is sought.
+        Measure::Probability { negated: true, .. }
+        | Measure::RewardUntil { .. }
+        | Measure::TotalReward { .. } => (Direction::Minimize, Side::Upper),
     };
+    // A scheduler may give a choice the probability 0, which is like a transition that vanishes. So
+    // a state from which the target merely can be reached almost surely stays a maybe state. The
+    // `None` says that no transition is certain to stay.
     Qualitative::for_vanishing(
         &Query {
             direction,

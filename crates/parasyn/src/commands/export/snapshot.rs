@@ -164,7 +164,8 @@ impl<'a> Snapshot<'a> {
         self.exact(function) == "0"
     }
 
-    /// The successors of a choice with their weights, without those that the valuation makes 0.
+    /// The successors of a choice with their probabilities or, in a CTMC, their rates, without
+    /// those that the valuation makes 0.
     pub fn row(&self, choice: usize) -> impl Iterator<Item = (usize, FunctionId)> {
         self.graph
             .row(choice)
@@ -255,7 +256,8 @@ fn restore_rates(model: &mut Model) {
     model.graph = Arc::new(with_rates);
 }
 
-/// Every function that some format writes, once. 0 is among them for the spare state of DRN.
+/// Every function that some format writes, once. 0 is among them, since it is the reward of the
+/// extra state that the DRN writer adds to carry labels that hold nowhere.
 fn written_functions(model: &Model, rewards: &[(String, RewardValues)]) -> Vec<FunctionId> {
     let of_rewards = rewards
         .iter()
@@ -277,6 +279,7 @@ struct Images {
 
 impl Images {
     /// Puts the values in, and replaces |a| by a or −a where a keeps its sign all over the region.
+    /// The images are added to the model's table of functions.
     fn new(model: &mut Model, instantiation: Instantiation<'_>, run: &Run) -> Images {
         let mut constants = Vec::<Option<FunctionId>>::new();
         for value in instantiation.valuation {
@@ -286,7 +289,7 @@ impl Images {
             .functions
             .substitute_all(|parameter| constants.get(parameter).copied().flatten());
 
-        // `min` and `max` are held in terms of `abs` too.
+        // The table expresses `min` and `max` by `abs`, so the test for `Node::Abs` finds them too.
         let has_open_parameter: bool = constants.contains(&None);
         if has_open_parameter
             && model
@@ -315,7 +318,8 @@ impl Images {
             let image: FunctionId = self.image(condition.function);
             let is_broken: bool = match &self.values[image.index()] {
                 Some(value) => condition.sign.fails_throughout(value),
-                // With neither a value nor a parameter it is undefined, as after a division by 0.
+                // An image with neither a value nor a parameter is undefined, as after a division
+                // by 0.
                 None => table.select([image]).parameters(table).next().is_none(),
             };
             if is_broken {
@@ -339,6 +343,7 @@ impl Images {
             };
         };
 
+        // The value is enclosed exactly unless it is irrational. `None` rounds to the nearest.
         let decimal: String = format(&round_significant(&value.lower, DECIMAL_DIGITS, None));
         if value.is_point() {
             return NumberText {
@@ -371,14 +376,16 @@ impl Images {
 }
 
 /// Replaces each of `images` by one in which every absolute value is resolved whose operand keeps
-/// its sign.
+/// its sign all over the region. Warns if a transition is then right only in a region that the user
+/// gave.
 fn resolve_signs(
     images: &mut [FunctionId],
     model: &mut Model,
     instantiation: Instantiation<'_>,
     run: &Run,
 ) {
-    // A range without an end is taken to end where doubles, and so all readers of the file, do.
+    // An unbounded range is cut off just beyond the largest double. That loses nothing for a tool
+    // that reads the file and computes in doubles.
     let far = Rational::from(10u8).pow(EXPONENT_BEYOND_DOUBLES);
     let conditions: Vec<Condition> = [instantiation.region, &model.conditions].concat();
     let mut ranges = Vec::<Interval>::new();

@@ -1,4 +1,8 @@
 //! The partition of one model's region into safe, unsafe and undecided boxes.
+//!
+//! All specifications hold throughout a *safe* box, and some specification fails throughout an
+//! *unsafe* one. Several processes may each decide one *shard* of the region. Their certificates
+//! are the *pieces* that [`join_pieces`] merges.
 
 use parasyn_checker::{Arithmetic, Findings};
 use parasyn_problem::proof::{Cell, Evidence, leaves};
@@ -66,8 +70,9 @@ pub fn partition_region(
     })
 }
 
-/// Whether the decided share is enough. A goal of 1 asks for every box, however little volume it
-/// has.
+/// Whether the decided share of the volume is enough. The margin allows for rounding, since the
+/// verifier adds the volumes up in another order. A goal of 1 asks for every box, however little
+/// volume it has.
 fn is_reached(goal: f64, decided: f64) -> bool {
     goal != 1.0 && decided >= goal + COVERAGE_MARGIN
 }
@@ -83,10 +88,12 @@ pub fn join_pieces(
         cells: vec![Cell::Undecided],
         ..Evidence::default()
     };
+    // The piece that is added last takes precedence, so the reverse order favours the first.
     for piece in pieces.iter().rev() {
         let stored: Evidence = piece.0.evidence(compiled)?;
 
-        // A piece that was stopped may not have come to this member of the family.
+        // With discrete parameters, `compiled` is the model for one `assignment` of them. A piece
+        // that was stopped may not have come to that assignment.
         if stored.cells.is_empty() && !compiled.input.assignment.is_empty() {
             continue;
         }

@@ -1,7 +1,8 @@
 //! Where a local search over the members of a family starts, and where it steps.
 //!
 //! `HoleValues` are one whole number for each discrete parameter, with 0 and 1 for a
-//! bool.
+//! bool. The family *admits* a point that meets the region's ranges and constraints, and the model
+//! for such a point is a *member*.
 
 use fastrand::Rng;
 use indexmap::IndexSet;
@@ -13,14 +14,18 @@ use parasyn_verifier::{HoleValues, Result, Run};
 
 /// The longest step is 2 to this power, which still fits an `i32`.
 const MAX_STEP_EXPONENT: u32 = 30;
+/// An exchange of equal amounts moves by at most the narrower range's width divided by this. The
+/// limit trades long jumps for fewer neighbours, of which each pair of parameters has its own.
+const EXCHANGE_WIDTH_DIVISOR: u32 = 4;
 
 /// A way to step from one member to others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Neighbourhood {
-    /// One parameter moves by 1, 2, 4 and so on. If a constraint forbids that, the others give way.
+    /// One parameter moves by 1, 2, 4 and so on. If that violates a constraint, the other
+    /// parameters are adjusted until all constraints hold.
     SingleMoves,
-    /// One parameter rises and another falls. That is the only way on where a constraint on their
-    /// sum is tight.
+    /// One parameter rises and another falls. When a constraint on their sum is tight, neither can
+    /// rise alone.
     Exchanges,
 }
 
@@ -40,7 +45,8 @@ impl Neighbourhood {
 /// The hole assignment at which the user wants the search to start, or `None` if no discrete
 /// parameter has a start.
 ///
-/// A parameter without one takes its lowest value. The family need not admit the result.
+/// A parameter whose start is missing, or is no whole number, takes its lowest value. The family
+/// need not admit the result.
 pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<HoleValues>> {
     let given: Vec<Binding> = single_values(&results.input.at, run)?;
     let mut start: HoleValues = results.family.lowest();
@@ -72,8 +78,8 @@ pub fn scattered(family: &Family, count: usize, seed: u64) -> Vec<HoleValues> {
             });
         }
 
-        // A failure takes a long walk through the constraints, and the next would probably fail
-        // too.
+        // `None` lets `near` change every parameter. It fails only after a long search, and would
+        // probably fail for the next aim too.
         let Some(member) = family.near(&aim, None) else {
             break;
         };
@@ -100,6 +106,7 @@ fn single_moves(family: &Family, from: &[i32]) -> Vec<HoleValues> {
             if family.admits(&hole_values) {
                 assignments.insert(hole_values);
             } else {
+                // Keep the new value of `hole`, and adjust the other parameters.
                 assignments.extend(family.near(&hole_values, Some(hole)));
             }
         }
@@ -120,10 +127,9 @@ fn exchanges(family: &Family, from: &[i32]) -> Vec<HoleValues> {
     let mut assignments = Vec::<HoleValues>::new();
     for rising in 0..from.len() {
         for falling in (0..from.len()).filter(|&hole| hole != rising) {
-            // The uneven exchanges serve constraints in which the two parameters have different
-            // weights.
-            let longest: u32 = widths[rising].min(widths[falling]) / 4;
+            let longest: u32 = widths[rising].min(widths[falling]) / EXCHANGE_WIDTH_DIVISOR;
             let even_exchanges = step_lengths(longest).map(|length| (length, length));
+            // The two uneven exchanges serve constraints such as `2a + b <= 10`.
             for (rise, fall) in even_exchanges.chain([(1, 2), (2, 1)]) {
                 let mut hole_values: HoleValues = from.to_vec();
                 hole_values[rising] = from[rising].saturating_add(rise);

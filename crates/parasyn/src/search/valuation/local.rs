@@ -29,9 +29,11 @@ pub type Judge<'a> = dyn FnMut(&Candidate) -> bool + 'a;
 pub struct Start {
     /// A value for each parameter. `None` leaves that parameter to the search.
     pub values: Vec<Option<f64>>,
-    /// Whether the values are parasyn's own guess, and not the user's.
+    /// Whether the values are parasyn's own guess, and not the user's. The search may then offer
+    /// other points before it has descended from these values.
     pub is_a_hint: bool,
-    /// If there are any, the search starts from these valuations and from no others.
+    /// Valuations that are known to be near the answer. If there are any, they replace the starts
+    /// that the search would scatter over the region.
     pub warm: Vec<Vec<f64>>,
 }
 
@@ -73,8 +75,8 @@ pub struct LocalSearch<'a> {
     pub run: &'a Run,
     /// Chooses the random starts.
     seed: u64,
-    /// Values that rounding keeps unless the search has moved away from them, such as the old
-    /// values of a repair.
+    /// A search rounds its result to short decimals. For each parameter, this has a value that
+    /// rounding prefers to any other nearby, such as its old value in a repair. It may be empty.
     anchors: &'a [Rational],
     /// The steps of all searches so far.
     steps: AtomicUsize,
@@ -91,8 +93,7 @@ impl<'a> LocalSearch<'a> {
         }
     }
 
-    /// Makes rounding keep these values of the parameters, unless a search has moved away from
-    /// them.
+    /// Makes the rounding of a result prefer these values of the parameters to any others nearby.
     pub fn anchored_at(self, anchors: &'a [Rational]) -> LocalSearch<'a> {
         LocalSearch { anchors, ..self }
     }
@@ -102,7 +103,8 @@ impl<'a> LocalSearch<'a> {
         self.steps.load(Ordering::Relaxed)
     }
 
-    /// Runs one search of the crate `parasyn_synthesis`, and adds its steps to the count.
+    /// Runs one search of the crate `parasyn_synthesis`, and adds its steps to the count. The count
+    /// is right only if the searches of one `LocalSearch` run one after another.
     fn run_search<T>(&self, start: Start, search: impl FnOnce(&SearchContext<'_>) -> T) -> T {
         let run: &Run = self.run;
         let context = SearchContext {
@@ -161,7 +163,8 @@ impl<'a> LocalSearch<'a> {
     /// Proves the values at a candidate, whether or not it meets the specifications. `None` if no
     /// proof was found.
     pub fn evaluate(&self, problem: &Problem, candidate: &Candidate) -> Option<EvaluatedPoint> {
-        // Once the search is stopped, any bounds will do that decide the specifications.
+        // Once the search is stopped, the bounds need only decide the specifications. `precision`
+        // is their greatest relative distance, so infinity lifts that demand.
         let is_stopped: bool = self.run.budget.check().is_err();
         let precision: f64 = if is_stopped {
             f64::INFINITY
@@ -179,7 +182,8 @@ impl<'a> LocalSearch<'a> {
             .ok()
     }
 
-    /// The checker's own values at a candidate, for those that are shown beside an answer.
+    /// The values at a candidate as the checker confirms them. This serves values that an answer
+    /// shows beside its verdict, such as those before a repair. `None` if they are not proven.
     pub fn checked_values(&self, problem: &Problem, candidate: &Candidate) -> Option<CheckedPoint> {
         let point: EvaluatedPoint = self.evaluate(problem, candidate)?;
         check_point(
@@ -197,8 +201,8 @@ impl<'a> LocalSearch<'a> {
             .filter(EvaluatedPoint::meets_all)
     }
 
-    /// Searches by sequential convex programming. `None` if the problem's variables are not all
-    /// positive.
+    /// Searches by sequential convex programming. `None` if a parameter may be negative, since the
+    /// method works with logarithms.
     pub fn solve_by_scp(
         &self,
         problem: &Problem,
@@ -219,8 +223,8 @@ impl<'a> LocalSearch<'a> {
 
     /// Seeks the best solution of `problem`, inside the region and on its faces.
     ///
-    /// The descents work on `searched`, which has the same parameters but may be smaller or ask for
-    /// more.
+    /// The descents work on `searched`, which has the same parameters but may be a bisimulation
+    /// quotient, or have stricter demands. Candidates are always proven on `problem`.
     pub fn solve(
         &self,
         searched: &Problem,
@@ -229,7 +233,8 @@ impl<'a> LocalSearch<'a> {
     ) -> Result<LocalResult> {
         let mut best: LocalResult = self.solve_inside(searched, problem, start)?;
 
-        // Without an objective, any solution will do.
+        // `good_side` is the side on which the objective is better. It is `None` without an
+        // objective, and then any solution will do.
         let good_side: Option<Side> = good_side(problem);
         if best.solution.is_some() && good_side.is_none() {
             return Ok(best);
@@ -275,7 +280,8 @@ impl<'a> LocalSearch<'a> {
     }
 
     /// The solution of `problem` that a search of `searched` finds from a witness, or else the
-    /// witness itself if it is one.
+    /// witness itself if it is a solution. A *witness* is an unchecked valuation that the search
+    /// over boxes has sampled.
     pub fn solve_from(
         &self,
         searched: &Problem,
