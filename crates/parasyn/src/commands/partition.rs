@@ -216,7 +216,7 @@ fn merge(
         outcome => outcome?,
     };
 
-    if answer.falls_short(options) {
+    if answer.reason.is_none() && answer.falls_short(options) {
         answer.reason = Some(
             StopReason::PiecesMissing {
                 coverage: options.coverage,
@@ -482,7 +482,8 @@ impl PartitionBox {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::coin;
+    use crate::control::Cancellation;
+    use crate::testing::{coin, discrete_coin};
 
     fn shard(index: usize, threshold: &str) -> Certificate {
         let question = Question::new()
@@ -515,6 +516,30 @@ mod tests {
                 .unwrap()
                 .ends_with("is one missing?")
         );
+    }
+
+    #[test]
+    fn an_interrupted_merge_does_not_blame_a_missing_piece() {
+        let model = discrete_coin();
+        let options = PartitionOptions::default();
+        let question = Question::new()
+            .region("1<=n<=9")
+            .property("P<=0.45 [F s=1]")
+            .with_certificate();
+        let whole = model.partition(&question, &options).unwrap();
+
+        // The first report on boxes comes after the first wave of members.
+        let cancellation = Cancellation::new();
+        let control = Control::new()
+            .cancelled_by(&cancellation)
+            .on_progress(move |progress| {
+                if matches!(progress, crate::Progress::Splitting { .. }) {
+                    cancellation.cancel();
+                }
+            });
+        let merged = model.merge(&[whole.certificate.unwrap()], &options, &control);
+        let reason = merged.unwrap().reason.unwrap();
+        assert!(reason.contains("interrupted"), "{reason}");
     }
 
     #[test]
