@@ -25,10 +25,13 @@ impl Claim<'_> {
         matches!(self.relation, Relation::AtMost | Relation::AtLeast)
     }
 
-    /// True if the claim follows from a bound on its side.
+    /// True if the claim follows from `bound`, which must bound the value from [`Claim::side`]. The
+    /// comparison with the threshold is exact.
     pub fn follows_from(self, bound: f64) -> bool {
-        // Rounding the threshold moves it by less than this margin, so beyond the margin the
-        // comparison in doubles agrees with the exact one.
+        // Rounding the threshold to a double moves it by less than this margin, so beyond the
+        // margin the comparison in doubles agrees with the exact one. The relative term is far
+        // above the rounding error, and the absolute term allows for underflow. A threshold that
+        // overflows makes the margin infinite.
         let threshold: f64 = to_f64(self.threshold);
         let margin: f64 = ties::TOLERANCE * threshold.abs() + f64::MIN_POSITIVE;
         if bound.is_finite() && (bound - threshold).abs() > margin {
@@ -42,7 +45,7 @@ impl Claim<'_> {
         }
     }
 
-    /// For each exact bound, whether the claim follows from it.
+    /// Like [`Claim::follows_from`], for each of several exact bounds.
     pub fn follows_from_each(self, bounds: &[Extended]) -> Vec<bool> {
         let threshold = Extended::Finite(self.threshold.clone());
         bounds

@@ -8,8 +8,11 @@
 //! all of it. It is unsafe if a specification fails under every scheduler, or if a weighted sum of
 //! the specifications does.
 //!
-//! *Parent bounds* are polynomial bounds that were computed on a larger box. They hold on its parts
-//! too, and often decide those without solving anything.
+//! The *box methods*, such as parameter lifting and Taylor models, bound a value over a whole box.
+//! *Parent bounds* are polynomial bounds that were computed on a larger box. They hold on the parts
+//! into which that box is split, and often decide those without solving anything. They are
+//! *expensive* if computing them anew would cost as much as very many splits, which happens only in
+//! a partition.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -27,6 +30,9 @@ use crate::bounder::{Bounder, BoxFacts, Unproven};
 use crate::joint::JointBounder;
 use crate::probe::{Probe, Prober};
 use crate::splitting::{axis_by_scores, axis_to_split, relevant_axes, rough_width, split_point};
+
+/// The `refinement` of a box that belongs to no partition, so that no volume has to shrink.
+const NO_REFINEMENT: f64 = 1.0;
 
 /// Suggests, for a valuation, a scheduler that meets all specifications or weights that show that
 /// none does. It returns `None` if it finds neither.
@@ -59,7 +65,8 @@ pub(crate) struct BoxOutcome {
 pub struct Decider<'a> {
     /// The model, its domain and the specifications.
     problem: &'a Problem,
-    /// What the boxes are for.
+    /// Whether the caller wants one verdict for the region, a partition, or only unsafe boxes. A
+    /// partition needs no witnesses, and for `UnsafeOnly` no box is shown safe.
     wanted: Wanted,
     /// Evaluates the centres of boxes.
     prober: Prober<'a>,
@@ -77,7 +84,8 @@ pub struct Decider<'a> {
 
 /// The state of an attempt at one box.
 struct Attempt<'a> {
-    /// The box, and what the box methods have noted about it.
+    /// The box, with the notes of the box methods on each specification: parent bounds, hints for
+    /// the split, and the work done.
     facts: BoxFacts<'a>,
     /// The centre of the box.
     centre: Vec<Rational>,
@@ -94,7 +102,8 @@ struct Attempt<'a> {
 }
 
 impl Attempt<'_> {
-    /// The share of its threshold by which the centre misses a specification, if that is known.
+    /// By how much the centre misses a specification, relative to its threshold, if that is known.
+    /// It is positive exactly if the specification is violated.
     fn violation(&self, specification: usize) -> Option<f64> {
         Some(self.probe.as_ref()?.violations[specification])
     }
@@ -123,7 +132,8 @@ impl<'a> Decider<'a> {
 
     /// Looks for a proof that no scheduler meets the specifications at this valuation.
     pub fn refute_point(&self, valuation: &[Rational]) -> Option<Refutation> {
-        match self.attempt(&points(valuation), &[], 1.0).cell {
+        // The valuation is treated as a box of one point, which has no parent.
+        match self.attempt(&points(valuation), &[], NO_REFINEMENT).cell {
             Cell::Unsafe(refutation) => Some(refutation),
             _ => None,
         }
@@ -132,7 +142,9 @@ impl<'a> Decider<'a> {
     /// Tries to decide the box `ranges`, and proposes a split if that fails.
     ///
     /// `parent_bounds` has an entry for each specification, or is empty for a box without a parent.
-    /// `refinement` is the factor by which the partition's undecided volume has yet to shrink.
+    /// `refinement` is the partition's undecided volume divided by the volume that may stay
+    /// undecided. The larger it is, the tighter expensive parent bounds must be for splits alone to
+    /// suffice.
     pub(crate) fn attempt(
         &self,
         ranges: &[Interval],
@@ -157,10 +169,17 @@ impl<'a> Decider<'a> {
 
         let mut attempt: Attempt<'_> = self.evaluate_centre(facts);
         let verdict: Option<Cell> = self.find_verdict(&mut attempt);
+        // The box will be split. A transient or long-run bound that its parts will need is cheaper
+        // to compute once, here. If a scheduler is sought, the parts are shown safe on induced
+        // chains, where these bounds are not used.
         if verdict.is_none() && !self.problem.seeks_scheduler() {
             self.bounder.bound_ahead_of_splitting(&mut attempt.facts);
         }
 
+        // A witness needs values for the parameters that equations define. Filling them in does not
+        // affect the values computed above, since the model depends only on the free parameters. A
+        // centre outside the domain may have guided the attempt badly, but every verdict has its
+        // own proof.
         let is_centre_inside: bool = self.complete_within_domain(&mut attempt.centre);
         if !is_centre_inside {
             // A valuation outside the domain is no witness, and its gradient may be meaningless.
@@ -171,14 +190,19 @@ impl<'a> Decider<'a> {
         self.conclude(attempt, cell)
     }
 
-    /// True if new bounds on this box would be expensive, and its parent bounds make them
-    /// unnecessary. An attempt at such a box is far quicker than one at the other boxes.
+    /// True if some specification has expensive parent bounds, and all expensive ones are tight
+    /// enough on this box to need no renewal. Cheap bounds are ignored, though the attempt may
+    /// renew them.
+    ///
+    /// An attempt at such a box is far quicker than one at the other boxes, so the tree of boxes
+    /// gives it priority and batches it apart. The answer affects only that order.
     pub(crate) fn is_solve_free(
         &self,
         ranges: &[Interval],
         parent_bounds: &[ParentBounds],
         refinement: f64,
     ) -> bool {
+        // With a scheduler, an attempt may call the advisor, whatever the parent bounds say.
         if self.problem.seeks_scheduler() {
             return false;
         }
@@ -188,7 +212,8 @@ impl<'a> Decider<'a> {
             if !bounds.is_expensive() {
                 continue;
             }
-            // Estimating updates the bounds' own record, which must wait for the real attempt.
+            // `estimate` records in the bounds whether they are to be kept. Only the real attempt
+            // may record that, so it gets a copy.
             if estimate(&mut bounds.clone(), specification, ranges, refinement).is_none() {
                 return false;
             }
@@ -211,7 +236,10 @@ impl<'a> Decider<'a> {
         };
 
         if self.bounder.is_beyond_doubles() {
-            // Doubles say nothing here, so the centre is bounded as a box of one point.
+            // Some threshold is outside the range of doubles, so the prober cannot compare with it.
+            // Instead the centre is bounded as a box of one point. If that fails, the centre counts
+            // as violating: a box around it would hardly be shown safe, and witnesses are checked
+            // later.
             let point: Vec<Interval> = points(&attempt.centre);
             let proofs = self
                 .bounder
@@ -274,6 +302,7 @@ impl<'a> Decider<'a> {
         attempt.obstacle = worst_first.first().copied();
 
         for specification in worst_first {
+            // A specification that holds at the centre cannot fail on the whole box.
             let may_fail: bool = attempt
                 .violation(specification)
                 .is_none_or(|share| share > 0.0);
@@ -346,10 +375,11 @@ impl<'a> Decider<'a> {
         let Some(parameter) = self.choose_axis(attempt) else {
             return Cell::Undecided;
         };
-        // A partition is measured by volume, of which a logarithmic split near 0 or 1 gains little.
+        // `None` splits at the middle. `split_point` instead splits a range next to 0 or 1 on a
+        // logarithmic scale. That decides little volume, so it is not used for a partition.
         let at: Option<Rational> = match self.wanted {
             Wanted::Partition => None,
-            _ => split_point(&attempt.facts.ranges[parameter]),
+            Wanted::Verdict | Wanted::UnsafeOnly => split_point(&attempt.facts.ranges[parameter]),
         };
         Cell::Split(Split { parameter, at })
     }
@@ -364,6 +394,7 @@ impl<'a> Decider<'a> {
         };
 
         let notes: &BoxNotes = &attempt.facts.notes[obstacle];
+        // The scores say how much of the error of parameter lifting is due to each parameter.
         if let Some(scores) = &notes.scores
             && let Some(axis) = axis_by_scores(&self.axes, ranges, region, scores)
         {
@@ -461,7 +492,8 @@ fn estimate(
     if !bounds.is_expensive() {
         return bounds.estimate(ranges, side);
     }
-    // Expensive bounds are kept even when they are loose, as long as splitting makes up for that.
+    // Expensive bounds are kept even when they are loose, as long as further splits with these
+    // bounds would decide as much of the box as the partition needs.
     let threshold: f64 = to_f64(&specification.threshold);
     bounds.estimate_if_splits_suffice(ranges, side, threshold, refinement)
 }

@@ -1,7 +1,9 @@
-//! The trust region, which both descents use: `sqp` and `scp`.
+//! The trust region that the two *descents*, or local optimisers, use: sequential quadratic
+//! programming (`sqp`) and sequential convex programming (`scp`).
 //!
-//! A descent minimises a local model of the problem within a radius `Δ` of the current point. It
-//! evaluates the model's optimum, and judges the step by its *quality*
+//! A descent minimises a *local model*, an approximation of the problem, within a radius `Δ` of the
+//! current point. It evaluates the true problem at that optimum, and judges the step by its
+//! *quality*
 //!
 //! ```text
 //! ρ = actual gain / predicted gain.
@@ -16,7 +18,8 @@
 
 use crate::vector::max_abs;
 
-/// With a shared radius, an accepted step of poor quality multiplies the radius by this.
+/// A shared radius is multiplied by this after an accepted step of poor quality, and the radius of
+/// one axis when the steps reverse along it.
 const SHRINK_FACTOR: f64 = 0.5;
 /// With a shared radius, a step of good quality multiplies the radius by this.
 const GROWTH_FACTOR: f64 = 2.0;
@@ -26,11 +29,13 @@ const LIMITED_USAGE: f64 = 0.8;
 /// make the region collapse.
 const MIN_REJECTED_USAGE: f64 = 0.05;
 
-/// An axis has reversed if the product of its last two usages is below this.
+/// The *usage* of a step along an axis is its signed length divided by the radius. An axis has
+/// reversed if the product of its last two usages is below this.
 const AXIS_REVERSED: f64 = -0.01;
 /// An axis has gone on in one direction if the product of its last two usages is above this.
 const AXIS_CONTINUED: f64 = 0.25;
-/// The radius of such an axis grows only gently, since a step's quality says little about one axis.
+/// The radius of an axis that has gone on in one direction is multiplied by this. It is less than
+/// [`GROWTH_FACTOR`], since a step's quality says little about one axis.
 const AXIS_GROWTH_FACTOR: f64 = 1.3;
 
 /// The values in which the two descents differ. Each states its reasons in its `settings` module.
@@ -51,7 +56,8 @@ pub struct TrustRegionSettings {
     pub good_quality: f64,
     /// After a rejected step or a failure, the radius is this share of the step's length.
     pub rejection_factor: f64,
-    /// A descent with more outstanding failures than this has not converged.
+    /// A descent with more outstanding failures than this has not converged. A failure is
+    /// outstanding until a later step of good quality cancels it.
     pub tolerated_failures: u32,
     /// The largest number of iterations.
     pub max_iterations: usize,
@@ -72,8 +78,8 @@ pub enum StopReason {
     SmallProgress,
     /// Steps of every length were tried, and gained nothing.
     RadiusCollapsed,
-    /// Local programs could not be solved, or the model could not be evaluated. This says nothing
-    /// about the current point.
+    /// Local programs could not be solved, or the Markov model could not be evaluated. This says
+    /// nothing about the current point.
     SolverFailed,
     /// The descent made [`TrustRegionSettings::max_iterations`] iterations.
     IterationLimit,
@@ -205,7 +211,7 @@ impl TrustRegion {
             Radii::Shared(radius) => {
                 if quality < settings.poor_quality {
                     *radius *= SHRINK_FACTOR;
-                } else if is_good && max_abs(usage.iter().copied(), 0.0) > LIMITED_USAGE {
+                } else if is_good && largest_usage(usage) > LIMITED_USAGE {
                     *radius = (*radius * GROWTH_FACTOR).min(settings.max_radius);
                 }
             }
@@ -227,7 +233,7 @@ impl TrustRegion {
 
     /// Shrinks every radius by one factor, so that the region excludes a rejected step.
     pub fn reject_step(&mut self, usage: &[f64]) {
-        let length: f64 = max_abs(usage.iter().copied(), 0.0).clamp(MIN_REJECTED_USAGE, 1.0);
+        let length: f64 = largest_usage(usage).clamp(MIN_REJECTED_USAGE, 1.0);
         let factor: f64 = self.settings.rejection_factor * length;
         match &mut self.radii {
             Radii::Shared(radius) => *radius *= factor,
@@ -240,7 +246,9 @@ impl TrustRegion {
         }
     }
 
-    /// Estimates the gain that a linear model would predict if failures had not shrunk the region.
+    /// Estimates the gain that a linear local model would predict if failures had not shrunk the
+    /// region. Such a gain is proportional to the radius, and each outstanding failure is taken to
+    /// have multiplied the radius by `rejection_factor`.
     pub fn gain_without_failures(&self, predicted_gain: f64) -> f64 {
         let growth_per_failure: f64 = 1.0 / self.settings.rejection_factor;
         predicted_gain * growth_per_failure.powi(self.outstanding_failures as i32)
@@ -265,8 +273,14 @@ impl TrustRegion {
     }
 }
 
+/// The largest share of the radius that a step uses along any axis.
+fn largest_usage(usage: &[f64]) -> f64 {
+    max_abs(usage.iter().copied(), 0.0)
+}
+
 impl AxisRadius {
-    /// After an accepted step: shrinks if the axis has reversed, and grows if it has gone on.
+    /// Updates the radius after an accepted step. It shrinks if the last two steps went in opposite
+    /// directions along this axis, and grows if both went far in the same direction.
     fn follow(&mut self, usage: f64, max_radius: f64) {
         let agreement: f64 = self.last_usage * usage;
         if agreement < AXIS_REVERSED {

@@ -2,6 +2,9 @@
 //!
 //! The verifier gives each value as a pair of exact bounds. An answer shows them rounded outwards,
 //! together with one double that represents the value.
+//!
+//! A question with discrete parameters is about a *family* of models. Each *member* of the family
+//! is given by a *hole assignment*, which has a value for each discrete parameter.
 
 use std::ops::Range;
 
@@ -19,16 +22,15 @@ use rustc_hash::FxHashMap;
 
 use crate::answers::parts::{Choice, Decision, ModelSize, PropertyResult, StateResult, Valuation};
 
-/// A bound is rounded at this many digits beyond the precision, so that rounding takes a negligible
-/// share of it.
+/// A bound is rounded at this many digits beyond the requested precision, so that rounding widens
+/// the bounds by far less than that precision.
 const SPARE_DIGITS: f64 = 3.0;
-/// The middle of two bounds is shortened to one of these numbers of digits. A double holds no more
-/// than the last.
+/// The numbers of digits that [`short_middle`] tries, in this order. A double holds about 16.
 const MIDDLE_DIGITS: Range<u32> = 6..17;
 /// The digits of a value that is too large or too small for a double.
 const APPROXIMATION_DIGITS: u32 = 7;
 
-/// The size of a model without discrete parameters.
+/// The size of one built model. It lists only real parameters; see [`size_of_member`] for a family.
 pub fn size_of(model: &Model) -> ModelSize {
     ModelSize {
         kind: model.kind.name(),
@@ -70,7 +72,8 @@ pub fn named(names: &[String], values: &[Rational]) -> Valuation {
 
 /// The member's hole assignment, and then these values of its real parameters.
 ///
-/// The parameters that a repair of transitions adds are left out, since its changes show them.
+/// A repair of transitions appends parameters of its own to `values`. They are left out, since the
+/// answer lists the changed transitions instead.
 pub fn valuation(compiled: &CompiledQuestion, values: &[Rational]) -> Valuation {
     valuation_in(&compiled.input.assignment, compiled, values)
 }
@@ -85,7 +88,7 @@ pub fn valuation_in(
     Valuation(assignment.texts().chain(real.0).collect())
 }
 
-/// The stated bounds as the user wrote them.
+/// The specifications, such as `P<=0.1 [...]`, as the user wrote them.
 pub fn bound_texts(compiled: &CompiledQuestion) -> Vec<String> {
     compiled
         .titles
@@ -94,7 +97,7 @@ pub fn bound_texts(compiled: &CompiledQuestion) -> Vec<String> {
         .collect()
 }
 
-/// The value and the verdict of each stated bound at a checked point.
+/// The value and the verdict of each specification at a checked point.
 pub fn bound_results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<PropertyResult> {
     let mut results = Vec::<PropertyResult>::new();
     for ((title, value), &holds) in compiled
@@ -140,8 +143,8 @@ fn representative(bounds: &ValueBounds) -> f64 {
         return finite_double(&middle);
     }
 
-    // The bounds leave the magnitude open, and their middle would suggest one. So take the point
-    // nearest to 0.
+    // The bounds are too far apart to tell the magnitude of the value, and their middle would
+    // suggest one. So take the point between them that is nearest to 0.
     let ValueBounds { lower, upper } = bounds;
     let nearest: &Value = if lower.to_double() > 0.0 {
         lower
@@ -161,19 +164,23 @@ fn finite_double(value: &Rational) -> f64 {
     to_f64(value).clamp(-f64::MAX, f64::MAX)
 }
 
-/// The middle of the bounds, without the digits that they leave open.
+/// The middle of the bounds, without the digits that their distance makes meaningless.
 ///
-/// `None` unless both are finite, and neither is more than twice the other.
+/// `None` unless both bounds are finite and have the same sign, and neither is more than twice the
+/// other.
 fn short_middle(bounds: &ValueBounds) -> Option<Rational> {
     let ValueBounds { lower, upper } = bounds;
     let lower: Rational = lower.to_rational()?;
     let upper: Rational = upper.to_rational()?;
     let width: Rational = &upper - &lower;
+    // For positive bounds this says `upper > 2 · lower`, and for negative ones `lower < 2 · upper`.
+    // It always holds if the bounds have different signs.
     if width > lower && width > -&upper {
         return None;
     }
 
-    // The shortest decimal that lies in the middle quarter of the bounds.
+    // Take the shortest decimal in the middle quarter of the interval, which is within `width / 8`
+    // of its centre.
     let centre: Rational = (&lower + &upper) / Rational::from(2u8);
     let tolerance: Rational = width / Rational::from(8u8);
     for digits in MIDDLE_DIGITS {
@@ -185,7 +192,8 @@ fn short_middle(bounds: &ValueBounds) -> Option<Rational> {
     Some(centre)
 }
 
-/// One of the bounds as text, rounded outwards to `digits`.
+/// One of the bounds as text, rounded outwards to `digits`. If the bounds are equal and the number
+/// is short, it is shown exactly.
 fn bound_text(bounds: &ValueBounds, side: Side, digits: u32) -> String {
     let ValueBounds { lower, upper } = bounds;
     let end: &Value = bounds.end(side);
@@ -210,7 +218,8 @@ fn numeric_result(property: &str, bounds: &ValueBounds, digits: u32) -> Property
     }
 }
 
-/// The result of `check` for one property, with those of the states that a filter in it lists.
+/// The result of `check` for one property. It includes a result for each state that a `print`
+/// filter in the property lists.
 pub fn property_result(
     space: &StateSpace,
     property: &str,
@@ -278,7 +287,8 @@ impl<'a> CommandNames<'a> {
         }
     }
 
-    /// The name of each command that a move fires. There are several if modules synchronise.
+    /// The names of the commands that make up a move, which is one choice of a state. There are
+    /// several if modules synchronise.
     pub fn of_move(&mut self, fired: &Move<'_>) -> Vec<String> {
         fired
             .commands

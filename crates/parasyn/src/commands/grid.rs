@@ -1,8 +1,9 @@
 //! The valuations at which `check` or `sample` evaluates one built model.
 //!
-//! The user gives some parameters a value or a range. `sample` adds an axis across the region for
-//! each other parameter that the properties need, and leaves out the points that the region
-//! excludes.
+//! An *axis* is a parameter with a list of values, and the *grid* has a point for each combination
+//! of the axes' values. The user gives some axes, each as a value or a range. `sample` adds an axis
+//! across the region for each other parameter that the model or the properties depend on, and
+//! leaves out the points that the region excludes.
 
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::Problem;
@@ -14,17 +15,17 @@ use parasyn_verifier::{Input, Loaded, Result, Run};
 
 use super::axis::{Axis, GridPoint, point_count};
 
-/// No more axes are sampled. With two values each, that is already far beyond the limit on the
-/// points.
+/// At most this many axes are sampled. With two values on each, the grid is already far too large,
+/// and [`point_count`] rejects it.
 const MAX_SAMPLED_AXES: usize = 64;
 
 /// A grid over the parameters of one model.
 pub struct Grid {
     /// The axes that the user gave, and then the sampled ones.
     pub axes: Vec<Axis>,
-    /// Whether there is a sampled one.
+    /// Whether any axis is sampled, and not given by the user.
     pub has_sampled_axes: bool,
-    /// The number of points, with those outside the region.
+    /// The number of points, including those outside the region.
     pub point_count: usize,
     /// A problem without specifications, whose domain the points must lie in. `None` if no region
     /// applies.
@@ -32,8 +33,9 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// With `samples`, each parameter that is needed and not `given` gets that many values across
-    /// the region.
+    /// For `sample`, each needed parameter without a `given` axis gets `samples` values across the
+    /// region. For `check`, `samples` is `None`: the grid has only the given axes, and no region
+    /// applies.
     pub fn plan(
         prepared: &Prepared<'_>,
         input: &Input,
@@ -94,8 +96,9 @@ impl Grid {
             return prepared.complete(&given).map(Some);
         };
 
-        // The region's equations fill in the parameters that they define. They must not overwrite a
-        // given value.
+        // A parameter without an axis starts at 0. Then `complete` overwrites each parameter that
+        // an equation of the region defines. If that changes a given value, the point violates the
+        // equation.
         let mut valuation: Vec<Rational> = given
             .iter()
             .cloned()
@@ -109,13 +112,14 @@ impl Grid {
             .zip(&valuation)
             .all(|(given, value)| given.as_ref().is_none_or(|given| given == value));
 
+        // `objection` names a range or a constraint that the valuation violates, if there is one.
         let is_inside: bool = keeps_given && domain.objection(model, &valuation).is_none();
         Ok(is_inside.then_some(valuation))
     }
 }
 
-/// For each parameter of the model, the range from the first value of its axis to the last. `None`
-/// if it has no axis.
+/// For each parameter of the model, the range from the first value of its axis to the last, which
+/// are the least and the greatest. `None` if it has no axis.
 fn ranges_of(axes: &[Axis], loaded: &Loaded) -> Result<Vec<Option<Interval>>> {
     let first_point: GridPoint = axes.iter().map(|axis| axis.coordinate(0)).collect();
     let last_point: GridPoint = axes

@@ -1,9 +1,13 @@
 //! `partition` and `merge`: the region as boxes that are proven safe or unsafe, up to a share of
 //! its volume.
 //!
-//! Both go through the members of the question's family in the same way. `partition` finds each
-//! member's boxes by splitting, and `merge` takes them from the certificates of earlier runs, each
-//! of which did one *shard* of the region.
+//! A question with discrete parameters is about a *family* of models, with one *member* for each
+//! [`Point`], that is, each assignment of those parameters. A question without them is about *one
+//! model*, which is treated as the only member.
+//!
+//! Both commands go through the members in the same way. `partition` finds each member's boxes by
+//! splitting. `merge` takes them from *pieces*: the certificates of earlier runs, each of which did
+//! one *shard* of the region.
 
 use std::collections::BTreeSet;
 
@@ -36,8 +40,8 @@ use crate::search::family::order::waves;
 use crate::search::settings::family::SEARCHED_AFTER_PARTITION;
 use crate::search::stop::StopReason;
 
-/// The most shards, since each splits the region into more boxes than there are shards before it
-/// begins.
+/// The largest number of shards. Each of `n` shards begins by splitting the region into more than
+/// `n` boxes, so `n` must be limited.
 const MAX_SHARDS: usize = 10_000;
 
 /// The options of [`Model::partition`] and [`Model::merge`].
@@ -46,11 +50,11 @@ const MAX_SHARDS: usize = 10_000;
 pub struct PartitionOptions {
     /// Stops once this share of the volume is decided. The default is 0.95.
     pub coverage: f64,
-    /// `(i, n)` does only part `i` of `n`, counted from 0. [`Model::merge`] joins the parts'
-    /// certificates.
+    /// `(i, n)` does only shard `i` of `n`, counted from 0. [`Model::merge`] joins the shards'
+    /// certificates, and makes no use of this option.
     pub shard: Option<(usize, usize)>,
-    /// Asks for a [`Slice`] through the values that these texts give, as in `p=0.5`. There may be
-    /// none.
+    /// Asks for a [`Slice`] through the values that these texts give, as in `p=0.5`. The list may
+    /// be empty.
     pub slice: Option<Vec<Text>>,
 }
 
@@ -64,7 +68,8 @@ impl Default for PartitionOptions {
     }
 }
 
-/// The answer of [`Model::partition`]. Its shares are of the region's volume, and add up to 1.
+/// The answer of [`Model::partition`]. `safe`, `unsafe_` and `unknown` are shares of the region's
+/// volume, and add up to 1.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Partition {
@@ -75,11 +80,11 @@ pub struct Partition {
     /// The share that is proven not to.
     #[serde(rename = "unsafe")]
     pub unsafe_: f64,
-    /// The rest.
+    /// The share that is proven neither safe nor unsafe.
     pub unknown: f64,
     /// The share of the stated region that was left out because the model is ill defined there.
     pub ill_defined: f64,
-    /// What the shares are shares of.
+    /// The region that was partitioned, as text.
     pub region: String,
     /// Why the coverage was not reached.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -91,7 +96,8 @@ pub struct Partition {
     /// If no box is unsafe: likewise one that is proven not to.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub violating: Option<Valuation>,
-    /// A box's verdict holds for its part within the region.
+    /// The boxes. Where one reaches outside the region, its verdict holds only for the valuations
+    /// inside.
     pub boxes: Vec<PartitionBox>,
     /// Things that the user should know, such as a default that narrows the region.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -160,6 +166,7 @@ fn partition(
         wants_certificate: question.wants_certificate,
     };
     let mut members = Members::new(MemberResults::new(file, &input, &family), purpose, run)?;
+    // The members are not listed if there are too many.
     let Some(assignments) = members.results.assignments.clone() else {
         return Err(Stop::TooLarge(StopReason::TooManyMembers.to_string()).into());
     };
@@ -174,6 +181,7 @@ fn partition(
 
     // A shard is not expected to reach the coverage, or to show both kinds of valuation.
     if options.shard.is_none() {
+        // If no search was stopped, a shortfall is due to boxes that could not be proven.
         if answer.reason.is_none() && answer.falls_short(options) {
             answer.reason = Some(StopReason::BoxesUnproven.report());
         }
@@ -191,6 +199,7 @@ fn merge(
     options.validate()?;
     let first: &Certificate = first_of_one_partition(pieces)?;
     let input: Input = input_of(file, &first.0)?;
+    // The question comes from the certificate, so a fault in it rejects the certificate.
     let family = Family::of(file, &input, run).map_err(Fault::rejected)?;
     let purpose = Purpose {
         kind: Kind::Partition,
@@ -210,12 +219,14 @@ fn merge(
             join_pieces(pieces, compiled, run)
         })?;
     let mut answer: Partition = match conclude(&members, stop, options, run) {
-        // For one model this fails only if the boxes show an empty region, of which no run writes a
-        // certificate.
+        // For one model, `conclude` fails only if the boxes show that the region is empty. No run
+        // writes such a certificate, so it is rejected. For a family, `conclude` also fails if
+        // every member was stopped, which is no fault of the pieces.
         Err(fault) if members.is_one_model() => return Err(Fault::rejected(fault)),
         outcome => outcome?,
     };
 
+    // If the merge was not stopped, a shortfall is due to the pieces.
     if answer.reason.is_none() && answer.falls_short(options) {
         answer.reason = Some(
             StopReason::PiecesMissing {
@@ -244,9 +255,10 @@ fn first_of_one_partition(pieces: &[Certificate]) -> Result<&Certificate> {
     }
 }
 
-/// The members of which some piece has a part, in rising order.
+/// The members for which some piece has boxes, in rising order.
 fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<HoleValues>> {
-    // The certificate for a family of one has no parts.
+    // Without discrete parameters, a certificate lists no members. The only one has the empty
+    // assignment.
     if !family.has_parameters() {
         return Ok(vec![HoleValues::new()]);
     }
@@ -258,8 +270,8 @@ fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<HoleValues>
     Ok(assignments.into_iter().collect())
 }
 
-/// Records the boxes that `boxes_of` gives for each of these members. Returns why the first that
-/// was stopped was.
+/// Records the boxes that `boxes_of` gives for each of these members. Returns the stop reason of
+/// the first member whose search ended early or, failing that, of the first that gave no result.
 fn record_boxes(
     members: &mut Members<'_>,
     assignments: &[HoleValues],
@@ -271,6 +283,7 @@ fn record_boxes(
     let mut members_done: usize = 0;
     let mut box_count: usize = 0;
 
+    // The members of one wave are done in parallel.
     for wave in waves(assignments) {
         let outcomes: Vec<MemberOutcome<usize>> = members.prove(wave, run, |compiled, run| {
             let checked: CheckedEvidence = boxes_of(compiled, run)?;
@@ -282,8 +295,8 @@ fn record_boxes(
             box_count += outcome.value;
         }
 
-        // A single model has reported its own progress. Otherwise each member is taken to have
-        // reached the coverage.
+        // The search of one model reports its own progress. For a family, the progress display gets
+        // an estimate, which assumes that each finished member has reached the coverage.
         members_done += wave.len();
         if !members.is_one_model() {
             run.tell_boxes(
@@ -302,11 +315,13 @@ fn conclude(
     options: &PartitionOptions,
     run: &Run,
 ) -> Result<Partition> {
+    // Only an optimum has a gap.
+    let gap = None;
     let Concluded {
         compiled,
         conclusion,
         certificate,
-    } = members.conclude(None, run)?;
+    } = members.conclude(gap, run)?;
     let Conclusion::Partition(verdict) = &conclusion else {
         return Err(members.results.failure());
     };
@@ -320,7 +335,8 @@ fn conclude(
         "the verifier has made its verdict"
     );
 
-    // Where one member has stopped short, the others may have made up for it.
+    // For a family, a stop is reported only if the coverage is missed overall, since the other
+    // members may have made up for the one that stopped.
     if members.is_one_model() || answer.falls_short(options) {
         answer.reason = stop.map(StopReason::report);
     }
@@ -417,7 +433,8 @@ impl Partition {
         }
     }
 
-    /// Searches the undecided boxes for each kind of valuation that no box shows.
+    /// Searches the members that have undecided boxes for a *witness*, a single proven valuation,
+    /// of each kind that no box shows.
     ///
     /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is
     /// empty.

@@ -1,21 +1,27 @@
 //! The corners of the region that known points do not dominate: the *local upper bounds* of Klamroth,
 //! Lacour and Vanderpooten (EJOR 2015).
 //!
-//! An upper corner is a maximal point of a cube with no known point strictly below it in every
-//! coordinate. At first the only corner is the top of the cube. A new point removes each corner that is
-//! strictly above it, and replaces it by copies that are lowered to the point in one coordinate each.
+//! A *point* is a vector of costs, each scaled so that the known front spans 0 to 1. An upper
+//! corner is a maximal point of a cube with no known point strictly below it in every coordinate.
+//! At first the only corner is the top of the cube. A new point removes each corner that is
+//! strictly above it, and replaces it by copies that are lowered to the point in one coordinate
+//! each.
 
-/// A box that is thinner, in shares of the front's extent, holds nothing that is noticeably better.
+/// A box that is thinner than this along some axis holds no point that is noticeably better than
+/// the known ones.
 pub const THINNEST: f64 = 1e-5;
-/// The number of corners grows fast with the dimension. At twice this many, only this many are kept.
+/// The number of corners grows fast with the dimension. Once there are more than twice this many,
+/// they are cut down to this many, and the front may then miss some small gaps.
 const MAX_CORNERS: usize = 1_500;
 
-/// True if `one` is at least as good as `other` in every cost, that is, nowhere larger.
+/// True if `one` weakly dominates `other`, that is, if it is larger in no cost.
 pub fn covers(one: &[f64], other: &[f64]) -> bool {
     one.iter().zip(other).all(|(one, other)| one <= other)
 }
 
 /// The maximal points of `[bottom, top]^dimension` that have none of `points` strictly below them.
+/// Corners within [`THINNEST`] of the bottom are left out, and so are those beyond the limit of
+/// [`MAX_CORNERS`].
 pub fn upper_corners(
     points: impl Iterator<Item = Vec<f64>>,
     dimension: usize,
@@ -28,6 +34,8 @@ pub fn upper_corners(
             .extract_if(.., |corner| is_strictly_below(&point, corner))
             .collect();
 
+        // Along an axis on which the point is at the bottom, a lowered corner would have no room
+        // below it.
         let mut candidates = Vec::<Vec<f64>>::new();
         for axis in (0..dimension).filter(|&axis| point[axis] > bottom + THINNEST) {
             for corner in &removed {
@@ -36,6 +44,8 @@ pub fn upper_corners(
                 candidates.push(lowered);
             }
         }
+        // Keep each candidate that is not below or equal to another corner. Of equal candidates,
+        // the one that is popped last stays.
         while let Some(candidate) = candidates.pop() {
             let is_maximal: bool = !candidates
                 .iter()
@@ -46,7 +56,8 @@ pub fn upper_corners(
             }
         }
 
-        // The corners with the most volume below them can have the largest gaps.
+        // Keep the corners with the most volume below them, since most of the unknown front can lie
+        // there.
         if corners.len() > 2 * MAX_CORNERS {
             corners.sort_by(|one, other| {
                 volume_below(other, bottom).total_cmp(&volume_below(one, bottom))

@@ -7,7 +7,10 @@
 //! nothing. Each new search, a [`Target`], limits all costs but one to values within a large gap, and
 //! minimises that one. Unlike a weighted sum, this also reaches the parts that are not convex.
 //!
-//! Gaps are measured in the shares of a [`Frame`], so that the units of the costs do not matter.
+//! Gaps are measured in the *shares* of a [`Frame`], so that the units of the costs do not matter:
+//! the least known value of a cost has the share 0, and the greatest has 1. The front is a *curve*
+//! if two costs vary along it, and a *surface* if more do. A *round* is the list of searches from
+//! one call of [`next_targets`].
 
 mod corners;
 mod frame;
@@ -21,17 +24,21 @@ pub use frame::Frame;
 use gap::Gap;
 pub use target::Target;
 
-/// With three or more costs, the best points for each do not span the front, so gaps reach this share beyond.
+/// On a surface, a cost can be larger on the front than at any of the points that minimise one
+/// cost. So gaps reach up to the share `1 + OVERSHOOT`.
 const OVERSHOOT: f64 = 0.25;
-/// A point counts towards the wanted number if it is this share of the largest gap away from the others.
+/// A point counts towards the wanted number if its distance from the points before it in
+/// [`by_spread`] is at least this factor times the size of the largest gap.
 const WELL_SPREAD: f64 = 0.4;
-/// A gap stays if it is smaller than this share of the spacing that the wanted points would have on a flat front.
+/// A gap is not searched if it is smaller than this factor times the spacing that the wanted points
+/// would have on a flat front.
 const SMALLEST_GAP: f64 = 0.1;
 /// A curve is first sketched with one in this many of the wanted points. The rest are then spaced along it.
 const SKETCH_DIVISOR: usize = 4;
 /// A round on a surface has this many searches, and one more for every [`POINTS_PER_SEARCH`] known points.
 const MIN_SEARCHES_ON_SURFACE: usize = 2;
-/// Each result changes the gaps around it, so a round stays small against what is known.
+/// Each result changes the gaps around it, and the searches of one round cannot react to that. So a
+/// round adds only a fraction of the known points.
 const POINTS_PER_SEARCH: usize = 4;
 
 /// A point that [`by_spread`] has chosen.
@@ -53,13 +60,13 @@ pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<SpreadPoint> {
     let cost_count: usize = points[0].len();
     let mut distances: Vec<f64> = vec![f64::INFINITY; points.len()];
     let mut order = Vec::<SpreadPoint>::new();
-    for round in 0.. {
+    for pick in 0.. {
         if order.len() >= count.min(points.len()) {
             break;
         }
         let indices = 0..points.len();
-        let next: Option<usize> = if round < cost_count {
-            indices.min_by(|&one, &other| points[one][round].total_cmp(&points[other][round]))
+        let next: Option<usize> = if pick < cost_count {
+            indices.min_by(|&one, &other| points[one][pick].total_cmp(&points[other][pick]))
         } else {
             indices.max_by(|&one, &other| distances[one].total_cmp(&distances[other]))
         };
@@ -82,11 +89,12 @@ pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<SpreadPoint> {
 
 /// The next searches on the way to `wanted` well-spread points. The list is empty when the front is done.
 ///
-/// Of the `points` so far there must be at least one, and none may cover another. `tried` has the
-/// searches that were already made.
+/// There must be at least one point in `points`, and none may weakly dominate another. `tried` has
+/// the searches that were already made.
 pub fn next_targets(points: &[Vec<f64>], tried: &[Target], wanted: usize) -> Vec<Target> {
     let frame = Frame::of(points);
     let dimension: usize = frame.dimension();
+    // With fewer than two varying costs, one point dominates all others.
     if dimension < 2 {
         return Vec::new();
     }
@@ -105,10 +113,13 @@ pub fn next_targets(points: &[Vec<f64>], tried: &[Target], wanted: usize) -> Vec
         0.0,
         top,
     );
+    // A front has `dimension - 1` dimensions of its own. This is the spacing of a grid of `wanted`
+    // points on a unit cube with that many.
     let even_spacing: f64 = (wanted as f64).powf(-1.0 / (dimension - 1) as f64);
     let mut gaps: Vec<Gap<'_>> = gap::largest_gaps(&lowers, &uppers, SMALLEST_GAP * even_spacing);
 
-    // Points that crowd together count as one.
+    // Points that crowd together count as one. `by_spread` returns at most `wanted` points, so
+    // `known <= wanted`.
     let largest: f64 = gaps.first().map_or(0.0, |gap| gap.size);
     let spread: Vec<SpreadPoint> = by_spread(points, wanted);
     let known: usize = spread
@@ -133,7 +144,9 @@ pub fn next_targets(points: &[Vec<f64>], tried: &[Target], wanted: usize) -> Vec
     targets
 }
 
-/// While a curve is sketched, each round at most doubles its points. Then one round adds all the rest.
+/// The number of searches in the next round on a curve, given `known <= wanted` well-spread points.
+/// While the curve is sketched, each round at most doubles its points. Then one round adds all the
+/// rest.
 fn searches_on_curve(known: usize, wanted: usize) -> usize {
     let sketch: usize = wanted.div_ceil(SKETCH_DIVISOR);
     if known >= sketch {

@@ -7,8 +7,12 @@
 //! 2. the scheduler's variables `σ(s, α)`, if a scheduler is sought;
 //! 3. the lifting variables, each of which stands for a difference such as `1 - p`.
 //!
-//! A *point* holds the values of the first two kinds. A slice named `logarithms` holds the logarithms
-//! of all three.
+//! A *point* holds the values of the first two kinds. A slice named `logarithms` holds the
+//! logarithms of all three.
+//!
+//! A *posynomial* is a sum of monomials with positive coefficients. To *lift* a function is to
+//! write it as one, with a lifting variable for each difference. A choice is *permitted* unless it
+//! makes an expected reward infinite that must be small. Numbers of equations refer to the paper.
 
 use std::ops::Range;
 
@@ -35,7 +39,8 @@ pub struct Decision {
     pub variables: Range<usize>,
 }
 
-/// A state in which only one choice is permitted, and that is not the first.
+/// A state whose only permitted choice is not its first. It needs a record because
+/// [`ChoiceWeights`] takes the first choice by default.
 #[derive(Clone, Copy, Debug)]
 struct ForcedChoice {
     state: usize,
@@ -66,7 +71,8 @@ pub struct Encoding {
     pub lifter: Lifter,
     /// True if every transition is a posynomial.
     pub is_geometric: bool,
-    /// Those constraints of the region that compare two posynomials.
+    /// Those constraints of the region that compare two posynomials. The programs ignore the
+    /// others.
     pub region: Vec<Inequality>,
     /// The objective, if it is a posynomial of the parameters.
     pub objective: Option<Posynomial>,
@@ -96,9 +102,12 @@ impl Encoding {
         let mut lifter = Lifter::new(fixed_values);
         let is_geometric: bool = lift_model(&mut lifter, &original.model.graph, &problem);
 
-        // A difference outside the model may well be negative, which a lifting variable would forbid.
+        // From here on, no lifting variable is added. Such a variable is positive, which is right
+        // for a difference in a probability or a reward. But a difference in the region or the
+        // objective may well be negative.
         lifter.is_closed = true;
         let table: &FunctionTable = &problem.model.functions;
+        // An empty side of an inequality stands for 0, which has no logarithm.
         let region: Vec<Inequality> = original
             .domain
             .constraints
@@ -144,6 +153,8 @@ impl Encoding {
                 upper: f64::INFINITY,
             };
         };
+        // A lower end of 0 is raised to `LEAST_VALUE`. That is scaled down with an upper end below
+        // 1, so that a tiny range does not become empty.
         let lower: f64 = range.lower.max(LEAST_VALUE * range.upper.min(1.0));
         Limits {
             lower: lower.ln(),
@@ -248,7 +259,8 @@ impl Encoding {
     }
 }
 
-/// The range of each parameter. One that is not free stays at the lower end of its range.
+/// The range of each parameter. One that an equation of the region defines has been substituted out
+/// of the model, so it is simply fixed at the lower end of its range.
 fn parameter_ranges(domain: &Domain) -> Vec<Limits> {
     let lower_ends = domain.ranges.iter().map(|range| to_f64(&range.lower));
     let mut ranges: Vec<Limits> = lower_ends
@@ -267,6 +279,8 @@ fn parameter_ranges(domain: &Domain) -> Vec<Limits> {
 /// A reward that cannot be lifted affects only the specifications that use it.
 fn lift_model(lifter: &mut Lifter, original_graph: &Graph, problem: &Problem) -> bool {
     let table: &FunctionTable = &problem.model.functions;
+    // If a scheduler is sought, the chain's transitions are sums of `σ(s, α) · P(s, α, s')`. The
+    // original transitions come first, so that each `P(s, α, s')` is lifted by itself.
     let transitions = original_graph
         .functions()
         .iter()

@@ -1,4 +1,8 @@
-//! The oracle that evaluates a problem by solving its model.
+//! The [`Oracle`] that evaluates a problem by solving its model.
+//!
+//! A search sees each specification and the objective as a *level*: its value on a logarithmic
+//! scale, less the threshold, and signed so that smaller is better. A [`Scaling`] turns a value
+//! into a level.
 //!
 //! At a point, each function of the parameters is evaluated once, which gives its *weight*. The
 //! solver computes each query from the weights. Gradients go the other way: the solver gives the
@@ -11,10 +15,12 @@ use parasyn_solver::{Evaluation, Evaluator, Unsolved, Workspace};
 use super::iterate::{Gradients, Iterate, Oracle};
 use super::scaling::{Measurement, Scaling, finite_reading};
 
-/// The default accuracy of values. It is well below the margin that an optimum keeps from its bounds.
+/// The default accuracy of values. It is well below the margin that an optimum keeps from the
+/// thresholds of its specifications.
 pub const FINE_TOLERANCE: f64 = 1e-10;
 
-/// A problem that is prepared for evaluation. It is immutable, so parallel searches share it.
+/// A problem as a nonlinear program (NLP), prepared for evaluation. It is immutable, so parallel
+/// searches share it.
 pub struct Nlp {
     /// Computes the weights from a point.
     tape: Tape,
@@ -43,7 +49,8 @@ pub struct NlpEvaluator<'a> {
 }
 
 impl Nlp {
-    /// Prepares a solver for each query of the problem.
+    /// Prepares a solver for each query of the problem. Fails early if a time bound would take too
+    /// many steps at the points that it samples from the domain's ranges.
     pub fn new(problem: &Problem, budget: &Budget) -> Result<Nlp, Stop> {
         let table: &FunctionTable = &problem.model.functions;
         let mut quantities = Vec::<PreparedQuantity>::new();
@@ -77,7 +84,8 @@ impl Nlp {
 }
 
 impl NlpEvaluator<'_> {
-    /// Measures one quantity at the current weights, without a gradient.
+    /// Measures one quantity at the current weights, without a gradient. The solver is told the
+    /// `bad_side`, on which values violate the specification or worsen the objective.
     fn measure(&mut self, index: usize) -> Result<Measurement, Unsolved> {
         let scaling: &Scaling = &self.nlp.scalings[index];
         let reading: Evaluation = match &self.nlp.quantities[index] {
@@ -92,7 +100,8 @@ impl NlpEvaluator<'_> {
         Ok(scaling.measure(reading))
     }
 
-    /// The gradient of `slope` times the value of a quantity that has just been measured.
+    /// The gradient of the level of a quantity that has just been measured. `slope` is the
+    /// derivative of that level by the quantity's value.
     fn gradient(
         &mut self,
         index: usize,

@@ -1,13 +1,18 @@
 //! Finds the best [`Mixture`] of policies by column generation (Dantzig and Wolfe, 1960).
 //!
+//! A *policy* is a deterministic scheduler. A *mixture* draws one of its policies at the start,
+//! each with a probability that we call its *share*. A *quantity* is what a bound or the objective
+//! measures. In every list the bounds come first, and the objective last.
+//!
 //! Each round has three steps:
 //!
 //! 1. A descent optimises the valuation and the shares of the policies so far.
 //! 2. Its Lagrange multipliers give each quantity a *price*.
 //! 3. The policy that minimises `Σ price · value` joins the mixture, unless it gains too little.
 //!
-//! Bounds and objective are measured as *levels* (see [`crate::nlp`]): smaller is better, and a bound
-//! holds where its level is negative.
+//! Bounds and objective are measured as *levels* (see [`crate::nlp`]): smaller is better, and a
+//! bound holds where its level is negative. Points are compared by [`Rank`]: feasible ones come
+//! first and are ordered by the objective, and the others by their largest violation.
 
 use parasyn_solver::{Unsolved, Workspace};
 
@@ -19,20 +24,27 @@ use crate::sqp::{self, LocalOptimum};
 
 /// An optimum mixes at most one policy more than there are bounds, and finding each takes a few rounds.
 const MAX_ROUNDS: usize = 40;
-/// An interior-point method leaves up to this share of the largest multiplier on bounds that do not bind.
+/// An interior-point method leaves small multipliers on bounds that do not bind. One below this
+/// factor times the largest is taken for 0.
 const MULTIPLIER_RESIDUE: f64 = 1e-6;
-/// Every quantity gets this small multiplier besides, so that no policy is needlessly bad for it.
+/// This is added to every multiplier. Among policies that are equally good otherwise, it prefers
+/// one that is also good for the quantities with the multiplier 0.
 const TIE_BREAKING: f64 = 1e-9;
 /// Bounds whose levels are this close count as equally violated.
 const SAME_LEVEL: f64 = 1e-9;
-/// Next to 0 or 1, log-odds are too steep for a tiny share to grow. So a new policy starts with this
-/// share, or with all but this share if it is better alone than the mixture.
+/// The level of a probability next to 0 or 1 is very steep in the shares, so a descent can hardly
+/// make a tiny share grow. A new policy therefore starts with this share, or with `1 - FIRST_SHARE`
+/// if it alone is better than the mixture.
 const FIRST_SHARE: f64 = 0.02;
-/// The margin, as a level, that [`with_widest_margin`] aims for. Such a scheduler serves a wide box.
+/// The margin, as a level, that [`with_widest_margin`] aims for. A scheduler with a wide margin at
+/// one valuation meets the bounds on a wide box around it.
 const WANTED_MARGIN: f64 = 1.0;
+/// The margin if the bounds need only hold.
+const NO_MARGIN: f64 = 0.0;
 /// The least gain for which a policy joins while the valuation is still fixed at the start.
 const ROUGH_GAIN: f64 = 0.02;
-/// The least gain for which a policy joins in the end. Rounding may lose as much.
+/// The least gain for which a policy joins once the valuation may move. A smaller gain could be
+/// lost again when the result is rounded.
 const FINE_GAIN: f64 = 2e-7;
 
 /// A mixture, with the best point that was found for it.
@@ -63,7 +75,7 @@ pub fn optimise<'a>(
         context,
         workspace: Workspace::default(),
     };
-    let first: Mixture<'a> = generator.first_mixture(start, 0.0)?;
+    let first: Mixture<'a> = generator.first_mixture(start, NO_MARGIN)?;
 
     // The valuation stays fixed at first. Otherwise it would move to suit the first policy alone.
     let rough: MixtureOptimum<'a> =
@@ -76,7 +88,8 @@ pub fn optimise<'a>(
     )
 }
 
-/// At a fixed valuation, the mixture that meets the bounds by the widest margin, or violates them least.
+/// At a fixed valuation, the mixture that meets the bounds by the widest margin, up to
+/// [`WANTED_MARGIN`], or that violates them least.
 pub fn with_widest_margin<'a>(
     policies: &'a Policies<'a>,
     valuation: &[f64],
@@ -91,7 +104,7 @@ pub fn with_widest_margin<'a>(
     let mut best: MixtureOptimum<'a> =
         generator.generate(first, &Space::single_point(valuation), valuation, FINE_GAIN)?;
 
-    // The caller needs the true levels.
+    // The mixture has added its margin to every level. The caller needs the true levels.
     for measurement in &mut best.optimum.iterate.measurements {
         measurement.level -= WANTED_MARGIN;
     }
@@ -99,7 +112,9 @@ pub fn with_widest_margin<'a>(
 }
 
 impl<'a> Generator<'a, '_> {
-    /// The one policy that is best for all quantities at once, each priced as if it were at its threshold.
+    /// The mixture of the one policy that minimises the sum of all levels, each linearised at its
+    /// threshold. The mixture adds `margin` to every level, so that a descent goes on until the
+    /// bounds hold by that much.
     fn first_mixture(&mut self, valuation: &[f64], margin: f64) -> Result<Mixture<'a>, Unsolved> {
         let prices: Vec<f64> = self
             .policies
@@ -112,7 +127,8 @@ impl<'a> Generator<'a, '_> {
             .best_for(valuation, &prices, &mut self.workspace)
         {
             Ok(policy) => policy,
-            // A reward that should be large may be unbounded. Any policy will then do as the first.
+            // A reward that should be large may be unbounded, so that the sum has no minimum. Any
+            // policy will then do as the first, and prices of 0 give one.
             Err(_) => {
                 self.policies
                     .best_for(valuation, &vec![0.0; prices.len()], &mut self.workspace)?
@@ -151,8 +167,8 @@ impl<'a> Generator<'a, '_> {
                     optimum: optimum.clone(),
                 };
             } else {
-                // A policy that gains nothing still corrects the multipliers, which a proof of
-                // infeasibility needs.
+                // The point is no better, but the new multipliers account for one more policy. They
+                // are kept, since they are the weights with which infeasibility is proven.
                 best.optimum.multipliers.clone_from(&optimum.multipliers);
             }
         }
@@ -198,7 +214,7 @@ impl<'a> Generator<'a, '_> {
         let mut newcomer = Mixture::of_one(self.policies, policy, mixture.margin);
         let alone: Iterate = newcomer.evaluate(valuation, Gradients::Skip).ok()?;
 
-        // The prices describe the levels only near the mixture, so the ranks are compared as well.
+        // The gain that is needed is relative for the objective, and absolute for a violation.
         let magnitude: f64 = if mixed.is_feasible() {
             mixed.objective_magnitude(&self.policies.scalings)
         } else {
@@ -209,6 +225,8 @@ impl<'a> Generator<'a, '_> {
             level: mixed.rank().level - needed_gain,
             ..mixed.rank()
         };
+        // The policy joins if it gains by the prices or by its rank. The prices alone could miss a
+        // gain, since they describe the levels only near the mixture.
         if priced_gain(&prices, mixed, &alone) <= needed_gain && alone.rank() >= needed_rank {
             return None;
         }
@@ -233,7 +251,9 @@ fn prices(optimum: &LocalOptimum, scalings: &[Scaling]) -> Vec<f64> {
         if multiplier < MULTIPLIER_RESIDUE * largest {
             multiplier = 0.0;
         }
-        // A value beyond the end of its scale has no slope of its own.
+        // The slope is the derivative of the level by the value. It is 0 for a value beyond the end
+        // of its logarithmic scale, such as a probability of 0, which would leave the quantity
+        // without a price.
         let mut slope: f64 = optimum.iterate.measurements[index].slope;
         if slope == 0.0 {
             slope = scaling.slope_at_threshold();

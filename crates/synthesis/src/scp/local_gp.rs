@@ -7,10 +7,16 @@
 //!             u/t <= x <= t·u                                                 (36)
 //! ```
 //!
+//! The numbers are those of the paper's equations, and the factor `t > 1` limits the step. A
+//! *level* is a value on a logarithmic scale, less its threshold, and signed so that smaller is
+//! better. The program is solved in the logarithms of its variables, where a monomial approximation
+//! is a linearisation of a level.
+//!
 //! There may be very many scheduler variables, but those of different states meet only in the few
 //! approximations of the bounds and the objective. Given a price for each approximation, the best
-//! *move* (a change of all scheduler variables) can be found state by state. So the solver sees only a
-//! convex combination of a few moves, and gets a new one while that helps (Dantzig and Wolfe, 1960).
+//! *move* (a change of all scheduler variables) can be found state by state. So the solver sees
+//! only a convex combination of a few moves, and gets a new one while that helps (Dantzig and
+//! Wolfe, 1960).
 
 use parasyn_model::Budget;
 
@@ -47,15 +53,17 @@ pub struct LocalGp<'a> {
     pub encoding: &'a Encoding,
     /// The logarithms of all variables at `u`.
     pub centre: &'a [f64],
-    /// `ln t`.
+    /// `ln t`, the most by which a variable's logarithm may change.
     pub radius: f64,
-    /// Those of the bounds, and then that of the objective if it is [`LocalObjective::LastApproximation`].
+    /// The approximations of the bounds. For [`LocalObjective::LastApproximation`], that of the
+    /// objective follows.
     pub approximations: &'a [Approximation],
     /// What is minimised.
     pub objective: LocalObjective<'a>,
 }
 
-/// A change of all scheduler variables that respects (8) and (36).
+/// A change of all scheduler variables within the radius (36), which keeps the approximation of
+/// each state's sum (8) at 1.
 struct Move {
     /// The change of each scheduler variable's logarithm.
     shifts: Vec<f64>,
@@ -109,7 +117,9 @@ impl LocalGp<'_> {
             .collect();
         let mut optimum: RestrictedOptimum = self.solve_restricted(&moves, budget)?;
         for _ in 0..MAX_MOVE_ROUNDS {
-            // Not moving is always possible, and costs 0.
+            // The cost of a move is `Σ price · effect`. Not moving is always possible and costs 0,
+            // so the least known cost is at most 0. The factor `1 + MIN_MOVE_GAIN` therefore asks
+            // for a lower one.
             let least_known_cost: f64 = moves
                 .iter()
                 .map(|known| dot(&known.effects, &optimum.prices))
@@ -141,6 +151,7 @@ impl LocalGp<'_> {
         budget: &Budget,
     ) -> Result<RestrictedOptimum, SolveError> {
         let mut program: GeometricProgram<'_> = self.program_over_parameters();
+        // The share of each move is a variable with the coefficient 0 in the objective.
         let share_variables: Vec<usize> = moves
             .iter()
             .map(|_| program.conic.add_variable(0.0))
@@ -161,6 +172,7 @@ impl LocalGp<'_> {
                 .iter()
                 .map(|&share| solution.variables[share])
                 .collect(),
+            // Dividing a row has multiplied its multiplier by the divisor, which is undone here.
             prices: rows
                 .iter()
                 .map(|row| solution.multipliers[row.row].max(0.0) / row.divisor)
@@ -168,7 +180,8 @@ impl LocalGp<'_> {
         })
     }
 
-    /// True for a free parameter or a lifting variable. These are the solver's variables.
+    /// True for a parameter that is not fixed, and for a lifting variable, which stands for a
+    /// difference such as `1 - p`. These are the solver's variables.
     fn is_solver_variable(&self, variable: usize) -> bool {
         self.encoding.is_free(variable) && !self.encoding.scheduler_variables.contains(&variable)
     }
@@ -193,7 +206,8 @@ impl LocalGp<'_> {
             program.keep_constant(&LogMonomial::approximating(&sum, self.centre));
         }
 
-        // An approximation is nowhere above its posynomial, so these rows imply the region's inequalities.
+        // Each inequality of the region is `smaller <= larger`. The approximation of `larger` is
+        // nowhere above `larger` itself, so a row with it on the right implies the inequality.
         for inequality in &self.encoding.region {
             program.at_most(
                 &inequality.smaller,
@@ -210,7 +224,8 @@ impl LocalGp<'_> {
         moves: &[Move],
         share_variables: &[usize],
     ) -> Vec<ScaledRow> {
-        // This variable is minimised. It measures the change of the objective from its value at `u`.
+        // This variable has the coefficient 1 in the objective, so it is minimised. It measures the
+        // change of the objective from its value at `u`.
         let change: usize = program.conic.add_variable(1.0);
         let highest_level: f64 = self
             .approximations
@@ -236,16 +251,25 @@ impl LocalGp<'_> {
             // The row is `terms <= limit + weight · change`.
             let is_last: bool = index + 1 == self.approximations.len();
             let (limit, weight) = match self.objective {
+                // The new level is at most `highest_level + change`.
                 LocalObjective::LargestBound { .. } => (highest_level - approximation.level, 1.0),
+                // The objective changes by at most `change`, in units of `largest_term`, so that
+                // `change` is well scaled even if the objective is flat.
                 LocalObjective::LastApproximation if is_last => (0.0, largest_term),
-                _ => (-approximation.level, 0.0),
+                // The new level of a bound is at most 0.
+                LocalObjective::LastApproximation | LocalObjective::Posynomial(_) => {
+                    (-approximation.level, 0.0)
+                }
             };
             terms.push((change, -weight));
+            // The row is scaled so that its largest number is 1, since the solver's tolerance is
+            // the same for all rows.
             let divisor: f64 = largest_term.max(weight).max(limit.abs());
             rows.push(program.conic.scaled_at_most(terms, limit, divisor));
         }
 
         match self.objective {
+            // This row says `highest_level + change >= floor`.
             LocalObjective::LargestBound { floor } => {
                 program
                     .conic
@@ -289,6 +313,9 @@ impl LocalGp<'_> {
                 continue;
             }
 
+            // A choice that lies wholly in the cheaper half of the probability gets `+radius`, and
+            // one in the other half `-radius`. The choice that straddles the middle gets the
+            // weighted mean of the two, which makes `Σ σ · shift` exactly 0.
             let mut left_to_raise: f64 = 0.5;
             for choice in &choices {
                 let raised_share: f64 = (left_to_raise / choice.probability).clamp(0.0, 1.0);

@@ -3,6 +3,10 @@
 //! After a header, each state has a line with its rewards and labels. Below it, each choice has a
 //! line with its action and rewards, and below that each transition has one. Numbers are exact, and
 //! may be expressions over the parameters.
+//!
+//! The input is a [`Snapshot`]: the built model with the given values and scheduler put in. Under a
+//! scheduler its states are renumbered, and `Snapshot::origin` gives the state of the built model
+//! behind each.
 
 use parasyn_builder::drn::{NO_ACTION, SPARE_STATE};
 use parasyn_model::{FunctionId, ModelKind};
@@ -23,8 +27,8 @@ pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
         ));
     }
 
-    // DRN cannot declare a label that holds nowhere, so one more state, which is unreachable,
-    // carries those.
+    // DRN declares a label only by using it. So the labels that hold nowhere are put on a *spare
+    // state*, which comes last and is unreachable.
     let unused_labels: String = unused_labels(snapshot);
     let spare_states = usize::from(!unused_labels.is_empty());
     let reward_names: Vec<&str> = snapshot
@@ -62,6 +66,7 @@ pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
 /// Appends the line of a state, and a comment with its variables if it has any.
 fn write_state(snapshot: &Snapshot<'_>, state: usize, text: &mut String) {
     *text += &format!("state {state}");
+    // Only a CTMC has exit rates.
     if let Some(&exit_rate) = snapshot.exit_rates.get(state) {
         *text += &format!(" !{}", snapshot.exact(exit_rate));
     }
@@ -107,9 +112,11 @@ fn write_choice(snapshot: &Snapshot<'_>, choice: usize, text: &mut String) {
     }
 }
 
-/// Appends an absorbing state without rewards that has these labels.
+/// Appends the spare state, which is absorbing and has no rewards. `labels` comes from
+/// [`unused_labels`]. The further label [`SPARE_STATE`] tells parasyn's reader to drop the state.
 fn write_spare_state(snapshot: &Snapshot<'_>, labels: &str, text: &mut String) {
     let state: usize = snapshot.graph.state_count();
+    // In a CTMC, the exit rate is that of the self-loop below.
     let exit_rate: &str = if snapshot.kind == ModelKind::Ctmc {
         " !1"
     } else {
@@ -169,7 +176,8 @@ fn reward_name_line(names: &[&str], run: &Run) -> String {
         .collect();
     let mut line = String::new();
     for (index, &name) in names.iter().enumerate() {
-        // An empty name can be told from the spaces only if it is the only one.
+        // Among other names, an empty one would be lost between the separating spaces. So it is
+        // kept only if it is the only name.
         if is_readable(name) && (!name.is_empty() || names.len() == 1) {
             line += &format!("{name} ");
             continue;
@@ -194,8 +202,8 @@ fn reward_name_line(names: &[&str], run: &Run) -> String {
     line
 }
 
-/// Storm splits the line of names at spaces, and takes a line that starts with `//` or `@` for
-/// something else.
+/// Whether Storm reads this reward name as one name. It splits the line of names at spaces, and
+/// takes a line that starts with `//` for a comment and one with `@` for a new section.
 fn is_readable(name: &str) -> bool {
     !name.contains(splits_a_name) && !name.starts_with("//") && !name.starts_with('@')
 }

@@ -23,8 +23,8 @@ type Edit = (Range<usize>, String);
 
 /// The user's own source with the values of parameters and constants filled in.
 ///
-/// It is DRN if the model was, or if single transitions were repaired, which no PRISM source can
-/// express.
+/// The result is in DRN if the input was. It is also in DRN if a model repair has changed the
+/// probabilities of single transitions, which no PRISM source can express.
 pub fn solved_model(
     file: &ModelFile,
     compiled: &CompiledQuestion,
@@ -52,6 +52,7 @@ pub fn solved_model(
             }
             Ok(rewrite(bytes, &edits))
         }
+        // A DRN input, or a PRISM one with repaired transitions.
         _ => as_drn(compiled, valuation, run),
     }
 }
@@ -62,6 +63,7 @@ fn as_drn(compiled: &CompiledQuestion, valuation: &[Rational], run: &Run) -> Res
     let instantiation = Instantiation {
         valuation: &values,
         scheduler: None,
+        // A region matters only for parameters without a value, and there are none.
         region: &[],
     };
     let snapshot = Snapshot::new(
@@ -73,8 +75,8 @@ fn as_drn(compiled: &CompiledQuestion, valuation: &[Rational], run: &Run) -> Res
     Ok(drn::write(&snapshot, run).into())
 }
 
-/// The value that the solution or the question gives to a constant. `None` if it has the one in the
-/// file.
+/// The value of a constant: from the solution if it is a real parameter, and else from the
+/// question's definitions. `None` if neither has one, so that its declaration stays as it is.
 fn value_of(name: &str, compiled: &CompiledQuestion, valuation: &[Rational]) -> Option<Value> {
     if let Some(parameter) = compiled
         .problem
@@ -119,7 +121,8 @@ fn edits_to_define(constant: &Constant, value: &Value) -> Vec<Edit> {
 /// A value as an expression of the PRISM language.
 fn prism_text(value: &Value) -> String {
     match value {
-        // PRISM reads digits alone as an int, which has 32 bits.
+        // PRISM reads digits alone as an int, which has 32 bits. So a larger whole number gets `.0`
+        // appended.
         Value::Real(number) => with_point_beyond(&format(number), i32::MAX as u64),
         // The language has no literal for NaN or infinity.
         Value::Special(number) if number.is_nan() => "0/0".into(),

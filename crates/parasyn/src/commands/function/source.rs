@@ -1,11 +1,12 @@
-//! The source file that holds the closed forms of all queries.
+//! Writes the closed forms of all queries as one source file. A *closed form* is a query's value as
+//! a function of the parameters.
 
 use parasyn_symbolic::code::{Returns, Routine, c, python, rust};
 use parasyn_symbolic::{Circuit, Wire};
 use parasyn_verifier::Result;
 
-/// A language in which closed forms can be written. The function is `value`, or for several queries
-/// `value_1` and so on, and its derivatives are `gradient`.
+/// A language in which closed forms can be written. The generated routines are called `value` and
+/// `gradient`, or for several queries `value_1`, `gradient_1` and so on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Language {
@@ -21,7 +22,7 @@ pub enum Language {
 pub struct QueryCircuit {
     /// The query as written.
     pub text: String,
-    /// The circuit, to which a gradient adds further wires.
+    /// The circuit. Differentiating it appends the gates of the gradient.
     pub circuit: Circuit,
     /// The wire that carries the value.
     pub output: Wire,
@@ -59,6 +60,7 @@ pub fn write(
             outputs: vec![query.output],
             returns: Returns::Value,
         });
+        // `gradients` is empty unless `with_gradient` is set.
         if let Some(gradient) = gradients.get(index) {
             routines.push(Routine {
                 name: format!("gradient{suffix}"),

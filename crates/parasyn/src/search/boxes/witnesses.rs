@@ -1,5 +1,9 @@
-//! Witnesses: a valuation that meets the specifications and one that does not, which together prove
-//! a region mixed.
+//! Witnesses: a valuation that meets the specifications and one that does not. Together they prove
+//! a region *mixed*, that is, neither safe nor unsafe.
+//!
+//! Candidates come from two sources. The [`Decider`] evaluates valuations in floating point while
+//! it works on boxes, and we call those *seen*. For a kind that has not been seen, a local search
+//! is made.
 
 use std::collections::VecDeque;
 
@@ -62,7 +66,7 @@ pub struct Witnesses<'a> {
     kinds: [KindState; 2],
     /// Holds the proven witnesses. The caller may add boxes.
     pub evidence: Evidence,
-    /// The arithmetic that the checker needs to accept them.
+    /// The most precise arithmetic that the checker needs for any of the witnesses.
     arithmetic: Arithmetic,
 }
 
@@ -99,7 +103,8 @@ impl<'a> Witnesses<'a> {
         self.is_proven(kind) || !self.kinds[kind as usize].seen.is_empty()
     }
 
-    /// Keeps a valuation that was seen in a box, unless there have been enough of its kind.
+    /// Queues a valuation that was seen in a box, unless [`MAX_WITNESSES`] of its kind have been
+    /// queued before. That limits the time spent on proofs that fail.
     pub fn note(&mut self, witness: Witness) {
         let state: &mut KindState = &mut self.kinds[WitnessKind::of(witness.satisfies) as usize];
         if state.tried + state.seen.len() < MAX_WITNESSES {
@@ -123,8 +128,9 @@ impl<'a> Witnesses<'a> {
         }
     }
 
-    /// Whether the candidate is proven to be of the kind that is sought. It then replaces an
-    /// earlier witness of that kind.
+    /// Tries to prove that the candidate is of the kind `sought`, and returns whether that
+    /// succeeded. If so, the candidate is stored in the evidence, in place of any earlier witness
+    /// of that kind.
     ///
     /// If it turns out to be of the other kind, it is kept only if there is no such witness yet.
     fn prove(&mut self, candidate: &Candidate, sought: WitnessKind, decider: &Decider<'_>) -> bool {
@@ -155,8 +161,8 @@ impl<'a> Witnesses<'a> {
         kind == sought
     }
 
-    /// Whether it is proven that no scheduler meets the specifications at the candidate's
-    /// valuation.
+    /// Tries to prove that no scheduler meets the specifications at the candidate's valuation, and
+    /// returns whether that succeeded. If so, the valuation is stored as the counterexample.
     fn refute_all_schedulers(&mut self, candidate: &Candidate, decider: &Decider<'_>) -> bool {
         let Some(refutation) = decider.refute_point(&candidate.valuation) else {
             return false;
@@ -173,8 +179,9 @@ impl<'a> Witnesses<'a> {
         self.kinds[kind as usize].is_searched = true;
     }
 
-    /// Whether a local search for this kind should be made now. It is true at most once.
-    fn claim_search(&mut self, kind: WitnessKind) -> bool {
+    /// Returns whether a local search for this kind is due, and if so marks it as made. So the
+    /// result is true at most once for each kind.
+    fn mark_search_if_due(&mut self, kind: WitnessKind) -> bool {
         if self.is_known(kind) || self.kinds[kind as usize].is_searched {
             return false;
         }
@@ -182,13 +189,16 @@ impl<'a> Witnesses<'a> {
         true
     }
 
-    /// Makes a local search for each kind that no box has shown, unless that search was made
-    /// before.
+    /// Makes a local search for each kind that is neither proven nor seen, unless that search was
+    /// made before.
+    ///
+    /// A search offers candidates until [`Witnesses::prove`] accepts one. After the inside of the
+    /// region it tries the *faces*, where some probability or reward is 0 and a value may jump.
     pub fn search_for_missing(&mut self, decider: &Decider<'_>) -> Result<()> {
         let problem: &Problem = self.problem;
         let local: &LocalSearch<'_> = self.local;
-        let seeks_violating: bool = self.claim_search(WitnessKind::Violating);
-        let seeks_satisfying: bool = self.claim_search(WitnessKind::Satisfying);
+        let seeks_violating: bool = self.mark_search_if_due(WitnessKind::Violating);
+        let seeks_satisfying: bool = self.mark_search_if_due(WitnessKind::Satisfying);
 
         if seeks_satisfying {
             tracing::debug!("searching for a satisfying valuation");
@@ -219,6 +229,9 @@ impl<'a> Witnesses<'a> {
 }
 
 /// The problem whose solutions violate one specification of `problem`.
+///
+/// It seeks no scheduler. If `problem` does, its queries already optimise in favour of their
+/// specifications, so the negation says that even the best scheduler fails.
 fn negation_of(specification: &Specification, problem: &Problem) -> Problem {
     let negated = Specification {
         relation: specification.relation.negated(),

@@ -1,8 +1,13 @@
-//! Single points of a Pareto front, for one model.
+//! Single points of a Pareto front, for one model. If the question has discrete parameters, that
+//! model is one *member* of a family.
 //!
 //! A *cost* is an objective, negated if it is to be large. A [`Target`] asks for the least of one
 //! cost under limits on the others, and a local search solves it. The *extremes* of a model are its
-//! best points for each cost without any limit.
+//! best points for each cost without any limit. The *bounds* are the user's specifications, which
+//! every point must be proven to meet.
+//!
+//! A local search consists of *descents*, each of which improves one start step by step. A *face*
+//! of the region is a part on which some probability or reward is 0.
 
 use std::sync::Arc;
 
@@ -23,7 +28,7 @@ use crate::search::valuation::point::{EvaluatedPoint, only_candidate};
 /// A valuation that is proven to meet all bounds, and so may belong to the front.
 #[derive(Clone)]
 pub struct FeasiblePoint {
-    /// The hole assignment of its member of the family.
+    /// The values of the discrete parameters, which identify its member of the family.
     pub member: HoleValues,
     /// The valuation, with the proofs of its values.
     pub evaluated: Arc<EvaluatedPoint>,
@@ -43,9 +48,9 @@ impl FeasiblePoint {
 /// How far the search for the extremes of one member has come.
 #[derive(Clone)]
 pub enum Coverage {
-    /// It was stopped with this error before it had them all.
+    /// The search was stopped with this error before it had all extremes.
     Stopped(Error),
-    /// Its local searches have ended.
+    /// The local searches have ended. They do not prove that no better point exists.
     Searched,
     /// The member has one valuation, and the values there are proven.
     Evaluated,
@@ -99,16 +104,19 @@ impl MemberFront {
         MultiObjectiveProblem::new(&self.compiled.problem)
     }
 
-    /// For a model with one valuation, which is then every extreme.
+    /// Evaluates a model that has only one valuation. If that meets the bounds, it is the extreme
+    /// for every cost.
     fn evaluate_only_valuation(
         &mut self,
         candidate: &Candidate,
         local: &LocalSearch<'_>,
     ) -> Result<()> {
         let Some(evaluated) = local.evaluate(&self.compiled.problem, candidate) else {
+            // The evaluation failed. That is an error only if the run was stopped.
             return Ok(local.run.budget.check()?);
         };
 
+        // The member is settled if the bounds are proven to hold, or one is proven to fail.
         let is_violated: bool = evaluated.holds.contains(&Some(false));
         self.known.extend(self.as_feasible(evaluated));
         if is_violated || !self.known.is_empty() {
@@ -126,6 +134,8 @@ impl MemberFront {
 
         let count: usize = self.problem().objective_count();
         for objective in 0..count {
+            // An extreme has no limits. It needs no aim either, since the search has no given
+            // starts.
             let target = Target {
                 objective,
                 limits: vec![f64::INFINITY; count],
@@ -164,11 +174,11 @@ impl MemberFront {
         ideal
     }
 
-    /// Where to start the search for a target, given the nearest known points within its limits and
-    /// beyond them.
+    /// Where to start the search for a target. We take the known point that is nearest to the
+    /// target's aim among those within its limits, and the nearest among those beyond them.
     ///
-    /// That is between the two or, if they seem to lie on different branches of the front, at each
-    /// of them.
+    /// The start lies between their valuations. If those are far apart, they may belong to
+    /// different branches of the front, and each is a start.
     pub fn starts(&self, target: &Target, frame: &Frame) -> Vec<Vec<f64>> {
         let (admitted, excluded): (Vec<&FeasiblePoint>, Vec<&FeasiblePoint>) = self
             .known
@@ -189,8 +199,8 @@ impl MemberFront {
             return vec![from, to];
         }
 
-        // The start divides the way between the valuations as the aim divides that between their
-        // costs.
+        // Interpolate between the valuations. The nearer a point's costs are to the aim, the nearer
+        // the start is to its valuation.
         let before_aim: f64 = distance_to_aim(within, target, frame);
         let after_aim: f64 = distance_to_aim(beyond, target, frame);
         let share: f64 = before_aim / (before_aim + after_aim).max(f64::MIN_POSITIVE);
@@ -204,8 +214,9 @@ impl MemberFront {
 
     /// Solves a target from these `starts` or, without any, over the whole region.
     ///
-    /// The result might be only weakly Pareto optimal. So each cost that is not at its limit is
-    /// then *polished*: it is minimised in turn while the others stay.
+    /// The result might be only weakly Pareto optimal. So each other cost is then *polished*: it is
+    /// minimised in turn while the remaining costs may not rise. A cost that is at its limit is
+    /// skipped: that limit presumably binds, so lowering the cost would raise the minimised one.
     pub fn solve(
         &self,
         target: &Target,
@@ -238,7 +249,8 @@ impl MemberFront {
         Ok(Some(point))
     }
 
-    /// The least change of an objective's cost that polishing takes for a gain.
+    /// By how much a cost must fall for polishing to count it as a gain. `scale_at` is the cost's
+    /// magnitude or, for a probability, its distance from 0 or 1.
     fn least_gain(&self, objective: usize, cost: f64) -> f64 {
         POLISH_GAIN * self.problem().objective(objective).scale_at(cost)
     }
@@ -250,6 +262,8 @@ impl MemberFront {
         objective: usize,
         local: &LocalSearch<'_>,
     ) -> Result<Option<FeasiblePoint>> {
+        // The other costs may rise by a tiny allowance. A search keeps a margin from each limit,
+        // and would otherwise regard `point` itself as infeasible.
         let mut limits = Vec::<f64>::new();
         for (index, &cost) in point.costs.iter().enumerate() {
             limits.push(cost + POLISH_ALLOWANCE * self.problem().objective(index).scale_at(cost));
@@ -276,14 +290,16 @@ impl MemberFront {
             .quotient
             .as_ref()
             .map_or(whole, MultiObjectiveProblem::new);
+        // The scalarised problem has one objective, and the limits as further bounds.
         let searched: Problem = reduced.scalarised(objective, limits);
         let start = Start {
             warm: starts,
             ..Start::given_in(&self.compiled)
         };
 
-        // To compare the faces with the inside, the scalarised problem is proven first, and all
-        // objectives afterwards.
+        // `LocalSearch::solve` also searches the faces, and picks the best solution by proven
+        // values of the scalarised problem. Those proofs lack the other objectives, so `judge`
+        // evaluates the winner again.
         if self.has_jumps {
             let Some(solution) = local
                 .solve(&searched, &whole.scalarised(objective, limits), start)?
@@ -298,6 +314,7 @@ impl MemberFront {
             return Ok(self.judge(&candidate, local));
         }
 
+        // The search ends with the first candidate that `judge` accepts.
         let mut found: Option<FeasiblePoint> = None;
         local.offer(&searched, start, &mut |candidate| {
             found = self.judge(candidate, local);
@@ -326,8 +343,8 @@ impl MemberFront {
     }
 }
 
-/// How far a point's costs are from where the target expects its new point, in shares of the
-/// front's extent.
+/// How far a point's costs are from the target's *aim*, the costs that it expects its new point to
+/// have. `frame` scales each cost so that the known front spans 0 to 1.
 pub fn distance_to_aim(point: &FeasiblePoint, target: &Target, frame: &Frame) -> f64 {
     frame.distance(&point.costs, &target.aim)
 }

@@ -2,7 +2,8 @@
 //!
 //! "The paper" is Cubuktepe et al., *Sequential Convex Programming for the Efficient Verification
 //! of Parametric MDPs* (TACAS 2017). It relaxes synthesis to one geometric program (GP), and
-//! improves the solution by a sequence of local ones (SCP).
+//! improves the solution by a sequence of local ones (SCP). The default search makes *descents*,
+//! which are local optimisations by sequential quadratic programming, from many starts.
 
 use std::time::Instant;
 
@@ -25,7 +26,8 @@ pub enum Method {
     /// program.
     #[default]
     Auto,
-    /// The same, but the geometric program is solved whatever its size, and reported.
+    /// Like `Auto`, but the geometric program is solved on a model of any size, and the answer
+    /// reports on it.
     Gp,
     /// The paper's method: the geometric program, and from its point a sequence of local ones. If
     /// they reach no solution, the default search takes over, with a warning.
@@ -72,7 +74,8 @@ impl SearchResult {
 
 /// Seeks a solution of `problem` by `method`.
 ///
-/// The descents work on `reduced`, its bisimulation quotient. The paper's programs work on
+/// The descents, and the rough geometric program that gives `Auto` a start, work on `reduced`,
+/// which is the bisimulation quotient of `problem`. The programs of `Gp` and `Scp` work on
 /// `problem` itself.
 pub fn search(
     method: Method,
@@ -84,8 +87,9 @@ pub fn search(
     let run: &Run = local.run;
     let mut result = SearchResult::default();
 
-    // The point of the geometric program is the first start. `Auto` uses it only if the user gave
-    // none.
+    // The point of the geometric program is the first start. For `Gp` and `Scp` it replaces the
+    // user's start. `Auto` uses it only if the user gave none, and only as a hint: the search may
+    // accept another point before it has descended from this one.
     if method != Method::Auto {
         let (summary, point): (GpSummary, Vec<f64>) = solve_gp(problem, run);
         result.report.gp = Some(summary);
@@ -119,8 +123,8 @@ pub fn search(
         }
     }
 
-    // The program's point has further variables after the parameters, which the descents do not
-    // have.
+    // If a scheduler is sought, the program's point has the scheduler's variables after the
+    // parameters. The default search takes only the parameters.
     start.values.truncate(problem.model.parameters.len());
     result.update(local.solve(reduced, problem, start)?);
     Ok(result)
