@@ -1,4 +1,7 @@
 //! `cargo xtask`: the checks that CI runs, and the experiments behind the figures in the docs.
+//!
+//! *The paper* is Cubuktepe et al., "Sequential Convex Programming for the Efficient Verification of
+//! Parametric MDPs" (TACAS 2017). GP stands for geometric program.
 
 mod answer;
 mod bench;
@@ -80,7 +83,8 @@ fn run(task: Task) -> Result<()> {
     }
 }
 
-/// The fuzz targets are outside the workspace, so they need commands of their own.
+/// Checks formatting and lints, and runs the tests. The fuzz targets are outside the workspace, so
+/// they need commands of their own.
 fn ci() -> Result<()> {
     cargo("fmt --all --check")?;
     cargo("fmt --manifest-path .fuzz/Cargo.toml --check")?;

@@ -34,11 +34,13 @@ pub enum Outcome {
     Verification(Box<Verification>),
 }
 
-/// Python keeps this beside its own records, to make reports and files on demand.
+/// The Rust side of a result. The Python object for the result keeps this, and calls it when the user
+/// asks for a report or a file.
 #[pyclass(frozen, module = "parasyn._native")]
 pub struct Answer(pub Outcome);
 
-/// A file as Python gets it: the suffix that replaces the extension of the output's name, if any, and the content.
+/// A file as Python gets it. The suffix is `None` for the main file, which gets the name that the user
+/// gave. For a companion file, a suffix such as `.lab` replaces the extension of that name.
 type SuffixAndContent = (Option<String>, Vec<u8>);
 
 #[pymethods]
@@ -54,6 +56,7 @@ impl Answer {
             Outcome::Partition(answer) => serde_json::to_string(answer),
             Outcome::Monotonicity(answer) => serde_json::to_string(answer),
             Outcome::Function(answer) => serde_json::to_string(answer),
+            // An export always has a main file, which comes first.
             Outcome::Export(answer) => {
                 Ok(json!({"model": answer.model, "text": answer.files[0].text}).to_string())
             }
@@ -102,7 +105,9 @@ impl Answer {
 
     /// What `--plot` writes, in the format that the name's extension gives.
     fn picture(&self, py: Python<'_>, name: PathBuf) -> PyResult<Vec<u8>> {
-        // The first picture registers the font. With the GIL held, no other thread forks meanwhile.
+        // `Picture::at` must stay outside `detach`, which releases the GIL. Its first call registers the
+        // font under a global lock. If another Python thread forked meanwhile, the child would inherit
+        // that lock in its held state, and could never draw.
         let picture: Picture = Picture::at(&name).map_err(raised)?;
         let file: OutputFile = py.detach(|| draw(&self.0, picture)).map_err(raised)?;
         Ok(file.content)
@@ -141,6 +146,8 @@ impl Answer {
     }
 }
 
+/// Draws an answer. A partition is shown by its *slice*, the cut through the region in which the
+/// parameters that are not drawn have fixed values. If making the slice failed, that is reported now.
 fn draw(outcome: &Outcome, picture: Picture) -> Result<OutputFile, Failure> {
     match outcome {
         Outcome::Values(answer) => picture.of_values(answer),

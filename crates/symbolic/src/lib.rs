@@ -6,7 +6,7 @@
 //! |---|---|---|
 //! | Rational functions | `expansion`, over `rational_function` and `polynomial` | One fraction in lowest terms |
 //! | Recorded operations | `circuit` | An arithmetic circuit, which can be exponentially smaller |
-//! | Residues modulo a prime | `modular` | A checked value against which a circuit is tested |
+//! | Residues modulo a prime | `modular` | The value at one point, confirmed by the proof checker, against which a circuit is tested |
 //!
 //! A circuit is written as assignments by [`program`], and as C, Python or Rust by [`code`].
 //!

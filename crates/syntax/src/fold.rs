@@ -1,7 +1,12 @@
 //! Evaluates terms, and folds their constant parts as they are built.
 //!
 //! `&`, `|`, `=>` and `? :` evaluate only the operands that they need, from left to right. So a
-//! fault such as `mod(x, 0)` is an error only if its value is actually required.
+//! fault such as `mod(x, 0)` is an error only if its value is actually required. Folding goes further:
+//! a constant `false` decides a conjunction wherever it stands, as does `true` a disjunction.
+//!
+//! The operands of a conditional, [`Op::Cases`], are `[c₁, v₁, c₂, v₂, …, otherwise]` for
+//! `c₁ ? v₁ : c₂ ? v₂ : … : otherwise`. The argument `rounding` is an output: it records whether an
+//! irrational value, such as a logarithm, had to be approximated.
 
 use crate::{Error, Fault, Op, Result, Rounding, Setting, Span, Term, TermKind, Type, Uses, Value};
 
@@ -22,6 +27,7 @@ impl Term {
             if operands.is_empty() {
                 return Ok(Term::constant(Value::Bool(neutral), span));
             }
+            // Any constant that remains is the deciding one.
             if operands
                 .iter()
                 .any(|operand| operand.known_truth().is_some())
@@ -32,7 +38,8 @@ impl Term {
             operands = possible_cases(&operands);
         }
 
-        // A lone case of type int must stay wrapped if the conditional as a whole is a double.
+        // An operation with one operand left is replaced by that operand, unless this would change the
+        // type: in `true ? x : 0.5` the operand `x` may be an int, but the conditional is a double.
         if matches!(op, Op::And | Op::Or | Op::Cases)
             && let [only] = operands.as_slice()
             && only.type_of() == type_
@@ -98,6 +105,7 @@ impl Term {
                 }
                 Value::compute(*op, &values, rounding).map_err(|fault| self.fault_error(fault))?
             }
+            // A variable, a parameter, a label, a constant without a value, or a property operator.
             _ => leaf(self)?,
         };
 
@@ -132,7 +140,9 @@ impl Term {
         match fault {
             // These are limits of the implementation, and not of the expression's meaning.
             Fault::TooLarge | Fault::Overflow => Error::at(self.span(), fault.message()),
-            _ => Error::ill_defined(self.span(), fault.message()),
+            Fault::ModByZero | Fault::NotFinite | Fault::NegativePower => {
+                Error::ill_defined(self.span(), fault.message())
+            }
         }
     }
 
@@ -153,7 +163,7 @@ impl Term {
             return error;
         }
 
-        // An int or a bool can also become a discrete parameter.
+        // An int or a bool may instead get a range in the region, from which a search then chooses.
         let range: String = if is_bool {
             format!("'0<={name}<=1'")
         } else {

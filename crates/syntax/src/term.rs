@@ -46,7 +46,8 @@ pub enum TermKind {
     Variable(usize),
     /// The parameter at this position of the program's list.
     Parameter(usize),
-    /// A label whose states the builder marks: `init`, `deadlock`, or one of an explicit model.
+    /// A label without a defining expression, whose states are marked when the state space is built:
+    /// `init`, `deadlock`, or a label of a model that is given as a list of states.
     BuiltInLabel(String),
     /// An operation on its operands.
     Apply(Op, Vec<Term>),
@@ -54,7 +55,8 @@ pub enum TermKind {
     Operator(Box<Operator>),
     /// A filter, which combines the values of many states.
     Filter(Box<Filter>),
-    /// Operators that one scheduler must serve together. Each has a bound or a direction.
+    /// `multi(…)`, a multi-objective query: all operators refer to the same scheduler. Each has a
+    /// threshold, or is to be minimised or maximised.
     Multi(Vec<Term>),
 }
 
@@ -96,7 +98,7 @@ impl Uses {
     pub const PARAMETERS: Uses = Uses(2);
     /// Constants without a value.
     pub const UNDEFINED: Uses = Uses(4);
-    /// Labels whose states the builder marks.
+    /// Built-in labels: see [`TermKind::BuiltInLabel`].
     pub const MARKS: Uses = Uses(8);
     /// Property operators, filters and `multi`.
     pub const OPERATORS: Uses = Uses(16);
@@ -204,8 +206,9 @@ impl Term {
         Arc::as_ptr(&self.0) as usize
     }
 
-    /// True if both terms apply the same operations to the same values and variables. Terms with any
-    /// other construct are never the same.
+    /// True if both terms apply the same operations to the same values and variables. A term with any
+    /// other construct, such as a parameter, gives false even against itself. So true proves that the
+    /// terms are equal, and false proves nothing.
     pub fn is_same_as(&self, other: &Term) -> bool {
         match (self.kind(), other.kind()) {
             (TermKind::Constant(own), TermKind::Constant(other)) => own == other,
@@ -230,7 +233,8 @@ impl Term {
         }
     }
 
-    /// Calls `visit` with each leaf of the given kinds, from left to right. Operators are not leaves.
+    /// Calls `visit` with each leaf of the given kinds, from left to right. Property operators,
+    /// filters and `multi` are not visited themselves, but the leaves within them are.
     pub fn for_each_leaf(&self, kinds: Uses, visit: &mut impl FnMut(&Term)) {
         if !self.uses(kinds) {
             return;
@@ -247,6 +251,7 @@ impl Term {
                     part.for_each_leaf(kinds, visit);
                 }
             }
+            // A leaf. It is of one of the `kinds`, by the test above.
             _ => visit(self),
         }
     }

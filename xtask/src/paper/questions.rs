@@ -1,6 +1,8 @@
 //! The questions for the 17 rows of the paper's table of synthesis results.
 //!
-//! The paper does not give its bounds and regions, so these are ours, on models of the paper's sizes.
+//! The paper is Cubuktepe et al., "Sequential Convex Programming for the Efficient Verification of
+//! Parametric MDPs" (TACAS 2017). It does not give its bounds and regions, so all thresholds and
+//! ranges here are our own choice, on models of the paper's sizes.
 
 /// One row of the paper's table.
 pub struct Experiment {
@@ -69,6 +71,7 @@ pub fn experiments() -> Vec<Experiment> {
     ]
 }
 
+/// A row without an objective, with the paper's times for its own method and for Z3.
 fn feasibility(
     name: &'static str,
     question: &str,
@@ -84,6 +87,7 @@ fn feasibility(
     }
 }
 
+/// A row with an objective, with the paper's time for its own method.
 fn optimisation(
     name: &'static str,
     question: &str,
@@ -115,7 +119,8 @@ fn nand(constants: &str) -> String {
     )
 }
 
-/// The protocol as an mdp. `max_quality` keeps its two channels from both being nearly perfect.
+/// The bounded retransmission protocol as an mdp. `max_quality` bounds `2*pK+pL`, where `pK` and `pL`
+/// are the reliabilities of the two channels, so that they cannot both be nearly perfect.
 fn brp_mdp(constants: &str, max_frames: u32, max_quality: f64) -> String {
     format!(
         r#"brp_mdp.nm --const {constants} --prop 'P<=0.1 [F "fatal"]; R{{"frames"}}<={max_frames} [F "last_done"]'
@@ -124,6 +129,7 @@ fn brp_mdp(constants: &str, max_frames: u32, max_quality: f64) -> String {
 }
 
 /// Randomised consensus. `k` is the model's constant `K`, which sets the range of the shared counter.
+/// The question has the given `bound`, and one on the expected number of steps that grows with `k`.
 fn consensus(k: u32, bound: &str) -> String {
     let max_steps: u32 = 9 * k + 8;
     format!(

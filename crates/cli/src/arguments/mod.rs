@@ -1,4 +1,4 @@
-//! The command line. Every name here is a promise to users' scripts.
+//! The command line. Users' scripts rely on the names of commands and options, so these must stay.
 //!
 //! The doc comments on commands, fields and values are the help text.
 
@@ -102,11 +102,13 @@ pub enum Command {
 }
 
 /// Parses the words of a command line, of which the first is the program's name. For `--help` and
-/// for a usage error, clap prints its text and ends the process.
+/// for a usage error, clap prints its text and ends the process. Only two habits from PRISM
+/// and Storm give an `Err`, with advice: an option without a counterpart here, and a missing command.
 pub fn parse(words: Vec<OsString>) -> Result<Arguments, Failure> {
+    // Accept the spellings of PRISM and Storm, such as `-const` for `--const`.
     let words: Vec<OsString> = foreign::translate(words)?;
 
-    // PRISM takes the model first.
+    // PRISM is called as `prism model.pm …`, so its users may put a file where the command belongs.
     if let Some(first) = words.get(1)
         && Path::new(first).is_file()
         && Arguments::command().find_subcommand(first).is_none()

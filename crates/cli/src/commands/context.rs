@@ -18,12 +18,15 @@ use crate::process::monitor::Monitor;
 pub struct Context<'a> {
     /// The options that every command takes.
     pub general: &'a General,
-    /// Every input file must be read through this.
+    /// Reads and lists the input files. Each must be read through this, so that
+    /// [`Context::check_destinations`] can refuse to overwrite it.
     pub inputs: Inputs,
     /// The time limit counts from here.
     start: Instant,
-    /// Without the time limit.
+    /// The means to cancel the library's calls and to follow their progress. It has no time limit:
+    /// [`Context::control`] adds the time that is left.
     control: Control,
+    /// Records how long each stage of the run takes.
     monitor: &'a Monitor,
 }
 
@@ -44,10 +47,12 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Reads a model. The library cannot report this stage, since it has no [`Control`] yet.
+    /// Reads a model, and times that as the stage `Parse`. The library reports the other stages
+    /// through a [`Control`], but its call for reading a model takes none.
     pub fn open_model(&mut self, path: &Path) -> Result<Model, Failure> {
         self.monitor.enter(Some(Stage::Parse));
         let model: Result<Model, Failure> = self.inputs.model(path);
+        // End the stage without starting another.
         self.monitor.enter(None);
         model
     }
@@ -57,6 +62,7 @@ impl<'a> Context<'a> {
         let Some(seconds) = self.general.time_limit else {
             return self.control.clone();
         };
+        // The option's parser admits only positive numbers that fit a `Duration`.
         let time_left: Duration =
             Duration::from_secs_f64(seconds).saturating_sub(self.start.elapsed());
         self.control.clone().time_limit(time_left)
@@ -67,7 +73,8 @@ impl<'a> Context<'a> {
         question.seed(self.general.seed).control(self.control())
     }
 
-    /// Checks the files that these options name. All inputs must have been read by then.
+    /// Fails if one of the given output paths is unusable, occurs twice or names an input file. Call
+    /// this after reading all inputs, and before spending time on the answer.
     pub fn check_destinations(&self, outputs: &[&Option<PathBuf>]) -> Result<(), Failure> {
         check_destinations(outputs.iter().copied().flatten(), self.inputs.paths())
     }

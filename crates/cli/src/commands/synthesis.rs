@@ -1,4 +1,9 @@
 //! `synth`, `repair` and `pareto`: the searches for valuations that meet the bounds.
+//!
+//! The *bounds* are the properties with a threshold, such as `P<=0.1 [F "error"]`. The option `--at`
+//! gives the first starting point of `synth` and `pareto`, and for `repair` the values before the
+//! change. An answer's `reason` says why its status is unknown or its search ended early. With a
+//! reason, the answer counts as undecided.
 
 use std::path::Path;
 
@@ -21,6 +26,7 @@ pub fn synth(context: &mut Context<'_>, arguments: &Synth) -> Result<Outcome, Fa
     question = context.inputs.add_valuation(question, &arguments.at)?;
     context.check_destinations(&[&arguments.proof.certificate, &arguments.output])?;
 
+    // The `aim` only chooses the wording of the report.
     let mut sought = Sought::Feasibility;
     if let Some(objective) = &arguments.minimize {
         question = question.minimize(objective);
@@ -39,7 +45,7 @@ pub fn synth(context: &mut Context<'_>, arguments: &Synth) -> Result<Outcome, Fa
     };
 
     let answer: Synthesis = model.synthesize_with(&context.with_limits(question), &options)?;
-    Ok(outcome(
+    Ok(synthesis_outcome(
         context,
         answer,
         sought,
@@ -62,7 +68,7 @@ pub fn repair(context: &mut Context<'_>, arguments: &Repair) -> Result<Outcome, 
         cost: arguments.cost.clone(),
         has_limits,
     };
-    Ok(outcome(
+    Ok(synthesis_outcome(
         context,
         answer,
         sought,
@@ -77,6 +83,7 @@ fn repair_options(arguments: &Repair) -> RepairOptions {
     options.budget = arguments.budget.clone();
     options.max_change = arguments.max_change.clone();
     options.solved_model = arguments.output.is_some();
+    // `--transitions` changes the probabilities of single transitions in place of parameters.
     if arguments.transitions {
         let mut transitions = Transitions::default();
         transitions.actions = arguments.only_actions.clone();
@@ -87,8 +94,9 @@ fn repair_options(arguments: &Repair) -> RepairOptions {
     options
 }
 
-/// `model_path` is where the model with the values filled in should go.
-fn outcome(
+/// The report, the certificate and the files for an answer of `synth` or `repair`. `model_path` is
+/// where the *solved model* should go: the model's source with the found values filled in.
+fn synthesis_outcome(
     context: &Context<'_>,
     answer: Synthesis,
     sought: Sought,

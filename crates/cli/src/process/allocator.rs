@@ -32,31 +32,36 @@ unsafe impl GlobalAlloc for Allocator {
     }
 }
 
-/// Returns a new block of `size` bytes, or ends the process if the system has refused it.
+/// Passes on the `block` of `size` bytes that the system has returned, after asking for huge pages.
+/// Ends the process if `block` is null.
 #[inline]
 fn checked(block: *mut u8, size: usize) -> *mut u8 {
     if block.is_null() {
-        // This thread may be the one that is writing files, so it must not wait for that to end.
         report_out_of_memory();
+        // The usual `exit::exit_now` waits for the lock that is held while output files are written.
+        // This thread may hold that lock itself, and would then wait for ever.
         std::process::exit(Exit::Undecided as i32);
     }
     ask_for_huge_pages(block, size);
     block
 }
 
-/// Huge pages spare the table of states most of its page faults.
+/// Advises the kernel to back a large block with huge pages. They avoid most page faults in large
+/// arrays, such as the builder's hash table of states. A refusal is harmless, and is ignored.
 #[cfg(target_os = "linux")]
 #[inline]
 fn ask_for_huge_pages(block: *mut u8, size: usize) {
-    /// A block of two huge pages holds at least one whole, however it is aligned.
-    const LEAST_SIZE: usize = 4 << 20;
+    const HUGE_PAGE_SIZE: usize = 2 << 20;
+    /// A block of this size contains a whole huge page, wherever the block starts.
+    const LEAST_SIZE: usize = 2 * HUGE_PAGE_SIZE;
     const PAGE_SIZE: usize = 4096;
     if size < LEAST_SIZE {
         return;
     }
     // The advice must start at a page boundary.
     let offset: usize = block.addr() % PAGE_SIZE;
-    // SAFETY: the pages belong to the new block, and this advice does not change their content.
+    // SAFETY: each page in the range holds a part of the new block, and so is mapped. This advice
+    // does not change the content of any page.
     #[allow(unsafe_code)]
     unsafe {
         libc::madvise(

@@ -1,6 +1,9 @@
 //! The memory limit: first the search is asked to end, then the process is made to.
 //!
 //! Linux grants more memory than it has and kills later, so a thread watches what is really used.
+//!
+//! Some searches split the parameter region into *boxes*. Checking and printing the boxes afterwards
+//! needs further memory, so such a search is ended before it reaches the limit.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,24 +16,26 @@ use super::memory::{available, resident};
 use super::monitor::Monitor;
 use super::watcher::spawn_watcher;
 
-/// A search takes some tens of megabytes at most in this time.
+/// The time between two readings. A search grows by some tens of megabytes at most in this time.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// The default limit and the highest ceiling, in percent of the memory that is free at the start.
 const DEFAULT_PERCENT: u64 = 90;
 const CEILING_PERCENT: u64 = 97;
 /// Checking and printing boxes takes up to this many times the memory that the search for them took.
 const REPORT_FACTOR: u64 = 4;
-/// And no more than this for each box. On a large model the search's memory is mostly that of its solvers.
+/// Checking and printing also takes no more than this for each box. This is the better estimate on a
+/// large model, where the search's memory is mostly that of its solvers.
 const REPORT_BYTES_PER_BOX: u64 = 16_000;
 
 /// The state of the watch. All sizes are in bytes.
 #[derive(Debug)]
 struct MemoryLimit {
-    /// The search ends here.
+    /// The search is asked to end when the memory in use, plus a reserve for its boxes, exceeds this.
     limit: u64,
-    /// Finishing an answer may go beyond the limit, up to here.
+    /// The process is ended above this. The room between `limit` and `ceiling` is for finishing an
+    /// answer from what the search has found.
     ceiling: u64,
-    /// What was in use until the first boxes were reported.
+    /// The last reading at which the search had reported no boxes.
     used_before_boxes: u64,
 }
 
@@ -49,6 +54,7 @@ pub fn enforce(monitor: Arc<Monitor>, cancellation: Cancellation, limit_in_megab
 fn watch(monitor: &Monitor, cancellation: &Cancellation, limit_in_megabytes: Option<f64>) {
     // A short run should not spend its time on reading the system's figures.
     std::thread::sleep(POLL_INTERVAL);
+    // What the process already holds is not listed as available, but counts towards its limit.
     let free: u64 = available()
         .zip(resident())
         .map_or(u64::MAX, |(available, used)| available + used);
@@ -71,7 +77,8 @@ fn watch(monitor: &Monitor, cancellation: &Cancellation, limit_in_megabytes: Opt
 }
 
 impl MemoryLimit {
-    /// `given` is the user's limit, and `free` what the process could use at most.
+    /// `given` is the user's limit, and `free` what the process could use at most. The ceiling is
+    /// twice the limit if that much is free, and is never below the limit.
     fn new(given: Option<u64>, free: u64) -> MemoryLimit {
         let limit: u64 = given.unwrap_or(free / 100 * DEFAULT_PERCENT);
         let ceiling: u64 = limit
@@ -85,8 +92,10 @@ impl MemoryLimit {
         }
     }
 
-    /// A search over boxes ends early enough to leave room for checking and printing them.
+    /// Takes note of the reading `used`, and decides what to do. `has_searched` says whether a search
+    /// or a check has begun, and `boxes` is the number of boxes that the search has tried.
     fn action(&mut self, used: u64, has_searched: bool, boxes: usize) -> Action {
+        // Before any search, as while the model is built, there is no partial answer to finish.
         if used > self.ceiling || (used > self.limit && !has_searched) {
             return Action::EndProcess;
         }
@@ -94,6 +103,7 @@ impl MemoryLimit {
             self.used_before_boxes = used;
         }
 
+        // Reserve the smaller of the two estimates for checking and printing the boxes.
         let growth: u64 = used.saturating_sub(self.used_before_boxes);
         let reserve: u64 = (REPORT_FACTOR * growth).min(REPORT_BYTES_PER_BOX * boxes as u64);
         if used + reserve > self.limit {

@@ -1,6 +1,10 @@
 //! The keyword arguments that belong to one command, and the library's options for them.
 //!
-//! Each field has the name of its keyword. One that is `None` keeps the library's default.
+//! Each field has the name of its keyword, except `objectives`, `wants_model` and `language`, which
+//! the Python code derives from other arguments. A field that is `None` keeps the library's default.
+//!
+//! The arguments arrive as JSON. That has neither infinity nor NaN, so doubles are sent as text and
+//! read by `double_in_text`.
 
 use parasyn::{
     CheckOptions, Form, Format, FunctionOptions, Language, Method, ParetoOptions, PartitionOptions,
@@ -31,6 +35,7 @@ const LANGUAGES: [(&str, Language); 3] = [
 ];
 const FORMATS: [(&str, Format); 4] = [
     ("drn", Format::Drn),
+    // PRISM's explicit files: `.tra` and its companions.
     ("prism", Format::Explicit),
     ("dot", Format::Dot),
     ("smt2", Format::Smt2),
@@ -83,7 +88,7 @@ impl Evaluation {
         options
     }
 
-    /// The points that `sample` takes for each parameter.
+    /// The number of values that `sample` takes for each parameter.
     pub fn grid(&self) -> usize {
         self.grid.unwrap_or(DEFAULT_GRID as usize)
     }
@@ -93,8 +98,10 @@ impl Evaluation {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Synth {
-    /// At most one.
+    /// At most one. The library takes it as part of the question, so the caller of [`Synth::options`]
+    /// adds it there.
     pub objectives: Vec<Objective>,
+    /// The relative gap within which the optimum is to be proven global.
     #[serde(deserialize_with = "double_in_text")]
     guarantee: Option<f64>,
     method: Option<String>,
@@ -152,8 +159,12 @@ impl Pareto {
 #[serde(default, deny_unknown_fields)]
 pub struct Repair {
     cost: Option<String>,
+    /// The most that the repair may cost.
     budget: Option<String>,
+    /// The most by which any one value may change.
     max_change: Option<String>,
+    /// Whether to change the probabilities of single transitions in place of parameters. The `only_`
+    /// fields select the transitions; the Python code refuses them if this is false.
     transitions: bool,
     only_actions: Vec<String>,
     only_modules: Vec<String>,
@@ -193,10 +204,13 @@ impl Repair {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Partition {
+    /// The fraction of the region's volume that is to be decided.
     #[serde(deserialize_with = "double_in_text")]
     coverage: Option<f64>,
-    /// The shard's index from 0, and the number of shards.
+    /// `(i, n)` partitions only part `i` of `n` parts of the region, counted from 0.
     shard: Option<(usize, usize)>,
+    /// Texts or files with values such as `p=0.5`. The picture shows the *slice* of the region
+    /// through these values.
     slice: Vec<Source>,
 }
 

@@ -38,14 +38,20 @@ const OUTER_MARGIN: i32 = 18;
 const LABEL_AREA_HEIGHT: i32 = 52;
 const LABEL_AREA_WIDTH: i32 = 84;
 const TICKS_PER_AXIS: usize = 7;
+/// The significant digits of the number at a tick.
 const TICK_DIGITS: usize = 7;
 
-/// The search for ticks in plotters does not end near the largest double.
+// plotters searches for round numbers at which to put ticks. That search never ends if a range comes
+// near the largest double, or is too narrow for doubles to resolve.
+
+/// A range is refused if the magnitude of an end reaches this.
 const LARGEST_COORDINATE: f64 = 1e305;
-/// Nor does it in a range that is narrower than this share of its ends, or near the smallest double.
+/// A range is too narrow unless its width exceeds
+/// `LEAST_RELATIVE_WIDTH * max(|greatest|, LEAST_MAGNITUDE)`.
 const LEAST_RELATIVE_WIDTH: f64 = 1e-12;
 const LEAST_MAGNITUDE: f64 = 1e-280;
-/// Such a range is widened by this share of its end, where an end near 0 counts as the second number.
+/// A range that is too narrow is extended at each end by
+/// `WIDENING * max(|greatest|, LEAST_WIDENED_MAGNITUDE)`.
 const WIDENING: f64 = 0.05;
 const LEAST_WIDENED_MAGNITUDE: f64 = 1e-3;
 /// The share of a range that is left free at each end, so that no marker is cut.
@@ -94,7 +100,7 @@ pub struct Axis<'a> {
 }
 
 impl Extent {
-    /// Without any value, its ends are infinite.
+    /// The extent of `values`. If there are none, `least` is +∞ and `greatest` is −∞.
     pub fn of(values: impl IntoIterator<Item = f64>) -> Extent {
         let mut extent = Extent {
             least: f64::INFINITY,
@@ -126,8 +132,9 @@ impl Extent {
         }
     }
 
-    /// A range for which plotters can find ticks.
+    /// A range for which plotters can find ticks. Fails if an end is infinite or huge.
     fn drawable_range(self) -> Result<Range<f64>, DrawError> {
+        // The magnitude matters only for a narrow range, whose ends are nearly equal, so one end will do.
         let magnitude: f64 = self.greatest.abs();
         if !(self.least.abs() < LARGEST_COORDINATE && magnitude < LARGEST_COORDINATE) {
             return Err(DrawError::no_finite_value());

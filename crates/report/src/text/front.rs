@@ -1,4 +1,8 @@
 //! The report of `pareto`.
+//!
+//! A *combination* gives a value to each discrete parameter. It is *covered* once it has been searched
+//! for its best values. It is also *evaluated* if it leaves nothing else to choose, and its values are
+//! proven. The front's `reason`, if any, says why its status is unknown or its search ended early.
 
 use parasyn::{Combinations, Front, Status};
 
@@ -8,6 +12,7 @@ use super::words::{model_line, reason_line, region_line};
 
 /// With more parameters, the table would not fit a screen, so it shows the objectives alone.
 const MAX_PARAMETERS: usize = 12;
+const TABLE_INDENT: &str = "  ";
 
 /// The status, a table of the points, and what is not proven about them.
 pub fn front(front: &Front) -> String {
@@ -23,7 +28,8 @@ pub fn front(front: &Front) -> String {
     };
 
     let shows_parameters: bool = front.model.parameters.len() <= MAX_PARAMETERS;
-    text += &columns(&table(front, shows_parameters), "  ");
+    text += &columns(&table(front, shows_parameters), TABLE_INDENT);
+    // Say where to find what the table omits.
     if first_point.scheduler.is_some() {
         text += "--json lists each point's valuation and memoryless scheduler.\n";
     } else if !shows_parameters {
@@ -40,6 +46,7 @@ pub fn front(front: &Front) -> String {
     }
 }
 
+/// The words that follow the status on its line, from the semicolon on. Empty if nothing is proven.
 fn meaning_of_status(front: &Front) -> String {
     if front.status == Status::Infeasible {
         return "; it is proven that no valuation in the region meets the bounds".into();

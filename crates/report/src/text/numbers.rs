@@ -2,13 +2,13 @@
 
 use parasyn::PropertyResult;
 
-/// The digits of a value in a report. The default precision of 1e-6 proves all but the last.
+/// The digits of a value in a report. At the default precision of 1e-6, only the last digit is unproven.
 pub const VALUE_DIGITS: usize = 7;
 
 /// Numbers outside this range are written with an exponent.
 const PLAIN_RANGE: std::ops::Range<f64> = 1e-4..1e12;
 
-/// `value` rounded to this many significant digits, without trailing zeros.
+/// `value` rounded to this many significant digits, at least 1, without trailing zeros.
 pub fn significant(value: f64, digits: usize) -> String {
     let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     if rounded == 0.0 || PLAIN_RANGE.contains(&rounded.abs()) {
@@ -21,6 +21,7 @@ pub fn significant(value: f64, digits: usize) -> String {
 /// The rounded value of a result, also if it is beyond the range of doubles. `None` if it has no value.
 pub fn rounded_value(result: &PropertyResult) -> Option<String> {
     let value: f64 = result.value?;
+    // Only a value beyond the range of doubles has an `approximation`, which is a decimal text.
     Some(
         result
             .approximation
@@ -29,7 +30,8 @@ pub fn rounded_value(result: &PropertyResult) -> Option<String> {
     )
 }
 
-/// A value with its bounds. Its estimate is left out if they leave its magnitude open.
+/// A value's `estimate` with its proven bounds. If the bounds differ by more than a factor of 2, no
+/// digit of the estimate is reliable, and only the bounds are shown.
 pub fn proven(estimate: &str, lower: &str, upper: &str) -> String {
     if lower == upper && lower.contains('/') {
         format!("exactly {lower} (about {estimate})")
@@ -42,6 +44,7 @@ pub fn proven(estimate: &str, lower: &str, upper: &str) -> String {
     }
 }
 
+/// Whether the quotient of two decimals lies in [1/2, 2]. False if one is 0, infinite or no decimal.
 fn are_within_a_factor_of_two(first: &str, second: &str) -> bool {
     let (Some(first), Some(second)) = (Scientific::parse(first), Scientific::parse(second)) else {
         return false;

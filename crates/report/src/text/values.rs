@@ -1,4 +1,8 @@
 //! The reports of `info`, `check`, `sample` and `function`.
+//!
+//! A *sweep* evaluates the properties on a grid of constants or parameters. A *closed form* is a value
+//! as a function of the parameters. It is either *expanded* into one fraction, or uses *definitions*,
+//! which name intermediate results. `listed` joins a list, and cuts it short if it is long.
 
 use parasyn::{ClosedForm, Derivative, Form, Info, PropertyResult, Values};
 
@@ -50,7 +54,8 @@ fn names_line(title: &str, names: &[String]) -> String {
     }
 }
 
-/// A sweep as a table. A single point, or a sweep with derivatives, property by property.
+/// The report of `check` and `sample`. A sweep is shown as a table. The results at a single point are
+/// listed one by one, as are those of a sweep with derivatives, which a table has no room for.
 pub fn values(values: &Values) -> String {
     let grid = Grid::new(values);
     let has_derivatives: bool = values
@@ -77,7 +82,8 @@ fn sweep_table(grid: &Grid<'_>) -> String {
                 .collect(),
         );
     }
-    columns(&rows, "")
+    let indent: &str = "";
+    columns(&rows, indent)
 }
 
 /// The shortest form of a result: its verdict, or else its value.
@@ -93,6 +99,7 @@ fn table_cell(result: &PropertyResult) -> String {
     } else if let Some(value) = rounded_value(result) {
         value
     } else if let (Some(min), Some(max)) = (result.min, result.max) {
+        // The result is a range of values over several states.
         format!(
             "{} to {}",
             significant(min, VALUE_DIGITS),
@@ -153,6 +160,7 @@ pub fn closed_form(form: &ClosedForm, definitions: Definitions) -> String {
                 "  {} definitions, written as code\n",
                 result.definitions.len()
             );
+            // The function refers to the definitions, so it is not shown without them.
             continue;
         }
         for definition in &result.definitions {
@@ -167,7 +175,7 @@ pub fn closed_form(form: &ClosedForm, definitions: Definitions) -> String {
         );
     }
 
-    // An expanded form is small, and so is its list of conditions.
+    // The conditions of an expanded form are few, so all are shown. Otherwise the list may be cut.
     let is_expanded: bool = form
         .results
         .iter()
@@ -180,6 +188,7 @@ pub fn closed_form(form: &ClosedForm, definitions: Definitions) -> String {
         text += &format!("Valid where {}\n", listed(form.conditions.clone(), ", "));
     }
 
+    // The library has compared the functions with values that its proof checker computed from the model.
     let compared: &str = if is_expanded {
         "exact values"
     } else {

@@ -1,8 +1,10 @@
 //! Writes closed forms in Rust.
 //!
+//! A *routine* is a value or a gradient, given as outputs of an arithmetic circuit.
 //! A routine `f` becomes a public function `f` and two private ones. `f_in_doubles` evaluates the
 //! circuit in doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
 //! `f_scaled`, which interprets a table of steps on numbers with an exponent of their own.
+//! If a constant is already beyond the range of doubles, there is no `f_in_doubles`.
 
 use parasyn_model::Rational;
 
@@ -17,6 +19,9 @@ const INTERPRETER: &str = include_str!("../scaled.rs");
 /// Rust's name for infinity.
 const INFINITY: &str = "f64::INFINITY";
 
+/// The arguments of a generated helper function: the parameters, and the intermediate values.
+const PART_ARGUMENTS: &str = "x, &mut t";
+
 /// The attribute that keeps generated items from causing warnings in the user's crate.
 const ALLOWED: &str = "#[allow(unused_variables, unused_mut, clippy::all)]";
 
@@ -25,9 +30,9 @@ const ALLOWED: &str = "#[allow(unused_variables, unused_mut, clippy::all)]";
 pub fn rust(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> String {
     let mut text: String = header_with_legend(header, parameters);
     text += &format!("\n{INTERPRETER}");
-    // The compiler warns of a function that is not used.
+    // Only code in doubles calls `is_moderate`, and the user's compiler would warn if it were unused.
     if routines.iter().any(Routine::can_use_doubles) {
-        text += &size_test();
+        text += &is_moderate_function();
     }
 
     for routine in routines {
@@ -44,7 +49,7 @@ pub fn rust(header: &[String], parameters: &[String], routines: &[Routine<'_>]) 
 }
 
 /// The function `is_moderate`, by which code in doubles tests its values.
-fn size_test() -> String {
+fn is_moderate_function() -> String {
     format!(
         "
 /// Whether a number is far from overflow and underflow. Doubles are trusted only if all are.
@@ -79,14 +84,14 @@ fn public_function(routine: &Routine<'_>, parameter_count: usize, calls: &str) -
     )
 }
 
-/// The function `NAME_in_doubles`, after the parts that it calls. It returns whether its result can
-/// be trusted.
+/// The function `NAME_in_doubles`, which returns whether its result can be trusted. A long routine is
+/// cut into helper functions, its *parts*, which are written first.
 fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
     let Statements {
         parts,
         body,
         variable_count,
-    } = Statements::new(routine, parameter_count, number, "x, &mut t");
+    } = Statements::new(routine, parameter_count, number, PART_ARGUMENTS);
     let mut text = String::new();
     for part in parts {
         text += &format!(

@@ -38,13 +38,14 @@ pub struct PlacedTerm<T> {
 pub struct Overflow;
 
 impl DenseLayout {
-    /// The layout for monomials up to `degrees`. Returns `None` if the array would be too large for
-    /// an operation that takes `product_count` products of terms.
+    /// The layout for monomials up to `degrees`. `product_count` estimates how many pairs of terms the
+    /// caller will multiply. Returns `None` if the array would take too much memory, or if scanning it
+    /// would take longer than those multiplications.
     pub fn new(degrees: &Monomial, product_count: usize) -> Option<DenseLayout> {
         let mut strides: [usize; MAX_VARIABLES] = [0; MAX_VARIABLES];
         let mut place_count: usize = 1;
         for (variable, &degree) in degrees.iter().enumerate().rev() {
-            // A degree that has saturated does not bound the true exponents.
+            // Callers add degrees with saturation, so `u16::MAX` may stand for any larger degree.
             if degree == u16::MAX {
                 return None;
             }
@@ -93,7 +94,7 @@ impl DenseLayout {
             .collect()
     }
 
-    /// The same with the coefficients as machine words, if they all fit.
+    /// Like [`DenseLayout::place_terms`], with the coefficients as machine words. Fails unless all fit.
     pub fn place_words(
         &self,
         polynomial: &IntegerPolynomial,
@@ -111,6 +112,8 @@ impl DenseLayout {
 
 /// Adds `factor` times each of `terms` to the sum at its place. After an overflow, only some of the
 /// terms have been added, so the sums must be discarded.
+///
+/// To multiply the terms by a monomial as well, pass the slice of sums that starts at its place.
 pub fn add_multiple(
     sums: &mut [i128],
     terms: &[PlacedTerm<i64>],

@@ -37,6 +37,7 @@ pub fn gcd(
     left: &IntegerPolynomial,
     right: &IntegerPolynomial,
 ) -> Result<IntegerPolynomial, GcdFailure> {
+    // The gcd of all coefficients of both polynomials.
     let content = IBig::from(left.content_with(right.content()));
 
     // Every divisor of a single term is a single term. This case also ends the recursion.
@@ -60,8 +61,10 @@ fn primitive_gcd(
 ) -> Result<IntegerPolynomial, GcdFailure> {
     let degrees: Monomial = zip_exponents(&left.degrees(), &right.degrees(), u16::max);
     let last_variable: Option<usize> = degrees.iter().rposition(|&degree| degree > 0);
+    // A polynomial with two terms has a variable, so this does not fail.
     let variable: usize = last_variable.ok_or(GcdFailure::NoDivisorFound)?;
 
+    // `base` is the `ξ` of the method. It only grows, so it always exceeds 1 + 2·min(‖a‖, ‖b‖).
     let mut base: IBig = IBig::from(norm(left).min(norm(right))) * 2 + FIRST_BASE_OFFSET;
     for _ in 0..MAX_GCD_TRIES {
         if base.bit_len() * usize::from(degrees[variable]) > MAX_GCD_BITS {
@@ -80,7 +83,8 @@ fn primitive_gcd(
             }
         }
 
-        // The base grows to about its power 5/4. Adding 1 makes it coprime to the last one.
+        // The next base is about `base^(5/4)`. Adding 3 makes a small base grow at least fourfold, and
+        // adding 1 makes the next base coprime to this one.
         base = &base * (base.nth_root(4) + 3) + 1;
     }
     Err(GcdFailure::NoDivisorFound)

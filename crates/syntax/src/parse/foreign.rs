@@ -2,8 +2,8 @@
 //!
 //! EvoChecker (`evolve int n [1..5];`) and PAYNT (`hole int n in {1..5};`) declare the values to be
 //! synthesised with their ranges. For parasyn they are constants without a value, and the ranges go
-//! into the region. The translation appears only in the error's help, so it reads the text loosely and
-//! skips what it does not understand.
+//! into the *region*, the user's conditions on the open values. The translation appears only in the
+//! error's help, so it reads the text loosely and skips what it does not understand.
 
 use crate::source::without_comment;
 use crate::{Error, Setting, Span};
@@ -30,6 +30,7 @@ pub(super) fn refuse_foreign_word(word: &Span) -> Error {
             }
             Error::unsupported(word, "`hole`, which belongs to PAYNT's sketches")
         }
+        // `observable`, `observables` or `player`.
         other => {
             return Error::unsupported(
                 word,
@@ -40,7 +41,8 @@ pub(super) fn refuse_foreign_word(word: &Span) -> Error {
     translation.into_hint(error)
 }
 
-/// The first few declarations from `word` on that start with the same keyword, each without it.
+/// The first few declarations from `word` on that start with the same keyword. Each is returned
+/// without the keyword and the semicolon, as in `int n [1..5]`.
 fn declarations_from(word: &Span) -> impl Iterator<Item = &str> {
     let rest_of_file: &str = &word.source().text()[word.range().start..];
     rest_of_file
@@ -187,7 +189,8 @@ impl Translation {
         }
     }
 
-    /// Adds a hole over a range. If that ends in `:step`, a new int counts the steps.
+    /// Adds a hole, PAYNT's word for an open value, that has a range. For `from..to:step`, the upper
+    /// end still holds `to:step`. The hole then becomes `from + step * NAME_choice`, with a new int.
     fn add_hole_range(&mut self, type_: &str, name: &str, ends: Ends<'_>) {
         let Some((to, step)) = ends.upper.split_once(':') else {
             self.add_range(type_, name, ends);

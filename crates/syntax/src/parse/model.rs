@@ -2,6 +2,9 @@
 //!
 //! The grammar also accepts parts of model types that parasyn does not support, such as clocks. They
 //! are refused here by name, which says more than a syntax error would.
+//!
+//! A `Pair` is pest's match of one rule, and `Parts` is a cursor over the matches within it. Keywords
+//! and punctuation are not among the parts. `required` takes a part that the grammar guarantees.
 
 use std::sync::Arc;
 
@@ -59,6 +62,7 @@ fn model_type(keyword: &Span) -> Result<ModelType> {
         "smg" | "csg" | "tsg" | "tptg" => "games",
         "ma" | "ctmdp" => "continuous time with nondeterminism",
         "idtmc" | "imdp" => "interval probabilities",
+        // The grammar's only other type is `lts`.
         _ => "transition systems",
     };
     let construct = format!("{} models ({description})", keyword.text());
@@ -70,7 +74,7 @@ fn unsupported_model_type(source: &Arc<Source>) -> Option<Error> {
     let lines = source.text().lines().map(without_comment);
     let first_word: Span = source.span_of(lines.flat_map(str::split_whitespace).next()?);
 
-    // The rule also matches the start of a text such as `pta;`, which is not taken for a type.
+    // The rule may match just a prefix of the word, as in `pta;`. Only a whole word counts as a type.
     let mut matched: Parts<'_> = Reader::new(&first_word).parse(Rule::model_type).ok()?;
     if matched.required().as_str() != first_word.text() {
         return None;
@@ -104,6 +108,7 @@ impl Reader<'_> {
                 let word: Span = self.span_of(&Parts::of(pair).required());
                 return Err(refuse_foreign_word(&word));
             }
+            // A formula, a label or a constant.
             _ => self.definition(pair, &mut model.definitions)?,
         }
         Ok(())
@@ -114,6 +119,7 @@ impl Reader<'_> {
         let list: &mut Vec<NamedExpr> = match pair.as_rule() {
             Rule::formula => &mut definitions.formulas,
             Rule::label => &mut definitions.labels,
+            // `Rule::constant`
             _ => {
                 definitions.constants.push(self.constant(pair)?);
                 return Ok(());
@@ -138,6 +144,7 @@ impl Reader<'_> {
         let name: Name = self.name(parts.required());
         let value: Option<Expr> = self.optional_expression(&mut parts)?;
 
+        // The tail, `= value` or nothing, is replaced when the model is written with a new value.
         let semicolon: usize = whole.range().end - 1;
         let tail: Span = whole.source().span(name.span.range().end..semicolon);
         Ok(Constant {
@@ -157,6 +164,7 @@ impl Reader<'_> {
                 &self.span_of(word),
                 "clocks, which belong to pta models",
             )),
+            // `double`, `rate` or `prob`.
             _ => Ok(Type::Double),
         }
     }
@@ -165,6 +173,7 @@ impl Reader<'_> {
     /// includes any outer brackets, but not the spaces and comments that pest's match may end with.
     fn whole_expression(self, pair: Pair<'_>) -> Result<Expr> {
         let matched: Span = self.span_of(&pair);
+        // The expression ends with the last line that has more than spaces and comments.
         let mut lines = matched
             .text()
             .lines()
@@ -263,7 +272,8 @@ impl Reader<'_> {
         self.optional_name(&mut Parts::of(brackets), Rule::name)
     }
 
-    /// Builds `[action] guard -> branch + … + branch;`.
+    /// Builds `[action] guard -> branch + … + branch;`. Storm's Markovian commands have `<action>`
+    /// in place of `[action]`.
     fn command(self, pair: Pair<'_>) -> Result<Command> {
         let span: Span = self.span_of(&pair);
         let mut parts = Parts::of(pair);
@@ -291,6 +301,7 @@ impl Reader<'_> {
         }
 
         let mut parts = Parts::of(pair);
+        // In place of an expression, the grammar also accepts an interval such as `[0.1,0.2]`.
         let Some(probability) = self.optional_expression(&mut parts)? else {
             return Err(Error::unsupported(&span, "interval probabilities"));
         };

@@ -7,6 +7,8 @@
 //! G a   = ¬(true U ¬a)        a R b = ¬(¬a U ¬b)
 //! ```
 //!
+//! `R` is the release operator here; elsewhere in this file it is the reward operator.
+//!
 //! A bound on a CTMC measures time, unless it says `steps`. Any other bound counts steps.
 
 use dashu_ratio::RBig;
@@ -74,7 +76,7 @@ impl Resolver<'_> {
             return Err(Error::at(span, "this belongs in R, not in P"));
         }
 
-        // For a unary operator, both are its only operand.
+        // For a unary operator, `left` and `right` are both its only operand.
         let left: Term = self.state_condition(&operands[0])?;
         let right: Term = match operands.get(1) {
             Some(second) => self.state_condition(second)?,
@@ -93,6 +95,7 @@ impl Resolver<'_> {
             if bound.is_some() {
                 return Err(Error::at(span, "X takes no bound"));
             }
+            // Every state has a successor, so `¬X a` is `X ¬a`.
             let operand: Term = if negated {
                 self.not(right, span)?
             } else {
@@ -238,6 +241,7 @@ impl Resolver<'_> {
                     Op::AtMost => (0, Some(step)),
                     Op::Greater => (step + 1, None),
                     Op::AtLeast => (step, None),
+                    // `=`
                     _ => (step, Some(step)),
                 }
             }
@@ -249,6 +253,7 @@ impl Resolver<'_> {
                 "the step bound is negative or admits no step",
             ));
         }
+        // The ends are now between 0 and `i32::MAX + 1`, so they fit.
         Ok(Steps {
             from: from as u32,
             to: to.map(|to| to as u32),
@@ -263,6 +268,7 @@ impl Resolver<'_> {
     /// The times that the bound of the formula at `span` admits; `None` for all. Fails if there are none.
     ///
     /// A jump at one given positive time has probability 0, so strictness matters only at time 0.
+    /// Hence `from` is `None` if time 0 is admitted, and `Some(0)` stands for the bound `>0`.
     fn times(&mut self, limits: &TimeLimits, span: &Span) -> Result<Option<Times>> {
         let times: Times = match limits {
             TimeLimits::Between(from, to) => Times {
@@ -285,6 +291,7 @@ impl Resolver<'_> {
                         from: closed_start(time),
                         to: None,
                     },
+                    // `=`
                     _ => Times {
                         from: closed_start(time.clone()),
                         to: Some(time),
@@ -329,7 +336,8 @@ impl Resolver<'_> {
     }
 }
 
-/// [`Times::from`] for an interval that includes its start.
+/// [`Times::from`] for an interval that includes its start. A start at 0 becomes `None`, since
+/// `Some(0)` would exclude time 0.
 fn closed_start(start: RBig) -> Option<RBig> {
     if start.is_zero() { None } else { Some(start) }
 }

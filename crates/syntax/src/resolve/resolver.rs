@@ -94,6 +94,7 @@ impl<'a> Resolver<'a> {
                 self.warn_of_chained_power(&expr.span);
                 self.term(inner)
             }
+            // The constructs of properties: operators, path formulas, filters and `multi`.
             _ => self.property(expr),
         };
         self.depth -= 1;
@@ -141,6 +142,7 @@ impl<'a> Resolver<'a> {
     /// Like [`Resolver::constant`] for an int, or for a bool, which gives 0 or 1.
     pub fn whole_constant(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<i32> {
         debug_assert_ne!(wanted, Type::Double);
+        // `to_int` fails only for a double, which the type check excludes, so the default is never used.
         Ok(self.constant(expr, wanted, role)?.to_int().unwrap_or(0))
     }
 
@@ -152,6 +154,8 @@ impl<'a> Resolver<'a> {
     /// Resolves a plain name that was written at `span`.
     pub fn name(&mut self, written: &str, span: &Span) -> Result<Term> {
         let scope: &Scope = self.scope;
+        // A formula's stored `term` has the original names. In a renamed module its text is therefore
+        // resolved again, under the renaming.
         if self.renaming.is_some()
             && let Some(Symbol::Formula { definition, .. }) = scope.symbols.get(written)
         {
@@ -169,6 +173,8 @@ impl<'a> Resolver<'a> {
         let scope: &Scope = self.scope;
         match scope.quoted.get(name) {
             Some(Quoted::Label(term)) => Ok(term.clone()),
+            // A property file's definitions are resolved only when used, so that an error in one does not
+            // affect the file's other properties.
             Some(Quoted::Deferred(definition)) => {
                 self.expand(DefinitionName::Quoted(name.into()), definition, span)
             }
@@ -212,7 +218,8 @@ impl<'a> Resolver<'a> {
     fn operation(&mut self, op: Op, operands: &[Expr], span: &Span) -> Result<Term> {
         let mut terms = Vec::<Term>::with_capacity(operands.len());
         for operand in operands {
-            // `mod` alone requires ints, so only there may a quotient of ints have to be rounded.
+            // `mod` is the only operation that requires ints. `typed` lets a quotient of ints, such as
+            // `N/2`, pass for an int as in Storm: it rounds the quotient, with a warning.
             terms.push(match op {
                 Op::Mod => self.typed(operand, Type::Int)?,
                 _ => self.term(operand)?,
@@ -220,6 +227,7 @@ impl<'a> Resolver<'a> {
         }
 
         let type_: Type = result_type(op, &terms, operands)?;
+        // Mark a result that is a double only because it divides ints, so that `typed` can recognise it.
         let is_int_quotient: bool = gives_int_quotient(op, &terms, type_);
         let term = Term::apply(op, terms, type_, span, &self.scope.rounding)?;
         Ok(term.with_int_quotient(is_int_quotient))
