@@ -146,18 +146,23 @@ impl Translation {
             (["distribution", name], None) => {
                 if let Some(text) = brackets.first()
                     && let Ok(count) = text.trim().parse::<usize>()
+                    && count <= MAX_LISTED
                 {
-                    self.add_distribution(name, &vec![Ends::UNIT; count.min(MAX_LISTED)]);
+                    self.add_distribution(name, &vec![Ends::UNIT; count]);
                 }
             }
             _ => {}
         }
     }
 
-    /// Adds a numbered probability for each range, and the condition that they sum to 1.
+    /// Adds a numbered probability for each range, and the condition that they sum to 1. Skips a
+    /// distribution that is empty or too long to list, since a part of it would not sum to 1.
     fn add_distribution(&mut self, name: &str, ranges: &[Ends<'_>]) {
+        if ranges.is_empty() || ranges.len() > MAX_LISTED {
+            return;
+        }
         let mut probabilities = Vec::<String>::new();
-        for (index, &ends) in ranges.iter().take(MAX_LISTED).enumerate() {
+        for (index, &ends) in ranges.iter().enumerate() {
             let probability = format!("{name}{}", index + 1);
             self.add_range("double", &probability, ends);
             probabilities.push(probability);

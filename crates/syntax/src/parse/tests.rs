@@ -211,6 +211,16 @@ fn holes_and_evolved_values_are_shown_in_plain_prism() {
 }
 
 #[test]
+fn a_distribution_is_translated_whole_or_not_at_all() {
+    assert!(help(model_error("evolve distribution d [30];")).contains("+d30=1"));
+    let general_advice = help(model_error("evolve module m"));
+    for brackets in ["[0]", "[31]", &"[0..1]".repeat(31)] {
+        let text = format!("evolve distribution d {brackets};");
+        assert_eq!(help(model_error(&text)), general_advice);
+    }
+}
+
+#[test]
 fn a_missing_semicolon_is_reported_on_its_line() {
     let error = model_error("const int n = 1 // comment\n\nmodule m endmodule");
     assert!(error.to_string().contains("`;`"), "{error}");
