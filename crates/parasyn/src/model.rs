@@ -47,7 +47,8 @@ impl Model {
 
 impl Drop for Parsed {
     fn drop(&mut self) {
-        // A syntax tree is dropped by recursion, which goes as deep as parsing it did.
+        // A syntax tree is dropped by recursion, as deep as that of parsing it, so it needs the
+        // large stack too. `Drn` is only a placeholder that lets the tree be moved out.
         if let ModelFormat::Prism { tree, .. } = mem::replace(&mut self.0.format, ModelFormat::Drn)
         {
             on_large_stack(tree, drop);

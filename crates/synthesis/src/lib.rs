@@ -46,7 +46,8 @@ pub use scheduler::SchedulerAdvisor;
 pub use trust_region::StopReason;
 use valuation::SchedulerAxes;
 
-/// The default search. It offers candidates to `judge` until one is accepted, or the starts run out.
+/// The default search. It offers candidates (valuations, each with a scheduler if one is sought) to
+/// `judge`, until `judge` accepts one by returning true, or the starts run out.
 pub fn search(
     problem: &Problem,
     context: &SearchContext<'_>,
@@ -55,6 +56,7 @@ pub fn search(
     let outcome: SearchOutcome = if problem.seeks_scheduler() {
         scheduler::search(problem, context, judge)?
     } else {
+        // No parameter stands for a probability of a scheduler, so there are no scheduler axes.
         valuation::search(
             problem,
             context,

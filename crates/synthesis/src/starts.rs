@@ -2,6 +2,10 @@
 //!
 //! The feasible set may be disconnected, and one evaluation takes much less time than a descent. So a
 //! search evaluates many scattered points, and descends from the most promising ones.
+//!
+//! The *centre* of a space is a point well inside its linear constraints, each of which has the
+//! form `value > 0`. A *unit step* along an axis changes the logarithm or the log-odds of its
+//! parameter by 1, or is a fixed length on a linear scale.
 
 use fastrand::Rng;
 
@@ -11,12 +15,16 @@ use crate::sqp::settings::MAX_DENSE_AXES;
 
 /// The corners of the box are tried if it has at most this many free axes.
 const MAX_CORNER_AXES: usize = 4;
-/// A corner is moved inwards by this share of each range, since slopes may vanish at the boundary.
+/// A corner is moved inwards by this share of each range, since derivatives may vanish at the
+/// boundary.
 const CORNER_INSET: f64 = 0.001;
-/// At a scattered point, each constraint keeps this share of its value at the centre.
+/// A corner or a random point is pulled towards the centre, until each linear constraint has at
+/// least this share of its value at the centre.
 const KEPT_AT_SCATTERED: f64 = 0.01;
 /// The same for a point near the centre, which should not lie against a constraint.
 const KEPT_NEAR_CENTRE: f64 = 0.3;
+/// The same for a start that should move as little as possible: it is pulled only just inside.
+const KEPT_JUST_INSIDE: f64 = 0.0;
 /// The first point near the centre is drawn from a box that is this many unit steps wide.
 const FIRST_WIDTH: f64 = 0.2;
 /// The box of each further point is wider by this much.
@@ -56,8 +64,9 @@ struct Scatter<'a> {
     free_axes: Vec<usize>,
 }
 
-/// The context's start if it has one, the centre, the corners if they are few, and `count` random points.
-/// With very many axes, `count` points near the centre replace all but the first of these.
+/// The context's start if it has one, the centre, the corners if they are few, and `count` random
+/// points. With very many axes, the result is only the context's start and `count` points near the
+/// centre.
 ///
 /// The last `scheduler_axes` axes are probabilities of a scheduler.
 pub fn scatter(
@@ -76,7 +85,7 @@ pub fn scatter(
         return points;
     }
 
-    points.push(scatter.point(0.0, |axis| scatter.centre[axis]));
+    points.push(scatter.point(KEPT_JUST_INSIDE, |axis| scatter.centre[axis]));
     if (1..=MAX_CORNER_AXES).contains(&space.dimension()) {
         points.extend(scatter.corners());
     }
@@ -97,7 +106,8 @@ pub fn near_centre(space: &Space, context: &SearchContext<'_>, count: usize) -> 
     Scatter::new(space, context).near_centre(context.seed, count)
 }
 
-/// The context's warm starts, moved just inside the space.
+/// The context's warm starts, which are points known to be near the answer, moved just inside the
+/// space.
 pub fn warm(space: &Space, context: &SearchContext<'_>) -> Vec<Vec<f64>> {
     let centre: Vec<f64> = space.centre(context.rounding_budget);
     let mut points = Vec::<Vec<f64>>::new();
@@ -108,7 +118,7 @@ pub fn warm(space: &Space, context: &SearchContext<'_>) -> Vec<Vec<f64>> {
             .zip(start)
             .map(|(axis, &value)| axis.clamp(value))
             .collect();
-        space.pull_inside(&mut point, &centre, 0.0);
+        space.pull_inside(&mut point, &centre, KEPT_JUST_INSIDE);
         points.push(point);
     }
     points
@@ -136,7 +146,8 @@ pub fn most_promising(space: &Space, mut samples: Vec<Iterate>) -> Vec<Vec<f64>>
         .collect()
 }
 
-/// True if two samples are near each other, or have exactly the same value, as where the value is constant.
+/// True if two samples are near each other, or have exactly the same objective or violation. The
+/// latter suggests that both lie where the value is constant.
 fn are_similar(space: &Space, one: &Iterate, other: &Iterate) -> bool {
     if one.rank() == other.rank() {
         return true;
@@ -170,12 +181,13 @@ impl<'a> Scatter<'a> {
 
     /// The start that the context gives. The centre supplies the values that it lacks.
     fn given_start(&self, start: &[Option<f64>]) -> Vec<f64> {
-        self.point(0.0, |axis| match start.get(axis) {
+        self.point(KEPT_JUST_INSIDE, |axis| match start.get(axis) {
             Some(&Some(value)) => self.space.axes[axis].clamp(value),
             _ => self.centre[axis],
         })
     }
 
+    /// Each corner of the box of the free axes, moved inside the space.
     fn corners(&self) -> impl Iterator<Item = Vec<f64>> {
         // Bit `i` says whether free axis `i` is at its upper end.
         (0..1usize << self.free_axes.len()).map(|bits| {
@@ -219,6 +231,7 @@ impl<'a> Scatter<'a> {
         points
     }
 
+    /// See the function [`near_centre`].
     fn near_centre(&self, seed: u64, count: usize) -> Vec<Vec<f64>> {
         let mut random = Rng::with_seed(seed);
         let mut points = Vec::<Vec<f64>>::with_capacity(count);

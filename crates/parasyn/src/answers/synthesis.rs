@@ -1,4 +1,8 @@
 //! The answer of a synthesis or a repair, made from the verifier's verdict.
+//!
+//! Discrete parameters make a model a *family*, with one *member* for each combination of their
+//! values. The *good side* of an objective is the lower one when minimising, and the upper one when
+//! maximising.
 
 use parasyn_checker::{CheckedPoint, Enclosure};
 use parasyn_model::number::{round_significant, to_f64};
@@ -37,7 +41,8 @@ pub struct Synthesis {
     pub objective: Option<ObjectiveValue>,
     /// Each property at the valuation; empty unless one was found.
     pub results: Vec<PropertyResult>,
-    /// If one was sought and found: the states with several choices that it can reach.
+    /// If a scheduler was sought and found: its decision in each state that it can reach and that
+    /// has several choices.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scheduler: Option<Vec<Decision>>,
     /// Things that the user should know, such as deadlocks or rounded constants.
@@ -45,11 +50,12 @@ pub struct Synthesis {
     pub warnings: Vec<String>,
     /// The steps of all local searches together.
     pub steps: usize,
-    /// Present if there are discrete parameters and an objective, unless the answer is from a
-    /// certificate.
+    /// How many combinations of the discrete parameters were searched. Present if there are
+    /// discrete parameters and an objective, unless the answer is from a certificate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub combinations: Option<Combinations>,
-    /// What a claim about every valuation covers.
+    /// The region, as text. Present if the answer makes a claim about all of its valuations
+    /// (infeasibility or a bound on the objective), or if the status is unknown.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
     /// If the status is unknown: the valuation that came closest to meeting the bounds.
@@ -99,12 +105,13 @@ pub struct ObjectiveValue {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Optimum {
-    /// Proven to be the best or, if a gap was guaranteed, within that of the best.
-    /// If it rests on the values of all combinations, it is within 1e-6 of the best.
+    /// Proven to be optimal or, if a gap was guaranteed, to be within that gap of the optimum. If
+    /// the proof compares the values of all combinations of the discrete parameters, the value is
+    /// within 1e-6 of the optimum.
     Global,
-    /// The search came to rest there.
+    /// The local search converged at this valuation.
     Local,
-    /// The search ended before it came to rest.
+    /// The local search ended before it converged.
     Unfinished,
     /// From a certificate, which does not tell how the search went.
     Unchecked,
@@ -127,7 +134,8 @@ pub struct GpSummary {
     /// `solved`, `no solution found` if the program is infeasible, `stalled`, `stopped` or
     /// `not a geometric program`.
     pub status: &'static str,
-    /// The most by which a distribution falls short of 1 at the program's point.
+    /// The program lets a distribution sum to less than 1. This is the largest such shortfall at
+    /// its solution.
     pub leak: Option<f64>,
     /// How many bounds the program cannot express.
     pub left_out: usize,
@@ -147,7 +155,7 @@ pub struct ScpSummary {
     pub status: &'static str,
     /// The local programs that were solved.
     pub iterations: usize,
-    /// Those of them that sought a feasible point.
+    /// How many of those programs sought a feasible point, and not a better objective.
     pub restoring: usize,
     /// The time that it took, with the proof of its point.
     pub seconds: f64,
@@ -156,14 +164,16 @@ pub struct ScpSummary {
 impl Synthesis {
     /// The parts of an answer that follow from the verdict alone. A search adds how it went.
     ///
-    /// `unproven` is what to call an optimum that is not proven global.
+    /// `unproven` is reported as [`ObjectiveValue::optimum`] unless the verdict proves the optimum
+    /// global.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         verdict: &SynthesisVerdict,
         unproven: Optimum,
         run: &Run,
     ) -> Synthesis {
-        // A claim about every valuation must say which valuations it covers, and what narrows them.
+        // A claim about every valuation must name its region, and warn of whatever narrows that
+        // region, such as a default range.
         let is_about_region: bool =
             verdict.status == Status::Infeasible || verdict.objective_bound.is_some();
         let warnings: Vec<String> = if is_about_region {
@@ -217,6 +227,7 @@ impl ObjectiveValue {
         let good_side: Side = compiled.problem.objective.as_ref()?.direction.side();
         // The objective's value follows those of the specifications.
         let value: &Enclosure = verdict.solution.as_ref()?.values().last()?;
+        // Only the three numbers are used, so the property needs no name. All three are present.
         let shown: PropertyResult = describe::enclosure_result("", value);
 
         Some(ObjectiveValue {
@@ -257,8 +268,8 @@ impl Closest {
     }
 }
 
-/// A bound on the objective as a double. It is rounded towards the good side, so that as a decimal
-/// it is still a bound.
+/// A bound on the objective as a double. It is rounded towards the good side, which weakens it, so
+/// that the printed decimal is still a bound.
 fn shown_bound(bound: &Rational, good_side: Side) -> f64 {
     to_f64(&round_significant(
         bound,

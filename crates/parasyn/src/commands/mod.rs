@@ -1,4 +1,8 @@
 //! One module for each command: its options, its result and its method of [`Model`](crate::Model).
+//!
+//! The private modules are helpers of commands: `axis` and `grid` list the valuations at which a
+//! model is evaluated, and `sensitivity` computes derivatives. `slice` cuts a partition for
+//! drawing.
 
 mod axis;
 pub mod check;

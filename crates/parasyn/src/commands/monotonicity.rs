@@ -30,7 +30,7 @@ use crate::search::settings::boxes::Effort;
 pub struct Monotonicity {
     /// The model that was built.
     pub model: ModelSize,
-    /// What the trends cover.
+    /// The region on which the trends hold, as text.
     pub region: String,
     /// One for each property, in order.
     pub results: Vec<PropertyTrends>,
@@ -45,7 +45,8 @@ pub struct Monotonicity {
 pub struct PropertyTrends {
     /// The property as written. A bound in it plays no part.
     pub property: String,
-    /// One for each parameter that spans the region.
+    /// One for each parameter along which the region extends. A parameter that is fixed, or defined
+    /// by an equation, has none.
     pub parameters: Vec<ParameterTrend>,
     /// Why some trend is unknown.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -58,7 +59,7 @@ pub struct PropertyTrends {
 pub struct ParameterTrend {
     /// Its name.
     pub name: String,
-    /// What the value does as it grows.
+    /// What the value does as the parameter grows.
     pub trend: Trend,
 }
 
@@ -72,7 +73,10 @@ impl Model {
     }
 }
 
+/// The work of [`Model::monotonicity`], under the limits of `run`.
 fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Monotonicity> {
+    // Only the queries matter: `bounds_alone` drops the objective and the start, and
+    // `ignores_bounds` the thresholds.
     let input = Input {
         ignores_bounds: true,
         find_scheduler: false,
@@ -83,6 +87,7 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
         return Err(missing_query("there is no property"));
     }
 
+    // The bisimulation quotient has the same values, and fewer states to order.
     let reduced = ReducedProblem::quotient(&compiled.problem, Effort::Moderate, run);
     let problem: &Problem = &reduced.problem;
     let parameters: Vec<usize> = Volumes::new(&compiled.problem).axes().collect();
@@ -103,8 +108,8 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
                 "the monotonicity of time-bounded and long-run values",
             ));
         }
-        // Step bounds and conditions are unfolded into the graph, since the order is one of plain
-        // states.
+        // The order compares states, so a value must depend on the state alone. Step bounds, and
+        // the condition of a conditional query, are therefore unfolded into the graph.
         let query: Query = query.unfolded(&run.budget)?;
         let proof: Proof = run.timed(Stage::Search, || prove(problem, &query, question.seed, run));
         results.push(PropertyTrends::new(
@@ -155,6 +160,8 @@ impl fmt::Display for Unproven {
 fn prove(problem: &Problem, query: &Query, seed: u64, run: &Run) -> Proof {
     let table: &FunctionTable = &problem.model.functions;
     let domain: &Domain = &problem.domain;
+    // The graph is preserved if the same transitions and rewards are positive all over the box. If
+    // a function may be undefined there, `over_or_any` assumes that any function may vanish.
     let preserves_graph: bool = SupportTest::new(query, table, domain)
         .over_or_any(table, &domain.ranges)
         .is_constant;

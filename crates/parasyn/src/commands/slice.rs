@@ -1,7 +1,8 @@
 //! A partition seen along one or two parameters, for drawing.
 //!
 //! The other parameters are *hidden*: each is fixed to one value, and only the boxes that contain
-//! it are drawn. An axis is the index of a parameter in the [`Outline`] of the region, where the
+//! those values are drawn. The [`Outline`] of the region is its bounding box, with a test for which
+//! points belong to the region. An *axis* is the index of a parameter in the outline, where the
 //! real parameters precede the discrete ones.
 
 use parasyn_model::number::{format, to_f64};
@@ -63,6 +64,7 @@ impl Slice {
                 tiles.push(plane.tile(ranges, Some(*verdict)));
             }
         }
+        // Constraints may exclude parts of the bounding box, and boxes may reach into those parts.
         if outline.has_holes() {
             tiles.extend(plane.tiles_outside_the_region());
         }
@@ -154,12 +156,13 @@ impl<'a> Plane<'a> {
         }
     }
 
-    /// Whether the box with these ranges is drawn. Where the plane runs between two boxes, only the
-    /// upper one is.
+    /// Whether the box with these ranges is drawn. Where the plane runs along the common face of
+    /// two boxes, only the upper box is drawn.
     fn meets(&self, ranges: &[Interval]) -> bool {
         self.hidden.iter().all(|&axis| {
             let range: &Interval = &ranges[axis];
             let value: &Rational = &self.values[axis];
+            // Along a discrete axis a box is a single point, which it shares with no other box.
             let has_box_above: bool = *value == range.upper
                 && *value != self.outline.ranges[axis].upper
                 && !range.is_point();
@@ -176,7 +179,7 @@ impl<'a> Plane<'a> {
         ]
     }
 
-    /// The rectangle for the box with these ranges.
+    /// The rectangle for the box with these ranges. `verdict` is as in [`Tile::verdict`].
     fn tile(&self, ranges: &[Interval], verdict: Option<Verdict>) -> Tile {
         Tile {
             width: self.drawn_ends(ranges, self.shown[0]),
@@ -235,12 +238,14 @@ fn grid_line(ends: [f64; 2], cells: f64) -> f64 {
     ends[0] + (ends[1] - ends[0]) * cells / RESOLUTION as f64
 }
 
-/// The value that the texts give to each real parameter, and then to each discrete one.
+/// The value that the texts `fixed`, such as `p=0.5`, give to each real parameter and then to each
+/// discrete one. `None` for a parameter that they do not mention.
 fn given_values(
     compiled: &CompiledQuestion,
     fixed: &[Text],
     run: &Run,
 ) -> Result<Vec<Option<Rational>>> {
+    // The holes are the discrete parameters. Only their names and their order are used here.
     let holes: &HoleAssignment = &compiled.input.assignment;
     let texts: Vec<parasyn_verifier::Text> = fixed.iter().cloned().map(Text::into_inner).collect();
     let mut real: Vec<Binding> = single_values(&texts, run)?;

@@ -3,6 +3,9 @@
 //! They decide how long a search tries and what it finds, but never whether an answer is right.
 //! Work is counted in transitions, boxes or members and not in seconds, so that answers do not
 //! depend on the machine.
+//!
+//! Discrete parameters make a model a *family*, with one *member* for each combination of their
+//! values. A *witness* is a valuation that meets the specifications, or one that violates them.
 
 /// Proofs of the values at one valuation.
 pub mod values {
@@ -10,20 +13,22 @@ pub mod values {
     /// default of `check`.
     pub const SOLUTION_PRECISION: f64 = 1e-6;
 
-    /// The relative precision of the terminal values of a time-bounded query. It is below the
-    /// distance that an optimum keeps from the thresholds, so that the bounds can still be decided
-    /// there.
+    /// The relative precision of the terminal values of a time-bounded query: the values from which
+    /// its transient analysis starts, such as those of `F target` for `F>=t target`. It is below
+    /// the distance that an optimum keeps from the thresholds, so that the specifications can still
+    /// be decided there.
     pub const TERMINAL_PRECISION: f64 = 1e-8;
 
-    /// The share by which computed values are first moved outwards, so that the checker's rounding
-    /// does not reject them.
+    /// The first *inflation*: the relative amount by which computed values are raised to give an
+    /// upper bound, and lowered to give a lower one, so that the checker's rounding does not reject
+    /// them.
     pub const INFLATION: f64 = 1e-12;
 
-    /// Tried in turn while the checker rejects the bounds.
+    /// Inflations that are tried in turn while the checker rejects the bounds.
     pub const WIDER_INFLATIONS: [f64; 2] = [1e-10, 1e-8];
 
-    /// Tried in turn while the bounds are too far apart. The solver raises them to the least that
-    /// can work.
+    /// Inflations that are tried in turn while the bounds are too far apart. The solver raises an
+    /// inflation that is too small to work, so 0 stands for the least possible.
     pub const TIGHTER_INFLATIONS: [f64; 2] = [3e-14, 0.0];
 
     /// Schedulers whose values differ by less than this are not told apart, since rounding may
@@ -39,17 +44,18 @@ pub mod boxes {
     /// Even with very many parameters, this many boxes are tried.
     pub const FEWEST_BOXES: usize = 8;
 
-    /// A box takes memory for each parameter. With more parameters than this, fewer boxes are
-    /// allowed in proportion.
+    /// A box takes memory for each parameter. With `n` parameters, where `n` is larger than this,
+    /// [`Allowance::most_boxes`] is multiplied by `PARAMETERS_ALLOWED_FOR / n`.
     pub const PARAMETERS_ALLOWED_FOR: usize = 4;
 
-    /// On a tiny model the work is capped at this multiple of the most boxes, since some boxes
-    /// count as several.
+    /// The work, counted in boxes, is capped at this multiple of [`Allowance::most_boxes`]. The cap
+    /// matters only on a tiny model. It is above 1 since a box that needs more than parameter
+    /// lifting counts as several.
     pub const MOST_WORK_PER_BOX: usize = 4;
 
-    /// A local search for a witness takes about as much work as this many boxes, and
-    /// [`TRANSITIONS_PER_SEARCH`]. It is made once the boxes have taken as much, so that neither
-    /// method delays the other by more than a factor of two.
+    /// A local search for a witness takes about as much work as this many boxes, plus
+    /// [`TRANSITIONS_PER_SEARCH`]. The search is made once the boxes have taken that much work, so
+    /// that neither method delays the other by more than a factor of two.
     pub const BOXES_PER_SEARCH: usize = 100;
 
     /// The work of a local search that does not grow with the model: that of its convex programs.
@@ -59,8 +65,8 @@ pub mod boxes {
     /// box is tried.
     pub const SMALL_MODEL_TRANSITIONS: usize = 2_000;
 
-    /// How many seeming witnesses of each kind go to the checker. Each takes a proof, and one that
-    /// holds is enough.
+    /// How many sampled valuations that seem to be witnesses go to the checker, for each of the two
+    /// kinds. Each takes a proof, and one proven witness of a kind is enough.
     pub const MAX_WITNESSES: usize = 4;
 
     /// After this many witnesses that led to no better solution, branch and bound ignores further
@@ -89,7 +95,7 @@ pub mod boxes {
         pub work: usize,
         /// The boxes that are allowed however large the model is.
         pub least_boxes: usize,
-        /// The boxes that are allowed however small it is, which limits the memory.
+        /// The most boxes that are allowed, however small the model is. This limits the memory.
         pub most_boxes: usize,
         /// The transitions that the search for a bisimulation may visit.
         pub bisimulation_work: usize,
@@ -124,8 +130,9 @@ pub mod boxes {
 
 /// Searches over the members of a family.
 pub mod family {
-    /// The size of the first wave of members. It is small, since one of them may already answer the
-    /// question.
+    /// Members are searched in *waves*: those of one wave in parallel, and the waves one after
+    /// another. The first wave has this size. It is small, since one of its members may already
+    /// answer the question.
     pub const FIRST_WAVE: usize = 2;
 
     /// Waves double up to this size, which keeps all threads busy.
@@ -139,16 +146,20 @@ pub mod family {
     /// end at a poor local optimum.
     pub const DESCENTS: usize = 4;
 
-    /// If the members are too many to cover, `region` can only prove the region mixed. It samples
-    /// this many for that.
+    /// If the members are too many to visit them all, `region` can only prove the region mixed, by
+    /// a witness of each kind. It samples this many members for the witnesses.
     pub const SAMPLED_FOR_WITNESSES: usize = 200;
 
-    /// A partition searches this many members for a kind of valuation that no box shows. The
-    /// witness is only an extra.
+    /// If no box of a partition is safe, or none is unsafe, this many members are searched for a
+    /// witness of the missing kind. They are few, since the partition is valid without the witness.
     pub const SEARCHED_AFTER_PARTITION: usize = 16;
 }
 
 /// The search for a Pareto front.
+///
+/// A *cost* is an objective, signed so that less is better. A *target* is the task of one search:
+/// to minimise one cost within limits on the others. To *polish* a point is to lower one of its
+/// costs without raising the others.
 pub mod pareto {
     /// A front with jumps takes several searches to find each jump, so there may be this many for
     /// each point.
@@ -161,8 +172,9 @@ pub mod pareto {
     /// At most this many members are searched for one target, since each takes a local search.
     pub const MEMBERS_PER_TARGET: usize = 12;
 
-    /// Members this many steps or more from those that lead near a target all count as equally far
-    /// from it.
+    /// For each target, members are ordered by the L1 distance of their discrete parameters from
+    /// those of the front's points around the target. The distance is capped at this value, so that
+    /// the costs decide among the members further away.
     pub const FAR_STEPS: f64 = 2.0;
 
     /// A member with real parameters takes about as much work as this many without.
@@ -172,12 +184,14 @@ pub mod pareto {
     /// no more precise.
     pub const SAME_POINT: f64 = 1e-6;
 
-    /// While one cost is polished, the others may rise by this share. A search keeps less distance
-    /// than that from a threshold, so the point that is polished stays feasible.
+    /// While one cost is polished, the others may rise by this share. A search stays some distance
+    /// inside each limit. The allowance is larger than that distance, so the point that is polished
+    /// is a feasible start.
     pub const POLISH_ALLOWANCE: f64 = 1e-6;
 
-    /// A polished point is taken if its cost falls by this share. At a smooth optimum,
-    /// [`POLISH_ALLOWANCE`] alone lets it fall by less.
+    /// A polished point is taken if its cost falls by this share. At a smooth optimum, the gain
+    /// that comes from [`POLISH_ALLOWANCE`] alone is smaller, so it is not mistaken for an
+    /// improvement.
     pub const POLISH_GAIN: f64 = 5e-3;
 
     /// Two valuations that differ by less than this share of every range are taken to lie on one

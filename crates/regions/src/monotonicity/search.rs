@@ -13,6 +13,10 @@
 //! 1. Derivatives at sample valuations leave some directions possible. These are the *conjectures*.
 //! 2. Where the value both rises and falls, two close valuations for each direction show that.
 //! 3. The region is split until the order on each box proves all conjectures that remain.
+//!
+//! An order is a list of *pairs* `(a, b)`, each of which claims `v(a) >= v(b)` all over a box. Here
+//! `a` and `b` are *nodes*, the unknowns of the query's equations. A *cell* is an entry in the tree
+//! of boxes: a split or a leaf. *Feedback* values are bounds at enough states to break every cycle.
 
 use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::ratio;
@@ -49,7 +53,8 @@ enum Status {
     Proven,
     /// The order does not prove it, but that of a smaller box might.
     Unproven,
-    /// It was dropped earlier, or it needs a pair that is false at a sample, which no split mends.
+    /// It was never made or was dropped earlier, or it needs a pair that is false at a sample, so
+    /// that splitting cannot help.
     Dropped,
 }
 
@@ -80,7 +85,8 @@ struct MonotonicitySearch<'a> {
     axes: Vec<usize>,
     /// The number of transitions, which is what one solve adds to `work`.
     transition_count: usize,
-    /// The work of the current step, in transitions and pairs.
+    /// The work so far, in transitions and pairs. It is reset before step 3, which has a limit of
+    /// its own.
     work: usize,
 }
 
@@ -132,7 +138,8 @@ impl MonotonicitySearch<'_> {
             self.samples.push(self.checker.bounds(&ranges, &feedback));
         }
 
-        // The checker matches up successors by a ranking, for which any sample is a good guess.
+        // To compare two nodes, the checker matches their equally likely successors in the order of
+        // a ranking. The values at any one sample are a good guess at that ranking.
         if let Some(bounds) = self.samples.first() {
             self.checker.rank_by(bounds);
         }
@@ -146,6 +153,7 @@ impl MonotonicitySearch<'_> {
                 continue;
             }
             for side in Side::BOTH {
+                // `steepest` is `None` if the value moves towards the given side at no sample.
                 if slopes.steepest(parameter, side.opposite()).is_none() {
                     self.conjectures.push(Conjecture { parameter, side });
                 }
@@ -175,7 +183,11 @@ impl MonotonicitySearch<'_> {
     }
 
     /// A candidate proof that the value moves towards `side` when `parameter` grows a little from
-    /// `start`. Returns `None` if the work is used up or the solver finds no bounds.
+    /// `start`. Returns `None` if the work is used up, a parameter that an equation defines has no
+    /// value after the step, or the solver finds no bounds.
+    ///
+    /// The step may leave the domain. The checker tests both valuations, and then ignores the
+    /// proof.
     fn change_from(&mut self, start: &[Rational], parameter: usize, side: Side) -> Option<Change> {
         let Problem { domain, model, .. } = self.problem;
         let range: &Interval = &domain.ranges[parameter];
@@ -252,6 +264,7 @@ impl MonotonicitySearch<'_> {
             );
             return None;
         }
+        // No estimates of the value's variation are passed, so the lengths of the sides decide.
         let parameter: usize =
             axis_to_split(&self.axes, ranges, &self.problem.domain.ranges, None)?;
         Some(Split {
@@ -276,8 +289,9 @@ impl MonotonicitySearch<'_> {
             statuses[conjecture.parameter][conjecture.side as usize] = Status::Proven;
         }
 
-        // A slope is the derivative of one choice's distribution by one parameter. A conjecture is
-        // proven if every slope of its parameter moves the value the right way.
+        // A slope is the derivative of one choice's distribution and reward by one parameter. A
+        // conjecture is proven if every slope of its parameter moves the value the right way. So it
+        // starts as `Proven` above, and each slope can only make its status worse.
         for row_slope in self.checker.slopes() {
             for side in Side::BOTH {
                 let status: &mut Status = &mut statuses[row_slope.slope.parameter][side as usize];
@@ -310,6 +324,7 @@ impl MonotonicitySearch<'_> {
         self.work += self.transition_count;
         match self.solver.bound(ranges, side)?.proof {
             BoxProof::Lifting(feedback) => Some(feedback),
+            // The checker's rule for orders takes no other kind of proof.
             _ => None,
         }
     }
@@ -317,6 +332,8 @@ impl MonotonicitySearch<'_> {
 
 impl Status {
     /// The status after one more slope, which needs all pairs of any one of the `alternatives`.
+    /// There are none if the slope moves the reward the wrong way. A pair is plausible if no sample
+    /// contradicts it.
     fn after_slope(self, alternatives: &[Vec<Pair>], order: &mut OrderSearch<'_>) -> Status {
         let is_plausible: bool = alternatives
             .iter()

@@ -1,12 +1,14 @@
 //! Coordinates in which the costs of a Pareto front are comparable.
 //!
-//! Each cost is measured as a *share* of the front's extent: 0 is its least known value, and 1 its
+//! A *cost* is an objective to be minimised, and a *point* has a value for each cost. Each value is
+//! measured as a *share* of the front's extent: 0 is the least known value of that cost, and 1 the
 //! greatest. A cost that is the same at all known points gets no coordinate.
 
 use super::scale::Scale;
 use super::target::Target;
 
-/// Shares are cut off this far outside `[0, 1]`. That is beyond every gap, and keeps distances finite.
+/// Shares are cut off this far outside `[0, 1]`, so that distances stay finite. New points are
+/// sought only well within that range.
 const OUTSIDE: f64 = 1.0;
 
 /// Measures costs in shares of the front's extent.
@@ -22,10 +24,10 @@ impl Frame {
     pub fn of(points: &[Vec<f64>]) -> Frame {
         let cost_count: usize = points[0].len();
         let scales: Vec<Scale> = (0..cost_count)
-            .map(|cost| Scale::of(points.iter().map(|point| point[cost]).collect()))
+            .map(|index| Scale::of(points.iter().map(|point| point[index]).collect()))
             .collect();
         let varying_costs: Vec<usize> = (0..cost_count)
-            .filter(|&cost| scales[cost].varies())
+            .filter(|&index| scales[index].varies())
             .collect();
         Frame {
             scales,
@@ -38,7 +40,7 @@ impl Frame {
         let differences = self
             .varying_costs
             .iter()
-            .map(|&cost| self.share(one, cost) - self.share(other, cost));
+            .map(|&index| self.share(one, index) - self.share(other, index));
         differences
             .map(|difference| difference.powi(2))
             .sum::<f64>()
@@ -54,29 +56,36 @@ impl Frame {
     pub(super) fn shares(&self, point: &[f64]) -> Vec<f64> {
         self.varying_costs
             .iter()
-            .map(|&cost| self.share(point, cost))
+            .map(|&index| self.share(point, index))
             .collect()
     }
 
-    fn share(&self, point: &[f64], cost: usize) -> f64 {
-        self.scales[cost]
-            .share(point[cost])
+    /// The share of the point's cost with this index.
+    fn share(&self, point: &[f64], index: usize) -> f64 {
+        self.scales[index]
+            .share(point[index])
             .clamp(-OUTSIDE, 1.0 + OUTSIDE)
     }
 
-    /// The shares below which the search for `target` has found nothing: its limits, and for its
-    /// objective the best value that any of the `points` has within those limits.
+    /// The *floor* of a finished search, in shares: a corner such that the search found no point
+    /// that is below it in all costs at once. The planner of the front takes the space below a
+    /// floor to be empty, and does not search it again.
+    ///
+    /// The search minimised the cost `target.objective` within `target.limits`. So the floor
+    /// consists of those limits and, for the objective, of the least value among the `points`
+    /// within the limits.
     pub(super) fn floor(&self, target: &Target, points: &[Vec<f64>]) -> Vec<f64> {
         let mut costs: Vec<f64> = target.limits.clone();
         costs[target.objective] = target.best_of(points);
         let has_result: bool = points.iter().any(|point| target.admits(point));
 
-        // An infinite cost that a point has is on the scale. An infinity that means "no limit" or
-        // "no result" must lie beyond it.
+        // If a known point has an infinite cost, the scale gives infinity the share 1. An infinity
+        // that means "no limit" or "no result" must lie above that point too, so it gets the
+        // largest share.
         let mut floor: Vec<f64> = self.shares(&costs);
-        for (share, &cost) in floor.iter_mut().zip(&self.varying_costs) {
-            let is_attained: bool = cost == target.objective && has_result;
-            if costs[cost] == f64::INFINITY && !is_attained {
+        for (share, &index) in floor.iter_mut().zip(&self.varying_costs) {
+            let is_attained: bool = index == target.objective && has_result;
+            if costs[index] == f64::INFINITY && !is_attained {
                 *share = 1.0 + OUTSIDE;
             }
         }

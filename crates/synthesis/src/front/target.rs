@@ -1,5 +1,7 @@
 //! One search for a point of a Pareto front, by the ε-constraint method: minimise one cost, subject to
 //! limits on the others.
+//!
+//! A *cost* is an objective, signed so that less is better. A *point* has a value for each cost.
 
 /// Through rounding, the result of a search may exceed a limit by this share of it.
 const LIMIT_TOLERANCE: f64 = 1e-9;

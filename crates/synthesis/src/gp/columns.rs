@@ -1,9 +1,10 @@
 //! Column generation for very many scheduler variables (Dantzig and Wolfe, 1960).
 //!
-//! A *column* gives a value to every scheduler variable `σ(s, α)`. In place of these variables, the
-//! master program chooses a convex combination of the logarithms of a few columns. The cost `Σ 1/σ`
-//! and the sums `Σ σ(s, ·)` are convex in the logarithms. So the combination is feasible, and costs at
-//! most the combined costs.
+//! A *column* gives a value to every scheduler variable `σ(s, α)`. The *master program* is the
+//! relaxation of the geometric program that each round of the cutting-plane method solves. In place
+//! of the scheduler variables, it chooses a convex combination of the logarithms of a few columns.
+//! The cost `Σ 1/σ` and the sums `Σ σ(s, ·)` are convex in the logarithms. So the combination is
+//! feasible, and its cost is at most the same combination of the columns' costs.
 //!
 //! The master's multipliers put a price `π` on each `ln σ`. The best new column solves, in each state,
 //!
@@ -47,18 +48,21 @@ impl Column {
         }
     }
 
-    /// The best column for these prices, which are indexed by variable and not negative.
+    /// The best column for these prices, which are indexed like all variables of the encoding, and
+    /// are not negative.
     pub fn best(encoding: &Encoding, prices: &[f64]) -> Column {
         let mut column = Column {
             shifts: Vec::with_capacity(encoding.scheduler_variables.len()),
             cost: 0.0,
         };
         for decision in &encoding.decisions {
+            // A decision is a state that has scheduler variables, one for each choice.
             let prices: &[f64] = &prices[decision.variables.clone()];
             let multiplier: f64 = least_multiplier(prices);
             let choice_count = prices.len() as f64;
             for &price in prices {
                 let probability: f64 = best_probability(price, multiplier);
+                // The uniform scheduler has `σ = 1 / choice_count`.
                 column.shifts.push((choice_count * probability).ln());
                 column.cost += 1.0 / probability - choice_count;
             }
@@ -87,10 +91,12 @@ fn best_probability(price: f64, multiplier: f64) -> f64 {
 /// The multiplier `ν` of one state. `Σ σ` is decreasing and convex in `ν`, so Newton's method
 /// approaches the root of `Σ σ = 1` from below.
 fn least_multiplier(prices: &[f64]) -> f64 {
-    // Below this value, the choice with the lowest price would alone exceed 1.
+    // Stationarity gives `νσ² + πσ = 1`, so `σ = 1` at `ν = 1 - π`. For a smaller `ν`, the choice
+    // with the lowest price would alone exceed 1.
     let mut multiplier: f64 = prices.iter().map(|price| 1.0 - price).fold(0.0, f64::max);
     for _ in 0..MAX_NEWTON_STEPS {
-        // `Σ σ - 1`, and minus its derivative by `ν`.
+        // `excess` is `Σ σ - 1`, and `slope` is minus its derivative by `ν`. Differentiating
+        // `νσ² + πσ = 1` gives `-dσ/dν = σ² / (2νσ + π)`.
         let mut excess: f64 = -1.0;
         let mut slope: f64 = 0.0;
         for &price in prices {

@@ -3,6 +3,9 @@
 //! A probability such as `1 - p` has a negative coefficient, which a geometric program forbids. So
 //! each `1 - f`, where `f` is a posynomial, is replaced by a new *lifting variable*, as in equation
 //! (24). This has nothing to do with parameter lifting over a box.
+//!
+//! A *posynomial* is a sum of monomials with positive coefficients and real exponents. It is stored
+//! as a list of [`LogMonomial`]s. The empty list is 0, and the default monomial is 1.
 
 use parasyn_model::function::Node;
 use parasyn_model::number::to_f64;
@@ -11,7 +14,8 @@ use rustc_hash::FxHashMap;
 
 use super::posynomial::{LogMonomial, Posynomial, multiplied};
 
-/// A power of a sum that expands to more terms is not lifted, since each term would need a cone.
+/// A product of sums that expands to more terms is not lifted, since the solver would need an
+/// exponential cone for each term.
 const MAX_TERMS: usize = 10_000;
 
 /// A function and its coefficient in a sum.
@@ -42,7 +46,9 @@ pub struct Lifter {
     fixed_values: Vec<Option<f64>>,
     /// The lifting variables, in the order of their indices.
     pub complements: Vec<Complement>,
-    /// Once this is set, a function that would need a new lifting variable is not lifted.
+    /// Once this is set, a function that would need a new lifting variable is not lifted. The
+    /// caller sets it after lifting the model: a lifting variable is positive, but a difference in
+    /// the region or the objective may be negative.
     pub is_closed: bool,
     /// The lifting variable of each sum that is subtracted from 1.
     complement_of_sum: FxHashMap<Vec<Summand>, usize>,
@@ -130,7 +136,8 @@ impl Lifter {
         })
     }
 
-    /// Lifts `constant + Σ terms`. The coefficients must be all positive or all negative.
+    /// Lifts `constant + Σ terms`. Fails unless nothing in the sum is negative, or the constant is
+    /// positive and all coefficients are negative.
     fn lift_sum(
         &mut self,
         table: &FunctionTable,
@@ -166,6 +173,7 @@ impl Lifter {
         let mut sum = Posynomial::new();
         for (term, coefficient) in summands {
             if !coefficient.is_zero() {
+                // A positive coefficient is a posynomial of one term.
                 let factor: LogMonomial = constant_posynomial(to_f64(coefficient))?.pop()?;
                 sum.extend(multiplied(&self.lift(table, *term)?, &factor));
             }

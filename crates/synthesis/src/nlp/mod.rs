@@ -9,7 +9,9 @@
 //!             x ∈ X                                        (10), (11) and the region
 //! ```
 //!
-//! We call `f` and the `gᵢ` *levels*. A level is a value on a logarithmic scale, less its threshold.
+//! We call `f` and the `gᵢ` *levels*. A level is the logarithm of a value (the log-odds of a
+//! probability), less that of its threshold if it has one. Its sign is chosen so that less is
+//! better.
 //!
 //! | Module | Job |
 //! |---|---|

@@ -2,6 +2,11 @@
 //!
 //! It is a box, cut by linear constraints and by nonlinear ones. The constraints come from the region
 //! that the user has stated, and from the model, whose probabilities must not be negative.
+//!
+//! An [`Axis`] is the range of one coordinate. A *unit step* along it changes the logarithm of the
+//! value by 1 (the log-odds of a probability), or is a fixed length if the scale is linear. The
+//! *margin*, [`BOUNDARY_MARGIN`], is the distance that a search keeps from the boundary, where a
+//! transition may vanish.
 
 use parasyn_model::function::Affine;
 use parasyn_model::number::to_f64;
@@ -30,8 +35,9 @@ pub struct LinearConstraint {
     pub constant: f64,
     /// Pairs of an axis and its coefficient.
     pub terms: Vec<Term>,
-    /// True if the left side comes from the model, like the probability `1 - p - q`, and not from the
-    /// stated region. The paper lifts such a function to a variable, so the trust region applies to it.
+    /// True if the left side comes from the model, like the probability `1 - p - q`, and not from
+    /// the stated region. Cubuktepe et al. (TACAS 2017) *lift* such a function to a variable of its
+    /// own, so the trust region limits the factor by which one step may change it.
     pub is_lifted: bool,
 }
 
@@ -82,7 +88,8 @@ impl Space {
         let domain: &Domain = &problem.domain;
         let table: &FunctionTable = &problem.model.functions;
 
-        // A parameter that is not free stays at the lower end of its range.
+        // A parameter that is not free is defined by an equation, and the constraints mention only
+        // the free ones. Its coordinate is a placeholder that stays at the lower end of its range.
         let lower_corner: Vec<f64> = domain
             .ranges
             .iter()
@@ -99,12 +106,15 @@ impl Space {
             match table.as_affine(condition.function) {
                 // The ranges already imply a constraint on a single parameter.
                 Some(affine) if affine.coefficients.len() < 2 => {}
+                // This is an inequality, since `Domain::new` turns each linear equation into a
+                // definition.
                 Some(affine) => {
                     let is_lifted: bool = !stated.contains(condition);
                     let constraint = LinearConstraint::normalised(&affine, &space.axes, is_lifted);
                     space.linear_constraints.push(constraint);
                 }
-                // A descent cannot follow a nonlinear equation. Rounding tests it exactly.
+                // A descent cannot follow a nonlinear equation, so it is ignored here. It is tested
+                // exactly when a point is rounded to a rational valuation.
                 None if condition.sign == Sign::Zero => {}
                 None => space
                     .nonlinear_constraints
@@ -173,16 +183,19 @@ impl Space {
     }
 
     /// The linear program that maximises the clearance `r` of a point. Its first variables are the
-    /// point's shares `sᵢ` of the axes. Each share must stay in `[r, 1 - r]`, and every constraint must
-    /// still hold if any one share changes by `r`.
+    /// point's *shares* `sᵢ` of the axes, with `xᵢ = lowerᵢ + sᵢ · widthᵢ`. Each share must stay in
+    /// `[r, 1 - r]`, and every constraint must still hold if any one share changes by `r`.
     fn centring_program(&self) -> ConicProgram {
         let mut program = ConicProgram::new(self.axes.len());
+        // The program minimises, so `r` has the cost -1.
         let clearance: usize = program.add_variable(-1.0);
         for axis in 0..self.axes.len() {
             program.at_most([(axis, -1.0), (clearance, 1.0)], 0.0);
             program.at_most([(axis, 1.0), (clearance, 1.0)], 1.0);
         }
 
+        // With `aᵢ = coefficientᵢ · widthᵢ`, a constraint becomes
+        // `-Σ aᵢsᵢ + r · max |aᵢ| <= value(lower_corner)`.
         let lower_corner: Vec<f64> = self.axes.iter().map(|axis| axis.lower).collect();
         for constraint in &self.linear_constraints {
             let mut terms: Vec<Term> = constraint
@@ -213,11 +226,14 @@ impl Space {
         self.pull_inside(point, interior, 0.0);
     }
 
-    /// Raises a constraint's value to the margin, by the move that is shortest in unit steps.
+    /// Raises a constraint's value to the margin if it is lower, by the move that is shortest in
+    /// unit steps. The ends of the axes may cut the move short.
     fn project_onto(&self, constraint: &LinearConstraint, point: &mut [f64]) {
         let deficit: f64 = (BOUNDARY_MARGIN - constraint.value(point)).max(0.0);
 
-        // Axis `i` moves along `coefficientᵢ · unitᵢ²`, unless it is already at that end.
+        // Axis `i` moves along `coefficientᵢ · unitᵢ²`, unless it is already at the end towards
+        // which it would move. `slope` is the rate at which the constraint's value rises in that
+        // direction.
         let mut direction = Vec::<Term>::new();
         let mut slope: f64 = 0.0;
         for &(index, coefficient) in &constraint.terms {
@@ -240,11 +256,15 @@ impl Space {
         }
     }
 
-    /// Moves `point` straight towards `interior`, until each linear constraint is positive and has at
-    /// least the share `kept_share` of its value at `interior`.
+    /// Moves `point` straight towards `interior`, until each linear constraint is positive and has
+    /// at least the share `kept_share` of its value at `interior`. With a `kept_share` of 0, the
+    /// point ends just inside.
+    ///
+    /// A coordinate that lies outside its axis, such as a probability of exactly 0 or 1, is not
+    /// moved, since that would change the graph of the model.
     pub fn pull_inside(&self, point: &mut [f64], interior: &[f64], kept_share: f64) {
-        // The share of the way from `interior` to `point` that all constraints allow.
-        let mut share: f64 = 1.0;
+        // The fraction of the way from `interior` to `point` that all constraints allow.
+        let mut reach: f64 = 1.0;
         for constraint in &self.linear_constraints {
             let at_interior: f64 = constraint.value(interior);
             let at_point: f64 = constraint.value(point);
@@ -252,17 +272,17 @@ impl Space {
                 .max(MIN_CONSTRAINT_VALUE)
                 .min(at_interior);
             if at_point < least {
-                share = share.min((at_interior - least) / (at_interior - at_point));
+                reach = reach.min((at_interior - least) / (at_interior - at_point));
             }
         }
-        if share >= 1.0 {
+        if reach >= 1.0 {
             return;
         }
 
         for (index, value) in point.iter_mut().enumerate() {
             let axis: &Axis = &self.axes[index];
             if axis.can_move(*value) {
-                *value = axis.clamp(interior[index] + share * (*value - interior[index]));
+                *value = axis.clamp(interior[index] + reach * (*value - interior[index]));
             }
         }
     }

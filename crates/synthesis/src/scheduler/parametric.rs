@@ -1,5 +1,5 @@
-//! The scheduler variables of the paper's Section 3: the probabilities of the choices become parameters
-//! of the induced chain, and the search for a valuation does the rest.
+//! The scheduler variables of Section 3 of Cubuktepe et al. (TACAS 2017): the probabilities of the
+//! choices become parameters of the induced chain, and the search for a valuation does the rest.
 //!
 //! A state with the permitted choices `α₁, …, αₙ` gets the parameters `x₁, …, xₙ₋₁`. Here `xᵢ` is the
 //! probability of `αᵢ`, given that no earlier choice is taken:
@@ -9,6 +9,9 @@
 //! ```
 //!
 //! Any values in `[0, 1]` then give a distribution, so the paper's equation (8) needs no constraint.
+//!
+//! A choice is *permitted* unless graph analysis shows that it makes an expected reward infinite
+//! that must be small. Every state has at least one permitted choice.
 
 use std::collections::BTreeMap;
 
@@ -21,8 +24,8 @@ use super::permitted::PermittedChoices;
 use crate::context::{Acceptor, Candidate, SearchContext, SearchOutcome};
 use crate::valuation::{self, SchedulerAxes};
 
-/// A descent cannot move a parameter away from 0 or 1. So each hint is also tried with every `xᵢ` at
-/// least this far from both.
+/// A descent leaves a parameter at exactly 0 or 1 where it is, since moving it would change the
+/// graph of the chain. So each hint is also tried with every `xᵢ` at least this far from both.
 const INTERIOR_MARGIN: f64 = 0.02;
 /// An interior-point method leaves a probability that should be 0 or 1 up to this far from it.
 const SOLVER_RESIDUE: f64 = 1e-8;
@@ -104,6 +107,8 @@ impl<'a> ParametricScheduler<'a> {
         let permitted = PermittedChoices::new(original);
         let mut by_state = BTreeMap::<usize, StateParameters>::new();
         let mut parameter_count: usize = original.model.parameters.len();
+        // The chain is built state by state. For each state, the inner closure numbers its
+        // parameters, and fills `picked` with the probabilities of its choices.
         let (mut chain_problem, _) = original.on_chain(|graph, table| {
             InducedChain::new(graph, table, |state, table, picked| {
                 let parameters = StateParameters {
@@ -136,6 +141,7 @@ impl<'a> ParametricScheduler<'a> {
                 continue;
             };
             for offset in 0..parameters.count() {
+                // `xᵢ = σ(s, αᵢ) / (σ(s, αᵢ) + ⋯ + σ(s, αₙ))`.
                 let remaining: f64 = parameters.positions[offset..]
                     .iter()
                     .map(|&position| weights[position])
@@ -157,6 +163,7 @@ impl<'a> ParametricScheduler<'a> {
         let scheduler =
             scheduler_on_reachable_states(graph, |state| match self.by_state.get(&state) {
                 Some(parameters) => parameters.probabilities(graph.choices(state).len(), valuation),
+                // An empty list stands for the state's first choice.
                 None => Vec::new(),
             });
         Candidate {

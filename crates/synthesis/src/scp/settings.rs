@@ -1,7 +1,13 @@
 //! The tuning constants of sequential geometric programming.
 //!
-//! A radius is `ln t`, for the `t` of the paper's trust region (36). Margins are in levels, that is in
-//! log-odds or logarithms of the bounded values.
+//! The method is that of Section 5 of Cubuktepe et al. (TACAS 2017). Each step solves a *local
+//! program*, in which the objective and each bounded value are replaced by a monomial
+//! *approximation*. While a bound is violated, the steps lower the largest violation, which is
+//! called *restoration*.
+//!
+//! A *radius* is `ln t`, for the `t` of the paper's trust region (36). Margins are in *levels*,
+//! that is in log-odds or logarithms of the bounded values. The *quality* of a step is its actual
+//! gain divided by the predicted one.
 
 use crate::trust_region::TrustRegionSettings;
 
@@ -12,12 +18,14 @@ pub const TRUST_REGION: TrustRegionSettings = TrustRegionSettings {
     max_radius: 3.0,
     // A shorter step changes a level by about as little as the feasibility margin.
     min_radius: 1e-6,
-    // Lower than usual, since the approximations have no curvature.
+    // These thresholds are lower than is usual for a trust region, since the approximations have no
+    // curvature.
     poor_quality: 0.2,
     good_quality: 0.5,
-    // One good step undoes one rejection.
+    // A rejection halves the radius, which one good step undoes.
     rejection_factor: 0.5,
-    // Next to a bound, the last few programs have no solution, since the radius is less than the margin.
+    // Next to a bound, the last few programs have no solution: the radius has become too small to
+    // get the feasibility margin away from the bound.
     tolerated_failures: 3,
     // For each start. The paper's experiments take about a dozen.
     max_iterations: 200,
@@ -39,7 +47,10 @@ pub const ERROR_SAFETY_FACTOR: f64 = 1.2;
 
 /// The accuracy of a local program. It is far below the feasibility margin.
 pub const PROGRAM_TOLERANCE: f64 = 1e-8;
-/// A new move of the scheduler must improve on the known ones by this share to be worth another solve.
+/// A *move* is a change of all scheduler variables. A local program chooses a convex combination of
+/// a few moves, and is solved again with a new move if that improves on the known ones by this
+/// share.
 pub const MIN_MOVE_GAIN: f64 = 0.01;
-/// An optimum needs at most one move more than there are approximations, and each takes a few rounds.
+/// The most rounds in which a local program gets a new move. An optimum combines at most one move
+/// more than there are approximations, and each of those moves takes a few rounds to find.
 pub const MAX_MOVE_ROUNDS: usize = 30;

@@ -8,6 +8,10 @@
 //! r = θy + (1 - θ)Bs        with the largest θ <= 1 such that sᵀr >= 0.2 sᵀBs
 //! B ← B + rrᵀ / sᵀr - (Bs)(Bs)ᵀ / sᵀBs
 //! ```
+//!
+//! An *axis* is one coordinate of the step. A *unit step* is its natural length: to first order,
+//! the change that raises the variable's logarithm or log-odds by 1, or a fixed length on a linear
+//! scale.
 
 use super::settings::{BFGS_DAMPING, SHORTEST_SECANT};
 use crate::conic::MatrixEntry;
@@ -47,7 +51,8 @@ impl Hessian {
         self.form
     }
 
-    /// True if no curvature is known, so that the local model is linear.
+    /// True if no curvature is known. The matrix then counts as zero, so a step minimises a linear
+    /// function.
     pub fn is_empty(&self) -> bool {
         self.values.is_empty()
     }
@@ -101,6 +106,8 @@ impl Hessian {
         }
     }
 
+    /// Sets `Bᵢᵢ = max(yᵢ / sᵢ, 0)`. An axis that has hardly moved keeps its entry, since its `yᵢ`
+    /// is mostly rounding error.
     fn update_diagonal(&mut self, step: &[f64], gradient_change: &[f64], unit_lengths: &[f64]) {
         self.values.resize(self.size, 0.0);
         for index in 0..self.size {
@@ -128,6 +135,7 @@ impl Hessian {
         }
     }
 
+    /// The damped update of the module's header, in which 0.2 is [`BFGS_DAMPING`].
     fn update_by_bfgs(&mut self, step: &[f64], gradient_change: &[f64]) {
         // `Bs`, `sᵀBs` and `sᵀy`.
         let predicted_change: Vec<f64> = self

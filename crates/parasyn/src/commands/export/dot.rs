@@ -2,6 +2,10 @@
 //!
 //! Each state is a box `s<number>` with its variables and labels. In an MDP, each choice is a dot
 //! `c<number>` between its state and its successors.
+//!
+//! The states are numbered as in the [`Snapshot`]. [`Snapshot::origin`] gives a state's number in
+//! the built model, which holds the values of its variables. A *weight* is the probability or rate
+//! of a transition, as the id of a function.
 
 use parasyn_model::ModelKind;
 use parasyn_verifier::state_text;

@@ -2,6 +2,10 @@
 //! (`.srew` and `.trew`).
 //!
 //! PRISM reads no fractions in them, so all numbers are written as decimals.
+//!
+//! The states are numbered as in the [`Snapshot`]. [`Snapshot::origin`] gives a state's number in
+//! the built model, which holds the values of its variables. A *weight* is the probability or rate
+//! of a transition, as the id of a function.
 
 use parasyn_builder::RewardValues;
 use parasyn_model::{FunctionId, ModelKind};
@@ -22,7 +26,7 @@ pub fn write(snapshot: &Snapshot<'_>) -> Vec<ExportedFile> {
 
     for (index, (name, values)) in snapshot.rewards.iter().enumerate() {
         // The files of several reward structures are numbered from 1.
-        let number: String = if snapshot.rewards.len() > 1 {
+        let file_number: String = if snapshot.rewards.len() > 1 {
             (index + 1).to_string()
         } else {
             String::new()
@@ -36,18 +40,18 @@ pub fn write(snapshot: &Snapshot<'_>) -> Vec<ExportedFile> {
         let of_states: String = state_rewards(snapshot, values);
         let of_transitions: String = transition_table(snapshot, Column::Rewards(values));
         files.push(ExportedFile::companion(
-            &format!("{number}.srew"),
+            &format!("{file_number}.srew"),
             format!("{title}\n# State rewards\n{of_states}"),
         ));
         files.push(ExportedFile::companion(
-            &format!("{number}.trew"),
+            &format!("{file_number}.trew"),
             format!("{title}\n# Transition rewards\n{of_transitions}"),
         ));
     }
     files
 }
 
-/// What a table of transitions lists for each.
+/// The entry that a table lists for each transition.
 #[derive(Clone, Copy)]
 enum Column<'a> {
     /// Its probability or rate and, in an MDP, its action.
@@ -56,7 +60,7 @@ enum Column<'a> {
     Rewards(&'a RewardValues),
 }
 
-/// A line of counts, and then a line `state successor number` for each transition.
+/// A line of counts, and then a line `state successor entry` for each transition.
 ///
 /// In an MDP, the position of the choice within its state follows the state.
 fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
@@ -71,17 +75,17 @@ fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
             };
             let action: &str = match column {
                 Column::Weights if is_mdp => snapshot.action(choice),
-                _ => "",
+                Column::Weights | Column::Rewards(_) => "",
             };
 
             for (successor, weight) in snapshot.row(choice) {
-                let number: FunctionId = match column {
+                let entry: FunctionId = match column {
                     Column::Weights => weight,
                     Column::Rewards(values) => values.of_choice[choice],
                 };
-                if !snapshot.is_zero(number) {
+                if !snapshot.is_zero(entry) {
                     let line: String =
-                        format!("{source} {successor} {} {action}", snapshot.decimal(number));
+                        format!("{source} {successor} {} {action}", snapshot.decimal(entry));
                     lines.push(format!("{}\n", line.trim_end()));
                 }
             }

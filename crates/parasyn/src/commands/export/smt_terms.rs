@@ -43,8 +43,8 @@ pub fn any_of(formulas: Vec<String>) -> String {
     apply("or", formulas, "false")
 }
 
-/// Applies an operator that needs at least two operands to any number of them. `empty` stands for
-/// none.
+/// Applies an operator that needs at least two operands to any number of them. Without operands the
+/// result is `empty`, the operator's neutral element.
 pub fn apply(operator: &str, mut operands: Vec<String>, empty: &str) -> String {
     match operands.len() {
         0 => empty.into(),

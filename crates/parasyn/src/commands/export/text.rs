@@ -4,8 +4,8 @@
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ExportedFile {
-    /// What replaces the main file's extension in this one's name, such as `.lab`; `None` for the
-    /// main file.
+    /// This file's name is that of the main file, with the extension replaced by this suffix, such
+    /// as `.lab`. `None` for the main file.
     pub suffix: Option<String>,
     /// The content.
     pub text: String,
@@ -26,8 +26,10 @@ impl ExportedFile {
     }
 }
 
-/// Appends `.0` to each whole number above `limit` in an expression, for a reader whose integers
-/// would overflow.
+/// Appends `.0` to each whole number above `limit` in an expression, so that a tool whose integers
+/// end at `limit` reads the number as a real.
+///
+/// The `7` of `1e-7` counts as a whole number too, so `limit` must exceed every exponent.
 pub fn with_point_beyond(expression: &str, limit: u64) -> String {
     let mut marked = String::new();
     // Each piece is a name or a number, which may be empty, and then at most one other character.

@@ -2,8 +2,8 @@
 //! random points.
 //!
 //! [`queries`] poses the queries and picks the points. [`chain`] makes the Markov chain of each
-//! query and tests its closed form, which [`command`] has the crate `parasyn_symbolic` compute.
-//! [`source`] writes it as code.
+//! query, and compares a closed form with the checker's values. [`command`] has the crate
+//! `parasyn_symbolic` compute the closed forms. [`source`] writes a closed form as source code.
 
 mod chain;
 mod command;

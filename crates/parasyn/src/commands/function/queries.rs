@@ -21,15 +21,20 @@ use crate::question::{missing_query, unbounded};
 const TEST_POINTS: usize = 4;
 /// At most this many random points are drawn to find them.
 const MAX_DRAWS: i64 = 2_000;
-/// After each so many draws, the points crowd further towards the lower corner of the ranges.
+/// The first this many draws come from the whole of each range, the next this many from its lowest
+/// half, the next from its lowest third, and so on.
 const DRAWS_PER_SCALE: i64 = 20;
-/// A random share of a range is a multiple of one over this prime. Such fractions are short, and
-/// seldom special.
+/// A random position within a range is a multiple of one over this prime. Such fractions are short,
+/// and unlikely to be a root or a pole of a closed form.
 const SHARE_DENOMINATOR: i64 = 1_009;
-/// Test values of rates and rewards lie below this.
+/// Test values of rates and rewards lie below this, and so do those of probability parameters if
+/// `[0, 1]` has no test point.
 const LARGEST_RATE: i64 = 1_000;
+/// Test values of probability parameters are first sought below this.
+const LARGEST_PROBABILITY: i64 = 1;
 
-/// The queries as the quantities of a problem in which no transition vanishes.
+/// A problem with one specification for each query, whose domain has only valuations at which no
+/// transition vanishes. The specifications only carry the queries: their bounds always hold.
 pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
     if loaded.space.model.graph.initial().len() > 1 {
         return Err(Error::unsupported(
@@ -40,7 +45,9 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
         return Err(missing_query("there is no query"));
     }
 
-    // So far the conditions are those of the transitions. The queries add those of their rewards.
+    // So far the model's conditions, such as `1 - p >= 0`, come from its transitions. `translate`
+    // adds those of the rewards that a query uses. They stay weak, since a reward of 0 does not
+    // change the graph.
     let mut model: Model = loaded.space.model.clone();
     make_strict(&mut model.conditions);
 
@@ -49,13 +56,14 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
         let query: Query = translate(term, loaded, &mut model)?;
+        // A direct query is one whose Bellman equations can be read off its graph and its measure.
         has_total_reward |=
             matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
         specifications.push(unbounded(query));
     }
 
-    // A reward that is earned for ever adds up to 0 if it is 0, and otherwise to infinity. So it
-    // must not vanish either.
+    // Total rewards are the exception. A reward that is earned for ever adds up to 0 if it is 0,
+    // and otherwise to infinity. So rewards must not vanish either.
     if has_total_reward {
         make_strict(&mut model.conditions);
     }
@@ -63,7 +71,7 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
     Ok(Draft {
         model,
         region: Vec::new(),
-        defaults: ranges_up_to(1),
+        defaults: ranges_up_to(LARGEST_PROBABILITY),
         format_version: FormatVersion::Current,
         specifications,
         front: Vec::new(),
@@ -114,6 +122,8 @@ fn ranges_up_to(largest: i64) -> Defaults {
     Defaults {
         probability_range: Interval::new(Rational::ZERO, ratio(largest, 1)),
         other_range: Some(Interval::new(Rational::ZERO, ratio(LARGEST_RATE, 1))),
+        // The two flags keep the ranges from being widened to a distant end, which would leave few
+        // random points in the domain.
         is_margin_chosen: true,
         starts: Vec::new(),
         measures_volume: true,
@@ -129,8 +139,8 @@ pub struct TestedQueries {
 }
 
 impl TestedQueries {
-    /// Draws the points. A parameter of probabilities is tried above 1 only if it must be, as the
-    /// `n` of `1/n` must.
+    /// Draws the points. Probability parameters are drawn above 1 only if drawing them from
+    /// `[0, 1]` fails, as it does for the `n` of the probability `1/n`.
     pub fn new(draft: Draft, seed: u64) -> Result<TestedQueries> {
         TestedQueries::within_default_ranges(draft.clone(), seed).or_else(|_| {
             let widened = Draft {
@@ -141,6 +151,7 @@ impl TestedQueries {
         })
     }
 
+    /// Draws the points from the default ranges of `draft`. Fails if no draw lies in the domain.
     fn within_default_ranges(draft: Draft, seed: u64) -> Result<TestedQueries> {
         let problem: Problem = draft.finish()?;
         let mut random = Rng::with_seed(seed);
@@ -168,6 +179,7 @@ fn random_point(problem: &Problem, draw: i64, random: &mut Rng) -> Option<Vec<Ra
         valuation.push(&range.lower + (&range.upper - &range.lower) * share);
     }
 
+    // `complete` overwrites each parameter that an equation defines in terms of the others.
     let is_inside: bool = domain.complete(&problem.model.functions, &mut valuation)
         && domain.objection(&problem.model, &valuation).is_none();
     is_inside.then_some(valuation)

@@ -1,8 +1,13 @@
 //! One verdict on the region of one model.
 //!
-//! The region is split until all boxes are safe, or all are unsafe, or there is a *witness* of each
-//! kind: a valuation that is proven to meet the specifications, and one that is proven not to.
-//! Witnesses come from samples in the boxes and, if those show only one kind, from a local search.
+//! A box is *safe* if all its valuations meet the specifications, and *unsafe* if none does. The
+//! region is split until all boxes are safe, or all are unsafe (the tree of boxes is then
+//! *uniform*), or the region is proven *mixed*. That takes a *witness* of each kind: a valuation
+//! that meets the specifications, and one that does not.
+//!
+//! Witnesses come from samples in the boxes and, if the samples show only one kind, from a local
+//! search. A sample is at first only *seen* to be a witness, in floating point, and its proof may
+//! fail. A kind is *known* if a witness of that kind is seen or proven.
 
 use parasyn_checker::{CheckedPoint, Findings};
 use parasyn_model::Rational;
@@ -35,6 +40,8 @@ pub fn decide(problem: &Problem, question: &Question, run: &Run) -> Result<Check
         work_before_local_search: work_of_a_local_search(&reduced.problem),
         run,
     };
+    // The first `?` is for preparing the decider, which judges single boxes, and the second for the
+    // splitting.
     let stop: Option<StopReason> =
         with_decider(reduced.for_boxes(), Wanted::Verdict, run, |decider| {
             search.split(decider)
@@ -97,8 +104,9 @@ pub fn find_witness(
     Ok(valuation.map(<[Rational]>::to_vec))
 }
 
-/// Reduces the problem only as far as the region needs. The tree of boxes that comes with it is
-/// new, or already finished.
+/// Reduces the problem only as far as the region needs: to its bisimulation quotient, and then by
+/// the big-step transformation, which merges consecutive transitions. The returned tree is finished
+/// if a single box has decided the region, and is otherwise new.
 fn reduce_as_needed<'a>(
     problem: &'a Problem,
     volumes: &'a Volumes<'a>,
@@ -124,7 +132,8 @@ fn reduce_as_needed<'a>(
     ))
 }
 
-/// The finished tree, if the model is large and parameter lifting decides its whole region at once.
+/// The finished tree, if the whole region is decided as a single box. A small model is not tried,
+/// since its reductions take little time, and neither is a problem that seeks a scheduler.
 fn decide_as_one_box<'a>(
     problem: &Problem,
     volumes: &'a Volumes<'a>,
@@ -137,6 +146,9 @@ fn decide_as_one_box<'a>(
     }
 
     let mut tree = Tree::new(&problem.domain.ranges, volumes);
+    // A partition that aims at a coverage of 0 asks for no bounds sharper than this box needs.
+    // `Wanted::Verdict` would also sharpen them for the sake of smaller boxes, which this attempt
+    // never tries.
     tree.aim_for(0.0);
     // A stop is ignored here, since the main search meets and reports it.
     let is_tried: bool = with_decider(problem, Wanted::Partition, run, |decider| {
@@ -147,7 +159,8 @@ fn decide_as_one_box<'a>(
 
 /// About how many boxes take as much work as one local search for a witness.
 fn work_of_a_local_search(problem: &Problem) -> usize {
-    // With a scheduler to find, each box makes a small local search of its own.
+    // With a scheduler to find, each box makes a small local search of its own, so fewer boxes
+    // equal one full search. The factor is a rough estimate.
     if problem.seeks_scheduler() {
         return BOXES_PER_SEARCH / 2;
     }
@@ -163,8 +176,8 @@ struct VerdictSearch<'a> {
     witnesses: Witnesses<'a>,
     /// When to give up.
     limit: BoxLimit,
-    /// After this much work on boxes, a local search looks for the kind of witness that has not
-    /// turned up.
+    /// After this much work, counted in boxes, a local search looks for each kind of witness that
+    /// is not known.
     work_before_local_search: usize,
     /// The limits of the call.
     run: &'a Run,
@@ -187,8 +200,9 @@ impl VerdictSearch<'_> {
             let has_waited: bool = self.tree.work() >= self.work_before_local_search;
             let is_search_due: bool = (is_last_round || has_waited) && !self.tree.is_uniform();
 
-            // A valuation that only seems to be a witness must not keep the last search from being
-            // made.
+            // Seen witnesses are proven only once that matters: at a stop, when they would show the
+            // region mixed, or before the last local search. `search_for_missing` skips a kind that
+            // is known, so a seen witness whose proof fails must be discarded before that search.
             if stop.is_some() || self.witnesses.are_both_known() || (is_last_round && is_search_due)
             {
                 self.witnesses.prove_seen(decider);

@@ -1,4 +1,7 @@
 //! The checker's last pass over the points of a Pareto front.
+//!
+//! Discrete parameters make a model a *family*. Each *hole assignment*, a value for every discrete
+//! parameter, gives one *member*. A model without discrete parameters is a family of one member.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -20,7 +23,7 @@ type Models = BTreeMap<HoleValues, Arc<CompiledQuestion>>;
 
 /// The points of a front that the checker has accepted.
 pub struct CheckedFront {
-    /// From the best in the first objective to the worst.
+    /// Sorted from the best in the first objective to the worst.
     pub points: Vec<FrontPoint>,
     /// One for each point, if a certificate is wanted.
     pub proofs: Vec<StoredPart>,
@@ -28,8 +31,8 @@ pub struct CheckedFront {
     pub stop: Option<StopReason>,
 }
 
-/// Has the checker judge each point. One that cannot be checked in time is left out, and the others
-/// stay.
+/// Has the checker judge each point. A point is left out if the checker rejects its proof or runs
+/// out of time. The other points stay, and [`CheckedFront::stop`] gives the first reason.
 ///
 /// `found` begins with the points that matter most. `models` has the members that need not be
 /// compiled again.
@@ -40,12 +43,15 @@ pub fn check_front(
     wants_certificate: bool,
     run: &Run,
 ) -> Result<CheckedFront> {
+    // This run has a later deadline, so that points can be checked after the search has used up its
+    // time.
     let closing: Run = run.closing_helper();
     let mut accepted = Vec::<(&FeasiblePoint, FrontPoint)>::new();
     let mut stop: Option<StopReason> = None;
 
-    // In waves, so that time runs out on the last points, and a member that one wave has compiled
-    // serves the next.
+    // The points of one wave are checked in parallel, and the waves one after another. So if time
+    // runs out, the least important points are lost, and a member that one wave has compiled serves
+    // the next.
     for wave in waves(found) {
         let results: Vec<Result<FrontPoint>> = run.timed(Stage::Verify, || {
             wave.par_iter()
@@ -60,12 +66,15 @@ pub fn check_front(
                         .or_insert_with(|| Arc::clone(&checked.compiled));
                     accepted.push((point, checked));
                 }
+                // `Stopped` stands for a rejected proof as well as for a limit.
                 Err(error @ Error::Stopped(..)) => stop = stop.or(Some(StopReason::GivenUp(error))),
                 Err(error) => return Err(error),
             }
         }
     }
 
+    // The costs are the objectives, signed so that less is better. They are compared
+    // lexicographically.
     accepted.sort_by(|(one, _), (other, _)| {
         one.costs
             .partial_cmp(&other.costs)

@@ -1,7 +1,9 @@
-//! Synthesis: search for a solution, and then prove what a search cannot tell.
+//! Synthesis: search for a solution, and then prove what a local search cannot show: that there is
+//! no solution, or no better one.
 //!
-//! [`member`] has both stages for one model. [`family`] chooses the members on which to run them,
-//! and compares their results by [`ranking`].
+//! [`member`] has both stages for one model. Discrete parameters make a model a *family*, with one
+//! *member* for each combination of their values. [`family`] chooses the members on which to run
+//! the stages, and compares their results by [`ranking`].
 
 pub mod family;
 pub mod member;

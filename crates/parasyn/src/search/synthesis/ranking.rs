@@ -1,4 +1,7 @@
 //! The best that a search finds in one member of a family, and how members are compared by it.
+//!
+//! Discrete parameters make a model a *family*. Each *hole assignment*, a value for every discrete
+//! parameter, gives one *member*. A *solution* is a valuation that meets all specifications.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Extended, Side};
@@ -39,12 +42,13 @@ pub struct MemberBest {
     pub solution: Option<EvaluatedPoint>,
     /// How the search went.
     pub report: SearchReport,
-    /// Where the good values of the objective lie. `None` if there is no objective.
+    /// `Lower` if the objective is minimised, and `Upper` if it is maximised. `None` if there is no
+    /// objective.
     pub good_side: Option<Side>,
     /// Guides a local search over the members.
     pub rank: Rank,
-    /// The checked objective of a member that has only one valuation. Those of all members prove an
-    /// optimum global.
+    /// For a member that has only one valuation: a checked bound on its objective, or the fact that
+    /// it violates a specification. If all members have such a bound, the optimum is proven global.
     pub bound: Option<MemberBound>,
 }
 
@@ -66,6 +70,7 @@ impl MemberBest {
         if let Some(objective) = best.objective()
             && let Some(side) = best.good_side
         {
+            // The sign is 1 for `Upper` and -1 for `Lower`, so a maximised objective is negated.
             best.rank = Rank::Solved(-side.sign() * objective.to_f64());
         } else if best.solution.is_some() {
             best.rank = Rank::Solved(0.0);
@@ -73,8 +78,9 @@ impl MemberBest {
         best
     }
 
-    /// Searches a member, unless it is plain that it cannot do better than the objective
-    /// `incumbent`.
+    /// Searches a member. `incumbent` is the best objective that other members have reached. If
+    /// [`cannot_beat`] shows that this member is no better, it is not searched, and gets the worst
+    /// rank.
     pub fn search(
         synthesis: &MemberSynthesis<'_>,
         incumbent: Option<&Extended>,
@@ -85,6 +91,9 @@ impl MemberBest {
 
         if incumbent.is_some_and(|incumbent| cannot_beat(problem, incumbent)) {
             let mut skipped = MemberBest::new(compiled, None, SearchReport::default());
+            // A skipped member still needs its bound for the proof of a global optimum.
+            // `only_candidate` is `Some` if the member leaves no parameter and no scheduler to
+            // choose.
             if let Some(only) = only_candidate(problem) {
                 skipped.bound = MemberBound::of_expression(problem, only.valuation, budget);
             }
@@ -109,7 +118,8 @@ impl MemberBest {
         })
     }
 
-    /// The solution's objective is proven to be at least as good as this.
+    /// The worse end of the proven bounds on the solution's objective. `None` without a solution or
+    /// an objective.
     pub fn objective(&self) -> Option<&Extended> {
         self.solution.as_ref()?.worst_objective(self.good_side?)
     }
@@ -126,7 +136,7 @@ impl MemberBest {
 }
 
 /// The values at a member's solution or, if none is found, at the valuation that comes closest to
-/// being one.
+/// being one. `None` if there is no such valuation, or its values cannot be proven.
 fn best_valuation(
     synthesis: &MemberSynthesis<'_>,
 ) -> Result<(Option<EvaluatedPoint>, SearchReport)> {
@@ -155,10 +165,11 @@ fn cannot_beat(problem: &Problem, incumbent: &Extended) -> bool {
 }
 
 /// How far the specifications are from holding: the sum, over those that fail, of the distance from
-/// value to threshold.
+/// value to threshold after [`on_log_scale`].
 fn shortfall(problem: &Problem, point: &EvaluatedPoint) -> f64 {
     let mut total: f64 = 0.0;
     for (specification, value) in problem.specifications.iter().zip(&point.values) {
+        // This is `Upper` for `<` and `<=`, where a large value violates the specification.
         let bad_side: Side = specification.relation.side();
         let worst: f64 = on_log_scale(value.end(bad_side).to_f64(), specification);
         let threshold: f64 = on_log_scale(to_f64(&specification.threshold), specification);

@@ -6,6 +6,11 @@
 //! solution in doubles meets these inequalities only up to rounding, so the solver moves it
 //! outwards by a small share, the *inflation*. With too little inflation the checker rejects the
 //! bounds, and with too much they are too far apart.
+//!
+//! Proofs go to the checker through [`ProofOracle::submit`], which keeps the best. It returns
+//! `Ok(true)` if the proof is accepted and precise enough, `Ok(false)` if it is accepted but too
+//! wide, and an error if it is rejected. Its [`Arithmetic`] says how the checker rounds. An exact
+//! proof involves no rounding, so the `Doubles` that is passed with it means nothing.
 
 use std::sync::Arc;
 
@@ -47,6 +52,8 @@ impl ProofSearch for DoublesThenExact {
         }
     }
 
+    /// A bias vector, from which the checker bounds the long-run average of one BSCC. `None` if the
+    /// solver fails, or another method is better.
     fn bias(
         &self,
         gain: &Gain<'_>,
@@ -65,6 +72,7 @@ impl ProofSearch for DoublesThenExact {
         component.bias(precision, budget).ok()?
     }
 
+    /// Proofs of a lower and an upper bound on a long-run query's values in the states `roots`.
     fn gains(
         &self,
         query: &Query,
@@ -89,6 +97,8 @@ impl ProofSearch for DoublesThenExact {
         }
     }
 
+    /// A policy that is optimal in floating point: for each state, the position of its choice among
+    /// that state's choices.
     fn policy(
         &self,
         query: &Query,
@@ -101,12 +111,15 @@ impl ProofSearch for DoublesThenExact {
         Tape::new(table).evaluate(&doubles, &mut weights);
 
         let mut workspace = Workspace::under(budget);
+        // The side only selects the initial state whose value is returned. That value is not used:
+        // the choices are read from the workspace.
         let worst_side: Side = query.direction.side().opposite();
         Evaluator::for_policies(query.clone(), table, budget)
             .evaluate(&mut workspace, &weights, worst_side, POLICY_TOLERANCE)
             .ok()?;
 
-        // A state in which the solver had nothing to choose takes its first choice.
+        // The solver has no choice for a state whose value follows from graph analysis alone. Such
+        // a state takes its first choice.
         let mut positions = Vec::<usize>::with_capacity(query.graph.state_count());
         for state in 0..query.graph.state_count() {
             let first_choice: usize = query.graph.choices(state).start;
@@ -116,6 +129,7 @@ impl ProofSearch for DoublesThenExact {
         Some(positions)
     }
 
+    /// Passes the linear program of [`ProofSearch::best_mixture`] to the solver.
     fn best_mixture(
         &self,
         columns: &[Vec<Rational>],
@@ -195,8 +209,9 @@ fn solve_cyclic(oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
 enum Inflation {
     /// Moves the values outwards by this share.
     By(f64),
-    /// Moves them by little, and treats zero-reward components apart. That helps if the model stays
-    /// in one very long.
+    /// Uses the first of the tighter inflations, and gives one value to all states of a zero-reward
+    /// component: a set of states in which runs can stay very long without earning a reward. The
+    /// steps within such a component then need no inflation.
     WithZeroRewardComponents,
 }
 
@@ -227,12 +242,14 @@ fn doubles_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -
     }
 }
 
+/// Whether one of the inflations below the first gives sufficient bounds.
 fn tighter_bounds_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
     TIGHTER_INFLATIONS
         .into_iter()
         .any(|share| submit_bounds(Inflation::By(share), solver, oracle) == Reception::Sufficient)
 }
 
+/// Whether one of the inflations above the first gives sufficient bounds.
 fn wider_bounds_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
     for share in WIDER_INFLATIONS {
         // Once bounds are accepted, still wider ones cannot do better.
@@ -244,6 +261,7 @@ fn wider_bounds_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'
     false
 }
 
+/// Whether [`Inflation::WithZeroRewardComponents`] gives sufficient bounds.
 fn component_bounds_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
     submit_bounds(Inflation::WithZeroRewardComponents, solver, oracle) == Reception::Sufficient
 }
