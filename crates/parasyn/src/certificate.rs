@@ -7,19 +7,19 @@ use parasyn_verifier::certificate::format::{CertificateFile, StoredQuestion};
 
 use crate::error::Error;
 
-/// A question, its answer and the proof, for [`Model::verify`](crate::Model::verify). Every later
-/// release reads it.
+/// A question, its answer and the proof, which [`Model::verify`](crate::Model::verify) checks. A
+/// saved certificate stays readable by every later release of parasyn.
 #[derive(Clone)]
 pub struct Certificate(pub(crate) Arc<CertificateFile>);
 
 impl Certificate {
-    /// Reads what [`Certificate::to_json`] wrote. Nothing is checked yet but its form.
+    /// Reads what [`Certificate::to_json`] wrote. Only the format is checked here, not the proof.
     pub fn parse(json: &str) -> Result<Certificate, Error> {
         let file = CertificateFile::parse(json).map_err(Error::outside_a_run)?;
         Ok(Certificate::from_file(file))
     }
 
-    /// The text of its file.
+    /// The certificate as JSON, to be saved in a file.
     pub fn to_json(&self) -> String {
         self.0.to_json()
     }

@@ -1,4 +1,8 @@
 //! Why a call has no answer.
+//!
+//! An error may carry advice that names a [`Setting`], such as the region. Each *front end* (the
+//! command line, Python) has its own names for the settings. To *word* an error is to put those
+//! names into its advice. A `Fault` is the verifier's internal error.
 
 use std::fmt;
 
@@ -33,9 +37,9 @@ pub enum Error {
 /// What an [`Error`] has to say. It displays as its message.
 #[derive(Clone, Debug)]
 pub struct Diagnosis {
-    /// What is shown. Its advice calls each setting as the front end does.
+    /// The error that is shown, with the names of the settings filled in.
     worded: parasyn_syntax::Error,
-    /// The same before any setting was named, so that it can be worded again.
+    /// The same error without those names, from which [`Error::with_setting_names`] words it again.
     unworded: parasyn_syntax::Error,
 }
 
@@ -73,15 +77,22 @@ impl Error {
         }
     }
 
-    /// For a front end: [`Control::setting_names`](crate::Control::setting_names) for the advice of
-    /// an error in reading a model, which takes no control.
+    /// Rewrites the advice with the names that a front end uses for the settings.
+    ///
+    /// This is for errors in reading a model, since reading takes no [`Control`](crate::Control).
+    /// Other calls get the names from [`Control::setting_names`](crate::Control::setting_names).
+    /// Only [`Error::Input`] and [`Error::Unsupported`] are changed.
     pub fn with_setting_names(self, names: fn(Setting) -> &'static str) -> Error {
         match self {
             Error::Input(diagnosis) => Error::Input(Diagnosis::new(diagnosis.unworded, names)),
             Error::Unsupported(diagnosis) => {
                 Error::Unsupported(Diagnosis::new(diagnosis.unworded, names))
             }
-            other => other,
+            Error::TimeLimit(_)
+            | Error::Cancelled(_)
+            | Error::TooLarge(_)
+            | Error::Undecided(_)
+            | Error::Rejected(_) => self,
         }
     }
 
@@ -95,6 +106,7 @@ impl Error {
             Fault::Stopped(Some(Stop::TimeLimit), _) => Error::TimeLimit,
             Fault::Stopped(Some(Stop::Interrupted), _) => Error::Cancelled,
             Fault::Stopped(Some(Stop::TooLarge(_) | Stop::MemoryLimit), _) => Error::TooLarge,
+            // The search gave up without having reached a limit of the run.
             Fault::Stopped(None, _) => Error::Undecided,
             Fault::Rejected(_) => Error::Rejected,
         };

@@ -10,7 +10,7 @@
 //! | `tree` | Keeps the partition, and chooses which boxes to try next |
 //! | `decider` | Makes one attempt at one box |
 //! | `probe` | Computes values at single points, which say what to attempt |
-//! | `bounder`, `claim` | Run the solver's box methods, and compare their bounds with a threshold |
+//! | `bounder`, `claim` | Bound a value over a box, by parameter lifting or another method of the solver, and compare the bounds with a threshold |
 //! | `joint` | Refutes several specifications together, where one scheduler must meet them all |
 //! | `splitting` | Chooses where to split |
 //! | `merge` | Joins partitions that were computed apart |

@@ -13,8 +13,9 @@ use crate::settings::split::{
     MAX_RATIO, MIN_ASPECT, MIN_SHARE, MIN_SHRINK_FACTOR, MODERATE_PROBABILITY,
 };
 
-/// The parameters worth splitting: those that are free, range over more than a point, and occur in
-/// a transition, a specification or a constraint of the domain.
+/// The parameters worth splitting: those that are free (no equation defines them by others), range
+/// over more than a point, and occur in a transition, a specification or a constraint of the
+/// domain.
 pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
     let Problem { model, domain, .. } = problem;
 
@@ -41,8 +42,9 @@ pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
         .collect()
 }
 
-/// The axis with the highest score, where a parameter's score is its share in the error of a bound.
-/// Returns `None` if no score is positive, or if that side is too short to split.
+/// The axis with the highest score. `scores` estimates, for each parameter, how much its range adds
+/// to the error of a bound. Returns `None` if no score is positive, or if the range of that axis is
+/// too short to split.
 pub fn axis_by_scores(
     axes: &[usize],
     ranges: &[Interval],
@@ -54,6 +56,8 @@ pub fn axis_by_scores(
     let best: usize =
         backwards.max_by(|&first, &second| scores[first].total_cmp(&scores[second]))?;
 
+    // The limit is relative to the region, but a region wider than 1 does not raise it, since small
+    // values may matter in a large region.
     let min_width: f64 = MIN_SHARE * rough_width(&region[best]).min(1.0);
     (scores[best] > 0.0 && rough_width(&ranges[best]) > min_width).then_some(best)
 }
@@ -65,14 +69,14 @@ struct SplitCandidate {
     /// How much the value varies along it.
     variation: f64,
     /// Its length, as [`relative_width`] measures that.
-    share: f64,
+    relative_width: f64,
 }
 
 impl SplitCandidate {
     /// Orders sides by their variation, and then by their length.
     fn compare(&self, other: &SplitCandidate) -> Ordering {
-        (self.variation, self.share)
-            .partial_cmp(&(other.variation, other.share))
+        (self.variation, self.relative_width)
+            .partial_cmp(&(other.variation, other.relative_width))
             .unwrap_or(Ordering::Equal)
     }
 }
@@ -85,7 +89,8 @@ pub fn axis_to_split(
     region: &[Interval],
     variations: Option<&[f64]>,
 ) -> Option<usize> {
-    // Variations are estimated at the centre, which does not represent such a range.
+    // Variations are estimated at the centre of the box, which says little about a range over
+    // several orders of magnitude. Such a range is therefore split first.
     if let Some(&axis) = axes.iter().find(|&&axis| spans_magnitudes(&ranges[axis])) {
         return Some(axis);
     }
@@ -95,16 +100,21 @@ pub fn axis_to_split(
         .map(|&axis| SplitCandidate {
             axis,
             variation: variations.map_or(0.0, |variations| variations[axis]),
-            share: relative_width(&ranges[axis], &region[axis]),
+            relative_width: relative_width(&ranges[axis], &region[axis]),
         })
         .collect();
-    let longest: f64 = candidates.iter().map(|side| side.share).fold(0.0, f64::max);
+    let longest: f64 = candidates
+        .iter()
+        .map(|side| side.relative_width)
+        .fold(0.0, f64::max);
 
     // Going backwards prefers the first of equal sides.
     let best: SplitCandidate = candidates
         .into_iter()
         .rev()
-        .filter(|side| side.share > MIN_ASPECT * longest && side.share > MIN_SHARE)
+        .filter(|side| {
+            side.relative_width > MIN_ASPECT * longest && side.relative_width > MIN_SHARE
+        })
         .max_by(SplitCandidate::compare)?;
     Some(best.axis)
 }
@@ -122,12 +132,15 @@ pub fn split_point(range: &Interval) -> Option<Rational> {
     let is_near_one: bool = lower >= 0.5 && upper <= 1.0;
     let near: f64 = if is_near_one { 1.0 - upper } else { lower };
     let far: f64 = if is_near_one { 1.0 - lower } else { upper };
+    // The middle is used if the range has negative values, if its ends are within a factor of
+    // `MAX_RATIO`, or if it is a range of probabilities most of which is not near 0 or 1.
     if near < 0.0 || far <= MAX_RATIO * near || (MODERATE_PROBABILITY..=1.0).contains(&far) {
         return None;
     }
 
-    // If `near` is 0, so is the geometric mean. The distance is then squared with each split, until
-    // it shrinks by the largest factor that is allowed.
+    // If `near` is 0, so is the geometric mean, which therefore gets the lower limit
+    // `far * shrink_factor`. That limit is `far²` for `MIN_SHRINK_FACTOR <= far <= 1`, and
+    // `far * MIN_SHRINK_FACTOR` otherwise. So successive splits approach 0 faster than by halving.
     let shrink_factor: f64 = if far > 1.0 {
         MIN_SHRINK_FACTOR
     } else {
@@ -135,7 +148,7 @@ pub fn split_point(range: &Interval) -> Option<Rational> {
     };
     let mean: f64 = (near * far).sqrt().max(far * shrink_factor);
 
-    // A power of two keeps the ends of the boxes short.
+    // Rounding to a power of two keeps the ends of the boxes rationals with few digits.
     let distance: Rational = from_f64(mean.log2().round().exp2())?;
     let point: Rational = if is_near_one {
         Rational::ONE - distance
@@ -160,8 +173,9 @@ fn spans_magnitudes(range: &Interval) -> bool {
     to_f64(&range.upper) > MAX_RATIO * to_f64(&range.lower).abs().max(1.0)
 }
 
-/// The width of a range as a share of the `whole` range of its parameter, or of its own magnitude
-/// if that is smaller. So `[1, 2]` counts as long even if the parameter goes up to a million.
+/// The width of a range, divided by the smaller of two sizes: the width of the `whole` range of its
+/// parameter, and its own magnitude `max(|lower|, |upper|, 1)`. So `[1, 2]` counts as long even if
+/// the parameter goes up to a million.
 fn relative_width(range: &Interval, whole: &Interval) -> f64 {
     let largest_end: f64 = to_f64(&range.upper).abs().max(to_f64(&range.lower).abs());
     width(range) / width(whole).min(largest_end.max(1.0))

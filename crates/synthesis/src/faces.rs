@@ -16,7 +16,7 @@ use parasyn_model::{
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
 use rustc_hash::FxHashSet;
 
-/// The most faces that are examined. A box with four parameters has this many.
+/// The most faces that are examined. A box with four parameters has `3⁴ - 1 = 80`.
 const MAX_FACES: usize = 80;
 /// Each face is a copy of the model, so a large model gets fewer: at most this many transitions in all.
 const MAX_WORK: usize = 3_000_000;
@@ -38,6 +38,9 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
     {
         return Vec::new();
     }
+    // A value can jump in two ways: an expected reward changes between finite and infinite, or a
+    // cycle loses its last exit. Neither is sought if all rewards are finite inside the region and
+    // no cycle has a transition that depends on a parameter.
     let infinite_inside: Vec<bool> = infinite_rewards(problem);
     if !infinite_inside.contains(&true) && !has_parametric_cycle(problem) {
         return Vec::new();
@@ -64,13 +67,15 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
             {
                 found.push(face.clone());
             }
+            // A face without a jump may contain a smaller face with one.
             waiting.push_back(face);
         }
     }
     found
 }
 
-/// The queries without a bound on steps, a condition or an average. Only these are examined for jumps.
+/// The *direct* queries: those that are no conditional probability or long-run average, and have no
+/// bound on steps or time. Only these are examined for jumps.
 fn unbounded_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
     problem
         .quantities()
@@ -88,7 +93,8 @@ fn boundary_functions(problem: &mut Problem) -> Vec<FunctionId> {
             continue;
         }
 
-        // A factor such as `1 - p*q` cannot be solved for a parameter, so the ends of its ranges are tried.
+        // A factor such as `1 - p*q` cannot be solved for a parameter. So the faces `p - end = 0`
+        // are tried as well, for each of its parameters `p` and each end of the range of `p`.
         let parameters: Vec<usize> = table.select([factor]).parameters(table).collect();
         for parameter in parameters {
             let variable: FunctionId = table.parameter(parameter);
@@ -102,6 +108,9 @@ fn boundary_functions(problem: &mut Problem) -> Vec<FunctionId> {
 }
 
 /// The factors of probabilities and of total rewards that may be 0 somewhere in the domain.
+///
+/// A total reward can become finite where the reward of a cycle is 0. Rewards until a target are
+/// ignored, since the transitions alone decide whether their sum is finite.
 fn vanishing_factors(problem: &Problem) -> Vec<FunctionId> {
     let table: &FunctionTable = &problem.model.functions;
     let total_rewards = unbounded_queries(problem)
@@ -120,11 +129,13 @@ fn vanishing_factors(problem: &Problem) -> Vec<FunctionId> {
             function,
             sign: Sign::Positive,
         };
+        // The constraints of a domain are sorted.
         let is_required_positive: bool = problem
             .domain
             .constraints
             .binary_search(&positivity)
             .is_ok();
+        // A factor without an enclosure may have any value, so it is kept.
         !is_required_positive && enclosure.is_none_or(|range| range.contains(&Rational::ZERO))
     });
     factors
@@ -146,15 +157,17 @@ fn factors_of(table: &FunctionTable, mut waiting: Vec<FunctionId>) -> Vec<Functi
                 waiting.push(*term);
             }
             Node::Root(argument, _) | Node::Abs(argument) => waiting.push(*argument),
-            _ => factors.push(function),
+            Node::Parameter(_) | Node::Sum { .. } => factors.push(function),
         }
     }
     table.distinct(&factors)
 }
 
+/// Uses text, since each face has its own function table, whose ids mean nothing in another.
 fn key_of(face: &Problem) -> FaceKey {
     let mut key = FaceKey::new();
     for &(parameter, definition) in &face.domain.definitions {
+        // Without a list of names, parameters are printed by their index.
         key.push((parameter, face.model.functions.display(definition, &[])));
     }
     key.sort_unstable();
@@ -185,8 +198,9 @@ fn any_cyclic_component(
     predicate: impl Fn(PositiveGraph<'_>, &[u32]) -> bool,
 ) -> bool {
     let graph: &Graph = &problem.model.graph;
+    // Every function counts as positive except a constant that is at most 0.
     let positive: Vec<bool> = problem.model.functions.generically_positive();
-    let search = PositiveGraph {
+    let positive_graph = PositiveGraph {
         graph,
         positive: &positive,
     };
@@ -194,23 +208,24 @@ fn any_cyclic_component(
 
     let mut is_found: bool = false;
     strongly_connected_components(
-        search,
+        positive_graph,
         initial_states,
+        // No state is excluded.
         |_| true,
         |component| {
             let is_cyclic: bool =
-                component.len() > 1 || has_self_loop(search, component[0] as usize);
-            is_found = is_found || (is_cyclic && predicate(search, component));
+                component.len() > 1 || has_self_loop(positive_graph, component[0] as usize);
+            is_found = is_found || (is_cyclic && predicate(positive_graph, component));
         },
     );
     is_found
 }
 
-fn has_self_loop(search: PositiveGraph<'_>, state: usize) -> bool {
-    let mut successors = search
+fn has_self_loop(positive_graph: PositiveGraph<'_>, state: usize) -> bool {
+    let mut successors = positive_graph
         .graph
         .choices(state)
-        .flat_map(|choice| search.successors(choice));
+        .flat_map(|choice| positive_graph.successors(choice));
     successors.any(|successor| successor == state)
 }
 
@@ -227,11 +242,12 @@ fn has_parametric_cycle(problem: &Problem) -> bool {
 
 /// True if the face has a maximal end component with a choice that leaves it in the `whole` graph.
 fn closes_a_cycle(whole: &Graph, face: &Problem) -> bool {
-    any_cyclic_component(face, |search, component| {
-        let end_components = maximal_end_components(search, component, |_| true);
+    any_cyclic_component(face, |positive_graph, component| {
+        // Every choice may be used.
+        let end_components = maximal_end_components(positive_graph, component, |_| true);
         end_components
             .into_iter()
-            .any(|states| has_lost_an_exit(whole, search, states))
+            .any(|states| has_lost_an_exit(whole, positive_graph, states))
     })
 }
 

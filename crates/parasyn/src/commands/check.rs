@@ -2,7 +2,10 @@
 //!
 //! Each name that is given a value or a range is an *axis* of the grid. For the axes of constants,
 //! a model is built at every point. For the axes of parameters, one model is built with those
-//! parameters open, and evaluated at every point.
+//! parameters *open*, that is as symbols without a value, and evaluated at every point.
+//!
+//! A *stop* is the end of the run at a limit on time or memory, or by cancellation. A `Fault` is
+//! the verifier's error, which becomes the public [`Error`] at the end of a call.
 
 use std::ops::Range;
 
@@ -27,8 +30,9 @@ use crate::model::Model;
 use crate::question::Question;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
-/// The points of a grid are evaluated in batches, so that a stop need not pass over all that are
-/// left. This many keep all threads busy.
+/// The points of a grid are evaluated in parallel, in batches of this size. After a stop no further
+/// batch is begun, so the remaining points cost no time. A batch is large enough to keep all
+/// threads busy.
 const POINTS_PER_BATCH: usize = 4096;
 
 /// The options of [`Model::check_with`] and [`Model::sample`].
@@ -59,7 +63,8 @@ impl Default for CheckOptions {
 pub struct Values {
     /// The model that was built; the last one, if there were several.
     pub model: ModelSize,
-    /// One for each property, in order; with ranges, so for each point.
+    /// One for each property, in order. If the question has ranges, this list is repeated for each
+    /// point of the grid.
     pub results: Vec<PropertyResult>,
     /// Things that the user should know, such as deadlocks or rounded constants.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -153,7 +158,8 @@ impl Sweep<'_> {
         let mut constants: Vec<Axis> = axis::parse_all(&self.input.constants, run)?;
         let mut parameters: Vec<Axis> = axis::parse_all(&self.input.at, run)?;
 
-        // A valuation may give discrete parameters too, and the model must be built for those.
+        // The valuation may also give values to int and bool constants (the discrete parameters).
+        // These cannot stay open, so their axes move to `constants`.
         if !parameters.is_empty() {
             let discrete: Vec<(Name, Type)> = open_discrete_constants(self.file, self.input, run)?;
             constants.extend(parameters.extract_if(.., |axis| {
@@ -163,20 +169,22 @@ impl Sweep<'_> {
         // A grid that is too large is rejected before anything is built.
         axis::point_count(constants.iter().chain(&parameters), run)?;
 
-        let (opened, fixed): (Vec<Axis>, Vec<Axis>) = constants
+        let (kept_open, fixed): (Vec<Axis>, Vec<Axis>) = constants
             .iter()
             .cloned()
             .partition(|axis| self.should_stay_open(axis));
         let attempt: Result<Values> =
-            self.evaluate_grid(&fixed, &[opened.as_slice(), &parameters].concat());
+            self.evaluate_grid(&fixed, &[kept_open.as_slice(), &parameters].concat());
 
-        // A double that a guard or a bound uses cannot stay open, and the model is then built for
-        // each of its values.
+        // A double that a guard or a bound uses cannot stay open, which shows only as a failure of
+        // the attempt. So any failure leads to a second attempt that builds the model for each
+        // value. The exceptions are a stop, and a request for derivatives, which exist only by open
+        // parameters.
         let has_failed: bool = !attempt
             .as_ref()
             .is_ok_and(|values| values.failures.is_empty());
         if has_failed
-            && !opened.is_empty()
+            && !kept_open.is_empty()
             && !self.options.sensitivity
             && run.budget.check().is_ok()
         {
@@ -188,7 +196,8 @@ impl Sweep<'_> {
         attempt
     }
 
-    /// Rejects a precision that is no share, and a grid that cannot hold both ends of a range.
+    /// Rejects a precision outside (0, 1], and fewer than 2 samples, which could not include both
+    /// ends of a range.
     fn validate(&self) -> Result<()> {
         let precision: f64 = self.options.precision;
         if !(precision > 0.0 && precision <= 1.0) {
@@ -207,9 +216,9 @@ impl Sweep<'_> {
     /// Whether an axis that was given as a constant is better treated as a parameter: because its
     /// derivative is wanted, or because one build can then serve all its values.
     fn should_stay_open(&self, axis: &Axis) -> bool {
-        let next_step_is_parallel: bool =
+        let benefits_from_staying_open: bool =
             self.options.sensitivity || (self.samples.is_some() && axis.is_ranged());
-        next_step_is_parallel && axis.can_be_a_parameter(self.file, self.input)
+        benefits_from_staying_open && axis.can_be_a_parameter(self.file, self.input)
     }
 
     /// Builds a model at each point of the `constants`, and evaluates it at each point of the
@@ -225,8 +234,8 @@ impl Sweep<'_> {
         );
 
         let mut collected = Collected::default();
-        // The previous model is handed on, since the next can reuse its states if only a property's
-        // constant differs.
+        // `load` gets the previous model, and reuses its states if the two points differ only in
+        // constants of the properties.
         let mut previous: Option<Loaded> = None;
         for number in 0..model_count {
             let constant_values: GridPoint = axis::point(constants, number);
@@ -250,9 +259,11 @@ impl Sweep<'_> {
                 "evaluating one model"
             );
 
+            // A result is labelled only with the axes that have a range.
             let shown_constants: Valuation = axis::ranged_values(constants, &constant_values);
             self.collect_points(&prepared, &grid, &shown_constants, &mut collected)?;
-            // This passes the model's warnings on to the run.
+            // Called only for its effect: it adds the warnings of this model to `run`, from which
+            // `into_values` takes them.
             loaded.warnings(run);
 
             if let Err(stop) = run.budget.check()
@@ -272,6 +283,8 @@ impl Sweep<'_> {
     fn load(&self, constant_values: &GridPoint, previous: Option<Loaded>) -> Result<Loaded> {
         let bindings = Bindings {
             values: constant_values.clone(),
+            // The constants whose values in the file the user has discarded, to make them
+            // parameters.
             opened: self.input.opened.clone(),
         };
         let loaded: Loaded = load_with(
@@ -315,8 +328,8 @@ impl Sweep<'_> {
                     PointOutcome::IllDefined(_) => self
                         .run
                         .warn("points at which the model is ill defined were left out"),
-                    // The user has not asked for the very points of a sampled axis, and will not
-                    // miss them.
+                    // The points of a sampled axis were chosen by `Grid::plan` and not by the user,
+                    // so skipping some needs no warning.
                     PointOutcome::OutsideTheRegion if grid.has_sampled_axes => {}
                     PointOutcome::OutsideTheRegion => {
                         self.run.warn("points outside the region were left out")
@@ -335,7 +348,8 @@ impl Sweep<'_> {
         grid: &Grid,
         first: usize,
     ) -> Vec<(GridPoint, Result<PointOutcome>)> {
-        // A single point reports its own stages.
+        // A single evaluation reports its stages to the run itself (`Concurrency::Alone`). Parallel
+        // ones report none, so a batch is timed as one stage.
         if grid.point_count == 1 {
             return vec![self.evaluate_numbered(prepared, grid, 0)];
         }
@@ -386,6 +400,7 @@ impl Sweep<'_> {
             concurrency,
         ) {
             Ok(values) => values,
+            // `evaluate` fails as a whole only for this reason. Stops are among the `values`.
             Err(fault) => return Ok(PointOutcome::IllDefined(fault)),
         };
 

@@ -1,8 +1,12 @@
 //! `region`: one verdict on all valuations, with a witness of each kind if the region is mixed.
 //!
-//! The region is safe or unsafe if that is proven for every member of the question's family. It is
-//! mixed as soon as there are two *witnesses*, perhaps in different members: a valuation that meets
-//! the bounds, and one that does not.
+//! A question with discrete (int or bool) parameters stands for a *family* of questions, with one
+//! *member* for each *hole assignment*: a value for each discrete parameter. Without such
+//! parameters there is just one member.
+//!
+//! The region is *safe* if every valuation of every member meets the bounds, and *unsafe* if none
+//! does. It is *mixed* as soon as there are two *witnesses*, perhaps in different members: a
+//! valuation that meets the bounds, and one that does not.
 
 use parasyn_problem::Problem;
 use parasyn_verifier::family::Family;
@@ -45,7 +49,7 @@ pub struct RegionAnswer {
     /// A valuation that is proven to meet all bounds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub satisfying: Option<Valuation>,
-    /// One that is proven not to.
+    /// A valuation that is proven to violate some bound.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub violating: Option<Valuation>,
     /// The undecided share of the volume, if the verdict is unknown.
@@ -55,7 +59,7 @@ pub struct RegionAnswer {
     pub ill_defined: f64,
     /// The boxes of the proof.
     pub box_count: usize,
-    /// What the verdict covers, unless it is mixed.
+    /// The valuations that the verdict is about, as text. `None` if the verdict is mixed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
     /// Things that the user should know, such as a default that narrows the region.
@@ -75,7 +79,9 @@ impl Model {
     }
 }
 
+/// Searches for proofs and witnesses, and has the verifier make the verdict from them.
 fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnswer> {
+    // An objective and a start play no part in a verdict on the whole region.
     let input: Input = question.bounds_alone();
     let family = Family::of(file, &input, run)?;
     let purpose = Purpose {
@@ -94,6 +100,7 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
     search.synthesize_missing_solution()?;
     search.complete_witnesses()?;
 
+    // There is no objective, and so no gap to an optimum.
     let Concluded {
         compiled,
         conclusion,
@@ -113,13 +120,16 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
         ..RegionAnswer::new(&compiled, verdict, run)
     };
     if answer.verdict == Verdict::Unknown {
+        // If no search gave a reason and the run has not reached a limit, the undecided boxes must
+        // have been too small to split.
         let stop: Option<StopReason> = stop.or_else(|| StopReason::of_budget(run));
         answer.reason = Some(stop.unwrap_or(StopReason::SmallestBoxes).report());
     }
     Ok(answer)
 }
 
-/// A search of one member: [`decide`] or [`find_witnesses`].
+/// A search of one member: [`decide`], which seeks a verdict, or [`find_witnesses`], which seeks
+/// only witnesses.
 type MemberSearch = fn(&Problem, &Question, &Run) -> Result<CheckedEvidence>;
 
 /// The search for a verdict over the members of a family.
@@ -136,8 +146,8 @@ struct RegionSearch<'a> {
 struct Example {
     /// Its hole assignment.
     member: HoleValues,
-    /// Whether one such valuation is known. If not, the boxes prove that all its valuations are of
-    /// that kind.
+    /// Whether a witness of that kind is known. If not, the boxes prove that all valuations of the
+    /// member are of that kind.
     has_witness: bool,
 }
 
@@ -148,6 +158,7 @@ impl RegionSearch<'_> {
         let mut stop: Option<StopReason> = None;
         let mut assignments: Vec<HoleValues> = match &self.members.results.assignments {
             Some(all) => all.clone(),
+            // The members are too many to list. A sample of them can only show a mixed region.
             None => {
                 stop = Some(StopReason::TooManyMembers);
                 scattered(
@@ -157,7 +168,8 @@ impl RegionSearch<'_> {
                 )
             }
         };
-        // The two ends are the likeliest to disagree, so the last member joins the first wave.
+        // The members are searched in *waves*: parallel groups, one after another. The first and
+        // the last member are the likeliest to disagree, so the last moves into the first wave.
         if !assignments.is_empty() {
             assignments.rotate_right(1);
         }
@@ -190,8 +202,8 @@ impl RegionSearch<'_> {
             return Ok(());
         }
 
-        // The synthesis has its own account of the family, so that what it gives up does not count
-        // here.
+        // The synthesis records into separate `Members`, so that its results and its reasons for
+        // giving up do not enter the verdict on the region.
         let purpose = Purpose {
             kind: Kind::Synthesis,
             wants_certificate: false,
@@ -212,8 +224,8 @@ impl RegionSearch<'_> {
         Ok(())
     }
 
-    /// A safe member and an unsafe one make the region mixed, but the answer must name a valuation
-    /// of each.
+    /// Seeks the witnesses that a mixed verdict still lacks. A safe member and an unsafe one make
+    /// the region mixed, but the answer must name a valuation of each.
     fn complete_witnesses(&mut self) -> Result<()> {
         let Some(satisfying) = self.example(WitnessKind::Satisfying) else {
             return Ok(());
@@ -232,8 +244,8 @@ impl RegionSearch<'_> {
         Ok(())
     }
 
-    /// Searches these members and records their proofs. Returns why the first that was given up or
-    /// stays undecided does.
+    /// Searches these members and records their proofs. Returns why the work on some member was
+    /// aborted, now or earlier, or else why the first undecided one of `assignments` is undecided.
     fn visit(
         &mut self,
         assignments: &[HoleValues],
@@ -253,6 +265,9 @@ impl RegionSearch<'_> {
 
     /// The first member with a witness of this kind or, if there is none, the first that is wholly
     /// of this kind.
+    ///
+    /// Always `None` for a question without discrete parameters, whose proofs `Members` keeps
+    /// outside `results`. There, the one call of [`decide`] does all the work.
     fn example(&self, kind: WitnessKind) -> Option<Example> {
         let mut without_witness: Option<Example> = None;
         for member in self.members.results.iter() {
@@ -287,7 +302,8 @@ impl RegionAnswer {
         verdict: &RegionVerdict,
         run: &Run,
     ) -> RegionAnswer {
-        // Two witnesses stand whatever the region covers, so a mixed verdict needs no word on that.
+        // `regional_warnings` adds warnings about which valuations the region includes. A mixed
+        // verdict rests on its two witnesses alone, so it needs none of these.
         let is_mixed: bool = verdict.verdict == Verdict::Mixed;
         let warnings: Vec<String> = if is_mixed {
             compiled.loaded.warnings(run)

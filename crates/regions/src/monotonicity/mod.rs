@@ -1,7 +1,9 @@
 //! Finds the parameters in which a value is monotone, after Spel, Junges and Katoen (ATVA 2019).
 //!
-//! `sampling` takes derivatives at scattered valuations, `reachability_order` orders the states by
-//! their values over a box, and `search` uses both to gather evidence for the checker.
+//! `sampling` takes derivatives at scattered valuations, which suggest the directions worth
+//! proving. `reachability_order` orders the states by their values over a box. `search` splits the
+//! region until these orders prove the directions. Its result is untrusted until the checker has
+//! accepted it.
 
 mod reachability_order;
 mod sampling;

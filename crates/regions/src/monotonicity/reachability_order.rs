@@ -7,16 +7,21 @@
 //! of other pairs, its *premises*.
 //!
 //! The checker accepts any set in which each pair has evident premises or premises in the set, even
-//! in a circle. So the search computes a greatest fixed point. It assumes each pair that it needs,
-//! with the first reduction whose premises are not known to fail. If a premise fails later, the
-//! pairs that depend on it move on to their next reduction, and fail when they have none left.
+//! in a circle. That is sound by a maximum principle: if some pairs were false, those with the most
+//! negative difference would have only one another as premises, so a run from them would never end.
+//! But runs of the equations end almost surely.
+//!
+//! So the search computes a greatest fixed point. It assumes each pair that it needs, with the
+//! first reduction whose premises are not known to fail. If a premise fails later, the pairs that
+//! depend on it move on to their next reduction, and fail when they have none left.
 
 use parasyn_checker::{Comparison, NodeBounds, OrderChecker};
 use parasyn_model::Side;
 use parasyn_problem::proof::Pair;
 use rustc_hash::FxHashMap;
 
-/// The number of ways to reduce a pair.
+/// The number of ways to reduce a pair: a step from the greater node, from the lesser, or from
+/// both.
 const REDUCTION_COUNT: u8 = 3;
 
 /// The position of an [`Assumption`] in the search's list.
@@ -47,14 +52,16 @@ pub struct OrderSearch<'a> {
     checker: &'a OrderChecker<'a>,
     /// A lower and an upper bound on each node's value over the box.
     bounds: NodeBounds,
-    /// Such bounds at single valuations of the region. A pair that is false at one of them cannot be
-    /// used for the whole region, so it is not tried, even if the valuation lies in another box.
+    /// For a few single valuations of the region, bounds on each node's value there. A pair that is
+    /// false at one of these valuations cannot be used for the whole region, so it is not tried,
+    /// even if the valuation lies in another box.
     samples: &'a [NodeBounds],
     /// Every pair that was ever assumed.
     assumptions: Vec<Assumption>,
     /// Where each of those pairs is in `assumptions`.
     ids: FxHashMap<Pair, AssumptionId>,
-    /// Once there are this many assumptions, a reduction that needs a new one fails.
+    /// Once there are this many assumptions, a reduction that needs a new one fails. The reduction
+    /// that crosses the limit still gets all its premises.
     max_pairs: usize,
 }
 
@@ -165,7 +172,8 @@ impl<'a> OrderSearch<'a> {
     /// is none, the assumption fails and its dependants go on the worklist.
     fn reduce(&mut self, id: AssumptionId, worklist: &mut Vec<AssumptionId>) {
         let assumption: &Assumption = &self.assumptions[id as usize];
-        // The premise that failed may belong to a reduction that has since been replaced.
+        // The premise that failed may belong to a reduction that has since been replaced, and then
+        // the current reduction is kept. A new assumption has no premises yet, and must go on.
         let is_reduced: bool =
             !assumption.premises.is_empty() && self.all_stand(&assumption.premises);
         if !assumption.stands() || is_reduced {
@@ -174,6 +182,8 @@ impl<'a> OrderSearch<'a> {
 
         let pair: Pair = assumption.pair;
         let reductions = reductions_in_order(pair);
+        // The loop begins at the current reduction, which a new assumption has not tried yet. If a
+        // premise of that reduction has failed, `assume` refuses it and the loop moves on.
         for position in assumption.failed_reductions..REDUCTION_COUNT {
             let Some(pairs) = self.checker.premises(pair, reductions[position as usize]) else {
                 continue;
@@ -199,8 +209,9 @@ impl<'a> OrderSearch<'a> {
 
 /// The reductions of a pair, the most promising first.
 ///
-/// Without cycles, a node leads only to nodes with lower numbers. A step from the node with the
-/// higher number therefore comes first, since only that can bring the two together.
+/// Nodes are numbered so that, without cycles, a node leads only to nodes with lower numbers. A
+/// step from the node with the higher number therefore comes first, since only that step can arrive
+/// at the other node, and a pair `(a, a)` is evident.
 fn reductions_in_order(pair: Pair) -> [Comparison; REDUCTION_COUNT as usize] {
     use Comparison::{StepBoth, StepGreater, StepLesser};
 

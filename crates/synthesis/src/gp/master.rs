@@ -6,7 +6,17 @@
 //!             tangent(x) <= 1        for each tangent of a bound that was found so far
 //! ```
 //!
-//! Very many scheduler variables are replaced by a convex combination of a few [`Column`]s.
+//! The [`Encoding`] has a variable `x` for each parameter, for each probability of the scheduler,
+//! and for each *lifted* difference such as `1 - p`. A distribution that sums to less than 1
+//! *leaks* probability. The objective, called the *cost*, pushes the variables up and so
+//! discourages leaks (Cubuktepe et al., TACAS 2017, equation 25).
+//!
+//! The program is solved in the logarithms of the variables. There each *bound* (a specification in
+//! the form `value <= 1`) is convex, and a *tangent* is a monomial that touches it from below.
+//!
+//! If there are very many scheduler variables, their logarithms are replaced by a convex
+//! combination of a few [`Column`]s. A *column* gives a value to every scheduler variable, and its
+//! *share* is its coefficient in the combination.
 
 use parasyn_model::Budget;
 
@@ -24,13 +34,16 @@ const FIRST_LEAK_FACTOR: f64 = 0.5;
 
 /// The master program, which changes from round to round.
 pub struct Master<'a> {
+    /// The variables, the distributions and the region.
     encoding: &'a Encoding,
+    /// The tangents of all bounds, each of which must be at most 1.
     tangents: Vec<Aged<LogMonomial>>,
     /// Empty if the scheduler's variables are variables of the master.
     columns: Vec<Aged<Column>>,
     /// The smallest factor by which a column has multiplied the uniform scheduler.
     least_leak_factor: f64,
-    /// The logarithms from which the master's variables count: those of the uniform scheduler, and else 0.
+    /// The solver sees each logarithm as an offset from this point. It has the logarithms of the
+    /// uniform scheduler for the scheduler variables, and 0 for all others.
     origin: Vec<f64>,
     /// The last optimal cost. The next objective is divided by it, so that its optimum is near 1.
     cost_scale: f64,
@@ -64,6 +77,8 @@ impl<'a> Master<'a> {
         origin.resize(encoding.lifter.variable_count(), 0.0);
 
         let mut columns = Vec::<Aged<Column>>::new();
+        // With too many scheduler variables, the first column is the uniform scheduler without a
+        // leak.
         if encoding.scheduler_variables.len() > effort.max_single_choices {
             columns.push(Aged::new(Column::scaled_uniform(encoding, 1.0)));
         }
@@ -99,12 +114,16 @@ impl<'a> Master<'a> {
             .iter()
             .map(|&share| solution.variables[share].max(0.0))
             .collect();
+        // The solver's objective was divided by `cost_scale`, and each row by its `divisor`. A
+        // price undoes both. Negative shares and multipliers are numerical error.
         let prices: Vec<f64> = rows
             .iter()
             .map(|row| solution.multipliers[row.row].max(0.0) * self.cost_scale / row.divisor)
             .collect();
 
         let mut logarithms: Vec<f64> = program.logarithms(&solution.variables);
+        // With columns, the scheduler variables are still at the origin, and get their offsets
+        // here.
         for (column, &share) in self.columns.iter().zip(&shares) {
             add_multiple(
                 &mut logarithms[self.encoding.scheduler_variables.clone()],
@@ -119,7 +138,8 @@ impl<'a> Master<'a> {
         })
     }
 
-    /// True if the variable is one of the master's: it is not fixed, and no column sets it.
+    /// True if the solver chooses this variable directly: it is not fixed, and the columns do not
+    /// set it.
     fn has_variable(&self, variable: usize) -> bool {
         let is_in_columns: bool =
             !self.columns.is_empty() && self.encoding.scheduler_variables.contains(&variable);
@@ -130,12 +150,13 @@ impl<'a> Master<'a> {
         (0..self.origin.len()).filter(|&variable| self.has_variable(variable))
     }
 
-    /// The objective, the distributions and the region.
+    /// The objective, the distributions and the region, but no tangents or shares yet.
     fn program_without_bounds(&self) -> GeometricProgram<'_> {
         let mut program =
             GeometricProgram::new(&self.origin, |variable| self.has_variable(variable));
         for variable in self.variables() {
             program.confine(variable, self.encoding.log_limits(variable));
+            // The monomial `1 / (cost_scale * x)`.
             program.add_to_objective(&LogMonomial {
                 constant: -self.cost_scale.ln(),
                 exponents: vec![(variable, -1.0)],
@@ -152,7 +173,8 @@ impl<'a> Master<'a> {
             }
         }
 
-        // Only an inequality with a monomial on its larger side is convex. The others are left out.
+        // Only an inequality with a monomial on its larger side is convex. The others are ignored,
+        // so the optimum may lie outside the region.
         for inequality in &self.encoding.region {
             if let [monomial] = inequality.larger.as_slice() {
                 program.at_most(&inequality.smaller, monomial);
@@ -186,6 +208,7 @@ impl<'a> Master<'a> {
         tangent: &LogMonomial,
         share_variables: &[usize],
     ) -> ScaledRow {
+        // In offsets from the origin, the row is `terms <= -ln tangent(origin)`.
         let mut terms: Vec<Term> = program.linear_terms(&tangent.exponents);
         for (&share, column) in share_variables.iter().zip(&self.columns) {
             terms.push((share, column.item.effect_on(tangent, self.encoding)));
@@ -196,8 +219,9 @@ impl<'a> Master<'a> {
             .scaled_at_most(terms, -tangent.logarithm(&self.origin), divisor)
     }
 
-    /// The objective at an optimum, but at least 1. A column counts only with what it costs beyond the
-    /// uniform scheduler.
+    /// The objective at an optimum. A column counts only with what it costs beyond the uniform
+    /// scheduler, so the sum may be 0 or less. It is raised to at least 1, since it serves as a
+    /// scale.
     fn cost(&self, optimum: &MasterOptimum) -> f64 {
         let of_variables = self
             .variables()
@@ -210,8 +234,9 @@ impl<'a> Master<'a> {
         of_variables.chain(of_columns).sum::<f64>().max(1.0)
     }
 
-    /// The best column at the prices of an optimum, if it improves on the master's columns by more
-    /// than the share `tolerance` of the cost.
+    /// The column with the least [priced cost](Self::priced_cost) at an optimum, if it undercuts
+    /// all the master's columns by more than `tolerance` times the cost. Always `None` if the
+    /// master uses no columns.
     pub fn better_column(&self, optimum: &MasterOptimum, tolerance: f64) -> Option<Column> {
         let known_costs = self
             .columns
@@ -285,7 +310,9 @@ impl<T> Aged<T> {
     }
 }
 
-/// Counts an idle round for each item without weight, and drops those that have been idle too long.
+/// Counts an idle round for each item that the optimum does not use, and drops those that have been
+/// idle too long. `weights` measures the use: the price of a tangent relative to the cost, or the
+/// share of a column.
 fn drop_idle<T>(items: &mut Vec<Aged<T>>, weights: impl Iterator<Item = f64>) {
     for (item, weight) in items.iter_mut().zip(weights) {
         item.idle_rounds = if weight > UNUSED_WEIGHT {

@@ -1,4 +1,8 @@
 //! A point of a search with its measurements, and the oracle that computes them.
+//!
+//! A [`Measurement`] gives the *level* of a specification (also called a *bound*) or of the
+//! objective. A level is the value on the scale of its [`Scaling`], such as log-odds, less any
+//! threshold, and signed so that smaller is better. A bound holds where its level is negative.
 
 use std::cmp::Ordering;
 
@@ -67,7 +71,8 @@ impl Iterate {
         self.measurements.get(self.specification_count)
     }
 
-    /// The largest level of a bound, but at least -1. It is negative if all bounds hold.
+    /// The largest level of a bound, which is negative if all bounds hold. It is never below -1, so
+    /// that it is finite even without any bound.
     pub fn violation(&self) -> f64 {
         self.bounds()
             .iter()
@@ -83,6 +88,7 @@ impl Iterate {
     /// The size by which a change of the objective's level is divided to give a relative change.
     /// It is 1 if there is no objective.
     pub fn objective_magnitude(&self, scalings: &[Scaling]) -> f64 {
+        // The scaling of the objective comes last, as in `Oracle::scalings`.
         match (self.objective(), scalings.last()) {
             (Some(objective), Some(scaling)) => scaling.magnitude(objective),
             _ => 1.0,
@@ -102,7 +108,8 @@ impl Iterate {
         }
     }
 
-    /// Orders by [`Rank`], so that the better iterate comes first.
+    /// Orders by [`Rank`], so that the better iterate comes first. If the levels decide and one is
+    /// NaN, the two count as equal.
     pub fn compare(&self, other: &Iterate) -> Ordering {
         self.rank()
             .partial_cmp(&other.rank())

@@ -47,8 +47,11 @@ impl ChoiceWeights {
     }
 }
 
-/// Decimals that are about proportional to the weights, and sum to exactly 1.
+/// Decimals with this many places that are about proportional to the weights, and sum to exactly 1.
+/// There must be at least one weight, and none may be negative. If all are 0, the last choice gets
+/// probability 1.
 fn rounded_distribution(weights: &[f64], places: u32) -> Vec<Rational> {
+    debug_assert!(places <= 18, "the numerators must fit an i64");
     let denominator: u64 = 10u64.pow(places);
     let total: f64 = weights.iter().sum::<f64>().max(f64::MIN_POSITIVE);
     let mut numerators: Vec<u64> = weights
@@ -56,7 +59,8 @@ fn rounded_distribution(weights: &[f64], places: u32) -> Vec<Rational> {
         .map(|weight| (weight / total * denominator as f64).round() as u64)
         .collect();
 
-    // The likeliest choice takes what the others leave. If they leave nothing, it takes all.
+    // The likeliest choice gets 1 minus the sum of the others, which absorbs the rounding errors.
+    // If the others were rounded up to a sum of 1 or more, it gets probability 1 and they get 0.
     let likeliest: usize = (0..weights.len())
         .max_by(|&one, &other| weights[one].total_cmp(&weights[other]))
         .unwrap_or(0);
@@ -72,8 +76,9 @@ fn rounded_distribution(weights: &[f64], places: u32) -> Vec<Rational> {
         .collect()
 }
 
-/// The scheduler with a decision for just those states that it reaches and that have several choices.
-/// `probabilities` gives the distribution of a state by position, or an empty list for the first choice.
+/// The scheduler with a decision for just those states that it reaches and that have several
+/// choices. `probabilities` gives the distribution of a state by position. An empty list stands for
+/// taking the first choice with probability 1.
 pub fn scheduler_on_reachable_states(
     graph: &Graph,
     probabilities: impl Fn(usize) -> Vec<Rational>,

@@ -4,6 +4,14 @@
 //! each query has the value `Σ sᵢ vᵢ(x)`, where `vᵢ(x)` is its value under policy `i` at the valuation `x`.
 //!
 //! A point of a mixture is `(x, s₁, …, sₙ)`. Policy 0 has the remaining share, `1 - s₁ - … - sₙ`.
+//!
+//! The *quantities* are those of the specifications, and then that of the objective. A descent sees
+//! each as a *level*: its value on a scale such as log-odds, less any threshold, and signed so that
+//! smaller is better. A bound holds where its level is negative.
+//!
+//! A policy is memoryless on the *product* of the model with the set of queries whose outcome is
+//! still open. The product expresses each query as a *cost*: an expected reward until one common
+//! sink.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -30,7 +38,8 @@ pub struct Mixture<'a> {
     pub policies: &'a Policies<'a>,
     /// The policies that are mixed. There is at least one.
     pub components: Vec<Component>,
-    /// Added to every level, so that a descent goes on until the bounds hold by this margin.
+    /// Added to every level, so that a descent goes on until the bounds hold by this margin. For
+    /// the objective it is a constant offset, which changes no comparison.
     pub margin: f64,
 }
 
@@ -43,7 +52,8 @@ pub struct Component {
     workspaces: Vec<Workspace>,
 }
 
-/// The derivatives of one level, before the chain rule leads from the functions to the parameters.
+/// The derivatives of one level, before the chain rule leads from the functions (the probabilities
+/// and rewards, as expressions in the parameters) to the parameters.
 struct Derivatives {
     /// By the value of each function.
     by_function: Vec<f64>,
@@ -82,6 +92,8 @@ impl<'a> Mixture<'a> {
         }
         self.components.extend(newcomer.components);
 
+        // The old shares sum to at least 1, so some are kept. The first kept policy becomes policy
+        // 0, whose share is not stored in the point.
         let scale: f64 = (1.0 - share) / kept_shares.iter().sum::<f64>();
         point.truncate(self.parameter_count());
         point.extend(kept_shares.iter().skip(1).map(|kept| kept * scale));
@@ -112,11 +124,14 @@ impl<'a> Mixture<'a> {
         space
             .axes
             .extend(share_axes.clone().map(|_| Axis::linear(0.0, 1.0)));
+        // The constraint `1 - s₁ - … - sₙ > 0` keeps the share of policy 0 positive. For a single
+        // share, the range of its axis already says so.
         if share_axes.len() > 1 {
             let terms = share_axes.map(|axis| (axis, -1.0)).collect();
             space.linear_constraints.push(LinearConstraint {
                 constant: 1.0,
                 terms,
+                // Only a probability of the model, such as `1 - p - q`, is lifted.
                 is_lifted: false,
             });
         }
@@ -132,7 +147,8 @@ impl<'a> Mixture<'a> {
         values
     }
 
-    /// Measures one quantity, and fills in `derivatives` if they are asked for.
+    /// Measures the quantity with this index, and fills in `derivatives` if they are asked for.
+    /// They must be 0 on entry.
     fn measure(
         &mut self,
         index: usize,
@@ -150,6 +166,7 @@ impl<'a> Mixture<'a> {
                 }
                 Ok(measurement)
             }
+            // This query has a scheduler of its own, so the shares do not affect it.
             Source::Independent(query) => {
                 let evaluator: &Evaluator = &self.policies.independent_queries[query];
                 let mut workspace = Workspace::default();
@@ -194,6 +211,7 @@ impl<'a> Mixture<'a> {
     ) -> Result<MixedCost, Unsolved> {
         let mut by_policy = Vec::<f64>::with_capacity(self.components.len());
         for Component { policy, workspaces } in &mut self.components {
+            // The side only picks among several initial states, and the product has just one.
             let reading: Evaluation = policy.costs[cost].evaluate(
                 &mut workspaces[cost],
                 function_values,
@@ -210,7 +228,9 @@ impl<'a> Mixture<'a> {
         })
     }
 
-    /// Measures the quantity that a cost stands for. The cost must have just been evaluated.
+    /// Measures the quantity that a cost stands for. `mixed` must be the latest result of
+    /// [`Self::mixed_cost`] for that cost, since the derivatives use the solutions left in the
+    /// workspaces.
     fn measure_cost(
         &mut self,
         scaling: Scaling,
@@ -239,7 +259,7 @@ impl<'a> Mixture<'a> {
                 &mut derivatives.by_function,
             )?;
         }
-        // A share grows at the expense of the first policy's.
+        // Raising `sᵢ` lowers the share of policy 0 by as much, so the cost changes by `vᵢ - v₀`.
         for (derivative, value) in derivatives.by_share.iter_mut().zip(&mixed.by_policy[1..]) {
             *derivative = slope * (value - mixed.by_policy[0]);
         }

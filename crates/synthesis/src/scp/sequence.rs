@@ -1,8 +1,12 @@
 //! The sequence of points `u⁽⁰⁾, u⁽¹⁾, …` from one start (Section 5 of Cubuktepe et al., TACAS 2017).
 //!
-//! The paper starts from a feasible point. Ours rarely is, since normalising the GP's point removes
-//! its leak. So a first phase lowers the largest violation of a bound. The second lowers the
-//! objective, and accepts only feasible points.
+//! Each step solves a *local GP*: a geometric program that approximates the problem by monomials
+//! around the current point `u`, within the trust region `u/t <= x <= t·u`. The *quality* of a step
+//! is its actual gain divided by the gain that the approximations predict.
+//!
+//! The paper starts from a feasible point. Ours rarely is: the GP of Section 4 lets distributions
+//! sum to less than 1, and scaling them up to 1 may violate the bounds. So a first phase lowers the
+//! largest violation of a bound. The second lowers the objective, and accepts only feasible points.
 //!
 //! Bounds and objective are measured as *levels* (see [`crate::nlp`]): smaller is better, and a bound
 //! holds where its level is negative.
@@ -19,14 +23,20 @@ use crate::nlp::{Gradients, Iterate, Measurement, NoIterate, Oracle, Space};
 use crate::trust_region::{StepVerdict, StopReason, TrustRegion};
 use crate::vector::dot;
 
-/// The paper's rule for `t` ignores the length of a step, so every step counts as using the whole radius.
+/// The share of the radius that a step is reported to the [`TrustRegion`] as having used. The
+/// paper's rule for `t` ignores the length of a step, so every step counts as using the whole
+/// radius.
 const WHOLE_RADIUS: &[f64] = &[1.0];
 
 /// The state of one sequence.
 pub struct Sequence<'a, O> {
+    /// The variables and distributions of the GPs.
     encoding: &'a Encoding,
+    /// The valuations that the region admits.
     space: &'a Space,
+    /// Solves the model at a point.
     oracle: O,
+    /// Has the budget, and is told of each step.
     context: &'a SearchContext<'a>,
     /// The point `u`.
     pub current: Iterate,
@@ -69,6 +79,8 @@ impl<'a, O: Oracle> Sequence<'a, O> {
 
     /// The first phase. It lowers the largest violation until all bounds hold, or no step helps.
     pub fn restore_feasibility(&mut self) {
+        // A step aims at this level inside the bounds, and no further, since it gains less than
+        // predicted.
         let floor: f64 = -TRUST_REGION.restoration_margin;
         let bound_count: usize = self.current.specification_count;
         while self.current.violation() > -TRUST_REGION.feasibility_margin
@@ -83,6 +95,8 @@ impl<'a, O: Oracle> Sequence<'a, O> {
                 .copied()
                 .fold(floor, f64::max);
             let predicted_gain: f64 = violation - predicted_violation;
+            // Gives up if the step would remove too small a share of the violation. A radius below
+            // 1 allows only a shorter step, so the required share shrinks with it.
             if predicted_gain
                 <= MIN_RESTORATION_GAIN * violation * self.trust_region.radius().min(1.0)
             {
@@ -109,6 +123,7 @@ impl<'a, O: Oracle> Sequence<'a, O> {
                 return reason;
             }
         }
+        // There is no objective, so the feasible point is the answer.
         StopReason::Feasible
     }
 
@@ -161,8 +176,9 @@ impl<'a, O: Oracle> Sequence<'a, O> {
             0.0
         };
 
-        // The paper tests only the change of the objective. That is also small after a poor step, or a
-        // step that failures have made short, so we require a small predicted gain as well.
+        // The paper tests only the change of the objective. That is also small after a poor step,
+        // or a step that failures have made short, so we require a small predicted gain as well.
+        // `epsilon` is a change of the value, and `slope` converts it to a change of the level.
         let epsilon: f64 = EPSILON * objective.value.abs().min(1.0);
         let has_converged: bool = (reached.value - objective.value).abs() <= epsilon
             && self.trust_region.gain_without_failures(predicted_gain)
@@ -187,6 +203,7 @@ impl<'a, O: Oracle> Sequence<'a, O> {
             .collect();
         if !matches!(objective, LocalObjective::LargestBound { .. }) {
             // The next point must be feasible, so each bound is tightened by its expected error.
+            // There are curvatures only for the bounds, so the `zip` leaves the objective alone.
             for (bound, curvature) in approximations.iter_mut().zip(&self.curvatures) {
                 bound.level += TRUST_REGION.feasibility_margin
                     + ERROR_SAFETY_FACTOR * curvature * radius.powi(2);
@@ -194,7 +211,9 @@ impl<'a, O: Oracle> Sequence<'a, O> {
         }
         let used_approximations: &[Approximation] = match objective {
             LocalObjective::LastApproximation => &approximations,
-            _ => &approximations[..bound_count],
+            LocalObjective::LargestBound { .. } | LocalObjective::Posynomial(_) => {
+                &approximations[..bound_count]
+            }
         };
         let program = LocalGp {
             encoding: self.encoding,
@@ -210,10 +229,13 @@ impl<'a, O: Oracle> Sequence<'a, O> {
             .zip(&centre)
             .map(|(new, old)| new - old)
             .collect();
+        // The predictions start from the measured levels, without the tightening above.
         let mut predicted_levels = Vec::<f64>::with_capacity(approximations.len());
         for (measurement, approximation) in self.current.measurements.iter().zip(&approximations) {
             predicted_levels.push(measurement.level + dot(&approximation.exponents, &shifts));
         }
+        // A posynomial objective is known exactly, and its level is its value. The objective comes
+        // right after the bounds.
         if let Some(sum) = self.posynomial_objective() {
             predicted_levels[bound_count] = sum_value(sum, &logarithms);
         }
@@ -234,6 +256,7 @@ impl<'a, O: Oracle> Sequence<'a, O> {
     /// Scales each distribution of a proposal to sum to 1, and solves the model there.
     fn normalise_and_evaluate(&mut self, proposal: &Proposal) -> Result<Iterate, NoIterate> {
         let mut point: Vec<f64> = self.encoding.normalised(&proposal.logarithms);
+        // The next local GP takes logarithms, so no probability may be 0.
         for probability in &mut point[self.encoding.scheduler_variables.clone()] {
             *probability = probability.max(LEAST_VALUE);
         }

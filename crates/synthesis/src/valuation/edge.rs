@@ -1,8 +1,13 @@
 //! Valuations that are nearer to the end of a range than doubles can be.
 //!
-//! A bound such as `P<=1e-400` may hold only there. An *edge* is an end of a parameter's range at which
-//! the descents have stopped. This module puts those parameters at the distance `10^-exponent` from
-//! their edges, for growing exponents. Floating point cannot judge such values, so each trial is a proof.
+//! A bound such as `P<=1e-400` may hold only there. A *descent* is a local search in floating
+//! point, and an *edge* is an end of a parameter's range at which the descents have stopped (not a
+//! transition). This module puts those parameters at the distance `10^-exponent` from their edges,
+//! for growing exponents.
+//!
+//! Floating point cannot judge such values. So each trial is *offered* to the caller's
+//! [`ValuationAcceptor`], which accepts it if it can prove that the bounds hold. A value is *long*
+//! or *short* by its number of digits, and short ones are preferred in the answer.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational, Side};
@@ -12,13 +17,16 @@ use crate::context::ValuationAcceptor;
 use crate::nlp::BOUNDARY_MARGIN;
 use crate::rounding::Rounder;
 
-/// Within this share of a range from its end, a descent has gone as far as it may.
+/// A point is at an edge if it is within this share of the range from that end. A descent keeps the
+/// margin [`BOUNDARY_MARGIN`] from the ends, and the factor 10 allows for one that stops a little
+/// before the margin.
 const AT_THE_EDGE: f64 = 10.0 * BOUNDARY_MARGIN;
 /// The exponents that are tried. They grow fast, since a bisection follows.
 const EXPONENTS: [isize; 4] = [15, 50, 500, 5000];
 /// The proofs compute with long numbers, so only models up to this size are tried.
 const MAX_TRANSITIONS: usize = 300;
-/// This many parameters are tested for whether they need a long value. Each test takes up to two proofs.
+/// At most this many parameters are tested for whether a short value will do. Each test takes up to
+/// two proofs.
 const MAX_SHORTENED: usize = 32;
 
 /// The end of a parameter's range at which a descent has stopped.
@@ -47,6 +55,7 @@ pub fn offer_nearer_the_edges(
     if edges.is_empty() || rounder.problem.model.graph.transition_count() > MAX_TRANSITIONS {
         return false;
     }
+    // `point` as short rationals, for the parameters that are not moved.
     let Some(rounded) = rounder.nearby(point) else {
         return false;
     };
@@ -110,7 +119,9 @@ impl EdgeSearch<'_, '_> {
         }
     }
 
-    /// Moves `valuation` to the least exponent that is accepted, between a `refused` and an `accepted` one.
+    /// Moves `valuation` to the least exponent that is accepted, between a `refused` and an
+    /// `accepted` one. If acceptance is not monotone in the exponent, the result is still accepted,
+    /// but may not be the least.
     fn bisect_exponent(
         &mut self,
         valuation: &mut Vec<Rational>,
@@ -130,7 +141,8 @@ impl EdgeSearch<'_, '_> {
         }
     }
 
-    /// The valuation with the parameter of each edge `10^-exponent` inside its range.
+    /// The valuation with the parameter of each edge moved `10^-exponent` inwards from that end.
+    /// This may overshoot a narrow range, and [`Self::offer`] then refuses the valuation.
     fn at_distance(
         &self,
         valuation: &[Rational],
@@ -156,6 +168,8 @@ impl EdgeSearch<'_, '_> {
 
     /// Offers a valuation if it is in the domain, and returns true if it is accepted.
     fn offer_even_if_stopped(&mut self, valuation: &[Rational]) -> bool {
+        // This recomputes the parameters that the domain defines by others, and tests the domain
+        // exactly.
         let Some(valuation) = self.rounder.completed(valuation.to_vec()) else {
             return false;
         };

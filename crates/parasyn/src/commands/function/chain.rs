@@ -22,8 +22,8 @@ use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
-/// Values in doubles must agree with the checker's to this share. Its bounds are asked to be ten
-/// times closer.
+/// The relative error up to which a value in doubles agrees with the checker's. The checker is
+/// asked for a tenth of this, so that its own error hardly counts.
 const TOLERANCE: f64 = 1e-6;
 
 /// How well floating point evaluates a circuit, from best to worst.
@@ -31,9 +31,10 @@ const TOLERANCE: f64 = 1e-6;
 pub enum Accuracy {
     /// Plain doubles give the value.
     Accurate,
-    /// Steps leave the range of doubles, but the scaled numbers of generated code give the value.
+    /// Intermediate results overflow or underflow in doubles. The value is right in *scaled*
+    /// numbers, which have an exponent of their own, and on which generated code falls back.
     NeedsScaling,
-    /// Not even those do, since terms cancel.
+    /// Scaled numbers do not give the value either, since terms cancel.
     NeedsMoreDigits,
 }
 
@@ -48,7 +49,8 @@ enum Exactness {
 
 /// One query on a model without choices.
 pub struct Chain {
-    /// Its model has the functions of the query.
+    /// The problem with just this query. The query's probabilities and rewards are ids in the
+    /// function table of `problem.model`.
     pub problem: Problem,
     /// A long-run average, or a query whose Bellman equations can be read off its graph.
     pub query: Query,
@@ -58,7 +60,8 @@ impl Chain {
     /// The chain for the query of one of the problem's specifications, with bisimilar states
     /// merged.
     ///
-    /// A model with choices is put under a scheduler that is best at the valuation `best_at`.
+    /// For a model with choices, `best_at` must be given, and the chain is induced by a scheduler
+    /// that is optimal at that valuation. For a model without choices it is `None`.
     pub fn new(
         problem: &Problem,
         asked: &Specification,
@@ -81,9 +84,11 @@ impl Chain {
                 ));
             }
             Quantity::Query(query) if query.average().is_some() => query.clone(),
+            // Unfolding builds a step bound or a condition into the graph.
             Quantity::Query(query) if query.time_bound().is_none() => {
                 query.unfolded(&run.budget)?
             }
+            // What remains is a time bound, since the caller passes only queries.
             _ => {
                 return Err(Error::unsupported(
                     "closed forms of time-bounded values, which are no rational functions",
@@ -100,7 +105,8 @@ impl Chain {
         }
     }
 
-    /// Resolves the choices as an optimal scheduler does at this valuation.
+    /// Resolves the choices as an optimal scheduler does at this valuation. Fails if no such
+    /// scheduler is found.
     fn under_best_scheduler(self, valuation: &[Rational], run: &Run) -> Result<Chain> {
         let table: &FunctionTable = &self.problem.model.functions;
         let policy: Vec<usize> = DoublesThenExact
@@ -121,10 +127,10 @@ impl Chain {
         Ok(chain)
     }
 
-    /// Fails unless the fraction has exactly the checker's value at each point. `None` stands for
-    /// infinity.
+    /// Fails unless the fraction has exactly the checker's value at each point. A `fraction` of
+    /// `None` claims that the value is infinite.
     ///
-    /// `variables` has the model's parameter behind each variable of the fraction.
+    /// Variable `i` of the fraction is the model's parameter `variables[i]`.
     pub fn test_fraction(
         &self,
         fraction: Option<&RationalFunction>,
@@ -196,10 +202,12 @@ impl Chain {
             &run.budget,
         )
         .map_err(as_error)?;
+        // On both sides, `None` stands for an infinite value.
         if circuit.residue(output, &residues) != expected {
             return Err(as_error(Failure::Rejected));
         }
 
+        // The rest only grades the accuracy, so a failure of the checker does not fail the test.
         let checked: Option<f64> = self
             .value(point, Exactness::Approximate, run)
             .ok()
@@ -241,8 +249,8 @@ impl Chain {
     }
 }
 
-/// The query on the Markov chain that a memoryless scheduler induces. `policy` has the position of
-/// each state's choice.
+/// The query on the Markov chain that a memoryless scheduler induces. `policy[s]` is the index of
+/// the chosen choice among those of state `s`.
 ///
 /// Where graph analysis alone settles the optimal value, some scheduler has that value at every
 /// valuation. Such states are made absorbing, so that their value does not depend on `policy`.
@@ -267,6 +275,10 @@ fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Quer
         builder.end_state();
     }
 
+    // The classes describe the query's value, with any negation already applied. So the new query
+    // is not negated, and its target is the states of value 1. For a reward the target is the
+    // states of value 0; a state of infinite value is absorbing and no target, so it stays
+    // infinite.
     let measure: Measure = if query.is_probability() {
         Measure::Probability {
             allowed: states_of_class(StateClass::Maybe, &qualitative, graph),

@@ -1,4 +1,8 @@
 //! What all searches over boxes share: their limits, and the decider that judges one box.
+//!
+//! A *box* is an interval for each parameter. The [`Decider`] tries to prove that the
+//! specifications hold, or fail, throughout one box. The [`Tree`] holds the boxes, and splits those
+//! that stay undecided.
 
 use parasyn_model::Stop;
 use parasyn_problem::Problem;
@@ -20,7 +24,8 @@ use crate::search::stop::StopReason;
 pub struct BoxLimit {
     /// The most boxes that may be tried.
     boxes: usize,
-    /// The most work. Its unit is a box that is decided by parameter lifting alone.
+    /// The most work. A box that needs only parameter lifting counts as 1, and a box that needs
+    /// costlier methods as several.
     work: usize,
 }
 
@@ -40,6 +45,7 @@ impl BoxLimit {
             work_per_box *= SCHEDULER_WORK_FACTOR;
         }
 
+        // `work` and `work_per_box` count visited transitions, so their quotient counts boxes.
         let Allowance {
             work,
             least_boxes,
@@ -47,6 +53,8 @@ impl BoxLimit {
             ..
         } = effort.allowance();
         let parameter_count: usize = problem.model.parameters.len().max(1);
+        // A box takes memory for each parameter. So `most_boxes` applies up to
+        // `PARAMETERS_ALLOWED_FOR` parameters, and shrinks in proportion beyond that.
         let storable: usize = PARAMETERS_ALLOWED_FOR * most_boxes / parameter_count;
         BoxLimit {
             boxes: most_boxes.min(storable).max(FEWEST_BOXES),
@@ -55,17 +63,18 @@ impl BoxLimit {
     }
 }
 
-/// Prepares a decider for the boxes of `problem`, and does `work` with it.
+/// Prepares a decider for the boxes of `problem`, and does `work` with it. `wanted` says what the
+/// boxes are for, and thereby which expensive methods are worth their time.
 ///
-/// It takes a function, since the decider borrows from values that live only in this call.
+/// The decider cannot be returned, since it borrows from values that live only in this call.
 pub fn with_decider<T>(
     problem: &Problem,
     wanted: Wanted,
     run: &Run,
     work: impl FnOnce(&Decider<'_>) -> T,
 ) -> Result<T, Stop> {
-    // If a scheduler is sought, a local search proposes one for each box. Nobody is told of its
-    // steps.
+    // If a scheduler is sought, the advisor proposes one for each box by a local search. That
+    // search has no preferred starts or roundings, uses a fixed seed, and reports no progress.
     let context = SearchContext {
         start: Vec::new(),
         start_is_a_hint: false,

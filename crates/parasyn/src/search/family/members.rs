@@ -1,13 +1,23 @@
 //! The members of a question's family, and what is proven about each.
 //!
+//! The *holes* of a question are its discrete (int or bool) parameters. The *family* has one
+//! *member*, with a model of its own, for each assignment of values to the holes. A member is *left
+//! out* if its region is empty or its model ill defined. It is *given up* if the work on it was
+//! aborted, as at the time limit.
+//!
 //! `synth`, `repair`, `region`, `partition` and `merge` all take the same steps through
 //! [`Members`]: they visit members, record what the checker accepts for each, and
 //! [conclude](Members::conclude) with one verdict and one certificate.
 //!
 //! A question without discrete parameters has a family of one member, whose hole assignment is
-//! empty. This module alone knows what differs for it: the member is compiled once and kept, it
-//! works on the call's own run, so that its progress and its errors reach the user directly, and
-//! its proof is stored at the top of the certificate and not as a part.
+//! empty. This module hides three differences of that case:
+//!
+//! - The member is compiled once and kept.
+//! - It is searched on the call's own [`Run`], so its progress and its errors reach the user
+//!   directly. Members of a larger family each get a [helper](Run::helper) run, which reports no
+//!   progress.
+//! - Its proof is stored at the top of the certificate. The certificate of a larger family has a
+//!   *part* with the proof of each member.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -51,14 +61,15 @@ enum Store {
         /// What is proven about it.
         checked: Option<Box<CheckedEvidence>>,
     },
-    /// Each member's model is dropped after its visit, and its proof is kept in stored form if a
-    /// certificate is wanted.
+    /// The question has discrete parameters. Each member's model is dropped after its visit. The
+    /// map has the members' proofs if a certificate is wanted, and is empty otherwise.
     Parts(BTreeMap<HoleValues, StoredPart>),
 }
 
 /// What a search says about one member, once its proofs are recorded.
 pub struct MemberOutcome<T> {
-    /// Why the search gave up, if it did. It names the member.
+    /// Why the search left the member undecided, if it did. With discrete parameters, the reason
+    /// names the member.
     pub stop: Option<StopReason>,
     /// Whatever else the search returned.
     pub value: T,
@@ -74,11 +85,12 @@ struct Part {
 
 /// The verdict on the whole question.
 pub struct Concluded {
-    /// The member that the answer shows: that of its solution, if it has one.
+    /// The member that the answer shows. If the answer has a solution, this is the member of that
+    /// solution.
     pub compiled: Arc<CompiledQuestion>,
     /// The verdict, of the [`Purpose`]'s kind.
     pub conclusion: Conclusion,
-    /// Present if it is wanted and something is proven.
+    /// Present if a certificate is wanted and something is proven.
     pub certificate: Option<Certificate>,
 }
 
@@ -136,8 +148,8 @@ impl<'a> Members<'a> {
     /// Has `search` prove something about each of these members, in parallel, and records it in
     /// place of what was known.
     ///
-    /// Returns the outcomes in the order of `assignments`, without the members that are ill defined or
-    /// were given up.
+    /// Returns the outcomes in the order of `assignments`, without the members that are left out or
+    /// given up. For a family of one, `assignments` must be just the empty assignment.
     pub fn prove<T: Send>(
         &mut self,
         assignments: &[HoleValues],
@@ -195,6 +207,7 @@ impl<'a> Members<'a> {
         Ok(())
     }
 
+    /// Records the verdict and any proof of one member of a larger family.
     fn record_part(&mut self, part: Part) {
         if let Store::Parts(proofs) = &mut self.store
             && let Some(proof) = part.proof
@@ -226,7 +239,8 @@ impl<'a> Members<'a> {
         Ok(work(&compiled, run))
     }
 
-    /// The members in which the undecided boxes of a partition may lie.
+    /// The members whose partition has undecided boxes. The member of a family of one is returned
+    /// in any case, since its partition is made only by [`Members::conclude`].
     pub fn with_undecided_boxes(&self) -> Vec<HoleValues> {
         if self.is_one_model() {
             return vec![HoleValues::new()];
@@ -246,10 +260,10 @@ impl<'a> Members<'a> {
         assignments
     }
 
-    /// Has the verifier make one verdict from all that was recorded. `gap` is the relative gap of a
-    /// guarantee.
+    /// Has the verifier make one verdict from all that was recorded. If the user asked for a
+    /// guarantee on the optimum, `gap` is the relative distance from the optimum that it allows.
     pub fn conclude(&self, gap: Option<Rational>, run: &Run) -> Result<Concluded> {
-        let mut file: Option<CertificateFile> = None;
+        let mut certificate: Option<CertificateFile> = None;
         let (compiled, conclusion): (Arc<CompiledQuestion>, Conclusion) = match &self.store {
             Store::OneModel { checked: None, .. } => return Err(self.results.failure()),
             Store::OneModel {
@@ -259,7 +273,7 @@ impl<'a> Members<'a> {
                 let conclusion =
                     Conclusion::new(self.purpose.kind, &compiled.problem, &checked.findings, gap)?;
                 if self.purpose.wants_certificate {
-                    file = CertificateFile::new(
+                    certificate = CertificateFile::new(
                         self.results.file,
                         compiled,
                         &checked.evidence,
@@ -273,7 +287,7 @@ impl<'a> Members<'a> {
                 let (compiled, conclusion): (CompiledQuestion, Conclusion) =
                     self.results.join(gap, run)?;
                 if !proofs.is_empty() {
-                    file = CertificateFile::of_member_results(
+                    certificate = CertificateFile::of_member_results(
                         &self.results,
                         proofs,
                         &compiled,
@@ -287,7 +301,7 @@ impl<'a> Members<'a> {
         Ok(Concluded {
             compiled,
             conclusion,
-            certificate: file.map(Certificate::from_file),
+            certificate: certificate.map(Certificate::from_file),
         })
     }
 }

@@ -1,9 +1,18 @@
 //! Synthesis over the members of a family.
 //!
-//! The first stage searches every member if there are few enough. Otherwise it makes a steepest
-//! descent over hole assignments from several starts, guided by each member's [`Rank`]. The second
-//! stage runs branch and bound on member after member, with the best solution of the whole family
-//! as the incumbent.
+//! A *member* is the question with a value for each discrete parameter; these values are its *hole
+//! assignment*. A *solution* is a valuation that is proven to meet all specifications.
+//!
+//! The first stage seeks solutions. It searches every member if there are at most [`MAX_COVERED`].
+//! Otherwise it makes a steepest descent over hole assignments from several starts, guided by each
+//! member's [`Rank`], where less is better.
+//!
+//! The second stage proves that there is no solution, or none much better than the best one. It
+//! runs branch and bound on member after member, with the best objective of the whole family as the
+//! *incumbent*: the value to beat.
+//!
+//! Both stages take the members in *waves*: parallel groups, one after another, so that each wave
+//! can use what the earlier ones have found.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -47,8 +56,9 @@ pub struct SynthesisOutcome {
     pub before_repair: Option<CheckedPoint>,
     /// How many members were reached, if there are discrete parameters and an objective.
     pub combinations: Option<Combinations>,
-    /// The checked objective of each member that has only one valuation. `None` without discrete
-    /// parameters.
+    /// The checked objective of each member that has only one valuation, since it has no real
+    /// parameter to choose. If all members have one, they prove the optimum by enumeration. `None`
+    /// without discrete parameters.
     pub member_bounds: Option<BTreeMap<HoleValues, MemberBound>>,
 }
 
@@ -85,8 +95,8 @@ pub fn most_promising_member(
     Ok(search.best.map(|best| best.hole_values))
 }
 
-/// With no other member to compare, the second stage follows the first at once, on the same reduced
-/// model.
+/// The synthesis for a question without discrete parameters. With no other member to compare, the
+/// second stage follows the first at once, on the same reduced model.
 fn synthesize_only_member(
     members: &mut Members<'_>,
     request: SynthesisRequest<'_>,
@@ -105,6 +115,7 @@ fn synthesize_only_member(
         "the local search ended"
     );
 
+    // There is no incumbent from another member.
     let mut checked: CheckedEvidence = synthesis.prove(reduced, solution, None)?.checked;
     let stop: Option<StopReason> = checked.stop.take();
     members.record(&compiled, checked, run)?;
@@ -123,8 +134,9 @@ struct Visit {
     best: MemberBest,
     /// The steps of its local searches.
     steps: usize,
-    /// Whether the search ended by itself, and not at a limit of the run.
-    is_covered: bool,
+    /// Whether the search was complete: the only valuation of the member is checked, or the search
+    /// ended before any limit of the run.
+    is_complete: bool,
 }
 
 /// The state of a synthesis over several members.
@@ -140,11 +152,11 @@ struct FamilySearch<'s, 'a> {
     /// The rank of every member that was visited.
     ranks: BTreeMap<HoleValues, Rank>,
     /// The checked objective of each visited member that has only one valuation.
-    bounds: BTreeMap<HoleValues, MemberBound>,
+    member_bounds: BTreeMap<HoleValues, MemberBound>,
     /// The steps of the first stage's local searches.
     steps: usize,
     /// How many members were searched to the end.
-    covered: usize,
+    completed: usize,
 }
 
 impl<'s, 'a> FamilySearch<'s, 'a> {
@@ -159,9 +171,9 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             run,
             best: None,
             ranks: BTreeMap::new(),
-            bounds: BTreeMap::new(),
+            member_bounds: BTreeMap::new(),
             steps: 0,
-            covered: 0,
+            completed: 0,
         }
     }
 
@@ -195,6 +207,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// Whether there is a solution and no objective, so that any further search is pointless.
     fn is_answered(&self) -> bool {
+        // `good_side` is the direction of the objective, and `None` without an objective.
         self.best
             .as_ref()
             .is_some_and(|best| best.solution.is_some() && best.good_side.is_none())
@@ -221,8 +234,9 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             .cloned()
             .collect();
         for wave in waves(&unvisited) {
-            // After a stop, one more wave is begun, so that some member records the stop as its
-            // reason.
+            // An exhausted budget ends the loop only once a member has been aborted by it, which
+            // may take one more wave. That member supplies `members.stop()`, the reason that the
+            // answer gives.
             let is_stopped: bool =
                 self.members.stop().is_some() && self.run.budget.check().is_err();
             if self.is_answered() || is_stopped {
@@ -236,8 +250,9 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// Searches these members in parallel.
     fn visit_wave(&mut self, wave: &[HoleValues]) -> Result<()> {
-        // A descent needs the ranks of poor members too, so it skips none for being worse than the
-        // incumbent.
+        // `MemberBest::search` skips a member that plainly cannot beat the incumbent. A descent,
+        // which runs if the members are not listed, needs the ranks of such members too, and so
+        // passes no incumbent.
         let mut incumbent: Option<&Extended> = None;
         if self.members.results.assignments.is_some() {
             incumbent = self.best.as_ref().and_then(MemberBest::objective);
@@ -250,32 +265,35 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
                 .visit(wave, self.run, |compiled, run| {
                     let synthesis = MemberSynthesis::new(&compiled, request, run)?;
                     let best = MemberBest::search(&synthesis, incumbent)?;
-                    let is_covered: bool = best.bound.is_some() || run.budget.check().is_ok();
+                    let is_complete: bool = best.bound.is_some() || run.budget.check().is_ok();
                     Ok(Visit {
                         best,
                         steps: synthesis.local.steps(),
-                        is_covered,
+                        is_complete,
                     })
                 })?;
 
-        // A member that is ill defined or was given up counts as visited too.
+        // A member that is ill defined or was aborted has no `Visit`. It keeps the worst rank, so
+        // that it is not visited again. `note` overwrites the ranks of the others.
         self.ranks.extend(
             wave.iter()
                 .map(|hole_values| (hole_values.clone(), Rank::WORST)),
         );
         for mut visit in visits.into_iter().flatten() {
             self.steps += visit.steps;
-            self.covered += usize::from(visit.is_covered);
+            self.completed += usize::from(visit.is_complete);
             if let Some(bound) = visit.best.bound.take() {
-                self.bounds.insert(visit.best.hole_values.clone(), bound);
+                self.member_bounds
+                    .insert(visit.best.hole_values.clone(), bound);
             }
             self.note(visit.best);
         }
         Ok(())
     }
 
-    /// Tells the observer of the best objective. Each member counts as a step, and as violation
-    /// only 0 or 1 is known.
+    /// Reports the best objective as progress. Each visited member counts as one more step. The
+    /// size of a violation is not tracked across members, so it is reported as 0 with a solution
+    /// and 1 without.
     fn report_progress(&self) {
         let objective: Option<f64> = self
             .best
@@ -295,6 +313,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     /// Descends from the user's start, and then from the best of some scattered members.
     fn descend_from_several(&mut self, start: Option<HoleValues>) -> Result<()> {
         let family: &Family = self.members.results.family;
+        // The region need not admit the start, so a member near it is taken. No hole is held fixed.
         let given: Option<HoleValues> = start.and_then(|start| family.near(&start, None));
         self.visit(given.as_slice())?;
 
@@ -328,7 +347,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         Ok(())
     }
 
-    /// The best member of the first neighbourhood that has a better one than `hole_values`.
+    /// Visits the neighbourhoods of `hole_values` in order, until one has a member of better rank.
+    /// Returns the best member of that neighbourhood, or `None` at a local optimum.
     fn better_neighbour(&mut self, hole_values: &HoleValues) -> Result<Option<HoleValues>> {
         for neighbourhood in Neighbourhood::ALL {
             let mut neighbours: Vec<HoleValues> =
@@ -357,6 +377,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         if let Some(stop) = self.members.stop() {
             return Ok(Some(stop));
         }
+        // A solution is enough unless the user asked for a guarantee on its distance from the
+        // optimum.
         if self.is_solved() && self.request.guarantee.is_none() {
             return Ok(None);
         }
@@ -390,6 +412,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         let best: Option<&MemberBest> = self.best.as_ref();
         let outcomes: Vec<MemberOutcome<MemberBest>> =
             self.members.prove(wave, self.run, |compiled, run| {
+                // Only the best member starts from a solution. The others get just its objective.
                 let own_solution: Option<EvaluatedPoint> = best
                     .filter(|best| best.hole_values == compiled.input.assignment.hole_values())
                     .and_then(|best| best.solution.clone());
@@ -400,6 +423,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
                     synthesis.prove(synthesis.reduce(), own_solution, incumbent)?;
                 Ok((
                     checked,
+                    // Branch and bound has no report of a local search to pass on.
                     MemberBest::new(compiled, solution, SearchReport::converged()),
                 ))
             })?;
@@ -426,12 +450,14 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             .iter()
             .any(|member| member.hole_values == best.hole_values);
         if !is_recorded {
+            // The answer needs this check even after a stop, so it runs on a budget of its own.
             let closing: Run = self.run.closing_helper();
             let compiled: Arc<CompiledQuestion> =
                 self.members.compile(&best.hole_values, &closing)?;
             let checked: CheckedEvidence = check_solution(
                 &compiled.problem,
                 best.solution.as_ref(),
+                // Nothing is proven about this member besides its solution.
                 Evidence::default(),
                 &closing,
             )?;
@@ -442,8 +468,11 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         // nothing.
         let mut combinations: Option<Combinations> = None;
         if best.good_side.is_some() {
-            combinations =
-                Combinations::new(&self.members.results, self.covered, self.bounds.len());
+            combinations = Combinations::new(
+                &self.members.results,
+                self.completed,
+                self.member_bounds.len(),
+            );
         }
         Ok(SynthesisOutcome {
             best_member: best.hole_values,
@@ -452,7 +481,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             stop,
             before_repair: None,
             combinations,
-            member_bounds: Some(self.bounds),
+            member_bounds: Some(self.member_bounds),
         })
     }
 }
