@@ -1,6 +1,6 @@
 //! Builds small models for the unit tests, and shows them as text.
 
-use parasyn_model::{Budget, FunctionId, Model};
+use parasyn_model::{Budget, ChoiceId, FunctionId, Model};
 use parasyn_syntax::{Bindings, Program, Source, Term, parse, resolve_model};
 
 use crate::{StateSpace, build};
@@ -42,7 +42,7 @@ pub fn shown(model: &Model, functions: &[FunctionId]) -> Vec<String> {
 /// One line for each state, such as `1:1/2 2:1/2 | 0:1` for two choices.
 pub fn rows(model: &Model) -> Vec<String> {
     let mut lines = Vec::new();
-    for state in 0..model.graph.state_count() {
+    for state in model.graph.states() {
         let choices: Vec<String> = model
             .graph
             .choices(state)
@@ -53,7 +53,7 @@ pub fn rows(model: &Model) -> Vec<String> {
     lines
 }
 
-fn row(model: &Model, choice: usize) -> String {
+fn row(model: &Model, choice: ChoiceId) -> String {
     let mut entries = Vec::new();
     for (target, function) in model.graph.row(choice) {
         let probability = model.functions.display(function, &model.parameters);
@@ -74,7 +74,7 @@ pub fn conditions(model: &Model) -> Vec<String> {
 /// The values of the variables in each state, such as `1,true`.
 pub fn valuations(space: &StateSpace) -> Vec<String> {
     let mut lines = Vec::new();
-    for state in 0..space.model.graph.state_count() {
+    for state in space.model.graph.states() {
         let values: Vec<String> = space
             .variable_values(state)
             .iter()

@@ -6,7 +6,7 @@
 use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use parasyn_model::{Budget, Extended, FunctionTable, Interval, NodeId, Rational, Side};
+use parasyn_model::{Budget, Extended, FunctionTable, Interval, NodeId, Rational, Side, StateId};
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
 use parasyn_problem::qualitative::Termination;
@@ -32,7 +32,7 @@ pub struct CheckPlan {
 struct PlanKey {
     support: Support,
     side: Side,
-    feedback_states: Arc<Vec<u32>>,
+    feedback_states: Arc<Vec<StateId>>,
 }
 
 /// A query with what every rule over boxes needs of its problem.
@@ -78,9 +78,9 @@ impl<'a> BoxQuery<'a> {
     pub fn evaluation_order(
         &self,
         qualitative: &Qualitative,
-        feedback_states: &[u32],
+        feedback_states: &[StateId],
     ) -> Result<EvaluationOrder, Rejection> {
-        let roots: &[u32] = self.query.graph.initial();
+        let roots: &[StateId] = self.query.graph.initial();
         EvaluationOrder::new(
             &self.query,
             qualitative,
@@ -146,7 +146,7 @@ impl<'a> BoxQuery<'a> {
     pub fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
         let mut bounds = Vec::<Extended>::new();
         for &state in self.query.graph.initial() {
-            let node: NodeId = plan.order.nodes[state as usize];
+            let node: NodeId = plan.order.nodes[state];
             if node == INFINITE {
                 bounds.push(Extended::Infinite);
                 continue;

@@ -1,7 +1,7 @@
 //! Proven bounds on values. Only this crate can make them.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Extended, Interval, NodeId, Rational, Relation, Side};
+use parasyn_model::{Extended, Interval, NodeId, Rational, Relation, Side, StateId};
 
 use crate::arithmetic::Rounded;
 use crate::evaluation_order::{INFINITE, UNSEEN};
@@ -151,11 +151,15 @@ impl Enclosures {
     }
 
     /// The bounds of one state. A state that the proof did not cover gets the trivial bounds.
-    pub fn at(&self, state: usize) -> Enclosure {
+    pub fn at(&self, state: StateId) -> Enclosure {
         const ZERO: Extended = Extended::Finite(Rational::ZERO);
         const ONE: Extended = Extended::Finite(Rational::ONE);
 
-        let node: NodeId = self.nodes.get(state).copied().unwrap_or(NodeId::new(state));
+        let node: NodeId = self
+            .nodes
+            .get(state.index())
+            .copied()
+            .unwrap_or(NodeId(state.0));
         let [lower, mut upper] = match node {
             INFINITE => [Extended::Infinite, Extended::Infinite],
             UNSEEN => [ZERO, Extended::Infinite],
@@ -168,7 +172,7 @@ impl Enclosures {
             upper = upper.min(ONE);
         }
 
-        let is_interior: bool = self.interior.get(state) == Some(&true);
+        let is_interior: bool = self.interior.get(state.index()) == Some(&true);
         let excludes_lower: bool = is_interior && lower == ZERO;
         let excludes_upper: bool = is_interior && self.is_probability && upper == ONE;
         Enclosure {
@@ -202,15 +206,21 @@ mod tests {
         let columns = vec![vec![0.0, 0.0], vec![1.5, 1.5]];
         let values = Enclosures::new(Vec::new(), columns, true, vec![true, false]);
         assert_eq!(
-            values.at(0).decide(Relation::Greater, &Rational::ZERO),
+            values
+                .at(StateId(0))
+                .decide(Relation::Greater, &Rational::ZERO),
             Some(true)
         );
         assert_eq!(
-            values.at(0).decide(Relation::AtLeast, &Rational::ONE),
+            values
+                .at(StateId(0))
+                .decide(Relation::AtLeast, &Rational::ONE),
             Some(false)
         );
         assert_eq!(
-            values.at(1).decide(Relation::Greater, &Rational::ZERO),
+            values
+                .at(StateId(1))
+                .decide(Relation::Greater, &Rational::ZERO),
             None
         );
     }

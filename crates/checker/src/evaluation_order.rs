@@ -4,7 +4,7 @@
 //! graph, and a depth-first search numbers each after its successors. A cycle that the search meets rejects the proof.
 
 use hashbrown::HashTable;
-use parasyn_model::{FunctionId, IdRange, NodeId};
+use parasyn_model::{ChoiceId, FunctionId, IdRange, NodeId, StateId};
 use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 
 use crate::rejection::Rejection;
@@ -28,7 +28,7 @@ pub struct EvaluationOrder {
     /// For each state: a node of the first three groups, [`INFINITE`] or [`UNSEEN`].
     pub nodes: Vec<NodeId>,
     /// The feedback states, in the order of their nodes.
-    pub feedback: Vec<u32>,
+    pub feedback: Vec<StateId>,
 }
 
 /// What to do about computed states whose equations are identical.
@@ -44,9 +44,9 @@ pub enum Duplicates {
 #[derive(Clone, Copy)]
 enum Visit {
     /// Search this state's successors, unless it has been seen.
-    Enter(u32),
+    Enter(StateId),
     /// All successors of this state have their nodes.
-    Leave(u32),
+    Leave(StateId),
 }
 
 /// The depth-first search that writes the equations.
@@ -65,13 +65,13 @@ impl EvaluationOrder {
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
-        roots: &[u32],
-        feedback: &[u32],
+        roots: &[StateId],
+        feedback: &[StateId],
         duplicates: Duplicates,
     ) -> Result<EvaluationOrder, Rejection> {
         let mut builder = OrderBuilder::new(query, qualitative, duplicates);
         for &state in feedback {
-            builder.add_given_value(state as usize)?;
+            builder.add_given_value(state)?;
         }
 
         // The search stops at feedback states, since they have nodes. So it also starts from their successors.
@@ -81,12 +81,12 @@ impl EvaluationOrder {
             builder.search(&mut stack)?;
         }
         for &state in feedback {
-            builder.push_successors(state as usize, &mut stack)?;
+            builder.push_successors(state, &mut stack)?;
             builder.search(&mut stack)?;
         }
 
         for &state in feedback {
-            builder.write_node(state as usize)?;
+            builder.write_node(state)?;
         }
         Ok(EvaluationOrder {
             equations: builder.equations,
@@ -113,7 +113,7 @@ impl EvaluationOrder {
     }
 
     /// Each feedback state after the node that holds its value.
-    pub fn feedback_nodes(&self) -> impl Iterator<Item = (NodeId, u32)> {
+    pub fn feedback_nodes(&self) -> impl Iterator<Item = (NodeId, StateId)> {
         self.unknowns().zip(self.feedback.iter().copied())
     }
 
@@ -151,8 +151,8 @@ impl<'a> OrderBuilder<'a> {
     }
 
     /// Gives a feedback state the node for its value.
-    fn add_given_value(&mut self, state: usize) -> Result<(), Rejection> {
-        match self.nodes.get_mut(state) {
+    fn add_given_value(&mut self, state: StateId) -> Result<(), Rejection> {
+        match self.nodes.get_mut(state.index()) {
             Some(node) if *node == UNSEEN => {
                 *node = self.equations.end_node();
                 Ok(())
@@ -166,19 +166,19 @@ impl<'a> OrderBuilder<'a> {
     fn search(&mut self, stack: &mut Vec<Visit>) -> Result<(), Rejection> {
         while let Some(visit) = stack.pop() {
             match visit {
-                Visit::Enter(state) if self.nodes[state as usize] == UNSEEN => {
-                    self.nodes[state as usize] = ON_PATH;
+                Visit::Enter(state) if self.nodes[state] == UNSEEN => {
+                    self.nodes[state] = ON_PATH;
                     stack.push(Visit::Leave(state));
-                    self.push_successors(state as usize, stack)?;
+                    self.push_successors(state, stack)?;
                 }
                 Visit::Enter(_) => {}
                 Visit::Leave(state) => {
-                    let mut node: NodeId = self.write_node(state as usize)?;
+                    let mut node: NodeId = self.write_node(state)?;
                     if let Some(earlier) = self.earlier_equal_node(node) {
                         self.equations.pop_node();
                         node = earlier;
                     }
-                    self.nodes[state as usize] = node;
+                    self.nodes[state] = node;
                 }
             }
         }
@@ -187,14 +187,14 @@ impl<'a> OrderBuilder<'a> {
 
     /// Pushes the unseen successors of a state. Fails if a successor closes a cycle.
     #[inline]
-    fn push_successors(&self, state: usize, stack: &mut Vec<Visit>) -> Result<(), Rejection> {
+    fn push_successors(&self, state: StateId, stack: &mut Vec<Visit>) -> Result<(), Rejection> {
         for choice in self.query.graph.choices(state) {
             if !self.qualitative.is_usable(self.query, choice) {
                 continue;
             }
             for successor in self.qualitative.search(self.query).successors(choice) {
                 match self.nodes[successor] {
-                    UNSEEN => stack.push(Visit::Enter(successor as u32)),
+                    UNSEEN => stack.push(Visit::Enter(successor)),
                     ON_PATH => return Err(Rejection::UnbrokenCycle(successor)),
                     _ => {}
                 }
@@ -205,7 +205,7 @@ impl<'a> OrderBuilder<'a> {
 
     /// Appends a node with a row for each choice of the state that graph analysis keeps. Fails if there is none.
     #[inline]
-    fn write_node(&mut self, state: usize) -> Result<NodeId, Rejection> {
+    fn write_node(&mut self, state: StateId) -> Result<NodeId, Rejection> {
         for choice in self.query.graph.choices(state) {
             if self.qualitative.is_usable(self.query, choice) {
                 self.write_row(choice)?;
@@ -221,7 +221,7 @@ impl<'a> OrderBuilder<'a> {
 
     /// Appends a row with the positive transitions of a choice. Fails if there is none.
     #[inline]
-    fn write_row(&mut self, choice: usize) -> Result<(), Rejection> {
+    fn write_row(&mut self, choice: ChoiceId) -> Result<(), Rejection> {
         let first_edge: usize = self.equations.targets.len();
         for (successor, function) in self.query.graph.row(choice) {
             if self.qualitative.positive[function.index()] {
@@ -277,15 +277,22 @@ mod tests {
             query(&problem),
             problem.model.functions.generically_positive(),
         );
-        EvaluationOrder::new(query(&problem), &qualitative, &[0], feedback, duplicates)
+        let feedback: Vec<StateId> = feedback.iter().copied().map(StateId).collect();
+        EvaluationOrder::new(
+            query(&problem),
+            &qualitative,
+            &[StateId(0)],
+            &feedback,
+            duplicates,
+        )
     }
 
     #[test]
     fn feedback_states_are_distinct_maybe_states_that_break_all_cycles() {
         let rejection = |feedback| order(RETRY, feedback, Duplicates::Keep).err();
         assert_eq!(rejection(&[0]), None);
-        assert_eq!(rejection(&[]), Some(Rejection::UnbrokenCycle(0)));
-        assert_eq!(rejection(&[0, 1]), Some(Rejection::FixedState(1)));
+        assert_eq!(rejection(&[]), Some(Rejection::UnbrokenCycle(StateId(0))));
+        assert_eq!(rejection(&[0, 1]), Some(Rejection::FixedState(StateId(1))));
         assert!(matches!(rejection(&[0, 0]), Some(Rejection::Malformed(_))));
         assert!(matches!(rejection(&[9]), Some(Rejection::Malformed(_))));
     }
@@ -297,5 +304,11 @@ mod tests {
         let computed = |duplicates| order(model, &[], duplicates).unwrap().computed().len();
         assert_eq!(computed(Duplicates::Keep), 3);
         assert_eq!(computed(Duplicates::Merge), 1);
+    }
+
+    #[test]
+    fn the_greatest_number_is_no_feedback_state() {
+        let found = order(RETRY, &[u32::MAX], Duplicates::Keep);
+        assert!(matches!(found, Err(Rejection::Malformed(_))));
     }
 }

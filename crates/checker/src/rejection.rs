@@ -1,6 +1,6 @@
 //! Why a proof is not accepted.
 
-use parasyn_model::Stop;
+use parasyn_model::{StateId, Stop};
 use parasyn_problem::proof::PartitionError;
 use parasyn_problem::reduction::rewriting::RewritingFailure;
 
@@ -29,13 +29,13 @@ pub enum Rejection {
     Transcendental,
     /// The feedback states miss a cycle through this state.
     #[error("the proof gives no value on a cycle through state {0}")]
-    UnbrokenCycle(usize),
+    UnbrokenCycle(StateId),
     /// This feedback state is not a maybe state.
     #[error("the proof gives a value for state {0}, whose value the graph already fixes")]
-    FixedState(usize),
+    FixedState(StateId),
     /// The Bellman inequality fails at this feedback state.
     #[error("the value given for state {0} fails its Bellman inequality")]
-    Inequality(usize),
+    Inequality(StateId),
     /// The choices that satisfy their inequalities do not form a proper scheduler.
     #[error("the values rest on a scheduler that stays in an end component for ever")]
     NoProgress,

@@ -28,15 +28,13 @@ mod roots;
 mod settings;
 pub mod sharing;
 pub mod sliced;
-mod states;
 
 pub use budget::{Budget, Stop};
 pub use function::{AbsoluteValues, FunctionId, FunctionTable, Tape};
 pub use graph::{Graph, GraphBuilder};
-pub use ids::{ChoiceId, IdRange, NodeId, RowId, StateId};
+pub use ids::{ChoiceId, ChoiceSet, IdRange, NodeId, RowId, StateId, StateSet};
 pub use interval::Interval;
 pub use model::{Condition, Model, ModelKind, Rewards, Sign};
 pub use number::{Extended, Field, Rational};
 pub use order::{Direction, Relation, Side};
 pub use residue::{Fingerprint, Residue};
-pub use states::{StateSet, all_states, complement, state_set};

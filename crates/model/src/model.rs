@@ -8,7 +8,8 @@ use std::sync::Arc;
 use crate::function::Selection;
 use crate::{FunctionId, FunctionTable, Graph, Interval, Rational};
 
-/// The reward of each choice, as a function of the parameters.
+/// The reward of each choice, as a function of the parameters. A [`ChoiceId`](crate::ChoiceId)
+/// indexes it.
 pub type Rewards = Arc<Vec<FunctionId>>;
 
 /// The type of a model, as in the PRISM language.

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{
-    Direction, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateSet, all_states,
-    state_set,
+    ChoiceId, Direction, FunctionId, FunctionTable, Graph, Rational, Rewards, Side, StateId,
+    StateSet,
 };
 
 /// A [`Measure`] on a graph, perhaps with a bound, a condition or a long-run average.
@@ -164,7 +164,7 @@ impl QueryKind {
     /// The same kind on another graph. See [`Query::carried_to`].
     fn carried_to(
         &self,
-        origins: &[u32],
+        origins: &[StateId],
         mut carry_list: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
     ) -> QueryKind {
         let mut kind: QueryKind = self.clone();
@@ -308,7 +308,7 @@ impl Query {
 
     /// The reward of one choice, which is zero for a probability.
     #[inline]
-    pub fn reward(&self, choice: usize) -> FunctionId {
+    pub fn reward(&self, choice: ChoiceId) -> FunctionId {
         match self.rewards() {
             Some(rewards) => rewards[choice],
             None => FunctionId::ZERO,
@@ -331,7 +331,7 @@ impl Query {
     }
 
     /// Whether a run may pass through this state on its way to the target. A reward allows all.
-    pub fn allows(&self, state: usize) -> bool {
+    pub fn allows(&self, state: StateId) -> bool {
         match &self.measure {
             Measure::Probability { allowed, .. } => allowed[state],
             Measure::RewardUntil { .. } | Measure::TotalReward { .. } => true,
@@ -345,7 +345,7 @@ impl Query {
             allowed, target, ..
         } = &self.measure
         else {
-            return all_states(self.graph.state_count());
+            return StateSet::full(self.graph.state_count());
         };
         let search = PositiveGraph {
             graph: &self.graph,
@@ -379,7 +379,7 @@ impl Query {
     pub fn carried_to(
         &self,
         graph: &Arc<Graph>,
-        origins: &[u32],
+        origins: &[StateId],
         mut carry_list: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
     ) -> Query {
         // The rewards are carried before the exit rates. That fixes the order of new functions.
@@ -411,6 +411,6 @@ impl Query {
 }
 
 /// The new states whose origin is in `set`.
-fn preimage(set: &StateSet, origins: &[u32]) -> StateSet {
-    state_set(origins.len(), |state| set[origins[state] as usize])
+fn preimage(set: &StateSet, origins: &[StateId]) -> StateSet {
+    StateSet::from_fn(origins.len(), |state| set[origins[state]])
 }

@@ -10,7 +10,9 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Condition, FunctionId, FunctionTable, Graph, Model, Rational, Sign};
+use parasyn_model::{
+    ChoiceId, Condition, FunctionId, FunctionTable, Graph, Model, Rational, Sign, StateId,
+};
 
 use crate::legacy::{self, FormatVersion};
 
@@ -27,11 +29,11 @@ pub struct RepairVariable {
 #[derive(Clone, Copy, Debug)]
 pub struct TransitionPlace {
     /// The state that the transition leaves.
-    pub state: usize,
+    pub state: StateId,
     /// The number of its choice in the whole graph.
-    pub choice: usize,
+    pub choice: ChoiceId,
     /// The state that it enters.
-    pub successor: usize,
+    pub successor: StateId,
 }
 
 /// The variables of a repair, and what is known about the parameters that were added for them.
@@ -84,7 +86,7 @@ pub fn open_transitions(
         probabilities: graph.functions().to_vec(),
         opened: RepairVariables::default(),
     };
-    for state in 0..graph.state_count() {
+    for state in graph.states() {
         for choice in graph.choices(state) {
             let mut chosen: Vec<ChosenTransition> = opener.constant_transitions(state, choice);
             chosen.retain(|transition| is_chosen(transition.place));
@@ -111,10 +113,10 @@ struct Opener<'a> {
 
 impl Opener<'_> {
     /// The transitions of a choice whose probabilities are numbers.
-    fn constant_transitions(&self, state: usize, choice: usize) -> Vec<ChosenTransition> {
+    fn constant_transitions(&self, state: StateId, choice: ChoiceId) -> Vec<ChosenTransition> {
         let graph: &Graph = &self.model.graph;
         let mut transitions = Vec::<ChosenTransition>::new();
-        for transition in graph.transitions(choice..choice + 1) {
+        for transition in graph.transitions_of(choice) {
             let probability: FunctionId = graph.functions()[transition];
             let Some(old) = self.model.functions.as_constant(probability) else {
                 continue;
@@ -122,7 +124,7 @@ impl Opener<'_> {
             let place = TransitionPlace {
                 state,
                 choice,
-                successor: graph.targets()[transition] as usize,
+                successor: graph.targets()[transition],
             };
             transitions.push(ChosenTransition {
                 transition,
@@ -208,11 +210,11 @@ mod tests {
     use crate::testing::{assert_graph, model, number, range};
 
     /// Opens the transitions to these successors. The new parameters are then `p` and `q`.
-    fn open(version: FormatVersion, successors: &[usize]) -> (Model, RepairVariables) {
+    fn open(version: FormatVersion, successors: &[u32]) -> (Model, RepairVariables) {
         let mut model = model("0:0.2 1:0.7 2:0.1; 1:1; 2:1");
         model.parameters.clear();
         let opened = open_transitions(&mut model, version, |place| {
-            successors.contains(&place.successor)
+            successors.contains(&place.successor.0)
         });
         (model, opened)
     }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use parasyn_model::{
     Condition, Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Interval, Model,
-    ModelKind, Rational, Relation, Rewards, Sign, StateSet, all_states, state_set,
+    ModelKind, Rational, Relation, Rewards, Sign, StateId, StateSet,
 };
 
 use crate::region::defaults::Defaults;
@@ -74,13 +74,16 @@ fn graph(table: &mut FunctionTable, text: &str) -> Graph {
             let mut row = Vec::new();
             for transition in choice.split_whitespace() {
                 let (successor, probability) = transition.split_once(':').unwrap();
-                row.push((successor.parse().unwrap(), function(table, probability)));
+                row.push((
+                    StateId(successor.parse().unwrap()),
+                    function(table, probability),
+                ));
             }
             builder.push_choice(&mut row, table);
         }
         builder.end_state();
     }
-    builder.finish(vec![0])
+    builder.finish(vec![StateId(0)])
 }
 
 /// A model with this graph, the parameters `p` and `q`, and no conditions.
@@ -104,18 +107,20 @@ pub fn model(text: &str) -> Model {
 
 /// The set of these states of the model.
 pub fn states(model: &Model, members: &[usize]) -> StateSet {
-    state_set(model.graph.state_count(), |state| members.contains(&state))
+    StateSet::from_fn(model.graph.state_count(), |state| {
+        members.contains(&state.index())
+    })
 }
 
 /// The members of a set, in order.
 pub fn members(set: &StateSet) -> Vec<usize> {
-    set.ones().collect()
+    set.members().map(StateId::index).collect()
 }
 
 /// The probability of reaching `target`.
 pub fn reach(model: &Model, target: &[usize], direction: Direction) -> Query {
     let measure = Measure::Probability {
-        allowed: all_states(model.graph.state_count()),
+        allowed: StateSet::full(model.graph.state_count()),
         target: states(model, target),
         negated: false,
     };
@@ -214,9 +219,9 @@ fn values(functions: &[FunctionId], table: &FunctionTable) -> Vec<String> {
 fn spelled(graph: &Graph, table: &FunctionTable) -> String {
     let values = values(graph.functions(), table);
     let mut text = String::new();
-    for state in 0..graph.state_count() {
+    for state in graph.states() {
         for choice in graph.choices(state) {
-            for index in graph.transitions(choice..choice + 1) {
+            for index in graph.transitions_of(choice) {
                 text += &format!("{}:{} ", graph.targets()[index], values[index]);
             }
             text += "| ";

@@ -5,7 +5,7 @@
 //! the parameters. This module only hands each call to the evaluator of the query's property class.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionTable, Interval, Side, Stop, Tape};
+use parasyn_model::{Budget, ChoiceId, FunctionTable, Interval, Side, StateId, Stop, Tape};
 use parasyn_problem::{PropertyClass, Query};
 
 use crate::failure::Unsolved;
@@ -200,12 +200,12 @@ impl Workspace {
     }
 
     /// The choice that the last solution of an [`Evaluator::for_policies`] takes in a state.
-    pub fn choice(&self, state: usize) -> Option<usize> {
+    pub fn choice(&self, state: StateId) -> Option<ChoiceId> {
         self.bellman.choice(state)
     }
 
     /// The expected visits to a state, once an [`Evaluator::for_visits`] has taken derivatives.
-    pub fn visits(&self, state: usize) -> f64 {
+    pub fn visits(&self, state: StateId) -> f64 {
         self.bellman.visits(state)
     }
 }

@@ -30,8 +30,8 @@ use std::sync::Arc;
 
 use parasyn_model::function::Node;
 use parasyn_model::{
-    Budget, Direction, Field, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet,
-    Stop, state_set,
+    Budget, Direction, Field, FunctionId, FunctionTable, Graph, GraphBuilder, IdRange, Rational,
+    StateId, StateSet, Stop,
 };
 use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::{Average, Measure, Qualitative, Query};
@@ -75,7 +75,7 @@ pub trait Algebra {
         _query: &Query,
         _qualitative: &Qualitative,
         _weights: &[Self::Value],
-        _value_of: &dyn Fn(usize) -> Option<Self::Value>,
+        _value_of: &dyn Fn(StateId) -> Option<Self::Value>,
     ) -> bool {
         true
     }
@@ -153,7 +153,7 @@ impl<A: Algebra> Elimination<'_, A> {
 
         // A visit takes one step in discrete time, and 1 / (exit rate) on average in continuous time.
         let mut durations = Vec::<FunctionId>::new();
-        for state in 0..graph.state_count() {
+        for state in graph.states() {
             let exit_rate: FunctionId = query
                 .exit_rates()
                 .map_or(FunctionId::ONE, |rates| rates[state]);
@@ -163,16 +163,18 @@ impl<A: Algebra> Elimination<'_, A> {
         // The renewal-reward theorem needs the reward of one visit. `Average::Reward` gives just that.
         // `Average::Share` has 1 in the states whose share of the time is wanted, to be earned per unit of time.
         let mut rewards = Vec::<FunctionId>::new();
-        for (state, &duration) in durations.iter().enumerate() {
+        for (state, &duration) in StateId::enumerate(&durations) {
             rewards.push(match query.average() {
-                Some(Average::Share) => self.table.multiply(query.reward(state), duration),
-                Some(Average::Reward) | None => query.reward(state),
+                Some(Average::Share) => self
+                    .table
+                    .multiply(query.reward(state.only_choice()), duration),
+                Some(Average::Reward) | None => query.reward(state.only_choice()),
             });
         }
 
         // The anchor of a BSCC is the state `a` of the formula for its gain. The BSCCs are listed in the order
         // of their first states, so the anchors are sorted.
-        let anchors: Vec<u32> = bsccs.members.iter().map(|states| states[0]).collect();
+        let anchors: Vec<StateId> = bsccs.members.iter().map(|states| states[0]).collect();
         let cycle_rewards = self.initial_values(&reward_until_return(graph, &anchors, rewards))?;
         let cycle_durations =
             self.initial_values(&reward_until_return(graph, &anchors, durations))?;
@@ -218,7 +220,7 @@ impl<A: Algebra> Elimination<'_, A> {
         };
 
         // A state has no node if its value is infinite, or if no initial state reaches it.
-        let value_of = |state: usize| system.node_of(state).map(|node| node_values[node].clone());
+        let value_of = |state: StateId| system.node_of(state).map(|node| node_values[node].clone());
         if !self
             .algebra
             .accepts(query, &qualitative, &weights, &value_of)
@@ -226,20 +228,23 @@ impl<A: Algebra> Elimination<'_, A> {
             return Err(Failure::Rejected);
         }
         let initial_states = query.graph.initial().iter();
-        Ok(initial_states
-            .map(|&state| value_of(state as usize))
-            .collect())
+        Ok(initial_states.map(|&state| value_of(state)).collect())
     }
 
     /// The value in this arithmetic of each function of the table. Functions that no maybe state
     /// needs are left at 0, so it does no harm if they are not rational.
     fn weights(&self, query: &Query, qualitative: &Qualitative) -> Result<Vec<A::Value>, Failure> {
         let mut needed = Vec::<FunctionId>::new();
-        for state in 0..query.graph.state_count() {
+        for state in query.graph.states() {
             if qualitative.is_maybe(state) {
                 // Rows are indexed by choice, and in a Markov chain a state and its choice have the same number.
-                needed.extend(query.graph.row(state).map(|(_, probability)| probability));
-                needed.push(query.reward(state));
+                needed.extend(
+                    query
+                        .graph
+                        .row(state.only_choice())
+                        .map(|(_, probability)| probability),
+                );
+                needed.push(query.reward(state.only_choice()));
             }
         }
 
@@ -322,24 +327,21 @@ impl<A: Algebra> Elimination<'_, A> {
 ///
 /// Each anchor lies in its own BSCC. It gets a copy with the same transitions and reward. The copies
 /// are the initial states and the originals the targets, so a run takes at least one step.
-fn reward_until_return(graph: &Graph, anchors: &[u32], mut rewards: Vec<FunctionId>) -> Query {
+fn reward_until_return(graph: &Graph, anchors: &[StateId], mut rewards: Vec<FunctionId>) -> Query {
     debug_assert!(anchors.is_sorted());
     let state_count: usize = graph.state_count();
 
     let mut builder = GraphBuilder::default();
-    for state in (0..state_count).chain(anchors.iter().map(|&anchor| anchor as usize)) {
-        let row = graph.row(state);
-        builder.push_distinct(row.map(|(successor, probability)| (successor as u32, probability)));
+    for state in graph.states().chain(anchors.iter().copied()) {
+        builder.push_distinct(graph.row(state.only_choice()));
         builder.end_state();
     }
     for &anchor in anchors {
-        rewards.push(rewards[anchor as usize]);
+        rewards.push(rewards[anchor]);
     }
 
-    let copies: Vec<u32> = (state_count as u32..rewards.len() as u32).collect();
-    let target: StateSet = state_set(rewards.len(), |state| {
-        anchors.binary_search(&(state as u32)).is_ok()
-    });
+    let copies: Vec<StateId> = IdRange::of_indices(state_count..rewards.len()).collect();
+    let target = StateSet::from_fn(rewards.len(), |state| anchors.binary_search(&state).is_ok());
     let measure = Measure::RewardUntil {
         rewards: Arc::new(rewards),
         target,

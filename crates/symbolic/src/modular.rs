@@ -6,7 +6,7 @@
 //! functions rarely agree at a random point of a large prime field (the Schwartz–Zippel lemma).
 
 use parasyn_checker::solves_modulo_a_prime;
-use parasyn_model::{Budget, Field, FunctionTable, Rational, Residue};
+use parasyn_model::{Budget, Field, FunctionTable, Rational, Residue, StateId};
 use parasyn_problem::{Qualitative, Query};
 
 use crate::elimination::{Algebra, Failure, value_in};
@@ -54,7 +54,7 @@ impl Algebra for ModularArithmetic<'_> {
         query: &Query,
         qualitative: &Qualitative,
         weights: &[Residue],
-        value_of: &dyn Fn(usize) -> Option<Residue>,
+        value_of: &dyn Fn(StateId) -> Option<Residue>,
     ) -> bool {
         solves_modulo_a_prime(query, qualitative, |function| weights[function], value_of)
     }

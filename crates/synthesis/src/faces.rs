@@ -11,7 +11,7 @@ use std::collections::VecDeque;
 use parasyn_model::function::Node;
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{
-    Budget, Condition, FunctionId, FunctionTable, Graph, Interval, Rational, Sign,
+    Budget, Condition, FunctionId, FunctionTable, Graph, Interval, Rational, Sign, StateId,
 };
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
 use rustc_hash::FxHashSet;
@@ -185,7 +185,7 @@ fn infinite_rewards(problem: &Problem) -> Vec<bool> {
                 .graph
                 .initial()
                 .iter()
-                .any(|&state| classes[state as usize] == StateClass::Infinite),
+                .any(|&state| classes[state] == StateClass::Infinite),
         );
     }
     is_infinite
@@ -195,7 +195,7 @@ fn infinite_rewards(problem: &Problem) -> Vec<bool> {
 /// Transitions whose probability is 0 throughout the problem's domain do not count.
 fn any_cyclic_component(
     problem: &Problem,
-    predicate: impl Fn(PositiveGraph<'_>, &[u32]) -> bool,
+    predicate: impl Fn(PositiveGraph<'_>, &[StateId]) -> bool,
 ) -> bool {
     let graph: &Graph = &problem.model.graph;
     // Every function counts as positive except a constant that is at most 0.
@@ -204,7 +204,7 @@ fn any_cyclic_component(
         graph,
         positive: &positive,
     };
-    let initial_states = graph.initial().iter().map(|&state| state as usize);
+    let initial_states = graph.initial().iter().copied();
 
     let mut is_found: bool = false;
     strongly_connected_components(
@@ -213,15 +213,14 @@ fn any_cyclic_component(
         // No state is excluded.
         |_| true,
         |component| {
-            let is_cyclic: bool =
-                component.len() > 1 || has_self_loop(positive_graph, component[0] as usize);
+            let is_cyclic: bool = component.len() > 1 || has_self_loop(positive_graph, component[0]);
             is_found = is_found || (is_cyclic && predicate(positive_graph, component));
         },
     );
     is_found
 }
 
-fn has_self_loop(positive_graph: PositiveGraph<'_>, state: usize) -> bool {
+fn has_self_loop(positive_graph: PositiveGraph<'_>, state: StateId) -> bool {
     let mut successors = positive_graph
         .graph
         .choices(state)
@@ -233,9 +232,9 @@ fn has_self_loop(positive_graph: PositiveGraph<'_>, state: usize) -> bool {
 fn has_parametric_cycle(problem: &Problem) -> bool {
     let graph: &Graph = &problem.model.graph;
     any_cyclic_component(problem, |_, component| {
-        let mut functions = component.iter().flat_map(|&state| {
-            &graph.functions()[graph.transitions(graph.choices(state as usize))]
-        });
+        let mut functions = component
+            .iter()
+            .flat_map(|&state| &graph.functions()[graph.transitions(graph.choices(state))]);
         functions.any(|&function| problem.model.functions.as_constant(function).is_none())
     })
 }
@@ -252,12 +251,9 @@ fn closes_a_cycle(whole: &Graph, face: &Problem) -> bool {
 }
 
 /// True if some choice of these states stays among them on the face, but not in the `whole` graph.
-fn has_lost_an_exit(whole: &Graph, on_face: PositiveGraph<'_>, mut states: Vec<u32>) -> bool {
+fn has_lost_an_exit(whole: &Graph, on_face: PositiveGraph<'_>, mut states: Vec<StateId>) -> bool {
     states.sort_unstable();
-    for choice in states
-        .iter()
-        .flat_map(|&state| whole.choices(state as usize))
-    {
+    for choice in states.iter().flat_map(|&state| whole.choices(state)) {
         let stays_on_face: bool = on_face
             .successors(choice)
             .all(|successor| is_among(&states, successor));
@@ -272,8 +268,8 @@ fn has_lost_an_exit(whole: &Graph, on_face: PositiveGraph<'_>, mut states: Vec<u
     false
 }
 
-fn is_among(sorted_states: &[u32], state: usize) -> bool {
-    sorted_states.binary_search(&(state as u32)).is_ok()
+fn is_among(sorted_states: &[StateId], state: StateId) -> bool {
+    sorted_states.binary_search(&state).is_ok()
 }
 
 #[cfg(test)]

@@ -11,7 +11,7 @@ use parasyn_checker::{
     Arithmetic, Enclosure, Enclosures, Exactness, Gain, Instance, Rejection, ValueChecker,
 };
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::{Budget, FunctionTable, Rational};
+use parasyn_model::{Budget, FunctionTable, Rational, StateId};
 use parasyn_problem::proof::{TaylorProof, ValueProof};
 use parasyn_problem::{Qualitative, Query};
 
@@ -42,7 +42,7 @@ pub trait ProofSearch: Sync {
         query: &Query,
         table: &FunctionTable,
         valuation: &[Rational],
-        roots: &[u32],
+        roots: &[StateId],
         budget: &Budget,
     ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
 
@@ -78,7 +78,7 @@ pub struct BestMixture {
 #[derive(Clone, Copy)]
 pub struct PrecisionRequest<'a> {
     /// The states whose values are wanted.
-    pub roots: &'a [u32],
+    pub roots: &'a [StateId],
     /// Whether they are wanted as exact rationals.
     pub exact: bool,
     /// Whether the bounds on one root are good enough. This only decides when to stop.
@@ -111,14 +111,14 @@ impl PrecisionRequest<'_> {
     pub(crate) fn is_met_by(&self, values: &Enclosures) -> bool {
         self.roots
             .iter()
-            .all(|&root| (self.suffices)(&values.at(root as usize)))
+            .all(|&root| (self.suffices)(&values.at(root)))
     }
 
     /// The greatest relative width of the bounds on a root.
     fn widest(&self, values: &Enclosures) -> f64 {
         self.roots
             .iter()
-            .map(|&root| values.at(root as usize).relative_width())
+            .map(|&root| values.at(root).relative_width())
             .fold(0.0, f64::max_or_nan)
     }
 }

@@ -13,7 +13,8 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use parasyn_model::{FunctionId, Model, ModelKind, StateSet};
+use parasyn_model::graph::MAX_COUNT;
+use parasyn_model::{ChoiceId, FunctionId, Model, ModelKind, StateId, StateSet};
 use parasyn_syntax::program::ModelType;
 use parasyn_syntax::{Error, Result, Scope, Source};
 
@@ -44,7 +45,7 @@ pub struct BodyReader<'a> {
     /// The action of each choice, including the current one.
     actions: Actions,
     /// The highest state to which a transition leads.
-    highest_successor: usize,
+    highest_successor: StateId,
     /// How many absorbing states of a CTMC had no `action` line.
     unlisted_choices: usize,
     /// The state that is being read.
@@ -78,7 +79,7 @@ impl<'a> BodyReader<'a> {
             labels: IndexMap::new(),
             action_names: IndexSet::new(),
             actions: Actions::default(),
-            highest_successor: 0,
+            highest_successor: StateId(0),
             unlisted_choices: 0,
             state: None,
             choice_line: None,
@@ -108,7 +109,7 @@ impl<'a> BodyReader<'a> {
     /// Declares the labels on the line of the [`SPARE_STATE`], which is no part of the model.
     pub fn read_spare_state(&mut self, line: &'a str) -> Result<()> {
         self.end_state()?;
-        if self.highest_successor >= self.rows.graph.state_count() {
+        if self.highest_successor >= self.rows.graph.current_state() {
             let message =
                 "a transition leads to this state or beyond, but it must be unreachable and last";
             return Err(self.error(line, message));
@@ -138,9 +139,9 @@ impl<'a> BodyReader<'a> {
     /// Ends the previous state, and reads a `state` line. `rest` is what follows the keyword.
     fn begin_state(&mut self, line: &'a str, rest: &'a str) -> Result<()> {
         self.end_state()?;
-        let state: usize = self.rows.graph.state_count();
+        let state: StateId = self.rows.graph.current_state();
         let (number, rest) = split_first_word(rest);
-        if parse_natural(self.source, number)? != state {
+        if parse_natural(self.source, number)? != state.index() {
             return Err(self.error(
                 number,
                 format!("expected state {state}: states must come in order"),
@@ -167,7 +168,7 @@ impl<'a> BodyReader<'a> {
         Ok(())
     }
 
-    fn add_label(&mut self, state: usize, label: &str) {
+    fn add_label(&mut self, state: StateId, label: &str) {
         // Looking up the slice first saves an allocation for a known label.
         let states: &mut StateSet = match self.labels.get_mut(label) {
             Some(states) => states,
@@ -182,8 +183,10 @@ impl<'a> BodyReader<'a> {
         self.end_choice()?;
 
         // In a Markov chain, a choice has the number of its state.
-        let choice: usize = self.actions.choice_count();
-        if self.header.kind != ModelKind::Mdp && choice > self.rows.graph.state_count() {
+        let choice = ChoiceId::new(self.actions.choice_count());
+        if self.header.kind != ModelKind::Mdp
+            && choice > self.rows.graph.current_state().only_choice()
+        {
             return Err(self.error(line, "a state of a Markov chain has only one action"));
         }
 
@@ -201,10 +204,11 @@ impl<'a> BodyReader<'a> {
 
     /// Reads the two sides of `successor : value`.
     fn read_transition(&mut self, successor_text: &'a str, value_text: &'a str) -> Result<()> {
-        let successor: usize = parse_natural(self.source, successor_text)?;
-        if successor >= self.header.state_count.count {
+        let number: usize = parse_natural(self.source, successor_text)?;
+        if number >= self.header.state_count.count.min(MAX_COUNT) {
             return Err(self.error(successor_text, "there is no such state"));
         }
+        let successor = StateId::new(number);
         self.highest_successor = self.highest_successor.max(successor);
 
         let weight: FunctionId = self.values.read(value_text)?;
@@ -242,7 +246,7 @@ impl<'a> BodyReader<'a> {
     /// Whether any result can depend on the exit rate of the current state of a CTMC. None does if
     /// the state only loops, and the loop earns no reward.
     fn exit_rate_matters(&self) -> bool {
-        let choice: usize = self.actions.choice_count() - 1;
+        let choice: ChoiceId = self.actions.last_choice();
         self.rows.leaves_state() || self.header.rewards.choice_has_reward(choice)
     }
 
@@ -255,8 +259,8 @@ impl<'a> BodyReader<'a> {
         }
         self.header
             .rewards
-            .clear_last_choice(self.actions.choice_count() - 1);
-        self.add_label(self.rows.graph.state_count(), DEADLOCK_LABEL);
+            .clear_last_choice(self.actions.last_choice());
+        self.add_label(self.rows.graph.current_state(), DEADLOCK_LABEL);
         self.rows.end_as_self_loop();
         Ok(())
     }
@@ -289,7 +293,7 @@ impl<'a> BodyReader<'a> {
         self.check_counts()?;
         self.exit_rate_checker
             .check_deferred(&self.values, self.header.parameters.len())?;
-        let initial: Vec<u32> = self.initial_states()?;
+        let initial: Vec<StateId> = self.initial_states()?;
 
         let state_count: usize = self.rows.graph.state_count();
         for states in self.labels.values_mut() {
@@ -345,11 +349,9 @@ impl<'a> BodyReader<'a> {
     }
 
     /// The states with the label `init`, of which there must be one.
-    fn initial_states(&self) -> Result<Vec<u32>> {
+    fn initial_states(&self) -> Result<Vec<StateId>> {
         match self.labels.get(INIT_LABEL) {
-            Some(states) if !states.is_clear() => {
-                Ok(states.ones().map(|state| state as u32).collect())
-            }
+            Some(states) if !states.is_empty() => Ok(states.members().collect()),
             _ => Err(Error::new(format!(
                 "no state of {} has the label init",
                 self.source.name()

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::FunctionId;
+use parasyn_model::{ChoiceId, FunctionId, StateId};
 use parasyn_syntax::{Result, Source};
 
 use super::text::{error_at, words};
@@ -17,9 +17,9 @@ use crate::space::reward_values::{NamedRewards, RewardValues};
 #[derive(Clone, Copy)]
 pub enum RewardOwner {
     /// The state with this number.
-    State(usize),
+    State(StateId),
     /// The choice with this number.
-    Choice(usize),
+    Choice(ChoiceId),
 }
 
 /// The reward models of a file, with the values read so far. Their lists end at the last state or
@@ -88,8 +88,12 @@ impl<'a> RewardModels<'a> {
         for (model, value_text) in self.models.iter_mut().zip(list.split(',')) {
             let reward: FunctionId = values.read(value_text)?;
             match owner {
-                RewardOwner::State(state) => push_at(&mut model.values.of_state, state, reward),
-                RewardOwner::Choice(choice) => push_at(&mut model.values.of_choice, choice, reward),
+                RewardOwner::State(state) => {
+                    push_at(&mut model.values.of_state, state.index(), reward)
+                }
+                RewardOwner::Choice(choice) => {
+                    push_at(&mut model.values.of_choice, choice.index(), reward)
+                }
             }
         }
         Ok(rest)
@@ -119,18 +123,18 @@ impl<'a> RewardModels<'a> {
     }
 
     /// Whether `choice` has a reward other than 0 in some reward model.
-    pub fn choice_has_reward(&self, choice: usize) -> bool {
+    pub fn choice_has_reward(&self, choice: ChoiceId) -> bool {
         let mut rewards = self
             .models
             .iter()
-            .filter_map(|model| model.values.of_choice.get(choice));
+            .filter_map(|model| model.values.of_choice.get(choice.index()));
         rewards.any(|&reward| reward != FunctionId::ZERO)
     }
 
     /// Sets the rewards of `choice`, which is the last one that was read, to 0.
-    pub fn clear_last_choice(&mut self, choice: usize) {
+    pub fn clear_last_choice(&mut self, choice: ChoiceId) {
         for model in &mut self.models {
-            model.values.of_choice.truncate(choice);
+            model.values.of_choice.truncate(choice.index());
         }
     }
 

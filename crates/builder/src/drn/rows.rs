@@ -3,7 +3,7 @@
 //! Probabilities are checked to form a distribution. The rates of a CTMC are divided by their sum,
 //! the exit rate, which gives a row of the embedded DTMC.
 
-use parasyn_model::{FunctionId, GraphBuilder};
+use parasyn_model::{FunctionId, GraphBuilder, StateId};
 use rustc_hash::FxHashMap;
 
 use crate::distribution::{WeightError, WeightKind, WeightTable};
@@ -17,7 +17,7 @@ pub struct Rows {
     /// In a CTMC, the exit rate of each finished row.
     pub exit_rates: Vec<FunctionId>,
     /// The transitions of the current choice, each with its weight as the file gives it.
-    current: Vec<(u32, FunctionId)>,
+    current: Vec<(StateId, FunctionId)>,
     /// The probabilities for each list of weights so far. Many rows share one list, and checking it
     /// is slow.
     distributions: FxHashMap<Vec<FunctionId>, Vec<FunctionId>>,
@@ -36,9 +36,9 @@ impl Rows {
     }
 
     /// Adds a transition to the current choice, unless its weight is 0.
-    pub fn push_transition(&mut self, successor: usize, weight: FunctionId) {
+    pub fn push_transition(&mut self, successor: StateId, weight: FunctionId) {
         if weight != FunctionId::ZERO {
-            self.current.push((successor as u32, weight));
+            self.current.push((successor, weight));
         }
     }
 
@@ -49,10 +49,10 @@ impl Rows {
 
     /// Whether the current choice has a transition to another state.
     pub fn leaves_state(&self) -> bool {
-        let state: usize = self.graph.state_count();
+        let state: StateId = self.graph.current_state();
         self.current
             .iter()
-            .any(|&(successor, _)| successor as usize != state)
+            .any(|&(successor, _)| successor != state)
     }
 
     /// Ends the current choice, which must have a transition. In a CTMC, returns its exit rate.
@@ -87,7 +87,7 @@ impl Rows {
     /// Ends the current choice of a CTMC, which has no transition, as a self-loop with the rate 1.
     pub fn end_as_self_loop(&mut self) {
         debug_assert!(self.weight_kind == WeightKind::Rate && !self.has_transition());
-        let state = self.graph.state_count() as u32;
+        let state: StateId = self.graph.current_state();
         self.graph.push_distinct([(state, FunctionId::ONE)]);
         self.exit_rates.push(FunctionId::ONE);
     }

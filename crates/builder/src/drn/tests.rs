@@ -1,4 +1,4 @@
-use parasyn_model::Budget;
+use parasyn_model::{Budget, StateId};
 use parasyn_syntax::term::Structure;
 use parasyn_syntax::{Bindings, Source};
 
@@ -143,7 +143,10 @@ fn a_ctmc_becomes_its_embedded_chain() {
     let model = &space.model;
     assert_eq!(rows(model), ["1:1/4 2:3/4", "0:1/2 2:1/2", "2:1"]);
     assert_eq!(shown(model, &model.exit_rates), ["4", "2*r", "1"]);
-    assert_eq!(space.deadlocks().ones().collect::<Vec<_>>(), [2]);
+    assert_eq!(
+        space.deadlocks().members().collect::<Vec<_>>(),
+        [2].map(StateId)
+    );
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::FunctionId;
+use parasyn_model::{FunctionId, StateId};
 
 use crate::program::commands::Outcomes;
 
@@ -16,7 +16,7 @@ pub struct Batch {
     /// The packed successors of all those choices, with their probabilities or rates.
     pub outcomes: Outcomes,
     /// The number of the successor of each outcome. It is filled once the batch is complete.
-    pub successors: Vec<u32>,
+    pub successors: Vec<StateId>,
 }
 
 /// A state in a [`Batch`].
@@ -39,7 +39,7 @@ pub struct BatchChoice {
 impl Batch {
     /// The successors of a choice, each with its probability or rate.
     #[inline]
-    pub fn transitions(&self, choice: &BatchChoice) -> impl Iterator<Item = (u32, FunctionId)> {
+    pub fn transitions(&self, choice: &BatchChoice) -> impl Iterator<Item = (StateId, FunctionId)> {
         let outcomes: Range<usize> = choice.outcomes.clone();
         outcomes.map(|outcome| (self.successors[outcome], self.outcomes.weights[outcome]))
     }

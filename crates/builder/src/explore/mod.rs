@@ -13,7 +13,7 @@ mod rows;
 #[cfg(test)]
 mod tests;
 
-use parasyn_model::Budget;
+use parasyn_model::{Budget, IdRange, StateId};
 use parasyn_syntax::{Program, Term};
 use tracing::{debug, info};
 
@@ -45,7 +45,7 @@ pub fn build(
     );
 
     let mut store = StateStore::new(layout.width);
-    let mut initial = Vec::<u32>::new();
+    let mut initial = Vec::<StateId>::new();
     store.insert_all(&initial_states(&program, &layout, budget)?, &mut initial)?;
 
     let rows: RowWriter = explore(&program, &layout, stop_at, &mut store, budget)?;
@@ -76,8 +76,9 @@ fn explore(
 
     // The queue of the search consists of the stored states that have no rows yet.
     while rows.state_count() < store.count() {
-        for state in (rows.state_count()..store.count()).take(BATCH_SIZE) {
-            if state % STATES_PER_BUDGET_CHECK == 0 {
+        let unexplored = IdRange::<StateId>::of_indices(rows.state_count()..store.count());
+        for state in unexplored.take(BATCH_SIZE) {
+            if state.index() % STATES_PER_BUDGET_CHECK == 0 {
                 budget.check()?;
             }
             let words: &[u64] = store.state(state);

@@ -9,7 +9,9 @@
 use std::sync::Arc;
 
 use indexmap::{IndexMap, IndexSet};
-use parasyn_model::{FunctionId, FunctionTable, GraphBuilder, Model, ModelKind, StateSet, Stop};
+use parasyn_model::{
+    FunctionId, FunctionTable, GraphBuilder, Model, ModelKind, StateId, StateSet, Stop,
+};
 use parasyn_syntax::Program;
 use parasyn_syntax::program::ModelType;
 
@@ -35,7 +37,7 @@ pub struct RowWriter {
     /// The deadlocks so far.
     deadlocks: StateSet,
     /// Space for the transitions of one row, kept to save allocations.
-    row: Vec<(u32, FunctionId)>,
+    row: Vec<(StateId, FunctionId)>,
     /// Space for the actions of one merged row, likewise.
     shares: Vec<ActionShare>,
 }
@@ -74,7 +76,7 @@ impl RowWriter {
             actions,
             synchronisation_actions,
             exit_rates: Vec::new(),
-            deadlocks: StateSet::new(),
+            deadlocks: StateSet::default(),
             row: Vec::new(),
             shares: Vec::new(),
         }
@@ -94,7 +96,7 @@ impl RowWriter {
             match (self.kind, choices.len()) {
                 (_, 0) => {
                     if !state.is_cut_off {
-                        self.deadlocks.grow_and_insert(self.graph.state_count());
+                        self.deadlocks.grow_and_insert(self.graph.current_state());
                     }
                     self.write_self_loop();
                 }
@@ -109,7 +111,7 @@ impl RowWriter {
 
     /// Gives the current state a self-loop without an action. In a CTMC, its rate is 1.
     fn write_self_loop(&mut self) {
-        let state = self.graph.state_count() as u32;
+        let state: StateId = self.graph.current_state();
         self.graph.push_distinct([(state, FunctionId::ONE)]);
 
         let no_action: u32 = self.actions.intern(&[]);
@@ -179,7 +181,7 @@ impl RowWriter {
         program: Program,
         layout: Layout,
         packed_states: Vec<u64>,
-        initial: Vec<u32>,
+        initial: Vec<StateId>,
     ) -> StateSpace {
         self.deadlocks.grow(self.graph.state_count());
         let model = Model {

@@ -1,6 +1,6 @@
 use std::sync::atomic::Ordering;
 
-use parasyn_model::{Budget, Stop};
+use parasyn_model::{Budget, ChoiceId, StateId, Stop};
 
 use crate::testing::{built, condition, conditions, program, refusal, rows, shown, valuations};
 use crate::{BuildError, build};
@@ -37,7 +37,7 @@ fn the_numbering_holds_across_batches() {
 fn initial_states_come_first() {
     let space = built("dtmc module m x : [0..5]; [] true -> (x'=0); endmodule init x>3 endinit");
     assert_eq!(valuations(&space), ["4", "5", "0"]);
-    assert_eq!(space.model.graph.initial(), [0, 1]);
+    assert_eq!(space.model.graph.initial(), [0, 1].map(StateId));
 }
 
 #[test]
@@ -71,7 +71,7 @@ fn each_combination_of_enabled_commands_is_a_choice() {
          module b y : [0..2]; [go] y=0 -> (y'=1); [go] y=2 -> true; [go] y=0 -> (y'=2); endmodule
          module c z : [0..2]; [go] z=0 -> (z'=1); [go] z=0 -> (z'=2); endmodule",
     );
-    assert_eq!(space.model.graph.choices(0).len(), 8);
+    assert_eq!(space.model.graph.choices(StateId(0)).len(), 8);
     assert_eq!(
         valuations(&space)[1..],
         [
@@ -102,7 +102,10 @@ fn a_dtmc_merges_its_choices_with_equal_weights() {
          endmodule",
     );
     assert_eq!(rows(&space.model)[0], "1:3/4 2:1/4");
-    assert_eq!(space.actions_of(0).collect::<Vec<_>>(), ["a", "b"]);
+    assert_eq!(
+        space.actions_of(ChoiceId(0)).collect::<Vec<_>>(),
+        ["a", "b"]
+    );
 }
 
 #[test]
@@ -125,8 +128,11 @@ fn a_ctmc_merges_its_choices_by_their_rates() {
 fn a_deadlock_gets_a_self_loop_without_an_action() {
     let space = built("mdp module m x : [0..1]; [a] x=0 -> (x'=1); endmodule");
     assert_eq!(rows(&space.model), ["1:1", "1:1"]);
-    assert_eq!(space.deadlocks().ones().collect::<Vec<_>>(), [1]);
-    assert_eq!(space.actions_of(1).count(), 0);
+    assert_eq!(
+        space.deadlocks().members().collect::<Vec<_>>(),
+        [1].map(StateId)
+    );
+    assert_eq!(space.actions_of(ChoiceId(1)).count(), 0);
 }
 
 #[test]
@@ -135,7 +141,7 @@ fn a_state_at_which_exploration_stops_is_no_deadlock() {
     let counter = program("dtmc module m x : [0..9]; [] x<9 -> (x'=x+1); endmodule");
     let space = build(counter, Some(&stop_at), &Budget::default()).unwrap();
     assert_eq!(rows(&space.model), ["1:1", "2:1", "2:1"]);
-    assert!(space.deadlocks().is_clear());
+    assert!(space.deadlocks().is_empty());
 }
 
 #[test]
@@ -175,7 +181,7 @@ fn faulty_commands_are_refused_only_if_they_fire() {
 fn an_earlier_conjunct_protects_a_later_one() {
     let with_guard =
         |guard: &str| format!("dtmc module m x : [0..2]; [] {guard} -> true; endmodule");
-    assert!(built(&with_guard("x>0 & mod(2,x)=0")).deadlocks()[0]);
+    assert!(built(&with_guard("x>0 & mod(2,x)=0")).deadlocks()[StateId(0)]);
     assert!(refusal(&with_guard("x<2 & mod(2,x)=0")).contains("mod by zero"));
 }
 

@@ -6,7 +6,7 @@
 //! The self-loop of a deadlock has the empty mixture.
 
 use indexmap::IndexSet;
-use parasyn_model::FunctionId;
+use parasyn_model::{ChoiceId, FunctionId};
 use rustc_hash::FxBuildHasher;
 
 /// One entry of a mixture. An action may have several entries.
@@ -59,9 +59,14 @@ impl Actions {
         self.choice_mixtures.len()
     }
 
+    /// The choice that was pushed last. There must be one.
+    pub fn last_choice(&self) -> ChoiceId {
+        ChoiceId::new(self.choice_count() - 1)
+    }
+
     /// The mixture of a choice.
     #[inline]
-    pub fn of_choice(&self, choice: usize) -> &[ActionShare] {
+    pub fn of_choice(&self, choice: ChoiceId) -> &[ActionShare] {
         &self.mixtures[self.choice_mixtures[choice] as usize]
     }
 }

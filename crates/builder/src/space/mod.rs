@@ -9,7 +9,7 @@ mod tests;
 use std::ops::Range;
 
 use indexmap::IndexMap;
-use parasyn_model::{Graph, Model, StateSet, complement, state_set};
+use parasyn_model::{ChoiceId, Graph, Model, StateId, StateSet};
 use parasyn_syntax::program::{Command, Variable};
 use parasyn_syntax::{Error, Op, Program, Result, Term, TermKind, Uses, Value};
 
@@ -74,7 +74,7 @@ pub struct Move<'a> {
     /// One command from each module that takes part.
     pub commands: Vec<&'a Command>,
     /// The state to which each combination of their branches leads. A state may repeat.
-    pub successors: Vec<usize>,
+    pub successors: Vec<StateId>,
 }
 
 impl StateSpace {
@@ -93,12 +93,12 @@ impl StateSpace {
         debug_assert_eq!(packed_states.len(), state_count * layout.width);
         debug_assert_eq!(actions.choice_count(), model.graph.choice_count());
 
-        let mut initial = StateSet::with_capacity(state_count);
-        initial.extend(model.graph.initial().iter().map(|&state| state as usize));
+        let mut initial = StateSet::empty(state_count);
+        initial.extend(model.graph.initial().iter().copied());
         labels.insert(INIT_LABEL.into(), initial);
         labels
             .entry(DEADLOCK_LABEL.into())
-            .or_insert_with(|| StateSet::with_capacity(state_count));
+            .or_insert_with(|| StateSet::empty(state_count));
 
         StateSpace {
             model,
@@ -125,7 +125,7 @@ impl StateSpace {
     }
 
     /// The values of the variables in a state, in the order of [`StateSpace::variables`].
-    pub fn variable_values(&self, state: usize) -> Vec<Value> {
+    pub fn variable_values(&self, state: StateId) -> Vec<Value> {
         (0..self.layout.variables.len())
             .map(|variable| self.layout.value(variable, self.packed(state)))
             .collect()
@@ -153,7 +153,7 @@ impl StateSpace {
 
     /// The names of the actions of a choice. A deadlock has none. Only a Markov chain can have
     /// several, since it merges all enabled commands of a state.
-    pub fn actions_of(&self, choice: usize) -> impl Iterator<Item = &str> {
+    pub fn actions_of(&self, choice: ChoiceId) -> impl Iterator<Item = &str> {
         let shares = self.actions.of_choice(choice).iter();
         shares.map(|share| self.actions.names[share.action as usize].as_str())
     }
@@ -163,7 +163,7 @@ impl StateSpace {
     pub fn satisfying(&self, term: &Term) -> Result<StateSet> {
         match term.kind() {
             TermKind::BuiltInLabel(label) => Ok(self.labels[label].clone()),
-            TermKind::Apply(Op::Not, operands) => Ok(complement(&self.satisfying(&operands[0])?)),
+            TermKind::Apply(Op::Not, operands) => Ok(self.satisfying(&operands[0])?.complement()),
             // Compiled code sees only the variables, and not the number of a state.
             _ if term.uses(Uses::MARKS) => self.satisfying_by_interpreter(term),
             _ => self.satisfying_by_code(term),
@@ -173,7 +173,7 @@ impl StateSpace {
     /// [`StateSpace::satisfying`] for any term. Of several errors, it reports the last.
     fn satisfying_by_interpreter(&self, term: &Term) -> Result<StateSet> {
         let mut last_error: Option<Error> = None;
-        let states: StateSet = state_set(self.model.graph.state_count(), |state| {
+        let states = StateSet::from_fn(self.model.graph.state_count(), |state| {
             match self.value(term, state) {
                 Ok(value) => value.is_true(),
                 Err(error) => {
@@ -189,8 +189,8 @@ impl StateSpace {
     fn satisfying_by_code(&self, term: &Term) -> Result<StateSet> {
         let code: Code<'_> = Compiler::new(&self.layout).compile(term);
         let state_count: usize = self.model.graph.state_count();
-        let mut states = StateSet::with_capacity(state_count);
-        for state in 0..state_count {
+        let mut states = StateSet::empty(state_count);
+        for state in StateId::all(state_count) {
             match code(self.packed(state)) {
                 Some(value) => states.set(state, value == 1),
                 None => return Err(self.layout.explain_failure(term, self.packed(state))),
@@ -201,7 +201,7 @@ impl StateSpace {
 
     /// The value of a term in a state. It may use variables and labels, but no parameter and no
     /// operator of a property.
-    pub fn value(&self, term: &Term, state: usize) -> Result<Value> {
+    pub fn value(&self, term: &Term, state: StateId) -> Result<Value> {
         term.evaluate(&self.layout.rounding, &mut |leaf| match leaf.kind() {
             TermKind::BuiltInLabel(label) => Ok(Value::Bool(self.labels[label][state])),
             _ => self.layout.evaluate(leaf, self.packed(state)),
@@ -212,7 +212,7 @@ impl StateSpace {
     ///
     /// The model does not record which commands made a transition, so the states are expanded
     /// again.
-    pub fn moves(&self, states: &[usize]) -> Result<Vec<Vec<Move<'_>>>> {
+    pub fn moves(&self, states: &[StateId]) -> Result<Vec<Vec<Move<'_>>>> {
         let Some(program) = self.program() else {
             return Ok(states.iter().map(|_| Vec::new()).collect());
         };
@@ -228,7 +228,7 @@ impl StateSpace {
 
     fn moves_of<'a>(
         &self,
-        state: usize,
+        state: StateId,
         expander: &mut Expander<'a>,
         weight_table: &mut WeightTable,
     ) -> Result<Vec<Move<'a>>> {
@@ -257,18 +257,18 @@ impl StateSpace {
 
     /// The number of the successor of `state` that has these words. It can be missing if the
     /// exploration stopped at `state`.
-    fn find_successor(&self, state: usize, packed: &[u64]) -> Option<usize> {
+    fn find_successor(&self, state: StateId, packed: &[u64]) -> Option<StateId> {
         let graph: &Graph = &self.model.graph;
-        let successors: &[u32] = &graph.targets()[graph.transitions(graph.choices(state))];
+        let successors: &[StateId] = &graph.targets()[graph.transitions(graph.choices(state))];
         successors
             .iter()
-            .map(|&successor| successor as usize)
+            .copied()
             .find(|&successor| self.packed(successor) == packed)
     }
 
     /// The words into which the variables of a state are packed.
     #[inline]
-    fn packed(&self, state: usize) -> &[u64] {
-        &self.packed_states[state * self.layout.width..][..self.layout.width]
+    fn packed(&self, state: StateId) -> &[u64] {
+        &self.packed_states[state.index() * self.layout.width..][..self.layout.width]
     }
 }

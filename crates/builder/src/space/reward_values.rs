@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{FunctionId, FunctionTable, Model, Rewards};
+use parasyn_model::{FunctionId, FunctionTable, Model, Rewards, StateId};
 
 /// The state rewards and the action rewards of one reward structure.
 #[derive(Clone, Debug, Default)]
@@ -44,11 +44,11 @@ impl RewardValues {
             stay_of_rate.resize(functions.count(), None);
         }
 
-        for (state, &state_reward) in self.of_state.iter().enumerate() {
+        for (state, &state_reward) in StateId::enumerate(&self.of_state) {
             if state_reward == FunctionId::ZERO {
                 continue;
             }
-            let stay: FunctionId = match model.exit_rates.get(state) {
+            let stay: FunctionId = match model.exit_rates.get(state.index()) {
                 Some(&rate) => *stay_of_rate[rate.index()]
                     .get_or_insert_with(|| functions.divide(FunctionId::ONE, rate)),
                 None => FunctionId::ONE,

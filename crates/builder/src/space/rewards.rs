@@ -132,7 +132,7 @@ impl StateSpace {
         let has_action_items: bool = items.of_action.iter().any(|list| !list.items.is_empty());
 
         let mut values = RewardValues::zero(&self.model);
-        for state in 0..graph.state_count() {
+        for state in graph.states() {
             let packed: &[u64] = self.packed(state);
             values.of_state[state] = evaluator.sum(&mut items.of_state, packed)?;
             if !has_action_items {

@@ -1,4 +1,4 @@
-use parasyn_model::Model;
+use parasyn_model::{Model, StateId};
 use parasyn_syntax::Result;
 use parasyn_syntax::term::Structure;
 
@@ -75,17 +75,17 @@ fn the_guard_of_a_reward_may_hold_no_parameter() {
 fn satisfying_states_are_listed_or_the_fault_is_reported() {
     let space = built(&format!("mdp {TWO_ACTIONS}"));
     let satisfying = |text: &str| space.satisfying(&condition("x : [0..2];", text).1);
-    let states: Vec<usize> = satisfying("!(x=1)").unwrap().ones().collect();
-    assert_eq!(states, [0, 2]);
+    let states: Vec<StateId> = satisfying("!(x=1)").unwrap().members().collect();
+    assert_eq!(states, [0, 2].map(StateId));
     assert!(satisfying("mod(1,x)=0").is_err());
 }
 
 #[test]
 fn moves_name_their_commands_and_successors() {
     let space = built(&format!("dtmc {TWO_ACTIONS}"));
-    let moves = space.moves(&[0, 1]).unwrap();
+    let moves = space.moves(&[StateId(0), StateId(1)]).unwrap();
     assert_eq!(moves[0].len(), 2);
     assert_eq!(moves[0][1].commands[0].action, "b");
-    assert_eq!(moves[0][1].successors, [2]);
+    assert_eq!(moves[0][1].successors, [2].map(StateId));
     assert!(moves[1].is_empty());
 }

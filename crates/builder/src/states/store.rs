@@ -5,8 +5,8 @@
 //! the hash of a state, and its lower half is the number. So a look-up seldom reads a state other
 //! than the one that it looks for, and growing the table reads no state at all.
 
-use parasyn_model::Stop;
 use parasyn_model::graph::MAX_COUNT;
+use parasyn_model::{StateId, Stop};
 
 /// A slot without a state. No state has the number `u32::MAX`.
 const EMPTY: u64 = u64::MAX;
@@ -57,8 +57,8 @@ impl StateStore {
 
     /// The packed state with this number.
     #[inline]
-    pub fn state(&self, number: usize) -> &[u64] {
-        &self.words[number * self.width..][..self.width]
+    pub fn state(&self, number: StateId) -> &[u64] {
+        &self.words[number.index() * self.width..][..self.width]
     }
 
     /// The words of all states, in the order of their numbers.
@@ -68,7 +68,7 @@ impl StateStore {
 
     /// Replaces `numbers` by the numbers of a batch of packed `states`. New states are added, in
     /// order.
-    pub fn insert_all(&mut self, states: &[u64], numbers: &mut Vec<u32>) -> Result<(), Stop> {
+    pub fn insert_all(&mut self, states: &[u64], numbers: &mut Vec<StateId>) -> Result<(), Stop> {
         let mut hashes: Vec<u64> = std::mem::take(&mut self.hashes);
         hashes.clear();
         hashes.extend(states.chunks_exact(self.width).map(hash));
@@ -105,13 +105,13 @@ impl StateStore {
 
     /// The number of `state`, which is added if it is new. The table has room for it.
     #[inline]
-    fn insert(&mut self, state: &[u64], hash: u64) -> u32 {
+    fn insert(&mut self, state: &[u64], hash: u64) -> StateId {
         let mut position: usize = self.first_position(hash);
         loop {
             let slot: u64 = self.slots[position];
             if slot == EMPTY {
-                let number = self.count as u32;
-                self.slots[position] = hash | u64::from(number);
+                let number = StateId::new(self.count);
+                self.slots[position] = hash | u64::from(number.0);
                 for &word in state {
                     self.words.push(word);
                 }
@@ -119,8 +119,8 @@ impl StateStore {
                 return number;
             }
 
-            let number = slot as u32;
-            if slot & HASH_BITS == hash && have_equal_words(self.state(number as usize), state) {
+            let number = StateId(slot as u32);
+            if slot & HASH_BITS == hash && have_equal_words(self.state(number), state) {
                 return number;
             }
             position = self.next_position(position);
@@ -189,9 +189,9 @@ mod tests {
                 .flat_map(|index| [index % 7, index / 7])
                 .collect();
             store.insert_all(&states, &mut numbers).unwrap();
-            assert!(numbers.iter().copied().eq(0..count as u32));
+            assert!(numbers.iter().copied().eq(StateId::all(count as usize)));
         }
         assert_eq!(store.count(), 5000);
-        assert_eq!(store.state(15), [1, 2]);
+        assert_eq!(store.state(StateId(15)), [1, 2]);
     }
 }

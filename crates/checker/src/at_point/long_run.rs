@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::{Budget, FunctionTable, NodeId, Rational, Side};
+use parasyn_model::{Budget, FunctionTable, NodeId, Rational, Side, StateId};
 use parasyn_problem::proof::TaylorProof;
 use parasyn_problem::region::domain::points;
 use parasyn_problem::{Average, Domain, PropertyClass, Query};
@@ -19,7 +19,7 @@ pub fn long_run_values(
     table: &FunctionTable,
     valuation: &[Rational],
     proofs: &[Arc<TaylorProof>; 2],
-    roots: &[u32],
+    roots: &[StateId],
     budget: &Budget,
 ) -> Result<Enclosures, Rejection> {
     let domain = Domain::of_box(points(valuation));
@@ -39,7 +39,7 @@ pub fn long_run_values(
 
     let mut places: Vec<NodeId> = vec![UNSEEN; query.graph.state_count()];
     for (place, &root) in NodeId::all(roots.len()).zip(roots) {
-        places[root as usize] = place;
+        places[root] = place;
     }
     let is_probability: bool = query.average() == Some(Average::Share);
     Ok(Enclosures::new(
@@ -55,7 +55,7 @@ fn root_bounds(
     rule: &AverageRule<'_>,
     side: Side,
     proof: &TaylorProof,
-    roots: &[u32],
+    roots: &[StateId],
 ) -> Result<Vec<f64>, Rejection> {
     let mut bounds = Vec::<f64>::with_capacity(roots.len());
     for signed_bound in rule.bounds(side, proof, roots)? {

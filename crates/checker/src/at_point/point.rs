@@ -1,6 +1,6 @@
 //! A valuation, perhaps with a scheduler, checked against a whole problem.
 
-use parasyn_model::{Budget, Rational};
+use parasyn_model::{Budget, Rational, StateId};
 use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler, SchedulerClass};
@@ -164,7 +164,7 @@ impl QuantityChecker<'_> {
             Quantity::Query(query) => query.for_solving(self.budget)?,
         };
 
-        let roots: &[u32] = query.graph.initial();
+        let roots: &[StateId] = query.graph.initial();
         let values: Enclosures = match (query.property_class(), proof) {
             (PropertyClass::Transient, _) => self.transient_values(&query, proof)?,
             (PropertyClass::LongRun, ValueProof::Gains(proofs)) => {
@@ -174,10 +174,7 @@ impl QuantityChecker<'_> {
             // This also rejects a long-run query with a proof of another kind.
             _ => self.unbounded_values(&query, proof)?,
         };
-        Ok(roots
-            .iter()
-            .map(|&state| values.at(state as usize))
-            .collect())
+        Ok(roots.iter().map(|&state| values.at(state)).collect())
     }
 
     fn unbounded_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {

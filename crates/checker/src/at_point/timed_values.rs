@@ -1,9 +1,7 @@
 //! The values of all states between two phases of a time-bounded query, with what the graph says of them.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
-use parasyn_model::{
-    FunctionId, NodeId, Rational, Relation, Side, StateSet, all_states, state_set,
-};
+use parasyn_model::{FunctionId, NodeId, Rational, Relation, Side, StateId, StateSet};
 
 use crate::arithmetic::Rounded;
 use crate::enclosure::{Enclosure, Enclosures};
@@ -43,14 +41,14 @@ impl TimedValues {
                 lower: vec![0.0; state_count],
                 upper: vec![0.0; state_count],
             },
-            maybe_above_zero: state_set(state_count, |_| false),
-            maybe_below_one: all_states(state_count),
+            maybe_above_zero: StateSet::empty(state_count),
+            maybe_below_one: StateSet::full(state_count),
             are_sets_exact: true,
         };
 
         match start {
             TerminalVector::Indicator(set) => {
-                for state in set.ones() {
+                for state in set.members() {
                     values.set_indicator(state, true);
                 }
             }
@@ -58,10 +56,10 @@ impl TimedValues {
                 values.bounds.lower = function_bounds(instance, functions, Side::Lower);
                 values.bounds.upper = function_bounds(instance, functions, Side::Upper);
                 values.maybe_above_zero =
-                    state_set(state_count, |state| values.bounds.upper[state] > 0.0);
+                    StateSet::from_fn(state_count, |state| values.bounds.upper[state] > 0.0);
             }
             TerminalVector::Proven(proven) => {
-                for state in 0..state_count {
+                for state in StateId::all(state_count) {
                     values.set_enclosure(state, &proven.at(state))?;
                 }
             }
@@ -74,7 +72,7 @@ impl TimedValues {
     }
 
     /// Gives a state exactly the value 1 or 0.
-    pub fn set_indicator(&mut self, state: usize, is_one: bool) {
+    pub fn set_indicator(&mut self, state: StateId, is_one: bool) {
         let value: f64 = if is_one { 1.0 } else { 0.0 };
         self.bounds.lower[state] = value;
         self.bounds.upper[state] = value;
@@ -83,7 +81,7 @@ impl TimedValues {
     }
 
     /// Gives a state proven bounds, rounded outwards. Fails if one is infinite.
-    fn set_enclosure(&mut self, state: usize, value: &Enclosure) -> Result<(), Rejection> {
+    fn set_enclosure(&mut self, state: StateId, value: &Enclosure) -> Result<(), Rejection> {
         let lower: &Rational = value
             .end(Side::Lower)
             .finite()
@@ -111,7 +109,8 @@ impl TimedValues {
     pub fn analyse_graph(&mut self, motion: Motion<'_>) {
         let positive: Vec<bool> = motion.instance.positive();
         let rewards: &[FunctionId] = motion.rewards.unwrap_or(&[]);
-        let rewarded = (0..rewards.len()).filter(|&state| positive[rewards[state].index()]);
+        let rewarded =
+            StateId::all(rewards.len()).filter(|&state| positive[rewards[state].index()]);
         self.maybe_above_zero.extend(rewarded);
 
         let search = PositiveGraph {
@@ -126,25 +125,25 @@ impl TimedValues {
     }
 
     /// Whether the graph fixes the state's value neither at 0 nor at 1.
-    pub fn is_maybe_state(&self, state: usize) -> bool {
+    pub fn is_maybe_state(&self, state: StateId) -> bool {
         self.maybe_above_zero[state] && self.maybe_below_one[state]
     }
 
     /// Sets the bounds of a state that is not a maybe state to the value that the graph gives it.
-    pub fn set_from_graph(&mut self, state: usize) {
+    pub fn set_from_graph(&mut self, state: StateId) {
         debug_assert!(!self.is_maybe_state(state));
         self.set_indicator(state, self.maybe_above_zero[state]);
     }
 
     /// The proven bounds of the roots, which must have been carried through every phase.
-    pub fn into_enclosures(self, roots: &[u32], is_probability: bool) -> Enclosures {
+    pub fn into_enclosures(self, roots: &[StateId], is_probability: bool) -> Enclosures {
         let state_count: usize = self.bounds.lower.len();
         let mut places: Vec<NodeId> = vec![UNSEEN; state_count];
         for &root in roots {
-            places[root as usize] = NodeId(root);
+            places[root] = NodeId(root.0);
         }
 
-        let interior: Vec<bool> = (0..state_count)
+        let interior: Vec<bool> = StateId::all(state_count)
             .map(|state| self.are_sets_exact && self.is_maybe_state(state))
             .collect();
         Enclosures::new(

@@ -7,7 +7,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, Graph, Rational, Side, Stop};
+use parasyn_model::{Budget, FunctionId, Graph, Rational, Side, StateId, Stop};
 use parasyn_problem::Query;
 use parasyn_problem::transient::{Length, Phase, TerminalValues, TransientPhases};
 
@@ -38,7 +38,7 @@ pub struct Transient<'a> {
     pub transient_phases: &'a TransientPhases,
     pub instance: &'a Instance,
     /// The states whose values are wanted.
-    pub roots: &'a [u32],
+    pub roots: &'a [StateId],
     /// Whether the values must be exact, which a time bound does not allow.
     pub exactness: Exactness,
     /// For a time bound: the relative width that is enough.
@@ -52,7 +52,8 @@ impl Transient<'_> {
     /// Bounds the values of the roots. If the terminal values are those of an unbounded query, `unbounded` holds them.
     pub fn values(&self, unbounded: Option<Enclosures>) -> Result<Enclosures, Rejection> {
         let graph: &Graph = &self.query.graph;
-        let state_rewards: Vec<FunctionId> = (0..graph.state_count())
+        let state_rewards: Vec<FunctionId> = graph
+            .states()
             .map(|state| self.query.reward(graph.choices(state).start))
             .collect();
         let start: TerminalVector<'_> = match (&self.transient_phases.terminal_values, &unbounded) {
@@ -115,7 +116,7 @@ impl Transient<'_> {
         self.instance
             .validate(self.query.functions(), Exactness::Enclosed)?;
         let state_count: usize = self.query.graph.state_count();
-        let every_state: Vec<u32> = (0..state_count as u32).collect();
+        let every_state: Vec<StateId> = self.query.graph.states().collect();
 
         let phases: &[Phase] = &self.transient_phases.phases;
         let mut values = TimedValues::terminal(start, self.instance, state_count)?;
@@ -123,7 +124,7 @@ impl Transient<'_> {
             let Length::Time(time) = &phase.length else {
                 return Err(Rejection::Malformed("rates need a time bound"));
             };
-            for state in phase.moving.zeroes() {
+            for state in phase.moving.non_members() {
                 values.set_indicator(state, phase.fixed_at_one[state]);
             }
             if time.is_zero() {
@@ -139,7 +140,7 @@ impl Transient<'_> {
             };
             // A further phase reads the values of all states.
             let is_last: bool = index + 1 == phases.len();
-            let roots: &[u32] = if is_last { self.roots } else { &every_state };
+            let roots: &[StateId] = if is_last { self.roots } else { &every_state };
             self.carry_back(&mut values, motion, time, roots)?;
         }
         Ok(values.into_enclosures(self.roots, self.query.is_probability()))
@@ -151,7 +152,7 @@ impl Transient<'_> {
         values: &mut TimedValues,
         motion: Motion<'_>,
         time: &Rational,
-        roots: &[u32],
+        roots: &[StateId],
     ) -> Result<(), Rejection> {
         if !to_f64(time).is_normal() {
             let reason: &str = "a time bound must lie between 1e-307 and 1e308, or be 0";
@@ -160,18 +161,17 @@ impl Transient<'_> {
 
         // Bounds on a value of 0 never reach a relative precision, so the graph decides such roots.
         values.analyse_graph(motion);
-        let (maybe_roots, fixed_roots): (Vec<u32>, Vec<u32>) = roots
-            .iter()
-            .partition(|&&root| values.is_maybe_state(root as usize));
+        let (maybe_roots, fixed_roots): (Vec<StateId>, Vec<StateId>) =
+            roots.iter().partition(|&&root| values.is_maybe_state(root));
 
         let earlier: BoundLists =
             self.earlier_bounds(&values.bounds, motion, time, &maybe_roots)?;
         for (place, &root) in maybe_roots.iter().enumerate() {
-            values.bounds.lower[root as usize] = earlier.lower[place];
-            values.bounds.upper[root as usize] = earlier.upper[place];
+            values.bounds.lower[root] = earlier.lower[place];
+            values.bounds.upper[root] = earlier.upper[place];
         }
         for root in fixed_roots {
-            values.set_from_graph(root as usize);
+            values.set_from_graph(root);
         }
         Ok(())
     }
@@ -182,7 +182,7 @@ impl Transient<'_> {
         later: &BoundLists,
         motion: Motion<'_>,
         time: &Rational,
-        roots: &[u32],
+        roots: &[StateId],
     ) -> Result<BoundLists, Rejection> {
         let chain = Uniformised::new(motion, to_f64(time))?;
         if roots.is_empty() {
@@ -212,7 +212,7 @@ impl Transient<'_> {
         later: &BoundLists,
         motion: Motion<'_>,
         time: f64,
-        roots: &[u32],
+        roots: &[StateId],
     ) -> Result<BoundLists, Rejection> {
         if are_within_one_rounding(later) {
             // later.upper <= later.lower · (1 + ε), and the result is monotone and linear in the later values. So
@@ -241,7 +241,7 @@ impl Transient<'_> {
         chain: Uniformised,
         later: &[f64],
         time: f64,
-        roots: &[u32],
+        roots: &[StateId],
     ) -> Result<BoundLists, Rejection> {
         let mut pass = Pass::new(chain, later.to_vec(), roots, self.passes.is_some());
         if let Some(passes) = self.passes
@@ -281,8 +281,8 @@ impl Passes {
     }
 }
 
-fn at_roots(values: &[f64], roots: &[u32]) -> Vec<f64> {
-    roots.iter().map(|&root| values[root as usize]).collect()
+fn at_roots(values: &[f64], roots: &[StateId]) -> Vec<f64> {
+    roots.iter().map(|&root| values[root]).collect()
 }
 
 /// Whether each upper bound is at most `1 + ε` times its lower bound.

@@ -1,6 +1,6 @@
 //! The value of one unbounded query at one valuation, by the rule in `rules/bellman.rs`.
 
-use parasyn_model::{Budget, FunctionId, Rational, Side};
+use parasyn_model::{Budget, FunctionId, Rational, Side, StateId};
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
 use parasyn_problem::{Qualitative, Query, StateClass};
 
@@ -17,7 +17,7 @@ pub struct ValueChecker<'a> {
     query: &'a Query,
     instance: &'a Instance,
     qualitative: Qualitative,
-    roots: &'a [u32],
+    roots: &'a [StateId],
 }
 
 impl<'a> ValueChecker<'a> {
@@ -25,7 +25,7 @@ impl<'a> ValueChecker<'a> {
     pub fn new(
         query: &'a Query,
         instance: &'a Instance,
-        roots: &'a [u32],
+        roots: &'a [StateId],
     ) -> Result<ValueChecker<'a>, Rejection> {
         if !query.is_direct() {
             return Err(Rejection::Malformed(
@@ -128,7 +128,7 @@ impl<'a> ValueChecker<'a> {
 
     fn evaluation_order(
         &self,
-        feedback_states: &[u32],
+        feedback_states: &[StateId],
         duplicates: Duplicates,
     ) -> Result<EvaluationOrder, Rejection> {
         EvaluationOrder::new(

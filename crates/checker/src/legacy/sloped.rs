@@ -108,7 +108,7 @@ impl<N: Rounded> Interpolation<'_, N> {
                         .iter()
                         .all(|shares| self.coefficient_passes(node, row, shares));
                 if !holds {
-                    return Err(Rejection::Inequality(state as usize));
+                    return Err(Rejection::Inequality(state));
                 }
             }
         }
@@ -166,7 +166,7 @@ impl<N: Rounded> Interpolation<'_, N> {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, feedback, problem, query};
-    use parasyn_model::Budget;
+    use parasyn_model::{Budget, StateId};
 
     use super::*;
 
@@ -183,7 +183,7 @@ mod tests {
             &query,
             &problem.domain.ranges,
             side,
-            &feedback(&[0], corners.into()),
+            &feedback(&[StateId(0)], corners.into()),
         )
         .map(|bounds| bounds[0].to_f64())
     }
@@ -196,11 +196,11 @@ mod tests {
         assert_eq!(steps(Side::Lower, &[3.1, 1.55]), Ok(1.55));
         assert_eq!(
             steps(Side::Lower, &[3.99, 1.99]),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
         assert_eq!(
             steps(Side::Upper, &[3.99, 2.01]),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
     }
 

@@ -2,7 +2,7 @@
 
 use parasyn_model::interval::is_within;
 use parasyn_model::number::from_f64;
-use parasyn_model::{Budget, FunctionTable, Interval, Side};
+use parasyn_model::{Budget, FunctionTable, Interval, Side, StateId};
 use parasyn_problem::proof::{BoxProof, TaylorProof};
 use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Offsets, offsets};
 use parasyn_problem::{Domain, PropertyClass, Query};
@@ -101,7 +101,7 @@ impl<'a> TimedChecker<'a> {
         let mut bounds = Bounds::default();
         match &self.rule {
             Rule::Average(rule) => {
-                let roots: &[u32] = rule.long_run.query.graph.initial();
+                let roots: &[StateId] = rule.long_run.query.graph.initial();
                 bounds[side as usize] = rule.bounds(side, proof, roots)?;
             }
             Rule::Horizon(rule) => {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use parasyn_fixtures::{RETRY, feedback, problem, query};
-use parasyn_model::Budget;
 use parasyn_model::number::to_f64_towards;
+use parasyn_model::{Budget, StateId};
 use parasyn_problem::proof::{BoxProof, InitialStates, TaylorProof, Truncation, ValueProof};
 
 use super::*;
@@ -83,7 +83,7 @@ fn polynomial_proof(ranges: &[Interval], axes: &[usize], numbers: Vec<f64>) -> B
         ranges: ranges.to_vec(),
         axes: axes.to_vec(),
         degree: usize::from(!axes.is_empty()),
-        feedback: feedback(&[0], numbers),
+        feedback: feedback(&[StateId(0)], numbers),
         biases: Vec::new(),
         truncation: Truncation::Dropped,
     }))
@@ -132,7 +132,7 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
 
 #[test]
 fn lifting_proves_no_barely_false_claim() {
-    proves_only_true_claims(|_, _, value| BoxProof::Lifting(feedback(&[0], vec![value])));
+    proves_only_true_claims(|_, _, value| BoxProof::Lifting(feedback(&[StateId(0)], vec![value])));
 }
 
 #[test]
@@ -190,7 +190,7 @@ fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
         let claim = Claim::beyond(&value, side, "1e-8");
         assert_eq!(
             checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
     }
 }
@@ -216,7 +216,10 @@ fn a_sloped_bound_proves_no_barely_false_claim() {
         let ranges = narrow_box(&mut random, 1);
         let side = random.choice(Side::BOTH).unwrap();
         let value = outermost_corner(&ranges, side, |valuation| ratio(1000, 1) / &valuation[0]);
-        let proof = BoxProof::Sloped(feedback(&[0], vec![perturbed(&mut random, &value); 2]));
+        let proof = BoxProof::Sloped(feedback(
+            &[StateId(0)],
+            vec![perturbed(&mut random, &value); 2],
+        ));
         let proves = |claim: Claim| {
             checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every)
                 == Ok(true)
@@ -238,18 +241,18 @@ fn every_accepted_proof_encloses_the_exact_value() {
             let valuation = [random_fraction(&mut random), random_fraction(&mut random)];
             let value = case.value(&valuation);
             let instance = Instance::new(&problem.model.functions, &valuation);
-            let checker = ValueChecker::new(query(&problem), &instance, &[0]).unwrap();
+            let checker = ValueChecker::new(query(&problem), &instance, &[StateId(0)]).unwrap();
 
             // One side is safely beyond the value, so that the other decides.
             let mut ends = [to_f64(&value) * (1.0 - 1e-9), to_f64(&value) * (1.0 + 1e-9)];
             ends[random.usize(..2)] = perturbed(&mut random, &value);
             let proof = ValueProof::Bounds {
-                lower: feedback(&[0], vec![ends[0]]),
-                upper: feedback(&[0], vec![ends[1]]),
+                lower: feedback(&[StateId(0)], vec![ends[0]]),
+                upper: feedback(&[StateId(0)], vec![ends[1]]),
             };
             for arithmetic in [Arithmetic::Doubles, Arithmetic::Rationals] {
                 if let Ok(values) = checker.check(&proof, arithmetic, &Budget::default()) {
-                    assert_encloses(&values.at(0), &value, 1e-8);
+                    assert_encloses(&values.at(StateId(0)), &value, 1e-8);
                     accepted += 1;
                 }
             }

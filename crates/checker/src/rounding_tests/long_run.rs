@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_fixtures::{problem, query};
-use parasyn_model::{Budget, FunctionId};
+use parasyn_model::{Budget, FunctionId, StateId};
 use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 
 use super::*;
@@ -30,7 +30,7 @@ fn the_gain_of_a_class_is_enclosed() {
     let problem = problem(FLIP, "P<=1 [F s=1]", REGION);
     let gain = Gain {
         graph: &problem.model.graph,
-        members: &[0, 1],
+        members: &[StateId(0), StateId(1)],
         rewards: &[FunctionId::ONE, FunctionId::ZERO],
         times: &[FunctionId::ONE; 2],
     };

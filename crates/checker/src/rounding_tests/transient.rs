@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use parasyn_fixtures::{problem, query};
-use parasyn_model::{Budget, Stop};
+use parasyn_model::{Budget, StateId, Stop};
 use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Problem, QueryKind, StepEvaluation};
@@ -106,13 +106,13 @@ fn bounds_at(
         query: query(problem),
         transient_phases: &transient_phases,
         instance: &instance,
-        roots: &[0],
+        roots: &[StateId(0)],
         exactness: Exactness::Enclosed,
         precision: 0.0,
         passes: None,
         budget,
     };
-    Ok(transient.values(None)?.at(0))
+    Ok(transient.values(None)?.at(StateId(0)))
 }
 
 fn enclose_exact_values(cases: Vec<Case>, most_width: f64) {

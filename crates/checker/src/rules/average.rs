@@ -15,7 +15,7 @@
 //! value is the expected gain of that class, under the best scheduler. That is monotone in the gains, and lies between
 //! the least and the greatest of them.
 
-use parasyn_model::{Budget, Extended, FunctionTable, Side};
+use parasyn_model::{Budget, Extended, FunctionTable, Side, StateId};
 use parasyn_problem::proof::TaylorProof;
 use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::{Domain, Query};
@@ -53,7 +53,7 @@ impl<'a> AverageRule<'a> {
         &self,
         side: Side,
         proof: &TaylorProof,
-        roots: &[u32],
+        roots: &[StateId],
     ) -> Result<Vec<CappedBound>, Rejection> {
         let classes = self.long_run.classes(&proof.ranges);
         let mut bias = ClassBias::new(&self.long_run, &classes, &proof.ranges, proof.shape())
@@ -106,15 +106,18 @@ mod tests {
             biases: biases.to_vec(),
             truncation: Truncation::Dropped,
         };
-        Ok(rule.bounds(Side::Upper, &proof, &[0])?[0].constant_bound())
+        Ok(rule.bounds(Side::Upper, &proof, &[StateId(0)])?[0].constant_bound())
     }
 
     #[test]
     fn the_way_into_several_classes_must_pass_lifting() {
-        assert_eq!(share(&[0.0; 6], feedback(&[0], vec![0.51])), Ok(0.51));
         assert_eq!(
-            share(&[0.0; 6], feedback(&[0], vec![0.49])),
-            Err(Rejection::Inequality(0))
+            share(&[0.0; 6], feedback(&[StateId(0)], vec![0.51])),
+            Ok(0.51)
+        );
+        assert_eq!(
+            share(&[0.0; 6], feedback(&[StateId(0)], vec![0.49])),
+            Err(Rejection::Inequality(StateId(0)))
         );
     }
 
@@ -122,7 +125,7 @@ mod tests {
     fn each_class_needs_exactly_its_numbers() {
         for biases in [&[0.0; 5][..], &[0.0; 7], &[f64::NAN; 6]] {
             assert!(matches!(
-                share(biases, feedback(&[0], vec![0.51])),
+                share(biases, feedback(&[StateId(0)], vec![0.51])),
                 Err(Rejection::Malformed(_))
             ));
         }

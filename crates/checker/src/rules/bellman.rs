@@ -151,7 +151,7 @@ impl<R> Sweep<'_, R> {
                 }
             };
             if !holds {
-                return Err(Rejection::Inequality(state as usize));
+                return Err(Rejection::Inequality(state));
             }
         }
 
@@ -260,7 +260,7 @@ impl ReversedEdges {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, exact, feedback, problem, query};
-    use parasyn_model::{Budget, Side};
+    use parasyn_model::{Budget, Side, StateId};
     use parasyn_problem::proof::ValueProof;
 
     use crate::{Arithmetic, Instance, Rejection, ValueChecker};
@@ -269,11 +269,11 @@ mod tests {
     fn check(model: &str, bound: &str, proof: ValueProof) -> Result<[f64; 2], Rejection> {
         let problem = problem(model, bound, "");
         let instance = Instance::new(&problem.model.functions, &[exact("1/4")]);
-        let checker = ValueChecker::new(query(&problem), &instance, &[0]).unwrap();
+        let checker = ValueChecker::new(query(&problem), &instance, &[StateId(0)]).unwrap();
         let [first, second] = [Arithmetic::Doubles, Arithmetic::Rationals].map(|arithmetic| {
             checker
                 .check(&proof, arithmetic, &Budget::default())
-                .map(|values| Side::BOTH.map(|side| values.at(0).end(side).to_f64()))
+                .map(|values| Side::BOTH.map(|side| values.at(StateId(0)).end(side).to_f64()))
         });
         assert_eq!(first, second);
         first
@@ -281,8 +281,8 @@ mod tests {
 
     fn between(lower: f64, upper: f64) -> ValueProof {
         ValueProof::Bounds {
-            lower: feedback(&[0], vec![lower]),
-            upper: feedback(&[0], vec![upper]),
+            lower: feedback(&[StateId(0)], vec![lower]),
+            upper: feedback(&[StateId(0)], vec![upper]),
         }
     }
 
@@ -290,8 +290,14 @@ mod tests {
     fn true_bounds_are_accepted_and_false_ones_are_not() {
         let steps = |proof| check(RETRY, "R<=9 [F s>0]", proof);
         assert_eq!(steps(between(3.99, 4.01)), Ok([3.99, 4.01]));
-        assert_eq!(steps(between(4.001, 4.01)), Err(Rejection::Inequality(0)));
-        assert_eq!(steps(between(3.99, 3.999)), Err(Rejection::Inequality(0)));
+        assert_eq!(
+            steps(between(4.001, 4.01)),
+            Err(Rejection::Inequality(StateId(0)))
+        );
+        assert_eq!(
+            steps(between(3.99, 3.999)),
+            Err(Rejection::Inequality(StateId(0)))
+        );
         assert!(matches!(
             steps(between(3.99, f64::NAN)),
             Err(Rejection::Malformed(_))
@@ -304,13 +310,13 @@ mod tests {
             check(
                 RETRY,
                 "P<=1 [F s=1]",
-                ValueProof::Exact(feedback(&[0], vec![exact(text)])),
+                ValueProof::Exact(feedback(&[StateId(0)], vec![exact(text)])),
             )
         };
         assert_eq!(value("1/2"), Ok([0.5, 0.5]));
         assert_eq!(
             value("0.500000000000000000000001"),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
     }
 
@@ -318,7 +324,7 @@ mod tests {
     fn a_cycle_needs_a_feedback_state() {
         assert_eq!(
             check(RETRY, "P<=1 [F s=1]", ValueProof::default()),
-            Err(Rejection::UnbrokenCycle(0))
+            Err(Rejection::UnbrokenCycle(StateId(0)))
         );
     }
 

@@ -13,7 +13,7 @@
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::from_f64;
-use parasyn_model::{FunctionId, Graph, Interval, Rational, Side};
+use parasyn_model::{FunctionId, Graph, Interval, Rational, Side, StateId};
 
 use crate::arithmetic::{Rounded, from_doubles};
 use crate::enclosure::Enclosure;
@@ -24,7 +24,7 @@ use crate::rejection::Rejection;
 pub struct Gain<'a> {
     pub graph: &'a Graph,
     /// The states of the set.
-    pub members: &'a [u32],
+    pub members: &'a [StateId],
     /// For each state of the chain, the reward `r` of a step from it.
     pub rewards: &'a [FunctionId],
     /// For each state of the chain, the expected duration `τ` of a step from it.
@@ -49,7 +49,7 @@ impl Gain<'_> {
 
         let mut bias_by_state: Vec<f64> = vec![0.0; self.graph.state_count()];
         for (&state, value) in self.members.iter().zip(from_doubles::<f64>(bias)?) {
-            bias_by_state[state as usize] = value;
+            bias_by_state[state] = value;
         }
         if !self.is_closed(instance) {
             return Err(Rejection::Malformed("a class is not closed"));
@@ -66,14 +66,14 @@ impl Gain<'_> {
     fn is_closed(&self, instance: &Instance) -> bool {
         let mut is_member: Vec<bool> = vec![false; self.graph.state_count()];
         for &state in self.members {
-            is_member[state as usize] = true;
+            is_member[state] = true;
         }
 
         let positive: Vec<bool> = instance.positive();
         let mut transitions = self
             .members
             .iter()
-            .flat_map(|&state| self.graph.row(state as usize));
+            .flat_map(|&state| self.graph.row(state.only_choice()));
         transitions.all(|(successor, function)| is_member[successor] || !positive[function.index()])
     }
 
@@ -84,10 +84,9 @@ impl Gain<'_> {
 
         let mut outermost: Option<f64> = None;
         for &state in self.members {
-            let state = state as usize;
             let terms = self
                 .graph
-                .row(state)
+                .row(state.only_choice())
                 .map(|(successor, function)| (&weights[function.index()], &bias[successor]));
             let step = f64::dot(&weights[self.rewards[state].index()], terms, side);
 
@@ -119,9 +118,10 @@ mod tests {
     fn bounds(members: &[u32], bias: &[f64]) -> Result<[f64; 2], Rejection> {
         let model = "dtmc const double p; module m s:[0..1]; [] s=0 -> p:(s'=1) + 1-p:true; [] s=1 -> (s'=0); endmodule";
         let problem = problem(model, "P<=1 [F s=1]", "");
+        let members: Vec<StateId> = members.iter().copied().map(StateId).collect();
         let gain = Gain {
             graph: &problem.model.graph,
-            members,
+            members: &members,
             rewards: &[FunctionId::ONE, FunctionId::ZERO],
             times: &[FunctionId::ONE; 2],
         };

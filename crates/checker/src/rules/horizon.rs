@@ -104,6 +104,7 @@ impl<'a> HorizonRule<'a> {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{RETRY, feedback, problem, query};
+    use parasyn_model::StateId;
     use parasyn_problem::proof::{FeedbackValues, Truncation};
 
     use super::*;
@@ -143,8 +144,14 @@ mod tests {
 
     #[test]
     fn the_terminal_values_must_pass_lifting() {
-        let bound = |value| upper_bound("P<=1 [F>=1 s=1]", &[0], feedback(&[0], vec![value]));
+        let bound = |value| {
+            upper_bound(
+                "P<=1 [F>=1 s=1]",
+                &[0],
+                feedback(&[StateId(0)], vec![value]),
+            )
+        };
         assert!((0.5..0.6).contains(&bound(0.501).unwrap()));
-        assert_eq!(bound(0.499), Err(Rejection::Inequality(0)));
+        assert_eq!(bound(0.499), Err(Rejection::Inequality(StateId(0))));
     }
 }

@@ -210,7 +210,7 @@ impl<'a, N: Rounded> HullRows<'a, N> {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{RETRY, feedback, problem, query};
-    use parasyn_model::Budget;
+    use parasyn_model::{Budget, StateId};
 
     use super::*;
 
@@ -233,7 +233,7 @@ mod tests {
             &query,
             &problem.domain.ranges,
             side,
-            &feedback(&[0], vec![value]),
+            &feedback(&[StateId(0)], vec![value]),
         )
         .map(|bounds| bounds[0].to_f64())
     }
@@ -245,8 +245,14 @@ mod tests {
             (steps(Side::Lower, 1.99), steps(Side::Upper, 4.01)),
             (Ok(1.99), Ok(4.01))
         );
-        assert_eq!(steps(Side::Lower, 2.01), Err(Rejection::Inequality(0)));
-        assert_eq!(steps(Side::Upper, 3.99), Err(Rejection::Inequality(0)));
+        assert_eq!(
+            steps(Side::Lower, 2.01),
+            Err(Rejection::Inequality(StateId(0)))
+        );
+        assert_eq!(
+            steps(Side::Upper, 3.99),
+            Err(Rejection::Inequality(StateId(0)))
+        );
     }
 
     #[test]
@@ -256,13 +262,13 @@ mod tests {
             .replace("p/2", "p/(2+2*p)");
         let steps = |value| bound(&model, "R<=9 [F s>0]", "0.25<=p<=0.26", Side::Upper, value);
         assert_eq!(steps(5.01), Ok(5.01));
-        assert_eq!(steps(4.99), Err(Rejection::Inequality(0)));
+        assert_eq!(steps(4.99), Err(Rejection::Inequality(StateId(0))));
     }
 
     #[test]
     fn a_loop_whose_exit_may_vanish_has_no_positive_lower_bound() {
         let reach = |region| bound(RETRY, "P>=0.4 [F s=1]", region, Side::Lower, 0.45);
         assert_eq!(reach("0.1<=p<=1"), Ok(0.45));
-        assert_eq!(reach("0<=p<=1"), Err(Rejection::Inequality(0)));
+        assert_eq!(reach("0<=p<=1"), Err(Rejection::Inequality(StateId(0))));
     }
 }

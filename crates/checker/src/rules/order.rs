@@ -18,7 +18,7 @@
 use std::cmp::Ordering;
 
 use parasyn_model::{
-    Budget, Extended, FunctionId, IdRange, Interval, NodeId, Rational, RowId, Side,
+    Budget, Extended, FunctionId, IdRange, Interval, NodeId, Rational, RowId, Side, StateId,
 };
 use parasyn_problem::proof::{
     Cell, Change, FeedbackValues, Leaf, MonotonicityEvidence, OrderProof, Pair, leaves,
@@ -103,7 +103,7 @@ impl<'a> OrderChecker<'a> {
     pub fn new(
         problem: &'a Problem,
         query: &Query,
-        feedback: &[u32],
+        feedback: &[StateId],
         budget: &'a Budget,
     ) -> Result<OrderChecker<'a>, Rejection> {
         let query = BoxQuery::new(query, &problem.model.functions, &problem.domain, budget)?;

@@ -9,7 +9,7 @@
 //! **Soundness.** Runs almost surely leave the maybe states, so those equations have one solution, which is the value.
 //! The same holds of the residues, unless the prime happens to divide the determinant.
 
-use parasyn_model::{Field, Graph, Residue};
+use parasyn_model::{Field, Graph, Residue, StateId};
 use parasyn_problem::{Qualitative, Query, StateClass};
 
 /// Whether the query is about a Markov chain, and `candidate` passes the test.
@@ -20,18 +20,14 @@ pub fn solves_modulo_a_prime(
     query: &Query,
     qualitative: &Qualitative,
     weight: impl Fn(usize) -> Residue,
-    candidate: impl Fn(usize) -> Option<Residue>,
+    candidate: impl Fn(StateId) -> Option<Residue>,
 ) -> bool {
     let graph: &Graph = &query.graph;
     if !graph.is_deterministic() {
         return false;
     }
 
-    let mut stack: Vec<usize> = graph
-        .initial()
-        .iter()
-        .map(|&state| state as usize)
-        .collect();
+    let mut stack: Vec<StateId> = graph.initial().to_vec();
     let mut is_seen: Vec<bool> = vec![false; graph.state_count()];
     while let Some(state) = stack.pop() {
         if is_seen[state] {
@@ -45,8 +41,8 @@ pub fn solves_modulo_a_prime(
             StateClass::Infinite => None,
             StateClass::Maybe => {
                 // In a Markov chain, a state's only choice has the state's number.
-                let mut step: Residue = weight(query.reward(state).index());
-                for (successor, function) in graph.row(state) {
+                let mut step: Residue = weight(query.reward(state.only_choice()).index());
+                for (successor, function) in graph.row(state.only_choice()) {
                     if !qualitative.positive[function.index()] {
                         continue;
                     }
@@ -71,7 +67,7 @@ mod tests {
     use std::sync::Arc;
 
     use parasyn_model::number::ratio;
-    use parasyn_model::{Direction, FunctionId, FunctionTable, GraphBuilder, state_set};
+    use parasyn_model::{Direction, FunctionId, FunctionTable, GraphBuilder, StateSet};
     use parasyn_problem::Measure;
 
     use super::*;
@@ -81,16 +77,19 @@ mod tests {
         let mut table = FunctionTable::default();
         let [hit, miss] = [1, 5].map(|sixths| table.constant(ratio(sixths, 6)));
         let mut builder = GraphBuilder::default();
-        for row in [vec![(0, miss), (1, hit)], vec![(1, FunctionId::ONE)]] {
+        for row in [
+            vec![(StateId(0), miss), (StateId(1), hit)],
+            vec![(StateId(1), FunctionId::ONE)],
+        ] {
             builder.push_distinct(row);
             builder.end_state();
         }
         let measure = Measure::RewardUntil {
             rewards: Arc::new(vec![FunctionId::ONE; 2]),
-            target: state_set(2, |state| state == 1),
+            target: StateSet::from_fn(2, |state| state == StateId(1)),
         };
         let query = Query::new(
-            &Arc::new(builder.finish(vec![0])),
+            &Arc::new(builder.finish(vec![StateId(0)])),
             measure,
             Direction::Maximize,
         );
@@ -100,7 +99,7 @@ mod tests {
         };
         let accepts = |values: [u64; 2]| {
             solves_modulo_a_prime(&query, &qualitative, weight, |state| {
-                Some(Residue::new(values[state]))
+                Some(Residue::new(values[state.index()]))
             })
         };
         assert!(accepts([6, 0]) && !accepts([5, 0]) && !accepts([7, 1]));

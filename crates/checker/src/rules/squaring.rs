@@ -140,7 +140,7 @@ fn step_matrix(
     let mut rows: SparseMatrix = (0..=constant_column)
         .map(|state| vec![(state, Dyadic::ONE)])
         .collect();
-    for state in motion.moving.ones() {
+    for state in motion.moving.members() {
         budget.check()?;
         let exit_rate: FunctionId = motion.exit_rates[state];
         let outer_scale: Rational = &outer[exit_rate.index()] * time;
@@ -148,10 +148,10 @@ fn step_matrix(
 
         let mut row = Vec::<(usize, Dyadic)>::new();
         let mut staying = Rational::ONE;
-        for (successor, probability) in motion.graph.row(state) {
+        for (successor, probability) in motion.graph.row(state.only_choice()) {
             if successor != state {
                 let entry: Rational = &outer[probability.index()] * &outer_scale;
-                row.push((successor, Dyadic::rounded(&entry, side)));
+                row.push((successor.index(), Dyadic::rounded(&entry, side)));
                 staying -= &inner[probability.index()] * &inner_scale;
             }
         }
@@ -163,7 +163,7 @@ fn step_matrix(
         if staying < Rational::ZERO {
             return Err(Rejection::Undefined);
         }
-        row.push((state, Dyadic::rounded(&staying, side)));
+        row.push((state.index(), Dyadic::rounded(&staying, side)));
         rows[state] = row;
     }
     Ok(rows)

@@ -15,7 +15,7 @@ use std::ops::Range;
 
 use parasyn_model::graph::PositiveGraph;
 use parasyn_model::{
-    Budget, Direction, FunctionId, Graph, NodeId, Rational, Side, StateSet, state_set,
+    Budget, ChoiceId, Direction, FunctionId, Graph, NodeId, Rational, Side, StateId, StateSet,
 };
 
 use super::bellman::clamp;
@@ -54,7 +54,7 @@ pub struct Steps<'a> {
     /// One for each choice, if the steps earn anything.
     pub rewards: Option<&'a [FunctionId]>,
     /// The states whose values are wanted; `None` for all.
-    pub roots: Option<&'a [u32]>,
+    pub roots: Option<&'a [StateId]>,
 }
 
 /// The functions at one valuation, for a bound on one side. Both lists are indexed by function.
@@ -126,30 +126,26 @@ impl Steps<'_> {
     fn depths(&self) -> Vec<u32> {
         let state_count: usize = self.graph.state_count();
         match self.roots {
-            Some(roots) => distances(
-                state_count,
-                roots.iter().map(|&root| root as usize),
-                |state| self.successors(state),
-            ),
+            Some(roots) => distances(state_count, roots.iter().copied(), |state| {
+                self.successors(state)
+            }),
             None => vec![0; state_count],
         }
     }
 
     /// The states that a step from `state` may read.
-    fn successors(&self, state: usize) -> impl Iterator<Item = usize> {
+    fn successors(&self, state: StateId) -> impl Iterator<Item = StateId> {
         let transitions: Range<usize> = if self.moving[state] {
             self.graph.transitions(self.graph.choices(state))
         } else {
             0..0
         };
-        self.graph.targets()[transitions]
-            .iter()
-            .map(|&successor| successor as usize)
+        self.graph.targets()[transitions].iter().copied()
     }
 
     /// For each state, a number of steps before which its value is 0.
     fn delays<N: Rounded>(&self, terminal: &[N], weights: &[N]) -> Vec<u32> {
-        let sources = (0..terminal.len())
+        let sources = StateId::all(terminal.len())
             .filter(|&state| terminal[state] != N::ZERO || self.adds_value(state, weights));
         distances(terminal.len(), sources, |state| {
             self.graph.predecessors(state)
@@ -157,7 +153,7 @@ impl Steps<'_> {
     }
 
     /// Whether a step may give the state a positive value although all values before it are 0.
-    fn adds_value<N: Rounded>(&self, state: usize, weights: &[N]) -> bool {
+    fn adds_value<N: Rounded>(&self, state: StateId, weights: &[N]) -> bool {
         if !self.moving[state] {
             return self.fixed_at_one[state];
         }
@@ -179,7 +175,7 @@ impl Steps<'_> {
         let mut values: Vec<N> = vec![N::ZERO; self.graph.state_count()];
         match start {
             TerminalVector::Indicator(set) => {
-                for state in set.ones() {
+                for state in set.members() {
                     values[state] = N::ONE;
                 }
             }
@@ -190,7 +186,7 @@ impl Steps<'_> {
                 }
             }
             TerminalVector::Proven(proven) => {
-                for state in self.states_read_first(instance).ones() {
+                for state in self.states_read_first(instance).members() {
                     values[state] = finite_end(&proven.at(state), side)?;
                 }
             }
@@ -206,8 +202,8 @@ impl Steps<'_> {
             positive: &positive,
         };
 
-        let mut is_read: StateSet = state_set(self.graph.state_count(), |_| self.count == 0);
-        for state in self.moving.ones() {
+        let mut is_read = StateSet::from_fn(self.graph.state_count(), |_| self.count == 0);
+        for state in self.moving.members() {
             for choice in self.graph.choices(state) {
                 is_read.extend(search.successors(choice));
             }
@@ -237,7 +233,7 @@ impl Steps<'_> {
             let remaining: u32 = self.count - step;
 
             let mut has_changed: bool = false;
-            for (state, (&delay, &depth)) in delays.iter().zip(depths).enumerate() {
+            for (state, (&delay, &depth)) in StateId::enumerate(delays.iter().zip(depths)) {
                 if delay <= step && depth <= remaining {
                     next[state] = self.step_of_state(state, &values, &weights);
                     has_changed |= next[state] != values[state];
@@ -255,7 +251,7 @@ impl Steps<'_> {
 
     /// A bound on a state's value after one more step.
     #[inline(always)]
-    fn step_of_state<N: Rounded>(&self, state: usize, values: &[N], weights: &Weights<N>) -> N {
+    fn step_of_state<N: Rounded>(&self, state: StateId, values: &[N], weights: &Weights<N>) -> N {
         if self.moving[state] {
             let steps = self
                 .graph
@@ -276,17 +272,22 @@ impl Steps<'_> {
 
     /// A bound on `r + Σ P(t) · values[t]` for one choice.
     #[inline(always)]
-    fn step_of_choice<N: Rounded>(&self, choice: usize, values: &[N], weights: &Weights<N>) -> N {
+    fn step_of_choice<N: Rounded>(
+        &self,
+        choice: ChoiceId,
+        values: &[N],
+        weights: &Weights<N>,
+    ) -> N {
         let reward: FunctionId = self
             .rewards
             .map_or(FunctionId::ZERO, |rewards| rewards[choice]);
 
         // A sole successor has probability 1, so nothing need be rounded.
-        let targets: &[u32] = &self.graph.targets()[self.graph.transitions(choice..choice + 1)];
+        let targets: &[StateId] = &self.graph.targets()[self.graph.transitions_of(choice)];
         if let &[only] = targets
             && reward == FunctionId::ZERO
         {
-            return values[only as usize].clone();
+            return values[only].clone();
         }
 
         let terms = self
@@ -318,13 +319,13 @@ fn finite_end<N: Rounded>(bounds: &Enclosure, side: Side) -> Result<N, Rejection
 }
 
 /// For each state, its distance from the nearest source by breadth-first search, or [`UNREACHABLE`].
-fn distances<I: Iterator<Item = usize>>(
+fn distances<I: Iterator<Item = StateId>>(
     state_count: usize,
-    sources: impl Iterator<Item = usize>,
-    neighbours: impl Fn(usize) -> I,
+    sources: impl Iterator<Item = StateId>,
+    neighbours: impl Fn(StateId) -> I,
 ) -> Vec<u32> {
     let mut distances: Vec<u32> = vec![UNREACHABLE; state_count];
-    let mut queue: VecDeque<usize> = sources.collect();
+    let mut queue: VecDeque<StateId> = sources.collect();
     for &source in &queue {
         distances[source] = 0;
     }
@@ -343,7 +344,7 @@ fn distances<I: Iterator<Item = usize>>(
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{RETRY, exact, problem};
-    use parasyn_model::{Extended, complement};
+    use parasyn_model::Extended;
 
     use super::*;
 
@@ -352,9 +353,9 @@ mod tests {
         let problem = problem(model, "P<=1 [F s>0]", "");
         let (instance, target) = (
             Instance::new(&problem.model.functions, &[exact(p)]),
-            state_set(3, |state| state > 0),
+            StateSet::from_fn(3, |state| state > StateId(0)),
         );
-        let (graph, moving) = (&problem.model.graph, &complement(&target));
+        let (graph, moving) = (&problem.model.graph, &target.complement());
         let steps = Steps {
             graph,
             direction: Direction::Maximize,
@@ -362,7 +363,7 @@ mod tests {
             moving,
             fixed_at_one: &target,
             rewards: None,
-            roots: Some(&[0]),
+            roots: Some(&[StateId(0)]),
         };
         steps
             .take(
@@ -371,7 +372,7 @@ mod tests {
                 exactness,
                 &Budget::default(),
             )
-            .map(|values| values.at(0))
+            .map(|values| values.at(StateId(0)))
     }
 
     #[test]

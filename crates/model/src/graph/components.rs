@@ -13,7 +13,8 @@
 use std::ops::Range;
 
 use super::{Graph, PositiveGraph};
-use crate::FunctionId;
+use crate::ids::Id;
+use crate::{FunctionId, StateId};
 
 /// The low link of a node that the search has not entered.
 const UNVISITED: u32 = 0;
@@ -25,19 +26,19 @@ const EMITTED: u32 = u32::MAX;
 /// which `inside` holds. The order is that of [`components_of`].
 pub fn strongly_connected_components(
     search: PositiveGraph<'_>,
-    sources: impl IntoIterator<Item = usize>,
-    inside: impl Fn(usize) -> bool,
-    emit: impl FnMut(&[u32]),
+    sources: impl IntoIterator<Item = StateId>,
+    inside: impl Fn(StateId) -> bool,
+    emit: impl FnMut(&[StateId]),
 ) {
     let graph: &Graph = search.graph;
-    let targets: &[u32] = graph.targets();
+    let targets: &[StateId] = graph.targets();
     let functions: &[FunctionId] = graph.functions();
     components_of(
         graph.state_count(),
         sources.into_iter().filter(|&source| inside(source)),
         |state| graph.transitions(graph.choices(state)),
         |transition| {
-            let successor = targets[transition] as usize;
+            let successor: StateId = targets[transition];
             let is_edge: bool = search.positive[functions[transition].index()] && inside(successor);
             is_edge.then_some(successor)
         },
@@ -52,16 +53,16 @@ pub fn strongly_connected_components(
 ///
 /// The SCCs come in reverse topological order: each comes after all those that it reaches. The
 /// nodes of one SCC come in depth-first post-order.
-pub fn components_of(
+pub fn components_of<Node: Id>(
     node_count: usize,
-    sources: impl Iterator<Item = usize>,
-    edges_of: impl Fn(usize) -> Range<usize>,
-    target_of: impl Fn(usize) -> Option<usize>,
-    mut emit: impl FnMut(&[u32]),
+    sources: impl Iterator<Item = Node>,
+    edges_of: impl Fn(Node) -> Range<usize>,
+    target_of: impl Fn(usize) -> Option<Node>,
+    mut emit: impl FnMut(&[Node]),
 ) {
-    let mut search = DepthFirstSearch::new(node_count);
+    let mut search = DepthFirstSearch::<Node>::new(node_count);
     for source in sources {
-        if search.low_links[source] == UNVISITED {
+        if search.low_links[source.index()] == UNVISITED {
             search.enter(source, edges_of(source));
         }
         while !search.path.is_empty() {
@@ -75,8 +76,8 @@ pub fn components_of(
 }
 
 /// A node on the path of the search: what a recursive search would keep in a stack frame.
-struct Frame {
-    node: u32,
+struct Frame<Node> {
+    node: Node,
     /// The edges of the node that have not been dealt with.
     edges: Range<u32>,
     /// Whether the low link of the node is still its own number.
@@ -84,19 +85,19 @@ struct Frame {
 }
 
 /// The state of the search.
-struct DepthFirstSearch {
+struct DepthFirstSearch<Node> {
     /// For each node, its low link, [`UNVISITED`] or [`EMITTED`].
     low_links: Vec<u32>,
     /// The nodes that were entered and not yet left. The last is the *current* node.
-    path: Vec<Frame>,
+    path: Vec<Frame<Node>>,
     /// The nodes that were left and are in no component yet, in post-order.
-    waiting: Vec<u32>,
+    waiting: Vec<Node>,
     /// The number of nodes that were entered.
     entered_count: u32,
 }
 
-impl DepthFirstSearch {
-    fn new(node_count: usize) -> DepthFirstSearch {
+impl<Node: Id> DepthFirstSearch<Node> {
+    fn new(node_count: usize) -> DepthFirstSearch<Node> {
         DepthFirstSearch {
             low_links: vec![UNVISITED; node_count],
             path: Vec::new(),
@@ -107,11 +108,11 @@ impl DepthFirstSearch {
 
     /// Numbers an unvisited node, and makes it the current one.
     #[inline]
-    fn enter(&mut self, node: usize, edges: Range<usize>) {
+    fn enter(&mut self, node: Node, edges: Range<usize>) {
         self.entered_count += 1;
-        self.low_links[node] = self.entered_count;
+        self.low_links[node.index()] = self.entered_count;
         self.path.push(Frame {
-            node: node as u32,
+            node,
             edges: edges.start as u32..edges.end as u32,
             is_root: true,
         });
@@ -122,20 +123,20 @@ impl DepthFirstSearch {
     #[inline]
     fn next_unvisited_successor(
         &mut self,
-        target_of: impl Fn(usize) -> Option<usize>,
-    ) -> Option<usize> {
-        let frame: &mut Frame = self.path.last_mut()?;
+        target_of: impl Fn(usize) -> Option<Node>,
+    ) -> Option<Node> {
+        let frame: &mut Frame<Node> = self.path.last_mut()?;
         let low_links: &mut [u32] = &mut self.low_links;
-        let node = frame.node as usize;
+        let node: Node = frame.node;
         while frame.edges.start < frame.edges.end {
             if let Some(successor) = target_of(frame.edges.start as usize) {
                 // The edge stays first, so the successor's low link is read when the search
                 // returns.
-                if low_links[successor] == UNVISITED {
+                if low_links[successor.index()] == UNVISITED {
                     return Some(successor);
                 }
-                if low_links[successor] < low_links[node] {
-                    low_links[node] = low_links[successor];
+                if low_links[successor.index()] < low_links[node.index()] {
+                    low_links[node.index()] = low_links[successor.index()];
                     frame.is_root = false;
                 }
             }
@@ -146,7 +147,7 @@ impl DepthFirstSearch {
 
     /// Leaves the current node, and emits its component if it is a root.
     #[inline]
-    fn leave(&mut self, mut emit: impl FnMut(&[u32])) {
+    fn leave(&mut self, mut emit: impl FnMut(&[Node])) {
         let Some(frame) = self.path.pop() else {
             return;
         };
@@ -156,16 +157,16 @@ impl DepthFirstSearch {
         }
 
         // The waiting nodes of other components were entered before the root, and have lower links.
-        let root_number: u32 = self.low_links[frame.node as usize];
+        let root_number: u32 = self.low_links[frame.node.index()];
         let last_outsider: Option<usize> = self
             .waiting
             .iter()
-            .rposition(|&node| self.low_links[node as usize] < root_number);
+            .rposition(|&node| self.low_links[node.index()] < root_number);
         let start: usize = last_outsider.map_or(0, |position| position + 1);
 
         emit(&self.waiting[start..]);
         for node in self.waiting.drain(start..) {
-            self.low_links[node as usize] = EMITTED;
+            self.low_links[node.index()] = EMITTED;
         }
     }
 }

@@ -13,24 +13,25 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::{PositiveGraph, components_of};
+use crate::{ChoiceId, StateId};
 
 /// The MECs of the sub-MDP that has only `states` and the choices for which `usable` holds.
 ///
 /// The states of each MEC keep the order that they have in `states`.
 pub fn maximal_end_components(
     search: PositiveGraph<'_>,
-    states: &[u32],
-    usable: impl Fn(usize) -> bool,
-) -> Vec<Vec<u32>> {
-    let mut end_components = Vec::<Vec<u32>>::new();
-    let mut candidates: Vec<Vec<u32>> = vec![states.to_vec()];
+    states: &[StateId],
+    usable: impl Fn(ChoiceId) -> bool,
+) -> Vec<Vec<StateId>> {
+    let mut end_components = Vec::<Vec<StateId>>::new();
+    let mut candidates: Vec<Vec<StateId>> = vec![states.to_vec()];
     while let Some(candidate) = candidates.pop() {
         let mut sub_mdp = SubMdp::new(search, &candidate, &usable);
         sub_mdp.remove_dead_ends();
 
         let remaining_count: usize = sub_mdp.remaining_nodes().count();
         sub_mdp.for_each_cyclic_component(|nodes| {
-            let component: Vec<u32> = states_in_order(nodes, &candidate);
+            let component: Vec<StateId> = states_in_order(nodes, &candidate);
             if component.len() == remaining_count {
                 end_components.push(component);
             } else {
@@ -42,13 +43,13 @@ pub fn maximal_end_components(
 }
 
 /// The states at the positions `nodes` of `candidate`, in the order of the candidate.
-fn states_in_order(nodes: &[u32], candidate: &[u32]) -> Vec<u32> {
-    let mut states: Vec<u32> = nodes.to_vec();
-    states.sort_unstable();
-    for entry in &mut states {
-        *entry = candidate[*entry as usize];
-    }
-    states
+fn states_in_order(nodes: &[u32], candidate: &[StateId]) -> Vec<StateId> {
+    let mut sorted: Vec<u32> = nodes.to_vec();
+    sorted.sort_unstable();
+    sorted
+        .into_iter()
+        .map(|node| candidate[node as usize])
+        .collect()
 }
 
 /// A candidate set with the choices that stay inside it. A *node* is the position of a state in the
@@ -78,12 +79,12 @@ struct Edge {
 
 impl SubMdp {
     /// Collects the usable choices of `states` that have all their successors among `states`.
-    fn new(search: PositiveGraph<'_>, states: &[u32], usable: impl Fn(usize) -> bool) -> SubMdp {
-        let node_of: FxHashMap<usize, u32> = states
-            .iter()
-            .map(|&state| state as usize)
-            .zip(0..)
-            .collect();
+    fn new(
+        search: PositiveGraph<'_>,
+        states: &[StateId],
+        usable: impl Fn(ChoiceId) -> bool,
+    ) -> SubMdp {
+        let node_of: FxHashMap<StateId, u32> = states.iter().copied().zip(0..).collect();
         let mut sub_mdp = SubMdp {
             edges: Vec::new(),
             edge_starts: vec![0],
@@ -92,7 +93,7 @@ impl SubMdp {
             remaining_choices: vec![0; states.len()],
         };
         for (node, &state) in states.iter().enumerate() {
-            for choice in search.graph.choices(state as usize) {
+            for choice in search.graph.choices(state) {
                 let successors = search.successors(choice);
                 if usable(choice)
                     && successors
@@ -152,22 +153,24 @@ impl SubMdp {
     }
 
     /// The nodes that still have a choice.
-    fn remaining_nodes(&self) -> impl Iterator<Item = usize> {
-        (0..self.remaining_choices.len()).filter(|&node| self.remaining_choices[node] > 0)
+    fn remaining_nodes(&self) -> impl Iterator<Item = u32> {
+        (0..self.remaining_choices.len() as u32)
+            .filter(|&node| self.remaining_choices[node as usize] > 0)
     }
 
     /// The edges that leave `node`, including those of removed choices.
-    fn edges_of(&self, node: usize) -> Range<usize> {
+    fn edges_of(&self, node: u32) -> Range<usize> {
+        let node = node as usize;
         self.edge_starts[node] as usize..self.edge_starts[node + 1] as usize
     }
 
     /// The node at which an edge ends, unless its choice was removed.
-    fn target_of(&self, edge: usize) -> Option<usize> {
+    fn target_of(&self, edge: usize) -> Option<u32> {
         let Edge { successor, choice } = self.edges[edge];
         if self.is_removed[choice as usize] {
             return None;
         }
-        Some(successor as usize)
+        Some(successor)
     }
 
     /// Calls `emit` with the nodes of each SCC of the remaining choices, except for single nodes
@@ -179,14 +182,14 @@ impl SubMdp {
             |node| self.edges_of(node),
             |edge| self.target_of(edge),
             |nodes| {
-                if nodes.len() > 1 || self.has_self_loop(nodes[0] as usize) {
+                if nodes.len() > 1 || self.has_self_loop(nodes[0]) {
                     emit(nodes);
                 }
             },
         );
     }
 
-    fn has_self_loop(&self, node: usize) -> bool {
+    fn has_self_loop(&self, node: u32) -> bool {
         self.edges_of(node)
             .any(|edge| self.target_of(edge) == Some(node))
     }

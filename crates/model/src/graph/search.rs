@@ -13,10 +13,10 @@
 
 use std::ops::Range;
 
-use petgraph::visit::{Dfs, GraphBase, GraphRef, IntoNeighbors};
+use petgraph::visit::{Dfs, GraphBase, GraphRef, IntoNeighbors, VisitMap};
 
 use super::sparse::{Graph, Reversed};
-use crate::{StateSet, complement};
+use crate::{ChoiceId, ChoiceSet, IdRange, StateId, StateSet};
 
 /// How many choices of a state must lead into a set for the state to join it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ pub struct PositiveGraph<'a> {
 impl PositiveGraph<'_> {
     /// The states to which `choice` has a positive transition, in increasing order.
     #[inline]
-    pub fn successors(&self, choice: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+    pub fn successors(&self, choice: ChoiceId) -> impl Iterator<Item = StateId> + Clone + '_ {
         self.graph
             .row(choice)
             .filter(|(_, function)| self.positive[function.index()])
@@ -48,9 +48,9 @@ impl PositiveGraph<'_> {
     }
 
     /// The states that some scheduler can reach from `sources`, including those.
-    pub fn reachable(&self, sources: impl IntoIterator<Item = usize>) -> StateSet {
-        let stack: Vec<usize> = sources.into_iter().collect();
-        let visited = StateSet::with_capacity(self.graph.state_count());
+    pub fn reachable(&self, sources: impl IntoIterator<Item = StateId>) -> StateSet {
+        let stack: Vec<StateId> = sources.into_iter().collect();
+        let visited = StateSet::empty(self.graph.state_count());
 
         // petgraph's depth-first search keeps its stack on the heap.
         let mut search = Dfs::from_parts(stack, visited);
@@ -67,7 +67,7 @@ impl PositiveGraph<'_> {
         target: &StateSet,
         through: &StateSet,
         quantifier: Quantifier,
-        usable: impl Fn(usize) -> bool,
+        usable: impl Fn(ChoiceId) -> bool,
     ) -> StateSet {
         let reversed: &Reversed = self.graph.reversed();
         let mut attractor: StateSet = target.clone();
@@ -76,31 +76,31 @@ impl PositiveGraph<'_> {
         let needs_every_choice: bool =
             quantifier == Quantifier::EveryChoice && !self.graph.is_deterministic();
         // The choices that are known to have a successor in the attractor.
-        let mut entering_choices = StateSet::new();
+        let mut entering_choices = ChoiceSet::default();
         if needs_every_choice {
             entering_choices.grow(self.graph.choice_count());
         }
 
         // A breadth-first search backwards from the target.
-        let mut queue: Vec<u32> = target.ones().map(|state| state as u32).collect();
+        let mut queue: Vec<StateId> = target.members().collect();
         let mut next: usize = 0;
         while let Some(&successor) = queue.get(next) {
             next += 1;
-            for (choice, function) in reversed.incoming(successor as usize) {
-                let state: usize = reversed.state_of(choice);
+            for (choice, function) in reversed.incoming(successor) {
+                let state: StateId = reversed.state_of(choice);
                 let may_join: bool = !attractor[state] && through[state];
                 if !may_join || !self.positive[function.index()] || !usable(choice) {
                     continue;
                 }
                 if needs_every_choice {
-                    let was_known: bool = entering_choices.put(choice);
-                    let mut choices: Range<usize> = self.graph.choices(state);
+                    let was_known: bool = !entering_choices.insert(choice);
+                    let mut choices: IdRange<ChoiceId> = self.graph.choices(state);
                     if was_known || choices.any(|other| !entering_choices[other] && usable(other)) {
                         continue;
                     }
                 }
                 attractor.insert(state);
-                queue.push(state as u32);
+                queue.push(state);
             }
         }
         attractor
@@ -123,11 +123,11 @@ impl PositiveGraph<'_> {
         through: &StateSet,
         quantifier: Quantifier,
         certain: &[bool],
-        usable: impl Fn(usize) -> bool,
-        always_enters: impl Fn(usize) -> bool,
+        usable: impl Fn(ChoiceId) -> bool,
+        always_enters: impl Fn(ChoiceId) -> bool,
     ) -> StateSet {
         let reversed: &Reversed = self.graph.reversed();
-        let all_choices: Range<usize> = 0..self.graph.choice_count();
+        let all_choices: IdRange<ChoiceId> = self.graph.all_choices();
         let mut attractor: StateSet = target.clone();
 
         // For each choice, how many of its successors are not yet in the attractor.
@@ -136,16 +136,18 @@ impl PositiveGraph<'_> {
             .map(|choice| self.successors(choice).count())
             .collect();
         // For each state, how many more of its choices must enter the attractor.
-        let mut choices_needed: Vec<usize> = (0..self.graph.state_count())
+        let mut choices_needed: Vec<usize> = self
+            .graph
+            .states()
             .map(|state| match quantifier {
                 Quantifier::SomeChoice => 1,
                 Quantifier::EveryChoice => self.graph.choices(state).len(),
             })
             .collect();
 
-        let mut counted_choices = StateSet::with_capacity(all_choices.len());
-        let mut new_states: Vec<usize> = target.ones().collect();
-        let mut new_choices: Vec<usize> = all_choices
+        let mut counted_choices = ChoiceSet::empty(all_choices.len());
+        let mut new_states: Vec<StateId> = target.members().collect();
+        let mut new_choices: Vec<ChoiceId> = all_choices
             .filter(|&choice| always_enters(choice))
             .collect();
         while !new_states.is_empty() || !new_choices.is_empty() {
@@ -164,11 +166,11 @@ impl PositiveGraph<'_> {
 
             // Choices that enter make states join.
             for choice in new_choices.drain(..) {
-                let was_counted: bool = counted_choices.put(choice);
+                let was_counted: bool = !counted_choices.insert(choice);
                 if was_counted || !usable(choice) {
                     continue;
                 }
-                let state: usize = reversed.state_of(choice);
+                let state: StateId = reversed.state_of(choice);
                 choices_needed[state] = choices_needed[state].saturating_sub(1);
                 if choices_needed[state] == 0 && through[state] && !attractor[state] {
                     attractor.insert(state);
@@ -189,7 +191,7 @@ impl PositiveGraph<'_> {
         &self,
         target: &StateSet,
         through: &StateSet,
-        usable: impl Fn(usize) -> bool,
+        usable: impl Fn(ChoiceId) -> bool,
     ) -> StateSet {
         let mut candidates: StateSet =
             self.attract(target, through, Quantifier::SomeChoice, &usable);
@@ -197,7 +199,7 @@ impl PositiveGraph<'_> {
             let mut undecided: StateSet = candidates.clone();
             undecided.difference_with(target);
             let removed: StateSet = self.attract(
-                &complement(&candidates),
+                &candidates.complement(),
                 &undecided,
                 Quantifier::EveryChoice,
                 &usable,
@@ -205,7 +207,7 @@ impl PositiveGraph<'_> {
 
             // A Markov chain has no choices to give up, so one round is enough.
             if self.graph.is_deterministic() {
-                return complement(&removed);
+                return removed.complement();
             }
 
             undecided.difference_with(&removed);
@@ -214,7 +216,7 @@ impl PositiveGraph<'_> {
             });
 
             // It is a fixed point if every state that was not removed is still a candidate.
-            if candidates.count_ones(..) == removed.count_zeroes(..) {
+            if candidates.count() + removed.count() == self.graph.state_count() {
                 return candidates;
             }
         }
@@ -225,18 +227,36 @@ impl PositiveGraph<'_> {
 
 impl GraphBase for PositiveGraph<'_> {
     /// A state.
-    type NodeId = usize;
+    type NodeId = StateId;
     /// A transition.
     type EdgeId = usize;
 }
 
 impl GraphRef for PositiveGraph<'_> {}
 
+impl VisitMap<StateId> for StateSet {
+    #[inline]
+    fn visit(&mut self, state: StateId) -> bool {
+        self.insert(state)
+    }
+
+    #[inline]
+    fn is_visited(&self, state: &StateId) -> bool {
+        self.contains(*state)
+    }
+
+    fn unvisit(&mut self, state: StateId) -> bool {
+        let was_visited: bool = self.contains(state);
+        self.set(state, false);
+        was_visited
+    }
+}
+
 impl<'a> IntoNeighbors for PositiveGraph<'a> {
     type Neighbors = StateSuccessors<'a>;
 
     #[inline]
-    fn neighbors(self, state: usize) -> StateSuccessors<'a> {
+    fn neighbors(self, state: StateId) -> StateSuccessors<'a> {
         StateSuccessors {
             search: self,
             transitions: self.graph.transitions(self.graph.choices(state)),
@@ -253,14 +273,14 @@ pub struct StateSuccessors<'a> {
 }
 
 impl Iterator for StateSuccessors<'_> {
-    type Item = usize;
+    type Item = StateId;
 
     #[inline]
-    fn next(&mut self) -> Option<usize> {
+    fn next(&mut self) -> Option<StateId> {
         let PositiveGraph { graph, positive } = self.search;
         let transition: usize = self
             .transitions
             .find(|&transition| positive[graph.functions()[transition].index()])?;
-        Some(graph.targets()[transition] as usize)
+        Some(graph.targets()[transition])
     }
 }

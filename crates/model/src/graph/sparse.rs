@@ -10,7 +10,8 @@ use std::sync::OnceLock;
 
 use sprs::CsMatI;
 
-use crate::{FunctionId, FunctionTable, Stop};
+use crate::ids::Id;
+use crate::{ChoiceId, FunctionId, FunctionTable, IdRange, StateId, Stop};
 
 /// The most states, choices or transitions that a graph can have. They are numbered in 32 bits, and
 /// the highest values are left free for algorithms to use as markers.
@@ -23,11 +24,11 @@ type Matrix = CsMatI<FunctionId, u32, u32>;
 #[derive(Clone, Debug)]
 pub struct Graph {
     /// The first choice of each state, followed by the number of choices.
-    choice_starts: Vec<u32>,
+    choice_starts: Vec<ChoiceId>,
     /// The transitions, stored by row.
     matrix: Matrix,
     /// The initial states.
-    initial: Vec<u32>,
+    initial: Vec<StateId>,
     /// Computed when a backward search first needs it.
     reversed: OnceLock<Reversed>,
 }
@@ -49,8 +50,20 @@ impl Graph {
         self.matrix.nnz()
     }
 
+    /// All states, in increasing order.
+    #[inline]
+    pub fn states(&self) -> IdRange<StateId> {
+        StateId::all(self.state_count())
+    }
+
+    /// The choices of all states, in increasing order.
+    #[inline]
+    pub fn all_choices(&self) -> IdRange<ChoiceId> {
+        ChoiceId::all(self.choice_count())
+    }
+
     /// The initial states.
-    pub fn initial(&self) -> &[u32] {
+    pub fn initial(&self) -> &[StateId] {
         &self.initial
     }
 
@@ -61,22 +74,28 @@ impl Graph {
 
     /// The choices of a state.
     #[inline]
-    pub fn choices(&self, state: usize) -> Range<usize> {
-        self.choice_starts[state] as usize..self.choice_starts[state + 1] as usize
+    pub fn choices(&self, state: StateId) -> IdRange<ChoiceId> {
+        IdRange::new(self.choice_starts[state], self.choice_starts[state.next()])
     }
 
     /// The transitions of consecutive choices, as indices into [`Graph::targets`] and
     /// [`Graph::functions`].
     #[inline]
-    pub fn transitions(&self, choices: Range<usize>) -> Range<usize> {
+    pub fn transitions(&self, choices: IdRange<ChoiceId>) -> Range<usize> {
         let starts: &[u32] = self.matrix.indptr().into_raw_storage();
         starts[choices.start] as usize..starts[choices.end] as usize
     }
 
+    /// The transitions of one choice, numbered as in [`Graph::transitions`].
+    #[inline]
+    pub fn transitions_of(&self, choice: ChoiceId) -> Range<usize> {
+        self.transitions(IdRange::single(choice))
+    }
+
     /// The successor state of each transition.
     #[inline]
-    pub fn targets(&self) -> &[u32] {
-        self.matrix.indices()
+    pub fn targets(&self) -> &[StateId] {
+        bytemuck::cast_slice(self.matrix.indices())
     }
 
     /// The probability of each transition.
@@ -89,13 +108,13 @@ impl Graph {
     #[inline]
     pub fn row(
         &self,
-        choice: usize,
-    ) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
+        choice: ChoiceId,
+    ) -> impl ExactSizeIterator<Item = (StateId, FunctionId)> + Clone + '_ {
         entries(&self.matrix, choice)
     }
 
     /// The states with a transition to `state`, once for each of their choices that has one.
-    pub fn predecessors(&self, state: usize) -> impl Iterator<Item = usize> + '_ {
+    pub fn predecessors(&self, state: StateId) -> impl Iterator<Item = StateId> + '_ {
         let reversed: &Reversed = self.reversed();
         reversed
             .incoming(state)
@@ -103,9 +122,9 @@ impl Graph {
     }
 
     /// Turns a value for each state into a list with a value for each choice: that of its state.
-    pub fn per_choice<T>(&self, value_of_state: impl Fn(usize) -> T) -> Vec<T> {
+    pub fn per_choice<T>(&self, value_of_state: impl Fn(StateId) -> T) -> Vec<T> {
         let mut values = Vec::<T>::with_capacity(self.choice_count());
-        for state in 0..self.state_count() {
+        for state in self.states() {
             values.extend(self.choices(state).map(|_| value_of_state(state)));
         }
         values
@@ -130,7 +149,7 @@ impl Graph {
     }
 
     /// A copy with other initial states.
-    pub fn with_initial(&self, initial: Vec<u32>) -> Graph {
+    pub fn with_initial(&self, initial: Vec<StateId>) -> Graph {
         Graph {
             initial,
             ..self.clone()
@@ -140,10 +159,10 @@ impl Graph {
     /// The transitions by their successors. The first call computes them.
     pub(super) fn reversed(&self) -> &Reversed {
         self.reversed.get_or_init(|| {
-            let choice_states: Vec<u32> = if self.is_deterministic() {
+            let choice_states: Vec<StateId> = if self.is_deterministic() {
                 Vec::new()
             } else {
-                self.per_choice(|state| state as u32)
+                self.per_choice(|state| state)
             };
             Reversed {
                 by_column: self.matrix.to_csc(),
@@ -159,38 +178,41 @@ pub(super) struct Reversed {
     /// The matrix of the graph, stored by column.
     by_column: Matrix,
     /// The state of each choice. It is empty for a Markov chain, where the two numbers are equal.
-    choice_states: Vec<u32>,
+    choice_states: Vec<StateId>,
 }
 
 impl Reversed {
     /// The choices with a transition to `state`, each with the probability of that transition.
     #[inline]
-    pub(super) fn incoming(&self, state: usize) -> impl Iterator<Item = (usize, FunctionId)> + '_ {
+    pub(super) fn incoming(
+        &self,
+        state: StateId,
+    ) -> impl Iterator<Item = (ChoiceId, FunctionId)> + '_ {
         entries(&self.by_column, state)
     }
 
     /// The state to which `choice` belongs.
     #[inline]
-    pub(super) fn state_of(&self, choice: usize) -> usize {
-        match self.choice_states.get(choice) {
-            Some(&state) => state as usize,
-            None => choice,
+    pub(super) fn state_of(&self, choice: ChoiceId) -> StateId {
+        match self.choice_states.get(choice.index()) {
+            Some(&state) => state,
+            None => StateId(choice.0),
         }
     }
 }
 
 /// The entries of one row of a matrix that is stored by row, or of one column of a matrix that is
-/// stored by column.
+/// stored by column. For a row, `Line` is a choice and `Entry` a state; for a column, the reverse.
 #[inline]
-fn entries(
+fn entries<Line: Id, Entry: Id>(
     matrix: &Matrix,
-    line: usize,
-) -> impl ExactSizeIterator<Item = (usize, FunctionId)> + Clone + '_ {
+    line: Line,
+) -> impl ExactSizeIterator<Item = (Entry, FunctionId)> + Clone {
     let starts: &[u32] = matrix.indptr().into_raw_storage();
-    let range = starts[line] as usize..starts[line + 1] as usize;
+    let range = starts[line.index()] as usize..starts[line.index() + 1] as usize;
     let indices = matrix.indices()[range.clone()]
         .iter()
-        .map(|&index| index as usize);
+        .map(|&index| Entry::new(index as usize));
     indices.zip(matrix.data()[range].iter().copied())
 }
 
@@ -198,11 +220,11 @@ fn entries(
 #[derive(Debug)]
 pub struct GraphBuilder {
     /// The first choice of each state, up to and including the current one.
-    choice_starts: Vec<u32>,
+    choice_starts: Vec<ChoiceId>,
     /// The first transition of each choice, followed by the number of transitions.
     row_starts: Vec<u32>,
     /// The successor of each transition.
-    targets: Vec<u32>,
+    targets: Vec<StateId>,
     /// The probability of each transition.
     functions: Vec<FunctionId>,
 }
@@ -210,7 +232,7 @@ pub struct GraphBuilder {
 impl Default for GraphBuilder {
     fn default() -> GraphBuilder {
         GraphBuilder {
-            choice_starts: vec![0],
+            choice_starts: vec![ChoiceId(0)],
             row_starts: vec![0],
             targets: Vec::new(),
             functions: Vec::new(),
@@ -219,9 +241,14 @@ impl Default for GraphBuilder {
 }
 
 impl GraphBuilder {
-    /// The number of states that have been ended, which is also the number of the current state.
+    /// The number of states that have been ended.
     pub fn state_count(&self) -> usize {
         self.choice_starts.len() - 1
+    }
+
+    /// The state to which the next choice will belong.
+    pub fn current_state(&self) -> StateId {
+        StateId::new(self.state_count())
     }
 
     /// The number of transitions so far.
@@ -232,7 +259,7 @@ impl GraphBuilder {
     /// Adds a choice to the current state, and empties `row`. Its pairs of a successor and a
     /// probability may come in any order. The probabilities of equal successors are added.
     #[inline]
-    pub fn push_choice(&mut self, row: &mut Vec<(u32, FunctionId)>, table: &mut FunctionTable) {
+    pub fn push_choice(&mut self, row: &mut Vec<(StateId, FunctionId)>, table: &mut FunctionTable) {
         if row.len() > 1 {
             row.sort_unstable_by_key(|&(successor, _)| successor);
             row.dedup_by(
@@ -250,7 +277,7 @@ impl GraphBuilder {
 
     /// Adds a choice whose successors are already distinct and in increasing order.
     #[inline]
-    pub fn push_distinct(&mut self, row: impl IntoIterator<Item = (u32, FunctionId)>) {
+    pub fn push_distinct(&mut self, row: impl IntoIterator<Item = (StateId, FunctionId)>) {
         for (successor, probability) in row {
             self.targets.push(successor);
             self.functions.push(probability);
@@ -261,7 +288,8 @@ impl GraphBuilder {
     /// Ends the current state, which must have a choice. Further choices belong to the next state.
     #[inline]
     pub fn end_state(&mut self) {
-        self.choice_starts.push(self.row_starts.len() as u32 - 1);
+        self.choice_starts
+            .push(ChoiceId::new(self.row_starts.len() - 1));
     }
 
     /// Fails if there are more than [`MAX_COUNT`] transitions.
@@ -275,12 +303,17 @@ impl GraphBuilder {
     }
 
     /// The graph with these initial states. They, and all successors, must have been ended.
-    pub fn finish(self, initial: Vec<u32>) -> Graph {
+    pub fn finish(self, initial: Vec<StateId>) -> Graph {
         let choice_count: usize = self.row_starts.len() - 1;
         let shape: (usize, usize) = (choice_count, self.state_count());
         Graph {
             choice_starts: self.choice_starts,
-            matrix: Matrix::new(shape, self.row_starts, self.targets, self.functions),
+            matrix: Matrix::new(
+                shape,
+                self.row_starts,
+                bytemuck::cast_vec(self.targets),
+                self.functions,
+            ),
             initial,
             reversed: OnceLock::new(),
         }

@@ -5,7 +5,7 @@ use super::{
     Graph, GraphBuilder, PositiveGraph, Quantifier, maximal_end_components,
     strongly_connected_components,
 };
-use crate::{FunctionId, FunctionTable, StateSet, state_set};
+use crate::{ChoiceId, FunctionId, FunctionTable, StateId, StateSet};
 
 const SEEDS: u64 = 400;
 
@@ -20,16 +20,16 @@ struct Case {
     through: u32,
 }
 
-fn has(set: u32, state: usize) -> bool {
-    set >> state & 1 == 1
+fn has(set: u32, state: StateId) -> bool {
+    set >> state.0 & 1 == 1
 }
 
-fn mask(states: impl IntoIterator<Item = usize>) -> u32 {
-    states.into_iter().fold(0, |set, state| set | 1 << state)
+fn mask(states: impl IntoIterator<Item = StateId>) -> u32 {
+    states.into_iter().fold(0, |set, state| set | 1 << state.0)
 }
 
-fn mask_of_list(states: &[u32]) -> u32 {
-    mask(states.iter().map(|&state| state as usize))
+fn mask_of_list(states: &[StateId]) -> u32 {
+    mask(states.iter().copied())
 }
 
 /// Applies `step` until nothing changes.
@@ -49,9 +49,9 @@ impl Case {
         let mut builder = GraphBuilder::default();
         for _ in 0..size {
             for _ in 0..random.usize(1..=most_choices) {
-                let mut row = vec![(random.u32(..size), FunctionId(random.u32(1..3)))];
+                let mut row = vec![(StateId(random.u32(..size)), FunctionId(random.u32(1..3)))];
                 for _ in 0..random.usize(0..3) {
-                    row.push((random.u32(..size), FunctionId(random.u32(0..3))));
+                    row.push((StateId(random.u32(..size)), FunctionId(random.u32(0..3))));
                 }
                 row.sort_by_key(|entry| entry.0);
                 row.dedup_by_key(|entry| entry.0);
@@ -59,7 +59,7 @@ impl Case {
             }
             builder.end_state();
         }
-        let graph = builder.finish(vec![0]);
+        let graph = builder.finish(vec![StateId(0)]);
         Case {
             usable: (0..graph.choice_count())
                 .map(|_| random.u8(..6) > 0)
@@ -78,14 +78,14 @@ impl Case {
     }
 
     fn set(&self, states: u32) -> StateSet {
-        state_set(self.graph.state_count(), |state| has(states, state))
+        StateSet::from_fn(self.graph.state_count(), |state| has(states, state))
     }
 
-    fn states_where(&self, holds: impl Fn(usize) -> bool) -> u32 {
-        mask((0..self.graph.state_count()).filter(|&state| holds(state)))
+    fn states_where(&self, holds: impl Fn(StateId) -> bool) -> u32 {
+        mask(self.graph.states().filter(|&state| holds(state)))
     }
 
-    fn successors(&self, choice: usize, counted: &[bool]) -> u32 {
+    fn successors(&self, choice: ChoiceId, counted: &[bool]) -> u32 {
         let row = self.graph.row(choice);
         mask(
             row.filter(|entry| counted[entry.1.index()])
@@ -93,15 +93,16 @@ impl Case {
         )
     }
 
-    fn usable_choices(&self, state: usize) -> Vec<usize> {
+    fn usable_choices(&self, state: StateId) -> Vec<ChoiceId> {
         let choices = self.graph.choices(state);
         choices.filter(|&choice| self.usable[choice]).collect()
     }
 
     /// The states that `source` reaches within `inside`, by the `allowed` choices.
-    fn closure(&self, source: usize, inside: u32, allowed: impl Fn(usize) -> bool) -> u32 {
-        fixed_point(1 << source, |set| {
-            (0..self.graph.state_count())
+    fn closure(&self, source: StateId, inside: u32, allowed: impl Fn(ChoiceId) -> bool) -> u32 {
+        fixed_point(1 << source.0, |set| {
+            self.graph
+                .states()
                 .filter(|&state| has(set, state))
                 .flat_map(|state| self.graph.choices(state))
                 .filter(|&choice| allowed(choice))
@@ -112,13 +113,13 @@ impl Case {
     }
 
     /// Whether the choice is usable and has no successor outside `set`.
-    fn stays(&self, choice: usize, set: u32) -> bool {
+    fn stays(&self, choice: ChoiceId, set: u32) -> bool {
         self.usable[choice] && self.successors(choice, &POSITIVE) & !set == 0
     }
 
     fn is_end_component(&self, set: u32) -> bool {
-        let stays = |choice: usize| self.stays(choice, set);
-        self.set(set).ones().all(|state| {
+        let stays = |choice: ChoiceId| self.stays(choice, set);
+        self.set(set).members().all(|state| {
             self.graph.choices(state).any(stays) && self.closure(state, set, stays) == set
         })
     }
@@ -127,8 +128,8 @@ impl Case {
 #[test]
 fn reachable_states_are_the_transitive_closure() {
     for case in (0..SEEDS).map(Case::random) {
-        let wanted = case.closure(0, u32::MAX, |_| true);
-        assert_eq!(case.search().reachable([0]), case.set(wanted));
+        let wanted = case.closure(StateId(0), u32::MAX, |_| true);
+        assert_eq!(case.search().reachable([StateId(0)]), case.set(wanted));
     }
 }
 
@@ -136,8 +137,10 @@ fn reachable_states_are_the_transitive_closure() {
 fn predecessors_invert_the_rows() {
     for case in (0..SEEDS).map(Case::random) {
         let owners = case.graph.per_choice(|state| state);
-        for state in 0..case.graph.state_count() {
-            let wanted: Vec<usize> = (0..case.graph.choice_count())
+        for state in case.graph.states() {
+            let wanted: Vec<StateId> = case
+                .graph
+                .all_choices()
                 .filter(|&choice| has(case.successors(choice, &[true; 3]), state))
                 .map(|choice| owners[choice])
                 .collect();
@@ -153,7 +156,7 @@ fn attractors_are_least_fixed_points() {
             let wanted = fixed_point(case.goal, |set| {
                 let entering = case.states_where(|state| {
                     let choices = case.usable_choices(state);
-                    let enters = |&choice: &usize| case.successors(choice, &POSITIVE) & set != 0;
+                    let enters = |&choice: &ChoiceId| case.successors(choice, &POSITIVE) & set != 0;
                     choices.iter().any(enters)
                         && (quantifier == Quantifier::SomeChoice || choices.iter().all(enters))
                 });
@@ -172,11 +175,11 @@ fn attractors_are_least_fixed_points() {
 
 #[test]
 fn attractors_with_uncertain_transitions_are_least_fixed_points() {
-    let enough = |choice: usize| choice % 7 == 6;
+    let enough = |choice: ChoiceId| choice.0 % 7 == 6;
     for case in (0..SEEDS).map(Case::random) {
         for quantifier in [Quantifier::SomeChoice, Quantifier::EveryChoice] {
             let wanted = fixed_point(case.goal, |set| {
-                let counts = |choice: usize| {
+                let counts = |choice: ChoiceId| {
                     let enters = case.successors(choice, &CERTAIN) & set != 0;
                     case.usable[choice] && (enough(choice) || enters || case.stays(choice, set))
                 };
@@ -224,14 +227,14 @@ fn almost_sure_reachability_is_the_nested_fixed_point() {
 #[test]
 fn components_are_classes_of_mutual_reachability_with_successors_first() {
     for case in (0..SEEDS).map(Case::random) {
-        let closure = |state: usize| case.closure(state, case.through, |_| true);
+        let closure = |state: StateId| case.closure(state, case.through, |_| true);
         let mut emitted = 0;
         strongly_connected_components(
             case.search(),
-            0..case.graph.state_count(),
+            case.graph.states(),
             |state| has(case.through, state),
             |component| {
-                let first = component[0] as usize;
+                let first = component[0];
                 let wanted = closure(first) & case.states_where(|other| has(closure(other), first));
                 assert_eq!(mask_of_list(component), wanted);
                 assert_eq!(component.len() as u32, wanted.count_ones());
@@ -253,9 +256,7 @@ fn maximal_end_components_are_those_among_all_subsets() {
         let mut wanted = all.clone();
         wanted.retain(|&set| all.iter().all(|&other| other == set || set & !other != 0));
 
-        let states: Vec<u32> = (0..32)
-            .filter(|&state| has(case.through, state as usize))
-            .collect();
+        let states: Vec<StateId> = case.set(case.through).members().collect();
         let found = maximal_end_components(case.search(), &states, |choice| case.usable[choice]);
         let mut found: Vec<u32> = found.iter().map(|states| mask_of_list(states)).collect();
         found.sort_unstable();
@@ -268,10 +269,10 @@ fn a_long_cycle_needs_no_deep_stack_and_comes_in_post_order() {
     let size = 100_000;
     let mut builder = GraphBuilder::default();
     for state in 0..size {
-        builder.push_distinct([((state + 1) % size, FunctionId::ONE)]);
+        builder.push_distinct([(StateId((state + 1) % size), FunctionId::ONE)]);
         builder.end_state();
     }
-    let graph = builder.finish(vec![0]);
+    let graph = builder.finish(vec![StateId(0)]);
     let search = PositiveGraph {
         graph: &graph,
         positive: &POSITIVE,
@@ -280,11 +281,11 @@ fn a_long_cycle_needs_no_deep_stack_and_comes_in_post_order() {
     let mut components = Vec::new();
     strongly_connected_components(
         search,
-        [0],
+        [StateId(0)],
         |_| true,
         |found| components.push(found.to_vec()),
     );
-    assert!(components == [(0..size).rev().collect::<Vec<u32>>()]);
+    assert!(components == [graph.states().rev().collect::<Vec<_>>()]);
     assert!(maximal_end_components(search, &components[0], |_| true) == components);
 }
 
@@ -294,9 +295,12 @@ fn a_row_is_sorted_and_its_entries_for_one_target_are_added() {
     let p = table.parameter(0);
     let mut builder = GraphBuilder::default();
     for _ in 0..2 {
-        builder.push_choice(&mut vec![(1, p), (0, p), (1, p)], &mut table);
+        builder.push_choice(
+            &mut vec![(StateId(1), p), (StateId(0), p), (StateId(1), p)],
+            &mut table,
+        );
         builder.end_state();
     }
-    let row: Vec<_> = builder.finish(vec![0]).row(0).collect();
-    assert_eq!(row, [(0, p), (1, table.add(p, p))]);
+    let row: Vec<_> = builder.finish(vec![StateId(0)]).row(ChoiceId(0)).collect();
+    assert_eq!(row, [(StateId(0), p), (StateId(1), table.add(p, p))]);
 }

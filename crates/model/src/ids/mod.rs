@@ -87,6 +87,15 @@ macro_rules! define_id {
             pub fn all(count: usize) -> IdRange<$name> {
                 IdRange::new($name(0), $name::new(count))
             }
+
+            /// Pairs each item with the id of its position.
+            #[inline]
+            pub fn enumerate<T>(
+                items: impl IntoIterator<Item = T>,
+            ) -> impl Iterator<Item = ($name, T)> {
+                let positions = items.into_iter().enumerate();
+                positions.map(|(index, item)| ($name::new(index), item))
+            }
         }
 
         impl Id for $name {
@@ -136,6 +145,14 @@ macro_rules! index_by {
 define_id! {
     /// A state of a [`Graph`](crate::Graph). Certificates name states by this number.
     StateId
+}
+
+impl StateId {
+    /// The choice of this state in a Markov chain, where the two have the same number.
+    #[inline]
+    pub const fn only_choice(self) -> ChoiceId {
+        ChoiceId(self.0)
+    }
 }
 
 define_id! {

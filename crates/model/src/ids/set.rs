@@ -82,10 +82,22 @@ impl<I: Id> IdSet<I> {
         self.bits.ones().map(I::new)
     }
 
+    /// The ids below the capacity that are not members, in increasing order.
+    #[inline]
+    pub fn non_members(&self) -> impl Iterator<Item = I> + '_ {
+        self.bits.zeroes().map(I::new)
+    }
+
     /// Adds `id`, and tells whether it is new.
     #[inline]
     pub fn insert(&mut self, id: I) -> bool {
         !self.bits.put(id.index())
+    }
+
+    /// Adds `id`, and raises the capacity if that is too low for it.
+    #[inline]
+    pub fn grow_and_insert(&mut self, id: I) {
+        self.bits.grow_and_insert(id.index());
     }
 
     /// Adds or removes `id`.
@@ -101,9 +113,20 @@ impl<I: Id> IdSet<I> {
         rest
     }
 
-    /// Adds the members of `other`.
-    pub fn union_with(&mut self, other: &IdSet<I>) {
-        self.bits.union_with(&other.bits);
+    /// The members of either set.
+    pub fn union(&self, other: &IdSet<I>) -> IdSet<I> {
+        IdSet {
+            bits: &self.bits | &other.bits,
+            id: PhantomData,
+        }
+    }
+
+    /// The members of both sets.
+    pub fn intersection(&self, other: &IdSet<I>) -> IdSet<I> {
+        IdSet {
+            bits: &self.bits & &other.bits,
+            id: PhantomData,
+        }
     }
 
     /// Keeps only the members of `other`.
@@ -120,10 +143,11 @@ impl<I: Id> IdSet<I> {
     pub fn is_subset(&self, other: &IdSet<I>) -> bool {
         self.bits.is_subset(&other.bits)
     }
+}
 
-    /// Whether no member is in `other`.
-    pub fn is_disjoint(&self, other: &IdSet<I>) -> bool {
-        self.bits.is_disjoint(&other.bits)
+impl<I: Id> Extend<I> for IdSet<I> {
+    fn extend<T: IntoIterator<Item = I>>(&mut self, ids: T) {
+        self.bits.extend(ids.into_iter().map(I::index));
     }
 }
 
@@ -145,7 +169,8 @@ mod tests {
         let even = StateSet::from_fn(5, |state| state.index() % 2 == 0);
         let odd = even.complement();
         assert!(odd.members().eq([StateId(1), StateId(3)]));
-        assert!(odd.is_disjoint(&even) && !odd.contains(StateId(5)));
+        assert!(odd.intersection(&even).is_empty() && odd.union(&even).is_full());
+        assert!(even.non_members().eq(odd.members()) && !odd.contains(StateId(5)));
     }
 
     #[test]

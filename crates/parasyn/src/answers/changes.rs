@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::Instance;
 use parasyn_model::number::format;
-use parasyn_model::{Interval, Rational, Side};
+use parasyn_model::{Interval, Rational, Side, StateId};
 use parasyn_problem::repair::TransitionPlace;
 use parasyn_syntax::{Binding, Value};
 use parasyn_verifier::CompiledQuestion;
@@ -156,7 +156,7 @@ fn transition_changes(
     // A *move* is one command, or several that synchronise. The model does not record its moves, so
     // `moves` explores the states again, all in one call. If that fails, the changes are still
     // reported, without their commands.
-    let states: Vec<usize> = changed
+    let states: Vec<StateId> = changed
         .iter()
         .map(|variable| places[variable.index].state)
         .collect();
@@ -173,7 +173,11 @@ fn transition_changes(
             .collect();
         let subject = Subject::Transition {
             state: describe::state(space, place.state),
-            choice: place.choice - space.model.graph.choices(place.state).start,
+            choice: space
+                .model
+                .graph
+                .choices(place.state)
+                .offset_of(place.choice),
             action: actions.join(","),
             commands: moves_at(space, moves, place)
                 .flat_map(|fired| names.of_move(fired))

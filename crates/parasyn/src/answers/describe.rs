@@ -11,7 +11,7 @@ use std::ops::Range;
 use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::{CheckedPoint, Enclosure};
 use parasyn_model::number::{format, round_significant, to_f64};
-use parasyn_model::{Model, Rational, Side};
+use parasyn_model::{ChoiceId, IdRange, Model, Rational, Side, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
@@ -265,7 +265,7 @@ fn doubt_text(doubt: Doubt) -> &'static str {
 }
 
 /// The values of a state's variables.
-pub fn state(space: &StateSpace, state: usize) -> Valuation {
+pub fn state(space: &StateSpace, state: StateId) -> Valuation {
     Valuation(state_values(space, state))
 }
 
@@ -317,10 +317,10 @@ pub fn scheduler_at(compiled: &CompiledQuestion, point: &CheckedPoint) -> Option
     let space: &StateSpace = &compiled.loaded.space;
 
     // The commands behind a state are found by exploring it again. An explicit model has none.
-    let states: Vec<usize> = scheduler
+    let states: Vec<StateId> = scheduler
         .decisions
         .iter()
-        .map(|decision| decision.state as usize)
+        .map(|decision| decision.state)
         .collect();
     let moves_by_position: Vec<Vec<Move<'_>>> = space.moves(&states).unwrap_or_default();
     let mut names = CommandNames::new(space);
@@ -328,14 +328,14 @@ pub fn scheduler_at(compiled: &CompiledQuestion, point: &CheckedPoint) -> Option
     let mut decisions = Vec::<Decision>::new();
     for (position, decision) in scheduler.decisions.iter().enumerate() {
         let moves: &[Move<'_>] = moves_by_position.get(position).map_or(&[], Vec::as_slice);
-        let first_choice: usize = space.model.graph.choices(states[position]).start;
+        let available: IdRange<ChoiceId> = space.model.graph.choices(states[position]);
 
         let mut choices = Vec::<Choice>::new();
         for (index, probability) in &decision.choices {
             let index = *index as usize;
             choices.push(Choice {
                 index,
-                action: space.actions_of(first_choice + index).collect(),
+                action: space.actions_of(available.at(index)).collect(),
                 probability: format(probability),
                 commands: moves
                     .get(index)

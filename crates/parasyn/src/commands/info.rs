@@ -50,7 +50,7 @@ impl Info {
         Info {
             model: describe::size_of(&space.model),
             initial_states: space.model.graph.initial().len(),
-            deadlocks: space.deadlocks().count_ones(..),
+            deadlocks: space.deadlocks().count(),
             variables: space
                 .variables()
                 .iter()

@@ -8,6 +8,7 @@
 
 use std::borrow::Cow;
 
+use parasyn_model::StateId;
 use parasyn_problem::Problem;
 use parasyn_problem::proof::{Cell, Evidence};
 use parasyn_solver::{BigSteps, bisimulation_classes, with_big_steps};
@@ -20,7 +21,7 @@ pub struct ReducedProblem<'a> {
     /// The bisimulation quotient, or the original problem if there is none.
     pub problem: Cow<'a, Problem>,
     /// For each original state, its state in the quotient. `None` if no quotient was taken.
-    classes: Option<Vec<u32>>,
+    classes: Option<Vec<StateId>>,
     /// The big-step transformation of `problem`, if it was asked for and changes something.
     big_steps: Option<BigSteps>,
 }
@@ -45,7 +46,7 @@ impl<'a> ReducedProblem<'a> {
     }
 
     fn try_quotient(problem: &Problem, effort: Effort) -> Option<ReducedProblem<'a>> {
-        let classes: Vec<u32> =
+        let classes: Vec<StateId> =
             bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
         // The checker applies the same test to `classes`, so a quotient that fails it is of no use.
         let quotient: Problem = problem.checked_quotient(&classes).ok()?;

@@ -209,11 +209,7 @@ impl Problem {
             ..
         } = &self.model;
         let can_reach: StateSet = can_reach_generically(graph, set);
-        if graph
-            .initial()
-            .iter()
-            .any(|&state| !can_reach[state as usize])
-        {
+        if graph.initial().iter().any(|&state| !can_reach[state]) {
             return false;
         }
         let test = SupportTest::of_graph(graph, table, &self.domain);

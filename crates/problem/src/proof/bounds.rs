@@ -6,13 +6,13 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Interval, Rational};
+use parasyn_model::{Interval, Rational, StateId};
 
 /// A feedback vertex set with the values that are claimed for it. An acyclic query needs no states.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct FeedbackValues<T> {
     /// The states of the set. Many proofs share one list.
-    pub states: Arc<Vec<u32>>,
+    pub states: Arc<Vec<StateId>>,
     /// One value for each state, unless the proof that holds them says otherwise.
     pub values: Vec<T>,
 }

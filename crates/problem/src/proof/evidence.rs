@@ -1,6 +1,6 @@
 //! The proofs that together support the answer to a question.
 
-use parasyn_model::Rational;
+use parasyn_model::{Rational, StateId};
 
 use super::bounds::ValueProof;
 use super::partition::{Cell, Refutation};
@@ -18,7 +18,7 @@ pub struct Evidence {
     pub cells: Vec<Cell>,
     /// The class of each state in a bisimulation. If it is given, the proofs in the cells are about
     /// the quotient.
-    pub classes: Option<Vec<u32>>,
+    pub classes: Option<Vec<StateId>>,
     /// For each quantity, the steps that rewrite its query after any quotient is taken. The proofs in
     /// the cells are about the result. The list may be empty if no query is rewritten.
     pub rewrites: Vec<Vec<Rewrite>>,

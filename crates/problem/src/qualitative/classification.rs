@@ -12,7 +12,7 @@
 use parasyn_model::graph::{
     PositiveGraph, Quantifier, maximal_end_components, strongly_connected_components,
 };
-use parasyn_model::{Direction, Side, StateSet, all_states, complement, state_set};
+use parasyn_model::{ChoiceId, Direction, Side, StateId, StateSet};
 
 use super::vanishing::surely_infinite;
 use crate::{Measure, Query};
@@ -182,14 +182,14 @@ impl Qualitative {
 
     /// Whether this is a maybe state.
     #[inline]
-    pub fn is_maybe(&self, state: usize) -> bool {
+    pub fn is_maybe(&self, state: StateId) -> bool {
         self.classes[state] == StateClass::Maybe
     }
 
     /// Whether the choice has no successor with an infinite value. A maybe state has other choices
     /// only under a minimising scheduler, for which they are never optimal.
     #[inline]
-    pub fn is_usable(&self, query: &Query, choice: usize) -> bool {
+    pub fn is_usable(&self, query: &Query, choice: ChoiceId) -> bool {
         query.is_probability()
             || self
                 .search(query)
@@ -199,13 +199,13 @@ impl Qualitative {
 
     /// Whether the reward of the choice is zero.
     #[inline]
-    pub fn is_free(&self, query: &Query, choice: usize) -> bool {
+    pub fn is_free(&self, query: &Query, choice: ChoiceId) -> bool {
         !has_reward(query, self.search(query), choice)
     }
 
     /// Makes maybe states of the states in `class` that are not in `target`.
     fn reopen(&mut self, class: StateClass, target: &StateSet) {
-        for (state, classes) in self.classes.iter_mut().enumerate() {
+        for (state, classes) in StateId::enumerate(self.classes.iter_mut()) {
             if *classes == class && !target[state] {
                 *classes = StateClass::Maybe;
             }
@@ -214,15 +214,11 @@ impl Qualitative {
 
     /// Whether there is a path to `target` from some initial state.
     fn can_initially_reach(&self, query: &Query, target: &StateSet) -> bool {
-        let everywhere: StateSet = all_states(query.graph.state_count());
+        let everywhere = StateSet::full(query.graph.state_count());
         let can_reach: StateSet =
             self.search(query)
                 .attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
-        query
-            .graph
-            .initial()
-            .iter()
-            .any(|&state| can_reach[state as usize])
+        query.graph.initial().iter().any(|&state| can_reach[state])
     }
 
     /// Reclassifies the infinite states for a lower bound, since their reward may be finite where
@@ -234,9 +230,9 @@ impl Qualitative {
     fn withdraw_infinite(&mut self, query: &Query, certain: Option<&[bool]>) {
         let bounded_by_zero: StateSet = match certain {
             Some(certain) => surely_infinite(query, &self.positive, certain),
-            None => all_states(query.graph.state_count()),
+            None => StateSet::full(query.graph.state_count()),
         };
-        for (state, classes) in self.classes.iter_mut().enumerate() {
+        for (state, classes) in StateId::enumerate(self.classes.iter_mut()) {
             if *classes == StateClass::Infinite {
                 *classes = if bounded_by_zero[state] {
                     StateClass::Zero
@@ -276,11 +272,11 @@ fn may_have_end_components(query: &Query) -> bool {
 /// Gives the states in `other` the class `other_class`, the remaining ones in `zero` the class
 /// zero, and makes maybe states of the rest.
 fn classify(zero: &StateSet, other: &StateSet, other_class: StateClass) -> Vec<StateClass> {
-    let mut classes: Vec<StateClass> = vec![StateClass::Maybe; zero.len()];
-    for state in zero.ones() {
+    let mut classes: Vec<StateClass> = vec![StateClass::Maybe; zero.capacity()];
+    for state in zero.members() {
         classes[state] = StateClass::Zero;
     }
-    for state in other.ones() {
+    for state in other.members() {
         classes[state] = other_class;
     }
     classes
@@ -302,25 +298,25 @@ fn reachability(
     if direction == Direction::Maximize && !search.graph.is_deterministic() {
         let can_reach: StateSet = search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
         return Reachability {
-            never: complement(&can_reach),
+            never: can_reach.complement(),
             surely: search.almost_surely(target, &can_reach, |_| true),
         };
     }
 
     let cannot_avoid: StateSet = search.attract(target, allowed, Quantifier::EveryChoice, |_| true);
-    let never: StateSet = complement(&cannot_avoid);
+    let never: StateSet = cannot_avoid.complement();
     let may_miss: StateSet =
-        search.attract(&never, &complement(target), Quantifier::SomeChoice, |_| {
+        search.attract(&never, &target.complement(), Quantifier::SomeChoice, |_| {
             true
         });
     Reachability {
         never,
-        surely: complement(&may_miss),
+        surely: may_miss.complement(),
     }
 }
 
 #[inline]
-fn has_reward(query: &Query, search: PositiveGraph<'_>, choice: usize) -> bool {
+fn has_reward(query: &Query, search: PositiveGraph<'_>, choice: ChoiceId) -> bool {
     search.positive[query.reward(choice).index()]
 }
 
@@ -332,7 +328,7 @@ fn collecting_reward(
     through: &StateSet,
     quantifier: Quantifier,
 ) -> StateSet {
-    let at_once = state_set(through.len(), |state| {
+    let at_once = StateSet::from_fn(through.capacity(), |state| {
         let mut choices = query.graph.choices(state);
         through[state]
             && match quantifier {
@@ -354,7 +350,7 @@ fn classify_reward_until(
 ) -> Vec<StateClass> {
     // Missing the target gives an infinite reward, so a scheduler that minimises the reward
     // maximises the probability of reaching the target, and the other way round.
-    let everywhere: StateSet = all_states(target.len());
+    let everywhere = StateSet::full(target.capacity());
     let finite: StateSet =
         reachability(search, &everywhere, target, query.direction.opposite()).surely;
 
@@ -362,40 +358,35 @@ fn classify_reward_until(
         if query.direction == Direction::Minimize && !query.graph.is_deterministic() {
             search.almost_surely(target, &finite, |choice| !has_reward(query, search, choice))
         } else {
-            let before_target: StateSet = complement(target);
-            complement(&collecting_reward(
-                query,
-                search,
-                &before_target,
-                Quantifier::SomeChoice,
-            ))
+            let before_target: StateSet = target.complement();
+            collecting_reward(query, search, &before_target, Quantifier::SomeChoice).complement()
         };
-    classify(&zero, &complement(&finite), StateClass::Infinite)
+    classify(&zero, &finite.complement(), StateClass::Infinite)
 }
 
 /// The classes for the total reward of `query`.
 fn classify_total_reward(query: &Query, search: PositiveGraph<'_>) -> Vec<StateClass> {
-    let everywhere: StateSet = all_states(query.graph.state_count());
+    let everywhere = StateSet::full(query.graph.state_count());
     if query.direction == Direction::Minimize || query.graph.is_deterministic() {
         // The least total reward is the reward until a state where all further rewards can be avoided.
         let cannot_avoid: StateSet =
             collecting_reward(query, search, &everywhere, Quantifier::EveryChoice);
-        return classify_reward_until(query, search, &complement(&cannot_avoid));
+        return classify_reward_until(query, search, &cannot_avoid.complement());
     }
 
     // The greatest total reward is infinite where an end component with a reward can be reached.
     let can_collect: StateSet =
         collecting_reward(query, search, &everywhere, Quantifier::SomeChoice);
-    let mut representatives = StateSet::with_capacity(query.graph.state_count());
+    let mut representatives = StateSet::empty(query.graph.state_count());
     strongly_connected_components(
         search,
-        can_collect.ones(),
+        can_collect.members(),
         |state| can_collect[state],
         |component| {
             for mut members in maximal_end_components(search, component, |_| true) {
                 members.sort_unstable();
                 if has_internal_reward(query, search, &members) {
-                    representatives.insert(members[0] as usize);
+                    representatives.insert(members[0]);
                 }
             }
         },
@@ -406,19 +397,19 @@ fn classify_total_reward(query: &Query, search: PositiveGraph<'_>) -> Vec<StateC
         Quantifier::SomeChoice,
         |_| true,
     );
-    classify(&complement(&can_collect), &infinite, StateClass::Infinite)
+    classify(&can_collect.complement(), &infinite, StateClass::Infinite)
 }
 
 /// Whether one of the sorted `members` has a choice with a reward that stays among them.
-fn has_internal_reward(query: &Query, search: PositiveGraph<'_>, members: &[u32]) -> bool {
+fn has_internal_reward(query: &Query, search: PositiveGraph<'_>, members: &[StateId]) -> bool {
     members
         .iter()
-        .flat_map(|&state| query.graph.choices(state as usize))
+        .flat_map(|&state| query.graph.choices(state))
         .filter(|&choice| has_reward(query, search, choice))
         .any(|choice| {
             search
                 .successors(choice)
-                .all(|next| members.binary_search(&(next as u32)).is_ok())
+                .all(|next| members.binary_search(&next).is_ok())
         })
 }
 
@@ -483,8 +474,10 @@ mod tests {
         let least = reward_until(&mut model, "1 0 0 0 0", &[1], Minimize);
         let analysis = analyse(&model, &least);
         assert_eq!(analysis.classes, [Maybe, Zero, Infinite, Zero]);
-        assert!(analysis.is_usable(&least, 0) && !analysis.is_usable(&least, 1));
-        assert!(!analysis.is_free(&least, 0) && analysis.is_free(&least, 1));
+        assert!(
+            analysis.is_usable(&least, ChoiceId(0)) && !analysis.is_usable(&least, ChoiceId(1))
+        );
+        assert!(!analysis.is_free(&least, ChoiceId(0)) && analysis.is_free(&least, ChoiceId(1)));
 
         let greatest = Query {
             direction: Maximize,

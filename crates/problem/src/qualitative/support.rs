@@ -9,7 +9,7 @@ use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::interval::is_within;
 use parasyn_model::number::ratio;
 use parasyn_model::{
-    FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, StateSet, all_states,
+    FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, StateSet,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -188,7 +188,7 @@ impl SupportTest {
         };
         let keeping_a_path: StateSet = search.attract_uncertain(
             set,
-            &all_states(set.len()),
+            &StateSet::full(set.capacity()),
             Quantifier::SomeChoice,
             &certain,
             |_| true,
@@ -196,7 +196,7 @@ impl SupportTest {
         );
 
         let mut needing_a_path: StateSet = can_reach_generically(graph, set);
-        needing_a_path &= search.reachable(graph.initial().iter().map(|&state| state as usize));
+        needing_a_path.intersect_with(&search.reachable(graph.initial().iter().copied()));
         needing_a_path.is_subset(&keeping_a_path)
     }
 
@@ -292,9 +292,12 @@ pub(crate) fn can_reach_generically(graph: &Graph, set: &StateSet) -> StateSet {
         graph,
         positive: &positive,
     };
-    search.attract(set, &all_states(set.len()), Quantifier::SomeChoice, |_| {
-        true
-    })
+    search.attract(
+        set,
+        &StateSet::full(set.capacity()),
+        Quantifier::SomeChoice,
+        |_| true,
+    )
 }
 
 fn probabilities_and_rewards(query: &Query) -> impl Iterator<Item = &FunctionId> {
@@ -309,7 +312,7 @@ fn probabilities_and_rewards(query: &Query) -> impl Iterator<Item = &FunctionId>
 /// is a maybe state unless it surely reaches the target or surely has an infinite reward.
 fn initial_classes(query: &Query, signs: &Signs) -> Vec<StateClass> {
     let Signs { support, certain } = signs;
-    let initial = query.graph.initial().iter().map(|&state| state as usize);
+    let initial = query.graph.initial().iter().copied();
     if support.is_constant {
         let qualitative = Qualitative::new(query, support.possible.clone());
         return initial.map(|state| qualitative.classes[state]).collect();

@@ -6,7 +6,7 @@
 //! the probabilities sum to 1, so they cannot all vanish.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
-use parasyn_model::{Direction, FunctionId, StateSet, all_states, complement};
+use parasyn_model::{ChoiceId, Direction, FunctionId, StateSet};
 
 use crate::{Measure, Query};
 
@@ -20,12 +20,12 @@ pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> St
         certain,
         direction: query.direction,
     };
-    let everywhere: StateSet = all_states(query.graph.state_count());
+    let everywhere = StateSet::full(query.graph.state_count());
     match &query.measure {
-        Measure::Probability { .. } => complement(&everywhere),
+        Measure::Probability { .. } => everywhere.complement(),
         Measure::RewardUntil { target, .. } => {
             let missing_target: StateSet = analysis.avoiding(target, &everywhere);
-            analysis.surely_leading_to(&missing_target, &complement(target))
+            analysis.surely_leading_to(&missing_target, &target.complement())
         }
         Measure::TotalReward { rewards } => {
             analysis.surely_leading_to(&analysis.collecting_for_ever(rewards), &everywhere)
@@ -42,7 +42,7 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
         negated,
     } = &query.measure
     else {
-        return StateSet::with_capacity(query.graph.state_count());
+        return StateSet::empty(query.graph.state_count());
     };
     let analysis = Analysis {
         search: PositiveGraph {
@@ -59,10 +59,10 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
 
     // The greatest set that runs do not leave before the target, and from all of which a path
     // surely leads to the target.
-    let before_target: StateSet = complement(target);
-    let mut candidates: StateSet = allowed | target;
+    let before_target: StateSet = target.complement();
+    let mut candidates: StateSet = allowed.union(target);
     loop {
-        let closed: StateSet = analysis.avoiding(&complement(&candidates), &before_target);
+        let closed: StateSet = analysis.avoiding(&candidates.complement(), &before_target);
         candidates = analysis.surely_leading_within(&closed, target, |_| false);
         if candidates == closed {
             return candidates;
@@ -100,7 +100,9 @@ impl Analysis<'_> {
     /// The states from which runs do not get through `through` into `set`, which would lower the
     /// value, even if all possible transitions exist.
     fn avoiding(&self, set: &StateSet, through: &StateSet) -> StateSet {
-        complement(&self.search.attract(set, through, self.lowering(), |_| true))
+        self.search
+            .attract(set, through, self.lowering(), |_| true)
+            .complement()
     }
 
     /// The states from which a path through `through` surely leads to `set`, which raises the value.
@@ -121,7 +123,7 @@ impl Analysis<'_> {
         &self,
         closed: &StateSet,
         set: &StateSet,
-        suffices: impl Fn(usize) -> bool,
+        suffices: impl Fn(ChoiceId) -> bool,
     ) -> StateSet {
         self.search.attract_uncertain(
             set,
@@ -136,11 +138,11 @@ impl Analysis<'_> {
     /// The greatest set that runs do not leave, and from all of which a path surely leads to a
     /// choice with a certain reward. Runs in it collect such a reward infinitely often.
     fn collecting_for_ever(&self, rewards: &[FunctionId]) -> StateSet {
-        let everywhere: StateSet = all_states(self.search.graph.state_count());
-        let nowhere: StateSet = complement(&everywhere);
+        let everywhere = StateSet::full(self.search.graph.state_count());
+        let nowhere: StateSet = everywhere.complement();
         let mut candidates: StateSet = everywhere.clone();
         loop {
-            let closed: StateSet = self.avoiding(&complement(&candidates), &everywhere);
+            let closed: StateSet = self.avoiding(&candidates.complement(), &everywhere);
             candidates = self.surely_leading_within(&closed, &nowhere, |choice| {
                 self.certain[rewards[choice].index()]
             });

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Budget, Direction, Graph, StateSet, Stop, all_states, state_set};
+use parasyn_model::{Budget, Direction, Graph, StateId, StateSet, Stop};
 use tracing::debug;
 
 use super::explorer::{Explorer, HashNumbering, Memory, ProductState};
@@ -27,7 +27,7 @@ pub struct Conditional<'a> {
 
 impl Conditional<'_> {
     /// The query for `P(F target and F condition)`. Its initial states stand for `roots`, in order.
-    pub fn both(&self, roots: &[u32], budget: &Budget) -> Result<Query, Stop> {
+    pub fn both(&self, roots: &[StateId], budget: &Budget) -> Result<Query, Stop> {
         let mut tracker = VisitTracker {
             conditional: *self,
             restarting: None,
@@ -38,8 +38,7 @@ impl Conditional<'_> {
     /// The query for the conditional probability in the initial states. It has that value at the
     /// valuations where no vanishing transition disconnects a state from the condition.
     pub fn with_restarts(&self, budget: &Budget) -> Result<Query, Stop> {
-        let mut restarting: StateSet = can_reach_generically(self.graph, self.condition);
-        restarting.toggle_range(..);
+        let restarting: StateSet = can_reach_generically(self.graph, self.condition).complement();
         let mut tracker = VisitTracker {
             conditional: *self,
             restarting: Some(restarting),
@@ -55,7 +54,7 @@ struct Visits {
     condition: bool,
     /// The number of the product state in which the run began. Without restarts it is always 0, so
     /// that the roots share their successors.
-    root: u32,
+    root: StateId,
 }
 
 /// The memory that records [`Visits`].
@@ -68,20 +67,20 @@ struct VisitTracker<'a> {
 
 impl VisitTracker<'_> {
     /// Builds the product from `roots`, and asks for the probability of visiting both sets in it.
-    fn visit_both(&mut self, roots: &[u32], budget: &Budget) -> Result<Query, Stop> {
+    fn visit_both(&mut self, roots: &[StateId], budget: &Budget) -> Result<Query, Stop> {
         debug_assert!(self.conditional.graph.is_deterministic());
         let mut numbering = HashNumbering::<Visits>::default();
-        for (number, &state) in roots.iter().enumerate() {
+        for (number, &state) in StateId::enumerate(roots) {
             let nothing = Visits {
                 target: false,
                 condition: false,
                 root: if self.restarting.is_some() {
-                    number as u32
+                    number
                 } else {
-                    0
+                    StateId(0)
                 },
             };
-            numbering.insert(self.visit(nothing, state as usize));
+            numbering.insert(self.visit(nothing, state));
         }
 
         let mut explorer = Explorer::new(numbering);
@@ -93,9 +92,9 @@ impl VisitTracker<'_> {
         );
 
         let measure = Measure::Probability {
-            allowed: all_states(states.len()),
-            target: state_set(states.len(), |number| {
-                let visits: Visits = states[number].memory;
+            allowed: StateSet::full(states.len()),
+            target: StateSet::from_fn(states.len(), |number| {
+                let visits: Visits = states[number.index()].memory;
                 visits.target && visits.condition
             }),
             negated: false,
@@ -104,16 +103,13 @@ impl VisitTracker<'_> {
     }
 
     /// The product state of a run that has made the visits `before` and then enters `state`.
-    fn visit(&self, before: Visits, state: usize) -> ProductState<Visits> {
+    fn visit(&self, before: Visits, state: StateId) -> ProductState<Visits> {
         let memory = Visits {
             target: before.target || self.conditional.target[state],
             condition: before.condition || self.conditional.condition[state],
             root: before.root,
         };
-        ProductState {
-            state: state as u32,
-            memory,
-        }
+        ProductState { state, memory }
     }
 }
 
@@ -121,20 +117,19 @@ impl Memory for VisitTracker<'_> {
     type Value = Visits;
     type Numbering = HashNumbering<Visits>;
 
-    fn enter(&self, from: ProductState<Visits>, successor: usize) -> ProductState<Visits> {
+    fn enter(&self, from: ProductState<Visits>, successor: StateId) -> ProductState<Visits> {
         self.visit(from.memory, successor)
     }
 
     fn add_choices(&mut self, from: ProductState<Visits>, explorer: &mut Explorer<Self>) {
-        let state = from.state as usize;
+        let state: StateId = from.state;
         if let Some(restarting) = &self.restarting
             && !from.memory.condition
             && restarting[state]
         {
-            explorer.add_jump(from.memory.root as usize);
+            explorer.add_jump(from.memory.root);
         } else {
-            // In a Markov chain, a state and its only choice have the same number.
-            explorer.copy_choice(self, from, self.conditional.graph, state);
+            explorer.copy_choice(self, from, self.conditional.graph, state.only_choice());
         }
     }
 }
@@ -172,13 +167,15 @@ mod tests {
             target: &states(&model, &[1]),
             condition: &states(&model, &[2]),
         };
-        let query = conditional.both(&[1, 0], &Budget::default()).unwrap();
+        let query = conditional
+            .both(&[StateId(1), StateId(0)], &Budget::default())
+            .unwrap();
         assert_graph(
             &query.graph,
             &model.functions,
             "2:q 3:1-q; 0:p 4:1-p; 2:1; 3:1; 4:1",
         );
-        assert_eq!(query.graph.initial(), [0, 1]);
+        assert_eq!(query.graph.initial(), [0, 1].map(StateId));
         assert_eq!(members(query.target().unwrap()), [2]);
     }
 
@@ -187,7 +184,7 @@ mod tests {
         let model = model("1:p 2:1-p; 1:1; 2:1; 2:1/2 1:1/2");
         let goal = states(&model, &[1]);
         let conditional = Conditional {
-            graph: &model.graph.with_initial(vec![0, 3]),
+            graph: &model.graph.with_initial(vec![StateId(0), StateId(3)]),
             target: &goal,
             condition: &goal,
         };

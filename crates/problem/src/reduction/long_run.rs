@@ -8,18 +8,20 @@
 use std::sync::Arc;
 
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
-use parasyn_model::{Direction, FunctionId, Graph, GraphBuilder, Rewards, state_set};
+use parasyn_model::{
+    ChoiceId, Direction, FunctionId, Graph, GraphBuilder, Rewards, StateId, StateSet,
+};
 
 use crate::{Measure, Query};
 
-/// Marks a state that has no class or no component.
+/// Marks a state that has no class.
 const NONE: u32 = u32::MAX;
 
 /// Disjoint sets of states, within one of which almost every run eventually stays.
 #[derive(Clone, Debug)]
 pub struct EndComponents {
     /// The states of each class, sorted. The classes are in the order of their first states.
-    pub members: Vec<Vec<u32>>,
+    pub members: Vec<Vec<StateId>>,
     /// Indexed by function: those that must be positive for the classes to be the BSCCs or MECs.
     /// `None` for [`EndComponents::whole`], whose members need not reach one another.
     pub support: Option<Vec<bool>>,
@@ -33,7 +35,7 @@ impl EndComponents {
     /// The BSCCs or MECs, at valuations where exactly the functions in `positive` are above zero.
     pub fn new(graph: &Graph, positive: &[bool]) -> EndComponents {
         let search = PositiveGraph { graph, positive };
-        let mut members: Vec<Vec<u32>> = end_components(search);
+        let mut members: Vec<Vec<StateId>> = end_components(search);
         for class in &mut members {
             class.sort_unstable();
         }
@@ -43,7 +45,7 @@ impl EndComponents {
         let mut stays: Vec<bool> = vec![false; graph.choice_count()];
         for (class, component) in members.iter().zip(0..) {
             for &state in class {
-                component_indices[state as usize] = component;
+                component_indices[state] = component;
             }
             for choice in choices_of(graph, class) {
                 stays[choice] = search
@@ -63,7 +65,7 @@ impl EndComponents {
     pub fn whole(graph: &Graph) -> EndComponents {
         let count: usize = graph.state_count();
         EndComponents {
-            members: vec![(0..count as u32).collect()],
+            members: vec![graph.states().collect()],
             support: None,
             component_indices: vec![0; count],
             stays: vec![true; graph.choice_count()],
@@ -71,7 +73,7 @@ impl EndComponents {
     }
 
     /// The index of the class that contains the state, if any does.
-    pub fn component_of(&self, state: usize) -> Option<usize> {
+    pub fn component_of(&self, state: StateId) -> Option<usize> {
         match self.component_indices[state] {
             NONE => None,
             component => Some(component as usize),
@@ -79,7 +81,7 @@ impl EndComponents {
     }
 
     /// Whether the choice belongs to a state of a class, and cannot leave that class.
-    pub fn stays(&self, choice: usize) -> bool {
+    pub fn stays(&self, choice: ChoiceId) -> bool {
         self.stays[choice]
     }
 
@@ -89,19 +91,18 @@ impl EndComponents {
     /// The states keep their numbers, and a sink follows them. Each state of a class gets a last
     /// choice that stops: it leads to the sink, and its reward is the gain. In a Markov chain that
     /// is the state's only choice.
-    pub fn stopping_query(&self, query: &Query, gains: &[FunctionId], roots: &[u32]) -> Query {
+    pub fn stopping_query(&self, query: &Query, gains: &[FunctionId], roots: &[StateId]) -> Query {
         let graph: &Graph = &query.graph;
-        let sink: usize = graph.state_count();
-        let to_sink: [(u32, FunctionId); 1] = [(sink as u32, FunctionId::ONE)];
+        let sink = StateId::new(graph.state_count());
+        let to_sink: [(StateId, FunctionId); 1] = [(sink, FunctionId::ONE)];
 
         let mut builder = GraphBuilder::default();
         let mut rewards = Vec::<FunctionId>::new();
-        for state in 0..graph.state_count() {
+        for state in graph.states() {
             let component: Option<usize> = self.component_of(state);
             if component.is_none() || !graph.is_deterministic() {
                 for choice in graph.choices(state) {
-                    let row = graph.row(choice);
-                    builder.push_distinct(row.map(|(next, function)| (next as u32, function)));
+                    builder.push_distinct(graph.row(choice));
                     rewards.push(FunctionId::ZERO);
                 }
             }
@@ -123,7 +124,7 @@ impl EndComponents {
         let measure = if query.direction == Direction::Maximize && !graph.is_deterministic() {
             Measure::TotalReward { rewards }
         } else {
-            let target = state_set(sink + 1, |state| state == sink);
+            let target = StateSet::from_fn(builder.state_count(), |state| state == sink);
             Measure::RewardUntil { rewards, target }
         };
         Query::new(
@@ -135,19 +136,19 @@ impl EndComponents {
 }
 
 /// The MECs in any order. In a Markov chain these are the BSCCs.
-fn end_components(search: PositiveGraph<'_>) -> Vec<Vec<u32>> {
+fn end_components(search: PositiveGraph<'_>) -> Vec<Vec<StateId>> {
     let graph: &Graph = search.graph;
-    let mut found = Vec::<Vec<u32>>::new();
+    let mut found = Vec::<Vec<StateId>>::new();
     // For each state of the components seen so far, the first state of its component.
-    let mut leaders: Vec<u32> = vec![NONE; graph.state_count()];
+    let mut leaders: Vec<StateId> = vec![StateId::NONE; graph.state_count()];
     strongly_connected_components(
         search,
-        0..graph.state_count(),
+        graph.states(),
         |_| true,
         |component| {
-            let leader: u32 = component[0];
+            let leader: StateId = component[0];
             for &state in component {
-                leaders[state as usize] = leader;
+                leaders[state] = leader;
             }
 
             let mut some_choice_stays: bool = false;
@@ -173,10 +174,8 @@ fn end_components(search: PositiveGraph<'_>) -> Vec<Vec<u32>> {
     found
 }
 
-fn choices_of(graph: &Graph, states: &[u32]) -> impl Iterator<Item = usize> {
-    states
-        .iter()
-        .flat_map(|&state| graph.choices(state as usize))
+fn choices_of(graph: &Graph, states: &[StateId]) -> impl Iterator<Item = ChoiceId> {
+    states.iter().flat_map(|&state| graph.choices(state))
 }
 
 #[cfg(test)]
@@ -191,14 +190,17 @@ mod tests {
         let mut model = model("3:p 2:1-p; 3:1; 2:1; 1:1");
         let query = total_reward(&mut model, "0 0 0 0", Maximize);
         let classes = EndComponents::new(&model.graph, &model.functions.generically_positive());
-        assert_eq!(classes.members, [vec![1, 3], vec![2]]);
         assert_eq!(
-            [0, 1, 2].map(|state| classes.component_of(state)),
+            classes.members,
+            [vec![StateId(1), StateId(3)], vec![StateId(2)]]
+        );
+        assert_eq!(
+            [0, 1, 2].map(|state| classes.component_of(StateId(state))),
             [None, Some(0), Some(1)]
         );
 
         let gains = ["2", "q"].map(|gain| function(&mut model.functions, gain));
-        let entry = classes.stopping_query(&query, &gains, &[0]);
+        let entry = classes.stopping_query(&query, &gains, &[StateId(0)]);
         assert_graph(
             &entry.graph,
             &model.functions,
@@ -212,13 +214,13 @@ mod tests {
     fn in_an_mdp_a_run_may_stop_in_an_end_component_or_leave_it() {
         let mut model = model("0:1 | 1:1; 1:1");
         let classes = EndComponents::new(&model.graph, &model.functions.generically_positive());
-        assert_eq!(classes.members, [[0], [1]]);
-        assert!(classes.stays(0) && !classes.stays(1));
+        assert_eq!(classes.members, [[StateId(0)], [StateId(1)]]);
+        assert!(classes.stays(ChoiceId(0)) && !classes.stays(ChoiceId(1)));
 
         let gains = ["2", "3"].map(|gain| function(&mut model.functions, gain));
         for direction in [Maximize, Minimize] {
             let query = total_reward(&mut model, "0 0 0", direction);
-            let entry = classes.stopping_query(&query, &gains, &[0]);
+            let entry = classes.stopping_query(&query, &gains, &[StateId(0)]);
             assert_graph(
                 &entry.graph,
                 &model.functions,

@@ -12,7 +12,9 @@
 use std::sync::Arc;
 
 use parasyn_model::function::merge_equal;
-use parasyn_model::{FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateSet};
+use parasyn_model::{
+    ChoiceId, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, StateId, StateSet,
+};
 use tracing::debug;
 
 use crate::{Problem, Query};
@@ -41,13 +43,13 @@ pub enum QuotientError {
     WrongLength,
     /// This state is the first member of a class that is not the next in number.
     #[error("the class of state {0} is out of order")]
-    OutOfOrder(usize),
+    OutOfOrder(StateId),
     /// This state has other [`StateLabel`]s than the first member of its class.
     #[error("state {0} has other labels than its class")]
-    DifferentLabels(usize),
+    DifferentLabels(StateId),
     /// This state has other rewards or probabilities than the first member of its class.
     #[error("state {0} has other choices than its class")]
-    DifferentChoices(usize),
+    DifferentChoices(StateId),
 }
 
 /// A choice, with its successors replaced by their classes.
@@ -56,7 +58,7 @@ struct Behaviour {
     /// As in [`Problem::rewards_of`].
     rewards: Vec<FunctionId>,
     /// The class and the probability of each transition, sorted. A class may occur several times.
-    transitions: Vec<(u32, FunctionId)>,
+    transitions: Vec<(StateId, FunctionId)>,
 }
 
 impl Problem {
@@ -64,7 +66,7 @@ impl Problem {
     /// choices of its first member.
     ///
     /// The classes must be numbered in the order of their first members, and form a bisimulation.
-    pub fn checked_quotient(&self, classes: &[u32]) -> Result<Problem, QuotientError> {
+    pub fn checked_quotient(&self, classes: &[StateId]) -> Result<Problem, QuotientError> {
         let graph: &Graph = &self.model.graph;
         if self.seeks_scheduler() {
             return Err(QuotientError::SeeksScheduler);
@@ -75,21 +77,19 @@ impl Problem {
 
         let mut problem: Problem = self.clone();
         let table: &mut FunctionTable = &mut problem.model.functions;
-        let first_members: Vec<u32> = self.check_bisimulation(classes, table)?;
+        let first_members: Vec<StateId> = self.check_bisimulation(classes, table)?;
         let quotient = Arc::new(quotient_graph(graph, classes, &first_members, table));
 
         for query in problem.queries_mut() {
             *query = query.carried_to(&quotient, &first_members, |rewards| {
-                let choices = first_members
-                    .iter()
-                    .flat_map(|&state| graph.choices(state as usize));
+                let choices = first_members.iter().flat_map(|&state| graph.choices(state));
                 choices.map(|choice| rewards[choice]).collect()
             });
         }
         // The list of exit rates is empty unless the model is a CTMC.
         problem.model.exit_rates = first_members
             .iter()
-            .filter_map(|&state| self.model.exit_rates.get(state as usize).copied())
+            .filter_map(|&state| self.model.exit_rates.get(state.index()).copied())
             .collect();
         problem.model.graph = quotient;
         debug!(
@@ -105,7 +105,7 @@ impl Problem {
         let mut state_labels = Vec::<Vec<StateLabel>>::new();
         for query in self.queries() {
             let can_reach_target: StateSet = query.can_reach_target(&self.model.functions);
-            let states = 0..self.model.graph.state_count();
+            let states = self.model.graph.states();
             state_labels.push(
                 states
                     .map(|state| state_label(query, state, &can_reach_target))
@@ -116,7 +116,7 @@ impl Problem {
     }
 
     /// For each query in turn, the reward and the exit rate of `choice`, if the query has those.
-    pub fn rewards_of(&self, choice: usize) -> impl Iterator<Item = FunctionId> {
+    pub fn rewards_of(&self, choice: ChoiceId) -> impl Iterator<Item = FunctionId> {
         self.queries()
             .flat_map(Query::lists)
             .map(move |list| list[choice])
@@ -125,14 +125,14 @@ impl Problem {
     /// Compares each state with the first member of its class, and returns the first members.
     fn check_bisimulation(
         &self,
-        classes: &[u32],
+        classes: &[StateId],
         table: &mut FunctionTable,
-    ) -> Result<Vec<u32>, QuotientError> {
+    ) -> Result<Vec<StateId>, QuotientError> {
         let state_labels: Vec<Vec<StateLabel>> = self.state_labels();
-        let mut first_members = Vec::<u32>::new();
+        let mut first_members = Vec::<StateId>::new();
         let mut class_behaviours = Vec::<Vec<Behaviour>>::new();
-        for (state, &class) in classes.iter().enumerate() {
-            let class = class as usize;
+        for (state, &class) in StateId::enumerate(classes) {
+            let next_class = StateId::new(first_members.len());
             let choices_matter: bool = state_labels
                 .iter()
                 .any(|of_query| matches!(of_query[state], StateLabel::Maybe(_)));
@@ -142,16 +142,16 @@ impl Problem {
                 Vec::new()
             };
 
-            if class == first_members.len() {
-                first_members.push(state as u32);
+            if class == next_class {
+                first_members.push(state);
                 class_behaviours.push(behaviours);
                 continue;
             }
 
-            if class > first_members.len() {
+            if class > next_class {
                 return Err(QuotientError::OutOfOrder(state));
             }
-            let first_member = first_members[class] as usize;
+            let first_member: StateId = first_members[class];
             if state_labels
                 .iter()
                 .any(|of_query| of_query[state] != of_query[first_member])
@@ -166,11 +166,11 @@ impl Problem {
     }
 
     /// The behaviours of the choices of a state, sorted.
-    fn behaviours(&self, state: usize, classes: &[u32]) -> Vec<Behaviour> {
+    fn behaviours(&self, state: StateId, classes: &[StateId]) -> Vec<Behaviour> {
         let graph: &Graph = &self.model.graph;
         let mut behaviours = Vec::<Behaviour>::with_capacity(graph.choices(state).len());
         for choice in graph.choices(state) {
-            let mut transitions: Vec<(u32, FunctionId)> = graph
+            let mut transitions: Vec<(StateId, FunctionId)> = graph
                 .row(choice)
                 .map(|(successor, probability)| (classes[successor], probability))
                 .collect();
@@ -186,7 +186,7 @@ impl Problem {
 }
 
 /// The label that `query` gives to a state.
-fn state_label(query: &Query, state: usize, can_reach_target: &StateSet) -> StateLabel {
+fn state_label(query: &Query, state: StateId, can_reach_target: &StateSet) -> StateLabel {
     let is_target: bool = query.target().is_some_and(|target| target[state]);
     if let Some(condition) = query.condition() {
         StateLabel::Maybe([condition[state], is_target])
@@ -211,7 +211,7 @@ fn are_equivalent(first: &[Behaviour], second: &[Behaviour], table: &mut Functio
 fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour> {
     let mut summed = Vec::<Behaviour>::with_capacity(behaviours.len());
     for behaviour in behaviours {
-        let mut transitions = Vec::<(u32, FunctionId)>::new();
+        let mut transitions = Vec::<(StateId, FunctionId)>::new();
         for into_class in behaviour
             .transitions
             .chunk_by(|first, second| first.0 == second.0)
@@ -235,13 +235,13 @@ fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour>
 /// The graph on the classes. Its initial states are the classes of the initial states, sorted.
 fn quotient_graph(
     graph: &Graph,
-    classes: &[u32],
-    first_members: &[u32],
+    classes: &[StateId],
+    first_members: &[StateId],
     table: &mut FunctionTable,
 ) -> Graph {
     let mut builder = GraphBuilder::default();
     for &state in first_members {
-        for choice in graph.choices(state as usize) {
+        for choice in graph.choices(state) {
             let counts: Vec<(ClassTransition, u32)> = count_transitions(graph, choice, classes);
             let by_class = counts.chunk_by(|first, second| first.0.class == second.0.class);
             builder.push_distinct(by_class.map(|into_class| merged(into_class, table)));
@@ -249,10 +249,10 @@ fn quotient_graph(
         builder.end_state();
     }
 
-    let mut initial: Vec<u32> = graph
+    let mut initial: Vec<StateId> = graph
         .initial()
         .iter()
-        .map(|&state| classes[state as usize])
+        .map(|&state| classes[state])
         .collect();
     initial.sort_unstable();
     initial.dedup();
@@ -262,15 +262,19 @@ fn quotient_graph(
 /// A transition, with its successor replaced by the class of that state.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct ClassTransition {
-    class: u32,
+    class: StateId,
     probability: FunctionId,
 }
 
 /// The distinct transitions of a choice, sorted, each with the number of times that it occurs.
-fn count_transitions(graph: &Graph, choice: usize, classes: &[u32]) -> Vec<(ClassTransition, u32)> {
+fn count_transitions(
+    graph: &Graph,
+    choice: ChoiceId,
+    classes: &[StateId],
+) -> Vec<(ClassTransition, u32)> {
     let mut counts = Vec::<(ClassTransition, u32)>::with_capacity(graph.row(choice).len());
     for (successor, probability) in graph.row(choice) {
-        let class: u32 = classes[successor];
+        let class: StateId = classes[successor];
         counts.push((ClassTransition { class, probability }, 1));
     }
     merge_equal(&mut counts, |kept, other| *kept += other);
@@ -278,7 +282,7 @@ fn count_transitions(graph: &Graph, choice: usize, classes: &[u32]) -> Vec<(Clas
 }
 
 /// The class that these counted transitions all enter, and their total probability.
-fn merged(counts: &[(ClassTransition, u32)], table: &mut FunctionTable) -> (u32, FunctionId) {
+fn merged(counts: &[(ClassTransition, u32)], table: &mut FunctionTable) -> (StateId, FunctionId) {
     let (first, first_count) = counts[0];
     if counts.len() == 1 && first_count == 1 {
         return (first.class, first.probability);
@@ -309,7 +313,9 @@ mod tests {
 
     #[test]
     fn a_class_takes_the_transitions_of_its_first_member() {
-        let quotient = reachability().checked_quotient(&CLASSES).unwrap();
+        let quotient = reachability()
+            .checked_quotient(&CLASSES.map(StateId))
+            .unwrap();
         assert_graph(
             &quotient.model.graph,
             &quotient.model.functions,
@@ -322,21 +328,48 @@ mod tests {
     fn states_that_differ_cannot_share_a_class() {
         let problem = reachability();
         for (classes, expected) in [
-            ([0, 0, 1, 2, 2, 3], QuotientError::DifferentChoices(1)),
-            ([0, 1, 1, 2, 2, 2], QuotientError::DifferentLabels(5)),
-            ([0, 1, 1, 2, 3, 4], QuotientError::DifferentChoices(2)),
+            (
+                [0, 0, 1, 2, 2, 3],
+                QuotientError::DifferentChoices(StateId(1)),
+            ),
+            (
+                [0, 1, 1, 2, 2, 2],
+                QuotientError::DifferentLabels(StateId(5)),
+            ),
+            (
+                [0, 1, 1, 2, 3, 4],
+                QuotientError::DifferentChoices(StateId(2)),
+            ),
         ] {
-            assert_eq!(problem.checked_quotient(&classes).err(), Some(expected));
+            assert_eq!(
+                problem.checked_quotient(&classes.map(StateId)).err(),
+                Some(expected)
+            );
         }
     }
 
     #[test]
     fn classes_must_cover_the_states_and_be_numbered_by_first_occurrence() {
         let mut problem = reachability();
-        assert!(problem.checked_quotient(&CLASSES[..5]).is_err());
-        assert!(problem.checked_quotient(&[0, 2, 2, 1, 1, 3]).is_err());
+        assert!(
+            problem
+                .checked_quotient(&CLASSES.map(StateId)[..5])
+                .is_err()
+        );
+        assert!(
+            problem
+                .checked_quotient(&[
+                    StateId(0),
+                    StateId(2),
+                    StateId(2),
+                    StateId(1),
+                    StateId(1),
+                    StateId(3)
+                ])
+                .is_err()
+        );
         problem.schedulers = SchedulerClass::MemorylessRandomised;
-        assert!(problem.checked_quotient(&CLASSES).is_err());
+        assert!(problem.checked_quotient(&CLASSES.map(StateId)).is_err());
     }
 
     #[test]
@@ -344,7 +377,7 @@ mod tests {
         for (rewards, expected) in [("1 2 2 0 5 0", true), ("1 2 3 0 0 0", false)] {
             let mut model = model(CHAIN);
             let query = reward_until(&mut model, rewards, &[3, 4], Maximize);
-            let quotient = problem(model, vec![query], "").checked_quotient(&CLASSES);
+            let quotient = problem(model, vec![query], "").checked_quotient(&CLASSES.map(StateId));
             assert_eq!(quotient.is_ok(), expected);
         }
     }

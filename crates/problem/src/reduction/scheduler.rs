@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{FunctionId, FunctionTable, Graph, Rational};
+use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Rational, StateId};
 
 use super::explorer::{DenseNumbering, Explorer, Memory, ProductState};
 use crate::Query;
@@ -21,7 +21,7 @@ pub struct Scheduler {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct StateDecision {
     /// The number of the state.
-    pub state: u32,
+    pub state: StateId,
     /// Each choice that is taken, by its position among the choices of the state, with its
     /// probability. Sorted by position.
     pub choices: Vec<(u32, Rational)>,
@@ -43,9 +43,20 @@ pub struct InducedChain {
     /// The states are numbered breadth first, from the initial states in order.
     pub graph: Arc<Graph>,
     /// The original state behind each state of the chain.
-    pub origins: Vec<u32>,
-    /// Each choice that is taken, as (state of the chain, original choice, weight). Sorted by state.
-    pub weights: Vec<(u32, u32, FunctionId)>,
+    pub origins: Vec<StateId>,
+    /// The choices that are taken, sorted by their states.
+    pub weights: Vec<WeightedChoice>,
+}
+
+/// A choice that a state of an [`InducedChain`] takes.
+#[derive(Clone, Copy, Debug)]
+pub struct WeightedChoice {
+    /// The state of the chain.
+    pub state: StateId,
+    /// The choice in the original graph.
+    pub choice: ChoiceId,
+    /// The probability with which it is taken.
+    pub weight: FunctionId,
 }
 
 impl Scheduler {
@@ -62,7 +73,7 @@ impl Scheduler {
         // The position of each state's decision, or a position beyond all if the state has none.
         let mut positions: Vec<u32> = vec![u32::MAX; graph.state_count()];
         for (position, decision) in self.decisions.iter().enumerate() {
-            positions[decision.state as usize] = position as u32;
+            positions[decision.state] = position as u32;
         }
 
         InducedChain::new(graph, table, |state, table, weights| {
@@ -76,8 +87,8 @@ impl Scheduler {
 
 impl StateDecision {
     fn fits(&self, graph: &Graph) -> bool {
-        let state = self.state as usize;
-        if state >= graph.state_count() {
+        let state: StateId = self.state;
+        if !graph.states().contains(state) {
             return false;
         }
         if !self
@@ -117,7 +128,7 @@ impl InducedChain {
     pub fn new(
         graph: &Graph,
         table: &mut FunctionTable,
-        weigh: impl FnMut(usize, &mut FunctionTable, &mut Vec<(usize, FunctionId)>),
+        weigh: impl FnMut(StateId, &mut FunctionTable, &mut Vec<(usize, FunctionId)>),
     ) -> InducedChain {
         let mut mixer = ChoiceMixer {
             graph,
@@ -146,9 +157,14 @@ impl InducedChain {
     /// For each state of the chain, the weighted average of the `rewards` of its original choices.
     pub fn average(&self, rewards: &[FunctionId], table: &mut FunctionTable) -> Vec<FunctionId> {
         let mut averages: Vec<FunctionId> = vec![FunctionId::ZERO; self.origins.len()];
-        for &(state, choice, weight) in &self.weights {
-            let share: FunctionId = table.multiply(weight, rewards[choice as usize]);
-            averages[state as usize] = table.add(averages[state as usize], share);
+        for &WeightedChoice {
+            state,
+            choice,
+            weight,
+        } in &self.weights
+        {
+            let share: FunctionId = table.multiply(weight, rewards[choice]);
+            averages[state] = table.add(averages[state], share);
         }
         averages
     }
@@ -164,34 +180,37 @@ struct ChoiceMixer<'a, W> {
     /// The list that `weigh` fills for the present state.
     taken: Vec<(usize, FunctionId)>,
     /// Becomes [`InducedChain::weights`].
-    weights: Vec<(u32, u32, FunctionId)>,
+    weights: Vec<WeightedChoice>,
 }
 
 impl<W> Memory for ChoiceMixer<'_, W>
 where
-    W: FnMut(usize, &mut FunctionTable, &mut Vec<(usize, FunctionId)>),
+    W: FnMut(StateId, &mut FunctionTable, &mut Vec<(usize, FunctionId)>),
 {
     type Value = ();
     type Numbering = DenseNumbering;
 
     #[inline]
-    fn enter(&self, _: ProductState<()>, successor: usize) -> ProductState<()> {
+    fn enter(&self, _: ProductState<()>, successor: StateId) -> ProductState<()> {
         ProductState {
-            state: successor as u32,
+            state: successor,
             memory: (),
         }
     }
 
     #[inline]
     fn add_choices(&mut self, from: ProductState<()>, explorer: &mut Explorer<Self>) {
-        let state = from.state as usize;
+        let state: StateId = from.state;
         self.taken.clear();
         (self.weigh)(state, self.table, &mut self.taken);
 
         for &(position, weight) in &self.taken {
-            let choice: usize = self.graph.choices(state).start + position;
-            self.weights
-                .push((explorer.current() as u32, choice as u32, weight));
+            let choice: ChoiceId = self.graph.choices(state).at(position);
+            self.weights.push(WeightedChoice {
+                state: explorer.current(),
+                choice,
+                weight,
+            });
             for (successor, probability) in self.graph.row(choice) {
                 let weighted: FunctionId = self.table.multiply(weight, probability);
                 explorer.add_transition(self, from, successor, weighted);
@@ -210,7 +229,7 @@ mod tests {
 
     const MDP: &str = "3:1 | 2:p 3:1-p | 1:1; 1:1; 2:1 | 1:1; 3:1";
 
-    fn deciding(state: u32, choices: &[(u32, &str)]) -> Scheduler {
+    fn deciding(state: StateId, choices: &[(u32, &str)]) -> Scheduler {
         let choices = choices
             .iter()
             .map(|&(position, text)| (position, number(text)))
@@ -221,12 +240,19 @@ mod tests {
     }
 
     #[test]
+    fn the_greatest_numbers_name_no_state_and_no_choice() {
+        let graph = model(MDP).graph;
+        assert!(!deciding(StateId::NONE, &[(0, "1")]).fits(&graph));
+        assert!(!deciding(StateId(2), &[(u32::MAX, "1")]).fits(&graph));
+    }
+
+    #[test]
     fn the_chain_has_the_reachable_states_in_the_order_of_discovery() {
         let mut model = model(MDP);
         let query = reward_until(&mut model, "4 8 9 9 q 9 0", &[3], Maximize);
         let table = &mut model.functions;
-        let chain = deciding(0, &[(0, "1/4"), (1, "3/4")]).induce(&model.graph, table);
-        assert_eq!(chain.origins, [0, 3, 2]);
+        let chain = deciding(StateId(0), &[(0, "1/4"), (1, "3/4")]).induce(&model.graph, table);
+        assert_eq!(chain.origins, [0, 3, 2].map(StateId));
         assert_graph(&chain.graph, table, "1:1-3/4*p 2:3/4*p; 1:1; 2:1");
 
         let carried = chain.carry(&query, table);
@@ -237,15 +263,15 @@ mod tests {
     #[test]
     fn a_scheduler_must_give_distributions_over_existing_choices_in_order() {
         let graph = model(MDP).graph;
-        assert!(deciding(0, &[(0, "1/4"), (2, "3/4")]).fits(&graph));
+        assert!(deciding(StateId(0), &[(0, "1/4"), (2, "3/4")]).fits(&graph));
 
-        assert!(!deciding(4, &[(0, "1")]).fits(&graph));
-        assert!(!deciding(0, &[(3, "1")]).fits(&graph));
-        assert!(!deciding(0, &[(0, "1/4"), (2, "1/4")]).fits(&graph));
-        assert!(!deciding(0, &[(0, "0"), (2, "1")]).fits(&graph));
-        assert!(!deciding(0, &[(2, "1/4"), (0, "3/4")]).fits(&graph));
+        assert!(!deciding(StateId(4), &[(0, "1")]).fits(&graph));
+        assert!(!deciding(StateId(0), &[(3, "1")]).fits(&graph));
+        assert!(!deciding(StateId(0), &[(0, "1/4"), (2, "1/4")]).fits(&graph));
+        assert!(!deciding(StateId(0), &[(0, "0"), (2, "1")]).fits(&graph));
+        assert!(!deciding(StateId(0), &[(2, "1/4"), (0, "3/4")]).fits(&graph));
 
-        let mut twice = deciding(0, &[(0, "1")]);
+        let mut twice = deciding(StateId(0), &[(0, "1")]);
         twice.decisions.push(twice.decisions[0].clone());
         assert!(!twice.fits(&graph));
     }

@@ -7,7 +7,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Budget, FunctionId, Graph, StateSet, Stop, all_states, state_set};
+use parasyn_model::{Budget, FunctionId, Graph, StateId, StateSet, Stop};
 use tracing::debug;
 
 use super::conditioning::Conditional;
@@ -84,7 +84,7 @@ impl Query {
         }
 
         budget.check()?;
-        let initial: &[u32] = self.graph.initial();
+        let initial: &[StateId] = self.graph.initial();
         let mut counter = StepCounter::new(self);
         let mut explorer = Explorer::new(LayeredNumbering::new(initial, self.graph.state_count()));
         explorer.explore_within(&mut counter, budget)?;
@@ -105,7 +105,7 @@ impl Query {
 
     /// Whether a run that is in `state` after `step` steps has already met or violated the path
     /// formula of a probability.
-    fn is_settled(&self, state: usize, step: u32) -> bool {
+    fn is_settled(&self, state: StateId, step: u32) -> bool {
         let Measure::Probability {
             allowed, target, ..
         } = &self.measure
@@ -126,19 +126,19 @@ impl Query {
 
         // For each state, the latest step at which a transition has led to it.
         let mut last_entered: Vec<u32> = vec![u32::MAX; graph.state_count()];
-        let mut layer: Vec<u32> = graph.initial().to_vec();
-        let mut next_layer = Vec::<u32>::new();
+        let mut layer: Vec<StateId> = graph.initial().to_vec();
+        let mut next_layer = Vec::<StateId>::new();
         let mut total: usize = 0;
         for step in 0..steps {
             budget.check()?;
             let mut layer_transitions: usize = 0;
             for &state in &layer {
-                let successors: &[u32] = self.unfolded_successors(state as usize, step);
+                let successors: &[StateId] = self.unfolded_successors(state, step);
                 // A state without successors gets a loop.
                 layer_transitions += successors.len().max(1);
                 for &successor in successors {
-                    if last_entered[successor as usize] != step {
-                        last_entered[successor as usize] = step;
+                    if last_entered[successor] != step {
+                        last_entered[successor] = step;
                         next_layer.push(successor);
                     }
                 }
@@ -146,9 +146,7 @@ impl Query {
 
             // A layer that equals the next one is counted for all remaining steps.
             let repeats: bool = next_layer.len() == layer.len()
-                && layer
-                    .iter()
-                    .all(|&state| last_entered[state as usize] == step);
+                && layer.iter().all(|&state| last_entered[state] == step);
             if repeats {
                 let remaining: usize = layer_transitions.saturating_mul((steps - step) as usize);
                 return Ok(total.saturating_add(remaining) > limit);
@@ -165,7 +163,7 @@ impl Query {
     }
 
     /// The targets of all transitions of `state`, or none if it is settled after `step` steps.
-    fn unfolded_successors(&self, state: usize, step: u32) -> &[u32] {
+    fn unfolded_successors(&self, state: StateId, step: u32) -> &[StateId] {
         if self.is_settled(state, step) {
             return &[];
         }
@@ -183,7 +181,7 @@ struct StepCounter<'a> {
     /// The reward of each choice of the product.
     rewards: Vec<FunctionId>,
     /// The copies that were made absorbing.
-    absorbing: Vec<usize>,
+    absorbing: Vec<StateId>,
 }
 
 impl<'a> StepCounter<'a> {
@@ -198,7 +196,7 @@ impl<'a> StepCounter<'a> {
     }
 
     /// The unbounded measure on the explored product, whose copy `i` is of the state `origins[i]`.
-    fn into_measure(self, origins: &[u32]) -> Measure {
+    fn into_measure(self, origins: &[StateId]) -> Measure {
         let count: usize = origins.len();
         if let Measure::Probability {
             target, negated, ..
@@ -206,15 +204,15 @@ impl<'a> StepCounter<'a> {
         {
             // The copies of states that are not allowed are absorbing, so all can be allowed.
             return Measure::Probability {
-                allowed: all_states(count),
-                target: state_set(count, |copy| {
-                    copy >= self.delayed_count && target[origins[copy] as usize]
+                allowed: StateSet::full(count),
+                target: StateSet::from_fn(count, |copy| {
+                    copy.index() >= self.delayed_count && target[origins[copy]]
                 }),
                 negated: *negated,
             };
         }
 
-        let mut target = StateSet::with_capacity(count);
+        let mut target = StateSet::empty(count);
         target.extend(self.absorbing);
         Measure::RewardUntil {
             rewards: Arc::new(self.rewards),
@@ -228,9 +226,9 @@ impl Memory for StepCounter<'_> {
     type Numbering = LayeredNumbering;
 
     #[inline]
-    fn enter(&self, from: ProductState<u32>, successor: usize) -> ProductState<u32> {
+    fn enter(&self, from: ProductState<u32>, successor: StateId) -> ProductState<u32> {
         ProductState {
-            state: successor as u32,
+            state: successor,
             memory: from.memory.saturating_add(1).min(self.last_step),
         }
     }
@@ -238,7 +236,7 @@ impl Memory for StepCounter<'_> {
     #[inline]
     fn add_choices(&mut self, from: ProductState<u32>, explorer: &mut Explorer<Self>) {
         let query: &Query = self.query;
-        let state = from.state as usize;
+        let state: StateId = from.state;
         let step: u32 = from.memory;
         let is_delayed: bool = step < query.delay();
         if is_delayed {
@@ -247,7 +245,7 @@ impl Memory for StepCounter<'_> {
 
         let is_at_horizon: bool = step == self.last_step && query.horizon().is_some();
         if is_at_horizon || query.is_settled(state, step) {
-            let copy: usize = explorer.current();
+            let copy: StateId = explorer.current();
             explorer.add_jump(copy);
             self.rewards.push(FunctionId::ZERO);
             self.absorbing.push(copy);

@@ -17,7 +17,7 @@
 use std::sync::Arc;
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
-use parasyn_model::{Graph, Rational, StateSet, all_states, complement, state_set};
+use parasyn_model::{Graph, Rational, StateId, StateSet};
 
 use crate::{Measure, Query, QueryKind};
 
@@ -116,7 +116,7 @@ impl TransientPhases {
             positive: possible,
         };
         let can_reach: StateSet = search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
-        let undecided: StateSet = allowed & &can_reach;
+        let undecided: StateSet = allowed.intersection(&can_reach);
 
         let durations = Durations::of(query);
         let mut phases = Vec::<Phase>::new();
@@ -124,13 +124,13 @@ impl TransientPhases {
             // Within the interval, reaching the target decides the formula.
             Some(length) => {
                 let fixed_at_one: StateSet = if *negated {
-                    complement(target)
+                    target.complement()
                 } else {
                     target.clone()
                 };
                 phases.push(Phase {
                     length,
-                    moving: &undecided & &complement(target),
+                    moving: undecided.intersection(&target.complement()),
                     fixed_at_one: fixed_at_one.clone(),
                 });
                 TerminalValues::Indicator(fixed_at_one)
@@ -143,7 +143,7 @@ impl TransientPhases {
             phases.push(Phase {
                 length,
                 moving: undecided,
-                fixed_at_one: state_set(target.len(), |_| *negated),
+                fixed_at_one: StateSet::from_fn(target.capacity(), |_| *negated),
             });
         }
         TransientPhases {
@@ -163,8 +163,8 @@ impl TransientPhases {
 
     /// The one phase of a reward, which is instantaneous if it has a delay and cumulative otherwise.
     fn of_reward(query: &Query) -> TransientPhases {
-        let everywhere: StateSet = all_states(query.graph.state_count());
-        let nowhere: StateSet = complement(&everywhere);
+        let everywhere = StateSet::full(query.graph.state_count());
+        let nowhere: StateSet = everywhere.complement();
 
         let durations = Durations::of(query);
         let is_cumulative: bool = durations.delay.is_none();
@@ -189,7 +189,7 @@ impl TransientPhases {
 
 /// The query without its bound, and with every state initial.
 fn unbounded_from_all_states(query: &Query) -> Query {
-    let states: Vec<u32> = (0..query.graph.state_count() as u32).collect();
+    let states: Vec<StateId> = query.graph.states().collect();
     let graph = Arc::<Graph>::new(query.graph.with_initial(states));
     Query::new(&graph, query.measure.clone(), query.direction)
 }
@@ -220,7 +220,7 @@ mod tests {
         );
         assert!(matches!(before.length, Length::Steps(2)));
         assert_eq!(members(&before.moving), [0, 1]);
-        assert!(before.fixed_at_one.is_clear() && transient.terminal_query().is_none());
+        assert!(before.fixed_at_one.is_empty() && transient.terminal_query().is_none());
     }
 
     #[test]
@@ -235,7 +235,7 @@ mod tests {
         assert_eq!(transient.phases.len(), 1);
         let rest = transient.terminal_query().unwrap();
         assert!(rest.is_direct());
-        assert_eq!(rest.graph.initial(), [0, 1, 2]);
+        assert_eq!(rest.graph.initial(), [0, 1, 2].map(StateId));
     }
 
     #[test]

@@ -16,7 +16,7 @@
 use std::sync::Arc;
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionTable, Interval, Side, Tape};
+use parasyn_model::{Budget, FunctionTable, Interval, Side, StateId, Tape};
 use parasyn_problem::lifting::{Hull, Lifting};
 use parasyn_problem::proof::{BoxProof, FeedbackValues};
 use parasyn_problem::qualitative::Termination;
@@ -116,7 +116,7 @@ impl<'a> LiftedSolver<'a> {
     }
 
     /// A feedback vertex set: states that break all cycles, anywhere in the region.
-    pub fn feedback_states(&self) -> Arc<Vec<u32>> {
+    pub fn feedback_states(&self) -> Arc<Vec<StateId>> {
         let support: Support = self.supports.over_or_any(self.table, self.region);
         Arc::clone(&self.system_for(support, Side::Upper).system.feedback_states)
     }
@@ -224,7 +224,7 @@ impl<'a> LiftedSolver<'a> {
         let initial = self.query.graph.initial().iter();
         LiftedBound {
             values: initial
-                .map(|&state| match system.node_of(state as usize) {
+                .map(|&state| match system.node_of(state) {
                     Some(node) => values[node].clamp(0.0, greatest_value(&self.query)),
                     None => f64::INFINITY,
                 })
@@ -252,7 +252,7 @@ impl<'a> LiftedSolver<'a> {
             reused: components.is_none(),
             keep_decisions: false,
         };
-        let roots: &[u32] = self.query.graph.initial();
+        let roots: &[StateId] = self.query.graph.initial();
         let system = EquationSystem::with_components(
             &self.query,
             &qualitative,

@@ -8,7 +8,7 @@
 //! `I - P` is singular, since a constant may be added to `h`. Adding `τ` to its first column makes
 //! it regular: the first entry of a solution then also stands for the gain.
 
-use parasyn_model::{Budget, FunctionId, Graph, Stop};
+use parasyn_model::{Budget, FunctionId, Graph, StateId, Stop};
 
 use crate::linear::{Matrix, bicgstab, is_thin};
 use crate::settings::bias::MAX_ROUNDS;
@@ -18,7 +18,7 @@ pub struct BottomScc<'a> {
     /// The whole chain.
     pub graph: &'a Graph,
     /// The states of the bottom SCC.
-    pub members: &'a [u32],
+    pub members: &'a [StateId],
     /// For each state of the chain, what one visit earns.
     pub rewards: &'a [FunctionId],
     /// For each state of the chain, how long one visit takes.
@@ -33,7 +33,7 @@ impl BottomScc<'_> {
     pub fn bias(&self, precision: f64, budget: &Budget) -> Result<Option<Vec<f64>>, Stop> {
         let mut member_of_state: Vec<u32> = vec![0; self.graph.state_count()];
         for (&state, member) in self.members.iter().zip(0..) {
-            member_of_state[state as usize] = member;
+            member_of_state[state] = member;
         }
         let is_thin: bool = is_thin(self.members.len(), |member| {
             self.jumps(member, &member_of_state)
@@ -58,7 +58,7 @@ impl BottomScc<'_> {
     /// The other members to which a member jumps, each with its positive probability.
     fn jumps(&self, member: usize, member_of_state: &[u32]) -> impl Iterator<Item = (usize, f64)> {
         self.graph
-            .row(self.members[member] as usize)
+            .row(self.members[member].only_choice())
             .map(|(state, function)| {
                 (
                     member_of_state[state] as usize,
@@ -96,7 +96,7 @@ impl BottomScc<'_> {
     fn weights_of_members(&self, functions: &[FunctionId]) -> Vec<f64> {
         self.members
             .iter()
-            .map(|&state| self.weights[functions[state as usize].index()])
+            .map(|&state| self.weights[functions[state].index()])
             .collect()
     }
 }

@@ -20,7 +20,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, StateId, Stop};
 use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
 use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
@@ -77,7 +77,7 @@ impl<'a> GainBounds<'a> {
 
     /// A proof for the states `roots`, if the domain is one valuation. `None` if none was found,
     /// which is logged with its reason.
-    pub fn at_point(&self, side: Side, roots: &[u32]) -> Option<Arc<TaylorProof>> {
+    pub fn at_point(&self, side: Side, roots: &[StateId]) -> Option<Arc<TaylorProof>> {
         match self.bounds_of(roots, &self.domain.ranges, side, Shape::CONSTANT) {
             Ok(found) => Some(Arc::new(found.proof)),
             Err(failure) => {
@@ -90,7 +90,7 @@ impl<'a> GainBounds<'a> {
     /// Bounds on the values of the states `roots` over a box.
     fn bounds_of(
         &self,
-        roots: &[u32],
+        roots: &[StateId],
         ranges: &[Interval],
         side: Side,
         shape: Shape<'_>,
@@ -205,7 +205,7 @@ impl BiasSearch<'_> {
         self.numbers.extend(&gain);
         for (&state, &remainder) in component.states.iter().zip(&game.bias) {
             self.numbers
-                .extend(&self.bias.polynomials.of(state as usize)[..gain.len()]);
+                .extend(&self.bias.polynomials.of(state)[..gain.len()]);
             self.numbers.push(remainder);
         }
         Ok(())
@@ -225,12 +225,7 @@ impl BiasSearch<'_> {
         let rewards: Vec<f64> = component
             .choices
             .iter()
-            .map(|&choice| {
-                sign * self
-                    .bias
-                    .rows
-                    .centre(self.long_run.rates.rewards[choice as usize])
-            })
+            .map(|&choice| sign * self.bias.rows.centre(self.long_run.rates.rewards[choice]))
             .collect();
         game.solve(GainRules {
             component,
@@ -255,9 +250,7 @@ impl BiasSearch<'_> {
         let mut columns: Vec<Vec<f64>> =
             vec![Vec::with_capacity(component.size()); monomials.len()];
         for member in 0..component.size() {
-            let (residual, _error) = self
-                .bias
-                .residual(component.choices[game.row(member)] as usize);
+            let (residual, _error) = self.bias.residual(component.choices[game.row(member)]);
             for (column, &term) in columns.iter_mut().zip(&residual[monomials.clone()]) {
                 column.push(term);
             }
@@ -269,9 +262,9 @@ impl BiasSearch<'_> {
 
         for (member, &state) in component.states.iter().enumerate() {
             let mut coefficients: Vec<f64> =
-                self.bias.polynomials.of(state as usize)[..monomials.start].to_vec();
+                self.bias.polynomials.of(state)[..monomials.start].to_vec();
             coefficients.extend(columns.iter().map(|column| column[member]));
-            self.bias.polynomials.set(state as usize, &coefficients);
+            self.bias.polynomials.set(state, &coefficients);
         }
         Ok(())
     }
@@ -291,7 +284,7 @@ impl BiasSearch<'_> {
         let residual_bounds: Vec<f64> = component
             .choices
             .iter()
-            .map(|&choice| self.bias.residual_bound(choice as usize, gain, self.side))
+            .map(|&choice| self.bias.residual_bound(choice, gain, self.side))
             .collect();
         game.solve(GainRules {
             component,

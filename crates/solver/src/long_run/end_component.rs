@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Budget, FunctionId, Graph, IdRange, NodeId, RowId, Stop};
+use parasyn_model::{Budget, ChoiceId, FunctionId, Graph, IdRange, NodeId, RowId, StateId, Stop};
 use parasyn_problem::Equations;
 use parasyn_problem::reduction::long_run::EndComponents;
 
@@ -22,9 +22,9 @@ pub struct EndComponent {
     /// The rows and edges. Their functions and rewards mean nothing.
     pub equations: Equations,
     /// The model's state behind each member.
-    pub states: Vec<u32>,
+    pub states: Vec<StateId>,
     /// The model's choice behind each row.
-    pub choices: Vec<u32>,
+    pub choices: Vec<ChoiceId>,
     /// The model's transition behind each edge. It is 0 for the extra edge of each row.
     pub transitions: Vec<u32>,
     /// For each member, the edges that lead to it.
@@ -54,7 +54,7 @@ impl EndComponent {
         let mut member_of_state: Vec<u32> = vec![0; graph.state_count()];
         for states in &classes.members {
             for (&state, member) in states.iter().zip(0..) {
-                member_of_state[state as usize] = member;
+                member_of_state[state] = member;
             }
         }
 
@@ -75,24 +75,20 @@ impl EndComponent {
         index: usize,
         member_of_state: &[u32],
     ) -> EndComponent {
-        let states: &[u32] = &classes.members[index];
+        let states: &[StateId] = &classes.members[index];
         let mut equations = Equations::default();
-        let mut choices = Vec::<u32>::new();
+        let mut choices = Vec::<ChoiceId>::new();
         let mut transitions = Vec::<u32>::new();
         let mut sources = Vec::<EdgeSource>::new();
 
         for (&state, member) in states.iter().zip(0..) {
-            for choice in graph
-                .choices(state as usize)
-                .filter(|&choice| classes.stays(choice))
-            {
-                for transition in graph.transitions(choice..choice + 1) {
+            for choice in graph.choices(state).filter(|&choice| classes.stays(choice)) {
+                for transition in graph.transitions_of(choice) {
                     // A transition out of the component has probability 0, since its choice stays.
-                    let successor: u32 = graph.targets()[transition];
-                    if successor != state && classes.component_of(successor as usize) == Some(index)
-                    {
+                    let successor: StateId = graph.targets()[transition];
+                    if successor != state && classes.component_of(successor) == Some(index) {
                         equations.push_edge(
-                            FIRST.plus(member_of_state[successor as usize] as usize),
+                            FIRST.plus(member_of_state[successor] as usize),
                             FunctionId::ONE,
                         );
                         transitions.push(transition as u32);
@@ -109,7 +105,7 @@ impl EndComponent {
                         row: RowId::new(choices.len()),
                     },
                 );
-                choices.push(choice as u32);
+                choices.push(choice);
             }
             equations.end_node();
         }

@@ -13,7 +13,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, FunctionId, FunctionTable, RowId, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, RowId, Side, StateId, Stop};
 use parasyn_problem::reduction::long_run::EndComponents;
 use parasyn_problem::{Average, Query};
 use rustc_hash::FxHashMap;
@@ -235,10 +235,10 @@ impl GainEvaluator {
         }
     }
 
-    fn time_factors(&self, state: u32) -> TimeFactors {
+    fn time_factors(&self, state: StateId) -> TimeFactors {
         // In discrete time, each step takes one unit.
         let exit_rate: FunctionId = match self.query.exit_rates() {
-            Some(exit_rates) => exit_rates[state as usize],
+            Some(exit_rates) => exit_rates[state],
             None => FunctionId::ONE,
         };
         // A reward is earned on each visit, but a share of the time is earned all the while.
@@ -254,7 +254,7 @@ impl GainEvaluator {
     }
 
     fn reward(&self, component: &EndComponent, row: RowId) -> FunctionId {
-        self.query.reward(component.choices[row] as usize)
+        self.query.reward(component.choices[row])
     }
 
     /// The decomposition of the graph that these weights leave.

@@ -57,11 +57,13 @@ impl GainGame {
         let mut found: Option<usize> = None;
         components_of(
             component.size(),
-            std::iter::once(start),
-            |member| component.equations.edges(self.row(member)),
+            std::iter::once(start as u32),
+            |member| component.equations.edges(self.row(member as usize)),
             |edge| {
                 let successor: Option<usize> = component.equations.targets[edge].offset_from(FIRST);
-                successor.filter(|_| self.rates[edge] > 0.0)
+                successor
+                    .filter(|_| self.rates[edge] > 0.0)
+                    .map(|member| member as u32)
             },
             |members| {
                 found.get_or_insert(members[0] as usize);

@@ -9,7 +9,9 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, NodeId, RowId, Side, Stop};
+use parasyn_model::{
+    Budget, ChoiceId, Direction, FunctionId, FunctionTable, NodeId, RowId, Side, StateId, Stop,
+};
 use parasyn_problem::{Equations, Qualitative, Query};
 use rustc_hash::FxHashMap;
 
@@ -140,10 +142,10 @@ impl BellmanEvaluator {
         debug_assert!(!solution.is_complemented);
         self.solve(solution, weights, Side::Upper, budget)?;
 
-        let initial: &[u32] = self.query.graph.initial();
+        let initial: &[StateId] = self.query.graph.initial();
         Ok(initial
             .iter()
-            .map(|&state| solution.value_of(state as usize))
+            .map(|&state| solution.value_of(state))
             .collect())
     }
 
@@ -182,7 +184,7 @@ impl BellmanEvaluator {
         };
         let mut seeds = Vec::<Seed>::new();
         for (&state, &share) in self.query.graph.initial().iter().zip(shares) {
-            if let Some(node) = solution.system.node_of(state as usize) {
+            if let Some(node) = solution.system.node_of(state) {
                 seeds.push(Seed { node, share });
             }
         }
@@ -276,12 +278,7 @@ impl BellmanEvaluator {
         };
         let initial = self.query.graph.initial().iter();
         let (mut solved_for, root) = initial
-            .map(|&state| {
-                (
-                    solution.value_of(state as usize),
-                    system.node_of(state as usize),
-                )
-            })
+            .map(|&state| (solution.value_of(state), system.node_of(state)))
             .reduce(|first, second| side.extreme(first, second))
             .ok_or(Failure::IllDefined)?;
         solution.root = root;
@@ -364,7 +361,7 @@ impl Solution {
     }
 
     /// What the solver holds for an initial state.
-    fn value_of(&self, state: usize) -> f64 {
+    fn value_of(&self, state: StateId) -> f64 {
         match self.system.node_of(state) {
             Some(node) => self.solver.values[node],
             None => f64::INFINITY,
@@ -388,18 +385,18 @@ impl BellmanWorkspace {
 
     /// The choice that the last solution takes in a state, if the evaluator keeps decisions. `None`
     /// if graph analysis alone gives the state's value.
-    pub fn choice(&self, state: usize) -> Option<usize> {
+    pub fn choice(&self, state: StateId) -> Option<ChoiceId> {
         let solution: &Solution = self.last.as_ref()?;
         let node: NodeId = solution.system.node_of(state)?;
         if node < Equations::FIRST_NODE {
             return None;
         }
         let row: RowId = solution.solver.policy[node];
-        Some(solution.system.choice_of_row[row] as usize)
+        Some(solution.system.choice_of_row[row])
     }
 
     /// The expected visits to a state's node. They are 0 until derivatives have been taken.
-    pub fn visits(&self, state: usize) -> f64 {
+    pub fn visits(&self, state: StateId) -> f64 {
         if let Some(solution) = &self.last
             && let Some(node) = solution.system.node_of(state)
             && let Some(&count) = solution.visits.get(node.index())

@@ -207,6 +207,7 @@ impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F>
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::problem;
+    use parasyn_model::StateId;
     use parasyn_model::number::ratio;
 
     use super::*;
@@ -217,7 +218,10 @@ mod tests {
         let problem = problem(WALK, "P>=0 [F s=4]", "");
         let system = system(&problem, COLLAPSING);
         let values = chain_values(&system, &exact_weights(&problem, 0.25), &Budget::default());
-        assert_eq!(values.unwrap()[system.node_of(0).unwrap()], ratio(1, 10));
+        assert_eq!(
+            values.unwrap()[system.node_of(StateId(0)).unwrap()],
+            ratio(1, 10)
+        );
     }
 
     #[test]

@@ -80,9 +80,9 @@ impl InducedChain {
 
         components_of(
             nodes.len(),
-            0..nodes.len(),
-            |local| equations.edges(self.policy[local]),
-            |edge| equations.targets[edge].offset_from(nodes.start),
+            0..nodes.len() as u32,
+            |local| equations.edges(self.policy[local as usize]),
+            |edge| Some(equations.targets[edge].offset_from(nodes.start)? as u32),
             |members| {
                 let start: usize = self.order.len();
                 self.order

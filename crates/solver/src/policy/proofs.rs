@@ -6,7 +6,7 @@
 //! Bellman inequalities still hold after the checker has rounded against them.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Rational, RowId, Side};
+use parasyn_model::{Budget, Rational, RowId, Side, StateId};
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
 use parasyn_problem::{Qualitative, Query};
 
@@ -44,7 +44,7 @@ impl<'a> ProofSolver<'a> {
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
-        roots: &[u32],
+        roots: &[StateId],
         exact_weights: &'a [Rational],
         budget: &'a Budget,
     ) -> ProofSolver<'a> {
@@ -100,7 +100,7 @@ impl<'a> ProofSolver<'a> {
         &mut self,
         query: &Query,
         qualitative: &Qualitative,
-        roots: &[u32],
+        roots: &[StateId],
         inflation: f64,
     ) -> Result<ValueProof, Unsolved> {
         let search = CollapsingSearch {
@@ -168,7 +168,7 @@ struct CollapsingSearch<'a> {
     solved: Solver,
     query: &'a Query,
     qualitative: &'a Qualitative,
-    roots: &'a [u32],
+    roots: &'a [StateId],
     inflation: f64,
 }
 
@@ -250,7 +250,7 @@ mod tests {
         let mut solver = ProofSolver::new(
             query(&problem),
             &qualitative(&problem),
-            &[0],
+            &[StateId(0)],
             &weights,
             &budget,
         );

@@ -200,7 +200,7 @@ fn attempt<R: Rows>(
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{problem, weights};
-    use parasyn_model::Budget;
+    use parasyn_model::{Budget, StateId};
 
     use super::*;
     use crate::policy::rows::PointRows;
@@ -239,7 +239,7 @@ mod tests {
                 &mut solver.chain,
             )
             .unwrap();
-            solver.values[system.node_of(0).unwrap()]
+            solver.values[system.node_of(StateId(0)).unwrap()]
         });
         assert!(solutions[0] > 0.3);
         assert!(

@@ -7,7 +7,7 @@
 //!
 //! The components are guessed from an accurate solution. A wrong guess only makes the proof fail.
 
-use parasyn_model::{Budget, FunctionId, NodeId, Side};
+use parasyn_model::{Budget, ChoiceId, FunctionId, NodeId, Side};
 use parasyn_problem::Equations;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashSet;
@@ -57,7 +57,7 @@ pub fn zero_reward_components(
 
     // A lower bound on a maximum needs only one row of each state, as does an upper bound on a
     // minimum. Each member keeps its best row, and the component's value must suit all of those.
-    let mut omitted_choices = FxHashSet::<u32>::default();
+    let mut omitted_choices = FxHashSet::<ChoiceId>::default();
     if side != system.direction.side() {
         for node in system.equations.unknowns() {
             for row in system.equations.rows(node) {

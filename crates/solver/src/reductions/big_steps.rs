@@ -11,8 +11,8 @@
 
 use std::collections::VecDeque;
 
-use parasyn_model::{Budget, FunctionId, Stop};
-use parasyn_problem::reduction::rewriting::{Rewrite, Rewriter, Row, shape_of};
+use parasyn_model::{Budget, FunctionId, StateId, Stop};
+use parasyn_problem::reduction::rewriting::{Edge, Rewrite, Rewriter, Row, shape_of};
 use parasyn_problem::{Problem, PropertyClass, Query};
 
 use super::cycles::is_mostly_acyclic;
@@ -160,7 +160,7 @@ impl Planner<'_, '_> {
 
     fn bypass_all(&mut self, which: Bypassing) -> Result<(), Stop> {
         // Later states go first, so that a chain of states is shortened from its end.
-        for state in (0..self.rewriter.state_count() as u32).rev() {
+        for state in StateId::all(self.rewriter.state_count()).rev() {
             self.degrees.update(self.rewriter.table);
             if self.is_worth_bypassing(state, which) {
                 self.take(Rewrite::Bypass(state))?;
@@ -169,7 +169,7 @@ impl Planner<'_, '_> {
         Ok(())
     }
 
-    fn is_worth_bypassing(&self, state: u32, which: Bypassing) -> bool {
+    fn is_worth_bypassing(&self, state: StateId, which: Bypassing) -> bool {
         let [row] = self.rewriter.rows(state) else {
             return false;
         };
@@ -178,7 +178,11 @@ impl Planner<'_, '_> {
         if in_degree == 0 || in_degree * out_degree > in_degree + out_degree + MAX_FILL_IN {
             return false;
         }
-        for &(successor, probability) in &row.edges {
+        for &Edge {
+            successor,
+            probability,
+        } in &row.edges
+        {
             if successor == state || self.rewriter.table.growth(probability) > MAX_ROW_BITS {
                 return false;
             }
@@ -195,16 +199,16 @@ impl Planner<'_, '_> {
 
     /// True if bypassing a state, whose row has the degrees `own`, gains enough for the control
     /// points that it adds to the rows of its predecessors.
-    fn is_worth_higher_degrees(&self, state: u32, own: &Degrees) -> bool {
-        let predecessors: &[u32] = self.rewriter.predecessors(state);
+    fn is_worth_higher_degrees(&self, state: StateId, own: &Degrees) -> bool {
+        let predecessors: &[StateId] = self.rewriter.predecessors(state);
         let mut shares_a_parameter = false;
         let mut most_points: usize = 0;
         for row in predecessors
             .iter()
             .flat_map(|&predecessor| self.rewriter.rows(predecessor))
         {
-            let Some(&(_, probability)) =
-                row.edges.iter().find(|&&(successor, _)| successor == state)
+            let Some(&Edge { probability, .. }) =
+                row.edges.iter().find(|edge| edge.successor == state)
             else {
                 continue;
             };
@@ -233,16 +237,16 @@ impl Planner<'_, '_> {
     /// spare.
     fn mix_all(&mut self, mut spare_edges: usize) -> Result<(), Stop> {
         let mut is_queued = Vec::<bool>::new();
-        let mut queue: VecDeque<u32> = self.rewriter.initial().iter().copied().collect();
+        let mut queue: VecDeque<StateId> = self.rewriter.initial().iter().copied().collect();
         while let Some(state) = queue.pop_front() {
-            for choice in 0..self.rewriter.rows(state).len() {
-                for members in self.mixable_sets(state, choice) {
+            for position in 0..self.rewriter.rows(state).len() {
+                for members in self.mixable_sets(state, position) {
                     let added_edges: usize = self.edges_added_by_mixing(state, &members);
                     if added_edges <= spare_edges {
                         spare_edges -= added_edges;
                         self.take(Rewrite::Mix {
                             state,
-                            choice: choice as u32,
+                            choice: position as u32,
                             members,
                         })?;
                     }
@@ -251,9 +255,11 @@ impl Planner<'_, '_> {
 
             // Each mixture is a new state, whose successors may be mixed in turn.
             is_queued.resize(self.rewriter.state_count(), false);
-            for &(successor, _) in self.rewriter.rows(state).iter().flat_map(|row| &row.edges) {
-                if !is_queued[successor as usize] {
-                    is_queued[successor as usize] = true;
+            for &Edge { successor, .. } in
+                self.rewriter.rows(state).iter().flat_map(|row| &row.edges)
+            {
+                if !is_queued[successor] {
+                    is_queued[successor] = true;
                     queue.push_back(successor);
                 }
             }
@@ -263,7 +269,7 @@ impl Planner<'_, '_> {
 
     /// A mixture copies the edges of its members. That adds edges only for the members which stay,
     /// because some row other than the mixed one of `state` may lead to them.
-    fn edges_added_by_mixing(&self, state: u32, members: &[u32]) -> usize {
+    fn edges_added_by_mixing(&self, state: StateId, members: &[StateId]) -> usize {
         let has_other_rows: bool = self.rewriter.rows(state).len() > 1;
         let mut added: usize = 0;
         for &member in members {
@@ -280,10 +286,14 @@ impl Planner<'_, '_> {
 
     /// The sets of a row's successors that it reaches in constant proportions, and whose own rows
     /// have the same degrees. Each set is sorted.
-    fn mixable_sets(&mut self, state: u32, choice: usize) -> Vec<Vec<u32>> {
+    fn mixable_sets(&mut self, state: StateId, position: usize) -> Vec<Vec<StateId>> {
         self.degrees.update(self.rewriter.table);
-        let mut keyed = Vec::<(MixingKey, u32)>::new();
-        for (successor, probability) in self.rewriter.rows(state)[choice].edges.clone() {
+        let mut keyed = Vec::<(MixingKey, StateId)>::new();
+        for Edge {
+            successor,
+            probability,
+        } in self.rewriter.rows(state)[position].edges.clone()
+        {
             let [row] = self.rewriter.rows(successor) else {
                 continue;
             };
@@ -311,7 +321,7 @@ impl Planner<'_, '_> {
         let functions = row
             .edges
             .iter()
-            .map(|&(_, probability)| probability)
+            .map(|edge| edge.probability)
             .chain([row.reward]);
         let entries: Option<Vec<&Degrees>> = functions
             .map(|function| self.degrees.of(function))
@@ -336,7 +346,7 @@ mod tests {
         assert!(
             steps[0]
                 .iter()
-                .any(|step| matches!(step, Rewrite::Bypass(1)))
+                .any(|step| matches!(step, Rewrite::Bypass(StateId(1))))
         );
     }
 

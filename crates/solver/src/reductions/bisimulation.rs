@@ -11,8 +11,8 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use parasyn_model::Graph;
 use parasyn_model::graph::components_of;
+use parasyn_model::{Graph, StateId};
 use parasyn_problem::{Problem, StateLabel};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
@@ -23,7 +23,7 @@ use crate::settings::bisimulation::{
 
 /// The class of each state, numbered by first occurrence. `None` if the quotient would save little.
 /// Once refinement has visited `max_work` transitions, no more states on cycles are merged.
-pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u32>> {
+pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<StateId>> {
     let graph: &Graph = &problem.model.graph;
     if problem.seeks_scheduler() || max_work < ROUNDS_PER_TEST * graph.transition_count() {
         return None;
@@ -32,7 +32,8 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
     // Where all queries are settled, a state's transitions do not matter, and its label is enough.
     let state_count: usize = graph.state_count();
     let state_labels: Vec<Vec<StateLabel>> = problem.state_labels();
-    let is_unsettled: Vec<bool> = (0..state_count)
+    let is_unsettled: Vec<bool> = graph
+        .states()
         .map(|state| {
             state_labels
                 .iter()
@@ -43,16 +44,14 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<u3
     let mut refiner = Refiner::new(problem, &state_labels, max_work);
     components_of(
         state_count,
-        (0..state_count).filter(|&state| is_unsettled[state]),
+        graph.states().filter(|&state| is_unsettled[state]),
         |state| transitions_of(graph, state),
-        |transition| {
-            Some(graph.targets()[transition] as usize).filter(|&successor| is_unsettled[successor])
-        },
+        |transition| Some(graph.targets()[transition]).filter(|&successor| is_unsettled[successor]),
         |states| refiner.add_scc(states),
     );
 
-    let classes: Vec<u32> = numbered(&refiner.signatures);
-    let class_count: usize = classes.iter().max().map_or(0, |&last| last as usize + 1);
+    let classes: Vec<StateId> = numbered(&refiner.signatures);
+    let class_count: usize = classes.iter().max().map_or(0, |&last| last.index() + 1);
     let has_few_cycles: bool = refiner.states_on_cycles * LEAST_ACYCLIC_SAVING < state_count;
     let least_saving: usize = if has_few_cycles {
         LEAST_ACYCLIC_SAVING
@@ -92,7 +91,8 @@ impl<'a> Refiner<'a> {
     /// `state_labels` says what each query makes of each state.
     fn new(problem: &'a Problem, state_labels: &[Vec<StateLabel>], max_work: usize) -> Refiner<'a> {
         let graph: &Graph = &problem.model.graph;
-        let labels: Vec<u64> = (0..graph.state_count())
+        let labels: Vec<u64> = graph
+            .states()
             .map(|state| {
                 state_labels
                     .iter()
@@ -100,7 +100,8 @@ impl<'a> Refiner<'a> {
                     .fold(0, combine)
             })
             .collect();
-        let reward_hashes: Vec<u64> = (0..graph.choice_count())
+        let reward_hashes: Vec<u64> = graph
+            .all_choices()
             .map(|choice| {
                 problem
                     .rewards_of(choice)
@@ -121,12 +122,12 @@ impl<'a> Refiner<'a> {
     }
 
     /// Gives the states of one SCC their final signatures. All their other successors have theirs.
-    fn add_scc(&mut self, states: &[u32]) {
+    fn add_scc(&mut self, states: &[StateId]) {
         if let [state] = *states
-            && !self.graph.targets()[transitions_of(self.graph, state as usize)].contains(&state)
+            && !self.graph.targets()[transitions_of(self.graph, state)].contains(&state)
         {
-            let signature: u64 = self.acyclic_signature(state as usize);
-            self.signatures[state as usize] = self
+            let signature: u64 = self.acyclic_signature(state);
+            self.signatures[state] = self
                 .cyclic_signatures
                 .get(&signature)
                 .copied()
@@ -140,7 +141,7 @@ impl<'a> Refiner<'a> {
             None => {
                 // Refinement was given up, so each state gets a class of its own.
                 for &state in states {
-                    self.extend_signature(state, state.into());
+                    self.extend_signature(state, state.0.into());
                 }
             }
         }
@@ -151,7 +152,7 @@ impl<'a> Refiner<'a> {
     /// It is made of sums. So it depends neither on the order of choices or transitions, nor on how
     /// the probability of a class is spread over its states.
     #[inline]
-    fn behaviour(&self, state: usize) -> u64 {
+    fn behaviour(&self, state: StateId) -> u64 {
         let mut of_choices: u64 = 0;
         for choice in self.graph.choices(state) {
             // With 48 bits of each signature, there is room to add up 2¹⁹ products.
@@ -168,20 +169,20 @@ impl<'a> Refiner<'a> {
 
     /// The signature that a state would get if it lay on no cycle.
     #[inline]
-    fn acyclic_signature(&self, state: usize) -> u64 {
+    fn acyclic_signature(&self, state: StateId) -> u64 {
         combine(self.labels[state], self.behaviour(state))
     }
 
-    fn extend_signature(&mut self, state: u32, word: u64) {
-        self.signatures[state as usize] = combine(self.signatures[state as usize], word);
+    fn extend_signature(&mut self, state: StateId, word: u64) {
+        self.signatures[state] = combine(self.signatures[state], word);
     }
 
     /// Refines an SCC until a round splits no class, and returns its distinct signatures. `None` if
     /// that takes too many rounds or too much work.
-    fn refine(&mut self, states: &[u32]) -> Option<FxHashSet<u64>> {
+    fn refine(&mut self, states: &[StateId]) -> Option<FxHashSet<u64>> {
         let transition_count: usize = states
             .iter()
-            .map(|&state| transitions_of(self.graph, state as usize).len())
+            .map(|&state| transitions_of(self.graph, state).len())
             .sum();
         let work_per_test: usize = ROUNDS_PER_TEST * transition_count;
         let max_tests: usize =
@@ -210,21 +211,20 @@ impl<'a> Refiner<'a> {
 
     /// Extends each state's signature by its behaviour, and leaves the new signatures in `latest`
     /// too.
-    fn take_round(&mut self, states: &[u32], latest: &mut Vec<u64>) {
+    fn take_round(&mut self, states: &[StateId], latest: &mut Vec<u64>) {
         latest.clear();
-        latest.extend(states.iter().map(|&state| {
-            combine(
-                self.signatures[state as usize],
-                self.behaviour(state as usize),
-            )
-        }));
+        latest.extend(
+            states
+                .iter()
+                .map(|&state| combine(self.signatures[state], self.behaviour(state))),
+        );
         for (&state, &signature) in states.iter().zip(latest.iter()) {
-            self.signatures[state as usize] = signature;
+            self.signatures[state] = signature;
         }
     }
 
     /// Makes the signatures of a refined SCC comparable with those of all other states.
-    fn finish_cyclic(&mut self, states: &[u32], distinct: &FxHashSet<u64>) {
+    fn finish_cyclic(&mut self, states: &[StateId], distinct: &FxHashSet<u64>) {
         // A signature reflects only the states within as many steps as there were rounds. But two
         // SCCs may differ further away, so each signature takes in those of its whole SCC.
         let of_scc: u64 = distinct.iter().copied().fold(0, u64::wrapping_add);
@@ -233,25 +233,25 @@ impl<'a> Refiner<'a> {
         }
 
         for &state in states {
-            let acyclic: u64 = self.acyclic_signature(state as usize);
+            let acyclic: u64 = self.acyclic_signature(state);
             self.cyclic_signatures
-                .insert(acyclic, self.signatures[state as usize]);
+                .insert(acyclic, self.signatures[state]);
         }
     }
 }
 
 /// The transitions of all choices of a state.
 #[inline]
-fn transitions_of(graph: &Graph, state: usize) -> Range<usize> {
+fn transitions_of(graph: &Graph, state: StateId) -> Range<usize> {
     graph.transitions(graph.choices(state))
 }
 
 /// Replaces each signature by a number, in the order of their first occurrence.
-fn numbered(signatures: &[u64]) -> Vec<u32> {
-    let mut numbers = FxHashMap::<u64, u32>::default();
-    let mut classes = Vec::<u32>::with_capacity(signatures.len());
+fn numbered(signatures: &[u64]) -> Vec<StateId> {
+    let mut numbers = FxHashMap::<u64, StateId>::default();
+    let mut classes = Vec::<StateId>::with_capacity(signatures.len());
     for &signature in signatures {
-        let next_number = numbers.len() as u32;
+        let next_number = StateId::new(numbers.len());
         classes.push(*numbers.entry(signature).or_insert(next_number));
     }
     classes
@@ -271,7 +271,7 @@ mod tests {
             [] s>=20 -> true; endmodule"
         );
         let classes = bisimulation_classes(&problem(&model, "P>=0 [F s=20]", ""), usize::MAX)?;
-        classes.into_iter().max().map(|last| last + 1)
+        classes.into_iter().max().map(|last| last.0 + 1)
     }
 
     #[test]

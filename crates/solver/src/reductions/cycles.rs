@@ -1,7 +1,7 @@
 //! Tells whether cycles matter in a model. Without them, most methods take a single pass.
 
-use parasyn_model::Graph;
 use parasyn_model::graph::components_of;
+use parasyn_model::{Graph, StateId};
 
 use crate::settings::cycles::NEGLIGIBLE_SHARE_ON_CYCLES;
 
@@ -10,9 +10,9 @@ pub fn is_mostly_acyclic(graph: &Graph) -> bool {
     let mut on_cycles: usize = 0;
     components_of(
         graph.state_count(),
-        0..graph.state_count(),
+        graph.states(),
         |state| graph.transitions(graph.choices(state)),
-        |transition| Some(graph.targets()[transition] as usize),
+        |transition| Some(graph.targets()[transition]),
         |states| {
             if states.len() > 1 || may_loop(graph, states[0]) {
                 on_cycles += states.len();
@@ -23,8 +23,8 @@ pub fn is_mostly_acyclic(graph: &Graph) -> bool {
 }
 
 /// True if the state has a self-loop, and some other transition too.
-fn may_loop(graph: &Graph, state: u32) -> bool {
-    let successors: &[u32] = &graph.targets()[graph.transitions(graph.choices(state as usize))];
+fn may_loop(graph: &Graph, state: StateId) -> bool {
+    let successors: &[StateId] = &graph.targets()[graph.transitions(graph.choices(state))];
     successors.len() > 1 && successors.contains(&state)
 }
 

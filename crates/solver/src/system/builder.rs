@@ -7,12 +7,11 @@
 //! - an end component without reward is collapsed into one node, which keeps the rows that leave.
 //!   Then every policy is proper, and the equations have one solution (de Alfaro, 1997).
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use hashbrown::HashTable;
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
-use parasyn_model::{Direction, FunctionId, IdRange, NodeId, RowId};
+use parasyn_model::{ChoiceId, Direction, FunctionId, IdRange, NodeId, RowId, StateId};
 use parasyn_problem::{Equations, Qualitative, Query, StateClass};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -38,7 +37,7 @@ pub struct ZeroRewardComponents {
     /// For each state, a number that it shares with the other states of its set.
     pub component_of_state: Vec<NodeId>,
     /// The choices that get no row.
-    pub omitted_choices: FxHashSet<u32>,
+    pub omitted_choices: FxHashSet<ChoiceId>,
     /// Whether a node takes the least or the greatest of the remaining rows.
     pub direction: Direction,
 }
@@ -48,7 +47,7 @@ impl EquationSystem {
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
-        roots: &[u32],
+        roots: &[StateId],
         reduction: NodeMerging,
     ) -> EquationSystem {
         EquationSystem::with_components(query, qualitative, roots, reduction, None)
@@ -59,7 +58,7 @@ impl EquationSystem {
     pub(crate) fn with_components(
         query: &Query,
         qualitative: &Qualitative,
-        roots: &[u32],
+        roots: &[StateId],
         reduction: NodeMerging,
         components: Option<&ZeroRewardComponents>,
     ) -> EquationSystem {
@@ -82,7 +81,7 @@ impl EquationSystem {
 
         strongly_connected_components(
             search,
-            roots.iter().map(|&root| root as usize),
+            roots.iter().copied(),
             |state| qualitative.is_maybe(state),
             |states| builder.add(states),
         );
@@ -111,7 +110,7 @@ fn initial_node(class: &StateClass) -> NodeId {
 
 /// The states behind one node of an SCC.
 struct Group<'a> {
-    states: &'a [u32],
+    states: &'a [StateId],
     /// Whether the states are a collapsed component, which may also be a single state.
     is_collapsed: bool,
 }
@@ -124,38 +123,38 @@ struct Builder<'a> {
     reduction: NodeMerging,
     components: Option<&'a ZeroRewardComponents>,
     system: EquationSystem,
-    feedback_states: Vec<u32>,
+    feedback_states: Vec<StateId>,
     /// The nodes on no cycle so far, hashed by their equations.
     acyclic_nodes: HashTable<NodeId>,
 }
 
 impl Builder<'_> {
     /// Adds the states of one SCC. All their other successors have nodes already.
-    fn add(&mut self, states: &[u32]) {
+    fn add(&mut self, states: &[StateId]) {
         match *states {
-            [state] if !self.has_self_loop(state as usize) => self.add_acyclic(state as usize),
+            [state] if !self.has_self_loop(state) => self.add_acyclic(state),
             _ => self.add_cyclic(states),
         }
     }
 
     #[inline]
-    fn has_self_loop(&self, state: usize) -> bool {
-        let mut choices: Range<usize> = self.query.graph.choices(state);
+    fn has_self_loop(&self, state: StateId) -> bool {
+        let mut choices: IdRange<ChoiceId> = self.query.graph.choices(state);
         choices.any(|choice| self.search.successors(choice).any(|next| next == state))
     }
 
     /// True if a scheduler may take this choice.
     #[inline]
-    fn is_allowed(&self, choice: usize) -> bool {
+    fn is_allowed(&self, choice: ChoiceId) -> bool {
         let is_omitted: bool = self
             .components
-            .is_some_and(|components| components.omitted_choices.contains(&(choice as u32)));
+            .is_some_and(|components| components.omitted_choices.contains(&choice));
         !is_omitted && self.qualitative.is_usable(self.query, choice)
     }
 
     /// Adds the row of a choice to the current node.
     #[inline]
-    fn write_row(&mut self, choice: usize) {
+    fn write_row(&mut self, choice: ChoiceId) {
         let system: &mut EquationSystem = &mut self.system;
         for (successor, function) in self.query.graph.row(choice) {
             if self.qualitative.positive[function.index()] {
@@ -171,13 +170,13 @@ impl Builder<'_> {
             self.query.reward(choice)
         };
         system.equations.end_row(reward);
-        system.choice_of_row.push(choice as u32);
+        system.choice_of_row.push(choice);
     }
 
     /// Writes the node of a state on no cycle, and takes it back if an earlier node can serve.
     #[inline]
-    fn add_acyclic(&mut self, state: usize) {
-        let choices: Range<usize> = self.query.graph.choices(state);
+    fn add_acyclic(&mut self, state: StateId) {
+        let choices: IdRange<ChoiceId> = self.query.graph.choices(state);
         for choice in choices.clone() {
             if self.is_allowed(choice) {
                 self.write_row(choice);
@@ -220,9 +219,9 @@ impl Builder<'_> {
     }
 
     /// Adds an SCC that has a cycle.
-    fn add_cyclic(&mut self, states: &[u32]) {
+    fn add_cyclic(&mut self, states: &[StateId]) {
         let first: NodeId = self.system.equations.node_end();
-        let collapsed: Vec<Vec<u32>> = self.sets_to_collapse(states);
+        let collapsed: Vec<Vec<StateId>> = self.sets_to_collapse(states);
         let groups: Vec<Group<'_>> = self.assign_nodes(states, &collapsed);
         self.skip_certain_steps(states);
 
@@ -245,14 +244,14 @@ impl Builder<'_> {
     }
 
     /// The disjoint sets among an SCC's states that each become one node.
-    fn sets_to_collapse(&self, states: &[u32]) -> Vec<Vec<u32>> {
+    fn sets_to_collapse(&self, states: &[StateId]) -> Vec<Vec<StateId>> {
         if let Some(components) = self.components {
             let ids: &[NodeId] = &components.component_of_state;
-            let mut sorted: Vec<u32> = states.to_vec();
-            sorted.sort_by_key(|&state| ids[state as usize]);
+            let mut sorted: Vec<StateId> = states.to_vec();
+            sorted.sort_by_key(|&state| ids[state]);
             return sorted
-                .chunk_by(|&first, &second| ids[first as usize] == ids[second as usize])
-                .map(<[u32]>::to_vec)
+                .chunk_by(|&first, &second| ids[first] == ids[second])
+                .map(<[StateId]>::to_vec)
                 .collect();
         }
         if self.reduction.collapse && self.qualitative.may_have_end_components {
@@ -265,8 +264,12 @@ impl Builder<'_> {
 
     /// Numbers the nodes of an SCC, and returns the states of each. A state with a certain
     /// successor gets no node here.
-    fn assign_nodes<'s>(&mut self, states: &'s [u32], collapsed: &'s [Vec<u32>]) -> Vec<Group<'s>> {
-        let mut set_of_state = FxHashMap::<u32, &[u32]>::default();
+    fn assign_nodes<'s>(
+        &mut self,
+        states: &'s [StateId],
+        collapsed: &'s [Vec<StateId>],
+    ) -> Vec<Group<'s>> {
+        let mut set_of_state = FxHashMap::<StateId, &[StateId]>::default();
         for set in collapsed {
             for &state in set {
                 set_of_state.insert(state, set);
@@ -276,11 +279,11 @@ impl Builder<'_> {
         let first: NodeId = self.system.equations.node_end();
         let mut groups = Vec::<Group<'s>>::new();
         for state in states {
-            if self.system.node_of_state[*state as usize] != UNSET {
+            if self.system.node_of_state[*state] != UNSET {
                 continue;
             }
-            let set: Option<&[u32]> = set_of_state.get(state).copied();
-            if set.is_none() && self.certain_successor(*state as usize).is_some() {
+            let set: Option<&[StateId]> = set_of_state.get(state).copied();
+            if set.is_none() && self.certain_successor(*state).is_some() {
                 continue;
             }
 
@@ -289,7 +292,7 @@ impl Builder<'_> {
                 is_collapsed: set.is_some(),
             };
             for &member in group.states {
-                self.system.node_of_state[member as usize] = first.plus(groups.len());
+                self.system.node_of_state[member] = first.plus(groups.len());
             }
             groups.push(group);
         }
@@ -297,10 +300,10 @@ impl Builder<'_> {
     }
 
     /// The other state to which `state` moves with probability 1, without a choice or a reward.
-    fn certain_successor(&self, state: usize) -> Option<usize> {
-        let choices: Range<usize> = self.query.graph.choices(state);
+    fn certain_successor(&self, state: StateId) -> Option<StateId> {
+        let choices: IdRange<ChoiceId> = self.query.graph.choices(state);
         let mut successors = self.search.successors(choices.start);
-        let successor: usize = successors.next()?;
+        let successor: StateId = successors.next()?;
         let is_certain: bool = successor != state
             && choices.len() == 1
             && successors.next().is_none()
@@ -309,10 +312,10 @@ impl Builder<'_> {
     }
 
     /// Gives each state that has no node yet the node at the end of its path of certain steps.
-    fn skip_certain_steps(&mut self, states: &[u32]) {
-        let mut path = Vec::<usize>::new();
+    fn skip_certain_steps(&mut self, states: &[StateId]) {
+        let mut path = Vec::<StateId>::new();
         for &start in states {
-            let mut state = start as usize;
+            let mut state: StateId = start;
             while self.system.node_of_state[state] == UNSET {
                 // If the path closes into a cycle, it ends at this mark, and gets the value 0.
                 self.system.node_of_state[state] = Equations::ZERO_NODE;
@@ -330,7 +333,7 @@ impl Builder<'_> {
     /// Writes the rows of one node of an SCC.
     fn write_group(&mut self, node: NodeId, group: &Group<'_>) {
         for &state in group.states {
-            for choice in self.query.graph.choices(state as usize) {
+            for choice in self.query.graph.choices(state) {
                 if self.is_allowed(choice) && !(group.is_collapsed && self.stays_in(node, choice)) {
                     self.write_row(choice);
                 }
@@ -341,7 +344,7 @@ impl Builder<'_> {
     }
 
     /// True if the choice has no reward, and all its successors belong to `node`.
-    fn stays_in(&self, node: NodeId, choice: usize) -> bool {
+    fn stays_in(&self, node: NodeId, choice: ChoiceId) -> bool {
         self.qualitative.is_free(self.query, choice)
             && self
                 .search
@@ -403,7 +406,7 @@ mod tests {
         let system = system(&problem(WALK, "P>=0 [F s=4]", ""), COLLAPSING);
         assert_eq!(system.sccs.len(), 1);
         assert_eq!(system.sccs[0].nodes, IdRange::of_indices(2..5));
-        assert_eq!(*system.feedback_states, [0]);
+        assert_eq!(*system.feedback_states, [0].map(StateId));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use parasyn_model::{Budget, Direction, IdRange, NodeId, RowId, Stop};
+use parasyn_model::{Budget, ChoiceId, Direction, IdRange, NodeId, RowId, StateId, Stop};
 use parasyn_problem::Equations;
 use parasyn_problem::proof::FeedbackValues;
 use rustc_hash::FxHashMap;
@@ -33,11 +33,11 @@ pub struct EquationSystem {
     /// Each state's node, or [`INFINITE`] or [`UNSET`].
     pub(crate) node_of_state: Vec<NodeId>,
     /// The model's choice behind each row.
-    pub(crate) choice_of_row: Vec<u32>,
+    pub(crate) choice_of_row: Vec<ChoiceId>,
     /// A feedback vertex set: every cycle of maybe states passes through one of these.
-    pub(crate) feedback_states: Arc<Vec<u32>>,
+    pub(crate) feedback_states: Arc<Vec<StateId>>,
     /// All states in cyclic SCCs, except those with a single transition and no reward.
-    pub(crate) cyclic_states: Vec<u32>,
+    pub(crate) cyclic_states: Vec<StateId>,
     /// The elimination orders of small SCCs, keyed by [`EquationSystem::shape_key`].
     shared_orders: Mutex<FxHashMap<Vec<u32>, SharedOrder>>,
 }
@@ -92,7 +92,7 @@ impl EquationSystem {
 
     /// The node that has the value of `state`. `None` if that value is infinite, or if the state
     /// cannot be reached from the roots.
-    pub fn node_of(&self, state: usize) -> Option<NodeId> {
+    pub fn node_of(&self, state: StateId) -> Option<NodeId> {
         match self.node_of_state[state] {
             INFINITE | UNSET => None,
             node => Some(node),
@@ -135,12 +135,12 @@ impl EquationSystem {
     /// The values of some states that have nodes, from the value of each node.
     pub(crate) fn values_at<T>(
         &self,
-        states: &Arc<Vec<u32>>,
+        states: &Arc<Vec<StateId>>,
         value: impl Fn(NodeId) -> T,
     ) -> FeedbackValues<T> {
         let values: Vec<T> = states
             .iter()
-            .map(|&state| value(self.node_of_state[state as usize]))
+            .map(|&state| value(self.node_of_state[state]))
             .collect();
         FeedbackValues {
             states: Arc::clone(states),

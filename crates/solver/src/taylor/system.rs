@@ -15,7 +15,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side};
+use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side, StateId};
 use parasyn_problem::proof::{FeedbackValues, InitialStates, Shape, TaylorProof, Truncation};
 use parasyn_problem::taylor::{
     BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
@@ -37,7 +37,7 @@ pub struct TaylorSystem {
     /// Their rows, as polynomials.
     pub rows: PolynomialRows,
     /// The states whose polynomials and remainders a proof stores: those in SCCs.
-    pub proof_states: Arc<Vec<u32>>,
+    pub proof_states: Arc<Vec<StateId>>,
     /// Whether a transition or a reward is 0 in some part of such a box.
     pub may_vanish: bool,
     query: Query,
@@ -90,7 +90,7 @@ impl TaylorSystem {
             reused: true,
             keep_decisions: false,
         };
-        let initial: &[u32] = query.graph.initial();
+        let initial: &[StateId] = query.graph.initial();
         let mut system = EquationSystem::new(query, qualitative, initial, reduction);
         let rows =
             PolynomialRows::new(&system.equations, table, region).ok_or(Failure::Unsupported)?;
@@ -100,10 +100,7 @@ impl TaylorSystem {
         Ok(TaylorSystem {
             query: query.clone(),
             noise: if uses_iteration { ITERATION_NOISE } else { 0.0 },
-            initial_nodes: initial
-                .iter()
-                .map(|&state| system.node_of(state as usize))
-                .collect(),
+            initial_nodes: initial.iter().map(|&state| system.node_of(state)).collect(),
             proof_states: Arc::new(std::mem::take(&mut system.cyclic_states)),
             system,
             rows,
@@ -318,7 +315,7 @@ impl TaylorSystem {
     fn proof_nodes(&self) -> impl Iterator<Item = NodeId> {
         self.proof_states
             .iter()
-            .filter_map(|&state| self.system.node_of(state as usize))
+            .filter_map(|&state| self.system.node_of(state))
     }
 
     /// Wraps the `numbers` of a proof, and the bound that it gives each initial state's node.

@@ -16,7 +16,7 @@
 use std::ops::Range;
 
 use parasyn_model::sliced::TINY;
-use parasyn_model::{FunctionId, Graph, Stop};
+use parasyn_model::{ChoiceId, FunctionId, Graph, StateId, Stop};
 
 use super::pass::Pass;
 use super::squaring::{Squaring, SquaringDerivatives};
@@ -52,7 +52,7 @@ pub fn differentiate(
 
     // In a CTMC, the later value of a state that does not move is never read.
     if step.is_continuous() {
-        for state in step.phase.moving.zeroes() {
+        for state in step.phase.moving.non_members() {
             adjoints.values[state] = 0.0;
         }
     }
@@ -123,13 +123,13 @@ impl Adjoints<'_> {
             *adjoint = weight * seed;
         }
 
-        for state in step.moving.iter().map(|&state| state as usize) {
+        for &state in &step.moving {
             let adjoint: f64 = self.values[state];
             if adjoint.abs() < TINY {
                 continue;
             }
-            let choice: usize = if graph.is_deterministic() {
-                state
+            let choice: ChoiceId = if graph.is_deterministic() {
+                state.only_choice()
             } else {
                 step.best_choice(state, values).1
             };
@@ -140,8 +140,8 @@ impl Adjoints<'_> {
             } else {
                 0.0
             };
-            for transition in graph.transitions(choice..choice + 1) {
-                let successor = graph.targets()[transition] as usize;
+            for transition in graph.transitions_of(choice) {
+                let successor: StateId = graph.targets()[transition];
                 self.probabilities[transition] += adjoint * (values[successor] - value_of_staying);
                 earlier[successor] += adjoint * step.probabilities[transition];
             }
@@ -157,9 +157,9 @@ impl Adjoints<'_> {
         let graph: &Graph = &step.query.graph;
         let derivatives: SquaringDerivatives =
             squaring.derivatives(first_values, self.seed, self.pass.budget)?;
-        for state in step.phase.moving.ones() {
-            for transition in graph.transitions(state..state + 1) {
-                let successor = graph.targets()[transition] as usize;
+        for state in step.phase.moving.members() {
+            for transition in graph.transitions_of(state.only_choice()) {
+                let successor: StateId = graph.targets()[transition];
                 self.probabilities[transition] = derivatives.by_probability(state, successor);
             }
             self.rewards[state] = derivatives.by_reward(state);
@@ -172,7 +172,7 @@ impl Adjoints<'_> {
     fn add_to_functions(&self, weights: &[f64], by_function: &mut [f64]) {
         let step: &Step<'_> = &self.pass.step;
         let graph: &Graph = &step.query.graph;
-        for state in step.phase.moving.ones() {
+        for state in step.phase.moving.members() {
             for transition in graph.transitions(graph.choices(state)) {
                 let function: FunctionId = graph.functions()[transition];
                 self.add_to_function(
@@ -201,7 +201,7 @@ impl Adjoints<'_> {
     #[inline]
     fn add_to_function(
         &self,
-        state: usize,
+        state: StateId,
         function: FunctionId,
         adjoint: f64,
         weights: &[f64],

@@ -4,7 +4,7 @@
 //! rewards, or the values of an unbounded query, its *terminal query*. The values are carried from there
 //! through each phase, latest first. The derivatives then go through the phases the other way.
 
-use parasyn_model::{Budget, FunctionId, FunctionTable, Side, Stop};
+use parasyn_model::{Budget, FunctionId, FunctionTable, Side, StateId, Stop};
 use parasyn_problem::Query;
 use parasyn_problem::transient::{Phase, TerminalValues, TransientPhases};
 
@@ -35,7 +35,7 @@ pub struct TransientWorkspace {
     /// failed.
     later_values: Vec<Vec<f64>>,
     /// The initial state whose value was last reported.
-    root: usize,
+    root: StateId,
 }
 
 impl TransientEvaluator {
@@ -89,7 +89,7 @@ impl TransientEvaluator {
         // Among equal values, the order of the states decides.
         let initial = self.query.graph.initial().iter();
         let (value, root) = initial
-            .map(|&state| (values[state as usize], state as usize))
+            .map(|&state| (values[state], state))
             .reduce(|first, second| worst.extreme(first, second))
             .ok_or(Failure::IllDefined)?;
         workspace.root = root;
@@ -129,7 +129,7 @@ impl TransientEvaluator {
                 &mut by_function,
             )?;
         } else if matches!(self.phases.terminal_values, TerminalValues::Rewards) {
-            for (state, derivative) in by_value.iter().enumerate() {
+            for (state, derivative) in StateId::enumerate(&by_value) {
                 by_function[self.state_reward(state).index()] += derivative;
             }
         }
@@ -150,7 +150,7 @@ impl TransientEvaluator {
         if let Some(terminal) = &self.terminal_evaluator {
             return terminal.values(terminal_workspace, weights, tolerance);
         }
-        let states = 0..self.query.graph.state_count();
+        let states = self.query.graph.states();
         Ok(match &self.phases.terminal_values {
             TerminalValues::Indicator(set) => states.map(|state| f64::from(set[state])).collect(),
             _ => states
@@ -172,7 +172,7 @@ impl TransientEvaluator {
     }
 
     /// A state's reward, which is stored as that of its first choice.
-    fn state_reward(&self, state: usize) -> FunctionId {
+    fn state_reward(&self, state: StateId) -> FunctionId {
         self.query.reward(self.query.graph.choices(state).start)
     }
 }

@@ -7,7 +7,7 @@
 //! The matrices have a row and a column for each state, and a last one that stands for the constant
 //! 1. Rewards are the entries in that last column.
 
-use parasyn_model::{Budget, Stop};
+use parasyn_model::{Budget, StateId, Stop};
 
 use crate::settings::squaring::{EXTRA_SQUARINGS, MAX_SQUARINGS, MAX_STATES};
 
@@ -125,12 +125,12 @@ impl Squaring {
 impl SquaringDerivatives {
     /// By the probability of a jump in one uniformisation step, which is taken from that of
     /// staying.
-    pub fn by_probability(&self, state: usize, successor: usize) -> f64 {
+    pub fn by_probability(&self, state: StateId, successor: StateId) -> f64 {
         self.short_time * (self.by_entry[state][successor] - self.by_entry[state][state])
     }
 
     /// By a state's reward in one uniformisation step.
-    pub fn by_reward(&self, state: usize) -> f64 {
+    pub fn by_reward(&self, state: StateId) -> f64 {
         self.short_time * self.by_entry[state][self.by_later_value.len()]
     }
 }

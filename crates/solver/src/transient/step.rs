@@ -10,7 +10,7 @@ use std::ops::Range;
 
 use parasyn_model::number::to_f64;
 use parasyn_model::sliced::{SlicedMatrix, TINY};
-use parasyn_model::{FunctionId, Graph};
+use parasyn_model::{ChoiceId, FunctionId, Graph, IdRange, StateId};
 use parasyn_problem::Query;
 use parasyn_problem::transient::{Length, Phase};
 
@@ -28,7 +28,7 @@ pub struct Step<'a> {
     /// The uniformisation rate `Λ`. `None` in discrete time.
     pub rate: Option<f64>,
     /// The states that move.
-    pub moving: Vec<u32>,
+    pub moving: Vec<StateId>,
     /// The probability of each transition. In a CTMC, a self-loop has none.
     pub probabilities: Vec<f64>,
     /// The reward of each choice.
@@ -53,7 +53,7 @@ impl<'a> Step<'a> {
             phase,
             accumulates_reward,
             rate: None,
-            moving: phase.moving.ones().map(|state| state as u32).collect(),
+            moving: phase.moving.members().collect(),
             probabilities: graph
                 .functions()
                 .iter()
@@ -64,7 +64,7 @@ impl<'a> Step<'a> {
             matrix: None,
         };
         if accumulates_reward {
-            for (choice, reward) in step.rewards.iter_mut().enumerate() {
+            for (choice, reward) in ChoiceId::enumerate(&mut step.rewards) {
                 *reward = weights[query.reward(choice).index()];
             }
         }
@@ -75,8 +75,8 @@ impl<'a> Step<'a> {
             step.uniformise(to_f64(time), exit_rates, weights);
         }
         if graph.is_deterministic() {
-            step.matrix = Some(SlicedMatrix::new(graph.state_count(), |state, entries| {
-                step.write_row(state, entries)
+            step.matrix = Some(SlicedMatrix::new(graph.state_count(), |row, entries| {
+                step.write_row(StateId::new(row), entries)
             }));
         }
         step
@@ -87,10 +87,10 @@ impl<'a> Step<'a> {
         // First, all become amounts for a unit of time. A CTMC has one choice in each state.
         let graph: &Graph = &self.query.graph;
         let mut leaving: Vec<f64> = std::mem::take(&mut self.staying);
-        for state in self.phase.moving.ones() {
+        for state in self.phase.moving.members() {
             let exit_rate: f64 = weights[exit_rates[state].index()];
-            for transition in graph.transitions(state..state + 1) {
-                let is_loop: bool = graph.targets()[transition] as usize == state;
+            for transition in graph.transitions_of(state.only_choice()) {
+                let is_loop: bool = graph.targets()[transition] == state;
                 self.probabilities[transition] *= if is_loop { 0.0 } else { exit_rate };
                 leaving[state] += self.probabilities[transition];
             }
@@ -113,19 +113,22 @@ impl<'a> Step<'a> {
     }
 
     /// Appends the columns and entries of a state's row in the matrix, and returns its constant.
-    fn write_row(&self, state: usize, entries: &mut Vec<(u32, f64)>) -> f64 {
+    fn write_row(&self, state: StateId, entries: &mut Vec<(u32, f64)>) -> f64 {
         let graph: &Graph = &self.query.graph;
         let is_moving: bool = self.phase.moving[state];
         if is_moving {
-            for transition in graph.transitions(state..state + 1) {
-                entries.push((graph.targets()[transition], self.probabilities[transition]));
+            for transition in graph.transitions_of(state.only_choice()) {
+                entries.push((
+                    graph.targets()[transition].0,
+                    self.probabilities[transition],
+                ));
             }
         }
 
         // A state that does not move keeps its value in a CTMC, and is given it anew in discrete
         // time.
         if self.is_continuous() {
-            entries.push((state as u32, self.staying[state]));
+            entries.push((state.0, self.staying[state]));
         } else if !is_moving && self.phase.fixed_at_one[state] {
             return self.rewards[state] + 1.0;
         }
@@ -138,10 +141,9 @@ impl<'a> Step<'a> {
         let graph: &Graph = &self.query.graph;
         let state_count: usize = graph.state_count();
         let mut matrix: DenseMatrix = vec![vec![0.0; state_count + 1]; state_count + 1];
-        for state in self.phase.moving.ones() {
-            for transition in graph.transitions(state..state + 1) {
-                matrix[state][graph.targets()[transition] as usize] +=
-                    self.probabilities[transition];
+        for state in self.phase.moving.members() {
+            for transition in graph.transitions_of(state.only_choice()) {
+                matrix[state][graph.targets()[transition]] += self.probabilities[transition];
             }
             matrix[state][state_count] = self.rewards[state];
         }
@@ -155,7 +157,7 @@ impl<'a> Step<'a> {
 
     /// Gives each state that does not move its value of 0 or 1.
     pub fn fix_resting_states(&self, values: &mut [f64]) {
-        for state in self.phase.moving.zeroes() {
+        for state in self.phase.moving.non_members() {
             values[state] = if self.phase.fixed_at_one[state] {
                 1.0
             } else {
@@ -174,8 +176,8 @@ impl<'a> Step<'a> {
 
         for &state in &self.moving {
             // Arithmetic on subnormal numbers is very slow.
-            let (value, _) = self.best_choice(state as usize, values);
-            next[state as usize] = if value < TINY { 0.0 } else { value };
+            let (value, _) = self.best_choice(state, values);
+            next[state] = if value < TINY { 0.0 } else { value };
         }
         // After two steps, both vectors have the values of the states that do not move.
         if index < 2 {
@@ -185,9 +187,9 @@ impl<'a> Step<'a> {
 
     /// The value of a state's best choice, and that choice. Among equals, their order decides.
     #[inline(always)]
-    pub fn best_choice(&self, state: usize, values: &[f64]) -> (f64, usize) {
-        let choices: Range<usize> = self.query.graph.choices(state);
-        let mut best: (f64, usize) = (self.value_of(choices.start, values), choices.start);
+    pub fn best_choice(&self, state: StateId, values: &[f64]) -> (f64, ChoiceId) {
+        let choices: IdRange<ChoiceId> = self.query.graph.choices(state);
+        let mut best: (f64, ChoiceId) = (self.value_of(choices.start, values), choices.start);
         for choice in choices.skip(1) {
             best = self
                 .query
@@ -200,12 +202,12 @@ impl<'a> Step<'a> {
 
     /// `r + Σ P(t) v(t)` for one choice.
     #[inline(always)]
-    fn value_of(&self, choice: usize, values: &[f64]) -> f64 {
-        let transitions: Range<usize> = self.query.graph.transitions(choice..choice + 1);
-        let successors: &[u32] = &self.query.graph.targets()[transitions.clone()];
+    fn value_of(&self, choice: ChoiceId, values: &[f64]) -> f64 {
+        let transitions: Range<usize> = self.query.graph.transitions_of(choice);
+        let successors: &[StateId] = &self.query.graph.targets()[transitions.clone()];
         let mut sum: f64 = self.rewards[choice];
         for (probability, &successor) in self.probabilities[transitions].iter().zip(successors) {
-            sum += probability * values[successor as usize];
+            sum += probability * values[successor];
         }
         sum
     }

@@ -17,7 +17,7 @@
 use std::ops::Range;
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, StateId};
 use parasyn_problem::reduction::scheduler::InducedChain;
 use parasyn_problem::{Domain, Problem, Quantity};
 
@@ -32,7 +32,7 @@ pub const LEAST_VALUE: f64 = 1e-12;
 /// The variables `σ(s, ·)` of a state with two or more permitted choices.
 #[derive(Clone, Debug)]
 pub struct Decision {
-    state: usize,
+    state: StateId,
     /// The permitted choices, by their positions among the choices of the state.
     positions: Vec<usize>,
     /// The variable of each permitted choice.
@@ -43,7 +43,7 @@ pub struct Decision {
 /// [`ChoiceWeights`] takes the first choice by default.
 #[derive(Clone, Copy, Debug)]
 struct ForcedChoice {
-    state: usize,
+    state: StateId,
     /// The position of the choice among those of the state.
     position: usize,
 }
@@ -374,7 +374,7 @@ mod tests {
         assert_eq!(
             encoding
                 .choice_weights(&problem.model.graph, &[])
-                .of_state(0),
+                .of_state(StateId(0)),
             Some(&[0.0, 1.0][..])
         );
     }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 use parasyn_model::graph::GraphBuilder;
 use parasyn_model::{
-    Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateSet, Stop, state_set,
+    Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateId, StateSet, Stop,
 };
 use parasyn_problem::{Measure, Query, StateClass};
 use parasyn_solver::{Evaluator, Unsolved, Workspace};
@@ -185,19 +185,16 @@ impl Leaks {
     /// does not change constant rows, so they have no leak.
     fn add_to_graph(&mut self, bound: &UpperBound) -> Graph {
         let graph: &Graph = &bound.query.graph;
-        let sink = graph.state_count() as u32;
+        let sink = StateId::new(graph.state_count());
         let mut builder = GraphBuilder::default();
-        for state in 0..graph.state_count() {
+        for state in graph.states() {
             for choice in graph.choices(state) {
-                let row: &[FunctionId] = &graph.functions()[graph.transitions(choice..choice + 1)];
+                let row: &[FunctionId] = &graph.functions()[graph.transitions_of(choice)];
                 let can_leak: bool =
                     bound.classes[state] == StateClass::Maybe && self.is_parametric(row);
-                let to_sink: Option<(u32, FunctionId)> =
+                let to_sink: Option<(StateId, FunctionId)> =
                     can_leak.then(|| (sink, self.leak_of(row)));
-                let transitions = graph
-                    .row(choice)
-                    .map(|(successor, function)| (successor as u32, function));
-                builder.push_distinct(transitions.chain(to_sink));
+                builder.push_distinct(graph.row(choice).chain(to_sink));
             }
             builder.end_state();
         }
@@ -247,7 +244,7 @@ fn leaky_measure(bound: &UpperBound) -> Measure {
             negated: false,
         },
         Measure::RewardUntil { rewards, .. } => {
-            let sink: usize = bound.query.graph.state_count();
+            let sink = StateId::new(bound.query.graph.state_count());
             let mut target: StateSet = states_of_class(bound, StateClass::Zero);
             target.insert(sink);
             Measure::RewardUntil {
@@ -263,8 +260,8 @@ fn leaky_measure(bound: &UpperBound) -> Measure {
 
 /// The states of one class, as a set over the graph with the sink.
 fn states_of_class(bound: &UpperBound, class: StateClass) -> StateSet {
-    state_set(bound.query.graph.state_count() + 1, |state| {
-        bound.classes.get(state) == Some(&class)
+    StateSet::from_fn(bound.query.graph.state_count() + 1, |state| {
+        bound.classes.get(state.index()) == Some(&class)
     })
 }
 

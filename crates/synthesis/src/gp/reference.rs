@@ -31,7 +31,7 @@
 //!   for each choice.
 //! - The parameters stay in the region that the user has stated.
 
-use parasyn_model::{Budget, FunctionId, Stop};
+use parasyn_model::{Budget, ChoiceId, FunctionId, StateId, Stop};
 use parasyn_problem::{Problem, StateClass};
 
 use super::encoding::Encoding;
@@ -155,9 +155,9 @@ fn add_distributions(program: &mut GeometricProgram<'_>, encoding: &Encoding) {
 
 impl StateVariables {
     /// `p(s)` or `c(s)` as a monomial, or `None` if it is 0.
-    fn value(&self, state: usize) -> Option<LogMonomial> {
+    fn value(&self, state: StateId) -> Option<LogMonomial> {
         match self.bound.classes[state] {
-            StateClass::Maybe => Some(LogMonomial::variable(self.first_variable + state)),
+            StateClass::Maybe => Some(LogMonomial::variable(self.first_variable + state.index())),
             // (33). The class is `One`, or `Zero` if a lower bound on a probability was turned into an
             // upper bound on its complement.
             class if class == self.bound.target_class => Some(LogMonomial::number(1.0)),
@@ -171,11 +171,11 @@ impl StateVariables {
     fn add_threshold(&self, program: &mut GeometricProgram<'_>) -> Result<(), NoOptimum> {
         let limit: f64 = self.bound.limit;
         for &state in self.bound.query.graph.initial() {
-            let class: StateClass = self.bound.classes[state as usize];
+            let class: StateClass = self.bound.classes[state];
             if class == StateClass::Infinite || (class == self.bound.target_class && limit < 1.0) {
                 return Err(NoOptimum::Infeasible);
             }
-            let Some(value) = self.value(state as usize) else {
+            let Some(value) = self.value(state) else {
                 continue;
             };
             // `value` is a monomial and so is positive, which no limit of 0 or less allows.
@@ -189,11 +189,11 @@ impl StateVariables {
 
     /// Adds (34) or (35) for each choice of each state that has a variable.
     fn add_bellman_inequalities(&self, program: &mut GeometricProgram<'_>, encoding: &Encoding) {
-        for (state, &class) in self.bound.classes.iter().enumerate() {
+        for (state, &class) in StateId::enumerate(&self.bound.classes) {
             if class != StateClass::Maybe {
                 continue;
             }
-            let value = LogMonomial::variable(self.first_variable + state);
+            let value = LogMonomial::variable(self.first_variable + state.index());
             for choice in self.bound.query.graph.choices(state) {
                 program.at_most(&self.value_of_choice(choice, encoding), &value);
             }
@@ -201,7 +201,7 @@ impl StateVariables {
     }
 
     /// The numerator of (35). That of (34) is the same, with a reward of 0.
-    fn value_of_choice(&self, choice: usize, encoding: &Encoding) -> Posynomial {
+    fn value_of_choice(&self, choice: ChoiceId, encoding: &Encoding) -> Posynomial {
         let mut sum: Posynomial = lifted(encoding, self.bound.query.reward(choice)).to_vec();
         for (successor, probability) in self.bound.query.graph.row(choice) {
             if let Some(value) = self.value(successor) {

@@ -3,10 +3,9 @@
 //! The *position* of a choice is its index among the choices of its state.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
 use parasyn_model::number::ratio;
-use parasyn_model::{Graph, Rational};
+use parasyn_model::{ChoiceId, Graph, IdRange, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::reduction::scheduler::StateDecision;
 
@@ -17,17 +16,17 @@ const ROUGH_PLACES: u32 = 6;
 /// weights. In a state without weights it takes the first choice.
 #[derive(Clone, Debug, Default)]
 pub struct ChoiceWeights {
-    by_state: BTreeMap<usize, Vec<f64>>,
+    by_state: BTreeMap<StateId, Vec<f64>>,
 }
 
 impl ChoiceWeights {
     /// The weights of a state by position, if it has any.
-    pub fn of_state(&self, state: usize) -> Option<&[f64]> {
+    pub fn of_state(&self, state: StateId) -> Option<&[f64]> {
         self.by_state.get(&state).map(Vec::as_slice)
     }
 
     /// The weights of a state by position. If it had none, they start at 0.
-    pub fn of_state_mut(&mut self, graph: &Graph, state: usize) -> &mut [f64] {
+    pub fn of_state_mut(&mut self, graph: &Graph, state: StateId) -> &mut [f64] {
         self.by_state
             .entry(state)
             .or_insert_with(|| vec![0.0; graph.choices(state).len()])
@@ -81,29 +80,29 @@ fn rounded_distribution(weights: &[f64], places: u32) -> Vec<Rational> {
 /// taking the first choice with probability 1.
 pub fn scheduler_on_reachable_states(
     graph: &Graph,
-    probabilities: impl Fn(usize) -> Vec<Rational>,
+    probabilities: impl Fn(StateId) -> Vec<Rational>,
 ) -> Scheduler {
     let mut is_seen: Vec<bool> = vec![false; graph.state_count()];
-    let mut stack: Vec<u32> = graph.initial().to_vec();
+    let mut stack: Vec<StateId> = graph.initial().to_vec();
     let mut decisions = Vec::<StateDecision>::new();
     while let Some(state) = stack.pop() {
-        if is_seen[state as usize] {
+        if is_seen[state] {
             continue;
         }
-        is_seen[state as usize] = true;
+        is_seen[state] = true;
 
-        let available: Range<usize> = graph.choices(state as usize);
+        let available: IdRange<ChoiceId> = graph.choices(state);
         if available.len() == 1 {
             stack.extend(successors(graph, available.start));
             continue;
         }
-        let mut choices: Vec<(u32, Rational)> = (0..).zip(probabilities(state as usize)).collect();
+        let mut choices: Vec<(u32, Rational)> = (0..).zip(probabilities(state)).collect();
         choices.retain(|(_, probability)| !probability.is_zero());
         if choices.is_empty() {
             choices.push((0, Rational::ONE));
         }
         for &(position, _) in &choices {
-            stack.extend(successors(graph, available.start + position as usize));
+            stack.extend(successors(graph, available.at(position as usize)));
         }
         decisions.push(StateDecision { state, choices });
     }
@@ -111,8 +110,8 @@ pub fn scheduler_on_reachable_states(
     Scheduler { decisions }
 }
 
-fn successors(graph: &Graph, choice: usize) -> impl Iterator<Item = u32> {
-    graph.row(choice).map(|(successor, _)| successor as u32)
+fn successors(graph: &Graph, choice: ChoiceId) -> impl Iterator<Item = StateId> {
+    graph.row(choice).map(|(successor, _)| successor)
 }
 
 #[cfg(test)]

@@ -14,7 +14,7 @@
 //! queries that are still pending. The weights of all copies are added up. If the copies choose
 //! differently, the scheduler need not have the mixture's values, so it must be evaluated again.
 
-use parasyn_model::Graph;
+use parasyn_model::{Graph, StateId};
 use parasyn_problem::reduction::product::Product;
 use parasyn_solver::Unsolved;
 
@@ -64,7 +64,7 @@ fn convert(
     let mut scheduler = ChoiceWeights::default();
     // The copies in which a policy takes the *stop choice*. The product adds that choice after the
     // original ones in end components, and it stands for staying in the component for ever.
-    let mut stopping_copies = Vec::<u32>::new();
+    let mut stopping_copies = Vec::<StateId>::new();
     for (component, &share) in mixture.components.iter().zip(shares) {
         if share <= NEGLIGIBLE_SHARE {
             continue;
@@ -74,22 +74,22 @@ fn convert(
             .visits(&component.policy, &function_values)?;
         // The policy induces a chain on the product. `weights` lists the choice of the product that
         // it takes in each state of that chain, always with probability 1.
-        for &(chain_state, choice, _) in &component.policy.chain.weights {
-            let copy = component.policy.chain.origins[chain_state as usize] as usize;
+        for taken in &component.policy.chain.weights {
+            let copy: StateId = component.policy.chain.origins[taken.state];
             // The product's initial state and its sink stand for no state of the model.
             if copy < Product::FIRST_COPY {
                 continue;
             }
-            let state: usize = original_state(product, copy);
-            let position: usize = choice as usize - product.graph.choices(copy).start;
+            let state: StateId = product.origins[copy].state;
+            let position: usize = product.graph.choices(copy).offset_of(taken.choice);
             let choice_count: usize = graph.choices(state).len();
             // The position after the original choices is the stop choice. A state with a single
             // choice needs no weight.
             if position == choice_count {
-                stopping_copies.push(copy as u32);
+                stopping_copies.push(copy);
             } else if choice_count > 1 {
                 scheduler.of_state_mut(graph, state)[position] +=
-                    share * visits[chain_state as usize].max(FEWEST_VISITS);
+                    share * visits[taken.state].max(FEWEST_VISITS);
             }
         }
     }
@@ -111,34 +111,27 @@ fn convert(
 /// already has weights.
 fn stay_within(
     scheduler: &mut ChoiceWeights,
-    end_component: &[u32],
+    end_component: &[StateId],
     product: &Product,
     graph: &Graph,
 ) {
-    let mut sorted_copies: Vec<u32> = end_component.to_vec();
+    let mut sorted_copies: Vec<StateId> = end_component.to_vec();
     sorted_copies.sort_unstable();
     for &copy in end_component {
-        let state: usize = original_state(product, copy as usize);
+        let state: StateId = product.origins[copy].state;
         if scheduler.of_state(state).is_some() {
             continue;
         }
-        let staying_position: Option<usize> =
-            product.graph.choices(copy as usize).position(|choice| {
-                product
-                    .graph
-                    .row(choice)
-                    .all(|(successor, _)| sorted_copies.binary_search(&(successor as u32)).is_ok())
-            });
+        let staying_position: Option<usize> = product.graph.choices(copy).position(|choice| {
+            product
+                .graph
+                .row(choice)
+                .all(|(successor, _)| sorted_copies.binary_search(&successor).is_ok())
+        });
         let weights: &mut [f64] = scheduler.of_state_mut(graph, state);
         // `position` counts the choices of the copy, which has one more than the state.
         if let Some(weight) = staying_position.and_then(|position| weights.get_mut(position)) {
             *weight = 1.0;
         }
     }
-}
-
-/// The state of the model that a state of the product is a copy of.
-fn original_state(product: &Product, copy: usize) -> usize {
-    let (state, _pending_queries) = product.origins[copy];
-    state as usize
 }

@@ -15,7 +15,7 @@
 
 use std::collections::BTreeMap;
 
-use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, Stop};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, StateId, Stop};
 use parasyn_problem::Problem;
 use parasyn_problem::reduction::scheduler::InducedChain;
 
@@ -54,7 +54,7 @@ struct ParametricScheduler<'a> {
     /// The problem on the induced chain. The scheduler's parameters follow the original ones.
     chain_problem: Problem,
     /// The parameters of each reachable state that has several choices.
-    by_state: BTreeMap<usize, StateParameters>,
+    by_state: BTreeMap<StateId, StateParameters>,
 }
 
 /// Searches over the valuation and the scheduler's probabilities together, first from the `hints`.
@@ -105,7 +105,7 @@ fn without_residue(probability: f64) -> f64 {
 impl<'a> ParametricScheduler<'a> {
     fn new(original: &'a Problem) -> ParametricScheduler<'a> {
         let permitted = PermittedChoices::new(original);
-        let mut by_state = BTreeMap::<usize, StateParameters>::new();
+        let mut by_state = BTreeMap::<StateId, StateParameters>::new();
         let mut parameter_count: usize = original.model.parameters.len();
         // The chain is built state by state. For each state, the inner closure numbers its
         // parameters, and fills `picked` with the probabilities of its choices.

@@ -4,9 +4,7 @@
 //! An expected reward until a target is infinite if the target may be missed. So where such a reward
 //! must be small, a choice after which no scheduler reaches the target almost surely is forbidden.
 
-use std::ops::Range;
-
-use parasyn_model::{Graph, Side};
+use parasyn_model::{ChoiceId, Graph, IdRange, Side, StateId};
 use parasyn_problem::{Measure, Problem, Qualitative, SchedulerScope};
 
 /// The choices that do not make a bounded or minimised expected reward infinite.
@@ -38,8 +36,8 @@ impl PermittedChoices {
             // in a state that is reachable from the target: a run may come there only after the
             // target, when this reward no longer counts.
             let qualitative = Qualitative::new(query, is_positive.clone());
-            let may_follow_target = qualitative.search(query).reachable(target.ones());
-            for state in (0..graph.state_count()).filter(|&state| !may_follow_target[state]) {
+            let may_follow_target = qualitative.search(query).reachable(target.members());
+            for state in graph.states().filter(|&state| !may_follow_target[state]) {
                 for choice in graph.choices(state) {
                     is_forbidden[choice] |= !qualitative.is_usable(query, choice);
                 }
@@ -50,10 +48,10 @@ impl PermittedChoices {
 
     /// The permitted choices of a state, by their positions among its choices. If none is permitted,
     /// the result is the first choice, since a scheduler must take one.
-    pub fn positions(&self, graph: &Graph, state: usize) -> Vec<usize> {
-        let choices: Range<usize> = graph.choices(state);
+    pub fn positions(&self, graph: &Graph, state: StateId) -> Vec<usize> {
+        let choices: IdRange<ChoiceId> = graph.choices(state);
         let mut positions: Vec<usize> = (0..choices.len())
-            .filter(|position| !self.is_forbidden[choices.start + position])
+            .filter(|&position| !self.is_forbidden[choices.at(position)])
             .collect();
         if positions.is_empty() {
             positions.push(0);
@@ -76,7 +74,7 @@ mod tests {
         ] {
             let problem = fork_problem(bound);
             assert_eq!(
-                PermittedChoices::new(&problem).positions(&problem.model.graph, 0),
+                PermittedChoices::new(&problem).positions(&problem.model.graph, StateId(0)),
                 expected,
                 "{bound}"
             );

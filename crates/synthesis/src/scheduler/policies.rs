@@ -10,11 +10,11 @@
 //! among policies. The weights of the quantities are therefore called *prices*. A *policy* is
 //! memoryless on the product, so on the model it may use memory.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::{
-    Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateSet, Tape, state_set,
+    Budget, ChoiceId, Direction, FunctionId, FunctionTable, Graph, IdRange, Side, StateId,
+    StateSet, Tape,
 };
 use parasyn_problem::qualitative::support::Support;
 use parasyn_problem::reduction::product::{Cost, MAX_QUERIES, Product};
@@ -135,7 +135,7 @@ impl<'a> Policies<'a> {
             {
                 let qualitative =
                     Qualitative::new(query, self.problem.model.functions.generically_positive());
-                if qualitative.classes[query.graph.initial()[0] as usize] == StateClass::Infinite {
+                if qualitative.classes[query.graph.initial()[0]] == StateClass::Infinite {
                     return true;
                 }
             }
@@ -168,7 +168,7 @@ impl<'a> Policies<'a> {
             let rewards: Vec<FunctionId> = chain
                 .weights
                 .iter()
-                .map(|&(_, choice, _)| cost_of_choice[choice as usize])
+                .map(|taken| cost_of_choice[taken.choice])
                 .collect();
             costs.push(Evaluator::new(
                 &reward_until_sink(&chain, rewards),
@@ -206,9 +206,9 @@ impl<'a> Policies<'a> {
         // Each picked choice has the probability 1, so no new function arises and an empty table is
         // enough.
         InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {
-            let choices: Range<usize> = graph.choices(state);
+            let choices: IdRange<ChoiceId> = graph.choices(state);
             let position: usize = match workspace.choice(state) {
-                Some(choice) if choices.contains(&choice) => choice - choices.start,
+                Some(choice) if choices.contains(choice) => choices.offset_of(choice),
                 _ => 0,
             };
             picked.push((position, FunctionId::ONE));
@@ -237,7 +237,7 @@ impl<'a> Policies<'a> {
             0.0,
             &mut unused_derivatives,
         )?;
-        Ok((0..state_count)
+        Ok(StateId::all(state_count)
             .map(|state| workspace.visits(state))
             .collect())
     }
@@ -263,8 +263,8 @@ fn push_costs<'a>(query: &'a Query, costs: &mut Vec<Cost<'a>>) -> Option<Source>
 
 /// The query for the expected sum of `rewards`, one for each state of a chain, until the product's sink.
 fn reward_until_sink(chain: &InducedChain, rewards: Vec<FunctionId>) -> Query {
-    let target: StateSet = state_set(chain.origins.len(), |state| {
-        chain.origins[state] as usize == Product::SINK
+    let target = StateSet::from_fn(chain.origins.len(), |state| {
+        chain.origins[state] == Product::SINK
     });
     Query::new(
         &chain.graph,

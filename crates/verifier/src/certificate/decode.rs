@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use parasyn_model::number::{bit_size, parse};
-use parasyn_model::{Interval, Rational};
+use parasyn_model::{Interval, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split,
@@ -35,7 +35,7 @@ impl StoredProof {
     pub fn decode(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
         let decoder = Decoder::new(self, compiled)?;
         let mut evidence = Evidence {
-            classes: self.classes.clone(),
+            classes: self.classes.as_deref().map(decode_states),
             rewrites: self
                 .rewrites
                 .iter()
@@ -63,7 +63,7 @@ impl StoredProof {
 /// Decodes the parts of one proof. It holds the lists to which they refer by position.
 struct Decoder<'a> {
     compiled: &'a CompiledQuestion,
-    feedback_sets: Vec<Arc<Vec<u32>>>,
+    feedback_sets: Vec<Arc<Vec<StateId>>>,
     schedulers: Vec<Arc<Scheduler>>,
     taylor_proofs: Vec<Arc<TaylorProof>>,
 }
@@ -73,7 +73,11 @@ impl<'a> Decoder<'a> {
     fn new(proof: &StoredProof, compiled: &'a CompiledQuestion) -> Result<Decoder<'a>> {
         let mut decoder = Decoder {
             compiled,
-            feedback_sets: proof.cuts.iter().cloned().map(Arc::new).collect(),
+            feedback_sets: proof
+                .cuts
+                .iter()
+                .map(|cut| Arc::new(decode_states(cut)))
+                .collect(),
             schedulers: Vec::new(),
             taylor_proofs: Vec::new(),
         };
@@ -287,17 +291,22 @@ fn parameter_value(text: &str) -> Result<Rational> {
     Ok(value)
 }
 
+/// The states with these numbers. They may be out of range, which their users must check.
+fn decode_states(numbers: &[u32]) -> Vec<StateId> {
+    numbers.iter().copied().map(StateId).collect()
+}
+
 fn decode_rewrite(stored: &StoredRewrite) -> Rewrite {
     match stored.clone() {
-        StoredRewrite::Bypass(state) => Rewrite::Bypass(state),
+        StoredRewrite::Bypass(state) => Rewrite::Bypass(StateId(state)),
         StoredRewrite::Mix {
             state,
             choice,
             members,
         } => Rewrite::Mix {
-            state,
+            state: StateId(state),
             choice,
-            members,
+            members: decode_states(&members),
         },
     }
 }
@@ -329,7 +338,7 @@ fn decode_scheduler(stored: &[StoredDecision], compiled: &CompiledQuestion) -> R
 
 fn decode_decision(stored: &StoredDecision) -> Result<StateDecision> {
     Ok(StateDecision {
-        state: stored.number,
+        state: StateId(stored.number),
         choices: stored
             .choices
             .iter()

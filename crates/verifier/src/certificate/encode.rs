@@ -8,7 +8,7 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use parasyn_builder::StateSpace;
 use parasyn_model::number::format;
-use parasyn_model::{Interval, Rational};
+use parasyn_model::{ChoiceId, IdRange, Interval, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, TaylorProof,
@@ -49,7 +49,7 @@ impl StoredProof {
 
         // Only the proofs of boxes refer to the reduced model.
         if !evidence.cells.is_empty() {
-            stored.classes.clone_from(&evidence.classes);
+            stored.classes = evidence.classes.as_deref().map(encode_states);
             for steps in evidence.rewrites.iter() {
                 stored
                     .rewrites
@@ -61,7 +61,7 @@ impl StoredProof {
         stored.cuts = encoder
             .feedback_sets
             .iter()
-            .map(|states| states.to_vec())
+            .map(|states| encode_states(states))
             .collect();
         stored.polynomials = encoder.taylor_proofs.into_values().collect();
         stored
@@ -71,7 +71,7 @@ impl StoredProof {
 /// Encodes the parts of one proof, and collects the lists that they share.
 struct Encoder<'a> {
     compiled: &'a CompiledQuestion,
-    feedback_sets: IndexSet<Arc<Vec<u32>>>,
+    feedback_sets: IndexSet<Arc<Vec<StateId>>>,
     schedulers: IndexSet<Vec<StoredDecision>>,
     /// Keyed by address, since boxes that share a proof share its `Arc`.
     taylor_proofs: IndexMap<*const TaylorProof, StoredTaylorProof>,
@@ -238,17 +238,22 @@ impl Encoder<'_> {
     }
 }
 
+/// The numbers of these states.
+fn encode_states(states: &[StateId]) -> Vec<u32> {
+    states.iter().map(|state| state.0).collect()
+}
+
 fn encode_rewrite(rewrite: &Rewrite) -> StoredRewrite {
     match rewrite.clone() {
-        Rewrite::Bypass(state) => StoredRewrite::Bypass(state),
+        Rewrite::Bypass(state) => StoredRewrite::Bypass(state.0),
         Rewrite::Mix {
             state,
             choice,
             members,
         } => StoredRewrite::Mix {
-            state,
+            state: state.0,
             choice,
-            members,
+            members: encode_states(&members),
         },
     }
 }
@@ -266,19 +271,19 @@ pub(super) fn encode_scheduler(
 }
 
 fn encode_decision(decision: &StateDecision, space: &StateSpace) -> StoredDecision {
-    let state = decision.state as usize;
-    let first_choice: usize = space.model.graph.choices(state).start;
+    let state: StateId = decision.state;
+    let available: IdRange<ChoiceId> = space.model.graph.choices(state);
 
     let mut choices = Vec::<StoredChoice>::new();
     for (index, probability) in &decision.choices {
         choices.push(StoredChoice {
             index: *index,
-            action: space.actions_of(first_choice + *index as usize).collect(),
+            action: space.actions_of(available.at(*index as usize)).collect(),
             probability: format(probability),
         });
     }
     StoredDecision {
-        number: decision.state,
+        number: state.0,
         state: state_text(space, state),
         choices,
     }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use parasyn_checker::Arithmetic;
+use parasyn_model::StateId;
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{Cell, Evidence, Split};
 use parasyn_problem::reduction::scheduler::StateDecision;
@@ -111,7 +112,7 @@ fn with_scheduler() -> Value {
     let mut proof = point_proof("1/4", 1);
     proof.scheduler = Some(Scheduler {
         decisions: vec![StateDecision {
-            state: 0,
+            state: StateId(0),
             choices: vec![(0, number("1"))],
         }],
     });

@@ -1,5 +1,6 @@
 //! The result for one property at one valuation: what is proven, and whether that is all that was asked.
 
+use parasyn_model::StateId;
 use parasyn_syntax::Op;
 
 use super::value_bounds::ValueBounds;
@@ -57,7 +58,7 @@ pub struct Listed {
     /// The text of the formula that is printed.
     pub formula: String,
     /// The state.
-    pub state: usize,
+    pub state: StateId,
     /// The value of the formula there.
     pub value: PropertyValue,
 }

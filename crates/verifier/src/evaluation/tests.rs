@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
-use parasyn_model::{Budget, FunctionTable, Rational};
+use parasyn_model::{Budget, FunctionTable, Rational, StateId};
 use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
 
@@ -42,7 +42,7 @@ impl ProofSearch for NaiveSearch {
         _: &Query,
         _: &FunctionTable,
         _: &[Rational],
-        _: &[u32],
+        _: &[StateId],
         _: &Budget,
     ) -> std::result::Result<[Arc<TaylorProof>; 2], Rejection> {
         Err(Rejection::Malformed("no gains"))

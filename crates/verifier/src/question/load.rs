@@ -135,7 +135,7 @@ impl Loader<'_> {
             })?,
         };
 
-        if let Some(first) = space.deadlocks().minimum() {
+        if let Some(first) = space.deadlocks().members().next() {
             let example: String = state_text(&space, first);
             run.warn(format!(
                 "deadlocks were given a self-loop; the first is ({example})"

@@ -1,10 +1,11 @@
 //! Describes a state by the values of the model's variables.
 
 use parasyn_builder::StateSpace;
+use parasyn_model::StateId;
 
 /// The name and the value of each variable in `state`. An explicit model has no variables, so its
 /// state is described by its number.
-pub fn state_values(space: &StateSpace, state: usize) -> Vec<(String, String)> {
+pub fn state_values(space: &StateSpace, state: StateId) -> Vec<(String, String)> {
     if space.program().is_none() {
         return vec![("state".into(), state.to_string())];
     }
@@ -15,7 +16,7 @@ pub fn state_values(space: &StateSpace, state: usize) -> Vec<(String, String)> {
 }
 
 /// The same on one line, as in `s=3, done=false`.
-pub fn state_text(space: &StateSpace, state: usize) -> String {
+pub fn state_text(space: &StateSpace, state: StateId) -> String {
     let items: Vec<String> = state_values(space, state)
         .iter()
         .map(|(name, value)| format!("{name}={value}"))

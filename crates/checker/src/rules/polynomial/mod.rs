@@ -26,7 +26,7 @@ mod pass;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::interval::is_within;
-use parasyn_model::{Interval, Side};
+use parasyn_model::{Interval, Side, StateId};
 use parasyn_problem::Qualitative;
 use parasyn_problem::proof::TaylorProof;
 use parasyn_problem::qualitative::support::Support;
@@ -53,7 +53,7 @@ struct PlanKey {
     support: Support,
     /// Graph analysis depends on the side only if a transition may vanish.
     side: Option<Side>,
-    feedback_states: Arc<Vec<u32>>,
+    feedback_states: Arc<Vec<StateId>>,
 }
 
 /// For each initial state, an upper bound on its signed value; `None` where the value is infinite.
@@ -124,7 +124,7 @@ impl PolynomialRule {
 
         let mut bounds: Bounds = Vec::new();
         for &state in query.query.graph.initial() {
-            bounds.push(match plan.order.nodes[state as usize] {
+            bounds.push(match plan.order.nodes[state] {
                 INFINITE => None,
                 node => Some(pass.bound(node)),
             });
@@ -211,7 +211,7 @@ mod tests {
             ranges: problem.domain.ranges.clone(),
             axes,
             degree,
-            feedback: feedback(&[0], numbers.into()),
+            feedback: feedback(&[StateId(0)], numbers.into()),
             biases: Vec::new(),
         };
         let part = part.map_or(proof.ranges.clone(), |[lower, upper]| {
@@ -251,12 +251,12 @@ mod tests {
         assert_eq!(steps("R<=2.499 [F s>0]", 1.0, 0.0201), Ok(false));
         assert_eq!(
             steps("R<=2.499 [F s>0]", 1.0, 0.018),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
         assert_eq!(steps("R>=1.659 [F s>0]", -1.0, 0.0201), Ok(true));
         assert_eq!(
             steps("R>=1.67 [F s>0]", -1.0, 0.005),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
     }
 
@@ -291,7 +291,7 @@ mod tests {
         );
         assert_eq!(
             shows(&model, "P<=0.5 [F s=1]", "0<=p<=100", &[0.49999]),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
     }
 
@@ -300,16 +300,16 @@ mod tests {
         let reach = |region| shows(RETRY, "P>=0.4 [F s=1]", region, &[-0.45]);
         assert_eq!(
             (reach("0<p<=0.9"), reach("0<=p<=0.9")),
-            (Ok(true), Err(Rejection::Inequality(0)))
+            (Ok(true), Err(Rejection::Inequality(StateId(0))))
         );
         let free = RETRY.replace("s=0 : 1", "s=0 : p");
         assert_eq!(
             shows(&free, "R<=2 [F s>0]", "0<=p<=1", &[1.5]),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
         assert_eq!(
             shows(RETRY, "P<=0.6 [G s!=1]", "0<=p<=1", &[0.55]),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
     }
 
@@ -320,7 +320,7 @@ mod tests {
         // p itself, which forgets the other coin below 1/2.
         assert_eq!(
             most("Pmax<=0.91 [F s=1]", &[0.6, 0.3, 0.001]),
-            Err(Rejection::Inequality(0))
+            Err(Rejection::Inequality(StateId(0)))
         );
         assert_eq!(most("Pmax>=0.29 [F s=1]", &[-0.6, -0.3, 0.001]), Ok(true));
         assert_eq!(

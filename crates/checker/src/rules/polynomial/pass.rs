@@ -167,7 +167,7 @@ impl<'a> Pass<'a> {
             let violation: f64 =
                 self.decisive(rows.map(|row| self.violation(row, self.remainders[node])));
             if !self.feedback_node_passes(node, violation) {
-                return Err(Rejection::Inequality(state as usize));
+                return Err(Rejection::Inequality(state));
             }
         }
 

@@ -6,7 +6,7 @@
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::sharing::{Sharing, share};
 use parasyn_model::sliced::{BLOCK, SlicedMatrix};
-use parasyn_model::{FunctionId, Graph, Side, StateSet};
+use parasyn_model::{FunctionId, Graph, Side, StateId, StateSet};
 
 use crate::instance::Instance;
 use crate::rejection::Rejection;
@@ -76,14 +76,15 @@ impl Uniformised {
 
         let mut error: f64 = 0.0;
         let mut greatest_reward: f64 = 0.0;
-        let matrix = SlicedMatrix::new(motion.graph.state_count(), |state, entries| {
+        let matrix = SlicedMatrix::new(motion.graph.state_count(), |row, entries| {
+            let state = StateId::new(row);
             // The rows are appended to `entries` one after the other, and each returns its reward.
             let first: usize = entries.len();
             let mut reward: f64 = 0.0;
             if motion.moving[state] {
                 let jump_probability: f64 = chain.exit_rate(state) / rate;
                 for (successor, probability) in chain.jumps(state) {
-                    entries.push((successor, jump_probability * probability));
+                    entries.push((successor.0, jump_probability * probability));
                 }
                 reward = jump_probability * chain.reward(state);
             }
@@ -94,7 +95,7 @@ impl Uniformised {
                 .iter()
                 .map(|&(_, probability)| probability)
                 .sum();
-            entries.push((state as u32, 1.0 - leaving));
+            entries.push((state.0, 1.0 - leaving));
 
             error = error.max_or_nan(row_error(entry_error, jump_count, leaving));
             greatest_reward = greatest_reward.max_or_nan(reward);
@@ -180,31 +181,31 @@ impl<'a> RoundedChain<'a> {
         }
     }
 
-    fn exit_rate(&self, state: usize) -> f64 {
+    fn exit_rate(&self, state: StateId) -> f64 {
         self.numbers[self.motion.exit_rates[state].index()]
     }
 
     /// What a jump from the state earns.
-    fn reward(&self, state: usize) -> f64 {
+    fn reward(&self, state: StateId) -> f64 {
         self.motion
             .rewards
             .map_or(0.0, |rewards| self.numbers[rewards[state].index()])
     }
 
     /// The successors other than the state itself, each with its positive probability.
-    fn jumps(&self, state: usize) -> impl Iterator<Item = (u32, f64)> {
+    fn jumps(&self, state: StateId) -> impl Iterator<Item = (StateId, f64)> {
         let others = self
             .motion
             .graph
-            .row(state)
+            .row(state.only_choice())
             .filter(move |&(successor, _)| successor != state);
         let rounded =
-            others.map(|(successor, function)| (successor as u32, self.numbers[function.index()]));
+            others.map(|(successor, function)| (successor, self.numbers[function.index()]));
         rounded.filter(|&(_, probability)| probability != 0.0)
     }
 
     /// The exit rate without that of the state's loop.
-    fn leaving_rate(&self, state: usize) -> f64 {
+    fn leaving_rate(&self, state: StateId) -> f64 {
         let probability: f64 = self.jumps(state).map(|(_, probability)| probability).sum();
         self.exit_rate(state) * probability
     }
@@ -212,7 +213,7 @@ impl<'a> RoundedChain<'a> {
     /// A rate above that at which any state is left. Fails if an exit rate divided by it would lose its relative accuracy.
     fn uniformisation_rate(&self, time: f64) -> Result<f64, Rejection> {
         let moving: &StateSet = self.motion.moving;
-        let fastest: f64 = greatest(moving.ones().map(|state| self.leaving_rate(state)));
+        let fastest: f64 = greatest(moving.members().map(|state| self.leaving_rate(state)));
         let rate: f64 = if fastest == 0.0 {
             1.0 / time.max_or_nan(SHORTEST_TIME)
         } else if fastest * time > MANY_STEPS {
@@ -223,7 +224,7 @@ impl<'a> RoundedChain<'a> {
 
         let is_accurate: bool = rate.is_normal()
             && moving
-                .ones()
+                .members()
                 .all(|state| (self.exit_rate(state) / rate).is_normal());
         if is_accurate {
             Ok(rate)
@@ -252,7 +253,7 @@ pub fn with_decay<T>(test: impl FnOnce(Motion<'_>) -> T) -> T {
     test(Motion {
         graph: &query.graph,
         exit_rates: query.exit_rates().unwrap(),
-        moving: &parasyn_model::all_states(2),
+        moving: &StateSet::full(2),
         rewards: None,
         instance: &Instance::new(&problem.model.functions, &[parasyn_model::Rational::ONE]),
     })
@@ -261,8 +262,8 @@ pub fn with_decay<T>(test: impl FnOnce(Motion<'_>) -> T) -> T {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{problem, query};
+    use parasyn_model::Rational;
     use parasyn_model::number::{from_f64, ratio};
-    use parasyn_model::{Rational, all_states};
 
     use super::*;
 
@@ -279,7 +280,7 @@ mod tests {
         let model = "ctmc const double a; const double b; module m s:[0..2];
             [] true -> a:(s'=mod(s+1,3)) + b:(s'=mod(s+2,3)); endmodule";
         let problem = problem(model, "P<=1 [F<=1 s=1]", "0.1<=a<=9,0.1<=b<=9");
-        let (query, moving) = (query(&problem), all_states(3));
+        let (query, moving) = (query(&problem), StateSet::full(3));
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..200 {
             let rates = [(); 2].map(|_| ratio(random.i64(200..9000), 1009));

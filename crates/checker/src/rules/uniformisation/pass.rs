@@ -12,7 +12,7 @@
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::sharing::Sharing;
 use parasyn_model::sliced::TINY;
-use parasyn_model::{Budget, Stop};
+use parasyn_model::{Budget, StateId, Stop};
 use parasyn_problem::transient::{FurtherSteps, Poisson, too_many_steps};
 
 use super::chain::Uniformised;
@@ -44,7 +44,7 @@ pub struct Pass {
     /// The values before the first step.
     first: Vec<f64>,
     /// The states whose values are wanted.
-    roots: Vec<u32>,
+    roots: Vec<StateId>,
     /// The number of steps taken.
     steps: u64,
     /// The values after `steps` steps, padded to a power of two.
@@ -76,7 +76,7 @@ struct LaterSteps {
 
 impl Pass {
     /// A pass from the values `first`. Only one that `is_traced` can serve a second time bound.
-    pub fn new(chain: Uniformised, first: Vec<f64>, roots: &[u32], is_traced: bool) -> Pass {
+    pub fn new(chain: Uniformised, first: Vec<f64>, roots: &[StateId], is_traced: bool) -> Pass {
         let trace: Option<Vec<f64>> = (is_traced && roots.len() <= MAX_TRACED_ROOTS).then(Vec::new);
         let mut current: Vec<f64> = first.clone();
         current.resize(first.len().next_power_of_two(), 0.0);
@@ -204,7 +204,7 @@ impl Pass {
 
     /// Adds the roots' present values to their weighted sums, and to the trace.
     fn record(&mut self, weight: f64, sums: &mut [f64]) {
-        let values = self.roots.iter().map(|&root| self.current[root as usize]);
+        let values = self.roots.iter().map(|&root| self.current[root]);
         if weight > 0.0 {
             for (sum, value) in sums.iter_mut().zip(values.clone()) {
                 *sum += weight * value;
@@ -253,7 +253,7 @@ impl Pass {
         let mut bounds: Vec<[f64; 2]> = Vec::with_capacity(sums.len());
         for (&root, sum) in self.roots.iter().zip(sums) {
             // least sum * accuracy - absolute_error <= true value <= (greatest sum + absolute_error) / accuracy
-            let value: f64 = self.current[root as usize];
+            let value: f64 = self.current[root];
             let lower: f64 = (sum + later.least_contribution(value)) * accuracy - absolute_error;
             let upper: f64 =
                 (sum + later.greatest_contribution(value, reward) + absolute_error) / accuracy;
@@ -343,7 +343,7 @@ mod tests {
             Pass::new(
                 Uniformised::new(motion, 1.0).unwrap(),
                 terminal.to_vec(),
-                &[0],
+                &[StateId(0)],
                 true,
             )
         })

@@ -17,7 +17,7 @@
 //! The formulas of all maybe states are asserted. So an upper bound on a reward restricts a sought
 //! scheduler even in states that it reaches only after the target, or never.
 
-use parasyn_model::{Direction, FunctionTable, Side};
+use parasyn_model::{ChoiceId, Direction, FunctionTable, Side, StateId};
 use parasyn_problem::{Measure, Qualitative, Query, StateClass};
 
 use super::smt_terms::{any_of, apply, choice_variable, function_name, sum};
@@ -89,18 +89,21 @@ impl<'a> BellmanConstraints<'a> {
     }
 
     /// The states that have variables.
-    pub fn maybe_states(&self) -> impl Iterator<Item = usize> {
-        (0..self.query.graph.state_count()).filter(|&state| self.qualitative.is_maybe(state))
+    pub fn maybe_states(&self) -> impl Iterator<Item = StateId> {
+        self.query
+            .graph
+            .states()
+            .filter(|&state| self.qualitative.is_maybe(state))
     }
 
     /// Whether graph analysis shows that the value of a state is infinite.
-    pub fn is_infinite(&self, state: usize) -> bool {
+    pub fn is_infinite(&self, state: StateId) -> bool {
         self.qualitative.classes[state] == StateClass::Infinite
     }
 
     /// The variable x(s), or the number that graph analysis gives for a state whose value is
     /// finite.
-    pub fn value(&self, state: usize) -> String {
+    pub fn value(&self, state: StateId) -> String {
         match self.qualitative.classes[state] {
             StateClass::Maybe => format!("x.{}.{state}", self.index),
             StateClass::One => "1.0".into(),
@@ -110,12 +113,12 @@ impl<'a> BellmanConstraints<'a> {
     }
 
     /// The variable for the rank of a maybe state.
-    pub fn rank(&self, state: usize) -> String {
+    pub fn rank(&self, state: StateId) -> String {
         format!("rank.{}.{state}", self.index)
     }
 
     /// The formulas that must hold for a maybe state.
-    pub fn formulas(&self, state: usize) -> Vec<String> {
+    pub fn formulas(&self, state: StateId) -> Vec<String> {
         match self.resolution {
             Resolution::OwnScheduler => vec![self.under_own_scheduler(state)],
             Resolution::SoughtScheduler => self.under_sought_scheduler(state),
@@ -124,12 +127,12 @@ impl<'a> BellmanConstraints<'a> {
 
     /// Whether no successor of the choice has an infinite value, so that Q(s, a) is a real term.
     /// Each maybe state has such a choice.
-    fn is_usable(&self, choice: usize) -> bool {
+    fn is_usable(&self, choice: ChoiceId) -> bool {
         self.qualitative.is_usable(self.query, choice)
     }
 
     /// The inequality for every choice or for some.
-    fn under_own_scheduler(&self, state: usize) -> String {
+    fn under_own_scheduler(&self, state: StateId) -> String {
         let mut per_choice = Vec::<String>::new();
         for choice in self
             .query
@@ -155,8 +158,8 @@ impl<'a> BellmanConstraints<'a> {
 
     /// The inequality for the scheduler's mixture of the choices, and the restrictions on the
     /// scheduler: its use of unusable choices, and of ranks.
-    fn under_sought_scheduler(&self, state: usize) -> Vec<String> {
-        let (usable, unusable): (Vec<usize>, Vec<usize>) = self
+    fn under_sought_scheduler(&self, state: StateId) -> Vec<String> {
+        let (usable, unusable): (Vec<ChoiceId>, Vec<ChoiceId>) = self
             .query
             .graph
             .choices(state)
@@ -200,7 +203,7 @@ impl<'a> BellmanConstraints<'a> {
 
     /// The formula that the scheduler takes some choice that lowers the rank, unless the state's
     /// bound is trivial.
-    fn makes_progress(&self, state: usize, usable: &[usize]) -> String {
+    fn makes_progress(&self, state: StateId, usable: &[ChoiceId]) -> String {
         let mut ways = Vec::<String>::new();
         for &choice in usable {
             ways.push(format!(
@@ -222,7 +225,7 @@ impl<'a> BellmanConstraints<'a> {
     }
 
     /// The term σ(a). The only choice of a state has no variable.
-    fn choice_probability(&self, state: usize, choice: usize) -> String {
+    fn choice_probability(&self, state: StateId, choice: ChoiceId) -> String {
         if self.query.graph.choices(state).len() > 1 {
             choice_variable(choice)
         } else {
@@ -231,7 +234,7 @@ impl<'a> BellmanConstraints<'a> {
     }
 
     /// The formula that x(s) bounds the term `one_step_value`.
-    fn inequality(&self, state: usize, one_step_value: &str) -> String {
+    fn inequality(&self, state: StateId, one_step_value: &str) -> String {
         let relation: &str = match self.side {
             _ if self.query.graph.is_deterministic() => "=",
             Side::Upper => ">=",
@@ -241,7 +244,7 @@ impl<'a> BellmanConstraints<'a> {
     }
 
     /// The term Q(s, a): the expected value of the successor, and the choice's reward.
-    fn one_step_value(&self, choice: usize) -> String {
+    fn one_step_value(&self, choice: ChoiceId) -> String {
         let mut terms = Vec::<String>::new();
         for (successor, probability) in self.query.graph.row(choice) {
             if self.qualitative.classes[successor] != StateClass::Zero {
@@ -260,7 +263,7 @@ impl<'a> BellmanConstraints<'a> {
 
     /// The formula that some successor of the choice has a lower rank than the state, or is no
     /// maybe state.
-    fn lowers_rank(&self, state: usize, choice: usize) -> String {
+    fn lowers_rank(&self, state: StateId, choice: ChoiceId) -> String {
         let mut per_successor = Vec::<String>::new();
         for (successor, _) in self.query.graph.row(choice) {
             if self.qualitative.is_maybe(successor) {
@@ -323,7 +326,7 @@ mod tests {
             Resolution::OwnScheduler,
             &problem.model.functions,
         )
-        .formulas(0)
+        .formulas(StateId(0))
         .concat()
     }
 
@@ -344,8 +347,8 @@ mod tests {
             Resolution::SoughtScheduler,
             &problem.model.functions,
         )
-        .formulas(0);
-        let takes_the_toss = format!("(or (> {} 0.0) (<= ", choice_variable(1));
+        .formulas(StateId(0));
+        let takes_the_toss = format!("(or (> {} 0.0) (<= ", choice_variable(ChoiceId(1)));
         assert_eq!(formulas.len(), 1, "{formulas:?}");
         assert!(formulas[0].starts_with(&takes_the_toss), "{formulas:?}");
     }

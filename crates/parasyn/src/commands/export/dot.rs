@@ -7,7 +7,7 @@
 //! the built model, which holds the values of its variables. A *weight* is the probability or rate
 //! of a transition, as the id of a function.
 
-use parasyn_model::ModelKind;
+use parasyn_model::{ChoiceId, ModelKind, StateId};
 use parasyn_verifier::state_text;
 
 use super::snapshot::Snapshot;
@@ -15,7 +15,7 @@ use super::snapshot::Snapshot;
 /// The text of the `.dot` file.
 pub fn write(snapshot: &Snapshot<'_>) -> String {
     let mut text = String::from("digraph model {\n  node [shape=box, style=rounded];\n");
-    for state in 0..snapshot.graph.state_count() {
+    for state in snapshot.graph.states() {
         text += &state_node(snapshot, state);
         for choice in snapshot.graph.choices(state) {
             text += &choice_edges(snapshot, state, choice);
@@ -25,7 +25,7 @@ pub fn write(snapshot: &Snapshot<'_>) -> String {
 }
 
 /// The line that declares a state. An initial state has a thick border.
-fn state_node(snapshot: &Snapshot<'_>, state: usize) -> String {
+fn state_node(snapshot: &Snapshot<'_>, state: StateId) -> String {
     let labels: Vec<&str> = snapshot.labels_of(state).map(|(_, name)| name).collect();
     let mut caption: String = escaped(&state_text(snapshot.space, snapshot.origin(state)));
     if !labels.is_empty() {
@@ -42,7 +42,7 @@ fn state_node(snapshot: &Snapshot<'_>, state: usize) -> String {
 }
 
 /// The lines for one choice of a state and its transitions.
-fn choice_edges(snapshot: &Snapshot<'_>, state: usize, choice: usize) -> String {
+fn choice_edges(snapshot: &Snapshot<'_>, state: StateId, choice: ChoiceId) -> String {
     let mut text = String::new();
     let mut source: String = format!("s{state}");
     if snapshot.kind == ModelKind::Mdp {

@@ -9,7 +9,7 @@
 //! behind each.
 
 use parasyn_builder::drn::{NO_ACTION, SPARE_STATE};
-use parasyn_model::{FunctionId, ModelKind};
+use parasyn_model::{ChoiceId, FunctionId, ModelKind, StateId};
 use parasyn_syntax::Setting;
 use parasyn_verifier::{Run, state_text};
 use rustc_hash::FxHashSet;
@@ -51,7 +51,7 @@ pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
     );
     text += "@model\n";
 
-    for state in 0..snapshot.graph.state_count() {
+    for state in snapshot.graph.states() {
         write_state(snapshot, state, &mut text);
         for choice in snapshot.graph.choices(state) {
             write_choice(snapshot, choice, &mut text);
@@ -64,10 +64,10 @@ pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
 }
 
 /// Appends the line of a state, and a comment with its variables if it has any.
-fn write_state(snapshot: &Snapshot<'_>, state: usize, text: &mut String) {
+fn write_state(snapshot: &Snapshot<'_>, state: StateId, text: &mut String) {
     *text += &format!("state {state}");
     // Only a CTMC has exit rates.
-    if let Some(&exit_rate) = snapshot.exit_rates.get(state) {
+    if let Some(&exit_rate) = snapshot.exit_rates.get(state.index()) {
         *text += &format!(" !{}", snapshot.exact(exit_rate));
     }
     *text += &reward_list(
@@ -93,7 +93,7 @@ fn write_state(snapshot: &Snapshot<'_>, state: usize, text: &mut String) {
 }
 
 /// Appends the lines of a choice and its transitions.
-fn write_choice(snapshot: &Snapshot<'_>, choice: usize, text: &mut String) {
+fn write_choice(snapshot: &Snapshot<'_>, choice: ChoiceId, text: &mut String) {
     let action: &str = match snapshot.action(choice) {
         "" => NO_ACTION,
         named => named,
@@ -115,7 +115,7 @@ fn write_choice(snapshot: &Snapshot<'_>, choice: usize, text: &mut String) {
 /// Appends the spare state, which is absorbing and has no rewards. `labels` comes from
 /// [`unused_labels`]. The further label [`SPARE_STATE`] tells parasyn's reader to drop the state.
 fn write_spare_state(snapshot: &Snapshot<'_>, labels: &str, text: &mut String) {
-    let state: usize = snapshot.graph.state_count();
+    let state = StateId::new(snapshot.graph.state_count());
     // In a CTMC, the exit rate is that of the self-loop below.
     let exit_rate: &str = if snapshot.kind == ModelKind::Ctmc {
         " !1"
@@ -144,8 +144,10 @@ fn reward_list(snapshot: &Snapshot<'_>, rewards: impl Iterator<Item = FunctionId
 fn unused_labels(snapshot: &Snapshot<'_>) -> String {
     let mut words = String::new();
     for (name, states) in &snapshot.labels {
-        let is_used: bool =
-            (0..snapshot.graph.state_count()).any(|state| states.contains(snapshot.origin(state)));
+        let is_used: bool = snapshot
+            .graph
+            .states()
+            .any(|state| states.contains(snapshot.origin(state)));
         if !is_used && name != "deadlock" {
             words += &label_word(name);
         }

@@ -8,7 +8,7 @@
 //! of a transition, as the id of a function.
 
 use parasyn_builder::RewardValues;
-use parasyn_model::{FunctionId, ModelKind};
+use parasyn_model::{FunctionId, ModelKind, StateId};
 
 use super::snapshot::Snapshot;
 use super::text::ExportedFile;
@@ -66,7 +66,7 @@ enum Column<'a> {
 fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
     let is_mdp: bool = snapshot.kind == ModelKind::Mdp;
     let mut lines = Vec::<String>::new();
-    for state in 0..snapshot.graph.state_count() {
+    for state in snapshot.graph.states() {
         for (position, choice) in snapshot.graph.choices(state).enumerate() {
             let source: String = if is_mdp {
                 format!("{state} {position}")
@@ -102,7 +102,7 @@ fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
 /// A line of counts, and then a line `state reward` for each state that has a reward.
 fn state_rewards(snapshot: &Snapshot<'_>, values: &RewardValues) -> String {
     let mut lines = Vec::<String>::new();
-    for (state, &reward) in values.of_state.iter().enumerate() {
+    for (state, &reward) in StateId::enumerate(&values.of_state) {
         if !snapshot.is_zero(reward) {
             lines.push(format!("{state} {}\n", snapshot.decimal(reward)));
         }
@@ -125,7 +125,7 @@ fn labels(snapshot: &Snapshot<'_>) -> String {
         .collect();
     let mut text: String = numbered.join(" ") + "\n";
 
-    for state in 0..snapshot.graph.state_count() {
+    for state in snapshot.graph.states() {
         let numbers: Vec<String> = snapshot
             .labels_of(state)
             .map(|(number, _)| number.to_string())
@@ -147,7 +147,7 @@ fn states(snapshot: &Snapshot<'_>) -> String {
         .collect();
     let mut text: String = format!("({})\n", names.join(","));
 
-    for state in 0..snapshot.graph.state_count() {
+    for state in snapshot.graph.states() {
         let values: Vec<String> = snapshot
             .space
             .variable_values(snapshot.origin(state))

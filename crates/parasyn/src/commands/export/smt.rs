@@ -257,7 +257,10 @@ impl Script<'_> {
     /// Declares a distribution over the choices of each state that has several.
     fn declare_scheduler(&mut self) {
         let graph: &Graph = &self.problem.model.graph;
-        for state in (0..graph.state_count()).filter(|&state| graph.choices(state).len() > 1) {
+        for state in graph
+            .states()
+            .filter(|&state| graph.choices(state).len() > 1)
+        {
             let variables: Vec<String> = graph.choices(state).map(choice_variable).collect();
             for variable in &variables {
                 self.declare(variable, Some(&Rational::ZERO), None);
@@ -298,7 +301,7 @@ impl Script<'_> {
             }
         }
 
-        for state in query.graph.initial().iter().map(|&state| state as usize) {
+        for state in query.graph.initial().iter().copied() {
             if constraints.is_infinite(state) {
                 // Infinity meets every lower bound, and no upper one.
                 self.assert(if side == Side::Lower { "true" } else { "false" });

@@ -1,6 +1,6 @@
 //! Terms of SMT-LIB over the reals, as text.
 
-use parasyn_model::{FunctionId, Rational};
+use parasyn_model::{ChoiceId, FunctionId, Rational};
 
 /// The name under which a script defines a function of the parameters.
 pub fn function_name(function: FunctionId) -> String {
@@ -8,7 +8,7 @@ pub fn function_name(function: FunctionId) -> String {
 }
 
 /// The variable for the probability with which a sought scheduler takes a choice.
-pub fn choice_variable(choice: usize) -> String {
+pub fn choice_variable(choice: ChoiceId) -> String {
     format!("sigma.{choice}")
 }
 

@@ -11,7 +11,8 @@ use parasyn_builder::{RewardValues, StateSpace};
 use parasyn_model::function::Node;
 use parasyn_model::number::{format, round_significant};
 use parasyn_model::{
-    Condition, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, StateSet,
+    ChoiceId, Condition, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational,
+    StateId, StateSet,
 };
 use parasyn_problem::Scheduler;
 use parasyn_problem::reduction::scheduler::InducedChain;
@@ -59,7 +60,7 @@ pub struct Snapshot<'a> {
     pub is_rational: bool,
     /// Under a scheduler, the state of the built model behind each state of `graph`. Otherwise it
     /// is empty.
-    origins: Vec<u32>,
+    origins: Vec<StateId>,
     /// Indexed by function. Only the functions that are written have a text.
     texts: Vec<NumberText>,
 }
@@ -93,7 +94,7 @@ impl<'a> Snapshot<'a> {
         }
         let labels: Vec<(String, StateSet)> = labels(loaded, run)?;
 
-        let mut origins = Vec::<u32>::new();
+        let mut origins = Vec::<StateId>::new();
         if let Some(scheduler) = instantiation.scheduler {
             origins = apply_scheduler(scheduler, &mut model, &mut rewards);
         }
@@ -131,22 +132,23 @@ impl<'a> Snapshot<'a> {
 
     /// The size of the model as it is written.
     pub fn size(&self) -> ModelSize {
-        let choices: usize = self.graph.choice_count();
         ModelSize {
             kind: self.kind.name(),
             states: self.graph.state_count(),
-            transitions: (0..choices).map(|choice| self.row(choice).count()).sum(),
-            choices,
+            transitions: self
+                .graph
+                .all_choices()
+                .map(|choice| self.row(choice).count())
+                .sum(),
+            choices: self.graph.choice_count(),
             parameters: self.parameters.clone(),
             discrete: Vec::new(),
         }
     }
 
     /// The state of the built model that a state of the snapshot stands for.
-    pub fn origin(&self, state: usize) -> usize {
-        self.origins
-            .get(state)
-            .map_or(state, |&origin| origin as usize)
+    pub fn origin(&self, state: StateId) -> StateId {
+        self.origins.get(state.index()).copied().unwrap_or(state)
     }
 
     /// A function's image as a decimal, a fraction or an expression.
@@ -166,7 +168,7 @@ impl<'a> Snapshot<'a> {
 
     /// The successors of a choice with their probabilities or, in a CTMC, their rates, without
     /// those that the valuation makes 0.
-    pub fn row(&self, choice: usize) -> impl Iterator<Item = (usize, FunctionId)> {
+    pub fn row(&self, choice: ChoiceId) -> impl Iterator<Item = (StateId, FunctionId)> {
         self.graph
             .row(choice)
             .filter(|&(_, weight)| !self.is_zero(weight))
@@ -174,7 +176,7 @@ impl<'a> Snapshot<'a> {
 
     /// The action of a choice. It is empty if the choice has none, or merges moves with different
     /// actions.
-    pub fn action(&self, choice: usize) -> &str {
+    pub fn action(&self, choice: ChoiceId) -> &str {
         // Under a scheduler, the choices are no longer those of the built model.
         if !self.origins.is_empty() {
             return "";
@@ -189,8 +191,8 @@ impl<'a> Snapshot<'a> {
     }
 
     /// The number and the name of each label that holds in a state.
-    pub fn labels_of(&self, state: usize) -> impl Iterator<Item = (usize, &str)> {
-        let origin: usize = self.origin(state);
+    pub fn labels_of(&self, state: StateId) -> impl Iterator<Item = (usize, &str)> {
+        let origin: StateId = self.origin(state);
         self.labels
             .iter()
             .enumerate()
@@ -224,13 +226,13 @@ fn apply_scheduler(
     scheduler: &Scheduler,
     model: &mut Model,
     rewards: &mut [(String, RewardValues)],
-) -> Vec<u32> {
+) -> Vec<StateId> {
     let chain: InducedChain = scheduler.induce(&model.graph, &mut model.functions);
     for (_, values) in rewards {
         values.of_state = chain
             .origins
             .iter()
-            .map(|&state| values.of_state[state as usize])
+            .map(|&state| values.of_state[state])
             .collect();
         values.of_choice = chain.average(&values.of_choice, &mut model.functions);
     }
@@ -244,9 +246,9 @@ fn apply_scheduler(
 fn restore_rates(model: &mut Model) {
     let graph: &Graph = &model.graph;
     // Each state of a CTMC has one choice, which has the state's number.
-    let mut source_states = Vec::<usize>::with_capacity(graph.transition_count());
-    for state in 0..graph.state_count() {
-        source_states.extend(graph.row(state).map(|_| state));
+    let mut source_states = Vec::<StateId>::with_capacity(graph.transition_count());
+    for state in graph.states() {
+        source_states.extend(graph.row(state.only_choice()).map(|_| state));
     }
 
     let with_rates: Graph = graph.with_functions(|transition, probability| {
@@ -445,7 +447,7 @@ mod tests {
         };
         let snapshot = Snapshot::new(&loaded, &loaded.space.model, instantiation, &run)?;
         Ok(snapshot
-            .row(0)
+            .row(ChoiceId(0))
             .map(|(_, weight)| snapshot.exact(weight).into())
             .collect())
     }

@@ -10,8 +10,8 @@ use std::sync::Arc;
 use parasyn_checker::Enclosure;
 use parasyn_model::number::to_f64;
 use parasyn_model::{
-    Direction, Extended, Field, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Residue,
-    StateSet, state_set,
+    ChoiceId, Direction, Extended, Field, FunctionId, FunctionTable, Graph, GraphBuilder, Rational,
+    Residue, StateId, StateSet,
 };
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
 use parasyn_symbolic::{Circuit, Failure, RationalFunction, Steps, Wire, checked_residue};
@@ -260,16 +260,12 @@ fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Quer
 
     let mut builder = GraphBuilder::default();
     let mut rewards = Vec::<FunctionId>::new();
-    for (state, position) in policy.iter().enumerate() {
-        let choice: usize = graph.choices(state).start + position;
+    for (state, &position) in StateId::enumerate(policy) {
+        let choice: ChoiceId = graph.choices(state).at(position);
         if qualitative.is_maybe(state) {
-            builder.push_distinct(
-                graph
-                    .row(choice)
-                    .map(|(successor, function)| (successor as u32, function)),
-            );
+            builder.push_distinct(graph.row(choice));
         } else {
-            builder.push_distinct([(state as u32, FunctionId::ONE)]);
+            builder.push_distinct([(state, FunctionId::ONE)]);
         }
         rewards.push(query.reward(choice));
         builder.end_state();
@@ -301,7 +297,7 @@ fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Quer
 
 /// The states to which graph analysis has given this class.
 fn states_of_class(class: StateClass, qualitative: &Qualitative, graph: &Graph) -> StateSet {
-    state_set(graph.state_count(), |state| {
+    StateSet::from_fn(graph.state_count(), |state| {
         qualitative.classes[state] == class
     })
 }

@@ -10,7 +10,7 @@ use parasyn_checker::{
     Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Exactness, Instance, Rejection,
     Transient, long_run_values,
 };
-use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side};
+use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side, StateId};
 use parasyn_problem::proof::{PointProof, TaylorProof, ValueProof};
 use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query, Specification};
@@ -197,7 +197,7 @@ impl PointProver<'_> {
             }
         };
 
-        let initial_states: &[u32] = query.graph.initial();
+        let initial_states: &[StateId] = query.graph.initial();
         let request = PrecisionRequest {
             roots: initial_states,
             exact: false,
@@ -216,7 +216,7 @@ impl PointProver<'_> {
         Ok(ProvenQuantity {
             initial_values: initial_states
                 .iter()
-                .map(|&state| proven.values.at(state as usize))
+                .map(|&state| proven.values.at(state))
                 .collect(),
             proof: proven.proof,
             arithmetic: proven.arithmetic,
@@ -233,7 +233,7 @@ impl PointProver<'_> {
     }
 
     /// Proves a lower and an upper bound on a long-run average (the *gain*) in the states `roots`.
-    fn prove_long_run(&self, query: &Query, roots: &[u32]) -> Result<Proven, Rejection> {
+    fn prove_long_run(&self, query: &Query, roots: &[StateId]) -> Result<Proven, Rejection> {
         let table: &FunctionTable = &self.problem.model.functions;
         let proofs: [Arc<TaylorProof>; 2] =
             DoublesThenExact.gains(query, table, self.valuation, roots, self.budget)?;

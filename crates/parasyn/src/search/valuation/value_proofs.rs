@@ -16,7 +16,7 @@ use std::sync::Arc;
 
 use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionTable, Rational, Side, Tape};
+use parasyn_model::{Budget, ChoiceId, FunctionTable, Rational, Side, StateId, Tape};
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
 use parasyn_problem::region::domain::points;
 use parasyn_problem::{Domain, Query};
@@ -78,7 +78,7 @@ impl ProofSearch for DoublesThenExact {
         query: &Query,
         table: &FunctionTable,
         valuation: &[Rational],
-        roots: &[u32],
+        roots: &[StateId],
         budget: &Budget,
     ) -> Result<[Arc<TaylorProof>; 2], Rejection> {
         // The solver for boxes serves for a box of one point too.
@@ -121,10 +121,10 @@ impl ProofSearch for DoublesThenExact {
         // The solver has no choice for a state whose value follows from graph analysis alone. Such
         // a state takes its first choice.
         let mut positions = Vec::<usize>::with_capacity(query.graph.state_count());
-        for state in 0..query.graph.state_count() {
-            let first_choice: usize = query.graph.choices(state).start;
-            let choice: usize = workspace.choice(state).unwrap_or(first_choice);
-            positions.push(choice.saturating_sub(first_choice));
+        for state in query.graph.states() {
+            let first_choice: ChoiceId = query.graph.choices(state).start;
+            let choice: ChoiceId = workspace.choice(state).unwrap_or(first_choice);
+            positions.push(choice.offset_from(first_choice).unwrap_or(0));
         }
         Some(positions)
     }

@@ -14,7 +14,9 @@
 
 mod numbering;
 
-use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, GraphBuilder, Stop};
+use parasyn_model::{
+    Budget, ChoiceId, FunctionId, FunctionTable, Graph, GraphBuilder, StateId, Stop,
+};
 
 pub use numbering::{DenseNumbering, HashNumbering, LayeredNumbering, Numbering, ProductState};
 
@@ -26,8 +28,11 @@ pub trait Memory: Sized {
     type Numbering: Numbering<Self::Value>;
 
     /// The product state that a run enters when it is in `from` and the model moves to `successor`.
-    fn enter(&self, from: ProductState<Self::Value>, successor: usize)
-    -> ProductState<Self::Value>;
+    fn enter(
+        &self,
+        from: ProductState<Self::Value>,
+        successor: StateId,
+    ) -> ProductState<Self::Value>;
 
     /// Adds the choices of `from` to `explorer`, at least one. It is called once for each product
     /// state, in the order of their numbers, so it can also record rewards or labels.
@@ -39,7 +44,7 @@ pub struct Explorer<M: Memory> {
     numbering: M::Numbering,
     builder: GraphBuilder,
     /// The transitions of the choice under construction, by the numbers of their targets.
-    row: Vec<(u32, FunctionId)>,
+    row: Vec<(StateId, FunctionId)>,
 }
 
 impl<M: Memory> Explorer<M> {
@@ -69,7 +74,7 @@ impl<M: Memory> Explorer<M> {
     /// The explored graph, whose first `initial_count` states are initial, and its numbering.
     pub fn finish(self, initial_count: usize) -> (Graph, M::Numbering) {
         debug_assert!(self.numbering.get(self.current()).is_none());
-        let initial: Vec<u32> = (0..initial_count as u32).collect();
+        let initial: Vec<StateId> = StateId::all(initial_count).collect();
         (self.builder.finish(initial), self.numbering)
     }
 
@@ -87,8 +92,8 @@ impl<M: Memory> Explorer<M> {
 
     /// The number of the state that is being expanded.
     #[inline]
-    pub fn current(&self) -> usize {
-        self.builder.state_count()
+    pub fn current(&self) -> StateId {
+        self.builder.current_state()
     }
 
     /// Adds to the choice under construction a transition on which the model moves to `successor`.
@@ -97,10 +102,10 @@ impl<M: Memory> Explorer<M> {
         &mut self,
         memory: &M,
         from: ProductState<M::Value>,
-        successor: usize,
+        successor: StateId,
         probability: FunctionId,
     ) {
-        let target: u32 = self.numbering.number(memory.enter(from, successor));
+        let target: StateId = self.numbering.number(memory.enter(from, successor));
         self.row.push((target, probability));
     }
 
@@ -117,7 +122,7 @@ impl<M: Memory> Explorer<M> {
         memory: &M,
         from: ProductState<M::Value>,
         graph: &Graph,
-        choice: usize,
+        choice: ChoiceId,
     ) {
         for (successor, probability) in graph.row(choice) {
             self.add_transition(memory, from, successor, probability);
@@ -129,9 +134,8 @@ impl<M: Memory> Explorer<M> {
 
     /// Adds a choice that leads surely to the product state with this number.
     #[inline]
-    pub fn add_jump(&mut self, target: usize) {
-        self.builder
-            .push_distinct([(target as u32, FunctionId::ONE)]);
+    pub fn add_jump(&mut self, target: StateId) {
+        self.builder.push_distinct([(target, FunctionId::ONE)]);
     }
 }
 
@@ -147,15 +151,15 @@ mod tests {
         type Value = bool;
         type Numbering = HashNumbering<bool>;
 
-        fn enter(&self, from: ProductState<bool>, successor: usize) -> ProductState<bool> {
+        fn enter(&self, from: ProductState<bool>, successor: StateId) -> ProductState<bool> {
             ProductState {
-                state: successor as u32,
-                memory: from.memory ^ (successor == 1),
+                state: successor,
+                memory: from.memory ^ (successor == StateId(1)),
             }
         }
 
         fn add_choices(&mut self, from: ProductState<bool>, explorer: &mut Explorer<Self>) {
-            for choice in self.0.choices(from.state as usize) {
+            for choice in self.0.choices(from.state) {
                 explorer.copy_choice(self, from, self.0, choice);
             }
         }
@@ -165,7 +169,7 @@ mod tests {
     fn states_are_numbered_in_the_order_of_discovery() {
         let model = model("0:p 1:1-p; 0:1 | 1:1");
         let root = ProductState {
-            state: 0,
+            state: StateId(0),
             memory: false,
         };
         let mut explorer = Explorer::new(HashNumbering::from_iter([root]));
@@ -179,7 +183,7 @@ mod tests {
         );
         let pairs: Vec<_> = states
             .iter()
-            .map(|each| (each.state, each.memory))
+            .map(|each| (each.state.0, each.memory))
             .collect();
         assert_eq!(pairs, [(0, false), (1, true), (0, true), (1, false)]);
     }

@@ -6,16 +6,17 @@
 use std::hash::Hash;
 
 use indexmap::IndexSet;
+use parasyn_model::StateId;
 use rustc_hash::FxBuildHasher;
 
 /// Marks a state of the model that has no number yet.
-const UNNUMBERED: u32 = u32::MAX;
+const UNNUMBERED: StateId = StateId::NONE;
 
 /// A state of the model, paired with the content of a memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ProductState<V> {
     /// The number of the state in the model.
-    pub state: u32,
+    pub state: StateId,
     /// What the memory holds.
     pub memory: V,
 }
@@ -23,11 +24,11 @@ pub struct ProductState<V> {
 /// Gives consecutive numbers to product states whose memory has the type `V`.
 pub trait Numbering<V> {
     /// The number of a state, which is the next free one if the state is new.
-    fn number(&mut self, state: ProductState<V>) -> u32;
+    fn number(&mut self, state: ProductState<V>) -> StateId;
 
     /// The state with this number; `None` if the number is still free. A breadth-first search asks
     /// for the numbers in increasing order, and an implementation may rely on that.
-    fn get(&self, number: usize) -> Option<ProductState<V>>;
+    fn get(&self, number: StateId) -> Option<ProductState<V>>;
 }
 
 /// The numbering for any memory: the position in a set that keeps the order of insertion.
@@ -35,31 +36,31 @@ pub type HashNumbering<V> = IndexSet<ProductState<V>, FxBuildHasher>;
 
 impl<V: Copy + Eq + Hash> Numbering<V> for HashNumbering<V> {
     #[inline]
-    fn number(&mut self, state: ProductState<V>) -> u32 {
+    fn number(&mut self, state: ProductState<V>) -> StateId {
         let (number, _is_new) = self.insert_full(state);
-        number as u32
+        StateId::new(number)
     }
 
     #[inline]
-    fn get(&self, number: usize) -> Option<ProductState<V>> {
-        self.get_index(number).copied()
+    fn get(&self, number: StateId) -> Option<ProductState<V>> {
+        self.get_index(number.index()).copied()
     }
 }
 
 /// The numbering for a memory with a single value, so that each state has at most one copy.
 pub struct DenseNumbering {
     /// The state of the model behind each number.
-    pub origins: Vec<u32>,
+    pub origins: Vec<StateId>,
     /// The number of each state of the model, or [`UNNUMBERED`].
-    numbers: Vec<u32>,
+    numbers: Vec<StateId>,
 }
 
 impl DenseNumbering {
     /// Numbers the roots, which are among the `state_count` states of a model.
-    pub fn new(roots: &[u32], state_count: usize) -> DenseNumbering {
-        let mut numbers: Vec<u32> = vec![UNNUMBERED; state_count];
-        for (number, &root) in roots.iter().enumerate() {
-            numbers[root as usize] = number as u32;
+    pub fn new(roots: &[StateId], state_count: usize) -> DenseNumbering {
+        let mut numbers: Vec<StateId> = vec![UNNUMBERED; state_count];
+        for (number, &root) in StateId::enumerate(roots) {
+            numbers[root] = number;
         }
         DenseNumbering {
             origins: roots.to_vec(),
@@ -70,18 +71,18 @@ impl DenseNumbering {
 
 impl Numbering<()> for DenseNumbering {
     #[inline]
-    fn number(&mut self, product_state: ProductState<()>) -> u32 {
-        let number: &mut u32 = &mut self.numbers[product_state.state as usize];
+    fn number(&mut self, product_state: ProductState<()>) -> StateId {
+        let number: &mut StateId = &mut self.numbers[product_state.state];
         if *number == UNNUMBERED {
-            *number = self.origins.len() as u32;
+            *number = StateId::new(self.origins.len());
             self.origins.push(product_state.state);
         }
         *number
     }
 
     #[inline]
-    fn get(&self, number: usize) -> Option<ProductState<()>> {
-        let state: u32 = *self.origins.get(number)?;
+    fn get(&self, number: StateId) -> Option<ProductState<()>> {
+        let state: StateId = *self.origins.get(number.index())?;
         Some(ProductState { state, memory: () })
     }
 }
@@ -93,34 +94,34 @@ impl Numbering<()> for DenseNumbering {
 /// copy of each state, and where the newest layer starts.
 pub struct LayeredNumbering {
     /// The state of the model behind each number.
-    pub origins: Vec<u32>,
+    pub origins: Vec<StateId>,
     /// For each state of the model, one more than the number of its latest copy; 0 if it has none.
-    latest_copy_ends: Vec<u32>,
+    latest_copy_ends: Vec<StateId>,
     /// The step count of the newest layer.
     newest_step: u32,
     /// The first number in the newest layer.
-    newest_layer_start: u32,
+    newest_layer_start: StateId,
 }
 
 impl LayeredNumbering {
     /// Numbers the roots at step 0. They are among the `state_count` states of a model.
-    pub fn new(roots: &[u32], state_count: usize) -> LayeredNumbering {
-        let mut latest_copy_ends: Vec<u32> = vec![0; state_count];
-        for (number, &root) in roots.iter().enumerate() {
-            latest_copy_ends[root as usize] = number as u32 + 1;
+    pub fn new(roots: &[StateId], state_count: usize) -> LayeredNumbering {
+        let mut latest_copy_ends: Vec<StateId> = vec![StateId(0); state_count];
+        for (number, &root) in StateId::enumerate(roots) {
+            latest_copy_ends[root] = number.next();
         }
         LayeredNumbering {
             origins: roots.to_vec(),
             latest_copy_ends,
             newest_step: 0,
-            newest_layer_start: 0,
+            newest_layer_start: StateId(0),
         }
     }
 }
 
 impl Numbering<u32> for LayeredNumbering {
     #[inline]
-    fn number(&mut self, product_state: ProductState<u32>) -> u32 {
+    fn number(&mut self, product_state: ProductState<u32>) -> StateId {
         let ProductState {
             state,
             memory: step,
@@ -128,23 +129,23 @@ impl Numbering<u32> for LayeredNumbering {
         if step != self.newest_step {
             debug_assert_eq!(step, self.newest_step + 1);
             self.newest_step = step;
-            self.newest_layer_start = self.origins.len() as u32;
+            self.newest_layer_start = StateId::new(self.origins.len());
         }
 
-        let end: &mut u32 = &mut self.latest_copy_ends[state as usize];
+        let end: &mut StateId = &mut self.latest_copy_ends[state];
         let is_in_newest_layer: bool = *end > self.newest_layer_start;
         if !is_in_newest_layer {
             self.origins.push(state);
-            *end = self.origins.len() as u32;
+            *end = StateId::new(self.origins.len());
         }
-        *end - 1
+        StateId(end.0 - 1)
     }
 
     #[inline]
-    fn get(&self, number: usize) -> Option<ProductState<u32>> {
-        let state: u32 = *self.origins.get(number)?;
+    fn get(&self, number: StateId) -> Option<ProductState<u32>> {
+        let state: StateId = *self.origins.get(number.index())?;
         // The search expands the newest layer or the one before it.
-        let step: u32 = if number >= self.newest_layer_start as usize {
+        let step: u32 = if number >= self.newest_layer_start {
             self.newest_step
         } else {
             self.newest_step - 1

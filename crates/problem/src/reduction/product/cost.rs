@@ -5,7 +5,7 @@
 //! [`Product`](super::Product) tracks several queries along one run.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
-use parasyn_model::{FunctionId, Side, StateSet, complement};
+use parasyn_model::{FunctionId, Side, StateId, StateSet};
 
 use crate::{Measure, Query, QueryKind, SchedulerScope};
 
@@ -67,7 +67,7 @@ impl<'a> Cost<'a> {
     /// The charges on the query's graph, of which `search` has the possible transitions.
     pub(super) fn charges(&self, search: PositiveGraph<'_>) -> Charges<'a> {
         let query: &Query = self.query;
-        let nowhere = StateSet::with_capacity(search.graph.state_count());
+        let nowhere = StateSet::empty(search.graph.state_count());
         match &query.measure {
             Measure::Probability {
                 allowed,
@@ -76,8 +76,8 @@ impl<'a> Cost<'a> {
             } => {
                 let can_reach: StateSet =
                     search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
-                let cannot_reach: StateSet = complement(&can_reach);
-                let settled: StateSet = &cannot_reach | target;
+                let cannot_reach: StateSet = can_reach.complement();
+                let settled: StateSet = cannot_reach.union(target);
 
                 // Negation and complement each swap whether reaching or missing the target costs 1.
                 let missing_is_costly: bool = *negated != self.complemented;
@@ -115,13 +115,13 @@ impl<'a> Cost<'a> {
 
 impl Charges<'_> {
     /// Whether the query is still pending for a run that enters `state` with step number `steps`.
-    pub fn stays_pending(&self, state: usize, steps: u32) -> bool {
+    pub fn stays_pending(&self, state: StateId, steps: u32) -> bool {
         !self.settled[state] && !self.is_last_step(steps)
     }
 
     /// Whether a run is charged 1 for entering `state` with step number `steps`. Using up the step
     /// bound without settling costs as much as never settling.
-    pub fn costs_one(&self, state: usize, steps: u32) -> bool {
+    pub fn costs_one(&self, state: StateId, steps: u32) -> bool {
         if self.settled[state] {
             return self.costly[state];
         }

@@ -8,16 +8,16 @@
 //! counts as no step. From the sink, where nothing is pending, that leads back to the sink.
 
 use parasyn_model::graph::PositiveGraph;
-use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, StateSet};
+use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Rational, StateId, StateSet};
 
 use super::cost::Charges;
 use crate::reduction::explorer::{Explorer, HashNumbering, Memory, ProductState};
 
 /// Takes the place of the model's state in the start and in the sink.
-const NO_STATE: u32 = u32::MAX;
+const NO_STATE: StateId = StateId::NONE;
 
 /// The number of the sink, which is the second root.
-pub const SINK_NUMBER: usize = 1;
+pub const SINK_NUMBER: StateId = StateId(1);
 
 const SINK: ProductState<Progress> = outside_model(QuerySet::EMPTY);
 
@@ -73,13 +73,21 @@ fn steps_after(from: ProductState<Progress>) -> u32 {
         from.memory.steps + 1
     }
 }
+/// What a state of the product stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Origin {
+    /// The state of the model. It is [`StateId::NONE`] in the start and in the sink.
+    pub state: StateId,
+    /// The pending queries, with bit `i` for query `i`.
+    pub pending: u32,
+}
 
 /// The result of an exploration.
 pub struct Explored {
     /// The graph of the product.
     pub graph: Graph,
-    /// For each state of the product, the model's state and the bits of the pending queries.
-    pub origins: Vec<(u32, u32)>,
+    /// What each state of the product stands for.
+    pub origins: Vec<Origin>,
     /// For each query, the cost of each choice of the product.
     pub costs: Vec<Vec<FunctionId>>,
 }
@@ -96,7 +104,7 @@ pub struct PendingTracker<'a> {
     /// For each query, the cost of each choice so far.
     costs: Vec<Vec<FunctionId>>,
     /// The model's successors and probabilities for the choice under construction.
-    transitions: Vec<(usize, FunctionId)>,
+    transitions: Vec<(StateId, FunctionId)>,
 }
 
 impl<'a> PendingTracker<'a> {
@@ -104,12 +112,12 @@ impl<'a> PendingTracker<'a> {
     pub fn new(
         search: PositiveGraph<'a>,
         charges: &'a [Charges<'a>],
-        end_components: &[Vec<u32>],
+        end_components: &[Vec<StateId>],
         table: &'a mut FunctionTable,
     ) -> PendingTracker<'a> {
-        let mut may_stop = StateSet::new();
+        let mut may_stop = StateSet::default();
         for &state in end_components.iter().flatten() {
-            may_stop.grow_and_insert(state as usize);
+            may_stop.grow_and_insert(state);
         }
         PendingTracker {
             search,
@@ -128,9 +136,10 @@ impl<'a> PendingTracker<'a> {
         explorer.explore(&mut self);
 
         let (graph, states) = explorer.finish(1);
-        let origins = states
-            .into_iter()
-            .map(|each| (each.state, each.memory.pending.0));
+        let origins = states.into_iter().map(|each| Origin {
+            state: each.state,
+            pending: each.memory.pending.0,
+        });
         Explored {
             graph,
             origins: origins.collect(),
@@ -140,13 +149,13 @@ impl<'a> PendingTracker<'a> {
 
     /// Adds the only choice of the start or of the sink.
     fn add_initial_choice(&mut self, from: ProductState<Progress>, explorer: &mut Explorer<Self>) {
-        let initial: &[u32] = self.search.graph.initial();
+        let initial: &[StateId] = self.search.graph.initial();
         let share: FunctionId = self
             .table
             .constant(Rational::ONE / Rational::from(initial.len()));
         self.transitions.clear();
         for &state in initial {
-            self.transitions.push((state as usize, share));
+            self.transitions.push((state, share));
         }
         self.add_choice(from, None, explorer);
     }
@@ -155,7 +164,7 @@ impl<'a> PendingTracker<'a> {
     fn add_model_choice(
         &mut self,
         from: ProductState<Progress>,
-        choice: usize,
+        choice: ChoiceId,
         explorer: &mut Explorer<Self>,
     ) {
         self.transitions.clear();
@@ -172,7 +181,7 @@ impl<'a> PendingTracker<'a> {
     fn add_choice(
         &mut self,
         from: ProductState<Progress>,
-        model_choice: Option<usize>,
+        model_choice: Option<ChoiceId>,
         explorer: &mut Explorer<Self>,
     ) {
         for query in 0..self.charges.len() {
@@ -195,7 +204,7 @@ impl<'a> PendingTracker<'a> {
     fn expected_cost(
         &mut self,
         query: usize,
-        model_choice: Option<usize>,
+        model_choice: Option<ChoiceId>,
         steps: u32,
     ) -> FunctionId {
         let charges: &Charges<'_> = &self.charges[query];
@@ -227,7 +236,7 @@ impl Memory for PendingTracker<'_> {
     type Value = Progress;
     type Numbering = HashNumbering<Progress>;
 
-    fn enter(&self, from: ProductState<Progress>, successor: usize) -> ProductState<Progress> {
+    fn enter(&self, from: ProductState<Progress>, successor: StateId) -> ProductState<Progress> {
         let steps: u32 = steps_after(from);
         let mut memory = Progress {
             pending: QuerySet::EMPTY,
@@ -247,7 +256,7 @@ impl Memory for PendingTracker<'_> {
             return SINK;
         }
         ProductState {
-            state: successor as u32,
+            state: successor,
             memory,
         }
     }
@@ -256,7 +265,7 @@ impl Memory for PendingTracker<'_> {
         if from.state == NO_STATE {
             self.add_initial_choice(from, explorer);
         } else {
-            for choice in self.search.graph.choices(from.state as usize) {
+            for choice in self.search.graph.choices(from.state) {
                 self.add_model_choice(from, choice, explorer);
             }
         }

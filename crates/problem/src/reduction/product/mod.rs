@@ -18,7 +18,9 @@ mod weighted_sum;
 use std::sync::Arc;
 
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
-use parasyn_model::{Direction, FunctionId, FunctionTable, Graph, Rational, state_set};
+use parasyn_model::{
+    ChoiceId, Direction, FunctionId, FunctionTable, Graph, Rational, StateId, StateSet,
+};
 use tracing::debug;
 
 use crate::qualitative::support::Support;
@@ -27,6 +29,7 @@ use cost::Charges;
 use memory::{PendingTracker, QuerySet};
 
 pub use cost::Cost;
+pub use memory::Origin;
 pub use weighted_sum::WeightedSum;
 
 /// The most queries in one product: a set of them is kept in the bits of a `u32`.
@@ -37,21 +40,21 @@ pub const MAX_QUERIES: usize = 30;
 pub struct Product {
     /// The choices of a state are those of the original state, and then perhaps a stop choice.
     pub graph: Arc<Graph>,
-    /// For each state, the original state and the pending queries, with bit `i` for query `i`.
-    pub origins: Vec<(u32, u32)>,
+    /// What each state stands for.
+    pub origins: Vec<Origin>,
     /// For each query, the cost of each choice.
     pub costs: Vec<Vec<FunctionId>>,
     /// The sets of states that have a stop choice.
-    pub end_components: Vec<Vec<u32>>,
+    pub end_components: Vec<Vec<StateId>>,
 }
 
 impl Product {
     /// The only initial state.
-    pub const START: usize = 0;
+    pub const START: StateId = StateId(0);
     /// The absorbing state in which nothing is pending.
-    pub const SINK: usize = memory::SINK_NUMBER;
+    pub const SINK: StateId = memory::SINK_NUMBER;
     /// The first state that is a copy of an original state.
-    pub const FIRST_COPY: usize = 2;
+    pub const FIRST_COPY: StateId = StateId(2);
 
     /// The product for 1 to [`MAX_QUERIES`] costs, whose queries are all on `graph`. `support` must
     /// cover the probabilities of that graph.
@@ -71,7 +74,7 @@ impl Product {
         // The end components are those of the product, so it is explored once to find them and
         // again to add their stop choices. These add no states, so the numbering is the same.
         let without_stops = Product::explore(search, &charges, Vec::new(), table);
-        let end_components: Vec<Vec<u32>> =
+        let end_components: Vec<Vec<StateId>> =
             without_stops.find_end_components(&charges, support, table);
         debug!(
             costs = costs.len(),
@@ -99,7 +102,7 @@ impl Product {
 
         let measure = Measure::RewardUntil {
             rewards: Arc::new(rewards),
-            target: state_set(self.origins.len(), |state| state == Product::SINK),
+            target: StateSet::from_fn(self.origins.len(), |state| state == Product::SINK),
         };
         Query::new(&self.graph, measure, Direction::Minimize)
     }
@@ -108,7 +111,7 @@ impl Product {
     fn explore(
         search: PositiveGraph<'_>,
         charges: &[Charges<'_>],
-        end_components: Vec<Vec<u32>>,
+        end_components: Vec<Vec<StateId>>,
         table: &mut FunctionTable,
     ) -> Product {
         let explored = PendingTracker::new(search, charges, &end_components, table).explore();
@@ -126,7 +129,7 @@ impl Product {
         charges: &[Charges<'_>],
         support: &Support,
         table: &FunctionTable,
-    ) -> Vec<Vec<u32>> {
+    ) -> Vec<Vec<StateId>> {
         // The product has only the transitions that are possible.
         let all_positive: Vec<bool> = vec![true; table.count()];
         let search = PositiveGraph {
@@ -134,10 +137,10 @@ impl Product {
             positive: &all_positive,
         };
 
-        let mut end_components = Vec::<Vec<u32>>::new();
+        let mut end_components = Vec::<Vec<StateId>>::new();
         strongly_connected_components(
             search,
-            0..self.origins.len(),
+            self.graph.states(),
             |state| self.may_stay_in(state, charges),
             |component| {
                 if !has_cycle(search, component) {
@@ -145,7 +148,7 @@ impl Product {
                 }
                 if support.is_constant {
                     // A run that stays at a finite cost eventually takes only free choices.
-                    let found: Vec<Vec<u32>> =
+                    let found: Vec<Vec<StateId>> =
                         maximal_end_components(search, component, |choice| {
                             self.may_be_free(choice, table)
                         });
@@ -160,8 +163,8 @@ impl Product {
     }
 
     /// Whether this is not the sink, and all its pending queries may stay pending at a finite cost.
-    fn may_stay_in(&self, state: usize, charges: &[Charges<'_>]) -> bool {
-        let (_, pending) = self.origins[state];
+    fn may_stay_in(&self, state: StateId, charges: &[Charges<'_>]) -> bool {
+        let pending: u32 = self.origins[state].pending;
         state != Product::SINK
             && QuerySet(pending)
                 .members()
@@ -169,7 +172,7 @@ impl Product {
     }
 
     /// Whether no cost of the choice is a constant other than 0.
-    fn may_be_free(&self, choice: usize, table: &FunctionTable) -> bool {
+    fn may_be_free(&self, choice: ChoiceId, table: &FunctionTable) -> bool {
         self.costs.iter().all(|costs| {
             table
                 .as_constant(costs[choice])
@@ -179,15 +182,15 @@ impl Product {
 }
 
 /// Whether a strongly connected component has several states, or a loop on its only state.
-fn has_cycle(search: PositiveGraph<'_>, component: &[u32]) -> bool {
+fn has_cycle(search: PositiveGraph<'_>, component: &[StateId]) -> bool {
     let &[state] = component else {
         return true;
     };
     search
         .graph
-        .choices(state as usize)
+        .choices(state)
         .flat_map(|choice| search.successors(choice))
-        .any(|successor| successor == state as usize)
+        .any(|successor| successor == state)
 }
 
 #[cfg(test)]
@@ -227,10 +230,11 @@ mod tests {
             "2:1; 1:1; 2:1 | 3:p 1:1-p | 1:1; 1:1",
         );
         assert_eq!(
-            product.origins[Product::FIRST_COPY..],
-            [(0, 0b11), (1, 0b10)]
+            product.origins[Product::FIRST_COPY.index()..],
+            [(StateId(0), 0b11), (StateId(1), 0b10)]
+                .map(|(state, pending)| Origin { state, pending })
         );
-        assert_eq!(product.end_components, [[2]]);
+        assert_eq!(product.end_components, [[StateId(2)]]);
         assert_functions(&product.costs[0], table, "0 0 0 1-p 1 0");
         assert_functions(&product.costs[1], table, "0 0 0 1-p 0 1");
     }

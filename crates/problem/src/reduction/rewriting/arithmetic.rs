@@ -4,15 +4,21 @@
 //! form of a sum or product of such functions need not show this, so it is recorded as they are made.
 
 use parasyn_model::function::Node;
-use parasyn_model::{FunctionId, FunctionTable, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Rational, StateId};
 use rustc_hash::FxHashSet;
 
 /// The most bits that the exact value of a function may take. Its exponents are then far from
 /// overflow.
 const MAX_GROWTH: u64 = 1 << 20;
 
-/// A successor and its probability.
-pub type Edge = (u32, FunctionId);
+/// A transition of a [`Row`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Edge {
+    /// The state to which it leads.
+    pub successor: StateId,
+    /// Its probability.
+    pub probability: FunctionId,
+}
 
 /// One choice of a state.
 #[derive(Clone, Debug)]
@@ -25,9 +31,9 @@ pub struct Row {
 
 impl Row {
     /// The position of the edge to `successor`, if there is one.
-    pub(super) fn position_of(&self, successor: u32) -> Option<usize> {
+    pub(super) fn position_of(&self, successor: StateId) -> Option<usize> {
         self.edges
-            .binary_search_by_key(&successor, |edge| edge.0)
+            .binary_search_by_key(&successor, |edge| edge.successor)
             .ok()
     }
 }
@@ -60,16 +66,14 @@ pub(super) struct RowArithmetic<'a> {
 impl RowArithmetic<'_> {
     /// The row with these edges, of which those with the same successor are added up.
     pub fn row(&mut self, reward: FunctionId, mut edges: Vec<Edge>) -> Row {
-        edges.sort_by_key(|edge| edge.0);
-        edges.dedup_by(
-            |(successor, probability), (kept_successor, kept_probability)| {
-                let is_duplicate: bool = successor == kept_successor;
-                if is_duplicate {
-                    *kept_probability = self.add(*kept_probability, *probability);
-                }
-                is_duplicate
-            },
-        );
+        edges.sort_by_key(|edge| edge.successor);
+        edges.dedup_by(|edge, kept| {
+            let is_duplicate: bool = edge.successor == kept.successor;
+            if is_duplicate {
+                kept.probability = self.add(kept.probability, edge.probability);
+            }
+            is_duplicate
+        });
         Row { reward, edges }
     }
 
@@ -87,13 +91,21 @@ impl RowArithmetic<'_> {
             let weighted_reward: FunctionId = self.multiply(weight, row.reward);
             reward = self.add(reward, weighted_reward);
             edges.reserve(row.edges.len());
-            for &(successor, probability) in &row.edges {
-                edges.push((successor, self.multiply(weight, probability)));
+            for edge in &row.edges {
+                edges.push(Edge {
+                    successor: edge.successor,
+                    probability: self.multiply(weight, edge.probability),
+                });
             }
         }
 
         let sum: Row = self.row(reward, edges);
-        if self.is_too_large(sum.reward) || sum.edges.iter().any(|edge| self.is_too_large(edge.1)) {
+        if self.is_too_large(sum.reward)
+            || sum
+                .edges
+                .iter()
+                .any(|edge| self.is_too_large(edge.probability))
+        {
             return None;
         }
         Some(sum)

@@ -117,6 +117,7 @@ fn apply_all(
 #[cfg(test)]
 mod tests {
     use parasyn_model::Direction::Maximize;
+    use parasyn_model::StateId;
 
     use super::*;
     use crate::testing::{
@@ -144,16 +145,20 @@ mod tests {
 
     fn mix(choice: u32, members: &[u32]) -> Rewrite {
         Rewrite::Mix {
-            state: 0,
+            state: StateId(0),
             choice,
-            members: members.to_vec(),
+            members: members.iter().copied().map(StateId).collect(),
         }
     }
 
     #[test]
     fn a_bypass_multiplies_probabilities_and_puts_the_target_before_the_failure() {
-        let rewritten =
-            rewrite("1:p 2:1-p; 2:1-q 3:q; 2:1; 3:1", 3, &[Rewrite::Bypass(1)]).unwrap();
+        let rewritten = rewrite(
+            "1:p 2:1-p; 2:1-q 3:q; 2:1; 3:1",
+            3,
+            &[Rewrite::Bypass(StateId(1))],
+        )
+        .unwrap();
         let query = first_query(&rewritten);
         assert_graph(
             &query.graph,
@@ -167,7 +172,7 @@ mod tests {
     fn a_bypass_moves_the_reward_to_the_predecessor() {
         let mut model = model("1:p 2:1-p; 2:1; 2:1");
         let query = reward_until(&mut model, "1 q 0", &[2], Maximize);
-        let steps = [vec![Rewrite::Bypass(1)]];
+        let steps = [vec![Rewrite::Bypass(StateId(1))]];
         let rewritten = problem(model, vec![query], "").rewritten(&steps, &Budget::default());
         let rewritten = rewritten.unwrap();
         let rewards = first_query(&rewritten).rewards().unwrap();
@@ -177,12 +182,33 @@ mod tests {
     #[test]
     fn a_state_with_a_loop_or_a_choice_cannot_be_bypassed() {
         for (graph, state, expected) in [
-            ("1:1; 1:p 2:1-p; 2:1", 1, RewriteError::Loop(1)),
-            ("1:1; 0:1 | 2:1; 2:1", 1, RewriteError::NotOneRow(1)),
-            ("1:1; 2:1; 2:1", 99, RewriteError::NotOneRow(99)),
+            ("1:1; 1:p 2:1-p; 2:1", 1, RewriteError::Loop(StateId(1))),
+            (
+                "1:1; 0:1 | 2:1; 2:1",
+                1,
+                RewriteError::NotOneRow(StateId(1)),
+            ),
+            ("1:1; 2:1; 2:1", 99, RewriteError::NotOneRow(StateId(99))),
         ] {
-            assert_eq!(refusal(graph, 2, Rewrite::Bypass(state)), expected);
+            assert_eq!(refusal(graph, 2, Rewrite::Bypass(StateId(state))), expected);
         }
+    }
+
+    #[test]
+    fn the_greatest_number_is_no_state() {
+        let bypass = Rewrite::Bypass(StateId::NONE);
+        assert_eq!(
+            refusal(FORK, 4, bypass),
+            RewriteError::NotOneRow(StateId::NONE)
+        );
+        assert_eq!(
+            refusal(FORK, 4, mix(u32::MAX, &[1])),
+            RewriteError::NoSuchRow
+        );
+        assert_eq!(
+            refusal(FORK, 4, mix(0, &[1, u32::MAX])),
+            RewriteError::NotSuccessors
+        );
     }
 
     const FORK: &str = "1:1/4*p 2:3/4*p 3:1-p; 4:1; 0:1; 4:1; 4:1";

@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{
-    FunctionId, FunctionTable, Graph, Rational, Rewards, StateSet, all_states, state_set,
+    ChoiceId, FunctionId, FunctionTable, Graph, Rational, Rewards, StateId, StateSet,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -21,16 +21,16 @@ use crate::{Domain, Measure, Query};
 pub enum Rewrite {
     /// Every row that leads to this state goes straight on to its successors. The state must have
     /// one row, and no loop.
-    Bypass(u32),
+    Bypass(StateId),
     /// One row, which leads to the `members` in constant proportions, leads to a mixture of them
     /// instead. The members must be sorted, and have one row each.
     Mix {
         /// The state that has the row.
-        state: u32,
+        state: StateId,
         /// The position of the row among those of the state.
         choice: u32,
         /// The successors that are mixed.
-        members: Vec<u32>,
+        members: Vec<StateId>,
     },
 }
 
@@ -39,10 +39,10 @@ pub enum Rewrite {
 pub enum RewriteError {
     /// A state that is to be bypassed or mixed has several rows, or none.
     #[error("state {0} does not have exactly one row")]
-    NotOneRow(u32),
+    NotOneRow(StateId),
     /// A state that is to be bypassed is its own successor.
     #[error("state {0} has a loop")]
-    Loop(u32),
+    Loop(StateId),
     /// The row that is to lead to a mixture does not exist.
     #[error("the state has no such row")]
     NoSuchRow,
@@ -58,7 +58,7 @@ pub enum RewriteError {
 }
 
 /// States with their probabilities, sorted by state.
-type Distribution = Vec<(u32, Rational)>;
+type Distribution = Vec<(StateId, Rational)>;
 
 /// Applies [`Rewrite`]s to a direct query.
 pub struct Rewriter<'a> {
@@ -69,11 +69,11 @@ pub struct Rewriter<'a> {
     /// The rows of each state. The ends have none, and neither has a state that nothing leads to.
     rows: Vec<Vec<Row>>,
     /// For each state but the ends, the states with an edge to it, sorted.
-    predecessors: Vec<Vec<u32>>,
+    predecessors: Vec<Vec<StateId>>,
     /// The initial states, sorted.
-    initial: Vec<u32>,
+    initial: Vec<StateId>,
     /// The state that was made for each distribution.
-    mixtures: FxHashMap<Distribution, u32>,
+    mixtures: FxHashMap<Distribution, StateId>,
     /// As in [`RowArithmetic::positive`].
     positive: Option<FxHashSet<FunctionId>>,
 }
@@ -82,11 +82,11 @@ impl<'a> Rewriter<'a> {
     /// Takes in the states that the initial ones can reach.
     pub(super) fn new(query: Query, table: &'a mut FunctionTable, domain: &Domain) -> Rewriter<'a> {
         let graph: Arc<Graph> = Arc::clone(&query.graph);
-        let numbers: Vec<u32> = numbers_with_merged_ends(&query, table);
-        let mut initial: Vec<u32> = graph
+        let numbers: Vec<StateId> = numbers_with_merged_ends(&query, table);
+        let mut initial: Vec<StateId> = graph
             .initial()
             .iter()
-            .map(|&state| numbers[state as usize])
+            .map(|&state| numbers[state])
             .collect();
         initial.sort_unstable();
         initial.dedup();
@@ -102,13 +102,13 @@ impl<'a> Rewriter<'a> {
             mixtures: FxHashMap::default(),
         };
 
-        let mut waiting: Vec<u32> = initial;
+        let mut waiting: Vec<StateId> = initial;
         while let Some(state) = waiting.pop() {
             if rewriter.is_end(state) || !rewriter.rows(state).is_empty() {
                 continue;
             }
             let rows: Vec<Row> = graph
-                .choices(state as usize)
+                .choices(state)
                 .map(|choice| rewriter.original_row(choice, &numbers))
                 .collect();
             waiting.extend(successors(&rows));
@@ -123,18 +123,18 @@ impl<'a> Rewriter<'a> {
     }
 
     /// The initial states, sorted.
-    pub fn initial(&self) -> &[u32] {
+    pub fn initial(&self) -> &[StateId] {
         &self.initial
     }
 
     /// The rows of a state; none for an end, or for a state that was dropped or does not exist.
-    pub fn rows(&self, state: u32) -> &[Row] {
-        self.rows.get(state as usize).map_or(&[], Vec::as_slice)
+    pub fn rows(&self, state: StateId) -> &[Row] {
+        self.rows.get(state.index()).map_or(&[], Vec::as_slice)
     }
 
     /// The states with an edge to this one, sorted; none for an end.
-    pub fn predecessors(&self, state: u32) -> &[u32] {
-        &self.predecessors[state as usize]
+    pub fn predecessors(&self, state: StateId) -> &[StateId] {
+        &self.predecessors[state]
     }
 
     /// Applies one step. After an error the step may have been applied in part, so the rewriter must
@@ -146,7 +146,7 @@ impl<'a> Rewriter<'a> {
                 state,
                 choice,
                 members,
-            } => self.mix(*state, *choice as usize, members),
+            } => self.mix(*state, *choice, members),
         }
     }
 
@@ -163,13 +163,13 @@ impl<'a> Rewriter<'a> {
         let (graph, numbering) = explorer.finish(self.initial.len());
 
         let rewards: Rewards = Arc::new(copier.rewards);
-        let origins: Vec<u32> = numbering.origins;
-        let target = state_set(origins.len(), |state| {
+        let origins: Vec<StateId> = numbering.origins;
+        let target = StateSet::from_fn(origins.len(), |state| {
             origins[state] == target_end(&self.query)
         });
         let measure = match self.query.measure {
             Measure::Probability { negated, .. } => Measure::Probability {
-                allowed: all_states(origins.len()),
+                allowed: StateSet::full(origins.len()),
                 target,
                 negated,
             },
@@ -195,22 +195,25 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    fn is_end(&self, state: u32) -> bool {
+    fn is_end(&self, state: StateId) -> bool {
         state == target_end(&self.query) || state == failure_end(&self.query)
     }
 
     /// A choice of the query's graph, with its successors renamed by `numbers`.
-    fn original_row(&mut self, choice: usize, numbers: &[u32]) -> Row {
+    fn original_row(&mut self, choice: ChoiceId, numbers: &[StateId]) -> Row {
         let reward: FunctionId = self.query.reward(choice);
         let transitions = self.query.graph.row(choice);
         let edges: Vec<Edge> = transitions
-            .map(|(successor, probability)| (numbers[successor], probability))
+            .map(|(successor, probability)| Edge {
+                successor: numbers[successor],
+                probability,
+            })
             .collect();
         self.arithmetic().row(reward, edges)
     }
 
     /// The row of a state that has exactly one.
-    fn only_row(&self, state: u32) -> Result<&Row, RewriteError> {
+    fn only_row(&self, state: StateId) -> Result<&Row, RewriteError> {
         match self.rows(state) {
             [row] => Ok(row),
             _ => Err(RewriteError::NotOneRow(state)),
@@ -218,7 +221,7 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Substitutes the row of `state` for every edge that leads to it.
-    fn bypass(&mut self, state: u32) -> Result<(), RewriteError> {
+    fn bypass(&mut self, state: StateId) -> Result<(), RewriteError> {
         let onward: Row = self.only_row(state)?.clone();
         if onward.position_of(state).is_some() {
             return Err(RewriteError::Loop(state));
@@ -228,7 +231,7 @@ impl<'a> Rewriter<'a> {
             let mut rows: Vec<Row> = self.rows(predecessor).to_vec();
             for row in &mut rows {
                 if let Some(position) = row.position_of(state) {
-                    let (_, weight) = row.edges.remove(position);
+                    let weight: FunctionId = row.edges.remove(position).probability;
                     *row = self
                         .arithmetic()
                         .combine(row.clone(), [(weight, &onward)])
@@ -241,23 +244,33 @@ impl<'a> Rewriter<'a> {
     }
 
     /// Redirects the edges to `members` in one row of `state` to their mixture.
-    fn mix(&mut self, state: u32, choice: usize, members: &[u32]) -> Result<(), RewriteError> {
+    fn mix(
+        &mut self,
+        state: StateId,
+        position: u32,
+        members: &[StateId],
+    ) -> Result<(), RewriteError> {
         let mut rows: Vec<Row> = self.rows(state).to_vec();
-        let row: &mut Row = rows.get_mut(choice).ok_or(RewriteError::NoSuchRow)?;
+        let row: &mut Row = rows
+            .get_mut(position as usize)
+            .ok_or(RewriteError::NoSuchRow)?;
         let (to_members, mut edges): (Vec<Edge>, Vec<Edge>) = row
             .edges
             .iter()
-            .partition(|edge| members.binary_search(&edge.0).is_ok());
+            .partition(|edge| members.binary_search(&edge.successor).is_ok());
 
         // This also shows that the members are sorted and distinct.
-        if members.is_empty() || !to_members.iter().map(|edge| &edge.0).eq(members) {
+        if members.is_empty() || !to_members.iter().map(|edge| &edge.successor).eq(members) {
             return Err(RewriteError::NotSuccessors);
         }
         let distribution: Distribution = self.proportions(&to_members)?;
-        let mixture: u32 = self.mixture(distribution)?;
+        let mixture: StateId = self.mixture(distribution)?;
 
-        for (_, probability) in to_members {
-            edges.push((mixture, probability));
+        for Edge { probability, .. } in to_members {
+            edges.push(Edge {
+                successor: mixture,
+                probability,
+            });
         }
         *row = self.arithmetic().row(row.reward, edges);
         self.replace_rows(state, rows);
@@ -270,7 +283,11 @@ impl<'a> Rewriter<'a> {
         let mut common_shape: Option<FunctionId> = None;
         let mut distribution: Distribution = Vec::with_capacity(edges.len());
         let mut total = Rational::ZERO;
-        for &(successor, probability) in edges {
+        for &Edge {
+            successor,
+            probability,
+        } in edges
+        {
             let (size, shape) = shape_of(self.table, probability);
             if *common_shape.get_or_insert(shape) != shape {
                 return Err(RewriteError::NotProportional);
@@ -287,7 +304,7 @@ impl<'a> Rewriter<'a> {
 
     /// The state whose row is the average of the members' rows. An earlier state for the same
     /// distribution is reused unless it was dropped. Fails unless each member has one row.
-    fn mixture(&mut self, distribution: Distribution) -> Result<u32, RewriteError> {
+    fn mixture(&mut self, distribution: Distribution) -> Result<StateId, RewriteError> {
         if let Some(&known) = self.mixtures.get(&distribution)
             && !self.rows(known).is_empty()
         {
@@ -309,7 +326,7 @@ impl<'a> Rewriter<'a> {
             .combine(empty, weights.into_iter().zip(&rows))
             .ok_or(RewriteError::TooLarge)?;
 
-        let state = self.rows.len() as u32;
+        let state = StateId::new(self.rows.len());
         self.rows.push(Vec::new());
         self.predecessors.push(Vec::new());
         self.replace_rows(state, vec![row]);
@@ -319,12 +336,12 @@ impl<'a> Rewriter<'a> {
 
     /// Gives a state new rows, and drops each state that is thereby left without a predecessor and
     /// is not initial.
-    fn replace_rows(&mut self, state: u32, rows: Vec<Row>) {
-        let mut waiting: Vec<(u32, Vec<Row>)> = vec![(state, rows)];
+    fn replace_rows(&mut self, state: StateId, rows: Vec<Row>) {
+        let mut waiting: Vec<(StateId, Vec<Row>)> = vec![(state, rows)];
         while let Some((state, rows)) = waiting.pop() {
-            let new_successors: Vec<u32> = successors(&rows);
-            let old_successors: Vec<u32> = successors(self.rows(state));
-            self.rows[state as usize] = rows;
+            let new_successors: Vec<StateId> = successors(&rows);
+            let old_successors: Vec<StateId> = successors(self.rows(state));
+            self.rows[state] = rows;
 
             for &successor in &new_successors {
                 self.add_predecessor(successor, state);
@@ -333,7 +350,7 @@ impl<'a> Rewriter<'a> {
                 if new_successors.binary_search(&successor).is_ok() {
                     continue;
                 }
-                let predecessors: &mut Vec<u32> = &mut self.predecessors[successor as usize];
+                let predecessors: &mut Vec<StateId> = &mut self.predecessors[successor];
                 predecessors.retain(|&other| other != state);
                 if predecessors.is_empty() && self.initial.binary_search(&successor).is_err() {
                     waiting.push((successor, Vec::new()));
@@ -342,12 +359,12 @@ impl<'a> Rewriter<'a> {
         }
     }
 
-    fn add_predecessor(&mut self, state: u32, predecessor: u32) {
+    fn add_predecessor(&mut self, state: StateId, predecessor: StateId) {
         // The lists of the ends would be long, and no step needs them.
         if self.is_end(state) {
             return;
         }
-        let predecessors: &mut Vec<u32> = &mut self.predecessors[state as usize];
+        let predecessors: &mut Vec<StateId> = &mut self.predecessors[state];
         if let Err(position) = predecessors.binary_search(&predecessor) {
             predecessors.insert(position, predecessor);
         }
@@ -355,24 +372,24 @@ impl<'a> Rewriter<'a> {
 }
 
 /// The state that stands for all target states.
-fn target_end(query: &Query) -> u32 {
-    query.graph.state_count() as u32
+fn target_end(query: &Query) -> StateId {
+    StateId::new(query.graph.state_count())
 }
 
 /// The state that stands for all states that cannot reach the target.
-fn failure_end(query: &Query) -> u32 {
-    target_end(query) + 1
+fn failure_end(query: &Query) -> StateId {
+    target_end(query).next()
 }
 
 /// For each state of the query, the end that stands for it, or else its own number.
-fn numbers_with_merged_ends(query: &Query, table: &FunctionTable) -> Vec<u32> {
+fn numbers_with_merged_ends(query: &Query, table: &FunctionTable) -> Vec<StateId> {
     let can_reach_target: StateSet = query.can_reach_target(table);
-    let mut numbers: Vec<u32> = (0..query.graph.state_count() as u32).collect();
-    for state in can_reach_target.zeroes() {
+    let mut numbers: Vec<StateId> = query.graph.states().collect();
+    for state in can_reach_target.non_members() {
         numbers[state] = failure_end(query);
     }
     if let Some(target) = query.target() {
-        for state in target.ones() {
+        for state in target.members() {
             numbers[state] = target_end(query);
         }
     }
@@ -380,11 +397,11 @@ fn numbers_with_merged_ends(query: &Query, table: &FunctionTable) -> Vec<u32> {
 }
 
 /// The successors of all the rows, sorted and each once.
-fn successors(rows: &[Row]) -> Vec<u32> {
-    let mut successors: Vec<u32> = rows
+fn successors(rows: &[Row]) -> Vec<StateId> {
+    let mut successors: Vec<StateId> = rows
         .iter()
         .flat_map(|row| &row.edges)
-        .map(|edge| edge.0)
+        .map(|edge| edge.successor)
         .collect();
     successors.sort_unstable();
     successors.dedup();
@@ -403,22 +420,26 @@ impl Memory for RowCopier<'_> {
     type Value = ();
     type Numbering = DenseNumbering;
 
-    fn enter(&self, _: ProductState<()>, successor: usize) -> ProductState<()> {
+    fn enter(&self, _: ProductState<()>, successor: StateId) -> ProductState<()> {
         ProductState {
-            state: successor as u32,
+            state: successor,
             memory: (),
         }
     }
 
     fn add_choices(&mut self, from: ProductState<()>, explorer: &mut Explorer<Self>) {
-        let rows: &[Row] = &self.rows[from.state as usize];
+        let rows: &[Row] = &self.rows[from.state];
         if rows.is_empty() {
             explorer.add_jump(explorer.current());
             self.rewards.push(FunctionId::ZERO);
         }
         for row in rows {
-            for &(successor, probability) in &row.edges {
-                explorer.add_transition(self, from, successor as usize, probability);
+            for &Edge {
+                successor,
+                probability,
+            } in &row.edges
+            {
+                explorer.add_transition(self, from, successor, probability);
             }
             explorer.end_choice(self.table);
             self.rewards.push(row.reward);

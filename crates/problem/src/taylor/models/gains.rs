@@ -13,7 +13,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::graph::{PositiveGraph, maximal_end_components};
 use parasyn_model::number::from_f64;
-use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, RowId, Side};
+use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Interval, RowId, Side, StateId};
 use rustc_hash::FxHashMap;
 
 use super::rates::Rates;
@@ -76,7 +76,7 @@ impl LongRun {
         classes: &EndComponents,
         gains: &[CappedBound],
         side: Side,
-        roots: &[u32],
+        roots: &[StateId],
     ) -> Option<(Query, FunctionTable)> {
         // No gain is negative, so 0 is a bound on either side where the given one is below it.
         let bounds: Vec<f64> = gains
@@ -131,8 +131,8 @@ impl<'a> ClassBias<'a> {
 
         let mut row_of_choice: Vec<RowId> = vec![NO_ROW; query.graph.choice_count()];
         for &state in classes.members.iter().flatten() {
-            for choice in staying_choices(&query.graph, classes, state as usize) {
-                row_of_choice[choice] = rows.push(choice, state as usize);
+            for choice in staying_choices(&query.graph, classes, state) {
+                row_of_choice[choice] = rows.push(choice, state);
             }
         }
 
@@ -151,7 +151,7 @@ impl<'a> ClassBias<'a> {
 
     /// A polynomial for the *residual* `r + Σ w(t) (U(t) - U(s))` of a choice that stays in its class, and how far it may be
     /// from that in the box.
-    pub fn residual(&mut self, choice: usize) -> (&[f64], f64) {
+    pub fn residual(&mut self, choice: ChoiceId) -> (&[f64], f64) {
         let error: f64 =
             self.rows
                 .apply(self.row_of(choice), &self.polynomials, &mut self.residual);
@@ -159,7 +159,7 @@ impl<'a> ClassBias<'a> {
     }
 
     /// An upper bound over the box on the side's sign times `residual - gain`, where `gain` has the coefficients of `g`.
-    pub fn residual_bound(&mut self, choice: usize, gain: &[f64], side: Side) -> f64 {
+    pub fn residual_bound(&mut self, choice: ChoiceId, gain: &[f64], side: Side) -> f64 {
         let (residual, error) = self.residual(choice);
         sum_up([greatest_gap(residual, gain, side), error])
     }
@@ -180,8 +180,8 @@ impl<'a> ClassBias<'a> {
             let gain: &[f64] = numbers.split_off(..monomial_count)?;
             for &state in members {
                 self.polynomials
-                    .set(state as usize, numbers.split_off(..monomial_count)?);
-                self.remainders[state as usize] = *numbers.split_off_first()?;
+                    .set(state, numbers.split_off(..monomial_count)?);
+                self.remainders[state] = *numbers.split_off_first()?;
             }
             bounds.push(CappedBound {
                 polynomial: Some(self.bound_by_bias(members, gain, side)),
@@ -192,10 +192,10 @@ impl<'a> ClassBias<'a> {
     }
 
     /// The bound `σ g + γ` for the class with these members.
-    fn bound_by_bias(&mut self, members: &[u32], gain: &[f64], side: Side) -> BoxPolynomial {
+    fn bound_by_bias(&mut self, members: &[StateId], gain: &[f64], side: Side) -> BoxPolynomial {
         let mut remainder = f64::MIN;
         for &state in members {
-            remainder = remainder.max_or_nan(self.remainder_of_state(state as usize, gain, side));
+            remainder = remainder.max_or_nan(self.remainder_of_state(state, gain, side));
         }
         let signed_gain: Vec<f64> = gain
             .iter()
@@ -205,7 +205,7 @@ impl<'a> ClassBias<'a> {
     }
 
     /// A `γ` that is enough for one state. It is infinite if the state has no choice that stays.
-    fn remainder_of_state(&mut self, state: usize, gain: &[f64], side: Side) -> f64 {
+    fn remainder_of_state(&mut self, state: StateId, gain: &[f64], side: Side) -> f64 {
         let needs_every_row: bool = self.query.direction.side() == side;
         let choices = staying_choices(&self.query.graph, self.classes, state);
         let remainders = choices.map(|choice| self.remainder_of_choice(choice, gain, side));
@@ -219,7 +219,7 @@ impl<'a> ClassBias<'a> {
     }
 
     /// An upper bound over the box on `σ (residual - g) + Σ w(t) (ρ(t) - ρ(s))`.
-    fn remainder_of_choice(&mut self, choice: usize, gain: &[f64], side: Side) -> f64 {
+    fn remainder_of_choice(&mut self, choice: ChoiceId, gain: &[f64], side: Side) -> f64 {
         let residual_bound: f64 = self.residual_bound(choice, gain, side);
         let [bound] = self.rows.apply_to_remainders(
             self.row_of(choice),
@@ -230,7 +230,7 @@ impl<'a> ClassBias<'a> {
         or_infinite(bound)
     }
 
-    fn row_of(&self, choice: usize) -> RowId {
+    fn row_of(&self, choice: ChoiceId) -> RowId {
         debug_assert_ne!(
             self.row_of_choice[choice], NO_ROW,
             "the choice leaves its class"
@@ -240,12 +240,12 @@ impl<'a> ClassBias<'a> {
 
     /// A bound on a class's gain times the side's sign that needs no bias and no rounding: an average of rewards is at most
     /// the greatest of them.
-    fn bound_by_rewards(&self, members: &[u32], side: Side) -> f64 {
+    fn bound_by_rewards(&self, members: &[StateId], side: Side) -> f64 {
         let graph: &Graph = &self.query.graph;
         let mut least = f64::INFINITY;
         let mut greatest = f64::MIN;
         for &state in members {
-            for choice in staying_choices(graph, self.classes, state as usize) {
+            for choice in staying_choices(graph, self.classes, state) {
                 let reward: f64 = self.signed_reward(choice, side);
                 least = least.min_or_nan(reward);
                 greatest = greatest.max_or_nan(reward);
@@ -272,7 +272,7 @@ impl<'a> ClassBias<'a> {
     }
 
     /// An upper bound over the box on a choice's reward times the side's sign.
-    fn signed_reward(&self, choice: usize, side: Side) -> f64 {
+    fn signed_reward(&self, choice: ChoiceId, side: Side) -> f64 {
         side.sign() * self.rows.range(self.rates.rewards[choice])[side as usize]
     }
 }
@@ -281,7 +281,7 @@ impl<'a> ClassBias<'a> {
 fn staying_choices<'a>(
     graph: &Graph,
     classes: &'a EndComponents,
-    state: usize,
-) -> impl Iterator<Item = usize> + use<'a> {
+    state: StateId,
+) -> impl Iterator<Item = ChoiceId> + use<'a> {
     graph.choices(state).filter(|&choice| classes.stays(choice))
 }

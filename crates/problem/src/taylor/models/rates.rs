@@ -6,7 +6,7 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::function::{Node, Selection};
-use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, StateId};
 use rustc_hash::FxHashMap;
 
 use crate::proof::Truncation;
@@ -34,7 +34,8 @@ impl Rates {
     pub fn new(query: &Query, table: &FunctionTable) -> Rates {
         let mut table: FunctionTable = table.clone();
         let mut graph: Arc<Graph> = Arc::clone(&query.graph);
-        let mut rewards: Vec<FunctionId> = (0..graph.choice_count())
+        let mut rewards: Vec<FunctionId> = graph
+            .all_choices()
             .map(|choice| query.reward(choice))
             .collect();
 
@@ -45,10 +46,10 @@ impl Rates {
                 known: FxHashMap::default(),
             };
             let mut rates = Vec::<FunctionId>::with_capacity(graph.transition_count());
-            for (state, &exit_rate) in exit_rates[..graph.state_count()].iter().enumerate() {
+            for (state, &exit_rate) in StateId::enumerate(&exit_rates[graph.states()]) {
                 rates.extend(
                     graph
-                        .row(state)
+                        .row(state.only_choice())
                         .map(|(_, probability)| products.get(probability, exit_rate)),
                 );
             }

@@ -9,7 +9,7 @@
 
 use multiversion::multiversion;
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::{IdRange, RowId, Side};
+use parasyn_model::{IdRange, RowId, Side, StateId};
 
 use super::taylor_model::TaylorModel;
 use super::taylor_rows::TaylorRows;
@@ -123,7 +123,7 @@ impl<const N: usize> WeightedValues<N> {
 
 /// A state that takes steps.
 pub struct MovingState {
-    pub state: usize,
+    pub state: StateId,
     /// One for each of its choices.
     pub rows: IdRange<RowId>,
 }
@@ -284,7 +284,9 @@ mod tests {
     use std::sync::Arc;
 
     use parasyn_model::number::ratio;
-    use parasyn_model::{FunctionId, FunctionTable, GraphBuilder, Interval, Rational, all_states};
+    use parasyn_model::{
+        ChoiceId, FunctionId, FunctionTable, GraphBuilder, Interval, Rational, StateSet,
+    };
 
     use super::*;
     use crate::proof::Truncation;
@@ -297,16 +299,16 @@ mod tests {
         let mut table = FunctionTable::default();
         let mut builder = GraphBuilder::default();
         for function in [table.constant(exact(weight)), FunctionId::ONE] {
-            builder.push_distinct([(1, function)]);
+            builder.push_distinct([(StateId(1), function)]);
             builder.end_state();
         }
         let measure = Measure::Probability {
-            allowed: all_states(2),
-            target: all_states(2),
+            allowed: StateSet::full(2),
+            target: StateSet::full(2),
             negated: false,
         };
         let query = Query::new(
-            &Arc::new(builder.finish(vec![0])),
+            &Arc::new(builder.finish(vec![StateId(0)])),
             measure,
             Side::Upper.direction(),
         );
@@ -361,11 +363,11 @@ mod tests {
             let ranges = [Interval::new(ratio(0, 1), ratio(1, 1))];
             let mut rows = TaylorRows::new(&rates, &ranges, &[0], 1, Truncation::Dropped).unwrap();
             rows.restart(step_time);
-            rows.push(0, 0);
+            rows.push(ChoiceId(0), StateId(0));
             let step = Step {
                 rows: &rows,
                 states: vec![MovingState {
-                    state: 0,
+                    state: StateId(0),
                     rows: RowId::all(1),
                 }],
                 best: Side::Upper,

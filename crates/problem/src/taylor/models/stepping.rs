@@ -10,7 +10,9 @@
 
 use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, FunctionTable, IdRange, Interval, RowId, Side, Stop};
+use parasyn_model::{
+    Budget, ChoiceId, FunctionId, FunctionTable, IdRange, Interval, RowId, Side, StateId, Stop,
+};
 
 use super::rates::Rates;
 use super::step::{MovingState, Step, Value, WeightedValues};
@@ -103,10 +105,10 @@ impl Stepping {
         let earliest: &Phase = &phases[phases.len() - 1];
 
         let bounds = self.query.graph.initial().iter().map(|&state| {
-            if earliest.moving[state as usize] {
+            if earliest.moving[state] {
                 self.query.extreme(side)
             } else {
-                f64::from(earliest.fixed_at_one[state as usize])
+                f64::from(earliest.fixed_at_one[state])
             }
         });
         bounds
@@ -155,16 +157,17 @@ impl BoxRun<'_> {
             transient_phases,
             ..
         } = self.stepping;
-        let state_count: usize = query.graph.state_count();
-        let every_state: Vec<u32> = (0..state_count as u32).collect();
+        let every_state: Vec<StateId> = query.graph.states().collect();
 
-        let mut values: Vec<Value<N>> = (0..state_count)
+        let mut values: Vec<Value<N>> = query
+            .graph
+            .states()
             .map(|state| self.terminal_value(state))
             .collect();
         for (index, phase) in transient_phases.phases.iter().enumerate() {
             // A further phase reads the values of all states.
             let is_last: bool = index + 1 == transient_phases.phases.len();
-            let wanted: &[u32] = if is_last {
+            let wanted: &[StateId] = if is_last {
                 query.graph.initial()
             } else {
                 &every_state
@@ -193,7 +196,7 @@ impl BoxRun<'_> {
     }
 
     /// The value of a state when all phases are over.
-    fn terminal_value<const N: usize>(&self, state: usize) -> Value<N> {
+    fn terminal_value<const N: usize>(&self, state: StateId) -> Value<N> {
         let Stepping {
             query,
             rates,
@@ -214,7 +217,7 @@ impl BoxRun<'_> {
     }
 
     /// The value of a state in the unbounded query that follows the phases, which is a probability.
-    fn unbounded_value<const N: usize>(&self, state: usize) -> Value<N> {
+    fn unbounded_value<const N: usize>(&self, state: StateId) -> Value<N> {
         let mut range: [f64; 2] = Side::BOTH.map(|side| self.stepping.query.extreme(side));
         let Some(TerminalBounds {
             side,
@@ -237,7 +240,7 @@ impl BoxRun<'_> {
         &mut self,
         phase: &Phase,
         mut values: Vec<Value<N>>,
-        wanted: &[u32],
+        wanted: &[StateId],
     ) -> Result<Vec<Value<N>>, Stop> {
         let step_counts: StepCounts = self.step_counts(phase);
         let StepCounts {
@@ -270,7 +273,7 @@ impl BoxRun<'_> {
             if count >= counts.first {
                 let weight: f64 = counts.weight(count);
                 for (sum, &state) in sums.iter_mut().zip(wanted) {
-                    sum.add(weight, &values[state as usize]);
+                    sum.add(weight, &values[state]);
                 }
             }
             if count == last_count {
@@ -330,7 +333,7 @@ impl BoxRun<'_> {
         let fastest: f64 = greatest(
             phase
                 .moving
-                .ones()
+                .members()
                 .map(|state| self.greatest_leaving_rate(state)),
         );
         let step_time: f64 = if fastest <= UNDERFLOW {
@@ -357,12 +360,12 @@ impl BoxRun<'_> {
     }
 
     /// The state's exit rate without that of its loop, with each rate at its greatest in the box.
-    fn greatest_leaving_rate(&self, state: usize) -> f64 {
+    fn greatest_leaving_rate(&self, state: StateId) -> f64 {
         let jumps = self
             .stepping
             .rates
             .graph
-            .row(state)
+            .row(state.only_choice())
             .filter(|&(successor, _)| successor != state);
         jumps.map(|(_, rate)| self.rows.range(rate)[1]).sum()
     }
@@ -372,12 +375,12 @@ impl BoxRun<'_> {
         self.rows.restart(step_time);
         let mut states = Vec::<MovingState>::new();
         let mut end = RowId(0);
-        for state in phase.moving.ones() {
+        for state in phase.moving.members() {
             let first_row: RowId = end;
             for choice in self.stepping.rates.graph.choices(state) {
                 // Any one weight of a distribution follows from the others, and the heaviest tends to have the widest range.
                 // In a uniformised chain it is the loop's weight that follows.
-                let pivot: usize = match phase.length {
+                let pivot: StateId = match phase.length {
                     Length::Steps(_) => self.heaviest_successor(choice).unwrap_or(state),
                     Length::Time(_) => state,
                 };
@@ -392,7 +395,7 @@ impl BoxRun<'_> {
     }
 
     /// The successor whose weight has the greatest upper bound.
-    fn heaviest_successor(&self, choice: usize) -> Option<usize> {
+    fn heaviest_successor(&self, choice: ChoiceId) -> Option<StateId> {
         let transitions = self.stepping.rates.graph.row(choice);
         let (successor, _) = transitions.max_by(|&(_, first), &(_, second)| {
             self.rows.range(first)[1].total_cmp(&self.rows.range(second)[1])
@@ -408,7 +411,7 @@ fn cost_of_step(step: &Step<'_>, coefficient_count: usize) -> f64 {
 
 /// Gives the states that do not move in a phase their value of 1 or 0.
 fn fix_resting_states<const N: usize>(phase: &Phase, values: &mut [Value<N>]) {
-    for state in phase.moving.zeroes() {
+    for state in phase.moving.non_members() {
         values[state] = Value::indicator(phase.fixed_at_one[state]);
     }
 }

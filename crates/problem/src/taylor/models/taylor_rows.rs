@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::merge_equal;
-use parasyn_model::{FunctionId, Interval, RowId};
+use parasyn_model::{ChoiceId, FunctionId, Interval, RowId, StateId};
 
 use super::rates::Rates;
 use super::taylor_model::{Modeller, TaylorModel};
@@ -62,14 +62,14 @@ pub struct Polynomials {
 impl Polynomials {
     /// The coefficients of a state, with their padding.
     #[inline(always)]
-    pub fn of(&self, state: usize) -> &[f64] {
-        &self.coefficients[state * self.lanes..][..self.lanes]
+    pub fn of(&self, state: StateId) -> &[f64] {
+        &self.coefficients[state.index() * self.lanes..][..self.lanes]
     }
 
     /// Writes the first coefficients of a state. The others stay as they are.
     #[inline(always)]
-    pub fn set(&mut self, state: usize, coefficients: &[f64]) {
-        let padded: &mut [f64] = &mut self.coefficients[state * self.lanes..][..self.lanes];
+    pub fn set(&mut self, state: StateId, coefficients: &[f64]) {
+        let padded: &mut [f64] = &mut self.coefficients[state.index() * self.lanes..][..self.lanes];
         padded[..coefficients.len()].copy_from_slice(coefficients);
         self.norms[state] = norm(padded);
     }
@@ -78,7 +78,7 @@ impl Polynomials {
 #[derive(Clone, Debug)]
 struct Row {
     /// The state from which differences are taken.
-    pivot: u32,
+    pivot: StateId,
     edges: Range<u32>,
     groups: Range<u32>,
     /// The position of its reward's model.
@@ -93,7 +93,7 @@ struct Row {
 #[derive(Clone, Copy, Debug)]
 struct Edge {
     /// The state `t` that it leads to.
-    target: u32,
+    target: StateId,
     /// Whether `error` is beyond [`NEGLIGIBLE_ERROR`]. If not, `error_per_norm` includes it.
     has_notable_error: bool,
     /// A lower and an upper bound on the weight.
@@ -113,7 +113,7 @@ struct Group {
 /// The coefficient of a group's monomial in the weight of the edge to `target`.
 #[derive(Clone, Copy, Debug)]
 struct Term {
-    target: u32,
+    target: StateId,
     coefficient: f64,
 }
 
@@ -218,8 +218,8 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// Adds the row of a choice, in differences from the state `pivot`, and returns its number.
-    pub fn push(&mut self, choice: usize, pivot: usize) -> RowId {
-        let transitions: Vec<(usize, FunctionId)> = self.transitions(choice, pivot).collect();
+    pub fn push(&mut self, choice: ChoiceId, pivot: StateId) -> RowId {
+        let transitions: Vec<(StateId, FunctionId)> = self.transitions(choice, pivot).collect();
 
         let first_group: usize = self.groups.len();
         self.push_groups(&transitions);
@@ -236,7 +236,7 @@ impl<'a> TaylorRows<'a> {
         }
 
         self.rows.push(Row {
-            pivot: pivot as u32,
+            pivot,
             edges: first_edge as u32..self.edges.len() as u32,
             groups: first_group as u32..self.groups.len() as u32,
             reward: self.rates.selection.position(self.rates.rewards[choice]) as u32,
@@ -248,9 +248,9 @@ impl<'a> TaylorRows<'a> {
     /// The transitions of a choice that do not lead to the pivot and may be positive in the box.
     fn transitions(
         &self,
-        choice: usize,
-        pivot: usize,
-    ) -> impl Iterator<Item = (usize, FunctionId)> {
+        choice: ChoiceId,
+        pivot: StateId,
+    ) -> impl Iterator<Item = (StateId, FunctionId)> {
         self.rates
             .graph
             .row(choice)
@@ -261,13 +261,13 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// Appends the terms of these transitions' weights, grouped by monomial in rising order.
-    fn push_groups(&mut self, transitions: &[(usize, FunctionId)]) {
+    fn push_groups(&mut self, transitions: &[(StateId, FunctionId)]) {
         // The coefficients, by monomial and target.
-        let mut terms = Vec::<((u32, u32), f64)>::new();
+        let mut terms = Vec::<((u32, StateId), f64)>::new();
         for &(successor, function) in transitions {
             for (monomial, &coefficient) in (0..).zip(&self.model(function).coefficients) {
                 if coefficient != 0.0 {
-                    terms.push(((monomial, successor as u32), coefficient * self.scale));
+                    terms.push(((monomial, successor), coefficient * self.scale));
                 }
             }
         }
@@ -291,7 +291,7 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// The edge of a transition in a row with this relative rounding error.
-    fn edge(&self, successor: usize, function: FunctionId, rounding: f64) -> Edge {
+    fn edge(&self, successor: StateId, function: FunctionId, rounding: f64) -> Edge {
         let model: &TaylorModel = self.model(function);
         let size: f64 = norm(&model.coefficients) * self.scale;
         let error: f64 = model.error * self.scale;
@@ -301,7 +301,7 @@ impl<'a> TaylorRows<'a> {
         let negligible_error: f64 = if has_notable_error { 0.0 } else { error };
         let error_per_norm: f64 = UNDERFLOW + negligible_error + rounding * size;
         Edge {
-            target: successor as u32,
+            target: successor,
             has_notable_error,
             range: self.scaled(self.range(function)),
             error,
@@ -324,8 +324,8 @@ impl<'a> TaylorRows<'a> {
 
     /// The state from which a row takes its differences.
     #[inline(always)]
-    pub fn pivot(&self, row: RowId) -> usize {
-        self.rows[row].pivot as usize
+    pub fn pivot(&self, row: RowId) -> StateId {
+        self.rows[row].pivot
     }
 
     /// The number of edges in all rows.
@@ -372,10 +372,10 @@ impl<'a> TaylorRows<'a> {
         &self,
         row: RowId,
         accumulates_reward: bool,
-        value: impl Fn(usize) -> (&'b [f64; N], f64),
+        value: impl Fn(StateId) -> (&'b [f64; N], f64),
     ) -> ([f64; N], f64) {
         let row: &Row = &self.rows[row];
-        let (of_pivot, pivot_norm) = value(row.pivot as usize);
+        let (of_pivot, pivot_norm) = value(row.pivot);
         let mut sum: [f64; N] = [0.0; N];
         let mut error: f64 = 0.0;
 
@@ -386,7 +386,7 @@ impl<'a> TaylorRows<'a> {
                 coefficient,
             } in &self.terms[indices(&group.terms)]
             {
-                let (of_target, _) = value(target as usize);
+                let (of_target, _) = value(target);
                 for lane in 0..N {
                     cofactor[lane] += coefficient * (of_target[lane] - of_pivot[lane]);
                 }
@@ -405,7 +405,7 @@ impl<'a> TaylorRows<'a> {
 
         // The inequality for each edge is stated with `Edge`.
         for edge in &self.edges[indices(&row.edges)] {
-            let (of_target, target_norm) = value(edge.target as usize);
+            let (of_target, target_norm) = value(edge.target);
             error += edge.error_per_norm * (target_norm + pivot_norm);
             if edge.has_notable_error {
                 let differences = of_target
@@ -439,15 +439,15 @@ impl<'a> TaylorRows<'a> {
         row: RowId,
         start: [f64; K],
         start_size: [f64; K],
-        remainders: impl Fn(usize) -> [f64; K],
+        remainders: impl Fn(StateId) -> [f64; K],
     ) -> [f64; K] {
         let row: &Row = &self.rows[row];
-        let of_pivot: [f64; K] = remainders(row.pivot as usize);
+        let of_pivot: [f64; K] = remainders(row.pivot);
         let mut sum: [f64; K] = start;
         let mut size: [f64; K] = start_size;
 
         for edge in &self.edges[indices(&row.edges)] {
-            let of_target: [f64; K] = remainders(edge.target as usize);
+            let of_target: [f64; K] = remainders(edge.target);
             for kind in 0..K {
                 let difference: f64 = of_target[kind] - of_pivot[kind];
                 let at_lower: f64 = edge.range[0] * difference;
@@ -472,11 +472,11 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// The states that a row reads, including its pivot.
-    pub(crate) fn targets(&self, row: RowId) -> impl Iterator<Item = usize> {
+    pub(crate) fn targets(&self, row: RowId) -> impl Iterator<Item = StateId> {
         let edges: &[Edge] = &self.edges[indices(&self.rows[row].edges)];
         edges
             .iter()
-            .map(|edge| edge.target as usize)
+            .map(|edge| edge.target)
             .chain([self.pivot(row)])
     }
 }

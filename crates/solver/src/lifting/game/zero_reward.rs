@@ -35,16 +35,15 @@ impl Game<'_> {
         let nodes: IdRange<NodeId> = system.cyclic_prefix();
         components_of(
             nodes.len(),
-            nodes.indices(),
-            |index| equations.edges_of(equations.rows(NodeId::new(index))),
-            |edge| is_level[edge].then(|| equations.targets[edge].index()),
+            nodes,
+            |node| equations.edges_of(equations.rows(node)),
+            |edge| is_level[edge].then(|| equations.targets[edge]),
             |members| {
                 if members.len() > 1 {
-                    let members: Vec<NodeId> = members.iter().copied().map(NodeId).collect();
-                    for &member in &members {
+                    for &member in members {
                         self.representatives[member] = members[0];
                     }
-                    self.components.push(members);
+                    self.components.push(members.to_vec());
                 }
             },
         );

@@ -8,7 +8,7 @@ use std::cmp::Ordering;
 use std::rc::Rc;
 
 use parasyn_model::graph::PositiveGraph;
-use parasyn_model::{Graph, Rational, StateSet, state_set};
+use parasyn_model::{Graph, Rational, StateId, StateSet};
 use parasyn_syntax::term::{Filter, FilterKind};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, Type, Value};
 
@@ -47,7 +47,7 @@ impl Evaluation<'_> {
     /// Computes the aggregate. A `print` filter lists its values instead, and returns a dummy.
     fn aggregate(&mut self, filter: &Filter, term: &Term) -> Result<ValueBounds> {
         let mut states: StateSet = self.filtered_states(filter, term)?;
-        let count: usize = states.count_ones(..);
+        let count: usize = states.count();
         if filter.kind == FilterKind::State && count != 1 {
             let message = format!("this filter must match one state, and matches {count}");
             return Err(SyntaxError::at(term.span(), message)
@@ -105,7 +105,7 @@ impl Evaluation<'_> {
                 | FilterKind::Print
                 | FilterKind::PrintAll
         );
-        if states.is_clear() && !may_be_empty {
+        if states.is_empty() && !may_be_empty {
             return Err(SyntaxError::at(term.span(), "this filter matches no state").into());
         }
         Ok(states)
@@ -120,17 +120,17 @@ impl Evaluation<'_> {
                 graph,
                 positive: &self.setup.instance.positive(),
             };
-            search.reachable(graph.initial().iter().map(|&state| state as usize))
+            search.reachable(graph.initial().iter().copied())
         })
     }
 
     /// The set that holds only the first of `states`, in the lexicographic order of their variables.
     fn only_first(&self, states: &StateSet) -> StateSet {
-        let first: Option<usize> = states.ones().min_by_key(|&state| {
+        let first: Option<StateId> = states.members().min_by_key(|&state| {
             let variables = self.setup.space.variable_values(state);
             variables.iter().map(Value::to_int).collect::<Vec<_>>()
         });
-        state_set(states.len(), |state| Some(state) == first)
+        StateSet::from_fn(states.capacity(), |state| Some(state) == first)
     }
 
     /// Records the output of a `print` or `printall` filter: the bounds in each of `states`.
@@ -143,7 +143,7 @@ impl Evaluation<'_> {
             Value::Int(0)
         };
 
-        for (state, bounds) in states.ones().zip(all_bounds) {
+        for (state, bounds) in states.members().zip(all_bounds) {
             // Only `printall` shows the states whose value is 0 or false.
             let is_zero: bool = [&bounds.lower, &bounds.upper]
                 .iter()

@@ -9,7 +9,7 @@ mod operators;
 
 use std::rc::Rc;
 
-use parasyn_model::{StateSet, all_states, state_set};
+use parasyn_model::{StateId, StateSet};
 use parasyn_syntax::term::{FilterKind, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, TermKind, Type, Uses, Value};
 use rustc_hash::FxHashMap;
@@ -49,7 +49,7 @@ struct OperatorValues {
 /// The state in which a term is evaluated.
 #[derive(Clone, Copy)]
 struct Place<'a> {
-    state: usize,
+    state: StateId,
     /// All states in which the term will be evaluated, so that an operator can do them at once.
     wanted: &'a Rc<StateSet>,
 }
@@ -124,7 +124,7 @@ impl<'a> Evaluation<'a> {
         {
             Some(StateValues::Truth(_)) => Vec::new(),
             Some(values) => states
-                .ones()
+                .members()
                 .map(|state| ValueBounds::between(values.ends(state)))
                 .collect(),
             None if term.type_of() == Type::Bool => Vec::new(),
@@ -138,11 +138,11 @@ impl<'a> Evaluation<'a> {
             return Ok(self.setup.space.satisfying(term)?);
         }
 
-        let everywhere = Rc::new(all_states(self.setup.model.graph.state_count()));
+        let everywhere = Rc::new(StateSet::full(self.setup.model.graph.state_count()));
         let all_bounds: Vec<ValueBounds> = self.enclose_each(term, &everywhere)?;
         let truths: Option<Vec<bool>> = all_bounds.iter().map(ValueBounds::truth).collect();
         if let Some(truths) = truths {
-            return Ok(state_set(truths.len(), |state| truths[state]));
+            return Ok(StateSet::from_fn(truths.len(), |state| truths[state]));
         }
 
         if !self.setup.accuracy.exact {
@@ -164,12 +164,12 @@ impl<'a> Evaluation<'a> {
         let is_plain_condition: bool = term.type_of() == Type::Bool && !needs_bounds(term);
         if is_plain_condition && states.is_full() {
             let satisfying: StateSet = self.satisfying(term)?;
-            let truths = states.ones().map(|state| Value::Bool(satisfying[state]));
+            let truths = states.members().map(|state| Value::Bool(satisfying[state]));
             return Ok(truths.map(ValueBounds::exactly).collect());
         }
 
         let mut all_bounds = Vec::<ValueBounds>::new();
-        for state in states.ones() {
+        for state in states.members() {
             self.setup.budget.check_now_and_then(all_bounds.len() + 1)?;
             all_bounds.push(self.enclose(
                 term,

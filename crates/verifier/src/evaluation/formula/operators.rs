@@ -6,7 +6,7 @@
 use std::rc::Rc;
 
 use parasyn_checker::Enclosure;
-use parasyn_model::{Direction, Model, Rational, Relation, Side, StateSet};
+use parasyn_model::{Direction, Model, Rational, Relation, Side, StateId, StateSet};
 use parasyn_problem::{Query, QueryKind};
 use parasyn_syntax::term::Operator;
 use parasyn_syntax::{Error as SyntaxError, Span, Term, TermKind, Type};
@@ -45,7 +45,7 @@ impl Tolerance<'_> {
     }
 
     /// Whether the result in `state` is so poor that exact arithmetic should be tried.
-    fn needs_retry(&self, values: &StateValues, state: usize) -> bool {
+    fn needs_retry(&self, values: &StateValues, state: StateId) -> bool {
         match self.bound {
             Some((relation, threshold)) => values.decide(state, relation, threshold).is_none(),
             None => !ValueBounds::between(values.ends(state)).is_within(RETRY_FACTOR * self.width),
@@ -109,7 +109,7 @@ impl Evaluation<'_> {
             is_shown: operator.bound.is_none() || wanted == setup.space.initial(),
             width: self.share * setup.accuracy.precision,
         };
-        let roots: Vec<u32> = wanted.ones().map(|state| state as u32).collect();
+        let roots: Vec<StateId> = wanted.members().collect();
         let at = AtValuation {
             model: setup.model,
             valuation: setup.valuation,
@@ -130,7 +130,7 @@ impl Evaluation<'_> {
         let should_retry: bool = !setup.accuracy.exact
             && can_gain_from_retry(translated.as_ref(), setup.model, direction)
             && wanted
-                .ones()
+                .members()
                 .any(|state| tolerance.needs_retry(&values, state));
         if !should_retry {
             return Ok(values);
@@ -152,7 +152,7 @@ impl Evaluation<'_> {
         &mut self,
         parts: &[Term],
         span: &Span,
-        state: usize,
+        state: StateId,
     ) -> Result<ValueBounds> {
         let query_count: usize = parts
             .iter()

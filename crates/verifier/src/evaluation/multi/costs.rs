@@ -15,8 +15,8 @@ use std::sync::Arc;
 use parasyn_checker::{Enclosures, Instance};
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{
-    Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateSet,
-    all_states, complement, state_set,
+    ChoiceId, Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateId,
+    StateSet,
 };
 use parasyn_problem::qualitative::support::Support;
 use parasyn_problem::reduction::product::{Cost, Product};
@@ -133,22 +133,22 @@ impl Costs {
             graph,
             positive: &positive,
         };
-        let everywhere: StateSet = all_states(graph.state_count());
+        let everywhere = StateSet::full(graph.state_count());
 
         // A choice is allowed if it has none of the forbidden costs.
-        let is_allowed = |choice: usize| {
+        let is_allowed = |choice: ChoiceId| {
             forbidden
                 .iter()
                 .all(|&index| self.product.costs[index][choice] == FunctionId::ZERO)
         };
 
         // First drop the states from which every scheduler risks a forbidden cost.
-        let stuck: StateSet = state_set(graph.state_count(), |state| {
+        let stuck = StateSet::from_fn(graph.state_count(), |state| {
             !graph.choices(state).any(is_allowed)
         });
         let at_risk: StateSet =
             search.attract(&stuck, &everywhere, Quantifier::EveryChoice, is_allowed);
-        let Some(safe) = restricted(&self.product, &complement(&at_risk), is_allowed) else {
+        let Some(safe) = restricted(&self.product, &at_risk.complement(), is_allowed) else {
             return Ok(None);
         };
 
@@ -159,7 +159,7 @@ impl Costs {
             }
         }
 
-        let sink: StateSet = state_set(graph.state_count(), |state| state == Product::SINK);
+        let sink = StateSet::from_fn(graph.state_count(), |state| state == Product::SINK);
         let can_finish: StateSet = search.almost_surely(&sink, &everywhere, is_allowed);
         Ok(restricted(&self.product, &can_finish, is_allowed))
     }
@@ -178,7 +178,7 @@ impl Costs {
             positive: &instance.positive(),
         };
         let reachable: StateSet = graph_search.reachable([Product::START]);
-        let roots: Vec<u32> = reachable.ones().map(|state| state as u32).collect();
+        let roots: Vec<StateId> = reachable.members().collect();
 
         // Rounded upper bounds may leave a regret slightly negative, and exact values do not.
         for exact in [request.exact, true] {
@@ -208,7 +208,7 @@ impl Costs {
 /// Whether graph analysis shows the value of `query` in its initial state to be infinite. `positive`
 /// says which functions are positive.
 fn is_infinite(query: &Query, positive: &[bool]) -> bool {
-    let initial = query.graph.initial()[0] as usize;
+    let initial: StateId = query.graph.initial()[0];
     Qualitative::new(query, positive.to_vec()).classes[initial] == StateClass::Infinite
 }
 
@@ -227,7 +227,7 @@ fn greatest_reward(product: &Product, index: usize) -> Query {
 fn restricted(
     product: &Product,
     kept_states: &StateSet,
-    is_allowed: impl Fn(usize) -> bool,
+    is_allowed: impl Fn(ChoiceId) -> bool,
 ) -> Option<Product> {
     if !kept_states[Product::START] {
         return None;
@@ -236,7 +236,7 @@ fn restricted(
     let graph: &Graph = &product.graph;
     let mut builder = GraphBuilder::default();
     let mut costs: Vec<Vec<FunctionId>> = vec![Vec::new(); product.costs.len()];
-    for state in 0..graph.state_count() {
+    for state in graph.states() {
         if kept_states[state] {
             for choice in graph.choices(state) {
                 if !is_allowed(choice)
@@ -246,18 +246,14 @@ fn restricted(
                 {
                     continue;
                 }
-                builder.push_distinct(
-                    graph
-                        .row(choice)
-                        .map(|(successor, function)| (successor as u32, function)),
-                );
+                builder.push_distinct(graph.row(choice));
                 for (kept, all) in costs.iter_mut().zip(&product.costs) {
                     kept.push(all[choice]);
                 }
             }
         } else {
             // The state is no longer reachable. It gets a dummy choice, so that all keep their numbers.
-            builder.push_distinct([(Product::SINK as u32, FunctionId::ONE)]);
+            builder.push_distinct([(Product::SINK, FunctionId::ONE)]);
             for kept in &mut costs {
                 kept.push(FunctionId::ZERO);
             }
@@ -266,7 +262,7 @@ fn restricted(
     }
 
     Some(Product {
-        graph: Arc::new(builder.finish(vec![Product::START as u32])),
+        graph: Arc::new(builder.finish(vec![Product::START])),
         origins: product.origins.clone(),
         costs,
         end_components: Vec::new(),
@@ -275,8 +271,8 @@ fn restricted(
 
 /// `V`: the upper bound on `values` in each reachable state, and 0 in the sink and elsewhere.
 fn finite_upper_bounds(values: &Enclosures, reachable: &StateSet) -> Result<Vec<Rational>> {
-    let mut bounds: Vec<Rational> = vec![Rational::ZERO; reachable.len()];
-    for state in reachable.ones().filter(|&state| state != Product::SINK) {
+    let mut bounds: Vec<Rational> = vec![Rational::ZERO; reachable.capacity()];
+    for state in reachable.members().filter(|&state| state != Product::SINK) {
         match values.at(state).end(Side::Upper).finite() {
             Some(bound) => bounds[state] = bound.clone(),
             None => return Err(Error::unsupported(UNBOUNDED_REWARD)),
@@ -294,7 +290,7 @@ fn regrets(
     constants: &[Rational],
 ) -> Option<Vec<Rational>> {
     let mut regrets = Vec::<Rational>::new();
-    for state in 0..query.graph.state_count() {
+    for state in query.graph.states() {
         for choice in query.graph.choices(state) {
             if !reachable[state] {
                 regrets.push(Rational::ZERO);

@@ -10,7 +10,7 @@ mod mixtures;
 mod objective;
 mod policies;
 
-use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side};
+use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side, StateId};
 use parasyn_problem::reduction::product::MAX_QUERIES;
 use parasyn_syntax::Value;
 
@@ -44,7 +44,7 @@ enum Answer {
 
 /// The value of a `multi(...)` in `state`. At most one of the `objectives` lacks a bound. If no
 /// scheduler meets the bounds, the value of that one is not a number, as in PRISM.
-pub fn enclose(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<ValueBounds> {
+pub fn enclose(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<ValueBounds> {
     let first: ValueBounds = attempt(objectives, state, setup)?;
     if setup.accuracy.exact || first.is_within(setup.accuracy.precision / 2.0) {
         return Ok(first);
@@ -56,7 +56,7 @@ pub fn enclose(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Resu
 }
 
 /// One attempt, in the arithmetic of `setup`.
-fn attempt(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<ValueBounds> {
+fn attempt(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<ValueBounds> {
     let is_numeric: bool = objectives.iter().any(Objective::is_optimised);
     Ok(match answer(objectives, state, setup)? {
         Answer::Optimum(ends) => ValueBounds::between(ends),
@@ -74,7 +74,7 @@ fn attempt(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<V
 }
 
 /// The answer over all schedulers.
-fn answer(objectives: &[Objective], state: usize, setup: Setup<'_>) -> Result<Answer> {
+fn answer(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<Answer> {
     if objectives.len() > MAX_QUERIES {
         return Err(Error::unsupported(&format!(
             "multi(...) with more than {MAX_QUERIES} parts"

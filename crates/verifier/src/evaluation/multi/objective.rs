@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_checker::Enclosure;
-use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Relation, Side};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Relation, Side, StateId};
 use parasyn_problem::{Measure, Query};
 
 use crate::error::{Error, Result};
@@ -51,7 +51,7 @@ impl Objective {
 /// replaced by its value at the valuation. Returns the table of these constants.
 pub fn instantiate(
     objectives: &mut [Objective],
-    state: usize,
+    state: StateId,
     setup: Setup<'_>,
 ) -> Result<FunctionTable> {
     let functions: &FunctionTable = &setup.model.functions;
@@ -76,7 +76,7 @@ pub fn instantiate(
         .model
         .graph
         .with_functions(|_, function| constants[function.index()]);
-    let graph = Arc::new(graph.with_initial(vec![state as u32]));
+    let graph = Arc::new(graph.with_initial(vec![state]));
     for Objective { query, .. } in objectives {
         query.graph = Arc::clone(&graph);
         if let Measure::RewardUntil { rewards, .. } | Measure::TotalReward { rewards } =

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use parasyn_checker::{Enclosure, Instance};
 use parasyn_model::{
-    Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateSet, state_set,
+    Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateId, StateSet,
 };
 use parasyn_problem::reduction::product::Product;
 use parasyn_problem::reduction::scheduler::InducedChain;
@@ -64,8 +64,8 @@ impl<'a> Policies<'a> {
         };
 
         let chain: InducedChain = induced_chain(&self.costs.product.graph, &policy);
-        let sink: StateSet = state_set(chain.origins.len(), |state| {
-            chain.origins[state] as usize == Product::SINK
+        let sink = StateSet::from_fn(chain.origins.len(), |state| {
+            chain.origins[state] == Product::SINK
         });
         let instance = Instance::new(&self.costs.table, &[]);
 
@@ -75,7 +75,7 @@ impl<'a> Policies<'a> {
             let rewards = chain
                 .weights
                 .iter()
-                .map(|&(_, choice, _)| cost_of_choice[choice as usize]);
+                .map(|taken| cost_of_choice[taken.choice]);
             let measure = Measure::RewardUntil {
                 rewards: Arc::new(rewards.collect()),
                 target: sink.clone(),
@@ -109,13 +109,13 @@ impl<'a> Policies<'a> {
 
     /// The proven value of `query` in its initial state.
     fn initial_value(&self, query: &Query, instance: &Instance) -> Result<Enclosure> {
-        let roots: &[u32] = query.graph.initial();
+        let roots: &[StateId] = query.graph.initial();
         let request = PrecisionRequest {
             roots,
             ..self.request
         };
         let proven = prove(query, instance, request, self.search)?;
-        Ok(proven.values.at(roots[0] as usize))
+        Ok(proven.values.at(roots[0]))
     }
 }
 
@@ -124,7 +124,7 @@ impl<'a> Policies<'a> {
 fn induced_chain(graph: &Graph, policy: &[usize]) -> InducedChain {
     // Each choice is taken with probability 1, so no new function arises and any table will do.
     InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {
-        let position: usize = match policy.get(state) {
+        let position: usize = match policy.get(state.index()) {
             Some(&position) if position < graph.choices(state).len() => position,
             _ => 0,
         };

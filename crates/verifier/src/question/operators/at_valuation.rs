@@ -9,7 +9,7 @@
 //! The constants here only steer how hard to try. The bounds are valid whatever their values.
 
 use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
-use parasyn_model::{Direction, FunctionTable, Model, Rational};
+use parasyn_model::{Direction, FunctionTable, Model, Rational, StateId};
 use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Measure, Query};
 
@@ -64,7 +64,7 @@ impl AtValuation<'_> {
     pub fn intermediate_values(
         &self,
         query: &Query,
-        roots: &[u32],
+        roots: &[StateId],
         share: f64,
     ) -> Result<Enclosures> {
         let precision: f64 = share * self.precision;
@@ -99,7 +99,7 @@ impl AtValuation<'_> {
         // A query such as `F>=k` ends in an unbounded one, whose values come first.
         let terminal_values: Option<Enclosures> = match phases.terminal_query() {
             Some(unbounded) => {
-                let roots: &[u32] = unbounded.graph.initial();
+                let roots: &[StateId] = unbounded.graph.initial();
                 Some(self.intermediate_values(unbounded, roots, SHARE_OF_TERMINAL_VALUES)?)
             }
             None => None,

@@ -4,7 +4,7 @@
 //! take a query with a condition instead, which `parasyn_problem` unfolds.
 
 use parasyn_checker::{Enclosure, Enclosures};
-use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateSet, all_states};
+use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateId, StateSet};
 use parasyn_problem::reduction::conditioning::Conditional;
 use parasyn_problem::{Measure, Query, QueryKind};
 use parasyn_syntax::{Error as SyntaxError, Span, Term};
@@ -61,23 +61,23 @@ impl PropertyOperator for ConditionalProbability {
     }
 
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        let roots: &[u32] = at.request.roots;
+        let roots: &[StateId] = at.request.roots;
         let reaches_condition: Query = at.query(eventually(&self.condition));
         let denominators: Enclosures =
             at.intermediate_values(&reaches_condition, roots, SHARE_OF_EACH)?;
         let numerators: Enclosures = self.numerators(at)?;
 
-        let mut quotients: FxHashMap<usize, [Rational; 2]> = FxHashMap::default();
-        for (position, &root) in roots.iter().enumerate() {
-            let numerator: Enclosure = numerators.at(position);
-            let denominator: Enclosure = denominators.at(root as usize);
+        let mut quotients: FxHashMap<StateId, [Rational; 2]> = FxHashMap::default();
+        for (copy, &root) in StateId::enumerate(roots) {
+            let numerator: Enclosure = numerators.at(copy);
+            let denominator: Enclosure = denominators.at(root);
             if denominator.decide(Relation::Greater, &Rational::ZERO) == Some(false) {
                 let message = "this condition has probability 0, so the result is undefined";
                 return Err(SyntaxError::at(&self.condition_span, message).into());
             }
             let ends: [Rational; 2] =
                 Side::BOTH.map(|side| quotient_bound(&numerator, &denominator, side));
-            quotients.insert(root as usize, ends);
+            quotients.insert(root, ends);
         }
 
         Ok(StateValues::Derived(Box::new(move |state, side| {
@@ -92,7 +92,7 @@ impl PropertyOperator for ConditionalProbability {
 /// The probability of `F target`.
 fn eventually(target: &StateSet) -> Measure {
     Measure::Probability {
-        allowed: all_states(target.len()),
+        allowed: StateSet::full(target.capacity()),
         target: target.clone(),
         negated: false,
     }

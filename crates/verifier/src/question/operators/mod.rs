@@ -14,7 +14,7 @@ mod until;
 use std::sync::Arc;
 
 use parasyn_checker::Instance;
-use parasyn_model::{Extended, FunctionId, Model, Rational, state_set};
+use parasyn_model::{Extended, FunctionId, Model, Rational, StateId, StateSet};
 use parasyn_problem::{Average, Query};
 use parasyn_syntax::term::{Body, RewardKind};
 
@@ -107,14 +107,16 @@ pub fn value_at(
     let values: StateValues = match query.average() {
         None => StateValues::Proven(at.values_of(query)?),
         Some(Average::Reward) => {
-            let rewards = (0..state_count).map(|state| query.reward(state));
+            let rewards = StateId::all(state_count).map(|state| query.reward(state.only_choice()));
             LongRun::Reward(Arc::new(rewards.collect())).values(&at)?
         }
         Some(Average::Share) => {
-            let inside = state_set(state_count, |state| query.reward(state) == FunctionId::ONE);
+            let inside = StateSet::from_fn(state_count, |state| {
+                query.reward(state.only_choice()) == FunctionId::ONE
+            });
             LongRun::TimeIn(inside).values(&at)?
         }
     };
-    let [lower, _] = values.ends(request.roots[0] as usize);
+    let [lower, _] = values.ends(request.roots[0]);
     Ok(lower)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use parasyn_builder::StateSpace;
 use parasyn_checker::{Enclosure, Enclosures};
 use parasyn_model::{
-    Direction, Extended, FunctionId, Model, Rational, Relation, Rewards, Side, StateSet,
+    Direction, Extended, FunctionId, Model, Rational, Relation, Rewards, Side, StateId, StateSet,
 };
 use parasyn_problem::Query;
 use parasyn_syntax::Term;
@@ -73,12 +73,12 @@ pub enum StateValues {
     Truth(StateSet),
     /// Bounds that this crate derives from proven ones by exact arithmetic. The function gives one end
     /// for one state.
-    Derived(Box<dyn Fn(usize, Side) -> Extended>),
+    Derived(Box<dyn Fn(StateId, Side) -> Extended>),
 }
 
 impl StateValues {
     /// The lower and the upper bound in `state`. A truth value counts as 0 or 1.
-    pub fn ends(&self, state: usize) -> [Extended; 2] {
+    pub fn ends(&self, state: StateId) -> [Extended; 2] {
         match self {
             StateValues::Proven(values) => {
                 let value: Enclosure = values.at(state);
@@ -93,7 +93,7 @@ impl StateValues {
     }
 
     /// Whether the value in `state` stands in `relation` to `threshold`; `None` if the bounds allow both.
-    pub fn decide(&self, state: usize, relation: Relation, threshold: &Rational) -> Option<bool> {
+    pub fn decide(&self, state: StateId, relation: Relation, threshold: &Rational) -> Option<bool> {
         if let StateValues::Proven(values) = self {
             return values.at(state).decide(relation, threshold);
         }
@@ -125,9 +125,21 @@ mod tests {
         let values = StateValues::Derived(Box::new(|_, side| {
             Extended::Finite(number(["1", "2"][side as usize]))
         }));
-        assert_eq!(values.decide(0, Relation::AtMost, &number("2")), Some(true));
-        assert_eq!(values.decide(0, Relation::Less, &number("2")), None);
-        assert_eq!(values.decide(0, Relation::Less, &number("1")), Some(false));
-        assert_eq!(values.decide(0, Relation::AtLeast, &number("1.5")), None);
+        assert_eq!(
+            values.decide(StateId(0), Relation::AtMost, &number("2")),
+            Some(true)
+        );
+        assert_eq!(
+            values.decide(StateId(0), Relation::Less, &number("2")),
+            None
+        );
+        assert_eq!(
+            values.decide(StateId(0), Relation::Less, &number("1")),
+            Some(false)
+        );
+        assert_eq!(
+            values.decide(StateId(0), Relation::AtLeast, &number("1.5")),
+            None
+        );
     }
 }

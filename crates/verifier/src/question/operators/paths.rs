@@ -5,7 +5,7 @@
 //! steps ends the iteration early. See Baier and Katoen, *Principles of Model Checking*, on CTL.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
-use parasyn_model::{Budget, Direction, Model, StateSet, complement, state_set};
+use parasyn_model::{Budget, Direction, Model, StateSet};
 use parasyn_syntax::term::Body;
 
 use super::at_valuation::AtValuation;
@@ -65,11 +65,11 @@ impl PropertyOperator for Quantified {
             Some(to) => fixed_point.iterate(target.clone(), to - from, target)?,
             None => fixed_point.least(target),
         };
-        let no_target = StateSet::with_capacity(target.len());
+        let no_target = StateSet::empty(target.capacity());
         let satisfying: StateSet = fixed_point.iterate(from_lower_bound, *from, &no_target)?;
 
         if *negated {
-            return Ok(StateValues::Truth(complement(&satisfying)));
+            return Ok(StateValues::Truth(satisfying.complement()));
         }
         Ok(StateValues::Truth(satisfying))
     }
@@ -87,7 +87,7 @@ struct FixedPoint<'a> {
 impl FixedPoint<'_> {
     /// `pre(set)`. The choices of an mdp count like any other branching.
     fn predecessors(&self, set: &StateSet) -> StateSet {
-        state_set(set.len(), |state| {
+        StateSet::from_fn(set.capacity(), |state| {
             let choices = self.search.graph.choices(state);
             let mut successors = choices.flat_map(|choice| self.search.successors(choice));
             if self.is_universal {
@@ -122,7 +122,7 @@ impl FixedPoint<'_> {
     fn iterate(&self, mut set: StateSet, count: u32, target: &StateSet) -> Result<StateSet> {
         for _ in 0..count {
             self.budget.check()?;
-            let next: StateSet = target | &(self.allowed & &self.predecessors(&set));
+            let next: StateSet = target.union(&self.allowed.intersection(&self.predecessors(&set)));
             if next == set {
                 break;
             }

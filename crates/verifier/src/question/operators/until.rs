@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::{Direction, Model, StateSet, all_states};
+use parasyn_model::{Direction, Model, StateSet};
 use parasyn_problem::{Measure, Query, QueryKind, TimeBound};
 use parasyn_syntax::term::{Body, Times};
 
@@ -55,7 +55,7 @@ impl Until {
 
     fn next(target: StateSet) -> Until {
         Until {
-            allowed: all_states(target.len()),
+            allowed: StateSet::full(target.capacity()),
             target,
             from: 1,
             to: Some(1),

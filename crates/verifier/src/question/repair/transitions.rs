@@ -5,7 +5,7 @@
 //! each move is a choice. In a dtmc, all moves of a state are merged into its only choice.
 
 use parasyn_builder::{Move, StateSpace};
-use parasyn_model::{Graph, Model, ModelKind, StateSet};
+use parasyn_model::{Graph, Model, ModelKind, StateId, StateSet};
 use parasyn_problem::repair::{RepairVariables, TransitionPlace, open_transitions};
 use parasyn_syntax::{
     Error as SyntaxError, Setting, Source, Term, Type, Uses, ast, did_you_mean, parse,
@@ -50,7 +50,7 @@ struct Selection<'a> {
     /// The states that meet the filter's condition, if it has one.
     states: Option<StateSet>,
     /// The states with a choice that has several successors, in rising order.
-    branching_states: Vec<usize>,
+    branching_states: Vec<StateId>,
     /// The moves of each of those states; empty if the filter names no action and no module.
     moves: Vec<Vec<Move<'a>>>,
 }
@@ -74,7 +74,7 @@ impl<'a> Selection<'a> {
             None => None,
         };
 
-        let branching_states: Vec<usize> = branching_states(&space.model.graph);
+        let branching_states: Vec<StateId> = branching_states(&space.model.graph);
         let moves: Vec<Vec<Move<'a>>> = if filter.actions.is_empty() && filter.modules.is_empty() {
             Vec::new()
         } else {
@@ -155,8 +155,9 @@ fn require_known(noun: &str, wanted: &[String], known: &[String]) -> Result<()> 
     Ok(())
 }
 
-fn branching_states(graph: &Graph) -> Vec<usize> {
-    (0..graph.state_count())
+fn branching_states(graph: &Graph) -> Vec<StateId> {
+    graph
+        .states()
         .filter(|&state| {
             graph
                 .choices(state)
@@ -187,7 +188,11 @@ pub fn moves_at<'a, 'b>(
 ) -> impl Iterator<Item = &'a Move<'b>> {
     // In an mdp, the k-th choice of a state is its k-th move. Elsewhere all moves share one choice.
     let moves_of_choice: &[Move<'b>] = if space.model.kind == ModelKind::Mdp {
-        let position: usize = place.choice - space.model.graph.choices(place.state).start;
+        let position: usize = space
+            .model
+            .graph
+            .choices(place.state)
+            .offset_of(place.choice);
         moves.get(position..=position).unwrap_or_default()
     } else {
         moves

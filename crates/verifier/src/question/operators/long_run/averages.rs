@@ -16,7 +16,7 @@ use std::sync::Arc;
 use parasyn_checker::{Enclosure, Enclosures, Gain, Steps, TerminalVector};
 use parasyn_model::graph::PositiveGraph;
 use parasyn_model::number::{round_significant, to_f64};
-use parasyn_model::{Graph, Rational, Rewards, Side, StateSet};
+use parasyn_model::{Graph, Rational, Rewards, Side, StateId, StateSet};
 use parasyn_problem::{Measure, Query};
 
 use crate::error::{Error, Result};
@@ -52,9 +52,9 @@ pub struct Ratio<'a> {
 
 impl Ratio<'_> {
     /// The bounds for each of the BSCCs `components`.
-    pub fn averages(&self, components: &[Vec<u32>]) -> Result<Vec<AverageBounds>> {
+    pub fn averages(&self, components: &[Vec<StateId>]) -> Result<Vec<AverageBounds>> {
         let mut averages = Vec::<Option<AverageBounds>>::new();
-        let mut pending = Vec::<&[u32]>::new();
+        let mut pending = Vec::<&[StateId]>::new();
         for states in components {
             let average: Option<AverageBounds> = if self.rewards_equal_times(states) {
                 Some([Rational::ONE; 2])
@@ -79,14 +79,14 @@ impl Ratio<'_> {
     }
 
     /// Whether `r = τ` in all these states, so that their average is 1.
-    fn rewards_equal_times(&self, states: &[u32]) -> bool {
+    fn rewards_equal_times(&self, states: &[StateId]) -> bool {
         states
             .iter()
-            .all(|&state| self.rewards[state as usize] == self.times[state as usize])
+            .all(|&state| self.rewards[state.only_choice()] == self.times[state.only_choice()])
     }
 
     /// The bounds from a bias; `None` if that method does not apply, or is not precise enough.
-    fn by_bias(&self, states: &[u32]) -> Option<AverageBounds> {
+    fn by_bias(&self, states: &[StateId]) -> Option<AverageBounds> {
         let AtValuation {
             model,
             instance,
@@ -123,15 +123,15 @@ impl Ratio<'_> {
     }
 
     /// The bounds from cycles, for each of `components`.
-    fn by_cycles(&self, components: &[&[u32]]) -> Result<Vec<AverageBounds>> {
-        let anchors: Vec<u32> = self.choose_anchors(components)?;
+    fn by_cycles(&self, components: &[&[StateId]]) -> Result<Vec<AverageBounds>> {
+        let anchors: Vec<StateId> = self.choose_anchors(components)?;
         let cycle_rewards: Enclosures = self.per_cycle(&anchors, self.rewards)?;
         let cycle_times: Enclosures = self.per_cycle(&anchors, self.times)?;
 
         let mut averages = Vec::<AverageBounds>::new();
         for &anchor in &anchors {
-            let reward: Enclosure = cycle_rewards.at(anchor as usize);
-            let time: Enclosure = cycle_times.at(anchor as usize);
+            let reward: Enclosure = cycle_rewards.at(anchor);
+            let time: Enclosure = cycle_times.at(anchor);
             let [Some(lower), Some(upper)] =
                 Side::BOTH.map(|side| self.quotient_bound(&reward, &time, side))
             else {
@@ -162,12 +162,12 @@ impl Ratio<'_> {
     ///
     /// Any anchor gives the right average, but one that is seldom visited gives loose bounds. So mass is
     /// moved along the transitions for some sweeps, and the state that most of it passes is chosen.
-    fn choose_anchors(&self, components: &[&[u32]]) -> Result<Vec<u32>> {
+    fn choose_anchors(&self, components: &[&[StateId]]) -> Result<Vec<StateId>> {
         let graph: &Graph = &self.at.model.graph;
         let probabilities: Vec<f64> = self.at.instance.rationals().iter().map(to_f64).collect();
         let mut mass: Vec<f64> = vec![1.0; graph.state_count()];
 
-        let mut anchors = Vec::<u32>::new();
+        let mut anchors = Vec::<StateId>::new();
         for states in components {
             let mut passed: Vec<f64> = vec![0.0; states.len()];
             for sweep in 0..MAX_ANCHOR_SWEEPS.min(states.len() - 1) {
@@ -176,9 +176,9 @@ impl Ratio<'_> {
                 // Later sweeps count more, since they are closer to the stationary distribution.
                 let weight: f64 = (sweep as f64).powi(2);
                 for (index, &state) in states.iter().enumerate() {
-                    let moving: f64 = std::mem::take(&mut mass[state as usize]);
+                    let moving: f64 = std::mem::take(&mut mass[state]);
                     passed[index] += moving * weight;
-                    for (successor, function) in graph.row(state as usize) {
+                    for (successor, function) in graph.row(state.only_choice()) {
                         mass[successor] += moving * probabilities[function.index()];
                     }
                 }
@@ -192,21 +192,20 @@ impl Ratio<'_> {
     }
 
     /// For each anchor, encloses the expected sum of `rewards` from there until the next visit to it.
-    fn per_cycle(&self, anchors: &[u32], rewards: &Rewards) -> Result<Enclosures> {
+    fn per_cycle(&self, anchors: &[StateId], rewards: &Rewards) -> Result<Enclosures> {
         let at: &AtValuation<'_> = &self.at;
         let graph: &Graph = &at.model.graph;
-        let mut anchor_set = StateSet::with_capacity(graph.state_count());
-        anchor_set.extend(anchors.iter().map(|&anchor| anchor as usize));
+        let mut anchor_set = StateSet::empty(graph.state_count());
+        anchor_set.extend(anchors.iter().copied());
 
         // The way back from each successor. No run leaves its BSCC, so it can only meet its own anchor.
         let search = PositiveGraph {
             graph,
             positive: &at.instance.positive(),
         };
-        let successors: Vec<u32> = anchor_set
-            .ones()
-            .flat_map(|anchor| search.successors(anchor))
-            .map(|successor| successor as u32)
+        let successors: Vec<StateId> = anchor_set
+            .members()
+            .flat_map(|anchor| search.successors(anchor.only_choice()))
             .collect();
         let until_anchor: Query = at.query(Measure::RewardUntil {
             rewards: Arc::clone(rewards),

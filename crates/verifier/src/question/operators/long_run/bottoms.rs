@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use parasyn_checker::{Enclosures, Instance};
 use parasyn_model::graph::{PositiveGraph, strongly_connected_components};
-use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, StateSet, state_set};
+use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, StateId, StateSet};
 use parasyn_problem::{Measure, Query};
 
 use super::averages::AverageBounds;
@@ -22,7 +22,7 @@ const SHARE_OF_THE_WAY: f64 = 1.0 / 8.0;
 /// The BSCCs of a chain. There is at least one.
 pub struct Bottoms {
     /// The states of each, in rising order.
-    pub components: Vec<Vec<u32>>,
+    pub components: Vec<Vec<StateId>>,
     /// For each state, the position of its BSCC in `components`, or [`TRANSIENT`].
     positions: Vec<u32>,
 }
@@ -42,7 +42,7 @@ impl Bottoms {
         };
         strongly_connected_components(
             search,
-            0..graph.state_count(),
+            graph.states(),
             |_| true,
             |component| {
                 bottoms.add_if_bottom(component, search);
@@ -52,7 +52,7 @@ impl Bottoms {
     }
 
     /// Adds a strongly connected component if no transition leaves it.
-    fn add_if_bottom(&mut self, component: &[u32], search: PositiveGraph<'_>) {
+    fn add_if_bottom(&mut self, component: &[StateId], search: PositiveGraph<'_>) {
         let position = self.components.len() as u32;
         self.assign(component, position);
 
@@ -60,7 +60,7 @@ impl Bottoms {
         let is_bottom: bool = position == 0
             || component.iter().all(|&state| {
                 search
-                    .successors(state as usize)
+                    .successors(state.only_choice())
                     .all(|successor| self.positions[successor] == position)
             });
         if !is_bottom {
@@ -69,19 +69,19 @@ impl Bottoms {
         }
 
         // In the order of their numbers, neighbouring states lie close together in memory.
-        let mut states: Vec<u32> = component.to_vec();
+        let mut states: Vec<StateId> = component.to_vec();
         states.sort_unstable();
         self.components.push(states);
     }
 
-    fn assign(&mut self, states: &[u32], position: u32) {
+    fn assign(&mut self, states: &[StateId], position: u32) {
         for &state in states {
-            self.positions[state as usize] = position;
+            self.positions[state] = position;
         }
     }
 
     /// The position of the BSCC that holds `state`; `None` for a transient state.
-    pub fn component_of(&self, state: usize) -> Option<usize> {
+    pub fn component_of(&self, state: StateId) -> Option<usize> {
         match self.positions[state] {
             TRANSIENT => None,
             position => Some(position as usize),
@@ -101,14 +101,14 @@ impl Bottoms {
         at: &AtValuation<'_>,
     ) -> Result<Enclosures> {
         let graph: &Graph = &at.model.graph;
-        let target: StateSet = state_set(graph.state_count(), |state| {
+        let target = StateSet::from_fn(graph.state_count(), |state| {
             self.positions[state] != TRANSIENT
         });
 
         let mut rewards = Vec::<FunctionId>::with_capacity(graph.state_count());
-        for state in 0..graph.state_count() {
+        for state in graph.states() {
             let entering = graph
-                .row(state)
+                .row(state.only_choice())
                 .filter(|&(successor, _)| !target[state] && target[successor]);
             let terms = entering.map(|(successor, probability)| {
                 let average: &AverageBounds = &averages[self.positions[successor] as usize];

@@ -19,7 +19,7 @@ use std::sync::Arc;
 use parasyn_checker::{Enclosures, Instance};
 use parasyn_model::{
     Direction, Extended, FunctionId, FunctionTable, Model, ModelKind, Rational, Rewards, Side,
-    StateSet,
+    StateId, StateSet,
 };
 use parasyn_problem::{Average, Measure, Query, QueryKind};
 
@@ -118,7 +118,7 @@ impl LongRun {
         match self {
             LongRun::Reward(rewards) => Arc::clone(rewards),
             LongRun::TimeIn(states) => {
-                let time_inside = (0..times.len()).map(|state| {
+                let time_inside = StateId::all(times.len()).map(|state| {
                     if states[state] {
                         times[state]
                     } else {
