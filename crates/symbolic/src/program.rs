@@ -60,7 +60,7 @@ impl Program {
         // This counts the operations in the text that stands for each gate. A variable has none.
         let mut operation_counts: Vec<u32> = vec![0; gate_count];
         let mut lines = Vec::<Assignment>::new();
-        for (wire, gate) in circuit.gates.iter().enumerate() {
+        for (wire, gate) in circuit.wired_gates() {
             let Gate::Apply(_, [left, right]) = *gate else {
                 continue;
             };
@@ -69,8 +69,7 @@ impl Program {
                 continue;
             }
 
-            let operation_count: u32 =
-                1 + operation_counts[left as usize] + operation_counts[right as usize];
+            let operation_count: u32 = 1 + operation_counts[left] + operation_counts[right];
             // Such a gate gets no line. `Writer::write` expands it within the expression that reads it.
             if use_count == 1 && operation_count < MAX_OPERATIONS_PER_LINE {
                 operation_counts[wire] = operation_count;
@@ -79,9 +78,9 @@ impl Program {
 
             // The expression is written before the variable is chosen, so that the result can reuse the variable
             // of an operand that is read here for the last time.
-            let expression: Expression = writer.write(wire as Wire);
+            let expression: Expression = writer.write(wire);
             lines.push(Assignment {
-                variable: writer.assign_variable(wire as Wire),
+                variable: writer.assign_variable(wire),
                 expression: expression.text,
             });
         }
@@ -156,22 +155,22 @@ impl Writer<'_> {
     fn assign_variable(&mut self, wire: Wire) -> String {
         let variable: usize = self.free_variables.pop().unwrap_or(self.variable_count);
         self.variable_count = self.variable_count.max(variable + 1);
-        self.variables[wire as usize] = Some(variable);
+        self.variables[wire] = Some(variable);
         (self.spelling.variable)(variable)
     }
 
     /// The text for one reading of a gate: its variable if it has one, and else its expression. The last
     /// reading of a variable frees it. [`MAX_OPERATIONS_PER_LINE`] bounds the depth of the recursion.
     fn write(&mut self, wire: Wire) -> Expression {
-        if let Some(variable) = self.variables[wire as usize] {
-            self.remaining_uses[wire as usize] -= 1;
-            if self.spelling.reuses_variables && self.remaining_uses[wire as usize] == 0 {
+        if let Some(variable) = self.variables[wire] {
+            self.remaining_uses[wire] -= 1;
+            if self.spelling.reuses_variables && self.remaining_uses[wire] == 0 {
                 self.free_variables.push(variable);
             }
             return Expression::atom((self.spelling.variable)(variable));
         }
 
-        match &self.circuit.gates[wire as usize] {
+        match &self.circuit.gates[wire] {
             Gate::Constant(value) => {
                 let text: String = (self.spelling.number)(Some(value));
                 // A fraction such as 1/3 binds like any other quotient. A circuit has no negative constants.

@@ -55,11 +55,11 @@ impl Steps {
         };
 
         // A gate without uses does not contribute to the outputs.
-        for (wire, gate) in circuit.gates.iter().enumerate() {
+        for (wire, gate) in circuit.wired_gates() {
             if let Gate::Apply(operation, inputs) = gate
                 && compiler.remaining_uses[wire] > 0
             {
-                compiler.compute(wire as Wire, *operation, *inputs);
+                compiler.compute(wire, *operation, *inputs);
             }
         }
         for (position, &output) in outputs.iter().enumerate() {
@@ -130,12 +130,12 @@ impl Compiler<'_> {
 
     /// The slot that holds a gate. A parameter or a constant is loaded when it is first needed.
     fn load(&mut self, wire: Wire) -> u32 {
-        if let Some(slot) = self.slots[wire as usize] {
+        if let Some(slot) = self.slots[wire] {
             return slot;
         }
 
         let target: u32 = self.allocate(wire);
-        match &self.circuit.gates[wire as usize] {
+        match &self.circuit.gates[wire] {
             Gate::Parameter(parameter) => {
                 self.steps
                     .rows
@@ -170,15 +170,15 @@ impl Compiler<'_> {
             .pop()
             .unwrap_or(self.steps.slot_count as u32);
         self.steps.slot_count = self.steps.slot_count.max(slot as usize + 1);
-        self.slots[wire as usize] = Some(slot);
+        self.slots[wire] = Some(slot);
         slot
     }
 
     /// Counts one reading of a gate, and frees its slot after the last.
     fn release(&mut self, wire: Wire) {
-        self.remaining_uses[wire as usize] -= 1;
-        if self.remaining_uses[wire as usize] == 0 {
-            self.free_slots.extend(self.slots[wire as usize].take());
+        self.remaining_uses[wire] -= 1;
+        if self.remaining_uses[wire] == 0 {
+            self.free_slots.extend(self.slots[wire].take());
         }
     }
 }

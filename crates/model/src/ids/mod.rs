@@ -9,7 +9,6 @@ mod set;
 
 use std::fmt::{self, Debug, Display};
 use std::hash::Hash;
-use std::ops::{Index, IndexMut};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -121,22 +120,23 @@ macro_rules! define_id {
     };
 }
 
-/// Lets an id index a list of `T`.
+/// Lets an id index a list of `T`. Other crates use it for ids of their own.
+#[macro_export]
 macro_rules! index_by {
     ($name:ident, $list:ty) => {
-        impl<T> Index<$name> for $list {
+        impl<T> ::std::ops::Index<$name> for $list {
             type Output = T;
 
             #[inline]
             fn index(&self, id: $name) -> &T {
-                &self[id.index()]
+                &self[$crate::ids::Id::index(id)]
             }
         }
 
-        impl<T> IndexMut<$name> for $list {
+        impl<T> ::std::ops::IndexMut<$name> for $list {
             #[inline]
             fn index_mut(&mut self, id: $name) -> &mut T {
-                &mut self[id.index()]
+                &mut self[$crate::ids::Id::index(id)]
             }
         }
     };

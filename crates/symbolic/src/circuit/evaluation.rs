@@ -5,7 +5,8 @@
 use parasyn_model::number::to_f64;
 use parasyn_model::{Field, Residue};
 
-use super::gates::{Circuit, Gate, Wire, ZERO};
+use super::gates::{Circuit, Gate};
+use super::wire::{Wire, ZERO};
 
 impl Circuit {
     /// The value of `output` modulo a prime, or `None` if it is the gate [`Gate::Infinite`]. A division
@@ -27,26 +28,22 @@ impl Circuit {
 
         // A gate that depends on a parameter has no value here.
         let mut values: Vec<Option<f64>> = vec![None; self.gates.len()];
-        for (wire, gate) in self.gates.iter().enumerate() {
+        for (wire, gate) in self.wired_gates() {
             if use_counts[wire] == 0 {
                 continue;
             }
             let value: f64 = match gate {
                 Gate::Constant(value) => to_f64(value),
-                Gate::Apply(operation, inputs) => {
-                    match inputs.map(|input| values[input as usize]) {
-                        [Some(left), Some(right)] => {
-                            operation.apply(&left, &right, subtract_doubles)
-                        }
-                        _ => continue,
-                    }
-                }
+                Gate::Apply(operation, inputs) => match inputs.map(|input| values[input]) {
+                    [Some(left), Some(right)] => operation.apply(&left, &right, subtract_doubles),
+                    _ => continue,
+                },
                 Gate::Infinite | Gate::Parameter(_) => continue,
             };
 
             // Equal functions share one gate, so only the gate `ZERO` is exactly 0. A 0 at any other
             // gate is an underflow.
-            if wire != ZERO as usize && !value.is_normal() {
+            if wire != ZERO && !value.is_normal() {
                 return false;
             }
             values[wire] = Some(value);
@@ -62,7 +59,7 @@ impl Circuit {
         point: &[T],
         minus: impl Fn(&T, &T) -> T,
     ) -> Option<T> {
-        let gates: &[Gate] = &self.gates[..=output as usize];
+        let gates: &[Gate] = &self.gates[output.and_earlier()];
         let mut values = Vec::<T>::new();
         for (gate, use_count) in gates.iter().zip(self.use_counts(&[output])) {
             values.push(match gate {
@@ -73,7 +70,7 @@ impl Circuit {
                 Gate::Infinite => return None,
                 Gate::Parameter(parameter) => point[*parameter].clone(),
                 Gate::Apply(operation, [left, right]) => {
-                    operation.apply(&values[*left as usize], &values[*right as usize], &minus)
+                    operation.apply(&values[*left], &values[*right], &minus)
                 }
             });
         }

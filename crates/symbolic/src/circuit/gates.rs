@@ -10,20 +10,13 @@
 
 use std::hash::BuildHasher;
 
+use parasyn_model::ids::Id;
 use parasyn_model::number::bit_size;
-use parasyn_model::{Field, Fingerprint, Rational, Stop};
+use parasyn_model::{Field, Fingerprint, IdRange, Rational, Stop};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::wire::{ONE, Wire};
 use crate::settings::circuit::{MAX_CONSTANT_BITS, MAX_GATES};
-
-/// The position of a gate in its circuit, which stands for the gate's value.
-pub type Wire = u32;
-
-/// The constant 0, in every circuit.
-pub const ZERO: Wire = 0;
-
-/// The constant 1, in every circuit.
-pub const ONE: Wire = 1;
 
 /// An operation on a left and a right operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -81,7 +74,7 @@ pub struct Circuit {
 }
 
 impl Circuit {
-    /// A circuit with only the gates [`ZERO`] and [`ONE`].
+    /// A circuit with only the gates [`ZERO`](super::ZERO) and [`ONE`].
     pub(crate) fn empty() -> Circuit {
         let mut circuit = Circuit {
             gates: Vec::new(),
@@ -126,7 +119,7 @@ impl Circuit {
             Some(value) => Gate::Constant(value.into()),
             None => Gate::Apply(operation, inputs),
         };
-        let [left, right] = inputs.map(|input| self.fingerprints[input as usize]);
+        let [left, right] = inputs.map(|input| self.fingerprints[input]);
         self.intern(operation.apply(&left, &right, Fingerprint::minus), gate)
     }
 
@@ -140,21 +133,26 @@ impl Circuit {
         Ok(())
     }
 
+    /// Each gate with its wire, in the order of evaluation.
+    pub(crate) fn wired_gates(&self) -> impl DoubleEndedIterator<Item = (Wire, &Gate)> {
+        IdRange::of_indices(0..self.gates.len()).zip(&self.gates)
+    }
+
     /// For each gate, how often its value is read in computing `outputs`. Being an output counts as
     /// one reading. A gate with the count 0 is not needed.
     pub(crate) fn use_counts(&self, outputs: &[Wire]) -> Vec<u32> {
         let mut counts: Vec<u32> = vec![0; self.gates.len()];
         for &output in outputs {
-            counts[output as usize] += 1;
+            counts[output] += 1;
         }
 
         // Going backwards, a gate's count is final before its inputs are counted.
-        for (wire, gate) in self.gates.iter().enumerate().rev() {
+        for (wire, gate) in self.wired_gates().rev() {
             if let Gate::Apply(_, [left, right]) = gate
                 && counts[wire] > 0
             {
-                counts[*left as usize] += 1;
-                counts[*right as usize] += 1;
+                counts[*left] += 1;
+                counts[*right] += 1;
             }
         }
         counts
@@ -162,8 +160,7 @@ impl Circuit {
 
     /// The result of an operation on two constants, if it is short and not negative.
     fn folded_constant(&self, operation: Operation, inputs: [Wire; 2]) -> Option<Rational> {
-        let [Gate::Constant(left), Gate::Constant(right)] =
-            inputs.map(|input| &self.gates[input as usize])
+        let [Gate::Constant(left), Gate::Constant(right)] = inputs.map(|input| &self.gates[input])
         else {
             return None;
         };
@@ -181,7 +178,7 @@ impl Circuit {
         *self.wires.entry(fingerprint).or_insert_with(|| {
             self.gates.push(gate);
             self.fingerprints.push(fingerprint);
-            self.gates.len() as Wire - 1
+            Wire::new(self.gates.len() - 1)
         })
     }
 }
@@ -203,6 +200,7 @@ mod tests {
     use parasyn_model::number::ratio;
 
     use super::*;
+    use crate::circuit::ZERO;
 
     #[test]
     fn equal_functions_share_a_gate_and_others_do_not() {

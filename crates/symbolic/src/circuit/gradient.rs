@@ -19,20 +19,21 @@
 use parasyn_model::Stop;
 
 use super::gates::Operation::{Minus, Over, Plus, Times};
-use super::gates::{Circuit, Gate, ONE, Operation, Wire, ZERO};
+use super::gates::{Circuit, Gate, Operation};
+use super::wire::{ONE, Wire, ZERO};
 
 impl Circuit {
     /// Adds gates for the derivative of `output` by each parameter, and returns their wires. Fails if
     /// the circuit gets too large.
     pub fn gradient(&mut self, output: Wire, parameter_count: usize) -> Result<Vec<Wire>, Stop> {
         let mut gradient: Vec<Wire> = vec![ZERO; parameter_count];
-        let mut adjoints: Vec<Wire> = vec![ZERO; output as usize + 1];
-        adjoints[output as usize] = ONE;
+        let mut adjoints: Vec<Wire> = vec![ZERO; output.and_earlier().len()];
+        adjoints[output] = ONE;
 
         // All readers of a gate come after it, so its adjoint is complete when it is reached.
-        for wire in (0..=output).rev() {
-            let adjoint: Wire = adjoints[wire as usize];
-            match self.gates[wire as usize] {
+        for wire in output.and_earlier().rev() {
+            let adjoint: Wire = adjoints[wire];
+            match self.gates[wire] {
                 // A circuit has at most one gate for each parameter, so there is nothing to add up.
                 Gate::Parameter(parameter) => gradient[parameter] = adjoint,
                 Gate::Apply(operation, inputs) if adjoint != ZERO => {
@@ -56,7 +57,7 @@ impl Circuit {
         inputs: [Wire; 2],
         adjoints: &mut [Wire],
     ) {
-        let adjoint: Wire = adjoints[wire as usize];
+        let adjoint: Wire = adjoints[wire];
         let [left, right] = inputs;
         let [to_left, to_right] = match operation {
             Plus | Minus => [adjoint, adjoint],
@@ -74,8 +75,8 @@ impl Circuit {
             Minus | Over => Minus,
         };
 
-        adjoints[left as usize] = self.apply(Plus, [adjoints[left as usize], to_left]);
-        adjoints[right as usize] = self.apply(right_sign, [adjoints[right as usize], to_right]);
+        adjoints[left] = self.apply(Plus, [adjoints[left], to_left]);
+        adjoints[right] = self.apply(right_sign, [adjoints[right], to_right]);
     }
 }
 

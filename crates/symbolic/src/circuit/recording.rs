@@ -11,7 +11,8 @@ use parasyn_model::{Budget, Field, FunctionTable, Rational, Stop};
 use parasyn_problem::Query;
 use tracing::info;
 
-use super::gates::{Circuit, Operation, Wire, ZERO};
+use super::gates::{Circuit, Operation};
+use super::wire::{Wire, ZERO};
 use crate::elimination::{Algebra, Failure, value_in};
 
 impl Circuit {

@@ -75,7 +75,7 @@ impl Statements {
 
         for (index, expression) in program.outputs.iter().enumerate() {
             let result = format!("result[{index}]");
-            body += &match routine.circuit.gates[routine.outputs[index] as usize] {
+            body += &match routine.circuit.gates[routine.outputs[index]] {
                 Gate::Apply(..) => tested_assignment(&result, expression),
                 // Nothing is computed here, and an exact 0 or infinity would fail `is_moderate`.
                 Gate::Parameter(_) | Gate::Constant(_) | Gate::Infinite => {
