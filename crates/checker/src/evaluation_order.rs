@@ -1,7 +1,12 @@
 //! The Bellman equations of a query, in an order in which one pass can evaluate them.
 //!
-//! A proof gives the values of its feedback states. If those break every cycle, the other maybe states form an acyclic
-//! graph, and a depth-first search numbers each after its successors. A cycle that the search meets rejects the proof.
+//! *Maybe states* are those whose value graph analysis does not fix at 0, 1 or infinity. A proof gives the values of
+//! some of them, its *feedback states*. If every cycle passes through a feedback state, the other maybe states form an
+//! acyclic graph, and a depth-first search numbers each after its successors. A cycle that the search meets rejects the
+//! proof.
+//!
+//! A *node* is a variable of the equations, and has a *row* for each choice of its state. A *root* is a state whose
+//! value is wanted.
 
 use hashbrown::HashTable;
 use parasyn_model::{ChoiceId, FunctionId, IdRange, NodeId, StateId};
@@ -11,7 +16,7 @@ use crate::rejection::Rejection;
 
 /// In place of a node: the state's value is infinite.
 pub const INFINITE: NodeId = NodeId(u32::MAX);
-/// In place of a node: the state's value is not computed, because no root leads to it.
+/// In place of a node: the state's value is not computed, because no root or feedback state leads to it.
 pub const UNSEEN: NodeId = NodeId(u32::MAX - 1);
 /// In place of a node, during the search: the state is on the present path.
 const ON_PATH: NodeId = NodeId(u32::MAX - 2);
@@ -24,6 +29,7 @@ const ON_PATH: NodeId = NodeId(u32::MAX - 2);
 /// 4. a second node for each feedback state, which holds its rows. No edge leads to these.
 #[derive(Debug)]
 pub struct EvaluationOrder {
+    /// The nodes of all four groups.
     pub equations: Equations,
     /// For each state: a node of the first three groups, [`INFINITE`] or [`UNSEEN`].
     pub nodes: Vec<NodeId>,
@@ -34,7 +40,7 @@ pub struct EvaluationOrder {
 /// What to do about computed states whose equations are identical.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Duplicates {
-    /// They share a node. This costs a hash for each state, and suits equations that are slow or often evaluated.
+    /// They share a node. This costs a hash for each state, and is worthwhile if the equations are slow or often evaluated.
     Merge,
     /// Each gets a node.
     Keep,
@@ -60,8 +66,8 @@ struct OrderBuilder<'a> {
 }
 
 impl EvaluationOrder {
-    /// The equations of the states that the roots or the feedback states lead to. Fails unless the feedback states are
-    /// distinct maybe states that break all cycles among those.
+    /// The equations of the states that are reachable from the roots or the feedback states. Fails unless the feedback
+    /// states are distinct maybe states, and every reachable cycle of maybe states passes through one of them.
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
@@ -85,6 +91,7 @@ impl EvaluationOrder {
             builder.search(&mut stack)?;
         }
 
+        // The fourth group comes last, since the rows of a feedback state may lead to any computed node.
         for &state in feedback {
             builder.write_node(state)?;
         }
@@ -112,7 +119,7 @@ impl EvaluationOrder {
         IdRange::new(Equations::FIRST_NODE, self.computed().end)
     }
 
-    /// Each feedback state after the node that holds its value.
+    /// The pair `(node that holds its value, state)` for each feedback state.
     pub fn feedback_nodes(&self) -> impl Iterator<Item = (NodeId, StateId)> {
         self.unknowns().zip(self.feedback.iter().copied())
     }
@@ -135,7 +142,7 @@ impl<'a> OrderBuilder<'a> {
         qualitative: &'a Qualitative,
         duplicates: Duplicates,
     ) -> OrderBuilder<'a> {
-        let nodes = qualitative.classes.iter().map(|status| match status {
+        let nodes = qualitative.classes.iter().map(|class| match class {
             StateClass::Zero => Equations::ZERO_NODE,
             StateClass::One => Equations::ONE_NODE,
             StateClass::Infinite => INFINITE,
@@ -150,7 +157,7 @@ impl<'a> OrderBuilder<'a> {
         }
     }
 
-    /// Gives a feedback state the node for its value.
+    /// Gives a feedback state the node for its value. Fails if it is no maybe state, or already has a node.
     fn add_given_value(&mut self, state: StateId) -> Result<(), Rejection> {
         match self.nodes.get_mut(state.index()) {
             Some(node) if *node == UNSEEN => {
@@ -185,7 +192,8 @@ impl<'a> OrderBuilder<'a> {
         Ok(())
     }
 
-    /// Pushes the unseen successors of a state. Fails if a successor closes a cycle.
+    /// Pushes the unseen successors of a state under the choices that `write_node` keeps. Fails if a successor closes a
+    /// cycle.
     #[inline]
     fn push_successors(&self, state: StateId, stack: &mut Vec<Visit>) -> Result<(), Rejection> {
         for choice in self.query.graph.choices(state) {
@@ -203,7 +211,10 @@ impl<'a> OrderBuilder<'a> {
         Ok(())
     }
 
-    /// Appends a node with a row for each choice of the state that graph analysis keeps. Fails if there is none.
+    /// Appends a node with a row for each *usable* choice of the state. Fails if there is none.
+    ///
+    /// A choice is usable if no successor has an infinite value, so no edge leads to [`INFINITE`]. A maybe state has
+    /// other choices only if the scheduler minimises, and then they are never optimal.
     #[inline]
     fn write_node(&mut self, state: StateId) -> Result<NodeId, Rejection> {
         for choice in self.query.graph.choices(state) {
@@ -219,7 +230,7 @@ impl<'a> OrderBuilder<'a> {
         Ok(node)
     }
 
-    /// Appends a row with the positive transitions of a choice. Fails if there is none.
+    /// Appends a row with the transitions of a choice that graph analysis counts as positive. Fails if there is none.
     #[inline]
     fn write_row(&mut self, choice: ChoiceId) -> Result<(), Rejection> {
         let first_edge: usize = self.equations.targets.len();
@@ -232,6 +243,7 @@ impl<'a> OrderBuilder<'a> {
             return Err(Rejection::Undefined);
         }
 
+        // A choice is *free* if graph analysis counts its reward as 0, though the function may not be the constant 0.
         let reward: FunctionId = if self.qualitative.is_free(self.query, choice) {
             FunctionId::ZERO
         } else {
@@ -241,8 +253,9 @@ impl<'a> OrderBuilder<'a> {
         Ok(())
     }
 
-    /// An earlier node that must have the same value as the newest one: its only successor, or a node with identical
-    /// rows. If there is none, the newest node is remembered for later comparisons.
+    /// An earlier node that must have the same value as `node`, the newest one. That is its only successor if it has no
+    /// reward, or else a node with identical rows if duplicates are merged. In the latter search, a `node` without a
+    /// match is remembered for later comparisons.
     #[inline]
     fn earlier_equal_node(&mut self, node: NodeId) -> Option<NodeId> {
         let equations: &Equations = &self.equations;

@@ -7,6 +7,9 @@
 //! x(node) = opt over the node's rows of  reward(row) + Σ over the row's edges of  function(edge) · x(target(edge))
 //! ```
 //!
+//! Here `opt` is min or max, which the user of the equations decides. Probabilities and rewards are
+//! functions of the parameters, given by their ids. The probabilities of a row sum to 1.
+//!
 //! Nodes, rows and edges are numbered consecutively in the order in which they are added.
 
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -135,7 +138,8 @@ impl Equations {
         node
     }
 
-    /// Removes the last completed node, with its rows and edges.
+    /// Removes the last completed node, with its rows and edges. It must not be a constant, and no
+    /// further node may be under construction.
     #[inline]
     pub fn pop_node(&mut self) {
         debug_assert!(!self.unknowns().is_empty());
@@ -150,8 +154,9 @@ impl Equations {
         self.functions.truncate(edge_count);
     }
 
-    /// The successor of a node whose edges all have one target and whose rows have no reward. The
-    /// two nodes then have the same value.
+    /// The common target of all edges of `node`, if there is one and no row has a reward. The
+    /// probabilities of a row sum to 1, so the equation is then `x(node) = x(target)`. The target
+    /// may be `node` itself.
     #[inline]
     pub fn sole_successor(&self, node: NodeId) -> Option<NodeId> {
         let (&first, rest) = self.successors(node).split_first()?;
@@ -179,7 +184,8 @@ impl Equations {
         hasher.finish()
     }
 
-    /// Whether two nodes have the same right-hand side: equal rows, in the same order.
+    /// Whether two nodes have the same right-hand side: equal rows, in the same order. This test is
+    /// syntactic: it is sufficient for bisimilarity, but not necessary.
     pub fn are_bisimilar(&self, first: NodeId, second: NodeId) -> bool {
         let first_rows: IdRange<RowId> = self.rows(first);
         let second_rows: IdRange<RowId> = self.rows(second);

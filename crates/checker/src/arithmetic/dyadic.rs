@@ -1,4 +1,6 @@
-//! Floating-point numbers in software, with directed rounding, a 64-bit mantissa and a 64-bit exponent.
+//! Non-negative floating-point numbers in software, with a 64-bit mantissa and a 64-bit exponent.
+//!
+//! Each operation takes a [`Side`], and gives a lower or an upper bound on its exact result.
 
 use dashu_base::{BitTest, DivRem, UnsignedAbs};
 use dashu_int::UBig;
@@ -35,6 +37,7 @@ impl Truncated {
     #[inline]
     fn round(self, side: Side) -> Dyadic {
         let rounds_up: bool = side == Side::Upper;
+        // By the definition of `Truncated`, `mantissa + 1` is an upper bound on an inexact result.
         let wide: u128 = self.mantissa + u128::from(self.is_inexact && rounds_up);
         if wide == 0 {
             return Dyadic::ZERO;
@@ -58,7 +61,7 @@ impl Truncated {
 }
 
 impl Dyadic {
-    /// The same number. Its size in memory grows with the exponent.
+    /// The exact value. The memory for its numerator or denominator grows with the absolute value of the exponent.
     pub fn to_rational(self) -> Rational {
         let exponent: i64 = if self.mantissa == 0 { 0 } else { self.exponent };
         let numerator: UBig = UBig::from(self.mantissa) << exponent.max(0) as usize;
@@ -66,11 +69,12 @@ impl Dyadic {
         Rational::from_parts(numerator.into(), denominator)
     }
 
-    /// This number in units of `2^(exponent - GUARD_BITS)`, rounded down.
+    /// This number in units of `2^(exponent - GUARD_BITS)`, rounded down. `exponent` must be at least its own.
     #[inline]
     fn aligned_to(self, exponent: i64) -> Truncated {
         debug_assert!(exponent >= self.exponent);
         let wide: u128 = u128::from(self.mantissa) << GUARD_BITS;
+        // `wide` has at most 126 bits, so a shift by 127 gives 0 like any longer one, which would overflow.
         let shift = exponent.saturating_sub(self.exponent).min(127) as u32;
         let mantissa: u128 = wide >> shift;
         Truncated {
@@ -95,7 +99,8 @@ impl Dyadic {
 }
 
 impl Rounded for Dyadic {
-    /// The exponent sorts 0 below every other number, and leaves room to subtract from it.
+    /// The exponent is low enough to sort 0 below every other number. It is not `i64::MIN`, so that `aligned_to` can
+    /// subtract `GUARD_BITS` from it.
     const ZERO: Dyadic = Dyadic {
         exponent: i64::MIN / 2,
         mantissa: 0,
@@ -105,6 +110,7 @@ impl Rounded for Dyadic {
         mantissa: TOP_BIT,
     };
 
+    /// A bound on `value`, which must not be negative.
     fn rounded(value: &Rational, side: Side) -> Dyadic {
         let numerator: UBig = value.numerator().unsigned_abs();
         let denominator: &UBig = value.denominator();
@@ -151,6 +157,7 @@ impl Rounded for Dyadic {
         sum.round(side)
     }
 
+    /// A bound on `max(0, self - other)`.
     fn minus(&self, other: &Dyadic, side: Side) -> Dyadic {
         if self <= other {
             return Dyadic::ZERO;
@@ -158,7 +165,8 @@ impl Rounded for Dyadic {
         let minuend: Truncated = self.aligned_to(self.exponent);
         let subtrahend: Truncated = other.aligned_to(self.exponent);
 
-        // To round the difference down, the subtrahend is rounded up.
+        // A `Truncated` holds its result rounded down, whatever the `side`. So an inexact subtrahend is rounded up, by
+        // subtracting one more unit. The minuend is exact, since it keeps its own exponent.
         let difference = Truncated {
             mantissa: minuend.mantissa - subtrahend.mantissa - u128::from(subtrahend.is_inexact),
             ..subtrahend

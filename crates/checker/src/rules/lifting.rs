@@ -2,9 +2,12 @@
 //!
 //! **Claim.** A number bounds the value of an unbounded query at every well-defined valuation of a box.
 //!
-//! **Data.** A bound for each *feedback state*. Those are maybe states through which every cycle passes.
+//! **Data.** A bound for each *feedback state*. Every cycle of maybe states, whose values graph analysis does not fix,
+//! passes through a feedback state.
 //!
-//! **Test.** That of `bellman`, where each row takes the worst form that it may have in the box, in each state anew.
+//! **Test.** As in the module `bellman`, one pass computes bounds for the other states, and tests the Bellman
+//! inequality at the feedback states. A *row* is one choice of a state, and its *step* is `r + Σ P(t) v(t)`. Here each
+//! step is replaced by a bound on its values all over the box, independently of the other rows.
 //!
 //! **Soundness.** Over a box, a polynomial row lies in the convex hull of its Bernstein control points, and any row lies
 //! within the ranges of its entries. The step is linear in the row. So the values satisfy the Bellman inequalities at each
@@ -24,9 +27,9 @@ use crate::arithmetic::{Rounded, Towards, from_doubles};
 use crate::box_query::{BoxQuery, CheckPlan};
 use crate::rejection::Rejection;
 
-/// Proven bounds on one side, for all states that the initial ones lead to.
+/// Proven bounds on one side, for all states that are reachable from the initial ones.
 pub struct LiftedBounds<N> {
-    /// Its order of evaluation maps states to nodes.
+    /// The equations that were checked. `plan.order` maps states to their *nodes*, the variables of the equations.
     pub plan: Arc<CheckPlan>,
     /// A bound for each node.
     pub values: Vec<N>,
@@ -64,6 +67,8 @@ pub fn node_bounds<N: Rounded>(
 }
 
 /// The rows over a box. Each function has a run of numbers: the two ends of its range, and then its control points.
+///
+/// A row's control points are the vertices of its hull. A row that has none is bounded by the ranges of its entries.
 struct HullRows<'a, N> {
     equations: &'a Equations,
     /// Tells where the run of each edge and each reward starts.
@@ -75,8 +80,9 @@ struct HullRows<'a, N> {
     side: Side,
 }
 
-/// One edge of a row that is bounded by the ranges of its entries.
+/// One edge of a row that has no control points.
 struct Successor<'a, N> {
+    /// The value of the edge's target.
     value: &'a N,
     /// Where the numbers of its probability start.
     offset: usize,
@@ -92,6 +98,7 @@ impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
         let offsets: &[u32] = &self.lifting.edge_offsets[edges];
         let numbers: &[N] = &self.outer.numbers;
 
+        // The step at each control point. `vertex` is its position within the run of each function of the row.
         let steps = self.lifting.vertices(&self.outer, row).map(|vertex| {
             let reward: &N = &numbers[self.lifting.reward_offsets[row] as usize + vertex];
             let weights = offsets
@@ -104,12 +111,10 @@ impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
             // The row has no control points.
             None => self.bound_by_ranges(row, values),
         };
-        clamp(
-            sum,
-            successors,
-            self.equations.rewards[row] == FunctionId::ZERO,
-            self.side,
-        )
+
+        // A row is a distribution, so `least successor <= step <= reward + greatest successor`. This may be tighter.
+        let is_reward_zero: bool = self.equations.rewards[row] == FunctionId::ZERO;
+        clamp(sum, successors, is_reward_zero, self.side)
     }
 }
 
@@ -125,6 +130,8 @@ impl<'a, N: Rounded> HullRows<'a, N> {
         let mut inner = Vec::<N>::new();
         if outer.has_intervals() {
             let inwards = Towards::<N>::new(side.opposite());
+            // With `None`, the hull is computed for this box itself, and not by subdividing the hull of a larger
+            // region.
             inner = plan
                 .lifting
                 .hull(query.table, ranges, None, &inwards)
@@ -142,8 +149,10 @@ impl<'a, N: Rounded> HullRows<'a, N> {
 
     /// A bound on the step of every distribution within the ranges of the row's entries.
     ///
-    /// With the successors' values `v_1 >= ... >= v_n`, the step is `r + v_n + Σ q_i (v_i - v_{i+1})`, where `q_i` is the
-    /// probability of the first `i` successors. It is bounded twice: by their own ranges, and by one minus the others'.
+    /// With the successors' values `v_1 >= ... >= v_n`, the step is `r + v_n + Σ q_i (v_i - v_{i+1})`, where `q_i` is
+    /// the probability of the first `i` successors. No difference is negative, so bounds on the `q_i` give a bound on
+    /// the step. Each `q_i` has two: the sum of the bounds of the first `i` probabilities, and one minus the opposite
+    /// bounds of the other probabilities. The tighter one is used.
     #[inline(never)]
     fn bound_by_ranges(&self, row: RowId, values: &[N]) -> N {
         let side: Side = self.side;
@@ -162,12 +171,14 @@ impl<'a, N: Rounded> HullRows<'a, N> {
         let mut up_to_place = N::ZERO;
         for (place, successor) in successors.iter().enumerate() {
             let Some(next) = successors.get(place + 1) else {
+                // The last successor gives the term `v_n`.
                 return sum.plus(successor.value, side);
             };
             up_to_place = up_to_place.plus(
                 &self.outer.numbers[successor.offset + Self::end(side)],
                 side,
             );
+            // `minus` saturates at 0, which is sound since `q_i` is not negative.
             let by_complement: N = N::ONE.minus(&from_place[place + 1], side);
             let tighter: N = inwards.extreme(up_to_place.clone(), by_complement);
             sum = sum.plus_product(&tighter, &successor.value.minus(next.value, side), side);

@@ -1,15 +1,16 @@
 //! Bernstein control points over a part of a box, from those over the whole box (de Casteljau).
 //!
-//! Along one parameter with the degree `n`, let the part reach from the share `a` of the whole range
-//! to the share `b`. Then its control point `j` is `Σ_k w(j, k) · c_k`, where the `c_k` are the control
-//! points over the whole range, and `w(j, k)` is the coefficient of `z^k` in
+//! Along one parameter with the degree `n`, scale the whole range to `[0, 1]`, and let the part be
+//! `[a, b]`. Then control point `j` over the part is `Σ_k w(j, k) · c_k`, where the `c_k` are the
+//! control points over the whole range, and `w(j, k)` is the coefficient of `z^k` in
 //!
 //! ```text
 //! ((1 - b) + b·z)^j · ((1 - a) + a·z)^(n-j).
 //! ```
 //!
-//! The weights are not negative, and nothing is subtracted. So numbers that are all rounded to one
-//! side stay on that side, and a box needs exact arithmetic only for its shares.
+//! The weights are not negative, and nothing is subtracted. So if no control point is negative and
+//! all operations round to one side, the results are bounds on that side. Only `a`, `b`, `1 - a`
+//! and `1 - b` need exact arithmetic.
 
 use parasyn_model::{Interval, Rational};
 
@@ -30,7 +31,7 @@ pub trait Averaging {
         Self::Number: 'a;
 }
 
-/// A value within a range, as a weighted average of the range's ends.
+/// The weights that give a value within a range as `lower · range.lower + upper · range.upper`.
 struct EndWeights<N> {
     lower: N,
     upper: N,
@@ -42,6 +43,7 @@ impl<N> EndWeights<N> {
         range: &Interval,
         arithmetic: &impl Averaging<Number = N>,
     ) -> EndWeights<N> {
+        // If the range is a point, any two weights with the sum 1 are right.
         let share: Rational = if range.is_point() {
             Rational::ZERO
         } else {
@@ -71,14 +73,16 @@ pub fn weights<A: Averaging>(
         // The row holds the coefficients of a polynomial in z, which starts as 1.
         let mut row: Vec<A::Number> = vec![zero.clone(); degree + 1];
         row[0] = arithmetic.number(&Rational::ONE);
-        for taken in 0..degree {
-            // Multiply it by `end.lower + end.upper · z`, from the highest coefficient down.
-            let end: &EndWeights<A::Number> = if taken < point {
+        for factor in 0..degree {
+            // Multiply the polynomial by `end.lower + end.upper · z`. The first `point` factors are
+            // those of `b`, and the rest those of `a`.
+            let end: &EndWeights<A::Number> = if factor < point {
                 &upper_end
             } else {
                 &lower_end
             };
-            for power in (0..=taken + 1).rev() {
+            // Going downwards, `row[power - 1]` still has its old value when it is read.
+            for power in (0..=factor + 1).rev() {
                 let below: &A::Number = if power > 0 { &row[power - 1] } else { &zero };
                 let terms = [(&row[power], &end.lower), (below, &end.upper)];
                 row[power] = arithmetic.dot(terms.into_iter());
@@ -89,7 +93,8 @@ pub fn weights<A: Averaging>(
     rows
 }
 
-/// Replaces the control points over a box by those over a part of it along one axis.
+/// Replaces the control points over a box by those over a part of it that is narrower along one
+/// *axis*, that is, in one parameter.
 ///
 /// Neighbours along that axis lie `stride` apart in `points`, and `weights` comes from [`weights`].
 /// `scratch` is working memory, whose content does not matter.
@@ -100,7 +105,8 @@ pub fn restrict<A: Averaging>(
     arithmetic: &A,
     scratch: &mut Vec<A::Number>,
 ) {
-    // A block fixes the indices along the later axes, and `start` fixes those along the earlier ones.
+    // `points` is a grid whose first axis varies fastest. A block fixes the indices along the later
+    // axes, and `start` fixes those along the earlier ones. That leaves one line of the grid.
     for block in points.chunks_exact_mut(stride * weights.len()) {
         for start in 0..stride {
             scratch.clear();

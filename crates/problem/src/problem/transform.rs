@@ -11,7 +11,8 @@ use crate::reduction::scheduler::InducedChain;
 use crate::{Domain, Measure, Query, SchedulerScope};
 
 impl Problem {
-    /// Adds a free parameter, such as a scheduler's probability, and returns it as a function.
+    /// Adds a free parameter, such as a scheduler's probability, and returns it as a function. Its
+    /// name is `_` followed by its index.
     pub fn add_parameter(&mut self, range: Interval) -> FunctionId {
         let index: usize = self.model.parameters.len();
         self.model.parameters.push(format!("_{index}"));
@@ -22,7 +23,8 @@ impl Problem {
 
     /// The same problem on the chain that `induce` makes of the model's graph, and that chain.
     ///
-    /// A query that has its own scheduler stays on the original graph.
+    /// A query that ranges over all schedulers ([`SchedulerScope::Own`]), as in `Pmax<=b`, does not
+    /// depend on the scheduler that induces the chain. So it stays on the original graph.
     pub fn on_chain(
         &self,
         induce: impl FnOnce(&Graph, &mut FunctionTable) -> InducedChain,
@@ -56,11 +58,16 @@ impl Problem {
     /// The same problem on the face of the domain where `function` is 0. `None` if that face is
     /// shown to be empty, or if the equation cannot be solved for a parameter.
     ///
-    /// If `function` is linear in a single parameter, its zero must lie in that parameter's range.
+    /// If `function` is linear in a single parameter, its zero must lie in that parameter's range:
+    /// [`Domain::new`] takes such an equation as the new range, without intersecting it with the
+    /// old. All queries must be on the model's graph, so the problem must not come from
+    /// [`Problem::on_chain`].
     pub fn on_face(&self, function: FunctionId) -> Option<Problem> {
         let mut problem: Problem = self.clone();
 
-        // State the present domain as a region, and add the equation.
+        // State the present domain as a *region*, a list of conditions, and add the equation. A
+        // *definition* gives a parameter that an earlier equation eliminated in terms of the
+        // others.
         let table: &mut FunctionTable = &mut problem.model.functions;
         let mut region = Vec::<Condition>::new();
         for &(parameter, definition) in &self.domain.definitions {
@@ -73,6 +80,9 @@ impl Problem {
         let ranges: Vec<Option<Interval>> = self.domain.ranges.iter().cloned().map(Some).collect();
         problem.domain = Domain::new(&mut problem.model, &region, &ranges).ok()?;
 
+        // The image of a function has the new definitions substituted into it. If the equation was
+        // solved for a parameter, the image of `function` is 0. Without definitions, the list is
+        // empty.
         let images: Vec<FunctionId> = problem.domain.images(&mut problem.model.functions);
         if images.get(function.index()) != Some(&FunctionId::ZERO) {
             return None;

@@ -1,4 +1,5 @@
-//! Values that the graph fixes all over a box, although some transitions may vanish in it.
+//! Values that the graph fixes all over a box of valuations, although some transitions may *vanish*
+//! in it, that is, have the probability 0.
 //!
 //! Both analyses take two sets of functions, each as a list indexed by function. The `possible` ones
 //! may be positive somewhere in the box, and the `certain` ones are positive everywhere. A choice
@@ -24,6 +25,7 @@ pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> St
     match &query.measure {
         Measure::Probability { .. } => everywhere.complement(),
         Measure::RewardUntil { target, .. } => {
+            // The reward is infinite if the target is missed with a positive probability.
             let missing_target: StateSet = analysis.avoiding(target, &everywhere);
             analysis.surely_leading_to(&missing_target, &target.complement())
         }
@@ -50,6 +52,7 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
             positive: possible,
         },
         certain,
+        // Maximising `1 - P(allowed U target)` is minimising the probability of the target.
         direction: if *negated {
             query.direction.opposite()
         } else {
@@ -57,31 +60,44 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
         },
     };
 
-    // The greatest set that runs do not leave before the target, and from all of which a path
-    // surely leads to the target.
+    // Find the greatest set that runs do not leave before the target, and in which every state has
+    // a path that surely leads to the target. Each round removes the states that fail either
+    // condition.
     let before_target: StateSet = target.complement();
     let mut candidates: StateSet = allowed.union(target);
     loop {
         let closed: StateSet = analysis.avoiding(&candidates.complement(), &before_target);
-        candidates = analysis.surely_leading_within(&closed, target, |_| false);
+        candidates = analysis.surely_leading_within(&closed, target, no_choice);
         if candidates == closed {
             return candidates;
         }
     }
 }
 
-/// Searches for the states in which the value is large, whichever transitions vanish.
+/// The set of all choices, as a predicate.
+fn every_choice(_choice: ChoiceId) -> bool {
+    true
+}
+
+/// The empty set of choices, as a predicate.
+fn no_choice(_choice: ChoiceId) -> bool {
+    false
+}
+
+/// Searches for the states with the greatest possible value, 1 or infinity, whichever transitions
+/// vanish. So an event that lowers the value is assumed to happen if possible transitions allow it,
+/// and one that raises the value counts only if choices surely lead to it.
 struct Analysis<'a> {
     /// The graph with the possible transitions.
     search: PositiveGraph<'a>,
     certain: &'a [bool],
-    /// What the scheduler does to the value.
+    /// Whether the scheduler maximises or minimises the value.
     direction: Direction,
 }
 
 impl Analysis<'_> {
-    /// How many choices must raise the value: a maximising scheduler needs only one, but a
-    /// minimising scheduler must have no other.
+    /// How many of a state's choices must lead to an event that raises the value, for it to happen:
+    /// a maximising scheduler needs only one, but a minimising scheduler must have no other.
     fn raising(&self) -> Quantifier {
         match self.direction {
             Direction::Maximize => Quantifier::SomeChoice,
@@ -89,7 +105,7 @@ impl Analysis<'_> {
         }
     }
 
-    /// How many choices must lower the value.
+    /// The same for an event that lowers the value, which a maximising scheduler avoids if it can.
     fn lowering(&self) -> Quantifier {
         match self.direction {
             Direction::Maximize => Quantifier::EveryChoice,
@@ -97,33 +113,35 @@ impl Analysis<'_> {
         }
     }
 
-    /// The states from which runs do not get through `through` into `set`, which would lower the
-    /// value, even if all possible transitions exist.
+    /// The states from which no run reaches `set` along states of `through`, even if all possible
+    /// transitions exist. Reaching `set` lowers the value, so this must hold under some scheduler
+    /// if the direction is to maximise, and under every scheduler otherwise.
     fn avoiding(&self, set: &StateSet, through: &StateSet) -> StateSet {
         self.search
-            .attract(set, through, self.lowering(), |_| true)
+            .attract(set, through, self.lowering(), every_choice)
             .complement()
     }
 
-    /// The states from which a path through `through` surely leads to `set`, which raises the value.
+    /// The states from which a path through `through` surely leads to `set`. Reaching `set` raises
+    /// the value.
     fn surely_leading_to(&self, set: &StateSet, through: &StateSet) -> StateSet {
         self.search.attract_uncertain(
             set,
             through,
             self.raising(),
             self.certain,
-            |_| true,
-            |_| false,
+            every_choice,
+            no_choice,
         )
     }
 
-    /// The states from which choices that stay in `closed` surely lead to `set`, or to a choice
-    /// that `suffices` by itself.
+    /// The states from which choices that stay in `closed` surely lead to `set`, or to a choice for
+    /// which `is_goal` holds.
     fn surely_leading_within(
         &self,
         closed: &StateSet,
         set: &StateSet,
-        suffices: impl Fn(ChoiceId) -> bool,
+        is_goal: impl Fn(ChoiceId) -> bool,
     ) -> StateSet {
         self.search.attract_uncertain(
             set,
@@ -131,12 +149,12 @@ impl Analysis<'_> {
             self.raising(),
             self.certain,
             |choice| self.search.successors(choice).all(|next| closed[next]),
-            suffices,
+            is_goal,
         )
     }
 
-    /// The greatest set that runs do not leave, and from all of which a path surely leads to a
-    /// choice with a certain reward. Runs in it collect such a reward infinitely often.
+    /// The greatest set that runs do not leave, and in which every state has a path that surely
+    /// leads to a choice with a certain reward. Runs in it collect such a reward infinitely often.
     fn collecting_for_ever(&self, rewards: &[FunctionId]) -> StateSet {
         let everywhere = StateSet::full(self.search.graph.state_count());
         let nowhere: StateSet = everywhere.complement();

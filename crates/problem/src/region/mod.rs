@@ -1,9 +1,9 @@
 //! The parameter valuations that a question ranges over.
 //!
-//! The *region* is the list of conditions that the user states. [`defaults`] closes the ranges that
-//! it leaves open, and the result, intersected with the conditions under which the model is well
-//! defined, is the [`Domain`](domain::Domain). [`StatedRegion`] and [`Volumes`] tell whether that
-//! intersection removes anything, and how much.
+//! The *region* is the list of conditions that the user states. [`defaults`] supplies the ends of
+//! parameter ranges that the region does not give. The valuations of the result at which the model
+//! is well defined form the [`Domain`](domain::Domain). [`StatedRegion`] tells whether the model's
+//! conditions remove any valuation, and [`Volumes`] how much volume they remove.
 
 pub mod defaults;
 pub mod domain;

@@ -22,8 +22,9 @@ pub struct ProvenBound {
 }
 
 impl ProvenBound {
-    /// From bounds that each have a constant cap, and perhaps a polynomial. The cap is taken where
-    /// the polynomial is missing. `None` if the proof's degree is beyond what a proof may have.
+    /// From a bound for each initial state, which has a constant bound, its `cap`, and perhaps a
+    /// polynomial. The cap is used only where the polynomial is missing. `None` if the proof's
+    /// degree is beyond what a proof may have.
     pub fn of_capped(
         proof: &Arc<TaylorProof>,
         bounds: Vec<CappedBound>,
@@ -42,14 +43,17 @@ impl ProvenBound {
         }))
     }
 
-    /// The bound over the task's box, which must lie in the proof's, if it clears the threshold.
-    /// Branch and bound may look at `max_parts` parts of the box to show that.
+    /// Constant bounds over the task's box, which must lie in the proof's. `None` unless they show
+    /// that the value is on the required side of the task's threshold. To bound a polynomial,
+    /// branch and bound may look at `max_parts` parts of the box.
     pub fn decide(&self, task: &BoxTask<'_>, max_parts: usize) -> Option<BoxBound> {
         let part: Offsets = self.offsets_of(task.ranges);
         let mut values = Vec::<f64>::with_capacity(self.polynomials.len());
         for polynomial in &self.polynomials {
             values.push(match polynomial {
                 Some(polynomial) => {
+                    // `task.limit()` is what the signed value must stay below. The sign turns the
+                    // bound on the signed value back into one on the value.
                     task.side.sign() * polynomial.part(&part).maximum(task.limit(), max_parts)
                 }
                 None => f64::INFINITY,
@@ -65,8 +69,9 @@ impl ProvenBound {
         })
     }
 
-    /// Of the bounds over the smaller box `ranges`, the one that lies furthest to `end` at its
-    /// centre. `None` if the value is infinite in some initial state.
+    /// Restricts each initial state's polynomial to the smaller box `ranges`, and returns the one
+    /// with the greatest (`end` is `Upper`) or the least (`Lower`) signed value at the centre of
+    /// that box. `None` if the value is infinite in some initial state.
     pub fn outermost(&self, ranges: &[Interval], end: Side) -> Option<BoxPolynomial> {
         let part: Offsets = self.offsets_of(ranges);
         let mut outermost: Option<BoxPolynomial> = None;

@@ -1,7 +1,8 @@
-//! Keeps what is built for one support, since most boxes of a region have the same.
+//! Caches the equations of a query by support, since most boxes of a region have the same support.
 //!
 //! The *support* of a box says which probabilities and rewards are positive somewhere in it. It is
-//! *constant* if each of those is positive all over the box. The equations depend on nothing else.
+//! *constant* if each of those is positive all over the box. Graph analysis, and so the equations,
+//! depend on the box only through its support. One cache serves one query.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -17,7 +18,9 @@ pub struct SupportCache<T> {
 #[derive(PartialEq, Eq, Hash)]
 struct Key {
     support: Support,
-    /// Graph analysis depends on the side of the bound only if the support is not constant.
+    /// Whether the bound is a lower or an upper one. `None` if the support is constant, since graph
+    /// analysis is then the same for both. Otherwise it must allow for the transitions that vanish,
+    /// in a way that depends on the side.
     side: Option<Side>,
 }
 
@@ -29,7 +32,9 @@ impl<T: Clone> SupportCache<T> {
         }
     }
 
-    /// The value for a bound on `side`. Other threads wait while it is built, so that happens once.
+    /// The cached value for this support and a bound on `side`, which `build` makes if it is
+    /// missing. The whole cache is locked meanwhile, so each value is built once, and `build` must
+    /// not use the cache.
     pub fn get_or_build(
         &self,
         support: Support,

@@ -3,10 +3,13 @@
 //! Nature, who chooses each row's probabilities within the box, may be able to make runs endless or
 //! nearly so. Then the linear systems are singular, but Gauss-Seidel sweeps still converge.
 //!
-//! The sweeps imitate the checker. Each step is *inflated*, that is pushed outwards by a small
-//! share of itself, to cover rounding. But an average never lies beyond all of its terms, so the
-//! step is then limited by the outermost value of a successor. This keeps equal values exactly
-//! equal, and so lets a bound settle a tie with its threshold.
+//! A *row* is one choice of a node, and its *step* is `r + Σ P(t) v(t)`. The sweeps must give
+//! values that pass the checker, which rounds each step *outwards*: up for an upper bound, and down
+//! for a lower one. So each step is *inflated*, that is pushed outwards by a small share of itself.
+//!
+//! But an average never lies beyond all of its terms. So, as in the checker, the step is then
+//! limited by the outermost value of a successor. This keeps equal values exactly equal, and so a
+//! bound can be proven even if the value equals the threshold.
 
 use parasyn_model::{FunctionId, IdRange, NodeId, RowId, Side, Stop};
 use parasyn_problem::qualitative::Termination;
@@ -22,12 +25,13 @@ use crate::system::EquationSystem;
 pub struct Sweeps<'a> {
     system: &'a EquationSystem,
     options: SolveOptions<'a>,
-    /// Whether a step is limited by the successors' values. It is not if the proof needs a strict
-    /// inequality on every cycle.
+    /// Whether a step is limited by the successors' values. That can undo the inflation, so it is
+    /// not done if the proof needs a strict inequality on every cycle.
     is_limited: bool,
     /// The greatest value that the query can have.
     greatest_value: f64,
-    /// Whether the value is the greatest fixed point, so that the sweeps start at 1 and not at 0.
+    /// Whether the sweeps start at 1 and not at 0. They do for one minus the probability of an
+    /// until, which is the greatest fixed point of its equations.
     starts_high: bool,
 }
 
@@ -57,7 +61,8 @@ impl<'a> Sweeps<'a> {
         }
     }
 
-    /// Values that satisfy the inequalities of a bound on the rows' side.
+    /// A solver whose `values` are meant to satisfy the Bellman inequalities for a bound on
+    /// `rows.side`.
     pub fn solve(&self, rows: &mut HullRows<'_>) -> Result<Solver, Failure> {
         let mut solver = Solver::new(self.system);
         solver.values[self.system.equations.unknowns()].fill(if self.starts_high {
@@ -69,7 +74,9 @@ impl<'a> Sweeps<'a> {
             return Ok(solver);
         }
 
-        // Policy iteration may work from here. Further sweeps then put its result in shape.
+        // The first sweeps may have led nature away from endless runs, so try policy iteration on a
+        // copy. Its values are not limited by those of the successors, so sweeps must follow. If it
+        // fails because the budget is spent, the sweeps below report that.
         let mut accelerated: Solver = solver.clone();
         let end: NodeId = self.system.equations.node_end();
         if accelerated
@@ -80,7 +87,8 @@ impl<'a> Sweeps<'a> {
             return Ok(accelerated);
         }
 
-        // Values that move in from the side of the bound are a bound after any number of sweeps.
+        // An upper bound that starts at 1, or a lower bound that starts at 0, is a bound after any
+        // number of sweeps. So it need not converge.
         let has_converged: bool = self.converge(rows, &mut solver.values, MAX_SWEEPS)?;
         if has_converged || self.starts_high == (rows.side == Side::Upper) {
             Ok(solver)
@@ -89,8 +97,8 @@ impl<'a> Sweeps<'a> {
         }
     }
 
-    /// Goes through all nodes, with up to `max_sweeps` sweeps for each SCC. True if all came to
-    /// rest.
+    /// Updates all nodes, successors first, with up to `max_sweeps` sweeps for each SCC. True if
+    /// each SCC came *to rest*: in its last sweep, `update` found every old value good enough.
     fn converge(
         &self,
         rows: &HullRows<'_>,
@@ -151,6 +159,7 @@ impl<'a> Sweeps<'a> {
             // The old value was a bound, and is good enough once it hardly gets tighter.
             (old - best.full).abs() <= self.options.tolerance * old
         } else {
+            // The value moves outwards. The old one is good enough if it covers half the inflation.
             !rows.side.exceeds(&best.needed, &old)
         }
     }

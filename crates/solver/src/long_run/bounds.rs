@@ -1,6 +1,7 @@
 //! Candidate proofs for a long-run value, over a box or at one valuation.
 //!
-//! Let `r` and `w` be the rewards and the rates for a unit of time. For any bias `h`, if
+//! The *gain* of an end component is its long-run average reward. Let `r` and `w` be the rewards
+//! and the rates for a unit of time. For any vector `h`, the *bias*, and any constant `γ`, if
 //!
 //! ```text
 //! r + Σ w(t) (h(t) - h(s))  ≤  g + γ
@@ -11,11 +12,16 @@
 //!
 //! 1. `g` and `U` are the Taylor polynomials of the gain and the bias, under the policy that is
 //!    best at the centre of the box.
-//! 2. What they leave of each row's equation has an upper bound, the *residual bound*.
-//! 3. The remainders `ρ` are the bias of a second game. Its rewards are the residual bounds, and
-//!    each rate may take any value that it has in the box.
+//! 2. The *residual* of a *row*, one choice of a state, is `r + Σ w(t) (U(t) - U(s))`. An upper
+//!    bound over the box on the residual minus `g` is the row's *residual bound*.
+//! 3. The remainders `ρ` are the bias of the *remainder game*, and `γ` is its greatest gain. Its
+//!    rewards are the residual bounds, and each rate may take any value that it has in the box.
 //!
-//! With several end components, the expected gain is then bounded by parameter lifting.
+//! With several end components, the expected gain is then bounded by parameter lifting. A lower
+//! bound is found as an upper bound on the negated value.
+//!
+//! The *classes* of a box are the sets of states that get a gain of their own: its end components,
+//! or all states together if a transition may vanish in the box.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -38,8 +44,8 @@ use crate::taylor::{ModelBounds, TaylorBounds};
 pub struct GainBounds<'a> {
     long_run: LongRun,
     domain: &'a Domain,
-    /// The end components so far. The key is the address of their classes, which `long_run` keeps
-    /// alive.
+    /// A cache of the classes in the form that the games need. The key is the address of the
+    /// `EndComponents`, which is never reused, because `long_run` keeps them alive.
     components: Mutex<FxHashMap<usize, Arc<Vec<EndComponent>>>>,
     budget: &'a Budget,
 }
@@ -102,8 +108,9 @@ impl<'a> GainBounds<'a> {
             bias: ClassBias::new(&self.long_run, &classes, ranges, shape)
                 .ok_or(Failure::Unsupported)?,
             side,
-            // Over a box, a constant bias from its centre is worse than none. Without one, the
-            // second game is parameter lifting.
+            // Without axes, the polynomials would be constants from the centre of the box. If any
+            // parameter varies, those do worse than `g = U = 0`, for which the remainder game is
+            // parameter lifting.
             has_polynomials: !shape.axes.is_empty() || self.parameters(ranges).is_empty(),
             numbers: Vec::new(),
             budget: self.budget,
@@ -116,6 +123,7 @@ impl<'a> GainBounds<'a> {
         } = search;
         let gains: Vec<CappedBound> = bias.bounds(side, &numbers).ok_or(Failure::NoProof)?;
 
+        // In the *entry query*, a run may stop in a class, and then earns the bound on its gain.
         let mut feedback = FeedbackValues::default();
         let bounds: Vec<CappedBound> = match self.long_run.entry(&classes, &gains, side, roots) {
             Some((entry_query, table)) => {
@@ -128,10 +136,12 @@ impl<'a> GainBounds<'a> {
                     .map(|value| CappedBound::constant(side.sign() * value))
                     .collect()
             }
-            // It does not matter which component is reached.
+            // All classes have the same bound, or one has an infinite bound. The weakest bound
+            // holds whichever class is reached.
             None => vec![CappedBound::outermost(gains); roots.len()],
         };
 
+        // An estimate of the work: the linear solves of a game, and one more for each monomial.
         let solves: usize = SOLVES_IN_A_GAME + bias.rows.monomials.count();
         Ok(ModelBounds {
             proof: TaylorProof {
@@ -143,6 +153,7 @@ impl<'a> GainBounds<'a> {
                 truncation: Truncation::Dropped,
             },
             bounds,
+            // The proof is for this side only.
             opposite: None,
             work: WORK_OF_A_SOLVE * (solves * bias.rows.edge_count()) as f64,
         })
@@ -185,6 +196,8 @@ impl BiasSearch<'_> {
     /// Finds the numbers of one component, and appends them.
     fn add_component(&mut self, component: &EndComponent) -> Result<(), Failure> {
         let query: &Query = &self.long_run.query;
+        // An upper bound on a maximum, or a lower bound on a minimum, must hold for every row.
+        // Otherwise it must hold for just one row of each state.
         let needs_every_row: bool = query.direction.side() == self.side;
         let mut game = GainGame::default();
 
@@ -217,6 +230,7 @@ impl BiasSearch<'_> {
         component: &EndComponent,
         game: &mut GainGame,
     ) -> Result<(), Failure> {
+        // The game maximises, so the rewards are negated for a minimising scheduler.
         let sign: f64 = self.long_run.query.direction.side().sign();
         let rate_ranges: Vec<[f64; 2]> = self
             .rates(component)
@@ -236,8 +250,9 @@ impl BiasSearch<'_> {
         })
     }
 
-    /// Finds the coefficients of total degree `order` in `gain` and in `U`. They solve the
-    /// equations at the centre, with what the lower degrees leave as the rewards.
+    /// Finds the coefficients of total degree `order` in `gain` and in `U`, given those of lower
+    /// degrees. For each monomial they are the gain and the bias of the chain at the centre, whose
+    /// rewards are the coefficients of that monomial in the residuals so far.
     fn add_order(
         &mut self,
         component: &EndComponent,
@@ -245,7 +260,8 @@ impl BiasSearch<'_> {
         gain: &mut [f64],
         order: usize,
     ) -> Result<(), Failure> {
-        // There is one column for each monomial, with an entry for each member.
+        // There is one column for each monomial, with an entry for each *member*: a state of the
+        // component, by its position in it.
         let monomials: Range<usize> = self.bias.rows.monomials.of_order(order);
         let mut columns: Vec<Vec<f64>> =
             vec![Vec::with_capacity(component.size()); monomials.len()];
@@ -256,6 +272,7 @@ impl BiasSearch<'_> {
             }
         }
 
+        // Each solve overwrites the rewards in the column with their bias.
         for (monomial, column) in monomials.clone().zip(&mut columns) {
             gain[monomial] = game.solve_for_rewards(component, column, self.budget)?;
         }
@@ -269,7 +286,8 @@ impl BiasSearch<'_> {
         Ok(())
     }
 
-    /// Solves the second game, whose bias is `ρ`.
+    /// Solves the remainder game, whose bias is `ρ`. Unless it `may_change_rows`, each state keeps
+    /// the row that it has in `game`.
     fn solve_remainders(
         &mut self,
         component: &EndComponent,

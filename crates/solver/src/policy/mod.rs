@@ -1,9 +1,10 @@
 //! Optimal values of Bellman equations by policy iteration, and what is computed from them at one
-//! valuation: derivatives and candidate proofs.
+//! valuation: derivatives, and candidate proofs of bounds, which the checker must still confirm.
 //!
-//! A *policy* takes one row at each node. [`Solver`] goes through the SCCs, successors first, and
-//! solves each by the method that suits it. Every policy iteration of this crate runs in the loop
-//! of [`driver`].
+//! A *node* is an unknown of the equations, and a *row* is one of its choices. A *policy* takes one
+//! row at each node. [`Solver`] goes through the SCCs, successors first, and solves each by
+//! elimination, by an iterative linear solver, or by Gauss-Seidel sweeps. Every policy iteration of
+//! this crate runs in the loop of [`driver`].
 
 mod by_elimination;
 mod by_iteration;

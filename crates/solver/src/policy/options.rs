@@ -1,7 +1,9 @@
-//! What a solve in doubles is asked for.
+//! The options for solving Bellman equations in doubles: direction, accuracy and inflation.
 //!
-//! A proof needs values that satisfy the Bellman inequalities although the checker rounds against
-//! them. So its values solve equations with an *inflation* `ι`:
+//! A *node* is an unknown, a *row* is one of its choices, and the *step* of a row is
+//! `r + Σ P(t) v(t)`. A proof needs values that satisfy the Bellman inequalities although the
+//! checker rounds each step in the unfavourable direction. So they solve equations with an
+//! *inflation* `ι`, in which `opt` is the min or max over the node's rows:
 //!
 //! ```text
 //! v(s) = x + ι |x| + sign(ι) ABSOLUTE_INFLATION,    where x = opt (r + Σ P(t) v(t)).
@@ -67,7 +69,8 @@ impl<'a> SolveOptions<'a> {
         self.inflation != 0.0
     }
 
-    /// True if the values may be those of a policy that could still be improved.
+    /// True if the values only have to rank valuations, and so may be those of a policy that could
+    /// still be improved.
     pub fn is_rough(&self) -> bool {
         !self.is_inflated() && self.tolerance >= ROUGH_TOLERANCE
     }
@@ -82,8 +85,9 @@ impl<'a> SolveOptions<'a> {
         }
     }
 
-    /// True if `candidate` lies further to `side` than `current`, by more than the tolerance. That
-    /// is relative to `current`, or to the node's `size` if that is larger.
+    /// True if `candidate` lies further to `side` than `current`, by more than the tolerance. The
+    /// tolerance is relative to the larger of `|current|` and `size`, which is the magnitude of the
+    /// node's value when the policy was last evaluated.
     #[inline(always)]
     pub fn improves(&self, side: Side, candidate: f64, current: f64, size: f64) -> bool {
         side.sign() * (candidate - current)
@@ -94,8 +98,8 @@ impl<'a> SolveOptions<'a> {
 /// The least inflation that is sure to cover the checker's rounding.
 ///
 /// For a row of `n` edges, the checker's sum `x̂` of terms that are not negative satisfies
-/// `|x̂ - x| ≤ (n + 2) ε x`. The inflation is four times that bound, for the longest row, since the
-/// solver's own rounding and its tolerance take their parts too.
+/// `|x̂ - x| ≤ (n + 2) ε x`. The inflation is four times that bound, for the longest row, since it
+/// must also cover the solver's own rounding and its tolerance.
 pub fn least_inflation(equations: &Equations) -> f64 {
     let longest: usize = equations
         .all_rows()

@@ -1,4 +1,9 @@
-//! One SCC of Bellman equations while it is being solved: what all methods for it work on.
+//! The state that all methods share while they solve one SCC of Bellman equations.
+//!
+//! A *node* is an unknown, and a *row* is one of its choices. The *numbers* of a row are its
+//! probabilities and its reward. At one valuation they are fixed. Over a box of valuations a second
+//! player, *nature*, chooses them. For a proof, the values are *inflated*: pushed outwards a little
+//! in each step, to cover the checker's rounding.
 
 use parasyn_model::{IdRange, NodeId, RowId};
 
@@ -25,7 +30,8 @@ pub struct SccTask<'a, R> {
     pub values: &'a mut [f64],
     /// A row for each node of the system.
     pub policy: &'a mut [RowId],
-    /// For each node of the SCC, the magnitude to which its inflation and tolerance are relative.
+    /// The *size* of each node of the SCC, counted from its first: the magnitude to which its
+    /// inflation and tolerance are relative.
     pub sizes: &'a mut Vec<f64>,
 }
 
@@ -40,7 +46,8 @@ impl<R: Rows> SccTask<'_, R> {
         }
     }
 
-    /// How many rounds policy iteration may take.
+    /// How many rounds policy iteration may take. A *rough* solve, which only has to rank
+    /// valuations, gets few.
     pub fn max_rounds(&self) -> usize {
         if self.options.is_rough() {
             ROUGH_ROUNDS
@@ -49,13 +56,17 @@ impl<R: Rows> SccTask<'_, R> {
         }
     }
 
-    /// The relative improvement for which a node switches rows.
+    /// The least relative improvement for which a node switches rows.
     pub fn least_improvement(&self) -> f64 {
+        // An inflated value only has to satisfy its own inequality, and the inflation covers the
+        // tolerance. For a plain value, the improvements that are ignored add up along a run, so
+        // the limit is lower.
         let least: f64 = if self.options.is_inflated() {
             self.options.tolerance
         } else {
             self.options.tolerance * IMPROVEMENT_PER_TOLERANCE
         };
+        // Following rounding noise need not terminate.
         least.max(LEAST_IMPROVEMENT)
     }
 

@@ -5,17 +5,19 @@ use parasyn_model::{Graph, StateId};
 
 use crate::settings::cycles::NEGLIGIBLE_SHARE_ON_CYCLES;
 
-/// True if few states lie on cycles. An absorbing state does not count as a cycle.
+/// True if the share of states that lie on cycles, under any choices, is negligible. A state whose
+/// only transition is a self-loop does not count.
 pub fn is_mostly_acyclic(graph: &Graph) -> bool {
     let mut on_cycles: usize = 0;
+    // Visit the SCCs of the whole graph: every state is a root, and no transition is ignored.
     components_of(
         graph.state_count(),
         graph.states(),
         |state| graph.transitions(graph.choices(state)),
         |transition| Some(graph.targets()[transition]),
-        |states| {
-            if states.len() > 1 || may_loop(graph, states[0]) {
-                on_cycles += states.len();
+        |scc| {
+            if scc.len() > 1 || may_loop(graph, scc[0]) {
+                on_cycles += scc.len();
             }
         },
     );

@@ -1,7 +1,8 @@
 //! Upper bounds on the degree of a model's functions in each parameter.
 //!
-//! A polynomial with the degrees `dᵢ` has `Π (dᵢ + 1)` Bernstein control points. So the degrees of
-//! a row tell what parameter lifting costs on it.
+//! A polynomial with the degrees `dᵢ` has `Π (dᵢ + 1)` Bernstein control points, and parameter
+//! lifting evaluates a *row*, the functions of one choice, at each of them. So the degrees of a row
+//! tell what lifting costs on it. They are upper bounds because terms that cancel are not noticed.
 
 use parasyn_model::function::{Node, merge_equal};
 use parasyn_model::{FunctionId, FunctionTable};
@@ -23,7 +24,8 @@ impl Degrees {
         Degrees::merged(factors, u32::saturating_add)
     }
 
-    /// All parameters of the parts. `combine` gives the degree of one that occurs in several.
+    /// The union of the parameters of `parts`. If a parameter occurs in several, `combine` gives
+    /// its degree from theirs.
     fn merged<'a>(
         parts: impl IntoIterator<Item = &'a Degrees>,
         combine: fn(u32, u32) -> u32,
@@ -65,6 +67,7 @@ impl Degrees {
         })
     }
 
+    /// The sum of the degrees in the single parameters.
     fn total(&self) -> u64 {
         self.0.iter().map(|&(_, degree)| u64::from(degree)).sum()
     }
@@ -75,14 +78,16 @@ impl Degrees {
 pub struct DegreeTable(Vec<Option<Degrees>>);
 
 impl DegreeTable {
-    /// The degrees of a function. `None` if it is no polynomial, or one of too high a degree.
+    /// The degrees of a function, which must have been in the table at the last
+    /// [`DegreeTable::update`]. `None` if it is no polynomial, or its degrees sum to more than
+    /// `MAX_TOTAL_DEGREE`.
     pub fn of(&self, function: FunctionId) -> Option<&Degrees> {
         self.0[function.index()].as_ref()
     }
 
     /// Adds the functions that the table has gained since the last call.
     pub fn update(&mut self, table: &FunctionTable) {
-        // The parts of a function come before it in the table.
+        // The operands of a function come before it in the table, so their degrees are known.
         for index in self.0.len()..table.count() {
             let degrees: Option<Degrees> = self.of_node(table.node(FunctionId(index as u32)));
             self.0
@@ -90,6 +95,8 @@ impl DegreeTable {
         }
     }
 
+    /// The degrees of the function whose outermost operation is `node`. `None` if it is no
+    /// polynomial, or an operand has no degrees.
     fn of_node(&self, node: &Node) -> Option<Degrees> {
         match node {
             Node::Constant(_) => Some(Degrees::default()),

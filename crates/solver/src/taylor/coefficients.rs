@@ -1,16 +1,18 @@
 //! The Taylor polynomial `U(s)` of each node's value, around the centre of a box.
 //!
-//! With the weights `w` and the reward `r` of one row, `U` should make this *residual* vanish up to
-//! its degree:
+//! A *node* is an unknown of the Bellman equations, and a *row* is one of its choices. A row has
+//! been multiplied by its denominator, so its *weights* `w` and its reward `r` are polynomials. For
+//! the row that is best at the centre, this *residual* should have no terms up to the degree of
+//! `U`:
 //!
 //! ```text
 //! r + Σ w(t) (U(t) - U(s)).
 //! ```
 //!
-//! In the residual's terms of total degree `k`, the coefficients of degree `k` meet only the
-//! weights at the centre. So they solve the linear system at the centre, with what the lower
-//! degrees leave as its right-hand side. One factorisation of an SCC serves all of its
-//! coefficients.
+//! In the residual's terms of total degree `k`, or *order* `k`, the coefficients of order `k` in
+//! `U` are multiplied only by the constant terms of the weights, which are their values at the
+//! centre. So these coefficients solve the linear system at the centre, whose right-hand side is
+//! the residual of the lower orders. One factorisation of an SCC serves all of its coefficients.
 
 use std::ops::Range;
 
@@ -22,7 +24,11 @@ use crate::lifting::game::{Action, Game};
 use crate::system::EquationSystem;
 
 /// Stores in `expander` each node's polynomial, and for each row a bound on its residual over the
-/// box. `centre` is the solved game in which the polynomials' parameters are fixed at the centre.
+/// box.
+///
+/// `centre` is a solved game of parameter lifting, without inflation. In it, the polynomials'
+/// variables are fixed at the centre of the box. An adversary, *nature*, sets the other parameters
+/// in each row, by choosing a Bernstein control point, its *move*.
 pub fn expand(expander: &mut Expander<'_>, centre: &mut Game<'_>) -> Result<(), Failure> {
     let system: &EquationSystem = centre.rules.system;
     for segment in system.segments(system.equations.node_end()) {
@@ -42,11 +48,13 @@ fn expand_scc(
     centre: &mut Game<'_>,
     scc: usize,
 ) -> Result<(), Failure> {
-    // Each polynomial follows one move of nature, which fixes the parameters that are no variables.
+    // A residual needs one move for each node, so replace the averages over all moves with which
+    // the game starts.
     centre.replace_averages(scc);
     centre.factor(scc)?;
 
     let nodes: IdRange<NodeId> = centre.nodes_of(scc);
+    // The total weight of each node's move, without self-loops.
     let leaving_weights: Vec<f64> = nodes
         .clone()
         .map(|node| centre.totals(node).weight)
@@ -72,7 +80,8 @@ fn expand_scc(
                     *entry = term / leaving_weights[local];
                 }
             } else if order == 0 {
-                // Where nature ends the run, the polynomial is a constant.
+                // The action is `Stop` or `Trapped`, since `Follow` occurs only in inflated games.
+                // Nature ends the run with a fixed value, so the polynomial is a constant.
                 columns[local] = centre.values[node];
             }
         }

@@ -1,7 +1,9 @@
 //! The equations of an unbounded query with polynomial rows, and Taylor-model bounds on them.
 //!
-//! A bound gives each node `s` a polynomial `U(s)` and a remainder `ρ(s)`. All over the box, each
-//! row with the reward `r` and the weights `w` must satisfy
+//! A *node* is an unknown, and a *row* is one of its choices. Each row is multiplied by its
+//! denominator, which turns its probabilities into polynomial *weights*. A bound gives each node
+//! `s` a polynomial `U(s)` and a remainder `ρ(s)`. All over the box, each row with the reward `r`
+//! and the weights `w` must satisfy
 //!
 //! ```text
 //! r + Σ w(t) (U(t) - U(s))  +  Σ w(t) (ρ(t) - ρ(s))  ≤  0.
@@ -11,7 +13,13 @@
 //! upper bound, the *residual bound*. The remainders are the values of a lifting game that has the
 //! residual bounds as its rewards. With `U = 0`, all this is parameter lifting.
 //!
-//! A lower bound is an upper bound on the negated value. So values here are *signed*.
+//! In a *lifting game*, an adversary, *nature*, maximises the value by choosing one Bernstein
+//! control point of each row. For a proof, the game's values are *inflated*: raised a little in
+//! each step, to cover the checker's rounding.
+//!
+//! A lower bound is an upper bound on the negated value. So values here are *signed*: multiplied by
+//! 1 for an upper bound, and by -1 for a lower one. A *task* asks for a bound over one box that
+//! keeps the signed value below `task.limit()`.
 
 use std::sync::Arc;
 
@@ -30,7 +38,8 @@ use crate::linear::LinearMethod;
 use crate::settings::taylor_system::{ITERATION_NOISE, POLYNOMIAL_MISMATCH, REWARD_CUT_OFF};
 use crate::system::{EquationSystem, NodeMerging};
 
-/// All that the boxes with one support have in common.
+/// All that the boxes with one *support* have in common. Those are boxes in which the same
+/// probabilities and rewards may be positive.
 pub struct TaylorSystem {
     /// The equations.
     pub system: EquationSystem,
@@ -84,14 +93,16 @@ impl TaylorSystem {
         region: &[Interval],
         budget: &Budget,
     ) -> Result<TaylorSystem, Failure> {
-        // An end component falls apart where one of its transitions vanishes.
-        let reduction = NodeMerging {
+        // An end component without reward is collapsed into one node, unless a transition may
+        // vanish, which could split it. The system is solved for many boxes, and no scheduler is
+        // read off it.
+        let merging = NodeMerging {
             collapse: !may_vanish,
             reused: true,
             keep_decisions: false,
         };
         let initial: &[StateId] = query.graph.initial();
-        let mut system = EquationSystem::new(query, qualitative, initial, reduction);
+        let mut system = EquationSystem::new(query, qualitative, initial, merging);
         let rows =
             PolynomialRows::new(&system.equations, table, region).ok_or(Failure::Unsupported)?;
         let uses_iteration: bool = (0..system.sccs.len())
@@ -122,7 +133,11 @@ impl TaylorSystem {
         points: &'a ControlPoints,
     ) -> Result<Game<'a>, Failure> {
         let rules: Rules<'a> = self.rules(task, &points.values);
-        let mut game = Game::new(rules, task.side.sign());
+        let value_of_target: f64 = task.side.sign();
+        let mut game = Game::new(rules, value_of_target);
+
+        // Where transitions vanish, nature may be able to keep a run in an SCC for ever, in a
+        // *trap*. This matters only if such a run is worth more to nature than stopping.
         if rules.rewards_staying() {
             let has_traps: bool = game.find_traps();
             if has_traps && rules.staying == Some(f64::INFINITY) {
@@ -132,7 +147,8 @@ impl TaylorSystem {
         Ok(game)
     }
 
-    /// The constant bound that a solved lifting game gives, if it clears the task's threshold.
+    /// The constant bound that a solved lifting game gives. The caller must have seen that the
+    /// game's value is below the task's limit. Fails if inflation does not keep it there.
     pub fn constant_bound(
         &self,
         task: &BoxTask<'_>,
@@ -144,6 +160,7 @@ impl TaylorSystem {
             &game.values
         } else {
             inflated = game.inflated(
+                // Constants need no extra inflation for a mismatch of polynomials.
                 |_| 0.0,
                 |game| self.deciding(task, |node| game.values[node]).value < task.limit(),
             )?;
@@ -157,7 +174,8 @@ impl TaylorSystem {
         }))
     }
 
-    /// A polynomial bound of one shape. It gets a proof only if its preview `is_useful`.
+    /// A polynomial bound whose variables and degree `shape` gives. Inflation takes further solves,
+    /// so the bound gets a proof only if its preview `is_useful`.
     pub fn polynomial_bound(
         &self,
         task: &BoxTask<'_>,
@@ -176,11 +194,13 @@ impl TaylorSystem {
         );
         let policy: Vec<RowId> = self.expand_at_centre(task, &layout, &mut expander)?;
 
-        // The game for the remainders starts from the rows that the polynomials follow.
+        // The game for the remainders starts from the rows that are best at the centre. No
+        // remainder is taken below 0. That of the target is 0, since its polynomial is exact.
         let mut rules: Rules<'_> = self.rules(task, &points.values);
         rules.floor = 0.0;
         rules.moves.residual_bounds = Some(&expander.residual_bounds);
-        let mut remainders = Game::new(rules, 0.0);
+        let remainder_of_target: f64 = 0.0;
+        let mut remainders = Game::new(rules, remainder_of_target);
         remainders.policy = policy;
         remainders.solve()?;
 
@@ -201,6 +221,9 @@ impl TaylorSystem {
         }
 
         if !self.system.sccs.is_empty() {
+            // The checker computes some polynomials by other sums, so each node gets extra
+            // inflation for the difference. Any result is accepted: the caller compares it with the
+            // threshold.
             remainders = remainders.inflated(
                 |node| POLYNOMIAL_MISMATCH * norm(expander.polynomial(node)),
                 |_| true,
@@ -233,8 +256,8 @@ impl TaylorSystem {
         layout: &Layout,
         expander: &mut Expander<'_>,
     ) -> Result<Vec<RowId>, Failure> {
-        // The game needs its own copy of the rows' Taylor coefficients, but reads them only in a
-        // system with SCCs.
+        // The game cannot borrow the rows' Taylor coefficients while `expander` changes, so it gets
+        // a copy. It is solved only up to the last SCC, so without SCCs it reads none.
         let terms: Vec<f64> = if self.system.sccs.is_empty() {
             Vec::new()
         } else {
@@ -243,7 +266,8 @@ impl TaylorSystem {
         let mut rules: Rules<'_> = self.rules(task, &terms);
         rules.moves.layout = Some(layout);
 
-        let mut centre = Game::new(rules, task.side.sign());
+        let value_of_target: f64 = task.side.sign();
+        let mut centre = Game::new(rules, value_of_target);
         centre.solve_before(self.system.cyclic_end())?;
         coefficients::expand(expander, &mut centre)?;
         Ok(centre.policy)
@@ -269,6 +293,7 @@ impl TaylorSystem {
                     first
                 }
             })
+            // This default applies only if there is no initial state.
             .unwrap_or(Deciding {
                 value: 0.0,
                 node: None,
@@ -278,6 +303,10 @@ impl TaylorSystem {
     /// The rules of the lifting game in which the control points have these `numbers`.
     fn rules<'a>(&'a self, task: &BoxTask<'_>, numbers: &'a [f64]) -> Rules<'a> {
         let sign: f64 = task.side.sign();
+        // Nature may stop at any node for the value `floor`, so no signed value is lower. For a
+        // lower bound on a reward there is no least signed value. Then the floor is a large
+        // multiple of the threshold, since the relative inflation of huge values would swamp those
+        // near it.
         let least_possible: f64 = sign * self.query.extreme(task.side.opposite());
         let floor: f64 = if least_possible.is_finite() {
             least_possible
@@ -294,8 +323,11 @@ impl TaylorSystem {
                 residual_bounds: None,
                 sign,
             },
+            // An upper bound on a maximum, or a lower bound on a minimum, must hold for every row
+            // of a node. Otherwise one row is enough.
             needs_every_row: self.query.direction.side() == task.side,
             floor,
+            // The signed value of a run that nature keeps among the nodes for ever.
             staying: self
                 .may_vanish
                 .then(|| sign * self.query.value_of_staying()),
@@ -304,14 +336,15 @@ impl TaylorSystem {
         }
     }
 
-    /// How the rows are multiplied with polynomials of this shape.
+    /// The cached tables for multiplying the rows with polynomials of this shape.
     fn layout(&self, shape: Shape<'_>) -> Result<Arc<Layout>, Failure> {
         self.layouts
             .get(&self.rows, shape.axes, shape.degree)
             .ok_or(Failure::Unsupported)
     }
 
-    /// The node of each state that a proof stores.
+    /// The node of each state that a proof stores. None is skipped, since each lies in an SCC of
+    /// the equations.
     fn proof_nodes(&self) -> impl Iterator<Item = NodeId> {
         self.proof_states
             .iter()

@@ -1,11 +1,20 @@
-//! The memory of the product of several costs: which queries are pending, and the steps taken.
+//! The product of a model with a memory that follows several queries along one run. The memory
+//! holds which queries are pending, and the number of steps taken.
+//!
+//! Each query becomes an expected total *cost*. A reward is a cost as it is. For a probability, a
+//! run costs 1 if it decides the path formula the unwanted way. [`Charges`] has these rules for one
+//! query.
 //!
 //! A query is *pending* until the run has reached its target, can no longer reach it, or has used
 //! up its step bound.
 //!
-//! State 0 of the product is the start, and state 1 the sink. Neither is a copy of a state of the
-//! model. Each has one choice, which enters the model's initial states with equal probabilities and
-//! counts as no step. From the sink, where nothing is pending, that leads back to the sink.
+//! State 0 of the product is the start, and state 1 the sink, which a run enters once nothing is
+//! pending. Neither is a copy of a state of the model. Each has one choice, which enters the
+//! model's initial states with equal probabilities and counts as no step. For the sink, this choice
+//! is a self-loop, because nothing is pending after it either.
+//!
+//! A run may also stay in an end component for ever, with queries pending. A *stop choice* stands
+//! for this: it goes to the sink at once, at the cost of staying.
 
 use parasyn_model::graph::PositiveGraph;
 use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Rational, StateId, StateSet};
@@ -16,7 +25,7 @@ use crate::reduction::explorer::{Explorer, HashNumbering, Memory, ProductState};
 /// Takes the place of the model's state in the start and in the sink.
 const NO_STATE: StateId = StateId::NONE;
 
-/// The number of the sink, which is the second root.
+/// The number of the sink among the states of the product.
 pub const SINK_NUMBER: StateId = StateId(1);
 
 const SINK: ProductState<Progress> = outside_model(QuerySet::EMPTY);
@@ -34,8 +43,9 @@ impl QuerySet {
         (0..end).filter(move |&query| self.contains(query))
     }
 
-    /// The set of the queries `0..count`.
+    /// The set of the queries `0..count`, where `count` is less than 32.
     fn first(count: usize) -> QuerySet {
+        debug_assert!(count < u32::BITS as usize);
         QuerySet((1 << count) - 1)
     }
 
@@ -53,7 +63,7 @@ impl QuerySet {
 pub struct Progress {
     /// The queries that the run has not yet decided.
     pending: QuerySet,
-    /// The steps taken; 0 once no pending query has a step bound.
+    /// The steps taken; 0 once no pending query has a step bound, which keeps the product finite.
     steps: u32,
 }
 
@@ -86,7 +96,8 @@ pub struct Origin {
 pub struct Explored {
     /// The graph of the product.
     pub graph: Graph,
-    /// What each state of the product stands for.
+    /// What each state of the product stands for. The
+    /// start and the sink have `u32::MAX` as the model's state.
     pub origins: Vec<Origin>,
     /// For each query, the cost of each choice of the product.
     pub costs: Vec<Vec<FunctionId>>,
@@ -108,7 +119,9 @@ pub struct PendingTracker<'a> {
 }
 
 impl<'a> PendingTracker<'a> {
-    /// The product states whose numbers are in `end_components` will get a stop choice.
+    /// The product states whose numbers are in `end_components` will get a stop choice. The numbers
+    /// come from an earlier exploration without stop choices, which numbers the states in the same
+    /// way. Staying in each of these components must have a finite cost.
     pub fn new(
         search: PositiveGraph<'a>,
         charges: &'a [Charges<'a>],
@@ -135,6 +148,7 @@ impl<'a> PendingTracker<'a> {
         let mut explorer = Explorer::new(HashNumbering::from_iter([start, SINK]));
         explorer.explore(&mut self);
 
+        // Only the first state, the start, is initial.
         let (graph, states) = explorer.finish(1);
         let origins = states.into_iter().map(|each| Origin {
             state: each.state,
@@ -199,8 +213,8 @@ impl<'a> PendingTracker<'a> {
         explorer.end_choice(self.table);
     }
 
-    /// What a pending query costs in step number `steps`: the reward of the choice, plus the
-    /// probability of those `self.transitions` that are charged 1.
+    /// The expected cost of a pending query in step number `steps`: the reward of the choice, plus
+    /// the probability of those `self.transitions` that decide the query the unwanted way.
     fn expected_cost(
         &mut self,
         query: usize,
@@ -224,9 +238,10 @@ impl<'a> PendingTracker<'a> {
     fn add_stop_choice(&mut self, pending: QuerySet, explorer: &mut Explorer<Self>) {
         explorer.add_jump(SINK_NUMBER);
         for (query, costs) in self.costs.iter_mut().enumerate() {
+            // `None` is an infinite cost. Such a query is not pending where a run may stop.
             costs.push(match self.charges[query].cost_of_staying {
                 Some(cost) if pending.contains(query) => cost,
-                _ => FunctionId::ZERO,
+                Some(_) | None => FunctionId::ZERO,
             });
         }
     }

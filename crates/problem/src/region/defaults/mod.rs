@@ -1,14 +1,17 @@
-//! Default values for the ends of ranges that a region leaves open.
+//! Default values for the ends of parameter ranges that the *region*, the conditions stated by the
+//! user, does not give.
 //!
 //! The usual range of a parameter of probabilities is `[B, 1-B]`, whose *margin* B keeps transitions
 //! from vanishing. A default must not cut off valuations that the user asked for, so the usual range
 //! is adapted:
 //!
-//! 1. An end moves outwards to contain the parameter's start value.
+//! 1. An end moves outwards to contain the parameter's *start value*: the one at which the user
+//!    asks to evaluate, or from which to search or repair.
 //! 2. An end is dropped if the parameter is evidently no probability. It is then taken from the
-//!    linear conditions, or else put far out.
-//! 3. An end moves outwards if a condition on several parameters would carry its margin over to
-//!    a range that the user stated. The module `loosening` does this.
+//!    linear conditions, or else replaced by a huge value (see `FAR_FACTOR`).
+//! 3. An end moves outwards if, through a condition on several parameters, it would cut a range
+//!    that the user stated. With `p + q = 1` and the stated `0 <= p`, the default `q <= 1-B` would
+//!    exclude all `p < B`. The module `loosening` does this.
 
 mod loosening;
 mod probing;
@@ -35,10 +38,11 @@ pub struct Defaults {
     pub other_range: Option<Interval>,
     /// Whether the user chose the margin B.
     pub is_margin_chosen: bool,
-    /// For each parameter, a value that its range must contain, if any. The list may be empty.
+    /// For each parameter, its start value, if any. The list may be empty.
     pub starts: Vec<Option<Rational>>,
-    /// Whether the answer is a share of the volume or a grid. Those say nothing about a range that
-    /// is closed far out, so no range is.
+    /// Whether the answer is a share of the volume, or values on a grid. An arbitrary huge end
+    /// would make those meaningless, so a dropped end that no linear condition replaces then stays
+    /// missing.
     pub measures_volume: bool,
 }
 
@@ -47,7 +51,7 @@ struct Parameter<'a> {
     usual: &'a Interval,
     /// The ends that the region gives.
     stated: &'a OpenRange,
-    /// The ends that the model's linear conditions imply.
+    /// The ends that follow from the linear conditions under which the model is well defined.
     limits: &'a OpenRange,
     start: Option<&'a Rational>,
     /// Whether the model is well defined for values far above 1.
@@ -64,7 +68,7 @@ enum DefaultEnd {
 
 impl Defaults {
     /// Adapts the `usual` range of each parameter to the region and the model. A result is `None`
-    /// if the parameter has no usual range, or if one of its ends stays open.
+    /// if the parameter has no usual range, or if one of its ends stays missing.
     pub fn adapt(
         &self,
         model: &Model,
@@ -87,6 +91,7 @@ impl Defaults {
                 _ => None,
             });
         }
+        // Rule 3 of the module's list.
         loosen_constrained(model, region, &stated, &mut ranges);
         loosen_ties(model, &conditions, stated, &mut ranges);
         ranges
@@ -147,18 +152,19 @@ impl Defaults {
         let near_end: &Rational = side.extreme(usual_end, parameter.start.unwrap_or(usual_end));
         let furthest: &Rational = side.extreme(near_end, other_end.unwrap_or(near_end));
 
-        // There are three signs that the parameter is no probability. First, the user names a value
-        // that no probability has.
+        // There are three signs that the parameter is no probability. First, the start value or the
+        // stated other end lies beyond both `[0, 1]` and the usual range.
         let probability_end: Rational = side.extreme(unit_end(side), usual_end.clone());
         let user_goes_further: bool = side.exceeds(furthest, &probability_end);
 
-        // Second, the user mentions the parameter, and the model says how far it goes, as for the
-        // `k` of `k/5` or the `d` of `0.5+d`.
+        // Second, the user mentions the parameter, and the model's own limit lies beyond those
+        // ranges, as for the `k` of `k/5` or the `d` of `0.5+d`.
         let is_mentioned: bool = parameter.start.is_some() || other_end.is_some();
         let model_goes_further: bool =
             is_mentioned && limit.is_some_and(|limit| side.exceeds(limit, &probability_end));
 
-        // Third, the model takes huge values. A volume keeps the usual end if that is enough.
+        // Third, the model is well defined for huge values. This sign is ignored for a volume if no
+        // value that the user named lies beyond the usual end.
         let volume_keeps_usual_end: bool = self.measures_volume && furthest == usual_end;
         let is_unbounded: bool =
             side == Side::Upper && parameter.is_unbounded_above && !volume_keeps_usual_end;
@@ -177,7 +183,8 @@ impl Defaults {
         })
     }
 
-    /// Fills in missing `ends` from the linear conditions, and then from `far_ends`.
+    /// Fills in missing `ends` from the linear conditions, and then from `far_ends`, unless
+    /// [`Defaults::measures_volume`] forbids those.
     fn replace_dropped_ends(
         &self,
         model: &Model,

@@ -1,8 +1,10 @@
-//! The Bernstein control points of rows over one large box, the *frame*, in exact arithmetic.
+//! The Bernstein control points of rows over one large box, the *frame*, in exact arithmetic. This slow work is done
+//! once: the module `rows` derives the control points over smaller boxes from these, in doubles.
 //!
-//! A row is a list of functions: a weight for each edge, and then the reward. Written in the Bernstein basis of a box, a
-//! polynomial row is at each valuation an average of its coefficient vectors, the *control points*. A row of rational
-//! functions is first multiplied by their common denominator.
+//! A *row* is one choice in the Bellman equations. Its *entries* are functions: a *weight* for each edge, which is its
+//! probability, and then the reward. Written in the Bernstein basis of a box, a polynomial row is at each valuation an
+//! average of its coefficient vectors, the *control points* or *vertices*. A row of rational functions is first
+//! multiplied by their common denominator, so its weights need not sum to 1.
 
 use parasyn_model::function::Selection;
 use parasyn_model::number::to_f64;
@@ -21,7 +23,8 @@ const MAX_POINTS: usize = 256;
 const MAX_NUMBERS: usize = 20_000_000;
 /// Up to this degree in one parameter, the coefficients of the Bernstein polynomials are exact in doubles.
 const MAX_DEGREE: u32 = 24;
-/// The absolute value of a control point is 0, or lies between this and its reciprocal. So it is far from underflow.
+/// Each entry of a control point is 0, or has an absolute value between this and its reciprocal. So it is far from
+/// underflow and overflow.
 pub const LEAST_POINT: f64 = 1e-100;
 
 /// The rows of some equations, grouped into *kinds* that have the same functions.
@@ -77,10 +80,11 @@ pub struct ExactRow {
 /// Some functions, multiplied out so that their control points can be found over any frame.
 pub struct Framer<'a> {
     table: &'a FunctionTable,
+    /// The functions of the rows, and the operands from which they are built.
     selection: Selection,
-    /// For each function of the selection; `None` if it is no rational function of a modest size.
+    /// Each function of the selection as a quotient of polynomials; `None` if it is none, or too large to multiply out.
     quotients: Vec<Option<RationalFunction>>,
-    /// For the functions that are polynomials.
+    /// The monomials of each of the rows' functions that is a polynomial.
     terms: FxHashMap<FunctionId, Terms>,
 }
 
@@ -140,7 +144,8 @@ impl<'a> Framer<'a> {
         Some(framed_rows)
     }
 
-    /// A polynomial's control points do not depend on the rest of its row, so rows share them.
+    /// The control points of a row of polynomials. Those of one entry depend on the rest of the row only through the
+    /// degrees, so `frame` caches them for other rows.
     fn polynomial_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<FramedRow> {
         let degrees: Degrees = degrees_of(row.iter().map(|function| &self.terms[function]));
         if !frame.admits(&degrees) {
@@ -164,6 +169,7 @@ impl<'a> Framer<'a> {
         })
     }
 
+    /// The control points of a row times its common denominator.
     fn rational_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<FramedRow> {
         let ExactRow { degrees, entries } = self.exact_row(row, frame)?;
         let mut numbers: Vec<f64> = vec![0.0; row.len() * vertex_count(&degrees)];
@@ -177,7 +183,8 @@ impl<'a> Framer<'a> {
         })
     }
 
-    /// `None` if the row is no quotient of small polynomials, or its denominator may change sign in the frame.
+    /// The control points of one of the rows given to [`Framer::new`], times its common denominator. `None` if the row
+    /// is no quotient of small polynomials, or its denominator may change sign in the frame.
     pub fn exact_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<ExactRow> {
         let mut quotients = Vec::<&RationalFunction>::with_capacity(row.len());
         for &function in row {
@@ -211,6 +218,7 @@ impl<'a> Framer<'a> {
             .iter()
             .map(|terms| frame.control_points(terms, &degrees))
             .collect();
+        // Multiply by the negated denominator, so that inequalities on the row keep their direction.
         if may_be_negative {
             for point in entries.iter_mut().flatten() {
                 *point = -&*point;
@@ -230,7 +238,8 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// Whether the frame has all these parameters, and the degrees are within the limits.
+    /// Whether the frame has a range for each of these parameters, and the degrees are within `MAX_DEGREE` and
+    /// `MAX_POINTS`.
     fn admits(&self, degrees: &Degrees) -> bool {
         let each_fits: bool = degrees
             .iter()
@@ -259,7 +268,8 @@ fn write_entry(numbers: &mut [f64], width: usize, entry: usize, values: &[f64]) 
     }
 }
 
-/// The nearest double, which is off by at most ε of itself. `None` unless the number is 0 or within [`LEAST_POINT`].
+/// The nearest double, whose relative error is at most `f64::EPSILON`. `None` unless the number is 0, or its absolute
+/// value lies between [`LEAST_POINT`] and the reciprocal of that.
 pub fn to_accurate_double(number: &Rational) -> Option<f64> {
     let nearest: f64 = to_f64(number);
     let is_accurate: bool =

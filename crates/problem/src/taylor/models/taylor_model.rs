@@ -1,9 +1,13 @@
 //! Taylor models: a function `f` over a box as a polynomial `p` and an error `e`, with `|f - p| <= e` all over the box
 //! (Makino and Berz, 2003).
 //!
-//! The variables are the *offsets* of some parameters, the *axes*, and run from -1 to 1. So `|p| <= ‖p‖`, where the norm
-//! `‖p‖` is the sum of the absolute coefficients. A function's model is built from those of its operands, and all
-//! truncation and rounding goes into its error.
+//! The *axes* are the parameters in which `p` is a polynomial. Its variables are their *offsets* from the centre of the
+//! box, scaled to run from -1 to 1. So `|p| <= ‖p‖`, where the norm `‖p‖` is the sum of the absolute coefficients. A
+//! function's model is built from those of its operands, and all truncation and rounding goes into its error.
+//!
+//! A product has terms beyond the degree. They are either *dropped*, or *economised*: approximated by terms of lower
+//! degree. In the bounds on errors, ε is `f64::EPSILON`, and `UNDERFLOW` is more than all that underflow can take from
+//! one sum.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::{Node, Selection};
@@ -15,14 +19,17 @@ use crate::taylor::polynomials::monomials::Monomials;
 use crate::taylor::polynomials::multiplier::Multipliers;
 use crate::taylor::rounding::{UNDERFLOW, norm};
 
-/// A series whose high terms are dropped stops changing after one round for each degree. An economised one goes on
-/// improving, and gets this many rounds for each degree.
+/// The rounds of `iterated_series`, for each degree. If high terms are dropped, one round for each degree gives the
+/// final polynomial. If they are economised, further rounds go on improving it, so this trades time for accuracy.
 const ROUNDS_PER_DEGREE: usize = 8;
+/// For [`Multipliers::rounding`]: a coefficient passes through no operations besides those of the product itself.
+const NO_FURTHER_OPERATIONS: usize = 0;
 
 /// An enclosure of one function over a box.
 #[derive(Clone, Debug)]
 pub struct TaylorModel {
-    /// In the order of the monomials. There is at least the constant, and those beyond the end are 0.
+    /// In the order of the monomials: the constant, the linear term of each axis, and then higher degrees. There is at
+    /// least the constant, and those beyond the end are 0.
     pub coefficients: Vec<f64>,
     /// `|function - polynomial| <= error` all over the box.
     pub error: f64,
@@ -72,7 +79,7 @@ impl TaylorModel {
     }
 }
 
-/// The models of the first functions of a selection, in which operands come before the functions that use them.
+/// The models so far of a *selection*: a list of functions in which operands come before the functions that use them.
 struct Operands<'a> {
     selection: &'a Selection,
     models: &'a [TaylorModel],
@@ -88,7 +95,7 @@ impl Operands<'_> {
 pub struct Modeller<'a> {
     monomials: &'a Monomials,
     multipliers: &'a Multipliers,
-    /// More than the relative error of a sum over all coefficients, and of a few operations on each.
+    /// A bound on the relative error of a sum over all coefficients, with a few more operations on each.
     rounding: f64,
 }
 
@@ -98,7 +105,7 @@ impl<'a> Modeller<'a> {
         Modeller {
             monomials: &multipliers.monomials,
             multipliers,
-            rounding: multipliers.rounding(std::iter::empty(), 0),
+            rounding: multipliers.rounding(std::iter::empty(), NO_FURTHER_OPERATIONS),
         }
     }
 
@@ -122,7 +129,8 @@ impl<'a> Modeller<'a> {
                 return None;
             }
 
-            // A polynomial replaces that only if it is better, and so not after an overflow.
+            // A polynomial replaces the constant model only if its error is smaller. An infinite or NaN error fails
+            // that test.
             let operands = Operands {
                 selection,
                 models: &models,
@@ -144,7 +152,8 @@ impl<'a> Modeller<'a> {
         Some(models)
     }
 
-    /// The model of a function from those of its operands; `None` if there is none but its `constant` one.
+    /// The model of a function from those of its operands, where `node` is its outermost operation. `None` if only the
+    /// `constant` model is available, as for a root or a parameter that is no axis.
     fn model_of_node(
         &self,
         node: &Node,
@@ -183,7 +192,7 @@ impl<'a> Modeller<'a> {
         }
     }
 
-    /// `None` if the function may change its sign.
+    /// `|f|`; `None` if `f` may change its sign.
     fn absolute_value(&self, function: &TaylorModel) -> Option<TaylorModel> {
         let [lower, upper] = function.range;
         if lower >= 0.0 {
@@ -202,6 +211,9 @@ impl<'a> Modeller<'a> {
         terms: impl IntoIterator<Item = (&'b TaylorModel, f64)>,
     ) -> TaylorModel {
         let mut coefficients: Vec<f64> = vec![to_f64(constant)];
+
+        // `size` is |constant| + Σ |factor| · ‖p‖, and `carried` is the error that the terms bring with them.
+        // `operations` counts the roundings of one term, which are n + 2 in the end.
         let mut size: f64 = coefficients[0].abs();
         let mut carried: f64 = 0.0;
         let mut operations: f64 = 2.0;
@@ -228,11 +240,13 @@ impl<'a> Modeller<'a> {
 
     /// The product. It is quicker if the first model has fewer terms.
     fn times(&self, first: &TaylorModel, second: &TaylorModel) -> TaylorModel {
+        // The multipliers work on vectors of a fixed length, `lanes`, so the second polynomial is padded with zeros.
         let mut padded: Vec<f64> = second.coefficients.clone();
         padded.resize(self.multipliers.lanes, 0.0);
         let factors =
             (1..first.coefficients.len()).filter(|&monomial| first.coefficients[monomial] != 0.0);
 
+        // Multiply it by each term of the first. `truncated` bounds what is lost with the terms beyond the degree.
         let mut coefficients: Vec<f64> = scaled(&padded, first.coefficients[0]);
         let mut truncated: f64 = 0.0;
         for factor in factors.clone() {
@@ -243,7 +257,8 @@ impl<'a> Modeller<'a> {
                 .add_product(&cofactor, &mut coefficients);
         }
 
-        // The padding is cut off by its position, since after an overflow it is not 0.
+        // Remove the padding and trailing zeros. The padding is cut off by its position, since after an overflow it is
+        // not 0.
         let last: Option<usize> = coefficients[..self.monomials.count()]
             .iter()
             .rposition(|&coefficient| coefficient != 0.0);
@@ -253,7 +268,7 @@ impl<'a> Modeller<'a> {
         let first_norm: f64 = norm(&first.coefficients);
         let second_norm: f64 = norm(&second.coefficients);
         let carried: f64 = first.error * (second_norm + second.error) + first_norm * second.error;
-        let rounding: f64 = self.multipliers.rounding(factors, 0);
+        let rounding: f64 = self.multipliers.rounding(factors, NO_FURTHER_OPERATIONS);
         self.with_error(
             coefficients,
             truncated + carried + rounding * first_norm * second_norm,
@@ -279,6 +294,7 @@ impl<'a> Modeller<'a> {
     /// `1 / f`; `None` unless the range of `f` keeps away from 0.
     fn reciprocal(&self, function: &TaylorModel) -> Option<TaylorModel> {
         let [lower, upper] = function.range;
+        // This is the distance of the range from 0, and is not positive if the range contains 0.
         let least_magnitude: f64 = lower.max_or_nan(-upper);
         if least_magnitude.is_nan() || least_magnitude <= UNDERFLOW {
             return None;
@@ -296,7 +312,7 @@ impl<'a> Modeller<'a> {
         })
     }
 
-    /// Sums the series up to the degree `d`: `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
+    /// Sums the [`GeometricSeries`] up to the degree `d`: `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
     fn truncated_series(&self, series: &GeometricSeries) -> TaylorModel {
         let mut powers = TaylorModel::one();
         for _ in 0..self.monomials.degree {
@@ -314,7 +330,8 @@ impl<'a> Modeller<'a> {
         self.with_error(partial_sum.coefficients, partial_sum.error + rest)
     }
 
-    /// Iterates `q := c + g q` without regard to errors, and bounds the error of the result afterwards.
+    /// Iterates `q := c + g q`, whose fixed point is `1/f` (see [`GeometricSeries`]). The iteration ignores errors, so
+    /// `guess` is an exact polynomial with the error 0. Its distance from `1/f` is bounded afterwards.
     fn iterated_series(&self, function: &TaylorModel, series: &GeometricSeries) -> TaylorModel {
         let mut guess = TaylorModel::constant([series.at_centre; 2]);
         for _ in 0..ROUNDS_PER_DEGREE * self.monomials.degree {
@@ -333,7 +350,9 @@ impl<'a> Modeller<'a> {
 
     /// An intermediate result, from an error that was itself computed with rounding to nearest.
     fn with_error(&self, coefficients: Vec<f64>, error: f64) -> TaylorModel {
-        // Nothing cancels in an error, so exact error <= computed error · (1 + 4 · rounding) + UNDERFLOW.
+        // An error is computed from terms that are not negative, so its own relative error is small. The factor 4
+        // leaves room for products of norms, each of which is off by up to `rounding`:
+        // `exact error <= computed error · (1 + 4 · rounding) + UNDERFLOW`.
         let error: f64 = error * (1.0 + 4.0 * self.rounding) + UNDERFLOW;
         TaylorModel {
             coefficients,
@@ -345,7 +364,7 @@ impl<'a> Modeller<'a> {
 
 /// The series `1/f = c (1 + g + g² + …)`, where `g = 1 - c f`.
 struct GeometricSeries {
-    /// The number `c`. Any is sound, and `g` is smallest with `1/f` at the centre of the box.
+    /// The number `c`. Any value is sound. It is about `1/f` at the centre of the box, so that `g` is about 0 there.
     at_centre: f64,
     /// The model of `g`.
     ratio: TaylorModel,

@@ -1,13 +1,17 @@
 //! The values of the lifting game on one SCC, while both players keep their strategies.
 //!
-//! A node whose move has the reward `r` and the weights `w` has the equation
+//! At each node, the scheduler takes a *row*, one of the node's choices. Then *nature*, who sets
+//! the parameters and maximises the value, takes an [`Action`]. Usually that is a *move*: one
+//! Bernstein control point of the row over the box, with a reward `r` and a weight `w(t)` for each
+//! successor. The weights need not sum to 1, so the node has the equation
 //!
 //! ```text
 //! v(s) = r / W + inflation(s) + Σ (w(t) / W) v(t),    where W = Σ w(t).
 //! ```
 //!
-//! Both sums leave out `s` itself, and the other nodes of its zero-reward component if it has one.
-//! So loops are divided out. Together, the equations are a linear system `v = b + P v`.
+//! The *inflation* is a small extra reward that covers the checker's rounding. Both sums leave out
+//! `s` itself, and the other nodes of its *zero-reward component*, a set of nodes that are given
+//! one value. So loops are divided out. Together, the equations are a linear system `v = b + P v`.
 
 use std::ops::Range;
 
@@ -40,8 +44,9 @@ impl Game<'_> {
         self.solver
             .solve(self.method, values, Accuracy::AllEntries, self.rules.budget)?;
 
-        // The checker needs the members of a component to be exactly equal, and rounding parts
-        // them.
+        // The checker needs the members of a zero-reward component to be exactly equal, but
+        // rounding makes them differ. So all get the highest value, and at least `floor`, which
+        // nature can get anywhere by stopping.
         for members in &self.components {
             if !nodes.contains(members[0]) {
                 continue;
@@ -61,6 +66,8 @@ impl Game<'_> {
     #[inline]
     fn constant_term(&self, node: NodeId, first: NodeId) -> f64 {
         let totals: Totals = self.totals(node);
+        // Only moves are inflated. The other actions give a fixed value, or copy that of another
+        // node.
         let inflation: f64 = match self.actions[node] {
             Action::Average | Action::Point(_) => self.inflation(node),
             Action::Stop | Action::Trapped | Action::Follow(_) => 0.0,
@@ -81,6 +88,7 @@ impl Game<'_> {
     pub fn totals(&self, node: NodeId) -> Totals {
         match self.actions[node] {
             Action::Average => {
+                // Only the ratios to `W` matter, so the sum of all moves acts as their average.
                 let mut sum = Totals {
                     reward: 0.0,
                     weight: 0.0,
@@ -93,14 +101,17 @@ impl Game<'_> {
                 sum
             }
             Action::Point(point) => self.totals_at(node, point as usize),
+            // The run ends with a fixed value. With `W = 1` and no edges, that value is `r`.
             Action::Stop => Totals {
                 reward: self.rules.floor,
                 weight: 1.0,
             },
+            // Nature keeps the run in the SCC for ever, which has a fixed value too.
             Action::Trapped => Totals {
                 reward: self.rules.staying.unwrap_or(0.0),
                 weight: 1.0,
             },
+            // The node copies the value of another member of its component.
             Action::Follow(_) => Totals {
                 reward: 0.0,
                 weight: 1.0,
@@ -146,6 +157,7 @@ impl Game<'_> {
             self.method,
             &graph,
             |edge| self.probabilities[edge],
+            // The nodes at which the run ends.
             |node| matches!(self.actions[node], Action::Stop | Action::Trapped),
             self.rules.budget,
         )?;
@@ -161,7 +173,9 @@ impl Game<'_> {
             .solve(self.method, b, Accuracy::LargeEntries, self.rules.budget)
     }
 
-    /// Replaces each average in an SCC by the best single move of its row.
+    /// Replaces each [`Action::Average`] in an SCC by the best single move of its row under the
+    /// present values. Only self-loops are divided out, so the game must have no zero-reward
+    /// components.
     pub fn replace_averages(&mut self, scc: usize) {
         let moves: Moves<'_> = self.rules.moves;
         for node in self.nodes_of(scc) {
@@ -181,7 +195,8 @@ impl Game<'_> {
         }
     }
 
-    /// Writes a node's row of `P`. Fails if its move never leaves the node.
+    /// Writes a node's row of `P`. Fails if its move never leaves the node, or the node's
+    /// zero-reward component.
     fn write_probabilities(&mut self, node: NodeId) -> Result<(), Failure> {
         let moves: &Moves<'_> = &self.rules.moves;
         let row: RowId = self.policy[node];
