@@ -96,8 +96,8 @@ pub struct Origin {
 pub struct Explored {
     /// The graph of the product.
     pub graph: Graph,
-    /// What each state of the product stands for. The
-    /// start and the sink have `u32::MAX` as the model's state.
+    /// What each state of the product stands for. The start and the sink have `StateId::NONE` as
+    /// the model's state.
     pub origins: Vec<Origin>,
     /// For each query, the cost of each choice of the product.
     pub costs: Vec<Vec<FunctionId>>,
