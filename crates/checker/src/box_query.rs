@@ -2,6 +2,11 @@
 //!
 //! Graph analysis and the order of evaluation depend on a box only through its *support*: the functions that may be
 //! positive in it. Most boxes have the same support, so that work is done once and kept.
+//!
+//! A *box* has an interval for each parameter. A proof gives values for its *feedback states*: maybe states through
+//! which every cycle passes. The checker computes the other values in one pass over the Bellman equations, whose
+//! variables are called *nodes*. Parameter lifting encloses each row of these equations in a *hull*: its Bernstein
+//! control points over the box, or else an interval for each entry.
 
 use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -20,14 +25,18 @@ use crate::rejection::Rejection;
 
 /// What the checks by lifting of all boxes with the same support, side and feedback states have in common.
 pub struct CheckPlan {
+    /// The equations with each node after its successors, and the node of each state.
     pub order: EvaluationOrder,
+    /// Computes the hulls of the rows of those equations.
     pub lifting: Lifting,
     /// How a proof must show that runs leave the maybe states.
     pub termination: Termination,
-    /// An `Option<Hull<N>>` with the control points over the whole region, for the first type `N` that asked for them.
+    /// An `Option<Hull<N>>` with the control points over the whole region, for the first number type `N` that
+    /// [`BoxQuery::outer_hull`] was called with. It is rounded towards the side of this plan.
     region_hull: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
+/// All that a [`CheckPlan`] depends on.
 #[derive(PartialEq, Eq, Hash)]
 struct PlanKey {
     support: Support,
@@ -37,10 +46,14 @@ struct PlanKey {
 
 /// A query with what every rule over boxes needs of its problem.
 pub struct BoxQuery<'a> {
-    /// A step bound or a condition is unfolded into the graph.
+    /// The query, after any step bound or conditional probability has been reduced to an unbounded query on a larger
+    /// graph.
     pub query: Query,
+    /// The functions of the parameters that the query has as probabilities and rewards.
     pub table: &'a FunctionTable,
+    /// Finds the support of a box, and does the graph analysis for a support.
     pub supports: SupportTest,
+    /// The limits on time and memory.
     pub budget: &'a Budget,
     /// The bounding box of the domain.
     pub region: &'a [Interval],
@@ -48,7 +61,8 @@ pub struct BoxQuery<'a> {
 }
 
 impl<'a> BoxQuery<'a> {
-    /// Prepares a query for boxes within `domain`. A parameter that `domain` lacks must have a single value in each.
+    /// Prepares a query for boxes within `domain`. A box may have more parameters than `domain`, such as the weights of
+    /// a weighted sum, but must give each of those a single value.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -74,7 +88,8 @@ impl<'a> BoxQuery<'a> {
             .ok_or(Rejection::Undefined)
     }
 
-    /// The equations as evaluated from the initial states. Fails if the feedback states do not fit the graph.
+    /// The equations of the states that the initial states can reach, in an order for one pass. Fails if a feedback
+    /// state is no maybe state, or if some cycle avoids all feedback states.
     pub fn evaluation_order(
         &self,
         qualitative: &Qualitative,
@@ -120,7 +135,8 @@ impl<'a> BoxQuery<'a> {
         Ok(plan)
     }
 
-    /// The control points and ranges of the rows over a box, rounded towards `side`, which is that of the plan.
+    /// The hull of the rows over a box, with each number rounded towards `side`. `plan` must have been made for the
+    /// same side, because it caches a rounded hull.
     pub fn outer_hull<N: Rounded>(
         &self,
         plan: &CheckPlan,
@@ -129,7 +145,8 @@ impl<'a> BoxQuery<'a> {
     ) -> Result<Hull<N>, Rejection> {
         let arithmetic = Towards::<N>::new(side);
 
-        // If the region's hull is kept in another type than `N`, the box's hull is computed without it.
+        // The hull of a box is derived quickly from that of the region. If the cached one has another number type than
+        // `N`, the downcast gives `None`, and the hull of the box is computed from the functions instead.
         let kept = plan
             .region_hull
             .get_or_init(|| Box::new(plan.lifting.region_hull(&arithmetic)));

@@ -1,4 +1,7 @@
 //! Why a proof is not accepted.
+//!
+//! A *maybe state* is one whose value graph analysis does not settle. A proof gives values for its
+//! *feedback states*, which must be maybe states through which every cycle passes.
 
 use parasyn_model::{StateId, Stop};
 use parasyn_problem::proof::PartitionError;
@@ -48,13 +51,15 @@ pub enum Rejection {
     /// The given partition of the states is not a bisimulation.
     #[error("states that the proof treats as one differ")]
     NotBisimilar,
-    /// A step of the big-step transformation does not meet its precondition.
+    /// A step that rewrites the graph before parameter lifting, such as bypassing a state, does not
+    /// meet its precondition.
     #[error("a rewriting of the model does not apply where the proof says")]
     NotRewritable,
     /// Interval arithmetic does not show that a constraint fails all over the box.
     #[error("a box is said to lie outside the region, and may not")]
     NotOutside,
-    /// The proof of the leaf with this index, in pre-order, fails.
+    /// A proof splits the region into a tree of boxes, and fails in one leaf. `index` counts the
+    /// leaves from 0, in pre-order.
     #[error("in box {}: {reason}", .index + 1)]
     InBox {
         index: usize,
@@ -66,7 +71,8 @@ pub enum Rejection {
 }
 
 impl Rejection {
-    /// The input is fine, but a number computed from it is too large for a double.
+    /// The input is fine, but a number computed from it is too large for a double. This counts as a
+    /// limit, since it does not show that the proof is wrong.
     pub(crate) fn overflow() -> Rejection {
         let reason: &str =
             "a value overflows the range of doubles, which ends near 1e308; scale the rewards down";

@@ -22,8 +22,9 @@ pub enum FormatVersion {
 
 /// Conventions that hold from version 2 on.
 impl FormatVersion {
-    /// Whether default ranges are widened where they would cut off valuations that the user asked
-    /// for. Otherwise a parameter of probabilities always has the default range `[B, 1-B]`.
+    /// Whether the *default range*, which a parameter gets where the region gives it none, is
+    /// widened if it would cut off valuations that the user asked for. Otherwise a parameter of
+    /// probabilities always has the default range `[B, 1-B]`, for a small margin `B`.
     pub fn adapts_default_ranges(self) -> bool {
         self.is_at_least_second()
     }
@@ -34,8 +35,9 @@ impl FormatVersion {
         self.is_at_least_second()
     }
 
-    /// Whether a bound such as `Pmax<=b` ranges over all schedulers even if the problem seeks one.
-    /// Otherwise the `min` or `max` is ignored there.
+    /// Whether a bound such as `Pmax<=b` must hold for all schedulers even if the problem asks for
+    /// one scheduler that meets its bounds. Otherwise the `min` or `max` is ignored in such a
+    /// problem.
     pub fn honours_adverse_extremum(self) -> bool {
         self.is_at_least_second()
     }
@@ -46,7 +48,9 @@ impl FormatVersion {
         self.is_at_least_second()
     }
 
-    /// How graph analysis encloses a sum that contains `|x|`. Cases can show that `max(0, x)` is 0.
+    /// How graph analysis finds the range of a sum that contains `|x|`. Treating the two signs of
+    /// `x` separately can show that `max(0, x) = (x + |x|) / 2` is 0, where adding the ranges of
+    /// the terms cannot.
     pub fn absolute_values(self) -> AbsoluteValues {
         if self.is_at_least_second() {
             AbsoluteValues::ByCases
@@ -61,14 +65,15 @@ impl FormatVersion {
         self.is_at_least_second()
     }
 
-    /// Whether a weighted sum includes the costs that the product only bounds from below: step
-    /// bounds, total rewards, and queries with several initial states.
+    /// Whether the weighted sum that refutes several bounds under one scheduler includes the
+    /// queries that it can only underestimate (see `Cost::is_exact`): step bounds, total rewards,
+    /// and queries with several initial states.
     pub fn sums_inexact_costs(self) -> bool {
         self.is_at_least_second()
     }
 
-    /// Whether, in a repaired distribution, the likeliest transition gets the probability that the
-    /// others leave. Otherwise the last transition does.
+    /// Whether, in a distribution that model repair may change, the likeliest transition is the one
+    /// that gets 1 minus the sum of the others. Otherwise the last transition is.
     pub fn repair_derives_likeliest_transition(self) -> bool {
         self.is_at_least_second()
     }
@@ -86,14 +91,14 @@ impl FormatVersion {
 
 /// Conventions that hold from version 3 on.
 impl FormatVersion {
-    /// Whether a step bound with a large unfolding is evaluated step by step. Otherwise every step
-    /// bound is unfolded.
+    /// Whether a step bound is evaluated step by step if its *unfolding*, the product of the model
+    /// with a step counter, would be large. Otherwise every step bound is unfolded.
     pub fn steps_through_large_bounds(self) -> bool {
         self == FormatVersion::Current
     }
 
-    /// Whether a certificate may hold several proofs: for the members of a family, or for the
-    /// points of a front.
+    /// Whether a certificate may hold several proofs: for the members of a family of models, or for
+    /// the points of a Pareto front.
     pub fn has_member_results(self) -> bool {
         self == FormatVersion::Current
     }

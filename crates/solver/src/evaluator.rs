@@ -1,8 +1,10 @@
 //! The value of any query, and its derivatives, at many valuations.
 //!
-//! A valuation is given by its *weights*: the value of each of the model's functions there. The
-//! derivatives are taken by those functions, and the caller applies the chain rule to get those by
-//! the parameters. This module only hands each call to the evaluator of the query's property class.
+//! A valuation is given by its *weights*: the value there of each of the model's functions, which
+//! are its probabilities, rates and rewards. The derivatives are with respect to those functions,
+//! and the caller applies the chain rule to get the derivatives with respect to the parameters.
+//! This module only hands each call to the evaluator of the query's property class: unbounded,
+//! transient or long-run.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, ChoiceId, FunctionTable, Interval, Side, StateId, Stop, Tape};
@@ -31,8 +33,8 @@ enum Kind {
 /// One thread's last solution, from which derivatives are taken and the next solve starts.
 #[derive(Clone, Debug, Default)]
 pub struct Workspace {
-    /// A transient query also uses this for its terminal values, and a long-run query for the
-    /// probabilities of reaching its end components.
+    /// A transient query also uses this for the unbounded query that may follow its last step, and
+    /// a long-run query for the probabilities of reaching its end components.
     bellman: BellmanWorkspace,
     transient: TransientWorkspace,
     gain: GainWorkspace,
@@ -55,8 +57,9 @@ impl Evaluator {
         Ok(Evaluator(kind))
     }
 
-    /// Like [`Evaluator::new`], but fails early if a time bound takes too many steps at each of
-    /// three points of a box: its lowest corner, its highest corner and its centre.
+    /// Like [`Evaluator::new`], but fails early if a time bound takes too many steps at all three
+    /// of these points of a box: its lowest corner, its highest corner and its centre. One feasible
+    /// point is enough to succeed.
     pub fn within(
         query: &Query,
         table: &FunctionTable,
@@ -82,33 +85,36 @@ impl Evaluator {
         Ok(evaluator)
     }
 
-    /// For an unbounded query whose optimal choices are wanted, from [`Workspace::choice`]. Its
-    /// rewards may be negative.
+    /// For an unbounded query whose optimal choices are wanted, from [`Workspace::choice`]. States
+    /// with several choices and end components are therefore not merged. The rewards may be
+    /// negative.
     pub fn for_policies(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction = NodeMerging {
+        let merging = NodeMerging {
             collapse: false,
             reused: true,
             keep_decisions: true,
         };
         Evaluator(Kind::Bellman(BellmanEvaluator::new(
-            query, table, reduction, budget,
+            query, table, merging, budget,
         )))
     }
 
-    /// For an unbounded query whose visits are wanted, from [`Workspace::visits`]. It must reward
-    /// every step, so that no two states share a node.
+    /// For an unbounded query whose expected visits are wanted, from [`Workspace::visits`]. The
+    /// query must reward every step: a state that only leads to another one without reward would
+    /// share that state's variable in the equations, and so its visits.
     pub fn for_visits(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
-        let reduction = NodeMerging {
+        let merging = NodeMerging {
             collapse: false,
             reused: false,
             keep_decisions: false,
         };
         Evaluator(Kind::Bellman(BellmanEvaluator::new(
-            query, table, reduction, budget,
+            query, table, merging, budget,
         )))
     }
 
-    /// The query that is solved. A small step bound has been unfolded in it.
+    /// The query that is solved. If the given one had a small step bound, this is the unbounded
+    /// query on the product with a step counter.
     pub fn query(&self) -> &Query {
         match &self.0 {
             Kind::Bellman(evaluator) => &evaluator.query,
@@ -117,8 +123,8 @@ impl Evaluator {
         }
     }
 
-    /// The value of the initial state in which it lies furthest to `worst`, with a relative error
-    /// of about `tolerance`.
+    /// The least value of any initial state if `worst` is `Lower`, and else the greatest, with a
+    /// relative error of about `tolerance`.
     pub fn evaluate(
         &self,
         workspace: &mut Workspace,
@@ -146,7 +152,7 @@ impl Evaluator {
             return Err(Unsolved::NotConverged);
         }
 
-        // Rounding may have taken a probability slightly out of its range.
+        // Rounding may have taken the value slightly below 0, or a probability slightly above 1.
         let value: f64 = value.clamp(0.0, self.query().extreme(Side::Upper));
         Ok(Evaluation {
             value,
@@ -154,8 +160,9 @@ impl Evaluator {
         })
     }
 
-    /// Adds `factor` times the derivative of the last reading's value by each function to that
-    /// function's entry of `adjoints`. The weights must be those of that reading.
+    /// For each function `f`, adds `factor · ∂value/∂f` to `adjoints[f]`. The value is that of the
+    /// last [`Evaluator::evaluate`] with this workspace, and `weights` must be the same as in that
+    /// call.
     pub fn add_derivatives(
         &self,
         workspace: &mut Workspace,
@@ -199,7 +206,9 @@ impl Workspace {
         }
     }
 
-    /// The choice that the last solution of an [`Evaluator::for_policies`] takes in a state.
+    /// The choice that the last solution of an [`Evaluator::for_policies`] takes in a state, as an
+    /// index among all choices of the graph. `None` before the first solve, or if graph analysis
+    /// alone gives the value of the state.
     pub fn choice(&self, state: StateId) -> Option<ChoiceId> {
         self.bellman.choice(state)
     }

@@ -10,7 +10,7 @@ mod rounded;
 pub use dyadic::Dyadic;
 pub use rounded::{Rounded, Towards, bound_to_double, from_doubles};
 
-/// The numbers with which bounds are computed. Each rounds away from the true value.
+/// The kind of numbers with which bounds are computed. Both kinds round lower bounds down and upper bounds up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Arithmetic {
     /// Doubles, widened by a bound on their rounding error.

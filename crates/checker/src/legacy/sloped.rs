@@ -1,5 +1,8 @@
 //! Bounds on a Markov chain that are multilinear over a box. Their error shrinks with the square of its width.
 //!
+//! Certificates call this rule `sloped`. No search produces such proofs any more; the rule serves to verify old
+//! certificates.
+//!
 //! **Claim.** A number bounds the value of an unbounded query all over a box in which no transition vanishes.
 //!
 //! **Data.** A value for each maybe state at each corner of the box. Let `u` be their multilinear interpolation.
@@ -24,7 +27,8 @@ use crate::box_query::{BoxQuery, CheckPlan};
 use crate::evaluation_order::EvaluationOrder;
 use crate::rejection::Rejection;
 
-/// For each initial state, a proven bound. `feedback` has the values of all maybe states at each corner in turn.
+/// For each initial state, a proven bound on `side` over the box `ranges`. The states of `feedback` must be all maybe
+/// states that can be reached, and it has their values at each corner in turn.
 pub fn bounds<N: Rounded>(
     query: &BoxQuery<'_>,
     ranges: &[Interval],
@@ -45,6 +49,7 @@ pub fn bounds<N: Rounded>(
         .lifting
         .corner_count()
         .is_some_and(|corners| corners * state_count == feedback.values.len());
+    // A *computed* node is a maybe state without given values. Its value would not be multilinear, so none is allowed.
     let has_every_state: bool = state_count > 0 && plan.order.computed().is_empty();
     if !has_every_corner || !has_every_state || hull.has_intervals() {
         return Err(Rejection::Malformed(
@@ -52,7 +57,8 @@ pub fn bounds<N: Rounded>(
         ));
     }
 
-    // The first two nodes are the constants.
+    // The nodes, which are the variables of the equations, are the constants 0 and 1 and then the given states in
+    // order.
     let mut corners = Vec::<Vec<N>>::new();
     for given in feedback.values.chunks(state_count) {
         let mut values: Vec<N> = vec![N::ZERO, N::ONE];
@@ -68,6 +74,7 @@ pub fn bounds<N: Rounded>(
     };
     interpolation.justify()?;
 
+    // The extreme of `u` over the box is its extreme over the corners.
     let mut bounds: Vec<Extended> = query.at_initial_states(&plan, &corners[0]);
     for values in &corners[1..] {
         for (bound, at_corner) in bounds
@@ -97,7 +104,8 @@ struct Interpolation<'a, N> {
 impl<N: Rounded> Interpolation<'_, N> {
     /// Fails unless every state satisfies its Bellman inequality all over the box.
     fn justify(&self) -> Result<(), Rejection> {
-        // For each basis and each Bernstein coefficient of a row times `u`, the terms of that coefficient.
+        // A row's *basis* is its degree in each parameter. For each basis, this lists the Bernstein coefficients of the
+        // product of such a row with `u`, each as a sum of terms `weight · row(control point) · u(corner)`.
         let by_basis: Vec<Vec<Vec<ProductTerm>>> = self.lifting.raised_coefficients();
 
         for (node, state) in self.order.feedback_nodes() {
@@ -106,7 +114,7 @@ impl<N: Rounded> Interpolation<'_, N> {
                 let holds: bool = self.is_beyond_successors(node, row)
                     || coefficients
                         .iter()
-                        .all(|shares| self.coefficient_passes(node, row, shares));
+                        .all(|terms| self.coefficient_passes(node, row, terms));
                 if !holds {
                     return Err(Rejection::Inequality(state));
                 }
@@ -115,9 +123,12 @@ impl<N: Rounded> Interpolation<'_, N> {
         Ok(())
     }
 
-    /// Whether the inequality needs no sum, because the node's value is beyond that of every successor at every corner.
+    /// Whether, at every corner, the node's value is at least that of each successor (for a lower bound: at most). By
+    /// multilinearity the same then holds all over the box, and so for the average `P u`. This test has no rounding
+    /// error, so it also accepts equal values.
     fn is_beyond_successors(&self, node: NodeId, row: RowId) -> bool {
         let equations: &Equations = &self.order.equations;
+        // A reward is not negative, so it can break only the inequality of an upper bound.
         if self.side == Side::Upper && equations.rewards[row] != FunctionId::ZERO {
             return false;
         }
@@ -130,32 +141,36 @@ impl<N: Rounded> Interpolation<'_, N> {
         })
     }
 
-    /// Compares one Bernstein coefficient of `u` with that of `r + P u`. Each is rounded towards failure.
-    fn coefficient_passes(&self, node: NodeId, row: RowId, shares: &[ProductTerm]) -> bool {
+    /// Whether one Bernstein coefficient of `u` is at least that of `r + P u` (for a lower bound: at most). Both are
+    /// rounded so as to make the test harder.
+    ///
+    /// `u` is written in the same basis as the product `1 · u`, so it has the same `terms`. Their weights lack a common
+    /// positive divisor, which does not affect the comparison.
+    fn coefficient_passes(&self, node: NodeId, row: RowId, terms: &[ProductTerm]) -> bool {
         let mut claimed = N::ZERO;
         let mut stepped = N::ZERO;
-        for share in shares {
-            let weight = N::from_count(share.weight);
+        for term in terms {
+            let weight = N::from_count(term.weight);
             claimed = claimed.plus_product(
                 &weight,
-                &self.corners[share.corner][node],
+                &self.corners[term.corner][node],
                 self.side.opposite(),
             );
-            stepped = stepped.plus_product(&weight, &self.step(row, share), self.side);
+            stepped = stepped.plus_product(&weight, &self.step(row, term), self.side);
         }
         !self.side.exceeds(&stepped, &claimed)
     }
 
-    /// A bound on `r + P u`, with the row at the share's control point and `u` at its corner.
-    fn step(&self, row: RowId, share: &ProductTerm) -> N {
+    /// A bound on `r + P u`, with the row at the term's control point and `u` at its corner.
+    fn step(&self, row: RowId, term: &ProductTerm) -> N {
         let edges: Range<usize> = self.order.equations.edges(row);
         let numbers: &[N] = &self.hull.numbers;
-        let values: &[N] = &self.corners[share.corner];
+        let values: &[N] = &self.corners[term.corner];
 
-        let reward: &N = &numbers[self.lifting.reward_offsets[row] as usize + share.vertex];
+        let reward: &N = &numbers[self.lifting.reward_offsets[row] as usize + term.vertex];
         let weights = self.lifting.edge_offsets[edges.clone()]
             .iter()
-            .map(|&offset| &numbers[offset as usize + share.vertex]);
+            .map(|&offset| &numbers[offset as usize + term.vertex]);
         let successors = self.order.equations.targets[edges]
             .iter()
             .map(|&target| &values[target]);

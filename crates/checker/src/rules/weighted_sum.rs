@@ -1,12 +1,15 @@
 //! Refutes several bounds under one scheduler (Etessami, Kwiatkowska, Vardi and Yannakakis, TACAS 2007).
 //!
 //! [`WeightedSum`] states each specification as `cost_i <= bound_i`, for an expected cost on a product of the model.
+//! For a lower bound on a probability, the cost is one minus the probability.
 //!
 //! **Claim.** At no valuation of a box does one scheduler meet all bounds.
 //!
-//! **Data.** A weight `w_i >= 0` for each bound, and feedback values for the least `Σ w_i cost_i` over all schedulers.
+//! **Data.** A weight `w_i >= 0` for each bound, and *feedback values* for the least `Σ w_i cost_i` over all
+//! schedulers: lower bounds on it at a set of states through which every cycle passes.
 //!
-//! **Test.** `lifting` bounds that least sum from below, and the result exceeds `Σ w_i bound_i`.
+//! **Test.** Parameter lifting (`rules/lifting.rs`) bounds that least sum from below, and the result exceeds `Σ w_i
+//! bound_i`.
 //!
 //! **Soundness.** A scheduler with `cost_i <= bound_i` for all `i` has `Σ w_i cost_i <= Σ w_i bound_i`.
 
@@ -59,6 +62,7 @@ impl<'a> SumChecker<'a> {
 
         let least: Vec<Extended> =
             lifting::bounds::<N>(&self.query, &with_weights, Side::Lower, feedback)?;
+        // There is one bound for each initial state, and the product has only one.
         Ok(least[0] > Extended::Finite(self.sum.allowance(weights)))
     }
 }

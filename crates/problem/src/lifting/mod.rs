@@ -9,6 +9,11 @@
 //! by entry instead: each function gets an interval.
 //!
 //! A [`Lifting`] is made once for a system of equations, and gives the [`Hull`] over each box.
+//!
+//! A row's *basis* is the Bernstein basis with the highest degree that its functions have in each
+//! parameter. A *patch* is one function in one basis, and all rows with that function and basis
+//! share it. A hull stores the numbers of each patch in one array, from the patch's *offset* on:
+//! the two ends of an interval, and then the control points.
 
 pub(crate) mod bernstein;
 mod layout;
@@ -34,7 +39,8 @@ use subdivision::{Averaging, restrict, weights};
 pub use legacy::ProductTerm;
 
 /// Each vertex of a row takes a Bellman step, so rows with more are enclosed entry by entry. This
-/// admits five parameters of degree 1. Stored proofs depend on it.
+/// admits five parameters of degree 1. Another value would give other hulls, against which the
+/// proofs in stored certificates may fail.
 pub const MAX_VERTICES: usize = 32;
 
 /// What is needed to compute the hulls of one system of equations, and to find its rows in them.
@@ -44,6 +50,7 @@ pub struct Lifting {
     pub edge_offsets: Vec<u32>,
     /// For each row, the position in a hull at which the numbers of its reward start.
     pub reward_offsets: Vec<u32>,
+    /// The bases, the basis of each row, and the patches.
     layout: Layout,
     /// The terms of each probability and reward; `None` if it is not a polynomial.
     polynomials: FxHashMap<FunctionId, Option<Terms>>,
@@ -58,8 +65,9 @@ pub struct Lifting {
 /// The control points or the intervals of all rows over one box.
 #[derive(Clone, Debug)]
 pub struct Hull<T> {
-    /// The numbers of each function, from its offset in the [`Lifting`] on. None is negative. For a
-    /// row with vertices only the control points are meaningful, and for another only the two ends.
+    /// The numbers of each function, from its offset in the [`Lifting`] on. No number is negative.
+    /// For a row with vertices only the control points are meaningful, and for any other row only
+    /// the two ends of the interval.
     pub numbers: Vec<T>,
     /// For each basis, the number of vertices; 0 if its rows are enclosed entry by entry.
     vertex_counts: Vec<u8>,
@@ -172,6 +180,8 @@ impl Lifting {
         }
     }
 
+    /// Adds a row whose functions no earlier row has in this order. Its basis and patches are
+    /// created unless they exist.
     fn add_new_row(&mut self, probabilities: &[FunctionId], reward: FunctionId) {
         let common_basis: Basis = self.common_basis(probabilities.iter().chain([&reward]));
         let (basis, _is_new) = self.layout.bases.insert_full(common_basis);
@@ -192,7 +202,8 @@ impl Lifting {
             polynomials.push(self.polynomials[function].as_ref()?);
         }
 
-        // A parameter outside the region has a single value in each box, so it needs no axis.
+        // A parameter for which the region has no range has a single value in each box, so it
+        // counts as a constant.
         let mut degrees: Degrees = degrees_of(polynomials);
         degrees.retain(|&(parameter, _)| parameter < self.region.len());
         (vertex_count(&degrees) <= MAX_VERTICES).then_some(degrees)
@@ -211,11 +222,16 @@ impl Lifting {
         arithmetic: &A,
     ) -> Hull<A::Number> {
         let mut hull: Hull<A::Number> = region_hull.clone();
-        // The matrix of weights for each pair of a parameter and a degree that has occurred.
+        // For each pair of a parameter and a degree that has occurred, the matrix that turns
+        // control points over the region into those over the box. Each new point is an average of
+        // the old ones, so none becomes negative.
         let mut matrices = FxHashMap::<(usize, u32), Vec<Vec<A::Number>>>::default();
         let mut scratch = Vec::<A::Number>::new();
         for patch in &self.layout.patches {
             let points: &mut [A::Number] = &mut hull.numbers[self.layout.control_points(patch)];
+            // The control points form a tensor with one dimension for each parameter, which are
+            // restricted to the box one after the other. `stride` is the distance between
+            // neighbours along the present dimension.
             let mut stride: usize = 1;
             for &(parameter, degree) in self.layout.bases[patch.basis].iter().flatten() {
                 let matrix: &[Vec<A::Number>] =
@@ -242,7 +258,8 @@ impl Lifting {
             if hull.vertex_counts[patch.basis] > 0 {
                 continue;
             }
-            // Valuations at which a function is negative are not in the domain.
+            // The interval is cut off at 0, because valuations at which a function is negative are
+            // not in the domain.
             let range: &Interval = enclosures[self.selection.position(patch.function)].as_ref()?;
             let numbers: &mut [Rational] = &mut hull.numbers[patch.offset..];
             numbers[Hull::<Rational>::LOWER] = range.lower.clone().max(Rational::ZERO);
@@ -274,6 +291,9 @@ impl Lifting {
             {
                 let points: &mut [Rational] = &mut hull.numbers[self.layout.control_points(patch)];
                 add_control_points(points, terms, degrees, &powers, ranges);
+                // Such a vertex would be no distribution with a non-negative reward, and directed
+                // rounding needs non-negative numbers. The count is kept for each basis, so all
+                // rows of this basis fall back to intervals.
                 if points.iter().any(|point| *point < Rational::ZERO) {
                     points.fill(Rational::ZERO);
                     hull.vertex_counts[patch.basis] = 0;

@@ -5,8 +5,8 @@
 //!
 //! The factor `e^(-λ)` would underflow. So the weight of the mode `⌊λ⌋` is first taken as 1, the others
 //! follow from `w(k+1) = w(k) · λ / (k+1)` in both directions until they are negligible, and all are
-//! then scaled to sum to 1 (Fox and Glynn, 1988). Nothing is subtracted, so counting the roundings
-//! bounds the relative error.
+//! then scaled to sum to 1 (Fox and Glynn, 1988). No weight involves a subtraction, so counting the
+//! roundings bounds the relative error.
 
 use parasyn_model::Stop;
 
@@ -40,20 +40,21 @@ pub struct FurtherSteps {
 }
 
 impl Poisson {
-    /// The distribution with this mean, which may itself be off by a few roundings. Weights below
-    /// `least` times the greatest one are left out.
-    pub fn new(mean: f64, least: f64) -> Poisson {
+    /// The distribution with this mean, which must not be negative, and may itself be off by up to
+    /// 7 roundings. Weights below `cutoff` times the greatest one are left out; `cutoff` must be
+    /// tiny but positive.
+    pub fn new(mean: f64, cutoff: f64) -> Poisson {
         if !(0.0..=MAX_MEAN).contains(&mean) {
-            return Poisson::without_weights(mean, least);
+            return Poisson::without_weights(mean, cutoff);
         }
         let mode = mean as u64;
-        let mut weights: Vec<f64> = relative_weights_up_to(mode, mean, least);
+        let mut weights: Vec<f64> = relative_weights_up_to(mode, mean, cutoff);
         let first: u64 = mode + 1 - weights.len() as u64;
 
         // The weights above the mode, relative to it. `end` is the first count that is left out.
         let mut end: u64 = mode + 1;
         let mut weight: f64 = mean / end as f64;
-        while weight >= least {
+        while weight >= cutoff {
             weights.push(weight);
             end += 1;
             weight *= mean / end as f64;
@@ -64,10 +65,10 @@ impl Poisson {
             *weight /= total;
         }
 
-        // On each side, the weights that are left out start below `least`, and fall at least by the
+        // On each side, the weights that are left out start below `cutoff`, and fall at least by the
         // factor 1 - 1/(end + 1) for each count. Summing these geometric series gives
-        // Σ max(1, k) · w(k) <= 4 · least · (end + 2)².
-        let dropped: f64 = 4.0 * least * (end as f64 + 2.0).powi(2);
+        // Σ max(1, k) · w(k) <= 4 · cutoff · (end + 2)².
+        let dropped: f64 = 4.0 * cutoff * (end as f64 + 2.0).powi(2);
 
         // Let n be the number of weights, and u = EPSILON / 2. Each of the at most n factors of a
         // weight has two roundings and the d roundings of the mean. The total has as many and n more,
@@ -94,9 +95,9 @@ impl Poisson {
         }
     }
 
-    /// For a mean above [`MAX_MEAN`]. It serves a computation that converges long before any count
-    /// with a weight.
-    fn without_weights(mean: f64, least: f64) -> Poisson {
+    /// For a mean above [`MAX_MEAN`], or a NaN. The result says only that the counts below `first`
+    /// are negligible, which is enough for a computation whose values converge in fewer steps.
+    fn without_weights(mean: f64, cutoff: f64) -> Poisson {
         Poisson {
             mean,
             // By Chernoff's bound, P(N <= mean/2) <= e^(-mean/8), which is below every positive double.
@@ -105,7 +106,7 @@ impl Poisson {
             // Only `mean - count` in `beyond` is computed. It is at least half of the mean, so d <= 7
             // roundings of the mean and one of the difference give (2d + 1) · u <= 8 · EPSILON.
             error: 8.0 * f64::EPSILON,
-            dropped: least,
+            dropped: cutoff,
         }
     }
 
@@ -126,7 +127,9 @@ impl Poisson {
 
     /// The steps after the first `count`. If there are no weights, `count` must be below `first`.
     pub fn beyond(&self, count: u64) -> FurtherSteps {
-        // Far below the first weight, all weights count, and they need not be summed.
+        // Here N > count is certain but for the dropped weights, so nothing need be summed. The
+        // condition keeps `count` below half of the mean, so that the difference does not suffer
+        // from cancellation.
         if count < self.first / 2 || self.weights.is_empty() {
             return FurtherSteps {
                 probability: 1.0,
@@ -148,12 +151,12 @@ impl Poisson {
     }
 }
 
-/// The ratios `w(k) / w(mode)` that are at least `least`, for increasing counts `k` up to the mode.
-fn relative_weights_up_to(mode: u64, mean: f64, least: f64) -> Vec<f64> {
+/// The ratios `w(k) / w(mode)` that are at least `cutoff`, for increasing counts `k` up to the mode.
+fn relative_weights_up_to(mode: u64, mean: f64, cutoff: f64) -> Vec<f64> {
     let mut weights: Vec<f64> = vec![1.0];
     let mut weight: f64 = 1.0;
     let mut count: u64 = mode;
-    while count > 0 && weight * (count as f64 / mean) >= least {
+    while count > 0 && weight * (count as f64 / mean) >= cutoff {
         weight *= count as f64 / mean;
         weights.push(weight);
         count -= 1;

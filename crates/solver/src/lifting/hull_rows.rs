@@ -1,9 +1,13 @@
 //! The rows of Bellman equations over a box, as parameter lifting sees them.
 //!
-//! In each row, a player called *nature* chooses the probabilities and the reward that push
-//! `r + Σ P(t) v(t)` furthest to one side. It chooses from the row's *hull*. That is the convex
-//! hull of a few *vertices*, which are the row's Bernstein control points. For a row without
-//! control points, it is an interval for each entry.
+//! In each row, a player called *nature* chooses the probabilities and the reward that push `r + Σ
+//! P(t) v(t)` furthest to one side. It chooses from the row's *hull*. That is the convex hull of a
+//! few *vertices*, which are the row's Bernstein control points. For a row without control points,
+//! it is an interval for each entry.
+//!
+//! A hull stores the numbers of each probability and reward from some *offset* on. The *position*,
+//! counted from there, selects an end of the interval or a vertex, and means the same for all
+//! entries of a row.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{IdRange, NodeId, Rational, RowId, Side};
@@ -39,10 +43,11 @@ pub struct HullRows<'a> {
     /// Gives each edge and each reward the offset at which its numbers start in the hull.
     lifting: &'a Lifting,
     hull: Hull<f64>,
-    /// Nature's last choice for each edge, up to the end of the last SCC. No later one is needed,
-    /// since only policy iteration reads them.
+    /// Nature's last choice for each edge of the nodes up to the last cyclic SCC. Only policy
+    /// iteration reads these choices. The later nodes are on no cycle, and need just one Bellman
+    /// step each.
     probabilities: Vec<f64>,
-    /// The same for each row.
+    /// Nature's last choice of the reward, for each row of the same nodes.
     rewards: Vec<f64>,
 }
 
@@ -97,6 +102,8 @@ impl<'a> HullRows<'a> {
     /// the inner loops.
     #[inline(never)]
     fn extreme_distribution(&self, row: RowId, values: &[f64]) -> Vec<IntervalEdge> {
+        // Each edge starts at its least probability. `distribute` hands out the rest of the mass,
+        // first to the successors whose values lie furthest to `side`.
         let mut edges: Vec<IntervalEdge> = self
             .equations
             .edges(row)
@@ -151,7 +158,8 @@ impl Rows for HullRows<'_> {
     }
 
     fn choose_numbers(&mut self, row: RowId, values: &[f64]) {
-        // Among equal steps, the order of the vertices decides.
+        // The pairs are compared lexicographically, so among equal steps the position of the vertex
+        // decides.
         let best: Option<(f64, usize)> = self
             .lifting
             .vertices(&self.hull, row)

@@ -1,13 +1,14 @@
 //! Tells a thin SCC, such as a queue, from a wide one, such as a grid of several dimensions.
 //!
-//! The width is measured by the layers of a breadth-first search. Elimination takes up to the
-//! square of the width in operations for each node, so it suits a thin SCC only.
+//! The width is measured by the layers of a breadth-first search. Gaussian elimination takes up to
+//! the square of the width in operations for each node, so it is fast only on a thin SCC.
 
 use crate::settings::SMALL_SCC;
 use crate::settings::shape::MAX_MEAN_WIDTH;
 
-/// True if the graph on the nodes `0..size` is small, or if the average node lies in a narrow layer
-/// of a breadth-first search from node 0.
+/// True if the strongly connected graph on the nodes `0..size` has at most [`SMALL_SCC`] nodes, or
+/// if the size of a node's layer, averaged over all nodes, is at most [`MAX_MEAN_WIDTH`]. The
+/// layers are those of a breadth-first search from node 0.
 pub fn is_thin<I: Iterator<Item = usize>>(size: usize, successors: impl Fn(usize) -> I) -> bool {
     if size <= SMALL_SCC {
         return true;
@@ -27,6 +28,7 @@ pub fn is_thin<I: Iterator<Item = usize>>(size: usize, successors: impl Fn(usize
             }
         }
 
+        // Each of the k nodes of the layer adds k.
         total_width += next_layer.len() * next_layer.len();
         if total_width > MAX_MEAN_WIDTH * size {
             return false;

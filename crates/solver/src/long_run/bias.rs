@@ -6,7 +6,7 @@
 //! `(r - (I - P) h)(s) / τ(s)`. Iterative refinement with BiCGStab narrows that range.
 //!
 //! `I - P` is singular, since a constant may be added to `h`. Adding `τ` to its first column makes
-//! it regular: the first entry of a solution then also stands for the gain.
+//! it regular: a solution of `(I - P) h + h(0) τ = r` is a bias, with the gain `g = h(0)`.
 
 use parasyn_model::{Budget, FunctionId, Graph, StateId, Stop};
 
@@ -17,19 +17,20 @@ use crate::settings::bias::MAX_ROUNDS;
 pub struct BottomScc<'a> {
     /// The whole chain.
     pub graph: &'a Graph,
-    /// The states of the bottom SCC.
+    /// The states of the bottom SCC. A *member* is given by its position in this list.
     pub members: &'a [StateId],
     /// For each state of the chain, what one visit earns.
     pub rewards: &'a [FunctionId],
     /// For each state of the chain, how long one visit takes.
     pub times: &'a [FunctionId],
-    /// The value of each function.
+    /// The value of each function at the valuation, indexed by [`FunctionId`].
     pub weights: &'a [f64],
 }
 
 impl BottomScc<'_> {
-    /// A bias for each member, none of them negative, under which the local gains differ by about
-    /// the share `precision`. `None` if the SCC is thin, so that elimination is the better method.
+    /// A bias for each member, none of them negative. The aim is that the local gains differ by at
+    /// most `precision` times the gain, but a bias that misses this aim is returned too. `None` if
+    /// the SCC is small or *thin*, like a queue, so that Gaussian elimination is the better method.
     pub fn bias(&self, precision: f64, budget: &Budget) -> Result<Option<Vec<f64>>, Stop> {
         let mut member_of_state: Vec<u32> = vec![0; self.graph.state_count()];
         for (&state, member) in self.members.iter().zip(0..) {
@@ -48,6 +49,7 @@ impl BottomScc<'_> {
             "solving for a bias by BiCGStab"
         );
         let mut bias: Vec<f64> = self.equations(&member_of_state).solve(precision, budget)?;
+        // Adding a constant to the bias changes no local gain.
         let lowest: f64 = bias.iter().copied().fold(f64::INFINITY, f64::min);
         for entry in &mut bias {
             *entry -= lowest;
@@ -55,7 +57,8 @@ impl BottomScc<'_> {
         Ok(Some(bias))
     }
 
-    /// The other members to which a member jumps, each with its positive probability.
+    /// The other members to which a member jumps, each with its positive probability. In a Markov
+    /// chain, a state's only row has the number of the state.
     fn jumps(&self, member: usize, member_of_state: &[u32]) -> impl Iterator<Item = (usize, f64)> {
         self.graph
             .row(self.members[member].only_choice())
@@ -68,6 +71,7 @@ impl BottomScc<'_> {
             .filter(move |&(successor, probability)| successor != member && probability > 0.0)
     }
 
+    /// The equations of the members. `Matrix::push` negates its entry, so the matrix is `I - P`.
     fn equations(&self, member_of_state: &[u32]) -> BiasEquations {
         let mut matrix = Matrix::default();
         for member in 0..self.members.len() {
@@ -81,7 +85,8 @@ impl BottomScc<'_> {
             matrix.end_row(diagonal);
         }
 
-        // The added column is scaled to the size of the other entries.
+        // The added column is scaled to the size of the other entries. This scales only `h(0)`
+        // relative to the gain, which is never read off from it.
         let times: Vec<f64> = self.weights_of_members(self.times);
         let mean_time: f64 = times.iter().sum::<f64>() / times.len() as f64;
         matrix.add_to_first_column(times.iter().map(|time| time / mean_time).collect());
@@ -103,6 +108,7 @@ impl BottomScc<'_> {
 
 /// `(I - P) h + g τ = r`, indexed by member.
 struct BiasEquations {
+    /// `I - P`. Solves include the added column, but `Matrix::times` does not.
     matrix: Matrix,
     rewards: Vec<f64>,
     times: Vec<f64>,
@@ -121,13 +127,18 @@ impl BiasEquations {
         let mut last_width = f64::INFINITY;
         for _ in 0..MAX_ROUNDS {
             let range: GainRange = self.gain_range(&bias);
+            // A round that did not halve the width is taken as a sign that more rounds will not
+            // help.
             if range.width <= precision * range.middle || range.width > last_width / 2.0 {
                 break;
             }
             last_width = range.width;
 
-            // The solve turns these residuals into a correction of the bias. It goes on for as long
-            // as the corrected bias would leave too wide a range.
+            // `correction` starts as the residual `r - (I - P) h - g τ`, for `g` in the middle of
+            // the range, and the solve replaces it by a correction of the bias. The residuals are
+            // measured relative to `times`, as the local gains are, and must shrink by the ratio of
+            // the wanted width to the present one. The closure tells by what factor a candidate
+            // still leaves the range too wide; the solve goes on while that exceeds 1.
             let mut correction: Vec<f64> = (0..bias.len())
                 .map(|member| (self.local_gain(member, &bias) - range.middle) * self.times[member])
                 .collect();
@@ -147,6 +158,7 @@ impl BiasEquations {
         Ok(bias)
     }
 
+    /// `(r - (I - P) h)(s) / τ(s)` for the member `s`.
     #[inline]
     fn local_gain(&self, member: usize, bias: &[f64]) -> f64 {
         (self.rewards[member] - self.matrix.times(member, bias)) / self.times[member]
@@ -154,6 +166,8 @@ impl BiasEquations {
 
     fn gain_range(&self, bias: &[f64]) -> GainRange {
         let mut least = f64::INFINITY;
+        // Rewards are not negative, so neither is the gain, which the greatest local gain bounds
+        // from above.
         let mut greatest: f64 = 0.0;
         for member in 0..bias.len() {
             let gain: f64 = self.local_gain(member, bias);

@@ -1,9 +1,14 @@
 //! Keeps a policy for an end component *unichain*: all of its states, or *members*, lead to one
 //! bottom SCC. Only then do they share one gain.
 //!
-//! The last policy led all members to one of them, the *anchor*. If an improvement has closed a
-//! bottom SCC without the anchor, that SCC has a greater gain. So all other members are led there,
-//! which is possible in an end component, and a new anchor has to be chosen.
+//! Policy iteration maximises the gain. Its last policy led all members to one of them, the
+//! *anchor*. An improvement may close a bottom SCC without the anchor. That SCC was not closed
+//! before, so it has a member that has strictly improved its choice, and its gain is therefore
+//! greater than the old one. So all other members are led there, which is possible in an end
+//! component, and a new anchor has to be chosen.
+//!
+//! A policy gives each member a *row*, which is one of its choices, and each edge a rate. Edges
+//! with the rate 0 count as absent. In the equations, member `i` has the node `FIRST + i`.
 
 use std::collections::VecDeque;
 
@@ -23,7 +28,9 @@ enum Via {
 }
 
 impl GainGame {
-    /// Makes the policy unichain. Forgets the anchor unless all members still lead to it.
+    /// Makes the policy unichain. Forgets the anchor unless all members still lead to it; the
+    /// caller then chooses a new one. Fails if some member cannot be led to the bottom SCC, because
+    /// `rules` forbids changing rows or because rates are 0.
     pub(super) fn make_unichain(&mut self, rules: GainRules<'_>) -> Result<(), Failure> {
         let component: &EndComponent = rules.component;
         let mut is_marked: Vec<bool> = vec![false; component.size()];
@@ -35,7 +42,9 @@ impl GainGame {
             return Ok(());
         };
 
-        // The members that lead to the new bottom SCC already must keep their rows.
+        // `stray` does not lead to the anchor, so it leads to another bottom SCC. The first search
+        // marks the members that already lead there, so that the second one changes only the rows
+        // of the others.
         self.anchor = None;
         is_marked.fill(false);
         is_marked[self.recurrent_member_from(component, stray)] = true;
@@ -69,10 +78,12 @@ impl GainGame {
                 found.get_or_insert(members[0] as usize);
             },
         );
+        // `start` lies in some SCC, so one has been found.
         found.unwrap_or(start)
     }
 
-    /// Marks all members that lead to a marked one, by a breadth-first search backwards.
+    /// Marks all members that lead to a marked one, by a breadth-first search backwards. With
+    /// [`Via::AnyRows`], this changes the policy so that they do lead there.
     fn mark_predecessors(&mut self, component: &EndComponent, is_marked: &mut [bool], via: Via) {
         let mut queue: VecDeque<usize> = (0..is_marked.len())
             .filter(|&member| is_marked[member])

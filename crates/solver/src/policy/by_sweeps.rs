@@ -2,6 +2,9 @@
 //!
 //! A *sweep* applies the Bellman operator to each node in turn. If the total change shrinks by a
 //! factor `λ` in each sweep, then the remaining error is about `change / (1 - λ)`.
+//!
+//! Values for a proof are *inflated*: each Bellman step is moved a little towards the side of the
+//! bound, so that the Bellman inequalities hold with a margin for rounding.
 
 use super::options::{ABSOLUTE_TOLERANCE, SolveOptions};
 use super::rows::{Rows, best_step};
@@ -30,7 +33,9 @@ pub fn solve<R: Rows>(task: &mut SccTask<'_, R>) -> Result<(), Failure> {
             return Err(Failure::NotFinite);
         }
 
-        // A proof needs small residuals only. A value needs a small error.
+        // Inflated values only have to satisfy the Bellman inequalities, for which it is enough
+        // that no node changes much. Other values must be close to the fixed point, which small
+        // changes alone do not show.
         let is_done: bool = if options.is_inflated() {
             sweep.is_still
         } else {
@@ -44,7 +49,7 @@ pub fn solve<R: Rows>(task: &mut SccTask<'_, R>) -> Result<(), Failure> {
     Err(Failure::TooManyRounds)
 }
 
-/// Updates each node of the SCC once.
+/// Updates the value of each node of the SCC once, and writes its best row to the policy.
 fn sweep<R: Rows>(task: &mut SccTask<'_, R>) -> Sweep {
     let options: SolveOptions<'_> = task.options;
     let mut sweep = Sweep {
@@ -72,7 +77,8 @@ impl Sweep {
         if self.change <= self.size * 4.0 * f64::EPSILON {
             return true;
         }
-        // The rate is 0 after the first sweep, where it says nothing.
+        // `rate` estimates `λ`. It is 0 after the first sweep, where `previous_change` is infinite,
+        // and then says nothing. A rate of 1 or more fails the second test.
         let rate: f64 = self.change / previous_change;
         rate > 0.0 && self.change <= self.size * tolerance * (1.0 - rate)
     }

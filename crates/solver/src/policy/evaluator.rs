@@ -1,5 +1,9 @@
 //! The value of an unbounded probability or reward, and its derivatives, at many valuations.
 //!
+//! A valuation is given by its *weights*: the value there of each function, that is, of each
+//! probability and reward. The variables of the equations are called *nodes*. Several states may
+//! share one, and the nodes 0 and 1 hold the constants 0 and 1.
+//!
 //! The equations depend only on which functions are 0, so they are built once for each such set.
 //! Each solve starts from the last solution, which is usually that of a nearby valuation.
 //!
@@ -29,7 +33,8 @@ use crate::system::{EquationSystem, NodeMerging, are_well_defined, vanishing_fun
 pub struct BellmanEvaluator {
     /// The query, which has no time bound and is no long-run average.
     pub query: Query,
-    reduction: NodeMerging,
+    /// Which states may share a node.
+    merging: NodeMerging,
     /// The functions that must not be negative, and whose being 0 changes the equations.
     structural_functions: Vec<FunctionId>,
     /// The systems so far, keyed by those of the structural functions that are 0.
@@ -53,7 +58,7 @@ struct Solution {
     /// Whether the solver holds one minus the probabilities.
     is_complemented: bool,
     /// The node whose value was last reported. `None` if that value was infinite.
-    root: Option<NodeId>,
+    reported_node: Option<NodeId>,
     tolerance: f64,
     /// The expected visits to each node, once derivatives have been taken.
     visits: Vec<f64>,
@@ -71,36 +76,38 @@ pub struct Evaluation {
 impl BellmanEvaluator {
     /// For a query of which only values and derivatives are wanted, so states may be merged freely.
     pub fn for_values(query: Query, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
-        let reduction = NodeMerging {
+        let merging = NodeMerging {
             collapse: true,
             reused: true,
             keep_decisions: false,
         };
-        BellmanEvaluator::new(query, table, reduction, budget)
+        BellmanEvaluator::new(query, table, merging, budget)
     }
 
-    /// If the reduction keeps decisions, rewards may have any sign.
+    /// An evaluator whose states share nodes as `merging` allows. With `merging.keep_decisions`,
+    /// which keeps a node for each state with several choices, the signs of the rewards play no
+    /// part in the graph analysis, and rewards may be negative.
     pub fn new(
         query: Query,
         table: &FunctionTable,
-        reduction: NodeMerging,
+        merging: NodeMerging,
         budget: &Budget,
     ) -> BellmanEvaluator {
         let mut structural_functions: Vec<FunctionId> = table.distinct(query.graph.functions());
-        if !reduction.keep_decisions {
+        if !merging.keep_decisions {
             structural_functions.extend(table.distinct(query.rewards().unwrap_or(&[])));
         }
         BellmanEvaluator {
             query,
-            reduction,
+            merging,
             structural_functions,
             systems: Mutex::default(),
             budget: budget.clone(),
         }
     }
 
-    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the
-    /// value of each function.
+    /// The least value of any initial state if `worst` is `Lower`, and else the greatest, with a
+    /// relative error of about `tolerance`.
     pub fn evaluate(
         &self,
         workspace: &mut BellmanWorkspace,
@@ -110,18 +117,19 @@ impl BellmanEvaluator {
     ) -> Result<Evaluation, Failure> {
         let budget: &Budget = workspace.budget.as_ref().unwrap_or(&self.budget);
         let solution: &mut Solution = self.prepare(&mut workspace.last, weights, tolerance)?;
-        let reading: Evaluation = self.solve(solution, weights, worst, budget)?;
+        let evaluation: Evaluation = self.solve(solution, weights, worst, budget)?;
 
         let solved_for: f64 = if solution.is_complemented {
-            reading.complement
+            evaluation.complement
         } else {
-            reading.value
+            evaluation.value
         };
         if !self.query.is_probability() || solved_for < NEAR_ONE {
-            return Ok(reading);
+            return Ok(evaluation);
         }
 
-        // Switch to the complement, or back from it. This exchanges the nodes 0 and 1 too.
+        // The number that was solved for is next to 1, so solve again for one minus it, starting
+        // from the present solution. The loop also exchanges the values of the nodes 0 and 1.
         solution.is_complemented = !solution.is_complemented;
         for value in &mut solution.solver.values {
             *value = (1.0 - *value).max(0.0);
@@ -140,6 +148,7 @@ impl BellmanEvaluator {
         let budget: &Budget = workspace.budget.as_ref().unwrap_or(&self.budget);
         let solution: &mut Solution = self.prepare(&mut workspace.last, weights, tolerance)?;
         debug_assert!(!solution.is_complemented);
+        // The side only selects the value that `solve` returns, which is not used here.
         self.solve(solution, weights, Side::Upper, budget)?;
 
         let initial: &[StateId] = self.query.graph.initial();
@@ -149,8 +158,9 @@ impl BellmanEvaluator {
             .collect())
     }
 
-    /// Adds `factor` times the derivative of the last reading's value by each function to that
-    /// function's entry of `adjoints`.
+    /// For each function `f`, adds `factor · ∂value/∂f` to `adjoints[f]`. The value is that of the
+    /// last [`BellmanEvaluator::evaluate`], and `weights` must be the same as in that call. Adds
+    /// nothing if the value was infinite.
     pub fn add_derivatives(
         &self,
         workspace: &mut BellmanWorkspace,
@@ -158,7 +168,11 @@ impl BellmanEvaluator {
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        match workspace.last.as_ref().and_then(|solution| solution.root) {
+        match workspace
+            .last
+            .as_ref()
+            .and_then(|solution| solution.reported_node)
+        {
             Some(node) => self.add_seeded(
                 workspace,
                 weights,
@@ -170,8 +184,8 @@ impl BellmanEvaluator {
         }
     }
 
-    /// The same for the sum of the last [`BellmanEvaluator::values`], weighted by `shares`. No
-    /// share may be negative.
+    /// Like [`BellmanEvaluator::add_derivatives`], for `Σ shares[i] · values[i]` over the last
+    /// [`BellmanEvaluator::values`]. No share may be negative. Infinite values are skipped.
     pub fn add_derivatives_of_sum(
         &self,
         workspace: &mut BellmanWorkspace,
@@ -191,7 +205,9 @@ impl BellmanEvaluator {
         self.add_seeded(workspace, weights, &seeds, 1.0, adjoints)
     }
 
-    /// Adds `factor` times the derivatives of the sum that `seeds` describes.
+    /// Adds `factor` times the derivatives of `Σ seed.share · value(seed.node)`. By the adjoint
+    /// method, these are the derivatives of each node's equation, weighted by the expected visits
+    /// to that node from the seeds.
     fn add_seeded(
         &self,
         workspace: &mut BellmanWorkspace,
@@ -270,39 +286,42 @@ impl BellmanEvaluator {
             .solver
             .solve(system, &mut rows, system.equations.node_end(), options)?;
 
-        // Among equal values, the order of the nodes decides.
+        // The greatest value has the least complement. Pairs of a value and a node are compared, so
+        // among equal values the node decides.
         let side: Side = if solution.is_complemented {
             worst.opposite()
         } else {
             worst
         };
         let initial = self.query.graph.initial().iter();
-        let (mut solved_for, root) = initial
+        let (mut solved_for, reported_node) = initial
             .map(|&state| (solution.value_of(state), system.node_of(state)))
             .reduce(|first, second| side.extreme(first, second))
             .ok_or(Failure::IllDefined)?;
-        solution.root = root;
+        solution.reported_node = reported_node;
 
-        // Graph analysis has shown that a maybe state's value is not 0, even if it underflows. A
-        // system that keeps decisions also has nodes for states whose value is 0.
-        let mut rest: f64 = 1.0 - solved_for;
-        let is_maybe: bool = root.is_some_and(|node| node >= Equations::FIRST_NODE);
-        if is_maybe && !self.reduction.keep_decisions {
+        // Graph analysis has shown that the number solved for is not 0 at a maybe state. So it is
+        // reported as positive even if it underflows, and one minus it as less than 1. This does
+        // not apply with `keep_decisions`, where states with the value 0 can have nodes of their
+        // own too.
+        let mut one_minus_solved: f64 = 1.0 - solved_for;
+        let is_maybe: bool = reported_node.is_some_and(|node| node >= Equations::FIRST_NODE);
+        if is_maybe && !self.merging.keep_decisions {
             if solved_for == 0.0 {
                 solved_for = f64::MIN_POSITIVE;
             }
-            rest = rest.min(1f64.next_down());
+            one_minus_solved = one_minus_solved.min(1f64.next_down());
         }
 
         if solution.is_complemented {
             Ok(Evaluation {
-                value: rest,
+                value: one_minus_solved,
                 complement: solved_for,
             })
         } else {
             Ok(Evaluation {
                 value: solved_for,
-                complement: rest,
+                complement: one_minus_solved,
             })
         }
     }
@@ -319,7 +338,8 @@ impl BellmanEvaluator {
         }
 
         let system = Arc::new(self.build_system(&zeros, weights.len()));
-        // The system for the inside of the region is needed most, and is always kept.
+        // The system in which only the constant 0 vanishes holds inside the region. It is needed
+        // most, so it is kept even if the cache is full.
         let is_generic: bool = zeros.iter().all(|&function| function == FunctionId::ZERO);
         if is_generic || systems.len() < MAX_CACHED_SYSTEMS {
             systems.insert(zeros, Arc::clone(&system));
@@ -336,14 +356,16 @@ impl BellmanEvaluator {
         }
 
         let mut qualitative = Qualitative::new(&self.query, positive);
-        if self.reduction.keep_decisions {
+        if self.merging.keep_decisions {
+            // States that reach the target without any reward have the value 0, and would get no
+            // node. But their choices are wanted, so they are made maybe states again.
             qualitative.reopen_free_states(&self.query);
         }
         EquationSystem::new(
             &self.query,
             &qualitative,
             self.query.graph.initial(),
-            self.reduction,
+            self.merging,
         )
     }
 }
@@ -354,13 +376,14 @@ impl Solution {
             solver: Solver::new(&system),
             system,
             is_complemented: false,
-            root: None,
+            reported_node: None,
             tolerance: 0.0,
             visits: Vec::new(),
         }
     }
 
-    /// What the solver holds for an initial state.
+    /// What the solver holds for an initial state: its value or its complement. A state without a
+    /// node has an infinite value.
     fn value_of(&self, state: StateId) -> f64 {
         match self.system.node_of(state) {
             Some(node) => self.solver.values[node],

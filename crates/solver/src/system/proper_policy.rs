@@ -18,10 +18,15 @@ struct EnteringRow {
     next: u32,
 }
 
-/// Writes a proper row into `policy` for each node of the SCC `nodes` that can leave it.
+/// Writes a row of a proper policy into `policy` for each node of the SCC `nodes` that can leave
+/// it. The other entries stay as they are.
+///
+/// Every edge of the equations must have a positive probability. The SCCs must be numbered
+/// successors first, so that an edge that leaves this one leads to a node before `nodes.start`.
 pub fn choose_proper_rows(equations: &Equations, nodes: IdRange<NodeId>, policy: &mut [RowId]) {
     // Targets are counted from the first node of the SCC. One more target stands for the outside.
     let outside: usize = nodes.len();
+    // `heads[target]` is the index in `entering` at which the list of that target starts.
     let mut heads: Vec<u32> = vec![END; outside + 1];
     let mut entering = Vec::<EnteringRow>::new();
     for node in nodes.clone() {

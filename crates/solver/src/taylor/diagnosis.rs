@@ -1,12 +1,18 @@
 //! Finds out why parameter lifting misses a threshold on a box.
 //!
-//! Either the box has a point beyond the threshold, or lifting is too loose. It is loose where a
-//! parameter is in *conflict*: nature gains by setting it differently in different states. The
-//! *consensus* is the point at which each parameter has the one value that suits nature best.
+//! Lifting solves a game in which a player, *nature*, sets the parameters in each state separately,
+//! so as to push the value towards the threshold and beyond. If it succeeds, either the box has a
+//! point beyond the threshold, or lifting is too loose. It is loose where a parameter is in
+//! *conflict*: nature gains by setting it differently in different states. The parameter's *loss*
+//! is a first-order estimate of how much of the value nature would give up with one setting for all
+//! states. The *consensus* is the point at which each parameter has the setting with the least
+//! loss.
 //!
-//! One conflict can hide another. So the parameters with the greatest conflicts are fixed at their
+//! One conflict can hide another. So the parameters with the greatest losses are fixed at their
 //! consensus, and the box is lifted again, until the conflicts found explain the *overshoot*: the
-//! distance by which the bound misses the threshold. Values are negated for a lower bound.
+//! distance by which the bound misses the threshold. Over these rounds each parameter collects a
+//! *score*, its part in the overshoot. For a lower bound, values and threshold are negated, so a
+//! miss is always a value above `task.limit()`.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
@@ -37,7 +43,8 @@ pub fn conflicting(scores: &[f64]) -> Vec<usize> {
         .collect()
 }
 
-/// Notes either a point beyond the threshold, or each parameter's part in the overshoot.
+/// Writes to `notes` either a point beyond the threshold, or the score of each parameter (`None` if
+/// no score is positive). Also adds the number of liftings that this took.
 pub fn explain(system: &TaylorSystem, task: &BoxTask<'_>, first_miss: Miss, notes: &mut BoxNotes) {
     let mut diagnosis = Diagnosis {
         system,
@@ -49,7 +56,8 @@ pub fn explain(system: &TaylorSystem, task: &BoxTask<'_>, first_miss: Miss, note
     };
     let mut miss: Miss = first_miss;
     for round in 1..=MAX_ROUNDS {
-        match diagnosis.examine(&miss, round == MAX_ROUNDS) {
+        let is_last_round: bool = round == MAX_ROUNDS;
+        match diagnosis.examine(&miss, is_last_round) {
             Some(next) => miss = next,
             None => break,
         }
@@ -79,6 +87,13 @@ struct Diagnosis<'a> {
     liftings: usize,
 }
 
+/// What [`Diagnosis::lift`] computes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Wanted {
+    Value,
+    ValueAndConflicts,
+}
+
 /// The result of lifting a box.
 struct Lifted {
     value: f64,
@@ -92,6 +107,8 @@ impl Diagnosis<'_> {
         let losses: Vec<f64> = miss.conflicts.scores();
         let total_loss: f64 = losses.iter().sum();
         let overshoot: f64 = miss.value - self.task.limit();
+        // The losses are only estimates, so they must exceed the overshoot by a factor to count as
+        // its explanation.
         let enough: f64 = EXPLAINING_FACTOR * overshoot;
         if total_loss > enough {
             self.share_out(enough, &losses);
@@ -109,11 +126,14 @@ impl Diagnosis<'_> {
             self.ranges[parameter] = Interval::point(consensus[parameter].clone());
         }
         self.liftings += 1;
-        let Ok(rest) = self.lift(&self.ranges, true) else {
+        let Ok(rest) = self.lift(&self.ranges, Wanted::ValueAndConflicts) else {
+            // The fall could not be measured, so the estimates stand.
             self.share_out(total_loss, &losses);
             return None;
         };
         self.share_out((miss.value - rest.value).clamp(0.0, enough), &losses);
+        // There are no conflicts if the bound now meets the threshold, or if they could not be
+        // computed. The diagnosis then ends.
         Some(Miss {
             value: rest.value,
             conflicts: rest.conflicts?,
@@ -128,10 +148,12 @@ impl Diagnosis<'_> {
         }
     }
 
-    /// For a miss that the conflicts do not explain: tests the consensus against the threshold.
+    /// For a miss that the conflicts do not explain: records the consensus as a counterexample if
+    /// its value is beyond the threshold. Otherwise adds the unexplained gap to the scores of the
+    /// *disputed* parameters, which nature does not keep at one end of their range in all states.
     fn examine_consensus(&mut self, miss: &Miss, consensus: Vec<Rational>) {
         self.liftings += 1;
-        let unexplained: f64 = match self.lift(&points(&consensus), false) {
+        let unexplained: f64 = match self.lift(&points(&consensus), Wanted::Value) {
             Ok(there) if there.value > self.task.limit() => {
                 self.counterexample = Some(consensus);
                 return;
@@ -140,8 +162,10 @@ impl Diagnosis<'_> {
             Err(_) => miss.value - self.task.limit(),
         };
 
-        // Where nature can wait without loss, no single state shows a conflict. Its gain then comes
-        // from the odds that it can set up, so the parameters with the widest odds get the scores.
+        // If nature can make a run come back and try again at no cost, a change in a single state
+        // loses next to nothing, so no loss shows. Nature's gain then comes from the odds between
+        // the ways out that it can set up. So each disputed parameter gets a score in proportion to
+        // the width of its range in log-odds, and the widest gets the whole gap.
         let widest: f64 = miss
             .conflicts
             .disputed()
@@ -154,14 +178,16 @@ impl Diagnosis<'_> {
     }
 
     /// Solves the lifting game over a part of the task's box.
-    fn lift(&self, ranges: &[Interval], wants_conflicts: bool) -> Result<Lifted, Failure> {
+    fn lift(&self, ranges: &[Interval], wanted: Wanted) -> Result<Lifted, Failure> {
         let points: ControlPoints = self.system.control_points(ranges)?;
         let mut game: Game<'_> = self.system.lifting_game(self.task, &points)?;
         game.solve()?;
 
+        // The deciding initial state is the worst if all must meet the threshold, and else the
+        // best. It has no node if its value is infinite.
         let Deciding { value, node } = self.system.deciding(self.task, |node| game.values[node]);
         let conflicts: Option<Conflicts> = match node {
-            Some(start) if wants_conflicts && value > self.task.limit() => {
+            Some(start) if wanted == Wanted::ValueAndConflicts && value > self.task.limit() => {
                 Conflicts::new(&mut game, start, ranges.len()).ok()
             }
             _ => None,
@@ -175,6 +201,7 @@ impl Diagnosis<'_> {
 fn odds_ratio(range: &Interval) -> f64 {
     let lower: f64 = to_f64(&range.lower);
     let upper: f64 = to_f64(&range.upper);
+    // The ratio of the odds is (upper / lower) · ((1 - lower) / (1 - upper)).
     let of_ends: f64 = growth(lower, upper - lower);
     if upper <= 1.0 {
         of_ends * growth(1.0 - upper, upper - lower)

@@ -1,9 +1,11 @@
 //! Candidate proofs for a transient query over a box.
 //!
-//! The checker carries a polynomial and two remainders for each state through every step, so a
-//! proof only has to name the box and the shape of the polynomials. The search takes the same steps
-//! as the checker will, to learn what bounds come out. If an unbounded query, the *terminal query*, follows
-//! the steps, the proof also holds a bound on that from parameter lifting.
+//! A *transient* query has a step bound or a time bound. For each state, the checker carries a
+//! polynomial and two *remainders*, which bound its error below and above, through every step. So a
+//! proof only has to name the box and the *shape* of the polynomials: their degree, and their
+//! *axes*, the parameters that are their variables. The search takes the same steps as the checker
+//! will, to learn what bounds come out. If an unbounded query, the *terminal query*, follows the
+//! steps, the proof also holds a bound on that query from parameter lifting.
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;
@@ -27,7 +29,7 @@ pub struct TransientBounds<'a> {
     terminal_solver: Option<LiftedSolver<'a>>,
     /// The functions by which rates and rewards are divided, such as a mean time to failure.
     divisors: Vec<FunctionId>,
-    /// Those functions with all their parts, for enclosing them.
+    /// The divisors with all their subexpressions, for computing their ranges over a box.
     divisor_selection: Selection,
     budget: &'a Budget,
 }
@@ -43,6 +45,9 @@ impl TaylorBounds for TransientBounds<'_> {
         side: Side,
         shape: Shape<'_>,
     ) -> Result<ModelBounds, Failure> {
+        // If polynomials of this degree cannot follow a division closely, their error enters every
+        // step, and it is better to give up so that the box is split. With many axes, the splits
+        // would cost more than the attempt. Without axes, no polynomial approximates anything.
         if (1..=FEW_AXES).contains(&shape.axes.len())
             && !self.can_approximate_divisions(ranges, shape.degree)
         {
@@ -58,6 +63,8 @@ impl TaylorBounds for TransientBounds<'_> {
                 side,
                 values: &terminal.values,
             });
+        // Terms beyond the degree are approximated by lower ones, and only the difference goes into
+        // the remainders.
         let truncation = Truncation::Economised;
         let SteppedBounds {
             by_side: [lower, upper],
@@ -66,7 +73,7 @@ impl TaylorBounds for TransientBounds<'_> {
             .stepping
             .bounds(ranges, shape, truncation, terminal_bounds, self.budget)?
             .ok_or(Failure::Unsupported)?;
-        let [near, far] = match side {
+        let [on_side, on_opposite_side] = match side {
             Side::Lower => [lower, upper],
             Side::Upper => [upper, lower],
         };
@@ -76,7 +83,7 @@ impl TaylorBounds for TransientBounds<'_> {
         let mut feedback = FeedbackValues::default();
         match terminal {
             Some(terminal) => feedback = terminal.feedback,
-            None => opposite = Some(self.capped(side.opposite(), far)),
+            None => opposite = Some(self.capped(side.opposite(), on_opposite_side)),
         }
         Ok(ModelBounds {
             proof: TaylorProof {
@@ -87,7 +94,7 @@ impl TaylorBounds for TransientBounds<'_> {
                 biases: Vec::new(),
                 truncation,
             },
-            bounds: self.capped(side, near),
+            bounds: self.capped(side, on_side),
             opposite,
             work,
         })
@@ -126,12 +133,15 @@ impl<'a> TransientBounds<'a> {
                 return false;
             };
             let magnitude: Interval = enclosure.abs();
+            // Scaling the divisor to a greatest magnitude of 1 does not change the relative error.
             least_error(to_f64(&magnitude.lower) / to_f64(&magnitude.upper), degree)
                 <= MAX_RATE_ERROR
         })
     }
 
-    /// Pairs each polynomial bound with the constant that no value can pass, such as 1.
+    /// Pairs each polynomial bound with the trivial constant bound on `side`, such as 1 above a
+    /// probability. Both are upper bounds on the value times `side.sign()`, which is -1 for the
+    /// lower side.
     fn capped(&self, side: Side, polynomials: Vec<BoxPolynomial>) -> Vec<CappedBound> {
         let cap: f64 = side.sign() * self.stepping.extreme(side);
         polynomials
@@ -147,8 +157,8 @@ impl<'a> TransientBounds<'a> {
 /// The least error that a polynomial of this degree can have against `1/x` on `[start, 1]`, as a
 /// share of the greatest value `1/start`. The formula is Chebyshev's.
 fn least_error(start: f64, degree: usize) -> f64 {
-    let rate: f64 = (1.0 - start.sqrt()) / (1.0 + start.sqrt());
-    (1.0 - start) / 2.0 * rate.powi(degree as i32)
+    let factor_per_degree: f64 = (1.0 - start.sqrt()) / (1.0 + start.sqrt());
+    (1.0 - start) / 2.0 * factor_per_degree.powi(degree as i32)
 }
 
 /// The distinct functions that have a negative exponent somewhere in the rates and rewards.

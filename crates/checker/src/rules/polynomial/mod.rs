@@ -2,7 +2,7 @@
 //! of the box's width.
 //!
 //! A lower bound is an upper one on the negated value, so all that follows is about the *signed value*: the value times
-//! the side's sign.
+//! the side's sign, which is 1 for an upper bound and -1 for a lower one.
 //!
 //! **Claim.** For each maybe state `s`, `u(s) = U(s) + ρ(s)` is at least the signed value all over the box. `U(s)` is a
 //! polynomial in some of the parameters, the *axes*, and the *remainder* `ρ(s)` is a number.
@@ -15,11 +15,11 @@
 //! Bernstein control point of the row. A state's loop drops out of both. Every row must pass if the scheduler works
 //! against the bound, and otherwise one row of each state.
 //!
-//! **Soundness.** The second sum is linear in the row, which is an average of its control points. So
-//! `r + Σ w(t) (u(t) - u(s)) <= 0` all over the box, which is the inequality of `bellman`. As there, runs must leave the
+//! **Soundness.** The second sum is linear in the row, which is an average of its control points. So `r + Σ w(t) (u(t)
+//! - u(s)) <= 0` all over the box, which is the Bellman inequality of `rules/bellman.rs`. As there, runs must leave the
 //! maybe states, or staying must be worth no more than `u`.
 //!
-//! Without axes, the reward is the residual bound, and this is lifting.
+//! Without axes, the reward is the residual bound, and this is parameter lifting.
 
 mod pass;
 
@@ -42,8 +42,8 @@ use crate::evaluation_order::{EvaluationOrder, INFINITE};
 use crate::proof_cache::ProofCache;
 use crate::rejection::Rejection;
 
-/// The most parts of a box in which a polynomial is compared with a threshold. Stored certificates rely on this many, so
-/// it may rise but never fall.
+/// To compare a polynomial with a threshold, its box is bisected, and at most this many parts are examined. A stored
+/// certificate may need all of them, so the number may rise but never fall.
 const MAX_PARTS: usize = 20_000;
 
 /// All that a [`Plan`] depends on.
@@ -66,14 +66,17 @@ pub struct PolynomialRule {
     checked: ProofCache<Side, Bounds>,
 }
 
-/// Whether an upper bound on the signed value shows the claim all over a part of its box.
+/// Whether an upper bound on the signed value shows the claim all over `part`, a box within that of the polynomial.
 pub fn polynomial_shows(bound: &BoxPolynomial, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
+    // `limit` is at most the signed threshold, so `<` proves strict and non-strict claims alike. `maximum` always gives
+    // an upper bound, and uses `limit` only to know when to stop bisecting.
     let limit: f64 = claim.signed_limit();
     bound.part(part).maximum(limit, MAX_PARTS) < limit
 }
 
 impl PolynomialRule {
-    /// For each initial state, whether the proof shows the claim all over the box, which lies within the proof's box.
+    /// For each initial state, whether the proof shows the claim all over the box `ranges`. Fails unless that box lies
+    /// within the proof's box, and the proof passes the test.
     pub fn shows(
         &self,
         query: &BoxQuery<'_>,
@@ -104,7 +107,7 @@ impl PolynomialRule {
         Ok(shown.collect())
     }
 
-    /// Runs the test over the proof's box.
+    /// Runs the test of the module's header over the proof's box, and returns `u` for the initial states.
     fn bounds(
         &self,
         query: &BoxQuery<'_>,
@@ -132,13 +135,16 @@ impl PolynomialRule {
         Ok(bounds)
     }
 
-    /// The plan for a proof, which is made on first use.
+    /// The graph analysis, the order of evaluation and the rows as polynomials. They are made on first use, and shared
+    /// by all proofs with the same [`PlanKey`].
     fn plan(
         &self,
         query: &BoxQuery<'_>,
         side: Side,
         proof: &TaylorProof,
     ) -> Result<Arc<Plan>, Rejection> {
+        // This may be the support of a larger box, so that more boxes share a plan. A graph analysis that holds for the
+        // larger box also holds for the proof's.
         let support: Support = query
             .supports
             .coarsely_over(query.table, &proof.ranges)
@@ -166,6 +172,7 @@ impl PolynomialRule {
             order,
             rows,
             layouts: Layouts::default(),
+            // Unless a transition may vanish, the plan serves both sides.
             termination: Side::BOTH.map(|side| qualitative.termination(side)),
             may_vanish,
         });

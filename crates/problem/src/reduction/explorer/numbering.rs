@@ -1,5 +1,8 @@
 //! Data structures that number the states of a product in the order of their discovery.
 //!
+//! The product pairs each state of a model with a *memory*, such as a step counter. It is explored
+//! breadth first from the *roots*, which are its initial states.
+//!
 //! All three give the same numbers. [`HashNumbering`] serves any memory; the other two replace its
 //! hash table by an array over the model's states, which their kinds of memory allow.
 
@@ -26,8 +29,9 @@ pub trait Numbering<V> {
     /// The number of a state, which is the next free one if the state is new.
     fn number(&mut self, state: ProductState<V>) -> StateId;
 
-    /// The state with this number; `None` if the number is still free. A breadth-first search asks
-    /// for the numbers in increasing order, and an implementation may rely on that.
+    /// The state with this number; `None` if the number is still free. The caller must ask for the
+    /// numbers in increasing order, as a breadth-first search does: [`LayeredNumbering`] gives a
+    /// wrong memory for a state of an old layer.
     fn get(&self, number: StateId) -> Option<ProductState<V>>;
 }
 
@@ -56,7 +60,7 @@ pub struct DenseNumbering {
 }
 
 impl DenseNumbering {
-    /// Numbers the roots, which are among the `state_count` states of a model.
+    /// Numbers the roots, which must be distinct and among the `state_count` states of a model.
     pub fn new(roots: &[StateId], state_count: usize) -> DenseNumbering {
         let mut numbers: Vec<StateId> = vec![UNNUMBERED; state_count];
         for (number, &root) in StateId::enumerate(roots) {
@@ -87,7 +91,8 @@ impl Numbering<()> for DenseNumbering {
     }
 }
 
-/// The numbering for a memory that counts steps from 0, perhaps up to a limit at which it stays.
+/// The numbering for a memory that counts steps from 0. The count rises by 1 with each transition,
+/// until it reaches its limit, if it has one; from then on it stays the same.
 ///
 /// The states with one count form a *layer*. A breadth-first search numbers the layers one after
 /// the other, and transitions only lead into the newest one. So it is enough to know the latest
@@ -104,7 +109,8 @@ pub struct LayeredNumbering {
 }
 
 impl LayeredNumbering {
-    /// Numbers the roots at step 0. They are among the `state_count` states of a model.
+    /// Numbers the roots at step 0. They must be distinct and among the `state_count` states of a
+    /// model.
     pub fn new(roots: &[StateId], state_count: usize) -> LayeredNumbering {
         let mut latest_copy_ends: Vec<StateId> = vec![StateId(0); state_count];
         for (number, &root) in StateId::enumerate(roots) {

@@ -1,8 +1,12 @@
 //! The weighted sum with which one shows that no scheduler meets several specifications together.
 //!
-//! If a scheduler meets `cost_i <= bound_i` for all `i`, then `Σ w_i · cost_i <= Σ w_i · bound_i` for
-//! all weights `w_i >= 0`. So there is no such scheduler if, for some weights, the least value of
-//! the left-hand side over all schedulers exceeds the right-hand side.
+//! If a scheduler meets `cost_i <= bound_i` for all `i`, then `Σ w_i · cost_i <= Σ w_i · bound_i`
+//! for all weights `w_i >= 0`. So there is no such scheduler if, for some weights, the least value
+//! of the left-hand side over all schedulers exceeds the right-hand side.
+//!
+//! The *cost* of a specification is the value of its query. A lower bound `P >= b` is turned into
+//! `1 - P <= 1 - b`, and its cost is then called *complemented*. All costs are expected rewards on
+//! one [`Product`] of the model with the set of queries that a run has not yet decided.
 
 use parasyn_model::{FunctionTable, Model, Rational, Side};
 
@@ -15,7 +19,8 @@ use crate::{Domain, FormatVersion, Problem, Query, Specification};
 pub struct WeightedSum {
     /// The model's functions, and those of the product.
     pub table: FunctionTable,
-    /// The least expected weighted sum. The weights follow the model's parameters.
+    /// The least expected weighted sum. Weight `i` is the parameter with the index `n + i`, where
+    /// the model has `n` parameters.
     pub query: Query,
     /// For each weight, the index of its specification.
     pub specifications: Vec<usize>,
@@ -56,6 +61,8 @@ impl WeightedSum {
         }
 
         let mut table: FunctionTable = model.functions.clone();
+        // The product must serve all valuations, so it gets every transition that may be positive
+        // anywhere in the domain.
         let test = SupportTest::of_graph(&model.graph, &table, domain);
         let support: Support = test.over_or_any(&table, &domain.ranges);
         let product = Product::new(&model.graph, &costs, &support, &mut table);
@@ -82,9 +89,13 @@ impl WeightedSum {
 fn cost_bounded_above(specification: &Specification, version: FormatVersion) -> Option<Cost<'_>> {
     let side: Side = specification.relation.side();
     let cost = Cost::new(specification.quantity.query()?, side)?;
+    // This is a lower bound on a reward, which has no complement.
     if side == Side::Lower && !cost.complemented {
         return None;
     }
+    // The product may underestimate an inexact cost. That is sound, since a refutation needs only a
+    // lower bound on the sum. But the weights in an old certificate are for a sum without such
+    // costs.
     if !cost.is_exact() && !version.sums_inexact_costs() {
         return None;
     }

@@ -1,8 +1,15 @@
 //! The graph of one query in a form that can be edited, and the two steps that edit it.
 //!
+//! A *row* is a choice: a reward, and edges with probabilities. Parameter lifting picks the
+//! parameters' values for each row separately, so it gets tighter if steps that depend on one
+//! parameter are joined into one row. A *bypass* joins a state's row into those of its
+//! predecessors. A *mixture* is a new state whose row is a weighted average, with constant weights,
+//! of the rows of some states, its *members*; it joins these rows with each other.
+//!
 //! The `n` states of the query keep their numbers. State `n` stands for all target states, and
-//! state `n + 1` for all states that cannot reach a probability's target. These two *ends* have no
-//! rows. The mixtures get the following numbers, in the order in which they are made.
+//! state `n + 1` for all states that cannot reach a probability's target; a reward query does not
+//! use the latter. These two *ends* have no rows. The mixtures get the following numbers, in the
+//! order in which they are made.
 
 use std::sync::Arc;
 
@@ -60,7 +67,8 @@ pub enum RewriteError {
 /// States with their probabilities, sorted by state.
 type Distribution = Vec<(StateId, Rational)>;
 
-/// Applies [`Rewrite`]s to a direct query.
+/// Applies [`Rewrite`]s to a *direct* query: an unbounded probability or reward that has no
+/// condition and is no long-run average.
 pub struct Rewriter<'a> {
     /// Receives the functions of the new rows.
     pub table: &'a mut FunctionTable,
@@ -74,12 +82,16 @@ pub struct Rewriter<'a> {
     initial: Vec<StateId>,
     /// The state that was made for each distribution.
     mixtures: FxHashMap<Distribution, StateId>,
-    /// As in [`RowArithmetic::positive`].
+    /// The functions that are known to be above zero all over the domain, thanks to its strict
+    /// inequalities. New functions are added as they are made. `None` if no record is kept: the
+    /// domain has no strict inequality, or a function may be undefined in it.
     positive: Option<FxHashSet<FunctionId>>,
 }
 
 impl<'a> Rewriter<'a> {
-    /// Takes in the states that the initial ones can reach.
+    /// Copies the rows of the states that the initial ones can reach. The initial states are
+    /// sorted, and those that belong to the same end become one, so their positions need not match
+    /// those in `query`.
     pub(super) fn new(query: Query, table: &'a mut FunctionTable, domain: &Domain) -> Rewriter<'a> {
         let graph: Arc<Graph> = Arc::clone(&query.graph);
         let numbers: Vec<StateId> = numbers_with_merged_ends(&query, table);
@@ -167,6 +179,8 @@ impl<'a> Rewriter<'a> {
         let target = StateSet::from_fn(origins.len(), |state| {
             origins[state] == target_end(&self.query)
         });
+        // The states that were not allowed have become the failure end, which is absorbing, so all
+        // states can now be allowed.
         let measure = match self.query.measure {
             Measure::Probability { negated, .. } => Measure::Probability {
                 allowed: StateSet::full(origins.len()),
@@ -259,13 +273,15 @@ impl<'a> Rewriter<'a> {
             .iter()
             .partition(|edge| members.binary_search(&edge.successor).is_ok());
 
-        // This also shows that the members are sorted and distinct.
+        // The edges of a row are sorted by successor, so equality also shows that `members` is
+        // sorted and has no repetition.
         if members.is_empty() || !to_members.iter().map(|edge| &edge.successor).eq(members) {
             return Err(RewriteError::NotSuccessors);
         }
         let distribution: Distribution = self.proportions(&to_members)?;
         let mixture: StateId = self.mixture(distribution)?;
 
+        // `RowArithmetic::row` adds these edges up to one.
         for Edge { probability, .. } in to_members {
             edges.push(Edge {
                 successor: mixture,
@@ -288,16 +304,18 @@ impl<'a> Rewriter<'a> {
             probability,
         } in edges
         {
-            let (size, shape) = shape_of(self.table, probability);
+            // probability = factor · shape, where all positive multiples of a function have the
+            // same shape. The factor is a positive constant, so `total` is not 0.
+            let (factor, shape) = shape_of(self.table, probability);
             if *common_shape.get_or_insert(shape) != shape {
                 return Err(RewriteError::NotProportional);
             }
-            total += &size;
-            distribution.push((successor, size));
+            total += &factor;
+            distribution.push((successor, factor));
         }
 
-        for (_, size) in &mut distribution {
-            *size /= &total;
+        for (_, factor) in &mut distribution {
+            *factor /= &total;
         }
         Ok(distribution)
     }
@@ -359,6 +377,7 @@ impl<'a> Rewriter<'a> {
         }
     }
 
+    /// Records that `predecessor` has an edge to `state`, unless `state` is an end.
     fn add_predecessor(&mut self, state: StateId, predecessor: StateId) {
         // The lists of the ends would be long, and no step needs them.
         if self.is_end(state) {
@@ -383,6 +402,7 @@ fn failure_end(query: &Query) -> StateId {
 
 /// For each state of the query, the end that stands for it, or else its own number.
 fn numbers_with_merged_ends(query: &Query, table: &FunctionTable) -> Vec<StateId> {
+    // For a reward this set has all states, so none goes to the failure end.
     let can_reach_target: StateSet = query.can_reach_target(table);
     let mut numbers: Vec<StateId> = query.graph.states().collect();
     for state in can_reach_target.non_members() {
@@ -429,6 +449,7 @@ impl Memory for RowCopier<'_> {
 
     fn add_choices(&mut self, from: ProductState<()>, explorer: &mut Explorer<Self>) {
         let rows: &[Row] = &self.rows[from.state];
+        // Of the states that can be reached, only the ends have no rows. They get a loop.
         if rows.is_empty() {
             explorer.add_jump(explorer.current());
             self.rewards.push(FunctionId::ZERO);

@@ -1,13 +1,19 @@
 //! A polynomial `U` for each node of some Bellman equations, and by how much it misses them over a box.
 //!
-//! The polynomials are in the *offsets* of some parameters, the *axes*, and approximate the value times the side's sign.
-//! A row of node `s` has a reward `r`, which takes that sign too, and weights `w`. Its *residual* is
-//! `r + Σ w(t) (U(t) - U(s))`.
+//! A *node* is a variable of the equations. The polynomials are in some of the parameters, the *axes*, each written as
+//! its *offset* from the centre of the box, scaled to [-1, 1]. They approximate the value for an upper bound, and the
+//! negated value for a lower one. A row of node `s` has a reward `r`, which is negated likewise, and *weights* `w`: its
+//! probabilities. If these are quotients, `r` and `w` are multiplied by their common denominator. The row's *residual*
+//! is `r + Σ w(t) (U(t) - U(s))`.
 //!
 //! Fixing a Bernstein control point of each parameter that is no axis gives a *layer* of the row: a polynomial in the
 //! offsets, whose *terms* have a number for each edge and one for the reward (see `layout`). The residual of a layer is
 //! multiplied out, and each of its terms is taken at its worst over the box. With all rounding errors, that gives the
 //! *residual bound* of every control point of the layer.
+//!
+//! A layer has as many terms as control points, so each term is stored at the index of one of these. The layer's
+//! *start* is the index of its constant term, and the other terms lie at fixed *distances* from it. The *norm* of a
+//! polynomial is the sum of its absolute coefficients, which bounds it over the box.
 
 use std::ops::Range;
 
@@ -20,15 +26,24 @@ use crate::Equations;
 use crate::taylor::polynomials::monomials::Monomials;
 use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
+/// As the first position for [`Expander::bound_from`]: the bound is on the whole residual.
+const WHOLE_RESIDUAL: usize = 0;
+
+/// The start of a row's first layer.
+const FIRST_LAYER: u32 = 0;
+
 /// The polynomials of all nodes over one box, with their residual bounds.
 pub struct Expander<'a> {
+    /// The nodes, with the successors of their rows.
     pub equations: &'a Equations,
     /// The rows of those equations.
     pub rows: &'a PolynomialRows,
+    /// The monomials of the polynomials, and the layers of each kind of row.
     pub layout: &'a Layout,
-    /// The terms of every layer, in the places of the control points. A layer's first term is its row at the centre.
+    /// The terms of every layer, indexed like the control points. A layer's constant term is its row at the centre of
+    /// the box.
     pub terms: Vec<f64>,
-    /// For each control point of each row; infinite until it is worked out.
+    /// The residual bound of each control point of each row; infinite until it is worked out.
     pub residual_bounds: Vec<f64>,
     points: &'a ControlPoints,
     /// 1 for an upper bound, and -1 for a lower one.
@@ -60,7 +75,7 @@ struct Layer<'a> {
     kind: &'a RowKind,
     /// All layers of the row.
     layers: &'a Layers,
-    /// The control point in whose place this layer's constant term is.
+    /// The index of this layer's constant term among the row's control points.
     start: u32,
 }
 
@@ -131,19 +146,20 @@ impl<'a> Expander<'a> {
     /// Works out the residual bounds of one row, which belongs to `node`.
     pub fn compute_residual_bounds(&mut self, node: NodeId, row: RowId) {
         self.take_differences(node, row, 0..self.monomial_count);
-        let first_layer: Layer<'a> = self.layer(row, 0);
+        let first_layer: Layer<'a> = self.layer(row, FIRST_LAYER);
         for &start in &first_layer.layers.starts {
             let layer = Layer {
                 start,
                 ..first_layer
             };
             self.multiply(layer);
-            self.store_bound(layer, 0);
+            self.store_bound(layer, WHOLE_RESIDUAL);
         }
     }
 
-    /// Gives a node that is still 0 and does not lead to itself its Taylor polynomial, under the row and layer that are
-    /// best at the centre. Works out the residual bounds of that row, and of the others if they matter.
+    /// Gives a node its Taylor polynomial under the row and layer that are best at the centre. Works out the residual
+    /// bounds of that row, and of the other rows if the bound must hold for every row. The polynomial of the node must
+    /// still be 0, the node must have no loop, and its successors must have their polynomials.
     pub fn expand(&mut self, node: NodeId) {
         let rows: IdRange<RowId> = self.equations.rows(node);
         let best: Layer<'a> = self.best_at_centre(rows.clone());
@@ -162,7 +178,8 @@ impl<'a> Expander<'a> {
         if best.kind.has_denominator || best.layers.starts.len() > 1 {
             self.compute_residual_bounds(node, best.row);
         } else {
-            // The weights sum to 1, so the new residual is what was cut off.
+            // The weights sum to 1, so the new residual is the old one minus U(s). That leaves the coefficients beyond
+            // the degree, which start at position `monomial_count`.
             self.store_bound(best, self.monomial_count);
         }
 
@@ -173,16 +190,16 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// The coefficients of total degree `order` in the residual of the layer that starts at control point `layer`. There is
-    /// no bound on their rounding, so this serves only a search.
+    /// The coefficients of total degree `order` in the residual of the layer with this `start`. There is no bound on
+    /// their rounding, so this serves only a search.
     pub fn residual_of_order(
         &mut self,
         node: NodeId,
         row: RowId,
-        layer: u32,
+        start: u32,
         order: usize,
     ) -> &[f64] {
-        let layer: Layer<'a> = self.layer(row, layer);
+        let layer: Layer<'a> = self.layer(row, start);
         let monomials: &Monomials = &self.layout.monomials;
         let products: &Products = &layer.layers.products;
         let wanted: Range<usize> = monomials.of_order(order);
@@ -226,12 +243,13 @@ impl<'a> Expander<'a> {
     /// The layer that the polynomial of a node with these rows should follow. Any choice is sound.
     #[inline]
     fn best_at_centre(&self, rows: IdRange<RowId>) -> Layer<'a> {
-        let first_layer: Layer<'a> = self.layer(rows.start, 0);
+        let first_layer: Layer<'a> = self.layer(rows.start, FIRST_LAYER);
         if rows.len() == 1 && first_layer.layers.starts.len() == 1 {
             return first_layer;
         }
 
-        // The bound must cover the highest row if it must hold for all, and otherwise the lowest is enough.
+        // If the bound must hold for every row, the row with the highest value decides. If one row is enough, the
+        // lowest is the easiest. Within a row, the bound must hold for every layer.
         let best_side = if self.needs_every_row {
             Side::Upper
         } else {
@@ -250,13 +268,13 @@ impl<'a> Expander<'a> {
     /// The layer of a row with the greatest `(r + Σ w(t) U(t)) / Σ w(t)` at the centre of the box.
     #[inline]
     fn highest_layer(&self, row: RowId) -> Candidate {
-        let Layer { kind, layers, .. } = self.layer(row, 0);
+        let Layer { kind, layers, .. } = self.layer(row, FIRST_LAYER);
         let targets: &[NodeId] = &self.equations.targets[self.equations.edges(row)];
 
         let mut highest = Candidate {
             value: f64::NEG_INFINITY,
             row,
-            start: 0,
+            start: FIRST_LAYER,
         };
         for &start in &layers.starts {
             let numbers: &[f64] = &self.terms[kind.point(start as usize)];
@@ -359,7 +377,8 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// Divides the power series in `residual` by `Σ w(t)`, up to the degree. The result is only a guess.
+    /// Divides the power series in `residual` by `Σ w(t)`, up to the degree. Rounding is ignored, since the caller
+    /// computes the residual bounds of the resulting polynomial afresh.
     fn divide_by_total_weight(&mut self, layer: Layer<'_>) {
         let count: usize = self.monomial_count;
         let mut divisor = Vec::<f64>::with_capacity(layer.layers.terms.len());
@@ -388,10 +407,12 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// An upper bound over the box on the residual's terms from position `first` on, plus the rounding errors of all terms.
+    /// An upper bound over the box on the part of `self.residual` from position `first` on, plus the rounding errors of
+    /// the whole residual. `take_differences` must have been called for all coefficients of the layer's row.
     #[inline]
     fn bound_from(&self, layer: Layer<'_>, first: usize) -> f64 {
-        // A monomial lies between `least` and 1, so its term is greatest at one of those. The constant is as it is.
+        // Over the box, a monomial lies between `least` (0 for a square, else -1) and 1. So `coefficient · monomial` is
+        // greatest at one of these two ends. The constant, at position 0, counts with its own sign.
         let mut sum: f64 = if first == 0 { self.residual[0] } else { 0.0 };
         let mut residual_norm: f64 = sum.abs();
         for (coefficient, least) in self
@@ -404,7 +425,8 @@ impl<'a> Expander<'a> {
             residual_norm += coefficient.abs();
         }
 
-        // size = Σ |r| + Σ |w(t)| · norm(U(t) - U(s)), over the layer's control points. The reward's factor is 1.
+        // size = Σ |r| + Σ |w(t)| · norm(U(t) - U(s)), over the layer's control points. Rounding errors are relative to
+        // it. The reward is the last number of a control point, and gets the factor 1.
         let mut size: f64 = 0.0;
         let mut all_terms_are_zero: bool = true;
         for &distance in &layer.layers.terms {
@@ -418,16 +440,21 @@ impl<'a> Expander<'a> {
             }
         }
 
-        // `kind.error` covers the control points and the sum over the edges, and once more the change to powers. Each term
-        // adds to a coefficient once. So norm(computed residual - exact residual) <= share · growth · size.
-        // Underflow in the change to powers costs less than 1e-300 of each norm, and no control point but 0 is near that.
-        let share: f64 = 2.0 * layer.kind.error + layer.layers.terms.len() as f64 * f64::EPSILON;
-        let coefficient_error: f64 = share * layer.layers.growth * size;
+        // `kind.error` bounds the relative error of the control points and of the sum over the edges. It is counted a
+        // second time for the change from control points to powers. Each term of the layer adds to a coefficient once,
+        // which costs one ε each. The change to powers enlarges absolute values by at most the factor `growth`. So
+        // norm(computed residual - exact residual) <= relative_error · growth · size.
+        // Underflow in the change to powers costs less than 1e-300 of each norm, and no control point but 0 is near
+        // that.
+        let relative_error: f64 =
+            2.0 * layer.kind.error + layer.layers.terms.len() as f64 * f64::EPSILON;
+        let coefficient_error: f64 = relative_error * layer.layers.growth * size;
 
         // For n coefficients, exact sum of their worst cases <= sum + (n + 2) ε · residual_norm.
         let summation_error: f64 = (self.residual.len() + 2) as f64 * f64::EPSILON * residual_norm;
 
-        // A sum of zeros is exact, so that equal polynomials can pass on an end component.
+        // A sum of zeros is exact, and gets no allowance for underflow. This matters in an end component, whose nodes
+        // have equal polynomials: their inequalities hold only with a residual bound of exactly 0.
         let underflow: f64 = if all_terms_are_zero { 0.0 } else { UNDERFLOW };
         or_infinite(sum + (coefficient_error + summation_error) + underflow)
     }
