@@ -10,8 +10,11 @@ use crate::settings::methods::COST_OF_A_FUNCTION;
 use crate::taylor::{ModelMethod, UnboundedMethod};
 use crate::transient::TransientBounds;
 
-/// The methods that apply to a query, in the order in which to try them on a box of `domain`. A
-/// plain query must have no step bound left.
+/// The methods that apply to a query, in the order in which to try them on a box of `domain`.
+///
+/// A *plain* query is one whose value solves Bellman equations. If it had a step bound, the caller
+/// must have unfolded that into the graph. A *transient* query has a time bound, or a step bound
+/// that is evaluated step by step.
 pub fn box_methods<'a>(
     query: &Query,
     table: &'a FunctionTable,
@@ -29,11 +32,15 @@ pub fn box_methods<'a>(
     );
 
     match query.property_class() {
-        // The second method also takes roots and absolute values, and can settle exact ties.
+        // The first method needs probabilities and rewards that are quotients of polynomials. The
+        // second also handles roots and absolute values, and can prove a bound that equals
+        // the threshold exactly.
         PropertyClass::Plain => vec![
             Box::new(UnboundedMethod::new(query, table, domain, wanted, budget)),
             Box::new(LiftedSolver::new(query, table, domain, budget)),
         ],
+        // `ModelMethod` bounds the value by Taylor models, and reports its work in units of
+        // `lifting_cost`.
         PropertyClass::Transient => {
             let bounds = TransientBounds::new(query, table, domain, budget);
             vec![Box::new(ModelMethod {

@@ -25,6 +25,7 @@ pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
     /// The same number, without rounding. `None` if it is negative, infinite or a NaN.
     fn from_double(value: f64) -> Option<Self> {
         let exact: Rational = from_f64(value)?;
+        // Every implementation represents each double exactly, so the side has no effect.
         (value >= 0.0).then(|| Self::rounded(&exact, Side::Lower))
     }
 
@@ -72,7 +73,8 @@ pub fn bound_to_double(bound: &Extended, side: Side) -> f64 {
     }
 }
 
-/// The arithmetic of `N` with its side of rounding fixed, as the subdivision of control points takes it.
+/// The arithmetic of `N` with its side of rounding fixed. It implements [`Averaging`], so that the subdivision of
+/// Bernstein control points, which takes only weighted averages, yields bounds on that side.
 pub struct Towards<N> {
     side: Side,
     numbers: PhantomData<N>,
@@ -128,7 +130,7 @@ impl Rounded for f64 {
         side: Side,
     ) -> f64 {
         // Each of the n terms passes through at most n + 1 roundings of relative size ε/2, and nothing cancels.
-        // With error = (n + 2) ε, which also covers the rounding of the widening and any underflow:
+        // With error = (n + 2) ε, which also covers underflow and the rounding of the product with 1 ± error:
         //     sum · (1 - error) <= exact sum <= sum · (1 + error)    if sum >= TINY,
         //     0 <= exact sum <= 2 · TINY                             otherwise.
         let error: f64 = f64::from(terms.len() as u32) * f64::EPSILON + 2.0 * f64::EPSILON;
@@ -146,6 +148,7 @@ impl Rounded for f64 {
     }
 
     fn minus(&self, other: &f64, side: Side) -> f64 {
+        // An infinite upper bound stands for an unknown number, so `∞ - ∞` must not become 0 below.
         if side == Side::Upper && self.is_infinite() {
             return f64::INFINITY;
         }

@@ -1,9 +1,10 @@
 //! The long-run average of a Markov chain at one valuation, in one pass (Odoni, 1969).
 //!
 //! **Claim.** The *gain*, the long-run reward for each unit of time, lies in an interval for every run that starts in a
-//! given set of states, usually a BSCC.
+//! given set of states, usually a BSCC. Messages call this set a *class*, and its states are the *members*.
 //!
-//! **Data.** A *bias* `h` for each state of the set.
+//! **Data.** A *bias* `h >= 0` for each member. Adding a constant to `h` does not change the test, so any bias can be
+//! shifted to be non-negative, as the rounded arithmetic requires.
 //!
 //! **Test.** No transition leaves the set. Let a step earn `r` and take time `τ`. The interval runs from the least to the
 //! greatest of `(r + P h - h) / τ` over the set. Every bias gives a true interval, and the true bias gives a point.
@@ -23,7 +24,7 @@ use crate::rejection::Rejection;
 /// A set of states of a Markov chain whose gain is to be bounded.
 pub struct Gain<'a> {
     pub graph: &'a Graph,
-    /// The states of the set.
+    /// The states of the set. Each must be a state of `graph`.
     pub members: &'a [StateId],
     /// For each state of the chain, the reward `r` of a step from it.
     pub rewards: &'a [FunctionId],
@@ -32,7 +33,8 @@ pub struct Gain<'a> {
 }
 
 impl Gain<'_> {
-    /// Bounds the gain of every run that starts among the members. `bias` has a value for each, and none is negative.
+    /// Bounds the gain of every run that starts among the members. `bias` has a value for each member, in the same
+    /// order. Fails if one of these values is negative or not finite.
     pub fn bounds(&self, instance: &Instance, bias: &[f64]) -> Result<Enclosure, Rejection> {
         if !self.graph.is_deterministic() || bias.len() != self.members.len() || bias.is_empty() {
             return Err(Rejection::Malformed(
@@ -77,22 +79,27 @@ impl Gain<'_> {
         transitions.all(|(successor, function)| is_member[successor] || !positive[function.index()])
     }
 
-    /// A bound on the least or the greatest `(r + P h - h) / τ`. `bias` is indexed by state.
+    /// A lower bound on the least, or an upper bound on the greatest `(r + P h - h) / τ`. `bias` is indexed by state.
     fn bound(&self, instance: &Instance, bias: &[f64], side: Side) -> Result<Rational, Rejection> {
-        let weights: Vec<f64> = instance.weights(side);
+        // Both lists hold a bound on each function: probability, reward or time. A quotient falls as its divisor grows,
+        // so the times are rounded to the opposite side.
+        let numerators: Vec<f64> = instance.weights(side);
         let divisors: Vec<f64> = instance.weights(side.opposite());
 
         let mut outermost: Option<f64> = None;
         for &state in self.members {
+            // In a Markov chain, the only choice of a state has the number of that state.
             let terms = self
                 .graph
                 .row(state.only_choice())
-                .map(|(successor, function)| (&weights[function.index()], &bias[successor]));
-            let step = f64::dot(&weights[self.rewards[state].index()], terms, side);
+                .map(|(successor, function)| (&numerators[function.index()], &bias[successor]));
+            let step = f64::dot(&numerators[self.rewards[state].index()], terms, side);
 
-            // A difference below 0 counts as 0, which is right on both sides: no gain is negative.
+            // `minus` saturates at 0. That only raises an upper bound, and 0 is a valid lower bound, since no gain is
+            // negative.
             let quotient: f64 =
                 step.minus(&bias[state], side) / divisors[self.times[state].index()];
+            // This catches a time of 0, and an overflow here or in the rounding below.
             if !quotient.next_up().is_finite() {
                 return Err(Rejection::Undefined);
             }

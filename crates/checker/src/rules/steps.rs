@@ -7,8 +7,12 @@
 //!
 //! **Test.** The checker takes the steps itself: once rounding down and once rounding up, or once without rounding.
 //!
-//! **Soundness.** The step is monotone, so it takes bounds to bounds. A state is passed over while it is still too far from
-//! anything positive to have a value above 0, and again once it is too far from the roots to change theirs.
+//! **Soundness.** The step is monotone, so it takes bounds to bounds. Step `i` of `k` skips a state in two cases:
+//!
+//! - Its *delay*, the distance to the nearest state with a positive terminal value, fixed value or reward, exceeds `i`.
+//!   Its value is then still 0.
+//! - Its *depth*, the distance from the nearest root, exceeds `k - i`. Its new value could then not reach a root in the
+//!   remaining steps.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -49,9 +53,9 @@ pub struct Steps<'a> {
     pub count: u32,
     /// The states that take steps.
     pub moving: &'a StateSet,
-    /// After the first step, the other states have value 1 if they are in this set, else 0.
+    /// From the first step on, a state that is not `moving` has the value 1 if it is in this set, else 0.
     pub fixed_at_one: &'a StateSet,
-    /// One for each choice, if the steps earn anything.
+    /// The reward of each choice; `None` if the steps earn nothing.
     pub rewards: Option<&'a [FunctionId]>,
     /// The states whose values are wanted; `None` for all.
     pub roots: Option<&'a [StateId]>,
@@ -83,6 +87,8 @@ impl Steps<'_> {
         let depths: Vec<u32> = self.depths();
 
         if exactness == Exactness::Exact {
+            // Rationals are not rounded, so one run suffices, on either side, provided that the lower and upper bounds
+            // on all terminal values coincide.
             let terminal: Vec<Rational> = self.terminal_values(instance, start, Side::Lower)?;
             if terminal != self.terminal_values::<Rational>(instance, start, Side::Upper)? {
                 return Err(Rejection::Irrational);
@@ -101,7 +107,8 @@ impl Steps<'_> {
         Ok(self.enclosures(vec![lower?, upper?], start, &depths))
     }
 
-    /// `columns` holds the states' lower bounds, and then their upper bounds unless they are the same.
+    /// Packs the results of [`Steps::run`]. `columns` holds a vector of lower bounds and one of upper bounds, or a
+    /// single vector of exact values. Each is indexed by state.
     fn enclosures<N: Rounded>(
         &self,
         columns: Vec<Vec<N>>,
@@ -115,11 +122,14 @@ impl Steps<'_> {
         };
         let is_probability: bool = starts_from_probabilities && self.rewards.is_none();
 
-        // Only the roots have taken every step.
-        let places = (0..)
+        // Only the roots, whose depth is 0, have taken every step. A root reads the columns at its own number, and
+        // every other state is marked as not computed.
+        let column_indices = (0..)
             .zip(depths)
             .map(|(state, &depth)| if depth == 0 { NodeId(state) } else { UNSEEN });
-        Enclosures::new(places.collect(), columns, is_probability, Vec::new())
+        // No graph analysis was done, so no value is known to lie strictly between 0 and 1.
+        let interior = Vec::<bool>::new();
+        Enclosures::new(column_indices.collect(), columns, is_probability, interior)
     }
 
     /// For each state, the fewest steps from a root to it.
@@ -241,7 +251,8 @@ impl Steps<'_> {
             }
             std::mem::swap(&mut values, &mut next);
 
-            // At a fixed point, the remaining steps would change nothing either.
+            // Stop at a fixed point. The skipped states do not spoil this test: one with a greater delay would have
+            // kept its 0, and one with a greater depth no longer affects a root.
             if !has_changed {
                 break;
             }
@@ -296,17 +307,15 @@ impl Steps<'_> {
             .map(|(successor, function)| (&weights.values[function.index()], &values[successor]));
         let sum = N::dot(&weights.values[reward.index()], terms, weights.side);
 
+        // A row is a distribution, so `least successor <= step <= reward + greatest successor`. `clamp` tightens the
+        // rounded sum by these limits, and uses the upper one only if the reward is 0.
         let positive_transitions = self
             .graph
             .row(choice)
             .filter(|(_, function)| weights.is_positive[function.index()]);
         let successors = positive_transitions.map(|(successor, _)| &values[successor]);
-        clamp(
-            sum,
-            successors,
-            !weights.is_positive[reward.index()],
-            weights.side,
-        )
+        let is_reward_zero: bool = !weights.is_positive[reward.index()];
+        clamp(sum, successors, is_reward_zero, weights.side)
     }
 }
 

@@ -1,4 +1,8 @@
 //! The last step of compiling a question: from the region that the user stated to a domain.
+//!
+//! The *region* is the user's list of conditions on the parameters, which may leave ends of ranges
+//! open. The *domain* is the set of valuations that remains once default ranges have closed those
+//! ends and the model's own conditions have been added.
 
 use parasyn_model::{Condition, FunctionId, Interval, Model, ModelKind, Rational};
 use tracing::debug;
@@ -15,9 +19,10 @@ pub struct Draft {
     pub model: Model,
     /// The user's conditions on the parameters.
     pub region: Vec<Condition>,
-    /// What closes the ranges that the region leaves open.
+    /// The default ranges, which supply the ends that the region does not give.
     pub defaults: Defaults,
-    /// The conventions by which the question is read.
+    /// The version of the certificate format. An older one selects the defaults and the treatment
+    /// of step bounds that its certificates were made with.
     pub format_version: FormatVersion,
     /// The bounds that a solution must meet.
     pub specifications: Vec<Specification>,
@@ -39,6 +44,8 @@ impl Draft {
             constraints = domain.constraints.len(),
             "computed the domain"
         );
+        // For each function, the result of substituting the definitions of parameters into it. The
+        // list is empty if no parameter is defined.
         let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
         let schedulers = if self.model.graph.is_deterministic() {
             SchedulerClass::All
@@ -57,20 +64,25 @@ impl Draft {
             problem.replace_functions(&images);
         }
 
+        // A step bound whose unfolding into the graph would be large is evaluated step by step
+        // instead. Older formats always unfold it.
         if self.format_version.steps_through_large_bounds() {
             for query in problem.queries_mut() {
                 query.choose_step_evaluation();
             }
         }
 
+        // A conditional probability `P(A | B)` is supported only if `B` stays reachable at every
+        // valuation of the domain.
         if !problem.keeps_its_conditions() {
             return Err(DomainError::VanishingCondition);
         }
         Ok(problem)
     }
 
-    /// The margin B of the default range `[B, 1-B]` can leave nothing of a region such as
-    /// `p + q <= 1e-9`. Unless the user chose the margin, a second attempt then does without it.
+    /// The domain under the defaults. The *margin* B of the default range `[B, 1-B]` can exclude
+    /// all of a region such as `p + q <= 1e-9`. Unless the user chose B, this function then changes
+    /// the default range in `self` to `[0, 1]` and tries again.
     fn domain_with_or_without_margin(&mut self) -> Result<Domain, DomainError> {
         let may_drop_margin: bool =
             self.format_version.adapts_default_ranges() && !self.defaults.is_margin_chosen;
@@ -88,6 +100,7 @@ impl Draft {
     fn domain(&mut self) -> Result<Domain, DomainError> {
         let mut defaults: Vec<Option<Interval>> = self.usual_ranges();
         if self.format_version.adapts_default_ranges() {
+            // Widen the default ranges where they would cut off valuations that the user asked for.
             defaults = self.defaults.adapt(&self.model, &self.region, &defaults);
         }
         let mut domain = Domain::new(&mut self.model, &self.region, &defaults)?;
@@ -97,8 +110,9 @@ impl Draft {
 
     /// The default range of each parameter, before it is adapted to the region.
     ///
-    /// A parameter of probabilities gets `[B, 1-B]`, and so does one that nothing depends on. A
-    /// parameter of rates, or of rewards and functions alone, gets the other default, if any.
+    /// A parameter of transition probabilities gets `[B, 1-B]`, and so does one that nothing
+    /// depends on. A parameter of the rates of a CTMC, or one that occurs only in rewards and in
+    /// expressions of the specifications and objectives, gets `other_range`, which may be `None`.
     fn usual_ranges(&self) -> Vec<Option<Interval>> {
         let mut value_functions: Vec<&[FunctionId]> = vec![&self.model.exit_rates];
         for specification in &self.specifications {

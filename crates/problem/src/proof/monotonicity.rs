@@ -1,8 +1,12 @@
 //! Proofs that the value of a query is monotone in a parameter, or that it is not.
 //!
-//! Monotonicity follows from a *reachability order*, which says which states have greater values than
-//! which others: the value rises with a parameter if that only moves probability to successors with
-//! greater values (after Spel, Junges and Katoen, ATVA 2019). Two valuations refute it.
+//! Monotonicity follows from a *reachability order*, which says which states have greater values
+//! than which others: the value rises with a parameter if that only moves probability to successors
+//! with greater values (after Spel, Junges and Katoen, ATVA 2019). Two valuations refute it.
+//!
+//! The order is on *nodes*: the variables of the query's Bellman equations, each of which stands
+//! for one or more states. Bounds on values are proven by parameter lifting, from
+//! [`FeedbackValues`]: claimed bounds at a set of states that breaks all cycles.
 
 use parasyn_model::{NodeId, Rational};
 
@@ -12,11 +16,13 @@ use super::partition::Cell;
 /// Shows in which parameters the value of one query rises or falls.
 #[derive(Clone, Debug, Default)]
 pub struct MonotonicityEvidence {
-    /// A partition of the domain, each of whose leaves is [`Cell::Outside`] or [`Cell::Undecided`].
+    /// A partition of the domain into boxes, as a tree. Each leaf is [`Cell::Outside`], or else
+    /// [`Cell::Undecided`], which here only marks a box whose proof is in `orders`.
     pub cells: Vec<Cell>,
     /// One for each undecided leaf, in order.
     pub orders: Vec<OrderProof>,
-    /// Places at which the value strictly rises or falls.
+    /// Pairs of valuations between which the value strictly rises or falls. A rise refutes that the
+    /// value is decreasing in that parameter, and a fall that it is increasing.
     pub changes: Vec<Change>,
 }
 
@@ -26,10 +32,11 @@ pub type Pair = (NodeId, NodeId);
 /// A reachability order that holds all over one box.
 #[derive(Clone, Debug, Default)]
 pub struct OrderProof {
-    /// Proofs by lifting of a lower and of an upper bound on the value of each node. Nodes whose
-    /// intervals do not overlap are ordered by these alone.
+    /// Proofs of a lower and of an upper bound, in this order, on the value of each node. `None`
+    /// stands for the trivial bound: 0 below, and 1 or infinity above. Nodes whose intervals do not
+    /// overlap are ordered by these bounds alone.
     pub bounds: [Option<FeedbackValues<f64>>; 2],
-    /// The further pairs of the order.
+    /// The pairs of the order that the bounds do not show.
     pub pairs: Vec<Pair>,
 }
 

@@ -1,5 +1,11 @@
 //! Which transitions and rewards exist over a box, and which bounds follow from that alone.
 //!
+//! Over a box, a probability or reward is *possible* if it may be above 0 somewhere, and *certain*
+//! if it is above 0 at every valuation of the domain. The *support* is the set of possible
+//! functions. It is *constant* if all of them are certain, so that the graph is the same
+//! throughout. [`Signs`] are the support together with the certain functions. A *maybe state* is
+//! one whose value graph analysis does not fix at 0, 1 or infinity.
+//!
 //! A [`SupportTest`] is made once for a query and a domain, and is then asked about many boxes,
 //! perhaps from several threads. It remembers the answers that boxes can share.
 
@@ -19,8 +25,9 @@ use crate::{Domain, Measure, Qualitative, Query, StateClass};
 
 pub use super::signs::Support;
 
-/// The interior of a range leaves out 2 to this power of its width at each end. That is below the
-/// precision of doubles, so a box that does not touch an end almost always lies in the interior.
+/// The *interior* of a range leaves out a *rim* of `width · 2^RIM_EXPONENT` at each end. That is
+/// below the precision of doubles, so a box that does not touch an end almost always lies in the
+/// interior.
 const RIM_EXPONENT: isize = -60;
 
 /// The probabilities and rewards of a query, ready to be tested over boxes.
@@ -86,9 +93,11 @@ impl SupportTest {
             .unwrap_or_else(|| self.sign_test.weakest_support())
     }
 
-    /// The support over a box that contains the given one. If functions vanish only on the faces of
-    /// the region, then all boxes that touch the same faces share one answer.
+    /// The support over some box that contains the given one, so it may have more possible
+    /// functions than [`SupportTest::over`] finds. If functions vanish only on the faces of the
+    /// region, then all boxes that touch the same faces share one cached answer.
     pub fn coarsely_over(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Support> {
+        // With constant signs, `over` needs no arithmetic, so the cache would gain nothing.
         if self.constant_signs.is_none()
             && is_within(ranges, &self.region)
             && let Some(interior) = self.interior.get_or_init(|| self.find_interior(table))
@@ -105,6 +114,9 @@ impl SupportTest {
         if support.is_constant {
             return Qualitative::new(query, possible);
         }
+        // A `Support` does not say which functions are certain, but positive constants always are.
+        // They allow a lower bound above 0 on a reward that is infinite at only some valuations.
+        // Certificates of the first format were made without that bound.
         let certain: Option<&[bool]> = if self
             .sign_test
             .format_version
@@ -118,7 +130,8 @@ impl SupportTest {
     }
 
     /// For each initial state, whether the graph alone shows `value relation threshold` all over
-    /// the box. The query must be direct, and the same in every call.
+    /// the box. The query must be *direct*: without a step or time bound, a condition or a long-run
+    /// average. It must be the same in every call, since the cache is keyed by signs alone.
     pub fn proves(
         &self,
         query: &Query,
@@ -129,7 +142,8 @@ impl SupportTest {
     ) -> Vec<bool> {
         let initial_count: usize = query.graph.initial().len();
 
-        // A bound such as `P>=0` or `P<=1` holds of every value.
+        // A bound such as `P>=0` or `P<=1` holds of every value, since it holds of the worst one:
+        // `query.extreme` is 0 below, and 1 or infinity above.
         let is_qualitative: bool =
             threshold.is_zero() || (threshold.is_one() && query.is_probability());
         if is_qualitative {
@@ -171,7 +185,8 @@ impl SupportTest {
             .collect()
     }
 
-    /// Whether every reachable state that has a path to `set` keeps one at each valuation of a box.
+    /// Whether `set` stays reachable at each valuation of a box, from every state that is reachable
+    /// and that has a path to `set` in `graph`. False also if a function may be undefined.
     pub fn keeps_reaching(
         &self,
         graph: &Graph,
@@ -186,6 +201,8 @@ impl SupportTest {
             graph,
             positive: &support.possible,
         };
+        // The states with a path to `set` whichever uncertain transitions vanish. The two closures
+        // say that every choice is usable, and that none counts as entering `set` by itself.
         let keeping_a_path: StateSet = search.attract_uncertain(
             set,
             &StateSet::full(set.capacity()),
@@ -220,6 +237,7 @@ impl SupportTest {
         )
     }
 
+    /// The signs over a box; `None` if a function may be undefined in it.
     fn signs(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
         if self.constant_signs.is_some() && is_within(ranges, &self.region) {
             return self.constant_signs.clone();
@@ -292,6 +310,7 @@ pub(crate) fn can_reach_generically(graph: &Graph, set: &StateSet) -> StateSet {
         graph,
         positive: &positive,
     };
+    // The path may lead through any state, and use any choice.
     search.attract(
         set,
         &StateSet::full(set.capacity()),
@@ -318,20 +337,21 @@ fn initial_classes(query: &Query, signs: &Signs) -> Vec<StateClass> {
         return initial.map(|state| qualitative.classes[state]).collect();
     }
 
-    let fixed: StateSet = if query.is_probability() {
+    let known_states: StateSet = if query.is_probability() {
         surely_reaching(query, &support.possible, certain)
     } else {
         surely_infinite(query, &support.possible, certain)
     };
-    let class = match query.measure {
+    // A negated query asks for 1 minus the probability of reaching the target.
+    let known_class = match query.measure {
         Measure::Probability { negated: false, .. } => StateClass::One,
         Measure::Probability { negated: true, .. } => StateClass::Zero,
         Measure::RewardUntil { .. } | Measure::TotalReward { .. } => StateClass::Infinite,
     };
     initial
         .map(|state| {
-            if fixed[state] {
-                class
+            if known_states[state] {
+                known_class
             } else {
                 StateClass::Maybe
             }

@@ -7,7 +7,8 @@ use parasyn_model::Rational;
 use super::parent_bounds::ParentBounds;
 use super::task::{BoxBound, BoxTask};
 
-/// What the boxes are for. This decides whether an expensive method is worth its time.
+/// What the boxes are for. From this, a method decides whether a tighter but slower bound is worth
+/// its time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wanted {
     /// One verdict for the whole region.
@@ -18,21 +19,25 @@ pub enum Wanted {
     UnsafeOnly,
 }
 
-/// What the methods learn about one query on one box. They tell it to one another, and to the
-/// caller, who chooses how to split the box.
+/// What the methods learn about one query on one box. Each method reads the notes of those before
+/// it, and the caller uses the notes to choose how to split the box.
 #[derive(Clone, Debug, Default)]
 pub struct BoxNotes {
-    /// The bounds that came from larger boxes, and that the parts of this box will get.
+    /// The bounds that were proven for enclosing boxes. When this box is split, the smaller boxes
+    /// inherit them.
     pub parent_bounds: ParentBounds,
-    /// Whether parameter lifting is known to miss the threshold clearly, so no method need try it.
+    /// Whether later methods should skip parameter lifting on this box: its bound is known to be
+    /// clearly on the wrong side of the threshold, or it failed, or the parent bounds make it
+    /// needless.
     pub is_lifting_in_vain: bool,
-    /// For each parameter, how much of the error of parameter lifting is due to it. Not given if
-    /// the threshold is known to cross the box.
+    /// For each parameter, an estimate of how much tighter the bound of parameter lifting would be
+    /// if that parameter had a single value. Not given if a `counterexample` was found instead.
     pub scores: Option<Vec<f64>>,
-    /// For each parameter, how much the value varies along it. Given only if the known bounds are
-    /// so close together that the box should be split without a new solve.
+    /// For each parameter, how much the value varies along it. Given only if the lower and upper
+    /// `parent_bounds` are so close together that the box should be split without a new solve.
     pub variations: Option<Vec<f64>>,
-    /// A point of the box whose value seems to lie beyond the threshold.
+    /// A point of the box at which the bound that was to be proven seems to fail. This is not
+    /// checked.
     pub counterexample: Option<Vec<Rational>>,
     /// The work that was done beyond one parameter lifting, in units of one such lifting.
     pub extra_work: usize,
@@ -43,6 +48,7 @@ pub trait BoxMethod: Sync {
     /// What logs call the method.
     fn name(&self) -> &'static str;
 
-    /// `None` if the method finds no bound on the task's box, or only one that is of no use.
+    /// Tries to prove the task's bound on the task's box, and updates `notes` either way. `None` if
+    /// the method finds no bound, or only one that is of no use.
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound>;
 }

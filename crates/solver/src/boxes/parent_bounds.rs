@@ -1,8 +1,14 @@
-//! The polynomial bounds that a box passes on to its parts, which they may decide without a solve.
+//! The polynomial bounds that a box passes on to the smaller boxes into which it is split. A
+//! smaller box can often be decided by these bounds, without solving any equations.
 //!
 //! Each polynomial is an upper bound on a *signed value*: the value for an upper bound, and the
 //! negated value for a lower one. With both sides known, the value lies in a [`Band`] between them.
 //! If that band is narrow, splitting the box gains more than new polynomials would.
+//!
+//! There is a polynomial for each initial state. Its variables range over `[-1, 1]` on the box, so
+//! `coefficients[0]` is its value at the centre. Its *variation* is the sum of its other absolute
+//! coefficients. The side `worst` is the one on which the specification fails: the upper side for
+//! `P<=0.5`.
 
 use std::sync::Arc;
 
@@ -19,13 +25,14 @@ use crate::settings::taylor::{FEW_PARTS, MAX_REFINEMENT};
 /// What is known of one query from the boxes that contain a box.
 #[derive(Clone, Debug)]
 pub struct ParentBounds {
-    /// The latest bound for each side.
+    /// The latest bound for each side, indexed by [`Side`].
     known: [Option<Arc<ProvenBound>>; 2],
-    /// How many more splits are to pass before a polynomial is tried.
+    /// The *back-off*: how many more splits are to pass before a new polynomial is computed.
     pub(crate) back_off: u8,
     /// Whether new bounds cost as much as very many splits.
     pub(crate) is_expensive: bool,
-    /// Whether the known bounds were found good enough to finish a larger box by splits alone.
+    /// Whether [`ParentBounds::estimate_if_splits_suffice`] decided, for this box or an enclosing
+    /// one, to keep the known bounds and only split.
     pub(crate) is_kept: bool,
 }
 
@@ -49,11 +56,12 @@ pub struct Estimate {
     pub variations: Vec<f64>,
 }
 
-/// The bounds on both sides over one box, in the initial state that is worst for one side.
+/// The bounds on both sides over one box, in the initial state whose value lies furthest to the
+/// side `worst`. With `sign` the sign of that side, `-far <= sign · value <= near`.
 pub struct Band {
-    /// The bound on that side's signed value.
+    /// An upper bound on `sign · value`.
     pub near: BoxPolynomial,
-    /// The bound on the other side's signed value, which is the negation.
+    /// An upper bound on `-sign · value`.
     far: BoxPolynomial,
 }
 
@@ -82,8 +90,9 @@ impl Band {
             }
         }
 
-        // A thin undecided strip has a share of about width / (2 · variation), and the samples may
-        // all miss it.
+        // The samples may all miss a thin undecided strip. The polynomial spans about 2 · variation
+        // over the box, so the strip has a share of about width / (2 · variation). This estimate is
+        // capped at the share of one sample, above which the samples are the better guide.
         let strip: f64 = (self.width() / self.near.variation() / 2.0).min(1.0 / SAMPLES as f64);
         strip.max(undecided as f64 / SAMPLES as f64)
     }
@@ -114,12 +123,14 @@ impl ParentBounds {
         self.known[side as usize].as_deref()
     }
 
-    /// The known bound over the task's box, if a short search shows that it clears the threshold.
+    /// The known bound over the task's box, if it can be shown to lie on the wanted side of the
+    /// threshold by subdividing the box into at most [`FEW_PARTS`] parts.
     pub(crate) fn decide(&self, task: &BoxTask<'_>) -> Option<BoxBound> {
         self.get(task.side)?.decide(task, FEW_PARTS)
     }
 
-    /// Counts one split of the back-off. True if it is not over, so no polynomial is to be tried.
+    /// True if the back-off is not over, so no polynomial is to be computed. In that case, this
+    /// also counts the back-off down by one split.
     pub(crate) fn backs_off(&mut self) -> bool {
         if self.back_off == 0 {
             return false;
@@ -135,6 +146,8 @@ impl ParentBounds {
         if near.proof.axes.is_empty() || near.proof.axes != far.proof.axes {
             return None;
         }
+        // The worst initial state has the greatest bound on `sign · value`, and the least bound on
+        // the negation.
         Some(Band {
             near: near.outermost(ranges, Side::Upper)?,
             far: far.outermost(ranges, Side::Lower)?,
@@ -154,9 +167,11 @@ impl ParentBounds {
         }
     }
 
-    /// An estimate, if splits alone should decide as much of this box as a partition needs. Its
-    /// undecided volume still has to shrink by the factor `refinement`. The specification fails
-    /// on the side `worst` of `threshold`.
+    /// An estimate, if splits with the known bounds should decide as much of this box as a
+    /// partition needs; `None` if it is time for new bounds. Records the decision in `is_kept`,
+    /// unless one bound decides the whole box or there is no band.
+    ///
+    /// The partition may leave about `1 / refinement` of the box undecided.
     pub fn estimate_if_splits_suffice(
         &mut self,
         ranges: &[Interval],
@@ -164,7 +179,9 @@ impl ParentBounds {
         threshold: f64,
         refinement: f64,
     ) -> Option<Estimate> {
-        // If one bound decides the whole box, no parameter needs a split.
+        // If one bound decides the whole box, no parameter needs a split. The specification holds
+        // if it holds in all initial states, so the greatest bound on the side `worst` counts. It
+        // fails if it fails in one, so on the opposite side the least bound counts.
         for (side, end) in [(worst, Side::Upper), (worst.opposite(), Side::Lower)] {
             if let Some(known) = self.get(side)
                 && let Some(bound) = known.outermost(ranges, end)
@@ -181,7 +198,9 @@ impl ParentBounds {
         let undecided: f64 = band.undecided_share(worst.sign() * threshold);
         let is_fine_enough: bool =
             undecided * refinement.min(MAX_REFINEMENT) < SHARE_OF_ALLOWED_VOLUME;
-        // The share grows as boxes close in on the border, so an earlier decision to keep stands.
+        // The undecided share grows as boxes shrink around the border between safe and unsafe
+        // valuations. So bounds that were fine enough for an enclosing box are kept, until so much
+        // of the box lies within the band that splits no longer help.
         self.is_kept = undecided < MAX_UNDECIDED_SHARE && (self.is_kept || is_fine_enough);
         if !self.is_kept {
             return None;
@@ -193,9 +212,11 @@ impl ParentBounds {
     fn middle_of(&self, band: &Band, ranges: &[Interval], worst: Side) -> Option<Estimate> {
         let axes: &[usize] = &self.get(worst)?.proof.axes;
         let value: f64 = worst.sign() * (band.near.coefficients[0] - band.width() / 2.0);
+        // All terms but the constant count.
+        let least_order: usize = 1;
         Some(Estimate {
             value,
-            variations: variations(&band.near, 1, axes, ranges.len()),
+            variations: variations(&band.near, least_order, axes, ranges.len()),
         })
     }
 }

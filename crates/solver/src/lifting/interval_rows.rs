@@ -1,14 +1,16 @@
 //! The extreme distribution of a row of which only an interval for each entry is known.
 //!
-//! This is the case in parameter lifting for a row with a root, an absolute value or a division,
-//! and for a polynomial row whose control points are too many or negative. The problem is
+//! A *row* is the distribution of one choice. Parameter lifting usually bounds it by its Bernstein
+//! control points. It falls back on intervals for a row with a root, an absolute value or a
+//! division, and for a polynomial row that has too many control points, or one with a negative
+//! entry. For the successors' values `v`, the problem is
 //!
 //! ```text
 //! max Σ P(t) v(t)    with    lower(t) ≤ P(t) ≤ upper(t)    and    Σ P(t) = 1.
 //! ```
 //!
 //! A greedy method solves it: each edge gets its least probability, and what is left goes to the
-//! successors of greatest value.
+//! successors of greatest value. For a minimum, it goes to those of least value.
 
 use parasyn_model::Side;
 
@@ -26,7 +28,8 @@ pub struct IntervalEdge {
 }
 
 /// Raises the probabilities until they sum to 1, such that the expected value lies furthest to
-/// `side`. This reorders the edges.
+/// `side`. This reorders the edges. If the least probabilities already sum to more than 1, or the
+/// greatest to less, the result has those probabilities, and does not sum to 1.
 pub fn distribute(edges: &mut [IntervalEdge], side: Side) {
     let sign: f64 = side.sign();
     edges.sort_by(|first, second| (sign * second.value).total_cmp(&(sign * first.value)));

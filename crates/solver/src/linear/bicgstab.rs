@@ -3,6 +3,10 @@
 //! The entries of a solution may differ by many orders of magnitude. So the caller gives a typical
 //! *size* for each entry, and all inner products divide each entry by its size. The letters `p`,
 //! `r`, `t`, `v`, `α`, `β`, `ρ` and `ω` are those of the paper.
+//!
+//! The iteration runs on a preconditioned system `Â y = b̂`, and every residual of a run is one of
+//! that system. `Matrix::precondition` turns `b` into `b̂`, and `Matrix::solve_upper` turns `y`
+//! into `x`.
 
 use parasyn_model::{Budget, Stop};
 
@@ -23,6 +27,7 @@ pub enum Convergence {
 }
 
 /// Replaces `b` by an approximate `x`, whose residual is about `reduction` times that of `x = 0`.
+/// All `sizes` must be positive.
 pub fn solve(
     matrix: &Matrix,
     b: &mut [f64],
@@ -30,12 +35,14 @@ pub fn solve(
     reduction: f64,
     budget: &Budget,
 ) -> Result<Convergence, Stop> {
+    // A shortfall of 0 accepts the first solution that reaches the reduction.
     solve_until(matrix, b, sizes, reduction, |_| 0.0, budget)
 }
 
-/// Like [`solve`], but each solution is first shown to `shortfall`. If that returns a factor above
-/// 1, the run goes on until the residual has fallen by that factor too. This is faster than a
-/// second run, because the Krylov space is kept.
+/// Like [`solve`], but a solution `x` that reaches the reduction is first passed to `shortfall`,
+/// which returns the factor by which `x` is still too inaccurate for the caller. If that is above
+/// 1, the run goes on until the residual has fallen by that factor too, and asks again. This is
+/// faster than a second run, because the Krylov space is kept.
 pub fn solve_until(
     matrix: &Matrix,
     b: &mut [f64],
@@ -65,6 +72,7 @@ pub fn solve_refined(
     let mut residual: Vec<f64> = b.to_vec();
     let mut sizes: Vec<f64> = vec![largest_magnitude(b); b.len()];
     for _ in 0..rounds {
+        // If `b` is 0, each quotient is a NaN, which `f64::max` ignores. The result is then 0.
         let worst: f64 = residual
             .iter()
             .zip(&sizes)
@@ -74,8 +82,9 @@ pub fn solve_refined(
             break;
         }
 
-        // This turns the residual into the correction.
+        // A run bounds only the norm of the residual, not each entry, hence the safety factor.
         let reduction: f64 = REFINED_RESIDUAL / worst / REFINEMENT_SAFETY;
+        // The solve overwrites `residual` with the correction to the solution.
         if solve(matrix, &mut residual, &sizes, reduction, budget)? == Convergence::Stalled {
             return Err(Failure::Stalled);
         }
@@ -106,6 +115,7 @@ struct Run<'a> {
     settled: Vec<f64>,
     /// The residual of `settled`.
     settled_residual: Vec<f64>,
+    /// The part of the iterate since then.
     x: Vec<f64>,
     /// The iterate with the least residual so far.
     best: Vec<f64>,
@@ -121,7 +131,7 @@ struct Run<'a> {
     v: Vec<f64>,
     /// The product of the matrix with the residual after half a step.
     t: Vec<f64>,
-    /// Scratch space for products.
+    /// Scratch space for products, as is `forward`. It also holds the solution for `shortfall`.
     backward: Vec<f64>,
     forward: Vec<f64>,
 }
@@ -137,8 +147,8 @@ impl<'a> Run<'a> {
     fn new(matrix: &'a Matrix, r: &'a mut [f64], sizes: &[f64]) -> Run<'a> {
         let scales: Vec<f64> = sizes.iter().map(|size| 1.0 / size).collect();
 
-        // The usual shadow is `r`. With that, the recurrences nearly break down on chains that
-        // drift one way.
+        // The shadow residual is random. With the usual choice `r̂ = r`, the recurrences nearly
+        // break down on Markov chains that drift one way.
         let mut random = fastrand::Rng::with_seed(0);
         let shadow: Vec<f64> = scales
             .iter()
@@ -185,8 +195,10 @@ impl<'a> Run<'a> {
             };
             let mut norm: f64 = self.residual_norm();
 
-            // A peak leaves a rounding error of about EPSILON times its height in the recurrences
-            // (Sleijpen and van der Vorst, 1996). Remove that error if it matters for the target.
+            // A peak of the residual leaves a rounding error of about EPSILON times its height in
+            // the recurrences (Sleijpen and van der Vorst, 1996). Computing the residual anew
+            // removes that error. It is done once the residual is far below the peak, unless the
+            // error is far below the target. `SHARE_OF_PEAK` is the measure of "far" in both tests.
             peak_norm = peak_norm.max(norm);
             let error_norm: f64 = peak_norm * f64::EPSILON * f64::EPSILON;
             if norm < SHARE_OF_PEAK * peak_norm && error_norm > SHARE_OF_PEAK * target_norm {
@@ -210,6 +222,9 @@ impl<'a> Run<'a> {
                 }
             }
 
+            // The residual does not fall monotonically. So a run counts as stalled only when it has
+            // gone without a new low for `GRACE_STEPS` more steps than it took to reach the last
+            // one.
             if norm <= target_norm || !norm.is_finite() || step > 2 * best_step + GRACE_STEPS {
                 break;
             }

@@ -1,10 +1,14 @@
 //! Policy iteration on one SCC, in which each policy is evaluated by elimination.
 //!
 //! The values of a policy solve `v = b + P v`. Here `P` holds the probabilities within the SCC, and
-//! `b` the rewards plus what the edges that leave it contribute.
+//! `b` the rewards plus what the edges that leave it contribute. A *policy* takes one *row*, a
+//! choice, at each node. It is *improper* if a run can stay in the SCC for ever.
 //!
-//! The values of a proof are *inflated* by a share `ι` in each step, to cover the checker's
-//! rounding. That takes a second solve with the same factors, for `v' = b + ι |v| + P v'`.
+//! The values of a proof are *inflated*: pushed outwards in each step, to cover the checker's
+//! rounding. The relative inflation `ι` is positive for an upper bound and negative for a lower
+//! one. With the same factors, we solve `v' = b + ι · size ± ABSOLUTE_INFLATION + P v'`, where `±`
+//! is the sign of `ι`. A node's *size* is `|v|` at first; if `v'` is much greater, the size is
+//! raised and the solve repeated.
 
 use parasyn_model::{Budget, NodeId, RowId};
 use parasyn_problem::Equations;
@@ -20,7 +24,8 @@ use crate::settings::by_elimination::{
     TOLERANCE_WITHOUT_RESIDUAL,
 };
 
-/// The factors of the policy that was last evaluated, which the derivatives can use again.
+/// The factors of the policy that was last evaluated. The computation of derivatives with respect
+/// to the parameters can use them again.
 #[derive(Clone, Debug, Default)]
 pub struct Factorisation {
     /// Holds the factors.
@@ -43,6 +48,7 @@ impl Factorisation {
     ) -> Result<(), Failure> {
         self.scc = None;
         let method = LinearMethod::Elimination(order);
+        // The second closure says that no node is terminal: a run ends only by leaving the SCC.
         self.solver.factor(
             method,
             graph,
@@ -61,41 +67,49 @@ pub fn solve<R: Rows>(
     order: &EliminationOrder,
     factorisation: &mut Factorisation,
 ) -> Result<(), Failure> {
+    // Over a box, the probabilities and rewards of each row are chosen too, by an adversary. It
+    // starts with its best choice under the present values. At one valuation, this does nothing.
     task.choose_all_numbers();
     let max_rounds: usize = task.max_rounds();
     let budget: &Budget = task.options.budget;
     let is_inflated: bool = task.options.is_inflated();
     let mut tolerance: f64 = task.least_improvement();
+    // Inflation turns ties between rows into small improvements, which take many rounds to follow.
+    // Elimination leaves no residual for the inflation to cover, so the tolerance can be raised by
+    // this factor, which is above 1.
     if is_inflated {
         tolerance *= TOLERANCE_WITHOUT_RESIDUAL;
     }
 
-    let mut steps = Steps {
+    let mut iteration = Iteration {
         task,
         order,
         factorisation,
         tolerance,
         may_restart: true,
     };
-    match driver::iterate(&mut steps, max_rounds, budget) {
-        // Plain values are usable all the same: they may be rough, or what changes is noise.
+    match driver::iterate(&mut iteration, max_rounds, budget) {
+        // Values without inflation are no part of a proof, so those of the last evaluated policy
+        // will do: they may be rough, or the policy may only be changing through rounding noise.
+        // The factors belong to that policy too, while `task.policy` is one improvement ahead.
         Err(Failure::TooManyRounds) if !is_inflated && factorisation.scc.is_some() => Ok(()),
         result => result,
     }
 }
 
 /// The state of this policy iteration.
-struct Steps<'a, 'b, R> {
+struct Iteration<'a, 'b, R> {
     task: &'a mut SccTask<'b, R>,
     order: &'a EliminationOrder,
     factorisation: &'a mut Factorisation,
     /// The relative improvement for which a node switches rows.
     tolerance: f64,
-    /// The first policy comes from another valuation, and may be improper at this one.
+    /// Whether the one restart is still unused. The first policy comes from an earlier solve at
+    /// another valuation, and may be improper at this one.
     may_restart: bool,
 }
 
-impl<R: Rows> PolicyIteration for Steps<'_, '_, R> {
+impl<R: Rows> PolicyIteration for Iteration<'_, '_, R> {
     fn evaluate(&mut self, round: usize) -> Result<(), Failure> {
         let task: &SccTask<'_, R> = self.task;
         let graph = PolicyGraph {
@@ -114,6 +128,9 @@ impl<R: Rows> PolicyIteration for Steps<'_, '_, R> {
         if self.task.options.is_inflated() {
             self.inflate()?;
         }
+        // For a lower bound, each step subtracts the inflation, so a minimising scheduler can gain
+        // by making runs longer. Early policies may still be replaced by better ones. If the
+        // inflation outweighs a value after that, further rounds would only find longer runs.
         if self.task.options.inflation < 0.0 && round >= ROUNDS_TO_RECOVER && self.is_outweighed() {
             return Err(Failure::InflationTooLarge);
         }
@@ -129,12 +146,13 @@ impl<R: Rows> PolicyIteration for Steps<'_, '_, R> {
     }
 
     fn restart(&mut self) -> bool {
+        // Go back to the system's proper policy. Only the first call asks the driver to try again.
         self.task.reset_policy();
         std::mem::take(&mut self.may_restart)
     }
 }
 
-impl<R: Rows> Steps<'_, '_, R> {
+impl<R: Rows> Iteration<'_, '_, R> {
     /// The values of the SCC's nodes.
     fn values(&self) -> &[f64] {
         &self.task.values[self.task.nodes.clone()]
@@ -170,7 +188,8 @@ impl<R: Rows> Steps<'_, '_, R> {
         )
     }
 
-    /// Solves again, with each node's inflation added to `b`.
+    /// Solves again, with each node's inflation added to `b`. Repeats that with greater sizes while
+    /// some value exceeds its size by more than the factor [`MAX_GROWTH`].
     fn inflate(&mut self) -> Result<(), Failure> {
         let inflation: f64 = self.task.options.inflation;
         for _ in 0..MAX_INFLATION_PASSES {
@@ -188,8 +207,9 @@ impl<R: Rows> Steps<'_, '_, R> {
                 return Ok(());
             }
 
-            // On very long runs, the inflation adds up to more than the value. It must then be a
-            // share of that sum.
+            // If the expected number of steps is very large, the inflation adds up to a good part
+            // of the value. The checker's rounding is relative to the inflated value, so that value
+            // becomes the size for the next pass.
             for (size, value) in self.task.sizes.iter_mut().zip(values) {
                 *size = size.max(*value);
             }
@@ -197,7 +217,8 @@ impl<R: Rows> Steps<'_, '_, R> {
         Err(Failure::InflationTooLarge)
     }
 
-    /// True if a negative inflation has pushed some value below the negative of its size.
+    /// True if some value is below `-size`: a negative inflation has taken away more than twice the
+    /// uninflated value.
     fn is_outweighed(&self) -> bool {
         let mut pairs = self.values().iter().zip(&*self.task.sizes);
         pairs.any(|(value, size)| *value < -size - NEGLIGIBLE_VALUE)

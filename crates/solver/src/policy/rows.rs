@@ -1,7 +1,9 @@
 //! The probabilities and rewards in the rows of Bellman equations.
 //!
-//! The *step* of a row under values `v` is `r + Σ P(t) v(t)`. At one valuation, `r` and `P` are
-//! fixed. Over a box of valuations a second player, *nature*, chooses them for each row by itself.
+//! Each *node* of the equations is a variable, and has a *row* for each choice. The *numbers* of a
+//! row are its reward `r` and the probabilities `P` of its edges, and its *step* under values `v`
+//! is `r + Σ P(t) v(t)`. At one valuation, the numbers are fixed. Over a box of valuations a second
+//! player, *nature*, chooses them for each row independently of the other rows.
 
 use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 use parasyn_problem::Equations;
@@ -33,18 +35,21 @@ pub trait Rows {
         sum
     }
 
-    /// The step of a row, with the numbers that nature would choose under these values.
+    /// The step of a row, with the numbers that nature would choose under these values: those that
+    /// push the step furthest to its side. The choice is not stored.
     #[inline(always)]
     fn extreme_step(&self, row: RowId, values: &[f64]) -> f64 {
         self.step(row, values)
     }
 
-    /// Lets nature choose the numbers of a row anew, as in [`Rows::extreme_step`].
+    /// Lets nature choose the numbers of a row as in [`Rows::extreme_step`], and stores them for
+    /// [`Rows::probability`] and [`Rows::reward`].
     fn choose_numbers(&mut self, _row: RowId, _values: &[f64]) {}
 }
 
-/// The Bellman operator at one node: the best extreme step of its rows. The row that gives it is
-/// written to `policy`.
+/// The Bellman operator at one node: the best extreme step of its rows. The first row that gives it
+/// is written to `policy`. For a node with one row, `policy` must hold that row already, and is not
+/// written.
 #[inline(always)]
 pub fn best_step(
     rows: &impl Rows,

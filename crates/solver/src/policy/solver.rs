@@ -2,6 +2,10 @@
 //!
 //! Nodes are solved successors first. A node on no cycle takes one application of the Bellman
 //! operator. An SCC is given to one method after another, until one succeeds.
+//!
+//! A *node* is a variable of the equations, and has a *row* for each choice. A policy takes one row
+//! at each node, and is *proper* if every run leaves each SCC under it. An SCC is *wide* if
+//! eliminating its nodes is expected to cause much fill-in, and *thin* otherwise.
 
 use parasyn_model::{NodeId, RowId};
 use parasyn_problem::Equations;
@@ -66,16 +70,17 @@ pub struct Solver {
     pub policy: Vec<RowId>,
     /// For each SCC, the method that last solved it.
     pub(super) methods: Vec<SccMethod>,
-    /// What the last elimination left.
+    /// The factors from the last elimination.
     pub(super) factorisation: Factorisation,
-    /// What the last use of BiCGStab left.
+    /// The Markov chain of the policy that BiCGStab last evaluated.
     pub(super) chain: InducedChain,
-    /// Space for [`SccTask::sizes`].
+    /// A buffer for [`SccTask::sizes`], the magnitudes to which tolerances are relative.
     sizes: Vec<f64>,
 }
 
 impl Solver {
-    /// Starts from the system's proper policy, and from the value 0 at every maybe node.
+    /// Starts from the system's proper policy, and from the value 0 at every node but the constant
+    /// 1.
     pub fn new(system: &EquationSystem) -> Solver {
         let mut values: Vec<f64> = vec![0.0; system.equations.node_count()];
         values[Equations::ONE_NODE] = 1.0;
@@ -109,6 +114,7 @@ impl Solver {
             let policy: &mut [RowId] = &mut self.policy;
             for node in segment.acyclic {
                 let step: f64 = best_step(rows, node, options.direction, values, policy);
+                // For a proof, this pushes the value outwards, to cover the checker's rounding.
                 values[node] = options.inflate(step);
             }
             if let Some(scc) = segment.scc {
@@ -137,7 +143,8 @@ impl Solver {
             sizes: &mut self.sizes,
         };
 
-        // One hard valuation must not commit all later ones to a slow method.
+        // Start with the method that last succeeded, but no later than `latest_start`, so that one
+        // hard valuation does not commit all later ones to a slow method.
         let is_small: bool = task.nodes.len() <= SMALL_SCC;
         let latest_start = if is_small {
             SccMethod::DenseElimination
@@ -163,10 +170,13 @@ impl Solver {
             }
             tracing::trace!(scc, ?method, failure = ?last_failure, "a method failed on an SCC");
 
-            // No other method can do what a completed elimination could not.
+            // If an elimination fails for any reason but fill-in, the fault lies with the
+            // equations, and the later methods are not tried.
             if method.fill_in().is_some() && last_failure != Failure::TooMuchFillIn {
                 break;
             }
+            // A failed BiCGStab may leave infinite values, from which the next method must not
+            // start.
             if method == SccMethod::Iteration {
                 task.reset_values();
             }
@@ -193,6 +203,7 @@ fn attempt<R: Rows>(
             by_elimination::solve(task, order.ok_or(Failure::TooMuchFillIn)?, factorisation)
         }
         None if method == SccMethod::Iteration => by_iteration::solve(task, chain),
+        // Only `SccMethod::Sweeps` remains.
         None => by_sweeps::solve(task),
     }
 }

@@ -1,5 +1,9 @@
 //! Builds the equations of a query, one SCC of maybe states at a time, successors first.
 //!
+//! A *maybe state* is one whose value graph analysis does not fix at 0, 1 or infinity. A *node* is
+//! a variable of the equations, and has a *row* for each choice. A choice is *free* if its reward
+//! is 0. A policy is *proper* if every run leaves the maybe states under it.
+//!
 //! States that must have the same value share a node:
 //!
 //! - a state that moves to one node for certain, without reward, takes that node;
@@ -32,9 +36,11 @@ pub struct NodeMerging {
     pub keep_decisions: bool,
 }
 
-/// Sets of states that are each to be given one value, for a bound on one side.
+/// Sets of states that the caller has found to have about equal values, and to be joined by free
+/// choices. Each set becomes one node, in equations that serve only for a bound on one side.
 pub struct ZeroRewardComponents {
-    /// For each state, a number that it shares with the other states of its set.
+    /// For each state, a number that it shares with the other states of its set. It is only a
+    /// label, and no node of the system that is being built.
     pub component_of_state: Vec<NodeId>,
     /// The choices that get no row.
     pub omitted_choices: FxHashSet<ChoiceId>,
@@ -48,9 +54,9 @@ impl EquationSystem {
         query: &Query,
         qualitative: &Qualitative,
         roots: &[StateId],
-        reduction: NodeMerging,
+        merging: NodeMerging,
     ) -> EquationSystem {
-        EquationSystem::with_components(query, qualitative, roots, reduction, None)
+        EquationSystem::with_components(query, qualitative, roots, merging, None)
     }
 
     /// Like [`EquationSystem::new`]. If `components` are given, they are collapsed in place of the
@@ -59,7 +65,7 @@ impl EquationSystem {
         query: &Query,
         qualitative: &Qualitative,
         roots: &[StateId],
-        reduction: NodeMerging,
+        merging: NodeMerging,
         components: Option<&ZeroRewardComponents>,
     ) -> EquationSystem {
         let direction: Direction = match components {
@@ -67,12 +73,12 @@ impl EquationSystem {
             None => query.direction,
         };
         let node_of_state: Vec<NodeId> = qualitative.classes.iter().map(initial_node).collect();
-        let search: PositiveGraph<'_> = qualitative.search(query);
+        let positive_graph: PositiveGraph<'_> = qualitative.search(query);
         let mut builder = Builder {
             query,
             qualitative,
-            search,
-            reduction,
+            positive_graph,
+            merging,
             components,
             system: EquationSystem::empty(direction, node_of_state),
             feedback_states: Vec::new(),
@@ -80,7 +86,7 @@ impl EquationSystem {
         };
 
         strongly_connected_components(
-            search,
+            positive_graph,
             roots.iter().copied(),
             |state| qualitative.is_maybe(state),
             |states| builder.add(states),
@@ -98,7 +104,8 @@ impl EquationSystem {
     }
 }
 
-/// A state's entry in `node_of_state`, as far as graph analysis tells it.
+/// A state's entry in `node_of_state`, as far as graph analysis tells it. `INFINITE` and `UNSET`
+/// are marks rather than nodes; a maybe state is `UNSET` until its SCC is added.
 fn initial_node(class: &StateClass) -> NodeId {
     match class {
         StateClass::Zero => Equations::ZERO_NODE,
@@ -119,10 +126,11 @@ struct Builder<'a> {
     query: &'a Query,
     qualitative: &'a Qualitative,
     /// The query's graph, without the transitions of probability 0.
-    search: PositiveGraph<'a>,
-    reduction: NodeMerging,
+    positive_graph: PositiveGraph<'a>,
+    merging: NodeMerging,
     components: Option<&'a ZeroRewardComponents>,
     system: EquationSystem,
+    /// A feedback vertex set of the SCCs so far: each of their cycles has one of these states.
     feedback_states: Vec<StateId>,
     /// The nodes on no cycle so far, hashed by their equations.
     acyclic_nodes: HashTable<NodeId>,
@@ -140,10 +148,15 @@ impl Builder<'_> {
     #[inline]
     fn has_self_loop(&self, state: StateId) -> bool {
         let mut choices: IdRange<ChoiceId> = self.query.graph.choices(state);
-        choices.any(|choice| self.search.successors(choice).any(|next| next == state))
+        choices.any(|choice| {
+            self.positive_graph
+                .successors(choice)
+                .any(|next| next == state)
+        })
     }
 
-    /// True if a scheduler may take this choice.
+    /// True if the choice gets a row: it is not omitted, and has no successor of infinite value.
+    /// Among maybe states, only a minimising scheduler has such choices, and it never takes them.
     #[inline]
     fn is_allowed(&self, choice: ChoiceId) -> bool {
         let is_omitted: bool = self
@@ -173,7 +186,8 @@ impl Builder<'_> {
         system.choice_of_row.push(choice);
     }
 
-    /// Writes the node of a state on no cycle, and takes it back if an earlier node can serve.
+    /// Writes the node of a state on no cycle, and removes it again if an earlier node is known to
+    /// have the same value.
     #[inline]
     fn add_acyclic(&mut self, state: StateId) {
         let choices: IdRange<ChoiceId> = self.query.graph.choices(state);
@@ -184,7 +198,7 @@ impl Builder<'_> {
         }
         let node: NodeId = self.system.equations.end_node();
 
-        let may_merge: bool = !self.reduction.keep_decisions || choices.len() == 1;
+        let may_merge: bool = !self.merging.keep_decisions || choices.len() == 1;
         if may_merge && let Some(earlier) = self.equivalent_node(node) {
             self.system.node_of_state[state] = earlier;
             self.system.equations.pop_node();
@@ -205,7 +219,7 @@ impl Builder<'_> {
         if let Some(successor) = equations.sole_successor(node) {
             return Some(successor);
         }
-        if !self.reduction.reused {
+        if !self.merging.reused {
             return None;
         }
 
@@ -230,6 +244,7 @@ impl Builder<'_> {
             self.write_group(node, group);
         }
 
+        // Record the states on cycles, and among them a feedback vertex set.
         let is_feedback: Vec<bool> = self.feedback_nodes(nodes.clone(), &groups);
         for (group, &is_feedback) in groups.iter().zip(&is_feedback) {
             self.system.cyclic_states.extend(group.states);
@@ -254,16 +269,16 @@ impl Builder<'_> {
                 .map(<[StateId]>::to_vec)
                 .collect();
         }
-        if self.reduction.collapse && self.qualitative.may_have_end_components {
-            return maximal_end_components(self.search, states, |choice| {
+        if self.merging.collapse && self.qualitative.may_have_end_components {
+            return maximal_end_components(self.positive_graph, states, |choice| {
                 self.qualitative.is_free(self.query, choice)
             });
         }
         Vec::new()
     }
 
-    /// Numbers the nodes of an SCC, and returns the states of each. A state with a certain
-    /// successor gets no node here.
+    /// Numbers the nodes of an SCC, and returns the states of each. A state that is not collapsed
+    /// and has a [`Builder::certain_successor`] stays `UNSET`, for [`Builder::skip_certain_steps`].
     fn assign_nodes<'s>(
         &mut self,
         states: &'s [StateId],
@@ -302,7 +317,7 @@ impl Builder<'_> {
     /// The other state to which `state` moves with probability 1, without a choice or a reward.
     fn certain_successor(&self, state: StateId) -> Option<StateId> {
         let choices: IdRange<ChoiceId> = self.query.graph.choices(state);
-        let mut successors = self.search.successors(choices.start);
+        let mut successors = self.positive_graph.successors(choices.start);
         let successor: StateId = successors.next()?;
         let is_certain: bool = successor != state
             && choices.len() == 1
@@ -317,7 +332,8 @@ impl Builder<'_> {
         for &start in states {
             let mut state: StateId = start;
             while self.system.node_of_state[state] == UNSET {
-                // If the path closes into a cycle, it ends at this mark, and gets the value 0.
+                // Mark the state as visited. If the path closes into a cycle, the loop ends at this
+                // mark. Such a cycle earns no reward and reaches no target, so 0 is its value.
                 self.system.node_of_state[state] = Equations::ZERO_NODE;
                 path.push(state);
                 state = self.certain_successor(state).unwrap_or(state);
@@ -330,7 +346,8 @@ impl Builder<'_> {
         }
     }
 
-    /// Writes the rows of one node of an SCC.
+    /// Writes the rows of one node of an SCC. A collapsed node gets no row for a free choice that
+    /// stays within it, since that row would read `x = x`.
     fn write_group(&mut self, node: NodeId, group: &Group<'_>) {
         for &state in group.states {
             for choice in self.query.graph.choices(state) {
@@ -347,7 +364,7 @@ impl Builder<'_> {
     fn stays_in(&self, node: NodeId, choice: ChoiceId) -> bool {
         self.qualitative.is_free(self.query, choice)
             && self
-                .search
+                .positive_graph
                 .successors(choice)
                 .all(|next| self.system.node_of_state[next] == node)
     }
@@ -366,7 +383,8 @@ impl Builder<'_> {
         is_feedback
     }
 
-    /// Takes the first row of each node of an SCC, unless some policy may be improper.
+    /// Extends the proper policy to an SCC. It takes the first row of each node, unless that policy
+    /// may be improper; then a search finds rows that lead out of the SCC.
     fn extend_proper_policy(&mut self, nodes: IdRange<NodeId>) {
         let system: &mut EquationSystem = &mut self.system;
         for node in nodes.clone() {
@@ -374,17 +392,22 @@ impl Builder<'_> {
         }
 
         let may_stay: bool = self.qualitative.may_have_end_components || self.components.is_some();
+        // With as many rows as nodes there is only one policy, and nothing to choose.
         if may_stay && system.equations.rows_of(nodes.clone()).len() != nodes.len() {
             choose_proper_rows(&system.equations, nodes, &mut system.proper_policy);
         }
     }
 
-    /// True if it is not worth looking for an elimination order of this SCC.
+    /// True if eliminating the nodes of this SCC is expected to cause so much fill-in that it is
+    /// not worth looking for an elimination order. This heuristic affects which solver is tried
+    /// first.
     fn is_wide(&self, nodes: IdRange<NodeId>, is_feedback: &[bool]) -> bool {
         let edge_count: usize = self.system.edge_count(nodes.clone());
-        if self.reduction.reused && edge_count <= MAX_EDGES_TO_TRY_ORDERING {
+        if self.merging.reused && edge_count <= MAX_EDGES_TO_TRY_ORDERING {
             return false;
         }
+        // Fill-in is small if few nodes break all cycles, or if the SCC is *thin*: the layers of a
+        // breadth-first search are narrow.
         if is_feedback.iter().filter(|&&is_in| is_in).count() <= FEW_FEEDBACK_NODES {
             return false;
         }

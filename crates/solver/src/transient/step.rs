@@ -4,7 +4,9 @@
 //! first uniformised: with a rate `Λ` that no exit rate exceeds, a step jumps from `s` to `t` with
 //! the probability `rate(s,t) / Λ`, and else stays.
 //!
-//! Only some states *move* in a phase. Each of the others has the value 0 or 1.
+//! A *transient* query has a step bound or a time bound. Its horizon is cut into *phases*, in each
+//! of which a fixed set of states *moves*, that is, takes steps. Each of the other states *rests*
+//! at the value 0 or 1. In a phase that accumulates rewards, all states move.
 
 use std::ops::Range;
 
@@ -82,9 +84,12 @@ impl<'a> Step<'a> {
         step
     }
 
-    /// Turns the numbers of the embedded chain into those of a uniformisation step.
+    /// Turns the probabilities and rewards of the embedded chain, which are for one jump, into
+    /// those of a uniformisation step. `time` is the length of the phase.
     fn uniformise(&mut self, time: f64, exit_rates: &[FunctionId], weights: &[f64]) {
-        // First, all become amounts for a unit of time. A CTMC has one choice in each state.
+        // First, multiply by the exit rates, which gives rates and rewards for a unit of time. A
+        // CTMC has one choice in each state, so a state and its choice have the same number.
+        // `leaving` takes over the zeros of `staying`, and sums the rates to other states.
         let graph: &Graph = &self.query.graph;
         let mut leaving: Vec<f64> = std::mem::take(&mut self.staying);
         for state in self.phase.moving.members() {
@@ -97,7 +102,8 @@ impl<'a> Step<'a> {
             self.rewards[state] *= exit_rate;
         }
 
-        // At least one step is expected, so the rate is positive even if no state can leave.
+        // The rate is at least `1 / time`, so it is positive even if no state can leave.
+        // `SHORTEST_TIME` keeps it finite.
         let rate: f64 = leaving
             .iter()
             .copied()
@@ -125,8 +131,8 @@ impl<'a> Step<'a> {
             }
         }
 
-        // A state that does not move keeps its value in a CTMC, and is given it anew in discrete
-        // time.
+        // In a CTMC, a resting state has `staying = 1`, and so keeps its value. In discrete time,
+        // its row has no entries, and its value of 0 or 1 is the constant.
         if self.is_continuous() {
             entries.push((state.0, self.staying[state]));
         } else if !is_moving && self.phase.fixed_at_one[state] {
@@ -166,17 +172,21 @@ impl<'a> Step<'a> {
         }
     }
 
-    /// Takes the step with this `index`, from `values` to `next`. Two vectors must take turns as
-    /// `next`, or else start as copies of an earlier step's values.
+    /// Takes a step from `values` to `next`. `index` counts the steps of the phase from 0.
+    ///
+    /// From index 2 on, the resting states may not be written, so `next` must hold their values
+    /// already. It does if two vectors take turns as `next`, or if `next` is a copy of the result
+    /// of an earlier step.
     pub fn apply(&self, index: u64, values: &[f64], next: &mut [f64]) {
         if let Some(matrix) = &self.matrix {
-            matrix.multiply(0, values, next);
+            let first_row: usize = 0;
+            matrix.multiply(first_row, values, next);
             return;
         }
 
         for &state in &self.moving {
-            // Arithmetic on subnormal numbers is very slow.
             let (value, _) = self.best_choice(state, values);
+            // Tiny values become 0, since arithmetic on subnormal numbers is very slow.
             next[state] = if value < TINY { 0.0 } else { value };
         }
         // After two steps, both vectors have the values of the states that do not move.
@@ -185,7 +195,8 @@ impl<'a> Step<'a> {
         }
     }
 
-    /// The value of a state's best choice, and that choice. Among equals, their order decides.
+    /// The value of a state's best choice, and that choice. The pairs are compared as a whole, so
+    /// among choices of equal value a minimum takes the first and a maximum the last.
     #[inline(always)]
     pub fn best_choice(&self, state: StateId, values: &[f64]) -> (f64, ChoiceId) {
         let choices: IdRange<ChoiceId> = self.query.graph.choices(state);

@@ -1,18 +1,21 @@
 //! Rewritings of a query's graph that keep its value and make parameter lifting tighter.
 //!
-//! Lifting lets each state choose its own values for the parameters. If several steps that depend
-//! on a parameter are joined into one row, they must agree on its value. This is the big-step
-//! transformation of Heck, Quatmann, Spel, Katoen and Junges (*Generalized Parameter Lifting*).
+//! Lifting lets each state choose its own values for the parameters. If several transitions that
+//! depend on a parameter are joined into one row, they must agree on its value. This is the
+//! big-step transformation of Heck, Quatmann, Spel, Katoen and Junges (*Generalized Parameter
+//! Lifting*).
 //!
-//! A search proposes the steps, and this module applies them. With `x(s) = r(s) + Σ P(s, t) · x(t)`
-//! the equation of a state with one row, there are two:
+//! An untrusted search proposes a list of *steps*, each a [`Rewrite`], and this module applies
+//! them. A *row* is the distribution and the reward of one choice. With
+//! `x(s) = r(s) + Σ P(s, t) · x(t)` the equation of a state with one row, there are two kinds of
+//! step:
 //!
 //! - [`Rewrite::Bypass`] substitutes the right-hand side for `x(s)` in all other rows.
 //! - [`Rewrite::Mix`] replaces `Σ c_i · f · x(t_i)` in one row by `c · f · x(m)`, where the `c_i` are
 //!   positive constants with the sum `c`. The new state `m` has the row `Σ c_i / c · row(t_i)`.
 //!
 //! Each state thus stands for a distribution over the original states, and each of its rows for one
-//! step or more from there, so the runs and their rewards stay the same.
+//! or more consecutive transitions from there, so the runs and their rewards stay the same.
 
 mod arithmetic;
 mod rewriter;
@@ -47,7 +50,9 @@ pub enum RewritingFailure {
 }
 
 impl Problem {
-    /// The problem after the steps for each of its quantities, which has the same values.
+    /// The rewritten problem, which has the same values. `steps` has a list for each *quantity* (a
+    /// query, or an expression over the parameters) of [`Problem::quantities`]. The list is ignored
+    /// for a quantity that [`Problem::rewrite_with`] leaves unchanged.
     pub fn rewritten(
         &self,
         steps: &[Vec<Rewrite>],
@@ -63,15 +68,19 @@ impl Problem {
             |index| !steps[index].is_empty(),
             |index, rewriter| {
                 apply_all(rewriter, &steps[index], budget)?;
+                // Always keep the result.
                 Ok(true)
             },
             budget,
         )
     }
 
-    /// The problem after `work` has rewritten the unfolded form of each plain query that is
-    /// `wanted`. Both get the index of the query among the quantities, and `work` returns whether
-    /// to keep the result.
+    /// The problem after `work` has rewritten each query that is `wanted`. Both closures get the
+    /// index of the query among the quantities, and `work` returns whether to keep the result.
+    ///
+    /// Only *plain* queries are rewritten: those whose value solves Bellman equations once a step
+    /// bound or a condition has been *unfolded* into the graph. `work` sees that unfolded graph.
+    /// All other quantities stay unchanged.
     pub fn rewrite_with<E: From<Stop>>(
         &self,
         wanted: impl Fn(usize) -> bool,
@@ -80,6 +89,8 @@ impl Problem {
     ) -> Result<Problem, E> {
         let mut problem: Problem = self.clone();
         let mut table: FunctionTable = std::mem::take(&mut problem.model.functions);
+        // The functions, old and new, that strict inequalities of the domain keep above 0. The form
+        // of a new function may no longer show that, so the domain records them.
         let mut positive = Vec::<FunctionId>::new();
         for (index, quantity) in problem.quantities_mut().enumerate() {
             if wanted(index)

@@ -1,4 +1,7 @@
 //! The box around a region as stated, and the ways in which a region can be unusable.
+//!
+//! The *region* is the user's list of conditions on the parameters. It may leave ends of ranges
+//! open: an [`OpenRange`] is `[lower, upper]`, indexed by [`Side`], with `None` for a missing end.
 
 use parasyn_model::number::format;
 use parasyn_model::{Condition, Interval, Model, Rational, Side};
@@ -17,7 +20,8 @@ pub enum DomainError {
     /// This condition of the model fails all over the region.
     #[error("the model is well defined nowhere in the region: it needs {0}")]
     IllDefined(String),
-    /// A conditional probability may be undefined somewhere in the region.
+    /// A conditional probability `P(A | B)` may be undefined somewhere in the region, since the
+    /// paths to `B` may all get the probability 0.
     #[error(
         "not supported: a conditional probability over a region in which the way to its condition may vanish"
     )]
@@ -34,7 +38,9 @@ pub(super) struct BoundingBox {
 
 impl BoundingBox {
     /// Takes each end from the region's bounds on that parameter alone, or else from the
-    /// parameter's default range, or else from the region's linear conditions on several parameters.
+    /// parameter's default range, or else from the region's linear conditions on several
+    /// parameters. `defaults` has an entry for each parameter, which is `None` if it has no default
+    /// range.
     pub fn new(
         model: &Model,
         region: &[Condition],
@@ -47,6 +53,8 @@ impl BoundingBox {
             let Some(default) = default else {
                 continue;
             };
+            // A copy, so that the upper end is chosen from what was stated, not from a default
+            // lower end.
             let stated: OpenRange = ends[parameter].clone();
             for side in Side::BOTH {
                 if stated[side as usize].is_none() {
@@ -70,8 +78,9 @@ impl BoundingBox {
     }
 }
 
-/// The default end on this side, or 0 or 1 if the stated end on the other side leaves no room for
-/// it. With `p <= 1e-9`, the lower end is 0 rather than 1e-6.
+/// The default end on this side. If the stated end on the other side would make the range empty or
+/// a single point, the result is instead the end of `[0, 1]`, as suits a probability. With
+/// `p <= 1e-9`, the lower end is 0 rather than 1e-6.
 fn default_end(default: &Interval, side: Side, stated: &OpenRange) -> Rational {
     let end: &Rational = default.end(side);
     match &stated[side.opposite() as usize] {

@@ -1,4 +1,5 @@
-//! Builds a domain from a region and from the conditions of a model.
+//! Builds a *domain*, the set of valuations that a question is about, from the user's conditions
+//! (the *region*) and from the conditions under which the model is well defined.
 //!
 //! 1. The region and the defaults give a box.
 //! 2. A parameter with a single value, or for which an equation can be solved, gets a definition.
@@ -61,7 +62,9 @@ impl Domain {
         Domain::new(model, &[], &ranges)
     }
 
-    /// Like [`Domain::new`], but no equation is solved for a parameter that is marked as `kept`.
+    /// Like [`Domain::new`], but no equation is solved for a parameter `i` with `kept[i]`. Missing
+    /// entries of `kept` count as false. A parameter whose range is a point is defined all the
+    /// same.
     pub fn keeping(
         model: &mut Model,
         region: &[Condition],
@@ -97,6 +100,7 @@ impl Domain {
                 domain.free.push(parameter);
             }
         }
+        // Prepare the constraints for being enclosed over many boxes.
         let functions = domain
             .constraints
             .iter()
@@ -131,6 +135,7 @@ impl Domain {
             if condition.sign != Sign::Zero {
                 continue;
             }
+            // Only parameters that are still free remain in the equation after this substitution.
             let equation: FunctionId =
                 table.substitute(condition.function, |each| by_parameter[each]);
             let Some((parameter, definition)) = table.solve_for_parameter(equation, kept) else {
@@ -151,6 +156,8 @@ impl Domain {
             }
             by_parameter[parameter] = Some(definition);
             self.definitions.push((parameter, definition));
+            // Record whether one of the model's equations, rather than the user's, defines a
+            // parameter.
             self.is_tied_by_model |= source != Source::Region;
 
             for condition in within_range(table, parameter, &self.ranges[parameter]) {
@@ -163,11 +170,13 @@ impl Domain {
         conditions.append(&mut range_conditions);
     }
 
+    /// Replaces each defined parameter in the conditions by its definition.
     fn substitute_definitions(
         &self,
         table: &mut FunctionTable,
         conditions: &mut [SourcedCondition],
     ) {
+        // For each function, the result of the substitution. Empty if there are no definitions.
         let images: Vec<FunctionId> = self.images(table);
         for SourcedCondition { condition, .. } in conditions {
             if let Some(&image) = images.get(condition.function.index()) {
@@ -202,8 +211,9 @@ impl Domain {
         Ok(())
     }
 
-    /// Fills in the constraints and the stated constraints. Fails if a condition fails all over
-    /// the box.
+    /// Fills in `constraints`, with the conditions that interval arithmetic does not prove for the
+    /// whole box, and `stated_constraints`, with all conditions that come from the region. Fails if
+    /// a condition fails all over the box.
     fn collect_constraints(
         &mut self,
         model: &Model,

@@ -1,9 +1,14 @@
 //! One Bellman step, for values over a box that are each known up to a polynomial and two remainders.
 //!
-//! A value `v` satisfies `U - below <= v <= U + above` all over the box. A step takes the value of a state to
-//! `v(pivot) + r + Σ w(t) (v(t) - v(pivot))`, where the *pivot* is the state itself or one of its successors. The weights
-//! sum to at most 1, so this is monotone in every value, and may be applied to the bounds. The new `U` is the step of the
-//! polynomials. Its error, and the step of the remainders, make up the new remainders.
+//! A value `v` satisfies `U - below <= v <= U + above` all over the box, for a polynomial `U` and the *remainders*
+//! `[below, above]`. The polynomial's variables range over `[-1, 1]`, so `|U|` is at most its *norm* `‖U‖`, the sum of
+//! its absolute coefficients. The *sign* of a side is -1 for the lower and 1 for the upper one.
+//!
+//! A *row* holds the reward `r` and the probabilities `w` of one choice. Its step takes the value of a state to
+//! `v(pivot) + r + Σ w(t) (v(t) - v(pivot))`, where the *pivot* is the state itself or one of its successors. The
+//! factor of `v(pivot)` is `1 - Σ w(t) >= 0`, so the step is monotone in every value, and may be applied to the bounds.
+//! The new `U` is the step of the polynomials. The new remainders are the step of the old ones, plus the error of the
+//! new `U`.
 //!
 //! An overflow makes a remainder infinite or a NaN, and either stays so in every sum that it enters.
 
@@ -39,6 +44,7 @@ impl<const N: usize> Value<N> {
     /// The value 1 or 0.
     pub fn indicator(is_one: bool) -> Value<N> {
         let value: f64 = if is_one { 1.0 } else { 0.0 };
+        // Both ends are equal, so the side makes no difference.
         Value::at_end([value; 2], Side::Lower)
     }
 
@@ -54,7 +60,8 @@ impl<const N: usize> Value<N> {
         let mut polynomial: [f64; N] = [0.0; N];
         polynomial[0] = anchor;
         let mut remainders: [f64; 2] = [0.0; 2];
-        // The sum's error term covers the subtraction: exact width <= this remainder.
+        // `sum_up` adds 2 ε of the difference, which covers the rounding of the subtraction: exact width <= this
+        // remainder.
         remainders[side.opposite() as usize] = sum_up([upper - lower, 0.0]);
         Value {
             polynomial,
@@ -63,7 +70,7 @@ impl<const N: usize> Value<N> {
         }
     }
 
-    /// The value of a function with this model.
+    /// The value of a function with this Taylor model, which must have at most `N` coefficients.
     pub fn of_model(model: &TaylorModel) -> Value<N> {
         let mut polynomial: [f64; N] = [0.0; N];
         polynomial[..model.coefficients.len()].copy_from_slice(&model.coefficients);
@@ -80,7 +87,7 @@ impl<const N: usize> Value<N> {
 pub struct WeightedValues<const N: usize> {
     polynomial: [f64; N],
     remainders: [f64; 2],
-    /// The same sum over the absolute values of all coefficients and remainders.
+    /// `Σ weight · (norm + |below| + |above|)`, to which the rounding error of the sum is proportional.
     size: f64,
 }
 
@@ -107,7 +114,8 @@ impl<const N: usize> WeightedValues<N> {
         self.size += weight * (value.norm + value.remainders[0].abs() + value.remainders[1].abs());
     }
 
-    /// Bounds on the sum. `relative_error` covers the weights and the additions, and `omitted` the terms that were left out.
+    /// Bounds on the sum. `relative_error` bounds the relative error of each term, from its weight and from the
+    /// additions. `omitted` bounds the absolute value of the sum of all terms that the caller did not add.
     pub fn finish(self, relative_error: f64, omitted: f64) -> Value<N> {
         // On either side, |exact bound - computed bound| <= relative_error · size + omitted.
         let remainders: [f64; 2] = self
@@ -128,7 +136,7 @@ pub struct MovingState {
     pub rows: IdRange<RowId>,
 }
 
-/// The step of one phase over one box.
+/// The step over one box, in one *phase*: a stretch of steps or of time in which the same states move.
 pub struct Step<'a> {
     pub rows: &'a TaylorRows<'a>,
     pub states: Vec<MovingState>,
@@ -176,7 +184,8 @@ impl Step<'_> {
     fn by_row<const N: usize>(&self, row: RowId, values: &[Value<N>]) -> Value<N> {
         let of_pivot: &Value<N> = &values[self.rows.pivot(row)];
 
-        // For each side, what the remainder gains besides its own step. Without polynomials, that is the reward.
+        // `added` is what each remainder gains besides the step of the remainders. If `N` is 1, that is the reward.
+        // Otherwise the reward goes into the polynomial, and `added` is the error of that polynomial.
         let mut polynomial: [f64; N] = [0.0; N];
         let added: [f64; 2] = if N == 1 {
             self.signed_rewards(row)
@@ -189,11 +198,13 @@ impl Step<'_> {
             for lane in 0..N {
                 polynomial[lane] = of_pivot.polynomial[lane] + change[lane];
             }
-            // These additions are off by at most ε/2 (‖U(pivot)‖ + ‖change‖), and `error` has room for the second part. So
-            // |exact step of the polynomials - polynomial| <= error + 2 ε ‖U(pivot)‖.
+            // These additions are off by at most ε/2 (‖U(pivot)‖ + ‖change‖), and `error` already includes ε/2
+            // ‖change‖. So, with room to spare, |exact step of the polynomials - polynomial| <= error + 2 ε ‖U(pivot)‖.
             [error + 2.0 * f64::EPSILON * of_pivot.norm; 2]
         };
 
+        // Each new remainder is an upper bound on `start + Σ w(t) (remainder(t) - remainder(pivot))`. The rounding
+        // error of `start` is proportional to `start_size`.
         let [below, above] = of_pivot.remainders;
         let start: [f64; 2] = [below + added[0], above + added[1]];
         let start_size: [f64; 2] = [below.abs() + added[0].abs(), above.abs() + added[1].abs()];
@@ -224,7 +235,9 @@ impl Step<'_> {
             return value;
         }
 
-        // The upper ends of the weights may sum to more than 1, but step <= reward + greatest successor.
+        // Without polynomials, the remainders are the bounds themselves. `by_row` takes each weight at the worst end of
+        // its range, and those ends may sum to more than 1. The true row is a distribution, so sign · step <= sign ·
+        // reward + the greatest remainder of a successor.
         for side in 0..2 {
             let successors = self
                 .rows
@@ -240,6 +253,7 @@ impl Step<'_> {
     /// The least or greatest of the steps of several rows. The polynomial is that of the row that is best at the centre.
     fn best_of<const N: usize>(&self, candidates: &[Value<N>]) -> Value<N> {
         let sign: f64 = self.best.sign();
+        // The constant coefficient is the value at the centre. Any choice is sound, as the remainders make up for it.
         let chosen: &Value<N> = candidates
             .iter()
             .max_by(|first, second| {
@@ -269,7 +283,8 @@ impl Step<'_> {
             ])
         });
 
-        // On the scheduler's side the bound must cover every candidate. On the other, any one candidate is a bound.
+        // An upper bound on a maximum must hold of every candidate, whereas a lower bound on any one candidate is a
+        // lower bound on the maximum. For a minimum, the sides are swapped.
         let remainder: Option<f64> = if side == self.best {
             remainders.reduce(f64::max_or_nan)
         } else {
