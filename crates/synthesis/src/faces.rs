@@ -213,7 +213,8 @@ fn any_cyclic_component(
         // No state is excluded.
         |_| true,
         |component| {
-            let is_cyclic: bool = component.len() > 1 || has_self_loop(positive_graph, component[0]);
+            let is_cyclic: bool =
+                component.len() > 1 || has_self_loop(positive_graph, component[0]);
             is_found = is_found || (is_cyclic && predicate(positive_graph, component));
         },
     );

@@ -26,7 +26,7 @@ pub enum ModelFormat {
     /// The PRISM language.
     Prism {
         /// The parsed program.
-        tree: ast::Model,
+        tree: Box<ast::Model>,
         /// The unpacked file in its original encoding, which an export keeps.
         bytes: Vec<u8>,
     },
@@ -50,7 +50,10 @@ impl ModelFile {
         match parse::model(&source) {
             Ok(tree) => Ok(ModelFile {
                 source,
-                format: ModelFormat::Prism { tree, bytes },
+                format: ModelFormat::Prism {
+                    tree: Box::new(tree),
+                    bytes,
+                },
             }),
             Err(error) => Err(wrong_kind_of_file(&source).unwrap_or(error.into())),
         }

@@ -165,7 +165,7 @@ fn values_in_file(
             let value: Value = scope.resolve(definition)?.value(scope.rounding())?;
             found.push(Binding {
                 name: constant.name.clone(),
-                value: value,
+                value,
             });
         }
     }
