@@ -1,4 +1,4 @@
-//! Checks that the weights of a command or a row form a distribution.
+//! Checks that the weights of a PRISM command or of a DRN choice form a distribution.
 //!
 //! A *weight* is a probability or, in a CTMC, a rate. A constant weight is checked at once. One
 //! that depends on parameters gives a [`Condition`] instead, which a valuation must satisfy for the
@@ -16,7 +16,7 @@ const SUM_TOLERANCE_PARTS: u64 = 100_000;
 /// The significant digits of a number in a message.
 const MESSAGE_DIGITS: u32 = 10;
 
-/// What the weights of a model are.
+/// Whether the weights of a model are probabilities or rates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WeightKind {
     /// They must sum to 1.
@@ -39,10 +39,11 @@ pub enum WeightError {
     WrongSum(Rational),
 }
 
-/// The functions of a model under construction, with the conditions that its weights have needed.
+/// The functions of a model under construction, with the conditions under which its weights are
+/// well defined. The methods below add to both.
 #[derive(Debug, Default)]
 pub struct WeightTable {
-    /// All weights so far, and their parts.
+    /// All weights so far, and their subexpressions.
     pub functions: FunctionTable,
     /// The distinct conditions, in the order in which they were found.
     pub conditions: IndexSet<Condition, FxBuildHasher>,
@@ -72,10 +73,11 @@ impl WeightTable {
         })
     }
 
-    /// Makes sure that `probabilities` sum to exactly 1.
+    /// Makes `probabilities` sum to exactly 1, if need be by changing them.
     ///
-    /// If their sum depends on the parameters, that becomes a condition. If it is a constant close
-    /// to 1, they are divided by it. Any other constant is refused.
+    /// If their sum depends on the parameters, this adds the condition `sum - 1 = 0`. If the sum is
+    /// a constant close to 1, as with three times 0.333333, each probability is divided by the sum.
+    /// Any other constant sum is refused.
     pub fn require_sum_of_one(
         &mut self,
         probabilities: &mut [FunctionId],
@@ -124,7 +126,8 @@ impl WeightTable {
     }
 
     /// `1 / total`, for the exit rate of a state or its number of choices. If the total depends on
-    /// the parameters, this adds the condition `total > 0`.
+    /// the parameters, this adds the condition `total > 0`. A constant total is not checked, so the
+    /// caller must rule out 0.
     pub fn reciprocal(&mut self, total: FunctionId) -> FunctionId {
         if let Some(&known) = self.reciprocals.get(&total) {
             return known;

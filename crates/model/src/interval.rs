@@ -82,7 +82,8 @@ impl Interval {
 
     /// The range of `x + y`, for `x` in this interval and `y` in `other`.
     pub fn plus(&self, other: &Interval) -> Interval {
-        // A valuation is a box of points, so this case is common and saves half of the work.
+        // Two points need only one addition. The case is common, since evaluating a function at a
+        // valuation uses a point for each parameter.
         if self.is_point() && other.is_point() {
             return Interval::point(&self.lower + &other.lower);
         }
@@ -102,6 +103,7 @@ impl Interval {
         if other.is_point() {
             return self.scaled(&other.lower);
         }
+        // Without negative numbers, the product grows with each factor.
         if self.lower >= Rational::ZERO && other.lower >= Rational::ZERO {
             return Interval::new(&self.lower * &other.lower, &self.upper * &other.upper);
         }
@@ -136,7 +138,8 @@ impl Interval {
             return Some(Interval::point(self.lower.pow(exponent)));
         }
 
-        // An odd power is monotone in x, and an even power is monotone in |x|.
+        // An odd power is monotone in x, and an even power is monotone in |x|. With a negative
+        // exponent this holds because 0 is excluded. The power then falls, so `spanning` sorts the ends.
         let base: Interval = if exponent % 2 == 0 {
             self.abs()
         } else {
@@ -149,8 +152,8 @@ impl Interval {
     }
 }
 
-/// Whether the box `inner` lies in the box `outer`. If `inner` has more parameters, the further
-/// ones are unconstrained. If it has fewer, the answer is no.
+/// Whether the box `inner` lies in the box `outer`. If `inner` has more parameters, `outer` is
+/// taken to allow any values for the additional ones. If `inner` has fewer, the result is false.
 pub fn is_within(inner: &[Interval], outer: &[Interval]) -> bool {
     if inner.len() < outer.len() {
         return false;

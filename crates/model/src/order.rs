@@ -71,8 +71,8 @@ impl Side {
         }
     }
 
-    /// `value < other` for the lower side, and `value > other` for the upper. With a NaN, it is
-    /// false.
+    /// Whether `value` lies strictly beyond `other` towards this side: `value < other` for the lower
+    /// side, and `value > other` for the upper. With a NaN, the result is false.
     #[inline]
     pub fn exceeds<T: PartialOrd>(self, value: &T, other: &T) -> bool {
         match self {
@@ -83,8 +83,9 @@ impl Side {
 
     /// The minimum for the lower side, and the maximum for the upper.
     ///
-    /// If the two cannot be compared, the result is `first`, so a NaN in `second` is lost. Trusted
-    /// code that may meet a NaN uses [`KeepNan`](crate::doubles::KeepNan) instead.
+    /// If the two cannot be compared, the result is `first`, so a NaN in `second` is lost. Code
+    /// on which a proof relies must not lose one, and uses [`KeepNan`](crate::doubles::KeepNan)
+    /// instead where a NaN can occur.
     #[inline]
     pub fn extreme<T: PartialOrd>(self, first: T, second: T) -> T {
         if self.exceeds(&second, &first) {

@@ -8,8 +8,9 @@
 //!
 //! # Rounding
 //!
-//! No number in `A`, `b` or `x` may be negative. A row with `n` entries is summed from its
-//! constant, in the order of its entries, so each term is rounded at most `n + 1` times. With
+//! No number in `A`, `b` or `x` may be negative. A row with `n` entries starts with its
+//! *constant*, its element of `b`, and adds the products in the order of its entries. So each term
+//! is rounded at most `n + 1` times: once as a product, and in up to `n` additions. With
 //! `u = 2^-53`, and apart from the underflow of single products, the computed sum `s` of the exact
 //! `y` satisfies
 //!
@@ -27,7 +28,7 @@ use multiversion::multiversion;
 /// The number of rows in a block. Different threads can compute different blocks.
 pub const BLOCK: usize = 512;
 
-/// A smaller sum is stored as 0, since arithmetic on subnormal numbers is slow.
+/// A sum below this is stored as 0, since arithmetic on subnormal numbers is slow.
 pub const TINY: f64 = 1e-290;
 
 /// The number of rows in a slice: as many doubles as an AVX2 register holds.
@@ -69,7 +70,7 @@ struct PendingRow {
 impl SlicedMatrix {
     /// Builds a matrix with `size` rows. `write_row` is called for each row in order. It appends
     /// the row's entries to a list, as pairs of a column and a weight, and returns the row's
-    /// constant.
+    /// constant. The list already holds entries of earlier rows, which must be left as they are.
     pub fn new(
         size: usize,
         mut write_row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64,
@@ -98,8 +99,10 @@ impl SlicedMatrix {
         matrix
     }
 
-    /// Appends a slice of up to [`LANES`] rows, sorted by length, of the block at `first_row`.
+    /// Appends a slice of the block that starts at `first_row`. `rows` must have between 1 and
+    /// [`LANES`] rows, with the shortest first.
     fn push_slice(&mut self, first_row: usize, rows: &[PendingRow], block_entries: &[(u32, f64)]) {
+        // Spare lanes repeat the last row. They store the same sum in the same place again.
         let lanes: [&PendingRow; LANES] =
             std::array::from_fn(|lane| &rows[lane.min(rows.len() - 1)]);
         let longest: usize = lanes[LANES - 1].entries.len();
@@ -110,7 +113,7 @@ impl SlicedMatrix {
                 if index < row.entries.len() {
                     block_entries[row.entries.start + index]
                 } else {
-                    // Padding has the weight 0, and lies on the diagonal.
+                    // Padding has the weight 0. Its column is the row's own, which surely exists.
                     ((first_row + row.row_in_block) as u32, 0.0)
                 }
             });
@@ -125,16 +128,18 @@ impl SlicedMatrix {
         });
     }
 
-    /// An estimate of the work of one product, in multiplications. Padding counts, and so do two
-    /// more for loading and storing each row.
+    /// An estimate of the work of one product, in multiplications. Each entry counts as one, even
+    /// if it is padding. Each row counts as two more, for loading its constant and storing its sum.
     pub fn cost(&self) -> usize {
         LANES * (self.columns.len() + 2 * self.slices.len())
     }
 
-    /// Writes the rows from `first_row` on of `A·values + b` to `product`.
+    /// Writes the rows `first_row..first_row + product.len()` of `A·x + b` to `product`, where `x` is
+    /// `values`.
     ///
-    /// `product` must cover whole blocks, of which the last one of the matrix may be short. The
-    /// product is faster if `values` is padded to a length that is a power of two.
+    /// That range must start at the start of a block, and end at the end of a block or of the
+    /// matrix. `values` must have an element for every column. The product is faster if `values` is
+    /// padded to a length that is a power of two.
     pub fn multiply(&self, first_row: usize, values: &[f64], product: &mut [f64]) {
         debug_assert!(first_row.is_multiple_of(BLOCK));
         multiply_blocks(self, first_row, values, product);
@@ -172,7 +177,8 @@ impl SlicedMatrix {
 fn multiply_blocks(matrix: &SlicedMatrix, first_row: usize, values: &[f64], product: &mut [f64]) {
     for (block, product) in (first_row / BLOCK..).zip(product.chunks_mut(BLOCK)) {
         if values.len().is_power_of_two() {
-            // The mask changes no column, but lets the compiler omit the bounds check.
+            // Every column is below `values.len()`, so `column & mask` is `column`. But with the mask
+            // and the slicing, the compiler sees that the index is in bounds, and omits the check.
             let mask: usize = values.len() - 1;
             let values: &[f64] = &values[..=mask];
             matrix.multiply_block(block, |column| values[column & mask], product);

@@ -3,6 +3,9 @@
 //! This crate cannot compute values itself. [`prove`] hands a [`ProofOracle`] to a [`ProofSearch`], which
 //! submits candidate proofs to it. The oracle has the checker test each, and keeps the best that
 //! passes. So a faulty search can cost time or precision, but cannot cause a wrong value.
+//!
+//! A *query* is a probability or an expected reward, which has a value in each state. The *roots* of
+//! a request are the states whose values are wanted.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -17,7 +20,8 @@ use parasyn_problem::{Qualitative, Query};
 
 use crate::run::{Run, Stage};
 
-/// The time limit for exact arithmetic that the user did not ask for. Without one, it might not end.
+/// The time limit for exact arithmetic that the user did not ask for. Without a limit, such a
+/// computation might not end in any reasonable time.
 const EXACT_RETRY_LIMIT: Duration = Duration::from_secs(30);
 
 /// The numerical methods that this crate needs. Whatever they return is checked before it is used.
@@ -25,8 +29,9 @@ pub trait ProofSearch: Sync {
     /// Submits proofs to `oracle` until one suffices. An error says why none was accepted.
     fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection>;
 
-    /// A bias vector that should bound the long-run average of a BSCC to the relative width
-    /// `precision`. `None` if another method is better.
+    /// A bias vector for the BSCC that `gain` describes, with a value for each of its states. From it
+    /// the checker derives bounds on the BSCC's long-run average (its *gain*), which should have the
+    /// relative width `precision`. `None` if the solver fails, or judges another method to be better.
     fn bias(
         &self,
         gain: &Gain<'_>,
@@ -36,7 +41,8 @@ pub trait ProofSearch: Sync {
     ) -> Option<Vec<f64>>;
 
     /// Proofs of a lower and an upper bound on a long-run query's values in the states `roots`.
-    /// `table` has the query's functions.
+    /// `table` has the query's functions. The proofs have the type that is used over boxes of
+    /// parameters, here for the box that contains only `valuation`.
     fn gains(
         &self,
         query: &Query,
@@ -47,7 +53,7 @@ pub trait ProofSearch: Sync {
     ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
 
     /// A policy that should be optimal for an unbounded query at `valuation`: for each state, the position
-    /// of its choice.
+    /// of its choice. `None` if the search finds none.
     fn policy(
         &self,
         query: &Query,
@@ -58,6 +64,10 @@ pub trait ProofSearch: Sync {
 
     /// Solves a linear program: among the convex combinations `x` of the `columns`, find one with the
     /// least `t >= 0` such that `x[i] <= bounds[i] + t · scales[i]` for all `i`.
+    ///
+    /// For `multi(...)`, a column has the cost of one policy in each objective, and `t` is the excess
+    /// over the bounds in units of `scales`. A bound with the scale 0 may not be exceeded at all.
+    /// `None` if no solution is found.
     fn best_mixture(
         &self,
         columns: &[Vec<Rational>],
@@ -70,7 +80,7 @@ pub trait ProofSearch: Sync {
 pub struct BestMixture {
     /// The coefficient of each column in the convex combination.
     pub shares: Vec<Rational>,
-    /// The dual value of each bound.
+    /// The dual value of each bound. It serves as that objective's weight in a weighted sum.
     pub weights: Vec<Rational>,
 }
 
@@ -90,7 +100,7 @@ pub struct PrecisionRequest<'a> {
 }
 
 impl PrecisionRequest<'_> {
-    /// Whether bounds are enough, in the checker's terms.
+    /// The field `exact`, as the type that the checker takes.
     pub fn exactness(&self) -> Exactness {
         if self.exact {
             Exactness::Exact
@@ -147,13 +157,16 @@ pub struct ProofOracle<'a> {
 }
 
 impl ProofOracle<'_> {
-    /// The graph analysis on which the checker relies, and which a proof must therefore follow.
+    /// The states whose values the checker has found to be 0, 1 or infinite from the graph alone.
+    /// A proof must use this same analysis.
     pub fn qualitative(&self) -> &Qualitative {
         self.checker.qualitative()
     }
 
-    /// Has the checker test `proof`, and returns whether it suffices for the request. It is kept if it
-    /// does, or if it is at least as tight as the best so far.
+    /// Has the checker test `proof`, and returns whether it suffices for the request. The proof is
+    /// kept if it suffices, or if it is at least as tight as the best so far.
+    ///
+    /// `budget` limits this one check, in place of the budget of the request.
     pub fn submit(
         &mut self,
         proof: ValueProof,
@@ -205,11 +218,14 @@ pub fn prove(
     if let Some(proven) = oracle.accepted {
         return Ok(proven);
     }
+
+    // No proof was accepted. The search's own error, if it has one, says why.
     outcome?;
     Err(Rejection::Malformed("no proof was offered"))
 }
 
-/// `budget` with an earlier deadline, for a retry in exact arithmetic that the user did not ask for.
+/// `budget` with a deadline at most `EXACT_RETRY_LIMIT` from now, for a retry in exact arithmetic
+/// that the user did not ask for.
 pub fn budget_for_exact_retry(budget: &Budget) -> Budget {
     let limit = Instant::now() + EXACT_RETRY_LIMIT;
     Budget {

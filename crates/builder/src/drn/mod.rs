@@ -1,6 +1,6 @@
 //! Reads DRN, the explicit format of the model checker Storm, in its older and newer layouts.
 //!
-//! A file has a header of sections, and then lists its states in order:
+//! A file has a header of sections, whose titles start with `@`. It then lists its states in order:
 //!
 //! ```text
 //! @type: MDP
@@ -51,7 +51,8 @@ use values::Values;
 
 pub use text::{NO_ACTION, SPARE_STATE};
 
-/// Whether `source` looks like a DRN file: its first line that is no comment starts a section.
+/// Whether `source` looks like a DRN file: apart from comments and blank lines, it begins with
+/// the title of a section.
 pub fn is_drn(source: &Source) -> bool {
     let first_line: Option<&str> = content_lines(source.text()).next();
     first_line.is_some_and(|line| line.starts_with('@'))
@@ -78,10 +79,12 @@ pub fn read(
     let header = Header::read(source, &mut lines, bindings, &mut values)?;
 
     let mut body = BodyReader::new(source, header, values);
-    for (line_count, line) in lines.enumerate() {
-        if line_count % LINES_PER_BUDGET_CHECK == 0 {
+    for (line_index, line) in lines.enumerate() {
+        if line_index % LINES_PER_BUDGET_CHECK == 0 {
             budget.check()?;
         }
+        // DRN declares a label only by using it. So parasyn's export puts the labels that hold in no
+        // state on a *spare state*, which is unreachable, comes last and is no part of the model.
         if line.starts_with("state") && line.ends_with(SPARE_STATE) {
             body.read_spare_state(line)?;
             break;

@@ -17,7 +17,8 @@ pub struct Values<'a> {
     source: &'a Arc<Source>,
     /// The functions so far, and the conditions under which they are defined.
     pub weight_table: WeightTable,
-    /// The meaning of each parameter and each placeholder, such as `$0`, of the header.
+    /// The meaning of each parameter and each placeholder of the header. A *placeholder*, such as
+    /// `$0`, is a name that the header defines for an expression.
     pub names: FxHashMap<&'a str, FunctionId>,
     /// The function of each text that was parsed.
     parsed: FxHashMap<&'a str, FunctionId>,
@@ -34,7 +35,8 @@ impl<'a> Values<'a> {
         }
     }
 
-    /// The function that `text`, a slice of the file, denotes.
+    /// The function that `text`, a slice of the file, denotes. The conditions under which it is
+    /// defined, as for a divisor, are added to the model.
     pub fn read(&mut self, text: &'a str) -> Result<FunctionId> {
         if let Some(known) = self.already_read(text) {
             return Ok(known);
@@ -52,15 +54,19 @@ impl<'a> Values<'a> {
         Ok(value)
     }
 
-    /// The function of `text`, if the same text has been read before.
+    /// The function of `text`, if the same text has been read before. Unlike [`Values::read`], this
+    /// adds nothing to the model.
     pub fn already_read(&self, text: &str) -> Option<FunctionId> {
         self.parsed.get(text).copied()
     }
 
     /// Like [`Values::read`], but leaves the model as it is. The function goes into `copy`, a clone
     /// of the model's table, and its conditions are dropped.
+    ///
+    /// This serves for the exit rate that a state's line gives. That rate is only compared with the
+    /// sum of the state's rates, so it must not add functions or conditions to the model.
     pub fn read_into(&self, text: &'a str, copy: &mut FunctionTable) -> Result<FunctionId> {
-        parse_expression(text, &self.names, copy, &mut drop)
+        parse_expression(text, &self.names, copy, &mut |_condition| {})
             .map_err(|error| error_at(self.source, error.place, error.message))
     }
 }

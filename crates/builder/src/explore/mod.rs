@@ -5,8 +5,9 @@
 //! of the certificate format.
 //!
 //! The search works in batches. It computes the successors of many states, looks them all up in the
-//! [`StateStore`], and then writes their rows. That is faster than single look-ups, and gives the
-//! same numbers.
+//! [`StateStore`], and then writes their *rows*: for each choice, the numbers of its successors with
+//! their probabilities. This gives the same numbers as single look-ups, and is faster because the
+//! cache misses of a batch overlap.
 
 mod batch;
 mod rows;
@@ -61,7 +62,8 @@ pub fn build(
     Ok(space)
 }
 
-/// Expands the states in `store`, and all that they add to it, and returns their rows.
+/// Expands every state that is reachable from those in `store`, and adds the new ones to `store`.
+/// Returns the rows of all states.
 fn explore(
     program: &Program,
     layout: &Layout,
@@ -77,11 +79,14 @@ fn explore(
     // The queue of the search consists of the stored states that have no rows yet.
     while rows.state_count() < store.count() {
         let unexplored = IdRange::<StateId>::of_indices(rows.state_count()..store.count());
+        // A batch ends after `BATCH_SIZE` states, or sooner once it has that many successors.
         for state in unexplored.take(BATCH_SIZE) {
             if state.index() % STATES_PER_BUDGET_CHECK == 0 {
                 budget.check()?;
             }
             let words: &[u64] = store.state(state);
+            // Compiled code gives 1 for true, and `None` if the term has no value, as after an
+            // overflow. Such a state is explored like any other.
             let is_cut_off: bool = stop_at.as_ref().is_some_and(|code| code(words) == Some(1));
             if !is_cut_off {
                 expander.expand(

@@ -4,9 +4,13 @@
 //! participant stands for the commands that one module has for that action. A choice takes one enabled
 //! command from each participant. A command that synchronises with no other has a single participant.
 //!
-//! The command of the first participant is the *leader* of a choice, and the others are its *partners*.
-//! Choices are ordered by their leaders, then by their synchronisations, and then by their
-//! partners, of which the last varies fastest. The numbering of states follows from this order.
+//! The command of the first participant is the *leader* of a choice, and the other participants are
+//! its *partners*. Choices are ordered by their leaders, then by their synchronisations, and then by
+//! the commands of their partners, of which the last varies fastest. The numbering of states follows
+//! from this order.
+//!
+//! An *outcome* of a choice is a successor state with its probability or rate. A choice has one for
+//! each combination of the updates of its commands.
 
 use std::ops::Range;
 
@@ -38,7 +42,7 @@ pub struct Expander<'a> {
     leaders: Vec<u64>,
     /// The commands that are enabled in the current state.
     enabled: EnabledCommands,
-    /// The commands of the current choice: its leader, and then its partners.
+    /// The commands of the current choice: its leader, and then one command of each partner.
     picked: Vec<usize>,
     /// Fires the commands of a choice together.
     product: SynchronousProduct,
@@ -48,7 +52,7 @@ pub struct Expander<'a> {
 struct LedSynchronisation {
     /// Its position among the synchronisations of the program.
     index: usize,
-    /// The commands of each other participant.
+    /// For each other participant, the positions of its commands in [`Expander::commands`].
     partners: Vec<Range<usize>>,
     /// Whether commands of two participants assign the same variable. Then each choice must be checked.
     may_clash: bool,
@@ -58,7 +62,7 @@ struct LedSynchronisation {
 pub struct Choice<'b, 'a> {
     /// The position of its synchronisation among those of the program.
     pub synchronisation: usize,
-    /// Where its outcomes are in the caller's list.
+    /// Where its outcomes are in the `outcomes` that were passed to [`Expander::expand`].
     pub outcomes: Range<usize>,
     /// Its commands, as positions in `all_commands`.
     picked: &'b [usize],
@@ -147,6 +151,9 @@ impl<'a> Expander<'a> {
         mut report: impl FnMut(Choice<'_, 'a>),
     ) -> Result<()> {
         self.guards.find_enabled(state, &mut self.enabled)?;
+
+        // The limit applies to one state, and `outcomes` may already hold those of other states. Only
+        // a product checks the limit, since only there can the number grow exponentially.
         let max_count: usize = outcomes.count() + MAX_OUTCOMES;
 
         for leader in self.enabled.among(&self.leaders) {
@@ -163,13 +170,13 @@ impl<'a> Expander<'a> {
                     if partners.is_empty() {
                         self.commands[leader].fire(state, weight_table, outcomes)?;
                     } else {
-                        let room: usize = max_count.saturating_sub(start);
+                        let outcomes_left: usize = max_count.saturating_sub(start);
                         self.product.fire(
                             &mut self.commands,
                             &self.picked,
                             state,
                             weight_table,
-                            room,
+                            outcomes_left,
                         )?;
                         self.product.append_to(outcomes);
                     }
@@ -201,7 +208,8 @@ struct Participants<'a> {
 
 impl<'a> Participants<'a> {
     fn of(program: &'a Program) -> Participants<'a> {
-        // The key is a module and its own name for an action.
+        // The key is a module and the action that its commands have. That action differs from the
+        // synchronisation's if a `system` block renames or hides it.
         let mut participants = IndexMap::<(usize, &str), Vec<&Command>>::new();
         let mut of_synchronisation = Vec::<Vec<usize>>::new();
         for synchronisation in &program.synchronisations {
@@ -250,7 +258,8 @@ fn write_a_common_variable(
     false
 }
 
-/// Fails if two of the `picked` commands may assign the same variable.
+/// Fails if two of the `picked` commands may assign the same variable. `state` is only for the
+/// message.
 #[cold]
 fn require_separate_writes(
     commands: &[CompiledCommand<'_>],
@@ -294,7 +303,8 @@ fn pick_next(picked: &mut [usize], partners: &[Range<usize>], enabled: &EnabledC
             *command = next;
             return true;
         }
-        // This partner starts again, and the one before it advances.
+        // This partner goes back to its first enabled command, and the partner before it advances.
+        // `first_in` always finds one, since `command` itself is enabled.
         *command = enabled.first_in(partner.clone()).unwrap_or(*command);
     }
     false

@@ -31,14 +31,16 @@ impl RewardValues {
         }
     }
 
-    /// The expected reward of one step by each choice: `r(a) + r(s) · t(s)` for the choice `a` of
-    /// the state `s`. The expected stay `t(s)` is 1 over the exit rate in a CTMC, and otherwise 1.
+    /// For each choice `a` of each state `s`, the expected reward of a step that takes it:
+    /// `r(a) + r(s) · t(s)`. The expected stay `t(s)` in the state is 1 over the exit rate in a CTMC,
+    /// and otherwise 1. No exit rate is 0, since a deadlock gets a self-loop.
     ///
     /// The new functions are added to `model`.
     pub fn per_step(mut self, model: &mut Model) -> Rewards {
         let functions: &mut FunctionTable = &mut model.functions;
 
-        // Many states share an exit rate, so its reciprocal is cached by the rate's id.
+        // Many states share an exit rate, so its reciprocal is cached by the rate's id. Only a CTMC
+        // has exit rates: for other models, the list is empty.
         let mut stay_of_rate = Vec::<Option<FunctionId>>::new();
         if !model.exit_rates.is_empty() {
             stay_of_rate.resize(functions.count(), None);

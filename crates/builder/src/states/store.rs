@@ -14,10 +14,11 @@ const EMPTY: u64 = u64::MAX;
 /// The bits of a slot that hold the hash.
 const HASH_BITS: u64 = 0xffff_ffff_0000_0000;
 
-/// The most states. With more, the table would need more slots than 32 bits of hash can address.
+/// The most states. The 32 bits of a hash address at most 2^32 slots, and this is just under half
+/// as many, which stays within [`MAX_LOAD_EIGHTHS`].
 const MAX_STATES: usize = MAX_COUNT / 2;
 
-/// The number of slots at the start. It is always a power of two.
+/// The number of slots at the start. The table only ever doubles, so its length is a power of two.
 const INITIAL_SLOTS: usize = 1 << 10;
 
 /// The table doubles before more than this many eighths of its slots are full. Linear probing slows
@@ -39,7 +40,7 @@ pub struct StateStore {
 }
 
 impl StateStore {
-    /// An empty set for states of `width` words.
+    /// An empty set for states of `width` words. The width must be at least 1.
     pub fn new(width: usize) -> StateStore {
         StateStore {
             width,
@@ -66,12 +67,13 @@ impl StateStore {
         self.words
     }
 
-    /// Replaces `numbers` by the numbers of a batch of packed `states`. New states are added, in
-    /// order.
+    /// Replaces `numbers` by the numbers of the packed `states`, which lie one after another. A
+    /// state that is not yet in the set is added, and gets the next free number.
     pub fn insert_all(&mut self, states: &[u64], numbers: &mut Vec<StateId>) -> Result<(), Stop> {
         let mut hashes: Vec<u64> = std::mem::take(&mut self.hashes);
         hashes.clear();
         hashes.extend(states.chunks_exact(self.width).map(hash));
+        // Every state of the batch may be new. Growing now keeps the slots in place from here on.
         self.reserve(hashes.len())?;
 
         // These reads do not depend on each other, so their cache misses overlap. The insertions
@@ -119,6 +121,7 @@ impl StateStore {
                 return number;
             }
 
+            // The cast keeps the lower half of the slot, which is the number.
             let number = StateId(slot as u32);
             if slot & HASH_BITS == hash && have_equal_words(self.state(number), state) {
                 return number;
@@ -127,8 +130,11 @@ impl StateStore {
         }
     }
 
-    /// Where the search for a hash, or for the hash in a slot, begins. Its top bits decide that, so
-    /// doubling the table reads and writes the slots nearly in order.
+    /// The position at which the search for `hash` begins. The lower half of `hash` is ignored, so
+    /// a whole slot may be passed.
+    ///
+    /// The position consists of the top bits of the hash. The slots are therefore nearly sorted by
+    /// hash, and doubling the table reads and writes them nearly in order.
     #[inline]
     fn first_position(&self, hash: u64) -> usize {
         let position_bits: u32 = self.slots.len().trailing_zeros();
@@ -156,7 +162,8 @@ impl StateStore {
     }
 }
 
-/// `==` for two states. Most states have a word or two, too few to be worth a call of `memcmp`.
+/// Whether two states of the same width are equal. `==` on slices would call `memcmp`, which is
+/// not worthwhile for the one or two words that most states have.
 #[inline]
 fn have_equal_words(left: &[u64], right: &[u64]) -> bool {
     left.iter().zip(right).all(|(left, right)| left == right)

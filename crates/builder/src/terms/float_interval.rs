@@ -1,20 +1,20 @@
 //! Interval arithmetic in doubles, for bounds on the terms of a program.
 //!
-//! An operation rounds each end `x` to the nearest double `fl(x)`. [`FloatInterval::widened`] must
-//! follow it, and makes the result a true bound again:
+//! A sum, a product or a reciprocal rounds each exact end `x` to the nearest double `fl(x)`. The
+//! caller must then apply [`FloatInterval::widened`], which makes the result a true bound again:
 //!
 //! - For a term of type double, `next_down(fl(x)) <= x <= next_up(fl(x))`, so both ends move
 //!   outwards.
-//! - For an int, nothing need move. Each value `v` of an int is a double, and rounding is monotone,
-//!   so `x <= v` implies `fl(x) <= fl(v) = v`, and likewise from above.
+//! - For a term of type int, no end need move. Each value `v` of a 32-bit int is exactly a double,
+//!   and rounding is monotone, so `x <= v` implies `fl(x) <= fl(v) = v`, and likewise from above.
 
 use std::ops::Range;
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_syntax::Type;
 
-/// The highest exponent of a power that is bounded. Powers are computed by repeated multiplication,
-/// and an int overflows beyond this exponent anyway.
+/// [`FloatInterval::power`] gives up above this exponent. It takes one multiplication for each unit
+/// of the exponent, and a higher power of an int other than 0, 1 or -1 overflows anyway.
 const MAX_EXPONENT: f64 = 32.0;
 
 /// The magnitudes that an end other than 0 may have. A sum or a product of two such ends can
@@ -57,7 +57,7 @@ impl FloatInterval {
 
     /// Accounts for the rounding of the last operation, whose result has the type `result_type`.
     ///
-    /// It is `None` if an end is too large or too close to 0 for further operations, or is NaN.
+    /// Returns `None` if an end is NaN, or is too large or too close to 0: see [`MAGNITUDES`].
     pub fn widened(self, result_type: Type) -> Option<FloatInterval> {
         if !is_safe_end(self.lower) || !is_safe_end(self.upper) {
             return None;
@@ -66,8 +66,8 @@ impl FloatInterval {
             return Some(self);
         }
 
-        // Without underflow, fl(x) = 0 implies x = 0. Keeping that end shows, for example, that
-        // `floor(x/2)` is not negative.
+        // An end at 0 stays: `MAGNITUDES` rules out underflow, so fl(x) = 0 implies x = 0. Moving it
+        // would lose facts such as `floor(n/2) >= 0` for `n >= 0`.
         let lower: f64 = if self.lower == 0.0 {
             0.0
         } else {
@@ -81,12 +81,13 @@ impl FloatInterval {
         Some(FloatInterval { lower, upper })
     }
 
-    /// The range of a function that is non-decreasing, and that doubles compute exactly.
+    /// The range of `function(x)`. The function must be non-decreasing and free of rounding error,
+    /// as `floor` is.
     pub fn map(self, function: fn(f64) -> f64) -> FloatInterval {
         FloatInterval::new(function(self.lower), function(self.upper))
     }
 
-    /// The least interval that contains both.
+    /// The least interval that contains both. A NaN end is kept, so that `widened` refuses it.
     pub fn hull(self, other: FloatInterval) -> FloatInterval {
         FloatInterval::new(
             self.lower.min_or_nan(other.lower),
@@ -149,6 +150,8 @@ impl FloatInterval {
     /// It is `None` if the exponent can be negative or large, or if it varies while `x` can be
     /// negative.
     pub fn power(self, exponent: FloatInterval, result_type: Type) -> Option<FloatInterval> {
+        // For a fixed x >= 0, x^n is monotone in n, so the least and the greatest n give its extremes.
+        // For x < 0, its sign alternates.
         let is_small: bool = 0.0 <= exponent.lower && exponent.upper <= MAX_EXPONENT;
         let is_monotone_in_exponent: bool = exponent.is_point() || self.lower >= 0.0;
         if !is_small || !is_monotone_in_exponent {
@@ -176,8 +179,8 @@ impl FloatInterval {
         Some(power)
     }
 
-    /// Bounds on `mod(x, d)` for ints, or `None` if `d` can be 0. Unless both are known exactly,
-    /// they only say that `0 <= mod(x, d) <= |d| - 1`.
+    /// Bounds on `mod(x, d)` for ints, or `None` if `d` can be 0. Unless `x` and `d` are both
+    /// points, the bounds are `0 <= mod(x, d) <= |d| - 1`, which holds for negative operands too.
     pub fn remainder(self, divisor: FloatInterval) -> Option<FloatInterval> {
         if divisor.contains_zero() {
             return None;

@@ -1,11 +1,12 @@
-//! Prints functions of the parameters, in a syntax that both parasyn and Storm read.
+//! Prints functions of the parameters, as expressions of the PRISM language. Rational functions
+//! come out in a form that Storm reads too.
 
 use super::{FunctionId, FunctionTable, Node};
 use crate::Rational;
 
 impl FunctionTable {
-    /// The function as text, such as `1-2*p^2/(q)`. `names` has the names of the parameters; one
-    /// beyond its end is printed as `_` and its index.
+    /// The function as text, such as `1-2*p^2/(q)`. `names` has the names of the parameters. A
+    /// parameter without a name there is printed by its index, as in `_3`.
     pub fn display(&self, function: FunctionId, names: &[String]) -> String {
         match self.node(function) {
             Node::Constant(value) => value.to_string(),
@@ -22,7 +23,8 @@ impl FunctionTable {
         }
     }
 
-    /// Prints `constant + Σ coefficient · term`. No term is a sum, so none needs parentheses.
+    /// Prints `constant + Σ coefficient · term`. The table flattens nested sums, so no term is a
+    /// sum, and none needs parentheses.
     fn display_sum(
         &self,
         constant: &Rational,
@@ -42,13 +44,15 @@ impl FunctionTable {
                 text.push('+');
             }
 
-            // PRISM reads `-p^2` as `(-p)^2`, so a leading minus is printed as `-1*`.
             let magnitude: Rational = if is_negative {
                 -coefficient
             } else {
                 coefficient.clone()
             };
-            if !magnitude.is_one() || (is_first && is_negative) {
+            // A coefficient of 1 is omitted, except after a leading minus. In the PRISM language,
+            // `-p^2` means `(-p)^2`, so the negated square must be printed as `-1*p^2`.
+            let has_leading_minus: bool = is_first && is_negative;
+            if !magnitude.is_one() || has_leading_minus {
                 text += &format!("{magnitude}*");
             }
             text += &self.display(*term, names);

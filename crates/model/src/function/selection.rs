@@ -4,10 +4,11 @@ use rustc_hash::FxHashSet;
 
 use super::{FunctionId, FunctionTable, Node};
 
-/// A set of functions that contains the parts (the operands) of each of its members.
+/// A set of functions that is closed under operands: with a function, it contains the function's
+/// *parts*, such as the terms of a sum.
 #[derive(Clone, Debug, Default)]
 pub struct Selection {
-    /// The members in increasing order.
+    /// The selected functions, sorted by id.
     ids: Vec<FunctionId>,
 }
 
@@ -32,12 +33,14 @@ impl FunctionTable {
 }
 
 impl Selection {
-    /// The selected functions in increasing order, so each comes after its parts.
+    /// The selected functions, sorted by id. A table numbers the parts of a function before the
+    /// function itself, so this is an order in which they can be evaluated.
     pub fn ids(&self) -> &[FunctionId] {
         &self.ids
     }
 
-    /// The position of a selected function in [`Selection::ids`].
+    /// The position of `id` in [`Selection::ids`]. The function must be selected: otherwise the
+    /// result is only the position at which it would be inserted.
     pub fn position(&self, id: FunctionId) -> usize {
         self.ids.partition_point(|&other| other < id)
     }

@@ -27,7 +27,7 @@ enum Instruction {
     Sum { constant: f64, terms: Range<u32> },
     /// `Π operand ^ exponent`, over a range of [`Tape::operands`].
     Product { factors: Range<u32> },
-    /// `operand ^ exponent`, where the exponent is the reciprocal of the degree.
+    /// `operand ^ exponent`, where the exponent is `1/n` for the n-th root.
     Root { operand: u32, exponent: f64 },
     /// `|operand|`.
     Abs { operand: u32 },
@@ -48,7 +48,8 @@ impl Tape {
         Tape::compile(table, table.ids(), FunctionId::index)
     }
 
-    /// Compiles one function with its parts. The value of the function is the last one.
+    /// Compiles one function with its subexpressions. Those have lower ids, so the function itself
+    /// is the last instruction.
     pub fn of(table: &FunctionTable, function: FunctionId) -> Tape {
         let selection: Selection = table.select([function]);
         Tape::compile(table, selection.ids().iter().copied(), |id| {
@@ -56,7 +57,8 @@ impl Tape {
         })
     }
 
-    /// Compiles the functions `ids` in order. `position_of` tells where a function is among them.
+    /// Compiles the functions `ids` in order. Each must come after its operands. `position_of`
+    /// gives the position of a function in `ids`.
     fn compile(
         table: &FunctionTable,
         ids: impl ExactSizeIterator<Item = FunctionId>,
@@ -67,6 +69,7 @@ impl Tape {
         for id in ids {
             let start = operands.len() as u32;
             instructions.push(match table.node(id) {
+                // A constant is a sum without terms.
                 Node::Constant(value) => Instruction::Sum {
                     constant: to_f64(value),
                     terms: 0..0,
@@ -126,9 +129,10 @@ impl Tape {
 
     /// The gradient of a quantity with respect to the first `dimension` parameters.
     ///
-    /// `values` comes from [`Tape::evaluate`]. `adjoints` has the partial derivative of the
-    /// quantity by each function, and is all 0 afterwards. A derivative that is not finite, such as
-    /// that of a root at 0, is returned as 0.
+    /// `values` comes from [`Tape::evaluate`]. The caller fills `adjoints` with the partial
+    /// derivative of the quantity with respect to each function. This call resets `adjoints` to 0,
+    /// ready for the next use. A derivative that is not finite, such as that of a root at 0, is
+    /// returned as 0.
     pub fn gradient(&self, values: &[f64], adjoints: &mut [f64], dimension: usize) -> Vec<f64> {
         let mut gradient = vec![0.0; dimension];
         self.backward(values, adjoints, |parameter, derivative| {
@@ -156,8 +160,8 @@ impl Tape {
         (values[last], gradient)
     }
 
-    /// The backward pass. It calls `report` with each parameter whose adjoint is not 0, and that
-    /// adjoint.
+    /// The backward pass. It calls `report(parameter, adjoint)` for each parameter whose adjoint is
+    /// not 0, and resets all `adjoints` to 0.
     fn backward(&self, values: &[f64], adjoints: &mut [f64], mut report: impl FnMut(usize, f64)) {
         for (position, instruction) in self.instructions.iter().enumerate().rev() {
             // Every user of this value comes later on the tape, so the adjoint is complete.
@@ -176,6 +180,7 @@ impl Tape {
                     let factors: &[(u32, f64)] = self.operands(factors);
                     for &(factor, exponent) in factors {
                         // The derivative of x^e · rest is e · x^(e-1) · rest = e · product / x.
+                        // The last form is cheaper, but at x = 0 only the middle one is defined.
                         let base: f64 = values[factor as usize];
                         let quotient: f64 = if base == 0.0 {
                             let others = factors.iter().filter(|(other, _)| *other != factor);
@@ -191,6 +196,7 @@ impl Tape {
                     adjoints[*operand as usize] += adjoint * exponent * base.powf(exponent - 1.0);
                 }
                 Instruction::Abs { operand } => {
+                    // |x| has no derivative at 0. There `signum` gives 1 or -1, a one-sided one.
                     adjoints[*operand as usize] += adjoint * values[*operand as usize].signum();
                 }
             }
@@ -214,9 +220,9 @@ fn sum(constant: f64, terms: &[(u32, f64)], values: &[f64]) -> f64 {
         largest = largest.max_or_nan(summand.abs());
     }
 
-    // In doubles, 1 - 0.7 - 0.3 is not 0, and would be taken for a transition. So for n terms,
-    // |total| < n · EPSILON · largest counts as 0. This estimates the error, and is no bound on it.
-    // A NaN fails the comparison, so it is kept.
+    // In doubles, 1 - 0.7 - 0.3 is not 0, so a transition that vanishes would seem to be present.
+    // Therefore, for n terms, |total| < n · EPSILON · largest counts as 0. That is an estimate of the
+    // rounding error, and no bound on it. A NaN fails the comparison, so it is kept.
     let rounding_error: f64 = largest * f64::EPSILON * terms.len() as f64;
     if total.abs() < rounding_error {
         0.0

@@ -2,6 +2,11 @@
 //!
 //! Their serialised form is frozen. A later version may add to it, and must still read all of this.
 //! The proofs are in `proof_format.rs`, and `docs/certificates.md` describes the whole file.
+//!
+//! A question with discrete parameters (*holes*) is about a *family* of models. A *hole assignment*
+//! gives each hole a value, and so picks one *member* of the family. A *front* is a list of
+//! valuations that trade off several objectives, as on a Pareto front. A *specification* is a
+//! property with a threshold, and a valuation is *safe* if it satisfies all specifications.
 
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +21,7 @@ pub const FORMAT: &str = "parasyn-certificate";
 pub struct CertificateFile {
     /// Always [`FORMAT`].
     pub(super) format: String,
-    /// The version of the format, which fixes the conventions by which the question is read.
+    /// The version of the format, which also fixes how the text of the question is interpreted.
     pub(super) version: u64,
     /// The model that the certificate is about. Its text is not stored.
     pub(super) model: ModelIdentity,
@@ -37,7 +42,8 @@ pub struct CertificateFile {
 pub struct StoredPart {
     /// The member's hole assignment; empty without discrete parameters.
     pub(super) at: NamedValues,
-    /// `None` for a member that is left out, since its region is empty or its model ill defined.
+    /// `None` for a member that the claim leaves out, because the member's region is empty or its
+    /// model is ill defined.
     pub(super) proof: Option<StoredProof>,
 }
 
@@ -60,36 +66,37 @@ pub(super) struct ModelIdentity {
 pub struct StoredQuestion {
     /// Definitions such as `N=16,MAX=2`.
     pub constants: Vec<String>,
-    /// Constants that the model defines, and that were made parameters again.
+    /// Constants whose definitions in the model are ignored, so that they become parameters.
     pub opened: Vec<String>,
     /// Properties, or whole files of them.
     pub properties: Vec<StoredText>,
-    /// The numbers or names that pick from the first of `properties`.
+    /// The numbers or names of the properties that are selected from the first text of `properties`.
     pub select: Vec<String>,
     /// The inequalities of the region.
     pub region: Vec<StoredText>,
-    /// The margin of the default ranges, if one was chosen.
+    /// The margin `B` of the default range `[B, 1-B]` of a parameter, if the user chose one.
     pub region_bound: Option<String>,
     /// The objective of a synthesis.
     pub objective: Option<StoredObjective>,
     /// The objectives of a front, apart from those that a `multi(...)` among the properties gives.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub front: Option<Vec<StoredObjective>>,
-    /// Whether one scheduler must meet all bounds.
+    /// Whether a single scheduler is sought that satisfies all specifications.
     pub find_scheduler: bool,
-    /// Present for a repair.
+    /// Present for a repair: a search for the cheapest change that satisfies the specifications.
     pub repair: Option<StoredRepair>,
-    /// Where a synthesis started; its default ranges contain that valuation.
+    /// The valuation at which a synthesis started. It is part of the question because the default
+    /// ranges widen to contain it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub start: Vec<StoredText>,
 }
 
-/// A text of a stored question. Two are equal if their texts are.
+/// A text of a stored question. Equality compares `text` and ignores `name`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct StoredText {
-    /// Its file's name without the folder, or the setting that gave it.
+    /// The name of its file without the folder, or of the option in which it was given.
     pub name: String,
     /// Its content.
     pub text: String,
@@ -106,20 +113,20 @@ impl PartialEq for StoredText {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum StoredObjective {
-    /// This should be small.
+    /// The text of an objective to minimise.
     Minimize(String),
-    /// This should be large.
+    /// The text of an objective to maximise.
     Maximize(String),
 }
 
-/// The terms of a stored repair.
+/// What a stored repair may change, and at what cost.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct StoredRepair {
     /// The values before the repair.
     pub at: Vec<StoredText>,
-    /// The cost; `squared` if absent.
+    /// The cost of a change; `None` stands for the cost named `squared`.
     pub cost: Option<String>,
     /// The most that the repair may cost.
     pub budget: Option<String>,
@@ -152,12 +159,13 @@ pub(super) enum Claim {
         status: String,
         /// The solution's value for each specification, then for the objective.
         values: Vec<StoredBounds>,
-        /// The relative gap that `optimal` stands for.
+        /// The relative gap `g` of the status `optimal`: no solution is better than the objective's
+        /// value `v` by more than `g·|v|`.
         guarantee: Option<String>,
     },
     /// A verdict on the whole region.
     Region {
-        /// `safe`, `unsafe` or `mixed`.
+        /// `safe` if all valuations are safe, `unsafe` if none is, and `mixed` if both kinds occur.
         verdict: String,
     },
     /// A partition of the region into boxes.
@@ -170,7 +178,7 @@ pub(super) enum Claim {
     },
     /// Points of a Pareto front.
     Front {
-        /// For each part, the value of each objective.
+        /// For each point, in the order of `parts`, the value of each objective.
         values: Vec<Vec<StoredBounds>>,
     },
 }

@@ -12,7 +12,10 @@ use crate::input::text::{Origin, Text};
 use crate::input::{Input, ObjectiveText, RepairTerms, TransitionFilter};
 use crate::run::Run;
 
-/// The stored form of `input`. A member's hole assignment is stored with its proof instead.
+/// The stored form of `input`.
+///
+/// It omits `input.assignment`, the values of the discrete parameters. A certificate stores the
+/// question once, and each such assignment beside the proof for it.
 pub(super) fn encode_question(input: &Input, run: &Run) -> StoredQuestion {
     let mut stored = StoredQuestion {
         constants: input
@@ -35,7 +38,8 @@ pub(super) fn encode_question(input: &Input, run: &Run) -> StoredQuestion {
         start: Vec::new(),
     };
 
-    // The format has two places for the given valuation.
+    // `input.at` is the valuation before a repair, or else the start of a synthesis. The format has
+    // a separate field for each.
     let at: Vec<StoredText> = encode_texts(&input.at, run);
     match &input.repair {
         Some(terms) => stored.repair = Some(encode_repair(terms.clone(), at)),
@@ -44,7 +48,8 @@ pub(super) fn encode_question(input: &Input, run: &Run) -> StoredQuestion {
     stored
 }
 
-/// The input that `stored` stands for, to be read by `conventions`.
+/// The input that `stored` stands for. `conventions` are the rules by which the certificate's format
+/// version interprets a question.
 pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions) -> Input {
     let at: &[StoredText] = match &stored.repair {
         Some(repair) => &repair.at,
@@ -71,6 +76,8 @@ pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions)
         repair: stored.repair.clone().map(decode_repair),
         at: decode_texts(at),
         conventions,
+        // Neither flag is stored. `CertificateFile::input` sets the first if the claim is a partition.
+        // The second would ignore the thresholds of the properties, on which a claim depends.
         measures_volume: false,
         ignores_bounds: false,
     }

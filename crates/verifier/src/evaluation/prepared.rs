@@ -1,4 +1,7 @@
 //! Evaluates the properties of a built model, at as many valuations as the caller wants.
+//!
+//! A *condition* of the model is a sign that a function must have for the model to be well defined,
+//! such as `1-p >= 0` for a probability `1-p`.
 
 use parasyn_checker::Instance;
 use parasyn_model::{Budget, Condition, Model, Rational, Relation, Sign};
@@ -15,15 +18,15 @@ use crate::question::load::{Loaded, Property};
 use crate::question::operators::StepRewards;
 use crate::run::{Run, Stage};
 
-/// An error names this many parameters, and counts the rest.
+/// The error for missing values names at most this many parameters, and counts the rest.
 const MAX_NAMED: usize = 6;
 
 /// Whether other threads work for the same run as an evaluation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Concurrency {
-    /// None does, so the evaluation reports its stages.
+    /// No other thread does, so the evaluation reports its stages (search, verify...) to the run.
     Alone,
-    /// Other valuations are evaluated at the same time, so it reports none.
+    /// Other valuations are evaluated at the same time, so the evaluation reports no stages.
     AmongOthers,
 }
 
@@ -33,7 +36,8 @@ pub struct Prepared<'a> {
     pub loaded: &'a Loaded,
     /// A copy of that model, extended by the functions and conditions of the rewards.
     model: Model,
-    /// An error here fails only the properties that use that structure.
+    /// The rewards of each reward structure in use. An error fails only the properties that use
+    /// the structure.
     rewards: FxHashMap<Structure, Result<StepRewards>>,
 }
 
@@ -58,7 +62,7 @@ impl<'a> Prepared<'a> {
         &self.model
     }
 
-    /// Evaluates the reward structures in `term` and its parts, unless they are known.
+    /// Evaluates the reward structures in `term` and its subterms, unless they are in `self.rewards`.
     fn add_rewards_of(&mut self, term: &Term) {
         if let TermKind::Operator(operator) = term.kind()
             && let Body::Reward { structure, .. } = operator.body
@@ -77,6 +81,8 @@ impl<'a> Prepared<'a> {
 
     /// For each parameter, whether the model, a reward in use or a property depends on it.
     pub fn needed_parameters(&self) -> Vec<bool> {
+        // Every probability, rate or reward that depends on a parameter has a condition, since it must
+        // not be negative. So the conditions mention all parameters that the model uses.
         let conditions = self
             .model
             .conditions
@@ -94,7 +100,8 @@ impl<'a> Prepared<'a> {
         needed
     }
 
-    /// Extends `point` to a full valuation. Fails if it gives no value to a parameter that is needed.
+    /// Extends the partial valuation `point`, which has an entry for each parameter, to a full one.
+    /// Fails if the entry of a needed parameter is `None`.
     pub fn complete(&self, point: &[Option<Rational>]) -> Result<Vec<Rational>> {
         let needed: Vec<bool> = self.needed_parameters();
         let mut missing = Vec::<&str>::new();
@@ -165,13 +172,15 @@ impl<'a> Prepared<'a> {
     }
 }
 
-/// Evaluates one property, and tries again in exact arithmetic if that may remove a doubt.
+/// Evaluates one property. If the result has a *doubt* (its bounds are too far apart, or do not
+/// decide a threshold), this tries again in exact arithmetic.
 fn evaluate_property(property: &Property, setup: Setup<'_>) -> Result<PropertyValue> {
     let term: &Term = property.term.as_ref().map_err(Error::clone)?;
     let value: PropertyValue = Evaluation::new(setup).answer(term)?;
 
-    // An operator makes its own second attempt. But arithmetic over operators can magnify the gaps
-    // between their bounds, which none of them can see.
+    // A property that is a single operator has already been retried where that can help. A compound
+    // one needs a retry as a whole: `P=? [F a] - P=? [F b]` can be imprecise although both operators
+    // are precise enough.
     let has_retried: bool = matches!(term.kind(), TermKind::Operator(_) | TermKind::Multi(_));
     if value.doubt.is_none() || setup.accuracy.exact || has_retried {
         return Ok(value);
@@ -205,8 +214,8 @@ fn values_missing(names: &[&str]) -> Error {
     )
 }
 
-/// Whether `condition` is proven to hold at the valuation of `instance`. It does not if its function is
-/// undefined there.
+/// Whether `condition` is proven to hold at the valuation of `instance`. The result is false if the
+/// condition's function is undefined there.
 pub fn holds(condition: &Condition, instance: &Instance) -> bool {
     let Ok(value) = instance.value(condition.function) else {
         return false;

@@ -5,8 +5,9 @@
 //! question with real parameters only. Without discrete parameters, the family has one member, whose
 //! assignment is empty.
 //!
-//! A claim about every valuation rests on the list of members, so the list must lack none. It may have
-//! too many: a comparison that cannot be judged here is judged when the member is compiled.
+//! A claim about every valuation rests on the list of members, so the list must be complete. It may
+//! contain members whose region turns out to be empty. For example, `p <= 1/n` also names the real
+//! parameter `p`, so it excludes no value of `n` here, and is applied when each member is compiled.
 
 mod enumerate;
 mod holes;
@@ -34,8 +35,8 @@ pub use holes::{at_given_assignment, open_discrete_constants};
 use linear::{Inequality, Range};
 use ranges::tightest_ranges;
 
-/// A family with up to this many members is listed in full. Stored certificates depend on this limit,
-/// so it may only grow.
+/// A family with up to this many members is listed in full by [`Family::all`]. Stored
+/// certificates depend on this limit, so it may only grow.
 pub const MAX_COVERED: usize = 10_000;
 
 /// The discrete parameters of a question, with the region's conditions on them.
@@ -48,9 +49,11 @@ pub struct Family {
     /// The region's comparisons that name discrete parameters and nothing else.
     conditions: Vec<Term>,
     /// Those of `conditions` that are linear. Once the ranges are known, only the ones that couple
-    /// several parameters are kept.
+    /// several parameters are kept. They narrow the enumeration, while `conditions` decide what is
+    /// admitted.
     inequalities: Vec<Inequality>,
-    /// The text of each comparison that names a discrete parameter, and is more than a range.
+    /// The text of each comparison that names a discrete parameter, other than a linear bound on a
+    /// single one such as `n <= 4`.
     constraint_texts: Vec<String>,
 }
 
@@ -64,6 +67,7 @@ impl Family {
         if input.region.is_empty() {
             return Ok(Family::default());
         }
+        // The candidates are the int and bool constants to which nothing gives a value.
         let mut parameters: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
         if parameters.is_empty() {
             return Ok(Family::default());
@@ -101,10 +105,11 @@ impl Family {
         Ok(family)
     }
 
-    /// Takes from one comparison of the region what it says about the discrete parameters.
+    /// Records one comparison of the region in `conditions`, `inequalities` and `constraint_texts`,
+    /// as far as it belongs there. Warns if it is a true comparison of constants.
     fn add_comparison(&mut self, comparison: &Expr, scope: &Scope, run: &Run) {
-        // An error in the comparison is reported when a member is compiled.
         let numeric: Expr = bools_as_numbers(comparison, &|name| self.is_bool(name));
+        // An error in the comparison is skipped here, and reported when a member is compiled.
         let Ok(term) = scope.resolve_allowing_undefined(&numeric) else {
             return;
         };
@@ -122,13 +127,15 @@ impl Family {
             return;
         }
 
+        // `linear` is empty unless the comparison is linear in the discrete parameters alone. An
+        // equation gives two inequalities over the same parameters, so testing the first is enough.
         let names: Vec<&str> = self.names().collect();
         let linear: Vec<Inequality> = Inequality::of(&term, &names);
         let is_range: bool = linear
             .first()
             .is_some_and(|inequality| inequality.parameter_count() == 1);
 
-        // The comparisons of a chain such as `a <= b <= c` have the same text.
+        // The comparisons of a chain such as `a <= b <= c` have the same text, which is listed once.
         let text: String = comparison.span.compact();
         if !is_range && self.constraint_texts.last() != Some(&text) {
             self.constraint_texts.push(text);
@@ -139,14 +146,14 @@ impl Family {
         }
     }
 
-    /// Derives the ranges from the inequalities.
+    /// Derives the ranges from the inequalities, and drops the inequalities that the ranges imply.
     fn settle_ranges(&mut self) -> Result<()> {
         let Some(ranges) = tightest_ranges(&self.parameters, &self.inequalities)? else {
             return Err(Family::empty_region_error());
         };
         self.ranges = ranges;
 
-        // The ranges now say all that an inequality in one parameter does.
+        // An inequality in a single parameter is now part of that parameter's range.
         self.inequalities
             .retain(|inequality| inequality.parameter_count() > 1);
         Ok(())
@@ -220,8 +227,8 @@ impl Family {
             .any(|condition| self.is_false_at(condition, hole_values))
     }
 
-    /// A condition without a value, as after an overflow, does not count as false. Compiling the
-    /// member reports that error.
+    /// Whether `condition` evaluates to false at `hole_values`. If the evaluation fails, as after an
+    /// overflow, the member stays in the family, and compiling it reports the error.
     fn is_false_at(&self, condition: &Term, hole_values: &[i32]) -> bool {
         let outcome = condition.evaluate(&Rounding::default(), &mut |leaf: &Term| match self
             .position_of(leaf)
@@ -237,8 +244,10 @@ impl Family {
         self.ranges.iter().map(|&[lower, _]| lower).collect()
     }
 
-    /// Every member's hole assignment, in lexicographic order; `None` if there are too many to cover.
+    /// Every member's hole assignment, in lexicographic order; `None` if there are more than
+    /// [`MAX_COVERED`], or if the enumeration reached its limit on work and may have missed some.
     pub fn all(&self) -> Option<Vec<HoleValues>> {
+        // Asking for one more than the limit shows whether the limit is exceeded.
         let found: Found = self.enumerate(&self.ranges, &self.lowest(), MAX_COVERED + 1);
         if found.gave_up || found.assignments.len() > MAX_COVERED {
             return None;
@@ -246,17 +255,18 @@ impl Family {
         Some(found.assignments)
     }
 
-    /// A member's hole assignment close to `hole_values`, if one is found. With `kept`, it agrees with
-    /// `hole_values` in the parameter at that position.
-    pub fn near(&self, hole_values: &[i32], kept: Option<usize>) -> Option<HoleValues> {
+    /// A member's hole assignment close to `hole_values`, if one is found. If `fixed` is given,
+    /// the parameter at that position has the same value as in `hole_values`.
+    pub fn near(&self, hole_values: &[i32], fixed: Option<usize>) -> Option<HoleValues> {
         let mut ranges: Vec<Range> = self.ranges.clone();
-        if let Some(position) = kept {
+        if let Some(position) = fixed {
             ranges[position] = [hole_values[position]; 2];
         }
         self.enumerate(&ranges, hole_values, 1).assignments.pop()
     }
 
-    /// Up to `wanted` admitted hole assignments within `ranges`, beginning near `centre`.
+    /// Up to `wanted` admitted hole assignments within `ranges`. Each parameter takes its values
+    /// in the order of their distance from its value in `centre`.
     fn enumerate(&self, ranges: &[Range], centre: &[i32], wanted: usize) -> Found {
         let enumeration = Enumeration {
             inequalities: &self.inequalities,
@@ -275,7 +285,8 @@ impl Family {
             .collect()
     }
 
-    /// The region's other comparisons that name a discrete parameter, as the user wrote them.
+    /// The region's comparisons that name a discrete parameter and are not expressed by
+    /// [`Family::range_texts`], as the user wrote them.
     pub(crate) fn constraint_texts(&self) -> &[String] {
         &self.constraint_texts
     }

@@ -1,8 +1,11 @@
 //! What is kept of one member of a family, so that its model can be dropped.
+//!
+//! A question with discrete parameters is about a *family* of models. A *hole assignment* gives each
+//! discrete parameter a value, and so picks one *member*, whose region has real parameters only.
 
 use parasyn_checker::{BoxVerdict, Findings};
-use parasyn_model::Interval;
 use parasyn_model::number::to_f64;
+use parasyn_model::{Interval, Rational};
 use parasyn_problem::{Problem, Volumes};
 
 use crate::error::Result;
@@ -23,18 +26,21 @@ pub struct MemberResult {
     pub(super) region: String,
     /// The warnings about its model, then those about its region.
     pub(super) warnings: Vec<String>,
-    /// How many of `warnings` are about the model, and so matter to a single valuation too.
+    /// How many of `warnings` are about the model. Only these apply to an answer about a single
+    /// valuation, which claims nothing about the region.
     pub(super) model_warning_count: usize,
-    /// The shape of its region; `None` for a synthesis, which measures no volumes.
+    /// The bounding box of its region, with a test for which points belong to the region; `None`
+    /// for a synthesis, which measures no volumes.
     pub(super) outline: Option<Outline>,
-    /// The volume of its region; that of a point for a synthesis.
+    /// The volume of its region; [`Volume::POINT`] for a synthesis.
     pub(super) volume: Volume,
 }
 
 /// The volume of a region, in as many dimensions as the region spans.
 #[derive(Clone, Copy)]
 pub(super) struct Volume {
-    /// The number of parameters that span the region.
+    /// The number of parameters along which the region extends. A parameter with a single value
+    /// does not count.
     pub dimension: usize,
     /// The volume in that many dimensions.
     pub size: f64,
@@ -50,14 +56,18 @@ impl MemberResult {
         run: &Run,
     ) -> Result<MemberResult> {
         let problem: &Problem = &compiled.problem;
+        // A box is `Outside` if it has no valuation in the region at which the model is well defined.
         let conclusion: Option<Conclusion> = if findings.is_everywhere(BoxVerdict::Outside) {
             None
         } else {
-            // The gap is applied only when the members are joined.
-            Some(Conclusion::new(kind, problem, findings, None)?)
+            // Whether a solution is optimal up to a gap depends on all members. So that is decided
+            // only when their results are joined.
+            let optimality_gap: Option<Rational> = None;
+            Some(Conclusion::new(kind, problem, findings, optimality_gap)?)
         };
 
-        // The count comes first, since the next call adds the warnings about the region to the run.
+        // The order matters: both calls return all warnings of the run, and `regional_warnings` first
+        // adds those about the region.
         let model_warning_count: usize = compiled.loaded.warnings(run).len();
         let warnings: Vec<String> = compiled.regional_warnings(run);
 
@@ -79,6 +89,7 @@ impl MemberResult {
 }
 
 impl Volume {
+    /// The volume of a single point: the empty product of widths.
     const POINT: Volume = Volume {
         dimension: 0,
         size: 1.0,

@@ -1,5 +1,8 @@
 //! From the text of a region to conditions on the parameters, and the defaults for the ends that the
 //! region leaves open.
+//!
+//! A region may also name discrete parameters. The question is then about a *family* of models, and is
+//! compiled once for each *member*, in which `input.assignment` makes those parameters constants.
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, Interval, Model, Rational, Sign};
@@ -20,12 +23,15 @@ use crate::input::text::Text;
 use crate::run::Run;
 
 /// The margin `B` of the default range `[B, 1-B]`. It keeps transitions from vanishing at 0 and 1.
-/// The meaning of stored certificates depends on it.
+/// A certificate does not store the default, so changing it would change the meaning of old ones.
 fn default_margin() -> Rational {
     ratio(1, 1_000_000)
 }
 
-/// How the ends that the region leaves open are chosen. The ranges will contain the values in `start`.
+/// The rules for choosing the ends of ranges that the region does not give.
+///
+/// `start` is empty, or has an optional value for each parameter. The default ranges will be widened to
+/// contain those values.
 pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<Defaults> {
     let margin: Rational = match &input.region_bound {
         Some(text) => number(Setting::RegionBound, text, run)?,
@@ -70,8 +76,8 @@ pub fn conditions(
             let term: Term = scope.resolve(&comparison)?;
             match condition(&term, &comparison.span, scope, model)? {
                 Some(condition) => region.push(condition),
-                // In a member, the range of a discrete parameter is a comparison of constants too.
-                // The family warns of those that are constant in all members.
+                // In a member, a range such as `1 <= n` has become a comparison of constants, and
+                // needs no warning. `Family::of` warns of comparisons that name no parameter at all.
                 None if is_member => {}
                 None => run.warn(no_effect_warning(&comparison)),
             }
@@ -88,6 +94,8 @@ fn parse_comparisons(text: &Text, conventions: Conventions, run: &Run) -> Result
         return Err(error.with_help("leave out the region for the default ranges"));
     }
 
+    // A text may list several regions, separated by `;`. That is refused, except in a certificate of
+    // version 1, which must be read as it was when it was written.
     if let Err(error) = parse::require_single_region(&text.source(run)) {
         if conventions.format_version.refuses_several_regions() {
             return Err(error.into());
@@ -98,12 +106,14 @@ fn parse_comparisons(text: &Text, conventions: Conventions, run: &Run) -> Result
 }
 
 /// Prepares a comparison for a member of a family, in which the discrete parameters have values.
+/// Bools among them become 0 or 1. Fails if a side of the comparison is infinite or NaN.
 fn for_member(comparison: &Expr, assignment: &HoleAssignment, scope: &Scope) -> Result<Expr> {
     let comparison: Expr = bools_as_numbers(comparison, &|name| {
         matches!(assignment.get(name), Some(Value::Bool(_)))
     });
 
-    // With `n = 0`, the side `1/n` would otherwise pass for infinity.
+    // Constants follow floating-point rules, so `1/n` with `n = 0` is the special value infinity, and
+    // `1/n >= 2` would be true. Such a member is ill defined instead.
     if let ExprKind::Apply(_, sides) = &comparison.kind {
         for side in sides {
             if let Some(Value::Special(_)) = scope.resolve(side)?.as_constant() {
@@ -119,7 +129,7 @@ fn for_member(comparison: &Expr, assignment: &HoleAssignment, scope: &Scope) -> 
 }
 
 /// A comparison as a condition on the sign of the difference of its sides; `None` for a true
-/// comparison of constants.
+/// comparison of constants. A false one is an error.
 fn condition(
     comparison: &Term,
     span: &Span,
@@ -138,13 +148,16 @@ fn condition(
 
     let left: FunctionId = parameter_function(&sides[0], span, scope, model)?;
     let right: FunctionId = parameter_function(&sides[1], span, scope, model)?;
+    // A region has only `<`, `<=`, `=`, `>=` and `>`. The lesser side is subtracted from the greater.
     let difference: FunctionId = match op {
         Op::Less | Op::AtMost => model.functions.subtract(right, left),
+        // `=`, `>=` and `>`.
         _ => model.functions.subtract(left, right),
     };
     let sign: Sign = match op {
         Op::Equal => Sign::Zero,
         Op::Less | Op::Greater => Sign::Positive,
+        // `<=` and `>=`.
         _ => Sign::NonNegative,
     };
     Ok(Some(Condition {
@@ -153,7 +166,8 @@ fn condition(
     }))
 }
 
-/// A false comparison of constants makes the region empty.
+/// Fails if a comparison of constants is false, since the region is then empty. The user probably
+/// meant to vary one of the constants, so the hint suggests *opening* it: making it a parameter.
 fn require_true(comparison: &Term, span: &Span, scope: &Scope) -> Result<()> {
     if comparison.value(scope.rounding())?.is_true() {
         return Ok(());
@@ -165,7 +179,7 @@ fn require_true(comparison: &Term, span: &Span, scope: &Scope) -> Result<()> {
         .into())
 }
 
-/// The warning for a true comparison of constants, by which the user probably meant to vary one.
+/// The warning for a true comparison of constants, by which the user probably meant to vary a constant.
 pub(crate) fn no_effect_warning(comparison: &Expr) -> String {
     let text: String = comparison.span.compact();
     format!(

@@ -1,7 +1,8 @@
 //! The points of a Pareto front.
 //!
-//! Each point is proven to meet all bounds, and its objectives are enclosed. It is not claimed that
-//! no better point exists.
+//! Each point is proven to satisfy all *specifications*, the properties with a threshold. Each of its
+//! objectives has an *enclosure*, a proven interval around the value. It is not claimed that no
+//! better point exists.
 
 use std::sync::Arc;
 
@@ -12,17 +13,18 @@ use parasyn_problem::proof::PointProof;
 use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
 
-/// A valuation that meets all bounds, with proven values of the objectives.
+/// A valuation that satisfies all specifications, with proven values of the objectives.
 #[non_exhaustive]
 pub struct FrontPoint {
-    /// The member of the family to which the point belongs.
+    /// The question for which the point was checked. With discrete parameters, it is compiled for
+    /// the point's values of those, so it can differ from point to point.
     pub compiled: Arc<CompiledQuestion>,
     /// The valuation, with the values of the specifications and then of the objectives.
     pub checked: CheckedPoint,
 }
 
 impl FrontPoint {
-    /// Has the checker test `proof`. Fails unless that shows all specifications to hold.
+    /// Has the checker test `proof`. Fails unless the proof shows that all specifications hold.
     pub fn new(
         compiled: &Arc<CompiledQuestion>,
         proof: &PointProof,
@@ -58,6 +60,8 @@ pub(crate) fn any_is_dominated(points: &[Vec<Enclosure>], good_sides: &[Side]) -
 
 /// Whether `one` is proven to be at least as good as `other` in every objective, and better in one.
 fn dominates(one: &[Enclosure], other: &[Enclosure], good_sides: &[Side]) -> bool {
+    // The true values may lie anywhere in their enclosures. So the worst value that `one` can have is
+    // compared with the best that `other` can have. `exceeds` means "is strictly better" here.
     let mut is_better_somewhere = false;
     for ((one, other), &good_side) in one.iter().zip(other).zip(good_sides) {
         let worst_of_one: &Extended = one.end(good_side.opposite());

@@ -1,8 +1,11 @@
 //! Turns the checker's findings on one problem into a verdict.
 //!
-//! The checker says which valuations and boxes are proven to meet or to violate the specifications.
-//! These modules say what that amounts to for each kind of question. The searches and `verify` use
-//! the same code. [`member_results`](crate::member_results) joins the verdicts on a family's members.
+//! The checker says which valuations and boxes are proven to meet or to violate the *specifications*,
+//! the properties with a threshold. These modules say what that amounts to for each kind of question.
+//! The searches and the verification of a certificate both use this code.
+//!
+//! A question with discrete parameters has one problem for each assignment of values to those.
+//! [`member_results`](crate::member_results) joins the verdicts on such problems.
 
 pub mod front;
 mod region;
@@ -19,7 +22,7 @@ pub use region::{PartitionVerdict, RegionVerdict, Verdict, VolumeShares};
 pub use synthesis::{Status, SynthesisVerdict};
 pub use trend::{Trend, trend};
 
-/// Bounds are stated with this many digits, unless the precision asks for more.
+/// Bounds are stated with this many significant digits, unless the precision asks for more.
 pub const DIGITS: u32 = 12;
 /// An exact value is stated as it is if its numerator and denominator have at most this many bits
 /// together, which is about 24 digits.
@@ -47,8 +50,10 @@ pub enum Conclusion {
 }
 
 impl Conclusion {
-    /// Draws the conclusion from `findings`. `gap` matters only to a synthesis; see
-    /// [`SynthesisVerdict::gap`]. Fails if the region is proven empty.
+    /// Draws the conclusion from `findings`. Fails if the region is proven empty.
+    ///
+    /// `gap` matters only to a synthesis. A solution counts as optimal if no other is better by more
+    /// than this relative amount; see [`SynthesisVerdict::gap`].
     pub fn new(
         kind: Kind,
         problem: &Problem,
@@ -64,20 +69,23 @@ impl Conclusion {
         })
     }
 
-    /// Whether it speaks of the whole region, and not only of single valuations in it.
+    /// Whether the conclusion speaks of the whole region, and not only of single valuations in it.
     pub fn is_about_every_valuation(&self) -> bool {
         match self {
             Conclusion::Synthesis(verdict) => {
                 verdict.status == Status::Infeasible || verdict.objective_bound.is_some()
             }
+            // `Mixed` rests on two valuations: one that meets the specifications, and one that does not.
             Conclusion::Region(region) => region.verdict != Verdict::Mixed,
             Conclusion::Partition(_) => true,
         }
     }
 }
 
-/// The end on `side` of an enclosure, as it is shown to the user. It is kept if the enclosure
-/// `is_exact` and the number is short. Otherwise it is rounded outwards to `digits` digits, so that
+/// The number that is shown to the user for `bound`, the end on `side` of a proven interval.
+///
+/// The bound is unchanged if the interval `is_exact` (a single number), and that number has at most
+/// `MAX_EXACT_BITS` bits. Otherwise it is rounded outwards to `digits` significant digits, so that
 /// the stated interval contains the proven one.
 pub fn stated_bound(bound: &Rational, is_exact: bool, digits: u32, side: Side) -> Rational {
     if is_exact && bit_size(bound) <= MAX_EXACT_BITS {

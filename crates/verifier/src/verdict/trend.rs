@@ -6,7 +6,8 @@ use parasyn_checker::CheckedMonotonicity;
 use parasyn_model::Side;
 use serde::Serialize;
 
-/// What is proven about a value as one parameter grows and the others stay, all over a region.
+/// What is proven about a value as one parameter grows and the others stay fixed, anywhere in a
+/// region.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -37,10 +38,13 @@ impl fmt::Display for Trend {
 
 /// The verdict for the parameter at position `parameter`, from what the checker has accepted.
 pub fn trend(checked: &CheckedMonotonicity, parameter: usize) -> Trend {
+    // The side is the direction in which the value goes as the parameter grows. `is_monotone` says
+    // that the value never goes the other way, and `moves` that it does go this way somewhere.
     let never_rises: bool = checked.is_monotone(parameter, Side::Lower);
     let never_falls: bool = checked.is_monotone(parameter, Side::Upper);
 
-    // "Neither" is a claim too: it needs a pair of valuations for each direction.
+    // Failing to prove monotonicity does not show `Neither`. That needs a pair of valuations between
+    // which the value rises, and a pair between which it falls.
     let moves_both_ways: bool =
         checked.moves(parameter, Side::Lower) && checked.moves(parameter, Side::Upper);
     match (never_rises, never_falls) {

@@ -1,7 +1,10 @@
 //! Evaluates the operators within a formula: `P`, `R`, `S` and the like, and `multi(...)`.
 //!
-//! An operator is first computed in doubles. If those leave a bound undecided or a value too wide, it
-//! is computed again in exact arithmetic, under a time limit.
+//! The *bound* of an operator is its comparison with a threshold, such as the `<=0.5` of `P<=0.5`. An
+//! *enclosure* is a proven interval around the operator's value.
+//!
+//! An operator is first computed in doubles. If the enclosure does not decide its bound, or is too wide
+//! for `=?`, the operator is computed again in exact arithmetic, under a time limit.
 
 use std::rc::Rc;
 
@@ -20,21 +23,22 @@ use crate::oracle::{PrecisionRequest, budget_for_exact_retry};
 use crate::question::operators::{AtValuation, PropertyOperator, StateValues, translate};
 use crate::question::queries::{direction, relation};
 
-/// Bounds are computed again exactly only if they are this many times wider than was asked.
+/// A value is computed again exactly only if its enclosure is this many times wider than was asked.
+/// A near miss is not worth the time of exact arithmetic.
 const RETRY_FACTOR: f64 = 2.0;
 
-/// When the bounds on an operator's value are good enough.
+/// When the enclosure of an operator's value is good enough.
 struct Tolerance<'a> {
     /// The operator's relation and threshold, which must be decided; `None` for `=?`.
     bound: Option<(Relation, &'a Rational)>,
     /// Whether the value itself is used or shown, and so must be precise.
     is_shown: bool,
-    /// The relative width of a precise value.
+    /// The greatest relative width of an enclosure that counts as precise.
     width: f64,
 }
 
 impl Tolerance<'_> {
-    /// Whether a search may stop at these bounds.
+    /// Whether a search may stop at the enclosure `value`.
     fn is_met_by(&self, value: &Enclosure) -> bool {
         if let Some((relation, threshold)) = self.bound
             && value.decide(relation, threshold).is_none()
@@ -54,14 +58,19 @@ impl Tolerance<'_> {
 }
 
 impl Evaluation<'_> {
-    /// The value of `operator`, or the truth of its bound. `term` is the term that holds it.
+    /// The value of `operator` in `place.state`, or the truth of its bound there. `term` is the
+    /// operator as a term, and identifies it in the cache.
+    ///
+    /// The first call computes the values for all states in `place.wanted`, which are those in which
+    /// the term will be evaluated.
     pub(super) fn enclose_operator(
         &mut self,
         operator: &Operator,
         term: &Term,
         place: Place<'_>,
     ) -> Result<ValueBounds> {
-        // One term may be asked for several sets of states, and its values hold only for one.
+        // The same term may be evaluated for different sets of wanted states. The cached values are
+        // valid only for the set for which they were computed.
         let identity: usize = term.identity();
         let is_known: bool = self
             .operator_values
@@ -107,6 +116,8 @@ impl Evaluation<'_> {
                 .map(|bound| (relation(bound.comparison), &bound.threshold)),
             // The value behind a bound is shown only for the initial states.
             is_shown: operator.bound.is_none() || wanted == setup.space.initial(),
+            // An operator gets only a fraction of the precision, which leaves room for arithmetic
+            // over several operators.
             width: self.share * setup.accuracy.precision,
         };
         let roots: Vec<StateId> = wanted.members().collect();
@@ -142,6 +153,7 @@ impl Evaluation<'_> {
             budget: &budget_for_exact_retry(setup.budget),
             ..at.request
         };
+        // If the retry fails or runs out of time, the first result is still valid.
         Ok(translated
             .values(&AtValuation { request, ..at })
             .unwrap_or(values))
@@ -154,6 +166,7 @@ impl Evaluation<'_> {
         span: &Span,
         state: StateId,
     ) -> Result<ValueBounds> {
+        // A part with `=?` is a number, and a part with a bound is a bool.
         let query_count: usize = parts
             .iter()
             .filter(|part| part.type_of() == Type::Double)
@@ -169,6 +182,7 @@ impl Evaluation<'_> {
         }
 
         let mut objectives = Vec::<Objective>::new();
+        // The resolver has made sure that every part is an operator.
         for part in parts {
             if let TermKind::Operator(operator) = part.kind() {
                 objectives.push(self.objective(operator, part.span())?);
@@ -183,6 +197,7 @@ impl Evaluation<'_> {
             .bound
             .clone()
             .map(|bound| (relation(bound.comparison), bound.threshold));
+        // High values are bad for `<`, `<=` and `min=?`, and low values for the others.
         let bad_side: Side = match &bound {
             Some((relation, _)) => relation.side(),
             None => direction(operator, self.setup.model.kind, span)?
@@ -190,7 +205,8 @@ impl Evaluation<'_> {
                 .opposite(),
         };
 
-        // The scheduler is sought, so it works in favour of each objective.
+        // A lone bound must hold under all schedulers. But `multi` asks whether some scheduler exists,
+        // so the query optimises away from the bad side.
         let favourable: Direction = bad_side.opposite().direction();
         let query: Query = translate(&operator.body, self)?
             .query(self.setup.model, favourable)
@@ -203,18 +219,20 @@ impl Evaluation<'_> {
     }
 }
 
-/// Whether a second attempt in exact arithmetic could give better bounds on `operator`.
+/// Whether a second attempt in exact arithmetic could give a tighter enclosure of `operator`.
 fn can_gain_from_retry(
     operator: &dyn PropertyOperator,
     model: &Model,
     direction: Direction,
 ) -> bool {
+    // An operator that is not a single query has a method of its own. Nothing rules out a gain there.
     let Ok(query) = operator.query(model, direction) else {
         return true;
     };
 
     match query.kind {
-        // The search for the proof of a direct query turns to exact numbers by itself.
+        // A direct query is a plain unbounded probability or reward. The search for its proof has
+        // already turned to exact numbers if doubles did not suffice.
         QueryKind::Direct => false,
         QueryKind::Steps(_) | QueryKind::Conditional { .. } => true,
         // There is no exact method for a time bound, nor for the long run of an MDP.

@@ -9,7 +9,8 @@ use parasyn_problem::{Measure, Query};
 use crate::error::{Error, Result};
 use crate::evaluation::setup::Setup;
 
-/// One part of a `multi(...)`: a probability or a reward that is either bounded or to be optimised.
+/// One part of a `multi(...)`: a probability or a reward that is either compared with a threshold,
+/// or to be optimised.
 #[derive(Clone)]
 pub struct Objective {
     /// What is measured.
@@ -26,7 +27,8 @@ impl Objective {
         self.bound.is_none()
     }
 
-    /// Whether its bound is `>= 0`, which every scheduler meets.
+    /// Whether its bound is `>= 0`, which holds under every scheduler since no probability or
+    /// reward is negative.
     pub fn is_trivial(&self) -> bool {
         self.bound == Some((Relation::AtLeast, Rational::ZERO))
     }
@@ -47,8 +49,12 @@ impl Objective {
     }
 }
 
-/// Moves `objectives` to a copy of the model that starts in `state`, and in which each function is
-/// replaced by its value at the valuation. Returns the table of these constants.
+/// Rewrites the queries of `objectives` to start in `state`, and replaces each probability and reward
+/// in them by its value at the valuation of `setup`. Returns a new table of these constants, to which
+/// the queries then refer. Fails if a value is irrational.
+///
+/// The exit rates in a query with a time bound or a long-run average are not rewritten. `Cost::new`
+/// refuses such a query before they could be used.
 pub fn instantiate(
     objectives: &mut [Objective],
     state: StateId,
@@ -59,7 +65,7 @@ pub fn instantiate(
         .iter()
         .flat_map(|objective| objective.query.functions());
 
-    // For each function of the model that is used, its constant in the new table.
+    // For each function of the model that is used, its constant in the new table. The others stay 0.
     let mut table = FunctionTable::default();
     let mut constants: Vec<FunctionId> = vec![FunctionId::ZERO; functions.count()];
     for function in functions.distinct(used) {

@@ -6,6 +6,10 @@
 //! | Bounded in steps or time | The checker itself takes the steps, backwards from the terminal values |
 //! | Long-run average | A search proposes gains and biases, and the checker tests them |
 //!
+//! The *terminal values* of a bounded query are the values of the states at the end of its steps or
+//! time. For `F>=k`, they are the values of the unbounded `F`. The *roots* of a request are the states
+//! whose values are wanted.
+//!
 //! The constants here only steer how hard to try. The bounds are valid whatever their values.
 
 use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
@@ -17,11 +21,13 @@ use crate::error::Result;
 use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 use crate::run::Stage;
 
-/// The share of the precision for the terminal values of a bounded query. The steps before them only
-/// average, and so widen the bounds by little more than rounding.
+/// The fraction of the allowed relative width that the terminal values of a bounded query may use.
+/// The steps only form averages of those values, and so widen the bounds by little more than rounding.
 const SHARE_OF_TERMINAL_VALUES: f64 = 0.25;
-/// The share of the precision at which a first uniformisation pass is truncated.
+/// The fraction of the allowed relative width at which the first attempt truncates uniformisation.
 const SHARE_OF_A_PASS: f64 = 0.05;
+/// The relative width that asks uniformisation to go on for as long as rounding lets it gain.
+const TIGHTEST_WIDTH: f64 = 0.0;
 
 /// A model at one valuation, and what is asked of it.
 #[derive(Clone, Copy)]
@@ -48,7 +54,7 @@ impl AtValuation<'_> {
         Query::new(&self.model.graph, measure, self.direction)
     }
 
-    /// The values of a query without a condition, in the roots of the request.
+    /// The values of `query` in the roots of the request. It must not be a conditional probability.
     pub fn values_of(&self, query: &Query) -> Result<Enclosures> {
         if query.average().is_some() {
             self.long_run_values(query)
@@ -60,7 +66,7 @@ impl AtValuation<'_> {
     }
 
     /// The values of a query that is only one ingredient of the result: in the states `roots`, and
-    /// to this `share` of the precision.
+    /// to the relative width `share * self.precision`.
     pub fn intermediate_values(
         &self,
         query: &Query,
@@ -76,29 +82,34 @@ impl AtValuation<'_> {
         AtValuation { request, ..*self }.values_of(query)
     }
 
+    /// The values of a query with a bound on the steps or on the time.
     fn bounded_values(&self, query: &Query) -> Result<Enclosures> {
         let phases = TransientPhases::new(query, &self.instance.positive());
         let values: Enclosures =
             self.take_steps(query, &phases, SHARE_OF_A_PASS * self.precision)?;
 
-        // Only uniformisation truncates, so only a time bound can gain from a second attempt. That
-        // goes on to the limit of rounding.
+        // Only uniformisation truncates, so only a time bound can gain from a second attempt. If
+        // that attempt fails, the first result is still valid.
         if query.time_bound().is_none() || self.request.is_met_by(&values) {
             return Ok(values);
         }
-        Ok(self.take_steps(query, &phases, 0.0).unwrap_or(values))
+        Ok(self
+            .take_steps(query, &phases, TIGHTEST_WIDTH)
+            .unwrap_or(values))
     }
 
-    /// Has the checker go through `phases`, truncating uniformisation at `precision`.
+    /// Has the checker go backwards through `phases`, the intervals of steps or time that make up the
+    /// query. Uniformisation is truncated once the bounds have the relative width `truncation_width`.
     fn take_steps(
         &self,
         query: &Query,
         phases: &TransientPhases,
-        precision: f64,
+        truncation_width: f64,
     ) -> Result<Enclosures> {
         // A query such as `F>=k` ends in an unbounded one, whose values come first.
         let terminal_values: Option<Enclosures> = match phases.terminal_query() {
             Some(unbounded) => {
+                // The steps can end in any state, so this query has every state as an initial one.
                 let roots: &[StateId] = unbounded.graph.initial();
                 Some(self.intermediate_values(unbounded, roots, SHARE_OF_TERMINAL_VALUES)?)
             }
@@ -111,7 +122,7 @@ impl AtValuation<'_> {
             instance: self.instance,
             roots: self.request.roots,
             exactness: self.request.exactness(),
-            precision,
+            precision: truncation_width,
             passes: self.request.run.map(|run| &run.passes),
             budget: self.request.budget,
         };
@@ -120,6 +131,7 @@ impl AtValuation<'_> {
             .timed(Stage::Verify, || transient.values(terminal_values))?)
     }
 
+    /// The values of a long-run average. The checker tests one proof for each side.
     fn long_run_values(&self, query: &Query) -> Result<Enclosures> {
         let PrecisionRequest { roots, budget, .. } = self.request;
         let table: &FunctionTable = &self.model.functions;

@@ -1,8 +1,8 @@
 //! `P [a U b]`, with any bounds on steps or time.
 //!
 //! All other path formulas are written as this one. `X b` is `true U[1,1] b`, and the resolver has
-//! turned `F`, `G`, `W` and `R` into an until or its negation. With a lower bound, a run must stay
-//! within `a` until then, and satisfy the rest of the formula afterwards.
+//! turned `F`, `G`, `W` and `R` into an until or its negation. For `a U[k,l] b`, a run must stay
+//! within `a` for the first `k` steps, and then satisfy `a U<=(l-k) b`.
 
 use std::sync::Arc;
 
@@ -21,7 +21,7 @@ pub struct Until {
     pub target: StateSet,
     /// The first step at which reaching the target counts.
     pub from: u32,
-    /// The last such step, if there is one. It is not before `from`.
+    /// The last such step; `None` if there is no upper bound. It is at least `from`.
     pub to: Option<u32>,
     /// In a ctmc, bounds on the time. They take the place of `from` and `to`.
     times: Option<Times>,
@@ -53,6 +53,7 @@ impl Until {
         }
     }
 
+    /// `X target`. In a ctmc too, it speaks of the next jump, and not of time.
     fn next(target: StateSet) -> Until {
         Until {
             allowed: StateSet::full(target.capacity()),
@@ -73,8 +74,10 @@ impl PropertyOperator for Until {
             negated: self.negated,
         };
         let kind: QueryKind = match self.times.clone() {
+            // `steps` takes the delay, and the number of steps that count after the delay.
             None => QueryKind::steps(self.from, self.to.map(|to| to - self.from)),
-            // No step is taken by time 0, and this form has exact values.
+            // `U<=0` in time equals `U<=0` in steps, since almost surely no jump happens at time 0.
+            // A step bound can be evaluated exactly, whereas a time bound cannot.
             Some(Times {
                 from: None,
                 to: Some(to),

@@ -9,7 +9,10 @@
 //!
 //! See Baier and Katoen, *Principles of Model Checking*, on long-run properties of Markov chains.
 //! `bottoms.rs` finds the BSCCs and computes that sum, and `averages.rs` bounds each `g(B)`. Both reduce
-//! their work to expected rewards, so the result can be exact. An mdp is left to the general query.
+//! their work to expected rewards, so the result can be exact.
+//!
+//! A model with choices has no fixed BSCCs. It is evaluated as a query of the kind
+//! [`QueryKind::LongRun`] instead, for which a search proposes proofs.
 
 mod averages;
 mod bottoms;
@@ -33,12 +36,13 @@ use bottoms::Bottoms;
 pub enum LongRun {
     /// `S [a]`: the share of the time that is spent in these states.
     TimeIn(StateSet),
-    /// `R [S]`: the reward for a unit of time, from what each choice earns.
+    /// `R [S]`: the average reward per unit of time. The list has the reward of one step, by choice.
     Reward(Rewards),
 }
 
 impl PropertyOperator for LongRun {
     fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
+        // `Average::Share` says that the rewards only mark the states whose time counts.
         let (rewards, average): (Rewards, Average) = match self {
             LongRun::Reward(rewards) => (Arc::clone(rewards), Average::Reward),
             LongRun::TimeIn(states) => {
@@ -57,6 +61,7 @@ impl PropertyOperator for LongRun {
             ModelKind::Ctmc => Some(Arc::new(model.exit_rates.clone())),
             _ => None,
         };
+        // The measure only carries the rewards. The kind makes the query their average, not their total.
         let query = Query::new(&model.graph, Measure::TotalReward { rewards }, direction);
         Ok(query.with_kind(QueryKind::LongRun {
             average,
@@ -74,11 +79,13 @@ impl PropertyOperator for LongRun {
 }
 
 impl LongRun {
+    /// The values in a Markov chain, by the formula at the top of this file.
     fn values_on_chain(&self, at: &AtValuation<'_>) -> Result<StateValues> {
         // The sojourn times are new functions, so they need a table and an instance of their own.
         let mut table: FunctionTable = at.model.functions.clone();
         let times: Rewards = sojourn_times(at.model, &mut table);
         let instance = Instance::new(&table, at.valuation);
+        // In a BSCC, `g(B)` is the long-run ratio of the reward earned to the time spent.
         let ratio = Ratio {
             rewards: &self.visit_rewards(&times),
             times: &times,
@@ -92,28 +99,31 @@ impl LongRun {
         let averages: Vec<AverageBounds> = ratio.averages(&bottoms.components)?;
         let greatest_value: Extended = self.greatest_value();
 
-        // If all BSCCs have the same bounds, it does not matter in which one a run ends.
+        // If all BSCCs have the same bounds, it does not matter in which one a run ends. A finite
+        // chain has at least one BSCC.
         if averages.iter().all(|average| *average == averages[0]) {
             return Ok(StateValues::Derived(Box::new(move |_, side| {
                 Extended::Finite(averages[0][side as usize].clone()).min(greatest_value.clone())
             })));
         }
 
-        // The sum is monotone in each `g(B)`, so each side takes that side of the averages.
-        let transient: [Enclosures; 2] = [
+        // The sum is monotone in each `g(B)`, so lower bounds on the averages give a lower bound on
+        // the sum, and likewise upper bounds. The sum is needed only for states outside the BSCCs.
+        let outside_bsccs: [Enclosures; 2] = [
             bottoms.expected_average(&averages, Side::Lower, &mut table, at)?,
             bottoms.expected_average(&averages, Side::Upper, &mut table, at)?,
         ];
         Ok(StateValues::Derived(Box::new(move |state, side| {
             let end: Extended = match bottoms.component_of(state) {
                 Some(component) => Extended::Finite(averages[component][side as usize].clone()),
-                None => transient[side as usize].at(state).end(side).clone(),
+                None => outside_bsccs[side as usize].at(state).end(side).clone(),
             };
             end.min(greatest_value.clone())
         })))
     }
 
-    /// What a visit to each state of a chain earns, given how long it takes.
+    /// The reward of a visit to each state of a chain. `times` has the expected duration of each
+    /// visit. A chain has one choice per state, so a list by choice is also a list by state.
     fn visit_rewards(&self, times: &Rewards) -> Rewards {
         match self {
             LongRun::Reward(rewards) => Arc::clone(rewards),
@@ -144,6 +154,7 @@ fn sojourn_times(model: &Model, table: &mut FunctionTable) -> Rewards {
     // Many states share a rate, which is inverted only once.
     let mut inverses: Vec<Option<FunctionId>> = vec![None; table.count()];
     let mut times: Vec<FunctionId> = vec![FunctionId::ONE; model.graph.state_count()];
+    // Only a ctmc has exit rates. For other models the list is empty, and all times stay 1.
     for (time, &rate) in times.iter_mut().zip(&model.exit_rates) {
         *time = *inverses[rate.index()].get_or_insert_with(|| table.divide(FunctionId::ONE, rate));
     }
