@@ -43,9 +43,11 @@ pub struct Model {
     pub parameters: Vec<String>,
     /// The table to which every [`FunctionId`] of the model refers.
     pub functions: FunctionTable,
-    /// The states, choices and transition probabilities. For a CTMC, this is the embedded DTMC.
+    /// The states, choices and transition probabilities. For a CTMC, this is the embedded DTMC: the
+    /// rate of a transition is its probability times the exit rate of its state.
     pub graph: Arc<Graph>,
-    /// For a CTMC, the total rate of each state. It is empty for the other kinds.
+    /// For a CTMC, the exit rate of each state: the sum of the rates of its transitions. It is
+    /// empty for the other kinds.
     pub exit_rates: Vec<FunctionId>,
     /// What a valuation must satisfy for the model to be well defined.
     pub conditions: Vec<Condition>,
@@ -57,6 +59,7 @@ impl Model {
         &self,
         functions: impl IntoIterator<Item = &'a FunctionId>,
     ) -> Vec<bool> {
+        // A selection has the given functions and all their subexpressions, down to the parameters.
         let distinct: Vec<FunctionId> = self.functions.distinct(functions);
         let selection: Selection = self.functions.select(distinct);
 

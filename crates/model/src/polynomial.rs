@@ -6,8 +6,9 @@
 //! The variables of these polynomials are called *atoms*. An atom is a parameter, a root or an
 //! absolute value; the last two are not looked into.
 //!
-//! An expansion can be exponentially large. An operation returns `None` if it would exceed
-//! [`MAX_POLYNOMIAL_TERMS`] or [`MAX_POLYNOMIAL_DEGREE`].
+//! An expansion can be exponentially large. It is *too large*, and the result is `None`, if one
+//! multiplication has more than [`MAX_POLYNOMIAL_TERMS`] products before equal monomials are merged,
+//! or if the exponent of an atom exceeds [`MAX_POLYNOMIAL_DEGREE`].
 
 use smallvec::SmallVec;
 
@@ -108,7 +109,8 @@ impl Polynomial {
         Some(Polynomial::from_terms(terms))
     }
 
-    /// This polynomial times all `factors` but the one at `skipped`, unless that is too large.
+    /// This polynomial times all `factors` but the one at `skipped`, unless that is too large. With
+    /// `None`, no factor is skipped.
     fn times_all_except(
         mut self,
         factors: &[Polynomial],
@@ -149,12 +151,14 @@ impl RationalFunction {
     /// Multiplies `function` out. It is `None` if the result is too large, or if the function
     /// divides by something that is identically 0.
     pub fn of(table: &FunctionTable, function: FunctionId) -> Option<RationalFunction> {
-        // A function comes after all its parts.
+        // The selection has `function` and all its subexpressions, in the order of their ids.
+        // Operands have smaller ids, so `function` is the last.
         let selection: Selection = table.select([function]);
         RationalFunction::of_all(table, &selection).pop()?
     }
 
-    /// [`RationalFunction::of`] for each function of `selection`, in the order of its ids.
+    /// [`RationalFunction::of`] for each function of `selection`, in the order of its ids. A
+    /// selection contains the operands of each of its functions, so those are expanded first.
     pub fn of_all(table: &FunctionTable, selection: &Selection) -> Vec<Option<RationalFunction>> {
         let mut expanded = Vec::<Option<RationalFunction>>::with_capacity(selection.ids().len());
         for &id in selection.ids() {
@@ -183,8 +187,9 @@ impl RationalFunction {
         // Each numerator, with the position of its own denominator in `denominators`.
         let mut fractions = Vec::<(Polynomial, usize)>::with_capacity(functions.len());
         for function in functions {
-            // With 1 as their first coefficient, denominators that differ by a constant factor are
-            // equal.
+            // Numerator and denominator are scaled so that the denominator's first coefficient is
+            // 1. Then `1+p` and `2+2p` count as one denominator. A denominator is not 0, so it has
+            // a first term.
             let (_, first_coefficient) = function.denominator.terms.first()?;
             let factor: Rational = Rational::ONE / first_coefficient;
             let denominator: Polynomial = function.denominator.scaled(&factor);
@@ -220,7 +225,8 @@ impl RationalFunction {
         RationalFunction::from_polynomial(Polynomial::constant(value))
     }
 
-    /// Expands the function `id`, whose node is `node`, given the expansions of its parts.
+    /// Expands the function `id`, whose node is `node`. `expansion_of` gives the expansion of each
+    /// operand, or `None` if that has failed.
     fn of_node<'a>(
         id: FunctionId,
         node: &Node,

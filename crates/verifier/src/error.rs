@@ -1,4 +1,6 @@
 //! Why a question got no answer at all.
+//!
+//! Each error carries a `Diagnosis`: the message, with perhaps a place in the input and advice.
 
 use std::fmt;
 
@@ -13,7 +15,8 @@ use parasyn_syntax::{Error as Diagnosis, ErrorKind, Setting};
 pub enum Error {
     /// The input is wrong, or asks for something that is not supported.
     Input(Diagnosis),
-    /// The work ended at the limit that the [`Stop`] names or, without one, found no proof.
+    /// The question stays undecided. With `Some`, the work reached that limit, such as the time
+    /// limit. With `None`, the work ended by itself without finding a proof.
     Stopped(Option<Stop>, Diagnosis),
     /// A certificate does not prove its claim.
     Rejected(Diagnosis),
@@ -54,7 +57,8 @@ impl Error {
         self.map(|diagnosis| diagnosis.with_help(help))
     }
 
-    /// Adds advice that points to a setting, with an `example` of its value, which may be empty.
+    /// Adds the advice "`advice` with `setting` `example`". A setting is an option that each front
+    /// end names in its own way, such as `--region`. `example` is a value for it, and may be empty.
     pub fn with_hint(self, advice: &str, setting: Setting, example: impl Into<String>) -> Error {
         self.map(|diagnosis| diagnosis.with_hint(advice, setting, example))
     }
@@ -110,6 +114,8 @@ impl From<DomainError> for Error {
             DomainError::Unbounded(name) => {
                 plain.with_hint("bound it", Setting::Region, format!("'LOW<={name}<=HIGH'"))
             }
+            // In a conditional probability `P(A | B)`, the paths to `B` may all get the probability
+            // 0. "Its transitions" are those on the way to `B`.
             DomainError::VanishingCondition => plain.marked_unsupported().with_hint(
                 "keep its transitions positive",
                 Setting::Region,
@@ -121,17 +127,19 @@ impl From<DomainError> for Error {
     }
 }
 
-/// For a proof that parasyn found itself. If the checker rejects the values in the question, the
-/// input is at fault. If it rejects the proof, the question stays undecided.
+/// For the checker's rejection of a proof that parasyn found itself. A user's certificate that
+/// fails is an [`Error::Rejected`] instead.
 impl From<Rejection> for Error {
     fn from(rejection: Rejection) -> Error {
         match rejection {
             Rejection::Stopped(stop) => stop.into(),
+            // The question has values that the checker cannot work with, whatever the proof.
             Rejection::Irrational
             | Rejection::Transcendental
             | Rejection::Undefined
             | Rejection::OutOfRange
             | Rejection::OutsideDomain(_) => Error::input(rejection.to_string()),
+            // All other rejections name a step of the proof that failed. Another proof might pass.
             _ => Error::undecided(format!(
                 "the checker did not accept the result: {rejection}"
             )),

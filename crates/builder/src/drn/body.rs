@@ -37,8 +37,10 @@ pub struct BodyReader<'a> {
     header: Header<'a>,
     values: Values<'a>,
     rows: Rows,
+    /// Compares the exit rates that a CTMC's file states with the sums of the rates of the
+    /// transitions.
     exit_rate_checker: ExitRateChecker<'a>,
-    /// The states of each label. A set may end at its last member.
+    /// The states of each label. Until `finish`, a set may be shorter than the number of states.
     labels: IndexMap<String, StateSet>,
     /// The distinct names of the actions.
     action_names: IndexSet<&'a str>,
@@ -46,7 +48,7 @@ pub struct BodyReader<'a> {
     actions: Actions,
     /// The highest state to which a transition leads.
     highest_successor: StateId,
-    /// How many absorbing states of a CTMC had no `action` line.
+    /// How many absorbing states of a CTMC had no `action` line. Each still gets a choice.
     unlisted_choices: usize,
     /// The state that is being read.
     state: Option<CurrentState<'a>>,
@@ -59,12 +61,13 @@ pub struct BodyReader<'a> {
 struct CurrentState<'a> {
     /// That line, for errors.
     line: &'a str,
-    /// The exit rate that the line states. It is ignored unless the model is a CTMC.
+    /// The exit rate that the line states. Always `None` unless the model is a CTMC.
     exit_rate: Option<&'a str>,
 }
 
 impl<'a> BodyReader<'a> {
-    /// Starts after the header, which has given `values` its names.
+    /// Starts after the header. `values` parses probabilities, rates and rewards, and must already
+    /// know the names that the header declares.
     pub fn new(source: &'a Arc<Source>, header: Header<'a>, values: Values<'a>) -> BodyReader<'a> {
         let weight_kind: WeightKind = match header.kind {
             ModelKind::Ctmc => WeightKind::Rate,
@@ -106,7 +109,10 @@ impl<'a> BodyReader<'a> {
         Err(self.error(line, "expected `state`, `action` or `target : value`"))
     }
 
-    /// Declares the labels on the line of the [`SPARE_STATE`], which is no part of the model.
+    /// Reads the `state` line of the *spare state*, which has the label [`SPARE_STATE`].
+    ///
+    /// DRN declares a label only by using it, so parasyn's export puts the labels that hold nowhere
+    /// on one extra, last state. Those labels are declared here, and the state is dropped.
     pub fn read_spare_state(&mut self, line: &'a str) -> Result<()> {
         self.end_state()?;
         if self.highest_successor >= self.rows.graph.current_state() {
@@ -182,7 +188,8 @@ impl<'a> BodyReader<'a> {
     fn begin_choice(&mut self, line: &'a str, rest: &'a str) -> Result<()> {
         self.end_choice()?;
 
-        // In a Markov chain, a choice has the number of its state.
+        // In a Markov chain, a choice has the number of its state. A greater number therefore means
+        // a second choice of this state.
         let choice = ChoiceId::new(self.actions.choice_count());
         if self.header.kind != ModelKind::Mdp
             && choice > self.rows.graph.current_state().only_choice()
@@ -195,6 +202,8 @@ impl<'a> BodyReader<'a> {
             .rewards
             .read_list(rewards, RewardOwner::Choice(choice), &mut self.values)?;
 
+        // `Actions` stores a distribution over actions, a mixture, for each choice. In a DRN file a
+        // choice has just one action.
         let (action, _) = self.action_names.insert_full(action_name(name));
         let mixture: u32 = self.actions.intern_single(action as u32);
         self.actions.push_choice(mixture);
@@ -229,6 +238,8 @@ impl<'a> BodyReader<'a> {
             };
         }
 
+        // `exit_rate_matters` looks at the transitions of the current choice, so it must be called
+        // before `Rows::end_choice`. That returns a sum of rates only in a CTMC.
         let rate_to_check: Option<&str> = stated_exit_rate.filter(|_| self.exit_rate_matters());
         let sum_of_rates: Option<FunctionId> = self
             .rows
@@ -271,7 +282,8 @@ impl<'a> BodyReader<'a> {
             return Ok(());
         };
 
-        // Without a current choice, the state has had none. Only an exit rate of 0 can excuse that.
+        // The state has had no `action` line and no transition. That is allowed only in a CTMC,
+        // with a stated exit rate of 0. `end_as_deadlock` checks the rate.
         if self.choice_line.is_none() {
             if state.exit_rate.is_none() {
                 return Err(self.error(state.line, "this state has no transition"));
@@ -291,6 +303,8 @@ impl<'a> BodyReader<'a> {
     pub fn finish(mut self) -> Result<(StateSpace, Scope)> {
         self.end_state()?;
         self.check_counts()?;
+        // Exit rates that are expressions and not plain numbers are compared only now, all
+        // together.
         self.exit_rate_checker
             .check_deferred(&self.values, self.header.parameters.len())?;
         let initial: Vec<StateId> = self.initial_states()?;
@@ -348,7 +362,7 @@ impl<'a> BodyReader<'a> {
         Ok(())
     }
 
-    /// The states with the label `init`, of which there must be one.
+    /// The states with the label `init`. Fails if there is none.
     fn initial_states(&self) -> Result<Vec<StateId>> {
         match self.labels.get(INIT_LABEL) {
             Some(states) if !states.is_empty() => Ok(states.members().collect()),
@@ -394,6 +408,8 @@ fn property_scope(
         .cloned()
         .collect();
     let reward_names: Vec<String> = rewards.iter().map(|rewards| rewards.name.clone()).collect();
+    // The scope wants a place to which errors about these names point. It gets the start of the
+    // file.
     Scope::explicit(
         kind,
         &model.parameters,

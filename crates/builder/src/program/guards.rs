@@ -1,13 +1,16 @@
 //! Finds the commands that are enabled in a state, without evaluating most of their guards.
 //!
-//! A guard is split into its conjuncts. Neighbouring variables of the packed state form a *window*
-//! of a few bits. A conjunct whose variables all lie in one window is evaluated beforehand, for
-//! each value of the window. A table then maps that value to the set of the commands that have no
-//! false conjunct there. In a state, the sets of all windows are intersected, and only the
-//! *remaining* conjuncts of the commands that are left are evaluated.
+//! A state is packed into 64-bit words, with a bit field for each variable. Neighbouring variables
+//! form a *window* of a few bits. Each guard is split into its conjuncts. A conjunct whose
+//! variables all lie in one window is evaluated beforehand, for each value of the window. A table
+//! then maps that value to the set of the commands that have no false conjunct there. In a state,
+//! the sets of all windows are intersected, which gives the *candidates*. Only their *remaining*
+//! conjuncts, which no table covers, are evaluated.
 //!
-//! The time for that grows with the number of commands. So a program with very many commands uses a
-//! [`PinIndex`] in place of the tables, if its guards allow one.
+//! The time for the intersection grows with the number of commands. So a program with very many
+//! commands gets its candidates from a [`PinIndex`] instead, if its guards allow one. That is a
+//! hash index on the conjuncts of the form `x=3`, the *pins*. All conjuncts then count as
+//! remaining.
 
 use parasyn_syntax::{Result, Term};
 
@@ -21,7 +24,8 @@ use crate::terms::pins::{PinIndex, conjuncts};
 
 /// The guards of a program, prepared for finding those that hold in a packed state.
 ///
-/// A command is known by the position of its guard. Sets of commands are masks of one bit for each.
+/// A command is known by the position of its guard. A set of commands is a *mask*, a list of words
+/// in which command `c` is bit `c % 64` of word `c / 64`.
 pub struct GuardIndex<'a> {
     layout: &'a Layout,
     /// The index that replaces the windows in a program with very many commands.
@@ -69,8 +73,8 @@ impl<'a> GuardIndex<'a> {
             insert_command(&mut possible, command);
 
             for term in conjuncts(guard) {
-                // Name resolution has folded a conjunction with a false operand, so a constant is
-                // true.
+                // A constant conjunct is true. Had it been false, name resolution would have
+                // replaced the whole guard by `false`, which is skipped above.
                 if term.as_constant().is_some() {
                     continue;
                 }
@@ -98,8 +102,11 @@ impl<'a> GuardIndex<'a> {
         }
     }
 
-    /// Replaces `enabled` by the commands whose guards hold in `state`. It fails if a conjunct that
-    /// must be evaluated has no value there.
+    /// Replaces `enabled` by the commands whose guards hold in `state`.
+    ///
+    /// Fails if a remaining conjunct of a candidate has no value there, as after a division by
+    /// zero. A command that is no candidate causes no error, even if such a conjunct comes before
+    /// its false one.
     #[inline]
     pub fn find_enabled(&self, state: &[u64], enabled: &mut EnabledCommands) -> Result<()> {
         enabled.reset(self.possible.len());
@@ -129,7 +136,7 @@ impl<'a> GuardIndex<'a> {
         state: &[u64],
         enabled: &mut EnabledCommands,
     ) -> Result<()> {
-        // The commands are sorted, so those of one word come together.
+        // The commands are sorted, so those that share a word of the mask are adjacent.
         let commands: Vec<u32> = pins.candidates(state);
         for neighbours in commands.chunk_by(|first, second| first / u64::BITS == second / u64::BITS)
         {
@@ -143,7 +150,8 @@ impl<'a> GuardIndex<'a> {
         Ok(())
     }
 
-    /// Enables those of the `candidates`, the commands of one word, whose remaining conjuncts hold.
+    /// Enables those of the `candidates` whose remaining conjuncts hold. `candidates` is the word
+    /// at position `word` of a mask of commands.
     #[inline(always)]
     fn enable_word(
         &self,
@@ -173,7 +181,8 @@ struct Window {
     /// Their bits, taken as one field. Its `lower` and `upper` have no meaning.
     field: BitField,
     /// For each value of those bits, the mask of the commands that have no false conjunct in this
-    /// window. It is empty if the window covers no conjunct.
+    /// window. The mask for `value` starts at `value * word_count`. The table is empty if the
+    /// window covers no conjunct.
     table: Vec<u64>,
 }
 
@@ -226,7 +235,8 @@ impl<'a> WindowTables<'a> {
             return false;
         };
 
-        // A new table starts with all commands in every set.
+        // A new table starts with all commands in every set. An existing table has this size
+        // already, and is not changed by `resize`.
         let table: &mut Vec<u64> = &mut self.windows[window].table;
         table.resize(truth_table.len() * self.word_count, u64::MAX);
         for (mask, holds) in table.chunks_exact_mut(self.word_count).zip(truth_table) {
@@ -256,7 +266,8 @@ impl<'a> WindowTables<'a> {
     /// The truth of a conjunct over `variables`, for each value of their window.
     ///
     /// It is `None` if the evaluation fails for some value. Such a conjunct must be evaluated in
-    /// its turn, since an earlier one may be there to exclude that value, as in `x>0 & mod(5,x)=1`.
+    /// each state, after the conjuncts before it, since they may exclude that value, as in
+    /// `x>0 & mod(5,x)=1`.
     fn truth_table(
         &self,
         code: &Code<'_>,

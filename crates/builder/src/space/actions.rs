@@ -9,12 +9,13 @@ use indexmap::IndexSet;
 use parasyn_model::{ChoiceId, FunctionId};
 use rustc_hash::FxBuildHasher;
 
-/// One entry of a mixture. An action may have several entries.
+/// One entry of a mixture, for one of the merged commands. Several commands may have the same
+/// action, whose probability is then the sum over its entries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ActionShare {
     /// The position of the action in [`Actions::names`].
     pub action: u32,
-    /// The probability with which the choice takes this action.
+    /// The probability with which the choice takes this command, as a function of the parameters.
     pub probability: FunctionId,
 }
 
@@ -25,7 +26,7 @@ pub struct Actions {
     pub names: Vec<String>,
     /// The distinct mixtures. A mixture is known by its position here.
     mixtures: IndexSet<Box<[ActionShare]>, FxBuildHasher>,
-    /// The mixture of each choice.
+    /// For each choice, the position of its mixture in `mixtures`.
     choice_mixtures: Vec<u32>,
 }
 
@@ -48,7 +49,7 @@ impl Actions {
         }])
     }
 
-    /// Records the mixture of the next choice.
+    /// Records the mixture of the next choice. `mixture` is a number that [`Actions::intern`] gave.
     #[inline]
     pub fn push_choice(&mut self, mixture: u32) {
         self.choice_mixtures.push(mixture);

@@ -22,7 +22,7 @@ pub struct BitField {
 }
 
 impl BitField {
-    /// As many low bits as the field has.
+    /// The number whose lowest `bits` bits are set. It is not shifted to the position of the field.
     #[inline]
     pub fn mask(&self) -> u64 {
         (1 << self.bits) - 1
@@ -67,7 +67,8 @@ pub struct Layout {
     pub fields: Vec<BitField>,
     /// The number of words in a packed state.
     pub width: usize,
-    /// The flag that evaluation sets when it has to round an irrational number.
+    /// The flag that evaluation sets when it has to round an irrational number. Clones share the
+    /// flag, so the caller of [`Layout::new`] sees it too.
     pub rounding: Rounding,
 }
 
@@ -78,8 +79,10 @@ impl Layout {
         let mut word: usize = 0;
         let mut shift: u32 = 0;
         for &Variable { lower, upper, .. } in variables {
+            // The number of binary digits of `upper - lower`, the greatest number that is stored.
             let bits: u32 = u32::BITS - upper.abs_diff(lower).leading_zeros();
-            // Even a field without bits needs room, since a shift by 64 would overflow.
+            // A field that does not fit starts a new word. So does a field of 0 bits after a full
+            // word, since shifting by 64 would overflow.
             if shift + bits.max(1) > u64::BITS {
                 word += 1;
                 shift = 0;
@@ -114,6 +117,8 @@ impl Layout {
     /// Interprets a term without parameters in `state`. This is exact, and much slower than
     /// compiled code, but its error says what went wrong.
     pub fn evaluate(&self, term: &Term, state: &[u64]) -> Result<Value> {
+        // The closure gives the value of each leaf that is no constant. For anything but a
+        // variable, such as a constant that was given no value, `Term::value` makes the error.
         let result: Result<Value> =
             term.evaluate(&self.rounding, &mut |leaf: &Term| match leaf.kind() {
                 TermKind::Variable(variable) => Ok(self.value(*variable, state)),
@@ -125,11 +130,13 @@ impl Layout {
         }
     }
 
-    /// Why the compiled code of `term` gave no value in `state`. The interpreter finds that out.
+    /// The error for a `term` whose compiled code gave no value in `state`. Compiled code does not
+    /// say why it failed, so the term is interpreted again.
     #[cold]
     pub fn explain_failure(&self, term: &Term, state: &[u64]) -> Error {
         match self.evaluate(term, state) {
             Err(error) => error,
+            // Not expected, since the compiled code and the interpreter fail in the same states.
             Ok(_) => Error::at(term.span(), "this cannot be evaluated"),
         }
     }

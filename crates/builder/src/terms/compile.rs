@@ -27,8 +27,9 @@ const TRUE: i32 = 1;
 /// Compiles terms over the variables of one layout.
 pub struct Compiler<'a> {
     layout: &'a Layout,
-    /// The code of each term so far, by the term's identity, so that a formula that is used many
-    /// times is compiled once. The term is kept alive, or its identity could pass to another.
+    /// The code of each term so far, so that a formula that is used many times is compiled once.
+    /// The key is [`Term::identity`], an address. The term is stored too, so that it is not freed
+    /// and its address reused.
     compiled: FxHashMap<usize, (Term, Code<'a>)>,
 }
 
@@ -80,11 +81,14 @@ impl<'a> Compiler<'a> {
                 }
                 self.operation(*op, operands)
             }
+            // Anything else, such as a constant that was given no value, is an error that the
+            // interpreter reports.
             _ => None,
         }
     }
 
-    /// Code that calls the interpreter, and caches its results.
+    /// Code that calls the interpreter. A [`Memo`] caches the results by the values of the
+    /// variables in `term`.
     fn interpret(&self, term: &Term) -> Code<'a> {
         let layout: &'a Layout = self.layout;
         let memo = RefCell::<Memo<i32>>::new(Memo::new(layout, [term]));
@@ -108,19 +112,24 @@ impl<'a> Compiler<'a> {
             Op::Or => self.disjunction(operands),
             Op::Implies => self.implication(&operands[0], &operands[1]),
             Op::Cases => self.cases(operands),
+            // A comparison has exactly two operands, so `fold` applies it once.
             Op::Equal | Op::Iff => self.fold(operands, |left, right| Some((left == right).into())),
             Op::NotEqual => self.fold(operands, |left, right| Some((left != right).into())),
             Op::Less => self.fold(operands, |left, right| Some((left < right).into())),
             Op::AtMost => self.fold(operands, |left, right| Some((left <= right).into())),
             Op::Greater => self.fold(operands, |left, right| Some((left > right).into())),
             Op::AtLeast => self.fold(operands, |left, right| Some((left >= right).into())),
+            // There is no subtraction: the parser writes `a-b` as `a+(-b)`.
             Op::Add => self.fold(operands, i32::checked_add),
             Op::Multiply => self.fold(operands, i32::checked_mul),
             Op::Min => self.fold(operands, |left, right| Some(left.min(right))),
             Op::Max => self.fold(operands, |left, right| Some(left.max(right))),
+            // As in the interpreter, the result is never negative. `wrapping` makes
+            // `mod(i32::MIN, -1)` give 0 and not panic.
             Op::Mod => self.fold(operands, |dividend, divisor| {
                 (divisor != 0).then(|| dividend.wrapping_rem_euclid(divisor))
             }),
+            // `abs`, powers, rounding, and the operations whose result is a double.
             _ => return None,
         })
     }
@@ -157,14 +166,17 @@ impl<'a> Compiler<'a> {
         })
     }
 
-    /// Code for a conjunction, whose `neutral` value is true, or a disjunction, whose is false.
+    /// Code for a conjunction if `neutral` is `TRUE`, and for a disjunction if it is `FALSE`.
     fn junction(&mut self, operands: &[Term], neutral: i32) -> Code<'a> {
         let codes: Vec<Code<'a>> = self.compile_all(operands);
         Rc::new(move |state| short_circuit(&codes, neutral, state))
     }
 
-    /// Code for a disjunction. If it has many operands such as `x=3 & y=7`, an index finds the few
-    /// that can hold.
+    /// Code for a disjunction.
+    ///
+    /// If it has many operands such as `x=3 & y=7`, a [`PinIndex`] looks up the few whose equations
+    /// can hold in a state. The others are false, and are not evaluated. `PinIndex::new` gives
+    /// `None` if an index would rule out too few.
     fn disjunction(&mut self, operands: &[Term]) -> Code<'a> {
         let Some(pins) = PinIndex::new(operands.iter(), self.layout) else {
             return self.junction(operands, FALSE);

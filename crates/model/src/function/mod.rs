@@ -1,8 +1,9 @@
 //! Functions of the parameters, stored once each in a [`FunctionTable`].
 //!
 //! A model has many transitions but few distinct probabilities. So a transition carries only a
-//! [`FunctionId`], and a valuation is evaluated once for the whole table: exactly with
-//! [`FunctionTable::enclose_all`], or in floating point with a [`Tape`].
+//! [`FunctionId`], and each function is evaluated once for a valuation of the parameters.
+//! [`FunctionTable::enclose_all`] gives rational intervals that contain the true values. A
+//! [`Tape`], a list of instructions compiled from the functions, computes in floating point.
 
 mod display;
 mod enclose;

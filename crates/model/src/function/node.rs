@@ -30,14 +30,17 @@ pub enum Node {
     Sum {
         /// The summand that does not depend on the parameters.
         constant: Rational,
-        /// Distinct terms in increasing order, each with its non-zero coefficient. There is at
-        /// least one, and none is a constant or a sum.
+        /// Distinct terms in increasing order of their ids, each with its non-zero coefficient.
+        /// There is at least one, and none is a constant or a sum.
         terms: Box<[(FunctionId, Rational)]>,
     },
-    /// `Π factor ^ exponent`, with distinct factors in increasing order and non-zero exponents. No
-    /// factor is a constant or a product, except in a function that divides by the constant 0.
+    /// `Π factor ^ exponent`, with distinct factors in increasing order of their ids, and non-zero
+    /// exponents.
+    ///
+    /// No factor is a constant or a product. The exception is a division by the constant 0, which
+    /// must stay undefined: both the 0 in `0^-1` and a product that contains `0^-1` can be factors.
     Product(Box<[(FunctionId, i32)]>),
-    /// The root of a function, with this degree. It is undefined where the function is negative.
+    /// `Root(f, n)` is `f ^ (1/n)`. It is undefined where `f` is negative, even if `n` is odd.
     Root(FunctionId, u32),
     /// The absolute value of a function.
     Abs(FunctionId),
@@ -63,8 +66,8 @@ impl Node {
     }
 }
 
-/// Sorts `entries` by key, and merges those with equal keys into the first of them. `merge` gets
-/// the value that is kept, and one that is removed.
+/// Sorts `entries` by key, and merges those with equal keys into the first of them.
+/// `merge(kept, removed)` is called for each value that is removed.
 pub fn merge_equal<K: Ord, V>(entries: &mut Vec<(K, V)>, merge: impl Fn(&mut V, &V)) {
     entries.sort_by(|(left, _), (right, _)| left.cmp(right));
     entries.dedup_by(|(key, value), (kept_key, kept_value)| {

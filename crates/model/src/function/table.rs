@@ -5,8 +5,8 @@
 //! converse can fail, because products of sums stay factored. `(1-p)^9` is never multiplied out, so
 //! it is evaluated without cancellation.
 //!
-//! The parts of a function have smaller ids than the function. So one pass in the order of the ids
-//! evaluates the table, without recursion.
+//! The *parts* of a function, its direct operands, have smaller ids than the function. So one pass
+//! in the order of the ids evaluates the table, without recursion.
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
@@ -39,6 +39,7 @@ impl Default for FunctionTable {
         ];
         FunctionTable {
             nodes: IndexSet::from_iter(constants),
+            // Powers of 0 and 1 do not grow.
             growths: vec![0, 0],
             known_sums: FxHashMap::default(),
             known_products: FxHashMap::default(),
@@ -52,7 +53,8 @@ impl FunctionTable {
         self.nodes.len()
     }
 
-    /// The ids of the present functions, in increasing order. The table may grow meanwhile.
+    /// The ids of the present functions, in increasing order. The iterator does not borrow the
+    /// table, and does not yield functions that are added later.
     pub fn ids(&self) -> impl DoubleEndedIterator<Item = FunctionId> + ExactSizeIterator + use<> {
         (0..self.count() as u32).map(FunctionId)
     }
@@ -84,8 +86,11 @@ impl FunctionTable {
             .collect()
     }
 
-    /// For each function, whether it counts as positive at a graph-preserving valuation: that is
-    /// every function but the constants `<= 0`.
+    /// For each function, whether a transition with this probability exists at a *graph-preserving*
+    /// valuation, one at which no parametric probability is 0.
+    ///
+    /// That is true of every function but the constants `<= 0`. Only the node is looked at, so a
+    /// function that is 0 only once it is multiplied out counts as positive.
     pub fn generically_positive(&self) -> Vec<bool> {
         self.ids()
             .map(|id| match self.as_constant(id) {
@@ -95,8 +100,9 @@ impl FunctionTable {
             .collect()
     }
 
-    /// An estimate of the bits in the exact value of a function, if each parameter takes 64 bits.
-    /// Callers refuse functions that grow too much, since their evaluation would not end in time.
+    /// An estimate of the number of bits in the exact value of a function, if the value of each
+    /// parameter has 64 bits. The table sets no limit. Callers refuse functions with too large an
+    /// estimate, since evaluating them exactly would take too long.
     pub fn growth(&self, function: FunctionId) -> u64 {
         self.growths[function.index()]
     }
@@ -214,13 +220,19 @@ impl FunctionTable {
 
     /// `Π function ^ exponent`, over the pairs `(function, exponent)` of `powers`.
     ///
-    /// Equal factors cancel, so `p / p` is 1. A negative power of the constant 0 stays in the
-    /// table, as a function that is undefined everywhere.
+    /// Equal factors cancel, so `p / p` is 1. A caller that needs a divisor to be non-zero must
+    /// record that condition itself. A negative power of the constant 0 stays in the table, as a
+    /// function that is undefined everywhere.
+    ///
+    /// Exponents saturate at the ends of `i32`, which would change the function. Callers must keep
+    /// them far smaller, by limiting [`FunctionTable::growth`].
     pub fn product(&mut self, powers: &[(FunctionId, i32)]) -> FunctionId {
         // Constant factors move into `coefficient`, and nested products are flattened.
         let mut coefficient = Rational::ONE;
         let mut factors = Vec::<(FunctionId, i32)>::new();
         for &(mut base, exponent) in powers {
+            // `(c·t)^n = c^n · t^n`. The term `t` may itself be a product, which is flattened
+            // below.
             if let Some((term, multiple)) = self.as_multiple(base) {
                 coefficient *= multiple.pow(exponent as isize);
                 base = term;
@@ -235,6 +247,7 @@ impl FunctionTable {
                         factors.push((factor, inner_exponent.saturating_mul(exponent)));
                     }
                 }
+                // A parameter, a sum, a root, an absolute value, or a division by zero.
                 _ => factors.push((base, exponent)),
             }
         }
@@ -316,6 +329,8 @@ impl FunctionTable {
                 }
                 total
             }
+            // At least as much as a parameter, since even the root of a small constant has many
+            // digits.
             Node::Root(argument, _) | Node::Abs(argument) => {
                 self.growth(*argument).max(PARAMETER_BITS)
             }

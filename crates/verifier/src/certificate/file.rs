@@ -1,5 +1,13 @@
 //! A certificate as a whole: assembling it from an answer, converting it to and from JSON, and
 //! looking up its question and its proofs.
+//!
+//! A certificate has a question, a *claim* that answers it, and either one proof or a list of
+//! *parts*, each with a proof of its own. Two kinds of question have parts:
+//!
+//! - A question with discrete parameters, the *holes*, stands for a *family* of questions. It has
+//!   one *member* for each assignment of values to the holes, and a part is for one member.
+//!   Messages call a hole assignment a "combination".
+//! - A question for a Pareto *front* has one part for each point that was found.
 
 use std::collections::BTreeMap;
 
@@ -56,12 +64,14 @@ impl CertificateFile {
     ) -> Option<CertificateFile> {
         let claim = Claim::of(compiled, conclusion)?;
 
-        // A claim about every valuation must account for every member, also for those left out.
+        // A claim about every valuation must account for every member. A member is left out if its
+        // region is empty or its model ill defined. It then has no valuation, and gets a part
+        // without a proof.
         let mut parts: Vec<StoredPart> = proofs.values().cloned().collect();
         if conclusion.is_about_every_valuation() {
-            for point in member_results.left_out.keys() {
+            for holes in member_results.left_out.keys() {
                 parts.push(StoredPart {
-                    at: member_results.family.assignment(point).texts().collect(),
+                    at: member_results.family.assignment(holes).texts().collect(),
                     proof: None,
                 });
             }
@@ -124,6 +134,7 @@ impl CertificateFile {
     /// The file's text. Each field has a line of its own, so that a person can read the question and
     /// the claim without the proof.
     pub fn to_json(&self) -> String {
+        // This cannot fail: a struct becomes an object, and all maps in it have strings as keys.
         let Ok(serde_json::Value::Object(fields)) = serde_json::to_value(self) else {
             return String::new();
         };
@@ -139,6 +150,8 @@ impl CertificateFile {
         &self.question
     }
 
+    /// The rules, such as those for default ranges, by which this version of the format reads a
+    /// question.
     fn conventions(&self) -> Conventions {
         Conventions::of_version(self.version)
     }
@@ -146,13 +159,15 @@ impl CertificateFile {
     /// The question, ready to be compiled by the conventions of the file's version.
     pub(super) fn input(&self) -> Input {
         Input {
+            // This flag affects the default ranges of parameters. It is not stored, since it
+            // follows from the claim: only a partition measures volumes.
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
             ..decode_question(&self.question, self.conventions())
         }
     }
 
-    /// Whether this is a partition for the same model and question as `other`, so that the boxes of
-    /// the two can be merged.
+    /// Whether this claims a partition of the region into boxes, for the same model and question as
+    /// `other`, so that the boxes of the two can be merged. The claim of `other` is not looked at.
     pub fn can_be_merged_with(&self, other: &CertificateFile) -> bool {
         matches!(self.claim, Claim::Partition { .. })
             && self.conventions() == other.conventions()
@@ -160,8 +175,8 @@ impl CertificateFile {
             && self.model.sha256 == other.model.sha256
     }
 
-    /// The stored evidence for the member `compiled`, which is not yet checked. It is empty if the
-    /// file has none for that member.
+    /// The stored evidence for `compiled`, which is the whole question or one member of a family.
+    /// The evidence is not yet checked. It is empty if the file has none for that member.
     pub fn evidence(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
         if self.parts.is_empty() {
             return self.proof.decode(compiled);
@@ -215,17 +230,19 @@ impl StoredPart {
 
     /// The member of `family` that the part is for; `None` if it names none.
     fn hole_values(&self, family: &Family) -> Option<HoleValues> {
-        let mut point = HoleValues::new();
+        let mut holes = HoleValues::new();
         for name in family.names() {
-            point.push(parse_hole_value(self.at.get(name)?)?);
+            holes.push(parse_hole_value(self.at.get(name)?)?);
         }
-        if !family.admits(&point) {
+        if !family.admits(&holes) {
             return None;
         }
 
-        // A member's proof is looked up by this text, so further names and other spellings are refused.
-        let canonical: NamedValues = family.assignment(&point).texts().collect();
-        (self.at == canonical).then_some(point)
+        // `CertificateFile::evidence` finds a member's part by comparing `at` as text. It would
+        // miss a part with a further name, or with a spelling such as `+1`, so such a part is
+        // refused.
+        let canonical: NamedValues = family.assignment(&holes).texts().collect();
+        (self.at == canonical).then_some(holes)
     }
 }
 

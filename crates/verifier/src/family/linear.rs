@@ -12,7 +12,7 @@ use parasyn_syntax::{Op, Term, TermKind};
 /// The least and the greatest value of one parameter.
 pub type Range = [i32; 2];
 
-/// The range of an `int` before the region narrows it.
+/// The range of an `int` before the user's conditions narrow it.
 pub const EVERY_INT: Range = [i32::MIN, i32::MAX];
 
 /// The position of the lower end in a [`Range`].
@@ -20,7 +20,7 @@ const LOWER: usize = 0;
 /// The position of the upper end in a [`Range`].
 const UPPER: usize = 1;
 
-/// `constant + Σ coefficients[i] · x[i]`, where `x` are the discrete parameters.
+/// `constant + Σ coefficients[i] · x[i]`, where `x` are the int and bool parameters. A bool is 0 or 1.
 #[derive(Clone, Debug)]
 struct LinearForm {
     constant: Rational,
@@ -41,6 +41,7 @@ impl LinearForm {
             TermKind::Constant(value) => {
                 Some(LinearForm::constant(value.to_rational()?, names.len()))
             }
+            // In a term, an int or bool parameter is a constant that was given no value.
             TermKind::Undefined(name) => {
                 let position: usize = names.iter().position(|other| other == name)?;
                 let mut form = LinearForm::constant(Rational::ZERO, names.len());
@@ -62,6 +63,7 @@ impl LinearForm {
         let mut rest = operands.into_iter();
         let first: LinearForm = rest.next()?;
         match op {
+            // `ToDouble` has one operand, and does not change its value. `a-b` comes as `a+(-b)`.
             Op::Add | Op::ToDouble => Some(rest.fold(first, LinearForm::plus)),
             Op::Negate => Some(first.negated()),
             Op::Multiply => rest.try_fold(first, LinearForm::times),
@@ -182,11 +184,15 @@ impl Inequality {
         self.form.terms().count()
     }
 
-    /// Marks the ends of ranges that this bounds, given those that are marked already. `is_bounded` has
-    /// a flag for the lower and the upper end of each parameter.
+    /// Marks each end of a range that this inequality bounds, given the ends that are marked
+    /// already. `is_bounded` has a flag for the lower and the upper end of each parameter.
+    ///
+    /// For example, `x <= y` bounds `x` from above once `y` is bounded from above.
     pub fn mark_bounded_ends(&self, is_bounded: &mut [[bool; 2]]) {
         for (parameter, coefficient) in self.form.terms() {
-            // If the other terms cannot grow without limit, this one cannot fall without limit.
+            // `aᵢ·xᵢ >= -c - Σ aⱼ·xⱼ`, summed over the other parameters. If each of those is
+            // bounded at its best end, then `aᵢ·xᵢ` has a lower bound, which limits the other end
+            // of `xᵢ`.
             let others_are_bounded: bool = self.form.terms().all(|(other, coefficient)| {
                 other == parameter || is_bounded[other][best_end(coefficient)]
             });
@@ -197,7 +203,7 @@ impl Inequality {
         }
     }
 
-    /// Whether only `parameter` occurs in it, and no `int` meets it.
+    /// Whether `parameter` is the only one in this inequality, and no 32-bit value satisfies it.
     pub fn excludes_every_int(&self, parameter: usize) -> bool {
         if self.parameter_count() != 1 || self.form.coefficients[parameter].is_zero() {
             return false;
@@ -213,14 +219,17 @@ impl Inequality {
             return false;
         }
 
+        // No best end moves in this loop, so `maximum` stays valid.
         for (parameter, coefficient) in self.form.terms() {
-            // The greatest whole `k` with `k <= reach` or, if strict, with `k < reach`.
+            // `reach` is `m / |aᵢ|`. The parameter can be `steps` away from its best end: the
+            // greatest whole `k` with `k <= reach` or, if strict, with `k < reach`.
             let reach: Rational = &maximum / coefficient.clone().max(-coefficient);
             let whole_reach = if self.is_strict {
                 reach.ceil() - 1
             } else {
                 reach.floor()
             };
+            // `whole_reach` is not negative. If it is too large, `u32::MAX` spans every range too.
             let steps: u32 = whole_reach.try_into().unwrap_or(u32::MAX);
 
             let [lower, upper] = &mut ranges[parameter];

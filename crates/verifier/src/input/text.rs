@@ -1,4 +1,4 @@
-//! The texts of a question, and reading them from files.
+//! The texts that the user gives, such as properties and regions, and reading them from files.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -11,7 +11,10 @@ use super::compression::unpacked;
 use crate::error::{Error, Result};
 use crate::run::Run;
 
-/// Positions in a text are counted in 32 bits, and other encodings may grow threefold as UTF-8.
+/// The most bytes in an input file, before and after unpacking.
+///
+/// Positions in a text are 32-bit numbers. A file in another encoding may grow threefold when it is
+/// converted to UTF-8, and 3 GiB still fit.
 pub(crate) const MAX_FILE_BYTES: u64 = 1 << 30;
 
 /// A part of a question that is not yet parsed.
@@ -26,7 +29,8 @@ pub struct Text {
 /// Where a text came from, and so what to call it in messages.
 #[derive(Clone, Debug)]
 pub enum Origin {
-    /// From a setting, which each front end spells in its own way.
+    /// From an option, which the command line and the libraries each name in their own way.
+    /// [`Run::name`] gives the name in use.
     Setting(Setting),
     /// From a file or a certificate, under this name.
     Named(String),
@@ -67,7 +71,7 @@ pub fn read_file(path: &Path) -> Result<Vec<u8>> {
     }
 }
 
-/// `None` if the file has more than [`MAX_FILE_BYTES`].
+/// The bytes of a file as they are stored; `None` if it has more than [`MAX_FILE_BYTES`].
 fn read_within_limit(path: &Path) -> io::Result<Option<Vec<u8>>> {
     let file = File::open(path)?;
     let size: u64 = file.metadata()?.len();
@@ -75,7 +79,8 @@ fn read_within_limit(path: &Path) -> io::Result<Option<Vec<u8>>> {
         return Ok(None);
     }
 
-    // A pipe or a device reports no size, so the reading itself is limited too.
+    // A pipe or a device reports no size, so the reading itself is limited too. Reading one byte
+    // more than the limit tells a file that is too long from one that just fits.
     let mut bytes = Vec::<u8>::with_capacity(size as usize + 1);
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > MAX_FILE_BYTES {

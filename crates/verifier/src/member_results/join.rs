@@ -1,8 +1,14 @@
 //! Joins the verdicts on a family's members into one.
 //!
-//! The valuations of a family are the union of those of its members. So a witness in any member is a
-//! witness for the family, and the best solution of any member is the family's. "Safe", "unsafe",
-//! "infeasible" and a bound on the objective must hold for every member, and none may be missing.
+//! A question with discrete parameters, the *holes*, stands for a *family* of questions, with one
+//! *member* for each assignment of values to the holes. A member without a result is *left out* if
+//! it has no valuation, because its region is empty or its model ill defined. Otherwise it is
+//! *missing*: it was not tried, or the work on it was stopped. The results are *complete* if no
+//! member is missing.
+//!
+//! The valuations of a family are the union of those of its members. So a witness in any member is
+//! a witness for the family, and the best solution of any member is the family's. "Safe", "unsafe",
+//! "infeasible" and a bound on the objective must hold for every member, and need complete results.
 
 use parasyn_checker::Findings;
 use parasyn_model::doubles::KeepNan;
@@ -38,10 +44,11 @@ struct MemberVerdict<'a, V> {
 }
 
 impl MemberResults<'_> {
-    /// Compiles the members at `assignments`, gets the checker's findings on each from `check`, and draws
-    /// the conclusion for the family as [`MemberResults::join`] does. Fails if any work is stopped.
+    /// Compiles the members at `assignments`, gets the checker's findings on each from `check`, and
+    /// draws the conclusion for the family as [`MemberResults::join`] does. Fails if any work is
+    /// stopped.
     ///
-    /// The one member of a family without parameters need not be among `assignments`.
+    /// Without discrete parameters there is just one member, and `assignments` is ignored.
     pub(crate) fn conclude(
         mut self,
         assignments: &[HoleValues],
@@ -69,9 +76,11 @@ impl MemberResults<'_> {
         self.join(gap, run)
     }
 
-    /// The conclusion for the whole family, and the member to show with it: that of its solution, or
-    /// else the first. `gap` is the relative gap that "optimal" stands for.
+    /// The conclusion for the whole family, and the compiled member to show with it: the one that
+    /// has the solution or the satisfying valuation, or else the first. A solution counts as
+    /// optimal if it is within the relative `gap` of the bound on the objective.
     pub fn join(&self, gap: Option<Rational>, run: &Run) -> Result<(CompiledQuestion, Conclusion)> {
+        // A result has no conclusion if the checker has proven the member's region empty.
         let members: Vec<&MemberResult> = self
             .iter()
             .filter(|member| member.conclusion.is_some())
@@ -86,7 +95,8 @@ impl MemberResults<'_> {
             "joining the verdicts on a family"
         );
 
-        // All members answer the same kind of question.
+        // All members answer the same kind of question, so the first tells which. The members of a
+        // partition always have outlines, so the last arm is reached only for a synthesis.
         let outline: Option<Outline> = self.joined_outline(&members);
         let Joined {
             conclusion,
@@ -99,7 +109,8 @@ impl MemberResults<'_> {
             _ => self.join_syntheses(&members, gap),
         };
 
-        // The warnings of the shown member go to a run of their own, since they need not hold of all.
+        // The shown member is compiled again, under `closing_helper`. That run works even after a
+        // stop, and its warnings are dropped, since they need not apply to the whole family.
         let mut shown: CompiledQuestion =
             self.member(witness.unwrap_or(&first.hole_values), &run.closing_helper())?;
         shown.whole_family = Some(FamilyRegion {
@@ -110,6 +121,8 @@ impl MemberResults<'_> {
         Ok((shown, conclusion))
     }
 
+    /// The bounding box of the family's region, with the discrete parameters last. `None` for a
+    /// synthesis, whose members have no outlines.
     fn joined_outline(&self, members: &[&MemberResult]) -> Option<Outline> {
         let outlines: Vec<(&HoleValues, &Outline)> = members
             .iter()
@@ -118,6 +131,8 @@ impl MemberResults<'_> {
         Outline::joined(self.family, &outlines, self.ill_defined().count())
     }
 
+    /// The best solution of any member and, if the results are complete, a bound on the objective
+    /// or the verdict "infeasible". `members` must not be empty.
     fn join_syntheses<'m>(
         &self,
         members: &[&'m MemberResult],
@@ -161,6 +176,8 @@ impl MemberResults<'_> {
         }
     }
 
+    /// Whether all valuations of the family satisfy the specifications (safe), none does (unsafe),
+    /// or there is a witness of each (mixed).
     fn join_regions<'m>(&self, members: &[&'m MemberResult]) -> Joined<'m> {
         let mut regions = Vec::<MemberVerdict<'m, RegionVerdict>>::new();
         for member in members {
@@ -190,6 +207,8 @@ impl MemberResults<'_> {
 
         let mut undecided: Option<f64> = None;
         if verdict == Verdict::Unknown {
+            // A member with a verdict other than "unknown" has no undecided share, and counts as
+            // wholly decided. The volume of missing members counts as undecided.
             let mut decided: f64 = 0.0;
             for (member, weight) in regions.iter().zip(self.volume_weights(members)) {
                 decided += weight * (1.0 - member.verdict.undecided.unwrap_or(0.0));
@@ -223,7 +242,8 @@ impl MemberResults<'_> {
                 .all(|member| member.verdict.verdict == verdict)
     }
 
-    /// Collects the boxes of all members, and averages their shares by volume.
+    /// Collects the boxes of all members. The family's safe, unsafe and undecided shares are the
+    /// averages of those of the members, weighted by volume.
     fn join_partitions<'m>(&self, members: &[&'m MemberResult], outline: &Outline) -> Joined<'m> {
         let mut whole = PartitionVerdict {
             shares: VolumeShares::default(),
@@ -244,7 +264,8 @@ impl MemberResults<'_> {
             }
         }
 
-        // Each missing member is one undecided box.
+        // The weights sum to less than 1 by the volume of the missing members, which is undecided.
+        // Each of them also becomes one undecided box, unless they are too many to list.
         if !self.is_complete() {
             whole.shares.undecided += 1.0 - weights.iter().sum::<f64>();
         }
@@ -261,7 +282,8 @@ impl MemberResults<'_> {
         }
     }
 
-    /// Each member's share of the family's volume. A missing member counts as much as the largest.
+    /// The volume of each of `members`, as a fraction of the family's. The volume of a missing
+    /// member is unknown, and is taken to be that of the largest of `members`.
     fn volume_weights(&self, members: &[&MemberResult]) -> Vec<f64> {
         // A region of a lower dimension than the others has no volume beside them.
         let dimension: Option<usize> = members.iter().map(|member| member.volume.dimension).max();
@@ -274,6 +296,7 @@ impl MemberResults<'_> {
             }
         }
 
+        // `assignments` is `None` if the family is too large to list. Every weight is then 0.
         let missing_count: f64 = match self.assignments {
             Some(_) => self.missing().count() as f64,
             None => f64::INFINITY,
@@ -284,7 +307,9 @@ impl MemberResults<'_> {
     }
 }
 
-/// The first of the members whose solution has the best proven objective.
+/// The first of the members whose solution has the best proven objective. A solution's objective is
+/// known as an interval, and `worst_objective` is its worse end. `good_side` is `Lower` when
+/// minimising.
 fn best_solution<'a, 'm>(
     verdicts: &'a [MemberVerdict<'m, SynthesisVerdict>],
     good_side: Side,
@@ -304,8 +329,10 @@ fn best_solution<'a, 'm>(
     Some(best)
 }
 
-/// A bound on the objective that holds for all these members: the weakest of their own bounds.
-/// Infeasible members need none. `None` if any other lacks one, or if all are infeasible.
+/// A value that no solution of any of these members can beat. When minimising, that is the least of
+/// their lower bounds, and when maximising the greatest of their upper bounds.
+///
+/// Infeasible members need no bound. `None` if any other lacks one, or if all are infeasible.
 fn common_objective_bound<'m>(
     verdicts: &[MemberVerdict<'m, SynthesisVerdict>],
     good_side: Side,

@@ -1,11 +1,17 @@
 //! From resolved properties to the specifications and the objectives of a problem.
 //!
+//! A [`Query`] is the value of an operator, a probability or an expected reward. A *specification*
+//! compares it with a threshold, and messages call that a "requirement". The parameters are *open*
+//! here: they have no values. A *front* is a Pareto front of two or more objectives.
+//!
 //! On an mdp, each query gets a direction: whether the scheduler minimises or maximises its value.
 //!
 //! - Normally that is the operator's `min` or `max`. A bound without either must hold under every
 //!   scheduler, so `P<=b` speaks of the maximum.
-//! - If a scheduler is sought, it works in favour of each bound and objective, so `P<=b` speaks of
-//!   the minimum. `Pmax<=b` still speaks of the worst scheduler, whichever is found.
+//! - With [`Input::find_scheduler`], one scheduler is sought that serves all bounds and objectives,
+//!   so `P<=b` speaks of the minimum. An operator is *adverse* if its `min` or `max` names the
+//!   opposite direction, as in `Pmax<=b`. It must still hold for all schedulers, whichever is
+//!   found.
 
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
@@ -51,7 +57,8 @@ pub(crate) struct FrontObjective {
     pub objective: Objective,
 }
 
-/// A translated operator, with what must be said wherever the operator is shown.
+/// A translated operator, with a remark to append to its text in answers and warnings. The only
+/// remark is [`EXTREMUM_IGNORED`].
 struct Remarked<T> {
     translated: T,
     remark: Option<&'static str>,
@@ -110,11 +117,14 @@ impl Translator<'_> {
                 TermKind::Multi(parts) if input.find_scheduler => parts,
                 _ => std::slice::from_ref(term),
             };
+            // For a front with a `multi(...)`, the caller has set `find_scheduler`. So `parts` has
+            // the operands of the `multi(...)`, and its bounds are not skipped below.
             let has_objectives: bool =
                 input.front.is_some() && matches!(term.kind(), TermKind::Multi(_));
 
             for part in parts {
-                // `front` translates the queries within `multi(...)`.
+                // A part that is not Boolean is a query such as `Pmax=? [...]`. `Translator::front`
+                // makes it an objective.
                 if has_objectives && part.type_of() != Type::Bool {
                     continue;
                 }
@@ -151,6 +161,8 @@ impl Translator<'_> {
         };
 
         let relation: Relation = relation(*comparison);
+        // `side` is the bound on the value that proves the relation: the upper one for `<=`, whose
+        // direction is to maximise. The opposite direction helps to satisfy it.
         let favourable: Direction = relation.side().direction().opposite();
         let query: Remarked<Query> =
             self.scheduled_query(operator, term.span(), favourable, input)?;
@@ -165,13 +177,16 @@ impl Translator<'_> {
         })
     }
 
-    /// An operator without a bound is an error, unless the input [ignores bounds](Input::ignores_bounds).
+    /// An operator without a bound is an error, unless the input [ignores
+    /// bounds](Input::ignores_bounds). Then only its query matters, and it gets the placeholder
+    /// bound `<= 0`.
     fn specification_without_bound(
         &mut self,
         operator: &Operator,
         term: &Term,
         input: &Input,
     ) -> Result<Specification> {
+        // The only operators that are Boolean without a bound are `E` and `A`.
         if term.type_of() == Type::Bool {
             return Err(needs_a_valuation(term.span(), "CTL's E and A"));
         }
@@ -311,6 +326,8 @@ impl Translator<'_> {
             return Ok(Remarked::plain(self.query(operator, favourable, span)?));
         }
 
+        // A certificate of version 1 must be read as it was written, with the `min` or `max`
+        // ignored.
         if !input.conventions.format_version.honours_adverse_extremum() {
             return Ok(Remarked {
                 translated: self.query(operator, favourable, span)?,
@@ -318,6 +335,7 @@ impl Translator<'_> {
             });
         }
 
+        // `Own`: the query ranges over all schedulers, and does not use the one that is sought.
         let mut query: Query = self.query(operator, favourable.opposite(), span)?;
         query.scheduler = SchedulerScope::Own;
         Ok(Remarked::plain(query))
@@ -366,11 +384,13 @@ pub fn relation(op: Op) -> Relation {
 pub fn direction(operator: &Operator, kind: ModelKind, span: &Span) -> Result<Direction> {
     match operator.extremum {
         Some(Op::Min) => return Ok(Direction::Minimize),
+        // The only other extremum is `Op::Max`.
         Some(_) => return Ok(Direction::Maximize),
         None => {}
     }
 
-    // A bound without min or max must hold for every scheduler, and so for the worst.
+    // A bound without min or max must hold for every scheduler, and so for the worst: the
+    // maximising one for `<` and `<=`, and the minimising one for `>` and `>=`.
     if let Some(bound) = &operator.bound {
         return Ok(relation(bound.comparison).side().direction());
     }
@@ -382,6 +402,7 @@ pub fn direction(operator: &Operator, kind: ModelKind, span: &Span) -> Result<Di
 
     let message: &str =
         "on an mdp, the value depends on the scheduler, so a query needs min or max";
+    // `with_hint` ends this sentence with "with" and the name of the setting.
     let advice: &str = "write Pmin=?, Pmax=?, Rmin=? or Rmax=?; an objective may instead come";
     Err(SyntaxError::at(span, message)
         .with_hint(advice, Setting::FindScheduler, "")
@@ -400,6 +421,7 @@ pub(crate) fn parameter_function(
         let message: &str = "this depends on the state, but may use only parameters and constants";
         return Err(SyntaxError::at(span, message).into());
     }
+    // The first closure receives the conditions. The second evaluates subterms without parameters.
     Ok(function_of(
         term,
         &mut model.functions,

@@ -1,16 +1,22 @@
-//! Decides whether a scheduler can keep several expected costs within limits, and minimises one more
-//! (Forejt, Kwiatkowska and Parker, ATVA 2012).
+//! Decides whether a scheduler can satisfy upper limits on several expected costs, and minimises
+//! one more cost (Forejt, Kwiatkowska and Parker, ATVA 2012). No cost is negative.
 //!
-//! The achievable cost vectors form a convex set. Two arguments bound it, for the limits `b`:
+//! A *policy* is a scheduler without memory or randomisation. The achievable cost vectors form a
+//! convex set. Two arguments bound it, for the limits `b`:
 //!
-//! - **From inside.** A scheduler may draw one of several policies at the start. The costs of this
-//!   *mixture* are the same convex combination of theirs. If they are at most `b`, then `b` is achievable.
-//! - **From outside.** For weights `w >= 0`, let `L(w)` be a lower bound on `w · costs` under every
-//!   scheduler. If `L(w) > w · b`, then `b` is not achievable.
+//! - **From inside.** A scheduler may draw one of several policies at the start, each with a
+//!   probability that is called its *share*. The costs of this *mixture* are the same convex
+//!   combination of the policies' costs. If they are at most `b`, then `b` is achievable.
+//! - **From outside.** For *weights* `w >= 0`, one for each cost, let `L(w)` be a lower bound on
+//!   `w · costs` under every scheduler. If `L(w) > w · b`, then `b` is not achievable.
 //!
-//! Each round solves a linear program for the best mixture of the policies so far. Its dual solution
-//! gives weights, and the best policy for those is added. The untrusted search proposes the policies,
-//! the mixtures and the weights. Every value comes from the checker, and the sums here are exact.
+//! Each round solves a linear program over the mixtures of the policies so far: find the least
+//! *excess* `t >= 0` with `costs[i] <= bounds[i] + t · scales[i]` for all `i`. A cost with the
+//! scale 0 thus has a hard bound. The dual solution gives weights, and the best policy for those is
+//! added.
+//!
+//! The untrusted search proposes the policies, the mixtures and the weights. Every value comes from
+//! the checker, and the sums here are exact.
 
 use parasyn_model::Rational;
 use parasyn_model::number::{from_f64, to_f64};
@@ -32,7 +38,7 @@ pub struct Limit {
     pub is_strict: bool,
 }
 
-/// The policies found so far, and the limits that a mixture of them should keep.
+/// The policies found so far, and the limits that a mixture of them should satisfy.
 pub struct Mixtures<'a> {
     policies: Policies<'a>,
     /// One for each cost; `None` for the cost that is optimised.
@@ -68,9 +74,10 @@ impl<'a> Mixtures<'a> {
         }
     }
 
-    /// Whether some scheduler keeps all limits; `None` if neither argument succeeds.
+    /// Whether some scheduler satisfies all limits; `None` if neither argument succeeds.
     pub fn are_achievable(&mut self) -> Result<Option<bool>> {
-        // The linear program measures the excess over each limit in units of its scale.
+        // The excess is relative to the size of each limit, so that no cost dominates by its unit.
+        // For the same reason, the first policy minimises the sum of `cost / scale`.
         let mut scales: Vec<Rational> = self
             .limits
             .iter()
@@ -82,8 +89,9 @@ impl<'a> Mixtures<'a> {
 
         let bounds: Vec<Rational> = self.bounds();
         for _ in 0..MAX_ROUNDS {
-            // The program only lowers the excess to 0. With each bound lowered by its scale, it goes on
-            // to find room below the limits.
+            // The linear program stops at `t = 0`, so with the bounds `b` it could return a mixture
+            // that lies exactly on a strict limit. With `b - scales`, the limits are met at
+            // `t = 1`, and it goes on to look for a mixture below them.
             let lowered: Vec<Rational> = bounds
                 .iter()
                 .zip(&scales)
@@ -93,35 +101,40 @@ impl<'a> Mixtures<'a> {
                 break;
             };
 
-            if self.keeps_closed_limits(&round.costs) {
+            if self.satisfies_closed_limits(&round.costs) {
                 if !self.touches_strict_limit(&round.costs) {
                     return Ok(Some(true));
                 }
-                // A limit that can only just be kept must not hide the room below a strict one.
+                // The mixture lies on a strict limit. If some non-strict limit can only be met with
+                // equality, `t` cannot fall below 1, even if the strict ones have room. So the
+                // non-strict limits become hard bounds, and the program is solved again.
                 if self.seek_room_only_below_strict_limits(&mut scales) {
                     continue;
                 }
             }
 
-            // The proof from outside is tried only if even the new policy does not get below `w · b`.
-            let gain: Option<Rational> = self.add_best_policy(&round.weights)?;
+            // `best_sum` estimates the least `w · costs` of all policies, the new one included. If
+            // it is below `w · b`, the proof from outside is not expected to succeed, and is not
+            // tried.
+            let improvement: Option<Rational> = self.add_best_policy(&round.weights)?;
             let best_sum: Rational =
-                dot(&round.weights, &round.costs) - gain.clone().unwrap_or_default();
+                dot(&round.weights, &round.costs) - improvement.clone().unwrap_or_default();
             if best_sum >= dot(&round.weights, &bounds) && self.is_refuted_by(&round.weights)? {
                 return Ok(Some(false));
             }
-            if gain.is_none() {
+            if improvement.is_none() {
                 break;
             }
         }
         Ok(None)
     }
 
-    /// A lower and an upper bound on the least cost at `optimised`, among the schedulers that keep the
-    /// limits. `None` if no mixture is found that does. The limits must be proven achievable.
+    /// A lower and an upper bound on the least value of the cost with the index `optimised`, among
+    /// the schedulers that satisfy the limits. `None` if no mixture is found that satisfies them.
+    /// [`Mixtures::are_achievable`] must have proven the limits achievable.
     ///
-    /// Strict limits count as closed here. The achievable set is convex, so that changes no infimum.
-    /// `precision` only decides when to stop.
+    /// Strict limits count as closed here. The achievable set is convex, so that changes no
+    /// infimum. `precision` is relative, and only decides when to stop.
     pub fn least_cost(
         &mut self,
         optimised: usize,
@@ -129,7 +142,8 @@ impl<'a> Mixtures<'a> {
     ) -> Result<Option<[Rational; 2]>> {
         let precision: Rational = from_f64(precision).unwrap_or(Rational::ZERO);
 
-        // The optimised cost has the bound 0 and is the only one with a scale, so it is the excess.
+        // The optimised cost gets the bound 0 and the scale 1, and all limits are hard. So the
+        // excess `t` that the program minimises is that cost.
         let bounds: Vec<Rational> = self.bounds();
         let mut scales: Vec<Rational> = vec![Rational::ZERO; bounds.len()];
         scales[optimised] = Rational::ONE;
@@ -140,25 +154,34 @@ impl<'a> Mixtures<'a> {
             let Some(round) = self.mix(&bounds, &scales, Included::All) else {
                 break;
             };
-            if !self.keeps_closed_limits(&round.costs) {
+            if !self.satisfies_closed_limits(&round.costs) {
                 break;
             }
 
             let cost: &Rational = &round.costs[optimised];
             let weight: &Rational = &round.weights[optimised];
             upper = Some(cost.clone());
+            // A cost of 0 is optimal. With the weight 0, the proof from outside says nothing about
+            // this cost. In both cases the lower bound stays 0.
             if cost.is_zero() || weight.is_zero() {
                 break;
             }
 
+            // The precision is relative to the value that the user asked for, which `convert`
+            // recovers from the cost. The factor `weight` puts the tolerance in the units of
+            // `w · costs`.
             let tolerance: Rational =
                 self.policies.costs.convert(optimised, cost) * &precision * weight;
-            let gain: Option<Rational> = self.add_best_policy(&round.weights)?;
-            if round_number == MAX_ROUNDS || gain.is_none_or(|gain| gain <= tolerance) {
-                // A scheduler that keeps the limits has `L(w) <= w · costs <= weight · cost + w · b`.
-                let excess: Rational = self.policies.least_weighted_sum(&round.weights)?
+            let improvement: Option<Rational> = self.add_best_policy(&round.weights)?;
+            if round_number == MAX_ROUNDS
+                || improvement.is_none_or(|improvement| improvement <= tolerance)
+            {
+                // A scheduler that satisfies the limits has
+                // `L(w) <= w · costs <= weight · cost + w · b`, where `b` is 0 at `optimised`. So
+                // its cost is at least `(L(w) - w · b) / weight`.
+                let surplus: Rational = self.policies.least_weighted_sum(&round.weights)?
                     - dot(&round.weights, &bounds);
-                lower = lower.max(excess / weight);
+                lower = lower.max(surplus / weight);
                 break;
             }
         }
@@ -189,7 +212,7 @@ impl<'a> Mixtures<'a> {
     }
 
     /// Whether no cost is above its limit.
-    fn keeps_closed_limits(&self, costs: &[Rational]) -> bool {
+    fn satisfies_closed_limits(&self, costs: &[Rational]) -> bool {
         self.limits_with(costs)
             .all(|(limit, cost)| *cost <= limit.most)
     }
@@ -212,20 +235,23 @@ impl<'a> Mixtures<'a> {
         has_changed
     }
 
-    /// The proof from outside, for `weights` that give the optimised cost none.
+    /// Whether the proof from outside shows the limits unachievable. The optimised cost must have
+    /// the weight 0, since it has no limit.
     fn is_refuted_by(&self, weights: &[Rational]) -> Result<bool> {
         let least: Rational = self.policies.least_weighted_sum(weights)?;
         let allowed: Rational = dot(weights, &self.bounds());
 
-        // With weight on a strict limit, a scheduler that keeps the limits stays below `w · b`.
+        // With weight on a strict limit, a scheduler that satisfies the limits stays below `w · b`.
         let is_strict: bool = self
             .limits_with(weights)
             .any(|(limit, weight)| limit.is_strict && !weight.is_zero());
         Ok(least > allowed || (is_strict && least == allowed))
     }
 
-    /// Has the search solve the linear program of `ProofSearch::best_mixture`. `None` if it fails to, or if
-    /// what it returns is no mixture.
+    /// Has the search solve the linear program at the top of this file. `None` if the search fails,
+    /// or if what it returns is no mixture.
+    ///
+    /// If there are many policies, it also drops the oldest one that the mixture does not use.
     fn mix(
         &mut self,
         bounds: &[Rational],

@@ -1,4 +1,5 @@
-//! The expected rewards `R [F b]`, `R [C<=k]`, `R [C]` and `R [I=k]`, and the same with `T`.
+//! The expected rewards `R [F b]`, `R [C<=k]`, `R [C]` and `R [I=k]`, and the same with the
+//! expected-time operator `T`.
 //!
 //! Each becomes a query that adds up rewards along a run. Long-run rewards are in `long_run`.
 
@@ -9,7 +10,10 @@ use parasyn_problem::{Measure, Query, QueryKind, TimeBound};
 
 use super::operator::{PropertyOperator, QueryOrName};
 
-/// An expected reward. `per_step` has a reward for each choice, and `of_state` one for each state.
+/// An expected reward.
+///
+/// `of_state` has the state reward of each state. `per_step` has what each choice earns: its action
+/// reward, plus the state reward for the stay in its state.
 pub enum Reward {
     /// `F target`: what is earned until the target is reached.
     Until { per_step: Rewards, target: StateSet },
@@ -33,6 +37,7 @@ pub enum Reward {
 }
 
 impl PropertyOperator for Reward {
+    /// Never fails, since each of these operators has a query.
     fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
         Ok(match self {
             Reward::Until { per_step, target } => {
@@ -43,10 +48,13 @@ impl PropertyOperator for Reward {
                 Query::new(&model.graph, measure, direction)
             }
             Reward::OverSteps { per_step, steps } => {
+                // `QueryKind::steps(delay, horizon)` skips `delay` steps, and counts the rewards of
+                // the next `horizon` steps, or of all further ones for `None`.
                 total_reward(per_step, model, direction).with_kind(QueryKind::steps(0, *steps))
             }
             Reward::AfterSteps { of_state, steps } => {
-                // This is what one further step earns, if each choice earns the reward of its state.
+                // If each choice earns the reward of its state, `I=k` is what step `k+1` earns. So
+                // `steps` steps are skipped, and one is counted.
                 let rewards: Rewards = model.graph.per_choice(|state| of_state[state]).into();
                 total_reward(&rewards, model, direction)
                     .with_kind(QueryKind::steps(*steps, Some(1)))
@@ -55,7 +63,8 @@ impl PropertyOperator for Reward {
                 total_reward(per_step, model, direction).with_kind(time_bound(None, time, model))
             }
             Reward::AtTime { of_state, time } => {
-                // A time bound with a start asks for the state reward at that moment.
+                // A ctmc has one choice for each state, so `of_state` is also a reward for each
+                // choice.
                 let kind: QueryKind = time_bound(Some(time), time, model);
                 total_reward(of_state, model, direction).with_kind(kind)
             }
@@ -70,7 +79,8 @@ fn total_reward(rewards: &Rewards, model: &Model, direction: Direction) -> Query
     Query::new(&model.graph, measure, direction)
 }
 
-/// The time interval `[from, to]` in a ctmc.
+/// The time interval `[from, to]` in a ctmc. With `from = None`, a reward query accumulates from
+/// time 0 until `to`. With `Some`, it asks instead for the state reward at the moment `from`.
 fn time_bound(from: Option<&Rational>, to: &Rational, model: &Model) -> QueryKind {
     QueryKind::Time(Box::new(TimeBound {
         from: from.cloned(),

@@ -8,8 +8,9 @@
 //! - **By cycles.** Fix any state of the BSCC, its *anchor*. By the renewal-reward theorem, the average
 //!   is the expected reward between two visits to the anchor, over the expected time between them.
 //!
-//! A large BSCC tries the first. The second serves all others, and can be exact. The constants here
-//! only steer how hard to try.
+//! The bias is tried for a large BSCC, unless exact values are asked for. Cycles are used for all
+//! other BSCCs, and where the bias is not precise enough. The constants here affect only the time
+//! and the width of the bounds, not their validity.
 
 use std::sync::Arc;
 
@@ -24,11 +25,14 @@ use crate::oracle::PrecisionRequest;
 use crate::question::operators::at_valuation::AtValuation;
 use crate::run::Stage;
 
-/// The share of the precision for a cycle's reward, and that for its time. Their widths add up.
+/// The relative width that the bounds on a cycle's reward may have, as a fraction of the requested
+/// precision. The same holds for a cycle's time. In the quotient, the two relative widths add up.
 const SHARE_OF_A_CYCLE: f64 = 1.0 / 16.0;
-/// The share of the precision for the bounds from a bias.
+/// The relative width that the bounds from a bias may have, as a fraction of the requested
+/// precision.
 const SHARE_OF_A_BIAS: f64 = 1.0 / 2.0;
-/// The search for a bias aims at this part of its share, and leaves the rest to the checker's rounding.
+/// The search for a bias aims at this fraction of the permitted width, since the checker's outward
+/// rounding widens the bounds.
 const SHARE_BEFORE_ROUNDING: f64 = 0.9;
 /// A quotient of two bounds is rounded outwards to this many digits, far more than doubles have.
 const QUOTIENT_DIGITS: u32 = 20;
@@ -42,11 +46,12 @@ pub type AverageBounds = [Rational; 2];
 
 /// The long-run ratio of rewards to time, on a chain at one valuation.
 pub struct Ratio<'a> {
-    /// What a visit to each state earns.
+    /// What a visit to each state earns. No reward is negative.
     pub rewards: &'a Rewards,
-    /// How long it takes.
+    /// The expected duration of a visit to each state.
     pub times: &'a Rewards,
-    /// The chain. Its instance has values for the functions of both.
+    /// The chain and the valuation. `at.instance`, the values of the functions at that valuation,
+    /// must include the functions in `rewards` and `times`.
     pub at: AtValuation<'a>,
 }
 
@@ -78,7 +83,7 @@ impl Ratio<'_> {
         Ok(averages.into_iter().flatten().collect())
     }
 
-    /// Whether `r = τ` in all these states, so that their average is 1.
+    /// Whether `r` and `τ` are the same function in each of these states, so that the average is 1.
     fn rewards_equal_times(&self, states: &[StateId]) -> bool {
         states
             .iter()
@@ -98,6 +103,7 @@ impl Ratio<'_> {
             return None;
         }
 
+        // "Gain" is the checker's word for the long-run average.
         let gain = Gain {
             graph: &model.graph,
             members: states,
@@ -145,6 +151,7 @@ impl Ratio<'_> {
     }
 
     /// The bound on `side` of `reward / time`; `None` if an end is infinite or the divisor is 0.
+    /// Neither is negative, so a lower bound divides by the upper end of `time`, and vice versa.
     fn quotient_bound(&self, reward: &Enclosure, time: &Enclosure, side: Side) -> Option<Rational> {
         let divisor: &Rational = time.end(side.opposite()).finite()?;
         if divisor.is_zero() {
@@ -160,8 +167,10 @@ impl Ratio<'_> {
 
     /// One state of each BSCC that runs visit often.
     ///
-    /// Any anchor gives the right average, but one that is seldom visited gives loose bounds. So mass is
-    /// moved along the transitions for some sweeps, and the state that most of it passes is chosen.
+    /// Any anchor gives the right average, but one that is seldom visited gives loose bounds. So
+    /// the stationary distribution is estimated. Each state starts with the mass 1, and a *sweep*
+    /// goes through the states in order and passes the mass of each on to its successors. The state
+    /// through which most mass passes is chosen.
     fn choose_anchors(&self, components: &[&[StateId]]) -> Result<Vec<StateId>> {
         let graph: &Graph = &self.at.model.graph;
         let probabilities: Vec<f64> = self.at.instance.rationals().iter().map(to_f64).collect();
@@ -198,14 +207,15 @@ impl Ratio<'_> {
         let mut anchor_set = StateSet::empty(graph.state_count());
         anchor_set.extend(anchors.iter().copied());
 
-        // The way back from each successor. No run leaves its BSCC, so it can only meet its own anchor.
-        let search = PositiveGraph {
+        // First the expected sum from each successor of an anchor until an anchor is reached. No
+        // run leaves its BSCC, so it can only reach its own anchor, and one query serves all BSCCs.
+        let positive_graph = PositiveGraph {
             graph,
             positive: &at.instance.positive(),
         };
         let successors: Vec<StateId> = anchor_set
             .members()
-            .flat_map(|anchor| search.successors(anchor.only_choice()))
+            .flat_map(|anchor| positive_graph.successors(anchor.only_choice()))
             .collect();
         let until_anchor: Query = at.query(Measure::RewardUntil {
             rewards: Arc::clone(rewards),
@@ -214,7 +224,9 @@ impl Ratio<'_> {
         let way_back: Enclosures =
             at.intermediate_values(&until_anchor, &successors, SHARE_OF_A_CYCLE)?;
 
-        // One step before that, out of the anchor, completes the cycle.
+        // Then one Bellman step at each anchor completes the cycle: `r + P·way_back`. Only the
+        // anchors take that step. `fixed_at_one` applies only to states that are not `moving`, so
+        // passing the same set fixes none.
         let first_step = Steps {
             graph,
             direction: at.direction,
