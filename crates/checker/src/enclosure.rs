@@ -29,7 +29,7 @@ impl Enclosure {
         &self.ends[side as usize]
     }
 
-    /// Whether the two bounds are equal, and so are the value.
+    /// Whether the two bounds are equal, so that the value is known exactly.
     pub fn is_exact(&self) -> bool {
         self.end(Side::Lower) == self.end(Side::Upper)
     }
@@ -54,7 +54,7 @@ impl Enclosure {
         relation.holds(end, threshold) || (self.excluded[side as usize] && end == threshold)
     }
 
-    /// Whether the relation holds of all values; `None` if the bounds allow both answers.
+    /// Whether `value relation threshold` holds for every value in `all`; `None` if the bounds allow both answers.
     pub fn decide_all(all: &[Enclosure], relation: Relation, threshold: &Rational) -> Option<bool> {
         let mut verdict: Option<bool> = Some(true);
         for value in all {
@@ -88,13 +88,14 @@ impl Enclosure {
         }
 
         // The maximum lies between the greatest lower bound and the greatest upper bound; likewise the minimum.
-        let ends: [Extended; 2] = Side::BOTH.map(|end| {
-            let mut outermost: &Extended = first.end(end);
+        let ends: [Extended; 2] = Side::BOTH.map(|end_side| {
+            let mut outermost: &Extended = first.end(end_side);
             for other in others {
-                outermost = side.extreme(outermost, other.end(end));
+                outermost = side.extreme(outermost, other.end(end_side));
             }
             outermost.clone()
         });
+        // Excluded ends are not tracked through the comparison. Closed bounds are weaker, and so are sound.
         Some(Enclosure {
             ends,
             excluded: [false; 2],
@@ -102,7 +103,7 @@ impl Enclosure {
     }
 }
 
-/// A list of bounds in any kind of number. Converting to rationals is slow, so it is done only for those that are read.
+/// A list of bounds in any number type. Converting to a rational is slow, so a bound is converted only when it is read.
 trait Column: Send + Sync {
     fn get(&self, node: NodeId) -> Extended;
 }
@@ -115,12 +116,16 @@ impl<N: Rounded> Column for Vec<N> {
 
 /// Proven bounds on the values of many states.
 pub struct Enclosures {
-    /// For each state: its node, which indexes the columns, or [`INFINITE`] or [`UNSEEN`]. Empty if each state is its own node.
+    /// For each state, its *node*: its index in the columns. States with equal values may share one. [`INFINITE`] marks
+    /// an infinite value, and [`UNSEEN`] a state that the proof did not cover. If the list is empty, each state's own
+    /// number is its node.
     nodes: Vec<NodeId>,
     /// The lower bounds, then the upper ones unless they are the same.
     columns: Vec<Box<dyn Column>>,
+    /// Whether the values are probabilities, and so at most 1.
     is_probability: bool,
-    /// For each state, whether the graph shows that its value is neither 0 nor a probability of 1. It may be empty.
+    /// For each state, whether graph analysis shows `value > 0` and, for a probability, also `value < 1`. The list is
+    /// empty if this is known of no state.
     interior: Vec<bool>,
 }
 
@@ -172,6 +177,8 @@ impl Enclosures {
             upper = upper.min(ONE);
         }
 
+        // A bound of 0 or 1 may be all that the numbers show, for example after an underflow. Excluding that end still
+        // decides a claim such as `P>0`.
         let is_interior: bool = self.interior.get(state.index()) == Some(&true);
         let excludes_lower: bool = is_interior && lower == ZERO;
         let excludes_upper: bool = is_interior && self.is_probability && upper == ONE;

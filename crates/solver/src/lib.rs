@@ -1,7 +1,7 @@
 //! Values, gradients and policies, and candidate proofs for the checker.
 //!
-//! Internal to parasyn: no stable API. Nothing here is trusted: a wrong result costs an answer,
-//! never its soundness.
+//! Internal to parasyn: no stable API. Nothing here is trusted. The crate `parasyn_checker` tests
+//! each proof, so a wrong result here can leave a question unanswered, but cannot prove a falsehood.
 //!
 //! | Module | Job |
 //! |---|---|
@@ -13,10 +13,11 @@
 //! | `taylor` | Polynomial bounds over a box |
 //! | `transient` | Time-bounded and step-bounded queries |
 //! | `long_run` | Long-run averages |
-//! | `reductions` | Proposes bisimulation quotients and big-step transformations |
+//! | `reductions` | Proposes bisimulation quotients and big-step transformations, which merge consecutive steps into one |
 //!
-//! A *weight* is the value of one of the model's functions at a valuation. A slice of weights is
-//! always indexed by function.
+//! A *valuation* gives each parameter a value, and a *box* gives each a range. The model's
+//! probabilities, rates and rewards are *functions* of the parameters. A *weight* is the value of
+//! one of them at a valuation. A slice of weights is always indexed by function.
 
 mod boxes;
 mod evaluator;

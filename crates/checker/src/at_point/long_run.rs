@@ -1,4 +1,7 @@
 //! A long-run value at one valuation, by the rule for boxes on a box without width.
+//!
+//! A long-run value is a reward per unit of time, or the share of the time spent in some states. Its proof has a *bias*
+//! for each state, from which [`AverageRule`] bounds the average. The *roots* are the states whose values are wanted.
 
 use std::sync::Arc;
 
@@ -37,20 +40,23 @@ pub fn long_run_values(
         || root_bounds(&rule, Side::Upper, upper_proof, roots),
     );
 
-    let mut places: Vec<NodeId> = vec![UNSEEN; query.graph.state_count()];
-    for (place, &root) in NodeId::all(roots.len()).zip(roots) {
-        places[root] = place;
+    // The two lists of bounds have one entry for each root. All other states are marked as not computed.
+    let mut column_indices: Vec<NodeId> = vec![UNSEEN; query.graph.state_count()];
+    for (index, &root) in NodeId::all(roots.len()).zip(roots) {
+        column_indices[root] = index;
     }
     let is_probability: bool = query.average() == Some(Average::Share);
+    // No graph analysis was done, so no value is known to differ from 0 or 1.
+    let interior = Vec::<bool>::new();
     Ok(Enclosures::new(
-        places,
+        column_indices,
         vec![lower?, upper?],
         is_probability,
-        Vec::new(),
+        interior,
     ))
 }
 
-/// For each root, a bound on its value that is not negative.
+/// For each root, a bound on its value on `side`. No value is negative, so a negative bound is raised to 0.
 fn root_bounds(
     rule: &AverageRule<'_>,
     side: Side,
@@ -59,7 +65,8 @@ fn root_bounds(
 ) -> Result<Vec<f64>, Rejection> {
     let mut bounds = Vec::<f64>::with_capacity(roots.len());
     for signed_bound in rule.bounds(side, proof, roots)? {
-        // The value is finite, so only an overflow can give these two.
+        // The rule gives an upper bound on `side.sign() · value`. The value is finite, so a bound of NaN or -∞ can only
+        // come from an overflow.
         let constant_bound: f64 = signed_bound.constant_bound();
         if constant_bound.is_nan() || constant_bound == f64::NEG_INFINITY {
             return Err(Rejection::overflow());

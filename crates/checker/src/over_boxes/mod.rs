@@ -1,7 +1,14 @@
 //! Checks that hold at every valuation of a box.
 //!
-//! `cover` checks a tree of boxes, and `leaf` the verdict of one. A verdict compares queries with thresholds: `plain`
-//! does that for an unbounded query and `timed` for a transient or long-run one, each by the rule that the proof names.
+//! A *box* gives each parameter a closed range. Its *verdict* says, for example, that all its valuations satisfy the
+//! specifications, each of which compares a query with a threshold.
+//!
+//! | Module | What it checks |
+//! |---|---|
+//! | `cover` | A tree that splits the region into boxes |
+//! | `leaf` | The verdict of one box of that tree |
+//! | `plain` | One comparison, for a probability or an expected reward with no time limit |
+//! | `timed` | One comparison, for a transient or long-run query |
 
 pub mod cover;
 pub mod leaf;

@@ -1,6 +1,10 @@
 //! An unbounded query, compared with a threshold at every well-defined valuation of a box.
 //!
 //! In each initial state the claim may follow from the graph alone, or from the rule that the proof names.
+//!
+//! *Feedback values* are claimed bounds for a set of states through which every cycle passes. A rule computes the
+//! bounds of the other states from them, and tests the Bellman inequalities. A *tie* is a comparison whose two sides
+//! are equal, or so close that rounding fails it although exact arithmetic would pass it.
 
 use parasyn_model::number::is_beyond_doubles;
 use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Side};
@@ -29,7 +33,9 @@ pub struct BoxChecker<'a> {
 /// The rules whose proof is nothing but feedback values. They can run in any kind of number.
 #[derive(Clone, Copy)]
 enum FeedbackRule {
+    /// Parameter lifting, with one constant bound for each feedback state.
     Lifting,
+    /// Bounds that are multilinear over the box. Only old certificates have these.
     Sloped,
 }
 
@@ -40,6 +46,7 @@ struct FeedbackCheck<'a> {
     feedback: &'a FeedbackValues<f64>,
     ranges: &'a [Interval],
     claim: ThresholdClaim<'a>,
+    /// Whether the claim must hold in every initial state, or in one.
     starts: InitialStates,
     /// For each initial state, whether the graph alone shows the claim.
     by_graph: Vec<bool>,
@@ -96,7 +103,8 @@ impl<'a> BoxChecker<'a> {
             BoxProof::Lifting(feedback) => (FeedbackRule::Lifting, feedback),
             BoxProof::Sloped(feedback) => (FeedbackRule::Sloped, feedback),
             BoxProof::Polynomial(proof) => {
-                // The polynomial is mostly cached, so it goes before the graph.
+                // Many boxes share one polynomial proof, which is tested once and cached. So this rule is tried before
+                // the graph analysis of the box.
                 let shown: Vec<bool> = self.polynomials.shows(&self.query, ranges, claim, proof)?;
                 if starts.suffice(shown.iter().copied()) {
                     return Ok(true);
@@ -135,7 +143,8 @@ impl<'a> BoxChecker<'a> {
         supports.proves(query, table, ranges, claim.relation, claim.threshold)
     }
 
-    /// Runs a check in the numbers `N`, and in wider or exact ones where those may not be enough.
+    /// Runs a check in the number type `N`. It uses [`Dyadic`] numbers first if the threshold is too small or too large
+    /// for doubles, and exact rationals afterwards if the failure may be a tie.
     fn proves_by_feedback<N: Rounded>(&self, check: &FeedbackCheck<'_>) -> Result<bool, Rejection> {
         if is_beyond_doubles(check.claim.threshold)
             && check.is_proven_by(&check.bounds::<Dyadic>()?)
@@ -147,14 +156,17 @@ impl<'a> BoxChecker<'a> {
         let may_be_a_tie: bool = match &rounded {
             Ok(bounds) if check.is_proven_by(bounds) => return Ok(true),
             Ok(bounds) => check.has_near_miss(bounds),
+            // A failed Bellman inequality does not say by how much it failed, so it may always be a tie.
             Err(rejection) => matches!(rejection, Rejection::Inequality(_)),
         };
 
+        // A proof without feedback states can pass only if there is no cycle.
         let is_acyclic: bool = check.feedback.states.is_empty();
         if may_be_a_tie && (is_acyclic || self.settles_ties()) {
             tracing::debug!("checking a possible tie in exact arithmetic");
             return Ok(check.is_proven_by(&check.bounds::<Rational>()?));
         }
+        // Either the proof is rejected, or its bounds are valid but too weak for the claim.
         rounded.map(|_| false)
     }
 }

@@ -8,14 +8,17 @@
 //!
 //! **Soundness.** Runs almost surely leave the maybe states, so those equations have one solution, which is the value.
 //! The same holds of the residues, unless the prime happens to divide the determinant.
+//!
+//! A *closed form* is the value as a rational function of the parameters. The *maybe states* are those whose value
+//! graph analysis does not fix at 0, 1 or infinity.
 
 use parasyn_model::{Field, Graph, Residue, StateId};
 use parasyn_problem::{Qualitative, Query, StateClass};
 
 /// Whether the query is about a Markov chain, and `candidate` passes the test.
 ///
-/// `weight` takes the index of a function to its residue. `candidate` takes a state to its residue, or to `None` for
-/// infinity.
+/// `qualitative` is the graph analysis at the valuation. `weight` takes the index of a function (a probability or a
+/// reward) to the residue of its value there. `candidate` takes a state to its residue, or to `None` for infinity.
 pub fn solves_modulo_a_prime(
     query: &Query,
     qualitative: &Qualitative,
@@ -43,9 +46,11 @@ pub fn solves_modulo_a_prime(
                 // In a Markov chain, a state's only choice has the state's number.
                 let mut step: Residue = weight(query.reward(state.only_choice()).index());
                 for (successor, function) in graph.row(state.only_choice()) {
+                    // This transition has the probability 0, so its successor needs no residue.
                     if !qualitative.positive[function.index()] {
                         continue;
                     }
+                    // A maybe state has a finite value, so none of its successors can have an infinite one.
                     let Some(value) = candidate(successor) else {
                         return false;
                     };

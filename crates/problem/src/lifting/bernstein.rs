@@ -14,7 +14,8 @@ use parasyn_model::polynomial::Polynomial;
 use parasyn_model::{Field, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
-/// Parameters, sorted, each with an exponent. This describes a monomial, or the degrees of a basis.
+/// Indices of parameters, each with an exponent. This describes a monomial, or the degrees of a basis. In a basis the
+/// parameters are sorted.
 pub type Degrees = Vec<(usize, u32)>;
 
 /// A polynomial in the parameters, as monomials with their coefficients.
@@ -33,7 +34,7 @@ pub fn degrees_of<'a>(polynomials: impl IntoIterator<Item = &'a Terms>) -> Degre
     degrees
 }
 
-/// The number of control points in the basis with these degrees, or `usize::MAX` if it is greater.
+/// The number of control points, also called *vertices*, in the basis with these degrees. It saturates at `usize::MAX`.
 pub fn vertex_count(degrees: &Degrees) -> usize {
     degrees.iter().fold(1, |count, &(_, degree)| {
         count.saturating_mul(degree as usize + 1)
@@ -59,7 +60,10 @@ pub fn terms_of(table: &FunctionTable, polynomial: &Polynomial) -> Option<Terms>
 
 /// The control points of `1, x, …, x^degree` over `range`, in the basis of this degree:
 /// `result[k][j]` is control point `j` of `x^k`.
+///
+/// `degree` must be at most 62, so that the binomial coefficients can be computed in 64 bits.
 pub fn powers_in_basis(range: &Interval, degree: usize) -> Vec<Vec<Rational>> {
+    debug_assert!(degree <= 62);
     let mut powers: Vec<Vec<Rational>> = vec![Vec::with_capacity(degree + 1); degree + 1];
     for point in 0..=degree {
         let sums: Vec<Rational> = elementary_symmetric(range, point, degree);
@@ -88,7 +92,8 @@ fn elementary_symmetric(range: &Interval, upper_count: usize, count: usize) -> V
         } else {
             &range.lower
         };
-        // A further number z turns e_k into e_k + z · e_(k-1).
+        // A further number z turns e_k into e_k + z · e_(k-1). The orders go downwards, so that e_(k-1) is still the
+        // old one.
         for order in (1..=taken + 1).rev() {
             let (below, from_here) = sums.split_at_mut(order);
             from_here[0].add_product(&below[order - 1], end);
@@ -97,11 +102,11 @@ fn elementary_symmetric(range: &Interval, upper_count: usize, count: usize) -> V
     sums
 }
 
-/// Adds to `points` the control points of a polynomial over the box `ranges`, in the basis with these
-/// `degrees`. The index of the first parameter varies fastest among the points.
+/// Adds to `points` the control points of a polynomial over the box `ranges`, in the basis with these `degrees`. There
+/// are [`vertex_count`] points, and the index of the first parameter varies fastest among them.
 ///
-/// `powers` must have a table for each entry of `degrees`. A parameter that `degrees` lacks is taken
-/// at the lower end of its range.
+/// `powers` must have a table for each entry of `degrees`, and no exponent may exceed its parameter's degree. A
+/// parameter that `degrees` lacks must have a single value in the box, which is read from the lower end of its range.
 pub fn add_control_points(
     points: &mut [Rational],
     terms: &Terms,
@@ -110,7 +115,7 @@ pub fn add_control_points(
     ranges: &[Interval],
 ) {
     for (monomial, coefficient) in terms {
-        // Part the term into a constant and the powers that vary along an axis of the basis.
+        // Split the term into a constant and the powers that vary along an axis of the basis.
         let mut constant: Rational = coefficient.clone();
         let mut factors = Vec::<AxisFactor<'_>>::new();
         for &(parameter, exponent) in monomial {

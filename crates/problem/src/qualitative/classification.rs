@@ -8,6 +8,14 @@
 //! The other states are the *maybe states*. A scheduler is *proper* if it leads from them to a state
 //! with a fixed finite value with probability 1. The value of a maybe state is the optimum, over
 //! the proper schedulers, of the reward on the way plus that fixed value.
+//!
+//! The query must be *direct*: it has no step or time bound, no condition and no long-run average.
+//! Its probabilities and rewards are *functions* of the parameters, and a transition *vanishes* at
+//! a valuation where its function is 0.
+//!
+//! The searches use [`PositiveGraph::attract`]. `attract(target, through, quantifier, usable)`
+//! gives the states from which some or every scheduler reaches `target` via `through` with positive
+//! probability, by the choices that `usable` admits.
 
 use parasyn_model::graph::{
     PositiveGraph, Quantifier, maximal_end_components, strongly_connected_components,
@@ -38,7 +46,10 @@ pub enum Termination {
     NotNeeded,
     /// The choices that satisfy the inequalities must lead out of the maybe states.
     ProperScheduler,
-    /// Every cycle must have a strict inequality.
+    /// Every cycle must have a state whose inequality is strict, or whose bound is trivial (such as
+    /// a lower bound of 0). This is for valuations that differ in their graphs. In a bottom SCC,
+    /// the inequalities averaged by the stationary distribution cannot be strict. So at each
+    /// valuation, runs leave the states with non-trivial bounds.
     Strictness,
 }
 
@@ -47,7 +58,8 @@ pub enum Termination {
 pub struct Qualitative {
     /// The class of each state.
     pub classes: Vec<StateClass>,
-    /// Indexed by function: whether it counts as a transition or as a reward.
+    /// Indexed by function: whether it is taken to be above 0. Other transitions and rewards are
+    /// ignored.
     pub positive: Vec<bool>,
     /// Whether there may be a scheduler that stays among the maybe states for ever.
     pub may_have_end_components: bool,
@@ -58,7 +70,7 @@ pub struct Qualitative {
 impl Qualitative {
     /// The analysis for valuations at which exactly the functions in `positive` are above zero.
     pub fn new(query: &Query, positive: Vec<bool>) -> Qualitative {
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph: &query.graph,
             positive: &positive,
         };
@@ -70,19 +82,23 @@ impl Qualitative {
             } => {
                 let direction: Direction = reaching_direction(query.direction, *negated);
                 let Reachability { never, surely } =
-                    reachability(search, allowed, target, direction);
+                    reachability(positive_graph, allowed, target, direction);
+                // A negated query is one minus the probability, so 0 and 1 swap.
                 if *negated {
                     classify(&surely, &never, StateClass::One)
                 } else {
                     classify(&never, &surely, StateClass::One)
                 }
             }
-            Measure::RewardUntil { target, .. } => classify_reward_until(query, search, target),
-            Measure::TotalReward { .. } => classify_total_reward(query, search),
+            Measure::RewardUntil { target, .. } => {
+                classify_reward_until(query, positive_graph, target)
+            }
+            Measure::TotalReward { .. } => classify_total_reward(query, positive_graph),
         };
 
-        // A bound against the scheduler's direction claims that some scheduler attains it, and that
-        // scheduler must be proper.
+        // A lower bound on a maximum, or an upper bound on a minimum, claims that some scheduler
+        // attains the bound. That scheduler must be proper. The opposite bounds hold for all
+        // choices, and so for all proper schedulers.
         let may_have_end_components: bool = may_have_end_components(query);
         let mut termination: [Termination; 2] = [Termination::NotNeeded; 2];
         if may_have_end_components {
@@ -97,7 +113,8 @@ impl Qualitative {
     }
 
     /// The analysis for a bound on one side, over valuations at which the functions in `possible`
-    /// may be positive or zero. The fixed values are then bounds on that side.
+    /// may be positive or zero. The fixed values are then bounds on that side, and the result must
+    /// not be used for the other side.
     ///
     /// `certain` has functions that are positive at all these valuations. Without it, every state
     /// whose reward may be infinite gets the lower bound 0.
@@ -107,10 +124,14 @@ impl Qualitative {
         certain: Option<&[bool]>,
         side: Side,
     ) -> Qualitative {
-        // Start from the graph with all possible transitions, and withdraw what their loss can break.
+        // Start from the graph with all possible transitions, and withdraw what their loss can
+        // break. Such a loss can also keep a run among the maybe states for ever. Each arm returns
+        // `Strictness` if the value of such a run may violate the bound, and `NotNeeded` if it
+        // cannot.
         let mut analysis = Qualitative::new(query, possible);
         let termination = match (&query.measure, side) {
-            // A lower bound on reaching the target: the way to it may vanish.
+            // A lower bound on reaching the target: the way to it may vanish, and a run that stays
+            // among the maybe states misses it.
             (
                 Measure::Probability {
                     target,
@@ -122,6 +143,7 @@ impl Qualitative {
                 analysis.reopen(StateClass::One, target);
                 Termination::Strictness
             }
+            // The same for an upper bound on one minus that probability.
             (
                 Measure::Probability {
                     target,
@@ -133,14 +155,18 @@ impl Qualitative {
                 analysis.reopen(StateClass::Zero, target);
                 Termination::Strictness
             }
-            // An upper bound on reaching the target: an unreachable target stays unreachable.
+            // An upper bound on reaching the target, or a lower bound on one minus that
+            // probability: an unreachable target stays unreachable, and a run that stays only
+            // lowers the probability.
             (Measure::Probability { .. }, _) => Termination::NotNeeded,
 
-            // A reward of 0 becomes infinite if the way to the target vanishes.
+            // A reward of 0 becomes infinite if the way to the target vanishes, as does the reward
+            // of a run that stays.
             (Measure::RewardUntil { target, .. }, Side::Upper) => {
                 analysis.reopen(StateClass::Zero, target);
                 Termination::Strictness
             }
+            // A run that stays has an infinite reward, which meets every lower bound.
             (Measure::RewardUntil { target, .. }, Side::Lower) => {
                 // If no path at all leads to the target, the reward stays infinite.
                 if analysis.can_initially_reach(query, target) {
@@ -149,18 +175,24 @@ impl Qualitative {
                 Termination::NotNeeded
             }
 
+            // A total reward is the least non-negative solution of the Bellman equations, so the
+            // inequalities alone bound it from above.
             (Measure::TotalReward { .. }, Side::Upper) => Termination::NotNeeded,
+            // A run that stays may earn nothing, although any constant satisfies its inequalities.
             (Measure::TotalReward { .. }, Side::Lower) => {
                 analysis.withdraw_infinite(query, certain);
                 Termination::Strictness
             }
         };
+        // This replaces a `ProperScheduler` from `new`, which would be tested on transitions that
+        // may vanish. Only the entry for `side` has a meaning.
         analysis.termination = [termination; 2];
         analysis
     }
 
-    /// Makes maybe states of those that reach a reward's target without any reward, for a search
-    /// that needs to know their choices.
+    /// Makes maybe states of those that reach a reward's target without earning any reward. A
+    /// solver that is to report a scheduler needs this, since it finds choices only for maybe
+    /// states.
     pub fn reopen_free_states(&mut self, query: &Query) {
         if let Measure::RewardUntil { target, .. } = &query.measure {
             self.reopen(StateClass::Zero, target);
@@ -172,7 +204,7 @@ impl Qualitative {
         self.termination[side as usize]
     }
 
-    /// The query's graph with the transitions that count in this analysis.
+    /// The query's graph with only the `positive` transitions, on which graph searches can run.
     pub fn search<'a>(&'a self, query: &'a Query) -> PositiveGraph<'a> {
         PositiveGraph {
             graph: &query.graph,
@@ -186,8 +218,8 @@ impl Qualitative {
         self.classes[state] == StateClass::Maybe
     }
 
-    /// Whether the choice has no successor with an infinite value. A maybe state has other choices
-    /// only under a minimising scheduler, for which they are never optimal.
+    /// Whether the choice has no successor with an infinite value. A maybe state can have an
+    /// unusable choice only if the reward is minimised, and that choice is then never optimal.
     #[inline]
     pub fn is_usable(&self, query: &Query, choice: ChoiceId) -> bool {
         query.is_probability()
@@ -203,11 +235,11 @@ impl Qualitative {
         !has_reward(query, self.search(query), choice)
     }
 
-    /// Makes maybe states of the states in `class` that are not in `target`.
-    fn reopen(&mut self, class: StateClass, target: &StateSet) {
-        for (state, classes) in StateId::enumerate(self.classes.iter_mut()) {
-            if *classes == class && !target[state] {
-                *classes = StateClass::Maybe;
+    /// Makes maybe states of the states of the class `reopened` that are not in `target`.
+    fn reopen(&mut self, reopened: StateClass, target: &StateSet) {
+        for (state, class) in StateId::enumerate(self.classes.iter_mut()) {
+            if *class == reopened && !target[state] {
+                *class = StateClass::Maybe;
             }
         }
     }
@@ -227,14 +259,18 @@ impl Qualitative {
     /// They become maybe states, except where the reward is infinite at every valuation. The
     /// equations have no finite solution there, so these states get the trivial lower bound 0.
     /// Without the `certain` functions, all infinite states get that bound.
+    ///
+    /// They cannot stay `Infinite`, although that is their value: a choice that may lead to an
+    /// infinite state is dropped as unusable, which is wrong at a valuation where that transition
+    /// vanishes.
     fn withdraw_infinite(&mut self, query: &Query, certain: Option<&[bool]>) {
         let bounded_by_zero: StateSet = match certain {
             Some(certain) => surely_infinite(query, &self.positive, certain),
             None => StateSet::full(query.graph.state_count()),
         };
-        for (state, classes) in StateId::enumerate(self.classes.iter_mut()) {
-            if *classes == StateClass::Infinite {
-                *classes = if bounded_by_zero[state] {
+        for (state, class) in StateId::enumerate(self.classes.iter_mut()) {
+            if *class == StateClass::Infinite {
+                *class = if bounded_by_zero[state] {
                     StateClass::Zero
                 } else {
                     StateClass::Maybe
@@ -254,17 +290,22 @@ fn reaching_direction(direction: Direction, negated: bool) -> Direction {
     }
 }
 
-/// Whether the maybe states may contain an end component. If staying in one serves the scheduler
-/// best, then its states have a fixed value, and are no maybe states.
+/// Whether the maybe states may contain an end component, for the classes of [`Qualitative::new`].
 fn may_have_end_components(query: &Query) -> bool {
+    // In a Markov chain, an end component is a bottom SCC, whose states all have fixed values.
     if query.graph.is_deterministic() {
         return false;
     }
     match query.measure {
+        // A scheduler that avoids the target would stay in the component, whose states so have a
+        // fixed value.
         Measure::Probability { negated, .. } => {
             reaching_direction(query.direction, negated) == Direction::Maximize
         }
+        // Staying misses the target, so under a maximiser the component's states are infinite.
         Measure::RewardUntil { .. } => query.direction == Direction::Minimize,
+        // A maximiser may have to leave a component without rewards to earn some, and a minimiser
+        // may have to leave a component with rewards to stop earning.
         Measure::TotalReward { .. } => true,
     }
 }
@@ -290,23 +331,27 @@ struct Reachability {
 
 /// Where the least or greatest probability of `allowed U target` is 0 or 1.
 fn reachability(
-    search: PositiveGraph<'_>,
+    positive_graph: PositiveGraph<'_>,
     allowed: &StateSet,
     target: &StateSet,
     direction: Direction,
 ) -> Reachability {
-    if direction == Direction::Maximize && !search.graph.is_deterministic() {
-        let can_reach: StateSet = search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+    if direction == Direction::Maximize && !positive_graph.graph.is_deterministic() {
+        let can_reach: StateSet =
+            positive_graph.attract(target, allowed, Quantifier::SomeChoice, |_| true);
         return Reachability {
             never: can_reach.complement(),
-            surely: search.almost_surely(target, &can_reach, |_| true),
+            surely: positive_graph.almost_surely(target, &can_reach, |_| true),
         };
     }
 
-    let cannot_avoid: StateSet = search.attract(target, allowed, Quantifier::EveryChoice, |_| true);
+    // The least probability is 0 where some scheduler avoids the target. It is 1 where no scheduler
+    // can get to such a state before the target.
+    let cannot_avoid: StateSet =
+        positive_graph.attract(target, allowed, Quantifier::EveryChoice, |_| true);
     let never: StateSet = cannot_avoid.complement();
     let may_miss: StateSet =
-        search.attract(&never, &target.complement(), Quantifier::SomeChoice, |_| {
+        positive_graph.attract(&never, &target.complement(), Quantifier::SomeChoice, |_| {
             true
         });
     Reachability {
@@ -316,15 +361,15 @@ fn reachability(
 }
 
 #[inline]
-fn has_reward(query: &Query, search: PositiveGraph<'_>, choice: ChoiceId) -> bool {
-    search.positive[query.reward(choice).index()]
+fn has_reward(query: &Query, positive_graph: PositiveGraph<'_>, choice: ChoiceId) -> bool {
+    positive_graph.positive[query.reward(choice).index()]
 }
 
 /// The states of `through` from which some or every scheduler collects a reward with positive
 /// probability before it leaves `through`.
 fn collecting_reward(
     query: &Query,
-    search: PositiveGraph<'_>,
+    positive_graph: PositiveGraph<'_>,
     through: &StateSet,
     quantifier: Quantifier,
 ) -> StateSet {
@@ -332,66 +377,88 @@ fn collecting_reward(
         let mut choices = query.graph.choices(state);
         through[state]
             && match quantifier {
-                Quantifier::SomeChoice => choices.any(|choice| has_reward(query, search, choice)),
-                Quantifier::EveryChoice => choices.all(|choice| has_reward(query, search, choice)),
+                Quantifier::SomeChoice => {
+                    choices.any(|choice| has_reward(query, positive_graph, choice))
+                }
+                Quantifier::EveryChoice => {
+                    choices.all(|choice| has_reward(query, positive_graph, choice))
+                }
             }
     });
     // A choice with a reward counts wherever it leads, so only the others must lead into the set.
-    search.attract(&at_once, through, quantifier, |choice| {
-        !has_reward(query, search, choice)
+    positive_graph.attract(&at_once, through, quantifier, |choice| {
+        !has_reward(query, positive_graph, choice)
     })
 }
 
 /// The classes for the reward of `query` until `target`.
 fn classify_reward_until(
     query: &Query,
-    search: PositiveGraph<'_>,
+    positive_graph: PositiveGraph<'_>,
     target: &StateSet,
 ) -> Vec<StateClass> {
     // Missing the target gives an infinite reward, so a scheduler that minimises the reward
     // maximises the probability of reaching the target, and the other way round.
     let everywhere = StateSet::full(target.capacity());
-    let finite: StateSet =
-        reachability(search, &everywhere, target, query.direction.opposite()).surely;
+    let finite: StateSet = reachability(
+        positive_graph,
+        &everywhere,
+        target,
+        query.direction.opposite(),
+    )
+    .surely;
 
+    // A minimum is 0 where choices without reward reach the target almost surely. A maximum is 0
+    // where no reward can be earned before the target, unless it is infinite: `classify` lets that
+    // class prevail.
     let zero: StateSet =
         if query.direction == Direction::Minimize && !query.graph.is_deterministic() {
-            search.almost_surely(target, &finite, |choice| !has_reward(query, search, choice))
+            positive_graph.almost_surely(target, &finite, |choice| {
+                !has_reward(query, positive_graph, choice)
+            })
         } else {
             let before_target: StateSet = target.complement();
-            collecting_reward(query, search, &before_target, Quantifier::SomeChoice).complement()
+            collecting_reward(
+                query,
+                positive_graph,
+                &before_target,
+                Quantifier::SomeChoice,
+            )
+            .complement()
         };
     classify(&zero, &finite.complement(), StateClass::Infinite)
 }
 
 /// The classes for the total reward of `query`.
-fn classify_total_reward(query: &Query, search: PositiveGraph<'_>) -> Vec<StateClass> {
+fn classify_total_reward(query: &Query, positive_graph: PositiveGraph<'_>) -> Vec<StateClass> {
     let everywhere = StateSet::full(query.graph.state_count());
     if query.direction == Direction::Minimize || query.graph.is_deterministic() {
         // The least total reward is the reward until a state where all further rewards can be avoided.
         let cannot_avoid: StateSet =
-            collecting_reward(query, search, &everywhere, Quantifier::EveryChoice);
-        return classify_reward_until(query, search, &cannot_avoid.complement());
+            collecting_reward(query, positive_graph, &everywhere, Quantifier::EveryChoice);
+        return classify_reward_until(query, positive_graph, &cannot_avoid.complement());
     }
 
     // The greatest total reward is infinite where an end component with a reward can be reached.
     let can_collect: StateSet =
-        collecting_reward(query, search, &everywhere, Quantifier::SomeChoice);
+        collecting_reward(query, positive_graph, &everywhere, Quantifier::SomeChoice);
+    // One state of each maximal end component with a reward is enough, since the others can reach
+    // it.
     let mut representatives = StateSet::empty(query.graph.state_count());
     strongly_connected_components(
-        search,
+        positive_graph,
         can_collect.members(),
         |state| can_collect[state],
         |component| {
-            for mut members in maximal_end_components(search, component, |_| true) {
+            for mut members in maximal_end_components(positive_graph, component, |_| true) {
                 members.sort_unstable();
-                if has_internal_reward(query, search, &members) {
+                if has_internal_reward(query, positive_graph, &members) {
                     representatives.insert(members[0]);
                 }
             }
         },
     );
-    let infinite: StateSet = search.attract(
+    let infinite: StateSet = positive_graph.attract(
         &representatives,
         &everywhere,
         Quantifier::SomeChoice,
@@ -401,13 +468,17 @@ fn classify_total_reward(query: &Query, search: PositiveGraph<'_>) -> Vec<StateC
 }
 
 /// Whether one of the sorted `members` has a choice with a reward that stays among them.
-fn has_internal_reward(query: &Query, search: PositiveGraph<'_>, members: &[StateId]) -> bool {
+fn has_internal_reward(
+    query: &Query,
+    positive_graph: PositiveGraph<'_>,
+    members: &[StateId],
+) -> bool {
     members
         .iter()
         .flat_map(|&state| query.graph.choices(state))
-        .filter(|&choice| has_reward(query, search, choice))
+        .filter(|&choice| has_reward(query, positive_graph, choice))
         .any(|choice| {
-            search
+            positive_graph
                 .successors(choice)
                 .all(|next| members.binary_search(&next).is_ok())
         })

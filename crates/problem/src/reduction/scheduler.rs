@@ -10,7 +10,8 @@ use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Rational, StateI
 use super::explorer::{DenseNumbering, Explorer, Memory, ProductState};
 use crate::Query;
 
-/// A distribution over the choices of each state that a run can visit and that has several.
+/// A memoryless randomised scheduler. It need list only the states that a run can visit and that
+/// have several choices.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Scheduler {
     /// Sorted by state. A state that is not listed takes its first choice.
@@ -27,13 +28,15 @@ pub struct StateDecision {
     pub choices: Vec<(u32, Rational)>,
 }
 
-/// What a numerical search at one valuation suggests proving about the valuations around it.
+/// What a numerical search at one valuation suggests proving about the valuations around it, when
+/// one scheduler is to meet several specifications (bounds on probabilities or rewards) at once.
 #[derive(Clone, Debug)]
 pub enum SchedulerAdvice {
     /// This scheduler seems to meet all specifications.
     Scheduler(Scheduler),
-    /// No scheduler seems to. The sum of the specifications' costs with these weights, one for each
-    /// specification, should show that.
+    /// No scheduler seems to meet them all. Each specification can be written as
+    /// `expected cost <= bound`, and has one weight here. The proof is to show that under every
+    /// scheduler the weighted sum of the costs exceeds that of the bounds.
     Weights(Vec<f64>),
 }
 
@@ -79,6 +82,7 @@ impl Scheduler {
         InducedChain::new(graph, table, |state, table, weights| {
             match self.decisions.get(positions[state] as usize) {
                 Some(decision) => decision.push_weights(table, weights),
+                // The state takes its first choice, at position 0, with probability 1.
                 None => weights.push((0, FunctionId::ONE)),
             }
         })
@@ -86,6 +90,8 @@ impl Scheduler {
 }
 
 impl StateDecision {
+    /// Whether the state and its choices exist in `graph`, the positions increase, and the
+    /// probabilities are positive and sum to 1.
     fn fits(&self, graph: &Graph) -> bool {
         let state: StateId = self.state;
         if !graph.states().contains(state) {
@@ -147,7 +153,8 @@ impl InducedChain {
         }
     }
 
-    /// A query on the original graph, asked of this chain.
+    /// Translates a query on the original graph to this chain. Sets of states go by `origins`, and
+    /// rewards are averaged.
     pub fn carry(&self, query: &Query, table: &mut FunctionTable) -> Query {
         query.carried_to(&self.graph, &self.origins, |rewards| {
             self.average(rewards, table)
@@ -163,15 +170,16 @@ impl InducedChain {
             weight,
         } in &self.weights
         {
-            let share: FunctionId = table.multiply(weight, rewards[choice]);
-            averages[state] = table.add(averages[state], share);
+            let weighted: FunctionId = table.multiply(weight, rewards[choice]);
+            averages[state] = table.add(averages[state], weighted);
         }
         averages
     }
 }
 
-/// The memory of a memoryless scheduler: it stores nothing, and mixes the choices of each state
-/// into one.
+/// Tells an [`Explorer`], which builds the product of a graph with a [`Memory`], how to build the
+/// induced chain. The memory stores nothing, and the weighted choices of each state become one
+/// choice.
 struct ChoiceMixer<'a, W> {
     graph: &'a Graph,
     table: &'a mut FunctionTable,

@@ -1,4 +1,8 @@
 //! The bounds on single parameters that linear conditions state or imply.
+//!
+//! A [`Condition`] says `f >= 0`, `f > 0` or `f = 0` of a function `f` of the parameters. An *end*
+//! is a lower or an upper bound on one parameter. An [`Affine`] lists only the parameters that
+//! occur in it, so its coefficients can be divided by.
 
 use parasyn_model::function::Affine;
 use parasyn_model::{Condition, FunctionTable, Rational, Side, Sign};
@@ -49,6 +53,8 @@ pub fn simple_bounds(table: &FunctionTable, condition: Condition) -> Vec<End> {
 
     let mut bounds = Vec::<End>::new();
     for side in Side::BOTH {
+        // `c·x + d >= 0` gives `x >= -d/c` if `c > 0`, and `x <= -d/c` if `c < 0`. So it bounds the
+        // side opposite to the maximising one.
         if condition.sign == Sign::Zero || side != maximising_side(coefficient) {
             bounds.push(End {
                 parameter: *parameter,
@@ -75,6 +81,7 @@ pub fn stated_ends(
         } in simple_bounds(table, condition)
         {
             let end: &mut Option<Rational> = &mut ranges[parameter][side as usize];
+            // Keep the tighter end: the greater of two lower ends, or the lesser of two upper ends.
             if end.as_ref().is_none_or(|known| side.exceeds(known, &value)) {
                 *end = Some(value);
             }
@@ -84,6 +91,8 @@ pub fn stated_ends(
 }
 
 /// Like [`stated_ends`], with the missing ends that one pass over all linear conditions infers.
+/// A known end is never tightened, so the result need not be the least box, and may depend on the
+/// order of the conditions.
 pub fn implied_ends(
     table: &FunctionTable,
     conditions: &[Condition],
@@ -95,6 +104,7 @@ pub fn implied_ends(
             continue;
         };
         infer_missing_ends(&affine, &mut ranges);
+        // `f = 0` also gives `-f >= 0`.
         if condition.sign == Sign::Zero {
             infer_missing_ends(&affine.negated(), &mut ranges);
         }

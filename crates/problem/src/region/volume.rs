@@ -4,6 +4,10 @@
 //! meets them is estimated by counting the points of a low-discrepancy sequence. In `d` dimensions,
 //! point `n` has the coordinates `frac(1/2 + n / φ^i)` for `i = 1..d`, where `φ` is the positive root
 //! of `x^(d+1) = x + 1` (Roberts's `R_d` sequence). No verdict depends on these numbers.
+//!
+//! The *region as stated* is the set of valuations that the user gave. The *domain* is its part in
+//! which the model is well defined. Each is a box, cut by *constraints*. Volumes are measured along
+//! the *axes*: the parameters that have more than one value and that no equation defines.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
@@ -16,10 +20,11 @@ use crate::{Domain, Problem};
 const POINTS_PER_BOX: usize = 256;
 /// The points that are counted for an estimate about the whole region, which is made once.
 const POINTS_PER_REGION: usize = 20_000;
-/// The share of a box in which no point meets the constraints: a tenth of one point. It is not 0,
-/// since a box counts as empty only if that is proven.
+/// The share of a box that is taken to meet the constraints if none of its points does: a tenth of
+/// one point. It is not 0, since a box counts as empty only if that is proven.
 const LEAST_SHARE: f64 = 0.1 / POINTS_PER_BOX as f64;
-/// A constraint whose exact value is 0 must not fail by rounding, so it may be this far below.
+/// A point meets `f >= 0` if the computed `f` is at least minus this, so that an exact 0 does not
+/// fail by rounding.
 const ROUNDING_TOLERANCE: f64 = 1e-14;
 /// Each iteration for the root `φ` at least halves the error, so this many exhaust a double.
 const ROOT_ITERATIONS: usize = 60;
@@ -27,7 +32,8 @@ const ROOT_ITERATIONS: usize = 60;
 /// Measures the boxes of one problem's domain.
 pub struct Volumes<'a> {
     problem: &'a Problem,
-    /// The domain's inequalities.
+    /// The function `f` of each inequality `f >= 0` or `f > 0` of the domain, compiled for
+    /// evaluation in doubles.
     constraints: Vec<Tape>,
     axes: Vec<Axis>,
 }
@@ -47,6 +53,7 @@ impl<'a> Volumes<'a> {
             .filter(|&parameter| domain.is_axis(parameter))
             .collect();
 
+        // Find `φ` by iterating `x ← (1 + x)^(1/(d+1))`.
         let exponent: f64 = 1.0 / (parameters.len() + 1) as f64;
         let mut root: f64 = 2.0;
         for _ in 0..ROOT_ITERATIONS {
@@ -89,6 +96,7 @@ impl<'a> Volumes<'a> {
             .constraints
             .iter()
             .all(|constraint| domain.stated_constraints.contains(constraint));
+        // The model adds no constraint and narrows no range, so the domain is the whole region.
         if all_constraints_are_stated && box_share == 1.0 {
             return 0.0;
         }
@@ -103,6 +111,7 @@ impl<'a> Volumes<'a> {
         );
         let domain_volume: f64 =
             box_share * self.share_meeting(&self.constraints, &domain.ranges, POINTS_PER_REGION);
+        // Both volumes are estimates: the divisor may be 0, and the quotient may exceed 1.
         (1.0 - domain_volume / region_volume.max_or_nan(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
     }
 
@@ -121,6 +130,8 @@ impl<'a> Volumes<'a> {
         let mut values = Vec::<f64>::new();
         constraints.iter().all(|tape| {
             tape.evaluate(point, &mut values);
+            // The tape writes the values of all subexpressions, and that of the whole function
+            // last.
             values.last().is_some_and(|&value| value >= -tolerance)
         })
     }
@@ -129,6 +140,7 @@ impl<'a> Volumes<'a> {
     fn volume_ratio(&self, part: &[Interval], whole: &[Interval]) -> f64 {
         let mut ratio: f64 = 1.0;
         for axis in self.axes() {
+            // Equal ranges have the ratio 1, even if their width underflows in doubles.
             if part[axis] != whole[axis] {
                 ratio *= width(&part[axis]) / width(&whole[axis]);
             }

@@ -16,8 +16,9 @@ pub struct BoxTask<'a> {
     pub threshold: f64,
     /// Whether the bound must hold in every initial state, or in one.
     pub starts: InitialStates,
-    /// The factor by which the undecided volume of a partition still has to shrink. It is infinite
-    /// if no volume may stay undecided.
+    /// When a region is partitioned into satisfying and violating boxes: the factor by which the
+    /// undecided volume still has to shrink. It is infinite if no volume may stay undecided. A
+    /// method uses it to choose how tight a bound to compute.
     pub refinement: f64,
 }
 
@@ -31,19 +32,22 @@ pub struct BoxBound {
 }
 
 impl BoxTask<'_> {
-    /// What the *signed value*, which is the value times the side's sign, must stay below.
+    /// What the *signed value* must stay below. That is the value for an upper bound, and its
+    /// negation for a lower one. The limit is a little stricter than the threshold, since the
+    /// checker's own rounding may move a bound.
     pub(crate) fn limit(&self) -> f64 {
         self.side.sign() * self.threshold - THRESHOLD_MARGIN * self.threshold.abs()
     }
 
-    /// True if these bounds, one for each initial state, clear the threshold.
+    /// True if these bounds, one for each initial state, are on the wanted side of the threshold by
+    /// the margin of [`BoxTask::limit`], in the states that `starts` asks for.
     pub(crate) fn is_met_by(&self, bounds: &[f64]) -> bool {
         let limit: f64 = self.limit();
         self.starts
             .suffice(bounds.iter().map(|bound| self.side.sign() * bound < limit))
     }
 
-    /// True if they clear the threshold, or at least do not pass it.
+    /// Like [`BoxTask::is_met_by`], but without the margin, and a bound may equal the threshold.
     pub(crate) fn is_met_or_tied_by(&self, bounds: &[f64]) -> bool {
         let sign: f64 = self.side.sign();
         self.starts.suffice(

@@ -1,6 +1,6 @@
 //! The positions of a sparse matrix's entries, in compressed rows.
 //!
-//! Unlike in the matrices of `sprs`, the columns of a row keep the order in which they were given,
+//! Unlike in the matrices of the crate `sprs`, the columns of a row keep the order in which they were given,
 //! and may repeat.
 
 use std::ops::Range;
@@ -10,11 +10,13 @@ use std::ops::Range;
 pub struct Pattern {
     /// Where each row starts in `columns`, and finally the number of entries.
     starts: Vec<u32>,
+    /// The column of each entry, row after row.
     columns: Vec<u32>,
 }
 
 impl Pattern {
-    /// Sorts pairs `(row, column)` into `size` rows, by counting. The sort is stable.
+    /// Groups pairs `(row, column)` by row, with a stable counting sort. Each row must be less than
+    /// `size`.
     pub fn from_entries(size: usize, entries: impl Iterator<Item = (u32, u32)> + Clone) -> Pattern {
         let mut starts: Vec<u32> = vec![0; size + 1];
         for (row, _) in entries.clone() {
@@ -33,7 +35,8 @@ impl Pattern {
         Pattern { starts, columns }
     }
 
-    /// The indices of a row's entries among all entries, for a list of values that is kept apart.
+    /// The indices of a row's entries among all entries. A caller that stores the entries' values
+    /// can index them with these.
     #[inline]
     pub fn entries(&self, row: usize) -> Range<usize> {
         self.starts[row] as usize..self.starts[row + 1] as usize

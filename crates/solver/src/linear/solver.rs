@@ -1,5 +1,9 @@
 //! One interface to elimination and BiCGStab: factor the matrix of a policy once, and then solve
 //! for any number of right-hand sides.
+//!
+//! The system is `x = b + P x` on one SCC. `P` has the probabilities of the edges within the SCC,
+//! under a policy that picks one choice for each *node* (a state of the equations). Vectors have
+//! one entry for each node of the SCC.
 
 use parasyn_model::{Budget, NodeId};
 
@@ -9,6 +13,9 @@ use super::matrix::Matrix;
 use super::ordering::EliminationOrder;
 use crate::failure::Failure;
 use crate::settings::linear_solver::REFINEMENT_ROUNDS;
+
+/// One run of BiCGStab without iterative refinement, which makes only the large entries accurate.
+const SINGLE_ROUND: usize = 1;
 
 /// How to solve `x = b + P x` on one SCC.
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +38,8 @@ impl<'a> LinearMethod<'a> {
     }
 }
 
-/// Which entries of a solution must have a small relative error. Only BiCGStab can save work by it.
+/// Which entries of a solution must have a small relative error. Elimination always makes all of
+/// them accurate; BiCGStab needs further rounds for the small ones.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Accuracy {
     /// Those that are not much smaller than the largest.
@@ -54,7 +62,8 @@ impl LinearSolver {
     /// Prepares the matrix in which each edge of `graph` has the given `probability`.
     ///
     /// A run ends at each node that `is_terminal`, and all edges of such a node must have
-    /// probability 0. Elimination notices an improper policy here; BiCGStab stalls on it later.
+    /// probability 0. If some run can neither end nor leave the SCC, then `I - P` is singular.
+    /// Elimination fails on that here; BiCGStab stalls on it in a later solve.
     pub fn factor(
         &mut self,
         method: LinearMethod<'_>,
@@ -88,7 +97,7 @@ impl LinearSolver {
             LinearMethod::Elimination(order) => Ok(self.factors.solve(order, b, budget)?),
             LinearMethod::Iteration => {
                 let rounds: usize = match accuracy {
-                    Accuracy::LargeEntries => 1,
+                    Accuracy::LargeEntries => SINGLE_ROUND,
                     Accuracy::AllEntries => REFINEMENT_ROUNDS,
                 };
                 bicgstab::solve_refined(self.matrix(), b, rounds, budget)
@@ -107,7 +116,7 @@ impl LinearSolver {
             LinearMethod::Identity => {}
             LinearMethod::Elimination(order) => self.factors.solve_transposed(order, c),
             LinearMethod::Iteration => {
-                bicgstab::solve_refined(&self.matrix().transposed(), c, 1, budget)?;
+                bicgstab::solve_refined(&self.matrix().transposed(), c, SINGLE_ROUND, budget)?;
             }
         }
         Ok(())
@@ -131,6 +140,7 @@ fn matrix_of(graph: &PolicyGraph<'_>, probability: impl Fn(usize) -> f64) -> Mat
                 matrix.push(column, probability(edge));
             }
         }
+        // The diagonal of `I - P` is 1, since `LinearMethod::Iteration` allows no self-loops.
         matrix.end_row(1.0);
     }
     matrix

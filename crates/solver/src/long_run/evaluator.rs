@@ -10,6 +10,10 @@
 //! ```text
 //! dg = Σ over states s:  π(s) (dr(s) + Σ dw(s,t) (h(t) - h(s))).
 //! ```
+//!
+//! The model's probabilities, rates and rewards are *functions* of the parameters, and `weights`
+//! has the value of each at one valuation. In a component, the *members* are its states, and the
+//! *rows* are their choices that stay in it. A [`GainGame`] finds the gain by policy iteration.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -33,7 +37,8 @@ pub struct GainEvaluator {
     table: FunctionTable,
     /// The distinct functions of the query.
     functions: Vec<FunctionId>,
-    /// The decompositions so far, keyed by those of the functions that are 0.
+    /// The decompositions so far. The key lists the functions that are 0, since these determine the
+    /// graph.
     decompositions: Mutex<FxHashMap<Vec<FunctionId>, Arc<Decomposition>>>,
     budget: Budget,
 }
@@ -74,8 +79,8 @@ impl GainEvaluator {
         }
     }
 
-    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the
-    /// value of each function, and `entry_workspace` serves the entry query.
+    /// The least (`worst` is `Side::Lower`) or the greatest value of an initial state.
+    /// `entry_workspace` and `tolerance` are for solving the entry query.
     pub fn evaluate(
         &self,
         workspace: &mut GainWorkspace,
@@ -86,11 +91,11 @@ impl GainEvaluator {
     ) -> Result<f64, Failure> {
         workspace.weights_and_gains.clear();
         let decomposition: Arc<Decomposition> = self.decomposition_at(weights)?;
-        let is_known: bool = workspace
+        let is_unchanged: bool = workspace
             .decomposition
             .as_ref()
             .is_some_and(|last| Arc::ptr_eq(last, &decomposition));
-        if !is_known {
+        if !is_unchanged {
             workspace.games = vec![GainGame::default(); decomposition.components.len()];
             workspace.decomposition = Some(Arc::clone(&decomposition));
         }
@@ -107,6 +112,7 @@ impl GainEvaluator {
                     .evaluate(entry_workspace, &weights_and_gains, worst, tolerance)?
                     .value
             }
+            // Every run ends up in the only component, so the value is its gain.
             None => weights_and_gains[self.table.count()],
         };
         workspace.weights_and_gains = weights_and_gains;
@@ -123,6 +129,8 @@ impl GainEvaluator {
     ) -> Result<f64, Failure> {
         // The game maximises, so a minimum is found with negated rewards.
         let sign: f64 = self.query.direction.side().sign();
+        // The game also serves boxes of valuations, so it takes a range for each rate. Here both
+        // ends are equal.
         let mut rate_ranges: Vec<[f64; 2]> = vec![[0.0; 2]; component.transitions.len()];
         let mut rewards = Vec::<f64>::with_capacity(component.choices.len());
         for (member, &state) in component.states.iter().enumerate() {
@@ -151,11 +159,13 @@ impl GainEvaluator {
             budget.check()?;
             return Err(failure);
         }
+        // No reward is negative, so only rounding can give a negative gain.
         Ok((sign * game.gain).max(0.0))
     }
 
     /// Adds `factor` times the derivative of the last value by each function to that function's
     /// entry of `adjoints`.
+    /// Adds nothing if the last evaluation failed, or there was none.
     pub fn add_derivatives(
         &self,
         workspace: &GainWorkspace,
@@ -200,7 +210,8 @@ impl GainEvaluator {
         Ok(())
     }
 
-    /// Adds `factor` times the derivatives of one component's gain.
+    /// Adds `factor` times the derivatives of one component's gain, by the formula at the top of
+    /// the file.
     fn add_gain_derivatives(
         &self,
         component: &EndComponent,
@@ -212,22 +223,23 @@ impl GainEvaluator {
         let sign: f64 = self.query.direction.side().sign();
         for (member, &state) in component.states.iter().enumerate() {
             let row: RowId = game.row(member);
-            let share: f64 = factor * game.shares[member];
+            let scaled_share: f64 = factor * game.shares[member];
             let factors: TimeFactors = self.time_factors(state);
 
             add_product_rule(
                 self.reward(component, row),
                 factors.of_rewards,
-                share,
+                scaled_share,
                 weights,
                 adjoints,
             );
             for (edge, successor) in component.edges(row) {
+                // This is `h(t) - h(s)`. The sign undoes the negation of the rewards in `gain_of`.
                 let rise: f64 = sign * (game.bias[successor] - game.bias[member]);
                 add_product_rule(
                     self.probability(component, edge),
                     factors.of_probabilities,
-                    share * rise,
+                    scaled_share * rise,
                     weights,
                     adjoints,
                 );
@@ -241,7 +253,9 @@ impl GainEvaluator {
             Some(exit_rates) => exit_rates[state],
             None => FunctionId::ONE,
         };
-        // A reward is earned on each visit, but a share of the time is earned all the while.
+        // A reward is earned on each visit, so its amount for a unit of time is multiplied by the
+        // exit rate. If the query asks for the share of the time in some states, their reward of 1
+        // is for a unit of time already.
         let is_share: bool = self.query.average() == Some(Average::Share);
         TimeFactors {
             of_probabilities: exit_rate,
@@ -272,10 +286,11 @@ impl GainEvaluator {
         }
 
         let positive: Vec<bool> = weights.iter().map(|&weight| weight > 0.0).collect();
-        let classes = EndComponents::new(&self.query.graph, &positive);
+        let end_components = EndComponents::new(&self.query.graph, &positive);
         let decomposition = Arc::new(Decomposition {
-            entry: (classes.members.len() > 1).then(|| self.entry_evaluator(&classes)),
-            components: EndComponent::all_of(&self.query.graph, &classes, &self.budget)?,
+            entry: (end_components.members.len() > 1)
+                .then(|| self.entry_evaluator(&end_components)),
+            components: EndComponent::all_of(&self.query.graph, &end_components, &self.budget)?,
         });
 
         if cache.len() >= MAX_CACHED_SYSTEMS {
@@ -285,13 +300,17 @@ impl GainEvaluator {
         Ok(decomposition)
     }
 
-    fn entry_evaluator(&self, classes: &EndComponents) -> BellmanEvaluator {
-        // Each gain is a parameter that no model has, so its function follows all of the table's.
+    /// Builds the entry query, in which a run may stop in a component and earn its gain.
+    fn entry_evaluator(&self, end_components: &EndComponents) -> BellmanEvaluator {
+        // Each gain becomes a new parameter, numbered down from `u32::MAX` so that the model has
+        // none like it. The table therefore appends their functions in order, which matches the
+        // layout of `weights_and_gains`.
         let mut table: FunctionTable = self.table.clone();
-        let gains: Vec<FunctionId> = (0..classes.members.len())
+        let gains: Vec<FunctionId> = (0..end_components.members.len())
             .map(|index| table.parameter(u32::MAX as usize - index))
             .collect();
-        let query: Query = classes.stopping_query(&self.query, &gains, self.query.graph.initial());
+        let query: Query =
+            end_components.stopping_query(&self.query, &gains, self.query.graph.initial());
         BellmanEvaluator::for_values(query, &table, &self.budget)
     }
 }

@@ -4,6 +4,11 @@
 //! are either the exact solution, or a lower and an upper bound in doubles. A bound solves the
 //! Bellman equations with each step *inflated*: pushed outwards by a small share of itself. So the
 //! Bellman inequalities still hold after the checker has rounded against them.
+//!
+//! The unknowns of the equations are *nodes*, each of which stands for one or more states. A *row*
+//! is a choice of a node. A *zero-reward component* is a set of states with about equal values,
+//! among which a run can circle very long without reward. The inflation of all those steps would
+//! add up, so such a set can be *collapsed* into one node.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Rational, RowId, Side, StateId};
@@ -19,7 +24,9 @@ use crate::failure::{Failure, Unsolved};
 use crate::settings::proofs::{CLOSE_BOUND_SHARE, MAX_EXACT_WIDE_SCC, NEARLY_OPTIMAL};
 use crate::system::{EquationSystem, NodeMerging};
 
-/// For a system that is solved only a few times.
+/// For a system that is solved only a few times. End components without reward are collapsed, so
+/// that every policy leaves them. No time is spent on merging equal equations, and no scheduler is
+/// to be read off.
 const SOLVED_ONCE: NodeMerging = NodeMerging {
     collapse: true,
     reused: false,
@@ -30,7 +37,8 @@ const SOLVED_ONCE: NodeMerging = NodeMerging {
 pub struct ProofSolver<'a> {
     system: EquationSystem,
     solver: Solver,
-    /// The last policy for each side. Inflation breaks ties between rows, and its sign decides how.
+    /// The last policy for each side. The sides need their own, since rows of equal value may rank
+    /// differently once they are inflated upwards or downwards.
     policies: [Option<Vec<RowId>>; 2],
     /// The value of each function.
     exact_weights: &'a [Rational],
@@ -65,7 +73,8 @@ impl<'a> ProofSolver<'a> {
         }
     }
 
-    /// True if exact elimination has a chance of ending within seconds.
+    /// True if exact elimination has a chance of ending within seconds. That fails for a large SCC
+    /// that is *wide*, which means that much fill-in is expected.
     pub fn may_solve_exactly(&self) -> bool {
         self.system
             .sccs
@@ -93,9 +102,8 @@ impl<'a> ProofSolver<'a> {
         Ok(proof_values(&self.system, &self.solver))
     }
 
-    /// Like [`ProofSolver::bounds`], for a model in which runs can wait very long without reward.
-    /// The states of each such wait get one value, so that the wait needs no inflation. The first
-    /// three arguments must be those of [`ProofSolver::new`].
+    /// Like [`ProofSolver::bounds`], with the zero-reward components collapsed. The first three
+    /// arguments must be those of [`ProofSolver::new`].
     pub fn bounds_with_zero_reward_components(
         &mut self,
         query: &Query,
@@ -112,8 +120,10 @@ impl<'a> ProofSolver<'a> {
             inflation,
         };
 
-        // One bound must hold for every row, and the other for one row of each state. For the
-        // latter, the inflation itself often steers the scheduler away from waiting.
+        // An upper bound on a maximum, or a lower bound on a minimum, must hold for every row. The
+        // opposite bound need hold for only one row of each state. There the inflation counts
+        // against the scheduler, which so tends to avoid circling. So that bound is first tried
+        // without collapsing.
         let every_row: Side = self.system.direction.side();
         let one_row: Side = every_row.opposite();
         let (for_every_row, uncollapsed) = rayon::join(
@@ -122,6 +132,8 @@ impl<'a> ProofSolver<'a> {
         );
         let for_every_row: FeedbackValues<f64> = for_every_row?;
         let for_one_row: FeedbackValues<f64> = match uncollapsed {
+            // The uncollapsed bound is read off at the feedback states of the collapsed one, so
+            // that both bounds have the same states.
             Ok(values) => self
                 .system
                 .values_at(&for_every_row.states, |node| values[node]),
@@ -204,6 +216,8 @@ impl CollapsingSearch<'_> {
         }
     }
 
+    /// Solves the inflated equations of `system` for a bound on `side`, and leaves the result in
+    /// `solver`.
     fn solve_bound(
         &self,
         solver: &mut Solver,
@@ -216,7 +230,8 @@ impl CollapsingSearch<'_> {
     }
 }
 
-/// Solves up to the end of the last SCC. The checker computes the later nodes by itself.
+/// Solves up to the end of the last SCC. Nodes come after their successors, so the later ones are
+/// on no cycle and no feedback state depends on them. The checker computes them by itself.
 fn solve_cyclic_part(
     solver: &mut Solver,
     system: &EquationSystem,

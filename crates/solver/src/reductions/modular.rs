@@ -3,6 +3,9 @@
 //! A rational number `a / b` has the hash `a · b⁻¹`, and a weighted sum of functions has the
 //! weighted sum of their hashes. Any other function has a pseudo-random hash. So `p/2 + p/2` and
 //! `p` have the same hash, and probabilities can be added up by adding their hashes.
+//!
+//! The search for a bisimulation compares sums of probabilities in this way. Its result is checked
+//! exactly, so a collision cannot cause a wrong answer.
 
 use parasyn_model::function::Node;
 use parasyn_model::{FunctionTable, Rational};
@@ -26,7 +29,10 @@ pub fn function_hashes(table: &FunctionTable) -> Vec<u64> {
                 }
                 sum
             }
-            _ => combine(0, function.0.into()) % PRIME,
+            // Any other function is hashed by its number in the table, from the arbitrary seed 0.
+            Node::Parameter(_) | Node::Product(_) | Node::Root(..) | Node::Abs(_) => {
+                combine(0, function.0.into()) % PRIME
+            }
         };
         hashes.push(hash);
     }
@@ -40,6 +46,8 @@ struct Residues {
 }
 
 impl Residues {
+    /// `numerator · denominator⁻¹` modulo the prime. It is 0 if the prime divides the denominator,
+    /// which has no inverse then.
     fn of(&mut self, value: &Rational) -> u64 {
         let remainder: i64 = value.numerator() % PRIME as i64;
         let numerator = remainder.rem_euclid(PRIME as i64) as u64;
@@ -57,6 +65,7 @@ impl Residues {
 /// `base^(PRIME - 2)`, which is the inverse by Fermat's little theorem.
 fn inverse(base: u64) -> u64 {
     let mut power: u64 = 1;
+    // Square and multiply, over the 61 bits of the exponent from the highest.
     for bit in (0..61).rev() {
         power = product(power, power);
         if ((PRIME - 2) >> bit) & 1 == 1 {
@@ -77,7 +86,8 @@ pub fn residue(wide: u128) -> u64 {
     ((folded as u64 & PRIME) + (folded >> 61) as u64) % PRIME
 }
 
-/// Extends a hash by one word. This is not linear, so sums of its results rarely agree by accident.
+/// Extends a hash by one word. Unlike the hashes of sums above, this is not linear, so sums of its
+/// results rarely agree by accident.
 #[inline]
 pub fn combine(hash: u64, word: u64) -> u64 {
     // The constants are arbitrary odd numbers whose bits are well mixed.

@@ -1,4 +1,8 @@
 //! Which of a query's functions are 0 at a valuation. They determine the graph there.
+//!
+//! The *functions* are the query's probabilities, rates and rewards, which depend on the
+//! parameters. A function's *weight* is its value at the valuation, and `weights` is indexed by
+//! function.
 
 use parasyn_model::FunctionId;
 

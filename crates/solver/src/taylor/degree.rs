@@ -8,7 +8,8 @@
 //! ```
 //!
 //! Here `variation` is how much the pilot varies over the box. The rate tells which degree should
-//! reach a wanted error, or else how often the box should be split first.
+//! reach a wanted error, or else how often the box should be split first. The *axes* are the
+//! parameters that are variables of the polynomial, and a *split* halves the box along one of them.
 
 use parasyn_problem::proof::Shape;
 use parasyn_problem::taylor::monomial_count;
@@ -37,7 +38,8 @@ pub fn highest_degree(
 pub struct Forecast {
     axis_count: usize,
     degree: usize,
-    /// The factor by which each further degree should multiply the error. It may be a NaN.
+    /// The factor by which each further degree should multiply the error. It is a NaN if, for
+    /// example, both the error and the variation are 0.
     rate: f64,
 }
 
@@ -59,17 +61,21 @@ impl Forecast {
 
     /// The least degree that should multiply the pilot's error by `factor`, or less. It is
     /// `usize::MAX` if the error does not fall.
+    /// For a `factor` of 1 or more, it is at most the pilot's degree.
     pub fn degree_to_shrink_by(&self, factor: f64) -> usize {
         if !self.has_rate_below(1.0) {
             return usize::MAX;
         }
+        // Solve `rate^further_degrees <= factor`.
         let further_degrees: f64 = (factor.ln() / self.rate.ln()).ceil();
         (self.degree as f64 + further_degrees) as usize
     }
 
     /// How many splits should pass before a polynomial is tried again.
     pub fn back_off(&self) -> u8 {
-        // One split along each axis halves the rate. The next attempt comes halfway to a rate of 1.
+        // The rate should scale with the width of the box, so one split along each axis halves it,
+        // and `log2(rate)` such rounds bring it to 1. The forecast is rough, so the next attempt
+        // comes after half of those splits. A NaN gives 0.
         let splits_to_converge: f64 = self.rate.log2() * self.axis_count as f64;
         (splits_to_converge / 2.0).clamp(0.0, f64::from(MAX_BACK_OFF)) as u8
     }

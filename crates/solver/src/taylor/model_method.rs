@@ -7,6 +7,11 @@
 //!
 //! A polynomial that does not decide the box is computed for the other side too. The value then
 //! lies in the *band* between the two, and the parts of the box inherit both.
+//!
+//! The bound on the task's side is the *near* one, and the other is the *far* one. A *shape* is a
+//! degree and the *axes*: the parameters that are variables of the polynomial. The *notes* of a box
+//! carry its bounds to the smaller boxes, and tell the caller how to split it. The *border* is
+//! where the value crosses the threshold.
 
 use std::sync::Arc;
 
@@ -42,7 +47,8 @@ pub trait TaylorBounds: Sync {
 pub struct ModelBounds {
     /// What the checker needs to confirm the bounds.
     pub proof: TaylorProof,
-    /// For each initial state, an upper bound on the value times the side's sign.
+    /// For each initial state, an upper bound on the value, or on its negation for the lower side.
+    /// Each has a constant bound, and perhaps a polynomial one.
     pub bounds: Vec<CappedBound>,
     /// The same for the other side, if the proof serves both.
     pub opposite: Option<Vec<CappedBound>>,
@@ -54,10 +60,11 @@ pub struct ModelBounds {
 pub struct ModelMethod<B> {
     /// Computes the bounds.
     pub bounds: B,
-    /// What the boxes are for.
+    /// Whether the boxes are for one verdict on the region or for a partition of it, which decides
+    /// how tight a bound is worth computing.
     pub wanted: Wanted,
-    /// What one lifting of the model costs, in transitions. It is the unit of the work in the
-    /// notes.
+    /// What one parameter lifting of the model costs, in transitions. It is positive, and is the
+    /// unit of `BoxNotes::extra_work`.
     pub lifting_cost: usize,
 }
 
@@ -67,7 +74,8 @@ impl<B: TaylorBounds> BoxMethod for ModelMethod<B> {
     }
 
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
-        // Variations are noted if the known bounds are so tight that no solve could do better.
+        // If `notes.variations` is set, the band is already so narrow that the box should be split
+        // without a new solve.
         let known: Option<BoxBound> = notes.parent_bounds.decide(task);
         if known.is_some() || notes.variations.is_some() {
             return known;
@@ -95,13 +103,17 @@ impl<B: TaylorBounds> ModelMethod<B> {
             proof: BoxProof::Polynomial(Arc::clone(&proof)),
         };
         if task.is_met_by(&constant.values) {
-            // Another specification may still split the box.
+            // Another specification may still cause a split of the box, and the parts can then
+            // reuse this bound.
             notes
                 .parent_bounds
                 .set(task.side, ProvenBound::of_capped(&proof, found.bounds));
             return Ok(constant);
         }
 
+        // The *back-off* is the number of splits that are to pass before a polynomial is computed,
+        // and `backs_off` counts it down. It is kept short while no bound is inherited, since
+        // constant bounds through many steps are loose.
         if notes.parent_bounds.is_empty() {
             notes.parent_bounds.back_off = notes.parent_bounds.back_off.min(SHORT_BACK_OFF);
         }
@@ -111,7 +123,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
             self.by_polynomials(task, notes)
         };
 
-        // A constant bound such as 1 is exact, so the checker may accept it at the threshold
+        // The constant bound missed the margin that `is_met_by` leaves for rounding. But a bound
+        // such as 1 has no rounding error, so the checker may accept it even at the threshold
         // itself.
         if result.is_err() && task.is_met_or_tied_by(&constant.values) {
             return Ok(constant);
@@ -149,6 +162,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
             task.ranges.len(),
         ));
 
+        // The value lies within half the band's width of the band's middle, so that is the pilot's
+        // error.
         let forecast = Forecast::new(pilot, band.width() / 2.0, band.near.variation());
         if !forecast.has_rate_below(MAX_RATE) {
             notes.parent_bounds.back_off = forecast.back_off();
@@ -160,7 +175,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
             highest_degree(axes.len(), MAX_DEGREE, MAX_COEFFICIENTS).ok_or(Failure::Unsupported)?;
         let degree: usize = needed.min(highest);
 
-        // On a large model, a good pilot is not replaced while it still decides much of its box.
+        // If this box has already taken much work, and the pilot has more than the usual degree,
+        // the box is split instead of computing a still higher degree.
         let keeps_pilot: bool =
             notes.extra_work * self.lifting_cost > LARGE_WORK && pilot.degree > PILOT_DEGREE;
         if keeps_pilot || degree <= pilot.degree {
@@ -170,8 +186,13 @@ impl<B: TaylorBounds> ModelMethod<B> {
             .ok_or(Failure::NoProof)
     }
 
-    /// The width of band that should decide the whole box, or else its parts along the border.
+    /// The width of band that should decide the whole box, or else its parts along the border. If
+    /// the border crosses the box, `distance_to_threshold` is negative. The share of the box that
+    /// stays undecided is then about `width / variation`, and should be a fraction of
+    /// `1 / refinement`.
     fn wanted_width(&self, task: &BoxTask<'_>, band: &Band) -> f64 {
+        // From the greatest value of the band's middle up to the threshold, in the sign of the near
+        // bound.
         let distance_to_threshold: f64 =
             task.limit() - (band.near.constant_bound() - band.width() / 2.0);
         let refinement: f64 = match self.wanted {
@@ -201,6 +222,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
         );
 
         notes.parent_bounds.set(task.side, Some(near));
+        // The decision to keep the bounds and only split was about the bounds that are now
+        // replaced.
         notes.parent_bounds.is_kept = false;
         if decided.is_some() {
             return Ok(decided);
@@ -228,6 +251,7 @@ impl<B: TaylorBounds> ModelMethod<B> {
     ) -> Result<ModelBounds, Failure> {
         let found: ModelBounds = self.bounds.bounds(ranges, side, shape)?;
         notes.extra_work += (found.work / WORK_OF_A_TRANSITION) as usize / self.lifting_cost;
+        // Record that a new bound costs as much as very many splits.
         if self.wanted == Wanted::Partition && found.work > WORK_OF_MANY_SPLITS {
             notes.parent_bounds.is_expensive = true;
         }
@@ -235,7 +259,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
     }
 }
 
-/// The degree of a pilot in this many variables. `None` if there are none, or too many.
+/// The degree of a pilot in this many variables: above `PILOT_DEGREE` if there are so few variables
+/// that this is cheap, and else at most that. `None` if there are no variables, or too many.
 fn pilot_degree(axis_count: usize) -> Option<usize> {
     match highest_degree(axis_count, CHEAP_DEGREE, CHEAP_COEFFICIENTS) {
         Some(degree) if degree > PILOT_DEGREE => Some(degree),

@@ -6,6 +6,10 @@
 //!
 //! The matrices have a row and a column for each state, and a last one that stands for the constant
 //! 1. Rewards are the entries in that last column.
+//!
+//! Time is measured in *uniformisation steps*: `mean_steps` is the uniformisation rate times the
+//! time. If `P` is the matrix of one such step, then the Euler step for a *short time* `h` has
+//! `E = h (P - I)`.
 
 use parasyn_model::{Budget, StateId, Stop};
 
@@ -16,26 +20,32 @@ pub type DenseMatrix = Vec<Vec<f64>>;
 
 /// The matrices `E` for ever longer times.
 pub struct Squaring {
-    /// The number of uniformisation steps in the short time, which is far less than 1.
+    /// The short time, in uniformisation steps. It is far less than 1.
     short_time: f64,
-    /// The first is for the short time, and the last for the whole time.
+    /// Entry `k` is `E` for `2ᵏ` times the short time. The last is for the whole time.
     squares: Vec<DenseMatrix>,
 }
 
 /// The derivatives of a weighted sum of the values at the start of the time.
 pub struct SquaringDerivatives {
-    /// By each entry of the matrix for the short time.
+    /// The derivative with respect to each entry of `E` for the short time.
     by_entry: DenseMatrix,
+    /// As in [`Squaring`].
     short_time: f64,
-    /// By each value at the end of the time.
+    /// The derivative with respect to each state's value at the end of the time.
     pub by_later_value: Vec<f64>,
 }
 
 impl Squaring {
-    /// How often to square for `mean_steps` uniformisation steps. `None` if the model is too large,
-    /// or if taking those steps one by one, for the work `work_of_steps`, is cheaper.
+    /// How often to square for `mean_steps` uniformisation steps. `None` if the model or the count
+    /// is too large, or if taking the steps one by one is cheaper. That takes `work_of_steps`
+    /// multiplications.
     pub fn count(state_count: usize, mean_steps: f64, work_of_steps: f64) -> Option<usize> {
+        // The logarithm divides the time down to one step, and the extra squarings to a tiny part
+        // of one.
         let count: f64 = mean_steps.max(1.0).log2().ceil() + EXTRA_SQUARINGS;
+        // A squaring takes `(state_count + 1)³` multiplications, and a few further passes over the
+        // matrix.
         let work: f64 = count * (state_count as f64 + 2.0).powi(3);
         if state_count <= MAX_STATES && count <= MAX_SQUARINGS && work < work_of_steps {
             Some(count as usize)
@@ -44,8 +54,8 @@ impl Squaring {
         }
     }
 
-    /// `step` has the probabilities and rewards of one uniformisation step. Its diagonal is
-    /// ignored.
+    /// Squares `count` times, as given by [`Squaring::count`]. `step` has the probabilities and
+    /// rewards of one uniformisation step. Its diagonal is ignored, and its last row must be 0.
     pub fn new(
         mut step: DenseMatrix,
         mean_steps: f64,
@@ -92,7 +102,9 @@ impl Squaring {
         seed: &[f64],
         budget: &Budget,
     ) -> Result<SquaringDerivatives, Stop> {
-        // The derivative `A` by the last square is the outer product of the two vectors.
+        // `A` is the derivative with respect to a matrix `E`. For the last one, it is the outer
+        // product of `seed` and `extended`. The row of the constant 1 is no part of the result, so
+        // its seed is 0.
         let extended: Vec<f64> = [later, &[1.0]].concat();
         let mut adjoint: DenseMatrix = Vec::with_capacity(extended.len());
         for factor in seed.iter().chain([&0.0]) {
@@ -100,6 +112,7 @@ impl Squaring {
         }
 
         // Going back through `E ← 2E + E²` gives `A ← 2A + A Eᵀ + Eᵀ A`.
+        // Here `E` is the input of the squaring, so the last matrix is skipped.
         for square in self.squares.iter().rev().skip(1) {
             budget.check()?;
             let transpose: DenseMatrix = transposed(square);
@@ -109,6 +122,7 @@ impl Squaring {
             adjoint = earlier;
         }
 
+        // The derivative with respect to `later` is `(I + E)ᵀ seed`.
         let columns: DenseMatrix = transposed(self.whole());
         Ok(SquaringDerivatives {
             by_entry: adjoint,
@@ -123,13 +137,14 @@ impl Squaring {
 }
 
 impl SquaringDerivatives {
-    /// By the probability of a jump in one uniformisation step, which is taken from that of
-    /// staying.
+    /// The derivative with respect to the probability of a jump in one uniformisation step. The
+    /// probability of staying falls by as much as that of the jump rises.
     pub fn by_probability(&self, state: StateId, successor: StateId) -> f64 {
         self.short_time * (self.by_entry[state][successor] - self.by_entry[state][state])
     }
 
-    /// By a state's reward in one uniformisation step.
+    /// The derivative with respect to a state's reward in one uniformisation step, which is in the
+    /// last column.
     pub fn by_reward(&self, state: StateId) -> f64 {
         self.short_time * self.by_entry[state][self.by_later_value.len()]
     }

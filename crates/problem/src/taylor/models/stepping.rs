@@ -1,12 +1,16 @@
 //! A step-bounded or time-bounded query over a box: bounds on the terminal values, carried backwards through every step.
 //!
 //! Each value lies between `U - below` and `U + above`, for a polynomial `U` in some of the parameters, the *axes*, and two
-//! *remainders*. A step is an average with weights that are not negative, so it keeps that order. What is lost of the terms
-//! that it raises beyond the degree, and all rounding, goes into the remainders. Without axes `U` is 0, and this is
-//! parameter lifting (Češka et al., 2017).
+//! *remainders*. A step is an average with weights that are not negative, so it takes bounds to bounds. It multiplies
+//! polynomials; the error of cutting the products back to the degree, and all rounding, goes into the remainders. Without
+//! axes `U` is 0, and this is parameter lifting (Češka et al., 2017).
 //!
 //! The query has one or two *phases*. One in discrete time is a number of steps. One in continuous time is uniformised at a
-//! rate that suits the whole box: its result is the sum of the values after `k` steps, with Poisson weights.
+//! rate above every exit rate in the box: its result is the sum of the values after `k` steps, with Poisson weights.
+//!
+//! The *terminal values* are the values at the end of the last phase in time. In a phase, only the *moving* states take
+//! steps; the *resting* ones have the value 0 or 1. The *sign* of a side is 1 for the upper and -1 for the lower, so an
+//! upper bound on `sign · value` serves both. A range `[f64; 2]` has its lower end first.
 
 use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
@@ -23,9 +27,10 @@ use crate::taylor::polynomials::range::BoxPolynomial;
 use crate::taylor::rounding::{UNDERFLOW, or_infinite};
 use crate::transient::{Length, Phase, Poisson, TerminalValues, TransientPhases, too_many_steps};
 
-/// Poisson weights below this share of the greatest are left out. That limits thresholds to about 1e-20.
+/// Poisson weights below this share of the greatest are left out, and their sum goes into the remainders. So thresholds
+/// below about 1e-20 cannot be decided.
 const LEAST_WEIGHT: f64 = 1e-30;
-/// The most steps times edges times coefficients for one phase, which take some minutes.
+/// The limit on steps times edges times coefficients for one phase. So much work takes some minutes.
 const MAX_WORK: f64 = 2e11;
 /// A step with this many multiplications takes much longer than reading the clock.
 const COST_OF_A_SLOW_STEP: f64 = 1e3;
@@ -37,7 +42,9 @@ const SUBNORMAL_SPACING: f64 = 5e-324;
 /// One transient query, ready for any box.
 #[derive(Debug)]
 pub struct Stepping {
+    /// The step-bounded or time-bounded query.
     pub query: Query,
+    /// The query's rates (in discrete time, its probabilities) and rewards.
     pub rates: Rates,
     /// The query's terminal values and phases, for all parameter values.
     pub transient_phases: TransientPhases,
@@ -80,7 +87,7 @@ struct BoxRun<'a> {
 /// How a phase is divided into steps.
 struct StepCounts {
     /// The distribution of their number.
-    counts: Poisson,
+    distribution: Poisson,
     /// The time that one step stands for.
     step_time: f64,
     /// What underflow may have added to the mean number of steps, or taken from it.
@@ -98,7 +105,8 @@ impl Stepping {
         }
     }
 
-    /// A bound on the value of every initial state that holds whatever the parameters.
+    /// A bound on the value of every initial state that holds whatever the parameters. It is the query's trivial bound
+    /// (0, 1 or infinity), unless the initial states rest in the earliest phase.
     pub fn extreme(&self, side: Side) -> f64 {
         // The phases are listed from the latest to the earliest.
         let phases: &[Phase] = &self.transient_phases.phases;
@@ -120,6 +128,7 @@ impl Stepping {
     /// functions have no Taylor models there.
     ///
     /// If the terminal values are those of an unbounded query, `terminal_bounds` may bound them.
+    /// `shape` gives the axes and the degree, and `truncation` says how products are cut back to that degree.
     pub fn bounds(
         &self,
         ranges: &[Interval],
@@ -141,6 +150,7 @@ impl Stepping {
             budget,
             work: 0.0,
         };
+        // This calls `run.bounds::<N>()`, where `N` is the padded number of coefficients.
         let bounds: Bounds = with_lanes!(run.rows.lanes(), run.bounds())?;
         Ok(Some(SteppedBounds {
             by_side: bounds,
@@ -207,6 +217,7 @@ impl BoxRun<'_> {
             TerminalValues::Unbounded(_) => self.unbounded_value(state),
             TerminalValues::Rewards => {
                 let reward: FunctionId = rates.rewards[query.graph.choices(state).start];
+                // Without axes there is no polynomial, and the remainders hold the reward's range.
                 if N == 1 {
                     Value::between(self.rows.range(reward))
                 } else {
@@ -226,9 +237,13 @@ impl BoxRun<'_> {
         else {
             return Value::between(range);
         };
+        // A probability lies in [0, 1], so a bound may be clamped to that range. The other side keeps its trivial
+        // bound.
         range[side as usize] = bounds[state].clamp(0.0, 1.0);
 
-        // Both forms are sound. Stored proofs rely on the one that goes with their truncation.
+        // `between` puts the range into the remainders. `at_end` makes the end on `side` a constant polynomial, which
+        // keeps that bound tighter. Both are sound, but a stored certificate may pass only with the form that it was
+        // found with, and its truncation tells which that is.
         match self.truncation {
             Truncation::Dropped => Value::between(range),
             Truncation::Economised => Value::at_end(range, side),
@@ -244,7 +259,9 @@ impl BoxRun<'_> {
     ) -> Result<Vec<Value<N>>, Stop> {
         let step_counts: StepCounts = self.step_counts(phase);
         let StepCounts {
-            counts, step_time, ..
+            distribution,
+            step_time,
+            ..
         } = &step_counts;
         let step = Step {
             states: self.push_rows(phase, *step_time),
@@ -254,15 +271,22 @@ impl BoxRun<'_> {
             is_timed: matches!(phase.length, Length::Time(_)),
         };
 
-        // The limit leaves out the padding, so that a change to that refuses no stored proof.
+        // The limit counts coefficients without the padding, so that a change of the padding cannot refuse a stored
+        // certificate. There is no last count if the mean is too large for the weights to be computed.
         let unpadded_cost: f64 = cost_of_step(&step, self.rows.monomials.count());
-        let last_count: u64 = match counts.last() {
+        let last_count: u64 = match distribution.last() {
             Some(last) if last as f64 * unpadded_cost <= MAX_WORK => last,
-            _ => return Err(too_many_steps(1.0 / step_time, counts.mean * step_time)),
+            _ => {
+                return Err(too_many_steps(
+                    1.0 / step_time,
+                    distribution.mean * step_time,
+                ));
+            }
         };
         self.work += last_count as f64 * cost_of_step(&step, N);
 
-        // In discrete time, the first step still reads the later values of the states that do not move.
+        // In continuous time, the resting states have their fixed values from the start. In discrete time, the first
+        // backward step still reads the values that they have after the phase.
         if step.is_timed {
             fix_resting_states(phase, &mut values);
         }
@@ -270,8 +294,8 @@ impl BoxRun<'_> {
         let mut sums: Vec<WeightedValues<N>> = vec![WeightedValues::new(); wanted.len()];
         let is_slow: bool = cost_of_step(&step, N) >= COST_OF_A_SLOW_STEP;
         for count in 0..=last_count {
-            if count >= counts.first {
-                let weight: f64 = counts.weight(count);
+            if count >= distribution.first {
+                let weight: f64 = distribution.weight(count);
                 for (sum, &state) in sums.iter_mut().zip(wanted) {
                     sum.add(weight, &values[state]);
                 }
@@ -280,29 +304,33 @@ impl BoxRun<'_> {
                 break;
             }
 
-            // The budget is always checked for the number 0.
+            // The budget is checked for the number 0 and at intervals after it. So passing 0 checks it in every slow
+            // step.
             self.budget
                 .check_now_and_then(if is_slow { 0 } else { count as usize })?;
             step.take(&values, &mut next);
-            // A step leaves the other states alone, so each of the two lists needs their values once.
+            // A step writes only the moving states. The two lists take turns as `next`, so the first two steps give
+            // both lists the values of the resting states.
             if count < 2 {
                 fix_resting_states(phase, &mut next);
             }
             std::mem::swap(&mut values, &mut next);
         }
 
-        // The weights and the sum over them are each off by at most `counts.error` of the sum of absolute values.
+        // The weights, and the rounded sum over them, are each off by at most `distribution.error` times the sum of
+        // absolute values. Hence the factor 2.
         let omitted: f64 = self.omitted(&step_counts);
         Ok(sums
             .into_iter()
-            .map(|sum| sum.finish(2.0 * counts.error, omitted))
+            .map(|sum| sum.finish(2.0 * distribution.error, omitted))
             .collect())
     }
 
-    /// A bound on what a phase's weighted sum lacks, through counts without a weight and an underflow in the mean.
+    /// A bound on the absolute error of a phase's weighted sum that comes from the step counts without a weight, and
+    /// from an underflow in the mean.
     fn omitted(&self, step_counts: &StepCounts) -> f64 {
         let StepCounts {
-            counts,
+            distribution,
             step_time,
             mean_error,
         } = step_counts;
@@ -313,15 +341,16 @@ impl BoxRun<'_> {
         // their share of the mean, so those counts add at most 2 · dropped · magnitude.
         // No step changes a value by more than `magnitude`, so an error in the mean adds at most mean_error · magnitude.
         let magnitude: f64 = greatest([1.0, greatest_reward, greatest_reward * step_time]);
-        (2.0 * counts.dropped + mean_error) * magnitude + UNDERFLOW
+        (2.0 * distribution.dropped + mean_error) * magnitude + UNDERFLOW
     }
 
-    /// A phase in continuous time is uniformised at a rate above every exit rate in the box.
+    /// Divides a phase into steps. A phase in continuous time is uniformised at a rate above every exit rate in the
+    /// box.
     fn step_counts(&self, phase: &Phase) -> StepCounts {
         let time: f64 = match &phase.length {
             Length::Steps(count) => {
                 return StepCounts {
-                    counts: Poisson::fixed(*count),
+                    distribution: Poisson::fixed(*count),
                     step_time: 1.0,
                     mean_error: 0.0,
                 };
@@ -329,7 +358,8 @@ impl BoxRun<'_> {
             Length::Time(time) => to_f64(time),
         };
 
-        // If next to nothing moves, the whole time is about one step. Either way, step_time · exit rate < 1.
+        // A step stands for a little less than `1 / fastest`. If `fastest` is about 0, one step stands for the whole
+        // time, within the range of doubles. Either way, step_time · exit rate < 1.
         let fastest: f64 = greatest(
             phase
                 .moving
@@ -342,7 +372,8 @@ impl BoxRun<'_> {
             1.0 / (RATE_MARGIN * fastest)
         };
 
-        // A shorter step has no relative accuracy. An infinite mean has the phase refused.
+        // A step time near underflow has no relative accuracy. The mean is then made infinite, so that `carry_back`
+        // refuses the phase as having too many steps.
         let mean: f64 = if step_time > UNDERFLOW {
             time / step_time
         } else {
@@ -353,7 +384,7 @@ impl BoxRun<'_> {
         // relative error that `Poisson` allows for, |mean - exact mean| <= mean_error.
         let mean_error: f64 = SUBNORMAL_SPACING / step_time + SUBNORMAL_SPACING;
         StepCounts {
-            counts: Poisson::new(mean, LEAST_WEIGHT),
+            distribution: Poisson::new(mean, LEAST_WEIGHT),
             step_time,
             mean_error,
         }
@@ -378,8 +409,9 @@ impl BoxRun<'_> {
         for state in phase.moving.members() {
             let first_row: RowId = end;
             for choice in self.stepping.rates.graph.choices(state) {
-                // Any one weight of a distribution follows from the others, and the heaviest tends to have the widest range.
-                // In a uniformised chain it is the loop's weight that follows.
+                // A row is computed as `u(pivot) + Σ w(t) (u(t) - u(pivot))`, so the weight of the *pivot* is never
+                // used. In discrete time the pivot is the heaviest successor, whose weight tends to have the widest
+                // range. In a uniformised chain it is the state itself, whose weight is whatever the jumps leave of 1.
                 let pivot: StateId = match phase.length {
                     Length::Steps(_) => self.heaviest_successor(choice).unwrap_or(state),
                     Length::Time(_) => state,

@@ -5,6 +5,11 @@
 //! inflation without limit by circling in such a set. But the checker sums `w(t) (v(t) - v(s))`, so
 //! a move between exactly equal values needs no inflation. Each component therefore gets the value
 //! of its best way out. The member with that move is its *exit*, and all others are routed there.
+//!
+//! The *nodes* are the states of the equations, and their *rows* are their choices. *Nature* stands
+//! for the parameters, and picks the weights `w` of a row to maximise the value `v`. It also picks
+//! among a node's *required rows*, for which the bound must hold: all rows, or only the
+//! scheduler's.
 
 use std::collections::VecDeque;
 
@@ -17,15 +22,17 @@ use crate::failure::{Failure, require_finite};
 use crate::linear::Pattern;
 use crate::system::EquationSystem;
 
-/// A member of a component, with its best way out.
+/// A member of a component, with nature's best action there. Its value is computed without the
+/// edges that stay in the component.
 struct Exit {
     node: NodeId,
     candidate: Candidate,
 }
 
 impl Game<'_> {
-    /// Joins the nodes that are strongly connected by edges without reward, along which the value
-    /// changes by at most the share `tolerance`. Fails if there are no such nodes.
+    /// Joins the nodes that are strongly connected by *level* edges: those without reward, along
+    /// which the value changes by at most the share `tolerance`. Then gives each component its best
+    /// exit. Fails if there is no component.
     pub(super) fn find_components(&mut self, tolerance: f64) -> Result<(), Failure> {
         debug_assert!(self.components.is_empty());
         let system: &EquationSystem = self.rules.system;
@@ -51,6 +58,7 @@ impl Game<'_> {
             return Err(Failure::NoZeroRewardComponent);
         }
 
+        // The actions are about to change, so the matrix that was last factored is out of date.
         self.factored = None;
         for scc in 0..system.sccs.len() {
             for component in 0..self.components.len() {
@@ -62,12 +70,14 @@ impl Game<'_> {
         Ok(())
     }
 
-    /// For each edge, whether nature can take it within an SCC's row without reward, and with a
-    /// change of value of at most the share `tolerance`.
+    /// For each edge, whether it is level: it belongs to a required row without reward, of a node
+    /// in an SCC, and changes the value by at most the share `tolerance`.
     fn level_edges(&self, tolerance: f64) -> Vec<bool> {
         let equations: &Equations = self.rules.moves.equations;
         let mut is_level: Vec<bool> = vec![false; self.probabilities.len()];
         for node in self.rules.system.cyclic_nodes() {
+            // Nature keeps the run in the SCC for ever from here, so the node's value is fixed and
+            // it needs no exit.
             if self.actions[node] == Action::Trapped {
                 continue;
             }
@@ -90,6 +100,8 @@ impl Game<'_> {
         if self.components.is_empty() {
             return false;
         }
+        // A component's first member is its own representative, as is a node outside all
+        // components.
         self.representatives[node] != node
             || self.components.iter().any(|members| members[0] == node)
     }
@@ -127,7 +139,7 @@ impl Game<'_> {
     fn leave_by(&mut self, exit: Exit, component: usize, scc: usize) -> Result<(), Failure> {
         require_finite(&[exit.candidate.value])?;
 
-        // During the search, the average marks the members that have no route yet.
+        // During the search, `Action::Average` marks the members that have no route yet.
         for &member in &self.components[component] {
             self.actions[member] = Action::Average;
         }
@@ -138,6 +150,7 @@ impl Game<'_> {
         let predecessors: &Pattern = self.rules.system.predecessors(scc);
         let mut queue = VecDeque::from([exit.node]);
         while let Some(routed) = queue.pop_front() {
+            // The pattern numbers the nodes from the first one of the SCC.
             for &local in predecessors.columns(nodes.offset_of(routed)) {
                 let node: NodeId = nodes.at(local as usize);
                 let needs_route: bool =
@@ -150,7 +163,7 @@ impl Game<'_> {
         Ok(())
     }
 
-    /// Lets `node` follow an edge to `successor`. Returns false if nature's rows have no such edge.
+    /// Lets `node` follow an edge to `successor`. Returns false if no required row has such an edge.
     fn follow_edge_to(&mut self, node: NodeId, successor: NodeId) -> bool {
         let equations: &Equations = self.rules.moves.equations;
         for row in self.required_rows(node) {
