@@ -4,9 +4,14 @@
 //! that takes the place of the old constant. A repair is then a valuation that meets the
 //! specifications, and its cost is a function of the changes `new - old`.
 //!
-//! This module *opens* transitions, that is, makes variables of their probabilities. If `k` are
-//! chosen in one distribution and have the total probability `m`, then `k - 1` of them become
-//! parameters `c_i`, and the remaining one becomes `m - Σ c_i`. So the distribution still sums to 1.
+//! This module *opens* transitions, that is, makes variables of their probabilities. If the caller
+//! chooses `k` transitions of one distribution, with the total probability `m`, then `k - 1` of
+//! them become parameters `c_i`, and the remaining, *derived* one becomes `m - Σ c_i`. So the
+//! distribution still sums to 1.
+//!
+//! A certificate's [`FormatVersion`] decides which transition is derived, and how small a
+//! probability may get, so that an older certificate is checked against the parameters that it was
+//! written for.
 
 use std::sync::Arc;
 
@@ -45,7 +50,8 @@ pub struct RepairVariables {
     pub places: Vec<TransitionPlace>,
     /// The valuation of the new parameters that gives the unrepaired model.
     pub origin: Vec<Rational>,
-    /// The conditions that keep every opened transition positive.
+    /// The conditions on the new parameters: every opened transition stays positive, and no `c_i`
+    /// exceeds its `m`.
     pub region: Vec<Condition>,
 }
 
@@ -64,7 +70,8 @@ impl RepairVariable {
         table.linear(-&self.old, [(self.new, Rational::ONE)])
     }
 
-    /// The two conditions that together say `|new - old| <= limit`.
+    /// The two conditions that together say `|new - old| <= limit`. They are `limit + change >= 0`
+    /// and `limit - change >= 0`.
     pub fn capped(&self, limit: &Rational, table: &mut FunctionTable) -> [Condition; 2] {
         let change: FunctionId = self.change(table);
         [Rational::ONE, Rational::NEG_ONE]
@@ -72,8 +79,9 @@ impl RepairVariable {
     }
 }
 
-/// Opens the chosen transitions of a model without parameters. A transition that is the only chosen
-/// one of its distribution cannot change, and stays as it is.
+/// Opens the chosen transitions of a model without parameters: adds the new parameters and
+/// functions to `model`, and replaces its graph. A transition that is the only chosen one of its
+/// distribution cannot change, and stays as it is.
 pub fn open_transitions(
     model: &mut Model,
     format_version: FormatVersion,
@@ -154,13 +162,14 @@ impl Opener<'_> {
         self.add_variable(derived, rest);
     }
 
-    /// The position of the transition that gets the probability that the others leave.
+    /// The position in `chosen` of the derived transition: the likeliest, or in format version 1
+    /// the last.
     fn position_to_derive(&self, chosen: &[ChosenTransition]) -> usize {
         let last: usize = chosen.len() - 1;
         if !self.format_version.repair_derives_likeliest_transition() {
             return last;
         }
-        // In floating point, a tiny probability cannot be represented as a difference of large ones.
+        // In floating point, `m - Σ c_i` is accurate only if it is not tiny next to `m`.
         (0..=last)
             .max_by_key(|&position| &chosen[position].old)
             .unwrap_or(last)
@@ -174,8 +183,12 @@ impl Opener<'_> {
         self.model.parameters.push(name);
         self.opened.origin.push(chosen.old.clone());
 
-        let room: FunctionId = table.linear(total.clone(), [(parameter, Rational::NEG_ONE)]);
-        self.opened.region.push(Condition::non_negative(room));
+        // total - parameter >= 0
+        let distance_to_total: FunctionId =
+            table.linear(total.clone(), [(parameter, Rational::NEG_ONE)]);
+        self.opened
+            .region
+            .push(Condition::non_negative(distance_to_total));
         parameter
     }
 
@@ -188,6 +201,7 @@ impl Opener<'_> {
                     sign: Sign::Positive,
                 }
             } else {
+                // Version 1 asks for `new - least >= 0`, with a small positive `least`.
                 let least: Rational = legacy::least_repaired_probability(&chosen.old);
                 let table: &mut FunctionTable = &mut self.model.functions;
                 Condition::non_negative(table.linear(-least, [(new, Rational::ONE)]))

@@ -1,12 +1,17 @@
 //! The linear program that finds the best mixture of some policies.
 //!
-//! Policy `j` has a *column* `c_j` of costs, with one entry for each bound. The mixture should meet
-//! the bounds `b`, each relaxed by `t` times its scale `s`, for the least `t`:
+//! Several expected costs are each to stay below a bound. A *mixture* follows policy `j` with the
+//! probability `x_j`, its *share*. Policy `j` has a *column* `c_j` of costs, with one entry for
+//! each bound. The mixture should meet the bounds `b`, each relaxed by `t` times its scale `s`, for
+//! the least `t`. A bound with the scale 0 is thus never relaxed.
 //!
 //! ```text
 //! primal:  min t          with  Σ x_j c_j ≤ b + t s,   Σ x_j ≥ 1,   x, t ≥ 0
 //! dual:    max y - w · b  with  y ≤ w · c_j for all j,   w · s ≤ 1,   w, y ≥ 0
 //! ```
+//!
+//! The primal asks for `Σ x_j ≥ 1` and not `= 1`, so that `y ≥ 0` like all other variables. No cost
+//! is negative, so the least `t` is the same.
 //!
 //! The simplex method solves the dual, whose origin is feasible, so that one phase is enough.
 //! Bland's rule keeps it from cycling. All arithmetic is exact, since bounds are often only just
@@ -31,6 +36,7 @@ pub fn best_mixture(
     scales: &[Rational],
 ) -> Option<Mixture> {
     let mut dictionary = Dictionary::of_dual(columns, bounds, scales);
+    // The dual is unbounded exactly if the primal is infeasible.
     if dictionary.maximise() == Outcome::Unbounded {
         return None;
     }

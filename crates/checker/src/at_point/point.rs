@@ -1,4 +1,8 @@
 //! A valuation, perhaps with a scheduler, checked against a whole problem.
+//!
+//! A problem has *specifications*, which compare a quantity with a threshold, and *objectives*, which optimise one. A
+//! *quantity* is a function of the parameters, or a *query*: a probability or an expected reward, with a value in each
+//! state. The *domain* is the set of valuations in the stated region at which the model is well defined.
 
 use parasyn_model::{Budget, Rational, StateId};
 use parasyn_problem::proof::{PointProof, ValueProof};
@@ -34,7 +38,8 @@ impl CheckedPoint {
         self.scheduler.as_ref()
     }
 
-    /// For each quantity of the problem, its value in the worst initial state.
+    /// For each quantity of the problem, bounds on its value in the worst initial state: the greatest value for `P<=b`
+    /// or an objective to minimise, and the least for `P>=b` or an objective to maximise.
     pub fn values(&self) -> &[Enclosure] {
         &self.values
     }
@@ -50,7 +55,8 @@ impl CheckedPoint {
     }
 }
 
-/// Bounds every quantity at the proof's valuation. A violated specification is a result, and no rejection.
+/// Bounds every quantity at the proof's valuation. Fails if the proof is faulty or the budget runs out. A violated
+/// specification is no failure: [`CheckedPoint::holds`] reports it.
 pub fn check_point(
     problem: &Problem,
     proof: &PointProof,
@@ -119,7 +125,7 @@ pub(crate) fn under_scheduler(
         (SchedulerClass::MemorylessRandomised, Some(scheduler))
             if scheduler.fits(&problem.model.graph) =>
         {
-            let (induced, _) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
+            let (induced, _chain) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
             Ok(Some(induced))
         }
         (SchedulerClass::All | SchedulerClass::MemorylessRandomised, _) => {
@@ -134,6 +140,7 @@ pub(crate) fn under_scheduler(
 struct QuantityChecker<'a> {
     problem: &'a Problem,
     valuation: &'a [Rational],
+    /// The values of the model's functions at `valuation`.
     instance: Instance,
     arithmetic: Arithmetic,
     budget: &'a Budget,
@@ -159,6 +166,8 @@ impl QuantityChecker<'_> {
         quantity: &Quantity,
         proof: &ValueProof,
     ) -> Result<Vec<Enclosure>, Rejection> {
+        // `for_solving` unfolds a condition, or a step bound that is not too large, into the graph. What remains is an
+        // unbounded query, a long-run one, or a *transient* one, which has a time bound or a large step bound.
         let query: Query = match quantity {
             Quantity::Function(function) => return Ok(vec![self.instance.value(*function)?]),
             Quantity::Query(query) => query.for_solving(self.budget)?,
@@ -171,18 +180,23 @@ impl QuantityChecker<'_> {
                 let table = &self.problem.model.functions;
                 long_run_values(&query, table, self.valuation, proofs, roots, self.budget)?
             }
-            // This also rejects a long-run query with a proof of another kind.
-            _ => self.unbounded_values(&query, proof)?,
+            // A long-run query whose proof is not `Gains` is rejected by `ValueChecker`.
+            (PropertyClass::Plain | PropertyClass::LongRun, _) => {
+                self.unbounded_values(&query, proof)?
+            }
         };
         Ok(roots.iter().map(|&state| values.at(state)).collect())
     }
 
+    /// Checks `proof` against the Bellman equations of `query`. The result bounds the values of its initial states.
     fn unbounded_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
         let checker = ValueChecker::new(query, &self.instance, query.graph.initial())?;
         checker.check(proof, self.arithmetic, self.budget)
     }
 
-    /// The proof is about the unbounded query that gives the terminal values, if there is one.
+    /// Bounds the values of a transient query, which the checker computes itself, backwards from the *terminal values*
+    /// at the end of the bound. `proof` is used only if the interval has no end, as in `U>=t`: the terminal values are
+    /// then those of an unbounded query, and `proof` bounds them.
     fn transient_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
         let transient_phases = TransientPhases::new(query, &self.instance.positive());
         let terminal_values: Option<Enclosures> = match transient_phases.terminal_query() {
@@ -197,6 +211,7 @@ impl QuantityChecker<'_> {
             roots: query.graph.initial(),
             exactness: Exactness::Enclosed,
             precision: CERTIFIED_PRECISION,
+            // No other time bound will follow, so the uniformisation steps need not be kept.
             passes: None,
             budget: self.budget,
         };

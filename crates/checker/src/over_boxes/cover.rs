@@ -1,6 +1,8 @@
 //! A partition of the domain into boxes, each checked against its verdict.
 //!
-//! The boxes are the leaves of a binary tree that splits the domain's bounding box, so they cover it by construction.
+//! The *domain* is the set of valuations in the stated region at which the model is well defined. The boxes are the
+//! leaves of a binary tree that splits the domain's bounding box, so they cover it by construction. A proof lists the
+//! tree's nodes, or *cells*, in pre-order. The cell of a leaf has a claim about its box, and the proof of that claim.
 
 use std::sync::Arc;
 
@@ -19,9 +21,9 @@ use crate::rejection::Rejection;
 /// What holds at the points of a box that are in the domain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum BoxVerdict {
-    /// Every specification holds at each of them.
+    /// Every specification holds at each such point.
     Safe,
-    /// None of them meets all specifications.
+    /// No such point meets all specifications.
     Unsafe,
     /// There are no such points.
     Outside,
@@ -60,11 +62,13 @@ pub(crate) struct CheckedCover {
 /// Leaves that are checked on the same model: the chain that a scheduler induces, or without one the model itself.
 struct Group<'a> {
     scheduler: Option<&'a Scheduler>,
-    /// Indices of leaves.
-    members: Vec<usize>,
+    /// Indices into the list of all leaves.
+    leaf_indices: Vec<usize>,
 }
 
-/// Checks every leaf. Fails if the cells are not one tree over the domain, or a group of leaves cannot be prepared.
+/// Checks every leaf, computing with numbers of type `N`. A leaf whose proof fails is only recorded as undecided. The
+/// whole check fails if the cells are not one tree over the domain, or if the problem does not admit a group's
+/// scheduler or weighted sum, or its checker cannot be built.
 pub(crate) fn check_cells<N: Rounded>(
     problem: &Problem,
     cells: &[Cell],
@@ -82,7 +86,7 @@ pub(crate) fn check_cells<N: Rounded>(
     for (leaf, outcome) in leaves.into_iter().zip(outcomes) {
         let verdict: BoxVerdict = match outcome {
             Some(Ok(())) => claimed_verdict(leaf.cell),
-            _ => BoxVerdict::Undecided,
+            Some(Err(_)) | None => BoxVerdict::Undecided,
         };
         cover.boxes.push(CheckedBox {
             ranges: leaf.ranges,
@@ -102,11 +106,12 @@ fn claimed_verdict(cell: &Cell) -> BoxVerdict {
     }
 }
 
-/// The first group has the leaves without a scheduler. Schedulers are told apart by their addresses.
+/// The first group has the leaves without a scheduler; only a safe leaf can have one. Schedulers are told apart by
+/// their addresses, so equal ones that are stored twice form two groups, which only costs time.
 fn group_by_scheduler<'a>(leaves: &[Leaf<'a>]) -> Vec<Group<'a>> {
     let mut groups: Vec<Group<'a>> = vec![Group {
         scheduler: None,
-        members: Vec::new(),
+        leaf_indices: Vec::new(),
     }];
     let mut group_of = FxHashMap::<*const Scheduler, usize>::default();
     for (index, leaf) in leaves.iter().enumerate() {
@@ -115,7 +120,7 @@ fn group_by_scheduler<'a>(leaves: &[Leaf<'a>]) -> Vec<Group<'a>> {
             ..
         } = leaf.cell
         else {
-            groups[0].members.push(index);
+            groups[0].leaf_indices.push(index);
             continue;
         };
 
@@ -125,15 +130,15 @@ fn group_by_scheduler<'a>(leaves: &[Leaf<'a>]) -> Vec<Group<'a>> {
         if group == groups.len() {
             groups.push(Group {
                 scheduler: Some(scheduler),
-                members: Vec::new(),
+                leaf_indices: Vec::new(),
             });
         }
-        groups[group].members.push(index);
+        groups[group].leaf_indices.push(index);
     }
     groups
 }
 
-/// Checks the members of a group in parallel, and writes their outcomes.
+/// Checks the leaves of a group in parallel, and writes their entries of `outcomes`.
 fn check_group<N: Rounded>(
     problem: &Problem,
     leaves: &[Leaf<'_>],
@@ -141,12 +146,15 @@ fn check_group<N: Rounded>(
     outcomes: &mut [Option<Result<(), Rejection>>],
     budget: &Budget,
 ) -> Result<(), Rejection> {
+    // If the problem asks for a scheduler and a safe leaf has none, `LeafChecker` rejects that leaf.
     let induced: Option<Problem> = match group.scheduler {
         Some(scheduler) => under_scheduler(problem, Some(scheduler))?,
         None => None,
     };
+    // A joint refutation shows by a weighted sum of the specifications that no scheduler meets them all. The sum needs
+    // a product of the model, so it is built only if some leaf uses it.
     let has_joint_refutation: bool = group
-        .members
+        .leaf_indices
         .iter()
         .any(|&index| matches!(leaves[index].cell, Cell::Unsafe(Refutation::Joint { .. })));
     let sum: Option<WeightedSum> = if has_joint_refutation {
@@ -156,11 +164,12 @@ fn check_group<N: Rounded>(
     };
     let checker = LeafChecker::new(induced.as_ref().unwrap_or(problem), sum.as_ref(), budget)?;
 
-    // Leaves that share a Taylor-model proof would wait for the thread that checks it. So the first leaf of each proof
-    // goes ahead, as a task by itself, and the others then find the result cached.
+    // Several leaves may share one Taylor-model proof (a polynomial bound over a larger box), which `checker` checks
+    // once and caches. Threads that need it meanwhile would wait. So a first batch has the first leaf of each such
+    // proof, with one leaf in each parallel task. The second batch has all other leaves, and finds the results cached.
     let mut seen = FxHashSet::<*const TaylorProof>::default();
     let (firsts, others): (Vec<usize>, Vec<usize>) = group
-        .members
+        .leaf_indices
         .iter()
         .partition(|&&index| insert_taylor_proofs(leaves[index].cell, &mut seen));
 
@@ -185,7 +194,10 @@ fn insert_taylor_proofs(cell: &Cell, seen: &mut FxHashSet<*const TaylorProof>) -
     let proofs: &[BoxProof] = match cell {
         Cell::Safe { proofs, .. } => proofs,
         Cell::Unsafe(Refutation::Single { proof, .. }) => std::slice::from_ref(proof),
-        _ => &[],
+        Cell::Unsafe(Refutation::Joint { .. })
+        | Cell::Outside
+        | Cell::Undecided
+        | Cell::Split(_) => &[],
     };
 
     let mut any_is_new: bool = false;

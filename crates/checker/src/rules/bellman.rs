@@ -2,21 +2,25 @@
 //!
 //! **Claim.** A vector bounds the values of an unbounded query on one side.
 //!
-//! **Data.** Its entries at the *feedback states*, a set of maybe states through which every cycle passes.
+//! **Data.** Its entries at the *feedback states*, a set of maybe states through which every cycle passes. The *maybe
+//! states* are those whose value does not follow from graph analysis (Prob0, Prob1 and the like).
 //!
 //! **Test.** [`Sweep::compute`] fills in the other states, and [`Sweep::justify`] tests the Bellman inequality at the
 //! feedback states, together with the condition on termination that graph analysis asks for.
 //!
-//! **Soundness.** The values are a fixed point of the monotone step `v = opt (r + P v)`. So `u >= step(u)` gives an upper
-//! bound and `l <= step(l)` a lower one, provided that runs leave the maybe states (Puterman, *Markov Decision
-//! Processes*, ch. 7). A proof gives values on a feedback vertex set. The others are computed by the step, and so satisfy
-//! it.
+//! **Soundness.** The values are a fixed point of the monotone step `v = opt (r + P v)`. So `u >= step(u)` gives an
+//! upper bound and `l <= step(l)` a lower one, provided that runs leave the maybe states (Puterman, *Markov Decision
+//! Processes*, ch. 7). A proof gives values only for the feedback states. The value of any other state is computed as
+//! its step, and so satisfies the inequality.
 //!
 //! Runs are known to leave in one of three ways, which [`Termination`] names. Graph analysis has shown it; or the rows
-//! that satisfy their inequalities form a proper scheduler; or the inequality is strict at every feedback state, which
-//! is impossible in a set of states that runs never leave.
+//! that satisfy their inequalities form a *proper* scheduler, one that leaves the maybe states almost surely; or the
+//! inequality is strict at every feedback state, and so on every cycle, which is impossible in a set of states that
+//! runs never leave.
 //!
-//! A *node* is a variable of the equations, and stands for one or more states. It has a *row* for each of their choices.
+//! A *node* is a variable of the equations, and stands for one or more states. It has a *row* for each of their
+//! choices. Two nodes are the *constants* 0 and 1, for the states whose value is known. `side.exceeds(a, b)` means
+//! `a > b` for the upper side and `a < b` for the lower.
 
 use std::ops::Range;
 
@@ -34,10 +38,11 @@ pub trait RowBound<N> {
     fn bound(&self, row: RowId, values: &[N]) -> N;
 }
 
-/// Tightens `sum`, a bound on the step of a row with the given reward and successors' values.
+/// Tightens `sum`, a bound on `side` for the step of a row whose successors have these values.
 ///
-/// A row is a distribution, so `least successor <= step <= reward + greatest successor`. Unlike the rounded sum, this is
-/// exact when the successors agree, which lets a constant pass on an end component.
+/// A row is a distribution and no reward is negative, so `least successor <= step <= reward + greatest successor`. The
+/// upper bound is used only if the reward is 0. Unlike the rounded sum, these bounds are exact when all successors have
+/// the same value. So values that are constant on an end component satisfy the inequality there despite rounding.
 #[inline(always)]
 pub fn clamp<'a, N: Rounded>(
     sum: N,
@@ -55,7 +60,7 @@ pub fn clamp<'a, N: Rounded>(
 /// The rows at one valuation.
 pub struct FixedRows<'a, N> {
     pub equations: &'a Equations,
-    /// Indexed by function, and rounded to `side`.
+    /// The value of each probability and reward function at the valuation, rounded to `side`.
     pub weights: &'a [N],
     /// The side on which the steps are bounded.
     pub side: Side,
@@ -92,7 +97,8 @@ pub struct Sweep<'a, R> {
 }
 
 impl<R> Sweep<'_, R> {
-    /// The values of all nodes, given those of the feedback states. They are bounds only once [`Sweep::justify`] agrees.
+    /// The values of all nodes, given those of the feedback states. They are proven bounds only once [`Sweep::justify`]
+    /// has accepted them.
     pub fn compute<N: Rounded>(
         &self,
         feedback: impl ExactSizeIterator<Item = N>,
@@ -110,6 +116,7 @@ impl<R> Sweep<'_, R> {
         values.extend(feedback);
         debug_assert_eq!(values.len(), self.order.computed().start.index());
 
+        // The rows of these nodes lead only to earlier nodes, whose values are known by then.
         for node in self.order.computed() {
             if node.index().is_multiple_of(N::STEPS_PER_CHECK) {
                 self.budget.check()?;
@@ -132,14 +139,18 @@ impl<R> Sweep<'_, R> {
         let is_probability: bool = matches!(self.query.measure, Measure::Probability { .. });
         for (node, state) in self.order.feedback_nodes() {
             let claimed: &N = &values[node];
+            // `node` only holds the claimed value. The rows of its state belong to a second node, the defining one.
             let step: N = self.step(self.order.defining(node), values);
 
-            // Where staying for ever counts as success, any constant passes the inequality.
+            // If staying in an end component satisfies the path formula, as for `G`, a lower bound needs no proof of
+            // termination. Any constant satisfies the inequality in such a component, even 2, so the inequality alone
+            // would not rule that out.
             if is_probability && side == Side::Lower && *claimed > N::ONE {
                 return Err(Rejection::Malformed("a probability is said to exceed 1"));
             }
 
-            // A bound that every value has needs no inequality, and could not satisfy a strict one.
+            // The lower bound 0, and the upper bound 1 for a probability, are true of every state. They are exempt from
+            // the strict inequality, which they may be unable to satisfy.
             let is_trivial: bool = match side {
                 Side::Lower => *claimed == N::ZERO,
                 Side::Upper => is_probability && *claimed >= N::ONE,
@@ -155,6 +166,7 @@ impl<R> Sweep<'_, R> {
             }
         }
 
+        // A row satisfies its node's inequality unless its step lies beyond the node's value.
         require_proper_scheduler(self.order, termination, |node, row| {
             !side.exceeds(&self.rows.bound(row, values), &values[node])
         })
@@ -177,8 +189,9 @@ impl<R> Sweep<'_, R> {
     }
 }
 
-/// If `termination` asks for a proper scheduler, fails unless every node reaches a constant by rows that satisfy its
-/// inequality. `holds` tells that for a node and one of its rows.
+/// If `termination` asks for a proper scheduler, fails unless every node has a path to a constant that uses only rows
+/// for which `holds(node, row)`, which tells whether the row satisfies the node's inequality. A scheduler that follows
+/// shortest such paths is then proper.
 pub fn require_proper_scheduler(
     order: &EvaluationOrder,
     termination: Termination,
@@ -237,7 +250,7 @@ impl ReversedEdges {
         *head = self.links.len() as u32 - 1;
     }
 
-    /// Searches backwards from the nodes of 0 and 1.
+    /// Whether every node has a path to the constant 0 or 1, by a search backwards from those two.
     fn all_reach_a_constant(&self) -> bool {
         let mut reaches: Vec<bool> = vec![false; self.heads.len()];
         reaches[IdRange::before(Equations::FIRST_NODE)].fill(true);

@@ -1,5 +1,8 @@
 //! A partition of the box around a domain, with a claim and its proof for each part.
 //!
+//! The *domain* is the set of parameter valuations that a problem asks about. An *axis* of it is a
+//! parameter that no equation defines by the others, and whose range is more than a point.
+//!
 //! The partition is a binary tree, whose inner nodes each split one parameter's range. It is stored as
 //! the list of its nodes in pre-order, with the lower part first. The boxes are not stored: [`leaves`]
 //! computes them from the splits, so they always cover the domain.
@@ -26,9 +29,10 @@ pub enum Cell {
     Outside,
     /// Every valuation of the domain in the box meets all specifications.
     Safe {
-        /// The scheduler under which they do, if the problem seeks one.
+        /// The scheduler under which the specifications are met, if the problem asks for some
+        /// scheduler that meets them. `None` if they must hold under all schedulers.
         scheduler: Option<Arc<Scheduler>>,
-        /// One for each specification.
+        /// For each specification, a bound over the box that implies it.
         proofs: Vec<BoxProof>,
     },
     /// No valuation of the domain in the box meets all specifications.
@@ -42,15 +46,18 @@ pub enum Refutation {
     Single {
         /// The index of that specification.
         specification: usize,
-        /// A bound on its quantity that contradicts it.
+        /// A bound over the box on the specification's probability, reward or function, which lies
+        /// on the wrong side of its threshold.
         proof: BoxProof,
     },
     /// No scheduler meets the specifications together, as their
     /// [weighted sum](crate::reduction::product::WeightedSum) shows.
     Joint {
-        /// One for each specification in the sum.
+        /// A weight, not negative, for each specification in the sum.
         weights: Vec<Rational>,
-        /// A lower bound on the least value of the sum, by lifting.
+        /// A lower bound on the least value of the sum over all schedulers, which must exceed the
+        /// weighted sum of the thresholds. It is proven by parameter lifting, and given by its
+        /// values at a set of states through which every cycle passes.
         feedback: FeedbackValues<f64>,
     },
 }
@@ -73,7 +80,8 @@ impl Split {
         }
     }
 
-    /// The lower part of a box, and the upper part. Both contain the face between them.
+    /// The lower part of a box, and the upper part. Both contain the face between them. The split
+    /// must fit the box, which [`leaves`] checks.
     pub fn parts(&self, ranges: Vec<Interval>) -> [Vec<Interval>; 2] {
         let at: Rational = match &self.at {
             Some(at) => at.clone(),
@@ -97,7 +105,7 @@ impl Split {
 }
 
 /// A box whose cell is yet to be read.
-struct Part {
+struct UnreadBox {
     ranges: Vec<Interval>,
     /// The number of splits that led to it.
     depth: usize,
@@ -133,12 +141,12 @@ pub enum PartitionError {
 /// the domain.
 pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Result<Vec<Leaf<'a>>, PartitionError> {
     let mut leaves = Vec::<Leaf<'_>>::new();
-    let mut waiting = vec![Part {
+    let mut waiting = vec![UnreadBox {
         ranges: domain.ranges.clone(),
         depth: 0,
     }];
     for cell in cells {
-        let Part { ranges, depth } = waiting.pop().ok_or(PartitionError::TooManyCells)?;
+        let UnreadBox { ranges, depth } = waiting.pop().ok_or(PartitionError::TooManyCells)?;
         let Cell::Split(split) = cell else {
             leaves.push(Leaf { ranges, cell });
             continue;
@@ -152,7 +160,7 @@ pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Result<Vec<Leaf<'a>>, P
 
         // The lower part is read first, so it goes on the stack last.
         for ranges in split.parts(ranges).into_iter().rev() {
-            waiting.push(Part {
+            waiting.push(UnreadBox {
                 ranges,
                 depth: depth + 1,
             });

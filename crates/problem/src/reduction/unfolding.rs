@@ -1,9 +1,12 @@
 //! Step bounds, reduced to unbounded queries on the product of the model with a step counter.
 //!
-//! The product has a copy `(s, k)` of each state `s` that a run can be in after `k` steps, and the
-//! copies with one `k` form a *layer*. With a delay `d` and a horizon `h`, targets and rewards count
-//! from layer `d` on, and layer `d + h` is absorbing, so the product is acyclic apart from loops.
-//! Without a horizon the counter stays at `d`, and that layer is a copy of the model.
+//! A step bound `[a, b]` has the *delay* `d = a` and the *horizon* `h = b - a`; without an upper
+//! end it has no horizon. A query is *direct* if it has no bound, condition or long-run average.
+//!
+//! The product, or *unfolding*, has a copy `(s, k)` of each state `s` that a run can be in after
+//! `k` steps, and the copies with one `k` form a *layer*. Targets and rewards count from layer `d`
+//! on, and layer `d + h` is absorbing, so the product is acyclic apart from loops. Without a
+//! horizon the counter stays at `d`, and that layer is a copy of the model.
 
 use std::sync::Arc;
 
@@ -17,8 +20,10 @@ use crate::{Measure, PropertyClass, Query, QueryKind, StepBound, StepEvaluation}
 /// A larger unfolding would take many gigabytes, and is refused.
 const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
 
-/// A larger unfolding is avoided by evaluating the query step by step. Up to this size it takes a
-/// few hundred megabytes at most, and has the tighter proof rules. Part of the certificate format.
+/// A larger unfolding is avoided by evaluating the query step by step. Up to this size an unfolding
+/// takes a few hundred megabytes at most, and its proof rules give tighter bounds. The limit
+/// decides which kind of proof a certificate must hold, so changing it would invalidate stored
+/// certificates.
 const MAX_PREFERRED_TRANSITIONS: usize = 2_000_000;
 
 impl Query {
@@ -39,8 +44,9 @@ impl Query {
         });
     }
 
-    /// The form that the solvers and proof rules of the query's class take: unfolded if the class
-    /// is plain, and unchanged otherwise.
+    /// The query in the form that its solvers and proof rules take. A query of the class `Plain`,
+    /// which is solved by Bellman equations, is made direct. One with a time bound, a step bound
+    /// that is evaluated step by step, or a long-run average stays as it is.
     pub fn for_solving(&self, budget: &Budget) -> Result<Query, Stop> {
         if self.property_class() == PropertyClass::Plain {
             self.unfolded(budget)
@@ -61,6 +67,7 @@ impl Query {
                     target: self.target().expect("a conditional query is a probability"),
                     condition,
                 };
+                // A run that misses the condition starts again, so only those that meet it count.
                 conditional.with_restarts(budget)
             }
             QueryKind::Time(_) | QueryKind::LongRun { .. } => Err(Stop::TooLarge(
@@ -98,6 +105,7 @@ impl Query {
 
         let measure: Measure = counter.into_measure(&numbering.origins);
         Ok(Query {
+            // Unfolding does not change which schedulers the query ranges over.
             scheduler: self.scheduler,
             ..Query::new(&Arc::new(graph), measure, self.direction)
         })
@@ -115,7 +123,8 @@ impl Query {
         !allowed[state] || (step >= self.delay() && target[state])
     }
 
-    /// Whether the layers before the last have more than `limit` transitions. Stores none of them.
+    /// Whether the layers before the last have more than `limit` transitions. It keeps only two
+    /// layers at a time. The count may be too high if a layer repeats during the delay.
     fn unfolding_exceeds(&self, limit: usize, budget: &Budget) -> Result<bool, Stop> {
         let graph: &Graph = &self.graph;
         let steps: u32 = self.steps();
@@ -124,7 +133,8 @@ impl Query {
             return Ok(false);
         }
 
-        // For each state, the latest step at which a transition has led to it.
+        // For each state, the latest step at which a transition has led to it; `u32::MAX` if none
+        // has.
         let mut last_entered: Vec<u32> = vec![u32::MAX; graph.state_count()];
         let mut layer: Vec<StateId> = graph.initial().to_vec();
         let mut next_layer = Vec::<StateId>::new();
@@ -144,7 +154,9 @@ impl Query {
                 }
             }
 
-            // A layer that equals the next one is counted for all remaining steps.
+            // If a layer has the same states as the next one, so have all later layers, and it is
+            // counted for all remaining steps. The exception is the end of the delay: targets then
+            // become absorbing, which can only make the later layers smaller.
             let repeats: bool = next_layer.len() == layer.len()
                 && layer.iter().all(|&state| last_entered[state] == step);
             if repeats {
@@ -212,6 +224,8 @@ impl<'a> StepCounter<'a> {
             };
         }
 
+        // A reward has no settled states, so the absorbing copies are those at the horizon. Rewards
+        // count until a run gets there.
         let mut target = StateSet::empty(count);
         target.extend(self.absorbing);
         Measure::RewardUntil {

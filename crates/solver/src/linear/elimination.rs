@@ -1,10 +1,17 @@
 //! Gaussian elimination that never subtracts (Grassmann, Taksar and Heyman, 1985).
 //!
+//! A *node* is a variable of the Bellman equations. A policy picks one of its *rows* (choices),
+//! whose *edges* (transitions) give the node's row of the matrix `P` on an SCC.
+//!
 //! Eliminating node `k` adds `P(i,k) P(k,j) / (1 - P(k,k))` to `P(i,j)`. Each row sums to 1 if the
 //! probability of leaving the SCC is counted, so the *pivot* `1 - P(k,k)` is also the sum of the
 //! row's other entries. Taking that sum avoids cancellation, and tiny probabilities stay accurate.
 //!
 //! The result is a factorisation `I - P = L U`, which then serves any number of right-hand sides.
+//! Nodes are eliminated in an [`EliminationOrder`], and a node's *position* is its place in that
+//! order. For each position, the order lists the `earlier` positions at which its row of `L` may be
+//! non-zero, and the `later` ones for `U`. A *local* index counts from the first node of the SCC,
+//! and indexes the right-hand sides.
 
 use std::ops::Range;
 
@@ -19,7 +26,7 @@ use crate::failure::Failure;
 pub struct PolicyGraph<'a> {
     /// The equations to which the nodes belong.
     pub equations: &'a Equations,
-    /// The SCC. An edge that leaves it leads to an earlier node.
+    /// The SCC. An edge that leaves it leads to a node with a lower number.
     pub nodes: IdRange<NodeId>,
     /// The chosen row of each node of the equations.
     pub policy: &'a [RowId],
@@ -39,8 +46,9 @@ impl PolicyGraph<'_> {
     }
 }
 
-/// The factors of `I - P`. All lists are indexed by the positions of an [`EliminationOrder`], or by
-/// the entries of its patterns. They are kept between factorisations, to save allocations.
+/// The factors of `I - P`. `multipliers` and `upper` are indexed by the entries of `earlier` and
+/// `later` in an [`EliminationOrder`], and the other lists by position. All are kept between
+/// factorisations, to save allocations.
 #[derive(Clone, Debug)]
 pub struct Factors<T> {
     /// The entries of `-L` below its diagonal, which is 1.
@@ -94,7 +102,8 @@ impl<T: Field> Factors<T> {
         let mut row_operations: usize = 0;
 
         for (position, &local) in order.node_at.iter().enumerate() {
-            // Write the node's row of `P` into the dense row, which is all 0 here.
+            // Write the node's row of `P` into the dense row, which is all 0 here. `exit` sums the
+            // probability of leaving the SCC. Ending at a terminal node counts as leaving.
             let node: NodeId = graph.nodes.at(local as usize);
             let mut exit: T = if is_terminal(node) {
                 T::one()
@@ -109,7 +118,8 @@ impl<T: Field> Factors<T> {
                 *entry = entry.plus(&probability(edge));
             }
 
-            // Replace each entry for an earlier position by a multiple of that position's row.
+            // Replace each entry for an earlier position by a multiple of that position's row. This
+            // may add entries at higher positions, so the positions must come in increasing order.
             for &earlier in order.earlier.columns(position) {
                 let earlier = earlier as usize;
                 let mut multiplier: T = take(&mut row[earlier]);
@@ -163,6 +173,7 @@ impl<T: Field> Factors<T> {
         debug_assert_eq!(self.pivots.len(), b.len());
         let x: &mut [T] = &mut self.scratch;
 
+        // The factors are stored negated, so both substitutions add.
         // Forward substitution, with `L`.
         for (position, &local) in order.node_at.iter().enumerate() {
             check_now_and_then::<T>(position + 1, budget)?;

@@ -1,7 +1,10 @@
-//! The rules and the state of the search for the greatest gain of one end component.
+//! The rules and the state of the search for the greatest *gain* (long-run average reward) of one
+//! end component. It is a *game* in that two things are chosen, both to raise the gain: the
+//! scheduler's choices, and the rates, which may vary over a box of parameter values.
 //!
-//! Each state of the component, or *member*, takes a row, and each edge takes a rate within its
-//! range. With the rewards `r` and the rates `w` so chosen, the gain `g` and the bias `h` solve
+//! Each state of the component, or *member*, takes a *row* (one of its choices), and each *edge*
+//! (transition) takes a rate within its range. With the rewards `r` and the rates `w` so chosen,
+//! the gain `g` and the bias `h` solve
 //!
 //! ```text
 //! g = r(s) + Σ w(s,t) (h(t) - h(s))    for each member s.
@@ -39,15 +42,17 @@ pub struct GainGame {
     pub bias: Vec<f64>,
     /// The long-run share of the time that is spent in each member.
     pub shares: Vec<f64>,
-    /// A row for each node.
+    /// The row that each member takes. It is indexed by the nodes of the component's equations, in
+    /// which member `i` is node `FIRST + i`.
     pub(super) policy: Vec<RowId>,
-    /// A rate for each edge.
+    /// The rate that each edge takes, within its range.
     pub(super) rates: Vec<f64>,
     /// The member to which all others lead. `None` while it has yet to be chosen.
     pub(super) anchor: Option<usize>,
     /// For each member, the sum of the rates in its row.
     pub(super) exit_rates: Vec<f64>,
-    /// Holds the matrix of the policy's jumps, in which a run ends at the anchor.
+    /// Holds the factors of `I - P`, where `P(s,t) = w(s,t) / exit rate(s)` is the policy's
+    /// embedded chain. A run ends at the anchor, which makes the matrix regular.
     pub(super) solver: LinearSolver,
 }
 

@@ -1,12 +1,18 @@
 //! The improvement step of policy iteration in doubles.
 //!
-//! The *step* of a row is `r + Σ P(t) v(t)`. The scheduler switches each node to a row with a
-//! better step. Over a box, nature also gives each row the probabilities and the reward that push
-//! its step furthest. If the two pull in opposite directions, nature moves only once the scheduler
-//! is stable, as in strategy iteration (Hoffman and Karp, 1966).
+//! A *node* is a variable of the Bellman equations, and has a *row* for each choice. The *step* of
+//! a row is `r + Σ P(t) v(t)`. The scheduler switches each node to a row with a better step. Over a
+//! box of parameter values there is a second player, *nature*, who gives each row the probabilities
+//! and the reward that push its step furthest towards the side of the bound. If one player
+//! maximises and the other minimises, nature moves only once the scheduler is stable, as in
+//! strategy iteration (Hoffman and Karp, 1966).
 //!
 //! A better policy often advances through an SCC by only a few nodes in each round. So the
 //! scheduler's switches are followed by some value iteration, which lets further nodes switch.
+//!
+//! A node's *size* is the magnitude of its value at the last evaluation of the policy; tolerances
+//! are relative to it. `options.inflate` pushes a value slightly beyond its step, if the solve is
+//! to give a bound whose Bellman inequalities hold despite rounding.
 
 use std::collections::VecDeque;
 
@@ -30,8 +36,9 @@ struct NodeUpdate {
 }
 
 impl<R: Rows> SccTask<'_, R> {
-    /// Makes every switch that improves a step by more than the share `tolerance`. Returns the
-    /// largest relative improvement, or `None` if nothing was switched.
+    /// Makes every switch that improves a step by more than the relative `tolerance`. Returns the
+    /// largest relative improvement, or `None` if nothing was switched. The value iteration after a
+    /// switch may overwrite `self.values`.
     pub fn improve(&mut self, tolerance: f64) -> Option<f64> {
         debug_assert_eq!(self.sizes.len(), self.nodes.len());
         let options = SolveOptions {
@@ -44,6 +51,7 @@ impl<R: Rows> SccTask<'_, R> {
             largest = self.improve_scheduler(options);
         }
 
+        // At a single valuation there is no nature.
         let Some(side) = self.rows.nature() else {
             return largest;
         };
@@ -52,6 +60,9 @@ impl<R: Rows> SccTask<'_, R> {
             return largest;
         }
 
+        // Nature moves in all rows, also those outside the policy, since the scheduler compares
+        // them next. `choose_numbers` gives a row the probabilities and reward of its
+        // `extreme_step`.
         for (node, &size) in self.nodes.clone().zip(self.sizes.iter()) {
             for row in self.system.equations.rows(node) {
                 let extreme: f64 = self.rows.extreme_step(row, self.values);
@@ -84,6 +95,8 @@ impl<R: Rows> SccTask<'_, R> {
         }
 
         if self.nodes.len() >= MIN_NODES_TO_PROPAGATE {
+            // A *wide* SCC is so densely connected that elimination would cause much fill-in. Most
+            // of its nodes change, so sweeps carry an improvement further than a queue.
             if self.system.sccs[self.scc].is_wide {
                 self.propagate_by_sweeps(options);
             } else {
@@ -102,8 +115,8 @@ impl<R: Rows> SccTask<'_, R> {
         }
     }
 
-    /// Updates the queued nodes, and queues the predecessors of each one whose change matters next
-    /// to the `largest` relative improvement.
+    /// Updates the queued nodes. If a node's relative change exceeds [`PROPAGATED_SHARE`] of the
+    /// `largest` relative improvement, its predecessors are queued.
     fn propagate_by_queue(
         &mut self,
         mut queue: VecDeque<NodeId>,
@@ -112,6 +125,7 @@ impl<R: Rows> SccTask<'_, R> {
     ) {
         let predecessors: &Pattern = self.system.predecessors(self.scc);
         let least_change: f64 = (PROPAGATED_SHARE * largest).max(LEAST_IMPROVEMENT);
+        // The nodes that are queued at the start are not marked, so each may be queued once more.
         let mut is_queued: Vec<bool> = vec![false; self.nodes.len()];
 
         for _ in 0..UPDATES_PER_NODE * self.nodes.len() {
@@ -135,7 +149,9 @@ impl<R: Rows> SccTask<'_, R> {
         }
     }
 
-    /// Switches one node to its best row. In a tie it keeps its row, so the policy stays proper.
+    /// Switches one node to its best row. In a tie it keeps its row: a row that is only as good may
+    /// close a cycle without reward, and the policy must stay *proper*, that is, leave the SCC
+    /// almost surely.
     #[inline(always)]
     fn improve_node(&mut self, node: NodeId, options: SolveOptions<'_>) -> NodeUpdate {
         let current: RowId = self.policy[node];
@@ -158,7 +174,8 @@ impl<R: Rows> SccTask<'_, R> {
     }
 }
 
-/// The difference of two numbers, as a share of the larger magnitude.
+/// The difference of two numbers, as a share of the larger magnitude. It is a NaN if both are 0,
+/// which the callers' `f64::max` ignores.
 fn relative_change(old: f64, new: f64) -> f64 {
     (new - old).abs() / new.abs().max(old.abs())
 }

@@ -1,13 +1,16 @@
 //! Chooses rewritings of a query after which parameter lifting is tighter, or has fewer states.
 //!
-//! Lifting lets each state take its own value of a parameter. If several states become one row,
-//! they must agree on it. Two kinds of step bring that about, and keep the query's value:
+//! A *query* is a probability or an expected reward. A *row* is one choice of a state, with its
+//! reward and its *edges* (transitions). Lifting lets each state take its own value of a parameter.
+//! If several states become one row, they must agree on it. Two kinds of rewriting *step* bring
+//! that about, and keep the query's value:
 //!
 //! - a *bypass* lets the predecessors of a state go straight on to its successors;
 //! - a *mix* replaces states that a row reaches in constant proportions by their mixture.
 //!
 //! This is close to the big-step transformation of Heck, Quatmann, Spel, Katoen and Junges (2025).
-//! The price is a higher degree of the rows, which so get more Bernstein control points.
+//! The price is a higher degree of the rows. A row with the degree `d_i` in parameter `i` has
+//! `Π (d_i + 1)` Bernstein *control points*, and lifting evaluates it at each.
 
 use std::collections::VecDeque;
 
@@ -27,13 +30,15 @@ use crate::settings::big_steps::{
 pub struct BigSteps {
     /// The transformed problem.
     pub problem: Problem,
-    /// For each quantity, the steps that lead to it.
+    /// For each quantity of the problem (those of its specifications, then of its objectives), the
+    /// steps by which its query was rewritten. Empty if it is unchanged.
     pub rewrites: Vec<Vec<Rewrite>>,
 }
 
 /// The rewritten problem, with the steps for each of its quantities. `None` if there is nothing to
 /// gain, or rewriting was stopped.
 pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
+    // A scheduler that is sought must refer to the states of the original model.
     if problem.seeks_scheduler() {
         return None;
     }
@@ -51,6 +56,8 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
     }
 
     let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); sizes.len()];
+    // The first closure selects the quantities. The second rewrites one, and returns whether to
+    // keep the result.
     let rewritten: Result<Problem, Stop> = problem.rewrite_with(
         |index| sizes[index].is_some(),
         |index, rewriter| {
@@ -79,13 +86,17 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
 
 /// What decides how much rewriting a problem is worth.
 struct Limits {
+    /// With few parameters, bounds that are polynomials in them already make the states agree. Only
+    /// a small model is then worth rewriting, and no states are mixed.
     has_many_parameters: bool,
+    /// Whether only a negligible share of the states lie on cycles.
     is_acyclic: bool,
 }
 
 impl Limits {
-    /// The transitions of a query once its step bound is unfolded. `None` if it is to be left
-    /// alone.
+    /// The *size* of a query: an estimate of its transitions once its step bound is unfolded.
+    /// `None` if it is too large to be worth rewriting, or if it is not `Plain`, that is, not
+    /// solved by Bellman equations.
     fn size_if_worthwhile(&self, query: &Query) -> Option<usize> {
         if query.property_class() != PropertyClass::Plain {
             return None;
@@ -109,6 +120,7 @@ impl Limits {
         if !self.has_many_parameters {
             return 0;
         }
+        // Without cycles, mixing comes to an end and often makes lifting exact, so it may add more.
         let growth: usize = if self.is_acyclic { ACYCLIC_GROWTH } else { 1 };
         (growth * (size + EXTRA_EDGES)).min(MAX_TRANSITIONS)
     }
@@ -133,7 +145,8 @@ struct Planner<'a, 'b> {
 /// States with equal keys can be mixed.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct MixingKey {
-    /// The probability of reaching the state, up to a constant factor.
+    /// The probability of the edge to the state, divided by a constant factor: `p/3` and `2p/3`
+    /// have the same shape.
     shape: FunctionId,
     /// The degrees of the state's row, which the mixture then has too.
     degrees: Degrees,
@@ -149,6 +162,7 @@ impl Planner<'_, '_> {
         Ok(self.steps)
     }
 
+    /// Applies a step, and records it.
     fn take(&mut self, step: Rewrite) -> Result<(), Stop> {
         self.budget.check_now_and_then(self.steps.len())?;
         if self.rewriter.apply(&step).is_err() {
@@ -170,11 +184,13 @@ impl Planner<'_, '_> {
     }
 
     fn is_worth_bypassing(&self, state: StateId, which: Bypassing) -> bool {
+        // Only a state without a choice between rows can be bypassed.
         let [row] = self.rewriter.rows(state) else {
             return false;
         };
         let in_degree: usize = self.rewriter.predecessors(state).len();
         let out_degree: usize = row.edges.len();
+        // A bypass replaces the `in + out` edges at the state by up to `in · out` edges.
         if in_degree == 0 || in_degree * out_degree > in_degree + out_degree + MAX_FILL_IN {
             return false;
         }
@@ -183,6 +199,8 @@ impl Planner<'_, '_> {
             probability,
         } in &row.edges
         {
+            // A state with a self-loop stays. So does one with a probability whose exact value
+            // takes many bits, which `growth` estimates: its products would be slow.
             if successor == state || self.rewriter.table.growth(probability) > MAX_ROW_BITS {
                 return false;
             }
@@ -193,7 +211,7 @@ impl Planner<'_, '_> {
             Some(degrees) if which == Bypassing::AllRows => {
                 self.is_worth_higher_degrees(state, &degrees)
             }
-            _ => false,
+            Some(_) | None => false,
         }
     }
 
@@ -225,16 +243,19 @@ impl Planner<'_, '_> {
             shares_a_parameter |= own.shares_a_parameter_with(&before);
         }
 
+        // If the state shares a parameter with a predecessor, the bypass makes them agree on it,
+        // which tightens the bound. Otherwise it only saves a state.
         if shares_a_parameter {
             most_points <= MAX_CONTROL_POINTS_IF_SHARED
         } else {
-            // With several predecessors, each copy of the row could take its own parameter values.
+            // With several predecessors, each copy of the row could take its own parameter values,
+            // which would loosen the bound.
             predecessors.len() == 1 && most_points <= MAX_CONTROL_POINTS
         }
     }
 
-    /// Goes through the states breadth first, and mixes the successors of each while edges are
-    /// spare.
+    /// Goes through the states breadth first, and mixes the successors of each, as long as all
+    /// mixtures together add at most `spare_edges` edges.
     fn mix_all(&mut self, mut spare_edges: usize) -> Result<(), Stop> {
         let mut is_queued = Vec::<bool>::new();
         let mut queue: VecDeque<StateId> = self.rewriter.initial().iter().copied().collect();
@@ -267,8 +288,11 @@ impl Planner<'_, '_> {
         Ok(())
     }
 
-    /// A mixture copies the edges of its members. That adds edges only for the members which stay,
-    /// because some row other than the mixed one of `state` may lead to them.
+    /// An estimate of the edges added by mixing the sorted `members`, which are successors of one
+    /// row of `state`. The mixture gets a copy of each member's edges. A member that nothing else
+    /// leads to becomes unreachable, so its copy adds nothing. A member is counted if it has a
+    /// predecessor other than `state` and the members, or if `state` has other rows, which may lead
+    /// to it.
     fn edges_added_by_mixing(&self, state: StateId, members: &[StateId]) -> usize {
         let has_other_rows: bool = self.rewriter.rows(state).len() > 1;
         let mut added: usize = 0;
@@ -284,8 +308,8 @@ impl Planner<'_, '_> {
         added
     }
 
-    /// The sets of a row's successors that it reaches in constant proportions, and whose own rows
-    /// have the same degrees. Each set is sorted.
+    /// The sets of successors that row number `position` of `state` reaches in constant
+    /// proportions, and that each have one row, with the same degrees. Each set is sorted.
     fn mixable_sets(&mut self, state: StateId, position: usize) -> Vec<Vec<StateId>> {
         self.degrees.update(self.rewriter.table);
         let mut keyed = Vec::<(MixingKey, StateId)>::new();
@@ -297,6 +321,7 @@ impl Planner<'_, '_> {
             let [row] = self.rewriter.rows(successor) else {
                 continue;
             };
+            // A probability with so many bits comes from going round a cycle many times.
             if successor == state || self.rewriter.table.growth(probability) > MAX_SHARE_BITS {
                 continue;
             }
@@ -316,7 +341,8 @@ impl Planner<'_, '_> {
             .collect()
     }
 
-    /// The degrees of a row's probabilities and reward together. `None` if one is no polynomial.
+    /// For each parameter, its greatest degree in a row's probabilities and reward. `None` if one
+    /// of them is no polynomial.
     fn degrees_of(&self, row: &Row) -> Option<Degrees> {
         let functions = row
             .edges

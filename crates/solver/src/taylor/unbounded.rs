@@ -4,6 +4,16 @@
 //! 2. parameter lifting, which gives a constant bound;
 //! 3. a new polynomial bound. If the threshold seems to cross the box, there is one for each side,
 //!    so that the parts of the box can be decided without further solves.
+//!
+//! To *decide* a box of parameter values is to prove that the value stays on the task's side of its
+//! threshold. A *border* is the surface on which the value equals the threshold. The *axes* of a
+//! polynomial are the parameters that it depends on. The *signed value* is the value, negated for a
+//! lower bound, so that it must always stay below `task.limit()`.
+//!
+//! This is one of several [`BoxMethod`]s that are tried in turn. They pass on what they learn in
+//! the box's [`BoxNotes`], whose `parent_bounds` the parts of the box inherit when it is split.
+//! Lifting is done here as a [`Game`] on polynomial rows. A later method lifts by
+//! [`LiftedSolver`](crate::lifting::LiftedSolver), unless `notes.is_lifting_in_vain` is set.
 
 use std::sync::Arc;
 
@@ -25,15 +35,19 @@ use crate::settings::unbounded::{
     LEAST_REFINEMENT, MAX_AXES, MAX_BORDER_AXES, SUPPORTED_THRESHOLDS, TIE_TOLERANCE,
 };
 
-/// The box method for an unbounded query whose rows are quotients of polynomials.
+/// Decides boxes for an unbounded query whose probabilities and rewards are quotients of
+/// polynomials.
 pub struct UnboundedMethod<'a> {
     query: Query,
     table: &'a FunctionTable,
     /// The box in which all others lie.
     region: &'a [Interval],
+    /// What the boxes are decided for, such as a partition of the region.
     wanted: Wanted,
     /// Tells which functions are positive in a box.
     supports: SupportTest,
+    /// The equations for each side and *support*, which is the set of functions that may be
+    /// positive.
     systems: SupportCache<Result<Arc<TaylorSystem>, Failure>>,
     budget: &'a Budget,
 }
@@ -48,7 +62,9 @@ impl BoxMethod for UnboundedMethod<'_> {
             return None;
         }
 
-        // Variations are noted if the known bounds are so tight that no solve could do better.
+        // `decide` gives the bound if a parent's polynomial decides the box. `variations` is set if
+        // the parents' lower and upper polynomials are so close that the box should be split
+        // without a new solve. In either case, no method need lift.
         let known: Option<BoxBound> = notes.parent_bounds.decide(task);
         if known.is_some() || notes.variations.is_some() {
             notes.is_lifting_in_vain = true;
@@ -88,13 +104,17 @@ impl<'a> UnboundedMethod<'a> {
         let system: Arc<TaylorSystem> = self.system_for(task.ranges, task.side)?;
         let points: ControlPoints = system.control_points(task.ranges)?;
 
-        // The game needs weights that are not negative. The other form of lifting has no such need.
+        // The game takes the Bernstein control points of the rows as weights of successors, so none
+        // may be negative. Otherwise lifting is left to `LiftedSolver`, which has no such need.
         if !points.has_negatives()
             && let Some(bound) = self.by_lifting(&system, task, &points, notes)?
         {
             return Ok(bound);
         }
 
+        // A back-off suspends the search for polynomials for some splits; this call counts it down.
+        // A `counterexample` is a point that seems to be on the wrong side of the threshold, and so
+        // suggests a border.
         if notes.parent_bounds.backs_off() {
             Err(Failure::NoProof)
         } else if self.follows_borders(&system) || notes.counterexample.is_some() {
@@ -104,12 +124,16 @@ impl<'a> UnboundedMethod<'a> {
         }
     }
 
-    /// True if every box that lifting does not decide is taken to lie on a border.
+    /// True if every box that lifting does not decide is taken to lie on a border. A partition must
+    /// decide the boxes on both sides of it, and with few parameters a polynomial in all of them is
+    /// affordable.
     fn follows_borders(&self, system: &TaylorSystem) -> bool {
         self.wanted == Wanted::Partition && system.rows.parameters.len() <= MAX_BORDER_AXES
     }
 
-    /// `None` if lifting misses the threshold. The notes then say why.
+    /// The constant bound of the lifting game. `None` if it does not decide the box. `notes` then
+    /// tells whether `LiftedSolver` might and, unless borders are followed, may get a
+    /// counterexample or the `scores` by which each parameter makes lifting loose.
     fn by_lifting(
         &self,
         system: &TaylorSystem,
@@ -122,17 +146,25 @@ impl<'a> UnboundedMethod<'a> {
             .inspect_err(|_| notes.is_lifting_in_vain = true)?;
         game.solve()?;
 
+        // The signed value of the initial state that decides the task.
         let Deciding { value, node } = system.deciding(task, |node| game.values[node]);
         if value < task.limit() {
             let proven: Arc<ProvenBound> = system.constant_bound(task, &game)?;
             notes
                 .parent_bounds
                 .set(task.side, Some(Arc::clone(&proven)));
-            return proven.decide(task, 0).ok_or(Failure::NoProof).map(Some);
+            // A constant needs no subdivision of the box to be bounded.
+            let max_parts: usize = 0;
+            return proven
+                .decide(task, max_parts)
+                .ok_or(Failure::NoProof)
+                .map(Some);
         }
 
-        // The game takes a trap to earn nothing, and the other form of lifting may see more there.
-        // If transitions vanish, that form is also always tried on the whole region.
+        // `LiftedSolver` can do better than the game in three cases. The game may have a *trap*, a
+        // set of states that runs never leave at some valuation, which it takes to earn nothing.
+        // Transitions may vanish, in which case `LiftedSolver` is always tried on the whole region.
+        // Or the miss may be an exact tie with the threshold, which only `LiftedSolver` can settle.
         let may_differ: bool = game.actions.contains(&Action::Trapped)
             || (system.may_vanish && task.ranges == self.region);
         let is_clear_miss: bool = value - task.limit() > TIE_TOLERANCE * task.threshold;
@@ -147,7 +179,9 @@ impl<'a> UnboundedMethod<'a> {
         Ok(None)
     }
 
-    /// For a box that the threshold seems to cross: notes a polynomial bound for each side.
+    /// For a box that the threshold seems to cross: stores a polynomial bound for each side in
+    /// `notes.parent_bounds`. The *near* one is for the task's side, and is returned if it decides
+    /// the box after all. The *far* one is for the opposite side.
     fn by_border_polynomials(
         &self,
         system: &TaylorSystem,
@@ -156,6 +190,8 @@ impl<'a> UnboundedMethod<'a> {
         notes: &mut BoxNotes,
     ) -> Result<BoxBound, Failure> {
         let axes: &[usize] = &system.rows.parameters;
+        // `refinement` is the factor by which the undecided volume still has to shrink. If it is
+        // small, too few splits remain for the polynomials to be worth their cost.
         if axes.len() > MAX_BORDER_AXES || task.refinement < LEAST_REFINEMENT {
             return Err(Failure::NoProof);
         }
@@ -173,16 +209,19 @@ impl<'a> UnboundedMethod<'a> {
             axes,
             degree: near.proof.degree,
         };
+        // The closure accepts the bound however loose it is, so it always gets a proof.
         let far = far_system.polynomial_bound(&far_task, &far_points, shape, |_| true);
         notes.extra_work += work(shape);
         notes
             .parent_bounds
             .set(far_task.side, far.ok().and_then(|attempt| attempt.proven));
 
+        // To bound the polynomial, the box is subdivided into at most this many parts. Near a
+        // border, a box that needs more may as well be split.
         near.decide(task, FEW_PARTS).ok_or(Failure::NoProof)
     }
 
-    /// The system for the support of a box.
+    /// The equations for a bound on `side`, after graph analysis with the support of the box.
     fn system_for(&self, ranges: &[Interval], side: Side) -> Result<Arc<TaylorSystem>, Failure> {
         let support: Support = self
             .supports

@@ -1,5 +1,9 @@
 //! Carries values backwards through one phase of a transient query, at one valuation.
 //!
+//! A *transient query* has a time bound or a step bound. A *phase* is a stretch of that time in
+//! which the same states move: `a U[s,t] b` has one before `s` and one after. The other states
+//! *rest*, with the value 0 or 1.
+//!
 //! Let `v₀` be the values at the end of the phase, and `vₖ` those after `k` steps backwards. A
 //! phase of `n` steps starts with the values `vₙ`. By uniformisation, a phase of time `T` starts
 //! with
@@ -25,11 +29,13 @@ use crate::settings::transient_pass::{
 pub struct Pass<'a> {
     /// What each step does.
     pub step: Step<'a>,
-    /// The weight of each number of steps.
+    /// The weight of each `vₖ`. For a phase of `n` steps it is `Poisson::fixed(n)`, which gives all
+    /// weight to `n`.
     pub step_weights: Poisson,
-    /// The greatest number of steps that has a weight.
+    /// The number of steps to take: the greatest that has a weight. It may be 0 if `squaring` is
+    /// given.
     pub step_count: u64,
-    /// If given, it takes the place of the steps.
+    /// If given, scaling and squaring computes the values, and no steps are taken for them.
     pub squaring: Option<Squaring>,
     /// The limits on time and memory.
     pub budget: &'a Budget,
@@ -42,6 +48,7 @@ impl<'a> Pass<'a> {
             (Length::Time(time), Some(rate)) => {
                 Poisson::new(rate * to_f64(time), LEAST_POISSON_WEIGHT)
             }
+            // This does not occur: `Step::new` gives a rate to every phase of a time bound.
             (Length::Time(_), None) => Poisson::fixed(0),
             (Length::Steps(count), _) => Poisson::fixed(*count),
         };
@@ -49,12 +56,16 @@ impl<'a> Pass<'a> {
         let work_of_a_step = step.probabilities.len() as f64;
 
         let mut squaring: Option<Squaring> = None;
+        let state_count: usize = step.staying.len();
+        // `Squaring::count` is `None` unless squaring is cheaper than taking the steps.
         if step.is_continuous()
-            && let Some(count) = Squaring::count(step.staying.len(), mean, mean * work_of_a_step)
+            && let Some(count) = Squaring::count(state_count, mean, mean * work_of_a_step)
         {
             squaring = Some(Squaring::new(step.to_dense(), mean, count, budget)?);
         }
 
+        // `last()` is `None` if the mean is too large to compute the weights. A time bound with
+        // that or too much work needs squaring. A step bound is never refused.
         let step_count: u64 = match step_weights.last() {
             Some(last) if !step.is_continuous() || last as f64 * work_of_a_step <= MAX_WORK => last,
             _ if squaring.is_some() => 0,
@@ -77,7 +88,9 @@ impl<'a> Pass<'a> {
         })
     }
 
-    /// For a very large step bound: drops the steps after the `later` values reach a fixed point.
+    /// For a very large step bound: takes a limited number of steps on trial, from the values
+    /// `later` at the end of the phase. If they reach a fixed point, the result omits the steps
+    /// after it, and so is valid only for these `later` values.
     pub fn shortened(mut self, later: &[f64]) -> Result<Pass<'a>, Stop> {
         let work_of_a_step = self.step.probabilities.len() as f64;
         if self.step.is_continuous() || self.step_count as f64 * work_of_a_step <= TRIAL_WORK {
@@ -89,6 +102,8 @@ impl<'a> Pass<'a> {
         let trial_steps = (TRIAL_WORK / work_of_a_step) as u64;
         for index in 0..self.step_count.min(trial_steps) {
             self.advance(index, &mut values, &mut next)?;
+            // `advance` has left the values after `index` steps in `next`. At least one step is
+            // kept.
             if index > 0 && next == values {
                 self.step_weights = Poisson::fixed(index as u32);
                 self.step_count = index;
@@ -121,8 +136,9 @@ impl<'a> Pass<'a> {
         Ok(sums)
     }
 
-    /// `v₀`. In discrete time, the first step still reads the later values of states that do not
-    /// move.
+    /// `v₀`, from the `later` values at the end of the phase. In continuous time the resting states
+    /// get their 0 or 1 at once. In discrete time they keep their `later` values, which the first
+    /// step must read, and that step then sets them.
     pub fn first_values(&self, later: &[f64]) -> Vec<f64> {
         let mut values: Vec<f64> = later.to_vec();
         if self.step.is_continuous() {

@@ -1,7 +1,8 @@
 //! The steps of the uniformised chain, and the bounds that follow from those taken so far.
 //!
-//! The value after time `t` is `Σ_k Poisson(k; rate · t) · v_k`, where `v_{k+1} = r + P v_k`. After `n` steps the terms up
-//! to `n` are known. `P` is stochastic, so for every `j >= 0`, with `d = v_{n+1} - v_n`:
+//! The value of a CTMC after time `t` is `Σ_k Poisson(k; rate · t) · v_k`, where `v_0` are the *terminal values* and
+//! `v_{k+1} = r + P v_k`. No value or reward is negative. A *pass* takes these steps. After `n` of them the terms up to
+//! `n` are known. `P` is stochastic, so for every `j >= 0`, with `d = v_{n+1} - v_n`:
 //!
 //! - `min v_n <= v_{n+j} <= max v_n + j · max r`, and
 //! - `v_n + j · min d <= v_{n+j} <= v_n + j · max d`.
@@ -18,21 +19,23 @@ use parasyn_problem::transient::{FurtherSteps, Poisson, too_many_steps};
 use super::chain::Uniformised;
 use crate::rejection::Rejection;
 
-/// More than all steps together can lose by counting tiny values and weights as 0.
+/// Bounds what all steps together lose by counting numbers below [`TINY`] as 0, for values up to 1. It is
+/// `1e20 · TINY`, whereas [`MAX_WORK`] limits a pass to far fewer than 1e20 operations.
 const UNDERFLOW_LOSS: f64 = 1e-270;
 /// The most steps times matrix entries of one pass: about three minutes.
 const MAX_WORK: f64 = 3e11;
 /// A pass that would need more than [`MAX_WORK`] gets about two seconds to reach its steady state.
 const TRIAL_WORK: f64 = 2e9;
-/// A step of this cost takes much longer than reading the clock.
+/// A step with this many multiplications takes much longer than reading the clock.
 const COST_OF_A_SLOW_STEP: f64 = 1e3;
 /// Computing bounds costs as much as several steps, so at least this many steps lie in between.
 const LEAST_STEPS_BETWEEN_BOUNDS: u64 = 8;
-/// That gap grows by one step for this many steps so far, which limits the share of needless steps.
+/// After `n` steps, the next bounds are computed `LEAST_STEPS_BETWEEN_BOUNDS + n / STEPS_PER_EXTRA_STEP` steps later.
+/// So a long pass computes bounds rarely, and still takes only about 1/64 more steps than it needs.
 const STEPS_PER_EXTRA_STEP: u64 = 64;
 /// Bounds cannot get much closer than the rounding error, so no more is asked than this multiple of it.
 const ATTAINABLE_MULTIPLE: f64 = 8.0;
-/// A trace takes memory for each root at each step, so it is kept only for this many roots.
+/// [`Pass::trace`] takes memory for each root at each step, so it is kept only for at most this many roots.
 const MAX_TRACED_ROOTS: usize = 8;
 /// A trace is dropped once it holds this many numbers, which take 32 MB.
 const MAX_TRACE: usize = 1 << 22;
@@ -41,15 +44,17 @@ const MAX_TRACE: usize = 1 << 22;
 #[derive(Debug)]
 pub struct Pass {
     chain: Uniformised,
-    /// The values before the first step.
-    first: Vec<f64>,
+    /// `v_0`, the values before the first step.
+    terminal_values: Vec<f64>,
     /// The states whose values are wanted.
     roots: Vec<StateId>,
     /// The number of steps taken.
     steps: u64,
-    /// The values after `steps` steps, padded to a power of two.
+    /// The values after `steps` steps. Zeros pad them to a length that is a power of two, for which the matrix product
+    /// in [`Uniformised::step`] is faster.
     current: Vec<f64>,
-    /// The roots' values before each step so far, which another time bound weights anew; `None` if they are not kept.
+    /// The roots' values before each step so far, step by step. Another time bound sums them with its own Poisson
+    /// weights. `None` if they are not kept.
     trace: Option<Vec<f64>>,
 }
 
@@ -64,26 +69,31 @@ struct Range {
 struct LaterSteps {
     /// The range of the present values. Without rewards, no later value leaves it.
     values: Range,
-    /// No true step changes a value by less or by more.
+    /// Encloses `d`, the change of each present value by one exact step. No later step's change leaves this range.
     changes: Range,
     /// The probability of more steps than were taken.
     probability: f64,
     /// The expected number of further steps.
     expected_count: f64,
-    /// The relative error of those two numbers, and of a sum weighted by Poisson probabilities.
+    /// Bounds the relative error of `probability` and `expected_count`, and of adding up their products with values.
     weight_error: f64,
 }
 
 impl Pass {
-    /// A pass from the values `first`. Only one that `is_traced` can serve a second time bound.
-    pub fn new(chain: Uniformised, first: Vec<f64>, roots: &[StateId], is_traced: bool) -> Pass {
+    /// A pass that has taken no step. Only one that `is_traced` can serve a second time bound.
+    pub fn new(
+        chain: Uniformised,
+        terminal_values: Vec<f64>,
+        roots: &[StateId],
+        is_traced: bool,
+    ) -> Pass {
         let trace: Option<Vec<f64>> = (is_traced && roots.len() <= MAX_TRACED_ROOTS).then(Vec::new);
-        let mut current: Vec<f64> = first.clone();
-        current.resize(first.len().next_power_of_two(), 0.0);
+        let mut current: Vec<f64> = terminal_values.clone();
+        current.resize(terminal_values.len().next_power_of_two(), 0.0);
         Pass {
             chain,
             current,
-            first,
+            terminal_values,
             roots: roots.to_vec(),
             steps: 0,
             trace,
@@ -97,11 +107,13 @@ impl Pass {
 
     /// Whether both take the very same steps.
     pub fn is_same_as(&self, other: &Pass) -> bool {
-        self.roots == other.roots && self.first == other.first && self.chain == other.chain
+        self.roots == other.roots
+            && self.terminal_values == other.terminal_values
+            && self.chain == other.chain
     }
 
     /// For each root, a finite lower and upper bound on its value after `time`. Their relative distance is about
-    /// `precision`, if rounding allows that. A pass that is not new must be able to go on.
+    /// `precision`, if rounding allows that. Call this a second time only if [`Pass::can_go_on`].
     pub fn bounds(
         &mut self,
         time: f64,
@@ -109,39 +121,45 @@ impl Pass {
         budget: &Budget,
     ) -> Result<Vec<[f64; 2]>, Rejection> {
         debug_assert!(self.steps == 0 || self.can_go_on());
-        let counts = Poisson::new(self.chain.rate * time, TINY);
+        let poisson = Poisson::new(self.chain.rate * time, TINY);
         let too_stiff: Rejection = too_many_steps(self.chain.rate, time).into();
-        if !counts.mean.is_finite() {
+        if !poisson.mean.is_finite() {
             return Err(too_stiff);
         }
 
-        // This estimate only decides when to stop.
-        let step_limit: u64 = self.step_limit(&counts);
+        let step_limit: u64 = self.step_limit(&poisson);
+        // `rounding_error` is an estimate, which only decides when to stop. The bounds use `accumulated_error`.
         let rounding_error: f64 =
-            counts.mean.min_or_nan(step_limit as f64) * self.chain.error + counts.error;
+            poisson.mean.min_or_nan(step_limit as f64) * self.chain.error + poisson.error;
         let precision: f64 = precision.max_or_nan(ATTAINABLE_MULTIPLE * rounding_error);
 
-        let mut sums: Vec<f64> = self.traced_sums(&counts);
+        let mut sums: Vec<f64> = self.traced_sums(&poisson);
         let mut next: Vec<f64> = self.current.clone();
         let mut next_bounds_at: u64 = self.steps;
         let mut sharing = Sharing::default();
         loop {
             self.check_budget(budget)?;
-            self.record(counts.weight(self.steps), &mut sums);
-            self.chain
-                .step(&self.current, &mut next[..self.first.len()], &mut sharing);
+            // With `n = self.steps`: add the term of `v_n` to `sums`, and compute `v_{n+1}` into `next`. The bounds
+            // need both vectors, so `advance` comes after them.
+            self.record(poisson.weight(self.steps), &mut sums);
+            self.chain.step(
+                &self.current,
+                &mut next[..self.terminal_values.len()],
+                &mut sharing,
+            );
 
-            let is_last: bool = counts.last().is_some_and(|last| self.steps >= last);
+            // Beyond the last count that has a Poisson weight, further steps would add nothing to `sums`.
+            let is_last: bool = poisson.last().is_some_and(|last| self.steps >= last);
             if !is_last && self.steps < next_bounds_at {
                 self.advance(&mut next);
                 continue;
             }
 
             // The error of the steps has grown so large that they say nothing.
-            if self.accumulated_error(&counts) >= 1.0 {
+            if self.accumulated_error(&poisson) >= 1.0 {
                 return Err(too_stiff);
             }
-            let bounds: Vec<[f64; 2]> = self.bounds_so_far(&counts, &sums, &next)?;
+            let bounds: Vec<[f64; 2]> = self.bounds_so_far(&poisson, &sums, &next)?;
             self.advance(&mut next);
 
             let is_precise: bool = bounds
@@ -150,7 +168,7 @@ impl Pass {
             if is_last || is_precise {
                 tracing::debug!(
                     steps = self.steps,
-                    mean = counts.mean,
+                    mean = poisson.mean,
                     is_precise,
                     "uniformisation ended"
                 );
@@ -179,10 +197,11 @@ impl Pass {
         }
     }
 
-    /// After how many steps a pass that has not reached its steady state is given up.
-    fn step_limit(&self, counts: &Poisson) -> u64 {
+    /// After how many steps a pass that has not reached its steady state is given up. There is no limit if all steps
+    /// can be taken within [`MAX_WORK`]. `poisson.last()` is `None` if the mean is too large to compute the weights.
+    fn step_limit(&self, poisson: &Poisson) -> u64 {
         let can_take_all: bool =
-            counts.last().is_some() && counts.mean * self.chain.cost() <= MAX_WORK;
+            poisson.last().is_some() && poisson.mean * self.chain.cost() <= MAX_WORK;
         if can_take_all {
             u64::MAX
         } else {
@@ -191,12 +210,12 @@ impl Pass {
     }
 
     /// For each root, the weighted sum of its values at the steps that an earlier call took.
-    fn traced_sums(&self, counts: &Poisson) -> Vec<f64> {
+    fn traced_sums(&self, poisson: &Poisson) -> Vec<f64> {
         let mut sums: Vec<f64> = vec![0.0; self.roots.len()];
         let trace: &[f64] = self.trace.as_deref().unwrap_or(&[]);
         for (step, values) in (0..).zip(trace.chunks(self.roots.len().max(1))) {
             for (sum, value) in sums.iter_mut().zip(values) {
-                *sum += counts.weight(step) * value;
+                *sum += poisson.weight(step) * value;
             }
         }
         sums
@@ -223,29 +242,35 @@ impl Pass {
     }
 
     /// With `e` as the result: `computed * (1 - e) <= true <= computed / (1 - e)` for a weighted sum of values.
-    fn accumulated_error(&self, counts: &Poisson) -> f64 {
+    fn accumulated_error(&self, poisson: &Poisson) -> f64 {
         // (1 - error)^steps >= 1 - steps * error
         let step_error: f64 = self.steps as f64 * self.chain.error;
-        step_error + 2.0 * counts.error
+        // One `poisson.error` covers the weights and their sum. It is at least 8 EPSILON, so a second one covers the
+        // few further roundings in `bounds_so_far`.
+        step_error + 2.0 * poisson.error
     }
 
     /// The bounds that follow from the steps so far, whose weighted values are in `sums`. The lower ones are finite. An
     /// upper one may be infinite while very many steps remain.
     fn bounds_so_far(
         &self,
-        counts: &Poisson,
+        poisson: &Poisson,
         sums: &[f64],
         next: &[f64],
     ) -> Result<Vec<[f64; 2]>, Rejection> {
-        let later: LaterSteps = self.later_steps(counts, next)?;
+        let later: LaterSteps = self.later_steps(poisson, next)?;
         let reward: f64 = self.chain.greatest_reward;
-        let accuracy: f64 = 1.0 - self.accumulated_error(counts);
+        let accuracy: f64 = 1.0 - self.accumulated_error(poisson);
 
-        // What underflowed, and the counts that have no weight, each take at most their share of the greatest value:
-        // |what the sum lacks| <= absolute_error.
+        // The sum lacks two things, and `absolute_error` bounds both:
+        // - The step counts `k` whose Poisson weight `w(k)` was dropped as negligible. `poisson.dropped` bounds both
+        //   `Σ w(k)` and `Σ k · w(k)` over them, and `v_k <= max v_0 + k · reward`. So their terms add up to at most
+        //   `dropped · (max v_0 + reward)`. The factor 2 leaves a margin.
+        // - What underflowed. A value that became 0 loses an absolute amount, hence the 1 in `magnitude`. A probability
+        //   that became 0 loses an amount in proportion to the values.
         let magnitude: f64 =
-            1.0 + greatest(self.first.iter().copied()) + later.values.greatest + reward;
-        let absolute_error: f64 = (UNDERFLOW_LOSS + 2.0 * counts.dropped) * magnitude;
+            1.0 + greatest(self.terminal_values.iter().copied()) + later.values.greatest + reward;
+        let absolute_error: f64 = (UNDERFLOW_LOSS + 2.0 * poisson.dropped) * magnitude;
         if !absolute_error.is_finite() {
             return Err(Rejection::overflow());
         }
@@ -266,11 +291,12 @@ impl Pass {
     }
 
     /// Compares the present values with the `next` ones. Fails if any has overflowed.
-    fn later_steps(&self, counts: &Poisson, next: &[f64]) -> Result<LaterSteps, Rejection> {
+    fn later_steps(&self, poisson: &Poisson, next: &[f64]) -> Result<LaterSteps, Rejection> {
         let mut values = Range::EMPTY;
         let mut changes = Range::EMPTY;
-        for (&value, &next_value) in self.current.iter().zip(&next[..self.first.len()]) {
-            // |true step - computed step| <= error * next_value + TINY. Twice that covers the subtraction too.
+        for (&value, &next_value) in self.current.iter().zip(&next[..self.terminal_values.len()]) {
+            // |true step - computed step| <= error * next_value + TINY. Doubling that and adding `value` also covers
+            // the roundings of `change` and of `change ± step_error`, which are relative to both values.
             let step_error: f64 = 2.0 * self.chain.error * (value + next_value) + 2.0 * TINY;
             if !step_error.is_finite() {
                 return Err(Rejection::overflow());
@@ -282,13 +308,14 @@ impl Pass {
         let FurtherSteps {
             probability,
             expected_count,
-        } = counts.beyond(self.steps);
+        } = poisson.beyond(self.steps);
         Ok(LaterSteps {
             values,
             changes,
             probability,
             expected_count,
-            weight_error: 2.0 * counts.error,
+            // As in `accumulated_error`: once for the weights, and once for the roundings of `least_contribution`.
+            weight_error: 2.0 * poisson.error,
         })
     }
 }
@@ -323,7 +350,7 @@ impl LaterSteps {
 
     /// The matching upper bound, where no step earns more than `reward`.
     fn greatest_contribution(&self, value: f64, reward: f64) -> f64 {
-        // No term is negative here, so the caller's relative error covers the weights.
+        // No term is negative here, so the division by `accuracy` in `bounds_so_far` covers the weights' error.
         // After k more steps, later value <= value + k * greatest change, and <= greatest value + k * reward.
         let by_changes: f64 =
             self.probability * value + self.expected_count * self.changes.greatest.max_or_nan(0.0);

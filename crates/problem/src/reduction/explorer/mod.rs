@@ -8,9 +8,11 @@
 //!
 //! # Numbering
 //!
-//! The roots come first, in the order given. States are expanded in the order of their numbers, and
-//! each new state gets the next number when a transition first leads to it. Choices are numbered in
-//! the order in which the memory adds them. Certificates rely on all of this.
+//! The *roots*, which are the product states that exploration starts from, come first, in the order
+//! given. States are expanded in the order of their numbers, and each new state gets the next
+//! number when a transition first leads to it. Choices are numbered in the order in which the
+//! memory adds them. Certificates refer to states and choices by these numbers, so changing the
+//! order would invalidate stored certificates.
 
 mod numbering;
 
@@ -43,15 +45,16 @@ pub trait Memory: Sized {
 pub struct Explorer<M: Memory> {
     numbering: M::Numbering,
     builder: GraphBuilder,
-    /// The transitions of the choice under construction, by the numbers of their targets.
+    /// The transitions of the choice under construction: the number of each target, and the
+    /// probability as a function of the parameters.
     row: Vec<(StateId, FunctionId)>,
 }
 
 impl<M: Memory> Explorer<M> {
-    /// Starts from the states that `roots` has already numbered.
-    pub fn new(roots: M::Numbering) -> Explorer<M> {
+    /// Starts from a numbering that holds exactly the roots.
+    pub fn new(numbering: M::Numbering) -> Explorer<M> {
         Explorer {
-            numbering: roots,
+            numbering,
             builder: GraphBuilder::default(),
             row: Vec::new(),
         }
@@ -71,7 +74,8 @@ impl<M: Memory> Explorer<M> {
         Ok(())
     }
 
-    /// The explored graph, whose first `initial_count` states are initial, and its numbering.
+    /// The explored graph, whose first `initial_count` states are initial, and its numbering. Every
+    /// numbered state must have been expanded.
     pub fn finish(self, initial_count: usize) -> (Graph, M::Numbering) {
         debug_assert!(self.numbering.get(self.current()).is_none());
         let initial: Vec<StateId> = StateId::all(initial_count).collect();
@@ -97,6 +101,7 @@ impl<M: Memory> Explorer<M> {
     }
 
     /// Adds to the choice under construction a transition on which the model moves to `successor`.
+    /// Its target is the state that `memory` enters, which gets a number if it is new.
     #[inline]
     pub fn add_transition(
         &mut self,
@@ -109,13 +114,15 @@ impl<M: Memory> Explorer<M> {
         self.row.push((target, probability));
     }
 
-    /// Completes the choice under construction. Transitions with the same target are added up.
+    /// Completes the choice under construction. Transitions with the same target are merged, and
+    /// the sum of their probabilities is added to `table`.
     #[inline]
     pub fn end_choice(&mut self, table: &mut FunctionTable) {
         self.builder.push_choice(&mut self.row, table);
     }
 
-    /// Adds a choice of the model as it is. Its successors must enter distinct product states.
+    /// Adds a choice of the model as it is; no [`Explorer::end_choice`] is needed. Its successors
+    /// must enter distinct product states, since no probabilities are added up.
     #[inline]
     pub fn copy_choice(
         &mut self,
@@ -132,7 +139,8 @@ impl<M: Memory> Explorer<M> {
         self.builder.push_distinct(self.row.drain(..));
     }
 
-    /// Adds a choice that leads surely to the product state with this number.
+    /// Adds a complete choice that leads surely to `target`, a product state that has its number
+    /// already.
     #[inline]
     pub fn add_jump(&mut self, target: StateId) {
         self.builder.push_distinct([(target, FunctionId::ONE)]);

@@ -1,15 +1,20 @@
 //! Several queries as expected costs of one run, so that a weighted sum of them is a single query.
 //!
+//! A *query* is a probability or an expected reward. Its *cost* is its value, or one minus its
+//! value for a probability that should be large, so a smaller cost is always better.
+//!
 //! A query is *pending* until the run has reached its target, can no longer reach it, or has used
 //! up its step bound. The product of the model with the set of pending queries, and with the number
-//! of steps while a step bound is pending, charges each query's cost on its choices: a reward while
-//! the query is pending, or 1 at the moment when a probability is decided the costly way.
+//! of steps while a step bound is pending, charges each query's cost on its choices. A reward is
+//! charged while its query is pending. A probability is charged 1 at the moment when the run
+//! satisfies its path formula, or violates it if the cost is one minus the value.
 //!
 //! Every run ends in a sink: once nothing is pending, or by a *stop choice*, which stands for staying
 //! in an end component for ever. So each cost is an expected reward until the sink.
 //!
 //! The product begins in a state that picks an initial state uniformly. With several initial states
-//! a cost is therefore their average, which meets every bound that all of them meet.
+//! a cost is therefore their average. If `cost <= b` in every initial state, the same holds for the
+//! average, so refuting the bound on the product refutes it on the model.
 
 mod cost;
 mod memory;
@@ -40,7 +45,7 @@ pub const MAX_QUERIES: usize = 30;
 pub struct Product {
     /// The choices of a state are those of the original state, and then perhaps a stop choice.
     pub graph: Arc<Graph>,
-    /// What each state stands for.
+    /// For each state, the model's state and the set of pending queries.
     pub origins: Vec<Origin>,
     /// For each query, the cost of each choice.
     pub costs: Vec<Vec<FunctionId>>,
@@ -57,7 +62,8 @@ impl Product {
     pub const FIRST_COPY: StateId = StateId(2);
 
     /// The product for 1 to [`MAX_QUERIES`] costs, whose queries are all on `graph`. `support` must
-    /// cover the probabilities of that graph.
+    /// tell for each probability of that graph whether it may be positive at the valuations of
+    /// interest; the other transitions are left out. New functions are added to `table`.
     pub fn new(
         graph: &Graph,
         costs: &[Cost<'_>],
@@ -65,15 +71,20 @@ impl Product {
         table: &mut FunctionTable,
     ) -> Product {
         debug_assert!((1..=MAX_QUERIES).contains(&costs.len()));
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph,
             positive: &support.possible,
         };
-        let charges: Vec<Charges<'_>> = costs.iter().map(|cost| cost.charges(search)).collect();
+        // For each query: in which states it stops being pending, and what a run is charged.
+        let charges: Vec<Charges<'_>> = costs
+            .iter()
+            .map(|cost| cost.charges(positive_graph))
+            .collect();
 
         // The end components are those of the product, so it is explored once to find them and
         // again to add their stop choices. These add no states, so the numbering is the same.
-        let without_stops = Product::explore(search, &charges, Vec::new(), table);
+        let no_end_components = Vec::<Vec<StateId>>::new();
+        let without_stops = Product::explore(positive_graph, &charges, no_end_components, table);
         let end_components: Vec<Vec<StateId>> =
             without_stops.find_end_components(&charges, support, table);
         debug!(
@@ -85,7 +96,7 @@ impl Product {
         if end_components.is_empty() {
             return without_stops;
         }
-        Product::explore(search, &charges, end_components, table)
+        Product::explore(positive_graph, &charges, end_components, table)
     }
 
     /// The query for the least expected value of `Σ_i w_i · cost_i`, where the weight `w_i` is the
@@ -109,12 +120,13 @@ impl Product {
 
     /// Builds the product with a stop choice in each state of `end_components`.
     fn explore(
-        search: PositiveGraph<'_>,
+        positive_graph: PositiveGraph<'_>,
         charges: &[Charges<'_>],
         end_components: Vec<Vec<StateId>>,
         table: &mut FunctionTable,
     ) -> Product {
-        let explored = PendingTracker::new(search, charges, &end_components, table).explore();
+        let explored =
+            PendingTracker::new(positive_graph, charges, &end_components, table).explore();
         Product {
             graph: Arc::new(explored.graph),
             origins: explored.origins,
@@ -130,26 +142,27 @@ impl Product {
         support: &Support,
         table: &FunctionTable,
     ) -> Vec<Vec<StateId>> {
-        // The product has only the transitions that are possible.
+        // `explore` has left out the transitions that cannot be positive, so all others count.
         let all_positive: Vec<bool> = vec![true; table.count()];
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph: &self.graph,
             positive: &all_positive,
         };
 
         let mut end_components = Vec::<Vec<StateId>>::new();
         strongly_connected_components(
-            search,
+            positive_graph,
             self.graph.states(),
             |state| self.may_stay_in(state, charges),
             |component| {
-                if !has_cycle(search, component) {
+                if !has_cycle(positive_graph, component) {
                     return;
                 }
                 if support.is_constant {
-                    // A run that stays at a finite cost eventually takes only free choices.
+                    // The graph is the same at all valuations. A run that stays at a finite cost
+                    // eventually takes only choices of cost 0.
                     let found: Vec<Vec<StateId>> =
-                        maximal_end_components(search, component, |choice| {
+                        maximal_end_components(positive_graph, component, |choice| {
                             self.may_be_free(choice, table)
                         });
                     end_components.extend(found);
@@ -163,6 +176,7 @@ impl Product {
     }
 
     /// Whether this is not the sink, and all its pending queries may stay pending at a finite cost.
+    /// Only a reward until a target may not: it is infinite if the target is missed.
     fn may_stay_in(&self, state: StateId, charges: &[Charges<'_>]) -> bool {
         let pending: u32 = self.origins[state].pending;
         state != Product::SINK
@@ -171,7 +185,8 @@ impl Product {
                 .all(|query| charges[query].cost_of_staying.is_some())
     }
 
-    /// Whether no cost of the choice is a constant other than 0.
+    /// Whether all costs of the choice may be 0. A cost that depends on parameters is assumed to be
+    /// 0 at some valuation.
     fn may_be_free(&self, choice: ChoiceId, table: &FunctionTable) -> bool {
         self.costs.iter().all(|costs| {
             table
@@ -182,14 +197,14 @@ impl Product {
 }
 
 /// Whether a strongly connected component has several states, or a loop on its only state.
-fn has_cycle(search: PositiveGraph<'_>, component: &[StateId]) -> bool {
+fn has_cycle(positive_graph: PositiveGraph<'_>, component: &[StateId]) -> bool {
     let &[state] = component else {
         return true;
     };
-    search
+    positive_graph
         .graph
         .choices(state)
-        .flat_map(|choice| search.successors(choice))
+        .flat_map(|choice| positive_graph.successors(choice))
         .any(|successor| successor == state)
 }
 

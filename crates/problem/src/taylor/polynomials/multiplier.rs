@@ -4,7 +4,9 @@
 //! degree n stays within 2^(1-n), so subtracting it lowers the degree and changes little. Thus x⁵ is (20x³ - 5x)/16 to
 //! within 1/16, whereas dropping it has an error of 1. The same holds for each axis of a monomial.
 //!
-//! The *loss* of a product is a bound on how far it is from what is kept of it.
+//! A polynomial is the list of its coefficients, with the monomials in the order of rising total degree; position 0 is
+//! the constant. Its *norm* is the sum of their absolute values. The *loss* of a product bounds the distance on
+//! `[-1, 1]^n` between the exact product and the polynomial that replaces it.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -14,7 +16,9 @@ use parasyn_model::doubles::KeepNan;
 use super::monomials::{Exponents, Monomials, product, total_degree};
 use crate::proof::Truncation;
 
-/// Up to this degree all weights are short multiples of 2⁻³², so doubles compute them exactly. Above it, terms are dropped.
+/// Up to this degree, all coefficients that [`economise`] computes are multiples of 2⁻³² with few enough bits that
+/// doubles compute them exactly. For polynomials of a higher degree, terms are dropped even if economisation is asked
+/// for.
 const MAX_ECONOMISED_DEGREE: usize = 8;
 /// The number of coefficients that share a vector register.
 const CHUNK: usize = 4;
@@ -22,9 +26,11 @@ const CHUNK: usize = 4;
 /// A [`Multiplier`] for each monomial, made when it is first needed.
 #[derive(Debug)]
 pub struct Multipliers {
+    /// All monomials within the degree, and their positions.
     pub monomials: Arc<Monomials>,
     /// The polynomials are padded with zeros to this many coefficients: 1, or whole chunks.
     pub lanes: usize,
+    /// Whether terms beyond the degree are dropped or economised.
     pub truncation: Truncation,
     by_monomial: Vec<OnceLock<Multiplier>>,
 }
@@ -43,34 +49,40 @@ impl Multipliers {
         }
     }
 
-    /// Multiplication by the monomial at position `factor`.
+    /// Multiplication by the monomial at position `factor`. Must not be called if `lanes` is 1: the only monomial is
+    /// then the constant, by which callers multiply without a [`Multiplier`].
     #[inline(always)]
     pub fn by(&self, factor: usize) -> &Multiplier {
         self.by_monomial[factor]
             .get_or_init(|| Multiplier::new(&self.monomials, factor, self.lanes, self.truncation))
     }
 
-    /// A relative error for a sum of products of the monomials `factors` with polynomials `p_i`, where each coefficient
-    /// passes through so many `operations` besides: `norm(computed - exact) <= result · Σ norm(p_i)`.
+    /// Bounds the rounding error of `Σ m_i · p_i`, where the monomials `m_i` are at the positions `factors` and the
+    /// `p_i` are polynomials: `norm(computed - exact) <= result · Σ norm(p_i)`. `operations` is the number of roundings
+    /// that each coefficient passes through outside this sum.
     ///
     /// It also covers the relative error of a sum over all coefficients.
     pub fn rounding(&self, factors: impl Iterator<Item = usize>, operations: usize) -> f64 {
         // Without economisation, each factor adds to a coefficient once, and there is at most one for each monomial.
+        // The 8 is a margin for the few other roundings, such as the multiplication by a weight.
         let mut additions: usize = self.monomials.count() + operations + 8;
         let mut growth: f64 = 1.0;
 
         if self.truncation == Truncation::Economised {
+            // A product with the constant, at position 0, stays within the degree and is never economised.
             for factor in factors.filter(|&factor| factor > 0) {
                 let multiplier: &Multiplier = self.by(factor);
                 additions += multiplier.additions;
                 growth = growth.max_or_nan(multiplier.growth);
             }
         }
+        // Each rounding errs by at most EPSILON / 2 of the terms, whose norm is at most `growth · Σ norm(p_i)`.
         additions as f64 * growth * f64::EPSILON
     }
 }
 
-/// Multiplication by one monomial, as a sparse matrix from a polynomial's coefficients to those of the product.
+/// Multiplication by one monomial, as a sparse matrix from a polynomial's coefficients to those of the product. The
+/// entries of the matrix are its *weights*.
 #[derive(Debug)]
 pub struct Multiplier {
     /// For each chunk of the product's coefficients, what enters it.
@@ -79,7 +91,8 @@ pub struct Multiplier {
     losses: Vec<f64>,
     /// The most additions to one coefficient of the product.
     additions: usize,
-    /// The greatest sum of one monomial's absolute weights.
+    /// The greatest sum of one monomial's absolute weights, and at least 1. A product's norm is at most this times the
+    /// polynomial's.
     growth: f64,
 }
 
@@ -120,7 +133,9 @@ impl Multiplier {
             growth: 1.0,
         };
 
-        // A product within the degree is kept as it is. Any other is dropped, and no monomial exceeds 1.
+        // The monomials rise in degree, so those whose product is within the degree come first. Their products are kept
+        // as they are. Any other product is dropped, with the loss 1, since `|monomial| <= 1` on `[-1, 1]^n`.
+        // Economisation then replaces the dropped ones.
         let kept: Vec<u32> = monomials.products(factor);
         for (source, &position) in kept.iter().enumerate() {
             multiplier.set_weight(source, position, 1.0);
@@ -163,7 +178,8 @@ impl Multiplier {
         chunk[last].weights[position as usize % CHUNK] = weight;
     }
 
-    /// Adds what is kept of the product with `polynomial` to `sum`, and returns the loss. Neither accounts for rounding.
+    /// Adds what is kept of the product with `polynomial` to `sum`, and returns the loss. Neither accounts for
+    /// rounding. Both slices must have the `lanes` coefficients that the multiplier was made for.
     #[inline(always)]
     pub fn add_product(&self, polynomial: &[f64], sum: &mut [f64]) -> f64 {
         // The compiler knows the length of `sum`, so slicing by it lets the loops be unrolled.
@@ -207,7 +223,8 @@ fn economise(monomial: Exponents, degree: usize) -> Economised {
         }
         let ((_, exponents), coefficient) = highest.remove_entry();
 
-        // |Π T_n| <= Π 2^(1-n), over the axes with an exponent n >= 1.
+        // Replace the term by `coefficient · (monomial - Π T_n)`, which has a lower degree. That changes it by
+        // `coefficient · Π T_n`, and |Π T_n| <= Π 2^(1-n), over the axes with an exponent n >= 1.
         let halvings: i32 = exponents
             .iter()
             .map(|&exponent| i32::from(exponent.saturating_sub(1)))

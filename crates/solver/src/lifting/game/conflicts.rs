@@ -1,15 +1,19 @@
 //! Finds the parameters that make parameter lifting loose.
 //!
-//! In the lifting game, nature sets each parameter anew in each state. A parameter is in *conflict*
-//! if nature gains by setting it differently in different states. To first order, forcing one value
-//! on it everywhere costs nature
+//! In the lifting game, nature sets each parameter anew at each *node* (a variable of the Bellman
+//! equations), and maximises the value; a lower bound is found on the negated values. The scheduler
+//! picks a *row* (a choice) of the node. Nature then picks a *move*, which is one of the Bernstein
+//! control points of that row over the box.
+//!
+//! A parameter is in *conflict* if nature gains by setting it differently at different nodes. To
+//! first order, forcing one value on it everywhere costs nature
 //!
 //! ```text
 //! loss = Σ over nodes s:  visits(s) · (value of the best move at s - value of the forced move).
 //! ```
 //!
-//! A parameter without conflict stays at one end of its range. It needs neither a split nor a
-//! polynomial.
+//! A parameter without conflict stays at one end of its range. Lifting loses nothing by it, so the
+//! box need not be split along it, and a polynomial bound need not depend on it.
 
 use parasyn_model::{IdRange, Interval, NodeId, Rational, RowId};
 use parasyn_problem::Equations;
@@ -34,14 +38,16 @@ struct Conflict {
     loss_at_middle: f64,
     /// The same for the upper end.
     loss_at_upper: f64,
-    /// Whether some node that matters takes the parameter below the upper end.
+    /// Whether nature takes the parameter below the upper end at some node. Only the nodes that are
+    /// visited count, or all nodes if the scheduler opposes nature.
     is_lowered: bool,
     /// Whether some such node takes it above the lower end.
     is_raised: bool,
 }
 
 impl Conflicts {
-    /// The conflicts in the value of the node `start`.
+    /// The conflicts in the value of the node `start`, in a solved game. Counting the visits
+    /// changes the game's factorisation of its matrix, but not its values or strategies.
     pub fn new(
         game: &mut Game<'_>,
         start: NodeId,
@@ -53,7 +59,9 @@ impl Conflicts {
             parameters: vec![Conflict::default(); parameter_count],
         };
 
-        // Against a scheduler, nature also gains at the nodes that it makes the scheduler avoid.
+        // If the bound need not hold for every row, the scheduler minimises, against nature.
+        // Nature's moves then matter even at nodes without visits, since they may be why the
+        // scheduler avoids those nodes.
         let has_opponent: bool =
             !game.rules.needs_every_row && game.rules.system.has_choices(unknowns.clone());
         for (node, &count) in unknowns.clone().zip(&visits[unknowns]) {
@@ -77,10 +85,12 @@ impl Conflicts {
     fn add_node(&mut self, game: &Game<'_>, node: NodeId, visits: f64) {
         let moves: &Moves<'_> = &game.rules.moves;
         let row: RowId = game.policy[node];
+        // The closure marks the self-loop, which is divided out of each move's value.
         let best: BestMove = moves.best(row, &game.values, |successor| successor == node);
         let taken: usize = match game.actions[node] {
             Action::Point(point) => point as usize,
-            _ => best.point,
+            // These actions take no single control point, so the best one stands in.
+            Action::Average | Action::Stop | Action::Trapped | Action::Follow(_) => best.point,
         };
 
         for &Dimension {
@@ -90,7 +100,8 @@ impl Conflicts {
             ..
         } in &moves.rows.kind(row).dimensions
         {
-            // Along this parameter lie `degree + 1` control points, `stride` apart.
+            // Along this parameter lie `degree + 1` control points, `stride` apart. The forced
+            // moves differ from the `taken` one only in their position along this parameter.
             let position: usize = taken / stride % (degree + 1);
             let at_lower_end: usize = taken - position * stride;
             let conflict: &mut Conflict = &mut self.parameters[parameter];
@@ -128,7 +139,8 @@ impl Conflicts {
             .collect()
     }
 
-    /// The parameters that nature does not keep at one end, whether or not that shows as a loss.
+    /// The parameters that nature does not keep at the same end of their range at all nodes, even
+    /// if their loss is 0.
     pub fn disputed(&self) -> impl Iterator<Item = usize> {
         (0..self.parameters.len()).filter(|&parameter| {
             let conflict: &Conflict = &self.parameters[parameter];
@@ -165,19 +177,23 @@ fn loss_of_move(game: &Game<'_>, node: NodeId, point: usize, best: f64) -> f64 {
     let row: RowId = game.policy[node];
     let value: f64 = moves.value(row, point, &game.values, |successor| successor == node);
 
-    // A move that only waits, and has no reward, loses nothing.
+    // A move that never leaves the node has the value -∞ unless its reward is positive. If the
+    // reward is 0, the move is not counted as a loss.
     if value == f64::NEG_INFINITY && moves.at(row, point).reward == 0.0 {
         return 0.0;
     }
+    // Nature may always stop for the value `floor`, so no move is worth less.
     (best - value.max(game.rules.floor)).max(0.0)
 }
 
-/// The expected visits to each node from `start`, under the game's strategies. A loop is no visit.
+/// The expected visits to each node from `start`, under the game's strategies. Self-loops are
+/// divided out, as in the values of moves, so taking one is no new visit.
 fn count_visits(game: &mut Game<'_>, start: NodeId) -> Result<Vec<f64>, Failure> {
     let mut visits: Vec<f64> = vec![0.0; game.values.len()];
     visits[start] = 1.0;
 
-    // Runs move from later nodes to earlier ones.
+    // Nodes are numbered so that every edge that leaves an SCC leads to a lower number. Going
+    // downwards, all visits that enter a node are thus known when it is reached.
     let system: &EquationSystem = game.rules.system;
     for segment in system.segments(system.equations.node_end()).rev() {
         if let Some(scc) = segment.scc {
@@ -190,7 +206,8 @@ fn count_visits(game: &mut Game<'_>, start: NodeId) -> Result<Vec<f64>, Failure>
     Ok(visits)
 }
 
-/// Turns the runs that enter an SCC into visits, and passes them on to the nodes after it.
+/// On entry, `visits` has the expected entries from outside for each node of the SCC. Replaces them
+/// by the expected visits, and adds what leaves the SCC to its successors.
 fn pass_through_scc(game: &mut Game<'_>, scc: usize, visits: &mut [f64]) -> Result<(), Failure> {
     let nodes: IdRange<NodeId> = game.nodes_of(scc);
     game.factor(scc)?;
@@ -209,7 +226,9 @@ fn pass_through_scc(game: &mut Game<'_>, scc: usize, visits: &mut [f64]) -> Resu
     Ok(())
 }
 
-/// Passes the visits of a node on no cycle on to its successors, unless they are subnormal.
+/// Adds the visits of a node that lies on no cycle to its successors, in proportion to the weights
+/// of its move. Nothing is passed on if nature takes no control point there, or if the visits are
+/// subnormal, which would make the arithmetic slow.
 #[inline]
 fn pass_through_node(game: &Game<'_>, node: NodeId, visits: &mut [f64]) {
     if let Action::Point(point) = game.actions[node]
