@@ -2,16 +2,27 @@
 //!
 //! **Claim.** The value of an unbounded query never falls, or never rises, as one parameter grows.
 //!
-//! **Data.** Boxes that cover the domain. For each, feedback values that bound the states' values by `lifting`, and a list
-//! of *pairs* `(a, b)` of nodes, each of which states that `v(a) >= v(b)` all over the box.
+//! The rule works on the query's Bellman equations. A *node* is an unknown, or one of the constants 0 and 1, and `v` is
+//! its value. A *row* is one choice of a node, with a reward `r` and a *weight* `w(t)` for each successor `t`: the
+//! probability times the row's common denominator. No reward is negative. A *slope* of a row gives the signs with which
+//! `r` and each `w(t)` change between two Bernstein control points that are neighbours along one parameter. The
+//! derivatives `r'` and `w'(t)` are a sum of these changes with factors that are not negative.
 //!
-//! **Test.** A pair is *evident* if `a`'s lower bound is at least `b`'s upper one. Each listed pair must be an average of
-//! evident or listed pairs after one step from `a`, from `b` or from both. In every row, such pairs must then show that
-//! the parameter only moves weight to successors that are worth more (or, for a falling value, less).
+//! **Data.** Boxes that cover the domain. For each box, *feedback values* (bounds for some states that together break
+//! all cycles), from which `lifting` bounds the values of all states, and a list of *pairs* `(a, b)` of nodes. Each
+//! pair states that `v(a) >= v(b)` all over the box.
 //!
-//! **Soundness.** If a listed pair were false, the most false ones would lead only to one another, and a run would never
-//! end. The derivative of the value is the sum, over the states `s`, of their expected visits times
-//! `r' + Σ w'(t) (v(t) - v(s))`, and the pairs give all those terms one sign.
+//! **Test.** A pair is *evident* if `a`'s lower bound is at least `b`'s upper one. Each listed pair must follow from
+//! evident or listed pairs, its *premises*, by one step from `a`, from `b` or from both (see [`Comparison`]). For every
+//! slope, such pairs must then show that the parameter only moves weight to successors that are worth more (or, for a
+//! falling value, less).
+//!
+//! **Soundness.** Premises may form cycles. Suppose that some listed pair is false at a valuation, and take the pairs
+//! for which `v(b) - v(a)` is greatest. For each, this difference is at most an average of the differences of premises,
+//! so those premises have the greatest difference too. A run could then take steps among these pairs for ever, although
+//! almost every run leaves the unknowns. So all pairs hold. The derivative of the value is a sum of the terms
+//! `r' + Σ w'(t) (v(t) - v(s))`, each weighted by the expected visits to its state `s`, and the pairs give all these
+//! terms one sign.
 //!
 //! That the value does move is shown by two valuations that differ in one parameter, and whose bounds do not overlap.
 
@@ -66,10 +77,13 @@ const COMPARISONS: [Comparison; 3] = [
     Comparison::StepBoth,
 ];
 
-/// What is proven for each parameter. Both lists are indexed by it, and then by the side towards which the value moves.
+/// What is proven for each parameter. Both lists are indexed by the parameter, and then by the side towards which the
+/// value moves as the parameter grows: [`Side::Upper`] for a rising value.
 #[derive(Clone, Debug)]
 pub struct CheckedMonotonicity {
+    /// See [`CheckedMonotonicity::is_monotone`].
     always: Vec<[bool; 2]>,
+    /// See [`CheckedMonotonicity::moves`].
     somewhere: Vec<[bool; 2]>,
 }
 
@@ -79,7 +93,7 @@ impl CheckedMonotonicity {
         self.always[parameter][side as usize]
     }
 
-    /// Whether it does move towards `side` between two valuations, in some initial state.
+    /// Whether the value does move towards `side` between two valuations, in some initial state.
     pub fn moves(&self, parameter: usize, side: Side) -> bool {
         self.somewhere[parameter][side as usize]
     }
@@ -92,9 +106,10 @@ pub struct OrderChecker<'a> {
     /// The equations whose nodes the pairs name.
     order: EvaluationOrder,
     slopes: RowSlopes,
-    /// Whether a scheduler may be able to stay among the maybe states for ever.
+    /// Whether a scheduler may be able to stay for ever among the states whose values are unknowns.
     may_have_end_components: bool,
-    /// For each node. They only decide which successors of two rows are compared, so any numbers are sound.
+    /// A number for each node. When [`Comparison::StepBoth`] matches the successors of two rows, it takes those with
+    /// the same probability in the order of their ranks. Any matching is sound, so any ranks are.
     ranks: Vec<f64>,
 }
 
@@ -144,6 +159,7 @@ impl<'a> OrderChecker<'a> {
     ) -> NodeBounds {
         let trivial: [f64; 2] = Side::BOTH.map(|side| self.query.query.extreme(side));
         let mut bounds: NodeBounds = vec![trivial; self.order.value_count()];
+        // The first two nodes are the constants 0 and 1.
         bounds[IdRange::before(Equations::FIRST_NODE)].copy_from_slice(&[[0.0; 2], [1.0; 2]]);
 
         for side in Side::BOTH {
@@ -156,10 +172,12 @@ impl<'a> OrderChecker<'a> {
         bounds
     }
 
-    /// Takes over the bounds from lifting. That numbers its nodes differently, so they are matched through the states.
+    /// Replaces each bound on `side` by the one from lifting, where that is tighter. Lifting has its own numbering of
+    /// the nodes, so the two are matched through the states.
     fn tighten(&self, bounds: &mut NodeBounds, lifted: &LiftedBounds<f64>, side: Side) {
         for (&node, &lifted_node) in self.order.nodes.iter().zip(&lifted.plan.order.nodes) {
-            // From `UNSEEN` upwards, a number stands for no node.
+            // The numbers from `UNSEEN` upwards mark a state without a node: it is unreachable, or has an infinite
+            // value.
             if node < UNSEEN && lifted_node < UNSEEN {
                 let bound: &mut f64 = &mut bounds[node][side as usize];
                 *bound = side.opposite().extreme(*bound, lifted.values[lifted_node]);
@@ -210,7 +228,8 @@ impl<'a> OrderChecker<'a> {
         }
     }
 
-    /// The node that holds the rows of `node`; `None` for a constant.
+    /// The node that holds the rows of `node`; `None` for a constant. The two differ for a feedback state, which has
+    /// one node for its value and a second one for its rows.
     fn node_with_rows(&self, node: NodeId) -> Option<NodeId> {
         if node < Equations::FIRST_NODE {
             return None;
@@ -223,7 +242,9 @@ impl<'a> OrderChecker<'a> {
         let greater_rows: IdRange<RowId> = self.order.equations.rows(greater);
         let lesser_rows: IdRange<RowId> = self.order.equations.rows(lesser);
 
-        // One node's best row must do for the other too, and must not keep a run there for ever.
+        // Rows are compared by position, so that the optimal row of either node has a counterpart in the other. Where a
+        // scheduler may stay in an end component, following the counterparts could keep a run there for ever, which the
+        // soundness argument must exclude. Then only nodes without a choice are compared.
         if greater_rows.len() != lesser_rows.len()
             || (self.may_have_end_components && greater_rows.len() > 1)
         {
@@ -241,6 +262,7 @@ impl<'a> OrderChecker<'a> {
     fn coupled_rows(&self, greater_row: RowId, lesser_row: RowId) -> Option<Vec<Pair>> {
         let equations: &Equations = &self.order.equations;
         let lesser_reward: FunctionId = equations.rewards[lesser_row];
+        // No reward is negative, so any reward is at least 0.
         let has_no_less_reward: bool =
             lesser_reward == FunctionId::ZERO || lesser_reward == equations.rewards[greater_row];
         if !has_no_less_reward
@@ -297,7 +319,8 @@ impl<'a> OrderChecker<'a> {
         })
     }
 
-    /// Lists of pairs, any one of which shows that a slope moves its row's value towards `side`.
+    /// Alternative lists of pairs. If all pairs of one list hold, the slope does not move its row's value away from
+    /// `side`. There is no alternative if the reward changes away from `side`.
     pub fn sufficient_pairs(&self, row_slope: RowSlope<'_>, side: Side) -> Vec<Vec<Pair>> {
         let RowSlope { node, row, slope } = row_slope;
         let towards_side = match side {
@@ -344,7 +367,8 @@ impl<'a> OrderChecker<'a> {
             .map(|(&target, _)| target)
     }
 
-    /// Whether the rule cannot speak of a parameter, because a row has it under a root or the like.
+    /// Whether the rule can prove no monotonicity in a parameter, because it occurs in a row whose slopes are unknown:
+    /// one that is no quotient of small polynomials, such as a row with a square root.
     pub fn is_opaque(&self, parameter: usize) -> bool {
         self.slopes.opaque.contains(&parameter)
     }
@@ -354,7 +378,7 @@ impl<'a> OrderChecker<'a> {
         let domain: &Domain = &self.problem.domain;
         let parameter_count: usize = domain.ranges.len();
 
-        // Each box then strikes out what it does not show.
+        // Every monotonicity is assumed at first. `check_box` withdraws those that a box does not show.
         let mut proven = CheckedMonotonicity {
             always: vec![[true; 2]; parameter_count],
             somewhere: vec![[false; 2]; parameter_count],
@@ -366,6 +390,7 @@ impl<'a> OrderChecker<'a> {
         let boxes: Vec<Leaf<'_>> = leaves(&evidence.cells, domain)?;
         let mut orders = evidence.orders.iter();
         for Leaf { ranges, cell } in boxes {
+            // A box that is proven to lie outside the domain has no entry in `orders`. Each other box has one.
             if *cell == Cell::Outside && domain.excludes(self.query.table, &ranges) {
                 continue;
             }
@@ -383,7 +408,7 @@ impl<'a> OrderChecker<'a> {
         Ok(proven)
     }
 
-    /// Strikes out each monotonicity that the pairs do not show in this box. Fails if a pair does not follow.
+    /// Clears each entry of `proven.always` that the pairs do not show in this box. Fails if a pair does not follow.
     fn check_box(
         &self,
         ranges: &[Interval],
@@ -439,6 +464,7 @@ impl<'a> OrderChecker<'a> {
     /// The parameter that a change is about, and the side towards which the value moves as that grows. `None` if the
     /// change is not proven.
     fn proven_change(&self, change: &Change) -> Option<(usize, Side)> {
+        // `low` is the valuation with the lower value. Its parameter may be the greater one.
         let Change { low, high } = change;
         let at_most: Vec<Extended> = self.bounds_at(&low.valuation, Side::Upper, &low.feedback)?;
         let at_least: Vec<Extended> =
@@ -447,7 +473,7 @@ impl<'a> OrderChecker<'a> {
             return None;
         }
 
-        // The other parameters follow from the free ones.
+        // Only the free parameters are compared, since equations of the domain define the others in terms of them.
         let free = self.problem.domain.free.iter().copied();
         let differing: Vec<usize> = free
             .filter(|&parameter| low.valuation[parameter] != high.valuation[parameter])

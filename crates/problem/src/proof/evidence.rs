@@ -1,4 +1,8 @@
 //! The proofs that together support the answer to a question.
+//!
+//! A *quantity* is a probability, an expected reward or an expression over the parameters that the
+//! problem mentions. A *specification* compares a quantity with a threshold. The *domain* is the
+//! set of valuations under study.
 
 use parasyn_model::{Rational, StateId};
 
@@ -12,9 +16,10 @@ use crate::reduction::rewriting::Rewrite;
 pub struct Evidence {
     /// A valuation that meets every specification.
     pub solution: Option<PointProof>,
-    /// A valuation that does not.
+    /// A valuation of the domain that is no solution.
     pub counterexample: Option<Counterexample>,
-    /// A partition of the domain into boxes; empty if nothing is claimed about boxes.
+    /// A partition of the domain into boxes, as the nodes of a tree of splits, each split before
+    /// its two subtrees. It is empty if nothing is claimed about boxes.
     pub cells: Vec<Cell>,
     /// The class of each state in a bisimulation. If it is given, the proofs in the cells are about
     /// the quotient.
@@ -22,7 +27,9 @@ pub struct Evidence {
     /// For each quantity, the steps that rewrite its query after any quotient is taken. The proofs in
     /// the cells are about the result. The list may be empty if no query is rewritten.
     pub rewrites: Vec<Vec<Rewrite>>,
-    /// If given, the cells count "the objective is better than this" as a last specification.
+    /// If given, the cells are about one more specification, which follows the problem's own: that
+    /// the objective is better than this number. A box that is refuted then holds no better
+    /// solution.
     pub objective_bound: Option<Rational>,
 }
 
@@ -31,9 +38,10 @@ pub struct Evidence {
 pub struct PointProof {
     /// A value for each parameter.
     pub valuation: Vec<Rational>,
-    /// Given exactly if the problem seeks a scheduler. The values are then those under it.
+    /// Given if and only if the problem seeks a scheduler. `values` then holds under this
+    /// scheduler.
     pub scheduler: Option<Scheduler>,
-    /// One for each of the problem's quantities.
+    /// For each of the problem's quantities, the proof of bounds on its value.
     pub values: Vec<ValueProof>,
 }
 

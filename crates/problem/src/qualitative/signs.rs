@@ -2,7 +2,9 @@
 //!
 //! Interval arithmetic gives each function a range over the box. The function is *possible* if the
 //! upper end is above zero. It is *certain* if the lower end is, or if it is built from functions
-//! that strict inequalities of the domain keep positive.
+//! that strict inequalities of the domain keep positive. For example, with `p > 0` and `q > 0` the
+//! product `p * q` is certain even over `[0, 1]²`. The *domain* is the set of valuations under
+//! study, and a box may also have points outside it.
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Sign};
@@ -32,13 +34,14 @@ pub struct Signs {
 /// Computes the [`Signs`] of some functions over the boxes of a domain.
 #[derive(Debug)]
 pub struct SignTest {
-    /// The conventions of the domain.
+    /// The version of the certificate format. The signs must be those that this version defines, so
+    /// it decides whether strict constraints are used, and how absolute values are enclosed.
     pub format_version: FormatVersion,
     /// Indexed by function, over the whole table: whether it is a positive constant.
     pub positive_constants: Vec<bool>,
     /// Those of the tested functions that are not constants.
     varying: Vec<FunctionId>,
-    /// The varying functions with all their parts.
+    /// The varying functions with all their subexpressions.
     selection: Selection,
     /// The functions that strict inequalities of the domain keep above zero.
     strictly_positive: FxHashSet<FunctionId>,
@@ -92,7 +95,8 @@ impl SignTest {
             self.selection
                 .enclose_with(table, ranges, self.format_version.absolute_values());
 
-        // The parts of a function come before it in the selection.
+        // Subexpressions come before their function in the selection, so `certain` is known for
+        // them.
         let mut certain: Vec<bool> = self.positive_constants.clone();
         for (&function, enclosure) in self.selection.ids().iter().zip(&enclosures) {
             let is_positive: bool = enclosure
@@ -117,7 +121,7 @@ impl SignTest {
         Some(Signs { support, certain })
     }
 
-    /// The support that holds over every box: each varying function may be positive or vanish.
+    /// A support that is sound for every box: each varying function may be positive or vanish.
     pub fn weakest_support(&self) -> Support {
         let mut possible: Vec<bool> = self.positive_constants.clone();
         for function in &self.varying {
@@ -129,8 +133,8 @@ impl SignTest {
         }
     }
 
-    /// Whether strict inequalities keep a function above zero, given which of its parts are
-    /// `certain`.
+    /// Whether strict inequalities keep a function above zero, given which of its subexpressions
+    /// are `certain`. False means only that this is not shown.
     fn is_kept_positive(
         &self,
         function: FunctionId,
@@ -150,6 +154,7 @@ impl SignTest {
                         *coefficient > Rational::ZERO && certain[term.index()]
                     })
             }
+            // Any power of a positive factor is positive, so the exponents do not matter.
             Node::Product(factors) => factors.iter().all(|(factor, _)| certain[factor.index()]),
             _ => false,
         }

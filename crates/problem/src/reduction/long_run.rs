@@ -22,8 +22,9 @@ const NONE: u32 = u32::MAX;
 pub struct EndComponents {
     /// The states of each class, sorted. The classes are in the order of their first states.
     pub members: Vec<Vec<StateId>>,
-    /// Indexed by function: those that must be positive for the classes to be the BSCCs or MECs.
-    /// `None` for [`EndComponents::whole`], whose members need not reach one another.
+    /// Indexed by function: whether it was taken to be above zero. The classes are the BSCCs or
+    /// MECs at the valuations where exactly these functions are. `None` for
+    /// [`EndComponents::whole`], whose members need not reach one another.
     pub support: Option<Vec<bool>>,
     /// For each state, the index of its class, or [`NONE`].
     component_indices: Vec<u32>,
@@ -34,21 +35,21 @@ pub struct EndComponents {
 impl EndComponents {
     /// The BSCCs or MECs, at valuations where exactly the functions in `positive` are above zero.
     pub fn new(graph: &Graph, positive: &[bool]) -> EndComponents {
-        let search = PositiveGraph { graph, positive };
-        let mut members: Vec<Vec<StateId>> = end_components(search);
-        for class in &mut members {
-            class.sort_unstable();
+        let positive_graph = PositiveGraph { graph, positive };
+        let mut members: Vec<Vec<StateId>> = end_components(positive_graph);
+        for states in &mut members {
+            states.sort_unstable();
         }
         members.sort_unstable();
 
         let mut component_indices: Vec<u32> = vec![NONE; graph.state_count()];
         let mut stays: Vec<bool> = vec![false; graph.choice_count()];
-        for (class, component) in members.iter().zip(0..) {
-            for &state in class {
+        for (states, component) in members.iter().zip(0..) {
+            for &state in states {
                 component_indices[state] = component;
             }
-            for choice in choices_of(graph, class) {
-                stays[choice] = search
+            for choice in choices_of(graph, states) {
+                stays[choice] = positive_graph
                     .successors(choice)
                     .all(|next| component_indices[next] == component);
             }
@@ -85,8 +86,9 @@ impl EndComponents {
         self.stays[choice]
     }
 
-    /// A direct query whose values in the `roots` are the long-run values of `query`, provided that
-    /// `gains` has the gain of each class.
+    /// A query for an unbounded expected reward, whose values in the states `roots` are the
+    /// long-run values of `query`, provided that `gains` has the gain of each class. No gain may be
+    /// negative.
     ///
     /// The states keep their numbers, and a sink follows them. Each state of a class gets a last
     /// choice that stops: it leads to the sink, and its reward is the gain. In a Markov chain that
@@ -118,8 +120,10 @@ impl EndComponents {
         rewards.push(FunctionId::ZERO);
         builder.end_state();
 
-        // A scheduler must have no reason never to stop. That has the value 0 in a total reward,
-        // which is worst for a maximiser, and infinity in a reward until the sink.
+        // A run that never stops must be no better for the scheduler than one that stops. Such a
+        // run earns 0 in a total reward, which is the worst for a maximiser. It earns infinity in a
+        // reward until the sink, which is the worst for a minimiser. In a Markov chain almost every
+        // run stops, so either measure would do.
         let rewards: Rewards = Arc::new(rewards);
         let measure = if query.direction == Direction::Maximize && !graph.is_deterministic() {
             Measure::TotalReward { rewards }
@@ -136,15 +140,16 @@ impl EndComponents {
 }
 
 /// The MECs in any order. In a Markov chain these are the BSCCs.
-fn end_components(search: PositiveGraph<'_>) -> Vec<Vec<StateId>> {
-    let graph: &Graph = search.graph;
+fn end_components(positive_graph: PositiveGraph<'_>) -> Vec<Vec<StateId>> {
+    let graph: &Graph = positive_graph.graph;
     let mut found = Vec::<Vec<StateId>>::new();
-    // For each state of the components seen so far, the first state of its component.
+    // For each state of the SCCs seen so far, the first state of its SCC, which identifies that
+    // SCC.
     let mut leaders: Vec<StateId> = vec![StateId::NONE; graph.state_count()];
     strongly_connected_components(
-        search,
+        positive_graph,
         graph.states(),
-        |_| true,
+        |_state| true,
         |component| {
             let leader: StateId = component[0];
             for &state in component {
@@ -154,7 +159,7 @@ fn end_components(search: PositiveGraph<'_>) -> Vec<Vec<StateId>> {
             let mut some_choice_stays: bool = false;
             let mut some_choice_leaves: bool = false;
             for choice in choices_of(graph, component) {
-                if search
+                if positive_graph
                     .successors(choice)
                     .all(|next| leaders[next] == leader)
                 {
@@ -164,10 +169,16 @@ fn end_components(search: PositiveGraph<'_>) -> Vec<Vec<StateId>> {
                 }
             }
 
+            // An SCC that no choice leaves is a MEC. Any other SCC may contain smaller MECs, but
+            // only if a scheduler can avoid the choices that leave it.
             if !some_choice_leaves {
                 found.push(component.to_vec());
             } else if some_choice_stays && !graph.is_deterministic() {
-                found.extend(maximal_end_components(search, component, |_| true));
+                found.extend(maximal_end_components(
+                    positive_graph,
+                    component,
+                    |_choice| true,
+                ));
             }
         },
     );

@@ -27,8 +27,10 @@ pub enum StateLabel {
     /// A state from which a probability's target cannot be reached. What follows does not matter.
     CannotReach,
     /// A state whose successors matter, with two further labels. For a conditional probability they
-    /// say whether the state is in the condition and whether it is in the target. For a query with a
-    /// delay they say whether it is allowed and whether it is in the target. Otherwise both are false.
+    /// say whether the state is in the condition and whether it is in the target. For a *delayed*
+    /// query, whose target counts only after some steps or some time (as in `F[2,5]`), they say
+    /// whether a run may pass through the state and whether it is in the target. Otherwise both are
+    /// false.
     Maybe([bool; 2]),
 }
 
@@ -41,7 +43,8 @@ pub enum QuotientError {
     /// The list does not have one class for each state.
     #[error("the classes do not cover the states")]
     WrongLength,
-    /// This state is the first member of a class that is not the next in number.
+    /// This state is the first member of its class, but the class does not have the lowest unused
+    /// number.
     #[error("the class of state {0} is out of order")]
     OutOfOrder(StateId),
     /// This state has other [`StateLabel`]s than the first member of its class.
@@ -55,7 +58,7 @@ pub enum QuotientError {
 /// A choice, with its successors replaced by their classes.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Behaviour {
-    /// As in [`Problem::rewards_of`].
+    /// The rewards and exit rates for all queries, as [`Problem::rewards_of`] lists them.
     rewards: Vec<FunctionId>,
     /// The class and the probability of each transition, sorted. A class may occur several times.
     transitions: Vec<(StateId, FunctionId)>,
@@ -80,10 +83,12 @@ impl Problem {
         let first_members: Vec<StateId> = self.check_bisimulation(classes, table)?;
         let quotient = Arc::new(quotient_graph(graph, classes, &first_members, table));
 
+        // Each list with an entry for each choice (rewards, exit rates) keeps the entries of the
+        // first members' choices.
         for query in problem.queries_mut() {
-            *query = query.carried_to(&quotient, &first_members, |rewards| {
+            *query = query.carried_to(&quotient, &first_members, |by_choice| {
                 let choices = first_members.iter().flat_map(|&state| graph.choices(state));
-                choices.map(|choice| rewards[choice]).collect()
+                choices.map(|choice| by_choice[choice]).collect()
             });
         }
         // The list of exit rates is empty unless the model is a CTMC.
@@ -187,6 +192,10 @@ impl Problem {
 
 /// The label that `query` gives to a state.
 fn state_label(query: &Query, state: StateId, can_reach_target: &StateSet) -> StateLabel {
+    // The order of the cases matters. A conditional probability also depends on whether the
+    // condition is reached, so neither reaching nor missing the target decides it. In a delayed
+    // query, a run may enter the target too early and go on, so a target state is not decided
+    // either. For a reward, `can_reach_target` holds all states.
     let is_target: bool = query.target().is_some_and(|target| target[state]);
     if let Some(condition) = query.condition() {
         StateLabel::Maybe([condition[state], is_target])
@@ -202,6 +211,7 @@ fn state_label(query: &Query, state: StateId, can_reach_target: &StateSet) -> St
 }
 
 /// Whether two sorted lists of choices have the same rewards and probabilities of entering classes.
+/// The sums that it compares are added to `table`.
 fn are_equivalent(first: &[Behaviour], second: &[Behaviour], table: &mut FunctionTable) -> bool {
     // Adding functions is expensive, and the transitions usually match one by one.
     first == second || summed(first, table) == summed(second, table)
@@ -281,7 +291,8 @@ fn count_transitions(
     counts
 }
 
-/// The class that these counted transitions all enter, and their total probability.
+/// The class that these counted transitions all enter, and their total probability. `counts` must
+/// not be empty.
 fn merged(counts: &[(ClassTransition, u32)], table: &mut FunctionTable) -> (StateId, FunctionId) {
     let (first, first_count) = counts[0];
     if counts.len() == 1 && first_count == 1 {

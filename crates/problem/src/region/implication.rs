@@ -1,8 +1,12 @@
 //! Proofs that the region, as the user stated it, already meets a condition of the model.
 //!
-//! The condition holds if its negation and the region's constraints have no common solution in the
-//! stated box, which Fourier-Motzkin elimination tests. Where terms that are not linear make that
-//! test too coarse, the box is bisected.
+//! The *region* is a box and some constraints, the *premises*. The *domain* is the part of the
+//! region that also meets the model's conditions, such as that no probability is negative.
+//!
+//! A condition holds if its negation and the premises have no common solution in the stated box,
+//! which Fourier-Motzkin elimination tests. Each *term*, a subexpression that is not linear such as
+//! `p * q`, counts there as a further variable, whose range comes from interval arithmetic. Where
+//! that makes the test too coarse, the box is bisected.
 
 use std::collections::BTreeSet;
 
@@ -18,7 +22,8 @@ const MAX_STEPS: usize = 50_000;
 const PREMISES_PER_STEP: usize = 8;
 /// The most boxes for one inequality, so that one hard inequality leaves steps for the others.
 const MAX_BOXES: usize = 128;
-/// The most bisections that lead to one box. A false claim is given up at this depth.
+/// The most bisections that lead to one box. No bisection can prove a false claim, so a proof is
+/// given up at this depth.
 const MAX_DEPTH: usize = 12;
 /// A term whose exact values have more bits is too slow to enclose over many boxes.
 const MAX_TERM_BITS: u64 = 10_000;
@@ -66,7 +71,8 @@ impl<'a> StatedRegion<'a> {
         if self.constraints.contains(&condition) {
             return true;
         }
-        // The inequalities lack any term that cancels, but that term must be defined too.
+        // The condition's function must be defined all over the box. The inequalities cannot show
+        // that, since a term drops out of them if its coefficients add up to 0.
         if self
             .table
             .enclose(condition.function, &self.domain.stated_ranges)
@@ -109,7 +115,9 @@ impl<'a> StatedRegion<'a> {
 
     /// Whether the premises imply the claim all over the stated box.
     fn proves(&mut self, claim: &Inequality) -> bool {
-        // If an equation of the model was substituted, the premises describe only part of the region.
+        // If an equation that only the model states has eliminated a parameter, the premises
+        // describe only the valuations that meet this equation. A proof from them would not cover
+        // the region.
         if self.domain.is_tied_by_model || self.steps_left == 0 {
             return false;
         }
@@ -134,6 +142,7 @@ impl<'a> StatedRegion<'a> {
                 return false;
             }
 
+            // The parameters take turns at being bisected.
             let axis: usize = axes[depth % axes.len()];
             for side in Side::BOTH {
                 let mut half: Vec<Interval> = ranges.clone();
@@ -147,8 +156,8 @@ impl<'a> StatedRegion<'a> {
         waiting.is_empty()
     }
 
-    /// The inequality, the premises that share a parameter with it, the premises that share one with
-    /// those, and so on.
+    /// The inequality, the premises that share a parameter with it, the premises that share one
+    /// with those, and so on. Leaving out the other premises only adds solutions, so it is sound.
     fn with_related_premises(&self, inequality: Inequality) -> BTreeSet<Inequality> {
         let mut parameters: BTreeSet<usize> = self.parameters_of(&inequality);
         let mut system: BTreeSet<Inequality> = [inequality].into();
@@ -187,7 +196,9 @@ impl<'a> StatedRegion<'a> {
         parameters
     }
 
-    /// The parameters of the terms that are not linear; none if one of these terms is too large.
+    /// The parameters that occur in terms. Bisecting a parameter that occurs only linearly cannot
+    /// help, since elimination is exact for it. The list is empty if a term exceeds
+    /// [`MAX_TERM_BITS`].
     fn axes_to_bisect(&self, system: &BTreeSet<Inequality>) -> Vec<usize> {
         let mut axes = BTreeSet::<usize>::new();
         for variable in system.iter().flat_map(Inequality::variables) {

@@ -15,7 +15,8 @@ use sprs::CsMatI;
 
 use crate::settings::preconditioner::{LEAST_PIVOT, MAX_SEARCHED_ENTRIES};
 
-/// `D⁻¹L` or `D⁻¹U`, in compressed rows. The columns of a row are unsorted, and may repeat.
+/// `D⁻¹L` or `D⁻¹U`, in compressed rows. The columns of a row are unsorted, and may repeat. The
+/// entries of the current, unfinished row are not yet divided by their pivot.
 #[derive(Clone, Debug)]
 struct Triangle {
     starts: Vec<u32>,
@@ -79,7 +80,7 @@ impl Matrix {
         self.pivots.len()
     }
 
-    /// Gives the current row the entry `-value` in a column off the diagonal.
+    /// Adds `-value` to the entry of the current row in `column`, which must be off the diagonal.
     #[inline]
     pub fn push(&mut self, column: usize, value: f64) {
         let triangle: &mut Triangle = if column < self.size() {
@@ -108,6 +109,7 @@ impl Matrix {
 
         let mut pivot: f64 = diagonal;
         for (&earlier, lower) in columns.iter().zip(&self.lower.values[start..]) {
+            // `lower` is still `L(i,k)`, whereas the finished row `k` holds `U(k,i) / D(k)`.
             let searched = self.upper.row(earlier as usize).take(MAX_SEARCHED_ENTRIES);
             pivot -= searched
                 .filter(|&(column, _)| column == row)
@@ -115,6 +117,8 @@ impl Matrix {
                 .sum::<f64>();
         }
 
+        // In a singular or nearly singular matrix, a pivot may cancel to about 0. Any positive `D`
+        // gives a correct split of `A x = b`, so the diagonal entry then takes its place.
         if pivot > LEAST_PIVOT * diagonal {
             pivot
         } else {
@@ -122,14 +126,15 @@ impl Matrix {
         }
     }
 
-    /// Adds `column` to the first column of the finished matrix. This makes the singular matrix of
-    /// a BSCC regular.
+    /// Adds `column` to the first column of the finished matrix, in place of any column added
+    /// before. This makes the singular matrix of a BSCC regular. Only the preconditioned product
+    /// includes the column, and the preconditioner stays as it is.
     pub fn add_to_first_column(&mut self, mut column: Vec<f64>) {
         self.precondition(&mut column);
         self.added_column = column;
     }
 
-    /// The transpose, with a preconditioner for it.
+    /// The transpose, with a preconditioner for it. No column may have been added.
     pub fn transposed(&self) -> Matrix {
         debug_assert!(self.added_column.is_empty());
         let by_columns: CsMatI<f64, u32> = self.off_diagonal().into_csc();
@@ -163,7 +168,7 @@ impl Matrix {
         CsMatI::new((self.size(), self.size()), starts, columns, values)
     }
 
-    /// An entry of `Δ`.
+    /// An entry of `Δ`, which is not stored but recovered from `2 - Δ/D`.
     fn diagonal(&self, row: usize) -> f64 {
         (2.0 - self.eisenstat_diagonal[row]) * self.pivots[row]
     }
@@ -207,6 +212,7 @@ impl Matrix {
             result[row] = backward[row] + forward[row];
         }
 
+        // An added column `c` contributes `(D - L)⁻¹ c x(0)`, where `x` is `backward`.
         let first: f64 = backward[0];
         for (entry, added) in result.iter_mut().zip(&self.added_column) {
             *entry += added * first;

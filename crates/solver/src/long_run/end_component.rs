@@ -1,9 +1,13 @@
 //! The graph of one maximal end component (MEC): its states, and the choices that stay in it.
 //!
 //! The states are called *members*, and are counted from 0. The graph has the form of Bellman
-//! equations, so that the linear solver can work on it: member `i` is node `FIRST + i`. Self-loops
-//! are left out, since they affect neither gain nor bias. Each row ends with an extra edge to node
-//! 0, by which a run can be made to end, so that the linear systems are regular.
+//! equations, so that the linear solver can work on it: member `i` is node `FIRST + i`, each choice
+//! is a *row*, and each transition an *edge*.
+//!
+//! The graph serves to compute the *gain* `g`, which is the long-run average reward, and the *bias*
+//! `h`, from `g = r(s) + Σ w(t) (h(t) - h(s))`. A self-loop adds nothing to this sum, and is left
+//! out. Each row ends with an extra edge to node 0, the constant 0. Giving weight to such an edge
+//! lets runs end, which makes the otherwise singular linear systems regular.
 
 use std::ops::Range;
 
@@ -25,13 +29,15 @@ pub struct EndComponent {
     pub states: Vec<StateId>,
     /// The model's choice behind each row.
     pub choices: Vec<ChoiceId>,
-    /// The model's transition behind each edge. It is 0 for the extra edge of each row.
+    /// The model's transition behind each edge. The extra edge of each row has none, and its entry
+    /// 0 means nothing.
     pub transitions: Vec<u32>,
     /// For each member, the edges that lead to it.
     pub entering: Pattern,
     /// Where each edge comes from.
     pub sources: Vec<EdgeSource>,
-    /// `None` if elimination would cause too much fill-in.
+    /// The order in which Gaussian elimination takes the members. `None` if elimination would cause
+    /// too much fill-in.
     order: Option<EliminationOrder>,
 }
 
@@ -68,7 +74,8 @@ impl EndComponent {
         Ok(components)
     }
 
-    /// The component with this index in `classes`.
+    /// The component with this index in `classes`, as yet without an elimination order.
+    /// `member_of_state` gives each state's position within its own component.
     fn without_order(
         graph: &Graph,
         classes: &EndComponents,
@@ -98,6 +105,7 @@ impl EndComponent {
                 transitions.push(0);
 
                 equations.end_row(FunctionId::ZERO);
+                // All edges that this row has added get the same source.
                 sources.resize(
                     transitions.len(),
                     EdgeSource {
@@ -110,6 +118,8 @@ impl EndComponent {
             equations.end_node();
         }
 
+        // Each edge as a pair of the member that it enters and its own number. The extra edges
+        // enter no member, and drop out.
         let inner_edges = (equations.targets.iter().zip(0..))
             .filter_map(|(node, edge)| Some((node.offset_from(FIRST)? as u32, edge)));
         EndComponent {
@@ -125,6 +135,8 @@ impl EndComponent {
 
     /// An elimination order, unless the component is better left to BiCGStab.
     fn find_order(&self, budget: &Budget) -> Result<Option<EliminationOrder>, Stop> {
+        // A graph is *thin* if it is small, or the layers of a breadth-first search are narrow. For
+        // any other, elimination is expected to cause too much fill-in, and no order is sought.
         let is_thin: bool = is_thin(self.size(), |member| {
             let successors = self.equations.successors(FIRST.plus(member)).iter();
             successors.filter_map(|node| node.offset_from(FIRST))

@@ -2,6 +2,9 @@
 //!
 //! Under the optimal policy, `v = r + P v`. For a vector `e` of *seeds*, the solution of
 //! `y = e + y P` gives the expected visits to each node. Then `d(e · v) = y (dr + dP v)`.
+//!
+//! A *node* is an unknown of the equations, and the policy picks one of its *rows*, or choices. The
+//! nodes are sorted so that each successor lies in the node's own SCC or comes before the node.
 
 use parasyn_model::{IdRange, NodeId, RowId, Stop};
 use parasyn_problem::Equations;
@@ -25,7 +28,9 @@ pub struct Seed {
 }
 
 impl Solver {
-    /// Sets `visits` to the expected visits to each node, under the policy of the last solution.
+    /// Sets `visits` to `y`: the expected visits to each node by runs that start in the `seeds`,
+    /// under the policy of the last solution. That solution must be for the same `system` and
+    /// `rows`.
     pub fn count_visits(
         &mut self,
         system: &EquationSystem,
@@ -40,12 +45,15 @@ impl Solver {
             visits[seed.node] += seed.share;
         }
 
-        // Runs move from later nodes to earlier ones.
+        // Runs move from later nodes to earlier ones, so all runs have entered a node or an SCC by
+        // the time that it is handled. A segment is a range of nodes on no cycle, and then an SCC.
         for segment in system.segments(system.equations.node_end()).rev() {
             if let Some(scc) = segment.scc {
                 let nodes: IdRange<NodeId> = system.sccs[scc].nodes.clone();
                 if visits[nodes.clone()].iter().any(|&count| count != 0.0) {
                     self.count_visits_in_scc(system, rows, scc, options, visits)?;
+                    // Only the runs that leave the SCC are passed on. The others are counted
+                    // already.
                     self.pass_on(rows, nodes.clone(), nodes.start, visits);
                 }
             }
@@ -54,7 +62,8 @@ impl Solver {
         Ok(())
     }
 
-    /// Adds `factor` times the derivative by each function to that function's entry of `adjoints`.
+    /// Adds `factor` times the derivative of `e · v` by each probability or reward to `adjoints`,
+    /// which is indexed by function. `visits` comes from [`Solver::count_visits`].
     pub fn add_derivatives(
         &self,
         equations: &Equations,
@@ -67,13 +76,13 @@ impl Solver {
                 continue;
             }
             let row: RowId = self.policy[node];
-            let share: f64 = factor * count;
+            let scaled_visits: f64 = factor * count;
 
             // These are the node's terms of `y dr`, and then those of `y dP v`.
-            adjoints[equations.rewards[row].index()] += share;
+            adjoints[equations.rewards[row].index()] += scaled_visits;
             for edge in equations.edges(row) {
                 let value: f64 = self.values[equations.targets[edge]];
-                adjoints[equations.functions[edge].index()] += share * value;
+                adjoints[equations.functions[edge].index()] += scaled_visits * value;
             }
         }
     }
@@ -97,7 +106,8 @@ impl Solver {
         }
     }
 
-    /// Turns the runs that enter an SCC at each node into visits, by the method that solved it.
+    /// On entry, `visits` holds the expected number of runs that enter the SCC at each of its
+    /// nodes. Replaces these by the expected visits, using the method that solved the SCC's values.
     fn count_visits_in_scc(
         &mut self,
         system: &EquationSystem,
@@ -108,6 +118,7 @@ impl Solver {
     ) -> Result<(), Stop> {
         let nodes: IdRange<NodeId> = system.sccs[scc].nodes.clone();
         let method: SccMethod = self.methods[scc];
+        // A method has a limit on fill-in if and only if it is Gaussian elimination.
         if let Some(fill_in) = method.fill_in() {
             // After a numerical failure the entering runs stand for the visits. A gradient only
             // guides a search, so a poor one is better than none.
@@ -127,6 +138,8 @@ impl Solver {
             return self.sweep_visits(rows, nodes, options, visits);
         }
 
+        // The remaining method is BiCGStab, which is to lower its residual by the factor
+        // `reduction`.
         self.chain.follow(system, nodes, &mut self.policy);
         let reduction: f64 = options.tolerance.min(ROUGHEST_VISITS);
         self.chain
@@ -147,7 +160,8 @@ impl Solver {
             .elimination_order(scc, fill_in, options.budget)?
             .ok_or(Failure::TooMuchFillIn)?;
 
-        // The factors of the SCC that was solved last are still there.
+        // The solver keeps the LU factors of one SCC, the last that it factored. Any other SCC must
+        // be factored again.
         if self.factorisation.scc != Some(scc) {
             let graph = PolicyGraph {
                 equations: rows.equations,
@@ -164,6 +178,7 @@ impl Solver {
     }
 
     /// Moves the entering runs through the SCC until almost all have left, and counts their visits.
+    /// After [`MAX_SWEEPS`] sweeps, the visits counted so far are the result.
     fn sweep_visits(
         &self,
         rows: &PointRows<'_>,
@@ -182,6 +197,7 @@ impl Solver {
                 visits[node] += mass;
                 for edge in rows.equations.edges(self.policy[node]) {
                     let successor: NodeId = rows.equations.targets[edge];
+                    // A successor outside the SCC comes before `nodes.start`, and has no offset.
                     if let Some(local) = successor.offset_from(nodes.start) {
                         under_way[local] += mass * rows.probability(edge);
                     }

@@ -1,9 +1,10 @@
 //! Proposes a bisimulation, by partition refinement with hashed signatures.
 //!
 //! Two states are bisimilar if they have the same label, and their choices have the same rewards
-//! and the same probability of entering each class. The *signature* of a state is a hash of all
-//! this, in which each class is represented by its own signature. A collision could merge states
-//! that differ, so the problem crate checks the result.
+//! and the same probability of entering each class. A state's *label* says for each query whether
+//! the state is a target, cannot reach one, or is still undecided. The *signature* of a state is a
+//! hash of all this, in which each class is represented by its own signature. A collision could
+//! merge states that differ, so [`Problem::checked_quotient`] checks the result.
 //!
 //! SCCs are taken successors first. A state on no cycle gets its final signature at once. The
 //! states of a cyclic SCC are refined in rounds, until a round splits no class.
@@ -21,15 +22,20 @@ use crate::settings::bisimulation::{
     LEAST_ACYCLIC_SAVING, LEAST_SAVING, MAX_ROUNDS, ROUNDS_PER_TEST,
 };
 
-/// The class of each state, numbered by first occurrence. `None` if the quotient would save little.
-/// Once refinement has visited `max_work` transitions, no more states on cycles are merged.
+/// The class of each state, numbered by first occurrence. Once refinement has visited `max_work`
+/// transitions, no more states on cycles are merged.
+///
+/// `None` if the quotient would save little, if `max_work` does not allow [`ROUNDS_PER_TEST`]
+/// rounds over the whole model, or if the problem seeks a scheduler, which would not carry over
+/// from a quotient.
 pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<StateId>> {
     let graph: &Graph = &problem.model.graph;
     if problem.seeks_scheduler() || max_work < ROUNDS_PER_TEST * graph.transition_count() {
         return None;
     }
 
-    // Where all queries are settled, a state's transitions do not matter, and its label is enough.
+    // A state is *settled* if its label decides every query. Its transitions then do not matter,
+    // and its label is its signature.
     let state_count: usize = graph.state_count();
     let state_labels: Vec<Vec<StateLabel>> = problem.state_labels();
     let is_unsettled: Vec<bool> = graph
@@ -52,35 +58,39 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<St
 
     let classes: Vec<StateId> = numbered(&refiner.signatures);
     let class_count: usize = classes.iter().max().map_or(0, |&last| last.index() + 1);
+    // The quotient must be smaller by the factor `least_saving`. That is higher if few states lie
+    // on cycles, since the solvers merge most of the other states by themselves.
+    // `LEAST_ACYCLIC_SAVING` also defines "few".
     let has_few_cycles: bool = refiner.states_on_cycles * LEAST_ACYCLIC_SAVING < state_count;
     let least_saving: usize = if has_few_cycles {
         LEAST_ACYCLIC_SAVING
     } else {
         LEAST_SAVING
     };
-    let next_step_is_parallel: bool = class_count * least_saving <= state_count;
+    let is_worthwhile: bool = class_count * least_saving <= state_count;
     tracing::debug!(
         state_count,
         class_count,
-        next_step_is_parallel,
+        is_worthwhile,
         "looked for a bisimulation"
     );
-    next_step_is_parallel.then_some(classes)
+    is_worthwhile.then_some(classes)
 }
 
 /// The signatures so far.
 struct Refiner<'a> {
     graph: &'a Graph,
-    /// For each state, a hash of what each query makes of it.
+    /// For each state, a hash of its labels for all queries.
     labels: Vec<u64>,
     /// For each choice, a hash of its rewards.
     reward_hashes: Vec<u64>,
-    /// For each function, a hash that respects sums.
+    /// For each function, a hash below 2⁶¹ with `hash(f + g) = hash(f) + hash(g)` modulo a prime.
     function_hashes: Vec<u64>,
     /// One for each state. It is the label until the state's SCC is added.
     signatures: Vec<u64>,
-    /// A state on no cycle may be bisimilar to one on a cycle. This maps the signature that it
-    /// would get by itself to the signature of that state.
+    /// A state on no cycle may be bisimilar to a state `s` on a cycle, although their signatures
+    /// are computed differently. For each such `s` so far, this maps [`Refiner::acyclic_signature`]
+    /// of `s` to the real signature of `s`, which a state on no cycle then adopts.
     cyclic_signatures: FxHashMap<u64, u64>,
     states_on_cycles: usize,
     /// The visits to transitions that refinement may still make.
@@ -88,7 +98,7 @@ struct Refiner<'a> {
 }
 
 impl<'a> Refiner<'a> {
-    /// `state_labels` says what each query makes of each state.
+    /// `state_labels` has, for each query, the label of each state.
     fn new(problem: &'a Problem, state_labels: &[Vec<StateLabel>], max_work: usize) -> Refiner<'a> {
         let graph: &Graph = &problem.model.graph;
         let labels: Vec<u64> = graph
@@ -155,7 +165,8 @@ impl<'a> Refiner<'a> {
     fn behaviour(&self, state: StateId) -> u64 {
         let mut of_choices: u64 = 0;
         for choice in self.graph.choices(state) {
-            // With 48 bits of each signature, there is room to add up 2¹⁹ products.
+            // A product of 48 bits of a signature and a hash of 61 bits has 109 bits. So 128 bits
+            // have room to add up 2¹⁹ products.
             let mut distribution: u128 = 0;
             for (successor, function) in self.graph.row(choice) {
                 distribution += u128::from(self.signatures[successor] >> 16)
@@ -184,6 +195,9 @@ impl<'a> Refiner<'a> {
             .iter()
             .map(|&state| transitions_of(self.graph, state).len())
             .sum();
+        // Counting the classes costs more than a round. So a *test* takes `ROUNDS_PER_TEST` rounds,
+        // and compares the numbers of classes before and after the last of them. The SCC has a
+        // cycle, so its work is not 0.
         let work_per_test: usize = ROUNDS_PER_TEST * transition_count;
         let max_tests: usize =
             (self.remaining_work / work_per_test).min(MAX_ROUNDS / ROUNDS_PER_TEST);
@@ -225,8 +239,9 @@ impl<'a> Refiner<'a> {
 
     /// Makes the signatures of a refined SCC comparable with those of all other states.
     fn finish_cyclic(&mut self, states: &[StateId], distinct: &FxHashSet<u64>) {
-        // A signature reflects only the states within as many steps as there were rounds. But two
-        // SCCs may differ further away, so each signature takes in those of its whole SCC.
+        // A signature reflects only the states within as many steps as there were rounds. Two SCCs
+        // that differ only further away could share a signature. So each signature is combined with
+        // the sum of all distinct signatures of its SCC.
         let of_scc: u64 = distinct.iter().copied().fold(0, u64::wrapping_add);
         for &state in states {
             self.extend_signature(state, of_scc);

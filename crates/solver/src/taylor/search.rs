@@ -1,7 +1,13 @@
 //! Looks for a polynomial bound on an unbounded query that is tight enough for its purpose.
 //!
-//! A *pilot* of low degree comes first. If its remainder is too large, it tells which higher degree
-//! should do, and that one is tried. All values are *signed*: negated if a lower bound is sought.
+//! The bound is a polynomial in some parameters, its *axes*, plus a constant *remainder* that
+//! covers the polynomial's error. Its degree and axes are its *shape*. A first bound of low degree,
+//! the *pilot*, is computed. If its remainder is too large, a forecast from the pilot gives a
+//! higher degree that should do, and that degree is tried. A *preview* is a bound that has no proof
+//! yet.
+//!
+//! All values are *signed*: negated if a lower bound is sought. So a bound decides a box if it
+//! stays below `task.limit()`, the signed threshold less a margin.
 
 use std::sync::Arc;
 
@@ -36,9 +42,14 @@ impl Purpose {
                 // These are the distances from the polynomial, without remainder, to the threshold.
                 let at_highest: f64 = task.limit() - (bound.constant_bound() - remainder);
                 let at_centre: f64 = task.limit() - (bound.coefficients[0] - remainder);
+                // The remainder may use up half of the least distance, which leaves room for an
+                // error of the forecast. But `constant_bound` overestimates the maximum, and may
+                // leave no distance although the polynomial does. The second term is for that case.
                 (at_highest / 2.0).max(SHARE_OF_DISTANCE * at_centre)
             }
             Purpose::Border => {
+                // The undecided share of the box is about remainder / variation, and must shrink by
+                // the factor `task.refinement`.
                 SHARE_OF_VARIATION * bound.variation() / task.refinement.min(MAX_REFINEMENT)
             }
         }
@@ -55,8 +66,11 @@ impl Purpose {
     }
 }
 
-/// A bound that is a polynomial in the parameters `axes`, and serves the purpose. It is also noted
-/// for the parts of the box. On failure, the notes say when to try again.
+/// A proven bound that is a polynomial in the parameters `axes`, and serves the purpose. `points`
+/// are the Bernstein control points of the system's rows over the task's box.
+///
+/// The bound is also stored in `notes`, from which the parts of the box inherit it. If an attempt
+/// fails, `notes` gets a *back-off*: the number of splits before a polynomial is tried again.
 pub fn find_polynomial_bound(
     system: &TaylorSystem,
     task: &BoxTask<'_>,
@@ -98,6 +112,9 @@ pub fn find_polynomial_bound(
         let forecast = Forecast::new(shape, preview.remainder, preview.bound.variation());
         let wanted: f64 = purpose.wanted_remainder(task, &preview);
         let may_rise: bool = shape.degree == PILOT_DEGREE && shape.degree < highest;
+        // The forecast's *rate* is the factor by which each further degree should multiply the
+        // remainder. A rate somewhat above 1 is accepted, since Taylor terms may grow before they
+        // shrink.
         if !(may_rise && wanted > 0.0 && forecast.has_rate_below(MAX_RATE)) {
             notes.parent_bounds.back_off = forecast.back_off();
             return Err(Failure::NoProof);
@@ -108,13 +125,14 @@ pub fn find_polynomial_bound(
     }
 }
 
-/// What a polynomial bound costs, in liftings.
+/// What a polynomial bound costs, in units of one parameter lifting on the same box.
 pub fn work(shape: Shape<'_>) -> usize {
     let coefficients: usize = monomial_count(shape.axes.len(), shape.degree).unwrap_or(0);
     GAMES_PER_BOUND + coefficients / COEFFICIENTS_PER_LIFTING
 }
 
-/// The coefficients that each node's polynomial may have in this system.
+/// The most coefficients that each unknown's polynomial may have in this system. The proof stores a
+/// polynomial for each state on a cycle, and the search holds one in memory for every unknown.
 fn max_coefficients(system: &TaylorSystem) -> usize {
     let stored_polynomials: usize = system.proof_states.len().max(1);
     let held_polynomials: usize = system.system.equations.node_count();

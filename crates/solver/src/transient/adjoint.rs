@@ -1,8 +1,11 @@
 //! Derivatives through one phase of a transient query, by reverse-mode differentiation.
 //!
-//! The phase computes `Σ cₖ vₖ`, where `vₖ₊₁ = r + P vₖ` and `cₖ` is the weight of `k` steps. The
-//! *adjoint* of a number is the derivative of the query's value by it. Given the adjoints `seed` of
-//! that sum, those of the `vₖ` are
+//! A *phase* is a stretch of steps or of time in which the *moving* states follow their
+//! transitions, and the others have fixed values. It computes `Σ cₖ vₖ`, where `v₀` holds the
+//! values at its end, `vₖ₊₁ = r + P vₖ`, and `cₖ` is the weight of `k` steps. In discrete time only
+//! the last `cₖ` is not 0. In a CTMC they are Poisson weights, and `P` is uniformised with the rate
+//! `Λ`. The *adjoint* of a number is the derivative of the query's value by it. Given the adjoints
+//! `seed` of the sum, those of the `vₖ` are
 //!
 //! ```text
 //! aₖ = cₖ seed + aₖ₊₁ P,
@@ -23,13 +26,14 @@ use super::squaring::{Squaring, SquaringDerivatives};
 use super::step::Step;
 use crate::settings::checkpoints::{CHECKPOINT_NUMBERS, MAX_CHECKPOINTS, MIN_CHECKPOINTS};
 
-/// From the adjoints `seed` of the values at the start of a phase, those of the `later` values at
-/// its end. The adjoints of the functions, whose values are `weights`, are added to `by_function`.
+/// Returns the adjoints of the `later` values at the end of a phase, given the adjoints `seed` of
+/// the values at its start. Also adds the adjoint of each function (a probability, reward or exit
+/// rate) to `by_function`. `function_values` has the value of each function at the valuation.
 pub fn differentiate(
     pass: &Pass<'_>,
     later: &[f64],
     seed: &[f64],
-    weights: &[f64],
+    function_values: &[f64],
     by_function: &mut [f64],
 ) -> Result<Vec<f64>, Stop> {
     let step: &Step<'_> = &pass.step;
@@ -39,7 +43,7 @@ pub fn differentiate(
         seed,
         probabilities: vec![0.0; step.probabilities.len()],
         rewards: vec![0.0; step.rewards.len()],
-        values: seed.iter().map(|adjoint| adjoint * last_weight).collect(),
+        of_values: seed.iter().map(|adjoint| adjoint * last_weight).collect(),
         scratch: vec![0.0; later.len()],
     };
 
@@ -48,15 +52,16 @@ pub fn differentiate(
         Some(squaring) => adjoints.reverse_squaring(squaring, &first_values)?,
         None => adjoints.reverse_steps(0..pass.step_count, first_values)?,
     }
-    adjoints.add_to_functions(weights, by_function);
+    adjoints.add_to_functions(function_values, by_function);
 
-    // In a CTMC, the later value of a state that does not move is never read.
+    // In a CTMC, `first_values` has replaced the later value of each state that does not move by a
+    // constant. So nothing depends on that later value.
     if step.is_continuous() {
         for state in step.phase.moving.non_members() {
-            adjoints.values[state] = 0.0;
+            adjoints.of_values[state] = 0.0;
         }
     }
-    Ok(adjoints.values)
+    Ok(adjoints.of_values)
 }
 
 /// The state of the reverse pass.
@@ -65,10 +70,10 @@ struct Adjoints<'a> {
     seed: &'a [f64],
     /// The adjoint of each transition's probability in one step, so far.
     probabilities: Vec<f64>,
-    /// The same for each choice's reward.
+    /// The adjoint of each choice's reward in one step, so far.
     rewards: Vec<f64>,
     /// `aₖ`, for the step that the reverse pass has come to.
-    values: Vec<f64>,
+    of_values: Vec<f64>,
     scratch: Vec<f64>,
 }
 
@@ -103,6 +108,8 @@ impl Adjoints<'_> {
             self.pass.advance(index, &mut values, &mut scratch)?;
         }
 
+        // Each stretch between two checkpoints is reversed in the same way, with closer
+        // checkpoints.
         for Checkpoint { index, values } in checkpoints.into_iter().rev() {
             if distance == 1 {
                 self.reverse_step(index, &values);
@@ -124,7 +131,8 @@ impl Adjoints<'_> {
         }
 
         for &state in &step.moving {
-            let adjoint: f64 = self.values[state];
+            let adjoint: f64 = self.of_values[state];
+            // Such an adjoint adds next to nothing, and arithmetic on subnormal numbers is slow.
             if adjoint.abs() < TINY {
                 continue;
             }
@@ -134,7 +142,8 @@ impl Adjoints<'_> {
                 step.best_choice(state, values).1
             };
 
-            // In a CTMC, the probability of a jump is taken from that of staying.
+            // In a CTMC, the probability of staying is 1 minus those of the jumps. So raising a
+            // jump's probability gains the successor's value, but loses the state's own.
             let value_of_staying: f64 = if step.is_continuous() {
                 values[state]
             } else {
@@ -148,7 +157,7 @@ impl Adjoints<'_> {
             self.rewards[choice] += adjoint;
             earlier[state] += adjoint * step.staying[state];
         }
-        std::mem::swap(&mut self.values, &mut self.scratch);
+        std::mem::swap(&mut self.of_values, &mut self.scratch);
     }
 
     /// The whole reverse pass, for a phase that was solved by scaling and squaring.
@@ -162,14 +171,15 @@ impl Adjoints<'_> {
                 let successor: StateId = graph.targets()[transition];
                 self.probabilities[transition] = derivatives.by_probability(state, successor);
             }
+            // Squaring is only used for a CTMC, where a state has the number of its only choice.
             self.rewards[state] = derivatives.by_reward(state);
         }
-        self.values = derivatives.by_later_value;
+        self.of_values = derivatives.by_later_value;
         Ok(())
     }
 
     /// Passes the adjoints of the step's probabilities and rewards on to the functions behind them.
-    fn add_to_functions(&self, weights: &[f64], by_function: &mut [f64]) {
+    fn add_to_functions(&self, function_values: &[f64], by_function: &mut [f64]) {
         let step: &Step<'_> = &self.pass.step;
         let graph: &Graph = &step.query.graph;
         for state in step.phase.moving.members() {
@@ -179,7 +189,7 @@ impl Adjoints<'_> {
                     state,
                     function,
                     self.probabilities[transition],
-                    weights,
+                    function_values,
                     by_function,
                 );
             }
@@ -189,7 +199,7 @@ impl Adjoints<'_> {
                         state,
                         step.query.reward(choice),
                         self.rewards[choice],
-                        weights,
+                        function_values,
                         by_function,
                     );
                 }
@@ -204,18 +214,19 @@ impl Adjoints<'_> {
         state: StateId,
         function: FunctionId,
         adjoint: f64,
-        weights: &[f64],
+        function_values: &[f64],
         by_function: &mut [f64],
     ) {
         let step: &Step<'_> = &self.pass.step;
         if let Some(rate) = step.rate
             && let Some(exit_rates) = step.query.exit_rates()
         {
-            // The number is `function · exit rate / Λ`. The value does not depend on the choice of
-            // `Λ`.
+            // In the uniformised step, the probability or reward is `function · exit rate / Λ`,
+            // which gives one term for each of the two factors. `Λ` counts as a constant, since the
+            // query's value is the same for every sufficiently large `Λ`.
             let exit_rate: usize = exit_rates[state].index();
-            by_function[function.index()] += adjoint * (weights[exit_rate] / rate);
-            by_function[exit_rate] += adjoint * weights[function.index()] / rate;
+            by_function[function.index()] += adjoint * (function_values[exit_rate] / rate);
+            by_function[exit_rate] += adjoint * function_values[function.index()] / rate;
         } else {
             by_function[function.index()] += adjoint;
         }

@@ -1,8 +1,12 @@
 //! The rows of Bellman equations as polynomials, and their Bernstein control points over any box.
 //!
-//! A row is multiplied by its denominator, so its weights need not sum to 1. Its control points are computed exactly over
-//! one large box, the *frame*. Those over a smaller box are averages of them, which keeps their relative error small and
-//! their zeros exact.
+//! A *row* is one choice of a state: a probability for each edge, and a reward. It is multiplied by its common
+//! denominator, which turns the probabilities into polynomial *weights* that need not sum to 1. Over a box, the row
+//! lies in the convex hull of its control points. Rows with the same functions are of one *kind*, and share their
+//! control points.
+//!
+//! The control points are computed exactly over one large box, the *frame*, and rounded to doubles. Those over a
+//! smaller box are weighted averages of them, which keeps their relative error small and their zeros exact.
 
 use std::ops::Range;
 
@@ -13,18 +17,21 @@ use super::restriction::Restriction;
 use crate::Equations;
 use crate::lifting::bernstein::vertex_count;
 
-/// Averaging may make a control point this much smaller, and it is still far from underflow.
-const LEAST_WEIGHT: f64 = 1e-280 / LEAST_POINT;
+/// The least positive factor with which a control point over the frame may enter an average. Each number of such a
+/// point is 0 or at least [`LEAST_POINT`] in absolute value, so no product falls below 1e-280, which is far from
+/// underflow.
+const LEAST_FACTOR: f64 = 1e-280 / LEAST_POINT;
 
 /// One parameter of a row. The control points form a grid with one such dimension for each.
 #[derive(Clone, Copy, Debug)]
 pub struct Dimension {
+    /// The index of the parameter.
     pub parameter: usize,
     /// The row's degree in that parameter. There is one more control point along it.
     pub degree: usize,
     /// The difference between the indices of neighbouring control points along it.
     pub stride: usize,
-    /// The position of the parameter and degree among the [`Basis`] entries of all rows.
+    /// The index of this parameter and degree in [`PolynomialRows::bases`].
     basis: usize,
 }
 
@@ -44,17 +51,19 @@ pub struct RowKind {
     pub point_count: usize,
     /// How many numbers one control point has: a weight for each edge, then the reward.
     pub width: usize,
-    /// Without one, the weights sum to 1 wherever the model is well defined.
+    /// Whether the row was multiplied by a denominator. If not, the weights sum to 1 wherever the model is well
+    /// defined.
     pub has_denominator: bool,
-    /// For a sum `Σ c_i x_i` over the numbers `c_i` of a control point:
-    /// `|computed - exact| <= error · Σ magnitude_i · |x_i|`, apart from underflow.
+    /// For a sum `Σ c_i x_i` over the numbers `c_i` of a control point, with any doubles `x_i`:
+    /// `|computed - exact| <= error · Σ magnitude_i · |x_i|`, apart from underflow. See [`ControlPoints::magnitudes`].
     pub error: f64,
     /// Where its numbers start in [`ControlPoints`].
     offset: usize,
 }
 
 impl RowKind {
-    /// `bases` is sorted, and has those of this row.
+    /// The kind of `row`, whose numbers start at `offset`. `bases` is sorted, and must contain each parameter of the
+    /// row with its degree.
     fn new(row: &FramedRow, bases: &[Basis], offset: usize) -> RowKind {
         let mut dimensions = Vec::<Dimension>::new();
         let mut stride: usize = 1;
@@ -72,9 +81,10 @@ impl RowKind {
         let point_count: usize = vertex_count(&row.degrees);
         let width: usize = row.numbers.len() / point_count;
 
-        // In units of ε/2, the frame's control point is off by 2. Each degree adds 9: 5 for a weight of the restriction, 2
-        // to multiply it into the matrix, and 2 to apply that. The sum adds `width + 3`. So
-        // (2 + 9 · total_degree + width + 3) ε/2 <= error.
+        // Count the relative error in units of ε/2. A control point over the frame is off by 2. Each degree adds 9: 5
+        // for a factor of the `Restriction` to the box, 2 to multiply that factor into the matrix, and 2 to apply the
+        // matrix. The sum over a control point adds `width + 3`. In all, (2 + 9 · total_degree + width + 3) ε/2 <=
+        // error.
         let total_degree: usize = dimensions.iter().map(|dimension| dimension.degree).sum();
         let error: f64 = (5 * total_degree + width + 8) as f64 * f64::EPSILON;
 
@@ -144,7 +154,8 @@ impl RowKind {
 pub struct ControlPoints {
     /// [`RowKind::point`] tells where each lies.
     pub values: Vec<f64>,
-    /// `None` if no control point over the frame is negative, since they are then the values themselves.
+    /// See [`ControlPoints::magnitudes`]. `None` if no number over the frame is negative, since the magnitudes then
+    /// equal the values.
     magnitudes: Option<Vec<f64>>,
 }
 
@@ -158,8 +169,9 @@ impl ControlPoints {
         ControlPoints { values, magnitudes }
     }
 
-    /// For each value, the same average of absolute values, to which its rounding error is relative. Where that is 0, the
-    /// value is exactly 0.
+    /// The *magnitude* of each value. A value is an average of numbers over the frame, and its magnitude is the same
+    /// average of their absolute values. The value's rounding error is relative to its magnitude, so a value of
+    /// magnitude 0 is exact.
     #[inline(always)]
     pub fn magnitudes(&self) -> &[f64] {
         self.magnitudes.as_deref().unwrap_or(&self.values)
@@ -181,7 +193,7 @@ pub struct PolynomialRows {
     rows: Vec<Row>,
     /// The number of control points of all rows together.
     point_count: usize,
-    /// Each one that some row has, sorted.
+    /// Each combination of a parameter and a degree that some row has, sorted.
     bases: Vec<Basis>,
     frame: Vec<Interval>,
     over_frame: ControlPoints,
@@ -205,8 +217,8 @@ struct Matrices {
 struct Matrix {
     /// Where its entries start.
     start: usize,
-    /// About the least of its entries that is not 0, or less.
-    least_weight: f64,
+    /// A lower bound, up to rounding, on its positive entries.
+    least_factor: f64,
 }
 
 impl PolynomialRows {
@@ -220,8 +232,9 @@ impl PolynomialRows {
         let distinct = DistinctRows::new(equations);
         let framer = Framer::new(table, &distinct);
 
-        // Exact arithmetic is far quicker on [0, 1] than on [0.000001, 0.999999]. But negative control points would cancel,
-        // and lose accuracy.
+        // Exact arithmetic is far quicker on [0, 1] than on [0.000001, 0.999999], so the wider frame is tried first. It
+        // is used only if no control point over it is negative: an average of numbers with both signs loses relative
+        // accuracy.
         let widened: Vec<Interval> = region.iter().map(widen_to_unit).collect();
         if let Some(framed) = framer.frame(&distinct, &widened)
             && framed
@@ -301,7 +314,7 @@ impl PolynomialRows {
         self.rows[row].first_point as usize
     }
 
-    /// The length of such a list.
+    /// The number of control points of all rows together, which is the length of the list of [`Self::first_point`].
     pub fn point_count(&self) -> usize {
         self.point_count
     }
@@ -314,12 +327,12 @@ impl PolynomialRows {
         let mut scratch = Vec::<f64>::new();
 
         for kind in &self.kinds {
-            let mut least_weight: f64 = 1.0;
+            let mut least_factor: f64 = 1.0;
             for dimension in &kind.dimensions {
                 let Some(matrix) = matrices.by_basis[dimension.basis] else {
                     continue;
                 };
-                least_weight *= matrix.least_weight;
+                least_factor *= matrix.least_factor;
 
                 let entries: &[f64] = &matrices.entries[matrix.start..];
                 kind.transform(&mut points.values, dimension, entries, &mut scratch);
@@ -329,14 +342,15 @@ impl PolynomialRows {
             }
 
             // After an underflow, `kind.error` would not hold.
-            if least_weight < LEAST_WEIGHT {
+            if least_factor < LEAST_FACTOR {
                 return None;
             }
         }
         Some(points)
     }
 
-    /// `None` if the box leaves the frame, or doubles cannot hold its position accurately.
+    /// The matrices for the box `ranges`. `None` if it leaves the frame, or doubles cannot hold its position
+    /// accurately.
     fn matrices(&self, ranges: &[Interval]) -> Option<Matrices> {
         if ranges.len() != self.frame.len() {
             return None;
@@ -358,7 +372,7 @@ impl PolynomialRows {
             for basis in bases {
                 by_basis.push(Some(Matrix {
                     start: entries.len(),
-                    least_weight: restriction.least_weight(basis.degree),
+                    least_factor: restriction.least_weight(basis.degree),
                 }));
                 restriction.push_matrix(&mut entries, basis.degree);
             }

@@ -3,6 +3,9 @@
 //! The variables are *offsets*: each runs from -1 to 1 as one parameter, its *axis*, runs through the box. So no monomial
 //! exceeds 1 in absolute value, which gives a quick bound. Where that is not enough, the box is halved, and the polynomial
 //! is rewritten in the offsets of each half. Every rounding error is added to the constant, so an upper bound stays one.
+//!
+//! Coefficient 0 is the constant, and coefficient `1 + axis` is the linear one of that axis. A *line* along an axis lists
+//! the monomials that differ only in the exponent of its offset `x`, which rises from 0. The first line is 1, x, x², ...
 
 use std::sync::Arc;
 
@@ -13,7 +16,8 @@ use parasyn_model::number::to_f64;
 use super::monomials::{Line, Monomials};
 use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
-/// A slope must exceed all that can change it by this factor, which is far more than the rounding of their sum.
+/// The polynomial counts as monotone along an axis if its linear coefficient exceeds the variation of the derivative by
+/// this factor. The margin is far more than the rounding error of that variation.
 const MONOTONICITY_MARGIN: f64 = 1.0 + 1e-9;
 /// Nothing that is computed from numbers up to this size overflows.
 const LARGEST: f64 = 1e280;
@@ -37,7 +41,8 @@ pub struct Subrange {
 /// A part of a box: a subrange for each axis.
 pub type Offsets = Vec<Subrange>;
 
-/// A part of the box `whole` that contains the box `part`, which lies within `whole`. The `axes` are parameters.
+/// The position of the box `part` in the box `whole`, which must contain it. The result has a subrange for each of the
+/// parameters `axes`, rounded outwards so that it contains `part`.
 pub fn offsets(axes: &[usize], whole: &[Interval], part: &[Interval]) -> Offsets {
     axes.iter()
         .map(|&axis| subrange(&whole[axis], &part[axis]))
@@ -54,7 +59,8 @@ fn subrange(whole: &Interval, part: &Interval) -> Subrange {
     let start: f64 = to_f64(&part.lower);
     let end: f64 = to_f64(&part.upper);
 
-    // Each end is off by at most ε of the largest, and each of the few operations below by less. So
+    // Each of the four ends is off by at most ε · largest, and each operation below adds an error of that order.
+    // Offsets are in units of the width, hence the division. The factor 32 covers all these errors with room to spare:
     // |middle - exact middle| + |radius - exact radius| <= error, which is added to the radius.
     let largest: f64 = low.abs().max_or_nan(high.abs());
     let error: f64 = 32.0 * (f64::EPSILON * largest + UNDERFLOW) / (high - low);
@@ -70,9 +76,10 @@ fn subrange(whole: &Interval, part: &Interval) -> Subrange {
     }
 }
 
-/// An upper bound on some function over a box, as a polynomial in offsets. Every method keeps it an upper bound.
+/// An upper bound on some function over a box, as a polynomial in offsets. Every public method keeps it an upper bound.
 #[derive(Clone, Debug)]
 pub struct BoxPolynomial {
+    /// The monomials, in the order of the coefficients.
     pub monomials: Arc<Monomials>,
     /// One for each monomial.
     pub coefficients: Vec<f64>,
@@ -106,7 +113,8 @@ impl BoxPolynomial {
         norm(&self.coefficients[1..])
     }
 
-    /// An upper bound all over the box. It is below `limit` if looking at `max_parts` parts can show that.
+    /// An upper bound on the maximum over the box, by branch and bound. It is only made tight enough to get below
+    /// `limit`. If that fails within `max_parts` parts of the box, the result is [`Self::constant_bound`].
     pub fn maximum(&self, limit: f64, max_parts: usize) -> f64 {
         let of_whole: f64 = self.constant_bound();
         if of_whole < limit || !of_whole.is_finite() {
@@ -140,7 +148,8 @@ impl BoxPolynomial {
         of_whole
     }
 
-    /// The bound over each half of the box. The higher half is last, so that a stack yields it first: a failure shows there.
+    /// The bound over each half of the box. The half towards which the polynomial rises is last, so that a stack yields
+    /// it first: if the limit is exceeded, then most likely there.
     fn halves(mut self, axis: usize) -> [BoxPolynomial; 2] {
         let higher_middle: f64 = 0.5_f64.copysign(self.coefficients[1 + axis]);
         let mut higher: BoxPolynomial = self.clone();
@@ -162,7 +171,10 @@ impl BoxPolynomial {
             .sum();
         let mut sum: f64 = self.coefficients[0] + others;
 
-        // Each axis has the terms `slope · x - curvature · x²`. If that is concave, its peak replaces the `slope` above.
+        // Along each axis, `sum` has counted the linear and the square term separately. If they are concave, they have
+        // the form `slope · |x| - curvature · x²` at most, and were counted as `slope + 0`. Their joint maximum is
+        // lower. It lies at `|x| = peak`, the vertex of the parabola or else the end of the range, and replaces
+        // `slope`.
         if self.monomials.degree >= 2 {
             for lines in &self.monomials.lines {
                 let powers: &Line = &lines[0];
@@ -175,7 +187,8 @@ impl BoxPolynomial {
             }
         }
 
-        // There are fewer than 2n additions, and a few operations for each peak: exact sum <= sum + (2n + 8) ε · size.
+        // With n = `count`, there are fewer than 2n additions, and a few operations for each peak: exact sum <= sum +
+        // (2n + 8) ε · size.
         or_infinite(sum + (2 * count + 8) as f64 * f64::EPSILON * size + UNDERFLOW)
     }
 
@@ -190,8 +203,9 @@ impl BoxPolynomial {
         }
     }
 
-    /// Fixes each axis along which the polynomial is monotone at its higher end, which keeps the maximum. Returns the other
-    /// axis along which the derivative varies most, if there is one.
+    /// Fixes each offset in which the polynomial is monotone at the end where the polynomial is higher. This preserves
+    /// the maximum, but the result is no longer a bound at each point. Returns the axis to split: of the remaining
+    /// ones, that along which the derivative varies most. `None` if no derivative varies.
     fn fix_monotone_axes(&mut self) -> Option<usize> {
         if self.monomials.degree == 0 {
             return None;
@@ -204,7 +218,9 @@ impl BoxPolynomial {
             let slope: f64 = self.coefficients[1 + axis];
             let variation: f64 = self.variation_of_derivative(axis);
             if slope.abs() > MONOTONICITY_MARGIN * variation + UNDERFLOW {
-                self.narrow(axis, slope.signum(), 0.0);
+                let higher_end: f64 = slope.signum();
+                let no_radius: f64 = 0.0;
+                self.narrow(axis, higher_end, no_radius);
             } else if variation > greatest_variation {
                 greatest_variation = variation;
                 most_varying = Some(axis);
@@ -268,7 +284,8 @@ impl BoxPolynomial {
 pub struct CappedBound {
     /// A polynomial bound, if one is known.
     pub polynomial: Option<BoxPolynomial>,
-    /// A constant bound. It includes no term for rounding, so it can settle a tie with a threshold.
+    /// A constant bound. Unlike the polynomial's bounds, it has no margin for rounding added. So it can prove a bound
+    /// that the value attains exactly, such as a probability of at most 1.
     pub cap: f64,
 }
 
@@ -289,7 +306,8 @@ impl CappedBound {
         }
     }
 
-    /// One bound that holds of each of several functions. It is infinite if there are none.
+    /// From an upper bound on each of several functions, one upper bound on them all. A single bound keeps its
+    /// polynomial, and several give their greatest constant bound. It is infinite if there are none.
     pub fn outermost(mut bounds: Vec<CappedBound>) -> CappedBound {
         if bounds.len() == 1 {
             return bounds.swap_remove(0);

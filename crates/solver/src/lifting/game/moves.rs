@@ -1,5 +1,9 @@
 //! What nature can do in one row of the lifting game.
 //!
+//! In parameter lifting, the player *nature* picks the parameter values within a box, anew for each
+//! *row* (a choice of a state). Values and rewards are *signed*: negated if a lower bound is sought.
+//! So nature always maximises.
+//!
 //! Over a box, a row that has been multiplied by its denominator lies in the convex hull of its
 //! Bernstein control points. A *move* takes one such point. It has a reward `r`, and a weight
 //! `w(t)` for each successor. The weights need not sum to 1, so the value of a move is
@@ -18,10 +22,13 @@ pub struct Moves<'a> {
     pub rows: &'a PolynomialRows,
     /// For each control point: a weight for each edge, and then the reward.
     pub numbers: &'a [f64],
-    /// If given, the layout's parameters are fixed at the centre of the box, and nature sets only
-    /// the others. `numbers` then holds Taylor coefficients, of which only the constant ones count.
+    /// Given for a Taylor model, which is a polynomial in the layout's parameters. These are fixed
+    /// at the centre of the box, and nature sets only the others. `numbers` then holds Taylor
+    /// coefficients in the places of the control points, and the moves are the constant ones.
     pub layout: Option<&'a Layout>,
-    /// If given, a number for each control point of each row, which takes the place of its reward.
+    /// Given in the game for the remainder of a Taylor model. For each control point of each row,
+    /// it bounds the *residual*: by how much the polynomials miss that row's equation. This number,
+    /// which is already signed, takes the place of the reward.
     pub residual_bounds: Option<&'a [f64]>,
     /// The factor of the rewards: 1 for an upper bound, and -1 for a lower one.
     pub sign: f64,
@@ -31,7 +38,8 @@ pub struct Moves<'a> {
 pub struct Move<'a> {
     /// The signed reward, or the residual bound.
     pub reward: f64,
-    /// One for each edge of the row.
+    /// One for each edge of the row. A further number may follow them, so they must be paired with
+    /// the row's successors, and not summed by themselves.
     pub weights: &'a [f64],
 }
 
@@ -48,6 +56,7 @@ impl<'a> Moves<'a> {
     /// The control points among which nature chooses in a row.
     #[inline(always)]
     pub fn points(&self, row: RowId) -> impl ExactSizeIterator<Item = usize> + use<'a> {
+        // With a layout, `starts` lists the places of the constant Taylor coefficients.
         let subset: Option<&'a [u32]> = self
             .layout
             .map(|layout| &layout.kinds[self.rows.kind_index(row)].starts[..]);
@@ -114,11 +123,11 @@ impl<'a> Moves<'a> {
         })
     }
 
-    /// The same for a row on no cycle, where the division can often be saved.
+    /// [`Moves::best`] for a row on no cycle, where the division by `Σ w(t)` can often be saved.
     #[inline(always)]
     pub fn best_acyclic(&self, row: RowId, values: &[f64]) -> BestMove {
         if self.rows.kind(row).has_denominator {
-            return self.best(row, values, |_| false);
+            return self.best(row, values, is_never_loop);
         }
 
         // Without a denominator, the weights sum to 1.
@@ -172,8 +181,10 @@ impl<'a> Moves<'a> {
                 magnitude += term.abs();
             }
 
-            // Here and in the checker, |sum - exact sum| ≤ error · magnitude. So both are added.
+            // The sum here and the checker's sum each differ from the exact one by at most error ·
+            // magnitude, hence the factor 2.
             let violation: f64 = sum + 2.0 * self.rows.kind(row).error * magnitude;
+            // `max` would drop a NaN, and the row would seem to pass.
             if violation.is_nan() {
                 return violation;
             }
@@ -181,6 +192,12 @@ impl<'a> Moves<'a> {
         }
         worst
     }
+}
+
+/// The test for loops in a row on no cycle.
+#[inline(always)]
+fn is_never_loop(_successor: NodeId) -> bool {
+    false
 }
 
 impl Move<'_> {
@@ -201,7 +218,9 @@ impl Move<'_> {
             }
         }
 
-        // A move that never leaves earns without limit, or else is of no use to nature.
+        // A move that never leaves collects its reward for ever. If that is positive, its value is
+        // infinite. Otherwise it gets the lowest value, so that nature prefers any move that
+        // leaves.
         if leaving > 0.0 {
             sum / leaving
         } else if sum > 0.0 {
