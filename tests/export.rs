@@ -102,7 +102,21 @@ fn z3_agrees_on_feasible_and_infeasible_programs() {
         "mdp const double p; module m s : [0..2]; [] s=0 -> true; [go] s=0 -> p : (s'=1) + 1-p : (s'=2);
         endmodule rewards [go] true : 1; endrewards",
     );
+    // After s=1 the scheduler may leave for s=3, although s=1 is then never reached again.
+    folder.write(
+        "after.pm",
+        "mdp const double p; module m s : [0..3]; [] s=0 -> p : (s'=1) + 1-p : true; [] s=1 -> (s'=2);
+        [] s=2 -> (s'=1); [] s=2 -> (s'=3); [] s=3 -> true; endmodule rewards true : 1; endrewards",
+    );
     for (question, is_feasible) in [
+        (
+            "after.pm --prop 'R<=2 [F s=1]; P>=0.9 [F s=3]' --find-scheduler",
+            true,
+        ),
+        (
+            "after.pm --prop 'R<=1.5 [F s=1]; P>=0.9 [F s=3]' --region p<=0.5 --find-scheduler",
+            false,
+        ),
         (
             r#"die.pm --prop 'P<=0.125 [F "two"]; R<=3.5 [F "done"]'"#,
             true,

@@ -14,8 +14,10 @@
 //! picked choice must have a successor of lower rank or outside the maybe states. That makes the
 //! scheduler *proper*: it leaves the maybe states almost surely.
 //!
-//! The formulas of all maybe states are asserted. So an upper bound on a reward restricts a sought
-//! scheduler even in states that it reaches only after the target, or never.
+//! An upper bound on a reward demands that a sought scheduler reaches the target, but only from the
+//! states that it visits on the way there. Each maybe state then has a Boolean variable *visited*,
+//! and its formulas apply only if that is true. It is true in the initial states, and in the
+//! successors of the choices that a visited state takes.
 
 use parasyn_model::{ChoiceId, Direction, FunctionTable, Side, StateId};
 use parasyn_problem::{Measure, Qualitative, Query, StateClass};
@@ -45,6 +47,8 @@ pub struct BellmanConstraints<'a> {
     qualitative: Qualitative,
     /// Whether the states have ranks.
     pub needs_ranks: bool,
+    /// Whether the formulas of a state apply only if the scheduler visits it.
+    pub needs_visited: bool,
 }
 
 impl<'a> BellmanConstraints<'a> {
@@ -78,6 +82,10 @@ impl<'a> BellmanConstraints<'a> {
                     )
             ),
         };
+        // The formulas of the other bounds have a solution in every state, under every scheduler.
+        let needs_visited: bool = resolution == Resolution::SoughtScheduler
+            && matches!(query.measure, Measure::RewardUntil { .. })
+            && side == Side::Upper;
         BellmanConstraints {
             index,
             query,
@@ -85,6 +93,7 @@ impl<'a> BellmanConstraints<'a> {
             resolution,
             qualitative,
             needs_ranks,
+            needs_visited,
         }
     }
 
@@ -117,12 +126,43 @@ impl<'a> BellmanConstraints<'a> {
         format!("rank.{}.{state}", self.index)
     }
 
+    /// The Boolean variable that says that the scheduler visits a maybe state before the target.
+    pub fn visited(&self, state: StateId) -> String {
+        format!("visited.{}.{state}", self.index)
+    }
+
     /// The formulas that must hold for a maybe state.
     pub fn formulas(&self, state: StateId) -> Vec<String> {
         match self.resolution {
             Resolution::OwnScheduler => vec![self.under_own_scheduler(state)],
+            Resolution::SoughtScheduler if self.needs_visited => self.where_visited(state),
             Resolution::SoughtScheduler => self.under_sought_scheduler(state),
         }
+    }
+
+    /// The formulas for a sought scheduler, on the condition that it visits the state, and those
+    /// that say which states it visits.
+    fn where_visited(&self, state: StateId) -> Vec<String> {
+        let mut consequences: Vec<String> = self.under_sought_scheduler(state);
+        for choice in self.query.graph.choices(state) {
+            let probability: String = self.choice_probability(state, choice);
+            for (successor, _) in self.query.graph.row(choice) {
+                if self.qualitative.is_maybe(successor) {
+                    let is_visited: String = self.visited(successor);
+                    consequences.push(format!("(=> (> {probability} 0.0) {is_visited})"));
+                }
+            }
+        }
+
+        let mut formulas: Vec<String> = vec![format!(
+            "(=> {} {})",
+            self.visited(state),
+            apply("and", consequences, "true")
+        )];
+        if self.query.graph.initial().contains(&state) {
+            formulas.push(self.visited(state));
+        }
+        formulas
     }
 
     /// Whether no successor of the choice has an infinite value, so that Q(s, a) is a real term.

@@ -293,6 +293,9 @@ impl Script<'_> {
             if constraints.needs_ranks {
                 self.declare(&constraints.rank(state), None, None);
             }
+            if constraints.needs_visited {
+                self.text += &format!("(declare-const {} Bool)\n", constraints.visited(state));
+            }
         }
 
         for state in constraints.maybe_states() {
