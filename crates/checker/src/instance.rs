@@ -1,4 +1,9 @@
 //! The functions of a model at one valuation.
+//!
+//! A *valuation* gives each parameter a rational value. A *weight* is the value of a function that
+//! serves as a probability, a rate or a reward. The lists of weights put 0 in place of an undefined
+//! or negative value. That is harmless only for functions that are not used, so a proof must call
+//! `Instance::validate` on those that it uses.
 
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
 use parasyn_problem::region::domain::points;
@@ -10,7 +15,8 @@ use crate::rejection::Rejection;
 /// Every function of a table at one valuation.
 #[derive(Debug)]
 pub struct Instance {
-    /// Indexed by function. A rational value is a point, an irrational one a narrow interval, an undefined one `None`.
+    /// Indexed by function. A rational value is a point, an irrational one a narrow interval, an
+    /// undefined one `None`.
     values: Vec<Option<Interval>>,
 }
 
@@ -39,12 +45,14 @@ impl Instance {
         }
     }
 
-    /// Indexed by function: its value or, if irrational, a rational just below; 0 if it is undefined or negative.
+    /// Indexed by function: its value if that is known exactly, and else a rational just below it.
+    /// The entry is 0 if the value is undefined or negative.
     pub fn rationals(&self) -> Vec<Rational> {
         self.weights(Side::Lower)
     }
 
-    /// Indexed by function: a bound on its value; 0 if it is undefined or negative.
+    /// Indexed by function: a lower or an upper bound on its value, as `side` says, rounded to that
+    /// side. The entry is 0 if the value is undefined or negative.
     pub(crate) fn weights<N: Rounded>(&self, side: Side) -> Vec<N> {
         let mut weights = Vec::<N>::with_capacity(self.values.len());
         for value in &self.values {
@@ -64,14 +72,17 @@ impl Instance {
             .collect()
     }
 
-    /// Fails unless each of `functions` can serve as a probability, rate or reward: it is exactly 0 or known to be
-    /// positive, so that graph analysis sees the true graph.
+    /// Fails unless each of `functions` can serve as a weight: it is exactly 0 or known to be
+    /// positive, so that graph analysis sees the true graph. A negative value and one of unknown
+    /// sign are reported as [`Rejection::Undefined`] too.
     pub(crate) fn validate<'a>(
         &self,
         functions: impl Iterator<Item = &'a FunctionId>,
         exactness: Exactness,
     ) -> Result<(), Rejection> {
-        // `functions` may have an item for each transition, while the table is small and mostly without faults.
+        // `functions` may have an item for each transition, while the table is small and mostly
+        // without faults. So the table is tested first, which usually saves the pass over
+        // `functions`.
         let is_faulty: Vec<bool> = self
             .values
             .iter()

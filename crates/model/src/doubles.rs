@@ -1,8 +1,9 @@
 //! The maximum and the minimum of doubles, for trusted code.
 //!
 //! `f64::max` and `f64::min` return the other operand if one is a NaN. After an overflow, that
-//! would turn a meaningless bound into one that looks finite. So the trusted crates may not call
-//! them (see `clippy.toml`), and use these functions instead.
+//! would turn a meaningless bound into one that looks finite. So the *trusted* crates, on which the
+//! soundness of a verdict depends, may not call them (see `clippy.toml`), and use these functions
+//! instead.
 
 /// A maximum and a minimum that are NaN if either operand is.
 pub trait KeepNan {

@@ -7,7 +7,8 @@
 //! atom    = "(" sum ")" | "abs(" sum ")" | number | parameter | placeholder
 //! ```
 //!
-//! So `-p^2` means `-(p^2)` here, whereas PRISM reads it as `(-p)^2`.
+//! So `-p^2` means `-(p^2)` here, whereas PRISM reads it as `(-p)^2`. A *placeholder* is a name
+//! such as `$0`, which the header of the file defines by a line such as `$0 : 1-p`.
 
 use parasyn_model::number::parse;
 use parasyn_model::{FunctionId, FunctionTable, Rational};
@@ -36,7 +37,7 @@ type Parsed<'a> = Result<FunctionId, ExpressionError<'a>>;
 /// Parses the whole of `text` into a function in `table`.
 ///
 /// `names` gives the meaning of parameters and placeholders. `require` is called with each
-/// condition under which the value is defined.
+/// condition that must hold for the value to be defined, such as that a divisor is not zero.
 pub fn parse_expression<'a>(
     text: &'a str,
     names: &FxHashMap<&'a str, FunctionId>,
@@ -59,7 +60,8 @@ pub fn parse_expression<'a>(
     Ok(value)
 }
 
-/// Has a method for each rule of the grammar. Their argument `depth` counts the levels of nesting.
+/// Has a method for each rule of the grammar. Their argument `depth` counts the enclosing
+/// parentheses, signs, exponents and `abs`, so it is 0 for the whole text.
 struct Parser<'a, 'b> {
     /// The text that has not been read yet.
     rest: &'a str,
@@ -117,6 +119,7 @@ impl<'a> Parser<'a, '_> {
     fn factor(&mut self, depth: usize) -> Parsed<'a> {
         let start: &str = self.rest;
         // Every cycle of the grammar passes through this rule, so the recursion is limited here.
+        // The message repeats the value of `MAX_DRN_NESTING`.
         if depth > MAX_DRN_NESTING {
             return Err(ExpressionError::at(
                 start,
@@ -149,6 +152,7 @@ impl<'a> Parser<'a, '_> {
             return Ok(inner);
         }
 
+        // `accept` has skipped the white space, although it found no parenthesis.
         let (word, rest) = self.rest.split_at(word_length(self.rest));
         self.rest = rest;
         match word {
@@ -160,6 +164,7 @@ impl<'a> Parser<'a, '_> {
                 "expected a number or a parameter",
             )),
             "abs" if rest.starts_with('(') => {
+                // The parenthesis has not been read yet, so the argument is an atom.
                 let argument: FunctionId = self.atom(depth + 1)?;
                 Ok(self.table.abs(argument))
             }

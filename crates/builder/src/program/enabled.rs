@@ -45,10 +45,10 @@ impl EnabledCommands {
     /// Empties the set, and gives it room for `word_count` words.
     #[inline]
     pub fn reset(&mut self, word_count: usize) {
-        self.mask.resize(word_count, 0);
         for word in self.used_words.drain(..) {
             self.mask[word] = 0;
         }
+        self.mask.resize(word_count, 0);
     }
 
     /// Adds the commands of one word. Words must be added in increasing order.
@@ -61,7 +61,8 @@ impl EnabledCommands {
         }
     }
 
-    /// The enabled commands that are in the mask `wanted`, in increasing order.
+    /// The enabled commands that are in the mask `wanted`, in increasing order. `wanted` must have
+    /// at least as many words as this set.
     #[inline]
     pub fn among<'a>(&'a self, wanted: &'a [u64]) -> impl Iterator<Item = usize> + 'a {
         self.used_words.iter().flat_map(|&word| {

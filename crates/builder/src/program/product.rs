@@ -1,8 +1,10 @@
 //! The outcomes of commands that synchronise.
 //!
-//! A joint outcome takes one outcome from each command, applies all their updates, and multiplies
-//! their weights. The commands assign different variables, so they change different bits of the
-//! packed state `s`. If they lead to `s_1, ..., s_n` on their own, then together they lead to
+//! An *outcome* is a successor with its *weight*: a probability or a rate. A joint outcome takes
+//! one outcome from each command, applies all their updates, and multiplies their weights. States
+//! are *packed* into the bits of a few words. The caller ensures that the commands assign different
+//! variables, so they change different bits of the state `s`. If they lead to `s_1, ..., s_n` on
+//! their own, then together they lead to
 //!
 //! ```text
 //! s_1 xor (s_2 xor s) xor ... xor (s_n xor s).
@@ -30,8 +32,11 @@ pub struct SynchronousProduct {
 }
 
 impl SynchronousProduct {
-    /// Computes the joint outcomes of the `picked` commands in `state`. It fails if there are more
-    /// than `room`.
+    /// Computes the joint outcomes in `state` of the commands at the positions `picked`, of which
+    /// there must be at least one.
+    ///
+    /// Fails if a product has more than `room` outcomes. `room` is what the earlier choices of the
+    /// state have left of [`MAX_OUTCOMES`].
     pub fn fire(
         &mut self,
         commands: &mut [CompiledCommand<'_>],
@@ -54,7 +59,7 @@ impl SynchronousProduct {
             }
             xor_each(&mut self.changes.words, state);
 
-            // Most partners have one certain outcome, which can be applied in place.
+            // Most commands have one outcome with the weight 1, which can be applied in place.
             if self.changes.weights == [FunctionId::ONE] {
                 xor_each(&mut self.joint.words, &self.changes.words);
             } else {

@@ -42,7 +42,7 @@ impl StateSpace {
     /// conditions under which they are defined and non-negative.
     pub fn rewards(&self, structure: Structure, model: &mut Model) -> Result<RewardValues, Error> {
         let Structure::Declared(index) = structure else {
-            // The built-in structure counts steps or, in a CTMC, time.
+            // The only other structure is the built-in one, which counts steps or, in a CTMC, time.
             let mut values = RewardValues::zero(model);
             values.of_state.fill(FunctionId::ONE);
             return Ok(values);
@@ -61,7 +61,7 @@ impl StateSpace {
             Origin::Explicit(listed) => {
                 let NamedRewards { name, values } = &listed[index];
                 for &reward in values.of_state.iter().chain(&values.of_choice) {
-                    evaluator.require_non_negative(reward).map_err(|error| {
+                    evaluator.constrain_non_negative(reward).map_err(|error| {
                         Error::new(format!("in the reward model \"{name}\", {error}"))
                     })?;
                 }
@@ -70,7 +70,7 @@ impl StateSpace {
         }
     }
 
-    /// Checks and compiles the items of a structure, and sorts them by their actions.
+    /// Checks and compiles the items of a structure, and groups them by their actions.
     fn compile_items<'a>(&'a self, items: &'a [RewardItem]) -> Result<CompiledItems<'a>, Error> {
         let action_names: &[String] = self.action_names();
         let action_numbers: FxHashMap<&String, usize> = action_names.iter().zip(0..).collect();
@@ -139,7 +139,9 @@ impl StateSpace {
                 continue;
             }
 
-            // The reward of a choice is Σ probability · reward, over its actions.
+            // A choice may merge several commands, as in a DTMC in which several are enabled. Each
+            // `share` gives the action of one, and the probability that it is taken. The reward of
+            // the choice is Σ probability · reward.
             for choice in graph.choices(state) {
                 for share in self.actions.of_choice(choice) {
                     let reward: FunctionId =
@@ -165,7 +167,8 @@ struct CompiledItems<'a> {
 /// Items whose values are added.
 struct ItemList<'a> {
     items: Vec<CompiledItem<'a>>,
-    /// If there are many items, an index that finds the few whose guards can hold in a state.
+    /// If there are many items, an index that finds the few whose guards can hold in a state. It
+    /// goes by their *pins*: conjuncts such as `x=3`, which fix the value of a variable.
     pins: Option<PinIndex>,
 }
 
@@ -183,8 +186,9 @@ impl<'a> ItemList<'a> {
 struct CompiledItem<'a> {
     /// The item as the program has it.
     source: &'a RewardItem,
+    /// Evaluates the guard to 0 or 1, or to `None` after a fault such as a division by zero.
     guard: Code<'a>,
-    /// The values that were computed so far.
+    /// Caches the value of the item, so that it is not computed anew in every state.
     values: Memo<FunctionId>,
 }
 
@@ -197,12 +201,14 @@ struct NegativeReward(Rational);
 struct RewardEvaluator<'a> {
     layout: &'a Layout,
     model: &'a mut Model,
-    /// For each function, whether its sign has been dealt with. Later functions may be missing.
+    /// Indexed by function: whether `constrain_non_negative` has seen it. A function beyond the end
+    /// of the list has not been seen.
     is_checked: Vec<bool>,
 }
 
 impl RewardEvaluator<'_> {
-    /// The sum of the items of `list` whose guards hold in the packed `state`.
+    /// The sum of the items of `list` whose guards hold in `state`, which holds the values of the
+    /// variables packed into words. The sum is also constrained to be non-negative.
     #[inline]
     fn sum(&mut self, list: &mut ItemList<'_>, state: &[u64]) -> Result<FunctionId, Error> {
         match &list.pins {
@@ -244,7 +250,7 @@ impl RewardEvaluator<'_> {
 
         // An error about the sum points to its last item.
         if let Some(item) = last_added
-            && let Err(negative) = self.require_non_negative(sum)
+            && let Err(negative) = self.constrain_non_negative(sum)
         {
             let error = Error::ill_defined(&item.span, negative.to_string());
             return Err(self.layout.in_state(error, state));
@@ -252,7 +258,8 @@ impl RewardEvaluator<'_> {
         Ok(sum)
     }
 
-    /// The value of an item in the packed `state`.
+    /// The value of an item in the packed `state`. The conditions under which the value is defined
+    /// are added to the model.
     #[inline]
     fn value_of(
         &mut self,
@@ -269,9 +276,10 @@ impl RewardEvaluator<'_> {
         })
     }
 
-    /// Refuses a negative constant. For any other function, adds the condition `reward >= 0` once.
+    /// Refuses a negative constant. For a function of the parameters, adds the condition `reward >=
+    /// 0` to the model. A repeated call does nothing, so an error must end the evaluation.
     #[inline]
-    fn require_non_negative(&mut self, reward: FunctionId) -> Result<(), NegativeReward> {
+    fn constrain_non_negative(&mut self, reward: FunctionId) -> Result<(), NegativeReward> {
         if self.is_checked.get(reward.index()) == Some(&true) {
             return Ok(());
         }

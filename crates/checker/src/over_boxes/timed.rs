@@ -1,4 +1,13 @@
-//! A transient or long-run query, compared with a threshold at every well-defined valuation of a box.
+//! A transient or long-run query, compared with a threshold at every well-defined valuation of a
+//! box.
+//!
+//! A *box* gives each parameter a range. A query is *transient* if it has a time bound, or a step
+//! bound that is evaluated step by step. A proof has a box of its own, over which a *rule* derives
+//! bounds from the proof. Any smaller box can then use these bounds.
+//!
+//! All bounds are upper bounds on the *signed value* `side.sign() * value`: the value itself for
+//! the upper side, and its negation for the lower. Each consists of a constant, the *cap*, and
+//! perhaps a polynomial in some of the parameters, which are the proof's *axes*.
 
 use parasyn_model::interval::is_within;
 use parasyn_model::number::from_f64;
@@ -14,26 +23,33 @@ use crate::rules::average::AverageRule;
 use crate::rules::horizon::HorizonRule;
 use crate::rules::polynomial::polynomial_shows;
 
+/// The proof rule for the class of the query.
 enum Rule<'a> {
+    /// For a transient query.
     Horizon(Box<HorizonRule<'a>>),
+    /// For a long-run average.
     Average(Box<AverageRule<'a>>),
 }
 
-/// Upper bounds on the signed value, indexed by side and initial state. A side that was not computed is empty.
+/// Upper bounds on the signed value, indexed by side and initial state. A side that was not
+/// computed is empty.
 type Bounds = [Vec<CappedBound>; 2];
 
-/// Checks proofs about one transient or long-run query. Each is checked once, however many boxes share it.
+/// Checks proofs about one transient or long-run query. Each proof is checked once, however many
+/// boxes share it.
 pub struct TimedChecker<'a> {
     rule: Rule<'a>,
-    /// The bounding box of the domain.
+    /// The bounding box of the domain, which is the set of valuations under study.
     region: &'a [Interval],
-    /// Keyed by the side, or by `None` if one check gives both sides.
+    /// The bounds from each proof that has been checked. They are keyed by the proof and the side,
+    /// or by `None` in place of the side if one check gives both sides.
     checked: ProofCache<Option<Side>, Bounds>,
     budget: &'a Budget,
 }
 
 impl<'a> TimedChecker<'a> {
-    /// Prepares the rule for the query's property class. Fails for an unbounded query.
+    /// Prepares the rule for the query's property class. Fails if the query is neither transient
+    /// nor a long-run average.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -61,7 +77,8 @@ impl<'a> TimedChecker<'a> {
         })
     }
 
-    /// For each initial state, whether the proof shows the claim all over the box, which lies within the proof's box.
+    /// For each initial state, whether the proof shows the claim all over the box `ranges`. Fails
+    /// unless that box lies within the proof's box, and the proof's box within the region.
     pub fn shows(
         &self,
         ranges: &[Interval],
@@ -87,8 +104,10 @@ impl<'a> TimedChecker<'a> {
         let entry = self.checked.entry(proof, key);
         let bounds: &Bounds = entry.get_or_check(|| self.bounds(side, proof))?;
 
-        // The rule has accepted the proof's axes, so they are parameters.
         self.budget.check()?;
+
+        // `offsets` locates `ranges` within the proof's box. It indexes both by the axes, which
+        // cannot panic: the rule has checked that each axis is the index of a parameter.
         let part: Offsets = offsets(&proof.axes, &proof.ranges, ranges);
         Ok(bounds[side as usize]
             .iter()
@@ -96,7 +115,8 @@ impl<'a> TimedChecker<'a> {
             .collect())
     }
 
-    /// Runs the rule over the proof's box. The bounds on `side` are always computed.
+    /// Runs the rule over the proof's box. The result has the bounds on `side`, and also those on
+    /// the other side if the rule is two-sided.
     fn bounds(&self, side: Side, proof: &TaylorProof) -> Result<Bounds, Rejection> {
         let mut bounds = Bounds::default();
         match &self.rule {
@@ -107,6 +127,8 @@ impl<'a> TimedChecker<'a> {
             Rule::Horizon(rule) => {
                 let polynomials: [Vec<BoxPolynomial>; 2] = rule.bounds(side, proof)?;
                 for (side, polynomials) in Side::BOTH.into_iter().zip(polynomials) {
+                    // `extreme` bounds the value whatever the parameters, mostly by 0, 1 or
+                    // infinity.
                     let cap: f64 = side.sign() * rule.stepping.extreme(side);
                     for polynomial in polynomials {
                         bounds[side as usize].push(CappedBound {
@@ -123,7 +145,9 @@ impl<'a> TimedChecker<'a> {
 
 /// Whether an upper bound on the signed value shows the claim on a part of its box.
 fn bound_shows(bound: &CappedBound, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
-    // The cap is compared exactly, so it can settle a tie.
+    // Multiplying by the sign turns the cap into a bound on the value itself. The cap has no margin
+    // for rounding, so it can prove a claim such as `P<=1` where the value equals the threshold. An
+    // infinite cap converts to `None`.
     if let Some(cap) = from_f64(claim.side().sign() * bound.cap)
         && claim.relation.holds(&cap, claim.threshold)
     {

@@ -3,7 +3,8 @@
 //! A *box* has a range for each parameter; a valuation is a box whose ranges are points. An
 //! *enclosure* of a function is an interval that contains all its values over the box. It is `None`
 //! if the function may be undefined there: by a division by zero, a root of a negative number, or a
-//! parameter without a range.
+//! parameter without a range. The *parts* of a function are its operands, which always have lower
+//! ids. A [`Selection`] is a set of functions with all their parts, sorted by id.
 //!
 //! Interval arithmetic treats the operands of a sum as unrelated. That is too coarse for `min` and
 //! `max`, which are stored as `max(a, b) = (a + b + |a - b|) / 2`: it would not find that
@@ -22,7 +23,7 @@ use crate::{Interval, Rational, Side};
 
 impl FunctionTable {
     /// An enclosure of every function over the box `ranges`, indexed by id. No sum is enclosed by
-    /// cases.
+    /// cases. That suits a box that is one valuation, where cases have little to gain.
     pub fn enclose_all(&self, ranges: &[Interval]) -> Vec<Option<Interval>> {
         let mut enclosures = Vec::<Option<Interval>>::with_capacity(self.count());
         for id in self.ids() {
@@ -35,7 +36,7 @@ impl FunctionTable {
 
     /// An enclosure of one function over the box `ranges`.
     pub fn enclose(&self, function: FunctionId, ranges: &[Interval]) -> Option<Interval> {
-        // A function comes after all its parts.
+        // `function` has a higher id than all its parts, so its enclosure is the last.
         let selection: Selection = self.select([function]);
         selection.enclose(self, ranges).pop()?
     }
@@ -44,7 +45,8 @@ impl FunctionTable {
 /// How a sum that contains absolute values is enclosed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AbsoluteValues {
-    /// Also once for each sign of their arguments, which can be tighter.
+    /// Term by term, and also once for each sign of their arguments. The result is the
+    /// intersection, which can be tighter.
     ByCases,
     /// Only term by term, as the first version of the certificate format does.
     TermByTerm,
@@ -164,7 +166,8 @@ impl<'a> EnclosedParts<'a> {
         }
     }
 
-    /// An enclosure of `sum`, for which at most `splits_left` absolute values are split into cases.
+    /// An enclosure of `sum`, in which at most `splits_left` absolute values are split into cases
+    /// one after another. A sum that has more than that is enclosed term by term, with no split.
     fn enclose_by_cases(&self, sum: LinearCombination, splits_left: usize) -> Option<Interval> {
         let mut sum: LinearCombination = self.simplify(sum)?;
 
@@ -178,7 +181,8 @@ impl<'a> EnclosedParts<'a> {
             return enclose_sum(sum.constant, &sum.terms, |part| self.get(part));
         }
 
-        // The last one has the highest id, so it is nested in none of the others.
+        // The terms are sorted by id, so the last absolute value is nested in none of the others.
+        // Splitting it first exposes those nested in it, which can then merge with equal terms.
         let position: usize = sum.terms.iter().rposition(|(term, _)| self.is_abs(*term))?;
         let (abs, coefficient) = sum.terms.remove(position);
         let argument: FunctionId = self.table.node(abs).parts().next()?;
@@ -195,6 +199,7 @@ impl<'a> EnclosedParts<'a> {
 
         let negative_case: Interval = self.enclose_by_cases(negated_sum, splits_left - 1)?;
         let positive_case: Interval = self.enclose_by_cases(sum, splits_left - 1)?;
+        // Both `max` and `min` are monotone in each operand, so they apply end by end.
         Some(Interval::new(
             side.extreme(negative_case.lower, positive_case.lower),
             side.extreme(negative_case.upper, positive_case.upper),
@@ -229,6 +234,7 @@ impl<'a> EnclosedParts<'a> {
                     Node::Abs(argument) if self.get(*argument)?.upper <= Rational::ZERO => {
                         pending.push((*argument, -coefficient));
                     }
+                    // Any other term stays, as does an `|a|` whose argument may change its sign.
                     _ => terms.push((term, coefficient)),
                 }
             }

@@ -1,10 +1,12 @@
-//! Consecutive ids. A standard `Range` of a type of our own cannot be iterated over in stable Rust.
+//! Consecutive ids. An *id* is a typed index, such as the number of a state. `Range<I>` would not
+//! do, since stable Rust cannot iterate over a `Range` of a user-defined type.
 
 use std::ops::{Index, IndexMut, Range};
 
 use super::Id;
 
-/// The ids from `start` up to, but without, `end`. It iterates over them, and indexes slices and vectors.
+/// The ids from `start` up to, but without, `end`. It iterates over them, and indexes slices and
+/// vectors.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct IdRange<I> {
     /// The first id.
@@ -56,13 +58,13 @@ impl<I: Id> IdRange<I> {
         self.start <= id && id < self.end
     }
 
-    /// The id that lies `offset` after the start.
+    /// The id that lies `offset` after the start. It is not checked to lie before the end.
     #[inline]
     pub fn at(&self, offset: usize) -> I {
         I::new(self.start.index() + offset)
     }
 
-    /// How far `id` lies after the start.
+    /// How far `id` lies after the start. `id` must not lie before the start.
     #[inline]
     pub fn offset_of(&self, id: I) -> usize {
         id.index() - self.start.index()

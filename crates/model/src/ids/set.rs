@@ -70,7 +70,7 @@ impl<I: Id> IdSet<I> {
         self.bits.is_full()
     }
 
-    /// Whether `id` is a member. One beyond the capacity is not.
+    /// Whether `id` is a member. An id beyond the capacity is no member.
     #[inline]
     pub fn contains(&self, id: I) -> bool {
         self.bits.contains(id.index())
@@ -88,7 +88,7 @@ impl<I: Id> IdSet<I> {
         self.bits.zeroes().map(I::new)
     }
 
-    /// Adds `id`, and tells whether it is new.
+    /// Adds `id`, and tells whether it is new. Panics unless `id` is below the capacity.
     #[inline]
     pub fn insert(&mut self, id: I) -> bool {
         !self.bits.put(id.index())
@@ -100,7 +100,7 @@ impl<I: Id> IdSet<I> {
         self.bits.grow_and_insert(id.index());
     }
 
-    /// Adds or removes `id`.
+    /// Adds or removes `id`. Panics unless `id` is below the capacity.
     #[inline]
     pub fn set(&mut self, id: I, is_member: bool) {
         self.bits.set(id.index(), is_member);
@@ -113,7 +113,7 @@ impl<I: Id> IdSet<I> {
         rest
     }
 
-    /// The members of either set.
+    /// The members of either set. The result has the greater of the two capacities.
     pub fn union(&self, other: &IdSet<I>) -> IdSet<I> {
         IdSet {
             bits: &self.bits | &other.bits,
@@ -121,7 +121,7 @@ impl<I: Id> IdSet<I> {
         }
     }
 
-    /// The members of both sets.
+    /// The members of both sets. The result has the lesser of the two capacities.
     pub fn intersection(&self, other: &IdSet<I>) -> IdSet<I> {
         IdSet {
             bits: &self.bits & &other.bits,

@@ -4,7 +4,8 @@ use std::fmt;
 
 use super::{Rational, format, to_f64};
 
-/// A rational or positive infinity. Infinity compares as greater than every rational.
+/// A rational or positive infinity. Infinity compares as greater than every rational, since the
+/// derived order follows that of the variants.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Extended {
     /// A rational.

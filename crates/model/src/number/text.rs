@@ -84,6 +84,7 @@ fn format_fraction(digits: &str, places: usize) -> String {
     }
     let leading_zeros: usize = places - digits.len();
     if leading_zeros > MAX_LEADING_ZEROS {
+        // The first digit follows the zeros, so it is at the place `leading_zeros + 1`.
         return format_scientific(digits, -(leading_zeros as isize) - 1);
     }
     format!("0.{}{digits}", "0".repeat(leading_zeros))
@@ -104,7 +105,8 @@ fn decimal_places(denominator: &UBig) -> Option<usize> {
     let twos: usize = denominator.trailing_zeros().unwrap_or(0);
     let odd_part: UBig = denominator >> twos;
 
-    // Only one power of 5 can have as many bits as the odd part.
+    // Only one power of 5 can have as many bits as the odd part. `5^k` has `n` bits where
+    // `k·log2(5) < n <= k·log2(5) + 1`, so `k` is `n / log2(5)` rounded down.
     let fives = (odd_part.bit_len() as f64 / 5f64.log2()) as usize;
     if UBig::from(5u8).pow(fives) != odd_part {
         return None;
