@@ -1,4 +1,9 @@
 //! A query: one probability or expected reward, which has a value in each state of a graph.
+//!
+//! Probabilities, rewards and rates are functions of the parameters, given by their ids in a
+//! [`FunctionTable`]. A CTMC is stored as its embedded chain with an exit rate for each state. In a
+//! Markov chain, each state has one choice with the same number, so the exit rates are a list for
+//! the choices too, and share the type [`Rewards`].
 
 use std::sync::Arc;
 
@@ -26,7 +31,8 @@ pub struct Query {
     pub scheduler: SchedulerScope,
 }
 
-/// Which scheduler a query speaks of, in a problem that seeks one.
+/// Which scheduler a query speaks of, in a problem that asks for one scheduler under which several
+/// specifications hold together. In any other problem, this has no effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SchedulerScope {
     /// The scheduler that is sought, which all such queries share.
@@ -91,7 +97,8 @@ pub struct StepBound {
     /// The number of steps before targets and rewards count: the `a` of `U[a,b]`. During these
     /// steps a run must stay in the allowed states.
     pub delay: u32,
-    /// The number of steps that count after the delay: the `b - a` of `U[a,b]`.
+    /// The number of steps that count after the delay: the `b - a` of `U[a,b]`. `None` if there is
+    /// no upper bound, as in `U>=a`.
     pub horizon: Option<u32>,
     /// How the steps are counted.
     pub evaluation: StepEvaluation,
@@ -161,7 +168,7 @@ impl QueryKind {
         }
     }
 
-    /// The same kind on another graph. See [`Query::carried_to`].
+    /// The same kind on another graph. See [`Query::carried_to`] for the arguments.
     fn carried_to(
         &self,
         origins: &[StateId],
@@ -222,7 +229,8 @@ impl Query {
         }
     }
 
-    /// Whether some steps or some time must pass before the target counts.
+    /// Whether some steps or some time must pass before the target counts. With a time bound, this
+    /// is also true of an instantaneous reward; see [`TimeBound`].
     pub fn is_delayed(&self) -> bool {
         match &self.kind {
             QueryKind::Steps(bound) => bound.delay > 0,
@@ -284,8 +292,8 @@ impl Query {
         }
     }
 
-    /// The lists with a function for each choice that the query has: its rewards, then its exit
-    /// rates.
+    /// The query's rewards and then its exit rates, as far as it has them. Each list has a function
+    /// for each choice.
     pub fn lists(&self) -> impl Iterator<Item = &[FunctionId]> {
         self.rewards().into_iter().chain(self.exit_rates())
     }
@@ -347,11 +355,12 @@ impl Query {
         else {
             return StateSet::full(self.graph.state_count());
         };
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph: &self.graph,
             positive: &table.generically_positive(),
         };
-        search.attract(target, allowed, Quantifier::SomeChoice, |_| true)
+        // The last argument lets a path use every choice.
+        positive_graph.attract(target, allowed, Quantifier::SomeChoice, |_choice| true)
     }
 
     /// The trivial bound on this side: 0 below, and 1 or infinity above.
@@ -364,6 +373,8 @@ impl Query {
     }
 
     /// The value of a run that stays among the maybe states for ever and collects no reward there.
+    /// The *maybe states* are those whose value graph analysis leaves open. Such a run never
+    /// reaches the target.
     pub fn value_of_staying(&self) -> f64 {
         match self.measure {
             Measure::Probability { negated: false, .. } => 0.0,
@@ -382,7 +393,8 @@ impl Query {
         origins: &[StateId],
         mut carry_list: impl FnMut(&[FunctionId]) -> Vec<FunctionId>,
     ) -> Query {
-        // The rewards are carried before the exit rates. That fixes the order of new functions.
+        // `carry_list` may add functions to a table, so the order of its calls decides their ids.
+        // The rewards come before the exit rates.
         let measure = match &self.measure {
             Measure::Probability {
                 allowed,

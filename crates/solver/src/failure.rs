@@ -1,11 +1,17 @@
 //! Why a solve failed or stopped.
+//!
+//! The solvers work on Bellman equations, whose unknowns are called *nodes*. A *policy* picks one
+//! choice at each node, and `P` is its matrix of probabilities. For a proof, the result of each
+//! step is *inflated*: pushed outwards by a small share of itself, to cover the rounding of the
+//! checker that tests the proof.
 
 use parasyn_model::Stop;
 
 /// Why there is no result, as far as other crates need to know.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Unsolved {
-    /// The numerical methods failed, or the model is not well defined at the valuation.
+    /// Any [`Failure`] but a stop: the numerical methods failed, or the model is not well defined
+    /// at the valuation.
     NotConverged,
     /// A limit was reached, or the user interrupted.
     Stopped(Stop),
@@ -32,7 +38,8 @@ pub enum Failure {
     InflationTooLarge,
     /// The values do not satisfy the inequalities of a proof, or do not reach its threshold.
     NoProof,
-    /// The method is for models with zero-reward components, and this one has none.
+    /// The method merges *zero-reward components*, sets of states of about equal value among which
+    /// a run can move without reward, and this model has none.
     NoZeroRewardComponent,
     /// A probability or reward may be negative, infinite or undefined.
     IllDefined,

@@ -1,7 +1,10 @@
-//! What the graph of a model says about a query, whatever the size of its probabilities.
+//! What the graph of a model says about a *query*, a probability or an expected reward, whatever
+//! the size of the transition probabilities.
 //!
-//! [`support`] finds the transitions and rewards that exist over a box of valuations. Given those,
-//! [`Qualitative`] finds the states whose value is 0, 1 or infinite.
+//! [`support`] finds the transitions and rewards that exist over a *box*, which gives each
+//! parameter a range. Given those, [`Qualitative`] finds the states whose value is 0, 1 or
+//! infinite. The module `signs` tells which functions are positive in a box, and `vanishing` does
+//! the graph analysis where a transition exists in only a part of the box.
 
 mod classification;
 mod signs;

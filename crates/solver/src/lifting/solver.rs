@@ -1,14 +1,23 @@
 //! Parameter lifting for any functions (Quatmann, Dehnert, Jansen, Junges and Katoen, ATVA 2016).
 //!
-//! A player called *nature* chooses, in each row anew, the point of the box that pushes the value
-//! furthest to one side. The value of that game bounds the value at each single point. Each step is
-//! also *inflated* by a small share of itself, which covers the checker's rounding.
+//! A *box* gives each parameter a range. The query is turned into Bellman equations, with a *node*
+//! for each unknown and a *row* for each choice. A player called *nature* chooses, in each row
+//! anew, the point of the box that pushes the value furthest to one side. The value of that game
+//! bounds the value at each single point. Each step is also *inflated* by a small share of itself,
+//! which covers the checker's rounding.
+//!
+//! The *hull* over a box lists what nature can choose from: for each row, finitely many vertices or
+//! else an interval for each entry. The *support* of a box says which functions may be positive in
+//! it. It is *constant* if each of them is positive all over the box, so that no transition
+//! vanishes.
 //!
 //! Three methods are tried in turn:
 //!
 //! 1. policy iteration;
-//! 2. the same with zero-reward components collapsed, if long waits made the inflation add up;
-//! 3. value iteration, which is the only one if a transition may vanish in the box.
+//! 2. the same with each *zero-reward component* collapsed to one node. That is a set of states of
+//!    about equal value, among which a run can move without reward for so long that the inflation
+//!    of its steps adds up;
+//! 3. value iteration (*sweeps*), which is the only method if the support is not constant.
 //!
 //! A weighted sum of several specifications is bounded like any other query. Its factors are extra
 //! parameters, which have a single value in each box.
@@ -45,6 +54,7 @@ pub struct LiftedSolver<'a> {
     region: &'a [Interval],
     /// Tells which functions are positive in a box.
     supports: SupportTest,
+    /// The equations for each support that has occurred.
     systems: SupportCache<Arc<LiftedSystem>>,
     budget: &'a Budget,
 }
@@ -60,10 +70,12 @@ pub struct LiftedBound {
 /// All that the boxes with one support have in common.
 struct LiftedSystem {
     system: EquationSystem,
-    /// The form of each row over a box.
+    /// Computes the hull over any box.
     lifting: Lifting,
-    /// The hull over the whole region, if those over boxes can be averaged from it.
+    /// The hull over the whole region, from which that over a box is quickly derived. `None` unless
+    /// every row has vertices over the region.
     region_hull: Option<Hull<f64>>,
+    /// The share of itself by which each step is inflated.
     inflation: f64,
     /// For each side, how a proof must show that runs end.
     termination: [Termination; 2],
@@ -75,6 +87,7 @@ impl BoxMethod for LiftedSolver<'_> {
     }
 
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
+        // An earlier method has found that lifting fails on this box, or is not needed.
         if notes.is_lifting_in_vain {
             return None;
         }
@@ -83,8 +96,9 @@ impl BoxMethod for LiftedSolver<'_> {
 }
 
 impl<'a> LiftedSolver<'a> {
-    /// For boxes within that of `domain`. The query must have no step bound left. A parameter that
-    /// the domain does not know must have a single value in each box.
+    /// A solver for boxes within the bounding box of `domain`. A step bound of the query must have
+    /// been unfolded into its graph. A parameter that the domain does not know, such as a factor of
+    /// a weighted sum, must have a single value in each box.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -118,6 +132,8 @@ impl<'a> LiftedSolver<'a> {
     /// A feedback vertex set: states that break all cycles, anywhere in the region.
     pub fn feedback_states(&self) -> Arc<Vec<StateId>> {
         let support: Support = self.supports.over_or_any(self.table, self.region);
+        // The side matters only if the support is not constant. Then the states are those of the
+        // equations for an upper bound.
         Arc::clone(&self.system_for(support, Side::Upper).system.feedback_states)
     }
 
@@ -149,6 +165,7 @@ impl<'a> LiftedSolver<'a> {
         self.by_sweeps(&lifted, &mut rows, lifted.inflation)
     }
 
+    /// Solves the game by policy iteration. The support must be constant.
     fn by_policy_iteration(
         &self,
         lifted: &LiftedSystem,
@@ -160,6 +177,9 @@ impl<'a> LiftedSolver<'a> {
         let mut solver = Solver::new(system);
         solver.solve(system, rows, system.equations.node_end(), options)?;
 
+        // True values are not negative, so a clearly negative one has been outweighed by its
+        // inflation. Only the nodes up to the last cyclic SCC are tested, since the proof holds no
+        // values of later ones.
         let cyclic_values: &[f64] = &solver.values[system.cyclic_prefix()];
         if !cyclic_values
             .iter()
@@ -192,6 +212,7 @@ impl<'a> LiftedSolver<'a> {
         self.by_policy_iteration(&collapsed, &mut self.rows(&collapsed, ranges, side)?)
     }
 
+    /// Solves the game by value iteration, with each step inflated by the share `inflation`.
     fn by_sweeps(
         &self,
         lifted: &LiftedSystem,
@@ -205,7 +226,8 @@ impl<'a> LiftedSolver<'a> {
         Ok(self.bound_from(system, &solver.values))
     }
 
-    /// What nature can choose from in a box.
+    /// The rows with their hull over the box `ranges`. The hull is rounded to the nearest doubles,
+    /// since the checker computes its own, rounded outwards.
     fn rows<'b>(
         &self,
         lifted: &'b LiftedSystem,
@@ -219,13 +241,15 @@ impl<'a> LiftedSolver<'a> {
         Ok(HullRows::new(&lifted.system, &lifted.lifting, hull, side))
     }
 
-    /// The answer, from the value of each node. Inflation may have pushed those out of range.
+    /// The bound and its proof, from the value of each node. Inflation may have pushed a value
+    /// below 0 or a probability above 1, so the bounds are clamped.
     fn bound_from(&self, system: &EquationSystem, values: &[f64]) -> LiftedBound {
         let initial = self.query.graph.initial().iter();
         LiftedBound {
             values: initial
                 .map(|&state| match system.node_of(state) {
                     Some(node) => values[node].clamp(0.0, greatest_value(&self.query)),
+                    // An initial state has no node only if its value is infinite.
                     None => f64::INFINITY,
                 })
                 .collect(),
@@ -233,12 +257,14 @@ impl<'a> LiftedSolver<'a> {
         }
     }
 
+    /// The cached equations for a bound on `side` over a box with this support.
     fn system_for(&self, support: Support, side: Side) -> Arc<LiftedSystem> {
         self.systems.get_or_build(support, side, |support| {
             Arc::new(self.build_system(support, side, None))
         })
     }
 
+    /// Builds the equations. Each of `components`, if given, becomes one node.
     fn build_system(
         &self,
         support: &Support,
@@ -246,20 +272,17 @@ impl<'a> LiftedSolver<'a> {
         components: Option<&ZeroRewardComponents>,
     ) -> LiftedSystem {
         let qualitative: Qualitative = self.supports.qualitative(&self.query, support, side);
-        // An end component falls apart where one of its transitions vanishes.
-        let reduction = NodeMerging {
+        // End components are collapsed only under a constant support, since one falls apart where a
+        // transition of it vanishes. A system with `components` serves one box alone, so it is not
+        // worth the preparation that `reused` asks for.
+        let merging = NodeMerging {
             collapse: support.is_constant,
             reused: components.is_none(),
             keep_decisions: false,
         };
         let roots: &[StateId] = self.query.graph.initial();
-        let system = EquationSystem::with_components(
-            &self.query,
-            &qualitative,
-            roots,
-            reduction,
-            components,
-        );
+        let system =
+            EquationSystem::with_components(&self.query, &qualitative, roots, merging, components);
 
         let lifting = Lifting::new(&system.equations, self.table, self.region);
         LiftedSystem {

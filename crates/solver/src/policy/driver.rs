@@ -7,9 +7,12 @@
 //! until no node switches
 //! ```
 //!
-//! The users differ in their numbers, their linear solver and their players, so each supplies the
-//! two steps. The loop owns the limits on rounds and time, and the recovery from an *improper*
-//! policy: one under which some run never ends, so that the linear system is singular.
+//! A *node* is an unknown of the Bellman equations, a *row* is one of its choices, and a policy
+//! picks a row at each node.
+//!
+//! The callers differ in their type of number, their linear solver and their players, so each
+//! supplies the two steps. The loop owns the limits on rounds and time, and the recovery from an
+//! *improper* policy: one under which a run may never end, so that the linear system is singular.
 
 use parasyn_model::Budget;
 
@@ -41,7 +44,7 @@ pub trait PolicyIteration {
     /// Computes the values of the present policy. Rounds are counted from 0.
     fn evaluate(&mut self, round: usize) -> Result<(), Failure>;
 
-    /// Switches to what does better under the last values.
+    /// Switches to the rows that do better under the values of the last evaluation.
     fn improve(&mut self) -> Result<Progress, Failure>;
 
     /// Replaces an improper policy by a proper one. Returns false if there is none left to try.
@@ -51,13 +54,14 @@ pub trait PolicyIteration {
 }
 
 /// Evaluates and improves until the policy is stable. Fails with [`Failure::TooManyRounds`] if it
-/// still changes in the last of `max_rounds` rounds.
+/// still changes in the last of `max_rounds` rounds. A restart uses up a round too.
 pub fn iterate(
     steps: &mut impl PolicyIteration,
     max_rounds: usize,
     budget: &Budget,
 ) -> Result<(), Failure> {
     for round in 0..max_rounds {
+        // Most SCCs are tiny and are solved in the first rounds, which therefore skip the clock.
         if round >= UNTIMED_ROUNDS {
             budget.check()?;
         }

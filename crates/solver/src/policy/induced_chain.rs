@@ -1,14 +1,23 @@
 //! The Markov chain that a policy induces on a wide SCC: its values, and its expected visits.
 //!
+//! A *node* is an unknown of the Bellman equations, a *row* is one of its choices, and a policy
+//! picks a row at each node. An SCC is *wide* if elimination would cause much fill-in. The nodes of
+//! an SCC are consecutive, and every edge that leaves it leads to a lower node, whose value is
+//! known.
+//!
 //! With only one row at each node, the SCC often falls apart into smaller SCCs, which are called
 //! *components* here. They are solved successors first, each by iterative refinement:
 //!
 //! ```text
 //! repeat   d = r + P v - v;   solve (I - P) c = d by BiCGStab;   v = v + c
-//! until    |d(s)| ≤ residual · |v(s)| at every node s
+//! until    |d(s)| ≤ wanted · |v(s)| at every node s
 //! ```
 //!
-//! The test is relative at each node, so tiny probabilities get as many digits as large ones.
+//! The test is relative to the *size* `|v(s)|` of each node, so tiny probabilities get as many
+//! digits as large ones. BiCGStab is given the sizes too, and measures its errors against them.
+//!
+//! For a proof, `r + P v` is *inflated*: pushed outwards by a share of itself and by the tiny
+//! [`ABSOLUTE_INFLATION`], to cover the checker's rounding.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -47,15 +56,19 @@ pub struct InducedChain {
 }
 
 impl InducedChain {
-    /// Becomes the chain of `policy` on the SCC `nodes`, unless it is that already. Where the
-    /// policy never leaves a component, it is first reset to the system's proper policy.
+    /// Becomes the chain of `policy` on the SCC `nodes`, unless it is that already.
+    ///
+    /// This may change `policy`. A component that no edge leaves would make `I - P` singular, so
+    /// its nodes are reset to the system's *proper* policy, which leaves the SCC if any policy
+    /// does.
     pub fn follow(
         &mut self,
         system: &EquationSystem,
         nodes: IdRange<NodeId>,
         policy: &mut [RowId],
     ) {
-        // A reset changes the policy, and so leads to another pass.
+        // A reset that changes the policy leads to another pass. The loop ends, since a node that
+        // has its proper row never changes again.
         while self.nodes != nodes || self.policy != policy[nodes.clone()] {
             self.decompose(system, nodes.clone(), policy);
             for component in self.components() {
@@ -68,7 +81,7 @@ impl InducedChain {
         }
     }
 
-    /// Finds the components.
+    /// Replaces `self` by the chain of `policy`, with its components.
     fn decompose(&mut self, system: &EquationSystem, nodes: IdRange<NodeId>, policy: &[RowId]) {
         let equations: &Equations = &system.equations;
         *self = InducedChain {
@@ -78,6 +91,8 @@ impl InducedChain {
             ..InducedChain::default()
         };
 
+        // The search for SCCs numbers the nodes from 0, and ignores the edges that leave `nodes`.
+        // It reports each component after those that the component leads to.
         components_of(
             nodes.len(),
             0..nodes.len() as u32,
@@ -99,6 +114,7 @@ impl InducedChain {
         }
     }
 
+    /// The places of each component, successors first.
     fn components(&self) -> impl DoubleEndedIterator<Item = Range<usize>> {
         (0..self.ends.len()).map(|index| {
             let start: u32 = if index == 0 { 0 } else { self.ends[index - 1] };
@@ -106,8 +122,9 @@ impl InducedChain {
         })
     }
 
-    /// The index within a component of one of its successors. `None` if that lies outside, which
-    /// means in an earlier component or an earlier SCC.
+    /// The index of `successor` within `component`, from which an edge must lead to it. `None` if
+    /// it lies outside. It is then in an earlier component or an earlier SCC, so only the lower
+    /// ends need testing.
     #[inline]
     fn index_in(&self, component: &Range<usize>, successor: NodeId) -> Option<usize> {
         let local: usize = successor.offset_from(self.nodes.start)?;
@@ -154,6 +171,7 @@ impl InducedChain {
                 }
                 diagonal += rows.probability(edge);
                 if let Some(column) = self.index_in(component, successor) {
+                    // `push` negates the entry.
                     matrix.push(column, rows.probability(edge));
                 }
             }
@@ -162,7 +180,7 @@ impl InducedChain {
         matrix
     }
 
-    /// The right-hand side of a node's equation.
+    /// The right-hand side `r + P v` of a node's equation, inflated if `options` asks for that.
     #[inline(always)]
     fn step(
         &self,
@@ -174,17 +192,17 @@ impl InducedChain {
         options.inflate(rows.step(self.row(node), values))
     }
 
-    /// Improves the SCC's `values` until no residual exceeds the share `residual` of its value.
+    /// Improves the SCC's `values` until no residual exceeds `wanted` times the size of its node.
     pub fn evaluate(
         &self,
         rows: &impl Rows,
         values: &mut [f64],
-        residual: f64,
+        wanted: f64,
         options: SolveOptions<'_>,
     ) -> Result<(), Failure> {
         for component in self.components() {
             if self.is_cyclic(rows.equations(), &component) {
-                self.refine(rows, &component, values, residual, options)?;
+                self.refine(rows, &component, values, wanted, options)?;
             } else {
                 let node: NodeId = self.order[component.start];
                 values[node] = self.step(rows, node, values, options);
@@ -207,11 +225,15 @@ impl InducedChain {
         let mut sizes: Vec<f64> = vec![0.0; members.len()];
         // The values that are given may be good enough, so the matrix is built on demand.
         let mut matrix: Option<Matrix> = None;
+        // A *setback* is a round that does not halve the least relative residual so far, and only
+        // those in a row count. A *stall* is a run of BiCGStab that misses its goal.
         let mut least_so_far = f64::INFINITY;
         let mut setbacks: usize = 0;
         let mut stalls: usize = 0;
 
         for round in 0..MAX_REFINEMENTS {
+            // `worst` is the greatest relative residual. A residual within `ABSOLUTE_TOLERANCE`
+            // counts as none, so that a value of 0 can pass the test.
             let mut worst: f64 = 0.0;
             for ((&node, residual), size) in members.iter().zip(&mut residuals).zip(&mut sizes) {
                 let value: f64 = values[node];
@@ -226,6 +248,8 @@ impl InducedChain {
                 return Ok(());
             }
 
+            // A residual near the size itself means that some value has no correct digit yet. The
+            // relative residual then does not measure progress, so the round is no setback.
             let are_sizes_unknown: bool = worst > UNKNOWN_SIZES_RESIDUAL;
             if worst < least_so_far / 2.0 || are_sizes_unknown {
                 setbacks = 0;
@@ -237,6 +261,7 @@ impl InducedChain {
             }
             least_so_far = least_so_far.min(worst);
 
+            // The factor by which BiCGStab is to lower the residual.
             let mut reduction: f64 = RESIDUAL_SAFETY * wanted / worst;
             let least_size: f64 = if round == 0 && are_sizes_unknown {
                 // This round gives all nodes the same size, and only has to find their true ones.
@@ -245,6 +270,8 @@ impl InducedChain {
             } else {
                 smallest_significant(&sizes)
             };
+            // BiCGStab divides by the sizes, so a node whose value is still about 0 gets
+            // `least_size`.
             for size in &mut sizes {
                 *size = size.max(least_size).max(ABSOLUTE_INFLATION);
             }
@@ -268,8 +295,13 @@ impl InducedChain {
         Err(Failure::Stalled)
     }
 
-    /// Turns the expected number of runs that enter the SCC at each node into that node's expected
-    /// visits, by solving `y = entries + y P`. BiCGStab lowers its residual by `reduction`.
+    /// Solves `y = entries + y P`. On entry, `visits` holds the expected number of runs that enter
+    /// the SCC at each node, and on return the expected visits `y`. Nodes outside the SCC are not
+    /// changed.
+    ///
+    /// `values` only tells how accurate each count must be. BiCGStab is to lower its residual by
+    /// the factor `reduction`. If it stalls, its best iterate is used, since the visits are in
+    /// no proof.
     pub fn count_visits(
         &self,
         rows: &impl Rows,
@@ -279,6 +311,8 @@ impl InducedChain {
         budget: &Budget,
     ) -> Result<(), Stop> {
         let equations: &Equations = rows.equations();
+        // Predecessors come first, so that all entries into a component are known when it is
+        // solved.
         for component in self.components().rev() {
             let members: &[NodeId] = &self.order[component.clone()];
             if members.iter().all(|&node| visits[node] == 0.0) {
@@ -321,7 +355,8 @@ fn sizes_of_visits(members: &[NodeId], values: &[f64]) -> Vec<f64> {
         .collect()
 }
 
-/// The least of the sizes that are more than absolute inflation, or 1 if there is none.
+/// The least of the sizes that are clearly above [`ABSOLUTE_INFLATION`], or 1 if there is none. A
+/// smaller size may be just an inflated 0. The factor 4 is a heuristic margin.
 fn smallest_significant(sizes: &[f64]) -> f64 {
     sizes
         .iter()

@@ -1,7 +1,9 @@
 //! A query's transitions and rewards for each unit of time. In discrete time, that unit is a step.
 //!
-//! A query stores a ctmc as its embedded chain, with an exit rate for each state. The embedded probabilities are quotients
-//! of rates, so the rates themselves have far better Taylor models.
+//! A query stores a CTMC as its embedded chain, with an exit rate for each state. This file
+//! multiplies the two to get the rates back. The reason is that functions are later enclosed by
+//! *Taylor models*, polynomials with an error, and that error is far smaller for a rate than for an
+//! embedded probability, which is a quotient of rates.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -17,20 +19,21 @@ use crate::{Average, Query};
 /// The rates and rewards of one query.
 #[derive(Debug)]
 pub struct Rates {
-    /// The model's table, with more functions.
+    /// A copy of the model's table, which also holds the rates and the rewards per unit of time.
     pub table: FunctionTable,
     /// The query's graph, with rates in place of probabilities.
     pub graph: Arc<Graph>,
     /// For each choice, its reward for a unit of time.
     pub rewards: Vec<FunctionId>,
-    /// All those functions, with their operands.
+    /// The functions of `graph` and `rewards`, with their operands.
     pub selection: Selection,
-    /// They are the same for every box, and take longer to make than a small model's steps.
+    /// The cache of [`Rates::multipliers`]. Multipliers do not depend on the ranges of the
+    /// parameters, and making them takes longer than all the steps of a small model.
     multipliers: Mutex<Vec<Arc<Multipliers>>>,
 }
 
 impl Rates {
-    /// `table` holds the query's functions.
+    /// Converts the probabilities and rewards of `query`, whose functions are in `table`.
     pub fn new(query: &Query, table: &FunctionTable) -> Rates {
         let mut table: FunctionTable = table.clone();
         let mut graph: Arc<Graph> = Arc::clone(&query.graph);
@@ -39,7 +42,8 @@ impl Rates {
             .map(|choice| query.reward(choice))
             .collect();
 
-        // In a ctmc, a state's only choice has the state's number.
+        // In a CTMC, a state's only choice has the state's number. So the loop fills `rates` in the
+        // order of the transitions, and `rewards` lines up with `exit_rates`.
         if let Some(exit_rates) = query.exit_rates() {
             let mut products = RateProducts {
                 table: &mut table,
@@ -55,7 +59,9 @@ impl Rates {
             }
             graph = Arc::new(graph.with_functions(|transition, _| rates[transition]));
 
-            // A share of the time and an instantaneous reward belong to a state. Other rewards are given for each jump.
+            // Most rewards are given per jump, and become rewards per unit of time when multiplied
+            // by the exit rate. Two kinds belong to a state and stay as they are: the 0 or 1 of a
+            // share of the time, and an instantaneous reward, which is stored as a delayed query.
             if query.average() != Some(Average::Share) && !query.is_delayed() {
                 for (reward, &exit_rate) in rewards.iter_mut().zip(exit_rates.iter()) {
                     *reward = products.get(*reward, exit_rate);
@@ -74,7 +80,9 @@ impl Rates {
         }
     }
 
-    /// The multipliers for polynomials that are padded to `lanes` coefficients; `None` beyond the limits of a proof.
+    /// The tables for multiplying polynomials of this total degree in `axis_count` variables. The
+    /// coefficients are padded with zeros to the length `lanes`, and `truncation` says what becomes
+    /// of terms above the degree. `None` if such polynomials are larger than a proof may use.
     pub(crate) fn multipliers(
         &self,
         axis_count: usize,
@@ -103,7 +111,8 @@ impl Rates {
         Some(multipliers)
     }
 
-    /// The parameters on which some rate or reward depends and that vary in the box, sorted.
+    /// The sorted parameters on which some rate or reward depends, and whose range in `ranges` is
+    /// more than a point.
     pub fn parameters(&self, ranges: &[Interval]) -> Vec<usize> {
         let used = self.selection.parameters(&self.table);
         let mut varying: Vec<usize> = used
@@ -114,7 +123,7 @@ impl Rates {
     }
 }
 
-/// Multiplies what a jump has by an exit rate, once for each distinct pair.
+/// Multiplies a probability or a reward per jump by an exit rate, once for each distinct pair.
 struct RateProducts<'a> {
     table: &'a mut FunctionTable,
     known: FxHashMap<(FunctionId, FunctionId), FunctionId>,
@@ -129,7 +138,8 @@ impl RateProducts<'_> {
     }
 }
 
-/// The product, formed term by term, so that the exit rate cancels against each term's divisor.
+/// `per_jump * exit_rate`. A sum is multiplied term by term, so that the exit rate `E` cancels:
+/// `(p/E + q/E) * E` becomes `p + q`.
 fn multiply_out(
     table: &mut FunctionTable,
     per_jump: FunctionId,
