@@ -1,11 +1,15 @@
 //! The part of the certificate format that holds a proof. Its serialised form is frozen.
 //!
 //! Each type mirrors one of [`parasyn_problem::proof`], which says what the data prove. Rationals
-//! are stored as text. Whatever many boxes share is listed once in the [`StoredProof`], and referred
-//! to by its position in that list.
+//! are stored as text. Whatever many boxes share is listed once in the [`StoredProof`], and
+//! referred to by its position in that list.
 //!
-//! The file calls a feedback vertex set a *cut*. Such a set of states meets every cycle, so the values
-//! on it determine those of all other states.
+//! The file calls a feedback vertex set a *cut*. Such a set of states meets every cycle, so the
+//! values on it determine those of all other states.
+//!
+//! A *valuation* gives each real parameter a value, and a *box* gives each a range. The *region* is
+//! the set of valuations that the question is about. A *solution* is a valuation that meets all
+//! specifications. In names of fields, a *requirement* is a specification.
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -21,7 +25,8 @@ pub(super) struct StoredProof {
     pub solution: Option<StoredPoint>,
     /// A valuation that violates one.
     pub counterexample: Option<StoredCounterexample>,
-    /// A value of the objective that the boxes prove no solution to surpass.
+    /// If given, the cells are about one more specification, after the question's own: that the
+    /// objective is better than this value. So an unsafe box holds no better solution.
     pub objective_bound: Option<String>,
     /// The tree of boxes in pre-order, the lower part of each split first.
     pub cells: Vec<StoredCell>,
@@ -31,7 +36,9 @@ pub(super) struct StoredProof {
     pub cuts: Vec<Vec<u32>>,
     /// Each state's class of bisimilar states, if the boxes are proven on the quotient.
     pub classes: Option<Vec<u32>>,
-    /// For each specification and then the objective, how the model is rewritten for the boxes.
+    /// For each specification and then the objective, the steps that rewrite the model after any
+    /// quotient is taken. The proofs in `cells` are about the result. Empty if nothing is
+    /// rewritten.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rewrites: Vec<Vec<StoredRewrite>>,
     /// The shared list of Taylor-model proofs.
@@ -92,16 +99,21 @@ pub(super) struct StoredTaylorProof {
     /// The box, by those ranges that differ from the region's.
     #[serde(rename = "box")]
     pub ranges: Vec<StoredRange>,
-    /// The parameters that are variables of the polynomials.
+    /// The sorted positions of the parameters that are variables of the polynomials.
     pub axes: Vec<usize>,
     /// The total degree of the polynomials.
     pub degree: usize,
-    /// For each state of the cut, its coefficients and then its remainder.
+    /// For each state of the cut, its coefficients and then its remainder. A transient or long-run
+    /// proof has one value for each state instead, which bounds the unbounded rest of a run or the
+    /// way into the BSCCs or MECs.
     pub cut: StoredCut,
-    /// For a long-run value, the gain and the bias of each bottom or end component.
+    /// Only for a long-run value. For each BSCC or MEC in turn: the coefficients of its gain (its
+    /// long-run average), and then for each of its states the coefficients and the remainder of the
+    /// bias (the relative value).
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub biases: Vec<f64>,
-    /// Whether terms above the degree are economised, instead of dropped.
+    /// Whether the terms of a product that exceed the degree are *economised*, that is approximated
+    /// by terms of lower degree. If not, they go into the remainder.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub economised: bool,
 }
@@ -149,8 +161,8 @@ pub(super) enum StoredValue {
         /// A fraction for each of its states.
         values: Vec<String>,
     },
-    /// For a long-run value, the positions in [`StoredProof::polynomials`] of the proofs of its lower
-    /// and its upper bound.
+    /// For a long-run value, the positions in [`StoredProof::polynomials`] of the proofs of its
+    /// lower and its upper bound.
     Gains([usize; 2]),
 }
 
@@ -196,9 +208,9 @@ pub(super) enum StoredCell {
     Unsafe {
         /// The position of that specification.
         requirement: usize,
-        /// The bounds that prove it.
+        /// The bounds that prove the failure.
         cut: StoredCut,
-        /// How to read them.
+        /// The rule by which `cut` is read.
         #[serde(default, skip_serializing_if = "StoredRule::is_default")]
         rule: StoredRule,
     },
@@ -211,9 +223,9 @@ pub(super) enum StoredCell {
     },
     /// No scheduler meets all specifications, as a weighted sum of their values shows.
     Joint {
-        /// The weights of that sum.
+        /// A weight, not negative, for each specification in the sum.
         weights: Vec<String>,
-        /// The bounds on that sum.
+        /// Lower bounds, for parameter lifting, on the least value of the sum over all schedulers.
         cut: StoredCut,
     },
 }

@@ -1,5 +1,9 @@
 //! Finds the constants that may become discrete parameters: those of type `int` or `bool` that have
 //! no value.
+//!
+//! Such a constant is called *open* here. A *hole assignment* gives each a value, and so picks one
+//! *member* of a family of models. A constant that the file defines counts as having no value if
+//! the user has turned it back into a parameter, by listing it in [`Input::opened`].
 
 use parasyn_syntax::ast::{self, Definition, Name};
 use parasyn_syntax::{Binding, Type, untyped_parameters};
@@ -12,8 +16,9 @@ use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::property_files;
 use crate::run::Run;
 
-/// The name and the type of each constant of type `int` or `bool` to which neither the files nor the
-/// input give a value. Those of the model come first, then those of the property files.
+/// The name and the type of each constant of type `int` or `bool` to which neither the files nor
+/// the input give a value. Those of the model come first, then those of the property files. A DRN
+/// model has none.
 pub fn open_discrete_constants(
     file: &ModelFile,
     input: &Input,
@@ -43,16 +48,19 @@ pub fn open_discrete_constants(
     Ok(open)
 }
 
-/// The input for the member that [`Input::at`] names: the values that it gives to open discrete
-/// constants become the hole assignment. So the valuation of an answer can be passed back as it is.
+/// A copy of `input` for the member that the valuation [`Input::at`] names: the values that it
+/// gives to open discrete constants become the hole assignment. So a user can pass the valuation of
+/// an earlier answer, with its real and its discrete values, back as `at`.
+///
+/// A constant to which `at` gives no value, or a range of values, is left unassigned.
 pub fn at_given_assignment(file: &ModelFile, input: &Input, run: &Run) -> Result<Input> {
     let open: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
 
     let mut assignment = HoleAssignment::default();
     if !open.is_empty() {
         for Definition { name, values } in definitions(&input.at, run)? {
-            let is_maybe: bool = open.iter().any(|(constant, _)| constant.text == name.text);
-            if is_maybe && let [value] = values.as_slice() {
+            let is_open: bool = open.iter().any(|(constant, _)| constant.text == name.text);
+            if is_open && let [value] = values.as_slice() {
                 assignment.0.push(Binding {
                     name,
                     value: literal(value)?,

@@ -1,9 +1,10 @@
 //! The conventions by which a question is read.
 //!
-//! A certificate stores its question as text, and a few texts meant something else when the older
-//! versions of the format were written. Decoding a certificate turns its version into one value of
-//! [`Conventions`]. Other code asks its [`FormatVersion`] for a convention, and never compares
-//! versions.
+//! A *question* is what the user asks about a model: properties, constants, a region and so on. A
+//! certificate stores its question as text, and a few texts meant something else when the older
+//! versions of the format were written; the default ranges of parameters are an example. Decoding a
+//! certificate turns its version into one value of [`Conventions`]. Other code asks its
+//! [`FormatVersion`] for a convention, and never compares versions.
 
 use parasyn_problem::FormatVersion;
 
@@ -13,9 +14,10 @@ pub const CURRENT_VERSION: u64 = 4;
 /// Everything that depends on the version of a certificate. The default is for new questions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Conventions {
-    /// The version that a new certificate for such a question gets: the latest with these conventions.
+    /// The number that a new certificate for such a question gets as its version: the latest one
+    /// with these conventions.
     pub(crate) version: u64,
-    /// Has a method for each convention.
+    /// The set of conventions, with a method for each. Several version numbers may share one set.
     pub(crate) format_version: FormatVersion,
 }
 
@@ -36,10 +38,12 @@ impl Conventions {
     };
 
     /// The conventions of a certificate of this version. Version 4 only added a field to version 3.
+    /// The reader of the file has already refused a version outside `1..=CURRENT_VERSION`.
     pub(crate) fn of_version(version: u64) -> Conventions {
         match version {
             1 => Conventions::FIRST,
             2 => Conventions::SECOND,
+            // Versions 3 and 4.
             _ => Conventions::CURRENT,
         }
     }

@@ -11,7 +11,8 @@ use super::compression::unpacked;
 use super::text::MAX_FILE_BYTES;
 use crate::error::{Error, Result};
 
-/// A model as text. Its states are built anew for each question, since the constants may differ.
+/// A model as text. Its states are built anew for each run of a command, since the constants may
+/// differ.
 #[derive(Debug)]
 pub struct ModelFile {
     /// The decoded text, with the name of its file.
@@ -59,8 +60,9 @@ impl ModelFile {
         }
     }
 
-    /// The SHA-256 of the model's words in hexadecimal, by which a certificate names its model.
-    /// Comments, the amount of spacing and the encoding do not count.
+    /// The SHA-256 of the model's words in hexadecimal, by which a certificate names its model. A
+    /// *word* is a run of characters between white space. So comments, line breaks, the amount of
+    /// spacing and the encoding do not count, but `x=1` differs from `x = 1`.
     pub fn digest(&self) -> String {
         let mut hasher = Sha256::new();
         for line in self.source.text().lines() {
@@ -97,8 +99,8 @@ fn wrong_kind_of_file(source: &Arc<Source>) -> Option<Error> {
     )
 }
 
-/// Whether the text is a property file with an operator or a filter. A lone word parses as a
-/// property too, and proves nothing.
+/// Whether the text is a property file with an operator or a filter. Parsing as properties is not
+/// enough, since any lone word does that.
 fn holds_properties(source: &Arc<Source>) -> bool {
     let Ok(file) = parse::properties(source) else {
         return false;

@@ -1,15 +1,18 @@
 //! The results for the members of a family, and the one verdict that they amount to.
 //!
 //! A question with discrete parameters stands for a [`Family`] of questions, with one *member* for
-//! each hole assignment. Each member is in one of three conditions:
+//! each *hole assignment*, which gives each discrete parameter a value. A member's *region* is the
+//! set of valuations of the real parameters that it asks about. Each member is in one of three
+//! conditions:
 //!
 //! - It has a [`MemberResult`].
 //! - It is *left out*: compiling it showed that its region is empty or its model ill defined, so it
 //!   has no valuation that a claim could be about.
 //! - It is *missing*: it was not tried, or the work on it was stopped.
 //!
-//! One member can supply a witness. A claim about every valuation needs that no member is missing.
-//! Messages to the user call a hole assignment a "combination".
+//! One member is enough to show that some valuation meets or violates the specifications. A claim
+//! about every valuation needs that no member is missing. Messages to the user call a hole
+//! assignment a "combination".
 
 mod enumeration;
 mod join;
@@ -42,7 +45,8 @@ pub struct MemberResults<'a> {
     pub input: &'a Input,
     /// Its discrete parameters.
     pub family: &'a Family,
-    /// The hole assignment of every member; `None` if there are too many to cover.
+    /// The hole assignment of every member; `None` if there are too many, or listing them takes too
+    /// much work.
     pub assignments: Option<Vec<HoleValues>>,
     /// The members that have a result.
     results: BTreeMap<HoleValues, MemberResult>,
@@ -82,10 +86,13 @@ impl<'a> MemberResults<'a> {
         compile(self.file, &input, run)
     }
 
-    /// Compiles the members at `assignments` in parallel, and does `work` on each with a run of its own.
+    /// Compiles the members at `assignments` in parallel, and does `work` on each. Each member gets
+    /// a [`Run`] of its own, which has the limits of `run` but reports no progress.
     ///
     /// Returns one entry for each member. It is `None` if the member is left out or its work was
-    /// stopped, and both are noted here. Any other error is returned; the first, if there are several.
+    /// stopped, which is noted in `self.left_out` or `self.stop`. Any other error is returned; the
+    /// first, if there are several. No result is recorded: the caller does that with
+    /// [`Self::record`].
     pub fn visit<T: Send>(
         &mut self,
         assignments: &[HoleValues],
@@ -119,6 +126,8 @@ impl<'a> MemberResults<'a> {
         Ok(outputs)
     }
 
+    /// Compiles one member and does `work` on it. Fails if the hole assignment is not in the
+    /// family.
     fn visit_one<T>(
         &self,
         hole_values: &[i32],
@@ -132,7 +141,8 @@ impl<'a> MemberResults<'a> {
             return Ok(Visit::Stopped(stop.into()));
         }
 
-        // Only compiling may leave a member out. The same error from `work` is not trusted to.
+        // Only an error of compiling leaves a member out. `work` may run an untrusted search, so
+        // the same error from it does not prove that the member has no valuation.
         let outcome: Result<T> = match self.member(hole_values, run) {
             Ok(compiled) => work(compiled, run),
             Err(error) if shows_no_valuation(&error) => return Ok(Visit::LeftOut(error)),
@@ -198,6 +208,8 @@ impl<'a> MemberResults<'a> {
             .next()
             .or(self.left_out.first_key_value());
         let Some((hole_values, error)) = example else {
+            // No member was stopped or left out, so none was found. That proves the region empty
+            // only if the list of members is complete.
             return match self.assignments {
                 Some(_) => Family::empty_region_error(),
                 None => Error::undecided(
@@ -206,6 +218,7 @@ impl<'a> MemberResults<'a> {
             };
         };
 
+        // If several members are left out with the same message, naming one would mislead.
         let message: String = error.to_string();
         let is_common_to_all: bool = self.left_out.len() > 1
             && self

@@ -1,8 +1,12 @@
 //! PRISM's filters. `filter(kind, operand, states)` aggregates the values of `operand` over the
 //! reachable states that satisfy `states`.
 //!
-//! Most kinds have the same value in every state: the *aggregate*. `argmin` and `argmax` hold in the
-//! states that attain it, and `print` has the value of its operand.
+//! Most kinds have the same value in every state: the *aggregate*. `argmin` and `argmax` hold in
+//! the states that attain it, and `print` has the value of its operand.
+//!
+//! The parameters have fixed values here. A probability or a reward may still be known only within
+//! bounds, so each value is a [`ValueBounds`]. For a truth value, the bounds `[false, true]` mean
+//! that it is undecided.
 
 use std::cmp::Ordering;
 use std::rc::Rc;
@@ -18,13 +22,15 @@ use crate::evaluation::summary::{Listed, PropertyValue};
 use crate::evaluation::value_bounds::ValueBounds;
 
 impl Evaluation<'_> {
-    /// The value of `filter` in one state. `term` is the term that holds it.
+    /// Bounds on the value of `filter` in the state `place.state`. `term` is the filter as a term.
+    /// It gives the key under which the aggregate is cached, and the position for errors.
     pub(super) fn enclose_filter(
         &mut self,
         filter: &Filter,
         term: &Term,
         place: Place<'_>,
     ) -> Result<ValueBounds> {
+        // The aggregate is computed once, so a `print` filter also lists its values only once.
         let identity: usize = term.identity();
         if !self.filter_values.contains_key(&identity) {
             let aggregate: ValueBounds = self.aggregate(filter, term)?;
@@ -40,11 +46,13 @@ impl Evaluation<'_> {
                 let is_extreme: ValueBounds = apply(Op::Equal, &[own, aggregate], term)?;
                 apply(Op::And, &[is_selected, is_extreme], term)
             }
+            // All other kinds have the same value in every state.
             _ => Ok(aggregate),
         }
     }
 
-    /// Computes the aggregate. A `print` filter lists its values instead, and returns a dummy.
+    /// Computes the aggregate. A `print` filter appends its values to `self.listed` instead, and
+    /// returns a 0 that is never used.
     fn aggregate(&mut self, filter: &Filter, term: &Term) -> Result<ValueBounds> {
         let mut states: StateSet = self.filtered_states(filter, term)?;
         let count: usize = states.count();
@@ -63,6 +71,7 @@ impl Evaluation<'_> {
         match filter.kind {
             FilterKind::Min | FilterKind::ArgMin => apply(Op::Min, &values, term),
             FilterKind::Max | FilterKind::ArgMax => apply(Op::Max, &values, term),
+            // For these two kinds, `states` has exactly one member by now.
             FilterKind::First | FilterKind::State => Ok(values.swap_remove(0)),
             FilterKind::Sum => {
                 // This gives an empty sum its value.
@@ -71,6 +80,7 @@ impl Evaluation<'_> {
             }
             FilterKind::Average => {
                 let sum: ValueBounds = apply(Op::Add, &values, term)?;
+                // `count` is positive, since `filtered_states` refuses an average over no states.
                 let factor = Value::Real(Rational::ONE / Rational::from(count));
                 apply(Op::Multiply, &[sum, ValueBounds::exactly(factor)], term)
             }
@@ -116,15 +126,16 @@ impl Evaluation<'_> {
     fn reachable(&mut self) -> &StateSet {
         let graph: &Graph = &self.setup.model.graph;
         self.reachable.get_or_insert_with(|| {
-            let search = PositiveGraph {
+            let positive_graph = PositiveGraph {
                 graph,
                 positive: &self.setup.instance.positive(),
             };
-            search.reachable(graph.initial().iter().copied())
+            positive_graph.reachable(graph.initial().iter().copied())
         })
     }
 
-    /// The set that holds only the first of `states`, in the lexicographic order of their variables.
+    /// The set that holds only the first of `states`, in the lexicographic order of their
+    /// variables.
     fn only_first(&self, states: &StateSet) -> StateSet {
         let first: Option<StateId> = states.members().min_by_key(|&state| {
             let variables = self.setup.space.variable_values(state);
@@ -166,8 +177,8 @@ impl Evaluation<'_> {
     }
 }
 
-/// Encloses a result that grows with the number of true `values`. The lower end counts those that are
-/// certainly true, and the upper end those that may be.
+/// Encloses a result that grows with the number of true `values`. The lower end counts those that
+/// are certainly true, and the upper end those that may be.
 fn from_true_count(values: &[ValueBounds], result: impl Fn(usize) -> Value) -> ValueBounds {
     let certain: usize = values.iter().filter(|value| value.lower.is_true()).count();
     let possible: usize = values.iter().filter(|value| value.upper.is_true()).count();

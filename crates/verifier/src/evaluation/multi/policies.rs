@@ -1,8 +1,14 @@
-//! The two proven facts about an mdp with several costs on which `mixtures.rs` builds: upper bounds on
-//! the costs of one policy, and a lower bound on a weighted sum of the costs under every scheduler.
+//! The two proven facts about an MDP with several costs on which `mixtures.rs` builds: upper bounds
+//! on the costs of one policy, and a lower bound on a weighted sum of the costs under every
+//! scheduler.
 //!
-//! A *policy* is a scheduler without memory or randomisation. An untrusted search proposes it, and all
-//! values come from the checker.
+//! Each objective of a `multi(...)` has become a *cost*: a non-negative reward that should be
+//! small, and is summed until the run reaches an absorbing state, the *sink*. The model's
+//! parameters have been replaced by numbers, so the only parameters here are the weights of the
+//! sum.
+//!
+//! A *policy* is a scheduler without memory or randomisation. An untrusted search proposes it, and
+//! all values come from the checker.
 
 use std::sync::Arc;
 
@@ -20,7 +26,7 @@ use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 
 /// Finds and evaluates policies for one set of costs.
 pub struct Policies<'a> {
-    /// The mdp with its costs.
+    /// The MDP with its costs.
     pub costs: &'a Costs,
     /// The precision and the limits for each value.
     pub request: PrecisionRequest<'a>,
@@ -40,7 +46,11 @@ impl<'a> Policies<'a> {
         search: &'a dyn ProofSearch,
     ) -> Policies<'a> {
         let mut weighted_table: FunctionTable = costs.table.clone();
-        let weighted_sum: Query = costs.product.weighted_query(0, &mut weighted_table);
+        // The costs have no parameters, so the weights can be the parameters from 0 on.
+        let first_weight: usize = 0;
+        let weighted_sum: Query = costs
+            .product
+            .weighted_query(first_weight, &mut weighted_table);
         Policies {
             costs,
             request,
@@ -50,8 +60,9 @@ impl<'a> Policies<'a> {
         }
     }
 
-    /// An upper bound on each cost of a policy that should minimise the sum with these `weights`.
-    /// `None` if the search finds no policy, or a cost of it has no finite bound.
+    /// Asks the search for a policy that minimises the sum with these `weights`, and returns an
+    /// upper bound on each cost of that policy. The bounds hold even if the policy is not optimal.
+    /// `None` if the search finds no policy, or one of the costs has no finite bound.
     pub fn costs_of_best(&self, weights: &[Rational]) -> Result<Option<Vec<Rational>>> {
         self.request.budget.check()?;
         let Some(policy) = self.search.policy(
@@ -67,11 +78,14 @@ impl<'a> Policies<'a> {
         let sink = StateSet::from_fn(chain.origins.len(), |state| {
             chain.origins[state] == Product::SINK
         });
+        // The valuation is empty, since the costs have no parameters.
         let instance = Instance::new(&self.costs.table, &[]);
 
-        // A reward until the sink is infinite if the policy may miss the sink, so such a one is refused.
+        // A reward until the sink is infinite if the policy may miss the sink. So such a policy
+        // gives `None`.
         let mut bounds = Vec::<Rational>::new();
         for cost_of_choice in &self.costs.product.costs {
+            // `chain.weights` lists the choices taken: here one for each state, in their order.
             let rewards = chain
                 .weights
                 .iter()
@@ -119,8 +133,8 @@ impl<'a> Policies<'a> {
     }
 }
 
-/// The Markov chain of `policy`, which gives the position of a choice for each state. The policy is not
-/// trusted: where it names no valid choice, the first is taken.
+/// The Markov chain of `policy`, which gives the position of a choice for each state. The policy is
+/// not trusted: where it names no valid choice, the first is taken.
 fn induced_chain(graph: &Graph, policy: &[usize]) -> InducedChain {
     // Each choice is taken with probability 1, so no new function arises and any table will do.
     InducedChain::new(graph, &mut FunctionTable::default(), |state, _, picked| {

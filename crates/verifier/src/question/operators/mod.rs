@@ -1,7 +1,8 @@
 //! The meaning of the property operators `P`, `R`, `S`, `T`, `E` and `A`.
 //!
-//! [`translate`] turns the body of an operator into a [`PropertyOperator`]. All commands use this one
-//! translation: the searches take its query, and `check` asks for its values at one valuation.
+//! [`translate`] turns the *body* of an operator, the part within its brackets, into a
+//! [`PropertyOperator`]. All commands use this one translation: those that search over the
+//! parameters take its [`Query`], and `check` asks for its values at one valuation.
 
 mod at_valuation;
 mod conditional;
@@ -46,6 +47,8 @@ pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn Pro
     })
 }
 
+/// The reward operator of this kind. An instantaneous reward reads the state rewards `of_state`.
+/// All others read `per_step`: what each choice earns, including the stay in its state.
 fn translate_reward(
     kind: &RewardKind,
     rewards: StepRewards,
@@ -70,7 +73,7 @@ fn translate_reward(
             per_step,
             time: time.clone(),
         },
-        // No step is taken by time 0, and this form has exact values.
+        // No step is taken by time 0. Unlike `AtTime`, `AfterSteps` can give exact values.
         RewardKind::At(time) if time.is_zero() => Reward::AfterSteps { of_state, steps: 0 },
         RewardKind::At(time) => Reward::AtTime {
             of_state,
@@ -80,10 +83,13 @@ fn translate_reward(
     Ok(Box::new(reward))
 }
 
-/// A proven lower bound on the value of `query` in the first root of the request.
+/// A proven lower bound on the value of `query` at `valuation`, in the state `request.roots[0]`. If
+/// `request.exact` is set, this is the value itself.
 ///
-/// `model` is a Markov chain, and `precision` is the relative width that the final bounds may have.
-/// The query has no condition; if it is a long-run average, it is on the chain's own graph.
+/// `model` must be a Markov chain. `precision` is the relative width that the final bounds may
+/// have, and `request.suffices` tells when the bounds of a single solve are tight enough. The query
+/// must not be a conditional probability. If it is a long-run average, its graph must be
+/// `model.graph`.
 pub fn value_at(
     query: &Query,
     model: &Model,
@@ -102,7 +108,8 @@ pub fn value_at(
         search,
     };
 
-    // A long-run average goes back to its operator, whose method can give exact values.
+    // A long-run average is turned back into the operator `LongRun`, which can give exact values.
+    // For a share of the time, the query's reward is 1 in the states that count, and else 0.
     let state_count: usize = model.graph.state_count();
     let values: StateValues = match query.average() {
         None => StateValues::Proven(at.values_of(query)?),

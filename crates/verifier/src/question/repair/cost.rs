@@ -1,5 +1,10 @@
 //! The cost of a repair, as a function of the new values.
 //!
+//! A *repair* changes a model so that it meets its specifications. It changes either parameters or
+//! the probabilities of single transitions. Each number that may change is a *variable*, with its
+//! `old` value and its `new` one, which is a function of the parameters. The sums range over the
+//! variables.
+//!
 //! | Text | Cost |
 //! |---|---|
 //! | `squared` | `Σ (new - old)²` |
@@ -30,7 +35,9 @@ enum NamedCost {
     Relative,
 }
 
-/// Adds the cost to the functions of `model`.
+/// Adds the cost that the user gave in `terms` to the functions of `model`, and returns it. For an
+/// expression, the conditions under which it is defined are added to `model` too. Names in an
+/// expression over the parameters are looked up in `loaded`.
 pub fn cost(
     terms: &RepairTerms,
     variables: &[RepairVariable],
@@ -88,7 +95,9 @@ fn sum_over_transitions(
     variables: &[RepairVariable],
     model: &mut Model,
 ) -> Result<FunctionId> {
-    // Translate `f` once, with `old` and `new` as the parameters 0 and 1.
+    // Translate `f` once, with `old` and `new` as the parameters 0 and 1. The scope is that of a
+    // made-up model with only these two names. The model's own parameters 0 and 1 are not confused
+    // with them, since `substitute` does not replace parameters within its arguments.
     let scope = Scope::explicit(
         ModelType::Dtmc,
         &["old".into(), "new".into()],
@@ -99,7 +108,7 @@ fn sum_over_transitions(
     let term: Term = resolve_cost(span, &scope)?;
     let table: &mut FunctionTable = &mut model.functions;
     let mut defined_if = Vec::<Condition>::new();
-    let pattern: FunctionId = function_of(
+    let cost_of_one: FunctionId = function_of(
         &term,
         table,
         &mut |condition| defined_if.push(condition),
@@ -117,7 +126,7 @@ fn sum_over_transitions(
                 sign: condition.sign,
             });
         }
-        costs.push(table.substitute(pattern, |parameter| Some(arguments[parameter])));
+        costs.push(table.substitute(cost_of_one, |parameter| Some(arguments[parameter])));
     }
     Ok(table.sum(costs))
 }

@@ -1,4 +1,13 @@
 //! The variables of a repair, and their values before it.
+//!
+//! A *repair* changes a model so that it meets its specifications. Its *variables* are the numbers
+//! that may change: either the parameters, or the probabilities of chosen transitions. To *open* a
+//! constant or a transition is to turn it into a parameter.
+//!
+//! The old value of a parameter comes from `input.at` or, for an opened constant, from its
+//! definition in the file. *Discrete* parameters, of type `int` or `bool`, are not symbolic: the
+//! model is built once for each *hole assignment*, `input.assignment`, which gives their new
+//! values.
 
 use parasyn_model::{Model, Rational};
 use parasyn_problem::repair::{RepairVariable, RepairVariables};
@@ -17,7 +26,7 @@ use crate::run::Run;
 pub(crate) struct OpenedModel {
     /// The model as built.
     pub loaded: Loaded,
-    /// A copy of it with those parameters.
+    /// A copy of the built model, in which any chosen transitions have been opened.
     pub model: Model,
     /// The variables with their old values.
     pub opened: RepairVariables,
@@ -39,8 +48,11 @@ pub(crate) fn open(
         bindings.values.append(&mut old_values);
     }
     bindings.values.extend_from_slice(&input.assignment.0);
-    let loaded: Loaded = load_with(file, input, bindings, Extent::Whole, None, run)?;
+    let earlier_load: Option<Loaded> = None;
+    let loaded: Loaded = load_with(file, input, bindings, Extent::Whole, earlier_load, run)?;
 
+    // A parameter is discrete if the hole assignment names it. `origin` is the valuation of the
+    // real parameters before the repair.
     let (old_discrete, old_real): (Vec<_>, Vec<_>) = old_values
         .into_iter()
         .partition(|binding| input.assignment.get(&binding.name.text).is_some());
@@ -107,6 +119,7 @@ fn open_parameters(
         else {
             return Err(old_value_unknown(&name.text));
         };
+        // A `bool` counts as 0 or 1. The old value is the user's, and may have the wrong type.
         match (old.to_int(), new.to_int()) {
             (Some(old_int), Some(new_int)) if old.type_of() == new.type_of() => {
                 variables.push(RepairVariable {
@@ -149,7 +162,8 @@ fn values_in_file(
         return Ok(Vec::new());
     }
 
-    // The wanted constants stay closed here, so that their definitions can refer to one another.
+    // Only the overridden constants are opened here. The wanted ones keep their definitions from
+    // the file, so that these can refer to one another.
     let (_, scope) = resolve_model(
         tree,
         &Bindings {
