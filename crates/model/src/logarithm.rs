@@ -20,8 +20,7 @@ thread_local! {
 }
 
 impl Interval {
-    /// An interval that contains `ln x` for every `x` in this one, or `None` if it reaches 0 or
-    /// below.
+    /// An interval that contains `ln x` for every `x` in `self`, or `None` if `self.lower <= 0`.
     pub fn logarithm(&self) -> Option<Interval> {
         if self.lower <= Rational::ZERO {
             return None;
@@ -37,6 +36,7 @@ fn logarithm(value: &Rational) -> Interval {
     if (ratio(1, 2)..=ratio(2, 1)).contains(value) {
         return logarithm_near_one(value);
     }
+    // 2^(exponent - 1) < value < 2^(exponent + 1), so the mantissa lies between 1/2 and 2.
     let exponent: isize = binary_exponent(value);
     let mantissa: Rational = value * ratio(2, 1).pow(-exponent);
     let of_power: Interval = LN_2.with(|ln_2| ln_2.scaled(&exponent.into()));
@@ -50,6 +50,7 @@ fn logarithm_near_one(value: &Rational) -> Interval {
     // artanh is odd, so the series is summed for |z|, where all its terms are positive.
     let magnitude: Rational = z.clone().max(-&z);
     let [lower, upper] = Side::BOTH.map(|side| artanh_bound(&magnitude, side));
+    // ln value = 2 artanh z. With a negative factor, `scaled` swaps the ends.
     let factor: i64 = if z < Rational::ZERO { -2 } else { 2 };
     Interval::new(lower, upper).scaled(&factor.into())
 }
@@ -62,7 +63,8 @@ fn artanh_bound(z: &Rational, side: Side) -> Rational {
     debug_assert!(Rational::ZERO <= *z && *z <= ratio(1, 3));
     let square: Rational = round_towards(&(z * z), side);
 
-    // The omitted terms satisfy 0 <= h_n <= 1 / ((2n+1) (1 - z²)) <= 1, for n >= 1.
+    // The sum stops at n = LOGARITHM_TERMS >= 1, and starts from a bound on the omitted terms: 0 <=
+    // h_n <= 1 / ((2n+1) (1 - z²)) <= 1.
     let mut horner: Rational = match side {
         Side::Lower => Rational::ZERO,
         Side::Upper => Rational::ONE,
@@ -74,7 +76,7 @@ fn artanh_bound(z: &Rational, side: Side) -> Rational {
     round_towards(&(z * horner), side)
 }
 
-/// A short number that is `<= value` for the lower side, and `>= value` for the upper.
+/// `value`, rounded to few significant digits: down for the lower side, and up for the upper.
 fn round_towards(value: &Rational, side: Side) -> Rational {
     round_significant(value, LOGARITHM_DIGITS, Some(side))
 }

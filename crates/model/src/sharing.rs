@@ -5,8 +5,8 @@
 //! a fixed duration, and uses the faster one for most rounds. [`share`] runs one parallel step.
 //! The results are the same in both modes.
 //!
-//! Waking a sleeping thread can also take longer than a step. So threads wait by yielding, and none
-//! sleeps during a parallel round.
+//! Waking a sleeping thread can also take longer than a step. So threads wait by yielding, and from
+//! the second round on, none sleeps during a parallel round.
 
 use std::iter::Enumerate;
 use std::slice::ChunksMut;
@@ -88,6 +88,8 @@ impl Sharing {
     /// Records how long the current round took, and chooses the mode of the next one.
     fn end_round(&mut self, elapsed: Duration) {
         let timing: &mut Timing = self.current_timing();
+        // `next_step_is_parallel` has already counted the round's steps, so both sums include this
+        // round when they are discounted.
         timing.seconds = TIMING_DISCOUNT * (timing.seconds + elapsed.as_secs_f64());
         timing.steps *= TIMING_DISCOUNT;
 
@@ -110,6 +112,7 @@ fn keep_others_awake(end: Instant) {
             return;
         }
         while Instant::now() < end {
+            // Run a pending job if there is one, and otherwise let other processes use the core.
             if rayon::yield_now() != Some(Yield::Executed) {
                 std::thread::yield_now();
             }
@@ -120,8 +123,8 @@ fn keep_others_awake(end: Instant) {
 /// The blocks of one segment that no thread has taken yet, numbered within the segment.
 type Segment<'a, T> = Mutex<Enumerate<ChunksMut<'a, T>>>;
 
-/// Cuts `items` into blocks of `block_length`, and calls `work` on them in parallel. Its arguments
-/// are the position in `items` at which a block starts, and the block.
+/// Cuts `items` into blocks of `block_length > 0` items, and calls `work(start, block)` on each
+/// block in parallel, where `start` is the block's position in `items`.
 ///
 /// Each thread owns a *segment* of consecutive blocks, which tends to stay in its cache from one
 /// call to the next. Cores differ in speed, so a thread that has finished its segment takes blocks
@@ -169,7 +172,7 @@ impl Drop for CountOnDrop<'_> {
 /// then polls until the others have ended.
 fn run_without_sleeping(job_count: usize, job: impl Fn(usize) + Sync) {
     let job = &job;
-    // The first job counts from the start, since it has ended before the counter is read.
+    // The counter starts at 1 for `job(0)`, which this thread finishes before it reads the counter.
     let finished = &AtomicUsize::new(1);
     rayon::in_place_scope(|scope| {
         for index in 1..job_count {

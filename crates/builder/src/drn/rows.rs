@@ -1,7 +1,8 @@
 //! Turns the transitions that a DRN file lists for one choice into a row of the model.
 //!
-//! Probabilities are checked to form a distribution. The rates of a CTMC are divided by their sum,
-//! the exit rate, which gives a row of the embedded DTMC.
+//! The file gives each transition a *weight*: a probability, or a rate in a CTMC. Probabilities are
+//! checked to form a distribution. Rates are divided by their sum, the exit rate, which gives a row
+//! of the embedded DTMC.
 
 use parasyn_model::{FunctionId, GraphBuilder, StateId};
 use rustc_hash::FxHashMap;
@@ -18,8 +19,8 @@ pub struct Rows {
     pub exit_rates: Vec<FunctionId>,
     /// The transitions of the current choice, each with its weight as the file gives it.
     current: Vec<(StateId, FunctionId)>,
-    /// The probabilities for each list of weights so far. Many rows share one list, and checking it
-    /// is slow.
+    /// The result of `to_probabilities` for each list of weights so far. Many rows have the same
+    /// list, and checking it is slow. A repeated list would add no new condition.
     distributions: FxHashMap<Vec<FunctionId>, Vec<FunctionId>>,
 }
 
@@ -56,6 +57,9 @@ impl Rows {
     }
 
     /// Ends the current choice, which must have a transition. In a CTMC, returns its exit rate.
+    ///
+    /// What cannot be checked because it depends on the parameters, such as `weight >= 0`, is added
+    /// to `weight_table` as a condition on them.
     pub fn end_choice(
         &mut self,
         weight_table: &mut WeightTable,
@@ -78,6 +82,7 @@ impl Rows {
             *weight = probability;
         }
 
+        // This empties `current` for the next choice.
         self.graph
             .push_choice(&mut self.current, &mut weight_table.functions);
         self.exit_rates.extend(exit_rate);
@@ -85,6 +90,7 @@ impl Rows {
     }
 
     /// Ends the current choice of a CTMC, which has no transition, as a self-loop with the rate 1.
+    /// The embedded DTMC needs a row for every state, and the loop keeps the state absorbing.
     pub fn end_as_self_loop(&mut self) {
         debug_assert!(self.weight_kind == WeightKind::Rate && !self.has_transition());
         let state: StateId = self.graph.current_state();
@@ -92,7 +98,8 @@ impl Rows {
         self.exit_rates.push(FunctionId::ONE);
     }
 
-    /// Checks `weights`, and turns them into probabilities that sum to exactly 1.
+    /// Checks `weights`, and turns them into probabilities that sum to exactly 1. `exit_rate` is
+    /// their sum if they are rates, and `None` if they are probabilities.
     fn to_probabilities(
         &self,
         mut weights: Vec<FunctionId>,
@@ -103,12 +110,14 @@ impl Rows {
             weight_table.require_non_negative(weight, self.weight_kind)?;
         }
         match exit_rate {
+            // A constant exit rate is positive: there is a weight, and none is 0 or negative.
             Some(exit_rate) => {
                 let scale: FunctionId = weight_table.reciprocal(exit_rate);
                 for weight in &mut weights {
                     *weight = weight_table.functions.multiply(*weight, scale);
                 }
             }
+            // This rescales `weights` if their sum is a constant that is only close to 1.
             None => weight_table.require_sum_of_one(&mut weights)?,
         }
         Ok(weights)

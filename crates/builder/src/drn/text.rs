@@ -1,4 +1,4 @@
-//! The lines, words and special names of a DRN file.
+//! The lines, words and special names of a file in DRN, Storm's explicit format for models.
 //!
 //! The reader passes around slices of the file's text, and never copies of them. So the address of
 //! a slice tells where in the file an error is.
@@ -47,7 +47,8 @@ pub fn error_at(source: &Arc<Source>, place: &str, message: impl Into<String>) -
     Error::at(&source.span_of(place), message)
 }
 
-/// Reads a count or the number of a state, which must fit in 32 bits.
+/// Reads a count or the number of a state, which must fit in 32 bits. `text` must be a slice of the
+/// text of `source`.
 pub fn parse_natural(source: &Arc<Source>, text: &str) -> Result<usize> {
     match text.trim().parse::<u32>() {
         Ok(number) => Ok(number as usize),

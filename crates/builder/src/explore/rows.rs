@@ -5,6 +5,9 @@
 //! - In a CTMC, they are merged into a row of the embedded DTMC. The exit rate `E` is the sum of
 //!   all their rates, and a transition with the rate `r` gets the probability `r/E`.
 //! - A state without a choice is a deadlock, and gets a self-loop.
+//!
+//! A merged row can have several actions. So each row gets a *mixture*: a list of actions, each
+//! with the probability that a step takes it (an [`ActionShare`]).
 
 use std::sync::Arc;
 
@@ -23,14 +26,16 @@ use crate::states::layout::Layout;
 
 /// The model under construction. States are written in the order of their numbers.
 pub struct RowWriter {
-    /// The functions and conditions so far. Expanding a state adds to them too.
+    /// The functions of the parameters so far, and the conditions under which they are valid
+    /// probabilities or rates. The caller adds to both when it computes a state's choices.
     pub weight_table: WeightTable,
     kind: ModelKind,
     /// The rows so far.
     graph: GraphBuilder,
     /// The actions of those rows.
     actions: Actions,
-    /// The action of each synchronisation of the program.
+    /// The action of each of the program's *synchronisations*, the ways in which modules move
+    /// together. Each choice comes from one synchronisation.
     synchronisation_actions: Vec<SingleAction>,
     /// In a CTMC, the exit rate of each state so far.
     exit_rates: Vec<FunctionId>,
@@ -87,7 +92,8 @@ impl RowWriter {
         self.graph.state_count()
     }
 
-    /// Writes the rows of the states in `batch`. It fails if the model gets too many transitions.
+    /// Writes the rows of the states in `batch`, which must be the next ones by number. Fails if
+    /// the model gets too many transitions.
     pub fn write_batch(&mut self, batch: &Batch) -> Result<(), Stop> {
         debug_assert_eq!(batch.successors.len(), batch.outcomes.count());
         let mut choices_start: usize = 0;
@@ -95,6 +101,8 @@ impl RowWriter {
             let choices: &[BatchChoice] = &batch.choices[choices_start..state.choices_end];
             match (self.kind, choices.len()) {
                 (_, 0) => {
+                    // A state is *cut off* if the caller asked not to explore it. It gets the
+                    // self-loop too, but is no deadlock.
                     if !state.is_cut_off {
                         self.deadlocks.grow_and_insert(self.graph.current_state());
                     }
@@ -135,7 +143,8 @@ impl RowWriter {
 
     /// Writes one row for all choices of the current state of a Markov chain.
     fn write_merged(&mut self, choices: &[BatchChoice], batch: &Batch) {
-        // The weight of a choice is the sum of its rates in a CTMC, and 1 in a DTMC.
+        // The weight of a choice is the sum of its rates in a CTMC, and 1 in a DTMC. The field
+        // `probability` of each share holds this weight until it is divided by the total.
         let functions: &mut FunctionTable = &mut self.weight_table.functions;
         self.shares.clear();
         for choice in choices {
@@ -166,6 +175,7 @@ impl RowWriter {
                     .push((successor, functions.multiply(weight, scale)));
             }
         }
+        // This adds up the probabilities of equal successors, and empties `row`.
         self.graph.push_choice(&mut self.row, functions);
 
         for share in &mut self.shares {

@@ -36,10 +36,12 @@ pub struct StateSpace {
     origin: Origin,
     /// How the variables are packed into a state. A DRN file has no variables.
     layout: Layout,
-    /// The packed states, in the order of their numbers.
+    /// The values of the variables, packed into `layout.width` words for each state, in the order
+    /// of the states' numbers.
     packed_states: Vec<u64>,
-    /// The labels that are sets of states: `init`, `deadlock`, and all those of a DRN file. The
-    /// labels that a program declares are terms, and are not stored here.
+    /// The *stored labels*, which are sets of states: `init`, `deadlock`, and all those of a DRN
+    /// file. A term refers to any of them by [`TermKind::BuiltInLabel`]. The labels that a program
+    /// declares are terms, and are not stored here.
     labels: IndexMap<String, StateSet>,
     /// The actions of each choice.
     actions: Actions,
@@ -53,7 +55,8 @@ pub(crate) struct StateSpaceParts {
     pub origin: Origin,
     pub layout: Layout,
     pub packed_states: Vec<u64>,
-    /// The built-in labels may be missing.
+    /// `init` and `deadlock` may be missing. A given `init` is replaced by the graph's initial
+    /// states.
     pub labels: IndexMap<String, StateSet>,
     pub actions: Actions,
     pub has_normalised: bool,
@@ -164,7 +167,8 @@ impl StateSpace {
         match term.kind() {
             TermKind::BuiltInLabel(label) => Ok(self.labels[label].clone()),
             TermKind::Apply(Op::Not, operands) => Ok(self.satisfying(&operands[0])?.complement()),
-            // Compiled code sees only the variables, and not the number of a state.
+            // `MARKS` means that the term contains a stored label. Compiled code cannot look one
+            // up, since it sees only the variables, and not the number of the state.
             _ if term.uses(Uses::MARKS) => self.satisfying_by_interpreter(term),
             _ => self.satisfying_by_code(term),
         }
@@ -191,6 +195,8 @@ impl StateSpace {
         let state_count: usize = self.model.graph.state_count();
         let mut states = StateSet::empty(state_count);
         for state in StateId::all(state_count) {
+            // The code gives 1 for true and 0 for false. It gives `None` if the evaluation fails,
+            // and leaves it to `explain_failure` to find out why.
             match code(self.packed(state)) {
                 Some(value) => states.set(state, value == 1),
                 None => return Err(self.layout.explain_failure(term, self.packed(state))),
@@ -226,6 +232,7 @@ impl StateSpace {
             .collect()
     }
 
+    /// The moves of one state, in the order in which `expander` finds them.
     fn moves_of<'a>(
         &self,
         state: StateId,
@@ -243,6 +250,8 @@ impl StateSpace {
             outcome_ranges.push(choice.outcomes);
         })?;
 
+        // `outcomes` has the packed successors of all moves. Translate them into state numbers, and
+        // omit those that the model lacks.
         let width: usize = self.layout.width;
         for (own_move, range) in moves.iter_mut().zip(outcome_ranges) {
             for packed in outcomes.words[range.start * width..range.end * width].chunks_exact(width)
@@ -255,8 +264,8 @@ impl StateSpace {
         Ok(moves)
     }
 
-    /// The number of the successor of `state` that has these words. It can be missing if the
-    /// exploration stopped at `state`.
+    /// The successor of `state` whose variables are `packed`. `None` if the model has no such
+    /// transition, as when the exploration stopped at `state`.
     fn find_successor(&self, state: StateId, packed: &[u64]) -> Option<StateId> {
         let graph: &Graph = &self.model.graph;
         let successors: &[StateId] = &graph.targets()[graph.transitions(graph.choices(state))];

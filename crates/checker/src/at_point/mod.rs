@@ -1,7 +1,10 @@
 //! Checks at one valuation of the parameters.
 //!
-//! `point` checks a valuation against a whole problem. It gets the value of each query from the module for its property
-//! class: `value` for an unbounded query, `transient` for a step or time bound, and `long_run` for an average.
+//! `point` checks a valuation against all specifications of a problem. It gets the value of each
+//! *query*, a probability or expected reward, from one of three modules: `value` for a query
+//! without a step or time bound, `transient` for one with such a bound, and `long_run` for a
+//! long-run average. `timed_values` holds the states' values between two phases of a time-bounded
+//! query.
 
 pub mod long_run;
 pub mod point;

@@ -1,4 +1,10 @@
 //! The value of one unbounded query at one valuation, by the rule in `rules/bellman.rs`.
+//!
+//! Graph analysis decides the states whose value is 0, 1 or infinite; the others are *maybe
+//! states*. A proof gives values only for *feedback states*, through which every cycle of maybe
+//! states passes. One *sweep* computes the values of the other states from these, and then each
+//! feedback state must satisfy its Bellman inequality. The unknowns of the sweep are called
+//! *nodes*.
 
 use parasyn_model::{Budget, FunctionId, Rational, Side, StateId};
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
@@ -15,13 +21,19 @@ use crate::rules::bellman::{FixedRows, Sweep};
 #[derive(Debug)]
 pub struct ValueChecker<'a> {
     query: &'a Query,
+    /// The values of the model's functions at the valuation.
     instance: &'a Instance,
+    /// The result of the graph analysis.
     qualitative: Qualitative,
+    /// The states whose values are wanted.
     roots: &'a [StateId],
 }
 
 impl<'a> ValueChecker<'a> {
     /// Runs the graph analysis. `roots` are the states whose values are wanted.
+    ///
+    /// The query must be *direct*: its Bellman equations can be read off its graph, since any step
+    /// bound or condition has been unfolded into that graph.
     pub fn new(
         query: &'a Query,
         instance: &'a Instance,
@@ -43,12 +55,14 @@ impl<'a> ValueChecker<'a> {
         })
     }
 
-    /// The checker's graph analysis, which a search may read to learn which states are maybe states.
+    /// The checker's graph analysis, which a search may read to learn which states are maybe
+    /// states.
     pub fn qualitative(&self) -> &Qualitative {
         &self.qualitative
     }
 
-    /// The bounds that a proof gives on the roots and all that they lead to. An exact proof ignores `arithmetic`.
+    /// The bounds that a proof gives on the roots and on all states that they lead to. An exact
+    /// proof ignores `arithmetic`.
     pub fn check(
         &self,
         proof: &ValueProof,
@@ -61,12 +75,15 @@ impl<'a> ValueChecker<'a> {
                 Arithmetic::Rationals => self.check_bounds::<Dyadic>(lower, upper, budget),
             },
             ValueProof::Exact(feedback) => self.check_exact(feedback, budget),
+            // `Gains` proves a long-run average, by a gain and a bias.
             ValueProof::Gains(_) => Err(Rejection::Malformed(
                 "a bias is given for a value that is no long-run one",
             )),
         }
     }
 
+    /// Checks the lower and the upper bounds on the feedback states in parallel, in the arithmetic
+    /// `N`.
     fn check_bounds<N: Rounded>(
         &self,
         lower: &FeedbackValues<f64>,
@@ -95,9 +112,12 @@ impl<'a> ValueChecker<'a> {
         side: Side,
         budget: &Budget,
     ) -> Result<Vec<N>, Rejection> {
+        // Each probability and reward is rounded towards `side`, so that the sweep gives a bound.
         let weights: Vec<N> = self.instance.weights(side);
         let sweep = self.sweep(order, &weights, side, budget);
         let values: Vec<N> = sweep.compute(from_doubles(given)?.into_iter())?;
+        // This tests the Bellman inequalities and, where those do not suffice for `side`, that runs
+        // leave the maybe states.
         sweep.justify(&values, side, self.qualitative.termination(side))?;
         Ok(values)
     }
@@ -114,7 +134,8 @@ impl<'a> ValueChecker<'a> {
             return Err(Rejection::Malformed("a value is negative"));
         }
 
-        // Nothing is rounded, so the rows are the same for either side.
+        // Rational arithmetic is slow, so states with identical equations share a node. Nothing is
+        // rounded, so the choice of `Side::Lower` is arbitrary: one sweep serves both sides.
         let order: EvaluationOrder = self.evaluation_order(&feedback.states, Duplicates::Merge)?;
         let weights: Vec<Rational> = self.instance.rationals();
         let sweep = self.sweep(&order, &weights, Side::Lower, budget);
@@ -126,6 +147,8 @@ impl<'a> ValueChecker<'a> {
         Ok(self.enclosures(order, vec![values]))
     }
 
+    /// The equations of the states that the roots lead to, each after those whose values it needs.
+    /// `duplicates` says whether states with identical equations share a node.
     fn evaluation_order(
         &self,
         feedback_states: &[StateId],
@@ -140,6 +163,7 @@ impl<'a> ValueChecker<'a> {
         )
     }
 
+    /// A sweep in `order` that rounds towards `side`. `weights` has the value of each function.
     fn sweep<'b, N>(
         &'b self,
         order: &'b EvaluationOrder,
@@ -160,13 +184,12 @@ impl<'a> ValueChecker<'a> {
         }
     }
 
-    /// `columns` holds the nodes' lower bounds, and then their upper bounds unless they are the same.
+    /// Gives each state the bounds of its node. `columns` is `[lower bounds, upper bounds]`, or
+    /// `[values]` if the values are exact.
     fn enclosures<N: Rounded>(&self, order: EvaluationOrder, columns: Vec<Vec<N>>) -> Enclosures {
         // The value of a maybe state is above 0, and if it is a probability, below 1.
-        let statuses = self.qualitative.classes.iter();
-        let interior: Vec<bool> = statuses
-            .map(|&status| status == StateClass::Maybe)
-            .collect();
+        let classes = self.qualitative.classes.iter();
+        let interior: Vec<bool> = classes.map(|&class| class == StateClass::Maybe).collect();
         Enclosures::new(order.nodes, columns, self.query.is_probability(), interior)
     }
 }

@@ -1,8 +1,9 @@
-//! The numbers of states, choices and nodes, each as a type of its own so that they cannot be mixed up.
+//! The numbers of states, choices and nodes, each as a type of its own so that they cannot be mixed
+//! up.
 //!
 //! An id has 32 bits, since a model stores one for each transition. It indexes slices and vectors
-//! directly: `values[state]`. Positions in a list of transitions, and positions within one matrix or
-//! component, stay plain integers.
+//! directly: `values[state]`. Positions in a list of transitions, and positions within one matrix
+//! or component, stay plain integers.
 
 mod range;
 mod set;
@@ -15,7 +16,8 @@ use bytemuck::{Pod, Zeroable};
 pub use range::IdRange;
 pub use set::{ChoiceSet, IdSet, StateSet};
 
-/// A 32-bit number that names an item by its position. Code that serves several kinds of id takes this trait.
+/// A 32-bit number that names an item by its position. Code that serves several kinds of id takes
+/// this trait.
 pub trait Id: Copy + Ord + Hash + Debug {
     /// The id of the item at this position, which must fit in 32 bits.
     fn new(index: usize) -> Self;
@@ -38,7 +40,8 @@ impl Id for u32 {
     }
 }
 
-/// Defines an id. `Pod` lets the graph view the `u32` indices of its sparse matrix as ids, without a copy.
+/// Defines an id. `Pod` lets the graph view the `u32` indices of its sparse matrix as ids, without
+/// a copy.
 macro_rules! define_id {
     ($(#[$documentation:meta])* $name:ident) => {
         $(#[$documentation])*
@@ -156,7 +159,8 @@ impl StateId {
 }
 
 define_id! {
-    /// A choice of a [`Graph`](crate::Graph). The choices of all states are numbered together, state by state.
+    /// A choice of a [`Graph`](crate::Graph). The choices of all states are numbered together,
+    /// state by state.
     ChoiceId
 }
 

@@ -7,8 +7,9 @@ use super::{Rational, to_f64};
 /// The arithmetic of a field. Subtraction is left out, since the algorithms that use this trait
 /// avoid it: in floating point it could cancel digits.
 pub trait Field: Clone + Send + Sync {
-    /// How many short sums a loop may compute between two checks of its budget. The default suits
-    /// numbers that grow, where a single operation can take long.
+    /// How many steps of a few operations each, such as the sum over one row, a loop may take
+    /// between two checks of its limits on time and memory. The default is for numbers of unbounded
+    /// size, where a single operation can take long.
     const STEPS_PER_CHECK: usize = 1;
 
     /// The number 0.

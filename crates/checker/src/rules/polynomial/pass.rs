@@ -1,9 +1,20 @@
-//! The test of a polynomial bound: one pass through the nodes of the equations, in their order of evaluation.
+//! The test of a polynomial bound: one pass through the nodes of the equations, in their order of
+//! evaluation.
 //!
-//! Each node `s` gets a polynomial `U(s)` and a remainder `ρ(s)`, whose sum `u(s)` is to bound its value times the side's
-//! sign. [`Expander`] keeps the polynomials, and finds the residual bounds `δ >= r + Σ w(t) (U(t) - U(s))`. This file
-//! keeps the remainders, and tests the *row inequality* `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each control point of a row.
-//! The parent module says why that is sound.
+//! A *node* is an unknown of the Bellman equations, and a *row* is one of its choices, with a
+//! reward `r` and a weight `w(t)` for each successor `t`. Over a box of valuations, a row is a
+//! convex combination of its Bernstein *control points*. Values and rewards are *signed*: negated
+//! for a lower bound, so that every bound is an upper one.
+//!
+//! Each node `s` gets a polynomial `U(s)` in some of the parameters, the *axes*, and a number
+//! `ρ(s)`, the *remainder*. Their sum `u(s)` is to bound its signed value. The proof gives both for
+//! the *feedback states*, through which every cycle passes, and the pass computes them for the
+//! other nodes.
+//!
+//! [`Expander`] keeps the polynomials, and finds the *residual bounds*
+//! `δ >= r + Σ w(t) (U(t) - U(s))`. This file keeps the remainders, and tests the *row inequality*
+//! `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each control point of a row. Together they give the Bellman
+//! inequality for `u` all over the box; the parent module has the whole argument.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
@@ -21,6 +32,8 @@ use crate::rules::bellman::require_proper_scheduler;
 
 /// What the checks of all boxes with the same graph and feedback states have in common.
 pub struct Plan {
+    /// The equations. Their nodes are the constants 0 and 1, then the feedback states, and then the
+    /// *computed* nodes, each after its successors.
     pub order: EvaluationOrder,
     /// The rows of `order` as polynomials.
     pub rows: PolynomialRows,
@@ -44,17 +57,20 @@ pub struct Pass<'a> {
     /// One for each node so far.
     remainders: Vec<f64>,
     side: Side,
-    /// Whether the scheduler works against the bound. Otherwise one row of each node is enough.
+    /// True for an upper bound on a maximum or a lower bound on a minimum, where every row of a
+    /// node must pass. Otherwise one row of each node is enough.
     needs_every_row: bool,
 }
 
 /// A row at one of its control points.
 struct ControlPoint<'a> {
-    /// `δ`, and what its rounding error is relative to.
+    /// `δ`.
     residual_bound: f64,
+    /// The *magnitude* of `δ`: the number to which its rounding error is relative.
     residual_magnitude: f64,
-    /// `w(t)` for each edge, and what its rounding error is relative to.
+    /// `w(t)` for each edge.
     weights: &'a [f64],
+    /// The magnitude of each weight. A weight of magnitude 0 is exactly 0.
     magnitudes: &'a [f64],
 }
 
@@ -70,7 +86,8 @@ impl<'a> Pass<'a> {
         let direction: Direction = query.query.direction;
         let mut remainders = Vec::<f64>::with_capacity(plan.order.value_count());
 
-        // The constant 1 is a polynomial if there are any, and otherwise a remainder.
+        // The signed constant 1 is `side.sign()`. With axes, the expander stores it in `U`, and `ρ`
+        // is 0. Without axes, it must be stored in `ρ`.
         let mut expander: Option<Expander<'a>> = None;
         if layout.axes.is_empty() {
             remainders.extend([0.0, side.sign()]);
@@ -98,7 +115,8 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// Gives every node its `U` and `ρ`. For each feedback state, `given` has the coefficients and then the remainder.
+    /// Gives every node its `U` and `ρ`. For each feedback state, `given` has the coefficients and
+    /// then the remainder.
     pub fn compute(&mut self, given: &[f64]) -> Result<(), Rejection> {
         let coefficient_count: usize = if self.expander.is_some() {
             self.layout.monomials.count()
@@ -130,7 +148,8 @@ impl<'a> Pass<'a> {
         Ok(())
     }
 
-    /// Gives the next node a polynomial and a remainder with which it satisfies the row inequalities.
+    /// Gives the next node a polynomial and a remainder with which it satisfies the row
+    /// inequalities.
     #[inline]
     fn compute_node(&mut self, node: NodeId) {
         debug_assert_eq!(node.index(), self.remainders.len());
@@ -142,7 +161,8 @@ impl<'a> Pass<'a> {
         self.remainders.push(remainder);
     }
 
-    /// Of a number for each row of a node, the greatest if every row must pass, and otherwise the least.
+    /// Of a number for each row of a node, the greatest if every row must pass, and otherwise the
+    /// least.
     #[inline(always)]
     fn decisive(&self, by_row: impl Iterator<Item = f64>) -> f64 {
         if self.needs_every_row {
@@ -157,6 +177,7 @@ impl<'a> Pass<'a> {
         let order: &EvaluationOrder = &self.plan.order;
         for (node, state) in order.feedback_nodes() {
             self.query.budget.check_now_and_then(node.index())?;
+            // `node` only holds the claimed bound. The state's rows belong to its *defining* node.
             let rows: IdRange<RowId> = order.equations.rows(order.defining(node));
             if let Some(expander) = &mut self.expander {
                 for row in rows.clone() {
@@ -171,6 +192,8 @@ impl<'a> Pass<'a> {
             }
         }
 
+        // If `termination` asks for it, the rows that satisfy their inequality must lead every node
+        // out of the maybe states. The closure tells which rows those are.
         require_proper_scheduler(
             order,
             self.plan.termination[self.side as usize],
@@ -184,14 +207,18 @@ impl<'a> Pass<'a> {
         )
     }
 
-    /// Whether a feedback state is accepted if the left side of its row inequalities is at most `violation`.
+    /// Whether a feedback state is accepted if the left side of its row inequalities is at most
+    /// `violation`.
     fn feedback_node_passes(&self, node: NodeId, violation: f64) -> bool {
         if !self.plan.may_vanish {
             return violation <= 0.0;
         }
 
-        // Where transitions vanish, runs may stay in a set of maybe states for ever. Every such set has a feedback state,
-        // and none has a strict inequality. Without one, `u` must cover the value of staying.
+        // Where transitions vanish, runs may stay in a set of maybe states for ever, without
+        // reward. Every such set has a feedback state. No inequality in the set can be strict,
+        // since their left sides average to 0 under the stationary distribution. So a state with a
+        // strict inequality lies in no such set. Any other state needs `u` to be at least the
+        // signed value of staying.
         if violation < 0.0 {
             return true;
         }
@@ -201,11 +228,14 @@ impl<'a> Pass<'a> {
             return true;
         }
 
-        // A bound that every value has needs no inequality.
+        // A trivial bound needs no inequality: a lower bound of 0, or an upper bound of 1 on a
+        // probability.
         least >= self.side.sign() * self.query.query.extreme(self.side)
     }
 
-    /// A remainder with which a row without a loop satisfies the row inequality. It may be infinite.
+    /// A `ρ(s)` with which a row of a computed node `s` satisfies the row inequality; infinite if
+    /// none is found. The row has no edge to `s`, so the remainders of all its successors are
+    /// known.
     #[inline(always)]
     fn sufficient_remainder(&self, row: RowId) -> f64 {
         let kind: &RowKind = self.plan.rows.kind(row);
@@ -214,28 +244,34 @@ impl<'a> Pass<'a> {
         let mut remainder = f64::MIN;
         for point in self.control_points(row, kind) {
             let mut sum: f64 = point.residual_bound;
-            let mut size: f64 = point.residual_magnitude;
+            let mut sum_magnitude: f64 = point.residual_magnitude;
             for ((weight, magnitude), &target) in
                 point.weights.iter().zip(point.magnitudes).zip(targets)
             {
                 let successor_remainder: f64 = self.remainders[target];
                 sum += weight * successor_remainder;
-                size += magnitude * successor_remainder.abs();
+                sum_magnitude += magnitude * successor_remainder.abs();
             }
 
             if !kind.has_denominator {
-                // The weights sum to 1, so it is enough that ρ(s) >= δ + Σ w(t) ρ(t). And
-                // exact δ + Σ w(t) ρ(t) <= sum + kind.error · size + UNDERFLOW.
-                remainder = remainder.max_or_nan(or_infinite(sum + kind.error * size + UNDERFLOW));
+                // The weights sum to 1, so it is enough that ρ(s) >= δ + Σ w(t) ρ(t). The exact
+                // value of that right side is at most
+                // `sum + kind.error · sum_magnitude + UNDERFLOW`.
+                remainder =
+                    remainder.max_or_nan(or_infinite(sum + kind.error * sum_magnitude + UNDERFLOW));
                 continue;
             }
 
-            // This is only a guess, with room for the error term of the test below.
+            // The row was multiplied by its denominator, so its weights sum to some `total`, and
+            // the inequality asks for ρ(s) >= (δ + Σ w(t) ρ(t)) / total. This only proposes a
+            // value, which `violation` tests after the loop. So soundness depends neither on the
+            // factor 4, which leaves room for the error term of that test, nor on the points that
+            // are skipped because `total` is too small to divide by.
             let total: f64 = point.weights.iter().sum();
             if total >= f64::MIN_POSITIVE {
-                size += point.magnitudes.iter().sum::<f64>() * (sum / total).abs();
+                sum_magnitude += point.magnitudes.iter().sum::<f64>() * (sum / total).abs();
                 remainder = remainder.max_or_nan(or_infinite(
-                    (sum + 4.0 * (kind.error * size + UNDERFLOW)) / total,
+                    (sum + 4.0 * (kind.error * sum_magnitude + UNDERFLOW)) / total,
                 ));
             }
         }
@@ -247,7 +283,8 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// An upper bound on `δ + Σ w(t) (ρ(t) - ρ(s))` at all control points of a row, if `ρ(s)` is `own_remainder`.
+    /// An upper bound on `δ + Σ w(t) (ρ(t) - ρ(s))` at all control points of a row, if `ρ(s)` is
+    /// `own_remainder`.
     #[inline]
     fn violation(&self, row: RowId, own_remainder: f64) -> f64 {
         let kind: &RowKind = self.plan.rows.kind(row);
@@ -256,20 +293,23 @@ impl<'a> Pass<'a> {
         let mut greatest = f64::MIN;
         for point in self.control_points(row, kind) {
             let mut sum: f64 = point.residual_bound;
-            let mut size: f64 = point.residual_magnitude;
-            let mut all_terms_are_zero: bool = size == 0.0;
+            let mut sum_magnitude: f64 = point.residual_magnitude;
+            let mut all_terms_are_zero: bool = sum_magnitude == 0.0;
             for ((weight, &magnitude), &target) in
                 point.weights.iter().zip(point.magnitudes).zip(targets)
             {
                 let difference: f64 = self.remainders[target] - own_remainder;
                 sum += weight * difference;
-                size += magnitude * difference.abs();
+                sum_magnitude += magnitude * difference.abs();
                 all_terms_are_zero &= magnitude == 0.0 || difference == 0.0;
             }
 
-            // exact sum <= sum + kind.error · size + underflow. A sum of zeros is exact, so that a constant can pass.
+            // The exact sum is at most `sum + kind.error · sum_magnitude + underflow`. A sum of
+            // zeros cannot underflow. Adding nothing then lets a row pass with equality if it has
+            // no reward and all its successors have the node's own bound.
             let underflow: f64 = if all_terms_are_zero { 0.0 } else { UNDERFLOW };
-            greatest = greatest.max_or_nan(or_infinite(sum + kind.error * size + underflow));
+            greatest =
+                greatest.max_or_nan(or_infinite(sum + kind.error * sum_magnitude + underflow));
         }
         greatest
     }
@@ -303,6 +343,7 @@ impl<'a> Pass<'a> {
             residual_bound = expander.residual_bounds[self.plan.rows.first_point(row) + point];
             residual_magnitude = residual_bound.abs();
         } else {
+            // Without axes, every `U` is 0, and so `δ` is the signed reward.
             residual_bound = self.side.sign() * numbers[edge_count];
             residual_magnitude = magnitudes[edge_count];
         }
