@@ -27,6 +27,7 @@ pub struct Conditional<'a> {
 
 impl Conditional<'_> {
     /// The query for `P(F target and F condition)`. Its initial states stand for `roots`, in order.
+    /// The roots must be distinct.
     pub fn both(&self, roots: &[StateId], budget: &Budget) -> Result<Query, Stop> {
         let mut tracker = VisitTracker {
             conditional: *self,
@@ -35,9 +36,13 @@ impl Conditional<'_> {
         tracker.visit_both(roots, budget)
     }
 
-    /// The query for the conditional probability in the initial states. It has that value at the
-    /// valuations where no vanishing transition disconnects a state from the condition.
+    /// The query for the conditional probability in the initial states.
+    ///
+    /// The states that restart are fixed in advance, as those with no path to the condition. So the
+    /// query has the right value only at valuations where no other state loses its last such path
+    /// to a transition whose probability becomes 0.
     pub fn with_restarts(&self, budget: &Budget) -> Result<Query, Stop> {
+        // "Generically": every transition counts unless its probability is the constant 0.
         let restarting: StateSet = can_reach_generically(self.graph, self.condition).complement();
         let mut tracker = VisitTracker {
             conditional: *self,
@@ -52,8 +57,9 @@ impl Conditional<'_> {
 struct Visits {
     target: bool,
     condition: bool,
-    /// The number of the product state in which the run began. Without restarts it is always 0, so
-    /// that the roots share their successors.
+    /// The number of the product state in which the run began, and to which a restart leads.
+    /// Without restarts it is always 0, so that runs from different roots share their product
+    /// states.
     root: StateId,
 }
 
@@ -69,6 +75,7 @@ impl VisitTracker<'_> {
     /// Builds the product from `roots`, and asks for the probability of visiting both sets in it.
     fn visit_both(&mut self, roots: &[StateId], budget: &Budget) -> Result<Query, Stop> {
         debug_assert!(self.conditional.graph.is_deterministic());
+        // The roots are inserted first, so that root number `i` becomes product state `i`.
         let mut numbering = HashNumbering::<Visits>::default();
         for (number, &state) in StateId::enumerate(roots) {
             let nothing = Visits {
@@ -82,6 +89,7 @@ impl VisitTracker<'_> {
             };
             numbering.insert(self.visit(nothing, state));
         }
+        debug_assert_eq!(numbering.len(), roots.len(), "a root is repeated");
 
         let mut explorer = Explorer::new(numbering);
         explorer.explore_within(self, budget)?;
@@ -99,6 +107,7 @@ impl VisitTracker<'_> {
             }),
             negated: false,
         };
+        // The product is a Markov chain, so the direction makes no difference.
         Ok(Query::new(&Arc::new(graph), measure, Direction::Maximize))
     }
 

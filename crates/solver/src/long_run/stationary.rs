@@ -1,10 +1,13 @@
 //! The stationary distribution of a policy on an end component: the share of the time that is spent
 //! in each of its states, or *members*.
 //!
-//! All members lead to one of them, the *anchor*. Let `P` be the matrix of jumps in which a run
-//! ends at the anchor, and let `w` be the rates out of the anchor. Then `y = w + y P` gives the
-//! visits to each member for one unit of time at the anchor. Each visit to `s` lasts
-//! `1 / exit rate(s)`.
+//! Under the policy, every member can reach one chosen member, the *anchor*. Let `P` be the matrix
+//! of jump probabilities, changed so that a run ends at the anchor, and let `w` be the rates out of
+//! the anchor. Then `y = w + y P` gives the visits to each member for one unit of time at the
+//! anchor. Each visit to `s` lasts `1 / exit rate(s)`.
+//!
+//! Self-loops are left out, so an absorbing member has the exit rate 0. Each row has an extra
+//! *ending edge*, whose probability is that of ending the run.
 //!
 //! `I - P` is nearly singular if the anchor is rarely visited. So the anchor is moved to the member
 //! that is visited most.
@@ -18,8 +21,8 @@ use crate::linear::PolicyGraph;
 use crate::settings::stationary::{ELIMINATION_LEAK, ITERATION_LEAK, MAX_VISITS_PER_ANCHOR_VISIT};
 
 impl GainGame {
-    /// Chooses an anchor that is often visited, factors `I - P` for it, and computes the shares of
-    /// the time. The policy must have only one bottom SCC.
+    /// Sets `exit_rates`, `anchor` and `shares`, the stationary distribution, and leaves `I - P`
+    /// factored in `solver`. The policy must have only one bottom SCC.
     pub(super) fn find_shares(
         &mut self,
         component: &EndComponent,
@@ -34,7 +37,8 @@ impl GainGame {
             })
             .collect();
 
-        // The last anchor is kept unless the solve fails with it.
+        // The previous anchor is kept unless the solve fails with it, as when the policy has
+        // changed so that some member no longer reaches it.
         let (mut anchor, mut visits) = if let Some(anchor) = self.anchor
             && let Ok(visits) = self.visits_from_anchor(component, anchor, budget)
         {
@@ -44,7 +48,8 @@ impl GainGame {
             (anchor, self.visits_from_anchor(component, anchor, budget)?)
         };
 
-        // In one unit of time there, the anchor is visited as often as its exit rate says.
+        // Move the anchor if some member is visited far more often. In one unit of time at the
+        // anchor, the anchor itself is visited `exit_rates[anchor]` times.
         let busiest: usize = most_visited(&visits);
         if visits[busiest] > MAX_VISITS_PER_ANCHOR_VISIT * self.exit_rates[anchor] {
             anchor = busiest;
@@ -57,6 +62,8 @@ impl GainGame {
             .zip(&self.exit_rates)
             .map(|(count, exit_rate)| count.max(0.0) / exit_rate)
             .collect();
+        // The time at the anchor is 1 by definition. For an absorbing anchor, the quotient above is
+        // 0/0.
         self.shares[anchor] = 1.0;
         let total_time: f64 = self.shares.iter().sum();
         for share in &mut self.shares {
@@ -65,8 +72,8 @@ impl GainGame {
         Ok(())
     }
 
-    /// An absorbing member if there is one. Otherwise, the one that long runs from everywhere visit
-    /// most.
+    /// An absorbing member if there is one. Otherwise, the member that is visited most by long
+    /// runs, one of which starts in each member.
     fn new_anchor(&mut self, component: &EndComponent, budget: &Budget) -> Result<usize, Failure> {
         if let Some(absorbing) = self
             .exit_rates
@@ -76,6 +83,8 @@ impl GainGame {
             return Ok(absorbing);
         }
 
+        // These runs end with the small probability `leak` in each step, which makes `I - P`
+        // regular. An iterative solver needs shorter runs than elimination to converge.
         let leak: f64 = if component.is_iterated() {
             ITERATION_LEAK
         } else {
@@ -102,6 +111,7 @@ impl GainGame {
         budget: &Budget,
     ) -> Result<Vec<f64>, Failure> {
         let mut probabilities: Vec<f64> = vec![0.0; self.rates.len()];
+        // Runs end at the anchor and nowhere else, so the other members have a leak of 0.
         for member in (0..component.size()).filter(|&member| member != anchor) {
             self.write_jumps(component, member, 0.0, &mut probabilities);
         }
@@ -144,6 +154,7 @@ impl GainGame {
             nodes: component.nodes(),
             policy: &self.policy,
         };
+        // No node is marked as terminal (`|_| false`), since runs end by the ending edges.
         self.solver.factor(
             method,
             &graph,
@@ -159,6 +170,7 @@ impl GainGame {
     }
 }
 
+/// The member with the most visits. `visits` must not be empty.
 fn most_visited(visits: &[f64]) -> usize {
     (0..visits.len())
         .max_by(|&first, &second| visits[first].total_cmp(&visits[second]))

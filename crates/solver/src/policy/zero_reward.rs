@@ -6,6 +6,8 @@
 //! node, and the equations are solved again.
 //!
 //! The components are guessed from an accurate solution. A wrong guess only makes the proof fail.
+//!
+//! A *node* is an unknown of the Bellman equations, and a *row* is one of its choices.
 
 use parasyn_model::{Budget, ChoiceId, FunctionId, NodeId, Side};
 use parasyn_problem::Equations;
@@ -20,7 +22,10 @@ use crate::settings::zero_reward::{ACCURATE_TOLERANCE, EQUALITY_TOLERANCE};
 use crate::system::{EquationSystem, ZeroRewardComponents};
 
 /// The solution from which components are guessed. It has no inflation, and comes from elimination
-/// where possible, since a small residual says little about a very long wait.
+/// where possible, since a small residual says little about a very long wait. `weights` has the
+/// value of each function.
+///
+/// Fails without solving if every row on a cycle has a reward, since there is no component then.
 pub fn solve_accurately(
     system: &EquationSystem,
     weights: &[f64],
@@ -49,14 +54,14 @@ pub fn zero_reward_components(
 
     let mut component_of_state: Vec<NodeId> = system.node_of_state.clone();
     for node in &mut component_of_state {
-        // Greater numbers mark the states that have no node.
+        // A state without a node has a marker, which is greater than all nodes, and keeps it.
         if *node < system.equations.node_end() {
             *node = NodeId(components.find(node.0));
         }
     }
 
     // A lower bound on a maximum needs only one row of each state, as does an upper bound on a
-    // minimum. Each member keeps its best row, and the component's value must suit all of those.
+    // minimum. Then each state keeps only its optimal row. Otherwise it keeps all its rows.
     let mut omitted_choices = FxHashSet::<ChoiceId>::default();
     if side != system.direction.side() {
         for node in system.equations.unknowns() {
@@ -71,12 +76,16 @@ pub fn zero_reward_components(
     Ok(ZeroRewardComponents {
         component_of_state,
         omitted_choices,
+        // The checker tests each state by itself, so a component's value must satisfy the
+        // inequalities of all rows that its states keep. Hence it is their maximum for an upper
+        // bound and their minimum for a lower one, whatever the direction of the query.
         direction: side.direction(),
     })
 }
 
-/// Joins each node with the successors of each of its rows that has no reward, and leads only to
-/// nodes of the same SCC and the same value. Fails if that joins nothing.
+/// Finds the rows that have no reward, and whose successors all lie in the node's SCC and have
+/// nearly the node's value. Joins the node of each such row with those successors. Fails if that
+/// joins nothing.
 fn join_equal_nodes(system: &EquationSystem, values: &[f64]) -> Result<UnionFind<u32>, Failure> {
     let equations: &Equations = &system.equations;
     let mut components = UnionFind::new(equations.node_count());

@@ -1,8 +1,14 @@
 //! The value of a transient query, and its derivatives, at many valuations.
 //!
-//! The query has *terminal values* at the end of its time. They are an indicator, the states'
-//! rewards, or the values of an unbounded query, its *terminal query*. The values are carried from there
-//! through each phase, latest first. The derivatives then go through the phases the other way.
+//! A *transient* query has a step or time bound. Its time is divided into *phases*, within each of
+//! which the same states are absorbing: `a U[2,5] b` has one from 0 to 2 and one from 2 to 5.
+//!
+//! After the last phase come the *terminal values*. They are an indicator, the states' rewards, or
+//! the values of an unbounded query, the *terminal query*. The values are carried from there
+//! through each phase, latest first. The derivatives then go through the phases the other way, as
+//! in reverse-mode differentiation.
+//!
+//! `weights` always holds the value of each of the model's functions at the valuation.
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Side, StateId, Stop};
 use parasyn_problem::Query;
@@ -31,8 +37,8 @@ pub struct TransientEvaluator {
 /// The part of an evaluation that belongs to one thread.
 #[derive(Clone, Debug, Default)]
 pub struct TransientWorkspace {
-    /// The last values at the end of each phase, latest first. Some are missing if that solve
-    /// failed.
+    /// The states' values at the end of each phase, latest phase first, from the most recent call
+    /// of `evaluate`. The list is incomplete if that call failed.
     later_values: Vec<Vec<f64>>,
     /// The initial state whose value was last reported.
     root: StateId,
@@ -55,14 +61,17 @@ impl TransientEvaluator {
 
     /// Fails if some phase would take too many steps, where the functions have these values.
     pub fn require_feasible(&self, weights: &[f64]) -> Result<(), Stop> {
+        // Only the number of steps is tested, so the rewards are left out.
+        let accumulates_reward: bool = false;
         for phase in &self.phases.phases {
-            Pass::new(Step::new(&self.query, phase, false, weights), &self.budget)?;
+            let step = Step::new(&self.query, phase, accumulates_reward, weights);
+            Pass::new(step, &self.budget)?;
         }
         Ok(())
     }
 
-    /// The value of the initial state in which it lies furthest to `worst`. `weights` holds the
-    /// value of each function. `terminal_workspace` and `tolerance` are for the terminal query.
+    /// The least value of an initial state if `worst` is the lower side, and otherwise the
+    /// greatest. `terminal_workspace` and `tolerance` are for the terminal query.
     pub fn evaluate(
         &self,
         workspace: &mut TransientWorkspace,
@@ -96,8 +105,9 @@ impl TransientEvaluator {
         Ok(value)
     }
 
-    /// Adds `factor` times the derivative of the last value by each function to that function's
-    /// entry of `adjoints`.
+    /// For each function `f`, adds `factor · ∂value/∂f` to `adjoints[f]`, where `value` is the most
+    /// recent result of `evaluate`. The workspaces and `weights` must be those of that call. Adds
+    /// nothing if that call failed.
     pub fn add_derivatives(
         &self,
         workspace: &TransientWorkspace,
@@ -153,13 +163,15 @@ impl TransientEvaluator {
         let states = self.query.graph.states();
         Ok(match &self.phases.terminal_values {
             TerminalValues::Indicator(set) => states.map(|state| f64::from(set[state])).collect(),
-            _ => states
+            // `Unbounded` has a terminal evaluator, and was handled above.
+            TerminalValues::Rewards | TerminalValues::Unbounded(_) => states
                 .map(|state| weights[self.state_reward(state).index()])
                 .collect(),
         })
     }
 
-    /// The pass through a phase that ends with the `later` values.
+    /// The computation that carries the `later` values from the end of a phase to its start. It is
+    /// valid only for these values, since it may omit the steps after they reach a fixed point.
     fn pass<'a>(
         &'a self,
         phase: &'a Phase,

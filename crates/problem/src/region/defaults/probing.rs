@@ -1,7 +1,13 @@
-//! Recognises the parameters that occur in probabilities but are weights, like the `k` of `k/(k+1)`.
+//! Recognises the parameters that occur in probabilities but are weights, like the `k` of
+//! `k/(k+1)`.
 //!
-//! The test sets one parameter to a large value and the others to the middles of their ranges. If
-//! the model is well defined there, the parameter is taken to have no upper bound.
+//! The *region* is what the user states about the parameters. Where it gives no end for a parameter
+//! of probabilities, the end comes from the *usual range* `[B, 1-B]`, with a small *margin* `B`.
+//! That upper end would be wrong for a weight.
+//!
+//! The test sets one parameter to a large value, its *probe*, and the others to the middles of
+//! their ranges. If the model's *conditions* hold there, which say that its probabilities are well
+//! defined, the parameter is taken to have no upper bound.
 
 use parasyn_model::function::Selection;
 use parasyn_model::number::ratio;
@@ -13,14 +19,16 @@ use crate::region::ends::OpenRange;
 /// probability with a tiny coefficient is not mistaken for a weight.
 const PROBE_IF_UNMENTIONED: u64 = 1_000_000_000_000;
 
-/// The value that is tried for a parameter with a stated lower bound alone. It is small enough to
-/// admit percentages, and above what `1-p*q` allows at `q=1/2`.
+/// The value that is tried for a parameter with a stated lower bound alone. It is below 100, so
+/// that the percentage `p` in `p/100` passes. It is above 2, so that the probability `p` in `1-p*q`
+/// fails when `q` is at its middle 1/2.
 const PROBE_IF_HALF_OPEN: u64 = 10;
 
 /// For each parameter, whether the model takes values far above 1 for it.
 ///
-/// `stated` has the ends that the region gives, and `ranges` has the usual ends too. If the user has
-/// chosen the margin, it applies to all parameters that the region does not mention.
+/// `stated` has the ends that the region gives. `ranges` has the same, with missing ends filled in
+/// from the usual ranges. If the user has chosen the margin (`is_margin_chosen`), a parameter that
+/// the region does not mention keeps its usual range, and is not probed.
 pub fn unbounded_above(
     model: &Model,
     stated: &[OpenRange],
@@ -42,7 +50,7 @@ pub fn unbounded_above(
                 continue;
             };
             let middle: Interval = std::mem::replace(&mut point[parameter], Interval::point(probe));
-            // The selected function comes after its parts.
+            // `enclose` gives a value for each subexpression, and that of the condition last.
             let value: Option<Interval> = selection.enclose(table, &point).pop().flatten();
             point[parameter] = middle;
 
@@ -68,11 +76,12 @@ fn probe_values(
     for (parameter, ends) in stated.iter().enumerate() {
         probes.push(match ends {
             _ if !occurs[parameter] => None,
+            // The probe must not lie below the stated lower end.
             [Some(lower), None] => Some(Rational::from(PROBE_IF_HALF_OPEN).max(lower.clone())),
             [None, None] if !is_margin_chosen && !is_capped[parameter] => {
                 Some(Rational::from(PROBE_IF_UNMENTIONED))
             }
-            _ => None,
+            [None, None] | [_, Some(_)] => None,
         });
     }
     probes
@@ -87,6 +96,8 @@ fn linearly_capped(model: &Model, count: usize) -> Vec<bool> {
             continue;
         };
         for (parameter, coefficient) in affine.coefficients {
+            // An equation `f = 0` fails with any coefficient. `f >= 0` and `f > 0` fail with a
+            // negative one.
             is_capped[parameter] |= condition.sign == Sign::Zero || coefficient < Rational::ZERO;
         }
     }

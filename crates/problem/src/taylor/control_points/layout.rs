@@ -1,8 +1,18 @@
-//! How each kind of row is multiplied with polynomials of one degree in some of the parameters, the *axes*.
+//! Prepares the rows of Bellman equations for multiplication with polynomials of one degree in some
+//! of the parameters, the *axes*.
 //!
-//! Along an axis, a row is written in powers of the *offset* from the box's centre, which runs from -1 to 1. Along its
-//! other parameters it keeps its Bernstein control points. Each choice among those is a *layer*: a row that depends on the
-//! axes alone. A layer has a *term* for each product of powers, which is stored in the place of a control point.
+//! A *row* is the probabilities and the reward of one choice, and rows with the same functions have
+//! the same *kind*. Over a box, a row is given by a grid of Bernstein *control points*, with one
+//! dimension for each of its parameters. A *place* is a position in that grid.
+//!
+//! Along an axis, the row is rewritten in powers of the *offset* from the box's centre, which runs
+//! from -1 to 1. Along its other parameters it keeps its control points. Fixing one control point
+//! along each of those gives a *layer*: a row that depends on the axes alone. A layer has a *term*
+//! for each product of powers, and the terms take the places of the control points.
+//!
+//! For example, a row of degree 2 in the axis `p` and degree 1 in another parameter `q` has 3 · 2
+//! places. It has 2 layers, each with the terms for 1, `x` and `x²`, where `x` is the offset of
+//! `p`.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -13,30 +23,36 @@ use crate::taylor::polynomials::monomials::{
     Exponents, Monomials, is_square, product, total_degree,
 };
 
-/// With many parameters, each box may have its own axes. Beyond this many layouts, the old ones are dropped.
+/// With many parameters, each box may have its own axes. Beyond this many layouts, the old ones are
+/// dropped.
 const MAX_KEPT_LAYOUTS: usize = 512;
 
-/// The products of a layer's terms with the monomials. They are numbered as the monomials are, and those beyond the degree
-/// follow.
+/// The monomials that arise when a layer's terms are multiplied with the monomials of the layout. A
+/// product within the layout's degree has its number in [`Monomials`]. The products of higher
+/// degree get the numbers after those.
 #[derive(Debug)]
 pub(crate) struct Products {
     /// For each term in turn, the number of its product with each monomial.
     pub positions: Vec<u32>,
-    /// The total degree of each term. The first term is the constant, and the last has the highest degree.
+    /// The total degree of each term. The first term is the constant, and the last has the highest
+    /// degree.
     pub orders: Vec<usize>,
-    /// For each product, the least that it can be over the box: 0 for a square, and else -1.
+    /// For each product, a lower bound over the box: 0 for a square, and otherwise -1.
     pub least: Vec<f64>,
 }
 
-/// The layers of one kind of row. Term `t` of layer `l` has the place of control point `starts[l] + terms[t]`.
+/// The layers of one kind of row. Term `t` of layer `l` has the place of control point
+/// `starts[l] + terms[t]`.
 #[derive(Debug)]
 pub struct Layers {
     /// For each layer, the place of its constant term. Elsewhere a layer is named by this number.
     pub starts: Vec<u32>,
-    /// For each term, its distance from the constant one.
+    /// For each term, its place minus that of its layer's constant term.
     pub terms: Vec<u32>,
-    /// The absolute values of a layer's terms add up to at most this many times its largest control point.
+    /// The absolute values of a layer's terms add up to at most this many times the largest
+    /// absolute value of its control points.
     pub(crate) growth: f64,
+    /// Shared by all kinds of row with the same degrees along the axes.
     pub(crate) products: Arc<Products>,
 }
 
@@ -45,6 +61,7 @@ pub struct Layers {
 pub struct Layout {
     /// The parameters that are axes, sorted.
     pub axes: Vec<usize>,
+    /// The monomials in the axes' offsets, up to the degree.
     pub monomials: Arc<Monomials>,
     /// For each kind of row.
     pub kinds: Vec<Layers>,
@@ -84,8 +101,8 @@ struct AxisDegree {
 }
 
 impl Layouts {
-    /// The layout of `rows`, which must be the same in every call. `None` unless the axes increase, and the polynomials are
-    /// within the limits of a proof.
+    /// The layout of `rows`, which must be the same in every call. `None` unless the axes strictly
+    /// increase, and their number and the degree are within the limits of [`Monomials::new`].
     pub fn get(&self, rows: &PolynomialRows, axes: &[usize], degree: usize) -> Option<Arc<Layout>> {
         let key: (Vec<usize>, usize) = (axes.to_vec(), degree);
         let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
@@ -142,7 +159,8 @@ impl Cache {
         Some(monomials)
     }
 
-    /// Parts the dimensions of one kind of row into those that number its terms and those that number its layers.
+    /// Splits the dimensions of one kind of row: those along axes number its terms, and the others
+    /// number its layers.
     fn layers(&mut self, kind: &RowKind, layout: &Layout) -> Layers {
         let mut along_axes = Vec::<Dimension>::new();
         let mut others = Vec::<Dimension>::new();
@@ -159,7 +177,8 @@ impl Cache {
                 degree: dimension.degree,
             });
 
-            // For a matrix M, Σ |M c| <= (Σ |M_ij|) · max |c|.
+            // For a matrix M, Σ |M c| <= (Σ |M_ij|) · max |c|. The matrices of the axes are applied
+            // one after another, so these factors multiply.
             growth *= layout.to_powers[dimension.degree]
                 .iter()
                 .map(|entry| entry.abs())
@@ -265,7 +284,8 @@ fn exponents_of_terms(axis_count: usize, row_degrees: &[AxisDegree]) -> Vec<Expo
     terms
 }
 
-/// The control points that differ from the first only along these dimensions, of which the first varies fastest.
+/// The places of the control points that differ from point 0 only along `dimensions`. In the list,
+/// the first dimension varies fastest.
 fn places(dimensions: &[Dimension]) -> Vec<u32> {
     let mut places: Vec<u32> = vec![0];
     for dimension in dimensions {
@@ -279,17 +299,20 @@ fn places(dimensions: &[Dimension]) -> Vec<u32> {
     places
 }
 
-/// The matrix, row by row, whose entry `(j, i)` is the coefficient of `x^j` in the Bernstein polynomial
-/// `C(n,i) (1+x)^i (1-x)^(n-i) / 2^n` of degree `n`. It is exact for the degrees that a row may have.
+/// The matrix, row by row, whose entry `(j, i)` is the coefficient of `x^j` in the Bernstein
+/// polynomial `C(n,i) (1+x)^i (1-x)^(n-i) / 2^n` of degree `n`. It is exact for the degrees that a
+/// row may have.
 fn to_powers(degree: usize) -> Vec<f64> {
     let size: usize = degree + 1;
     let mut matrix: Vec<f64> = vec![0.0; size * size];
     let mut binomial: f64 = 1.0;
     for point in 0..size {
-        // The column starts as the constant C(n,i), and is multiplied by one factor `(1 ± x) / 2` at a time.
+        // The column starts as the constant C(n,i), and is multiplied by one factor `(1 ± x) / 2`
+        // at a time.
         matrix[point] = binomial;
         for factor in 0..degree {
             let sign: f64 = if factor < point { 1.0 } else { -1.0 };
+            // From the highest power down, so that the next lower one still has its old value.
             for power in (0..=factor + 1).rev() {
                 let of_lower_power: f64 = if power == 0 {
                     0.0

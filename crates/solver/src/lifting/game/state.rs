@@ -1,8 +1,13 @@
 //! The rules and the state of the lifting game.
 //!
-//! The scheduler takes a row at each node, and *nature* then takes a *move*: one of that row's
-//! control points over the box. Nature maximises the value, which is negated for a lower bound.
-//! A strategy of both players is a row and an [`Action`] for each node.
+//! The game bounds a value over a box of valuations. A *node* is an unknown of the Bellman
+//! equations, and a *row* is one of its choices. The scheduler takes a row at each node, and
+//! *nature* then takes a *move*: one of the Bernstein control points whose convex hull contains the
+//! row all over the box. Values are negated for a lower bound, so nature always maximises. A
+//! strategy of both players is a row and an [`Action`] for each node.
+//!
+//! For a proof, the game is *inflated*: each node earns a little extra, so that its inequality
+//! still holds after the checker's rounding.
 
 use std::ops::Range;
 
@@ -18,8 +23,9 @@ use crate::system::EquationSystem;
 /// What nature does at a node.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
-    /// Takes the sum of all moves of the row. This is the first action, since it has all the row's
-    /// edges, and so keeps a proper policy proper.
+    /// Takes the average of all moves of the row. Every node starts with this action, since it uses
+    /// all the row's edges. So a *proper* policy, under which runs leave the maybe states, stays
+    /// proper.
     Average,
     /// Takes the move at this control point.
     Point(u32),
@@ -27,7 +33,7 @@ pub enum Action {
     Stop,
     /// Stays in the SCC for ever, for the value [`Rules::staying`].
     Trapped,
-    /// Goes along this edge to another node of its zero-reward component.
+    /// Goes along this edge to another node of the same zero-reward component.
     Follow(u32),
 }
 
@@ -41,7 +47,9 @@ pub struct Rules<'a> {
     /// Whether the bound must hold for every row of a node, so that the scheduler maximises like
     /// nature. Otherwise one row is enough, and the scheduler minimises.
     pub needs_every_row: bool,
-    /// A value that nature may take at any node. A bound below it would be of no more use.
+    /// The value for which nature may end the run at any node, so that no node's value is lower. It
+    /// is the least value that the query can have, or a finite substitute if that is minus
+    /// infinity.
     pub floor: f64,
     /// The value of a run that stays among the maybe states for ever. `None` if no transition may
     /// vanish, so that nature cannot bring this about.
@@ -73,14 +81,16 @@ pub struct Game<'a> {
     /// What each node up to the end of the last SCC earns on top of its move, to cover the
     /// checker's rounding. Empty while the game is solved for its plain value.
     pub(super) inflations: Vec<f64>,
-    /// The zero-reward components: sets of nodes that are given one value.
+    /// The zero-reward components: sets of nodes among which a run can move without reward, and
+    /// which are given one value.
     pub(super) components: Vec<Vec<NodeId>>,
     /// For each node up to the end of the last SCC: the first member of its component, or itself.
     pub(super) representatives: Vec<NodeId>,
     /// The probability of each edge under the actions, for the SCCs that have been factored.
     pub(super) probabilities: Vec<f64>,
-    /// Holds the matrix that was last factored, by `method`.
+    /// Holds the matrix that was last factored.
     pub(super) solver: LinearSolver,
+    /// The method by which that matrix was factored.
     pub(super) method: LinearMethod<'a>,
     /// The SCC of that matrix, if its rows and actions have not changed since.
     pub(super) factored: Option<usize>,
@@ -95,10 +105,13 @@ pub(super) struct Candidate {
 }
 
 impl<'a> Game<'a> {
-    /// A game that is not yet solved. Node 0 has the value 0, and node 1 has `value_of_target`.
+    /// A game that is not yet solved. Node 0 has the value 0, and node 1, which stands for the
+    /// target states, has `value_of_target`.
     pub fn new(rules: Rules<'a>, value_of_target: f64) -> Game<'a> {
         let system: &EquationSystem = rules.system;
         let equations: &Equations = &system.equations;
+        // `cyclic_prefix` is the nodes up to the end of the last SCC. Later nodes lie on no cycle,
+        // and need no matrix.
         let cyclic_edges: Range<usize> =
             equations.edges_of(equations.rows_of(system.cyclic_prefix()));
         let mut values: Vec<f64> = vec![0.0; equations.node_count()];
@@ -124,7 +137,7 @@ impl<'a> Game<'a> {
         self.rules.system.sccs[scc].nodes.clone()
     }
 
-    /// True if the game is solved for the values of a proof.
+    /// True if the game is inflated, to find the values of a proof.
     #[inline(always)]
     pub(super) fn is_inflated(&self) -> bool {
         !self.inflations.is_empty()
@@ -170,6 +183,8 @@ impl<'a> Game<'a> {
             action: Action::Stop,
         };
         for row in rows {
+            // An edge into the node's own component counts as a self-loop, since all its members
+            // have one value.
             let best_move: BestMove = self.rules.moves.best(row, &self.values, |successor| {
                 self.are_joined(successor, node)
             });
