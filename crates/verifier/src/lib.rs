@@ -1,10 +1,15 @@
-//! All that a verdict depends on above the checker: what a question means, what a certificate says,
-//! and what the checker's findings amount to.
+//! All that a verdict depends on apart from the *checker*, the crate that tests proofs: what a
+//! question means, what a certificate says, and what the checker's findings amount to.
+//!
+//! A *question* is a model with the user's properties, region and options. Its discrete parameters,
+//! if it has any, are *holes*. Each *hole assignment* gives them values, and so gives one *member*
+//! of the question's *family*. A member compiles to a *problem*, on which untrusted *searches* look
+//! for proofs.
 //!
 //! | Module | Job |
 //! |---|---|
 //! | [`input`] | Reads model files, property files and the values of settings |
-//! | [`question`] | Compiles those into the problem that the searches and the checker share |
+//! | [`question`] | Compiles these inputs into the problem that the searches and the checker share |
 //! | [`family`] | Lists the hole assignments of a question with discrete parameters |
 //! | [`verdict`] | Turns the checker's findings on one problem into a verdict |
 //! | [`member_results`] | Joins the verdicts on a family's members into one |
@@ -12,7 +17,8 @@
 //! | [`evaluation`] | Evaluates properties at one valuation, for `check` |
 //! | `oracle` | Asks an untrusted search for the proof of a value, and has the checker test it |
 //!
-//! No other module uses [`evaluation`], so `verify` does not depend on it.
+//! No other module uses [`evaluation`], so the command `verify`, which checks a certificate, does
+//! not depend on it.
 //!
 //! Internal to parasyn: no stable API. This crate cannot see a solver or a search. Where it needs a
 //! proof, it asks a [`ProofSearch`], and keeps only what the checker accepts.

@@ -3,6 +3,10 @@
 //! The file may come from anyone. Decoding rejects text that is no number, positions that point
 //! nowhere, and schedulers that do not fit the model. Whether the evidence proves anything is for
 //! the checker to say.
+//!
+//! The file has words of its own. A *cut* is a feedback vertex set, and a [`StoredCut`] is values
+//! on one. A *cell* is a node of the tree that splits the parameters' region into boxes. A
+//! *requirement* is the position of a specification, and a *polynomial* is a Taylor-model proof.
 
 use std::sync::Arc;
 
@@ -35,6 +39,8 @@ impl StoredProof {
     pub fn decode(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
         let decoder = Decoder::new(self, compiled)?;
         let mut evidence = Evidence {
+            // The cells may be about a reduced model: `classes` gives a bisimulation quotient, and
+            // `rewrites` the steps that then transform each query.
             classes: self.classes.as_deref().map(decode_states),
             rewrites: self
                 .rewrites
@@ -94,7 +100,8 @@ impl<'a> Decoder<'a> {
         Ok(decoder)
     }
 
-    /// The values in the order of the model's parameters.
+    /// The values in the order of the model's parameters. If the model has parameters, `named` must
+    /// name exactly those.
     fn valuation(&self, named: &NamedValues) -> Result<Vec<Rational>> {
         let names: &[String] = &self.compiled.problem.model.parameters;
         let mut valuation = Vec::<Rational>::new();
@@ -119,6 +126,7 @@ impl<'a> Decoder<'a> {
         })
     }
 
+    /// The values of `cut`, paired with the states that they belong to.
     fn cut(&self, cut: &StoredCut) -> Result<FeedbackValues<f64>> {
         let StoredCut(position, values) = cut;
         self.feedback_values(*position, values.clone())
@@ -132,7 +140,8 @@ impl<'a> Decoder<'a> {
     }
 
     fn taylor_proof(&self, stored: &StoredTaylorProof) -> Result<TaylorProof> {
-        // The file has only those ranges that differ from the region's.
+        // The file has only those ranges that differ from the region's. The order of their ends is
+        // not tested here: the checker uses a proof only on a box that lies within its ranges.
         let mut ranges: Vec<Interval> = self.compiled.problem.domain.ranges.clone();
         for StoredRange(parameter, lower, upper) in &stored.ranges {
             let Some(range) = ranges.get_mut(*parameter) else {
@@ -178,6 +187,7 @@ impl<'a> Decoder<'a> {
             StoredValue::Exact { cut, values } => {
                 ValueProof::Exact(self.feedback_values(*cut, numbers(values)?)?)
             }
+            // A long-run average has one listed Taylor-model proof for each side.
             StoredValue::Gains([lower, upper]) => ValueProof::Gains([
                 listed(&self.taylor_proofs, *lower)?,
                 listed(&self.taylor_proofs, *upper)?,
@@ -227,10 +237,12 @@ impl<'a> Decoder<'a> {
                 specification: *requirement,
                 proof: self.box_proof(cut, *rule)?,
             }),
+            // Only old certificates use this rule, which has a bound at each corner of the box.
             StoredCell::Sloped { requirement, cut } => Cell::Unsafe(Refutation::Single {
                 specification: *requirement,
                 proof: self.box_proof(cut, StoredRule::Sloped)?,
             }),
+            // The refutation is about a weighted sum of the specifications.
             StoredCell::Joint { weights, cut } => Cell::Unsafe(Refutation::Joint {
                 weights: numbers(weights)?,
                 feedback: self.cut(cut)?,
@@ -238,7 +250,8 @@ impl<'a> Decoder<'a> {
         })
     }
 
-    /// One proof for each cut. A cut without a rule has the default one.
+    /// The proofs of a safe box: the `i`-th has `cuts[i]` and `rules[i]`. Where `rules` is too
+    /// short, the rule is the default, parameter lifting.
     fn box_proofs(&self, cuts: &[StoredCut], rules: &[StoredRule]) -> Result<Vec<BoxProof>> {
         let mut proofs = Vec::<BoxProof>::with_capacity(cuts.len());
         for (index, cut) in cuts.iter().enumerate() {
@@ -252,6 +265,7 @@ impl<'a> Decoder<'a> {
         Ok(match rule {
             StoredRule::Lifting => BoxProof::Lifting(self.cut(cut)?),
             StoredRule::Sloped => BoxProof::Sloped(self.cut(cut)?),
+            // The listed proof has a cut of its own, so `cut` is not used.
             StoredRule::Polynomial(position) => {
                 BoxProof::Polynomial(listed(&self.taylor_proofs, position)?)
             }
@@ -291,7 +305,8 @@ fn parameter_value(text: &str) -> Result<Rational> {
     Ok(value)
 }
 
-/// The states with these numbers. They may be out of range, which their users must check.
+/// The states with these numbers. They may be out of range, which the code that indexes with them
+/// must check.
 fn decode_states(numbers: &[u32]) -> Vec<StateId> {
     numbers.iter().copied().map(StateId).collect()
 }

@@ -1,8 +1,9 @@
 //! Interval arithmetic and three-valued logic on the values of the PRISM language.
 //!
-//! The value of an operator is known only between two bounds, and a property may compute with it, as
-//! in `P=? [F a] / P=? [F b] < 2`. Each operation here returns bounds that hold for all values of its
-//! operands within theirs. The ends are exact rationals, so nothing is lost to rounding.
+//! The value of an operator such as `P` or `R` is known only between two bounds, and a property may
+//! compute with it, as in `P=? [F a] / P=? [F b] < 2`. Each operation here returns bounds on its
+//! result that hold whenever each operand lies within its own bounds. The ends are exact rationals,
+//! so nothing is lost to rounding. An infinity or NaN is a [`Value::Special`].
 
 use std::cmp::Ordering;
 
@@ -14,8 +15,8 @@ use parasyn_syntax::{Fault, Op, Rounding, Value};
 /// which limits the work.
 const MAX_EXPONENT: u32 = 10_000;
 
-/// The least and the greatest value that something may have. For a bool, false is less than true, so
-/// `[false, true]` is an undecided truth value.
+/// The least and the greatest value that something may have. For a bool, false is less than true,
+/// so `[false, true]` is an undecided truth value.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ValueBounds {
     /// The least possible value.
@@ -90,7 +91,7 @@ impl ValueBounds {
                 .all(|end| end.compare(end).is_none())
     }
 
-    /// Whether it is not a number.
+    /// Whether the value is NaN.
     pub fn is_undefined(&self) -> bool {
         matches!(&self.lower, Value::Special(value) if value.is_nan())
     }
@@ -108,6 +109,7 @@ impl ValueBounds {
         let Some(Interval { lower, upper }) = self.to_interval() else {
             return false;
         };
+        // As lower < upper, this is max(|lower|, |upper|), and it is positive.
         let magnitude: Rational = upper.clone().max(-&lower);
         to_f64(&((upper - lower) / magnitude)) <= precision
     }
@@ -120,7 +122,7 @@ impl ValueBounds {
         }
     }
 
-    /// Whether every value of this is less than every value of `other`.
+    /// Whether `self.upper < other.lower`.
     fn is_below(&self, other: &ValueBounds) -> bool {
         self.upper.compare(&other.lower) == Some(Ordering::Less)
     }
@@ -137,8 +139,8 @@ impl ValueBounds {
         matches!((&self.lower, &self.upper), (Value::Int(lower), Value::Int(upper)) if lower == upper)
     }
 
-    /// Encloses the result of `op` on all its `operands`; nothing is short-circuited here. An error is
-    /// the message of a fault in exact operands, such as an overflow.
+    /// Encloses the result of `op` on all its `operands`; nothing is short-circuited here. An error
+    /// is the message of a fault in exact operands, such as an overflow.
     pub fn apply(op: Op, operands: &[ValueBounds]) -> Result<ValueBounds, &'static str> {
         if operands.iter().all(ValueBounds::is_exact) {
             return apply_to_exact(op, operands);
@@ -157,11 +159,16 @@ impl ValueBounds {
             }
             // These two are monotone on each side of 0, but not across it.
             Op::Reciprocal | Op::Abs if first.may_be_zero() => ValueBounds::anything(),
+            // With a positive base and a fixed int exponent, a power is monotone and rational.
             Op::Power if first.is_positive() && operands[1].is_known_int() => {
                 at_corners(op, first, &operands[1])
             }
+            // Nothing is known of `Mod` and `Cases`. The evaluator encloses `Cases` by itself,
+            // without this function.
             Op::Power | Op::Mod | Op::Log | Op::Cases => enclose_irrational(op, operands),
-            // All other operations are monotone in each operand while the others are fixed.
+            // All other operations are monotone in each operand while the others are fixed: sums,
+            // products, extrema, roundings, order comparisons and, with false < true, the logical
+            // ones. Those with more than two operands are associative, and so can be folded.
             _ if operands.len() == 1 => {
                 let [at_lower, at_upper] =
                     Side::BOTH.map(|side| at_point(op, std::slice::from_ref(first.end(side))));
@@ -174,7 +181,8 @@ impl ValueBounds {
     }
 }
 
-/// The one of two values that lies further to `side`, or infinity if one is not a number.
+/// The lesser of two values for the lower side, and the greater for the upper. If either is NaN,
+/// the result is the infinity on that side.
 fn extreme(side: Side, one: Value, other: Value) -> Value {
     match other.compare(&one) {
         Some(order) if side.exceeds(&order, &Ordering::Equal) => other,
@@ -183,11 +191,13 @@ fn extreme(side: Side, one: Value, other: Value) -> Value {
     }
 }
 
+/// [`ValueBounds::apply`] for operands whose values are all known.
 fn apply_to_exact(op: Op, operands: &[ValueBounds]) -> Result<ValueBounds, &'static str> {
     let values: Vec<Value> = operands
         .iter()
         .map(|operand| operand.lower.clone())
         .collect();
+    // `rounding` is a flag, which `compute` sets if it approximates an irrational result.
     let rounding = Rounding::default();
     let value = Value::compute(op, &values, &rounding).map_err(Fault::message)?;
 
@@ -211,6 +221,8 @@ fn at_corners(op: Op, first: &ValueBounds, second: &ValueBounds) -> ValueBounds 
 }
 
 /// The result of `op` at one corner. If it has none there, as for `0 · ∞`, nothing is known.
+///
+/// The result is taken as exact, so `op` must not be one that can have an irrational result there.
 fn at_point(op: Op, values: &[Value]) -> ValueBounds {
     match Value::compute(op, values, &Rounding::default()) {
         Ok(value) if !value.to_double().is_nan() => ValueBounds::exactly(value),

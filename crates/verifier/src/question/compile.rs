@@ -1,4 +1,11 @@
 //! From a model file and an input to the problem that the searches and the checker share.
+//!
+//! The *input* is all that the user gives besides the model: properties, options, and the *region*
+//! of admitted parameter values. It may ask for a Pareto *front* of several objectives, or for a
+//! *repair*, which *opens* constants or transition probabilities by making them parameters.
+//!
+//! A question with discrete parameters is a *family*, with one *member* for each assignment to
+//! them. Each member is compiled by itself.
 
 use parasyn_model::{Condition, Model, Rational, Side};
 use parasyn_problem::problem::Draft;
@@ -23,11 +30,11 @@ pub struct CompiledQuestion {
     /// The model as built, with its variables and properties.
     pub loaded: Loaded,
     /// What the searches and the checker work on. Its first specifications are those that the user
-    /// stated; the budget of a repair follows.
+    /// stated. A repair's limit on its cost may follow.
     pub problem: Problem,
-    /// One for each specification that the user stated.
+    /// How an answer names each specification that the user stated.
     pub titles: Vec<Title>,
-    /// For each parameter, where a search should start.
+    /// For each parameter, the value at which a search should start, if there is one.
     pub start: Vec<Option<Rational>>,
     /// Present for a model repair.
     pub repair: Option<RepairPlan>,
@@ -39,9 +46,9 @@ pub struct CompiledQuestion {
 
 /// The region of a whole family, which an answer shows in place of that of one member.
 pub(crate) struct FamilyRegion {
-    /// See [`CompiledQuestion::covered_region`].
+    /// The region as text, for [`CompiledQuestion::covered_region`].
     pub text: String,
-    /// `None` for a synthesis, which measures no volumes.
+    /// The shape of the region. `None` for a synthesis, which measures no volumes.
     pub outline: Option<Outline>,
 }
 
@@ -49,7 +56,8 @@ pub(crate) struct FamilyRegion {
 pub fn compile(file: &ModelFile, input: &Input, run: &Run) -> Result<CompiledQuestion> {
     let built: BuiltModel = build_model(file, input, run)?;
 
-    // `multi(...)` speaks of one scheduler for all its parts.
+    // `multi(...)` speaks of one scheduler for all its parts. So a scheduler is sought for its
+    // front, even if the input does not ask for one.
     let is_multi_objective: bool = input.front.is_some() && built.loaded.has_multi();
     let input = Input {
         find_scheduler: input.find_scheduler || is_multi_objective,
@@ -79,6 +87,7 @@ struct BuiltModel {
     start: Vec<Option<Rational>>,
 }
 
+/// Builds the state space, and opens what a repair may change.
 fn build_model(file: &ModelFile, input: &Input, run: &Run) -> Result<BuiltModel> {
     if let Some(terms) = &input.repair {
         let repair::OpenedModel {
@@ -86,6 +95,7 @@ fn build_model(file: &ModelFile, input: &Input, run: &Run) -> Result<BuiltModel>
             model,
             opened,
         } = repair::open(file, input, terms, run)?;
+        // A repair starts at `origin`, the valuation that gives the unrepaired model.
         let start: Vec<Option<Rational>> = opened.origin.iter().cloned().map(Some).collect();
         return Ok(BuiltModel {
             loaded,
@@ -105,6 +115,7 @@ fn build_model(file: &ModelFile, input: &Input, run: &Run) -> Result<BuiltModel>
 }
 
 /// Translates the properties, the objectives, the region and the terms of a repair, in that order.
+/// Each step may add functions to the model's table.
 fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQuestion> {
     let BuiltModel {
         loaded,
@@ -130,6 +141,8 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
     }
 
     let region: Vec<Condition> = conditions(&loaded, &mut model, &input, run)?;
+    // `Draft::finish` derives the parameters' ranges from `region`, and takes the ends that the
+    // region does not give from `defaults`.
     let mut draft = Draft {
         model,
         region,
@@ -145,6 +158,7 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         (Some(opened), Some(terms)) => {
             Some(repair::add_terms(&mut draft, opened, terms, &loaded, run)?)
         }
+        // `opened` is present exactly if `input.repair` is, so this is no repair.
         _ => None,
     };
 

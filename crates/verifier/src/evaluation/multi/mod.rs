@@ -1,9 +1,13 @@
-//! `multi(...)` at one valuation: what one scheduler, with memory and randomisation, can achieve for
-//! several objectives at once.
+//! `multi(...)` at one valuation: what one scheduler, with memory and randomisation, can achieve
+//! for several objectives at once.
 //!
-//! If all objectives have bounds, the question is whether some scheduler meets them all. If one has
-//! none, it is the best value of that one among such schedulers. `costs.rs` turns each objective into a
-//! cost to keep small, and `mixtures.rs` answers both questions for such costs.
+//! If all objectives have bounds, the question is whether some scheduler meets them all. If one
+//! objective has no bound, it is *optimised*: the question is its best value among the schedulers
+//! that meet the other bounds.
+//!
+//! `costs.rs` turns each objective into a *cost* to keep small. `mixtures.rs` answers both
+//! questions for such costs, by random mixtures of *policies*: schedulers without memory or
+//! randomisation.
 
 mod costs;
 mod mixtures;
@@ -24,10 +28,10 @@ pub use objective::Objective;
 use objective::instantiate;
 use policies::Policies;
 
-/// The share of the precision for the costs of each policy. It is small, since a tight bound on one
-/// cost can magnify their error in the optimised one.
+/// The costs of each policy are computed to this fraction of the requested relative precision. It
+/// is small, since a tight bound on one cost can magnify the errors of the costs in the optimum.
 const SHARE_OF_A_POLICY: f64 = 1e-3;
-/// The search for better policies ends once they gain less than this share of the precision.
+/// The search for better policies ends once they gain less than this fraction of the precision.
 const SHARE_OF_THE_SEARCH: f64 = 0.05;
 
 /// What is proven about a `multi(...)`.
@@ -42,16 +46,19 @@ enum Answer {
     Undecided,
 }
 
-/// The value of a `multi(...)` in `state`. At most one of the `objectives` lacks a bound. If no
-/// scheduler meets the bounds, the value of that one is not a number, as in PRISM.
+/// The value of a `multi(...)` in `state`: a truth value, or a number if an objective is optimised.
+/// At most one may be. If no scheduler meets the bounds, that number is NaN, as in PRISM.
 pub fn enclose(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<ValueBounds> {
     let first: ValueBounds = attempt(objectives, state, setup)?;
+    // The bounds may use only half of the precision. The other half is left for rounding them to
+    // decimals.
     if setup.accuracy.exact || first.is_within(setup.accuracy.precision / 2.0) {
         return Ok(first);
     }
 
     tracing::debug!("retrying multi(...) in exact arithmetic");
     let budget: Budget = budget_for_exact_retry(setup.budget);
+    // If the retry fails, as when its budget runs out, the wider first bounds still hold.
     Ok(attempt(objectives, state, setup.exact(&budget)).unwrap_or(first))
 }
 
@@ -64,6 +71,7 @@ fn attempt(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result
         Answer::Unachievable if is_numeric => ValueBounds::exactly(Value::Special(f64::NAN)),
         Answer::Unachievable => ValueBounds::of_truth(Some(false)),
         Answer::Undecided if !is_numeric => ValueBounds::of_truth(None),
+        // Infinite bounds make `enclose` retry in exact arithmetic.
         Answer::Undecided if !setup.accuracy.exact => ValueBounds::anything(),
         Answer::Undecided => {
             return Err(Error::undecided(
@@ -81,6 +89,8 @@ fn answer(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<
         )));
     }
     let mut objectives: Vec<Objective> = objectives.to_vec();
+    // A bound `>= 0` holds under every scheduler, and is dropped. `instantiate` rewrites the other
+    // objectives to start in `state`, with the values at the valuation in place of functions.
     objectives.retain(|objective| !objective.is_trivial());
     let table: FunctionTable = instantiate(&mut objectives, state, setup)?;
 
@@ -100,8 +110,8 @@ fn answer(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<
     }
 }
 
-/// The answer over those schedulers under which all costs are finite. The objectives are instantiated,
-/// with their constants in `table`.
+/// The answer over those schedulers under which all costs are finite. The objectives are
+/// instantiated, with their constants in `table`.
 fn answer_with_finite_costs(
     objectives: &[Objective],
     table: &FunctionTable,
@@ -111,7 +121,7 @@ fn answer_with_finite_costs(
         return Ok(Answer::Achievable);
     }
 
-    // Each use of the request sets its own roots.
+    // `roots`, the states whose values are wanted, is empty here since each query sets its own.
     let policy_precision: f64 = SHARE_OF_A_POLICY * setup.accuracy.precision;
     let request = PrecisionRequest {
         roots: &[],
@@ -120,6 +130,7 @@ fn answer_with_finite_costs(
         budget: setup.budget,
         run: setup.run,
     };
+    // `None` means that every scheduler has an infinite cost, or a positive one that must be 0.
     let Some(costs) = Costs::new(objectives, table, request, setup.search)? else {
         return Ok(Answer::Unachievable);
     };
@@ -144,7 +155,9 @@ fn answer_with_finite_costs(
         return Ok(Answer::Undecided);
     };
 
-    // No probability or reward is negative. One that should be large falls as its cost rises.
+    // Convert the bounds on the cost back to bounds on the objective, which is never negative. An
+    // objective that should be large (its bad side is the lower) falls as its cost rises, so its
+    // ends change places.
     let mut ends: [Extended; 2] = least_cost
         .map(|cost| Extended::Finite(costs.convert(optimised, &cost).max(Rational::ZERO)));
     if objectives[optimised].bad_side == Side::Lower {

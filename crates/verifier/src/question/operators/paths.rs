@@ -1,8 +1,9 @@
 //! CTL's `E [a U b]` and `A [a U b]`, which ask only which transitions have positive probability.
 //!
-//! The satisfying states are the least fixed point of `S = b ∪ (a ∩ pre(S))`, where `pre(S)` are the
-//! states with some successor in `S` (for `E`) or with all successors in `S` (for `A`). A bound on the
-//! steps ends the iteration early. See Baier and Katoen, *Principles of Model Checking*, on CTL.
+//! The satisfying states are the least fixed point of `S = b ∪ (a ∩ pre(S))`, where `pre(S)` are
+//! the states with some successor in `S` (for `E`) or with all successors in `S` (for `A`). A bound
+//! on the steps ends the iteration early. See Baier and Katoen, *Principles of Model Checking*, on
+//! CTL.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{Budget, Direction, Model, StateSet};
@@ -21,7 +22,8 @@ pub struct Quantified {
 }
 
 impl Quantified {
-    /// Evaluates the operands of `path`, which must be a next or an until without a time bound.
+    /// Evaluates the operands of `path`, which must be a next or an until without a time bound. A
+    /// bound on the steps is allowed.
     pub fn new(is_universal: bool, path: &Body, operands: &mut dyn Operands) -> Result<Quantified> {
         if !matches!(path, Body::Next { .. } | Body::Until { times: None, .. }) {
             return Err(Error::input("E and A take a path formula"));
@@ -35,6 +37,8 @@ impl Quantified {
 
 impl PropertyOperator for Quantified {
     fn query(&self, _: &Model, _: Direction) -> QueryOrName {
+        // These operators are no probability or reward, and so have no query. The text is their
+        // name for the message that says so.
         Err("CTL's E and A")
     }
 
@@ -51,7 +55,7 @@ impl PropertyOperator for Quantified {
 
         // `A [!φ]` is `!E [φ]` and the other way round, so a negation swaps the quantifier.
         let fixed_point = FixedPoint {
-            search: PositiveGraph {
+            positive_graph: PositiveGraph {
                 graph: &at.model.graph,
                 positive: &positive,
             },
@@ -60,7 +64,10 @@ impl PropertyOperator for Quantified {
             budget: at.request.budget,
         };
 
-        // First the steps from the lower bound on, then those before it, in which no target counts.
+        // The target counts only from step `from` to step `to`, where `from <= to`. Going
+        // backwards, first find the states that satisfy the until within `to - from` steps. Then go
+        // back `from` more steps, in which a run must stay in `allowed`. `X b` is the until with
+        // `from = to = 1` that allows all states.
         let from_lower_bound: StateSet = match to {
             Some(to) => fixed_point.iterate(target.clone(), to - from, target)?,
             None => fixed_point.least(target),
@@ -77,7 +84,8 @@ impl PropertyOperator for Quantified {
 
 /// The equation `S = target ∪ (allowed ∩ pre(S))` on one graph.
 struct FixedPoint<'a> {
-    search: PositiveGraph<'a>,
+    /// The model's graph, without the transitions whose probability is 0.
+    positive_graph: PositiveGraph<'a>,
     /// Whether `pre` asks for all successors, or for some.
     is_universal: bool,
     allowed: &'a StateSet,
@@ -88,8 +96,8 @@ impl FixedPoint<'_> {
     /// `pre(set)`. The choices of an mdp count like any other branching.
     fn predecessors(&self, set: &StateSet) -> StateSet {
         StateSet::from_fn(set.capacity(), |state| {
-            let choices = self.search.graph.choices(state);
-            let mut successors = choices.flat_map(|choice| self.search.successors(choice));
+            let choices = self.positive_graph.graph.choices(state);
+            let mut successors = choices.flat_map(|choice| self.positive_graph.successors(choice));
             if self.is_universal {
                 successors.all(|successor| set[successor])
             } else {
@@ -98,17 +106,23 @@ impl FixedPoint<'_> {
         })
     }
 
-    /// The least solution, by a backward search.
+    /// The least solution, by a backward search in which every choice may be used (`|_| true`).
     fn least(&self, target: &StateSet) -> StateSet {
         if !self.is_universal {
-            return self
-                .search
-                .attract(target, self.allowed, Quantifier::SomeChoice, |_| true);
+            return self.positive_graph.attract(
+                target,
+                self.allowed,
+                Quantifier::SomeChoice,
+                |_| true,
+            );
         }
 
-        // If no transition is certain, a choice counts only once all its transitions lead into the set.
-        let none_certain: Vec<bool> = vec![false; self.search.positive.len()];
-        self.search.attract_uncertain(
+        // `attract` would count a choice as soon as one of its transitions leads into the set.
+        // `attract_uncertain` does so only for transitions that are marked as certain. With none
+        // marked, a choice counts once all its transitions lead into the set, as `A` requires. No
+        // choice counts unconditionally (`|_| false`).
+        let none_certain: Vec<bool> = vec![false; self.positive_graph.positive.len()];
+        self.positive_graph.attract_uncertain(
             target,
             self.allowed,
             Quantifier::EveryChoice,
@@ -118,7 +132,7 @@ impl FixedPoint<'_> {
         )
     }
 
-    /// Applies the right-hand side to `set`, `count` times.
+    /// Replaces `set` by `target ∪ (allowed ∩ pre(set))`, `count` times or until it stops changing.
     fn iterate(&self, mut set: StateSet, count: u32, target: &StateSet) -> Result<StateSet> {
         for _ in 0..count {
             self.budget.check()?;

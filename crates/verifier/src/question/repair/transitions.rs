@@ -1,8 +1,10 @@
-//! Which transitions a repair may change.
+//! Which transitions a repair may change. The repair *opens* them: their probabilities become
+//! parameters.
 //!
-//! The filter speaks of the program's actions and modules, so each transition is traced back to the
-//! *moves* that it comes from. A move is one enabled command, or several that synchronise. In an mdp
-//! each move is a choice. In a dtmc, all moves of a state are merged into its only choice.
+//! The user's [`TransitionFilter`] speaks of the program's actions and modules, so each transition
+//! is traced back to the *moves* that it comes from. A move is one enabled command, or several that
+//! synchronise. In an mdp each move is a choice. In a dtmc, all moves of a state are merged into
+//! its only choice. A *place* identifies a transition by its state, choice and successor.
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_model::{Graph, Model, ModelKind, StateId, StateSet};
@@ -27,6 +29,7 @@ pub fn open_chosen_transitions(
 ) -> Result<RepairVariables> {
     if model.kind == ModelKind::Ctmc {
         let error = Error::unsupported("a repair of the transitions of a ctmc");
+        // The hint names the option that opens a constant, and has no example value.
         return Err(error.with_hint("repair its rates as parameters,", Setting::OpenConstant, ""));
     }
 
@@ -90,6 +93,8 @@ impl<'a> Selection<'a> {
         })
     }
 
+    /// Whether the transition passes all three tests of the filter. They are independent: in a
+    /// merged choice, one move may have the wanted action and another the wanted module.
     fn contains(&self, place: TransitionPlace) -> bool {
         let has_chosen_state: bool = self
             .states
@@ -98,6 +103,7 @@ impl<'a> Selection<'a> {
         has_chosen_state && self.has_chosen_action(place) && self.has_chosen_module(place)
     }
 
+    /// Whether the transition comes from a wanted action. True if the filter names none.
     fn has_chosen_action(&self, place: TransitionPlace) -> bool {
         let wanted: &[String] = &self.filter.actions;
         if wanted.is_empty() {
@@ -120,7 +126,9 @@ impl<'a> Selection<'a> {
         commands.any(|command| wanted.contains(&command.action))
     }
 
-    /// A module counts where its command branches, not where it merely takes part.
+    /// Whether a wanted module contributes a command with several branches to the transition. A
+    /// module that merely synchronises with a single branch does not count. True if the filter
+    /// names none.
     fn has_chosen_module(&self, place: TransitionPlace) -> bool {
         let wanted: &[String] = &self.filter.modules;
         if wanted.is_empty() {
@@ -132,7 +140,8 @@ impl<'a> Selection<'a> {
         })
     }
 
-    /// The moves that make up a transition; none if its state does not branch.
+    /// The moves that make up a transition. There are none if its state does not branch, or if
+    /// `self.moves` is empty because the filter does not need it.
     fn moves_at(&self, place: TransitionPlace) -> impl Iterator<Item = &Move<'a>> {
         let moves_of_state: &[Move<'a>] = match self.branching_states.binary_search(&place.state) {
             Ok(position) if position < self.moves.len() => &self.moves[position],
@@ -155,6 +164,7 @@ fn require_known(noun: &str, wanted: &[String], known: &[String]) -> Result<()> 
     Ok(())
 }
 
+/// The states with a choice that has several successors, in rising order.
 fn branching_states(graph: &Graph) -> Vec<StateId> {
     graph
         .states()
@@ -193,6 +203,7 @@ pub fn moves_at<'a, 'b>(
             .graph
             .choices(place.state)
             .offset_of(place.choice);
+        // There is no such move for the self-loop of a deadlock, or in an explicit model.
         moves.get(position..=position).unwrap_or_default()
     } else {
         moves

@@ -16,8 +16,9 @@ use crate::question::operators::at_valuation::AtValuation;
 
 /// Stands for the component of a state that is in no BSCC.
 const TRANSIENT: u32 = u32::MAX;
-/// The share of the precision for the way into the BSCCs. Its width adds to those of their averages.
-const SHARE_OF_THE_WAY: f64 = 1.0 / 8.0;
+/// The fraction of the requested precision to which [`Bottoms::expected_average`] solves its query.
+/// That error adds to the widths of the BSCCs' averages.
+const SHARE_OF_EXPECTATION: f64 = 1.0 / 8.0;
 
 /// The BSCCs of a chain. There is at least one.
 pub struct Bottoms {
@@ -31,7 +32,7 @@ impl Bottoms {
     /// Finds the BSCCs. Only transitions that are positive in `instance` count.
     pub fn new(graph: &Graph, instance: &Instance) -> Bottoms {
         let positive: Vec<bool> = instance.positive();
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph,
             positive: &positive,
         };
@@ -40,26 +41,28 @@ impl Bottoms {
             components: Vec::new(),
             positions: vec![TRANSIENT; graph.state_count()],
         };
+        // The search starts from every state, and excludes none (`|_| true`).
         strongly_connected_components(
-            search,
+            positive_graph,
             graph.states(),
             |_| true,
             |component| {
-                bottoms.add_if_bottom(component, search);
+                bottoms.add_if_bottom(component, positive_graph);
             },
         );
         bottoms
     }
 
     /// Adds a strongly connected component if no transition leaves it.
-    fn add_if_bottom(&mut self, component: &[StateId], search: PositiveGraph<'_>) {
+    fn add_if_bottom(&mut self, component: &[StateId], positive_graph: PositiveGraph<'_>) {
+        // Mark the states tentatively, so that `positions` tells which successors lie inside.
         let position = self.components.len() as u32;
         self.assign(component, position);
 
-        // A component comes after all that it leads to, so the first is a bottom one.
+        // Each SCC is found after all that it leads to, so the first one found is a BSCC.
         let is_bottom: bool = position == 0
             || component.iter().all(|&state| {
-                search
+                positive_graph
                     .successors(state.only_choice())
                     .all(|successor| self.positions[successor] == position)
             });
@@ -88,8 +91,9 @@ impl Bottoms {
         }
     }
 
-    /// For each transient root, encloses `Σ_B P(F B) · g(B)`, where `g(B)` is the end on `side` of
-    /// the BSCC's entry in `averages`.
+    /// Encloses `Σ_B P(F B) · g(B)` over the BSCCs `B`, where `g(B)` is the end on `side` of `B`'s
+    /// entry in `averages`. The result is for the states whose values are wanted,
+    /// `at.request.roots`. It is meaningful only for the transient ones: a state in a BSCC gets 0.
     ///
     /// That is the expected reward until a BSCC is reached, if the step into `B` earns `g(B)`. The
     /// functions of these rewards are added to `table`.
@@ -121,10 +125,11 @@ impl Bottoms {
             rewards: Arc::new(rewards),
             target,
         });
+        // `at.instance` has no values for the functions that were just added to `table`.
         let with_rewards = AtValuation {
             instance: &Instance::new(table, at.valuation),
             ..*at
         };
-        with_rewards.intermediate_values(&query, at.request.roots, SHARE_OF_THE_WAY)
+        with_rewards.intermediate_values(&query, at.request.roots, SHARE_OF_EXPECTATION)
     }
 }
