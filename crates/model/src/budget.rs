@@ -23,7 +23,10 @@ pub enum Stop {
     TooLarge(String),
 }
 
-/// The limits under which work runs. Clones share their flags, and the default has no limit.
+/// The limits under which work runs. The default has no limit.
+///
+/// Clones share `interrupted`, `out_of_memory` and `noticed`, but each has its own `deadline` and
+/// `grace`.
 #[derive(Clone, Debug, Default)]
 pub struct Budget {
     /// When work must end, if there is a time limit.
@@ -32,7 +35,8 @@ pub struct Budget {
     pub interrupted: Arc<AtomicBool>,
     /// Set from outside when the memory limit is exceeded.
     pub out_of_memory: Arc<AtomicBool>,
-    /// How long work may go on after an interrupt was first noticed.
+    /// How long work may go on after an interrupt was first noticed. It is zero for a search, and
+    /// positive for the work that must follow, such as proving what the search has found.
     pub grace: Duration,
     /// When this budget or one of its clones first noticed the interrupt.
     pub noticed: Arc<OnceLock<Instant>>,

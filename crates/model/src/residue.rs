@@ -10,11 +10,13 @@
 use crate::settings::STEPS_PER_BUDGET_CHECK;
 use crate::{Field, Rational};
 
-/// The value of a function at a test point, for checking a result.
+/// The value of a function at a test point, for checking a closed form: a rational function that
+/// was computed as the value of a query.
 pub type Residue = Modulo<3_141_592_653_589_794_659>;
 
-/// The value of a function at a test point, for recognising equal subexpressions. Its prime differs
-/// from that of [`Residue`], so the check of the result detects fingerprints that agreed by chance.
+/// The value of a function at a test point, for recognising equal subexpressions while a closed
+/// form is computed. Its prime differs from that of [`Residue`], so the check of the closed form
+/// can detect an error from fingerprints that agreed by chance.
 pub type Fingerprint = Modulo<2_718_281_828_459_048_123>;
 
 /// An element of the field of integers modulo `PRIME`, stored in `0..PRIME`.
@@ -36,6 +38,7 @@ impl<const PRIME: u64> Modulo<PRIME> {
 }
 
 impl<const PRIME: u64> Field for Modulo<PRIME> {
+    // Each operation takes a short, constant time, so a loop need not check its budget often.
     const STEPS_PER_CHECK: usize = STEPS_PER_BUDGET_CHECK;
 
     fn zero() -> Self {
@@ -46,6 +49,7 @@ impl<const PRIME: u64> Field for Modulo<PRIME> {
         Modulo(1)
     }
 
+    /// If `PRIME` divides the denominator, the number has no residue, and the result is 0.
     fn from_rational(value: &Rational) -> Self {
         // The remainder has the sign of the numerator, so adding the prime makes it positive.
         let remainder: i64 = value.numerator() % PRIME as i64;
@@ -71,7 +75,8 @@ impl<const PRIME: u64> Field for Modulo<PRIME> {
         if other.0 == 1 {
             return *self;
         }
-        // By Fermat's little theorem, x^(PRIME - 2) is the inverse of x.
+        // By Fermat's little theorem, x^(PRIME - 2) is the inverse of x. The divisor must not be 0;
+        // if it is, the result is 0 and nothing reports it.
         self.times(&other.power(PRIME - 2))
     }
 }

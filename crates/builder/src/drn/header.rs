@@ -1,7 +1,11 @@
-//! Reads the header of a DRN file: the sections before `@model`.
+//! Reads the header of a DRN file, Storm's format for explicit models: the sections before
+//! `@model`.
 //!
 //! A section starts with a line such as `@nr_states`. Its content is on the lines that follow, or
 //! after a colon on the same line, as in `@type: MDP`.
+//!
+//! A *placeholder* is a short name such as `$0` for a value that the file uses repeatedly. Each
+//! `&'a str` here is a slice of the text of the [`Source`], so an error can point to its position.
 
 use std::sync::Arc;
 
@@ -55,7 +59,8 @@ impl<'a> AnnouncedCount<'a> {
         })
     }
 
-    /// Fails unless the file has listed as many as it announced. `noun` says of what.
+    /// Fails unless `listed`, the number of states or choices in the file, equals the announced
+    /// count. `noun` names them in the message.
     pub fn require(self, listed: usize, noun: &str, source: &Arc<Source>) -> Result<()> {
         if listed == self.count {
             return Ok(());
@@ -66,9 +71,11 @@ impl<'a> AnnouncedCount<'a> {
 }
 
 impl<'a> Header<'a> {
-    /// Reads `lines` up to and including `@model`, and gives `values` the names of the parameters
-    /// and placeholders. A parameter to which `bindings` gives a value becomes a name for that
-    /// constant.
+    /// Reads `lines` up to and including `@model`.
+    ///
+    /// The parameters and placeholders are registered in `values`, which then resolves these names
+    /// in the probabilities, rates and rewards of the model. A parameter to which `bindings` gives
+    /// a value becomes a name for that constant.
     pub fn read(
         source: &'a Arc<Source>,
         lines: &mut impl Iterator<Item = &'a str>,
@@ -105,7 +112,7 @@ impl<'a> Header<'a> {
 /// A [`Header`] while it is being read, when its required sections may still be missing.
 struct HeaderReader<'a, 'b> {
     source: &'a Arc<Source>,
-    /// The values that the user has given to names. One that is no finite number is `None`.
+    /// The value that the user has given to each name; `None` if the value is not a finite number.
     given: FxHashMap<&'b str, Option<Rational>>,
     values: &'b mut Values<'a>,
     kind: Option<ModelKind>,
@@ -150,7 +157,8 @@ impl<'a, 'b> HeaderReader<'a, 'b> {
             "@reward_models" => self.rewards.declare(content),
             "@nr_states" => self.state_count = Some(AnnouncedCount::read(self.source, content)?),
             "@nr_choices" => self.choice_count = Some(AnnouncedCount::read(self.source, content)?),
-            // `@value_type` does not matter, since all values are read exactly.
+            // Only `@value_type` is left of `SECTIONS`. It does not matter, since all values are
+            // read exactly.
             _ => {}
         }
         Ok(())

@@ -26,7 +26,8 @@ use crate::terms::bounds::{ValueRange, truth_within};
 use crate::terms::compile::Compiler;
 use crate::terms::pins::conjuncts;
 
-/// The packed initial states, one after another, in the lexicographic order of their variables.
+/// The initial states, one after another, in the lexicographic order of their variables. Each is
+/// *packed*: its variables are bit fields in `layout.width` words.
 pub fn initial_states(
     program: &Program,
     layout: &Layout,
@@ -56,7 +57,8 @@ pub fn initial_states(
 }
 
 /// A subtree of the search: the valuations in which the earlier variables have their current
-/// values, `variable` has one of `values`, and the later variables have any of their candidates.
+/// values, `variable` has one of `values`, and the later variables have any value in
+/// [`Search::candidates`].
 #[derive(Clone, Copy)]
 struct Branch {
     variable: usize,
@@ -75,7 +77,8 @@ struct Search<'a> {
     later_valuations: Vec<u64>,
     /// The ranges of the variables in the current branch.
     ranges: Vec<ValueRange>,
-    /// How many variables, counted from the first, may differ between `ranges` and `candidates`.
+    /// From this variable on, `ranges` equals `candidates`. So backtracking need only restore the
+    /// ranges before it.
     restricted: usize,
     /// A packed state with the values of the variables that are assigned.
     state: Vec<u64>,
@@ -134,7 +137,9 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Scans a branch, or else halves its values, or else assigns the first of them.
+    /// Takes one step on a branch. A branch that may be scanned is finished at once. Otherwise a
+    /// large range of values is tested and halved. Of a small range, the least value is assigned,
+    /// and the other values go back on the stack.
     fn visit(&mut self, branch: Branch) -> Result<(), Error> {
         let Branch { variable, values } = branch;
 
@@ -152,6 +157,7 @@ impl<'a> Search<'a> {
 
         if values.count() > MAX_UNSPLIT_VALUES {
             if self.may_hold(variable) {
+                // The lower half goes on top, so that states are found in lexicographic order.
                 let [lower_half, upper_half] = values.halves();
                 self.stack.push(Branch {
                     variable,
@@ -225,7 +231,8 @@ impl<'a> Search<'a> {
             .count()
             .saturating_mul(self.later_valuations[branch.variable]);
 
-        // A few values of the last variable are never tested, so scanning them needs no allowance.
+        // A small range of the last variable would be evaluated value by value without a test
+        // anyway. A scan does the same work, so it needs no allowance from `back_off`.
         let is_last_variable: bool = branch.variable + 1 == self.candidates.len();
         let needs_no_test: bool = is_last_variable && size <= MAX_UNSPLIT_VALUES;
         if !needs_no_test && !self.back_off.allows_scan(size) {
@@ -234,8 +241,9 @@ impl<'a> Search<'a> {
 
         let found_before: usize = self.found.len();
         if self.scan(branch.variable).is_err() {
-            // A valuation where the predicate is undefined is an error only if no test prunes it.
-            // So the tests must decide, or the error would depend on where scans happen to run.
+            // The predicate is undefined at some valuation, for example by a division by zero. That
+            // is an error only if no test prunes the valuation. So the scan is undone, and the
+            // branch is searched with tests. Otherwise the error would depend on where scans run.
             self.found.truncate(found_before);
             self.back_off.reset();
             return false;
@@ -292,6 +300,7 @@ impl BackOff {
     fn note_useless_test(&mut self) {
         self.useless_tests += 1;
         if self.useless_tests > USELESS_TESTS_BEFORE_SCANNING {
+            // A scan does not check the budget, so the cap limits the length of one scan.
             self.allowance = (self.allowance + SCANNED_PER_TEST).min(ATTEMPTS_PER_BUDGET_CHECK);
         }
     }
@@ -312,7 +321,10 @@ impl BackOff {
 }
 
 /// The declared ranges of the variables, without the values at their ends that a single conjunct of
-/// the predicate rules out. Without this step, an unbounded `int` would defeat the bounds.
+/// the predicate rules out.
+///
+/// Without this step, an `int` without a declared range would span all of `i32` in every test until
+/// it is assigned, and the bounds on terms that contain it would be too wide to prune.
 fn candidate_ranges(
     predicate: &Term,
     layout: &Layout,
@@ -340,7 +352,8 @@ fn candidate_ranges(
 fn narrow(conjunct: &Term, variable: usize, ranges: &mut [ValueRange]) {
     let ValueRange { lower, upper } = ranges[variable];
 
-    // The conjunct is false for all values below `lower_end`.
+    // Shrinks `lower_end` to the new lower end. The conjunct is always false for all values below
+    // `lower_end.lower`, since only a half that is ruled out is passed over.
     let mut lower_end = ValueRange { lower, upper };
     while lower_end.count() > 1 {
         let [lower_half, upper_half] = lower_end.halves();
@@ -349,7 +362,7 @@ fn narrow(conjunct: &Term, variable: usize, ranges: &mut [ValueRange]) {
         lower_end = if is_ruled_out { upper_half } else { lower_half };
     }
 
-    // The conjunct is false for all values above `upper_end`.
+    // Likewise, the conjunct is always false for all values above `upper_end.upper`.
     let mut upper_end = ValueRange {
         lower: lower_end.lower,
         upper,

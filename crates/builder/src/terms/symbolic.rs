@@ -16,8 +16,9 @@ pub type ConditionSink<'a> = &'a mut dyn FnMut(Condition);
 
 /// The function that an int or double `term` denotes.
 ///
-/// `evaluate` gives the value of a subterm without parameters, usually in one state. The
-/// translation fails where a parameter occurs in an operation that functions lack, such as `floor`.
+/// `require` is called with each condition under which the term is defined. `evaluate` gives the
+/// value of a subterm without parameters, usually in one state. The translation fails where a
+/// parameter occurs in an operation that a [`FunctionTable`] cannot express, such as `floor`.
 pub fn function_of(
     term: &Term,
     table: &mut FunctionTable,
@@ -53,6 +54,7 @@ impl Translator<'_> {
                 ),
                 _ => self.translate_operation(term, *op, operands),
             },
+            // A term without parameters is a constant function.
             _ => {
                 let value: Rational = self.finite_value(term)?;
                 Ok(self.table.constant(value))
@@ -85,6 +87,7 @@ impl Translator<'_> {
         }
         let first: FunctionId = arguments[0];
 
+        // A term writes `a - b` as `a + Negate(b)`, and `a / b` as `a * Reciprocal(b)`.
         let function: Result<FunctionId, SizeLimit> = match op {
             Op::ToDouble => Ok(first),
             Op::Negate => Ok(self.table.scale(first, Rational::NEG_ONE)),
@@ -101,7 +104,7 @@ impl Translator<'_> {
                 let exponent: Rational = self.finite_value(&operands[1])?;
                 checked_power(self.table, self.require, first, &exponent)
             }
-            // The other operations are comparisons and logical connectives.
+            // `translate` has dealt with all other operations but comparisons and connectives.
             _ => return Err(misplaced_parameter(term, "in a condition")),
         };
         function.map_err(|limit| Error::at(term.span(), limit.message()))
@@ -141,13 +144,15 @@ fn min_or_max(table: &mut FunctionTable, op: Op, arguments: &[FunctionId]) -> Fu
     result
 }
 
-/// The limit that a power or a product exceeds. Its exact evaluation would take too long.
+/// The limit that a power or a product exceeds. Evaluating such a function exactly would take too
+/// long.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SizeLimit {
-    /// [`MAX_EXPONENT`].
+    /// The numerator of an exponent exceeds [`MAX_EXPONENT`].
     Exponent,
-    /// [`MAX_ROOT_DEGREE`].
+    /// The denominator of an exponent exceeds [`MAX_ROOT_DEGREE`].
     RootDegree,
+    /// The function's *growth*, an estimate of the number of bits in its exact value, exceeds
     /// [`MAX_GROWTH`].
     Growth,
 }
@@ -169,13 +174,17 @@ impl SizeLimit {
     }
 }
 
-/// `Π factor ^ exponent`, unless that is too large. Each divisor is required to be non-zero.
+/// `Π factor ^ exponent`, unless that is too large. `require` is called with the condition
+/// `factor != 0` for each factor with a negative exponent, unless the factor is a non-zero
+/// constant.
 pub(crate) fn checked_product(
     table: &mut FunctionTable,
     require: ConditionSink<'_>,
     factors: &[(FunctionId, i32)],
 ) -> Result<FunctionId, SizeLimit> {
-    // Making the product raises coefficients to their powers, so powers are checked beforehand.
+    // `table.product` computes the powers of coefficients exactly, which could take too long, so
+    // each power is checked beforehand. The exponents 0, 1 and -1 enlarge no coefficient, and are
+    // left to the check of the whole product below.
     for &(factor, exponent) in factors {
         let exponent: u32 = exponent.unsigned_abs();
         let growth: u64 = table.growth(factor).saturating_mul(exponent.into());

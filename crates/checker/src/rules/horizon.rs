@@ -1,11 +1,18 @@
-//! A step-bounded or time-bounded query over a box.
+//! The proof rule for a *transient* query, one with a step bound or a time bound, over a box of
+//! valuations.
+//!
+//! Such a query is computed backwards in steps, from the *terminal values* that the states have
+//! after the last step. For an interval without an end, as in `F>=t`, the terminal values are those
+//! of an *unbounded query*, here `F`.
 //!
 //! **Claim.** A polynomial bounds the value of each initial state all over the proof's box.
 //!
-//! **Data.** Only the box, and the parameters, degree and kind of truncation of the polynomials. If the terminal values
-//! are those of an unbounded query, as in `F>=t`, also feedback values for that query.
+//! **Data.** The box, and the parameters, degree and kind of truncation of the polynomials, but no
+//! coefficients. If there is an unbounded query, also its *feedback values*: claimed bounds at a
+//! set of states that meets every cycle.
 //!
-//! **Test.** `lifting` bounds the unbounded query, if there is one. The checker then takes all steps itself, by
+//! **Test.** If there is an unbounded query, [`lifting::bounds`] checks the feedback values by
+//! parameter lifting, and extends them to all states. The checker then takes all steps itself, by
 //! [`Stepping`], and so computes the polynomials.
 //!
 //! **Soundness.** A step is monotone, so it takes bounds on the later values to bounds on the earlier ones. [`Stepping`]
@@ -23,9 +30,10 @@ use crate::rejection::Rejection;
 
 /// Checks proofs about one transient query, over boxes within one domain.
 pub struct HorizonRule<'a> {
-    /// The query with its rates and phases.
+    /// Takes the steps of the query on polynomials.
     pub stepping: Stepping,
-    /// The query that gives the terminal values, if there is one. Every state is initial in it.
+    /// The query that gives the terminal values, if there is one. Every state is initial in it,
+    /// since every state needs a terminal value.
     unbounded: Option<BoxQuery<'a>>,
     budget: &'a Budget,
 }
@@ -55,8 +63,11 @@ impl<'a> HorizonRule<'a> {
         self.unbounded.is_none()
     }
 
-    /// For each side and initial state, an upper bound on the value times that side's sign. The proof's feedback values
-    /// are taken as a bound on `side`.
+    /// Two lists with a polynomial for each initial state: first upper bounds on `-value`, and then
+    /// upper bounds on `value`.
+    ///
+    /// `side` matters only if there is an unbounded query. It says whether the proof's feedback
+    /// values are lower or upper bounds on that query.
     pub fn bounds(
         &self,
         side: Side,
@@ -81,7 +92,8 @@ impl<'a> HorizonRule<'a> {
         }
     }
 
-    /// For each state, a bound over the box on its value in the unbounded query; `None` if there is no such query.
+    /// For each state, a bound on `side` on its value in the unbounded query, all over the box.
+    /// `None` if there is no such query.
     fn terminal_bounds(
         &self,
         side: Side,

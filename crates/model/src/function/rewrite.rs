@@ -3,6 +3,9 @@
 //!
 //! A function in the table never changes. A substitution adds new functions, and returns the id of
 //! the *image* of each old one.
+//!
+//! The operands of a function have smaller ids than the function itself. So a loop in the order of
+//! ids has the images of the operands by the time it needs them.
 
 use super::{FunctionId, FunctionTable, Node, Selection};
 use crate::{Interval, Rational};
@@ -68,7 +71,9 @@ impl FunctionTable {
     /// the other parameters.
     ///
     /// That needs a parameter `x` with `function = c·x + rest`, where `c` is constant and `x` does
-    /// not occur in `rest`. Of those that are not marked in `kept`, the last one is taken.
+    /// not occur in `rest`. A parameter `i` with `kept[i]` must stay free, and is not solved for;
+    /// missing entries count as false. Of several candidates, the one with the highest index is
+    /// taken. `None` if there is no candidate.
     pub fn solve_for_parameter(
         &mut self,
         function: FunctionId,
@@ -78,7 +83,8 @@ impl FunctionTable {
             Node::Sum { terms, .. } => terms.to_vec(),
             _ => vec![(function, Rational::ONE)],
         };
-        // Everything that occurs inside a product, a root or an absolute value.
+        // Everything that occurs, at any depth, inside a product, a root or an absolute value.
+        // `parts` gives the operands of a term, and `select` adds their operands in turn.
         let nested: Selection =
             self.select(terms.iter().flat_map(|(term, _)| self.node(*term).parts()));
 
@@ -93,6 +99,7 @@ impl FunctionTable {
                 candidates.push((parameter, *term, coefficient));
             }
         }
+        // Tuples are compared by their first field, the parameter's index.
         let (parameter, term, coefficient) = candidates.into_iter().max()?;
 
         // x = -rest / c = x - function / c, in which x cancels.
@@ -135,6 +142,8 @@ impl FunctionTable {
     pub fn resolve_signs(&mut self, ranges: &[Interval]) -> Vec<FunctionId> {
         let mut images = Vec::<FunctionId>::with_capacity(self.count());
         for id in self.ids() {
+            // No parameter is replaced. Rebuilding only passes on the signs that were resolved
+            // within the operands.
             let rebuilt: FunctionId = self.rebuild(id, |_| None, |part| images[part.index()]);
             images.push(self.resolve_outer_sign(rebuilt, ranges));
         }

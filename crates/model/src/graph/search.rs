@@ -32,8 +32,9 @@ pub enum Quantifier {
 pub struct PositiveGraph<'a> {
     /// The whole graph.
     pub graph: &'a Graph,
-    /// For each function, whether it counts as positive. The caller decides that, for one valuation
-    /// or for a whole region.
+    /// Each transition's probability is a function of the parameters. This says for each function,
+    /// by its id, whether it counts as positive. The caller decides that, for one valuation or for
+    /// a whole region.
     pub positive: &'a [bool],
 }
 
@@ -93,6 +94,8 @@ impl PositiveGraph<'_> {
                     continue;
                 }
                 if needs_every_choice {
+                    // The state joins when the last of its usable choices is found to enter. A
+                    // choice that was known to enter changes nothing.
                     let was_known: bool = !entering_choices.insert(choice);
                     let mut choices: IdRange<ChoiceId> = self.graph.choices(state);
                     if was_known || choices.any(|other| !entering_choices[other] && usable(other)) {
@@ -112,8 +115,8 @@ impl PositiveGraph<'_> {
     /// always are. A choice *enters* the set if it is `usable` and one of these holds:
     ///
     /// - it has a certain transition into the set;
-    /// - all its transitions lead into the set, since one of them must be present;
-    /// - `always_enters` holds for it.
+    /// - all its possible transitions lead into the set, since one of them must be present;
+    /// - `always_enters` holds for it, which makes the choice itself a target.
     ///
     /// A state of `through` joins the set if some or every choice enters it. Unlike in
     /// [`PositiveGraph::attract`], "every" includes the choices that are not usable.
@@ -171,6 +174,7 @@ impl PositiveGraph<'_> {
                     continue;
                 }
                 let state: StateId = reversed.state_of(choice);
+                // Saturates, since with `SomeChoice` more choices may enter than the one needed.
                 choices_needed[state] = choices_needed[state].saturating_sub(1);
                 if choices_needed[state] == 0 && through[state] && !attractor[state] {
                     attractor.insert(state);
@@ -184,9 +188,12 @@ impl PositiveGraph<'_> {
     /// The states where `Pmax(through U target) = 1`, for schedulers that take only `usable`
     /// choices.
     ///
-    /// The candidates are at first the states that can reach the target at all. Each round removes
-    /// those that cannot avoid leaving the candidates, and then those that can no longer reach the
-    /// target without the risk of entering a removed state.
+    /// The candidates are at first the states that can reach the target at all. Each round has two
+    /// steps:
+    ///
+    /// - Remove the states from which every scheduler may leave the candidates before the target.
+    /// - Keep as candidates the states that still reach the target by choices without a removed
+    ///   successor.
     pub fn almost_surely(
         &self,
         target: &StateSet,
@@ -198,6 +205,7 @@ impl PositiveGraph<'_> {
         loop {
             let mut undecided: StateSet = candidates.clone();
             undecided.difference_with(target);
+            // `removed` includes all states that are not candidates.
             let removed: StateSet = self.attract(
                 &candidates.complement(),
                 &undecided,
@@ -205,7 +213,8 @@ impl PositiveGraph<'_> {
                 &usable,
             );
 
-            // A Markov chain has no choices to give up, so one round is enough.
+            // In a Markov chain, a state that is not removed reaches only states that can reach the
+            // target, so it reaches the target almost surely.
             if self.graph.is_deterministic() {
                 return removed.complement();
             }
@@ -258,7 +267,7 @@ impl<'a> IntoNeighbors for PositiveGraph<'a> {
     #[inline]
     fn neighbors(self, state: StateId) -> StateSuccessors<'a> {
         StateSuccessors {
-            search: self,
+            positive_graph: self,
             transitions: self.graph.transitions(self.graph.choices(state)),
         }
     }
@@ -267,7 +276,7 @@ impl<'a> IntoNeighbors for PositiveGraph<'a> {
 /// An iterator over the successors of all choices of one state. A successor may repeat.
 pub struct StateSuccessors<'a> {
     /// The graph, and which of its transitions count.
-    search: PositiveGraph<'a>,
+    positive_graph: PositiveGraph<'a>,
     /// The transitions that have not been looked at yet.
     transitions: Range<usize>,
 }
@@ -277,7 +286,7 @@ impl Iterator for StateSuccessors<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<StateId> {
-        let PositiveGraph { graph, positive } = self.search;
+        let PositiveGraph { graph, positive } = self.positive_graph;
         let transition: usize = self
             .transitions
             .find(|&transition| positive[graph.functions()[transition].index()])?;
