@@ -13,7 +13,11 @@
 //! | [`proof`] | What a search hands to the checker |
 //! | [`FormatVersion`] | The conventions of old certificates |
 //!
-//! Internal to parasyn: no stable API. The checker trusts this crate, so it holds no search.
+//! Internal to parasyn: no stable API.
+//!
+//! An answer takes two steps. A *search*, which is not trusted, proposes a proof. The *checker*
+//! (`parasyn_checker`) then accepts or rejects the proof. The checker relies on this crate, so an
+//! error here can make an answer unsound, and no search code belongs here.
 
 #![deny(clippy::disallowed_methods)]
 

@@ -1,8 +1,13 @@
-//! What the sloped rule of old certificates needs to know about the rows. No search writes that rule.
+//! Bernstein coefficients for checking *sloped proofs*, which occur only in old certificates.
 //!
 //! A sloped proof gives each state a value at each corner of a box, and claims that their multilinear
 //! interpolation `v` satisfies the Bellman inequalities. The checker compares Bernstein coefficients,
 //! so it needs those of a product `f · v`, where `f` is a probability.
+//!
+//! A *row* is one choice in the equations: its probabilities and its reward. Its *basis* is the
+//! Bernstein basis with the row's highest degree in each parameter. The *control points* of `f` are
+//! its coefficients in that basis. A row that is enclosed by intervals instead has none. An *axis*
+//! is a parameter that occurs in some basis.
 //!
 //! Along one axis, let `f` have the degree `n` and the control points `f_k`, and let `v` have the values
 //! `v_0` and `v_1` at the ends. Then `f · v` has the degree `n + 1`, and its coefficient `k` is
@@ -26,9 +31,11 @@ const MAX_SLOPED_AXES: usize = 4;
 pub struct ProductTerm {
     /// A corner of the box. Bit `i` is set if it lies at the upper end of axis `i`.
     pub corner: usize,
-    /// The position of a control point among the numbers of `f` in a hull.
+    /// The position of a control point among the numbers that a [`Hull`](super::Hull) stores for
+    /// `f`. The control points start at `FIRST_VERTEX`, after the two ends of an interval.
     pub vertex: usize,
-    /// The weight, without the divisor that all terms of the coefficient have in common.
+    /// The weight, without the divisor `Π (n + 1)` over the axes, which all terms of the
+    /// coefficient have in common.
     pub weight: u32,
 }
 
@@ -39,7 +46,7 @@ struct Axis {
     corner_bit: usize,
     /// The degree of the basis along this axis.
     degree: u32,
-    /// The distance between control points that are neighbours along this axis.
+    /// The difference in [`ProductTerm::vertex`] between neighbouring control points on this axis.
     stride: usize,
 }
 
@@ -66,8 +73,12 @@ impl Lifting {
         self.layout.row_bases[row] as usize
     }
 
-    /// For each basis, the coefficients of `f · v` for an `f` in that basis, each as a list of terms.
-    /// The result is huge unless [`Lifting::corner_count`] gives a number.
+    /// The Bernstein coefficients of `f · v`, whose degree is that of `f` raised by one on each
+    /// axis. The result is indexed by the basis of `f`, then by the coefficient, and then by its
+    /// terms.
+    ///
+    /// Its size is exponential in the number of axes, so call this only if
+    /// [`Lifting::corner_count`] gives a number.
     pub fn raised_coefficients(&self) -> Vec<Vec<Vec<ProductTerm>>> {
         let axes: Vec<usize> = self.axes();
         self.layout
@@ -79,6 +90,7 @@ impl Lifting {
 }
 
 /// The coefficients of `f · v`, where `f` has these degrees and `v` depends on these parameters.
+/// `degrees` is `None` for the rows without control points, and then counts as 0 on every axis.
 fn product_coefficients(degrees: Option<&Degrees>, parameters: &[usize]) -> Vec<Vec<ProductTerm>> {
     // Without axes there is one coefficient, which is the product of two constants.
     let mut coefficients: Vec<Vec<ProductTerm>> = vec![vec![ProductTerm {
@@ -87,6 +99,7 @@ fn product_coefficients(degrees: Option<&Degrees>, parameters: &[usize]) -> Vec<
         weight: 1,
     }]];
 
+    // Control points are stored with the index along the first axis varying fastest.
     let mut stride: usize = 1;
     for (position, &parameter) in parameters.iter().enumerate() {
         let axis = Axis {
@@ -95,9 +108,9 @@ fn product_coefficients(degrees: Option<&Degrees>, parameters: &[usize]) -> Vec<
             stride,
         };
         let mut extended = Vec::<Vec<ProductTerm>>::new();
-        for shares in &coefficients {
+        for terms in &coefficients {
             for index in 0..=axis.degree + 1 {
-                extended.push(axis.coefficient(index, shares));
+                extended.push(axis.coefficient(index, terms));
             }
         }
         coefficients = extended;
@@ -119,26 +132,26 @@ impl Axis {
     /// The terms of the coefficient with this index along the axis, given its terms along the
     /// earlier axes.
     fn coefficient(self, index: u32, earlier: &[ProductTerm]) -> Vec<ProductTerm> {
-        let mut shares = Vec::<ProductTerm>::new();
-        for share in earlier {
+        let mut terms = Vec::<ProductTerm>::new();
+        for term in earlier {
             // The term with control point `index` and the lower end.
             if index <= self.degree {
-                shares.push(ProductTerm {
-                    corner: share.corner,
-                    vertex: share.vertex + index as usize * self.stride,
-                    weight: share.weight * (self.degree + 1 - index),
+                terms.push(ProductTerm {
+                    corner: term.corner,
+                    vertex: term.vertex + index as usize * self.stride,
+                    weight: term.weight * (self.degree + 1 - index),
                 });
             }
             // The term with control point `index - 1` and the upper end.
             if index > 0 {
-                shares.push(ProductTerm {
-                    corner: share.corner | self.corner_bit,
-                    vertex: share.vertex + (index as usize - 1) * self.stride,
-                    weight: share.weight * index,
+                terms.push(ProductTerm {
+                    corner: term.corner | self.corner_bit,
+                    vertex: term.vertex + (index as usize - 1) * self.stride,
+                    weight: term.weight * index,
                 });
             }
         }
-        shares
+        terms
     }
 }
 
@@ -150,10 +163,10 @@ mod tests {
     fn the_product_of_two_linear_functions_has_three_coefficients() {
         let spelled: Vec<Vec<_>> = product_coefficients(Some(&vec![(0, 1)]), &[0])
             .iter()
-            .map(|shares| {
+            .map(|terms| {
                 let spell =
-                    |share: &ProductTerm| (share.weight, share.vertex - FIRST_VERTEX, share.corner);
-                shares.iter().map(spell).collect()
+                    |term: &ProductTerm| (term.weight, term.vertex - FIRST_VERTEX, term.corner);
+                terms.iter().map(spell).collect()
             })
             .collect();
         assert_eq!(

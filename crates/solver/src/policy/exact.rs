@@ -1,5 +1,10 @@
 //! Bellman equations in exact arithmetic: over the rationals, or over rational functions.
 //!
+//! A *node* is an unknown, and a *row* is one of its choices. Nodes 0 and 1 are the constants 0 and
+//! 1. The others are numbered so that each SCC, and each node on no cycle, comes after its
+//! successors. A policy picks a row for each node, and is *proper* if runs under it almost surely
+//! end.
+//!
 //! Each SCC is solved by policy iteration with elimination. Comparisons are exact, so it needs no
 //! tolerance and no limit on its rounds: each round improves strictly on finitely many policies.
 
@@ -11,7 +16,8 @@ use crate::failure::{Failure, Unsolved};
 use crate::linear::{EliminationOrder, Factors, FillIn, PolicyGraph};
 use crate::system::EquationSystem;
 
-/// The value of every node of a system without choices. `weights` holds the value of each function.
+/// The value of every node of a system without choices. `weights` holds the value of each
+/// probability and reward, indexed by the id of its function.
 pub fn chain_values<T: Field>(
     system: &EquationSystem,
     weights: &[T],
@@ -28,8 +34,11 @@ pub fn chain_values<T: Field>(
     Ok(solver.solve(system.equations.node_end())?)
 }
 
-/// The optimal values of the nodes up to the end of the last SCC, which are all that a proof needs.
-/// The nearer `policy` is to the optimum, the fewer eliminations this takes.
+/// The optimal values of the nodes up to the end of the last SCC. A proof states values only on
+/// cycles, so it needs none of the later nodes.
+///
+/// The iteration starts from `policy`. The nearer it is to the optimum, the fewer eliminations this
+/// takes.
 pub fn optimal_values(
     system: &EquationSystem,
     weights: &[Rational],
@@ -55,8 +64,9 @@ struct ExactSolver<'a, T, F> {
     budget: &'a Budget,
     /// A row for each node.
     policy: Vec<RowId>,
-    /// The values of the first nodes.
+    /// The values of the nodes that are solved so far, starting with the constants 0 and 1.
     values: Vec<T>,
+    /// The factorisation of `I - P` for the current SCC and policy.
     factors: Factors<T>,
 }
 
@@ -89,6 +99,7 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
     fn solve(mut self, end: NodeId) -> Result<Vec<T>, Failure> {
         let system: &EquationSystem = self.system;
         let budget: &Budget = self.budget;
+        // A segment is a run of nodes on no cycle, and then the next SCC if there is one.
         for segment in system.segments(end) {
             for node in segment.acyclic {
                 budget.check()?;
@@ -104,7 +115,8 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
                     nodes: system.sccs[scc].nodes.clone(),
                     order: order.ok_or(Failure::TooMuchFillIn)?,
                 };
-                driver::iterate(&mut steps, usize::MAX, budget)?;
+                let max_rounds = usize::MAX;
+                driver::iterate(&mut steps, max_rounds, budget)?;
             }
         }
         Ok(self.values)
@@ -143,7 +155,7 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
     }
 }
 
-/// Policy iteration on the SCC `nodes`, which follows the nodes that are solved.
+/// Policy iteration on the SCC `nodes`. All earlier nodes must be solved.
 struct SccSteps<'a, 'b, T, F> {
     solver: &'a mut ExactSolver<'b, T, F>,
     nodes: IdRange<NodeId>,
@@ -151,6 +163,7 @@ struct SccSteps<'a, 'b, T, F> {
 }
 
 impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F> {
+    /// Solves `v = b + P v` on the SCC for the present policy. Fails if the policy is improper.
     fn evaluate(&mut self, _round: usize) -> Result<(), Failure> {
         let solver: &mut ExactSolver<'_, T, F> = self.solver;
         let equations: &Equations = &solver.system.equations;
@@ -163,6 +176,7 @@ impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F>
             self.order,
             &graph,
             |edge| solver.weights[equations.functions[edge].index()].clone(),
+            // No node is terminal: a run ends only by leaving the SCC.
             |_| false,
             solver.budget,
         )?;
@@ -180,6 +194,7 @@ impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F>
         Ok(())
     }
 
+    /// Switches each node to its best row, if that is strictly better than the present one.
     fn improve(&mut self) -> Result<Progress, Failure> {
         let solver: &mut ExactSolver<'_, T, F> = self.solver;
         let mut has_changed = false;
@@ -193,6 +208,8 @@ impl<T: Field, F: Fn(&T, &T) -> bool> PolicyIteration for SccSteps<'_, '_, T, F>
         Ok(Progress::from_change(has_changed))
     }
 
+    /// The driver calls this if the policy is improper. It switches the SCC to the system's proper
+    /// policy, and returns false if that was already in use.
     fn restart(&mut self) -> bool {
         let proper: &[RowId] = &self.solver.system.proper_policy[self.nodes.clone()];
         let policy: &mut [RowId] = &mut self.solver.policy[self.nodes.clone()];

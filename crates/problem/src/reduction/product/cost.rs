@@ -1,15 +1,18 @@
 //! One query as a cost: a quantity that a run accumulates and that should be small.
 //!
-//! A reward is a cost as it is. A probability becomes a cost of 1 at the moment when a run decides
-//! its path formula the unwanted way. Until it is decided, the query is *pending*. The
-//! [`Product`](super::Product) tracks several queries along one run.
+//! A reward is a cost as it is. A probability becomes a cost of 1 at the moment when a run
+//! satisfies its path formula, or violates it if the probability should be large. A query is
+//! *pending* until the run enters a state that decides it, or uses up its step bound. The
+//! [`Product`](super::Product) is the model extended by the set of pending queries and a step
+//! counter, so that it tracks several costs along one run.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{FunctionId, Side, StateId, StateSet};
 
 use crate::{Measure, Query, QueryKind, SchedulerScope};
 
-/// A step bound is left out of the product if it could give the product more transitions than this.
+/// [`Cost::new`] refuses a query if its step bound times its number of transitions exceeds this.
+/// The product may need a copy of the graph for each step.
 const MAX_BOUNDED_TRANSITIONS: usize = 5_000_000;
 
 /// A query as a cost: its value or, for a probability that should be large, one minus its value.
@@ -29,19 +32,27 @@ pub(super) struct Charges<'a> {
     pub settled: StateSet,
     /// The settled states whose entry costs 1.
     pub costly: StateSet,
-    /// The cost of never entering a settled state: 0 or 1, or `None` if it is infinite.
+    /// The cost of never entering a settled state, apart from rewards: the constant function 0 or
+    /// 1, or `None` if the cost is infinite.
     pub cost_of_staying: Option<FunctionId>,
 }
 
 impl<'a> Cost<'a> {
-    /// The cost of a query that is to be bounded on `side`. `None` if the product cannot express
-    /// the query.
+    /// The cost of a query that is to be bounded on `side`: `Upper` if its value should be small,
+    /// and `Lower` if it should be large. A reward is its own cost on either side, so the caller
+    /// must deal with a reward that should be large.
+    ///
+    /// `None` if the product cannot express the query, or could become too large.
     pub fn new(query: &'a Query, side: Side) -> Option<Cost<'a>> {
         let is_expressible: bool = match &query.kind {
+            // A probability or a reward without a bound on steps or time.
             QueryKind::Direct => true,
+            // `delay` is the `a` of `U[a,b]`.
             QueryKind::Steps(bound) => bound.delay == 0,
             QueryKind::Time(_) | QueryKind::Conditional { .. } | QueryKind::LongRun { .. } => false,
         };
+        // All costs of a product are taken under one scheduler, but a query with the scope `Own`,
+        // as in `Pmax<=b`, ranges over all schedulers by itself.
         if !is_expressible || query.scheduler == SchedulerScope::Own {
             return None;
         }
@@ -57,17 +68,18 @@ impl<'a> Cost<'a> {
     }
 
     /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds the
-    /// cost from below.
+    /// cost from below. For example, it averages over several initial states, and it may let a run
+    /// stop at no cost in a cycle where a total reward would go on growing.
     pub fn is_exact(&self) -> bool {
         self.query.horizon().is_none()
             && self.query.graph.initial().len() == 1
             && !matches!(self.query.measure, Measure::TotalReward { .. })
     }
 
-    /// The charges on the query's graph, of which `search` has the possible transitions.
-    pub(super) fn charges(&self, search: PositiveGraph<'_>) -> Charges<'a> {
+    /// The charges on the query's graph. `positive_graph` has the transitions that may be positive.
+    pub(super) fn charges(&self, positive_graph: PositiveGraph<'_>) -> Charges<'a> {
         let query: &Query = self.query;
-        let nowhere = StateSet::empty(search.graph.state_count());
+        let nowhere = StateSet::empty(positive_graph.graph.state_count());
         match &query.measure {
             Measure::Probability {
                 allowed,
@@ -75,7 +87,7 @@ impl<'a> Cost<'a> {
                 negated,
             } => {
                 let can_reach: StateSet =
-                    search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+                    positive_graph.attract(target, allowed, Quantifier::SomeChoice, |_| true);
                 let cannot_reach: StateSet = can_reach.complement();
                 let settled: StateSet = cannot_reach.union(target);
 
@@ -128,6 +140,7 @@ impl Charges<'_> {
         self.is_last_step(steps) && self.cost_of_staying == Some(FunctionId::ONE)
     }
 
+    /// Whether `steps` uses up the step bound. False if the query has none.
     fn is_last_step(&self, steps: u32) -> bool {
         self.query.horizon() == Some(steps)
     }

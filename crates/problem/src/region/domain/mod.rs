@@ -18,7 +18,8 @@ pub use bounding_box::DomainError;
 /// A set of parameter valuations.
 #[derive(Clone, Debug)]
 pub struct Domain {
-    /// The conventions by which boxes of this domain are analysed.
+    /// The version of the certificate format. Boxes are analysed as that version did, so that the
+    /// proofs in old certificates stay valid.
     pub format_version: FormatVersion,
     /// A box around the domain, with a range for every parameter.
     pub ranges: Vec<Interval>,
@@ -35,17 +36,24 @@ pub struct Domain {
     /// Whether an equation of the model, which the region does not state, defines a parameter. The
     /// stated constraints then describe only the valuations that meet this equation.
     pub(crate) is_tied_by_model: bool,
-    /// The ends of ranges that come from a default, each as a parameter and a side.
+    /// The ends of `ranges` that the region leaves open and a default range supplies, each as a
+    /// parameter and a side.
     pub defaulted: Vec<(usize, Side)>,
-    /// Functions that strict inequalities keep above zero, though their form may not show it.
+    /// Functions that are positive all over the domain because of its strict inequalities, although
+    /// they need not be among `constraints`. Rewriting a query records such functions here, so that
+    /// graph analysis knows that their transitions cannot vanish.
     pub(crate) positive: Vec<FunctionId>,
-    /// The functions of the constraints, ready to be enclosed.
+    /// The functions of `constraints` with all their operands, for evaluating them in interval
+    /// arithmetic. It must be updated whenever `constraints` changes.
     selection: Selection,
 }
 
 impl Domain {
-    /// A box without constraints and without free parameters, for a caller that counts only those
-    /// points of it at which the model is well defined.
+    /// The whole box `ranges`, without the conditions under which a model is well defined. The
+    /// caller must make no claim about points that violate those conditions.
+    ///
+    /// Unlike in other domains, `free` is empty although no parameter has a definition. So
+    /// [`Domain::is_axis`] holds for no parameter.
     pub fn of_box(ranges: Vec<Interval>) -> Domain {
         Domain {
             format_version: FormatVersion::Current,
@@ -62,8 +70,9 @@ impl Domain {
         }
     }
 
-    /// For each function of the table, the function that results from substituting the definitions
-    /// into it. Empty if there are no definitions.
+    /// For each function of the table, by id, the function that results from substituting the
+    /// definitions into it. The new functions are added to `table`. An empty list means that there
+    /// are no definitions, so that every function is its own image.
     pub fn images(&self, table: &mut FunctionTable) -> Vec<FunctionId> {
         if self.definitions.is_empty() {
             return Vec::new();
@@ -87,7 +96,9 @@ impl Domain {
         true
     }
 
-    /// Why a valuation is not in the domain, for a message; `None` if it is in the domain.
+    /// Why a valuation is not in the domain, for a message; `None` if it is proven to be in the
+    /// domain. A constraint also counts as broken if its function is undefined at the valuation, or
+    /// is irrational and too close to 0 for its enclosure to show the sign.
     pub fn objection(&self, model: &Model, valuation: &[Rational]) -> Option<String> {
         if valuation.len() != self.ranges.len() {
             return Some(format!(

@@ -1,12 +1,20 @@
-//! Rows whose weights are Taylor models over a box, applied to values `u = U + ρ`: a polynomial plus a remainder.
+//! Applies rows of a parametric matrix to values that depend on the parameters, all over a box.
 //!
-//! A row with reward `r` and weights `w` is taken in differences from one state, its *pivot*:
-//! `r + Σ w(t) (u(t) - u(pivot))`. An edge to the pivot drops out, and so does all that the values have in common.
+//! A *row* is one choice: its reward `r`, and for each successor `t` a *weight* `w(t)`, which is a
+//! probability or a rate. Each of these is enclosed by a *Taylor model*, called its *model* here: a
+//! polynomial and a bound on its error over the box. The value of a state is `u = U + ρ`, a
+//! polynomial plus a number, the *remainder*.
 //!
-//! The sum has two parts. That with `r` and the polynomials is again a polynomial, up to an error. In that with the
-//! remainders, each weight is taken at the worse end of its range.
+//! A row is evaluated in differences from one state, its *pivot*: `r + Σ w(t) (u(t) - u(pivot))`.
+//! An edge to the pivot drops out. Whatever the values have in common cancels before it is
+//! multiplied, and so causes no truncation error.
 //!
-//! The polynomials are in offsets from -1 to 1, so each stays within its *norm*, the sum of its absolute coefficients.
+//! The sum has two parts. `r + Σ w(t) (U(t) - U(pivot))` is again a polynomial, up to an error.
+//! `Σ w(t) (ρ(t) - ρ(pivot))` is bounded from above, by taking each weight at the end of its range
+//! that makes its term larger.
+//!
+//! The variables of the polynomials are the offsets from the centre of the box, scaled to [-1, 1].
+//! So a polynomial `U` stays within its *norm* `‖U‖`, the sum of its absolute coefficients.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -45,8 +53,9 @@ macro_rules! with_lanes {
 }
 pub(crate) use with_lanes;
 
-/// A weight's error up to this share of its norm is mere rounding. It is multiplied by the norms of two polynomials, which
-/// are known, and not by the smaller norm of their difference, which would have to be computed.
+/// A weight's error `e` adds `e · ‖U(t) - U(pivot)‖` to the error of a row. If `e` is at most this
+/// fraction of the weight's norm, the larger bound `e · (‖U(t)‖ + ‖U(pivot)‖)` is used, which is
+/// faster since both norms are stored. Either bound is sound.
 const NEGLIGIBLE_ERROR: f64 = 1e-13;
 
 /// A polynomial for each state.
@@ -75,15 +84,18 @@ impl Polynomials {
     }
 }
 
+/// One choice, with its transitions listed twice: as edges, and as terms grouped by monomial.
 #[derive(Clone, Debug)]
 struct Row {
     /// The state from which differences are taken.
     pivot: StateId,
+    /// Its positions in [`TaylorRows::edges`].
     edges: Range<u32>,
+    /// Its positions in [`TaylorRows::groups`].
     groups: Range<u32>,
-    /// The position of its reward's model.
+    /// The position of its reward in [`TaylorRows::models`].
     reward: u32,
-    /// More than the relative error of any sum over the row.
+    /// For any sum over the row, `|computed - exact| <= rounding · Σ |term|`, apart from underflow.
     rounding: f64,
 }
 
@@ -96,10 +108,11 @@ struct Edge {
     target: StateId,
     /// Whether `error` is beyond [`NEGLIGIBLE_ERROR`]. If not, `error_per_norm` includes it.
     has_notable_error: bool,
-    /// A lower and an upper bound on the weight.
+    /// A lower and an upper bound on the scaled weight.
     range: [f64; 2],
-    /// The error of the weight's model.
+    /// The error of the weight's model, times the scale.
     error: f64,
+    /// The factor of `‖U(t)‖ + ‖U(pivot)‖` in the inequality above.
     error_per_norm: f64,
 }
 
@@ -120,10 +133,13 @@ struct Term {
 /// Some rows of one query over one box. A row's edges and groups, and a group's terms, are ranges of the lists here.
 #[derive(Debug)]
 pub struct TaylorRows<'a> {
+    /// The monomials, in the order of the coefficients. The constant is at position 0.
     pub monomials: Arc<Monomials>,
+    /// The query's graph, with the functions of its weights and rewards.
     rates: &'a Rates,
+    /// Multiplies a polynomial by a monomial, and truncates the product to the degree.
     multipliers: Arc<Multipliers>,
-    /// One for each function in the selection of `rates`.
+    /// One for each function in `rates.selection`: the weights, the rewards and their operands.
     models: Vec<TaylorModel>,
     /// All weights and rewards of the rows are multiplied by this.
     scale: f64,
@@ -197,7 +213,9 @@ impl<'a> TaylorRows<'a> {
         self.model(function).range.map(|end| end.max_or_nan(0.0))
     }
 
-    /// About the value of a rate or a reward at the box's centre, and within its range.
+    /// An estimate of a rate or a reward at the box's centre, not scaled: the constant coefficient
+    /// of its model, or the middle of its range if that coefficient is not strictly inside the
+    /// range.
     pub fn centre(&self, function: FunctionId) -> f64 {
         let [lower, upper] = self.range(function);
         let centre: f64 = self.model(function).coefficients[0];
@@ -293,13 +311,14 @@ impl<'a> TaylorRows<'a> {
     /// The edge of a transition in a row with this relative rounding error.
     fn edge(&self, successor: StateId, function: FunctionId, rounding: f64) -> Edge {
         let model: &TaylorModel = self.model(function);
-        let size: f64 = norm(&model.coefficients) * self.scale;
+        let weight_norm: f64 = norm(&model.coefficients) * self.scale;
         let error: f64 = model.error * self.scale;
-        let has_notable_error: bool = error > NEGLIGIBLE_ERROR * size;
+        let has_notable_error: bool = error > NEGLIGIBLE_ERROR * weight_norm;
 
-        // ‖D‖ <= ‖U(t)‖ + ‖U(pivot)‖. For each unit of that, scaling may lose UNDERFLOW, and the products `rounding · size`.
+        // ‖D‖ <= ‖U(t)‖ + ‖U(pivot)‖. For each unit of this bound, scaling the weight may lose
+        // UNDERFLOW, and rounding in the products may lose `rounding · weight_norm`.
         let negligible_error: f64 = if has_notable_error { 0.0 } else { error };
-        let error_per_norm: f64 = UNDERFLOW + negligible_error + rounding * size;
+        let error_per_norm: f64 = UNDERFLOW + negligible_error + rounding * weight_norm;
         Edge {
             target: successor,
             has_notable_error,
@@ -356,7 +375,8 @@ impl<'a> TaylorRows<'a> {
         result: &mut [f64],
     ) -> f64 {
         let (polynomials, _) = values.coefficients.as_chunks::<N>();
-        let (sum, error) = self.apply_to_polynomials(row, true, |state| {
+        let accumulates_reward = true;
+        let (sum, error) = self.apply_to_polynomials(row, accumulates_reward, |state| {
             (&polynomials[state], values.norms[state])
         });
         result[..N].copy_from_slice(&sum);
@@ -366,7 +386,8 @@ impl<'a> TaylorRows<'a> {
     /// A polynomial for `r + Σ w(t) (U(t) - U(pivot))`, with `r` only if `accumulates_reward`, and how far it may be from that in
     /// the box. `value` gives a state's polynomial and its norm.
     ///
-    /// The error has room for one more rounding of the result. After an overflow it is infinite or a NaN.
+    /// The error is large enough to include one more rounding of each coefficient of the result, as
+    /// when the caller adds `U(pivot)`. After an overflow it is infinite or a NaN.
     #[inline(always)]
     pub(crate) fn apply_to_polynomials<'b, const N: usize>(
         &self,
@@ -380,6 +401,7 @@ impl<'a> TaylorRows<'a> {
         let mut error: f64 = 0.0;
 
         for group in &self.groups[indices(&row.groups)] {
+            // The polynomial by which the group's monomial is multiplied.
             let mut cofactor: [f64; N] = [0.0; N];
             for &Term {
                 target,
@@ -392,7 +414,9 @@ impl<'a> TaylorRows<'a> {
                 }
             }
 
-            // The group of the constant comes first, while the sum is still 0. The others lose terms beyond the degree.
+            // The group of the constant comes first, while the sum is still 0. A product with any
+            // other monomial is truncated to the degree, and `add_product` returns the error of
+            // that.
             if group.monomial == 0 {
                 sum = cofactor;
             } else {
@@ -425,13 +449,16 @@ impl<'a> TaylorRows<'a> {
             error += self.scale * (reward.error + row.rounding * norm(&reward.coefficients));
         }
 
-        // Nothing cancels in the error, so exact error <= computed error · (1 + 2 · rounding) + UNDERFLOW.
+        // `error` is itself a rounded sum, of terms that are not negative. So computed >= exact ·
+        // (1 - rounding), apart from underflow. The factor 2 is there because 1 / (1 - rounding)
+        // exceeds 1 + rounding, but not 1 + 2 · rounding.
         (sum, error * (1.0 + 2.0 * row.rounding) + UNDERFLOW)
     }
 
     /// An upper bound on `start + Σ w(t) (ρ(t) - ρ(pivot))`, for each of `K` kinds of remainder `ρ` at once.
     ///
-    /// `start` may be off by a rounding of `start_size`, which is at least its absolute value. After an overflow a bound is
+    /// `start` may be a rounded sum. `start_size` is then the sum of the absolute values of its
+    /// terms, and else `|start|`. It enters only the rounding error. After an overflow a bound is
     /// infinite or a NaN.
     #[inline(always)]
     pub(crate) fn apply_to_remainders<const K: usize>(
