@@ -1,5 +1,8 @@
 //! The claim of a certificate: how a conclusion is stated, and whether a stated claim follows from
 //! the conclusion that `verify` reaches itself.
+//!
+//! A *conclusion* is the verdict that follows from a checked proof. A *claim* is its summary in the
+//! certificate's file, which `verify` does not trust.
 
 use parasyn_checker::Enclosure;
 use parasyn_model::number::format;
@@ -43,7 +46,7 @@ impl Claim {
         }
     }
 
-    /// The claim that states the values of the objectives at each point of a front.
+    /// The claim that states the values of the objectives at each point of a Pareto front.
     pub fn of_front(points: &[FrontPoint]) -> Claim {
         let values = points
             .iter()
@@ -56,6 +59,8 @@ impl Claim {
     /// Rejects the claim unless it follows from `conclusion`. "Unknown" is never a valid claim.
     pub fn confirm(&self, compiled: &CompiledQuestion, conclusion: &Conclusion) -> Result<()> {
         match (self, conclusion) {
+            // `guarantee`, the relative gap of the status "optimal", needs no comparison. The
+            // caller has drawn `conclusion` with that very gap, so the status confirms it.
             (Claim::Synthesis { status, values, .. }, Conclusion::Synthesis(verdict)) => {
                 let proven: String = verdict.status.to_string();
                 if verdict.status == Status::Unknown || proven != *status {
@@ -86,6 +91,8 @@ fn stated_values(compiled: &CompiledQuestion, verdict: &SynthesisVerdict) -> Vec
     };
     let values: &[Enclosure] = solution.values();
 
+    // `values` has the user's specifications, each of which has a title, then the specifications
+    // that parasyn added, and last the objective if there is one.
     let mut stated: Vec<Enclosure> = values.iter().take(compiled.titles.len()).cloned().collect();
     if compiled.problem.objective.is_some() {
         stated.extend(values.last().cloned());
@@ -93,7 +100,8 @@ fn stated_values(compiled: &CompiledQuestion, verdict: &SynthesisVerdict) -> Vec
     stated
 }
 
-/// An enclosure as text, rounded outwards.
+/// An enclosure as text, rounded outwards to `DIGITS` significant digits. An exact value is not
+/// rounded unless it is very long.
 fn state_bounds(value: &Enclosure) -> StoredBounds {
     let [lower, upper] = Side::BOTH.map(|side| match value.end(side).finite() {
         Some(end) => format(&stated_bound(end, value.is_exact(), DIGITS, side)),
@@ -112,6 +120,7 @@ pub(super) fn confirm_values(claimed: &[StoredBounds], proven: &[Enclosure]) -> 
 
     for (position, (claimed, proven)) in (1..).zip(claimed.iter().zip(proven)) {
         for (side, text) in [(Side::Lower, &claimed.lower), (Side::Upper, &claimed.upper)] {
+            // The proven end lies outside the claimed one: below it for `Lower`, above for `Upper`.
             if side.exceeds(proven.end(side), &parse_end(text)?) {
                 return Err(Error::rejected(format!(
                     "the bounds stated for value {position} are tighter than its proof shows"
@@ -129,7 +138,8 @@ fn parse_end(text: &str) -> Result<Extended> {
     Ok(Extended::Finite(number(text)?))
 }
 
-/// Rejects unless the partition has boxes, and the claimed shares of the volume are theirs.
+/// Rejects unless the partition has boxes, and the claimed shares of the volume agree with the
+/// proven shares up to [`SHARE_TOLERANCE`].
 fn confirm_shares(safe: f64, unsafe_: f64, partition: &PartitionVerdict) -> Result<()> {
     let proven: VolumeShares = partition.shares;
 

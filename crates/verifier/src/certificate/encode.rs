@@ -1,4 +1,9 @@
-//! Turns evidence into its stored form. `decode.rs` does the reverse.
+//! Turns *evidence*, the proofs that a search has found, into the form that a certificate stores.
+//! `decode.rs` does the reverse.
+//!
+//! The file format has its own words. A *cut* is a feedback vertex set (states that meet every
+//! cycle), or such a set with values on it. A *cell* is a node of the tree that splits the region
+//! into boxes, and a *requirement* is a specification.
 //!
 //! Feedback vertex sets, schedulers and Taylor-model proofs are often shared by many boxes. Each is
 //! therefore listed once, in the order of its first use, and referred to by its position.
@@ -47,7 +52,9 @@ impl StoredProof {
             stored.cells.push(encoder.cell(cell));
         }
 
-        // Only the proofs of boxes refer to the reduced model.
+        // `classes` (a bisimulation) and `rewrites` (steps that transform each query) define a
+        // reduced model. Only the proofs of boxes are about that model, so without cells neither is
+        // stored.
         if !evidence.cells.is_empty() {
             stored.classes = evidence.classes.as_deref().map(encode_states);
             for steps in evidence.rewrites.iter() {
@@ -78,6 +85,7 @@ struct Encoder<'a> {
 }
 
 impl Encoder<'_> {
+    /// The value of each parameter, by its name.
     fn valuation(&self, valuation: &[Rational]) -> NamedValues {
         let names = self.compiled.problem.model.parameters.iter().cloned();
         names.zip(valuation.iter().map(format)).collect()
@@ -89,7 +97,7 @@ impl Encoder<'_> {
         position
     }
 
-    /// Lists a scheduler if it is new, and returns its position.
+    /// Lists a scheduler if it is new, and returns its position. `None` without a scheduler.
     fn list_scheduler(&mut self, scheduler: Option<&Scheduler>) -> Option<usize> {
         let decisions: Vec<StoredDecision> = encode_scheduler(scheduler?, self.compiled);
         let (position, _) = self.schedulers.insert_full(decisions);
@@ -115,7 +123,8 @@ impl Encoder<'_> {
         position
     }
 
-    /// Those ranges of a box that differ from the region's.
+    /// The ranges of a box that differ from those of the box around the domain. The other ranges
+    /// need not be stored.
     fn narrowed_ranges(&self, ranges: &[Interval]) -> Vec<StoredRange> {
         let mut narrowed = Vec::<StoredRange>::new();
         for (parameter, range) in ranges.iter().enumerate() {
@@ -130,6 +139,7 @@ impl Encoder<'_> {
         narrowed
     }
 
+    /// The position of the feedback vertex set, which is listed if it is new, and the values on it.
     fn cut(&mut self, feedback: &FeedbackValues<f64>) -> StoredCut {
         StoredCut(self.list_feedback_set(feedback), feedback.values.clone())
     }
@@ -154,6 +164,7 @@ impl Encoder<'_> {
                 cut: self.list_feedback_set(feedback),
                 values: feedback.values.iter().map(Rational::to_string).collect(),
             },
+            // A lower and an upper bound on a long-run average.
             ValueProof::Gains([lower, upper]) => {
                 StoredValue::Gains([self.list_taylor_proof(lower), self.list_taylor_proof(upper)])
             }
@@ -186,12 +197,13 @@ impl Encoder<'_> {
         }
     }
 
+    /// A box in which all specifications hold, under `scheduler` if there is one.
     fn safe_cell(&mut self, scheduler: Option<&Scheduler>, proofs: &[BoxProof]) -> StoredCell {
         let scheduler: Option<usize> = self.list_scheduler(scheduler);
         let (cuts, mut rules): (Vec<StoredCut>, Vec<StoredRule>) =
             proofs.iter().map(|proof| self.box_proof(proof)).unzip();
 
-        // An empty list is left out of the file, and read as the default for each cut.
+        // An empty `rules` is omitted from the file, and is read as the default rule for each cut.
         if rules.iter().all(StoredRule::is_default) {
             rules.clear();
         }
@@ -202,6 +214,8 @@ impl Encoder<'_> {
         }
     }
 
+    /// A proof that a box or a valuation has no solution: one specification fails, or a weighted
+    /// sum shows that no scheduler meets several specifications jointly.
     fn refutation(&mut self, refutation: &Refutation) -> StoredCell {
         match refutation {
             Refutation::Single {
@@ -222,6 +236,7 @@ impl Encoder<'_> {
         }
     }
 
+    /// The data of a proof about a box, and the rule by which the checker tests that data.
     fn box_proof(&mut self, proof: &BoxProof) -> (StoredCut, StoredRule) {
         match proof {
             BoxProof::Lifting(feedback) => (self.cut(feedback), StoredRule::Lifting),
@@ -258,7 +273,8 @@ fn encode_rewrite(rewrite: &Rewrite) -> StoredRewrite {
     }
 }
 
-/// A scheduler that fits the model, with the variables of each state and the action of each choice.
+/// The decisions of a scheduler, with the variables of each state and the actions of each choice.
+/// The scheduler must name only states and choices that the model has.
 pub(super) fn encode_scheduler(
     scheduler: &Scheduler,
     compiled: &CompiledQuestion,

@@ -1,5 +1,9 @@
 //! Lists hole assignments by backtracking with bounds propagation.
 //!
+//! A *hole assignment* gives an integer to each discrete parameter (*hole*) of a model. It is
+//! *admitted* if it meets all conditions on these parameters. A box has a [`Range`]
+//! `[least, greatest]` for each.
+//!
 //! The search fixes one discrete parameter after the other. After each, the linear inequalities narrow
 //! the ranges of the rest. Conditions that are not linear are tested only once all are fixed.
 
@@ -14,9 +18,9 @@ const MAX_NODES: usize = 1_000_000;
 pub struct Enumeration<'a> {
     /// Inequalities that every admitted hole assignment meets. They only prune the search.
     pub inequalities: &'a [Inequality],
-    /// The full test of a hole assignment.
+    /// Whether a hole assignment is admitted. This tests all conditions, linear or not.
     pub admits: &'a dyn Fn(&[i32]) -> bool,
-    /// Each parameter takes its values in the order of their distance from its value here.
+    /// A value for each parameter. The search tries the values nearest to it first.
     pub centre: &'a [i32],
     /// The search ends once it has found this many hole assignments.
     pub wanted: usize,
@@ -44,6 +48,7 @@ impl Enumeration<'_> {
     fn descend(&self, mut ranges: Vec<Range>, next: usize, found: &mut Found) {
         found.nodes_visited += 1;
         found.gave_up = found.nodes_visited >= MAX_NODES;
+        // False means that no point of the box meets the inequalities.
         if !narrow_by_all(self.inequalities, &mut ranges) {
             return;
         }

@@ -16,8 +16,9 @@ const OTHER_FORMATS: [(&str, &[u8]); 4] = [
     ("zip", b"PK\x03\x04"),
 ];
 
-/// The content of a gzip file, which may have `max_bytes` at most. Uncompressed bytes are returned as
-/// they are. `name` is the file's name in messages.
+/// The content of a gzip file, which may have `max_bytes` at most. The message states that limit in
+/// whole GiB. Uncompressed bytes are returned as they are, whatever their size. `name` is the
+/// file's name in messages.
 pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
     for (format, signature) in OTHER_FORMATS {
         if bytes.starts_with(signature) {
@@ -49,7 +50,8 @@ pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
 
 /// Fails with [`io::ErrorKind::FileTooLarge`] if the content has more than `max_bytes`.
 fn gunzip(packed: &[u8], max_bytes: u64) -> io::Result<Vec<u8>> {
-    // A first pass only counts, so that a file past the limit takes no memory.
+    // A first pass only counts, so that a file past the limit takes no memory. Reading one byte
+    // more than the limit is enough to see that it is exceeded.
     let size: u64 = io::copy(
         &mut MultiGzDecoder::new(packed).take(max_bytes + 1),
         &mut io::sink(),

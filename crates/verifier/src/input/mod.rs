@@ -20,36 +20,44 @@ use crate::input::text::Text;
 pub struct Input {
     /// Definitions of constants, such as `N=16,MAX=2`.
     pub constants: Vec<Text>,
-    /// Constants that the file defines, and that are turned back into parameters.
+    /// The *opened* constants: those that the file defines, but that are to be treated as
+    /// parameters.
     pub opened: Vec<String>,
     /// Single properties, or whole files of them.
     pub properties: Vec<Text>,
-    /// Names or numbers that pick properties from the first of `properties`. Empty for all.
+    /// Names, or numbers counted from 1, that pick properties from the file `properties[0]`. Later
+    /// entries of `properties` are taken whole. Empty to pick all.
     pub select: Vec<String>,
     /// Inequalities over the parameters, all of which must hold.
     pub region: Vec<Text>,
-    /// The margin `B` of the default range `[B, 1-B]`, if the user chose one.
+    /// The margin `B`, if the user chose one. A probability that `region` does not bound has the
+    /// default range `[B, 1-B]`.
     pub region_bound: Option<String>,
     /// The objective of a synthesis.
     pub objective: Option<ObjectiveText>,
     /// The objectives of a Pareto front, apart from those within a `multi(...)`.
     pub front: Option<Vec<ObjectiveText>>,
-    /// The values of the discrete parameters, if this is one member of a family.
+    /// The values of the discrete parameters. A model with such parameters is a *family*, and each
+    /// assignment gives one *member*. Empty unless the question is about one member.
     pub assignment: HoleAssignment,
     /// Whether one scheduler is sought that meets all bounds. Otherwise a bound on an mdp must hold
     /// under every scheduler, unless it says `min` or `max`.
     pub find_scheduler: bool,
-    /// Present for a model repair.
+    /// Present for a model repair, which seeks the cheapest change that makes the model meet all
+    /// bounds.
     pub repair: Option<RepairTerms>,
     /// The valuation at which to evaluate, from which to search, or from which to repair. Default
     /// ranges widen to contain it.
     pub at: Vec<Text>,
-    /// The conventions by which to read the question. They are old only for an old certificate.
+    /// The rules for reading a question that depend on the version of the certificate format. The
+    /// default is the current version. An old certificate is read as its own version was.
     pub conventions: Conventions,
-    /// Whether the answer is in shares of the region's volume.
+    /// Whether the answer is in shares of the region's volume, as for a partition. An open end of a
+    /// range is then not replaced by an arbitrary huge number, which would distort the shares.
     pub measures_volume: bool,
-    /// Whether only the values of the properties matter. A query such as `P=? [...]` is then accepted
-    /// in place of a specification, and compiled as the bound `<= 0`.
+    /// Whether only the values of the properties matter. A query such as `P=? [...]` is then
+    /// accepted in place of a specification. A compiled specification needs a bound, so it gets the
+    /// placeholder `<= 0`, which means nothing.
     pub ignores_bounds: bool,
 }
 
@@ -89,7 +97,8 @@ pub struct RepairTerms {
 pub struct TransitionFilter {
     /// The transition has one of these actions. Empty for any.
     pub actions: Vec<String>,
-    /// A command of one of these modules branches at the transition. Empty for any.
+    /// One of these modules takes part in the transition with a command that has several
+    /// probabilistic branches. Empty for any.
     pub modules: Vec<String>,
     /// The state that the transition leaves meets this condition.
     pub states: Option<String>,

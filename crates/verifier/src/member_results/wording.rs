@@ -1,6 +1,7 @@
 //! The region and the warnings of a whole family, put together from those of its members.
 //!
-//! These texts are for the user. No verdict depends on them.
+//! A *family* is a model with discrete parameters. A *hole assignment* gives each of them a value,
+//! and so picks one *member*. These texts are for the user. No verdict depends on them.
 
 use super::{MemberResult, MemberResults};
 use crate::input::assignment::HoleAssignment;
@@ -9,7 +10,7 @@ use crate::verdict::Conclusion;
 
 /// Warnings that begin with this many equal words are of one kind: they differ only in their example.
 const WORDS_OF_A_KIND: usize = 4;
-/// What stands between the items of a region's text.
+/// What stands between the *items* of a region's text, such as `0.1 <= p <= 0.9`.
 const SEPARATOR: &str = ", ";
 
 impl MemberResults<'_> {
@@ -46,8 +47,8 @@ impl MemberResults<'_> {
         format!("with {assignment} it is {}", member.region)
     }
 
-    /// Passes one warning of each kind from `members` on to `run`. It names its member, unless all
-    /// members share it.
+    /// Passes the first warning of each kind from `members` on to `run`. The warning names its
+    /// member, unless all members have that same warning. Ill-defined members are reported too.
     pub(super) fn report_warnings(
         &self,
         members: &[&MemberResult],
@@ -56,7 +57,8 @@ impl MemberResults<'_> {
     ) {
         let mut seen_kinds = Vec::<Vec<&str>>::new();
         for member in members {
-            // Warnings about the region do not matter to a claim about single valuations.
+            // A member lists its warnings about the model first, and then those about the region.
+            // The latter do not matter to a claim about single valuations.
             let relevant_count: usize = if conclusion.is_about_every_valuation() {
                 member.warnings.len()
             } else {
@@ -81,7 +83,8 @@ impl MemberResults<'_> {
         self.warn_of_ill_defined_members(run);
     }
 
-    /// Warns if members are left out since their models are ill defined.
+    /// Warns if the answer ignores some members because their models are ill defined, as when a
+    /// probability is infinite or not a number.
     pub fn warn_of_ill_defined_members(&self, run: &Run) {
         let Some((hole_values, error)) = self.ill_defined().next() else {
             return;

@@ -1,4 +1,9 @@
 //! The first step of every command: resolves the properties and builds the state space.
+//!
+//! To *resolve* a formula is to look up its names and check its types. An *opened* constant is one
+//! that a file defines, but that the user has turned into a parameter. A *hole assignment* gives
+//! the discrete parameters their values, which act as constants here. A property is *settled* in a
+//! state if its value does not depend on what follows that state, as `F b` is where `b` holds.
 
 use parasyn_builder::{StateSpace, build, drn};
 use parasyn_model::Rational;
@@ -26,7 +31,7 @@ pub struct Loaded {
     pub scope: Scope,
     /// The selected properties.
     pub properties: Vec<Property>,
-    /// The constants that were given values from outside the files.
+    /// The constants that the caller has given values, rather than the model or a property file.
     pub given: Vec<Binding>,
     /// The successors of states that meet this condition were not explored.
     stop_at: Option<Term>,
@@ -207,6 +212,8 @@ impl Loader<'_> {
     }
 
     /// Whether the word `name` occurs in the model's text only where it is declared as a constant.
+    /// The test is textual, so a mention in a comment counts as a use, which merely costs a
+    /// rebuild.
     fn is_unused(&self, tree: &ast::Model, name: &str) -> bool {
         let words = self
             .model
@@ -231,7 +238,8 @@ impl Loaded {
         }
     }
 
-    /// All warnings of the run. Evaluating an expression may add one, so call this last.
+    /// Adds the warnings from evaluating expressions, such as rounding, to `run`, and returns all
+    /// warnings of `run`. A later evaluation may cause another, so call this last.
     pub fn warnings(&self, run: &Run) -> Vec<String> {
         report_warnings(&self.scope, run);
         run.warnings()
@@ -253,6 +261,8 @@ impl Loaded {
     /// For each real parameter, the value that [`Input::at`] gives it, if any.
     pub fn point(&self, input: &Input, run: &Run) -> Result<Vec<Option<Rational>>> {
         let mut at: Vec<Binding> = single_values(&input.at, run)?;
+        // `at` may also give values to discrete parameters. Those are constants in this model, so
+        // `point_of` would refuse their names.
         at.retain(|binding| input.assignment.get(&binding.name.text).is_none());
         self.point_of(&at)
     }
@@ -335,20 +345,25 @@ fn require_declared_constants(
 fn where_all_are_settled(properties: &[Property], scope: &Scope) -> Option<Term> {
     let mut conditions = Vec::<Term>::new();
     for property in properties {
+        // A property with an error is never evaluated, so it needs no states.
         if let Ok(term) = &property.term {
             conditions.push(where_settled(term, scope)?);
         }
     }
     let condition: Term = connective(Op::And, conditions, scope)?;
 
-    // Nested operators, and built-in labels such as "deadlock", are known only once the model is built.
+    // The condition is evaluated during exploration. But nested operators, and built-in labels such
+    // as "deadlock" (`MARKS`), are known only once the model is built.
     if condition.uses(Uses::MARKS | Uses::OPERATORS) {
         return None;
     }
     Some(condition)
 }
 
-/// `a U b` without a lower bound is settled where `b | !a` holds, and `R [F b]` where `b` does.
+/// A condition for the states where `property` is settled; `None` if none is known.
+///
+/// `a U b` is settled where `b | !a` holds, unless it has a lower bound on steps (`from`) or on
+/// time (`times`), before which reaching `b` does not count. `R [F b]` is settled where `b` holds.
 fn where_settled(property: &Term, scope: &Scope) -> Option<Term> {
     let TermKind::Operator(operator) = property.kind() else {
         return None;

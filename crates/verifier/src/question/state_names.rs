@@ -3,8 +3,8 @@
 use parasyn_builder::StateSpace;
 use parasyn_model::StateId;
 
-/// The name and the value of each variable in `state`. An explicit model has no variables, so its
-/// state is described by its number.
+/// The name and the value of each variable in `state`. A model from a DRN file lists its states
+/// explicitly and has no program, so its state is described by its number.
 pub fn state_values(space: &StateSpace, state: StateId) -> Vec<(String, String)> {
     if space.program().is_none() {
         return vec![("state".into(), state.to_string())];
@@ -15,7 +15,7 @@ pub fn state_values(space: &StateSpace, state: StateId) -> Vec<(String, String)>
         .collect()
 }
 
-/// The same on one line, as in `s=3, done=false`.
+/// [`state_values`] on one line, as in `s=3, done=false`.
 pub fn state_text(space: &StateSpace, state: StateId) -> String {
     let items: Vec<String> = state_values(space, state)
         .iter()

@@ -1,4 +1,8 @@
 //! Verdicts on a whole region, and on the boxes of a partition.
+//!
+//! They are drawn from [`Findings`]: what the checker has confirmed about single valuations and
+//! about the boxes into which the region is split. A *specification* is a bound such as
+//! `P<=0.1 [...]`.
 
 use std::fmt;
 
@@ -16,11 +20,11 @@ use crate::input::assignment::HoleAssignment;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Verdict {
-    /// Every valuation meets all bounds.
+    /// Every valuation meets all specifications.
     Safe,
-    /// None does.
+    /// Every valuation violates some specification.
     Unsafe,
-    /// One does and another does not.
+    /// Some valuation meets all specifications, and another violates one.
     Mixed,
     /// Nothing is proven.
     Unknown,
@@ -46,7 +50,9 @@ pub struct RegionVerdict {
     pub satisfying: Option<CheckedPoint>,
     /// A valuation of the real parameters that violates a specification, if one is known.
     pub violating: Option<Vec<Rational>>,
-    /// The hole assignment that goes with `violating`, if there are discrete parameters.
+    /// The values of the discrete parameters that go with `violating`, if there are any.
+    /// [`RegionVerdict::new`] sees a model in which they are fixed, and leaves this `None`. It is
+    /// set when the verdicts for their several values are combined.
     pub violating_member: Option<HoleAssignment>,
     /// The undecided share of the volume, if the verdict is unknown.
     pub undecided: Option<f64>,
@@ -146,6 +152,7 @@ fn volume_shares(problem: &Problem, boxes: &[CheckedBox]) -> VolumeShares {
             boxes
                 .iter()
                 .filter(|checked| checked.verdict() == verdict)
+                // An empty `sum()` would give -0.0.
                 .fold(0.0, |sum, checked| sum + volumes.inside(checked.ranges()))
         });
 

@@ -1,5 +1,8 @@
 //! Evaluates a state formula at one valuation: arithmetic, logic and filters over operators.
 //!
+//! An *operator* is a subformula such as `P=? [...]` or `R<5 [...]`, whose value comes from solving
+//! the model. It is known only within bounds, unless the arithmetic is exact.
+//!
 //! The formula is evaluated recursively, for one state at a time, with [`ValueBounds`] in place of each
 //! value. An operator or a filter is computed for all states at once when it is first met, and then
 //! looked up. `operators.rs` and `filters.rs` do that.
@@ -20,15 +23,16 @@ use super::value_bounds::ValueBounds;
 use crate::error::{Error, Result};
 use crate::question::operators::{Operands, StateValues, StepRewards};
 
-/// An operator's bounds get this share of the precision, which leaves room for arithmetic over them.
+/// The bounds on an operator may be this fraction of the requested precision apart. The rest leaves
+/// room for arithmetic over several operators, which widens the bounds.
 const SHARE_OF_AN_OPERATOR: f64 = 0.25;
-/// They get this share if the operator is the whole property.
+/// The same fraction for an operator that is the whole property and contains no other.
 const SHARE_IF_ALONE: f64 = 0.8;
 
 /// The evaluation of one property, with what it has computed so far.
 pub struct Evaluation<'a> {
     setup: Setup<'a>,
-    /// The values of each operator, by the identity of its term.
+    /// The values of each operator, by [`Term::identity`], the address of its term.
     operator_values: FxHashMap<usize, OperatorValues>,
     /// The aggregate of each filter, by the identity of its term.
     filter_values: FxHashMap<usize, ValueBounds>,
@@ -36,7 +40,7 @@ pub struct Evaluation<'a> {
     listed: Vec<Listed>,
     /// The states that are reachable at this valuation, once a filter has needed them.
     reachable: Option<StateSet>,
-    /// The share of the precision that each operator gets.
+    /// [`SHARE_OF_AN_OPERATOR`] or [`SHARE_IF_ALONE`].
     share: f64,
 }
 
@@ -50,7 +54,7 @@ struct OperatorValues {
 #[derive(Clone, Copy)]
 struct Place<'a> {
     state: StateId,
-    /// All states in which the term will be evaluated, so that an operator can do them at once.
+    /// All states in which the term will be evaluated, so that an operator is solved once for all.
     wanted: &'a Rc<StateSet>,
 }
 
@@ -60,6 +64,7 @@ impl Operands for Evaluation<'_> {
     }
 
     fn rewards(&mut self, structure: Structure) -> Result<StepRewards> {
+        // The setup has an entry for each reward structure that a property uses.
         self.setup.rewards[&structure].clone()
     }
 }
@@ -78,7 +83,8 @@ impl<'a> Evaluation<'a> {
     }
 
     /// Evaluates a whole property. A bool must hold in every initial state, and a number gives its
-    /// range over them. A `range` filter puts its own states in their place.
+    /// range over the initial states. For `filter(range, ...)`, the filter's states replace the
+    /// initial states.
     pub fn answer(mut self, property: &Term) -> Result<PropertyValue> {
         let (term, states): (&Term, StateSet) = match property.kind() {
             TermKind::Filter(filter) if filter.kind == FilterKind::Range => {
@@ -99,7 +105,8 @@ impl<'a> Evaluation<'a> {
             value.doubt = value.holds.is_none().then_some(Doubt::TooCloseToTheBound);
         }
 
-        // No scheduler meets the bounds of the `multi`, so its query has no value.
+        // A multi-objective query such as `multi(Pmax=? [...], P>=0.5 [...])` is undefined if no
+        // scheduler meets its bounds. The answer is then `false`.
         if matches!(term.kind(), TermKind::Multi(_))
             && all_bounds.iter().any(ValueBounds::is_undefined)
         {
@@ -122,6 +129,7 @@ impl<'a> Evaluation<'a> {
             .get(&term.identity())
             .map(|known| &known.values)
         {
+            // An operator with a truth value only, and no number behind it.
             Some(StateValues::Truth(_)) => Vec::new(),
             Some(values) => states
                 .members()
@@ -132,7 +140,8 @@ impl<'a> Evaluation<'a> {
         }
     }
 
-    /// The states that satisfy a formula. Fails if its truth stays undecided in some state.
+    /// The states that satisfy a formula, which must have no parameters outside its operators.
+    /// Fails if its truth stays undecided in some state.
     fn satisfying(&mut self, term: &Term) -> Result<StateSet> {
         if !term.uses(Uses::OPERATORS) {
             return Ok(self.setup.space.satisfying(term)?);
@@ -145,9 +154,11 @@ impl<'a> Evaluation<'a> {
             return Ok(StateSet::from_fn(truths.len(), |state| truths[state]));
         }
 
+        // In some state the bounds do not decide a comparison, so try again in exact arithmetic.
         if !self.setup.accuracy.exact {
             match Evaluation::new(self.setup.exact(self.setup.budget)).satisfying(term) {
-                // The formula has no exact values, as with a time bound.
+                // Exact evaluation refuses the formula, as it does for a time bound. The error to
+                // report is then the one below.
                 Err(Error::Input(_)) => {}
                 outcome => return outcome,
             }
@@ -158,9 +169,10 @@ impl<'a> Evaluation<'a> {
         )))
     }
 
-    /// Bounds on `term` in each of `states`, in rising order.
+    /// Bounds on `term` in each of `states`, in the order of the states' numbers.
     fn enclose_each(&mut self, term: &Term, states: &Rc<StateSet>) -> Result<Vec<ValueBounds>> {
-        // The builder evaluates a plain condition in all states much faster.
+        // A plain condition has no operator, so `satisfying` does not call back here. It hands the
+        // term to the state space, which evaluates it in all states much faster.
         let is_plain_condition: bool = term.type_of() == Type::Bool && !needs_bounds(term);
         if is_plain_condition && states.is_full() {
             let satisfying: StateSet = self.satisfying(term)?;
@@ -170,6 +182,7 @@ impl<'a> Evaluation<'a> {
 
         let mut all_bounds = Vec::<ValueBounds>::new();
         for state in states.members() {
+            // Counted from 1, since step 0 would check the budget in every call, however short.
             self.setup.budget.check_now_and_then(all_bounds.len() + 1)?;
             all_bounds.push(self.enclose(
                 term,
@@ -197,7 +210,8 @@ impl<'a> Evaluation<'a> {
                     Op::Cases => self.enclose_cases(operands, place)?,
                     _ => self.enclose_operation(*op, operands, term, place)?,
                 };
-                // A term of type double may yield an int, which must not overflow as one later.
+                // A term of type double may yield an int, as `b ? 1 : 0.5` does. It is converted,
+                // so that later arithmetic does not report an integer overflow.
                 if term.type_of() == Type::Double {
                     return apply(Op::ToDouble, &[bounds], term);
                 }
@@ -216,6 +230,7 @@ impl<'a> Evaluation<'a> {
         for case in operands.chunks(2) {
             let applies: Option<bool> = match case {
                 [condition, _] => self.enclose(condition, place)?.truth(),
+                // The last chunk is the final value, which has no condition.
                 _ => Some(true),
             };
             if applies != Some(false) {
@@ -256,7 +271,8 @@ impl<'a> Evaluation<'a> {
     }
 }
 
-/// Whether `term` depends on an operator or a parameter, so that the builder cannot evaluate it.
+/// Whether `term` depends on an operator or a parameter, so that the state space cannot evaluate it
+/// from the variables and labels of a state.
 fn needs_bounds(term: &Term) -> bool {
     term.uses(Uses::OPERATORS | Uses::PARAMETERS)
 }
