@@ -8,10 +8,10 @@ use crate::error::{Error, Result};
 
 const GZIP_SIGNATURE: &[u8] = b"\x1f\x8b";
 
-/// Formats that are known by their first bytes only so that they can be refused by name.
-const OTHER_FORMATS: [(&str, &[u8]); 4] = [
+/// Formats that are recognised by their first bytes, only so that they can be refused by name. The
+/// first bytes of bzip2 vary, so [`other_format`] tests for it separately.
+const OTHER_FORMATS: [(&str, &[u8]); 3] = [
     ("xz", b"\xfd7zXZ\0"),
-    ("bzip2", b"BZh91AY&SY"),
     ("zstd", b"\x28\xb5\x2f\xfd"),
     ("zip", b"PK\x03\x04"),
 ];
@@ -20,12 +20,9 @@ const OTHER_FORMATS: [(&str, &[u8]); 4] = [
 /// whole GiB. Uncompressed bytes are returned as they are, whatever their size. `name` is the
 /// file's name in messages.
 pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
-    for (format, signature) in OTHER_FORMATS {
-        if bytes.starts_with(signature) {
-            let message =
-                format!("{name} is compressed with {format}, and parasyn reads only gzip");
-            return Err(Error::input(message).with_help("unpack it first"));
-        }
+    if let Some(format) = other_format(&bytes) {
+        let message = format!("{name} is compressed with {format}, and parasyn reads only gzip");
+        return Err(Error::input(message).with_help("unpack it first"));
     }
 
     if !bytes.starts_with(GZIP_SIGNATURE) {
@@ -46,6 +43,24 @@ pub fn unpacked(name: &str, bytes: Vec<u8>, max_bytes: u64) -> Result<Vec<u8>> {
         },
     };
     Err(Error::input(message))
+}
+
+/// The name of the compression format of `bytes`, if it is a known one other than gzip.
+fn other_format(bytes: &[u8]) -> Option<&'static str> {
+    // A text could start with `BZh` and the digit of the compression level too, so the signature
+    // of the first block must follow.
+    if let [b'B', b'Z', b'h', b'1'..=b'9', rest @ ..] = bytes
+        && rest.starts_with(b"1AY&SY")
+    {
+        return Some("bzip2");
+    }
+
+    for (format, signature) in OTHER_FORMATS {
+        if bytes.starts_with(signature) {
+            return Some(format);
+        }
+    }
+    None
 }
 
 /// Fails with [`io::ErrorKind::FileTooLarge`] if the content has more than `max_bytes`.
@@ -78,6 +93,15 @@ mod tests {
         assert_fails(unpacked("a", b"PK\x03\x04...".to_vec(), 100), "with zip");
         assert_fails(unpacked("a", b"\x1f\x8b\x08".to_vec(), 100), "cut off");
         assert_eq!(unpacked("a", b"dtmc".to_vec(), 100).unwrap(), b"dtmc");
+    }
+
+    #[test]
+    fn bzip2_is_refused_by_name_at_every_level() {
+        for level in 1..=9 {
+            let bytes = format!("BZh{level}1AY&SY...").into_bytes();
+            assert_fails(unpacked("a", bytes, 100), "with bzip2");
+        }
+        assert_eq!(unpacked("a", b"BZh1>0".to_vec(), 100).unwrap(), b"BZh1>0");
     }
 
     #[test]
