@@ -1,4 +1,4 @@
-"""Parametric model checking for the PRISM language, with a checked proof behind every answer.
+"""Parametric model checking for the PRISM language, with checked proofs of its values and verdicts.
 
 Start with `Model.open` or `Model.parse`. Each command of the command line is a method of the model.
 """

@@ -119,7 +119,7 @@ def _cell(result: Result) -> object:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Info(Answer):
-    """What a model holds."""
+    """The answer of `info`: the model's sizes, and the names that it declares."""
 
     initial_states: int
     deadlocks: int
@@ -131,7 +131,7 @@ class Info(Answer):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Values(Tabular):
-    """One result for each property, in order; in a sweep, so for each point."""
+    """The answer of `check` and `sample`: one result for each property, in order, and in a sweep for each point."""
 
     results: list[Result]
 
@@ -145,7 +145,7 @@ class Values(Tabular):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Synthesis(Proven):
-    """The answer of `synth` and `repair`: `feasible`, `optimal`, `infeasible` or `unknown`.
+    """The answer of `synth` and `repair`. Its `status` is `feasible`, `optimal`, `infeasible` or `unknown`.
 
     `region` is what a claim about every valuation covers. A repair's cost is its `objective`.
     """
@@ -185,7 +185,7 @@ class Front(Proven, Tabular):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RegionVerdict(Proven):
-    """The answer of `region`: `safe`, `unsafe`, `mixed` or `unknown`."""
+    """The answer of `region`. Its `verdict` is `safe`, `unsafe`, `mixed` or `unknown`."""
 
     verdict: str
     ill_defined: float
@@ -198,9 +198,10 @@ class RegionVerdict(Proven):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Partition(Proven, Tabular):
-    """The answer of `partition`, with shares of the region's volume.
+    """The answer of `partition`. `safe`, `unsafe` and `unknown` are shares of the well-defined volume.
 
-    If no box is safe, `satisfying` may hold a valuation that is; likewise `violating` if none is unsafe.
+    If no box is safe, `satisfying` may hold a valuation that meets all bounds. If none is unsafe, `violating` may hold
+    one that does not.
     """
 
     safe: float
@@ -224,7 +225,7 @@ class Partition(Proven, Tabular):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Monotonicity(Answer):
-    """The proven trends of each property over the region."""
+    """For each property, the parameters in which its value is proven monotone over the region."""
 
     region: str
     results: list[PropertyTrends]
@@ -249,7 +250,7 @@ class Export(Answer):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Verification(Answer):
-    """An accepted certificate. It proves its own `question`, so read that. `answer` is what the checker found."""
+    """An accepted certificate. `answer` is proven for the stored `question`, which may differ from yours."""
 
     accepted: bool
     question: dict[str, Any]

@@ -20,7 +20,7 @@ Number = int | float | Fraction | Decimal | str
 Definitions = Mapping[str, Number | range | tuple[Number, ...]] | str
 """Values by name. A sweep is a `range` or a tuple `(first, step, last)`."""
 Texts = File | Sequence[File]
-"""Texts or files. A string is a file if there is one by that name."""
+"""Texts or files. A string is a file if there is one by that name, or if it looks like a name with an extension."""
 
 # As on the command line. Every call starts its own threads, and many more would exhaust the process.
 _MAX_THREADS: int = 1024
@@ -88,7 +88,10 @@ def written(value: object, name: str) -> str:
 
 
 def _reaches_its_end(parts: list[str]) -> bool:
-    """Otherwise three values may have been meant. Anything but plain numbers is left to the parser."""
+    """Whether the steps of `(first, step, last)` arrive at `last`. If not, three values may have been meant.
+
+    Anything but plain numbers is left to the parser.
+    """
     try:
         first, step, last = map(Fraction, parts)
         return (last - first) % step == 0

@@ -23,10 +23,10 @@ if TYPE_CHECKING:
 class Estimates:
     """Floating-point results, which are not proven.
 
-    `values` has the shape of the points and then an axis for the properties. `gradients` has one more, for the
-    parameters. Both are NaN where the model is ill defined, and a gradient also where a transition vanishes.
-    They are NaN too at a point that is beyond the solver's limits, and `warnings` then says why. If the points have a
-    mask, both are masked arrays.
+    For points of shape `(..., parameters)`, `values` has the shape `(..., properties)` and `gradients`
+    `(..., properties, parameters)`. Both are NaN where the model is ill defined, and a gradient also where a
+    transition or a reward is 0. They are NaN too at a point that is beyond the solver's limits, and `warnings` then
+    says why. If the points have a mask, both are masked arrays.
     """
 
     values: NDArray[numpy.float64]

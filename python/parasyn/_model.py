@@ -56,7 +56,8 @@ class Model:
 
     The keyword arguments are the command line's options. All calls take `threads`, `time_limit`, `quiet` and a
     `progress` callback. Questions take `const`, `param`, `props`, `select` and `seed`; those about a region take
-    `region` and `region_bound`; and those that prove bounds `find_scheduler`, `max_boxes` and `certificate`.
+    `region` and `region_bound`. `synth`, `pareto`, `repair`, `region` and `partition` also take `find_scheduler`,
+    `max_boxes` and `certificate`.
 
     A call releases the GIL, and Ctrl-C ends it with KeyboardInterrupt.
     """
@@ -142,8 +143,8 @@ class Model:
     ) -> Synthesis:
         """A valuation that meets every bound, and is best for a query or an expression over the parameters.
 
-        The optimum is local, unless `guarantee` asks to prove it global to that relative gap. The search starts `at`
-        a valuation, and `output` is the model with the values filled in.
+        The optimum is local, unless `guarantee` asks to prove it global to that relative gap. `at` is a valuation
+        to start from, and `output` a file for the model with the values filled in.
         """
         objectives = objectives_of("minimize", minimize) + objectives_of("maximize", maximize)
         if len(objectives) > 1:
@@ -194,8 +195,9 @@ class Model:
         output: File | None = None,
         **question: Unpack[Requirements],
     ) -> Synthesis:
-        """The cheapest change of the values `at` which the model stands, or of single `transitions`.
+        """A locally cheapest change that meets every bound.
 
+        It changes the parameters from their old values in `at`, or with `transitions` single probabilities.
         `cost` is `squared` (the default), `absolute`, `relative` or an expression.
         """
         if not transitions and (only_actions or only_modules or only_states):
@@ -232,10 +234,10 @@ class Model:
         plot: File | None = None,
         **question: Unpack[Requirements],
     ) -> Partition:
-        """The region split into safe and unsafe boxes, until they make up the `coverage`.
+        """The region split into safe and unsafe boxes, until the share `coverage` of its volume is decided.
 
-        `slice` gives the parameters that the picture leaves out. `shard=(i, n)` does part i of n, counted from 1, and
-        `merge` joins the parts' certificates, which hold the question.
+        `slice` gives values to the parameters that the picture leaves out. `shard=(i, n)` does part i of n, counted
+        from 1, and `merge` joins the parts' certificates, which hold the question.
         """
         if merge and (shard or question.keys() - Running.__annotations__.keys() - {"certificate"}):
             raise InputError("a merge takes its question from the certificates")

@@ -46,7 +46,7 @@ class ModelSize:
 class Combinations:
     """How many combinations of the discrete parameters were `covered`, of a `total` that is `None` if it is too large.
 
-    Those that are `evaluated` leave nothing else to choose, and have proven values.
+    Those that are `evaluated` have proven values, as no real parameter or scheduler was left to search.
     """
 
     covered: int
@@ -67,7 +67,7 @@ class Result:
     """One property at one valuation. `lower` and `upper` are proven, and `value` is a float between them.
 
     `holds` is the proven truth of a bound. `min` and `max` replace `value` if initial states disagree. `at` is the
-    point of a sweep, `states` what a `print` filter lists, and `unknown` why the result is less than was asked.
+    point of a sweep, `states` what a `print` filter lists, and `unknown` why the result is less precise than asked.
     """
 
     property: str
@@ -89,7 +89,10 @@ class Result:
 
 @dataclass(frozen=True)
 class Objective:
-    """The objective at a valuation. No solution beats `bound`. `optimum` is `global`, `local` or `unfinished`."""
+    """The objective at a valuation. No solution beats `bound`.
+
+    `optimum` is `global`, `local`, `unfinished` if the search did not converge, or `unchecked` from `verify`.
+    """
 
     value: float
     lower: Exact
@@ -132,7 +135,7 @@ class Change:
 
 @dataclass(frozen=True)
 class Closest:
-    """A valuation that misses some bound."""
+    """The valuation that came closest to meeting all bounds, if none was found that does."""
 
     valuation: Valuation
     results: list[Result]
@@ -158,7 +161,7 @@ class Box:
 
 @dataclass(frozen=True)
 class ParameterTrend:
-    """`increasing`, `decreasing`, `constant`, `neither` or `unknown`."""
+    """Monotonicity in one parameter: `increasing`, `decreasing`, `constant`, `neither` or `unknown`."""
 
     name: str
     trend: str
@@ -175,7 +178,7 @@ class PropertyTrends:
 
 @dataclass(frozen=True)
 class Definition:
-    """A part of a closed form."""
+    """A named subexpression of a closed form."""
 
     name: str
     expression: str

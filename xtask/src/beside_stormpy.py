@@ -1,4 +1,4 @@
-"""Races stormpy on one dtmc, in a Python that has both packages.
+"""Times parasyn and stormpy on one dtmc, in a Python that has both packages.
 
     python xtask/src/beside_stormpy.py evaluator|function MODEL PROPERTY [CONSTANTS]
 
