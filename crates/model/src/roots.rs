@@ -13,7 +13,7 @@ use crate::{Interval, Rational, Side};
 
 impl Interval {
     /// An interval that contains `x ^ (1 / degree)` for every `x` in this one, or `None` if `x` can
-    /// be negative.
+    /// be negative. `degree` must be at least 1.
     pub fn root(&self, degree: u32) -> Option<Interval> {
         if self.lower < Rational::ZERO {
             return None;
@@ -23,8 +23,9 @@ impl Interval {
         Some(Interval::new(lower, upper))
     }
 
-    /// Like [`Interval::power`], but a high power of a positive interval is rounded outwards, so
-    /// that its ends stay short.
+    /// An interval that contains `x ^ exponent` for every `x` in this one, or `None` if the
+    /// exponent is negative and `x` can be 0. Unlike in [`Interval::power`], a high power of a
+    /// positive interval is rounded outwards, so that its ends have few digits.
     pub fn rounded_power(&self, exponent: i32) -> Option<Interval> {
         let degree: u32 = exponent.unsigned_abs();
         if degree <= MAX_EXACT_DEGREE || self.lower <= Rational::ZERO {
@@ -70,9 +71,10 @@ fn root_bound(value: &Rational, degree: u32, side: Side) -> Rational {
     Rational::from_parts(scaled_bound.into(), UBig::ONE << shift)
 }
 
-/// A short number that is `<= base^exponent` for the lower side, and `>= base^exponent` for the
-/// upper. The base is positive.
+/// A number with [`ROOT_DIGITS`] significant digits that is `<= base^exponent` for the lower side,
+/// and `>= base^exponent` for the upper. The base is positive.
 fn power_bound(base: &Rational, exponent: u32, side: Side) -> Rational {
+    // Square and multiply, from the highest bit of the exponent to the lowest.
     let bit_count: u32 = u32::BITS - exponent.leading_zeros();
     let mut power = Rational::ONE;
     for bit in (0..bit_count).rev() {
@@ -90,15 +92,18 @@ fn power_bound(base: &Rational, exponent: u32, side: Side) -> Rational {
 fn high_root_bound(value: &Rational, degree: u32, side: Side) -> Rational {
     let mut root: Rational = guess_root(value, degree);
 
-    // Newton's method for r^n = value replaces r by r · (1 + (value / r^n - 1) / n).
+    // Newton's method for r^n = value replaces r by r · (1 + (value / r^n - 1) / n). The result is
+    // only a candidate, so the direction of rounding does not matter here. `None` rounds to the
+    // nearest.
     for _ in 0..NEWTON_STEPS {
         let relative_error: Rational = value / power_bound(&root, degree, side) - Rational::ONE;
         let corrected: Rational = root * (Rational::ONE + relative_error / Rational::from(degree));
         root = round_significant(&corrected, ROOT_DIGITS, None);
     }
 
-    // Soundness rests on this loop alone. For the upper side, it ends with
-    // value <= power_bound(root, Lower) <= root^degree, and symmetrically for the lower side.
+    // Soundness rests on this loop alone. `exceeds` is `>` for the upper side and `<` for the
+    // lower. So for the upper side, the loop ends with value <= power_bound(root, Lower) <=
+    // root^degree, and symmetrically for the lower side.
     let mut factor: Rational = Rational::ONE + ratio(1, 2).pow(ROOT_PRECISION as isize);
     while side.exceeds(value, &power_bound(&root, degree, side.opposite())) {
         let moved: Rational = match side {

@@ -1,6 +1,23 @@
 //! The tuning constants of this crate, each with its reason. They affect speed and whether an
 //! answer is found, never soundness. Those that many modules share come first, and then those of
 //! each module.
+//!
+//! These words recur:
+//!
+//! - A *system* is the Bellman equations of a query. A *node* is one of its unknowns, a *row* is
+//!   one choice of a node, and an *edge* is a transition. A *policy* picks a row for each node.
+//! - An SCC is *thin* if Gaussian elimination is fast on it, as on a queue, and else *wide*, as a
+//!   grid of several dimensions is. Wide SCCs are solved by the iterative method BiCGStab.
+//! - The *checker* verifies each proof independently, with directed rounding.
+//! - A *box* has a range for each parameter. A *parent* box is split into *parts*. The *border* is
+//!   where the value crosses the threshold of the specification.
+//! - Parameter *lifting* bounds a value over a box by a game in which a player, *nature*, picks the
+//!   parameter values anew in each row. For a polynomial row it needs only the Bernstein *control
+//!   points*, whose convex *hull* contains the row.
+//! - A *polynomial bound* is a polynomial in some parameters, its *axes*, plus a constant
+//!   *remainder*. The first one tried on a box, of low degree, is the *pilot*. The *band* lies
+//!   between a lower and an upper polynomial bound. The *variation* of a polynomial is how far it
+//!   can move, within the box, from its value at the centre.
 
 /// A tolerance that is good enough to rank valuations. With this tolerance or a larger one, the
 /// values may be those of a policy that could still be improved.
@@ -18,8 +35,9 @@ pub const TOLERATED_SHARE_OF_INFLATION: f64 = 0.25;
 /// An SCC with at most this many nodes is eliminated in milliseconds, even if it is dense.
 pub const SMALL_SCC: usize = 200;
 
-/// How many systems an evaluator keeps, one for each set of functions that are 0. Functions are 0
-/// almost only on the faces of the region, so a search meets few such sets.
+/// How many systems an evaluator caches. It needs one for each set of transition functions that are
+/// 0 at a valuation. Functions are 0 almost only on the faces of the region, so a search meets few
+/// such sets.
 pub const MAX_CACHED_SYSTEMS: usize = 8;
 
 /// For all polynomial bounds over boxes.
@@ -32,8 +50,8 @@ pub mod taylor {
     /// below the threshold. The checker allows more.
     pub const MANY_PARTS: usize = 2_000;
 
-    /// The same for a parent's polynomial, or near the threshold. There, a box that needs more
-    /// parts may as well be split.
+    /// The limit on those parts for a polynomial that is inherited from a parent box, or near the
+    /// threshold. There, a box that needs more parts may as well be split.
     pub const FEW_PARTS: usize = 8;
 
     /// One polynomial is never asked to shrink the undecided volume by more than this factor,
@@ -47,32 +65,38 @@ pub mod taylor {
 
 /// Telling thin SCCs from wide ones, in `linear::shape`.
 pub mod shape {
-    /// At this width, elimination takes some thousand operations for each node, as BiCGStab does.
+    /// The greatest mean width of a thin SCC, measured by the layers of a breadth-first search. At
+    /// this width, elimination takes some thousand operations for each node, as BiCGStab does.
     pub const MAX_MEAN_WIDTH: usize = 50;
 }
 
 /// The order of elimination, in `linear::ordering`.
 pub mod ordering {
-    /// Modest fill-in keeps an elimination about as cheap as a few dozen passes over the edges.
+    /// The multiplications for each edge that `FillIn::Modest` allows. An elimination is then about
+    /// as cheap as a few dozen passes over the edges.
     pub const MODEST_WORK_PER_EDGE: usize = 24;
 
-    /// This much work is negligible, however few edges there are.
+    /// The multiplications that `FillIn::Modest` allows on top of that. They are negligible,
+    /// however few edges there are.
     pub const MODEST_BASE_WORK: usize = 30_000;
 
-    /// Great fill-in covers every small SCC, and still fits in memory.
+    /// The multiplications that `FillIn::Great` allows. They suffice for every small SCC, and the
+    /// factors still fit in memory.
     pub const GREAT_WORK: usize = 60_000_000;
 
-    /// The cost of all remaining nodes is estimated as if this share of them cost as much as the
-    /// next. Costs tend to grow, and fall only near the end.
+    /// The cost of a node is the number of multiplications that eliminate it. The cost of all
+    /// remaining nodes is estimated as `next cost * remaining nodes / REMAINING_COST_DIVISOR`.
+    /// Costs tend to grow, and fall only near the end.
     pub const REMAINING_COST_DIVISOR: usize = 4;
 
-    /// A node of this cost takes long enough to look at the clock for it alone.
+    /// Before a node of at least this cost, the time limit is always tested. For cheaper nodes it
+    /// is tested only now and then.
     pub const COST_OF_A_CHECK: u64 = 1_000;
 }
 
 /// The preconditioner, in `linear::matrix`.
 pub mod preconditioner {
-    /// A pivot below this share of its diagonal entry is what cancellation has left of 0.
+    /// A pivot below this share of its diagonal entry is taken to be 0, up to rounding error.
     pub const LEAST_PIVOT: f64 = 1e-10;
 
     /// Only this many entries of a row are searched while a pivot is computed. A longer row would
@@ -80,20 +104,22 @@ pub mod preconditioner {
     pub const MAX_SEARCHED_ENTRIES: usize = 64;
 }
 
-/// BiCGStab, in `linear::bicgstab`.
+/// BiCGStab, in `linear::bicgstab`. The *size* of an entry of the solution is its expected
+/// magnitude, by which its residual is divided.
 pub mod bicgstab {
     /// One run cannot lower the residual by more than this factor, since the residual of its
     /// recurrences drifts away from the true one.
     pub const BEST_REDUCTION: f64 = 1e-11;
 
-    /// A run whose last new low was at step `n` is given up at step `2n` plus this many. The
-    /// residual does not fall monotonically.
+    /// A run whose least residual so far was reached at step `n` is given up at step `2n` plus this
+    /// many. The residual does not fall monotonically.
     pub const GRACE_STEPS: usize = 100;
 
     /// Ends a run that keeps making tiny progress.
     pub const MAX_STEPS: usize = 5_000;
 
-    /// The residual may be computed anew once its square has fallen to this share of a peak.
+    /// A peak of the residual leaves a rounding error in the recurrences. To remove that error, the
+    /// residual may be computed anew once its square has fallen to this share of the peak's square.
     pub const SHARE_OF_PEAK: f64 = 1e-6;
 
     /// Iterative refinement ends once no residual exceeds this share of its entry's size.
@@ -116,8 +142,9 @@ pub mod linear_solver {
 
 /// Building the equations, in `system::builder`.
 pub mod builder {
-    /// With at most this many feedback nodes, elimination adds at most as many entries to each row.
-    /// So the SCC does not count as wide, whatever its shape.
+    /// *Feedback nodes* together lie on all cycles of an SCC. With at most this many, elimination
+    /// adds at most as many entries to each row. So the SCC does not count as wide, whatever its
+    /// shape.
     pub const FEW_FEEDBACK_NODES: usize = 20;
 
     /// If a system is solved often, an elimination order is tried for each SCC of up to this many
@@ -129,7 +156,7 @@ pub mod builder {
 pub mod shared_orders {
     /// SCCs up to this size share their elimination order with others of the same shape. A model
     /// with a counter repeats one small SCC many times, whereas a large SCC would only make a large
-    /// key.
+    /// key in the cache of orders.
     pub const MAX_NODES_TO_SHARE_ORDER: usize = 4_000;
 }
 
@@ -182,13 +209,14 @@ pub mod improvement {
 pub mod by_elimination {
     use super::ABSOLUTE_INFLATION;
 
-    /// Elimination leaves no residual, so an inflated value may ignore improvements that are this
-    /// many times the usual tolerance. Inflation turns ties into small improvements, and following
-    /// those takes many rounds in a long SCC.
+    /// A factor on the tolerance for improvements of an inflated value. Elimination leaves no
+    /// residual, so the share of the inflation that is reserved for one can be used here. Inflation
+    /// turns ties into small improvements, and following those takes many rounds in a long SCC.
     pub const TOLERANCE_WITHOUT_RESIDUAL: f64 = 2.5;
 
-    /// From this round on, a lower bound fails if its inflation outweighs the value. A scheduler
-    /// that lowers the bound by waiting will only find longer waits.
+    /// From this round on, a lower bound fails if its inflation outweighs the value. Each step
+    /// subtracts the inflation, so a minimising scheduler gains by making runs longer, and further
+    /// rounds would only find still longer runs.
     pub const ROUNDS_TO_RECOVER: usize = 4;
 
     /// A smaller value consists mostly of the absolute inflation, added up over a long run.
@@ -197,15 +225,16 @@ pub mod by_elimination {
     /// The inflation of a value still covers its rounding if the value grows by this factor.
     pub const MAX_GROWTH: f64 = 1.3;
 
-    /// How often the inflation is taken anew from the values that it has raised. If they still grow
-    /// after that, they grow without limit.
+    /// The inflation is relative to the values, and raises them in turn. This is how often it is
+    /// recomputed from the raised values. If they still grow after that, they are taken to grow
+    /// without limit.
     pub const MAX_INFLATION_PASSES: usize = 4;
 }
 
 /// Policy iteration with BiCGStab, in `policy::by_iteration`.
 pub mod by_iteration {
-    /// The rounds for the smallest wide SCC, to which half the root of its size is added. A wide
-    /// SCC is crossed in few steps, so further rounds would only follow rounding errors.
+    /// A wide SCC of `n` nodes gets at most `BASE_ROUNDS + sqrt(n) / 2` rounds. It is crossed in
+    /// few steps, so further rounds would only follow rounding errors.
     pub const BASE_ROUNDS: usize = 40;
 
     /// A smaller relative residual is rounding noise.
@@ -254,19 +283,21 @@ pub mod by_sweeps {
 
 /// Derivatives, in `policy::gradient`.
 pub mod gradient {
-    /// BiCGStab lowers the residual of the visits by at least this factor, even if the values may
-    /// be rough. A search follows the direction of the gradient, which would else be unreliable.
+    /// Derivatives are computed from the expected visits to each node. BiCGStab lowers the residual
+    /// of the visits by at least this factor, even if the values may be rough. A search follows the
+    /// direction of the gradient, which would else be unreliable.
     pub const ROUGHEST_VISITS: f64 = 1e-6;
 }
 
 /// Values at many valuations, in `policy::evaluator`.
 pub mod evaluator {
-    /// From this probability on, the complement is solved for. Below it, subtracting from 1 loses
-    /// at most two digits.
+    /// From this probability `p` on, the equations for `1 - p` are solved instead. Below it,
+    /// subtracting from 1 loses at most two digits.
     pub const NEAR_ONE: f64 = 0.99;
 }
 
-/// Guessing zero-reward components, in `policy::zero_reward`.
+/// Guessing zero-reward components, in `policy::zero_reward`. These are sets of states with one
+/// value, among which a run moves without reward.
 pub mod zero_reward {
     /// Values that differ by at most this share count as equal. It is well above their error, and
     /// far below the precision that users ask for.
@@ -305,8 +336,9 @@ pub mod box_task {
 
 /// The bounds that a box passes on to its parts, in `boxes::parent_bounds`.
 pub mod parent_bounds {
-    /// While the band is no wider than this share of the value's variation over a box, new bounds
-    /// would decide little more of it.
+    /// While the band is no wider than this share of the value's variation over a box, the
+    /// inherited bounds are used to estimate the value. New bounds would decide little more of the
+    /// box.
     pub const MAX_WIDTH_PER_VARIATION: f64 = 0.25;
 
     /// The splits before the first polynomial is tried. A few splits often decide a region, and
@@ -316,8 +348,9 @@ pub mod parent_bounds {
     /// The points at which the undecided share of a box is estimated. It only has to be rough.
     pub const SAMPLES: usize = 64;
 
-    /// Expensive bounds are kept if they leave at most this share of the volume that a partition
-    /// may leave undecided. The rest allows for the error of the estimate.
+    /// Bounds are *expensive* if new ones would cost as much as very many splits. They are kept if
+    /// they leave undecided at most this share of the volume that a partition may leave undecided.
+    /// The rest allows for the error of the estimate.
     pub const SHARE_OF_ALLOWED_VOLUME: f64 = 0.7;
 
     /// Kept bounds are replaced once this share of a box lies within their band, where no split
@@ -330,8 +363,8 @@ pub mod lifting {
     /// The usual inflation: thousands of roundings, and yet negligible on runs of a million steps.
     pub const INFLATION: f64 = 1e-12;
 
-    /// The numbers of a hull are rounded too, so they need this many times the inflation of a
-    /// point.
+    /// The numbers that describe a row over a whole box are rounded too, so they need this many
+    /// times the inflation that suffices at one valuation.
     pub const HULL_ROUNDING_FACTOR: f64 = 4.0;
 
     /// The inflation where only value iteration is used. A larger one lets the sweeps stop sooner.
@@ -344,7 +377,9 @@ pub mod lifting {
 
 /// Value iteration for parameter lifting, in `lifting::sweeps`.
 pub mod lifting_sweeps {
-    /// A few sweeps lead nature away from endless runs, and often converge already.
+    /// The sweeps of value iteration before policy iteration is tried as an acceleration. They
+    /// often converge already. If not, they move nature away from choices under which a run never
+    /// ends.
     pub const FIRST_SWEEPS: usize = 40;
 
     /// A box that needs more sweeps is better split.
@@ -382,14 +417,15 @@ pub mod game_inflation {
 
 /// Which bound is tried on a box of an unbounded query, in `taylor::unbounded`.
 pub mod unbounded {
-    /// A bound within this share of its threshold may be a tie, which the other form of lifting can
-    /// settle exactly.
+    /// A bound within this share of its threshold may be a tie, which `lifting::solver` can
+    /// settle exactly although `lifting::game` cannot.
     pub const TIE_TOLERANCE: f64 = 1e-9;
 
     /// Beyond these thresholds, the values around them would underflow or overflow.
     pub const SUPPORTED_THRESHOLDS: std::ops::Range<f64> = 1e-250..1e250;
 
-    /// A border is followed by polynomials in all parameters, so there may be at most this many.
+    /// A box that the border crosses is bounded by polynomials in all parameters. That is tried
+    /// only with at most this many parameters.
     pub const MAX_BORDER_AXES: usize = 4;
 
     /// Such polynomials are worth their cost only if the undecided volume still has to shrink by
@@ -400,7 +436,10 @@ pub mod unbounded {
     pub const MAX_AXES: usize = 12;
 }
 
-/// Explaining why lifting misses a threshold, in `taylor::diagnosis`.
+/// Explaining why lifting misses a threshold, in `taylor::diagnosis`. A parameter has a *conflict*
+/// if nature gains by setting it differently in different states, and the size of the conflict is
+/// an estimate of that gain. The *overshoot* is the distance by which the bound misses the
+/// threshold.
 pub mod diagnosis {
     /// A conflict counts if it is more than this share of the greatest. Each one that counts
     /// becomes a variable of a polynomial, so small ones are left to lifting.
@@ -435,19 +474,22 @@ pub mod polynomial_search {
     /// The coefficients that the search may hold for all nodes together: 320 MB.
     pub const MAX_HELD_NUMBERS: usize = 40_000_000;
 
-    /// The terms of an exponential grow at first, and then shrink. If they grow faster than this
-    /// from one degree to the next, they will not shrink within the degrees that are allowed.
+    /// The *rate* is the factor by which each further degree is forecast to multiply the remainder.
+    /// It may exceed 1, since Taylor terms can grow before they shrink, as those of an exponential
+    /// do. Above this rate they will not shrink within the degrees that are allowed.
     pub const MAX_RATE: f64 = 2.0;
 
-    /// The polynomial's rough maximum may reach the threshold although its true one does not. The
-    /// remainder should then be this share of the distance to the threshold at the centre.
+    /// A remainder of this share of the distance to the threshold, at the centre of the box, is
+    /// always small enough to aim for. This floor is needed because the quick bound on a
+    /// polynomial's maximum may reach the threshold although the true maximum does not.
     pub const SHARE_OF_DISTANCE: f64 = 0.01;
 
     /// On a border, the remainder should be this share of the value's variation in the smallest
     /// boxes, so that it adds little to the undecided volume.
     pub const SHARE_OF_VARIATION: f64 = 0.125;
 
-    /// A remainder of up to this many times that is accepted, since a second solve costs more.
+    /// On a border, a remainder of up to this many times the wanted one is accepted, since a second
+    /// solve costs more.
     pub const ACCEPTED_FACTOR: f64 = 2.0;
 
     /// A polynomial bound solves two games, each of which costs about one lifting.
@@ -473,14 +515,15 @@ pub mod taylor_system {
 
 /// Which bound is tried on a box of a transient or long-run query, in `taylor::model_method`.
 pub mod model_method {
-    /// With few variables, a pilot may have up to this degree, which costs little more than the
-    /// usual.
+    /// With few variables, a pilot may have up to this degree, which costs little more than
+    /// `PILOT_DEGREE`.
     pub const CHEAP_DEGREE: usize = 4;
 
     /// Such a pilot may have this many coefficients.
     pub const CHEAP_COEFFICIENTS: usize = 16;
 
-    /// With many variables, the usual pilot may have as many coefficients as a proof allows.
+    /// With many variables, a pilot of at most `PILOT_DEGREE` may have this many coefficients,
+    /// which is as many as a proof allows.
     pub const MAX_PILOT_COEFFICIENTS: usize = 132;
 
     /// Beyond this degree, a split gains more than another degree for the same work.
@@ -489,7 +532,8 @@ pub mod model_method {
     /// The same holds beyond this many coefficients.
     pub const MAX_COEFFICIENTS: usize = 56;
 
-    /// If the band does not narrow with the degree, the box is split instead.
+    /// The limit on the factor by which each further degree is forecast to multiply the band's
+    /// width. If the band does not narrow with the degree, the box is split instead.
     pub const MAX_RATE: f64 = 1.0;
 
     /// Constant bounds through many steps are loose, so only this many splits precede the first
@@ -500,10 +544,12 @@ pub mod model_method {
     /// so that it adds little to the undecided volume.
     pub const SHARE_OF_VARIATION: f64 = 0.25;
 
-    /// The work on one box, in transitions, that takes about a tenth of a second.
+    /// The work on one box, in transitions, that takes about a tenth of a second. After more work,
+    /// a pilot above `PILOT_DEGREE` is not followed by a still higher degree, and the box is split.
     pub const LARGE_WORK: usize = 2_000_000;
 
-    /// The multiplications that take some milliseconds, in which a hundred boxes could be split.
+    /// The multiplications that take some milliseconds, in which a hundred boxes could be split. A
+    /// bound that takes more counts as expensive in `boxes::parent_bounds`.
     pub const WORK_OF_MANY_SPLITS: f64 = 3e6;
 
     /// One transition of a lifting takes as long as this many multiplications.
@@ -512,8 +558,8 @@ pub mod model_method {
 
 /// Uniformisation, in `transient::step`.
 pub mod uniformisation {
-    /// A shorter time counts as this long when the uniformisation rate is chosen, which stays
-    /// finite so.
+    /// The uniformisation rate is at least `1 / time`. A shorter time counts as this long there, so
+    /// that the rate stays finite.
     pub const SHORTEST_TIME: f64 = 1e-100;
 }
 
@@ -537,42 +583,47 @@ pub mod transient_pass {
 
 /// Scaling and squaring, in `transient::squaring`.
 pub mod squaring {
-    /// The short time is 2 to the minus this of a uniformisation step. One Euler step is then
-    /// accurate to twelve digits.
+    /// The Euler step that is squared covers `2^-EXTRA_SQUARINGS` of a uniformisation step. It is
+    /// then accurate to twelve digits.
     pub const EXTRA_SQUARINGS: f64 = 40.0;
 
-    /// All squares are dense, and are kept for the derivatives. With the next limit, this one keeps
-    /// them below 20 MB.
+    /// The most states for which squaring is used. All squares are dense, and are kept for the
+    /// derivatives. This limit and `MAX_SQUARINGS` keep them below 20 MB.
     pub const MAX_STATES: usize = 150;
 
     /// This many squarings serve for up to 2⁵⁰ uniformisation steps.
     pub const MAX_SQUARINGS: f64 = 90.0;
 }
 
-/// Derivatives of a transient query, in `transient::adjoint`.
+/// Derivatives of a transient query, in `transient::adjoint`. They need the value vectors of all
+/// steps in reverse order. Only some are stored, as *checkpoints*, and the others are recomputed
+/// from those, in nested *levels*.
 pub mod checkpoints {
     /// Each level of checkpoints holds about this many numbers, which is 16 MB.
     pub const CHECKPOINT_NUMBERS: usize = 2_000_000;
 
-    /// But it holds at least this many vectors, since each level repeats all steps.
+    /// A level holds at least this many vectors, since each further level repeats all steps.
     pub const MIN_CHECKPOINTS: usize = 16;
 
-    /// And at most this many, since each is an allocation of its own.
+    /// A level holds at most this many vectors, since each is an allocation of its own.
     pub const MAX_CHECKPOINTS: usize = 4_096;
 }
 
 /// Bounds on a transient query, in `transient::bounds`.
 pub mod transient_bounds {
-    /// A polynomial that misses a rate by more than this share is seldom worth carrying through the
-    /// steps, since the error enters each of them.
+    /// A polynomial that approximates a transition rate with a greater relative error is seldom
+    /// worth carrying through the steps, since the error enters each of them. The box is split
+    /// instead.
     pub const MAX_RATE_ERROR: f64 = 0.002;
 
-    /// With more variables than this, the splits that avoid such a polynomial cost more than it
-    /// does.
+    /// `MAX_RATE_ERROR` applies only up to this many variables. With more, the splits would cost
+    /// more than trying the inaccurate polynomial.
     pub const FEW_AXES: usize = 3;
 }
 
-/// Policy iteration for the gain, in `long_run::policy_iteration`.
+/// Policy iteration for the *gain*, or long-run average, of an end component, in
+/// `long_run::policy_iteration`. The states of the component are its *members*, and their relative
+/// values are the *bias*.
 pub mod gain_iteration {
     /// After an elimination, a smaller relative improvement is rounding noise.
     pub const ELIMINATION_NOISE: f64 = 1e-13;
@@ -596,10 +647,11 @@ pub mod gain_iteration {
     pub const SOLVES_PER_BIAS: usize = 2;
 }
 
-/// The stationary distribution, in `long_run::stationary`.
+/// The stationary distribution, in `long_run::stationary`. Visits to the states of an end
+/// component, its *members*, are counted relative to one of them, the *anchor*.
 pub mod stationary {
-    /// The anchor moves if another member is visited this many times as often. Up to here, it costs
-    /// little more than one digit.
+    /// The anchor moves if another member is visited this many times as often. Up to this ratio, a
+    /// rarely visited anchor loses little more than one digit of accuracy.
     pub const MAX_VISITS_PER_ANCHOR_VISIT: f64 = 16.0;
 
     /// A first anchor is found from long runs, which end in each step with this probability.
@@ -650,10 +702,13 @@ pub mod bisimulation {
     pub const MAX_ROUNDS: usize = 120;
 }
 
-/// The big-step transformation, in `reductions::big_steps`.
+/// The big-step transformation, in `reductions::big_steps`. A *bypass* lets the predecessors of a
+/// state go straight on to its successors. A *mixture* replaces states that a row reaches in
+/// constant proportions. Both merge rows, so that lifting must give a parameter one value in all of
+/// them.
 pub mod big_steps {
-    /// With at most this many parameters, polynomial bounds make the states agree on them. Only a
-    /// small model is then worth rewriting.
+    /// With at most this many parameters, polynomial bounds are feasible, and they already give
+    /// each parameter one value in all states. Only a small model is then worth rewriting.
     pub const FEW_PARAMETERS: usize = 4;
 
     /// The most transitions of such a small model, if it has cycles.
@@ -673,8 +728,8 @@ pub mod big_steps {
     /// many times as many edges.
     pub const ACYCLIC_GROWTH: usize = 16;
 
-    /// A share in a mixture whose exact value takes more bits comes from going round a cycle many
-    /// times.
+    /// A successor is not put into a mixture if the exact value of its probability takes more bits.
+    /// Such a probability comes from going round a cycle many times.
     pub const MAX_SHARE_BITS: u64 = 250;
 
     /// A row whose exact values take more bits is not bypassed, since its products would be slow.

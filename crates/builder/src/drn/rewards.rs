@@ -1,4 +1,4 @@
-//! Reads the rewards of a DRN file.
+//! Reads the rewards of a DRN file, Storm's explicit format for models.
 //!
 //! The header names the *reward models*, which PRISM calls reward structures. A state or an action
 //! may then have a list such as `[1, 0]`, with one value for each reward model. Without a list, its
@@ -22,8 +22,9 @@ pub enum RewardOwner {
     Choice(ChoiceId),
 }
 
-/// The reward models of a file, with the values read so far. Their lists end at the last state or
-/// choice that had rewards.
+/// The reward models of a file, with the values read so far. Until [`RewardModels::finish`], the
+/// vectors `of_state` and `of_choice` of each model end at the last state or choice that had a list
+/// of rewards.
 pub struct RewardModels<'a> {
     source: &'a Arc<Source>,
     /// The line of the header that has the names, if there is one.
@@ -41,7 +42,8 @@ impl<'a> RewardModels<'a> {
         }
     }
 
-    /// Adds the reward models that a line under `@reward_models` names.
+    /// Adds the reward models that a line under `@reward_models` names. `line` must be a slice of
+    /// the source, since its position there is looked up later.
     pub fn declare(&mut self, line: &'a str) {
         self.names_line = Some(line);
         for name in words(line) {
@@ -53,7 +55,8 @@ impl<'a> RewardModels<'a> {
     }
 
     /// Reads the list of rewards at the start of `text`, if there is one, and returns the text
-    /// after it.
+    /// after it. `values` turns the text of each reward into a function. States must come in
+    /// increasing order, and so must choices.
     pub fn read_list(
         &mut self,
         text: &'a str,
@@ -67,7 +70,8 @@ impl<'a> RewardModels<'a> {
             return Err(error_at(self.source, text, "expected `]`"));
         };
 
-        // A reward model without a name shows only here, as one value too many in the first list.
+        // The header has no word for a reward model without a name. Such a model is recognised by
+        // the first list of the file having one value more than there are names.
         let count: usize = if list.trim().is_empty() {
             0
         } else {
@@ -131,7 +135,8 @@ impl<'a> RewardModels<'a> {
         rewards.any(|&reward| reward != FunctionId::ZERO)
     }
 
-    /// Sets the rewards of `choice`, which is the last one that was read, to 0.
+    /// Sets the rewards of `choice`, which is the last one that was read, to 0. The entries are
+    /// removed here, and the gap is filled with zeros later.
     pub fn clear_last_choice(&mut self, choice: ChoiceId) {
         for model in &mut self.models {
             model.values.of_choice.truncate(choice.index());
@@ -151,7 +156,8 @@ impl<'a> RewardModels<'a> {
     }
 }
 
-/// Appends `reward` at the position `index`, after filling any gap with zeros.
+/// Appends `reward` at the position `index`, after filling any gap with zeros. `rewards` must not
+/// have an entry at `index` yet.
 fn push_at(rewards: &mut Vec<FunctionId>, index: usize, reward: FunctionId) {
     rewards.resize(index, FunctionId::ZERO);
     rewards.push(reward);

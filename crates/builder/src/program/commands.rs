@@ -2,7 +2,11 @@
 //!
 //! A command `guard -> w_1 : u_1 + ... + w_n : u_n` has *branches*, each with a weight `w_i` (a
 //! probability, or a rate in a CTMC) and an update `u_i`. To *fire* the command is to compute its
-//! *outcomes*: for each branch, the updated state and the weight.
+//! *outcomes*: for each branch, the updated state and the weight. A weight is a function of the
+//! parameters.
+//!
+//! States are *packed*: a state is a slice of 64-bit words, in which the [`Layout`] gives each
+//! variable a field of bits.
 
 use parasyn_model::FunctionId;
 use parasyn_syntax::program::{Assignment, Branch, Command, Variable};
@@ -17,7 +21,7 @@ use crate::terms::symbolic::function_of;
 /// A list of successor states, each with its probability or rate. A successor may repeat.
 #[derive(Debug, Default)]
 pub struct Outcomes {
-    /// The packed successors, one after another.
+    /// The packed successors, one after another. Each takes `Layout::width` words.
     pub words: Vec<u64>,
     /// The probability or rate of each successor.
     pub weights: Vec<FunctionId>,
@@ -48,9 +52,11 @@ pub struct CompiledCommand<'a> {
     written: Vec<usize>,
     /// The update of each branch.
     updates: Vec<Update<'a>>,
-    /// The weights of all branches, once for each time that they were computed.
+    /// A cache of weights, in blocks that have one weight for each branch. A block is appended
+    /// whenever `weight_starts` has no entry for a state.
     weights: Vec<FunctionId>,
-    /// For the values of the variables that the weights depend on, where they start in `weights`.
+    /// Maps the values of the variables that occur in the weights to the start of the matching
+    /// block in `weights`.
     weight_starts: Memo<u32>,
 }
 
@@ -119,7 +125,8 @@ impl<'a> CompiledCommand<'a> {
     /// Appends the outcomes of this command in `state`.
     ///
     /// A branch whose weight is the constant 0 is skipped, so its update may even leave the range
-    /// of a variable.
+    /// of a variable. `weight_table` gains the functions of the weights, and the conditions on the
+    /// parameters under which those are valid.
     #[inline]
     pub fn fire(
         &mut self,
@@ -152,7 +159,9 @@ impl<'a> CompiledCommand<'a> {
     }
 }
 
-/// The weight of each branch of `command` in `state`, checked to form a distribution.
+/// The weight of each branch of `command` in `state`. No weight may be negative, and probabilities
+/// must sum to 1. A requirement that depends on the parameters is not tested, but added to the
+/// conditions of `weight_table`.
 #[cold]
 fn branch_weights(
     command: &Command,
@@ -163,6 +172,8 @@ fn branch_weights(
 ) -> Result<Vec<FunctionId>> {
     let mut weights = Vec::<FunctionId>::with_capacity(command.branches.len());
     for branch in &command.branches {
+        // The first closure records the conditions under which the weight is defined. The second
+        // evaluates the subterms that have no parameters.
         let weight: FunctionId = function_of(
             &branch.probability,
             &mut weight_table.functions,
@@ -175,6 +186,8 @@ fn branch_weights(
         weights.push(weight);
     }
 
+    // This may change the weights: if their sum is a constant close to 1, as with three times
+    // 0.333333, each is divided by the sum.
     if kind == WeightKind::Probability {
         weight_table
             .require_sum_of_one(&mut weights)
@@ -222,7 +235,8 @@ impl<'a> Update<'a> {
             let field: BitField = layout.fields[assignment.variable];
             match assignment.value.as_constant().and_then(Value::to_int) {
                 Some(value) if field.admits(value) => {
-                    // The least value is stored as 0, so this clears the bits of the field.
+                    // A field stores `value - field.lower`. So writing `field.lower` clears the
+                    // field's bits in `keep`, and the old value is masked out.
                     field.set(&mut keep, field.lower);
                     field.set(&mut set, value);
                 }
@@ -258,6 +272,7 @@ impl<'a> Update<'a> {
             match code(state) {
                 Some(value) if field.admits(value) => field.set(&mut words[start..], value),
                 Some(value) => return Err(out_of_range(source, value, layout, state)),
+                // The expression has no value, as after an overflow or a division by zero.
                 None => return Err(layout.explain_failure(&source.value, state)),
             }
         }

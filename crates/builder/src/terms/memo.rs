@@ -1,7 +1,8 @@
 //! A cache for a value that depends on only a few variables of a state.
 //!
 //! A probability such as `p/(x+1)` is slow to compute exactly, but is the same in all states that
-//! agree on `x`. The key of the cache consists of the bits of those variables, side by side.
+//! agree on `x`. The key of the cache consists of the bits of those variables, side by side. A
+//! state is given as 64-bit words, in which each variable has a [`BitField`].
 
 use parasyn_syntax::Term;
 use rustc_hash::FxHashMap;
@@ -44,6 +45,8 @@ impl<T: Copy> Memo<T> {
         state: &[u64],
         compute: impl FnOnce() -> Result<T, E>,
     ) -> Result<T, E> {
+        // With more than 128 key bits, the first fields are shifted out, and different states may
+        // get the same key. `insert` stores nothing in that case, so the look-up always misses.
         let mut key: u128 = 0;
         for field in &self.fields {
             key = (key << field.bits) | u128::from(field.raw(state));
@@ -63,7 +66,7 @@ impl<T: Copy> Memo<T> {
         Ok(value)
     }
 
-    /// Caches a value, unless the map is full or the key has lost bits.
+    /// Caches a value, unless the map is full or the key needs more than 128 bits.
     #[cold]
     fn insert(&mut self, key: u128, value: T) {
         if self.key_bits <= MEMO_ARRAY_BITS {

@@ -3,7 +3,8 @@
 //! A model that another tool has written out often has a guard such as `x=3 & y=7` for each state.
 //! A conjunct like `x=3`, `b` or `!b` is a *pin*: it allows one value of one variable. Conditions
 //! that pin the same set of variables share a *bucket*, in which they are filed under the pinned
-//! values. In a state, one look-up in each bucket gives all conditions whose pins hold.
+//! values. In a state, one look-up in each bucket gives all conditions whose pins hold. These are
+//! the *candidates*.
 
 use std::hash::{BuildHasher, Hasher};
 
@@ -35,19 +36,22 @@ pub struct PinIndex {
 }
 
 impl PinIndex {
-    /// Builds an index, or gives `None` if it would not rule out most of the conditions in every
-    /// state.
+    /// Builds an index. Gives `None` unless, in every state, at most one in
+    /// [`PIN_INDEX_MIN_REDUCTION`] conditions is a candidate.
     pub fn new<'a>(
         conditions: impl ExactSizeIterator<Item = &'a Term>,
         layout: &Layout,
     ) -> Option<PinIndex> {
         let condition_count: usize = conditions.len();
+        // With so few conditions, even a single candidate would fail the test at the end.
         if condition_count < PIN_INDEX_MIN_REDUCTION {
             return None;
         }
 
         let mut pin_lists: Vec<Vec<Pin>> = conditions.map(pins_of).collect();
         let mut index = PinIndex::from_pins(&pin_lists, layout);
+        // Each bucket costs a look-up in every state. Ignoring pins gives fewer buckets, and is
+        // safe because it only adds candidates.
         if index.buckets.len() > MAX_PIN_BUCKETS {
             keep_best_pins(&mut pin_lists, layout);
             index = PinIndex::from_pins(&pin_lists, layout);
@@ -122,6 +126,7 @@ fn pins_of(condition: &Term) -> Vec<Pin> {
 /// Recognises `b`, `!b`, `x = constant` and `constant = x`.
 fn as_pin(conjunct: &Term) -> Option<Pin> {
     match conjunct.kind() {
+        // A conjunct has the type bool, so a bare variable is a bool.
         TermKind::Variable(variable) => Some(Pin {
             variable: *variable,
             value: 1,
@@ -155,8 +160,9 @@ fn as_variable(term: &Term) -> Option<usize> {
 
 /// Keeps one pin of each condition, so that there is at most one bucket for each variable.
 ///
-/// It keeps the pin on the widest variable, which tends to rule out most. Among equally wide ones
-/// it prefers the variable that is pinned most often, which tends to give fewer buckets.
+/// The pin on the variable with the most bits is kept, since it tends to rule out the most states.
+/// Among variables with equally many bits, the one that most conditions pin is preferred, which
+/// tends to give fewer buckets.
 fn keep_best_pins(pin_lists: &mut [Vec<Pin>], layout: &Layout) {
     let mut pin_counts = vec![0usize; layout.fields.len()];
     for pin in pin_lists.iter().flatten() {

@@ -1,3 +1,4 @@
-//! Proof rules that no search produces. They serve only to verify certificates of earlier format versions.
+//! Proof rules for which no current solver produces proofs. They serve only to verify certificates
+//! of earlier format versions.
 
 pub mod sloped;

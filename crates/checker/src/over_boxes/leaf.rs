@@ -1,10 +1,18 @@
 //! The verdict of one box, checked against a problem's specifications.
 //!
+//! A proof splits the parameter space into a tree of boxes. Each node is a [`Cell`], and a *leaf*
+//! claims one of the verdicts below for its box. The box is given as `ranges`, with an interval for
+//! each parameter. The *domain* is the set of admitted valuations. `N` is the number type in which
+//! the proof rules compute, with directed rounding.
+//!
 //! | Verdict | What must be shown all over the box |
 //! |---|---|
 //! | Outside | One constraint of the domain fails |
 //! | Safe | Each specification holds, in every initial state |
 //! | Unsafe | One specification fails in some initial state, or no scheduler meets a weighted sum of them |
+//!
+//! A *joint* refutation is the last case: each specification may be met by some scheduler, but a
+//! bound on their weighted sum shows that no single scheduler meets them all.
 
 use std::sync::OnceLock;
 
@@ -33,7 +41,9 @@ pub struct LeafChecker<'a> {
 /// The checker of one specification's query. Only the one for its property class is ever made.
 #[derive(Default)]
 struct LazyCheckers<'a> {
+    /// For a query whose value solves Bellman equations.
     plain: OnceLock<Result<BoxChecker<'a>, Rejection>>,
+    /// For a transient or long-run query.
     timed: OnceLock<Result<TimedChecker<'a>, Rejection>>,
 }
 
@@ -51,7 +61,8 @@ pub fn check_refutation<N: Rounded>(
     LeafChecker::new(problem, sum.as_ref(), budget)?.check_unsafe::<N>(ranges, refutation)
 }
 
-/// The product on which joint refutations are checked. Fails if the problem admits none.
+/// The weighted sum of the specifications, as one query on a product of the model. Joint
+/// refutations are checked on that query. Fails if the specifications cannot be summed.
 pub fn weighted_sum(problem: &Problem) -> Result<WeightedSum, Rejection> {
     WeightedSum::new(problem).ok_or(Rejection::Malformed(
         "a weighted sum needs bounds that share one scheduler",
@@ -84,6 +95,7 @@ impl<'a> LeafChecker<'a> {
     /// Fails unless what the cell claims of the box is proven.
     pub fn check<N: Rounded>(&self, ranges: &[Interval], cell: &Cell) -> Result<(), Rejection> {
         match cell {
+            // These cells claim nothing.
             Cell::Split(_) | Cell::Undecided => Ok(()),
             Cell::Outside => self.check_outside(ranges),
             Cell::Safe { proofs, .. } => self.check_safe::<N>(ranges, proofs),
@@ -105,7 +117,9 @@ impl<'a> LeafChecker<'a> {
         ranges: &[Interval],
         proofs: &[BoxProof],
     ) -> Result<(), Rejection> {
-        // A leaf with a scheduler is checked on the induced chain, whose problem does not ask for a scheduler.
+        // If a scheduler is sought, a safe leaf must name one. The caller, in `cover`, then passes
+        // the problem of the chain that this scheduler induces, which has the class `All`. So a
+        // problem that still seeks a scheduler here means that the leaf names none.
         let lacks_scheduler: bool = match self.problem.schedulers {
             SchedulerClass::All => false,
             SchedulerClass::MemorylessRandomised => true,
@@ -164,7 +178,8 @@ impl<'a> LeafChecker<'a> {
         }
     }
 
-    /// Whether the claim holds all over the box for the quantity of the specification with this index.
+    /// Whether `proof` shows the claim all over the box for the quantity of the specification with
+    /// this index. `starts` says whether every initial state must satisfy the claim, or only one.
     fn proves<N: Rounded>(
         &self,
         index: usize,
@@ -177,7 +192,8 @@ impl<'a> LeafChecker<'a> {
         let domain: &'a Domain = &self.problem.domain;
         let query: &Query = match &self.problem.specifications[index].quantity {
             Quantity::Query(query) => query,
-            // A function of the parameters needs no proof but interval arithmetic.
+            // A function of the parameters needs no proof but interval arithmetic. `claim.side()`
+            // selects the end that is worst for the claim: the upper one for `<` and `<=`.
             Quantity::Function(function) => {
                 let range: Interval = table
                     .enclose(*function, ranges)
@@ -200,6 +216,8 @@ impl<'a> LeafChecker<'a> {
                 .timed
                 .get_or_init(|| TimedChecker::new(query, table, domain, self.budget));
             let checker: &TimedChecker<'_> = prepared.as_ref().map_err(Rejection::clone)?;
+            // There is one flag for each initial state. An empty list is refused, since
+            // `InitialStates::Every` would hold vacuously for it.
             let shown: Vec<bool> = checker.shows(ranges, claim, proof)?;
             Ok(!shown.is_empty() && starts.suffice(shown.into_iter()))
         }

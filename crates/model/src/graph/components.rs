@@ -3,8 +3,8 @@
 //! A depth-first search numbers the nodes in the order in which it enters them. The *low link* of a
 //! node starts as its own number, and falls to the least low link among its successors that are not
 //! yet in a component. A node whose low link never falls is the *root* of an SCC. When the search
-//! leaves a root, the SCC consists of the root and the nodes left since that are in no component
-//! yet.
+//! leaves a root, the SCC consists of the root and of those nodes that were entered after the root
+//! and are in no component yet.
 //!
 //! petgraph has two such algorithms, but neither fits. Its `tarjan_scc` recurses, and overflows the
 //! stack on a long chain of states. Its `kosaraju_scc` needs the reversed graph, and allocates a
@@ -24,13 +24,15 @@ const EMITTED: u32 = u32::MAX;
 
 /// Calls `emit` with each SCC that is reachable from `sources`, in the subgraph of the states for
 /// which `inside` holds. The order is that of [`components_of`].
+///
+/// A transition counts as an edge only if `positive_graph` marks its probability as positive.
 pub fn strongly_connected_components(
-    search: PositiveGraph<'_>,
+    positive_graph: PositiveGraph<'_>,
     sources: impl IntoIterator<Item = StateId>,
     inside: impl Fn(StateId) -> bool,
     emit: impl FnMut(&[StateId]),
 ) {
-    let graph: &Graph = search.graph;
+    let graph: &Graph = positive_graph.graph;
     let targets: &[StateId] = graph.targets();
     let functions: &[FunctionId] = graph.functions();
     components_of(
@@ -39,7 +41,8 @@ pub fn strongly_connected_components(
         |state| graph.transitions(graph.choices(state)),
         |transition| {
             let successor: StateId = targets[transition];
-            let is_edge: bool = search.positive[functions[transition].index()] && inside(successor);
+            let is_edge: bool =
+                positive_graph.positive[functions[transition].index()] && inside(successor);
             is_edge.then_some(successor)
         },
         emit,
@@ -49,7 +52,8 @@ pub fn strongly_connected_components(
 /// Calls `emit` with each SCC that is reachable from `sources`, in any graph with numbered edges.
 ///
 /// `edges_of` gives the edges that leave a node. `target_of` gives the node at which an edge ends,
-/// or `None` for an edge that is to be ignored.
+/// or `None` for an edge that is to be ignored. The numbers of edges must fit in 32 bits, and
+/// `node_count` must be below `u32::MAX`.
 ///
 /// The SCCs come in reverse topological order: each comes after all those that it reaches. The
 /// nodes of one SCC come in depth-first post-order.
@@ -130,8 +134,8 @@ impl<Node: Id> DepthFirstSearch<Node> {
         let node: Node = frame.node;
         while frame.edges.start < frame.edges.end {
             if let Some(successor) = target_of(frame.edges.start as usize) {
-                // The edge stays first, so the successor's low link is read when the search
-                // returns.
+                // The edge is not consumed yet. When the search returns from the successor, it
+                // examines this edge again, and then reads the successor's low link.
                 if low_links[successor.index()] == UNVISITED {
                     return Some(successor);
                 }
@@ -156,7 +160,9 @@ impl<Node: Id> DepthFirstSearch<Node> {
             return;
         }
 
-        // The waiting nodes of other components were entered before the root, and have lower links.
+        // The component is a suffix of `waiting`: the nodes whose low links are at least the root's
+        // number. Any waiting node of another component was left before the root was entered, so it
+        // has a lower number and a lower low link.
         let root_number: u32 = self.low_links[frame.node.index()];
         let last_outsider: Option<usize> = self
             .waiting

@@ -113,7 +113,8 @@ impl Graph {
         entries(&self.matrix, choice)
     }
 
-    /// The states with a transition to `state`, once for each of their choices that has one.
+    /// The states with a transition to `state`. A state is listed once for each of its choices that
+    /// has such a transition.
     pub fn predecessors(&self, state: StateId) -> impl Iterator<Item = StateId> + '_ {
         let reversed: &Reversed = self.reversed();
         reversed
@@ -196,6 +197,7 @@ impl Reversed {
     pub(super) fn state_of(&self, choice: ChoiceId) -> StateId {
         match self.choice_states.get(choice.index()) {
             Some(&state) => state,
+            // `choice_states` is empty, since each state has one choice, with the state's number.
             None => StateId(choice.0),
         }
     }
@@ -262,6 +264,7 @@ impl GraphBuilder {
     pub fn push_choice(&mut self, row: &mut Vec<(StateId, FunctionId)>, table: &mut FunctionTable) {
         if row.len() > 1 {
             row.sort_unstable_by_key(|&(successor, _)| successor);
+            // `dedup_by` passes the later entry first, and removes it if the closure returns true.
             row.dedup_by(
                 |(successor, probability), (kept_successor, kept_probability)| {
                     let is_duplicate: bool = successor == kept_successor;
@@ -292,7 +295,8 @@ impl GraphBuilder {
             .push(ChoiceId::new(self.row_starts.len() - 1));
     }
 
-    /// Fails if there are more than [`MAX_COUNT`] transitions.
+    /// Fails if there are more than [`MAX_COUNT`] transitions. Pushing a choice does not test this
+    /// limit, so callers must call this method before [`GraphBuilder::finish`].
     pub fn check_size(&self) -> Result<(), Stop> {
         if self.targets.len() > MAX_COUNT {
             return Err(Stop::TooLarge(format!(
@@ -302,7 +306,9 @@ impl GraphBuilder {
         Ok(())
     }
 
-    /// The graph with these initial states. They, and all successors, must have been ended.
+    /// The graph with these initial states. [`GraphBuilder::end_state`] must have been called for
+    /// every state that is initial or is a successor. Panics if a successor is out of range, or if
+    /// a row given to [`GraphBuilder::push_distinct`] was not sorted.
     pub fn finish(self, initial: Vec<StateId>) -> Graph {
         let choice_count: usize = self.row_starts.len() - 1;
         let shape: (usize, usize) = (choice_count, self.state_count());

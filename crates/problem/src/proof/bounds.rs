@@ -1,8 +1,12 @@
 //! Proofs of bounds on one quantity, at a valuation or over a box.
 //!
-//! Most of them claim values for a *feedback vertex set*: a set of maybe states that contains a state
-//! of every cycle. The checker computes the values of the other states from these by Bellman steps,
-//! and then tests the Bellman inequalities at the states of the set.
+//! A *quantity* is a query (a probability or an expected reward) or a function of the parameters. A
+//! *maybe state* is one whose value graph analysis does not fix at 0, 1 or infinity.
+//!
+//! Most proofs claim values for a *feedback vertex set*: a set of maybe states that contains a
+//! state of every cycle among them. The checker, which verifies proofs, computes the values of the
+//! other states from these by Bellman steps, and then tests the Bellman inequalities at the states
+//! of the set.
 
 use std::sync::Arc;
 
@@ -29,7 +33,8 @@ pub enum ValueProof {
     },
     /// The true values, which are both a lower and an upper bound.
     Exact(FeedbackValues<Rational>),
-    /// For a long-run average: a lower and an upper bound, each over a box that contains the valuation.
+    /// For a long-run average, or *gain*: the lower and then the upper bound. The box of each
+    /// consists of the valuation alone.
     Gains([Arc<TaylorProof>; 2]),
 }
 
@@ -43,15 +48,18 @@ impl Default for ValueProof {
     }
 }
 
-/// Bounds one quantity on one side, all over a box. Each variant belongs to one rule of the checker.
+/// Bounds one quantity on one side, all over a box. Each variant belongs to one rule of the
+/// checker.
 #[derive(Clone, Debug, PartialEq)]
 pub enum BoxProof {
     /// Constant bounds, which are tested by parameter lifting.
     Lifting(FeedbackValues<f64>),
-    /// Bounds that are multilinear over the box, which only old certificates have. The set contains
-    /// all maybe states, and the values are theirs at each corner of the box in turn.
+    /// Bounds that are multilinear over the box, which only old certificates have. `states` lists
+    /// all maybe states. `values` has the values of all these states at the first corner of the
+    /// box, then at the second, and so on.
     Sloped(FeedbackValues<f64>),
-    /// Bounds that are polynomials. They hold over a box of their own, so its parts can share them.
+    /// Bounds that are polynomials. The proof names the box over which they hold, so all smaller
+    /// boxes within that one can share the proof.
     Polynomial(Arc<TaylorProof>),
 }
 
@@ -62,24 +70,27 @@ impl Default for BoxProof {
     }
 }
 
-/// Bounds a query over a box by *Taylor models*: polynomials in the parameters, each with a constant
-/// remainder. A lower bound is given as an upper bound on the negated value.
+/// Bounds a query over a box by *Taylor models*: polynomials in the parameters, each with a
+/// constant remainder. A lower bound is given as an upper bound on the negated value.
 #[derive(Clone, Debug, PartialEq)]
 pub struct TaylorProof {
     /// The box over which the bound holds.
     pub ranges: Vec<Interval>,
-    /// The parameters on which the polynomials depend, sorted. If there are none, each state has its
-    /// remainder alone.
+    /// The parameters on which the polynomials depend, sorted. If there are none, each state has
+    /// its remainder alone.
     pub axes: Vec<usize>,
     /// The greatest total degree of a term.
     pub degree: usize,
-    /// For each state of the set in turn: the coefficients of its polynomial, and then its remainder.
+    /// For each state of the feedback vertex set in turn: the coefficients of its polynomial, and
+    /// then its remainder.
     ///
-    /// Two kinds of query have one value for each state instead. For a transient query these bound
-    /// the unbounded rest of a run, and for a long-run average the way into the BSCCs or MECs.
+    /// Two kinds of query have one value for each state instead. For a transient query such as `P(A
+    /// U>=t T)`, these bound `P(A U T)`, the value from time `t` on. For a long-run average, they
+    /// bound the expected gain of the BSCC or MEC in which a run ends up.
     pub feedback: FeedbackValues<f64>,
     /// Only for a long-run average. For each BSCC or MEC in turn: the coefficients of its gain, and
-    /// then for each of its states the coefficients and the remainder of the bias.
+    /// then for each of its states the coefficients and the remainder of the bias. The *bias* of a
+    /// state is how much more a run earns from there than the gain accounts for.
     pub biases: Vec<f64>,
     /// How the checker multiplies polynomials. It matters only for a transient query, whose
     /// polynomials the checker computes itself.
@@ -117,7 +128,7 @@ impl TaylorProof {
 /// point, so a proof says which one it was found with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Truncation {
-    /// They go into the remainder.
+    /// The terms are left out of the polynomial, and a bound on them is added to the remainder.
     Dropped,
     /// Terms of lower degree approximate them, and the difference goes into the remainder.
     Economised,
@@ -133,7 +144,8 @@ pub enum InitialStates {
 }
 
 impl InitialStates {
-    /// Whether the bound is shown in enough initial states, given for each whether it is shown there.
+    /// Whether the bound is shown in enough initial states, given for each whether it is shown
+    /// there.
     pub fn suffice(self, mut shown: impl Iterator<Item = bool>) -> bool {
         match self {
             InitialStates::Every => shown.all(|is_shown| is_shown),

@@ -1,8 +1,8 @@
 //! Linear inequalities, and proofs that they have no common solution in a box.
 //!
-//! The proofs are by Fourier-Motzkin elimination: a system has a solution exactly if the system has
-//! one in which each pair of a lower bound `l <= x` and an upper bound `x <= u` on a variable is
-//! replaced by `l <= u`.
+//! The proofs are by Fourier-Motzkin elimination. To eliminate a variable `x`, the inequalities
+//! that contain it are replaced by `l <= u` for each pair of a lower bound `l <= x` and an upper
+//! bound `x <= u`. The new system has a solution exactly if the old one has.
 //!
 //! A term that is not linear, such as `p*q`, counts as a variable of its own, within the range that
 //! interval arithmetic gives it. That only adds solutions, so a proof that there is none holds of
@@ -38,7 +38,8 @@ pub struct Inequality {
 pub type Ranges = BTreeMap<Variable, Interval>;
 
 impl Inequality {
-    /// The inequalities that together express a condition: one, or two for an equation.
+    /// The inequalities that together express a condition `f > 0`, `f >= 0` or `f = 0`: one, or two
+    /// for an equation.
     pub fn of_condition(table: &FunctionTable, condition: Condition) -> Vec<Inequality> {
         let mut inequality = Inequality {
             constant: Rational::ZERO,
@@ -46,8 +47,8 @@ impl Inequality {
             is_strict: condition.sign == Sign::Positive,
         };
 
-        // The functions that remain to be added, with their factors. The parts of a function have
-        // lower ids, so taking the highest id first expands each function once.
+        // The functions that remain to be added, with their factors. The operands of a function
+        // have lower ids, so taking the highest id first expands each function once.
         let mut waiting: BTreeMap<FunctionId, Rational> =
             [(condition.function, Rational::ONE)].into();
         while let Some((function, factor)) = waiting.pop_last() {
@@ -62,10 +63,14 @@ impl Inequality {
                         *waiting.entry(*term).or_default() += coefficient * &factor;
                     }
                 }
-                _ => inequality.add_term(Variable::Term(function), factor),
+                Node::Product(_) | Node::Root(..) | Node::Abs(_) => {
+                    inequality.add_term(Variable::Term(function), factor)
+                }
             }
         }
 
+        // `f = 0` is `f >= 0` and `-f >= 0`. The negation of `f >= 0` is `-f > 0`, so only its
+        // strictness has to be changed.
         if condition.sign == Sign::Zero {
             let reversed = Inequality {
                 is_strict: false,
@@ -164,8 +169,9 @@ impl Inequality {
 /// True if elimination shows that no point of the box meets all inequalities, and false if there is
 /// such a point or the attempt is given up. `ranges` must have all variables of the system.
 ///
-/// Each round takes one of the `steps_left` for each inequality and each variable, and the attempt
-/// is given up when none is left.
+/// `steps_left` limits the work, and can be shared by several calls. Each round subtracts the
+/// number of inequalities and the number of variables, and the attempt is given up when it reaches
+/// 0.
 pub fn is_unsatisfiable(
     mut system: BTreeSet<Inequality>,
     ranges: &Ranges,
@@ -180,7 +186,8 @@ pub fn is_unsatisfiable(
             return true;
         }
 
-        // Each inequality holds somewhere, so a contradiction takes at least two.
+        // Inequalities that the box implies are dropped. Each of the others holds somewhere in the
+        // box, so a contradiction takes at least two of them.
         system.retain(|inequality| !inequality.holds_everywhere(ranges));
         if system.len() < 2 || system.len() > MAX_INEQUALITIES || *steps_left == 0 {
             return false;
@@ -202,7 +209,8 @@ pub fn is_unsatisfiable(
     }
 }
 
-/// The number of pairs of a lower and an upper bound on the variable.
+/// The number of pairs of a lower and an upper bound on the variable. This estimates how many
+/// inequalities its elimination adds. The two ends of the variable's range are not counted.
 fn pair_count(system: &BTreeSet<Inequality>, variable: Variable) -> usize {
     let mut lower_count: usize = 0;
     let mut upper_count: usize = 0;
@@ -223,6 +231,7 @@ fn eliminated(
     variable: Variable,
     range: &Interval,
 ) -> BTreeSet<Inequality> {
+    // The ends of the range are bounds too. Without them, the result would forget the box.
     let mut lower_bounds = vec![Inequality::of_end(variable, Side::Lower, &range.lower)];
     let mut upper_bounds = vec![Inequality::of_end(variable, Side::Upper, &range.upper)];
     let mut result = BTreeSet::<Inequality>::new();

@@ -1,8 +1,9 @@
 //! Queries with a time bound or a large step bound, which are evaluated backwards in time.
 //!
-//! [`TransientPhases`] says what the values are at the end of the bound, and which states move on
-//! the way back to time 0. In a CTMC, [`Poisson`] says how many steps of the uniformised chain a
-//! phase takes. The solvers and the proof rules share both.
+//! [`TransientPhases`] gives the values at the time bound, and divides the time before it into
+//! *phases*. In each phase, some states have fixed values, and the others are computed from their
+//! successors. In a CTMC, [`Poisson`] gives the distribution of the number of steps that the
+//! uniformised chain takes in a phase. Both types are used by the solvers and by the proof rules.
 
 mod phases;
 mod poisson;

@@ -1,8 +1,9 @@
-//! A bounded query as values at its end, and the phases through which they are carried back to time 0.
+//! Describes a step- or time-bounded query by *terminal values*, which hold at the end of the
+//! bound, and by the phases through which these are carried back to time 0.
 //!
-//! The values are computed backwards, by `x_{k+1}(s) = r(s) + Σ_t P(s, t) · x_k(t)` or by its analogue
-//! in continuous time. A *phase* is a stretch of steps or of time during which one set of states
-//! follows this equation, while the others have the fixed value 0 or 1.
+//! The values are computed backwards, by `x_{k+1}(s) = r(s) + Σ_t P(s, t) · x_k(t)` or by its
+//! analogue in continuous time. A *phase* is a stretch of steps or of time during which one set of
+//! states follows this equation, while the others have the fixed value 0 or 1.
 //!
 //! | Query | Terminal values | Phases, the latest first |
 //! |---|---|---|
@@ -11,8 +12,8 @@
 //! | `R(C<=b)` | 0 | `b`, with rewards |
 //! | `R(I=a)` | The state rewards | `a`, without rewards |
 //!
-//! For a probability, states outside `A` are fixed at 0 unless they are fixed at 1. A negated
-//! probability swaps 0 and 1.
+//! For a probability, states outside `A` are fixed at 0, except for the states of `T` during
+//! `[a,b]`. A negated probability, `1 - P(...)`, swaps 0 and 1.
 
 use std::sync::Arc;
 
@@ -37,10 +38,11 @@ pub struct TransientPhases {
 pub enum TerminalValues {
     /// 1 in these states, and 0 elsewhere.
     Indicator(StateSet),
-    /// The reward of each state's first choice.
+    /// The state rewards. For `R(I=a)`, all choices of a state have the reward of that state, so it
+    /// is read from the first choice.
     Rewards,
-    /// The values of this direct query, which describes the unbounded rest of a run. All its states
-    /// are initial.
+    /// The values of this query, which is the original one without its bound. All its states are
+    /// initial, so that a value is computed for each.
     Unbounded(Box<Query>),
 }
 
@@ -51,8 +53,10 @@ pub struct Phase {
     pub length: Length,
     /// The states whose value is computed from their successors.
     pub moving: StateSet,
-    /// A state that does not move has the value 1 if it is in this set, and 0 otherwise. In discrete
-    /// time, the first backward step still reads the value that the state had before this phase.
+    /// A state outside `moving` has the value 1 if it is in this set, and 0 otherwise. In discrete
+    /// time, this holds only after the first backward step, which still reads the values from
+    /// before this phase. So for `A U[a,b] T`, a state in `T` but not in `A` counts as 1 at step
+    /// `a`, and as 0 at earlier steps.
     pub fixed_at_one: StateSet,
 }
 
@@ -98,7 +102,9 @@ impl Durations {
 }
 
 impl TransientPhases {
-    /// The phases of a bounded query. `possible` says for each function whether it may be above zero.
+    /// The phases of `query`, which must have a step bound or a time bound. `possible` says for
+    /// each function of the model whether it may be above zero. Transitions whose function cannot
+    /// be are ignored in the graph analysis.
     pub fn new(query: &Query, possible: &[bool]) -> TransientPhases {
         let Measure::Probability {
             allowed,
@@ -111,11 +117,13 @@ impl TransientPhases {
 
         // States that cannot reach the target are fixed too. That saves work, and their exit rates
         // then do not raise the rate of uniformisation.
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph: &query.graph,
             positive: possible,
         };
-        let can_reach: StateSet = search.attract(target, allowed, Quantifier::SomeChoice, |_| true);
+        // The states with a path through `allowed` to `target`. Every choice may be used.
+        let can_reach: StateSet =
+            positive_graph.attract(target, allowed, Quantifier::SomeChoice, |_choice| true);
         let undecided: StateSet = allowed.intersection(&can_reach);
 
         let durations = Durations::of(query);
@@ -123,6 +131,8 @@ impl TransientPhases {
         let terminal_values = match durations.horizon {
             // Within the interval, reaching the target decides the formula.
             Some(length) => {
+                // A fixed state outside the target violates the formula, so it has the value 1
+                // exactly if the probability is negated.
                 let fixed_at_one: StateSet = if *negated {
                     target.complement()
                 } else {
@@ -138,7 +148,8 @@ impl TransientPhases {
             None => TerminalValues::Unbounded(Box::new(unbounded_from_all_states(query))),
         };
 
-        // Before the interval, a run can only violate the formula.
+        // Before the interval, reaching the target does not count. Every fixed state violates the
+        // formula, and so has the value 0, or 1 if the probability is negated.
         if let Some(length) = durations.delay {
             phases.push(Phase {
                 length,
@@ -161,7 +172,9 @@ impl TransientPhases {
         }
     }
 
-    /// The one phase of a reward, which is instantaneous if it has a delay and cumulative otherwise.
+    /// The one phase of a reward, which is instantaneous if it has a delay and cumulative
+    /// otherwise. In discrete time, `R(I=0)` has no delay and a horizon of one step. It is treated
+    /// as cumulative, which gives the same value: the reward of the first state.
     fn of_reward(query: &Query) -> TransientPhases {
         let everywhere = StateSet::full(query.graph.state_count());
         let nowhere: StateSet = everywhere.complement();
@@ -172,6 +185,7 @@ impl TransientPhases {
             Some(delay) => (TerminalValues::Rewards, delay),
             None => (
                 TerminalValues::Indicator(nowhere.clone()),
+                // A bound without a delay has a horizon, so the default is never used.
                 durations.horizon.unwrap_or(Length::Steps(0)),
             ),
         };

@@ -1,7 +1,8 @@
 //! Linear systems `x = b + P x`, where `P` is the substochastic matrix of one policy on one SCC.
 //!
-//! [`LinearSolver`] solves them by elimination where that causes little fill-in, and else by
-//! BiCGStab.
+//! A *policy* fixes one choice in each state. [`LinearSolver`] solves the systems by Gaussian
+//! elimination where that causes little fill-in (few new non-zero entries), and else by the
+//! iterative method BiCGStab.
 
 pub mod bicgstab;
 mod elimination;

@@ -1,5 +1,8 @@
 //! The order in which the nodes of an SCC are eliminated, and the fill-in that this causes.
 //!
+//! A *node* is an unknown of the Bellman [`Equations`]. It has a *row* for each choice, and an edge
+//! for each transition. *Fill-in* is the edges that Gaussian elimination adds.
+//!
 //! Eliminating a node connects each of its predecessors to each of its successors. By the rule of
 //! Markowitz (1957), the next node is always one of least *cost*: in-degree times out-degree, in
 //! the graph that remains. The cost is also the number of multiplications that the node will take.
@@ -23,9 +26,10 @@ const REMAINING: u32 = u32::MAX;
 /// How much fill-in an elimination may cause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FillIn {
-    /// So little that elimination is faster than BiCGStab.
+    /// So little that elimination is faster than the iterative solver BiCGStab.
     Modest,
-    /// As much as is bearable where BiCGStab is too inaccurate.
+    /// Up to a fixed total cost that still fits in memory. This is for small SCCs, and for those on
+    /// which BiCGStab is too inaccurate.
     Great,
     /// For exact arithmetic, which has no other method.
     Unlimited,
@@ -53,22 +57,25 @@ impl FillIn {
 
 /// An order of the nodes of an SCC, with the places of all entries of the triangular factors.
 ///
-/// It covers the edges of all rows, so one order serves every policy and valuation. Nodes are
-/// counted from the first of the SCC. The rows and columns of the patterns are positions.
+/// The order is computed from the edges of all rows, so it serves for every policy and valuation.
+/// Nodes are numbered from 0 within the SCC. The *position* of a node is its place in the order.
+/// Both patterns are indexed by positions, in their rows and in their columns.
 #[derive(Debug)]
 pub struct EliminationOrder {
     /// The node at each position.
     pub node_at: Vec<u32>,
     /// The position of each node.
     pub position_of: Vec<u32>,
-    /// The lower factor: the earlier positions that each position refers to, in increasing order.
+    /// The lower factor. Row `i` lists the positions before `i` to which `i` has an edge, original
+    /// or filled in, in increasing order.
     pub earlier: Pattern,
-    /// The upper factor: the later positions that each position refers to.
+    /// The upper factor. Row `i` lists the positions after `i` to which `i` has such an edge.
     pub later: Pattern,
 }
 
 impl EliminationOrder {
-    /// Orders the SCC `nodes`. `None` if the costs would add up to more than `max_work`.
+    /// Orders the SCC `nodes`. `None` if the costs add up to more than `max_work`, or are estimated
+    /// to do so.
     pub fn new(
         equations: &Equations,
         nodes: IdRange<NodeId>,
@@ -84,6 +91,8 @@ impl EliminationOrder {
         let mut work: usize = 0;
 
         while let Some(Reverse((cost, node))) = queue.pop() {
+            // Skip outdated entries: the node has been eliminated, or its cost has risen since the
+            // entry was made. In the second case, the node is queued with its present cost.
             if graph.position_of[node as usize] != REMAINING {
                 continue;
             }
@@ -92,7 +101,9 @@ impl EliminationOrder {
                 continue;
             }
 
-            // No remaining node costs less, so too much fill-in can be foreseen early.
+            // Give up early if the total cost is likely to be too high. No remaining node costs
+            // less than this one now, but costs fall near the end. So only a fraction of the
+            // remaining nodes is counted at this cost.
             work = work.saturating_add(cost as usize);
             let remaining_work: usize =
                 (cost as usize).saturating_mul(size - node_at.len()) / REMAINING_COST_DIVISOR;
@@ -110,6 +121,7 @@ impl EliminationOrder {
             graph.eliminate(node, &mut queue);
         }
 
+        // Free the queue before the patterns are allocated.
         drop(queue);
         Ok(Some(graph.into_order(node_at)))
     }
@@ -129,10 +141,12 @@ struct Degree {
 /// The graph on the nodes that are not yet eliminated, without self-loops. Edges are `(from, to)`.
 struct RemainingGraph {
     edges: FxHashSet<(u32, u32)>,
-    /// These two lists keep eliminated nodes, since removing one from a long list would be slow.
+    /// This list and `predecessors` still contain eliminated nodes, since removing one from a long
+    /// list would be slow.
     successors: Vec<Vec<u32>>,
     predecessors: Vec<Vec<u32>>,
     degrees: Vec<Degree>,
+    /// The position of each node, or [`REMAINING`].
     position_of: Vec<u32>,
     /// The edges that were removed because their target was eliminated.
     edges_to_earlier: Vec<(u32, u32)>,
@@ -154,7 +168,8 @@ impl RemainingGraph {
         };
         for (node, from) in nodes.clone().zip(0..) {
             for target in equations.successors(node) {
-                // A target before the first node lies outside the SCC.
+                // SCCs are numbered in reverse topological order, so no target comes after this
+                // SCC. A target before its first node lies outside, and has no offset.
                 if let Some(to) = target.offset_from(nodes.start) {
                     graph.connect(from, to as u32);
                 }

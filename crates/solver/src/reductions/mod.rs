@@ -1,5 +1,7 @@
-//! Proposes smaller or tighter forms of a model before it is bounded over boxes. The problem crate
-//! checks and applies each proposal, so a wrong one does no harm.
+//! Proposes equivalent forms of a model before its values are bounded over boxes of parameter
+//! values. A bisimulation quotient has fewer states. The big-step transformation merges consecutive
+//! steps, which makes parameter lifting tighter. `parasyn_problem::reduction` checks and applies
+//! each proposal, so a wrong one cannot cause a wrong answer.
 
 mod big_steps;
 mod bisimulation;

@@ -1,4 +1,4 @@
-//! What the evaluation of a property has to work with.
+//! The inputs that are shared by all steps of evaluating a property at one parameter valuation.
 
 use parasyn_builder::StateSpace;
 use parasyn_checker::Instance;
@@ -23,20 +23,21 @@ pub struct Setup<'a> {
     pub rewards: &'a FxHashMap<Structure, Result<StepRewards>>,
     /// The value of each parameter.
     pub valuation: &'a [Rational],
-    /// The values of the model's functions there.
+    /// The values of the model's functions at `valuation`.
     pub instance: &'a Instance,
     /// How close the bounds on a property should be.
     pub accuracy: Accuracy,
-    /// The source of proofs.
+    /// The solver that proposes proofs, which the checker then verifies.
     pub search: &'a dyn ProofSearch,
     /// The limits on the work.
     pub budget: &'a Budget,
-    /// The run to which stages are reported; `None` if other threads work for it too.
+    /// Receives the changes of stage, such as from searching to verifying, for progress reports. It
+    /// is `None` if this evaluation is one of several that run in parallel.
     pub run: Option<&'a Run>,
 }
 
 impl<'a> Setup<'a> {
-    /// The same in exact arithmetic, under `budget`.
+    /// A copy that asks for exact values, and whose work is limited by `budget`.
     pub fn exact(self, budget: &'a Budget) -> Setup<'a> {
         Setup {
             accuracy: Accuracy {

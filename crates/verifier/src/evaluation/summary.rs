@@ -1,17 +1,19 @@
-//! The result for one property at one valuation: what is proven, and whether that is all that was asked.
+//! The result for one property at one valuation: what is proven, and whether that is all that was
+//! asked.
 
 use parasyn_model::StateId;
 use parasyn_syntax::Op;
 
 use super::value_bounds::ValueBounds;
 
-/// Proven bounds may use this share of the precision. Printing rounds them outwards, and gets the rest.
+/// The proven bounds must be within this share of the requested precision. The rest is reserved for
+/// printing, which rounds them outwards.
 const SHARE_BEFORE_PRINTING: f64 = 0.9;
 
 /// How close the bounds on a value should be.
 #[derive(Clone, Copy, Debug)]
 pub struct Accuracy {
-    /// Whether they should be equal.
+    /// Whether the lower and the upper bound should be equal.
     pub exact: bool,
     /// Otherwise, how far apart they may be, as a share of the value.
     pub precision: f64,
@@ -35,7 +37,8 @@ pub struct PropertyValue {
     pub holds: Option<bool>,
     /// Encloses its value in all initial states, if it has a numeric value.
     pub number: Option<ValueBounds>,
-    /// The least and the greatest value, if the initial states disagree.
+    /// Bounds on the least and on the greatest value over the initial states, in this order.
+    /// Present if each is accurate enough, but the two differ by more than the accuracy allows.
     pub spread: Option<[ValueBounds; 2]>,
     /// Present if the result is less than was asked.
     pub doubt: Option<Doubt>,
@@ -64,7 +67,8 @@ pub struct Listed {
 }
 
 impl PropertyValue {
-    /// Summarises the values in the states that count. `numbers` is empty if the property has none.
+    /// Summarises `numbers`, which has the bounds on the value in each state that the result is
+    /// about, usually the initial ones. It is empty if the property has no numeric value.
     pub(super) fn of_numbers(numbers: &[ValueBounds], accuracy: Accuracy) -> PropertyValue {
         let mut value = PropertyValue::default();
         let Some(hull) = numbers.iter().cloned().reduce(ValueBounds::hull) else {
@@ -72,6 +76,9 @@ impl PropertyValue {
         };
 
         // A wide hull has one of two causes: loose bounds, or states whose values really differ.
+        // The minimum and the maximum over the states tell them apart: if both are accurate, the
+        // states differ. If `apply` fails, the bounds that allow any value are used, which give a
+        // doubt.
         let extremes: [ValueBounds; 2] = [Op::Min, Op::Max]
             .map(|op| ValueBounds::apply(op, numbers).unwrap_or(ValueBounds::anything()));
         if !extremes.iter().all(|extreme| accuracy.is_met_by(extreme)) {

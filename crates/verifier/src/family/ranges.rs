@@ -1,8 +1,11 @@
 //! Derives a finite range for each discrete parameter from the region's linear inequalities.
 //!
-//! Every `int` starts with the range of all ints, and the inequalities narrow the ranges in turn. An
-//! end that the region does not bound may still move a little, as in `a < b`, where `a` cannot be the
-//! greatest int. Which ends the region really bounds is therefore tracked separately.
+//! A *discrete parameter* is an `int` or `bool` constant whose value is sought, and the *region* is
+//! the user's conditions on the parameters. A [`Range`] is `[least, greatest]`.
+//!
+//! Every `int` starts with the range of all ints, and the inequalities narrow the ranges in turn.
+//! An end that the region does not bound may still move a little, as in `a < b`, where `a` cannot
+//! be the greatest int. Which ends the region really bounds is therefore tracked separately.
 
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Error as SyntaxError, Setting, Type};
@@ -12,12 +15,13 @@ use crate::error::{Error, Result};
 
 /// Each inequality may narrow the ranges for the others, so they are all applied this often.
 const NARROWING_PASSES: usize = 8;
-/// An end of at most this magnitude counts as bounded by the region, even if the narrowing that gave
-/// it began at the limits of an int.
+/// An end of at most this magnitude is accepted even if [`bounded_ends`] does not mark it. An end
+/// that only the limits of an int have narrowed usually stays near those limits.
 const FAR: u32 = 1 << 30;
 
 /// A range for each parameter that contains all its values in solutions of the `inequalities`, or
-/// `None` if they are seen to have no solution. Fails if a parameter is unbounded, or too large for an int.
+/// `None` if they are seen to have no solution. Fails if a parameter is unbounded, or too large for
+/// an int.
 pub fn tightest_ranges(
     parameters: &[(Name, Type)],
     inequalities: &[Inequality],
@@ -38,6 +42,7 @@ pub fn tightest_ranges(
         .map(|(_, type_)| range_of_type(*type_))
         .collect();
     for _ in 0..NARROWING_PASSES {
+        // `narrow_by_all` returns false if it finds that there is no solution.
         if !narrow_by_all(inequalities, &mut ranges) {
             return Ok(None);
         }
@@ -49,7 +54,8 @@ pub fn tightest_ranges(
         if (0..2).any(|end| !is_bounded[position][end] && range[end].unsigned_abs() > FAR) {
             return Err(range_unbounded(name));
         }
-        // The region may admit values beyond such an end, which no member would cover.
+        // An end at the limit of an int may have cut off values that the region admits. A claim
+        // about the whole region would then miss those values.
         if (0..2).any(|end| range[end] == EVERY_INT[end]) {
             return Err(range_too_wide(name));
         }

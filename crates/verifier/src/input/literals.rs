@@ -1,4 +1,7 @@
 //! Values that are given from outside the model: constants, valuations and the numbers of settings.
+//!
+//! A *setting* is an option of the command line or the API, such as `--budget`. Expressions are
+//! resolved in an empty [`Scope`], so they cannot name constants of the model.
 
 use parasyn_model::Rational;
 use parasyn_syntax::ast::{self, Definition};
@@ -10,6 +13,7 @@ use crate::error::Result;
 use crate::run::Run;
 
 /// Parses lists of `name=value` and of ranges such as `name=1:10`. No name may occur twice.
+/// Warnings about the values go to `run`.
 pub fn definitions(texts: &[Text], run: &Run) -> Result<Vec<Definition>> {
     let mut definitions = Vec::<Definition>::new();
     for text in texts {
@@ -43,6 +47,7 @@ pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<Binding>> {
                 &name.span,
                 "a range of values works only in `check` and `sample`",
             );
+            // The hint names the option for regions. Its example is empty.
             return Err(error
                 .with_hint("bound a parameter", Setting::Region, "")
                 .into());

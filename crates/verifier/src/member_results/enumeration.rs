@@ -1,8 +1,11 @@
 //! The optimum of a family in which each member has only one valuation.
 //!
-//! Such a family has finitely many valuations, so its optimum is the best of their proven values, and
-//! needs no proof over boxes. Each member gives a [`MemberBound`], and the best of these bounds the
-//! whole family.
+//! A question with discrete parameters stands for a *family* of questions, with one *member* for
+//! each assignment of values to those parameters (the *hole values*).
+//!
+//! If no member has a real parameter that can vary, the family has finitely many valuations. Its
+//! optimum is then the best of their proven values, and needs no proof over boxes. Each member
+//! gives a [`MemberBound`], and the best of these bounds the whole family.
 
 use std::collections::BTreeMap;
 
@@ -23,7 +26,8 @@ const PARTS_IN_A_GAP: u64 = 1_000_000;
 /// What the checker has accepted of a member with one valuation.
 #[derive(Clone, Debug)]
 pub struct MemberBound {
-    /// Its objective is no better than this. `None` if it violates a specification.
+    /// The member's objective is no better than this. `None` if the member is proven to violate a
+    /// specification, so that it has no solution.
     best_objective: Option<Extended>,
 }
 
@@ -38,8 +42,8 @@ pub struct EnumeratedOptimum {
 }
 
 impl MemberBound {
-    /// The bound that `proof` shows. `None` unless the problem has an objective and only one valuation,
-    /// and the checker accepts the proof.
+    /// The bound that `proof` shows. `None` unless the problem has an objective and only one
+    /// valuation, and the checker accepts the proof.
     pub fn new(
         problem: &Problem,
         proof: &PointProof,
@@ -58,6 +62,9 @@ impl MemberBound {
             });
         }
 
+        // The objective's value comes last, after those of the specifications. Its optimistic end
+        // is the bound: the upper one when maximising. A member with an undecided specification may
+        // be a solution, so it gets a bound too.
         let value: &Enclosure = checked.values().last()?;
         let mut best: Extended = value.end(objective.direction.side()).clone();
 
@@ -88,6 +95,7 @@ impl MemberBound {
             specifications: Vec::new(),
             ..problem.clone()
         };
+        // A function of the parameters is evaluated directly, so its proof needs no data.
         let proof = PointProof {
             valuation,
             scheduler: None,
@@ -99,7 +107,8 @@ impl MemberBound {
 
 impl MemberResults<'_> {
     /// The optimum that the `bounds` of the members prove, compared with the solution of `verdict`.
-    /// `None` unless there is a solution, and every member has a bound or is left out.
+    /// `None` unless there is a solution, and every member has a bound or is left out. A member is
+    /// *left out* if its region is empty or its model is ill defined, so it has no solution.
     pub fn enumerated_optimum(
         &self,
         bounds: &BTreeMap<HoleValues, MemberBound>,
@@ -109,6 +118,8 @@ impl MemberResults<'_> {
         let value: &Extended = verdict.worst_objective()?;
 
         let mut bound: &Extended = value;
+        // `assignments` is `None` if the family is too large to be listed. `extreme` takes the
+        // better of its two arguments.
         for hole_values in self.assignments.as_ref()? {
             if self.left_out.contains_key(hole_values) {
                 continue;
@@ -124,8 +135,10 @@ impl MemberResults<'_> {
     }
 }
 
-/// Whether the region is a single point, and no scheduler is to be chosen. A range that only a default
-/// has closed to a point does not count, since the user's region is wider.
+/// Whether the region is a single point, and no scheduler is to be chosen. Only the *free*
+/// parameters matter, since equations define the others from them. The answer is false if an end of
+/// a free parameter's range comes from a default, since the region that the user stated is then
+/// wider.
 fn has_one_valuation(problem: &Problem) -> bool {
     let domain: &Domain = &problem.domain;
     let is_defaulted: bool = domain
@@ -139,7 +152,7 @@ fn has_one_valuation(problem: &Problem) -> bool {
     is_point && !is_defaulted && !problem.seeks_scheduler()
 }
 
-/// Whether `|value - bound| <= |value| / PARTS_IN_A_GAP`, or both are infinite.
+/// Whether `|value - bound| <= |value| / PARTS_IN_A_GAP`, or both are the same infinite value.
 fn is_within_gap(value: &Extended, bound: &Extended) -> bool {
     let (Some(finite_value), Some(finite_bound)) = (value.finite(), bound.finite()) else {
         return value == bound;

@@ -1,7 +1,12 @@
 //! Compiling a question: from a model file and an [`Input`](crate::Input) to a `Problem`.
 //!
-//! The searches and `verify` compile with the same code, so a proof is checked against the very
-//! problem for which it was found. [`compile`] runs these steps:
+//! A *question* is what the user asks of a model: its properties, the values of constants, and the
+//! region of the parameters. A `Problem` is the form of it that the solvers and the checker work
+//! on.
+//!
+//! The commands that search for proofs and the command `verify`, which checks a stored certificate,
+//! compile with the same code. So a proof is checked against the very problem for which it was
+//! found. [`compile`] runs these steps:
 //!
 //! 1. [`load`] resolves the properties and builds the state space.
 //! 2. [`queries`] turns properties into specifications and objectives, with [`operators`].

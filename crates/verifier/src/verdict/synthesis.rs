@@ -1,8 +1,11 @@
 //! The verdict of a synthesis: feasible, optimal, infeasible or unknown.
 //!
-//! Let `v` be the worse end of the enclosure of the solution's objective, and `b` a proven bound that
-//! no solution in the region surpasses. The solution is *optimal* for the relative gap `g` if `b` is
-//! better than `v` by at most `g·|v|`.
+//! A *solution* is a valuation that is proven to meet all specifications. The *region* is the set
+//! of valuations among which one is sought.
+//!
+//! Let `v` be the worse end of the enclosure of the solution's objective, and `b` a proven bound
+//! that no solution in the region surpasses. The solution is *optimal* for the relative gap `g` if
+//! `b` is better than `v` by at most `g·|v|`.
 
 use std::fmt;
 
@@ -19,11 +22,11 @@ use crate::error::Result;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Status {
-    /// The valuation meets them all.
+    /// There is a solution.
     Feasible,
-    /// It does, and no other is better by more than the guaranteed gap.
+    /// There is a solution, and no other is better by more than the relative gap.
     Optimal,
-    /// No valuation in the region does.
+    /// No valuation in the region meets all specifications.
     Infeasible,
     /// Nothing is proven.
     Unknown,
@@ -45,21 +48,22 @@ impl fmt::Display for Status {
 pub struct SynthesisVerdict {
     /// What is proven.
     pub status: Status,
-    /// A valuation that meets all specifications. Its last value is the objective's, if there is one.
+    /// A valuation that meets all specifications. Its last value is the objective's, if there is
+    /// one.
     pub solution: Option<CheckedPoint>,
     /// No valuation that meets the specifications has a better objective.
     pub objective_bound: Option<Rational>,
     /// The relative gap that "optimal" stands for. It is `None` without an `objective_bound`.
     pub gap: Option<Rational>,
-    /// The side on which the objective's good values lie; `None` without an objective.
+    /// The upper side when maximising, and the lower when minimising; `None` without an objective.
     pub good_side: Option<Side>,
     /// The best value that an objective of this kind can have, such as 1 for a probability.
     pub(crate) best_possible: Option<Extended>,
 }
 
 impl SynthesisVerdict {
-    /// Draws the verdict from `findings`, for the relative `gap` that was asked. Fails if the region
-    /// is proven empty.
+    /// Draws the verdict from `findings`, which is what the checker has accepted, for the relative
+    /// `gap` that was asked. Fails if the region is proven empty.
     pub fn new(
         problem: &Problem,
         findings: &Findings,
@@ -77,12 +81,14 @@ impl SynthesisVerdict {
             best_possible: objective.and_then(Objective::best_possible),
         };
         verdict.clamp_objective_bound();
+        // A box is unsafe if none of its valuations meets all specifications.
         verdict.settle_status(findings.is_everywhere(BoxVerdict::Unsafe));
         Ok(verdict)
     }
 
-    /// Tightens a bound that lies beyond the best possible value. That happens since a search tries
-    /// to prove a bound a whole gap beyond its solution.
+    /// Replaces an `objective_bound` that is better than `best_possible` by that value. Such bounds
+    /// arise because the search tries to prove `b` a whole gap beyond `v`, such as 1.005 for a
+    /// probability of 0.995 and a gap of 1%.
     fn clamp_objective_bound(&mut self) {
         if let Some(bound) = &mut self.objective_bound
             && let Some(good_side) = self.good_side
@@ -93,8 +99,9 @@ impl SynthesisVerdict {
         }
     }
 
-    /// Sets the status from the other fields. `is_refuted` says whether every valuation of the region
-    /// is proven to violate a specification.
+    /// Sets the status from the other fields, and clears `gap` if there is no `objective_bound`.
+    /// `is_refuted` says whether every valuation of the region is proven to violate a
+    /// specification.
     pub(crate) fn settle_status(&mut self, is_refuted: bool) {
         if self.objective_bound.is_none() {
             self.gap = None;
@@ -107,7 +114,8 @@ impl SynthesisVerdict {
         };
     }
 
-    /// The solution's objective is proven to be at least as good as this.
+    /// The worse end of the enclosure of the solution's objective: `v` at the top of this file.
+    /// `None` without a solution or without an objective.
     pub fn worst_objective(&self) -> Option<&Extended> {
         let objective: &Enclosure = self.solution.as_ref()?.values().last()?;
         let bad_side: Side = self.good_side?.opposite();
@@ -135,6 +143,7 @@ impl SynthesisVerdict {
             return false;
         };
 
+        // By how much the bound is better than the solution.
         let distance: Rational = if self.good_side == Some(Side::Upper) {
             bound - value
         } else {

@@ -1,14 +1,18 @@
 //! Sums and products of rows, and which of the resulting functions are known to be positive.
 //!
-//! A strict inequality of the domain, such as `p > 0`, shows that a transition never vanishes. The
-//! form of a sum or product of such functions need not show this, so it is recorded as they are made.
+//! A *row* is one choice of a state. Its reward and its probabilities are functions of the
+//! parameters, and the *domain* is the set of admitted valuations.
+//!
+//! A strict inequality of the domain, such as `p > 0`, shows that a transition never vanishes. For
+//! a sum or product of such functions, positivity may no longer be visible from the expression. So
+//! each result is recorded as positive at the moment when it is computed from positive operands.
 
 use parasyn_model::function::Node;
 use parasyn_model::{FunctionId, FunctionTable, Rational, StateId};
 use rustc_hash::FxHashSet;
 
-/// The most bits that the exact value of a function may take. Its exponents are then far from
-/// overflow.
+/// The limit on [`FunctionTable::growth`], which estimates the bits in the exact value of a
+/// function. Below this limit, the exponents in a function are far from overflow.
 const MAX_GROWTH: u64 = 1 << 20;
 
 /// A transition of a [`Row`].
@@ -38,20 +42,25 @@ impl Row {
     }
 }
 
-/// Writes a function as `size · shape`, where the size is a positive constant and the shape is the
-/// same for all positive multiples of the function. Returns the size and the shape.
+/// Writes a function as `factor · shape`, where the factor is a positive constant and the *shape*
+/// is the same function for all positive multiples. Returns the factor and the shape. For example,
+/// `2p + 4q` and `3p + 6q` have the same shape.
 pub fn shape_of(table: &mut FunctionTable, function: FunctionId) -> (Rational, FunctionId) {
     let leading_coefficient: Rational = match table.node(function) {
         Node::Constant(value) if !value.is_zero() => value.clone(),
+        // A sum has at least one term, and its terms are sorted by id. So all its multiples have
+        // the same first term.
         Node::Sum { terms, .. } => terms[0].1.clone(),
+        // The function is 0, or a parameter, product, root or absolute value. These have no
+        // coefficient, since the table stores `2·p` as a sum with one term.
         _ => Rational::ONE,
     };
-    let size: Rational = leading_coefficient.clone().max(-leading_coefficient);
-    if size.is_one() {
-        return (size, function);
+    let factor: Rational = leading_coefficient.clone().max(-leading_coefficient);
+    if factor.is_one() {
+        return (factor, function);
     }
-    let shape: FunctionId = table.scale(function, Rational::ONE / &size);
-    (size, shape)
+    let shape: FunctionId = table.scale(function, Rational::ONE / &factor);
+    (factor, shape)
 }
 
 /// Arithmetic on probabilities and rewards, which are not negative in the domain.
@@ -111,7 +120,7 @@ impl RowArithmetic<'_> {
         Some(sum)
     }
 
-    /// A positive number as a function.
+    /// The constant function `value`, recorded as positive. The caller must ensure `value > 0`.
     pub fn positive_constant(&mut self, value: Rational) -> FunctionId {
         let constant: FunctionId = self.table.constant(value);
         if let Some(positive) = &mut self.positive {
@@ -120,7 +129,7 @@ impl RowArithmetic<'_> {
         constant
     }
 
-    /// A product is positive if both factors are.
+    /// The product, which is recorded as positive if both factors are.
     fn multiply(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
         let product: FunctionId = self.table.multiply(left, right);
         if let Some(positive) = &mut self.positive
@@ -132,7 +141,8 @@ impl RowArithmetic<'_> {
         product
     }
 
-    /// No term is negative, so a sum is positive if either term is.
+    /// The sum, which is recorded as positive if either term is. That is valid because neither term
+    /// is negative in the domain.
     fn add(&mut self, left: FunctionId, right: FunctionId) -> FunctionId {
         let sum: FunctionId = self.table.add(left, right);
         if let Some(positive) = &mut self.positive

@@ -1,7 +1,10 @@
-//! The conditional probability `P [F a || F b]` on a Markov chain, which is `P(F a ∧ F b) / P(F b)`.
+//! The conditional probability `P [F a || F b]` on a Markov chain, which is `P(F a ∧ F b) / P(F
+//! b)`.
 //!
-//! At one valuation, numerator and denominator are enclosed separately and then divided. The searches
-//! take a query with a condition instead, which `parasyn_problem` unfolds.
+//! At one valuation, numerator and denominator are enclosed separately and then divided. This is
+//! done for the *roots*, the states whose values are wanted. Commands that vary the parameters use
+//! a single query of the kind [`QueryKind::Conditional`] instead, which `parasyn_problem` reduces
+//! to reachability in a product of the model.
 
 use parasyn_checker::{Enclosure, Enclosures};
 use parasyn_model::{Direction, Extended, Model, Rational, Relation, Side, StateId, StateSet};
@@ -14,7 +17,9 @@ use super::at_valuation::AtValuation;
 use super::operator::{Operands, PropertyOperator, QueryOrName, StateValues};
 use crate::error::Result;
 
-/// The share of the precision for the numerator, and that for the denominator. Their widths add up.
+/// Numerator and denominator are each enclosed to this share of the requested relative precision.
+/// Their relative widths add up in the quotient, so the share must be below 1/2. A smaller share
+/// leaves more room for operators around this one, and asks more of the solver.
 const SHARE_OF_EACH: f64 = 1.0 / 16.0;
 
 /// `P [F target || F condition]`.
@@ -39,8 +44,8 @@ impl ConditionalProbability {
         })
     }
 
-    /// `P(F target ∧ F condition)`. Its values are indexed by the position of a root, since it is
-    /// computed on a product that has one initial state for each root.
+    /// `P(F target ∧ F condition)` for each root. It is computed on a product of the model, whose
+    /// state `i` stands for the `i`-th root. The result is indexed by the states of that product.
     fn numerators(&self, at: &AtValuation<'_>) -> Result<Enclosures> {
         let conditional = Conditional {
             graph: &at.model.graph,
@@ -68,9 +73,11 @@ impl PropertyOperator for ConditionalProbability {
         let numerators: Enclosures = self.numerators(at)?;
 
         let mut quotients: FxHashMap<StateId, [Rational; 2]> = FxHashMap::default();
-        for (copy, &root) in StateId::enumerate(roots) {
-            let numerator: Enclosure = numerators.at(copy);
+        for (product_state, &root) in StateId::enumerate(roots) {
+            let numerator: Enclosure = numerators.at(product_state);
             let denominator: Enclosure = denominators.at(root);
+            // Only a denominator that is proven to be 0 is an error. If just its lower bound is 0,
+            // `quotient_bound` gives the upper bound 1.
             if denominator.decide(Relation::Greater, &Rational::ZERO) == Some(false) {
                 let message = "this condition has probability 0, so the result is undefined";
                 return Err(SyntaxError::at(&self.condition_span, message).into());
@@ -83,6 +90,7 @@ impl PropertyOperator for ConditionalProbability {
         Ok(StateValues::Derived(Box::new(move |state, side| {
             Extended::Finite(match quotients.get(&state) {
                 Some(ends) => ends[side as usize].clone(),
+                // The state is no root, so nothing was computed for it.
                 None => trivial_bound(side),
             })
         })))

@@ -1,4 +1,8 @@
 //! The interface of a property operator: what it needs, and what it gives.
+//!
+//! An operator is used in two ways. The command `check` asks for its values at one parameter
+//! valuation. Commands that vary the parameters need it as a [`Query`], the form of a probability
+//! or reward that the solvers accept.
 
 use std::sync::Arc;
 
@@ -17,17 +21,20 @@ use crate::error::{Error, Result};
 /// A query or, for an operator that has none, the operator's name for a "not supported" message.
 pub type QueryOrName = std::result::Result<Query, &'static str>;
 
-/// An operator such as `P [a U b]` whose operands are evaluated. It has no bound and no `min` or `max`.
+/// An operator such as `P [a U b]` whose operands are evaluated. A threshold such as `<0.5`, and
+/// `min` or `max`, are not part of it, but are applied by the caller.
 pub trait PropertyOperator {
     /// The operator as a query on `model`, for schedulers that optimise in `direction`.
     fn query(&self, model: &Model, direction: Direction) -> QueryOrName;
 
-    /// Proven values at one valuation. They are valid only for the roots of the request.
+    /// Proven values at one valuation. They are valid only in `at.request.roots`, the states whose
+    /// values were asked for.
     fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
         self.values_by_query(at)
     }
 
-    /// What [`PropertyOperator::values`] does unless an operator has a method of its own.
+    /// The values of the operator's [`PropertyOperator::query`]. This is the default for
+    /// [`PropertyOperator::values`], and an operator that overrides that method can still call it.
     fn values_by_query(&self, at: &AtValuation<'_>) -> Result<StateValues> {
         let query: Query = self
             .query(at.model, at.direction)
@@ -36,7 +43,7 @@ pub trait PropertyOperator {
     }
 }
 
-/// Evaluates the operands of an operator. Only `check` allows them to hold further operators.
+/// Evaluates the operands of an operator. Only the command `check` allows nested operators in them.
 pub trait Operands {
     /// The states that satisfy a state formula.
     fn states(&mut self, formula: &Term) -> Result<StateSet>;
@@ -49,13 +56,14 @@ pub trait Operands {
 pub struct StepRewards {
     /// The state reward of each state.
     pub of_state: Arc<Vec<FunctionId>>,
-    /// For each choice, what taking it earns, including the stay in its state.
+    /// For each choice, its action reward plus the reward of its state. In a CTMC, the state reward
+    /// is first multiplied by the expected time in the state.
     pub per_step: Rewards,
 }
 
 impl StepRewards {
-    /// Evaluates `structure`. `model` is a copy of the model of `space`. It gains the functions of the
-    /// rewards, and the conditions under which they are well defined.
+    /// Evaluates `structure`. `model` is a copy of the model of `space`. It gains the functions of
+    /// the rewards, and the conditions under which they are well defined.
     pub fn new(space: &StateSpace, structure: Structure, model: &mut Model) -> Result<StepRewards> {
         let values = space.rewards(structure, model)?;
         Ok(StepRewards {
@@ -69,10 +77,11 @@ impl StepRewards {
 pub enum StateValues {
     /// Bounds from the checker.
     Proven(Enclosures),
-    /// The states that satisfy `E` or `A`, which have a truth value and no number.
+    /// The states that satisfy a CTL operator `E [...]` or `A [...]`, which has a truth value and
+    /// no number.
     Truth(StateSet),
-    /// Bounds that this crate derives from proven ones by exact arithmetic. The function gives one end
-    /// for one state.
+    /// Bounds that this crate derives from proven ones by exact arithmetic. The function gives one
+    /// end for one state.
     Derived(Box<dyn Fn(StateId, Side) -> Extended>),
 }
 
@@ -92,7 +101,8 @@ impl StateValues {
         }
     }
 
-    /// Whether the value in `state` stands in `relation` to `threshold`; `None` if the bounds allow both.
+    /// Whether the value in `state` stands in `relation` to `threshold`; `None` if the bounds allow
+    /// both.
     pub fn decide(&self, state: StateId, relation: Relation, threshold: &Rational) -> Option<bool> {
         if let StateValues::Proven(values) = self {
             return values.at(state).decide(relation, threshold);
@@ -110,7 +120,8 @@ impl StateValues {
     }
 }
 
-/// Whether every value between `ends` stands in `relation` to `threshold`. One end decides that.
+/// Whether every value between `ends`, the lower and the upper bound, stands in `relation` to
+/// `threshold`. One end decides that: the upper for `<` and `<=`, and else the lower.
 fn holds_throughout(ends: &[Extended; 2], relation: Relation, threshold: &Extended) -> bool {
     relation.holds(&ends[relation.side() as usize], threshold)
 }

@@ -2,8 +2,9 @@
 //! specifications.
 //!
 //! Either parameters change, or the probabilities of single transitions, which then become
-//! parameters. [`open`] finds these variables and their old values. [`add_terms`] then limits their
-//! changes and makes the cost the objective.
+//! parameters. To *open* a model is to find these *variables* and their *old* values, those of the
+//! unrepaired model. [`open`] does that. [`add_terms`] then applies the user's [`RepairTerms`]: it
+//! limits the changes, and makes the cost the objective.
 
 mod cost;
 mod transitions;
@@ -26,29 +27,33 @@ use crate::run::Run;
 pub use transitions::moves_at;
 pub(crate) use variables::{OpenedModel, open};
 
-/// The default range of a probability ends this many times nearer to 0 and to 1 than any old value,
-/// so that each value can move both ways. The meaning of stored certificates depends on it.
+/// The default range of a probability is widened until its distance from 0 is at most that of any
+/// old value divided by this number, and likewise for 1. So each value can move both ways. The
+/// meaning of stored certificates depends on this number.
 const RANGE_WIDENING: u64 = 1_000;
 
 /// What a repair may change, and the question as it was before.
 pub struct RepairPlan {
-    /// What may change. Unless that is transitions, its variables are the real parameters and then
-    /// the discrete ones.
+    /// The variables of the repair. If parameters change, the real ones come first and then the
+    /// discrete ones. `opened.origin` is the valuation that gives the unrepaired model.
     pub opened: RepairVariables,
-    /// The model before the region's equations are substituted. The old values need not meet those.
+    /// The model before the equations of the region, such as `p + q = 1`, are used to replace
+    /// parameters. The old values need not satisfy those equations.
     original_model: Model,
-    /// The user's specifications over that model, without the budget.
+    /// The user's specifications over `original_model`, without the bound on the cost.
     original_specifications: Vec<Specification>,
 }
 
 impl RepairPlan {
     /// Whether the probabilities of single transitions change, instead of parameters.
     pub fn changes_transitions(&self) -> bool {
+        // `places` lists the transition of each variable, and is empty if parameters change.
         !self.opened.places.is_empty()
     }
 
     /// The problem whose only valuation is the old one. No scheduler is sought in it: each
-    /// specification is judged under the scheduler of its direction.
+    /// specification is judged by the minimum or maximum over all schedulers that its query names.
+    /// It has no objective and no Pareto front.
     pub fn unrepaired(&self) -> Result<Problem> {
         let mut model: Model = self.original_model.clone();
         let domain = Domain::at_point(&mut model, &self.opened.origin)?;
@@ -64,6 +69,7 @@ impl RepairPlan {
 }
 
 /// Adds the repair's limits to the region and the specifications, and makes its cost the objective.
+/// `draft` is the problem under construction.
 pub(crate) fn add_terms(
     draft: &mut Draft,
     opened: RepairVariables,
@@ -71,11 +77,13 @@ pub(crate) fn add_terms(
     loaded: &Loaded,
     run: &Run,
 ) -> Result<RepairPlan> {
+    // These copies must be made before the cost and its bound are added.
     let original_model: Model = draft.model.clone();
     let original_specifications: Vec<Specification> = draft.specifications.clone();
 
     draft.region.extend(&opened.region);
     widen_default_range(&mut draft.defaults, &opened.origin);
+    // Each variable must stay within `limit` of its old value.
     if let Some(text) = &terms.max_change {
         let limit: Rational = number(Setting::MaxChange, text, run)?;
         for variable in &opened.variables {
@@ -111,10 +119,10 @@ pub(crate) fn add_terms(
     })
 }
 
-/// Widens the default range of probabilities to `[v/k, 1 - (1-v)/k]` for each old value `v` in
-/// `[0, 1]`. The factor `k` is [`RANGE_WIDENING`], or just 1 if the user chose the range.
+/// Widens the default range of probabilities to include `[v/k, 1 - (1-v)/k]` for each old value `v`
+/// in `[0, 1]`. The factor `k` is [`RANGE_WIDENING`], or just 1 if the user chose the range.
 fn widen_default_range(defaults: &mut Defaults, old_values: &[Rational]) {
-    let shrink: Rational = if defaults.is_margin_chosen {
+    let reciprocal_of_k: Rational = if defaults.is_margin_chosen {
         Rational::ONE
     } else {
         ratio(1, RANGE_WIDENING)
@@ -122,10 +130,10 @@ fn widen_default_range(defaults: &mut Defaults, old_values: &[Rational]) {
     let Interval { lower, upper } = &mut defaults.probability_range;
     for value in old_values {
         if (Rational::ZERO..=Rational::ONE).contains(value) {
-            *lower = lower.clone().min(value * &shrink);
+            *lower = lower.clone().min(value * &reciprocal_of_k);
             *upper = upper
                 .clone()
-                .max(Rational::ONE - (Rational::ONE - value) * &shrink);
+                .max(Rational::ONE - (Rational::ONE - value) * &reciprocal_of_k);
         }
     }
 }
