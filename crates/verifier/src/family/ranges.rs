@@ -13,8 +13,9 @@ use parasyn_syntax::{Error as SyntaxError, Setting, Type};
 use super::linear::{EVERY_INT, Inequality, Range, narrow_by_all};
 use crate::error::{Error, Result};
 
-/// Each inequality may narrow the ranges for the others, so they are all applied this often.
-const NARROWING_PASSES: usize = 8;
+/// Each inequality may narrow the ranges for the others, so they are all applied at least this
+/// often.
+const MIN_NARROWING_PASSES: usize = 8;
 /// An end of at most this magnitude is accepted even if [`bounded_ends`] does not mark it. An end
 /// that only the limits of an int have narrowed usually stays near those limits.
 const FAR: u32 = 1 << 30;
@@ -41,14 +42,18 @@ pub fn tightest_ranges(
         .iter()
         .map(|(_, type_)| range_of_type(*type_))
         .collect();
-    for _ in 0..NARROWING_PASSES {
+
+    let BoundedEnds {
+        is_bounded,
+        pass_count,
+    } = bounded_ends(parameters, inequalities);
+    for _ in 0..pass_count.max(MIN_NARROWING_PASSES) {
         // `narrow_by_all` returns false if it finds that there is no solution.
         if !narrow_by_all(inequalities, &mut ranges) {
             return Ok(None);
         }
     }
 
-    let is_bounded: Vec<[bool; 2]> = bounded_ends(parameters, inequalities);
     for (position, (name, _)) in parameters.iter().enumerate() {
         let range: Range = ranges[position];
         if (0..2).any(|end| !is_bounded[position][end] && range[end].unsigned_abs() > FAR) {
@@ -71,18 +76,36 @@ fn range_of_type(type_: Type) -> Range {
     }
 }
 
-/// For each parameter, whether the region bounds it from below, and whether from above.
-fn bounded_ends(parameters: &[(Name, Type)], inequalities: &[Inequality]) -> Vec<[bool; 2]> {
+/// The ends of ranges that the region bounds.
+struct BoundedEnds {
+    /// For each parameter, whether it is bounded from below, and whether from above.
+    is_bounded: Vec<[bool; 2]>,
+    /// The passes over the inequalities that it took to find all these ends. Narrowing needs as
+    /// many: in `a < b < c <= 9`, each pass carries the upper bound only one step to the left.
+    pass_count: usize,
+}
+
+/// Marks bounded ends until a pass finds no new one. Marks are never removed, so this terminates.
+fn bounded_ends(parameters: &[(Name, Type)], inequalities: &[Inequality]) -> BoundedEnds {
     let mut is_bounded: Vec<[bool; 2]> = parameters
         .iter()
         .map(|(_, type_)| [*type_ == Type::Bool; 2])
         .collect();
-    for _ in 0..NARROWING_PASSES {
+
+    let mut pass_count: usize = 0;
+    loop {
+        let before: Vec<[bool; 2]> = is_bounded.clone();
         for inequality in inequalities {
             inequality.mark_bounded_ends(&mut is_bounded);
         }
+        if is_bounded == before {
+            return BoundedEnds {
+                is_bounded,
+                pass_count,
+            };
+        }
+        pass_count += 1;
     }
-    is_bounded
 }
 
 fn range_unbounded(name: &Name) -> Error {

@@ -58,6 +58,18 @@ fn ranges_must_be_bounded_and_not_empty() {
 }
 
 #[test]
+fn a_bound_is_carried_along_a_long_chain() {
+    let constants: String = (0..12).map(|i| format!("const int a{i}; ")).collect();
+    let model = format!("dtmc {constants} module m s : bool; [] true -> true; endmodule");
+    let chain: String = (0..11).map(|i| format!("a{i}<a{}, ", i + 1)).collect();
+    let region = format!("0<=a0, {chain}a11<=12");
+
+    let family = Family::of(&model_file(&model), &input("", &region), &Run::default()).unwrap();
+    let expected: Vec<Range> = (0..12).map(|i| [i, i + 1]).collect();
+    assert_eq!(family.ranges, expected);
+}
+
+#[test]
 fn a_large_family_is_not_listed_but_can_be_searched() {
     let family = family("1<=a<=1000, 1<=b<=1000, a+b<=1000").unwrap();
     assert_eq!(family.all(), None);
