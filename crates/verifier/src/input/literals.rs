@@ -60,7 +60,8 @@ pub fn single_values(texts: &[Text], run: &Run) -> Result<Vec<Binding>> {
     Ok(named_values)
 }
 
-/// The value of an expression without names.
+/// The value of an expression without names. It reports no warnings, since [`definitions`] does
+/// that for the values that it parses.
 pub fn literal(expr: &ast::Expr) -> Result<Value> {
     let scope = Scope::default();
     Ok(scope.resolve(expr)?.value(scope.rounding())?)
@@ -76,10 +77,13 @@ pub fn finite(value: &Value, span: &Span) -> Result<Rational> {
     }
 }
 
-/// The number that a setting gives, as an expression without names.
+/// The number that a setting gives, as an expression without names. Warnings about it go to `run`.
 pub fn number(setting: Setting, text: &str, run: &Run) -> Result<Rational> {
     let span: Span = Text::of(setting, text).source(run).whole();
-    let value: Value = literal(&parse::expression(&span)?)?;
+    let expr: ast::Expr = parse::expression(&span)?;
+    let scope = Scope::default();
+    let value: Value = scope.resolve(&expr)?.value(scope.rounding())?;
+    report_warnings(&scope, run);
     finite(&value, &span)
 }
 
@@ -118,6 +122,17 @@ mod tests {
     fn a_second_value_and_a_range_are_refused() {
         assert_fails(values_of("n=1,n=1"), "`n` is given a value twice");
         assert_fails(values_of("n=1:3"), "a range of values");
+    }
+
+    #[test]
+    fn rounding_the_number_of_a_setting_gives_a_warning() {
+        let run = Run::default();
+        number(Setting::Budget, "1/3", &run).unwrap();
+        assert!(run.warnings().is_empty());
+
+        number(Setting::Budget, "pow(2, 0.5)", &run).unwrap();
+        assert_eq!(run.warnings().len(), 1);
+        assert!(run.warnings()[0].contains("nearest double"));
     }
 
     #[test]
