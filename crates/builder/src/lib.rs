@@ -4,12 +4,12 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `explore` | The breadth-first search, and the rows of the model |
+//! | `explore` | The breadth-first search, and the transitions that it records |
 //! | `program` | The semantics of a program: its initial states, and the choices of one state |
-//! | `terms` | Evaluating expressions: as compiled code, as bounds, and as functions of parameters |
+//! | `terms` | Evaluating expressions: as compiled code, as bounds, or as functions of parameters |
 //! | `states` | States as packed bits, and the set of those found so far |
 //! | `space` | The result, with its labels and rewards |
-//! | [`drn`] | Storm's explicit format |
+//! | [`drn`] | DRN, the explicit format of the model checker Storm |
 //!
 //! The same input always gives the same numbering of states, and certificates rely on that.
 //!

@@ -4,11 +4,12 @@
 //!   function of the parameters.
 //! - [`graph`] has the graph algorithms. None of them recurses over states.
 //! - [`number`], [`interval`] and [`polynomial`] have the exact arithmetic.
-//! - [`sliced`] and [`sharing`] multiply a sparse matrix with many vectors, for time-bounded
-//!   queries.
+//! - [`sliced`] multiplies a sparse matrix with many vectors, for time-bounded queries, and
+//!   [`sharing`] divides each product among threads.
 //!
-//! This crate is internal to parasyn and has no stable API. The checker trusts it, so it contains
-//! no numerical search and draws no conclusion from floating point.
+//! This crate is internal to parasyn and has no stable API. The *checker*, the crate that tests
+//! each proof before an answer is given, relies on it. So it contains no numerical search, and
+//! leaves it to its callers to draw conclusions from floating-point results.
 
 #![deny(clippy::disallowed_methods)]
 

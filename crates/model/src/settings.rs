@@ -1,7 +1,7 @@
 //! The limits and tuning constants of this crate.
 //!
-//! The checker uses the same code as the searches. So a tighter limit or a lower precision can make
-//! it reject a certificate that it accepted before.
+//! This crate serves both the search for proofs and the checker that tests them. So a tighter limit
+//! or a lower precision can make the checker reject a certificate that it accepted before.
 
 use std::time::Duration;
 
@@ -20,8 +20,8 @@ pub const ROOT_PRECISION: usize = 128;
 /// of a higher degree would take seconds, so each step of such a root or power is rounded instead.
 pub const MAX_EXACT_DEGREE: u32 = 200;
 
-/// The significant decimal digits that those rounded steps keep. They amount to 166 bits, which is
-/// more than [`ROOT_PRECISION`].
+/// The significant decimal digits that each step keeps in a root or power above
+/// [`MAX_EXACT_DEGREE`]. They amount to 166 bits, which is more than [`ROOT_PRECISION`].
 pub const ROOT_DIGITS: u32 = 50;
 
 /// The steps of Newton's method for a root of high degree. Each about doubles the number of correct
@@ -36,19 +36,21 @@ pub const LOGARITHM_TERMS: u32 = 30;
 /// terms provide.
 pub const LOGARITHM_DIGITS: u32 = 32;
 
-/// The most products of two terms in one multiplication of polynomials. An expansion can grow
-/// exponentially with the size of a function, so it must give up somewhere.
+/// The most products of two terms in one multiplication of polynomials. Multiplying a function out
+/// can give exponentially many terms, so the attempt is given up beyond this limit.
 pub const MAX_POLYNOMIAL_TERMS: usize = 20_000;
 
 /// The highest exponent in an expanded polynomial, for the same reason.
 pub const MAX_POLYNOMIAL_DEGREE: u32 = 200;
 
-/// The most absolute values in one sum whose signs are treated as separate cases. Each one doubles
-/// the work.
+/// When a sum is bounded over ranges of the parameters, up to this many of its terms `|a|` are
+/// split into the cases `a` and `-a`, so that parts of `a` can cancel against the other terms. Each
+/// split doubles the work.
 pub const MAX_SIGN_CASES: usize = 4;
 
-/// How long steps run in one mode, parallel or sequential, before the modes are compared. It is
-/// longer than the time slices in which a busy machine hands out its cores.
+/// The module `sharing` runs repeated matrix-vector products in one of two *modes*, parallel or
+/// sequential, and prefers the faster. This is the length of a *round*, after which the mode may
+/// change. It is longer than the time slices in which a busy machine hands out its cores.
 pub const SHARING_ROUND: Duration = Duration::from_millis(20);
 
 /// The slower mode runs in one of this many rounds, because the load of the machine may change.

@@ -24,7 +24,7 @@ use crate::distribution::abbreviated;
 /// total.
 const TOLERANCE_PARTS: u64 = 50_000;
 
-/// The prime from whose residues the values of the parameters are made, to compare functions.
+/// The prime modulo which [`sample_value`] computes its pseudo-random values.
 const SAMPLE_MODULUS: u64 = 10_007;
 
 /// The binary operators of a value.
@@ -58,6 +58,7 @@ fn end_of_value(text: &str) -> usize {
 
         let is_joined: bool = OPERATORS.contains(&previous) || OPERATORS.contains(&character);
         let starts_label: bool = first_space.is_some() && !is_joined;
+        // A `[` at the very start cannot end the value, which would then be empty.
         let starts_rewards: bool = character == '[' && offset > 0;
         if depth == 0 && (starts_label || starts_rewards) {
             return first_space.unwrap_or(offset);
@@ -100,8 +101,11 @@ impl<'a> ExitRateChecker<'a> {
         }
     }
 
-    /// Compares the two versions of a rate if both are numbers, and otherwise defers that.
+    /// Fails if the stated rate and the sum are numbers that do not [`agree`]. If either is not a
+    /// plain number, the pair is recorded for [`ExitRateChecker::check_deferred`].
     pub fn check(&mut self, rate: ExitRate<'a>, values: &Values<'a>) -> Result<()> {
+        // The same text was read before and gave the function that is the sum, so the two are
+        // equal.
         if values.already_read(rate.stated) == Some(rate.sum) {
             return Ok(());
         }
@@ -120,8 +124,9 @@ impl<'a> ExitRateChecker<'a> {
 
     /// Compares the deferred pairs, which are functions of `parameter_count` parameters.
     ///
-    /// They are compared at one valuation. Unlike multiplying them out, that works at any size, and
-    /// allows for rounded coefficients.
+    /// They are compared at one valuation, so functions that differ only elsewhere pass. Expanding
+    /// them into polynomials could take exponential time, and would not allow for rounded
+    /// coefficients.
     pub fn check_deferred(&self, values: &Values<'a>, parameter_count: usize) -> Result<()> {
         if self.deferred.is_empty() {
             return Ok(());
@@ -171,7 +176,7 @@ fn agree(stated: &Rational, sum: &Rational) -> bool {
 }
 
 /// A fixed value for a parameter, between 1/4 and 3/4, that has no simple relation to the values of
-/// the other parameters.
+/// the other parameters. Otherwise different functions, such as `p` and `q`, could agree.
 fn sample_value(parameter: usize) -> Interval {
     // The offset makes even the first fourth power much larger than the modulus.
     let seed: u64 = (parameter as u64 + 1_234) % SAMPLE_MODULUS;

@@ -1,8 +1,8 @@
 //! The predicate of an `init ... endinit` block, evaluated while only some variables have values.
 //!
 //! The predicate is kept as a tree of conjunctions and disjunctions. Its leaves are called *atoms*.
-//! An atom whose variables all have values is evaluated by compiled code. Any other is bounded over
-//! the ranges of its variables, which may leave its truth unknown.
+//! An atom whose variables all have values is evaluated by compiled code. Any other atom is bounded
+//! over the ranges of its variables, which may leave its truth unknown.
 
 use parasyn_syntax::{Op, Term, TermKind};
 
@@ -47,13 +47,15 @@ impl<'a> Predicate<'a> {
             _ => Predicate::Atom {
                 term,
                 code: compiler.compile(term),
+                // `variables_of` is sorted, so its last item is the highest variable.
                 variables_needed: variables_of([term]).last().map_or(0, |last| last + 1),
             },
         }
     }
 
-    /// Whether the predicate holds in a packed state. Operands are evaluated from left to right,
-    /// until one decides.
+    /// Whether the predicate holds in `state`, which has a bit field for each variable. Operands
+    /// are evaluated from left to right, until one decides. Fails at the first atom that has no
+    /// value.
     pub fn holds(&self, state: &[u64]) -> Result<bool, Undefined<'a>> {
         match self {
             Predicate::Atom { term, code, .. } => match code(state) {
@@ -74,7 +76,8 @@ impl<'a> Predicate<'a> {
     /// The truth value that the predicate has throughout `ranges`, wherever it is defined, or
     /// `None` if that is unknown.
     ///
-    /// The first `assigned` variables have a single value, which is also in `state`.
+    /// `ranges` has a range for each variable. The first `assigned` variables have a single value,
+    /// which is also in `state`.
     pub fn truth(&self, state: &[u64], assigned: usize, ranges: &[ValueRange]) -> Option<bool> {
         match self {
             Predicate::Atom {
@@ -85,7 +88,8 @@ impl<'a> Predicate<'a> {
                 if *variables_needed > assigned {
                     return truth_within(term, ranges);
                 }
-                // A failure is not reported yet: an earlier operand may still turn out to decide.
+                // An undefined atom counts as unknown. An earlier operand may still decide the
+                // junction once more variables have values, so only `holds` reports the error.
                 code(state).map(|value| value != 0)
             }
             Predicate::Junction { decisive, operands } => {

@@ -3,6 +3,10 @@
 //! Numbers are bounded by interval arithmetic, with [`FloatInterval`]. Truth values follow
 //! three-valued logic, where `None` stands for "unknown". A bound applies to the states in which
 //! the term has a value, and says nothing about those where it divides by zero or overflows.
+//!
+//! The arithmetic of [`FloatInterval`] rounds to the nearest double. [`FloatInterval::widened`]
+//! then moves the ends of a result of type double outwards, and gives `None` near an overflow or
+//! underflow.
 
 use parasyn_model::Rational;
 use parasyn_model::number::to_f64;
@@ -70,6 +74,7 @@ pub fn truth_within(term: &Term, ranges: &[ValueRange]) -> Option<bool> {
         }
         Op::Cases => as_truth(bounds_of_cases(operands, ranges)?),
         _ => {
+            // Every other operation of type bool is a comparison or `<=>`, with two operands.
             let left: FloatInterval = bounds_within(&operands[0], ranges)?;
             let right: FloatInterval = bounds_within(&operands[1], ranges)?;
             truth_of_comparison(*op, left, right)
@@ -99,7 +104,8 @@ fn as_truth(bounds: FloatInterval) -> Option<bool> {
     bounds.is_point().then_some(bounds.lower != 0.0)
 }
 
-/// The truth value that the comparison `op` has for all pairs of numbers from `left` and `right`.
+/// The truth value that the comparison `op` has for all pairs of numbers from `left` and `right`,
+/// or `None` if the intervals overlap too much to show one.
 fn truth_of_comparison(op: Op, left: FloatInterval, right: FloatInterval) -> Option<bool> {
     match op {
         Op::Less if left.upper < right.lower => Some(true),
@@ -107,7 +113,7 @@ fn truth_of_comparison(op: Op, left: FloatInterval, right: FloatInterval) -> Opt
         Op::Equal | Op::Iff if left.upper < right.lower || right.upper < left.lower => Some(false),
         // Two points that are not apart are equal.
         Op::Equal | Op::Iff if left.is_point() && right.is_point() => Some(true),
-        // The other comparisons are expressed by these two.
+        // The other comparisons are expressed by `Less` and `Equal`.
         Op::Greater => truth_of_comparison(Op::Less, right, left),
         Op::AtLeast => truth_of_comparison(Op::Less, left, right).map(|truth| !truth),
         Op::AtMost => truth_of_comparison(Op::Less, right, left).map(|truth| !truth),
@@ -133,6 +139,7 @@ fn bounds_within(term: &Term, ranges: &[ValueRange]) -> Option<FloatInterval> {
         },
         TermKind::Apply(Op::Cases, operands) => bounds_of_cases(operands, ranges),
         TermKind::Apply(op, operands) => bounds_of_operation(*op, operands, term.type_of(), ranges),
+        // Parameters, labels, undefined constants and the operators of properties.
         _ => None,
     }
 }
@@ -140,7 +147,8 @@ fn bounds_within(term: &Term, ranges: &[ValueRange]) -> Option<FloatInterval> {
 /// The doubles on both sides of the one nearest to `number`.
 fn bounds_of_rational(number: &Rational) -> Option<FloatInterval> {
     let nearest: f64 = to_f64(number);
-    // An end of 0 is taken to be exact, which it is not after an underflow.
+    // `widened` does not move an end that is 0, so the interval would miss a number that has
+    // underflowed to 0.
     if nearest == 0.0 && !number.is_zero() {
         return None;
     }
@@ -169,7 +177,8 @@ fn bounds_of_cases(operands: &[Term], ranges: &[ValueRange]) -> Option<FloatInte
     hull
 }
 
-/// Bounds on an arithmetic operation whose result has the type `result_type`.
+/// Bounds on an arithmetic operation whose result has the type `result_type`. Terms have no
+/// subtraction or division: `a-b` is `a+(-b)`, and `a/b` is `a*(1/b)`.
 fn bounds_of_operation(
     op: Op,
     operands: &[Term],
@@ -199,10 +208,11 @@ fn bounds_of_operation(
         (Op::Multiply, _) => FloatInterval::times,
         (Op::Min, _) => FloatInterval::min,
         (Op::Max, _) => FloatInterval::max,
+        // Logarithms, and powers whose exponent is not an int.
         _ => return None,
     };
 
-    // These last four take any number of operands.
+    // `Add`, `Multiply`, `Min` and `Max` take any number of operands.
     let mut result: FloatInterval = first;
     for operand in &operands[1..] {
         result = combine(result, bounds_within(operand, ranges)?).widened(result_type)?;

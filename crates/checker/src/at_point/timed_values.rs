@@ -1,4 +1,9 @@
-//! The values of all states between two phases of a time-bounded query, with what the graph says of them.
+//! The values of all states between two phases of a time-bounded query on a ctmc.
+//!
+//! A *phase* is a stretch of time in which the *moving* states follow their transitions, and the
+//! others keep their values. The values are carried backwards through the phases, from the
+//! *terminal* values at the end of the time. Beside the numerical bounds, graph analysis tracks
+//! which values are exactly 0 or 1, which rounded bounds could not show.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{FunctionId, NodeId, Rational, Relation, Side, StateId, StateSet};
@@ -14,23 +19,32 @@ use crate::rules::uniformisation::Motion;
 /// A lower and an upper bound for each state of some list.
 #[derive(Default)]
 pub struct BoundLists {
+    /// The lower bounds, in the order of the list.
     pub lower: Vec<f64>,
+    /// The upper bounds, in the same order.
     pub upper: Vec<f64>,
 }
 
 /// Bounds on the value of every state at one point in time.
 pub struct TimedValues {
+    /// Indexed by state.
     pub bounds: BoundLists,
-    /// The other states have the value 0.
+    /// The states whose value may be above 0. All others have exactly the value 0.
     maybe_above_zero: StateSet,
-    /// The other states have the probability 1.
+    /// The states whose value may be below 1. All others have exactly the probability 1. If the
+    /// values are rewards, the set has every state.
     maybe_below_one: StateSet,
-    /// Whether the values in those two sets are known to be above 0 and below 1, respectively.
+    /// Whether each state of `maybe_above_zero` is known to have a value above 0 and, for
+    /// probabilities, each state of `maybe_below_one` a value below 1.
     are_sets_exact: bool,
 }
 
 impl TimedValues {
-    /// The values at the end of the last phase. Fails unless they are finite doubles.
+    /// The terminal values, from which the computation starts. Fails unless they are finite
+    /// doubles.
+    ///
+    /// The caller must have checked, by `Instance::validate`, that each function in `start` is
+    /// exactly 0 or known to be positive.
     pub fn terminal(
         start: TerminalVector<'_>,
         instance: &Instance,
@@ -55,6 +69,8 @@ impl TimedValues {
             TerminalVector::Functions(functions) => {
                 values.bounds.lower = function_bounds(instance, functions, Side::Lower);
                 values.bounds.upper = function_bounds(instance, functions, Side::Upper);
+                // Each reward is exactly 0 or positive, so a positive upper bound shows a positive
+                // value.
                 values.maybe_above_zero =
                     StateSet::from_fn(state_count, |state| values.bounds.upper[state] > 0.0);
             }
@@ -93,6 +109,8 @@ impl TimedValues {
         self.bounds.lower[state] = f64::rounded(lower, Side::Lower);
         self.bounds.upper[state] = f64::rounded(upper, Side::Upper);
 
+        // `None` means that the bounds do not decide the comparison. The state then stays in the
+        // set.
         let is_above_zero: Option<bool> = value.decide(Relation::Greater, &Rational::ZERO);
         let is_below_one: Option<bool> = value.decide(Relation::Less, &Rational::ONE);
         self.maybe_above_zero
@@ -102,10 +120,12 @@ impl TimedValues {
         Ok(())
     }
 
-    /// Carries the two sets back over a phase of positive length, and leaves the bounds to the caller.
+    /// Updates `maybe_above_zero` and `maybe_below_one` from the end of a phase of positive length
+    /// to its start. `motion` is the ctmc during that phase. The caller must update `bounds`.
     ///
-    /// Within any positive time, a ctmc follows each finite path with positive probability. So a state joins a set if
-    /// it has a path to it, and its value is also above 0 if it has a path to a reward.
+    /// Within any positive time, a ctmc follows each finite path with positive probability. So a
+    /// state joins either set if it has a path to that set through moving states. It also joins
+    /// `maybe_above_zero` if it has such a path to a state with a positive reward.
     pub fn analyse_graph(&mut self, motion: Motion<'_>) {
         let positive: Vec<bool> = motion.instance.positive();
         let rewards: &[FunctionId] = motion.rewards.unwrap_or(&[]);
@@ -113,13 +133,15 @@ impl TimedValues {
             StateId::all(rewards.len()).filter(|&state| positive[rewards[state].index()]);
         self.maybe_above_zero.extend(rewarded);
 
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph: motion.graph,
             positive: &positive,
         };
         for set in [&mut self.maybe_above_zero, &mut self.maybe_below_one] {
+            // Only moving states can join, so there is nothing to do if the set has them all.
             if !motion.moving.is_subset(set) {
-                *set = search.attract(set, motion.moving, Quantifier::SomeChoice, |_| true);
+                // Each state has just one choice, and `|_| true` allows it.
+                *set = positive_graph.attract(set, motion.moving, Quantifier::SomeChoice, |_| true);
             }
         }
     }
@@ -132,22 +154,28 @@ impl TimedValues {
     /// Sets the bounds of a state that is not a maybe state to the value that the graph gives it.
     pub fn set_from_graph(&mut self, state: StateId) {
         debug_assert!(!self.is_maybe_state(state));
+        // If the value may be above 0, then the state is not in `maybe_below_one`, so the value is
+        // 1.
         self.set_indicator(state, self.maybe_above_zero[state]);
     }
 
-    /// The proven bounds of the roots, which must have been carried through every phase.
+    /// The proven bounds of the `roots`, the states whose values are wanted. Their entries in
+    /// `bounds` must have been carried through every phase.
     pub fn into_enclosures(self, roots: &[StateId], is_probability: bool) -> Enclosures {
         let state_count: usize = self.bounds.lower.len();
-        let mut places: Vec<NodeId> = vec![UNSEEN; state_count];
+        // Each root is mapped to its own index in `bounds`. The other states may have outdated
+        // entries, so they are marked `UNSEEN`, which gives them the trivial bounds.
+        let mut nodes: Vec<NodeId> = vec![UNSEEN; state_count];
         for &root in roots {
-            places[root] = NodeId(root.0);
+            nodes[root] = NodeId(root.0);
         }
 
+        // The states whose value is known to be above 0 and, for a probability, below 1.
         let interior: Vec<bool> = StateId::all(state_count)
             .map(|state| self.are_sets_exact && self.is_maybe_state(state))
             .collect();
         Enclosures::new(
-            places,
+            nodes,
             vec![self.bounds.lower, self.bounds.upper],
             is_probability,
             interior,

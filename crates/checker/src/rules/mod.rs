@@ -1,4 +1,8 @@
-//! The proof rules. Each opens with its claim, its data, its test, and why that is sound.
+//! The proof rules, one module each. A module opens with the rule's claim, the data that a proof
+//! supplies, the test of that data, and why the test is sound.
+//!
+//! The table lists the modules. A *valuation* gives each parameter a value, and a *box* gives each
+//! a range.
 //!
 //! | Query | At one valuation | Over a box |
 //! |---|---|---|

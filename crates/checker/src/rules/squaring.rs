@@ -1,14 +1,17 @@
 //! A long time in a small ctmc, by scaling and squaring: `exp(Q t) = exp(Q t / 2^k)^(2^k)`.
 //!
-//! **Claim.** A vector bounds `exp(Q t) v`, plus the reward earned until time `t`, for terminal values `v`.
+//! **Claim.** A vector bounds `exp(Q t) v`, plus the reward earned until time `t`, for terminal
+//! values `v`. Here `Q` is the generator, in which only the *moving* states have transitions.
 //!
 //! **Data.** None.
 //!
-//! **Test.** The checker chooses `k` so that `P = I + Q t / 2^k` has no negative entry, sums the series
-//! `exp(P - I) = Σ P^j / (e · j!)` with a bound on its rest, and squares the result `k` times.
+//! **Test.** The checker chooses `k` so that `P = I + Q t / 2^k` has no negative entry, sums the
+//! series `exp(P - I) = Σ P^j / (e · j!)` with a bound on its *rest*, the terms that are left out,
+//! and squares the result `k` times.
 //!
-//! **Soundness.** Nothing is negative, so rounding every operation to one side gives a bound. Each squaring doubles the
-//! relative error, for which the 64 bits of a [`Dyadic`] have room.
+//! **Soundness.** Nothing is negative, so rounding every operation to one side gives a bound. Each
+//! squaring doubles the relative error. So the entries are [`Dyadic`] numbers, which are
+//! floating-point numbers with a mantissa of 64 bits that cannot underflow.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::ratio;
@@ -19,41 +22,49 @@ use super::uniformisation::Motion;
 use crate::arithmetic::{Dyadic, Rounded, from_doubles};
 use crate::rejection::Rejection;
 
-/// The last power in the exponential's series. The rest weighs less than `2 / 41!`.
+/// The last power in the exponential's series. The coefficients `1 / j!` of the rest sum to less
+/// than `2 / 41!`.
 const LAST_POWER: u64 = 42;
 /// With more squarings, the bounds would agree in fewer than four digits.
 const MAX_SQUARINGS: u32 = 42;
 /// Costs count products of doubles. One product of [`Dyadic`] numbers takes as long as this many.
 const COST_OF_A_PRODUCT: f64 = 10.0;
-/// The exact arithmetic before the first squaring counts as this many products, however small the model.
+/// The exact arithmetic before the first squaring counts as this many products, however small the
+/// model.
 const PRODUCTS_TO_SET_UP: f64 = 1e4;
 /// Beyond this cost uniformisation is tried anyway, since it may end early at a steady state.
 const MAX_COST: f64 = 2e10;
 
-/// A dense matrix, row by row. One more row and column stand for the constant 1, by which rewards are earned.
+/// A dense matrix, row by row. After the states come one more row and column, for an extra value
+/// that is always 1. A state's entry in that column is the reward that it earns, so a product with
+/// the matrix adds the rewards.
 type Matrix = Vec<Vec<Dyadic>>;
 
-/// The same with only the entries that may be positive, each after its column.
+/// Like [`Matrix`], but a row lists only the entries that may be positive, as `(column, entry)`.
 type SparseMatrix = Vec<Vec<(usize, Dyadic)>>;
 
 /// One stretch of time in one ctmc.
 pub struct Squaring<'a> {
+    /// The ctmc at one valuation, with its moving states and its rewards.
     motion: Motion<'a>,
+    /// The length `t` of the stretch.
     time: &'a Rational,
     /// The number `k` of squarings.
     count: u32,
 }
 
 impl<'a> Squaring<'a> {
-    /// `None` unless squaring costs less than `other_cost`. The uniformised chain takes `mean_steps` steps in this time.
+    /// `None` unless squaring costs less than `other_cost`, the cost of uniformisation in products
+    /// of doubles. `mean_steps` is `time` times the uniformisation rate.
     pub fn if_cheaper(
         motion: Motion<'a>,
         time: &'a Rational,
         mean_steps: f64,
         other_cost: f64,
     ) -> Option<Squaring<'a>> {
-        // In the time that is left after halving this often, the chain takes at most one step on average.
+        // Choose `k` with `mean_steps / 2^k <= 1`, so that the diagonal of `P` is not negative.
         let count: f64 = mean_steps.max_or_nan(1.0).log2().ceil();
+        // A squaring takes `size³` products, and the series is counted as one more squaring.
         let size: f64 = motion.graph.state_count() as f64 + 1.0;
         let cost: f64 = COST_OF_A_PRODUCT * ((count + 1.0) * size.powi(3) + PRODUCTS_TO_SET_UP);
 
@@ -66,7 +77,8 @@ impl<'a> Squaring<'a> {
         })
     }
 
-    /// A bound on each state's value at the start of the time, from one on the `later` values at its end.
+    /// A bound on each state's value at the start of the time, from `later`, which bounds the
+    /// values at its end on the same side.
     pub fn bounds(
         &self,
         later: &[f64],
@@ -92,7 +104,8 @@ impl<'a> Squaring<'a> {
 
 /// A double on the given side of `value`. Only an upper bound may be infinite.
 fn to_double(value: Dyadic, side: Side) -> f64 {
-    // The exponent of a tiny value may have so many digits that no fraction could hold it.
+    // A tiny value can have an exponent so far below 0 that its denominator as a `Rational` would
+    // fill the memory. So it is bounded by 0 and `TINY` instead.
     if Dyadic::from_double(TINY).is_some_and(|tiny| value < tiny) {
         return if side == Side::Upper { TINY } else { 0.0 };
     }
@@ -124,7 +137,8 @@ fn square(matrix: &Matrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> 
     Ok(square)
 }
 
-/// A bound on each entry of `I + Q · time`. Fails if an entry would be negative.
+/// A bound on each entry of `P = I + Q · time`, with the rewards in the last column. Fails if a
+/// diagonal entry would be negative.
 fn step_matrix(
     motion: Motion<'_>,
     time: &Rational,
@@ -133,10 +147,12 @@ fn step_matrix(
 ) -> Result<SparseMatrix, Rejection> {
     let constant_column: usize = motion.graph.state_count();
 
-    // The probability to stay falls as the rates rise, so it takes them from the other side.
+    // Bounds on the value of each function: `outer` on `side`, and `inner` on the opposite side.
+    // The diagonal entry is 1 minus the others, so its bound on `side` needs `inner`.
     let outer: Vec<Rational> = motion.instance.weights(side);
     let inner: Vec<Rational> = motion.instance.weights(side.opposite());
 
+    // The constant, and each state that does not move, keeps its row of the identity matrix.
     let mut rows: SparseMatrix = (0..=constant_column)
         .map(|state| vec![(state, Dyadic::ONE)])
         .collect();
@@ -148,6 +164,8 @@ fn step_matrix(
 
         let mut row = Vec::<(usize, Dyadic)>::new();
         let mut staying = Rational::ONE;
+        // The graph is the embedded chain, so a rate is a probability times the exit rate. A
+        // self-loop is not part of `Q`.
         for (successor, probability) in motion.graph.row(state.only_choice()) {
             if successor != state {
                 let entry: Rational = &outer[probability.index()] * &outer_scale;
@@ -156,6 +174,7 @@ fn step_matrix(
             }
         }
         if let Some(rewards) = motion.rewards {
+            // `rewards` are per jump, so the reward per unit of time is that times the exit rate.
             let reward: Rational = &outer[rewards[state].index()] * &outer_scale;
             row.push((constant_column, Dyadic::rounded(&reward, side)));
         }
@@ -182,7 +201,9 @@ fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matri
         }
     }
 
-    // An entry of P^j is at most 1, or in the last column j times the greatest reward. So
+    // Among the states, the exact P is stochastic. So for j >= 1, an entry of P^j is at most j ·
+    // magnitude, where `magnitude` is the greatest reward in the last column, and 1 elsewhere. Thus
+    //
     // truncated / e <= exact entry <= truncated / e + rest · magnitude.
     for row in &mut matrix[..constant_column] {
         for (column, entry) in row.iter_mut().enumerate() {
@@ -198,14 +219,17 @@ fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matri
             );
         }
     }
+    // The constant stays exactly 1, so its row needs no rounding.
     matrix[constant_column] = unit_row(constant_column, step.len());
     Ok(matrix)
 }
 
 /// Bounds on the two constants that turn the truncated series into the exponential.
 struct SeriesFactors {
+    /// A bound on `1 / e`.
     inverse_of_e: Dyadic,
-    /// Bounds both `Σ 1 / j!` and `Σ j / j!` over the powers `j` that are left out.
+    /// Bounds both `Σ 1 / j!` and `Σ j / j!` over the powers `j` that are left out, from above. For
+    /// a lower bound it is 0.
     rest: Dyadic,
 }
 

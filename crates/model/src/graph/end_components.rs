@@ -15,23 +15,26 @@ use rustc_hash::FxHashMap;
 use super::{PositiveGraph, components_of};
 use crate::{ChoiceId, StateId};
 
-/// The MECs of the sub-MDP that has only `states` and the choices for which `usable` holds.
+/// The MECs of the sub-MDP that has only `states` and the choices for which `usable` holds. Only
+/// the transitions that `positive_graph` marks as positive count.
 ///
 /// The states of each MEC keep the order that they have in `states`.
 pub fn maximal_end_components(
-    search: PositiveGraph<'_>,
+    positive_graph: PositiveGraph<'_>,
     states: &[StateId],
     usable: impl Fn(ChoiceId) -> bool,
 ) -> Vec<Vec<StateId>> {
     let mut end_components = Vec::<Vec<StateId>>::new();
     let mut candidates: Vec<Vec<StateId>> = vec![states.to_vec()];
     while let Some(candidate) = candidates.pop() {
-        let mut sub_mdp = SubMdp::new(search, &candidate, &usable);
+        let mut sub_mdp = SubMdp::new(positive_graph, &candidate, &usable);
         sub_mdp.remove_dead_ends();
 
         let remaining_count: usize = sub_mdp.remaining_nodes().count();
         sub_mdp.for_each_cyclic_component(|nodes| {
             let component: Vec<StateId> = states_in_order(nodes, &candidate);
+            // If the SCC has all remaining nodes, no remaining choice leaves it, so it is a MEC. A
+            // smaller SCC may rely on choices that can leave it, and is refined again.
             if component.len() == remaining_count {
                 end_components.push(component);
             } else {
@@ -80,7 +83,7 @@ struct Edge {
 impl SubMdp {
     /// Collects the usable choices of `states` that have all their successors among `states`.
     fn new(
-        search: PositiveGraph<'_>,
+        positive_graph: PositiveGraph<'_>,
         states: &[StateId],
         usable: impl Fn(ChoiceId) -> bool,
     ) -> SubMdp {
@@ -93,8 +96,8 @@ impl SubMdp {
             remaining_choices: vec![0; states.len()],
         };
         for (node, &state) in states.iter().enumerate() {
-            for choice in search.graph.choices(state) {
-                let successors = search.successors(choice);
+            for choice in positive_graph.graph.choices(state) {
+                let successors = positive_graph.successors(choice);
                 if usable(choice)
                     && successors
                         .clone()
@@ -174,7 +177,7 @@ impl SubMdp {
     }
 
     /// Calls `emit` with the nodes of each SCC of the remaining choices, except for single nodes
-    /// that cannot stay where they are.
+    /// without a self-loop.
     fn for_each_cyclic_component(&self, mut emit: impl FnMut(&[u32])) {
         components_of(
             self.remaining_choices.len(),
@@ -189,6 +192,7 @@ impl SubMdp {
         );
     }
 
+    /// Whether a remaining choice of `node` has `node` among its successors.
     fn has_self_loop(&self, node: u32) -> bool {
         self.edges_of(node)
             .any(|edge| self.target_of(edge) == Some(node))

@@ -25,6 +25,8 @@ pub fn to_f64(value: &Rational) -> f64 {
 /// It equals `value` if that is a double. It is infinite only if no finite double is such a bound.
 pub fn to_f64_towards(value: &Rational, side: Side) -> f64 {
     let mut bound: f64 = to_f64(value).clamp(-f64::MAX, f64::MAX);
+    // The first guess is next to `value`, so this takes very few steps. The clamp makes it finite,
+    // so an infinity is reached only by a step towards `side`.
     while !is_bound(bound, value, side) {
         bound = match side {
             Side::Lower => bound.next_down(),
@@ -38,12 +40,16 @@ pub fn to_f64_towards(value: &Rational, side: Side) -> f64 {
 /// exactly. The candidate is finite, or else the infinity on that side.
 fn is_bound(candidate: f64, value: &Rational, side: Side) -> bool {
     if let Some((numerator, denominator)) = parts_as_doubles(value) {
-        // A fused multiply-add rounds only once, so this has the sign of `candidate - value`.
+        // The exact `candidate * denominator - numerator` has the sign of `candidate - value`. It
+        // is a multiple of the least positive double, and a fused multiply-add rounds only once, so
+        // the sign is preserved.
         let remainder: f64 = candidate.mul_add(denominator, -numerator);
+        // `remainder <= 0` for the lower side, and `remainder >= 0` for the upper.
         return !side.exceeds(&0.0, &remainder);
     }
     match from_f64(candidate) {
         Some(exact) => !side.exceeds(value, &exact),
+        // The infinity on `side` bounds every value.
         None => true,
     }
 }

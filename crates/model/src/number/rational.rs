@@ -23,14 +23,16 @@ pub fn binary_exponent(value: &Rational) -> isize {
     value.numerator().bit_len() as isize - value.denominator().bit_len() as isize
 }
 
-/// Rounds to `digits` significant decimal digits: towards `side`, or to the nearest without one.
+/// Rounds to `digits` significant decimal digits: down for the lower side, up for the upper, and to
+/// the nearest for `None`.
 pub fn round_significant(value: &Rational, digits: u32, side: Option<Side>) -> Rational {
     if value.is_zero() {
         return Rational::ZERO;
     }
     let magnitude: Rational = value.clone().abs();
 
-    // Find the least n with |value| < 10^n, counting up from an estimate that is too low.
+    // Find the least n with |value| < 10^n, as `whole_digits`. Since 2^(bits-1) < |value|, the
+    // first estimate is not above n, and counting up finds it.
     let bits = binary_exponent(&magnitude) as f64;
     let mut whole_digits = ((bits - 1.0) * 2f64.log10()).floor() as isize;
     while magnitude >= power_of_ten(whole_digits) {
@@ -39,7 +41,8 @@ pub fn round_significant(value: &Rational, digits: u32, side: Option<Side>) -> R
     round_places(value, digits as isize - whole_digits, side)
 }
 
-/// Rounds to a multiple of `10^-places`: towards `side`, or to the nearest without one.
+/// Rounds to a multiple of `10^-places`: down for the lower side, up for the upper, and to the
+/// nearest for `None`. `places` may be negative.
 pub fn round_places(value: &Rational, places: isize, side: Option<Side>) -> Rational {
     let scale: Rational = power_of_ten(places);
     let scaled: Rational = value * &scale;
