@@ -1,5 +1,9 @@
 //! A whole question: a model, a domain, specifications and perhaps objectives.
 //!
+//! A *valuation* gives each parameter a value, and the *domain* is the set of the valuations in
+//! question. A parameter is *free* unless an equation of the domain defines it by others. The
+//! *checker* is the crate that tests the proof of each answer.
+//!
 //! The compiler of a question fills in a [`Draft`], and [`Draft::finish`] makes the [`Problem`].
 
 mod draft;
@@ -64,9 +68,10 @@ pub struct Problem {
 pub enum SchedulerClass {
     /// Each query ranges over all schedulers, in its own direction. Always so in a Markov chain.
     All,
-    /// One memoryless randomised scheduler is sought for all queries of the scope
-    /// [`SchedulerScope::Shared`]. The direction of each such query is the one that favours its
-    /// specification.
+    /// One memoryless randomised scheduler is sought for all queries that are marked
+    /// [`SchedulerScope::Shared`]. The others, such as `Pmax<=b`, still range over all schedulers.
+    /// A shared query has the direction that favours its specification: it is minimised for `P<=b`,
+    /// and maximised for `P>=b`.
     MemorylessRandomised,
 }
 
@@ -137,7 +142,7 @@ impl Problem {
         }
     }
 
-    /// Whether the query speaks of a scheduler that the problem seeks.
+    /// Whether the query is evaluated under the scheduler that the problem seeks.
     pub fn is_scheduled(&self, query: &Query) -> bool {
         self.seeks_scheduler() && query.scheduler == SchedulerScope::Shared
     }
@@ -192,8 +197,10 @@ impl Problem {
         bounded.chain(optimised)
     }
 
-    /// Whether each conditional probability is defined all over the domain, and is given there by
-    /// [the chain with restarts](crate::reduction::conditioning::Conditional::with_restarts).
+    /// Whether the condition `b` of each conditional probability `P(F a | F b)` is proven to stay
+    /// reachable all over the domain. The probability is then defined, and equals a reachability
+    /// probability in the chain that restarts each run that can no longer reach `b`: see
+    /// [`with_restarts`](crate::reduction::conditioning::Conditional::with_restarts).
     pub fn keeps_its_conditions(&self) -> bool {
         self.queries()
             .filter_map(|query| query.condition())
@@ -208,10 +215,12 @@ impl Problem {
             functions: table,
             ..
         } = &self.model;
+        // The states with a path to `set` along transitions that are not identically 0.
         let can_reach: StateSet = can_reach_generically(graph, set);
         if graph.initial().iter().any(|&state| !can_reach[state]) {
             return false;
         }
+        // At some valuations, further transitions may vanish. These must not cut all such paths.
         let test = SupportTest::of_graph(graph, table, &self.domain);
         test.keeps_reaching(graph, set, table, &self.domain.ranges)
     }

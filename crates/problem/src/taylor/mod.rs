@@ -1,13 +1,19 @@
-//! Bounds that are polynomials over a box: what the search for them and their proof rules share.
+//! Polynomials that bound the value of a query over a *box*, which gives each parameter a range.
+//! This module has the code that the solver, which searches for such bounds, shares with the
+//! checker, which tests them.
 //!
-//! A polynomial depends on some of the parameters, its *axes*. Its variables are their *offsets*: each runs from -1 to 1
-//! as its parameter runs through the box. A lower bound is handled as an upper bound on the negated value, so all bounds
-//! are upper ones. Everything is computed in doubles, with a stated bound on each rounding error.
+//! A polynomial depends on some of the parameters, its *axes*. Its variables are their *offsets*:
+//! each runs from -1 to 1 as its parameter runs through the box. A lower bound is handled as an
+//! upper bound on the negated value, so all bounds are upper ones. Everything is computed in
+//! doubles, with a stated bound on each rounding error.
 //!
 //! - `polynomials` has the order of the monomials, products, and the maximum over a box.
-//! - `control_points` serves unbounded queries. The argument is in the checker's `rules/polynomial`.
-//! - `models` serves transient and long-run queries, by Taylor models.
-//! - `rounding` has the notation for rounding errors, and the sums that all three use.
+//! - `control_points` serves unbounded queries. It encloses the probabilities of each choice in the
+//!   convex hull of their Bernstein coefficients, the *control points*. The proof of soundness is
+//!   in the checker's `rules/polynomial`.
+//! - `models` serves transient and long-run queries, by *Taylor models*: polynomials with a bound
+//!   on the remainder.
+//! - `rounding` has the notation for rounding errors, and the sums that the other modules use.
 
 mod control_points;
 #[cfg(test)]

@@ -8,6 +8,10 @@
 //! g = opt over the choices of s that stay:   r + Σ w(t) (h(t) - h(s)),    for each state s.
 //! ```
 //!
+//! The sum is over the successors `t`, and a choice *stays* if all of them lie in the MEC. In
+//! discrete time, the rates are the probabilities. The bias of a state is what a run from it earns
+//! beyond the gain in total, up to a constant.
+//!
 //! The value of a state is the expected gain of the component in which its runs end up.
 
 mod bias;

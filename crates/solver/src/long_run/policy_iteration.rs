@@ -1,5 +1,9 @@
 //! The greatest gain of an end component, by policy iteration (Howard, 1960).
 //!
+//! The *members* are the states of the component, a *row* is a choice, and an *edge* is a
+//! transition. The rate of an edge has a range, since it depends on parameters that have ranges.
+//! The *gain* is the long-run average of the reward `r` for each unit of time.
+//!
 //! A policy takes a row for each member `s`, and a rate `w` within its range for each edge. It is
 //! evaluated by solving for the gain `g` and the bias `h`, which is 0 at one member, the *anchor*:
 //!
@@ -24,17 +28,21 @@ use crate::settings::gain_iteration::{
 
 /// `r + Σ w(t) (h(t) - h(s))` for one row.
 struct RowValue {
+    /// The sum, as computed in doubles.
     value: f64,
-    /// The sum of the magnitudes in it. The error of the value is at most the noise times this.
+    /// `|r| + Σ w(t) (|h(t)| + |h(s)|)`. The error of `value` is estimated as this times the
+    /// *noise*, the relative error of the linear solver.
     magnitude: f64,
 }
 
 impl GainGame {
-    /// Finds the best policy, with its gain, bias and shares of the time. It starts from the rows
-    /// of the last solve, and from the middle of each rate's range.
+    /// Finds the best policy, with its gain, its bias, and the long-run share of the time in each
+    /// member. It starts from the rows of the last solve, and from the middle of each rate's range.
     pub fn solve(&mut self, rules: GainRules<'_>) -> Result<(), Failure> {
         rules.budget.check()?;
         let component: &EndComponent = rules.component;
+        // Before the first solve, each member takes its first row. `policy` is indexed by node, and
+        // member `i` is node `FIRST + i`, so the entries before `FIRST` are placeholders.
         if self.policy.len() != component.equations.node_count() {
             self.policy = vec![RowId(0); FIRST.index()];
             self.policy
@@ -50,8 +58,11 @@ impl GainGame {
         driver::iterate(&mut Steps { game: self, rules }, max_rounds, rules.budget)
     }
 
-    /// Replaces a reward for each member by the bias that these rewards have under the present
-    /// policy, and returns their gain.
+    /// Evaluates the present policy for `rewards`, which has a reward for each member. Returns the
+    /// gain, and overwrites `rewards` with the bias.
+    ///
+    /// `find_shares` must have run for this policy: it sets the anchor and the shares of the time,
+    /// and factors the matrix.
     pub fn solve_for_rewards(
         &mut self,
         component: &EndComponent,
@@ -62,19 +73,24 @@ impl GainGame {
         let mut gain: f64 = 0.0;
         let mut bias: Vec<f64> = vec![0.0; rewards.len()];
 
-        // This is iterative refinement, which starts from 0.
+        // Iterative refinement from a gain and bias of 0: each pass solves for the correction that
+        // removes the residuals `r - g + drift`. An iterative linear solver is less accurate than
+        // elimination, and gets one more pass.
         for _ in 0..SOLVES_PER_BIAS + usize::from(component.is_iterated()) {
             let mut correction: Vec<f64> = (0..bias.len())
                 .map(|member| rewards[member] - gain + self.drift(component, member, &bias))
                 .collect();
 
-            // The time average of the residuals belongs to the gain, and the rest to the bias.
+            // The drift of any bias averages to 0 over time. So the time average of the residuals
+            // is the correction of the gain, and the bias must account for the rest.
             let average: f64 = correction
                 .iter()
                 .zip(&self.shares)
                 .map(|(residual, share)| residual * share)
                 .sum();
             gain += average;
+            // The solver holds `I - P` for the embedded chain `P`, so each equation is divided by
+            // its exit rate. The anchor's equation is replaced by `h = 0`.
             for (entry, exit_rate) in correction.iter_mut().zip(&self.exit_rates) {
                 *entry = (*entry - average) / exit_rate;
             }
@@ -109,8 +125,8 @@ impl GainGame {
             .sum()
     }
 
-    /// Gives a member its best row and rates, if they gain more than `noise`. Returns whether they
-    /// do.
+    /// Gives a member its best row and rates, if they raise its [`RowValue`] by more than `noise`
+    /// times the magnitudes. Returns whether it switched.
     #[inline]
     fn improve_member(&mut self, rules: &GainRules<'_>, member: usize, noise: f64) -> bool {
         let row: RowId = self.row(member);
@@ -157,6 +173,7 @@ impl GainGame {
         if self.bias[successor] > self.bias[member] {
             upper
         } else {
+            // A rate that may be 0 stays slightly positive, so that the graph does not change.
             lower.max(LEAST_RATE_SHARE * upper)
         }
     }
@@ -197,9 +214,11 @@ impl PolicyIteration for Steps<'_> {
             budget,
             ..
         } = self.rules;
+        // The gain is a single number only if the policy has a single bottom SCC.
         self.game.make_unichain(self.rules)?;
         self.game.find_shares(component, budget)?;
 
+        // This starts as the rewards, which `solve_for_rewards` overwrites with the bias.
         let mut bias: Vec<f64> = (0..component.size())
             .map(|member| rewards[self.game.row(member)])
             .collect();

@@ -1,4 +1,12 @@
 //! The equations of a query with their SCCs, and what is computed about an SCC on demand.
+//!
+//! A *node* is an unknown, which stands for one or more states. It has a *row* for each choice, and
+//! a row has an *edge* for each transition. Nodes 0 and 1 are the constants 0 and 1. The others
+//! stand for the *maybe states*, whose values graph analysis leaves open, as far as they are
+//! reachable from the *roots*, the states whose values are wanted.
+//!
+//! The linear systems of an SCC are solved by Gaussian elimination, or by the iterative method
+//! BiCGStab. The *fill-in* of an elimination order is the set of zero entries that become non-zero.
 
 use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -19,7 +27,8 @@ pub(super) const UNSET: NodeId = NodeId(u32::MAX - 1);
 /// An elimination order, or `None` if it would exceed the allowed fill-in.
 type SharedOrder = Option<Arc<EliminationOrder>>;
 
-/// The Bellman equations of a query, numbered successors first.
+/// The Bellman equations of a query, numbered successors first: an edge leads to an earlier node,
+/// or stays within its SCC.
 #[derive(Debug)]
 pub struct EquationSystem {
     /// The nodes, their rows and the rows' edges.
@@ -36,7 +45,9 @@ pub struct EquationSystem {
     pub(crate) choice_of_row: Vec<ChoiceId>,
     /// A feedback vertex set: every cycle of maybe states passes through one of these.
     pub(crate) feedback_states: Arc<Vec<StateId>>,
-    /// All states in cyclic SCCs, except those with a single transition and no reward.
+    /// All states in cyclic SCCs, except those with a single transition and no reward, which have
+    /// the value of their successor. A proof by polynomial bounds stores a polynomial for each of
+    /// these.
     pub(crate) cyclic_states: Vec<StateId>,
     /// The elimination orders of small SCCs, keyed by [`EquationSystem::shape_key`].
     shared_orders: Mutex<FxHashMap<Vec<u32>, SharedOrder>>,
@@ -49,12 +60,14 @@ pub struct Scc {
     pub nodes: IdRange<NodeId>,
     /// Whether so much fill-in is expected that BiCGStab should be tried before elimination.
     pub is_wide: bool,
-    /// One for each variant of [`FillIn`].
+    /// The cached elimination order for each limit on the fill-in, indexed by [`FillIn`].
     orders: [OnceLock<SharedOrder>; 3],
+    /// The cached result of [`EquationSystem::predecessors`].
     predecessors: OnceLock<Box<Pattern>>,
 }
 
 impl Scc {
+    /// An SCC for which nothing is cached yet.
     pub(super) fn new(nodes: IdRange<NodeId>, is_wide: bool) -> Scc {
         Scc {
             nodes,
@@ -99,7 +112,8 @@ impl EquationSystem {
         }
     }
 
-    /// The end of the last SCC. A proof needs the values of the nodes before it only.
+    /// The node after the last SCC. A proof stores only values of nodes on cycles, and these do not
+    /// depend on any node from here on.
     pub(crate) fn cyclic_end(&self) -> NodeId {
         match self.sccs.last() {
             Some(scc) => scc.nodes.end,
@@ -148,7 +162,8 @@ impl EquationSystem {
         }
     }
 
-    /// The nodes before `end`, in the order in which they can be solved. This includes all SCCs.
+    /// The nodes before `end`, apart from the constants, in the order in which they can be solved.
+    /// `end` must not lie before the end of the last SCC.
     pub(crate) fn segments(&self, end: NodeId) -> impl DoubleEndedIterator<Item = Segment> {
         debug_assert!(end >= self.cyclic_end());
         (0..=self.sccs.len()).map(move |index| {
@@ -176,6 +191,7 @@ impl EquationSystem {
         first: NodeId,
     ) -> impl Iterator<Item = usize> + Clone {
         let successors = self.equations.successors(node).iter();
+        // A successor outside the SCC lies before `first`, where `offset_from` gives `None`.
         successors.filter_map(move |target| target.offset_from(first))
     }
 
@@ -192,7 +208,9 @@ impl EquationSystem {
         })
     }
 
-    /// The method for linear systems on an SCC whose self-loops have been divided out.
+    /// The method for linear systems `(I - P) x = b` on an SCC. The caller must have removed each
+    /// self-loop, by dividing its equation by the probability of leaving. So for a single node,
+    /// `x = b`.
     pub(crate) fn linear_method(&self, scc: usize, budget: &Budget) -> LinearMethod<'_> {
         let size: usize = self.sccs[scc].nodes.len();
         if size == 1 {
@@ -201,7 +219,8 @@ impl EquationSystem {
         if self.sccs[scc].is_wide {
             return LinearMethod::Iteration;
         }
-        // If time is up there is no order, and BiCGStab reports that at its first step.
+        // Without an order, `by_order` chooses BiCGStab. That also serves if the budget is
+        // exhausted, since BiCGStab then reports the stop at its first step.
         let order = self.elimination_order(scc, FillIn::preferred_for(size), budget);
         LinearMethod::by_order(order.unwrap_or(None))
     }
@@ -217,7 +236,8 @@ impl EquationSystem {
         if let Some(order) = cached.get() {
             return Ok(order.as_deref());
         }
-        // The order does not depend on the limit, so one copy is enough.
+        // The limit decides only whether an order is found, not which. So if the strictest limit,
+        // `Modest`, gives an order, that one is used, and no second copy is stored.
         if fill_in != FillIn::Modest
             && let Some(order) = self.elimination_order(scc, FillIn::Modest, budget)?
         {
@@ -251,6 +271,7 @@ impl EquationSystem {
         })
     }
 
+    /// Computes an elimination order, without any cache. `None` if it exceeds `fill_in`.
     fn new_order(
         &self,
         nodes: IdRange<NodeId>,
@@ -271,6 +292,7 @@ impl EquationSystem {
             key.extend(successors.map(|successor| successor as u32));
             key.push(END_OF_NODE);
         }
+        // These two determine the limit on work. The count includes the edges that leave the SCC.
         key.push(self.edge_count(nodes) as u32);
         key.push(fill_in as u32);
         key

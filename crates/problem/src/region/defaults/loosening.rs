@@ -1,10 +1,15 @@
 //! Moves default ends outwards where they would cut the range that the user gave another parameter.
 //!
+//! The *region* is the list of conditions on the parameters that the user states. An *end* is the
+//! lower or the upper bound of a parameter's range. An end that the region does not give has a
+//! *default*, usually from `[B, 1-B]`, where the *margin* `B` keeps transitions from vanishing.
+//!
 //! With `p + q = 1` and the stated range `0 <= p <= 1/2`, the default `q <= 1-B` would exclude all
 //! `p < B`. So the upper end of `q` moves to 1.
 //!
-//! Throughout, `stated` has the ends that the region gives. `ranges` has the default range of each
-//! parameter that has one, of which only the ends that are not stated matter.
+//! Throughout, `stated` has the ends that the region gives, as `[lower, upper]` for each parameter.
+//! `ranges` has the default range of each parameter that has one, of which only the ends that are
+//! not stated matter.
 
 use parasyn_model::function::Affine;
 use parasyn_model::{Condition, FunctionTable, Interval, Model, Rational, Side, Sign};
@@ -16,7 +21,7 @@ use crate::region::ends::{End, OpenRange, maximising_side, stated_ends, unit_end
 ///
 /// - the parameters of a non-linear condition such as `q <= p*p`, if one of them has a stated end;
 /// - a parameter such as `r = 1-p-q`, which an equation of the model ties to those of a condition
-///   such as `p+q <= 1`.
+///   such as `p+q <= 1`. The default `r >= B` would exclude all `p+q > 1-B`.
 pub fn loosen_constrained(
     model: &Model,
     region: &[Condition],
@@ -24,6 +29,7 @@ pub fn loosen_constrained(
     ranges: &mut [Option<Interval>],
 ) {
     let table: &FunctionTable = &model.functions;
+    // For each parameter, whether it occurs in a condition of the region on several parameters.
     let mut is_constrained: Vec<bool> = vec![false; ranges.len()];
     let mut loosened = Vec::<usize>::new();
     for condition in region {
@@ -39,6 +45,7 @@ pub fn loosen_constrained(
         }
     }
 
+    // The second case of the list above. `Sign::Zero` marks an equation.
     for condition in &model.conditions {
         if condition.sign != Sign::Zero {
             continue;
@@ -84,6 +91,7 @@ pub fn loosen_ties(
     }
 
     let ties = Ties::new(&model.functions, conditions);
+    // The ends that the model's own conditions on single parameters give.
     let limits: Vec<OpenRange> = stated_ends(&model.functions, &model.conditions, ranges.len());
     // Each round turns at least one default end into a stated one, so the loop ends.
     loop {
@@ -136,6 +144,8 @@ impl Ties {
                 None if is_equation => ties
                     .nonlinear_equations
                     .push(parameters_of(table, condition)),
+                // A linear condition on one parameter ties it to no other. Non-linear inequalities
+                // of the region are left to `loosen_constrained`.
                 _ => {}
             }
         }
@@ -157,7 +167,8 @@ impl Ties {
             }
         }
 
-        // What a non-linear equation needs is not worked out: its parameters lose their margins.
+        // A non-linear equation is not solved for the ends that it needs. If one of its parameters
+        // has a stated end, all their default ends move to 0 or 1.
         for parameters in &self.nonlinear_equations {
             if !has_stated_end(parameters, stated) {
                 continue;
@@ -179,7 +190,11 @@ impl Ties {
 }
 
 /// Where a default end of `parameter` must move so that `inequality >= 0` can hold when the other
-/// parameters are at their least favourable stated ends. `None` if it need not move.
+/// parameters are at their least favourable stated ends. `coefficient` is that of `parameter` in
+/// `inequality`. `None` if the end need not move.
+///
+/// The *favourable* end of a parameter is the one that makes `inequality` greatest. Only that end
+/// of `parameter` can be too tight.
 fn needed_move(
     inequality: &Affine,
     parameter: usize,
@@ -193,8 +208,9 @@ fn needed_move(
         return None;
     }
 
-    // The value of the other terms. One without an unfavourable stated end is free to help, and is
-    // taken at its favourable end.
+    // `rest` sums the constant and the other terms. If the user stated the unfavourable end of a
+    // parameter, that end must remain possible, and is used. Any other parameter may take whichever
+    // value helps, so its favourable end is used. If it has none, no move is made.
     let mut rest: Rational = inequality.constant.clone();
     let mut some_are_stated: bool = false;
     let mut all_are_stated: bool = true;
@@ -216,11 +232,13 @@ fn needed_move(
         }
     }
 
+    // The value of `parameter` at which `inequality` is 0.
     let needed: Rational = -rest / coefficient;
     if !some_are_stated || !side.exceeds(&needed, range.end(side)) {
         return None;
     }
-    // The end goes beyond 0 or 1 only if the stated ends alone force it to.
+    // The end moves at least to 0 or 1, which drops the whole margin. It goes on to `needed` only
+    // if `rest` comes from stated ends alone.
     let value: Rational = if all_are_stated {
         side.extreme(unit_end(side), needed)
     } else {
@@ -240,6 +258,7 @@ fn widen(range: &mut Interval, side: Side, value: Rational) {
     }
 }
 
+/// The parameters that occur in `condition`.
 fn parameters_of(table: &FunctionTable, condition: &Condition) -> Vec<usize> {
     table
         .select([condition.function])
@@ -247,6 +266,7 @@ fn parameters_of(table: &FunctionTable, condition: &Condition) -> Vec<usize> {
         .collect()
 }
 
+/// Whether the region gives at least one end of at least one of `parameters`.
 fn has_stated_end(parameters: &[usize], stated: &[OpenRange]) -> bool {
     parameters
         .iter()

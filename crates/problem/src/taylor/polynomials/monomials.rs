@@ -1,7 +1,9 @@
-//! The monomials of a polynomial in a few variables, the *axes*, in the order in which its coefficients are stored.
+//! The monomials of a polynomial in a few variables, the *axes*, in the order in which its
+//! coefficients are stored.
 //!
-//! They go by total degree, and within that by falling exponents: 1, x, y, x², xy, y², and so on. So the constant has
-//! position 0, and axis `i` has position `1 + i`. Certificates store coefficients in this order.
+//! They are sorted by total degree, also called *order*, and within that by falling exponents: 1,
+//! x, y, x², xy, y², and so on. So the constant has position 0, and axis `i` has position `1 + i`.
+//! Certificates store coefficients in this order.
 
 use std::ops::Range;
 
@@ -19,7 +21,9 @@ const MAX_COUNT: usize = 4096;
 /// The exponent of each axis.
 pub type Exponents = Vec<u8>;
 
-/// The positions of two or more monomials that differ only in the exponent of one axis, which rises from 0.
+/// The positions of two or more monomials that differ only in the exponent of one axis, which rises
+/// from 0. An example along x is y, xy, x²y. The coefficients on a line form a polynomial in that
+/// axis alone, so a substitution for the axis can be done line by line.
 pub type Line = Vec<u32>;
 
 /// All monomials in some axes, up to a total degree.
@@ -29,13 +33,14 @@ pub struct Monomials {
     pub axes: usize,
     /// The highest total degree.
     pub degree: usize,
-    /// Indexed by position.
+    /// The exponents of the monomial at each position.
     pub(crate) exponents: Vec<Exponents>,
     /// The inverse of `exponents`.
     pub(crate) positions: FxHashMap<Exponents, u32>,
-    /// Where each total degree starts, and where the last ends.
+    /// The first position of each total degree, followed by the number of monomials.
     starts: Vec<usize>,
-    /// For each axis, the lines along it. The first is 1, x, x², and so on.
+    /// For each axis, the lines along it. The first along x is 1, x, x², and so on. There are none
+    /// if `degree` is 0.
     pub(crate) lines: Vec<Vec<Line>>,
     /// For each monomial, whether it is a square, and so never negative.
     pub(crate) is_square: Vec<bool>,
@@ -49,6 +54,8 @@ pub fn monomial_count(axes: usize, degree: usize) -> Option<usize> {
 
     let mut count: usize = 1;
     for order in 1..=degree {
+        // C(n, k) = C(n-1, k-1) · n / k with n = axes + order and k = order, so the division is
+        // exact.
         count = count * (axes + order) / order;
         if count > MAX_COUNT {
             return None;
@@ -86,8 +93,11 @@ impl Monomials {
         exponents.push(vec![0; axes]);
         let mut starts: Vec<usize> = vec![0, 1];
         for order in 1..=degree {
+            // Each monomial of this order is one of the order below, at position `lower`, times an
+            // axis.
             for lower in starts[order - 1]..starts[order] {
-                // Only the last axis that occurs, or a later one, is raised. So each monomial arises once.
+                // Only the last axis that occurs, or a later one, is raised. So each monomial
+                // arises once.
                 let last_axis: usize = exponents[lower]
                     .iter()
                     .rposition(|&exponent| exponent > 0)
@@ -117,7 +127,9 @@ impl Monomials {
         Some(monomials)
     }
 
-    /// A line starts at each monomial that lacks the axis and is below the highest degree.
+    /// All lines along `axis`. One starts at each monomial that lacks the axis and is below the
+    /// highest degree. A monomial of the highest degree that lacks the axis would be alone on its
+    /// line.
     fn lines_along(&self, axis: usize) -> Vec<Line> {
         let mut lines = Vec::<Line>::new();
         for first in &self.exponents[..self.starts[self.degree]] {
@@ -148,7 +160,9 @@ impl Monomials {
         self.starts[order]..self.starts[order + 1]
     }
 
-    /// The position of the product of monomial `factor` with each monomial in turn, as long as that is within the degree.
+    /// Entry `i` is the position of the product of the monomials at the positions `factor` and `i`.
+    /// The list ends at the first product whose degree is too high. Monomials are sorted by degree,
+    /// so all later products are too high as well.
     pub fn products(&self, factor: usize) -> Vec<u32> {
         let products = self
             .exponents

@@ -1,5 +1,13 @@
 //! Solves the lifting game by strategy iteration (Hoffman and Karp, 1966), one SCC at a time.
 //!
+//! A *node* is an unknown of the Bellman equations, and has a *row* for each choice. *Nature*
+//! stands for the parameters. Its *moves* in a row are the row's Bernstein control points, whose
+//! convex hull contains the row at all parameter values in question. Nature may also stop, for the
+//! value `rules.floor`, below which a bound would be of no more use.
+//!
+//! The game is solved twice for a proof: first for its *plain* values, and then *inflated*, with a
+//! small extra reward at each node that covers the checker's rounding.
+//!
 //! Nature takes a control point of each row so as to raise the values. If the bound must hold for
 //! every row, nature chooses the rows too, and this is plain policy iteration. Otherwise the
 //! scheduler chooses them so as to lower the values, and it moves only once nature cannot improve.
@@ -56,7 +64,8 @@ impl Game<'_> {
             Action::Point(best.point as u32)
         };
 
-        // Arithmetic on subnormal numbers is very slow, so a tiny value is rounded up.
+        // Arithmetic on subnormal numbers is very slow, so a tiny value is rounded up. The values
+        // are upper bounds, so raising one is safe.
         let value: f64 = if best.value.abs() < ABSOLUTE_INFLATION {
             ABSOLUTE_INFLATION
         } else {
@@ -65,12 +74,15 @@ impl Game<'_> {
         self.values[node] = value.max(self.rules.floor) + self.inflation(node);
     }
 
+    /// Solves the nodes of an SCC whose successors outside it are all solved.
     fn solve_scc(&mut self, scc: usize) -> Result<(), Failure> {
-        // Where transitions vanish, even the first strategy may be improper.
+        // `staying` is set if transitions may vanish. Then even the first strategy may never leave
+        // the SCC, and factoring its matrix fails. The nodes that cannot leave are made to stop.
         if !self.is_inflated() && self.rules.staying.is_some() && self.factor(scc).is_err() {
             self.stop_where_stuck(scc);
         }
 
+        // A round is one evaluation and one improvement. Larger SCCs are allowed more rounds.
         let max_rounds: usize = BASE_ROUNDS + self.nodes_of(scc).len() / NODES_PER_EXTRA_ROUND;
         let budget = self.rules.budget;
         driver::iterate(&mut SccSteps { game: self, scc }, max_rounds, budget)
@@ -78,11 +90,15 @@ impl Game<'_> {
 
     /// Lets nature switch wherever that raises a value. Returns whether it switched.
     fn improve_nature(&mut self, scc: usize) -> Result<bool, Failure> {
+        // A zero-reward component is a set of nodes among which nature can move without reward.
+        // They share the value of their best exit, so they are improved together here, and skipped
+        // below. A trapped node stays in the SCC for ever, and has the fixed value `rules.staying`.
         let mut has_changed: bool = self.improve_exits(scc)?;
         for node in self.nodes_of(scc) {
             if self.actions[node] == Action::Trapped || self.is_in_component(node) {
                 continue;
             }
+            // The required rows are all rows if nature chooses them, and else the scheduler's row.
             let best: Candidate = self.best_among(node, self.required_rows(node));
             if self.is_improvement(node, best) {
                 require_finite(&[best.value])?;
@@ -117,8 +133,10 @@ impl Game<'_> {
         has_changed
     }
 
-    /// True if nature wants to stay for ever, and has a move in this row that does so at no loss.
-    /// The value of the row's best move does not show this.
+    /// True if staying for ever is worth more to nature than stopping, and `row` has a move that
+    /// only loops at `node` and has no negative reward. The scheduler must not switch to such a
+    /// row. The value from `best_among` does not show this case, since it is computed without
+    /// self-loops.
     fn lets_nature_stay(&self, node: NodeId, row: RowId) -> bool {
         let moves: &Moves<'_> = &self.rules.moves;
         self.rules.rewards_staying()
@@ -144,13 +162,14 @@ impl PolicyIteration for SccSteps<'_, '_> {
         let game: &mut Game<'_> = self.game;
         let mut has_changed: bool = game.improve_nature(self.scc)?;
 
-        // With inflation, the scheduler keeps the rows of the plain solution. They are good enough,
-        // and are known to leave the SCC.
+        // With inflation, the scheduler keeps the rows of the plain solution. They are optimal up
+        // to the small inflation, and are known to leave the SCC.
         if !has_changed && !game.rules.needs_every_row && !game.is_inflated() {
             has_changed = game.improve_scheduler(self.scc);
         }
 
         if has_changed {
+            // The factored matrix belongs to the old strategies.
             game.factored = None;
         }
         Ok(Progress::from_change(has_changed))
