@@ -1,4 +1,9 @@
 //! The limits of one call, and what it reports besides its answer: progress and warnings.
+//!
+//! A call has three budgets, each of which may outlast the one before, so that a stopped search can
+//! still give a proven answer: `budget` for building and searching, `rounding_budget` for turning
+//! the result into exact numbers with a proof, and `closing_budget` for the checker's last test of
+//! that proof.
 
 use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -12,7 +17,8 @@ use parasyn_syntax::Setting;
 /// After the search is stopped, its result must still be rounded and proven. That may take this
 /// long, or as long again as the time limit if that is more.
 const GRACE: Duration = Duration::from_secs(5);
-/// The checker's last pass gets at least this long. It takes a small share of the time of the search.
+/// The checker's last pass gets at least this long. It takes a small share of the time of the
+/// search.
 const CLOSING: Duration = Duration::from_secs(3);
 
 /// A kind of work. A call may return to a stage many times.
@@ -49,7 +55,7 @@ pub enum Progress {
         /// How far the worst bound is from holding, in logarithms; at most 0 if all hold.
         violation: f64,
     },
-    /// A wave of boxes.
+    /// A batch of *boxes*, which give each parameter a range, has been tried in splitting a region.
     #[non_exhaustive]
     Splitting {
         /// The boxes tried so far.
@@ -68,11 +74,14 @@ pub struct Run {
     pub budget: Budget,
     /// When this is exhausted, proving what was found ends too.
     pub rounding_budget: Budget,
-    /// Uniformisation passes, which a sweep over a time bound continues instead of repeating.
+    /// The saved state of recent uniformisations. If a query is evaluated for a series of time
+    /// bounds, each evaluation resumes from here instead of starting at time 0.
     pub(crate) passes: Passes,
+    /// Receives the progress, if the caller asked for it.
     observer: Option<Observer>,
-    /// What the front end calls each setting.
+    /// The name of each setting in the front end, such as the command line or Python, for messages.
     names: fn(Setting) -> &'static str,
+    /// The stage that was last reported; `None` between stages.
     stage: Mutex<Option<Stage>>,
     /// Each warning once, in the order in which they arose.
     warnings: Mutex<IndexSet<String>>,
@@ -98,6 +107,7 @@ impl Run {
             ..Budget::default()
         };
 
+        // `deadline` extends the time limit. `grace` is how long work may go on after an interrupt.
         let limit_with_grace: Option<Duration> =
             time_limit.map(|limit| limit.saturating_add(limit.max(GRACE)));
         let rounding_budget = Budget {
@@ -117,15 +127,16 @@ impl Run {
         }
     }
 
-    /// Ends building and searching once `flag` is set. What was found is then proven and checked
-    /// with no new deadline.
+    /// Ends building and searching once `flag` is set, which signals that the memory limit is
+    /// exceeded. The later budgets do not see the flag, so what was found is still proven and
+    /// checked.
     pub fn with_memory_flag(mut self, flag: Arc<AtomicBool>) -> Run {
         self.budget.out_of_memory = flag;
         self
     }
 
-    /// The budget for the checker's last pass. It reaches beyond [`Run::rounding_budget`] if need be, so
-    /// that a proof that was found just in time can still be checked.
+    /// The budget for the checker's last pass. It reaches beyond [`Run::rounding_budget`] if need
+    /// be, so that a proof that was found just in time can still be checked.
     pub fn closing_budget(&self) -> Budget {
         Budget {
             deadline: self
@@ -148,7 +159,8 @@ impl Run {
         }
     }
 
-    /// Like [`Run::helper`], for work that an answer needs even after a stop.
+    /// Like [`Run::helper`], for work that an answer needs even after a stop. Both its budgets are
+    /// [`Run::closing_budget`].
     pub fn closing_helper(&self) -> Run {
         Run {
             budget: self.closing_budget(),
@@ -162,8 +174,9 @@ impl Run {
         (self.names)(setting)
     }
 
-    /// Reports `stage` while `work` runs, and the previous stage afterwards. Calls may nest, but only
-    /// one thread may make them at a time.
+    /// Reports `stage` while `work` runs, and the previous stage afterwards. This measures no time
+    /// itself, but the observer can time the stages by these reports. Calls may nest, but only one
+    /// thread may make them at a time.
     pub fn timed<T>(&self, stage: Stage, work: impl FnOnce() -> T) -> T {
         let outer: Option<Stage> = self.enter(Some(stage));
         let result: T = work();
@@ -189,7 +202,7 @@ impl Run {
         });
     }
 
-    /// Reports a wave of boxes; see [`Progress::Splitting`].
+    /// Reports a batch of boxes; see [`Progress::Splitting`].
     pub fn tell_boxes(&self, boxes: usize, coverage: f64) {
         self.tell(&Progress::Splitting { boxes, coverage });
     }

@@ -65,7 +65,7 @@ impl Slice {
             }
         }
         // Constraints may exclude parts of the bounding box, and boxes may reach into those parts.
-        if outline.has_holes() {
+        if outline.may_exclude_points() {
             tiles.extend(plane.tiles_outside_the_region());
         }
 

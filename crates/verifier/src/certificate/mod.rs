@@ -1,5 +1,9 @@
 //! Certificates: an answer with its proof, as a versioned JSON file.
 //!
+//! A certificate has the *question* as the user gave it, the *claim*, which is the answer, and the
+//! *proof*. To *convert* is to translate between the program's types and those of the file, which
+//! are *frozen*: they must not change, so that old files can still be read.
+//!
 //! `docs/certificates.md` describes the file and the proof rules.
 //!
 //! | Module | Job |

@@ -1,9 +1,14 @@
 //! `verify`: decides whether a certificate proves its claim, without any search.
 //!
+//! A question with discrete parameters stands for a *family* of questions, with one *member* for
+//! each *hole assignment*, which gives these parameters values. A *part* of a certificate is the
+//! proof for one member, or for one point of a Pareto *front*.
+//!
 //! 1. The certificate must name this model, and its question must fit the kind of its claim.
-//! 2. The question is compiled again, once for each member of its family that has a proof. A question
-//!    without discrete parameters is a family of one.
-//! 3. The checker tests each proof, in rationals where its rule allows. One failure rejects the file.
+//! 2. The question is compiled again, once for each member of its family that has a proof. A
+//!    question without discrete parameters is a family of one.
+//! 3. The checker tests each proof, in rationals where its rule allows. One failure rejects the
+//!    file.
 //! 4. The checker's findings give a conclusion, by the same code as in a search.
 //! 5. The claim must follow from that conclusion.
 //!
@@ -32,7 +37,8 @@ use crate::verdict::{Conclusion, Kind};
 
 /// The answer as the checker's findings give it, not as the file states it.
 pub enum Verified {
-    /// The conclusion of a synthesis, a region or a partition, with the member that it shows.
+    /// The conclusion of a synthesis, a region or a partition, with the member of the family that
+    /// is presented in the answer.
     Answer(Box<CompiledQuestion>, Box<Conclusion>),
     /// The points of a front. There is at least one.
     Front(Vec<FrontPoint>),
@@ -51,6 +57,7 @@ pub fn verify(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Res
 
 fn verify_claim(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<Verified> {
     let input: Input = input_of(file, certificate)?;
+    // A certificate without parts is about a single model, which is the default family.
     let family: Family = if certificate.parts.is_empty() {
         Family::default()
     } else {
@@ -81,7 +88,8 @@ struct Verifier<'a> {
 }
 
 impl Verifier<'_> {
-    /// Verifies any claim but a front. `gap` is the relative gap that "optimal" stands for.
+    /// Verifies any claim but a front. `gap` is how far, relatively, a solution may be from the
+    /// optimum and still be called optimal; `None` if the claim has no such guarantee.
     fn verify_answer(self, kind: Kind, gap: Option<Rational>) -> Result<Verified> {
         let Verifier {
             certificate,
@@ -89,13 +97,15 @@ impl Verifier<'_> {
             run,
         } = self;
         let file: &ModelFile = members.file;
-        let points: Vec<HoleValues> = certificate.assignments(members.family)?;
+        let assignments: Vec<HoleValues> = certificate.assignments(members.family)?;
 
-        // A member counts as left out only if it fails to compile here too, whatever the file says.
-        let (compiled, conclusion) = members.conclude(&points, kind, gap, run, |member, run| {
-            let evidence: Evidence = stored_evidence(file, certificate, member)?;
-            checked(member, &evidence, Arithmetic::Rationals, run)
-        })?;
+        // A member needs no proof if its region is empty or its model ill defined. `conclude` finds
+        // that out by compiling the member, and does not take the certificate's word for it.
+        let (compiled, conclusion) =
+            members.conclude(&assignments, kind, gap, run, |member, run| {
+                let evidence: Evidence = stored_evidence(file, certificate, member)?;
+                checked(member, &evidence, Arithmetic::Rationals, run)
+            })?;
 
         certificate.claim.confirm(&compiled, &conclusion)?;
         Ok(Verified::Answer(Box::new(compiled), Box::new(conclusion)))
@@ -125,6 +135,8 @@ impl Verifier<'_> {
             front.push(point);
         }
 
+        // `front` is not empty, and all its points have the same objectives with the same
+        // directions.
         let values: Vec<Vec<Enclosure>> = front
             .iter()
             .map(|point| point.objectives().to_vec())
@@ -135,6 +147,8 @@ impl Verifier<'_> {
         Ok(Verified::Front(front))
     }
 
+    /// Checks the proof in `part`, which is for one valuation of `member`, and gives the proven
+    /// values there.
     fn check_front_point(
         &self,
         part: &StoredPart,
@@ -173,6 +187,7 @@ fn question_fits_claim(input: &Input, certificate: &CertificateFile) -> bool {
         (Some(_), None) | (None, Some(_)) => is_synthesis,
         (Some(_), Some(_)) => false,
     };
+    // Old versions of the format have no parts.
     let parts_fit: bool =
         input.conventions.format_version.has_member_results() || certificate.parts.is_empty();
     objective_fits && parts_fit && input.front.is_some() == is_front
@@ -197,7 +212,8 @@ fn stored_evidence(
     certificate: &CertificateFile,
     member: &CompiledQuestion,
 ) -> Result<Evidence> {
-    // The members of a family differ in size, and the file records the size of only one.
+    // A `ModelIdentity` includes the size of the built model. The members of a family differ in
+    // size, and the certificate records only one, so for them the digest in `input_of` must do.
     let is_only_member: bool = member.input.assignment.is_empty();
     if is_only_member && certificate.model != ModelIdentity::of(file, member) {
         return Err(another_model(file));
@@ -236,6 +252,7 @@ fn as_rejection(error: Error) -> Error {
         Error::Input(_) => Error::rejected(format!(
             "its question cannot be asked of the model: {error}"
         )),
+        // `None`: the work ended by itself without a proof. `Some` names a limit, such as the time.
         Error::Stopped(None, _) => Error::rejected(error),
         Error::Stopped(Some(_), _) | Error::Rejected(_) => error,
     }

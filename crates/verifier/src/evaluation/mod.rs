@@ -1,8 +1,8 @@
-//! The values of properties with every parameter fixed, for `check`.
+//! The values of properties with every parameter fixed, for the command `parasyn check`.
 //!
-//! [`Prepared`] is the entry point. `formula` walks a property, and asks the operators for proven
-//! bounds. `value_bounds` does arithmetic and logic on such bounds, `multi` handles `multi(...)`, and
-//! `summary` holds the result.
+//! [`Prepared`] is the entry point. `formula` walks a property, and obtains proven bounds on the
+//! value of each operator in it, such as `P` or `R`. `value_bounds` does arithmetic and logic on
+//! such bounds, `multi` handles `multi(...)`, and `summary` holds the result.
 
 mod formula;
 mod grid_region;

@@ -1,5 +1,6 @@
-//! Hole assignments. A *hole*, or discrete parameter, is a constant of type `int` or `bool` that has
-//! no value, and to which the region gives a range.
+//! Hole assignments. A *hole*, or discrete parameter, is a constant of type `int` or `bool` that
+//! has no value, and to which the region gives a range. The *region* is the list of comparisons by
+//! which the user restricts the parameters.
 
 use std::fmt;
 
@@ -25,7 +26,7 @@ impl HoleAssignment {
         Some(&binding.value)
     }
 
-    /// The values as whole numbers.
+    /// The values as whole numbers. Each is an int or a bool, so none is skipped.
     pub fn hole_values(&self) -> HoleValues {
         self.0
             .iter()
@@ -54,7 +55,8 @@ impl fmt::Display for HoleAssignment {
 /// Rewrites a comparison of a region so that a bool counts as 0 or 1. A bool can then have a range
 /// and stand in a sum, as in `a + b <= 1`. `is_bool` says which names are bools.
 ///
-/// Only sums, products and comparisons are entered, since elsewhere a bool may be meant as one.
+/// Only the operands of sums, negations, products and comparisons are rewritten. Elsewhere, as in
+/// `a ? 2 : 3`, a bool must stay a bool.
 pub(crate) fn bools_as_numbers(expr: &Expr, is_bool: &dyn Fn(&str) -> bool) -> Expr {
     let kind: ExprKind = match &expr.kind {
         ExprKind::Literal(Value::Bool(truth)) => return int_in_place_of(expr, i32::from(*truth)),
@@ -81,6 +83,8 @@ pub(crate) fn bools_as_numbers(expr: &Expr, is_bool: &dyn Fn(&str) -> bool) -> E
     }
 }
 
+/// Whether bools among the operands of `op` are read as numbers. `!=` is missing because it is not
+/// among the comparisons of a region. `a-b` is stored as `a+(-b)`.
 fn takes_numbers(op: Op) -> bool {
     matches!(
         op,

@@ -21,8 +21,11 @@ pub fn property_files(input: &Input, run: &Run) -> Result<Vec<ast::Properties>> 
         .collect()
 }
 
+/// Parses one text of properties. If the user gave a model in its place, the error says so.
 fn property_file(text: &Text, run: &Run) -> Result<ast::Properties> {
     let source: Arc<Source> = text.source(run);
+    // The search for "endmodule" saves parsing each text as a model. The word alone does not
+    // suffice, since it may stand in a comment.
     let is_model: bool = drn::is_drn(&source)
         || (source.text().contains("endmodule") && parse::model(&source).is_ok());
     if is_model {
@@ -83,8 +86,9 @@ fn name_of(property: &ast::Property) -> Option<&str> {
 }
 
 /// Everything outside the model that gives the words of the input their meaning, one item a line:
-/// the constants, formulas and labels of the property files, and the named properties that are
-/// used as labels. Whoever reads the question of a certificate needs these to understand it.
+/// the constants, formulas and labels of the property files, and the named properties that are used
+/// as labels, as `"safe"` is in `P=? [F "safe"]`. Whoever reads the question of a certificate needs
+/// these to understand it.
 pub fn definitions_in_properties(input: &Input, run: &Run) -> Result<Vec<String>> {
     let files: Vec<ast::Properties> = property_files(input, run)?;
     let mut lines = Vec::<String>::new();
@@ -103,6 +107,7 @@ fn definition_lines(definitions: &ast::Definitions) -> Vec<String> {
     let mut lines = Vec::<String>::new();
     for constant in &definitions.constants {
         if constant.value.is_some() {
+            // The source text from the name up to the semicolon, such as `N = 5`.
             lines.push(format!(
                 "const {}",
                 constant.name.span.to(&constant.tail).compact()
@@ -118,7 +123,9 @@ fn definition_lines(definitions: &ast::Definitions) -> Vec<String> {
     lines
 }
 
-/// One line for each named property whose name is quoted somewhere in the question.
+/// One line for each named property whose name is quoted somewhere in the question: in a property,
+/// in one of the lines of `definitions`, in an objective, or in the condition on states that
+/// selects the transitions to repair.
 fn properties_used_as_labels(
     properties: &[&ast::Property],
     definitions: &[String],
@@ -138,7 +145,8 @@ fn properties_used_as_labels(
         texts.extend(filter.states.as_deref());
     }
 
-    // This also holds the text between two quotations, which can only list a property too many.
+    // Splitting at `"` also gives the pieces outside the quotation marks. At worst one equals a
+    // name, and a property is listed needlessly.
     let quoted: FxHashSet<&str> = texts.iter().flat_map(|text| text.split('"')).collect();
 
     let mut lines = Vec::<String>::new();

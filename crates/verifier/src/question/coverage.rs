@@ -3,6 +3,11 @@
 //! The domain of a proof can be smaller than the region that the user stated, in two ways: default
 //! ranges close the ends that the region leaves open, and valuations at which the model is ill
 //! defined are cut off. The user is warned of both.
+//!
+//! An *end* is the lower or the upper bound of a range. The usual default range is `[B, 1-B]`,
+//! where the margin `B` is the setting `region_bound`. A question with discrete parameters stands
+//! for a *family*, with one *member* for each assignment of values to them. A *repair of
+//! transitions* adds unnamed parameters, its *variables*, by which chosen probabilities may change.
 
 use parasyn_model::function::Affine;
 use parasyn_model::number::format;
@@ -17,12 +22,15 @@ use crate::input::RepairTerms;
 use crate::input::conventions::Conventions;
 use crate::run::Run;
 
-/// A warning names at most this many ranges or conditions, to stay short. The covered region has all.
+/// A warning names at most this many ranges or conditions, to stay short. The covered region has
+/// all.
 const MAX_NAMED: usize = 3;
 
 impl CompiledQuestion {
     /// The valuations that the proof ranges over, written as a region.
     pub fn covered_region(&self) -> String {
+        // This member is presented in the answer for its whole family, so the family's region
+        // counts.
         if let Some(family) = &self.whole_family {
             return family.text.clone();
         }
@@ -51,7 +59,8 @@ impl CompiledQuestion {
         items.join(", ")
     }
 
-    /// All warnings of the run, after adding those for a claim about every valuation.
+    /// Records in `run` the warnings that apply to a claim about every valuation, and returns all
+    /// warnings of the run.
     pub fn regional_warnings(&self, run: &Run) -> Vec<String> {
         // Joining the results of a family has already passed on the warnings of its members.
         if self.whole_family.is_some() {
@@ -67,6 +76,7 @@ impl CompiledQuestion {
         self.loaded.warnings(run)
     }
 
+    /// Warns if default ends exclude valuations, and says how to include them.
     fn warn_of_default_ranges(&self, run: &Run) {
         let Problem { domain, model, .. } = &self.problem;
         let narrowed: Vec<usize> = self.narrowed_by_default();
@@ -78,6 +88,7 @@ impl CompiledQuestion {
             return;
         };
 
+        // With the margin B = 0 the default range is [0, 1], which helps only for probabilities.
         let advice: String =
             if self.input.region_bound.is_none() && self.are_probabilities(&narrowed) {
                 format!("{} 0 takes in 0 and 1", run.name(Setting::RegionBound))
@@ -118,14 +129,17 @@ impl CompiledQuestion {
 
         let mut narrowed = Vec::<usize>::new();
         for &(parameter, side) in &domain.defaulted {
-            // The variables of a repair of transitions follow the model's parameters, and do not count.
+            // The variables of a repair of transitions come after the model's parameters. `is_used`
+            // has no entry for them, so they are skipped.
             let Some(&is_used) = is_used.get(parameter) else {
                 continue;
             };
+            // `stated_ranges` has the region's ranges with the defaults filled in. A parameter that
+            // nothing uses is reported only if its default leaves it a single value.
             let matters: bool = is_used || domain.stated_ranges[parameter].is_point();
 
-            // If the region gives neither end, the user asked for [B, 1-B] by choosing B, or sees
-            // the range on each box of a partition.
+            // A range with two default ends needs no warning if the user chose B, and so asked for
+            // [B, 1-B]. Nor does it in a partition (`measures_volume`), whose boxes show the range.
             let is_evident: bool = (self.input.region_bound.is_some()
                 || self.input.measures_volume)
                 && defaulted.contains(&(parameter, side.opposite()));
@@ -137,11 +151,13 @@ impl CompiledQuestion {
                 narrowed.push(parameter);
             }
         }
+        // `domain.defaulted` is sorted by parameter, so the two ends of a parameter are adjacent.
         narrowed.dedup();
         narrowed
     }
 
-    /// For each parameter of the model as built, whether a transition or a quantity depends on it.
+    /// For each parameter of the model as built, so without the variables of a repair, whether a
+    /// transition or a quantity depends on it.
     fn used_parameters(&self) -> Vec<bool> {
         let model: &Model = &self.problem.model;
         let in_quantities = self
@@ -154,7 +170,8 @@ impl CompiledQuestion {
         is_used
     }
 
-    /// The conditions of the model that the stated region is not proven to imply. The list may end
+    /// The conditions for the model to be well defined, as text, that the stated region is not
+    /// proven to imply: first the ends of ranges, then the other constraints. The list may end
     /// early, once it is longer than a warning shows.
     fn needs_beyond_region(&self) -> Vec<String> {
         let Problem { domain, model, .. } = &self.problem;
@@ -181,6 +198,7 @@ impl CompiledQuestion {
             .filter(|&&condition| !stated.implies(condition));
         needs.extend(
             unmet
+                // One more than is shown, so that `first_few` can tell that there are more.
                 .take(MAX_NAMED + 1)
                 .map(|condition| condition.display(model)),
         );
@@ -228,7 +246,8 @@ fn default_end_excludes_values(
     };
     match limit {
         Some(limit) => side.exceeds(limit, end),
-        // Nobody is surprised that a range starts at 0.
+        // Without a limit, every default end excludes values. A lower end of 0 is not reported,
+        // since users expect it, unless the range has no other value.
         None => side == Side::Upper || !end.is_zero() || range.is_point(),
     }
 }
@@ -243,6 +262,7 @@ fn inequality_text(condition: &Condition, model: &Model) -> String {
         Sign::Positive => "<",
         Sign::Zero => "=",
     };
+    // The condition is `0 relation affine`.
     let left: String = positive_terms(&affine, &Rational::NEG_ONE, &model.parameters);
     let right: String = positive_terms(&affine, &Rational::ONE, &model.parameters);
     format!("{left} {relation} {right}")

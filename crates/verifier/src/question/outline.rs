@@ -1,4 +1,8 @@
 //! The shape of a region, for measuring and drawing it. No verdict depends on it.
+//!
+//! The *region* is the set of parameter valuations that a question ranges over. A question with
+//! discrete parameters stands for a *family*, with one *member* for each *hole assignment*, which
+//! gives these parameters values.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -19,9 +23,11 @@ pub struct Outline {
     pub ranges: Vec<Interval>,
     /// The position of the first discrete parameter, which is the number of real ones.
     pub first_discrete: usize,
-    /// The positions of the parameters that span the region, in rising order.
+    /// The positions of the parameters along which the region extends, in rising order. Every
+    /// discrete parameter is among them.
     pub axes: Vec<usize>,
-    /// The share of the stated region in which the model is ill defined.
+    /// The share of the stated region's volume in which the model is ill defined. In a family, each
+    /// member has the same weight.
     pub ill_defined: f64,
     /// The region of each member, by its hole assignment. A single model has the empty one.
     members: BTreeMap<HoleValues, MemberRegion>,
@@ -30,6 +36,7 @@ pub struct Outline {
 /// The region of one member, over the real parameters.
 #[derive(Clone)]
 struct MemberRegion {
+    /// The range of each real parameter.
     ranges: Vec<RangeInclusive<f64>>,
     /// Functions that are not negative within the region.
     constraints: Vec<Tape>,
@@ -57,8 +64,9 @@ impl Outline {
         }
     }
 
-    /// The outline of a family, from those of its `members`; `None` if there is none.
-    /// `ill_defined_count` further members have no outline, since their models are ill defined.
+    /// The outline of a family, from those of its `members`, each made by [`Outline::of`]; `None`
+    /// if there is no member. `ill_defined_count` further members have no outline, since their
+    /// models are ill defined.
     pub(crate) fn joined(
         family: &Family,
         members: &[(&HoleValues, &Outline)],
@@ -70,13 +78,15 @@ impl Outline {
             ..first.clone()
         };
 
+        // A member without an outline has the ill-defined share 1.
         let mut ill_defined_sum = ill_defined_count as f64;
-        for &(point, member) in members {
+        for &(assignment, member) in members {
             whole.widen_to(&member.ranges);
             whole.axes.extend(&member.axes);
             ill_defined_sum += member.ill_defined;
+            // A member's own outline has just one region, under the empty assignment.
             for region in member.members.values() {
-                whole.members.insert(point.clone(), region.clone());
+                whole.members.insert(assignment.clone(), region.clone());
             }
         }
         whole.ill_defined = ill_defined_sum / (members.len() + ill_defined_count) as f64;
@@ -102,7 +112,7 @@ impl Outline {
     }
 
     /// Whether some point of the bounding box may lie outside the region.
-    pub fn has_holes(&self) -> bool {
+    pub fn may_exclude_points(&self) -> bool {
         let has_discrete_parameters: bool = self.first_discrete < self.ranges.len();
         has_discrete_parameters
             || self
@@ -115,11 +125,12 @@ impl Outline {
     /// The coordinates of discrete parameters are rounded to whole numbers.
     pub fn admits(&self, coordinates: &[f64]) -> bool {
         let (real, discrete) = coordinates.split_at(self.first_discrete);
-        let point: HoleValues = discrete.iter().map(|value| value.round() as i32).collect();
-        let Some(region) = self.members.get(&point) else {
+        let assignment: HoleValues = discrete.iter().map(|value| value.round() as i32).collect();
+        let Some(region) = self.members.get(&assignment) else {
             return false;
         };
 
+        // `get` skips the discrete axes, which the look-up above has tested.
         for &axis in &self.axes {
             if let Some(range) = region.ranges.get(axis)
                 && !range.contains(&real[axis])
@@ -127,6 +138,7 @@ impl Outline {
                 return false;
             }
         }
-        Volumes::meets(&region.constraints, real, 0.0)
+        let tolerance: f64 = 0.0;
+        Volumes::meets(&region.constraints, real, tolerance)
     }
 }

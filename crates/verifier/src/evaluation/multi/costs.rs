@@ -1,14 +1,15 @@
-//! Turns the objectives of a `multi(...)` into costs on one mdp. Each cost should be small, and no step
-//! has a negative one.
+//! Turns the objectives of a `multi(...)` into costs on one mdp. Each cost should be small, and no
+//! step has a negative one.
 //!
-//! The mdp is the [`Product`] of the model with the set of objectives that are still pending. It has a
-//! sink, to which a run may move wherever it could stay for ever at no cost.
+//! The mdp is the [`Product`] of the model with the set of objectives that are still *pending*: the
+//! run has not yet reached their target, can still reach it, and has steps left. It has a sink, to
+//! which a run may move wherever it could stay for ever at no cost.
 //!
 //! - A probability or a reward that should be small is a cost as it is.
 //! - A probability that should be large is 1 minus a cost.
-//! - A reward `c` that should be large is `V(start)` minus a cost, where `V` bounds from above what can
-//!   still be earned in each state. The cost of a choice is its *regret* `V - c - P·V`. Along a run
-//!   that reaches the sink, the regrets telescope to `V(start)` minus what the run earns.
+//! - A reward `c` that should be large is `V(start)` minus a cost, where `V` bounds from above what
+//!   can still be earned in each state. The cost of a choice is its *regret* `V - c - P·V`. Along a
+//!   run that reaches the sink, the regrets telescope to `V(start)` minus what the run earns.
 
 use std::sync::Arc;
 
@@ -26,24 +27,29 @@ use super::objective::Objective;
 use crate::error::{Error, Result};
 use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 
-/// Such a reward has no finite `V`, and so no regrets.
+/// What is unsupported if a reward that should be large can be infinite: it has no finite `V`, and
+/// so no regrets.
 const UNBOUNDED_REWARD: &str = "multi(...) with a reward that should be large and can be infinite";
-/// The product cannot express these objectives.
+/// What is unsupported because the product cannot express it as a cost.
 const NO_COST: &str =
     "multi(...) of X, I, long-run values, conditions, time bounds, lower or very large step bounds";
 
 /// An mdp without parameters, with one cost for each objective.
 pub struct Costs {
-    /// The constants of its probabilities and costs.
+    /// The functions that the product's probabilities and costs refer to. These are constants.
     pub table: FunctionTable,
-    /// From each of its reachable states, some scheduler reaches the sink almost surely.
+    /// The mdp. From each of its reachable states, some scheduler reaches the sink almost surely.
     pub product: Product,
-    /// For each objective whose value is a number minus its cost, that number.
+    /// For each objective whose value is a number minus its cost, that number: 1 for a probability
+    /// and `V(start)` for a reward. `None` if the value is the cost itself.
     offsets: Vec<Option<Rational>>,
 }
 
 impl Costs {
-    /// The costs of instantiated `objectives`, of which there is at least one. `None` if graph analysis
+    /// The costs of `objectives`, of which there is at least one. Their parameters must have been
+    /// replaced by values. `search` finds the bounds `V`, to the precision in `request`.
+    ///
+    /// `None` if graph analysis
     /// shows that every scheduler has an infinite cost, or a positive one that must be 0.
     pub fn new(
         objectives: &[Objective],
@@ -53,7 +59,8 @@ impl Costs {
     ) -> Result<Option<Costs>> {
         let mut costs = Costs::on_whole_product(objectives, table.clone())?;
 
-        // A cost that must be 0 is enforced on the graph, since rounded bounds could never prove it.
+        // A cost that must be 0 is enforced on the graph, since rounded bounds could never prove
+        // it.
         let mut forbidden = Vec::<usize>::new();
         let mut large_rewards = Vec::<usize>::new();
         for (index, objective) in objectives.iter().enumerate() {
@@ -82,7 +89,8 @@ impl Costs {
             costs.push(cost.ok_or_else(|| Error::unsupported(NO_COST))?);
         }
 
-        // `R [F b]` is infinite under a scheduler that may miss `b`, which the product does not show.
+        // `R [F b]` is infinite under a scheduler that may miss `b`, whereas its cost in the
+        // product can be finite there. So this case is detected on the model itself.
         let possible: Vec<bool> = table.generically_positive();
         for objective in objectives {
             let has_target: bool = matches!(objective.query.measure, Measure::RewardUntil { .. });
@@ -94,6 +102,7 @@ impl Costs {
             }
         }
 
+        // There are no parameters, so each transition that is `possible` is always present.
         let support = Support {
             possible,
             is_constant: true,
@@ -110,7 +119,8 @@ impl Costs {
         })
     }
 
-    /// The most that the cost of `objective`, the one at `index`, may be; `None` if it has no bound.
+    /// The most that the cost of `objective`, the one at `index`, may be; `None` if it has no
+    /// bound.
     pub fn most_allowed(&self, index: usize, objective: &Objective) -> Option<Rational> {
         let (_, threshold) = objective.bound.as_ref()?;
         Some(self.convert(index, threshold))
@@ -124,12 +134,13 @@ impl Costs {
         }
     }
 
-    /// The part of the product in which a scheduler can reach the sink almost surely, and never incur
-    /// one of the `forbidden` costs. `None` if that lacks the start.
+    /// The part of the product in which a scheduler can reach the sink almost surely, and never
+    /// incur one of the `forbidden` costs. `None` if that part lacks the start. Fails if one of the
+    /// `large_rewards` can be infinite. Both lists hold indices of objectives.
     fn usable_part(&self, forbidden: &[usize], large_rewards: &[usize]) -> Result<Option<Product>> {
         let graph: &Graph = &self.product.graph;
         let positive: Vec<bool> = self.table.generically_positive();
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph,
             positive: &positive,
         };
@@ -142,17 +153,19 @@ impl Costs {
                 .all(|&index| self.product.costs[index][choice] == FunctionId::ZERO)
         };
 
-        // First drop the states from which every scheduler risks a forbidden cost.
+        // First drop the states from which every scheduler risks a forbidden cost: those without an
+        // allowed choice, and those in which every allowed choice may lead to a dropped state.
         let stuck = StateSet::from_fn(graph.state_count(), |state| {
             !graph.choices(state).any(is_allowed)
         });
         let at_risk: StateSet =
-            search.attract(&stuck, &everywhere, Quantifier::EveryChoice, is_allowed);
+            positive_graph.attract(&stuck, &everywhere, Quantifier::EveryChoice, is_allowed);
         let Some(safe) = restricted(&self.product, &at_risk.complement(), is_allowed) else {
             return Ok(None);
         };
 
-        // The next step ignores runs that never reach the sink, so these must not be able to earn more.
+        // The last step drops the states that cannot reach the sink almost surely. That would lose
+        // a scheduler that earns a large reward for ever, so such a reward is refused first.
         for &index in large_rewards {
             if is_infinite(&greatest_reward(&safe, index), &positive) {
                 return Err(Error::unsupported(UNBOUNDED_REWARD));
@@ -160,7 +173,7 @@ impl Costs {
         }
 
         let sink = StateSet::from_fn(graph.state_count(), |state| state == Product::SINK);
-        let can_finish: StateSet = search.almost_surely(&sink, &everywhere, is_allowed);
+        let can_finish: StateSet = positive_graph.almost_surely(&sink, &everywhere, is_allowed);
         Ok(restricted(&self.product, &can_finish, is_allowed))
     }
 
@@ -172,15 +185,17 @@ impl Costs {
         search: &dyn ProofSearch,
     ) -> Result<()> {
         let query: Query = greatest_reward(&self.product, index);
+        // The valuation is empty, since no parameters remain.
         let instance = Instance::new(&self.table, &[]);
-        let graph_search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph: &query.graph,
             positive: &instance.positive(),
         };
-        let reachable: StateSet = graph_search.reachable([Product::START]);
+        let reachable: StateSet = positive_graph.reachable([Product::START]);
         let roots: Vec<StateId> = reachable.members().collect();
 
-        // Rounded upper bounds may leave a regret slightly negative, and exact values do not.
+        // Try the requested arithmetic first. Its rounded upper bounds may leave a regret slightly
+        // negative. Exact values cannot, since they satisfy `V >= c + P·V` for each choice.
         for exact in [request.exact, true] {
             let request = PrecisionRequest {
                 roots: &roots,
@@ -205,8 +220,8 @@ impl Costs {
     }
 }
 
-/// Whether graph analysis shows the value of `query` in its initial state to be infinite. `positive`
-/// says which functions are positive.
+/// Whether graph analysis shows the value of `query` in its initial state to be infinite.
+/// `positive` says which functions are positive.
 fn is_infinite(query: &Query, positive: &[bool]) -> bool {
     let initial: StateId = query.graph.initial()[0];
     Qualitative::new(query, positive.to_vec()).classes[initial] == StateClass::Infinite
@@ -223,7 +238,7 @@ fn greatest_reward(product: &Product, index: usize) -> Query {
 }
 
 /// `product` with only the allowed choices that stay within `kept_states`, each of which must have
-/// such a choice. `None` if the start is not kept.
+/// such a choice. The result does not list its end components. `None` if the start is not kept.
 fn restricted(
     product: &Product,
     kept_states: &StateSet,
@@ -252,7 +267,8 @@ fn restricted(
                 }
             }
         } else {
-            // The state is no longer reachable. It gets a dummy choice, so that all keep their numbers.
+            // The state is no longer reachable. It gets a dummy choice, so that all keep their
+            // numbers.
             builder.push_distinct([(Product::SINK, FunctionId::ONE)]);
             for kept in &mut costs {
                 kept.push(FunctionId::ZERO);
