@@ -16,7 +16,8 @@
 //! Runs are known to leave in one of three ways, which [`Termination`] names. Graph analysis has shown it; or the rows
 //! that satisfy their inequalities form a *proper* scheduler, one that leaves the maybe states almost surely; or the
 //! inequality is strict at every feedback state, and so on every cycle, which is impossible in a set of states that
-//! runs never leave.
+//! runs never leave. (The exception is a lower bound on a reward that such a set earns. The value is then infinite, so
+//! the bound holds.)
 //!
 //! A *node* is a variable of the equations, and stands for one or more states. It has a *row* for each of their
 //! choices. Two nodes are the *constants* 0 and 1, for the states whose value is known. `side.exceeds(a, b)` means

@@ -49,7 +49,8 @@ pub enum Termination {
     /// Every cycle must have a state whose inequality is strict, or whose bound is trivial (such as
     /// a lower bound of 0). This is for valuations that differ in their graphs. In a bottom SCC,
     /// the inequalities averaged by the stationary distribution cannot be strict. So at each
-    /// valuation, runs leave the states with non-trivial bounds.
+    /// valuation, runs leave the states with non-trivial bounds. The exception is a lower bound in
+    /// a bottom SCC that earns a reward, which holds since the value there is infinite.
     Strictness,
 }
 
