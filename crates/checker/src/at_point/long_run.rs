@@ -29,7 +29,7 @@ pub fn long_run_values(
     let is_for_valuation: bool = proofs.iter().all(|proof| proof.ranges == domain.ranges);
     if query.property_class() != PropertyClass::LongRun || !is_for_valuation {
         return Err(Rejection::Malformed(
-            "a bias is for another goal or another valuation",
+            "a bias is for another query or another valuation",
         ));
     }
 

@@ -53,7 +53,7 @@ pub fn bounds<N: Rounded>(
     let has_every_state: bool = state_count > 0 && plan.order.computed().is_empty();
     if !has_every_corner || !has_every_state || hull.has_intervals() {
         return Err(Rejection::Malformed(
-            "a sloped bound needs polynomial rows, and each open state at each corner",
+            "a sloped bound needs polynomial rows, and each maybe state at each corner",
         ));
     }
 

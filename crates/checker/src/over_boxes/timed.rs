@@ -65,7 +65,7 @@ impl<'a> TimedChecker<'a> {
             }
             PropertyClass::Plain => {
                 return Err(Rejection::Malformed(
-                    "a goal has neither a clock nor a long run",
+                    "a query has neither a time bound nor a long-run value",
                 ));
             }
         };

@@ -127,7 +127,7 @@ impl Poisson {
 
     /// The steps after the first `count`. If there are no weights, `count` must be below `first`.
     pub fn beyond(&self, count: u64) -> FurtherSteps {
-        assert!(!self.weights.is_empty() || count < self.first);
+        debug_assert!(!self.weights.is_empty() || count < self.first);
 
         // Here N > count is certain but for the dropped weights, so nothing need be summed. The
         // condition keeps `count` below half of the mean, so that the difference does not suffer

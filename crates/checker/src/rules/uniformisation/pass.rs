@@ -205,6 +205,7 @@ impl Pass {
         if can_take_all {
             u64::MAX
         } else {
+            // A step costs at least 8, so this stays below `poisson.first`, as `beyond` requires.
             (TRIAL_WORK / self.chain.cost()) as u64
         }
     }

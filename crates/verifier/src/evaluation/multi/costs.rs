@@ -8,8 +8,9 @@
 //! - A probability or a reward that should be small is a cost as it is.
 //! - A probability that should be large is 1 minus a cost.
 //! - A reward `c` that should be large is `V(start)` minus a cost, where `V` bounds from above what
-//!   can still be earned in each state. The cost of a choice is its *regret* `V - c - P·V`. Along a
-//!   run that reaches the sink, the regrets telescope to `V(start)` minus what the run earns.
+//!   can still be earned in each state. The cost of a choice is its *regret* `V - c - P·V`. If runs
+//!   reach the sink almost surely, the expected sum of the regrets telescopes to `V(start)` minus
+//!   the expected reward.
 
 use std::sync::Arc;
 
