@@ -200,7 +200,11 @@ impl<'a> OrderBuilder<'a> {
             if !self.qualitative.is_usable(self.query, choice) {
                 continue;
             }
-            for successor in self.qualitative.search(self.query).successors(choice) {
+            for successor in self
+                .qualitative
+                .positive_graph(self.query)
+                .successors(choice)
+            {
                 match self.nodes[successor] {
                     UNSEEN => stack.push(Visit::Enter(successor)),
                     ON_PATH => return Err(Rejection::UnbrokenCycle(successor)),

@@ -207,7 +207,7 @@ impl Steps<'_> {
     /// The states whose terminal values matter: all if there is no step, and otherwise the moving states' successors.
     fn states_read_first(&self, instance: &Instance) -> StateSet {
         let positive: Vec<bool> = instance.positive();
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph: self.graph,
             positive: &positive,
         };
@@ -215,7 +215,7 @@ impl Steps<'_> {
         let mut is_read = StateSet::from_fn(self.graph.state_count(), |_| self.count == 0);
         for state in self.moving.members() {
             for choice in self.graph.choices(state) {
-                is_read.extend(search.successors(choice));
+                is_read.extend(positive_graph.successors(choice));
             }
         }
         is_read

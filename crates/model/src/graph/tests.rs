@@ -70,7 +70,7 @@ impl Case {
         }
     }
 
-    fn search(&self) -> PositiveGraph<'_> {
+    fn positive_graph(&self) -> PositiveGraph<'_> {
         PositiveGraph {
             graph: &self.graph,
             positive: &POSITIVE,
@@ -129,7 +129,10 @@ impl Case {
 fn reachable_states_are_the_transitive_closure() {
     for case in (0..SEEDS).map(Case::random) {
         let wanted = case.closure(StateId(0), u32::MAX, |_| true);
-        assert_eq!(case.search().reachable([StateId(0)]), case.set(wanted));
+        assert_eq!(
+            case.positive_graph().reachable([StateId(0)]),
+            case.set(wanted)
+        );
     }
 }
 
@@ -162,7 +165,7 @@ fn attractors_are_least_fixed_points() {
                 });
                 set | entering & case.through
             });
-            let found = case.search().attract(
+            let found = case.positive_graph().attract(
                 &case.set(case.goal),
                 &case.set(case.through),
                 quantifier,
@@ -189,7 +192,7 @@ fn attractors_with_uncertain_transitions_are_least_fixed_points() {
                 });
                 set | entering & case.through
             });
-            let found = case.search().attract_uncertain(
+            let found = case.positive_graph().attract_uncertain(
                 &case.set(case.goal),
                 &case.set(case.through),
                 quantifier,
@@ -215,11 +218,11 @@ fn almost_sure_reachability_is_the_nested_fixed_point() {
                 inner | entering & case.through
             })
         });
-        let found =
-            case.search()
-                .almost_surely(&case.set(case.goal), &case.set(case.through), |choice| {
-                    case.usable[choice]
-                });
+        let found = case.positive_graph().almost_surely(
+            &case.set(case.goal),
+            &case.set(case.through),
+            |choice| case.usable[choice],
+        );
         assert_eq!(found, case.set(wanted));
     }
 }
@@ -230,7 +233,7 @@ fn components_are_classes_of_mutual_reachability_with_successors_first() {
         let closure = |state: StateId| case.closure(state, case.through, |_| true);
         let mut emitted = 0;
         strongly_connected_components(
-            case.search(),
+            case.positive_graph(),
             case.graph.states(),
             |state| has(case.through, state),
             |component| {
@@ -257,7 +260,8 @@ fn maximal_end_components_are_those_among_all_subsets() {
         wanted.retain(|&set| all.iter().all(|&other| other == set || set & !other != 0));
 
         let states: Vec<StateId> = case.set(case.through).members().collect();
-        let found = maximal_end_components(case.search(), &states, |choice| case.usable[choice]);
+        let found =
+            maximal_end_components(case.positive_graph(), &states, |choice| case.usable[choice]);
         let mut found: Vec<u32> = found.iter().map(|states| mask_of_list(states)).collect();
         found.sort_unstable();
         assert_eq!(found, wanted);
@@ -273,20 +277,20 @@ fn a_long_cycle_needs_no_deep_stack_and_comes_in_post_order() {
         builder.end_state();
     }
     let graph = builder.finish(vec![StateId(0)]);
-    let search = PositiveGraph {
+    let positive_graph = PositiveGraph {
         graph: &graph,
         positive: &POSITIVE,
     };
 
     let mut components = Vec::new();
     strongly_connected_components(
-        search,
+        positive_graph,
         [StateId(0)],
         |_| true,
         |found| components.push(found.to_vec()),
     );
     assert!(components == [graph.states().rev().collect::<Vec<_>>()]);
-    assert!(maximal_end_components(search, &components[0], |_| true) == components);
+    assert!(maximal_end_components(positive_graph, &components[0], |_| true) == components);
 }
 
 #[test]

@@ -206,7 +206,7 @@ impl Qualitative {
     }
 
     /// The query's graph with only the `positive` transitions, on which graph searches can run.
-    pub fn search<'a>(&'a self, query: &'a Query) -> PositiveGraph<'a> {
+    pub fn positive_graph<'a>(&'a self, query: &'a Query) -> PositiveGraph<'a> {
         PositiveGraph {
             graph: &query.graph,
             positive: &self.positive,
@@ -225,7 +225,7 @@ impl Qualitative {
     pub fn is_usable(&self, query: &Query, choice: ChoiceId) -> bool {
         query.is_probability()
             || self
-                .search(query)
+                .positive_graph(query)
                 .successors(choice)
                 .all(|next| self.classes[next] != StateClass::Infinite)
     }
@@ -233,7 +233,7 @@ impl Qualitative {
     /// Whether the reward of the choice is zero.
     #[inline]
     pub fn is_free(&self, query: &Query, choice: ChoiceId) -> bool {
-        !has_reward(query, self.search(query), choice)
+        !has_reward(query, self.positive_graph(query), choice)
     }
 
     /// Makes maybe states of the states of the class `reopened` that are not in `target`.
@@ -249,7 +249,7 @@ impl Qualitative {
     fn can_initially_reach(&self, query: &Query, target: &StateSet) -> bool {
         let everywhere = StateSet::full(query.graph.state_count());
         let can_reach: StateSet =
-            self.search(query)
+            self.positive_graph(query)
                 .attract(target, &everywhere, Quantifier::SomeChoice, |_| true);
         query.graph.initial().iter().any(|&state| can_reach[state])
     }

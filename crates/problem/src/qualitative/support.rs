@@ -197,13 +197,13 @@ impl SupportTest {
         let Some(Signs { support, certain }) = self.signs(table, ranges) else {
             return false;
         };
-        let search = PositiveGraph {
+        let positive_graph = PositiveGraph {
             graph,
             positive: &support.possible,
         };
         // The states with a path to `set` whichever uncertain transitions vanish. The two closures
         // say that every choice is usable, and that none counts as entering `set` by itself.
-        let keeping_a_path: StateSet = search.attract_uncertain(
+        let keeping_a_path: StateSet = positive_graph.attract_uncertain(
             set,
             &StateSet::full(set.capacity()),
             Quantifier::SomeChoice,
@@ -213,7 +213,7 @@ impl SupportTest {
         );
 
         let mut needing_a_path: StateSet = can_reach_generically(graph, set);
-        needing_a_path.intersect_with(&search.reachable(graph.initial().iter().copied()));
+        needing_a_path.intersect_with(&positive_graph.reachable(graph.initial().iter().copied()));
         needing_a_path.is_subset(&keeping_a_path)
     }
 
@@ -306,12 +306,12 @@ pub(crate) fn can_reach_generically(graph: &Graph, set: &StateSet) -> StateSet {
     let mut positive: Vec<bool> = vec![true; last_function.index() + 1];
     positive[FunctionId::ZERO.index()] = false;
 
-    let search = PositiveGraph {
+    let positive_graph = PositiveGraph {
         graph,
         positive: &positive,
     };
     // The path may lead through any state, and use any choice.
-    search.attract(
+    positive_graph.attract(
         set,
         &StateSet::full(set.capacity()),
         Quantifier::SomeChoice,

@@ -14,7 +14,7 @@ use crate::{Measure, Query};
 /// States whose expected reward is infinite at every valuation of the box; none for a probability.
 pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> StateSet {
     let analysis = Analysis {
-        search: PositiveGraph {
+        positive_graph: PositiveGraph {
             graph: &query.graph,
             positive: possible,
         },
@@ -47,7 +47,7 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
         return StateSet::empty(query.graph.state_count());
     };
     let analysis = Analysis {
-        search: PositiveGraph {
+        positive_graph: PositiveGraph {
             graph: &query.graph,
             positive: possible,
         },
@@ -89,7 +89,7 @@ fn no_choice(_choice: ChoiceId) -> bool {
 /// and one that raises the value counts only if choices surely lead to it.
 struct Analysis<'a> {
     /// The graph with the possible transitions.
-    search: PositiveGraph<'a>,
+    positive_graph: PositiveGraph<'a>,
     certain: &'a [bool],
     /// Whether the scheduler maximises or minimises the value.
     direction: Direction,
@@ -117,7 +117,7 @@ impl Analysis<'_> {
     /// transitions exist. Reaching `set` lowers the value, so this must hold under some scheduler
     /// if the direction is to maximise, and under every scheduler otherwise.
     fn avoiding(&self, set: &StateSet, through: &StateSet) -> StateSet {
-        self.search
+        self.positive_graph
             .attract(set, through, self.lowering(), every_choice)
             .complement()
     }
@@ -125,7 +125,7 @@ impl Analysis<'_> {
     /// The states from which a path through `through` surely leads to `set`. Reaching `set` raises
     /// the value.
     fn surely_leading_to(&self, set: &StateSet, through: &StateSet) -> StateSet {
-        self.search.attract_uncertain(
+        self.positive_graph.attract_uncertain(
             set,
             through,
             self.raising(),
@@ -143,12 +143,16 @@ impl Analysis<'_> {
         set: &StateSet,
         is_goal: impl Fn(ChoiceId) -> bool,
     ) -> StateSet {
-        self.search.attract_uncertain(
+        self.positive_graph.attract_uncertain(
             set,
             closed,
             self.raising(),
             self.certain,
-            |choice| self.search.successors(choice).all(|next| closed[next]),
+            |choice| {
+                self.positive_graph
+                    .successors(choice)
+                    .all(|next| closed[next])
+            },
             is_goal,
         )
     }
@@ -156,7 +160,7 @@ impl Analysis<'_> {
     /// The greatest set that runs do not leave, and in which every state has a path that surely
     /// leads to a choice with a certain reward. Runs in it collect such a reward infinitely often.
     fn collecting_for_ever(&self, rewards: &[FunctionId]) -> StateSet {
-        let everywhere = StateSet::full(self.search.graph.state_count());
+        let everywhere = StateSet::full(self.positive_graph.graph.state_count());
         let nowhere: StateSet = everywhere.complement();
         let mut candidates: StateSet = everywhere.clone();
         loop {

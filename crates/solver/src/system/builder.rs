@@ -73,7 +73,7 @@ impl EquationSystem {
             None => query.direction,
         };
         let node_of_state: Vec<NodeId> = qualitative.classes.iter().map(initial_node).collect();
-        let positive_graph: PositiveGraph<'_> = qualitative.search(query);
+        let positive_graph: PositiveGraph<'_> = qualitative.positive_graph(query);
         let mut builder = Builder {
             query,
             qualitative,

@@ -36,7 +36,9 @@ impl PermittedChoices {
             // in a state that is reachable from the target: a run may come there only after the
             // target, when this reward no longer counts.
             let qualitative = Qualitative::new(query, is_positive.clone());
-            let may_follow_target = qualitative.search(query).reachable(target.members());
+            let may_follow_target = qualitative
+                .positive_graph(query)
+                .reachable(target.members());
             for state in graph.states().filter(|&state| !may_follow_target[state]) {
                 for choice in graph.choices(state) {
                     is_forbidden[choice] |= !qualitative.is_usable(query, choice);

@@ -106,7 +106,7 @@ pub struct Explored {
 /// The memory that tracks [`Progress`], and records the costs of each choice.
 pub struct PendingTracker<'a> {
     /// The model, with the transitions that are possible.
-    search: PositiveGraph<'a>,
+    positive_graph: PositiveGraph<'a>,
     /// One for each query.
     charges: &'a [Charges<'a>],
     /// The numbers of the product states that get a stop choice.
@@ -123,7 +123,7 @@ impl<'a> PendingTracker<'a> {
     /// come from an earlier exploration without stop choices, which numbers the states in the same
     /// way. Staying in each of these components must have a finite cost.
     pub fn new(
-        search: PositiveGraph<'a>,
+        positive_graph: PositiveGraph<'a>,
         charges: &'a [Charges<'a>],
         end_components: &[Vec<StateId>],
         table: &'a mut FunctionTable,
@@ -133,7 +133,7 @@ impl<'a> PendingTracker<'a> {
             may_stop.grow_and_insert(state);
         }
         PendingTracker {
-            search,
+            positive_graph,
             charges,
             may_stop,
             table,
@@ -163,7 +163,7 @@ impl<'a> PendingTracker<'a> {
 
     /// Adds the only choice of the start or of the sink.
     fn add_initial_choice(&mut self, from: ProductState<Progress>, explorer: &mut Explorer<Self>) {
-        let initial: &[StateId] = self.search.graph.initial();
+        let initial: &[StateId] = self.positive_graph.graph.initial();
         let share: FunctionId = self
             .table
             .constant(Rational::ONE / Rational::from(initial.len()));
@@ -182,8 +182,8 @@ impl<'a> PendingTracker<'a> {
         explorer: &mut Explorer<Self>,
     ) {
         self.transitions.clear();
-        for (successor, probability) in self.search.graph.row(choice) {
-            if self.search.positive[probability.index()] {
+        for (successor, probability) in self.positive_graph.graph.row(choice) {
+            if self.positive_graph.positive[probability.index()] {
                 self.transitions.push((successor, probability));
             }
         }
@@ -280,7 +280,7 @@ impl Memory for PendingTracker<'_> {
         if from.state == NO_STATE {
             self.add_initial_choice(from, explorer);
         } else {
-            for choice in self.search.graph.choices(from.state) {
+            for choice in self.positive_graph.graph.choices(from.state) {
                 self.add_model_choice(from, choice, explorer);
             }
         }
