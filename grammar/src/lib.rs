@@ -1,7 +1,7 @@
 //! The grammars of PRISM models, properties and regions. Internal to parasyn: no stable API.
 //!
-//! The four `.pest` files form one parsing expression grammar, so each may use the others' rules. The
-//! module `parse` of `parasyn-syntax` turns their matches into syntax trees.
+//! The four `.pest` files form one parsing expression grammar, so each may use the others' rules.
+//! The module `parse` of `parasyn-syntax` turns their matches into syntax trees.
 //!
 //! | Notation | Meaning |
 //! |---|---|
@@ -17,7 +17,8 @@
 //! its own or is a plain string decides whether errors mention it. A new visible rule needs a
 //! description in `parse/message.rs`, or errors will call it "an expression".
 
-/// The parser that pest generates from the `.pest` files beside this one, along with the enum `Rule`.
+/// The parser that pest generates from the `.pest` files beside this one, along with the enum
+/// `Rule`.
 #[derive(pest_derive::Parser)]
 #[grammar = "expression.pest"]
 #[grammar = "model.pest"]

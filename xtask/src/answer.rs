@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-/// What one run printed, and how long it took. Fields are named by JSON pointers, such as `/model/states`.
+/// What one run printed, and how long it took. Fields are named by JSON pointers, such as
+/// `/model/states`.
 pub struct Answer {
     /// The printed object.
     pub json: Value,
@@ -30,8 +31,8 @@ impl Answer {
         }
     }
 
-    /// The sum of the seconds that `--stats` reports for these stages, such as `build` and `search`, as
-    /// a cell. It is NaN if one of them is missing.
+    /// The sum of the seconds that `--stats` reports for these stages, such as `build` and
+    /// `search`, as a cell. It is NaN if one of them is missing.
     pub fn time_of_stages(&self, stages: &[&str]) -> String {
         let mut total: f64 = 0.0;
         for stage in stages {

@@ -1,4 +1,5 @@
-//! Measures parasyn's time by stage and its peak memory on the benchmarks, and Storm's on the same cases.
+//! Measures parasyn's time by stage and its peak memory on the benchmarks, and Storm's on the same
+//! cases.
 
 use std::borrow::Cow;
 use std::path::{Path, PathBuf};
@@ -11,14 +12,15 @@ use crate::answer::{Answer, format_seconds};
 use crate::runner::{Runner, TimedOutput, median_of_three, run_timed};
 use crate::table::Table;
 
-/// The column "Bytes a transition" is filled only for models with more states than this. In a smaller
-/// model, most of the memory is the program's own.
+/// The column "Bytes a transition" is filled only for models with more states than this. In a
+/// smaller model, most of the memory is the program's own.
 const LARGE_MODEL_STATES: f64 = 1e5;
 
 /// `storm.py` ends itself by an alarm after this many seconds. The script has the same number.
 const STORM_TIME_LIMIT: f64 = 20.0;
 
-/// One row of the table. The texts are those of the command line, and empty for an option that is not given.
+/// One row of the table. The texts are those of the command line, and empty for an option that is
+/// not given.
 struct Case {
     /// A command of parasyn that `storm.py` knows too.
     command: &'static str,
@@ -35,7 +37,8 @@ const HEADS: &str = r#"Pmin=? [F "heads"]"#;
 const JOBS: &str = r#"R{"jobs"}=? [S]"#;
 const ENERGY: &str = r#"Rmin=? [F "arrived"]"#;
 
-/// Where consecutive cases differ only in their constants, the sizes differ about tenfold, to show the growth.
+/// Where consecutive cases differ only in their constants, the sizes differ about tenfold, to show
+/// the growth.
 const CASES: [Case; 17] = [
     Case::check("brp.pm", "N=2048,MAX=3,pK=0.98,pL=0.97", ERROR),
     Case::check("brp.pm", "N=20480,MAX=3,pK=0.98,pL=0.97", ERROR),
@@ -183,8 +186,8 @@ pub fn run(runner: &Runner, python: &Path, with_huge: bool) -> Result<()> {
     table.save(&runner.folder)
 }
 
-/// Whether the alarm ended a run of `storm.py` that took `seconds`. A process that a signal ends has no
-/// exit code. If that happens before the limit, it has crashed or was killed.
+/// Whether the alarm ended a run of `storm.py` that took `seconds`. A process that a signal ends
+/// has no exit code. If that happens before the limit, it has crashed or was killed.
 fn has_timed_out(exit_code: Option<i32>, seconds: f64) -> bool {
     exit_code.is_none() && seconds >= STORM_TIME_LIMIT
 }

@@ -4,8 +4,9 @@
 //! are rolled one after another, and each wins on one face. The task is to minimise the expected
 //! number of flips while the expected number of wins is at least half the number of dice.
 //!
-//! The synthesis finds a local optimum, so the table compares it with a Lagrangian bound. That bound
-//! is computed on a grid of coin probabilities, and may slightly exceed the optimum between its points.
+//! The synthesis finds a local optimum, so the table compares it with a Lagrangian bound. That
+//! bound is computed on a grid of coin probabilities, and may slightly exceed the optimum between
+//! its points.
 
 use std::path::Path;
 
@@ -53,7 +54,8 @@ pub fn run(runner: &Runner) -> Result<()> {
     table.save(&runner.folder)
 }
 
-/// Writes the model, and returns the command that asks to win half of all rolls with the fewest flips.
+/// Writes the model, and returns the command that asks to win half of all rolls with the fewest
+/// flips.
 fn write_question(runner: &Runner, dice: usize) -> Result<String> {
     let file: OutputFile = runner.file("dice.pm")?;
     std::fs::write(&file.path, model(dice))?;
@@ -63,7 +65,8 @@ fn write_question(runner: &Runner, dice: usize) -> Result<String> {
     ))
 }
 
-/// The PRISM source. Each die has two coins of its own, and wins on another face than its neighbours.
+/// The PRISM source. Each die has two coins of its own, and wins on another face than its
+/// neighbours.
 fn model(dice: usize) -> String {
     let constants: String = (0..dice)
         .map(|die| format!("const double p{die}; const double q{die};\n"))
@@ -106,7 +109,8 @@ fn commands_of_die(die: usize) -> String {
     )
 }
 
-/// The maximum of the Lagrangian dual function. No valuation on the grid that wins often enough has fewer flips.
+/// The maximum of the Lagrangian dual function. No valuation on the grid that wins often enough has
+/// fewer flips.
 fn lower_bound_on_flips(dice: usize) -> f64 {
     // The dual function is concave, so a ternary search finds its maximum.
     let mut low: f64 = 0.0;
@@ -125,7 +129,8 @@ fn lower_bound_on_flips(dice: usize) -> f64 {
 
 /// The minimum over the grid of `flips + multiplier · (dice / 2 − wins)`.
 ///
-/// The dice share no parameter, so the minimum is a sum over the dice, and each term depends only on the winning face.
+/// The dice share no parameter, so the minimum is a sum over the dice, and each term depends only
+/// on the winning face.
 fn dual_function(dice: usize, multiplier: f64) -> f64 {
     let mut least_by_face: [f64; FACES] = [f64::INFINITY; FACES];
     for p in coin_grid() {

@@ -1,7 +1,7 @@
 //! `cargo xtask`: the checks that CI runs, and the experiments behind the figures in the docs.
 //!
-//! *The paper* is Cubuktepe et al., "Sequential Convex Programming for the Efficient Verification of
-//! Parametric MDPs" (TACAS 2017). GP stands for geometric program.
+//! *The paper* is Cubuktepe et al., "Sequential Convex Programming for the Efficient Verification
+//! of Parametric MDPs" (TACAS 2017). GP stands for geometric program.
 
 mod answer;
 mod bench;

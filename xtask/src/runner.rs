@@ -54,8 +54,8 @@ impl Runner {
         Ok(OutputFile { path, quoted })
     }
 
-    /// Runs parasyn once, with the arguments `words` as they would be typed in a shell. A decided answer (exit
-    /// code 0) and an undecided one (3) are results, and anything else is an error.
+    /// Runs parasyn once, with the arguments `words` as they would be typed in a shell. A decided
+    /// answer (exit code 0) and an undecided one (3) are results, and anything else is an error.
     pub fn run(&self, words: &str) -> Result<Answer> {
         let mut command = Command::new(&self.binary);
         let TimedOutput { output, seconds } =
@@ -86,8 +86,8 @@ pub fn cargo(words: &str) -> Result<()> {
     let mut command = Command::new(program);
     command.args(words.split(' ')).current_dir(repository());
 
-    // `cargo run` has set the `CARGO_PKG_*` variables for xtask itself. Some build scripts rerun when those
-    // change, so passing them on would cause needless rebuilds.
+    // `cargo run` has set the `CARGO_PKG_*` variables for xtask itself. Some build scripts rerun
+    // when those change, so passing them on would cause needless rebuilds.
     for (name, _) in std::env::vars_os() {
         if name.to_string_lossy().starts_with("CARGO_PKG_") {
             command.env_remove(name);
@@ -112,7 +112,8 @@ pub fn run_timed(command: &mut Command, words: &str) -> Result<TimedOutput> {
     Ok(TimedOutput { output, seconds })
 }
 
-/// Of three runs, the one with the median time. If the first exceeds [`SLOW_RUN_SECONDS`], it is the only one.
+/// Of three runs, the one with the median time. If the first exceeds [`SLOW_RUN_SECONDS`], it is
+/// the only one.
 pub fn median_of_three(mut run: impl FnMut() -> Result<Answer>) -> Result<Answer> {
     let first: Answer = run()?;
     if first.seconds > SLOW_RUN_SECONDS {

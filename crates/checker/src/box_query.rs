@@ -1,12 +1,14 @@
 //! One unbounded query, prepared for the rules that bound it over boxes.
 //!
-//! Graph analysis and the order of evaluation depend on a box only through its *support*: the functions that may be
-//! positive in it. Most boxes have the same support, so that work is done once and kept.
+//! Graph analysis and the order of evaluation depend on a box only through its *support*: the
+//! functions that may be positive in it. Most boxes have the same support, so that work is done
+//! once and kept.
 //!
-//! A *box* has an interval for each parameter. A proof gives values for its *feedback states*: maybe states through
-//! which every cycle passes. The checker computes the other values in one pass over the Bellman equations, whose
-//! variables are called *nodes*. Parameter lifting encloses each row of these equations in a *hull*: its Bernstein
-//! control points over the box, or else an interval for each entry.
+//! A *box* has an interval for each parameter. A proof gives values for its *feedback states*:
+//! maybe states through which every cycle passes. The checker computes the other values in one pass
+//! over the Bellman equations, whose variables are called *nodes*. Parameter lifting encloses each
+//! row of these equations in a *hull*: its Bernstein control points over the box, or else an
+//! interval for each entry.
 
 use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -23,7 +25,8 @@ use crate::arithmetic::{Rounded, Towards};
 use crate::evaluation_order::{Duplicates, EvaluationOrder, INFINITE};
 use crate::rejection::Rejection;
 
-/// What the checks by lifting of all boxes with the same support, side and feedback states have in common.
+/// What the checks by lifting of all boxes with the same support, side and feedback states have in
+/// common.
 pub struct CheckPlan {
     /// The equations with each node after its successors, and the node of each state.
     pub order: EvaluationOrder,
@@ -31,8 +34,9 @@ pub struct CheckPlan {
     pub lifting: Lifting,
     /// How a proof must show that runs leave the maybe states.
     pub termination: Termination,
-    /// An `Option<Hull<N>>` with the control points over the whole region, for the first number type `N` that
-    /// [`BoxQuery::outer_hull`] was called with. It is rounded towards the side of this plan.
+    /// An `Option<Hull<N>>` with the control points over the whole region, for the first number
+    /// type `N` that [`BoxQuery::outer_hull`] was called with. It is rounded towards the side of
+    /// this plan.
     region_hull: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
@@ -46,8 +50,8 @@ struct PlanKey {
 
 /// A query with what every rule over boxes needs of its problem.
 pub struct BoxQuery<'a> {
-    /// The query, after any step bound or conditional probability has been reduced to an unbounded query on a larger
-    /// graph.
+    /// The query, after any step bound or conditional probability has been reduced to an unbounded
+    /// query on a larger graph.
     pub query: Query,
     /// The functions of the parameters that the query has as probabilities and rewards.
     pub table: &'a FunctionTable,
@@ -61,8 +65,8 @@ pub struct BoxQuery<'a> {
 }
 
 impl<'a> BoxQuery<'a> {
-    /// Prepares a query for boxes within `domain`. A box may have more parameters than `domain`, such as the weights of
-    /// a weighted sum, but must give each of those a single value.
+    /// Prepares a query for boxes within `domain`. A box may have more parameters than `domain`,
+    /// such as the weights of a weighted sum, but must give each of those a single value.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -88,8 +92,8 @@ impl<'a> BoxQuery<'a> {
             .ok_or(Rejection::Undefined)
     }
 
-    /// The equations of the states that the initial states can reach, in an order for one pass. Fails if a feedback
-    /// state is no maybe state, or if some cycle avoids all feedback states.
+    /// The equations of the states that the initial states can reach, in an order for one pass.
+    /// Fails if a feedback state is no maybe state, or if some cycle avoids all feedback states.
     pub fn evaluation_order(
         &self,
         qualitative: &Qualitative,
@@ -105,7 +109,8 @@ impl<'a> BoxQuery<'a> {
         )
     }
 
-    /// The plan for a bound on `side`, which is made on first use. Only the states of `feedback` matter.
+    /// The plan for a bound on `side`, which is made on first use. Only the states of `feedback`
+    /// matter.
     pub fn plan(
         &self,
         support: Support,
@@ -135,8 +140,8 @@ impl<'a> BoxQuery<'a> {
         Ok(plan)
     }
 
-    /// The hull of the rows over a box, with each number rounded towards `side`. `plan` must have been made for the
-    /// same side, because it caches a rounded hull.
+    /// The hull of the rows over a box, with each number rounded towards `side`. `plan` must have
+    /// been made for the same side, because it caches a rounded hull.
     pub fn outer_hull<N: Rounded>(
         &self,
         plan: &CheckPlan,
@@ -145,8 +150,9 @@ impl<'a> BoxQuery<'a> {
     ) -> Result<Hull<N>, Rejection> {
         let arithmetic = Towards::<N>::new(side);
 
-        // The hull of a box is derived quickly from that of the region. If the cached one has another number type than
-        // `N`, the downcast gives `None`, and the hull of the box is computed from the functions instead.
+        // The hull of a box is derived quickly from that of the region. If the cached one has
+        // another number type than `N`, the downcast gives `None`, and the hull of the box is
+        // computed from the functions instead.
         let kept = plan
             .region_hull
             .get_or_init(|| Box::new(plan.lifting.region_hull(&arithmetic)));
@@ -159,7 +165,8 @@ impl<'a> BoxQuery<'a> {
             .ok_or(Rejection::Undefined)
     }
 
-    /// Picks the bounds of the initial states from those of the plan's nodes. A probability is capped at 1.
+    /// Picks the bounds of the initial states from those of the plan's nodes. A probability is
+    /// capped at 1.
     pub fn at_initial_states<N: Rounded>(&self, plan: &CheckPlan, values: &[N]) -> Vec<Extended> {
         let mut bounds = Vec::<Extended>::new();
         for &state in self.query.graph.initial() {

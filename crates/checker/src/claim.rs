@@ -16,11 +16,12 @@ impl ThresholdClaim<'_> {
         self.relation.side()
     }
 
-    /// A double with `limit <= sign · threshold`, where `sign` is 1 if the claim's side is the upper one, and else -1.
-    /// So the claim holds wherever `sign · value < limit`.
+    /// A double with `limit <= sign · threshold`, where `sign` is 1 if the claim's side is the
+    /// upper one, and else -1. So the claim holds wherever `sign · value < limit`.
     pub fn signed_limit(self) -> f64 {
         let side: Side = self.side();
-        // Rounding must make the claim harder to meet: down for `<` and `<=`, and up for `>` and `>=`.
+        // Rounding must make the claim harder to meet: down for `<` and `<=`, and up for `>` and
+        // `>=`.
         side.sign() * to_f64_towards(self.threshold, side.opposite())
     }
 }

@@ -50,11 +50,13 @@ impl Enclosure {
     fn implies(&self, relation: Relation, threshold: &Extended) -> bool {
         let side: Side = relation.side();
         let end: &Extended = self.end(side);
-        // An end that equals the threshold proves a strict relation too, if the value differs from that end.
+        // An end that equals the threshold proves a strict relation too, if the value differs from
+        // that end.
         relation.holds(end, threshold) || (self.excluded[side as usize] && end == threshold)
     }
 
-    /// Whether `value relation threshold` holds for every value in `all`; `None` if the bounds allow both answers.
+    /// Whether `value relation threshold` holds for every value in `all`; `None` if the bounds
+    /// allow both answers.
     pub fn decide_all(all: &[Enclosure], relation: Relation, threshold: &Rational) -> Option<bool> {
         let mut verdict: Option<bool> = Some(true);
         for value in all {
@@ -79,15 +81,16 @@ impl Enclosure {
         to_f64(&((upper - lower) / magnitude))
     }
 
-    /// Bounds on the least (`Side::Lower`) or the greatest of several values, such as that of the worst initial state.
-    /// `None` if there are no values.
+    /// Bounds on the least (`Side::Lower`) or the greatest of several values, such as that of the
+    /// worst initial state. `None` if there are no values.
     pub fn outermost(all: &[Enclosure], side: Side) -> Option<Enclosure> {
         let (first, others) = all.split_first()?;
         if others.is_empty() {
             return Some(first.clone());
         }
 
-        // The maximum lies between the greatest lower bound and the greatest upper bound; likewise the minimum.
+        // The maximum lies between the greatest lower bound and the greatest upper bound; likewise
+        // the minimum.
         let ends: [Extended; 2] = Side::BOTH.map(|end_side| {
             let mut outermost: &Extended = first.end(end_side);
             for other in others {
@@ -95,7 +98,8 @@ impl Enclosure {
             }
             outermost.clone()
         });
-        // Excluded ends are not tracked through the comparison. Closed bounds are weaker, and so are sound.
+        // Excluded ends are not tracked through the comparison. Closed bounds are weaker, and so
+        // are sound.
         Some(Enclosure {
             ends,
             excluded: [false; 2],
@@ -103,7 +107,8 @@ impl Enclosure {
     }
 }
 
-/// A list of bounds in any number type. Converting to a rational is slow, so a bound is converted only when it is read.
+/// A list of bounds in any number type. Converting to a rational is slow, so a bound is converted
+/// only when it is read.
 trait Column: Send + Sync {
     fn get(&self, node: NodeId) -> Extended;
 }
@@ -116,16 +121,16 @@ impl<N: Rounded> Column for Vec<N> {
 
 /// Proven bounds on the values of many states.
 pub struct Enclosures {
-    /// For each state, its *node*: its index in the columns. States with equal values may share one. [`INFINITE`] marks
-    /// an infinite value, and [`UNSEEN`] a state that the proof did not cover. If the list is empty, each state's own
-    /// number is its node.
+    /// For each state, its *node*: its index in the columns. States with equal values may share
+    /// one. [`INFINITE`] marks an infinite value, and [`UNSEEN`] a state that the proof did not
+    /// cover. If the list is empty, each state's own number is its node.
     nodes: Vec<NodeId>,
     /// The lower bounds, then the upper ones unless they are the same.
     columns: Vec<Box<dyn Column>>,
     /// Whether the values are probabilities, and so at most 1.
     is_probability: bool,
-    /// For each state, whether graph analysis shows `value > 0` and, for a probability, also `value < 1`. The list is
-    /// empty if this is known of no state.
+    /// For each state, whether graph analysis shows `value > 0` and, for a probability, also
+    /// `value < 1`. The list is empty if this is known of no state.
     interior: Vec<bool>,
 }
 
@@ -177,8 +182,8 @@ impl Enclosures {
             upper = upper.min(ONE);
         }
 
-        // A bound of 0 or 1 may be all that the numbers show, for example after an underflow. Excluding that end still
-        // decides a claim such as `P>0`.
+        // A bound of 0 or 1 may be all that the numbers show, for example after an underflow.
+        // Excluding that end still decides a claim such as `P>0`.
         let is_interior: bool = self.interior.get(state.index()) == Some(&true);
         let excludes_lower: bool = is_interior && lower == ZERO;
         let excludes_upper: bool = is_interior && self.is_probability && upper == ONE;

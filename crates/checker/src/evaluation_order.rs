@@ -1,12 +1,12 @@
 //! The Bellman equations of a query, in an order in which one pass can evaluate them.
 //!
-//! *Maybe states* are those whose value graph analysis does not fix at 0, 1 or infinity. A proof gives the values of
-//! some of them, its *feedback states*. If every cycle passes through a feedback state, the other maybe states form an
-//! acyclic graph, and a depth-first search numbers each after its successors. A cycle that the search meets rejects the
-//! proof.
+//! *Maybe states* are those whose value graph analysis does not fix at 0, 1 or infinity. A proof
+//! gives the values of some of them, its *feedback states*. If every cycle passes through a
+//! feedback state, the other maybe states form an acyclic graph, and a depth-first search numbers
+//! each after its successors. A cycle that the search meets rejects the proof.
 //!
-//! A *node* is a variable of the equations, and has a *row* for each choice of its state. A *root* is a state whose
-//! value is wanted.
+//! A *node* is a variable of the equations, and has a *row* for each choice of its state. A *root*
+//! is a state whose value is wanted.
 
 use hashbrown::HashTable;
 use parasyn_model::{ChoiceId, FunctionId, IdRange, NodeId, StateId};
@@ -16,7 +16,8 @@ use crate::rejection::Rejection;
 
 /// In place of a node: the state's value is infinite.
 pub const INFINITE: NodeId = NodeId(u32::MAX);
-/// In place of a node: the state's value is not computed, because no root or feedback state leads to it.
+/// In place of a node: the state's value is not computed, because no root or feedback state leads
+/// to it.
 pub const UNSEEN: NodeId = NodeId(u32::MAX - 1);
 /// In place of a node, during the search: the state is on the present path.
 const ON_PATH: NodeId = NodeId(u32::MAX - 2);
@@ -40,7 +41,8 @@ pub struct EvaluationOrder {
 /// What to do about computed states whose equations are identical.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Duplicates {
-    /// They share a node. This costs a hash for each state, and is worthwhile if the equations are slow or often evaluated.
+    /// They share a node. This costs a hash for each state, and is worthwhile if the equations are
+    /// slow or often evaluated.
     Merge,
     /// Each gets a node.
     Keep,
@@ -66,8 +68,9 @@ struct OrderBuilder<'a> {
 }
 
 impl EvaluationOrder {
-    /// The equations of the states that are reachable from the roots or the feedback states. Fails unless the feedback
-    /// states are distinct maybe states, and every reachable cycle of maybe states passes through one of them.
+    /// The equations of the states that are reachable from the roots or the feedback states. Fails
+    /// unless the feedback states are distinct maybe states, and every reachable cycle of maybe
+    /// states passes through one of them.
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
@@ -80,7 +83,8 @@ impl EvaluationOrder {
             builder.add_given_value(state)?;
         }
 
-        // The search stops at feedback states, since they have nodes. So it also starts from their successors.
+        // The search stops at feedback states, since they have nodes. So it also starts from their
+        // successors.
         let mut stack = Vec::<Visit>::new();
         for &root in roots {
             stack.push(Visit::Enter(root));
@@ -91,7 +95,8 @@ impl EvaluationOrder {
             builder.search(&mut stack)?;
         }
 
-        // The fourth group comes last, since the rows of a feedback state may lead to any computed node.
+        // The fourth group comes last, since the rows of a feedback state may lead to any computed
+        // node.
         for &state in feedback {
             builder.write_node(state)?;
         }
@@ -124,7 +129,8 @@ impl EvaluationOrder {
         self.unknowns().zip(self.feedback.iter().copied())
     }
 
-    /// The node that holds the rows of `node`: the second node of a feedback state, and otherwise `node` itself.
+    /// The node that holds the rows of `node`: the second node of a feedback state, and otherwise
+    /// `node` itself.
     pub fn defining(&self, node: NodeId) -> NodeId {
         debug_assert!(node >= Equations::FIRST_NODE, "a constant has no rows");
         let computed: IdRange<NodeId> = self.computed();
@@ -157,7 +163,8 @@ impl<'a> OrderBuilder<'a> {
         }
     }
 
-    /// Gives a feedback state the node for its value. Fails if it is no maybe state, or already has a node.
+    /// Gives a feedback state the node for its value. Fails if it is no maybe state, or already has
+    /// a node.
     fn add_given_value(&mut self, state: StateId) -> Result<(), Rejection> {
         match self.nodes.get_mut(state.index()) {
             Some(node) if *node == UNSEEN => {
@@ -192,8 +199,8 @@ impl<'a> OrderBuilder<'a> {
         Ok(())
     }
 
-    /// Pushes the unseen successors of a state under the choices that `write_node` keeps. Fails if a successor closes a
-    /// cycle.
+    /// Pushes the unseen successors of a state under the choices that `write_node` keeps. Fails if
+    /// a successor closes a cycle.
     #[inline]
     fn push_successors(&self, state: StateId, stack: &mut Vec<Visit>) -> Result<(), Rejection> {
         for choice in self.query.graph.choices(state) {
@@ -217,8 +224,9 @@ impl<'a> OrderBuilder<'a> {
 
     /// Appends a node with a row for each *usable* choice of the state. Fails if there is none.
     ///
-    /// A choice is usable if no successor has an infinite value, so no edge leads to [`INFINITE`]. A maybe state has
-    /// other choices only if the scheduler minimises, and then they are never optimal.
+    /// A choice is usable if no successor has an infinite value, so no edge leads to [`INFINITE`].
+    /// A maybe state has other choices only if the scheduler minimises, and then they are never
+    /// optimal.
     #[inline]
     fn write_node(&mut self, state: StateId) -> Result<NodeId, Rejection> {
         for choice in self.query.graph.choices(state) {
@@ -234,7 +242,8 @@ impl<'a> OrderBuilder<'a> {
         Ok(node)
     }
 
-    /// Appends a row with the transitions of a choice that graph analysis counts as positive. Fails if there is none.
+    /// Appends a row with the transitions of a choice that graph analysis counts as positive. Fails
+    /// if there is none.
     #[inline]
     fn write_row(&mut self, choice: ChoiceId) -> Result<(), Rejection> {
         let first_edge: usize = self.equations.targets.len();
@@ -247,7 +256,8 @@ impl<'a> OrderBuilder<'a> {
             return Err(Rejection::Undefined);
         }
 
-        // A choice is *free* if graph analysis counts its reward as 0, though the function may not be the constant 0.
+        // A choice is *free* if graph analysis counts its reward as 0, though the function may not
+        // be the constant 0.
         let reward: FunctionId = if self.qualitative.is_free(self.query, choice) {
             FunctionId::ZERO
         } else {
@@ -257,9 +267,9 @@ impl<'a> OrderBuilder<'a> {
         Ok(())
     }
 
-    /// An earlier node that must have the same value as `node`, the newest one. That is its only successor if it has no
-    /// reward, or else a node with identical rows if duplicates are merged. In the latter search, a `node` without a
-    /// match is remembered for later comparisons.
+    /// An earlier node that must have the same value as `node`, the newest one. That is its only
+    /// successor if it has no reward, or else a node with identical rows if duplicates are merged.
+    /// In the latter search, a `node` without a match is remembered for later comparisons.
     #[inline]
     fn earlier_equal_node(&mut self, node: NodeId) -> Option<NodeId> {
         let equations: &Equations = &self.equations;

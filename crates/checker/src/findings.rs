@@ -1,8 +1,9 @@
-//! The checker's verdict on all the evidence of one answer. Every claim that a report calls proven comes from here.
+//! The checker's verdict on all the evidence of one answer. Every claim that a report calls proven
+//! comes from here.
 //!
-//! *Evidence* is what the untrusted search hands over: a solution, a counterexample, and a tree of *cells* that splits
-//! the domain into boxes, each with its proof. Any of the three may be missing. The *domain* is the set of valuations
-//! that the question is about.
+//! *Evidence* is what the untrusted search hands over: a solution, a counterexample, and a tree
+//! of *cells* that splits the domain into boxes, each with its proof. Any of the three may be
+//! missing. The *domain* is the set of valuations that the question is about.
 
 use parasyn_model::{Budget, Interval, Rational};
 use parasyn_problem::proof::{Cell, Counterexample, Evidence, PointProof};
@@ -21,7 +22,8 @@ pub struct Findings {
     solution: Option<CheckedPoint>,
     counterexample: Option<Vec<Rational>>,
     boxes: Vec<CheckedBox>,
-    /// If present, the boxes' verdicts count "the objective is better than this" as one more specification.
+    /// If present, the boxes' verdicts count "the objective is better than this" as one more
+    /// specification.
     objective_bound: Option<Rational>,
 }
 
@@ -36,8 +38,8 @@ impl Findings {
         self.counterexample.as_deref()
     }
 
-    /// Boxes that cover the domain, with verdicts on the specifications. Empty if the evidence has no boxes, or if
-    /// their verdicts are about a bound on the objective.
+    /// Boxes that cover the domain, with verdicts on the specifications. Empty if the evidence has
+    /// no boxes, or if their verdicts are about a bound on the objective.
     pub fn boxes(&self) -> &[CheckedBox] {
         if self.objective_bound.is_none() {
             &self.boxes
@@ -54,7 +56,8 @@ impl Findings {
     /// No valuation that meets the specifications has a better objective than this.
     pub fn objective_bound(&self) -> Option<&Rational> {
         let bound: &Rational = self.objective_bound.as_ref()?;
-        // Here `Unsafe` means that no valuation of the box both meets the specifications and is better than `bound`.
+        // Here `Unsafe` means that no valuation of the box both meets the specifications and is
+        // better than `bound`.
         all_have_verdict(&self.boxes, BoxVerdict::Unsafe).then_some(bound)
     }
 }
@@ -91,8 +94,8 @@ pub fn check(
     Ok(outcome.findings)
 }
 
-/// Like [`check`], but a box whose proof fails, or whose check reaches a limit of the budget, becomes undecided. The
-/// box is also replaced by [`Cell::Undecided`] in `evidence`.
+/// Like [`check`], but a box whose proof fails, or whose check reaches a limit of the budget,
+/// becomes undecided. The box is also replaced by [`Cell::Undecided`] in `evidence`.
 pub fn drop_failed_proofs(
     problem: &Problem,
     evidence: &mut Evidence,
@@ -121,8 +124,8 @@ struct Outcome {
     box_failures: Vec<Option<Rejection>>,
 }
 
-/// Checks the solution, the counterexample and the boxes. A failed proof of a single box is recorded in the outcome;
-/// any other fault is an error.
+/// Checks the solution, the counterexample and the boxes. A failed proof of a single box is
+/// recorded in the outcome; any other fault is an error.
 fn check_each_part(
     problem: &Problem,
     evidence: &Evidence,
@@ -171,7 +174,8 @@ fn check_solution(
     budget: &Budget,
 ) -> Result<CheckedPoint, Rejection> {
     let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
-    // `holds` has an entry for each specification, which is `None` if the proven bounds allow both answers.
+    // `holds` has an entry for each specification, which is `None` if the proven bounds allow both
+    // answers.
     match point.holds().iter().position(|&holds| holds != Some(true)) {
         Some(index) => Err(Rejection::Unproven(index)),
         None => Ok(point),
@@ -189,8 +193,8 @@ fn check_counterexample<'a>(
         Counterexample::Point(proof) => {
             match problem.schedulers {
                 SchedulerClass::All => {}
-                // The problem asks whether some scheduler meets the specifications. A point proof is about one
-                // scheduler, whose failure says nothing about the others.
+                // The problem asks whether some scheduler meets the specifications. A point proof
+                // is about one scheduler, whose failure says nothing about the others.
                 SchedulerClass::MemorylessRandomised => return Err(Rejection::Unrefuted),
             }
             let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
@@ -205,8 +209,9 @@ fn check_counterexample<'a>(
         } => {
             require_in_domain(problem, valuation)?;
 
-            // A refutation over a box holds for all schedulers, so the valuation is checked as a box of width 0. Over
-            // boxes, `Arithmetic::Rationals` means `Dyadic`: rounded binary fractions in integer arithmetic.
+            // A refutation over a box holds for all schedulers, so the valuation is checked as a
+            // box of width 0. Over boxes, `Arithmetic::Rationals` means `Dyadic`: rounded binary
+            // fractions in integer arithmetic.
             let ranges: Vec<Interval> = points(valuation);
             match arithmetic {
                 Arithmetic::Doubles => {
@@ -239,9 +244,9 @@ fn check_boxes(
         .map(|bound| problem.improving_on(bound));
     let problem: &Problem = improving.as_ref().unwrap_or(problem);
 
-    // The boxes may be about a bisimulation quotient (`classes`), rewritten by the big-step transformation
-    // (`rewrites`), in this order. Neither changes the value of a query at any valuation, and each checks its own
-    // preconditions.
+    // The boxes may be about a bisimulation quotient (`classes`), rewritten by the big-step
+    // transformation (`rewrites`), in this order. Neither changes the value of a query at any
+    // valuation, and each checks its own preconditions.
     let mut quotient: Option<Problem> = None;
     if let Some(classes) = &evidence.classes {
         quotient = Some(

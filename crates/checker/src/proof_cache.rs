@@ -1,5 +1,6 @@
-//! Remembers the result of checking a Taylor-model proof. Such a proof bounds a value by a polynomial over one large
-//! box, and many smaller boxes within that one may refer to the same proof.
+//! Remembers the result of checking a Taylor-model proof. Such a proof bounds a value by a
+//! polynomial over one large box, and many smaller boxes within that one may refer to the same
+//! proof.
 
 use std::hash::Hash;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -9,7 +10,8 @@ use rustc_hash::FxHashMap;
 
 use crate::rejection::Rejection;
 
-/// Results of type `T`, by the address of a proof and by a key `K` for whatever else they depend on.
+/// Results of type `T`, by the address of a proof and by a key `K` for whatever else they depend
+/// on.
 pub struct ProofCache<K, T> {
     entries: Mutex<Entries<K, T>>,
 }
@@ -33,8 +35,9 @@ impl<K, T> Default for ProofCache<K, T> {
 }
 
 impl<K: Eq + Hash, T> ProofCache<K, T> {
-    /// The entry for a proof and a key, which is empty at first. The caller fills it by [`CacheEntry::get_or_check`]
-    /// after the cache's lock is released, so that different proofs are checked in parallel.
+    /// The entry for a proof and a key, which is empty at first. The caller fills it by
+    /// [`CacheEntry::get_or_check`] after the cache's lock is released, so that different proofs
+    /// are checked in parallel.
     pub fn entry(&self, proof: &Arc<TaylorProof>, key: K) -> Arc<CacheEntry<T>> {
         let address: usize = Arc::as_ptr(proof).addr();
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
@@ -49,9 +52,11 @@ impl<K: Eq + Hash, T> ProofCache<K, T> {
 }
 
 impl<T> CacheEntry<T> {
-    /// The result, which may be a rejection. The first caller runs `check`, and the others wait for it.
+    /// The result, which may be a rejection. The first caller runs `check`, and the others wait for
+    /// it.
     ///
-    /// `check` must not wait for rayon tasks: meanwhile its thread could take up a box that waits for this same entry.
+    /// `check` must not wait for rayon tasks: meanwhile its thread could take up a box that waits
+    /// for this same entry.
     pub fn get_or_check(
         &self,
         check: impl FnOnce() -> Result<T, Rejection>,

@@ -1,5 +1,5 @@
-//! Turns options into the library's [`Question`]. Some options take either text or the name of a file;
-//! this module decides which was given, and reads the files.
+//! Turns options into the library's [`Question`]. Some options take either text or the name of a
+//! file; this module decides which was given, and reads the files.
 
 use std::path::{Path, PathBuf};
 
@@ -99,8 +99,8 @@ impl Inputs {
         Ok(question)
     }
 
-    /// The values of an option that takes either text or the name of a file. A file of JSON, such as an
-    /// answer of `synth`, is converted to lines `name=value`.
+    /// The values of an option that takes either text or the name of a file. A file of JSON, such
+    /// as an answer of `synth`, is converted to lines `name=value`.
     pub fn texts(&mut self, setting: Setting, words: &[String]) -> Result<Vec<Text>, Failure> {
         let option: &str = flag(setting);
         let example: &str = if setting == Setting::Region {

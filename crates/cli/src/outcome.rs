@@ -13,9 +13,11 @@ pub struct Outcome {
     pub printed: Printed,
     /// The output files, which are written all together or not at all.
     pub files: Vec<OutputFile>,
-    /// Warnings from this crate. Those of the library arrive separately, through its progress callback.
+    /// Warnings from this crate. Those of the library arrive separately, through its progress
+    /// callback.
     pub warnings: Vec<String>,
-    /// Errors, which are shown after `printed` and set the exit code. `files` are written despite them.
+    /// Errors, which are shown after `printed` and set the exit code. `files` are written despite
+    /// them.
     pub failures: Vec<Failure>,
     /// Whether the answer is unknown, or a limit ended the search.
     pub is_undecided: bool,
@@ -48,8 +50,8 @@ impl Outcome {
         });
     }
 
-    /// Adds a picture to the files. If it could not be drawn, this adds the failure instead, and the other
-    /// files are still written.
+    /// Adds a picture to the files. If it could not be drawn, this adds the failure instead, and
+    /// the other files are still written.
     pub fn add_picture(&mut self, picture: Result<OutputFile, Failure>) {
         match picture {
             Ok(file) => self.files.push(file),
@@ -57,8 +59,8 @@ impl Outcome {
         }
     }
 
-    /// Adds the certificate to the files, if the user asked for one by giving a `path`. Adds a warning
-    /// instead if the command produced none.
+    /// Adds the certificate to the files, if the user asked for one by giving a `path`. Adds a
+    /// warning instead if the command produced none.
     pub fn add_certificate(&mut self, path: Option<&Path>, certificate: Option<&Certificate>) {
         let Some(path) = path else {
             return;

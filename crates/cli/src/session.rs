@@ -74,8 +74,8 @@ pub fn run(arguments: &Arguments) -> Exit {
     print(outcome)
 }
 
-/// How the library should run. The time limit is missing here: [`Context`] adds the time that remains
-/// at the start of each call of the library.
+/// How the library should run. The time limit is missing here: [`Context`] adds the time that
+/// remains at the start of each call of the library.
 fn control(
     general: &General,
     cancellation: &Cancellation,
@@ -157,8 +157,8 @@ fn print(mut outcome: Outcome) -> Exit {
             .push(Failure::input(format!("cannot write the answer: {error}")));
     }
 
-    // With several failures the least code wins: a rejected certificate (1), then bad input (2), then an
-    // undecided question (3).
+    // With several failures the least code wins: a rejected certificate (1), then bad input (2),
+    // then an undecided question (3).
     let exits: Vec<Exit> = outcome.failures.iter().map(show_failure).collect();
     match exits.into_iter().min() {
         Some(exit) => exit,

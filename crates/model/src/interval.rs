@@ -139,7 +139,8 @@ impl Interval {
         }
 
         // An odd power is monotone in x, and an even power is monotone in |x|. With a negative
-        // exponent this holds because 0 is excluded. The power then falls, so `spanning` sorts the ends.
+        // exponent this holds because 0 is excluded. The power then falls, so `spanning` sorts the
+        // ends.
         let base: Interval = if exponent % 2 == 0 {
             self.abs()
         } else {

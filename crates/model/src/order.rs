@@ -71,8 +71,8 @@ impl Side {
         }
     }
 
-    /// Whether `value` lies strictly beyond `other` towards this side: `value < other` for the lower
-    /// side, and `value > other` for the upper. With a NaN, the result is false.
+    /// Whether `value` lies strictly beyond `other` towards this side: `value < other` for the
+    /// lower side, and `value > other` for the upper. With a NaN, the result is false.
     #[inline]
     pub fn exceeds<T: PartialOrd>(self, value: &T, other: &T) -> bool {
         match self {

@@ -7,8 +7,8 @@
 //! absolute value; the last two are not looked into.
 //!
 //! An expansion can be exponentially large. It is *too large*, and the result is `None`, if one
-//! multiplication has more than [`MAX_POLYNOMIAL_TERMS`] products before equal monomials are merged,
-//! or if the exponent of an atom exceeds [`MAX_POLYNOMIAL_DEGREE`].
+//! multiplication has more than [`MAX_POLYNOMIAL_TERMS`] products before equal monomials are
+//! merged, or if the exponent of an atom exceeds [`MAX_POLYNOMIAL_DEGREE`].
 
 use smallvec::SmallVec;
 

@@ -134,8 +134,8 @@ impl SlicedMatrix {
         LANES * (self.columns.len() + 2 * self.slices.len())
     }
 
-    /// Writes the rows `first_row..first_row + product.len()` of `A·x + b` to `product`, where `x` is
-    /// `values`.
+    /// Writes the rows `first_row..first_row + product.len()` of `A·x + b` to `product`, where `x`
+    /// is `values`.
     ///
     /// That range must start at the start of a block, and end at the end of a block or of the
     /// matrix. `values` must have an element for every column. The product is faster if `values` is
@@ -177,8 +177,9 @@ impl SlicedMatrix {
 fn multiply_blocks(matrix: &SlicedMatrix, first_row: usize, values: &[f64], product: &mut [f64]) {
     for (block, product) in (first_row / BLOCK..).zip(product.chunks_mut(BLOCK)) {
         if values.len().is_power_of_two() {
-            // Every column is below `values.len()`, so `column & mask` is `column`. But with the mask
-            // and the slicing, the compiler sees that the index is in bounds, and omits the check.
+            // Every column is below `values.len()`, so `column & mask` is `column`. But with the
+            // mask and the slicing, the compiler sees that the index is in bounds, and omits the
+            // check.
             let mask: usize = values.len() - 1;
             let values: &[f64] = &values[..=mask];
             matrix.multiply_block(block, |column| values[column & mask], product);

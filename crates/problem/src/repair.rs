@@ -46,7 +46,8 @@ pub struct TransitionPlace {
 pub struct RepairVariables {
     /// The numbers that may change.
     pub variables: Vec<RepairVariable>,
-    /// The transition of each variable. Empty if the variables are not probabilities of transitions.
+    /// The transition of each variable. Empty if the variables are not probabilities of
+    /// transitions.
     pub places: Vec<TransitionPlace>,
     /// The valuation of the new parameters that gives the unrepaired model.
     pub origin: Vec<Rational>,

@@ -34,13 +34,13 @@ pub enum Outcome {
     Verification(Box<Verification>),
 }
 
-/// The Rust side of a result. The Python object for the result keeps this, and calls it when the user
-/// asks for a report or a file.
+/// The Rust side of a result. The Python object for the result keeps this, and calls it when the
+/// user asks for a report or a file.
 #[pyclass(frozen, module = "parasyn._native")]
 pub struct Answer(pub Outcome);
 
-/// A file as Python gets it. The suffix is `None` for the main file, which gets the name that the user
-/// gave. For a companion file, a suffix such as `.lab` replaces the extension of that name.
+/// A file as Python gets it. The suffix is `None` for the main file, which gets the name that the
+/// user gave. For a companion file, a suffix such as `.lab` replaces the extension of that name.
 type SuffixAndContent = (Option<String>, Vec<u8>);
 
 #[pymethods]
@@ -105,9 +105,9 @@ impl Answer {
 
     /// What `--plot` writes, in the format that the name's extension gives.
     fn picture(&self, py: Python<'_>, name: PathBuf) -> PyResult<Vec<u8>> {
-        // `Picture::at` must stay outside `detach`, which releases the GIL. Its first call registers the
-        // font under a global lock. If another Python thread forked meanwhile, the child would inherit
-        // that lock in its held state, and could never draw.
+        // `Picture::at` must stay outside `detach`, which releases the GIL. Its first call
+        // registers the font under a global lock. If another Python thread forked meanwhile, the
+        // child would inherit that lock in its held state, and could never draw.
         let picture: Picture = Picture::at(&name).map_err(raised)?;
         let file: OutputFile = py.detach(|| draw(&self.0, picture)).map_err(raised)?;
         Ok(file.content)
@@ -147,7 +147,8 @@ impl Answer {
 }
 
 /// Draws an answer. A partition is shown by its *slice*, the cut through the region in which the
-/// parameters that are not drawn have fixed values. If making the slice failed, that is reported now.
+/// parameters that are not drawn have fixed values. If making the slice failed, that is reported
+/// now.
 fn draw(outcome: &Outcome, picture: Picture) -> Result<OutputFile, Failure> {
     match outcome {
         Outcome::Values(answer) => picture.of_values(answer),

@@ -35,8 +35,8 @@ impl Drop for CancelOnDrop {
 /// Runs `work`, a call of the library, with the threads and the time limit in `control`. The Python
 /// callable `observer` gets each report of progress as JSON text.
 ///
-/// If `observer` or a signal handler raises an exception, this returns it at once. The working thread
-/// is then cancelled, but not waited for.
+/// If `observer` or a signal handler raises an exception, this returns it at once. The working
+/// thread is then cancelled, but not waited for.
 pub fn call<T: Send + 'static>(
     py: Python<'_>,
     control: Control,
@@ -56,7 +56,8 @@ pub fn call<T: Send + 'static>(
     wait_for_result(py, receiver, observer)
 }
 
-/// Receives messages until the work is done. Python's signal handlers run after each message or timeout.
+/// Receives messages until the work is done. Python's signal handlers run after each message or
+/// timeout.
 fn wait_for_result<T: Send>(
     py: Python<'_>,
     mut receiver: Receiver<Message<T>>,
@@ -92,9 +93,9 @@ fn send_progress<T: Send + 'static>(control: Control, sender: Sender<Message<T>>
     })
 }
 
-/// The fields of Python's `Progress`, or `None` if the event is not reported. The start of every stage
-/// is reported. Steps of a local search and of splitting the region into boxes both belong to the
-/// stage `search`, and are reported only if `throttle` lets them pass.
+/// The fields of Python's `Progress`, or `None` if the event is not reported. The start of every
+/// stage is reported. Steps of a local search and of splitting the region into boxes both belong to
+/// the stage `search`, and are reported only if `throttle` lets them pass.
 fn progress_report(progress: &Progress, throttle: &Throttle) -> Option<Value> {
     match progress {
         Progress::Stage(Some(stage)) => Some(json!({"stage": format!("{stage:?}").to_lowercase()})),

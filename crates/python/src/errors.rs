@@ -20,8 +20,8 @@ fn exception<'py>(py: Python<'py>, failure: &Failure) -> PyResult<Bound<'py, PyA
         FailureKind::Rejected => "RejectedError",
         FailureKind::Undecided => "UndecidedError",
     };
-    // The rendered text starts with `error: `, `rejected: ` or `unknown: `. That word is dropped, since
-    // the exception's class says the same.
+    // The rendered text starts with `error: `, `rejected: ` or `unknown: `. That word is dropped,
+    // since the exception's class says the same.
     let text: String = failure.render(Style::Plain);
     let message: &str = match text.split_once(": ") {
         Some((_, rest)) => rest,

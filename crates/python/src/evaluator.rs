@@ -1,6 +1,7 @@
 //! Values and gradients at many points, from a model that is built once.
 //!
-//! Arrays of doubles go in and out as bytes, which the stable ABI allows on every version of Python.
+//! Arrays of doubles go in and out as bytes, which the stable ABI allows on every version of
+//! Python.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
@@ -21,16 +22,16 @@ const NO_OBSERVER: Option<&Bound<'_, PyAny>> = None;
 /// A built model that evaluates its properties at given points.
 ///
 /// The solvers keep their caches behind locks. A child process that is forked during an evaluation
-/// inherits those locks without the threads that would release them, so it must build an evaluator of
-/// its own.
+/// inherits those locks without the threads that would release them, so it must build an evaluator
+/// of its own.
 #[pyclass(frozen, module = "parasyn._native")]
 pub struct Evaluator {
     /// Each running evaluation holds a reference, even one that winds down after Ctrl-C.
     built: Arc<parasyn::Evaluator>,
     /// The process whose threads hold those references.
     process: AtomicU32,
-    /// The model and the question from which `built` was made. They are kept because their files may
-    /// have changed by the time of a fork.
+    /// The model and the question from which `built` was made. They are kept because their files
+    /// may have changed by the time of a fork.
     model: parasyn::Model,
     question: Question,
 }
@@ -56,8 +57,8 @@ impl Evaluator {
         json!({"model": built.model(), "properties": built.properties(), "warnings": built.warnings()}).to_string()
     }
 
-    /// A new evaluator if this process was forked while the evaluator was in use, and `None` if this
-    /// one is safe to use. Python must call this before each evaluation.
+    /// A new evaluator if this process was forked while the evaluator was in use, and `None` if
+    /// this one is safe to use. Python must call this before each evaluation.
     fn replacement_after_fork(
         &self,
         py: Python<'_>,
@@ -85,8 +86,8 @@ impl Evaluator {
 
     /// The values and the gradients at `count` points, and the warnings.
     ///
-    /// `points` holds one point after another, each with a double for every parameter. The values are
-    /// ordered by point and then by property, and the gradients further by parameter.
+    /// `points` holds one point after another, each with a double for every parameter. The values
+    /// are ordered by point and then by property, and the gradients further by parameter.
     fn evaluate<'py>(
         &self,
         py: Python<'py>,
@@ -105,7 +106,8 @@ impl Evaluator {
             .map(f64::from_ne_bytes)
             .collect();
         let estimates: Estimates = call(py, control, NO_OBSERVER, move |control| {
-            // `count` is given because a model may have no parameters, and its points then no bytes.
+            // `count` is given because a model may have no parameters, and its points then no
+            // bytes.
             let dimension: usize = numbers.len() / count.max(1);
             let points: Vec<&[f64]> = (0..count)
                 .map(|index| &numbers[index * dimension..][..dimension])

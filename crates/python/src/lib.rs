@@ -1,5 +1,5 @@
-//! The extension module `parasyn._native`. The Python package in `python/` wraps it in the classes and
-//! functions that users see.
+//! The extension module `parasyn._native`. The Python package in `python/` wraps it in the classes
+//! and functions that users see.
 //!
 //! Without the feature `extension` the crate is empty, so that the workspace builds without Python.
 #![cfg(feature = "extension")]
@@ -49,8 +49,8 @@ mod _native {
         module.add("DEFAULT_MAX_TERMS", FunctionOptions::default().max_terms)
     }
 
-    /// Runs the `parasyn` command on a command line whose first word is the program's name. Returns the
-    /// exit code.
+    /// Runs the `parasyn` command on a command line whose first word is the program's name. Returns
+    /// the exit code.
     #[pyfunction]
     fn command(py: Python<'_>, words: Vec<OsString>) -> u8 {
         py.detach(|| parasyn_cli::run(words))
@@ -64,8 +64,8 @@ mod _native {
 
     /// Writes all files or none.
     ///
-    /// `files::write_all` holds a process-wide lock. The GIL is kept meanwhile, so that no Python thread
-    /// can fork a child in which that lock would stay locked for ever.
+    /// `files::write_all` holds a process-wide lock. The GIL is kept meanwhile, so that no Python
+    /// thread can fork a child in which that lock would stay locked for ever.
     #[pyfunction]
     fn write_all(outputs: Vec<(PathBuf, Bound<'_, PyBytes>)>) -> PyResult<()> {
         let outputs: Vec<OutputFile> = outputs

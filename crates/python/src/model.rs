@@ -1,4 +1,5 @@
-//! The native half of Python's `Model`, which passes each command on to the library's method for it.
+//! The native half of Python's `Model`, which passes each command on to the library's method for
+//! it.
 //!
 //! A *request* is the JSON in which the Python half sends a command and its keyword arguments. An
 //! *observer* is a Python callable that receives each report of progress as JSON.
@@ -37,8 +38,8 @@ impl Model {
         Model::read(py, || parasyn::Model::parse(name, text))
     }
 
-    /// Runs the command of a request. `certificates` are the input of `verify`, of a `partition` that
-    /// merges shards, or of the `export` of a solution. Other commands take none.
+    /// Runs the command of a request. `certificates` are the input of `verify`, of a `partition`
+    /// that merges shards, or of the `export` of a solution. Other commands take none.
     fn call(
         &self,
         py: Python<'_>,
@@ -56,8 +57,8 @@ impl Model {
         })
     }
 
-    /// Builds the state space once, for evaluation at many valuations. Only the request's question and
-    /// limits are used, and its command is ignored.
+    /// Builds the state space once, for evaluation at many valuations. Only the request's question
+    /// and limits are used, and its command is ignored.
     fn evaluator(
         &self,
         py: Python<'_>,
@@ -77,8 +78,8 @@ impl Model {
 }
 
 impl Model {
-    /// Calls `read` with the GIL released. An error names settings by their options, such as `--const`, so
-    /// that its message is the same as on the command line.
+    /// Calls `read` with the GIL released. An error names settings by their options, such as
+    /// `--const`, so that its message is the same as on the command line.
     fn read(
         py: Python<'_>,
         read: impl FnOnce() -> Result<parasyn::Model, Error> + Send,
@@ -123,7 +124,8 @@ fn execute(
             Outcome::Front(model.pareto(&question, &arguments.options())?)
         }
         Command::Region {} => Outcome::Region(model.region(&question)?),
-        // With certificates, this merges the shards of a partition that was computed in several runs.
+        // With certificates, this merges the shards of a partition that was computed in several
+        // runs.
         Command::Partition(arguments) => Outcome::Partition(match certificates {
             [] => model.partition(&question, &arguments.options()?)?,
             shards => model.merge(shards, &arguments.options()?, control)?,
@@ -159,8 +161,8 @@ fn synthesis_outcome(answer: Synthesis, sought: Sought, request: &Request<Comman
     }
 }
 
-/// Fails if any property is invalid or unsupported, so that Python raises an exception. A property that
-/// merely stays undecided is no error here: its own result gives the reason.
+/// Fails if any property is invalid or unsupported, so that Python raises an exception. A property
+/// that merely stays undecided is no error here: its own result gives the reason.
 fn values_outcome(values: Values) -> Result<Outcome, Error> {
     let wrong_input: Option<&Error> = values
         .failures

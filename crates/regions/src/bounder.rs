@@ -10,8 +10,8 @@
 //! proof by lifting consists of *feedback values*: the values at enough states to break every
 //! cycle, from which the checker derives all others.
 //!
-//! A bound that equals its threshold up to rounding is a *tie*. Doubles cannot settle a tie, but the
-//! checker's exact arithmetic often can, so such a proof is proposed too.
+//! A bound that equals its threshold up to rounding is a *tie*. Doubles cannot settle a tie, but
+//! the checker's exact arithmetic often can, so such a proof is proposed too.
 
 use std::sync::OnceLock;
 

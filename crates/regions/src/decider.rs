@@ -257,8 +257,8 @@ impl<'a> Decider<'a> {
         attempt
     }
 
-    /// For each specification, its value at the centre if the parent bounds are sharp enough to give
-    /// it. How much that value varies along each parameter goes into the notes.
+    /// For each specification, its value at the centre if the parent bounds are sharp enough to
+    /// give it. How much that value varies along each parameter goes into the notes.
     fn estimates_from_parent(&self, facts: &mut BoxFacts<'_>) -> Vec<Option<f64>> {
         let mut values = Vec::<Option<f64>>::with_capacity(facts.notes.len());
         for (notes, specification) in facts.notes.iter_mut().zip(&self.problem.specifications) {

@@ -1,9 +1,10 @@
-//! Shows that no single scheduler meets all specifications on a box of parameter values, though each
-//! may be met by some scheduler.
+//! Shows that no single scheduler meets all specifications on a box of parameter values, though
+//! each may be met by some scheduler.
 //!
 //! The specifications are upper bounds `cᵢ ≤ bᵢ` on costs. If `Σ wᵢ cᵢ > Σ wᵢ bᵢ` under every
-//! scheduler, for some weights `wᵢ ≥ 0`, then every scheduler violates one of them. The weighted sum is
-//! a single query, which parameter lifting bounds from below over all schedulers and the whole box.
+//! scheduler, for some weights `wᵢ ≥ 0`, then every scheduler violates one of them. The weighted
+//! sum is a single query, which parameter lifting bounds from below over all schedulers and the
+//! whole box.
 
 use parasyn_model::number::{from_f64_shortest, round_significant};
 use parasyn_model::{Budget, Interval, Rational, Relation, Side};

@@ -1,4 +1,5 @@
-//! Splits a parameter region into boxes on each of which the specifications hold or fail throughout.
+//! Splits a parameter region into boxes on each of which the specifications hold or fail
+//! throughout.
 //!
 //! A *box* is a closed interval for each parameter. It is *safe* if every valuation in it meets all
 //! specifications, and *unsafe* if none does. The refinement loop is that of parameter lifting

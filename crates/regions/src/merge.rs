@@ -1,8 +1,8 @@
 //! Joins two partitions of one region, such as the results of two processes that each decided a
 //! part of it.
 //!
-//! A partition is a binary tree, given as the list of its cells in pre-order: each
-//! [`Cell::Split`] is followed by the subtree of its lower part, and then by that of its upper part.
+//! A partition is a binary tree, given as the list of its cells in pre-order: each [`Cell::Split`]
+//! is followed by the subtree of its lower part, and then by that of its upper part.
 
 use parasyn_problem::proof::Cell;
 

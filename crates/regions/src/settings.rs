@@ -43,8 +43,8 @@ pub mod split {
     /// the rest. Such a range is split on a logarithmic scale.
     pub const MAX_RATIO: f64 = 8.0;
 
-    /// A range of probabilities that reaches this far from 0 or 1 is halved all the same, since most
-    /// of it is not near that end.
+    /// A range of probabilities that reaches this far from 0 or 1 is halved all the same, since
+    /// most of it is not near that end.
     pub const MODERATE_PROBABILITY: f64 = 0.3;
 
     /// One split shrinks the distance to 0 or 1 by at most this factor. Without a limit, a range

@@ -211,8 +211,8 @@ impl<'a> Tree<'a> {
         Ok(witnesses)
     }
 
-    /// The partition as the checker takes it: all cells in pre-order, lower parts first. This ends a
-    /// search, so it also logs how far the search came.
+    /// The partition as the checker takes it: all cells in pre-order, lower parts first. This ends
+    /// a search, so it also logs how far the search came.
     pub fn cells(&self) -> Vec<Cell> {
         self.log_summary();
 
@@ -298,7 +298,8 @@ impl<'a> Tree<'a> {
         wave
     }
 
-    /// Makes an attempt at one node. The parts are measured here too, so that it happens in parallel.
+    /// Makes an attempt at one node. The parts are measured here too, so that it happens in
+    /// parallel.
     fn try_box(&self, node: usize, decider: &Decider<'_>, refinement: f64) -> TriedBox {
         let TreeNode {
             extent,

@@ -1,7 +1,8 @@
 //! Results as CSV.
 //!
-//! A column of numbers holds nothing but decimals and empty cells, so that pandas and spreadsheets read it as numbers.
-//! What does not fit there goes into extra columns. These follow all the others, and are present only if needed.
+//! A column of numbers holds nothing but decimals and empty cells, so that pandas and spreadsheets
+//! read it as numbers. What does not fit there goes into extra columns. These follow all the
+//! others, and are present only if needed.
 
 use std::cmp::Ordering;
 
@@ -10,8 +11,8 @@ use parasyn::{Front, Partition, PropertyResult, Values};
 
 use crate::table::{Grid, GridRow};
 
-/// One row for each combination of the values of the constants that were given ranges: those values,
-/// then the value of each property.
+/// One row for each combination of the values of the constants that were given ranges: those
+/// values, then the value of each property.
 pub fn values_csv(values: &Values) -> Vec<u8> {
     let grid = Grid::new(values);
     let mut rows = Vec::<Vec<Cell>>::new();
@@ -33,8 +34,9 @@ pub fn values_csv(values: &Values) -> Vec<u8> {
 }
 
 /// One row for each box into which the region was split: its interval for each parameter, then its
-/// verdict. The ends are rounded inwards, so that the verdict holds between the numbers as written. So
-/// an interval such as [1/3, 1/3] is empty as written, and only the `_exact` columns show its point.
+/// verdict. The ends are rounded inwards, so that the verdict holds between the numbers as written.
+/// So an interval such as [1/3, 1/3] is empty as written, and only the `_exact` columns show its
+/// point.
 pub fn partition_csv(partition: &Partition) -> Vec<u8> {
     let mut titles = Vec::<String>::new();
     for name in &partition.axes {
@@ -93,8 +95,8 @@ enum Rounding {
 enum Cell {
     /// Written as it is.
     Plain(String),
-    /// A number that is known exactly. `decimal` is rounded if `exact` is a fraction `a/b`, and else
-    /// has the same value.
+    /// A number that is known exactly. `decimal` is rounded if `exact` is a fraction `a/b`, and
+    /// else has the same value.
     Exact { decimal: String, exact: String },
     /// The least and the greatest value of initial states that disagree.
     Range { min: f64, max: f64 },
@@ -202,8 +204,8 @@ impl Cell {
     }
 }
 
-/// The shortest decimal of a double next to `value`. If it is rounded up or down, both the decimal and the double that
-/// a program reads from it lie on that side.
+/// The shortest decimal of a double next to `value`. If it is rounded up or down, both the decimal
+/// and the double that a program reads from it lie on that side.
 fn rounded_decimal(value: &RBig, rounding: Rounding) -> String {
     // A huge value starts from the largest finite double, which can be compared with `value`.
     let mut double: f64 = value.to_f64().value().clamp(f64::MIN, f64::MAX);

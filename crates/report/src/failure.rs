@@ -1,5 +1,5 @@
-//! The library's errors and those of the front ends (the command line and the Python package), and how
-//! both are shown.
+//! The library's errors and those of the front ends (the command line and the Python package), and
+//! how both are shown.
 
 use std::fmt;
 
@@ -71,7 +71,8 @@ impl Failure {
         self.cause.as_ref()
     }
 
-    /// The text for the user: a word such as `error:`, the message, the source line at fault and the advice.
+    /// The text for the user: a word such as `error:`, the message, the source line at fault and
+    /// the advice.
     pub fn render(&self, style: Style) -> String {
         let prefix: &str = match self.kind() {
             FailureKind::BadInput | FailureKind::Unsupported => "error:",

@@ -1,8 +1,9 @@
 //! Output files: written all together or not at all, and never over an input.
 //!
-//! Each file is first *staged*, that is written in full under a temporary name, and then *installed* by
-//! renaming it. The exception is a *device*, by which this module means any destination that cannot be
-//! replaced by renaming: a device file, a pipe, or an open descriptor such as `/dev/stdout`.
+//! Each file is first *staged*, that is written in full under a temporary name, and
+//! then *installed* by renaming it. The exception is a *device*, by which this module means any
+//! destination that cannot be replaced by renaming: a device file, a pipe, or an open descriptor
+//! such as `/dev/stdout`.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -31,8 +32,9 @@ pub struct OutputFile {
     pub content: Vec<u8>,
 }
 
-/// Waits until no files are being written, and blocks further writing while the guard lives. A thread
-/// must take this before it ends the process, or some outputs could be installed and others not.
+/// Waits until no files are being written, and blocks further writing while the guard lives. A
+/// thread must take this before it ends the process, or some outputs could be installed and others
+/// not.
 pub fn lock_writing() -> MutexGuard<'static, ()> {
     WRITING.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -67,11 +69,11 @@ pub fn check_destinations<'a>(
     Ok(())
 }
 
-/// Writes each content to its path. After a failure no file is new, and every earlier file is as it was,
-/// but devices may have been written to.
+/// Writes each content to its path. After a failure no file is new, and every earlier file is as it
+/// was, but devices may have been written to.
 pub fn write_all(outputs: &[OutputFile]) -> Result<(), Failure> {
-    // Devices are written before the lock is taken. A write to a pipe may block, and a forced exit would
-    // wait for the lock. Also, a failure here leaves all regular files untouched.
+    // Devices are written before the lock is taken. A write to a pipe may block, and a forced exit
+    // would wait for the lock. Also, a failure here leaves all regular files untouched.
     let mut regular_files = Vec::<(&Path, &[u8])>::new();
     for OutputFile { path, content } in outputs {
         if is_device(path) {
@@ -95,8 +97,9 @@ fn cannot_write(path: &Path, reason: impl Display) -> Failure {
 
 /// Appends `content` to a device.
 fn write_to_device(path: &Path, content: &[u8]) -> io::Result<()> {
-    // The standard streams are written through their existing handles. If one is redirected to a file,
-    // opening its path again would give a second file offset, and later prints would overwrite `content`.
+    // The standard streams are written through their existing handles. If one is redirected to a
+    // file, opening its path again would give a second file offset, and later prints would
+    // overwrite `content`.
     if links(path).any(|link| link == Path::new("/dev/stdout")) {
         io::stdout().write_all(content)?;
         io::stdout().flush()
@@ -110,7 +113,8 @@ fn write_to_device(path: &Path, content: &[u8]) -> io::Result<()> {
     }
 }
 
-/// A complete file under a temporary name, in the folder of its destination. Dropping it removes it.
+/// A complete file under a temporary name, in the folder of its destination. Dropping it removes
+/// it.
 struct StagedFile<'a> {
     /// As the user wrote it.
     path: &'a Path,
@@ -128,8 +132,8 @@ impl<'a> StagedFile<'a> {
     fn new(path: &'a Path, content: &[u8]) -> io::Result<StagedFile<'a>> {
         let destination: PathBuf = resolve(path)?;
         let mut builder = Builder::new();
-        // A temporary file is private by default. A new output gets the usual mode, 0o666 less the umask,
-        // and one that replaces a file gets that file's permissions.
+        // A temporary file is private by default. A new output gets the usual mode, 0o666 less the
+        // umask, and one that replaces a file gets that file's permissions.
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
         let mut file = builder
@@ -169,8 +173,8 @@ impl<'a> StagedFile<'a> {
 }
 
 impl InstalledFile {
-    /// Restores the backup, or removes the file if it replaced none. An error tells the user what is left
-    /// on disk.
+    /// Restores the backup, or removes the file if it replaced none. An error tells the user what
+    /// is left on disk.
     fn undo(self) -> Result<(), String> {
         let name = self.destination.display();
         let Some(backup) = self.backup else {
@@ -178,7 +182,8 @@ impl InstalledFile {
                 .map_err(|_| format!("{name} could not be removed again"));
         };
         backup.persist(&self.destination).map_err(|mut failure| {
-            // The backup is now the only copy of the earlier file, so dropping it must not delete it.
+            // The backup is now the only copy of the earlier file, so dropping it must not delete
+            // it.
             failure.path.disable_cleanup(true);
             format!("the earlier {name} is now {}", failure.path.display())
         })

@@ -1,7 +1,7 @@
 //! The results of a sweep as rows and columns.
 //!
-//! A *sweep* evaluates the properties at each point of a grid of constants or parameters. Each result
-//! names its point in `at`. Without a sweep `at` is `None`, and all results form one row.
+//! A *sweep* evaluates the properties at each point of a grid of constants or parameters. Each
+//! result names its point in `at`. Without a sweep `at` is `None`, and all results form one row.
 
 use parasyn::{PropertyResult, Values};
 

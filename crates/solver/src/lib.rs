@@ -1,7 +1,8 @@
 //! Values, gradients and policies, and candidate proofs for the checker.
 //!
 //! Internal to parasyn: no stable API. Nothing here is trusted. The crate `parasyn_checker` tests
-//! each proof, so a wrong result here can leave a question unanswered, but cannot prove a falsehood.
+//! each proof, so a wrong result here can leave a question unanswered, but cannot prove a
+//! falsehood.
 //!
 //! | Module | Job |
 //! |---|---|

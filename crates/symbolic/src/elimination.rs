@@ -1,8 +1,8 @@
 //! The value of a query on a Markov chain by state elimination, in any arithmetic.
 //!
-//! Graph analysis settles the states whose value is 0, 1 or infinite. The values of the other states,
-//! the *maybe states*, solve `x(s) = r(s) + Σₜ P(s,t) · x(t)`. To eliminate a state `s`, solve its
-//! equation for `x(s)` and substitute that into the equation of each predecessor `u`:
+//! Graph analysis settles the states whose value is 0, 1 or infinite. The values of the other
+//! states, the *maybe states*, solve `x(s) = r(s) + Σₜ P(s,t) · x(t)`. To eliminate a state `s`,
+//! solve its equation for `x(s)` and substitute that into the equation of each predecessor `u`:
 //!
 //! ```text
 //! P(u,t) ← P(u,t) + P(u,s) · P(s,t) / (1 − P(s,s))
@@ -10,15 +10,15 @@
 //! ```
 //!
 //! These are only field operations, so they apply to functions of the parameters as they do to
-//! numbers. The solver's [`chain_values`] performs them. This module translates the model's functions
-//! into the arithmetic, and reduces long-run averages to such equations. The result holds at every
-//! valuation at which no transition vanishes.
+//! numbers. The solver's [`chain_values`] performs them. This module translates the model's
+//! functions into the arithmetic, and reduces long-run averages to such equations. The result holds
+//! at every valuation at which no transition vanishes.
 //!
 //! The model stores its probabilities and rewards, which are functions of the parameters, in a
 //! [`FunctionTable`]. The *weight* of such a function is its value in the arithmetic.
 //!
-//! A run ends up in a bottom strongly connected component (BSCC). By the renewal-reward theorem, its
-//! long-run average there is the BSCC's *gain*: for any state `a` of the BSCC,
+//! A run ends up in a bottom strongly connected component (BSCC). By the renewal-reward theorem,
+//! its long-run average there is the BSCC's *gain*: for any state `a` of the BSCC,
 //!
 //! ```text
 //! gain = E[reward from a until the next visit to a] / E[time from a until the next visit to a].
@@ -48,8 +48,8 @@ pub enum Failure {
     Stopped(Stop),
 }
 
-/// An arithmetic in which the elimination can run. It adds to the operations of a [`Field`] what the
-/// model's own functions need.
+/// An arithmetic in which the elimination can run. It adds to the operations of a [`Field`] what
+/// the model's own functions need.
 pub trait Algebra {
     /// The numbers of this arithmetic.
     type Value: Field;
@@ -81,7 +81,8 @@ pub trait Algebra {
     }
 }
 
-/// The value of `query` in the first initial state of its Markov chain, or `None` if it is infinite.
+/// The value of `query` in the first initial state of its Markov chain, or `None` if it is
+/// infinite.
 pub fn value_in<A: Algebra>(
     algebra: &A,
     query: &Query,
@@ -108,7 +109,8 @@ pub fn value_in<A: Algebra>(
 
 /// The computation of one closed form, which may take several systems of equations.
 struct Elimination<'a, A: Algebra> {
-    /// A copy of the model's functions. A long-run average adds durations, rewards and placeholders for gains.
+    /// A copy of the model's functions. A long-run average adds durations, rewards and placeholders
+    /// for gains.
     table: FunctionTable,
     /// The arithmetic.
     algebra: &'a A,
@@ -130,8 +132,8 @@ struct Summand<'a, V> {
 impl<A: Algebra> Elimination<'_, A> {
     /// The value of a long-run query in its first initial state.
     fn long_run_average(&mut self, query: &Query) -> Result<Option<A::Value>, Failure> {
-        // Every transition whose probability is not the constant 0 counts as present. In a Markov chain, the
-        // maximal end components are the BSCCs.
+        // Every transition whose probability is not the constant 0 counts as present. In a Markov
+        // chain, the maximal end components are the BSCCs.
         let bsccs = EndComponents::new(&query.graph, &self.table.generically_positive());
         self.gains = self.gains_of(query, &bsccs)?;
         if let [only_gain] = self.gains.as_slice() {
@@ -151,7 +153,8 @@ impl<A: Algebra> Elimination<'_, A> {
     fn gains_of(&mut self, query: &Query, bsccs: &EndComponents) -> Result<Vec<A::Value>, Failure> {
         let graph: &Graph = &query.graph;
 
-        // A visit takes one step in discrete time, and 1 / (exit rate) on average in continuous time.
+        // A visit takes one step in discrete time, and 1 / (exit rate) on average in continuous
+        // time.
         let mut durations = Vec::<FunctionId>::new();
         for state in graph.states() {
             let exit_rate: FunctionId = query
@@ -160,8 +163,9 @@ impl<A: Algebra> Elimination<'_, A> {
             durations.push(self.table.divide(FunctionId::ONE, exit_rate));
         }
 
-        // The renewal-reward theorem needs the reward of one visit. `Average::Reward` gives just that.
-        // `Average::Share` has 1 in the states whose share of the time is wanted, to be earned per unit of time.
+        // The renewal-reward theorem needs the reward of one visit. `Average::Reward` gives just
+        // that. `Average::Share` has 1 in the states whose share of the time is wanted, to be
+        // earned per unit of time.
         let mut rewards = Vec::<FunctionId>::new();
         for (state, &duration) in StateId::enumerate(&durations) {
             rewards.push(match query.average() {
@@ -172,8 +176,8 @@ impl<A: Algebra> Elimination<'_, A> {
             });
         }
 
-        // The anchor of a BSCC is the state `a` of the formula for its gain. The BSCCs are listed in the order
-        // of their first states, so the anchors are sorted.
+        // The anchor of a BSCC is the state `a` of the formula for its gain. The BSCCs are listed
+        // in the order of their first states, so the anchors are sorted.
         let anchors: Vec<StateId> = bsccs.members.iter().map(|states| states[0]).collect();
         let cycle_rewards = self.initial_values(&reward_until_return(graph, &anchors, rewards))?;
         let cycle_durations =
@@ -185,20 +189,21 @@ impl<A: Algebra> Elimination<'_, A> {
                 (Some(reward), Some(duration)) if !duration.is_zero() => {
                     gains.push(reward.over(&duration))
                 }
-                // The quotient is undefined: a side is infinite, or the duration is zero in this arithmetic.
+                // The quotient is undefined: a side is infinite, or the duration is zero in this
+                // arithmetic.
                 _ => return Err(Failure::NotRational),
             }
         }
         Ok(gains)
     }
 
-    /// The value of a reachability probability or expected reward in each initial state; `None` where
-    /// it is infinite.
+    /// The value of a reachability probability or expected reward in each initial state; `None`
+    /// where it is infinite.
     fn initial_values(&self, query: &Query) -> Result<Vec<Option<A::Value>>, Failure> {
         let qualitative = Qualitative::new(query, self.table.generically_positive());
-        // A node is one unknown of the system, which several states may share. `reused` makes the solver
-        // merge equal equations and look for a good elimination order. The other two options concern
-        // schedulers, which a Markov chain does not need.
+        // A node is one unknown of the system, which several states may share. `reused` makes the
+        // solver merge equal equations and look for a good elimination order. The other two options
+        // concern schedulers, which a Markov chain does not need.
         let merging = NodeMerging {
             collapse: false,
             reused: true,
@@ -237,7 +242,8 @@ impl<A: Algebra> Elimination<'_, A> {
         let mut needed = Vec::<FunctionId>::new();
         for state in query.graph.states() {
             if qualitative.is_maybe(state) {
-                // Rows are indexed by choice, and in a Markov chain a state and its choice have the same number.
+                // Rows are indexed by choice, and in a Markov chain a state and its choice have the
+                // same number.
                 needed.extend(
                     query
                         .graph
@@ -248,8 +254,8 @@ impl<A: Algebra> Elimination<'_, A> {
             }
         }
 
-        // `select` adds the subexpressions of the needed functions, and lists each before the functions that
-        // use it. So `translate` finds the weights of its operands filled in.
+        // `select` adds the subexpressions of the needed functions, and lists each before the
+        // functions that use it. So `translate` finds the weights of its operands filled in.
         let mut weights: Vec<A::Value> = vec![A::Value::zero(); self.table.count()];
         for &function in self.table.select(self.table.distinct(&needed)).ids() {
             weights[function.index()] = self.translate(self.table.node(function), &weights)?;
@@ -306,7 +312,8 @@ impl<A: Algebra> Elimination<'_, A> {
     }
 
     /// Adds the summands. Those with negative coefficients are subtracted last, by their magnitude.
-    /// So [`Algebra::constant`] gets no negative number, and a printed formula reads like `1 - p - q`.
+    /// So [`Algebra::constant`] gets no negative number, and a printed formula reads like
+    /// `1 - p - q`.
     fn linear_combination(&self, mut summands: Vec<Summand<'_, A::Value>>) -> A::Value {
         summands.sort_by_key(|summand| *summand.coefficient < Rational::ZERO);
 
@@ -325,8 +332,8 @@ impl<A: Algebra> Elimination<'_, A> {
 
 /// The query for the expected reward from each of the sorted `anchors` until the next visit to it.
 ///
-/// Each anchor lies in its own BSCC. It gets a copy with the same transitions and reward. The copies
-/// are the initial states and the originals the targets, so a run takes at least one step.
+/// Each anchor lies in its own BSCC. It gets a copy with the same transitions and reward. The
+/// copies are the initial states and the originals the targets, so a run takes at least one step.
 fn reward_until_return(graph: &Graph, anchors: &[StateId], mut rewards: Vec<FunctionId>) -> Query {
     debug_assert!(anchors.is_sorted());
     let state_count: usize = graph.state_count();

@@ -4,8 +4,8 @@
 //! result can have exponentially many terms, so every operation is tested against an [`Allowance`].
 //!
 //! The operations of a [`Field`] cannot fail. The first one that exceeds a limit therefore records
-//! the reason in the shared [`Expansion`]. From then on all operations return a placeholder at once,
-//! and the elimination discards its result.
+//! the reason in the shared [`Expansion`]. From then on all operations return a placeholder at
+//! once, and the elimination discards its result.
 
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -104,7 +104,8 @@ impl Expansion<'_> {
         Ok(result)
     }
 
-    /// Adds the estimated work of an operation to the total, and fails if that work or the total is too large.
+    /// Adds the estimated work of an operation to the total, and fails if that work or the total is
+    /// too large.
     fn count_work(&self, left: &RationalFunction, right: &RationalFunction) -> Result<(), Stop> {
         // An operation cannot be interrupted, so one that takes more than `MAX_PRODUCTS_PER_TERM`
         // products for each term that its result may have is refused before it starts.
@@ -113,9 +114,9 @@ impl Expansion<'_> {
             return Err(self.too_large("work of one operation"));
         }
 
-        // One unit of work is a product of two terms together with its share of the gcds, which take
-        // about `COST_OF_CANCELLING` times as long as the product. With denominators of one term the
-        // gcds are trivial, so the operation counts that much less.
+        // One unit of work is a product of two terms together with its share of the gcds, which
+        // take about `COST_OF_CANCELLING` times as long as the product. With denominators of one
+        // term the gcds are trivial, so the operation counts that much less.
         let work: usize = if left.has_monomial_denominator() && right.has_monomial_denominator() {
             products / COST_OF_CANCELLING
         } else {

@@ -1,4 +1,5 @@
-//! Closed forms: the value of a query on a parametric Markov chain, as a function of the parameters.
+//! Closed forms: the value of a query on a parametric Markov chain, as a function of the
+//! parameters.
 //!
 //! One algorithm, state elimination (`elimination`), runs in three arithmetics:
 //!

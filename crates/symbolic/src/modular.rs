@@ -1,8 +1,8 @@
 //! Computes a query's value at one valuation modulo a prime, by state elimination. The independent
 //! checker in `parasyn_checker` confirms the result.
 //!
-//! A closed form is tested by comparing it with this value. Residues are exact and never grow, so the
-//! test is cheap even where the rational value has millions of digits. Two different rational
+//! A closed form is tested by comparing it with this value. Residues are exact and never grow, so
+//! the test is cheap even where the rational value has millions of digits. Two different rational
 //! functions rarely agree at a random point of a large prime field (the Schwartz–Zippel lemma).
 
 use parasyn_checker::solves_modulo_a_prime;
@@ -11,8 +11,8 @@ use parasyn_problem::{Qualitative, Query};
 
 use crate::elimination::{Algebra, Failure, value_in};
 
-/// The value of a query on a Markov chain at `point`, or `None` if it is infinite. `table` holds the
-/// chain's probabilities and rewards as functions of the parameters.
+/// The value of a query on a Markov chain at `point`, or `None` if it is infinite. `table` holds
+/// the chain's probabilities and rewards as functions of the parameters.
 ///
 /// [`value_in`] passes the values of all states to [`Algebra::accepts`], and fails with
 /// [`Failure::Rejected`] unless they solve the chain's equations.
@@ -46,9 +46,9 @@ impl Algebra for ModularArithmetic<'_> {
         left.minus(right)
     }
 
-    /// Asks the checker whether `value_of`, by state, solves the query's equations. `qualitative` tells
-    /// which states have their values from the graph alone. `weights` holds the value of each probability
-    /// and reward, by its position in the table of functions.
+    /// Asks the checker whether `value_of`, by state, solves the query's equations. `qualitative`
+    /// tells which states have their values from the graph alone. `weights` holds the value of each
+    /// probability and reward, by its position in the table of functions.
     fn accepts(
         &self,
         query: &Query,

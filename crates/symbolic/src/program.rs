@@ -1,11 +1,12 @@
-//! Writes a circuit as a straight-line program: a list of assignments, and an expression for each output.
+//! Writes a circuit as a straight-line program: a list of assignments, and an expression for each
+//! output.
 //!
-//! A *circuit* is a list of *gates*: constants, parameters, and operations on two earlier gates. A *wire*
-//! is the index of a gate. A gate is *read* once for each operand or output that it is.
+//! A *circuit* is a list of *gates*: constants, parameters, and operations on two earlier gates.
+//! A *wire* is the index of a gate. A gate is *read* once for each operand or output that it is.
 //!
 //! A gate that is read more than once gets a variable, so the text grows linearly with the circuit.
-//! A gate that is read once is written into the expression that reads it, unless that gets too long.
-//! Brackets keep the circuit's order of operations, on which its numerical stability depends.
+//! A gate that is read once is written into the expression that reads it, unless that gets too
+//! long. Brackets keep the circuit's order of operations, on which its numerical stability depends.
 
 use parasyn_model::Rational;
 use parasyn_model::number::format;
@@ -70,14 +71,15 @@ impl Program {
             }
 
             let operation_count: u32 = 1 + operation_counts[left] + operation_counts[right];
-            // Such a gate gets no line. `Writer::write` expands it within the expression that reads it.
+            // Such a gate gets no line. `Writer::write` expands it within the expression that reads
+            // it.
             if use_count == 1 && operation_count < MAX_OPERATIONS_PER_LINE {
                 operation_counts[wire] = operation_count;
                 continue;
             }
 
-            // The expression is written before the variable is chosen, so that the result can reuse the variable
-            // of an operand that is read here for the last time.
+            // The expression is written before the variable is chosen, so that the result can reuse
+            // the variable of an operand that is read here for the last time.
             let expression: Expression = writer.write(wire);
             lines.push(Assignment {
                 variable: writer.assign_variable(wire),
@@ -159,8 +161,9 @@ impl Writer<'_> {
         (self.spelling.variable)(variable)
     }
 
-    /// The text for one reading of a gate: its variable if it has one, and else its expression. The last
-    /// reading of a variable frees it. [`MAX_OPERATIONS_PER_LINE`] bounds the depth of the recursion.
+    /// The text for one reading of a gate: its variable if it has one, and else its expression. The
+    /// last reading of a variable frees it. [`MAX_OPERATIONS_PER_LINE`] bounds the depth of the
+    /// recursion.
     fn write(&mut self, wire: Wire) -> Expression {
         if let Some(variable) = self.variables[wire] {
             self.remaining_uses[wire] -= 1;
@@ -173,7 +176,8 @@ impl Writer<'_> {
         match &self.circuit.gates[wire] {
             Gate::Constant(value) => {
                 let text: String = (self.spelling.number)(Some(value));
-                // A fraction such as 1/3 binds like any other quotient. A circuit has no negative constants.
+                // A fraction such as 1/3 binds like any other quotient. A circuit has no negative
+                // constants.
                 let precedence = if text.contains('/') {
                     Precedence::Product
                 } else {
@@ -226,7 +230,8 @@ pub fn exact_number(value: Option<&Rational>) -> String {
         return "oo".into();
     };
     let text: String = format(value);
-    // `format` gives very large and very small decimals an exponent. `to_string` gives an integer or `a/b`.
+    // `format` gives very large and very small decimals an exponent. `to_string` gives an integer
+    // or `a/b`.
     if text.contains('e') {
         value.to_string()
     } else {

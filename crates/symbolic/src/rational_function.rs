@@ -1,8 +1,8 @@
 //! Rational functions: quotients of integer polynomials, always in lowest terms.
 //!
 //! Greatest common divisors dominate the cost, so they are taken of the operands' numerators and
-//! denominators, and not of the larger results (Knuth, The Art of Computer Programming, volume 2). For
-//! `a/b` and `c/d` in lowest terms, with `g = gcd(b, d)`:
+//! denominators, and not of the larger results (Knuth, The Art of Computer Programming, volume 2).
+//! For `a/b` and `c/d` in lowest terms, with `g = gcd(b, d)`:
 //!
 //! ```text
 //! a/b + c/d = (a·(d/g) + c·(b/g)) / ((b/g)·(d/g)·g),   where only factors of g can cancel;
@@ -15,8 +15,8 @@ use parasyn_model::Rational;
 
 use crate::polynomial::{GcdFailure, IntegerPolynomial, Monomial, Term, UNIT, gcd, zip_exponents};
 
-/// A quotient of two polynomials without a common factor. This form is unique, so `==` decides whether
-/// two functions are equal.
+/// A quotient of two polynomials without a common factor. This form is unique, so `==` decides
+/// whether two functions are equal.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RationalFunction {
     /// The polynomial above the line.
@@ -44,7 +44,8 @@ impl RationalFunction {
         }
     }
 
-    /// The numerator and the denominator in the syntax of Python and SymPy, given each variable's name.
+    /// The numerator and the denominator in the syntax of Python and SymPy, given each variable's
+    /// name.
     pub fn parts(&self, names: &[String]) -> [String; 2] {
         [&self.numerator, &self.denominator].map(|polynomial| polynomial_text(polynomial, names))
     }
@@ -224,7 +225,8 @@ fn polynomial_text(polynomial: &IntegerPolynomial, names: &[String]) -> String {
     text
 }
 
-/// A term without its sign. Coefficients and exponents of 1 are left out, except in the constant term 1.
+/// A term without its sign. Coefficients and exponents of 1 are left out, except in the constant
+/// term 1.
 fn unsigned_term_text(term: &Term, names: &[String]) -> String {
     let mut factors = Vec::<String>::new();
     let magnitude: UBig = (&term.coefficient).unsigned_abs();

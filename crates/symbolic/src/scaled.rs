@@ -6,11 +6,12 @@
 /// 2^256. A product or quotient of two mantissas stays far within the range of doubles.
 const BASE: f64 = 1.157920892373162e77;
 /// A normalised mantissa lies between 2^-256 and 2^256, and doubles between 2^-1074 and 2^1024. So
-/// scaling by `BASE^6` or its inverse already gives infinity or 0, and a larger shift changes nothing.
+/// scaling by `BASE^6` or its inverse already gives infinity or 0, and a larger shift changes
+/// nothing.
 const MAX_SHIFT: i64 = 6;
 
-// The interpreter reads a flat list of steps. Each step is four numbers: one of these operations, and
-// then `target`, `left` and `right`.
+// The interpreter reads a flat list of steps. Each step is four numbers: one of these operations,
+// and then `target`, `left` and `right`.
 
 /// `slots[target] = slots[left] + slots[right]`
 pub(crate) const ADD: u32 = 0;

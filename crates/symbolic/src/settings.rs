@@ -6,9 +6,9 @@ pub mod polynomial {
     /// sorted lists are quicker than setting up an array or a map.
     pub const MAX_TERMS_FOR_MERGING: usize = 4;
 
-    /// A dense array has one *place*, or entry, for each monomial up to given degrees. It is used only
-    /// if it has at most this many places for each pair of terms that the operation multiplies.
-    /// Otherwise clearing and scanning it would take longer than the arithmetic.
+    /// A dense array has one *place*, or entry, for each monomial up to given degrees. It is used
+    /// only if it has at most this many places for each pair of terms that the operation
+    /// multiplies. Otherwise clearing and scanning it would take longer than the arithmetic.
     pub const PLACES_PER_PRODUCT: usize = 4;
 
     /// The most places in a dense array, which limits its memory to about 100 MB.
@@ -29,13 +29,13 @@ pub mod expansion {
     /// of a sum of fractions, still fits 16 bits.
     pub const MAX_DEGREE: u16 = 20_000;
 
-    /// An operation on fractions takes about this many times as long as one on polynomials, since it
-    /// cancels common factors. Cancelling is trivial if both denominators are single terms, so the
-    /// work that is counted for such an operation is divided by this.
+    /// An operation on fractions takes about this many times as long as one on polynomials, since
+    /// it cancels common factors. Cancelling is trivial if both denominators are single terms, so
+    /// the work that is counted for such an operation is divided by this.
     pub const COST_OF_CANCELLING: usize = 20;
 
-    /// One operation may multiply this many pairs of terms for each term that its result may have. A
-    /// larger operation is refused before it starts, since it could not be interrupted.
+    /// One operation may multiply this many pairs of terms for each term that its result may have.
+    /// A larger operation is refused before it starts, since it could not be interrupted.
     pub const MAX_PRODUCTS_PER_TERM: usize = 500;
 }
 
@@ -55,16 +55,16 @@ pub mod text {
     /// to read, and could nest too deeply for a parser.
     pub const MAX_OPERATIONS_PER_LINE: u32 = 16;
 
-    /// A longer function is cut into parts of this many lines, since compilers take more than linear
-    /// time over one function.
+    /// A longer function is cut into parts of this many lines, since compilers take more than
+    /// linear time over one function.
     pub const LINES_PER_PART: usize = 200;
 
     /// Generated code includes the circuit as a table of steps for an interpreter. The table is not
     /// meant to be read, so this many steps share a line.
     pub const STEPS_PER_LINE: usize = 8;
 
-    /// Generated C and Rust trust doubles whose magnitudes lie between this and its inverse. Only the
-    /// value that a line assigns is tested. The rest of the range of doubles is a margin for the
-    /// intermediate values within the line.
+    /// Generated C and Rust trust doubles whose magnitudes lie between this and its inverse. Only
+    /// the value that a line assigns is tested. The rest of the range of doubles is a margin for
+    /// the intermediate values within the line.
     pub const MODERATE_SIZE: f64 = 1e100;
 }

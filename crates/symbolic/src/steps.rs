@@ -1,12 +1,13 @@
 //! Compiles a circuit into a table of steps for the interpreter in [`crate::scaled`].
 //!
-//! A *circuit* is a closed form as a list of *gates*: parameters, constants, and operations on earlier
-//! gates. A *wire* is a gate's position in that list.
+//! A *circuit* is a closed form as a list of *gates*: parameters, constants, and operations on
+//! earlier gates. A *wire* is a gate's position in that list.
 //!
-//! A result can fit a double while intermediate values overflow or underflow. In a queue of 400 places
-//! under a load of 10, the time between two visits to the empty queue is 1e400. The code that we
-//! generate for a closed form therefore falls back on an interpreter whose numbers have an exponent of
-//! their own. Its program is a table and not source code, since compilers read a table far faster.
+//! A result can fit a double while intermediate values overflow or underflow. In a queue of 400
+//! places under a load of 10, the time between two visits to the empty queue is 1e400. The code
+//! that we generate for a closed form therefore falls back on an interpreter whose numbers have an
+//! exponent of their own. Its program is a table and not source code, since compilers read a table
+//! far faster.
 //!
 //! The interpreter is a register machine, whose registers are called *slots*. A gate holds a slot
 //! from its computation until its last use, after which the slot is used again.
@@ -27,8 +28,8 @@ const UNUSED: u32 = 0;
 /// The steps that compute some outputs of a circuit, in the circuit's order of operations.
 pub struct Steps {
     /// Each step as four numbers: the code of its operation, its target, and its two operands.
-    /// Targets and operands are slots, except that a load's operand is the position of a parameter or a
-    /// constant, and a store's target is the position of a result.
+    /// Targets and operands are slots, except that a load's operand is the position of a parameter
+    /// or a constant, and a store's target is the position of a result.
     pub(crate) rows: Vec<[u32; 4]>,
     /// The constants that the steps load.
     pub(crate) constants: Vec<Scaled>,
@@ -185,8 +186,8 @@ impl Compiler<'_> {
 
 /// Rounds a rational number of any magnitude to the precision of a double.
 fn to_scaled(value: &Rational) -> Scaled {
-    // `bits` is within 1 of log₂ |value|. So the mantissa lies between 2^-256 and 2^256 in magnitude,
-    // unless it is 0, which is far within the range of doubles.
+    // `bits` is within 1 of log₂ |value|. So the mantissa lies between 2^-256 and 2^256 in
+    // magnitude, unless it is 0, which is far within the range of doubles.
     let bits: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
     let exponent: isize = bits / BASE_BITS;
     let mantissa: Rational = value * ratio(2, 1).pow(-exponent * BASE_BITS);

@@ -1,7 +1,7 @@
 //! Writes parameters' names so that SymPy reads them as symbols.
 //!
-//! SymPy's `sympify` takes an unknown identifier for a symbol. But a parameter may be called `lambda`
-//! or `gamma`, which mean something else there, and must then be quoted.
+//! SymPy's `sympify` takes an unknown identifier for a symbol. But a parameter may be called
+//! `lambda` or `gamma`, which mean something else there, and must then be quoted.
 
 /// The words that cannot be identifiers in Python, separated by spaces.
 pub(crate) const PYTHON_KEYWORDS: &str = "False None True and as assert async await break class \
@@ -9,7 +9,8 @@ pub(crate) const PYTHON_KEYWORDS: &str = "False None True and as assert async aw
     or pass raise return try while with yield";
 
 /// The other names that `sympify` does not take for a symbol: SymPy's own as of version 1.14, and
-/// Python's built-in functions. A test of the Python package compares them with the installed SymPy.
+/// Python's built-in functions. A test of the Python package compares them with the installed
+/// SymPy.
 const PREDEFINED_NAMES: &str = include_str!("sympy_names.txt");
 
 /// The name itself if SymPy reads that as a symbol, and otherwise `Symbol('name')`.

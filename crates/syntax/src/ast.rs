@@ -73,8 +73,9 @@ pub enum ExprKind {
 }
 
 impl Expr {
-    /// The constants, formulas and variables that this mentions, with repetitions and in no particular order.
-    /// It does not look into the constructs that occur only in properties, such as `P […]` or `filter`.
+    /// The constants, formulas and variables that this mentions, with repetitions and in no
+    /// particular order. It does not look into the constructs that occur only in properties, such
+    /// as `P […]` or `filter`.
     pub fn names(&self) -> Vec<&str> {
         let mut names = Vec::<&str>::new();
         let mut stack: Vec<&Expr> = vec![self];
@@ -202,7 +203,8 @@ pub struct Constant {
     pub type_: Option<Type>,
     /// Its definition, if the declaration gives one.
     pub value: Option<Expr>,
-    /// The text between the name and the semicolon: ` = 0.5` in the example, and blank without a definition.
+    /// The text between the name and the semicolon: ` = 0.5` in the example, and blank without a
+    /// definition.
     pub tail: Span,
 }
 
@@ -293,7 +295,8 @@ pub struct Command {
     pub guard: Expr,
     /// Its probabilistic outcomes.
     pub branches: Vec<Branch>,
-    /// True if it is written with Storm's `<>` in place of `[]`, which says that its branches have rates.
+    /// True if it is written with Storm's `<>` in place of `[]`, which says that its branches have
+    /// rates.
     pub is_markovian: bool,
     /// Where it was written.
     pub span: Span,
@@ -416,8 +419,8 @@ pub struct Property {
     pub formula: Expr,
 }
 
-/// An item of a list of constants or of a valuation, such as `N=16` on the command line. It is no part of
-/// [`Definitions`], which come from files.
+/// An item of a list of constants or of a valuation, such as `N=16` on the command line. It is no
+/// part of [`Definitions`], which come from files.
 #[derive(Clone, Debug)]
 pub struct Definition {
     /// The constant or parameter.

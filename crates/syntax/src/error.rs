@@ -1,8 +1,9 @@
 //! Errors in the user's input, as miette diagnostics that show the line at fault.
 //!
-//! An error has a message, and may have an excerpt of the input and a line of help. Help that points
-//! to an option is a *hint*. The command line and Python spell their options differently, so a hint
-//! holds a [`Setting`] until the caller supplies the option's name through [`Error::worded`].
+//! An error has a message, and may have an excerpt of the input and a line of help. Help that
+//! points to an option is a *hint*. The command line and Python spell their options differently, so
+//! a hint holds a [`Setting`] until the caller supplies the option's name through
+//! [`Error::worded`].
 
 use std::fmt;
 use std::ops::Range;
@@ -13,8 +14,8 @@ use miette::{
 
 use crate::{Setting, Span};
 
-/// An excerpt shows at most this many bytes before and after the start of the fault, since generated
-/// models can have very long lines.
+/// An excerpt shows at most this many bytes before and after the start of the fault, since
+/// generated models can have very long lines.
 const EXCERPT_RADIUS: usize = 100;
 
 /// No similar name is sought for one of this many bytes or more, since that takes quadratic time.
@@ -63,9 +64,9 @@ pub enum ErrorKind {
     Invalid,
     /// The input is valid, but parasyn does not handle it.
     Unsupported,
-    /// With these values of the constants, the model or the property has no meaning, and PRISM would
-    /// refuse it too. A search over values of the constants may therefore skip these values. An input
-    /// that merely exceeds a limit of parasyn must not get this kind.
+    /// With these values of the constants, the model or the property has no meaning, and PRISM
+    /// would refuse it too. A search over values of the constants may therefore skip these values.
+    /// An input that merely exceeds a limit of parasyn must not get this kind.
     IllDefined,
     /// No valuation satisfies the region.
     EmptyRegion,
@@ -225,7 +226,8 @@ struct Excerpt {
 }
 
 impl Excerpt {
-    /// The excerpt around the start of `span`. A span of several lines is cut at the end of its first.
+    /// The excerpt around the start of `span`. A span of several lines is cut at the end of its
+    /// first.
     fn new(span: &Span) -> Excerpt {
         let text: &str = span.source().text();
         let fault: Range<usize> = span.range();
@@ -273,8 +275,8 @@ impl SourceCode for Excerpt {
     }
 }
 
-/// Blanks out the characters that a terminal would interpret. Each of their bytes becomes a space, so
-/// that offsets stay valid.
+/// Blanks out the characters that a terminal would interpret. Each of their bytes becomes a space,
+/// so that offsets stay valid.
 fn without_control_characters(text: &str) -> String {
     let mut visible = String::with_capacity(text.len());
     for character in text.chars() {

@@ -1,8 +1,9 @@
 //! Evaluates terms, and folds their constant parts as they are built.
 //!
 //! `&`, `|`, `=>` and `? :` evaluate only the operands that they need, from left to right. So a
-//! fault such as `mod(x, 0)` is an error only if its value is actually required. Folding goes further:
-//! a constant `false` decides a conjunction wherever it stands, as does `true` a disjunction.
+//! fault such as `mod(x, 0)` is an error only if its value is actually required. Folding goes
+//! further: a constant `false` decides a conjunction wherever it stands, as does `true` a
+//! disjunction.
 //!
 //! The operands of a conditional, [`Op::Cases`], are `[c₁, v₁, c₂, v₂, …, otherwise]` for
 //! `c₁ ? v₁ : c₂ ? v₂ : … : otherwise`. The argument `rounding` is an output: it records whether an
@@ -21,7 +22,8 @@ impl Term {
         rounding: &Rounding,
     ) -> Result<Term> {
         if matches!(op, Op::And | Op::Or) {
-            // `true` is neutral in a conjunction and `false` decides it. In a disjunction they swap.
+            // `true` is neutral in a conjunction and `false` decides it. In a disjunction they
+            // swap.
             let neutral: bool = op == Op::And;
             operands.retain(|operand| operand.known_truth() != Some(neutral));
             if operands.is_empty() {
@@ -38,8 +40,9 @@ impl Term {
             operands = possible_cases(&operands);
         }
 
-        // An operation with one operand left is replaced by that operand, unless this would change the
-        // type: in `true ? x : 0.5` the operand `x` may be an int, but the conditional is a double.
+        // An operation with one operand left is replaced by that operand, unless this would change
+        // the type: in `true ? x : 0.5` the operand `x` may be an int, but the conditional is a
+        // double.
         if matches!(op, Op::And | Op::Or | Op::Cases)
             && let [only] = operands.as_slice()
             && only.type_of() == type_
@@ -70,8 +73,8 @@ impl Term {
         self.evaluate(rounding, &mut |leaf| Err(leaf.not_constant()))
     }
 
-    /// The value of the term, where `leaf` supplies that of every part other than a known value or an
-    /// operation.
+    /// The value of the term, where `leaf` supplies that of every part other than a known value or
+    /// an operation.
     pub fn evaluate(
         &self,
         rounding: &Rounding,
@@ -116,8 +119,8 @@ impl Term {
         })
     }
 
-    /// Of the operands of [`Op::Cases`], the value after the first condition that `holds`, or else the
-    /// last operand.
+    /// Of the operands of [`Op::Cases`], the value after the first condition that `holds`, or else
+    /// the last operand.
     pub fn choose(
         operands: &[Term],
         mut holds: impl FnMut(&Term) -> Result<bool>,

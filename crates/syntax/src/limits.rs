@@ -1,7 +1,7 @@
 //! The limits that keep any input from overflowing the stack or taking unbounded time.
 //!
-//! A *syntax tree* is an expression as parsed. A *term* is the expression after resolving, in which each
-//! name of a PRISM `formula` is replaced by its definition.
+//! A *syntax tree* is an expression as parsed. A *term* is the expression after resolving, in which
+//! each name of a PRISM `formula` is replaced by its definition.
 //!
 //! Tests run input at and beyond the limits on depth on a stack of 16 MB. Raising one of them, or
 //! enlarging the frames of the recursive functions, needs those tests to pass in a debug build.
@@ -15,15 +15,15 @@ pub const MAX_NESTING: usize = 200;
 pub const MAX_TREE_DEPTH: usize = 2 * MAX_NESTING;
 
 /// The deepest recursion in resolving an expression, including the formulas, labels and named
-/// properties that it refers to. It exceeds [`MAX_TREE_DEPTH`] to leave room for such references. The
-/// parser also holds chains of operators, which it builds without recursion, to this height.
+/// properties that it refers to. It exceeds [`MAX_TREE_DEPTH`] to leave room for such references.
+/// The parser also holds chains of operators, which it builds without recursion, to this height.
 pub const MAX_EXPANSION_DEPTH: usize = 600;
 
 /// The deepest term. Other crates rely on this when they recurse over terms.
 pub const MAX_TERM_DEPTH: u32 = 400;
 
-/// The most nodes in a term, counting a formula anew at each use. Formulas that each use the previous
-/// one twice would otherwise make a short file take exponential time.
+/// The most nodes in a term, counting a formula anew at each use. Formulas that each use the
+/// previous one twice would otherwise make a short file take exponential time.
 pub const MAX_TERM_SIZE: u64 = 5_000_000;
 
 /// The depth in a `system` block from which references to other blocks are refused. This ends the

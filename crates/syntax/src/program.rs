@@ -1,7 +1,8 @@
 //! A PRISM model with its names resolved, its types checked and its renamed modules written out.
 //!
 //! The crate `parasyn_builder` explores this to find the states. Expressions are typed [`Term`]s.
-//! Variables, parameters and modules are referred to by their positions in the lists of the [`Program`].
+//! Variables, parameters and modules are referred to by their positions in the lists of the
+//! [`Program`].
 
 use crate::{Rounding, Span, Term};
 
@@ -32,13 +33,13 @@ pub struct Program {
     pub commands: Vec<Command>,
     /// The ways in which commands fire, alone or together. Those without an action come first.
     pub synchronisations: Vec<Synchronisation>,
-    /// The condition that the initial states satisfy. Without one, the variables' initial values give
-    /// the only initial state.
+    /// The condition that the initial states satisfy. Without one, the variables' initial values
+    /// give the only initial state.
     pub initial: Option<Term>,
     /// The reward structures.
     pub rewards: Vec<Rewards>,
-    /// Records whether an irrational value of the model, such as `pow(2, 0.5)`, has been rounded to a
-    /// rational one.
+    /// Records whether an irrational value of the model, such as `pow(2, 0.5)`, has been rounded to
+    /// a rational one.
     pub rounding: Rounding,
 }
 
@@ -93,8 +94,8 @@ pub struct Assignment {
     pub span: Span,
 }
 
-/// One way in which modules move together. Picking one
-/// enabled command of each participant, with that participant's action, gives a transition of the whole system.
+/// One way in which modules move together. Picking one enabled command of each participant, with
+/// that participant's action, gives a transition of the whole system.
 #[derive(Clone, Debug)]
 pub struct Synchronisation {
     /// The action after all renaming and hiding; empty if there is none.
@@ -127,8 +128,8 @@ pub struct Rewards {
 pub struct RewardItem {
     /// `None` for a state reward. For a transition reward, the action, which is empty for `[]`.
     pub action: Option<String>,
-    /// The states in which the reward is earned. It must have no parameters, which is checked only when
-    /// the reward structure is used.
+    /// The states in which the reward is earned. It must have no parameters, which is checked only
+    /// when the reward structure is used.
     pub guard: Term,
     /// The amount, which may have parameters.
     pub value: Term,

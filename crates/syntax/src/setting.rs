@@ -1,7 +1,7 @@
 //! The options that messages can point to.
 //!
-//! The command line and the libraries spell the same option differently. A message therefore holds a
-//! [`Setting`], and each front end supplies its own name for it.
+//! The command line and the libraries spell the same option differently. A message therefore holds
+//! a [`Setting`], and each front end supplies its own name for it.
 
 /// A part of a question, or an option, that a message may mention.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -43,7 +43,8 @@ pub enum Setting {
     MaxTerms,
     /// The number of points that are sampled along each parameter's range.
     Grid,
-    /// The values at which further parameters are fixed, so that a partition can be drawn in two dimensions.
+    /// The values at which further parameters are fixed, so that a partition can be drawn in two
+    /// dimensions.
     Slice,
     /// Whether a closed form is one fraction or a list of definitions.
     Form,

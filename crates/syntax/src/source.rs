@@ -11,7 +11,8 @@ use std::sync::Arc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-/// Only this many occurrences of `//` in a line are examined, since each costs a pass over the line.
+/// Only this many occurrences of `//` in a line are examined, since each costs a pass over the
+/// line.
 const MAX_COMMENT_CANDIDATES: usize = 64;
 
 /// The character Ctrl-Z, with which old DOS editors end a file.
@@ -58,8 +59,8 @@ impl Source {
         &self.text
     }
 
-    /// The span of a range of bytes of the plain text. Offsets have 32 bits, so the range must lie within
-    /// the first 4 GiB.
+    /// The span of a range of bytes of the plain text. Offsets have 32 bits, so the range must lie
+    /// within the first 4 GiB.
     pub fn span(self: &Arc<Source>, range: Range<usize>) -> Span {
         Span {
             source: Arc::clone(self),
@@ -123,8 +124,8 @@ impl Span {
         1 + before.bytes().filter(|&byte| byte == b'\n').count()
     }
 
-    /// The span from the start of this one to the end of `last`, which is in the same source. It is empty
-    /// if `last` ends before this one starts.
+    /// The span from the start of this one to the end of `last`, which is in the same source. It is
+    /// empty if `last` ends before this one starts.
     pub fn to(&self, last: &Span) -> Span {
         Span {
             end: last.end.max(self.start),

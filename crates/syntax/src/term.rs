@@ -46,8 +46,8 @@ pub enum TermKind {
     Variable(usize),
     /// The parameter at this position of the program's list.
     Parameter(usize),
-    /// A label without a defining expression, whose states are marked when the state space is built:
-    /// `init`, `deadlock`, or a label of a model that is given as a list of states.
+    /// A label without a defining expression, whose states are marked when the state space is
+    /// built: `init`, `deadlock`, or a label of a model that is given as a list of states.
     BuiltInLabel(String),
     /// An operation on its operands.
     Apply(Op, Vec<Term>),
@@ -200,15 +200,15 @@ impl Term {
         self.0.uses.0 & any_of.0 != 0
     }
 
-    /// A key for caches that is the same for all clones of a term. It is an address, so it is unique
-    /// only while the term is alive.
+    /// A key for caches that is the same for all clones of a term. It is an address, so it is
+    /// unique only while the term is alive.
     pub fn identity(&self) -> usize {
         Arc::as_ptr(&self.0) as usize
     }
 
-    /// True if both terms apply the same operations to the same values and variables. A term with any
-    /// other construct, such as a parameter, gives false even against itself. So true proves that the
-    /// terms are equal, and false proves nothing.
+    /// True if both terms apply the same operations to the same values and variables. A term with
+    /// any other construct, such as a parameter, gives false even against itself. So true proves
+    /// that the terms are equal, and false proves nothing.
     pub fn is_same_as(&self, other: &Term) -> bool {
         match (self.kind(), other.kind()) {
             (TermKind::Constant(own), TermKind::Constant(other)) => own == other,

@@ -154,7 +154,8 @@ impl ConicProgram {
         terms: impl IntoIterator<Item = Term>,
         bound_variable: usize,
     ) {
-        // The three rows of `b - Ax` are `u = constant + terms · x`, `v = 1` and `w = x[bound_variable]`.
+        // The three rows of `b - Ax` are `u = constant + terms · x`, `v = 1` and
+        // `w = x[bound_variable]`.
         let negated = terms
             .into_iter()
             .map(|(variable, coefficient)| (variable, -coefficient));

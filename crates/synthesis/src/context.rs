@@ -36,8 +36,8 @@ pub struct Iteration {
     pub count: usize,
     /// The value of the objective, if there is one.
     pub objective: Option<f64>,
-    /// The largest violation of a bound, in log-odds for probabilities and in logarithms for rewards.
-    /// It is at most 0 when all bounds hold.
+    /// The largest violation of a bound, in log-odds for probabilities and in logarithms for
+    /// rewards. It is at most 0 when all bounds hold.
     pub violation: f64,
 }
 
@@ -45,14 +45,14 @@ pub struct Iteration {
 pub struct SearchContext<'a> {
     /// The first start. The search chooses the value of a parameter that has `None` or no entry.
     pub start: Vec<Option<f64>>,
-    /// True if `start` is a guess of parasyn's and was not given by the user. The search may then offer
-    /// other points before it has descended from `start`.
+    /// True if `start` is a guess of parasyn's and was not given by the user. The search may then
+    /// offer other points before it has descended from `start`.
     pub start_is_a_hint: bool,
     /// Points that are known to be near the answer. If there are any, they replace the starts that
     /// the search would scatter over the region.
     pub warm_starts: Vec<Vec<f64>>,
-    /// For each parameter, a value that rounding prefers to any other nearby, such as its value before
-    /// a repair. Empty if there are none.
+    /// For each parameter, a value that rounding prefers to any other nearby, such as its value
+    /// before a repair. Empty if there are none.
     pub anchors: &'a [Rational],
     /// The seed of all random draws.
     pub seed: u64,

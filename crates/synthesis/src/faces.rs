@@ -1,10 +1,10 @@
 //! The faces of a closed region on which a value jumps.
 //!
-//! A *face* is the part of the region on which some probabilities or rewards are 0. If the last way out
-//! of a cycle vanishes there, a value need not be the limit of the values nearby. For example, a loop
-//! that is left with probability `p` is left almost surely for every `p > 0`, but never for `p = 0`.
-//! No descent from inside the region can find such a value. So each such face becomes a problem of its
-//! own, with fewer parameters.
+//! A *face* is the part of the region on which some probabilities or rewards are 0. If the last way
+//! out of a cycle vanishes there, a value need not be the limit of the values nearby. For example,
+//! a loop that is left with probability `p` is left almost surely for every `p > 0`, but never for
+//! `p = 0`. No descent from inside the region can find such a value. So each such face becomes a
+//! problem of its own, with fewer parameters.
 
 use std::collections::VecDeque;
 
@@ -18,16 +18,19 @@ use rustc_hash::FxHashSet;
 
 /// The most faces that are examined. A box with four parameters has `3⁴ - 1 = 80`.
 const MAX_FACES: usize = 80;
-/// Each face is a copy of the model, so a large model gets fewer: at most this many transitions in all.
+/// Each face is a copy of the model, so a large model gets fewer: at most this many transitions in
+/// all.
 const MAX_WORK: usize = 3_000_000;
-/// In that limit, a function counts as this many transitions, since it is rewritten in exact arithmetic.
+/// In that limit, a function counts as this many transitions, since it is rewritten in exact
+/// arithmetic.
 const WORK_PER_FUNCTION: usize = 100;
 
-/// Identifies a face, however it was reached: each parameter that it eliminates, with its definition as text.
+/// Identifies a face, however it was reached: each parameter that it eliminates, with its
+/// definition as text.
 type FaceKey = Vec<(usize, String)>;
 
-/// The problem restricted to each face on which a value may jump. Faces of higher dimension come first.
-/// The list may be incomplete if there are many faces, or the budget runs out.
+/// The problem restricted to each face on which a value may jump. Faces of higher dimension come
+/// first. The list may be incomplete if there are many faces, or the budget runs out.
 pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
     let work_per_face: usize = problem.model.graph.transition_count()
         + WORK_PER_FUNCTION * problem.model.functions.count();
@@ -141,7 +144,8 @@ fn vanishing_factors(problem: &Problem) -> Vec<FunctionId> {
     factors
 }
 
-/// Splits functions into distinct non-constant factors, so that a function can be 0 only where a factor is.
+/// Splits functions into distinct non-constant factors, so that a function can be 0 only where a
+/// factor is.
 fn factors_of(table: &FunctionTable, mut waiting: Vec<FunctionId>) -> Vec<FunctionId> {
     let mut factors = Vec::<FunctionId>::new();
     while let Some(function) = waiting.pop() {

@@ -1,6 +1,6 @@
-//! Searches for valuations and schedulers, after Cubuktepe et al., "Sequential Convex Programming for
-//! the Efficient Verification of Parametric MDPs" (TACAS 2017). Throughout this crate, "the paper" is
-//! that one, and numbers in parentheses are its equations.
+//! Searches for valuations and schedulers, after Cubuktepe et al., "Sequential Convex Programming
+//! for the Efficient Verification of Parametric MDPs" (TACAS 2017). Throughout this crate, "the
+//! paper" is that one, and numbers in parentheses are its equations.
 //!
 //! | In the paper | Here |
 //! |---|---|
@@ -11,12 +11,13 @@
 //! | Section 5, the sequence of local geometric programs | [`scp`] |
 //! | Section 5, the trust region (36) | `trust_region` |
 //!
-//! The default, [`search`], is in `valuation`. It chooses many `starts`, descends from each by `sqp`,
-//! which is Section 5 with curvature, and ends with `rounding`. [`jumping_faces`] finds the parts of a
-//! region's boundary that need searches of their own, and [`front`] plans the searches for a Pareto front.
+//! The default, [`search`], is in `valuation`. It chooses many `starts`, descends from each by
+//! `sqp`, which is Section 5 with curvature, and ends with `rounding`. [`jumping_faces`] finds the
+//! parts of a region's boundary that need searches of their own, and [`front`] plans the searches
+//! for a Pareto front.
 //!
-//! This crate computes in floating point and proves nothing. It proposes candidates, and the caller has
-//! the checker judge them. It is internal to parasyn, and has no stable API.
+//! This crate computes in floating point and proves nothing. It proposes candidates, and the caller
+//! has the checker judge them. It is internal to parasyn, and has no stable API.
 
 mod conic;
 mod context;

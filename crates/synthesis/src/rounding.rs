@@ -24,7 +24,8 @@ pub const TOLERATED_LOSS: f64 = 2e-7;
 pub const TIE: f64 = 1e-12;
 /// Up to this many parameters, every way of rounding up and down is tried.
 const MAX_EXHAUSTIVE_PARAMETERS: usize = 3;
-/// Each refusal takes a proof attempt, and a point that is refused this often is probably not feasible.
+/// Each refusal takes a proof attempt, and a point that is refused this often is probably not
+/// feasible.
 const MAX_REFUSALS: usize = 6;
 
 /// The numbers of digits that are tried. They count from the leading digit of a parameter's range.
@@ -32,7 +33,8 @@ const DIGITS: [isize; 13] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 40];
 /// An infeasible point is rounded to at most this many digits. Only a coarse rounding moves it far
 /// enough to help, for example onto the end of a range.
 const MAX_DIGITS_IF_INFEASIBLE: isize = 7;
-/// With this many digits, rounding uses up little of the margin that a descent keeps from the bounds.
+/// With this many digits, rounding uses up little of the margin that a descent keeps from the
+/// bounds.
 const SAFE_DIGITS: isize = 12;
 /// With this many, a rounding is as accurate as the double itself.
 const EXACT_DIGITS: isize = 15;
@@ -45,7 +47,8 @@ const MAX_MAGNITUDE: f64 = 20.0;
 /// list, it is rounded to the nearest.
 type Directions = Vec<Option<Side>>;
 
-/// Says whether a valuation is accepted. It also gets the evaluation of that valuation in floating point.
+/// Says whether a valuation is accepted. It also gets the evaluation of that valuation in floating
+/// point.
 pub type RoundingAcceptor<'a> = dyn FnMut(&[Rational], &Iterate) -> bool + 'a;
 
 /// Rounds the points of one problem.
@@ -63,8 +66,8 @@ impl<'a> Rounder<'a> {
         Rounder { problem, context }
     }
 
-    /// Offers ever longer roundings of `found`, and returns true as soon as one is accepted.
-    /// Even an infeasible point is tried, since the boundary of the region next to it may be feasible.
+    /// Offers ever longer roundings of `found`, and returns true as soon as one is accepted. Even
+    /// an infeasible point is tried, since the boundary of the region next to it may be feasible.
     pub fn offer(
         &self,
         oracle: &mut impl Oracle,
@@ -223,7 +226,8 @@ impl<'a> Rounder<'a> {
         let rounded: Rational = match self.context.anchors.get(parameter) {
             Some(anchor) if (to_f64(anchor) - value).abs() < half_last_place => anchor.clone(),
             _ => {
-                // A value that is not finite may be replaced by any other, since the checker judges the result.
+                // A value that is not finite may be replaced by any other, since the checker judges
+                // the result.
                 let exact: Rational =
                     from_f64_shortest(value).unwrap_or_else(|| range.lower.clone());
                 round_places(&exact, places, side)
@@ -232,8 +236,8 @@ impl<'a> Rounder<'a> {
         rounded.clamp(range.lower.clone(), range.upper.clone())
     }
 
-    /// Fills in the parameters that the domain defines by others. Returns `None` if the valuation is
-    /// then not in the domain, by an exact test.
+    /// Fills in the parameters that the domain defines by others. Returns `None` if the valuation
+    /// is then not in the domain, by an exact test.
     pub fn completed(&self, mut valuation: Vec<Rational>) -> Option<Vec<Rational>> {
         let Problem { domain, model, .. } = self.problem;
         if !domain.complete(&model.functions, &mut valuation)
@@ -245,7 +249,8 @@ impl<'a> Rounder<'a> {
     }
 }
 
-/// True if the objective at `rounded` is at most [`TOLERATED_LOSS`] times `magnitude` worse than at `original`.
+/// True if the objective at `rounded` is at most [`TOLERATED_LOSS`] times `magnitude` worse than at
+/// `original`.
 pub fn keeps_objective(rounded: &Iterate, original: &Iterate, magnitude: f64) -> bool {
     match (rounded.objective(), original.objective()) {
         (Some(rounded), Some(original)) => {

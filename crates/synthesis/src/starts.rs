@@ -1,7 +1,7 @@
 //! The points at which descents begin.
 //!
-//! The feasible set may be disconnected, and one evaluation takes much less time than a descent. So a
-//! search evaluates many scattered points, and descends from the most promising ones.
+//! The feasible set may be disconnected, and one evaluation takes much less time than a descent. So
+//! a search evaluates many scattered points, and descends from the most promising ones.
 //!
 //! The *centre* of a space is a point well inside its linear constraints, each of which has the
 //! form `value > 0`. A *unit step* along an axis changes the logarithm or the log-odds of its
@@ -37,11 +37,13 @@ const NEAR: f64 = 0.15;
 struct Draw {
     /// Out of four scheduler axes, about this many are set to exactly 0 or 1.
     deterministic_quarters: usize,
-    /// True if the parameters are uniform in their logarithms or log-odds, which favours extreme values.
+    /// True if the parameters are uniform in their logarithms or log-odds, which favours extreme
+    /// values.
     is_scaled: bool,
 }
 
-/// The points take turns: a deterministic scheduler, a nearly deterministic one, and a randomised one.
+/// The points take turns: a deterministic scheduler, a nearly deterministic one, and a randomised
+/// one.
 const DRAWS: [Draw; 3] = [
     Draw {
         deterministic_quarters: 4,
@@ -100,8 +102,9 @@ pub fn has_many_axes(space: &Space) -> bool {
     space.dimension() > MAX_DENSE_AXES
 }
 
-/// `count` random points around the centre, each further out than the last. The centre itself is a poor
-/// start for a controller with memory, since by symmetry no gradient tells its memory states apart.
+/// `count` random points around the centre, each further out than the last. The centre itself is a
+/// poor start for a controller with memory, since by symmetry no gradient tells its memory states
+/// apart.
 pub fn near_centre(space: &Space, context: &SearchContext<'_>, count: usize) -> Vec<Vec<f64>> {
     Scatter::new(space, context).near_centre(context.seed, count)
 }
@@ -168,8 +171,8 @@ impl<'a> Scatter<'a> {
         }
     }
 
-    /// The point with `value(axis)` on each free axis, pulled towards the centre until each constraint
-    /// has `kept_share` of its value there.
+    /// The point with `value(axis)` on each free axis, pulled towards the centre until each
+    /// constraint has `kept_share` of its value there.
     fn point(&self, kept_share: f64, mut value: impl FnMut(usize) -> f64) -> Vec<f64> {
         let mut point: Vec<f64> = self.centre.clone();
         for &axis in &self.free_axes {

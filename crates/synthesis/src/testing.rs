@@ -76,7 +76,8 @@ impl<O: Oracle> Oracle for FailingOracle<O> {
     }
 }
 
-/// Asserts that two vectors have the same length, and that their entries agree to within `tolerance`.
+/// Asserts that two vectors have the same length, and that their entries agree to within
+/// `tolerance`.
 #[track_caller]
 pub fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
     assert_eq!(found.len(), expected.len(), "{found:?}, not {expected:?}");

@@ -12,9 +12,9 @@
 //! The step is accepted if `ρ > 0`. The radius shrinks if `ρ` is small, and grows if `ρ` is large
 //! and the radius limited the step (Nocedal and Wright, *Numerical Optimization*, chapter 4).
 //!
-//! The radius also shrinks when a solver fails. A small radius, or a small predicted gain within it,
-//! indicates a local optimum only if poor steps made the radius small. So failures are counted, and a
-//! descent that ends after many of them has not converged.
+//! The radius also shrinks when a solver fails. A small radius, or a small predicted gain within
+//! it, indicates a local optimum only if poor steps made the radius small. So failures are counted,
+//! and a descent that ends after many of them has not converged.
 
 use crate::vector::max_abs;
 
@@ -113,8 +113,8 @@ pub enum StepVerdict {
 
 /// A box around the current point, and the history that decides its size.
 ///
-/// The methods describe a step by its *usage*: for each axis, the signed share of the radius by which
-/// the step moves, between -1 and 1.
+/// The methods describe a step by its *usage*: for each axis, the signed share of the radius by
+/// which the step moves, between -1 and 1.
 #[derive(Clone, Debug)]
 pub struct TrustRegion {
     settings: &'static TrustRegionSettings,

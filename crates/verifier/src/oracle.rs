@@ -1,11 +1,11 @@
 //! Obtains proven values of a query at one valuation from a search that is not trusted.
 //!
-//! This crate cannot compute values itself. [`prove`] hands a [`ProofOracle`] to a [`ProofSearch`], which
-//! submits candidate proofs to it. The oracle has the checker test each, and keeps the best that
-//! passes. So a faulty search can cost time or precision, but cannot cause a wrong value.
+//! This crate cannot compute values itself. [`prove`] hands a [`ProofOracle`] to a [`ProofSearch`],
+//! which submits candidate proofs to it. The oracle has the checker test each, and keeps the best
+//! that passes. So a faulty search can cost time or precision, but cannot cause a wrong value.
 //!
-//! A *query* is a probability or an expected reward, which has a value in each state. The *roots* of
-//! a request are the states whose values are wanted.
+//! A *query* is a probability or an expected reward, which has a value in each state. The *roots*
+//! of a request are the states whose values are wanted.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -29,9 +29,10 @@ pub trait ProofSearch: Sync {
     /// Submits proofs to `oracle` until one suffices. An error says why none was accepted.
     fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection>;
 
-    /// A bias vector for the BSCC that `gain` describes, with a value for each of its states. From it
-    /// the checker derives bounds on the BSCC's long-run average (its *gain*), which should have the
-    /// relative width `precision`. `None` if the solver fails, or judges another method to be better.
+    /// A bias vector for the BSCC that `gain` describes, with a value for each of its states. From
+    /// it the checker derives bounds on the BSCC's long-run average (its *gain*), which should have
+    /// the relative width `precision`. `None` if the solver fails, or judges another method to be
+    /// better.
     fn bias(
         &self,
         gain: &Gain<'_>,
@@ -52,8 +53,8 @@ pub trait ProofSearch: Sync {
         budget: &Budget,
     ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
 
-    /// A policy that should be optimal for an unbounded query at `valuation`: for each state, the position
-    /// of its choice. `None` if the search finds none.
+    /// A policy that should be optimal for an unbounded query at `valuation`: for each state, the
+    /// position of its choice. `None` if the search finds none.
     fn policy(
         &self,
         query: &Query,
@@ -62,12 +63,12 @@ pub trait ProofSearch: Sync {
         budget: &Budget,
     ) -> Option<Vec<usize>>;
 
-    /// Solves a linear program: among the convex combinations `x` of the `columns`, find one with the
-    /// least `t >= 0` such that `x[i] <= bounds[i] + t · scales[i]` for all `i`.
+    /// Solves a linear program: among the convex combinations `x` of the `columns`, find one with
+    /// the least `t >= 0` such that `x[i] <= bounds[i] + t · scales[i]` for all `i`.
     ///
-    /// For `multi(...)`, a column has the cost of one policy in each objective, and `t` is the excess
-    /// over the bounds in units of `scales`. A bound with the scale 0 may not be exceeded at all.
-    /// `None` if no solution is found.
+    /// For `multi(...)`, a column has the cost of one policy in each objective, and `t` is the
+    /// excess over the bounds in units of `scales`. A bound with the scale 0 may not be exceeded at
+    /// all. `None` if no solution is found.
     fn best_mixture(
         &self,
         columns: &[Vec<Rational>],
@@ -195,7 +196,8 @@ impl ProofOracle<'_> {
     }
 }
 
-/// Runs `search`, and returns the proof that suffices or else the tightest that the checker accepted.
+/// Runs `search`, and returns the proof that suffices or else the tightest that the checker
+/// accepted.
 pub fn prove(
     query: &Query,
     instance: &Instance,

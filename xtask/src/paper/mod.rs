@@ -1,11 +1,13 @@
 //! The experiments of Cubuktepe et al. (TACAS 2017). The paper's times are from another machine.
 //!
-//! The paper's method solves one geometric program (*GP*), in which a distribution may sum to less than 1.
-//! The *leak* is the largest such shortfall. Sequential convex programming (*SCP*) then solves a local GP
-//! around each iterate. Its *restoring* iterations seek a feasible valuation, and not a better objective.
+//! The paper's method solves one geometric program (*GP*), in which a distribution may sum to less
+//! than 1. The *leak* is the largest such shortfall. Sequential convex programming (*SCP*) then
+//! solves a local GP around each iterate. Its *restoring* iterations seek a feasible valuation, and
+//! not a better objective.
 //!
-//! [`Runner::run`] runs parasyn once, and [`Runner::measure`] takes the median of three runs unless the
-//! first is slow. The fields of an [`Answer`] are named by JSON pointers, such as `/model/states`.
+//! [`Runner::run`] runs parasyn once, and [`Runner::measure`] takes the median of three runs unless
+//! the first is slow. The fields of an [`Answer`] are named by JSON pointers, such as
+//! `/model/states`.
 
 mod questions;
 
@@ -32,7 +34,8 @@ pub fn synthesis(runner: &Runner) -> Result<()> {
         let scp: Answer = runner.measure(&format!("{command} --method scp"))?;
         let default: Answer = runner.measure(&command)?;
 
-        // If the paper's method does not converge, the objective is that of the search that takes over.
+        // If the paper's method does not converge, the objective is that of the search that takes
+        // over.
         let scp_objective: String = if scp.text("/scp/status") == "converged" {
             scp.text("/objective/value")
         } else {
@@ -58,7 +61,8 @@ pub fn synthesis(runner: &Runner) -> Result<()> {
     table.save(&runner.folder)
 }
 
-/// Writes the table `repair`: two models, each repaired over its parameters and over its transitions.
+/// Writes the table `repair`: two models, each repaired over its parameters and over its
+/// transitions.
 pub fn repairs(runner: &Runner) -> Result<()> {
     let die: &str = r#"repair die.pm --at p=0.5,q=0.5 --prop 'P<=0.125 [F "two"]'"#;
     let brp: &str =
@@ -98,8 +102,8 @@ fn repair_cells(name: &str, over: &str, answer: &Answer) -> Vec<String> {
     ]
 }
 
-/// Writes the table `alternatives`: the questions of feasibility by the single geometric program (GP), and by Z3.
-/// Each has `time_limit` seconds.
+/// Writes the table `alternatives`: the questions of feasibility by the single geometric program
+/// (GP), and by Z3. Each has `time_limit` seconds.
 pub fn alternatives(runner: &Runner, time_limit: u32) -> Result<()> {
     let mut table = Table::new(
         "alternatives",

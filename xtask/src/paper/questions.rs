@@ -119,8 +119,8 @@ fn nand(constants: &str) -> String {
     )
 }
 
-/// The bounded retransmission protocol as an mdp. `max_quality` bounds `2*pK+pL`, where `pK` and `pL`
-/// are the reliabilities of the two channels, so that they cannot both be nearly perfect.
+/// The bounded retransmission protocol as an mdp. `max_quality` bounds `2*pK+pL`, where `pK` and
+/// `pL` are the reliabilities of the two channels, so that they cannot both be nearly perfect.
 fn brp_mdp(constants: &str, max_frames: u32, max_quality: f64) -> String {
     format!(
         r#"brp_mdp.nm --const {constants} --prop 'P<=0.1 [F "fatal"]; R{{"frames"}}<={max_frames} [F "last_done"]'
@@ -128,8 +128,9 @@ fn brp_mdp(constants: &str, max_frames: u32, max_quality: f64) -> String {
     )
 }
 
-/// Randomised consensus. `k` is the model's constant `K`, which sets the range of the shared counter.
-/// The question has the given `bound`, and one on the expected number of steps that grows with `k`.
+/// Randomised consensus. `k` is the model's constant `K`, which sets the range of the shared
+/// counter. The question has the given `bound`, and one on the expected number of steps that grows
+/// with `k`.
 fn consensus(k: u32, bound: &str) -> String {
     let max_steps: u32 = 9 * k + 8;
     format!(

@@ -83,8 +83,9 @@ pub fn read(
         if line_index % LINES_PER_BUDGET_CHECK == 0 {
             budget.check()?;
         }
-        // DRN declares a label only by using it. So parasyn's export puts the labels that hold in no
-        // state on a *spare state*, which is unreachable, comes last and is no part of the model.
+        // DRN declares a label only by using it. So parasyn's export puts the labels that hold in
+        // no state on a *spare state*, which is unreachable, comes last and is no part of the
+        // model.
         if line.starts_with("state") && line.ends_with(SPARE_STATE) {
             body.read_spare_state(line)?;
             break;

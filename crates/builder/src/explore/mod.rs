@@ -5,9 +5,9 @@
 //! of the certificate format.
 //!
 //! The search works in batches. It computes the successors of many states, looks them all up in the
-//! [`StateStore`], and then writes their *rows*: for each choice, the numbers of its successors with
-//! their probabilities. This gives the same numbers as single look-ups, and is faster because the
-//! cache misses of a batch overlap.
+//! [`StateStore`], and then writes their *rows*: for each choice, the numbers of its successors
+//! with their probabilities. This gives the same numbers as single look-ups, and is faster because
+//! the cache misses of a batch overlap.
 
 mod batch;
 mod rows;

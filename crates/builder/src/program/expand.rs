@@ -1,13 +1,14 @@
 //! Computes the choices of one state.
 //!
-//! The program lists its *synchronisations*. Each has an action and one or more *participants*, where a
-//! participant stands for the commands that one module has for that action. A choice takes one enabled
-//! command from each participant. A command that synchronises with no other has a single participant.
+//! The program lists its *synchronisations*. Each has an action and one or more *participants*,
+//! where a participant stands for the commands that one module has for that action. A choice takes
+//! one enabled command from each participant. A command that synchronises with no other has a
+//! single participant.
 //!
 //! The command of the first participant is the *leader* of a choice, and the other participants are
-//! its *partners*. Choices are ordered by their leaders, then by their synchronisations, and then by
-//! the commands of their partners, of which the last varies fastest. The numbering of states follows
-//! from this order.
+//! its *partners*. Choices are ordered by their leaders, then by their synchronisations, and then
+//! by the commands of their partners, of which the last varies fastest. The numbering of states
+//! follows from this order.
 //!
 //! An *outcome* of a choice is a successor state with its probability or rate. A choice has one for
 //! each combination of the updates of its commands.
@@ -38,7 +39,8 @@ pub struct Expander<'a> {
     participant_of: Vec<usize>,
     /// For each participant, the synchronisations in which it comes first.
     led_by: Vec<Vec<LedSynchronisation>>,
-    /// The commands of the participants that come first in some synchronisation, with one bit for each.
+    /// The commands of the participants that come first in some synchronisation, with one bit for
+    /// each.
     leaders: Vec<u64>,
     /// The commands that are enabled in the current state.
     enabled: EnabledCommands,
@@ -54,7 +56,8 @@ struct LedSynchronisation {
     index: usize,
     /// For each other participant, the positions of its commands in [`Expander::commands`].
     partners: Vec<Range<usize>>,
-    /// Whether commands of two participants assign the same variable. Then each choice must be checked.
+    /// Whether commands of two participants assign the same variable. Then each choice must be
+    /// checked.
     may_clash: bool,
 }
 
@@ -152,8 +155,8 @@ impl<'a> Expander<'a> {
     ) -> Result<()> {
         self.guards.find_enabled(state, &mut self.enabled)?;
 
-        // The limit applies to one state, and `outcomes` may already hold those of other states. Only
-        // a product checks the limit, since only there can the number grow exponentially.
+        // The limit applies to one state, and `outcomes` may already hold those of other states.
+        // Only a product checks the limit, since only there can the number grow exponentially.
         let max_count: usize = outcomes.count() + MAX_OUTCOMES;
 
         for leader in self.enabled.among(&self.leaders) {

@@ -66,8 +66,8 @@ impl FloatInterval {
             return Some(self);
         }
 
-        // An end at 0 stays: `MAGNITUDES` rules out underflow, so fl(x) = 0 implies x = 0. Moving it
-        // would lose facts such as `floor(n/2) >= 0` for `n >= 0`.
+        // An end at 0 stays: `MAGNITUDES` rules out underflow, so fl(x) = 0 implies x = 0. Moving
+        // it would lose facts such as `floor(n/2) >= 0` for `n >= 0`.
         let lower: f64 = if self.lower == 0.0 {
             0.0
         } else {
@@ -150,8 +150,8 @@ impl FloatInterval {
     /// It is `None` if the exponent can be negative or large, or if it varies while `x` can be
     /// negative.
     pub fn power(self, exponent: FloatInterval, result_type: Type) -> Option<FloatInterval> {
-        // For a fixed x >= 0, x^n is monotone in n, so the least and the greatest n give its extremes.
-        // For x < 0, its sign alternates.
+        // For a fixed x >= 0, x^n is monotone in n, so the least and the greatest n give its
+        // extremes. For x < 0, its sign alternates.
         let is_small: bool = 0.0 <= exponent.lower && exponent.upper <= MAX_EXPONENT;
         let is_monotone_in_exponent: bool = exponent.is_point() || self.lower >= 0.0;
         if !is_small || !is_monotone_in_exponent {

@@ -8,14 +8,17 @@ use parasyn_model::{Extended, Rational, Side};
 
 use super::rounded::Rounded;
 
-/// Sums are formed with this many extra bits below the mantissa. Two such 126-bit numbers add up within a `u128`.
+/// Sums are formed with this many extra bits below the mantissa. Two such 126-bit numbers add up
+/// within a `u128`.
 const GUARD_BITS: i64 = 62;
-/// A rational is divided out to this many bits, or one more: more than a mantissa keeps, and fewer than a `u128` holds.
+/// A rational is divided out to this many bits, or one more: more than a mantissa keeps, and fewer
+/// than a `u128` holds.
 const QUOTIENT_BITS: i64 = 100;
 /// The mantissa of a power of two.
 const TOP_BIT: u64 = 1 << 63;
 
-/// The rational `mantissa · 2^exponent`, kept to 64 bits by integer arithmetic. It cannot underflow.
+/// The rational `mantissa · 2^exponent`, kept to 64 bits by integer arithmetic. It cannot
+/// underflow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Dyadic {
     exponent: i64,
@@ -61,7 +64,8 @@ impl Truncated {
 }
 
 impl Dyadic {
-    /// The exact value. The memory for its numerator or denominator grows with the absolute value of the exponent.
+    /// The exact value. The memory for its numerator or denominator grows with the absolute value
+    /// of the exponent.
     pub fn to_rational(self) -> Rational {
         let exponent: i64 = if self.mantissa == 0 { 0 } else { self.exponent };
         let numerator: UBig = UBig::from(self.mantissa) << exponent.max(0) as usize;
@@ -69,12 +73,14 @@ impl Dyadic {
         Rational::from_parts(numerator.into(), denominator)
     }
 
-    /// This number in units of `2^(exponent - GUARD_BITS)`, rounded down. `exponent` must be at least its own.
+    /// This number in units of `2^(exponent - GUARD_BITS)`, rounded down. `exponent` must be at
+    /// least its own.
     #[inline]
     fn aligned_to(self, exponent: i64) -> Truncated {
         debug_assert!(exponent >= self.exponent);
         let wide: u128 = u128::from(self.mantissa) << GUARD_BITS;
-        // `wide` has at most 126 bits, so a shift by 127 gives 0 like any longer one, which would overflow.
+        // `wide` has at most 126 bits, so a shift by 127 gives 0 like any longer one, which would
+        // overflow.
         let shift = exponent.saturating_sub(self.exponent).min(127) as u32;
         let mantissa: u128 = wide >> shift;
         Truncated {
@@ -99,8 +105,8 @@ impl Dyadic {
 }
 
 impl Rounded for Dyadic {
-    /// The exponent is low enough to sort 0 below every other number. It is not `i64::MIN`, so that `aligned_to` can
-    /// subtract `GUARD_BITS` from it.
+    /// The exponent is low enough to sort 0 below every other number. It is not `i64::MIN`, so that
+    /// `aligned_to` can subtract `GUARD_BITS` from it.
     const ZERO: Dyadic = Dyadic {
         exponent: i64::MIN / 2,
         mantissa: 0,
@@ -165,8 +171,9 @@ impl Rounded for Dyadic {
         let minuend: Truncated = self.aligned_to(self.exponent);
         let subtrahend: Truncated = other.aligned_to(self.exponent);
 
-        // A `Truncated` holds its result rounded down, whatever the `side`. So an inexact subtrahend is rounded up, by
-        // subtracting one more unit. The minuend is exact, since it keeps its own exponent.
+        // A `Truncated` holds its result rounded down, whatever the `side`. So an inexact
+        // subtrahend is rounded up, by subtracting one more unit. The minuend is exact, since it
+        // keeps its own exponent.
         let difference = Truncated {
             mantissa: minuend.mantissa - subtrahend.mantissa - u128::from(subtrahend.is_inexact),
             ..subtrahend

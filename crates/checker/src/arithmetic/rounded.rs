@@ -1,4 +1,5 @@
-//! The operations that the proof rules need of a number, and their implementation for doubles and for rationals.
+//! The operations that the proof rules need of a number, and their implementation for doubles and
+//! for rationals.
 
 use std::marker::PhantomData;
 
@@ -73,8 +74,9 @@ pub fn bound_to_double(bound: &Extended, side: Side) -> f64 {
     }
 }
 
-/// The arithmetic of `N` with its side of rounding fixed. It implements [`Averaging`], so that the subdivision of
-/// Bernstein control points, which takes only weighted averages, yields bounds on that side.
+/// The arithmetic of `N` with its side of rounding fixed. It implements [`Averaging`], so that the
+/// subdivision of Bernstein control points, which takes only weighted averages, yields bounds on
+/// that side.
 pub struct Towards<N> {
     side: Side,
     numbers: PhantomData<N>,
@@ -129,8 +131,9 @@ impl Rounded for f64 {
         terms: impl ExactSizeIterator<Item = (&'a f64, &'a f64)>,
         side: Side,
     ) -> f64 {
-        // Each of the n terms passes through at most n + 1 roundings of relative size ε/2, and nothing cancels.
-        // With error = (n + 2) ε, which also covers underflow and the rounding of the product with 1 ± error:
+        // Each of the n terms passes through at most n + 1 roundings of relative size ε/2, and
+        // nothing cancels. With error = (n + 2) ε, which also covers underflow and the rounding of
+        // the product with 1 ± error:
         //     sum · (1 - error) <= exact sum <= sum · (1 + error)    if sum >= TINY,
         //     0 <= exact sum <= 2 · TINY                             otherwise.
         let error: f64 = f64::from(terms.len() as u32) * f64::EPSILON + 2.0 * f64::EPSILON;
@@ -261,7 +264,8 @@ mod tests {
         }
     }
 
-    /// So comparisons of bounds cannot drop a NaN, and an infinite lower bound cannot come from an overflow.
+    /// So comparisons of bounds cannot drop a NaN, and an infinite lower bound cannot come from an
+    /// overflow.
     #[test]
     fn doubles_give_no_nan_and_overflow_only_upwards() {
         let finite = [0.0, 5e-324, 1e-300, 1.0, 1e300, f64::MAX];

@@ -1,7 +1,8 @@
 //! A long-run value at one valuation, by the rule for boxes on a box without width.
 //!
-//! A long-run value is a reward per unit of time, or the share of the time spent in some states. Its proof has a *bias*
-//! for each state, from which [`AverageRule`] bounds the average. The *roots* are the states whose values are wanted.
+//! A long-run value is a reward per unit of time, or the share of the time spent in some states.
+//! Its proof has a *bias* for each state, from which [`AverageRule`] bounds the average.
+//! The *roots* are the states whose values are wanted.
 
 use std::sync::Arc;
 
@@ -16,7 +17,8 @@ use crate::evaluation_order::UNSEEN;
 use crate::rejection::Rejection;
 use crate::rules::average::AverageRule;
 
-/// Bounds the long-run values of the roots at a valuation where the model is well defined. `proofs` is indexed by side.
+/// Bounds the long-run values of the roots at a valuation where the model is well defined. `proofs`
+/// is indexed by side.
 pub fn long_run_values(
     query: &Query,
     table: &FunctionTable,
@@ -40,7 +42,8 @@ pub fn long_run_values(
         || root_bounds(&rule, Side::Upper, upper_proof, roots),
     );
 
-    // The two lists of bounds have one entry for each root. All other states are marked as not computed.
+    // The two lists of bounds have one entry for each root. All other states are marked as not
+    // computed.
     let mut column_indices: Vec<NodeId> = vec![UNSEEN; query.graph.state_count()];
     for (index, &root) in NodeId::all(roots.len()).zip(roots) {
         column_indices[root] = index;
@@ -56,7 +59,8 @@ pub fn long_run_values(
     ))
 }
 
-/// For each root, a bound on its value on `side`. No value is negative, so a negative bound is raised to 0.
+/// For each root, a bound on its value on `side`. No value is negative, so a negative bound is
+/// raised to 0.
 fn root_bounds(
     rule: &AverageRule<'_>,
     side: Side,
@@ -65,8 +69,8 @@ fn root_bounds(
 ) -> Result<Vec<f64>, Rejection> {
     let mut bounds = Vec::<f64>::with_capacity(roots.len());
     for signed_bound in rule.bounds(side, proof, roots)? {
-        // The rule gives an upper bound on `side.sign() · value`. The value is finite, so a bound of NaN or -∞ can only
-        // come from an overflow.
+        // The rule gives an upper bound on `side.sign() · value`. The value is finite, so a bound
+        // of NaN or -∞ can only come from an overflow.
         let constant_bound: f64 = signed_bound.constant_bound();
         if constant_bound.is_nan() || constant_bound == f64::NEG_INFINITY {
             return Err(Rejection::overflow());

@@ -1,8 +1,9 @@
 //! A valuation, perhaps with a scheduler, checked against a whole problem.
 //!
-//! A problem has *specifications*, which compare a quantity with a threshold, and *objectives*, which optimise one. A
-//! *quantity* is a function of the parameters, or a *query*: a probability or an expected reward, with a value in each
-//! state. The *domain* is the set of valuations in the stated region at which the model is well defined.
+//! A problem has *specifications*, which compare a quantity with a threshold, and *objectives*,
+//! which optimise one. A *quantity* is a function of the parameters, or a *query*: a probability or
+//! an expected reward, with a value in each state. The *domain* is the set of valuations in the
+//! stated region at which the model is well defined.
 
 use parasyn_model::{Budget, Rational, StateId};
 use parasyn_problem::proof::{PointProof, ValueProof};
@@ -38,13 +39,15 @@ impl CheckedPoint {
         self.scheduler.as_ref()
     }
 
-    /// For each quantity of the problem, bounds on its value in the worst initial state: the greatest value for `P<=b`
-    /// or an objective to minimise, and the least for `P>=b` or an objective to maximise.
+    /// For each quantity of the problem, bounds on its value in the worst initial state: the
+    /// greatest value for `P<=b` or an objective to minimise, and the least for `P>=b` or an
+    /// objective to maximise.
     pub fn values(&self) -> &[Enclosure] {
         &self.values
     }
 
-    /// For each specification, whether it holds in every initial state; `None` where the bounds allow both answers.
+    /// For each specification, whether it holds in every initial state; `None` where the bounds
+    /// allow both answers.
     pub fn holds(&self) -> &[Option<bool>] {
         &self.holds
     }
@@ -55,8 +58,8 @@ impl CheckedPoint {
     }
 }
 
-/// Bounds every quantity at the proof's valuation. Fails if the proof is faulty or the budget runs out. A violated
-/// specification is no failure: [`CheckedPoint::holds`] reports it.
+/// Bounds every quantity at the proof's valuation. Fails if the proof is faulty or the budget runs
+/// out. A violated specification is no failure: [`CheckedPoint::holds`] reports it.
 pub fn check_point(
     problem: &Problem,
     proof: &PointProof,
@@ -115,7 +118,8 @@ pub(crate) fn require_in_domain(
     }
 }
 
-/// The problem on the chain that the scheduler induces; `None` if a scheduler is neither asked for nor given.
+/// The problem on the chain that the scheduler induces; `None` if a scheduler is neither asked for
+/// nor given.
 pub(crate) fn under_scheduler(
     problem: &Problem,
     scheduler: Option<&Scheduler>,
@@ -166,8 +170,9 @@ impl QuantityChecker<'_> {
         quantity: &Quantity,
         proof: &ValueProof,
     ) -> Result<Vec<Enclosure>, Rejection> {
-        // `for_solving` unfolds a condition, or a step bound that is not too large, into the graph. What remains is an
-        // unbounded query, a long-run one, or a *transient* one, which has a time bound or a large step bound.
+        // `for_solving` unfolds a condition, or a step bound that is not too large, into the graph.
+        // What remains is an unbounded query, a long-run one, or a *transient* one, which has a
+        // time bound or a large step bound.
         let query: Query = match quantity {
             Quantity::Function(function) => return Ok(vec![self.instance.value(*function)?]),
             Quantity::Query(query) => query.for_solving(self.budget)?,
@@ -188,15 +193,17 @@ impl QuantityChecker<'_> {
         Ok(roots.iter().map(|&state| values.at(state)).collect())
     }
 
-    /// Checks `proof` against the Bellman equations of `query`. The result bounds the values of its initial states.
+    /// Checks `proof` against the Bellman equations of `query`. The result bounds the values of its
+    /// initial states.
     fn unbounded_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
         let checker = ValueChecker::new(query, &self.instance, query.graph.initial())?;
         checker.check(proof, self.arithmetic, self.budget)
     }
 
-    /// Bounds the values of a transient query, which the checker computes itself, backwards from the *terminal values*
-    /// at the end of the bound. `proof` is used only if the interval has no end, as in `U>=t`: the terminal values are
-    /// then those of an unbounded query, and `proof` bounds them.
+    /// Bounds the values of a transient query, which the checker computes itself, backwards from
+    /// the *terminal values* at the end of the bound. `proof` is used only if the interval has no
+    /// end, as in `U>=t`: the terminal values are then those of an unbounded query, and `proof`
+    /// bounds them.
     fn transient_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
         let transient_phases = TransientPhases::new(query, &self.instance.positive());
         let terminal_values: Option<Enclosures> = match transient_phases.terminal_query() {

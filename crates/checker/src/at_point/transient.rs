@@ -1,13 +1,14 @@
 //! The value of a step-bounded or time-bounded query at one valuation.
 //!
-//! Such a query has *terminal values*, which the states have at the end, and one or two *phases*, through which these
-//! values are carried backwards. A phase is a stretch of steps or of time in which the *moving* states follow their
-//! transitions, and each other state is fixed at 0 or 1. The latest phase comes first. The checker computes the values
-//! itself, by `rules/steps.rs`, `rules/uniformisation` or `rules/squaring.rs`. A proof is needed only if the terminal
-//! values are those of an unbounded query, as in `F>=t`.
+//! Such a query has *terminal values*, which the states have at the end, and one or two *phases*,
+//! through which these values are carried backwards. A phase is a stretch of steps or of time in
+//! which the *moving* states follow their transitions, and each other state is fixed at 0 or 1. The
+//! latest phase comes first. The checker computes the values itself, by `rules/steps.rs`,
+//! `rules/uniformisation` or `rules/squaring.rs`. A proof is needed only if the terminal values are
+//! those of an unbounded query, as in `F>=t`.
 //!
-//! A *pass* takes the steps of the uniformised chain from one vector of values, and adds up the results with Poisson
-//! weights. The *roots* are the states whose values are wanted.
+//! A *pass* takes the steps of the uniformised chain from one vector of values, and adds up the
+//! results with Poisson weights. The *roots* are the states whose values are wanted.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -26,11 +27,12 @@ use crate::rules::uniformisation::{Motion, Pass, Uniformised};
 
 /// The relative width that is sought at the valuation of a certificate.
 pub const CERTIFIED_PRECISION: f64 = 1e-11;
-/// When several properties are evaluated for a series of time bounds, each property resumes its own pass. The number of
-/// kept passes is limited, since each takes as much memory as the model.
+/// When several properties are evaluated for a series of time bounds, each property resumes its own
+/// pass. The number of kept passes is limited, since each takes as much memory as the model.
 const MAX_KEPT_PASSES: usize = 6;
 
-/// Uniformisation passes that a later time bound may resume, if its chain and terminal values are the very same.
+/// Uniformisation passes that a later time bound may resume, if its chain and terminal values are
+/// the very same.
 #[derive(Debug, Default)]
 pub struct Passes {
     /// The most recently used comes first.
@@ -55,10 +57,12 @@ pub struct Transient<'a> {
 }
 
 impl Transient<'_> {
-    /// Bounds the values of the roots. If the terminal values are those of an unbounded query, `unbounded` holds them.
+    /// Bounds the values of the roots. If the terminal values are those of an unbounded query,
+    /// `unbounded` holds them.
     pub fn values(&self, unbounded: Option<Enclosures>) -> Result<Enclosures, Rejection> {
         let graph: &Graph = &self.query.graph;
-        // Only an instantaneous reward reads these. It counts state rewards alone, so any choice of a state will do.
+        // Only an instantaneous reward reads these. It counts state rewards alone, so any choice of
+        // a state will do.
         let state_rewards: Vec<FunctionId> = graph
             .states()
             .map(|state| self.query.reward(graph.choices(state).start))
@@ -132,7 +136,8 @@ impl Transient<'_> {
             let Length::Time(time) = &phase.length else {
                 return Err(Rejection::Malformed("rates need a time bound"));
             };
-            // A state that does not move has its fixed value throughout the phase, even if the phase takes no time.
+            // A state that does not move has its fixed value throughout the phase, even if the
+            // phase takes no time.
             for state in phase.moving.non_members() {
                 values.set_indicator(state, phase.fixed_at_one[state]);
             }
@@ -168,8 +173,9 @@ impl Transient<'_> {
             return Err(Stop::TooLarge(reason.into()).into());
         }
 
-        // Bounds on a value of 0 never reach a relative precision. So graph analysis finds the roots whose value is
-        // exactly 0 or 1, and only the others, the *maybe* roots, get numerical bounds.
+        // Bounds on a value of 0 never reach a relative precision. So graph analysis finds the
+        // roots whose value is exactly 0 or 1, and only the others, the *maybe* roots, get
+        // numerical bounds.
         values.analyse_graph(motion);
         let (maybe_roots, fixed_roots): (Vec<StateId>, Vec<StateId>) =
             roots.iter().partition(|&&root| values.is_maybe_state(root));
@@ -186,8 +192,8 @@ impl Transient<'_> {
         Ok(())
     }
 
-    /// Bounds for each root at the start of a phase, from the `later` bounds for each state at its end. They come from
-    /// uniformisation or from scaling and squaring, whichever costs less.
+    /// Bounds for each root at the start of a phase, from the `later` bounds for each state at its
+    /// end. They come from uniformisation or from scaling and squaring, whichever costs less.
     fn earlier_bounds(
         &self,
         later: &BoundLists,
@@ -216,8 +222,9 @@ impl Transient<'_> {
         })
     }
 
-    /// [`Transient::earlier_bounds`] by uniformisation. A pass starts from one vector, so `later.lower` and
-    /// `later.upper` each need their own, unless the two differ by at most one rounding.
+    /// [`Transient::earlier_bounds`] by uniformisation. A pass starts from one vector, so
+    /// `later.lower` and `later.upper` each need their own, unless the two differ by at most one
+    /// rounding.
     fn by_uniformisation(
         &self,
         chain: Uniformised,
@@ -227,9 +234,10 @@ impl Transient<'_> {
         roots: &[StateId],
     ) -> Result<BoundLists, Rejection> {
         if are_within_one_rounding(later) {
-            // The result is a sum of the later values and the rewards, with factors that are not negative. So
-            // later.upper <= later.lower · (1 + ε) gives: true value <= (upper bound from later.lower) · (1 + ε). The
-            // factor 1 + 4ε also covers the rounding of the multiplication below.
+            // The result is a sum of the later values and the rewards, with factors that are not
+            // negative. So later.upper <= later.lower · (1 + ε) gives: true value <= (upper bound
+            // from later.lower) · (1 + ε). The factor 1 + 4ε also covers the rounding of the
+            // multiplication below.
             let mut bounds: BoundLists = self.run_pass(chain, &later.lower, time, roots)?;
             for upper in &mut bounds.upper {
                 *upper *= 1.0 + 4.0 * f64::EPSILON;
@@ -248,7 +256,8 @@ impl Transient<'_> {
         })
     }
 
-    /// Bounds for each root, if the later values are exactly `later`. Resumes a kept pass where there is one.
+    /// Bounds for each root, if the later values are exactly `later`. Resumes a kept pass where
+    /// there is one.
     fn run_pass(
         &self,
         chain: Uniformised,

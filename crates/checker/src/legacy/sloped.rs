@@ -1,17 +1,20 @@
-//! Bounds on a Markov chain that are multilinear over a box. Their error shrinks with the square of its width.
+//! Bounds on a Markov chain that are multilinear over a box. Their error shrinks with the square of
+//! its width.
 //!
-//! Certificates call this rule `sloped`. No search produces such proofs any more; the rule serves to verify old
-//! certificates.
+//! Certificates call this rule `sloped`. No search produces such proofs any more; the rule serves
+//! to verify old certificates.
 //!
-//! **Claim.** A number bounds the value of an unbounded query all over a box in which no transition vanishes.
+//! **Claim.** A number bounds the value of an unbounded query all over a box in which no transition
+//! vanishes.
 //!
-//! **Data.** A value for each maybe state at each corner of the box. Let `u` be their multilinear interpolation.
+//! **Data.** A value for each maybe state at each corner of the box. Let `u` be their multilinear
+//! interpolation.
 //!
-//! **Test.** For an upper bound, `u >= r + P u` all over the box; for a lower one, the reverse. Both sides are polynomials,
-//! so it is enough to compare their Bernstein coefficients.
+//! **Test.** For an upper bound, `u >= r + P u` all over the box; for a lower one, the reverse.
+//! Both sides are polynomials, so it is enough to compare their Bernstein coefficients.
 //!
-//! **Soundness.** Runs almost surely leave the maybe states, so `u` bounds the value at each valuation, as in
-//! `rules/bellman.rs`. A multilinear function has its extremes at corners.
+//! **Soundness.** Runs almost surely leave the maybe states, so `u` bounds the value at each
+//! valuation, as in `rules/bellman.rs`. A multilinear function has its extremes at corners.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -27,8 +30,8 @@ use crate::box_query::{BoxQuery, CheckPlan};
 use crate::evaluation_order::EvaluationOrder;
 use crate::rejection::Rejection;
 
-/// For each initial state, a proven bound on `side` over the box `ranges`. The states of `feedback` must be all maybe
-/// states that can be reached, and it has their values at each corner in turn.
+/// For each initial state, a proven bound on `side` over the box `ranges`. The states of `feedback`
+/// must be all maybe states that can be reached, and it has their values at each corner in turn.
 pub fn bounds<N: Rounded>(
     query: &BoxQuery<'_>,
     ranges: &[Interval],
@@ -49,7 +52,8 @@ pub fn bounds<N: Rounded>(
         .lifting
         .corner_count()
         .is_some_and(|corners| corners * state_count == feedback.values.len());
-    // A *computed* node is a maybe state without given values. Its value would not be multilinear, so none is allowed.
+    // A *computed* node is a maybe state without given values. Its value would not be multilinear,
+    // so none is allowed.
     let has_every_state: bool = state_count > 0 && plan.order.computed().is_empty();
     if !has_every_corner || !has_every_state || hull.has_intervals() {
         return Err(Rejection::Malformed(
@@ -57,8 +61,8 @@ pub fn bounds<N: Rounded>(
         ));
     }
 
-    // The nodes, which are the variables of the equations, are the constants 0 and 1 and then the given states in
-    // order.
+    // The nodes, which are the variables of the equations, are the constants 0 and 1 and then the
+    // given states in order.
     let mut corners = Vec::<Vec<N>>::new();
     for given in feedback.values.chunks(state_count) {
         let mut values: Vec<N> = vec![N::ZERO, N::ONE];
@@ -104,8 +108,9 @@ struct Interpolation<'a, N> {
 impl<N: Rounded> Interpolation<'_, N> {
     /// Fails unless every state satisfies its Bellman inequality all over the box.
     fn justify(&self) -> Result<(), Rejection> {
-        // A row's *basis* is its degree in each parameter. For each basis, this lists the Bernstein coefficients of the
-        // product of such a row with `u`, each as a sum of terms `weight · row(control point) · u(corner)`.
+        // A row's *basis* is its degree in each parameter. For each basis, this lists the Bernstein
+        // coefficients of the product of such a row with `u`, each as a sum of terms
+        // `weight · row(control point) · u(corner)`.
         let by_basis: Vec<Vec<Vec<ProductTerm>>> = self.lifting.raised_coefficients();
 
         for (node, state) in self.order.feedback_nodes() {
@@ -123,9 +128,9 @@ impl<N: Rounded> Interpolation<'_, N> {
         Ok(())
     }
 
-    /// Whether, at every corner, the node's value is at least that of each successor (for a lower bound: at most). By
-    /// multilinearity the same then holds all over the box, and so for the average `P u`. This test has no rounding
-    /// error, so it also accepts equal values.
+    /// Whether, at every corner, the node's value is at least that of each successor (for a lower
+    /// bound: at most). By multilinearity the same then holds all over the box, and so for the
+    /// average `P u`. This test has no rounding error, so it also accepts equal values.
     fn is_beyond_successors(&self, node: NodeId, row: RowId) -> bool {
         let equations: &Equations = &self.order.equations;
         // A reward is not negative, so it can break only the inequality of an upper bound.
@@ -141,11 +146,11 @@ impl<N: Rounded> Interpolation<'_, N> {
         })
     }
 
-    /// Whether one Bernstein coefficient of `u` is at least that of `r + P u` (for a lower bound: at most). Both are
-    /// rounded so as to make the test harder.
+    /// Whether one Bernstein coefficient of `u` is at least that of `r + P u` (for a lower bound:
+    /// at most). Both are rounded so as to make the test harder.
     ///
-    /// `u` is written in the same basis as the product `1 · u`, so it has the same `terms`. Their weights lack a common
-    /// positive divisor, which does not affect the comparison.
+    /// `u` is written in the same basis as the product `1 · u`, so it has the same `terms`. Their
+    /// weights lack a common positive divisor, which does not affect the comparison.
     fn coefficient_passes(&self, node: NodeId, row: RowId, terms: &[ProductTerm]) -> bool {
         let mut claimed = N::ZERO;
         let mut stepped = N::ZERO;

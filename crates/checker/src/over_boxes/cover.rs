@@ -1,8 +1,9 @@
 //! A partition of the domain into boxes, each checked against its verdict.
 //!
-//! The *domain* is the set of valuations in the stated region at which the model is well defined. The boxes are the
-//! leaves of a binary tree that splits the domain's bounding box, so they cover it by construction. A proof lists the
-//! tree's nodes, or *cells*, in pre-order. The cell of a leaf has a claim about its box, and the proof of that claim.
+//! The *domain* is the set of valuations in the stated region at which the model is well defined.
+//! The boxes are the leaves of a binary tree that splits the domain's bounding box, so they cover
+//! it by construction. A proof lists the tree's nodes, or *cells*, in pre-order. The cell of a leaf
+//! has a claim about its box, and the proof of that claim.
 
 use std::sync::Arc;
 
@@ -59,16 +60,17 @@ pub(crate) struct CheckedCover {
     pub failures: Vec<Option<Rejection>>,
 }
 
-/// Leaves that are checked on the same model: the chain that a scheduler induces, or without one the model itself.
+/// Leaves that are checked on the same model: the chain that a scheduler induces, or without one
+/// the model itself.
 struct Group<'a> {
     scheduler: Option<&'a Scheduler>,
     /// Indices into the list of all leaves.
     leaf_indices: Vec<usize>,
 }
 
-/// Checks every leaf, computing with numbers of type `N`. A leaf whose proof fails is only recorded as undecided. The
-/// whole check fails if the cells are not one tree over the domain, or if the problem does not admit a group's
-/// scheduler or weighted sum, or its checker cannot be built.
+/// Checks every leaf, computing with numbers of type `N`. A leaf whose proof fails is only recorded
+/// as undecided. The whole check fails if the cells are not one tree over the domain, or if the
+/// problem does not admit a group's scheduler or weighted sum, or its checker cannot be built.
 pub(crate) fn check_cells<N: Rounded>(
     problem: &Problem,
     cells: &[Cell],
@@ -106,8 +108,9 @@ fn claimed_verdict(cell: &Cell) -> BoxVerdict {
     }
 }
 
-/// The first group has the leaves without a scheduler; only a safe leaf can have one. Schedulers are told apart by
-/// their addresses, so equal ones that are stored twice form two groups, which only costs time.
+/// The first group has the leaves without a scheduler; only a safe leaf can have one. Schedulers
+/// are told apart by their addresses, so equal ones that are stored twice form two groups, which
+/// only costs time.
 fn group_by_scheduler<'a>(leaves: &[Leaf<'a>]) -> Vec<Group<'a>> {
     let mut groups: Vec<Group<'a>> = vec![Group {
         scheduler: None,
@@ -146,13 +149,14 @@ fn check_group<N: Rounded>(
     outcomes: &mut [Option<Result<(), Rejection>>],
     budget: &Budget,
 ) -> Result<(), Rejection> {
-    // If the problem asks for a scheduler and a safe leaf has none, `LeafChecker` rejects that leaf.
+    // If the problem asks for a scheduler and a safe leaf has none, `LeafChecker` rejects that
+    // leaf.
     let induced: Option<Problem> = match group.scheduler {
         Some(scheduler) => under_scheduler(problem, Some(scheduler))?,
         None => None,
     };
-    // A joint refutation shows by a weighted sum of the specifications that no scheduler meets them all. The sum needs
-    // a product of the model, so it is built only if some leaf uses it.
+    // A joint refutation shows by a weighted sum of the specifications that no scheduler meets them
+    // all. The sum needs a product of the model, so it is built only if some leaf uses it.
     let has_joint_refutation: bool = group
         .leaf_indices
         .iter()
@@ -164,9 +168,10 @@ fn check_group<N: Rounded>(
     };
     let checker = LeafChecker::new(induced.as_ref().unwrap_or(problem), sum.as_ref(), budget)?;
 
-    // Several leaves may share one Taylor-model proof (a polynomial bound over a larger box), which `checker` checks
-    // once and caches. Threads that need it meanwhile would wait. So a first batch has the first leaf of each such
-    // proof, with one leaf in each parallel task. The second batch has all other leaves, and finds the results cached.
+    // Several leaves may share one Taylor-model proof (a polynomial bound over a larger box), which
+    // `checker` checks once and caches. Threads that need it meanwhile would wait. So a first batch
+    // has the first leaf of each such proof, with one leaf in each parallel task. The second batch
+    // has all other leaves, and finds the results cached.
     let mut seen = FxHashSet::<*const TaylorProof>::default();
     let (firsts, others): (Vec<usize>, Vec<usize>) = group
         .leaf_indices

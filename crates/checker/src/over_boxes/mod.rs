@@ -1,7 +1,7 @@
 //! Checks that hold at every valuation of a box.
 //!
-//! A *box* gives each parameter a closed range. Its *verdict* says, for example, that all its valuations satisfy the
-//! specifications, each of which compares a query with a threshold.
+//! A *box* gives each parameter a closed range. Its *verdict* says, for example, that all its
+//! valuations satisfy the specifications, each of which compares a query with a threshold.
 //!
 //! | Module | What it checks |
 //! |---|---|

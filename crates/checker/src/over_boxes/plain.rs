@@ -1,10 +1,12 @@
 //! An unbounded query, compared with a threshold at every well-defined valuation of a box.
 //!
-//! In each initial state the claim may follow from the graph alone, or from the rule that the proof names.
+//! In each initial state the claim may follow from the graph alone, or from the rule that the proof
+//! names.
 //!
-//! *Feedback values* are claimed bounds for a set of states through which every cycle passes. A rule computes the
-//! bounds of the other states from them, and tests the Bellman inequalities. A *tie* is a comparison whose two sides
-//! are equal, or so close that rounding fails it although exact arithmetic would pass it.
+//! *Feedback values* are claimed bounds for a set of states through which every cycle passes. A
+//! rule computes the bounds of the other states from them, and tests the Bellman inequalities.
+//! A *tie* is a comparison whose two sides are equal, or so close that rounding fails it although
+//! exact arithmetic would pass it.
 
 use parasyn_model::number::is_beyond_doubles;
 use parasyn_model::{Budget, Extended, FunctionTable, Interval, Rational, Side};
@@ -76,7 +78,8 @@ impl<'a> BoxChecker<'a> {
         lifting::bounds::<Dyadic>(&self.query, ranges, side, feedback)
     }
 
-    /// Whether the model is so small that feedback values which may fail by rounding alone are tested again exactly.
+    /// Whether the model is so small that feedback values which may fail by rounding alone are
+    /// tested again exactly.
     pub fn settles_ties(&self) -> bool {
         self.query.query.graph.transition_count() <= MAX_EXACT_TRANSITIONS
     }
@@ -103,8 +106,8 @@ impl<'a> BoxChecker<'a> {
             BoxProof::Lifting(feedback) => (FeedbackRule::Lifting, feedback),
             BoxProof::Sloped(feedback) => (FeedbackRule::Sloped, feedback),
             BoxProof::Polynomial(proof) => {
-                // Many boxes share one polynomial proof, which is tested once and cached. So this rule is tried before
-                // the graph analysis of the box.
+                // Many boxes share one polynomial proof, which is tested once and cached. So this
+                // rule is tried before the graph analysis of the box.
                 let shown: Vec<bool> = self.polynomials.shows(&self.query, ranges, claim, proof)?;
                 if starts.suffice(shown.iter().copied()) {
                     return Ok(true);
@@ -143,8 +146,9 @@ impl<'a> BoxChecker<'a> {
         supports.proves(query, table, ranges, claim.relation, claim.threshold)
     }
 
-    /// Runs a check in the number type `N`. It uses [`Dyadic`] numbers first if the threshold is too small or too large
-    /// for doubles, and exact rationals afterwards if the failure may be a tie.
+    /// Runs a check in the number type `N`. It uses [`Dyadic`] numbers first if the threshold is
+    /// too small or too large for doubles, and exact rationals afterwards if the failure may be a
+    /// tie.
     fn proves_by_feedback<N: Rounded>(&self, check: &FeedbackCheck<'_>) -> Result<bool, Rejection> {
         if is_beyond_doubles(check.claim.threshold)
             && check.is_proven_by(&check.bounds::<Dyadic>()?)
@@ -156,7 +160,8 @@ impl<'a> BoxChecker<'a> {
         let may_be_a_tie: bool = match &rounded {
             Ok(bounds) if check.is_proven_by(bounds) => return Ok(true),
             Ok(bounds) => check.has_near_miss(bounds),
-            // A failed Bellman inequality does not say by how much it failed, so it may always be a tie.
+            // A failed Bellman inequality does not say by how much it failed, so it may always be a
+            // tie.
             Err(rejection) => matches!(rejection, Rejection::Inequality(_)),
         };
 
@@ -205,7 +210,8 @@ impl FeedbackCheck<'_> {
     }
 }
 
-/// Whether the initial states in which a rule or the graph shows a claim are those that `starts` asks for.
+/// Whether the initial states in which a rule or the graph shows a claim are those that `starts`
+/// asks for.
 fn suffice_together(
     starts: InitialStates,
     by_rule: impl Iterator<Item = bool>,

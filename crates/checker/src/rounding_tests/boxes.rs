@@ -160,7 +160,8 @@ fn a_polynomial_that_cancels_its_remainder_proves_no_barely_false_claim() {
     });
 }
 
-/// The comparison with the threshold has an error term of its own, which would hide one that is missing here.
+/// The comparison with the threshold has an error term of its own, which would hide one that is
+/// missing here.
 #[test]
 fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
     let model = "dtmc const double p; module m s:[0..2];

@@ -1,4 +1,5 @@
-//! Long-run averages. Any bias gives true bounds, so the proofs are the true bias plus a large constant, which cancels.
+//! Long-run averages. Any bias gives true bounds, so the proofs are the true bias plus a large
+//! constant, which cancels.
 
 use std::sync::Arc;
 
@@ -10,7 +11,8 @@ use super::*;
 use crate::over_boxes::timed::TimedChecker;
 use crate::{Gain, Instance};
 
-/// The share of the time in state 0 is `q/(p+q)`, and the bias of state 0 exceeds that of state 1 by `1/(p+q)`.
+/// The share of the time in state 0 is `q/(p+q)`, and the bias of state 0 exceeds that of state 1
+/// by `1/(p+q)`.
 const FLIP: &str = "dtmc const double p; const double q; module m s:[0..1];
     [] s=0 -> p:(s'=1) + 1-p:true; [] s=1 -> q:(s'=0) + 1-q:true; endmodule";
 

@@ -1,6 +1,7 @@
 //! Every rule against exact values, with claims that are false by far less than any rounding error.
 //!
-//! Each test also has a true claim accepted, or bounds that are close, so that rejecting everything does not pass.
+//! Each test also has a true claim accepted, or bounds that are close, so that rejecting everything
+//! does not pass.
 
 mod boxes;
 mod long_run;
@@ -20,7 +21,8 @@ struct Claim {
 }
 
 impl Claim {
-    /// A bound on `side` that lies beyond `value` by this share of it. With a negative share, it is false.
+    /// A bound on `side` that lies beyond `value` by this share of it. With a negative share, it is
+    /// false.
     fn beyond(value: &Rational, side: Side, share: &str) -> Claim {
         let distance = value * exact(share);
         match side {

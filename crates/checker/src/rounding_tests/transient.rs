@@ -14,7 +14,8 @@ use crate::instance::Exactness;
 use crate::over_boxes::timed::TimedChecker;
 use crate::{Instance, Rejection, Transient};
 
-/// States 0 and 1 swap quickly, and each fails at the rate `p/SLOWNESS`. Until then a run earns 1/3.
+/// States 0 and 1 swap quickly, and each fails at the rate `p/SLOWNESS`. Until then a run earns
+/// 1/3.
 const FAILING: &str = "ctmc const double p; const double q; module m s:[0..2];
     [] s<2 -> q:(s'=1-s) + p/SLOWNESS:(s'=2); [] s=2 -> 1:true; endmodule rewards s<2 : 1/3; endrewards";
 

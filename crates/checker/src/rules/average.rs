@@ -1,22 +1,27 @@
-//! Checks a bound on a long-run value over a box of valuations. A single valuation is a box without width.
+//! Checks a bound on a long-run value over a box of valuations. A single valuation is a box without
+//! width.
 //!
-//! A *class* is a BSCC, or in an mdp a maximal end component. Its *gain* is the long-run average of the runs that stay
-//! in it. Where a transition may vanish the classes may change within the box, so all states count as one class.
+//! A *class* is a BSCC, or in an mdp a maximal end component. Its *gain* is the long-run average of
+//! the runs that stay in it. Where a transition may vanish the classes may change within the box,
+//! so all states count as one class.
 //!
-//! **Claim.** A polynomial, or a constant, bounds the long-run value of each *root* (a state whose value is wanted) all
-//! over the proof's box.
+//! **Claim.** A polynomial, or a constant, bounds the long-run value of each *root* (a state whose
+//! value is wanted) all over the proof's box.
 //!
-//! **Data.** For each class, a polynomial for its gain, and for each of its states a *bias*: an estimate of how much
-//! more a run earns from that state than the gain accounts for. With several classes there is also the *entry query*,
-//! in which a run may stop in a class and then earns that class's gain. For this query the proof has *feedback values*:
-//! bounds on the values of some states that together break all cycles.
+//! **Data.** For each class, a polynomial for its gain, and for each of its states a *bias*: an
+//! estimate of how much more a run earns from that state than the gain accounts for. With several
+//! classes there is also the *entry query*, in which a run may stop in a class and then earns that
+//! class's gain. For this query the proof has *feedback values*: bounds on the values of some
+//! states that together break all cycles.
 //!
-//! **Test.** [`ClassBias`] turns each bias into a bound on the gain. With several classes, each gain is replaced by a
-//! constant that bounds it all over the box, and parameter lifting (`lifting`) bounds the entry query.
+//! **Test.** [`ClassBias`] turns each bias into a bound on the gain. With several classes, each
+//! gain is replaced by a constant that bounds it all over the box, and parameter lifting
+//! (`lifting`) bounds the entry query.
 //!
-//! **Soundness.** The argument for one class is in the module of [`ClassBias`]. Almost every run ends up in a class, so
-//! the long-run value is the expected gain of that class, under the best scheduler. This expectation is monotone in the
-//! gains, and lies between the least and the greatest of them.
+//! **Soundness.** The argument for one class is in the module of [`ClassBias`]. Almost every run
+//! ends up in a class, so the long-run value is the expected gain of that class, under the best
+//! scheduler. This expectation is monotone in the gains, and lies between the least and the
+//! greatest of them.
 
 use parasyn_model::{Budget, Extended, FunctionTable, Side, StateId};
 use parasyn_problem::proof::TaylorProof;
@@ -51,8 +56,8 @@ impl<'a> AverageRule<'a> {
         }
     }
 
-    /// For each of the states `roots`, an upper bound on its *signed* value over the proof's box. That is the value
-    /// itself for the upper side, and its negation for the lower side.
+    /// For each of the states `roots`, an upper bound on its *signed* value over the proof's box.
+    /// That is the value itself for the upper side, and its negation for the lower side.
     pub fn bounds(
         &self,
         side: Side,
@@ -70,8 +75,8 @@ impl<'a> AverageRule<'a> {
                     "a class lacks a bias, or one is not a number",
                 ))?;
 
-        // There is no entry query if all gains have the same constant bound, or if one bound is infinite. The weakest
-        // of the bounds on the gains then bounds every root.
+        // There is no entry query if all gains have the same constant bound, or if one bound is
+        // infinite. The weakest of the bounds on the gains then bounds every root.
         let Some((entry, table)) = self.long_run.entry(&classes, &signed_gains, side, roots) else {
             return Ok(vec![CappedBound::outermost(signed_gains); roots.len()]);
         };
@@ -93,7 +98,8 @@ mod tests {
 
     use super::*;
 
-    /// An upper bound on the share of the time in state 1, which is 1/2: each of the two BSCCs is entered as often.
+    /// An upper bound on the share of the time in state 1, which is 1/2: each of the two BSCCs is
+    /// entered as often.
     fn share(biases: &[f64], feedback: FeedbackValues<f64>) -> Result<f64, Rejection> {
         let problem = problem(RETRY, "S<=1 [s=1]", "0.25<=p<=0.5");
         let budget = Budget::default();

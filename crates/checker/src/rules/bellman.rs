@@ -2,26 +2,29 @@
 //!
 //! **Claim.** A vector bounds the values of an unbounded query on one side.
 //!
-//! **Data.** Its entries at the *feedback states*, a set of maybe states through which every cycle passes. The *maybe
-//! states* are those whose value does not follow from graph analysis (Prob0, Prob1 and the like).
+//! **Data.** Its entries at the *feedback states*, a set of maybe states through which every cycle
+//! passes. The *maybe states* are those whose value does not follow from graph analysis (Prob0,
+//! Prob1 and the like).
 //!
-//! **Test.** [`Sweep::compute`] fills in the other states, and [`Sweep::justify`] tests the Bellman inequality at the
-//! feedback states, together with the condition on termination that graph analysis asks for.
+//! **Test.** [`Sweep::compute`] fills in the other states, and [`Sweep::justify`] tests the Bellman
+//! inequality at the feedback states, together with the condition on termination that graph
+//! analysis asks for.
 //!
-//! **Soundness.** The values are a fixed point of the monotone step `v = opt (r + P v)`. So `u >= step(u)` gives an
-//! upper bound and `l <= step(l)` a lower one, provided that runs leave the maybe states (Puterman, *Markov Decision
-//! Processes*, ch. 7). A proof gives values only for the feedback states. The value of any other state is computed as
-//! its step, and so satisfies the inequality.
+//! **Soundness.** The values are a fixed point of the monotone step `v = opt (r + P v)`. So
+//! `u >= step(u)` gives an upper bound and `l <= step(l)` a lower one, provided that runs leave the
+//! maybe states (Puterman, *Markov Decision Processes*, ch. 7). A proof gives values only for the
+//! feedback states. The value of any other state is computed as its step, and so satisfies the
+//! inequality.
 //!
-//! Runs are known to leave in one of three ways, which [`Termination`] names. Graph analysis has shown it; or the rows
-//! that satisfy their inequalities form a *proper* scheduler, one that leaves the maybe states almost surely; or the
-//! inequality is strict at every feedback state, and so on every cycle, which is impossible in a set of states that
-//! runs never leave. (The exception is a lower bound on a reward that such a set earns. The value is then infinite, so
-//! the bound holds.)
+//! Runs are known to leave in one of three ways, which [`Termination`] names. Graph analysis has
+//! shown it; or the rows that satisfy their inequalities form a *proper* scheduler, one that leaves
+//! the maybe states almost surely; or the inequality is strict at every feedback state, and so on
+//! every cycle, which is impossible in a set of states that runs never leave. (The exception is a
+//! lower bound on a reward that such a set earns. The value is then infinite, so the bound holds.)
 //!
-//! A *node* is a variable of the equations, and stands for one or more states. It has a *row* for each of their
-//! choices. Two nodes are the *constants* 0 and 1, for the states whose value is known. `side.exceeds(a, b)` means
-//! `a > b` for the upper side and `a < b` for the lower.
+//! A *node* is a variable of the equations, and stands for one or more states. It has a *row* for
+//! each of their choices. Two nodes are the *constants* 0 and 1, for the states whose value is
+//! known. `side.exceeds(a, b)` means `a > b` for the upper side and `a < b` for the lower.
 
 use std::ops::Range;
 
@@ -41,9 +44,11 @@ pub trait RowBound<N> {
 
 /// Tightens `sum`, a bound on `side` for the step of a row whose successors have these values.
 ///
-/// A row is a distribution and no reward is negative, so `least successor <= step <= reward + greatest successor`. The
-/// upper bound is used only if the reward is 0. Unlike the rounded sum, these bounds are exact when all successors have
-/// the same value. So values that are constant on an end component satisfy the inequality there despite rounding.
+/// A row is a distribution and no reward is negative, so
+/// `least successor <= step <= reward + greatest successor`. The upper bound is used only if the
+/// reward is 0. Unlike the rounded sum, these bounds are exact when all successors have the same
+/// value. So values that are constant on an end component satisfy the inequality there despite
+/// rounding.
 #[inline(always)]
 pub fn clamp<'a, N: Rounded>(
     sum: N,
@@ -98,8 +103,8 @@ pub struct Sweep<'a, R> {
 }
 
 impl<R> Sweep<'_, R> {
-    /// The values of all nodes, given those of the feedback states. They are proven bounds only once [`Sweep::justify`]
-    /// has accepted them.
+    /// The values of all nodes, given those of the feedback states. They are proven bounds only
+    /// once [`Sweep::justify`] has accepted them.
     pub fn compute<N: Rounded>(
         &self,
         feedback: impl ExactSizeIterator<Item = N>,
@@ -140,18 +145,19 @@ impl<R> Sweep<'_, R> {
         let is_probability: bool = matches!(self.query.measure, Measure::Probability { .. });
         for (node, state) in self.order.feedback_nodes() {
             let claimed: &N = &values[node];
-            // `node` only holds the claimed value. The rows of its state belong to a second node, the defining one.
+            // `node` only holds the claimed value. The rows of its state belong to a second node,
+            // the defining one.
             let step: N = self.step(self.order.defining(node), values);
 
-            // If staying in an end component satisfies the path formula, as for `G`, a lower bound needs no proof of
-            // termination. Any constant satisfies the inequality in such a component, even 2, so the inequality alone
-            // would not rule that out.
+            // If staying in an end component satisfies the path formula, as for `G`, a lower bound
+            // needs no proof of termination. Any constant satisfies the inequality in such a
+            // component, even 2, so the inequality alone would not rule that out.
             if is_probability && side == Side::Lower && *claimed > N::ONE {
                 return Err(Rejection::Malformed("a probability is said to exceed 1"));
             }
 
-            // The lower bound 0, and the upper bound 1 for a probability, are true of every state. They are exempt from
-            // the strict inequality, which they may be unable to satisfy.
+            // The lower bound 0, and the upper bound 1 for a probability, are true of every state.
+            // They are exempt from the strict inequality, which they may be unable to satisfy.
             let is_trivial: bool = match side {
                 Side::Lower => *claimed == N::ZERO,
                 Side::Upper => is_probability && *claimed >= N::ONE,
@@ -190,9 +196,9 @@ impl<R> Sweep<'_, R> {
     }
 }
 
-/// If `termination` asks for a proper scheduler, fails unless every node has a path to a constant that uses only rows
-/// for which `holds(node, row)`, which tells whether the row satisfies the node's inequality. A scheduler that follows
-/// shortest such paths is then proper.
+/// If `termination` asks for a proper scheduler, fails unless every node has a path to a constant
+/// that uses only rows for which `holds(node, row)`, which tells whether the row satisfies the
+/// node's inequality. A scheduler that follows shortest such paths is then proper.
 pub fn require_proper_scheduler(
     order: &EvaluationOrder,
     termination: Termination,

@@ -1,16 +1,18 @@
 //! The long-run average of a Markov chain at one valuation, in one pass (Odoni, 1969).
 //!
-//! **Claim.** The *gain*, the long-run reward for each unit of time, lies in an interval for every run that starts in a
-//! given set of states, usually a BSCC. Messages call this set a *class*, and its states are the *members*.
+//! **Claim.** The *gain*, the long-run reward for each unit of time, lies in an interval for every
+//! run that starts in a given set of states, usually a BSCC. Messages call this set a *class*, and
+//! its states are the *members*.
 //!
-//! **Data.** A *bias* `h >= 0` for each member. Adding a constant to `h` does not change the test, so any bias can be
-//! shifted to be non-negative, as the rounded arithmetic requires.
+//! **Data.** A *bias* `h >= 0` for each member. Adding a constant to `h` does not change the test,
+//! so any bias can be shifted to be non-negative, as the rounded arithmetic requires.
 //!
-//! **Test.** No transition leaves the set. Let a step earn `r` and take time `τ`. The interval runs from the least to the
-//! greatest of `(r + P h - h) / τ` over the set. Every bias gives a true interval, and the true bias gives a point.
+//! **Test.** No transition leaves the set. Let a step earn `r` and take time `τ`. The interval runs
+//! from the least to the greatest of `(r + P h - h) / τ` over the set. Every bias gives a true
+//! interval, and the true bias gives a point.
 //!
-//! **Soundness.** A stationary distribution `π` has `π P = π`, so `π (r + P h - h) = π r`. Hence the gain `π r / π τ` is
-//! a weighted average of those quotients.
+//! **Soundness.** A stationary distribution `π` has `π P = π`, so `π (r + P h - h) = π r`. Hence
+//! the gain `π r / π τ` is a weighted average of those quotients.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::from_f64;
@@ -33,8 +35,8 @@ pub struct Gain<'a> {
 }
 
 impl Gain<'_> {
-    /// Bounds the gain of every run that starts among the members. `bias` has a value for each member, in the same
-    /// order. Fails if one of these values is negative or not finite.
+    /// Bounds the gain of every run that starts among the members. `bias` has a value for each
+    /// member, in the same order. Fails if one of these values is negative or not finite.
     pub fn bounds(&self, instance: &Instance, bias: &[f64]) -> Result<Enclosure, Rejection> {
         if !self.graph.is_deterministic() || bias.len() != self.members.len() || bias.is_empty() {
             return Err(Rejection::Malformed(
@@ -79,10 +81,11 @@ impl Gain<'_> {
         transitions.all(|(successor, function)| is_member[successor] || !positive[function.index()])
     }
 
-    /// A lower bound on the least, or an upper bound on the greatest `(r + P h - h) / τ`. `bias` is indexed by state.
+    /// A lower bound on the least, or an upper bound on the greatest `(r + P h - h) / τ`. `bias` is
+    /// indexed by state.
     fn bound(&self, instance: &Instance, bias: &[f64], side: Side) -> Result<Rational, Rejection> {
-        // Both lists hold a bound on each function: probability, reward or time. A quotient falls as its divisor grows,
-        // so the times are rounded to the opposite side.
+        // Both lists hold a bound on each function: probability, reward or time. A quotient falls
+        // as its divisor grows, so the times are rounded to the opposite side.
         let numerators: Vec<f64> = instance.weights(side);
         let divisors: Vec<f64> = instance.weights(side.opposite());
 
@@ -95,8 +98,8 @@ impl Gain<'_> {
                 .map(|(successor, function)| (&numerators[function.index()], &bias[successor]));
             let step = f64::dot(&numerators[self.rewards[state].index()], terms, side);
 
-            // `minus` saturates at 0. That only raises an upper bound, and 0 is a valid lower bound, since no gain is
-            // negative.
+            // `minus` saturates at 0. That only raises an upper bound, and 0 is a valid lower
+            // bound, since no gain is negative.
             let quotient: f64 =
                 step.minus(&bias[state], side) / divisors[self.times[state].index()];
             // This catches a time of 0, and an overflow here or in the rounding below.
@@ -104,7 +107,8 @@ impl Gain<'_> {
                 return Err(Rejection::Undefined);
             }
 
-            // The division rounds to nearest, so next_down(quotient) <= exact quotient <= next_up(quotient).
+            // The division rounds to nearest, so next_down(quotient) <= exact quotient <=
+            // next_up(quotient).
             let bound: f64 = match side {
                 Side::Lower => quotient.next_down().max_or_nan(0.0),
                 Side::Upper => quotient.next_up(),

@@ -15,8 +15,8 @@
 //! parameter lifting, and extends them to all states. The checker then takes all steps itself, by
 //! [`Stepping`], and so computes the polynomials.
 //!
-//! **Soundness.** A step is monotone, so it takes bounds on the later values to bounds on the earlier ones. [`Stepping`]
-//! accounts for truncation and rounding.
+//! **Soundness.** A step is monotone, so it takes bounds on the later values to bounds on the
+//! earlier ones. [`Stepping`] accounts for truncation and rounding.
 
 use parasyn_model::{Budget, Extended, FunctionTable, Side};
 use parasyn_problem::proof::TaylorProof;

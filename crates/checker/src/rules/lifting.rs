@@ -1,17 +1,20 @@
 //! Parameter lifting (Quatmann, Dehnert, Jansen, Junges and Katoen, ATVA 2016).
 //!
-//! **Claim.** A number bounds the value of an unbounded query at every well-defined valuation of a box.
+//! **Claim.** A number bounds the value of an unbounded query at every well-defined valuation of a
+//! box.
 //!
-//! **Data.** A bound for each *feedback state*. Every cycle of maybe states, whose values graph analysis does not fix,
-//! passes through a feedback state.
+//! **Data.** A bound for each *feedback state*. Every cycle of maybe states, whose values graph
+//! analysis does not fix, passes through a feedback state.
 //!
-//! **Test.** As in the module `bellman`, one pass computes bounds for the other states, and tests the Bellman
-//! inequality at the feedback states. A *row* is one choice of a state, and its *step* is `r + Σ P(t) v(t)`. Here each
-//! step is replaced by a bound on its values all over the box, independently of the other rows.
+//! **Test.** As in the module `bellman`, one pass computes bounds for the other states, and tests
+//! the Bellman inequality at the feedback states. A *row* is one choice of a state, and its *step*
+//! is `r + Σ P(t) v(t)`. Here each step is replaced by a bound on its values all over the box,
+//! independently of the other rows.
 //!
-//! **Soundness.** Over a box, a polynomial row lies in the convex hull of its Bernstein control points, and any row lies
-//! within the ranges of its entries. The step is linear in the row. So the values satisfy the Bellman inequalities at each
-//! single valuation, and the argument of `bellman` applies there.
+//! **Soundness.** Over a box, a polynomial row lies in the convex hull of its Bernstein control
+//! points, and any row lies within the ranges of its entries. The step is linear in the row. So the
+//! values satisfy the Bellman inequalities at each single valuation, and the argument of `bellman`
+//! applies there.
 
 use std::cmp::Ordering;
 use std::ops::Range;
@@ -29,7 +32,8 @@ use crate::rejection::Rejection;
 
 /// Proven bounds on one side, for all states that are reachable from the initial ones.
 pub struct LiftedBounds<N> {
-    /// The equations that were checked. `plan.order` maps states to their *nodes*, the variables of the equations.
+    /// The equations that were checked. `plan.order` maps states to their *nodes*, the variables of
+    /// the equations.
     pub plan: Arc<CheckPlan>,
     /// A bound for each node.
     pub values: Vec<N>,
@@ -66,9 +70,11 @@ pub fn node_bounds<N: Rounded>(
     Ok(LiftedBounds { plan, values })
 }
 
-/// The rows over a box. Each function has a run of numbers: the two ends of its range, and then its control points.
+/// The rows over a box. Each function has a run of numbers: the two ends of its range, and then its
+/// control points.
 ///
-/// A row's control points are the vertices of its hull. A row that has none is bounded by the ranges of its entries.
+/// A row's control points are the vertices of its hull. A row that has none is bounded by the
+/// ranges of its entries.
 struct HullRows<'a, N> {
     equations: &'a Equations,
     /// Tells where the run of each edge and each reward starts.
@@ -98,7 +104,8 @@ impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
         let offsets: &[u32] = &self.lifting.edge_offsets[edges];
         let numbers: &[N] = &self.outer.numbers;
 
-        // The step at each control point. `vertex` is its position within the run of each function of the row.
+        // The step at each control point. `vertex` is its position within the run of each function
+        // of the row.
         let steps = self.lifting.vertices(&self.outer, row).map(|vertex| {
             let reward: &N = &numbers[self.lifting.reward_offsets[row] as usize + vertex];
             let weights = offsets
@@ -112,7 +119,8 @@ impl<N: Rounded> RowBound<N> for HullRows<'_, N> {
             None => self.bound_by_ranges(row, values),
         };
 
-        // A row is a distribution, so `least successor <= step <= reward + greatest successor`. This may be tighter.
+        // A row is a distribution, so `least successor <= step <= reward + greatest successor`.
+        // This may be tighter.
         let is_reward_zero: bool = self.equations.rewards[row] == FunctionId::ZERO;
         clamp(sum, successors, is_reward_zero, self.side)
     }
@@ -130,8 +138,8 @@ impl<'a, N: Rounded> HullRows<'a, N> {
         let mut inner = Vec::<N>::new();
         if outer.has_intervals() {
             let inwards = Towards::<N>::new(side.opposite());
-            // With `None`, the hull is computed for this box itself, and not by subdividing the hull of a larger
-            // region.
+            // With `None`, the hull is computed for this box itself, and not by subdividing the
+            // hull of a larger region.
             inner = plan
                 .lifting
                 .hull(query.table, ranges, None, &inwards)
@@ -149,17 +157,19 @@ impl<'a, N: Rounded> HullRows<'a, N> {
 
     /// A bound on the step of every distribution within the ranges of the row's entries.
     ///
-    /// With the successors' values `v_1 >= ... >= v_n`, the step is `r + v_n + Σ q_i (v_i - v_{i+1})`, where `q_i` is
-    /// the probability of the first `i` successors. No difference is negative, so bounds on the `q_i` give a bound on
-    /// the step. Each `q_i` has two: the sum of the bounds of the first `i` probabilities, and one minus the opposite
-    /// bounds of the other probabilities. The tighter one is used.
+    /// With the successors' values `v_1 >= ... >= v_n`, the step is
+    /// `r + v_n + Σ q_i (v_i - v_{i+1})`, where `q_i` is the probability of the first `i`
+    /// successors. No difference is negative, so bounds on the `q_i` give a bound on the step. Each
+    /// `q_i` has two: the sum of the bounds of the first `i` probabilities, and one minus the
+    /// opposite bounds of the other probabilities. The tighter one is used.
     #[inline(never)]
     fn bound_by_ranges(&self, row: RowId, values: &[N]) -> N {
         let side: Side = self.side;
         let inwards: Side = side.opposite();
         let successors: Vec<Successor<'_, N>> = self.successors_by_falling_value(row, values);
 
-        // For each place, a bound towards the other side on the probability of the successors from there on.
+        // For each place, a bound towards the other side on the probability of the successors from
+        // there on.
         let mut from_place: Vec<N> = vec![N::ZERO; successors.len() + 1];
         for (place, successor) in successors.iter().enumerate().rev() {
             let probability: &N = &self.inner[successor.offset + Self::end(inwards)];

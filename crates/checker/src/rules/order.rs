@@ -2,29 +2,32 @@
 //!
 //! **Claim.** The value of an unbounded query never falls, or never rises, as one parameter grows.
 //!
-//! The rule works on the query's Bellman equations. A *node* is an unknown, or one of the constants 0 and 1, and `v` is
-//! its value. A *row* is one choice of a node, with a reward `r` and a *weight* `w(t)` for each successor `t`: the
-//! probability times the row's common denominator. No reward is negative. A *slope* of a row gives the signs with which
-//! `r` and each `w(t)` change between two Bernstein control points that are neighbours along one parameter. The
-//! derivatives `r'` and `w'(t)` are a sum of these changes with factors that are not negative.
+//! The rule works on the query's Bellman equations. A *node* is an unknown, or one of the constants
+//! 0 and 1, and `v` is its value. A *row* is one choice of a node, with a reward `r` and a *weight*
+//! `w(t)` for each successor `t`: the probability times the row's common denominator. No reward is
+//! negative. A *slope* of a row gives the signs with which `r` and each `w(t)` change between two
+//! Bernstein control points that are neighbours along one parameter. The derivatives `r'` and
+//! `w'(t)` are a sum of these changes with factors that are not negative.
 //!
-//! **Data.** Boxes that cover the domain. For each box, *feedback values* (bounds for some states that together break
-//! all cycles), from which `lifting` bounds the values of all states, and a list of *pairs* `(a, b)` of nodes. Each
-//! pair states that `v(a) >= v(b)` all over the box.
+//! **Data.** Boxes that cover the domain. For each box, *feedback values* (bounds for some states
+//! that together break all cycles), from which `lifting` bounds the values of all states, and a
+//! list of *pairs* `(a, b)` of nodes. Each pair states that `v(a) >= v(b)` all over the box.
 //!
-//! **Test.** A pair is *evident* if `a`'s lower bound is at least `b`'s upper one. Each listed pair must follow from
-//! evident or listed pairs, its *premises*, by one step from `a`, from `b` or from both (see [`Comparison`]). For every
-//! slope, such pairs must then show that the parameter only moves weight to successors that are worth more (or, for a
-//! falling value, less).
+//! **Test.** A pair is *evident* if `a`'s lower bound is at least `b`'s upper one. Each listed pair
+//! must follow from evident or listed pairs, its *premises*, by one step from `a`, from `b` or from
+//! both (see [`Comparison`]). For every slope, such pairs must then show that the parameter only
+//! moves weight to successors that are worth more (or, for a falling value, less).
 //!
-//! **Soundness.** Premises may form cycles. Suppose that some listed pair is false at a valuation, and take the pairs
-//! for which `v(b) - v(a)` is greatest. For each, this difference is at most an average of the differences of premises,
-//! so those premises have the greatest difference too. A run could then take steps among these pairs for ever, although
-//! almost every run leaves the unknowns. So all pairs hold. The derivative of the value is a sum of the terms
-//! `r' + Σ w'(t) (v(t) - v(s))`, each weighted by the expected visits to its state `s`, and the pairs give all these
-//! terms one sign.
+//! **Soundness.** Premises may form cycles. Suppose that some listed pair is false at a valuation,
+//! and take the pairs for which `v(b) - v(a)` is greatest. For each, this difference is at most an
+//! average of the differences of premises, so those premises have the greatest difference too. A
+//! run could then take steps among these pairs for ever, although almost every run leaves the
+//! unknowns. So all pairs hold. The derivative of the value is a sum of the terms
+//! `r' + Σ w'(t) (v(t) - v(s))`, each weighted by the expected visits to its state `s`, and the
+//! pairs give all these terms one sign.
 //!
-//! That the value does move is shown by two valuations that differ in one parameter, and whose bounds do not overlap.
+//! That the value does move is shown by two valuations that differ in one parameter, and whose
+//! bounds do not overlap.
 
 use std::cmp::Ordering;
 
@@ -67,7 +70,8 @@ pub enum Comparison {
     StepGreater,
     /// `b` earns nothing, and `a` is worth at least every successor of `b`.
     StepLesser,
-    /// Both have the same probabilities, `a` earns no less, and each of its successors is worth at least its counterpart.
+    /// Both have the same probabilities, `a` earns no less, and each of its successors is worth at
+    /// least its counterpart.
     StepBoth,
 }
 
@@ -77,8 +81,8 @@ const COMPARISONS: [Comparison; 3] = [
     Comparison::StepBoth,
 ];
 
-/// What is proven for each parameter. Both lists are indexed by the parameter, and then by the side towards which the
-/// value moves as the parameter grows: [`Side::Upper`] for a rising value.
+/// What is proven for each parameter. Both lists are indexed by the parameter, and then by the side
+/// towards which the value moves as the parameter grows: [`Side::Upper`] for a rising value.
 #[derive(Clone, Debug)]
 pub struct CheckedMonotonicity {
     /// See [`CheckedMonotonicity::is_monotone`].
@@ -99,7 +103,8 @@ impl CheckedMonotonicity {
     }
 }
 
-/// Checks proofs of monotonicity for one query. A search may also ask it which pairs a proof would need.
+/// Checks proofs of monotonicity for one query. A search may also ask it which pairs a proof would
+/// need.
 pub struct OrderChecker<'a> {
     problem: &'a Problem,
     query: BoxQuery<'a>,
@@ -108,13 +113,15 @@ pub struct OrderChecker<'a> {
     slopes: RowSlopes,
     /// Whether a scheduler may be able to stay for ever among the states whose values are unknowns.
     may_have_end_components: bool,
-    /// A number for each node. When [`Comparison::StepBoth`] matches the successors of two rows, it takes those with
-    /// the same probability in the order of their ranks. Any matching is sound, so any ranks are.
+    /// A number for each node. When [`Comparison::StepBoth`] matches the successors of two rows, it
+    /// takes those with the same probability in the order of their ranks. Any matching is sound, so
+    /// any ranks are.
     ranks: Vec<f64>,
 }
 
 impl<'a> OrderChecker<'a> {
-    /// Fails unless the states `feedback` break the query's cycles, and no transition vanishes in the domain.
+    /// Fails unless the states `feedback` break the query's cycles, and no transition vanishes in
+    /// the domain.
     pub fn new(
         problem: &'a Problem,
         query: &Query,
@@ -143,15 +150,16 @@ impl<'a> OrderChecker<'a> {
         })
     }
 
-    /// From now on, [`Comparison::StepBoth`] matches equally likely successors in the order of these lower bounds.
+    /// From now on, [`Comparison::StepBoth`] matches equally likely successors in the order of
+    /// these lower bounds.
     pub fn rank_by(&mut self, bounds: &NodeBounds) {
         for (rank, ends) in self.ranks.iter_mut().zip(bounds) {
             *rank = ends[Side::Lower as usize];
         }
     }
 
-    /// Proven bounds over a box, from feedback values for each side. A side whose values are missing or not accepted gets
-    /// the bound that every value has.
+    /// Proven bounds over a box, from feedback values for each side. A side whose values are
+    /// missing or not accepted gets the bound that every value has.
     pub fn bounds(
         &self,
         ranges: &[Interval],
@@ -172,12 +180,12 @@ impl<'a> OrderChecker<'a> {
         bounds
     }
 
-    /// Replaces each bound on `side` by the one from lifting, where that is tighter. Lifting has its own numbering of
-    /// the nodes, so the two are matched through the states.
+    /// Replaces each bound on `side` by the one from lifting, where that is tighter. Lifting has
+    /// its own numbering of the nodes, so the two are matched through the states.
     fn tighten(&self, bounds: &mut NodeBounds, lifted: &LiftedBounds<f64>, side: Side) {
         for (&node, &lifted_node) in self.order.nodes.iter().zip(&lifted.plan.order.nodes) {
-            // The numbers from `UNSEEN` upwards mark a state without a node: it is unreachable, or has an infinite
-            // value.
+            // The numbers from `UNSEEN` upwards mark a state without a node: it is unreachable, or
+            // has an infinite value.
             if node < UNSEEN && lifted_node < UNSEEN {
                 let bound: &mut f64 = &mut bounds[node][side as usize];
                 *bound = side.opposite().extreme(*bound, lifted.values[lifted_node]);
@@ -228,8 +236,8 @@ impl<'a> OrderChecker<'a> {
         }
     }
 
-    /// The node that holds the rows of `node`; `None` for a constant. The two differ for a feedback state, which has
-    /// one node for its value and a second one for its rows.
+    /// The node that holds the rows of `node`; `None` for a constant. The two differ for a feedback
+    /// state, which has one node for its value and a second one for its rows.
     fn node_with_rows(&self, node: NodeId) -> Option<NodeId> {
         if node < Equations::FIRST_NODE {
             return None;
@@ -242,9 +250,10 @@ impl<'a> OrderChecker<'a> {
         let greater_rows: IdRange<RowId> = self.order.equations.rows(greater);
         let lesser_rows: IdRange<RowId> = self.order.equations.rows(lesser);
 
-        // Rows are compared by position, so that the optimal row of either node has a counterpart in the other. Where a
-        // scheduler may stay in an end component, following the counterparts could keep a run there for ever, which the
-        // soundness argument must exclude. Then only nodes without a choice are compared.
+        // Rows are compared by position, so that the optimal row of either node has a counterpart
+        // in the other. Where a scheduler may stay in an end component, following the counterparts
+        // could keep a run there for ever, which the soundness argument must exclude. Then only
+        // nodes without a choice are compared.
         if greater_rows.len() != lesser_rows.len()
             || (self.may_have_end_components && greater_rows.len() > 1)
         {
@@ -258,7 +267,8 @@ impl<'a> OrderChecker<'a> {
         Some(premises)
     }
 
-    /// The successors of two rows side by side; `None` unless they have the same probabilities and the first earns no less.
+    /// The successors of two rows side by side; `None` unless they have the same probabilities and
+    /// the first earns no less.
     fn coupled_rows(&self, greater_row: RowId, lesser_row: RowId) -> Option<Vec<Pair>> {
         let equations: &Equations = &self.order.equations;
         let lesser_reward: FunctionId = equations.rewards[lesser_row];
@@ -319,8 +329,8 @@ impl<'a> OrderChecker<'a> {
         })
     }
 
-    /// Alternative lists of pairs. If all pairs of one list hold, the slope does not move its row's value away from
-    /// `side`. There is no alternative if the reward changes away from `side`.
+    /// Alternative lists of pairs. If all pairs of one list hold, the slope does not move its row's
+    /// value away from `side`. There is no alternative if the reward changes away from `side`.
     pub fn sufficient_pairs(&self, row_slope: RowSlope<'_>, side: Side) -> Vec<Vec<Pair>> {
         let RowSlope { node, row, slope } = row_slope;
         let towards_side = match side {
@@ -336,7 +346,8 @@ impl<'a> OrderChecker<'a> {
         let lesser = self.successors_with_sign(row, slope, towards_side.reverse());
         let mut alternatives = Vec::<Vec<Pair>>::new();
 
-        // If Σ w'(t) = 0, then v(s) drops out of Σ w'(t) (v(t) - v(s)), and the successors are compared with one another.
+        // If Σ w'(t) = 0, then v(s) drops out of Σ w'(t) (v(t) - v(s)), and the successors are
+        // compared with one another.
         if slope.is_balanced {
             let mut among_successors = Vec::<Pair>::new();
             for above in greater.clone() {
@@ -367,18 +378,21 @@ impl<'a> OrderChecker<'a> {
             .map(|(&target, _)| target)
     }
 
-    /// Whether the rule can prove no monotonicity in a parameter, because it occurs in a row whose slopes are unknown:
-    /// one that is no quotient of small polynomials, such as a row with a square root.
+    /// Whether the rule can prove no monotonicity in a parameter, because it occurs in a row whose
+    /// slopes are unknown: one that is no quotient of small polynomials, such as a row with a
+    /// square root.
     pub fn is_opaque(&self, parameter: usize) -> bool {
         self.slopes.opaque.contains(&parameter)
     }
 
-    /// All that the evidence proves. Fails if its boxes do not cover the domain, or it lists a pair that does not follow.
+    /// All that the evidence proves. Fails if its boxes do not cover the domain, or it lists a pair
+    /// that does not follow.
     pub fn check(&self, evidence: &MonotonicityEvidence) -> Result<CheckedMonotonicity, Rejection> {
         let domain: &Domain = &self.problem.domain;
         let parameter_count: usize = domain.ranges.len();
 
-        // Every monotonicity is assumed at first. `check_box` withdraws those that a box does not show.
+        // Every monotonicity is assumed at first. `check_box` withdraws those that a box does not
+        // show.
         let mut proven = CheckedMonotonicity {
             always: vec![[true; 2]; parameter_count],
             somewhere: vec![[false; 2]; parameter_count],
@@ -390,7 +404,8 @@ impl<'a> OrderChecker<'a> {
         let boxes: Vec<Leaf<'_>> = leaves(&evidence.cells, domain)?;
         let mut orders = evidence.orders.iter();
         for Leaf { ranges, cell } in boxes {
-            // A box that is proven to lie outside the domain has no entry in `orders`. Each other box has one.
+            // A box that is proven to lie outside the domain has no entry in `orders`. Each other
+            // box has one.
             if *cell == Cell::Outside && domain.excludes(self.query.table, &ranges) {
                 continue;
             }
@@ -408,7 +423,8 @@ impl<'a> OrderChecker<'a> {
         Ok(proven)
     }
 
-    /// Clears each entry of `proven.always` that the pairs do not show in this box. Fails if a pair does not follow.
+    /// Clears each entry of `proven.always` that the pairs do not show in this box. Fails if a pair
+    /// does not follow.
     fn check_box(
         &self,
         ranges: &[Interval],
@@ -461,8 +477,8 @@ impl<'a> OrderChecker<'a> {
             .all(|&pair| self.is_evident(pair, &known.bounds) || known.listed.contains(&pair))
     }
 
-    /// The parameter that a change is about, and the side towards which the value moves as that grows. `None` if the
-    /// change is not proven.
+    /// The parameter that a change is about, and the side towards which the value moves as that
+    /// grows. `None` if the change is not proven.
     fn proven_change(&self, change: &Change) -> Option<(usize, Side)> {
         // `low` is the valuation with the lower value. Its parameter may be the greater one.
         let Change { low, high } = change;
@@ -473,7 +489,8 @@ impl<'a> OrderChecker<'a> {
             return None;
         }
 
-        // Only the free parameters are compared, since equations of the domain define the others in terms of them.
+        // Only the free parameters are compared, since equations of the domain define the others in
+        // terms of them.
         let free = self.problem.domain.free.iter().copied();
         let differing: Vec<usize> = free
             .filter(|&parameter| low.valuation[parameter] != high.valuation[parameter])
@@ -485,7 +502,8 @@ impl<'a> OrderChecker<'a> {
         Some((parameter, if is_rising { Side::Upper } else { Side::Lower }))
     }
 
-    /// A bound for each initial state; `None` if the valuation is outside the domain, or lifting rejects the values.
+    /// A bound for each initial state; `None` if the valuation is outside the domain, or lifting
+    /// rejects the values.
     fn bounds_at(
         &self,
         valuation: &[Rational],
@@ -517,7 +535,8 @@ mod tests {
 
     use super::*;
 
-    /// From 0, `p` leads to a fair coin and `1-p` to two of them, all of which must come up heads to reach 4.
+    /// From 0, `p` leads to a fair coin and `1-p` to two of them, all of which must come up heads
+    /// to reach 4.
     const COINS: &str = "dtmc const double p; module m s:[0..5]; [] s=0 -> p:(s'=1) + 1-p:(s'=2);
         [] s=1 -> 0.5:(s'=4) + 0.5:(s'=5); [] s=2 -> 0.5:(s'=1) + 0.5:(s'=5); endmodule";
 

@@ -1,24 +1,29 @@
-//! The values of a Markov chain modulo a prime, for testing a closed form. No verdict rests on this rule.
+//! The values of a Markov chain modulo a prime, for testing a closed form. No verdict rests on this
+//! rule.
 //!
 //! **Claim.** Some residues are those of the chain's values at one valuation.
 //!
-//! **Data.** A residue for each state that the initial states lead to, or none where the value is infinite.
+//! **Data.** A residue for each state that the initial states lead to, or none where the value is
+//! infinite.
 //!
-//! **Test.** They agree with graph analysis, and satisfy `v = r + P v` in the maybe states, modulo the prime.
+//! **Test.** They agree with graph analysis, and satisfy `v = r + P v` in the maybe states, modulo
+//! the prime.
 //!
-//! **Soundness.** Runs almost surely leave the maybe states, so those equations have one solution, which is the value.
-//! The same holds of the residues, unless the prime happens to divide the determinant.
+//! **Soundness.** Runs almost surely leave the maybe states, so those equations have one solution,
+//! which is the value. The same holds of the residues, unless the prime happens to divide the
+//! determinant.
 //!
-//! A *closed form* is the value as a rational function of the parameters. The *maybe states* are those whose value
-//! graph analysis does not fix at 0, 1 or infinity.
+//! A *closed form* is the value as a rational function of the parameters. The *maybe states* are
+//! those whose value graph analysis does not fix at 0, 1 or infinity.
 
 use parasyn_model::{Field, Graph, Residue, StateId};
 use parasyn_problem::{Qualitative, Query, StateClass};
 
 /// Whether the query is about a Markov chain, and `candidate` passes the test.
 ///
-/// `qualitative` is the graph analysis at the valuation. `weight` takes the index of a function (a probability or a
-/// reward) to the residue of its value there. `candidate` takes a state to its residue, or to `None` for infinity.
+/// `qualitative` is the graph analysis at the valuation. `weight` takes the index of a function (a
+/// probability or a reward) to the residue of its value there. `candidate` takes a state to its
+/// residue, or to `None` for infinity.
 pub fn solves_modulo_a_prime(
     query: &Query,
     qualitative: &Qualitative,
@@ -50,7 +55,8 @@ pub fn solves_modulo_a_prime(
                     if !qualitative.positive[function.index()] {
                         continue;
                     }
-                    // A maybe state has a finite value, so none of its successors can have an infinite one.
+                    // A maybe state has a finite value, so none of its successors can have an
+                    // infinite one.
                     let Some(value) = candidate(successor) else {
                         return false;
                     };

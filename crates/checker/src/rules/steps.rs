@@ -1,18 +1,20 @@
 //! A fixed number of Bellman steps at one valuation.
 //!
-//! **Claim.** An interval holds `step^k(v)` in each *root*, a state whose value is wanted. Here `v` is a vector of terminal
-//! values, and `step(v) = opt (r + P v)`.
+//! **Claim.** An interval holds `step^k(v)` in each *root*, a state whose value is wanted. Here `v`
+//! is a vector of terminal values, and `step(v) = opt (r + P v)`.
 //!
 //! **Data.** None.
 //!
-//! **Test.** The checker takes the steps itself: once rounding down and once rounding up, or once without rounding.
+//! **Test.** The checker takes the steps itself: once rounding down and once rounding up, or once
+//! without rounding.
 //!
-//! **Soundness.** The step is monotone, so it takes bounds to bounds. Step `i` of `k` skips a state in two cases:
+//! **Soundness.** The step is monotone, so it takes bounds to bounds. Step `i` of `k` skips a state
+//! in two cases:
 //!
-//! - Its *delay*, the distance to the nearest state with a positive terminal value, fixed value or reward, exceeds `i`.
-//!   Its value is then still 0.
-//! - Its *depth*, the distance from the nearest root, exceeds `k - i`. Its new value could then not reach a root in the
-//!   remaining steps.
+//! - Its *delay*, the distance to the nearest state with a positive terminal value, fixed value or
+//!   reward, exceeds `i`. Its value is then still 0.
+//! - Its *depth*, the distance from the nearest root, exceeds `k - i`. Its new value could then not
+//!   reach a root in the remaining steps.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -53,7 +55,8 @@ pub struct Steps<'a> {
     pub count: u32,
     /// The states that take steps.
     pub moving: &'a StateSet,
-    /// From the first step on, a state that is not `moving` has the value 1 if it is in this set, else 0.
+    /// From the first step on, a state that is not `moving` has the value 1 if it is in this set,
+    /// else 0.
     pub fixed_at_one: &'a StateSet,
     /// The reward of each choice; `None` if the steps earn nothing.
     pub rewards: Option<&'a [FunctionId]>,
@@ -70,7 +73,8 @@ struct Weights<N> {
 }
 
 impl Steps<'_> {
-    /// The values of the roots after all steps. If they are to be exact, all inputs must be rational.
+    /// The values of the roots after all steps. If they are to be exact, all inputs must be
+    /// rational.
     pub fn take(
         &self,
         instance: &Instance,
@@ -87,8 +91,8 @@ impl Steps<'_> {
         let depths: Vec<u32> = self.depths();
 
         if exactness == Exactness::Exact {
-            // Rationals are not rounded, so one run suffices, on either side, provided that the lower and upper bounds
-            // on all terminal values coincide.
+            // Rationals are not rounded, so one run suffices, on either side, provided that the
+            // lower and upper bounds on all terminal values coincide.
             let terminal: Vec<Rational> = self.terminal_values(instance, start, Side::Lower)?;
             if terminal != self.terminal_values::<Rational>(instance, start, Side::Upper)? {
                 return Err(Rejection::Irrational);
@@ -107,8 +111,8 @@ impl Steps<'_> {
         Ok(self.enclosures(vec![lower?, upper?], start, &depths))
     }
 
-    /// Packs the results of [`Steps::run`]. `columns` holds a vector of lower bounds and one of upper bounds, or a
-    /// single vector of exact values. Each is indexed by state.
+    /// Packs the results of [`Steps::run`]. `columns` holds a vector of lower bounds and one of
+    /// upper bounds, or a single vector of exact values. Each is indexed by state.
     fn enclosures<N: Rounded>(
         &self,
         columns: Vec<Vec<N>>,
@@ -122,8 +126,8 @@ impl Steps<'_> {
         };
         let is_probability: bool = starts_from_probabilities && self.rewards.is_none();
 
-        // Only the roots, whose depth is 0, have taken every step. A root reads the columns at its own number, and
-        // every other state is marked as not computed.
+        // Only the roots, whose depth is 0, have taken every step. A root reads the columns at its
+        // own number, and every other state is marked as not computed.
         let column_indices = (0..)
             .zip(depths)
             .map(|(state, &depth)| if depth == 0 { NodeId(state) } else { UNSEEN });
@@ -204,7 +208,8 @@ impl Steps<'_> {
         Ok(values)
     }
 
-    /// The states whose terminal values matter: all if there is no step, and otherwise the moving states' successors.
+    /// The states whose terminal values matter: all if there is no step, and otherwise the moving
+    /// states' successors.
     fn states_read_first(&self, instance: &Instance) -> StateSet {
         let positive: Vec<bool> = instance.positive();
         let positive_graph = PositiveGraph {
@@ -221,7 +226,8 @@ impl Steps<'_> {
         is_read
     }
 
-    /// Takes all steps from the terminal `values`, rounding to `side`. The result is a bound where the depth is 0.
+    /// Takes all steps from the terminal `values`, rounding to `side`. The result is a bound where
+    /// the depth is 0.
     fn run<N: Rounded>(
         &self,
         instance: &Instance,
@@ -251,8 +257,8 @@ impl Steps<'_> {
             }
             std::mem::swap(&mut values, &mut next);
 
-            // Stop at a fixed point. The skipped states do not spoil this test: one with a greater delay would have
-            // kept its 0, and one with a greater depth no longer affects a root.
+            // Stop at a fixed point. The skipped states do not spoil this test: one with a greater
+            // delay would have kept its 0, and one with a greater depth no longer affects a root.
             if !has_changed {
                 break;
             }
@@ -307,8 +313,9 @@ impl Steps<'_> {
             .map(|(successor, function)| (&weights.values[function.index()], &values[successor]));
         let sum = N::dot(&weights.values[reward.index()], terms, weights.side);
 
-        // A row is a distribution, so `least successor <= step <= reward + greatest successor`. `clamp` tightens the
-        // rounded sum by these limits, and uses the upper one only if the reward is 0.
+        // A row is a distribution, so `least successor <= step <= reward + greatest successor`.
+        // `clamp` tightens the rounded sum by these limits, and uses the upper one only if the
+        // reward is 0.
         let positive_transitions = self
             .graph
             .row(choice)
@@ -327,7 +334,8 @@ fn finite_end<N: Rounded>(bounds: &Enclosure, side: Side) -> Result<N, Rejection
     }
 }
 
-/// For each state, its distance from the nearest source by breadth-first search, or [`UNREACHABLE`].
+/// For each state, its distance from the nearest source by breadth-first search, or
+/// [`UNREACHABLE`].
 fn distances<I: Iterator<Item = StateId>>(
     state_count: usize,
     sources: impl Iterator<Item = StateId>,

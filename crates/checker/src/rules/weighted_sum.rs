@@ -1,17 +1,19 @@
-//! Refutes several bounds under one scheduler (Etessami, Kwiatkowska, Vardi and Yannakakis, TACAS 2007).
+//! Refutes several bounds under one scheduler (Etessami, Kwiatkowska, Vardi and Yannakakis,
+//! TACAS 2007).
 //!
-//! [`WeightedSum`] states each specification as `cost_i <= bound_i`, for an expected cost on a product of the model.
-//! For a lower bound on a probability, the cost is one minus the probability.
+//! [`WeightedSum`] states each specification as `cost_i <= bound_i`, for an expected cost on a
+//! product of the model. For a lower bound on a probability, the cost is one minus the probability.
 //!
 //! **Claim.** At no valuation of a box does one scheduler meet all bounds.
 //!
-//! **Data.** A weight `w_i >= 0` for each bound, and *feedback values* for the least `Σ w_i cost_i` over all
-//! schedulers: lower bounds on it at a set of states through which every cycle passes.
+//! **Data.** A weight `w_i >= 0` for each bound, and *feedback values* for the least `Σ w_i cost_i`
+//! over all schedulers: lower bounds on it at a set of states through which every cycle passes.
 //!
-//! **Test.** Parameter lifting (`rules/lifting.rs`) bounds that least sum from below, and the result exceeds `Σ w_i
-//! bound_i`.
+//! **Test.** Parameter lifting (`rules/lifting.rs`) bounds that least sum from below, and the
+//! result exceeds `Σ w_i bound_i`.
 //!
-//! **Soundness.** A scheduler with `cost_i <= bound_i` for all `i` has `Σ w_i cost_i <= Σ w_i bound_i`.
+//! **Soundness.** A scheduler with `cost_i <= bound_i` for all `i` has
+//! `Σ w_i cost_i <= Σ w_i bound_i`.
 
 use parasyn_model::{Budget, Extended, Interval, Rational, Side};
 use parasyn_problem::Domain;
@@ -41,7 +43,8 @@ impl<'a> SumChecker<'a> {
         Ok(SumChecker { sum, query })
     }
 
-    /// Whether the weights refute the bounds all over the box. Fails if lifting does not accept the feedback values.
+    /// Whether the weights refute the bounds all over the box. Fails if lifting does not accept the
+    /// feedback values.
     pub fn refutes<N: Rounded>(
         &self,
         ranges: &[Interval],

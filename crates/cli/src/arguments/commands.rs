@@ -1,4 +1,5 @@
-//! The options that belong to one command. clap shows the doc comments of fields and variants in `--help`.
+//! The options that belong to one command. clap shows the doc comments of fields and variants in
+//! `--help`.
 //!
 //! A *valuation* gives each parameter a value, a *box* gives each an interval, and a *bound* is a
 //! property with a threshold, such as `P<=0.1 [F "error"]`. "The paper" is Cubuktepe et al.,
@@ -147,7 +148,8 @@ pub struct Repair {
     /// The parameters' values before the repair; --param takes them from the file
     #[arg(long, value_name = "TEXT|FILE")]
     pub at: Vec<String>,
-    /// squared (the default), absolute, relative, or an expression: over the parameters or, with --transitions, over `old` and `new`
+    /// squared (the default), absolute, relative, or an expression: over the parameters or,
+    /// with --transitions, over `old` and `new`
     #[arg(long, value_name = "COST", allow_hyphen_values = true)]
     pub cost: Option<String>,
     /// The most that the repair may cost

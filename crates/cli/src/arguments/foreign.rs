@@ -1,14 +1,14 @@
 //! Handles options of PRISM and Storm on our command line, before clap parses it.
 //!
-//! An option that means the same as one of ours is replaced by ours. For some others, the error says
-//! what to use instead.
+//! An option that means the same as one of ours is replaced by ours. For some others, the error
+//! says what to use instead.
 
 use std::ffi::OsString;
 
 use parasyn_report::failure::Failure;
 
-/// Our options whose value is an expression. Such a value is never translated, since it may look like
-/// a foreign option: `--minimize -pf` negates a parameter `pf`.
+/// Our options whose value is an expression. Such a value is never translated, since it may look
+/// like a foreign option: `--minimize -pf` negates a parameter `pf`.
 const TAKE_EXPRESSIONS: [&str; 5] = ["--prop", "--minimize", "--maximize", "--region", "--cost"];
 
 /// An option of PRISM or Storm, and ours that means the same.

@@ -102,8 +102,8 @@ pub enum Command {
 }
 
 /// Parses the words of a command line, of which the first is the program's name. For `--help` and
-/// for a usage error, clap prints its text and ends the process. Only two habits from PRISM
-/// and Storm give an `Err`, with advice: an option without a counterpart here, and a missing command.
+/// for a usage error, clap prints its text and ends the process. Only two habits from PRISM and
+/// Storm give an `Err`, with advice: an option without a counterpart here, and a missing command.
 pub fn parse(words: Vec<OsString>) -> Result<Arguments, Failure> {
     // Accept the spellings of PRISM and Storm, such as `-const` for `--const`.
     let words: Vec<OsString> = foreign::translate(words)?;

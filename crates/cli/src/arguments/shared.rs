@@ -1,9 +1,9 @@
 //! The groups of options that several commands take.
 //!
-//! The comments on the fields are the text of `--help`. In them, a *bound* that a scheduler meets is
-//! a property with a threshold, such as `P<=0.1 [F "error"]`. A *box* is a product of intervals of the
-//! parameters, into which a proof splits the region. *Random starts* are the valuations from which
-//! local searches begin. A *range* of `--plot` is a constant that takes several values, as in
+//! The comments on the fields are the text of `--help`. In them, a *bound* that a scheduler meets
+//! is a property with a threshold, such as `P<=0.1 [F "error"]`. A *box* is a product of intervals
+//! of the parameters, into which a proof splits the region. *Random starts* are the valuations from
+//! which local searches begin. A *range* of `--plot` is a constant that takes several values, as in
 //! `--const p=0.1:0.1:0.9`.
 
 use std::path::PathBuf;
@@ -35,7 +35,8 @@ pub struct General {
     /// Stops after this many seconds, with the best verified answer so far
     #[arg(long, global = true, value_name = "S", alias = "timeout", value_parser = limit)]
     pub time_limit: Option<f64>,
-    /// Ends the search before it needs more megabytes than this [default: nine tenths of what is free at the start]
+    /// Ends the search before it needs more megabytes than this [default: nine tenths of what is
+    /// free at the start]
     #[arg(long, global = true, value_name = "MB", value_parser = limit)]
     pub memory_limit: Option<f64>,
     /// Chooses other random starts
@@ -76,7 +77,8 @@ pub struct ModelAndProperties {
 /// The valuations that a question ranges over.
 #[derive(Debug, Args)]
 pub struct RegionOptions {
-    /// Inequalities split by commas or lines, as in '0.1<=p<=0.9, 2*p+q<=1.5'; an int or a bool with a range is a discrete parameter
+    /// Inequalities split by commas or lines, as in '0.1<=p<=0.9, 2*p+q<=1.5'; an int or a bool
+    /// with a range is a discrete parameter
     #[arg(long, value_name = "TEXT|FILE", allow_hyphen_values = true)]
     pub region: Vec<String>,
     /// Keeps each probability that the region leaves unbounded in [B, 1-B] [default: 1e-6]

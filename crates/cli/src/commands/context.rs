@@ -73,8 +73,8 @@ impl<'a> Context<'a> {
         question.seed(self.general.seed).control(self.control())
     }
 
-    /// Fails if one of the given output paths is unusable, occurs twice or names an input file. Call
-    /// this after reading all inputs, and before spending time on the answer.
+    /// Fails if one of the given output paths is unusable, occurs twice or names an input file.
+    /// Call this after reading all inputs, and before spending time on the answer.
     pub fn check_destinations(&self, outputs: &[&Option<PathBuf>]) -> Result<(), Failure> {
         check_destinations(outputs.iter().copied().flatten(), self.inputs.paths())
     }

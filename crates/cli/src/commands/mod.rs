@@ -23,8 +23,8 @@ pub use context::Context;
 
 /// Runs a command, and returns what is to be printed and written.
 ///
-/// An `Err` means that there is no answer at all. A failure that leaves the answer intact, such as a
-/// picture that cannot be drawn, is listed in the [`Outcome`] instead.
+/// An `Err` means that there is no answer at all. A failure that leaves the answer intact, such as
+/// a picture that cannot be drawn, is listed in the [`Outcome`] instead.
 pub fn execute(context: &mut Context<'_>, command: &Command) -> Result<Outcome, Failure> {
     match command {
         Command::Info(arguments) => info(context, arguments),

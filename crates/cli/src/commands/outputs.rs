@@ -14,7 +14,8 @@ use super::context::Context;
 use crate::arguments::{Export, Form, Format, Function};
 use crate::outcome::{Outcome, Printed};
 
-/// Extensions of model sources. A user who gives one to `export` wants something that it does not write.
+/// Extensions of model sources. A user who gives one to `export` wants something that it does not
+/// write.
 const SOURCE_EXTENSIONS: [&str; 5] = ["pm", "nm", "sm", "prism", "jani"];
 
 /// The value of each query as a rational function, and perhaps as code.
@@ -92,8 +93,8 @@ pub fn export(context: &mut Context<'_>, arguments: &Export) -> Result<Outcome, 
     }
 }
 
-/// Prints the only exported file. [`export_format`] refuses a format with several files unless there
-/// is an `--output`.
+/// Prints the only exported file. [`export_format`] refuses a format with several files unless
+/// there is an `--output`.
 fn export_to_standard_output(context: &Context<'_>, mut exported: Exported) -> Outcome {
     let text: String = exported.files.swap_remove(0).text;
     if context.general.json {
@@ -105,7 +106,8 @@ fn export_to_standard_output(context: &Context<'_>, mut exported: Exported) -> O
     }
 }
 
-/// The main file gets the name `output`. Any others go beside it, with their suffixes in place of its extension.
+/// The main file gets the name `output`. Any others go beside it, with their suffixes in place of
+/// its extension.
 fn export_to_files(
     context: &Context<'_>,
     exported: Exported,

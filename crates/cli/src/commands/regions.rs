@@ -46,7 +46,8 @@ pub fn partition(
     for path in &arguments.merge {
         shards.push(context.inputs.certificate(path)?);
     }
-    // A picture shows a slice: the boxes along one or two parameters, with the others at these values.
+    // A picture shows a slice: the boxes along one or two parameters, with the others at these
+    // values.
     let slice_values: Vec<Text> = context.inputs.texts(Setting::Slice, &arguments.slice)?;
     context.check_destinations(&[
         &arguments.proof.certificate,
@@ -65,7 +66,8 @@ pub fn partition(
     let answer: Partition = if shards.is_empty() {
         model.partition(&context.with_limits(question), &options)?
     } else {
-        // The certificates hold the question. `--merge` excludes the options that would state another.
+        // The certificates hold the question. `--merge` excludes the options that would state
+        // another.
         model.merge(&shards, &options, &context.control())?
     };
 

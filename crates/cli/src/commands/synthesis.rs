@@ -1,9 +1,9 @@
 //! `synth`, `repair` and `pareto`: the searches for valuations that meet the bounds.
 //!
-//! The *bounds* are the properties with a threshold, such as `P<=0.1 [F "error"]`. The option `--at`
-//! gives the first starting point of `synth` and `pareto`, and for `repair` the values before the
-//! change. An answer's `reason` says why its status is unknown or its search ended early. With a
-//! reason, the answer counts as undecided.
+//! The *bounds* are the properties with a threshold, such as `P<=0.1 [F "error"]`. The option
+//! `--at` gives the first starting point of `synth` and `pareto`, and for `repair` the values
+//! before the change. An answer's `reason` says why its status is unknown or its search ended
+//! early. With a reason, the answer counts as undecided.
 
 use std::path::Path;
 

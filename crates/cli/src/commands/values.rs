@@ -9,7 +9,8 @@ use super::context::{Context, picture_at};
 use crate::arguments::{Check, Evaluation, Sample};
 use crate::outcome::Outcome;
 
-/// The values at one valuation or, if constants are given as ranges, at each combination of their values.
+/// The values at one valuation or, if constants are given as ranges, at each combination of their
+/// values.
 pub fn check(context: &mut Context<'_>, arguments: &Check) -> Result<Outcome, Failure> {
     let evaluation: &Evaluation = &arguments.evaluation;
     let model: Model = context.open_model(&evaluation.subject.model.model)?;
@@ -62,8 +63,8 @@ fn validate_outputs(
     picture_at(arguments.plot.as_deref())
 }
 
-/// The report and the files for `values`. A property that could not be evaluated adds a failure, and
-/// the results of the others are still shown.
+/// The report and the files for `values`. A property that could not be evaluated adds a failure,
+/// and the results of the others are still shown.
 fn outcome(
     context: &Context<'_>,
     values: &Values,

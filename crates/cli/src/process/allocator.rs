@@ -38,8 +38,8 @@ unsafe impl GlobalAlloc for Allocator {
 fn checked(block: *mut u8, size: usize) -> *mut u8 {
     if block.is_null() {
         report_out_of_memory();
-        // The usual `exit::exit_now` waits for the lock that is held while output files are written.
-        // This thread may hold that lock itself, and would then wait for ever.
+        // The usual `exit::exit_now` waits for the lock that is held while output files are
+        // written. This thread may hold that lock itself, and would then wait for ever.
         std::process::exit(Exit::Undecided as i32);
     }
     ask_for_huge_pages(block, size);

@@ -7,8 +7,8 @@ use tracing_subscriber::util::SubscriberInitExt;
 
 use super::exit::write_to_stderr;
 
-/// Starts the log if `-v` or `RUST_LOG` asks for one, and returns true if it was started. `verbosity`
-/// counts the `-v` options.
+/// Starts the log if `-v` or `RUST_LOG` asks for one, and returns true if it was started.
+/// `verbosity` counts the `-v` options.
 pub fn start(verbosity: u8) -> bool {
     let variable: String = std::env::var("RUST_LOG").unwrap_or_default();
     let filter: Targets = match filter(verbosity, &variable) {

@@ -48,8 +48,9 @@ pub fn available() -> Option<u64> {
     let mut figures = Vec::<u64>::new();
     figures.extend(bytes_in_proc_file("/proc/meminfo", "MemAvailable:"));
 
-    // Each line has the form `id:controllers:/path/of/group`. The limits of a group's ancestors apply
-    // too. Each path is tried in both versions, and a folder that does not exist gives no figure.
+    // Each line has the form `id:controllers:/path/of/group`. The limits of a group's ancestors
+    // apply too. Each path is tried in both versions, and a folder that does not exist gives no
+    // figure.
     let memberships: String = read_to_string("/proc/self/cgroup").unwrap_or_default();
     for group in memberships
         .lines()

@@ -2,8 +2,8 @@
 //!
 //! Linux grants more memory than it has and kills later, so a thread watches what is really used.
 //!
-//! Some searches split the parameter region into *boxes*. Checking and printing the boxes afterwards
-//! needs further memory, so such a search is ended before it reaches the limit.
+//! Some searches split the parameter region into *boxes*. Checking and printing the boxes
+//! afterwards needs further memory, so such a search is ended before it reaches the limit.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -21,16 +21,18 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// The default limit and the highest ceiling, in percent of the memory that is free at the start.
 const DEFAULT_PERCENT: u64 = 90;
 const CEILING_PERCENT: u64 = 97;
-/// Checking and printing boxes takes up to this many times the memory that the search for them took.
+/// Checking and printing boxes takes up to this many times the memory that the search for them
+/// took.
 const REPORT_FACTOR: u64 = 4;
-/// Checking and printing also takes no more than this for each box. This is the better estimate on a
-/// large model, where the search's memory is mostly that of its solvers.
+/// Checking and printing also takes no more than this for each box. This is the better estimate on
+/// a large model, where the search's memory is mostly that of its solvers.
 const REPORT_BYTES_PER_BOX: u64 = 16_000;
 
 /// The state of the watch. All sizes are in bytes.
 #[derive(Debug)]
 struct MemoryLimit {
-    /// The search is asked to end when the memory in use, plus a reserve for its boxes, exceeds this.
+    /// The search is asked to end when the memory in use, plus a reserve for its boxes, exceeds
+    /// this.
     limit: u64,
     /// The process is ended above this. The room between `limit` and `ceiling` is for finishing an
     /// answer from what the search has found.
@@ -46,7 +48,8 @@ enum Action {
     EndProcess,
 }
 
-/// Starts the thread that watches. It does nothing where the system does not tell the memory in use.
+/// Starts the thread that watches. It does nothing where the system does not tell the memory in
+/// use.
 pub fn enforce(monitor: Arc<Monitor>, cancellation: Cancellation, limit_in_megabytes: Option<f64>) {
     spawn_watcher(move || watch(&monitor, &cancellation, limit_in_megabytes));
 }
@@ -92,8 +95,8 @@ impl MemoryLimit {
         }
     }
 
-    /// Takes note of the reading `used`, and decides what to do. `has_searched` says whether a search
-    /// or a check has begun, and `boxes` is the number of boxes that the search has tried.
+    /// Takes note of the reading `used`, and decides what to do. `has_searched` says whether a
+    /// search or a check has begun, and `boxes` is the number of boxes that the search has tried.
     fn action(&mut self, used: u64, has_searched: bool, boxes: usize) -> Action {
         // Before any search, as while the model is built, there is no partial answer to finish.
         if used > self.ceiling || (used > self.limit && !has_searched) {

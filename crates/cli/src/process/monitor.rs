@@ -1,5 +1,5 @@
-//! Records what the library reports while it works: the time of each stage, the warnings, and the number
-//! of *boxes* (products of parameter intervals) that it has tried while splitting a region.
+//! Records what the library reports while it works: the time of each stage, the warnings, and the
+//! number of *boxes* (products of parameter intervals) that it has tried while splitting a region.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -15,8 +15,8 @@ const STAGES: [(Stage, &str); 5] = [
     (Stage::Verify, "verify"),
 ];
 
-/// The shared record of progress. The library's threads write to it, and the threads that enforce the
-/// limits on time and memory read it.
+/// The shared record of progress. The library's threads write to it, and the threads that enforce
+/// the limits on time and memory read it.
 #[derive(Default)]
 pub struct Monitor(Mutex<Record>);
 
@@ -70,8 +70,8 @@ impl Monitor {
         record.has_searched |= matches!(stage, Some(Stage::Search | Stage::Verify));
     }
 
-    /// Whether the model is being read or built. After the time limit, the process is then ended with less
-    /// delay, since there is no result to wait for.
+    /// Whether the model is being read or built. After the time limit, the process is then ended
+    /// with less delay, since there is no result to wait for.
     pub fn is_building(&self) -> bool {
         matches!(
             self.record().running,
@@ -82,14 +82,14 @@ impl Monitor {
         )
     }
 
-    /// Whether a search or a verification has ever begun. Before that there is no partial answer to save,
-    /// so exceeding the memory limit ends the process at once.
+    /// Whether a search or a verification has ever begun. Before that there is no partial answer to
+    /// save, so exceeding the memory limit ends the process at once.
     pub fn has_searched(&self) -> bool {
         self.record().has_searched
     }
 
-    /// How many boxes the latest splitting of a region has tried. The memory limit reserves room for
-    /// reporting them.
+    /// How many boxes the latest splitting of a region has tried. The memory limit reserves room
+    /// for reporting them.
     pub fn boxes(&self) -> usize {
         self.record().boxes
     }

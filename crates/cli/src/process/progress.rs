@@ -5,8 +5,8 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use parasyn::Progress;
 
-/// The bar takes whole numbers, so the share of the region's volume that has a verdict is counted in
-/// this many parts.
+/// The bar takes whole numbers, so the share of the region's volume that has a verdict is counted
+/// in this many parts.
 const BAR_LENGTH: u64 = 1_000;
 /// Often enough to look alive, and too seldom to cost time.
 const REDRAWS_PER_SECOND: u8 = 10;
@@ -43,8 +43,8 @@ impl ProgressLine {
                 if let Some(value) = objective {
                     message += &format!(", objective {value:.6}");
                 }
-                // The violation says how far the worst of the properties' bounds is from holding, in
-                // logarithms. It is at most 0 once all hold, which is shown as 0.
+                // The violation says how far the worst of the properties' bounds is from holding,
+                // in logarithms. It is at most 0 once all hold, which is shown as 0.
                 message += &format!(", worst violation {:.2e}", violation.max(0.0));
                 self.bar.set_style(style("{spinner} {elapsed} {msg}"));
                 self.bar.set_message(message);

@@ -1,9 +1,9 @@
 //! Ends the process if the library does not return after the time limit or an interrupt.
 //!
-//! The library looks at the clock between operations, and a single operation on huge numbers or on one
-//! huge state can take very long. So once the time is up or the user has interrupted, a thread gives
-//! the library a *grace period* in which to return, and then ends the process. The period is short if
-//! there is no answer to lose.
+//! The library looks at the clock between operations, and a single operation on huge numbers or on
+//! one huge state can take very long. So once the time is up or the user has interrupted, a thread
+//! gives the library a *grace period* in which to return, and then ends the process. The period is
+//! short if there is no answer to lose.
 
 use std::io::Write;
 use std::sync::Arc;
@@ -17,7 +17,8 @@ use super::exit::{Exit, exit_now, write_to_stderr};
 use super::monitor::Monitor;
 use super::watcher::spawn_watcher;
 
-/// How often the thread looks at the clock and for an interrupt. It is short beside the grace periods.
+/// How often the thread looks at the clock and for an interrupt. It is short beside the grace
+/// periods.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// The grace period while the first model is built, when there is no answer to lose. It is not 0
 /// because the library's own message says more than that of [`end_process`].
@@ -39,8 +40,8 @@ pub fn enforce(
             sleep(POLL_INTERVAL);
         }
         match limit {
-            // The time is up. Proving the best point so far may take as long as the search did, so the
-            // grace period grows with the limit.
+            // The time is up. Proving the best point so far may take as long as the search did, so
+            // the grace period grows with the limit.
             Some(limit) if !cancellation.is_cancelled() => {
                 wait(&monitor, limit + GRACE);
                 end_process("the time limit was reached", as_json);
@@ -54,8 +55,8 @@ pub fn enforce(
     });
 }
 
-/// Sleeps for the grace period. If the library returns meanwhile, the main thread ends the process, and
-/// this never returns.
+/// Sleeps for the grace period. If the library returns meanwhile, the main thread ends the process,
+/// and this never returns.
 fn wait(monitor: &Monitor, grace: Duration) {
     debug_assert!(grace >= GRACE_WHILE_BUILDING);
     sleep(GRACE_WHILE_BUILDING);
@@ -64,8 +65,8 @@ fn wait(monitor: &Monitor, grace: Duration) {
     }
 }
 
-/// True unless a model is being built and nothing has been searched yet. A search over the values of
-/// constants builds one model after another, and may have an answer from an earlier model.
+/// True unless a model is being built and nothing has been searched yet. A search over the values
+/// of constants builds one model after another, and may have an answer from an earlier model.
 fn may_lose_an_answer(monitor: &Monitor) -> bool {
     monitor.has_searched() || !monitor.is_building()
 }

@@ -1,7 +1,7 @@
 //! Threads that watch a limit while the command runs.
 
-/// The stack of a watching thread, which makes no deeply nested calls. A small stack leaves more room
-/// under a tight limit on address space.
+/// The stack of a watching thread, which makes no deeply nested calls. A small stack leaves more
+/// room under a tight limit on address space.
 const STACK_BYTES: usize = 128 << 10;
 
 /// Runs `watch` on a thread of its own. If no thread can be started, the command runs unwatched:

@@ -221,8 +221,8 @@ fn sum(constant: f64, terms: &[(u32, f64)], values: &[f64]) -> f64 {
     }
 
     // In doubles, 1 - 0.7 - 0.3 is not 0, so a transition that vanishes would seem to be present.
-    // Therefore, for n terms, |total| < n · EPSILON · largest counts as 0. That is an estimate of the
-    // rounding error, and no bound on it. A NaN fails the comparison, so it is kept.
+    // Therefore, for n terms, |total| < n · EPSILON · largest counts as 0. That is an estimate of
+    // the rounding error, and no bound on it. A NaN fails the comparison, so it is kept.
     let rounding_error: f64 = largest * f64::EPSILON * terms.len() as f64;
     if total.abs() < rounding_error {
         0.0

@@ -100,8 +100,8 @@ fn gradient(
     }
 
     // The Bellman solver fixes the value of each state from which no positive reward is reachable,
-    // so it would miss the derivative by a reward that is 0 only at this valuation. With that reward
-    // just above 0, it gives the derivative on the side where the model is well defined.
+    // so it would miss the derivative by a reward that is 0 only at this valuation. With that
+    // reward just above 0, it gives the derivative on the side where the model is well defined.
     let mut solver_weights: Vec<f64> = weights.clone();
     if query.property_class() == PropertyClass::Plain {
         for function in model.functions.distinct(query.functions()) {

@@ -1,27 +1,28 @@
 //! The control points of a polynomial over a box: its coefficients in the Bernstein basis, exactly.
 //!
 //! Over `[a, b]`, with `t = (x - a) / (b - a)`, the Bernstein basis of degree `n` is
-//! `B_j = C(n, j) · t^j · (1 - t)^(n-j)` for `j = 0..=n`. Over a box it consists of the products of one
-//! such function for each parameter. These are not negative and sum to 1, so at each point of the box
-//! a polynomial is an average of its control points.
+//! `B_j = C(n, j) · t^j · (1 - t)^(n-j)` for `j = 0..=n`. Over a box it consists of the products of
+//! one such function for each parameter. These are not negative and sum to 1, so at each point of
+//! the box a polynomial is an average of its control points.
 //!
-//! Control point `j` of `x^k` is `e_k(z) / C(n, k)`, where `z` lists `b` `j` times and `a` `n - j` times,
-//! and `e_k` is the elementary symmetric polynomial of degree `k`. The control points of a monomial
-//! are products of these, and those of a polynomial follow by linearity.
+//! Control point `j` of `x^k` is `e_k(z) / C(n, k)`, where `z` lists `b` `j` times and `a` `n - j`
+//! times, and `e_k` is the elementary symmetric polynomial of degree `k`. The control points of a
+//! monomial are products of these, and those of a polynomial follow by linearity.
 
 use parasyn_model::function::{Node, merge_equal};
 use parasyn_model::polynomial::Polynomial;
 use parasyn_model::{Field, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 
-/// Indices of parameters, each with an exponent. This describes a monomial, or the degrees of a basis. In a basis the
-/// parameters are sorted.
+/// Indices of parameters, each with an exponent. This describes a monomial, or the degrees of a
+/// basis. In a basis the parameters are sorted.
 pub type Degrees = Vec<(usize, u32)>;
 
 /// A polynomial in the parameters, as monomials with their coefficients.
 pub type Terms = Vec<(Degrees, Rational)>;
 
-/// For pairs of a parameter and a degree, the result of [`powers_in_basis`] over that parameter's range.
+/// For pairs of a parameter and a degree, the result of [`powers_in_basis`] over that parameter's
+/// range.
 pub type PowerTables = FxHashMap<(usize, u32), Vec<Vec<Rational>>>;
 
 /// The highest exponent of each parameter in any of the polynomials.
@@ -34,7 +35,8 @@ pub fn degrees_of<'a>(polynomials: impl IntoIterator<Item = &'a Terms>) -> Degre
     degrees
 }
 
-/// The number of control points, also called *vertices*, in the basis with these degrees. It saturates at `usize::MAX`.
+/// The number of control points, also called *vertices*, in the basis with these degrees. It
+/// saturates at `usize::MAX`.
 pub fn vertex_count(degrees: &Degrees) -> usize {
     degrees.iter().fold(1, |count, &(_, degree)| {
         count.saturating_mul(degree as usize + 1)
@@ -81,8 +83,8 @@ pub fn powers_in_basis(range: &Interval, degree: usize) -> Vec<Vec<Rational>> {
     powers
 }
 
-/// `e_0, …, e_count` of `count` numbers, of which `upper_count` are the upper end of the range and the
-/// others its lower end.
+/// `e_0, …, e_count` of `count` numbers, of which `upper_count` are the upper end of the range and
+/// the others its lower end.
 fn elementary_symmetric(range: &Interval, upper_count: usize, count: usize) -> Vec<Rational> {
     let mut sums: Vec<Rational> = vec![Rational::ZERO; count + 1];
     sums[0] = Rational::ONE;
@@ -92,8 +94,8 @@ fn elementary_symmetric(range: &Interval, upper_count: usize, count: usize) -> V
         } else {
             &range.lower
         };
-        // A further number z turns e_k into e_k + z · e_(k-1). The orders go downwards, so that e_(k-1) is still the
-        // old one.
+        // A further number z turns e_k into e_k + z · e_(k-1). The orders go downwards, so that
+        // e_(k-1) is still the old one.
         for order in (1..=taken + 1).rev() {
             let (below, from_here) = sums.split_at_mut(order);
             from_here[0].add_product(&below[order - 1], end);
@@ -102,11 +104,13 @@ fn elementary_symmetric(range: &Interval, upper_count: usize, count: usize) -> V
     sums
 }
 
-/// Adds to `points` the control points of a polynomial over the box `ranges`, in the basis with these `degrees`. There
-/// are [`vertex_count`] points, and the index of the first parameter varies fastest among them.
+/// Adds to `points` the control points of a polynomial over the box `ranges`, in the basis with
+/// these `degrees`. There are [`vertex_count`] points, and the index of the first parameter varies
+/// fastest among them.
 ///
-/// `powers` must have a table for each entry of `degrees`, and no exponent may exceed its parameter's degree. A
-/// parameter that `degrees` lacks must have a single value in the box, which is read from the lower end of its range.
+/// `powers` must have a table for each entry of `degrees`, and no exponent may exceed its
+/// parameter's degree. A parameter that `degrees` lacks must have a single value in the box, which
+/// is read from the lower end of its range.
 pub fn add_control_points(
     points: &mut [Rational],
     terms: &Terms,

@@ -1,16 +1,17 @@
 //! Bernstein coefficients for checking *sloped proofs*, which occur only in old certificates.
 //!
-//! A sloped proof gives each state a value at each corner of a box, and claims that their multilinear
-//! interpolation `v` satisfies the Bellman inequalities. The checker compares Bernstein coefficients,
-//! so it needs those of a product `f · v`, where `f` is a probability.
+//! A sloped proof gives each state a value at each corner of a box, and claims that their
+//! multilinear interpolation `v` satisfies the Bellman inequalities. The checker compares Bernstein
+//! coefficients, so it needs those of a product `f · v`, where `f` is a probability.
 //!
 //! A *row* is one choice in the equations: its probabilities and its reward. Its *basis* is the
 //! Bernstein basis with the row's highest degree in each parameter. The *control points* of `f` are
 //! its coefficients in that basis. A row that is enclosed by intervals instead has none. An *axis*
 //! is a parameter that occurs in some basis.
 //!
-//! Along one axis, let `f` have the degree `n` and the control points `f_k`, and let `v` have the values
-//! `v_0` and `v_1` at the ends. Then `f · v` has the degree `n + 1`, and its coefficient `k` is
+//! Along one axis, let `f` have the degree `n` and the control points `f_k`, and let `v` have the
+//! values `v_0` and `v_1` at the ends. Then `f · v` has the degree `n + 1`, and its coefficient `k`
+//! is
 //!
 //! ```text
 //! ((n + 1 - k) · f_k · v_0  +  k · f_(k-1) · v_1) / (n + 1).

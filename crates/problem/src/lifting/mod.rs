@@ -1,12 +1,12 @@
 //! Parameter lifting: a finite description of all that each row of the equations can be over a box.
 //!
 //! A row is a vector of functions: its probabilities and its reward. If these are polynomials, then
-//! all over a box the vector lies in the convex hull of its Bernstein control points, here also called
-//! *vertices*. For a multi-affine row they are its values at the corners of the box. A Bellman step is
-//! linear in the row, so a bound that holds at each vertex holds all over the box.
+//! all over a box the vector lies in the convex hull of its Bernstein control points, here also
+//! called *vertices*. For a multi-affine row they are its values at the corners of the box. A
+//! Bellman step is linear in the row, so a bound that holds at each vertex holds all over the box.
 //!
-//! A row that is not polynomial, or has too many control points or a negative one, is enclosed entry
-//! by entry instead: each function gets an interval.
+//! A row that is not polynomial, or has too many control points or a negative one, is enclosed
+//! entry by entry instead: each function gets an interval.
 //!
 //! A [`Lifting`] is made once for a system of equations, and gives the [`Hull`] over each box.
 //!
@@ -99,8 +99,8 @@ impl Hull<Rational> {
 }
 
 impl Lifting {
-    /// Prepares the equations for boxes within `region`. A box may have further parameters, for which
-    /// `region` has no range, but must give each of those a single value.
+    /// Prepares the equations for boxes within `region`. A box may have further parameters, for
+    /// which `region` has no range, but must give each of those a single value.
     pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> Lifting {
         let functions: Vec<FunctionId> =
             table.distinct(equations.functions.iter().chain(&equations.rewards));
@@ -127,14 +127,15 @@ impl Lifting {
         lifting
     }
 
-    /// The hull over the whole region, from which [`Lifting::hull`] can quickly derive that of a box.
-    /// The caller keeps it for all boxes. `None` unless every row has control points over the region.
+    /// The hull over the whole region, from which [`Lifting::hull`] can quickly derive that of a
+    /// box. The caller keeps it for all boxes. `None` unless every row has control points over the
+    /// region.
     pub fn region_hull<A: Averaging>(&self, arithmetic: &A) -> Option<Hull<A::Number>> {
         Some(self.region_hull.as_ref()?.converted(arithmetic))
     }
 
-    /// The hull over a box, rounded as `arithmetic` rounds. It holds at the points where no function
-    /// is negative. `None` if a function may be undefined in the box.
+    /// The hull over a box, rounded as `arithmetic` rounds. It holds at the points where no
+    /// function is negative. `None` if a function may be undefined in the box.
     ///
     /// `region_hull` must come from [`Lifting::region_hull`] with the same arithmetic.
     pub fn hull<A: Averaging>(
@@ -246,7 +247,8 @@ impl Lifting {
         hull
     }
 
-    /// The hull over any box, in exact arithmetic; `None` if a function may be undefined in the box.
+    /// The hull over any box, in exact arithmetic; `None` if a function may be undefined in the
+    /// box.
     fn exact_hull(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Hull<Rational>> {
         let mut hull: Hull<Rational> = self.exact_control_points(ranges);
         if !hull.has_intervals() {

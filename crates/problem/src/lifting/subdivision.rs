@@ -56,8 +56,8 @@ impl<N> EndWeights<N> {
     }
 }
 
-/// The matrix `w(j, k)`: the weight of control point `k` over `whole` in control point `j` over `part`,
-/// which must lie within `whole`.
+/// The matrix `w(j, k)`: the weight of control point `k` over `whole` in control point `j` over
+/// `part`, which must lie within `whole`.
 pub fn weights<A: Averaging>(
     whole: &Interval,
     part: &Interval,

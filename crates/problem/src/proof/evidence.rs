@@ -24,8 +24,8 @@ pub struct Evidence {
     /// The class of each state in a bisimulation. If it is given, the proofs in the cells are about
     /// the quotient.
     pub classes: Option<Vec<StateId>>,
-    /// For each quantity, the steps that rewrite its query after any quotient is taken. The proofs in
-    /// the cells are about the result. The list may be empty if no query is rewritten.
+    /// For each quantity, the steps that rewrite its query after any quotient is taken. The proofs
+    /// in the cells are about the result. The list may be empty if no query is rewritten.
     pub rewrites: Vec<Vec<Rewrite>>,
     /// If given, the cells are about one more specification, which follows the problem's own: that
     /// the objective is better than this number. A box that is refuted then holds no better
@@ -48,7 +48,8 @@ pub struct PointProof {
 /// Shows that a valuation of the domain is no solution.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Counterexample {
-    /// The values at the valuation violate a specification. Only for a problem that seeks no scheduler.
+    /// The values at the valuation violate a specification. Only for a problem that seeks no
+    /// scheduler.
     Point(PointProof),
     /// No scheduler meets all specifications at the valuation.
     Refuted {

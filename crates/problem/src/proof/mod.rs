@@ -1,8 +1,9 @@
-//! The data that an untrusted numerical search hands to the checker, the crate `parasyn_checker`. Nothing here is
-//! believed until the checker accepts it.
+//! The data that an untrusted numerical search hands to the checker, the crate `parasyn_checker`.
+//! Nothing here is believed until the checker accepts it.
 //!
-//! A *valuation* gives each parameter a value, and a *box* gives each a range. The *domain* is the set of valuations
-//! under study, and a *specification* compares a probability or an expected reward with a threshold.
+//! A *valuation* gives each parameter a value, and a *box* gives each a range. The *domain* is the
+//! set of valuations under study, and a *specification* compares a probability or an expected
+//! reward with a threshold.
 //!
 //! | File | What its proofs show |
 //! |---|---|

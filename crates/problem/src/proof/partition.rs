@@ -3,9 +3,9 @@
 //! The *domain* is the set of parameter valuations that a problem asks about. An *axis* of it is a
 //! parameter that no equation defines by the others, and whose range is more than a point.
 //!
-//! The partition is a binary tree, whose inner nodes each split one parameter's range. It is stored as
-//! the list of its nodes in pre-order, with the lower part first. The boxes are not stored: [`leaves`]
-//! computes them from the splits, so they always cover the domain.
+//! The partition is a binary tree, whose inner nodes each split one parameter's range. It is stored
+//! as the list of its nodes in pre-order, with the lower part first. The boxes are not stored:
+//! [`leaves`] computes them from the splits, so they always cover the domain.
 
 use std::sync::Arc;
 
@@ -137,8 +137,8 @@ pub enum PartitionError {
     BadSplit,
 }
 
-/// The leaves of a partition in order. Fails unless the cells form exactly one tree, whose splits fit
-/// the domain.
+/// The leaves of a partition in order. Fails unless the cells form exactly one tree, whose splits
+/// fit the domain.
 pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Result<Vec<Leaf<'a>>, PartitionError> {
     let mut leaves = Vec::<Leaf<'_>>::new();
     let mut waiting = vec![UnreadBox {

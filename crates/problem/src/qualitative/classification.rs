@@ -5,9 +5,9 @@
 //! target is infinite where the target may be missed. A total reward is infinite where an end
 //! component with a reward can be reached, or cannot be avoided.
 //!
-//! The other states are the *maybe states*. A scheduler is *proper* if it leads from them to a state
-//! with a fixed finite value with probability 1. The value of a maybe state is the optimum, over
-//! the proper schedulers, of the reward on the way plus that fixed value.
+//! The other states are the *maybe states*. A scheduler is *proper* if it leads from them to a
+//! state with a fixed finite value with probability 1. The value of a maybe state is the optimum,
+//! over the proper schedulers, of the reward on the way plus that fixed value.
 //!
 //! The query must be *direct*: it has no step or time bound, no condition and no long-run average.
 //! Its probabilities and rewards are *functions* of the parameters, and a transition *vanishes* at
@@ -434,7 +434,8 @@ fn classify_reward_until(
 fn classify_total_reward(query: &Query, positive_graph: PositiveGraph<'_>) -> Vec<StateClass> {
     let everywhere = StateSet::full(query.graph.state_count());
     if query.direction == Direction::Minimize || query.graph.is_deterministic() {
-        // The least total reward is the reward until a state where all further rewards can be avoided.
+        // The least total reward is the reward until a state where all further rewards can be
+        // avoided.
         let cannot_avoid: StateSet =
             collecting_reward(query, positive_graph, &everywhere, Quantifier::EveryChoice);
         return classify_reward_until(query, positive_graph, &cannot_avoid.complement());

@@ -162,7 +162,8 @@ impl SupportTest {
             return vec![false; initial_count];
         };
 
-        // With a constant support, the value of a maybe state is above 0, and a probability is below
+        // With a constant support, the value of a maybe state is above 0, and a probability is
+        // below
         // 1. So it compares with a qualitative threshold as 1/2 does.
         let holds_in_maybe_states: bool =
             signs.support.is_constant && is_qualitative && relation.holds(&ratio(1, 2), threshold);

@@ -1,10 +1,10 @@
 //! Values that the graph fixes all over a box of valuations, although some transitions may *vanish*
 //! in it, that is, have the probability 0.
 //!
-//! Both analyses take two sets of functions, each as a list indexed by function. The `possible` ones
-//! may be positive somewhere in the box, and the `certain` ones are positive everywhere. A choice
-//! *surely leads* into a set if a certain transition does, or if all its possible transitions do:
-//! the probabilities sum to 1, so they cannot all vanish.
+//! Both analyses take two sets of functions, each as a list indexed by function. The `possible`
+//! ones may be positive somewhere in the box, and the `certain` ones are positive everywhere. A
+//! choice *surely leads* into a set if a certain transition does, or if all its possible
+//! transitions do: the probabilities sum to 1, so they cannot all vanish.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{ChoiceId, Direction, FunctionId, StateSet};

@@ -1,9 +1,10 @@
 //! A long-run average, reduced to the gain of each end component and an expected reward.
 //!
 //! Almost every run eventually stays within one *class*: a bottom strongly connected component
-//! (BSCC) of a Markov chain, or a maximal end component (MEC) of an MDP. The optimal long-run average
-//! within a class, its *gain* `g(C)`, is the same from all its states. So the value of a state is
-//! the optimum over all schedulers of `Σ_C P(eventually stay in C) · g(C)` (de Alfaro, 1997).
+//! (BSCC) of a Markov chain, or a maximal end component (MEC) of an MDP. The optimal long-run
+//! average within a class, its *gain* `g(C)`, is the same from all its states. So the value of a
+//! state is the optimum over all schedulers of `Σ_C P(eventually stay in C) · g(C)` (de
+//! Alfaro, 1997).
 
 use std::sync::Arc;
 

@@ -6,8 +6,8 @@
 //! *Principles of Model Checking*, section 10.4.2). Probabilities are compared as functions, so the
 //! quotient has the values of the model at every valuation.
 //!
-//! The labels are the [`StateLabel`]s. The choices of a state in which every query is already decided
-//! cannot affect a value, and are not compared.
+//! The labels are the [`StateLabel`]s. The choices of a state in which every query is already
+//! decided cannot affect a value, and are not compared.
 
 use std::sync::Arc;
 

@@ -1,7 +1,8 @@
 //! Memoryless randomised schedulers, and the Markov chains that they induce.
 //!
 //! A scheduler `σ` takes choice `a` in state `s` with probability `σ(s, a)`. The induced chain has
-//! the transitions `P(s, t) = Σ_a σ(s, a) · P(s, a, t)` and the rewards `r(s) = Σ_a σ(s, a) · r(s, a)`.
+//! the transitions `P(s, t) = Σ_a σ(s, a) · P(s, a, t)` and the rewards
+//! `r(s) = Σ_a σ(s, a) · r(s, a)`.
 
 use std::sync::Arc;
 

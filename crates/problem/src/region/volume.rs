@@ -2,8 +2,8 @@
 //!
 //! The share of a box is a product of ratios of widths. Where constraints cut a box, the part that
 //! meets them is estimated by counting the points of a low-discrepancy sequence. In `d` dimensions,
-//! point `n` has the coordinates `frac(1/2 + n / φ^i)` for `i = 1..d`, where `φ` is the positive root
-//! of `x^(d+1) = x + 1` (Roberts's `R_d` sequence). No verdict depends on these numbers.
+//! point `n` has the coordinates `frac(1/2 + n / φ^i)` for `i = 1..d`, where `φ` is the positive
+//! root of `x^(d+1) = x + 1` (Roberts's `R_d` sequence). No verdict depends on these numbers.
 //!
 //! The *region as stated* is the set of valuations that the user gave. The *domain* is its part in
 //! which the model is well defined. Each is a box, cut by *constraints*. Volumes are measured along
@@ -74,7 +74,8 @@ impl<'a> Volumes<'a> {
         }
     }
 
-    /// The volume of the part of a box that is in the domain, as a share of the box around the domain.
+    /// The volume of the part of a box that is in the domain, as a share of the box around the
+    /// domain.
     pub fn inside(&self, ranges: &[Interval]) -> f64 {
         let Problem { domain, model, .. } = self.problem;
         let box_share: f64 = self.volume_ratio(ranges, &domain.ranges);
@@ -173,7 +174,8 @@ fn width(range: &Interval) -> f64 {
     to_f64(&(&range.upper - &range.lower))
 }
 
-/// The functions of the conditions that are inequalities. Points would almost never meet an equation.
+/// The functions of the conditions that are inequalities. Points would almost never meet an
+/// equation.
 fn inequality_tapes(problem: &Problem, conditions: &[Condition]) -> Vec<Tape> {
     conditions
         .iter()

@@ -1,6 +1,7 @@
 //! Helpers for tests, which compare the bounds on rounding errors with results in exact arithmetic.
 //!
-//! The variables of a polynomial are *offsets*: the parameters (*axes*) of a box, each scaled to `[-1, 1]`.
+//! The variables of a polynomial are *offsets*: the parameters (*axes*) of a box, each scaled to
+//! `[-1, 1]`.
 
 use parasyn_model::number::{from_f64, ratio};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
@@ -19,8 +20,8 @@ pub fn absolute(number: Rational) -> Rational {
     number.clone().max(-number)
 }
 
-/// Doubles of either sign, whose magnitudes differ. The division by 3 fills all bits of the mantissa, so that
-/// operations on them do round.
+/// Doubles of either sign, whose magnitudes differ. The division by 3 fills all bits of the
+/// mantissa, so that operations on them do round.
 pub fn random_doubles(random: &mut fastrand::Rng, count: usize) -> Vec<f64> {
     (0..count)
         .map(|_| (random.f64() - 0.5) / 3.0 * 10f64.powi(random.i32(-1..=1)))
@@ -36,8 +37,8 @@ pub fn corners(axes: usize) -> Vec<Vec<Rational>> {
         .collect()
 }
 
-/// The exact value of a polynomial at a point, which has an offset for each axis. Coefficients beyond the number of
-/// monomials are padding, and are ignored.
+/// The exact value of a polynomial at a point, which has an offset for each axis. Coefficients
+/// beyond the number of monomials are padding, and are ignored.
 pub fn value_at(monomials: &Monomials, coefficients: &[f64], point: &[Rational]) -> Rational {
     let mut sum = Rational::ZERO;
     for (index, &coefficient) in coefficients.iter().enumerate().take(monomials.count()) {
@@ -50,8 +51,8 @@ pub fn value_at(monomials: &Monomials, coefficients: &[f64], point: &[Rational])
     sum
 }
 
-/// The equation `x = p² · 1 + (1 - p²) · 0`, for two heads in two tosses of a coin, and its row as Bernstein control
-/// points over `p` in [0, 1].
+/// The equation `x = p² · 1 + (1 - p²) · 0`, for two heads in two tosses of a coin, and its row as
+/// Bernstein control points over `p` in [0, 1].
 pub fn two_tosses() -> (Equations, PolynomialRows) {
     let mut table = FunctionTable::default();
     let p = table.parameter(0);

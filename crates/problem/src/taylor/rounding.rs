@@ -1,11 +1,12 @@
 //! Sums of doubles with bounds on their rounding errors.
 //!
-//! With `ε = f64::EPSILON`, one operation is off by at most `ε/2` of its result, unless that underflows. So a sum whose
-//! terms each pass through `n` operations is off by about `n ε/2` times the sum of their absolute values. The error
-//! terms in `taylor` mostly take twice that, which also covers products of errors and the rounding of the term itself.
+//! With `ε = f64::EPSILON`, one operation is off by at most `ε/2` of its result, unless that
+//! underflows. So a sum whose terms each pass through `n` operations is off by about `n ε/2` times
+//! the sum of their absolute values. The error terms in `taylor` mostly take twice that, which also
+//! covers products of errors and the rounding of the term itself.
 //!
-//! A *polynomial in offsets* has variables that range over `[-1, 1]` on a box. It is a list of coefficients, of which
-//! the first is the constant.
+//! A *polynomial in offsets* has variables that range over `[-1, 1]` on a box. It is a list of
+//! coefficients, of which the first is the constant.
 
 use parasyn_model::Side;
 
@@ -22,8 +23,8 @@ pub fn or_infinite(bound: f64) -> f64 {
     }
 }
 
-/// The sum of the absolute values, rounded to nearest, so it is not itself an upper bound. The exact sum bounds the
-/// absolute value of a polynomial in offsets with these coefficients.
+/// The sum of the absolute values, rounded to nearest, so it is not itself an upper bound. The
+/// exact sum bounds the absolute value of a polynomial in offsets with these coefficients.
 #[inline(always)]
 pub fn norm(coefficients: &[f64]) -> f64 {
     // There are four sums, so that no addition waits for the one before.
@@ -50,8 +51,8 @@ pub fn sum_up<const N: usize>(terms: [f64; N]) -> f64 {
     or_infinite(terms.iter().sum::<f64>() + N as f64 * f64::EPSILON * size)
 }
 
-/// An upper bound over the box on `first - second` for the upper side, and on `second - first` for the lower. Both are
-/// polynomials in offsets, with the same monomials in the same order.
+/// An upper bound over the box on `first - second` for the upper side, and on `second - first` for
+/// the lower. Both are polynomials in offsets, with the same monomials in the same order.
 pub fn greatest_gap(first: &[f64], second: &[f64], side: Side) -> f64 {
     let constant: f64 = side.sign() * (first[0] - second[0]);
     let other_terms = first.iter().zip(second).skip(1);

@@ -3,10 +3,10 @@
 //! With the rate `q` and the time `t`, that number `N` has the Poisson distribution with the mean
 //! `λ = q·t`: the *weight* of the count `k` is `w(k) = e^(-λ) · λ^k / k!`.
 //!
-//! The factor `e^(-λ)` would underflow. So the weight of the mode `⌊λ⌋` is first taken as 1, the others
-//! follow from `w(k+1) = w(k) · λ / (k+1)` in both directions until they are negligible, and all are
-//! then scaled to sum to 1 (Fox and Glynn, 1988). No weight involves a subtraction, so counting the
-//! roundings bounds the relative error.
+//! The factor `e^(-λ)` would underflow. So the weight of the mode `⌊λ⌋` is first taken as 1, the
+//! others follow from `w(k+1) = w(k) · λ / (k+1)` in both directions until they are negligible, and
+//! all are then scaled to sum to 1 (Fox and Glynn, 1988). No weight involves a subtraction, so
+//! counting the roundings bounds the relative error.
 
 use parasyn_model::Stop;
 
@@ -65,15 +65,15 @@ impl Poisson {
             *weight /= total;
         }
 
-        // On each side, the weights that are left out start below `cutoff`, and fall at least by the
-        // factor 1 - 1/(end + 1) for each count. Summing these geometric series gives
-        // Σ max(1, k) · w(k) <= 4 · cutoff · (end + 2)².
+        // On each side, the weights that are left out start below `cutoff`, and fall at least by
+        // the factor 1 - 1/(end + 1) for each count. Summing these geometric series gives Σ max(1,
+        // k) · w(k) <= 4 · cutoff · (end + 2)².
         let dropped: f64 = 4.0 * cutoff * (end as f64 + 2.0).powi(2);
 
         // Let n be the number of weights, and u = EPSILON / 2. Each of the at most n factors of a
-        // weight has two roundings and the d roundings of the mean. The total has as many and n more,
-        // the division adds one, and a weighted sum n. For d <= 7, (2n(2 + d) + 2n + 1) · u is below
-        // 10(n + 1) · EPSILON. Besides, the total lacks a share of at most `dropped`.
+        // weight has two roundings and the d roundings of the mean. The total has as many and n
+        // more, the division adds one, and a weighted sum n. For d <= 7, (2n(2 + d) + 2n + 1) · u
+        // is below 10(n + 1) · EPSILON. Besides, the total lacks a share of at most `dropped`.
         let error: f64 = 10.0 * (weights.len() + 1) as f64 * f64::EPSILON + dropped;
         Poisson {
             mean,
@@ -100,11 +100,12 @@ impl Poisson {
     fn without_weights(mean: f64, cutoff: f64) -> Poisson {
         Poisson {
             mean,
-            // By Chernoff's bound, P(N <= mean/2) <= e^(-mean/8), which is below every positive double.
+            // By Chernoff's bound, P(N <= mean/2) <= e^(-mean/8), which is below every positive
+            // double.
             first: MAX_MEAN as u64 / 2,
             weights: Vec::new(),
-            // Only `mean - count` in `beyond` is computed. It is at least half of the mean, so d <= 7
-            // roundings of the mean and one of the difference give (2d + 1) · u <= 8 · EPSILON.
+            // Only `mean - count` in `beyond` is computed. It is at least half of the mean, so d <=
+            // 7 roundings of the mean and one of the difference give (2d + 1) · u <= 8 · EPSILON.
             error: 8.0 * f64::EPSILON,
             dropped: cutoff,
         }
@@ -153,7 +154,8 @@ impl Poisson {
     }
 }
 
-/// The ratios `w(k) / w(mode)` that are at least `cutoff`, for increasing counts `k` up to the mode.
+/// The ratios `w(k) / w(mode)` that are at least `cutoff`, for increasing counts `k` up to the
+/// mode.
 fn relative_weights_up_to(mode: u64, mean: f64, cutoff: f64) -> Vec<f64> {
     let mut weights: Vec<f64> = vec![1.0];
     let mut weight: f64 = 1.0;

@@ -1,7 +1,8 @@
 //! The keyword arguments that belong to one command, and the library's options for them.
 //!
 //! Each field has the name of its keyword, except `objectives`, `wants_model` and `language`, which
-//! the Python code derives from other arguments. A field that is `None` keeps the library's default.
+//! the Python code derives from other arguments. A field that is `None` keeps the library's
+//! default.
 //!
 //! The arguments arrive as JSON. That has neither infinity nor NaN, so doubles are sent as text and
 //! read by `double_in_text`.
@@ -98,8 +99,8 @@ impl Evaluation {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Synth {
-    /// At most one. The library takes it as part of the question, so the caller of [`Synth::options`]
-    /// adds it there.
+    /// At most one. The library takes it as part of the question, so the caller of
+    /// [`Synth::options`] adds it there.
     pub objectives: Vec<Objective>,
     /// The relative gap within which the optimum is to be proven global.
     #[serde(deserialize_with = "double_in_text")]
@@ -163,8 +164,8 @@ pub struct Repair {
     budget: Option<String>,
     /// The most by which any one value may change.
     max_change: Option<String>,
-    /// Whether to change the probabilities of single transitions in place of parameters. The `only_`
-    /// fields select the transitions; the Python code refuses them if this is false.
+    /// Whether to change the probabilities of single transitions in place of parameters. The
+    /// `only_` fields select the transitions; the Python code refuses them if this is false.
     transitions: bool,
     only_actions: Vec<String>,
     only_modules: Vec<String>,
@@ -215,7 +216,8 @@ pub struct Partition {
 }
 
 impl Partition {
-    /// The library's options. A slice is always made, since the user may ask for the picture afterwards.
+    /// The library's options. A slice is always made, since the user may ask for the picture
+    /// afterwards.
     pub fn options(&self) -> Result<PartitionOptions, Failure> {
         let mut slice = Vec::<Text>::new();
         for source in &self.slice {

@@ -1,4 +1,5 @@
-//! A call's keyword arguments. Python writes each value as on the command line, and sends them as JSON.
+//! A call's keyword arguments. Python writes each value as on the command line, and sends them as
+//! JSON.
 
 mod commands;
 mod double;
@@ -42,8 +43,8 @@ impl<C: for<'de> Deserialize<'de>> Request<C> {
     /// Fails if an argument has the wrong type.
     pub fn parse(json: &str) -> Result<Request<C>, Failure> {
         serde_json::from_str(json).map_err(|error| {
-            // serde writes, say, "invalid type: …, expected usize at line 1 column 9". The start completes
-            // our sentence. The position is dropped, since the user never sees the JSON.
+            // serde writes, say, "invalid type: …, expected usize at line 1 column 9". The start
+            // completes our sentence. The position is dropped, since the user never sees the JSON.
             let text: String = error.to_string();
             let reason: &str = text.split(" at line ").next().unwrap_or(&text);
             Failure::input(format!("a keyword argument has an {reason}"))

@@ -38,8 +38,8 @@ pub enum Source {
 }
 
 impl Source {
-    /// The text itself, or the content of the file. A file of JSON, such as an answer of `synth`, is
-    /// converted to lines `name=value`.
+    /// The text itself, or the content of the file. A file of JSON, such as an answer of `synth`,
+    /// is converted to lines `name=value`.
     ///
     /// Messages name a text by the option for its `setting`, and a file by its path.
     pub fn read(&self, setting: Setting) -> Result<Text, Failure> {
@@ -51,8 +51,8 @@ impl Source {
 }
 
 impl QuestionArguments {
-    /// Builds the question, and reads the files that it names. It always asks for a certificate, since
-    /// the user may want one from the answer afterwards.
+    /// Builds the question, and reads the files that it names. It always asks for a certificate,
+    /// since the user may want one from the answer afterwards.
     pub fn question(&self, control: Control) -> Result<Question, Failure> {
         let mut question: Question = Question::new()
             .seed(self.seed)

@@ -168,8 +168,8 @@ impl<'a> OrderSearch<'a> {
         })
     }
 
-    /// Finds a reduction for an assumption that is new, or one of whose premises has failed. If there
-    /// is none, the assumption fails and its dependants go on the worklist.
+    /// Finds a reduction for an assumption that is new, or one of whose premises has failed. If
+    /// there is none, the assumption fails and its dependants go on the worklist.
     fn reduce(&mut self, id: AssumptionId, worklist: &mut Vec<AssumptionId>) {
         let assumption: &Assumption = &self.assumptions[id as usize];
         // The premise that failed may belong to a reduction that has since been replaced, and then

@@ -216,13 +216,14 @@ impl MonotonicitySearch<'_> {
         })
     }
 
-    /// Splits the region until the order on each box proves all conjectures. Those that are unproven
-    /// on a box that cannot be split are dropped.
+    /// Splits the region until the order on each box proves all conjectures. Those that are
+    /// unproven on a box that cannot be split are dropped.
     fn cover_region(&mut self, budget: &Budget) -> Result<(), Stop> {
         let Problem { domain, model, .. } = self.problem;
         self.work = 0;
 
-        // Going depth first, lower part first, lists the cells in the order that the checker expects.
+        // Going depth first, lower part first, lists the cells in the order that the checker
+        // expects.
         let mut stack: Vec<Vec<Interval>> = vec![domain.ranges.clone()];
         while let Some(ranges) = stack.pop() {
             budget.check()?;
@@ -318,8 +319,8 @@ impl MonotonicitySearch<'_> {
         BoxOrder { proof, unproven }
     }
 
-    /// Bounds the values over a box from one side, by parameter lifting. Returns the bounds at enough
-    /// states to break every cycle, from which the checker computes the others.
+    /// Bounds the values over a box from one side, by parameter lifting. Returns the bounds at
+    /// enough states to break every cycle, from which the checker computes the others.
     fn lifting_proof(&mut self, ranges: &[Interval], side: Side) -> Option<FeedbackValues<f64>> {
         self.work += self.transition_count;
         match self.solver.bound(ranges, side)?.proof {

@@ -41,8 +41,8 @@ const TICKS_PER_AXIS: usize = 7;
 /// The significant digits of the number at a tick.
 const TICK_DIGITS: usize = 7;
 
-// plotters searches for round numbers at which to put ticks. That search never ends if a range comes
-// near the largest double, or is too narrow for doubles to resolve.
+// plotters searches for round numbers at which to put ticks. That search never ends if a range
+// comes near the largest double, or is too narrow for doubles to resolve.
 
 /// A range is refused if the magnitude of an end reaches this.
 const LARGEST_COORDINATE: f64 = 1e305;
@@ -134,7 +134,8 @@ impl Extent {
 
     /// A range for which plotters can find ticks. Fails if an end is infinite or huge.
     fn drawable_range(self) -> Result<Range<f64>, DrawError> {
-        // The magnitude matters only for a narrow range, whose ends are nearly equal, so one end will do.
+        // The magnitude matters only for a narrow range, whose ends are nearly equal, so one end
+        // will do.
         let magnitude: f64 = self.greatest.abs();
         if !(self.least.abs() < LARGEST_COORDINATE && magnitude < LARGEST_COORDINATE) {
             return Err(DrawError::no_finite_value());

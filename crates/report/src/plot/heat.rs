@@ -1,7 +1,7 @@
 //! The colours of a heat map, and the bar that explains them.
 //!
-//! A value's *share* is its position on the scale, from 0 for the least value to 1 for the greatest.
-//! Lengths are in pixels, and rows of pixels are counted from the top.
+//! A value's *share* is its position on the scale, from 0 for the least value to 1 for the
+//! greatest. Lengths are in pixels, and rows of pixels are counted from the top.
 
 use plotters::prelude::{Color, DrawingBackend, RGBColor, Rectangle, Text};
 
@@ -11,7 +11,8 @@ use crate::text::significant;
 /// The width of the area for a colour bar and its labels.
 pub const COLOUR_BAR_WIDTH: u32 = 110;
 
-/// The red, green and blue of five evenly spaced points on the viridis scale, whose lightness rises evenly.
+/// The red, green and blue of five evenly spaced points on the viridis scale, whose lightness rises
+/// evenly.
 const VIRIDIS: [[f64; 3]; 5] = [
     [68.0, 1.0, 84.0],
     [59.0, 82.0, 139.0],
@@ -32,8 +33,8 @@ const LABEL_RISE: i32 = 7;
 /// The significant digits in a label.
 const LABEL_DIGITS: usize = 3;
 
-/// Draws the scale of colours for the values in `extent`, with the least at the bottom, and labels its
-/// ends and its middle.
+/// Draws the scale of colours for the values in `extent`, with the least at the bottom, and labels
+/// its ends and its middle.
 pub fn colour_bar<B: DrawingBackend>(area: &Area<B>, extent: Extent) -> Result<(), DrawError> {
     let (_, area_height) = area.dim_in_pixel();
     let bottom: i32 = area_height as i32 - BOTTOM_MARGIN;
@@ -61,7 +62,8 @@ fn share_of_row(row: i32, bottom: i32) -> f64 {
     f64::from(bottom - row) / f64::from(bottom - TOP_MARGIN)
 }
 
-/// The colour at a share from 0 to 1 of the scale. If all values are equal, the share is a NaN and counts as 0.
+/// The colour at a share from 0 to 1 of the scale. If all values are equal, the share is a NaN and
+/// counts as 0.
 pub fn heat_colour(share: f64) -> RGBColor {
     let last: usize = VIRIDIS.len() - 1;
     let position: f64 = if share.is_finite() {

@@ -21,8 +21,8 @@ use chart::{DrawError, Drawing, FONT, HEIGHT, WIDTH};
 /// Registers the font, once for the whole process, and holds whether that succeeded.
 ///
 /// Registering takes plotters' global lock for writing, and drawing takes it for reading. A process
-/// that is forked while another thread draws inherits a lock that is never released. If each picture
-/// registered the font again, that process would wait for ever.
+/// that is forked while another thread draws inherits a lock that is never released. If each
+/// picture registered the font again, that process would wait for ever.
 static IS_FONT_REGISTERED: LazyLock<bool> =
     LazyLock::new(|| register_font(FONT, FontStyle::Normal, notosans::REGULAR_TTF).is_ok());
 
@@ -38,8 +38,8 @@ enum Format {
 }
 
 impl Picture {
-    /// Prepares a picture at `path`, in the format of its extension. Call it before the computation, so
-    /// that a wrong name is refused at once.
+    /// Prepares a picture at `path`, in the format of its extension. Call it before the
+    /// computation, so that a wrong name is refused at once.
     pub fn at(path: &Path) -> Result<Picture, Failure> {
         if !*IS_FONT_REGISTERED {
             return Err(Failure::input(format!(

@@ -1,16 +1,16 @@
 //! Draws a partition of the parameter space into safe, unsafe and unknown boxes.
 //!
-//! A [`Slice`] is its cross-section along one or two parameters, with the others fixed. A [`Tile`] is one
-//! rectangle of that, whose `width` and `height` are intervals of parameter values. The margins and the
-//! legend are measured in pixels.
+//! A [`Slice`] is its cross-section along one or two parameters, with the others fixed. A [`Tile`]
+//! is one rectangle of that, whose `width` and `height` are intervals of parameter values. The
+//! margins and the legend are measured in pixels.
 
 use parasyn::{Slice, Tile, Verdict};
 use plotters::prelude::{BLACK, Color, DrawingBackend, RGBColor, Rectangle, Text, WHITE};
 
 use super::chart::{Area, Axis, DrawError, Drawing, Extent, FONT, PALETTE, WIDTH, chart};
 
-/// In the order of drawing and of the legend. A tile without a verdict lies outside the region. Such
-/// tiles come last, since they must hide the parts of boxes that they overlap.
+/// In the order of drawing and of the legend. A tile without a verdict lies outside the region.
+/// Such tiles come last, since they must hide the parts of boxes that they overlap.
 const COLOURS: [(Option<Verdict>, RGBColor); 4] = [
     (Some(Verdict::Safe), PALETTE[0]),
     (Some(Verdict::Unsafe), PALETTE[1]),
@@ -18,8 +18,8 @@ const COLOURS: [(Option<Verdict>, RGBColor); 4] = [
     (None, WHITE),
 ];
 
-/// A decided tile gets an outline if each side is longer than its axis divided by this. On a smaller
-/// tile, the outline would hide the colour.
+/// A decided tile gets an outline if each side is longer than its axis divided by this. On a
+/// smaller tile, the outline would hide the colour.
 const PARTS_FOR_AN_OUTLINE: f64 = 100.0;
 const OUTLINE_OPACITY: f64 = 0.35;
 /// A slice with one axis is a strip, with this much space above and below it.
@@ -82,8 +82,8 @@ impl Drawing for Slice {
     }
 }
 
-/// The horizontal axis for the index 0, and the vertical one for 1. A slice along one parameter gets an
-/// unnamed vertical axis from 0 to 1, which is the `height` of all its tiles.
+/// The horizontal axis for the index 0, and the vertical one for 1. A slice along one parameter
+/// gets an unnamed vertical axis from 0 to 1, which is the `height` of all its tiles.
 fn axis(slice: &Slice, index: usize) -> Axis<'_> {
     match slice.axes.get(index) {
         Some((name, [least, greatest])) => Axis::named(

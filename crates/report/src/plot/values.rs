@@ -1,7 +1,7 @@
 //! Draws the values of properties on a grid of points.
 //!
-//! Each constant that was given a range, as in `--const p=0.1:0.1:0.9`, is an *axis* of the grid. One
-//! axis gives curves, and two give heat maps. Lengths are in pixels.
+//! Each constant that was given a range, as in `--const p=0.1:0.1:0.9`, is an *axis* of the grid.
+//! One axis gives curves, and two give heat maps. Lengths are in pixels.
 
 use parasyn::PropertyResult;
 use plotters::prelude::{
@@ -87,8 +87,8 @@ fn to_double(text: &str) -> f64 {
     }
 }
 
-/// The number to draw, or `None` if it is unknown or not finite. A property that has only a truth value
-/// is drawn as 1 where it holds, and as 0 where it fails.
+/// The number to draw, or `None` if it is unknown or not finite. A property that has only a truth
+/// value is drawn as 1 where it holds, and as 0 where it fails.
 fn drawable_value(result: &PropertyResult) -> Option<f64> {
     if result.unknown.is_some() {
         return None;

@@ -2,8 +2,8 @@
 
 /// Longer lists are cut; the JSON has them whole.
 const MAX_LISTED: usize = 20;
-/// Cells are padded to at most this width. A longer cell is printed whole, but shifts the later columns
-/// of its own row only.
+/// Cells are padded to at most this width. A longer cell is printed whole, but shifts the later
+/// columns of its own row only.
 const MAX_COLUMN_WIDTH: usize = 200;
 
 /// The items joined by `separator`. A long list ends with the number of items left out.
@@ -44,7 +44,8 @@ fn column_widths(rows: &[Vec<String>]) -> Vec<usize> {
     widths
 }
 
-/// Replaces control characters by spaces, so that text from a file cannot send commands to a terminal.
+/// Replaces control characters by spaces, so that text from a file cannot send commands to a
+/// terminal.
 pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }

@@ -2,17 +2,18 @@
 
 /// A value of up to this many characters is shown as it is.
 const MAX_PLAIN: usize = 30;
-/// A value of up to this many characters never loses digits. The limit is generous, since a value with
-/// digits cut out can no longer be copied into another command.
+/// A value of up to this many characters never loses digits. The limit is generous, since a value
+/// with digits cut out can no longer be copied into another command.
 const MAX_UNCUT: usize = 80;
 /// The digits that are kept at each end of a run that is cut.
 const KEPT_DIGITS: usize = 12;
-/// A run of up to this many digits is kept whole, since the note `…(n digits)…` that would replace its
-/// middle is itself about [`KEPT_DIGITS`] characters long.
+/// A run of up to this many digits is kept whole, since the note `…(n digits)…` that would replace
+/// its middle is itself about [`KEPT_DIGITS`] characters long.
 const MAX_UNCUT_RUN: usize = 3 * KEPT_DIGITS;
 
-/// Shortens `exact`, which is a decimal or `a/b`. A long decimal that is next to a short one becomes an
-/// exact sum, such as `1-1e-600` for `0.99…9`. Any other very long value loses its middle digits.
+/// Shortens `exact`, which is a decimal or `a/b`. A long decimal that is next to a short one
+/// becomes an exact sum, such as `1-1e-600` for `0.99…9`. Any other very long value loses its
+/// middle digits.
 pub fn abbreviated(exact: &str) -> String {
     if exact.len() <= MAX_PLAIN {
         return exact.into();
@@ -34,7 +35,8 @@ fn as_sum(decimal: &str) -> Option<String> {
     let is_negative: bool = decimal.starts_with('-');
     let (whole, fraction) = decimal.trim_start_matches('-').split_once('.')?;
 
-    // The magnitude of `0.4999` lies just below that of the short decimal, and that of `0.5001` just above.
+    // The magnitude of `0.4999` lies just below that of the short decimal, and that of `0.5001`
+    // just above.
     let is_just_below: bool = fraction.ends_with('9');
     let short_fraction: &str = if is_just_below {
         fraction.trim_end_matches('9')
@@ -60,8 +62,8 @@ fn as_sum(decimal: &str) -> Option<String> {
     Some(format!("{sign}{short}{operator}1e-{}", fraction.len()))
 }
 
-/// Replaces the middle of each long run of digits by the number of digits left out. The point and the
-/// exponent stay, so that the magnitude can still be told.
+/// Replaces the middle of each long run of digits by the number of digits left out. The point and
+/// the exponent stay, so that the magnitude can still be told.
 fn without_middle(decimal: &str) -> String {
     let mut text = String::new();
     for part in decimal.split_inclusive(|character: char| !character.is_ascii_digit()) {

@@ -1,8 +1,8 @@
 //! A slice of a partition, drawn in characters for a terminal. It needs no colours.
 //!
 //! A *slice* shows the partition along one or two parameters, its axes, with the other parameters
-//! fixed. It consists of rectangles, the *tiles*. Each character shows the verdict at its own centre,
-//! and is blank outside the region.
+//! fixed. It consists of rectangles, the *tiles*. Each character shows the verdict at its own
+//! centre, and is blank outside the region.
 
 use parasyn::{Slice, Verdict};
 
@@ -78,8 +78,8 @@ fn row_label(slice: &Slice, row: usize) -> String {
 
 /// The character for the verdict at the point `(x, y)`.
 fn symbol_at(slice: &Slice, x: f64, y: f64) -> char {
-    // A later tile lies on top of an earlier one. `width` and `height` are the tile's intervals along
-    // the two axes.
+    // A later tile lies on top of an earlier one. `width` and `height` are the tile's intervals
+    // along the two axes.
     let tile = slice
         .tiles
         .iter()

@@ -2,7 +2,8 @@
 
 use parasyn::PropertyResult;
 
-/// The digits of a value in a report. At the default precision of 1e-6, only the last digit is unproven.
+/// The digits of a value in a report. At the default precision of 1e-6, only the last digit is
+/// unproven.
 pub const VALUE_DIGITS: usize = 7;
 
 /// Numbers outside this range are written with an exponent.
@@ -18,7 +19,8 @@ pub fn significant(value: f64, digits: usize) -> String {
     }
 }
 
-/// The rounded value of a result, also if it is beyond the range of doubles. `None` if it has no value.
+/// The rounded value of a result, also if it is beyond the range of doubles. `None` if it has no
+/// value.
 pub fn rounded_value(result: &PropertyResult) -> Option<String> {
     let value: f64 = result.value?;
     // Only a value beyond the range of doubles has an `approximation`, which is a decimal text.
@@ -44,7 +46,8 @@ pub fn proven(estimate: &str, lower: &str, upper: &str) -> String {
     }
 }
 
-/// Whether the quotient of two decimals lies in [1/2, 2]. False if one is 0, infinite or no decimal.
+/// Whether the quotient of two decimals lies in [1/2, 2]. False if one is 0, infinite or no
+/// decimal.
 fn are_within_a_factor_of_two(first: &str, second: &str) -> bool {
     let (Some(first), Some(second)) = (Scientific::parse(first), Scientific::parse(second)) else {
         return false;

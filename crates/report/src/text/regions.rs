@@ -1,8 +1,8 @@
 //! The reports of `region`, `partition` and `monotonicity`.
 //!
-//! A *bound* is a property with a threshold, and a *box* is a product of parameter intervals. A box is
-//! *safe* if all its valuations meet all bounds, and *unsafe* if none does. A *share* is a fraction of the
-//! region's volume, from 0 to 1.
+//! A *bound* is a property with a threshold, and a *box* is a product of parameter intervals. A box
+//! is *safe* if all its valuations meet all bounds, and *unsafe* if none does. A *share* is a
+//! fraction of the region's volume, from 0 to 1.
 
 use parasyn::{Monotonicity, Partition, RegionAnswer, Trend, Valuation, Verdict};
 
@@ -92,8 +92,8 @@ fn box_count(answer: &Partition, verdict: Verdict) -> usize {
         .count()
 }
 
-/// Formats `share`, the volume of `count` out of `total` boxes, as a percentage. The counts only keep
-/// rounding from misleading: the text is `0.00%` only for no box, and `100.00%` only for all.
+/// Formats `share`, the volume of `count` out of `total` boxes, as a percentage. The counts only
+/// keep rounding from misleading: the text is `0.00%` only for no box, and `100.00%` only for all.
 fn percent_of_boxes(share: f64, count: usize, total: usize) -> String {
     let rounded = format!("{:.2}%", 100.0 * share);
     match rounded.as_str() {
@@ -103,7 +103,8 @@ fn percent_of_boxes(share: f64, count: usize, total: usize) -> String {
     }
 }
 
-/// Warns that valuations with a verdict may lie in the unknown boxes, although no box has that verdict.
+/// Warns that valuations with a verdict may lie in the unknown boxes, although no box has that
+/// verdict.
 fn hint_if_no_box(answer: &Partition, verdict: Verdict, witness: Option<&Valuation>) -> String {
     if box_count(answer, verdict) > 0 || box_count(answer, Verdict::Unknown) == 0 {
         return String::new();
@@ -121,8 +122,8 @@ fn hint_if_no_box(answer: &Partition, verdict: Verdict, witness: Option<&Valuati
     }
 }
 
-/// The line on the `share` of the user's region that the verdicts do not cover, because the model is ill
-/// defined there, as where a probability is negative. Empty if that share is 0.
+/// The line on the `share` of the user's region that the verdicts do not cover, because the model
+/// is ill defined there, as where a probability is negative. Empty if that share is 0.
 fn ill_defined_line(share: f64) -> String {
     if share > 0.0 {
         format!(
@@ -142,7 +143,8 @@ fn counted_boxes(count: usize) -> String {
     }
 }
 
-/// A share as a percentage with three significant digits. A share below 1 is never rounded up to `100%`.
+/// A share as a percentage with three significant digits. A share below 1 is never rounded up to
+/// `100%`.
 fn percent(share: f64) -> String {
     let rounded: String = significant(100.0 * share, 3);
     if rounded == "100" && share < 1.0 {

@@ -1,6 +1,7 @@
 //! The summary of a scheduler that `synth` or `repair` has found.
 //!
-//! A *decision* is the scheduler's distribution over the choices of one reachable state that has several.
+//! A *decision* is the scheduler's distribution over the choices of one reachable state that has
+//! several.
 
 use parasyn::{Choice, Decision};
 
@@ -57,8 +58,8 @@ fn distribution(choices: &[Choice]) -> String {
     weighted.join(", ")
 }
 
-/// A choice by its action and commands. A model in Storm's explicit format DRN has no commands, so its
-/// choices are named by their numbers.
+/// A choice by its action and commands. A model in Storm's explicit format DRN has no commands, so
+/// its choices are named by their numbers.
 fn choice_name(choice: &Choice) -> String {
     if choice.commands.is_empty() {
         format!("choice {} [{}]", choice.index, printable(&choice.action))
@@ -67,7 +68,8 @@ fn choice_name(choice: &Choice) -> String {
     }
 }
 
-/// An action with the module and line of each command that takes part, as in `[send] sender:12 channel:40`.
+/// An action with the module and line of each command that takes part, as in
+/// `[send] sender:12 channel:40`.
 pub fn action_and_commands(action: &str, commands: &[String]) -> String {
     printable(format!("[{action}] {}", commands.join(" ")).trim_end())
 }

@@ -1,7 +1,7 @@
 //! The report of `synth` and `repair`.
 //!
-//! As in the messages, the *bounds* are the properties with thresholds that a valuation must satisfy,
-//! and a *combination* is an assignment of values to all discrete parameters.
+//! As in the messages, the *bounds* are the properties with thresholds that a valuation must
+//! satisfy, and a *combination* is an assignment of values to all discrete parameters.
 
 use parasyn::{
     Change, GpSummary, ObjectiveValue, Optimum, PropertyResult, ScpSummary, Status, Subject,
@@ -140,15 +140,18 @@ fn objective_line(objective: &ObjectiveValue, sought: &Sought) -> String {
 
 /// What is known about better valuations. `None` if there is nothing to say.
 ///
-/// `objective.bound` is a number that no valuation that meets the bounds can beat, if one is proven.
+/// `objective.bound` is a number that no valuation that meets the bounds can beat, if one is
+/// proven.
 fn optimality(objective: &ObjectiveValue, answer: &Synthesis, sought: &Sought) -> Option<String> {
     const NONE_BETTER: &str = "no valuation that meets the bounds does better";
     let is_global: bool = objective.optimum == Optimum::Global;
 
-    // The status is `Optimal` only if the user asked for a proof that the value is within some distance,
-    // the *gap*, of the optimum. So this first case is a global optimum that was proven without a gap.
+    // The status is `Optimal` only if the user asked for a proof that the value is within some
+    // distance, the *gap*, of the optimum. So this first case is a global optimum that was proven
+    // without a gap.
     if is_global && answer.status != Status::Optimal {
-        // A combination is *evaluated* if it leaves no parameter to choose, and its value is proven.
+        // A combination is *evaluated* if it leaves no parameter to choose, and its value is
+        // proven.
         let are_all_evaluated: bool = answer
             .combinations
             .is_some_and(|counts| counts.total == Some(counts.evaluated));
@@ -185,7 +188,8 @@ fn optimality(objective: &ObjectiveValue, answer: &Synthesis, sought: &Sought) -
         }
         Optimum::Local => "local optimum; a better one may exist elsewhere",
         Optimum::Unfinished => "the best that was found before the search ended",
-        // `Unchecked`: the answer comes from a certificate, which does not tell how the search went.
+        // `Unchecked`: the answer comes from a certificate, which does not tell how the search
+        // went.
         _ => return None,
     };
     Some(remark.into())
@@ -200,7 +204,8 @@ fn bounds(results: &[PropertyResult]) -> String {
     columns(&rows, "  ")
 }
 
-/// Each property with its result before and after the repair. `after` is empty if no repair was found.
+/// Each property with its result before and after the repair. `after` is empty if no repair was
+/// found.
 fn bounds_before_and_after(
     before: &[PropertyResult],
     after: &[PropertyResult],
@@ -223,8 +228,8 @@ fn bounds_before_and_after(
     text
 }
 
-/// How the single geometric program went, which relaxes each distribution to a sum of at most 1. The
-/// *leak* is the most by which a distribution falls short of 1 at the program's solution.
+/// How the single geometric program went, which relaxes each distribution to a sum of at most 1.
+/// The *leak* is the most by which a distribution falls short of 1 at the program's solution.
 fn geometric_program_line(summary: &GpSummary) -> String {
     let mut line = format!(
         "Geometric program: {} in {:.2} s",
@@ -242,8 +247,8 @@ fn geometric_program_line(summary: &GpSummary) -> String {
     line + "\n"
 }
 
-/// How sequential convex programming went, which solves a geometric program around each iterate. The
-/// `restoring` iterations sought a valuation that meets the bounds, and not a better objective.
+/// How sequential convex programming went, which solves a geometric program around each iterate.
+/// The `restoring` iterations sought a valuation that meets the bounds, and not a better objective.
 fn local_programs_line(
     ScpSummary {
         status,

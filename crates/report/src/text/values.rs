@@ -1,8 +1,9 @@
 //! The reports of `info`, `check`, `sample` and `function`.
 //!
-//! A *sweep* evaluates the properties on a grid of constants or parameters. A *closed form* is a value
-//! as a function of the parameters. It is either *expanded* into one fraction, or uses *definitions*,
-//! which name intermediate results. `listed` joins a list, and cuts it short if it is long.
+//! A *sweep* evaluates the properties on a grid of constants or parameters. A *closed form* is a
+//! value as a function of the parameters. It is either *expanded* into one fraction, or
+//! uses *definitions*, which name intermediate results. `listed` joins a list, and cuts it short if
+//! it is long.
 
 use parasyn::{ClosedForm, Derivative, Form, Info, PropertyResult, Values};
 
@@ -54,8 +55,8 @@ fn names_line(title: &str, names: &[String]) -> String {
     }
 }
 
-/// The report of `check` and `sample`. A sweep is shown as a table. The results at a single point are
-/// listed one by one, as are those of a sweep with derivatives, which a table has no room for.
+/// The report of `check` and `sample`. A sweep is shown as a table. The results at a single point
+/// are listed one by one, as are those of a sweep with derivatives, which a table has no room for.
 pub fn values(values: &Values) -> String {
     let grid = Grid::new(values);
     let has_derivatives: bool = values
@@ -188,7 +189,8 @@ pub fn closed_form(form: &ClosedForm, definitions: Definitions) -> String {
         text += &format!("Valid where {}\n", listed(form.conditions.clone(), ", "));
     }
 
-    // The library has compared the functions with values that its proof checker computed from the model.
+    // The library has compared the functions with values that its proof checker computed from the
+    // model.
     let compared: &str = if is_expanded {
         "exact values"
     } else {

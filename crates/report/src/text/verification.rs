@@ -7,8 +7,8 @@ use super::layout::{listed, printable};
 use super::regions::{partition, region};
 use super::synthesis::{Sought, SynthesisQuestion, synthesis};
 
-/// The report on an accepted certificate. The certificate states its own question, which may not be the
-/// one that the reader has in mind, so the question is shown before the answer.
+/// The report on an accepted certificate. The certificate states its own question, which may not be
+/// the one that the reader has in mind, so the question is shown before the answer.
 pub fn verification(verification: &Verification) -> String {
     let question: &StoredQuestion = &verification.question;
     let answer: String = match &verification.answer {
@@ -85,8 +85,8 @@ fn question_lines(verification: &Verification) -> String {
     text
 }
 
-/// `title: ` and the lines of the texts, joined by commas; a long list is cut by [`listed`]. The result
-/// is empty if all lines are blank.
+/// `title: ` and the lines of the texts, joined by commas; a long list is cut by [`listed`]. The
+/// result is empty if all lines are blank.
 fn titled_line<'a>(title: &str, texts: impl IntoIterator<Item = &'a String>) -> String {
     let lines = texts
         .into_iter()
@@ -100,7 +100,8 @@ fn titled_line<'a>(title: &str, texts: impl IntoIterator<Item = &'a String>) -> 
     }
 }
 
-/// What a repair may change: the parameters, or the transitions of some actions, modules and states.
+/// What a repair may change: the parameters, or the transitions of some actions, modules and
+/// states.
 fn what_may_change(terms: &StoredRepair) -> String {
     let Some(filter) = &terms.transitions else {
         return "parameters".into();

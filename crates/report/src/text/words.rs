@@ -13,7 +13,8 @@ pub fn model_line(size: &ModelSize) -> String {
         line += &format!(", {} choices", size.choices);
     }
     line += &format!(", {} transitions", size.transitions);
-    // Parameters of type int or bool can change the state space, so the size is that for one choice of them.
+    // Parameters of type int or bool can change the state space, so the size is that for one choice
+    // of them.
     if !size.discrete.is_empty() {
         line += ", in one combination of the discrete parameters";
     }
@@ -22,8 +23,8 @@ pub fn model_line(size: &ModelSize) -> String {
 
 /// The line that names the region of a claim about every valuation. Empty if there is no region.
 ///
-/// `region` is a list of constraints such as `0.1 <= p <= 0.9, 0.1 <= q <= 0.9`. It is split so that
-/// [`listed`] can shorten a long list.
+/// `region` is a list of constraints such as `0.1 <= p <= 0.9, 0.1 <= q <= 0.9`. It is split so
+/// that [`listed`] can shorten a long list.
 pub fn region_line(region: Option<&str>) -> String {
     match region {
         None | Some("") => String::new(),
@@ -61,8 +62,8 @@ pub fn verdict_and_value(result: &PropertyResult) -> String {
     parts.join(": ")
 }
 
-/// `holds` or `fails`, or why the result is an error or unknown. `None` for a query such as `P=? […]`
-/// that was answered, since it has a value but no truth value.
+/// `holds` or `fails`, or why the result is an error or unknown. `None` for a query such as
+/// `P=? […]` that was answered, since it has a value but no truth value.
 fn verdict(result: &PropertyResult) -> Option<String> {
     if let Some(error) = &result.error {
         return Some(format!("error: {error}"));
@@ -73,8 +74,9 @@ fn verdict(result: &PropertyResult) -> Option<String> {
     Some(if result.holds? { "holds" } else { "fails" }.into())
 }
 
-/// The exact value if it is known, or the range of values if the initial states disagree, or else the
-/// rounded value with its proven bounds. `None` if the property has no number, or could not be evaluated.
+/// The exact value if it is known, or the range of values if the initial states disagree, or else
+/// the rounded value with its proven bounds. `None` if the property has no number, or could not be
+/// evaluated.
 fn value(result: &PropertyResult) -> Option<String> {
     if let Some(exact) = &result.exact {
         return Some(match rounded_value(result) {

@@ -1,7 +1,7 @@
 //! The positions of a sparse matrix's entries, in compressed rows.
 //!
-//! Unlike in the matrices of the crate `sprs`, the columns of a row keep the order in which they were given,
-//! and may repeat.
+//! Unlike in the matrices of the crate `sprs`, the columns of a row keep the order in which they
+//! were given, and may repeat.
 
 use std::ops::Range;
 

@@ -10,8 +10,8 @@
 //! g = r(s) + Σ w(s,t) (h(t) - h(s))    for each member s.
 //! ```
 //!
-//! This fixes `h` up to a constant if all members lead to one member, the *anchor*, whose bias is
-//! 0. A least gain is found as the greatest gain for the negated rewards.
+//! This fixes `h` up to a constant if all members lead to one member, the *anchor*, whose bias
+//! is 0. A least gain is found as the greatest gain for the negated rewards.
 
 use parasyn_model::{Budget, RowId};
 

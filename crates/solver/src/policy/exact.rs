@@ -1,7 +1,7 @@
 //! Bellman equations in exact arithmetic: over the rationals, or over rational functions.
 //!
-//! A *node* is an unknown, and a *row* is one of its choices. Nodes 0 and 1 are the constants 0 and
-//! 1. The others are numbered so that each SCC, and each node on no cycle, comes after its
+//! A *node* is an unknown, and a *row* is one of its choices. Nodes 0 and 1 are the constants 0
+//! and 1. The others are numbered so that each SCC, and each node on no cycle, comes after its
 //! successors. A policy picks a row for each node, and is *proper* if runs under it almost surely
 //! end.
 //!

@@ -4,8 +4,8 @@
 //! then squared `n` times. It is kept as its difference `E` from the identity, so that small
 //! entries keep their digits. Since `(I + E)² = I + 2E + E²`, each squaring is `E ← 2E + E²`.
 //!
-//! The matrices have a row and a column for each state, and a last one that stands for the constant
-//! 1. Rewards are the entries in that last column.
+//! The matrices have a row and a column for each state, and a last one that stands for the
+//! constant 1. Rewards are the entries in that last column.
 //!
 //! Time is measured in *uniformisation steps*: `mean_steps` is the uniformisation rate times the
 //! time. If `P` is the matrix of one such step, then the Euler step for a *short time* `h` has

@@ -9,8 +9,8 @@ use super::gates::{Circuit, Gate};
 use super::wire::{Wire, ZERO};
 
 impl Circuit {
-    /// The value of `output` modulo a prime, or `None` if it is the gate [`Gate::Infinite`]. A division
-    /// by zero is not detected, and gives 0.
+    /// The value of `output` modulo a prime, or `None` if it is the gate [`Gate::Infinite`]. A
+    /// division by zero is not detected, and gives 0.
     pub fn residue(&self, output: Wire, point: &[Residue]) -> Option<Residue> {
         self.evaluate(output, point, Residue::minus)
     }
@@ -41,8 +41,8 @@ impl Circuit {
                 Gate::Infinite | Gate::Parameter(_) => continue,
             };
 
-            // Equal functions share one gate, so only the gate `ZERO` is exactly 0. A 0 at any other
-            // gate is an underflow.
+            // Equal functions share one gate, so only the gate `ZERO` is exactly 0. A 0 at any
+            // other gate is an underflow.
             if wire != ZERO && !value.is_normal() {
                 return false;
             }
@@ -51,8 +51,8 @@ impl Circuit {
         true
     }
 
-    /// The value of `output` in any field, or `None` if it is the gate [`Gate::Infinite`]. A [`Field`]
-    /// has no subtraction, so the caller supplies `minus`.
+    /// The value of `output` in any field, or `None` if it is the gate [`Gate::Infinite`]. A
+    /// [`Field`] has no subtraction, so the caller supplies `minus`.
     fn evaluate<T: Field>(
         &self,
         output: Wire,

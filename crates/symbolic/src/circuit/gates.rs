@@ -51,8 +51,8 @@ impl Operation {
 /// One node of a circuit.
 #[derive(Clone, Debug)]
 pub enum Gate {
-    /// A number. It is never negative, since the writers of formulas and code treat a constant as an
-    /// unsigned literal; −c is the gate `0 - c`. It is boxed to keep all gates small.
+    /// A number. It is never negative, since the writers of formulas and code treat a constant as
+    /// an unsigned literal; −c is the gate `0 - c`. It is boxed to keep all gates small.
     Constant(Box<Rational>),
     /// An infinite expected reward. It is only ever an output.
     Infinite,
@@ -100,16 +100,16 @@ impl Circuit {
         self.intern(random_fingerprint(parameter), Gate::Parameter(parameter))
     }
 
-    /// The wire of infinity. Infinity has no value modulo a prime, so to differ from all other gates
-    /// it takes the fingerprint of a parameter index that no model has.
+    /// The wire of infinity. Infinity has no value modulo a prime, so to differ from all other
+    /// gates it takes the fingerprint of a parameter index that no model has.
     pub(crate) fn infinity(&mut self) -> Wire {
         self.intern(random_fingerprint(usize::MAX), Gate::Infinite)
     }
 
     /// The wire of an operation's result.
     ///
-    /// Once the circuit has `MAX_GATES` gates, this returns [`ONE`], a valid wire with a wrong value.
-    /// So callers must call [`Circuit::check_size`] before they use any result.
+    /// Once the circuit has `MAX_GATES` gates, this returns [`ONE`], a valid wire with a wrong
+    /// value. So callers must call [`Circuit::check_size`] before they use any result.
     pub(crate) fn apply(&mut self, operation: Operation, inputs: [Wire; 2]) -> Wire {
         if self.gates.len() >= MAX_GATES {
             return ONE;
@@ -123,7 +123,8 @@ impl Circuit {
         self.intern(operation.apply(&left, &right, Fingerprint::minus), gate)
     }
 
-    /// Fails if the circuit is full, in which case [`Circuit::apply`] may have returned wrong wires.
+    /// Fails if the circuit is full, in which case [`Circuit::apply`] may have returned wrong
+    /// wires.
     pub(super) fn check_size(&self) -> Result<(), Stop> {
         if self.gates.len() >= MAX_GATES {
             return Err(Stop::TooLarge(format!(
@@ -164,8 +165,8 @@ impl Circuit {
         else {
             return None;
         };
-        // This avoids dividing by zero. `c + 0`, `c - 0` and `c * 0` need no folding, since they have
-        // the fingerprint of the existing gate `c` or `ZERO`.
+        // This avoids dividing by zero. `c + 0`, `c - 0` and `c * 0` need no folding, since they
+        // have the fingerprint of the existing gate `c` or `ZERO`.
         if right.is_zero() {
             return None;
         }
@@ -185,9 +186,9 @@ impl Circuit {
 
 /// A parameter's coordinate of the pseudo-random point at which fingerprints are taken.
 fn random_fingerprint(parameter: usize) -> Fingerprint {
-    // The hash is nearly linear. Applied once, it would map consecutive indices to almost an arithmetic
-    // progression, and `p0 + p2` could get the fingerprint of `2 * p1`. So it alternates with a step
-    // that is not linear. The seed, the shift and the number of rounds are arbitrary.
+    // The hash is nearly linear. Applied once, it would map consecutive indices to almost an
+    // arithmetic progression, and `p0 + p2` could get the fingerprint of `2 * p1`. So it alternates
+    // with a step that is not linear. The seed, the shift and the number of rounds are arbitrary.
     let mut word: u64 = parameter as u64 ^ 0x9e37_79b9_7f4a_7c15;
     for _ in 0..3 {
         word = FxBuildHasher.hash_one(word ^ (word >> 31));

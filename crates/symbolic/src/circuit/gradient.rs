@@ -1,10 +1,10 @@
 //! Adds the derivatives of a gate to its circuit, by reverse-mode automatic differentiation.
 //!
-//! A *circuit* is a list of *gates*: constants, parameters, and operations on two earlier gates. A *wire*
-//! is the index of a gate. `ZERO` and `ONE` are the wires of those constants.
+//! A *circuit* is a list of *gates*: constants, parameters, and operations on two earlier gates.
+//! A *wire* is the index of a gate. `ZERO` and `ONE` are the wires of those constants.
 //!
-//! The *adjoint* `w̄` of a gate `w` is the derivative of the output by `w`. That of the output is 1.
-//! Going backwards, the chain rule passes each gate's adjoint on to its inputs:
+//! The *adjoint* `w̄` of a gate `w` is the derivative of the output by `w`. That of the output
+//! is 1. Going backwards, the chain rule passes each gate's adjoint on to its inputs:
 //!
 //! ```text
 //! w = a + b:    ā += w̄        b̄ += w̄
@@ -13,8 +13,8 @@
 //! w = a / b:    ā += w̄ / b    b̄ −= (w̄ / b) · w
 //! ```
 //!
-//! The adjoints of the parameters are the gradient. It takes at most four new gates for each old one,
-//! however many parameters there are.
+//! The adjoints of the parameters are the gradient. It takes at most four new gates for each old
+//! one, however many parameters there are.
 
 use parasyn_model::Stop;
 
@@ -23,8 +23,8 @@ use super::gates::{Circuit, Gate, Operation};
 use super::wire::{ONE, Wire, ZERO};
 
 impl Circuit {
-    /// Adds gates for the derivative of `output` by each parameter, and returns their wires. Fails if
-    /// the circuit gets too large.
+    /// Adds gates for the derivative of `output` by each parameter, and returns their wires. Fails
+    /// if the circuit gets too large.
     pub fn gradient(&mut self, output: Wire, parameter_count: usize) -> Result<Vec<Wire>, Stop> {
         let mut gradient: Vec<Wire> = vec![ZERO; parameter_count];
         let mut adjoints: Vec<Wire> = vec![ZERO; output.and_earlier().len()];
@@ -48,8 +48,8 @@ impl Circuit {
         Ok(gradient)
     }
 
-    /// Applies the chain rule to the gate `wire`, which computes `operation` of `inputs`. This adds gates to
-    /// the circuit, and updates the `adjoints` of both inputs.
+    /// Applies the chain rule to the gate `wire`, which computes `operation` of `inputs`. This adds
+    /// gates to the circuit, and updates the `adjoints` of both inputs.
     fn pass_adjoint_on(
         &mut self,
         wire: Wire,

@@ -2,8 +2,8 @@
 //! parameters. A circuit lists the operations of state elimination, and operations that compute the
 //! same function share one gate.
 //!
-//! `wire` and `gates` define circuits, `recording` builds one by running the elimination, `gradient`
-//! adds derivatives to it, and `evaluation` computes its values.
+//! `wire` and `gates` define circuits, `recording` builds one by running the elimination,
+//! `gradient` adds derivatives to it, and `evaluation` computes its values.
 
 mod evaluation;
 mod gates;

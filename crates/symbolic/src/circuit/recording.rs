@@ -1,9 +1,10 @@
 //! Builds a circuit by running state elimination in an arithmetic that records its operations.
 //!
-//! The circuit has at most one gate for each operation of the elimination, so its size is polynomial
-//! in the number of states, however many parameters there are. The elimination computes `1 − P(s,s)`
-//! as the sum of the other probabilities of `s`, and so never subtracts. Digits can therefore
-//! cancel only within the model's own functions, such as `1 − p`, and the rest is stable in doubles.
+//! The circuit has at most one gate for each operation of the elimination, so its size is
+//! polynomial in the number of states, however many parameters there are. The elimination computes
+//! `1 − P(s,s)` as the sum of the other probabilities of `s`, and so never subtracts. Digits can
+//! therefore cancel only within the model's own functions, such as `1 − p`, and the rest is stable
+//! in doubles.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -16,8 +17,8 @@ use super::wire::{Wire, ZERO};
 use crate::elimination::{Algebra, Failure, value_in};
 
 impl Circuit {
-    /// A circuit for the value of a query on a Markov chain, and the *wire* of that value: the position
-    /// of the gate that computes it.
+    /// A circuit for the value of a query on a Markov chain, and the *wire* of that value: the
+    /// position of the gate that computes it.
     pub fn of(
         query: &Query,
         table: &FunctionTable,
@@ -111,8 +112,8 @@ impl Field for Signal<'_> {
     fn is_zero(&self) -> bool {
         match self {
             Signal::Number(value) => value.is_zero(),
-            // The circuit recognises equal functions by their values at a random point modulo a prime,
-            // and gives them one gate. So no other wire is identically 0.
+            // The circuit recognises equal functions by their values at a random point modulo a
+            // prime, and gives them one gate. So no other wire is identically 0.
             Signal::Wired(wire, _) => *wire == ZERO,
         }
     }

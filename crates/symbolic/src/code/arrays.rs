@@ -1,15 +1,16 @@
 //! The statements that evaluate a circuit in doubles, which are the same in C and Rust.
 //!
-//! A *circuit* is a closed form as a graph of arithmetic operations, its *gates*. A *routine* is one
-//! function to generate, which computes some gates: a value, or the entries of a gradient.
+//! A *circuit* is a closed form as a graph of arithmetic operations, its *gates*. A *routine* is
+//! one function to generate, which computes some gates: a value, or the entries of a gradient.
 //!
 //! The statements read the parameters from the array `x`, keep intermediate values in `t`, and fill
 //! `result`.
 //!
 //! Rust cannot read the processor's flags for overflow and underflow, and C needs a further library
-//! for them. So the statements pass each computed value to `is_moderate`, which tests that it is far
-//! from both, and clear the flag `ok` if one is not. Each language's generator declares these names.
-//! If `ok` is cleared, the generated function computes the results again with [`crate::scaled`].
+//! for them. So the statements pass each computed value to `is_moderate`, which tests that it is
+//! far from both, and clear the flag `ok` if one is not. Each language's generator declares these
+//! names. If `ok` is cleared, the generated function computes the results again with
+//! [`crate::scaled`].
 
 use parasyn_model::Rational;
 
@@ -38,9 +39,9 @@ pub struct Part {
 }
 
 impl Statements {
-    /// Writes the statements of `routine`. Two arguments depend on the language: `number` writes the
-    /// literal for a constant, where `None` is infinity, and `part_arguments` is the argument list that
-    /// passes `x` and `t` to a [`Part`].
+    /// Writes the statements of `routine`. Two arguments depend on the language: `number` writes
+    /// the literal for a constant, where `None` is infinity, and `part_arguments` is the argument
+    /// list that passes `x` and `t` to a [`Part`].
     pub fn new(
         routine: &Routine<'_>,
         parameter_count: usize,

@@ -1,10 +1,11 @@
 //! Writes closed forms in C99.
 //!
-//! A *routine* is one function to generate: the value or the gradient of an arithmetic circuit over the
-//! parameters. A routine `f` becomes a public function `f` and two private ones. `f_in_doubles` evaluates
-//! the circuit in doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
-//! `f_scaled`, which works on *scaled* numbers: a mantissa with a separate exponent. It interprets a table
-//! of *steps*, the instructions of a register machine whose registers are called *slots*.
+//! A *routine* is one function to generate: the value or the gradient of an arithmetic circuit over
+//! the parameters. A routine `f` becomes a public function `f` and two private ones. `f_in_doubles`
+//! evaluates the circuit in doubles, and reports whether it stayed clear of overflow and underflow.
+//! If not, `f` calls `f_scaled`, which works on *scaled* numbers: a mantissa with a separate
+//! exponent. It interprets a table of *steps*, the instructions of a register machine whose
+//! registers are called *slots*.
 //!
 //! In the generated code, `x` holds the parameters and `t` the intermediate values.
 
@@ -38,7 +39,8 @@ pub fn c(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> 
         let name: &str = &routine.name;
         text += &scaled_function(name, &routine.steps());
         let mut calls = format!("    {name}_scaled(x, result);\n");
-        // If a constant of the routine is outside the range of doubles, only the scaled function is written.
+        // If a constant of the routine is outside the range of doubles, only the scaled function is
+        // written.
         if routine.can_use_doubles() {
             text += &function_in_doubles(routine, parameters.len());
             calls = format!("    if (!{name}_in_doubles(x, result)) {{\n    {calls}    }}\n");
@@ -79,9 +81,10 @@ fn public_function(routine: &Routine<'_>, calls: &str) -> String {
     )
 }
 
-/// The C function `NAME_in_doubles`, which returns whether its result can be trusted. A long routine is
-/// cut into helper functions, its *parts*, which are written first. The statements of both clear `ok` if
-/// a value is not moderate. The casts to `void` silence warnings about arguments that happen to be unused.
+/// The C function `NAME_in_doubles`, which returns whether its result can be trusted. A long
+/// routine is cut into helper functions, its *parts*, which are written first. The statements of
+/// both clear `ok` if a value is not moderate. The casts to `void` silence warnings about arguments
+/// that happen to be unused.
 fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
     let Statements {
         parts,

@@ -1,12 +1,12 @@
 //! Writes closed forms in Python, over NumPy arrays.
 //!
-//! A *routine* is one function to generate, for a value or for its gradient. A routine `f` becomes a
-//! public function `f`, a private function `_f_in_doubles`, and the tables `_f_steps` and `_f_constants`,
-//! which hold the same computation as instructions for an interpreter.
+//! A *routine* is one function to generate, for a value or for its gradient. A routine `f` becomes
+//! a public function `f`, a private function `_f_in_doubles`, and the tables `_f_steps` and
+//! `_f_constants`, which hold the same computation as instructions for an interpreter.
 //!
-//! `f` calls `_evaluate`, which first tries `_f_in_doubles`. If NumPy reports an overflow or underflow,
-//! `_evaluate` interprets the tables, on pairs of a mantissa and an integer exponent, whose range is far
-//! wider than that of doubles.
+//! `f` calls `_evaluate`, which first tries `_f_in_doubles`. If NumPy reports an overflow or
+//! underflow, `_evaluate` interprets the tables, on pairs of a mantissa and an integer exponent,
+//! whose range is far wider than that of doubles.
 
 use std::collections::BTreeSet;
 
@@ -30,8 +30,8 @@ const RESERVED: [&str; 3] = ["__debug__", "np", "_evaluate"];
 /// Each routine also reads the global `_NAME_SUFFIX` for each of these.
 const SUFFIXES: [&str; 3] = ["in_doubles", "steps", "constants"];
 
-/// A Python module with a function for each routine, opened by the lines of `header` as comments. The
-/// functions take one argument for each of the `parameters`, which may be a NumPy array.
+/// A Python module with a function for each routine, opened by the lines of `header` as comments.
+/// The functions take one argument for each of the `parameters`, which may be a NumPy array.
 pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> String {
     let names: Vec<String> = argument_names(parameters, routines);
     let arguments: String = names.join(", ");
@@ -39,8 +39,8 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
     for routine in routines {
         let name: &str = &routine.name;
 
-        // If a constant is outside the range of doubles, `_evaluate` gets `None` in place of the function
-        // in doubles, and goes straight to the tables.
+        // If a constant is outside the range of doubles, `_evaluate` gets `None` in place of the
+        // function in doubles, and goes straight to the tables.
         let mut in_doubles = String::from("None");
         if routine.can_use_doubles() {
             text += &function_in_doubles(routine, &names);
@@ -60,10 +60,11 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
     text
 }
 
-/// The function `_NAME_in_doubles`, whose arguments have the given `names`. It returns a list of the
-/// routine's outputs.
+/// The function `_NAME_in_doubles`, whose arguments have the given `names`. It returns a list of
+/// the routine's outputs.
 fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
-    // Local variables are `t0`, `t1` and so on, with underscores after the `t` if an argument would clash.
+    // Local variables are `t0`, `t1` and so on, with underscores after the `t` if an argument would
+    // clash.
     let prefix: String = free_prefix(names);
     let spelling = Spelling {
         parameters: names,
@@ -92,8 +93,8 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     text + "    ]\n"
 }
 
-/// The globals `_NAME_constants` and `_NAME_steps`. The steps are one string of numbers separated by
-/// spaces, so that importing the module does not have to parse them.
+/// The globals `_NAME_constants` and `_NAME_steps`. The steps are one string of numbers separated
+/// by spaces, so that importing the module does not have to parse them.
 fn tables(name: &str, steps: &Steps) -> String {
     let mut text = format!("\n\n_{name}_constants = [\n");
     for constant in &steps.constants {
@@ -114,7 +115,8 @@ fn number(value: Option<&Rational>) -> String {
     rational_literal(value, INFINITY)
 }
 
-/// Each parameter's own name where Python allows it, and otherwise a similar one that no other parameter has.
+/// Each parameter's own name where Python allows it, and otherwise a similar one that no other
+/// parameter has.
 fn argument_names(parameters: &[String], routines: &[Routine<'_>]) -> Vec<String> {
     let mut taken: BTreeSet<String> = PYTHON_KEYWORDS
         .split_whitespace()

@@ -1,10 +1,10 @@
 //! Writes closed forms in Rust.
 //!
-//! A *routine* is a value or a gradient, given as outputs of an arithmetic circuit.
-//! A routine `f` becomes a public function `f` and two private ones. `f_in_doubles` evaluates the
-//! circuit in doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
-//! `f_scaled`, which interprets a table of steps on numbers with an exponent of their own.
-//! If a constant is already beyond the range of doubles, there is no `f_in_doubles`.
+//! A *routine* is a value or a gradient, given as outputs of an arithmetic circuit. A routine `f`
+//! becomes a public function `f` and two private ones. `f_in_doubles` evaluates the circuit in
+//! doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
+//! `f_scaled`, which interprets a table of steps on numbers with an exponent of their own. If a
+//! constant is already beyond the range of doubles, there is no `f_in_doubles`.
 
 use parasyn_model::Rational;
 
@@ -25,12 +25,13 @@ const PART_ARGUMENTS: &str = "x, &mut t";
 /// The attribute that keeps generated items from causing warnings in the user's crate.
 const ALLOWED: &str = "#[allow(unused_variables, unused_mut, clippy::all)]";
 
-/// A Rust module with a function for each routine, which takes the parameters in one array. The lines
-/// of `header` and the names of the `parameters` go into the opening comment.
+/// A Rust module with a function for each routine, which takes the parameters in one array. The
+/// lines of `header` and the names of the `parameters` go into the opening comment.
 pub fn rust(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> String {
     let mut text: String = header_with_legend(header, parameters);
     text += &format!("\n{INTERPRETER}");
-    // Only code in doubles calls `is_moderate`, and the user's compiler would warn if it were unused.
+    // Only code in doubles calls `is_moderate`, and the user's compiler would warn if it were
+    // unused.
     if routines.iter().any(Routine::can_use_doubles) {
         text += &is_moderate_function();
     }
@@ -84,8 +85,8 @@ fn public_function(routine: &Routine<'_>, parameter_count: usize, calls: &str) -
     )
 }
 
-/// The function `NAME_in_doubles`, which returns whether its result can be trusted. A long routine is
-/// cut into helper functions, its *parts*, which are written first.
+/// The function `NAME_in_doubles`, which returns whether its result can be trusted. A long routine
+/// is cut into helper functions, its *parts*, which are written first.
 fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
     let Statements {
         parts,

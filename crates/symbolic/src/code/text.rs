@@ -1,4 +1,5 @@
-//! What the generators of all languages share: the description of a function, literals and comments.
+//! What the generators of all languages share: the description of a function, literals and
+//! comments.
 
 use parasyn_model::Rational;
 use parasyn_model::number::to_f64;
@@ -15,7 +16,8 @@ pub struct Routine<'a> {
     pub comment: String,
     /// The circuit that computes the outputs.
     pub circuit: &'a Circuit,
-    /// The gates whose values are returned: one for a value, or one for each parameter for a gradient.
+    /// The gates whose values are returned: one for a value, or one for each parameter for a
+    /// gradient.
     pub outputs: Vec<Wire>,
     /// What the function returns.
     pub returns: Returns,
@@ -31,13 +33,14 @@ pub enum Returns {
 }
 
 impl Routine<'_> {
-    /// False if a constant is outside the range of doubles, so that code in doubles would be useless.
+    /// False if a constant is outside the range of doubles, so that code in doubles would be
+    /// useless.
     pub(super) fn can_use_doubles(&self) -> bool {
         self.circuit.constants_fit_doubles(&self.outputs)
     }
 
-    /// The program for the interpreter that each generated file includes. Its numbers have a separate
-    /// exponent, so it computes the outputs where doubles overflow or underflow.
+    /// The program for the interpreter that each generated file includes. Its numbers have a
+    /// separate exponent, so it computes the outputs where doubles overflow or underflow.
     pub(super) fn steps(&self) -> Steps {
         Steps::new(self.circuit, &self.outputs)
     }
@@ -67,8 +70,8 @@ pub fn rational_literal(value: Option<&Rational>, infinity: &str) -> String {
 pub fn literal(value: f64, infinity: &str) -> String {
     debug_assert!(value >= 0.0);
     if value.is_finite() {
-        // The debug format keeps every bit. It always has a point or an exponent, so no language reads
-        // it as an integer.
+        // The debug format keeps every bit. It always has a point or an exponent, so no language
+        // reads it as an integer.
         format!("{value:?}")
     } else {
         infinity.into()

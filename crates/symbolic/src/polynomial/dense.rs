@@ -38,9 +38,9 @@ pub struct PlacedTerm<T> {
 pub struct Overflow;
 
 impl DenseLayout {
-    /// The layout for monomials up to `degrees`. `product_count` estimates how many pairs of terms the
-    /// caller will multiply. Returns `None` if the array would take too much memory, or if scanning it
-    /// would take longer than those multiplications.
+    /// The layout for monomials up to `degrees`. `product_count` estimates how many pairs of terms
+    /// the caller will multiply. Returns `None` if the array would take too much memory, or if
+    /// scanning it would take longer than those multiplications.
     pub fn new(degrees: &Monomial, product_count: usize) -> Option<DenseLayout> {
         let mut strides: [usize; MAX_VARIABLES] = [0; MAX_VARIABLES];
         let mut place_count: usize = 1;
@@ -94,7 +94,8 @@ impl DenseLayout {
             .collect()
     }
 
-    /// Like [`DenseLayout::place_terms`], with the coefficients as machine words. Fails unless all fit.
+    /// Like [`DenseLayout::place_terms`], with the coefficients as machine words. Fails unless all
+    /// fit.
     pub fn place_words(
         &self,
         polynomial: &IntegerPolynomial,

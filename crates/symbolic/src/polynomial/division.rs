@@ -10,9 +10,9 @@
 //! If `b` divides `a`, then every `t` is a term of the quotient. So the division fails as soon as
 //! `lt(b)` does not divide `lt(r)`, or the degree of `t` in a variable exceeds `deg a − deg b`.
 //!
-//! The remainder is kept in an array if the dividend is dense, and else in an ordered map. A monomial's
-//! index in the array is its *place*. Places are ordered like their monomials, so the leading term is
-//! last, and multiplying two monomials adds their places.
+//! The remainder is kept in an array if the dividend is dense, and else in an ordered map. A
+//! monomial's index in the array is its *place*. Places are ordered like their monomials, so the
+//! leading term is last, and multiplying two monomials adds their places.
 
 use std::collections::BTreeMap;
 
@@ -23,8 +23,8 @@ use super::dense::{DenseLayout, PlacedTerm, add_multiple};
 use super::sparse::{IntegerPolynomial, MAX_VARIABLES, Monomial, Term, zip_exponents};
 
 impl IntegerPolynomial {
-    /// The quotient, or `None` unless `divisor` divides this polynomial over the integers. A divisor of 0
-    /// gives `None`.
+    /// The quotient, or `None` unless `divisor` divides this polynomial over the integers. A
+    /// divisor of 0 gives `None`.
     pub fn exact_quotient(&self, divisor: &IntegerPolynomial) -> Option<IntegerPolynomial> {
         let lead: &Term = divisor.terms.first()?;
         let degrees: Monomial = self.degrees();
@@ -37,8 +37,8 @@ impl IntegerPolynomial {
             return None;
         }
 
-        // After the test above, the subtraction saturates only for the dividend 0. The addition cannot
-        // overflow, since the leading term's exponents are at most the divisor's degrees.
+        // After the test above, the subtraction saturates only for the dividend 0. The addition
+        // cannot overflow, since the leading term's exponents are at most the divisor's degrees.
         let quotient_degrees: Monomial =
             zip_exponents(&degrees, &divisor_degrees, u16::saturating_sub);
         let division = LongDivision {
@@ -48,9 +48,9 @@ impl IntegerPolynomial {
             max_exponents: zip_exponents(&quotient_degrees, &lead.monomial, u16::saturating_add),
         };
 
-        // The work is estimated as one product for each term of the quotient and each term of the divisor
-        // after the first, with the dividend's length in place of the quotient's. `DenseLayout::new`
-        // gives `None` if the array would be too large for that much work.
+        // The work is estimated as one product for each term of the quotient and each term of the
+        // divisor after the first, with the dividend's length in place of the quotient's.
+        // `DenseLayout::new` gives `None` if the array would be too large for that much work.
         let product_count: usize = self.terms.len() * (divisor.terms.len() - 1);
         let terms: Vec<Term> = if divisor.terms.len() == 1 {
             division.by_single_term()?
@@ -147,7 +147,8 @@ impl LongDivision<'_> {
             let term: Term =
                 self.next_term(&layout.monomial_at(remainder.len()), &coefficient.into())?;
             let place: usize = layout.place_of(&term.monomial);
-            // Subtracts `t·b` by adding `−t` times the divisor's other terms, with places shifted by `t`'s.
+            // Subtracts `t·b` by adding `−t` times the divisor's other terms, with places shifted
+            // by `t`'s.
             let factor: i64 = (-&term.coefficient).try_into().ok()?;
             add_multiple(&mut remainder[place..], &divisor_terms[1..], factor).ok()?;
             quotient.push(term);

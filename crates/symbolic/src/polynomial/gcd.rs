@@ -83,8 +83,8 @@ fn primitive_gcd(
             }
         }
 
-        // The next base is about `base^(5/4)`. Adding 3 makes a small base grow at least fourfold, and
-        // adding 1 makes the next base coprime to this one.
+        // The next base is about `base^(5/4)`. Adding 3 makes a small base grow at least fourfold,
+        // and adding 1 makes the next base coprime to this one.
         base = &base * (base.nth_root(4) + 3) + 1;
     }
     Err(GcdFailure::NoDivisorFound)

@@ -1,7 +1,7 @@
 //! Polynomials in several variables with integer coefficients: the ring ℤ[x₁, …, xₙ].
 //!
-//! `sparse` defines them. `product`, `division` and `gcd` hold the algorithms, and `dense` the array
-//! layout that speeds up products and divisions.
+//! `sparse` defines them. `product`, `division` and `gcd` hold the algorithms, and `dense` the
+//! array layout that speeds up products and divisions.
 
 mod dense;
 mod division;

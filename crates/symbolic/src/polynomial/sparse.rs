@@ -39,9 +39,10 @@ pub struct Term {
 }
 
 impl Term {
-    /// The product of two terms. An exponent that would overflow saturates at `u16::MAX`, which makes
-    /// the product wrong. That is above [`MAX_DEGREE`](crate::settings::expansion::MAX_DEGREE), so the
-    /// code that expands a closed form into one fraction rejects such a result.
+    /// The product of two terms. An exponent that would overflow saturates at `u16::MAX`, which
+    /// makes the product wrong. That is above
+    /// [`MAX_DEGREE`](crate::settings::expansion::MAX_DEGREE), so the code that expands a closed
+    /// form into one fraction rejects such a result.
     pub fn times(&self, other: &Term) -> Term {
         Term {
             monomial: zip_exponents(&self.monomial, &other.monomial, u16::saturating_add),
@@ -141,8 +142,8 @@ impl IntegerPolynomial {
 
     /// The sum, by merging the two sorted lists.
     pub fn plus(&self, other: &IntegerPolynomial) -> IntegerPolynomial {
-        // The polynomials that state elimination adds tend to share most of their monomials, so the sum
-        // is about as long as the longer one. The 4 spare terms often avoid a reallocation.
+        // The polynomials that state elimination adds tend to share most of their monomials, so the
+        // sum is about as long as the longer one. The 4 spare terms often avoid a reallocation.
         let mut terms = Vec::<Term>::with_capacity(self.terms.len().max(other.terms.len()) + 4);
 
         let mut left: &[Term] = &self.terms;

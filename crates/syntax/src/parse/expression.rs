@@ -1,16 +1,16 @@
 //! Builds the trees of expressions: literals, calls, and operators by their precedence.
 //!
-//! A [`Pair`] is pest's match of one rule of the grammar, and its [`Parts`] are the matches directly within
-//! it, without punctuation.
+//! A [`Pair`] is pest's match of one rule of the grammar, and its [`Parts`] are the matches
+//! directly within it, without punctuation.
 //!
 //! The grammar gives an operation as a flat list of operands and operators. *Precedence climbing*
-//! turns that into a tree: read one operand, and then, while the next operator binds tightly enough,
-//! read its right side recursively with a higher minimum precedence.
+//! turns that into a tree: read one operand, and then, while the next operator binds tightly
+//! enough, read its right side recursively with a higher minimum precedence.
 //!
-//! Throughout, `depth` counts the nodes that will stand above the expression being built. Limiting it
-//! keeps this recursion within the stack. But a left operand is built before the operators above it are
-//! known, so its `depth` is too low. For the sake of later recursions, the height of the finished tree
-//! is limited too.
+//! Throughout, `depth` counts the nodes that will stand above the expression being built. Limiting
+//! it keeps this recursion within the stack. But a left operand is built before the operators above
+//! it are known, so its `depth` is too low. For the sake of later recursions, the height of the
+//! finished tree is limited too.
 
 use dashu_ratio::RBig;
 use parasyn_grammar::Rule;
@@ -69,7 +69,8 @@ struct Infix {
 }
 
 impl Infix {
-    /// The meaning of a symbol that the rule `infix`, `arithmetic_infix` or `comparison` has matched.
+    /// The meaning of a symbol that the rule `infix`, `arithmetic_infix` or `comparison` has
+    /// matched.
     fn of(symbol: &Pair<'_>) -> Infix {
         let (precedence, op, inverse) = match symbol.as_str() {
             "=>" => (precedence::IMPLIES, Op::Implies, None),
@@ -217,8 +218,8 @@ impl Reader<'_> {
         Ok(exprs)
     }
 
-    /// Builds `c₁ ? v₁ : c₂ ? v₂ : otherwise`. Every expression matches a rule of this form, mostly with
-    /// `otherwise` as its only part, which is then returned as it is.
+    /// Builds `c₁ ? v₁ : c₂ ? v₂ : otherwise`. Every expression matches a rule of this form, mostly
+    /// with `otherwise` as its only part, which is then returned as it is.
     fn conditional(self, mut parts: Parts<'_>, span: &Span, depth: usize) -> Result<Expr> {
         let first: Pair<'_> = parts.required();
         if !parts.has_more() {
@@ -230,7 +231,8 @@ impl Reader<'_> {
         Ok(apply(Op::Cases, cases, span))
     }
 
-    /// Reads an operand, and then all infix operators of at least `min_precedence` with their right sides.
+    /// Reads an operand, and then all infix operators of at least `min_precedence` with their right
+    /// sides.
     fn climb(self, parts: &mut Parts<'_>, min_precedence: u8, mut depth: usize) -> Result<Operand> {
         let Operand {
             expr: mut left,
@@ -259,8 +261,8 @@ impl Reader<'_> {
                 depth += 1;
             }
 
-            // `a^b^c` is read as `(a^b)^c`. PRISM's parser and its manual disagree on that, so it is marked
-            // for a warning.
+            // `a^b^c` is read as `(a^b)^c`. PRISM's parser and its manual disagree on that, so it
+            // is marked for a warning.
             if infix.op == Op::Power && previous_op == Some(Op::Power) {
                 left = Expr {
                     kind: ExprKind::ChainedPower(Box::new(left)),
@@ -271,8 +273,8 @@ impl Reader<'_> {
             previous_op = Some(infix.op);
         }
 
-        // Each operator may have pushed the first operand one level down. A tree above this limit could
-        // not be resolved, and could overflow the stack when it is cloned.
+        // Each operator may have pushed the first operand one level down. A tree above this limit
+        // could not be resolved, and could overflow the stack when it is cloned.
         if previous_op.is_some() && height(&left) > MAX_EXPANSION_DEPTH {
             return Err(too_deep(&extent));
         }
@@ -287,8 +289,8 @@ impl Reader<'_> {
             return Err(too_deep(&start));
         }
 
-        // A temporal prefix (`X`, `F` or `G`) has no `Op`. `word_and_bound` builds its node, with its time
-        // bound if it has one.
+        // A temporal prefix (`X`, `F` or `G`) has no `Op`. `word_and_bound` builds its node, with
+        // its time bound if it has one.
         let (op, min_precedence) = match first.as_rule() {
             Rule::prefix if first.as_str() == "!" => (Some(Op::Not), precedence::NOT),
             Rule::prefix => (Some(Op::Negate), precedence::NEGATE),
@@ -329,7 +331,8 @@ impl Reader<'_> {
         let text: &str = span.source().text();
         let inner = span.range();
         let start: usize = opening_bracket(&text[..inner.start]).unwrap_or(inner.start);
-        // pest's match includes any comments that follow the operand, so the next `)` is the right one.
+        // pest's match includes any comments that follow the operand, so the next `)` is the right
+        // one.
         let end: usize = text[inner.end..]
             .find(')')
             .map_or(inner.end, |offset| inner.end + offset + 1);
@@ -341,8 +344,8 @@ impl Reader<'_> {
         let mut name: Span = self.span_of(&parts.required());
         let mut operands: Vec<Expr> = self.subexpressions(parts, depth)?;
 
-        // `func(min, a, b)` is PRISM's older way to write `min(a, b)`. The grammar gives every call at
-        // least one operand.
+        // `func(min, a, b)` is PRISM's older way to write `min(a, b)`. The grammar gives every call
+        // at least one operand.
         if name.text() == "func" {
             name = operands.remove(0).span;
         }
@@ -356,10 +359,11 @@ impl Reader<'_> {
     }
 }
 
-/// The offset of the `(` before an operand. `before` is the text up to the operand, in which only spaces
-/// and comments follow that bracket.
+/// The offset of the `(` before an operand. `before` is the text up to the operand, in which only
+/// spaces and comments follow that bracket.
 fn opening_bracket(before: &str) -> Option<usize> {
-    // A bracket on the operand's own line cannot be in a comment. This spares a pass over a long line.
+    // A bracket on the operand's own line cannot be in a comment. This spares a pass over a long
+    // line.
     if let Some(rest) = before.trim_end_matches([' ', '\t']).strip_suffix('(') {
         return Some(rest.len());
     }

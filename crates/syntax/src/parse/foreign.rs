@@ -194,8 +194,9 @@ impl Translation {
         }
     }
 
-    /// Adds a hole, PAYNT's word for an open value, that has a range. For `from..to:step`, the upper
-    /// end still holds `to:step`. The hole then becomes `from + step * NAME_choice`, with a new int.
+    /// Adds a hole, PAYNT's word for an open value, that has a range. For `from..to:step`, the
+    /// upper end still holds `to:step`. The hole then becomes `from + step * NAME_choice`, with a
+    /// new int.
     fn add_hole_range(&mut self, type_: &str, name: &str, ends: Ends<'_>) {
         let Some((to, step)) = ends.upper.split_once(':') else {
             self.add_range(type_, name, ends);

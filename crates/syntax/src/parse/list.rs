@@ -99,8 +99,8 @@ impl GivenEnds {
 /// Fails if the text is a list of several regions, as Storm takes them.
 ///
 /// For Storm a `;` starts another region, while here it joins conditions like a comma. Intersecting
-/// such regions would silently answer another question. A list is recognised by a parameter that gets
-/// a whole range, and after a `;` a whole range again.
+/// such regions would silently answer another question. A list is recognised by a parameter that
+/// gets a whole range, and after a `;` a whole range again.
 pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
     // The names that had a whole range before the last `;`, and the ends given since then.
     let mut ranged_earlier = FxHashSet::<String>::default();
@@ -108,8 +108,8 @@ pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
     let mut previous_end: usize = 0;
 
     for comparison in region(source)? {
-        // The text since the previous comparison. The comparisons of one item share its span, so for
-        // all but the first of them the range is reversed, and `get` gives `None`.
+        // The text since the previous comparison. The comparisons of one item share its span, so
+        // for all but the first of them the range is reversed, and `get` gives `None`.
         let gap: &str = source
             .text()
             .get(previous_end..comparison.span.range().start)
@@ -138,8 +138,8 @@ pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
     Ok(())
 }
 
-/// For a comparison of a lone name with an expression without names, the name and the ends of its range
-/// that the comparison gives.
+/// For a comparison of a lone name with an expression without names, the name and the ends of its
+/// range that the comparison gives.
 fn bound_on_name(comparison: &Expr) -> Option<(&str, GivenEnds)> {
     let ExprKind::Apply(op, sides) = &comparison.kind else {
         return None;

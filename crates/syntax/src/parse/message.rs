@@ -1,7 +1,7 @@
 //! Rewrites the syntax errors of the parser generator pest for people who do not know the grammar.
 //!
-//! pest reports the furthest position that it reached, and the rules that it tried there. This module
-//! describes those rules in plain words, and adds advice for common slips.
+//! pest reports the furthest position that it reached, and the rules that it tried there. This
+//! module describes those rules in plain words, and adds advice for common slips.
 
 use parasyn_grammar::Rule;
 use pest::error::{ErrorVariant, InputLocation};
@@ -16,8 +16,9 @@ pub(super) const DECIMAL_COMMA: &str =
 /// A message quotes about this many bytes of an unexpected word at most, so that it fits a line.
 const MAX_QUOTED_LENGTH: usize = 40;
 
-/// True for the rules of punctuation and keywords, whose matches are skipped when the syntax tree is built.
-/// `=?` is not among them: `Reader::bound_or_query` consumes it, in the place of a comparison.
+/// True for the rules of punctuation and keywords, whose matches are skipped when the syntax tree
+/// is built. `=?` is not among them: `Reader::bound_or_query` consumes it, in the place of a
+/// comparison.
 pub(super) fn is_punctuation(rule: Rule) -> bool {
     describe_token(rule).is_some() && rule != Rule::query
 }
@@ -27,8 +28,8 @@ pub(super) fn explain(span: &Span, error: &pest::error::Error<Rule>) -> Error {
     let (InputLocation::Pos(offset) | InputLocation::Span((offset, _))) = error.location;
     let site = ErrorSite::new(span.text(), offset);
 
-    // `positives` are the rules that pest expected at the position. Its only other kind of error means
-    // that it ran into one of its own limits.
+    // `positives` are the rules that pest expected at the position. Its only other kind of error
+    // means that it ran into one of its own limits.
     let ErrorVariant::ParsingError { positives, .. } = &error.variant else {
         return Error::at(
             &span.source().span_of(site.found),
@@ -81,9 +82,9 @@ impl<'a> ErrorSite<'a> {
         format!("`{}`", escaped.replace("\\\"", "\"").replace("\\'", "'"))
     }
 
-    /// The slice of the text to underline, which is normally `found`. If the text ends too early, or a `;`
-    /// is expected at the first word of a line, it is the empty slice just after the last code before the
-    /// position, since that is where something is missing.
+    /// The slice of the text to underline, which is normally `found`. If the text ends too early,
+    /// or a `;` is expected at the first word of a line, it is the empty slice just after the last
+    /// code before the position, since that is where something is missing.
     fn place(&self, expected: &[&str]) -> &'a str {
         let line_so_far: &str = self.before.rsplit('\n').next().unwrap_or_default();
         let lacks_semicolon: bool = line_so_far.trim().is_empty() && expected.contains(&"`;`");
@@ -232,7 +233,8 @@ fn describe(rule: Rule) -> Option<&'static str> {
 
 /// How a message describes a rule for punctuation or a keyword; `None` for any other rule.
 ///
-/// This list also defines [`is_punctuation`]. That is why it has `filter_word`, which [`describe`] never shows.
+/// This list also defines [`is_punctuation`]. That is why it has `filter_word`, which [`describe`]
+/// never shows.
 fn describe_token(rule: Rule) -> Option<&'static str> {
     Some(match rule {
         Rule::EOI => "the end",

@@ -1,8 +1,9 @@
 //! Turns text into syntax trees.
 //!
-//! pest matches the text against the grammars of `parasyn-grammar`. `reader` walks the result, and the
-//! modules beside it build the tree for one part of the language each. `message` writes the messages for
-//! syntax errors, and `foreign` refuses the keywords of other tools' dialects with advice.
+//! pest matches the text against the grammars of `parasyn-grammar`. `reader` walks the result, and
+//! the modules beside it build the tree for one part of the language each. `message` writes the
+//! messages for syntax errors, and `foreign` refuses the keywords of other tools' dialects with
+//! advice.
 
 mod expression;
 mod foreign;

@@ -1,10 +1,11 @@
 //! Builds the tree of a PRISM model: its declarations, modules and reward structures.
 //!
-//! The grammar also accepts parts of model types that parasyn does not support, such as clocks. They
-//! are refused here by name, which says more than a syntax error would.
+//! The grammar also accepts parts of model types that parasyn does not support, such as clocks.
+//! They are refused here by name, which says more than a syntax error would.
 //!
-//! A `Pair` is pest's match of one rule, and `Parts` is a cursor over the matches within it. Keywords
-//! and punctuation are not among the parts. `required` takes a part that the grammar guarantees.
+//! A `Pair` is pest's match of one rule, and `Parts` is a cursor over the matches within it.
+//! Keywords and punctuation are not among the parts. `required` takes a part that the grammar
+//! guarantees.
 
 use std::sync::Arc;
 
@@ -25,7 +26,8 @@ pub fn model(source: &Arc<Source>) -> Result<Model> {
     let whole: Span = source.whole();
     let reader = Reader::new(&whole);
 
-    // A model of an unsupported type may well use unknown syntax. Its type is then the better error.
+    // A model of an unsupported type may well use unknown syntax. Its type is then the better
+    // error.
     let declarations: Parts<'_> = reader
         .parse(Rule::model)
         .map_err(|syntax_error| unsupported_model_type(source).unwrap_or(syntax_error))?;
@@ -69,12 +71,14 @@ fn model_type(keyword: &Span) -> Result<ModelType> {
     Err(Error::unsupported(keyword, construct).with_help("parasyn reads dtmc, mdp and ctmc"))
 }
 
-/// The error for a file whose first word names an unsupported model type; `None` for any other file.
+/// The error for a file whose first word names an unsupported model type; `None` for any other
+/// file.
 fn unsupported_model_type(source: &Arc<Source>) -> Option<Error> {
     let lines = source.text().lines().map(without_comment);
     let first_word: Span = source.span_of(lines.flat_map(str::split_whitespace).next()?);
 
-    // The rule may match just a prefix of the word, as in `pta;`. Only a whole word counts as a type.
+    // The rule may match just a prefix of the word, as in `pta;`. Only a whole word counts as a
+    // type.
     let mut matched: Parts<'_> = Reader::new(&first_word).parse(Rule::model_type).ok()?;
     if matched.required().as_str() != first_word.text() {
         return None;
@@ -169,8 +173,9 @@ impl Reader<'_> {
         }
     }
 
-    /// Builds an expression whose span is exactly its text, so that it can be quoted or replaced. That
-    /// includes any outer brackets, but not the spaces and comments that pest's match may end with.
+    /// Builds an expression whose span is exactly its text, so that it can be quoted or replaced.
+    /// That includes any outer brackets, but not the spaces and comments that pest's match may end
+    /// with.
     fn whole_expression(self, pair: Pair<'_>) -> Result<Expr> {
         let matched: Span = self.span_of(&pair);
         // The expression ends with the last line that has more than spaces and comments.
@@ -187,7 +192,8 @@ impl Reader<'_> {
         })
     }
 
-    /// Builds the next part as a [whole expression](Reader::whole_expression), if it is an expression.
+    /// Builds the next part as a [whole expression](Reader::whole_expression), if it is an
+    /// expression.
     fn optional_expression(self, parts: &mut Parts<'_>) -> Result<Option<Expr>> {
         match parts.optional(Rule::expression) {
             Some(pair) => self.whole_expression(pair).map(Some),

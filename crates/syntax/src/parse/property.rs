@@ -3,9 +3,9 @@
 //! The grammar also accepts constructs that parasyn does not support. They become
 //! [`ExprKind::Unsupported`], so that the other properties of a file can still be used.
 //!
-//! The [`Parts`] of a grammar rule are the matches of its subrules, which are read from left to right.
-//! Throughout, `depth` counts the nodes that will stand above the formula being built. It is limited to
-//! [`MAX_TREE_DEPTH`], so that recursion over the tree cannot overflow the stack.
+//! The [`Parts`] of a grammar rule are the matches of its subrules, which are read from left to
+//! right. Throughout, `depth` counts the nodes that will stand above the formula being built. It is
+//! limited to [`MAX_TREE_DEPTH`], so that recursion over the tree cannot overflow the stack.
 
 use std::sync::Arc;
 
@@ -259,7 +259,8 @@ impl Reader<'_> {
         }
     }
 
-    /// Turns PRISM's older notation `P=? [F a {states}{max}]` into `filter(max, P=? [F a], states)`.
+    /// Turns PRISM's older notation `P=? [F a {states}{max}]` into
+    /// `filter(max, P=? [F a], states)`.
     fn filter_in_braces(
         self,
         operator: Box<Operator>,
@@ -269,8 +270,8 @@ impl Reader<'_> {
     ) -> Result<ExprKind> {
         let states: Expr = self.subexpression(filter.required(), depth)?;
         let extrema: Vec<&str> = filter.map(|word| word.as_str()).collect();
-        // A bound must hold in all the states. A query needs a single state, unless `{min}`, `{max}`
-        // or both say how to combine the values of several.
+        // A bound must hold in all the states. A query needs a single state, unless `{min}`,
+        // `{max}` or both say how to combine the values of several.
         let kind: &str = match extrema.as_slice() {
             _ if operator.bound.is_some() => "forall",
             [] => "state",

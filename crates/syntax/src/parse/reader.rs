@@ -1,8 +1,8 @@
 //! Runs pest on a text, and walks the tree of matches that it returns.
 //!
 //! pest calls the match of one rule a *pair*, after its pair of start and end positions. The pairs
-//! directly within a pair, apart from punctuation and keywords, are its *parts*. The other modules of the
-//! parser add methods to [`Reader`] that turn the pairs of their rules into syntax trees.
+//! directly within a pair, apart from punctuation and keywords, are its *parts*. The other modules
+//! of the parser add methods to [`Reader`] that turn the pairs of their rules into syntax trees.
 
 use std::iter::Peekable;
 
@@ -60,8 +60,8 @@ impl<'a> Reader<'a> {
 
     /// Fails if brackets nest so deeply that pest's recursion could overflow the stack.
     fn check_bracket_depth(self) -> Result<()> {
-        // The grammar's rule `bracketed` skips a stray `}`, and `braced` a stray `)` or `]`. So neither kind
-        // may end a level of the other.
+        // The grammar's rule `bracketed` skips a stray `}`, and `braced` a stray `)` or `]`. So
+        // neither kind may end a level of the other.
         let mut open_brackets: usize = 0;
         let mut open_braces: usize = 0;
         for line in self.span.text().lines() {

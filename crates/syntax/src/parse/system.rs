@@ -1,10 +1,11 @@
 //! Builds the tree of a `system … endsystem` block, which composes modules by process algebra.
 //!
-//! From the loosest to the tightest, the operators are `||` and `|||`, then `|[a,b]|`, and then hiding
-//! `/{a}` and renaming `{a<-b}`. The grammar's rules for the three levels are `parallel`, `restricted` and
-//! `relabelled`.
+//! From the loosest to the tightest, the operators are `||` and `|||`, then `|[a,b]|`, and then
+//! hiding `/{a}` and renaming `{a<-b}`. The grammar's rules for the three levels are `parallel`,
+//! `restricted` and `relabelled`.
 //!
-//! A [`Pair`] is a node of pest's parse tree. [`Parts`] is a cursor over its children that skips punctuation.
+//! A [`Pair`] is a node of pest's parse tree. [`Parts`] is a cursor over its children that skips
+//! punctuation.
 
 use parasyn_grammar::Rule;
 
@@ -34,8 +35,9 @@ impl Reader<'_> {
         }
     }
 
-    /// Builds the rest of a chain of `||` and `|||`. `depth` is 0 at the start of the chain, and counts how
-    /// often the operator has changed since, as each change nests the tree one level deeper.
+    /// Builds the rest of a chain of `||` and `|||`. `depth` is 0 at the start of the chain, and
+    /// counts how often the operator has changed since, as each change nests the tree one level
+    /// deeper.
     ///
     /// Where the two alternate, all that follows is one operand, as in PRISM's parser. So
     /// `a || b ||| c` is `a || (b ||| c)`.

@@ -1,11 +1,11 @@
 //! Adds constants and formulas to a scope.
 //!
-//! A constant gets its value from its definition in the file, or from the user's [`Bindings`]. If it
-//! has neither, a double of the model becomes a parameter. Any other constant stays undefined, which
-//! is an error only where its value is needed.
+//! A constant gets its value from its definition in the file, or from the user's [`Bindings`]. If
+//! it has neither, a double of the model becomes a parameter. Any other constant stays undefined,
+//! which is an error only where its value is needed.
 //!
-//! A constant is *open* if it has no definition, or if the user has *opened* it (`--param`), which sets
-//! its definition aside.
+//! A constant is *open* if it has no definition, or if the user has *opened* it (`--param`), which
+//! sets its definition aside.
 //!
 //! Definitions may refer to one another in any order, so they are resolved in topological order.
 
@@ -53,8 +53,8 @@ pub(super) enum Origin<'a> {
 }
 
 impl Origin<'_> {
-    /// True if a constant without a type occurs in a probability, rate or reward, but neither in a guard nor
-    /// where an int is needed.
+    /// True if a constant without a type occurs in a probability, rate or reward, but neither in a
+    /// guard nor where an int is needed.
     fn may_be_double(self, name: &Name) -> bool {
         matches!(self, Origin::Model(untyped) if untyped.doubles.contains(name.text.as_str()))
     }
@@ -231,8 +231,9 @@ impl Scope {
             return Ok(self.assume_double(name));
         }
 
-        // An *int quotient* is a double only because it divides ints. PRISM reads `1/2` as a half, and Storm
-        // as the int 0. So `const c = 1/2;` is refused, unless a use of `c` shows that an int is meant.
+        // An *int quotient* is a double only because it divides ints. PRISM reads `1/2` as a half,
+        // and Storm as the int 0. So `const c = 1/2;` is refused, unless a use of `c` shows that an
+        // int is meant.
         let is_fraction: bool =
             matches!(value.as_constant(), Some(Value::Real(number)) if !number.is_int());
         if is_fraction && value.is_int_quotient() && !origin.is_used_as_int(name) {
@@ -264,8 +265,8 @@ impl Scope {
         }
 
         if value.type_of() == type_ {
-            // After `const double h = 1/2;`, the name `h` is a true double. Unlike the quotient `1/2` itself, it
-            // is not accepted and rounded where an int is needed.
+            // After `const double h = 1/2;`, the name `h` is a true double. Unlike the quotient
+            // `1/2` itself, it is not accepted and rounded where an int is needed.
             return Ok(value.with_int_quotient(false));
         }
         // After `coerce`, the types differ only if an int defines a constant of type double.
@@ -369,10 +370,12 @@ fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
     }
 }
 
-/// The error for a graph of dependencies that has a cycle. It names one strongly connected component.
+/// The error for a graph of dependencies that has a cycle. It names one strongly connected
+/// component.
 fn cyclic_definition(graph: &DiGraph<(), ()>, definitions: &[Pending<'_>]) -> Error {
-    // petgraph's version of Tarjan's algorithm recurses, and could overflow the stack on a long chain of
-    // definitions. Its Kosaraju does not. The caller has found a cycle, so the fallback is never used.
+    // petgraph's version of Tarjan's algorithm recurses, and could overflow the stack on a long
+    // chain of definitions. Its Kosaraju does not. The caller has found a cycle, so the fallback is
+    // never used.
     let mut members: Vec<NodeIndex> = kosaraju_scc(graph)
         .into_iter()
         .find(|component| component.len() > 1 || graph.contains_edge(component[0], component[0]))

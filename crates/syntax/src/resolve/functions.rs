@@ -33,15 +33,15 @@ const FUNCTIONS: [Function; 9] = [
     Function::new("abs", Op::Abs, Some(1)),
 ];
 
-/// The operation that a call of `name` stands for. Fails if there is no such function, or if it does
-/// not take `argument_count` arguments. `call` is the span of the whole call.
+/// The operation that a call of `name` stands for. Fails if there is no such function, or if it
+/// does not take `argument_count` arguments. `call` is the span of the whole call.
 pub(super) fn built_in_function(name: &Name, argument_count: usize, call: &Span) -> Result<Op> {
     let Some(function) = FUNCTIONS.iter().find(|function| function.name == name.text) else {
         return Err(unknown_function(name));
     };
 
-    // For a function without a fixed arity, every count but 0 is as expected. A call can lack arguments
-    // only in PRISM's older notation `func(name, arguments…)`, as in `func(min)`.
+    // For a function without a fixed arity, every count but 0 is as expected. A call can lack
+    // arguments only in PRISM's older notation `func(name, arguments…)`, as in `func(min)`.
     let expected: usize = function.arity.unwrap_or(argument_count.max(1));
     if argument_count != expected {
         let plural: &str = if expected == 1 { "" } else { "s" };

@@ -1,7 +1,7 @@
 //! Resolves names and checks types: syntax trees become terms and programs.
 //!
-//! A *term* is a typed expression in which constants and formulas are replaced by their definitions.
-//! A *program* is a model made of terms, with its renamed modules written out.
+//! A *term* is a typed expression in which constants and formulas are replaced by their
+//! definitions. A *program* is a model made of terms, with its renamed modules written out.
 //!
 //! | Module | Job |
 //! |---|---|

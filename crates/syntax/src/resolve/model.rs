@@ -3,9 +3,10 @@
 //! All names are declared first, since a model may use a name before its declaration. Then the
 //! variables' ranges, the commands, the composition of the modules and the rewards are resolved.
 //!
-//! To *resolve* an expression is to look up its names and check its types, which gives a [`Term`]. A
-//! renamed module, `module B = A [x=y] endmodule`, is not copied: its [`ModuleInstance`] is the text of the
-//! *base module* `A` together with the renaming, which is applied as each name is looked up.
+//! To *resolve* an expression is to look up its names and check its types, which gives a [`Term`].
+//! A renamed module, `module B = A [x=y] endmodule`, is not copied: its [`ModuleInstance`] is the
+//! text of the *base module* `A` together with the renaming, which is applied as each name is
+//! looked up.
 
 use rustc_hash::FxHashSet;
 
@@ -89,7 +90,8 @@ struct DeclaredVariable<'a> {
     renaming: Option<&'a NameMap>,
 }
 
-/// All variables in the order in which they are numbered: the global ones, then those of each module.
+/// All variables in the order in which they are numbered: the global ones, then those of each
+/// module.
 fn declared_variables<'a>(
     model: &'a ast::Model,
     instances: &'a [ModuleInstance<'a>],
@@ -132,8 +134,8 @@ fn declare_names(
         )?;
         scope.declare(name, Symbol::Term(term))?;
     }
-    // Declares the constants and formulas. The type of a constant that is declared without one, as in
-    // `const p;`, is guessed from its uses in the model.
+    // Declares the constants and formulas. The type of a constant that is declared without one, as
+    // in `const p;`, is guessed from its uses in the model.
     scope.define(
         &model.definitions,
         bindings,
@@ -191,8 +193,8 @@ impl DeclaredVariable<'_> {
         Ok(variable)
     }
 
-    /// The variable with its range, and the initial value that it has if none is written: the lower end
-    /// of a written range, and else 0 or false.
+    /// The variable with its range, and the initial value that it has if none is written: the lower
+    /// end of a written range, and else 0 or false.
     fn with_default_initial_value(&self, resolver: &mut Resolver<'_>) -> Result<Variable> {
         let name: String = self.name().text.clone();
         let is_bool: bool = self.written.type_ == Type::Bool;
@@ -340,14 +342,15 @@ impl ModuleResolver<'_> {
         Ok(assignments)
     }
 
-    /// Fails if this module may not write `variable`, which it calls `name`, in a command with `action`.
-    /// Warns if only Storm allows the write.
+    /// Fails if this module may not write `variable`, which it calls `name`, in a command with
+    /// `action`. Warns if only Storm allows the write.
     fn check_write_access(&self, variable: usize, name: &Name, action: &str) -> Result<()> {
         match self.variables[variable].owner {
             Some(owner) if owner != self.module => {
                 return Err(self.assignment_error(name, "belongs to another module, which alone can write it"));
             }
-            // PRISM forbids this, because two commands that synchronise could both write the variable.
+            // PRISM forbids this, because two commands that synchronise could both write the
+            // variable.
             None if !action.is_empty() => self.resolver.scope.warn(format!(
                 "a command with an action writes the global `{}`, which Storm allows and PRISM does not",
                 self.resolver.renamed(&name.text)
@@ -383,8 +386,9 @@ fn known_actions<'a>(
         .collect()
 }
 
-/// Resolves a reward structure. Its constants may lack values, since it is possible that no property
-/// uses it. The builder checks that, and that no guard has a parameter, for the structures that are used.
+/// Resolves a reward structure. Its constants may lack values, since it is possible that no
+/// property uses it. The builder checks that, and that no guard has a parameter, for the structures
+/// that are used.
 fn resolve_rewards(
     written: &ast::Rewards,
     actions: &FxHashSet<&str>,

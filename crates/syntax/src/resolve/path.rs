@@ -265,7 +265,8 @@ impl Resolver<'_> {
         Ok(self.whole_constant(expr, Type::Int, "a step bound")?.into())
     }
 
-    /// The times that the bound of the formula at `span` admits; `None` for all. Fails if there are none.
+    /// The times that the bound of the formula at `span` admits; `None` for all. Fails if there are
+    /// none.
     ///
     /// A jump at one given positive time has probability 0, so strictness matters only at time 0.
     /// Hence `from` is `None` if time 0 is admitted, and `Some(0)` stands for the bound `>0`.
@@ -322,8 +323,8 @@ impl Resolver<'_> {
         Err(Error::ill_defined(&expr.span, message))
     }
 
-    /// Warns if the formula at `span` has the bound `>0` and that matters. `a U>0 b` is false in a state
-    /// with `b` but not `a`, where `a U>=0 b` is true.
+    /// Warns if the formula at `span` has the bound `>0` and that matters. `a U>0 b` is false in a
+    /// state with `b` but not `a`, where `a U>=0 b` is true.
     fn warn_of_strict_start(&self, times: &Times, allowed: &Term, span: &Span) {
         let starts_just_after_zero: bool = times.from.as_ref().is_some_and(RBig::is_zero);
         let is_all_allowed: bool = allowed.as_constant().is_some_and(Value::is_true);

@@ -36,7 +36,8 @@ const FILTERS: [(&str, FilterKind); 17] = [
 ];
 
 impl Resolver<'_> {
-    /// Resolves a construct that occurs only in properties, at a place where a state formula is needed.
+    /// Resolves a construct that occurs only in properties, at a place where a state formula is
+    /// needed.
     pub(super) fn property(&mut self, expr: &Expr) -> Result<Term> {
         let span: &Span = &expr.span;
         match &expr.kind {
@@ -328,7 +329,8 @@ fn filter_kind(name: &Name) -> Result<FilterKind> {
     Err(Error::at(&name.span, format!("unknown filter `{}`", name.text)).with_optional_help(help))
 }
 
-/// Checks the type of a filter's operand, which was written at `span`, and returns that of the filter.
+/// Checks the type of a filter's operand, which was written at `span`, and returns that of the
+/// filter.
 fn filter_type(kind: FilterKind, operand: &Term, span: &Span) -> Result<Type> {
     let operand_type: Type = operand.type_of();
     // Where a double is wanted, `require_type` accepts an int too.

@@ -1,8 +1,9 @@
 //! Traces a renamed module back to the module whose text it copies.
 //!
-//! In `module b = a [x=y] endmodule`, the module `a` may itself be a renamed one. The renamings along
-//! such a chain are composed into one map. The chain ends at a *written* module, one that spells out its
-//! variables and commands. Its text is then resolved with the names that the map gives.
+//! In `module b = a [x=y] endmodule`, the module `a` may itself be a renamed one. The renamings
+//! along such a chain are composed into one map. The chain ends at a *written* module, one that
+//! spells out its variables and commands. Its text is then resolved with the names that the map
+//! gives.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -36,8 +37,9 @@ impl<'a> ModuleInstance<'a> {
                         renamings.iter().map(|renaming| &renaming.old),
                         "the renaming of",
                     )?;
-                    // The chain is walked from the copy towards the written module, but renamings apply in the
-                    // opposite order. So those of `current` come before the ones collected so far.
+                    // The chain is walked from the copy towards the written module, but renamings
+                    // apply in the opposite order. So those of `current` come before the ones
+                    // collected so far.
                     renaming = Some(compose(renamings, &renaming.unwrap_or_default()));
                     current = &model.modules[module_position(model, base)?];
                 }

@@ -1,7 +1,8 @@
 //! Turns expressions into terms: looks up names, checks types and folds constants.
 //!
-//! A renamed module is read from the text of its base module, with each name replaced as it is looked
-//! up. As in PRISM, formulas are expanded before renaming, so the names within them are replaced too.
+//! A renamed module is read from the text of its base module, with each name replaced as it is
+//! looked up. As in PRISM, formulas are expanded before renaming, so the names within them are
+//! replaced too.
 
 use rustc_hash::FxHashMap;
 
@@ -75,7 +76,8 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// Resolves an expression of any type. All recursion passes through here, where its depth is limited.
+    /// Resolves an expression of any type. All recursion passes through here, where its depth is
+    /// limited.
     pub fn term(&mut self, expr: &Expr) -> Result<Term> {
         if self.depth >= MAX_EXPANSION_DEPTH {
             let message =
@@ -107,8 +109,9 @@ impl<'a> Resolver<'a> {
         coerce(term, &expr.span, wanted, self.scope)
     }
 
-    /// Resolves an expression that must have a definite value in each state, and so may contain neither
-    /// parameters nor constants without a value. `role` names its place in messages, such as "a guard".
+    /// Resolves an expression that must have a definite value in each state, and so may contain
+    /// neither parameters nor constants without a value. `role` names its place in messages, such
+    /// as "a guard".
     pub fn parameter_free(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<Term> {
         let term: Term = self.typed(expr, wanted)?.require_defined()?;
         if let Some(leaf) = term.first_leaf(Uses::PARAMETERS)
@@ -128,8 +131,8 @@ impl<'a> Resolver<'a> {
         Ok(term)
     }
 
-    /// The value of an expression that may depend on neither parameters nor the state. `role` names its
-    /// place in messages.
+    /// The value of an expression that may depend on neither parameters nor the state. `role` names
+    /// its place in messages.
     pub fn constant(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<Value> {
         let term: Term = self.parameter_free(expr, wanted, role)?;
         if term.uses(Uses::STATE) {
@@ -142,7 +145,8 @@ impl<'a> Resolver<'a> {
     /// Like [`Resolver::constant`] for an int, or for a bool, which gives 0 or 1.
     pub fn whole_constant(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<i32> {
         debug_assert_ne!(wanted, Type::Double);
-        // `to_int` fails only for a double, which the type check excludes, so the default is never used.
+        // `to_int` fails only for a double, which the type check excludes, so the default is never
+        // used.
         Ok(self.constant(expr, wanted, role)?.to_int().unwrap_or(0))
     }
 
@@ -154,8 +158,8 @@ impl<'a> Resolver<'a> {
     /// Resolves a plain name that was written at `span`.
     pub fn name(&mut self, written: &str, span: &Span) -> Result<Term> {
         let scope: &Scope = self.scope;
-        // A formula's stored `term` has the original names. In a renamed module its text is therefore
-        // resolved again, under the renaming.
+        // A formula's stored `term` has the original names. In a renamed module its text is
+        // therefore resolved again, under the renaming.
         if self.renaming.is_some()
             && let Some(Symbol::Formula { definition, .. }) = scope.symbols.get(written)
         {
@@ -173,8 +177,8 @@ impl<'a> Resolver<'a> {
         let scope: &Scope = self.scope;
         match scope.quoted.get(name) {
             Some(Quoted::Label(term)) => Ok(term.clone()),
-            // A property file's definitions are resolved only when used, so that an error in one does not
-            // affect the file's other properties.
+            // A property file's definitions are resolved only when used, so that an error in one
+            // does not affect the file's other properties.
             Some(Quoted::Deferred(definition)) => {
                 self.expand(DefinitionName::Quoted(name.into()), definition, span)
             }
@@ -189,7 +193,8 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// Resolves the `definition` of a name that is used at `span`, unless that has been done before.
+    /// Resolves the `definition` of a name that is used at `span`, unless that has been done
+    /// before.
     fn expand(&mut self, name: DefinitionName, definition: &Expr, span: &Span) -> Result<Term> {
         match self.definitions.get(&name) {
             Some(Progress::Finished(term)) => return Ok(term.clone()),
@@ -218,8 +223,8 @@ impl<'a> Resolver<'a> {
     fn operation(&mut self, op: Op, operands: &[Expr], span: &Span) -> Result<Term> {
         let mut terms = Vec::<Term>::with_capacity(operands.len());
         for operand in operands {
-            // `mod` is the only operation that requires ints. `typed` lets a quotient of ints, such as
-            // `N/2`, pass for an int as in Storm: it rounds the quotient, with a warning.
+            // `mod` is the only operation that requires ints. `typed` lets a quotient of ints, such
+            // as `N/2`, pass for an int as in Storm: it rounds the quotient, with a warning.
             terms.push(match op {
                 Op::Mod => self.typed(operand, Type::Int)?,
                 _ => self.term(operand)?,
@@ -227,7 +232,8 @@ impl<'a> Resolver<'a> {
         }
 
         let type_: Type = result_type(op, &terms, operands)?;
-        // Mark a result that is a double only because it divides ints, so that `typed` can recognise it.
+        // Mark a result that is a double only because it divides ints, so that `typed` can
+        // recognise it.
         let is_int_quotient: bool = gives_int_quotient(op, &terms, type_);
         let term = Term::apply(op, terms, type_, span, &self.scope.rounding)?;
         Ok(term.with_int_quotient(is_int_quotient))

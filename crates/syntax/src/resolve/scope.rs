@@ -1,8 +1,8 @@
 //! The table of what each name in a model and its property files means.
 //!
-//! There are two namespaces. Plain names stand for variables, constants and formulas. Names in double
-//! quotes stand for labels and named properties. The module `definitions` fills a scope, and the
-//! module `resolver` reads it to turn an [`Expr`], as it was written, into a typed [`Term`].
+//! There are two namespaces. Plain names stand for variables, constants and formulas. Names in
+//! double quotes stand for labels and named properties. The module `definitions` fills a scope, and
+//! the module `resolver` reads it to turn an [`Expr`], as it was written, into a typed [`Term`].
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -12,7 +12,8 @@ use crate::ast::{Expr, Name};
 use crate::program::ModelType;
 use crate::{Error, Result, Rounding, Span, Term, TermKind, Type};
 
-/// The labels that every model has. They have no condition: their states are marked when the model is built.
+/// The labels that every model has. They have no condition: their states are marked when the model
+/// is built.
 pub(super) const BUILT_IN_LABELS: [&str; 2] = ["init", "deadlock"];
 
 /// The meaning of a plain name.
@@ -34,8 +35,8 @@ pub(super) enum Symbol {
 pub(super) enum Quoted {
     /// A label of the model.
     Label(Term),
-    /// A label or a named property of a property file. It is resolved only when it is used, so that a
-    /// fault in it does not affect the file's other properties.
+    /// A label or a named property of a property file. It is resolved only when it is used, so that
+    /// a fault in it does not affect the file's other properties.
     Deferred(Arc<Expr>),
 }
 
@@ -52,15 +53,16 @@ pub struct Scope {
     pub(super) reward_names: Vec<String>,
     /// The name of each parameter, at the index that `TermKind::Parameter` holds.
     pub(super) parameters: Vec<String>,
-    /// Records whether evaluating a constant expression, such as `pow(2, 0.5)`, has approximated its value.
+    /// Records whether evaluating a constant expression, such as `pow(2, 0.5)`, has approximated
+    /// its value.
     pub(super) rounding: Rounding,
     /// The warnings so far, without repetitions. Clones of a scope share them.
     warnings: Arc<Mutex<IndexSet<String>>>,
 }
 
 impl Scope {
-    /// The scope of a model that is given state by state, and so has no variables or formulas. Errors
-    /// about its parameters and labels will point to `span`.
+    /// The scope of a model that is given state by state, and so has no variables or formulas.
+    /// Errors about its parameters and labels will point to `span`.
     pub fn explicit(
         kind: ModelType,
         parameters: &[String],
@@ -78,7 +80,8 @@ impl Scope {
             let term = Term::new(TermKind::Parameter(index), Type::Double, span)?;
             scope.symbols.insert(name.clone(), Symbol::Term(term));
         }
-        // Like `init` and `deadlock`, these labels are given as sets of states and have no condition.
+        // Like `init` and `deadlock`, these labels are given as sets of states and have no
+        // condition.
         for label in labels {
             let term = Term::new(TermKind::BuiltInLabel(label.clone()), Type::Bool, span)?;
             scope.quoted.insert(label.clone(), Quoted::Label(term));
@@ -101,7 +104,8 @@ impl Scope {
             })
     }
 
-    /// A message for each place so far where the text was read in a way that its author may not expect.
+    /// A message for each place so far where the text was read in a way that its author may not
+    /// expect.
     pub fn warnings(&self) -> Vec<String> {
         let warnings = self.warnings.lock().unwrap_or_else(PoisonError::into_inner);
         warnings.iter().cloned().collect()

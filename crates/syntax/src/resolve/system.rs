@@ -1,8 +1,8 @@
 //! Flattens the parallel composition of the modules into a list of synchronisations.
 //!
-//! A [`Synchronisation`] is one way for the system to move: an action, and the *parties* that must each
-//! take a command for it. A party is a module with the action that its commands are labelled with,
-//! which differs from the synchronisation's action after renaming or hiding.
+//! A [`Synchronisation`] is one way for the system to move: an action, and the *parties* that must
+//! each take a command for it. A party is a module with the action that its commands are labelled
+//! with, which differs from the synchronisation's action after renaming or hiding.
 //!
 //! A single module has one synchronisation for each of its actions. For the composition `L |[A]| R`
 //! over a set `A` of shared actions:
@@ -11,8 +11,8 @@
 //! - for an action in `A`, each synchronisation of `L` is joined with each of `R`. If one side has
 //!   none, the action is blocked.
 //!
-//! `L || R` shares the actions in both alphabets, and `L ||| R` shares none. Without a `system` block,
-//! all modules are composed by `||`.
+//! `L || R` shares the actions in both alphabets, and `L ||| R` shares none. Without a `system`
+//! block, all modules are composed by `||`.
 
 use indexmap::IndexSet;
 use rustc_hash::FxHashMap;
@@ -23,8 +23,8 @@ use crate::limits::{MAX_SYNCHRONISATIONS, MAX_SYSTEM_DEPTH};
 use crate::program::{Command, Participant, Synchronisation};
 use crate::{Error, Result};
 
-/// The synchronisations of a model whose resolved `commands` are given. Those without an action come
-/// first.
+/// The synchronisations of a model whose resolved `commands` are given. Those without an action
+/// come first.
 ///
 /// The order must not change. It decides how the builder numbers the states, and saved proofs
 /// (certificates) refer to states by their numbers.
@@ -135,8 +135,8 @@ fn named_block<'a>(model: &'a Model, name: &Name) -> Option<&'a SystemBlock> {
 /// A module, or a composition of modules.
 #[derive(Default)]
 struct Process {
-    /// Its actions. A blocked action has no synchronisation but stays in the alphabet, so that it also
-    /// blocks the other side of a later `||`.
+    /// Its actions. A blocked action has no synchronisation but stays in the alphabet, so that it
+    /// also blocks the other side of a later `||`.
     alphabet: IndexSet<String>,
     /// The ways in which it can move.
     synchronisations: Vec<Synchronisation>,
@@ -215,9 +215,9 @@ impl Process {
 
     /// Joins on the `shared` actions, for each of which `right` has exactly one synchronisation.
     ///
-    /// This is the usual case, and gives the same result as [`Process::join_all_pairs`]. That function
-    /// passes over all synchronisations so far, which takes quadratic time for a model with many
-    /// modules.
+    /// This is the usual case, and gives the same result as [`Process::join_all_pairs`]. That
+    /// function passes over all synchronisations so far, which takes quadratic time for a model
+    /// with many modules.
     fn join_in_place(&mut self, right: &Process, shared: &IndexSet<String>) {
         for action in shared {
             for partner in right.with_action(action) {
@@ -254,7 +254,8 @@ impl Process {
         Ok(())
     }
 
-    /// This process with some actions renamed or hidden. The participants keep their own names for them.
+    /// This process with some actions renamed or hidden. The participants keep their own names for
+    /// them.
     fn relabelled(self, step: &[Relabelling]) -> Process {
         let mut process = Process::default();
         for action in &self.alphabet {

@@ -1,9 +1,9 @@
 //! The typing rules of PRISM expressions.
 //!
-//! An int may be used wherever a double is wanted, so "wanting a double" means wanting any number. A
-//! division always gives a double in PRISM, but Storm gives `N/2` the type int. To read the models of
-//! both, such an *int quotient* is a double that is rounded, with a warning, where an int is needed.
-//! So is a double that is computed from ints and int quotients alone, such as `N/2 + 1`.
+//! An int may be used wherever a double is wanted, so "wanting a double" means wanting any number.
+//! A division always gives a double in PRISM, but Storm gives `N/2` the type int. To read the
+//! models of both, such an *int quotient* is a double that is rounded, with a warning, where an int
+//! is needed. So is a double that is computed from ints and int quotients alone, such as `N/2 + 1`.
 
 use super::scope::Scope;
 use crate::ast::Expr;
@@ -31,8 +31,8 @@ pub(super) fn require_type(term: &Term, span: &Span, wanted: Type) -> Result<()>
     Err(error)
 }
 
-/// Like [`require_type`], but rounds an int quotient where an int is wanted, and records a warning in
-/// `scope`.
+/// Like [`require_type`], but rounds an int quotient where an int is wanted, and records a warning
+/// in `scope`.
 pub(super) fn coerce(term: Term, span: &Span, wanted: Type, scope: &Scope) -> Result<Term> {
     if wanted == Type::Int && term.is_int_quotient() {
         scope.warn(format!(
@@ -48,8 +48,8 @@ pub(super) fn coerce(term: Term, span: &Span, wanted: Type, scope: &Scope) -> Re
 
 /// True if applying `op`, with a result of the type `result`, gives an int quotient.
 pub(super) fn gives_int_quotient(op: Op, operands: &[Term], result: Type) -> bool {
-    // Apart from `log`, only a division makes a double from ints. So a double that has no other doubles
-    // than int quotients among its operands stems from a division.
+    // Apart from `log`, only a division makes a double from ints. So a double that has no other
+    // doubles than int quotients among its operands stems from a division.
     let has_true_double: bool = operands
         .iter()
         .any(|operand| operand.type_of() == Type::Double && !operand.is_int_quotient());
@@ -84,8 +84,8 @@ pub(super) fn result_type(op: Op, operands: &[Term], written: &[Expr]) -> Result
     Ok(result)
 }
 
-/// The type of `c₁ ? v₁ : … : otherwise`, whose values must be all bools or all numbers. The operands
-/// are `c₁, v₁, c₂, v₂, …, otherwise`.
+/// The type of `c₁ ? v₁ : … : otherwise`, whose values must be all bools or all numbers. The
+/// operands are `c₁, v₁, c₂, v₂, …, otherwise`.
 fn type_of_cases(operands: &[Term], written: &[Expr]) -> Result<Type> {
     let first_value: &Term = &operands[1];
     let mut result: Type = first_value.type_of();

@@ -1,8 +1,8 @@
 //! Guesses the types of constants that are declared without one, as in `const p;`.
 //!
-//! PRISM takes such a constant for an int, but models written for other tools use it as a probability.
-//! So its uses decide. A constant *reaches* an expression if it occurs in it, directly or by way of
-//! other constants, formulas and renamings.
+//! PRISM takes such a constant for an int, but models written for other tools use it as a
+//! probability. So its uses decide. A constant *reaches* an expression if it occurs in it, directly
+//! or by way of other constants, formulas and renamings.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -18,7 +18,8 @@ pub fn untyped_parameters(model: &Model) -> FxHashSet<&str> {
 /// The constants of a model that have no type, sorted by their uses. Some are in neither set.
 #[derive(Default)]
 pub(super) struct UntypedConstants<'a> {
-    /// Those that reach a probability, rate or reward, but no condition and no place that needs an int.
+    /// Those that reach a probability, rate or reward, but no condition and no place that needs an
+    /// int.
     pub doubles: FxHashSet<&'a str>,
     /// Those that reach a place that needs an int.
     pub ints: FxHashSet<&'a str>,
@@ -64,13 +65,15 @@ struct Roles<'a> {
     weights: Vec<&'a Expr>,
     /// Guards and the condition on initial states, in which parameters may not occur.
     conditions: Vec<&'a Expr>,
-    /// Ranges, initial and assigned values, and the definitions of int constants. Each counts as a whole as
-    /// a place that needs an int, even if it belongs to a bool or rounds its operand, as `floor(c)` does.
+    /// Ranges, initial and assigned values, and the definitions of int constants. Each counts as a
+    /// whole as a place that needs an int, even if it belongs to a bool or rounds its operand, as
+    /// `floor(c)` does.
     whole_numbers: Vec<&'a Expr>,
 }
 
 impl<'a> Roles<'a> {
-    /// Sorts the expressions of a model. Renamed modules have none of their own, and labels do not count.
+    /// Sorts the expressions of a model. Renamed modules have none of their own, and labels do not
+    /// count.
     fn of(model: &'a Model) -> Roles<'a> {
         let mut roles = Roles::default();
         roles.conditions.extend(&model.initial);
@@ -139,8 +142,8 @@ impl<'a> References<'a> {
         for module in &model.modules {
             if let ModuleBody::Renamed { renamings, .. } = &module.body {
                 for renaming in renamings {
-                    // The copy uses `new` wherever its base uses `old`. Which module a use of `old` is in is
-                    // ignored, so `new` may be taken to reach more than it does.
+                    // The copy uses `new` wherever its base uses `old`. Which module a use of `old`
+                    // is in is ignored, so `new` may be taken to reach more than it does.
                     references.add(&renaming.old.text, vec![&renaming.new.text]);
                 }
             }
@@ -165,7 +168,8 @@ impl<'a> References<'a> {
         self.successors.entry(name).or_default().extend(successors);
     }
 
-    /// The names that reach any of the expressions, found by a depth-first search from those in them.
+    /// The names that reach any of the expressions, found by a depth-first search from those in
+    /// them.
     fn names_reaching(&self, expressions: &[&'a Expr]) -> FxHashSet<&'a str> {
         let mut stack: Vec<&str> = expressions.iter().flat_map(|expr| expr.names()).collect();
         let mut found = FxHashSet::<&str>::default();

@@ -1,8 +1,8 @@
 //! Logarithms and powers to about the precision of a double, for numbers of any size.
 //!
-//! Rounding an operand to a double fails in two cases: it may be out of range, or so close to 1 that
-//! its logarithm loses its digits. The first is handled by `ln(m · 2^e) = ln m + e · ln 2`, and the
-//! second by computing `x − 1` exactly and taking `ln(1 + (x − 1))`.
+//! Rounding an operand to a double fails in two cases: it may be out of range, or so close to 1
+//! that its logarithm loses its digits. The first is handled by `ln(m · 2^e) = ln m + e · ln 2`,
+//! and the second by computing `x − 1` exactly and taking `ln(1 + (x − 1))`.
 
 use std::f64::consts::{LN_2, LOG2_E};
 
@@ -14,7 +14,8 @@ use dashu_ratio::RBig;
 pub const MAX_AMPLIFICATION: f64 = 100.0;
 
 /// True if rounding a positive number to a double changes its logarithm by little enough, as
-/// [`MAX_AMPLIFICATION`] defines it. That holds for a normal double that is far from 1, or needs no rounding.
+/// [`MAX_AMPLIFICATION`] defines it. That holds for a normal double that is far from 1, or needs no
+/// rounding.
 pub fn suits_doubles(value: &RBig) -> bool {
     // Near 1, the logarithm amplifies a relative error by about 1 / |value - 1|.
     let double: f64 = value.to_f64().value();
@@ -22,7 +23,8 @@ pub fn suits_doubles(value: &RBig) -> bool {
     double.is_normal() && (is_far_from_one || exactly(double) == *value)
 }
 
-/// The natural logarithm of a positive number. It is a rational since it may be too small for a double.
+/// The natural logarithm of a positive number. It is a rational since it may be too small for a
+/// double.
 pub fn logarithm(value: &RBig) -> RBig {
     let offset: RBig = value - RBig::ONE;
     let rounded_offset: f64 = offset.to_f64().value();
@@ -31,8 +33,8 @@ pub fn logarithm(value: &RBig) -> RBig {
     if rounded_offset.abs() < f64::EPSILON {
         return offset;
     }
-    // Near 1, the terms of `ln m + e · ln 2` could cancel. From a distance of 0.5 on, their sum is at least
-    // ln 1.5 in magnitude, so that little is lost.
+    // Near 1, the terms of `ln m + e · ln 2` could cancel. From a distance of 0.5 on, their sum is
+    // at least ln 1.5 in magnitude, so that little is lost.
     if rounded_offset.abs() < 0.5 {
         return exactly(rounded_offset.ln_1p());
     }
@@ -45,15 +47,16 @@ pub fn logarithm(value: &RBig) -> RBig {
 pub fn power(base: &RBig, exponent: &RBig, max_bits: usize) -> Option<RBig> {
     let scaled = BinaryForm::of(base);
     let binary_logarithm: RBig = if scaled.exponent.abs() > 1 {
-        // log₂ base = e + log₂ m, where |log₂ m| <= 1 < |e|. The sum is formed in rationals, so that a huge `e`
-        // costs no digits of `log₂ m`.
+        // log₂ base = e + log₂ m, where |log₂ m| <= 1 < |e|. The sum is formed in rationals, so
+        // that a huge `e` costs no digits of `log₂ m`.
         exponent * (RBig::from(scaled.exponent) + exactly(scaled.mantissa.log2()))
     } else {
         // The base may be near 1, where `e` and `log₂ m` would cancel.
         exponent * logarithm(base) * exactly(LOG2_E)
     };
 
-    // 2^(whole + fraction) = 2^fraction · 2^whole, of which only the first factor, in [1, 2], is rounded.
+    // 2^(whole + fraction) = 2^fraction · 2^whole, of which only the first factor, in [1, 2], is
+    // rounded.
     let whole = isize::try_from(binary_logarithm.floor()).ok()?;
     if whole.unsigned_abs() > max_bits {
         return None;

@@ -1,8 +1,8 @@
 //! The values of PRISM expressions, and the operations on them.
 //!
-//! The module `number` defines values, and `operation` applies operations to them. Arithmetic is exact,
-//! except for powers and logarithms whose results are irrational. The module `power` finds out whether
-//! a result is rational, and `irrational` approximates the others.
+//! The module `number` defines values, and `operation` applies operations to them. Arithmetic is
+//! exact, except for powers and logarithms whose results are irrational. The module `power` finds
+//! out whether a result is rational, and `irrational` approximates the others.
 
 mod irrational;
 mod number;

@@ -69,8 +69,8 @@ impl Fault {
     }
 }
 
-/// A flag that evaluation sets, through a shared reference, when it replaces an irrational value by an
-/// approximation. It is not a rounding mode. Clones share the flag.
+/// A flag that evaluation sets, through a shared reference, when it replaces an irrational value by
+/// an approximation. It is not a rounding mode. Clones share the flag.
 #[derive(Clone, Debug, Default)]
 pub struct Rounding(Arc<AtomicBool>);
 
@@ -177,8 +177,8 @@ impl Value {
     }
 
     /// Applies a binary operation: `on_ints` to two ints, `on_rationals` to any other two finite
-    /// numbers, and `on_specials` if an operand is infinite or NaN. `on_specials` gets only the sign of
-    /// a finite operand.
+    /// numbers, and `on_specials` if an operand is infinite or NaN. `on_specials` gets only the
+    /// sign of a finite operand.
     fn arithmetic(
         &self,
         other: &Value,
@@ -203,8 +203,8 @@ impl Value {
         Ok(Value::Real(result))
     }
 
-    /// The minimum of two numbers if `wanted` is `Less`, and the maximum if it is `Greater`. It is NaN
-    /// if either number is, and otherwise one of the operands with its type unchanged.
+    /// The minimum of two numbers if `wanted` is `Less`, and the maximum if it is `Greater`. It is
+    /// NaN if either number is, and otherwise one of the operands with its type unchanged.
     pub(super) fn extreme(&self, other: &Value, wanted: Ordering) -> Value {
         match other.compare(self) {
             None => Value::Special(f64::NAN),

@@ -56,7 +56,8 @@ pub enum Op {
     Ceil,
     /// `round(a)`, which rounds halves upwards.
     Round,
-    /// Rounds towards zero. It is never written, but inserted where a quotient of ints is used as an int.
+    /// Rounds towards zero. It is never written, but inserted where a quotient of ints is used as
+    /// an int.
     Truncate,
     /// `a^b` or `pow(a, b)`
     Power,
@@ -64,7 +65,8 @@ pub enum Op {
     Mod,
     /// `log(a, base)`
     Log,
-    /// Converts an int. It is never written, but inserted where an int defines a constant of type double.
+    /// Converts an int. It is never written, but inserted where an int defines a constant of type
+    /// double.
     ToDouble,
 }
 
@@ -99,7 +101,8 @@ impl Value {
                 Ok(left.extreme(right, Ordering::Greater))
             }),
             Op::Abs => {
-                // `sign_or_special` is -1, 0 or 1 for a finite number, and an infinity or NaN itself.
+                // `sign_or_special` is -1, 0 or 1 for a finite number, and an infinity or NaN
+                // itself.
                 let sign: i32 = if first.sign_or_special() < 0.0 { -1 } else { 1 };
                 first.times(&Value::Int(sign))
             }

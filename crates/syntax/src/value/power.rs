@@ -3,9 +3,11 @@
 //! For `m/n` in lowest terms, `b^(m/n)` is rational exactly if the numerator and the denominator of
 //! `b` are `n`-th powers. A logarithm is approximated first, and then tested for being a fraction
 //! with a small denominator. So `pow(0.25, 0.5)` is exactly 1/2, and `floor(log(1000, 10))` is 3.
-//! Other results are approximated to about the precision of a double, and the flag [`Rounding`] is set.
+//! Other results are approximated to about the precision of a double, and the flag [`Rounding`] is
+//! set.
 //!
-//! "An int" and "a double" are PRISM's types. A finite value of type double is held as an exact rational.
+//! "An int" and "a double" are PRISM's types. A finite value of type double is held as an exact
+//! rational.
 
 use std::cmp::Ordering;
 
@@ -16,9 +18,9 @@ use super::irrational;
 use super::number::{Fault, Rounding, Value, bit_count};
 use crate::limits::MAX_NUMBER_BITS;
 
-/// A fraction this close to an approximate logarithm, relatively, is tested for being its exact value.
-/// The tolerance is well above the approximation's error, so that no exact value is missed. It only
-/// saves the exact test for fractions that are clearly wrong.
+/// A fraction this close to an approximate logarithm, relatively, is tested for being its exact
+/// value. The tolerance is well above the approximation's error, so that no exact value is missed.
+/// It only saves the exact test for fractions that are clearly wrong.
 const RATIONAL_LOG_TOLERANCE: f64 = 1e-12;
 
 /// The largest denominator of a logarithm that is recognised as rational.
@@ -59,8 +61,9 @@ fn finite_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result<Val
 
     let whole_exponent = isize::try_from(exponent.numerator()).map_err(|_| Fault::TooLarge)?;
 
-    // The size is estimated before the power is computed. `bit_count` adds the lengths of numerator and
-    // denominator, and a factor of `k` bits adds at least `k - 1` bits to a product: hence the 2.
+    // The size is estimated before the power is computed. `bit_count` adds the lengths of numerator
+    // and denominator, and a factor of `k` bits adds at least `k - 1` bits to a product: hence
+    // the 2.
     let growing_bits: usize = bit_count(&root) - 2;
     if growing_bits.saturating_mul(whole_exponent.unsigned_abs()) > MAX_NUMBER_BITS {
         return Err(Fault::TooLarge);
@@ -74,8 +77,8 @@ fn exact_root(value: &RBig, degree: usize) -> Option<RBig> {
     if degree == 1 || value.is_one() {
         return Some(value.clone());
     }
-    // The `n`-th power of a positive rational other than 1 has a numerator or a denominator of at least
-    // `2^n`, and so more than `n` bits.
+    // The `n`-th power of a positive rational other than 1 has a numerator or a denominator of at
+    // least `2^n`, and so more than `n` bits.
     if *value <= RBig::ZERO || degree >= bit_count(value) {
         return None;
     }
@@ -92,8 +95,8 @@ fn irrational_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result
         return Ok(Value::Special(f64::NAN));
     }
 
-    // `f64::powf` suffices if neither the base nor the result overflows or underflows, and the exponent
-    // is moderate: the relative error of the rounded base is multiplied by the exponent.
+    // `f64::powf` suffices if neither the base nor the result overflows or underflows, and the
+    // exponent is moderate: the relative error of the rounded base is multiplied by the exponent.
     let rounded_base: f64 = base.to_f64().value();
     let rounded_exponent: f64 = exponent.to_f64().value();
     let in_doubles: f64 = rounded_base.powf(rounded_exponent);
@@ -158,7 +161,8 @@ fn is_exact_power(base: &RBig, exponent: &RBig, expected: &Value) -> bool {
     finite_power(base, exponent, &rounding) == Ok(expected.to_real()) && !rounding.happened()
 }
 
-/// A double that behaves like `value` in a power or logarithm whose result is 0, ±1, infinite or NaN.
+/// A double that behaves like `value` in a power or logarithm whose result is 0, ±1, infinite or
+/// NaN.
 ///
 /// Such a result depends only on the sign, on how the magnitude compares with 1, and on whether the
 /// value is an odd or an even integer. Rounding to the nearest double could change each of these.

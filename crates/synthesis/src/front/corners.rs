@@ -1,5 +1,5 @@
-//! The corners of the region that known points do not dominate: the *local upper bounds* of Klamroth,
-//! Lacour and Vanderpooten (EJOR 2015).
+//! The corners of the region that known points do not dominate: the *local upper bounds* of
+//! Klamroth, Lacour and Vanderpooten (EJOR 2015).
 //!
 //! A *point* is a vector of costs, each scaled so that the known front spans 0 to 1. An upper
 //! corner is a maximal point of a cube with no known point strictly below it in every coordinate.

@@ -15,7 +15,8 @@ const OUTSIDE: f64 = 1.0;
 pub struct Frame {
     /// One for each cost.
     pub(super) scales: Vec<Scale>,
-    /// The indices of the costs that vary along the front. A list of shares is indexed like this one.
+    /// The indices of the costs that vary along the front. A list of shares is indexed like this
+    /// one.
     pub(super) varying_costs: Vec<usize>,
 }
 

@@ -16,7 +16,8 @@ use super::target::Target;
 pub struct Gap<'a> {
     lower: &'a [f64],
     upper: &'a [f64],
-    /// On a curve, the length of the diagonal. On a surface, the side of a cube with the same volume.
+    /// On a curve, the length of the diagonal. On a surface, the side of a cube with the same
+    /// volume.
     pub size: f64,
     /// The number of searches that are planned in this gap.
     searches: usize,
@@ -55,8 +56,8 @@ pub fn plan_along_curve(gaps: &mut [Gap<'_>], count: usize) {
     }
 }
 
-/// Plans one search in each of the first `count` gaps of a surface. A gap is skipped if its middle is
-/// near that of an earlier one, since both searches would find about the same point.
+/// Plans one search in each of the first `count` gaps of a surface. A gap is skipped if its middle
+/// is near that of an earlier one, since both searches would find about the same point.
 pub fn plan_on_surface(gaps: &mut [Gap<'_>], count: usize) {
     let mut planned = Vec::<usize>::new();
     for index in 0..gaps.len() {
@@ -117,8 +118,8 @@ impl<'a> Gap<'a> {
             .map(move |number| self.target_at(number as f64 / (self.searches + 1) as f64, frame))
     }
 
-    /// The search whose limits lie at the share `along` of the gap's sides. It minimises the cost of
-    /// the shortest side, so that the limits divide the long ones.
+    /// The search whose limits lie at the share `along` of the gap's sides. It minimises the cost
+    /// of the shortest side, so that the limits divide the long ones.
     fn target_at(&self, along: f64, frame: &Frame) -> Target {
         let shortest: usize = (0..self.lower.len())
             .min_by(|&one, &other| self.side(one).total_cmp(&self.side(other)))

@@ -1,11 +1,12 @@
-//! Plans the searches for a Pareto front. All objectives are costs here, so smaller is better, and a
-//! *point* is a vector of costs.
+//! Plans the searches for a Pareto front. All objectives are costs here, so smaller is better, and
+//! a *point* is a vector of costs.
 //!
 //! The unknown part of the front lies in boxes, which we call *gaps* (Klamroth, Lacour and
-//! Vanderpooten, EJOR 2015). The upper corner of a gap has no known point strictly below it. Its lower
-//! corner has no *floor* strictly above it, where a floor is a point below which a search has found
-//! nothing. Each new search, a [`Target`], limits all costs but one to values within a large gap, and
-//! minimises that one. Unlike a weighted sum, this also reaches the parts that are not convex.
+//! Vanderpooten, EJOR 2015). The upper corner of a gap has no known point strictly below it. Its
+//! lower corner has no *floor* strictly above it, where a floor is a point below which a search has
+//! found nothing. Each new search, a [`Target`], limits all costs but one to values within a large
+//! gap, and minimises that one. Unlike a weighted sum, this also reaches the parts that are not
+//! convex.
 //!
 //! Gaps are measured in the *shares* of a [`Frame`], so that the units of the costs do not matter:
 //! the least known value of a cost has the share 0, and the greatest has 1. The front is a *curve*
@@ -33,9 +34,11 @@ const WELL_SPREAD: f64 = 0.4;
 /// A gap is not searched if it is smaller than this factor times the spacing that the wanted points
 /// would have on a flat front.
 const SMALLEST_GAP: f64 = 0.1;
-/// A curve is first sketched with one in this many of the wanted points. The rest are then spaced along it.
+/// A curve is first sketched with one in this many of the wanted points. The rest are then spaced
+/// along it.
 const SKETCH_DIVISOR: usize = 4;
-/// A round on a surface has this many searches, and one more for every [`POINTS_PER_SEARCH`] known points.
+/// A round on a surface has this many searches, and one more for every [`POINTS_PER_SEARCH`] known
+/// points.
 const MIN_SEARCHES_ON_SURFACE: usize = 2;
 /// Each result changes the gaps around it, and the searches of one round cannot react to that. So a
 /// round adds only a fraction of the known points.
@@ -50,8 +53,8 @@ pub struct SpreadPoint {
     pub distance: f64,
 }
 
-/// Chooses up to `count` of the points, of which there must be at least one. The best for each cost come
-/// first, and then always the point that is farthest from those chosen.
+/// Chooses up to `count` of the points, of which there must be at least one. The best for each cost
+/// come first, and then always the point that is farthest from those chosen.
 pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<SpreadPoint> {
     /// Marks a point that has been chosen. It is below every true distance.
     const CHOSEN: f64 = -1.0;
@@ -87,7 +90,8 @@ pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<SpreadPoint> {
     order
 }
 
-/// The next searches on the way to `wanted` well-spread points. The list is empty when the front is done.
+/// The next searches on the way to `wanted` well-spread points. The list is empty when the front is
+/// done.
 ///
 /// There must be at least one point in `points`, and none may weakly dominate another. `tried` has
 /// the searches that were already made.

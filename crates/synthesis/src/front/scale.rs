@@ -181,7 +181,8 @@ impl Scale {
 }
 
 impl Jump {
-    /// The longest step between neighbours, if it is a jump. The costs are finite, and in rising order.
+    /// The longest step between neighbours, if it is a jump. The costs are finite, and in rising
+    /// order.
     fn among(costs: &[f64]) -> Option<Jump> {
         let longest: &[f64] = costs
             .windows(2)
@@ -192,7 +193,8 @@ impl Jump {
         let greatest: f64 = costs[costs.len() - 1];
         let other_steps: f64 = (from - least) + (greatest - to);
 
-        // If the other steps are only noise, the front has two points, and there is nothing to squeeze.
+        // If the other steps are only noise, the front has two points, and there is nothing to
+        // squeeze.
         let has_other_steps: bool = differ(least, from) || differ(to, greatest);
         if !has_other_steps || to - from <= JUMP_RATIO * other_steps {
             return None;

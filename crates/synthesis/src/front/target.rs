@@ -1,5 +1,5 @@
-//! One search for a point of a Pareto front, by the ε-constraint method: minimise one cost, subject to
-//! limits on the others.
+//! One search for a point of a Pareto front, by the ε-constraint method: minimise one cost, subject
+//! to limits on the others.
 //!
 //! A *cost* is an objective, signed so that less is better. A *point* has a value for each cost.
 

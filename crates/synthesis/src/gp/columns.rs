@@ -6,13 +6,15 @@
 //! The cost `Σ 1/σ` and the sums `Σ σ(s, ·)` are convex in the logarithms. So the combination is
 //! feasible, and its cost is at most the same combination of the columns' costs.
 //!
-//! The master's multipliers put a price `π` on each `ln σ`. The best new column solves, in each state,
+//! The master's multipliers put a price `π` on each `ln σ`. The best new column solves, in each
+//! state,
 //!
 //! ```text
 //! minimise Σ (1/σ + π ln σ)   subject to   Σ σ <= 1.
 //! ```
 //!
-//! The solution is `σ = 2 / (π + sqrt(π² + 4ν))`, for the least multiplier `ν >= 0` with `Σ σ <= 1`.
+//! The solution is `σ = 2 / (π + sqrt(π² + 4ν))`, for the least multiplier `ν >= 0` with
+//! `Σ σ <= 1`.
 
 use std::ops::Range;
 
@@ -70,7 +72,8 @@ impl Column {
         column
     }
 
-    /// By how much the logarithm of a monomial changes if this column replaces the uniform scheduler.
+    /// By how much the logarithm of a monomial changes if this column replaces the uniform
+    /// scheduler.
     pub fn effect_on(&self, monomial: &LogMonomial, encoding: &Encoding) -> f64 {
         let variables: &Range<usize> = &encoding.scheduler_variables;
         let mut effect: f64 = 0.0;

@@ -1,8 +1,8 @@
 //! Solves the geometric program by Kelley's cutting-plane method.
 //!
-//! Each round solves the [`Master`], in which each bound is replaced by the tangents found so far. The
-//! master is a relaxation, so if its optimum meets the bounds, it is the optimum of the program.
-//! Otherwise each violated bound adds its tangent at that point, which cuts the point off.
+//! Each round solves the [`Master`], in which each bound is replaced by the tangents found so far.
+//! The master is a relaxation, so if its optimum meets the bounds, it is the optimum of the
+//! program. Otherwise each violated bound adds its tangent at that point, which cuts the point off.
 //!
 //! If there are very many scheduler variables, the master replaces them by a convex combination of
 //! a few [`Column`]s, each of which gives a value to all of them. A round then also adds a better
@@ -52,8 +52,8 @@ pub struct GpReport {
     /// The largest leak, `1 - Σ probabilities`, of any distribution at the last point, if there is
     /// one.
     pub leak: Option<f64>,
-    /// The parameters and then the scheduler's variables, scaled so that each distribution sums to 1.
-    /// Empty if there is no point.
+    /// The parameters and then the scheduler's variables, scaled so that each distribution sums
+    /// to 1. Empty if there is no point.
     pub point: Vec<f64>,
     /// The number of specifications that the program cannot express, and ignores.
     pub left_out: usize,
@@ -97,7 +97,8 @@ pub fn quick_start(problem: &Problem, budget: &Budget) -> Option<Vec<f64>> {
     Some(valuation.to_vec())
 }
 
-/// True if the problem has parameters, and a rough solution takes less time than the default search.
+/// True if the problem has parameters, and a rough solution takes less time than the default
+/// search.
 fn is_small(problem: &Problem) -> bool {
     let graph: &Graph = &problem.model.graph;
     // The choices beyond one for each state estimate the number of scheduler variables. With more

@@ -79,7 +79,8 @@ pub struct Encoding {
 }
 
 impl Encoding {
-    /// Encodes a problem. Returns `None` if a parameter may be negative, since it then has no logarithm.
+    /// Encodes a problem. Returns `None` if a parameter may be negative, since it then has no
+    /// logarithm.
     pub fn new(original: &Problem) -> Option<Encoding> {
         let ranges: Vec<Limits> = parameter_ranges(&original.domain);
         if ranges
@@ -144,8 +145,8 @@ impl Encoding {
             .is_none_or(|range| range.lower < range.upper)
     }
 
-    /// The limits of a variable's logarithm. A scheduler variable or lifting variable needs no upper
-    /// limit, since its distribution gives it one.
+    /// The limits of a variable's logarithm. A scheduler variable or lifting variable needs no
+    /// upper limit, since its distribution gives it one.
     pub fn log_limits(&self, variable: usize) -> Limits {
         let Some(range) = self.ranges.get(variable) else {
             return Limits {
@@ -223,8 +224,8 @@ impl Encoding {
         logarithms
     }
 
-    /// The point at which each distribution is scaled to sum to 1. A parameter that occurs in several
-    /// distributions is scaled with the first.
+    /// The point at which each distribution is scaled to sum to 1. A parameter that occurs in
+    /// several distributions is scaled with the first.
     pub fn normalised(&self, logarithms: &[f64]) -> Vec<f64> {
         let mut totals: Vec<Option<f64>> = vec![None; logarithms.len()];
         for sum in self.distributions() {
@@ -300,7 +301,8 @@ fn lift_model(lifter: &mut Lifter, original_graph: &Graph, problem: &Problem) ->
     is_geometric
 }
 
-/// The problem on the induced chain in which each permitted choice has a new parameter as its probability.
+/// The problem on the induced chain in which each permitted choice has a new parameter as its
+/// probability.
 fn with_scheduler_variables(problem: &Problem) -> (Problem, SchedulerVariables) {
     let permitted = PermittedChoices::new(problem);
     let mut scheduler = SchedulerVariables::default();

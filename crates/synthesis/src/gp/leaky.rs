@@ -55,7 +55,8 @@ struct LeakyBound {
     limit: f64,
 }
 
-/// The transitions to the sink. Each distinct row has a new parameter as the probability of its leak.
+/// The transitions to the sink. Each distinct row has a new parameter as the probability of its
+/// leak.
 struct Leaks {
     /// The model's functions, and those parameters.
     table: FunctionTable,
@@ -270,8 +271,8 @@ fn with_sink_reward(rewards: &[FunctionId]) -> Arc<Vec<FunctionId>> {
     Arc::new([rewards, &[FunctionId::ZERO]].concat())
 }
 
-/// The chain rule from the functions to the logarithms of the variables. Returns the derivatives that
-/// are not 0, which are the exponents of the tangent.
+/// The chain rule from the functions to the logarithms of the variables. Returns the derivatives
+/// that are not 0, which are the exponents of the tangent.
 fn exponents(functions: &[LiftedFunction<'_>], adjoints: &[f64], logarithms: &[f64]) -> Vec<Term> {
     let mut gradient: Vec<f64> = vec![0.0; logarithms.len()];
     for lifted in functions {
@@ -300,7 +301,8 @@ mod tests {
 
     #[test]
     fn a_tangent_touches_the_leaky_value_from_below() {
-        // With the lifting variable `p̄` for `1 - p`, the expected number of tries is `1 / (1 - p̄)`.
+        // With the lifting variable `p̄` for `1 - p`, the expected number of tries is
+        // `1 / (1 - p̄)`.
         let encoding = Encoding::new(&problem(RETRY, "R<=4 [F s>0]", "p=0.1:0.9")).unwrap();
         let mut model = LeakyModel::new(&encoding, &Budget::default()).unwrap();
         let point = [0.2, 0.5].map(f64::ln);

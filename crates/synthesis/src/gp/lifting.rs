@@ -1,4 +1,5 @@
-//! Lifting (Section 4.2 of Cubuktepe et al., TACAS 2017) turns the model's functions into posynomials.
+//! Lifting (Section 4.2 of Cubuktepe et al., TACAS 2017) turns the model's functions into
+//! posynomials.
 //!
 //! A probability such as `1 - p` has a negative coefficient, which a geometric program forbids. So
 //! each `1 - f`, where `f` is a posynomial, is replaced by a new *lifting variable*, as in equation
@@ -107,8 +108,8 @@ impl Lifter {
         Some(lifted)
     }
 
-    /// Writes `function >= 0` as an inequality between the negative and the positive terms of a sum.
-    /// Returns `None` if the function is no sum, or a term cannot be lifted.
+    /// Writes `function >= 0` as an inequality between the negative and the positive terms of a
+    /// sum. Returns `None` if the function is no sum, or a term cannot be lifted.
     pub fn as_inequality(
         &mut self,
         table: &FunctionTable,
@@ -164,7 +165,8 @@ impl Lifter {
         ])
     }
 
-    /// Lifts a sum without a new lifting variable for the sum itself. Fails at a negative coefficient.
+    /// Lifts a sum without a new lifting variable for the sum itself. Fails at a negative
+    /// coefficient.
     fn lift_positive_sum(
         &mut self,
         table: &FunctionTable,
@@ -181,7 +183,8 @@ impl Lifter {
         Some(sum)
     }
 
-    /// The lifting variable for `1 - Σ subtracted`. It is created if need be, unless the lifter is closed.
+    /// The lifting variable for `1 - Σ subtracted`. It is created if need be, unless the lifter is
+    /// closed.
     fn complement(&mut self, table: &FunctionTable, subtracted: Vec<Summand>) -> Option<usize> {
         if let Some(&variable) = self.complement_of_sum.get(&subtracted) {
             return Some(variable);

@@ -183,7 +183,8 @@ impl<'a> Master<'a> {
         program
     }
 
-    /// Adds a variable for the share of each column, and returns their indices. The shares sum to 1.
+    /// Adds a variable for the share of each column, and returns their indices. The shares sum
+    /// to 1.
     fn add_shares(&self, program: &mut GeometricProgram<'_>) -> Vec<usize> {
         let mut shares = Vec::<usize>::new();
         for column in &self.columns {
@@ -247,7 +248,8 @@ impl<'a> Master<'a> {
         let mut variable_prices: Vec<f64> = vec![0.0; self.origin.len()];
         for (tangent, price) in self.tangents.iter().zip(&optimum.prices) {
             for &(variable, exponent) in &tangent.item.exponents {
-                // A value grows with each scheduler variable, so a negative exponent is numerical error.
+                // A value grows with each scheduler variable, so a negative exponent is numerical
+                // error.
                 variable_prices[variable] += price * exponent.max(0.0);
             }
         }
@@ -257,7 +259,8 @@ impl<'a> Master<'a> {
         is_better.then_some(best)
     }
 
-    /// A column's part of the Lagrangian: its cost, plus its effect on each tangent times the price.
+    /// A column's part of the Lagrangian: its cost, plus its effect on each tangent times the
+    /// price.
     fn priced_cost(&self, column: &Column, optimum: &MasterOptimum) -> f64 {
         let priced_effects = self
             .tangents
@@ -285,8 +288,8 @@ impl<'a> Master<'a> {
         self.columns.extend(new_column.map(Aged::new));
     }
 
-    /// Smaller scheduler variables lower every bound, so an infeasible master may only lack a column
-    /// that leaks enough. Adds such a column, or returns false if none can help.
+    /// Smaller scheduler variables lower every bound, so an infeasible master may only lack a
+    /// column that leaks enough. Adds such a column, or returns false if none can help.
     pub fn add_leakier_column(&mut self) -> bool {
         self.least_leak_factor =
             (self.least_leak_factor * self.least_leak_factor).min(FIRST_LEAK_FACTOR);

@@ -1,8 +1,8 @@
 //! Monomials and posynomials (Definition 1 of Cubuktepe et al., TACAS 2017).
 //!
-//! A *monomial* is `c · x₁^a₁ ⋯ xₙ^aₙ` with `c > 0`, and a *posynomial* is a sum of monomials. In the
-//! logarithms of the variables, the logarithm of a monomial is affine and that of a posynomial is
-//! convex. So all functions here take a point as the slice `logarithms` of the values `ln xᵢ`.
+//! A *monomial* is `c · x₁^a₁ ⋯ xₙ^aₙ` with `c > 0`, and a *posynomial* is a sum of monomials. In
+//! the logarithms of the variables, the logarithm of a monomial is affine and that of a posynomial
+//! is convex. So all functions here take a point as the slice `logarithms` of the values `ln xᵢ`.
 
 use crate::conic::Term;
 

@@ -57,7 +57,8 @@ impl<'a> GeometricProgram<'a> {
             .collect()
     }
 
-    /// Keeps the logarithm of a variable within `limits`. Does nothing if the variable does not move.
+    /// Keeps the logarithm of a variable within `limits`. Does nothing if the variable does not
+    /// move.
     pub fn confine(&mut self, variable: usize, limits: Limits) {
         let Some(shift) = self.conic_variables[variable] else {
             return;

@@ -1,5 +1,5 @@
-//! The geometric program as printed in Section 4.3 of Cubuktepe et al. (TACAS 2017), with a variable
-//! for each state. It is slow, and serves to explain and to test [`super::solve`].
+//! The geometric program as printed in Section 4.3 of Cubuktepe et al. (TACAS 2017), with a
+//! variable for each state. It is slow, and serves to explain and to test [`super::solve`].
 //!
 //! *Lifting* replaces each `1 - f` in a probability by a new variable `p̄`, so that the transition
 //! function `P̄` consists of posynomials. `V` is the set of parameters `p`, and `L` that of the
@@ -23,12 +23,13 @@
 //!
 //! The code differs from the print in these points:
 //!
-//! - (30) and (32) follow from (29) and (31), so they get no rows. (31) has one row for each lifting
-//!   variable, since many choices share a distribution.
-//! - Each specification has state variables of its own. A state whose value graph analysis knows has none.
-//! - If a scheduler is sought, the model is already the chain that `σ` induces, so the sums over `α` are
-//!   part of its functions. If not, a bound must hold for all schedulers, and (34) and (35) have one row
-//!   for each choice.
+//! - (30) and (32) follow from (29) and (31), so they get no rows. (31) has one row for each
+//!   lifting variable, since many choices share a distribution.
+//! - Each specification has state variables of its own. A state whose value graph analysis knows
+//!   has none.
+//! - If a scheduler is sought, the model is already the chain that `σ` induces, so the sums over
+//!   `α` are part of its functions. If not, a bound must hold for all schedulers, and (34) and (35)
+//!   have one row for each choice.
 //! - The parameters stay in the region that the user has stated.
 
 use parasyn_model::{Budget, ChoiceId, FunctionId, StateId, Stop};
@@ -49,7 +50,8 @@ const TOLERANCE: f64 = 1e-9;
 pub struct Optimum {
     /// The value of `F`.
     pub objective: f64,
-    /// The parameters and then the scheduler's variables, scaled so that each distribution sums to 1.
+    /// The parameters and then the scheduler's variables, scaled so that each distribution sums
+    /// to 1.
     pub point: Vec<f64>,
 }
 
@@ -158,11 +160,11 @@ impl StateVariables {
     fn value(&self, state: StateId) -> Option<LogMonomial> {
         match self.bound.classes[state] {
             StateClass::Maybe => Some(LogMonomial::variable(self.first_variable + state.index())),
-            // (33). The class is `One`, or `Zero` if a lower bound on a probability was turned into an
-            // upper bound on its complement.
+            // (33). The class is `One`, or `Zero` if a lower bound on a probability was turned into
+            // an upper bound on its complement.
             class if class == self.bound.target_class => Some(LogMonomial::number(1.0)),
-            // The target is never reached from here, or no more cost is incurred. `Infinite` does not
-            // get here: `add_threshold` rejects it, and no maybe state has such a successor.
+            // The target is never reached from here, or no more cost is incurred. `Infinite` does
+            // not get here: `add_threshold` rejects it, and no maybe state has such a successor.
             StateClass::Zero | StateClass::One | StateClass::Infinite => None,
         }
     }

@@ -32,9 +32,11 @@ pub const ROUGH: Effort = Effort {
 
 /// The accuracy of each master program, which is Clarabel's default.
 pub const MASTER_TOLERANCE: f64 = 1e-8;
-/// A tangent or a column is dropped after this many rounds without use, so that the master stays small.
+/// A tangent or a column is dropped after this many rounds without use, so that the master stays
+/// small.
 pub const MAX_IDLE_ROUNDS: usize = 20;
-/// An interior-point method leaves up to this much weight on a tangent or column that it does not use.
+/// An interior-point method leaves up to this much weight on a tangent or column that it does not
+/// use.
 pub const UNUSED_WEIGHT: f64 = 1e-7;
 
 /// The default search takes a start from the geometric program only on a model with at most this

@@ -1,10 +1,10 @@
-//! A specification in the form that a geometric program can express: `value <= limit`, as in equations
-//! (27) and (28) of Cubuktepe et al. (TACAS 2017).
+//! A specification in the form that a geometric program can express: `value <= limit`, as in
+//! equations (27) and (28) of Cubuktepe et al. (TACAS 2017).
 //!
-//! A lower bound `λ` on a probability becomes the upper bound `1 - λ` on the probability of reaching a
-//! state whose value is 0. The two probabilities sum to 1, since a run almost surely reaches a
-//! state of value 0 or 1. In an MDP this needs the minimum over schedulers, for which a state that
-//! can avoid the target for ever has the value 0.
+//! A lower bound `λ` on a probability becomes the upper bound `1 - λ` on the probability of
+//! reaching a state whose value is 0. The two probabilities sum to 1, since a run almost surely
+//! reaches a state of value 0 or 1. In an MDP this needs the minimum over schedulers, for which a
+//! state that can avoid the target for ever has the value 0.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Rational, Side, Stop};
@@ -25,8 +25,8 @@ pub struct UpperBound {
 }
 
 impl UpperBound {
-    /// The bound of a specification, or `None` if a geometric program cannot express it. That is so for
-    /// a function of the parameters, a property that is not [`PropertyClass::Plain`] (such as a
+    /// The bound of a specification, or `None` if a geometric program cannot express it. That is so
+    /// for a function of the parameters, a property that is not [`PropertyClass::Plain`] (such as a
     /// time bound or a long-run average), a lower bound on a reward, a bound that only some
     /// scheduler must meet, and a model whose functions could not be *lifted*, that is, made
     /// posynomials by new variables for differences such as `1 - p`.

@@ -92,8 +92,8 @@ impl Axis {
         self.upper - self.lower
     }
 
-    /// True if a descent may change `value`. A value on the very end of a parameter's range is outside
-    /// the axis and stays there, since leaving that end would change the graph.
+    /// True if a descent may change `value`. A value on the very end of a parameter's range is
+    /// outside the axis and stays there, since leaving that end would change the graph.
     pub fn can_move(&self, value: f64) -> bool {
         self.is_free() && (self.lower..=self.upper).contains(&value)
     }

@@ -6,7 +6,8 @@
 //!
 //! At a point, each function of the parameters is evaluated once, which gives its *weight*. The
 //! solver computes each query from the weights. Gradients go the other way: the solver gives the
-//! derivative of a level by each weight (its *adjoint*), and the chain rule leads to the parameters.
+//! derivative of a level by each weight (its *adjoint*), and the chain rule leads to the
+//! parameters.
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Stop, Tape};
 use parasyn_problem::{Problem, Quantity};

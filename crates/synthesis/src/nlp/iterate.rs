@@ -15,7 +15,8 @@ pub trait Oracle {
     /// The scaling of each specification, and then that of the objective if there is one.
     fn scalings(&self) -> &[Scaling];
 
-    /// Measures all quantities at `point`. Fails where the model is ill defined or cannot be solved.
+    /// Measures all quantities at `point`. Fails where the model is ill defined or cannot be
+    /// solved.
     fn evaluate(&mut self, point: &[f64], gradients: Gradients) -> Result<Iterate, Unsolved>;
 
     /// Asks that later evaluations be about this accurate. An oracle may ignore the request.
@@ -56,7 +57,8 @@ pub enum NoIterate {
 pub struct Rank {
     /// True if some bound is violated.
     pub is_infeasible: bool,
-    /// The level of the objective if there is one and the iterate is feasible, and else the violation.
+    /// The level of the objective if there is one and the iterate is feasible, and else the
+    /// violation.
     pub level: f64,
 }
 

@@ -1,4 +1,5 @@
-//! The nonlinear program of Section 3 of Cubuktepe et al. (TACAS 2017), without its state variables.
+//! The nonlinear program of Section 3 of Cubuktepe et al. (TACAS 2017), without its state
+//! variables.
 //!
 //! The paper's equations (12) to (15) determine the probability and the expected cost in each state
 //! from the parameters `x`. So we solve them at each point, and a search sees only

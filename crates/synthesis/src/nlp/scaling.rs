@@ -18,8 +18,8 @@ use parasyn_solver::{Evaluation, Unsolved};
 const TINY: f64 = 1e-300;
 /// `-ln(TINY)`, the end of a logarithmic scale.
 const END_OF_SCALE: f64 = 690.775_527_898_213_7;
-/// [`Scaling::slope_at_threshold`] clamps the transformed threshold to this size. The slopes weigh the
-/// bounds against one another, and one extreme threshold must not make all others negligible.
+/// [`Scaling::slope_at_threshold`] clamps the transformed threshold to this size. The slopes weigh
+/// the bounds against one another, and one extreme threshold must not make all others negligible.
 const MAX_WEIGHED_THRESHOLD: f64 = 20.0;
 
 /// One bounded quantity, or the objective, at one point.
@@ -31,7 +31,8 @@ pub struct Measurement {
     pub gradient: Vec<f64>,
     /// The probability, the expected reward or the function's value.
     pub value: f64,
-    /// The derivative of the level by the value. It is 0 if the value is beyond the end of its scale.
+    /// The derivative of the level by the value. It is 0 if the value is beyond the end of its
+    /// scale.
     pub slope: f64,
 }
 
@@ -177,10 +178,10 @@ impl Transform {
         }
     }
 
-    /// `T(threshold)`. A threshold at the end of a logarithmic scale is moved by 1, so that a value at
-    /// that end gets a level of the right sign: the probability 0 meets `P<=0`, and violates `P>0`.
-    /// Both need the threshold above the value, and so do `<=` and `>` at either end. For `<` and
-    /// `>=` it must lie below.
+    /// `T(threshold)`. A threshold at the end of a logarithmic scale is moved by 1, so that a value
+    /// at that end gets a level of the right sign: the probability 0 meets `P<=0`, and violates
+    /// `P>0`. Both need the threshold above the value, and so do `<=` and `>` at either end. For
+    /// `<` and `>=` it must lie below.
     fn apply_to_threshold(self, specification: &Specification) -> f64 {
         let reading = Evaluation {
             value: to_f64(&specification.threshold),

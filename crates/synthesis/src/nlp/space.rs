@@ -1,7 +1,7 @@
 //! The domain of a problem in floating point: the set of points that a search may visit.
 //!
-//! It is a box, cut by linear constraints and by nonlinear ones. The constraints come from the region
-//! that the user has stated, and from the model, whose probabilities must not be negative.
+//! It is a box, cut by linear constraints and by nonlinear ones. The constraints come from the
+//! region that the user has stated, and from the model, whose probabilities must not be negative.
 //!
 //! An [`Axis`] is the range of one coordinate. A *unit step* along it changes the logarithm of the
 //! value by 1 (the log-odds of a probability), or is a fixed length if the scale is linear. The
@@ -22,7 +22,8 @@ use crate::vector::max_abs;
 const WELL_INSIDE: f64 = 0.05;
 /// The accuracy of the centre, which must be found even in a region as thin as the margin.
 const CENTRE_TOLERANCE: f64 = BOUNDARY_MARGIN / 10.0;
-/// The numerical error of a step may use up the margin of a linear constraint, except for this much.
+/// The numerical error of a step may use up the margin of a linear constraint, except for this
+/// much.
 const MIN_CONSTRAINT_VALUE: f64 = BOUNDARY_MARGIN / 100.0;
 /// How often a projection goes through all constraints. This is enough unless two of them meet at a
 /// very small angle.
@@ -53,7 +54,8 @@ pub struct Space {
 }
 
 impl LinearConstraint {
-    /// The constraint `affine > 0`, divided by the size of its largest term at the upper corner of the box.
+    /// The constraint `affine > 0`, divided by the size of its largest term at the upper corner of
+    /// the box.
     fn normalised(affine: &Affine, axes: &[Axis], is_lifted: bool) -> LinearConstraint {
         let mut size: f64 = 0.0;
         for (parameter, coefficient) in &affine.coefficients {
@@ -210,10 +212,11 @@ impl Space {
         program
     }
 
-    /// Moves a point that is slightly outside the box or the linear constraints to a nearby point inside.
+    /// Moves a point that is slightly outside the box or the linear constraints to a nearby point
+    /// inside.
     ///
-    /// It projects onto one constraint after another. If a violation remains, the point moves towards
-    /// `interior`, which must meet the constraints.
+    /// It projects onto one constraint after another. If a violation remains, the point moves
+    /// towards `interior`, which must meet the constraints.
     pub fn project(&self, point: &mut [f64], interior: &[f64]) {
         for (value, axis) in point.iter_mut().zip(&self.axes) {
             *value = axis.clamp(*value);

@@ -39,8 +39,8 @@ impl<'a> SchedulerAdvisor<'a> {
         }
     }
 
-    /// A scheduler that seems to meet the bounds at this valuation, or weights that suggest that none
-    /// does. Returns `None` if neither was found.
+    /// A scheduler that seems to meet the bounds at this valuation, or weights that suggest that
+    /// none does. Returns `None` if neither was found.
     pub fn advise(&self, point: &[f64]) -> Option<SchedulerAdvice> {
         let mut advice: Option<SchedulerAdvice> = None;
         if let Some(policies) = &self.policies {
@@ -106,7 +106,8 @@ impl<'a> SchedulerAdvisor<'a> {
             .is_ok_and(|iterate| iterate.is_feasible())
     }
 
-    /// Searches over the scheduler's probabilities alone, and takes the first scheduler that seems feasible.
+    /// Searches over the scheduler's probabilities alone, and takes the first scheduler that seems
+    /// feasible.
     fn search_at(&self, valuation: &[Rational]) -> Option<Scheduler> {
         let mut problem: Problem = self.problem.clone();
         problem.domain = Domain::at_point(&mut problem.model, valuation).ok()?;

@@ -12,8 +12,8 @@ use parasyn_problem::reduction::scheduler::StateDecision;
 /// The decimal places of a scheduler that need not be optimal.
 const ROUGH_PLACES: u32 = 6;
 
-/// For some states, a weight for each choice. The scheduler takes the choices in proportion to their
-/// weights. In a state without weights it takes the first choice.
+/// For some states, a weight for each choice. The scheduler takes the choices in proportion to
+/// their weights. In a state without weights it takes the first choice.
 #[derive(Clone, Debug, Default)]
 pub struct ChoiceWeights {
     by_state: BTreeMap<StateId, Vec<f64>>,

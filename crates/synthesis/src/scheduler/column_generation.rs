@@ -22,7 +22,8 @@ use crate::context::SearchContext;
 use crate::nlp::{Gradients, Iterate, Oracle, Rank, Scaling, Space};
 use crate::sqp::{self, LocalOptimum};
 
-/// An optimum mixes at most one policy more than there are bounds, and finding each takes a few rounds.
+/// An optimum mixes at most one policy more than there are bounds, and finding each takes a few
+/// rounds.
 const MAX_ROUNDS: usize = 40;
 /// An interior-point method leaves small multipliers on bounds that do not bind. One below this
 /// factor times the largest is taken for 0.
@@ -137,8 +138,8 @@ impl<'a> Generator<'a, '_> {
         Ok(Mixture::of_one(self.policies, policy, margin))
     }
 
-    /// Runs the rounds from a point of `mixture`, with valuations from `space`. Returns the best round's
-    /// result, and fails only if the start cannot be evaluated.
+    /// Runs the rounds from a point of `mixture`, with valuations from `space`. Returns the best
+    /// round's result, and fails only if the start cannot be evaluated.
     fn generate(
         &mut self,
         mut mixture: Mixture<'a>,
@@ -194,7 +195,8 @@ impl<'a> Generator<'a, '_> {
         Ok(optimum)
     }
 
-    /// Steps 2 and 3. Returns the point from which to descend next, or `None` if no policy has joined.
+    /// Steps 2 and 3. Returns the point from which to descend next, or `None` if no policy has
+    /// joined.
     fn add_better_policy(
         &mut self,
         mixture: &mut Mixture<'a>,

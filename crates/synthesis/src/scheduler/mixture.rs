@@ -1,7 +1,8 @@
 //! A mixture of deterministic policies, as an [`Oracle`] for a descent.
 //!
-//! A mixture draws policy `i` with the probability `sᵢ`, its *share*, and then follows it for ever. So
-//! each query has the value `Σ sᵢ vᵢ(x)`, where `vᵢ(x)` is its value under policy `i` at the valuation `x`.
+//! A mixture draws policy `i` with the probability `sᵢ`, its *share*, and then follows it for ever.
+//! So each query has the value `Σ sᵢ vᵢ(x)`, where `vᵢ(x)` is its value under policy `i` at the
+//! valuation `x`.
 //!
 //! A point of a mixture is `(x, s₁, …, sₙ)`. Policy 0 has the remaining share, `1 - s₁ - … - sₙ`.
 //!
@@ -26,7 +27,8 @@ use crate::nlp::{
 };
 use crate::vector::dot;
 
-/// Above this, a probability is computed as one minus its complement, which keeps the digits that matter.
+/// Above this, a probability is computed as one minus its complement, which keeps the digits that
+/// matter.
 const NEARLY_CERTAIN: f64 = 0.99;
 /// A policy with a smaller share is dropped when a new one joins.
 const LEAST_SHARE: f64 = 1e-7;
@@ -75,8 +77,8 @@ impl<'a> Mixture<'a> {
         }
     }
 
-    /// Adds the one policy of `newcomer` with this share, and drops the policies that have next to none.
-    /// `point` is updated to match; the remaining shares keep their ratios.
+    /// Adds the one policy of `newcomer` with this share, and drops the policies that have next to
+    /// none. `point` is updated to match; the remaining shares keep their ratios.
     pub fn join(&mut self, newcomer: Mixture<'a>, share: f64, point: &mut Vec<f64>) {
         debug_assert_eq!(newcomer.components.len(), 1);
         let old_shares: Vec<f64> = self.shares(point);

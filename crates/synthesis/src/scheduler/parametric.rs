@@ -1,14 +1,15 @@
 //! The scheduler variables of Section 3 of Cubuktepe et al. (TACAS 2017): the probabilities of the
 //! choices become parameters of the induced chain, and the search for a valuation does the rest.
 //!
-//! A state with the permitted choices `α₁, …, αₙ` gets the parameters `x₁, …, xₙ₋₁`. Here `xᵢ` is the
-//! probability of `αᵢ`, given that no earlier choice is taken:
+//! A state with the permitted choices `α₁, …, αₙ` gets the parameters `x₁, …, xₙ₋₁`. Here `xᵢ` is
+//! the probability of `αᵢ`, given that no earlier choice is taken:
 //!
 //! ```text
 //! σ(s, αᵢ) = xᵢ · (1 - x₁) ⋯ (1 - xᵢ₋₁),      with xₙ = 1.
 //! ```
 //!
-//! Any values in `[0, 1]` then give a distribution, so the paper's equation (8) needs no constraint.
+//! Any values in `[0, 1]` then give a distribution, so the paper's equation (8) needs no
+//! constraint.
 //!
 //! A choice is *permitted* unless graph analysis shows that it makes an expected reward infinite
 //! that must be small. Every state has at least one permitted choice.

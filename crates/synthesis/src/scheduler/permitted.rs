@@ -1,8 +1,9 @@
 //! The graph analysis that precedes the programs of Cubuktepe et al. (TACAS 2017): which choices
 //! may a scheduler take at all?
 //!
-//! An expected reward until a target is infinite if the target may be missed. So where such a reward
-//! must be small, a choice after which no scheduler reaches the target almost surely is forbidden.
+//! An expected reward until a target is infinite if the target may be missed. So where such a
+//! reward must be small, a choice after which no scheduler reaches the target almost surely is
+//! forbidden.
 
 use parasyn_model::{ChoiceId, Graph, IdRange, Side, StateId};
 use parasyn_problem::{Measure, Problem, Qualitative, SchedulerScope};
@@ -48,8 +49,8 @@ impl PermittedChoices {
         PermittedChoices { is_forbidden }
     }
 
-    /// The permitted choices of a state, by their positions among its choices. If none is permitted,
-    /// the result is the first choice, since a scheduler must take one.
+    /// The permitted choices of a state, by their positions among its choices. If none is
+    /// permitted, the result is the first choice, since a scheduler must take one.
     pub fn positions(&self, graph: &Graph, state: StateId) -> Vec<usize> {
         let choices: IdRange<ChoiceId> = graph.choices(state);
         let mut positions: Vec<usize> = (0..choices.len())

@@ -25,7 +25,8 @@ use parasyn_solver::{Evaluation, Evaluator, Unsolved, Workspace};
 use crate::nlp::{FINE_TOLERANCE, Scaling, finite_reading};
 use crate::vector::max_abs;
 
-/// The accuracy of expected visits. They become probabilities, which may be written with as many digits.
+/// The accuracy of expected visits. They become probabilities, which may be written with as many
+/// digits.
 const VISITS_TOLERANCE: f64 = 1e-13;
 
 /// Where the value of a quantity comes from.
@@ -52,7 +53,8 @@ pub struct Policies<'a> {
     pub sources: Vec<Source>,
     /// How the optimiser rescales the value of each quantity. Indexed like `sources`.
     pub scalings: Vec<Scaling>,
-    /// Evaluates all functions. Its inputs are the model's parameters, and then a weight for each cost.
+    /// Evaluates all functions. Its inputs are the model's parameters, and then a weight for each
+    /// cost.
     pub tape: Tape,
     /// The solvers of the queries that have schedulers of their own.
     pub independent_queries: Vec<Evaluator>,
@@ -72,8 +74,8 @@ pub struct Policy {
 }
 
 impl<'a> Policies<'a> {
-    /// Builds the product. Returns `None` if a query cannot be written as a cost, if there are no costs
-    /// or too many, or if the budget runs out. The caller then needs another method.
+    /// Builds the product. Returns `None` if a query cannot be written as a cost, if there are no
+    /// costs or too many, or if the budget runs out. The caller then needs another method.
     pub fn new(problem: &'a Problem, budget: &'a Budget) -> Option<Policies<'a>> {
         let mut costs = Vec::<Cost<'_>>::new();
         let mut sources = Vec::<Source>::new();
@@ -261,7 +263,8 @@ fn push_costs<'a>(query: &'a Query, costs: &mut Vec<Cost<'a>>) -> Option<Source>
     }
 }
 
-/// The query for the expected sum of `rewards`, one for each state of a chain, until the product's sink.
+/// The query for the expected sum of `rewards`, one for each state of a chain, until the product's
+/// sink.
 fn reward_until_sink(chain: &InducedChain, rewards: Vec<FunctionId>) -> Query {
     let target = StateSet::from_fn(chain.origins.len(), |state| {
         chain.origins[state] == Product::SINK

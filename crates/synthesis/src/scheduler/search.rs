@@ -91,8 +91,8 @@ fn search_by_mixtures(
         for mut result in results {
             let violation: f64 = result.optimum.iterate.violation();
             if violation < NEARLY_FEASIBLE {
-                // Only the best mixture is offered. After a refusal, the parametric search may do better
-                // than the other mixtures.
+                // Only the best mixture is offered. After a refusal, the parametric search may do
+                // better than the other mixtures.
                 if may_offer && hints.is_empty() && offer_mixture(&mut result, context, judge) {
                     return Ok(SearchOutcome::accepted(result.optimum.stop_reason));
                 }

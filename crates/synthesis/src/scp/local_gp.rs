@@ -90,7 +90,8 @@ struct PricedChoice {
 }
 
 impl Approximation {
-    /// The approximation of a measurement that was taken at `point`. The exponent of `x` is `x · ∂level/∂x`.
+    /// The approximation of a measurement that was taken at `point`. The exponent of `x` is
+    /// `x · ∂level/∂x`.
     pub fn of(measurement: &Measurement, point: &[f64]) -> Approximation {
         let exponents = point
             .iter()
@@ -144,7 +145,8 @@ impl LocalGp<'_> {
         Ok(optimum.logarithms)
     }
 
-    /// Solves the program in which the scheduler's change is a convex combination of `moves` and no move.
+    /// Solves the program in which the scheduler's change is a convex combination of `moves` and no
+    /// move.
     fn solve_restricted(
         &self,
         moves: &[Move],
@@ -290,8 +292,8 @@ impl LocalGp<'_> {
     /// The move that minimises `Σ price · effect` over the approximations.
     ///
     /// In each state, the monomial approximation of (8) says `Σ σ · shift = 0`, and (36) says
-    /// `|shift| <= radius`. So the choices with the lowest unit prices go up by the radius until they
-    /// make up half of the probability, and the others go down.
+    /// `|shift| <= radius`. So the choices with the lowest unit prices go up by the radius until
+    /// they make up half of the probability, and the others go down.
     fn best_move(&self, prices: &[f64]) -> Move {
         let first_variable: usize = self.encoding.scheduler_variables.start;
         let mut shifts: Vec<f64> = vec![0.0; self.encoding.scheduler_variables.len()];
@@ -354,7 +356,8 @@ mod tests {
     use super::*;
     use crate::testing::{assert_close, fork_problem};
 
-    /// The shifts of the two scheduler variables from 1/2, if the bound is proportional to the first.
+    /// The shifts of the two scheduler variables from 1/2, if the bound is proportional to the
+    /// first.
     fn solve(level: f64, objective: LocalObjective<'_>) -> Result<Vec<f64>, SolveError> {
         let encoding = Encoding::new(&fork_problem("P<=0.1 [F s=1]")).unwrap();
         let approximations = [

@@ -87,8 +87,8 @@ pub enum ScpResult {
 
 /// Runs the method, and offers roundings of its result to `judge`.
 ///
-/// It starts from the context's point, which may include the scheduler's variables. While that leads to
-/// nothing feasible, it tries scattered points.
+/// It starts from the context's point, which may include the scheduler's variables. While that
+/// leads to nothing feasible, it tries scattered points.
 pub fn search(
     problem: &Problem,
     context: &SearchContext<'_>,
@@ -123,7 +123,8 @@ pub fn search(
 }
 
 impl Search<'_> {
-    /// Runs a sequence from one start after another, until one becomes feasible. Returns the best point.
+    /// Runs a sequence from one start after another, until one becomes feasible. Returns the best
+    /// point.
     fn run_sequences(&self) -> (Option<Iterate>, ScpReport) {
         let mut report = ScpReport {
             status: ScpStatus::Stalled,

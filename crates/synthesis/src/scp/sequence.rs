@@ -1,4 +1,5 @@
-//! The sequence of points `u⁽⁰⁾, u⁽¹⁾, …` from one start (Section 5 of Cubuktepe et al., TACAS 2017).
+//! The sequence of points `u⁽⁰⁾, u⁽¹⁾, …` from one start (Section 5 of Cubuktepe et al.,
+//! TACAS 2017).
 //!
 //! Each step solves a *local GP*: a geometric program that approximates the problem by monomials
 //! around the current point `u`, within the trust region `u/t <= x <= t·u`. The *quality* of a step
@@ -8,8 +9,8 @@
 //! sum to less than 1, and scaling them up to 1 may violate the bounds. So a first phase lowers the
 //! largest violation of a bound. The second lowers the objective, and accepts only feasible points.
 //!
-//! Bounds and objective are measured as *levels* (see [`crate::nlp`]): smaller is better, and a bound
-//! holds where its level is negative.
+//! Bounds and objective are measured as *levels* (see [`crate::nlp`]): smaller is better, and a
+//! bound holds where its level is negative.
 
 use parasyn_model::Direction;
 
@@ -42,7 +43,8 @@ pub struct Sequence<'a, O> {
     pub current: Iterate,
     /// Its radius is `ln t`.
     trust_region: TrustRegion,
-    /// For each bound, by how much it last exceeded its approximation, divided by the squared radius.
+    /// For each bound, by how much it last exceeded its approximation, divided by the squared
+    /// radius.
     curvatures: Vec<f64>,
     /// The number of local GPs so far.
     pub iterations: usize,
@@ -315,7 +317,8 @@ mod tests {
     use crate::nlp::Nlp;
     use crate::testing::{FailingOracle, assert_close, context, least_retry_probability};
 
-    /// Runs both phases on an oracle that fails after some evaluations. Returns the reason and the last `p`.
+    /// Runs both phases on an oracle that fails after some evaluations. Returns the reason and the
+    /// last `p`.
     fn run(start: f64, curvature: f64, evaluations: usize) -> (StopReason, f64) {
         let problem = least_retry_probability();
         let budget = Budget::default();

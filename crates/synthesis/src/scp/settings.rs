@@ -35,12 +35,13 @@ pub const TRUST_REGION: TrustRegionSettings = TrustRegionSettings {
     restoration_margin: 0.1,
 };
 
-/// The paper's `ε`: the sequence ends once the objective changes by less. For an objective below 1 it
-/// is a share of the objective, which could otherwise hardly move.
+/// The paper's `ε`: the sequence ends once the objective changes by less. For an objective below 1
+/// it is a share of the objective, which could otherwise hardly move.
 pub const EPSILON: f64 = 1e-3;
 /// With two parameters, this many starts cover the GP's point, the centre and the corners.
 pub const MAX_STARTS: usize = 6;
-/// Restoration ends if a step of radius 1 is predicted to remove less than this share of the violation.
+/// Restoration ends if a step of radius 1 is predicted to remove less than this share of the
+/// violation.
 pub const MIN_RESTORATION_GAIN: f64 = 1e-3;
 /// A step allows for this many times the approximation error that the last step suggests.
 pub const ERROR_SAFETY_FACTOR: f64 = 1.2;

@@ -52,7 +52,8 @@ struct Descent<'a, O> {
     space: &'a Space,
     /// Gives the budget, and receives the progress.
     context: &'a SearchContext<'a>,
-    /// The axes that steps may change. Steps, the Hessian and the trust region are indexed like this list.
+    /// The axes that steps may change. Steps, the Hessian and the trust region are indexed like
+    /// this list.
     moving_axes: Vec<usize>,
     /// Limits the length of a step.
     trust_region: TrustRegion,
@@ -216,8 +217,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
         }
     }
 
-    /// The iterates approach a curved bound from outside, so the last one may still violate it slightly.
-    /// A few steps that ignore the objective move it inside.
+    /// The iterates approach a curved bound from outside, so the last one may still violate it
+    /// slightly. A few steps that ignore the objective move it inside.
     fn restore_feasibility(&mut self) {
         for _ in 0..settings::MAX_RESTORING_STEPS {
             let violation: f64 = self.current.violation();
@@ -351,8 +352,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
     }
 
     /// A good step along a curved bound crosses that bound, and the penalty may then reject it (the
-    /// Maratos effect). So the program is solved again, with the bounds shifted by the observed error.
-    /// The new step and its trial point replace the given ones if the merit is lower there.
+    /// Maratos effect). So the program is solved again, with the bounds shifted by the observed
+    /// error. The new step and its trial point replace the given ones if the merit is lower there.
     fn correct_to_second_order(
         &mut self,
         model: &LocalModel,
@@ -414,7 +415,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
     /// Updates the Hessian from the change of the Lagrangian's gradient on the way to `trial`.
     fn update_hessian(&mut self, trial: &Iterate) {
         // The curvature of a query couples all axes, which a diagonal cannot express. So a diagonal
-        // matrix models only an objective that is a function of the parameters, such as a repair's cost.
+        // matrix models only an objective that is a function of the parameters, such as a repair's
+        // cost.
         let has_function_objective: bool = self.phase == Phase::Optimality
             && self
                 .oracle
@@ -460,8 +462,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
         }
     }
 
-    /// Makes the penalty so large that a step back inside the bounds lowers the merit, even though it
-    /// raises the objective by `objective_increase`.
+    /// Makes the penalty so large that a step back inside the bounds lowers the merit, even though
+    /// it raises the objective by `objective_increase`.
     fn update_penalty(&mut self, objective_increase: f64) {
         let margin: f64 = TRUST_REGION.feasibility_margin;
         let multiplier_sum: f64 = self.multipliers[..self.current.specification_count]
@@ -490,8 +492,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
         }
     }
 
-    /// The merit that the local model predicts after a step. It has no penalty term, since a step of
-    /// the optimality phase meets the linearised bounds.
+    /// The merit that the local model predicts after a step. It has no penalty term, since a step
+    /// of the optimality phase meets the linearised bounds.
     fn predicted_merit(&self, model: &LocalModel, step: &[f64]) -> f64 {
         let costs: &[Linearisation] = match self.phase {
             Phase::Optimality => &model.objectives,

@@ -82,8 +82,9 @@ impl LocalModel {
             }
             let current_level: f64 = linearisations[measurement].level;
             for source in recent {
-                // Levels are not convex, so another point's linearisation may pass above the current
-                // level. It is then mirrored below, so that the model stays exact at the current point.
+                // Levels are not convex, so another point's linearisation may pass above the
+                // current level. It is then mirrored below, so that the model stays exact at the
+                // current point.
                 let mut linearisation =
                     Linearisation::at(source, measurement, current, moving_axes);
                 linearisation.level = current_level - (current_level - linearisation.level).abs();

@@ -30,8 +30,8 @@ pub struct LocalProgram<'a> {
     pub space: &'a Space,
     /// The current point.
     pub point: &'a [f64],
-    /// The axes of the space that the step may change, in rising order. Steps, gradients, the Hessian
-    /// and the trust region are indexed by position in this list.
+    /// The axes of the space that the step may change, in rising order. Steps, gradients, the
+    /// Hessian and the trust region are indexed by position in this list.
     pub moving_axes: &'a [usize],
     /// Limits the length of the step.
     pub trust_region: &'a TrustRegion,
@@ -93,7 +93,8 @@ impl LocalProgram<'_> {
         }
     }
 
-    /// Clamps a step to its ranges, which the solver meets only up to its tolerance, and adds its usage.
+    /// Clamps a step to its ranges, which the solver meets only up to its tolerance, and adds its
+    /// usage.
     fn trial_step(
         &self,
         mut step: Vec<f64>,
@@ -122,7 +123,8 @@ impl LocalProgram<'_> {
         }
     }
 
-    /// One linear cost over a box is least at a corner. The step goes there, but stops at the floor.
+    /// One linear cost over a box is least at a corner. The step goes there, but stops at the
+    /// floor.
     fn step_towards_corner(&self, cost: &Linearisation, ranges: &[StepRange]) -> Vec<f64> {
         let mut corner = Vec::<f64>::with_capacity(ranges.len());
         for (&slope, range) in cost.gradient.iter().zip(ranges) {

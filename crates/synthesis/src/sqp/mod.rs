@@ -5,9 +5,9 @@
 //! A *level* is a value on a logarithmic scale, less its threshold, and signed so that smaller is
 //! better (see [`crate::nlp`]).
 //!
-//! Let `f` be the level of the objective, `g` the levels of the bounds, which should be negative, and
-//! `B` a quasi-Newton matrix. A step `d` within the trust region solves the first of these programs
-//! that is feasible:
+//! Let `f` be the level of the objective, `g` the levels of the bounds, which should be negative,
+//! and `B` a quasi-Newton matrix. A step `d` within the trust region solves the first of these
+//! programs that is feasible:
 //!
 //! ```text
 //! optimality phase:   minimise ∇f·d + ½ dᵀBd   subject to   g + ∇g·d <= 0
@@ -19,8 +19,8 @@
 //! `penalty` is kept above the sum of the Lagrange multipliers, so that the merit's minimum is
 //! feasible.
 //!
-//! This is Section 5 of Cubuktepe et al. (TACAS 2017) with a quadratic term: a monomial approximation
-//! of a value is a linearisation of its logarithm.
+//! This is Section 5 of Cubuktepe et al. (TACAS 2017) with a quadratic term: a monomial
+//! approximation of a value is a linearisation of its logarithm.
 
 mod descent;
 mod hessian;

@@ -32,15 +32,18 @@ pub const TRUST_REGION: TrustRegionSettings = TrustRegionSettings {
     restoration_margin: 0.02,
 };
 
-/// Up to this many axes, a descent has one radius and a dense Hessian from the start. With more, one
-/// radius would push the axes that matter little into corners, so each axis first has a separate one.
+/// Up to this many axes, a descent has one radius and a dense Hessian from the start. With more,
+/// one radius would push the axes that matter little into corners, so each axis first has a
+/// separate one.
 pub const FEW_AXES: usize = 5;
-/// A dense Hessian is kept for at most this many axes, since the local program grows with its square.
+/// A dense Hessian is kept for at most this many axes, since the local program grows with its
+/// square.
 pub const MAX_DENSE_AXES: usize = 40;
 /// The radius with which a dense Hessian takes over from a diagonal one, close to an optimum.
 pub const FINISHING_RADIUS: f64 = 0.05;
 
-/// A descent has stalled if its last `steps` steps together gain at most `relative_gain` of the objective.
+/// A descent has stalled if its last `steps` steps together gain at most `relative_gain` of the
+/// objective.
 #[derive(Clone, Copy, Debug)]
 pub struct StallTest {
     /// The number of steps that are looked at.
@@ -63,8 +66,8 @@ pub const DIAGONAL_STALL: StallTest = StallTest {
 /// point. Steps that gain less would not reach one.
 pub const INFEASIBLE_STALL_GAIN: f64 = 0.02;
 
-/// A step is not tried if it is predicted to gain less than this share of the objective, which is the
-/// accuracy of the values.
+/// A step is not tried if it is predicted to gain less than this share of the objective, which is
+/// the accuracy of the values.
 pub const MIN_OBJECTIVE_GAIN: f64 = 1e-10;
 /// A step that lowers the violation must be predicted to gain this share of the violation,
 /// and [`MIN_ABSOLUTE_VIOLATION_GAIN`] besides.
@@ -76,7 +79,8 @@ pub const MIN_ABSOLUTE_VIOLATION_GAIN: f64 = 1e-12;
 /// exceeds the sum of the Lagrange multipliers by this factor, so that the merit's minimum is
 /// feasible.
 pub const PENALTY_FACTOR: f64 = 1.5;
-/// A trial point is evaluated to this share of the predicted gain, which is enough to judge the step.
+/// A trial point is evaluated to this share of the predicted gain, which is enough to judge the
+/// step.
 pub const TRIAL_TOLERANCE_SHARE: f64 = 1e-3;
 /// A trial point is never evaluated more roughly than this, since it may become the result.
 pub const MAX_TRIAL_TOLERANCE: f64 = 1e-5;
@@ -98,14 +102,15 @@ pub const RESTORING_OVERSHOOT: f64 = 0.01;
 
 /// Over fewer unit steps than this, a difference of gradients is mostly rounding error.
 pub const SHORTEST_SECANT: f64 = 1e-7;
-/// A BFGS update keeps this share of the curvature along its step, so that the matrix stays positive
-/// definite. The value is Powell's.
+/// A BFGS update keeps this share of the curvature along its step, so that the matrix stays
+/// positive definite. The value is Powell's.
 pub const BFGS_DAMPING: f64 = 0.2;
 
 /// The local program is scaled so that its cost changes by about 1 across the trust region. If the
 /// curvature is much larger than the slope, this share of the curvature sets the scale.
 pub const CURVATURE_SCALE_SHARE: f64 = 1e-3;
-/// Added to the diagonal of the local program, so that an axis on which nothing depends does not move.
+/// Added to the diagonal of the local program, so that an axis on which nothing depends does not
+/// move.
 pub const REGULARISATION: f64 = 1e-7;
 /// Scaled right sides are clamped to this, times the number of variables. No step comes near such a
 /// constraint, and a larger number would only spoil the solver's scaling.

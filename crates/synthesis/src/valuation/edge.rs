@@ -44,8 +44,9 @@ struct EdgeSearch<'a, 'b> {
     is_last_accepted: bool,
 }
 
-/// Offers values ever nearer to the edges at which `point` lies. Once a valuation is accepted, shorter
-/// ones are tried. If this returns true, the last valuation that was offered has been accepted.
+/// Offers values ever nearer to the edges at which `point` lies. Once a valuation is accepted,
+/// shorter ones are tried. If this returns true, the last valuation that was offered has been
+/// accepted.
 pub fn offer_nearer_the_edges(
     rounder: Rounder<'_>,
     point: &[f64],
@@ -96,8 +97,8 @@ fn edges_at(domain: &Domain, point: &[f64]) -> Vec<Edge> {
 }
 
 impl EdgeSearch<'_, '_> {
-    /// Gives each parameter the very end of its range, or else its `rounded` value, if the valuation is
-    /// then still accepted. Such a parameter is removed from `edges`.
+    /// Gives each parameter the very end of its range, or else its `rounded` value, if the
+    /// valuation is then still accepted. Such a parameter is removed from `edges`.
     fn shorten_where_possible(
         &mut self,
         valuation: &mut Vec<Rational>,

@@ -66,8 +66,8 @@ pub fn descent_count(problem: &Problem, dimension: usize, scheduler_axes: usize)
     count
 }
 
-/// The groups of starts that are followed in parallel: the first `first_size`, and then a few pairs.
-/// The groups do not depend on the number of threads, so neither does the answer.
+/// The groups of starts that are followed in parallel: the first `first_size`, and then a few
+/// pairs. The groups do not depend on the number of threads, so neither does the answer.
 pub fn batches<T>(starts: &[T], first_size: usize) -> impl Iterator<Item = &[T]> {
     let (first, rest) = starts.split_at(first_size.min(starts.len()));
     std::iter::once(first).chain(rest.chunks(2).take(FURTHER_PAIRS))

@@ -1,13 +1,15 @@
 //! The default search for a valuation.
 //!
-//! 1. It evaluates scattered points (*samples*). Without an objective, a feasible one is offered at once.
-//! 2. It descends from the most promising ones by [`crate::sqp`], a batch at a time and in parallel.
+//! 1. It evaluates scattered points (*samples*). Without an objective, a feasible one is offered at
+//!    once.
+//! 2. It descends from the most promising ones by [`crate::sqp`], a batch at a time and in
+//!    parallel.
 //! 3. It rounds the best optima of each batch, and offers them.
 //! 4. If nothing is accepted, it tries values extremely near the ends of the ranges.
 //!
-//! To *offer* a point is to round it to rationals and pass it to the caller's `accept`, which has the
-//! checker judge it. A point is *feasible* if it seems to meet all bounds, in doubles. A *descent* is
-//! one run of the local optimiser from a *start*.
+//! To *offer* a point is to round it to rationals and pass it to the caller's `accept`, which has
+//! the checker judge it. A point is *feasible* if it seems to meet all bounds, in doubles.
+//! A *descent* is one run of the local optimiser from a *start*.
 
 mod edge;
 pub mod effort;
@@ -208,7 +210,8 @@ impl Search<'_> {
         points
     }
 
-    /// The number of descents, besides those from the scheduler's starts, before anything is offered.
+    /// The number of descents, besides those from the scheduler's starts, before anything is
+    /// offered.
     fn first_batch_size(&self) -> usize {
         if self.problem.objective.is_none() {
             return 1;
@@ -271,7 +274,8 @@ impl Search<'_> {
         optima
     }
 
-    /// Offers the best optima of a batch, and then perhaps the fallbacks. Returns the outcome if one is accepted.
+    /// Offers the best optima of a batch, and then perhaps the fallbacks. Returns the outcome if
+    /// one is accepted.
     fn offer_batch(&mut self, optima: &[LocalOptimum]) -> Option<SearchOutcome> {
         for optimum in optima.iter().take(MAX_OPTIMA_OFFERED) {
             if self.offer(&optimum.iterate) {

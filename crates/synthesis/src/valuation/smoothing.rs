@@ -1,15 +1,16 @@
 //! Removes absolute values, which have no derivative at 0, from the functions of a problem.
 //!
-//! The cost of a repair is often a sum like `Σ |pᵢ - aᵢ|`. Where a smaller `|f|` is better and `f` is
-//! affine, `|f|` is replaced by a new parameter `t` with the linear constraints `t >= f` and `t >= -f`.
-//! At an optimum `t = |f|`, so the optima stay the same.
+//! The cost of a repair is often a sum like `Σ |pᵢ - aᵢ|`. Where a smaller `|f|` is better and `f`
+//! is affine, `|f|` is replaced by a new parameter `t` with the linear constraints `t >= f` and
+//! `t >= -f`. At an optimum `t = |f|`, so the optima stay the same.
 
 use parasyn_model::function::Node;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Interval, Rational, Side, Tape};
 use parasyn_problem::{Problem, Quantity};
 use rustc_hash::FxHashMap;
 
-/// A new parameter starts this far above its absolute value, so that the start is strictly feasible.
+/// A new parameter starts this far above its absolute value, so that the start is strictly
+/// feasible.
 const START_MARGIN: f64 = 1e-8;
 
 /// A problem in which new parameters replace absolute values.
@@ -78,7 +79,8 @@ impl Smoothed {
         extended
     }
 
-    /// Adds the parameter `t` for `absolute_value`, which is `|argument|`, with its two constraints.
+    /// Adds the parameter `t` for `absolute_value`, which is `|argument|`, with its two
+    /// constraints.
     fn add_parameter_for(
         &mut self,
         absolute_value: FunctionId,
@@ -116,7 +118,8 @@ impl Smoothed {
     }
 }
 
-/// Each bounded or optimised function of the parameters, with the side on which its values are worse.
+/// Each bounded or optimised function of the parameters, with the side on which its values are
+/// worse.
 fn function_quantities(problem: &Problem) -> Vec<(Sum, Side)> {
     let mut sums = Vec::<(Sum, Side)>::new();
     for (quantity, bad_side) in problem.quantities().zip(problem.bad_sides()) {

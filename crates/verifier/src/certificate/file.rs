@@ -131,8 +131,8 @@ impl CertificateFile {
         serde_json::from_str(text).map_err(unreadable)
     }
 
-    /// The file's text. Each field has a line of its own, so that a person can read the question and
-    /// the claim without the proof.
+    /// The file's text. Each field has a line of its own, so that a person can read the question
+    /// and the claim without the proof.
     pub fn to_json(&self) -> String {
         // This cannot fail: a struct becomes an object, and all maps in it have strings as keys.
         let Ok(serde_json::Value::Object(fields)) = serde_json::to_value(self) else {

@@ -70,7 +70,8 @@ pub struct StoredQuestion {
     pub opened: Vec<String>,
     /// Properties, or whole files of them.
     pub properties: Vec<StoredText>,
-    /// The numbers or names of the properties that are selected from the first text of `properties`.
+    /// The numbers or names of the properties that are selected from the first text of
+    /// `properties`.
     pub select: Vec<String>,
     /// The inequalities of the region.
     pub region: Vec<StoredText>,

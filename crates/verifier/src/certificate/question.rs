@@ -1,7 +1,7 @@
 //! Converts between the [`Input`] of a question and the form in which a certificate stores it.
 //!
-//! The two have nearly the same fields. They are separate types so that `Input` may change while the
-//! file format stays.
+//! The two have nearly the same fields. They are separate types so that `Input` may change while
+//! the file format stays.
 
 use parasyn_syntax::Setting;
 
@@ -48,8 +48,8 @@ pub(super) fn encode_question(input: &Input, run: &Run) -> StoredQuestion {
     stored
 }
 
-/// The input that `stored` stands for. `conventions` are the rules by which the certificate's format
-/// version interprets a question.
+/// The input that `stored` stands for. `conventions` are the rules by which the certificate's
+/// format version interprets a question.
 pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions) -> Input {
     let at: &[StoredText] = match &stored.repair {
         Some(repair) => &repair.at,
@@ -76,8 +76,9 @@ pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions)
         repair: stored.repair.clone().map(decode_repair),
         at: decode_texts(at),
         conventions,
-        // Neither flag is stored. `CertificateFile::input` sets the first if the claim is a partition.
-        // The second would ignore the thresholds of the properties, on which a claim depends.
+        // Neither flag is stored. `CertificateFile::input` sets the first if the claim is a
+        // partition. The second would ignore the thresholds of the properties, on which a claim
+        // depends.
         measures_volume: false,
         ignores_bounds: false,
     }
@@ -93,7 +94,8 @@ fn encode_texts(texts: &[Text], run: &Run) -> Vec<StoredText> {
         .collect()
 }
 
-/// The last part of a path. Certificates are shared, so they must not reveal their author's folders.
+/// The last part of a path. Certificates are shared, so they must not reveal their author's
+/// folders.
 fn without_folders(path: &str) -> &str {
     path.rsplit(['/', '\\']).next().unwrap_or_default()
 }

@@ -47,7 +47,8 @@ fn verify_json(model: &str, certificate: &Value) -> Result<Verified> {
     verify(&model_file(model), &certificate, &Run::default())
 }
 
-/// Asserts that `certificate` verifies, but is rejected with `words` once `value` stands at `pointer`.
+/// Asserts that `certificate` verifies, but is rejected with `words` once `value` stands at
+/// `pointer`.
 #[track_caller]
 fn assert_forgery_fails(
     model: &str,

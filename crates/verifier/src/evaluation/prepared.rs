@@ -62,7 +62,8 @@ impl<'a> Prepared<'a> {
         &self.model
     }
 
-    /// Evaluates the reward structures in `term` and its subterms, unless they are in `self.rewards`.
+    /// Evaluates the reward structures in `term` and its subterms, unless they are in
+    /// `self.rewards`.
     fn add_rewards_of(&mut self, term: &Term) {
         if let TermKind::Operator(operator) = term.kind()
             && let Body::Reward { structure, .. } = operator.body
@@ -81,8 +82,8 @@ impl<'a> Prepared<'a> {
 
     /// For each parameter, whether the model, a reward in use or a property depends on it.
     pub fn needed_parameters(&self) -> Vec<bool> {
-        // Every probability, rate or reward that depends on a parameter has a condition, since it must
-        // not be negative. So the conditions mention all parameters that the model uses.
+        // Every probability, rate or reward that depends on a parameter has a condition, since it
+        // must not be negative. So the conditions mention all parameters that the model uses.
         let conditions = self
             .model
             .conditions
@@ -121,8 +122,8 @@ impl<'a> Prepared<'a> {
             .collect())
     }
 
-    /// For each property, its value at `valuation` or why it has none. Fails as a whole if the model is
-    /// ill defined there.
+    /// For each property, its value at `valuation` or why it has none. Fails as a whole if the
+    /// model is ill defined there.
     pub fn evaluate(
         &self,
         valuation: &[Rational],
@@ -179,8 +180,8 @@ fn evaluate_property(property: &Property, setup: Setup<'_>) -> Result<PropertyVa
     let value: PropertyValue = Evaluation::new(setup).answer(term)?;
 
     // A property that is a single operator has already been retried where that can help. A compound
-    // one needs a retry as a whole: `P=? [F a] - P=? [F b]` can be imprecise although both operators
-    // are precise enough.
+    // one needs a retry as a whole: `P=? [F a] - P=? [F b]` can be imprecise although both
+    // operators are precise enough.
     let has_retried: bool = matches!(term.kind(), TermKind::Operator(_) | TermKind::Multi(_));
     if value.doubt.is_none() || setup.accuracy.exact || has_retried {
         return Ok(value);

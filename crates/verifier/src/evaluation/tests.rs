@@ -1,4 +1,5 @@
-//! Evaluates each kind of operator and filter exactly, on models so small that proofs need no numbers.
+//! Evaluates each kind of operator and filter exactly, on models so small that proofs need no
+//! numbers.
 
 use std::sync::Arc;
 
@@ -22,8 +23,8 @@ const SWITCH: &str = "ctmc const double p; module m on : bool;
 const RETRY: &str = "dtmc const double p; module m s : [0..2];
     [] s=0 -> p/2 : (s'=1) + p/2 : (s'=2) + 1-p : true; [] s>0 -> true; endmodule";
 
-/// Offers the empty proof, which is right wherever there is no cycle. For `multi(...)` it offers only
-/// the policy of first choices, and weight on the first cost.
+/// Offers the empty proof, which is right wherever there is no cycle. For `multi(...)` it offers
+/// only the policy of first choices, and weight on the first cost.
 struct NaiveSearch;
 
 impl ProofSearch for NaiveSearch {

@@ -4,14 +4,15 @@
 //! *admitted* if it meets all conditions on these parameters. A box has a [`Range`]
 //! `[least, greatest]` for each.
 //!
-//! The search fixes one discrete parameter after the other. After each, the linear inequalities narrow
-//! the ranges of the rest. Conditions that are not linear are tested only once all are fixed.
+//! The search fixes one discrete parameter after the other. After each, the linear inequalities
+//! narrow the ranges of the rest. Conditions that are not linear are tested only once all are
+//! fixed.
 
 use super::linear::{Inequality, Range, narrow_by_all};
 use crate::input::assignment::HoleValues;
 
-/// The search gives up after visiting this many nodes. Conditions that are not linear can make nearly
-/// every leaf fail.
+/// The search gives up after visiting this many nodes. Conditions that are not linear can make
+/// nearly every leaf fail.
 const MAX_NODES: usize = 1_000_000;
 
 /// What to search for.
@@ -72,7 +73,8 @@ impl Enumeration<'_> {
     }
 }
 
-/// All values of `range`: first the one nearest to `centre`, then alternately one below and one above.
+/// All values of `range`: first the one nearest to `centre`, then alternately one below and one
+/// above.
 fn outwards_from(centre: i32, range: Range) -> impl Iterator<Item = i32> {
     let [lower, upper] = range;
     let first: i32 = centre.clamp(lower, upper);

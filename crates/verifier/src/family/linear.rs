@@ -1,10 +1,10 @@
 //! Linear inequalities over integer parameters, and bounds propagation with them.
 //!
-//! Take `f(x) = c + Σ aᵢ·xᵢ >= 0` over a box of ranges. The form `f` is greatest where each `xᵢ` is at
-//! its *best end*: the upper one if `aᵢ > 0`, else the lower one. Let `m` be that maximum. If `m < 0`,
-//! the box holds no solution. Otherwise, moving `xᵢ` by `k` from its best end lowers `f` by `k·|aᵢ|`,
-//! so every solution has `k <= m / |aᵢ|`. For `f(x) > 0` both tests are strict. All arithmetic is
-//! exact, so no solution is ever lost.
+//! Take `f(x) = c + Σ aᵢ·xᵢ >= 0` over a box of ranges. The form `f` is greatest where each `xᵢ` is
+//! at its *best end*: the upper one if `aᵢ > 0`, else the lower one. Let `m` be that maximum. If
+//! `m < 0`, the box holds no solution. Otherwise, moving `xᵢ` by `k` from its best end lowers `f`
+//! by `k·|aᵢ|`, so every solution has `k <= m / |aᵢ|`. For `f(x) > 0` both tests are strict. All
+//! arithmetic is exact, so no solution is ever lost.
 
 use parasyn_model::Rational;
 use parasyn_syntax::{Op, Term, TermKind};
@@ -20,7 +20,8 @@ const LOWER: usize = 0;
 /// The position of the upper end in a [`Range`].
 const UPPER: usize = 1;
 
-/// `constant + Σ coefficients[i] · x[i]`, where `x` are the int and bool parameters. A bool is 0 or 1.
+/// `constant + Σ coefficients[i] · x[i]`, where `x` are the int and bool parameters. A bool is 0
+/// or 1.
 #[derive(Clone, Debug)]
 struct LinearForm {
     constant: Rational,
@@ -151,8 +152,8 @@ pub struct Inequality {
 }
 
 impl Inequality {
-    /// The inequalities that `comparison` amounts to: one for an order relation, two for an equation,
-    /// and none if it is anything else or is not linear in the parameters `names`.
+    /// The inequalities that `comparison` amounts to: one for an order relation, two for an
+    /// equation, and none if it is anything else or is not linear in the parameters `names`.
     pub fn of(comparison: &Term, names: &[&str]) -> Vec<Inequality> {
         let TermKind::Apply(op, sides) = comparison.kind() else {
             return Vec::new();
@@ -212,7 +213,8 @@ impl Inequality {
         !self.narrow(&mut ranges)
     }
 
-    /// One step of the propagation at the top of this file. Returns false if the box holds no solution.
+    /// One step of the propagation at the top of this file. Returns false if the box holds no
+    /// solution.
     fn narrow(&self, ranges: &mut [Range]) -> bool {
         let maximum: Rational = self.form.maximum(ranges);
         if maximum < Rational::ZERO || (self.is_strict && maximum.is_zero()) {

@@ -1,9 +1,10 @@
-//! The family of a question: its discrete parameters, and the hole assignments that its region admits.
+//! The family of a question: its discrete parameters, and the hole assignments that its region
+//! admits.
 //!
-//! A *discrete parameter*, or hole, is a constant of type `int` or `bool` that has no value and that
-//! the region names. Each assignment of values to all of them gives one *member* of the family: a
-//! question with real parameters only. Without discrete parameters, the family has one member, whose
-//! assignment is empty.
+//! A *discrete parameter*, or hole, is a constant of type `int` or `bool` that has no value and
+//! that the region names. Each assignment of values to all of them gives one *member* of the
+//! family: a question with real parameters only. Without discrete parameters, the family has one
+//! member, whose assignment is empty.
 //!
 //! A claim about every valuation rests on the list of members, so the list must be complete. It may
 //! contain members whose region turns out to be empty. For example, `p <= 1/n` also names the real
@@ -58,8 +59,8 @@ pub struct Family {
 }
 
 impl Family {
-    /// The family of a question. Fails if a discrete parameter is unbounded, or if the region is seen
-    /// to admit no hole assignment.
+    /// The family of a question. Fails if a discrete parameter is unbounded, or if the region is
+    /// seen to admit no hole assignment.
     pub fn of(file: &ModelFile, input: &Input, run: &Run) -> Result<Family> {
         let ModelFormat::Prism { tree, .. } = &file.format else {
             return Ok(Family::default());
@@ -135,7 +136,8 @@ impl Family {
             .first()
             .is_some_and(|inequality| inequality.parameter_count() == 1);
 
-        // The comparisons of a chain such as `a <= b <= c` have the same text, which is listed once.
+        // The comparisons of a chain such as `a <= b <= c` have the same text, which is listed
+        // once.
         let text: String = comparison.span.compact();
         if !is_range && self.constraint_texts.last() != Some(&text) {
             self.constraint_texts.push(text);
@@ -182,7 +184,8 @@ impl Family {
             .any(|(own, type_)| own.text == name && *type_ == Type::Bool)
     }
 
-    /// The position of the discrete parameter that a leaf of a term stands for, if it stands for one.
+    /// The position of the discrete parameter that a leaf of a term stands for, if it stands for
+    /// one.
     fn position_of(&self, leaf: &Term) -> Option<usize> {
         let TermKind::Undefined(name) = leaf.kind() else {
             return None;
@@ -227,8 +230,8 @@ impl Family {
             .any(|condition| self.is_false_at(condition, hole_values))
     }
 
-    /// Whether `condition` evaluates to false at `hole_values`. If the evaluation fails, as after an
-    /// overflow, the member stays in the family, and compiling it reports the error.
+    /// Whether `condition` evaluates to false at `hole_values`. If the evaluation fails, as after
+    /// an overflow, the member stays in the family, and compiling it reports the error.
     fn is_false_at(&self, condition: &Term, hole_values: &[i32]) -> bool {
         let outcome = condition.evaluate(&Rounding::default(), &mut |leaf: &Term| match self
             .position_of(leaf)

@@ -1,7 +1,7 @@
 //! Reading input: everything that fixes the meaning of an answer, as the user wrote it.
 //!
-//! A question is a [`ModelFile`](crate::ModelFile) and an [`Input`]. A certificate stores the input,
-//! so that `verify` can compile the same question again.
+//! A question is a [`ModelFile`](crate::ModelFile) and an [`Input`]. A certificate stores the
+//! input, so that `verify` can compile the same question again.
 
 pub(crate) mod assignment;
 mod compression;

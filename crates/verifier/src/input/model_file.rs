@@ -36,8 +36,8 @@ pub enum ModelFormat {
 }
 
 impl ModelFile {
-    /// Reads the content of a file. Its format, its encoding and whether it is gzipped are told from
-    /// that content; `name` appears only in messages.
+    /// Reads the content of a file. Its format, its encoding and whether it is gzipped are told
+    /// from that content; `name` appears only in messages.
     pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<ModelFile> {
         let bytes: Vec<u8> = unpacked(name, bytes, MAX_FILE_BYTES)?;
         let source: Arc<Source> = Source::from_bytes(name, &bytes);

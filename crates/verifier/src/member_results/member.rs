@@ -1,7 +1,8 @@
 //! What is kept of one member of a family, so that its model can be dropped.
 //!
-//! A question with discrete parameters is about a *family* of models. A *hole assignment* gives each
-//! discrete parameter a value, and so picks one *member*, whose region has real parameters only.
+//! A question with discrete parameters is about a *family* of models. A *hole assignment* gives
+//! each discrete parameter a value, and so picks one *member*, whose region has real parameters
+//! only.
 
 use parasyn_checker::{BoxVerdict, Findings};
 use parasyn_model::number::to_f64;
@@ -56,7 +57,8 @@ impl MemberResult {
         run: &Run,
     ) -> Result<MemberResult> {
         let problem: &Problem = &compiled.problem;
-        // A box is `Outside` if it has no valuation in the region at which the model is well defined.
+        // A box is `Outside` if it has no valuation in the region at which the model is well
+        // defined.
         let conclusion: Option<Conclusion> = if findings.is_everywhere(BoxVerdict::Outside) {
             None
         } else {
@@ -66,8 +68,8 @@ impl MemberResult {
             Some(Conclusion::new(kind, problem, findings, optimality_gap)?)
         };
 
-        // The order matters: both calls return all warnings of the run, and `regional_warnings` first
-        // adds those about the region.
+        // The order matters: both calls return all warnings of the run, and `regional_warnings`
+        // first adds those about the region.
         let model_warning_count: usize = compiled.loaded.warnings(run).len();
         let warnings: Vec<String> = compiled.regional_warnings(run);
 

@@ -8,7 +8,8 @@ use crate::input::assignment::HoleAssignment;
 use crate::run::Run;
 use crate::verdict::Conclusion;
 
-/// Warnings that begin with this many equal words are of one kind: they differ only in their example.
+/// Warnings that begin with this many equal words are of one kind: they differ only in their
+/// example.
 const WORDS_OF_A_KIND: usize = 4;
 /// What stands between the *items* of a region's text, such as `0.1 <= p <= 0.9`.
 const SEPARATOR: &str = ", ";

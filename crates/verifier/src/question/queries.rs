@@ -44,8 +44,8 @@ pub struct Title {
 pub struct Translator<'a> {
     /// The state space and the properties.
     pub loaded: &'a Loaded,
-    /// A copy of the loaded model, perhaps with other probabilities. The functions and conditions of
-    /// rewards and objectives are added to it.
+    /// A copy of the loaded model, perhaps with other probabilities. The functions and conditions
+    /// of rewards and objectives are added to it.
     pub model: &'a mut Model,
 }
 
@@ -88,7 +88,8 @@ impl Operands for Translator<'_> {
 }
 
 impl Translator<'_> {
-    /// The query for an operator's value, under a scheduler with this direction. Errors point to `span`.
+    /// The query for an operator's value, under a scheduler with this direction. Errors point to
+    /// `span`.
     pub fn query(
         &mut self,
         operator: &Operator,
@@ -102,8 +103,8 @@ impl Translator<'_> {
 
     /// The specifications that the properties state, and a title for each.
     ///
-    /// Each part of a conjunction is a separate specification. So is each bound within `multi(...)`,
-    /// if a scheduler is sought.
+    /// Each part of a conjunction is a separate specification. So is each bound within
+    /// `multi(...)`, if a scheduler is sought.
     pub(crate) fn specifications(
         &mut self,
         input: &Input,
@@ -395,7 +396,8 @@ pub fn direction(operator: &Operator, kind: ModelKind, span: &Span) -> Result<Di
         return Ok(relation(bound.comparison).side().direction());
     }
 
-    // A Markov chain has no choices, and `E` and `A` range over all paths, so any direction will do.
+    // A Markov chain has no choices, and `E` and `A` range over all paths, so any direction will
+    // do.
     if kind != ModelKind::Mdp || matches!(operator.body, Body::Quantified { .. }) {
         return Ok(Direction::Maximize);
     }

@@ -1,8 +1,9 @@
-//! From the text of a region to conditions on the parameters, and the defaults for the ends that the
-//! region leaves open.
+//! From the text of a region to conditions on the parameters, and the defaults for the ends that
+//! the region leaves open.
 //!
-//! A region may also name discrete parameters. The question is then about a *family* of models, and is
-//! compiled once for each *member*, in which `input.assignment` makes those parameters constants.
+//! A region may also name discrete parameters. The question is then about a *family* of models, and
+//! is compiled once for each *member*, in which `input.assignment` makes those parameters
+//! constants.
 
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, Interval, Model, Rational, Sign};
@@ -30,8 +31,8 @@ fn default_margin() -> Rational {
 
 /// The rules for choosing the ends of ranges that the region does not give.
 ///
-/// `start` is empty, or has an optional value for each parameter. The default ranges will be widened to
-/// contain those values.
+/// `start` is empty, or has an optional value for each parameter. The default ranges will be
+/// widened to contain those values.
 pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<Defaults> {
     let margin: Rational = match &input.region_bound {
         Some(text) => number(Setting::RegionBound, text, run)?,
@@ -77,7 +78,8 @@ pub fn conditions(
             match condition(&term, &comparison.span, scope, model)? {
                 Some(condition) => region.push(condition),
                 // In a member, a range such as `1 <= n` has become a comparison of constants, and
-                // needs no warning. `Family::of` warns of comparisons that name no parameter at all.
+                // needs no warning. `Family::of` warns of comparisons that name no parameter at
+                // all.
                 None if is_member => {}
                 None => run.warn(no_effect_warning(&comparison)),
             }
@@ -94,8 +96,8 @@ fn parse_comparisons(text: &Text, conventions: Conventions, run: &Run) -> Result
         return Err(error.with_help("leave out the region for the default ranges"));
     }
 
-    // A text may list several regions, separated by `;`. That is refused, except in a certificate of
-    // version 1, which must be read as it was when it was written.
+    // A text may list several regions, separated by `;`. That is refused, except in a certificate
+    // of version 1, which must be read as it was when it was written.
     if let Err(error) = parse::require_single_region(&text.source(run)) {
         if conventions.format_version.refuses_several_regions() {
             return Err(error.into());
@@ -112,8 +114,8 @@ fn for_member(comparison: &Expr, assignment: &HoleAssignment, scope: &Scope) -> 
         matches!(assignment.get(name), Some(Value::Bool(_)))
     });
 
-    // Constants follow floating-point rules, so `1/n` with `n = 0` is the special value infinity, and
-    // `1/n >= 2` would be true. Such a member is ill defined instead.
+    // Constants follow floating-point rules, so `1/n` with `n = 0` is the special value infinity,
+    // and `1/n >= 2` would be true. Such a member is ill defined instead.
     if let ExprKind::Apply(_, sides) = &comparison.kind {
         for side in sides {
             if let Some(Value::Special(_)) = scope.resolve(side)?.as_constant() {
@@ -148,7 +150,8 @@ fn condition(
 
     let left: FunctionId = parameter_function(&sides[0], span, scope, model)?;
     let right: FunctionId = parameter_function(&sides[1], span, scope, model)?;
-    // A region has only `<`, `<=`, `=`, `>=` and `>`. The lesser side is subtracted from the greater.
+    // A region has only `<`, `<=`, `=`, `>=` and `>`. The lesser side is subtracted from the
+    // greater.
     let difference: FunctionId = match op {
         Op::Less | Op::AtMost => model.functions.subtract(right, left),
         // `=`, `>=` and `>`.
@@ -179,7 +182,8 @@ fn require_true(comparison: &Term, span: &Span, scope: &Scope) -> Result<()> {
         .into())
 }
 
-/// The warning for a true comparison of constants, by which the user probably meant to vary a constant.
+/// The warning for a true comparison of constants, by which the user probably meant to vary a
+/// constant.
 pub(crate) fn no_effect_warning(comparison: &Expr) -> String {
     let text: String = comparison.span.compact();
     format!(

@@ -1,7 +1,7 @@
 //! The points of a Pareto front.
 //!
-//! Each point is proven to satisfy all *specifications*, the properties with a threshold. Each of its
-//! objectives has an *enclosure*, a proven interval around the value. It is not claimed that no
+//! Each point is proven to satisfy all *specifications*, the properties with a threshold. Each of
+//! its objectives has an *enclosure*, a proven interval around the value. It is not claimed that no
 //! better point exists.
 
 use std::sync::Arc;
@@ -60,8 +60,8 @@ pub(crate) fn any_is_dominated(points: &[Vec<Enclosure>], good_sides: &[Side]) -
 
 /// Whether `one` is proven to be at least as good as `other` in every objective, and better in one.
 fn dominates(one: &[Enclosure], other: &[Enclosure], good_sides: &[Side]) -> bool {
-    // The true values may lie anywhere in their enclosures. So the worst value that `one` can have is
-    // compared with the best that `other` can have. `exceeds` means "is strictly better" here.
+    // The true values may lie anywhere in their enclosures. So the worst value that `one` can have
+    // is compared with the best that `other` can have. `exceeds` means "is strictly better" here.
     let mut is_better_somewhere = false;
     for ((one, other), &good_side) in one.iter().zip(other).zip(good_sides) {
         let worst_of_one: &Extended = one.end(good_side.opposite());

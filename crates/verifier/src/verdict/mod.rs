@@ -1,8 +1,9 @@
 //! Turns the checker's findings on one problem into a verdict.
 //!
-//! The checker says which valuations and boxes are proven to meet or to violate the *specifications*,
-//! the properties with a threshold. These modules say what that amounts to for each kind of question.
-//! The searches and the verification of a certificate both use this code.
+//! The checker says which valuations and boxes are proven to meet or to violate
+//! the *specifications*, the properties with a threshold. These modules say what that amounts to
+//! for each kind of question. The searches and the verification of a certificate both use this
+//! code.
 //!
 //! A question with discrete parameters has one problem for each assignment of values to those.
 //! [`member_results`](crate::member_results) joins the verdicts on such problems.
@@ -52,8 +53,8 @@ pub enum Conclusion {
 impl Conclusion {
     /// Draws the conclusion from `findings`. Fails if the region is proven empty.
     ///
-    /// `gap` matters only to a synthesis. A solution counts as optimal if no other is better by more
-    /// than this relative amount; see [`SynthesisVerdict::gap`].
+    /// `gap` matters only to a synthesis. A solution counts as optimal if no other is better by
+    /// more than this relative amount; see [`SynthesisVerdict::gap`].
     pub fn new(
         kind: Kind,
         problem: &Problem,
@@ -75,7 +76,8 @@ impl Conclusion {
             Conclusion::Synthesis(verdict) => {
                 verdict.status == Status::Infeasible || verdict.objective_bound.is_some()
             }
-            // `Mixed` rests on two valuations: one that meets the specifications, and one that does not.
+            // `Mixed` rests on two valuations: one that meets the specifications, and one that does
+            // not.
             Conclusion::Region(region) => region.verdict != Verdict::Mixed,
             Conclusion::Partition(_) => true,
         }

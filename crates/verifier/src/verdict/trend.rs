@@ -43,8 +43,8 @@ pub fn trend(checked: &CheckedMonotonicity, parameter: usize) -> Trend {
     let never_rises: bool = checked.is_monotone(parameter, Side::Lower);
     let never_falls: bool = checked.is_monotone(parameter, Side::Upper);
 
-    // Failing to prove monotonicity does not show `Neither`. That needs a pair of valuations between
-    // which the value rises, and a pair between which it falls.
+    // Failing to prove monotonicity does not show `Neither`. That needs a pair of valuations
+    // between which the value rises, and a pair between which it falls.
     let moves_both_ways: bool =
         checked.moves(parameter, Side::Lower) && checked.moves(parameter, Side::Upper);
     match (never_rises, never_falls) {

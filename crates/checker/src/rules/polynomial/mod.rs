@@ -1,22 +1,27 @@
-//! Bounds on an unbounded query that are polynomials over a box. With degree k, their error shrinks with the power k + 1
-//! of the box's width.
+//! Bounds on an unbounded query that are polynomials over a box. With degree k, their error shrinks
+//! with the power k + 1 of the box's width.
 //!
-//! A lower bound is an upper one on the negated value, so all that follows is about the *signed value*: the value times
-//! the side's sign, which is 1 for an upper bound and -1 for a lower one.
+//! A lower bound is an upper one on the negated value, so all that follows is about the *signed
+//! value*: the value times the side's sign, which is 1 for an upper bound and -1 for a lower one.
 //!
-//! **Claim.** For each maybe state `s`, `u(s) = U(s) + ρ(s)` is at least the signed value all over the box. `U(s)` is a
-//! polynomial in some of the parameters, the *axes*, and the *remainder* `ρ(s)` is a number.
+//! **Claim.** For each maybe state `s`, `u(s) = U(s) + ρ(s)` is at least the signed value all over
+//! the box. `U(s)` is a polynomial in some of the parameters, the *axes*, and the *remainder*
+//! `ρ(s)` is a number.
 //!
-//! **Data.** The box, the axes and the degree, and `U` and `ρ` for each *feedback state*. Those are maybe states through
-//! which every cycle passes. The checker works out `U` and `ρ` for the other states.
+//! **Data.** The box, the axes and the degree, and `U` and `ρ` for each *feedback state*. Those are
+//! maybe states through which every cycle passes. The checker works out `U` and `ρ` for the other
+//! states.
 //!
-//! **Test.** For a row of `s` with reward `r` and weights `w`, which may be multiplied by their positive denominator, the
-//! checker finds a *residual bound* `δ >= r + Σ w(t) (U(t) - U(s))`. It then tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each
-//! Bernstein control point of the row. A state's loop drops out of both. Every row must pass if the scheduler works
-//! against the bound, and otherwise one row of each state.
+//! **Test.** For a row of `s` with reward `r` and weights `w`, which may be multiplied by their
+//! positive denominator, the checker finds a *residual bound* `δ >= r + Σ w(t) (U(t) - U(s))`. It
+//! then tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each Bernstein control point of the row. A state's
+//! loop drops out of both. Every row must pass if the scheduler works against the bound, and
+//! otherwise one row of each state.
 //!
-//! **Soundness.** The second sum is linear in the row, which is an average of its control points. So `r + Σ w(t) (u(t)
-//! - u(s)) <= 0` all over the box, which is the Bellman inequality of `rules/bellman.rs`. As there, runs must leave the
+//! **Soundness.** The second sum is linear in the row, which is an average of its control points.
+//! So `r + Σ w(t) (u(t)
+//! - u(s)) <= 0` all over the box, which is the Bellman inequality of `rules/bellman.rs`. As there,
+//!   runs must leave the
 //! maybe states, or staying must be worth no more than `u`.
 //!
 //! Without axes, the reward is the residual bound, and this is parameter lifting.
@@ -42,8 +47,8 @@ use crate::evaluation_order::{EvaluationOrder, INFINITE};
 use crate::proof_cache::ProofCache;
 use crate::rejection::Rejection;
 
-/// To compare a polynomial with a threshold, its box is bisected, and at most this many parts are examined. A stored
-/// certificate may need all of them, so the number may rise but never fall.
+/// To compare a polynomial with a threshold, its box is bisected, and at most this many parts are
+/// examined. A stored certificate may need all of them, so the number may rise but never fall.
 const MAX_PARTS: usize = 20_000;
 
 /// All that a [`Plan`] depends on.
@@ -66,17 +71,18 @@ pub struct PolynomialRule {
     checked: ProofCache<Side, Bounds>,
 }
 
-/// Whether an upper bound on the signed value shows the claim all over `part`, a box within that of the polynomial.
+/// Whether an upper bound on the signed value shows the claim all over `part`, a box within that of
+/// the polynomial.
 pub fn polynomial_shows(bound: &BoxPolynomial, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
-    // `limit` is at most the signed threshold, so `<` proves strict and non-strict claims alike. `maximum` always gives
-    // an upper bound, and uses `limit` only to know when to stop bisecting.
+    // `limit` is at most the signed threshold, so `<` proves strict and non-strict claims alike.
+    // `maximum` always gives an upper bound, and uses `limit` only to know when to stop bisecting.
     let limit: f64 = claim.signed_limit();
     bound.part(part).maximum(limit, MAX_PARTS) < limit
 }
 
 impl PolynomialRule {
-    /// For each initial state, whether the proof shows the claim all over the box `ranges`. Fails unless that box lies
-    /// within the proof's box, and the proof passes the test.
+    /// For each initial state, whether the proof shows the claim all over the box `ranges`. Fails
+    /// unless that box lies within the proof's box, and the proof passes the test.
     pub fn shows(
         &self,
         query: &BoxQuery<'_>,
@@ -107,7 +113,8 @@ impl PolynomialRule {
         Ok(shown.collect())
     }
 
-    /// Runs the test of the module's header over the proof's box, and returns `u` for the initial states.
+    /// Runs the test of the module's header over the proof's box, and returns `u` for the initial
+    /// states.
     fn bounds(
         &self,
         query: &BoxQuery<'_>,
@@ -135,16 +142,16 @@ impl PolynomialRule {
         Ok(bounds)
     }
 
-    /// The graph analysis, the order of evaluation and the rows as polynomials. They are made on first use, and shared
-    /// by all proofs with the same [`PlanKey`].
+    /// The graph analysis, the order of evaluation and the rows as polynomials. They are made on
+    /// first use, and shared by all proofs with the same [`PlanKey`].
     fn plan(
         &self,
         query: &BoxQuery<'_>,
         side: Side,
         proof: &TaylorProof,
     ) -> Result<Arc<Plan>, Rejection> {
-        // This may be the support of a larger box, so that more boxes share a plan. A graph analysis that holds for the
-        // larger box also holds for the proof's.
+        // This may be the support of a larger box, so that more boxes share a plan. A graph
+        // analysis that holds for the larger box also holds for the proof's.
         let support: Support = query
             .supports
             .coarsely_over(query.table, &proof.ranges)
@@ -188,7 +195,8 @@ mod tests {
 
     use super::*;
 
-    /// Whether the numbers for state 0 show the bound over the region. More than one means a polynomial in `p`.
+    /// Whether the numbers for state 0 show the bound over the region. More than one means a
+    /// polynomial in `p`.
     fn shows(model: &str, bound: &str, region: &str, numbers: &[f64]) -> Result<bool, Rejection> {
         shows_within(model, bound, region, numbers, None)
     }
@@ -233,7 +241,8 @@ mod tests {
             .map(|shown| shown[0])
     }
 
-    /// With p = 0.5 + 0.1 x, the value 1/p is 2 - 0.4 x + 0.08 x² - ..., and that leaves a residual of 0.008 x³.
+    /// With p = 0.5 + 0.1 x, the value 1/p is 2 - 0.4 x + 0.08 x² - ..., and that leaves a residual
+    /// of 0.008 x³.
     const TAYLOR: [f64; 3] = [2.0, -0.4, 0.08];
 
     fn with_remainder(sign: f64, remainder: f64) -> Vec<f64> {

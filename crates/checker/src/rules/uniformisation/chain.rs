@@ -1,7 +1,8 @@
 //! The uniformised chain in doubles, with a bound on the rounding error of one step.
 //!
-//! For a generator `Q` and a `rate` above every exit rate, `P = I + Q / rate` is a stochastic matrix. All its entries
-//! are kept to a small relative error. No value is negative, so a step `r + P v` then has a small relative error too.
+//! For a generator `Q` and a `rate` above every exit rate, `P = I + Q / rate` is a stochastic
+//! matrix. All its entries are kept to a small relative error. No value is negative, so a step
+//! `r + P v` then has a small relative error too.
 
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::sharing::{Sharing, share};
@@ -13,20 +14,23 @@ use crate::rejection::Rejection;
 
 /// The unit roundoff: the relative error of one operation.
 const UNIT: f64 = f64::EPSILON / 2.0;
-/// The uniformisation rate exceeds the greatest rate of leaving a state by this factor. Without a margin, the
-/// probability `1 - leaving` of staying could be near 0, and would lose its relative accuracy by cancellation.
+/// The uniformisation rate exceeds the greatest rate of leaving a state by this factor. Without a
+/// margin, the probability `1 - leaving` of staying could be near 0, and would lose its relative
+/// accuracy by cancellation.
 const RATE_MARGIN: f64 = 1.02;
-/// The factor for long passes, in which the errors of many steps add up. It takes more steps, but makes the error of
-/// each far smaller, since that error grows with `leaving / (1 - leaving)`.
+/// The factor for long passes, in which the errors of many steps add up. It takes more steps, but
+/// makes the error of each far smaller, since that error grows with `leaving / (1 - leaving)`.
 const RATE_MARGIN_FOR_MANY_STEPS: f64 = 1.25;
 /// From this mean number of steps on, the larger margin applies.
 const MANY_STEPS: f64 = 2e5;
-/// If no state can be left, the rate is `1 / time`, for one step on average. A shorter time than this is raised to it,
-/// so that the rate stays finite.
+/// If no state can be left, the rate is `1 / time`, for one step on average. A shorter time than
+/// this is raised to it, so that the rate stays finite.
 const SHORTEST_TIME: f64 = 1e-100;
-/// The error bounds below neglect products of two errors, which is right while the inputs are this accurate.
+/// The error bounds below neglect products of two errors, which is right while the inputs are this
+/// accurate.
 const MAX_RELATIVE_WIDTH: f64 = 1e-9;
-/// The least cost of a step, in multiplications, at which a second thread saves more time than waking it takes.
+/// The least cost of a step, in multiplications, at which a second thread saves more time than
+/// waking it takes.
 const LEAST_SHARED_COST: usize = 150_000;
 
 /// A ctmc at one valuation, during a phase in which only some of its states move.
@@ -66,15 +70,17 @@ struct RoundedChain<'a> {
 }
 
 impl Uniformised {
-    /// The uniformised chain. `time` is the time for which it will be used, and only guides the choice of the rate: the
-    /// chain is valid for any time.
+    /// The uniformised chain. `time` is the time for which it will be used, and only guides the
+    /// choice of the rate: the chain is valid for any time.
     pub fn new(motion: Motion<'_>, time: f64) -> Result<Uniformised, Rejection> {
         let chain = RoundedChain::new(motion)?;
         let rate: f64 = chain.uniformisation_rate(time)?;
 
-        // An entry is `exit rate / rate * probability`: two inputs and two roundings. So is a step's reward.
+        // An entry is `exit rate / rate * probability`: two inputs and two roundings. So is a
+        // step's reward.
         // |true - computed| <= ((1 + width)² (1 + UNIT)² - 1) computed <= entry_error * computed
-        // Two of the three `UNIT`s are for the roundings, and the third covers the products of errors.
+        // Two of the three `UNIT`s are for the roundings, and the third covers the products of
+        // errors.
         let width: f64 = chain.relative_width;
         let entry_error: f64 = 2.0 * width * (1.0 + width) + 3.0 * UNIT;
 
@@ -106,7 +112,8 @@ impl Uniformised {
             reward
         });
 
-        // exact reward <= computed * (1 + error) + MIN_POSITIVE, where the last term covers an underflow.
+        // exact reward <= computed * (1 + error) + MIN_POSITIVE, where the last term covers an
+        // underflow.
         if motion.rewards.is_some() {
             // true reward <= computed * (1 + error) + what an underflow took from it
             greatest_reward = greatest_reward * (1.0 + error) + f64::MIN_POSITIVE;
@@ -127,8 +134,8 @@ impl Uniformised {
         self.matrix.cost() as f64
     }
 
-    /// Writes to `next` each state's reward plus the average of its successors' `values`. For a large matrix, `sharing`
-    /// decides whether a second thread computes some of the rows.
+    /// Writes to `next` each state's reward plus the average of its successors' `values`. For a
+    /// large matrix, `sharing` decides whether a second thread computes some of the rows.
     pub(super) fn step(&self, values: &[f64], next: &mut [f64], sharing: &mut Sharing) {
         if self.matrix.cost() >= LEAST_SHARED_COST && sharing.next_step_is_parallel() {
             share(next, BLOCK, |first, next| {
@@ -140,21 +147,25 @@ impl Uniformised {
     }
 }
 
-/// The relative error of one row's product with a vector. `leaving` is the sum of the entries for its jumps.
+/// The relative error of one row's product with a vector. `leaving` is the sum of the entries for
+/// its jumps.
 fn row_error(entry_error: f64, jump_count: usize, leaving: f64) -> f64 {
     let jump_count = jump_count as f64;
 
-    // The sum is off by (entry_error + jump_count * UNIT) * leaving, and so is 1 - leaving before it is rounded.
-    // With 1.001 for the products of two errors: |true - computed| <= staying_error * computed, for the diagonal entry.
+    // The sum is off by (entry_error + jump_count * UNIT) * leaving, and so is 1 - leaving before
+    // it is rounded. With 1.001 for the products of two errors: |true - computed| <=
+    // staying_error * computed, for the diagonal entry.
     let staying_error: f64 =
         1.001 * (entry_error + jump_count * UNIT) * leaving / (1.0 - leaving) + UNIT;
 
-    // Each term of the product passes through one multiplication and at most jump_count + 1 additions. So
+    // Each term of the product passes through one multiplication and at most jump_count + 1
+    // additions. So
     // |exact product of the computed row - computed product| <= product_error * computed product.
     // That is jump_count + 2 roundings. The other two `UNIT`s cover the products of errors.
     let product_error: f64 = (jump_count + 4.0) * UNIT;
 
-    // No term is negative, so the relative error that the entries cause in the sum is at most that of the worst entry.
+    // No term is negative, so the relative error that the entries cause in the sum is at most that
+    // of the worst entry.
     entry_error.max_or_nan(staying_error) + product_error
 }
 
@@ -212,14 +223,16 @@ impl<'a> RoundedChain<'a> {
         rounded.filter(|&(_, probability)| probability != 0.0)
     }
 
-    /// The rate at which the state is left for another: its exit rate without the rate of its self-loop.
+    /// The rate at which the state is left for another: its exit rate without the rate of its
+    /// self-loop.
     fn leaving_rate(&self, state: StateId) -> f64 {
         let probability: f64 = self.jumps(state).map(|(_, probability)| probability).sum();
         self.exit_rate(state) * probability
     }
 
-    /// A rate above the `leaving_rate` of every moving state. Fails if the exit rate of such a state, divided by the
-    /// result, is 0, subnormal or infinite, since `Uniformised::new` relies on the relative accuracy of that quotient.
+    /// A rate above the `leaving_rate` of every moving state. Fails if the exit rate of such a
+    /// state, divided by the result, is 0, subnormal or infinite, since `Uniformised::new` relies
+    /// on the relative accuracy of that quotient.
     fn uniformisation_rate(&self, time: f64) -> Result<f64, Rejection> {
         let moving: &StateSet = self.motion.moving;
         let fastest: f64 = greatest(moving.members().map(|state| self.leaving_rate(state)));
@@ -243,8 +256,8 @@ impl<'a> RoundedChain<'a> {
     }
 }
 
-/// By what share of `lower` a number between the two may exceed it. Infinite if a positive number was rounded down to
-/// 0.
+/// By what share of `lower` a number between the two may exceed it. Infinite if a positive number
+/// was rounded down to 0.
 fn relative_width(lower: f64, upper: f64) -> f64 {
     if lower == upper {
         0.0

@@ -1,14 +1,15 @@
 //! The steps of the uniformised chain, and the bounds that follow from those taken so far.
 //!
-//! The value of a CTMC after time `t` is `Σ_k Poisson(k; rate · t) · v_k`, where `v_0` are the *terminal values* and
-//! `v_{k+1} = r + P v_k`. No value or reward is negative. A *pass* takes these steps. After `n` of them the terms up to
-//! `n` are known. `P` is stochastic, so for every `j >= 0`, with `d = v_{n+1} - v_n`:
+//! The value of a CTMC after time `t` is `Σ_k Poisson(k; rate · t) · v_k`, where `v_0` are
+//! the *terminal values* and `v_{k+1} = r + P v_k`. No value or reward is negative. A *pass* takes
+//! these steps. After `n` of them the terms up to `n` are known. `P` is stochastic, so for every
+//! `j >= 0`, with `d = v_{n+1} - v_n`:
 //!
 //! - `min v_n <= v_{n+j} <= max v_n + j · max r`, and
 //! - `v_n + j · min d <= v_{n+j} <= v_n + j · max d`.
 //!
-//! These bound the other terms, so a pass ends early once the chain is near its steady state. A *root* is a state whose
-//! value is wanted.
+//! These bound the other terms, so a pass ends early once the chain is near its steady state.
+//! A *root* is a state whose value is wanted.
 
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::sharing::Sharing;
@@ -19,8 +20,8 @@ use parasyn_problem::transient::{FurtherSteps, Poisson, too_many_steps};
 use super::chain::Uniformised;
 use crate::rejection::Rejection;
 
-/// Bounds what all steps together lose by counting numbers below [`TINY`] as 0, for values up to 1. It is
-/// `1e20 · TINY`, whereas [`MAX_WORK`] limits a pass to far fewer than 1e20 operations.
+/// Bounds what all steps together lose by counting numbers below [`TINY`] as 0, for values up to 1.
+/// It is `1e20 · TINY`, whereas [`MAX_WORK`] limits a pass to far fewer than 1e20 operations.
 const UNDERFLOW_LOSS: f64 = 1e-270;
 /// The most steps times matrix entries of one pass: about three minutes.
 const MAX_WORK: f64 = 3e11;
@@ -30,12 +31,15 @@ const TRIAL_WORK: f64 = 2e9;
 const COST_OF_A_SLOW_STEP: f64 = 1e3;
 /// Computing bounds costs as much as several steps, so at least this many steps lie in between.
 const LEAST_STEPS_BETWEEN_BOUNDS: u64 = 8;
-/// After `n` steps, the next bounds are computed `LEAST_STEPS_BETWEEN_BOUNDS + n / STEPS_PER_EXTRA_STEP` steps later.
-/// So a long pass computes bounds rarely, and still takes only about 1/64 more steps than it needs.
+/// After `n` steps, the next bounds are computed
+/// `LEAST_STEPS_BETWEEN_BOUNDS + n / STEPS_PER_EXTRA_STEP` steps later. So a long pass computes
+/// bounds rarely, and still takes only about 1/64 more steps than it needs.
 const STEPS_PER_EXTRA_STEP: u64 = 64;
-/// Bounds cannot get much closer than the rounding error, so no more is asked than this multiple of it.
+/// Bounds cannot get much closer than the rounding error, so no more is asked than this multiple of
+/// it.
 const ATTAINABLE_MULTIPLE: f64 = 8.0;
-/// [`Pass::trace`] takes memory for each root at each step, so it is kept only for at most this many roots.
+/// [`Pass::trace`] takes memory for each root at each step, so it is kept only for at most this
+/// many roots.
 const MAX_TRACED_ROOTS: usize = 8;
 /// A trace is dropped once it holds this many numbers, which take 32 MB.
 const MAX_TRACE: usize = 1 << 22;
@@ -50,11 +54,11 @@ pub struct Pass {
     roots: Vec<StateId>,
     /// The number of steps taken.
     steps: u64,
-    /// The values after `steps` steps. Zeros pad them to a length that is a power of two, for which the matrix product
-    /// in [`Uniformised::step`] is faster.
+    /// The values after `steps` steps. Zeros pad them to a length that is a power of two, for which
+    /// the matrix product in [`Uniformised::step`] is faster.
     current: Vec<f64>,
-    /// The roots' values before each step so far, step by step. Another time bound sums them with its own Poisson
-    /// weights. `None` if they are not kept.
+    /// The roots' values before each step so far, step by step. Another time bound sums them with
+    /// its own Poisson weights. `None` if they are not kept.
     trace: Option<Vec<f64>>,
 }
 
@@ -69,13 +73,15 @@ struct Range {
 struct LaterSteps {
     /// The range of the present values. Without rewards, no later value leaves it.
     values: Range,
-    /// Encloses `d`, the change of each present value by one exact step. No later step's change leaves this range.
+    /// Encloses `d`, the change of each present value by one exact step. No later step's change
+    /// leaves this range.
     changes: Range,
     /// The probability of more steps than were taken.
     probability: f64,
     /// The expected number of further steps.
     expected_count: f64,
-    /// Bounds the relative error of `probability` and `expected_count`, and of adding up their products with values.
+    /// Bounds the relative error of `probability` and `expected_count`, and of adding up their
+    /// products with values.
     weight_error: f64,
 }
 
@@ -112,8 +118,9 @@ impl Pass {
             && self.chain == other.chain
     }
 
-    /// For each root, a finite lower and upper bound on its value after `time`. Their relative distance is about
-    /// `precision`, if rounding allows that. Call this a second time only if [`Pass::can_go_on`].
+    /// For each root, a finite lower and upper bound on its value after `time`. Their relative
+    /// distance is about `precision`, if rounding allows that. Call this a second time only if
+    /// [`Pass::can_go_on`].
     pub fn bounds(
         &mut self,
         time: f64,
@@ -128,7 +135,8 @@ impl Pass {
         }
 
         let step_limit: u64 = self.step_limit(&poisson);
-        // `rounding_error` is an estimate, which only decides when to stop. The bounds use `accumulated_error`.
+        // `rounding_error` is an estimate, which only decides when to stop. The bounds use
+        // `accumulated_error`.
         let rounding_error: f64 =
             poisson.mean.min_or_nan(step_limit as f64) * self.chain.error + poisson.error;
         let precision: f64 = precision.max_or_nan(ATTAINABLE_MULTIPLE * rounding_error);
@@ -139,8 +147,8 @@ impl Pass {
         let mut sharing = Sharing::default();
         loop {
             self.check_budget(budget)?;
-            // With `n = self.steps`: add the term of `v_n` to `sums`, and compute `v_{n+1}` into `next`. The bounds
-            // need both vectors, so `advance` comes after them.
+            // With `n = self.steps`: add the term of `v_n` to `sums`, and compute `v_{n+1}` into
+            // `next`. The bounds need both vectors, so `advance` comes after them.
             self.record(poisson.weight(self.steps), &mut sums);
             self.chain.step(
                 &self.current,
@@ -148,7 +156,8 @@ impl Pass {
                 &mut sharing,
             );
 
-            // Beyond the last count that has a Poisson weight, further steps would add nothing to `sums`.
+            // Beyond the last count that has a Poisson weight, further steps would add nothing to
+            // `sums`.
             let is_last: bool = poisson.last().is_some_and(|last| self.steps >= last);
             if !is_last && self.steps < next_bounds_at {
                 self.advance(&mut next);
@@ -197,8 +206,9 @@ impl Pass {
         }
     }
 
-    /// After how many steps a pass that has not reached its steady state is given up. There is no limit if all steps
-    /// can be taken within [`MAX_WORK`]. `poisson.last()` is `None` if the mean is too large to compute the weights.
+    /// After how many steps a pass that has not reached its steady state is given up. There is no
+    /// limit if all steps can be taken within [`MAX_WORK`]. `poisson.last()` is `None` if the mean
+    /// is too large to compute the weights.
     fn step_limit(&self, poisson: &Poisson) -> u64 {
         let can_take_all: bool =
             poisson.last().is_some() && poisson.mean * self.chain.cost() <= MAX_WORK;
@@ -242,17 +252,18 @@ impl Pass {
         self.steps += 1;
     }
 
-    /// With `e` as the result: `computed * (1 - e) <= true <= computed / (1 - e)` for a weighted sum of values.
+    /// With `e` as the result: `computed * (1 - e) <= true <= computed / (1 - e)` for a weighted
+    /// sum of values.
     fn accumulated_error(&self, poisson: &Poisson) -> f64 {
         // (1 - error)^steps >= 1 - steps * error
         let step_error: f64 = self.steps as f64 * self.chain.error;
-        // One `poisson.error` covers the weights and their sum. It is at least 8 EPSILON, so a second one covers the
-        // few further roundings in `bounds_so_far`.
+        // One `poisson.error` covers the weights and their sum. It is at least 8 EPSILON, so a
+        // second one covers the few further roundings in `bounds_so_far`.
         step_error + 2.0 * poisson.error
     }
 
-    /// The bounds that follow from the steps so far, whose weighted values are in `sums`. The lower ones are finite. An
-    /// upper one may be infinite while very many steps remain.
+    /// The bounds that follow from the steps so far, whose weighted values are in `sums`. The lower
+    /// ones are finite. An upper one may be infinite while very many steps remain.
     fn bounds_so_far(
         &self,
         poisson: &Poisson,
@@ -264,11 +275,12 @@ impl Pass {
         let accuracy: f64 = 1.0 - self.accumulated_error(poisson);
 
         // The sum lacks two things, and `absolute_error` bounds both:
-        // - The step counts `k` whose Poisson weight `w(k)` was dropped as negligible. `poisson.dropped` bounds both
-        //   `Σ w(k)` and `Σ k · w(k)` over them, and `v_k <= max v_0 + k · reward`. So their terms add up to at most
+        // - The step counts `k` whose Poisson weight `w(k)` was dropped as negligible.
+        //   `poisson.dropped` bounds both `Σ w(k)` and `Σ k · w(k)` over them, and
+        //   `v_k <= max v_0 + k · reward`. So their terms add up to at most
         //   `dropped · (max v_0 + reward)`. The factor 2 leaves a margin.
-        // - What underflowed. A value that became 0 loses an absolute amount, hence the 1 in `magnitude`. A probability
-        //   that became 0 loses an amount in proportion to the values.
+        // - What underflowed. A value that became 0 loses an absolute amount, hence the 1 in
+        //   `magnitude`. A probability that became 0 loses an amount in proportion to the values.
         let magnitude: f64 =
             1.0 + greatest(self.terminal_values.iter().copied()) + later.values.greatest + reward;
         let absolute_error: f64 = (UNDERFLOW_LOSS + 2.0 * poisson.dropped) * magnitude;
@@ -278,7 +290,8 @@ impl Pass {
 
         let mut bounds: Vec<[f64; 2]> = Vec::with_capacity(sums.len());
         for (&root, sum) in self.roots.iter().zip(sums) {
-            // least sum * accuracy - absolute_error <= true value <= (greatest sum + absolute_error) / accuracy
+            // least sum * accuracy - absolute_error <= true value <= (greatest sum +
+            // absolute_error) / accuracy
             let value: f64 = self.current[root];
             let lower: f64 = (sum + later.least_contribution(value)) * accuracy - absolute_error;
             let upper: f64 =
@@ -297,7 +310,8 @@ impl Pass {
         let mut changes = Range::EMPTY;
         for (&value, &next_value) in self.current.iter().zip(&next[..self.terminal_values.len()]) {
             // |true step - computed step| <= error * next_value + TINY. Doubling that and adding `value` also covers
-            // the roundings of `change` and of `change ± step_error`, which are relative to both values.
+            // the roundings of `change` and of `change ± step_error`, which are relative to both
+            // values.
             let step_error: f64 = 2.0 * self.chain.error * (value + next_value) + 2.0 * TINY;
             if !step_error.is_finite() {
                 return Err(Rejection::overflow());
@@ -315,7 +329,8 @@ impl Pass {
             changes,
             probability,
             expected_count,
-            // As in `accumulated_error`: once for the weights, and once for the roundings of `least_contribution`.
+            // As in `accumulated_error`: once for the weights, and once for the roundings of
+            // `least_contribution`.
             weight_error: 2.0 * poisson.error,
         })
     }
@@ -340,8 +355,8 @@ impl LaterSteps {
         // After k more steps, later value >= value + k * least change.
         let unchanged: f64 = self.probability * value;
         let change: f64 = self.expected_count * self.changes.least;
-        // The two terms may cancel, so the error of their weights is relative to their sizes and not to their sum:
-        // exact sum >= unchanged + change - cancellation_error.
+        // The two terms may cancel, so the error of their weights is relative to their sizes and
+        // not to their sum: exact sum >= unchanged + change - cancellation_error.
         let cancellation_error: f64 = self.weight_error * (unchanged + change.abs());
         let by_changes: f64 = unchanged + change - cancellation_error;
 
@@ -351,8 +366,9 @@ impl LaterSteps {
 
     /// The matching upper bound, where no step earns more than `reward`.
     fn greatest_contribution(&self, value: f64, reward: f64) -> f64 {
-        // No term is negative here, so the division by `accuracy` in `bounds_so_far` covers the weights' error.
-        // After k more steps, later value <= value + k * greatest change, and <= greatest value + k * reward.
+        // No term is negative here, so the division by `accuracy` in `bounds_so_far` covers the
+        // weights' error. After k more steps, later value <= value + k * greatest change, and <=
+        // greatest value + k * reward.
         let by_changes: f64 =
             self.probability * value + self.expected_count * self.changes.greatest.max_or_nan(0.0);
         let by_values: f64 = self.probability * self.values.greatest + self.expected_count * reward;
@@ -365,7 +381,8 @@ mod tests {
     use super::*;
     use crate::rules::uniformisation::with_decay;
 
-    /// The values after time `t` in state 0 are `e^-t` times the first of `terminal`, and the rest of the second.
+    /// The values after time `t` in state 0 are `e^-t` times the first of `terminal`, and the rest
+    /// of the second.
     fn pass(terminal: [f64; 2]) -> Pass {
         with_decay(|motion| {
             Pass::new(

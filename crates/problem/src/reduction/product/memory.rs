@@ -234,7 +234,8 @@ impl<'a> PendingTracker<'a> {
         cost
     }
 
-    /// Adds the choice that goes to the sink, at the cost of leaving these queries pending for ever.
+    /// Adds the choice that goes to the sink, at the cost of leaving these queries pending for
+    /// ever.
     fn add_stop_choice(&mut self, pending: QuerySet, explorer: &mut Explorer<Self>) {
         explorer.add_jump(SINK_NUMBER);
         for (query, costs) in self.costs.iter_mut().enumerate() {

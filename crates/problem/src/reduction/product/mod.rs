@@ -9,8 +9,8 @@
 //! charged while its query is pending. A probability is charged 1 at the moment when the run
 //! satisfies its path formula, or violates it if the cost is one minus the value.
 //!
-//! Every run ends in a sink: once nothing is pending, or by a *stop choice*, which stands for staying
-//! in an end component for ever. So each cost is an expected reward until the sink.
+//! Every run ends in a sink: once nothing is pending, or by a *stop choice*, which stands for
+//! staying in an end component for ever. So each cost is an expected reward until the sink.
 //!
 //! The product begins in a state that picks an initial state uniformly. With several initial states
 //! a cost is therefore their average. If `cost <= b` in every initial state, the same holds for the

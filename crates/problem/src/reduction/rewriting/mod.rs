@@ -11,8 +11,8 @@
 //! step:
 //!
 //! - [`Rewrite::Bypass`] substitutes the right-hand side for `x(s)` in all other rows.
-//! - [`Rewrite::Mix`] replaces `Σ c_i · f · x(t_i)` in one row by `c · f · x(m)`, where the `c_i` are
-//!   positive constants with the sum `c`. The new state `m` has the row `Σ c_i / c · row(t_i)`.
+//! - [`Rewrite::Mix`] replaces `Σ c_i · f · x(t_i)` in one row by `c · f · x(m)`, where the `c_i`
+//!   are positive constants with the sum `c`. The new state `m` has the row `Σ c_i / c · row(t_i)`.
 //!
 //! Each state thus stands for a distribution over the original states, and each of its rows for one
 //! or more consecutive transitions from there, so the runs and their rewards stay the same.

@@ -149,8 +149,8 @@ impl<'a> Rewriter<'a> {
         &self.predecessors[state]
     }
 
-    /// Applies one step. After an error the step may have been applied in part, so the rewriter must
-    /// not be used further.
+    /// Applies one step. After an error the step may have been applied in part, so the rewriter
+    /// must not be used further.
     pub fn apply(&mut self, step: &Rewrite) -> Result<(), RewriteError> {
         match step {
             Rewrite::Bypass(state) => self.bypass(*state),

@@ -1,9 +1,9 @@
 //! Default values for the ends of parameter ranges that the *region*, the conditions stated by the
 //! user, does not give.
 //!
-//! The usual range of a parameter of probabilities is `[B, 1-B]`, whose *margin* B keeps transitions
-//! from vanishing. A default must not cut off valuations that the user asked for, so the usual range
-//! is adapted:
+//! The usual range of a parameter of probabilities is `[B, 1-B]`, whose *margin* B keeps
+//! transitions from vanishing. A default must not cut off valuations that the user asked for, so
+//! the usual range is adapted:
 //!
 //! 1. An end moves outwards to contain the parameter's *start value*: the one at which the user
 //!    asks to evaluate, or from which to search or repair.

@@ -1,8 +1,8 @@
 //! The valuations that a question ranges over: the user's region, intersected with the conditions
 //! under which the model is well defined.
 //!
-//! A domain consists of a box, of *definitions* `p = f` that eliminate the parameters that equations
-//! determine, and of *constraints* on the remaining, *free* parameters.
+//! A domain consists of a box, of *definitions* `p = f` that eliminate the parameters that
+//! equations determine, and of *constraints* on the remaining, *free* parameters.
 
 mod bounding_box;
 mod construction;
@@ -23,7 +23,8 @@ pub struct Domain {
     pub format_version: FormatVersion,
     /// A box around the domain, with a range for every parameter.
     pub ranges: Vec<Interval>,
-    /// The conditions that are not known to hold all over that box, in terms of the free parameters.
+    /// The conditions that are not known to hold all over that box, in terms of the free
+    /// parameters.
     pub constraints: Vec<Condition>,
     /// Each parameter that is not free, with its value as a function of the free ones.
     pub definitions: Vec<(usize, FunctionId)>,
@@ -136,7 +137,8 @@ impl Domain {
         )
     }
 
-    /// Whether the parameter is free and has more than one value, so that boxes can be split along it.
+    /// Whether the parameter is free and has more than one value, so that boxes can be split along
+    /// it.
     pub fn is_axis(&self, parameter: usize) -> bool {
         self.free.binary_search(&parameter).is_ok() && !self.ranges[parameter].is_point()
     }

@@ -1,10 +1,12 @@
-//! The Bernstein control points of rows over one large box, the *frame*, in exact arithmetic. This slow work is done
-//! once: the module `rows` derives the control points over smaller boxes from these, in doubles.
+//! The Bernstein control points of rows over one large box, the *frame*, in exact arithmetic. This
+//! slow work is done once: the module `rows` derives the control points over smaller boxes from
+//! these, in doubles.
 //!
-//! A *row* is one choice in the Bellman equations. Its *entries* are functions: a *weight* for each edge, which is its
-//! probability, and then the reward. Written in the Bernstein basis of a box, a polynomial row is at each valuation an
-//! average of its coefficient vectors, the *control points* or *vertices*. A row of rational functions is first
-//! multiplied by their common denominator, so its weights need not sum to 1.
+//! A *row* is one choice in the Bellman equations. Its *entries* are functions: a *weight* for each
+//! edge, which is its probability, and then the reward. Written in the Bernstein basis of a box, a
+//! polynomial row is at each valuation an average of its coefficient vectors, the *control points*
+//! or *vertices*. A row of rational functions is first multiplied by their common denominator, so
+//! its weights need not sum to 1.
 
 use parasyn_model::function::Selection;
 use parasyn_model::number::to_f64;
@@ -21,10 +23,11 @@ use crate::lifting::bernstein::{
 const MAX_POINTS: usize = 256;
 /// The most numbers in the control points of all distinct rows, since each box copies them.
 const MAX_NUMBERS: usize = 20_000_000;
-/// Up to this degree in one parameter, the coefficients of the Bernstein polynomials are exact in doubles.
+/// Up to this degree in one parameter, the coefficients of the Bernstein polynomials are exact in
+/// doubles.
 const MAX_DEGREE: u32 = 24;
-/// Each entry of a control point is 0, or has an absolute value between this and its reciprocal. So it is far from
-/// underflow and overflow.
+/// Each entry of a control point is 0, or has an absolute value between this and its reciprocal. So
+/// it is far from underflow and overflow.
 pub const LEAST_POINT: f64 = 1e-100;
 
 /// The rows of some equations, grouped into *kinds* that have the same functions.
@@ -69,7 +72,8 @@ pub struct FramedRow {
     pub has_denominator: bool,
 }
 
-/// The exact control points of a row, times a denominator that is positive where the row is defined.
+/// The exact control points of a row, times a denominator that is positive where the row is
+/// defined.
 pub struct ExactRow {
     /// The row's parameters with their degrees. The first varies fastest among the control points.
     pub degrees: Degrees,
@@ -82,7 +86,8 @@ pub struct Framer<'a> {
     table: &'a FunctionTable,
     /// The functions of the rows, and the operands from which they are built.
     selection: Selection,
-    /// Each function of the selection as a quotient of polynomials; `None` if it is none, or too large to multiply out.
+    /// Each function of the selection as a quotient of polynomials; `None` if it is none, or too
+    /// large to multiply out.
     quotients: Vec<Option<RationalFunction>>,
     /// The monomials of each of the rows' functions that is a polynomial.
     terms: FxHashMap<FunctionId, Terms>,
@@ -121,8 +126,9 @@ impl<'a> Framer<'a> {
         }
     }
 
-    /// The control points of each kind of row over the box `ranges`. `None` if [`Framer::exact_row`] has none for some
-    /// row, if they are too many, or if one is too large or too small for doubles.
+    /// The control points of each kind of row over the box `ranges`. `None` if
+    /// [`Framer::exact_row`] has none for some row, if they are too many, or if one is too large or
+    /// too small for doubles.
     pub fn frame(&self, rows: &DistinctRows, ranges: &[Interval]) -> Option<Vec<FramedRow>> {
         let mut frame = Frame::new(ranges);
         let mut framed_rows = Vec::<FramedRow>::with_capacity(rows.functions.len());
@@ -144,8 +150,8 @@ impl<'a> Framer<'a> {
         Some(framed_rows)
     }
 
-    /// The control points of a row of polynomials. Those of one entry depend on the rest of the row only through the
-    /// degrees, so `frame` caches them for other rows.
+    /// The control points of a row of polynomials. Those of one entry depend on the rest of the row
+    /// only through the degrees, so `frame` caches them for other rows.
     fn polynomial_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<FramedRow> {
         let degrees: Degrees = degrees_of(row.iter().map(|function| &self.terms[function]));
         if !frame.admits(&degrees) {
@@ -183,8 +189,9 @@ impl<'a> Framer<'a> {
         })
     }
 
-    /// The control points of one of the rows given to [`Framer::new`], times its common denominator. `None` if the row
-    /// is no quotient of small polynomials, or its denominator may change sign in the frame.
+    /// The control points of one of the rows given to [`Framer::new`], times its common
+    /// denominator. `None` if the row is no quotient of small polynomials, or its denominator may
+    /// change sign in the frame.
     pub fn exact_row(&self, row: &[FunctionId], frame: &mut Frame<'_>) -> Option<ExactRow> {
         let mut quotients = Vec::<&RationalFunction>::with_capacity(row.len());
         for &function in row {
@@ -218,7 +225,8 @@ impl<'a> Framer<'a> {
             .iter()
             .map(|terms| frame.control_points(terms, &degrees))
             .collect();
-        // Multiply by the negated denominator, so that inequalities on the row keep their direction.
+        // Multiply by the negated denominator, so that inequalities on the row keep their
+        // direction.
         if may_be_negative {
             for point in entries.iter_mut().flatten() {
                 *point = -&*point;
@@ -238,8 +246,8 @@ impl<'a> Frame<'a> {
         }
     }
 
-    /// Whether the frame has a range for each of these parameters, and the degrees are within `MAX_DEGREE` and
-    /// `MAX_POINTS`.
+    /// Whether the frame has a range for each of these parameters, and the degrees are within
+    /// `MAX_DEGREE` and `MAX_POINTS`.
     fn admits(&self, degrees: &Degrees) -> bool {
         let each_fits: bool = degrees
             .iter()
@@ -268,8 +276,8 @@ fn write_entry(numbers: &mut [f64], width: usize, entry: usize, values: &[f64]) 
     }
 }
 
-/// The nearest double, whose relative error is at most `f64::EPSILON`. `None` unless the number is 0, or its absolute
-/// value lies between [`LEAST_POINT`] and the reciprocal of that.
+/// The nearest double, whose relative error is at most `f64::EPSILON`. `None` unless the number is
+/// 0, or its absolute value lies between [`LEAST_POINT`] and the reciprocal of that.
 pub fn to_accurate_double(number: &Rational) -> Option<f64> {
     let nearest: f64 = to_f64(number);
     let is_accurate: bool =

@@ -1,19 +1,23 @@
-//! A polynomial `U` for each node of some Bellman equations, and by how much it misses them over a box.
+//! A polynomial `U` for each node of some Bellman equations, and by how much it misses them over a
+//! box.
 //!
-//! A *node* is a variable of the equations. The polynomials are in some of the parameters, the *axes*, each written as
-//! its *offset* from the centre of the box, scaled to [-1, 1]. They approximate the value for an upper bound, and the
-//! negated value for a lower one. A row of node `s` has a reward `r`, which is negated likewise, and *weights* `w`: its
-//! probabilities. If these are quotients, `r` and `w` are multiplied by their common denominator. The row's *residual*
-//! is `r + Σ w(t) (U(t) - U(s))`.
+//! A *node* is a variable of the equations. The polynomials are in some of the parameters,
+//! the *axes*, each written as its *offset* from the centre of the box, scaled to [-1, 1]. They
+//! approximate the value for an upper bound, and the negated value for a lower one. A row of node
+//! `s` has a reward `r`, which is negated likewise, and *weights* `w`: its probabilities. If these
+//! are quotients, `r` and `w` are multiplied by their common denominator. The row's *residual* is
+//! `r + Σ w(t) (U(t) - U(s))`.
 //!
-//! Fixing a Bernstein control point of each parameter that is no axis gives a *layer* of the row: a polynomial in the
-//! offsets, whose *terms* have a number for each edge and one for the reward (see `layout`). The residual of a layer is
-//! multiplied out, and each of its terms is taken at its worst over the box. With all rounding errors, that gives the
-//! *residual bound* of every control point of the layer.
+//! Fixing a Bernstein control point of each parameter that is no axis gives a *layer* of the row: a
+//! polynomial in the offsets, whose *terms* have a number for each edge and one for the reward (see
+//! `layout`). The residual of a layer is multiplied out, and each of its terms is taken at its
+//! worst over the box. With all rounding errors, that gives the *residual bound* of every control
+//! point of the layer.
 //!
-//! A layer has as many terms as control points, so each term is stored at the index of one of these. The layer's
-//! *start* is the index of its constant term, and the other terms lie at fixed *distances* from it. The *norm* of a
-//! polynomial is the sum of its absolute coefficients, which bounds it over the box.
+//! A layer has as many terms as control points, so each term is stored at the index of one of
+//! these. The layer's *start* is the index of its constant term, and the other terms lie at
+//! fixed *distances* from it. The *norm* of a polynomial is the sum of its absolute coefficients,
+//! which bounds it over the box.
 
 use std::ops::Range;
 
@@ -40,8 +44,8 @@ pub struct Expander<'a> {
     pub rows: &'a PolynomialRows,
     /// The monomials of the polynomials, and the layers of each kind of row.
     pub layout: &'a Layout,
-    /// The terms of every layer, indexed like the control points. A layer's constant term is its row at the centre of
-    /// the box.
+    /// The terms of every layer, indexed like the control points. A layer's constant term is its
+    /// row at the centre of the box.
     pub terms: Vec<f64>,
     /// The residual bound of each control point of each row; infinite until it is worked out.
     pub residual_bounds: Vec<f64>,
@@ -95,8 +99,9 @@ impl Layer<'_> {
 }
 
 impl<'a> Expander<'a> {
-    /// For a bound on `side` of the value that a scheduler pushes in `direction`. `rows` are those of the
-    /// equations, and `points` are those rows over the box. All nodes but the constant 1 start at 0.
+    /// For a bound on `side` of the value that a scheduler pushes in `direction`. `rows` are those
+    /// of the equations, and `points` are those rows over the box. All nodes but the constant 1
+    /// start at 0.
     pub fn new(
         equations: &'a Equations,
         rows: &'a PolynomialRows,
@@ -135,7 +140,8 @@ impl<'a> Expander<'a> {
         &self.coefficients[self.place(node)]
     }
 
-    /// Lets `change` write a node's coefficients. Earlier residual bounds of this node and its predecessors are then void.
+    /// Lets `change` write a node's coefficients. Earlier residual bounds of this node and its
+    /// predecessors are then void.
     #[inline]
     pub fn update(&mut self, node: NodeId, change: impl FnOnce(&mut [f64])) {
         let place: Range<usize> = self.place(node);
@@ -157,14 +163,16 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// Gives a node its Taylor polynomial under the row and layer that are best at the centre. Works out the residual
-    /// bounds of that row, and of the other rows if the bound must hold for every row. The polynomial of the node must
-    /// still be 0, the node must have no loop, and its successors must have their polynomials.
+    /// Gives a node its Taylor polynomial under the row and layer that are best at the centre.
+    /// Works out the residual bounds of that row, and of the other rows if the bound must hold for
+    /// every row. The polynomial of the node must still be 0, the node must have no loop, and its
+    /// successors must have their polynomials.
     pub fn expand(&mut self, node: NodeId) {
         let rows: IdRange<RowId> = self.equations.rows(node);
         let best: Layer<'a> = self.best_at_centre(rows.clone());
 
-        // While U(s) is 0, the residual is r + Σ w(t) U(t). The new U(s) is that over Σ w(t), cut off at the degree.
+        // While U(s) is 0, the residual is r + Σ w(t) U(t). The new U(s) is that over Σ w(t), cut
+        // off at the degree.
         self.take_differences(node, best.row, 0..self.monomial_count);
         self.multiply(best);
         if best.kind.has_denominator {
@@ -178,8 +186,8 @@ impl<'a> Expander<'a> {
         if best.kind.has_denominator || best.layers.starts.len() > 1 {
             self.compute_residual_bounds(node, best.row);
         } else {
-            // The weights sum to 1, so the new residual is the old one minus U(s). That leaves the coefficients beyond
-            // the degree, which start at position `monomial_count`.
+            // The weights sum to 1, so the new residual is the old one minus U(s). That leaves the
+            // coefficients beyond the degree, which start at position `monomial_count`.
             self.store_bound(best, self.monomial_count);
         }
 
@@ -190,8 +198,8 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// The coefficients of total degree `order` in the residual of the layer with this `start`. There is no bound on
-    /// their rounding, so this serves only a search.
+    /// The coefficients of total degree `order` in the residual of the layer with this `start`.
+    /// There is no bound on their rounding, so this serves only a search.
     pub fn residual_of_order(
         &mut self,
         node: NodeId,
@@ -248,8 +256,8 @@ impl<'a> Expander<'a> {
             return first_layer;
         }
 
-        // If the bound must hold for every row, the row with the highest value decides. If one row is enough, the
-        // lowest is the easiest. Within a row, the bound must hold for every layer.
+        // If the bound must hold for every row, the row with the highest value decides. If one row
+        // is enough, the lowest is the easiest. Within a row, the bound must hold for every layer.
         let best_side = if self.needs_every_row {
             Side::Upper
         } else {
@@ -294,7 +302,8 @@ impl<'a> Expander<'a> {
         highest
     }
 
-    /// Writes the `wanted` coefficients of `U(t) - U(s)` for each edge of a row, and the norms if those are all of them.
+    /// Writes the `wanted` coefficients of `U(t) - U(s)` for each edge of a row, and the norms if
+    /// those are all of them.
     #[inline]
     fn take_differences(&mut self, node: NodeId, row: RowId, wanted: Range<usize>) {
         let targets: &[NodeId] = &self.equations.targets[self.equations.edges(row)];
@@ -314,7 +323,8 @@ impl<'a> Expander<'a> {
             }
 
             if wanted.len() == count {
-                // While the node is 0, the difference is the target's polynomial, whose norm is known.
+                // While the node is 0, the difference is the target's polynomial, whose norm is
+                // known.
                 let is_node_zero: bool = self.norms[node] == 0.0;
                 self.difference_norms.push(if is_node_zero {
                     self.norms[target]
@@ -335,7 +345,8 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// Adds what one term of a layer contributes to the residual, through the coefficients `taken` of the differences.
+    /// Adds what one term of a layer contributes to the residual, through the coefficients `taken`
+    /// of the differences.
     #[inline(always)]
     fn add_term(&mut self, layer: Layer<'_>, term: usize, taken: Range<usize>) {
         let count: usize = self.monomial_count;
@@ -377,8 +388,8 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// Divides the power series in `residual` by `Σ w(t)`, up to the degree. Rounding is ignored, since the caller
-    /// computes the residual bounds of the resulting polynomial afresh.
+    /// Divides the power series in `residual` by `Σ w(t)`, up to the degree. Rounding is ignored,
+    /// since the caller computes the residual bounds of the resulting polynomial afresh.
     fn divide_by_total_weight(&mut self, layer: Layer<'_>) {
         let count: usize = self.monomial_count;
         let mut divisor = Vec::<f64>::with_capacity(layer.layers.terms.len());
@@ -407,12 +418,14 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// An upper bound over the box on the part of `self.residual` from position `first` on, plus the rounding errors of
-    /// the whole residual. `take_differences` must have been called for all coefficients of the layer's row.
+    /// An upper bound over the box on the part of `self.residual` from position `first` on, plus
+    /// the rounding errors of the whole residual. `take_differences` must have been called for all
+    /// coefficients of the layer's row.
     #[inline]
     fn bound_from(&self, layer: Layer<'_>, first: usize) -> f64 {
-        // Over the box, a monomial lies between `least` (0 for a square, else -1) and 1. So `coefficient · monomial` is
-        // greatest at one of these two ends. The constant, at position 0, counts with its own sign.
+        // Over the box, a monomial lies between `least` (0 for a square, else -1) and 1. So
+        // `coefficient · monomial` is greatest at one of these two ends. The constant, at position
+        // 0, counts with its own sign.
         let mut sum: f64 = if first == 0 { self.residual[0] } else { 0.0 };
         let mut residual_norm: f64 = sum.abs();
         for (coefficient, least) in self
@@ -425,8 +438,9 @@ impl<'a> Expander<'a> {
             residual_norm += coefficient.abs();
         }
 
-        // size = Σ |r| + Σ |w(t)| · norm(U(t) - U(s)), over the layer's control points. Rounding errors are relative to
-        // it. The reward is the last number of a control point, and gets the factor 1.
+        // size = Σ |r| + Σ |w(t)| · norm(U(t) - U(s)), over the layer's control points. Rounding
+        // errors are relative to it. The reward is the last number of a control point, and gets the
+        // factor 1.
         let mut size: f64 = 0.0;
         let mut all_terms_are_zero: bool = true;
         for &distance in &layer.layers.terms {
@@ -440,12 +454,12 @@ impl<'a> Expander<'a> {
             }
         }
 
-        // `kind.error` bounds the relative error of the control points and of the sum over the edges. It is counted a
-        // second time for the change from control points to powers. Each term of the layer adds to a coefficient once,
-        // which costs one ε each. The change to powers enlarges absolute values by at most the factor `growth`. So
-        // norm(computed residual - exact residual) <= relative_error · growth · size.
-        // Underflow in the change to powers costs less than 1e-300 of each norm, and no control point but 0 is near
-        // that.
+        // `kind.error` bounds the relative error of the control points and of the sum over the
+        // edges. It is counted a second time for the change from control points to powers. Each
+        // term of the layer adds to a coefficient once, which costs one ε each. The change to
+        // powers enlarges absolute values by at most the factor `growth`. So norm(computed
+        // residual - exact residual) <= relative_error · growth · size. Underflow in the change to
+        // powers costs less than 1e-300 of each norm, and no control point but 0 is near that.
         let relative_error: f64 =
             2.0 * layer.kind.error + layer.layers.terms.len() as f64 * f64::EPSILON;
         let coefficient_error: f64 = relative_error * layer.layers.growth * size;
@@ -453,8 +467,9 @@ impl<'a> Expander<'a> {
         // For n coefficients, exact sum of their worst cases <= sum + (n + 2) ε · residual_norm.
         let summation_error: f64 = (self.residual.len() + 2) as f64 * f64::EPSILON * residual_norm;
 
-        // A sum of zeros is exact, and gets no allowance for underflow. This matters in an end component, whose nodes
-        // have equal polynomials: their inequalities hold only with a residual bound of exactly 0.
+        // A sum of zeros is exact, and gets no allowance for underflow. This matters in an end
+        // component, whose nodes have equal polynomials: their inequalities hold only with a
+        // residual bound of exactly 0.
         let underflow: f64 = if all_terms_are_zero { 0.0 } else { UNDERFLOW };
         or_infinite(sum + (coefficient_error + summation_error) + underflow)
     }
@@ -469,7 +484,8 @@ mod tests {
     use crate::taylor::Layouts;
     use crate::taylor::exact_polynomials::two_tosses;
 
-    /// Expands the value `p² = (1 + 2x + x²) / 4` over [0, 1], lets `change` alter it, and gives its residual bound.
+    /// Expands the value `p² = (1 + 2x + x²) / 4` over [0, 1], lets `change` alter it, and gives
+    /// its residual bound.
     fn residual_bound(degree: usize, side: Side, change: impl FnOnce(&mut Expander<'_>)) -> f64 {
         let (equations, rows) = two_tosses();
         let points = rows

@@ -1,17 +1,19 @@
-//! From the Bernstein control points of a polynomial over a range to those over a part of it (de Casteljau).
+//! From the Bernstein control points of a polynomial over a range to those over a part of it (de
+//! Casteljau).
 //!
-//! Each end of the part is an average `a · lower + b · upper` of the range's ends, which we write as the polynomial
-//! `a + b z`. For degree `n`, control point `j` of the part is an average of the old control points. The weight of old
-//! point `i` is the coefficient of `z^i` in `(a_upper + b_upper z)^j · (a_lower + b_lower z)^(n - j)`. Nothing is
-//! negative, so each weight has a small relative error, and a 0 is exact.
+//! Each end of the part is an average `a · lower + b · upper` of the range's ends, which we write
+//! as the polynomial `a + b z`. For degree `n`, control point `j` of the part is an average of the
+//! old control points. The weight of old point `i` is the coefficient of `z^i` in
+//! `(a_upper + b_upper z)^j · (a_lower + b_lower z)^(n - j)`. Nothing is negative, so each weight
+//! has a small relative error, and a 0 is exact.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational};
 
 use super::frame::to_accurate_double;
 
-/// A point of a range, as an average of its ends. With `ε = f64::EPSILON`, each weight is off by at most 2.5 ε of
-/// itself: ε for each of two lengths, and ε/2 for their quotient.
+/// A point of a range, as an average of its ends. With `ε = f64::EPSILON`, each weight is off by at
+/// most 2.5 ε of itself: ε for each of two lengths, and ε/2 for their quotient.
 #[derive(Clone, Copy)]
 struct Average {
     of_lower: f64,
@@ -34,7 +36,8 @@ impl Average {
     }
 }
 
-/// `to - from` as a double; `None` if it is too large or too small to have a relative error of at most ε.
+/// `to - from` as a double; `None` if it is too large or too small to have a relative error of at
+/// most ε.
 fn length(from: &Rational, to: &Rational) -> Option<f64> {
     // Most ranges start at 0, and a subtraction of rationals is slow.
     if from.is_zero() {
@@ -45,8 +48,9 @@ fn length(from: &Rational, to: &Rational) -> Option<f64> {
 }
 
 impl Restriction {
-    /// `None` if `part` leaves `whole`, or if a distance between their ends is too large or too small for doubles.
-    /// `whole` must not be a single point, since the weights are divided by its width.
+    /// `None` if `part` leaves `whole`, or if a distance between their ends is too large or too
+    /// small for doubles. `whole` must not be a single point, since the weights are divided by its
+    /// width.
     pub fn new(whole: &Interval, part: &Interval) -> Option<Restriction> {
         if !whole.contains(&part.lower) || !whole.contains(&part.upper) {
             return None;
@@ -58,8 +62,9 @@ impl Restriction {
         })
     }
 
-    /// A lower bound, up to rounding, on the positive entries of the matrix of [`Restriction::push_matrix`]. Each entry
-    /// is a sum of products of `degree` weights, so the bound is the least positive weight to that power.
+    /// A lower bound, up to rounding, on the positive entries of the matrix of
+    /// [`Restriction::push_matrix`]. Each entry is a sum of products of `degree` weights, so the
+    /// bound is the least positive weight to that power.
     pub fn least_weight(&self, degree: usize) -> f64 {
         let mut least: f64 = 1.0;
         for weight in [
@@ -75,14 +80,16 @@ impl Restriction {
         least.powi(degree as i32)
     }
 
-    /// Appends a square matrix whose row `j` holds the weights of the old control points in the new control point `j`.
+    /// Appends a square matrix whose row `j` holds the weights of the old control points in the new
+    /// control point `j`.
     pub fn push_matrix(&self, matrices: &mut Vec<f64>, degree: usize) {
         for point in 0..=degree {
             let start: usize = matrices.len();
             matrices.resize(start + degree + 1, 0.0);
             let row: &mut [f64] = &mut matrices[start..];
 
-            // The row starts as the polynomial 1, and is multiplied by one factor `a + b z` at a time.
+            // The row starts as the polynomial 1, and is multiplied by one factor `a + b z` at a
+            // time.
             row[0] = 1.0;
             for factor in 0..degree {
                 let end: Average = if factor < point {
@@ -90,7 +97,8 @@ impl Restriction {
                 } else {
                     self.lower
                 };
-                // From the highest power down, so that `row[power - 1]` is still the old coefficient.
+                // From the highest power down, so that `row[power - 1]` is still the old
+                // coefficient.
                 for power in (1..=factor + 1).rev() {
                     row[power] = row[power] * end.of_lower + row[power - 1] * end.of_upper;
                 }

@@ -1,12 +1,13 @@
 //! The rows of Bellman equations as polynomials, and their Bernstein control points over any box.
 //!
-//! A *row* is one choice of a state: a probability for each edge, and a reward. It is multiplied by its common
-//! denominator, which turns the probabilities into polynomial *weights* that need not sum to 1. Over a box, the row
-//! lies in the convex hull of its control points. Rows with the same functions are of one *kind*, and share their
-//! control points.
+//! A *row* is one choice of a state: a probability for each edge, and a reward. It is multiplied by
+//! its common denominator, which turns the probabilities into polynomial *weights* that need not
+//! sum to 1. Over a box, the row lies in the convex hull of its control points. Rows with the same
+//! functions are of one *kind*, and share their control points.
 //!
-//! The control points are computed exactly over one large box, the *frame*, and rounded to doubles. Those over a
-//! smaller box are weighted averages of them, which keeps their relative error small and their zeros exact.
+//! The control points are computed exactly over one large box, the *frame*, and rounded to doubles.
+//! Those over a smaller box are weighted averages of them, which keeps their relative error small
+//! and their zeros exact.
 
 use std::ops::Range;
 
@@ -17,9 +18,9 @@ use super::restriction::Restriction;
 use crate::Equations;
 use crate::lifting::bernstein::vertex_count;
 
-/// The least positive factor with which a control point over the frame may enter an average. Each number of such a
-/// point is 0 or at least [`LEAST_POINT`] in absolute value, so no product falls below 1e-280, which is far from
-/// underflow.
+/// The least positive factor with which a control point over the frame may enter an average. Each
+/// number of such a point is 0 or at least [`LEAST_POINT`] in absolute value, so no product falls
+/// below 1e-280, which is far from underflow.
 const LEAST_FACTOR: f64 = 1e-280 / LEAST_POINT;
 
 /// One parameter of a row. The control points form a grid with one such dimension for each.
@@ -51,19 +52,20 @@ pub struct RowKind {
     pub point_count: usize,
     /// How many numbers one control point has: a weight for each edge, then the reward.
     pub width: usize,
-    /// Whether the row was multiplied by a denominator. If not, the weights sum to 1 wherever the model is well
-    /// defined.
+    /// Whether the row was multiplied by a denominator. If not, the weights sum to 1 wherever the
+    /// model is well defined.
     pub has_denominator: bool,
     /// For a sum `Σ c_i x_i` over the numbers `c_i` of a control point, with any doubles `x_i`:
-    /// `|computed - exact| <= error · Σ magnitude_i · |x_i|`, apart from underflow. See [`ControlPoints::magnitudes`].
+    /// `|computed - exact| <= error · Σ magnitude_i · |x_i|`, apart from underflow. See
+    /// [`ControlPoints::magnitudes`].
     pub error: f64,
     /// Where its numbers start in [`ControlPoints`].
     offset: usize,
 }
 
 impl RowKind {
-    /// The kind of `row`, whose numbers start at `offset`. `bases` is sorted, and must contain each parameter of the
-    /// row with its degree.
+    /// The kind of `row`, whose numbers start at `offset`. `bases` is sorted, and must contain each
+    /// parameter of the row with its degree.
     fn new(row: &FramedRow, bases: &[Basis], offset: usize) -> RowKind {
         let mut dimensions = Vec::<Dimension>::new();
         let mut stride: usize = 1;
@@ -81,10 +83,10 @@ impl RowKind {
         let point_count: usize = vertex_count(&row.degrees);
         let width: usize = row.numbers.len() / point_count;
 
-        // Count the relative error in units of ε/2. A control point over the frame is off by 2. Each degree adds 9: 5
-        // for a factor of the `Restriction` to the box, 2 to multiply that factor into the matrix, and 2 to apply the
-        // matrix. The sum over a control point adds `width + 3`. In all, (2 + 9 · total_degree + width + 3) ε/2 <=
-        // error.
+        // Count the relative error in units of ε/2. A control point over the frame is off by 2.
+        // Each degree adds 9: 5 for a factor of the `Restriction` to the box, 2 to multiply that
+        // factor into the matrix, and 2 to apply the matrix. The sum over a control point adds
+        // `width + 3`. In all, (2 + 9 · total_degree + width + 3) ε/2 <= error.
         let total_degree: usize = dimensions.iter().map(|dimension| dimension.degree).sum();
         let error: f64 = (5 * total_degree + width + 8) as f64 * f64::EPSILON;
 
@@ -105,8 +107,8 @@ impl RowKind {
         start..start + self.width
     }
 
-    /// Multiplies this kind's control points along one dimension by the square matrix with which `matrix` starts.
-    /// `numbers` holds those of all kinds.
+    /// Multiplies this kind's control points along one dimension by the square matrix with which
+    /// `matrix` starts. `numbers` holds those of all kinds.
     pub(crate) fn transform(
         &self,
         numbers: &mut [f64],
@@ -117,7 +119,8 @@ impl RowKind {
         let numbers: &mut [f64] =
             &mut numbers[self.offset..self.offset + self.point_count * self.width];
 
-        // The numbers that share one position along the dimension come in runs. A block has one run for each position.
+        // The numbers that share one position along the dimension come in runs. A block has one run
+        // for each position.
         let run_length: usize = dimension.stride * self.width;
         let size: usize = dimension.degree + 1;
         for block in numbers.chunks_exact_mut(run_length * size) {
@@ -154,8 +157,8 @@ impl RowKind {
 pub struct ControlPoints {
     /// [`RowKind::point`] tells where each lies.
     pub values: Vec<f64>,
-    /// See [`ControlPoints::magnitudes`]. `None` if no number over the frame is negative, since the magnitudes then
-    /// equal the values.
+    /// See [`ControlPoints::magnitudes`]. `None` if no number over the frame is negative, since the
+    /// magnitudes then equal the values.
     magnitudes: Option<Vec<f64>>,
 }
 
@@ -169,9 +172,9 @@ impl ControlPoints {
         ControlPoints { values, magnitudes }
     }
 
-    /// The *magnitude* of each value. A value is an average of numbers over the frame, and its magnitude is the same
-    /// average of their absolute values. The value's rounding error is relative to its magnitude, so a value of
-    /// magnitude 0 is exact.
+    /// The *magnitude* of each value. A value is an average of numbers over the frame, and its
+    /// magnitude is the same average of their absolute values. The value's rounding error is
+    /// relative to its magnitude, so a value of magnitude 0 is exact.
     #[inline(always)]
     pub fn magnitudes(&self) -> &[f64] {
         self.magnitudes.as_deref().unwrap_or(&self.values)
@@ -222,8 +225,8 @@ struct Matrix {
 }
 
 impl PolynomialRows {
-    /// For boxes within `region`. `None` if a row has a root or an absolute value, too many control points, or a
-    /// denominator that may change sign.
+    /// For boxes within `region`. `None` if a row has a root or an absolute value, too many control
+    /// points, or a denominator that may change sign.
     pub fn new(
         equations: &Equations,
         table: &FunctionTable,
@@ -232,9 +235,9 @@ impl PolynomialRows {
         let distinct = DistinctRows::new(equations);
         let framer = Framer::new(table, &distinct);
 
-        // Exact arithmetic is far quicker on [0, 1] than on [0.000001, 0.999999], so the wider frame is tried first. It
-        // is used only if no control point over it is negative: an average of numbers with both signs loses relative
-        // accuracy.
+        // Exact arithmetic is far quicker on [0, 1] than on [0.000001, 0.999999], so the wider
+        // frame is tried first. It is used only if no control point over it is negative: an average
+        // of numbers with both signs loses relative accuracy.
         let widened: Vec<Interval> = region.iter().map(widen_to_unit).collect();
         if let Some(framed) = framer.frame(&distinct, &widened)
             && framed
@@ -251,7 +254,8 @@ impl PolynomialRows {
         )
     }
 
-    /// `framed` has an entry for each kind. `None` if the control points of all rows are too many to number.
+    /// `framed` has an entry for each kind. `None` if the control points of all rows are too many
+    /// to number.
     fn assemble(
         framed: Vec<FramedRow>,
         kind_of_row: &[u32],
@@ -314,13 +318,14 @@ impl PolynomialRows {
         self.rows[row].first_point as usize
     }
 
-    /// The number of control points of all rows together, which is the length of the list of [`Self::first_point`].
+    /// The number of control points of all rows together, which is the length of the list of
+    /// [`Self::first_point`].
     pub fn point_count(&self) -> usize {
         self.point_count
     }
 
-    /// The control points over a box. `None` if it leaves the frame, or lies so close to one of the frame's faces that
-    /// doubles would underflow.
+    /// The control points over a box. `None` if it leaves the frame, or lies so close to one of the
+    /// frame's faces that doubles would underflow.
     pub fn over(&self, ranges: &[Interval]) -> Option<ControlPoints> {
         let matrices: Matrices = self.matrices(ranges)?;
         let mut points: ControlPoints = self.over_frame.clone();
@@ -349,8 +354,8 @@ impl PolynomialRows {
         Some(points)
     }
 
-    /// The matrices for the box `ranges`. `None` if it leaves the frame, or doubles cannot hold its position
-    /// accurately.
+    /// The matrices for the box `ranges`. `None` if it leaves the frame, or doubles cannot hold its
+    /// position accurately.
     fn matrices(&self, ranges: &[Interval]) -> Option<Matrices> {
         if ranges.len() != self.frame.len() {
             return None;

@@ -1,13 +1,13 @@
 //! Which entries of each row rise and which fall with a parameter.
 //!
-//! The derivative of a polynomial is an average of the differences between its neighbouring Bernstein control points,
-//! times a positive constant. So what holds of each such difference, and is linear, holds of the derivative all over the
-//! region. The signs are found in exact arithmetic.
+//! The derivative of a polynomial is an average of the differences between its neighbouring
+//! Bernstein control points, times a positive constant. So what holds of each such difference, and
+//! is linear, holds of the derivative all over the region. The signs are found in exact arithmetic.
 //!
-//! A *row* is one choice in the Bellman equations. Its *entries* are a *weight* for each edge, and then the reward.
-//! They are the row's probabilities and reward times a positive common denominator, which makes them polynomials. The
-//! slopes are those of these products. So the sum of the weights may vary with the parameters, unlike that of the
-//! probabilities.
+//! A *row* is one choice in the Bellman equations. Its *entries* are a *weight* for each edge, and
+//! then the reward. They are the row's probabilities and reward times a positive common
+//! denominator, which makes them polynomials. The slopes are those of these products. So the sum of
+//! the weights may vary with the parameters, unlike that of the probabilities.
 
 use std::cmp::Ordering;
 
@@ -16,7 +16,8 @@ use parasyn_model::{FunctionTable, Interval, Rational, RowId};
 use super::frame::{DistinctRows, ExactRow, Frame, Framer};
 use crate::Equations;
 
-/// The signs of the differences in a row's entries, from one control point to the next along a parameter.
+/// The signs of the differences in a row's entries, from one control point to the next along a
+/// parameter.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Slope {
     /// The parameter along which the two control points are neighbours.
@@ -35,9 +36,9 @@ pub struct RowSlopes {
     /// Rows with the same functions are of one kind, and share their slopes.
     by_kind: Vec<Vec<Slope>>,
     kind_of_row: Vec<u32>,
-    /// The parameters that occur in a row without control points: one that is no quotient of small polynomials, or
-    /// whose denominator may change sign. Such a row lists no slopes, so nothing may be concluded about these
-    /// parameters. They may repeat.
+    /// The parameters that occur in a row without control points: one that is no quotient of small
+    /// polynomials, or whose denominator may change sign. Such a row lists no slopes, so nothing
+    /// may be concluded about these parameters. They may repeat.
     pub opaque: Vec<usize>,
 }
 
@@ -66,20 +67,22 @@ impl RowSlopes {
         }
     }
 
-    /// The distinct slopes of a row, without those whose signs are all 0. The list is also empty if the slopes are
-    /// unknown: see [`RowSlopes::opaque`].
+    /// The distinct slopes of a row, without those whose signs are all 0. The list is also empty if
+    /// the slopes are unknown: see [`RowSlopes::opaque`].
     pub fn of(&self, row: RowId) -> &[Slope] {
         &self.by_kind[self.kind_of_row[row] as usize]
     }
 }
 
-/// The distinct slopes between all neighbouring control points, without those whose signs are all 0.
+/// The distinct slopes between all neighbouring control points, without those whose signs are
+/// all 0.
 fn slopes_of(row: &ExactRow) -> Vec<Slope> {
     let point_count: usize = row.entries[0].len();
     let mut slopes = Vec::<Slope>::new();
 
-    // The points form a grid with `degree + 1` of them along each parameter, and the first parameter varies fastest.
-    // Along the present parameter, neighbours lie `stride` apart in the list.
+    // The points form a grid with `degree + 1` of them along each parameter, and the first
+    // parameter varies fastest. Along the present parameter, neighbours lie `stride` apart in the
+    // list.
     let mut stride: usize = 1;
     for &(parameter, degree) in &row.degrees {
         let degree = degree as usize;

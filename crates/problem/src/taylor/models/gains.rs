@@ -1,15 +1,17 @@
 //! The gain of a class over a box, from a bias that is a polynomial plus a remainder.
 //!
-//! A *class* is a BSCC or a maximal end component, its states are its *members*, and its *gain* is the long-run average
-//! reward of the runs that stay in it. Let `r` and `w` be rewards and rates for each unit of time. For any *bias* `h`,
-//! the long-run average of `r + Σ w(t) (h(t) - h(s))` is that of `r` (Odoni, 1969). So if that sum is at most `g + γ`
-//! in every state `s` of a set that runs do not leave, so is the gain. Each choice has such a sum, its *row*. An upper
-//! bound on a maximum, or a lower bound on a minimum, needs the inequality for every row. In the other two cases the
-//! scheduler *helps* the bound, and one row of each state is enough.
+//! A *class* is a BSCC or a maximal end component, its states are its *members*, and its *gain* is
+//! the long-run average reward of the runs that stay in it. Let `r` and `w` be rewards and rates
+//! for each unit of time. For any *bias* `h`, the long-run average of `r + Σ w(t) (h(t) - h(s))` is
+//! that of `r` (Odoni, 1969). So if that sum is at most `g + γ` in every state `s` of a set that
+//! runs do not leave, so is the gain. Each choice has such a sum, its *row*. An upper bound on a
+//! maximum, or a lower bound on a minimum, needs the inequality for every row. In the other two
+//! cases the scheduler *helps* the bound, and one row of each state is enough.
 //!
-//! A proof gives the polynomial `g`, and for each state a polynomial `U` and a number `ρ`, the remainder. This file
-//! finds a number `γ`. Let the *side's sign* `σ` be 1 for an upper bound and -1 for a lower one. The file bounds
-//! `σ · gain` from above by `σ g + γ`, using the bias `h = σ U + ρ` for the rewards `σ r`.
+//! A proof gives the polynomial `g`, and for each state a polynomial `U` and a number `ρ`, the
+//! remainder. This file finds a number `γ`. Let the *side's sign* `σ` be 1 for an upper bound
+//! and -1 for a lower one. The file bounds `σ · gain` from above by `σ g + γ`, using the bias
+//! `h = σ U + ρ` for the rewards `σ r`.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -40,8 +42,8 @@ pub struct LongRun {
     pub rates: Rates,
     /// Tells which transitions are positive in a box.
     supports: SupportTest,
-    /// The classes computed so far. The key tells for each function whether it is above zero. It is `None` for all
-    /// boxes in which the graph is not known to be the same at every point.
+    /// The classes computed so far. The key tells for each function whether it is above zero. It is
+    /// `None` for all boxes in which the graph is not known to be the same at every point.
     classes: Mutex<FxHashMap<Option<Vec<bool>>, Arc<EndComponents>>>,
 }
 
@@ -56,8 +58,9 @@ impl LongRun {
         }
     }
 
-    /// The classes, valid at every point of the box `ranges`. If a transition may vanish in the box, all states count
-    /// as one class: no run leaves that set, so a bound on its gain holds for the long-run average from every state.
+    /// The classes, valid at every point of the box `ranges`. If a transition may vanish in the
+    /// box, all states count as one class: no run leaves that set, so a bound on its gain holds for
+    /// the long-run average from every state.
     pub fn classes(&self, ranges: &[Interval]) -> Arc<EndComponents> {
         let positive: Option<Vec<bool>> = match self.supports.over(&self.rates.table, ranges) {
             Some(support) if support.is_constant => Some(support.possible),
@@ -75,11 +78,13 @@ impl LongRun {
         Arc::clone(classes)
     }
 
-    /// The *entry query* from the states `roots`, with the table of its functions. It is an expected reward: a run may
-    /// stop in a class, and then earns a constant bound on that class's gain. So its value bounds the long-run average
-    /// on `side`. `gains` has an upper bound on `σ · gain` for each class.
+    /// The *entry query* from the states `roots`, with the table of its functions. It is an
+    /// expected reward: a run may stop in a class, and then earns a constant bound on that class's
+    /// gain. So its value bounds the long-run average on `side`. `gains` has an upper bound on
+    /// `σ · gain` for each class.
     ///
-    /// `None` if all classes have the same bound, so that the query would add nothing, or if one is infinite.
+    /// `None` if all classes have the same bound, so that the query would add nothing, or if one is
+    /// infinite.
     pub fn entry(
         &self,
         classes: &EndComponents,
@@ -87,8 +92,8 @@ impl LongRun {
         side: Side,
         roots: &[StateId],
     ) -> Option<(Query, FunctionTable)> {
-        // Multiplying by `σ` gives a bound on the gain itself. No gain is negative, so a negative bound may be raised
-        // to 0.
+        // Multiplying by `σ` gives a bound on the gain itself. No gain is negative, so a negative
+        // bound may be raised to 0.
         let bounds: Vec<f64> = gains
             .iter()
             .map(|gain| (side.sign() * gain.constant_bound()).max_or_nan(0.0))
@@ -111,7 +116,8 @@ impl LongRun {
 
 /// A bias for the states of all classes of a query, over one box.
 pub struct ClassBias<'a> {
-    /// For each choice that stays in its class, `r + Σ w(t) (U(t) - U(s))`, where `s` is the choice's own state.
+    /// For each choice that stays in its class, `r + Σ w(t) (U(t) - U(s))`, where `s` is the
+    /// choice's own state.
     pub rows: TaylorRows<'a>,
     /// `U` for each state.
     pub polynomials: Polynomials,
@@ -127,9 +133,9 @@ pub struct ClassBias<'a> {
 }
 
 impl<'a> ClassBias<'a> {
-    /// The bias 0 over the box `ranges`, with polynomials in the parameters and of the degree that `shape` gives; terms
-    /// beyond the degree are dropped. `None` if a function may be undefined in the box, or the polynomials are too
-    /// large.
+    /// The bias 0 over the box `ranges`, with polynomials in the parameters and of the degree that
+    /// `shape` gives; terms beyond the degree are dropped. `None` if a function may be undefined in
+    /// the box, or the polynomials are too large.
     pub fn new(
         long_run: &'a LongRun,
         classes: &'a EndComponents,
@@ -160,8 +166,9 @@ impl<'a> ClassBias<'a> {
         })
     }
 
-    /// The coefficients of a polynomial for the *residual* `r + Σ w(t) (U(t) - U(s))` of a choice that stays in its
-    /// class, and a bound on the distance between polynomial and residual in the box.
+    /// The coefficients of a polynomial for the *residual* `r + Σ w(t) (U(t) - U(s))` of a choice
+    /// that stays in its class, and a bound on the distance between polynomial and residual in the
+    /// box.
     pub fn residual(&mut self, choice: ChoiceId) -> (&[f64], f64) {
         let error: f64 =
             self.rows
@@ -169,17 +176,18 @@ impl<'a> ClassBias<'a> {
         (&self.residual[..self.rows.monomials.count()], error)
     }
 
-    /// An upper bound over the box on the side's sign times `residual - gain`, where `gain` has the coefficients of `g`.
+    /// An upper bound over the box on the side's sign times `residual - gain`, where `gain` has the
+    /// coefficients of `g`.
     pub fn residual_bound(&mut self, choice: ChoiceId, gain: &[f64], side: Side) -> f64 {
         let (residual, error) = self.residual(choice);
         sum_up([greatest_gap(residual, gain, side), error])
     }
 
-    /// Loads the bias of a proof into `self`, and returns two upper bounds on `σ · gain` for each class: the polynomial
-    /// `σ g + γ`, and a constant.
+    /// Loads the bias of a proof into `self`, and returns two upper bounds on `σ · gain` for each
+    /// class: the polynomial `σ g + γ`, and a constant.
     ///
-    /// For each class in turn, `numbers` has the coefficients of `g`, and then for each member those of `U` and its `ρ`.
-    /// `None` if they are too few, too many or not all finite.
+    /// For each class in turn, `numbers` has the coefficients of `g`, and then for each member
+    /// those of `U` and its `ρ`. `None` if they are too few, too many or not all finite.
     pub fn bounds(&mut self, side: Side, mut numbers: &[f64]) -> Option<Vec<CappedBound>> {
         if !numbers.iter().all(|number| number.is_finite()) {
             return None;
@@ -234,7 +242,8 @@ impl<'a> ClassBias<'a> {
     /// An upper bound over the box on `σ (residual - g) + Σ w(t) (ρ(t) - ρ(s))`.
     fn remainder_of_choice(&mut self, choice: ChoiceId, gain: &[f64], side: Side) -> f64 {
         let residual_bound: f64 = self.residual_bound(choice, gain, side);
-        // This adds `Σ w(t) (ρ(t) - ρ(s))` to `residual_bound`. The absolute value only enters the rounding error.
+        // This adds `Σ w(t) (ρ(t) - ρ(s))` to `residual_bound`. The absolute value only enters the
+        // rounding error.
         let [bound] = self.rows.apply_to_remainders(
             self.row_of(choice),
             [residual_bound],
@@ -252,8 +261,8 @@ impl<'a> ClassBias<'a> {
         self.row_of_choice[choice]
     }
 
-    /// A bound on a class's gain times the side's sign that needs no bias and no rounding: an average of rewards is at most
-    /// the greatest of them.
+    /// A bound on a class's gain times the side's sign that needs no bias and no rounding: an
+    /// average of rewards is at most the greatest of them.
     fn bound_by_rewards(&self, members: &[StateId], side: Side) -> f64 {
         let graph: &Graph = &self.query.graph;
         let mut least = f64::INFINITY;
@@ -266,9 +275,9 @@ impl<'a> ClassBias<'a> {
             }
         }
 
-        // A scheduler that helps the bound may go to an end component in which it only ever earns `least`. It can get
-        // there from every member if the class is a maximal end component. That is so unless `support` is `None`, which
-        // marks the one class of all states.
+        // A scheduler that helps the bound may go to an end component in which it only ever earns
+        // `least`. It can get there from every member if the class is a maximal end component. That
+        // is so unless `support` is `None`, which marks the one class of all states.
         let scheduler_helps: bool =
             self.query.direction.side() != side && !graph.is_deterministic();
         if scheduler_helps

@@ -1,16 +1,19 @@
-//! One Bellman step, for values over a box that are each known up to a polynomial and two remainders.
+//! One Bellman step, for values over a box that are each known up to a polynomial and two
+//! remainders.
 //!
-//! A value `v` satisfies `U - below <= v <= U + above` all over the box, for a polynomial `U` and the *remainders*
-//! `[below, above]`. The polynomial's variables range over `[-1, 1]`, so `|U|` is at most its *norm* `‖U‖`, the sum of
-//! its absolute coefficients. The *sign* of a side is -1 for the lower and 1 for the upper one.
+//! A value `v` satisfies `U - below <= v <= U + above` all over the box, for a polynomial `U` and
+//! the *remainders* `[below, above]`. The polynomial's variables range over `[-1, 1]`, so `|U|` is
+//! at most its *norm* `‖U‖`, the sum of its absolute coefficients. The *sign* of a side is -1 for
+//! the lower and 1 for the upper one.
 //!
-//! A *row* holds the reward `r` and the probabilities `w` of one choice. Its step takes the value of a state to
-//! `v(pivot) + r + Σ w(t) (v(t) - v(pivot))`, where the *pivot* is the state itself or one of its successors. The
-//! factor of `v(pivot)` is `1 - Σ w(t) >= 0`, so the step is monotone in every value, and may be applied to the bounds.
-//! The new `U` is the step of the polynomials. The new remainders are the step of the old ones, plus the error of the
-//! new `U`.
+//! A *row* holds the reward `r` and the probabilities `w` of one choice. Its step takes the value
+//! of a state to `v(pivot) + r + Σ w(t) (v(t) - v(pivot))`, where the *pivot* is the state itself
+//! or one of its successors. The factor of `v(pivot)` is `1 - Σ w(t) >= 0`, so the step is monotone
+//! in every value, and may be applied to the bounds. The new `U` is the step of the polynomials.
+//! The new remainders are the step of the old ones, plus the error of the new `U`.
 //!
-//! An overflow makes a remainder infinite or a NaN, and either stays so in every sum that it enters.
+//! An overflow makes a remainder infinite or a NaN, and either stays so in every sum that it
+//! enters.
 
 use multiversion::multiversion;
 use parasyn_model::doubles::KeepNan;
@@ -20,11 +23,13 @@ use super::taylor_model::TaylorModel;
 use super::taylor_rows::TaylorRows;
 use crate::taylor::rounding::{greatest_gap, norm, or_infinite, sum_up};
 
-/// Bounds on one value over a box, with a polynomial that is padded to `N` coefficients. If `N` is 1, the polynomial is 0.
+/// Bounds on one value over a box, with a polynomial that is padded to `N` coefficients. If `N` is
+/// 1, the polynomial is 0.
 #[derive(Clone, Copy)]
 pub struct Value<const N: usize> {
     pub polynomial: [f64; N],
-    /// Indexed by side: an upper bound on the side's sign times `value - polynomial`. It may be negative.
+    /// Indexed by side: an upper bound on the side's sign times `value - polynomial`. It may be
+    /// negative.
     pub remainders: [f64; 2],
     /// The sum of the polynomial's absolute coefficients.
     norm: f64,
@@ -48,8 +53,8 @@ impl<const N: usize> Value<N> {
         Value::at_end([value; 2], Side::Lower)
     }
 
-    /// A value within a range, whose end on `side` becomes the polynomial. Steps are far more accurate on polynomials than
-    /// on remainders, so that side's bound stays tight.
+    /// A value within a range, whose end on `side` becomes the polynomial. Steps are far more
+    /// accurate on polynomials than on remainders, so that side's bound stays tight.
     pub fn at_end(range: [f64; 2], side: Side) -> Value<N> {
         if N == 1 {
             return Value::between(range);
@@ -60,8 +65,8 @@ impl<const N: usize> Value<N> {
         let mut polynomial: [f64; N] = [0.0; N];
         polynomial[0] = anchor;
         let mut remainders: [f64; 2] = [0.0; 2];
-        // `sum_up` adds 2 ε of the difference, which covers the rounding of the subtraction: exact width <= this
-        // remainder.
+        // `sum_up` adds 2 ε of the difference, which covers the rounding of the subtraction: exact
+        // width <= this remainder.
         remainders[side.opposite() as usize] = sum_up([upper - lower, 0.0]);
         Value {
             polynomial,
@@ -82,12 +87,14 @@ impl<const N: usize> Value<N> {
     }
 }
 
-/// A sum of values with weights that are not negative. Its rounding errors are accounted for when it is finished.
+/// A sum of values with weights that are not negative. Its rounding errors are accounted for when
+/// it is finished.
 #[derive(Clone, Copy)]
 pub struct WeightedValues<const N: usize> {
     polynomial: [f64; N],
     remainders: [f64; 2],
-    /// `Σ weight · (norm + |below| + |above|)`, to which the rounding error of the sum is proportional.
+    /// `Σ weight · (norm + |below| + |above|)`, to which the rounding error of the sum is
+    /// proportional.
     size: f64,
 }
 
@@ -114,8 +121,9 @@ impl<const N: usize> WeightedValues<N> {
         self.size += weight * (value.norm + value.remainders[0].abs() + value.remainders[1].abs());
     }
 
-    /// Bounds on the sum. `relative_error` bounds the relative error of each term, from its weight and from the
-    /// additions. `omitted` bounds the absolute value of the sum of all terms that the caller did not add.
+    /// Bounds on the sum. `relative_error` bounds the relative error of each term, from its weight
+    /// and from the additions. `omitted` bounds the absolute value of the sum of all terms that the
+    /// caller did not add.
     pub fn finish(self, relative_error: f64, omitted: f64) -> Value<N> {
         // On either side, |exact bound - computed bound| <= relative_error · size + omitted.
         let remainders: [f64; 2] = self
@@ -136,7 +144,8 @@ pub struct MovingState {
     pub rows: IdRange<RowId>,
 }
 
-/// The step over one box, in one *phase*: a stretch of steps or of time in which the same states move.
+/// The step over one box, in one *phase*: a stretch of steps or of time in which the same states
+/// move.
 pub struct Step<'a> {
     pub rows: &'a TaylorRows<'a>,
     pub states: Vec<MovingState>,
@@ -184,8 +193,9 @@ impl Step<'_> {
     fn by_row<const N: usize>(&self, row: RowId, values: &[Value<N>]) -> Value<N> {
         let of_pivot: &Value<N> = &values[self.rows.pivot(row)];
 
-        // `added` is what each remainder gains besides the step of the remainders. If `N` is 1, that is the reward.
-        // Otherwise the reward goes into the polynomial, and `added` is the error of that polynomial.
+        // `added` is what each remainder gains besides the step of the remainders. If `N` is 1,
+        // that is the reward. Otherwise the reward goes into the polynomial, and `added` is the
+        // error of that polynomial.
         let mut polynomial: [f64; N] = [0.0; N];
         let added: [f64; 2] = if N == 1 {
             self.signed_rewards(row)
@@ -198,13 +208,15 @@ impl Step<'_> {
             for lane in 0..N {
                 polynomial[lane] = of_pivot.polynomial[lane] + change[lane];
             }
-            // These additions are off by at most ε/2 (‖U(pivot)‖ + ‖change‖), and `error` already includes ε/2
-            // ‖change‖. So, with room to spare, |exact step of the polynomials - polynomial| <= error + 2 ε ‖U(pivot)‖.
+            // These additions are off by at most ε/2 (‖U(pivot)‖ + ‖change‖), and `error` already
+            // includes ε/2 ‖change‖. So, with room to spare, |exact step of the polynomials -
+            // polynomial| <= error + 2 ε ‖U(pivot)‖.
             [error + 2.0 * f64::EPSILON * of_pivot.norm; 2]
         };
 
-        // Each new remainder is an upper bound on `start + Σ w(t) (remainder(t) - remainder(pivot))`. The rounding
-        // error of `start` is proportional to `start_size`.
+        // Each new remainder is an upper bound on
+        // `start + Σ w(t) (remainder(t) - remainder(pivot))`. The rounding error of `start` is
+        // proportional to `start_size`.
         let [below, above] = of_pivot.remainders;
         let start: [f64; 2] = [below + added[0], above + added[1]];
         let start_size: [f64; 2] = [below.abs() + added[0].abs(), above.abs() + added[1].abs()];
@@ -235,9 +247,9 @@ impl Step<'_> {
             return value;
         }
 
-        // Without polynomials, the remainders are the bounds themselves. `by_row` takes each weight at the worst end of
-        // its range, and those ends may sum to more than 1. The true row is a distribution, so sign · step <= sign ·
-        // reward + the greatest remainder of a successor.
+        // Without polynomials, the remainders are the bounds themselves. `by_row` takes each weight
+        // at the worst end of its range, and those ends may sum to more than 1. The true row is a
+        // distribution, so sign · step <= sign · reward + the greatest remainder of a successor.
         for side in 0..2 {
             let successors = self
                 .rows
@@ -250,10 +262,12 @@ impl Step<'_> {
         value
     }
 
-    /// The least or greatest of the steps of several rows. The polynomial is that of the row that is best at the centre.
+    /// The least or greatest of the steps of several rows. The polynomial is that of the row that
+    /// is best at the centre.
     fn best_of<const N: usize>(&self, candidates: &[Value<N>]) -> Value<N> {
         let sign: f64 = self.best.sign();
-        // The constant coefficient is the value at the centre. Any choice is sound, as the remainders make up for it.
+        // The constant coefficient is the value at the centre. Any choice is sound, as the
+        // remainders make up for it.
         let chosen: &Value<N> = candidates
             .iter()
             .max_by(|first, second| {
@@ -283,8 +297,8 @@ impl Step<'_> {
             ])
         });
 
-        // An upper bound on a maximum must hold of every candidate, whereas a lower bound on any one candidate is a
-        // lower bound on the maximum. For a minimum, the sides are swapped.
+        // An upper bound on a maximum must hold of every candidate, whereas a lower bound on any
+        // one candidate is a lower bound on the maximum. For a minimum, the sides are swapped.
         let remainder: Option<f64> = if side == self.best {
             remainders.reduce(f64::max_or_nan)
         } else {
@@ -309,7 +323,8 @@ mod tests {
     use crate::taylor::models::rates::Rates;
     use crate::{Measure, Query};
 
-    /// State 0 earns `reward` and goes to state 1 with `weight`. Both are doubles, so they bring no error of their own.
+    /// State 0 earns `reward` and goes to state 1 with `weight`. Both are doubles, so they bring no
+    /// error of their own.
     fn rates(weight: f64, reward: f64) -> Rates {
         let mut table = FunctionTable::default();
         let mut builder = GraphBuilder::default();

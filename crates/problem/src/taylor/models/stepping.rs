@@ -1,16 +1,20 @@
-//! A step-bounded or time-bounded query over a box: bounds on the terminal values, carried backwards through every step.
+//! A step-bounded or time-bounded query over a box: bounds on the terminal values, carried
+//! backwards through every step.
 //!
-//! Each value lies between `U - below` and `U + above`, for a polynomial `U` in some of the parameters, the *axes*, and two
-//! *remainders*. A step is an average with weights that are not negative, so it takes bounds to bounds. It multiplies
-//! polynomials; the error of cutting the products back to the degree, and all rounding, goes into the remainders. Without
-//! axes `U` is 0, and this is parameter lifting (Češka et al., 2017).
+//! Each value lies between `U - below` and `U + above`, for a polynomial `U` in some of the
+//! parameters, the *axes*, and two *remainders*. A step is an average with weights that are not
+//! negative, so it takes bounds to bounds. It multiplies polynomials; the error of cutting the
+//! products back to the degree, and all rounding, goes into the remainders. Without axes `U` is 0,
+//! and this is parameter lifting (Češka et al., 2017).
 //!
-//! The query has one or two *phases*. One in discrete time is a number of steps. One in continuous time is uniformised at a
-//! rate above every exit rate in the box: its result is the sum of the values after `k` steps, with Poisson weights.
+//! The query has one or two *phases*. One in discrete time is a number of steps. One in continuous
+//! time is uniformised at a rate above every exit rate in the box: its result is the sum of the
+//! values after `k` steps, with Poisson weights.
 //!
-//! The *terminal values* are the values at the end of the last phase in time. In a phase, only the *moving* states take
-//! steps; the *resting* ones have the value 0 or 1. The *sign* of a side is 1 for the upper and -1 for the lower, so an
-//! upper bound on `sign · value` serves both. A range `[f64; 2]` has its lower end first.
+//! The *terminal values* are the values at the end of the last phase in time. In a phase, only
+//! the *moving* states take steps; the *resting* ones have the value 0 or 1. The *sign* of a side
+//! is 1 for the upper and -1 for the lower, so an upper bound on `sign · value` serves both. A
+//! range `[f64; 2]` has its lower end first.
 
 use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
@@ -27,16 +31,19 @@ use crate::taylor::polynomials::range::BoxPolynomial;
 use crate::taylor::rounding::{UNDERFLOW, or_infinite};
 use crate::transient::{Length, Phase, Poisson, TerminalValues, TransientPhases, too_many_steps};
 
-/// Poisson weights below this share of the greatest are left out, and their sum goes into the remainders. So thresholds
-/// below about 1e-20 cannot be decided.
+/// Poisson weights below this share of the greatest are left out, and their sum goes into the
+/// remainders. So thresholds below about 1e-20 cannot be decided.
 const LEAST_WEIGHT: f64 = 1e-30;
-/// The limit on steps times edges times coefficients for one phase. So much work takes some minutes.
+/// The limit on steps times edges times coefficients for one phase. So much work takes some
+/// minutes.
 const MAX_WORK: f64 = 2e11;
 /// A step with this many multiplications takes much longer than reading the clock.
 const COST_OF_A_SLOW_STEP: f64 = 1e3;
-/// The uniformisation rate exceeds the greatest exit rate by this factor, which is more than the rounding of any row's sum.
+/// The uniformisation rate exceeds the greatest exit rate by this factor, which is more than the
+/// rounding of any row's sum.
 const RATE_MARGIN: f64 = 1.0 + 1e-6;
-/// The spacing of the doubles below `f64::MIN_POSITIVE`, where rounding has an absolute error and no relative one.
+/// The spacing of the doubles below `f64::MIN_POSITIVE`, where rounding has an absolute error and
+/// no relative one.
 const SUBNORMAL_SPACING: f64 = 5e-324;
 
 /// One transient query, ready for any box.
@@ -105,8 +112,9 @@ impl Stepping {
         }
     }
 
-    /// A bound on the value of every initial state that holds whatever the parameters. It is the query's trivial bound
-    /// (0, 1 or infinity), unless the initial states rest in the earliest phase.
+    /// A bound on the value of every initial state that holds whatever the parameters. It is the
+    /// query's trivial bound (0, 1 or infinity), unless the initial states rest in the earliest
+    /// phase.
     pub fn extreme(&self, side: Side) -> f64 {
         // The phases are listed from the latest to the earliest.
         let phases: &[Phase] = &self.transient_phases.phases;
@@ -128,7 +136,8 @@ impl Stepping {
     /// functions have no Taylor models there.
     ///
     /// If the terminal values are those of an unbounded query, `terminal_bounds` may bound them.
-    /// `shape` gives the axes and the degree, and `truncation` says how products are cut back to that degree.
+    /// `shape` gives the axes and the degree, and `truncation` says how products are cut back to
+    /// that degree.
     pub fn bounds(
         &self,
         ranges: &[Interval],
@@ -237,13 +246,13 @@ impl BoxRun<'_> {
         else {
             return Value::between(range);
         };
-        // A probability lies in [0, 1], so a bound may be clamped to that range. The other side keeps its trivial
-        // bound.
+        // A probability lies in [0, 1], so a bound may be clamped to that range. The other side
+        // keeps its trivial bound.
         range[side as usize] = bounds[state].clamp(0.0, 1.0);
 
-        // `between` puts the range into the remainders. `at_end` makes the end on `side` a constant polynomial, which
-        // keeps that bound tighter. Both are sound, but a stored certificate may pass only with the form that it was
-        // found with, and its truncation tells which that is.
+        // `between` puts the range into the remainders. `at_end` makes the end on `side` a constant
+        // polynomial, which keeps that bound tighter. Both are sound, but a stored certificate may
+        // pass only with the form that it was found with, and its truncation tells which that is.
         match self.truncation {
             Truncation::Dropped => Value::between(range),
             Truncation::Economised => Value::at_end(range, side),
@@ -271,8 +280,9 @@ impl BoxRun<'_> {
             is_timed: matches!(phase.length, Length::Time(_)),
         };
 
-        // The limit counts coefficients without the padding, so that a change of the padding cannot refuse a stored
-        // certificate. There is no last count if the mean is too large for the weights to be computed.
+        // The limit counts coefficients without the padding, so that a change of the padding cannot
+        // refuse a stored certificate. There is no last count if the mean is too large for the
+        // weights to be computed.
         let unpadded_cost: f64 = cost_of_step(&step, self.rows.monomials.count());
         let last_count: u64 = match distribution.last() {
             Some(last) if last as f64 * unpadded_cost <= MAX_WORK => last,
@@ -285,8 +295,9 @@ impl BoxRun<'_> {
         };
         self.work += last_count as f64 * cost_of_step(&step, N);
 
-        // In continuous time, the resting states have their fixed values from the start. In discrete time, the first
-        // backward step still reads the values that they have after the phase.
+        // In continuous time, the resting states have their fixed values from the start. In
+        // discrete time, the first backward step still reads the values that they have after the
+        // phase.
         if step.is_timed {
             fix_resting_states(phase, &mut values);
         }
@@ -304,21 +315,21 @@ impl BoxRun<'_> {
                 break;
             }
 
-            // The budget is checked for the number 0 and at intervals after it. So passing 0 checks it in every slow
-            // step.
+            // The budget is checked for the number 0 and at intervals after it. So passing 0 checks
+            // it in every slow step.
             self.budget
                 .check_now_and_then(if is_slow { 0 } else { count as usize })?;
             step.take(&values, &mut next);
-            // A step writes only the moving states. The two lists take turns as `next`, so the first two steps give
-            // both lists the values of the resting states.
+            // A step writes only the moving states. The two lists take turns as `next`, so the
+            // first two steps give both lists the values of the resting states.
             if count < 2 {
                 fix_resting_states(phase, &mut next);
             }
             std::mem::swap(&mut values, &mut next);
         }
 
-        // The weights, and the rounded sum over them, are each off by at most `distribution.error` times the sum of
-        // absolute values. Hence the factor 2.
+        // The weights, and the rounded sum over them, are each off by at most `distribution.error`
+        // times the sum of absolute values. Hence the factor 2.
         let omitted: f64 = self.omitted(&step_counts);
         Ok(sums
             .into_iter()
@@ -326,8 +337,8 @@ impl BoxRun<'_> {
             .collect())
     }
 
-    /// A bound on the absolute error of a phase's weighted sum that comes from the step counts without a weight, and
-    /// from an underflow in the mean.
+    /// A bound on the absolute error of a phase's weighted sum that comes from the step counts
+    /// without a weight, and from an underflow in the mean.
     fn omitted(&self, step_counts: &StepCounts) -> f64 {
         let StepCounts {
             distribution,
@@ -337,15 +348,16 @@ impl BoxRun<'_> {
         let rewards = self.stepping.rates.rewards.iter();
         let greatest_reward: f64 = greatest(rewards.map(|&reward| self.rows.range(reward)[1]));
 
-        // After k steps, |value| <= (1 + k) · magnitude. `dropped` exceeds both the weight of the counts that are left out and
-        // their share of the mean, so those counts add at most 2 · dropped · magnitude.
-        // No step changes a value by more than `magnitude`, so an error in the mean adds at most mean_error · magnitude.
+        // After k steps, |value| <= (1 + k) · magnitude. `dropped` exceeds both the weight of the
+        // counts that are left out and their share of the mean, so those counts add at most 2 ·
+        // dropped · magnitude. No step changes a value by more than `magnitude`, so an error in the
+        // mean adds at most mean_error · magnitude.
         let magnitude: f64 = greatest([1.0, greatest_reward, greatest_reward * step_time]);
         (2.0 * distribution.dropped + mean_error) * magnitude + UNDERFLOW
     }
 
-    /// Divides a phase into steps. A phase in continuous time is uniformised at a rate above every exit rate in the
-    /// box.
+    /// Divides a phase into steps. A phase in continuous time is uniformised at a rate above every
+    /// exit rate in the box.
     fn step_counts(&self, phase: &Phase) -> StepCounts {
         let time: f64 = match &phase.length {
             Length::Steps(count) => {
@@ -358,8 +370,9 @@ impl BoxRun<'_> {
             Length::Time(time) => to_f64(time),
         };
 
-        // A step stands for a little less than `1 / fastest`. If `fastest` is about 0, one step stands for the whole
-        // time, within the range of doubles. Either way, step_time · exit rate < 1.
+        // A step stands for a little less than `1 / fastest`. If `fastest` is about 0, one step
+        // stands for the whole time, within the range of doubles. Either way, step_time · exit rate
+        // < 1.
         let fastest: f64 = greatest(
             phase
                 .moving
@@ -372,16 +385,17 @@ impl BoxRun<'_> {
             1.0 / (RATE_MARGIN * fastest)
         };
 
-        // A step time near underflow has no relative accuracy. The mean is then made infinite, so that `carry_back`
-        // refuses the phase as having too many steps.
+        // A step time near underflow has no relative accuracy. The mean is then made infinite, so
+        // that `carry_back` refuses the phase as having too many steps.
         let mean: f64 = if step_time > UNDERFLOW {
             time / step_time
         } else {
             f64::INFINITY
         };
 
-        // The time and the quotient may each be subnormal, and are then off by less than one spacing. So, beyond the
-        // relative error that `Poisson` allows for, |mean - exact mean| <= mean_error.
+        // The time and the quotient may each be subnormal, and are then off by less than one
+        // spacing. So, beyond the relative error that `Poisson` allows for, |mean - exact mean| <=
+        // mean_error.
         let mean_error: f64 = SUBNORMAL_SPACING / step_time + SUBNORMAL_SPACING;
         StepCounts {
             distribution: Poisson::new(mean, LEAST_WEIGHT),
@@ -409,9 +423,10 @@ impl BoxRun<'_> {
         for state in phase.moving.members() {
             let first_row: RowId = end;
             for choice in self.stepping.rates.graph.choices(state) {
-                // A row is computed as `u(pivot) + Σ w(t) (u(t) - u(pivot))`, so the weight of the *pivot* is never
-                // used. In discrete time the pivot is the heaviest successor, whose weight tends to have the widest
-                // range. In a uniformised chain it is the state itself, whose weight is whatever the jumps leave of 1.
+                // A row is computed as `u(pivot) + Σ w(t) (u(t) - u(pivot))`, so the weight of
+                // the *pivot* is never used. In discrete time the pivot is the heaviest successor,
+                // whose weight tends to have the widest range. In a uniformised chain it is the
+                // state itself, whose weight is whatever the jumps leave of 1.
                 let pivot: StateId = match phase.length {
                     Length::Steps(_) => self.heaviest_successor(choice).unwrap_or(state),
                     Length::Time(_) => state,
@@ -436,7 +451,8 @@ impl BoxRun<'_> {
     }
 }
 
-/// About the number of multiplications in one step, for polynomials with so many coefficients and two remainders.
+/// About the number of multiplications in one step, for polynomials with so many coefficients and
+/// two remainders.
 fn cost_of_step(step: &Step<'_>, coefficient_count: usize) -> f64 {
     ((step.rows.edge_count() + step.states.len()) * (coefficient_count + 2)) as f64
 }

@@ -1,13 +1,14 @@
-//! Taylor models: a function `f` over a box as a polynomial `p` and an error `e`, with `|f - p| <= e` all over the box
-//! (Makino and Berz, 2003).
+//! Taylor models: a function `f` over a box as a polynomial `p` and an error `e`, with
+//! `|f - p| <= e` all over the box (Makino and Berz, 2003).
 //!
-//! The *axes* are the parameters in which `p` is a polynomial. Its variables are their *offsets* from the centre of the
-//! box, scaled to run from -1 to 1. So `|p| <= ‖p‖`, where the norm `‖p‖` is the sum of the absolute coefficients. A
-//! function's model is built from those of its operands, and all truncation and rounding goes into its error.
+//! The *axes* are the parameters in which `p` is a polynomial. Its variables are their *offsets*
+//! from the centre of the box, scaled to run from -1 to 1. So `|p| <= ‖p‖`, where the norm `‖p‖` is
+//! the sum of the absolute coefficients. A function's model is built from those of its operands,
+//! and all truncation and rounding goes into its error.
 //!
-//! A product has terms beyond the degree. They are either *dropped*, or *economised*: approximated by terms of lower
-//! degree. In the bounds on errors, ε is `f64::EPSILON`, and `UNDERFLOW` is more than all that underflow can take from
-//! one sum.
+//! A product has terms beyond the degree. They are either *dropped*, or *economised*: approximated
+//! by terms of lower degree. In the bounds on errors, ε is `f64::EPSILON`, and `UNDERFLOW` is more
+//! than all that underflow can take from one sum.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::{Node, Selection};
@@ -19,17 +20,19 @@ use crate::taylor::polynomials::monomials::Monomials;
 use crate::taylor::polynomials::multiplier::Multipliers;
 use crate::taylor::rounding::{UNDERFLOW, norm};
 
-/// The rounds of `iterated_series`, for each degree. If high terms are dropped, one round for each degree gives the
-/// final polynomial. If they are economised, further rounds go on improving it, so this trades time for accuracy.
+/// The rounds of `iterated_series`, for each degree. If high terms are dropped, one round for each
+/// degree gives the final polynomial. If they are economised, further rounds go on improving it, so
+/// this trades time for accuracy.
 const ROUNDS_PER_DEGREE: usize = 8;
-/// For [`Multipliers::rounding`]: a coefficient passes through no operations besides those of the product itself.
+/// For [`Multipliers::rounding`]: a coefficient passes through no operations besides those of the
+/// product itself.
 const NO_FURTHER_OPERATIONS: usize = 0;
 
 /// An enclosure of one function over a box.
 #[derive(Clone, Debug)]
 pub struct TaylorModel {
-    /// In the order of the monomials: the constant, the linear term of each axis, and then higher degrees. There is at
-    /// least the constant, and those beyond the end are 0.
+    /// In the order of the monomials: the constant, the linear term of each axis, and then higher
+    /// degrees. There is at least the constant, and those beyond the end are 0.
     pub coefficients: Vec<f64>,
     /// `|function - polynomial| <= error` all over the box.
     pub error: f64,
@@ -47,7 +50,8 @@ impl TaylorModel {
         } else if lower == upper {
             0.0
         } else {
-            // Each difference rounds to nearest, so |function - middle| <= next_up(greater difference).
+            // Each difference rounds to nearest, so |function - middle| <= next_up(greater
+            // difference).
             (upper - middle).max_or_nan(middle - lower).next_up()
         };
         TaylorModel {
@@ -61,7 +65,8 @@ impl TaylorModel {
         TaylorModel::constant([1.0; 2])
     }
 
-    /// The model `middle + radius · x` of the parameter that is axis number `axis`, from its constant model.
+    /// The model `middle + radius · x` of the parameter that is axis number `axis`, from its
+    /// constant model.
     fn of_axis(axis: usize, constant: &TaylorModel) -> TaylorModel {
         let mut coefficients: Vec<f64> = vec![0.0; axis + 2];
         coefficients[0] = constant.coefficients[0];
@@ -79,7 +84,8 @@ impl TaylorModel {
     }
 }
 
-/// The models so far of a *selection*: a list of functions in which operands come before the functions that use them.
+/// The models so far of a *selection*: a list of functions in which operands come before the
+/// functions that use them.
 struct Operands<'a> {
     selection: &'a Selection,
     models: &'a [TaylorModel],
@@ -95,7 +101,8 @@ impl Operands<'_> {
 pub struct Modeller<'a> {
     monomials: &'a Monomials,
     multipliers: &'a Multipliers,
-    /// A bound on the relative error of a sum over all coefficients, with a few more operations on each.
+    /// A bound on the relative error of a sum over all coefficients, with a few more operations on
+    /// each.
     rounding: f64,
 }
 
@@ -109,8 +116,9 @@ impl<'a> Modeller<'a> {
         }
     }
 
-    /// A model for each function of the selection, in its order, over the box `ranges`. The `axes` are sorted parameters.
-    /// `None` if a function may be undefined in the box, or is too large for doubles.
+    /// A model for each function of the selection, in its order, over the box `ranges`. The `axes`
+    /// are sorted parameters. `None` if a function may be undefined in the box, or is too large for
+    /// doubles.
     pub fn model_all(
         &self,
         table: &FunctionTable,
@@ -129,8 +137,8 @@ impl<'a> Modeller<'a> {
                 return None;
             }
 
-            // A polynomial replaces the constant model only if its error is smaller. An infinite or NaN error fails
-            // that test.
+            // A polynomial replaces the constant model only if its error is smaller. An infinite or
+            // NaN error fails that test.
             let operands = Operands {
                 selection,
                 models: &models,
@@ -152,8 +160,9 @@ impl<'a> Modeller<'a> {
         Some(models)
     }
 
-    /// The model of a function from those of its operands, where `node` is its outermost operation. `None` if only the
-    /// `constant` model is available, as for a root or a parameter that is no axis.
+    /// The model of a function from those of its operands, where `node` is its outermost operation.
+    /// `None` if only the `constant` model is available, as for a root or a parameter that is no
+    /// axis.
     fn model_of_node(
         &self,
         node: &Node,
@@ -212,8 +221,8 @@ impl<'a> Modeller<'a> {
     ) -> TaylorModel {
         let mut coefficients: Vec<f64> = vec![to_f64(constant)];
 
-        // `size` is |constant| + Σ |factor| · ‖p‖, and `carried` is the error that the terms bring with them.
-        // `operations` counts the roundings of one term, which are n + 2 in the end.
+        // `size` is |constant| + Σ |factor| · ‖p‖, and `carried` is the error that the terms bring
+        // with them. `operations` counts the roundings of one term, which are n + 2 in the end.
         let mut size: f64 = coefficients[0].abs();
         let mut carried: f64 = 0.0;
         let mut operations: f64 = 2.0;
@@ -223,7 +232,8 @@ impl<'a> Modeller<'a> {
                 *sum += factor * coefficient;
             }
 
-            // The term brings |factor| · e, and an underflow of the factor at most UNDERFLOW · (‖p‖ + e).
+            // The term brings |factor| · e, and an underflow of the factor at most UNDERFLOW ·
+            // (‖p‖ + e).
             let term_norm: f64 = norm(&term.coefficients);
             size += factor.abs() * term_norm;
             carried += factor.abs() * term.error + UNDERFLOW * (term_norm + term.error);
@@ -240,13 +250,15 @@ impl<'a> Modeller<'a> {
 
     /// The product. It is quicker if the first model has fewer terms.
     fn times(&self, first: &TaylorModel, second: &TaylorModel) -> TaylorModel {
-        // The multipliers work on vectors of a fixed length, `lanes`, so the second polynomial is padded with zeros.
+        // The multipliers work on vectors of a fixed length, `lanes`, so the second polynomial is
+        // padded with zeros.
         let mut padded: Vec<f64> = second.coefficients.clone();
         padded.resize(self.multipliers.lanes, 0.0);
         let factors =
             (1..first.coefficients.len()).filter(|&monomial| first.coefficients[monomial] != 0.0);
 
-        // Multiply it by each term of the first. `truncated` bounds what is lost with the terms beyond the degree.
+        // Multiply it by each term of the first. `truncated` bounds what is lost with the terms
+        // beyond the degree.
         let mut coefficients: Vec<f64> = scaled(&padded, first.coefficients[0]);
         let mut truncated: f64 = 0.0;
         for factor in factors.clone() {
@@ -257,8 +269,8 @@ impl<'a> Modeller<'a> {
                 .add_product(&cofactor, &mut coefficients);
         }
 
-        // Remove the padding and trailing zeros. The padding is cut off by its position, since after an overflow it is
-        // not 0.
+        // Remove the padding and trailing zeros. The padding is cut off by its position, since
+        // after an overflow it is not 0.
         let last: Option<usize> = coefficients[..self.monomials.count()]
             .iter()
             .rposition(|&coefficient| coefficient != 0.0);
@@ -312,7 +324,8 @@ impl<'a> Modeller<'a> {
         })
     }
 
-    /// Sums the [`GeometricSeries`] up to the degree `d`: `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
+    /// Sums the [`GeometricSeries`] up to the degree `d`:
+    /// `1/f = c (1 + g + … + g^d) + g^(d+1) / f`.
     fn truncated_series(&self, series: &GeometricSeries) -> TaylorModel {
         let mut powers = TaylorModel::one();
         for _ in 0..self.monomials.degree {
@@ -330,8 +343,9 @@ impl<'a> Modeller<'a> {
         self.with_error(partial_sum.coefficients, partial_sum.error + rest)
     }
 
-    /// Iterates `q := c + g q`, whose fixed point is `1/f` (see [`GeometricSeries`]). The iteration ignores errors, so
-    /// `guess` is an exact polynomial with the error 0. Its distance from `1/f` is bounded afterwards.
+    /// Iterates `q := c + g q`, whose fixed point is `1/f` (see [`GeometricSeries`]). The iteration
+    /// ignores errors, so `guess` is an exact polynomial with the error 0. Its distance from `1/f`
+    /// is bounded afterwards.
     fn iterated_series(&self, function: &TaylorModel, series: &GeometricSeries) -> TaylorModel {
         let mut guess = TaylorModel::constant([series.at_centre; 2]);
         for _ in 0..ROUNDS_PER_DEGREE * self.monomials.degree {
@@ -339,7 +353,8 @@ impl<'a> Modeller<'a> {
             guess.coefficients[0] += series.at_centre;
         }
 
-        // For any polynomial q, |1/f - q| = |1 - f q| / |f| <= (‖residual‖ + its error) / least_magnitude.
+        // For any polynomial q, |1/f - q| = |1 - f q| / |f| <= (‖residual‖ + its error) /
+        // least_magnitude.
         let residual: TaylorModel =
             self.sum(&Rational::ONE, [(&self.times(function, &guess), -1.0)]);
         self.with_error(
@@ -350,9 +365,9 @@ impl<'a> Modeller<'a> {
 
     /// An intermediate result, from an error that was itself computed with rounding to nearest.
     fn with_error(&self, coefficients: Vec<f64>, error: f64) -> TaylorModel {
-        // An error is computed from terms that are not negative, so its own relative error is small. The factor 4
-        // leaves room for products of norms, each of which is off by up to `rounding`:
-        // `exact error <= computed error · (1 + 4 · rounding) + UNDERFLOW`.
+        // An error is computed from terms that are not negative, so its own relative error is
+        // small. The factor 4 leaves room for products of norms, each of which is off by up to
+        // `rounding`: `exact error <= computed error · (1 + 4 · rounding) + UNDERFLOW`.
         let error: f64 = error * (1.0 + 4.0 * self.rounding) + UNDERFLOW;
         TaylorModel {
             coefficients,
@@ -364,7 +379,8 @@ impl<'a> Modeller<'a> {
 
 /// The series `1/f = c (1 + g + g² + …)`, where `g = 1 - c f`.
 struct GeometricSeries {
-    /// The number `c`. Any value is sound. It is about `1/f` at the centre of the box, so that `g` is about 0 there.
+    /// The number `c`. Any value is sound. It is about `1/f` at the centre of the box, so that `g`
+    /// is about 0 there.
     at_centre: f64,
     /// The model of `g`.
     ratio: TaylorModel,
@@ -439,7 +455,8 @@ mod tests {
         let multipliers = Multipliers::new(Monomials::new(2, 2).unwrap(), 8, Truncation::Dropped);
         let (modeller, monomials) = (Modeller::new(&multipliers), &multipliers.monomials);
         for _ in 0..50 {
-            // Planes without an error, whose product is within the degree: rounding is all that is lost.
+            // Planes without an error, whose product is within the degree: rounding is all that is
+            // lost.
             let [first, second] = [(); 2].map(|_| TaylorModel {
                 coefficients: random_doubles(&mut random, 3),
                 error: 0.0,

@@ -30,8 +30,8 @@ use crate::taylor::polynomials::monomials::{Monomials, monomial_count};
 use crate::taylor::polynomials::multiplier::Multipliers;
 use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
-/// Polynomials are padded with zeros to one of these numbers of coefficients, the *lanes*. The inner loops are compiled for
-/// each, so that they can use vector instructions.
+/// Polynomials are padded with zeros to one of these numbers of coefficients, the *lanes*. The
+/// inner loops are compiled for each, so that they can use vector instructions.
 const LANES: [usize; 10] = [1, 4, 8, 12, 16, 24, 28, 36, 56, 132];
 
 /// Calls a method with an entry of [`LANES`] as its constant parameter.
@@ -99,9 +99,9 @@ struct Row {
     rounding: f64,
 }
 
-/// What an edge adds to the errors and the remainders. With `p` for its weight's polynomial and `D = U(t) - U(pivot)`:
-/// `|w D - computed p D| <= error_per_norm · (‖U(t)‖ + ‖U(pivot)‖) + error · ‖D‖`, apart from truncation. The last term
-/// counts only if `has_notable_error`.
+/// What an edge adds to the errors and the remainders. With `p` for its weight's polynomial and
+/// `D = U(t) - U(pivot)`: `|w D - computed p D| <= error_per_norm · (‖U(t)‖ + ‖U(pivot)‖) + error ·
+/// ‖D‖`, apart from truncation. The last term counts only if `has_notable_error`.
 #[derive(Clone, Copy, Debug)]
 struct Edge {
     /// The state `t` that it leads to.
@@ -116,7 +116,8 @@ struct Edge {
     error_per_norm: f64,
 }
 
-/// The terms of a row's weights that have one monomial. They are summed first, and multiplied by the monomial once.
+/// The terms of a row's weights that have one monomial. They are summed first, and multiplied by
+/// the monomial once.
 #[derive(Clone, Debug)]
 struct Group {
     monomial: u32,
@@ -130,7 +131,8 @@ struct Term {
     coefficient: f64,
 }
 
-/// Some rows of one query over one box. A row's edges and groups, and a group's terms, are ranges of the lists here.
+/// Some rows of one query over one box. A row's edges and groups, and a group's terms, are ranges
+/// of the lists here.
 #[derive(Debug)]
 pub struct TaylorRows<'a> {
     /// The monomials, in the order of the coefficients. The constant is at position 0.
@@ -155,8 +157,9 @@ fn indices(range: &Range<u32>) -> Range<usize> {
 }
 
 impl<'a> TaylorRows<'a> {
-    /// Models the functions over the box `ranges`, by polynomials in the parameters `axes`. There are no rows as yet.
-    /// `None` if the axes do not increase, if a function may be undefined in the box, or if the polynomials are too large.
+    /// Models the functions over the box `ranges`, by polynomials in the parameters `axes`. There
+    /// are no rows as yet. `None` if the axes do not increase, if a function may be undefined in
+    /// the box, or if the polynomials are too large.
     pub fn new(
         rates: &'a Rates,
         ranges: &[Interval],
@@ -208,7 +211,8 @@ impl<'a> TaylorRows<'a> {
         &self.models[self.rates.selection.position(function)]
     }
 
-    /// A lower and an upper bound on a rate or a reward, at the points where it is not negative. They are not scaled.
+    /// A lower and an upper bound on a rate or a reward, at the points where it is not negative.
+    /// They are not scaled.
     pub fn range(&self, function: FunctionId) -> [f64; 2] {
         self.model(function).range.map(|end| end.max_or_nan(0.0))
     }
@@ -359,7 +363,8 @@ impl<'a> TaylorRows<'a> {
         self.scaled(reward.range.map(|end| end.max_or_nan(0.0)))
     }
 
-    /// Writes a polynomial for `r + Σ w(t) (U(t) - U(pivot))`, and returns how far it may be from that in the box.
+    /// Writes a polynomial for `r + Σ w(t) (U(t) - U(pivot))`, and returns how far it may be from
+    /// that in the box.
     pub fn apply(&self, row: RowId, values: &Polynomials, result: &mut [f64]) -> f64 {
         or_infinite(with_lanes!(
             self.lanes(),
@@ -383,8 +388,8 @@ impl<'a> TaylorRows<'a> {
         error
     }
 
-    /// A polynomial for `r + Σ w(t) (U(t) - U(pivot))`, with `r` only if `accumulates_reward`, and how far it may be from that in
-    /// the box. `value` gives a state's polynomial and its norm.
+    /// A polynomial for `r + Σ w(t) (U(t) - U(pivot))`, with `r` only if `accumulates_reward`, and
+    /// how far it may be from that in the box. `value` gives a state's polynomial and its norm.
     ///
     /// The error is large enough to include one more rounding of each coefficient of the result, as
     /// when the caller adds `U(pivot)`. After an overflow it is infinite or a NaN.
@@ -455,7 +460,8 @@ impl<'a> TaylorRows<'a> {
         (sum, error * (1.0 + 2.0 * row.rounding) + UNDERFLOW)
     }
 
-    /// An upper bound on `start + Σ w(t) (ρ(t) - ρ(pivot))`, for each of `K` kinds of remainder `ρ` at once.
+    /// An upper bound on `start + Σ w(t) (ρ(t) - ρ(pivot))`, for each of `K` kinds of remainder `ρ`
+    /// at once.
     ///
     /// `start` may be a rounded sum. `start_size` is then the sum of the absolute values of its
     /// terms, and else `|start|`. It enters only the rounding error. After an overflow a bound is
@@ -480,7 +486,8 @@ impl<'a> TaylorRows<'a> {
                 let at_lower: f64 = edge.range[0] * difference;
                 let at_upper: f64 = edge.range[1] * difference;
 
-                // If the difference is infinite or a NaN, so is the term, whichever is taken, and `size` passes that on.
+                // If the difference is infinite or a NaN, so is the term, whichever is taken, and
+                // `size` passes that on.
                 let term: f64 = if at_lower > at_upper {
                     at_lower
                 } else {

@@ -1,12 +1,15 @@
-//! Multiplies polynomials on `[-1, 1]^n` by one monomial, and brings the product back within their degree.
+//! Multiplies polynomials on `[-1, 1]^n` by one monomial, and brings the product back within their
+//! degree.
 //!
-//! A term beyond the degree is either dropped, or *economised* (Lanczos): on [-1, 1] the monic Chebyshev polynomial of
-//! degree n stays within 2^(1-n), so subtracting it lowers the degree and changes little. Thus x⁵ is (20x³ - 5x)/16 to
-//! within 1/16, whereas dropping it has an error of 1. The same holds for each axis of a monomial.
+//! A term beyond the degree is either dropped, or *economised* (Lanczos): on [-1, 1] the monic
+//! Chebyshev polynomial of degree n stays within 2^(1-n), so subtracting it lowers the degree and
+//! changes little. Thus x⁵ is (20x³ - 5x)/16 to within 1/16, whereas dropping it has an error of 1.
+//! The same holds for each axis of a monomial.
 //!
-//! A polynomial is the list of its coefficients, with the monomials in the order of rising total degree; position 0 is
-//! the constant. Its *norm* is the sum of their absolute values. The *loss* of a product bounds the distance on
-//! `[-1, 1]^n` between the exact product and the polynomial that replaces it.
+//! A polynomial is the list of its coefficients, with the monomials in the order of rising total
+//! degree; position 0 is the constant. Its *norm* is the sum of their absolute values. The *loss*
+//! of a product bounds the distance on `[-1, 1]^n` between the exact product and the polynomial
+//! that replaces it.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -16,9 +19,9 @@ use parasyn_model::doubles::KeepNan;
 use super::monomials::{Exponents, Monomials, product, total_degree};
 use crate::proof::Truncation;
 
-/// Up to this degree, all coefficients that [`economise`] computes are multiples of 2⁻³² with few enough bits that
-/// doubles compute them exactly. For polynomials of a higher degree, terms are dropped even if economisation is asked
-/// for.
+/// Up to this degree, all coefficients that [`economise`] computes are multiples of 2⁻³² with few
+/// enough bits that doubles compute them exactly. For polynomials of a higher degree, terms are
+/// dropped even if economisation is asked for.
 const MAX_ECONOMISED_DEGREE: usize = 8;
 /// The number of coefficients that share a vector register.
 const CHUNK: usize = 4;
@@ -49,40 +52,44 @@ impl Multipliers {
         }
     }
 
-    /// Multiplication by the monomial at position `factor`. Must not be called if `lanes` is 1: the only monomial is
-    /// then the constant, by which callers multiply without a [`Multiplier`].
+    /// Multiplication by the monomial at position `factor`. Must not be called if `lanes` is 1: the
+    /// only monomial is then the constant, by which callers multiply without a [`Multiplier`].
     #[inline(always)]
     pub fn by(&self, factor: usize) -> &Multiplier {
         self.by_monomial[factor]
             .get_or_init(|| Multiplier::new(&self.monomials, factor, self.lanes, self.truncation))
     }
 
-    /// Bounds the rounding error of `Σ m_i · p_i`, where the monomials `m_i` are at the positions `factors` and the
-    /// `p_i` are polynomials: `norm(computed - exact) <= result · Σ norm(p_i)`. `operations` is the number of roundings
-    /// that each coefficient passes through outside this sum.
+    /// Bounds the rounding error of `Σ m_i · p_i`, where the monomials `m_i` are at the positions
+    /// `factors` and the `p_i` are polynomials: `norm(computed - exact) <= result · Σ norm(p_i)`.
+    /// `operations` is the number of roundings that each coefficient passes through outside this
+    /// sum.
     ///
     /// It also covers the relative error of a sum over all coefficients.
     pub fn rounding(&self, factors: impl Iterator<Item = usize>, operations: usize) -> f64 {
-        // Without economisation, each factor adds to a coefficient once, and there is at most one for each monomial.
-        // The 8 is a margin for the few other roundings, such as the multiplication by a weight.
+        // Without economisation, each factor adds to a coefficient once, and there is at most one
+        // for each monomial. The 8 is a margin for the few other roundings, such as the
+        // multiplication by a weight.
         let mut additions: usize = self.monomials.count() + operations + 8;
         let mut growth: f64 = 1.0;
 
         if self.truncation == Truncation::Economised {
-            // A product with the constant, at position 0, stays within the degree and is never economised.
+            // A product with the constant, at position 0, stays within the degree and is never
+            // economised.
             for factor in factors.filter(|&factor| factor > 0) {
                 let multiplier: &Multiplier = self.by(factor);
                 additions += multiplier.additions;
                 growth = growth.max_or_nan(multiplier.growth);
             }
         }
-        // Each rounding errs by at most EPSILON / 2 of the terms, whose norm is at most `growth · Σ norm(p_i)`.
+        // Each rounding errs by at most EPSILON / 2 of the terms, whose norm is at most
+        // `growth · Σ norm(p_i)`.
         additions as f64 * growth * f64::EPSILON
     }
 }
 
-/// Multiplication by one monomial, as a sparse matrix from a polynomial's coefficients to those of the product. The
-/// entries of the matrix are its *weights*.
+/// Multiplication by one monomial, as a sparse matrix from a polynomial's coefficients to those of
+/// the product. The entries of the matrix are its *weights*.
 #[derive(Debug)]
 pub struct Multiplier {
     /// For each chunk of the product's coefficients, what enters it.
@@ -91,8 +98,8 @@ pub struct Multiplier {
     losses: Vec<f64>,
     /// The most additions to one coefficient of the product.
     additions: usize,
-    /// The greatest sum of one monomial's absolute weights, and at least 1. A product's norm is at most this times the
-    /// polynomial's.
+    /// The greatest sum of one monomial's absolute weights, and at least 1. A product's norm is at
+    /// most this times the polynomial's.
     growth: f64,
 }
 
@@ -133,9 +140,9 @@ impl Multiplier {
             growth: 1.0,
         };
 
-        // The monomials rise in degree, so those whose product is within the degree come first. Their products are kept
-        // as they are. Any other product is dropped, with the loss 1, since `|monomial| <= 1` on `[-1, 1]^n`.
-        // Economisation then replaces the dropped ones.
+        // The monomials rise in degree, so those whose product is within the degree come first.
+        // Their products are kept as they are. Any other product is dropped, with the loss 1, since
+        // `|monomial| <= 1` on `[-1, 1]^n`. Economisation then replaces the dropped ones.
         let kept: Vec<u32> = monomials.products(factor);
         for (source, &position) in kept.iter().enumerate() {
             multiplier.set_weight(source, position, 1.0);
@@ -178,8 +185,9 @@ impl Multiplier {
         chunk[last].weights[position as usize % CHUNK] = weight;
     }
 
-    /// Adds what is kept of the product with `polynomial` to `sum`, and returns the loss. Neither accounts for
-    /// rounding. Both slices must have the `lanes` coefficients that the multiplier was made for.
+    /// Adds what is kept of the product with `polynomial` to `sum`, and returns the loss. Neither
+    /// accounts for rounding. Both slices must have the `lanes` coefficients that the multiplier
+    /// was made for.
     #[inline(always)]
     pub fn add_product(&self, polynomial: &[f64], sum: &mut [f64]) -> f64 {
         // The compiler knows the length of `sum`, so slicing by it lets the loops be unrolled.
@@ -223,8 +231,9 @@ fn economise(monomial: Exponents, degree: usize) -> Economised {
         }
         let ((_, exponents), coefficient) = highest.remove_entry();
 
-        // Replace the term by `coefficient · (monomial - Π T_n)`, which has a lower degree. That changes it by
-        // `coefficient · Π T_n`, and |Π T_n| <= Π 2^(1-n), over the axes with an exponent n >= 1.
+        // Replace the term by `coefficient · (monomial - Π T_n)`, which has a lower degree. That
+        // changes it by `coefficient · Π T_n`, and |Π T_n| <= Π 2^(1-n), over the axes with an
+        // exponent n >= 1.
         let halvings: i32 = exponents
             .iter()
             .map(|&exponent| i32::from(exponent.saturating_sub(1)))
@@ -249,7 +258,8 @@ fn economise(monomial: Exponents, degree: usize) -> Economised {
     }
 }
 
-/// The product of each axis's monic Chebyshev polynomial `T_n`. Its first term is the monomial itself.
+/// The product of each axis's monic Chebyshev polynomial `T_n`. Its first term is the monomial
+/// itself.
 fn chebyshev(exponents: &[u8]) -> Vec<Term> {
     let mut terms: Vec<Term> = vec![Term {
         exponents: exponents.to_vec(),
@@ -260,7 +270,8 @@ fn chebyshev(exponents: &[u8]) -> Vec<Term> {
         let n = f64::from(exponent);
         let mut factor: f64 = 1.0;
         for step in 1..=exponent / 2 {
-            // The coefficient of x^(n-2k) follows from that of the term before. The quotient is exactly a double.
+            // The coefficient of x^(n-2k) follows from that of the term before. The quotient is
+            // exactly a double.
             let k = f64::from(step);
             factor = -factor * (n - 2.0 * k + 2.0) * (n - 2.0 * k + 1.0) / (4.0 * k * (n - k));
 

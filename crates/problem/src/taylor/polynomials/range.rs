@@ -1,11 +1,13 @@
 //! How high a polynomial gets over a box, by branch and bound.
 //!
-//! The variables are *offsets*: each runs from -1 to 1 as one parameter, its *axis*, runs through the box. So no monomial
-//! exceeds 1 in absolute value, which gives a quick bound. Where that is not enough, the box is halved, and the polynomial
-//! is rewritten in the offsets of each half. Every rounding error is added to the constant, so an upper bound stays one.
+//! The variables are *offsets*: each runs from -1 to 1 as one parameter, its *axis*, runs through
+//! the box. So no monomial exceeds 1 in absolute value, which gives a quick bound. Where that is
+//! not enough, the box is halved, and the polynomial is rewritten in the offsets of each half.
+//! Every rounding error is added to the constant, so an upper bound stays one.
 //!
-//! Coefficient 0 is the constant, and coefficient `1 + axis` is the linear one of that axis. A *line* along an axis lists
-//! the monomials that differ only in the exponent of its offset `x`, which rises from 0. The first line is 1, x, x², ...
+//! Coefficient 0 is the constant, and coefficient `1 + axis` is the linear one of that axis.
+//! A *line* along an axis lists the monomials that differ only in the exponent of its offset `x`,
+//! which rises from 0. The first line is 1, x, x², ...
 
 use std::sync::Arc;
 
@@ -16,8 +18,9 @@ use parasyn_model::number::to_f64;
 use super::monomials::{Line, Monomials};
 use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
-/// The polynomial counts as monotone along an axis if its linear coefficient exceeds the variation of the derivative by
-/// this factor. The margin is far more than the rounding error of that variation.
+/// The polynomial counts as monotone along an axis if its linear coefficient exceeds the variation
+/// of the derivative by this factor. The margin is far more than the rounding error of that
+/// variation.
 const MONOTONICITY_MARGIN: f64 = 1.0 + 1e-9;
 /// Nothing that is computed from numbers up to this size overflows.
 const LARGEST: f64 = 1e280;
@@ -41,8 +44,8 @@ pub struct Subrange {
 /// A part of a box: a subrange for each axis.
 pub type Offsets = Vec<Subrange>;
 
-/// The position of the box `part` in the box `whole`, which must contain it. The result has a subrange for each of the
-/// parameters `axes`, rounded outwards so that it contains `part`.
+/// The position of the box `part` in the box `whole`, which must contain it. The result has a
+/// subrange for each of the parameters `axes`, rounded outwards so that it contains `part`.
 pub fn offsets(axes: &[usize], whole: &[Interval], part: &[Interval]) -> Offsets {
     axes.iter()
         .map(|&axis| subrange(&whole[axis], &part[axis]))
@@ -59,8 +62,9 @@ fn subrange(whole: &Interval, part: &Interval) -> Subrange {
     let start: f64 = to_f64(&part.lower);
     let end: f64 = to_f64(&part.upper);
 
-    // Each of the four ends is off by at most ε · largest, and each operation below adds an error of that order.
-    // Offsets are in units of the width, hence the division. The factor 32 covers all these errors with room to spare:
+    // Each of the four ends is off by at most ε · largest, and each operation below adds an error
+    // of that order. Offsets are in units of the width, hence the division. The factor 32 covers
+    // all these errors with room to spare:
     // |middle - exact middle| + |radius - exact radius| <= error, which is added to the radius.
     let largest: f64 = low.abs().max_or_nan(high.abs());
     let error: f64 = 32.0 * (f64::EPSILON * largest + UNDERFLOW) / (high - low);
@@ -76,7 +80,8 @@ fn subrange(whole: &Interval, part: &Interval) -> Subrange {
     }
 }
 
-/// An upper bound on some function over a box, as a polynomial in offsets. Every public method keeps it an upper bound.
+/// An upper bound on some function over a box, as a polynomial in offsets. Every public method
+/// keeps it an upper bound.
 #[derive(Clone, Debug)]
 pub struct BoxPolynomial {
     /// The monomials, in the order of the coefficients.
@@ -113,8 +118,9 @@ impl BoxPolynomial {
         norm(&self.coefficients[1..])
     }
 
-    /// An upper bound on the maximum over the box, by branch and bound. It is only made tight enough to get below
-    /// `limit`. If that fails within `max_parts` parts of the box, the result is [`Self::constant_bound`].
+    /// An upper bound on the maximum over the box, by branch and bound. It is only made tight
+    /// enough to get below `limit`. If that fails within `max_parts` parts of the box, the result
+    /// is [`Self::constant_bound`].
     pub fn maximum(&self, limit: f64, max_parts: usize) -> f64 {
         let of_whole: f64 = self.constant_bound();
         if of_whole < limit || !of_whole.is_finite() {
@@ -139,7 +145,8 @@ impl BoxPolynomial {
                 continue;
             }
 
-            // The constant is the value at the centre. If that reaches the limit, no splitting can help.
+            // The constant is the value at the centre. If that reaches the limit, no splitting can
+            // help.
             match axis_to_split {
                 Some(axis) if part.coefficients[0] < limit => waiting.extend(part.halves(axis)),
                 _ => break,
@@ -148,8 +155,8 @@ impl BoxPolynomial {
         of_whole
     }
 
-    /// The bound over each half of the box. The half towards which the polynomial rises is last, so that a stack yields
-    /// it first: if the limit is exceeded, then most likely there.
+    /// The bound over each half of the box. The half towards which the polynomial rises is last, so
+    /// that a stack yields it first: if the limit is exceeded, then most likely there.
     fn halves(mut self, axis: usize) -> [BoxPolynomial; 2] {
         let higher_middle: f64 = 0.5_f64.copysign(self.coefficients[1 + axis]);
         let mut higher: BoxPolynomial = self.clone();
@@ -171,10 +178,10 @@ impl BoxPolynomial {
             .sum();
         let mut sum: f64 = self.coefficients[0] + others;
 
-        // Along each axis, `sum` has counted the linear and the square term separately. If they are concave, they have
-        // the form `slope · |x| - curvature · x²` at most, and were counted as `slope + 0`. Their joint maximum is
-        // lower. It lies at `|x| = peak`, the vertex of the parabola or else the end of the range, and replaces
-        // `slope`.
+        // Along each axis, `sum` has counted the linear and the square term separately. If they are
+        // concave, they have the form `slope · |x| - curvature · x²` at most, and were counted as
+        // `slope + 0`. Their joint maximum is lower. It lies at `|x| = peak`, the vertex of the
+        // parabola or else the end of the range, and replaces `slope`.
         if self.monomials.degree >= 2 {
             for lines in &self.monomials.lines {
                 let powers: &Line = &lines[0];
@@ -187,8 +194,8 @@ impl BoxPolynomial {
             }
         }
 
-        // With n = `count`, there are fewer than 2n additions, and a few operations for each peak: exact sum <= sum +
-        // (2n + 8) ε · size.
+        // With n = `count`, there are fewer than 2n additions, and a few operations for each peak:
+        // exact sum <= sum + (2n + 8) ε · size.
         or_infinite(sum + (2 * count + 8) as f64 * f64::EPSILON * size + UNDERFLOW)
     }
 
@@ -203,9 +210,10 @@ impl BoxPolynomial {
         }
     }
 
-    /// Fixes each offset in which the polynomial is monotone at the end where the polynomial is higher. This preserves
-    /// the maximum, but the result is no longer a bound at each point. Returns the axis to split: of the remaining
-    /// ones, that along which the derivative varies most. `None` if no derivative varies.
+    /// Fixes each offset in which the polynomial is monotone at the end where the polynomial is
+    /// higher. This preserves the maximum, but the result is no longer a bound at each point.
+    /// Returns the axis to split: of the remaining ones, that along which the derivative varies
+    /// most. `None` if no derivative varies.
     fn fix_monotone_axes(&mut self) -> Option<usize> {
         if self.monomials.degree == 0 {
             return None;
@@ -250,8 +258,9 @@ impl BoxPolynomial {
             coefficients,
         } = self;
 
-        // With degree d, each term passes through at most 3d operations, and its absolute values grow by at most `growth`:
-        // norm(computed - exact coefficients) <= (3d + 4) ε · growth · norm + UNDERFLOW.
+        // With degree d, each term passes through at most 3d operations, and its absolute values
+        // grow by at most `growth`: norm(computed - exact coefficients) <= (3d + 4) ε · growth ·
+        // norm + UNDERFLOW.
         let growth: f64 = (middle.abs() + radius)
             .max_or_nan(1.0)
             .powi(monomials.degree as i32);
@@ -284,8 +293,8 @@ impl BoxPolynomial {
 pub struct CappedBound {
     /// A polynomial bound, if one is known.
     pub polynomial: Option<BoxPolynomial>,
-    /// A constant bound. Unlike the polynomial's bounds, it has no margin for rounding added. So it can prove a bound
-    /// that the value attains exactly, such as a probability of at most 1.
+    /// A constant bound. Unlike the polynomial's bounds, it has no margin for rounding added. So it
+    /// can prove a bound that the value attains exactly, such as a probability of at most 1.
     pub cap: f64,
 }
 
@@ -306,8 +315,9 @@ impl CappedBound {
         }
     }
 
-    /// From an upper bound on each of several functions, one upper bound on them all. A single bound keeps its
-    /// polynomial, and several give their greatest constant bound. It is infinite if there are none.
+    /// From an upper bound on each of several functions, one upper bound on them all. A single
+    /// bound keeps its polynomial, and several give their greatest constant bound. It is infinite
+    /// if there are none.
     pub fn outermost(mut bounds: Vec<CappedBound>) -> CappedBound {
         if bounds.len() == 1 {
             return bounds.swap_remove(0);

@@ -6,8 +6,8 @@
 //!
 //! The checker tests `r + Σ w(t) (v(t) - v(s)) ≤ 0` at each control point of each *required* row:
 //! all rows if the scheduler maximises too, and else the one that it picks. The game's own values
-//! meet this with equality, so any rounding would break it. The game is therefore solved again, with
-//! a small extra reward in each step, its *inflation*.
+//! meet this with equality, so any rounding would break it. The game is therefore solved again,
+//! with a small extra reward in each step, its *inflation*.
 
 use parasyn_model::NodeId;
 

@@ -1,8 +1,8 @@
 //! What nature can do in one row of the lifting game.
 //!
-//! In parameter lifting, the player *nature* picks the parameter values within a box, anew for each
-//! *row* (a choice of a state). Values and rewards are *signed*: negated if a lower bound is sought.
-//! So nature always maximises.
+//! In parameter lifting, the player *nature* picks the parameter values within a box, anew for
+//! each *row* (a choice of a state). Values and rewards are *signed*: negated if a lower bound is
+//! sought. So nature always maximises.
 //!
 //! Over a box, a row that has been multiplied by its denominator lies in the convex hull of its
 //! Bernstein control points. A *move* takes one such point. It has a reward `r`, and a weight

@@ -163,7 +163,8 @@ impl Game<'_> {
         Ok(())
     }
 
-    /// Lets `node` follow an edge to `successor`. Returns false if no required row has such an edge.
+    /// Lets `node` follow an edge to `successor`. Returns false if no required row has such an
+    /// edge.
     fn follow_edge_to(&mut self, node: NodeId, successor: NodeId) -> bool {
         let equations: &Equations = self.rules.moves.equations;
         for row in self.required_rows(node) {

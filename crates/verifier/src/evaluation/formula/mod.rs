@@ -3,9 +3,9 @@
 //! An *operator* is a subformula such as `P=? [...]` or `R<5 [...]`, whose value comes from solving
 //! the model. It is known only within bounds, unless the arithmetic is exact.
 //!
-//! The formula is evaluated recursively, for one state at a time, with [`ValueBounds`] in place of each
-//! value. An operator or a filter is computed for all states at once when it is first met, and then
-//! looked up. `operators.rs` and `filters.rs` do that.
+//! The formula is evaluated recursively, for one state at a time, with [`ValueBounds`] in place of
+//! each value. An operator or a filter is computed for all states at once when it is first met, and
+//! then looked up. `operators.rs` and `filters.rs` do that.
 
 mod filters;
 mod operators;
@@ -116,8 +116,8 @@ impl<'a> Evaluation<'a> {
         Ok(value)
     }
 
-    /// The numeric values of a whole property, given its bounds in each of `states`. A bound such as
-    /// `P<0.5 [...]` shows the probability behind it, and any other bool shows none.
+    /// The numeric values of a whole property, given its bounds in each of `states`. A bound such
+    /// as `P<0.5 [...]` shows the probability behind it, and any other bool shows none.
     fn numbers_to_show(
         &self,
         term: &Term,
@@ -223,8 +223,8 @@ impl<'a> Evaluation<'a> {
         }
     }
 
-    /// `c1 ? v1 : c2 ? v2 : v3`, whose operands are `c1, v1, c2, v2, v3`. If a condition is undecided,
-    /// the result encloses every value that may be chosen.
+    /// `c1 ? v1 : c2 ? v2 : v3`, whose operands are `c1, v1, c2, v2, v3`. If a condition is
+    /// undecided, the result encloses every value that may be chosen.
     fn enclose_cases(&mut self, operands: &[Term], place: Place<'_>) -> Result<ValueBounds> {
         let mut possible = Vec::<ValueBounds>::new();
         for case in operands.chunks(2) {
@@ -247,8 +247,8 @@ impl<'a> Evaluation<'a> {
             .unwrap_or(ValueBounds::anything()))
     }
 
-    /// Any other operation. `&`, `|` and `=>` skip their remaining operands once the result is known,
-    /// as they do in a plain expression, so that an error in those is not reported.
+    /// Any other operation. `&`, `|` and `=>` skip their remaining operands once the result is
+    /// known, as they do in a plain expression, so that an error in those is not reported.
     fn enclose_operation(
         &mut self,
         op: Op,

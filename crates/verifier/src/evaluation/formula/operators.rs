@@ -1,10 +1,10 @@
 //! Evaluates the operators within a formula: `P`, `R`, `S` and the like, and `multi(...)`.
 //!
-//! The *bound* of an operator is its comparison with a threshold, such as the `<=0.5` of `P<=0.5`. An
-//! *enclosure* is a proven interval around the operator's value.
+//! The *bound* of an operator is its comparison with a threshold, such as the `<=0.5` of `P<=0.5`.
+//! An *enclosure* is a proven interval around the operator's value.
 //!
-//! An operator is first computed in doubles. If the enclosure does not decide its bound, or is too wide
-//! for `=?`, the operator is computed again in exact arithmetic, under a time limit.
+//! An operator is first computed in doubles. If the enclosure does not decide its bound, or is too
+//! wide for `=?`, the operator is computed again in exact arithmetic, under a time limit.
 
 use std::rc::Rc;
 
@@ -61,8 +61,8 @@ impl Evaluation<'_> {
     /// The value of `operator` in `place.state`, or the truth of its bound there. `term` is the
     /// operator as a term, and identifies it in the cache.
     ///
-    /// The first call computes the values for all states in `place.wanted`, which are those in which
-    /// the term will be evaluated.
+    /// The first call computes the values for all states in `place.wanted`, which are those in
+    /// which the term will be evaluated.
     pub(super) fn enclose_operator(
         &mut self,
         operator: &Operator,
@@ -205,8 +205,8 @@ impl Evaluation<'_> {
                 .opposite(),
         };
 
-        // A lone bound must hold under all schedulers. But `multi` asks whether some scheduler exists,
-        // so the query optimises away from the bad side.
+        // A lone bound must hold under all schedulers. But `multi` asks whether some scheduler
+        // exists, so the query optimises away from the bad side.
         let favourable: Direction = bad_side.opposite().direction();
         let query: Query = translate(&operator.body, self)?
             .query(self.setup.model, favourable)
@@ -225,7 +225,8 @@ fn can_gain_from_retry(
     model: &Model,
     direction: Direction,
 ) -> bool {
-    // An operator that is not a single query has a method of its own. Nothing rules out a gain there.
+    // An operator that is not a single query has a method of its own. Nothing rules out a gain
+    // there.
     let Ok(query) = operator.query(model, direction) else {
         return true;
     };

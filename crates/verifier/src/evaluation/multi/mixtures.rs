@@ -27,7 +27,8 @@ use crate::oracle::BestMixture;
 
 /// The most rounds. Each adds one corner of the achievable set, and a few dozen are usual.
 const MAX_ROUNDS: usize = 400;
-/// Beyond this many policies for each cost, unused ones are dropped to keep the linear program small.
+/// Beyond this many policies for each cost, unused ones are dropped to keep the linear program
+/// small.
 const POLICIES_PER_COST: usize = 8;
 
 /// A bound on one cost.
@@ -43,7 +44,8 @@ pub struct Mixtures<'a> {
     policies: Policies<'a>,
     /// One for each cost; `None` for the cost that is optimised.
     limits: Vec<Option<Limit>>,
-    /// For each policy, an upper bound on each of its costs. These are the columns of the linear program.
+    /// For each policy, an upper bound on each of its costs. These are the columns of the linear
+    /// program.
     columns: Vec<Vec<Rational>>,
 }
 
@@ -304,8 +306,8 @@ impl<'a> Mixtures<'a> {
             .collect()
     }
 
-    /// Adds the best policy for `weights`. Returns by how much its weighted sum is below that of all
-    /// earlier policies; `None` if it is not, or if no policy was found.
+    /// Adds the best policy for `weights`. Returns by how much its weighted sum is below that of
+    /// all earlier policies; `None` if it is not, or if no policy was found.
     fn add_best_policy(&mut self, weights: &[Rational]) -> Result<Option<Rational>> {
         let Some(column) = self.policies.costs_of_best(weights)? else {
             return Ok(None);
@@ -327,8 +329,8 @@ impl<'a> Mixtures<'a> {
     }
 }
 
-/// The unit for the excess over a limit: the limit itself if that is positive, and else 1. The optimised
-/// cost has no limit, and the scale 0.
+/// The unit for the excess over a limit: the limit itself if that is positive, and else 1. The
+/// optimised cost has no limit, and the scale 0.
 fn scale_of(limit: Option<&Limit>) -> Rational {
     match limit {
         Some(limit) if limit.most > Rational::ZERO => limit.most.clone(),

@@ -49,9 +49,9 @@ impl Objective {
     }
 }
 
-/// Rewrites the queries of `objectives` to start in `state`, and replaces each probability and reward
-/// in them by its value at the valuation of `setup`. Returns a new table of these constants, to which
-/// the queries then refer. Fails if a value is irrational.
+/// Rewrites the queries of `objectives` to start in `state`, and replaces each probability and
+/// reward in them by its value at the valuation of `setup`. Returns a new table of these constants,
+/// to which the queries then refer. Fails if a value is irrational.
 ///
 /// The exit rates in a query with a time bound or a long-run average are not rewritten. `Cost::new`
 /// refuses such a query before they could be used.
@@ -65,7 +65,8 @@ pub fn instantiate(
         .iter()
         .flat_map(|objective| objective.query.functions());
 
-    // For each function of the model that is used, its constant in the new table. The others stay 0.
+    // For each function of the model that is used, its constant in the new table. The others
+    // stay 0.
     let mut table = FunctionTable::default();
     let mut constants: Vec<FunctionId> = vec![FunctionId::ZERO; functions.count()];
     for function in functions.distinct(used) {

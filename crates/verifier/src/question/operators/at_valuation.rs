@@ -7,8 +7,8 @@
 //! | Long-run average | A search proposes gains and biases, and the checker tests them |
 //!
 //! The *terminal values* of a bounded query are the values of the states at the end of its steps or
-//! time. For `F>=k`, they are the values of the unbounded `F`. The *roots* of a request are the states
-//! whose values are wanted.
+//! time. For `F>=k`, they are the values of the unbounded `F`. The *roots* of a request are the
+//! states whose values are wanted.
 //!
 //! The constants here only steer how hard to try. The bounds are valid whatever their values.
 
@@ -22,7 +22,8 @@ use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 use crate::run::Stage;
 
 /// The fraction of the allowed relative width that the terminal values of a bounded query may use.
-/// The steps only form averages of those values, and so widen the bounds by little more than rounding.
+/// The steps only form averages of those values, and so widen the bounds by little more than
+/// rounding.
 const SHARE_OF_TERMINAL_VALUES: f64 = 0.25;
 /// The fraction of the allowed relative width at which the first attempt truncates uniformisation.
 const SHARE_OF_A_PASS: f64 = 0.05;
@@ -98,8 +99,9 @@ impl AtValuation<'_> {
             .unwrap_or(values))
     }
 
-    /// Has the checker go backwards through `phases`, the intervals of steps or time that make up the
-    /// query. Uniformisation is truncated once the bounds have the relative width `truncation_width`.
+    /// Has the checker go backwards through `phases`, the intervals of steps or time that make up
+    /// the query. Uniformisation is truncated once the bounds have the relative width
+    /// `truncation_width`.
     fn take_steps(
         &self,
         query: &Query,

@@ -1,12 +1,14 @@
-//! Bounds the long-run average of each bottom strongly connected component (BSCC) of a Markov chain.
+//! Bounds the long-run average of each bottom strongly connected component (BSCC) of a Markov
+//! chain.
 //!
 //! Let a visit to a state earn `r` and take the time `τ`. The average of a BSCC with the stationary
 //! distribution `π` is `π·r / π·τ`. Two methods bound it:
 //!
-//! - **By a bias.** For any vector `h`, the average lies between the least and the greatest entry of
-//!   `(r + P·h - h) / τ`. A search proposes `h`, and the checker computes these bounds.
-//! - **By cycles.** Fix any state of the BSCC, its *anchor*. By the renewal-reward theorem, the average
-//!   is the expected reward between two visits to the anchor, over the expected time between them.
+//! - **By a bias.** For any vector `h`, the average lies between the least and the greatest entry
+//!   of `(r + P·h - h) / τ`. A search proposes `h`, and the checker computes these bounds.
+//! - **By cycles.** Fix any state of the BSCC, its *anchor*. By the renewal-reward theorem, the
+//!   average is the expected reward between two visits to the anchor, over the expected time
+//!   between them.
 //!
 //! The bias is tried for a large BSCC, unless exact values are asked for. Cycles are used for all
 //! other BSCCs, and where the bias is not precise enough. The constants here affect only the time
@@ -200,7 +202,8 @@ impl Ratio<'_> {
         Ok(anchors)
     }
 
-    /// For each anchor, encloses the expected sum of `rewards` from there until the next visit to it.
+    /// For each anchor, encloses the expected sum of `rewards` from there until the next visit to
+    /// it.
     fn per_cycle(&self, anchors: &[StateId], rewards: &Rewards) -> Result<Enclosures> {
         let at: &AtValuation<'_> = &self.at;
         let graph: &Graph = &at.model.graph;

@@ -1,15 +1,16 @@
 //! The long-run averages `S [a]` and `R [S]`.
 //!
-//! A run of a finite Markov chain almost surely ends in a bottom strongly connected component (BSCC),
-//! and all runs that end in one BSCC `B` have the same average `g(B)`. So the value in a state `s` is
+//! A run of a finite Markov chain almost surely ends in a bottom strongly connected component
+//! (BSCC), and all runs that end in one BSCC `B` have the same average `g(B)`. So the value in a
+//! state `s` is
 //!
 //! ```text
 //! Σ_B P_s(F B) · g(B)
 //! ```
 //!
 //! See Baier and Katoen, *Principles of Model Checking*, on long-run properties of Markov chains.
-//! `bottoms.rs` finds the BSCCs and computes that sum, and `averages.rs` bounds each `g(B)`. Both reduce
-//! their work to expected rewards, so the result can be exact.
+//! `bottoms.rs` finds the BSCCs and computes that sum, and `averages.rs` bounds each `g(B)`. Both
+//! reduce their work to expected rewards, so the result can be exact.
 //!
 //! A model with choices has no fixed BSCCs. It is evaluated as a query of the kind
 //! [`QueryKind::LongRun`] instead, for which a search proposes proofs.
@@ -36,7 +37,8 @@ use bottoms::Bottoms;
 pub enum LongRun {
     /// `S [a]`: the share of the time that is spent in these states.
     TimeIn(StateSet),
-    /// `R [S]`: the average reward per unit of time. The list has the reward of one step, by choice.
+    /// `R [S]`: the average reward per unit of time. The list has the reward of one step, by
+    /// choice.
     Reward(Rewards),
 }
 
@@ -61,7 +63,8 @@ impl PropertyOperator for LongRun {
             ModelKind::Ctmc => Some(Arc::new(model.exit_rates.clone())),
             _ => None,
         };
-        // The measure only carries the rewards. The kind makes the query their average, not their total.
+        // The measure only carries the rewards. The kind makes the query their average, not their
+        // total.
         let query = Query::new(&model.graph, Measure::TotalReward { rewards }, direction);
         Ok(query.with_kind(QueryKind::LongRun {
             average,
