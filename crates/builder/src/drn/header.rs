@@ -14,7 +14,7 @@ use parasyn_syntax::{Bindings, Error, Result, Source};
 use rustc_hash::FxHashMap;
 
 use super::rewards::RewardModels;
-use super::text::{error_at, parse_natural};
+use super::text::{error_at, parse_natural, split_section_title};
 use super::values::Values;
 
 /// The sections that may come before `@model`.
@@ -86,10 +86,9 @@ impl<'a> Header<'a> {
         let mut section: &str = "";
         for line in lines {
             let mut content: &str = line;
-            if line.starts_with('@') {
-                let (title, rest) = line.split_once(':').unwrap_or((line, ""));
-                section = title.trim();
-                content = rest.trim();
+            if let Some((title, rest)) = split_section_title(line) {
+                section = title;
+                content = rest;
             }
 
             if section == "@model" {

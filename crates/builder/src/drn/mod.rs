@@ -46,7 +46,7 @@ use crate::settings::LINES_PER_BUDGET_CHECK;
 use crate::space::StateSpace;
 use body::BodyReader;
 use header::Header;
-use text::content_lines;
+use text::{content_lines, split_section_title};
 use values::Values;
 
 pub use text::{NO_ACTION, SPARE_STATE};
@@ -60,10 +60,22 @@ pub fn is_drn(source: &Source) -> bool {
 
 /// The names under `@parameters`, found without reading the model.
 pub fn declared_parameters(source: &Source) -> Vec<&str> {
-    let header = content_lines(source.text()).take_while(|&line| line != "@model");
-    let after_title = header.skip_while(|&line| line != "@parameters").skip(1);
-    let section = after_title.take_while(|line| !line.starts_with('@'));
-    section.flat_map(str::split_whitespace).collect()
+    let mut names = Vec::<&str>::new();
+    let mut section: &str = "";
+    for line in content_lines(source.text()) {
+        let mut content: &str = line;
+        if let Some((title, rest)) = split_section_title(line) {
+            section = title;
+            content = rest;
+        }
+
+        match section {
+            "@model" => break,
+            "@parameters" => names.extend(content.split_whitespace()),
+            _ => {}
+        }
+    }
+    names
 }
 
 /// Reads a DRN file. Returns its model, and the names that a property of that model can use.

@@ -65,6 +65,13 @@ fn a_file_is_recognised_by_its_first_section() {
 }
 
 #[test]
+fn parameters_are_found_on_the_line_of_their_title() {
+    let text = MDP.replacen("@parameters\np", "@parameters: p q\nr", 1);
+    let source = Source::new("file", text.as_str());
+    assert_eq!(declared_parameters(&source), ["p", "q", "r"]);
+}
+
+#[test]
 fn an_mdp_keeps_its_numbering_actions_and_rewards() {
     let space = try_read(MDP).unwrap();
     assert_eq!(rows(&space.model), ["0:p 1:1-p | 1:1", "1:1"]);

@@ -23,6 +23,16 @@ pub fn content_lines(text: &str) -> impl Iterator<Item = &str> {
         .filter(|line| !line.is_empty() && !line.starts_with("//"))
 }
 
+/// If `line` begins a section of the header, its title and any content after a colon. For example,
+/// `@type: MDP` gives `("@type", "MDP")`, and `@model` gives `("@model", "")`.
+pub fn split_section_title(line: &str) -> Option<(&str, &str)> {
+    if !line.starts_with('@') {
+        return None;
+    }
+    let (title, content) = line.split_once(':').unwrap_or((line, ""));
+    Some((title.trim(), content.trim()))
+}
+
 /// Splits `text` at its first white space, which is dropped.
 pub fn split_first_word(text: &str) -> (&str, &str) {
     let end: usize = text.find(char::is_whitespace).unwrap_or(text.len());
