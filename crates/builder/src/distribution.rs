@@ -125,14 +125,15 @@ impl WeightTable {
         }
     }
 
-    /// `1 / total`, for the exit rate of a state or its number of choices. If the total depends on
-    /// the parameters, this adds the condition `total > 0`. A constant total is not checked, so the
-    /// caller must rule out 0.
+    /// `1 / total`, for the exit rate of a state or its number of choices. Unless the total is a
+    /// positive constant, this adds the condition `total > 0`. Rates that cancel, such as `p` and
+    /// `-p`, thus give `0 > 0`, so that the model is well defined at no valuation.
     pub fn reciprocal(&mut self, total: FunctionId) -> FunctionId {
         if let Some(&known) = self.reciprocals.get(&total) {
             return known;
         }
-        if self.functions.as_constant(total).is_none() {
+        let constant: Option<&Rational> = self.functions.as_constant(total);
+        if constant.is_none_or(|value| *value <= Rational::ZERO) {
             self.conditions.insert(Condition {
                 function: total,
                 sign: Sign::Positive,

@@ -110,7 +110,7 @@ impl Rows {
             weight_table.require_non_negative(weight, self.weight_kind)?;
         }
         match exit_rate {
-            // A constant exit rate is positive: there is a weight, and none is 0 or negative.
+            // `reciprocal` also requires the exit rate to be positive.
             Some(exit_rate) => {
                 let scale: FunctionId = weight_table.reciprocal(exit_rate);
                 for weight in &mut weights {

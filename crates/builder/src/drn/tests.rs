@@ -1,4 +1,4 @@
-use parasyn_model::{Budget, StateId};
+use parasyn_model::{Budget, Condition, FunctionId, Sign, StateId};
 use parasyn_syntax::term::Structure;
 use parasyn_syntax::{Bindings, Source};
 
@@ -154,6 +154,19 @@ fn a_ctmc_becomes_its_embedded_chain() {
         space.deadlocks().members().collect::<Vec<_>>(),
         [2].map(StateId)
     );
+}
+
+#[test]
+fn rates_that_cancel_are_well_defined_nowhere() {
+    let text = CTMC
+        .replacen(" !2 * r", "", 1)
+        .replacen("2 : r", "2 : -r", 1);
+    let space = try_read(&text).unwrap();
+    let zero_is_positive = Condition {
+        function: FunctionId::ZERO,
+        sign: Sign::Positive,
+    };
+    assert!(space.model.conditions.contains(&zero_is_positive));
 }
 
 #[test]
