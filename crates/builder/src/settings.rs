@@ -1,9 +1,11 @@
 //! The limits and tuning constants of the builder. None of them changes a model that is built.
+//!
+//! The *budget* is the user's limit on time and memory, together with any request to stop.
 
 // Limits on the input. The manual lists them, and some messages quote them.
 
-/// The most successors that one state may have, over all its choices. Their number is exponential
-/// in the number of modules that synchronise.
+/// The most successors that one state may have, over all its choices. It is checked only where
+/// commands synchronise, since there the number is exponential in the number of modules.
 pub const MAX_OUTCOMES: usize = 1 << 26;
 
 /// The most *attempts* that the search for initial states makes before it gives up. An attempt
@@ -11,7 +13,8 @@ pub const MAX_OUTCOMES: usize = 1 << 26;
 /// ranges of them.
 pub const MAX_INIT_ATTEMPTS: u64 = 300_000_000;
 
-/// The highest power of a parameter. The exact evaluation of a higher one would not finish.
+/// The highest power of a lone parameter. The exact evaluation of a higher one would take too long.
+/// It is enforced through [`MAX_GROWTH`].
 pub const MAX_EXPONENT: u32 = 10_000;
 
 /// The highest degree of a root, for the same reason.
@@ -59,13 +62,14 @@ pub const MAX_WINDOW_TABLE_WORDS: usize = 1 << 20;
 /// grows with the number of commands, so beyond this limit the index of pins is preferred.
 pub const MAX_COMMANDS_FOR_TABLES: usize = 1024;
 
-/// The index of pins is used only if it leaves at most one in this many conditions to be
-/// evaluated. Otherwise it is faster to evaluate them all.
+/// The index of pins is used only if, in every state, it leaves at most one in this many guards to
+/// be evaluated. The same holds for its other uses: the guards of rewards, and the operands of a
+/// long disjunction.
 pub const PIN_INDEX_MIN_REDUCTION: usize = 32;
 
-/// A *bucket* of the index has the conditions that pin the same variables, and costs a look-up in
-/// every state. If there would be more buckets than this, each condition is filed under a single
-/// variable.
+/// A *bucket* of the index has the guards that pin the same variables, and costs a look-up in every
+/// state. If there would be more buckets than this, each guard is filed under just one of its pins.
+/// That gives at most one bucket for each variable, which may still be more than this.
 pub const MAX_PIN_BUCKETS: usize = 32;
 
 // Caches of values that depend on a few variables.

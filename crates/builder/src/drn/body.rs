@@ -46,7 +46,7 @@ pub struct BodyReader<'a> {
     action_names: IndexSet<&'a str>,
     /// The action of each choice, including the current one.
     actions: Actions,
-    /// The highest state to which a transition leads.
+    /// The highest successor that a transition line has named, or 0 before the first such line.
     highest_successor: StateId,
     /// How many absorbing states of a CTMC had no `action` line. Each still gets a choice.
     unlisted_choices: usize,
@@ -112,9 +112,11 @@ impl<'a> BodyReader<'a> {
     /// Reads the `state` line of the *spare state*, which has the label [`SPARE_STATE`].
     ///
     /// DRN declares a label only by using it, so parasyn's export puts the labels that hold nowhere
-    /// on one extra, last state. Those labels are declared here, and the state is dropped.
+    /// on one extra, last state. Those labels are declared here, and the state is dropped. The
+    /// caller must pass no further line, not even those of this state's own choice.
     pub fn read_spare_state(&mut self, line: &'a str) -> Result<()> {
         self.end_state()?;
+        // `current_state` is now the number of the spare state.
         if self.highest_successor >= self.rows.graph.current_state() {
             let message =
                 "a transition leads to this state or beyond, but it must be unreachable and last";
@@ -166,6 +168,7 @@ impl<'a> BodyReader<'a> {
         for label in words(labels) {
             self.add_label(state, label);
         }
+        // Only a CTMC has exit rates. In another model, one is skipped without being parsed.
         let exit_rate: Option<&str> = match self.header.kind {
             ModelKind::Ctmc => rate_before_rewards.or(rate_after_rewards),
             ModelKind::Dtmc | ModelKind::Mdp => None,
@@ -197,6 +200,7 @@ impl<'a> BodyReader<'a> {
             return Err(self.error(line, "a state of a Markov chain has only one action"));
         }
 
+        // `rest` has the form `NAME [REWARDS]`. Any text after the rewards is ignored.
         let (name, rewards) = rest.split_at(rest.find('[').unwrap_or(rest.len()));
         self.header
             .rewards
@@ -214,6 +218,7 @@ impl<'a> BodyReader<'a> {
     /// Reads the two sides of `successor : value`.
     fn read_transition(&mut self, successor_text: &'a str, value_text: &'a str) -> Result<()> {
         let number: usize = parse_natural(self.source, successor_text)?;
+        // The header may announce more than `MAX_COUNT` states, the most that a graph can number.
         if number >= self.header.state_count.count.min(MAX_COUNT) {
             return Err(self.error(successor_text, "there is no such state"));
         }
@@ -225,7 +230,8 @@ impl<'a> BodyReader<'a> {
         Ok(())
     }
 
-    /// Writes the row of the current choice, if there is one.
+    /// Writes the row of the current choice, if there is one. Transitions with the weight 0 do not
+    /// count. A choice without transitions is allowed only in a CTMC, with the stated exit rate 0.
     fn end_choice(&mut self) -> Result<()> {
         let Some(line) = self.choice_line.take() else {
             return Ok(());

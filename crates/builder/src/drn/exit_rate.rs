@@ -143,7 +143,8 @@ impl<'a> ExitRateChecker<'a> {
         let valuation: Vec<Interval> = (0..parameter_count).map(sample_value).collect();
         let enclosures: Vec<Option<Interval>> = selection.enclose(&functions, &valuation);
 
-        // A pair that is undefined at the valuation passes.
+        // An enclosure is a point, or a narrow interval around an irrational root, so its middle
+        // stands for the value. A pair passes if either function is undefined at the valuation.
         for (&rate, [stated, sum]) in self.deferred.iter().zip(pairs) {
             if let Some(stated) = &enclosures[selection.position(stated)]
                 && let Some(sum) = &enclosures[selection.position(sum)]
@@ -172,6 +173,7 @@ impl<'a> ExitRateChecker<'a> {
 fn agree(stated: &Rational, sum: &Rational) -> bool {
     let difference: Rational = stated - sum;
     let tolerance: Rational = sum * ratio(1, TOLERANCE_PARTS);
+    // Comparing the squares compares the absolute values.
     difference.sqr() <= tolerance.sqr()
 }
 

@@ -102,6 +102,7 @@ impl<'a> Parser<'a, '_> {
         let mut product: FunctionId = self.factor(depth)?;
         while let Some(operator) = self.accept(&['*', '/']) {
             let factor: FunctionId = self.factor(depth)?;
+            // For a divisor that depends on parameters, `checked_product` requires `factor != 0`.
             if operator == '/' && factor == FunctionId::ZERO {
                 return Err(ExpressionError::at(start, "division by zero"));
             }

@@ -71,7 +71,8 @@ impl<'a> AnnouncedCount<'a> {
 }
 
 impl<'a> Header<'a> {
-    /// Reads `lines` up to and including `@model`.
+    /// Reads `lines` up to and including `@model`. They must be trimmed, and the first must be the
+    /// title of a section.
     ///
     /// The parameters and placeholders are registered in `values`, which then resolves these names
     /// in the probabilities, rates and rewards of the model. A parameter to which `bindings` gives
@@ -199,7 +200,9 @@ impl<'a, 'b> HeaderReader<'a, 'b> {
         Ok(())
     }
 
-    /// Reads a line such as `$0 : 1-p`, which gives a short name to a value.
+    /// Reads a line such as `$0 : 1-p`, which gives a short name to a value. The value may use
+    /// the names declared before it. Unlike for a parameter, a name that is already in use is not
+    /// refused: it gets the new meaning.
     fn declare_placeholder(&mut self, line: &'a str) -> Result<()> {
         let Some((name, value)) = line.split_once(':') else {
             return Err(error_at(self.source, line, "expected `$name : value`"));

@@ -80,7 +80,8 @@ pub fn declared_parameters(source: &Source) -> Vec<&str> {
 
 /// Reads a DRN file. Returns its model, and the names that a property of that model can use.
 ///
-/// A parameter to which `bindings` gives a value becomes a constant.
+/// `source` must satisfy [`is_drn`]. A parameter to which `bindings` gives a value becomes a
+/// constant.
 pub fn read(
     source: &Arc<Source>,
     bindings: &Bindings,
@@ -96,8 +97,9 @@ pub fn read(
             budget.check()?;
         }
         // DRN declares a label only by using it. So parasyn's export puts the labels that hold in
-        // no state on a *spare state*, which is unreachable, comes last and is no part of the
-        // model.
+        // no state on an unreachable last state, whose final label is `SPARE_STATE`, as in
+        // `state 7 error parasyn_unused_labels`. That state is no part of the model, so the
+        // remaining lines, which hold its choice, are not read.
         if line.starts_with("state") && line.ends_with(SPARE_STATE) {
             body.read_spare_state(line)?;
             break;

@@ -111,7 +111,8 @@ impl<'a> RewardModels<'a> {
     }
 
     /// Where the reward model without a name belongs. Storm writes a space after each name, so the
-    /// empty name leaves a space at the start of the line, or two spaces in a row.
+    /// empty name leaves a space at the start of the line, or two spaces in a row. If neither is
+    /// found, the model comes last, since trimming has removed the spaces at the end of the line.
     fn position_of_unnamed_model(&self) -> usize {
         let Some(line) = self.names_line else {
             return 0;

@@ -82,7 +82,7 @@ impl Rows {
             *weight = probability;
         }
 
-        // This empties `current` for the next choice.
+        // This adds up the probabilities of equal successors, and empties `current`.
         self.graph
             .push_choice(&mut self.current, &mut weight_table.functions);
         self.exit_rates.extend(exit_rate);

@@ -54,8 +54,8 @@ impl<'a> Values<'a> {
         Ok(value)
     }
 
-    /// The function of `text`, if the same text has been read before. Unlike [`Values::read`], this
-    /// adds nothing to the model.
+    /// The function of `text`, if the same text, including any white space, has been read before.
+    /// Unlike [`Values::read`], this adds nothing to the model.
     pub fn already_read(&self, text: &str) -> Option<FunctionId> {
         self.parsed.get(text).copied()
     }

@@ -31,7 +31,9 @@ use rows::RowWriter;
 
 /// Builds the states that `program` can reach, with their transitions.
 ///
-/// A state that satisfies `stop_at` is not explored further: it gets a self-loop.
+/// A state that satisfies `stop_at` is *cut off*: it gets a self-loop in place of its transitions.
+/// The caller uses this for states whose successors matter to no property. `stop_at` may depend
+/// only on the variables.
 pub fn build(
     program: Program,
     stop_at: Option<&Term>,
@@ -72,7 +74,7 @@ fn explore(
     budget: &Budget,
 ) -> Result<RowWriter, BuildError> {
     let mut expander = Expander::new(program, layout);
-    let stop_at: Option<Code<'_>> = stop_at.map(|term| Compiler::new(layout).compile(term));
+    let stop_code: Option<Code<'_>> = stop_at.map(|term| Compiler::new(layout).compile(term));
     let mut rows = RowWriter::new(program);
     let mut batch = Batch::default();
 
@@ -86,8 +88,11 @@ fn explore(
             }
             let words: &[u64] = store.state(state);
             // Compiled code gives 1 for true, and `None` if the term has no value, as after an
-            // overflow. Such a state is explored like any other.
-            let is_cut_off: bool = stop_at.as_ref().is_some_and(|code| code(words) == Some(1));
+            // overflow. Such a state is explored, which is always safe, since cutting off only
+            // saves work.
+            let is_cut_off: bool = stop_code
+                .as_ref()
+                .is_some_and(|code| code(words) == Some(1));
             if !is_cut_off {
                 expander.expand(
                     words,
@@ -107,6 +112,8 @@ fn explore(
             });
 
             if batch.outcomes.count() >= BATCH_SIZE {
+                // One state can have millions of successors, so counting states is not enough to
+                // check the budget in time.
                 budget.check()?;
                 break;
             }

@@ -108,6 +108,8 @@ impl RowWriter {
                     }
                     self.write_self_loop();
                 }
+                // Merging would not change the only choice of a DTMC's state. In a CTMC, even a
+                // single choice needs its rates divided by the exit rate.
                 (ModelKind::Mdp, _) | (ModelKind::Dtmc, 1) => self.write_separately(choices, batch),
                 (ModelKind::Dtmc | ModelKind::Ctmc, _) => self.write_merged(choices, batch),
             }
@@ -117,7 +119,8 @@ impl RowWriter {
         self.graph.check_size()
     }
 
-    /// Gives the current state a self-loop without an action. In a CTMC, its rate is 1.
+    /// Gives the current state a self-loop without an action. In a CTMC, its rate is 1. Any
+    /// positive rate would keep the state absorbing, and exit rates must not be 0.
     fn write_self_loop(&mut self) {
         let state: StateId = self.graph.current_state();
         self.graph.push_distinct([(state, FunctionId::ONE)]);
@@ -167,6 +170,7 @@ impl RowWriter {
         }
 
         // Dividing by the total turns the weights of transitions and of actions into probabilities.
+        // `reciprocal` also adds the condition `total > 0`, unless that is plainly true.
         let scale: FunctionId = self.weight_table.reciprocal(total);
         let functions: &mut FunctionTable = &mut self.weight_table.functions;
         for choice in choices {

@@ -126,7 +126,8 @@ impl<'a> CompiledCommand<'a> {
     ///
     /// A branch whose weight is the constant 0 is skipped, so its update may even leave the range
     /// of a variable. `weight_table` gains the functions of the weights, and the conditions on the
-    /// parameters under which those are valid.
+    /// parameters under which those are valid. Every call must pass the same table, since the
+    /// weights are cached by their ids in it.
     #[inline]
     pub fn fire(
         &mut self,
@@ -149,6 +150,7 @@ impl<'a> CompiledCommand<'a> {
                 Ok(start)
             })?;
 
+        // `zip` stops at the end of the block, which has one weight for each update.
         for (update, &weight) in self.updates.iter().zip(&self.weights[start as usize..]) {
             if weight != FunctionId::ZERO {
                 update.append_successor(state, self.layout, &mut outcomes.words)?;

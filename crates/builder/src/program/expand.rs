@@ -56,8 +56,8 @@ struct LedSynchronisation {
     index: usize,
     /// For each other participant, the positions of its commands in [`Expander::commands`].
     partners: Vec<Range<usize>>,
-    /// Whether commands of two participants assign the same variable. Then each choice must be
-    /// checked.
+    /// Whether commands of two participants assign the same variable. PRISM forbids that within one
+    /// choice, so each choice must then be checked for it.
     may_clash: bool,
 }
 
@@ -144,7 +144,9 @@ impl<'a> Expander<'a> {
 
     /// For each choice of `state` in order, appends its outcomes to `outcomes` and calls `report`.
     ///
-    /// A choice without outcomes is skipped. That happens if all its rates are 0.
+    /// A choice without outcomes is skipped. That happens if all rates of one of its commands are
+    /// the constant 0. `weight_table` gains the weights and their conditions, and must be the same
+    /// table in every call.
     #[inline]
     pub fn expand(
         &mut self,
@@ -224,7 +226,8 @@ impl<'a> Participants<'a> {
             of_synchronisation.push(own_participants);
         }
 
-        // A command that no synchronisation names gets a participant too, which never fires.
+        // If no synchronisation names a command's module and action, `or_default` adds a
+        // participant for it. That one neither leads nor is a partner, so the command never fires.
         for command in &program.commands {
             participants
                 .entry((command.module, &command.action))

@@ -73,8 +73,8 @@ impl<'a> GuardIndex<'a> {
             insert_command(&mut possible, command);
 
             for term in conjuncts(guard) {
-                // A constant conjunct is true. Had it been false, name resolution would have
-                // replaced the whole guard by `false`, which is skipped above.
+                // A constant conjunct is true: a conjunction with a false operand is simplified to
+                // `false` when the term is made, and such a guard was skipped above.
                 if term.as_constant().is_some() {
                     continue;
                 }
@@ -224,7 +224,7 @@ impl<'a> WindowTables<'a> {
     }
 
     /// Enters a conjunct of the guard of `command` into a table, and returns whether that was
-    /// possible.
+    /// possible. It is not if the conjunct has no suitable window, or is undefined for some value.
     fn try_add(&mut self, command: usize, conjunct: &Term, code: &Code<'_>) -> bool {
         let variables: Vec<usize> = variables_of([conjunct]);
         let Some(window) = self.window_for(&variables) else {

@@ -10,6 +10,9 @@
 //! than evaluating one valuation. So while tests prune nothing, the search *scans* whole subtrees
 //! instead: it evaluates the predicate at each of their valuations. Both ways give the same states,
 //! in lexicographic order.
+//!
+//! The predicate may be undefined at a valuation, as after a division by zero. That is an error
+//! only if the search reaches the valuation. Tests ignore such valuations, and may prune them.
 
 use parasyn_model::Budget;
 use parasyn_syntax::{Error, Program, Term};
@@ -79,7 +82,7 @@ struct Search<'a> {
     ranges: Vec<ValueRange>,
     /// From this variable on, `ranges` equals `candidates`. So backtracking need only restore the
     /// ranges before it.
-    restricted: usize,
+    first_unrestricted: usize,
     /// A packed state with the values of the variables that are assigned.
     state: Vec<u64>,
     /// The branches that are still to be visited, with the first one on top.
@@ -107,7 +110,7 @@ impl<'a> Search<'a> {
             ranges: candidates.clone(),
             candidates,
             later_valuations,
-            restricted: 0,
+            first_unrestricted: 0,
             state: vec![0; layout.width],
             stack: Vec::new(),
             back_off: BackOff::default(),
@@ -144,11 +147,11 @@ impl<'a> Search<'a> {
         let Branch { variable, values } = branch;
 
         // Undo what the previous branch has done to the ranges of later variables.
-        for later in variable + 1..self.restricted {
+        for later in variable + 1..self.first_unrestricted {
             self.ranges[later] = self.candidates[later];
         }
         self.ranges[variable] = values;
-        self.restricted = variable + 1;
+        self.first_unrestricted = variable + 1;
 
         if self.try_scan(branch) {
             return Ok(());
@@ -202,8 +205,8 @@ impl<'a> Search<'a> {
             .map_err(|Undefined(atom)| self.layout.explain_failure(atom, &self.state))
     }
 
-    /// Tests the current ranges, in which the first `assigned` variables have their values. If this
-    /// returns false, they contain no initial state.
+    /// Tests the current ranges, in which the first `assigned` variables have their values, and
+    /// tells `back_off` the result. If this returns false, they contain no initial state.
     fn may_hold(&mut self, assigned: usize) -> bool {
         let is_pruned: bool =
             self.predicate.truth(&self.state, assigned, &self.ranges) == Some(false);
@@ -224,7 +227,8 @@ impl<'a> Search<'a> {
         Ok(())
     }
 
-    /// Scans the current branch if it is small enough, and returns whether the branch is done.
+    /// Scans the current branch if `back_off` allows that many valuations, or if no test would be
+    /// made in it anyway. Returns whether the branch is done.
     fn try_scan(&mut self, branch: Branch) -> bool {
         let size: u64 = branch
             .values

@@ -87,6 +87,7 @@ impl SynchronousProduct {
             .chunks_exact(width)
             .zip(&self.changes.weights)
         {
+            // `cycle` repeats the words of the change for each joint successor.
             let words = self.joint.words.iter().zip(change.iter().cycle());
             self.next_joint
                 .words

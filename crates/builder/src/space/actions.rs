@@ -3,7 +3,8 @@
 //! A choice of an MDP has one action. A Markov chain merges all enabled commands of a state into
 //! one choice, which then takes each of their actions with some probability. Action rewards need
 //! those probabilities. So each choice has a *mixture*: a list of actions with their probabilities.
-//! The self-loop of a deadlock has the empty mixture.
+//! The self-loop that exploration adds to a state without choices has the empty mixture. In a model
+//! from a DRN file, every choice has exactly one action.
 
 use indexmap::IndexSet;
 use parasyn_model::{ChoiceId, FunctionId};

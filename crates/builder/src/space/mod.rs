@@ -76,7 +76,9 @@ pub(crate) enum Origin {
 pub struct Move<'a> {
     /// One command from each module that takes part.
     pub commands: Vec<&'a Command>,
-    /// The state to which each combination of their branches leads. A state may repeat.
+    /// The state to which each combination of their branches leads. A state may repeat. Branches
+    /// with the constant weight 0 are left out, and so are transitions that the model lacks because
+    /// the exploration stopped at this state.
     pub successors: Vec<StateId>,
 }
 
@@ -154,8 +156,9 @@ impl StateSpace {
         &self.actions.names
     }
 
-    /// The names of the actions of a choice. A deadlock has none. Only a Markov chain can have
-    /// several, since it merges all enabled commands of a state.
+    /// The names of the actions of a choice. A self-loop that exploration has added has none. A
+    /// Markov chain merges all moves of a state into one choice, which then has a name for each
+    /// move, so names may repeat.
     pub fn actions_of(&self, choice: ChoiceId) -> impl Iterator<Item = &str> {
         let shares = self.actions.of_choice(choice).iter();
         shares.map(|share| self.actions.names[share.action as usize].as_str())
@@ -166,6 +169,7 @@ impl StateSpace {
     pub fn satisfying(&self, term: &Term) -> Result<StateSet> {
         match term.kind() {
             TermKind::BuiltInLabel(label) => Ok(self.labels[label].clone()),
+            // A shortcut, so that a term such as `!"deadlock"` does not need the slow interpreter.
             TermKind::Apply(Op::Not, operands) => Ok(self.satisfying(&operands[0])?.complement()),
             // `MARKS` means that the term contains a stored label. Compiled code cannot look one
             // up, since it sees only the variables, and not the number of the state.
@@ -174,7 +178,8 @@ impl StateSpace {
         }
     }
 
-    /// [`StateSpace::satisfying`] for any term. Of several errors, it reports the last.
+    /// [`StateSpace::satisfying`] for any term. `StateSet::from_fn` cannot stop early, so of
+    /// several errors the last is reported.
     fn satisfying_by_interpreter(&self, term: &Term) -> Result<StateSet> {
         let mut last_error: Option<Error> = None;
         let states = StateSet::from_fn(self.model.graph.state_count(), |state| {

@@ -33,7 +33,8 @@ impl RewardValues {
 
     /// For each choice `a` of each state `s`, the expected reward of a step that takes it:
     /// `r(a) + r(s) · t(s)`. The expected stay `t(s)` in the state is 1 over the exit rate in a
-    /// CTMC, and otherwise 1. No exit rate is 0, since a deadlock gets a self-loop.
+    /// CTMC, and otherwise 1. Exit rates are positive wherever the model is well defined: even a
+    /// deadlock has a self-loop with the rate 1.
     ///
     /// The new functions are added to `model`.
     pub fn per_step(mut self, model: &mut Model) -> Rewards {

@@ -4,6 +4,8 @@
 //! `[action] guard : value` for actions. The reward of a state or an action is the sum of the
 //! values of its items whose guards hold. Only that sum must be non-negative; a single item may be
 //! negative. A choice that merges several actions earns their expected reward.
+//!
+//! An item `[] guard : value` belongs to the action with the empty name, and is no state item.
 
 use parasyn_model::{Condition, FunctionId, FunctionTable, Graph, Model, Rational};
 use parasyn_syntax::program::RewardItem;
@@ -248,7 +250,7 @@ impl RewardEvaluator<'_> {
             }
         }
 
-        // An error about the sum points to its last item.
+        // An error about the sum points to its last item. Without an item, the sum is 0.
         if let Some(item) = last_added
             && let Err(negative) = self.constrain_non_negative(sum)
         {
@@ -276,8 +278,11 @@ impl RewardEvaluator<'_> {
         })
     }
 
-    /// Refuses a negative constant. For a function of the parameters, adds the condition `reward >=
-    /// 0` to the model. A repeated call does nothing, so an error must end the evaluation.
+    /// Refuses a negative constant. For a function of the parameters, adds the condition
+    /// `reward >= 0` to the model.
+    ///
+    /// Each function is examined only once, so a second call would accept a constant that the first
+    /// has refused. The caller must therefore stop at the first error.
     #[inline]
     fn constrain_non_negative(&mut self, reward: FunctionId) -> Result<(), NegativeReward> {
         if self.is_checked.get(reward.index()) == Some(&true) {

@@ -124,6 +124,7 @@ impl Layout {
                 TermKind::Variable(variable) => Ok(self.value(*variable, state)),
                 _ => leaf.value(&self.rounding),
             });
+        // The state helps to explain an error only if the term depends on it.
         match result {
             Err(error) if term.uses(Uses::VARIABLES) => Err(self.in_state(error, state)),
             _ => result,
@@ -136,7 +137,7 @@ impl Layout {
     pub fn explain_failure(&self, term: &Term, state: &[u64]) -> Error {
         match self.evaluate(term, state) {
             Err(error) => error,
-            // Not expected, since the compiled code and the interpreter fail in the same states.
+            // Not expected, since the interpreter fails wherever the compiled code does.
             Ok(_) => Error::at(term.span(), "this cannot be evaluated"),
         }
     }

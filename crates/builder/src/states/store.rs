@@ -69,6 +69,8 @@ impl StateStore {
 
     /// Replaces `numbers` by the numbers of the packed `states`, which lie one after another. A
     /// state that is not yet in the set is added, and gets the next free number.
+    ///
+    /// Fails, and adds nothing, if the set would exceed [`MAX_STATES`] were all of `states` new.
     pub fn insert_all(&mut self, states: &[u64], numbers: &mut Vec<StateId>) -> Result<(), Stop> {
         let mut hashes: Vec<u64> = std::mem::take(&mut self.hashes);
         hashes.clear();

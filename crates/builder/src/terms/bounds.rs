@@ -4,9 +4,10 @@
 //! three-valued logic, where `None` stands for "unknown". A bound applies to the states in which
 //! the term has a value, and says nothing about those where it divides by zero or overflows.
 //!
-//! The arithmetic of [`FloatInterval`] rounds to the nearest double. [`FloatInterval::widened`]
-//! then moves the ends of a result of type double outwards, and gives `None` near an overflow or
-//! underflow.
+//! A term of PRISM's type `double` has an exact rational value, whereas [`FloatInterval`] rounds to
+//! the nearest `f64`. So [`FloatInterval::widened`] moves the ends of such a result outwards, and
+//! gives `None` near an overflow or underflow. An int needs no such margin, since every 32-bit int
+//! is an `f64`, and rounding to nearest never moves an end past an `f64`.
 
 use parasyn_model::Rational;
 use parasyn_model::number::to_f64;
@@ -187,6 +188,7 @@ fn bounds_of_operation(
 ) -> Option<FloatInterval> {
     let first: FloatInterval = bounds_within(&operands[0], ranges)?;
     let combine: fn(FloatInterval, FloatInterval) -> FloatInterval = match (op, operands) {
+        // The operations up to `Round` are exact in `f64`, so their results are not widened.
         (Op::ToDouble, _) => return Some(first),
         (Op::Negate, _) => return Some(first.negated()),
         (Op::Abs, _) => return Some(first.abs()),
@@ -196,6 +198,7 @@ fn bounds_of_operation(
         // floor(x) <= round(x) <= ceil(x), however ties are broken.
         (Op::Round, _) => return Some(FloatInterval::new(first.lower.floor(), first.upper.ceil())),
         (Op::Reciprocal, _) => return first.reciprocal()?.widened(result_type),
+        // `fixed_power` and `power` widen their own results, and `remainder` is exact.
         // A square is not negative, which a product of two independent intervals would not show.
         (Op::Multiply, [left, right]) if left.is_same_as(right) => {
             return first.fixed_power(2, result_type);

@@ -49,7 +49,7 @@ impl<'a> Compiler<'a> {
         }
         let code: Code<'a> = match self.compile_directly(term) {
             Some(code) => code,
-            None => self.interpret(term),
+            None => self.interpreting_code(term),
         };
         self.compiled
             .insert(term.identity(), (term.clone(), Rc::clone(&code)));
@@ -89,7 +89,7 @@ impl<'a> Compiler<'a> {
 
     /// Code that calls the interpreter. A [`Memo`] caches the results by the values of the
     /// variables in `term`.
-    fn interpret(&self, term: &Term) -> Code<'a> {
+    fn interpreting_code(&self, term: &Term) -> Code<'a> {
         let layout: &'a Layout = self.layout;
         let memo = RefCell::<Memo<i32>>::new(Memo::new(layout, [term]));
         let term: Term = term.clone();
@@ -175,8 +175,9 @@ impl<'a> Compiler<'a> {
     /// Code for a disjunction.
     ///
     /// If it has many operands such as `x=3 & y=7`, a [`PinIndex`] looks up the few whose equations
-    /// can hold in a state. The others are false, and are not evaluated. `PinIndex::new` gives
-    /// `None` if an index would rule out too few.
+    /// can hold in a state. The others count as false without being evaluated, so they cannot fail,
+    /// even where the interpreter would. `PinIndex::new` gives `None` if an index would rule out
+    /// too few.
     fn disjunction(&mut self, operands: &[Term]) -> Code<'a> {
         let Some(pins) = PinIndex::new(operands.iter(), self.layout) else {
             return self.junction(operands, FALSE);

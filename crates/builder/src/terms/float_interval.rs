@@ -5,8 +5,9 @@
 //!
 //! - For a term of type double, `next_down(fl(x)) <= x <= next_up(fl(x))`, so both ends move
 //!   outwards.
-//! - For a term of type int, no end need move. Each value `v` of a 32-bit int is exactly a double,
-//!   and rounding is monotone, so `x <= v` implies `fl(x) <= fl(v) = v`, and likewise from above.
+//! - For a term of type int, no end need move. Let `x` be the exact lower end, and `v` any value
+//!   that the term takes. As a 32-bit int, `v` is exactly a double. Rounding is monotone, so
+//!   `x <= v` implies `fl(x) <= fl(v) = v`. The upper end is symmetric.
 
 use std::ops::Range;
 
@@ -145,16 +146,19 @@ impl FloatInterval {
         Some(FloatInterval::new(self.upper.recip(), self.lower.recip()))
     }
 
-    /// Widened bounds on `x ^ n`, for the ints `n` in `exponent`.
+    /// Widened bounds on `x ^ n`, for the ints `n` in `exponent`. Its ends must be whole numbers,
+    /// as the bounds on a term of type int are.
     ///
     /// It is `None` if the exponent can be negative or large, or if it varies while `x` can be
     /// negative.
     pub fn power(self, exponent: FloatInterval, result_type: Type) -> Option<FloatInterval> {
+        debug_assert!(exponent.lower.fract() == 0.0 && exponent.upper.fract() == 0.0);
+
         // For a fixed x >= 0, x^n is monotone in n, so the least and the greatest n give its
         // extremes. For x < 0, its sign alternates.
-        let is_small: bool = 0.0 <= exponent.lower && exponent.upper <= MAX_EXPONENT;
+        let is_supported: bool = 0.0 <= exponent.lower && exponent.upper <= MAX_EXPONENT;
         let is_monotone_in_exponent: bool = exponent.is_point() || self.lower >= 0.0;
-        if !is_small || !is_monotone_in_exponent {
+        if !is_supported || !is_monotone_in_exponent {
             return None;
         }
         let at_least_exponent: FloatInterval =

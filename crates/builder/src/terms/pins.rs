@@ -4,7 +4,8 @@
 //! A conjunct like `x=3`, `b` or `!b` is a *pin*: it allows one value of one variable. Conditions
 //! that pin the same set of variables share a *bucket*, in which they are filed under the pinned
 //! values. In a state, one look-up in each bucket gives all conditions whose pins hold. These are
-//! the *candidates*.
+//! the *candidates*. The index may ignore some pins, so there can be more candidates, but never
+//! fewer.
 
 use std::hash::{BuildHasher, Hasher};
 

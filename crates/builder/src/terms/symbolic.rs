@@ -148,7 +148,8 @@ fn min_or_max(table: &mut FunctionTable, op: Op, arguments: &[FunctionId]) -> Fu
 /// long.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum SizeLimit {
-    /// The numerator of an exponent exceeds [`MAX_EXPONENT`].
+    /// The power is too large, and the numerator of its exponent exceeds [`MAX_EXPONENT`]. Such an
+    /// exponent alone is no fault, if it fits in an `i32` and the growth stays within its limit.
     Exponent,
     /// The denominator of an exponent exceeds [`MAX_ROOT_DEGREE`].
     RootDegree,
@@ -176,7 +177,7 @@ impl SizeLimit {
 
 /// `Π factor ^ exponent`, unless that is too large. `require` is called with the condition
 /// `factor != 0` for each factor with a negative exponent, unless the factor is a non-zero
-/// constant.
+/// constant. So dividing by the constant 0 is no error, but gives a condition that never holds.
 pub(crate) fn checked_product(
     table: &mut FunctionTable,
     require: ConditionSink<'_>,
@@ -189,6 +190,7 @@ pub(crate) fn checked_product(
         let exponent: u32 = exponent.unsigned_abs();
         let growth: u64 = table.growth(factor).saturating_mul(exponent.into());
         if exponent > 1 && growth > MAX_GROWTH {
+            // `MAX_EXPONENT` only selects the more helpful message.
             return Err(if exponent > MAX_EXPONENT {
                 SizeLimit::Exponent
             } else {

@@ -17,10 +17,11 @@ const QUOTIENT_BITS: i64 = 100;
 /// The mantissa of a power of two.
 const TOP_BIT: u64 = 1 << 63;
 
-/// The rational `mantissa · 2^exponent`, kept to 64 bits by integer arithmetic. It cannot
-/// underflow.
+/// The rational `mantissa · 2^exponent`, kept to 64 bits by integer arithmetic. The exponent has so
+/// large a range that underflow and overflow are not checked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Dyadic {
+    /// It must stay the first field, since the derived order compares the fields in turn.
     exponent: i64,
     /// Zero, or with its top bit set, so that the derived order is the numbers' order.
     mantissa: u64,

@@ -2,8 +2,8 @@
 //!
 //! Sums and products of non-negative numbers are monotone in each operand. So a computation in
 //! which every operation rounds down gives a lower bound on the exact result, and one in which
-//! every operation rounds up gives an upper bound. The rules are generic over [`Rounded`], which
-//! doubles, [`Dyadic`] numbers and exact rationals implement.
+//! every operation rounds up gives an upper bound. The checker's proof rules are generic over
+//! [`Rounded`], which doubles, [`Dyadic`] numbers and exact rationals implement.
 
 mod dyadic;
 mod rounded;
@@ -17,7 +17,7 @@ pub use rounded::{Rounded, Towards, bound_to_double, from_doubles};
 pub enum Arithmetic {
     /// Doubles, widened by a bound on their rounding error.
     Doubles,
-    /// Rationals `m · 2^e` with a 64-bit `m`. They are slower, but need only integer arithmetic and
-    /// cannot underflow.
+    /// [`Dyadic`] numbers: rationals `m · 2^e` that are rounded to a 64-bit `m`, and so not exact.
+    /// They are slower than doubles, but need only integer arithmetic and do not underflow.
     Rationals,
 }

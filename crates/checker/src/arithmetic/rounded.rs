@@ -45,7 +45,8 @@ pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
         side: Side,
     ) -> Self;
 
-    /// A bound on `max(0, self - other)`.
+    /// A bound on `max(0, self - other)`. If `other` is itself a bound, it must be one on the
+    /// opposite side, since the result falls as `other` grows.
     fn minus(&self, other: &Self, side: Side) -> Self;
 
     /// A bound on `self + other`.
@@ -131,11 +132,13 @@ impl Rounded for f64 {
         terms: impl ExactSizeIterator<Item = (&'a f64, &'a f64)>,
         side: Side,
     ) -> f64 {
-        // Each of the n terms passes through at most n + 1 roundings of relative size ε/2, and
-        // nothing cancels. With error = (n + 2) ε, which also covers underflow and the rounding of
-        // the product with 1 ± error:
+        // Let ε = f64::EPSILON. Each of the n terms passes through at most n + 1 roundings of
+        // relative size ε/2, and nothing cancels. A product that underflows is off by less than
+        // 2^-1074 instead, which is far below ε · TINY. So error = (n + 2) ε covers both, and the
+        // rounding of the product with 1 ± error too:
         //     sum · (1 - error) <= exact sum <= sum · (1 + error)    if sum >= TINY,
         //     0 <= exact sum <= 2 · TINY                             otherwise.
+        debug_assert!(u32::try_from(terms.len()).is_ok());
         let error: f64 = f64::from(terms.len() as u32) * f64::EPSILON + 2.0 * f64::EPSILON;
         let sum: f64 = terms.fold(*start, |sum, (left, right)| sum + left * right);
 
@@ -146,6 +149,7 @@ impl Rounded for f64 {
             Side::Upper if sum >= TINY => sum * (1.0 + error),
             // A NaN comes from 0 times an infinite upper bound.
             Side::Upper if sum.is_nan() => f64::INFINITY,
+            // Even a sum of 0 may come from positive products that have underflowed.
             Side::Upper => 2.0 * TINY,
         }
     }

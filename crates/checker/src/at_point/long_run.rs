@@ -1,8 +1,10 @@
-//! A long-run value at one valuation, by the rule for boxes on a box without width.
+//! Checks the bounds on a long-run value at one valuation of the parameters.
 //!
 //! A long-run value is a reward per unit of time, or the share of the time spent in some states.
-//! Its proof has a *bias* for each state, from which [`AverageRule`] bounds the average.
-//! The *roots* are the states whose values are wanted.
+//! Its proof has a *bias* for each state of a BSCC or MEC: how much more a run earns from there
+//! than the average accounts for. From the biases, [`AverageRule`] bounds the average over a box
+//! of valuations. Here that box is a single point, so the rule and its form of proof, a
+//! [`TaylorProof`], serve unchanged. The *roots* are the states whose values are wanted.
 
 use std::sync::Arc;
 
@@ -18,7 +20,7 @@ use crate::rejection::Rejection;
 use crate::rules::average::AverageRule;
 
 /// Bounds the long-run values of the roots at a valuation where the model is well defined. `proofs`
-/// is indexed by side.
+/// has the proof of the lower bound, and then that of the upper bound.
 pub fn long_run_values(
     query: &Query,
     table: &FunctionTable,
@@ -42,17 +44,18 @@ pub fn long_run_values(
         || root_bounds(&rule, Side::Upper, upper_proof, roots),
     );
 
-    // The two lists of bounds have one entry for each root. All other states are marked as not
-    // computed.
-    let mut column_indices: Vec<NodeId> = vec![UNSEEN; query.graph.state_count()];
+    // `Enclosures` needs each state's position in the two lists of bounds, which have one entry for
+    // each root. Any other state is `UNSEEN`, and gets the trivial bounds.
+    let mut positions: Vec<NodeId> = vec![UNSEEN; query.graph.state_count()];
     for (index, &root) in NodeId::all(roots.len()).zip(roots) {
-        column_indices[root] = index;
+        positions[root] = index;
     }
     let is_probability: bool = query.average() == Some(Average::Share);
-    // No graph analysis was done, so no value is known to differ from 0 or 1.
+    // This would mark the states whose values graph analysis shows to differ from 0 and, for a
+    // probability, from 1. The empty list marks none.
     let interior = Vec::<bool>::new();
     Ok(Enclosures::new(
-        column_indices,
+        positions,
         vec![lower?, upper?],
         is_probability,
         interior,
@@ -69,8 +72,9 @@ fn root_bounds(
 ) -> Result<Vec<f64>, Rejection> {
     let mut bounds = Vec::<f64>::with_capacity(roots.len());
     for signed_bound in rule.bounds(side, proof, roots)? {
-        // The rule gives an upper bound on `side.sign() · value`. The value is finite, so a bound
-        // of NaN or -∞ can only come from an overflow.
+        // The rule gives an upper bound on `value` for the upper side, and on `-value` for the
+        // lower. `constant_bound` turns that bound, which may be a polynomial, into a number. The
+        // value is finite, so NaN or -∞ can only come from an overflow. +∞ is a valid bound.
         let constant_bound: f64 = signed_bound.constant_bound();
         if constant_bound.is_nan() || constant_bound == f64::NEG_INFINITY {
             return Err(Rejection::overflow());

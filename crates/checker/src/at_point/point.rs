@@ -118,8 +118,10 @@ pub(crate) fn require_in_domain(
     }
 }
 
-/// The problem on the chain that the scheduler induces; `None` if a scheduler is neither asked for
-/// nor given.
+/// The problem on the chain that the scheduler induces. A query with its own `min` or `max`, as in
+/// `Pmax<=b`, still ranges over all schedulers of the original model.
+///
+/// It is `None` if the problem asks for no scheduler ([`SchedulerClass::All`]) and none is given.
 pub(crate) fn under_scheduler(
     problem: &Problem,
     scheduler: Option<&Scheduler>,
@@ -170,9 +172,10 @@ impl QuantityChecker<'_> {
         quantity: &Quantity,
         proof: &ValueProof,
     ) -> Result<Vec<Enclosure>, Rejection> {
-        // `for_solving` unfolds a condition, or a step bound that is not too large, into the graph.
-        // What remains is an unbounded query, a long-run one, or a *transient* one, which has a
-        // time bound or a large step bound.
+        // `for_solving` turns a conditional probability, or a query with a small step bound, into
+        // an unbounded query on a new graph, with the same values in the initial states. So the
+        // query is then unbounded (`Plain`), a long-run average, or `Transient`, which means that
+        // it has a time bound or a large step bound.
         let query: Query = match quantity {
             Quantity::Function(function) => return Ok(vec![self.instance.value(*function)?]),
             Quantity::Query(query) => query.for_solving(self.budget)?,
@@ -185,7 +188,8 @@ impl QuantityChecker<'_> {
                 let table = &self.problem.model.functions;
                 long_run_values(&query, table, self.valuation, proofs, roots, self.budget)?
             }
-            // A long-run query whose proof is not `Gains` is rejected by `ValueChecker`.
+            // A long-run query gets here only with the wrong kind of proof, and `ValueChecker`
+            // then rejects it.
             (PropertyClass::Plain | PropertyClass::LongRun, _) => {
                 self.unbounded_values(&query, proof)?
             }
@@ -205,7 +209,9 @@ impl QuantityChecker<'_> {
     /// end, as in `U>=t`: the terminal values are then those of an unbounded query, and `proof`
     /// bounds them.
     fn transient_values(&self, query: &Query, proof: &ValueProof) -> Result<Enclosures, Rejection> {
-        let transient_phases = TransientPhases::new(query, &self.instance.positive());
+        // The graph analysis ignores transitions whose probability is not positive here.
+        let is_function_positive: Vec<bool> = self.instance.positive();
+        let transient_phases = TransientPhases::new(query, &is_function_positive);
         let terminal_values: Option<Enclosures> = match transient_phases.terminal_query() {
             Some(unbounded) => Some(self.unbounded_values(unbounded, proof)?),
             None => None,
@@ -216,6 +222,7 @@ impl QuantityChecker<'_> {
             transient_phases: &transient_phases,
             instance: &self.instance,
             roots: query.graph.initial(),
+            // Bounds suffice, so the values need not be rational.
             exactness: Exactness::Enclosed,
             precision: CERTIFIED_PRECISION,
             // No other time bound will follow, so the uniformisation steps need not be kept.
