@@ -35,9 +35,9 @@ impl FormatVersion {
         self.is_at_least_second()
     }
 
-    /// Whether a bound such as `Pmax<=b` must hold for all schedulers even if the problem asks for
-    /// one scheduler that meets its bounds. Otherwise the `min` or `max` is ignored in such a
-    /// problem.
+    /// Whether a bound with an *adverse* extremum, such as `Pmax<=b` or `Pmin>=b`, must hold for
+    /// all schedulers even if the problem asks for one scheduler that meets its bounds. Otherwise
+    /// the `min` or `max` is ignored in such a problem.
     pub fn honours_adverse_extremum(self) -> bool {
         self.is_at_least_second()
     }
@@ -66,8 +66,8 @@ impl FormatVersion {
     }
 
     /// Whether the weighted sum that refutes several bounds under one scheduler includes the
-    /// queries that it can only underestimate (see `Cost::is_exact`): step bounds, total rewards,
-    /// and queries with several initial states.
+    /// queries that count as inexact: step bounds, total rewards, and queries with several initial
+    /// states. The sum may underestimate those, which is sound for a refutation.
     pub fn sums_inexact_costs(self) -> bool {
         self.is_at_least_second()
     }

@@ -19,6 +19,7 @@
 //! (`parasyn_checker`) then accepts or rejects the proof. The checker relies on this crate, so an
 //! error here can make an answer unsound, and no search code belongs here.
 
+// `clippy.toml` lists `f64::min` and `f64::max`, which would drop a NaN and so hide a failure.
 #![deny(clippy::disallowed_methods)]
 
 mod equations;

@@ -115,7 +115,8 @@ pub enum StepEvaluation {
 
 /// The time interval `[from, to]` of a query on a CTMC.
 ///
-/// For a reward, a `from` asks for the instantaneous reward of the state occupied at that time.
+/// If the measure is a reward and `from` is given, the query is `R [I=from]`: the reward of the
+/// state that is occupied at that time.
 #[derive(Clone, Debug)]
 pub struct TimeBound {
     /// Until this time a run must stay in the allowed states; `None` for time 0.
@@ -363,7 +364,8 @@ impl Query {
         positive_graph.attract(target, allowed, Quantifier::SomeChoice, |_choice| true)
     }
 
-    /// The trivial bound on this side: 0 below, and 1 or infinity above.
+    /// The trivial bound on this side: 0 below, and above 1 for a probability or infinity for a
+    /// reward. A long-run share counts as a reward here.
     pub fn extreme(&self, side: Side) -> f64 {
         match side {
             Side::Lower => 0.0,

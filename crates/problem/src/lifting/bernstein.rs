@@ -25,7 +25,7 @@ pub type Terms = Vec<(Degrees, Rational)>;
 /// range.
 pub type PowerTables = FxHashMap<(usize, u32), Vec<Vec<Rational>>>;
 
-/// The highest exponent of each parameter in any of the polynomials.
+/// The highest exponent of each parameter in any of the polynomials, sorted by parameter.
 pub fn degrees_of<'a>(polynomials: impl IntoIterator<Item = &'a Terms>) -> Degrees {
     let mut degrees = Degrees::new();
     for (monomial, _) in polynomials.into_iter().flatten() {
@@ -69,7 +69,7 @@ pub fn powers_in_basis(range: &Interval, degree: usize) -> Vec<Vec<Rational>> {
     let mut powers: Vec<Vec<Rational>> = vec![Vec::with_capacity(degree + 1); degree + 1];
     for point in 0..=degree {
         let sums: Vec<Rational> = elementary_symmetric(range, point, degree);
-        // This is C(degree, exponent).
+        // This is C(degree, exponent). A division by 1 is skipped only to save time.
         let mut binomial: u64 = 1;
         for (exponent, sum) in sums.into_iter().enumerate() {
             powers[exponent].push(if binomial == 1 {

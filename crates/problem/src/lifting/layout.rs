@@ -8,9 +8,10 @@
 //!
 //! The functions of one row are expressed in a common Bernstein basis, and a function may occur in
 //! rows with different bases. A *patch* is one function in one basis. Its numbers are consecutive
-//! in a hull: the lower and the upper end of its range, and then its control points. All rows that
-//! have the same function and basis share one patch, so a hull is usually far smaller than the
-//! equations.
+//! in a hull: the lower and the upper end of its range, and then its control points. A hull fills
+//! in either the ends or the control points, depending on the box, so a patch has room for both.
+//! All rows that have the same function and basis share one patch, so a hull is usually far smaller
+//! than the equations.
 
 use std::ops::Range;
 

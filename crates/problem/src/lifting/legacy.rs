@@ -78,6 +78,9 @@ impl Lifting {
     /// axis. The result is indexed by the basis of `f`, then by the coefficient, and then by its
     /// terms.
     ///
+    /// The result may be used only with a hull in which every row has control points. Rows without
+    /// any get an entry only to keep the indices aligned, and its vertices do not exist.
+    ///
     /// Its size is exponential in the number of axes, so call this only if
     /// [`Lifting::corner_count`] gives a number.
     pub fn raised_coefficients(&self) -> Vec<Vec<Vec<ProductTerm>>> {

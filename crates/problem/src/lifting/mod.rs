@@ -5,8 +5,9 @@
 //! called *vertices*. For a multi-affine row they are its values at the corners of the box. A
 //! Bellman step is linear in the row, so a bound that holds at each vertex holds all over the box.
 //!
-//! A row that is not polynomial, or has too many control points or a negative one, is enclosed
-//! entry by entry instead: each function gets an interval.
+//! A row that is not polynomial, or has too many control points, is enclosed entry by entry
+//! instead: each function gets an interval. Over a box where a row has a negative control point,
+//! the same is done for that row and for all others with its basis.
 //!
 //! A [`Lifting`] is made once for a system of equations, and gives the [`Hull`] over each box.
 //!
@@ -58,7 +59,8 @@ pub struct Lifting {
     selection: Selection,
     /// A box that contains the boxes that are asked about.
     region: Vec<Interval>,
-    /// The exact hull over the region, if every row has control points there.
+    /// The exact hull over the region, if every row has control points there and the region has a
+    /// range for every parameter that the functions use.
     region_hull: Option<Hull<Rational>>,
 }
 
@@ -69,7 +71,8 @@ pub struct Hull<T> {
     /// For a row with vertices only the control points are meaningful, and for any other row only
     /// the two ends of the interval.
     pub numbers: Vec<T>,
-    /// For each basis, the number of vertices; 0 if its rows are enclosed entry by entry.
+    /// For each basis, the number of vertices, which is at most [`MAX_VERTICES`]; 0 if its rows are
+    /// enclosed entry by entry.
     vertex_counts: Vec<u8>,
 }
 
@@ -129,13 +132,17 @@ impl Lifting {
 
     /// The hull over the whole region, from which [`Lifting::hull`] can quickly derive that of a
     /// box. The caller keeps it for all boxes. `None` unless every row has control points over the
-    /// region.
+    /// region, and the region has a range for every parameter that the functions use.
     pub fn region_hull<A: Averaging>(&self, arithmetic: &A) -> Option<Hull<A::Number>> {
         Some(self.region_hull.as_ref()?.converted(arithmetic))
     }
 
-    /// The hull over a box, rounded as `arithmetic` rounds. It holds at the points where no
-    /// function is negative. `None` if a function may be undefined in the box.
+    /// The hull over a box. It holds at the points where no function is negative. `None` if a
+    /// function may be undefined in the box.
+    ///
+    /// `arithmetic` rounds all numbers towards the same side, even both ends of an interval. So a
+    /// hull that is rounded up serves only for upper bounds, and one that is rounded down only for
+    /// lower bounds.
     ///
     /// `region_hull` must come from [`Lifting::region_hull`] with the same arithmetic.
     pub fn hull<A: Averaging>(

@@ -81,8 +81,9 @@ impl Draft {
     }
 
     /// The domain under the defaults. The *margin* B of the default range `[B, 1-B]` can exclude
-    /// all of a region such as `p + q <= 1e-9`. Unless the user chose B, this function then changes
-    /// the default range in `self` to `[0, 1]` and tries again.
+    /// all of a region such as `p + q <= 1e-9` (`Empty`), or all valuations at which the model is
+    /// well defined (`IllDefined`). Unless the user chose B, this function then changes the default
+    /// range in `self` to `[0, 1]` and tries again.
     fn domain_with_or_without_margin(&mut self) -> Result<Domain, DomainError> {
         let may_drop_margin: bool =
             self.format_version.adapts_default_ranges() && !self.defaults.is_margin_chosen;
@@ -96,14 +97,14 @@ impl Draft {
         }
     }
 
-    /// The domain under the present defaults.
+    /// The domain under the present defaults. Its functions are added to the model's table.
     fn domain(&mut self) -> Result<Domain, DomainError> {
-        let mut defaults: Vec<Option<Interval>> = self.usual_ranges();
+        let mut ranges: Vec<Option<Interval>> = self.usual_ranges();
         if self.format_version.adapts_default_ranges() {
             // Widen the default ranges where they would cut off valuations that the user asked for.
-            defaults = self.defaults.adapt(&self.model, &self.region, &defaults);
+            ranges = self.defaults.adapt(&self.model, &self.region, &ranges);
         }
-        let mut domain = Domain::new(&mut self.model, &self.region, &defaults)?;
+        let mut domain = Domain::new(&mut self.model, &self.region, &ranges)?;
         domain.format_version = self.format_version;
         Ok(domain)
     }
@@ -114,6 +115,8 @@ impl Draft {
     /// depends on. A parameter of the rates of a CTMC, or one that occurs only in rewards and in
     /// expressions of the specifications and objectives, gets `other_range`, which may be `None`.
     fn usual_ranges(&self) -> Vec<Option<Interval>> {
+        // The graph of a CTMC has only the quotients of rates, from which a parameter may cancel.
+        // The exit rates still contain it, so it does not count as unused.
         let mut value_functions: Vec<&[FunctionId]> = vec![&self.model.exit_rates];
         for specification in &self.specifications {
             value_functions.push(specification.quantity.functions());

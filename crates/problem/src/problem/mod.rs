@@ -207,8 +207,9 @@ impl Problem {
             .all(|condition| self.stays_reachable(condition))
     }
 
-    /// Whether all initial states can reach `set`, and no valuation of the domain disconnects a
-    /// reachable state from it.
+    /// Whether all initial states have a path to `set`, and every reachable state that has such a
+    /// path is proven to keep one at each valuation of the domain. The initial states alone would
+    /// not do: a run that got stuck in another state would neither reach `set` nor restart.
     fn stays_reachable(&self, set: &StateSet) -> bool {
         let Model {
             graph,

@@ -46,7 +46,7 @@ impl Problem {
     }
 
     /// The same problem with the objective replaced by a last specification: to be strictly better
-    /// than `bound`.
+    /// than `bound`. A problem without an objective stays as it is.
     pub fn improving_on(&self, bound: Rational) -> Problem {
         let mut problem: Problem = self.clone();
         if let Some(objective) = problem.objective.take() {
@@ -81,8 +81,9 @@ impl Problem {
         problem.domain = Domain::new(&mut problem.model, &region, &ranges).ok()?;
 
         // The image of a function has the new definitions substituted into it. If the equation was
-        // solved for a parameter, the image of `function` is 0. Without definitions, the list is
-        // empty.
+        // solved for a parameter, the image of `function` is 0. Otherwise the equation is a mere
+        // constraint, and the transitions that vanish on the face would stay in the graph. Without
+        // any definitions, `images` is empty, so `get` gives `None`.
         let images: Vec<FunctionId> = problem.domain.images(&mut problem.model.functions);
         if images.get(function.index()) != Some(&FunctionId::ZERO) {
             return None;

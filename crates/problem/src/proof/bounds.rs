@@ -84,13 +84,13 @@ pub struct TaylorProof {
     /// For each state of the feedback vertex set in turn: the coefficients of its polynomial, and
     /// then its remainder.
     ///
-    /// Two kinds of query have one value for each state instead. For a transient query such as `P(A
-    /// U>=t T)`, these bound `P(A U T)`, the value from time `t` on. For a long-run average, they
-    /// bound the expected gain of the BSCC or MEC in which a run ends up.
+    /// Two kinds of query have one constant for each state instead. For a transient query such as
+    /// `P(A U>=t T)`, the constants bound `P(A U T)`, the value from time `t` on. For a long-run
+    /// average, they bound the expected gain of the BSCC or MEC in which a run ends up.
     pub feedback: FeedbackValues<f64>,
-    /// Only for a long-run average. For each BSCC or MEC in turn: the coefficients of its gain, and
-    /// then for each of its states the coefficients and the remainder of the bias. The *bias* of a
-    /// state is how much more a run earns from there than the gain accounts for.
+    /// Empty unless the query is a long-run average. For each BSCC or MEC in turn: the coefficients
+    /// of its gain, and then for each of its states the coefficients and the remainder of the bias.
+    /// The *bias* of a state is how much more a run earns from there than the gain accounts for.
     pub biases: Vec<f64>,
     /// How the checker multiplies polynomials. It matters only for a transient query, whose
     /// polynomials the checker computes itself.

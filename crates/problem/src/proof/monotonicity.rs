@@ -1,8 +1,9 @@
 //! Proofs that the value of a query is monotone in a parameter, or that it is not.
 //!
 //! Monotonicity follows from a *reachability order*, which says which states have greater values
-//! than which others: the value rises with a parameter if that only moves probability to successors
-//! with greater values (after Spel, Junges and Katoen, ATVA 2019). Two valuations refute it.
+//! than which others: the value rises with a parameter if raising the parameter only moves
+//! probability to successors with greater values (after Spel, Junges and Katoen, ATVA 2019).
+//! Monotonicity is refuted by two valuations between which the value moves the other way.
 //!
 //! The order is on *nodes*: the variables of the query's Bellman equations, each of which stands
 //! for one or more states. Bounds on values are proven by parameter lifting, from

@@ -15,7 +15,11 @@
 //!
 //! The searches use [`PositiveGraph::attract`]. `attract(target, through, quantifier, usable)`
 //! gives the states from which some or every scheduler reaches `target` via `through` with positive
-//! probability, by the choices that `usable` admits.
+//! probability, by the choices that `usable` admits. "Every" disregards the other choices, but a
+//! state outside `target` needs at least one admitted choice to be in the result.
+//!
+//! In a Markov chain the minimum is the maximum. So where a function here tests `is_deterministic`
+//! along with the direction, either branch is right for a chain, and the test picks the faster.
 
 use parasyn_model::graph::{
     PositiveGraph, Quantifier, maximal_end_components, strongly_connected_components,
@@ -169,7 +173,8 @@ impl Qualitative {
             }
             // A run that stays has an infinite reward, which meets every lower bound.
             (Measure::RewardUntil { target, .. }, Side::Lower) => {
-                // If no path at all leads to the target, the reward stays infinite.
+                // If no initial state has a path to the target, the reward stays infinite in all
+                // reachable states. The classes of unreachable states then must not be used.
                 if analysis.can_initially_reach(query, target) {
                     analysis.withdraw_infinite(query, certain);
                 }
@@ -261,9 +266,9 @@ impl Qualitative {
     /// equations have no finite solution there, so these states get the trivial lower bound 0.
     /// Without the `certain` functions, all infinite states get that bound.
     ///
-    /// They cannot stay `Infinite`, although that is their value: a choice that may lead to an
-    /// infinite state is dropped as unusable, which is wrong at a valuation where that transition
-    /// vanishes.
+    /// Even a state whose reward is infinite at every valuation must not keep the class `Infinite`.
+    /// A choice that may lead to it would be dropped as unusable, which is wrong at a valuation
+    /// where that transition vanishes.
     fn withdraw_infinite(&mut self, query: &Query, certain: Option<&[bool]>) {
         let bounded_by_zero: StateSet = match certain {
             Some(certain) => surely_infinite(query, &self.positive, certain),

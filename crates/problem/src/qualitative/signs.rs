@@ -5,6 +5,9 @@
 //! that strict inequalities of the domain keep positive. For example, with `p > 0` and `q > 0` the
 //! product `p * q` is certain even over `[0, 1]²`. The *domain* is the set of valuations under
 //! study, and a box may also have points outside it.
+//!
+//! The lists that are indexed by function cover the whole table, but are meaningful only for the
+//! functions that the test was made for, and for constants.
 
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Sign};
@@ -57,6 +60,8 @@ impl SignTest {
         let mut varying: Vec<FunctionId> = table.distinct(functions);
         varying.retain(|&function| table.as_constant(function).is_none());
 
+        // `domain.positive` has what was derived from the strict inequalities when a query was
+        // rewritten, such as that a product of positive probabilities is positive.
         let mut strictly_positive: FxHashSet<FunctionId> =
             domain.positive.iter().copied().collect();
         if domain.format_version.uses_strict_inequalities() {
@@ -141,6 +146,7 @@ impl SignTest {
         table: &FunctionTable,
         certain: &[bool],
     ) -> bool {
+        // Without strict inequalities, interval arithmetic alone decides what is certain.
         if !self.has_strict_inequalities() {
             return false;
         }

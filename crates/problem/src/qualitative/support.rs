@@ -38,7 +38,8 @@ pub struct SupportTest {
     region: Vec<Interval>,
     /// The signs over the region, if they were computed and the support is constant there.
     constant_signs: Option<Signs>,
-    /// The region without a thin rim; `None` if the support is not constant there.
+    /// The region without a thin rim; `None` if the support is not constant there. Functions such
+    /// as `p` and `1 - p` over `[0, 1]` vanish only in the rim.
     interior: OnceLock<Option<Vec<Interval>>>,
     /// The support over each box that is the interior, extended to some faces of the region.
     supports_by_faces: Mutex<FxHashMap<Vec<TouchedEnds>, Option<Support>>>,
@@ -65,7 +66,8 @@ impl SupportTest {
         }
     }
 
-    /// A test for the probabilities of a graph alone.
+    /// A test for the probabilities of a graph alone. Unlike [`SupportTest::new`], it does not
+    /// analyse the whole domain in advance.
     pub fn of_graph(graph: &Graph, table: &FunctionTable, domain: &Domain) -> SupportTest {
         SupportTest::with(SignTest::new(graph.functions(), table, domain), domain)
     }
@@ -130,8 +132,10 @@ impl SupportTest {
     }
 
     /// For each initial state, whether the graph alone shows `value relation threshold` all over
-    /// the box. The query must be *direct*: without a step or time bound, a condition or a long-run
-    /// average. It must be the same in every call, since the cache is keyed by signs alone.
+    /// the box. False does not refute the bound.
+    ///
+    /// The query must be *direct*: without a step or time bound, a condition or a long-run average.
+    /// It must be the same in every call, since the cache is keyed by signs alone.
     pub fn proves(
         &self,
         query: &Query,
@@ -142,11 +146,12 @@ impl SupportTest {
     ) -> Vec<bool> {
         let initial_count: usize = query.graph.initial().len();
 
-        // A bound such as `P>=0` or `P<=1` holds of every value, since it holds of the worst one:
-        // `query.extreme` is 0 below, and 1 or infinity above.
+        // A threshold is *qualitative* if it is 0, or 1 for a probability.
         let is_qualitative: bool =
             threshold.is_zero() || (threshold.is_one() && query.is_probability());
         if is_qualitative {
+            // A bound such as `P>=0` or `P<=1` holds of every value, since it holds of the worst
+            // one: `query.extreme` is 0 below, and 1 or infinity above.
             let zero_or_one: f64 = if threshold.is_one() { 1.0 } else { 0.0 };
             if relation.holds(&query.extreme(relation.side()), &zero_or_one) {
                 return vec![true; initial_count];
@@ -162,9 +167,8 @@ impl SupportTest {
             return vec![false; initial_count];
         };
 
-        // With a constant support, the value of a maybe state is above 0, and a probability is
-        // below
-        // 1. So it compares with a qualitative threshold as 1/2 does.
+        // With a constant support, a maybe state has `0 < value`, and also `value < 1` for a
+        // probability. So its value compares with a qualitative threshold as 1/2 does.
         let holds_in_maybe_states: bool =
             signs.support.is_constant && is_qualitative && relation.holds(&ratio(1, 2), threshold);
 

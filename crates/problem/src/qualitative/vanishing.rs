@@ -4,7 +4,11 @@
 //! Both analyses take two sets of functions, each as a list indexed by function. The `possible`
 //! ones may be positive somewhere in the box, and the `certain` ones are positive everywhere. A
 //! choice *surely leads* into a set if a certain transition does, or if all its possible
-//! transitions do: the probabilities sum to 1, so they cannot all vanish.
+//! transitions do: the probabilities sum to 1, so they cannot all vanish. A state surely leads to a
+//! set if it is in the set, or its choice surely leads into the states that do. At every valuation,
+//! it then reaches the set with a positive probability, which need not be 1.
+//!
+//! The analyses are sound but not complete: a state may have the value without being found.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{ChoiceId, Direction, FunctionId, StateSet};
@@ -23,7 +27,7 @@ pub fn surely_infinite(query: &Query, possible: &[bool], certain: &[bool]) -> St
     };
     let everywhere = StateSet::full(query.graph.state_count());
     match &query.measure {
-        Measure::Probability { .. } => everywhere.complement(),
+        Measure::Probability { .. } => StateSet::empty(query.graph.state_count()),
         Measure::RewardUntil { target, .. } => {
             // The reward is infinite if the target is missed with a positive probability.
             let missing_target: StateSet = analysis.avoiding(target, &everywhere);
@@ -60,9 +64,8 @@ pub fn surely_reaching(query: &Query, possible: &[bool], certain: &[bool]) -> St
         },
     };
 
-    // Find the greatest set that runs do not leave before the target, and in which every state has
-    // a path that surely leads to the target. Each round removes the states that fail either
-    // condition.
+    // Find the greatest set that runs do not leave before the target, and in which every state
+    // surely leads to the target. Each round removes the states that fail either condition.
     let before_target: StateSet = target.complement();
     let mut candidates: StateSet = allowed.union(target);
     loop {
@@ -122,8 +125,9 @@ impl Analysis<'_> {
             .complement()
     }
 
-    /// The states from which a path through `through` surely leads to `set`. Reaching `set` raises
-    /// the value.
+    /// The states that surely lead to `set` along states of `through`. Reaching `set` raises the
+    /// value, so a maximiser needs one such choice in each state, and a minimiser must have no
+    /// other.
     fn surely_leading_to(&self, set: &StateSet, through: &StateSet) -> StateSet {
         self.positive_graph.attract_uncertain(
             set,
@@ -136,7 +140,8 @@ impl Analysis<'_> {
     }
 
     /// The states from which choices that stay in `closed` surely lead to `set`, or to a choice for
-    /// which `is_goal` holds.
+    /// which `is_goal` holds. Under a minimiser, a state with a choice that may leave `closed`
+    /// qualifies only if it is in `set`.
     fn surely_leading_within(
         &self,
         closed: &StateSet,
@@ -157,8 +162,8 @@ impl Analysis<'_> {
         )
     }
 
-    /// The greatest set that runs do not leave, and in which every state has a path that surely
-    /// leads to a choice with a certain reward. Runs in it collect such a reward infinitely often.
+    /// The greatest set that runs do not leave, and in which every state surely leads to a choice
+    /// with a certain reward. Runs in it collect such a reward infinitely often.
     fn collecting_for_ever(&self, rewards: &[FunctionId]) -> StateSet {
         let everywhere = StateSet::full(self.positive_graph.graph.state_count());
         let nowhere: StateSet = everywhere.complement();

@@ -40,7 +40,8 @@ impl Conditional<'_> {
     ///
     /// The states that restart are fixed in advance, as those with no path to the condition. So the
     /// query has the right value only at valuations where no other state loses its last such path
-    /// to a transition whose probability becomes 0.
+    /// to a transition whose probability becomes 0. An initial state without such a path restarts
+    /// for ever, and gets the value 0 although its conditional probability is undefined.
     pub fn with_restarts(&self, budget: &Budget) -> Result<Query, Stop> {
         // "Generically": every transition counts unless its probability is the constant 0.
         let restarting: StateSet = can_reach_generically(self.graph, self.condition).complement();

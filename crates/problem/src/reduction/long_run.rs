@@ -63,7 +63,9 @@ impl EndComponents {
         }
     }
 
-    /// All states as one class. No run leaves it, whichever transitions vanish.
+    /// All states as one class, for valuations that differ in their graphs. No run leaves it,
+    /// whichever transitions vanish. Its states need not have the same long-run average, so it has
+    /// no exact gain, only bounds that hold for all its states.
     pub fn whole(graph: &Graph) -> EndComponents {
         let count: usize = graph.state_count();
         EndComponents {
@@ -88,8 +90,8 @@ impl EndComponents {
     }
 
     /// A query for an unbounded expected reward, whose values in the states `roots` are the
-    /// long-run values of `query`, provided that `gains` has the gain of each class. No gain may be
-    /// negative.
+    /// long-run values of `query`, provided that `gains` has the gain of each class. If `gains` has
+    /// lower or upper bounds instead, the values are bounds on that side. No entry may be negative.
     ///
     /// The states keep their numbers, and a sink follows them. Each state of a class gets a last
     /// choice that stops: it leads to the sink, and its reward is the gain. In a Markov chain that

@@ -6,6 +6,9 @@
 //! *Principles of Model Checking*, section 10.4.2). Probabilities are compared as functions, so the
 //! quotient has the values of the model at every valuation.
 //!
+//! The test is sufficient but not necessary: functions count as equal only if they have the same id
+//! in the table, and a repeated choice must occur equally often in each member.
+//!
 //! The labels are the [`StateLabel`]s. The choices of a state in which every query is already
 //! decided cannot affect a value, and are not compared.
 
@@ -69,6 +72,7 @@ impl Problem {
     /// choices of its first member.
     ///
     /// The classes must be numbered in the order of their first members, and form a bisimulation.
+    /// All queries must be on the model's graph.
     pub fn checked_quotient(&self, classes: &[StateId]) -> Result<Problem, QuotientError> {
         let graph: &Graph = &self.model.graph;
         if self.seeks_scheduler() {

@@ -6,6 +6,10 @@
 //! A *face* is a part of the region's boundary on which some transitions have probability 0. The
 //! graph changes there, so a value may jump, and no descent from the inside finds it. Each such
 //! face is searched as a problem of its own.
+//!
+//! A run has two limits. It is *stopped* when `budget` is exhausted, which ends the descents.
+//! `rounding_budget` lasts for a grace period beyond that, in which the best point so far is still
+//! rounded to decimals and proven.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
@@ -29,8 +33,8 @@ pub type Judge<'a> = dyn FnMut(&Candidate) -> bool + 'a;
 pub struct Start {
     /// A value for each parameter. `None` leaves that parameter to the search.
     pub values: Vec<Option<f64>>,
-    /// Whether the values are parasyn's own guess, and not the user's. The search may then offer
-    /// other points before it has descended from these values.
+    /// Whether the values are only a guess. Without this flag, the search offers no other point
+    /// before it has descended from them, as a start that the user gave requires.
     pub is_a_hint: bool,
     /// Valuations that are known to be near the answer. If there are any, they replace the starts
     /// that the search would scatter over the region.
@@ -163,8 +167,8 @@ impl<'a> LocalSearch<'a> {
     /// Proves the values at a candidate, whether or not it meets the specifications. `None` if no
     /// proof was found.
     pub fn evaluate(&self, problem: &Problem, candidate: &Candidate) -> Option<EvaluatedPoint> {
-        // Once the search is stopped, the bounds need only decide the specifications. `precision`
-        // is their greatest relative distance, so infinity lifts that demand.
+        // `precision` is the greatest relative distance between the bounds on a value. After a stop
+        // only the grace period is left, so any bounds that decide the specifications will do.
         let is_stopped: bool = self.run.budget.check().is_err();
         let precision: f64 = if is_stopped {
             f64::INFINITY
@@ -182,8 +186,10 @@ impl<'a> LocalSearch<'a> {
             .ok()
     }
 
-    /// The values at a candidate as the checker confirms them. This serves values that an answer
-    /// shows beside its verdict, such as those before a repair. `None` if they are not proven.
+    /// The values at a candidate as the checker confirms them. `None` if they are not proven.
+    ///
+    /// The proof of a solution is checked at the end, with the rest of the answer's evidence. This
+    /// is for values that an answer shows but its evidence lacks, such as those before a repair.
     pub fn checked_values(&self, problem: &Problem, candidate: &Candidate) -> Option<CheckedPoint> {
         let point: EvaluatedPoint = self.evaluate(problem, candidate)?;
         check_point(

@@ -22,12 +22,12 @@ use crate::search::valuation::point::EvaluatedPoint;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// Descents from many starts. On a small model, the first is the point of the geometric
-    /// program.
+    /// Descents from many starts. If the model is small and the user gave no start, the first start
+    /// is the point of the geometric program.
     #[default]
     Auto,
-    /// Like `Auto`, but the geometric program is solved on a model of any size, and the answer
-    /// reports on it.
+    /// Like `Auto`, but the geometric program is solved on a model of any size, its point replaces
+    /// the user's start, and the answer reports on it.
     Gp,
     /// The paper's method: the geometric program, and from its point a sequence of local ones. If
     /// they reach no solution, the default search takes over, with a warning.

@@ -48,6 +48,7 @@ impl EvaluatedPoint {
     /// Whether the worst that this objective can be is better than the best that the other can be.
     /// Both points must be of a problem with an objective.
     pub fn is_proven_better_than(&self, other: &EvaluatedPoint, good_side: Side) -> bool {
+        // Both options are `Some`, since the objective has a value.
         let others_best: Option<&Extended> = other.values.last().map(|value| value.end(good_side));
         good_side.exceeds(&self.worst_objective(good_side), &others_best)
     }
@@ -95,8 +96,10 @@ pub fn only_candidate(problem: &Problem) -> Option<Candidate> {
 
 /// Proves bounds on every quantity at a candidate.
 ///
-/// Where that can be proven, the bounds decide each specification and are at most `precision`
-/// apart, as a share of the value.
+/// For a plain query, the aim is bounds that decide its specification and are at most `precision`
+/// apart, as a share of the value. If no proof achieves that, the tightest one is returned.
+/// Long-run averages and transient queries ignore `precision`: they are proven once, at a fixed
+/// precision. So `Ok` does not imply that any specification is decided.
 pub fn prove_point(
     problem: &Problem,
     candidate: &Candidate,
@@ -117,8 +120,8 @@ pub fn prove_point(
         budget,
     };
 
-    // All results are collected first, so that the error does not depend on which thread came
-    // first.
+    // Quantity `i` belongs to specification `i` if there is one, and else to an objective. All
+    // results are collected before an error is picked, so that it does not depend on timing.
     let quantities: Vec<&Quantity> = problem.quantities().collect();
     let results: Vec<Result<ProvenQuantity, Rejection>> = quantities
         .into_par_iter()
@@ -246,7 +249,7 @@ impl PointProver<'_> {
         })
     }
 
-    /// Proves a query with step or time bounds.
+    /// Proves a query with a time bound, or with a step bound that is too large to be unfolded.
     ///
     /// The checker computes the bounded phases by itself. Only the terminal values need a proof:
     /// those of the unbounded query that follows the last phase, if there is one.

@@ -36,8 +36,11 @@ use crate::search::settings::values::{
 pub struct DoublesThenExact;
 
 impl ProofSearch for DoublesThenExact {
+    /// Submits ever more expensive proofs until one is precise enough. The result matters only if
+    /// none was accepted: otherwise the oracle's best proof is used, even after an error here.
     fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
-        // Without cycles, the checker computes every value by itself, and the proof is empty.
+        // Without cycles, the checker computes every value by itself, and the proof is empty. So
+        // the empty proof also serves as the test for cycles.
         let request: PrecisionRequest<'_> = oracle.request;
         let empty: ValueProof = if request.exact {
             empty_exact_proof()
@@ -53,7 +56,7 @@ impl ProofSearch for DoublesThenExact {
     }
 
     /// A bias vector, from which the checker bounds the long-run average of one BSCC. `None` if the
-    /// solver fails, or another method is better.
+    /// solver fails, or if the BSCC is so small or so sparse that Gaussian elimination is better.
     fn bias(
         &self,
         gain: &Gain<'_>,
@@ -119,7 +122,7 @@ impl ProofSearch for DoublesThenExact {
             .ok()?;
 
         // The solver has no choice for a state whose value follows from graph analysis alone. Such
-        // a state takes its first choice.
+        // a state takes its first choice, whether or not that choice attains the value.
         let mut positions = Vec::<usize>::with_capacity(query.graph.state_count());
         for state in query.graph.states() {
             let first_choice: ChoiceId = query.graph.choices(state).start;
@@ -188,6 +191,7 @@ fn solve_cyclic(oracle: &mut ProofOracle<'_>) -> Result<(), Rejection> {
         return Ok(());
     }
     request.budget.check()?;
+    // Exact elimination that the user did not ask for is skipped if it would take too long.
     if !request.exact && !solver.may_solve_exactly() {
         return Err(as_rejection(Unsolved::NotConverged));
     }
@@ -228,6 +232,9 @@ enum Reception {
 
 /// Tries inflations in turn, in an order that depends on what was wrong with the first. True once
 /// one suffices.
+///
+/// A failure does not show that the first inflation was too small, since the solver may have found
+/// no bounds with it. So the tighter inflations are then tried too, as the last resort.
 fn doubles_suffice(solver: &mut ProofSolver<'_>, oracle: &mut ProofOracle<'_>) -> bool {
     match submit_bounds(Inflation::By(INFLATION), solver, oracle) {
         Reception::Sufficient => true,

@@ -60,7 +60,7 @@ impl<M: Memory> Explorer<M> {
         }
     }
 
-    /// Expands all states that the roots can reach.
+    /// Expands all states that the roots can reach, without a limit on time or size.
     pub fn explore(&mut self, memory: &mut M) {
         while self.expand_next(memory) {}
     }

@@ -101,6 +101,7 @@ pub struct LayeredNumbering {
     /// The state of the model behind each number.
     pub origins: Vec<StateId>,
     /// For each state of the model, one more than the number of its latest copy; 0 if it has none.
+    /// So one comparison with `newest_layer_start` tells if the newest layer has a copy.
     latest_copy_ends: Vec<StateId>,
     /// The step count of the newest layer.
     newest_step: u32,

@@ -57,6 +57,7 @@ impl<'a> Cost<'a> {
             return None;
         }
 
+        // Without a step bound the product counts no steps, so no limit applies.
         let steps = query.horizon().unwrap_or(0) as usize;
         if steps.saturating_mul(query.graph.transition_count()) > MAX_BOUNDED_TRANSITIONS {
             return None;
@@ -67,9 +68,13 @@ impl<'a> Cost<'a> {
         })
     }
 
-    /// Whether a policy on the product has exactly this cost. Otherwise the product only bounds the
-    /// cost from below. For example, it averages over several initial states, and it may let a run
-    /// stop at no cost in a cycle where a total reward would go on growing.
+    /// True if the cost of a policy on the product is known to be its cost on the model, at
+    /// valuations where no transition vanishes.
+    ///
+    /// Otherwise callers treat it only as a lower bound. The product averages over several initial
+    /// states, and it may let a run stop at no cost in a cycle where a total reward would go on
+    /// growing. A step bound counts as inexact too. The weighted sum in a certificate of version 1
+    /// has just the costs that pass this test, so admitting more would invalidate its weights.
     pub fn is_exact(&self) -> bool {
         self.query.horizon().is_none()
             && self.query.graph.initial().len() == 1

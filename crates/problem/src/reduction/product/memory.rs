@@ -5,8 +5,8 @@
 //! run costs 1 if it decides the path formula the unwanted way. [`Charges`] has these rules for one
 //! query.
 //!
-//! A query is *pending* until the run has reached its target, can no longer reach it, or has used
-//! up its step bound.
+//! A query is *pending* until the run has reached its target or has used up its step bound. A
+//! probability also ends once its target is out of reach. A reward does not.
 //!
 //! State 0 of the product is the start, and state 1 the sink, which a run enters once nothing is
 //! pending. Neither is a copy of a state of the model. Each has one choice, which enters the
@@ -75,7 +75,8 @@ const fn outside_model(pending: QuerySet) -> ProductState<Progress> {
     }
 }
 
-/// The number of steps that a run has taken once it has left `from`.
+/// The number of steps that a run has taken once it has left `from`. It is meaningful only while a
+/// query with a step bound is pending.
 fn steps_after(from: ProductState<Progress>) -> u32 {
     if from.state == NO_STATE {
         0
@@ -83,6 +84,7 @@ fn steps_after(from: ProductState<Progress>) -> u32 {
         from.memory.steps + 1
     }
 }
+
 /// What a state of the product stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Origin {

@@ -1,16 +1,24 @@
 //! Several queries as expected costs of one run, so that a weighted sum of them is a single query.
 //!
 //! A *query* is a probability or an expected reward. Its *cost* is its value, or one minus its
-//! value for a probability that should be large, so a smaller cost is always better.
+//! value for a probability that should be large. A reward that should be large is its own cost
+//! too, so the caller must leave it out or maximise it. Every other cost should be small.
 //!
-//! A query is *pending* until the run has reached its target, can no longer reach it, or has used
-//! up its step bound. The product of the model with the set of pending queries, and with the number
-//! of steps while a step bound is pending, charges each query's cost on its choices. A reward is
-//! charged while its query is pending. A probability is charged 1 at the moment when the run
-//! satisfies its path formula, or violates it if the cost is one minus the value.
+//! A query is *pending* until the run has reached its target or has used up its step bound. A
+//! probability also ends once its target is out of reach. The product of the model with the set of
+//! pending queries, and with the number of steps while a step bound is pending, charges each
+//! query's cost on its choices. A reward is charged while its query is pending. A probability is
+//! charged 1 at the moment when the run satisfies its path formula, or violates it if the cost is
+//! one minus the value.
 //!
-//! Every run ends in a sink: once nothing is pending, or by a *stop choice*, which stands for
-//! staying in an end component for ever. So each cost is an expected reward until the sink.
+//! Each cost is an expected reward until a sink. A run enters the sink once nothing is pending, or
+//! by a *stop choice*, which stands for staying in an end component for ever. A run that misses the
+//! target of a reward can do neither, and missing the sink makes the expected reward infinite.
+//!
+//! If transitions or costs vanish at only some valuations, a state gets a stop choice if a run may
+//! be able to stay there at any one of them. At the others, the product then has choices that the
+//! model lacks. Its least cost is only a lower bound there, which can refute `cost <= b` but cannot
+//! prove it.
 //!
 //! The product begins in a state that picks an initial state uniformly. With several initial states
 //! a cost is therefore their average. If `cost <= b` in every initial state, the same holds for the
@@ -37,7 +45,9 @@ pub use cost::Cost;
 pub use memory::Origin;
 pub use weighted_sum::WeightedSum;
 
-/// The most queries in one product: a set of them is kept in the bits of a `u32`.
+/// The most queries in one product. A set of them is kept in the bits of a `u32`, and none of the
+/// spare bits is reserved. The number is part of the certificate format, because it decides
+/// which costs a weighted sum has.
 pub const MAX_QUERIES: usize = 30;
 
 /// The product of a model with the set of pending queries.
@@ -167,7 +177,9 @@ impl Product {
                         });
                     end_components.extend(found);
                 } else {
-                    // Where transitions may vanish, any cycle may become an end component.
+                    // Where transitions may vanish, any cycle may become an end component. So the
+                    // whole SCC gets stop choices, whatever its costs: too many of them can only
+                    // lower the least cost, but a missing one could raise it.
                     end_components.push(component.to_vec());
                 }
             },

@@ -2,7 +2,8 @@
 //!
 //! If a scheduler meets `cost_i <= bound_i` for all `i`, then `Σ w_i · cost_i <= Σ w_i · bound_i`
 //! for all weights `w_i >= 0`. So there is no such scheduler if, for some weights, the least value
-//! of the left-hand side over all schedulers exceeds the right-hand side.
+//! of the left-hand side over all schedulers exceeds the right-hand side. A strict bound is
+//! weakened to `<=`, which only makes it harder to refute.
 //!
 //! The *cost* of a specification is the value of its query. A lower bound `P >= b` is turned into
 //! `1 - P <= 1 - b`, and its cost is then called *complemented*. All costs are expected rewards on
