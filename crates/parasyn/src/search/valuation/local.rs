@@ -295,8 +295,14 @@ impl<'a> LocalSearch<'a> {
         witness: &Witness,
     ) -> Result<Option<EvaluatedPoint>> {
         let start = Start::at(witness.valuation.iter().map(to_f64));
-        if let Some(solution) = self.solve_inside(searched, problem, start)?.solution {
-            return Ok(Some(solution));
+        let found: Option<EvaluatedPoint> = match self.solve_inside(searched, problem, start) {
+            Ok(result) => result.solution,
+            // After a stop, the witness can still be proven in the grace period.
+            Err(_) if self.run.budget.check().is_err() => None,
+            Err(error) => return Err(error),
+        };
+        if found.is_some() {
+            return Ok(found);
         }
 
         let itself = Candidate {
@@ -309,6 +315,10 @@ impl<'a> LocalSearch<'a> {
 
 #[cfg(test)]
 mod tests {
+    use std::time::Instant;
+
+    use parasyn_model::number::ratio;
+
     use super::*;
     use crate::question::Question;
     use crate::testing::{coin, compiled};
@@ -329,5 +339,26 @@ mod tests {
     fn only_a_valuation_that_meets_the_bounds_is_a_solution() {
         assert!(solution_for("P>=0.8 [F s=1]").unwrap() >= 0.8);
         assert_eq!(solution_for("P>=0.95 [F s=1]"), None);
+    }
+
+    #[test]
+    fn a_witness_is_still_proven_after_a_stop() {
+        // A stopped search fails at once, since it cannot unfold the step bound.
+        let question = Question::new()
+            .region("0.1<=p<=0.9")
+            .property("P>=0.5 [F<=2 s=1]");
+        let problem = compiled(&coin(), &question).problem;
+        let mut run = Run::default();
+        run.budget.deadline = Some(Instant::now());
+        let witness = Witness {
+            valuation: vec![ratio(4, 5)],
+            satisfies: true,
+            scheduler: None,
+        };
+
+        let solution = LocalSearch::new(0, &run)
+            .solve_from(&problem, &problem, &witness)
+            .unwrap();
+        assert_eq!(solution.unwrap().proof.valuation, [ratio(4, 5)]);
     }
 }
