@@ -1,8 +1,8 @@
 //! One unbounded query, prepared for the rules that bound it over boxes.
 //!
 //! Graph analysis and the order of evaluation depend on a box only through its *support*: the
-//! functions that may be positive in it. Most boxes have the same support, so that work is done
-//! once and kept.
+//! functions that may be positive in it, and whether any of them may also vanish there. Most boxes
+//! have the same support, so that work is done once and kept.
 //!
 //! A *box* has an interval for each parameter. A proof gives values for its *feedback states*:
 //! maybe states through which every cycle passes. The checker computes the other values in one pass
@@ -34,9 +34,9 @@ pub struct CheckPlan {
     pub lifting: Lifting,
     /// How a proof must show that runs leave the maybe states.
     pub termination: Termination,
-    /// An `Option<Hull<N>>` with the control points over the whole region, for the first number
-    /// type `N` that [`BoxQuery::outer_hull`] was called with. It is rounded towards the side of
-    /// this plan.
+    /// The control points over the whole region, rounded towards the side of this plan. One plan
+    /// serves all number types, so the type is erased: this is an `Option<Hull<N>>` for the first
+    /// `N` that [`BoxQuery::outer_hull`] was called with.
     region_hull: OnceLock<Box<dyn Any + Send + Sync>>,
 }
 
@@ -44,6 +44,8 @@ pub struct CheckPlan {
 #[derive(PartialEq, Eq, Hash)]
 struct PlanKey {
     support: Support,
+    /// The cached hull is rounded towards this side. Also, if a transition may vanish, graph
+    /// analysis fixes only those values that remain bounds on this side.
     side: Side,
     feedback_states: Arc<Vec<StateId>>,
 }

@@ -85,6 +85,7 @@ impl Enclosure {
     /// worst initial state. `None` if there are no values.
     pub fn outermost(all: &[Enclosure], side: Side) -> Option<Enclosure> {
         let (first, others) = all.split_first()?;
+        // Only a single value keeps its excluded ends, which the general case below would drop.
         if others.is_empty() {
             return Some(first.clone());
         }
@@ -160,7 +161,8 @@ impl Enclosures {
         self.is_probability
     }
 
-    /// The bounds of one state. A state that the proof did not cover gets the trivial bounds.
+    /// The bounds of one state. A state that the proof did not cover gets the trivial bounds: 0
+    /// below, and 1 or infinity above.
     pub fn at(&self, state: StateId) -> Enclosure {
         const ZERO: Extended = Extended::Finite(Rational::ZERO);
         const ONE: Extended = Extended::Finite(Rational::ONE);

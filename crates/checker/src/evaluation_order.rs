@@ -32,7 +32,9 @@ const ON_PATH: NodeId = NodeId(u32::MAX - 2);
 pub struct EvaluationOrder {
     /// The nodes of all four groups.
     pub equations: Equations,
-    /// For each state: a node of the first three groups, [`INFINITE`] or [`UNSEEN`].
+    /// For each state: a node of the first three groups, [`INFINITE`] or [`UNSEEN`]. Several states
+    /// may share a node, even with [`Duplicates::Keep`]: a computed state without a reward whose
+    /// edges all lead to one node gets that node.
     pub nodes: Vec<NodeId>,
     /// The feedback states, in the order of their nodes.
     pub feedback: Vec<StateId>,
@@ -185,6 +187,8 @@ impl<'a> OrderBuilder<'a> {
                     stack.push(Visit::Leave(state));
                     self.push_successors(state, stack)?;
                 }
+                // The state was unseen when it was pushed, and has since got its node by way of
+                // another predecessor.
                 Visit::Enter(_) => {}
                 Visit::Leave(state) => {
                     let mut node: NodeId = self.write_node(state)?;
@@ -225,8 +229,8 @@ impl<'a> OrderBuilder<'a> {
     /// Appends a node with a row for each *usable* choice of the state. Fails if there is none.
     ///
     /// A choice is usable if no successor has an infinite value, so no edge leads to [`INFINITE`].
-    /// A maybe state has other choices only if the scheduler minimises, and then they are never
-    /// optimal.
+    /// A maybe state can have an unusable choice only if a reward is minimised. Such a choice is
+    /// never optimal, so leaving it out keeps the value.
     #[inline]
     fn write_node(&mut self, state: StateId) -> Result<NodeId, Rejection> {
         for choice in self.query.graph.choices(state) {
@@ -267,9 +271,10 @@ impl<'a> OrderBuilder<'a> {
         Ok(())
     }
 
-    /// An earlier node that must have the same value as `node`, the newest one. That is its only
-    /// successor if it has no reward, or else a node with identical rows if duplicates are merged.
-    /// In the latter search, a `node` without a match is remembered for later comparisons.
+    /// An earlier node that must have the same value as `node`, the newest one. If `node` has no
+    /// reward and all its edges lead to one node, it is that successor. Otherwise, if duplicates
+    /// are merged, it is a node with identical rows; if there is none, `node` is remembered for
+    /// later comparisons.
     #[inline]
     fn earlier_equal_node(&mut self, node: NodeId) -> Option<NodeId> {
         let equations: &Equations = &self.equations;

@@ -22,9 +22,10 @@ pub struct Findings {
     solution: Option<CheckedPoint>,
     counterexample: Option<Vec<Rational>>,
     boxes: Vec<CheckedBox>,
-    /// If present, the boxes' verdicts count "the objective is better than this" as one more
+    /// The bound that the evidence claims for the objective, which need not be proven. If it is
+    /// present, the boxes' verdicts count "the objective is better than this" as one more
     /// specification.
-    objective_bound: Option<Rational>,
+    claimed_objective_bound: Option<Rational>,
 }
 
 impl Findings {
@@ -41,21 +42,24 @@ impl Findings {
     /// Boxes that cover the domain, with verdicts on the specifications. Empty if the evidence has
     /// no boxes, or if their verdicts are about a bound on the objective.
     pub fn boxes(&self) -> &[CheckedBox] {
-        if self.objective_bound.is_none() {
+        if self.claimed_objective_bound.is_none() {
             &self.boxes
         } else {
             &[]
         }
     }
 
-    /// Whether every valuation of the domain has this verdict.
+    /// Whether the boxes prove this verdict for every valuation of the domain. If all boxes lie
+    /// outside, the domain is empty, and this is true of every verdict. It is false if
+    /// [`Findings::boxes`] is empty.
     pub fn is_everywhere(&self, verdict: BoxVerdict) -> bool {
         all_have_verdict(self.boxes(), verdict)
     }
 
-    /// No valuation that meets the specifications has a better objective than this.
+    /// A number such that no valuation that meets the specifications has a better objective. `None`
+    /// unless the evidence claims such a bound, and every box proves it.
     pub fn objective_bound(&self) -> Option<&Rational> {
-        let bound: &Rational = self.objective_bound.as_ref()?;
+        let bound: &Rational = self.claimed_objective_bound.as_ref()?;
         // Here `Unsafe` means that no valuation of the box both meets the specifications and is
         // better than `bound`.
         all_have_verdict(&self.boxes, BoxVerdict::Unsafe).then_some(bound)
@@ -95,7 +99,8 @@ pub fn check(
 }
 
 /// Like [`check`], but a box whose proof fails, or whose check reaches a limit of the budget,
-/// becomes undecided. The box is also replaced by [`Cell::Undecided`] in `evidence`.
+/// becomes undecided. The box is also replaced by [`Cell::Undecided`] in `evidence`. Any other
+/// fault, such as a false solution or a malformed tree, still rejects all the evidence.
 pub fn drop_failed_proofs(
     problem: &Problem,
     evidence: &mut Evidence,
@@ -133,7 +138,7 @@ fn check_each_part(
     budget: &Budget,
 ) -> Result<Outcome, Rejection> {
     let mut findings = Findings {
-        objective_bound: evidence.objective_bound.clone(),
+        claimed_objective_bound: evidence.objective_bound.clone(),
         ..Findings::default()
     };
     if let Some(proof) = &evidence.solution {
@@ -210,8 +215,8 @@ fn check_counterexample<'a>(
             require_in_domain(problem, valuation)?;
 
             // A refutation over a box holds for all schedulers, so the valuation is checked as a
-            // box of width 0. Over boxes, `Arithmetic::Rationals` means `Dyadic`: rounded binary
-            // fractions in integer arithmetic.
+            // box of width 0. `Arithmetic::Rationals` selects `Dyadic`: binary fractions that are
+            // rounded outwards in integer arithmetic.
             let ranges: Vec<Interval> = points(valuation);
             match arithmetic {
                 Arithmetic::Doubles => {

@@ -30,7 +30,8 @@ pub enum Exactness {
 }
 
 impl Instance {
-    /// Evaluates every function in exact arithmetic. A root is enclosed between two rationals.
+    /// Evaluates every function in exact arithmetic. An irrational value, such as a square root, is
+    /// enclosed between two rationals.
     pub fn new(table: &FunctionTable, valuation: &[Rational]) -> Instance {
         Instance {
             values: table.enclose_all(&points(valuation)),

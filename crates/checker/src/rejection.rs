@@ -10,13 +10,16 @@ use parasyn_problem::reduction::rewriting::RewritingFailure;
 /// The step at which a proof fails.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Rejection {
-    /// The data has the wrong shape for the query or the rule.
+    /// The data has the wrong shape for the query or the rule. This includes a polynomial beyond
+    /// the fixed limits on its size, which no budget could raise.
     #[error("the proof does not fit the question: {0}")]
     Malformed(&'static str),
     /// The valuation violates the constraint that is given here in words.
     #[error("the valuation is not in the region or the model is ill defined there: {0}")]
     OutsideDomain(String),
-    /// A function has no value, or one whose sign is negative or unknown.
+    /// A function has no value, or one whose sign is negative or unknown. A rule also reports this
+    /// if a number that it derives is unusable, such as an infinite terminal value or a quotient
+    /// with the divisor 0.
     #[error("a probability, reward or objective is undefined, or too close to 0 to tell its sign")]
     Undefined,
     /// Doubles cannot hold an input of a time bound accurately.
@@ -55,7 +58,8 @@ pub enum Rejection {
     /// meet its precondition.
     #[error("a rewriting of the model does not apply where the proof says")]
     NotRewritable,
-    /// Interval arithmetic does not show that a constraint fails all over the box.
+    /// A box is claimed to lie outside the domain, but this is not proven: interval arithmetic
+    /// finds no constraint that fails all over the box.
     #[error("a box is said to lie outside the region, and may not")]
     NotOutside,
     /// A proof splits the region into a tree of boxes, and fails in one leaf. `index` counts the
@@ -82,7 +86,7 @@ impl Rejection {
 
 impl From<PartitionError> for Rejection {
     fn from(error: PartitionError) -> Rejection {
-        tracing::debug!(%error, "the cells are no partition");
+        tracing::debug!(%error, "the boxes do not partition the region");
         Rejection::Malformed("the boxes do not cover the region exactly")
     }
 }

@@ -44,7 +44,7 @@ impl TimedValues {
     /// doubles.
     ///
     /// The caller must have checked, by `Instance::validate`, that each function in `start` is
-    /// exactly 0 or known to be positive.
+    /// exactly 0 or known to be positive. `TerminalVector::Proven` must hold probabilities.
     pub fn terminal(
         start: TerminalVector<'_>,
         instance: &Instance,
@@ -96,7 +96,7 @@ impl TimedValues {
         self.maybe_below_one.set(state, !is_one);
     }
 
-    /// Gives a state proven bounds, rounded outwards. Fails if one is infinite.
+    /// Gives a state proven bounds on a probability, rounded outwards. Fails if one is infinite.
     fn set_enclosure(&mut self, state: StateId, value: &Enclosure) -> Result<(), Rejection> {
         let lower: &Rational = value
             .end(Side::Lower)
@@ -110,7 +110,7 @@ impl TimedValues {
         self.bounds.upper[state] = f64::rounded(upper, Side::Upper);
 
         // `None` means that the bounds do not decide the comparison. The state then stays in the
-        // set.
+        // set, although its value may be exactly 0 or 1, so the sets are no longer exact.
         let is_above_zero: Option<bool> = value.decide(Relation::Greater, &Rational::ZERO);
         let is_below_one: Option<bool> = value.decide(Relation::Less, &Rational::ONE);
         self.maybe_above_zero

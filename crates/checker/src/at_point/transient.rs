@@ -49,9 +49,10 @@ pub struct Transient<'a> {
     pub roots: &'a [StateId],
     /// Whether the values must be exact, which a time bound does not allow.
     pub exactness: Exactness,
-    /// For a time bound: the relative width that is enough.
+    /// For a time bound: the relative width at which uniformisation may stop. The result can be
+    /// wider because of rounding. Scaling and squaring ignores this field.
     pub precision: f64,
-    /// Where to keep passes for later time bounds, if any will follow.
+    /// Where to keep passes for later time bounds; `None` if none will follow.
     pub passes: Option<&'a Passes>,
     pub budget: &'a Budget,
 }
@@ -61,8 +62,9 @@ impl Transient<'_> {
     /// `unbounded` holds them.
     pub fn values(&self, unbounded: Option<Enclosures>) -> Result<Enclosures, Rejection> {
         let graph: &Graph = &self.query.graph;
-        // Only an instantaneous reward reads these. It counts state rewards alone, so any choice of
-        // a state will do.
+        // These are the terminal values of an instantaneous reward, `R(I=t)`, and are otherwise
+        // unused. Such a query has state rewards only, so all choices of a state have the same
+        // reward, and the first is read.
         let state_rewards: Vec<FunctionId> = graph
             .states()
             .map(|state| self.query.reward(graph.choices(state).start))
@@ -160,7 +162,8 @@ impl Transient<'_> {
         Ok(values.into_enclosures(self.roots, self.query.is_probability()))
     }
 
-    /// Replaces the roots' values at the end of a phase by those at its start.
+    /// Replaces the roots' values at the end of a phase by those at its start. The bounds of all
+    /// other states are left as they were, and so are no longer valid.
     fn carry_back(
         &self,
         values: &mut TimedValues,
@@ -201,6 +204,8 @@ impl Transient<'_> {
         time: &Rational,
         roots: &[StateId],
     ) -> Result<BoundLists, Rejection> {
+        // Scaling and squaring needs the chain too, for its rate and its cost. So numbers beyond
+        // the range of doubles are refused whichever method is used, and even if there is no root.
         let chain = Uniformised::new(motion, to_f64(time))?;
         if roots.is_empty() {
             return Ok(BoundLists::default());
@@ -245,6 +250,7 @@ impl Transient<'_> {
             return Ok(bounds);
         }
 
+        // Each pass owns its chain, so the same chain is built once more.
         let second_chain = Uniformised::new(motion, time)?;
         let (from_lower, from_upper) = rayon::join(
             || self.run_pass(chain, &later.lower, time, roots),
@@ -275,7 +281,7 @@ impl Transient<'_> {
 
         let bounds: Vec<[f64; 2]> = pass.bounds(time, self.precision, self.budget)?;
         if let Some(passes) = self.passes
-            && pass.can_go_on()
+            && pass.can_be_resumed()
         {
             passes.keep(pass);
         }
@@ -308,7 +314,9 @@ fn at_roots(values: &[f64], roots: &[StateId]) -> Vec<f64> {
     roots.iter().map(|&root| values[root]).collect()
 }
 
-/// Whether each upper bound is at most `1 + ε` times its lower bound.
+/// Whether each upper bound equals its lower bound or is the next double, so that
+/// `upper <= lower · (1 + ε)` for `ε = f64::EPSILON`. The next double after 0 or a subnormal number
+/// does not count, since it can exceed that limit.
 fn are_within_one_rounding(bounds: &BoundLists) -> bool {
     let mut pairs = bounds.lower.iter().zip(&bounds.upper);
     pairs.all(|(&lower, &upper)| lower == upper || (lower.is_normal() && upper == lower.next_up()))

@@ -96,6 +96,8 @@ impl<'a> ValueChecker<'a> {
             ));
         }
 
+        // Each equation is evaluated only once for each side, in fast arithmetic. So a search for
+        // states with identical equations would not be worth its time.
         let order: EvaluationOrder = self.evaluation_order(&lower.states, Duplicates::Keep)?;
         let (lower_bounds, upper_bounds) = rayon::join(
             || self.check_side::<N>(&order, &lower.values, Side::Lower, budget),
@@ -130,6 +132,7 @@ impl<'a> ValueChecker<'a> {
     ) -> Result<Enclosures, Rejection> {
         self.instance
             .validate(probabilities_and_rewards(self.query), Exactness::Exact)?;
+        // The rule assumes that no value is negative. In `check_side`, `from_doubles` tests this.
         if feedback.values.iter().any(|value| *value < Rational::ZERO) {
             return Err(Rejection::Malformed("a value is negative"));
         }

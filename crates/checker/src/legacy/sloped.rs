@@ -30,8 +30,11 @@ use crate::box_query::{BoxQuery, CheckPlan};
 use crate::evaluation_order::EvaluationOrder;
 use crate::rejection::Rejection;
 
-/// For each initial state, a proven bound on `side` over the box `ranges`. The states of `feedback`
-/// must be all maybe states that can be reached, and it has their values at each corner in turn.
+/// For each initial state, a proven bound on `side` over the box `ranges`.
+///
+/// The states of `feedback` must be all maybe states that can be reached. Its values are those of
+/// all these states at corner 0, then at corner 1, and so on. Bit `i` of a corner's number is set
+/// if it lies at the upper end of the `i`-th parameter that occurs in the rows.
 pub fn bounds<N: Rounded>(
     query: &BoxQuery<'_>,
     ranges: &[Interval],
@@ -149,8 +152,10 @@ impl<N: Rounded> Interpolation<'_, N> {
     /// Whether one Bernstein coefficient of `u` is at least that of `r + P u` (for a lower bound:
     /// at most). Both are rounded so as to make the test harder.
     ///
-    /// `u` is written in the same basis as the product `1 · u`, so it has the same `terms`. Their
-    /// weights lack a common positive divisor, which does not affect the comparison.
+    /// To compare coefficients, `u` is written as the product `1 · u`, where the constant 1 has the
+    /// basis of the row. So both sides have the same `terms`, and 1 takes the place of each control
+    /// point. The weights of the terms omit a positive divisor that they all share, which does not
+    /// affect the comparison.
     fn coefficient_passes(&self, node: NodeId, row: RowId, terms: &[ProductTerm]) -> bool {
         let mut claimed = N::ZERO;
         let mut stepped = N::ZERO;
@@ -166,7 +171,8 @@ impl<N: Rounded> Interpolation<'_, N> {
         !self.side.exceeds(&stepped, &claimed)
     }
 
-    /// A bound on `r + P u`, with the row at the term's control point and `u` at its corner.
+    /// A bound on `r + P u`, with the row at the control point `term.vertex`, and `u` at
+    /// `term.corner`.
     fn step(&self, row: RowId, term: &ProductTerm) -> N {
         let edges: Range<usize> = self.order.equations.edges(row);
         let numbers: &[N] = &self.hull.numbers;

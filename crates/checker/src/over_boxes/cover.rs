@@ -69,8 +69,9 @@ struct Group<'a> {
 }
 
 /// Checks every leaf, computing with numbers of type `N`. A leaf whose proof fails is only recorded
-/// as undecided. The whole check fails if the cells are not one tree over the domain, or if the
-/// problem does not admit a group's scheduler or weighted sum, or its checker cannot be built.
+/// as undecided. The whole check fails if the cells are not one tree over the domain, if a leaf has
+/// a scheduler that does not fit the problem, or if a leaf needs a weighted sum of the
+/// specifications that cannot be built.
 pub(crate) fn check_cells<N: Rounded>(
     problem: &Problem,
     cells: &[Cell],
@@ -149,8 +150,9 @@ fn check_group<N: Rounded>(
     outcomes: &mut [Option<Result<(), Rejection>>],
     budget: &Budget,
 ) -> Result<(), Rejection> {
-    // If the problem asks for a scheduler and a safe leaf has none, `LeafChecker` rejects that
-    // leaf.
+    // The group without a scheduler is checked on `problem` itself, even if that asks for a
+    // scheduler: a refutation holds for all schedulers, and `LeafChecker` rejects a safe leaf that
+    // lacks one.
     let induced: Option<Problem> = match group.scheduler {
         Some(scheduler) => under_scheduler(problem, Some(scheduler))?,
         None => None,

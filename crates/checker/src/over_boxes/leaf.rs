@@ -3,7 +3,8 @@
 //! A proof splits the parameter space into a tree of boxes. Each node is a [`Cell`], and a *leaf*
 //! claims one of the verdicts below for its box. The box is given as `ranges`, with an interval for
 //! each parameter. The *domain* is the set of admitted valuations. `N` is the number type in which
-//! the proof rules compute, with directed rounding.
+//! parameter lifting computes, with directed rounding. The rules with polynomials, and all rules
+//! for transient and long-run queries, compute in doubles whatever `N` is.
 //!
 //! | Verdict | What must be shown all over the box |
 //! |---|---|
@@ -167,6 +168,8 @@ impl<'a> LeafChecker<'a> {
                 self.proves::<N>(*index, ranges, violation, proof, InitialStates::Any)?
             }
             Refutation::Joint { weights, feedback } => {
+                // `joint` is missing only if `new` was given no sum, which no caller does when
+                // there is a joint refutation.
                 let joint: &SumChecker<'_> = self.joint.as_ref().ok_or(NO_SPECIFICATION)?;
                 joint.refutes::<N>(ranges, weights, feedback)?
             }
@@ -216,8 +219,9 @@ impl<'a> LeafChecker<'a> {
                 .timed
                 .get_or_init(|| TimedChecker::new(query, table, domain, self.budget));
             let checker: &TimedChecker<'_> = prepared.as_ref().map_err(Rejection::clone)?;
-            // There is one flag for each initial state. An empty list is refused, since
-            // `InitialStates::Every` would hold vacuously for it.
+            // There is one flag for each initial state. The list would be empty if the rule had
+            // computed no bounds on this side. That must not pass for a proof, although
+            // `InitialStates::Every` holds vacuously for it.
             let shown: Vec<bool> = checker.shows(ranges, claim, proof)?;
             Ok(!shown.is_empty() && starts.suffice(shown.into_iter()))
         }

@@ -7,7 +7,7 @@
 //! |---|---|
 //! | `cover` | A tree that splits the region into boxes |
 //! | `leaf` | The verdict of one box of that tree |
-//! | `plain` | One comparison, for a probability or an expected reward with no time limit |
+//! | `plain` | One comparison, for an unbounded query, or one that is unfolded into such a query |
 //! | `timed` | One comparison, for a transient or long-run query |
 
 pub mod cover;

@@ -1,4 +1,5 @@
-//! An unbounded query, compared with a threshold at every well-defined valuation of a box.
+//! An unbounded query, compared with a threshold at every well-defined valuation of a box. A query
+//! with a step bound or a condition is first *unfolded* into an unbounded one on a larger graph.
 //!
 //! In each initial state the claim may follow from the graph alone, or from the rule that the proof
 //! names.
@@ -68,7 +69,9 @@ impl<'a> BoxChecker<'a> {
         })
     }
 
-    /// One bound for each initial state by lifting, in numbers that neither underflow nor overflow.
+    /// One bound for each initial state by lifting, in numbers whose exponents have so wide a range
+    /// that they neither underflow nor overflow. A search needs this for a threshold beyond the
+    /// range of doubles.
     pub fn wide_bounds(
         &self,
         ranges: &[Interval],
@@ -79,7 +82,7 @@ impl<'a> BoxChecker<'a> {
     }
 
     /// Whether the model is so small that feedback values which may fail by rounding alone are
-    /// tested again exactly.
+    /// tested again exactly. A proof without feedback states is tested again whatever this says.
     pub fn settles_ties(&self) -> bool {
         self.query.query.graph.transition_count() <= MAX_EXACT_TRANSITIONS
     }
@@ -146,9 +149,10 @@ impl<'a> BoxChecker<'a> {
         supports.proves(query, table, ranges, claim.relation, claim.threshold)
     }
 
-    /// Runs a check in the number type `N`. It uses [`Dyadic`] numbers first if the threshold is
-    /// too small or too large for doubles, and exact rationals afterwards if the failure may be a
-    /// tie.
+    /// Runs a check in up to three number types, until one shows the claim: in [`Dyadic`] if the
+    /// threshold is too small or too large for doubles, then in `N`, and then in exact rationals if
+    /// the failure in `N` may be a tie. A rejection in [`Dyadic`] is final, whereas bounds that are
+    /// merely too weak lead on to `N`.
     fn proves_by_feedback<N: Rounded>(&self, check: &FeedbackCheck<'_>) -> Result<bool, Rejection> {
         if is_beyond_doubles(check.claim.threshold)
             && check.is_proven_by(&check.bounds::<Dyadic>()?)
@@ -165,7 +169,8 @@ impl<'a> BoxChecker<'a> {
             Err(rejection) => matches!(rejection, Rejection::Inequality(_)),
         };
 
-        // A proof without feedback states can pass only if there is no cycle.
+        // A proof without feedback states can pass only if there is no cycle, and an acyclic model
+        // is checked exactly whatever its size.
         let is_acyclic: bool = check.feedback.states.is_empty();
         if may_be_a_tie && (is_acyclic || self.settles_ties()) {
             tracing::debug!("checking a possible tie in exact arithmetic");

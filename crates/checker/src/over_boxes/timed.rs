@@ -31,8 +31,8 @@ enum Rule<'a> {
     Average(Box<AverageRule<'a>>),
 }
 
-/// Upper bounds on the signed value, indexed by side and initial state. A side that was not
-/// computed is empty.
+/// Upper bounds on the signed value, indexed by side and initial state. The rule for a long-run
+/// average computes one side only, and leaves the other empty.
 type Bounds = [Vec<CappedBound>; 2];
 
 /// Checks proofs about one transient or long-run query. Each proof is checked once, however many
@@ -98,7 +98,7 @@ impl<'a> TimedChecker<'a> {
 
         let side: Side = claim.side();
         let key: Option<Side> = match &self.rule {
-            Rule::Horizon(rule) if rule.is_two_sided() => None,
+            Rule::Horizon(rule) if rule.ignores_side() => None,
             _ => Some(side),
         };
         let entry = self.checked.entry(proof, key);
@@ -115,8 +115,9 @@ impl<'a> TimedChecker<'a> {
             .collect())
     }
 
-    /// Runs the rule over the proof's box. The result has the bounds on `side`, and also those on
-    /// the other side if the rule is two-sided.
+    /// Runs the rule over the proof's box. The result has the bounds on `side`. For a transient
+    /// query it also has valid bounds on the other side, which are as tight as those of a separate
+    /// run only if [`HorizonRule::ignores_side`].
     fn bounds(&self, side: Side, proof: &TaylorProof) -> Result<Bounds, Rejection> {
         let mut bounds = Bounds::default();
         match &self.rule {
@@ -127,8 +128,8 @@ impl<'a> TimedChecker<'a> {
             Rule::Horizon(rule) => {
                 let polynomials: [Vec<BoxPolynomial>; 2] = rule.bounds(side, proof)?;
                 for (side, polynomials) in Side::BOTH.into_iter().zip(polynomials) {
-                    // `extreme` bounds the value whatever the parameters, mostly by 0, 1 or
-                    // infinity.
+                    // `extreme` bounds the value whatever the parameters. It is the trivial bound
+                    // (0, 1 or infinity), unless the query fixes the values of the initial states.
                     let cap: f64 = side.sign() * rule.stepping.extreme(side);
                     for polynomial in polynomials {
                         bounds[side as usize].push(CappedBound {
@@ -145,9 +146,10 @@ impl<'a> TimedChecker<'a> {
 
 /// Whether an upper bound on the signed value shows the claim on a part of its box.
 fn bound_shows(bound: &CappedBound, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
-    // Multiplying by the sign turns the cap into a bound on the value itself. The cap has no margin
-    // for rounding, so it can prove a claim such as `P<=1` where the value equals the threshold. An
-    // infinite cap converts to `None`.
+    // Multiplying by the sign turns the cap into a bound on the value itself. The cap is compared
+    // exactly with the threshold, whereas the polynomial must stay strictly clear of it. So only
+    // the cap can prove a claim such as `P<=1` where the value equals the threshold. An infinite
+    // cap converts to `None`.
     if let Some(cap) = from_f64(claim.side().sign() * bound.cap)
         && claim.relation.holds(&cap, claim.threshold)
     {

@@ -75,12 +75,16 @@ impl<'a> AverageRule<'a> {
                     "a class lacks a bias, or one is not a number",
                 ))?;
 
-        // There is no entry query if all gains have the same constant bound, or if one bound is
-        // infinite. The weakest of the bounds on the gains then bounds every root.
+        // There is no entry query if there is a single class, if all gains have the same constant
+        // bound, or if one bound is infinite. The weakest of the bounds on the gains then bounds
+        // every root. Only for a single class is that a polynomial; every other result is a
+        // constant.
         let Some((entry, table)) = self.long_run.entry(&classes, &signed_gains, side, roots) else {
             return Ok(vec![CappedBound::outermost(signed_gains); roots.len()]);
         };
 
+        // The initial states of the entry query are `roots`, and `table` has the gains as further
+        // constants.
         let entry = BoxQuery::new(&entry, &table, self.domain, self.budget)?;
         let bounds: Vec<Extended> =
             lifting::bounds::<f64>(&entry, &proof.ranges, side, &proof.feedback)?;

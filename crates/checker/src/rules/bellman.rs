@@ -133,6 +133,7 @@ impl<R> Sweep<'_, R> {
     }
 
     /// Fails unless the result of [`Sweep::compute`] is proven to bound the true values on `side`.
+    /// `rows` must bound the steps on that same side, unless it computes them exactly.
     pub fn justify<N: Rounded>(
         &self,
         values: &[N],
@@ -157,7 +158,8 @@ impl<R> Sweep<'_, R> {
             }
 
             // The lower bound 0, and the upper bound 1 for a probability, are true of every state.
-            // They are exempt from the strict inequality, which they may be unable to satisfy.
+            // Under `Strictness` they need no inequality at all. Without this exemption, no lower
+            // bound would pass at a state whose step is exactly 0, and likewise for 1.
             let is_trivial: bool = match side {
                 Side::Lower => *claimed == N::ZERO,
                 Side::Upper => is_probability && *claimed >= N::ONE,
@@ -230,7 +232,8 @@ pub fn require_proper_scheduler(
 
 /// For each node, a linked list of the nodes that may step to it.
 struct ReversedEdges {
-    /// For each node, the index of its first link. An index beyond the links ends a list.
+    /// For each node, the index of its first link. `u32::MAX`, which is no index of a link, ends a
+    /// list.
     heads: Vec<u32>,
     links: Vec<Link>,
 }

@@ -36,7 +36,8 @@ pub struct Gain<'a> {
 
 impl Gain<'_> {
     /// Bounds the gain of every run that starts among the members. `bias` has a value for each
-    /// member, in the same order. Fails if one of these values is negative or not finite.
+    /// member, in the same order. Fails if one of these values is negative or not finite, if a
+    /// transition leaves the set, or if a step from a member takes no time.
     pub fn bounds(&self, instance: &Instance, bias: &[f64]) -> Result<Enclosure, Rejection> {
         if !self.graph.is_deterministic() || bias.len() != self.members.len() || bias.is_empty() {
             return Err(Rejection::Malformed(
@@ -91,7 +92,7 @@ impl Gain<'_> {
 
         let mut outermost: Option<f64> = None;
         for &state in self.members {
-            // In a Markov chain, the only choice of a state has the number of that state.
+            // A bound on `r + P h`.
             let terms = self
                 .graph
                 .row(state.only_choice())

@@ -2,8 +2,10 @@
 //! valuations.
 //!
 //! Such a query is computed backwards in steps, from the *terminal values* that the states have
-//! after the last step. For an interval without an end, as in `F>=t`, the terminal values are those
-//! of an *unbounded query*, here `F`.
+//! after the last step. For a time bound, these are steps of the uniformised chain, and their
+//! results are summed with Poisson weights. The terminal values are the indicator of the target for
+//! `F<=t`, 0 for `C<=t`, and the state rewards for `I=t`. For an interval without an end, as in
+//! `F>=t`, they are those of an *unbounded query*, here `F`.
 //!
 //! **Claim.** A polynomial bounds the value of each initial state all over the proof's box.
 //!
@@ -39,7 +41,8 @@ pub struct HorizonRule<'a> {
 }
 
 impl<'a> HorizonRule<'a> {
-    /// Prepares a query whose functions are in `table`. Fails if that runs into a limit.
+    /// Prepares a query whose functions are in `table`. Fails if preparing the unbounded query runs
+    /// into a limit.
     pub fn new(
         query: &Query,
         table: &'a FunctionTable,
@@ -59,7 +62,7 @@ impl<'a> HorizonRule<'a> {
     }
 
     /// Whether the result of [`HorizonRule::bounds`] is the same whichever side it is given.
-    pub fn is_two_sided(&self) -> bool {
+    pub fn ignores_side(&self) -> bool {
         self.unbounded.is_none()
     }
 
@@ -67,7 +70,8 @@ impl<'a> HorizonRule<'a> {
     /// upper bounds on `value`.
     ///
     /// `side` matters only if there is an unbounded query. It says whether the proof's feedback
-    /// values are lower or upper bounds on that query.
+    /// values are lower or upper bounds on that query. Both lists are valid bounds even then, but
+    /// the one for the opposite side starts from the trivial terminal value 0 or 1, and so is weak.
     pub fn bounds(
         &self,
         side: Side,

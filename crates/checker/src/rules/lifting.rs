@@ -70,11 +70,12 @@ pub fn node_bounds<N: Rounded>(
     Ok(LiftedBounds { plan, values })
 }
 
-/// The rows over a box. Each function has a run of numbers: the two ends of its range, and then its
-/// control points.
+/// The rows over a box, as one flat list of numbers. Each probability and each reward has a *run*
+/// of consecutive numbers in that list: the two ends of its range, and then its control points.
 ///
-/// A row's control points are the vertices of its hull. A row that has none is bounded by the
-/// ranges of its entries.
+/// A row's control points are the *vertices* of its hull. A row has none if it is not polynomial,
+/// if it would have too many, or if one would be negative. It is then bounded by the ranges of its
+/// entries.
 struct HullRows<'a, N> {
     equations: &'a Equations,
     /// Tells where the run of each edge and each reward starts.
@@ -138,8 +139,8 @@ impl<'a, N: Rounded> HullRows<'a, N> {
         let mut inner = Vec::<N>::new();
         if outer.has_intervals() {
             let inwards = Towards::<N>::new(side.opposite());
-            // With `None`, the hull is computed for this box itself, and not by subdividing the
-            // hull of a larger region.
+            // With `None`, the hull is computed for this box itself. It cannot be derived from the
+            // plan's cached hull of the region, since that is rounded to `side`.
             inner = plan
                 .lifting
                 .hull(query.table, ranges, None, &inwards)

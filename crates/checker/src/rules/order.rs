@@ -21,10 +21,13 @@
 //! **Soundness.** Premises may form cycles. Suppose that some listed pair is false at a valuation,
 //! and take the pairs for which `v(b) - v(a)` is greatest. For each, this difference is at most an
 //! average of the differences of premises, so those premises have the greatest difference too. A
-//! run could then take steps among these pairs for ever, although almost every run leaves the
-//! unknowns. So all pairs hold. The derivative of the value is a sum of the terms
-//! `r' + Σ w'(t) (v(t) - v(s))`, each weighted by the expected visits to its state `s`, and the
-//! pairs give all these terms one sign.
+//! run could then take steps among these pairs for ever, although under an optimal proper scheduler
+//! almost every run leaves the unknowns. So all pairs hold.
+//!
+//! Now fix the values `v` of one valuation, and lower the parameter. For a rising value, the pairs
+//! show that `r' + Σ w'(t) (v(t) - v(s)) >= 0` in each row of each node `s`, so no
+//! `r + Σ w(t) (v(t) - v(s))` grows. Hence `v` satisfies the Bellman inequalities of an upper bound
+//! at the lower valuation. A falling value is symmetric.
 //!
 //! That the value does move is shown by two valuations that differ in one parameter, and whose
 //! bounds do not overlap.
@@ -92,12 +95,14 @@ pub struct CheckedMonotonicity {
 }
 
 impl CheckedMonotonicity {
-    /// Whether the value never moves away from `side` as the parameter grows, in any initial state.
+    /// Whether it is proven that the value never falls (for [`Side::Upper`]) or never rises (for
+    /// [`Side::Lower`]) as the parameter grows, in any initial state.
     pub fn is_monotone(&self, parameter: usize, side: Side) -> bool {
         self.always[parameter][side as usize]
     }
 
-    /// Whether the value does move towards `side` between two valuations, in some initial state.
+    /// Whether two valuations prove that the value rises (for [`Side::Upper`]) or falls (for
+    /// [`Side::Lower`]) as the parameter grows, in some initial state.
     pub fn moves(&self, parameter: usize, side: Side) -> bool {
         self.somewhere[parameter][side as usize]
     }
@@ -113,9 +118,10 @@ pub struct OrderChecker<'a> {
     slopes: RowSlopes,
     /// Whether a scheduler may be able to stay for ever among the states whose values are unknowns.
     may_have_end_components: bool,
-    /// A number for each node. When [`Comparison::StepBoth`] matches the successors of two rows, it
-    /// takes those with the same probability in the order of their ranks. Any matching is sound, so
-    /// any ranks are.
+    /// A number for each node, at first 0. [`Comparison::StepBoth`] pairs each successor of one row
+    /// with a successor of the other that has the same probability. If several in a row have the
+    /// same probability, they are paired in the order of their ranks: lowest with lowest, and so
+    /// on. Any pairing is sound, but a proof may pass only with the ranks that it was found with.
     ranks: Vec<f64>,
 }
 
@@ -150,16 +156,18 @@ impl<'a> OrderChecker<'a> {
         })
     }
 
-    /// From now on, [`Comparison::StepBoth`] matches equally likely successors in the order of
-    /// these lower bounds.
+    /// Makes each node's lower bound its rank. From now on, [`Comparison::StepBoth`] pairs the
+    /// successors that have the same probability in that order, in [`OrderChecker::premises`] and
+    /// [`OrderChecker::check`] alike.
     pub fn rank_by(&mut self, bounds: &NodeBounds) {
         for (rank, ends) in self.ranks.iter_mut().zip(bounds) {
             *rank = ends[Side::Lower as usize];
         }
     }
 
-    /// Proven bounds over a box, from feedback values for each side. A side whose values are
-    /// missing or not accepted gets the bound that every value has.
+    /// Proven bounds over a box, from feedback values for each side. If a side's values are missing
+    /// or rejected, or their check reaches a limit, that side gets the trivial bound: 0 below, and
+    /// 1 or infinity above.
     pub fn bounds(
         &self,
         ranges: &[Interval],
@@ -329,8 +337,9 @@ impl<'a> OrderChecker<'a> {
         })
     }
 
-    /// Alternative lists of pairs. If all pairs of one list hold, the slope does not move its row's
-    /// value away from `side`. There is no alternative if the reward changes away from `side`.
+    /// Alternative lists of pairs. If all pairs of any one list hold, the slope's term
+    /// `r' + Σ w'(t) (v(t) - v(s))` is at least 0 for [`Side::Upper`], or at most 0 for
+    /// [`Side::Lower`]. The result is empty if `r'` has the opposite sign.
     pub fn sufficient_pairs(&self, row_slope: RowSlope<'_>, side: Side) -> Vec<Vec<Pair>> {
         let RowSlope { node, row, slope } = row_slope;
         let towards_side = match side {
@@ -404,8 +413,8 @@ impl<'a> OrderChecker<'a> {
         let boxes: Vec<Leaf<'_>> = leaves(&evidence.cells, domain)?;
         let mut orders = evidence.orders.iter();
         for Leaf { ranges, cell } in boxes {
-            // A box that is proven to lie outside the domain has no entry in `orders`. Each other
-            // box has one.
+            // A box that is marked as outside the domain, and proven to be so, has no entry in
+            // `orders`. Each other box needs one, whatever its cell says.
             if *cell == Cell::Outside && domain.excludes(self.query.table, &ranges) {
                 continue;
             }

@@ -3,8 +3,9 @@
 //!
 //! **Claim.** Some residues are those of the chain's values at one valuation.
 //!
-//! **Data.** A residue for each state that the initial states lead to, or none where the value is
-//! infinite.
+//! **Data.** A residue for each initial state and each successor of a maybe state that is reached,
+//! or none where the value is infinite. The test does not go on beyond a state whose value graph
+//! analysis fixes.
 //!
 //! **Test.** They agree with graph analysis, and satisfy `v = r + P v` in the maybe states, modulo
 //! the prime.
@@ -19,16 +20,16 @@
 use parasyn_model::{Field, Graph, Residue, StateId};
 use parasyn_problem::{Qualitative, Query, StateClass};
 
-/// Whether the query is about a Markov chain, and `candidate` passes the test.
+/// Whether the query is about a Markov chain, and the candidate residues pass the test.
 ///
-/// `qualitative` is the graph analysis at the valuation. `weight` takes the index of a function (a
-/// probability or a reward) to the residue of its value there. `candidate` takes a state to its
-/// residue, or to `None` for infinity.
+/// `qualitative` is the graph analysis at the valuation. `weight_of` takes the index of a function
+/// (a probability or a reward) to the residue of its value there. `candidate_of` takes a state to
+/// its residue, or to `None` for infinity.
 pub fn solves_modulo_a_prime(
     query: &Query,
     qualitative: &Qualitative,
-    weight: impl Fn(usize) -> Residue,
-    candidate: impl Fn(StateId) -> Option<Residue>,
+    weight_of: impl Fn(usize) -> Residue,
+    candidate_of: impl Fn(StateId) -> Option<Residue>,
 ) -> bool {
     let graph: &Graph = &query.graph;
     if !graph.is_deterministic() {
@@ -49,7 +50,7 @@ pub fn solves_modulo_a_prime(
             StateClass::Infinite => None,
             StateClass::Maybe => {
                 // In a Markov chain, a state's only choice has the state's number.
-                let mut step: Residue = weight(query.reward(state.only_choice()).index());
+                let mut step: Residue = weight_of(query.reward(state.only_choice()).index());
                 for (successor, function) in graph.row(state.only_choice()) {
                     // This transition has the probability 0, so its successor needs no residue.
                     if !qualitative.positive[function.index()] {
@@ -57,16 +58,16 @@ pub fn solves_modulo_a_prime(
                     }
                     // A maybe state has a finite value, so none of its successors can have an
                     // infinite one.
-                    let Some(value) = candidate(successor) else {
+                    let Some(value) = candidate_of(successor) else {
                         return false;
                     };
-                    step = step.plus(&weight(function.index()).times(&value));
+                    step = step.plus(&weight_of(function.index()).times(&value));
                     stack.push(successor);
                 }
                 Some(step)
             }
         };
-        if candidate(state) != expected {
+        if candidate_of(state) != expected {
             return false;
         }
     }

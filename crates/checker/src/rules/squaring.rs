@@ -22,10 +22,13 @@ use super::uniformisation::Motion;
 use crate::arithmetic::{Dyadic, Rounded, from_doubles};
 use crate::rejection::Rejection;
 
-/// The last power in the exponential's series. The coefficients `1 / j!` of the rest sum to less
-/// than `2 / 41!`.
+/// The last power in the exponential's series. The rest is bounded by `2 / 41!`, about 6e-50. That
+/// is far below the rounding error of an entry near 1. But it is added to the upper bound of every
+/// entry, however small, so it limits how small a probability can be bounded with a good relative
+/// precision. Each further power costs one more product with the sparse matrix `P`.
 const LAST_POWER: u64 = 42;
-/// With more squarings, the bounds would agree in fewer than four digits.
+/// Each squaring doubles the relative error. With more squarings, the bounds would agree in fewer
+/// than four digits. The number has no connection with [`LAST_POWER`].
 const MAX_SQUARINGS: u32 = 42;
 /// Costs count products of doubles. One product of [`Dyadic`] numbers takes as long as this many.
 const COST_OF_A_PRODUCT: f64 = 10.0;
@@ -55,7 +58,9 @@ pub struct Squaring<'a> {
 
 impl<'a> Squaring<'a> {
     /// `None` unless squaring costs less than `other_cost`, the cost of uniformisation in products
-    /// of doubles. `mean_steps` is `time` times the uniformisation rate.
+    /// of doubles, and stays within [`MAX_SQUARINGS`] and [`MAX_COST`]. `mean_steps` is `time`
+    /// times the uniformisation rate, which must exceed every `-Q(s, s)` by a margin far above the
+    /// rounding error.
     pub fn if_cheaper(
         motion: Motion<'a>,
         time: &'a Rational,
@@ -63,6 +68,7 @@ impl<'a> Squaring<'a> {
         other_cost: f64,
     ) -> Option<Squaring<'a>> {
         // Choose `k` with `mean_steps / 2^k <= 1`, so that the diagonal of `P` is not negative.
+        // Rounding may leave that quotient just above 1, which the margin in the rate makes up for.
         let count: f64 = mean_steps.max_or_nan(1.0).log2().ceil();
         // A squaring takes `size³` products, and the series is counted as one more squaring.
         let size: f64 = motion.graph.state_count() as f64 + 1.0;
@@ -92,7 +98,7 @@ impl<'a> Squaring<'a> {
             matrix = square(&matrix, side, budget)?;
         }
 
-        // Only an overflow in an earlier phase can have left a value that is not finite.
+        // A value is not finite only if there was an overflow in computing `later`.
         let mut values: Vec<Dyadic> = from_doubles(later).map_err(|_| Rejection::overflow())?;
         values.push(Dyadic::ONE);
         let rows_of_states = matrix[..later.len()].iter();
@@ -201,8 +207,9 @@ fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matri
         }
     }
 
-    // Among the states, the exact P is stochastic. So for j >= 1, an entry of P^j is at most j ·
-    // magnitude, where `magnitude` is the greatest reward in the last column, and 1 elsewhere. Thus
+    // Among the states, the exact P is stochastic. So for j >= 1, an entry of P^j is at most
+    // j · magnitude. In the last column, `magnitude` is the greatest reward of one step. In the
+    // other columns it is 1. Thus
     //
     // truncated / e <= exact entry <= truncated / e + rest · magnitude.
     for row in &mut matrix[..constant_column] {
@@ -242,7 +249,8 @@ impl SeriesFactors {
             sum += &term;
         }
 
-        // With n = LAST_POWER, Σ_{j > n} j / j! <= 2 / n! <= rest. So sum <= e <= sum + rest.
+        // With n = LAST_POWER, `term` is 1 / n!, and Σ_{j > n} j / j! <= 2 / n!. `rest` is n times
+        // that bound; soundness does not need this factor. So sum <= e <= sum + rest.
         let rest: Rational = term * Rational::from(2 * LAST_POWER);
         match side {
             Side::Lower => SeriesFactors {

@@ -157,7 +157,9 @@ impl Steps<'_> {
         self.graph.targets()[transitions].iter().copied()
     }
 
-    /// For each state, a number of steps before which its value is 0.
+    /// For each state, a number `d` such that its value is 0 after fewer than `d` steps. It is the
+    /// distance to the nearest state that has a positive terminal value or [adds
+    /// value](Steps::adds_value).
     fn delays<N: Rounded>(&self, terminal: &[N], weights: &[N]) -> Vec<u32> {
         let sources = StateId::all(terminal.len())
             .filter(|&state| terminal[state] != N::ZERO || self.adds_value(state, weights));
@@ -209,7 +211,7 @@ impl Steps<'_> {
     }
 
     /// The states whose terminal values matter: all if there is no step, and otherwise the moving
-    /// states' successors.
+    /// states' successors. The first step overwrites every other terminal value without reading it.
     fn states_read_first(&self, instance: &Instance) -> StateSet {
         let positive: Vec<bool> = instance.positive();
         let positive_graph = PositiveGraph {
@@ -243,6 +245,9 @@ impl Steps<'_> {
         };
         let delays: Vec<u32> = self.delays(&values, &weights.values);
 
+        // The two lists take turns, so a state that is skipped keeps an older value. If it is
+        // skipped for its delay, that value is 0, which is right. If for its depth, no later step
+        // reads it.
         let mut next: Vec<N> = values.clone();
         for step in 1..=self.count {
             budget.check()?;
@@ -280,6 +285,7 @@ impl Steps<'_> {
                 return best;
             }
         }
+        // The state does not move, or has no choice.
         if self.fixed_at_one[state] {
             N::ONE
         } else {

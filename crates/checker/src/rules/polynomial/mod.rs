@@ -12,17 +12,17 @@
 //! maybe states through which every cycle passes. The checker works out `U` and `ρ` for the other
 //! states.
 //!
-//! **Test.** For a row of `s` with reward `r` and weights `w`, which may be multiplied by their
-//! positive denominator, the checker finds a *residual bound* `δ >= r + Σ w(t) (U(t) - U(s))`. It
-//! then tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each Bernstein control point of the row. A state's
-//! loop drops out of both. Every row must pass if the scheduler works against the bound, and
-//! otherwise one row of each state.
+//! **Test.** A *row* is one choice of a state `s`, with a reward `r` and a *weight* `w(t)` for each
+//! successor `t`. These are the signed reward and the probabilities, times their common positive
+//! denominator if they have one. The checker finds a *residual bound*
+//! `δ >= r + Σ w(t) (U(t) - U(s))`. It then tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each Bernstein
+//! control point of the row. A state's loop drops out of both. For an upper bound on a maximum or a
+//! lower bound on a minimum, every row must pass, and otherwise one row of each state.
 //!
 //! **Soundness.** The second sum is linear in the row, which is an average of its control points.
-//! So `r + Σ w(t) (u(t)
-//! - u(s)) <= 0` all over the box, which is the Bellman inequality of `rules/bellman.rs`. As there,
-//!   runs must leave the
-//! maybe states, or staying must be worth no more than `u`.
+//! So `r + Σ w(t) (u(t) - u(s)) <= 0` all over the box, which is the Bellman inequality of
+//! `rules/bellman.rs`. As there, runs must leave the maybe states, or the signed value of a run
+//! that stays among them for ever must be at most `u`.
 //!
 //! Without axes, the reward is the residual bound, and this is parameter lifting.
 
@@ -56,7 +56,8 @@ const MAX_PARTS: usize = 20_000;
 struct PlanKey {
     /// The functions that may be positive in the box.
     support: Support,
-    /// Graph analysis depends on the side only if a transition may vanish.
+    /// `None` if no transition or reward may vanish. Graph analysis is then the same for both
+    /// sides, so they share a plan.
     side: Option<Side>,
     feedback_states: Arc<Vec<StateId>>,
 }

@@ -39,7 +39,9 @@ pub struct Plan {
     pub rows: PolynomialRows,
     /// Those rows, arranged for each choice of axes and degree that a proof has made.
     pub layouts: Layouts,
-    /// Indexed by side: how a proof must show that runs leave the maybe states.
+    /// Indexed by side: how a proof must show that runs leave the maybe states. Only a demand for a
+    /// proper scheduler is read from this. If `may_vanish`, [`Pass::feedback_node_passes`] makes
+    /// its own test, which covers [`Termination::Strictness`].
     pub termination: [Termination; 2],
     /// Whether a transition or reward is 0 at some points of the box and positive at others.
     pub may_vanish: bool,
@@ -166,7 +168,7 @@ impl<'a> Pass<'a> {
     #[inline(always)]
     fn decisive(&self, by_row: impl Iterator<Item = f64>) -> f64 {
         if self.needs_every_row {
-            by_row.fold(f64::MIN, f64::max_or_nan)
+            by_row.fold(f64::NEG_INFINITY, f64::max_or_nan)
         } else {
             by_row.fold(f64::INFINITY, f64::min_or_nan)
         }
@@ -193,7 +195,9 @@ impl<'a> Pass<'a> {
         }
 
         // If `termination` asks for it, the rows that satisfy their inequality must lead every node
-        // out of the maybe states. The closure tells which rows those are.
+        // out of the maybe states. The closure tells which rows those are. A computed node is
+        // tested by the formula that gave its remainder, since `violation` rounds differently and
+        // could fail the very row that the remainder came from.
         require_proper_scheduler(
             order,
             self.plan.termination[self.side as usize],
@@ -236,11 +240,16 @@ impl<'a> Pass<'a> {
     /// A `ρ(s)` with which a row of a computed node `s` satisfies the row inequality; infinite if
     /// none is found. The row has no edge to `s`, so the remainders of all its successors are
     /// known.
+    ///
+    /// With axes, and if one row of each node is enough, the expander finds `δ` only for the row
+    /// that is best at the centre of the box. The other rows keep an infinite `δ`, and so get an
+    /// infinite remainder.
     #[inline(always)]
     fn sufficient_remainder(&self, row: RowId) -> f64 {
         let kind: &RowKind = self.plan.rows.kind(row);
         let targets: &[NodeId] = self.targets(row);
 
+        // The start is finite, since `violation` below computes with it if every point is skipped.
         let mut remainder = f64::MIN;
         for point in self.control_points(row, kind) {
             let mut sum: f64 = point.residual_bound;

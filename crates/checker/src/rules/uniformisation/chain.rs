@@ -1,6 +1,6 @@
 //! The uniformised chain in doubles, with a bound on the rounding error of one step.
 //!
-//! For a generator `Q` and a `rate` above every exit rate, `P = I + Q / rate` is a stochastic
+//! For a generator `Q` and a `rate` above every `-Q(s, s)`, `P = I + Q / rate` is a stochastic
 //! matrix. All its entries are kept to a small relative error. No value is negative, so a step
 //! `r + P v` then has a small relative error too.
 
@@ -71,7 +71,8 @@ struct RoundedChain<'a> {
 
 impl Uniformised {
     /// The uniformised chain. `time` is the time for which it will be used, and only guides the
-    /// choice of the rate: the chain is valid for any time.
+    /// choice of the rate: the chain is valid for any time. Fails if doubles cannot hold a rate, a
+    /// probability or a reward accurately.
     pub fn new(motion: Motion<'_>, time: f64) -> Result<Uniformised, Rejection> {
         let chain = RoundedChain::new(motion)?;
         let rate: f64 = chain.uniformisation_rate(time)?;
@@ -92,11 +93,12 @@ impl Uniformised {
             let first: usize = entries.len();
             let mut reward: f64 = 0.0;
             if motion.moving[state] {
-                let jump_probability: f64 = chain.exit_rate(state) / rate;
+                // This counts jumps along a self-loop too, so it may exceed 1.
+                let jumps_per_step: f64 = chain.exit_rate(state) / rate;
                 for (successor, probability) in chain.jumps(state) {
-                    entries.push((successor.0, jump_probability * probability));
+                    entries.push((successor.0, jumps_per_step * probability));
                 }
-                reward = jump_probability * chain.reward(state);
+                reward = jumps_per_step * chain.reward(state);
             }
 
             // The state keeps whatever probability does not leave it.
@@ -113,9 +115,8 @@ impl Uniformised {
         });
 
         // exact reward <= computed * (1 + error) + MIN_POSITIVE, where the last term covers an
-        // underflow.
+        // underflow. Without rewards, the bound is exactly 0.
         if motion.rewards.is_some() {
-            // true reward <= computed * (1 + error) + what an underflow took from it
             greatest_reward = greatest_reward * (1.0 + error) + f64::MIN_POSITIVE;
         }
         if !greatest_reward.is_finite() {

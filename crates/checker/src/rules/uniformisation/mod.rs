@@ -4,7 +4,7 @@
 //! **Claim.** An interval holds `Σ_k Poisson(k; rate · t) · v_k` in each state of interest. Here
 //! `v_0` gives the value of being in each state when the time is up, and `v_{k+1} = r + P v_k` for
 //! a step's reward `r`. The uniformised matrix is `P = I + Q / rate`, for the generator `Q` and a
-//! `rate` above every exit rate.
+//! `rate` above every `-Q(s, s)`.
 //!
 //! **Data.** None.
 //!

@@ -86,14 +86,16 @@ struct LaterSteps {
 }
 
 impl Pass {
-    /// A pass that has taken no step. Only one that `is_traced` can serve a second time bound.
+    /// A pass that has taken no step. It keeps a trace, which a second time bound needs, only if it
+    /// `may_be_resumed` and has at most [`MAX_TRACED_ROOTS`] roots.
     pub fn new(
         chain: Uniformised,
         terminal_values: Vec<f64>,
         roots: &[StateId],
-        is_traced: bool,
+        may_be_resumed: bool,
     ) -> Pass {
-        let trace: Option<Vec<f64>> = (is_traced && roots.len() <= MAX_TRACED_ROOTS).then(Vec::new);
+        let trace: Option<Vec<f64>> =
+            (may_be_resumed && roots.len() <= MAX_TRACED_ROOTS).then(Vec::new);
         let mut current: Vec<f64> = terminal_values.clone();
         current.resize(terminal_values.len().next_power_of_two(), 0.0);
         Pass {
@@ -107,7 +109,7 @@ impl Pass {
     }
 
     /// Whether [`Pass::bounds`] may be called again.
-    pub fn can_go_on(&self) -> bool {
+    pub fn can_be_resumed(&self) -> bool {
         self.trace.is_some()
     }
 
@@ -120,14 +122,14 @@ impl Pass {
 
     /// For each root, a finite lower and upper bound on its value after `time`. Their relative
     /// distance is about `precision`, if rounding allows that. Call this a second time only if
-    /// [`Pass::can_go_on`].
+    /// [`Pass::can_be_resumed`].
     pub fn bounds(
         &mut self,
         time: f64,
         precision: f64,
         budget: &Budget,
     ) -> Result<Vec<[f64; 2]>, Rejection> {
-        debug_assert!(self.steps == 0 || self.can_go_on());
+        debug_assert!(self.steps == 0 || self.can_be_resumed());
         let poisson = Poisson::new(self.chain.rate * time, TINY);
         let too_stiff: Rejection = too_many_steps(self.chain.rate, time).into();
         if !poisson.mean.is_finite() {
@@ -215,7 +217,9 @@ impl Pass {
         if can_take_all {
             u64::MAX
         } else {
-            // A step costs at least 8, so this stays below `poisson.first`, as `beyond` requires.
+            // A step costs at least 8, so the limit is at most 2.5e8. If there are no weights, the
+            // pass thus ends before `poisson.first`, which is then 5e8, as `Poisson::beyond`
+            // requires.
             (TRIAL_WORK / self.chain.cost()) as u64
         }
     }
@@ -240,6 +244,7 @@ impl Pass {
                 *sum += weight * value;
             }
         }
+        // A full trace is dropped for good, since one that lacks a step is of no use.
         self.trace.take_if(|trace| trace.len() >= MAX_TRACE);
         if let Some(trace) = &mut self.trace {
             trace.extend(values);
@@ -290,8 +295,8 @@ impl Pass {
 
         let mut bounds: Vec<[f64; 2]> = Vec::with_capacity(sums.len());
         for (&root, sum) in self.roots.iter().zip(sums) {
-            // least sum * accuracy - absolute_error <= true value <= (greatest sum +
-            // absolute_error) / accuracy
+            // least sum * accuracy - absolute_error <= true value, and
+            // true value <= (greatest sum + absolute_error) / accuracy.
             let value: f64 = self.current[root];
             let lower: f64 = (sum + later.least_contribution(value)) * accuracy - absolute_error;
             let upper: f64 =
@@ -308,10 +313,11 @@ impl Pass {
     fn later_steps(&self, poisson: &Poisson, next: &[f64]) -> Result<LaterSteps, Rejection> {
         let mut values = Range::EMPTY;
         let mut changes = Range::EMPTY;
+        // The slice leaves out the padding, whose zeros would widen both ranges.
         for (&value, &next_value) in self.current.iter().zip(&next[..self.terminal_values.len()]) {
-            // |true step - computed step| <= error * next_value + TINY. Doubling that and adding `value` also covers
-            // the roundings of `change` and of `change ± step_error`, which are relative to both
-            // values.
+            // |true step - computed step| <= error * next_value + TINY. Doubling that and adding
+            // `value` also covers the roundings of `change` and of `change ± step_error`, which are
+            // relative to both values.
             let step_error: f64 = 2.0 * self.chain.error * (value + next_value) + 2.0 * TINY;
             if !step_error.is_finite() {
                 return Err(Rejection::overflow());
@@ -366,9 +372,10 @@ impl LaterSteps {
 
     /// The matching upper bound, where no step earns more than `reward`.
     fn greatest_contribution(&self, value: f64, reward: f64) -> f64 {
-        // No term is negative here, so the division by `accuracy` in `bounds_so_far` covers the
-        // weights' error. After k more steps, later value <= value + k * greatest change, and <=
-        // greatest value + k * reward.
+        // After k more steps, the value is at most `value + k * greatest change`, and at most
+        // `greatest value + k * reward`. A negative greatest change is raised to 0. So, unlike in
+        // `least_contribution`, no terms cancel, and the division by `accuracy` in `bounds_so_far`
+        // covers the weights' error.
         let by_changes: f64 =
             self.probability * value + self.expected_count * self.changes.greatest.max_or_nan(0.0);
         let by_values: f64 = self.probability * self.values.greatest + self.expected_count * reward;
