@@ -24,6 +24,7 @@ impl Inputs {
     /// Reads and parses a model.
     pub fn model(&mut self, path: &Path) -> Result<Model, Failure> {
         self.paths.push(path.into());
+        // The function `flag` maps a setting to its option, so that a message can say `--const`.
         Ok(Model::open(path).map_err(|error| error.with_setting_names(flag))?)
     }
 
@@ -78,7 +79,7 @@ impl Inputs {
         mut question: Question,
         options: &RegionOptions,
     ) -> Result<Question, Failure> {
-        for text in self.texts(Setting::Region, &options.region)? {
+        for text in self.texts_or_files(Setting::Region, &options.region)? {
             question = question.region_from(text);
         }
         if let Some(bound) = &options.region_bound {
@@ -93,15 +94,20 @@ impl Inputs {
         mut question: Question,
         words: &[String],
     ) -> Result<Question, Failure> {
-        for text in self.texts(Setting::At, words)? {
+        for text in self.texts_or_files(Setting::At, words)? {
             question = question.at_from(text);
         }
         Ok(question)
     }
 
-    /// The values of an option that takes either text or the name of a file. A file of JSON, such
-    /// as an answer of `synth`, is converted to lines `name=value`.
-    pub fn texts(&mut self, setting: Setting, words: &[String]) -> Result<Vec<Text>, Failure> {
+    /// One text for each of `words`, the values of the option for `setting`: the word itself, or
+    /// the content of the file that it names. A file with a JSON object, such as an answer of
+    /// `synth`, is converted to lines `name=value`. Any other file is taken as it is.
+    pub fn texts_or_files(
+        &mut self,
+        setting: Setting,
+        words: &[String],
+    ) -> Result<Vec<Text>, Failure> {
         let option: &str = flag(setting);
         let example: &str = if setting == Setting::Region {
             "0.1<=p<=0.9"
@@ -145,8 +151,8 @@ impl Inputs {
     }
 }
 
-/// A question with the values of `--const`, and with the constants that `--param` *opens*: their
-/// definitions in the model are ignored, so that they become parameters.
+/// A question with the values of `--const`, and with the constants that `--param` *opens*: they are
+/// treated as if the model left them undefined. An undefined double is a parameter.
 pub fn question_with_constants(options: &ModelOptions) -> Result<Question, Failure> {
     let mut question = Question::new();
     for definitions in &options.constants {

@@ -84,7 +84,7 @@ fn control(
 ) -> Control {
     // The library takes 0 threads to mean all cores.
     let threads: usize = general.threads.map_or(0, usize::from);
-    // With `flag`, the library's messages call a setting by its option, such as `--const`.
+    // The function `flag` maps a setting to its option, so that a message can say `--const`.
     Control::new()
         .threads(threads)
         .cancelled_by(cancellation)
@@ -125,6 +125,7 @@ fn report_statistics(printed: &mut Printed, monitor: &Monitor, start: Instant) {
 
     if let Printed::Json(answer) = printed {
         let seconds: Value = times.iter().map(|time| (time.name, time.seconds)).collect();
+        // Every JSON answer is an object, so it can take another key.
         answer["stats"] = json!({"seconds": seconds, "peak_bytes": memory::peak()});
         return;
     }

@@ -1,10 +1,12 @@
 //! Refutes several bounds under one scheduler (Etessami, Kwiatkowska, Vardi and Yannakakis,
 //! TACAS 2007).
 //!
-//! [`WeightedSum`] states each specification as `cost_i <= bound_i`, for an expected cost on a
-//! product of the model. For a lower bound on a probability, the cost is one minus the probability.
+//! [`WeightedSum`] states specifications as `cost_i <= bound_i`. Each cost is an expected reward on
+//! the product of the model with the set of queries that a run has not yet decided. For `P >= b`,
+//! the cost is `1 - P` and the bound is `1 - b`. Specifications without such a form, like `R >= b`,
+//! are left out. That is sound, since a scheduler that meets all specifications meets the rest.
 //!
-//! **Claim.** At no valuation of a box does one scheduler meet all bounds.
+//! **Claim.** At no valuation of a box does one scheduler meet all bounds, even with memory.
 //!
 //! **Data.** A weight `w_i >= 0` for each bound, and *feedback values* for the least `Σ w_i cost_i`
 //! over all schedulers: lower bounds on it at a set of states through which every cycle passes.
@@ -43,8 +45,9 @@ impl<'a> SumChecker<'a> {
         Ok(SumChecker { sum, query })
     }
 
-    /// Whether the weights refute the bounds all over the box. Fails if lifting does not accept the
-    /// feedback values.
+    /// Whether the weights refute the bounds all over the box `ranges`. Lifting computes in the
+    /// numbers `N`. Fails if the weights are malformed, or if lifting does not accept the feedback
+    /// values.
     pub fn refutes<N: Rounded>(
         &self,
         ranges: &[Interval],
@@ -63,10 +66,12 @@ impl<'a> SumChecker<'a> {
         let mut with_weights: Vec<Interval> = ranges.to_vec();
         with_weights.extend(weights.iter().cloned().map(Interval::point));
 
-        let least: Vec<Extended> =
+        let least_sums: Vec<Extended> =
             lifting::bounds::<N>(&self.query, &with_weights, Side::Lower, feedback)?;
-        // There is one bound for each initial state, and the product has only one.
-        Ok(least[0] > Extended::Finite(self.sum.allowance(weights)))
+        // `Σ w_i bound_i`.
+        let weighted_bounds: Rational = self.sum.allowance(weights);
+        // Lifting gives one result for each initial state, and the product has only one.
+        Ok(least_sums[0] > Extended::Finite(weighted_bounds))
     }
 }
 

@@ -69,6 +69,7 @@ const DIFFERENT: [(&[&str], &str); 8] = [
 /// `words[0]` is the program's name.
 pub fn translate(mut words: Vec<OsString>) -> Result<Vec<OsString>, Failure> {
     for index in 1..words.len() {
+        // The previous word is translated already, so the value of `-pf` counts as an expression.
         let is_expression: bool = TAKE_EXPRESSIONS
             .iter()
             .any(|option| words[index - 1] == *option);

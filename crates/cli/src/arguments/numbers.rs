@@ -2,8 +2,8 @@
 
 /// The least value of [`positive`] and [`fraction`], so that nothing computed from them underflows.
 const SMALLEST_NUMBER: f64 = 1e-100;
-/// The greatest value of any option, so that nothing computed from it, such as a `Duration`,
-/// overflows.
+/// The greatest value of [`limit`] and [`positive`]. This many seconds fit a `Duration`, also when
+/// they are doubled or added to the present time.
 const LARGEST_NUMBER: f64 = 1e15;
 /// More shards than any cluster would be given jobs for.
 const MAX_SHARDS: usize = 10_000;

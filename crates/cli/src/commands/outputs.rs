@@ -15,7 +15,8 @@ use crate::arguments::{Export, Form, Format, Function};
 use crate::outcome::{Outcome, Printed};
 
 /// Extensions of model sources. A user who gives one to `export` wants something that it does not
-/// write.
+/// write. Without this list, `.pm` would get DRN, and `.prism` would be read as `--format prism`,
+/// which means PRISM's explicit files.
 const SOURCE_EXTENSIONS: [&str; 5] = ["pm", "nm", "sm", "prism", "jani"];
 
 /// The value of each query as a rational function, and perhaps as code.
@@ -65,7 +66,8 @@ fn language(path: &Path) -> Result<Language, Failure> {
 }
 
 /// Exports the model in an explicit format, or the question as an SMT-LIB formula. Given a
-/// certificate, it exports the model at the certificate's valuation, and does not use the question.
+/// certificate, it exports the model at the certificate's valuation. The certificate then holds the
+/// question, and the one from the command line is not used.
 pub fn export(context: &mut Context<'_>, arguments: &Export) -> Result<Outcome, Failure> {
     let model: Model = context.open_model(&arguments.subject.model.model)?;
     let mut question: Question = context

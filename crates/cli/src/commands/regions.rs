@@ -1,6 +1,6 @@
-//! `region`, `partition` and `monotonicity`: the claims about every valuation of a box.
+//! `region`, `partition` and `monotonicity`: the claims about every valuation of a region.
 //!
-//! An answer has a `reason` only if something is left undecided, which sets the exit code.
+//! An answer has a `reason` only if something is left undecided. The exit code then says so.
 
 use std::io::IsTerminal;
 
@@ -48,7 +48,9 @@ pub fn partition(
     }
     // A picture shows a slice: the boxes along one or two parameters, with the others at these
     // values.
-    let slice_values: Vec<Text> = context.inputs.texts(Setting::Slice, &arguments.slice)?;
+    let slice_values: Vec<Text> = context
+        .inputs
+        .texts_or_files(Setting::Slice, &arguments.slice)?;
     context.check_destinations(&[
         &arguments.proof.certificate,
         &arguments.plot,
@@ -60,14 +62,16 @@ pub fn partition(
     let mut options = PartitionOptions::default();
     options.coverage = arguments.coverage;
     options.shard = arguments.shard.map(|shard| (shard.index, shard.count));
+    // `Some` asks the library for a slice, even with an empty list: a parameter without a value is
+    // taken at the middle of its range.
     if shows_map || picture.is_some() {
         options.slice = Some(slice_values);
     }
     let answer: Partition = if shards.is_empty() {
         model.partition(&context.with_limits(question), &options)?
     } else {
-        // The certificates hold the question. `--merge` excludes the options that would state
-        // another.
+        // The certificates hold the question, so `question` is not used. `--merge` excludes the
+        // options for properties, constants and the region.
         model.merge(&shards, &options, &context.control())?
     };
 
@@ -89,6 +93,7 @@ pub fn partition(
         match answer.slice {
             Some(Ok(slice)) => outcome.add_picture(picture.of_slice(&slice)),
             Some(Err(error)) => outcome.failures.push(error.into()),
+            // Does not occur, since a slice was asked for above.
             None => {}
         }
     }

@@ -4,6 +4,9 @@
 //! `--at` gives the first starting point of `synth` and `pareto`, and for `repair` the values
 //! before the change. An answer's `reason` says why its status is unknown or its search ended
 //! early. With a reason, the answer counts as undecided.
+//!
+//! `--output` asks the library for the *solved model*: the model's source with the found values
+//! filled in, or DRN after a repair of single transitions.
 
 use std::path::Path;
 
@@ -26,7 +29,7 @@ pub fn synth(context: &mut Context<'_>, arguments: &Synth) -> Result<Outcome, Fa
     question = context.inputs.add_valuation(question, &arguments.at)?;
     context.check_destinations(&[&arguments.proof.certificate, &arguments.output])?;
 
-    // The `aim` only chooses the wording of the report.
+    // `sought` only chooses the wording of the report.
     let mut sought = Sought::Feasibility;
     if let Some(objective) = &arguments.minimize {
         question = question.minimize(objective);
@@ -63,6 +66,8 @@ pub fn repair(context: &mut Context<'_>, arguments: &Repair) -> Result<Outcome, 
 
     let answer: Synthesis =
         model.repair(&context.with_limits(question), &repair_options(arguments))?;
+
+    // `sought` only chooses the wording of the report.
     let has_limits: bool = arguments.budget.is_some() || arguments.max_change.is_some();
     let sought = Sought::Repair {
         cost: arguments.cost.clone(),
@@ -95,7 +100,7 @@ fn repair_options(arguments: &Repair) -> RepairOptions {
 }
 
 /// The report, the certificate and the files for an answer of `synth` or `repair`. `model_path` is
-/// where the *solved model* should go: the model's source with the found values filled in.
+/// where the solved model should go.
 fn synthesis_outcome(
     context: &Context<'_>,
     answer: Synthesis,

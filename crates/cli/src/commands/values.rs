@@ -72,6 +72,8 @@ fn outcome(
     picture: Option<Picture>,
 ) -> Outcome {
     let mut outcome: Outcome = context.outcome(values, text::values);
+    // `unknown` holds the reason why a result is less exact than was asked, as when a value is too
+    // close to a threshold to tell on which side it lies.
     outcome.is_undecided = values.results.iter().any(|result| result.unknown.is_some());
     outcome
         .failures

@@ -54,6 +54,7 @@ fn ask_for_huge_pages(block: *mut u8, size: usize) {
     const HUGE_PAGE_SIZE: usize = 2 << 20;
     /// A block of this size contains a whole huge page, wherever the block starts.
     const LEAST_SIZE: usize = 2 * HUGE_PAGE_SIZE;
+    /// The usual size. Where pages are larger, the kernel may refuse the advice as misaligned.
     const PAGE_SIZE: usize = 4096;
     if size < LEAST_SIZE {
         return;

@@ -1,6 +1,8 @@
 //! The memory limit: first the search is asked to end, then the process is made to.
 //!
 //! Linux grants more memory than it has and kills later, so a thread watches what is really used.
+//! Above the *limit*, it asks the search to end. Above the *ceiling*, it ends the process. The room
+//! between the two is for finishing an answer from what the search has found.
 //!
 //! Some searches split the parameter region into *boxes*. Checking and printing the boxes
 //! afterwards needs further memory, so such a search is ended before it reaches the limit.
@@ -18,8 +20,11 @@ use super::watcher::spawn_watcher;
 
 /// The time between two readings. A search grows by some tens of megabytes at most in this time.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
-/// The default limit and the highest ceiling, in percent of the memory that is free at the start.
+/// The default limit, in percent of the *usable* memory: what is free at the start, plus what the
+/// process holds by then.
 const DEFAULT_PERCENT: u64 = 90;
+/// The highest ceiling, in percent of the usable memory. It is below 100 so that the process ends
+/// with a message before the kernel kills it.
 const CEILING_PERCENT: u64 = 97;
 /// Checking and printing boxes takes up to this many times the memory that the search for them
 /// took.
@@ -34,8 +39,7 @@ struct MemoryLimit {
     /// The search is asked to end when the memory in use, plus a reserve for its boxes, exceeds
     /// this.
     limit: u64,
-    /// The process is ended above this. The room between `limit` and `ceiling` is for finishing an
-    /// answer from what the search has found.
+    /// The process is ended above this.
     ceiling: u64,
     /// The last reading at which the search had reported no boxes.
     used_before_boxes: u64,
@@ -58,16 +62,18 @@ fn watch(monitor: &Monitor, cancellation: &Cancellation, limit_in_megabytes: Opt
     // A short run should not spend its time on reading the system's figures.
     std::thread::sleep(POLL_INTERVAL);
     // What the process already holds is not listed as available, but counts towards its limit.
-    let free: u64 = available()
+    // If the system gives no figure, `u64::MAX` leaves only the user's limit in force.
+    let usable: u64 = available()
         .zip(resident())
         .map_or(u64::MAX, |(available, used)| available + used);
     let mut limit = MemoryLimit::new(
         limit_in_megabytes.map(|megabytes| (megabytes * 1e6) as u64),
-        free,
+        usable,
     );
 
+    // The watch ends at the first reading that fails.
     while let Some(used) = resident() {
-        match limit.action(used, monitor.has_searched(), monitor.boxes()) {
+        match limit.action(used, monitor.has_begun_solving(), monitor.boxes()) {
             Action::GoOn => {}
             Action::EndSearch => cancellation.report_memory_limit(),
             Action::EndProcess => {
@@ -80,13 +86,16 @@ fn watch(monitor: &Monitor, cancellation: &Cancellation, limit_in_megabytes: Opt
 }
 
 impl MemoryLimit {
-    /// `given` is the user's limit, and `free` what the process could use at most. The ceiling is
-    /// twice the limit if that much is free, and is never below the limit.
-    fn new(given: Option<u64>, free: u64) -> MemoryLimit {
-        let limit: u64 = given.unwrap_or(free / 100 * DEFAULT_PERCENT);
+    /// `given` is the user's limit, and `usable` what the process could use at most.
+    ///
+    /// `ceiling = max(limit, min(2 · limit, 97% of usable))`. A given limit is never lowered. So
+    /// from 97% on it leaves no room for finishing an answer, and above 100% the kernel may kill
+    /// the process first.
+    fn new(given: Option<u64>, usable: u64) -> MemoryLimit {
+        let limit: u64 = given.unwrap_or(usable / 100 * DEFAULT_PERCENT);
         let ceiling: u64 = limit
             .saturating_mul(2)
-            .min(free / 100 * CEILING_PERCENT)
+            .min(usable / 100 * CEILING_PERCENT)
             .max(limit);
         MemoryLimit {
             limit,
@@ -95,11 +104,11 @@ impl MemoryLimit {
         }
     }
 
-    /// Takes note of the reading `used`, and decides what to do. `has_searched` says whether a
-    /// search or a check has begun, and `boxes` is the number of boxes that the search has tried.
-    fn action(&mut self, used: u64, has_searched: bool, boxes: usize) -> Action {
+    /// Takes note of the reading `used`, and decides what to do. `has_begun_solving` says whether a
+    /// search or the check of a proof has begun. `boxes` counts the boxes that were tried.
+    fn action(&mut self, used: u64, has_begun_solving: bool, boxes: usize) -> Action {
         // Before any search, as while the model is built, there is no partial answer to finish.
-        if used > self.ceiling || (used > self.limit && !has_searched) {
+        if used > self.ceiling || (used > self.limit && !has_begun_solving) {
             return Action::EndProcess;
         }
         if boxes == 0 {

@@ -33,7 +33,7 @@ struct Record {
     /// The time spent in each stage, in the order of [`STAGES`].
     totals: [Duration; STAGES.len()],
     running: Option<RunningStage>,
-    has_searched: bool,
+    has_begun_solving: bool,
     boxes: usize,
     warnings: Vec<String>,
 }
@@ -67,11 +67,11 @@ impl Monitor {
             stage,
             since: Instant::now(),
         });
-        record.has_searched |= matches!(stage, Some(Stage::Search | Stage::Verify));
+        record.has_begun_solving |= matches!(stage, Some(Stage::Search | Stage::Verify));
     }
 
-    /// Whether the model is being read or built. After the time limit, the process is then ended
-    /// with less delay, since there is no result to wait for.
+    /// Whether a model is being read or built. That may follow a search, since a question about
+    /// several values of constants builds one model after another.
     pub fn is_building(&self) -> bool {
         matches!(
             self.record().running,
@@ -84,8 +84,8 @@ impl Monitor {
 
     /// Whether a search or a verification has ever begun. Before that there is no partial answer to
     /// save, so exceeding the memory limit ends the process at once.
-    pub fn has_searched(&self) -> bool {
-        self.record().has_searched
+    pub fn has_begun_solving(&self) -> bool {
+        self.record().has_begun_solving
     }
 
     /// How many boxes the latest splitting of a region has tried. The memory limit reserves room
@@ -125,10 +125,10 @@ mod tests {
     fn a_search_is_remembered_when_the_next_model_is_built() {
         let monitor = Monitor::default();
         monitor.enter(Some(Stage::Build));
-        assert!(monitor.is_building() && !monitor.has_searched());
+        assert!(monitor.is_building() && !monitor.has_begun_solving());
         monitor.enter(Some(Stage::Search));
-        assert!(!monitor.is_building() && monitor.has_searched());
+        assert!(!monitor.is_building() && monitor.has_begun_solving());
         monitor.enter(Some(Stage::Build));
-        assert!(monitor.is_building() && monitor.has_searched());
+        assert!(monitor.is_building() && monitor.has_begun_solving());
     }
 }

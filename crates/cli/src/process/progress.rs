@@ -43,8 +43,11 @@ impl ProgressLine {
                 if let Some(value) = objective {
                     message += &format!(", objective {value:.6}");
                 }
-                // The violation says how far the worst of the properties' bounds is from holding,
-                // in logarithms. It is at most 0 once all hold, which is shown as 0.
+                // For a local search, the violation is the largest `±(f(value) - f(threshold))`
+                // over the properties, where `f` is the log-odds of a probability and the logarithm
+                // of a reward. It is at most 0 once all thresholds are met, which is shown as 0. A
+                // search over discrete parameters reports 1 until it has a solution. None reports
+                // a NaN, which `max` would show as 0 too.
                 message += &format!(", worst violation {:.2e}", violation.max(0.0));
                 self.bar.set_style(style("{spinner} {elapsed} {msg}"));
                 self.bar.set_message(message);

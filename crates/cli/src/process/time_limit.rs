@@ -36,6 +36,7 @@ pub fn enforce(
     let start = Instant::now();
     let limit: Option<Duration> = limit_in_seconds.map(Duration::from_secs_f64);
     spawn_watcher(move || {
+        // Only an interrupt counts as cancelled. The memory limit has a thread of its own.
         while !cancellation.is_cancelled() && limit.is_none_or(|limit| start.elapsed() < limit) {
             sleep(POLL_INTERVAL);
         }
@@ -55,8 +56,8 @@ pub fn enforce(
     });
 }
 
-/// Sleeps for the grace period. If the library returns meanwhile, the main thread ends the process,
-/// and this never returns.
+/// Sleeps for `grace`, or only for [`GRACE_WHILE_BUILDING`] if there is no answer to lose by then.
+/// If the library returns meanwhile, the main thread ends the process, and this never returns.
 fn wait(monitor: &Monitor, grace: Duration) {
     debug_assert!(grace >= GRACE_WHILE_BUILDING);
     sleep(GRACE_WHILE_BUILDING);
@@ -68,7 +69,7 @@ fn wait(monitor: &Monitor, grace: Duration) {
 /// True unless a model is being built and nothing has been searched yet. A search over the values
 /// of constants builds one model after another, and may have an answer from an earlier model.
 fn may_lose_an_answer(monitor: &Monitor) -> bool {
-    monitor.has_searched() || !monitor.is_building()
+    monitor.has_begun_solving() || !monitor.is_building()
 }
 
 /// Reports the answer "unknown" with its `reason`, and exits.
