@@ -25,8 +25,8 @@ pub enum Stop {
 
 /// The limits under which work runs. The default has no limit.
 ///
-/// Clones share `interrupted`, `out_of_memory` and `noticed`, but each has its own `deadline` and
-/// `grace`.
+/// Clones share `interrupted`, `out_of_memory` and `noticed` unless these are replaced. Each has
+/// its own `deadline` and `grace`.
 #[derive(Clone, Debug, Default)]
 pub struct Budget {
     /// When work must end, if there is a time limit.
@@ -36,7 +36,9 @@ pub struct Budget {
     /// Set from outside when the memory limit is exceeded.
     pub out_of_memory: Arc<AtomicBool>,
     /// How long work may go on after an interrupt was first noticed. It is zero for a search, and
-    /// positive for the work that must follow, such as proving what the search has found.
+    /// positive for the work that must follow, such as proving what the search has found. It does
+    /// not delay the other limits: such work gets a later `deadline` and an `out_of_memory` flag
+    /// that is never set.
     pub grace: Duration,
     /// When this budget or one of its clones first noticed the interrupt.
     pub noticed: Arc<OnceLock<Instant>>,

@@ -1,5 +1,8 @@
-//! Prints functions of the parameters, as expressions of the PRISM language. Rational functions
-//! come out in a form that Storm reads too.
+//! Prints functions of the parameters, as expressions of the PRISM language with `abs` added.
+//! Rational functions come out in a form that Storm reads too.
+//!
+//! A subexpression is printed in full wherever it occurs, so the text can be exponentially longer
+//! than the function's list of nodes.
 
 use super::{FunctionId, FunctionTable, Node};
 use crate::Rational;

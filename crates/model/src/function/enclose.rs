@@ -1,4 +1,4 @@
-//! Bounds on functions over a box, by exact interval arithmetic.
+//! Bounds on functions over a box, by interval arithmetic on rationals.
 //!
 //! A *box* has a range for each parameter; a valuation is a box whose ranges are points. An
 //! *enclosure* of a function is an interval that contains all its values over the box. It is `None`
@@ -23,7 +23,8 @@ use crate::{Interval, Rational, Side};
 
 impl FunctionTable {
     /// An enclosure of every function over the box `ranges`, indexed by id. No sum is enclosed by
-    /// cases. That suits a box that is one valuation, where cases have little to gain.
+    /// cases. That suits a box that is one valuation: there every enclosure is a point, except for
+    /// the outward rounding of irrational roots.
     pub fn enclose_all(&self, ranges: &[Interval]) -> Vec<Option<Interval>> {
         let mut enclosures = Vec::<Option<Interval>>::with_capacity(self.count());
         for id in self.ids() {
@@ -48,7 +49,8 @@ pub enum AbsoluteValues {
     /// Term by term, and also once for each sign of their arguments. The result is the
     /// intersection, which can be tighter.
     ByCases,
-    /// Only term by term, as the first version of the certificate format does.
+    /// Only term by term. A certificate in the first version of the format is checked in this way,
+    /// so that the checker repeats the graph analysis with which the certificate was made.
     TermByTerm,
 }
 
@@ -167,7 +169,8 @@ impl<'a> EnclosedParts<'a> {
     }
 
     /// An enclosure of `sum`, in which at most `splits_left` absolute values are split into cases
-    /// one after another. A sum that has more than that is enclosed term by term, with no split.
+    /// one after another. Each split doubles the work. If the simplified sum has more absolute
+    /// values than `splits_left`, none is split, and the simplified sum is enclosed term by term.
     fn enclose_by_cases(&self, sum: LinearCombination, splits_left: usize) -> Option<Interval> {
         let mut sum: LinearCombination = self.simplify(sum)?;
 

@@ -31,14 +31,16 @@ pub enum Node {
         /// The summand that does not depend on the parameters.
         constant: Rational,
         /// Distinct terms in increasing order of their ids, each with its non-zero coefficient.
-        /// There is at least one, and none is a constant or a sum.
+        /// There is at least one, and none is a constant or a sum. `0 + 1 · t` is stored as `t`.
         terms: Box<[(FunctionId, Rational)]>,
     },
     /// `Π factor ^ exponent`, with distinct factors in increasing order of their ids, and non-zero
-    /// exponents.
+    /// exponents. `t ^ 1` is stored as `t`. A product has no coefficient: `2·p·q` is a sum with the
+    /// single term `p·q`.
     ///
-    /// No factor is a constant or a product. The exception is a division by the constant 0, which
-    /// must stay undefined: both the 0 in `0^-1` and a product that contains `0^-1` can be factors.
+    /// No factor is a constant or a product, except that a division by the constant 0 is kept, so
+    /// that it evaluates as undefined. So the 0 in `0^-1` is a factor, and a product with that
+    /// factor can be a factor of another product.
     Product(Box<[(FunctionId, i32)]>),
     /// `Root(f, n)` is `f ^ (1/n)`. It is undefined where `f` is negative, even if `n` is odd.
     Root(FunctionId, u32),

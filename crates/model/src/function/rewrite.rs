@@ -2,7 +2,8 @@
 //! substituting functions for parameters.
 //!
 //! A function in the table never changes. A substitution adds new functions, and returns the id of
-//! the *image* of each old one.
+//! the *image* of each old one. The table simplifies images, so an image can be defined where the
+//! original is not: replacing `q` by `p` in `p/q` gives 1, also at `p = 0`.
 //!
 //! The operands of a function have smaller ids than the function itself. So a loop in the order of
 //! ids has the images of the operands by the time it needs them.
@@ -83,7 +84,8 @@ impl FunctionTable {
             Node::Sum { terms, .. } => terms.to_vec(),
             _ => vec![(function, Rational::ONE)],
         };
-        // Everything that occurs, at any depth, inside a product, a root or an absolute value.
+        // Everything that occurs, at any depth, inside a product, a root or an absolute value. A
+        // parameter among these would remain in `rest`, as `x` does in `x + x·y`.
         // `parts` gives the operands of a term, and `select` adds their operands in turn.
         let nested: Selection =
             self.select(terms.iter().flat_map(|(term, _)| self.node(*term).parts()));
@@ -110,17 +112,17 @@ impl FunctionTable {
         Some((parameter, self.linear(Rational::ZERO, summands)))
     }
 
-    /// The image of `function` when each parameter is replaced by its `definition`, if it has one.
-    /// Parameters within the definitions are not replaced.
+    /// The image of `function` when each parameter `i` is replaced by `definition_of(i)`, or is
+    /// kept if that is `None`. Parameters within the definitions are not replaced.
     pub fn substitute(
         &mut self,
         function: FunctionId,
-        definition: impl Fn(usize) -> Option<FunctionId>,
+        definition_of: impl Fn(usize) -> Option<FunctionId>,
     ) -> FunctionId {
         let selection: Selection = self.select([function]);
         let mut images = Vec::<FunctionId>::with_capacity(selection.ids().len());
         for &id in selection.ids() {
-            images.push(self.rebuild(id, &definition, |part| images[selection.position(part)]));
+            images.push(self.rebuild(id, &definition_of, |part| images[selection.position(part)]));
         }
         images[selection.position(function)]
     }
@@ -128,17 +130,17 @@ impl FunctionTable {
     /// [`FunctionTable::substitute`] for every present function. The images are indexed by id.
     pub fn substitute_all(
         &mut self,
-        definition: impl Fn(usize) -> Option<FunctionId>,
+        definition_of: impl Fn(usize) -> Option<FunctionId>,
     ) -> Vec<FunctionId> {
         let mut images = Vec::<FunctionId>::with_capacity(self.count());
         for id in self.ids() {
-            images.push(self.rebuild(id, &definition, |part| images[part.index()]));
+            images.push(self.rebuild(id, &definition_of, |part| images[part.index()]));
         }
         images
     }
 
     /// Replaces `|a|` by `a` or `-a` wherever `a` keeps one sign over the box `ranges`. The images
-    /// are indexed by id, and each equals its original over the box.
+    /// are indexed by id, and each equals its original wherever that is defined in the box.
     pub fn resolve_signs(&mut self, ranges: &[Interval]) -> Vec<FunctionId> {
         let mut images = Vec::<FunctionId>::with_capacity(self.count());
         for id in self.ids() {
@@ -167,12 +169,12 @@ impl FunctionTable {
     fn rebuild(
         &mut self,
         id: FunctionId,
-        definition: impl Fn(usize) -> Option<FunctionId>,
+        definition_of: impl Fn(usize) -> Option<FunctionId>,
         image_of: impl Fn(FunctionId) -> FunctionId,
     ) -> FunctionId {
         match self.node(id).clone() {
             Node::Constant(_) => id,
-            Node::Parameter(index) => definition(index as usize).unwrap_or(id),
+            Node::Parameter(index) => definition_of(index as usize).unwrap_or(id),
             Node::Sum {
                 constant,
                 mut terms,

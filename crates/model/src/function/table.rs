@@ -5,6 +5,10 @@
 //! converse can fail, because products of sums stay factored. `(1-p)^9` is never multiplied out, so
 //! it is evaluated without cancellation.
 //!
+//! The normal form can be defined where the expression is not: `p / p` becomes 1, and `0 · f` and
+//! `f - f` become 0 even if `f` is undefined. A caller that needs a divisor to be non-zero, or the
+//! argument of a root to be non-negative, must record that condition itself.
+//!
 //! The *parts* of a function, its direct operands, have smaller ids than the function. So one pass
 //! in the order of the ids evaluates the table, without recursion.
 
@@ -220,9 +224,9 @@ impl FunctionTable {
 
     /// `Π function ^ exponent`, over the pairs `(function, exponent)` of `powers`.
     ///
-    /// Equal factors cancel, so `p / p` is 1. A caller that needs a divisor to be non-zero must
-    /// record that condition itself. A negative power of the constant 0 stays in the table, as a
-    /// function that is undefined everywhere.
+    /// Equal factors cancel, so `p / p` is 1. A negative power of the constant 0 stays in the
+    /// table, as a function that is undefined everywhere. But a multiplier 0 makes the whole
+    /// product 0, so `0 / 0` is 0.
     ///
     /// Exponents saturate at the ends of `i32`, which would change the function. Callers must keep
     /// them far smaller, by limiting [`FunctionTable::growth`].
@@ -308,7 +312,8 @@ impl FunctionTable {
     }
 
     /// [`FunctionTable::growth`] for a node whose parts are in the table. A sum counts as much as
-    /// its largest summand, and a product as much as all its factors together.
+    /// its largest summand, and a product as much as all its factors together. This is no upper
+    /// bound, since adding fractions can multiply their denominators.
     fn growth_of_node(&self, node: &Node) -> u64 {
         match node {
             Node::Constant(value) => bits(value),

@@ -136,6 +136,7 @@ impl Tape {
     pub fn gradient(&self, values: &[f64], adjoints: &mut [f64], dimension: usize) -> Vec<f64> {
         let mut gradient = vec![0.0; dimension];
         self.backward(values, adjoints, |parameter, derivative| {
+            // A parameter has a single instruction, so it is reported at most once.
             if parameter < dimension && derivative.is_finite() {
                 gradient[parameter] = derivative;
             }
@@ -144,7 +145,8 @@ impl Tape {
     }
 
     /// For a tape made by [`Tape::of`], the value of its function at `valuation`, and the non-zero
-    /// partial derivatives with the indices of their parameters.
+    /// partial derivatives with the indices of their parameters. Unlike [`Tape::gradient`], this
+    /// returns a derivative that is not finite as it is.
     pub fn value_and_gradient(&self, valuation: &[f64]) -> (f64, Vec<(usize, f64)>) {
         let mut values = Vec::<f64>::new();
         self.evaluate(valuation, &mut values);
@@ -166,6 +168,8 @@ impl Tape {
         for (position, instruction) in self.instructions.iter().enumerate().rev() {
             // Every user of this value comes later on the tape, so the adjoint is complete.
             let adjoint: f64 = std::mem::take(&mut adjoints[position]);
+            // A value that does not affect the quantity may have an infinite derivative. Skipping
+            // it keeps `0 · ∞ = NaN` out of the adjoints of its operands.
             if adjoint == 0.0 {
                 continue;
             }
