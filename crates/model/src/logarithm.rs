@@ -25,14 +25,16 @@ impl Interval {
         if self.lower <= Rational::ZERO {
             return None;
         }
-        let lower: Rational = logarithm(&self.lower).lower;
-        let upper: Rational = logarithm(&self.upper).upper;
+        let lower: Rational = logarithm_of_number(&self.lower).lower;
+        let upper: Rational = logarithm_of_number(&self.upper).upper;
         Some(Interval::new(lower, upper))
     }
 }
 
 /// Bounds on the logarithm of a positive number.
-fn logarithm(value: &Rational) -> Interval {
+fn logarithm_of_number(value: &Rational) -> Interval {
+    // Near 1 the exponent below may be -1 or 1. Then `e · ln 2` and `ln x` would almost cancel, and
+    // the bounds on a logarithm close to 0 would lose their relative precision.
     if (ratio(1, 2)..=ratio(2, 1)).contains(value) {
         return logarithm_near_one(value);
     }
@@ -63,8 +65,8 @@ fn artanh_bound(z: &Rational, side: Side) -> Rational {
     debug_assert!(Rational::ZERO <= *z && *z <= ratio(1, 3));
     let square: Rational = round_towards(&(z * z), side);
 
-    // The sum stops at n = LOGARITHM_TERMS >= 1, and starts from a bound on the omitted terms: 0 <=
-    // h_n <= 1 / ((2n+1) (1 - z²)) <= 1.
+    // The recurrence starts at n = LOGARITHM_TERMS >= 1, from a bound on the omitted terms:
+    // 0 <= h_n <= 1 / ((2n+1) (1 - z²)) <= 1.
     let mut horner: Rational = match side {
         Side::Lower => Rational::ZERO,
         Side::Upper => Rational::ONE,
@@ -76,7 +78,8 @@ fn artanh_bound(z: &Rational, side: Side) -> Rational {
     round_towards(&(z * horner), side)
 }
 
-/// `value`, rounded to few significant digits: down for the lower side, and up for the upper.
+/// `value`, rounded down for the lower side and up for the upper. Without rounding, the numerators
+/// and denominators would grow with each term of the series.
 fn round_towards(value: &Rational, side: Side) -> Rational {
     round_significant(value, LOGARITHM_DIGITS, Some(side))
 }

@@ -1,14 +1,16 @@
 //! Functions multiplied out into polynomials and quotients of polynomials.
 //!
 //! The [`FunctionTable`] keeps functions factored, so two ids may denote the same function. The
-//! expanded form decides such identities, and shows the degrees that parameter lifting needs.
+//! expanded form can prove such identities, and shows the degrees that parameter lifting needs. An
+//! expansion equals its function wherever that is defined, and may be defined at more valuations:
+//! `1 / (1/p + 1)` becomes `p / (1 + p)`.
 //!
 //! The variables of these polynomials are called *atoms*. An atom is a parameter, a root or an
-//! absolute value; the last two are not looked into.
+//! absolute value. The last two are not looked into, so `|p|^2` and `p^2` expand differently.
 //!
 //! An expansion can be exponentially large. It is *too large*, and the result is `None`, if one
 //! multiplication has more than [`MAX_POLYNOMIAL_TERMS`] products before equal monomials are
-//! merged, or if the exponent of an atom exceeds [`MAX_POLYNOMIAL_DEGREE`].
+//! merged, or if the exponent of an atom or of a factor exceeds [`MAX_POLYNOMIAL_DEGREE`].
 
 use smallvec::SmallVec;
 

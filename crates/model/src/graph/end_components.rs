@@ -177,7 +177,7 @@ impl SubMdp {
     }
 
     /// Calls `emit` with the nodes of each SCC of the remaining choices, except for single nodes
-    /// without a self-loop.
+    /// without a self-loop, which cannot be end components.
     fn for_each_cyclic_component(&self, mut emit: impl FnMut(&[u32])) {
         components_of(
             self.remaining_choices.len(),

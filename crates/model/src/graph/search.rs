@@ -109,17 +109,20 @@ impl PositiveGraph<'_> {
         attractor
     }
 
-    /// An attractor that is valid whichever of the uncertain transitions are present.
+    /// States that lie in the attractor whichever of the uncertain transitions are present, as long
+    /// as each choice keeps at least one transition.
     ///
     /// Here `self.positive` marks the functions that may be positive, and `certain` those that
-    /// always are. A choice *enters* the set if it is `usable` and one of these holds:
+    /// always are. The set starts as `target`. A choice *enters* the set if it is `usable` and one
+    /// of these holds:
     ///
     /// - it has a certain transition into the set;
     /// - all its possible transitions lead into the set, since one of them must be present;
     /// - `always_enters` holds for it, which makes the choice itself a target.
     ///
     /// A state of `through` joins the set if some or every choice enters it. Unlike in
-    /// [`PositiveGraph::attract`], "every" includes the choices that are not usable.
+    /// [`PositiveGraph::attract`], "every" ranges over all choices of the state, so one choice that
+    /// is not usable keeps the state from joining.
     pub fn attract_uncertain(
         &self,
         target: &StateSet,
@@ -191,7 +194,8 @@ impl PositiveGraph<'_> {
     /// The candidates are at first the states that can reach the target at all. Each round has two
     /// steps:
     ///
-    /// - Remove the states from which every scheduler may leave the candidates before the target.
+    /// - Remove the states from which every scheduler, with positive probability, leaves the
+    ///   candidates before it reaches the target.
     /// - Keep as candidates the states that still reach the target by choices without a removed
     ///   successor.
     pub fn almost_surely(

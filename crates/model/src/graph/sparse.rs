@@ -14,7 +14,8 @@ use crate::ids::Id;
 use crate::{ChoiceId, FunctionId, FunctionTable, IdRange, StateId, Stop};
 
 /// The most states, choices or transitions that a graph can have. They are numbered in 32 bits, and
-/// the highest values are left free for algorithms to use as markers.
+/// the highest values are left free for algorithms to use as markers, such as [`StateId::NONE`].
+/// The 16 is a generous allowance for those.
 pub const MAX_COUNT: usize = u32::MAX as usize - 16;
 
 /// A compressed sparse matrix with a row for each choice and a column for each state.
@@ -259,7 +260,8 @@ impl GraphBuilder {
     }
 
     /// Adds a choice to the current state, and empties `row`. Its pairs of a successor and a
-    /// probability may come in any order. The probabilities of equal successors are added.
+    /// probability may come in any order. The probabilities of equal successors are added, which
+    /// may put new functions into `table`.
     #[inline]
     pub fn push_choice(&mut self, row: &mut Vec<(StateId, FunctionId)>, table: &mut FunctionTable) {
         if row.len() > 1 {
@@ -296,7 +298,8 @@ impl GraphBuilder {
     }
 
     /// Fails if there are more than [`MAX_COUNT`] transitions. Pushing a choice does not test this
-    /// limit, so callers must call this method before [`GraphBuilder::finish`].
+    /// limit, so callers must call this method before [`GraphBuilder::finish`]. It also limits the
+    /// choices and the states, since each of them has a transition.
     pub fn check_size(&self) -> Result<(), Stop> {
         if self.targets.len() > MAX_COUNT {
             return Err(Stop::TooLarge(format!(

@@ -14,6 +14,8 @@ pub type StateSet = IdSet<StateId>;
 pub type ChoiceSet = IdSet<ChoiceId>;
 
 /// A subset of the ids below some number, its *capacity*. `set[id]` tells whether `id` is a member.
+///
+/// `==` compares the capacities as well as the members. `extend` raises the capacity as needed.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct IdSet<I> {
     bits: FixedBitSet,

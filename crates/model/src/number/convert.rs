@@ -12,7 +12,8 @@ const SAFE_MAGNITUDES: Range<f64> = 1e-260..1e260;
 /// Every integer below this is a double.
 const EXACT_INTEGER_LIMIT: u64 = 1 << f64::MANTISSA_DIGITS;
 
-/// A double near `value`, on either side of it. For a bound, use [`to_f64_towards`].
+/// A double near `value`, on either side of it. It is infinite if `value` is too large for a
+/// double, and 0 if it is too small. For a bound, use [`to_f64_towards`].
 pub fn to_f64(value: &Rational) -> f64 {
     match parts_as_doubles(value) {
         Some((numerator, denominator)) => numerator / denominator,

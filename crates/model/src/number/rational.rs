@@ -31,10 +31,10 @@ pub fn round_significant(value: &Rational, digits: u32, side: Option<Side>) -> R
     }
     let magnitude: Rational = value.clone().abs();
 
-    // Find the least n with |value| < 10^n, as `whole_digits`. Since 2^(bits-1) < |value|, the
-    // first estimate is not above n, and counting up finds it.
-    let bits = binary_exponent(&magnitude) as f64;
-    let mut whole_digits = ((bits - 1.0) * 2f64.log10()).floor() as isize;
+    // Find the least n with |value| < 10^n, as `whole_digits`: 3 for 123, and -1 for 0.05. Since
+    // 2^(exponent-1) < |value|, the first estimate is not above n, and counting up finds it.
+    let exponent = binary_exponent(&magnitude) as f64;
+    let mut whole_digits = ((exponent - 1.0) * 2f64.log10()).floor() as isize;
     while magnitude >= power_of_ten(whole_digits) {
         whole_digits += 1;
     }
