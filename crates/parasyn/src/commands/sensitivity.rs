@@ -102,8 +102,10 @@ fn gradient(
     // The Bellman solver fixes the value of each state from which no positive reward is reachable,
     // so it would miss the derivative by a reward that is 0 only at this valuation. With that
     // reward just above 0, it gives the derivative on the side where the model is well defined.
+    // Long-run queries need this too, since that solver combines the gains of their end components.
+    // The transient solver differentiates by every reward.
     let mut solver_weights: Vec<f64> = weights.clone();
-    if query.property_class() == PropertyClass::Plain {
+    if query.property_class() != PropertyClass::Transient {
         for function in model.functions.distinct(query.functions()) {
             let is_constant: bool = model.functions.as_constant(function).is_some();
             if !is_constant && weights[function.index()] == 0.0 {
@@ -181,6 +183,20 @@ mod tests {
         ] {
             let found = derivatives_at(&model, query, p).unwrap()[0].derivative;
             assert!((found - expected).abs() < 1e-6, "{query}: {found}");
+        }
+    }
+
+    #[test]
+    fn a_vanishing_gain_keeps_its_derivative() {
+        // A quarter of the runs end in a cycle that earns p in every second step.
+        let source = "dtmc const double p; module m s : [0..3];
+            [] s=0 -> 0.25 : (s'=1) + 0.75 : (s'=2);
+            [] s=1 -> (s'=3); [] s=3 -> (s'=1); [] s=2 -> true; endmodule
+            rewards s=1 : p; endrewards";
+        let model = crate::Model::parse("fork.pm", source).unwrap();
+        for p in [Rational::ONE, Rational::ZERO] {
+            let found = derivatives_at(&model, "R=? [S]", p).unwrap()[0].derivative;
+            assert!((found - 0.125).abs() < 1e-6, "{found}");
         }
     }
 
