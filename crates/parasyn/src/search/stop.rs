@@ -123,7 +123,7 @@ impl fmt::Display for StopReason {
             }
             StopReason::InfeasibilityUnproven(reason) => write!(
                 formatter,
-                "the search found no valuation, and none is proven not to exist: {reason}"
+                "the search found no valuation, and it is not proven that there is none: {reason}"
             ),
             StopReason::NoValuation => formatter.write_str("the search found no valuation"),
             StopReason::ObjectivesUnevaluated => formatter.write_str(
@@ -159,6 +159,16 @@ mod tests {
         assert_eq!(
             reason.to_string(),
             "with n=3: the optimum is not proven global: the time limit was reached"
+        );
+    }
+
+    #[test]
+    fn an_unproven_infeasibility_says_what_is_not_proven() {
+        let reason = StopReason::Budget(Stop::TimeLimit).prevents_proof(false);
+        assert_eq!(
+            reason.to_string(),
+            "the search found no valuation, and it is not proven that there is none: the time \
+             limit was reached"
         );
     }
 
