@@ -51,8 +51,8 @@ impl Cancellation {
         self.cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// For a caller that watches its memory: ends the search of the same calls as
-    /// [`Cancellation::cancel`], and gives the memory limit as the reason. What was found is still
+    /// For a caller that watches its memory: ends the search of every call whose [`Control`] was
+    /// given this cancellation, with the memory limit as the reason. What was found is still
     /// checked and returned, which takes some more memory.
     pub fn report_memory_limit(&self) {
         self.out_of_memory.store(true, Ordering::Relaxed);

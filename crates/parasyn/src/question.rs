@@ -68,9 +68,10 @@ impl Question {
         self
     }
 
-    /// Selects a property by its name, or by its number counted from 1. If any are selected, the
-    /// others of the first text are ignored. That text is the one from the first call of
-    /// [`Question::property`] or [`Question::properties_from`]; later texts are taken whole.
+    /// Selects a property by its name, or by its number counted from 1. The selection applies to
+    /// the properties from the first call of [`Question::property`] or
+    /// [`Question::properties_from`]: once one of them is selected, the unselected ones are
+    /// ignored. Properties from later calls are always used.
     pub fn select(mut self, key: &str) -> Question {
         self.input.select.push(key.into());
         self
@@ -165,8 +166,8 @@ impl Question {
         Question { control, ..self }
     }
 
-    /// The input without an objective and a start, for a claim about the bounds over the whole
-    /// region.
+    /// The input without the objective and the values of [`Question::at`], for a claim about the
+    /// bounds over the whole region.
     pub(crate) fn bounds_alone(&self) -> Input {
         Input {
             objective: None,

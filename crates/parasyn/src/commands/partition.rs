@@ -2,7 +2,7 @@
 //! its volume.
 //!
 //! A question with discrete parameters is about a *family* of models, with one *member* for each
-//! [`Point`], that is, each assignment of those parameters. A question without them is about *one
+//! assignment of values to those parameters ([`HoleValues`]). A question without them is about *one
 //! model*, which is treated as the only member.
 //!
 //! Both commands go through the members in the same way. `partition` finds each member's boxes by
@@ -48,13 +48,14 @@ const MAX_SHARDS: usize = 10_000;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PartitionOptions {
-    /// Stops once this share of the volume is decided. The default is 0.95.
+    /// A partition stops once this share of the volume is decided, and a merge reports if its
+    /// pieces decide less. The default is 0.95.
     pub coverage: f64,
     /// `(i, n)` does only shard `i` of `n`, counted from 0. [`Model::merge`] joins the shards'
     /// certificates, and makes no use of this option.
     pub shard: Option<(usize, usize)>,
-    /// Asks for a [`Slice`] through the values that these texts give, as in `p=0.5`. The list may
-    /// be empty.
+    /// Asks for a [`Slice`] through the values that these texts give, as in `p=0.5`. With an empty
+    /// list, the slice shows the first two parameters and fixes any others at their middle.
     pub slice: Option<Vec<Text>>,
 }
 
@@ -206,7 +207,9 @@ fn merge(
         wants_certificate: true,
     };
 
-    // Reopening also makes sure that the model has the size that the certificate states.
+    // The closure is called only for one model. `reopen` compiles it, and also makes sure that it
+    // has the size that the certificate states. The members of a family are compiled as they are
+    // visited.
     let mut members =
         Members::compiling_with(MemberResults::new(file, &input, &family), purpose, |_| {
             reopen(file, &first.0, run).map(|(compiled, _)| compiled)
@@ -271,7 +274,8 @@ fn members_in(pieces: &[Certificate], family: &Family) -> Result<Vec<HoleValues>
 }
 
 /// Records the boxes that `boxes_of` gives for each of these members. Returns the stop reason of
-/// the first member whose search ended early or, failing that, of the first that gave no result.
+/// the first member whose search ended early or, failing that, of the first whose work was aborted
+/// before it had any boxes.
 fn record_boxes(
     members: &mut Members<'_>,
     assignments: &[HoleValues],
@@ -322,6 +326,7 @@ fn conclude(
         conclusion,
         certificate,
     } = members.conclude(gap, run)?;
+    // The conclusion is always of the kind that the `Purpose` names.
     let Conclusion::Partition(verdict) = &conclusion else {
         return Err(members.results.failure());
     };
@@ -433,8 +438,8 @@ impl Partition {
         }
     }
 
-    /// Searches the members that have undecided boxes for a *witness*, a single proven valuation,
-    /// of each kind that no box shows.
+    /// Searches the first few members that have undecided boxes for a *witness*, a single proven
+    /// valuation, of each kind that no box shows.
     ///
     /// A set of little or no volume gets no box, and a share of 0 alone would suggest that it is
     /// empty.
@@ -465,6 +470,7 @@ impl Partition {
             if self.shows(kind) || run.budget.check().is_err() {
                 continue;
             }
+            // A witness is optional, so even an error in its search leaves the partition as it is.
             let Ok(Some(values)) = find_witness(&compiled.problem, kind, question, run) else {
                 continue;
             };

@@ -106,6 +106,7 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
         conclusion,
         certificate,
     } = search.members.conclude(None, run)?;
+    // The conclusion is always of the kind that the `Purpose` names.
     let Conclusion::Region(verdict) = &conclusion else {
         return Err(search.members.results.failure());
     };
@@ -152,13 +153,14 @@ struct Example {
 }
 
 impl RegionSearch<'_> {
-    /// Decides member after member, until the region is known to be mixed. Returns why some member
-    /// stays undecided.
+    /// Decides member after member, until the region is known to be mixed or the run reaches a
+    /// limit. Returns the first reason why a member stays undecided, if a search gave one.
     fn decide_members(&mut self) -> Result<Option<StopReason>> {
         let mut stop: Option<StopReason> = None;
         let mut assignments: Vec<HoleValues> = match &self.members.results.assignments {
             Some(all) => all.clone(),
-            // The members are too many to list. A sample of them can only show a mixed region.
+            // The members are too many to list. A sample of them can prove the region mixed, but
+            // never safe or unsafe.
             None => {
                 stop = Some(StopReason::TooManyMembers);
                 scattered(
@@ -194,8 +196,9 @@ impl RegionSearch<'_> {
         Ok(stop)
     }
 
-    /// If only a sample of the members was visited and none has a solution, lets a synthesis pick
-    /// one more member.
+    /// If only a sample of the members was visited and none has a satisfying valuation, seeks one
+    /// in the member that a synthesis finds most promising. Unlike the sample, a synthesis moves
+    /// towards members that come closer to meeting the bounds.
     fn synthesize_missing_solution(&mut self) -> Result<()> {
         let results: &MemberResults<'_> = &self.members.results;
         if results.assignments.is_some() || self.example(WitnessKind::Satisfying).is_some() {
@@ -220,6 +223,7 @@ impl RegionSearch<'_> {
         };
         let best: Option<HoleValues> = most_promising_member(&mut searched, request, self.run)?;
 
+        // The stop reason is dropped: the caller already has `TooManyMembers`, which comes first.
         self.visit(best.as_slice(), find_witnesses)?;
         Ok(())
     }
@@ -240,6 +244,7 @@ impl RegionSearch<'_> {
                 without_witness.push(example.member);
             }
         }
+        // This replaces those members' proofs over boxes, which a mixed verdict does not need.
         self.visit(&without_witness, find_witnesses)?;
         Ok(())
     }
@@ -312,7 +317,7 @@ impl RegionAnswer {
         };
 
         // `compiled` is the member of the satisfying witness, and the violating one may lie in
-        // another.
+        // another. Without discrete parameters, `violating_member` is `None`.
         let violating_member: &HoleAssignment = verdict
             .violating_member
             .as_ref()

@@ -1,7 +1,8 @@
-//! `repair`: the cheapest change of parameters or of single transitions that meets the bounds.
+//! `repair`: a change of parameters or of single transitions that meets the bounds at little cost.
 //!
 //! A repair is a synthesis whose objective is the cost of the change. The verifier adds that
-//! objective when it compiles an input that has [`RepairTerms`].
+//! objective when it compiles an input that has [`RepairTerms`], so the question's own objective is
+//! dropped. The search is local, and does not prove that no repair is cheaper.
 
 use parasyn_checker::CheckedPoint;
 use parasyn_problem::{Problem, SchedulerClass};
@@ -87,7 +88,8 @@ fn repair(
     let mut answer: Synthesis = driver.answer(&input)?;
 
     // `before` has the results at the old values. The old value of a discrete (`int` or `bool`)
-    // parameter may lie outside the region, so the search need not have built that model.
+    // parameter may lie outside the region, so the search need not have built that model. It is
+    // built here, on a helper run, whose warnings and progress are kept apart from the call's.
     if !answer.model.discrete.is_empty() {
         answer.before = results_at_old_values(file, question, &run.helper());
     }
@@ -125,8 +127,9 @@ fn results_at_old_values(
     };
     input.constants.extend_from_slice(&question.input.at);
 
-    // A constant stays opened only if it is given a value, which then replaces the file's. Any
-    // other is closed again, and so takes its value from the file.
+    // To *open* a constant is to discard the value that the file gives it. A constant whose old
+    // value the user has given must stay opened, so that this value applies. For any other, the old
+    // value is the file's, so it is no longer opened.
     let given: Vec<Binding> = single_values(&input.constants, run).ok()?;
     input
         .opened

@@ -1,5 +1,6 @@
 //! The derivatives of a query's value by the parameters at one valuation, in floating point. They
-//! are not proven.
+//! are not proven. For an MDP they are those under one optimal scheduler, so they are one-sided at
+//! best where several schedulers are optimal.
 //!
 //! The model's *functions* are its probabilities, rates and rewards as expressions over the
 //! parameters, and the *weights* are their values at the valuation. The solver gives the
@@ -114,7 +115,8 @@ fn gradient(
         }
     }
 
-    // A default workspace obeys the budget that the evaluator was given.
+    // The workspace keeps the solution, which `add_derivatives` reads below. A default one obeys
+    // the budget that the evaluator was given.
     let mut workspace = Workspace::default();
     let is_finite: bool =
         match evaluator.evaluate(&mut workspace, &solver_weights, initial_side, TOLERANCE) {
@@ -128,9 +130,12 @@ fn gradient(
         ));
     }
 
+    // This adds 1 times the derivative by each weight to `adjoints`.
     let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
-    let factor: f64 = 1.0;
-    evaluator.add_derivatives(&mut workspace, &solver_weights, factor, &mut adjoints)?;
+    evaluator.add_derivatives(&mut workspace, &solver_weights, 1.0, &mut adjoints)?;
+
+    // The chain rule takes the true weights. It gives 0 for a derivative that is not finite, such
+    // as that of a root at 0.
     Ok(tape.gradient(&weights, &mut adjoints, valuation.len()))
 }
 

@@ -3,7 +3,8 @@
 //! The other parameters are *hidden*: each is fixed to one value, and only the boxes that contain
 //! those values are drawn. The [`Outline`] of the region is its bounding box, with a test for which
 //! points belong to the region. An *axis* is the index of a parameter in the outline, where the
-//! real parameters precede the discrete ones.
+//! real parameters precede the discrete ones. `Outline::axes` lists only the axes along which the
+//! region extends; the others are neither shown nor hidden.
 
 use parasyn_model::number::{format, to_f64};
 use parasyn_model::{Interval, Rational};
@@ -47,8 +48,8 @@ pub struct Tile {
 }
 
 impl Slice {
-    /// The slice through the values that the texts `fixed` give. Fails if they are outside the
-    /// region, or leave no axis.
+    /// The slice through the values that the texts `fixed` give. Fails if one is outside its
+    /// parameter's range, or if they leave no axis.
     pub(crate) fn new(
         compiled: &CompiledQuestion,
         outline: &Outline,
@@ -157,7 +158,8 @@ impl<'a> Plane<'a> {
     }
 
     /// Whether the box with these ranges is drawn. Where the plane runs along the common face of
-    /// two boxes, only the upper box is drawn.
+    /// two boxes, only the upper box is drawn. A box at the upper end of the region has none above
+    /// it, and is drawn.
     fn meets(&self, ranges: &[Interval]) -> bool {
         self.hidden.iter().all(|&axis| {
             let range: &Interval = &ranges[axis];
@@ -199,7 +201,8 @@ impl<'a> Plane<'a> {
         let mut tiles = Vec::<Tile>::new();
 
         for column in 0..RESOLUTION {
-            // A cell is judged by its centre.
+            // A cell is judged by its centre. `admits` rounds a discrete coordinate to a whole
+            // number, which matches the unit width at which such numbers are drawn.
             let left = column as f64;
             point[self.shown[0]] = grid_line(whole.width, left + 0.5);
             let mut is_excluded = Vec::<bool>::with_capacity(RESOLUTION);

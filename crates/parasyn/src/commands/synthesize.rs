@@ -110,17 +110,18 @@ impl SynthesisDriver<'_> {
             certificate,
         } = members.conclude(gap, run)?;
         let Conclusion::Synthesis(verdict) = &conclusion else {
-            // No member has given a result.
+            // The conclusion is always of the kind that the `Purpose` names.
             return Err(members.results.failure());
         };
         tracing::info!(status = %verdict.status, "the verifier has made its verdict");
 
-        // `points` is `None` if there are too many members to list, and `good_side` is `None`
-        // without an objective.
-        let is_local: bool = members.results.assignments.is_none()
+        // `assignments` is `None` if there are too many members to list, and `good_side` is `None`
+        // without an objective. If the search was stopped, the answer has a reason in place of this
+        // warning.
+        let may_miss_better_member: bool = members.results.assignments.is_none()
             && verdict.good_side.is_some()
             && !verdict.is_global_optimum();
-        if is_local && outcome.stop.is_none() {
+        if may_miss_better_member && outcome.stop.is_none() {
             run.warn(format!(
                 "the search was local, since {}",
                 StopReason::TooManyMembers
@@ -173,14 +174,15 @@ impl SynthesisDriver<'_> {
     fn reason(&self, stop: Option<StopReason>, status: Status) -> Option<StopReason> {
         let lacks_guarantee: bool = status == Status::Feasible && self.options.guarantee.is_some();
         if stop.is_none() && (status == Status::Unknown || lacks_guarantee) {
-            // Branch and bound came to an end, but not every box has a proof that the checker
-            // accepts.
+            // In both cases branch and bound has run, and it gave no stop reason. So it came to an
+            // end, but not every box has a proof that the checker accepts.
             return Some(StopReason::BoundsTooLoose);
         }
         stop
     }
 
-    /// The valuation that came closest to meeting the bounds, with its checked values.
+    /// The valuation that came closest to meeting the bounds, with its checked values. `None` if
+    /// the search has no such valuation, or its values cannot be proven.
     fn closest(
         &self,
         members: &Members<'_>,
@@ -189,6 +191,8 @@ impl SynthesisDriver<'_> {
         let Some(candidate) = &outcome.report.outcome.closest else {
             return Ok(None);
         };
+        // The search may have used up its time. The closing helper has a later deadline, and so has
+        // the budget on which `checked_values` works.
         let member: Arc<CompiledQuestion> =
             members.compile(&outcome.best_member, &self.run.closing_helper())?;
         let values: Option<CheckedPoint> = LocalSearch::new(self.question.seed, self.run)
@@ -199,6 +203,9 @@ impl SynthesisDriver<'_> {
     /// Adds to `answer` the bound on the optimum that enumeration proves. If each member has just
     /// one valuation, and its value there is proven, the best of those values is such a bound, and
     /// no branch and bound over boxes of parameter values is needed.
+    ///
+    /// Nothing is added if the user asked for a guarantee, where the answer shows what branch and
+    /// bound has proven, or if the optimum is already proven global.
     fn add_enumerated_optimum(
         &self,
         answer: &mut Synthesis,
