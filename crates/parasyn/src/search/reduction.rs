@@ -36,8 +36,10 @@ impl<'a> ReducedProblem<'a> {
         }
     }
 
-    /// The bisimulation quotient, or the problem as it is if the quotient would save few states.
-    /// `effort` limits the work of the partition refinement.
+    /// The bisimulation quotient, with `effort` as the limit on the work of the partition
+    /// refinement. The problem stays as it is if the quotient would save few states, if the model
+    /// is too large for that effort, or if a scheduler is sought, which would not carry over from a
+    /// quotient.
     pub fn quotient(problem: &'a Problem, effort: Effort, run: &Run) -> ReducedProblem<'a> {
         run.timed(Stage::Reduce, || {
             ReducedProblem::try_quotient(problem, effort)

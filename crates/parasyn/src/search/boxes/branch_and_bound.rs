@@ -7,8 +7,9 @@
 //!
 //! While boxes are split, points in them are evaluated in floating point. A *lead* is such a sample
 //! that seems to be a solution beyond the bound. A local search from it may give a better
-//! incumbent; otherwise it is a *false lead*. The new incumbent lies beyond the old bound, so the
-//! bound only tightens, and the boxes that are already refuted stay so.
+//! incumbent; otherwise it is a *false lead*. A better incumbent moves the bound to the good side,
+//! which leaves fewer valuations to refute. So the boxes that are already refuted are kept. The
+//! checker tests them all against the final bound.
 //!
 //! The *good side* is where better objectives lie: `Lower` for minimising, and `Upper` for
 //! maximising.
@@ -39,7 +40,8 @@ pub struct BranchAndBound<'a> {
     pub reduced: &'a ReducedProblem<'a>,
     /// Improves on samples that seem to be solutions.
     pub local: &'a LocalSearch<'a>,
-    /// The relative gap to prove. Without one, the search ends as soon as there is a solution.
+    /// The relative gap to prove, which requires an objective. Without a gap, the search ends as
+    /// soon as there is a solution.
     pub gap: Option<f64>,
     /// With discrete parameters, each assignment to them gives a model of its own. This is the best
     /// objective that another of those models has reached. It serves as v while this model has no
@@ -77,7 +79,9 @@ impl BranchAndBound<'_> {
         let mut false_leads: usize = 0;
 
         loop {
-            // The objective is known as an enclosure. Its worse end is what is proven.
+            // The objective is known as an enclosure. Its worse end is what is proven. Without an
+            // objective, `worst_objective` gives the value of the last specification. There is then
+            // no gap, so `best` tells only that there is a solution.
             let own_best: Option<&Extended> = incumbent
                 .as_ref()
                 .and_then(|point| point.worst_objective(good_side));
@@ -114,7 +118,8 @@ impl BranchAndBound<'_> {
                 }
             };
 
-            // A solution that was found replaces the incumbent if it lies further to the good side.
+            // A solution that was found becomes the incumbent if it is the first, or if its
+            // objective is strictly better than `best`.
             match self.follow(&lead, bound.as_ref())? {
                 Some(found)
                     if best.is_none()
@@ -163,7 +168,8 @@ impl BranchAndBound<'_> {
         })?)
     }
 
-    /// Searches from a sample for the best solution that is better than `bound`.
+    /// Searches from a sample for the best solution that is better than `bound`. Only the stated
+    /// specifications are proven for the result, so it may fall short of `bound`.
     fn follow(&self, lead: &Witness, bound: Option<&Rational>) -> Result<Option<EvaluatedPoint>> {
         let quotient: &Problem = &self.reduced.problem;
         // The bound becomes a specification and the objective stays, so the search first gets
@@ -176,8 +182,8 @@ impl BranchAndBound<'_> {
     }
 }
 
-/// The problem without an objective whose solutions are those of `problem` that are better than
-/// `bound`, if it is given.
+/// The problem without an objective whose solutions are those of `problem` that are strictly better
+/// than `bound`, if it is given.
 fn claim_to_refute(problem: &Problem, bound: Option<&Rational>) -> Problem {
     match bound {
         Some(bound) => problem.improving_on(bound.clone()),

@@ -67,7 +67,8 @@ pub fn decide(problem: &Problem, question: &Question, run: &Run) -> Result<Check
     })
 }
 
-/// Looks for witnesses of both kinds by local search, and tries no box.
+/// Looks for witnesses of both kinds by local search, and splits no box. The decider serves only to
+/// prove a violating witness if a scheduler is sought.
 pub fn find_witnesses(
     problem: &Problem,
     question: &Question,
@@ -112,18 +113,18 @@ fn reduce_as_needed<'a>(
     volumes: &'a Volumes<'a>,
     run: &Run,
 ) -> Result<(ReducedProblem<'a>, Tree<'a>)> {
-    // Without cycles, one box takes less time than a quotient, so the quotient waits until one box
-    // has failed.
-    let is_acyclic: bool = is_mostly_acyclic(&problem.model.graph);
+    // With hardly any cycles, trying the region as one box takes less time than finding a quotient.
+    // So in that case the quotient is sought only after that attempt.
+    let has_few_cycles: bool = is_mostly_acyclic(&problem.model.graph);
     let mut reduced = ReducedProblem::unreduced(problem);
-    if !is_acyclic {
+    if !has_few_cycles {
         reduced = ReducedProblem::quotient(problem, Effort::Moderate, run);
     }
     if let Some(tree) = decide_as_one_box(&reduced.problem, volumes, run)? {
         return Ok((reduced, tree));
     }
 
-    if is_acyclic {
+    if has_few_cycles {
         reduced = ReducedProblem::quotient(problem, Effort::Moderate, run);
     }
     Ok((
@@ -132,8 +133,9 @@ fn reduce_as_needed<'a>(
     ))
 }
 
-/// The finished tree, if the whole region is decided as a single box. A small model is not tried,
-/// since its reductions take little time, and neither is a problem that seeks a scheduler.
+/// The finished tree, if the whole region is decided as a single box. The attempt is meant to save
+/// the time of the reductions, so a small model is not tried. Neither is a problem that seeks a
+/// scheduler, which has no bisimulation quotient.
 fn decide_as_one_box<'a>(
     problem: &Problem,
     volumes: &'a Volumes<'a>,
@@ -165,6 +167,8 @@ fn work_of_a_local_search(problem: &Problem) -> usize {
         return BOXES_PER_SEARCH / 2;
     }
     let work_per_box: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
+    // One part of a search grows with the model as a box does. The other is a fixed amount of work,
+    // which is converted to boxes here.
     BOXES_PER_SEARCH + TRANSITIONS_PER_SEARCH / work_per_box
 }
 
@@ -184,10 +188,12 @@ struct VerdictSearch<'a> {
 }
 
 impl VerdictSearch<'_> {
-    /// Splits boxes until all agree or the region is proven mixed. Returns why it gave up, if it
-    /// did.
+    /// Splits boxes until all agree or the region is proven mixed. Returns the limit that stopped
+    /// it, if any. `None` does not imply a verdict, since boxes may be too small to split and the
+    /// proofs of witnesses may fail.
     fn split(&mut self, decider: &Decider<'_>) -> Result<Option<StopReason>> {
         loop {
+            // If the tree is already finished, `advance` tries no box, and this is the last round.
             let mut stop: Option<StopReason> = None;
             match advance(&mut self.tree, decider, self.limit, self.run) {
                 Ok(seen) => seen

@@ -29,7 +29,8 @@ pub struct PartitionGoal {
     pub max_boxes: Option<usize>,
 }
 
-/// Splits the region until the goal's share of it is decided.
+/// Splits the region until the goal's share of it is decided, no box is left to split, or a limit
+/// is reached. For a shard, the share is that of the shard's own volume.
 pub fn partition_region(
     problem: &Problem,
     goal: PartitionGoal,
@@ -39,6 +40,8 @@ pub fn partition_region(
     let limit = BoxLimit::new(&reduced.problem, goal.max_boxes, Effort::Thorough);
     let volumes = Volumes::new(problem);
     let mut tree = Tree::new(&problem.domain.ranges, &volumes);
+    // This only keeps the bounds from being sharper than the coverage needs. The loop below decides
+    // when to stop.
     tree.aim_for(goal.coverage);
 
     let ending: std::result::Result<(), StopReason> = with_decider(
@@ -88,7 +91,7 @@ pub fn join_pieces(
         cells: vec![Cell::Undecided],
         ..Evidence::default()
     };
-    // The piece that is added last takes precedence, so the reverse order favours the first.
+    // `add_piece` lets the new piece take precedence, so in reverse order the first piece wins.
     for piece in pieces.iter().rev() {
         let stored: Evidence = piece.0.evidence(compiled)?;
 
@@ -114,13 +117,16 @@ pub fn join_pieces(
     })
 }
 
-/// Merges the boxes of `piece` into `joined`. Where both decide a box, `piece` takes precedence.
+/// Merges the boxes of `piece` into `joined`. Only the boxes that `piece` leaves undecided are
+/// filled from `joined`. Where the two split a box differently, what `joined` has within that box
+/// is lost.
 fn add_piece(joined: &mut Evidence, piece: Evidence) {
     joined.cells = parasyn_regions::merge(&piece.cells, &joined.cells);
 
     // All pieces answer one question, so they have made the same reductions: the bisimulation
-    // `classes` and the big-step `rewrites`. The exception is a piece that was stopped while it
-    // sought the rewrites. It has none, and must not erase those that the others' proofs need.
+    // `classes` and the big-step `rewrites`. The search for the classes has no time limit, but a
+    // piece may have been stopped while it sought the rewrites. It then has none, and must not
+    // erase those that the others' proofs need.
     joined.classes = piece.classes;
     if !piece.rewrites.is_empty() {
         joined.rewrites = piece.rewrites;

@@ -24,8 +24,8 @@ use crate::search::stop::StopReason;
 pub struct BoxLimit {
     /// The most boxes that may be tried.
     boxes: usize,
-    /// The most work. A box that needs only parameter lifting counts as 1, and a box that needs
-    /// costlier methods as several.
+    /// The most work, counted in boxes. A box that needs only parameter lifting counts as 1, and a
+    /// box that needs costlier methods as several.
     work: usize,
 }
 
@@ -40,14 +40,14 @@ impl BoxLimit {
             };
         }
 
-        let mut work_per_box: usize = lifting_cost(&problem.model.graph, &problem.model.functions);
+        let mut transitions_per_box: usize =
+            lifting_cost(&problem.model.graph, &problem.model.functions);
         if problem.seeks_scheduler() {
-            work_per_box *= SCHEDULER_WORK_FACTOR;
+            transitions_per_box *= SCHEDULER_WORK_FACTOR;
         }
 
-        // `work` and `work_per_box` count visited transitions, so their quotient counts boxes.
         let Allowance {
-            work,
+            work: allowed_transitions,
             least_boxes,
             most_boxes,
             ..
@@ -58,12 +58,13 @@ impl BoxLimit {
         let storable: usize = PARAMETERS_ALLOWED_FOR * most_boxes / parameter_count;
         BoxLimit {
             boxes: most_boxes.min(storable).max(FEWEST_BOXES),
-            work: (work / work_per_box).clamp(least_boxes, MOST_WORK_PER_BOX * most_boxes),
+            work: (allowed_transitions / transitions_per_box)
+                .clamp(least_boxes, MOST_WORK_PER_BOX * most_boxes),
         }
     }
 }
 
-/// Prepares a decider for the boxes of `problem`, and does `work` with it. `wanted` says what the
+/// Prepares a decider for the boxes of `problem`, and passes it to `search`. `wanted` says what the
 /// boxes are for, and thereby which expensive methods are worth their time.
 ///
 /// The decider cannot be returned, since it borrows from values that live only in this call.
@@ -71,7 +72,7 @@ pub fn with_decider<T>(
     problem: &Problem,
     wanted: Wanted,
     run: &Run,
-    work: impl FnOnce(&Decider<'_>) -> T,
+    search: impl FnOnce(&Decider<'_>) -> T,
 ) -> Result<T, Stop> {
     // If a scheduler is sought, the advisor proposes one for each box by a local search. That
     // search has no preferred starts or roundings, uses a fixed seed, and reports no progress.
@@ -98,7 +99,7 @@ pub fn with_decider<T>(
     let decider: Decider<'_> = run.timed(Stage::Reduce, || {
         Decider::new(problem, wanted, weighted_sum.as_ref(), &advise, &run.budget)
     })?;
-    Ok(run.timed(Stage::Search, || work(&decider)))
+    Ok(run.timed(Stage::Search, || search(&decider)))
 }
 
 /// Decides or splits the next few boxes of the tree. Returns the valuations that were sampled in
@@ -110,6 +111,8 @@ pub fn advance(
     run: &Run,
 ) -> Result<Vec<Witness>, StopReason> {
     if tree.attempts() >= limit.boxes || tree.work() >= limit.work {
+        // Boxes are tried in batches, so the last batch may have passed the limit. The message then
+        // shows the limit itself.
         return Err(StopReason::BoxLimit {
             boxes: tree.attempts().min(limit.boxes),
             undecided: 1.0 - tree.coverage(),

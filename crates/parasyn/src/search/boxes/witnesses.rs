@@ -51,8 +51,9 @@ struct KindState {
     seen: VecDeque<Witness>,
     /// For how many such valuations a proof was tried.
     tried: usize,
-    /// Whether the local search for this kind was made, or is not wanted.
-    is_searched: bool,
+    /// Whether no further local search is to be made for this kind, because one was made or none is
+    /// wanted.
+    is_search_closed: bool,
 }
 
 /// Collects witnesses of both kinds: first as they are seen in floating point, and then with
@@ -87,7 +88,7 @@ impl<'a> Witnesses<'a> {
         self.is_proven(WitnessKind::Satisfying) && self.is_proven(WitnessKind::Violating)
     }
 
-    /// Whether a witness of each kind is proven, or at least seen.
+    /// Whether each kind is *known*: a witness of that kind is proven, or at least seen.
     pub fn are_both_known(&self) -> bool {
         self.is_known(WitnessKind::Satisfying) && self.is_known(WitnessKind::Violating)
     }
@@ -112,7 +113,8 @@ impl<'a> Witnesses<'a> {
         }
     }
 
-    /// Tries to prove the valuations that were seen, until there is a proven one of each kind.
+    /// For each kind, tries to prove the valuations that were seen, until one succeeds. Those that
+    /// fail are discarded, so the kind may cease to be known.
     pub fn prove_seen(&mut self, decider: &Decider<'_>) {
         for kind in [WitnessKind::Violating, WitnessKind::Satisfying] {
             while !self.is_proven(kind)
@@ -176,16 +178,16 @@ impl<'a> Witnesses<'a> {
 
     /// Keeps [`Witnesses::search_for_missing`] from looking for one kind.
     pub fn skip(&mut self, kind: WitnessKind) {
-        self.kinds[kind as usize].is_searched = true;
+        self.kinds[kind as usize].is_search_closed = true;
     }
 
     /// Returns whether a local search for this kind is due, and if so marks it as made. So the
     /// result is true at most once for each kind.
     fn mark_search_if_due(&mut self, kind: WitnessKind) -> bool {
-        if self.is_known(kind) || self.kinds[kind as usize].is_searched {
+        if self.is_known(kind) || self.kinds[kind as usize].is_search_closed {
             return false;
         }
-        self.skip(kind);
+        self.kinds[kind as usize].is_search_closed = true;
         true
     }
 
@@ -208,7 +210,7 @@ impl<'a> Witnesses<'a> {
         }
 
         // A valuation is violating as soon as it fails one specification, so each is negated in
-        // turn.
+        // turn. The search above may already have proven a violating valuation by chance.
         for specification in &problem.specifications {
             if !seeks_violating || self.is_known(WitnessKind::Violating) {
                 break;
@@ -231,7 +233,9 @@ impl<'a> Witnesses<'a> {
 /// The problem whose solutions violate one specification of `problem`.
 ///
 /// It seeks no scheduler. If `problem` does, its queries already optimise in favour of their
-/// specifications, so the negation says that even the best scheduler fails.
+/// specifications, so the negation says that even the best scheduler fails. The converse does not
+/// hold: a valuation at which each specification can be met, but not all by one scheduler, is
+/// violating and solves none of these problems.
 fn negation_of(specification: &Specification, problem: &Problem) -> Problem {
     let negated = Specification {
         relation: specification.relation.negated(),

@@ -140,7 +140,8 @@ impl<'a> Members<'a> {
         matches!(self.store, Store::OneModel { .. })
     }
 
-    /// Why some member was given up as a whole, as when time ran out while it was built.
+    /// Why a member was first given up, in any visit so far, as when time ran out while it was
+    /// built.
     pub fn stop(&self) -> Option<StopReason> {
         self.results.stop.clone().map(StopReason::GivenUp)
     }
@@ -149,7 +150,8 @@ impl<'a> Members<'a> {
     /// place of what was known.
     ///
     /// Returns the outcomes in the order of `assignments`, without the members that are left out or
-    /// given up. For a family of one, `assignments` must be just the empty assignment.
+    /// given up. `results` notes those, and keeps what was known about them. For a family of one,
+    /// `assignments` must be just the empty assignment.
     pub fn prove<T: Send>(
         &mut self,
         assignments: &[HoleValues],
@@ -260,8 +262,9 @@ impl<'a> Members<'a> {
         assignments
     }
 
-    /// Has the verifier make one verdict from all that was recorded. If the user asked for a
-    /// guarantee on the optimum, `gap` is the relative distance from the optimum that it allows.
+    /// Has the verifier make one verdict from all that was recorded. Fails if no member has a
+    /// result. If the user asked for a guarantee on the optimum, `gap` is the relative distance
+    /// from the optimum that it allows.
     pub fn conclude(&self, gap: Option<Rational>, run: &Run) -> Result<Concluded> {
         let mut certificate: Option<CertificateFile> = None;
         let (compiled, conclusion): (Arc<CompiledQuestion>, Conclusion) = match &self.store {
@@ -286,6 +289,7 @@ impl<'a> Members<'a> {
             Store::Parts(proofs) => {
                 let (compiled, conclusion): (CompiledQuestion, Conclusion) =
                     self.results.join(gap, run)?;
+                // Proofs are kept only if a certificate is wanted.
                 if !proofs.is_empty() {
                     certificate = CertificateFile::of_member_results(
                         &self.results,

@@ -1,8 +1,9 @@
 //! Where a local search over the members of a family starts, and where it steps.
 //!
-//! `HoleValues` are one whole number for each discrete parameter, with 0 and 1 for a
-//! bool. The family *admits* a point that meets the region's ranges and constraints, and the model
-//! for such a point is a *member*.
+//! A *hole assignment*, `HoleValues`, has one whole number for each discrete parameter (*hole*),
+//! with 0 and 1 for a bool. The family *admits* an assignment that meets the region's ranges and
+//! constraints, and the model for such an assignment is a *member*. `Family::near` seeks an
+//! admitted assignment close to a given one.
 
 use fastrand::Rng;
 use indexmap::IndexSet;
@@ -14,15 +15,17 @@ use parasyn_verifier::{HoleValues, Result, Run};
 
 /// The longest step is 2 to this power, which still fits an `i32`.
 const MAX_STEP_EXPONENT: u32 = 30;
-/// An exchange of equal amounts moves by at most the narrower range's width divided by this. The
-/// limit trades long jumps for fewer neighbours, of which each pair of parameters has its own.
+/// An exchange of equal amounts moves by 1, and by the further powers of two up to the narrower
+/// range's width divided by this. The limit trades long jumps for fewer neighbours, of which each
+/// pair of parameters has its own.
 const EXCHANGE_WIDTH_DIVISOR: u32 = 4;
 
 /// A way to step from one member to others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Neighbourhood {
     /// One parameter moves by 1, 2, 4 and so on. If that violates a constraint, the other
-    /// parameters are adjusted until all constraints hold.
+    /// parameters are adjusted so that all constraints hold, or else the move is dropped. A move
+    /// that would leave the range stops at its end.
     SingleMoves,
     /// One parameter rises and another falls. When a constraint on their sum is tight, neither can
     /// rise alone.

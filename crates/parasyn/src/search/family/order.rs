@@ -51,7 +51,9 @@ pub fn coarse_to_fine(assignments: &[HoleValues]) -> Vec<HoleValues> {
         .collect()
 }
 
-/// For each hole assignment, how often every axis must be bisected until it lies on the grid.
+/// For each hole assignment, how often every axis must be bisected until the assignment lies on the
+/// grid. An axis is the sorted list of the values that occur for one parameter, and is bisected by
+/// position. For the values 0 to 8, the depth is 0 at 0 and 8, 1 at 4, and 2 at 2 and 6.
 fn grid_depths(assignments: &[HoleValues]) -> Vec<u32> {
     let dimension: usize = assignments.first().map_or(0, Vec::len);
     let mut depths: Vec<u32> = vec![0; assignments.len()];
