@@ -58,7 +58,8 @@ pub mod boxes {
     /// that neither method delays the other by more than a factor of two.
     pub const BOXES_PER_SEARCH: usize = 100;
 
-    /// The work of a local search that does not grow with the model: that of its convex programs.
+    /// The work of a local search that does not grow with the model, counted in visited
+    /// transitions: that of its convex programs.
     pub const TRANSITIONS_PER_SEARCH: usize = 1_000_000;
 
     /// Up to this many transitions, reductions take so little time that they are made before any
@@ -69,8 +70,8 @@ pub mod boxes {
     /// kinds. Each takes a proof, and one proven witness of a kind is enough.
     pub const MAX_WITNESSES: usize = 4;
 
-    /// After this many witnesses that led to no better solution, branch and bound ignores further
-    /// ones, since each takes a local search.
+    /// Branch and bound makes a local search from each sampled valuation that seems to be a better
+    /// solution. After this many such searches have failed, it ignores further samples.
     pub const MAX_FALSE_LEADS: usize = 5;
 
     /// A partition goes this much beyond its coverage, since the verifier adds the volumes up in
@@ -93,7 +94,8 @@ pub mod boxes {
     pub struct Allowance {
         /// The transitions that all boxes together may visit.
         pub work: usize,
-        /// The boxes that are allowed however large the model is.
+        /// The work, counted in boxes, that is allowed however large the model is. The limit on
+        /// memory may still allow fewer boxes.
         pub least_boxes: usize,
         /// The most boxes that are allowed, however small the model is. This limits the memory.
         pub most_boxes: usize,
@@ -177,7 +179,8 @@ pub mod pareto {
     /// the costs decide among the members further away.
     pub const FAR_STEPS: f64 = 2.0;
 
-    /// A member with real parameters takes about as much work as this many without.
+    /// The local searches in a member with real parameters take about as much work as visiting this
+    /// many members without any.
     pub const WORK_OF_A_SEARCH: usize = 10;
 
     /// Points that are closer than this share of the front's extent count as one, since values are
@@ -189,9 +192,9 @@ pub mod pareto {
     /// is a feasible start.
     pub const POLISH_ALLOWANCE: f64 = 1e-6;
 
-    /// A polished point is taken if its cost falls by this share. At a smooth optimum, the gain
-    /// that comes from [`POLISH_ALLOWANCE`] alone is smaller, so it is not mistaken for an
-    /// improvement.
+    /// A polished point is taken if its cost falls by this share. Near a smooth optimum of one
+    /// cost, letting it rise by ε lowers another by the order of √ε. So [`POLISH_ALLOWANCE`] alone
+    /// gains about 1e-3, which must not count as an improvement.
     pub const POLISH_GAIN: f64 = 5e-3;
 
     /// Two valuations that differ by less than this share of every range are taken to lie on one

@@ -30,7 +30,7 @@ pub enum StopReason {
     /// The search for a partition ended, but too few of its boxes are proven.
     BoxesUnproven,
     /// The search for a proof of infeasibility or optimality ended, but some of its boxes are not
-    /// proven.
+    /// proven. The text is the same whether or not a solution was found.
     BoundsTooLoose,
     /// The partitions that were merged (the *pieces*) together decide less of the region than was
     /// asked.

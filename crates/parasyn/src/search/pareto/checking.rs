@@ -110,6 +110,7 @@ fn check_point(
     closing.budget.check()?;
     let compiled: Arc<CompiledQuestion> = match models.get(&point.member) {
         Some(compiled) => Arc::clone(compiled),
+        // Only one thread at a time may report stages to a run, so each point gets its own.
         None => Arc::new(family.member(&point.member, &closing.helper())?),
     };
     FrontPoint::new(

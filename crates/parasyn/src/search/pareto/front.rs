@@ -2,14 +2,17 @@
 //! the largest gaps.
 //!
 //! A *family* has one model, a *member*, for each *hole assignment*: a value for every discrete
-//! parameter, stored as a [`Point`]. A single model is a family of one. Everywhere else, a *point*
-//! is a [`FeasiblePoint`]: a valuation of one member that meets the specifications.
+//! parameter, stored as [`HoleValues`]. A single model is a family of one. A *point* is a
+//! [`FeasiblePoint`]: a valuation of one member that meets the specifications.
 //!
 //! A *cost* is an objective, negated if it is maximised. One point *covers* (weakly dominates)
 //! another if none of its costs is greater. A member's *extremes* are its best points for each
 //! cost, and its *ideal point* has all those least costs together. A [`Target`] asks for the least
 //! of one cost under limits on the others; its *aim* is the costs that the result is expected to
 //! have.
+//!
+//! All searches are local. So a true extreme may be better than the one found, and the front may
+//! lack points or have some that an unseen point dominates.
 
 use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
@@ -42,7 +45,8 @@ pub struct FrontSearch<'a> {
     pub results: MemberResults<'a>,
     /// The best points so far. None covers another.
     front: Vec<FeasiblePoint>,
-    /// The members that may still add to the front. The models of the others are dropped.
+    /// The members that are searched for targets: those with a point and more than one valuation,
+    /// unless the front has covered their ideal point. The models of the others are dropped.
     active: BTreeMap<HoleValues, MemberFront>,
     /// The members whose extremes were sought.
     visited: BTreeSet<HoleValues>,
@@ -53,7 +57,8 @@ pub struct FrontSearch<'a> {
     finished: usize,
     /// How many of the finished members have only one valuation, whose values are proven.
     evaluated: usize,
-    /// The work so far. Its unit is the visit of a member without real parameters.
+    /// The work of the searches for extremes: 1 for each visited member, and [`WORK_OF_A_SEARCH`]
+    /// more if it has more than one valuation.
     work: usize,
     /// Chooses the random starts.
     seed: u64,
@@ -137,7 +142,9 @@ impl<'a> FrontSearch<'a> {
 
         let mut chosen = Vec::<FeasiblePoint>::new();
         for SpreadPoint { index, distance } in by_spread(&self.costs(), wanted) {
-            // A point that nearly coincides with an earlier one is dropped.
+            // `distance` is that to the nearest earlier point, as a share of the front's extent,
+            // and is infinite for the first. A point that nearly coincides with an earlier one is
+            // dropped.
             if distance > SAME_POINT {
                 chosen.push(self.front[index].clone());
             }
@@ -285,7 +292,8 @@ impl<'a> FrontSearch<'a> {
         }
     }
 
-    /// Drops each member whose ideal point the front covers, since it has nothing more to add.
+    /// Drops each member whose ideal point the front covers, since it is not expected to add
+    /// anything. Its points on the front stay.
     fn drop_covered_members(&mut self) {
         self.active.retain(|_, member| {
             let ideal: Vec<f64> = member.ideal();
@@ -359,7 +367,8 @@ impl<'a> FrontSearch<'a> {
                 points = self.front.len(),
                 "a round of targets ended"
             );
-            // The progress report has no single objective value, and a violation of 0.
+            // Each target is reported as one step. A front has no single objective value (`None`),
+            // and all its points meet the bounds (a violation of 0).
             self.run.tell_step(tried.len(), None, 0.0);
         }
         tracing::info!(
@@ -370,7 +379,8 @@ impl<'a> FrontSearch<'a> {
         Ok(())
     }
 
-    /// Targets that ask the other members to beat each extreme on the front.
+    /// For each extreme among `wanted` well-spread points of the front, a target that asks to beat
+    /// it. There is none unless some other member is active.
     ///
     /// Member A's extreme may be dominated by a point of member B that is not an extreme of B. That
     /// point lies in no gap of the front, so `next_targets` would never ask for it.
@@ -415,9 +425,10 @@ impl<'a> FrontSearch<'a> {
         for (target, result) in targets.iter().zip(results) {
             first_error = first_error.or(result.error);
 
-            // Only the best point joins the front, and only if it is no worse than the front's
-            // points within the limits. Another member's result may be slightly lower in a limited
-            // cost. It would then not be dominated, and would clutter the front.
+            // Only the best point joins the front, and only if its minimised cost is at most
+            // `best_of`, the least among the front's points within the limits. Searches end at
+            // slightly different distances from a limit. So a worse result may be a little lower in
+            // a limited cost, escape being covered, and clutter the front.
             let objective: usize = target.objective;
             let best: Option<&FeasiblePoint> = result
                 .points
@@ -487,7 +498,8 @@ impl<'a> FrontSearch<'a> {
         least_cost: f64,
         frame: &Frame,
     ) -> Vec<&MemberFront> {
-        // A gap is bounded by as many points as there are objectives.
+        // A gap is bounded by as many points as there are objectives. The points nearest to the aim
+        // are taken to be those around the target's gap.
         let mut neighbours: Vec<&FeasiblePoint> = self.front.iter().collect();
         neighbours.sort_by(|one, other| {
             distance_to_aim(one, target, frame).total_cmp(&distance_to_aim(other, target, frame))

@@ -34,7 +34,8 @@ pub struct FeasiblePoint {
     pub evaluated: Arc<EvaluatedPoint>,
     /// The cost of each objective there.
     pub costs: Vec<f64>,
-    /// Whether it was sought as an extreme of its member.
+    /// Whether it is the result of a search for an extreme. It is false for the point of a member
+    /// that has only one valuation.
     pub is_extreme: bool,
 }
 
@@ -50,9 +51,10 @@ impl FeasiblePoint {
 pub enum Coverage {
     /// The search was stopped with this error before it had all extremes.
     Stopped(Error),
-    /// The local searches have ended. They do not prove that no better point exists.
+    /// The local searches have ended, or the only valuation could not be decided. Nothing proves
+    /// that no better point exists.
     Searched,
-    /// The member has one valuation, and the values there are proven.
+    /// The member has one valuation, which is proven to meet the bounds or to violate one.
     Evaluated,
 }
 
@@ -69,8 +71,9 @@ pub struct MemberFront {
     pub known: Vec<FeasiblePoint>,
     /// The bisimulation quotient that descents work on, if there is one.
     quotient: Option<Problem>,
-    /// Whether values jump on a face of the region, where no descent from the inside arrives.
-    has_jumps: bool,
+    /// Whether a value may jump on some face of the region. No descent from the inside finds such a
+    /// value, so the faces are then searched too.
+    may_jump: bool,
 }
 
 impl MemberFront {
@@ -84,7 +87,7 @@ impl MemberFront {
             coverage: Coverage::Searched,
             known: Vec::new(),
             quotient: None,
-            has_jumps: false,
+            may_jump: false,
         };
 
         let outcome: Result<()> = match only_candidate(&member.compiled.problem) {
@@ -128,7 +131,7 @@ impl MemberFront {
     /// Prepares the model for descents, and minimises each cost in turn.
     fn search_extremes(&mut self, seed: u64, local: &LocalSearch<'_>) -> Result<()> {
         let run: &Run = local.run;
-        self.has_jumps = local.faces(&self.compiled.problem).next().is_some();
+        self.may_jump = local.faces(&self.compiled.problem).next().is_some();
         self.quotient =
             ReducedProblem::quotient(&self.compiled.problem, Effort::Brief, run).into_quotient();
 
@@ -178,7 +181,8 @@ impl MemberFront {
     /// target's aim among those within its limits, and the nearest among those beyond them.
     ///
     /// The start lies between their valuations. If those are far apart, they may belong to
-    /// different branches of the front, and each is a start.
+    /// different branches of the front, and each is a start. If only one of the two points exists,
+    /// it is the start.
     pub fn starts(&self, target: &Target, frame: &Frame) -> Vec<Vec<f64>> {
         let (admitted, excluded): (Vec<&FeasiblePoint>, Vec<&FeasiblePoint>) = self
             .known
@@ -200,7 +204,7 @@ impl MemberFront {
         }
 
         // Interpolate between the valuations. The nearer a point's costs are to the aim, the nearer
-        // the start is to its valuation.
+        // the start is to its valuation. The `max` avoids 0/0.
         let before_aim: f64 = distance_to_aim(within, target, frame);
         let after_aim: f64 = distance_to_aim(beyond, target, frame);
         let share: f64 = before_aim / (before_aim + after_aim).max(f64::MIN_POSITIVE);
@@ -215,8 +219,9 @@ impl MemberFront {
     /// Solves a target from these `starts` or, without any, over the whole region.
     ///
     /// The result might be only weakly Pareto optimal. So each other cost is then *polished*: it is
-    /// minimised in turn while the remaining costs may not rise. A cost that is at its limit is
-    /// skipped: that limit presumably binds, so lowering the cost would raise the minimised one.
+    /// minimised in turn while the remaining costs may rise only by a tiny allowance. A cost that
+    /// is at its limit is skipped: that limit presumably binds, so lowering the cost would raise
+    /// the minimised one.
     pub fn solve(
         &self,
         target: &Target,
@@ -255,7 +260,8 @@ impl MemberFront {
         POLISH_GAIN * self.problem().objective(objective).scale_at(cost)
     }
 
-    /// A point that is clearly better than `point` in one cost, and as good in the others.
+    /// A point that is clearly better than `point` in one cost, and as good in the others up to
+    /// [`POLISH_ALLOWANCE`].
     fn polish(
         &self,
         point: &FeasiblePoint,
@@ -277,7 +283,9 @@ impl MemberFront {
             .filter(|new| old_cost - new.costs[objective] > self.least_gain(objective, old_cost)))
     }
 
-    /// One local search for the least of a cost under limits on the others.
+    /// One local search for the least of a cost under limits on the others. Any `starts` replace
+    /// those that the search would scatter over the region. The result is proven to meet the
+    /// bounds, but need not be within the limits.
     fn minimise(
         &self,
         objective: usize,
@@ -300,7 +308,7 @@ impl MemberFront {
         // `LocalSearch::solve` also searches the faces, and picks the best solution by proven
         // values of the scalarised problem. Those proofs lack the other objectives, so `judge`
         // evaluates the winner again.
-        if self.has_jumps {
+        if self.may_jump {
             let Some(solution) = local
                 .solve(&searched, &whole.scalarised(objective, limits), start)?
                 .solution
@@ -314,7 +322,7 @@ impl MemberFront {
             return Ok(self.judge(&candidate, local));
         }
 
-        // The search ends with the first candidate that `judge` accepts.
+        // The search offers its best candidates, and ends with the first that `judge` accepts.
         let mut found: Option<FeasiblePoint> = None;
         local.offer(&searched, start, &mut |candidate| {
             found = self.judge(candidate, local);

@@ -63,8 +63,8 @@ impl<'a> MultiObjectiveProblem<'a> {
     }
 
     /// The ε-constraint problem: to minimise the cost of the objective `minimised`, under the
-    /// bounds and with every other cost at most its limit. An infinite limit is no constraint, and
-    /// `limits[minimised]` is ignored.
+    /// bounds and with every other cost at most its limit. A limit of plus infinity is no
+    /// constraint, and `limits[minimised]` is ignored.
     pub fn scalarised(self, minimised: usize, limits: &[f64]) -> Problem {
         debug_assert_eq!(limits.len(), self.objective_count());
         let mut problem: Problem = self.problem.clone();
@@ -93,8 +93,9 @@ impl FrontObjective<'_> {
 
     /// The specification that the cost is at most `limit`, or `None` if every value meets it.
     fn cost_at_most(self, limit: f64) -> Option<Specification> {
-        // The limit is minus infinity if a maximised reward must stay infinite. A threshold has to
-        // be finite, so the reward is then asked to reach the greatest double.
+        // The sign is 1 for a minimised objective and -1 for a maximised one, so it turns a cost
+        // back into a value. The limit is minus infinity if a maximised reward must stay infinite.
+        // A threshold has to be finite, so the reward is then asked to reach the greatest double.
         let threshold: f64 = self.bad_side.sign() * limit.max(f64::MIN);
 
         // No constraint is needed if even the query's worst possible value meets it, as in `P<=1`

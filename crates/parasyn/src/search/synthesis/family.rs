@@ -3,13 +3,16 @@
 //! A *member* is the question with a value for each discrete parameter; these values are its *hole
 //! assignment*. A *solution* is a valuation that is proven to meet all specifications.
 //!
-//! The first stage seeks solutions. It searches every member if there are at most [`MAX_COVERED`].
-//! Otherwise it makes a steepest descent over hole assignments from several starts, guided by each
-//! member's [`Rank`], where less is better.
+//! The first stage seeks solutions. If there are at most [`MAX_COVERED`] members, it goes through
+//! them all or, without an objective, until one has a solution. Otherwise it makes a steepest
+//! descent over hole assignments from several starts, guided by each member's [`Rank`], where less
+//! is better.
 //!
 //! The second stage proves that there is no solution, or none much better than the best one. It
 //! runs branch and bound on member after member, with the best objective of the whole family as the
-//! *incumbent*: the value to beat.
+//! *incumbent*: the value to beat. Members are not visited again when the incumbent improves, since
+//! a bound that holds for a member stays true. The bound for the family is the weakest of the
+//! members' bounds.
 //!
 //! Both stages take the members in *waves*: parallel groups, one after another, so that each wave
 //! can use what the earlier ones have found.
@@ -218,7 +221,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         self.ranks.get(hole_values).copied().unwrap_or(Rank::WORST)
     }
 
-    /// Keeps a member's rank, and the member itself if it is the best so far.
+    /// Stores a member's rank in place of any earlier one, and keeps the member itself if it is the
+    /// best so far. Only the first stage reads the ranks.
     fn note(&mut self, found: MemberBest) {
         self.ranks.insert(found.hole_values.clone(), found.rank);
         if self.best.as_ref().is_none_or(|best| found.beats(best)) {
@@ -234,9 +238,10 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             .cloned()
             .collect();
         for wave in waves(&unvisited) {
-            // An exhausted budget ends the loop only once a member has been aborted by it, which
-            // may take one more wave. That member supplies `members.stop()`, the reason that the
-            // answer gives.
+            // Both tests are needed. A member may be aborted for its own size, which is no reason
+            // to skip the others. And if the budget runs out between two waves, no stop is noted
+            // yet: the members of the next wave are then aborted at once, and supply the reason
+            // that the answer gives.
             let is_stopped: bool =
                 self.members.stop().is_some() && self.run.budget.check().is_err();
             if self.is_answered() || is_stopped {
@@ -250,9 +255,9 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// Searches these members in parallel.
     fn visit_wave(&mut self, wave: &[HoleValues]) -> Result<()> {
-        // `MemberBest::search` skips a member that plainly cannot beat the incumbent. A descent,
-        // which runs if the members are not listed, needs the ranks of such members too, and so
-        // passes no incumbent.
+        // `MemberBest::search` skips a member whose objective is an expression that cannot beat the
+        // incumbent. A descent, which runs if the members are not listed, needs the ranks of such
+        // members too, and so passes no incumbent.
         let mut incumbent: Option<&Extended> = None;
         if self.members.results.assignments.is_some() {
             incumbent = self.best.as_ref().and_then(MemberBest::objective);
@@ -310,7 +315,9 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             .tell_step(self.steps + self.ranks.len(), objective, violation);
     }
 
-    /// Descends from the user's start, and then from the best of some scattered members.
+    /// Makes up to [`DESCENTS`] descents: from the user's start, if any, and then from scattered
+    /// members, the best first. No further step is taken once [`MAX_COVERED`] members have been
+    /// visited.
     fn descend_from_several(&mut self, start: Option<HoleValues>) -> Result<()> {
         let family: &Family = self.members.results.family;
         // The region need not admit the start, so a member near it is taken. No hole is held fixed.
@@ -353,6 +360,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         for neighbourhood in Neighbourhood::ALL {
             let mut neighbours: Vec<HoleValues> =
                 neighbourhood.of(hole_values, self.members.results.family);
+            // The exchanges grow with the square of the number of holes, so one step is limited
+            // too.
             neighbours.truncate(MAX_COVERED);
             self.visit(&neighbours)?;
 
@@ -374,6 +383,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         if self.is_answered() {
             return Ok(None);
         }
+        // A member that was aborted may hold a solution, or a better one. So this is reported even
+        // if no proof is wanted.
         if let Some(stop) = self.members.stop() {
             return Ok(Some(stop));
         }

@@ -65,8 +65,9 @@ impl<'a> MemberSynthesis<'a> {
     ) -> Result<MemberSynthesis<'a>> {
         validate(compiled, request.guarantee, run)?;
 
-        // Rounding prefers the old values (`origin`) to other numbers nearby, so that it does not
-        // change a parameter that the repair has left alone.
+        // A search rounds its result to short decimals. It is to prefer the old values (`origin`)
+        // to other numbers nearby, so that it does not change a parameter that the repair has left
+        // alone.
         let old_values: &[Rational] = compiled
             .repair
             .as_ref()
@@ -119,7 +120,8 @@ impl<'a> MemberSynthesis<'a> {
             return Ok(None);
         };
         let unrepaired: Problem = plan.unrepaired()?;
-        // A conditional probability is undefined if its condition has probability 0.
+        // A conditional probability `P(F a | F b)` is undefined if `b` cannot be reached. This
+        // tests that each such condition `b` is still reachable at the old values.
         if !unrepaired.keeps_its_conditions() {
             return Ok(None);
         }
@@ -164,7 +166,8 @@ impl<'a> MemberSynthesis<'a> {
     /// incumbent.
     ///
     /// The incumbent is `solution` or, without one, the objective `family_incumbent` that another
-    /// member has reached.
+    /// member has reached. Branch and bound is skipped if the run has reached a limit, or if there
+    /// is a `solution` and no guarantee to prove.
     pub fn prove(
         &self,
         reduced: ReducedProblem<'_>,
@@ -201,7 +204,8 @@ impl<'a> MemberSynthesis<'a> {
 
         // If the objective is an expression, and the solution reaches a bound on it over the whole
         // region, the solution is optimal. This proof takes no time, so it is given even though no
-        // guarantee was asked for.
+        // guarantee was asked for. With a guarantee, it would replace the proof of branch and
+        // bound. A repair is exempt: its answer claims no bound on the cost.
         if guarantee.is_none()
             && self.compiled.repair.is_none()
             && let Some(solution) = &solution

@@ -15,7 +15,8 @@ use crate::search::synthesis::member::MemberSynthesis;
 use crate::search::valuation::methods::{SearchReport, SearchResult};
 use crate::search::valuation::point::{EvaluatedPoint, good_side, only_candidate};
 
-/// Values are kept between this and its inverse, so that their logarithms are finite.
+/// Values are kept between this and its inverse, so that their logarithms are finite. So 0 and all
+/// negative values count as equal, and a [`shortfall`] cannot tell them apart.
 const TINY: f64 = 1e-300;
 
 /// How good a member is. Less is better, and every member with a solution is better than every one
@@ -47,8 +48,9 @@ pub struct MemberBest {
     pub good_side: Option<Side>,
     /// Guides a local search over the members.
     pub rank: Rank,
-    /// For a member that has only one valuation: a checked bound on its objective, or the fact that
-    /// it violates a specification. If all members have such a bound, the optimum is proven global.
+    /// For a member that has an objective and only one valuation: a checked bound on the objective,
+    /// or the fact that the valuation violates a specification. `None` for any other member. If all
+    /// members have such a bound, the optimum is proven global.
     pub bound: Option<MemberBound>,
 }
 
@@ -164,10 +166,12 @@ fn cannot_beat(problem: &Problem, incumbent: &Extended) -> bool {
     }
 }
 
-/// How far the specifications are from holding: the sum, over those that fail, of the distance from
-/// value to threshold after [`on_log_scale`].
+/// How far the specifications are from holding: the sum of the amounts by which the worse end of
+/// each value lies beyond its threshold, both taken [`on_log_scale`]. For `P>=0.5` and a value of
+/// 0.2, that is ln(0.5/0.5) − ln(0.2/0.8) = ln 4.
 fn shortfall(problem: &Problem, point: &EvaluatedPoint) -> f64 {
     let mut total: f64 = 0.0;
+    // The objective's value comes last in `values`, so `zip` leaves it out.
     for (specification, value) in problem.specifications.iter().zip(&point.values) {
         // This is `Upper` for `<` and `<=`, where a large value violates the specification.
         let bad_side: Side = specification.relation.side();
