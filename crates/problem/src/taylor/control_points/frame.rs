@@ -68,7 +68,8 @@ pub struct FramedRow {
     pub degrees: Degrees,
     /// The entries of each control point in turn, rounded to nearest.
     pub numbers: Vec<f64>,
-    /// Whether the row was multiplied by a denominator.
+    /// Whether some entry is not a polynomial, so that the row was multiplied by its common
+    /// denominator.
     pub has_denominator: bool,
 }
 
@@ -209,7 +210,8 @@ impl<'a> Framer<'a> {
             return None;
         }
 
-        // The denominator keeps its sign in the frame if its control points have one sign.
+        // The denominator keeps its sign in the frame if its control points have one sign. They may
+        // be 0: where the denominator vanishes the row is undefined, and no claim is made.
         let denominator_points: Vec<Rational> = frame.control_points(&denominator, &degrees);
         let may_be_negative: bool = denominator_points
             .iter()
@@ -225,8 +227,8 @@ impl<'a> Framer<'a> {
             .iter()
             .map(|terms| frame.control_points(terms, &degrees))
             .collect();
-        // Multiply by the negated denominator, so that inequalities on the row keep their
-        // direction.
+        // A negative denominator `d` would reverse inequalities on the row. So the row is
+        // multiplied by `-d` instead, which negates the numerators.
         if may_be_negative {
             for point in entries.iter_mut().flatten() {
                 *point = -&*point;

@@ -23,8 +23,8 @@ use crate::taylor::polynomials::monomials::{
     Exponents, Monomials, is_square, product, total_degree,
 };
 
-/// With many parameters, each box may have its own axes. Beyond this many layouts, the old ones are
-/// dropped.
+/// With many parameters, each box may have its own axes. Once the cache has this many layouts, it
+/// is emptied.
 const MAX_KEPT_LAYOUTS: usize = 512;
 
 /// The monomials that arise when a layer's terms are multiplied with the monomials of the layout. A
@@ -37,7 +37,8 @@ pub(crate) struct Products {
     /// The total degree of each term. The first term is the constant, and the last has the highest
     /// degree.
     pub orders: Vec<usize>,
-    /// For each product, a lower bound over the box: 0 for a square, and otherwise -1.
+    /// For each monomial, by its number, a lower bound over the box: 0 for a square, and otherwise
+    /// -1.
     pub least: Vec<f64>,
 }
 
@@ -45,7 +46,7 @@ pub(crate) struct Products {
 /// `starts[l] + terms[t]`.
 #[derive(Debug)]
 pub struct Layers {
-    /// For each layer, the place of its constant term. Elsewhere a layer is named by this number.
+    /// For each layer, the place of its constant term. Callers identify a layer by this *start*.
     pub starts: Vec<u32>,
     /// For each term, its place minus that of its layer's constant term.
     pub terms: Vec<u32>,
@@ -65,7 +66,8 @@ pub struct Layout {
     pub monomials: Arc<Monomials>,
     /// For each kind of row.
     pub kinds: Vec<Layers>,
-    /// For each degree that a row may have along an axis, the matrix from control points to powers.
+    /// Indexed by degree, up to the highest of any row: the matrix from control points to
+    /// coefficients of powers.
     to_powers: Vec<Vec<f64>>,
 }
 
@@ -300,8 +302,8 @@ fn places(dimensions: &[Dimension]) -> Vec<u32> {
 }
 
 /// The matrix, row by row, whose entry `(j, i)` is the coefficient of `x^j` in the Bernstein
-/// polynomial `C(n,i) (1+x)^i (1-x)^(n-i) / 2^n` of degree `n`. It is exact for the degrees that a
-/// row may have.
+/// polynomial `C(n,i) (1+x)^i (1-x)^(n-i) / 2^n` of degree `n`. It is exact in doubles up to
+/// `frame::MAX_DEGREE`, which no row exceeds.
 fn to_powers(degree: usize) -> Vec<f64> {
     let size: usize = degree + 1;
     let mut matrix: Vec<f64> = vec![0.0; size * size];

@@ -10,9 +10,12 @@
 //!
 //! Fixing a Bernstein control point of each parameter that is no axis gives a *layer* of the row: a
 //! polynomial in the offsets, whose *terms* have a number for each edge and one for the reward (see
-//! `layout`). The residual of a layer is multiplied out, and each of its terms is taken at its
-//! worst over the box. With all rounding errors, that gives the *residual bound* of every control
-//! point of the layer.
+//! `layout`). The residual of a layer is multiplied out, and each of its monomials is taken at its
+//! worst over the box. With all rounding errors, that gives the layer's *residual bound* `δ`, an
+//! upper bound on its residual.
+//!
+//! A proof adds a constant `ρ(s)` to each `U(s)`, and tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each
+//! control point of a row. So a layer's `δ` is stored once for each of its control points.
 //!
 //! A layer has as many terms as control points, so each term is stored at the index of one of
 //! these. The layer's *start* is the index of its constant term, and the other terms lie at
@@ -30,7 +33,8 @@ use crate::Equations;
 use crate::taylor::polynomials::monomials::Monomials;
 use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 
-/// As the first position for [`Expander::bound_from`]: the bound is on the whole residual.
+/// The position of the residual's constant coefficient, which comes first. A bound from this
+/// position on covers the whole residual.
 const WHOLE_RESIDUAL: usize = 0;
 
 /// The start of a row's first layer.
@@ -100,8 +104,9 @@ impl Layer<'_> {
 
 impl<'a> Expander<'a> {
     /// For a bound on `side` of the value that a scheduler pushes in `direction`. `rows` are those
-    /// of the equations, and `points` are those rows over the box. All nodes but the constant 1
-    /// start at 0.
+    /// of the equations, and `points` are those rows over the box. Every polynomial starts at 0,
+    /// except that of the node for the constant 1, which is 1 for an upper bound and -1 for a lower
+    /// one.
     pub fn new(
         equations: &'a Equations,
         rows: &'a PolynomialRows,
@@ -167,6 +172,9 @@ impl<'a> Expander<'a> {
     /// Works out the residual bounds of that row, and of the other rows if the bound must hold for
     /// every row. The polynomial of the node must still be 0, the node must have no loop, and its
     /// successors must have their polynomials.
+    ///
+    /// If one row is enough, the other rows keep their earlier residual bounds, which are infinite
+    /// at first.
     pub fn expand(&mut self, node: NodeId) {
         let rows: IdRange<RowId> = self.equations.rows(node);
         let best: Layer<'a> = self.best_at_centre(rows.clone());
@@ -186,8 +194,10 @@ impl<'a> Expander<'a> {
         if best.kind.has_denominator || best.layers.starts.len() > 1 {
             self.compute_residual_bounds(node, best.row);
         } else {
-            // The weights sum to 1, so the new residual is the old one minus U(s). That leaves the
-            // coefficients beyond the degree, which start at position `monomial_count`.
+            // With a single layer and no denominator, the product need not be computed again. The
+            // weights sum to 1 wherever the model is well defined, so there the new residual is the
+            // old one minus U(s). That leaves the coefficients beyond the degree, which start at
+            // position `monomial_count`.
             self.store_bound(best, self.monomial_count);
         }
 
@@ -426,7 +436,11 @@ impl<'a> Expander<'a> {
         // Over the box, a monomial lies between `least` (0 for a square, else -1) and 1. So
         // `coefficient · monomial` is greatest at one of these two ends. The constant, at position
         // 0, counts with its own sign.
-        let mut sum: f64 = if first == 0 { self.residual[0] } else { 0.0 };
+        let mut sum: f64 = if first == WHOLE_RESIDUAL {
+            self.residual[0]
+        } else {
+            0.0
+        };
         let mut residual_norm: f64 = sum.abs();
         for (coefficient, least) in self
             .residual
@@ -442,7 +456,8 @@ impl<'a> Expander<'a> {
         // errors are relative to it. The reward is the last number of a control point, and gets the
         // factor 1.
         let mut size: f64 = 0.0;
-        let mut all_terms_are_zero: bool = true;
+        // `size == 0.0` would not show this, since a product can underflow to 0.
+        let mut size_is_exactly_zero: bool = true;
         for &distance in &layer.layers.terms {
             let magnitudes: &[f64] = &self.points.magnitudes()[layer.numbers(distance)];
             for (&magnitude, &norm) in magnitudes
@@ -450,7 +465,7 @@ impl<'a> Expander<'a> {
                 .zip(self.difference_norms.iter().chain(&[1.0]))
             {
                 size += magnitude * norm;
-                all_terms_are_zero &= magnitude == 0.0 || norm == 0.0;
+                size_is_exactly_zero &= magnitude == 0.0 || norm == 0.0;
             }
         }
 
@@ -470,7 +485,7 @@ impl<'a> Expander<'a> {
         // A sum of zeros is exact, and gets no allowance for underflow. This matters in an end
         // component, whose nodes have equal polynomials: their inequalities hold only with a
         // residual bound of exactly 0.
-        let underflow: f64 = if all_terms_are_zero { 0.0 } else { UNDERFLOW };
+        let underflow: f64 = if size_is_exactly_zero { 0.0 } else { UNDERFLOW };
         or_infinite(sum + (coefficient_error + summation_error) + underflow)
     }
 }

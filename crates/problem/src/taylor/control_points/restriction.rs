@@ -4,8 +4,9 @@
 //! Each end of the part is an average `a · lower + b · upper` of the range's ends, which we write
 //! as the polynomial `a + b z`. For degree `n`, control point `j` of the part is an average of the
 //! old control points. The weight of old point `i` is the coefficient of `z^i` in
-//! `(a_upper + b_upper z)^j · (a_lower + b_lower z)^(n - j)`. Nothing is negative, so each weight
-//! has a small relative error, and a 0 is exact.
+//! `(a_upper + b_upper z)^j · (a_lower + b_lower z)^(n - j)`. Nothing is negative, so nothing
+//! cancels. Unless a product underflows, each weight thus has a small relative error, and is
+//! computed as 0 only if it is 0. [`Restriction::least_weight`] lets the caller rule out underflow.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational};

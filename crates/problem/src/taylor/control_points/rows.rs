@@ -86,7 +86,8 @@ impl RowKind {
         // Count the relative error in units of ε/2. A control point over the frame is off by 2.
         // Each degree adds 9: 5 for a factor of the `Restriction` to the box, 2 to multiply that
         // factor into the matrix, and 2 to apply the matrix. The sum over a control point adds
-        // `width + 3`. In all, (2 + 9 · total_degree + width + 3) ε/2 <= error.
+        // `width + 3`. That makes `(9 · total_degree + width + 5) ε/2`. The formula below is
+        // larger, which leaves room for products of errors.
         let total_degree: usize = dimensions.iter().map(|dimension| dimension.degree).sum();
         let error: f64 = (5 * total_degree + width + 8) as f64 * f64::EPSILON;
 
@@ -182,6 +183,7 @@ impl ControlPoints {
 
     /// Whether some value is below 0.
     pub fn has_negatives(&self) -> bool {
+        // The first test only saves time: without `magnitudes`, no value is negative.
         self.magnitudes.is_some() && self.values.iter().any(|&value| value < 0.0)
     }
 }
@@ -226,7 +228,8 @@ struct Matrix {
 
 impl PolynomialRows {
     /// For boxes within `region`. `None` if a row has a root or an absolute value, too many control
-    /// points, or a denominator that may change sign.
+    /// points, a control point that is too large or too small for doubles, or a denominator that
+    /// may change sign.
     pub fn new(
         equations: &Equations,
         table: &FunctionTable,

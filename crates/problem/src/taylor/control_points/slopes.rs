@@ -8,6 +8,10 @@
 //! then the reward. They are the row's probabilities and reward times a positive common
 //! denominator, which makes them polynomials. The slopes are those of these products. So the sum of
 //! the weights may vary with the parameters, unlike that of the probabilities.
+//!
+//! The slopes serve proofs of monotonicity. With the values `v`, the equation of a state `s` can be
+//! written as `r + Σ w(t) (v(t) - v(s)) = 0`, which the denominator does not change. The value
+//! rises with a parameter if `r' + Σ w'(t) (v(t) - v(s)) >= 0` in every row.
 
 use std::cmp::Ordering;
 
@@ -26,7 +30,8 @@ pub struct Slope {
     pub edges: Vec<Ordering>,
     /// The sign for the reward.
     pub reward: Ordering,
-    /// Whether the differences in the edges' weights sum to 0.
+    /// Whether the differences in the edges' weights sum to 0. Then `v(s)` drops out of
+    /// `Σ w'(t) (v(t) - v(s))`.
     pub is_balanced: bool,
 }
 

@@ -9,9 +9,9 @@
 //! cases the scheduler *helps* the bound, and one row of each state is enough.
 //!
 //! A proof gives the polynomial `g`, and for each state a polynomial `U` and a number `ρ`, the
-//! remainder. This file finds a number `γ`. Let the *side's sign* `σ` be 1 for an upper bound
-//! and -1 for a lower one. The file bounds `σ · gain` from above by `σ g + γ`, using the bias
-//! `h = σ U + ρ` for the rewards `σ r`.
+//! *remainder*. This file finds a number `γ`, the *margin*. Let the *side's sign* `σ` be 1 for an
+//! upper bound and -1 for a lower one. The file bounds `σ · gain` from above by `σ g + γ`, using
+//! the bias `h = σ U + ρ` for the rewards `σ r`.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -42,8 +42,8 @@ pub struct LongRun {
     pub rates: Rates,
     /// Tells which transitions are positive in a box.
     supports: SupportTest,
-    /// The classes computed so far. The key tells for each function whether it is above zero. It is
-    /// `None` for all boxes in which the graph is not known to be the same at every point.
+    /// The classes computed so far. The key tells for each function whether it is above zero all
+    /// over the box. All boxes in which a transition may vanish share the key `None`.
     classes: Mutex<FxHashMap<Option<Vec<bool>>, Arc<EndComponents>>>,
 }
 
@@ -134,8 +134,8 @@ pub struct ClassBias<'a> {
 
 impl<'a> ClassBias<'a> {
     /// The bias 0 over the box `ranges`, with polynomials in the parameters and of the degree that
-    /// `shape` gives; terms beyond the degree are dropped. `None` if a function may be undefined in
-    /// the box, or the polynomials are too large.
+    /// `shape` gives. `None` if a function may be undefined in the box, or the polynomials are too
+    /// large.
     pub fn new(
         long_run: &'a LongRun,
         classes: &'a EndComponents,
@@ -144,6 +144,8 @@ impl<'a> ClassBias<'a> {
     ) -> Option<ClassBias<'a>> {
         let LongRun { query, rates, .. } = long_run;
         let Shape { axes, degree } = shape;
+        // `Dropped` leaves the terms beyond the degree out of each product, and adds a bound on
+        // them to the error that `residual` returns.
         let mut rows = TaylorRows::new(rates, ranges, axes, degree, Truncation::Dropped)?;
 
         let mut row_of_choice: Vec<RowId> = vec![NO_ROW; query.graph.choice_count()];
@@ -214,33 +216,33 @@ impl<'a> ClassBias<'a> {
     /// The bound `σ g + γ` for the class with these members.
     fn bound_by_bias(&mut self, members: &[StateId], gain: &[f64], side: Side) -> BoxPolynomial {
         // `γ` is the greatest that any member needs.
-        let mut remainder = f64::MIN;
+        let mut margin = f64::MIN;
         for &state in members {
-            remainder = remainder.max_or_nan(self.remainder_of_state(state, gain, side));
+            margin = margin.max_or_nan(self.margin_of_state(state, gain, side));
         }
         let signed_gain: Vec<f64> = gain
             .iter()
             .map(|coefficient| side.sign() * coefficient)
             .collect();
-        BoxPolynomial::new(&self.rows.monomials, &signed_gain, remainder)
+        BoxPolynomial::new(&self.rows.monomials, &signed_gain, margin)
     }
 
     /// A `γ` that is enough for one state. It is infinite if the state has no choice that stays.
-    fn remainder_of_state(&mut self, state: StateId, gain: &[f64], side: Side) -> f64 {
+    fn margin_of_state(&mut self, state: StateId, gain: &[f64], side: Side) -> f64 {
         let needs_every_row: bool = self.query.direction.side() == side;
         let choices = staying_choices(&self.query.graph, self.classes, state);
-        let remainders = choices.map(|choice| self.remainder_of_choice(choice, gain, side));
+        let margins = choices.map(|choice| self.margin_of_choice(choice, gain, side));
 
         let decisive: Option<f64> = if needs_every_row {
-            remainders.reduce(f64::max_or_nan)
+            margins.reduce(f64::max_or_nan)
         } else {
-            remainders.reduce(f64::min_or_nan)
+            margins.reduce(f64::min_or_nan)
         };
         decisive.map_or(f64::INFINITY, or_infinite)
     }
 
     /// An upper bound over the box on `σ (residual - g) + Σ w(t) (ρ(t) - ρ(s))`.
-    fn remainder_of_choice(&mut self, choice: ChoiceId, gain: &[f64], side: Side) -> f64 {
+    fn margin_of_choice(&mut self, choice: ChoiceId, gain: &[f64], side: Side) -> f64 {
         let residual_bound: f64 = self.residual_bound(choice, gain, side);
         // This adds `Σ w(t) (ρ(t) - ρ(s))` to `residual_bound`. The absolute value only enters the
         // rounding error.
@@ -276,8 +278,8 @@ impl<'a> ClassBias<'a> {
         }
 
         // A scheduler that helps the bound may go to an end component in which it only ever earns
-        // `least`. It can get there from every member if the class is a maximal end component. That
-        // is so unless `support` is `None`, which marks the one class of all states.
+        // `least`. It can get there from every member if the class is a maximal end component. The
+        // one class of all states need not be one, and is recognised by its `support` being `None`.
         let scheduler_helps: bool =
             self.query.direction.side() != side && !graph.is_deterministic();
         if scheduler_helps

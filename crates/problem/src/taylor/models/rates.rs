@@ -60,8 +60,10 @@ impl Rates {
             graph = Arc::new(graph.with_functions(|transition, _| rates[transition]));
 
             // Most rewards are given per jump, and become rewards per unit of time when multiplied
-            // by the exit rate. Two kinds belong to a state and stay as they are: the 0 or 1 of a
-            // share of the time, and an instantaneous reward, which is stored as a delayed query.
+            // by the exit rate. Two kinds belong to a state and stay as they are. One is the 0 or 1
+            // that marks the states whose long-run share of the time is asked for. The other is the
+            // reward of `R [I=t]`, the only reward query whose time interval starts later
+            // (`is_delayed`).
             if query.average() != Some(Average::Share) && !query.is_delayed() {
                 for (reward, &exit_rate) in rewards.iter_mut().zip(exit_rates.iter()) {
                     *reward = products.get(*reward, exit_rate);

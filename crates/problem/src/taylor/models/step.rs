@@ -23,10 +23,12 @@ use super::taylor_model::TaylorModel;
 use super::taylor_rows::TaylorRows;
 use crate::taylor::rounding::{greatest_gap, norm, or_infinite, sum_up};
 
-/// Bounds on one value over a box, with a polynomial that is padded to `N` coefficients. If `N` is
-/// 1, the polynomial is 0.
+/// Bounds on one value over a box, with a polynomial that is padded to `N` coefficients. `N == 1`
+/// stands for plain intervals: the polynomial is then always 0, and the remainders are
+/// `[-lower, upper]`.
 #[derive(Clone, Copy)]
 pub struct Value<const N: usize> {
+    /// The coefficients of `U`, with the constant first.
     pub polynomial: [f64; N],
     /// Indexed by side: an upper bound on the side's sign times `value - polynomial`. It may be
     /// negative.
@@ -65,8 +67,9 @@ impl<const N: usize> Value<N> {
         let mut polynomial: [f64; N] = [0.0; N];
         polynomial[0] = anchor;
         let mut remainders: [f64; 2] = [0.0; 2];
-        // `sum_up` adds 2 ε of the difference, which covers the rounding of the subtraction: exact
-        // width <= this remainder.
+        // The term 0 is there because `sum_up` adds ε of the sum for each of its terms. Here that
+        // is 2 ε of the difference, which covers the rounding of the subtraction. So the remainder
+        // is at least the exact width.
         remainders[side.opposite() as usize] = sum_up([upper - lower, 0.0]);
         Value {
             polynomial,
@@ -139,6 +142,7 @@ impl<const N: usize> WeightedValues<N> {
 
 /// A state that takes steps.
 pub struct MovingState {
+    /// The state whose value the rows give.
     pub state: StateId,
     /// One for each of its choices.
     pub rows: IdRange<RowId>,
@@ -147,7 +151,9 @@ pub struct MovingState {
 /// The step over one box, in one *phase*: a stretch of steps or of time in which the same states
 /// move.
 pub struct Step<'a> {
+    /// The rows of the moving states.
     pub rows: &'a TaylorRows<'a>,
+    /// The states that move in this phase.
     pub states: Vec<MovingState>,
     /// The side towards which the scheduler pushes the value.
     pub best: Side,
@@ -240,7 +246,8 @@ impl Step<'_> {
         [-lower, upper]
     }
 
-    /// The step of a row that is a distribution, as in discrete time.
+    /// The step of a row that is a distribution, as in discrete time. It is `by_row`, but for plain
+    /// intervals (`N == 1`) the result is capped by the bounds of the successors.
     fn by_distribution<const N: usize>(&self, row: RowId, values: &[Value<N>]) -> Value<N> {
         let mut value: Value<N> = self.by_row(row, values);
         if N > 1 {
@@ -249,7 +256,8 @@ impl Step<'_> {
 
         // Without polynomials, the remainders are the bounds themselves. `by_row` takes each weight
         // at the worst end of its range, and those ends may sum to more than 1. The true row is a
-        // distribution, so sign · step <= sign · reward + the greatest remainder of a successor.
+        // distribution, so `sign · step <= sign · reward + max remainder(t)`, over the successors
+        // `t`.
         for side in 0..2 {
             let successors = self
                 .rows

@@ -93,7 +93,7 @@ struct BoxRun<'a> {
 
 /// How a phase is divided into steps.
 struct StepCounts {
-    /// The distribution of their number.
+    /// The distribution of their number. In discrete time, one number has all the weight.
     distribution: Poisson,
     /// The time that one step stands for.
     step_time: f64,
@@ -104,6 +104,8 @@ struct StepCounts {
 impl Stepping {
     /// Prepares a query whose functions are in `table`.
     pub fn new(query: &Query, table: &FunctionTable) -> Stepping {
+        // The phases must suit every box, so each transition counts as present unless its function
+        // is a constant that is not positive.
         let transient_phases = TransientPhases::new(query, &table.generically_positive());
         Stepping {
             query: query.clone(),
@@ -112,9 +114,9 @@ impl Stepping {
         }
     }
 
-    /// A bound on the value of every initial state that holds whatever the parameters. It is the
-    /// query's trivial bound (0, 1 or infinity), unless the initial states rest in the earliest
-    /// phase.
+    /// A bound on the value of every initial state that holds whatever the parameters. A state that
+    /// moves in the earliest phase has the query's trivial bound (0, 1 or infinity), and one that
+    /// rests has its fixed value. The result is the weakest of these.
     pub fn extreme(&self, side: Side) -> f64 {
         // The phases are listed from the latest to the earliest.
         let phases: &[Phase] = &self.transient_phases.phases;
@@ -135,7 +137,10 @@ impl Stepping {
     /// Polynomials of this shape that bound the values over the box `ranges`. `None` if the
     /// functions have no Taylor models there.
     ///
-    /// If the terminal values are those of an unbounded query, `terminal_bounds` may bound them.
+    /// If the terminal values are those of an unbounded query, `terminal_bounds` may bound them on
+    /// one side. Both sides of the result are sound in any case: a side without such bounds starts
+    /// from 0 or 1, and so is loose.
+    ///
     /// `shape` gives the axes and the degree, and `truncation` says how products are cut back to
     /// that degree.
     pub fn bounds(
@@ -184,7 +189,8 @@ impl BoxRun<'_> {
             .map(|state| self.terminal_value(state))
             .collect();
         for (index, phase) in transient_phases.phases.iter().enumerate() {
-            // A further phase reads the values of all states.
+            // The phases are listed from the latest to the earliest. Each reads the values of all
+            // states from the one before it in the list, so only the last can leave states out.
             let is_last: bool = index + 1 == transient_phases.phases.len();
             let wanted: &[StateId] = if is_last {
                 query.graph.initial()
@@ -225,6 +231,8 @@ impl BoxRun<'_> {
             TerminalValues::Indicator(set) => Value::indicator(set[state]),
             TerminalValues::Unbounded(_) => self.unbounded_value(state),
             TerminalValues::Rewards => {
+                // This is `R [I=t]`. All choices of a state have the state's reward, so the first
+                // serves.
                 let reward: FunctionId = rates.rewards[query.graph.choices(state).start];
                 // Without axes there is no polynomial, and the remainders hold the reward's range.
                 if N == 1 {
@@ -259,7 +267,8 @@ impl BoxRun<'_> {
         }
     }
 
-    /// From the values of all states after a phase, those of the `wanted` states before it.
+    /// From the values of all states after a phase, those of the `wanted` states before it. The
+    /// argument `values` is indexed by state, and the result by position in `wanted`.
     fn carry_back<const N: usize>(
         &mut self,
         phase: &Phase,
@@ -315,13 +324,13 @@ impl BoxRun<'_> {
                 break;
             }
 
-            // The budget is checked for the number 0 and at intervals after it. So passing 0 checks
-            // it in every slow step.
+            // `check_now_and_then` reads the clock only for multiples of a fixed interval, which
+            // include 0. So passing 0 checks the budget before every slow step.
             self.budget
                 .check_now_and_then(if is_slow { 0 } else { count as usize })?;
             step.take(&values, &mut next);
-            // A step writes only the moving states. The two lists take turns as `next`, so the
-            // first two steps give both lists the values of the resting states.
+            // A step writes only the moving states, and the two lists take turns as `next`. So each
+            // list gets the fixed values of the resting states once, in one of the first two steps.
             if count < 2 {
                 fix_resting_states(phase, &mut next);
             }
@@ -348,10 +357,10 @@ impl BoxRun<'_> {
         let rewards = self.stepping.rates.rewards.iter();
         let greatest_reward: f64 = greatest(rewards.map(|&reward| self.rows.range(reward)[1]));
 
-        // After k steps, |value| <= (1 + k) · magnitude. `dropped` exceeds both the weight of the
-        // counts that are left out and their share of the mean, so those counts add at most 2 ·
-        // dropped · magnitude. No step changes a value by more than `magnitude`, so an error in the
-        // mean adds at most mean_error · magnitude.
+        // After k steps, `|value| <= (1 + k) · magnitude`. Over the counts that are left out,
+        // `dropped` bounds both `Σ weight(k)` and `Σ k · weight(k)`, so those counts add at most
+        // `2 · dropped · magnitude`. No step changes a value by more than `magnitude`, so an error
+        // in the mean adds at most `mean_error · magnitude`.
         let magnitude: f64 = greatest([1.0, greatest_reward, greatest_reward * step_time]);
         (2.0 * distribution.dropped + mean_error) * magnitude + UNDERFLOW
     }
@@ -371,8 +380,8 @@ impl BoxRun<'_> {
         };
 
         // A step stands for a little less than `1 / fastest`. If `fastest` is about 0, one step
-        // stands for the whole time, within the range of doubles. Either way, step_time · exit rate
-        // < 1.
+        // stands for the whole time, within the range of doubles. Either way,
+        // `step_time · exit rate < 1`.
         let fastest: f64 = greatest(
             phase
                 .moving
