@@ -7,7 +7,7 @@
 
 use parasyn_model::{Budget, Interval, Rational};
 use parasyn_problem::proof::{Cell, Counterexample, Evidence, PointProof};
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Problem, SchedulerClass};
 
 use crate::arithmetic::{Arithmetic, Dyadic};
@@ -217,7 +217,7 @@ fn check_counterexample<'a>(
             // A refutation over a box holds for all schedulers, so the valuation is checked as a
             // box of width 0. `Arithmetic::Rationals` selects `Dyadic`: binary fractions that are
             // rounded outwards in integer arithmetic.
-            let ranges: Vec<Interval> = points(valuation);
+            let ranges: Vec<Interval> = point_box(valuation);
             match arithmetic {
                 Arithmetic::Doubles => {
                     check_refutation::<f64>(problem, &ranges, refutation, budget)?

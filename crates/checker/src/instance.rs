@@ -6,7 +6,7 @@
 //! `Instance::validate` on those that it uses.
 
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 
 use crate::arithmetic::Rounded;
 use crate::enclosure::Enclosure;
@@ -34,7 +34,7 @@ impl Instance {
     /// enclosed between two rationals.
     pub fn new(table: &FunctionTable, valuation: &[Rational]) -> Instance {
         Instance {
-            values: table.enclose_all(&points(valuation)),
+            values: table.enclose_all(&point_box(valuation)),
         }
     }
 

@@ -56,8 +56,8 @@ pub struct RepairVariables {
     pub region: Vec<Condition>,
 }
 
-/// A transition that is to be opened.
-struct ChosenTransition {
+/// A transition with a rational probability, which can therefore be opened.
+struct RationalTransition {
     /// Its number in the graph.
     transition: usize,
     place: TransitionPlace,
@@ -81,8 +81,9 @@ impl RepairVariable {
 }
 
 /// Opens the chosen transitions of a model without parameters: adds the new parameters and
-/// functions to `model`, and replaces its graph. A transition that is the only chosen one of its
-/// distribution cannot change, and stays as it is.
+/// functions to `model`, and replaces its graph. Two kinds of chosen transition stay as they are:
+/// one whose probability is not stored as a rational, such as a root, and one that is the only
+/// chosen one of its distribution, which therefore cannot change.
 pub fn open_transitions(
     model: &mut Model,
     format_version: FormatVersion,
@@ -97,7 +98,7 @@ pub fn open_transitions(
     };
     for state in graph.states() {
         for choice in graph.choices(state) {
-            let mut chosen: Vec<ChosenTransition> = opener.constant_transitions(state, choice);
+            let mut chosen: Vec<RationalTransition> = opener.rational_transitions(state, choice);
             chosen.retain(|transition| is_chosen(transition.place));
             if chosen.len() >= 2 {
                 opener.open_distribution(chosen);
@@ -121,10 +122,11 @@ struct Opener<'a> {
 }
 
 impl Opener<'_> {
-    /// The transitions of a choice whose probabilities are numbers.
-    fn constant_transitions(&self, state: StateId, choice: ChoiceId) -> Vec<ChosenTransition> {
+    /// The transitions of a choice whose probabilities are stored as rationals. Even without
+    /// parameters, a probability may be an expression instead, such as the square root of 1/2.
+    fn rational_transitions(&self, state: StateId, choice: ChoiceId) -> Vec<RationalTransition> {
         let graph: &Graph = &self.model.graph;
-        let mut transitions = Vec::<ChosenTransition>::new();
+        let mut transitions = Vec::<RationalTransition>::new();
         for transition in graph.transitions_of(choice) {
             let probability: FunctionId = graph.functions()[transition];
             let Some(old) = self.model.functions.as_constant(probability) else {
@@ -135,7 +137,7 @@ impl Opener<'_> {
                 choice,
                 successor: graph.targets()[transition],
             };
-            transitions.push(ChosenTransition {
+            transitions.push(RationalTransition {
                 transition,
                 place,
                 old: old.clone(),
@@ -145,12 +147,12 @@ impl Opener<'_> {
     }
 
     /// Makes variables of two or more transitions of one choice, whose sum stays the same.
-    fn open_distribution(&mut self, mut chosen: Vec<ChosenTransition>) {
+    fn open_distribution(&mut self, mut chosen: Vec<RationalTransition>) {
         let mut total = Rational::ZERO;
         for transition in &chosen {
             total += &transition.old;
         }
-        let derived: ChosenTransition = chosen.remove(self.position_to_derive(&chosen));
+        let derived: RationalTransition = chosen.remove(self.position_to_derive(&chosen));
 
         let mut negated_parameters = Vec::<(FunctionId, Rational)>::new();
         for transition in chosen {
@@ -165,7 +167,7 @@ impl Opener<'_> {
 
     /// The position in `chosen` of the derived transition: the likeliest, or in format version 1
     /// the last.
-    fn position_to_derive(&self, chosen: &[ChosenTransition]) -> usize {
+    fn position_to_derive(&self, chosen: &[RationalTransition]) -> usize {
         let last: usize = chosen.len() - 1;
         if !self.format_version.repair_derives_likeliest_transition() {
             return last;
@@ -177,14 +179,16 @@ impl Opener<'_> {
     }
 
     /// Adds a parameter for the probability of a transition, which may be at most `total`.
-    fn add_parameter(&mut self, chosen: &ChosenTransition, total: &Rational) -> FunctionId {
+    fn add_parameter(&mut self, chosen: &RationalTransition, total: &Rational) -> FunctionId {
         let table: &mut FunctionTable = &mut self.model.functions;
         let parameter: FunctionId = table.parameter(self.model.parameters.len());
         let name: String = format!("c{}_{}", chosen.place.choice, chosen.place.successor);
         self.model.parameters.push(name);
         self.opened.origin.push(chosen.old.clone());
 
-        // total - parameter >= 0
+        // `total - parameter >= 0` already follows from the positivity of the other variables. It
+        // is stated because only a condition on the parameter alone counts as an end of its range.
+        // Without one, the range would get a default upper end.
         let distance_to_total: FunctionId =
             table.linear(total.clone(), [(parameter, Rational::NEG_ONE)]);
         self.opened
@@ -194,7 +198,7 @@ impl Opener<'_> {
     }
 
     /// Gives a transition the probability `new`, which must stay positive.
-    fn add_variable(&mut self, chosen: ChosenTransition, new: FunctionId) {
+    fn add_variable(&mut self, chosen: RationalTransition, new: FunctionId) {
         let stays_positive: Condition =
             if self.format_version.repair_allows_any_positive_probability() {
                 Condition {

@@ -22,7 +22,7 @@ use parasyn_model::{Budget, Interval, Rational, Side, Stop};
 use parasyn_problem::proof::{BoxProof, Cell, Refutation, Split};
 use parasyn_problem::reduction::product::WeightedSum;
 use parasyn_problem::reduction::scheduler::SchedulerAdvice;
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Problem, Scheduler, Specification};
 use parasyn_solver::{BoxNotes, Estimate, ParentBounds, Wanted};
 
@@ -133,7 +133,7 @@ impl<'a> Decider<'a> {
     /// Looks for a proof that no scheduler meets the specifications at this valuation.
     pub fn refute_point(&self, valuation: &[Rational]) -> Option<Refutation> {
         // The valuation is treated as a box of one point, which has no parent.
-        match self.attempt(&points(valuation), &[], NO_REFINEMENT).cell {
+        match self.attempt(&point_box(valuation), &[], NO_REFINEMENT).cell {
             Cell::Unsafe(refutation) => Some(refutation),
             _ => None,
         }
@@ -240,7 +240,7 @@ impl<'a> Decider<'a> {
             // Instead the centre is bounded as a box of one point. If that fails, the centre counts
             // as violating: a box around it would hardly be shown safe, and witnesses are checked
             // later.
-            let point: Vec<Interval> = points(&attempt.centre);
+            let point: Vec<Interval> = point_box(&attempt.centre);
             let proofs = self
                 .bounder
                 .confirm(&mut BoxFacts::new(self.problem, &point));

@@ -11,7 +11,7 @@ use parasyn_model::{Budget, Interval, Rational, Relation, Side};
 use parasyn_problem::Domain;
 use parasyn_problem::proof::{BoxProof, Refutation};
 use parasyn_problem::reduction::product::WeightedSum;
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_solver::{BoxBound, LiftedSolver};
 use tracing::debug;
 
@@ -52,7 +52,7 @@ impl<'a> JointBounder<'a> {
         }
 
         // The weights are the last parameters of the query, each with a single point as its range.
-        let ranges_and_weights: Vec<Interval> = [ranges, &points(&weights)].concat();
+        let ranges_and_weights: Vec<Interval> = [ranges, &point_box(&weights)].concat();
         let bound: BoxBound = self.solver.bound(&ranges_and_weights, Side::Lower)?;
         let BoxProof::Lifting(feedback) = bound.proof else {
             return None;

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, NodeId, Rational, Side, StateId};
 use parasyn_problem::proof::TaylorProof;
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Average, Domain, PropertyClass, Query};
 
 use crate::enclosure::Enclosures;
@@ -29,7 +29,7 @@ pub fn long_run_values(
     roots: &[StateId],
     budget: &Budget,
 ) -> Result<Enclosures, Rejection> {
-    let domain = Domain::of_box(points(valuation));
+    let domain = Domain::of_box(point_box(valuation));
     let is_for_valuation: bool = proofs.iter().all(|proof| proof.ranges == domain.ranges);
     if query.property_class() != PropertyClass::LongRun || !is_for_valuation {
         return Err(Rejection::Malformed(

@@ -41,7 +41,7 @@ use parasyn_problem::proof::{
     Cell, Change, FeedbackValues, Leaf, MonotonicityEvidence, OrderProof, Pair, leaves,
 };
 use parasyn_problem::qualitative::support::Support;
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_problem::taylor::{RowSlopes, Slope};
 use parasyn_problem::{Domain, Equations, Problem, Qualitative, Query};
 use rustc_hash::FxHashSet;
@@ -527,7 +527,7 @@ impl<'a> OrderChecker<'a> {
         {
             return None;
         }
-        lifting::bounds::<Dyadic>(&self.query, &points(valuation), side, feedback).ok()
+        lifting::bounds::<Dyadic>(&self.query, &point_box(valuation), side, feedback).ok()
     }
 }
 

@@ -46,7 +46,7 @@ impl Draft {
         );
         // For each function, the result of substituting the definitions of parameters into it. The
         // list is empty if no parameter is defined.
-        let images: Vec<FunctionId> = domain.images(&mut self.model.functions);
+        let images: Vec<FunctionId> = domain.substituted_functions(&mut self.model.functions);
         let schedulers = if self.model.graph.is_deterministic() {
             SchedulerClass::All
         } else {

@@ -84,7 +84,9 @@ impl Problem {
         // solved for a parameter, the image of `function` is 0. Otherwise the equation is a mere
         // constraint, and the transitions that vanish on the face would stay in the graph. Without
         // any definitions, `images` is empty, so `get` gives `None`.
-        let images: Vec<FunctionId> = problem.domain.images(&mut problem.model.functions);
+        let images: Vec<FunctionId> = problem
+            .domain
+            .substituted_functions(&mut problem.model.functions);
         if images.get(function.index()) != Some(&FunctionId::ZERO) {
             return None;
         }

@@ -11,8 +11,8 @@ use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Rational, StateI
 use super::explorer::{DenseNumbering, Explorer, Memory, ProductState};
 use crate::Query;
 
-/// A memoryless randomised scheduler. It need list only the states that a run can visit and that
-/// have several choices.
+/// A memoryless randomised scheduler. States that have one choice, or that no run visits under the
+/// scheduler, may be left out.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Scheduler {
     /// Sorted by state. A state that is not listed takes its first choice.
@@ -74,7 +74,8 @@ impl Scheduler {
 
     /// The chain that this scheduler induces on a graph that it [fits](Scheduler::fits).
     pub fn induce(&self, graph: &Graph, table: &mut FunctionTable) -> InducedChain {
-        // The position of each state's decision, or a position beyond all if the state has none.
+        // The position of each state's decision in `self.decisions`. A state without one gets
+        // `u32::MAX`, for which `get` below returns `None`.
         let mut positions: Vec<u32> = vec![u32::MAX; graph.state_count()];
         for (position, decision) in self.decisions.iter().enumerate() {
             positions[decision.state] = position as u32;
@@ -154,8 +155,9 @@ impl InducedChain {
         }
     }
 
-    /// Translates a query on the original graph to this chain. Sets of states go by `origins`, and
-    /// rewards are averaged.
+    /// Translates a query on the original graph to this chain. A state of the chain is in a set,
+    /// such as the target, if its original state is. Rewards are averaged over the choices that are
+    /// taken.
     pub fn carry(&self, query: &Query, table: &mut FunctionTable) -> Query {
         query.carried_to(&self.graph, &self.origins, |rewards| {
             self.average(rewards, table)

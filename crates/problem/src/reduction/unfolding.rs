@@ -33,6 +33,8 @@ impl Query {
         let QueryKind::Steps(bound) = self.kind else {
             return;
         };
+        // The choice must depend on the query alone, since the checker of a certificate repeats it.
+        // So the count runs under a budget without limits, and `Err` does not occur.
         let evaluation = match self.unfolding_exceeds(MAX_PREFERRED_TRANSITIONS, &Budget::default())
         {
             Ok(true) => StepEvaluation::Stepped,
@@ -123,8 +125,11 @@ impl Query {
         !allowed[state] || (step >= self.delay() && target[state])
     }
 
-    /// Whether the layers before the last have more than `limit` transitions. It keeps only two
-    /// layers at a time. The count may be too high if a layer repeats during the delay.
+    /// Whether the layers before the last have more than `limit` transitions, found without
+    /// building them. The last layer adds at most as many as the model has.
+    ///
+    /// If two consecutive layers of the delay have the same states, the count is only an upper
+    /// bound, so the result may be true for a smaller unfolding.
     fn unfolding_exceeds(&self, limit: usize, budget: &Budget) -> Result<bool, Stop> {
         let graph: &Graph = &self.graph;
         let steps: u32 = self.steps();
@@ -144,7 +149,7 @@ impl Query {
             let mut layer_transitions: usize = 0;
             for &state in &layer {
                 let successors: &[StateId] = self.unfolded_successors(state, step);
-                // A state without successors gets a loop.
+                // A settled state has no successors here, but gets a loop in the unfolding.
                 layer_transitions += successors.len().max(1);
                 for &successor in successors {
                     if last_entered[successor] != step {
@@ -155,8 +160,9 @@ impl Query {
             }
 
             // If a layer has the same states as the next one, so have all later layers, and it is
-            // counted for all remaining steps. The exception is the end of the delay: targets then
-            // become absorbing, which can only make the later layers smaller.
+            // counted for all remaining steps. This counts too many transitions if the delay is
+            // still running: at its end the targets become absorbing, which can only make the later
+            // layers smaller.
             let repeats: bool = next_layer.len() == layer.len()
                 && layer.iter().all(|&state| last_entered[state] == step);
             if repeats {
@@ -224,8 +230,9 @@ impl<'a> StepCounter<'a> {
             };
         }
 
-        // A reward has no settled states, so the absorbing copies are those at the horizon. Rewards
-        // count until a run gets there.
+        // A step bound on a reward always has a horizon, and a reward has no settled states. So the
+        // absorbing copies are exactly those of the last layer, and rewards count until a run gets
+        // there.
         let mut target = StateSet::empty(count);
         target.extend(self.absorbing);
         Measure::RewardUntil {

@@ -2,7 +2,7 @@
 //!
 //! A [`Condition`] says `f >= 0`, `f > 0` or `f = 0` of a function `f` of the parameters. An *end*
 //! is a lower or an upper bound on one parameter. An [`Affine`] lists only the parameters that
-//! occur in it, so its coefficients can be divided by.
+//! occur in it, so none of its coefficients is 0.
 
 use parasyn_model::function::Affine;
 use parasyn_model::{Condition, FunctionTable, Rational, Side, Sign};

@@ -22,8 +22,8 @@ const MAX_STEPS: usize = 50_000;
 const PREMISES_PER_STEP: usize = 8;
 /// The most boxes for one inequality, so that one hard inequality leaves steps for the others.
 const MAX_BOXES: usize = 128;
-/// The most bisections that lead to one box. No bisection can prove a false claim, so a proof is
-/// given up at this depth.
+/// The most bisections that lead to one box. If the claim is false, the bisection around a
+/// counterexample would never end, and this limit stops it early.
 const MAX_DEPTH: usize = 12;
 /// A term whose exact values have more bits is too slow to enclose over many boxes.
 const MAX_TERM_BITS: u64 = 10_000;
@@ -98,6 +98,9 @@ impl<'a> StatedRegion<'a> {
     }
 
     /// Whether the model is well defined all over the region, so that the domain equals it.
+    ///
+    /// The model's equations that define a parameter are taken for granted. If the model needs
+    /// `p + q = 1`, a true result covers only the valuations of the region that meet this equation.
     pub fn is_well_defined(&mut self) -> bool {
         let domain: &Domain = self.domain;
         for parameter in 0..domain.ranges.len() {
@@ -197,8 +200,8 @@ impl<'a> StatedRegion<'a> {
     }
 
     /// The parameters that occur in terms. Bisecting a parameter that occurs only linearly cannot
-    /// help, since elimination is exact for it. The list is empty if a term exceeds
-    /// [`MAX_TERM_BITS`].
+    /// help, since elimination is exact for it. If a term exceeds [`MAX_TERM_BITS`], the list is
+    /// empty, so that only the whole box is tried.
     fn axes_to_bisect(&self, system: &BTreeSet<Inequality>) -> Vec<usize> {
         let mut axes = BTreeSet::<usize>::new();
         for variable in system.iter().flat_map(Inequality::variables) {

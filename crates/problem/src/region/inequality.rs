@@ -55,7 +55,7 @@ impl Inequality {
             match table.node(function) {
                 Node::Constant(value) => inequality.constant += value * factor,
                 Node::Parameter(index) => {
-                    inequality.add_term(Variable::Parameter(*index as usize), factor)
+                    inequality.add_multiple(Variable::Parameter(*index as usize), factor)
                 }
                 Node::Sum { constant, terms } => {
                     inequality.constant += constant * &factor;
@@ -64,7 +64,7 @@ impl Inequality {
                     }
                 }
                 Node::Product(_) | Node::Root(..) | Node::Abs(_) => {
-                    inequality.add_term(Variable::Term(function), factor)
+                    inequality.add_multiple(Variable::Term(function), factor)
                 }
             }
         }
@@ -112,7 +112,8 @@ impl Inequality {
         self.coefficients.keys().copied()
     }
 
-    fn add_term(&mut self, variable: Variable, coefficient: Rational) {
+    /// Adds `coefficient · variable` to the left-hand side. A variable that cancels is removed.
+    fn add_multiple(&mut self, variable: Variable, coefficient: Rational) {
         let sum: Rational = self.coefficients.remove(&variable).unwrap_or_default() + coefficient;
         if !sum.is_zero() {
             self.coefficients.insert(variable, sum);
@@ -160,7 +161,7 @@ impl Inequality {
         sum.constant += &upper.constant * &multiple;
         sum.is_strict |= upper.is_strict;
         for (variable, coefficient) in &upper.coefficients {
-            sum.add_term(*variable, coefficient * &multiple);
+            sum.add_multiple(*variable, coefficient * &multiple);
         }
         sum
     }
@@ -266,7 +267,7 @@ mod tests {
             is_strict: false,
         };
         (0..3).for_each(|index| {
-            inequality.add_term(Variable::Parameter(index), factors[index].into())
+            inequality.add_multiple(Variable::Parameter(index), factors[index].into())
         });
         inequality
     }

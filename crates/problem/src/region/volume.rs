@@ -7,7 +7,8 @@
 //!
 //! The *region as stated* is the set of valuations that the user gave. The *domain* is its part in
 //! which the model is well defined. Each is a box, cut by *constraints*. Volumes are measured along
-//! the *axes*: the parameters that have more than one value and that no equation defines.
+//! the *axes*: the parameters that have more than one value and that no equation defines. An
+//! equation that could not be solved for a parameter is ignored.
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
@@ -75,7 +76,8 @@ impl<'a> Volumes<'a> {
     }
 
     /// The volume of the part of a box that is in the domain, as a share of the box around the
-    /// domain.
+    /// domain. It is an estimate if a constraint cuts the box. Even a box outside the domain gets a
+    /// small positive share: see `LEAST_SHARE`.
     pub fn inside(&self, ranges: &[Interval]) -> f64 {
         let Problem { domain, model, .. } = self.problem;
         let box_share: f64 = self.volume_ratio(ranges, &domain.ranges);
@@ -97,7 +99,9 @@ impl<'a> Volumes<'a> {
             .constraints
             .iter()
             .all(|constraint| domain.stated_constraints.contains(constraint));
-        // The model adds no constraint and narrows no range, so the domain is the whole region.
+        // The model adds no constraint, and narrows no axis by an amount that doubles show. The
+        // test above can still have failed, as when the model narrows a range to a point: that
+        // parameter is then no axis, and does not count towards the volume.
         if all_constraints_are_stated && box_share == 1.0 {
             return 0.0;
         }
@@ -149,7 +153,8 @@ impl<'a> Volumes<'a> {
         ratio
     }
 
-    /// The share of the first `count` points of the sequence in a box that meet the constraints.
+    /// The share of the first `count` points of the sequence in a box that meet the constraints. A
+    /// parameter that is no axis stays at its lower end.
     fn share_meeting(&self, constraints: &[Tape], ranges: &[Interval], count: usize) -> f64 {
         let lower: Vec<f64> = ranges.iter().map(|range| to_f64(&range.lower)).collect();
         let upper: Vec<f64> = ranges.iter().map(|range| to_f64(&range.upper)).collect();

@@ -25,7 +25,7 @@ use parasyn_problem::proof::{
     BoundAtValuation, BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof,
     Pair, Split,
 };
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Problem, Query};
 use parasyn_solver::LiftedSolver;
 use tracing::{debug, info};
@@ -133,7 +133,7 @@ impl MonotonicitySearch<'_> {
     /// Computes the values of all nodes at the first few valuations.
     fn sample_values(&mut self, valuations: &[Vec<Rational>]) {
         for valuation in valuations.iter().take(VALUE_SAMPLES) {
-            let ranges: Vec<Interval> = points(valuation);
+            let ranges: Vec<Interval> = point_box(valuation);
             let feedback = Side::BOTH.map(|side| self.lifting_proof(&ranges, side));
             self.samples.push(self.checker.bounds(&ranges, &feedback));
         }
@@ -202,8 +202,8 @@ impl MonotonicitySearch<'_> {
             Side::Upper => [start.to_vec(), end],
             Side::Lower => [end, start.to_vec()],
         };
-        let above_low: FeedbackValues<f64> = self.lifting_proof(&points(&low), Side::Upper)?;
-        let below_high: FeedbackValues<f64> = self.lifting_proof(&points(&high), Side::Lower)?;
+        let above_low: FeedbackValues<f64> = self.lifting_proof(&point_box(&low), Side::Upper)?;
+        let below_high: FeedbackValues<f64> = self.lifting_proof(&point_box(&high), Side::Lower)?;
         Some(Change {
             low: BoundAtValuation {
                 valuation: low,

@@ -16,7 +16,7 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_problem::taylor::ControlPoints;
 
 use super::system::{Deciding, TaylorSystem};
@@ -153,7 +153,7 @@ impl Diagnosis<'_> {
     /// *disputed* parameters, which nature does not keep at one end of their range in all states.
     fn examine_consensus(&mut self, miss: &Miss, consensus: Vec<Rational>) {
         self.liftings += 1;
-        let unexplained: f64 = match self.lift(&points(&consensus), Wanted::Value) {
+        let unexplained: f64 = match self.lift(&point_box(&consensus), Wanted::Value) {
             Ok(there) if there.value > self.task.limit() => {
                 self.counterexample = Some(consensus);
                 return;

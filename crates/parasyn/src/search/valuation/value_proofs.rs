@@ -18,7 +18,7 @@ use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, ChoiceId, FunctionTable, Rational, Side, StateId, Tape};
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
-use parasyn_problem::region::domain::points;
+use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Domain, Query};
 use parasyn_solver::{
     BottomScc, Evaluator, GainBounds, Mixture, ProofSolver, Unsolved, Workspace, best_mixture,
@@ -85,7 +85,7 @@ impl ProofSearch for DoublesThenExact {
         budget: &Budget,
     ) -> Result<[Arc<TaylorProof>; 2], Rejection> {
         // The solver for boxes serves for a box of one point too.
-        let domain = Domain::of_box(points(valuation));
+        let domain = Domain::of_box(point_box(valuation));
         let bounds = GainBounds::new(query, table, &domain, budget);
         let (lower, upper) = rayon::join(
             || bounds.at_point(Side::Lower, roots),

@@ -5,7 +5,8 @@
 //!
 //! A strict inequality of the domain, such as `p > 0`, shows that a transition never vanishes. For
 //! a sum or product of such functions, positivity may no longer be visible from the expression. So
-//! each result is recorded as positive at the moment when it is computed from positive operands.
+//! it is recorded when the result is computed: a product is positive if both factors are, and a sum
+//! if either term is.
 
 use parasyn_model::function::Node;
 use parasyn_model::{FunctionId, FunctionTable, Rational, StateId};
@@ -44,7 +45,8 @@ impl Row {
 
 /// Writes a function as `factor · shape`, where the factor is a positive constant and the *shape*
 /// is the same function for all positive multiples. Returns the factor and the shape. For example,
-/// `2p + 4q` and `3p + 6q` have the same shape.
+/// `2p + 4q` and `3p + 6q` have the same shape. The sign stays in the shape, so `p` and `-p` have
+/// different shapes.
 pub fn shape_of(table: &mut FunctionTable, function: FunctionId) -> (Rational, FunctionId) {
     let leading_coefficient: Rational = match table.node(function) {
         Node::Constant(value) if !value.is_zero() => value.clone(),
@@ -68,7 +70,7 @@ pub(super) struct RowArithmetic<'a> {
     /// Receives the new functions.
     pub table: &'a mut FunctionTable,
     /// The functions that are known to be above zero all over the domain. `None` if no record is
-    /// kept, because the domain has no strict inequality.
+    /// kept, as when the domain has no strict inequality.
     pub positive: Option<&'a mut FxHashSet<FunctionId>>,
 }
 

@@ -75,16 +75,19 @@ impl Problem {
         )
     }
 
-    /// The problem after `work` has rewritten each query that is `wanted`. Both closures get the
-    /// index of the query among the quantities, and `work` returns whether to keep the result.
+    /// The problem with some queries rewritten. `is_wanted` selects the queries, and `rewrite`
+    /// applies the steps to one of them. If `rewrite` returns false, its steps are discarded and
+    /// the query stays as it was. Both closures get the index of the query among the quantities.
     ///
-    /// Only *plain* queries are rewritten: those whose value solves Bellman equations once a step
-    /// bound or a condition has been *unfolded* into the graph. `work` sees that unfolded graph.
-    /// All other quantities stay unchanged.
+    /// Only queries of the class [`PropertyClass::Plain`] are rewritten: unbounded and conditional
+    /// ones, and those with a step bound that is to be *unfolded*, that is, built into the graph.
+    /// `rewrite` sees the graph with the step bound or condition built in. All other quantities
+    /// stay unchanged, such as time bounds, long-run averages and step bounds that are evaluated
+    /// step by step.
     pub fn rewrite_with<E: From<Stop>>(
         &self,
-        wanted: impl Fn(usize) -> bool,
-        mut work: impl FnMut(usize, &mut Rewriter<'_>) -> Result<bool, E>,
+        is_wanted: impl Fn(usize) -> bool,
+        mut rewrite: impl FnMut(usize, &mut Rewriter<'_>) -> Result<bool, E>,
         budget: &Budget,
     ) -> Result<Problem, E> {
         let mut problem: Problem = self.clone();
@@ -93,12 +96,12 @@ impl Problem {
         // of a new function may no longer show that, so the domain records them.
         let mut positive = Vec::<FunctionId>::new();
         for (index, quantity) in problem.quantities_mut().enumerate() {
-            if wanted(index)
+            if is_wanted(index)
                 && let Quantity::Query(query) = quantity
                 && query.property_class() == PropertyClass::Plain
             {
                 let mut rewriter = Rewriter::new(query.unfolded(budget)?, &mut table, &self.domain);
-                if work(index, &mut rewriter)? {
+                if rewrite(index, &mut rewriter)? {
                     *query = rewriter.finish();
                     positive.extend(rewriter.into_known_positive());
                 }

@@ -10,6 +10,10 @@
 //! state `n + 1` for all states that cannot reach a probability's target; a reward query does not
 //! use the latter. These two *ends* have no rows. The mixtures get the following numbers, in the
 //! order in which they are made.
+//!
+//! A state that is not initial and loses its last predecessor is *dropped*: it keeps its number,
+//! and loses its rows. States on an unreachable cycle are not dropped, but the finished graph
+//! leaves them out.
 
 use std::sync::Arc;
 
@@ -27,7 +31,7 @@ use crate::{Domain, Measure, Query};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Rewrite {
     /// Every row that leads to this state goes straight on to its successors. The state must have
-    /// one row, and no loop.
+    /// one row, and no loop. An initial state keeps its row, and any other is dropped.
     Bypass(StateId),
     /// One row, which leads to the `members` in constant proportions, leads to a mixture of them
     /// instead. The members must be sorted, and have one row each.
@@ -74,7 +78,8 @@ pub struct Rewriter<'a> {
     pub table: &'a mut FunctionTable,
     /// The query before any step.
     query: Query,
-    /// The rows of each state. The ends have none, and neither has a state that nothing leads to.
+    /// The rows of each state. The ends have none, and neither has a state that was dropped or was
+    /// unreachable from the start.
     rows: Vec<Vec<Row>>,
     /// For each state but the ends, the states with an edge to it, sorted.
     predecessors: Vec<Vec<StateId>>,
@@ -323,6 +328,8 @@ impl<'a> Rewriter<'a> {
     /// The state whose row is the average of the members' rows. An earlier state for the same
     /// distribution is reused unless it was dropped. Fails unless each member has one row.
     fn mixture(&mut self, distribution: Distribution) -> Result<StateId, RewriteError> {
+        // Steps keep the value of every state, so an earlier mixture is still right if its row or
+        // those of its members have changed since.
         if let Some(&known) = self.mixtures.get(&distribution)
             && !self.rows(known).is_empty()
         {
@@ -428,7 +435,8 @@ fn successors(rows: &[Row]) -> Vec<StateId> {
     successors
 }
 
-/// Makes a graph of the rows, as the product with a memory that stores nothing.
+/// Tells an [`Explorer`] how to make a graph of the reachable rows. An explorer builds the product
+/// of a graph with a [`Memory`], and this memory stores nothing, so the product is a plain copy.
 struct RowCopier<'a> {
     rows: &'a [Vec<Row>],
     table: &'a mut FunctionTable,

@@ -45,7 +45,8 @@ pub fn loosen_constrained(
         }
     }
 
-    // The second case of the list above. `Sign::Zero` marks an equation.
+    // The second case of the list above. `Sign::Zero` marks an equation. Only the equation's other
+    // parameters are loosened: in the example, `p` and `q` keep their margins.
     for condition in &model.conditions {
         if condition.sign != Sign::Zero {
             continue;
@@ -73,8 +74,8 @@ pub fn loosen_constrained(
 }
 
 /// Moves each default end outwards that, through one of the `conditions`, would cut a stated range.
-/// A moved end then counts as stated, and can move further ends. No end is moved beyond the model's
-/// bounds on its parameter.
+/// The conditions may come from the region or from the model. A moved end then counts as stated,
+/// and can move further ends. No end is moved beyond the model's bounds on its parameter.
 pub fn loosen_ties(
     model: &Model,
     conditions: &[Condition],
@@ -191,7 +192,8 @@ impl Ties {
 
 /// Where a default end of `parameter` must move so that `inequality >= 0` can hold when the other
 /// parameters are at their least favourable stated ends. `coefficient` is that of `parameter` in
-/// `inequality`. `None` if the end need not move.
+/// `inequality`. `None` if the end need not move. The end also stays if no other parameter has its
+/// unfavourable end stated, or if one has no end to use.
 ///
 /// The *favourable* end of a parameter is the one that makes `inequality` greatest. Only that end
 /// of `parameter` can be too tight.
@@ -238,7 +240,9 @@ fn needed_move(
         return None;
     }
     // The end moves at least to 0 or 1, which drops the whole margin. It goes on to `needed` only
-    // if `rest` comes from stated ends alone.
+    // if every other parameter is at its stated, unfavourable end. With `q >= p` and the stated
+    // `p <= 5`, the upper end of `q` becomes 5. Otherwise `needed` may rest on another default, and
+    // is taken only as a sign that the margin is too tight.
     let value: Rational = if all_are_stated {
         side.extreme(unit_end(side), needed)
     } else {

@@ -8,7 +8,8 @@
 //! 1. An end moves outwards to contain the parameter's *start value*: the one at which the user
 //!    asks to evaluate, or from which to search or repair.
 //! 2. An end is dropped if the parameter is evidently no probability. It is then taken from the
-//!    linear conditions, or else replaced by a huge value (see `FAR_FACTOR`).
+//!    linear conditions, or else replaced by a huge value (see `FAR_FACTOR`), or else left missing
+//!    (see [`Defaults::measures_volume`]).
 //! 3. An end moves outwards if, through a condition on several parameters, it would cut a range
 //!    that the user stated. With `p + q = 1` and the stated `0 <= p`, the default `q <= 1-B` would
 //!    exclude all `p < B`. The module `loosening` does this.
@@ -36,9 +37,10 @@ pub struct Defaults {
     pub probability_range: Interval,
     /// The usual range of a parameter of rewards or rates, if there is one.
     pub other_range: Option<Interval>,
-    /// Whether the user chose the margin B.
+    /// Whether the user chose the margin B. If so, a parameter that the region does not mention is
+    /// not tested for being well defined at huge values.
     pub is_margin_chosen: bool,
-    /// For each parameter, its start value, if any. The list may be empty.
+    /// For each parameter, its start value, if any. An empty list means that none has one.
     pub starts: Vec<Option<Rational>>,
     /// Whether the answer is a share of the volume, or values on a grid. An arbitrary huge end
     /// would make those meaningless, so a dropped end that no linear condition replaces then stays
@@ -62,7 +64,8 @@ struct Parameter<'a> {
 enum DefaultEnd {
     /// The usual end, or the start value if that lies beyond it.
     Near(Rational),
-    /// The usual end does not apply. This value is used if no linear condition gives an end.
+    /// The usual end is dropped. This value is used if no linear condition gives an end. It is the
+    /// model's own limit if there is one, and else a huge value.
     Far(Rational),
 }
 
@@ -163,7 +166,8 @@ impl Defaults {
         let model_goes_further: bool =
             is_mentioned && limit.is_some_and(|limit| side.exceeds(limit, &probability_end));
 
-        // Third, the model is well defined for huge values. This sign is ignored for a volume if no
+        // Third, the model is well defined for huge values. For a volume, the dropped end would
+        // stay missing and the user would have to give one. So this sign is then ignored, unless a
         // value that the user named lies beyond the usual end.
         let volume_keeps_usual_end: bool = self.measures_volume && furthest == usual_end;
         let is_unbounded: bool =
@@ -184,7 +188,8 @@ impl Defaults {
     }
 
     /// Fills in missing `ends` from the linear conditions, and then from `far_ends`, unless
-    /// [`Defaults::measures_volume`] forbids those.
+    /// [`Defaults::measures_volume`] forbids those. Each condition is used once, in order, and an
+    /// equation `f = 0` only as `f >= 0`. So not every end that follows is found.
     fn replace_dropped_ends(
         &self,
         model: &Model,

@@ -24,7 +24,9 @@ const PROBE_IF_UNMENTIONED: u64 = 1_000_000_000_000;
 /// fails when `q` is at its middle 1/2.
 const PROBE_IF_HALF_OPEN: u64 = 10;
 
-/// For each parameter, whether the model takes values far above 1 for it.
+/// For each parameter, whether it seems to be a weight: the model's conditions that mention it do
+/// not fail at its probe. This is a heuristic, which looks at a single valuation. The result is
+/// false for a parameter that is not probed.
 ///
 /// `stated` has the ends that the region gives. `ranges` has the same, with missing ends filled in
 /// from the usual ranges. If the user has chosen the margin (`is_margin_chosen`), a parameter that
@@ -75,9 +77,12 @@ fn probe_values(
     let mut probes = Vec::<Option<Rational>>::new();
     for (parameter, ends) in stated.iter().enumerate() {
         probes.push(match ends {
+            // A parameter that no condition mentions would pass any probe, which shows nothing.
             _ if !occurs[parameter] => None,
             // The probe must not lie below the stated lower end.
             [Some(lower), None] => Some(Rational::from(PROBE_IF_HALF_OPEN).max(lower.clone())),
+            // Without a hint from the user, a weight must be able to grow without limit. So a
+            // linear cap rules it out here, whereas the `p` of `p/100` passes in the arm above.
             [None, None] if !is_margin_chosen && !is_capped[parameter] => {
                 Some(Rational::from(PROBE_IF_UNMENTIONED))
             }
@@ -104,7 +109,8 @@ fn linearly_capped(model: &Model, count: usize) -> Vec<bool> {
     is_capped
 }
 
-/// The middle of a range, or else an end that it has, or else 1.
+/// The middle of a range, or else an end that it has, or else 1. The ends may be in the wrong
+/// order, since the region has not yet been tested for emptiness. The lower end is then used.
 fn middle(range: &OpenRange) -> Rational {
     match range {
         [Some(lower), Some(upper)] if lower <= upper => (lower + upper) * ratio(1, 2),

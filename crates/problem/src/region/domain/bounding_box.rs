@@ -64,6 +64,9 @@ impl BoundingBox {
             }
         }
 
+        // Each condition is used once, in order, and an equation `f = 0` only as `f >= 0`. So an
+        // end may stay missing although it follows from the region, and the user must then state
+        // it.
         for condition in region {
             if let Some(affine) = model.functions.as_affine(condition.function) {
                 infer_missing_ends(&affine, &mut ends);

@@ -63,8 +63,8 @@ impl Domain {
     }
 
     /// Like [`Domain::new`], but no equation is solved for a parameter `i` with `kept[i]`. Missing
-    /// entries of `kept` count as false. A parameter whose range is a point is defined all the
-    /// same.
+    /// entries of `kept` count as false. A kept parameter whose range is a point is still defined
+    /// as that constant.
     pub fn keeping(
         model: &mut Model,
         region: &[Condition],
@@ -156,8 +156,8 @@ impl Domain {
             }
             by_parameter[parameter] = Some(definition);
             self.definitions.push((parameter, definition));
-            // Record whether one of the model's equations, rather than the user's, defines a
-            // parameter.
+            // The region's equations come first. So if the user has stated an equation of the model
+            // too, the model's copy has become `0 = 0`, and does not get here.
             self.is_tied_by_model |= source != Source::Region;
 
             for condition in within_range(table, parameter, &self.ranges[parameter]) {
@@ -176,16 +176,17 @@ impl Domain {
         table: &mut FunctionTable,
         conditions: &mut [SourcedCondition],
     ) {
-        // For each function, the result of the substitution. Empty if there are no definitions.
-        let images: Vec<FunctionId> = self.images(table);
+        // The list is empty if there are no definitions. Every condition then stays as it is.
+        let substituted: Vec<FunctionId> = self.substituted_functions(table);
         for SourcedCondition { condition, .. } in conditions {
-            if let Some(&image) = images.get(condition.function.index()) {
-                condition.function = image;
+            if let Some(&function) = substituted.get(condition.function.index()) {
+                condition.function = function;
             }
         }
     }
 
     /// Narrows the box by the linear conditions on one parameter. Fails if a range becomes empty.
+    /// The box stays closed: `p > 0` gives the lower end 0, and then remains as a constraint.
     fn narrow_ranges(
         &mut self,
         model: &Model,

@@ -28,21 +28,25 @@ pub struct Domain {
     pub constraints: Vec<Condition>,
     /// Each parameter that is not free, with its value as a function of the free ones.
     pub definitions: Vec<(usize, FunctionId)>,
-    /// The parameters without a definition, sorted.
+    /// The parameters without a definition, sorted. [`Domain::of_box`] leaves this empty.
     pub free: Vec<usize>,
     /// The box around the region as stated, before the model's conditions narrow it.
     pub stated_ranges: Vec<Interval>,
-    /// The conditions of the region as stated, in terms of the free parameters.
+    /// The conditions of the region as stated, in terms of the free parameters. They include the
+    /// conditions that keep each parameter that an equation defines within its range.
     pub stated_constraints: Vec<Condition>,
-    /// Whether an equation of the model, which the region does not state, defines a parameter. The
-    /// stated constraints then describe only the valuations that meet this equation.
+    /// Whether an equation of the model, which the region does not state, defines a parameter. For
+    /// example, the probabilities `p` and `q` of one distribution give `q = 1-p`. That is
+    /// substituted into `stated_constraints`, which then say nothing about the region's valuations
+    /// with `p + q != 1`. So they cannot serve to prove a claim about the whole region.
     pub(crate) is_tied_by_model: bool,
     /// The ends of `ranges` that the region leaves open and a default range supplies, each as a
     /// parameter and a side.
     pub defaulted: Vec<(usize, Side)>,
-    /// Functions that are positive all over the domain because of its strict inequalities, although
-    /// they need not be among `constraints`. Rewriting a query records such functions here, so that
-    /// graph analysis knows that their transitions cannot vanish.
+    /// Functions that the strict inequalities in `constraints` keep positive all over the domain,
+    /// although their form may not show it. With `p > 0` and `q > 0`, an example is `p*q + p`. Such
+    /// functions arise when the big-step transformation joins transitions. It records them here, so
+    /// that graph analysis knows that the joined transitions cannot vanish.
     pub(crate) positive: Vec<FunctionId>,
     /// The functions of `constraints` with all their operands, for evaluating them in interval
     /// arithmetic. It must be updated whenever `constraints` changes.
@@ -53,8 +57,9 @@ impl Domain {
     /// The whole box `ranges`, without the conditions under which a model is well defined. The
     /// caller must make no claim about points that violate those conditions.
     ///
-    /// Unlike in other domains, `free` is empty although no parameter has a definition. So
-    /// [`Domain::is_axis`] holds for no parameter.
+    /// `free` is left empty, so [`Domain::is_axis`] holds for no parameter. That is right for a box
+    /// that is a single valuation or has no parameters. For any other box, the caller must fill in
+    /// `free`, as [`Domain::keeping`] does.
     pub fn of_box(ranges: Vec<Interval>) -> Domain {
         Domain {
             format_version: FormatVersion::Current,
@@ -73,8 +78,8 @@ impl Domain {
 
     /// For each function of the table, by id, the function that results from substituting the
     /// definitions into it. The new functions are added to `table`. An empty list means that there
-    /// are no definitions, so that every function is its own image.
-    pub fn images(&self, table: &mut FunctionTable) -> Vec<FunctionId> {
+    /// are no definitions, so that every function stays as it is.
+    pub fn substituted_functions(&self, table: &mut FunctionTable) -> Vec<FunctionId> {
         if self.definitions.is_empty() {
             return Vec::new();
         }
@@ -87,7 +92,7 @@ impl Domain {
     pub fn complete(&self, table: &FunctionTable, valuation: &mut [Rational]) -> bool {
         let selection: Selection =
             table.select(self.definitions.iter().map(|&(_, function)| function));
-        let values: Vec<Option<Interval>> = selection.enclose(table, &points(valuation));
+        let values: Vec<Option<Interval>> = selection.enclose(table, &point_box(valuation));
         for &(parameter, function) in &self.definitions {
             match &values[selection.position(function)] {
                 Some(value) if value.is_point() => valuation[parameter] = value.lower.clone(),
@@ -99,7 +104,9 @@ impl Domain {
 
     /// Why a valuation is not in the domain, for a message; `None` if it is proven to be in the
     /// domain. A constraint also counts as broken if its function is undefined at the valuation, or
-    /// is irrational and too close to 0 for its enclosure to show the sign.
+    /// is irrational and too close to 0 for its enclosure to show the sign. Likewise, an equation
+    /// counts as broken if the definition that it gives is undefined there, or has no exact
+    /// rational value.
     pub fn objection(&self, model: &Model, valuation: &[Rational]) -> Option<String> {
         if valuation.len() != self.ranges.len() {
             return Some(format!(
@@ -122,7 +129,7 @@ impl Domain {
             return Some("it breaks an equation between the parameters".into());
         }
 
-        let broken: &Condition = self.first_unproven(&model.functions, &points(valuation))?;
+        let broken: &Condition = self.first_unproven(&model.functions, &point_box(valuation))?;
         Some(format!("it breaks {}", broken.display(model)))
     }
 
@@ -181,7 +188,7 @@ impl Domain {
 }
 
 /// The box whose only point is this valuation.
-pub fn points(valuation: &[Rational]) -> Vec<Interval> {
+pub fn point_box(valuation: &[Rational]) -> Vec<Interval> {
     valuation.iter().cloned().map(Interval::point).collect()
 }
 
