@@ -86,36 +86,58 @@ impl Grid {
 
     /// A value for every parameter at a point of the grid, or `None` if the point is outside the
     /// region.
+    ///
+    /// The region may also restrict a parameter that has no axis because no result depends on it.
+    /// Such parameters are tried at 0, and then at the middle of their ranges. If the region admits
+    /// neither, the point counts as outside.
     pub fn valuation(
         &self,
         prepared: &Prepared<'_>,
         point: &GridPoint,
     ) -> Result<Option<Vec<Rational>>> {
         let given: Vec<Option<Rational>> = prepared.loaded.point_of(point)?;
-        let Some(Problem { domain, model, .. }) = &self.region else {
+        let Some(region) = &self.region else {
+            // This fails if a needed parameter has no value.
             return prepared.complete(&given).map(Some);
         };
 
-        // A parameter without an axis starts at 0. Then `complete` overwrites each parameter that
-        // an equation of the region defines. If that changes a given value, the point violates the
-        // equation.
-        let mut valuation: Vec<Rational> = given
-            .iter()
-            .cloned()
-            .map(Option::unwrap_or_default)
-            .collect();
-        if !domain.complete(&model.functions, &mut valuation) {
-            return Ok(None);
+        let at_zero: Option<Vec<Rational>> = extend_within(region, &given, |_| Rational::ZERO);
+        let free: &[usize] = &region.domain.free;
+        if at_zero.is_some() || free.iter().all(|&parameter| given[parameter].is_some()) {
+            return Ok(at_zero);
         }
-        let keeps_given: bool = given
-            .iter()
-            .zip(&valuation)
-            .all(|(given, value)| given.as_ref().is_none_or(|given| given == value));
-
-        // `objection` names a range or a constraint that the valuation violates, if there is one.
-        let is_inside: bool = keeps_given && domain.objection(model, &valuation).is_none();
-        Ok(is_inside.then_some(valuation))
+        Ok(extend_within(region, &given, Interval::middle))
     }
+}
+
+/// Extends the `given` values to all parameters. `None` if the result is outside the region.
+///
+/// A parameter that an equation of the region defines gets its value from that equation. Any other
+/// one without a given value gets `pick_value(its range)`.
+fn extend_within(
+    region: &Problem,
+    given: &[Option<Rational>],
+    pick_value: impl Fn(&Interval) -> Rational,
+) -> Option<Vec<Rational>> {
+    let Problem { domain, model, .. } = region;
+    let mut valuation = Vec::<Rational>::new();
+    for (value, range) in given.iter().zip(&domain.ranges) {
+        valuation.push(value.clone().unwrap_or_else(|| pick_value(range)));
+    }
+
+    // `complete` overwrites each defined parameter, and fails if its value is undefined or
+    // irrational. If it changes a given value, the point violates the equation.
+    if !domain.complete(&model.functions, &mut valuation) {
+        return None;
+    }
+    let keeps_given: bool = given
+        .iter()
+        .zip(&valuation)
+        .all(|(given, value)| given.as_ref().is_none_or(|given| given == value));
+
+    // `objection` names a range or a constraint that the valuation violates, if there is one.
+    let is_inside: bool = keeps_given && domain.objection(model, &valuation).is_none();
+    is_inside.then_some(valuation)
 }
 
 /// For each parameter of the model, the range from the first value of its axis to the last, which
@@ -144,4 +166,34 @@ fn sampled_axis(region: &Problem, parameter: usize, count: usize, run: &Run) -> 
         span: Source::new(run.name(Setting::Region), text).whole(),
     };
     Axis::across(name, region.domain.ranges[parameter].clone(), count)
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::commands::check::CheckOptions;
+    use crate::model::Model;
+    use crate::question::Question;
+
+    #[test]
+    fn the_range_of_an_unneeded_parameter_need_not_contain_zero() {
+        let source = "dtmc const double p; const double r; module m s : [0..2];
+            [] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s>0 -> true; endmodule
+            rewards s=0 : r; endrewards";
+        let model = Model::parse("m.pm", source).unwrap();
+        for range in ["2<=r<=3", "0<r<3", "r>=2"] {
+            let region = format!("0.25<=p<=0.75, {range}");
+            let question = Question::new()
+                .region(region.as_str())
+                .property("P=? [F s=1]");
+            let values = model
+                .sample(&question, &CheckOptions::default(), 2)
+                .unwrap();
+            let found: Vec<f64> = values
+                .results
+                .iter()
+                .map(|result| result.value.unwrap())
+                .collect();
+            assert_eq!(found, [0.25, 0.75], "{range}");
+        }
+    }
 }
