@@ -103,7 +103,7 @@ impl<'a> Snapshot<'a> {
         }
 
         let written: Vec<FunctionId> = written_functions(&model, &rewards);
-        let images = Images::new(&mut model, instantiation, run);
+        let images = Images::new(&mut model, &written, instantiation, run);
         images.require_well_defined(&model)?;
         let mut texts: Vec<NumberText> = vec![NumberText::default(); images.of_function.len()];
         for &function in &written {
@@ -282,7 +282,14 @@ struct Images {
 impl Images {
     /// Puts the values in, and replaces |a| by a or −a where a keeps its sign all over the region.
     /// The images are added to the model's table of functions.
-    fn new(model: &mut Model, instantiation: Instantiation<'_>, run: &Run) -> Images {
+    ///
+    /// All functions get an image. Only a change to the `written` ones causes a warning.
+    fn new(
+        model: &mut Model,
+        written: &[FunctionId],
+        instantiation: Instantiation<'_>,
+        run: &Run,
+    ) -> Images {
         let mut constants = Vec::<Option<FunctionId>>::new();
         for value in instantiation.valuation {
             constants.push(value.clone().map(|value| model.functions.constant(value)));
@@ -299,7 +306,7 @@ impl Images {
                 .ids()
                 .any(|id| matches!(model.functions.node(id), Node::Abs(_)))
         {
-            resolve_signs(&mut of_function, model, instantiation, run);
+            resolve_signs(&mut of_function, written, model, instantiation, run);
         }
 
         // Without ranges for the parameters, only what no longer depends on one has a value.
@@ -378,10 +385,11 @@ impl Images {
 }
 
 /// Replaces each of `images` by one in which every absolute value is resolved whose operand keeps
-/// its sign all over the region. Warns if a transition is then right only in a region that the user
-/// gave.
+/// its sign all over the region. Warns if the user gave a region and one of the `written` functions
+/// changes, since that function may then be wrong outside the region.
 fn resolve_signs(
     images: &mut [FunctionId],
+    written: &[FunctionId],
     model: &mut Model,
     instantiation: Instantiation<'_>,
     run: &Run,
@@ -400,18 +408,14 @@ fn resolve_signs(
     }
     let resolved: Vec<FunctionId> = model.functions.resolve_signs(&ranges);
 
-    let transitions = model
-        .graph
-        .functions()
-        .iter()
-        .map(|function| images[function.index()]);
-    let changes_a_transition: bool = model
+    let written_images = written.iter().map(|function| images[function.index()]);
+    let changes_the_file: bool = model
         .functions
-        .select(transitions)
+        .select(written_images)
         .ids()
         .iter()
         .any(|&part| resolved[part.index()] != part);
-    if changes_a_transition && !instantiation.region.is_empty() {
+    if changes_the_file && !instantiation.region.is_empty() {
         run.warn(
             "min, max and abs were resolved for the region, so the written model is right only \
              there",
@@ -434,6 +438,8 @@ mod tests {
     use parasyn_verifier::{Extent, Input, load};
 
     use super::*;
+    use crate::commands::export::Format;
+    use crate::question::Question;
     use crate::testing::coin;
 
     /// The exact weights of the coin's first choice.
@@ -457,6 +463,18 @@ mod tests {
         assert_eq!(weights(Some(ratio(1, 3))).unwrap(), ["1/3", "2/3"]);
         assert_eq!(weights(Some(Rational::ONE)).unwrap(), ["1"]);
         assert_eq!(weights(None).unwrap()[0], "p");
+    }
+
+    #[test]
+    fn a_reward_that_is_resolved_for_the_region_gives_a_warning() {
+        let source = "dtmc const double r; module m s : [0..1]; [] true -> (s'=1); endmodule
+            rewards s=0 : max(r, 1); endrewards";
+        let exported = crate::model::Model::parse("m.pm", source)
+            .unwrap()
+            .export(&Question::new().region("2<=r<=3"), Format::Drn)
+            .unwrap();
+        assert!(exported.files[0].text.contains("state 0 [r]"));
+        assert!(exported.warnings.concat().contains("right only there"));
     }
 
     #[test]
