@@ -5,7 +5,7 @@
 //! maximising.
 
 use parasyn_checker::{CheckedPoint, Enclosure};
-use parasyn_model::number::{round_significant, to_f64};
+use parasyn_model::number::{round_significant, to_f64, to_f64_towards};
 use parasyn_model::{Rational, Side};
 use parasyn_verifier::member_results::EnumeratedOptimum;
 use parasyn_verifier::verdict::{Status, SynthesisVerdict};
@@ -271,11 +271,14 @@ impl Closest {
 /// A bound on the objective as a double. It is rounded towards the good side, which weakens it, so
 /// that the printed decimal is still a bound.
 fn shown_bound(bound: &Rational, good_side: Side) -> f64 {
-    to_f64(&round_significant(
-        bound,
-        DIGITS_OF_A_DOUBLE,
-        Some(good_side),
-    ))
+    let rounded: Rational = round_significant(bound, DIGITS_OF_A_DOUBLE, Some(good_side));
+    let nearest: f64 = to_f64(&rounded);
+    if nearest.is_normal() {
+        return nearest;
+    }
+    // Outside the normal range, a double does not keep those digits. The nearest one to the upper
+    // bound 1e-400 is 0, which is no upper bound.
+    to_f64_towards(&rounded, good_side)
 }
 
 #[cfg(test)]
@@ -288,5 +291,14 @@ mod tests {
     fn a_shown_bound_claims_no_more_than_is_proven() {
         assert_eq!(shown_bound(&ratio(2, 3), Side::Lower), 0.666666666666666);
         assert_eq!(shown_bound(&ratio(1, 3), Side::Upper), 0.333333333333334);
+    }
+
+    #[test]
+    fn a_bound_beyond_the_range_of_doubles_stays_a_bound() {
+        let tiny = ratio(1, 10).pow(400);
+        assert_eq!(shown_bound(&tiny, Side::Lower), 0.0);
+        assert_eq!(shown_bound(&tiny, Side::Upper), 5e-324);
+        assert_eq!(shown_bound(&ratio(10, 1).pow(400), Side::Lower), f64::MAX);
+        assert_eq!(shown_bound(&Rational::ZERO, Side::Upper), 0.0);
     }
 }
