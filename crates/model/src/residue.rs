@@ -6,6 +6,10 @@
 //!
 //! Neither prime is near a power of 2 or 10, since models are full of such powers. Modulo
 //! `2^61 - 1`, for example, the probability `2^-61` of 61 heads in a row would equal 1.
+//!
+//! A division by the residue 0 gives 0, and nothing reports it. Every later result is then
+//! meaningless. For a divisor that is not the zero function, this is about as unlikely at a random
+//! point as a chance agreement.
 
 use crate::settings::STEPS_PER_BUDGET_CHECK;
 use crate::{Field, Rational};
@@ -72,11 +76,12 @@ impl<const PRIME: u64> Field for Modulo<PRIME> {
     }
 
     fn over(&self, other: &Self) -> Self {
+        // This only saves time: the inverse below takes about a hundred multiplications.
         if other.0 == 1 {
             return *self;
         }
-        // By Fermat's little theorem, x^(PRIME - 2) is the inverse of x. The divisor must not be 0;
-        // if it is, the result is 0 and nothing reports it.
+        // By Fermat's little theorem, x^(PRIME - 2) is the inverse of x. For x = 0, that power is
+        // 0.
         self.times(&other.power(PRIME - 2))
     }
 }

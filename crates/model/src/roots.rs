@@ -28,6 +28,7 @@ impl Interval {
     /// positive interval is rounded outwards, so that its ends have few digits.
     pub fn rounded_power(&self, exponent: i32) -> Option<Interval> {
         let degree: u32 = exponent.unsigned_abs();
+        // `power_bound` needs a positive base, so any other interval gets the exact power.
         if degree <= MAX_EXACT_DEGREE || self.lower <= Rational::ZERO {
             return self.power(exponent);
         }
@@ -43,6 +44,8 @@ impl Interval {
 /// upper. Up to [`MAX_EXACT_DEGREE`], it is the root itself if that is rational.
 fn root_bound(value: &Rational, degree: u32, side: Side) -> Rational {
     debug_assert!(*value >= Rational::ZERO);
+    // 0 and 1 are their own roots, which the test for perfect powers below finds at any degree.
+    // `high_root_bound` would divide by 0, and does not promise an exact root for 1.
     if degree > MAX_EXACT_DEGREE && !value.is_zero() && !value.is_one() {
         return high_root_bound(value, degree, side);
     }

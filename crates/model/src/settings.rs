@@ -28,16 +28,18 @@ pub const ROOT_DIGITS: u32 = 50;
 /// digits, of which the first guess has about twelve.
 pub const NEWTON_STEPS: usize = 3;
 
-/// The terms of the series for a logarithm. Each term is at most a ninth of the one before, so it
-/// adds almost one decimal digit.
+/// The number of terms that are summed of `ln x = 2 Σ z^(2k+1) / (2k+1)`, where
+/// `z = (x - 1) / (x + 1)` and `1/2 <= x <= 2`. Each term is at most a ninth of the one before, so
+/// it adds almost one decimal digit.
 pub const LOGARITHM_TERMS: u32 = 30;
 
-/// The significant decimal digits to which each step of that series is rounded: a few more than the
-/// terms provide.
+/// The significant decimal digits to which each step of the series for a logarithm is rounded: a
+/// few more than [`LOGARITHM_TERMS`] terms provide.
 pub const LOGARITHM_DIGITS: u32 = 32;
 
-/// The most products of two terms in one multiplication of polynomials. Multiplying a function out
-/// can give exponentially many terms, so the attempt is given up beyond this limit.
+/// The most terms that a product of two polynomials may have before like terms are merged.
+/// Multiplying a function out can give exponentially many terms, so the attempt is given up beyond
+/// this limit.
 pub const MAX_POLYNOMIAL_TERMS: usize = 20_000;
 
 /// The highest exponent in an expanded polynomial, for the same reason.

@@ -5,8 +5,8 @@
 //! a fixed duration, and uses the faster one for most rounds. [`share`] runs one parallel step.
 //! The results are the same in both modes.
 //!
-//! Waking a sleeping thread can also take longer than a step. So threads wait by yielding, and from
-//! the second round on, none sleeps during a parallel round.
+//! Waking a sleeping thread can also take longer than a step. So threads wait by yielding, and each
+//! parallel round but the first keeps the whole pool awake until the round ends.
 
 use std::iter::Enumerate;
 use std::slice::ChunksMut;
@@ -16,7 +16,6 @@ use std::time::{Duration, Instant};
 
 use rayon::Yield;
 
-use crate::doubles::KeepNan;
 use crate::settings::{ROUNDS_PER_TRIAL, SHARING_ROUND, TIMING_DISCOUNT};
 
 /// Decides, from timings, whether the next of a long series of similar steps runs in parallel.
@@ -45,11 +44,19 @@ impl Timing {
     /// The average duration of a step. It is 0 for a mode that has not run yet, which is therefore
     /// tried next.
     fn seconds_per_step(&self) -> f64 {
-        self.seconds / self.steps.max_or_nan(f64::MIN_POSITIVE)
+        if self.steps == 0.0 {
+            return 0.0;
+        }
+        self.seconds / self.steps
     }
 }
 
 impl Default for Sharing {
+    /// Starts the first round, which is parallel. Its clock starts now, so create this just before
+    /// the first step.
+    ///
+    /// This round does not keep the pool awake, so a series that ends within it leaves no thread
+    /// polling. In return, its timing may include the waking of threads.
     fn default() -> Sharing {
         Sharing {
             is_parallel: true,
@@ -88,8 +95,8 @@ impl Sharing {
     /// Records how long the current round took, and chooses the mode of the next one.
     fn end_round(&mut self, elapsed: Duration) {
         let timing: &mut Timing = self.current_timing();
-        // `next_step_is_parallel` has already counted the round's steps, so both sums include this
-        // round when they are discounted.
+        // Both sums follow the rule `sum = TIMING_DISCOUNT · (sum + this round)`. The round's steps
+        // were already added, one by one, by `next_step_is_parallel`.
         timing.seconds = TIMING_DISCOUNT * (timing.seconds + elapsed.as_secs_f64());
         timing.steps *= TIMING_DISCOUNT;
 
@@ -108,6 +115,8 @@ impl Sharing {
 fn keep_others_awake(end: Instant) {
     let caller: Option<usize> = rayon::current_thread_index();
     rayon::spawn_broadcast(move |thread| {
+        // The broadcast reaches the calling thread too. That thread runs the steps, so it must not
+        // stay in this loop.
         if caller == Some(thread.index()) {
             return;
         }
@@ -126,11 +135,15 @@ type Segment<'a, T> = Mutex<Enumerate<ChunksMut<'a, T>>>;
 /// Cuts `items` into blocks of `block_length > 0` items, and calls `work(start, block)` on each
 /// block in parallel, where `start` is the block's position in `items`.
 ///
-/// Each thread owns a *segment* of consecutive blocks, which tends to stay in its cache from one
-/// call to the next. Cores differ in speed, so a thread that has finished its segment takes blocks
-/// from the far ends of the others.
+/// The blocks are grouped into at most one *segment* of consecutive blocks for each thread. Each
+/// segment has a job, its *owner*, which works through it from the front. Cores differ in speed, so
+/// a job that has finished its segment takes blocks from the far ends of the others.
+///
+/// The first segment is always owned by the calling thread, and tends to stay in its cache from one
+/// call to the next. The other jobs go to whichever threads are free.
 pub fn share<T: Send>(items: &mut [T], block_length: usize, work: impl Fn(usize, &mut [T]) + Sync) {
     let items_per_thread: usize = items.len().div_ceil(rayon::current_num_threads());
+    // At least one block, since `chunks_mut` rejects the length 0 even if there are no items.
     let segment_length: usize = items_per_thread
         .next_multiple_of(block_length)
         .max(block_length);
@@ -169,7 +182,7 @@ impl Drop for CountOnDrop<'_> {
 }
 
 /// Runs `job(0)`, ..., `job(job_count - 1)` in parallel. The calling thread runs the first, and
-/// then polls until the others have ended.
+/// then polls until the others have ended. `job(0)` runs even if `job_count` is 0.
 fn run_without_sleeping(job_count: usize, job: impl Fn(usize) + Sync) {
     let job = &job;
     // The counter starts at 1 for `job(0)`, which this thread finishes before it reads the counter.
@@ -183,8 +196,12 @@ fn run_without_sleeping(job_count: usize, job: impl Fn(usize) + Sync) {
         }
         job(0);
 
-        // The scope would wait for the jobs too, but might put this thread to sleep.
+        // The scope would wait for the jobs too, but might put this thread to sleep. The scope
+        // still synchronises their results, so the counter can be `Relaxed`.
         while finished.load(Ordering::Relaxed) < job_count {
+            // `yield_local` runs only jobs queued for this thread, such as those above that no
+            // other thread has taken. `yield_now` could also steal an unrelated job, and the step
+            // would have to wait for its end.
             if rayon::yield_local() != Some(Yield::Executed) {
                 std::thread::yield_now();
             }

@@ -28,7 +28,8 @@ use multiversion::multiversion;
 /// The number of rows in a block. Different threads can compute different blocks.
 pub const BLOCK: usize = 512;
 
-/// A sum below this is stored as 0, since arithmetic on subnormal numbers is slow.
+/// A sum below this is stored as 0, since arithmetic on subnormal numbers is slow. Those start at
+/// about 2e-308, so a stored sum can be multiplied by a weight as small as 1e-17 and stay normal.
 pub const TINY: f64 = 1e-290;
 
 /// The number of rows in a slice: as many doubles as an AVX2 register holds.
@@ -71,6 +72,9 @@ impl SlicedMatrix {
     /// Builds a matrix with `size` rows. `write_row` is called for each row in order. It appends
     /// the row's entries to a list, as pairs of a column and a weight, and returns the row's
     /// constant. The list already holds entries of earlier rows, which must be left as they are.
+    ///
+    /// Every column must be below `size`. Columns and positions of entries are stored as `u32`, and
+    /// must fit.
     pub fn new(
         size: usize,
         mut write_row: impl FnMut(usize, &mut Vec<(u32, f64)>) -> f64,

@@ -1,15 +1,15 @@
 //! Describes a repair to the user: which parameters or transitions change, and from what to what.
 //!
-//! A repair has one *variable* for each value that it may change; `plan.opened.variables` lists
-//! them. They are either the probabilities of single transitions, or the real parameters followed
-//! by the discrete (int and bool) ones.
+//! A repair has one *variable* for each value that it may change, or has *opened*;
+//! `plan.opened.variables` lists them. They are either the probabilities of single transitions, or
+//! the real parameters followed by the discrete (int and bool) ones.
 
 use std::cmp::Reverse;
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::Instance;
 use parasyn_model::number::format;
-use parasyn_model::{Interval, Rational, Side, StateId};
+use parasyn_model::{Rational, Side, StateId};
 use parasyn_problem::repair::TransitionPlace;
 use parasyn_syntax::{Binding, Value};
 use parasyn_verifier::CompiledQuestion;
@@ -100,7 +100,8 @@ fn changed_variables<'a>(
     let mut changed = Vec::<ChangedVariable<'a>>::new();
     for (index, variable) in plan.opened.variables.iter().enumerate() {
         // `variable.new` is a rational function, which is evaluated exactly. So both ends of the
-        // enclosure are equal, and either will do.
+        // enclosure are equal, and either will do. A variable that is undefined at the valuation
+        // has no new value to report.
         if let Ok(enclosure) = instance.value(variable.new)
             && let Some(new) = enclosure.end(Side::Lower).finite()
             && *new != variable.old
@@ -112,11 +113,17 @@ fn changed_variables<'a>(
             });
         }
     }
-    changed.sort_by_cached_key(|variable| {
-        // The key is |new - old|.
-        Reverse(Interval::point(&variable.new - variable.old).abs().lower)
-    });
+    changed.sort_by_cached_key(|variable| Reverse(distance(&variable.new, variable.old)));
     changed
+}
+
+/// `|one - other|`.
+fn distance(one: &Rational, other: &Rational) -> Rational {
+    if one >= other {
+        one - other
+    } else {
+        other - one
+    }
 }
 
 /// The change of a real or a discrete parameter.
@@ -153,9 +160,10 @@ fn transition_changes(
     places: &[TransitionPlace],
     space: &StateSpace,
 ) -> Vec<Change> {
-    // A *move* is one command, or several that synchronise. The model does not record its moves, so
-    // `moves` explores the states again, all in one call. If that fails, the changes are still
-    // reported, without their commands.
+    // A *move* is one command, or several that synchronise. `moves_at` picks the moves of a state
+    // that contribute to one transition. The model does not record its moves, so `moves` explores
+    // the states again, all in one call. If that fails, the changes are still reported, without
+    // their commands.
     let states: Vec<StateId> = changed
         .iter()
         .map(|variable| places[variable.index].state)

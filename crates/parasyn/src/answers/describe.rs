@@ -25,7 +25,8 @@ use crate::answers::parts::{Choice, Decision, ModelSize, PropertyResult, StateRe
 /// A bound is rounded at this many digits beyond the requested precision, so that rounding widens
 /// the bounds by far less than that precision.
 const SPARE_DIGITS: f64 = 3.0;
-/// The numbers of digits that [`short_middle`] tries, in this order. A double holds about 16.
+/// The numbers of significant digits that [`short_middle`] tries, in this order. It starts at 6, so
+/// that wide bounds do not get a coarsely rounded middle. A double holds about 16.
 const MIDDLE_DIGITS: Range<u32> = 6..17;
 /// The digits of a value that is too large or too small for a double.
 const APPROXIMATION_DIGITS: u32 = 7;
@@ -117,15 +118,16 @@ pub fn bound_results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<P
 
 /// The result for the checker's bounds on a value, with as many digits as a certificate states.
 pub fn enclosure_result(property: &str, value: &Enclosure) -> PropertyResult {
-    numeric_result(property, &estimate_of(value), DIGITS)
+    numeric_result(property, &bounds_of(value), DIGITS)
 }
 
 /// The double that [`enclosure_result`] shows for these bounds.
 pub fn shown_value(value: &Enclosure) -> f64 {
-    representative(&estimate_of(value))
+    representative(&bounds_of(value))
 }
 
-fn estimate_of(enclosure: &Enclosure) -> ValueBounds {
+/// The checker's bounds in the verifier's type, which can also hold negative infinity and NaN.
+fn bounds_of(enclosure: &Enclosure) -> ValueBounds {
     ValueBounds::between(Side::BOTH.map(|side| enclosure.end(side).clone()))
 }
 
@@ -179,8 +181,8 @@ fn short_middle(bounds: &ValueBounds) -> Option<Rational> {
         return None;
     }
 
-    // Take the shortest decimal in the middle quarter of the interval, which is within `width / 8`
-    // of its centre.
+    // Round the centre to the fewest of `MIDDLE_DIGITS` that move it by at most `width / 8`, so
+    // that it stays in the middle quarter of the interval.
     let centre: Rational = (&lower + &upper) / Rational::from(2u8);
     let tolerance: Rational = width / Rational::from(8u8);
     for digits in MIDDLE_DIGITS {
@@ -203,7 +205,8 @@ fn bound_text(bounds: &ValueBounds, side: Side, digits: u32) -> String {
     }
 }
 
-/// The result for a number between these bounds, which are rounded outwards to `digits`.
+/// The result for a number between these bounds, which are rounded outwards to `digits`. If their
+/// middle overflows or underflows as a double, it is also given as text, in `approximation`.
 fn numeric_result(property: &str, bounds: &ValueBounds, digits: u32) -> PropertyResult {
     let beyond_doubles: Option<Rational> =
         short_middle(bounds).filter(|middle| !middle.is_zero() && !to_f64(middle).is_normal());
@@ -231,6 +234,7 @@ pub fn property_result(
         ..PropertyResult::default()
     };
     if let Some(number) = &value.number {
+        // The precision 10^-k needs k digits. There are never fewer than a certificate states.
         let digits: u32 = DIGITS.max((SPARE_DIGITS - accuracy.precision.log10()) as u32);
         result = numeric_result(property, number, digits);
         if accuracy.exact && number.is_exact() {
@@ -287,8 +291,8 @@ impl<'a> CommandNames<'a> {
         }
     }
 
-    /// The names of the commands that make up a move, which is one choice of a state. There are
-    /// several if modules synchronise.
+    /// The names of the commands that make up a *move*: one command, or several that synchronise.
+    /// In an MDP each move is a choice, and a Markov chain merges the moves of a state.
     pub fn of_move(&mut self, fired: &Move<'_>) -> Vec<String> {
         fired
             .commands
@@ -335,6 +339,7 @@ pub fn scheduler_at(compiled: &CompiledQuestion, point: &CheckedPoint) -> Option
             let index = *index as usize;
             choices.push(Choice {
                 index,
+                // A choice of an MDP has at most one action, so no separator is needed.
                 action: space.actions_of(available.at(index)).collect(),
                 probability: format(probability),
                 commands: moves

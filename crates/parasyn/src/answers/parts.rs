@@ -45,6 +45,8 @@ pub struct Combinations {
 impl Combinations {
     /// Adds the combinations that were left out to a search's own counts, `covered` and
     /// `evaluated`. `None` without discrete parameters.
+    ///
+    /// `results` knows all combinations (`assignments`), and which of them were left out.
     pub(crate) fn new(
         results: &MemberResults<'_>,
         covered: usize,
@@ -111,8 +113,9 @@ pub struct PropertyResult {
     /// Whether a bound is proven to hold or to fail; `None` for a query.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub holds: Option<bool>,
-    /// A double between the bounds: about their middle, or the point nearest to 0 if they are more
-    /// than a factor of two apart. `None` if there is no number, or the initial states disagree.
+    /// A double between the bounds: about their middle if they have the same sign and are within a
+    /// factor of two, and otherwise the point nearest to 0. `None` if there is no number, or the
+    /// initial states disagree.
     #[serde(
         skip_serializing_if = "Option::is_none",
         serialize_with = "optional_number"

@@ -58,7 +58,7 @@ pub struct Synthesis {
     /// (infeasibility or a bound on the objective), or if the status is unknown.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
-    /// If the status is unknown: the valuation that came closest to meeting the bounds.
+    /// If the status is unknown: the valuation that came closest to meeting the specifications.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub closest: Option<Closest>,
     /// How the geometric program went, if the method reports it.
@@ -86,7 +86,7 @@ pub struct Synthesis {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ObjectiveValue {
-    /// A double between the bounds.
+    /// A double between `lower` and `upper`.
     #[serde(serialize_with = "number")]
     pub value: f64,
     /// A proven lower bound on the value at this valuation.
@@ -117,7 +117,7 @@ pub enum Optimum {
     Unchecked,
 }
 
-/// A valuation that misses some bound.
+/// A valuation that violates some specification.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Closest {
@@ -137,7 +137,7 @@ pub struct GpSummary {
     /// The program lets a distribution sum to less than 1. This is the largest such shortfall at
     /// its solution.
     pub leak: Option<f64>,
-    /// How many bounds the program cannot express.
+    /// How many specifications the program cannot express.
     pub left_out: usize,
     /// The time that it took.
     pub seconds: f64,
@@ -246,7 +246,9 @@ impl ObjectiveValue {
         })
     }
 
-    /// Adds what follows from the proven values of all members of a family.
+    /// Replaces `bound` by the one that follows from the proven values of all members of a family,
+    /// or by `None` if that is infinite. The optimum becomes global if the solution reaches that
+    /// bound.
     pub(crate) fn add_enumeration(&mut self, optimum: &EnumeratedOptimum, good_side: Side) {
         self.bound = optimum
             .bound

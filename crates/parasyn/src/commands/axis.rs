@@ -17,7 +17,8 @@ use crate::answers::parts::Valuation;
 const MAX_POINTS: usize = 1_000_000;
 /// An evenly spaced value is rounded to this many significant digits, if that shifts it little.
 const SHORT_DIGITS: u32 = 4;
-/// How many times the shift from that rounding must fit into one step.
+/// That rounding may shift a value by at most `step / SHIFTS_PER_STEP`, so that the values still
+/// look evenly spaced.
 const SHIFTS_PER_STEP: f64 = 100.0;
 
 /// A value for each axis of a grid, by name.
@@ -37,7 +38,8 @@ pub struct Axis {
 enum AxisValues {
     /// One value, which may be a bool.
     Single(Value),
-    /// `count` values: `from`, `from + step` and so on. They are ints if `is_whole`.
+    /// `count` values: `from`, `from + step` and so on. They are ints if `is_whole`, which says
+    /// that all numbers of the range were written as ints.
     Steps {
         from: Rational,
         step: Rational,
@@ -100,6 +102,8 @@ impl Axis {
                 ..
             } => {
                 let value: Rational = from + step * Rational::from(index);
+                // If `is_whole`, the denominator is 1, and the value lies between two ints, so it
+                // fits.
                 match value.numerator().try_into() {
                     Ok(whole) if *is_whole => Value::Int(whole),
                     _ => Value::Real(value),
@@ -147,7 +151,8 @@ pub fn parse_all(texts: &[Text], run: &Run) -> Result<Vec<Axis>> {
     definitions(texts, run)?.iter().map(Axis::parse).collect()
 }
 
-/// The values of a range. `given` are the two or three numbers of its definition.
+/// The values of a range. `given` are the numbers of its definition: `from:to` with the step 1, or
+/// `from:step:to`. The parser admits no more.
 fn steps(definition: &Definition, given: &[Value]) -> Result<AxisValues> {
     let mut numbers = Vec::<Rational>::new();
     for (value, written) in given.iter().zip(&definition.values) {
@@ -194,8 +199,8 @@ fn steps(definition: &Definition, given: &[Value]) -> Result<AxisValues> {
     })
 }
 
-/// How many of `from`, `from + step` and so on are at most `to`. `None` if that is none, or too
-/// many.
+/// How many of `from`, `from + step` and so on are at most `to`. `None` if the step is not
+/// positive, if `from > to`, or if there are more than [`MAX_POINTS`].
 fn step_count(from: &Rational, step: &Rational, to: &Rational) -> Option<usize> {
     if *step <= Rational::ZERO || from > to {
         return None;

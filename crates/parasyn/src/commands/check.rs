@@ -134,7 +134,9 @@ struct Sweep<'a> {
     input: &'a Input,
     /// How exactly to evaluate.
     options: &'a CheckOptions,
-    /// For `sample`: how many values each parameter gets that is given none.
+    /// Tells the two commands apart. For `sample`, it is the number of values for each parameter
+    /// that the user gave none. It is `None` for `check`, where such a parameter is an error if a
+    /// result depends on it.
     samples: Option<usize>,
     /// The limits of the call.
     run: &'a Run,
@@ -214,7 +216,8 @@ impl Sweep<'_> {
     }
 
     /// Whether an axis that was given as a constant is better treated as a parameter: because its
-    /// derivative is wanted, or because one build can then serve all its values.
+    /// derivative is wanted, or because `sample` can then serve all its values with one build.
+    /// `check` builds a model for each value.
     fn should_stay_open(&self, axis: &Axis) -> bool {
         let benefits_from_staying_open: bool =
             self.options.sensitivity || (self.samples.is_some() && axis.is_ranged());
@@ -250,6 +253,8 @@ impl Sweep<'_> {
 
             let prepared = Prepared::new(&loaded, run);
             let grid = Grid::plan(&prepared, self.input, parameters, self.samples, run)?;
+            // The results of the whole sweep, if every model has this grid and no point is left
+            // out. A stop that comes after that many results has lost nothing, and is not reported.
             let expected_results: usize =
                 axis::point_count(constants.iter().chain(&grid.axes), run)?
                     * loaded.properties.len();
@@ -306,6 +311,9 @@ impl Sweep<'_> {
     }
 
     /// Evaluates one model at the points of its grid in order, until the run is stopped.
+    ///
+    /// Ill-defined points are left out with a warning. But if this model has only one point and is
+    /// ill defined there, the whole call fails with the reason, even in a sweep over constants.
     fn collect_points(
         &self,
         prepared: &Prepared<'_>,
@@ -314,6 +322,8 @@ impl Sweep<'_> {
         collected: &mut Collected,
     ) -> Result<()> {
         for first in (0..grid.point_count).step_by(POINTS_PER_BATCH) {
+            // The first batch is begun even after a stop. A single point then still gets a result
+            // for each property, which reports the stop if it has no value.
             if first > 0 && self.run.budget.check().is_err() {
                 break;
             }
@@ -341,7 +351,7 @@ impl Sweep<'_> {
     }
 
     /// Evaluates the batch that begins with the point numbered `first`. After a stop, its remaining
-    /// points are left out.
+    /// points are left out, unless the grid has only one.
     fn evaluate_batch(
         &self,
         prepared: &Prepared<'_>,
@@ -491,7 +501,8 @@ impl Collected {
         result
     }
 
-    /// The answer. A failure that leaves no other result fails the call.
+    /// The answer. The call fails if there is no result at all, or if there is just one result and
+    /// one failure. Otherwise failures are only listed, even if no result has a value.
     fn into_values(mut self, run: &Run) -> Result<Values> {
         let Some(model) = self.model else {
             let first_failure: Option<Fault> = self.failures.into_iter().next();

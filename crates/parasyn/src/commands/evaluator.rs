@@ -5,6 +5,8 @@
 //! which each query is solved. For a gradient, the solver gives the *adjoints*, which are the
 //! derivatives of the value by the weights. The chain rule turns those into derivatives by the
 //! parameters.
+//!
+//! A `Fault` is the verifier's error, which becomes the public [`Error`] at the end of a call.
 
 use std::fmt;
 use std::sync::Arc;
@@ -80,8 +82,8 @@ pub struct Estimates {
     /// where the model is ill defined or cannot be solved.
     pub values: Vec<f64>,
     /// For each entry of `values` in turn, the derivative by each parameter; empty unless gradients
-    /// were asked for. The derivatives are NaN where the value is not finite, or where a transition
-    /// or a reward evaluates to 0.
+    /// were asked for. The derivatives are NaN where the value is not finite, where a transition or
+    /// a reward that depends on a parameter evaluates to 0, or where the solver fails on them.
     pub gradients: Vec<f64>,
     /// Says if some points were beyond the solver's limits, as where the model is too stiff for a
     /// time bound. Only their own results are NaN.
@@ -302,6 +304,8 @@ impl BuiltModel {
         // Each query's workspace keeps its last solution, as the start for the next point.
         let mut workspaces: Vec<Workspace> =
             vec![Workspace::under(&run.budget); self.queries.len()];
+        // Once the run is stopped, the remaining batches end here. Within a batch, the solvers
+        // check the budget of their workspaces.
         run.budget.check()?;
 
         for point in points.iter().map(AsRef::as_ref) {
@@ -339,7 +343,8 @@ impl BuiltModel {
         Ok(batch)
     }
 
-    /// Sets `value`, and then `gradient` unless that is empty or the value has no derivative.
+    /// Sets `value`, and then `gradient` unless the value may have no derivative. `gradient` comes
+    /// with one entry for each parameter, or empty if no gradient is wanted.
     ///
     /// They are set one after the other, so that the value stays if only the gradient fails.
     fn solve(
@@ -367,6 +372,7 @@ impl BuiltModel {
             return Ok(());
         }
 
+        // `add_derivatives` adds `factor · ∂value/∂f` to the adjoint of each function f.
         let mut adjoints: Vec<f64> = vec![0.0; weights.len()];
         let factor: f64 = 1.0;
         query
@@ -378,6 +384,8 @@ impl BuiltModel {
 }
 
 /// Whether a function's value in floating point has the sign that a condition of the model demands.
+/// Only an equation gets a tolerance, since doubles rarely meet one exactly. A NaN has no sign, and
+/// fails every condition.
 fn has_sign(value: f64, sign: Sign) -> bool {
     match sign {
         Sign::NonNegative => value >= 0.0,

@@ -15,8 +15,8 @@ use parasyn_verifier::{Input, Loaded, Result, Run};
 
 use super::axis::{Axis, GridPoint, point_count};
 
-/// At most this many axes are sampled. With two values on each, the grid is already far too large,
-/// and [`point_count`] rejects it.
+/// At most this many axes are sampled. Omitting the others changes no answer: with two values on
+/// each of these, the grid is already far too large, and [`point_count`] rejects it.
 const MAX_SAMPLED_AXES: usize = 64;
 
 /// A grid over the parameters of one model.
@@ -53,7 +53,11 @@ impl Grid {
                 is_sampled.push(is_needed && range.is_none());
             }
 
+            // If the user gave no region and nothing is sampled, the given points are taken as they
+            // are.
             if !input.region.is_empty() || is_sampled.contains(&true) {
+                // This translates the user's region, and gives a default range to each sampled
+                // parameter that it leaves unbounded.
                 let problem: Problem = region_alone(
                     prepared.loaded,
                     prepared.model(),

@@ -75,8 +75,9 @@ impl Model {
 
 /// The work of [`Model::monotonicity`], under the limits of `run`.
 fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Monotonicity> {
-    // Only the queries matter: `bounds_alone` drops the objective and the start, and
-    // `ignores_bounds` the thresholds.
+    // Only the queries matter. `bounds_alone` drops the objective and the start, and
+    // `ignores_bounds` admits queries without a threshold. No scheduler is sought, so each query is
+    // the minimum or the maximum over all schedulers.
     let input = Input {
         ignores_bounds: true,
         find_scheduler: false,
@@ -90,6 +91,8 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
     // The bisimulation quotient has the same values, and fewer states to order.
     let reduced = ReducedProblem::quotient(&compiled.problem, Effort::Moderate, run);
     let problem: &Problem = &reduced.problem;
+    // These are the parameters along which the region extends. The quotient numbers its parameters
+    // like the original.
     let parameters: Vec<usize> = Volumes::new(&compiled.problem).axes().collect();
     tracing::info!(
         states = problem.model.graph.state_count(),
@@ -97,6 +100,8 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
         "seeking a reachability order for each property"
     );
 
+    // Each title belongs to one specification, and every specification here is a query, so the two
+    // lists stay in step.
     let mut results = Vec::<PropertyTrends>::new();
     for (title, query) in compiled
         .titles

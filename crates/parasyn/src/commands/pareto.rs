@@ -5,6 +5,9 @@
 //!
 //! A model with discrete parameters is a *family*, which has one *member* for each assignment of
 //! values to them. The points of a front may belong to different members.
+//!
+//! The *bounds* are the specifications that every point must meet, such as `P<=0.1 [...]`. A
+//! `Fault` is the verifier's error, which becomes the public [`Error`] at the end of a call.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -160,12 +163,14 @@ fn pareto(
     }
 
     let mut input = Input {
+        // The objectives of the front replace any single objective of the question.
         objective: None,
         front: Some(options.objectives.clone()),
         ..question.input.clone()
     };
     let mut front: Front = search_front(file, &input, question, wanted, run)?;
-    // The answer is final if it has a point, or if the search was stopped.
+    // The answer is final if it has a point, or if the search was stopped, which `reason` then
+    // says.
     if front.status != Status::Unknown || front.reason.is_some() {
         return Ok(front);
     }
@@ -201,7 +206,8 @@ fn pareto(
         });
     }
 
-    // The second search starts from the valuation that the synthesis has found.
+    // The second search starts from the valuation that the synthesis has found. That valuation
+    // meets the bounds, so if the front stays empty, the objectives are at fault.
     input.at = vec![Text::of(Setting::At, &synthesis.valuation.to_text(","))];
     front = search_front(file, &input, question, wanted, run)?;
     if front.status == Status::Unknown && front.reason.is_none() {
@@ -226,6 +232,7 @@ fn search_front(
     let family = Family::of(file, input, run)?;
     let mut search = FrontSearch::new(MemberResults::new(file, input, &family), question.seed, run);
     let found: Vec<FeasiblePoint> = search.search(wanted)?;
+    // A limit of the run comes first. `results.stop` says why the search gave up on some member.
     let search_stop: Option<StopReason> =
         StopReason::of_budget(run).or(search.results.stop.clone().map(StopReason::GivenUp));
 
@@ -238,6 +245,8 @@ fn search_front(
     let shown: Arc<CompiledQuestion> = search.shown_member(&found, &closing)?;
     models.insert(shown.input.assignment.hole_values(), Arc::clone(&shown));
 
+    // These warnings qualify the points. Without any, the caller may turn to a synthesis, which has
+    // warnings of its own.
     if !found.is_empty() {
         for warning in shown.regional_warnings(&closing) {
             run.warn(warning);

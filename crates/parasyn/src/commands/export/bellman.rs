@@ -1,18 +1,25 @@
 //! The Bellman constraints of one specification, in SMT-LIB.
 //!
-//! Graph analysis fixes the value of some states. Each other state s, a *maybe state*, has a
-//! variable x(s), and each of its choices a has the one-step value Q(s, a) = r(s, a) + Σ P(s, a,
-//! t) · x(t). To bound the query's value from above, x(s) ≥ Q(s, a) is demanded, and x(s) ≤ Q(s, a)
-//! to bound it from below. In a Markov chain these become equations.
+//! Graph analysis fixes the value of some states. It takes every probability and reward that
+//! depends on a parameter to be positive. Each other state s, a *maybe state*, has a variable x(s),
+//! and each of its choices a has the one-step value
+//!
+//! ```text
+//! Q(s, a) = r(s, a) + Σ_t P(s, a, t) · x(t).
+//! ```
+//!
+//! To bound the query's value from above, x(s) ≥ Q(s, a) is demanded, and x(s) ≤ Q(s, a) to bound
+//! it from below. In a Markov chain these become equations. A *negated* probability is one minus
+//! that of reaching the target, and x(s) is then that difference.
 //!
 //! If the query picks its own scheduler, the inequality must hold for every choice to bound a
 //! maximum from above or a minimum from below, and otherwise for some choice. If a scheduler σ is
 //! sought, it must hold for the mixture Σ σ(a) · Q(s, a).
 //!
 //! Choices that stay in an end component for ever can satisfy the inequalities with values that are
-//! not true. Where the solver picks the choices, each state therefore has a real *rank*, and a
-//! picked choice must have a successor of lower rank or outside the maybe states. That makes the
-//! scheduler *proper*: it leaves the maybe states almost surely.
+//! not true. Where the solver picks the choices and could exploit this, each state has a real
+//! *rank*, and a picked choice must have a successor of lower rank or outside the maybe states.
+//! That makes the scheduler *proper*: it leaves the maybe states almost surely.
 //!
 //! An upper bound on a reward demands that a sought scheduler reaches the target, but only from the
 //! states that it visits on the way there. Each maybe state then has a Boolean variable *visited*,
@@ -66,13 +73,16 @@ impl<'a> BellmanConstraints<'a> {
             Resolution::SoughtScheduler => analysis_for_any_scheduler(query, table),
         };
         let needs_ranks: bool = match resolution {
-            // The solver picks a choice only where the inequality need hold for just one. If it
-            // holds for every choice, it holds for those of a proper optimal scheduler too.
+            // The solver picks a choice only for a lower bound on a maximum, or an upper bound on a
+            // minimum. (`direction.side()` is `Upper` for a maximum.) Otherwise the inequality
+            // holds for every choice, so it holds for those of a proper optimal scheduler too.
             Resolution::OwnScheduler => {
                 qualitative.may_have_end_components && query.direction.side() != side
             }
             // These bounds claim that the target is reached, so staying in an end component must
-            // not count. The other bounds only become easier to meet if the scheduler stays.
+            // not count. The other bounds need no ranks: a run that stays misses the target, and
+            // its true value (the probability 0, its negation 1, or an infinite reward) meets each
+            // of them.
             Resolution::SoughtScheduler => matches!(
                 (&query.measure, side),
                 (Measure::Probability { negated: false, .. }, Side::Lower)
@@ -82,7 +92,9 @@ impl<'a> BellmanConstraints<'a> {
                     )
             ),
         };
-        // The formulas of the other bounds have a solution in every state, under every scheduler.
+        // The formulas for an upper bound on a reward have no solution in a state from which the
+        // scheduler may miss the target, which is harmless if it never gets there. The formulas of
+        // the other bounds have a solution in every state, under every scheduler.
         let needs_visited: bool = resolution == Resolution::SoughtScheduler
             && matches!(query.measure, Measure::RewardUntil { .. })
             && side == Side::Upper;
@@ -171,7 +183,8 @@ impl<'a> BellmanConstraints<'a> {
         self.qualitative.is_usable(self.query, choice)
     }
 
-    /// The inequality for every choice or for some.
+    /// The inequality for every usable choice or for some. A maybe state has unusable choices only
+    /// if a reward is minimised, and they are then never optimal.
     fn under_own_scheduler(&self, state: StateId) -> String {
         let mut per_choice = Vec::<String>::new();
         for choice in self
@@ -218,7 +231,8 @@ impl<'a> BellmanConstraints<'a> {
         let inequality: String = self.inequality(state, &sum(weighted));
 
         // An unusable choice makes the reward infinite, which meets every lower bound and no upper
-        // one. The choices of a probability are all usable.
+        // one. The choices of a probability are all usable. So this case is a lower bound on a
+        // reward, which needs no ranks.
         if self.side == Side::Lower && !unusable.is_empty() {
             let mut ways: Vec<String> = unusable
                 .iter()
@@ -319,6 +333,10 @@ impl<'a> BellmanConstraints<'a> {
 /// A graph analysis that fixes only the values that no scheduler can change, and rules out the
 /// choices that make a reward infinite. It takes the direction that favours reaching the target:
 /// the maximum of a probability, and the minimum of a negated probability or of a reward.
+///
+/// The result serves for both sides of a bound. Apart from the states that the formula itself
+/// decides, it fixes only states in which even the best scheduler fails: the target is unreachable
+/// or, for a reward, cannot be reached almost surely.
 fn analysis_for_any_scheduler(query: &Query, table: &FunctionTable) -> Qualitative {
     let (direction, side): (Direction, Side) = match query.measure {
         Measure::Probability { negated: false, .. } => (Direction::Maximize, Side::Lower),
@@ -328,8 +346,10 @@ fn analysis_for_any_scheduler(query: &Query, table: &FunctionTable) -> Qualitati
         | Measure::TotalReward { .. } => (Direction::Minimize, Side::Upper),
     };
     // A scheduler may give a choice the probability 0, which is like a transition that vanishes. So
-    // a state from which the target merely can be reached almost surely stays a maybe state. The
-    // `None` says that no transition is certain to stay.
+    // a state from which only some schedulers reach the target almost surely must stay a maybe
+    // state. `for_vanishing` ensures that if `side` is the side that losing the way to the target
+    // can violate; it is not the specification's side. The `None` says that no transition is
+    // certain to stay.
     Qualitative::for_vanishing(
         &Query {
             direction,

@@ -1,5 +1,7 @@
 //! The options and the answer of `export`, and the choice of what to write: a model, a question or
 //! a solution.
+//!
+//! A `Fault` is the verifier's error, which becomes the public [`Error`] at the end of a call.
 
 use parasyn_checker::CheckedPoint;
 use parasyn_model::{Condition, Rational};
@@ -114,6 +116,7 @@ fn export_question(file: &ModelFile, question: &Question, run: &Run) -> Result<E
             ),
         );
     }
+    // The script asks only for feasibility, so `bounds_alone` drops any objective.
     let compiled: CompiledQuestion = compile(file, &question.bounds_alone(), run)?;
     require_bounds(&compiled)?;
 

@@ -193,6 +193,7 @@ fn reward_name_line(names: &[&str], run: &Run) -> String {
         while !is_readable(&written) || taken.contains(&written) {
             written.insert(0, '_');
         }
+        // An unnamed structure has no name to lose, so it needs no warning.
         if !name.is_empty() {
             run.warn(format!(
                 "DRN cannot hold the reward name {name:?}, so it is written as {written:?}"
@@ -210,6 +211,7 @@ fn is_readable(name: &str) -> bool {
     !name.contains(splits_a_name) && !name.starts_with("//") && !name.starts_with('@')
 }
 
+/// Whether Storm may take this character for the end of a name.
 fn splits_a_name(character: char) -> bool {
     character.is_whitespace() || character.is_control()
 }

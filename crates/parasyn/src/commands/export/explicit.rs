@@ -1,7 +1,8 @@
 //! PRISM's explicit files: transitions (`.tra`), labels (`.lab`), states (`.sta`) and rewards
 //! (`.srew` and `.trew`).
 //!
-//! PRISM reads no fractions in them, so all numbers are written as decimals.
+//! PRISM reads no fractions in them, so numbers are written as rounded decimals. An entry that
+//! still depends on a parameter is written as its expression.
 //!
 //! The states are numbered as in the [`Snapshot`]. [`Snapshot::origin`] gives a state's number in
 //! the built model, which holds the values of its variables. A *weight* is the probability or rate
@@ -73,6 +74,7 @@ fn transition_table(snapshot: &Snapshot<'_>, column: Column<'_>) -> String {
             } else {
                 state.to_string()
             };
+            // A line without an action would end in a space, which `trim_end` removes below.
             let action: &str = match column {
                 Column::Weights if is_mdp => snapshot.action(choice),
                 Column::Weights | Column::Rewards(_) => "",

@@ -5,6 +5,11 @@
 //! Verification of Parametric MDPs* (TACAS 2017). It has a variable for each parameter, for each
 //! state of each specification and, if a scheduler is sought, for each choice. As there, every
 //! transition must stay positive, so one graph analysis holds for all solutions.
+//!
+//! That analysis also takes every reward that depends on a parameter to be positive, which the
+//! script does not assert. This matters only for a total reward, `R [C]`. If such a reward is
+//! earned for ever, the script takes the total to be infinite, even at a valuation that makes the
+//! reward 0.
 
 use parasyn_model::function::Node;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, Sign};
@@ -223,7 +228,8 @@ impl Script<'_> {
         format!("(/ {} {denominator})", product(numerator))
     }
 
-    /// Asserts the region's equations and constraints, and that no transition vanishes.
+    /// Asserts the domain's equations and constraints, and that no transition vanishes. The domain
+    /// combines the user's region with the conditions under which the model is well defined.
     fn assert_region(&mut self) {
         let domain: &Domain = &self.problem.domain;
         // The region's equations are stored in solved form, as `parameter = function`.
@@ -269,8 +275,10 @@ impl Script<'_> {
         }
     }
 
-    /// Asserts the specification at `index`. `query` is its query after [`Query::unfolded`].
+    /// Asserts the specification at `index`, for every initial state. `query` is its query after
+    /// [`Query::unfolded`].
     fn assert_query(&mut self, index: usize, specification: &Specification, query: &Query) {
+        // `value <= threshold` follows from an upper bound on the value, and `>=` from a lower one.
         let side: Side = specification.relation.side();
         let constraints = BellmanConstraints::new(
             index,

@@ -75,8 +75,8 @@ struct NumberText {
 }
 
 impl<'a> Snapshot<'a> {
-    /// `model` is that of `loaded`, perhaps with more parameters. Fails if it is ill defined at the
-    /// given values.
+    /// `model` is that of `loaded`, perhaps with more functions and parameters, such as those of a
+    /// repair. Fails if the given values alone make it ill defined.
     pub fn new(
         loaded: &'a Loaded,
         model: &Model,
@@ -151,7 +151,8 @@ impl<'a> Snapshot<'a> {
         self.origins.get(state.index()).copied().unwrap_or(state)
     }
 
-    /// A function's image as a decimal, a fraction or an expression.
+    /// A function's image as a decimal, a fraction or an expression. The function must be 0, or a
+    /// transition, an exit rate or a reward of this snapshot; any other has no text.
     pub fn exact(&self, function: FunctionId) -> &str {
         &self.texts[function.index()].exact
     }
@@ -174,10 +175,11 @@ impl<'a> Snapshot<'a> {
             .filter(|&(_, weight)| !self.is_zero(weight))
     }
 
-    /// The action of a choice. It is empty if the choice has none, or merges moves with different
-    /// actions.
+    /// The action of a choice. It is empty if the choice has none, if it merges commands with
+    /// different actions, or if a scheduler was applied.
     pub fn action(&self, choice: ChoiceId) -> &str {
-        // Under a scheduler, the choices are no longer those of the built model.
+        // `origins` is filled only under a scheduler, where the choices are no longer those of the
+        // built model.
         if !self.origins.is_empty() {
             return "";
         }
@@ -241,8 +243,8 @@ fn apply_scheduler(
     chain.origins
 }
 
-/// A CTMC is held as its embedded DTMC and its exit rates, but the files have the rates R(s,
-/// t) = P(s, t) · E(s).
+/// Replaces the probabilities of a CTMC by its rates R(s, t) = P(s, t) · E(s), which the files
+/// have. The model holds a CTMC as its embedded DTMC P and its exit rates E.
 fn restore_rates(model: &mut Model) {
     let graph: &Graph = &model.graph;
     // Each state of a CTMC has one choice, which has the state's number.
@@ -394,10 +396,13 @@ fn resolve_signs(
     instantiation: Instantiation<'_>,
     run: &Run,
 ) {
+    // The ranges come only from linear conditions on a single parameter. So they may be wider than
+    // the region, which can only leave more absolute values unresolved.
+    let conditions: Vec<Condition> = [instantiation.region, &model.conditions].concat();
+
     // An unbounded range is cut off just beyond the largest double. That loses nothing for a tool
     // that reads the file and computes in doubles.
     let far = Rational::from(10u8).pow(EXPONENT_BEYOND_DOUBLES);
-    let conditions: Vec<Condition> = [instantiation.region, &model.conditions].concat();
     let mut ranges = Vec::<Interval>::new();
     for [lower, upper] in stated_ends(&model.functions, &conditions, instantiation.valuation.len())
     {

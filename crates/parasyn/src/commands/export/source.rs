@@ -76,7 +76,8 @@ fn as_drn(compiled: &CompiledQuestion, valuation: &[Rational], run: &Run) -> Res
 }
 
 /// The value of a constant: from the solution if it is a real parameter, and else from the
-/// question's definitions. `None` if neither has one, so that its declaration stays as it is.
+/// constants that the model was built with, which include the discrete parameters. `None` if
+/// neither has one, so that its declaration stays as it is.
 fn value_of(name: &str, compiled: &CompiledQuestion, valuation: &[Rational]) -> Option<Value> {
     if let Some(parameter) = compiled
         .problem
@@ -124,7 +125,7 @@ fn prism_text(value: &Value) -> String {
         // PRISM reads digits alone as an int, which has 32 bits. So a larger whole number gets `.0`
         // appended.
         Value::Real(number) => with_point_beyond(&format(number), i32::MAX as u64),
-        // The language has no literal for NaN or infinity.
+        // `Special` is NaN or an infinity, for which the language has no literal.
         Value::Special(number) if number.is_nan() => "0/0".into(),
         Value::Special(number) => format!("{}/0", number.signum()),
         Value::Bool(_) | Value::Int(_) => value.to_string(),

@@ -78,6 +78,8 @@ impl Chain {
             .unwrap_or(alone);
 
         let query: Query = match &problem.specifications[0].quantity {
+            // `average` is `Some` for a long-run average, which has no unfolding and is kept as it
+            // is.
             Quantity::Query(query) if query.average().is_some() && best_at.is_some() => {
                 return Err(Error::unsupported(
                     "closed forms of the long run of a model with choices",
@@ -106,7 +108,8 @@ impl Chain {
     }
 
     /// Resolves the choices as an optimal scheduler does at this valuation. Fails if no such
-    /// scheduler is found.
+    /// scheduler is found. Its value need only [`agree`] with the optimum, so it may be worse by
+    /// the share [`TOLERANCE`].
     fn under_best_scheduler(self, valuation: &[Rational], run: &Run) -> Result<Chain> {
         let table: &FunctionTable = &self.problem.model.functions;
         let policy: Vec<usize> = DoublesThenExact
@@ -225,12 +228,15 @@ impl Chain {
         })
     }
 
-    /// The checker's value of the query in the initial state.
+    /// The checker's value of the query in the initial state. With [`Exactness::Approximate`], it
+    /// is the lower end of the checker's bounds.
     fn value(&self, point: &[Rational], exactness: Exactness, run: &Run) -> Result<Extended> {
         let precision: f64 = match exactness {
             Exactness::Exact => 0.0,
             Exactness::Approximate => TOLERANCE / 10.0,
         };
+        // `suffices` tells one solve when to stop, and `precision` limits the final bounds. The
+        // request has no `run` to report its stages to, since points are tested in parallel.
         let request = PrecisionRequest {
             roots: self.query.graph.initial(),
             exact: exactness == Exactness::Exact,
@@ -274,7 +280,7 @@ fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Quer
     // The classes describe the query's value, with any negation already applied. So the new query
     // is not negated, and its target is the states of value 1. For a reward the target is the
     // states of value 0; a state of infinite value is absorbing and no target, so it stays
-    // infinite.
+    // infinite. The rewards that were pushed for these absorbing states thus change no value.
     let measure: Measure = if query.is_probability() {
         Measure::Probability {
             allowed: states_of_class(StateClass::Maybe, &qualitative, graph),

@@ -192,6 +192,7 @@ fn function(
             result.get_or_insert_with(|| FunctionResult::of_circuit(&circuit, names));
             circuits.push(circuit);
         }
+        // `result` is always `Some` by now.
         results.extend(result);
     }
 
@@ -234,7 +235,7 @@ fn warn_of_inaccuracy(accuracy: Accuracy, options: &FunctionOptions, run: &Run) 
 }
 
 /// The valuation at which the scheduler is to be best, which the user must give. `None` for a model
-/// without choices.
+/// without choices, where any values of real parameters in [`Question::at`] are ignored.
 fn scheduler_valuation(
     loaded: &Loaded,
     problem: &Problem,

@@ -17,7 +17,8 @@ use parasyn_verifier::{Error, Loaded, Result};
 
 use crate::question::{missing_query, unbounded};
 
-/// The number of test points. Two different rational functions agree at a random point only rarely.
+/// The number of test points that are sought; fewer are used if the draws run out. Two different
+/// rational functions agree at a random point only rarely.
 const TEST_POINTS: usize = 4;
 /// At most this many random points are drawn to find them.
 const MAX_DRAWS: i64 = 2_000;
@@ -33,8 +34,9 @@ const LARGEST_RATE: i64 = 1_000;
 /// Test values of probability parameters are first sought below this.
 const LARGEST_PROBABILITY: i64 = 1;
 
-/// A problem with one specification for each query, whose domain has only valuations at which no
-/// transition vanishes. The specifications only carry the queries: their bounds always hold.
+/// A draft of a problem with one specification for each query. [`Draft::finish`] gives it a domain,
+/// which has only valuations at which no transition vanishes. The specifications only carry the
+/// queries: their bounds are placeholders.
 pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
     if loaded.space.model.graph.initial().len() > 1 {
         return Err(Error::unsupported(
@@ -46,8 +48,8 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
     }
 
     // So far the model's conditions, such as `1 - p >= 0`, come from its transitions. `translate`
-    // adds those of the rewards that a query uses. They stay weak, since a reward of 0 does not
-    // change the graph.
+    // adds those of the rewards that a query uses. Those keep their `>=`, since a reward of 0 does
+    // not change the graph.
     let mut model: Model = loaded.space.model.clone();
     make_strict(&mut model.conditions);
 
@@ -56,7 +58,8 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
         let query: Query = translate(term, loaded, &mut model)?;
-        // A direct query is one whose Bellman equations can be read off its graph and its measure.
+        // A direct query has no step or time bound, and is no long-run average. The others may have
+        // the measure `TotalReward` too, but their values stay finite.
         has_total_reward |=
             matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
         specifications.push(unbounded(query));
@@ -122,8 +125,9 @@ fn ranges_up_to(largest: i64) -> Defaults {
     Defaults {
         probability_range: Interval::new(Rational::ZERO, ratio(largest, 1)),
         other_range: Some(Interval::new(Rational::ZERO, ratio(LARGEST_RATE, 1))),
-        // The two flags keep the ranges from being widened to a distant end, which would leave few
-        // random points in the domain.
+        // Both flags keep a range from being widened, which would leave few random points in the
+        // domain. Without `is_margin_chosen`, a parameter such as the `n` of `1/n` would lose its
+        // upper end. Without `measures_volume`, an arbitrary huge number would replace a lost end.
         is_margin_chosen: true,
         starts: Vec::new(),
         measures_volume: true,
@@ -171,6 +175,7 @@ impl TestedQueries {
 /// The random valuation of this `draw`, or `None` if it is outside the problem's domain.
 fn random_point(problem: &Problem, draw: i64, random: &mut Rng) -> Option<Vec<Rational>> {
     // Later draws crowd towards the lower corner, where many parameters can sum to less than 1.
+    // The position in each range is `k / denominator` with `0 < k < SHARE_DENOMINATOR`.
     let denominator: u64 = (SHARE_DENOMINATOR * (1 + draw / DRAWS_PER_SCALE)).unsigned_abs();
     let domain: &Domain = &problem.domain;
     let mut valuation = Vec::<Rational>::new();
