@@ -46,7 +46,9 @@ pub fn norm(coefficients: &[f64]) -> f64 {
 /// An upper bound on a sum.
 #[inline(always)]
 pub fn sum_up<const N: usize>(terms: [f64; N]) -> f64 {
-    // There are N additions, with that of the error term: exact sum <= computed sum + N ε Σ |term|.
+    // There are N additions, with that of the error term:
+    // `exact sum <= computed sum + N ε Σ |term|`. `UNDERFLOW` is not needed, since an addition
+    // whose result is subnormal is exact.
     let size: f64 = terms.iter().map(|term| term.abs()).sum();
     or_infinite(terms.iter().sum::<f64>() + N as f64 * f64::EPSILON * size)
 }

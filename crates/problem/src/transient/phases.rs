@@ -53,10 +53,11 @@ pub struct Phase {
     pub length: Length,
     /// The states whose value is computed from their successors.
     pub moving: StateSet,
-    /// A state outside `moving` has the value 1 if it is in this set, and 0 otherwise. In discrete
-    /// time, this holds only after the first backward step, which still reads the values from
-    /// before this phase. So for `A U[a,b] T`, a state in `T` but not in `A` counts as 1 at step
-    /// `a`, and as 0 at earlier steps.
+    /// A state outside `moving` has the value 1 if it is in this set, and 0 otherwise. The set may
+    /// also contain moving states, for which it means nothing. In discrete time, this holds only
+    /// after the first backward step, which still reads the values from before this phase. So for
+    /// `A U[a,b] T`, a state in `T` but not in `A` counts as 1 at step `a`, and as 0 at earlier
+    /// steps.
     pub fixed_at_one: StateSet,
 }
 
@@ -103,8 +104,8 @@ impl Durations {
 
 impl TransientPhases {
     /// The phases of `query`, which must have a step bound or a time bound. `possible` says for
-    /// each function of the model whether it may be above zero. Transitions whose function cannot
-    /// be are ignored in the graph analysis.
+    /// each function of the model whether it may be above zero. The graph analysis uses only the
+    /// transitions with such a function.
     pub fn new(query: &Query, possible: &[bool]) -> TransientPhases {
         let Measure::Probability {
             allowed,
@@ -121,10 +122,12 @@ impl TransientPhases {
             graph: &query.graph,
             positive: possible,
         };
-        // The states with a path through `allowed` to `target`. Every choice may be used.
+        // The states with a path through `allowed` to `target`. Every choice may be used, so from
+        // any other state no scheduler reaches the target, whether it minimises or maximises.
         let can_reach: StateSet =
             positive_graph.attract(target, allowed, Quantifier::SomeChoice, |_choice| true);
-        let undecided: StateSet = allowed.intersection(&can_reach);
+        // This includes the allowed target states, since a run must go on from them before `a`.
+        let allowed_and_reaching: StateSet = allowed.intersection(&can_reach);
 
         let durations = Durations::of(query);
         let mut phases = Vec::<Phase>::new();
@@ -132,7 +135,8 @@ impl TransientPhases {
             // Within the interval, reaching the target decides the formula.
             Some(length) => {
                 // A fixed state outside the target violates the formula, so it has the value 1
-                // exactly if the probability is negated.
+                // exactly if the probability is negated. The same holds of a moving state when the
+                // time is up, so this set also gives the terminal values.
                 let fixed_at_one: StateSet = if *negated {
                     target.complement()
                 } else {
@@ -140,7 +144,7 @@ impl TransientPhases {
                 };
                 phases.push(Phase {
                     length,
-                    moving: undecided.intersection(&target.complement()),
+                    moving: allowed_and_reaching.intersection(&target.complement()),
                     fixed_at_one: fixed_at_one.clone(),
                 });
                 TerminalValues::Indicator(fixed_at_one)
@@ -153,7 +157,7 @@ impl TransientPhases {
         if let Some(length) = durations.delay {
             phases.push(Phase {
                 length,
-                moving: undecided,
+                moving: allowed_and_reaching,
                 fixed_at_one: StateSet::from_fn(target.capacity(), |_| *negated),
             });
         }
@@ -173,8 +177,12 @@ impl TransientPhases {
     }
 
     /// The one phase of a reward, which is instantaneous if it has a delay and cumulative
-    /// otherwise. In discrete time, `R(I=0)` has no delay and a horizon of one step. It is treated
-    /// as cumulative, which gives the same value: the reward of the first state.
+    /// otherwise.
+    ///
+    /// In discrete time, `R(I=a)` is stored as the reward of one step after the delay `a`. The
+    /// terminal values stand for that step, so the horizon is ignored. `R(I=0)` has no delay, and
+    /// so is treated as cumulative over one step, which gives the same value: the reward of the
+    /// first state.
     fn of_reward(query: &Query) -> TransientPhases {
         let everywhere = StateSet::full(query.graph.state_count());
         let nowhere: StateSet = everywhere.complement();

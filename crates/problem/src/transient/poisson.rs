@@ -18,15 +18,16 @@ const MAX_MEAN: f64 = 1e9;
 pub struct Poisson {
     /// The expected count.
     pub mean: f64,
-    /// The least count that has a weight.
+    /// The least count that has a weight. If there are no weights, the counts below this are
+    /// negligible, and nothing is known of the others.
     pub first: u64,
-    /// The weights of the counts from `first` on. Empty if the mean is too large; the counts below
-    /// `first` are then still negligible.
+    /// The weights of the counts from `first` on. Empty if the mean is too large.
     weights: Vec<f64>,
     /// `|true - computed| <= error · computed`, for each weight that is kept, and for a sum of
     /// non-negative terms with these weights.
     pub error: f64,
-    /// An upper bound on `Σ w(k)` and on `Σ k · w(k)`, over the counts that are left out.
+    /// An upper bound on `Σ w(k)` and on `Σ k · w(k)`, over the counts that are left out. If there
+    /// are no weights, it covers only the counts below `first`.
     pub dropped: f64,
 }
 
@@ -117,7 +118,8 @@ impl Poisson {
         Some(self.first + last_index as u64)
     }
 
-    /// The probability of this count, or 0 if it is left out.
+    /// The probability of this count, or 0 if it is left out. If there are no weights, that 0 is
+    /// accurate only for a count below `first`.
     #[inline]
     pub fn weight(&self, count: u64) -> f64 {
         let Some(index) = count.checked_sub(self.first) else {
@@ -130,9 +132,9 @@ impl Poisson {
     pub fn beyond(&self, count: u64) -> FurtherSteps {
         debug_assert!(!self.weights.is_empty() || count < self.first);
 
-        // Here N > count is certain but for the dropped weights, so nothing need be summed. The
-        // condition keeps `count` below half of the mean, so that the difference does not suffer
-        // from cancellation.
+        // Here N > count is certain but for the dropped weights, so nothing need be summed. That
+        // holds of every count below `first`. But `first / 2` also keeps `count` below half of the
+        // mean, so that `mean - count` does not suffer from cancellation.
         if count < self.first / 2 || self.weights.is_empty() {
             return FurtherSteps {
                 probability: 1.0,

@@ -20,9 +20,9 @@ use crate::taylor::polynomials::monomials::Monomials;
 use crate::taylor::polynomials::multiplier::Multipliers;
 use crate::taylor::rounding::{UNDERFLOW, norm};
 
-/// The rounds of `iterated_series`, for each degree. If high terms are dropped, one round for each
-/// degree gives the final polynomial. If they are economised, further rounds go on improving it, so
-/// this trades time for accuracy.
+/// `iterated_series` takes this many rounds times the degree. If high terms are dropped, one round
+/// for each degree gives the final polynomial. That method is used if they are economised, where
+/// further rounds go on improving it, so this trades time for accuracy.
 const ROUNDS_PER_DEGREE: usize = 8;
 /// For [`Multipliers::rounding`]: a coefficient passes through no operations besides those of the
 /// product itself.
@@ -36,7 +36,10 @@ pub struct TaylorModel {
     pub coefficients: Vec<f64>,
     /// `|function - polynomial| <= error` all over the box.
     pub error: f64,
-    /// A lower and an upper bound on the function. An intermediate result has infinite ones.
+    /// A lower and an upper bound on the function, from interval arithmetic. Only the results of
+    /// [`Modeller::model_all`] are sure to have finite ones, and a computed sum or product does
+    /// not. So a reciprocal or an absolute value, which needs the range, is taken only of such a
+    /// result.
     pub range: [f64; 2],
 }
 
@@ -66,14 +69,14 @@ impl TaylorModel {
     }
 
     /// The model `middle + radius · x` of the parameter that is axis number `axis`, from its
-    /// constant model.
+    /// constant model, whose coefficient is the middle and whose error is the radius.
     fn of_axis(axis: usize, constant: &TaylorModel) -> TaylorModel {
         let mut coefficients: Vec<f64> = vec![0.0; axis + 2];
         coefficients[0] = constant.coefficients[0];
         coefficients[1 + axis] = constant.error;
 
-        // The middle and the radius are each off by a few roundings of the larger end:
-        // |middle - exact middle| + |radius - exact radius| <= 8 ε · max(|lower|, |upper|) + UNDERFLOW.
+        // The middle and the radius are each off by a few roundings of the larger end. Their two
+        // errors sum to at most `8 ε · max(|lower|, |upper|) + UNDERFLOW`.
         let [lower, upper] = constant.range;
         let error: f64 = 8.0 * f64::EPSILON * lower.abs().max_or_nan(upper.abs()) + UNDERFLOW;
         TaylorModel {
@@ -138,7 +141,8 @@ impl<'a> Modeller<'a> {
             }
 
             // A polynomial replaces the constant model only if its error is smaller. An infinite or
-            // NaN error fails that test.
+            // NaN error fails that test. None is tried for a function that is constant on the box,
+            // or if the constant is the only monomial.
             let operands = Operands {
                 selection,
                 models: &models,
@@ -161,19 +165,19 @@ impl<'a> Modeller<'a> {
     }
 
     /// The model of a function from those of its operands, where `node` is its outermost operation.
-    /// `None` if only the `constant` model is available, as for a root or a parameter that is no
-    /// axis.
+    /// `constant_model` is the function's own constant model. `None` if only that is available, as
+    /// for a root or a parameter that is no axis.
     fn model_of_node(
         &self,
         node: &Node,
         operands: &Operands<'_>,
         axes: &[usize],
-        constant: &TaylorModel,
+        constant_model: &TaylorModel,
     ) -> Option<TaylorModel> {
         match node {
             Node::Parameter(parameter) => {
                 let axis: usize = axes.binary_search(&(*parameter as usize)).ok()?;
-                Some(TaylorModel::of_axis(axis, constant))
+                Some(TaylorModel::of_axis(axis, constant_model))
             }
             Node::Sum { constant, terms } => Some(
                 self.sum(
@@ -222,7 +226,8 @@ impl<'a> Modeller<'a> {
         let mut coefficients: Vec<f64> = vec![to_f64(constant)];
 
         // `size` is |constant| + Σ |factor| · ‖p‖, and `carried` is the error that the terms bring
-        // with them. `operations` counts the roundings of one term, which are n + 2 in the end.
+        // with them. `operations` counts the roundings of one term, which for n terms are those of
+        // its factor, of one product and of n additions.
         let mut size: f64 = coefficients[0].abs();
         let mut carried: f64 = 0.0;
         let mut operations: f64 = 2.0;
@@ -240,8 +245,7 @@ impl<'a> Modeller<'a> {
             operations += 1.0;
         }
 
-        // Each of n terms passes through its factor's rounding, a product and n additions:
-        // |sum - polynomial| <= carried + (n + 2) ε (size + carried).
+        // |sum - polynomial| <= carried + (n + 2) ε (size + carried)
         self.with_error(
             coefficients,
             carried + operations * f64::EPSILON * (size + carried),
@@ -254,18 +258,20 @@ impl<'a> Modeller<'a> {
         // padded with zeros.
         let mut padded: Vec<f64> = second.coefficients.clone();
         padded.resize(self.multipliers.lanes, 0.0);
-        let factors =
+
+        // The positions of the first polynomial's terms, apart from its constant.
+        let monomials_of_first =
             (1..first.coefficients.len()).filter(|&monomial| first.coefficients[monomial] != 0.0);
 
-        // Multiply it by each term of the first. `truncated` bounds what is lost with the terms
-        // beyond the degree.
+        // Multiply the second polynomial by each term of the first. `truncated` bounds what is lost
+        // with the terms beyond the degree.
         let mut coefficients: Vec<f64> = scaled(&padded, first.coefficients[0]);
         let mut truncated: f64 = 0.0;
-        for factor in factors.clone() {
-            let cofactor: Vec<f64> = scaled(&padded, first.coefficients[factor]);
+        for monomial in monomials_of_first.clone() {
+            let cofactor: Vec<f64> = scaled(&padded, first.coefficients[monomial]);
             truncated += self
                 .multipliers
-                .by(factor)
+                .by(monomial)
                 .add_product(&cofactor, &mut coefficients);
         }
 
@@ -276,11 +282,14 @@ impl<'a> Modeller<'a> {
             .rposition(|&coefficient| coefficient != 0.0);
         coefficients.truncate(1 + last.unwrap_or(0));
 
-        // |f₁ f₂ - p₁ p₂| <= e₁ (‖p₂‖ + e₂) + ‖p₁‖ e₂, and |p₁ p₂ - polynomial| <= truncated + rounding · ‖p₁‖ ‖p₂‖.
+        // |f₁ f₂ - p₁ p₂| <= e₁ (‖p₂‖ + e₂) + ‖p₁‖ e₂, and
+        // |p₁ p₂ - polynomial| <= truncated + rounding · ‖p₁‖ ‖p₂‖.
         let first_norm: f64 = norm(&first.coefficients);
         let second_norm: f64 = norm(&second.coefficients);
         let carried: f64 = first.error * (second_norm + second.error) + first_norm * second.error;
-        let rounding: f64 = self.multipliers.rounding(factors, NO_FURTHER_OPERATIONS);
+        let rounding: f64 = self
+            .multipliers
+            .rounding(monomials_of_first, NO_FURTHER_OPERATIONS);
         self.with_error(
             coefficients,
             truncated + carried + rounding * first_norm * second_norm,
@@ -318,6 +327,7 @@ impl<'a> Modeller<'a> {
             ratio: self.sum(&Rational::ONE, [(function, -at_centre)]),
             least_magnitude,
         };
+        // Both ways are sound. Iterating beyond the degree improves only an economised polynomial.
         Some(match self.multipliers.truncation {
             Truncation::Dropped => self.truncated_series(&series),
             Truncation::Economised => self.iterated_series(function, &series),

@@ -5,9 +5,15 @@
 //! polynomial and a bound on its error over the box. The value of a state is `u = U + ρ`, a
 //! polynomial plus a number, the *remainder*.
 //!
+//! The results hold only at those points of the box where no weight or reward is negative, as in
+//! any well-defined model. Ranges are therefore cut off at 0, and a weight that is nowhere positive
+//! counts as 0.
+//!
 //! A row is evaluated in differences from one state, its *pivot*: `r + Σ w(t) (u(t) - u(pivot))`.
-//! An edge to the pivot drops out. Whatever the values have in common cancels before it is
-//! multiplied, and so causes no truncation error.
+//! Probabilities sum to 1, so with them this is the value after one step, minus `u(pivot)`. With
+//! rates, the pivot is the row's own state, and this is the derivative by time. An edge to the
+//! pivot drops out. Whatever the values have in common cancels before it is multiplied, and so
+//! causes no truncation error.
 //!
 //! The sum has two parts. `r + Σ w(t) (U(t) - U(pivot))` is again a polynomial, up to an error.
 //! `Σ w(t) (ρ(t) - ρ(pivot))` is bounded from above, by taking each weight at the end of its range
@@ -159,7 +165,8 @@ fn indices(range: &Range<u32>) -> Range<usize> {
 impl<'a> TaylorRows<'a> {
     /// Models the functions over the box `ranges`, by polynomials in the parameters `axes`. There
     /// are no rows as yet. `None` if the axes do not increase, if a function may be undefined in
-    /// the box, or if the polynomials are too large.
+    /// the box, or if the polynomials exceed the limits on axes and degree or have more
+    /// coefficients than the last entry of `LANES`.
     pub fn new(
         rates: &'a Rates,
         ranges: &[Interval],
@@ -219,7 +226,7 @@ impl<'a> TaylorRows<'a> {
 
     /// An estimate of a rate or a reward at the box's centre, not scaled: the constant coefficient
     /// of its model, or the middle of its range if that coefficient is not strictly inside the
-    /// range.
+    /// range. So a function whose range is more than a point is not estimated as 0.
     pub fn centre(&self, function: FunctionId) -> f64 {
         let [lower, upper] = self.range(function);
         let centre: f64 = self.model(function).coefficients[0];
@@ -245,12 +252,13 @@ impl<'a> TaylorRows<'a> {
 
         let first_group: usize = self.groups.len();
         self.push_groups(&transitions);
-        let factors = self.groups[first_group..]
+
+        // Before a coefficient is multiplied by a monomial, it is summed over the transitions.
+        let additions: usize = self.rates.graph.row(choice).len();
+        let monomials = self.groups[first_group..]
             .iter()
             .map(|group| group.monomial as usize);
-        let rounding: f64 = self
-            .multipliers
-            .rounding(factors, self.rates.graph.row(choice).len());
+        let rounding: f64 = self.multipliers.rounding(monomials, additions);
 
         let first_edge: usize = self.edges.len();
         for (successor, function) in transitions {
@@ -335,6 +343,7 @@ impl<'a> TaylorRows<'a> {
     /// A range that is not negative, times the scale and rounded outwards.
     fn scaled(&self, range: [f64; 2]) -> [f64; 2] {
         let [lower, upper] = range;
+        // These products are exact, so they need no widening.
         if self.scale == 1.0 || upper == 0.0 {
             return range;
         }
@@ -391,8 +400,9 @@ impl<'a> TaylorRows<'a> {
     /// A polynomial for `r + Σ w(t) (U(t) - U(pivot))`, with `r` only if `accumulates_reward`, and
     /// how far it may be from that in the box. `value` gives a state's polynomial and its norm.
     ///
-    /// The error is large enough to include one more rounding of each coefficient of the result, as
-    /// when the caller adds `U(pivot)`. After an overflow it is infinite or a NaN.
+    /// The error also covers `ε/2 · ‖result‖`, where ε is `f64::EPSILON`. A caller that adds
+    /// `U(pivot)` to the result must therefore account only for the further rounding error
+    /// `ε/2 · ‖U(pivot)‖`. After an overflow the error is infinite or a NaN.
     #[inline(always)]
     pub(crate) fn apply_to_polynomials<'b, const N: usize>(
         &self,
@@ -432,7 +442,7 @@ impl<'a> TaylorRows<'a> {
             }
         }
 
-        // The inequality for each edge is stated with `Edge`.
+        // Each edge adds the right-hand side of the inequality in the documentation of `Edge`.
         for edge in &self.edges[indices(&row.edges)] {
             let (of_target, target_norm) = value(edge.target);
             error += edge.error_per_norm * (target_norm + pivot_norm);
@@ -461,7 +471,7 @@ impl<'a> TaylorRows<'a> {
     }
 
     /// An upper bound on `start + Σ w(t) (ρ(t) - ρ(pivot))`, for each of `K` kinds of remainder `ρ`
-    /// at once.
+    /// at once, such as those of a lower and of an upper bound.
     ///
     /// `start` may be a rounded sum. `start_size` is then the sum of the absolute values of its
     /// terms, and else `|start|`. It enters only the rounding error. After an overflow a bound is

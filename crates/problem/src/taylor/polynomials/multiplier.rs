@@ -33,7 +33,8 @@ pub struct Multipliers {
     pub monomials: Arc<Monomials>,
     /// The polynomials are padded with zeros to this many coefficients: 1, or whole chunks.
     pub lanes: usize,
-    /// Whether terms beyond the degree are dropped or economised.
+    /// Whether terms beyond the degree are dropped or economised. Above `MAX_ECONOMISED_DEGREE`
+    /// they are dropped in either case.
     pub truncation: Truncation,
     by_monomial: Vec<OnceLock<Multiplier>>,
 }
@@ -96,7 +97,7 @@ pub struct Multiplier {
     chunks: Vec<Vec<Contribution>>,
     /// For each monomial, the loss of its product.
     losses: Vec<f64>,
-    /// The most additions to one coefficient of the product.
+    /// The most contributions to one chunk, and so a bound on the additions to one coefficient.
     additions: usize,
     /// The greatest sum of one monomial's absolute weights, and at least 1. A product's norm is at
     /// most this times the polynomial's.
@@ -240,6 +241,7 @@ fn economise(monomial: Exponents, degree: usize) -> Economised {
             .sum();
         loss += coefficient.abs() / f64::from(1 << halvings);
 
+        // The first term of `Π T_n` cancels the monomial, which has been removed already.
         for lower in chebyshev(&exponents).into_iter().skip(1) {
             let key: (usize, Exponents) = (total_degree(&lower.exponents), lower.exponents);
             *remaining.entry(key).or_default() -= coefficient * lower.coefficient;
@@ -270,11 +272,12 @@ fn chebyshev(exponents: &[u8]) -> Vec<Term> {
         let n = f64::from(exponent);
         let mut factor: f64 = 1.0;
         for step in 1..=exponent / 2 {
-            // The coefficient of x^(n-2k) follows from that of the term before. The quotient is
-            // exactly a double.
+            // In `T_n`, the coefficient of x^(n-2k) is `(-1/4)^k · n/(n-k) · C(n-k, k)`. It is
+            // computed from that for k - 1. The division comes last, so that its result is exact.
             let k = f64::from(step);
             factor = -factor * (n - 2.0 * k + 2.0) * (n - 2.0 * k + 1.0) / (4.0 * k * (n - k));
 
+            // Multiply this term of `T_n` by the product over the earlier axes.
             for index in 0..count_before {
                 let mut lower: Term = terms[index].clone();
                 lower.exponents[axis] -= 2 * step;

@@ -24,7 +24,8 @@ use crate::taylor::rounding::{UNDERFLOW, norm, or_infinite};
 const MONOTONICITY_MARGIN: f64 = 1.0 + 1e-9;
 /// Nothing that is computed from numbers up to this size overflows.
 const LARGEST: f64 = 1e280;
-/// A part of a range whose offsets are less accurate than this counts as the whole range.
+/// A part of a range whose offsets are less accurate than this counts as the whole range. That is
+/// always sound, since the whole range contains the part.
 const MAX_OFFSET_ERROR: f64 = 0.25;
 /// The offsets from -1 to 1.
 const WHOLE_RANGE: Subrange = Subrange {
@@ -81,7 +82,7 @@ fn subrange(whole: &Interval, part: &Interval) -> Subrange {
 }
 
 /// An upper bound on some function over a box, as a polynomial in offsets. Every public method
-/// keeps it an upper bound.
+/// keeps it an upper bound. A lower bound on `f` is stored as an upper bound on `-f`.
 #[derive(Clone, Debug)]
 pub struct BoxPolynomial {
     /// The monomials, in the order of the coefficients.
@@ -102,7 +103,8 @@ impl BoxPolynomial {
         }
     }
 
-    /// The same bound over a part of the box, in that part's own offsets.
+    /// The same bound over a part of the box, in that part's own offsets. If `offsets` was rounded
+    /// outwards beyond the box, the result bounds the function only within the box.
     pub fn part(&self, offsets: &[Subrange]) -> BoxPolynomial {
         let mut part: BoxPolynomial = self.clone();
         for (axis, &subrange) in offsets.iter().enumerate() {
@@ -113,14 +115,15 @@ impl BoxPolynomial {
         part
     }
 
-    /// The sum of the absolute values of all coefficients but the constant.
+    /// The sum of the absolute values of all coefficients but the constant. It is rounded to
+    /// nearest, so it is only an estimate of how far the polynomial strays from its constant.
     pub fn variation(&self) -> f64 {
         norm(&self.coefficients[1..])
     }
 
     /// An upper bound on the maximum over the box, by branch and bound. It is only made tight
-    /// enough to get below `limit`. If that fails within `max_parts` parts of the box, the result
-    /// is [`Self::constant_bound`].
+    /// enough to get below `limit`. If that fails, or takes `max_parts` or more parts of the box,
+    /// the result is [`Self::constant_bound`].
     pub fn maximum(&self, limit: f64, max_parts: usize) -> f64 {
         let of_whole: f64 = self.constant_bound();
         if of_whole < limit || !of_whole.is_finite() {
@@ -134,6 +137,8 @@ impl BoxPolynomial {
                 return highest;
             };
 
+            // Fixing the monotone axes changes `part` and may lower its bound, which is therefore
+            // computed again.
             let axis_to_split: Option<usize> = if part.constant_bound() < limit {
                 None
             } else {
@@ -146,7 +151,7 @@ impl BoxPolynomial {
             }
 
             // The constant is the value at the centre. If that reaches the limit, no splitting can
-            // help.
+            // help. One part that fails ends the whole search.
             match axis_to_split {
                 Some(axis) if part.coefficients[0] < limit => waiting.extend(part.halves(axis)),
                 _ => break,
@@ -222,7 +227,8 @@ impl BoxPolynomial {
         let mut most_varying: Option<usize> = None;
         let mut greatest_variation: f64 = 0.0;
         for axis in 0..self.monomials.axes {
-            // |derivative - slope| <= variation all over the box, so a greater slope gives the derivative its sign.
+            // |derivative - slope| <= variation all over the box, so a greater slope gives the
+            // derivative its sign.
             let slope: f64 = self.coefficients[1 + axis];
             let variation: f64 = self.variation_of_derivative(axis);
             if slope.abs() > MONOTONICITY_MARGIN * variation + UNDERFLOW {
@@ -251,7 +257,8 @@ impl BoxPolynomial {
         variation
     }
 
-    /// Replaces one offset `x` by `middle + radius · x`.
+    /// Replaces one offset `x` by `middle + radius · x`, and raises the constant by a bound on the
+    /// rounding errors.
     fn narrow(&mut self, axis: usize, middle: f64, radius: f64) {
         let BoxPolynomial {
             monomials,
@@ -316,8 +323,8 @@ impl CappedBound {
     }
 
     /// From an upper bound on each of several functions, one upper bound on them all. A single
-    /// bound keeps its polynomial, and several give their greatest constant bound. It is infinite
-    /// if there are none.
+    /// bound keeps its polynomial, and several give their greatest constant bound. An empty list
+    /// gives `+∞`, which claims nothing.
     pub fn outermost(mut bounds: Vec<CappedBound>) -> CappedBound {
         if bounds.len() == 1 {
             return bounds.swap_remove(0);
