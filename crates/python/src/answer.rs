@@ -56,7 +56,7 @@ impl Answer {
             Outcome::Partition(answer) => serde_json::to_string(answer),
             Outcome::Monotonicity(answer) => serde_json::to_string(answer),
             Outcome::Function(answer) => serde_json::to_string(answer),
-            // An export always has a main file, which comes first.
+            // An export always has a main file, which comes first. Only `files` gives the others.
             Outcome::Export(answer) => {
                 Ok(json!({"model": answer.model, "text": answer.files[0].text}).to_string())
             }
@@ -82,7 +82,8 @@ impl Answer {
         }
     }
 
-    /// The warnings that the JSON does not hold.
+    /// The warnings that the JSON does not hold: why a property has no value, and those of an
+    /// export.
     fn further_warnings(&self) -> Vec<String> {
         match &self.0 {
             Outcome::Values(answer) => answer.failures.iter().map(ToString::to_string).collect(),
@@ -123,7 +124,8 @@ impl Answer {
         }
     }
 
-    /// What `--output` writes: a solved model, code or an export.
+    /// What `--output` writes: a solved model, code or an export. Empty if the answer has none of
+    /// these. If making the solved model failed, that is reported now.
     fn files(&self) -> PyResult<Vec<SuffixAndContent>> {
         let mut files = Vec::<SuffixAndContent>::new();
         match &self.0 {

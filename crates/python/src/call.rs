@@ -74,7 +74,7 @@ fn wait_for_result<T: Send>(
                 }
             }
             Err(RecvTimeoutError::Timeout) => {}
-            // The working thread has panicked.
+            // All senders were dropped without a result, so the working thread has panicked.
             Err(RecvTimeoutError::Disconnected) => {
                 return Err(PyRuntimeError::new_err("parasyn failed; this is a bug"));
             }

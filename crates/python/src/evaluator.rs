@@ -28,7 +28,8 @@ const NO_OBSERVER: Option<&Bound<'_, PyAny>> = None;
 pub struct Evaluator {
     /// Each running evaluation holds a reference, even one that winds down after Ctrl-C.
     built: Arc<parasyn::Evaluator>,
-    /// The process whose threads hold those references.
+    /// The id of the last process in which `built` was found safe to use. Any other process is a
+    /// forked child.
     process: AtomicU32,
     /// The model and the question from which `built` was made. They are kept because their files
     /// may have changed by the time of a fork.
@@ -43,7 +44,8 @@ impl Evaluator {
             built: Arc::new(model.evaluator(&question)?),
             process: AtomicU32::new(std::process::id()),
             model,
-            // The `Control` belongs to the call that is now ending, so it is not kept.
+            // The `Control` belongs to the call that is now ending, so it is not kept. Its callback
+            // and its cancellation must not apply to a later build.
             question: question.control(Control::new()),
         })
     }
@@ -87,7 +89,9 @@ impl Evaluator {
     /// The values and the gradients at `count` points, and the warnings.
     ///
     /// `points` holds one point after another, each with a double for every parameter. The values
-    /// are ordered by point and then by property, and the gradients further by parameter.
+    /// are ordered by point and then by property, and the gradients further by parameter. The
+    /// gradients are computed only if `with_gradients`. The Python caller has checked the shape of
+    /// `points`.
     fn evaluate<'py>(
         &self,
         py: Python<'py>,

@@ -39,7 +39,8 @@ impl Model {
     }
 
     /// Runs the command of a request. `certificates` are the input of `verify`, of a `partition`
-    /// that merges shards, or of the `export` of a solution. Other commands take none.
+    /// that merges shards, or of the `export` of a solution. Other commands take none. With
+    /// certificates, the request's question is not used, since they hold their own.
     fn call(
         &self,
         py: Python<'_>,
@@ -162,7 +163,8 @@ fn synthesis_outcome(answer: Synthesis, sought: Sought, request: &Request<Comman
 }
 
 /// Fails if any property is invalid or unsupported, so that Python raises an exception. A property
-/// that merely stays undecided is no error here: its own result gives the reason.
+/// that merely stays undecided, as after a time-out, is no error here, so that the values of the
+/// others are not lost.
 fn values_outcome(values: Values) -> Result<Outcome, Error> {
     let wrong_input: Option<&Error> = values
         .failures

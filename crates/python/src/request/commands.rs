@@ -42,7 +42,8 @@ const FORMATS: [(&str, Format); 4] = [
     ("smt2", Format::Smt2),
 ];
 
-/// In JSON, an object whose one key is the command's name.
+/// In JSON, an object whose one key is the command's name. Its value is an object even if the
+/// command has no arguments, which is why such variants have empty braces.
 #[derive(Debug, Deserialize)]
 #[serde(rename_all = "lowercase", deny_unknown_fields)]
 pub enum Command {
@@ -75,7 +76,9 @@ pub struct Evaluation {
     exact: bool,
     #[serde(deserialize_with = "double_in_text")]
     precision: Option<f64>,
+    /// Whether to give the derivative by each parameter too.
     sensitivity: bool,
+    /// Only for `sample`; see [`Evaluation::grid`].
     grid: Option<usize>,
 }
 
@@ -137,6 +140,7 @@ impl Synth {
 #[serde(default, deny_unknown_fields)]
 pub struct Pareto {
     objectives: Vec<Objective>,
+    /// The most points that the front may have.
     points: Option<usize>,
 }
 
@@ -159,6 +163,7 @@ impl Pareto {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Repair {
+    /// What is minimised: `squared`, `absolute` or `relative` changes, or an expression.
     cost: Option<String>,
     /// The most that the repair may cost.
     budget: Option<String>,
@@ -210,8 +215,9 @@ pub struct Partition {
     coverage: Option<f64>,
     /// `(i, n)` partitions only part `i` of `n` parts of the region, counted from 0.
     shard: Option<(usize, usize)>,
-    /// Texts or files with values such as `p=0.5`. The picture shows the *slice* of the region
-    /// through these values.
+    /// Texts or files with values such as `p=0.5`. A picture of the partition shows a *slice* of
+    /// the region, in which the parameters that are not drawn have these values. One that is given
+    /// no value is fixed at the middle of its range.
     slice: Vec<Source>,
 }
 
@@ -235,10 +241,15 @@ impl Partition {
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Function {
+    /// `expanded` for one fraction, `definitions` for a list of named subexpressions, or `auto` for
+    /// the fraction if that is small.
     form: Option<String>,
+    /// The most terms that an expanded function may have.
     max_terms: Option<usize>,
-    /// The extension of the output file, with its dot.
+    /// Asks for source code that evaluates the function. The language is given by the extension of
+    /// the output file, such as `.py`.
     language: Option<String>,
+    /// Whether that code computes the derivatives too.
     gradient: bool,
 }
 

@@ -44,7 +44,8 @@ impl<C: for<'de> Deserialize<'de>> Request<C> {
     pub fn parse(json: &str) -> Result<Request<C>, Failure> {
         serde_json::from_str(json).map_err(|error| {
             // serde writes, say, "invalid type: …, expected usize at line 1 column 9". The start
-            // completes our sentence. The position is dropped, since the user never sees the JSON.
+            // completes our sentence, whose "an" fits "invalid". The position is dropped, since the
+            // user never sees the JSON.
             let text: String = error.to_string();
             let reason: &str = text.split(" at line ").next().unwrap_or(&text);
             Failure::input(format!("a keyword argument has an {reason}"))

@@ -7,7 +7,8 @@ use parasyn_report::failure::Failure;
 use parasyn_report::options::{flag, valuation_in_json};
 use serde::Deserialize;
 
-/// Each field has the name of its keyword. Python checks which of them a command takes.
+/// Each field has the name of its keyword, except that `const` is reserved in Rust. Python checks
+/// which of them a command takes.
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct QuestionArguments {
@@ -19,7 +20,8 @@ pub struct QuestionArguments {
     /// The numbers or names of the properties to use.
     select: Vec<String>,
     region: Vec<Source>,
-    /// The distance that the parameters' default ranges keep from 0 and 1.
+    /// With the value `b`, a parameter that is a probability and has no range in `region` gets the
+    /// range `[b, 1 - b]`.
     region_bound: Option<String>,
     /// Values of the parameters.
     at: Vec<Source>,
@@ -39,7 +41,8 @@ pub enum Source {
 
 impl Source {
     /// The text itself, or the content of the file. A file of JSON, such as an answer of `synth`,
-    /// is converted to lines `name=value`.
+    /// is converted to lines `name=value`. Any other file, such as one of properties, stays as it
+    /// is.
     ///
     /// Messages name a text by the option for its `setting`, and a file by its path.
     pub fn read(&self, setting: Setting) -> Result<Text, Failure> {
