@@ -35,7 +35,7 @@ pub struct BoxFacts<'a> {
     /// use it to judge whether an expensive bound is worth computing.
     pub refinement: f64,
     /// True if the box has a point, such as its centre, where the values of all specifications were
-    /// found finite, each in its worst initial state.
+    /// found finite, each in its worst initial state. False means only that this is not known.
     pub is_finite: bool,
     /// What the box methods have noted, for each specification.
     pub notes: Vec<BoxNotes>,
@@ -108,7 +108,8 @@ impl<'a> PreparedQuery<'a> {
     /// True if `bound` and `threshold` may differ by rounding alone.
     fn is_tie(&self, bound: f64, threshold: &Rational) -> bool {
         // The tolerance is relative to the bound or, for a probability above 1/2, to its distance
-        // from 1.
+        // from 1. Otherwise every probability very close to 1 would count as a tie with the
+        // threshold 1.
         let scale: f64 = if self.query.is_probability() {
             bound.min(1.0 - bound).abs()
         } else {
@@ -143,8 +144,8 @@ impl<'a> Bounder<'a> {
         })
     }
 
-    /// True if some threshold is outside the range of doubles, so that values computed in doubles
-    /// say nothing about its specification.
+    /// True if the threshold of some query is outside the range of doubles, so that values computed
+    /// in doubles say nothing about its specification.
     pub fn is_beyond_doubles(&self) -> bool {
         self.queries
             .iter()
@@ -167,7 +168,8 @@ impl<'a> Bounder<'a> {
         })
     }
 
-    /// Looks for a proof of each specification on the whole box, and stops at the first failure.
+    /// Looks for a proof of each specification on the whole box, and stops at the first one for
+    /// which it finds none.
     pub fn confirm(&self, facts: &mut BoxFacts<'_>) -> Result<Vec<BoxProof>, Unproven> {
         let mut proofs = Vec::<BoxProof>::new();
         for specification in 0..self.queries.len() {
@@ -196,11 +198,12 @@ impl<'a> Bounder<'a> {
         for (specification, prepared) in self.queries.iter().enumerate() {
             let Some(prepared) = prepared else { continue };
             let notes: &BoxNotes = &facts.notes[specification];
-            // A method that had run would have noted how the value varies, or the work that it did.
-            // A `Plain` query needs only Bellman equations, which are cheap enough to solve on each
+            // `variations` is set if the parent bounds are already tight on this box, and
+            // `extra_work` if new bounds have been computed. In both cases nothing is left to do. A
+            // `Plain` query needs only Bellman equations, which are cheap enough to solve on each
             // sub-box.
-            let is_untried: bool = notes.variations.is_none() && notes.extra_work == 0;
-            if is_untried && prepared.query.property_class() != PropertyClass::Plain {
+            let lacks_bounds: bool = notes.variations.is_none() && notes.extra_work == 0;
+            if lacks_bounds && prepared.query.property_class() != PropertyClass::Plain {
                 // Only the bounds that this leaves in the notes are wanted.
                 self.confirm_one(specification, facts);
             }
@@ -301,9 +304,10 @@ impl<'a> Bounder<'a> {
         let query: &Query = &prepared.query;
         let initial_count: usize = query.graph.initial().len();
 
-        // With a threshold other than 0, all that graph analysis can show of a reward is that it is
-        // infinite on the whole box. That is impossible if it is finite at some point. `is_finite`
-        // tells of one initial state only, so with several the analysis still runs.
+        // This test only saves time. With a threshold other than 0, all that graph analysis can
+        // show of a reward is that it is infinite on the whole box. That is impossible if it is
+        // finite at some point. `is_finite` tells of one initial state only, so with several the
+        // analysis still runs.
         let is_pointless: bool = facts.is_finite
             && initial_count == 1
             && !claim.threshold.is_zero()
@@ -340,7 +344,9 @@ impl<'a> Bounder<'a> {
                 }
                 return vec![false; bound.values.len()];
             }
-            // Without cycles there are no feedback values, and the checker settles a tie exactly.
+            // Without cycles there are no feedback values, and the checker settles a tie exactly,
+            // however large the model is. A bound that equals the threshold cannot show a strict
+            // claim.
             accepts_ties = feedback.states.is_empty() && claim.allows_equality();
         }
 
@@ -356,7 +362,7 @@ impl<'a> Bounder<'a> {
 
     /// The bound in each initial state that the checker derives from `feedback` in exact
     /// arithmetic. Returns `None` if it rejects those values, or if the model is too large for an
-    /// exact check.
+    /// exact check of feedback values.
     fn exact_bounds(
         &self,
         prepared: &PreparedQuery<'a>,

@@ -40,7 +40,8 @@ impl Claim<'_> {
 
         match from_f64(bound) {
             Some(exact) => self.relation.holds(&exact, self.threshold),
-            // Of the bounds that are not finite, only a lower bound of +∞ shows anything.
+            // Of the bounds that are not finite, only a lower bound of +∞ shows anything. For a
+            // NaN, `bound > 0.0` is false.
             None => bound > 0.0 && self.side() == Side::Lower,
         }
     }

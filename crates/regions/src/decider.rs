@@ -91,13 +91,17 @@ struct Attempt<'a> {
     centre: Vec<Rational>,
     /// The centre, rounded to doubles.
     rounded_centre: Vec<f64>,
-    /// The values at the centre. If they are unavailable, every verdict is tried.
+    /// The values at the centre, if they could be computed. Without them, a refutation of every
+    /// specification is tried. If a scheduler is sought, each specification is evaluated by itself,
+    /// under its own optimal scheduler.
     probe: Option<Probe>,
-    /// Whether the centre seems to meet all specifications, if that is known.
+    /// Whether the centre seems to meet all specifications, if that is known. With `Some(false)`,
+    /// no attempt is made to show the box safe.
     centre_satisfies: Option<bool>,
     /// The scheduler that the advisor found for the centre.
     scheduler: Option<Scheduler>,
-    /// The specification that prevents a verdict, and so guides the split.
+    /// The specification that guides the split: the one that could not be shown to hold, if that
+    /// was tried, and otherwise the one that the centre misses by most or meets most narrowly.
     obstacle: Option<usize>,
 }
 
@@ -111,6 +115,7 @@ impl Attempt<'_> {
 
 impl<'a> Decider<'a> {
     /// Prepares the solvers. `weighted` and `advisor` matter only if the problem seeks a scheduler.
+    /// Without `weighted`, specifications are refuted only one at a time.
     pub fn new(
         problem: &'a Problem,
         wanted: Wanted,
@@ -236,10 +241,10 @@ impl<'a> Decider<'a> {
         };
 
         if self.bounder.is_beyond_doubles() {
-            // Some threshold is outside the range of doubles, so the prober cannot compare with it.
-            // Instead the centre is bounded as a box of one point. If that fails, the centre counts
-            // as violating: a box around it would hardly be shown safe, and witnesses are checked
-            // later.
+            // The threshold of some query is outside the range of doubles, so the prober cannot
+            // compare with it. Instead the centre is bounded as a box of one point. If that fails,
+            // the centre counts as violating: a box around it would hardly be shown safe, and
+            // witnesses are checked later.
             let point: Vec<Interval> = point_box(&attempt.centre);
             let proofs = self
                 .bounder
@@ -258,7 +263,8 @@ impl<'a> Decider<'a> {
     }
 
     /// For each specification, its value at the centre if the parent bounds are sharp enough to
-    /// give it. How much that value varies along each parameter goes into the notes.
+    /// give it. How much that value varies along each parameter goes into the notes, and the parent
+    /// bounds there record whether they are to be kept.
     fn estimates_from_parent(&self, facts: &mut BoxFacts<'_>) -> Vec<Option<f64>> {
         let mut values = Vec::<Option<f64>>::with_capacity(facts.notes.len());
         for (notes, specification) in facts.notes.iter_mut().zip(&self.problem.specifications) {
@@ -274,7 +280,8 @@ impl<'a> Decider<'a> {
         values
     }
 
-    /// Tries each verdict that the centre leaves possible.
+    /// Tries each verdict that the centre leaves possible. If a specification already fails there
+    /// by itself, the advisor is not asked.
     fn find_verdict(&self, attempt: &mut Attempt<'_>) -> Option<Cell> {
         if let Some(refutation) = self.refute_one_specification(attempt) {
             return Some(Cell::Unsafe(refutation));
@@ -290,7 +297,8 @@ impl<'a> Decider<'a> {
         }
     }
 
-    /// Tries to refute the specifications that the centre violates, the most violated first.
+    /// Tries to refute the specifications that the centre violates, the most violated first, or all
+    /// in their order if there is no probe. Also makes the first in that order the obstacle.
     fn refute_one_specification(&self, attempt: &mut Attempt<'_>) -> Option<Refutation> {
         let mut worst_first: Vec<usize> = (0..self.problem.specifications.len()).collect();
         worst_first.sort_by(|&first, &second| {
@@ -359,6 +367,8 @@ impl<'a> Decider<'a> {
         if self.wanted == Wanted::UnsafeOnly {
             return None;
         }
+        // The induced chain is a new model for each scheduler, so it needs a bounder of its own,
+        // and the notes on this box do not apply to it.
         let (induced, _) = self
             .problem
             .on_chain(|graph, table| scheduler.induce(graph, table));
@@ -385,7 +395,8 @@ impl<'a> Decider<'a> {
     }
 
     /// The parameter that causes most of the error of the obstacle's bound, or else the one along
-    /// which the obstacle's value varies most.
+    /// which the obstacle's value varies most. If neither is known, it is that of the longest side.
+    /// `None` if all sides are too short.
     fn choose_axis(&self, attempt: &mut Attempt<'_>) -> Option<usize> {
         let ranges: &[Interval] = attempt.facts.ranges;
         let region: &[Interval] = &self.problem.domain.ranges;
@@ -470,7 +481,8 @@ impl<'a> Decider<'a> {
     }
 
     /// Fills in the parameters that the region defines by equations, and returns whether the
-    /// valuation then lies in the domain.
+    /// valuation then lies in the domain. The valuation must come from a box of the region, since
+    /// its ranges are not tested if there are no constraints or equations.
     fn complete_within_domain(&self, valuation: &mut [Rational]) -> bool {
         let Problem { domain, model, .. } = self.problem;
         if domain.constraints.is_empty() && domain.definitions.is_empty() {

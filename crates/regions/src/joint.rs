@@ -1,7 +1,8 @@
 //! Shows that no single scheduler meets all specifications on a box of parameter values, though
 //! each may be met by some scheduler.
 //!
-//! The specifications are upper bounds `cᵢ ≤ bᵢ` on costs. If `Σ wᵢ cᵢ > Σ wᵢ bᵢ` under every
+//! Only the specifications that are upper bounds `cᵢ ≤ bᵢ` on costs take part. A lower bound on a
+//! probability counts as an upper bound on its complement. If `Σ wᵢ cᵢ > Σ wᵢ bᵢ` under every
 //! scheduler, for some weights `wᵢ ≥ 0`, then every scheduler violates one of them. The weighted
 //! sum is a single query, which parameter lifting bounds from below over all schedulers and the
 //! whole box.
@@ -34,12 +35,14 @@ impl<'a> JointBounder<'a> {
     }
 
     /// Tries to refute the box `ranges` with `advised`, which has a weight for each specification
-    /// of the problem, as the search for a scheduler suggests them. `None` if the lower bound does
-    /// not exceed `Σ wᵢ bᵢ`, or has no proof by lifting.
+    /// of the problem, as the search for a scheduler suggests them. The weights of specifications
+    /// outside the sum are not used in it. `None` if the lower bound does not exceed `Σ wᵢ bᵢ`, or
+    /// has no proof by lifting.
     pub fn refute(&self, advised: &[f64], ranges: &[Interval]) -> Option<Refutation> {
         // Only the ratios of the weights matter, so the largest is scaled to 1. The fold's start
-        // avoids a division by 0. Each weight is then kept positive, and rounded to the nearest
-        // short decimal.
+        // avoids a division by 0. Each weight is then kept positive, since a weight of 0 would
+        // create cycles without cost, over which the sum is harder to bound. It is rounded to a
+        // short decimal for the certificate.
         let largest: f64 = advised.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
         let mut weights = Vec::<Rational>::new();
         for &specification in &self.sum.specifications {
@@ -58,7 +61,7 @@ impl<'a> JointBounder<'a> {
             return None;
         };
         // The allowance is `Σ wᵢ bᵢ`, and `values[0]` is the lower bound in the first initial
-        // state. A violation in one initial state is enough.
+        // state. A violation in one initial state is enough, and no other is tried.
         let exceeds_the_bounds = Claim {
             relation: Relation::Greater,
             threshold: &self.sum.allowance(&weights),

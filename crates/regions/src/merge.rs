@@ -8,7 +8,9 @@ use parasyn_problem::proof::Cell;
 
 /// Replaces each undecided leaf of `first` by the subtree that `second` has for the same box.
 ///
-/// Both must be complete trees. Below a box that they split differently, `first` is kept as it is.
+/// Both must be complete trees. Below a box that they split differently, `first` is kept as it is,
+/// with its undecided leaves. So verdicts of `second` may be lost, but none is put on the wrong
+/// box.
 pub fn merge(mut first: &[Cell], mut second: &[Cell]) -> Vec<Cell> {
     let mut merged = Vec::<Cell>::new();
 

@@ -70,7 +70,9 @@ impl<'a> Prober<'a> {
     }
 
     /// Evaluates all specifications at `point`. `estimates` has an entry for each. A query whose
-    /// entry is `Some` takes that value and is not solved.
+    /// entry is `Some` takes that value and is not solved. The caller reads such estimates from
+    /// tight bounds on an enclosing box. They must not be NaN, which would pass for a tiny
+    /// violation.
     ///
     /// Returns `None` if some value is unavailable, as where the model is ill defined. Callers then
     /// go on without guidance, so they need no reason.
@@ -118,8 +120,9 @@ impl<'a> Prober<'a> {
             adjoints[function.index()] = 1.0;
         } else if let Some(evaluator) = &self.evaluators[specification] {
             let workspace: &mut Workspace = &mut probe.workspaces[specification];
-            // The derivatives are added with the factor 1. If time runs out here, the gradient
-            // stays 0, and the caller splits the box's widest side.
+            // The derivatives are added with the factor 1. Nothing is added if the workspace holds
+            // no solution, as after an estimate, or if time runs out. The gradient then stays 0,
+            // and the caller splits the box's widest side.
             let _ =
                 evaluator.add_derivatives(workspace, &probe.function_values, 1.0, &mut adjoints);
         }
@@ -136,6 +139,7 @@ fn violation(specification: &Specification, value: f64) -> f64 {
     let threshold: f64 = to_f64(&specification.threshold);
     // The sign is 1 for `<` and `<=`, and -1 for `>` and `>=`.
     let sign: f64 = specification.relation.side().sign();
+    // The least positive double stands in for a threshold of 0, to avoid 0/0.
     let share: f64 = sign * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
 
     if specification.relation.holds(&value, &threshold) {

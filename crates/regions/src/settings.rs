@@ -8,9 +8,10 @@
 
 /// The order in which boxes are tried. A *wave* is a batch of boxes that are tried in parallel.
 pub mod waves {
-    /// A wave holds the number of attempts so far divided by this. The caller can stop only between
-    /// waves, so this limits the share of the work that is done after the goal has been reached.
-    pub const WAVES_PER_DOUBLING: usize = 16;
+    /// The size of a wave is the number of boxes tried so far, divided by this. The caller can stop
+    /// only between waves, so this limits the share of the work that is done after the goal has
+    /// been reached.
+    pub const WAVE_SIZE_DIVISOR: usize = 16;
 
     /// The smallest wave, so that the first boxes are tried in parallel too.
     pub const MIN_WAVE: usize = 4;
@@ -18,9 +19,9 @@ pub mod waves {
     /// The largest wave, so that progress is reported and limits are tested regularly.
     pub const MAX_WAVE: usize = 512;
 
-    /// A box that a bound of its parent decides, so that no equations need be solved, goes before
-    /// boxes up to this many times as large, since it may bring the coverage to its goal and make
-    /// them unnecessary.
+    /// A box is *solve-free* if it inherits expensive bounds from a larger box that are tight
+    /// enough to need no renewal. It goes before boxes up to this many times as large, since it is
+    /// quick to try, and may bring the coverage to its goal before they are needed.
     pub const SOLVE_FREE_PRIORITY: f64 = 256.0;
 
     /// A *shard* is the part of a region that one of several processes decides. The region is
@@ -32,23 +33,26 @@ pub mod waves {
 /// The choice of where to split a box.
 pub mod split {
     /// A side is not split if it is shorter than this share of the longest side, both measured
-    /// against the region. Otherwise a misleading gradient could make boxes arbitrarily thin.
+    /// against the region. Otherwise a misleading gradient could make boxes arbitrarily thin. The
+    /// limit does not apply if the side is chosen for its share in the error of a bound.
     pub const MIN_ASPECT: f64 = 1.0 / 64.0;
 
     /// A side is not split if it is a smaller share of the region than this, because doubles could
     /// not tell the new ends apart.
     pub const MIN_SHARE: f64 = 1e-15;
 
-    /// If the ends of a range differ by a larger factor, the slope at its centre says little about
-    /// the rest. Such a range is split on a logarithmic scale.
+    /// If the ends of a range, or their distances from 1, differ by a larger factor, the slope at
+    /// its centre says little about the rest. Such a range is split on a logarithmic scale, except
+    /// in a partition, which always halves.
     pub const MAX_RATIO: f64 = 8.0;
 
-    /// A range of probabilities that reaches this far from 0 or 1 is halved all the same, since
-    /// most of it is not near that end.
+    /// A range of probabilities whose far end is at least this far from 0 or 1 is halved, not split
+    /// on a logarithmic scale, since most of it is not near 0 or 1. An example is `[0, 0.5]`.
     pub const MODERATE_PROBABILITY: f64 = 0.3;
 
-    /// One split shrinks the distance to 0 or 1 by at most this factor. Without a limit, a range
-    /// that ends at 0 would have no logarithmic middle.
+    /// On a logarithmic scale, the split point's distance from 0 or 1 is at least this share of the
+    /// far end's distance, before it is rounded to a power of two. Without a limit, a range that
+    /// ends at 0 would have no logarithmic middle.
     pub const MIN_SHRINK_FACTOR: f64 = 1.0 / 16.0;
 }
 
@@ -89,7 +93,7 @@ pub mod monotonicity {
     pub const GRADIENT_SAMPLES: usize = 32;
 
     /// The number of those valuations at which the values of all states are kept. They rule out
-    /// pairs of the *reachability order*, in which a pair claims that one state's value is at most
+    /// pairs of the *reachability order*, in which a pair claims that one state's value is at least
     /// another's all over a box. It is small since every pair is tested against each.
     pub const VALUE_SAMPLES: usize = 4;
 
@@ -118,6 +122,7 @@ pub mod monotonicity {
     /// counterexamples and once to the boxes, and unlike a time limit it is reproducible.
     pub const MAX_WORK: usize = 30_000_000;
 
-    /// The most pairs in one box's order. It limits memory, as there are quadratically many.
+    /// About the most pairs that are examined for one box's order. It limits memory, as there are
+    /// quadratically many.
     pub const MAX_PAIRS: usize = 3_000_000;
 }

@@ -21,6 +21,7 @@ pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
 
     let mut functions = Vec::<&FunctionId>::new();
     for specification in &problem.specifications {
+        // This is the function that the specification bounds, or the rewards of its query.
         functions.extend(specification.quantity.functions());
         if let Some(query) = specification.quantity.query() {
             functions.extend(query.exit_rates().into_iter().flatten());
@@ -44,7 +45,8 @@ pub fn relevant_axes(problem: &Problem) -> Vec<usize> {
 
 /// The axis with the highest score. `scores` estimates, for each parameter, how much its range adds
 /// to the error of a bound. Returns `None` if no score is positive, or if the range of that axis is
-/// too short to split.
+/// too short to split. Unlike [`axis_to_split`], this may choose a side that is far shorter than
+/// the others.
 pub fn axis_by_scores(
     axes: &[usize],
     ranges: &[Interval],
@@ -82,7 +84,8 @@ impl SplitCandidate {
 }
 
 /// The axis along which the value varies most, among those whose split would not make the box too
-/// thin. Without `variations`, it is the longest side. Returns `None` if all sides are too short.
+/// thin. Without `variations`, it is the longest side. But the first range that spans orders of
+/// magnitude, if any, goes before all others. Returns `None` if all sides are too short.
 pub fn axis_to_split(
     axes: &[usize],
     ranges: &[Interval],
@@ -90,7 +93,7 @@ pub fn axis_to_split(
     variations: Option<&[f64]>,
 ) -> Option<usize> {
     // Variations are estimated at the centre of the box, which says little about a range over
-    // several orders of magnitude. Such a range is therefore split first.
+    // several orders of magnitude.
     if let Some(&axis) = axes.iter().find(|&&axis| spans_magnitudes(&ranges[axis])) {
         return Some(axis);
     }
@@ -108,7 +111,7 @@ pub fn axis_to_split(
         .map(|side| side.relative_width)
         .fold(0.0, f64::max);
 
-    // Going backwards prefers the first of equal sides.
+    // `max_by` takes the last of equal elements, so going backwards prefers the first side.
     let best: SplitCandidate = candidates
         .into_iter()
         .rev()
@@ -123,7 +126,8 @@ pub fn axis_to_split(
 ///
 /// Near 0 and 1, a value depends on the ratios of probabilities more than on their differences. A
 /// range whose ends are at very different distances from 0 or 1 is therefore split at the geometric
-/// mean of those distances, which is about its middle in log-odds.
+/// mean of those distances, which is about its middle in log-odds. The same is done for a range
+/// that goes beyond 1, such as that of a rate, by the distances from 0.
 pub fn split_point(range: &Interval) -> Option<Rational> {
     let lower: f64 = to_f64(&range.lower);
     let upper: f64 = to_f64(&range.upper);

@@ -25,7 +25,7 @@ use tracing::{debug, info};
 
 use crate::decider::{BoxOutcome, Decider, Witness};
 use crate::settings::waves::{
-    EXTRA_SHARD_LEVELS, MAX_WAVE, MIN_WAVE, SOLVE_FREE_PRIORITY, WAVES_PER_DOUBLING,
+    EXTRA_SHARD_LEVELS, MAX_WAVE, MIN_WAVE, SOLVE_FREE_PRIORITY, WAVE_SIZE_DIVISOR,
 };
 
 /// One of several slices of a partition, which separate processes can compute.
@@ -41,7 +41,8 @@ pub struct Shard {
 struct MeasuredBox {
     /// The interval of each parameter. A node drops these once it is decided or split.
     ranges: Vec<Interval>,
-    /// The volume of the part that lies in the domain.
+    /// An estimate of the volume of the part that lies in the domain, where the root box has the
+    /// volume 1.
     volume: f64,
     /// True if the box is solve-free. An attempt at such a box is far quicker than at the others.
     is_solve_free: bool,
@@ -51,11 +52,13 @@ struct MeasuredBox {
 struct TreeNode {
     /// The verdict or the split; [`Cell::Undecided`] while there is neither.
     cell: Cell,
-    /// For a split, the node of the lower part. The upper part is the node after that.
+    /// For a split, the node of the lower part. The upper part is the node after that. For a leaf
+    /// it is 0, and unused.
     lower_node: usize,
     /// The box itself.
     extent: MeasuredBox,
-    /// For each specification, the bounds from larger boxes. They are dropped with the ranges.
+    /// For each specification, the bounds from larger boxes. Empty if no attempt was made at a
+    /// larger box, and once this one is decided or split.
     parent_bounds: Vec<ParentBounds>,
     /// The number of splits above this node.
     depth: usize,
@@ -127,7 +130,9 @@ impl<'a> Tree<'a> {
         self.tolerated_share = 1.0 - coverage;
     }
 
-    /// Splits a new tree into an even grid, and leaves only the boxes of one shard pending.
+    /// Splits a new tree into an even grid, and leaves only the boxes of one shard pending. The
+    /// coverage then refers to this shard alone. If no parameter can be split, shard 0 gets the
+    /// root.
     pub fn restrict_to(&mut self, shard: Shard, decider: &Decider<'_>) {
         debug_assert_eq!(self.attempts, 0, "all shards must start from the same grid");
         if shard.count > 1 {
@@ -140,10 +145,11 @@ impl<'a> Tree<'a> {
             }
         }
 
-        // The boxes are dealt out in turn, and each round starts one shard further on. So no shard
-        // gets a stripe of the grid, and all take similar times.
         // `enqueue` counts the volume of this shard's boxes again. The other boxes stay undecided.
         self.undecided_volume = 0.0;
+
+        // The boxes are dealt out in turn, and each round starts one shard further on. So no shard
+        // gets a stripe of the grid, and all take similar times.
         for (position, node) in self.take_pending().into_iter().enumerate() {
             let round: usize = position / shard.count;
             if (position + round) % shard.count == shard.index {
@@ -175,9 +181,10 @@ impl<'a> Tree<'a> {
         self.work
     }
 
-    /// The decided share of the volume.
+    /// The decided share of the domain's volume, by the estimates for the boxes. It is 0 if all
+    /// boxes were outside the domain.
     pub fn coverage(&self) -> f64 {
-        // This avoids 0/0 if all boxes were outside the domain.
+        // This avoids 0/0.
         if self.is_finished() && self.decided_volume == 0.0 {
             return 0.0;
         }
@@ -185,8 +192,8 @@ impl<'a> Tree<'a> {
         self.decided_volume / (self.decided_volume + self.undecided_volume.max(0.0))
     }
 
-    /// Tries one wave of boxes, and returns the valuations that were evaluated along the way.
-    /// Fails, before it tries any box, if the budget is exhausted.
+    /// Tries one wave of boxes, and returns the valuations that the attempts offer as solutions or
+    /// counterexamples. Fails, before it tries any box, if the budget is exhausted.
     pub fn advance(&mut self, decider: &Decider<'_>) -> Result<Vec<Witness>, Stop> {
         if let Err(reason) = decider.budget.check() {
             info!(%reason, attempts = self.attempts, "splitting stopped");
@@ -269,8 +276,9 @@ impl<'a> Tree<'a> {
 
     /// Takes the nodes of the next wave from the queue.
     ///
-    /// Solve-free boxes have waves of their own and are counted apart. Otherwise their large number
-    /// would enlarge the waves of the expensive boxes.
+    /// Solve-free boxes have waves of their own and are counted apart, so a wave ends early where
+    /// the queue passes from one kind to the other. Without that, their large number would enlarge
+    /// the waves of the expensive boxes.
     fn next_wave(&mut self) -> Vec<usize> {
         let Some(first_node) = self.next_pending() else {
             return Vec::new();
@@ -281,7 +289,7 @@ impl<'a> Tree<'a> {
         } else {
             self.attempts - self.solve_free_attempts
         };
-        let size: usize = (attempts_of_this_kind / WAVES_PER_DOUBLING).clamp(MIN_WAVE, MAX_WAVE);
+        let size: usize = (attempts_of_this_kind / WAVE_SIZE_DIVISOR).clamp(MIN_WAVE, MAX_WAVE);
 
         let mut wave = Vec::<usize>::new();
         while wave.len() < size

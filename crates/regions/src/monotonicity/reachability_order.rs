@@ -31,7 +31,8 @@ type AssumptionId = u32;
 struct Assumption {
     /// The greater node and the lesser one.
     pair: Pair,
-    /// How many reductions have failed, which is also the position of the current one.
+    /// How many reductions have failed, which is also the position of the current one in
+    /// [`reductions_in_order`].
     failed_reductions: u8,
     /// The premises of the current reduction that are not evident.
     premises: Vec<AssumptionId>,
@@ -52,9 +53,9 @@ pub struct OrderSearch<'a> {
     checker: &'a OrderChecker<'a>,
     /// A lower and an upper bound on each node's value over the box.
     bounds: NodeBounds,
-    /// For a few single valuations of the region, bounds on each node's value there. A pair that is
-    /// false at one of these valuations cannot be used for the whole region, so it is not tried,
-    /// even if the valuation lies in another box.
+    /// For a few single valuations of the region, bounds on each node's value there. To save work,
+    /// a pair that is false at one of these valuations is not tried. That holds even if the
+    /// valuation lies in another box, so some pairs that are true on this box are missed.
     samples: &'a [NodeBounds],
     /// Every pair that was ever assumed.
     assumptions: Vec<Assumption>,
@@ -84,6 +85,9 @@ impl<'a> OrderSearch<'a> {
     }
 
     /// Tries to prove all of `pairs`, and returns whether that succeeded.
+    ///
+    /// Once the worklist is empty, every assumption that stands has only premises that stand or are
+    /// evident. So it is proven, and no later call can make it fail.
     pub fn proves(&mut self, pairs: &[Pair]) -> bool {
         let mut worklist = Vec::<AssumptionId>::new();
         let Some(goals) = self.assume(pairs, &mut worklist) else {
@@ -95,7 +99,8 @@ impl<'a> OrderSearch<'a> {
         self.all_stand(&goals)
     }
 
-    /// The pairs that have been proven, apart from the evident ones.
+    /// The pairs that have been proven, apart from the evident ones. This includes pairs that were
+    /// assumed for a reduction or a request that failed in the end.
     pub fn proven_pairs(&self) -> Vec<Pair> {
         self.assumptions
             .iter()
@@ -173,7 +178,9 @@ impl<'a> OrderSearch<'a> {
     fn reduce(&mut self, id: AssumptionId, worklist: &mut Vec<AssumptionId>) {
         let assumption: &Assumption = &self.assumptions[id as usize];
         // The premise that failed may belong to a reduction that has since been replaced, and then
-        // the current reduction is kept. A new assumption has no premises yet, and must go on.
+        // the current reduction is kept. An empty list of premises does not count, since a new
+        // assumption has one too. If it is empty because all premises are evident, the loop below
+        // finds the same reduction again.
         let is_reduced: bool =
             !assumption.premises.is_empty() && self.all_stand(&assumption.premises);
         if !assumption.stands() || is_reduced {

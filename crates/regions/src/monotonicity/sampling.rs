@@ -55,6 +55,8 @@ impl ObservedSlopes {
             let point: Vec<f64> = valuation.iter().map(to_f64).collect();
             tape.evaluate(&point, &mut function_values);
             // With several initial states, `Side::Upper` selects the one with the greatest value.
+            // The slopes of the others go unseen, which is sound since slopes only suggest what to
+            // prove.
             let Ok(reading) = evaluator.evaluate(
                 &mut workspace,
                 &function_values,
@@ -121,7 +123,8 @@ pub fn scattered_valuations(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> 
         .collect()
 }
 
-/// Draws one valuation, and returns it if it lies in the domain.
+/// Draws one valuation, and returns it if it lies in the domain. `attempt` counts the earlier
+/// draws, and draw 0 is the centre.
 fn draw_valuation(
     problem: &Problem,
     attempt: usize,
@@ -147,8 +150,9 @@ fn draw_share(attempt: usize, random: &mut fastrand::Rng) -> f64 {
     if attempt == 0 {
         return 0.5;
     }
-    // The squared sine favours both ends. After many misses, higher powers favour the lower end,
-    // where a domain such as p + q <= 1 lies.
+    // The squared sine favours both ends. Draws go on beyond `GRADIENT_SAMPLES` only if some have
+    // missed the domain. Higher powers then favour the lower end, where a domain such as p + q <= 1
+    // lies.
     let power: i32 = 1 + (attempt / GRADIENT_SAMPLES) as i32;
     (random.f64() * FRAC_PI_2).sin().powi(2 * power)
 }

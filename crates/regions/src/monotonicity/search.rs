@@ -17,6 +17,10 @@
 //! An order is a list of *pairs* `(a, b)`, each of which claims `v(a) >= v(b)` all over a box. Here
 //! `a` and `b` are *nodes*, the unknowns of the query's equations. A *cell* is an entry in the tree
 //! of boxes: a split or a leaf. *Feedback* values are bounds at enough states to break every cycle.
+//!
+//! A *row slope* gives the signs with which one choice's probabilities and reward change with one
+//! parameter. A [`Side`] is either the side of a bound or, if it is named `towards`, a direction in
+//! which the value moves: up for [`Side::Upper`].
 
 use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::ratio;
@@ -37,24 +41,25 @@ use crate::settings::monotonicity::{
 };
 use crate::splitting::{axis_to_split, relevant_axes, split_point};
 
-/// The statement that the value moves only one way as a parameter grows.
+/// The statement that the value moves only one way as a parameter grows. If it holds for both ways,
+/// the value does not depend on the parameter.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 struct Conjecture {
     /// The parameter that grows.
     parameter: usize,
     /// [`Side::Upper`] if the value never falls, and [`Side::Lower`] if it never rises.
-    side: Side,
+    towards: Side,
 }
 
-/// How a conjecture has fared on one box, over the transitions examined so far.
+/// How a conjecture has fared on one box, over the row slopes examined so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Status {
     /// The order proves it.
     Proven,
     /// The order does not prove it, but that of a smaller box might.
     Unproven,
-    /// It was never made or was dropped earlier, or it needs a pair that is false at a sample, so
-    /// that splitting cannot help.
+    /// It is not pursued, on this box or any other. Either it was never made or was dropped
+    /// earlier, or [`Status::after_slope`] has given it up.
     Dropped,
 }
 
@@ -112,10 +117,10 @@ pub fn analyse_monotonicity(
     };
 
     let valuations: Vec<Vec<Rational>> = scattered_valuations(problem, seed);
-    let slopes = ObservedSlopes::new(problem, query, &valuations, budget)?;
+    let derivatives = ObservedSlopes::new(problem, query, &valuations, budget)?;
     search.sample_values(&valuations);
-    search.form_conjectures(&slopes);
-    search.find_counterexamples(&slopes, &valuations, budget)?;
+    search.form_conjectures(&derivatives);
+    search.find_counterexamples(&derivatives, &valuations, budget)?;
 
     let conjectured: usize = search.conjectures.len();
     search.cover_region(budget)?;
@@ -130,7 +135,8 @@ pub fn analyse_monotonicity(
 }
 
 impl MonotonicitySearch<'_> {
-    /// Computes the values of all nodes at the first few valuations.
+    /// Computes the values of all nodes at the first few valuations, and gives the checker those at
+    /// the first as its ranks.
     fn sample_values(&mut self, valuations: &[Vec<Rational>]) {
         for valuation in valuations.iter().take(VALUE_SAMPLES) {
             let ranges: Vec<Interval> = point_box(valuation);
@@ -138,24 +144,28 @@ impl MonotonicitySearch<'_> {
             self.samples.push(self.checker.bounds(&ranges, &feedback));
         }
 
-        // To compare two nodes, the checker matches their equally likely successors in the order of
-        // a ranking. The values at any one sample are a good guess at that ranking.
+        // One way to show `v(a) >= v(b)` is to match each successor of `a` with a successor of `b`
+        // that has the same probability and no greater value. If several successors of a node have
+        // the same probability, the checker sorts them by a rank, and matches first with first. Any
+        // ranks are sound, and the values at one sample are a good guess at the right ones.
         if let Some(bounds) = self.samples.first() {
             self.checker.rank_by(bounds);
         }
     }
 
     /// Conjectures each direction that no derivative contradicts.
-    fn form_conjectures(&mut self, slopes: &ObservedSlopes) {
+    fn form_conjectures(&mut self, derivatives: &ObservedSlopes) {
         for &parameter in &self.axes {
             // The proof rule cannot handle a parameter under a root or the like.
             if self.checker.is_opaque(parameter) {
                 continue;
             }
-            for side in Side::BOTH {
-                // `steepest` is `None` if the value moves towards the given side at no sample.
-                if slopes.steepest(parameter, side.opposite()).is_none() {
-                    self.conjectures.push(Conjecture { parameter, side });
+            for towards in Side::BOTH {
+                let is_contradicted: bool = derivatives
+                    .steepest(parameter, towards.opposite())
+                    .is_some();
+                if !is_contradicted {
+                    self.conjectures.push(Conjecture { parameter, towards });
                 }
             }
         }
@@ -164,13 +174,13 @@ impl MonotonicitySearch<'_> {
     /// Adds evidence of a fall and of a rise, for each parameter whose derivative has both signs.
     fn find_counterexamples(
         &mut self,
-        slopes: &ObservedSlopes,
+        derivatives: &ObservedSlopes,
         valuations: &[Vec<Rational>],
         budget: &Budget,
     ) -> Result<(), Stop> {
         for parameter in self.axes.clone() {
-            if let Some(falling) = slopes.steepest(parameter, Side::Lower)
-                && let Some(rising) = slopes.steepest(parameter, Side::Upper)
+            if let Some(falling) = derivatives.steepest(parameter, Side::Lower)
+                && let Some(rising) = derivatives.steepest(parameter, Side::Upper)
             {
                 budget.check()?;
                 let fall = self.change_from(&valuations[falling], parameter, Side::Lower);
@@ -182,13 +192,19 @@ impl MonotonicitySearch<'_> {
         Ok(())
     }
 
-    /// A candidate proof that the value moves towards `side` when `parameter` grows a little from
-    /// `start`. Returns `None` if the work is used up, a parameter that an equation defines has no
-    /// value after the step, or the solver finds no bounds.
+    /// A candidate proof that the value moves in the direction `towards` when `parameter` grows a
+    /// little from `start`. Returns `None` if the work is used up, or if the solver finds no
+    /// bounds. The same holds if an equality constraint of the region defines a parameter that has
+    /// no rational value after the step.
     ///
     /// The step may leave the domain. The checker tests both valuations, and then ignores the
     /// proof.
-    fn change_from(&mut self, start: &[Rational], parameter: usize, side: Side) -> Option<Change> {
+    fn change_from(
+        &mut self,
+        start: &[Rational],
+        parameter: usize,
+        towards: Side,
+    ) -> Option<Change> {
         let Problem { domain, model, .. } = self.problem;
         let range: &Interval = &domain.ranges[parameter];
         let mut end: Vec<Rational> = start.to_vec();
@@ -198,7 +214,7 @@ impl MonotonicitySearch<'_> {
         }
 
         // The checker will compare an upper bound on the low value with a lower bound on the high.
-        let [low, high] = match side {
+        let [low, high] = match towards {
             Side::Upper => [start.to_vec(), end],
             Side::Lower => [end, start.to_vec()],
         };
@@ -246,7 +262,10 @@ impl MonotonicitySearch<'_> {
                 continue;
             }
 
-            // A leaf has no verdict here. Its order is kept in a list beside the cells.
+            // The box becomes a leaf. `Cell` is shared with partitions into safe and unsafe boxes,
+            // and here `Undecided` marks any leaf that has an order, even if that proves every
+            // conjecture. The evidence lists no conjectures: the checker finds out which ones the
+            // orders of all leaves prove.
             self.conjectures
                 .retain(|conjecture| !unproven.contains(conjecture));
             self.evidence.cells.push(Cell::Undecided);
@@ -274,8 +293,8 @@ impl MonotonicitySearch<'_> {
         })
     }
 
-    /// Builds as much of the order on a box as the conjectures need, and drops the conjectures that
-    /// no order can prove.
+    /// Builds as much of the order on a box as the conjectures need, and drops for good those whose
+    /// status becomes [`Status::Dropped`].
     fn order_on(&mut self, ranges: &[Interval]) -> BoxOrder {
         if self.conjectures.is_empty() {
             return BoxOrder::default();
@@ -284,20 +303,20 @@ impl MonotonicitySearch<'_> {
         let bounds: NodeBounds = self.checker.bounds(ranges, &feedback);
         let mut order = OrderSearch::new(&self.checker, bounds, &self.samples, MAX_PAIRS);
 
-        // The statuses are indexed by parameter, and then by side.
+        // The statuses are indexed by parameter, and then by direction.
         let mut statuses: Vec<[Status; 2]> = vec![[Status::Dropped; 2]; ranges.len()];
         for conjecture in &self.conjectures {
-            statuses[conjecture.parameter][conjecture.side as usize] = Status::Proven;
+            statuses[conjecture.parameter][conjecture.towards as usize] = Status::Proven;
         }
 
-        // A slope is the derivative of one choice's distribution and reward by one parameter. A
-        // conjecture is proven if every slope of its parameter moves the value the right way. So it
-        // starts as `Proven` above, and each slope can only make its status worse.
+        // A conjecture is proven if every row slope of its parameter moves the value the right way.
+        // So it starts as `Proven` above, and each row slope can only make its status worse.
         for row_slope in self.checker.slopes() {
-            for side in Side::BOTH {
-                let status: &mut Status = &mut statuses[row_slope.slope.parameter][side as usize];
+            for towards in Side::BOTH {
+                let status: &mut Status =
+                    &mut statuses[row_slope.slope.parameter][towards as usize];
                 if *status != Status::Dropped {
-                    let alternatives = self.checker.sufficient_pairs(row_slope, side);
+                    let alternatives = self.checker.sufficient_pairs(row_slope, towards);
                     *status = status.after_slope(&alternatives, &mut order);
                 }
             }
@@ -306,7 +325,7 @@ impl MonotonicitySearch<'_> {
 
         let mut unproven = Vec::<Conjecture>::new();
         self.conjectures.retain(|&conjecture| {
-            let status: Status = statuses[conjecture.parameter][conjecture.side as usize];
+            let status: Status = statuses[conjecture.parameter][conjecture.towards as usize];
             if status == Status::Unproven {
                 unproven.push(conjecture);
             }
@@ -332,14 +351,17 @@ impl MonotonicitySearch<'_> {
 }
 
 impl Status {
-    /// The status after one more slope, which needs all pairs of any one of the `alternatives`.
-    /// There are none if the slope moves the reward the wrong way. A pair is plausible if no sample
-    /// contradicts it.
+    /// The status after one more row slope, which needs all pairs of any one of the `alternatives`.
+    /// There are none if it moves the reward the wrong way.
+    ///
+    /// The conjecture is dropped if each alternative has a pair that is false at some sample. This
+    /// is a heuristic: with different samples for different alternatives, small boxes might still
+    /// each have one that holds.
     fn after_slope(self, alternatives: &[Vec<Pair>], order: &mut OrderSearch<'_>) -> Status {
         let is_plausible: bool = alternatives
             .iter()
             .any(|pairs| pairs.iter().all(|&pair| order.is_plausible(pair)));
-        // Once one slope has failed, proving the others would be wasted work.
+        // Once one row slope has failed, proving the others would be wasted work.
         let is_proven: bool =
             self == Status::Proven && alternatives.iter().any(|pairs| order.proves(pairs));
 
