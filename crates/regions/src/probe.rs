@@ -143,7 +143,8 @@ fn violation(specification: &Specification, value: f64) -> f64 {
     let share: f64 = sign * (value - threshold) / threshold.abs().max(f64::MIN_POSITIVE);
 
     if specification.relation.holds(&value, &threshold) {
-        share
+        // A threshold that overflows gives the share ∞/∞, a NaN, which `min` turns into 0.
+        share.min(0.0)
     } else {
         // A value that equals a strict threshold misses it by 0, but must count as a violation.
         share.max(f64::MIN_POSITIVE)
@@ -153,6 +154,7 @@ fn violation(specification: &Specification, value: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{RETRY, problem};
+    use parasyn_model::number::from_f64;
 
     use super::*;
 
@@ -167,6 +169,14 @@ mod tests {
         assert!((prober.gradient(&mut probe, 0)[0] + 16.0).abs() < 1e-6);
         assert!(!probe.satisfies());
         assert!(prober.probe(&[0.75], &[None]).unwrap().satisfies());
+    }
+
+    #[test]
+    fn a_value_below_a_threshold_beyond_doubles_is_no_violation() {
+        let mut problem = problem(RETRY, "R<=2 [F s>0]", "0.1<=p<=0.9");
+        let large = from_f64(1e200).unwrap();
+        problem.specifications[0].threshold = &large * &large;
+        assert_eq!(violation(&problem.specifications[0], 2.0), 0.0);
     }
 
     #[test]
