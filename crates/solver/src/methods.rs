@@ -11,6 +11,8 @@ use crate::taylor::{ModelMethod, UnboundedMethod};
 use crate::transient::TransientBounds;
 
 /// The methods that apply to a query, in the order in which to try them on a box of `domain`.
+/// `wanted` says whether the boxes serve a verdict, a partition or only proofs of violation. From
+/// that, a method decides whether a tighter bound is worth its time.
 ///
 /// A *plain* query is one whose value solves Bellman equations. If it had a step bound, the caller
 /// must have unfolded that into the graph. A *transient* query has a time bound, or a step bound
@@ -32,9 +34,10 @@ pub fn box_methods<'a>(
     );
 
     match query.property_class() {
-        // The first method needs probabilities and rewards that are quotients of polynomials. The
-        // second also handles roots and absolute values, and can prove a bound that equals
-        // the threshold exactly.
+        // The first method tries parameter lifting and polynomial bounds, and needs probabilities
+        // and rewards that are quotients of polynomials. The second is parameter lifting that also
+        // handles roots and absolute values, and that can prove a bound that equals the threshold
+        // exactly.
         PropertyClass::Plain => vec![
             Box::new(UnboundedMethod::new(query, table, domain, wanted, budget)),
             Box::new(LiftedSolver::new(query, table, domain, budget)),

@@ -24,7 +24,8 @@ use parasyn_model::Rational;
 pub struct Mixture {
     /// The primal's `x`: the share of each column.
     pub shares: Vec<Rational>,
-    /// The dual's `w`: the weight of each bound.
+    /// The dual's `w`: the weight of each bound. A further policy can lower `t` only if its
+    /// weighted cost `w · c` is less than that of every column so far.
     pub weights: Vec<Rational>,
 }
 
@@ -41,7 +42,8 @@ pub fn best_mixture(
         return None;
     }
 
-    // The share of a column is the shadow price of its constraint in the dual.
+    // The share of a column is the shadow price of its constraint in the dual. The slack variables
+    // of these constraints are numbered after the weights and `y`.
     let first_slack: usize = bounds.len() + 1;
     let shares: Vec<Rational> = (0..columns.len())
         .map(|column| dictionary.shadow_price(first_slack + column))
@@ -159,7 +161,8 @@ impl Dictionary {
 
     /// Exchanges the basic variable of row `leaving` with the non-basic one at position `entering`.
     fn pivot(&mut self, leaving: usize, entering: usize) {
-        // Solve the row for the entering variable. The leaving one takes over its position.
+        // Solve the row for the entering variable: `l = a e + rest` becomes `e = (rest - l) / -a`.
+        // The leaving variable `l` takes over the position of `e`.
         let mut solved: Vec<Rational> = std::mem::take(&mut self.rows[leaving]);
         let pivot: Rational = -std::mem::replace(&mut solved[entering], Rational::NEG_ONE);
         for entry in &mut solved {

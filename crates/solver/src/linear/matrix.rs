@@ -92,7 +92,7 @@ impl Matrix {
         triangle.values.push(value);
     }
 
-    /// Finishes the current row with its diagonal entry.
+    /// Finishes the current row with its diagonal entry, which must be positive.
     pub fn end_row(&mut self, diagonal: f64) {
         let pivot: f64 = self.next_pivot(diagonal);
         self.lower.end_row(pivot);
@@ -101,7 +101,9 @@ impl Matrix {
         self.eisenstat_diagonal.push(2.0 - diagonal / pivot);
     }
 
-    /// `D(i) = Δ(i) - Σ L(i,k) U(k,i) / D(k)` for the current row `i`.
+    /// `D(i) = Δ(i) - Σ L(i,k) U(k,i) / D(k)` for the current row `i`. Only the first
+    /// [`MAX_SEARCHED_ENTRIES`] entries of row `k` are searched for `U(k,i)`. A missed term changes
+    /// the preconditioner, but not the solution.
     fn next_pivot(&self, diagonal: f64) -> f64 {
         let row: usize = self.size();
         let start = self.lower.starts[row] as usize;
@@ -126,9 +128,9 @@ impl Matrix {
         }
     }
 
-    /// Adds `column` to the first column of the finished matrix, in place of any column added
-    /// before. This makes the singular matrix of a BSCC regular. Only the preconditioned product
-    /// includes the column, and the preconditioner stays as it is.
+    /// Adds `column` to the first column of the finished matrix, which makes the singular matrix of
+    /// a BSCC invertible. A second call replaces the column of the first. Only the preconditioned
+    /// product includes the column, and the preconditioner stays as it is.
     pub fn add_to_first_column(&mut self, mut column: Vec<f64>) {
         self.precondition(&mut column);
         self.added_column = column;

@@ -103,7 +103,8 @@ impl EliminationOrder {
 
             // Give up early if the total cost is likely to be too high. No remaining node costs
             // less than this one now, but costs fall near the end. So only a fraction of the
-            // remaining nodes is counted at this cost.
+            // remaining nodes is counted at this cost. The estimate may refuse an order that would
+            // have fitted.
             work = work.saturating_add(cost as usize);
             let remaining_work: usize =
                 (cost as usize).saturating_mul(size - node_at.len()) / REMAINING_COST_DIVISOR;
@@ -141,8 +142,8 @@ struct Degree {
 /// The graph on the nodes that are not yet eliminated, without self-loops. Edges are `(from, to)`.
 struct RemainingGraph {
     edges: FxHashSet<(u32, u32)>,
-    /// This list and `predecessors` still contain eliminated nodes, since removing one from a long
-    /// list would be slow.
+    /// The successors of each node. These lists and those in `predecessors` still contain
+    /// eliminated nodes, since removing one from a long list would be slow.
     successors: Vec<Vec<u32>>,
     predecessors: Vec<Vec<u32>>,
     degrees: Vec<Degree>,

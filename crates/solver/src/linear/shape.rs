@@ -17,7 +17,8 @@ pub fn is_thin<I: Iterator<Item = usize>>(size: usize, successors: impl Fn(usize
     let mut is_seen: Vec<bool> = vec![false; size];
     is_seen[0] = true;
     let mut layer: Vec<usize> = vec![0];
-    // The sum, over the nodes that were seen, of the size of the node's layer.
+    // The sum, over the nodes that were seen, of the size of the node's layer. Node 0 would add
+    // only 1, and is left out.
     let mut total_width: usize = 0;
     while !layer.is_empty() {
         let mut next_layer = Vec::<usize>::new();

@@ -59,11 +59,14 @@ pub struct LinearSolver {
 }
 
 impl LinearSolver {
-    /// Prepares the matrix in which each edge of `graph` has the given `probability`.
+    /// Prepares the matrix in which each `edge` of `graph` has the probability `probability(edge)`.
     ///
     /// A run ends at each node that `is_terminal`, and all edges of such a node must have
-    /// probability 0. If some run can neither end nor leave the SCC, then `I - P` is singular.
-    /// Elimination fails on that here; BiCGStab stalls on it in a later solve.
+    /// probability 0. Only elimination needs to be told of these nodes, since it computes
+    /// `1 - P(s,s)` as the sum of the probabilities of all ways to leave `s`.
+    ///
+    /// If some run can neither end nor leave the SCC, then `I - P` is singular. Elimination fails
+    /// on that here; BiCGStab stalls on it in a later solve.
     pub fn factor(
         &mut self,
         method: LinearMethod<'_>,

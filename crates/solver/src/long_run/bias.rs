@@ -6,7 +6,7 @@
 //! `(r - (I - P) h)(s) / τ(s)`. Iterative refinement with BiCGStab narrows that range.
 //!
 //! `I - P` is singular, since a constant may be added to `h`. Adding `τ` to its first column makes
-//! it regular: a solution of `(I - P) h + h(0) τ = r` is a bias, with the gain `g = h(0)`.
+//! it invertible: a solution of `(I - P) h + h(0) τ = r` is a bias, with the gain `g = h(0)`.
 
 use parasyn_model::{Budget, FunctionId, Graph, StateId, Stop};
 
@@ -32,6 +32,7 @@ impl BottomScc<'_> {
     /// most `precision` times the gain, but a bias that misses this aim is returned too. `None` if
     /// the SCC is small or *thin*, like a queue, so that Gaussian elimination is the better method.
     pub fn bias(&self, precision: f64, budget: &Budget) -> Result<Option<Vec<f64>>, Stop> {
+        // No run leaves a bottom SCC, so the entries 0 of the other states play no part.
         let mut member_of_state: Vec<u32> = vec![0; self.graph.state_count()];
         for (&state, member) in self.members.iter().zip(0..) {
             member_of_state[state] = member;
@@ -49,7 +50,8 @@ impl BottomScc<'_> {
             "solving for a bias by BiCGStab"
         );
         let mut bias: Vec<f64> = self.equations(&member_of_state).solve(precision, budget)?;
-        // Adding a constant to the bias changes no local gain.
+        // The checker's rounded arithmetic needs numbers that are not negative. Adding a constant
+        // to the bias changes no local gain.
         let lowest: f64 = bias.iter().copied().fold(f64::INFINITY, f64::min);
         for entry in &mut bias {
             *entry -= lowest;
@@ -135,13 +137,15 @@ impl BiasEquations {
             last_width = range.width;
 
             // `correction` starts as the residual `r - (I - P) h - g τ`, for `g` in the middle of
-            // the range, and the solve replaces it by a correction of the bias. The residuals are
-            // measured relative to `times`, as the local gains are, and must shrink by the ratio of
-            // the wanted width to the present one. The closure tells by what factor a candidate
-            // still leaves the range too wide; the solve goes on while that exceeds 1.
+            // the range. The solve replaces it by a correction of the bias.
             let mut correction: Vec<f64> = (0..bias.len())
                 .map(|member| (self.local_gain(member, &bias) - range.middle) * self.times[member])
                 .collect();
+
+            // The arguments after `correction` say when the solve may end. Each residual is divided
+            // by its time, as a local gain is, and their norm must shrink by the factor
+            // `wanted width / present width`. After that, the solve goes on while the closure,
+            // which is `candidate's width / wanted width`, exceeds 1.
             bicgstab::solve_until(
                 &self.matrix,
                 &mut correction,

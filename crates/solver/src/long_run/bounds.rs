@@ -17,11 +17,15 @@
 //! 3. The remainders `ρ` are the bias of the *remainder game*, and `γ` is its greatest gain. Its
 //!    rewards are the residual bounds, and each rate may take any value that it has in the box.
 //!
-//! With several end components, the expected gain is then bounded by parameter lifting. A lower
-//! bound is found as an upper bound on the negated value.
+//! With several end components, the expected gain is then bounded by parameter lifting.
+//!
+//! A lower bound is found as an upper bound on the negated value. `g` and `U` keep their signs, but
+//! step 2 bounds `g` minus the residual, and the bias is `h = ρ - U`.
 //!
 //! The *classes* of a box are the sets of states that get a gain of their own: its end components,
-//! or all states together if a transition may vanish in the box.
+//! or all states together if a transition may vanish in the box. That one class is handled like an
+//! end component, although it need not be one. The search then fails if it cannot lead all states
+//! to the bottom SCC that it has picked.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -93,7 +97,9 @@ impl<'a> GainBounds<'a> {
         }
     }
 
-    /// Bounds on the values of the states `roots` over a box.
+    /// For each state in `roots`, an upper bound over the box `ranges` on its value, or on the
+    /// negated value if `side` is `Lower`. `shape` gives the degree of the polynomials and their
+    /// *axes*, the parameters that are their variables.
     fn bounds_of(
         &self,
         roots: &[StateId],
@@ -121,9 +127,13 @@ impl<'a> GainBounds<'a> {
         let BiasSearch {
             mut bias, numbers, ..
         } = search;
+        // This computes `γ` from the numbers of the proof. Each class gets two bounds on its signed
+        // gain: the polynomial `±g + γ`, and a constant from its rewards alone.
         let gains: Vec<CappedBound> = bias.bounds(side, &numbers).ok_or(Failure::NoProof)?;
 
         // In the *entry query*, a run may stop in a class, and then earns the bound on its gain.
+        // `feedback` is the proof of that query's bound, and stays empty if the query is not
+        // needed.
         let mut feedback = FeedbackValues::default();
         let bounds: Vec<CappedBound> = match self.long_run.entry(&classes, &gains, side, roots) {
             Some((entry_query, table)) => {
@@ -150,6 +160,8 @@ impl<'a> GainBounds<'a> {
                 degree: shape.degree,
                 feedback,
                 biases: numbers,
+                // `ClassBias` leaves the terms above the degree out of each product, and adds a
+                // bound on them to the error. The checker must do the same.
                 truncation: Truncation::Dropped,
             },
             bounds,
@@ -159,6 +171,7 @@ impl<'a> GainBounds<'a> {
         })
     }
 
+    /// The graph of each class, from the cache if possible.
     fn components_of(&self, classes: &Arc<EndComponents>) -> Result<Arc<Vec<EndComponent>>, Stop> {
         let key: usize = Arc::as_ptr(classes).addr();
         let mut cache = self
@@ -201,7 +214,9 @@ impl BiasSearch<'_> {
         let needs_every_row: bool = query.direction.side() == self.side;
         let mut game = GainGame::default();
 
-        // If one row of each state is enough, the best rows at the centre are taken.
+        // If one row of each state is enough, the best rows at the centre are taken, and the
+        // remainder game must keep them. Otherwise that game chooses the rows too, so that its gain
+        // covers all of them.
         let needs_policy: bool = !needs_every_row && !query.graph.is_deterministic();
         if self.has_polynomials || needs_policy {
             self.solve_at_centre(component, &mut game)?;
@@ -252,7 +267,8 @@ impl BiasSearch<'_> {
 
     /// Finds the coefficients of total degree `order` in `gain` and in `U`, given those of lower
     /// degrees. For each monomial they are the gain and the bias of the chain at the centre, whose
-    /// rewards are the coefficients of that monomial in the residuals so far.
+    /// rewards are the coefficients of that monomial in the residuals so far. `game` must hold that
+    /// chain, as [`BiasSearch::solve_at_centre`] leaves it.
     fn add_order(
         &mut self,
         component: &EndComponent,
@@ -266,6 +282,7 @@ impl BiasSearch<'_> {
         let mut columns: Vec<Vec<f64>> =
             vec![Vec::with_capacity(component.size()); monomials.len()];
         for member in 0..component.size() {
+            // The error of this polynomial counts only later, in the residual bounds.
             let (residual, _error) = self.bias.residual(component.choices[game.row(member)]);
             for (column, &term) in columns.iter_mut().zip(&residual[monomials.clone()]) {
                 column.push(term);
@@ -313,7 +330,8 @@ impl BiasSearch<'_> {
         })
     }
 
-    /// The rate of each edge of a component.
+    /// The rate of each edge of a component. Each row there has an extra last edge that is no
+    /// transition. Its entry means nothing, and the games do not use it.
     fn rates(&self, component: &EndComponent) -> impl Iterator<Item = FunctionId> {
         let rates: &[FunctionId] = self.long_run.rates.graph.functions();
         component

@@ -6,8 +6,9 @@
 //!
 //! The graph serves to compute the *gain* `g`, which is the long-run average reward, and the *bias*
 //! `h`, from `g = r(s) + Σ w(t) (h(t) - h(s))`. A self-loop adds nothing to this sum, and is left
-//! out. Each row ends with an extra edge to node 0, the constant 0. Giving weight to such an edge
-//! lets runs end, which makes the otherwise singular linear systems regular.
+//! out. Each row has an extra last edge, its *ending edge*, which leads to node 0, the constant 0.
+//! Giving it a positive probability lets runs end, which makes the otherwise singular linear
+//! systems invertible.
 
 use std::ops::Range;
 
@@ -23,14 +24,15 @@ pub const FIRST: NodeId = Equations::FIRST_NODE;
 /// One maximal end component.
 #[derive(Debug)]
 pub struct EndComponent {
-    /// The rows and edges. Their functions and rewards mean nothing.
+    /// The rows and edges. Their probabilities and rewards are placeholders; the real ones are
+    /// found through `transitions` and `choices`.
     pub equations: Equations,
     /// The model's state behind each member.
     pub states: Vec<StateId>,
     /// The model's choice behind each row.
     pub choices: Vec<ChoiceId>,
-    /// The model's transition behind each edge. The extra edge of each row has none, and its entry
-    /// 0 means nothing.
+    /// The model's transition behind each edge. An ending edge has none, and its entry 0 means
+    /// nothing.
     pub transitions: Vec<u32>,
     /// For each member, the edges that lead to it.
     pub entering: Pattern,
@@ -91,7 +93,8 @@ impl EndComponent {
         for (&state, member) in states.iter().zip(0..) {
             for choice in graph.choices(state).filter(|&choice| classes.stays(choice)) {
                 for transition in graph.transitions_of(choice) {
-                    // A transition out of the component has probability 0, since its choice stays.
+                    // A choice that stays may still have a transition out of the component, but
+                    // only with probability 0 at the valuations for which `classes` holds.
                     let successor: StateId = graph.targets()[transition];
                     if successor != state && classes.component_of(successor) == Some(index) {
                         equations.push_edge(
@@ -118,7 +121,7 @@ impl EndComponent {
             equations.end_node();
         }
 
-        // Each edge as a pair of the member that it enters and its own number. The extra edges
+        // Each edge as a pair of the member that it enters and its own number. The ending edges
         // enter no member, and drop out.
         let inner_edges = (equations.targets.iter().zip(0..))
             .filter_map(|(node, edge)| Some((node.offset_from(FIRST)? as u32, edge)));
@@ -181,7 +184,7 @@ impl EndComponent {
         edges.map(move |edge| (edge, nodes.offset_of(self.equations.targets[edge])))
     }
 
-    /// A row's extra edge, by which a run ends.
+    /// A row's ending edge, by which a run ends.
     #[inline(always)]
     pub fn ending_edge(&self, row: RowId) -> usize {
         self.equations.edges(row).end - 1

@@ -11,6 +11,9 @@
 //! dg = Σ over states s:  π(s) (dr(s) + Σ dw(s,t) (h(t) - h(s))).
 //! ```
 //!
+//! This is the derivative under the optimal policy that was found. Where several policies are
+//! optimal, the gain itself need not be differentiable.
+//!
 //! The model's probabilities, rates and rewards are *functions* of the parameters, and `weights`
 //! has the value of each at one valuation. In a component, the *members* are its states, and the
 //! *rows* are their choices that stay in it. A [`GainGame`] finds the gain by policy iteration.
@@ -101,6 +104,8 @@ impl GainEvaluator {
         }
 
         let budget: &Budget = entry_workspace.budget_or(&self.budget);
+        // The entry query's functions for the gains come right after those of `self.table`. So any
+        // further entries of `weights` are cut off.
         let mut weights_and_gains: Vec<f64> = weights[..self.table.count()].to_vec();
         for (component, game) in decomposition.components.iter().zip(&mut workspace.games) {
             weights_and_gains.push(self.gain_of(component, game, weights, budget)?);
@@ -156,6 +161,7 @@ impl GainEvaluator {
         if let Err(failure) = game.solve(rules) {
             // The next valuation must not start from a policy that has failed.
             *game = GainGame::default();
+            // If the budget is exhausted too, that is reported in place of the failure.
             budget.check()?;
             return Err(failure);
         }
@@ -163,9 +169,9 @@ impl GainEvaluator {
         Ok((sign * game.gain).max(0.0))
     }
 
-    /// Adds `factor` times the derivative of the last value by each function to that function's
-    /// entry of `adjoints`.
-    /// Adds nothing if the last evaluation failed, or there was none.
+    /// For each function `f`, adds `factor · ∂value/∂f` to `adjoints[f]`. The value is that of the
+    /// last [`GainEvaluator::evaluate`], and the workspaces and `weights` must be those of that
+    /// call. Adds nothing if it failed, or there was none.
     pub fn add_derivatives(
         &self,
         workspace: &GainWorkspace,
@@ -271,7 +277,7 @@ impl GainEvaluator {
         self.query.reward(component.choices[row])
     }
 
-    /// The decomposition of the graph that these weights leave.
+    /// The decomposition of the graph without the transitions whose weight is 0.
     fn decomposition_at(&self, weights: &[f64]) -> Result<Arc<Decomposition>, Failure> {
         if !are_well_defined(&self.functions, weights) {
             return Err(Failure::IllDefined);
@@ -302,9 +308,9 @@ impl GainEvaluator {
 
     /// Builds the entry query, in which a run may stop in a component and earn its gain.
     fn entry_evaluator(&self, end_components: &EndComponents) -> BellmanEvaluator {
-        // Each gain becomes a new parameter, numbered down from `u32::MAX` so that the model has
-        // none like it. The table therefore appends their functions in order, which matches the
-        // layout of `weights_and_gains`.
+        // Each gain becomes a new parameter, numbered down from `u32::MAX` so that it differs from
+        // all parameters of the model. The table therefore appends their functions in order, which
+        // matches the layout of `weights_and_gains`.
         let mut table: FunctionTable = self.table.clone();
         let gains: Vec<FunctionId> = (0..end_components.members.len())
             .map(|index| table.parameter(u32::MAX as usize - index))

@@ -52,7 +52,7 @@ pub struct GainGame {
     /// For each member, the sum of the rates in its row.
     pub(super) exit_rates: Vec<f64>,
     /// Holds the factors of `I - P`, where `P(s,t) = w(s,t) / exit rate(s)` is the policy's
-    /// embedded chain. A run ends at the anchor, which makes the matrix regular.
+    /// embedded chain. A run ends at the anchor, which makes the matrix invertible.
     pub(super) solver: LinearSolver,
 }
 

@@ -13,6 +13,9 @@
 //!
 //! It is improved by maximising the right side at each member. So an edge takes its greatest rate
 //! if it leads to a higher bias, and else its least.
+//!
+//! The result is optimal only up to rounding noise, and a rate that may be 0 is kept slightly
+//! positive. So the gain is no bound by itself: a proof has to derive one from the bias.
 
 use parasyn_model::{Budget, IdRange, RowId};
 
@@ -173,12 +176,13 @@ impl GainGame {
         if self.bias[successor] > self.bias[member] {
             upper
         } else {
-            // A rate that may be 0 stays slightly positive, so that the graph does not change.
+            // A rate that may be 0 stays slightly positive. Without its edge, the policy could have
+            // several bottom SCCs, and no single gain.
             lower.max(LEAST_RATE_SHARE * upper)
         }
     }
 
-    /// The value of a member's row, if `rate_of` gives the rate for an edge and its successor.
+    /// The value of a member's row, if each of its edges has the rate `rate_of(edge, successor)`.
     #[inline]
     fn row_value(
         &self,

@@ -22,7 +22,8 @@ use crate::settings::stationary::{ELIMINATION_LEAK, ITERATION_LEAK, MAX_VISITS_P
 
 impl GainGame {
     /// Sets `exit_rates`, `anchor` and `shares`, the stationary distribution, and leaves `I - P`
-    /// factored in `solver`. The policy must have only one bottom SCC.
+    /// factored in `solver`. The policy must have only one bottom SCC, and `anchor` must be `None`
+    /// or lie in it.
     pub(super) fn find_shares(
         &mut self,
         component: &EndComponent,
@@ -37,8 +38,9 @@ impl GainGame {
             })
             .collect();
 
-        // The previous anchor is kept unless the solve fails with it, as when the policy has
-        // changed so that some member no longer reaches it.
+        // All members reach the previous anchor, if there is one. It is kept unless the solve fails
+        // with it, as when it is now visited so rarely that the other visits overflow. A solve that
+        // was stopped is treated alike, and the next test of the budget reports the stop.
         let (mut anchor, mut visits) = if let Some(anchor) = self.anchor
             && let Ok(visits) = self.visits_from_anchor(component, anchor, budget)
         {
@@ -57,6 +59,8 @@ impl GainGame {
         }
         self.anchor = Some(anchor);
 
+        // An iterative solver may give a slightly negative count to a member that is seldom or
+        // never visited.
         self.shares = visits
             .iter()
             .zip(&self.exit_rates)
@@ -84,7 +88,7 @@ impl GainGame {
         }
 
         // These runs end with the small probability `leak` in each step, which makes `I - P`
-        // regular. An iterative solver needs shorter runs than elimination to converge.
+        // invertible. An iterative solver needs shorter runs than elimination to converge.
         let leak: f64 = if component.is_iterated() {
             ITERATION_LEAK
         } else {

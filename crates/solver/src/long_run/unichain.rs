@@ -5,7 +5,7 @@
 //! *anchor*. An improvement may close a bottom SCC without the anchor. That SCC was not closed
 //! before, so it has a member that has strictly improved its choice, and its gain is therefore
 //! greater than the old one. So all other members are led there, which is possible in an end
-//! component, and a new anchor has to be chosen.
+//! component, and a new anchor has to be chosen. If there is no anchor yet, any bottom SCC will do.
 //!
 //! A policy gives each member a *row*, which is one of its choices, and each edge a rate. Edges
 //! with the rate 0 count as absent. In the equations, member `i` has the node `FIRST + i`.
@@ -42,9 +42,8 @@ impl GainGame {
             return Ok(());
         };
 
-        // `stray` does not lead to the anchor, so it leads to another bottom SCC. The first search
-        // marks the members that already lead there, so that the second one changes only the rows
-        // of the others.
+        // `stray` leads to a bottom SCC without the anchor. The first search marks the members that
+        // already lead there, so that the second one changes only the rows of the others.
         self.anchor = None;
         is_marked.fill(false);
         is_marked[self.recurrent_member_from(component, stray)] = true;
