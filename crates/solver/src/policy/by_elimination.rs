@@ -61,7 +61,8 @@ impl Factorisation {
     }
 }
 
-/// Solves the task's SCC, whose nodes are eliminated in the given order.
+/// Solves the task's SCC, whose nodes are eliminated in the given order. Without inflation, it also
+/// succeeds if the rounds run out, and the values may then fall short of the optimum.
 pub fn solve<R: Rows>(
     task: &mut SccTask<'_, R>,
     order: &EliminationOrder,
@@ -75,8 +76,8 @@ pub fn solve<R: Rows>(
     let is_inflated: bool = task.options.is_inflated();
     let mut tolerance: f64 = task.least_improvement();
     // Inflation turns ties between rows into small improvements, which take many rounds to follow.
-    // Elimination leaves no residual for the inflation to cover, so the tolerance can be raised by
-    // this factor, which is above 1.
+    // The inflation has to cover both the ignored improvements and the residual of the linear
+    // solve. Elimination leaves almost no residual, so more improvements can be ignored.
     if is_inflated {
         tolerance *= TOLERANCE_WITHOUT_RESIDUAL;
     }
@@ -89,9 +90,10 @@ pub fn solve<R: Rows>(
         may_restart: true,
     };
     match driver::iterate(&mut iteration, max_rounds, budget) {
-        // Values without inflation are no part of a proof, so those of the last evaluated policy
-        // will do: they may be rough, or the policy may only be changing through rounding noise.
-        // The factors belong to that policy too, while `task.policy` is one improvement ahead.
+        // Values without inflation are no part of a proof, so the present ones will do: they may be
+        // rough, or the policy may only be changing through rounding noise. `task.policy` is one
+        // improvement ahead of the factors, and that step may have moved the values on by value
+        // iteration. There are no factors if the last round ended in a restart.
         Err(Failure::TooManyRounds) if !is_inflated && factorisation.scc.is_some() => Ok(()),
         result => result,
     }
@@ -146,7 +148,8 @@ impl<R: Rows> PolicyIteration for Iteration<'_, '_, R> {
     }
 
     fn restart(&mut self) -> bool {
-        // Go back to the system's proper policy. Only the first call asks the driver to try again.
+        // Go back to the system's proper policy, which the next solve also starts from if this one
+        // fails. Only the first call asks the driver to try again.
         self.task.reset_policy();
         std::mem::take(&mut self.may_restart)
     }
@@ -203,6 +206,8 @@ impl<R: Rows> Iteration<'_, '_, R> {
 
             let values: &[f64] = &self.task.values[self.task.nodes.clone()];
             let mut pairs = values.iter().zip(&*self.task.sizes);
+            // Only upward growth is tested. `evaluate` tests for values that a negative inflation
+            // has pushed far below 0.
             if pairs.all(|(value, size)| *value <= MAX_GROWTH * size + NEGLIGIBLE_VALUE) {
                 return Ok(());
             }

@@ -32,7 +32,8 @@ pub fn solve<R: Rows>(task: &mut SccTask<'_, R>, chain: &mut InducedChain) -> Re
         .max_rounds()
         .min(BASE_ROUNDS + task.nodes.len().isqrt() / 2);
     // *Inflated* values are pushed outwards by a margin, so that they can serve as a proof. Their
-    // residual must fit into this margin, so only that of plain values is clamped.
+    // residual must fit into this margin, and is taken as it is. For other values it is kept above
+    // the rounding noise, and small enough not to add up along a long run.
     let mut final_residual: f64 = task.least_improvement();
     if !task.options.is_inflated() {
         final_residual = final_residual.clamp(LEAST_RESIDUAL, GREATEST_RESIDUAL);
@@ -82,6 +83,8 @@ impl<R: Rows> PolicyIteration for Steps<'_, '_, R> {
         };
 
         let task: &mut SccTask<'_, R> = self.task;
+        // This builds the policy's Markov chain. Nodes from which the policy would never leave the
+        // SCC are first switched to rows that do leave it.
         self.chain
             .follow(task.system, task.nodes.clone(), task.policy);
         self.chain
@@ -100,7 +103,8 @@ impl<R: Rows> PolicyIteration for Steps<'_, '_, R> {
             return Ok(Progress::Stable);
         }
 
-        // A policy that is stable only at a coarse residual is evaluated again at a finer one.
+        // The next residual is a small share of this improvement. Without an improvement it is that
+        // share of the present residual, so the same policy is evaluated more accurately.
         let last_change: f64 = improvement.unwrap_or(self.residual);
         self.residual = self.residual.min(RESIDUAL_PER_IMPROVEMENT * last_change);
         Ok(Progress::Changed)

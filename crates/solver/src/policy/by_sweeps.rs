@@ -1,4 +1,5 @@
-//! Gauss-Seidel value iteration on one SCC, for when no linear solver works on it.
+//! Gauss-Seidel value iteration on one SCC. It is the last resort, for when elimination would cause
+//! too much fill-in and BiCGStab has failed. It stops by an estimate of the error, not a bound.
 //!
 //! A *sweep* applies the Bellman operator to each node in turn. If the total change shrinks by a
 //! factor `λ` in each sweep, then the remaining error is about `change / (1 - λ)`.

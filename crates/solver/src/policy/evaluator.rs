@@ -57,8 +57,10 @@ struct Solution {
     solver: Solver,
     /// Whether the solver holds one minus the probabilities.
     is_complemented: bool,
-    /// The node whose value was last reported. `None` if that value was infinite.
+    /// The node whose value was last reported. `None` if that value was infinite, or there was
+    /// none.
     reported_node: Option<NodeId>,
+    /// The tolerance of the last solve, which also applies to its derivatives.
     tolerance: f64,
     /// The expected visits to each node, once derivatives have been taken.
     visits: Vec<f64>,
@@ -74,7 +76,8 @@ pub struct Evaluation {
 }
 
 impl BellmanEvaluator {
-    /// For a query of which only values and derivatives are wanted, so states may be merged freely.
+    /// For a query of which only values and derivatives are wanted, and no scheduler. So each end
+    /// component without reward becomes one node, as do states with equal equations.
     pub fn for_values(query: Query, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
         let merging = NodeMerging {
             collapse: true,
@@ -129,7 +132,8 @@ impl BellmanEvaluator {
         }
 
         // The number that was solved for is next to 1, so solve again for one minus it, starting
-        // from the present solution. The loop also exchanges the values of the nodes 0 and 1.
+        // from the present solution. The loop also exchanges the values of the nodes 0 and 1. The
+        // next evaluation starts in the new mode, and may switch back here.
         solution.is_complemented = !solution.is_complemented;
         for value in &mut solution.solver.values {
             *value = (1.0 - *value).max(0.0);
@@ -234,6 +238,7 @@ impl BellmanEvaluator {
             .solver
             .count_visits(system, &rows, seeds, options, &mut solution.visits)?;
 
+        // The derivative of the value is minus that of its complement.
         let factor: f64 = if solution.is_complemented {
             -factor
         } else {
@@ -286,8 +291,8 @@ impl BellmanEvaluator {
             .solver
             .solve(system, &mut rows, system.equations.node_end(), options)?;
 
-        // The greatest value has the least complement. Pairs of a value and a node are compared, so
-        // among equal values the node decides.
+        // The greatest value has the least complement. The node is compared along with the value
+        // only to carry it to the result; which one wins a tie does not matter.
         let side: Side = if solution.is_complemented {
             worst.opposite()
         } else {
@@ -300,10 +305,10 @@ impl BellmanEvaluator {
             .ok_or(Failure::IllDefined)?;
         solution.reported_node = reported_node;
 
-        // Graph analysis has shown that the number solved for is not 0 at a maybe state. So it is
-        // reported as positive even if it underflows, and one minus it as less than 1. This does
-        // not apply with `keep_decisions`, where states with the value 0 can have nodes of their
-        // own too.
+        // A *maybe state* is one whose value graph analysis leaves open. That analysis has shown
+        // that the number solved for is not 0 there. So it is reported as positive even if it
+        // underflows, and one minus it as less than 1. This does not apply with `keep_decisions`,
+        // where states with the value 0 can have nodes of their own too.
         let mut one_minus_solved: f64 = 1.0 - solved_for;
         let is_maybe: bool = reported_node.is_some_and(|node| node >= Equations::FIRST_NODE);
         if is_maybe && !self.merging.keep_decisions {
@@ -338,8 +343,8 @@ impl BellmanEvaluator {
         }
 
         let system = Arc::new(self.build_system(&zeros, weights.len()));
-        // The system in which only the constant 0 vanishes holds inside the region. It is needed
-        // most, so it is kept even if the cache is full.
+        // The system in which only the constant 0 vanishes is the one for almost all valuations. It
+        // is needed most, so it is kept even if the cache is full.
         let is_generic: bool = zeros.iter().all(|&function| function == FunctionId::ZERO);
         if is_generic || systems.len() < MAX_CACHED_SYSTEMS {
             systems.insert(zeros, Arc::clone(&system));

@@ -23,7 +23,8 @@ pub fn chain_values<T: Field>(
     weights: &[T],
     budget: &Budget,
 ) -> Result<Vec<T>, Unsolved> {
-    // Without choices nothing is compared, so the field needs no order.
+    // Without choices nothing is compared, so the field needs no order, and `is_better` is always
+    // false. The proper policy is the only one.
     let solver = ExactSolver::new(
         system,
         weights,
@@ -103,6 +104,7 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
         for segment in system.segments(end) {
             for node in segment.acyclic {
                 budget.check()?;
+                // Only the value is wanted here, so the best row is not written to the policy.
                 let current: T = self.step(self.policy[node]);
                 let best: RowValue<T> = self.best_row(node, current);
                 self.values.push(best.value);
@@ -113,6 +115,7 @@ impl<'a, T: Field, F: Fn(&T, &T) -> bool> ExactSolver<'a, T, F> {
                 let mut steps = SccSteps {
                     solver: &mut self,
                     nodes: system.sccs[scc].nodes.clone(),
+                    // Without a limit on the fill-in, there is always an order.
                     order: order.ok_or(Failure::TooMuchFillIn)?,
                 };
                 let max_rounds = usize::MAX;

@@ -31,6 +31,9 @@ impl Solver {
     /// Sets `visits` to `y`: the expected visits to each node by runs that start in the `seeds`,
     /// under the policy of the last solution. That solution must be for the same `system` and
     /// `rows`.
+    ///
+    /// The visits only guide a search, and are approximate. In particular, if the last solve ran
+    /// out of rounds, they may be those of the policy before its last improvement.
     pub fn count_visits(
         &mut self,
         system: &EquationSystem,
@@ -46,17 +49,19 @@ impl Solver {
         }
 
         // Runs move from later nodes to earlier ones, so all runs have entered a node or an SCC by
-        // the time that it is handled. A segment is a range of nodes on no cycle, and then an SCC.
+        // the time that it is handled. A segment is a range of nodes on no cycle, followed by an
+        // SCC. Going backwards, the SCC comes first.
         for segment in system.segments(system.equations.node_end()).rev() {
             if let Some(scc) = segment.scc {
                 let nodes: IdRange<NodeId> = system.sccs[scc].nodes.clone();
                 if visits[nodes.clone()].iter().any(|&count| count != 0.0) {
                     self.count_visits_in_scc(system, rows, scc, options, visits)?;
-                    // Only the runs that leave the SCC are passed on. The others are counted
-                    // already.
+                    // Only the runs that leave the SCC are passed on, to the nodes before it. The
+                    // others are counted already.
                     self.pass_on(rows, nodes.clone(), nodes.start, visits);
                 }
             }
+            // All nodes lie before `node_end()`, so these runs are passed on to every successor.
             self.pass_on(rows, segment.acyclic, system.equations.node_end(), visits);
         }
         Ok(())
@@ -120,8 +125,9 @@ impl Solver {
         let method: SccMethod = self.methods[scc];
         // A method has a limit on fill-in if and only if it is Gaussian elimination.
         if let Some(fill_in) = method.fill_in() {
-            // After a numerical failure the entering runs stand for the visits. A gradient only
-            // guides a search, so a poor one is better than none.
+            // A numerical failure can occur only while factoring, before `visits` is changed. The
+            // entering runs then stand for the visits. A gradient only guides a search, so a poor
+            // one is better than none.
             return match self.eliminate_visits(
                 system,
                 rows,
@@ -138,9 +144,14 @@ impl Solver {
             return self.sweep_visits(rows, nodes, options, visits);
         }
 
-        // The remaining method is BiCGStab, which is to lower its residual by the factor
-        // `reduction`.
+        // The remaining method is BiCGStab. `follow` makes `self.chain` the Markov chain of the
+        // policy on this SCC. It changes the policy only at nodes from which runs would never leave
+        // the SCC. That can happen only if the last solve ran out of rounds, and so ended with a
+        // policy that it had not evaluated.
         self.chain.follow(system, nodes, &mut self.policy);
+        // BiCGStab is to lower its residual by this factor. It is given the values too: a
+        // derivative multiplies visits by values, so visits to a node of greater value must be more
+        // accurate.
         let reduction: f64 = options.tolerance.min(ROUGHEST_VISITS);
         self.chain
             .count_visits(rows, &self.values, visits, reduction, options.budget)

@@ -36,9 +36,10 @@ struct NodeUpdate {
 }
 
 impl<R: Rows> SccTask<'_, R> {
-    /// Makes every switch that improves a step by more than the relative `tolerance`. Returns the
-    /// largest relative improvement, or `None` if nothing was switched. The value iteration after a
-    /// switch may overwrite `self.values`.
+    /// Makes the switches that improve a step by more than the relative `tolerance`. If nature
+    /// opposes the scheduler, it switches only if the scheduler has not. Returns the largest
+    /// relative improvement, or `None` if nothing was switched. The value iteration after a switch
+    /// may overwrite `self.values`.
     pub fn improve(&mut self, tolerance: f64) -> Option<f64> {
         debug_assert_eq!(self.sizes.len(), self.nodes.len());
         let options = SolveOptions {
@@ -56,6 +57,7 @@ impl<R: Rows> SccTask<'_, R> {
             return largest;
         };
         let is_opponent: bool = side != options.direction.side();
+        // If opponents switch in the same round, the iteration may cycle.
         if is_opponent && largest.is_some() {
             return largest;
         }
@@ -116,7 +118,8 @@ impl<R: Rows> SccTask<'_, R> {
     }
 
     /// Updates the queued nodes. If a node's relative change exceeds [`PROPAGATED_SHARE`] of the
-    /// `largest` relative improvement, its predecessors are queued.
+    /// `largest` relative improvement, its predecessors are queued. This ends after
+    /// [`UPDATES_PER_NODE`] updates for each node of the SCC, even if some are still queued.
     fn propagate_by_queue(
         &mut self,
         mut queue: VecDeque<NodeId>,
@@ -126,6 +129,7 @@ impl<R: Rows> SccTask<'_, R> {
         let predecessors: &Pattern = self.system.predecessors(self.scc);
         let least_change: f64 = (PROPAGATED_SHARE * largest).max(LEAST_IMPROVEMENT);
         // The nodes that are queued at the start are not marked, so each may be queued once more.
+        // That only costs an extra update.
         let mut is_queued: Vec<bool> = vec![false; self.nodes.len()];
 
         for _ in 0..UPDATES_PER_NODE * self.nodes.len() {

@@ -67,8 +67,9 @@ impl InducedChain {
         nodes: IdRange<NodeId>,
         policy: &mut [RowId],
     ) {
-        // A reset that changes the policy leads to another pass. The loop ends, since a node that
-        // has its proper row never changes again.
+        // `decompose` stores `nodes` and a copy of `policy`. So there is another pass exactly if a
+        // reset has changed the policy. The loop ends, since a node that has its proper row never
+        // changes again.
         while self.nodes != nodes || self.policy != policy[nodes.clone()] {
             self.decompose(system, nodes.clone(), policy);
             for component in self.components() {
@@ -102,7 +103,8 @@ impl InducedChain {
                 let start: usize = self.order.len();
                 self.order
                     .extend(members.iter().map(|&local| nodes.at(local as usize)));
-                // In the order of the model's choices, neighbours lie close together in memory.
+                // Any order within a component is correct. Sorting by the model's choices, here
+                // from last to first, keeps neighbours close together in memory.
                 self.order[start..]
                     .sort_unstable_by_key(|&node| Reverse(system.choice_of_row[policy[node]]));
                 self.ends.push(self.order.len() as u32);
@@ -193,6 +195,8 @@ impl InducedChain {
     }
 
     /// Improves the SCC's `values` until no residual exceeds `wanted` times the size of its node.
+    /// Fails with [`Failure::Stalled`] if the residuals stop falling before that. The values are
+    /// then unusable, and may be infinite.
     pub fn evaluate(
         &self,
         rows: &impl Rows,
@@ -287,7 +291,7 @@ impl InducedChain {
                 values[node] += correction;
             }
 
-            // One sweep smooths the residual, whose maximum is set by a few outliers.
+            // One Gauss-Seidel sweep smooths the residual, whose maximum is set by a few outliers.
             for &node in members {
                 values[node] = self.step(rows, node, values, options);
             }
@@ -295,7 +299,7 @@ impl InducedChain {
         Err(Failure::Stalled)
     }
 
-    /// Solves `y = entries + y P`. On entry, `visits` holds the expected number of runs that enter
+    /// Solves `y = e + y P`. On entry, `visits` holds `e`, the expected number of runs that enter
     /// the SCC at each node, and on return the expected visits `y`. Nodes outside the SCC are not
     /// changed.
     ///
@@ -311,7 +315,7 @@ impl InducedChain {
         budget: &Budget,
     ) -> Result<(), Stop> {
         let equations: &Equations = rows.equations();
-        // Predecessors come first, so that all entries into a component are known when it is
+        // Predecessors come first, so that all runs that enter a component are known when it is
         // solved.
         for component in self.components().rev() {
             let members: &[NodeId] = &self.order[component.clone()];
@@ -344,8 +348,9 @@ impl InducedChain {
     }
 }
 
-/// The magnitudes against which errors in the visits are measured. A derivative multiplies visits
-/// by values, so the visits to a node of greater value must be more accurate.
+/// The magnitudes against which errors in the visits are measured: `1 / |v(s)|` for the node `s`. A
+/// derivative multiplies visits by values, so the visits to a node of greater value must be more
+/// accurate.
 fn sizes_of_visits(members: &[NodeId], values: &[f64]) -> Vec<f64> {
     let magnitudes: Vec<f64> = members.iter().map(|&node| values[node].abs()).collect();
     let least: f64 = smallest_significant(&magnitudes);

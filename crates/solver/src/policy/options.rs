@@ -24,7 +24,8 @@ pub const ABSOLUTE_TOLERANCE: f64 = TOLERATED_SHARE_OF_INFLATION * ABSOLUTE_INFL
 pub struct SolveOptions<'a> {
     /// Whether a node takes the least or the greatest of its rows.
     pub direction: Direction,
-    /// The share of itself by which each value is pushed beyond its step; upwards if positive.
+    /// The inflation `ι`: each value is pushed beyond its step `x` by `ι |x|`. It is 0 for plain
+    /// values.
     pub inflation: f64,
     /// A relative change below this counts as none.
     pub tolerance: f64,

@@ -83,7 +83,7 @@ impl<'a> ProofSolver<'a> {
     }
 
     /// A lower and an upper bound. Their relative distance is about `inflation` times the expected
-    /// number of steps.
+    /// number of steps. An `inflation` that is too small to cover the checker's rounding is raised.
     pub fn bounds(&mut self, inflation: f64) -> Result<ValueProof, Unsolved> {
         let inflation: f64 = inflation.max(least_inflation(&self.system.equations));
         Ok(ValueProof::Bounds {
@@ -121,9 +121,9 @@ impl<'a> ProofSolver<'a> {
         };
 
         // An upper bound on a maximum, or a lower bound on a minimum, must hold for every row. The
-        // opposite bound need hold for only one row of each state. There the inflation counts
-        // against the scheduler, which so tends to avoid circling. So that bound is first tried
-        // without collapsing.
+        // opposite bound need hold for only one row of each state. For that bound, each inflated
+        // step makes the value worse for the scheduler, so the best policy tends to avoid circling.
+        // It is therefore first tried without collapsing.
         let every_row: Side = self.system.direction.side();
         let one_row: Side = every_row.opposite();
         let (for_every_row, uncollapsed) = rayon::join(
@@ -132,8 +132,8 @@ impl<'a> ProofSolver<'a> {
         );
         let for_every_row: FeedbackValues<f64> = for_every_row?;
         let for_one_row: FeedbackValues<f64> = match uncollapsed {
-            // The uncollapsed bound is read off at the feedback states of the collapsed one, so
-            // that both bounds have the same states.
+            // The uncollapsed bound is read off at the feedback states of the collapsed one, since
+            // the checker requires both bounds to have the same states.
             Ok(values) => self
                 .system
                 .values_at(&for_every_row.states, |node| values[node]),
@@ -152,7 +152,8 @@ impl<'a> ProofSolver<'a> {
         })
     }
 
-    /// The exact solution. The exact arithmetic runs under `budget`.
+    /// The exact solution. The exact arithmetic runs under `budget`, and the solve in doubles that
+    /// precedes it under the budget of [`ProofSolver::new`].
     pub fn exact(mut self, budget: &Budget) -> Result<ValueProof, Unsolved> {
         let system: &EquationSystem = &self.system;
         if system.has_choices(system.equations.unknowns()) {
@@ -174,7 +175,7 @@ impl<'a> ProofSolver<'a> {
 
 /// The search for bounds in which zero-reward components are collapsed.
 struct CollapsingSearch<'a> {
-    /// Has the system without such components.
+    /// Has the system in which they are not collapsed.
     base: &'a ProofSolver<'a>,
     /// An accurate solution of that system.
     solved: Solver,
@@ -245,7 +246,8 @@ fn solve_cyclic_part(
     solver.solve(system, &mut rows, system.cyclic_end(), options)
 }
 
-/// The values on the feedback vertex set. A lower bound may have been inflated to below 0.
+/// The values on the feedback vertex set. A lower bound that was inflated to below 0 is raised to
+/// 0, since no value is negative.
 fn proof_values(system: &EquationSystem, solver: &Solver) -> FeedbackValues<f64> {
     system.feedback_values(|node| solver.values[node].max(0.0))
 }

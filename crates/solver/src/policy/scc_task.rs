@@ -60,7 +60,7 @@ impl<R: Rows> SccTask<'_, R> {
     pub fn least_improvement(&self) -> f64 {
         // An inflated value only has to satisfy its own inequality, and the inflation covers the
         // tolerance. For a plain value, the improvements that are ignored add up along a run, so
-        // the limit is lower.
+        // only much smaller ones may be ignored.
         let least: f64 = if self.options.is_inflated() {
             self.options.tolerance
         } else {
@@ -77,7 +77,7 @@ impl<R: Rows> SccTask<'_, R> {
         self.sizes.extend(values.iter().map(|value| value.abs()));
     }
 
-    /// Goes back to the system's proper policy, under which every run leaves the SCC.
+    /// Goes back to the system's proper policy, under which runs leave the SCC almost surely.
     pub fn reset_policy(&mut self) {
         let proper: &[RowId] = &self.system.proper_policy[self.nodes.clone()];
         self.policy[self.nodes.clone()].copy_from_slice(proper);

@@ -4,7 +4,7 @@
 //! operator. An SCC is given to one method after another, until one succeeds.
 //!
 //! A *node* is a variable of the equations, and has a *row* for each choice. A policy takes one row
-//! at each node, and is *proper* if every run leaves each SCC under it. An SCC is *wide* if
+//! at each node, and is *proper* if runs under it leave each SCC almost surely. An SCC is *wide* if
 //! eliminating its nodes is expected to cause much fill-in, and *thin* otherwise.
 
 use parasyn_model::{NodeId, RowId};
@@ -28,7 +28,8 @@ pub enum SccMethod {
     SparseElimination,
     /// Policy iteration with BiCGStab. A wide SCC starts here.
     Iteration,
-    /// Policy iteration with elimination despite much fill-in, for a nearly singular SCC.
+    /// Policy iteration with elimination despite much fill-in. It is for a small SCC, and for one
+    /// on which BiCGStab has failed, as it does if `I - P` is nearly singular.
     DenseElimination,
     /// Value iteration.
     Sweeps,
@@ -144,7 +145,8 @@ impl Solver {
         };
 
         // Start with the method that last succeeded, but no later than `latest_start`, so that one
-        // hard valuation does not commit all later ones to a slow method.
+        // hard valuation does not commit all later ones to a slow method. On a small SCC, even
+        // dense elimination is fast.
         let is_small: bool = task.nodes.len() <= SMALL_SCC;
         let latest_start = if is_small {
             SccMethod::DenseElimination
@@ -170,8 +172,9 @@ impl Solver {
             }
             tracing::trace!(scc, ?method, failure = ?last_failure, "a method failed on an SCC");
 
-            // If an elimination fails for any reason but fill-in, the fault lies with the
-            // equations, and the later methods are not tried.
+            // If an elimination fails for any reason but fill-in, as when the inflation outweighs
+            // the values, the later methods are not tried. They solve the same equations, and none
+            // is more accurate.
             if method.fill_in().is_some() && last_failure != Failure::TooMuchFillIn {
                 break;
             }
@@ -182,6 +185,7 @@ impl Solver {
             }
         }
 
+        // The next solve must not start from what the failed methods have left.
         task.reset_values();
         task.reset_policy();
         Err(last_failure)

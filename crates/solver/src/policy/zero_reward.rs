@@ -44,7 +44,8 @@ pub fn solve_accurately(
     Ok(solver)
 }
 
-/// The components for a bound on `side`, from the result of [`solve_accurately`].
+/// The components for a bound on `side`, from the result of [`solve_accurately`]. Fails if there is
+/// none.
 pub fn zero_reward_components(
     system: &EquationSystem,
     solved: &Solver,
@@ -54,14 +55,16 @@ pub fn zero_reward_components(
 
     let mut component_of_state: Vec<NodeId> = system.node_of_state.clone();
     for node in &mut component_of_state {
-        // A state without a node has a marker, which is greater than all nodes, and keeps it.
+        // A component is labelled by one of its nodes. A state that is unreachable or has an
+        // infinite value has no node, but a marker that is greater than all nodes. It keeps that
+        // marker.
         if *node < system.equations.node_end() {
             *node = NodeId(components.find(node.0));
         }
     }
 
     // A lower bound on a maximum needs only one row of each state, as does an upper bound on a
-    // minimum. Then each state keeps only its optimal row. Otherwise it keeps all its rows.
+    // minimum. Then each node keeps only its optimal row. Otherwise it keeps all its rows.
     let mut omitted_choices = FxHashSet::<ChoiceId>::default();
     if side != system.direction.side() {
         for node in system.equations.unknowns() {
