@@ -54,8 +54,8 @@ pub mod taylor {
     /// threshold. There, a box that needs more parts may as well be split.
     pub const FEW_PARTS: usize = 8;
 
-    /// One polynomial is never asked to shrink the undecided volume by more than this factor,
-    /// since a later one on a smaller box needs a lower degree for the rest.
+    /// One polynomial is never asked to shrink the undecided volume by more than this factor. The
+    /// rest is left to later polynomials on smaller boxes, where a lower degree suffices.
     pub const MAX_REFINEMENT: f64 = 1_000.0;
 
     /// After a polynomial has failed, at most this many splits pass before the next attempt, since
@@ -115,7 +115,7 @@ pub mod bicgstab {
     /// many. The residual does not fall monotonically.
     pub const GRACE_STEPS: usize = 100;
 
-    /// Ends a run that keeps making tiny progress.
+    /// The most steps of one run. This ends a run that keeps making tiny progress.
     pub const MAX_STEPS: usize = 5_000;
 
     /// A peak of the residual leaves a rounding error in the recurrences. To remove that error, the
@@ -189,7 +189,8 @@ pub mod scc_task {
 
 /// The improvement step, in `policy::improvement`.
 pub mod improvement {
-    /// In a smaller SCC, another round costs less than propagating an improvement.
+    /// To *propagate* an improvement is to follow it by some value iteration, so that further nodes
+    /// switch in the same round. In an SCC with fewer nodes than this, another round costs less.
     pub const MIN_NODES_TO_PROPAGATE: usize = 200;
 
     /// A change is propagated if it is at least this share of the largest improvement. Smaller ones
@@ -219,10 +220,12 @@ pub mod by_elimination {
     /// rounds would only find still longer runs.
     pub const ROUNDS_TO_RECOVER: usize = 4;
 
-    /// A smaller value consists mostly of the absolute inflation, added up over a long run.
+    /// A smaller value may consist mostly of the absolute inflation, added up over a long run. So
+    /// the tests of how far the inflation has moved a value allow this much on top.
     pub const NEGLIGIBLE_VALUE: f64 = 1e30 * ABSOLUTE_INFLATION;
 
-    /// The inflation of a value still covers its rounding if the value grows by this factor.
+    /// The inflation is a share of the value before inflating, whereas the checker rounds the value
+    /// after it. The inflation still suffices if the second is at most this many times the first.
     pub const MAX_GROWTH: f64 = 1.3;
 
     /// The inflation is relative to the values, and raises them in turn. This is how often it is
@@ -253,7 +256,8 @@ pub mod by_iteration {
 
 /// Evaluating one policy by BiCGStab, in `policy::induced_chain`.
 pub mod induced_chain {
-    /// Each refinement gains about ten digits on the smallest values, and doubles span about 300.
+    /// The most refinements for one component. Each reaches values that are about ten orders of
+    /// magnitude smaller, and doubles span about 300 orders below 1.
     pub const MAX_REFINEMENTS: usize = 40;
 
     /// BiCGStab is asked for this share of the wanted residual, since it bounds only the norm of
@@ -303,7 +307,9 @@ pub mod zero_reward {
     /// far below the precision that users ask for.
     pub const EQUALITY_TOLERANCE: f64 = 1e-9;
 
-    /// With this tolerance, policy iteration follows improvements far below what counts as equal.
+    /// The tolerance of the solve from which the components are guessed. Policy iteration follows
+    /// improvements down to `scc_task::IMPROVEMENT_PER_TOLERANCE` times this, which is far below
+    /// `EQUALITY_TOLERANCE`.
     pub const ACCURATE_TOLERANCE: f64 = 1e-9;
 }
 
@@ -421,7 +427,8 @@ pub mod unbounded {
     /// settle exactly although `lifting::game` cannot.
     pub const TIE_TOLERANCE: f64 = 1e-9;
 
-    /// Beyond these thresholds, the values around them would underflow or overflow.
+    /// The thresholds for which this method is tried. Values near a smaller or greater one could
+    /// underflow or overflow.
     pub const SUPPORTED_THRESHOLDS: std::ops::Range<f64> = 1e-250..1e250;
 
     /// A box that the border crosses is bounded by polynomials in all parameters. That is tried
@@ -445,8 +452,8 @@ pub mod diagnosis {
     /// becomes a variable of a polynomial, so small ones are left to lifting.
     pub const LEAST_CONFLICT: f64 = 0.02;
 
-    /// Conflicts that add up to this many times the overshoot explain it. They are first-order
-    /// estimates, so once is not enough.
+    /// Conflicts that add up to this many times the overshoot explain it. The factor exceeds 1
+    /// since their sizes are only first-order estimates.
     pub const EXPLAINING_FACTOR: f64 = 2.0;
 
     /// Conflicts that add up to less than this share of the overshoot are not its cause.
@@ -455,8 +462,8 @@ pub mod diagnosis {
     /// How often conflicts are looked for. Each round costs a lifting.
     pub const MAX_ROUNDS: usize = 4;
 
-    /// The end of a range counts as at least this share of its width away from 0 and 1, which keeps
-    /// its odds finite.
+    /// The odds `p / (1 - p)` are compared at the two ends of a parameter's range. To keep their
+    /// ratio finite, an end counts as at least this share of the range's width away from 0 and 1.
     pub const LEAST_DISTANCE: f64 = 1e-12;
 }
 
@@ -638,8 +645,8 @@ pub mod gain_iteration {
     /// may advance by only a few members in each round.
     pub const MEMBERS_PER_EXTRA_ROUND: usize = 4;
 
-    /// A rate that may be 0 keeps this share of its greatest value, so that the graph stays as it
-    /// is.
+    /// A transition rate that may be 0 in a box keeps this share of its greatest value, so that the
+    /// graph stays as it is.
     pub const LEAST_RATE_SHARE: f64 = 1e-14;
 
     /// The solves for one bias: the first, and one for what rounding has left. BiCGStab gets one

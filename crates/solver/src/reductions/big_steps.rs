@@ -46,7 +46,7 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
         has_many_parameters: problem.domain.free.len() > FEW_PARAMETERS,
         is_acyclic: is_mostly_acyclic(&problem.model.graph),
     };
-    // There is a size for each quantity that is to be rewritten.
+    // The size of each quantity's query, or `None` if the quantity is not to be rewritten.
     let sizes: Vec<Option<usize>> = problem
         .quantities()
         .map(|quantity| limits.size_if_worthwhile(quantity.query()?))
@@ -86,8 +86,9 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
 
 /// What decides how much rewriting a problem is worth.
 struct Limits {
-    /// With few parameters, bounds that are polynomials in them already make the states agree. Only
-    /// a small model is then worth rewriting, and no states are mixed.
+    /// With few parameters, the value can be bounded by a polynomial in them, in which each
+    /// parameter has one value in all states anyway. Only a small model is then worth rewriting,
+    /// and mixtures may add no edges.
     has_many_parameters: bool,
     /// Whether only a negligible share of the states lie on cycles.
     is_acyclic: bool,
@@ -121,8 +122,8 @@ impl Limits {
             return 0;
         }
         // Without cycles, mixing comes to an end and often makes lifting exact, so it may add more.
-        let growth: usize = if self.is_acyclic { ACYCLIC_GROWTH } else { 1 };
-        (growth * (size + EXTRA_EDGES)).min(MAX_TRANSITIONS)
+        let factor: usize = if self.is_acyclic { ACYCLIC_GROWTH } else { 1 };
+        (factor * (size + EXTRA_EDGES)).min(MAX_TRANSITIONS)
     }
 }
 
@@ -155,7 +156,8 @@ struct MixingKey {
 impl Planner<'_, '_> {
     /// Takes all steps that seem worthwhile. Mixtures may add up to `spare_edges` edges.
     fn plan(mut self, spare_edges: usize) -> Result<Vec<Rewrite>, Stop> {
-        // Constant rows go first, since they may hide states that can be mixed.
+        // Constant rows go first: after their bypass, a row reaches their successors directly and
+        // in constant proportions, so that these can be mixed.
         self.bypass_all(Bypassing::ConstantRows)?;
         self.mix_all(spare_edges)?;
         self.bypass_all(Bypassing::AllRows)?;
@@ -200,7 +202,7 @@ impl Planner<'_, '_> {
         } in &row.edges
         {
             // A state with a self-loop stays. So does one with a probability whose exact value
-            // takes many bits, which `growth` estimates: its products would be slow.
+            // takes many bits, as estimated by `table.growth`: its products would be slow.
             if successor == state || self.rewriter.table.growth(probability) > MAX_ROW_BITS {
                 return false;
             }
@@ -257,6 +259,7 @@ impl Planner<'_, '_> {
     /// Goes through the states breadth first, and mixes the successors of each, as long as all
     /// mixtures together add at most `spare_edges` edges.
     fn mix_all(&mut self, mut spare_edges: usize) -> Result<(), Stop> {
+        // The initial states are not marked, so each may be visited once more, which does no harm.
         let mut is_queued = Vec::<bool>::new();
         let mut queue: VecDeque<StateId> = self.rewriter.initial().iter().copied().collect();
         while let Some(state) = queue.pop_front() {
@@ -309,7 +312,9 @@ impl Planner<'_, '_> {
     }
 
     /// The sets of successors that row number `position` of `state` reaches in constant
-    /// proportions, and that each have one row, with the same degrees. Each set is sorted.
+    /// proportions, and that each have one row, with the same degrees. Each set is sorted, and has
+    /// at least two states. Rows without parameters are left out, since they have nothing to agree
+    /// on.
     fn mixable_sets(&mut self, state: StateId, position: usize) -> Vec<Vec<StateId>> {
         self.degrees.update(self.rewriter.table);
         let mut keyed = Vec::<(MixingKey, StateId)>::new();
@@ -321,7 +326,8 @@ impl Planner<'_, '_> {
             let [row] = self.rewriter.rows(successor) else {
                 continue;
             };
-            // A probability with so many bits comes from going round a cycle many times.
+            // Round a cycle, mixing could go on for ever, with ever longer probabilities. So it
+            // ends once their exact values take many bits, as estimated by `table.growth`.
             if successor == state || self.rewriter.table.growth(probability) > MAX_SHARE_BITS {
                 continue;
             }

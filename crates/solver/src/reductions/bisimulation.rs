@@ -22,8 +22,9 @@ use crate::settings::bisimulation::{
     LEAST_ACYCLIC_SAVING, LEAST_SAVING, MAX_ROUNDS, ROUNDS_PER_TEST,
 };
 
-/// The class of each state, numbered by first occurrence. Once refinement has visited `max_work`
-/// transitions, no more states on cycles are merged.
+/// The class of each state, numbered by first occurrence. Refinement may visit `max_work`
+/// transitions in all. The states of an SCC that needs more work than remains, or more than
+/// [`MAX_ROUNDS`] rounds, are not merged. So the bisimulation need not be the coarsest.
 ///
 /// `None` if the quotient would save little, if `max_work` does not allow [`ROUNDS_PER_TEST`]
 /// rounds over the whole model, or if the problem seeks a scheduler, which would not carry over
@@ -59,8 +60,8 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<St
     let classes: Vec<StateId> = numbered(&refiner.signatures);
     let class_count: usize = classes.iter().max().map_or(0, |&last| last.index() + 1);
     // The quotient must be smaller by the factor `least_saving`. That is higher if few states lie
-    // on cycles, since the solvers merge most of the other states by themselves.
-    // `LEAST_ACYCLIC_SAVING` also defines "few".
+    // on cycles, since the solvers merge most of the other states by themselves. "Few" means less
+    // than one state in `LEAST_ACYCLIC_SAVING`.
     let has_few_cycles: bool = refiner.states_on_cycles * LEAST_ACYCLIC_SAVING < state_count;
     let least_saving: usize = if has_few_cycles {
         LEAST_ACYCLIC_SAVING
@@ -131,7 +132,8 @@ impl<'a> Refiner<'a> {
         }
     }
 
-    /// Gives the states of one SCC their final signatures. All their other successors have theirs.
+    /// Gives the states of one SCC their final signatures. Their successors outside the SCC must
+    /// have final signatures already.
     fn add_scc(&mut self, states: &[StateId]) {
         if let [state] = *states
             && !self.graph.targets()[transitions_of(self.graph, state)].contains(&state)
@@ -166,11 +168,13 @@ impl<'a> Refiner<'a> {
         let mut of_choices: u64 = 0;
         for choice in self.graph.choices(state) {
             // A product of 48 bits of a signature and a hash of 61 bits has 109 bits. So 128 bits
-            // have room to add up 2¹⁹ products.
+            // have room to add up 2¹⁹ products. In a longer row the sum may wrap around, which at
+            // worst separates bisimilar states.
             let mut distribution: u128 = 0;
             for (successor, function) in self.graph.row(choice) {
-                distribution += u128::from(self.signatures[successor] >> 16)
+                let product: u128 = u128::from(self.signatures[successor] >> 16)
                     * u128::from(self.function_hashes[function.index()]);
+                distribution = distribution.wrapping_add(product);
             }
             of_choices =
                 of_choices.wrapping_add(combine(self.reward_hashes[choice], residue(distribution)));

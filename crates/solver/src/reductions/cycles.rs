@@ -6,7 +6,7 @@ use parasyn_model::{Graph, StateId};
 use crate::settings::cycles::NEGLIGIBLE_SHARE_ON_CYCLES;
 
 /// True if the share of states that lie on cycles, under any choices, is negligible. A state whose
-/// only transition is a self-loop does not count.
+/// only transition is a self-loop counts as lying on no cycle, since its value needs no iteration.
 pub fn is_mostly_acyclic(graph: &Graph) -> bool {
     let mut on_cycles: usize = 0;
     // Visit the SCCs of the whole graph: every state is a root, and no transition is ignored.
