@@ -4,9 +4,10 @@
 //! A *circuit* is a list of *gates*: constants, parameters, and operations on two earlier gates.
 //! A *wire* is the index of a gate. A gate is *read* once for each operand or output that it is.
 //!
-//! A gate that is read more than once gets a variable, so the text grows linearly with the circuit.
-//! A gate that is read once is written into the expression that reads it, unless that gets too
-//! long. Brackets keep the circuit's order of operations, on which its numerical stability depends.
+//! An operation that is read more than once gets a variable, so the text grows linearly with the
+//! circuit. One that is read once is written into the expression that reads it, unless it has too
+//! many operations itself. Constants and parameters are written out at each reading. Brackets keep
+//! the circuit's order of operations, on which its numerical stability depends.
 
 use parasyn_model::Rational;
 use parasyn_model::number::format;
@@ -65,14 +66,15 @@ impl Program {
             let Gate::Apply(_, [left, right]) = *gate else {
                 continue;
             };
+            // Only later gates read this one, so its count is still the total.
             let use_count: u32 = writer.remaining_uses[wire];
             if use_count == 0 {
                 continue;
             }
 
             let operation_count: u32 = 1 + operation_counts[left] + operation_counts[right];
-            // Such a gate gets no line. `Writer::write` expands it within the expression that reads
-            // it.
+            // A short expression that is read once gets no line. `Writer::write` expands it within
+            // the expression that reads it.
             if use_count == 1 && operation_count < MAX_OPERATIONS_PER_LINE {
                 operation_counts[wire] = operation_count;
                 continue;
@@ -189,6 +191,7 @@ impl Writer<'_> {
             Gate::Parameter(parameter) => {
                 Expression::atom(self.spelling.parameters[*parameter].clone())
             }
+            // A circuit has no negation, and holds `-x` as `0 - x`.
             Gate::Apply(Operation::Minus, [ZERO, negated]) => Expression {
                 text: format!("-{}", self.write(*negated).into_operand(Precedence::Atom)),
                 precedence: Precedence::Sum,

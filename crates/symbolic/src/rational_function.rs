@@ -162,7 +162,9 @@ impl RationalFunction {
     }
 }
 
-/// Brings `numerator / denominator` to lowest terms. The denominator keeps its sign.
+/// Brings `numerator / denominator`, of which neither is 0, to lowest terms. The denominator keeps
+/// its sign. If that is negative, the result lacks the unique form of a [`RationalFunction`], and
+/// the caller must correct the signs.
 fn cancel(
     numerator: &IntegerPolynomial,
     denominator: &IntegerPolynomial,
@@ -182,7 +184,8 @@ fn cancel(
     })
 }
 
-/// Divides a polynomial by its gcd with another. A remainder would mean that the gcd was wrong.
+/// Divides a polynomial by its gcd with another. That leaves no remainder, so the error only takes
+/// the place of a panic.
 fn divide_by_gcd(
     polynomial: &IntegerPolynomial,
     gcd: &IntegerPolynomial,

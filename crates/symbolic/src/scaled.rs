@@ -1,5 +1,5 @@
-// Doubles with an exponent of their own, which round as doubles do but neither overflow nor
-// underflow, and an interpreter that computes a closed form with them.
+// Numbers made of a double and a separate integer exponent, which round as doubles do but neither
+// overflow nor underflow, and an interpreter that computes a closed form with them.
 //
 // parasyn copies this source into the Rust code that it generates, so it must depend on nothing.
 
@@ -64,7 +64,8 @@ impl Scaled {
         (0..shift.abs()).fold(self.mantissa, |mantissa, _| mantissa * factor)
     }
 
-    /// The sum, computed in the units of the operand with the larger exponent.
+    /// The sum, computed in the units of the operand with the larger exponent. The other operand
+    /// underflows in these units only if it is far too small to change the rounded sum.
     fn plus(self, other: Scaled) -> Scaled {
         // The exponent of a 0 is arbitrary, and must not decide the units.
         if self.mantissa == 0.0 {

@@ -30,12 +30,14 @@ pub mod expansion {
     pub const MAX_DEGREE: u16 = 20_000;
 
     /// An operation on fractions takes about this many times as long as one on polynomials, since
-    /// it cancels common factors. Cancelling is trivial if both denominators are single terms, so
-    /// the work that is counted for such an operation is divided by this.
+    /// it cancels common factors. An operation on operands with `m` and `n` terms counts as `m·n`
+    /// units of work. If both denominators are single terms, cancelling is trivial, and it counts
+    /// as `m·n / COST_OF_CANCELLING`.
     pub const COST_OF_CANCELLING: usize = 20;
 
-    /// One operation may multiply this many pairs of terms for each term that its result may have.
-    /// A larger operation is refused before it starts, since it could not be interrupted.
+    /// An operation on operands with `m` and `n` terms is refused if `m·n / MAX_PRODUCTS_PER_TERM`
+    /// exceeds the caller's limit on the terms of a fraction. That is tested beforehand, since an
+    /// operation cannot be interrupted.
     pub const MAX_PRODUCTS_PER_TERM: usize = 500;
 }
 
@@ -63,8 +65,8 @@ pub mod text {
     /// meant to be read, so this many steps share a line.
     pub const STEPS_PER_LINE: usize = 8;
 
-    /// Generated C and Rust trust doubles whose magnitudes lie between this and its inverse. Only
-    /// the value that a line assigns is tested. The rest of the range of doubles is a margin for
-    /// the intermediate values within the line.
+    /// Generated C and Rust trust doubles whose magnitudes lie between this and its inverse, and
+    /// otherwise start again with the slower interpreter, whose numbers cannot overflow. The values
+    /// within a line are not tested, so the rest of the range of doubles is a margin for them.
     pub const MODERATE_SIZE: f64 = 1e100;
 }

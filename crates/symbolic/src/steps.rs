@@ -5,9 +5,9 @@
 //!
 //! A result can fit a double while intermediate values overflow or underflow. In a queue of 400
 //! places under a load of 10, the time between two visits to the empty queue is 1e400. The code
-//! that we generate for a closed form therefore falls back on an interpreter whose numbers have an
-//! exponent of their own. Its program is a table and not source code, since compilers read a table
-//! far faster.
+//! that we generate for a closed form therefore falls back on an interpreter whose numbers are a
+//! double with a separate integer exponent. Its program is a table and not source code, since
+//! compilers read a table far faster.
 //!
 //! The interpreter is a register machine, whose registers are called *slots*. A gate holds a slot
 //! from its computation until its last use, after which the slot is used again.
@@ -186,8 +186,8 @@ impl Compiler<'_> {
 
 /// Rounds a rational number of any magnitude to the precision of a double.
 fn to_scaled(value: &Rational) -> Scaled {
-    // `bits` is within 1 of log₂ |value|. So the mantissa lies between 2^-256 and 2^256 in
-    // magnitude, unless it is 0, which is far within the range of doubles.
+    // `bits` is within 1 of log₂ |value|. So a mantissa other than 0 lies between 2^-256 and 2^256
+    // in magnitude, and converting it to a double neither overflows nor underflows.
     let bits: isize = value.numerator().bit_len() as isize - value.denominator().bit_len() as isize;
     let exponent: isize = bits / BASE_BITS;
     let mantissa: Rational = value * ratio(2, 1).pow(-exponent * BASE_BITS);

@@ -28,7 +28,8 @@ const FIRST_BASE_OFFSET: u8 = 29;
 pub enum GcdFailure {
     /// The values at `ξ` would have too many bits.
     IntegersTooLarge,
-    /// No candidate divided both polynomials.
+    /// No candidate divided both polynomials. A broken precondition, such as an argument 0, may
+    /// give this too, in place of a panic.
     NoDivisorFound,
 }
 
@@ -60,6 +61,7 @@ fn primitive_gcd(
     right: &IntegerPolynomial,
 ) -> Result<IntegerPolynomial, GcdFailure> {
     let degrees: Monomial = zip_exponents(&left.degrees(), &right.degrees(), u16::max);
+    // The method is correct whichever variable is substituted, as long as it occurs.
     let last_variable: Option<usize> = degrees.iter().rposition(|&degree| degree > 0);
     // A polynomial with two terms has a variable, so this does not fail.
     let variable: usize = last_variable.ok_or(GcdFailure::NoDivisorFound)?;
@@ -67,6 +69,7 @@ fn primitive_gcd(
     // `base` is the `ξ` of the method. It only grows, so it always exceeds 1 + 2·min(‖a‖, ‖b‖).
     let mut base: IBig = IBig::from(norm(left).min(norm(right))) * 2 + FIRST_BASE_OFFSET;
     for _ in 0..MAX_GCD_TRIES {
+        // The substituted values have about as many bits as `base^degree`.
         if base.bit_len() * usize::from(degrees[variable]) > MAX_GCD_BITS {
             return Err(GcdFailure::IntegersTooLarge);
         }
@@ -104,7 +107,8 @@ fn norm(polynomial: &IntegerPolynomial) -> UBig {
     sizes.max().unwrap_or(UBig::ONE)
 }
 
-/// The primitive part, with a positive leading coefficient. Only the polynomial 0 has none.
+/// The primitive part, with a positive leading coefficient. It fails only for the polynomial 0,
+/// which is never passed, since the arguments and results of [`gcd`] are not 0.
 fn primitive_part(polynomial: &IntegerPolynomial) -> Result<IntegerPolynomial, GcdFailure> {
     let mut content = IBig::from(polynomial.content());
     if polynomial.has_negative_lead() {

@@ -13,7 +13,8 @@ use super::sparse::{IntegerPolynomial, Monomial, Term, zip_exponents};
 use crate::settings::polynomial::MAX_TERMS_FOR_MERGING;
 
 impl IntegerPolynomial {
-    /// The product of two polynomials.
+    /// The product of two polynomials. Exponents saturate at `u16::MAX`, so a result with that
+    /// exponent may be wrong, and the caller must discard it.
     pub fn times(&self, other: &IntegerPolynomial) -> IntegerPolynomial {
         if self.terms.len() <= other.terms.len() {
             product(self, other)
@@ -32,11 +33,12 @@ fn product(short: &IntegerPolynomial, long: &IntegerPolynomial) -> IntegerPolyno
             .unwrap_or_default();
     }
 
-    // The product's degree in each variable. `DenseLayout::new` refuses one that has saturated.
+    // The product's degree in each variable.
     let degrees: Monomial = zip_exponents(&short.degrees(), &long.degrees(), u16::saturating_add);
     let product_count: usize = short.terms.len() * long.terms.len();
     let Some(layout) = DenseLayout::new(&degrees, product_count) else {
-        // The array would be too large or mostly empty. `from_terms` adds like terms in a hash map.
+        // The array would be too large or mostly empty, or a degree has saturated, so that its size
+        // is unknown. `from_terms` adds like terms in a hash map.
         return IntegerPolynomial::from_terms(partial_products.flat_map(|part| part.terms));
     };
 

@@ -122,7 +122,7 @@ impl IntegerPolynomial {
         degrees
     }
 
-    /// The greatest common divisor of the coefficients.
+    /// The greatest common divisor of the coefficients; 0 for the polynomial 0.
     pub fn content(&self) -> UBig {
         self.content_with(UBig::ZERO)
     }
