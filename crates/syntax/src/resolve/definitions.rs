@@ -76,24 +76,20 @@ struct Pending<'a> {
 }
 
 impl Scope {
-    /// A scope with only the constants of a model and its property files, and those of the model's
-    /// formulas that depend on nothing else. It is much cheaper than resolving the whole model.
+    /// A scope with only the constants of a model and its property files, and those formulas that
+    /// depend on nothing else, since constants may be defined by them. It is much cheaper than
+    /// resolving the whole model. It lacks the model's type, so it cannot resolve properties.
     pub fn of_constants(model: &Model, files: &[Properties], bindings: &Bindings) -> Result<Scope> {
-        let mut definitions: Definitions = constants_alone(&model.definitions);
-        definitions.formulas = formulas_over_constants(&model.definitions);
-
         let mut scope = Scope::default();
+        let of_model: Definitions = constant_definitions(&model.definitions, &scope);
         scope.define(
-            &definitions,
+            &of_model,
             bindings,
             Origin::Model(&UntypedConstants::of(model)),
         )?;
         for file in files {
-            scope.define(
-                &constants_alone(&file.definitions),
-                bindings,
-                Origin::PropertyFile,
-            )?;
+            let of_file: Definitions = constant_definitions(&file.definitions, &scope);
+            scope.define(&of_file, bindings, Origin::PropertyFile)?;
         }
         Ok(scope)
     }
@@ -280,21 +276,22 @@ impl Scope {
     }
 }
 
-/// A copy of some definitions without their formulas and labels.
-fn constants_alone(definitions: &Definitions) -> Definitions {
+/// The constants of a file, and its formulas over constants. `earlier` holds the same for the files
+/// before it.
+fn constant_definitions(definitions: &Definitions, earlier: &Scope) -> Definitions {
     Definitions {
         constants: definitions.constants.clone(),
-        ..Definitions::default()
+        formulas: formulas_over_constants(definitions, earlier),
+        labels: Vec::new(),
     }
 }
 
-/// The formulas that mention only constants and other such formulas.
-fn formulas_over_constants(definitions: &Definitions) -> Vec<NamedExpr> {
-    let mut known: FxHashSet<&str> = definitions
-        .constants
-        .iter()
-        .map(|constant| constant.name.text.as_str())
-        .collect();
+/// The formulas that mention only constants, names of `earlier`, and other such formulas.
+fn formulas_over_constants(definitions: &Definitions, earlier: &Scope) -> Vec<NamedExpr> {
+    let mut known: FxHashSet<&str> = earlier.symbols.keys().map(String::as_str).collect();
+    for constant in &definitions.constants {
+        known.insert(constant.name.text.as_str());
+    }
 
     // A formula may use a later one, so passes are repeated until one finds nothing new.
     let mut formulas = Vec::<NamedExpr>::new();

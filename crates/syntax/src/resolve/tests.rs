@@ -74,6 +74,20 @@ fn definitions_may_come_in_any_order() {
 }
 
 #[test]
+fn the_scope_of_constants_has_the_formulas_of_property_files() {
+    let model = parse::model(&Source::new("test", &format!("const int n = 3; {MODULE}"))).unwrap();
+    let text = "formula twice = 2*n; formula full = x=n; const int k = twice+1;";
+    let file = parse::properties(&Source::new("test", text)).unwrap();
+    let scope = Scope::of_constants(&model, &[file], &Bindings::default()).unwrap();
+
+    let k = parse::expression(&Source::new("test", "k").whole()).unwrap();
+    assert_eq!(
+        scope.resolve(&k).unwrap().as_constant(),
+        Some(&Value::Int(7))
+    );
+}
+
+#[test]
 fn faulty_definitions_are_rejected() {
     for (header, expected) in [
         (
