@@ -15,7 +15,7 @@
 use dashu_ratio::RBig;
 use parasyn_grammar::Rule;
 
-use super::reader::{Pair, Parts, Reader, too_deep};
+use super::reader::{Pair, Parts, Reader, too_deep, without_trailing_comments};
 use crate::ast::{Expr, ExprKind, Name, TimeLimits};
 use crate::limits::{
     MAX_EXPANSION_DEPTH, MAX_LITERAL_DIGITS, MAX_LITERAL_EXPONENT, MAX_TREE_DEPTH,
@@ -227,8 +227,7 @@ impl Reader<'_> {
         }
         let cases: Vec<Expr> =
             self.subexpressions(std::iter::once(first).chain(parts), depth + 1)?;
-        let span: Span = span.to(&cases[cases.len() - 1].span);
-        Ok(apply(Op::Cases, cases, span))
+        Ok(apply(Op::Cases, cases, without_trailing_comments(span)))
     }
 
     /// Reads an operand, and then all infix operators of at least `min_precedence` with their right

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use parasyn_grammar::Rule;
 
 use super::foreign::refuse_foreign_word;
-use super::reader::{Pair, Parts, Reader};
+use super::reader::{Pair, Parts, Reader, without_trailing_comments};
 use crate::ast::{
     Assignment, Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody,
     Name, NamedExpr, Renaming, RewardItem, RewardSource, Rewards, Variable, VariableRange,
@@ -177,17 +177,8 @@ impl Reader<'_> {
     /// That includes any outer brackets, but not the spaces and comments that pest's match may end
     /// with.
     fn whole_expression(self, pair: Pair<'_>) -> Result<Expr> {
-        let matched: Span = self.span_of(&pair);
-        // The expression ends with the last line that has more than spaces and comments.
-        let mut lines = matched
-            .text()
-            .lines()
-            .map(|line| without_comment(line).trim_end());
-        let last_line: &str = lines
-            .rfind(|line| !line.is_empty())
-            .unwrap_or(matched.text());
         Ok(Expr {
-            span: matched.to(&matched.source().span_of(last_line)),
+            span: without_trailing_comments(&self.span_of(&pair)),
             kind: self.expression(pair)?.kind,
         })
     }

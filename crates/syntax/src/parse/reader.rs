@@ -13,6 +13,7 @@ use pest::iterators::Pairs;
 use super::message;
 use crate::ast::Name;
 use crate::limits::MAX_NESTING;
+use crate::source::without_comment;
 use crate::{Error, Result, Span};
 
 /// The match of one rule, with the matches of the rules within it.
@@ -89,6 +90,18 @@ impl<'a> Reader<'a> {
         }
         Ok(())
     }
+}
+
+/// The span of a match without the spaces and comments that pest may include at its end.
+pub(super) fn without_trailing_comments(matched: &Span) -> Span {
+    let mut lines = matched
+        .text()
+        .lines()
+        .map(|line| without_comment(line).trim_end());
+    let last_line: &str = lines
+        .rfind(|line| !line.is_empty())
+        .unwrap_or(matched.text());
+    matched.to(&matched.source().span_of(last_line))
 }
 
 /// The error for input that is nested beyond the limits. It names the limit on brackets even for a

@@ -83,6 +83,13 @@ fn the_span_of_an_operation_includes_its_operands_brackets() {
 }
 
 #[test]
+fn the_span_of_a_conditional_ends_with_its_last_bracket() {
+    for text in ["c ? a : (b)", "c ? a : (b) // (otherwise)\n "] {
+        assert_eq!(parsed(text).unwrap().span.text(), "c ? a : (b)");
+    }
+}
+
+#[test]
 fn deep_nesting_is_rejected_within_the_stack() {
     let check = || {
         let brackets = |depth: usize| format!("{}a{}", "(".repeat(depth), ")".repeat(depth));
