@@ -31,7 +31,8 @@ pub enum ExprKind {
     Literal(Value),
     /// A constant, a formula or a variable.
     Name(String),
-    /// An operation on its operands. `a-b` is stored as `a+(-b)`, and `a/b` as `a*(1/b)`.
+    /// An operation on its operands. `a-b` is stored as `a+(-b)`, and `a/b` as `a*(1/b)`. A chain
+    /// such as `a+b+c` is one operation on all its operands, and likewise for `*`, `&` and `|`.
     Apply(Op, Vec<Expr>),
     /// A call of a function. The name is kept because a renamed module may replace it.
     Call(Name, Vec<Expr>),
@@ -223,7 +224,8 @@ pub struct Model {
     pub rewards: Vec<Rewards>,
     /// The condition of the `init … endinit` block, if there is one.
     pub initial: Option<Expr>,
-    /// The `system … endsystem` blocks.
+    /// The `system … endsystem` blocks. The one without a name, or else the first, composes the
+    /// model, and may refer to the others. Without any, all modules are composed by `||`.
     pub systems: Vec<SystemBlock>,
 }
 

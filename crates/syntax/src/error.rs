@@ -3,7 +3,7 @@
 //! An error has a message, and may have an excerpt of the input and a line of help. Help that
 //! points to an option is a *hint*. The command line and Python spell their options differently, so
 //! a hint holds a [`Setting`] until the caller supplies the option's name through
-//! [`Error::worded`].
+//! [`Error::worded`]. Until then, the help shows only the words before the first option.
 
 use std::fmt;
 use std::ops::Range;
@@ -112,7 +112,7 @@ impl Error {
         self
     }
 
-    /// Puts `context` before the message.
+    /// Puts `context`, which must bring its own separator as in `"with n=1: "`, before the message.
     pub fn within(mut self, context: &str) -> Error {
         self.0.message.insert_str(0, context);
         self
@@ -301,8 +301,8 @@ pub fn did_you_mean<'a>(wrong: &str, known: impl IntoIterator<Item = &'a str>) -
     Some(format!("the choices are: {}", known.join(", ")))
 }
 
-/// The known name that is closest to `wrong`, if they differ by at most one edit for every three
-/// characters of `wrong`, rounded up.
+/// Of the known names of about the same length, the closest to `wrong`, if they differ by at most
+/// one edit for every three bytes of `wrong`, rounded up. A very long `wrong` gives `None`.
 fn similar_name<'a>(wrong: &str, known: &[&'a str]) -> Option<&'a str> {
     if wrong.len() >= MAX_COMPARED_LENGTH {
         return None;

@@ -3,7 +3,7 @@
 //! `&`, `|`, `=>` and `? :` evaluate only the operands that they need, from left to right. So a
 //! fault such as `mod(x, 0)` is an error only if its value is actually required. Folding goes
 //! further: a constant `false` decides a conjunction wherever it stands, as does `true` a
-//! disjunction.
+//! disjunction. The other operands are dropped, with any faults or undefined constants in them.
 //!
 //! The operands of a conditional, [`Op::Cases`], are `[c₁, v₁, c₂, v₂, …, otherwise]` for
 //! `c₁ ? v₁ : c₂ ? v₂ : … : otherwise`. The argument `rounding` is an output: it records whether an
@@ -50,7 +50,8 @@ impl Term {
             return Ok(only.clone());
         }
 
-        // A term whose evaluation fails is kept, since an enclosing term may never need its value.
+        // A term that is made of known values alone is replaced by its value. If evaluating it
+        // fails, it is kept, since an enclosing term may never need that value.
         let term = Term::new(TermKind::Apply(op, operands), type_, span)?;
         if !term.uses(Uses::ANYTHING)
             && let Ok(value) = term.value(rounding)
@@ -60,7 +61,7 @@ impl Term {
         Ok(term)
     }
 
-    /// Returns the term, or fails if a constant in it has no value.
+    /// Returns the term, or fails if it names a `const` that has no value and is no parameter.
     pub fn require_defined(self) -> Result<Term> {
         match self.first_leaf(Uses::UNDEFINED) {
             Some(leaf) => Err(leaf.not_constant()),
@@ -68,7 +69,7 @@ impl Term {
         }
     }
 
-    /// The value of a term that depends on no state and no parameter.
+    /// The value of the term. Fails if that needs a state, a parameter or an undefined `const`.
     pub fn value(&self, rounding: &Rounding) -> Result<Value> {
         self.evaluate(rounding, &mut |leaf| Err(leaf.not_constant()))
     }

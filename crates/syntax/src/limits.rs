@@ -19,7 +19,9 @@ pub const MAX_TREE_DEPTH: usize = 2 * MAX_NESTING;
 /// The parser also holds chains of operators, which it builds without recursion, to this height.
 pub const MAX_EXPANSION_DEPTH: usize = 600;
 
-/// The deepest term. Other crates rely on this when they recurse over terms.
+/// The deepest term. It can be below [`MAX_EXPANSION_DEPTH`], since replacing a name by its
+/// definition takes a level of recursion but makes no node. Other crates rely on this limit when
+/// they recurse over terms.
 pub const MAX_TERM_DEPTH: u32 = 400;
 
 /// The most nodes in a term, counting a formula anew at each use. Formulas that each use the

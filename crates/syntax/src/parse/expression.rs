@@ -7,10 +7,11 @@
 //! turns that into a tree: read one operand, and then, while the next operator binds tightly
 //! enough, read its right side recursively with a higher minimum precedence.
 //!
-//! Throughout, `depth` counts the nodes that will stand above the expression being built. Limiting
-//! it keeps this recursion within the stack. But a left operand is built before the operators above
-//! it are known, so its `depth` is too low. For the sake of later recursions, the height of the
-//! finished tree is limited too.
+//! Two limits protect the stack. Throughout, `depth` counts the brackets and operators passed on
+//! the way to the expression being built. [`MAX_TREE_DEPTH`] limits that count, and with it the
+//! recursion here. It is not the depth in the finished tree: brackets make no node, and in
+//! `(a=b)=c` the left operand is built before the operator above it is known. So the height of the
+//! tree has a limit too, [`MAX_EXPANSION_DEPTH`], which is how deep name resolution will recurse.
 
 use dashu_ratio::RBig;
 use parasyn_grammar::Rule;
@@ -178,7 +179,7 @@ impl Reader<'_> {
         self.subexpression(pair, 0)
     }
 
-    /// Builds an expression or a formula that lies `depth` nodes below the root.
+    /// Builds an expression or a formula within `depth` brackets and operators.
     pub(super) fn subexpression(self, pair: Pair<'_>, depth: usize) -> Result<Expr> {
         let span: Span = self.span_of(&pair);
         if depth > MAX_TREE_DEPTH {
@@ -249,6 +250,8 @@ impl Reader<'_> {
             }
 
             // An associative operation takes one more operand, so that long sums stay shallow.
+            // Any other operator puts a node on top of `left`. Counting that in `depth` ends a long
+            // chain such as `a=b=c=…` before `left` is too deep for the recursive `height`.
             if let ExprKind::Apply(op @ (Op::Add | Op::Multiply | Op::And | Op::Or), operands) =
                 &mut left.kind
                 && *op == infix.op
@@ -288,13 +291,13 @@ impl Reader<'_> {
             return Err(too_deep(&start));
         }
 
-        // A temporal prefix (`X`, `F` or `G`) has no `Op`. `word_and_bound` builds its node, with
-        // its time bound if it has one.
+        // A temporal prefix (`X`, `F` or `G`) has no `Op`, and gets a node of another kind below.
         let (op, min_precedence) = match first.as_rule() {
             Rule::prefix if first.as_str() == "!" => (Some(Op::Not), precedence::NOT),
             Rule::prefix => (Some(Op::Negate), precedence::NEGATE),
             Rule::temporal_prefix => (None, precedence::LOWEST),
             _ => {
+                // The operand may be in brackets, which make no node but do recurse.
                 let expr: Expr = self.subexpression(first, depth + 1)?;
                 return Ok(Operand {
                     expr,
@@ -307,7 +310,7 @@ impl Reader<'_> {
         let extent: Span = start.to(&operand.extent);
         let kind: ExprKind = match op {
             Some(op) => ExprKind::Apply(op, vec![operand.expr]),
-            None => self.word_and_bound(Parts::of(first), vec![operand.expr], depth)?,
+            None => self.temporal_from_parts(Parts::of(first), vec![operand.expr], depth)?,
         };
         let expr = Expr {
             kind,
@@ -361,8 +364,8 @@ impl Reader<'_> {
 /// The offset of the `(` before an operand. `before` is the text up to the operand, in which only
 /// spaces and comments follow that bracket.
 fn opening_bracket(before: &str) -> Option<usize> {
-    // A bracket on the operand's own line cannot be in a comment. This spares a pass over a long
-    // line.
+    // A bracket on the operand's own line cannot be in a comment, or the operand would be too. This
+    // shortcut spares the search for a comment, a pass over a long line for each of its operands.
     if let Some(rest) = before.trim_end_matches([' ', '\t']).strip_suffix('(') {
         return Some(rest.len());
     }

@@ -123,6 +123,7 @@ impl Translation {
     }
 
     /// Translates EvoChecker's `bool b`, `int n [1..5]` or `distribution d [0.1..0.3][0.7..0.9]`.
+    /// The words `const` and `param` may stand before the type, and make no difference.
     fn add_evolved(&mut self, declaration: &str) {
         let (head, tail) = declaration.split_once('[').unwrap_or((declaration, ""));
         let words: Vec<&str> = head
@@ -194,9 +195,9 @@ impl Translation {
         }
     }
 
-    /// Adds a hole, PAYNT's word for an open value, that has a range. For `from..to:step`, the
-    /// upper end still holds `to:step`. The hole then becomes `from + step * NAME_choice`, with a
-    /// new int.
+    /// Adds a hole, PAYNT's word for an open value, that has a range. For `from..to:step`,
+    /// `ends.upper` is the text `to:step`. The hole then becomes `from + step * NAME_choice`, with
+    /// a new int `NAME_choice` between 0 and `(to-from)/step`.
     fn add_hole_range(&mut self, type_: &str, name: &str, ends: Ends<'_>) {
         let Some((to, step)) = ends.upper.split_once(':') else {
             self.add_range(type_, name, ends);

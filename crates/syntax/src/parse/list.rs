@@ -192,13 +192,16 @@ fn split_outside_brackets(line: &str) -> Vec<&str> {
             ')' => depth -= 1,
             _ => {}
         }
+        // A stray `)` makes the depth negative. The line is then still cut, and the parser reports
+        // the bracket within its own item.
         depth <= 0 && (character == ',' || character == ';')
     });
     pieces.collect()
 }
 
 /// True if two neighbouring pieces look like the halves of `p<=0,5`. Digits on both sides are not
-/// enough, since `p<=1,0<=q` consists of two proper items.
+/// enough, since `p<=1,0<=q` consists of two proper items. Which separator stood between the pieces
+/// is ignored: `p<=0;5` is an error in any case.
 fn is_cut_at_decimal_comma(before: &str, after: &str) -> bool {
     let is_between_digits: bool = before.ends_with(|last: char| last.is_ascii_digit())
         && after.starts_with(|first: char| first.is_ascii_digit());

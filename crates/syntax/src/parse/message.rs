@@ -17,8 +17,8 @@ pub(super) const DECIMAL_COMMA: &str =
 const MAX_QUOTED_LENGTH: usize = 40;
 
 /// True for the rules of punctuation and keywords, whose matches are skipped when the syntax tree
-/// is built. `=?` is not among them: `Reader::bound_or_query` consumes it, in the place of a
-/// comparison.
+/// is built. `=?` has a description like them but is not skipped, since it takes the place of an
+/// operator's comparison with a threshold.
 pub(super) fn is_punctuation(rule: Rule) -> bool {
     describe_token(rule).is_some() && rule != Rule::query
 }
@@ -64,6 +64,7 @@ impl<'a> ErrorSite<'a> {
         let word_length: usize = after
             .find(|character| !is_word_character(character))
             .unwrap_or(after.len());
+        // Where no word starts, the lower limit of 1 takes a single character.
         let length: usize = after.ceil_char_boundary(word_length.clamp(1, MAX_QUOTED_LENGTH));
         ErrorSite {
             before,

@@ -148,7 +148,7 @@ impl Reader<'_> {
         let name: Name = self.name(parts.required());
         let value: Option<Expr> = self.optional_expression(&mut parts)?;
 
-        // The tail, `= value` or nothing, is replaced when the model is written with a new value.
+        // The tail is the text between the name and the final semicolon: `= value` or nothing.
         let semicolon: usize = whole.range().end - 1;
         let tail: Span = whole.source().span(name.span.range().end..semicolon);
         Ok(Constant {
@@ -230,6 +230,7 @@ impl Reader<'_> {
             match part.as_rule() {
                 Rule::variable => variables.push(self.variable(part)?),
                 Rule::command => commands.push(self.command(part)?),
+                // `Rule::invariant`
                 _ => {
                     return Err(Error::unsupported(
                         &self.span_of(&part),

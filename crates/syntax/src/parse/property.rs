@@ -4,8 +4,9 @@
 //! [`ExprKind::Unsupported`], so that the other properties of a file can still be used.
 //!
 //! The [`Parts`] of a grammar rule are the matches of its subrules, which are read from left to
-//! right. Throughout, `depth` counts the nodes that will stand above the formula being built. It is
-//! limited to [`MAX_TREE_DEPTH`], so that recursion over the tree cannot overflow the stack.
+//! right. Throughout, `depth` counts the brackets and operators passed on the way to the formula
+//! being built. It is limited to [`MAX_TREE_DEPTH`], so that the recursion cannot overflow the
+//! stack.
 
 use std::sync::Arc;
 
@@ -67,11 +68,12 @@ impl Reader<'_> {
             },
             Rule::filter => self.filter(parts, depth + 1)?,
             Rule::multi => {
+                // Skips the word `multi`.
                 parts.optional(Rule::multi_word);
                 ExprKind::Multi(self.subexpressions(parts, depth + 1)?)
             }
             // `C<=k`, `I=k` and `S` are temporal operators without operands.
-            Rule::reward_body => self.word_and_bound(parts, Vec::new(), depth)?,
+            Rule::reward_body => self.temporal_from_parts(parts, Vec::new(), depth)?,
             _ => {
                 debug_assert_eq!(rule, Rule::foreign_operator);
                 ExprKind::Unsupported(match parts.required().as_str() {
@@ -100,6 +102,7 @@ impl Reader<'_> {
 
     /// Builds `left U right` or the like, or just `left` if no binary operator follows.
     fn path_formula(self, mut parts: Parts<'_>, span: Span, depth: usize) -> Result<Expr> {
+        // `left` is usually the whole formula, so it does not count as a level deeper.
         let left: Expr = self.subexpression(parts.required(), depth)?;
         let Some(word) = parts.optional(Rule::binary_word) else {
             return Ok(left);
@@ -134,7 +137,7 @@ impl Reader<'_> {
     }
 
     /// Applies the temporal operator in `parts`, a word and perhaps a bound, to `operands`.
-    pub(super) fn word_and_bound(
+    pub(super) fn temporal_from_parts(
         self,
         mut parts: Parts<'_>,
         operands: Vec<Expr>,
@@ -183,7 +186,8 @@ impl Reader<'_> {
         let unit: Option<Pair<'_>> = parts.optional(Rule::unit_word);
         let counts_steps: bool = unit.is_some_and(|unit| unit.as_str() == "steps");
 
-        // An `=` is punctuation, and so is not among the parts.
+        // `=` and square brackets are not among the parts. So without a comparison, one expression
+        // means `=first`, and two mean `[first,second]`.
         let comparison: Op = optional_comparison(parts).unwrap_or(Op::Equal);
         let first: Expr = self.subexpression(parts.required(), depth)?;
         let limits: TimeLimits = match parts.optional(Rule::arithmetic) {
@@ -270,8 +274,8 @@ impl Reader<'_> {
     ) -> Result<ExprKind> {
         let states: Expr = self.subexpression(filter.required(), depth)?;
         let extrema: Vec<&str> = filter.map(|word| word.as_str()).collect();
-        // A bound must hold in all the states. A query needs a single state, unless `{min}`,
-        // `{max}` or both say how to combine the values of several.
+        // A bound must hold in all the states, and `{min}` and `{max}` are then ignored. A query
+        // needs a single state, unless one or both of those say how to combine several values.
         let kind: &str = match extrema.as_slice() {
             _ if operator.bound.is_some() => "forall",
             [] => "state",

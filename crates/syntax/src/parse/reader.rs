@@ -77,6 +77,7 @@ impl<'a> Reader<'a> {
                     b'/' if line[offset..].starts_with("//") => break,
                     b'"' => {
                         if let Some(name_length) = line[offset + 1..].find('"') {
+                            // Skips the name and its closing quote.
                             bytes.nth(name_length);
                         }
                     }

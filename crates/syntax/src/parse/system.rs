@@ -49,7 +49,7 @@ impl Reader<'_> {
                 return Err(too_deep(&self.span_of(&symbol)));
             }
 
-            // The next operator, if there is one, comes after one operand.
+            // Looks past the right operand at the next operator, if there is one.
             let next_symbol: Option<Pair<'_>> = parts.clone().nth(1);
             let system: System = if next_symbol.is_some_and(|next| next.as_str() != symbol.as_str())
             {
