@@ -5,7 +5,11 @@
 //! which is an error only where its value is needed.
 //!
 //! A constant is *open* if it has no definition, or if the user has *opened* it (`--param`), which
-//! sets its definition aside.
+//! sets its definition aside. The rule above then applies, so an opened int is no parameter.
+//!
+//! A constant that is declared without a type is an int, as in PRISM, with one exception. It is a
+//! double, with a warning, if the model uses it only like one (see `Origin::may_be_double`), and
+//! its value is a double or is missing.
 //!
 //! Definitions may refer to one another in any order, so they are resolved in topological order.
 
@@ -97,6 +101,9 @@ impl Scope {
     /// Adds the constants, formulas, labels and named properties of a property file.
     pub fn extend(&mut self, file: &Properties, bindings: &Bindings) -> Result<()> {
         self.define(&file.definitions, bindings, Origin::PropertyFile)?;
+
+        // Labels and named properties are stored unresolved until they are used, so that an error
+        // in one does not affect the file's other properties.
         for NamedExpr {
             name,
             value: condition,
@@ -170,6 +177,7 @@ impl Scope {
                     let type_: Type = self.type_of_defined(constant, &term, origin)?;
                     Symbol::Term(self.constant_term(term, definition, type_)?)
                 }
+                // A renamed module resolves the definition again, with its own names.
                 None => Symbol::Formula {
                     term,
                     definition: Arc::new(definition.clone()),
@@ -212,7 +220,8 @@ impl Scope {
         self.declare(name, Symbol::Term(Term::new(kind, type_, &name.span)?))
     }
 
-    /// The type of a constant whose definition has been resolved to `value`.
+    /// The type of a constant whose definition has been resolved to `value`. The value need not fit
+    /// it: `const c = true;` gives an int here, and a type error in [`Scope::constant_term`].
     fn type_of_defined(
         &self,
         constant: &Constant,
@@ -228,8 +237,8 @@ impl Scope {
         }
 
         // An *int quotient* is a double only because it divides ints. PRISM reads `1/2` as a half,
-        // and Storm as the int 0. So `const c = 1/2;` is refused, unless a use of `c` shows that an
-        // int is meant.
+        // and Storm as the int 0. So the uses of `const c = 1/2;` decide. Used as a double, it has
+        // become a half above. Used as an int, it will be rounded. Otherwise it is refused.
         let is_fraction: bool =
             matches!(value.as_constant(), Some(Value::Real(number)) if !number.is_int());
         if is_fraction && value.is_int_quotient() && !origin.is_used_as_int(name) {
@@ -367,8 +376,8 @@ fn dependency_order(definitions: &[Pending<'_>]) -> Result<Vec<usize>> {
     }
 }
 
-/// The error for a graph of dependencies that has a cycle. It names one strongly connected
-/// component.
+/// The error for a graph of dependencies that has a cycle. It names the first few definitions of
+/// one strongly connected component.
 fn cyclic_definition(graph: &DiGraph<(), ()>, definitions: &[Pending<'_>]) -> Error {
     // petgraph's version of Tarjan's algorithm recurses, and could overflow the stack on a long
     // chain of definitions. Its Kosaraju does not. The caller has found a cycle, so the fallback is

@@ -386,9 +386,9 @@ fn known_actions<'a>(
         .collect()
 }
 
-/// Resolves a reward structure. Its constants may lack values, since it is possible that no
-/// property uses it. The builder checks that, and that no guard has a parameter, for the structures
-/// that are used.
+/// Resolves a reward structure. Unlike a command, it may have constants without a value, and
+/// parameters in its guards. Both are errors only if a property uses the structure, so they are
+/// left for the builder of the state space to report.
 fn resolve_rewards(
     written: &ast::Rewards,
     actions: &FxHashSet<&str>,

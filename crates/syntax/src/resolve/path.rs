@@ -7,7 +7,7 @@
 //! G a   = ¬(true U ¬a)        a R b = ¬(¬a U ¬b)
 //! ```
 //!
-//! `R` is the release operator here; elsewhere in this file it is the reward operator.
+//! Between two formulas, `R` is the release operator. The reward operator has the same letter.
 //!
 //! A bound on a CTMC measures time, unless it says `steps`. Any other bound counts steps.
 
@@ -83,6 +83,7 @@ impl Resolver<'_> {
             None => left.clone(),
         };
 
+        // A bound limits either the steps or the times, and the other of the two stays unlimited.
         let mut steps = Steps::ALL;
         let mut times: Option<Times> = None;
         match bound {
@@ -139,11 +140,13 @@ impl Resolver<'_> {
                 Ok(RewardKind::Until(self.state_condition(&operands[0])?))
             }
             (TemporalOp::LongRun, None) => Ok(RewardKind::LongRun),
+            // `C` without a bound is the total reward of the whole run.
             (TemporalOp::Cumulative, None) => Ok(RewardKind::Cumulative(None)),
             (
                 TemporalOp::Cumulative,
                 Some(limits @ TimeLimits::Compared(Op::AtMost | Op::Less, end)),
             ) => {
+                // In continuous time `C<t` equals `C<=t`. For steps, `C<k` becomes `C<=k-1`.
                 if measures_time {
                     return Ok(RewardKind::UpTo(self.time(end)?));
                 }
@@ -162,7 +165,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// Writes `F`, `G`, `U`, `W` or `R` as an until formula. The unary ones use only `right`.
+    /// Writes `F`, `G`, `U`, `W` or release as an until formula. The unary ones use only `right`.
     fn until_form(
         &self,
         op: TemporalOp,

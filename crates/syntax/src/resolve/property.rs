@@ -227,7 +227,8 @@ impl Resolver<'_> {
         Err(Error::unsupported(&path.span, construct).with_help("\"or\" is a single `|`"))
     }
 
-    /// The value of an operator's threshold, which must be one that the operator can take.
+    /// The value of an operator's threshold: a probability, or for `R` and `T` any finite number
+    /// that is at least 0.
     fn threshold(&mut self, expr: &Expr, operator: OperatorKind) -> Result<RBig> {
         let is_reward: bool = matches!(operator, OperatorKind::Reward | OperatorKind::Time);
         let value: Value = self.constant(expr, Type::Double, "a bound")?;
@@ -298,7 +299,8 @@ fn reward_structure_named(name: &str, names: &[String], span: &Span) -> Result<u
     Err(error.with_optional_help(did_you_mean(name, known)))
 }
 
-/// Fails unless `part`, which was written at `span`, is an operator with a bound, `min` or `max`.
+/// Fails unless `part`, which was written at `span`, is a `P`, `R`, `S` or `T` operator with a
+/// bound, `min` or `max`. Whether `multi` supports what it measures is not checked here.
 fn check_part_of_multi(part: &Term, span: &Span) -> Result<()> {
     match part.kind() {
         TermKind::Operator(operator) if !matches!(operator.body, Body::Quantified { .. }) => {
@@ -339,6 +341,7 @@ fn filter_type(kind: FilterKind, operand: &Term, span: &Span) -> Result<Type> {
             (Type::Double, operand_type)
         }
         FilterKind::Average => (Type::Double, Type::Double),
+        // These give a set of states: those in which the extremum is attained.
         FilterKind::ArgMin | FilterKind::ArgMax => (Type::Double, Type::Bool),
         FilterKind::Count => (Type::Bool, Type::Int),
         FilterKind::ForAll | FilterKind::Exists => (Type::Bool, Type::Bool),

@@ -67,6 +67,7 @@ impl<'a> ModuleInstance<'a> {
 
 /// The map that applies the renamings `first`, and then the map `second`.
 fn compose(first: &[Renaming], second: &NameMap) -> NameMap {
+    // A name that `first` leaves alone is replaced as `second` says.
     let mut composed: NameMap = second.clone();
     for Renaming { old, new } in first {
         let final_name: &Name = second.get(&new.text).unwrap_or(new);

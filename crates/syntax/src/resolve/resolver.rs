@@ -48,7 +48,8 @@ enum Progress {
     Finished(Term),
 }
 
-/// Resolves expressions in one scope, under at most one renaming.
+/// Resolves expressions in one scope, under at most one renaming. It must not be used again after
+/// an error within a definition, which would stay [`Progress::Started`] and look cyclic.
 pub(super) struct Resolver<'a> {
     /// The meanings of the names.
     pub scope: &'a Scope,
@@ -159,7 +160,8 @@ impl<'a> Resolver<'a> {
     pub fn name(&mut self, written: &str, span: &Span) -> Result<Term> {
         let scope: &Scope = self.scope;
         // A formula's stored `term` has the original names. In a renamed module its text is
-        // therefore resolved again, under the renaming.
+        // therefore resolved again, under the renaming. Formulas are expanded before renaming, so
+        // this looks up `written`: renaming the formula's own name has no effect.
         if self.renaming.is_some()
             && let Some(Symbol::Formula { definition, .. }) = scope.symbols.get(written)
         {
@@ -247,6 +249,7 @@ impl<'a> Resolver<'a> {
     /// The error for a plain name, written at `span`, that has no meaning.
     fn unknown_name(&self, written: &str, span: &Span) -> Error {
         let name: &str = self.renamed(written);
+        // `deadlock` is a built-in label. The other one, `init`, cannot be parsed as a plain name.
         let help: Option<String> = if self.scope.quoted.contains_key(name) || name == "deadlock" {
             Some(format!(
                 "a label goes in double quotes, which your shell may have removed: \"{name}\""
