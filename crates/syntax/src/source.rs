@@ -163,12 +163,14 @@ pub fn rewrite(original: &[u8], edits: &[(Range<usize>, String)]) -> Vec<u8> {
 
     // The ranges refer to the plain text, so this is an offset in that.
     let mut offset: usize = 0;
+    // A character whose plain form is empty, such as the `\r` of `\r\n`, has the same offset as the
+    // next character. A replacement is written only before the first character at its offset, so
+    // that it is not written twice and does not split a line end.
+    let mut is_first_at_offset: bool = true;
     for character in characters(&file.text) {
         let mut is_replaced: bool = false;
         for (range, replacement) in edits {
-            // A character whose plain form is empty has the same offset as the next character. The
-            // replacement is written only before that next one, so that it is not written twice.
-            if range.start == offset && !character.plain.is_empty() {
+            if range.start == offset && is_first_at_offset {
                 edited.push_str(replacement);
             }
             is_replaced |= range.contains(&offset);
@@ -177,6 +179,7 @@ pub fn rewrite(original: &[u8], edits: &[(Range<usize>, String)]) -> Vec<u8> {
             edited.push_str(character.written);
         }
         offset += character.plain.len();
+        is_first_at_offset = !character.plain.is_empty();
     }
     file.encode(&edited)
 }
@@ -298,5 +301,10 @@ mod tests {
             b"// caf\xe9\r\nconst double p = 0.75;\r\n"
         );
         assert_eq!(rewrite(b"p;", &[(1..1, " = 1".into())]), b"p = 1;");
+    }
+
+    #[test]
+    fn an_insertion_does_not_split_a_line_end() {
+        assert_eq!(rewrite(b"p\r\n;", &[(1..1, " = 1".into())]), b"p = 1\r\n;");
     }
 }
