@@ -78,7 +78,7 @@ impl TermKind {
             TermKind::Undefined(_) => Uses::UNDEFINED,
             TermKind::Variable(_) => Uses::VARIABLES,
             TermKind::Parameter(_) => Uses::PARAMETERS,
-            TermKind::BuiltInLabel(_) => Uses::MARKS,
+            TermKind::BuiltInLabel(_) => Uses::BUILT_IN_LABELS,
             TermKind::Operator(_) | TermKind::Filter(_) | TermKind::Multi(_) => Uses::OPERATORS,
         }
     }
@@ -99,13 +99,13 @@ impl Uses {
     /// Constants without a value.
     pub const UNDEFINED: Uses = Uses(4);
     /// Built-in labels: see [`TermKind::BuiltInLabel`].
-    pub const MARKS: Uses = Uses(8);
+    pub const BUILT_IN_LABELS: Uses = Uses(8);
     /// Property operators, filters and `multi`.
     pub const OPERATORS: Uses = Uses(16);
     /// All kinds. A term that uses none of them can be evaluated at once.
     pub const ANYTHING: Uses = Uses(u8::MAX);
     /// The kinds whose values depend on the state.
-    pub const STATE: Uses = Uses(Uses::VARIABLES.0 | Uses::MARKS.0 | Uses::OPERATORS.0);
+    pub const STATE: Uses = Uses(Uses::VARIABLES.0 | Uses::BUILT_IN_LABELS.0 | Uses::OPERATORS.0);
 }
 
 impl BitOr for Uses {
@@ -206,9 +206,11 @@ impl Term {
         Arc::as_ptr(&self.0) as usize
     }
 
-    /// True if both terms apply the same operations to the same values and variables. A term with
-    /// any other construct, such as a parameter, gives false even against itself. So true proves
-    /// that the terms are equal, and false proves nothing.
+    /// True if both terms apply the same operations to the same values and variables. So true
+    /// proves that the terms are equal, and false proves nothing.
+    ///
+    /// A term with any other construct, such as a parameter, gives false even against itself. Those
+    /// cases are merely not needed: the callers compare expressions over state variables.
     pub fn is_same_as(&self, other: &Term) -> bool {
         match (self.kind(), other.kind()) {
             (TermKind::Constant(own), TermKind::Constant(other)) => own == other,
@@ -304,7 +306,8 @@ pub enum Body {
         from: u32,
         /// The last such step; `None` if there is no limit.
         to: Option<u32>,
-        /// The times at which it counts, for a bound on a CTMC. The steps are then not limited.
+        /// The times at which reaching the target counts, for a time bound on a CTMC. If this is
+        /// present, `from` is 0 and `to` is `None`.
         times: Option<Times>,
         /// True if the probability of the formula's negation is meant.
         negated: bool,
@@ -375,14 +378,15 @@ pub enum RewardKind {
     /// `I=k`: the state reward after this many steps.
     Instant(u32),
     /// `C<=t` on a CTMC: their sum up to this time.
-    UpTo(RBig),
+    CumulativeByTime(RBig),
     /// `I=t` on a CTMC: the state reward at this time.
-    At(RBig),
+    InstantByTime(RBig),
     /// `S`: their long-run average.
     LongRun,
 }
 
-/// An interval of continuous time. At least one end is given.
+/// An interval of continuous time. At least one end is given. Whether an end is included is
+/// recorded only for time 0, since a jump at one given positive time has probability 0.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Times {
     /// Its start; `None` if time 0 itself counts. `Some(0)` stands for the bound `>0`.

@@ -36,8 +36,9 @@ pub struct Iteration {
     pub count: usize,
     /// The value of the objective, if there is one.
     pub objective: Option<f64>,
-    /// The largest violation of a bound, in log-odds for probabilities and in logarithms for
-    /// rewards. It is at most 0 when all bounds hold.
+    /// The most by which a value violates the threshold of its specification: in log-odds for a
+    /// probability, in logarithms for a reward, and linearly for a function of the parameters. It
+    /// is at most 0 when all specifications hold.
     pub violation: f64,
 }
 
@@ -77,7 +78,7 @@ pub(crate) type ValuationAcceptor<'a> = dyn FnMut(&[Rational]) -> bool + 'a;
 pub struct SearchOutcome {
     /// True if the [`Acceptor`] accepted a candidate.
     pub is_accepted: bool,
-    /// If no candidate was accepted, the point that came closest to meeting the bounds.
+    /// If no candidate was accepted, the point that came closest to meeting the specifications.
     pub closest: Option<Candidate>,
     /// Why the search for a better candidate ended. `None` if there is no such reason, as when no
     /// descent ended at the accepted candidate.
@@ -105,7 +106,8 @@ impl SearchOutcome {
         }
     }
 
-    /// True if going on would not have improved the candidate.
+    /// True if the search ended by its own test of convergence, and not by a limit or a failure.
+    /// That does not show the candidate to be a global optimum.
     pub fn has_converged(&self) -> bool {
         self.stop_reason.is_some_and(StopReason::is_convergence)
     }

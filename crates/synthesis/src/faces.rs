@@ -36,14 +36,16 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
         + WORK_PER_FUNCTION * problem.model.functions.count();
     let limit: usize = (MAX_WORK / work_per_face).min(MAX_FACES);
     if limit == 0
-        || unbounded_queries(problem).next().is_none()
+        || direct_queries(problem).next().is_none()
         || vanishing_factors(problem).is_empty()
     {
         return Vec::new();
     }
     // A value can jump in two ways: an expected reward changes between finite and infinite, or a
-    // cycle loses its last exit. Neither is sought if all rewards are finite inside the region and
-    // no cycle has a transition that depends on a parameter.
+    // cycle loses its last exit. A face only removes transitions and rewards, so a finite expected
+    // reward becomes infinite only if a cycle loses an exit. Hence there is no jump if all expected
+    // rewards are finite inside the region and no state on a cycle has a transition that depends on
+    // a parameter.
     let infinite_inside: Vec<bool> = infinite_rewards(problem);
     if !infinite_inside.contains(&true) && !has_parametric_cycle(problem) {
         return Vec::new();
@@ -59,12 +61,15 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
                 tracing::debug!(examined = seen.len(), "the search for faces was cut short");
                 return found;
             }
+            // A face is skipped if it is empty, or if `function = 0` cannot be solved for a
+            // parameter.
             let Some(face) = parent.on_face(function) else {
                 continue;
             };
             if !seen.insert(key_of(&face)) {
                 continue;
             }
+            // The face is compared with the inside of the whole region, and not with its parent.
             if infinite_rewards(&face) != infinite_inside
                 || closes_a_cycle(&problem.model.graph, &face)
             {
@@ -79,7 +84,7 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
 
 /// The *direct* queries: those that are no conditional probability or long-run average, and have no
 /// bound on steps or time. Only these are examined for jumps.
-fn unbounded_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
+fn direct_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
     problem
         .quantities()
         .filter_map(Quantity::query)
@@ -87,6 +92,9 @@ fn unbounded_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
 }
 
 /// The functions whose zeros are the next faces to try. New ones are added to the problem's table.
+///
+/// If one is linear in a single parameter, its zero lies in that parameter's range, as
+/// [`Problem::on_face`] requires.
 fn boundary_functions(problem: &mut Problem) -> Vec<FunctionId> {
     let mut functions = Vec::<FunctionId>::new();
     for factor in vanishing_factors(problem) {
@@ -116,7 +124,7 @@ fn boundary_functions(problem: &mut Problem) -> Vec<FunctionId> {
 /// ignored, since the transitions alone decide whether their sum is finite.
 fn vanishing_factors(problem: &Problem) -> Vec<FunctionId> {
     let table: &FunctionTable = &problem.model.functions;
-    let total_rewards = unbounded_queries(problem)
+    let total_rewards = direct_queries(problem)
         .filter(|query| matches!(query.measure, Measure::TotalReward { .. }))
         .filter_map(Query::rewards)
         .flatten();
@@ -178,10 +186,10 @@ fn key_of(face: &Problem) -> FaceKey {
     key
 }
 
-/// For each unbounded expected reward, whether it is infinite in some initial state.
+/// For each direct query for an expected reward, whether it is infinite in some initial state.
 fn infinite_rewards(problem: &Problem) -> Vec<bool> {
     let mut is_infinite = Vec::<bool>::new();
-    for query in unbounded_queries(problem).filter(|query| !query.is_probability()) {
+    for query in direct_queries(problem).filter(|query| !query.is_probability()) {
         let classes: Vec<StateClass> =
             Qualitative::new(query, problem.model.functions.generically_positive()).classes;
         is_infinite.push(
@@ -245,6 +253,8 @@ fn has_parametric_cycle(problem: &Problem) -> bool {
 }
 
 /// True if the face has a maximal end component with a choice that leaves it in the `whole` graph.
+/// That is the graph of the original problem. A face has the same states and choices, and only
+/// other probabilities.
 fn closes_a_cycle(whole: &Graph, face: &Problem) -> bool {
     any_cyclic_component(face, |positive_graph, component| {
         // Every choice may be used.

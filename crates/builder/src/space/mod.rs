@@ -171,9 +171,9 @@ impl StateSpace {
             TermKind::BuiltInLabel(label) => Ok(self.labels[label].clone()),
             // A shortcut, so that a term such as `!"deadlock"` does not need the slow interpreter.
             TermKind::Apply(Op::Not, operands) => Ok(self.satisfying(&operands[0])?.complement()),
-            // `MARKS` means that the term contains a stored label. Compiled code cannot look one
-            // up, since it sees only the variables, and not the number of the state.
-            _ if term.uses(Uses::MARKS) => self.satisfying_by_interpreter(term),
+            // The term contains a stored label. Compiled code cannot look one up, since it sees
+            // only the variables, and not the number of the state.
+            _ if term.uses(Uses::BUILT_IN_LABELS) => self.satisfying_by_interpreter(term),
             _ => self.satisfying_by_code(term),
         }
     }

@@ -148,13 +148,13 @@ impl Resolver<'_> {
             ) => {
                 // In continuous time `C<t` equals `C<=t`. For steps, `C<k` becomes `C<=k-1`.
                 if measures_time {
-                    return Ok(RewardKind::UpTo(self.time(end)?));
+                    return Ok(RewardKind::CumulativeByTime(self.time(end)?));
                 }
                 Ok(RewardKind::Cumulative(self.steps(limits, span)?.to))
             }
             (TemporalOp::Instantaneous, Some(limits @ TimeLimits::Compared(Op::Equal, moment))) => {
                 if measures_time {
-                    return Ok(RewardKind::At(self.time(moment)?));
+                    return Ok(RewardKind::InstantByTime(self.time(moment)?));
                 }
                 Ok(RewardKind::Instant(self.steps(limits, span)?.from))
             }

@@ -1,8 +1,8 @@
 //! Flattens the parallel composition of the modules into a list of synchronisations.
 //!
-//! A [`Synchronisation`] is one way for the system to move: an action, and the *parties* that must
-//! each take a command for it. A party is a module with the action that its commands are labelled
-//! with, which differs from the synchronisation's action after renaming or hiding.
+//! A [`Synchronisation`] is one way for the system to move: an action, and the *participants* that
+//! must each take a command for it. A participant is a module with the action that its commands are
+//! labelled with, which differs from the synchronisation's action after renaming or hiding.
 //!
 //! A single module has one synchronisation for each of its actions. For the composition `L |[A]| R`
 //! over a set `A` of shared actions:
@@ -11,7 +11,7 @@
 //! - for an action in `A`, each synchronisation of `L` is joined with each of `R`. If one side has
 //!   none, the action is blocked.
 //!
-//! `L || R` shares the actions in both alphabets, and `L ||| R` shares none. Without a `system`
+//! `L || R` shares the actions that both sides have, and `L ||| R` shares none. Without a `system`
 //! block, all modules are composed by `||`.
 
 use indexmap::IndexSet;
@@ -95,7 +95,8 @@ impl Composer<'_> {
                     .ok_or_else(|| Error::at(&name.span, "this module occurs twice in the system"))
             }
             System::Reference(name) => match named_block(self.model, name) {
-                // The limit on the depth ends the recursion of a block that refers to itself.
+                // Only a reference can lead back to an enclosing block, so only here is the depth
+                // tested. A chain of references that exceeds the limit is taken for such a cycle.
                 Some(block) if depth < MAX_SYSTEM_DEPTH => self.compose(&block.system, depth + 1),
                 _ => {
                     let message = format!(
@@ -192,6 +193,7 @@ impl Process {
                 .intersection(&self.alphabet)
                 .cloned()
                 .collect(),
+            // `|||` comes as an empty list.
             Shared::Listed(names) => names.iter().map(|name| name.text.clone()).collect(),
         };
 
@@ -217,7 +219,8 @@ impl Process {
     ///
     /// This is the usual case, and gives the same result as [`Process::join_all_pairs`]. That
     /// function passes over all synchronisations so far, which takes quadratic time for a model
-    /// with many modules.
+    /// with many modules. The number of synchronisations stays the same here, so it needs no test
+    /// against the limit.
     fn join_in_place(&mut self, right: &Process, shared: &IndexSet<String>) {
         for action in shared {
             for partner in right.with_action(action) {

@@ -365,8 +365,14 @@ fn reward_operators_tell_steps_from_times() {
         kind("dtmc", "R{\"cost\"}=? [I=3]"),
         RewardKind::Instant(3)
     ));
-    assert!(matches!(kind("ctmc", "R=? [C<=0.5]"), RewardKind::UpTo(_)));
-    assert!(matches!(kind("ctmc", "R=? [I=0.5]"), RewardKind::At(_)));
+    assert!(matches!(
+        kind("ctmc", "R=? [C<=0.5]"),
+        RewardKind::CumulativeByTime(_)
+    ));
+    assert!(matches!(
+        kind("ctmc", "R=? [I=0.5]"),
+        RewardKind::InstantByTime(_)
+    ));
     assert!(matches!(kind("ctmc", "R=? [LRA]"), RewardKind::LongRun));
     assert!(matches!(kind("ctmc", "T=? [F b]"), RewardKind::Until(_)));
 }

@@ -48,8 +48,9 @@ pub(super) fn coerce(term: Term, span: &Span, wanted: Type, scope: &Scope) -> Re
 
 /// True if applying `op`, with a result of the type `result`, gives an int quotient.
 pub(super) fn gives_int_quotient(op: Op, operands: &[Term], result: Type) -> bool {
-    // Apart from `log`, only a division makes a double from ints. So a double that has no other
-    // doubles than int quotients among its operands stems from a division.
+    // `a/b` comes as `a * (1/b)`. Of the operations that users can write, only `1/b` and `log` make
+    // a double from ints. So any other double result whose operands are all ints, bools or int
+    // quotients stems from a division.
     let has_true_double: bool = operands
         .iter()
         .any(|operand| operand.type_of() == Type::Double && !operand.is_int_quotient());

@@ -15,13 +15,15 @@ pub fn untyped_parameters(model: &Model) -> FxHashSet<&str> {
     UntypedConstants::of(model).doubles
 }
 
-/// The constants of a model that have no type, sorted by their uses. Some are in neither set.
+/// The constants of a model that have no type, sorted by their uses. One that is in neither set is
+/// an int, as in PRISM.
 #[derive(Default)]
 pub(super) struct UntypedConstants<'a> {
     /// Those that reach a probability, rate or reward, but no condition and no place that needs an
     /// int.
     pub doubles: FxHashSet<&'a str>,
-    /// Those that reach a place that needs an int.
+    /// Those that reach a place that needs an int. Only such a constant may be defined by a
+    /// quotient of ints that is no whole number, as in `const c = 1/2;`. The value is then rounded.
     pub ints: FxHashSet<&'a str>,
 }
 

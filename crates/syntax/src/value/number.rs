@@ -204,7 +204,9 @@ impl Value {
     }
 
     /// The minimum of two numbers if `wanted` is `Less`, and the maximum if it is `Greater`. It is
-    /// NaN if either number is, and otherwise one of the operands with its type unchanged.
+    /// NaN if either number is, and otherwise one of the operands with its type unchanged. So
+    /// `min(1, 2.5)` is the int 1 here, and `Term::evaluate` converts it to the double that the
+    /// type of the term calls for.
     pub(super) fn extreme(&self, other: &Value, wanted: Ordering) -> Value {
         match other.compare(self) {
             None => Value::Special(f64::NAN),

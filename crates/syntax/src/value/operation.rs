@@ -9,7 +9,8 @@ use super::number::{Fault, Rounding, Value};
 use super::power::{logarithm, power};
 
 /// An operation. The associative ones take any number of operands, so that a long sum is a shallow
-/// tree. For the same reason there is no subtraction or division: `a-b` is `a+(-b)`.
+/// tree. For the same reason there is no subtraction or division: `a-b` is `a+(-b)`, and `a/b` is
+/// `a*(1/b)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Op {
     /// `!a`
@@ -42,7 +43,7 @@ pub enum Op {
     Add,
     /// `a * b * …`
     Multiply,
-    /// `1/a`, which is always a double.
+    /// `1/a`, which is always a double. `1/0` is infinity.
     Reciprocal,
     /// `min(a, …)`
     Min,
@@ -72,7 +73,10 @@ pub enum Op {
 
 impl Value {
     /// Applies an operation to operands of the right number and types. If the result is irrational,
-    /// it is approximated. `rounding` is no rounding mode, but a shared flag that this then sets.
+    /// it is approximated, and the shared flag `rounding` is set.
+    ///
+    /// All operands are already evaluated. A caller that wants `&`, `|`, `=>` or `?:` to skip an
+    /// operand that would fail, as `Term::evaluate` does, must handle these operations itself.
     pub fn compute(op: Op, operands: &[Value], rounding: &Rounding) -> Result<Value, Fault> {
         let first: &Value = &operands[0];
         match op {
@@ -146,7 +150,8 @@ fn reduce(
     Ok(result)
 }
 
-/// The remainder of two ints, which is never negative.
+/// The remainder of two ints, which is never negative. Type checking has excluded other operands,
+/// so the only fault is a divisor of 0.
 fn modulo(dividend: &Value, divisor: &Value) -> Result<Value, Fault> {
     if let (Value::Int(dividend), Value::Int(divisor)) = (dividend, divisor)
         && *divisor != 0

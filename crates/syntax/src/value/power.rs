@@ -61,9 +61,10 @@ fn finite_power(base: &RBig, exponent: &RBig, rounding: &Rounding) -> Result<Val
 
     let whole_exponent = isize::try_from(exponent.numerator()).map_err(|_| Fault::TooLarge)?;
 
-    // The size is estimated before the power is computed. `bit_count` adds the lengths of numerator
-    // and denominator, and a factor of `k` bits adds at least `k - 1` bits to a product: hence
-    // the 2.
+    // A lower bound on the size is tested before the power is computed, so a result may still
+    // exceed the limit by a small factor. The `m`-th power of an integer of `k` bits has more than
+    // `m · (k - 1)` bits. `bit_count` adds the `k` of the numerator and that of the denominator, so
+    // 1 is subtracted for each.
     let growing_bits: usize = bit_count(&root) - 2;
     if growing_bits.saturating_mul(whole_exponent.unsigned_abs()) > MAX_NUMBER_BITS {
         return Err(Fault::TooLarge);

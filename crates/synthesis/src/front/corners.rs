@@ -11,7 +11,8 @@
 /// the known ones.
 pub const THINNEST: f64 = 1e-5;
 /// The number of corners grows fast with the dimension. Once there are more than twice this many,
-/// they are cut down to this many, and the front may then miss some small gaps.
+/// they are cut down to this many, and the front may then miss some small gaps. The factor 2 spares
+/// a sort after each further point.
 const MAX_CORNERS: usize = 1_500;
 
 /// True if `one` weakly dominates `other`, that is, if it is larger in no cost.
@@ -44,8 +45,8 @@ pub fn upper_corners(
                 candidates.push(lowered);
             }
         }
-        // Keep each candidate that is not below or equal to another corner. Of equal candidates,
-        // the one that is popped last stays.
+        // Drop each candidate `c` with `c <= other` for a remaining candidate or a corner. Of equal
+        // candidates, the one that is popped last stays.
         while let Some(candidate) = candidates.pop() {
             let is_maximal: bool = !candidates
                 .iter()
@@ -69,6 +70,8 @@ pub fn upper_corners(
 }
 
 /// The minimal points of `[bottom, top]^dimension` that have none of `points` strictly above them.
+/// This mirrors [`upper_corners`], and leaves out corners in the same way: those near the top, and
+/// those beyond the limit.
 pub fn lower_corners(
     points: impl Iterator<Item = Vec<f64>>,
     dimension: usize,

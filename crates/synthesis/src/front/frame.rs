@@ -8,7 +8,7 @@ use super::scale::Scale;
 use super::target::Target;
 
 /// Shares are cut off this far outside `[0, 1]`, so that distances stay finite. New points are
-/// sought only well within that range.
+/// sought only well within `[-OUTSIDE, 1 + OUTSIDE]`, so the cut hides none of them.
 const OUTSIDE: f64 = 1.0;
 
 /// Measures costs in shares of the front's extent.
@@ -70,7 +70,8 @@ impl Frame {
 
     /// The *floor* of a finished search, in shares: a corner such that the search found no point
     /// that is below it in all costs at once. The planner of the front takes the space below a
-    /// floor to be empty, and does not search it again.
+    /// floor to be empty, and does not search it again. Since a search is only local, that is an
+    /// assumption and no proof.
     ///
     /// The search minimised the cost `target.objective` within `target.limits`. So the floor
     /// consists of those limits and, for the objective, of the least value among the `points`

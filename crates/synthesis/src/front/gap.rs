@@ -2,7 +2,7 @@
 //!
 //! Each objective is a *cost* to minimise. All coordinates are *shares* of a [`Frame`]: 0 is a
 //! cost's least known value, and 1 its greatest. No known point dominates the space below an *upper
-//! corner*, and no search has shown the space above a *lower corner* to be empty. A search
+//! corner*, and no search has found any of the space above a *lower corner* to be empty. A search
 //! minimises one cost, subject to upper *limits* on the others.
 //!
 //! With two varying costs the front is a *curve*, and its gaps lie one after another. With more it
@@ -17,7 +17,8 @@ pub struct Gap<'a> {
     lower: &'a [f64],
     upper: &'a [f64],
     /// On a curve, the length of the diagonal. On a surface, the side of a cube with the same
-    /// volume.
+    /// volume. The diagonal estimates the length of the curve within the gap, even if one side is
+    /// very short.
     pub size: f64,
     /// The number of searches that are planned in this gap.
     searches: usize,
@@ -118,8 +119,8 @@ impl<'a> Gap<'a> {
             .map(move |number| self.target_at(number as f64 / (self.searches + 1) as f64, frame))
     }
 
-    /// The search whose limits lie at the share `along` of the gap's sides. It minimises the cost
-    /// of the shortest side, so that the limits divide the long ones.
+    /// The search whose limits lie at the fraction `along` of the gap's sides. It minimises the
+    /// cost of the shortest side, so that the limits divide the long ones.
     fn target_at(&self, along: f64, frame: &Frame) -> Target {
         let shortest: usize = (0..self.lower.len())
             .min_by(|&one, &other| self.side(one).total_cmp(&self.side(other)))

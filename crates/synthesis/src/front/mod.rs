@@ -49,7 +49,8 @@ const POINTS_PER_SEARCH: usize = 4;
 pub struct SpreadPoint {
     /// Its position among all points.
     pub index: usize,
-    /// Its distance from the nearest point that was chosen before it.
+    /// Its distance from the nearest point that was chosen before it. It is infinite for the first
+    /// point.
     pub distance: f64,
 }
 
@@ -68,6 +69,7 @@ pub fn by_spread(points: &[Vec<f64>], count: usize) -> Vec<SpreadPoint> {
             break;
         }
         let indices = 0..points.len();
+        // In the first picks, `pick` is also the index of the cost to minimise.
         let next: Option<usize> = if pick < cost_count {
             indices.min_by(|&one, &other| points[one][pick].total_cmp(&points[other][pick]))
         } else {

@@ -73,7 +73,8 @@ impl Scale {
 
         // Finite costs that are far out on the way to an infinite one belong to the tail. Of two
         // middle costs, the median is the one nearer to that tail, so two costs both stay linear.
-        // The median itself always stays, so the list does not become empty.
+        // The median itself always stays, so the list does not become empty. With two tails, both
+        // tests measure from the finite extremes as they were before any cost was removed.
         let least: f64 = costs[0];
         let greatest: f64 = costs[costs.len() - 1];
         if has_upper_tail {

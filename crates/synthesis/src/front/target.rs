@@ -3,7 +3,7 @@
 //!
 //! A *cost* is an objective, signed so that less is better. A *point* has a value for each cost.
 
-/// Through rounding, the result of a search may exceed a limit by this share of it.
+/// Through rounding, the result of a search may exceed a limit by this fraction of it.
 const LIMIT_TOLERANCE: f64 = 1e-9;
 
 /// What one search should find.
@@ -11,7 +11,7 @@ const LIMIT_TOLERANCE: f64 = 1e-9;
 pub struct Target {
     /// The index of the cost to minimise.
     pub objective: usize,
-    /// The most that each cost may be. A limit may be infinite.
+    /// The most that each cost may be. The limit is infinity for a cost that is not limited.
     pub limits: Vec<f64>,
     /// The costs that the new point is expected to have. They guide the choice of starts.
     pub aim: Vec<f64>,
@@ -20,7 +20,8 @@ pub struct Target {
 impl Target {
     /// True if these costs are within the limits, up to rounding.
     pub fn admits(&self, costs: &[f64]) -> bool {
-        // The test with the tolerance alone would fail at an infinite limit.
+        // The first test admits an infinite cost at an equal limit, where `cost - limit` is NaN,
+        // and the cost 0 at the limit 0, where there is no tolerance.
         costs
             .iter()
             .zip(&self.limits)

@@ -6,8 +6,8 @@
 //! The cost `Σ 1/σ` and the sums `Σ σ(s, ·)` are convex in the logarithms. So the combination is
 //! feasible, and its cost is at most the same combination of the columns' costs.
 //!
-//! The master's multipliers put a price `π` on each `ln σ`. The best new column solves, in each
-//! state,
+//! The master's dual solution puts a *price* `π >= 0` on each `ln σ`: how much raising it costs
+//! through the specifications. The best new column solves, in each state,
 //!
 //! ```text
 //! minimise Σ (1/σ + π ln σ)   subject to   Σ σ <= 1.
@@ -92,7 +92,8 @@ fn best_probability(price: f64, multiplier: f64) -> f64 {
 }
 
 /// The multiplier `ν` of one state. `Σ σ` is decreasing and convex in `ν`, so Newton's method
-/// approaches the root of `Σ σ = 1` from below.
+/// approaches the root of `Σ σ = 1` from below. If `Σ σ <= 1` already holds at `ν = 0`, the result
+/// is 0, and the state leaves some probability unused.
 fn least_multiplier(prices: &[f64]) -> f64 {
     // Stationarity gives `νσ² + πσ = 1`, so `σ = 1` at `ν = 1 - π`. For a smaller `ν`, the choice
     // with the lowest price would alone exceed 1.

@@ -1,5 +1,15 @@
 //! Solves the geometric program by Kelley's cutting-plane method.
 //!
+//! ```text
+//! minimise    Σ 1/x                 over the variables x
+//! subject to  Σ probabilities <= 1  for each distribution
+//!             value(x) <= limit     for each specification (a *bound*)
+//! ```
+//!
+//! The variables are the parameters, the scheduler's probabilities, and one for each difference
+//! such as `1 - p`. Every bound is an upper bound on a value that grows with the variables. Its
+//! *tangent* at a point is a monomial that touches `value / limit` there and is nowhere above it.
+//!
 //! Each round solves the [`Master`], in which each bound is replaced by the tangents found so far.
 //! The master is a relaxation, so if its optimum meets the bounds, it is the optimum of the
 //! program. Otherwise each violated bound adds its tangent at that point, which cuts the point off.
@@ -9,7 +19,8 @@
 //! column if there is one, and the optimum is reached only when there is none.
 //!
 //! The program lets a distribution sum to less than 1. The missing probability *leaks* out of the
-//! model.
+//! model, which lowers the values. The objective pushes the variables up, and so keeps the leaks
+//! small.
 
 use parasyn_model::{Budget, Graph};
 use parasyn_problem::Problem;
@@ -82,8 +93,11 @@ pub fn solve(problem: &Problem, budget: &Budget) -> GpReport {
     report
 }
 
-/// A rough solution for the parameters, as a start for the default search. Returns `None` if the
-/// problem is not small, or the program has no solution or does not express all bounds.
+/// A rough solution for the parameters, as a start for the default search. A start need not be
+/// optimal, so the last point is returned even if the solving stalled or was stopped.
+///
+/// Returns `None` if the problem has no bounds or is not small, if the program is infeasible or
+/// leaves out a bound, or if no round gave a point.
 pub fn quick_start(problem: &Problem, budget: &Budget) -> Option<Vec<f64>> {
     if problem.specifications.is_empty() || !is_small(problem) {
         return None;
@@ -102,14 +116,15 @@ pub fn quick_start(problem: &Problem, budget: &Budget) -> Option<Vec<f64>> {
 fn is_small(problem: &Problem) -> bool {
     let graph: &Graph = &problem.model.graph;
     // The choices beyond one for each state estimate the number of scheduler variables. With more
-    // than `max_single_choices` of those, the master would need columns.
+    // than `max_without_columns` of those, the master would need columns.
     if problem.seeks_scheduler()
-        && graph.choice_count() - graph.state_count() > ROUGH.max_single_choices
+        && graph.choice_count() - graph.state_count() > ROUGH.max_without_columns
     {
         return false;
     }
 
-    // A step bound is unfolded into one copy of the graph for each step.
+    // A step bound is unfolded into one copy of the graph for each step. A query without one has 0
+    // steps, and needs one copy.
     let step_bounds = problem
         .quantities()
         .filter_map(|quantity| Some(quantity.query()?.steps()));
@@ -131,6 +146,7 @@ pub(super) fn solve_with(problem: &Problem, effort: Effort, budget: &Budget) -> 
     };
 
     let mut report: GpReport = progress.report_without_point(status);
+    // If the program is infeasible, the optimum of an earlier master approximates nothing.
     if status != GpStatus::Infeasible
         && let Some(logarithms) = &progress.last_logarithms
     {
@@ -164,7 +180,8 @@ fn run_rounds(
             Ok(optimum) => optimum,
             Err(SolveError::Infeasible) => {
                 // Too few columns restrict the master. Smaller scheduler variables lower every
-                // bounded value, so a column that leaks more may make it feasible.
+                // bounded value, so a column that leaks more may make it feasible. If the master
+                // uses no columns, or leaks as much as it can, the program itself is infeasible.
                 if master.add_leakier_column() {
                     continue;
                 }

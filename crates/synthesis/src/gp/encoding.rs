@@ -72,15 +72,16 @@ pub struct Encoding {
     /// True if every transition is a posynomial.
     pub is_geometric: bool,
     /// Those constraints of the region that compare two posynomials. The programs ignore the
-    /// others.
+    /// others. A strict inequality counts as a weak one, and of an equation `f = 0` only `f >= 0`
+    /// is kept. So these describe a superset of the region.
     pub region: Vec<Inequality>,
     /// The objective, if it is a posynomial of the parameters.
     pub objective: Option<Posynomial>,
 }
 
 impl Encoding {
-    /// Encodes a problem. Returns `None` if a parameter may be negative, since it then has no
-    /// logarithm.
+    /// Encodes a problem. Returns `None` if a parameter that is not fixed may be negative, since it
+    /// then has no logarithm. A fixed one is replaced by its value, and needs none.
     pub fn new(original: &Problem) -> Option<Encoding> {
         let ranges: Vec<Limits> = parameter_ranges(&original.domain);
         if ranges
@@ -212,6 +213,10 @@ impl Encoding {
     }
 
     /// The logarithms of all variables at a point. Each lifting variable completes its sum to 1.
+    ///
+    /// A value of 0 is raised so that its logarithm is finite. A coordinate of the point is changed
+    /// as little as possible, since it may rightly be below [`LEAST_VALUE`]. A lifting variable is
+    /// raised to that value, which is its lower limit in the programs.
     pub fn logarithms(&self, point: &[f64]) -> Vec<f64> {
         let mut logarithms: Vec<f64> = point
             .iter()
@@ -224,8 +229,12 @@ impl Encoding {
         logarithms
     }
 
-    /// The point at which each distribution is scaled to sum to 1. A parameter that occurs in
-    /// several distributions is scaled with the first.
+    /// The point in which each variable is divided by the sum of its distribution, so that `p`
+    /// becomes `p / (p + p̄)`.
+    ///
+    /// The sums need not be exactly 1 afterwards. Only a variable that is a summand `c · x` is
+    /// divided, and not those of `p · q`. One that occurs in several distributions is divided by
+    /// the sum of the first. Last, each parameter is clamped to its range.
     pub fn normalised(&self, logarithms: &[f64]) -> Vec<f64> {
         let mut totals: Vec<Option<f64>> = vec![None; logarithms.len()];
         for sum in self.distributions() {
@@ -281,7 +290,8 @@ fn parameter_ranges(domain: &Domain) -> Vec<Limits> {
 fn lift_model(lifter: &mut Lifter, original_graph: &Graph, problem: &Problem) -> bool {
     let table: &FunctionTable = &problem.model.functions;
     // If a scheduler is sought, the chain's transitions are sums of `σ(s, α) · P(s, α, s')`. The
-    // original transitions come first, so that each `P(s, α, s')` is lifted by itself.
+    // original transitions come first, so that each `P(s, α, s')` is lifted by itself. Their ids
+    // are valid in `table`, which extends the original one.
     let transitions = original_graph
         .functions()
         .iter()
@@ -296,6 +306,7 @@ fn lift_model(lifter: &mut Lifter, original_graph: &Graph, problem: &Problem) ->
         .filter_map(|quantity| quantity.query()?.rewards())
         .flatten();
     for reward in table.distinct(rewards) {
+        // The lifter stores the result.
         lifter.lift(table, reward);
     }
     is_geometric
@@ -309,10 +320,10 @@ fn with_scheduler_variables(problem: &Problem) -> (Problem, SchedulerVariables) 
     let mut variable_count: usize = problem.model.parameters.len();
 
     let (mut chain_problem, _) = problem.on_chain(|graph, table| {
-        InducedChain::new(graph, table, |state, table, picked| {
+        InducedChain::new(graph, table, |state, table, weighted_choices| {
             let positions: Vec<usize> = permitted.positions(graph, state);
             if let [position] = positions[..] {
-                picked.push((position, FunctionId::ONE));
+                weighted_choices.push((position, FunctionId::ONE));
                 if position > 0 {
                     scheduler
                         .forced_choices
@@ -323,7 +334,7 @@ fn with_scheduler_variables(problem: &Problem) -> (Problem, SchedulerVariables) 
 
             let variables: Range<usize> = variable_count..variable_count + positions.len();
             for (&position, variable) in positions.iter().zip(variables.clone()) {
-                picked.push((position, table.parameter(variable)));
+                weighted_choices.push((position, table.parameter(variable)));
             }
             variable_count = variables.end;
             scheduler.decisions.push(Decision {

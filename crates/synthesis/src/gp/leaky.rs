@@ -29,7 +29,8 @@ use super::upper_bound::UpperBound;
 use crate::conic::Term;
 use crate::nlp::FINE_TOLERANCE;
 
-/// A row that sums to 1 or more still leaks this much, so that the graph stays the same.
+/// A row that sums to 1 or more still leaks this much. The solver's graph analysis is done once,
+/// and takes every transition to the sink to have a positive probability.
 const LEAST_LEAK: f64 = 1e-100;
 
 /// Evaluates the bounds of a geometric program, and gives their tangents.
@@ -223,8 +224,10 @@ impl Leaks {
         function
     }
 
-    /// The chain rule for `leak = 1 - Σ row`. `adjoints` holds a derivative for each function, and
-    /// the one by a leak is subtracted from those by the probabilities of its row.
+    /// The chain rule for `leak = 1 - Σ row`. `adjoints[f]` is the derivative by the function `f`,
+    /// and becomes `adjoints[f] - adjoints[leak]` for each `f` in the row. This also applies to a
+    /// leak that was raised to [`LEAST_LEAK`], which stands for a leak of 0 that grows as soon as
+    /// the row falls.
     fn pass_adjoints_to_rows(&self, adjoints: &mut [f64]) {
         for leak in &self.list {
             for function in &leak.row {

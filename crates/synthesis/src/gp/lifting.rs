@@ -5,6 +5,10 @@
 //! each `1 - f`, where `f` is a posynomial, is replaced by a new *lifting variable*, as in equation
 //! (24). This has nothing to do with parameter lifting over a box.
 //!
+//! A lifting variable is positive, so the points with `f >= 1` are lost. That holds even if `f` has
+//! only fixed parameters: with `p` fixed at 1, `1 - p` becomes a variable that has no feasible
+//! value.
+//!
 //! A *posynomial* is a sum of monomials with positive coefficients and real exponents. It is stored
 //! as a list of [`LogMonomial`]s. The empty list is 0, and the default monomial is 1.
 
@@ -16,7 +20,7 @@ use rustc_hash::FxHashMap;
 use super::posynomial::{LogMonomial, Posynomial, multiplied};
 
 /// A product of sums that expands to more terms is not lifted, since the solver would need an
-/// exponential cone for each term.
+/// exponential cone for each term. Like terms are not merged, so `(p + q)^n` counts as `2^n` terms.
 const MAX_TERMS: usize = 10_000;
 
 /// A function and its coefficient in a sum.
@@ -79,7 +83,8 @@ impl Lifter {
         self.posynomials.get(&function)
     }
 
-    /// The function as a posynomial, or `None` if lifting variables cannot make it one.
+    /// The function as a posynomial, or `None` if lifting variables cannot make it one. The lifting
+    /// variables that were created for its parts remain even then.
     pub fn lift(&mut self, table: &FunctionTable, function: FunctionId) -> Option<Posynomial> {
         if let Some(known) = self.lifted(function) {
             return Some(known.clone());
@@ -137,8 +142,12 @@ impl Lifter {
         })
     }
 
-    /// Lifts `constant + Σ terms`. Fails unless nothing in the sum is negative, or the constant is
-    /// positive and all coefficients are negative.
+    /// Lifts `constant + Σ terms`, which must have one of two forms:
+    ///
+    /// - `c + a·f + b·g + …` with `c, a, b, … >= 0`, which needs no new variable for the sum;
+    /// - `c - a·f - b·g - …` with `c, a, b, … > 0`, which gets a lifting variable.
+    ///
+    /// Any other sum, such as `1 + p - q`, gives `None`.
     fn lift_sum(
         &mut self,
         table: &FunctionTable,

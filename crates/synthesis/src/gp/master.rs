@@ -16,7 +16,8 @@
 //!
 //! If there are very many scheduler variables, their logarithms are replaced by a convex
 //! combination of a few [`Column`]s. A *column* gives a value to every scheduler variable, and its
-//! *share* is its coefficient in the combination.
+//! *share* is its coefficient in the combination. That restricts the master, whose optimum is that
+//! of the relaxation only once no better column exists.
 
 use parasyn_model::Budget;
 
@@ -43,7 +44,9 @@ pub struct Master<'a> {
     /// The smallest factor by which a column has multiplied the uniform scheduler.
     least_leak_factor: f64,
     /// The solver sees each logarithm as an offset from this point. It has the logarithms of the
-    /// uniform scheduler for the scheduler variables, and 0 for all others.
+    /// uniform scheduler for the scheduler variables, and 0 for all others. A fixed parameter keeps
+    /// that 0 whatever its value is. No posynomial reads it, since each has the value as a
+    /// constant.
     origin: Vec<f64>,
     /// The last optimal cost. The next objective is divided by it, so that its optimum is near 1.
     cost_scale: f64,
@@ -57,7 +60,7 @@ struct Aged<T> {
 
 /// An optimum of the master.
 pub struct MasterOptimum {
-    /// The logarithms of all variables.
+    /// The logarithms of all variables. The entry of a fixed parameter is a placeholder.
     pub logarithms: Vec<f64>,
     /// For each tangent, the Lagrange multiplier of its logarithm.
     prices: Vec<f64>,
@@ -79,7 +82,7 @@ impl<'a> Master<'a> {
         let mut columns = Vec::<Aged<Column>>::new();
         // With too many scheduler variables, the first column is the uniform scheduler without a
         // leak.
-        if encoding.scheduler_variables.len() > effort.max_single_choices {
+        if encoding.scheduler_variables.len() > effort.max_without_columns {
             columns.push(Aged::new(Column::scaled_uniform(encoding, 1.0)));
         }
         Master {
@@ -101,6 +104,7 @@ impl<'a> Master<'a> {
             .iter()
             .map(|tangent| self.add_tangent(&mut program, &tangent.item, &share_variables))
             .collect();
+        // All parameters are fixed. The solver would refuse a program without variables.
         if !program.conic.has_variables() {
             return Ok(MasterOptimum {
                 logarithms: self.origin.clone(),
@@ -291,6 +295,7 @@ impl<'a> Master<'a> {
     /// Smaller scheduler variables lower every bound, so an infeasible master may only lack a
     /// column that leaks enough. Adds such a column, or returns false if none can help.
     pub fn add_leakier_column(&mut self) -> bool {
+        // The factors are 1/2, 1/4, 1/16 and so on. `min` matters only for the first, as 1² is 1.
         self.least_leak_factor =
             (self.least_leak_factor * self.least_leak_factor).min(FIRST_LEAK_FACTOR);
         if self.columns.is_empty() || self.least_leak_factor < LEAST_VALUE {

@@ -79,8 +79,9 @@ impl<'a> GeometricProgram<'a> {
         self.at_most_one(&divided(sum, limit));
     }
 
-    /// Adds the constraint `sum <= 1`. Does nothing if no variable in it moves, even if the
-    /// constant sum exceeds 1.
+    /// Adds the constraint `sum <= 1`. Does nothing if no variable in it moves, since no solution
+    /// can change such a sum. A caller that cares whether the constant exceeds 1 must test that
+    /// itself.
     pub fn at_most_one(&mut self, sum: &[LogMonomial]) {
         let mut exponents = sum.iter().flat_map(|term| &term.exponents);
         if exponents.all(|&(variable, _)| self.conic_variables[variable].is_none()) {

@@ -161,7 +161,8 @@ impl StateVariables {
         match self.bound.classes[state] {
             StateClass::Maybe => Some(LogMonomial::variable(self.first_variable + state.index())),
             // (33). The class is `One`, or `Zero` if a lower bound on a probability was turned into
-            // an upper bound on its complement.
+            // an upper bound on its complement. For a reward this case does not arise, since no
+            // state has the class `One`.
             class if class == self.bound.target_class => Some(LogMonomial::number(1.0)),
             // The target is never reached from here, or no more cost is incurred. `Infinite` does
             // not get here: `add_threshold` rejects it, and no maybe state has such a successor.
@@ -169,7 +170,8 @@ impl StateVariables {
         }
     }
 
-    /// Adds (27) or (28). Fails if graph analysis already shows that it cannot hold.
+    /// Adds (27) or (28). Fails if graph analysis already shows that it cannot hold. An initial
+    /// state of value 0 is taken to meet the bound, which is right unless the limit is negative.
     fn add_threshold(&self, program: &mut GeometricProgram<'_>) -> Result<(), NoOptimum> {
         let limit: f64 = self.bound.limit;
         for &state in self.bound.query.graph.initial() {

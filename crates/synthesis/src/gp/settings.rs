@@ -12,7 +12,7 @@ pub struct Effort {
     /// The largest number of master programs.
     pub max_rounds: usize,
     /// With more scheduler variables than this, the master has columns in their place.
-    pub max_single_choices: usize,
+    pub max_without_columns: usize,
 }
 
 /// For a solution that is reported. A value may change a thousand times as fast as a variable, so
@@ -20,7 +20,7 @@ pub struct Effort {
 pub const FULL: Effort = Effort {
     tolerance: 1e-5,
     max_rounds: 500,
-    max_single_choices: 100,
+    max_without_columns: 100,
 };
 /// For a start of the default search. The start is normalised so that its distributions sum to 1,
 /// which moves it by more than this tolerance anyway.

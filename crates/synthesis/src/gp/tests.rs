@@ -69,7 +69,7 @@ fn a_scheduler_s_variables_give_the_same_optimum_one_by_one_and_mixed() {
         assert_agrees(
             &problem,
             Effort {
-                max_single_choices: 0,
+                max_without_columns: 0,
                 ..FULL
             },
         );

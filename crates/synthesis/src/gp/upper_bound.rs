@@ -19,8 +19,11 @@ pub struct UpperBound {
     /// What graph analysis says about the query's value in each state.
     pub classes: Vec<StateClass>,
     /// For a probability, the class of the states that should rarely be reached: the paper's `T`.
+    /// It is `One` for an upper bound and `Zero` for a lower bound. For a reward it is `One`, a
+    /// class that no state then has.
     pub target_class: StateClass,
-    /// The most that the value may be: the paper's `λ` for a probability, or `κ` for a reward.
+    /// The most that the value may be: the paper's `λ` for a probability, or `κ` for a reward. A
+    /// strict bound is treated as a weak one.
     pub limit: f64,
 }
 

@@ -23,9 +23,9 @@ const LINEAR_UNIT_STEPS: f64 = 4.0;
 enum Scale {
     /// For a range within `[0, 1]`.
     LogOdds,
-    /// For another positive range.
+    /// For another range that starts above 0, or starts at 0 and ends above [`WIDE_RANGE`].
     Logarithm,
-    /// For any other range. A unit step has the length `unit`.
+    /// For any other range, such as `[0, 5]` or `[-1, 1]`. A unit step has the length `unit`.
     Linear { unit: f64 },
 }
 
@@ -37,7 +37,8 @@ pub struct Axis {
     /// The greatest value. It equals `lower` if the variable is fixed.
     pub upper: f64,
     scale: Scale,
-    /// How far starts stay above `lower`.
+    /// How far starts stay above `lower`. It is 0 unless `lower` stands for 0 on a scale that is
+    /// not linear.
     start_margin: f64,
 }
 
@@ -122,7 +123,8 @@ impl Axis {
         value.max(self.lower).min(self.upper)
     }
 
-    /// The geometric mean of the ends on a logarithmic scale, and otherwise their arithmetic mean.
+    /// The mean of the lowest start and the upper end. It is the geometric mean on the scale
+    /// `Logarithm`, and the arithmetic mean on the others, including `LogOdds`.
     pub fn middle(&self) -> f64 {
         if self.scale == Scale::Logarithm {
             self.at_scaled_share(0.5)
@@ -149,8 +151,9 @@ impl Axis {
     }
 }
 
-/// The distance to keep from one end of a range. It is small against the width, and against the
-/// end's distances from 0 and from 1, so that neither `p` nor `1 - p` changes by much.
+/// The distance to keep from one end of a range: `BOUNDARY_MARGIN · min(width, |end|, |1 - end|)`,
+/// so that neither `p` nor `1 - p` changes by a large factor. At the ends 0 and 1, the distance
+/// that is 0 is left out, or there would be no margin.
 fn margin_at(end: f64, width: f64) -> f64 {
     let mut size: f64 = width;
     for distance in [end.abs(), (1.0 - end).abs()] {

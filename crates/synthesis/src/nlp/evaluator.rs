@@ -1,8 +1,8 @@
 //! The [`Oracle`] that evaluates a problem by solving its model.
 //!
 //! A search sees each specification and the objective as a *level*: its value on a logarithmic
-//! scale, less the threshold, and signed so that smaller is better. A [`Scaling`] turns a value
-//! into a level.
+//! scale (a linear one for a function of the parameters), less the threshold, and signed so that
+//! smaller is better. A [`Scaling`] turns a value into a level.
 //!
 //! At a point, each function of the parameters is evaluated once, which gives its *weight*. The
 //! solver computes each query from the weights. Gradients go the other way: the solver gives the
@@ -50,8 +50,9 @@ pub struct NlpEvaluator<'a> {
 }
 
 impl Nlp {
-    /// Prepares a solver for each query of the problem. Fails early if a time bound would take too
-    /// many steps at the points that it samples from the domain's ranges.
+    /// Prepares a solver for each query of the problem. Fails early if a query's time bound would
+    /// take too many steps at each of three points of the domain's box: the lowest corner, the
+    /// highest corner and the centre.
     pub fn new(problem: &Problem, budget: &Budget) -> Result<Nlp, Stop> {
         let table: &FunctionTable = &problem.model.functions;
         let mut quantities = Vec::<PreparedQuantity>::new();
@@ -85,8 +86,9 @@ impl Nlp {
 }
 
 impl NlpEvaluator<'_> {
-    /// Measures one quantity at the current weights, without a gradient. The solver is told the
-    /// `bad_side`, on which values violate the specification or worsen the objective.
+    /// Measures one quantity at the current weights, without a gradient. Of several initial states,
+    /// the one counts whose value lies furthest to the `bad_side`, on which values violate the
+    /// specification or worsen the objective.
     fn measure(&mut self, index: usize) -> Result<Measurement, Unsolved> {
         let scaling: &Scaling = &self.nlp.scalings[index];
         let reading: Evaluation = match &self.nlp.quantities[index] {

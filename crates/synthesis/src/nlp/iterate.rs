@@ -74,7 +74,8 @@ impl Iterate {
     }
 
     /// The largest level of a bound, which is negative if all bounds hold. It is never below -1, so
-    /// that it is finite even without any bound.
+    /// that it is finite even without any bound. Points that meet all bounds by more than that
+    /// therefore have the same violation.
     pub fn violation(&self) -> f64 {
         self.bounds()
             .iter()

@@ -11,8 +11,8 @@
 //! ```
 //!
 //! We call `f` and the `gᵢ` *levels*. A level is the logarithm of a value (the log-odds of a
-//! probability), less that of its threshold if it has one. Its sign is chosen so that less is
-//! better.
+//! probability, or a multiple of a function of the parameters), less that of its threshold if it
+//! has one. Its sign is chosen so that less is better.
 //!
 //! | Module | Job |
 //! |---|---|

@@ -6,8 +6,10 @@
 //!
 //! A *bound* is a specification that compares a value with a threshold. The sign makes smaller
 //! levels better, so a bound holds where its level is negative. The transform `T` is the log-odds
-//! for a probability and the logarithm for a reward. On these scales a monomial is linear, and a
-//! probability next to 0 or 1 still has a slope. An objective has `T(threshold) = 0`.
+//! for a probability and the logarithm for a reward. On these scales a probability next to 0 or 1
+//! still has a slope, and a small monomial is about linear in the logarithms of the parameters. A
+//! function of the parameters may be negative, so its `T` is linear. An objective has
+//! `T(threshold) = 0`.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Relation, Side};
@@ -42,7 +44,9 @@ pub struct Scaling {
     /// The side on which values violate the bound, or worsen the objective.
     pub bad_side: Side,
     /// True if the level is a maximum over schedulers, as for `Pmax<=b` and `Pmin>=b`. It is then
-    /// not differentiable where the optimal scheduler changes.
+    /// not differentiable where the optimal scheduler changes. A minimum over schedulers has kinks
+    /// too, but is not marked: it is nowhere above the level under the present scheduler, so a step
+    /// that lowers that level also lowers the minimum.
     pub has_kinks: bool,
     transform: Transform,
     /// `T(threshold)`.
@@ -133,8 +137,9 @@ impl Scaling {
         matches!(self.transform, Transform::Linear { .. })
     }
 
-    /// The size by which a change of the level is divided to give a relative change.
-    /// It is 1 on a logarithmic scale, where changes are relative already.
+    /// The size by which a change of the level is divided to give a relative change. It is 1 on a
+    /// logarithmic scale, where changes are relative already. On a linear scale it is `|level|`,
+    /// which suits only the objective, whose level has no threshold subtracted.
     pub fn magnitude(&self, measurement: &Measurement) -> f64 {
         if self.is_linear() {
             measurement.level.abs().max(TINY)
@@ -178,10 +183,14 @@ impl Transform {
         }
     }
 
-    /// `T(threshold)`. A threshold at the end of a logarithmic scale is moved by 1, so that a value
-    /// at that end gets a level of the right sign: the probability 0 meets `P<=0`, and violates
-    /// `P>0`. Both need the threshold above the value, and so do `<=` and `>` at either end. For
-    /// `<` and `>=` it must lie below.
+    /// `T(threshold)`.
+    ///
+    /// At an end of a logarithmic scale, such as the probability 0 or 1, a value may well equal the
+    /// threshold. Its level would be 0 whatever the relation is. So `T(threshold)` is moved by 1
+    /// there, which gives that level the right sign:
+    ///
+    /// - up for `<=` and `>`, so that the value 0 meets `P<=0` and violates `P>0`;
+    /// - down for `<` and `>=`, so that the value 1 violates `P<1` and meets `P>=1`.
     fn apply_to_threshold(self, specification: &Specification) -> f64 {
         let reading = Evaluation {
             value: to_f64(&specification.threshold),

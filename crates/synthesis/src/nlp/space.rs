@@ -49,13 +49,16 @@ pub struct Space {
     pub axes: Vec<Axis>,
     /// The linear constraints on two or more coordinates.
     pub linear_constraints: Vec<LinearConstraint>,
-    /// Functions that are not linear, and must not be negative.
+    /// Functions that are not linear, and must not be negative. A strict inequality counts as a
+    /// weak one here.
     pub nonlinear_constraints: Vec<Tape>,
 }
 
 impl LinearConstraint {
     /// The constraint `affine > 0`, divided by the size of its largest term at the upper corner of
-    /// the box.
+    /// the box. This makes its values comparable with the margin, whatever the units of the
+    /// parameters are. Each coordinate of that corner counts as at least the margin in magnitude,
+    /// so that the divisor is not 0.
     fn normalised(affine: &Affine, axes: &[Axis], is_lifted: bool) -> LinearConstraint {
         let mut size: f64 = 0.0;
         for (parameter, coefficient) in &affine.coefficients {

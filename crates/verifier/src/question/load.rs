@@ -353,8 +353,8 @@ fn where_all_are_settled(properties: &[Property], scope: &Scope) -> Option<Term>
     let condition: Term = connective(Op::And, conditions, scope)?;
 
     // The condition is evaluated during exploration. But nested operators, and built-in labels such
-    // as "deadlock" (`MARKS`), are known only once the model is built.
-    if condition.uses(Uses::MARKS | Uses::OPERATORS) {
+    // as "deadlock", are known only once the model is built.
+    if condition.uses(Uses::BUILT_IN_LABELS | Uses::OPERATORS) {
         return None;
     }
     Some(condition)

@@ -69,13 +69,15 @@ fn translate_reward(
             of_state,
             steps: *steps,
         },
-        RewardKind::UpTo(time) => Reward::UpToTime {
+        RewardKind::CumulativeByTime(time) => Reward::UpToTime {
             per_step,
             time: time.clone(),
         },
         // No step is taken by time 0. Unlike `AtTime`, `AfterSteps` can give exact values.
-        RewardKind::At(time) if time.is_zero() => Reward::AfterSteps { of_state, steps: 0 },
-        RewardKind::At(time) => Reward::AtTime {
+        RewardKind::InstantByTime(time) if time.is_zero() => {
+            Reward::AfterSteps { of_state, steps: 0 }
+        }
+        RewardKind::InstantByTime(time) => Reward::AtTime {
             of_state,
             time: time.clone(),
         },
