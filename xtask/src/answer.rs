@@ -7,7 +7,8 @@ use serde_json::Value;
 pub struct Answer {
     /// The printed object.
     pub json: Value,
-    /// The time of the run.
+    /// The wall-clock time of the process. For a run of Storm, which uses this type too, it is the
+    /// time that the script reports, or infinite after a time-out.
     pub seconds: f64,
 }
 

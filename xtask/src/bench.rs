@@ -37,8 +37,9 @@ const HEADS: &str = r#"Pmin=? [F "heads"]"#;
 const JOBS: &str = r#"R{"jobs"}=? [S]"#;
 const ENERGY: &str = r#"Rmin=? [F "arrived"]"#;
 
-/// Where consecutive cases differ only in their constants, the sizes differ about tenfold, to show
-/// the growth.
+/// The rows of the table, in order. The table shows neither constants nor properties, so look them
+/// up here. Where consecutive cases differ only in their constants, the sizes differ about tenfold,
+/// to show the growth.
 const CASES: [Case; 17] = [
     Case::check("brp.pm", "N=2048,MAX=3,pK=0.98,pL=0.97", ERROR),
     Case::check("brp.pm", "N=20480,MAX=3,pK=0.98,pL=0.97", ERROR),
@@ -141,7 +142,7 @@ impl Case {
             });
         }
 
-        // Storm may print warnings before the script's line of JSON.
+        // Storm may print warnings before the script's line of JSON, which always has `seconds`.
         let printed: Cow<str> = String::from_utf8_lossy(&output.stdout);
         let last_line: &str = printed.trim_end().lines().last().unwrap_or_default();
         let Ok(json) = serde_json::from_str::<Value>(last_line) else {
@@ -157,7 +158,9 @@ impl Case {
 
 /// Writes the table `speed`. Storm's columns are empty if `python` has no stormpy.
 pub fn run(runner: &Runner, python: &Path, with_huge: bool) -> Result<()> {
-    // Commands run in another folder, where a relative path would not be found.
+    // Commands run in another folder, so a relative path such as `venv/bin/python` is made
+    // absolute. A bare name such as `python3` has one component, and is left for the search in
+    // `PATH`.
     let python: PathBuf = if python.components().count() > 1 {
         std::path::absolute(python)?
     } else {

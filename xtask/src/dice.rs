@@ -97,6 +97,9 @@ rewards "wins" [next] face=1+mod(die,6) : 1; endrewards
 /// | 5 | p | face 3 | face 2 |
 /// | 6 | p | node 3 | face 4 |
 /// | 7 | p | face 6 | face 5 |
+///
+/// A *round* is the two flips from node 2 or 3: first of `q`, then of `p`. If both show heads, it
+/// returns to the node where it began. Otherwise it ends with a face.
 fn commands_of_die(die: usize) -> String {
     let p: String = format!("p{die}");
     let q: String = format!("q{die}");
@@ -135,7 +138,8 @@ fn dual_function(dice: usize, multiplier: f64) -> f64 {
     let mut least_by_face: [f64; FACES] = [f64::INFINITY; FACES];
     for p in coin_grid() {
         for q in coin_grid() {
-            // After the first flip, rounds of two flips are repeated with probability p·q.
+            // After the first flip, a round of two flips is repeated with probability p·q. So the
+            // number of rounds is geometric, with this mean.
             let rounds: f64 = 1.0 / (1.0 - p * q);
             let flips: f64 = 1.0 + 2.0 * rounds;
             for (least, chance) in least_by_face
@@ -159,7 +163,8 @@ fn coin_grid() -> impl Iterator<Item = f64> {
     (0..=GRID_STEPS).map(move |step| REGION_BOUND + width * step as f64 / GRID_STEPS as f64)
 }
 
-/// The probability of each face after the first flip and one round.
+/// The probability that the first flip and one round, so three flips, end with each face. The
+/// factors are the flips on the way to that face, in the table at [`commands_of_die`].
 fn face_chances_in_one_round(p: f64, q: f64) -> [f64; FACES] {
     let not_p: f64 = 1.0 - p;
     let not_q: f64 = 1.0 - q;

@@ -34,8 +34,8 @@ pub fn synthesis(runner: &Runner) -> Result<()> {
         let scp: Answer = runner.measure(&format!("{command} --method scp"))?;
         let default: Answer = runner.measure(&command)?;
 
-        // If the paper's method does not converge, the objective is that of the search that takes
-        // over.
+        // If the paper's method does not converge, another search takes over. The objective in the
+        // answer is then not the method's own, so the cell stays empty.
         let scp_objective: String = if scp.text("/scp/status") == "converged" {
             scp.text("/objective/value")
         } else {

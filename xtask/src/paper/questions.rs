@@ -22,6 +22,7 @@ const MAXIMISE_DELIVERY: &str = r#"--maximize 'P=? [F "delivered"]'"#;
 const MAXIMISE_LAST_DELIVERY: &str = r#"--maximize 'P=? [F "last_delivered"]'"#;
 const MAXIMISE_RELIABILITY: &str = r#"--maximize 'P=? [F "target"]'"#;
 const MAXIMISE_HEADS: &str = r#"--maximize 'P=? [F "heads"]'"#;
+/// A cost that grows as the two channels get more reliable, and as the two time-outs get shorter.
 const MINIMISE_COST: &str = "--minimize 1/(1-pK)+2/(1-pL)+20/TOMsg+20/TOAck";
 
 const OFTEN_HEADS: &str = r#"P>=0.4 [F "heads"]"#;
@@ -103,7 +104,9 @@ fn optimisation(
     }
 }
 
-/// The bounded retransmission protocol, with a bound on the expected number of frames.
+/// The bounded retransmission protocol, with a bound on the expected number of frames. `pK` and
+/// `pL` are the reliabilities of the two channels. The last inequality keeps them from both being
+/// nearly perfect.
 fn brp(constants: &str, max_frames: u32) -> String {
     format!(
         r#"brp.pm --const {constants} --prop 'P<=0.1 [F "error"]; R{{"frames"}}<={max_frames} [F "done"]'
@@ -111,7 +114,8 @@ fn brp(constants: &str, max_frames: u32) -> String {
     )
 }
 
-/// NAND multiplexing.
+/// NAND multiplexing. `perr` is the probability that a gate fails, and `prob1` that an input wire
+/// carries 1. The last inequality excludes a `prob1` near 1 together with nearly perfect gates.
 fn nand(constants: &str) -> String {
     format!(
         r#"nand.pm --const {constants} --prop 'P>=0.6 [F "target"]; R<=0.15 [F "done"]'
