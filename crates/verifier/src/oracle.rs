@@ -27,6 +27,9 @@ const EXACT_RETRY_LIMIT: Duration = Duration::from_secs(30);
 /// The numerical methods that this crate needs. Whatever they return is checked before it is used.
 pub trait ProofSearch: Sync {
     /// Submits proofs to `oracle` until one suffices. An error says why none was accepted.
+    ///
+    /// If `oracle.request.exact` is set, only exact proofs should be submitted. The oracle does not
+    /// enforce that: another proof would give valid bounds, but not the exact value.
     fn search(&self, oracle: &mut ProofOracle<'_>) -> Result<(), Rejection>;
 
     /// A bias vector for the BSCC that `gain` describes, with a value for each of its states. From
@@ -42,9 +45,9 @@ pub trait ProofSearch: Sync {
     ) -> Option<Vec<f64>>;
 
     /// Proofs of a lower and an upper bound on a long-run query's values in the states `roots`.
-    /// `table` has the query's functions. The proofs have the type that is used over boxes of
-    /// parameters, here for the box that contains only `valuation`.
-    fn gains(
+    /// `table` has the query's functions. The checker's rule for these queries works on boxes of
+    /// parameters, so these are proofs for the box that contains only `valuation`.
+    fn long_run_proofs(
         &self,
         query: &Query,
         table: &FunctionTable,
@@ -54,7 +57,7 @@ pub trait ProofSearch: Sync {
     ) -> Result<[Arc<TaylorProof>; 2], Rejection>;
 
     /// A policy that should be optimal for an unbounded query at `valuation`: for each state, the
-    /// position of its choice. `None` if the search finds none.
+    /// position of its choice among the choices of that state. `None` if the search finds none.
     fn policy(
         &self,
         query: &Query,
@@ -90,13 +93,15 @@ pub struct BestMixture {
 pub struct PrecisionRequest<'a> {
     /// The states whose values are wanted.
     pub roots: &'a [StateId],
-    /// Whether they are wanted as exact rationals.
+    /// Whether they are wanted as exact rationals. This tells the search which proofs to submit,
+    /// and is not part of the test whether a proof suffices.
     pub exact: bool,
-    /// Whether the bounds on one root are good enough. This only decides when to stop.
+    /// Tests whether the bounds on one root are good enough. This only decides when to stop.
     pub suffices: &'a (dyn Fn(&Enclosure) -> bool + Sync),
     /// The limits on the work.
     pub budget: &'a Budget,
-    /// The run to which stages are reported; `None` if other threads work for it too.
+    /// The run to which stages are reported. A run has only one current stage, so this is `None`
+    /// for requests that are answered in parallel.
     pub run: Option<&'a Run>,
 }
 
@@ -215,7 +220,8 @@ pub fn prove(
         accepted: None,
     };
 
-    // An accepted proof counts even if the search fails later.
+    // An accepted proof is valid even if the search later fails or is stopped. Its bounds may then
+    // be wider than requested, which the caller can see from the bounds themselves.
     let outcome: Result<(), Rejection> = search.search(&mut oracle);
     if let Some(proven) = oracle.accepted {
         return Ok(proven);

@@ -52,7 +52,9 @@ pub enum Progress {
         step: usize,
         /// The best objective so far.
         objective: Option<f64>,
-        /// How far the worst bound is from holding, in logarithms; at most 0 if all hold.
+        /// How far the worst specification is from holding; at most 0 if all hold. It is a
+        /// difference of log-odds for a probability, and of logarithms for a reward. A search over
+        /// the members of a family reports only 0 (solved) or 1.
         violation: f64,
     },
     /// A batch of *boxes*, which give each parameter a range, has been tried in splitting a region.
@@ -107,7 +109,8 @@ impl Run {
             ..Budget::default()
         };
 
-        // `deadline` extends the time limit. `grace` is how long work may go on after an interrupt.
+        // The rounding budget outlasts both kinds of stop. After a time limit `t`, its deadline is
+        // `t + max(t, GRACE)`. After an interrupt, `grace` lets it go on for `GRACE`.
         let limit_with_grace: Option<Duration> =
             time_limit.map(|limit| limit.saturating_add(limit.max(GRACE)));
         let rounding_budget = Budget {
@@ -135,8 +138,9 @@ impl Run {
         self
     }
 
-    /// The budget for the checker's last pass. It reaches beyond [`Run::rounding_budget`] if need
-    /// be, so that a proof that was found just in time can still be checked.
+    /// The budget for the checker's last pass. Its deadline is that of [`Run::rounding_budget`],
+    /// but at least `CLOSING` from now, so that a proof that was found just in time can still be
+    /// checked. Each call grants that time anew.
     pub fn closing_budget(&self) -> Budget {
         Budget {
             deadline: self

@@ -38,7 +38,7 @@ impl ProofSearch for NaiveSearch {
         None
     }
 
-    fn gains(
+    fn long_run_proofs(
         &self,
         _: &Query,
         _: &FunctionTable,

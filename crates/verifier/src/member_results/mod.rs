@@ -5,7 +5,7 @@
 //! set of valuations of the real parameters that it asks about. Each member is in one of three
 //! conditions:
 //!
-//! - It has a [`MemberResult`].
+//! - It has a [`MemberResult`]. That result may say that the checker has proven its region empty.
 //! - It is *left out*: compiling it showed that its region is empty or its model ill defined, so it
 //!   has no valuation that a claim could be about.
 //! - It is *missing*: it was not tried, or the work on it was stopped.
@@ -87,7 +87,8 @@ impl<'a> MemberResults<'a> {
     }
 
     /// Compiles the members at `assignments` in parallel, and does `work` on each. Each member gets
-    /// a [`Run`] of its own, which has the limits of `run` but reports no progress.
+    /// a [`Run`] of its own, which has the limits of `run` but reports no progress. Its warnings do
+    /// not reach `run`, so `work` must keep those that it needs.
     ///
     /// Returns one entry for each member. It is `None` if the member is left out or its work was
     /// stopped, which is noted in `self.left_out` or `self.stop`. Any other error is returned; the
@@ -196,8 +197,9 @@ impl<'a> MemberResults<'a> {
             .filter(|(_, error)| error.nature() == Some(ErrorKind::IllDefined))
     }
 
-    /// The error to report if no member has given a result.
+    /// The error to report if no member has a result with a conclusion.
     pub fn failure(&self) -> Error {
+        // A stopped member may have valuations, so no claim about the whole region can be made.
         if let Some(stop) = &self.stop {
             return stop.clone();
         }
@@ -208,8 +210,8 @@ impl<'a> MemberResults<'a> {
             .next()
             .or(self.left_out.first_key_value());
         let Some((hole_values, error)) = example else {
-            // No member was stopped or left out, so none was found. That proves the region empty
-            // only if the list of members is complete.
+            // No member was stopped or left out, so none with a valuation was found. That proves
+            // the region empty only if the list of members is complete.
             return match self.assignments {
                 Some(_) => Family::empty_region_error(),
                 None => Error::undecided(
@@ -218,7 +220,8 @@ impl<'a> MemberResults<'a> {
             };
         };
 
-        // If several members are left out with the same message, naming one would mislead.
+        // If all the members that are left out have the same message, naming one would suggest that
+        // its hole assignment is the cause.
         let message: String = error.to_string();
         let is_common_to_all: bool = self.left_out.len() > 1
             && self

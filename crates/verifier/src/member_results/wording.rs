@@ -8,10 +8,13 @@ use crate::input::assignment::HoleAssignment;
 use crate::run::Run;
 use crate::verdict::Conclusion;
 
-/// Warnings that begin with this many equal words are of one kind: they differ only in their
-/// example.
+/// Warnings that begin with this many equal words count as one *kind*, which is reported once. That
+/// merges warnings such as "by default the answer covers only ...", whose ending differs from
+/// member to member. It is a heuristic: fewer words would merge more unrelated warnings, and more
+/// words would repeat more warnings for each member.
 const WORDS_OF_A_KIND: usize = 4;
-/// What stands between the *items* of a region's text, such as `0.1 <= p <= 0.9`.
+/// What stands between the *items* of a region's text, such as `0.1 <= p <= 0.9`. No item contains
+/// it, since a function of the parameters is displayed without commas.
 const SEPARATOR: &str = ", ";
 
 impl MemberResults<'_> {
@@ -49,7 +52,8 @@ impl MemberResults<'_> {
     }
 
     /// Passes the first warning of each kind from `members` on to `run`. The warning names its
-    /// member, unless all members have that same warning. Ill-defined members are reported too.
+    /// member as an example, unless all members have that same warning. Ill-defined members are
+    /// reported too.
     pub(super) fn report_warnings(
         &self,
         members: &[&MemberResult],
@@ -59,7 +63,7 @@ impl MemberResults<'_> {
         let mut seen_kinds = Vec::<Vec<&str>>::new();
         for member in members {
             // A member lists its warnings about the model first, and then those about the region.
-            // The latter do not matter to a claim about single valuations.
+            // The latter do not matter if the conclusion only gives witnesses, such as a solution.
             let relevant_count: usize = if conclusion.is_about_every_valuation() {
                 member.warnings.len()
             } else {

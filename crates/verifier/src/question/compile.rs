@@ -40,7 +40,8 @@ pub struct CompiledQuestion {
     pub repair: Option<RepairPlan>,
     /// The text of each objective in [`Problem::front`].
     pub objective_texts: Vec<String>,
-    /// Present if this member is shown in the answer for its whole family.
+    /// Present if this member stands for its whole family in an answer. The answer then describes
+    /// the family's region, in place of the region of `problem`.
     pub(crate) whole_family: Option<FamilyRegion>,
 }
 
@@ -56,8 +57,9 @@ pub(crate) struct FamilyRegion {
 pub fn compile(file: &ModelFile, input: &Input, run: &Run) -> Result<CompiledQuestion> {
     let built: BuiltModel = build_model(file, input, run)?;
 
-    // `multi(...)` speaks of one scheduler for all its parts. So a scheduler is sought for its
-    // front, even if the input does not ask for one.
+    // `multi(...)` speaks of one scheduler for all its parts. So for the front of a `multi(...)`, a
+    // scheduler is sought even if the input does not ask for one. Without a front, the user must
+    // ask, or else the `multi(...)` is refused later.
     let is_multi_objective: bool = input.front.is_some() && built.loaded.has_multi();
     let input = Input {
         find_scheduler: input.find_scheduler || is_multi_objective,

@@ -103,8 +103,9 @@ impl CompiledQuestion {
         ));
     }
 
-    /// Whether `[0, 1]` is the natural range of all these parameters: their ranges end below 1, and
-    /// the model sets them no limit outside `[0, 1]`.
+    /// Whether these parameters look like probabilities that the margin keeps from 0 and 1: each
+    /// range ends below 1, and no bound that the model's conditions imply lies outside `[0, 1]`.
+    /// This is a guess, which only selects the advice in a warning.
     fn are_probabilities(&self, parameters: &[usize]) -> bool {
         let Problem { domain, model, .. } = &self.problem;
         let limits: Vec<OpenRange> =
@@ -134,8 +135,9 @@ impl CompiledQuestion {
             let Some(&is_used) = is_used.get(parameter) else {
                 continue;
             };
-            // `stated_ranges` has the region's ranges with the defaults filled in. A parameter that
-            // nothing uses is reported only if its default leaves it a single value.
+            // The range of a parameter that nothing uses does not affect the values. It is reported
+            // only if the default shrinks it to a single value. `stated_ranges` has the region's
+            // ranges with the defaults filled in, before the model's conditions cut them.
             let matters: bool = is_used || domain.stated_ranges[parameter].is_point();
 
             // A range with two default ends needs no warning if the user chose B, and so asked for
@@ -175,6 +177,8 @@ impl CompiledQuestion {
     /// early, once it is longer than a warning shows.
     fn needs_beyond_region(&self) -> Vec<String> {
         let Problem { domain, model, .. } = &self.problem;
+        // The tests on `stated` share a limited amount of work, which is why they mutate it. Once
+        // that is used up, a condition may be listed although the region implies it.
         let mut stated = StatedRegion::of(&self.problem);
 
         let mut needs = Vec::<String>::new();
@@ -208,6 +212,7 @@ impl CompiledQuestion {
 
 /// The covered region of a repair of transitions, whose variables have no names.
 fn covered_changes(terms: &RepairTerms, conventions: Conventions) -> String {
+    // The second text describes the rule of format version 1, `legacy::least_repaired_probability`.
     let floor: &str = if conventions
         .format_version
         .repair_allows_any_positive_probability()

@@ -74,8 +74,9 @@ pub(crate) fn given_constants(input: &Input, run: &Run) -> Result<Bindings> {
 
 /// Loads a model with `bindings` in place of the constants of `input`.
 ///
-/// `earlier` may be a load of the same file and input with other bindings. Its state space is
-/// reused if building it again would give the same.
+/// `earlier` may be a load of the same file and input, whose bindings open the same constants but
+/// give other values. Its state space is reused if building it again would give the same. A DRN
+/// file is always read again and in full, whatever `earlier` and `extent` are.
 pub fn load_with(
     model: &ModelFile,
     input: &Input,
@@ -128,7 +129,8 @@ impl Loader<'_> {
         let stop_at: Option<Term> =
             where_all_are_settled(&properties, &scope).filter(|_| extent == Extent::Needed);
 
-        // States that cannot be reused are dropped before new ones are built.
+        // `filter` drops a state space that cannot be reused, so that its memory is free before the
+        // new one is built.
         let reusable: Option<Loaded> = earlier.filter(|earlier| {
             earlier.stops_at(stop_at.as_ref())
                 && self.differs_only_in_unused_constants(tree, &earlier.given)
@@ -363,7 +365,8 @@ fn where_all_are_settled(properties: &[Property], scope: &Scope) -> Option<Term>
 /// A condition for the states where `property` is settled; `None` if none is known.
 ///
 /// `a U b` is settled where `b | !a` holds, unless it has a lower bound on steps (`from`) or on
-/// time (`times`), before which reaching `b` does not count. `R [F b]` is settled where `b` holds.
+/// time (`times`), before which reaching `b` does not count. An upper bound or a negation does not
+/// change these states. `R [F b]` is settled where `b` holds.
 fn where_settled(property: &Term, scope: &Scope) -> Option<Term> {
     let TermKind::Operator(operator) = property.kind() else {
         return None;

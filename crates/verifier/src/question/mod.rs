@@ -8,10 +8,11 @@
 //! compile with the same code. So a proof is checked against the very problem for which it was
 //! found. [`compile`] runs these steps:
 //!
-//! 1. [`load`] resolves the properties and builds the state space.
+//! 1. [`load`] resolves the properties and builds the state space. For a model repair, [`repair`]
+//!    then turns the numbers that may change into parameters.
 //! 2. [`queries`] turns properties into specifications and objectives, with [`operators`].
 //! 3. [`region`] turns the region into conditions on the parameters.
-//! 4. [`repair`] adds the variables, limits and cost of a model repair, if one is asked for.
+//! 4. [`repair`] adds the limits and the cost of a model repair, if one is asked for.
 //!
 //! [`coverage`], [`outline`] and [`state_names`] describe a compiled question to the user.
 

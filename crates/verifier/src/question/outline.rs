@@ -23,11 +23,12 @@ pub struct Outline {
     pub ranges: Vec<Interval>,
     /// The position of the first discrete parameter, which is the number of real ones.
     pub first_discrete: usize,
-    /// The positions of the parameters along which the region extends, in rising order. Every
-    /// discrete parameter is among them.
+    /// The positions of the parameters along which the region extends, in rising order. A real
+    /// parameter is left out if, in each member, it has a single value or an equation defines it.
+    /// Every discrete parameter is included.
     pub axes: Vec<usize>,
-    /// The share of the stated region's volume in which the model is ill defined. In a family, each
-    /// member has the same weight.
+    /// The share of the stated region's volume in which the model is ill defined. In a family, it
+    /// is the plain mean over the members, without those whose regions are empty.
     pub ill_defined: f64,
     /// The region of each member, by its hole assignment. A single model has the empty one.
     members: BTreeMap<HoleValues, MemberRegion>,
@@ -122,7 +123,9 @@ impl Outline {
     }
 
     /// Whether the region contains a point, which has a coordinate for each parameter in `names`.
-    /// The coordinates of discrete parameters are rounded to whole numbers.
+    /// The coordinates of discrete parameters are rounded to whole numbers. The test is in floating
+    /// point, and looks at the ranges of the `axes` only, since the other parameters are not free
+    /// to vary.
     pub fn admits(&self, coordinates: &[f64]) -> bool {
         let (real, discrete) = coordinates.split_at(self.first_discrete);
         let assignment: HoleValues = discrete.iter().map(|value| value.round() as i32).collect();

@@ -10,8 +10,8 @@
 //!   scheduler, so `P<=b` speaks of the maximum.
 //! - With [`Input::find_scheduler`], one scheduler is sought that serves all bounds and objectives,
 //!   so `P<=b` speaks of the minimum. An operator is *adverse* if its `min` or `max` names the
-//!   opposite direction, as in `Pmax<=b`. It must still hold for all schedulers, whichever is
-//!   found.
+//!   opposite direction, as in `Pmax<=b`, or in `Pmax=?` as an objective to minimise. Its value
+//!   remains the worst case over all schedulers, and does not depend on the one that is sought.
 
 use parasyn_builder::function_of;
 use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation, StateSet};
@@ -118,8 +118,9 @@ impl Translator<'_> {
                 TermKind::Multi(parts) if input.find_scheduler => parts,
                 _ => std::slice::from_ref(term),
             };
-            // For a front with a `multi(...)`, the caller has set `find_scheduler`. So `parts` has
-            // the operands of the `multi(...)`, and its bounds are not skipped below.
+            // In a front, the queries within `multi(...)` are objectives, and only its bounds are
+            // specifications. The caller sets `find_scheduler` for such a front, so the
+            // `multi(...)` has been split into `parts` above.
             let has_objectives: bool =
                 input.front.is_some() && matches!(term.kind(), TermKind::Multi(_));
 
@@ -162,8 +163,9 @@ impl Translator<'_> {
         };
 
         let relation: Relation = relation(*comparison);
-        // `side` is the bound on the value that proves the relation: the upper one for `<=`, whose
-        // direction is to maximise. The opposite direction helps to satisfy it.
+        // For `<=`, `side` is the upper one, since an upper bound on the value proves the relation.
+        // Its `direction` is to maximise, which is the worst case. So the opposite direction helps
+        // to satisfy the relation. Likewise for the other relations.
         let favourable: Direction = relation.side().direction().opposite();
         let query: Remarked<Query> =
             self.scheduled_query(operator, term.span(), favourable, input)?;

@@ -49,6 +49,7 @@ pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> 
     let is_margin_chosen: bool = input.region_bound.is_some();
     Ok(Defaults {
         // A margin that the user chose applies to the parameters of rewards and rates too.
+        // Otherwise those have no default range.
         other_range: is_margin_chosen.then(|| range.clone()),
         probability_range: range,
         is_margin_chosen,
@@ -138,6 +139,8 @@ fn condition(
     scope: &Scope,
     model: &mut Model,
 ) -> Result<Option<Condition>> {
+    // A comparison that uses the state is no comparison of constants either. It takes the first
+    // arm, so that `parameter_function` refuses it with the right message.
     let (op, sides) = match comparison.kind() {
         TermKind::Apply(op, sides) if comparison.uses(Uses::PARAMETERS | Uses::STATE) => {
             (op, sides)

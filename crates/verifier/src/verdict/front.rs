@@ -51,7 +51,8 @@ impl FrontPoint {
 }
 
 /// Whether some point is proven to dominate another. Each point is given by its objectives, and
-/// `good_sides` says for each objective on which side its good values lie.
+/// `good_sides` says for each objective on which side its good values lie. A point is also compared
+/// with itself, which is harmless, since it cannot be proven better than itself.
 pub(crate) fn any_is_dominated(points: &[Vec<Enclosure>], good_sides: &[Side]) -> bool {
     points
         .iter()

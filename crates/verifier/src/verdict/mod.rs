@@ -77,7 +77,7 @@ impl Conclusion {
                 verdict.status == Status::Infeasible || verdict.objective_bound.is_some()
             }
             // `Mixed` rests on two valuations: one that meets the specifications, and one that does
-            // not.
+            // not. `Unknown` does speak of the whole region, since it gives the undecided share.
             Conclusion::Region(region) => region.verdict != Verdict::Mixed,
             Conclusion::Partition(_) => true,
         }

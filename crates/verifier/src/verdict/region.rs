@@ -24,9 +24,10 @@ pub enum Verdict {
     Safe,
     /// Every valuation violates some specification.
     Unsafe,
-    /// Some valuation meets all specifications, and another violates one.
+    /// Some valuation meets all specifications, and another violates one. A box of a partition
+    /// never gets this verdict.
     Mixed,
-    /// Nothing is proven.
+    /// None of the above is proven. A valuation of one of the two kinds may still be known.
     Unknown,
 }
 
@@ -65,6 +66,7 @@ impl RegionVerdict {
     pub fn new(problem: &Problem, findings: &Findings) -> Result<RegionVerdict> {
         require_nonempty(findings)?;
 
+        // `is_everywhere` disregards the boxes that are proven to lie outside the region.
         let verdict: Verdict =
             if findings.solution().is_some() && findings.counterexample().is_some() {
                 Verdict::Mixed
@@ -144,7 +146,8 @@ pub(super) fn require_nonempty(findings: &Findings) -> Result<()> {
     Ok(())
 }
 
-/// The shares of the region's volume in safe, unsafe and undecided boxes.
+/// The shares of the region's volume in safe, unsafe and undecided boxes. Where a constraint of the
+/// region cuts a box, the volume is estimated from sample points, so the shares are not proven.
 fn volume_shares(problem: &Problem, boxes: &[CheckedBox]) -> VolumeShares {
     let volumes = Volumes::new(problem);
     let by_verdict: [f64; 3] =

@@ -57,7 +57,8 @@ pub struct SynthesisVerdict {
     pub gap: Option<Rational>,
     /// The upper side when maximising, and the lower when minimising; `None` without an objective.
     pub good_side: Option<Side>,
-    /// The best value that an objective of this kind can have, such as 1 for a probability.
+    /// The best value that an objective of this kind can have, such as 1 for a probability that is
+    /// maximised; `None` if no such value is known.
     pub(crate) best_possible: Option<Extended>,
 }
 
@@ -122,8 +123,9 @@ impl SynthesisVerdict {
         Some(objective.end(bad_side))
     }
 
-    /// Whether it is proven that no valuation is better than the solution, or none by more than the
-    /// guaranteed gap.
+    /// Whether the status is `Optimal`, or no solution at all is better than this one. The latter
+    /// holds if its objective equals `objective_bound` or `best_possible`. The status can then
+    /// still be `Feasible`, since `Optimal` needs both a `gap` and an `objective_bound`.
     pub fn is_global_optimum(&self) -> bool {
         let Some(value) = self.worst_objective() else {
             return false;
@@ -134,7 +136,8 @@ impl SynthesisVerdict {
         self.status == Status::Optimal || reaches_bound || is_best_possible
     }
 
-    /// The test for "optimal" at the top of this file. It fails if any of its numbers is missing.
+    /// The test for "optimal" at the top of this file. It is false if one of its numbers is
+    /// missing, or if `v` is infinite.
     fn is_within_gap(&self) -> bool {
         let Some(Extended::Finite(value)) = self.worst_objective() else {
             return false;

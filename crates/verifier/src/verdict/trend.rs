@@ -12,15 +12,15 @@ use serde::Serialize;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Trend {
-    /// It never falls.
+    /// It never falls. It need not rise strictly, and may even be constant.
     Increasing,
-    /// It never rises.
+    /// It never rises. It need not fall strictly, and may even be constant.
     Decreasing,
     /// It does not change.
     Constant,
     /// It rises somewhere and falls somewhere.
     Neither,
-    /// Nothing is proven.
+    /// None of the above is proven.
     Unknown,
 }
 

@@ -239,7 +239,7 @@ impl PointProver<'_> {
     fn prove_long_run(&self, query: &Query, roots: &[StateId]) -> Result<Proven, Rejection> {
         let table: &FunctionTable = &self.problem.model.functions;
         let proofs: [Arc<TaylorProof>; 2] =
-            DoublesThenExact.gains(query, table, self.valuation, roots, self.budget)?;
+            DoublesThenExact.long_run_proofs(query, table, self.valuation, roots, self.budget)?;
         let values: Enclosures =
             long_run_values(query, table, self.valuation, &proofs, roots, self.budget)?;
         Ok(Proven {

@@ -76,7 +76,7 @@ impl ProofSearch for DoublesThenExact {
     }
 
     /// Proofs of a lower and an upper bound on a long-run query's values in the states `roots`.
-    fn gains(
+    fn long_run_proofs(
         &self,
         query: &Query,
         table: &FunctionTable,

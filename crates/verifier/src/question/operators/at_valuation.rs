@@ -26,8 +26,9 @@ use crate::run::Stage;
 /// rounding.
 const SHARE_OF_TERMINAL_VALUES: f64 = 0.25;
 /// The fraction of the allowed relative width at which the first attempt truncates uniformisation.
-const SHARE_OF_A_PASS: f64 = 0.05;
-/// The relative width that asks uniformisation to go on for as long as rounding lets it gain.
+const SHARE_OF_TRUNCATION: f64 = 0.05;
+/// The relative width that asks uniformisation to go on until rounding keeps the bounds from
+/// getting any tighter.
 const TIGHTEST_WIDTH: f64 = 0.0;
 
 /// A model at one valuation, and what is asked of it.
@@ -87,10 +88,10 @@ impl AtValuation<'_> {
     fn bounded_values(&self, query: &Query) -> Result<Enclosures> {
         let phases = TransientPhases::new(query, &self.instance.positive());
         let values: Enclosures =
-            self.take_steps(query, &phases, SHARE_OF_A_PASS * self.precision)?;
+            self.take_steps(query, &phases, SHARE_OF_TRUNCATION * self.precision)?;
 
-        // Only uniformisation truncates, so only a time bound can gain from a second attempt. If
-        // that attempt fails, the first result is still valid.
+        // Only uniformisation truncates, so a second attempt can tighten the bounds only for a time
+        // bound. If that attempt fails, the first result is still valid.
         if query.time_bound().is_none() || self.request.is_met_by(&values) {
             return Ok(values);
         }
@@ -125,6 +126,7 @@ impl AtValuation<'_> {
             roots: self.request.roots,
             exactness: self.request.exactness(),
             precision: truncation_width,
+            // The run keeps recent uniformisations, from which a later time bound can resume.
             passes: self.request.run.map(|run| &run.passes),
             budget: self.request.budget,
         };
@@ -133,14 +135,16 @@ impl AtValuation<'_> {
             .timed(Stage::Verify, || transient.values(terminal_values))?)
     }
 
-    /// The values of a long-run average. The checker tests one proof for each side.
+    /// The values of a long-run average. The checker tests one proof for each side. This method has
+    /// no exact form and no adjustable precision, so `request.exact` and `request.suffices` are
+    /// ignored.
     fn long_run_values(&self, query: &Query) -> Result<Enclosures> {
         let PrecisionRequest { roots, budget, .. } = self.request;
         let table: &FunctionTable = &self.model.functions;
 
         let proofs = self.request.timed(Stage::Search, || {
             self.search
-                .gains(query, table, self.valuation, roots, budget)
+                .long_run_proofs(query, table, self.valuation, roots, budget)
         })?;
         Ok(self.request.timed(Stage::Verify, || {
             long_run_values(query, table, self.valuation, &proofs, roots, budget)

@@ -1,5 +1,5 @@
-//! The conditional probability `P [F a || F b]` on a Markov chain, which is `P(F a ∧ F b) / P(F
-//! b)`.
+//! The conditional probability `P [F a || F b]`, which is `P(F a ∧ F b) / P(F b)`. The model must
+//! be a Markov chain; on an mdp, the operator is refused when the property is resolved.
 //!
 //! At one valuation, numerator and denominator are enclosed separately and then divided. This is
 //! done for the *roots*, the states whose values are wanted. Commands that vary the parameters use

@@ -86,7 +86,8 @@ fn translate_reward(
 }
 
 /// A proven lower bound on the value of `query` at `valuation`, in the state `request.roots[0]`. If
-/// `request.exact` is set, this is the value itself.
+/// `request.exact` is set, this is the value itself; there is no exact method for a query with a
+/// time bound.
 ///
 /// `model` must be a Markov chain. `precision` is the relative width that the final bounds may
 /// have, and `request.suffices` tells when the bounds of a single solve are tight enough. The query

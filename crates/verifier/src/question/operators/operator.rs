@@ -104,6 +104,8 @@ impl StateValues {
     /// Whether the value in `state` stands in `relation` to `threshold`; `None` if the bounds allow
     /// both.
     pub fn decide(&self, state: StateId, relation: Relation, threshold: &Rational) -> Option<bool> {
+        // An enclosure from the checker may also know that the value differs from one of its ends.
+        // It can then decide `value > 0` with the lower end 0, which the ends alone cannot.
         if let StateValues::Proven(values) = self {
             return values.at(state).decide(relation, threshold);
         }

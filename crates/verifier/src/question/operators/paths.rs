@@ -18,6 +18,7 @@ use crate::error::{Error, Result};
 pub struct Quantified {
     /// True for `A`.
     is_universal: bool,
+    /// An until or its negation. For example, `G a` is `!(true U !a)`.
     path: Until,
 }
 
@@ -117,10 +118,11 @@ impl FixedPoint<'_> {
             );
         }
 
-        // `attract` would count a choice as soon as one of its transitions leads into the set.
-        // `attract_uncertain` does so only for transitions that are marked as certain. With none
-        // marked, a choice counts once all its transitions lead into the set, as `A` requires. No
-        // choice counts unconditionally (`|_| false`).
+        // For `A`, a state joins the set once all transitions of all its choices lead into the set.
+        // `attract` is too weak for that, since it counts a choice as soon as one transition does.
+        // `attract_uncertain` counts a choice if a transition that is marked as certain leads into
+        // the set, or if all its transitions do. So no transition is marked. Its last argument
+        // (`|_| false`) says that no choice counts unconditionally.
         let none_certain: Vec<bool> = vec![false; self.positive_graph.positive.len()];
         self.positive_graph.attract_uncertain(
             target,

@@ -1,5 +1,5 @@
-//! The expected rewards `R [F b]`, `R [C<=k]`, `R [C]` and `R [I=k]`, and the same with the
-//! expected-time operator `T`.
+//! The expected rewards `R [F b]`, `R [C<=k]`, `R [C]` and `R [I=k]`. The expected time `T [F b]`
+//! is `R [F b]` with the time as its reward.
 //!
 //! Each becomes a query that adds up rewards along a run. Long-run rewards are in `long_run`.
 
@@ -72,6 +72,8 @@ impl PropertyOperator for Reward {
     }
 }
 
+/// The query for the sum of `rewards` over a whole run. `with_kind` then restricts it to some steps
+/// or to some time.
 fn total_reward(rewards: &Rewards, model: &Model, direction: Direction) -> Query {
     let measure = Measure::TotalReward {
         rewards: Arc::clone(rewards),

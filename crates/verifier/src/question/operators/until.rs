@@ -23,7 +23,8 @@ pub struct Until {
     pub from: u32,
     /// The last such step; `None` if there is no upper bound. It is at least `from`.
     pub to: Option<u32>,
-    /// In a ctmc, bounds on the time. They take the place of `from` and `to`.
+    /// In a ctmc, bounds on the time. They take the place of `from` and `to`. Within `Times`, the
+    /// start `None` includes time 0, whereas `Some(0)` stands for the bound `>0`.
     times: Option<Times>,
     /// Whether the formula stands for the runs that do not satisfy the until.
     pub negated: bool,

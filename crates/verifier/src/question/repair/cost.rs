@@ -96,13 +96,16 @@ fn sum_over_transitions(
     model: &mut Model,
 ) -> Result<FunctionId> {
     // Translate `f` once, with `old` and `new` as the parameters 0 and 1. The scope is that of a
-    // made-up model with only these two names. The model's own parameters 0 and 1 are not confused
-    // with them, since `substitute` does not replace parameters within its arguments.
+    // made-up model with only these two names. The model has parameters 0 and 1 of its own, which
+    // `variable.new` may use. They are not confused with `old` and `new`, since `substitute`
+    // replaces all parameters at once, and leaves the replacements as they are.
+    let labels: &[String] = &[];
+    let reward_names = Vec::<String>::new();
     let scope = Scope::explicit(
         ModelType::Dtmc,
         &["old".into(), "new".into()],
-        &[],
-        Vec::new(),
+        labels,
+        reward_names,
         span,
     )?;
     let term: Term = resolve_cost(span, &scope)?;

@@ -28,8 +28,8 @@ pub use transitions::moves_at;
 pub(crate) use variables::{OpenedModel, open};
 
 /// The default range of a probability is widened until its distance from 0 is at most that of any
-/// old value divided by this number, and likewise for 1. So each value can move both ways. The
-/// meaning of stored certificates depends on this number.
+/// old value divided by this number, and likewise for 1. So even an old value that is very close to
+/// 0 or 1 can move both ways. The meaning of stored certificates depends on this number.
 const RANGE_WIDENING: u64 = 1_000;
 
 /// What a repair may change, and the question as it was before.
@@ -54,6 +54,9 @@ impl RepairPlan {
     /// The problem whose only valuation is the old one. No scheduler is sought in it: each
     /// specification is judged by the minimum or maximum over all schedulers that its query names.
     /// It has no objective and no Pareto front.
+    ///
+    /// Only the real parameters get their old values. Discrete ones keep the values for which the
+    /// model was built, so this is the unrepaired model only if those are the old values too.
     pub fn unrepaired(&self) -> Result<Problem> {
         let mut model: Model = self.original_model.clone();
         let domain = Domain::at_point(&mut model, &self.opened.origin)?;
@@ -81,6 +84,8 @@ pub(crate) fn add_terms(
     let original_model: Model = draft.model.clone();
     let original_specifications: Vec<Specification> = draft.specifications.clone();
 
+    // `opened.region` keeps the probabilities of opened transitions positive. It is empty if
+    // parameters change.
     draft.region.extend(&opened.region);
     widen_default_range(&mut draft.defaults, &opened.origin);
     // Each variable must stay within `limit` of its old value.
@@ -120,7 +125,8 @@ pub(crate) fn add_terms(
 }
 
 /// Widens the default range of probabilities to include `[v/k, 1 - (1-v)/k]` for each old value `v`
-/// in `[0, 1]`. The factor `k` is [`RANGE_WIDENING`], or just 1 if the user chose the range.
+/// in `[0, 1]`. The factor `k` is [`RANGE_WIDENING`]. If the user chose the range, `k` is 1, so
+/// that the range grows only as far as it must to contain the old values.
 fn widen_default_range(defaults: &mut Defaults, old_values: &[Rational]) {
     let reciprocal_of_k: Rational = if defaults.is_margin_chosen {
         Rational::ONE

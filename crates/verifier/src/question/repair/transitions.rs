@@ -19,7 +19,9 @@ use crate::input::conventions::Conventions;
 use crate::question::load::Loaded;
 use crate::run::Run;
 
-/// Turns the probabilities of the transitions that pass `filter` into parameters of `model`.
+/// Turns the probabilities of the transitions that pass `filter` into parameters of `model`, which
+/// must have no parameters yet. Each choice must still sum to 1, so a transition is opened only if
+/// another one of its choice is opened too.
 pub fn open_chosen_transitions(
     loaded: &Loaded,
     model: &mut Model,
@@ -54,7 +56,8 @@ struct Selection<'a> {
     states: Option<StateSet>,
     /// The states with a choice that has several successors, in rising order.
     branching_states: Vec<StateId>,
-    /// The moves of each of those states; empty if the filter names no action and no module.
+    /// The moves of each of those states; empty if the filter names no action and no module. Other
+    /// states need none, since the only transition of a choice cannot change.
     moves: Vec<Vec<Move<'a>>>,
 }
 
@@ -118,6 +121,9 @@ impl<'a> Selection<'a> {
         }
 
         // In a merged choice, only the transitions that come from a wanted action count.
+        // `actions_of` gives one name for each move, even if the names are equal. With a single
+        // move, all transitions come from the action that was just found. That case must not use
+        // `moves_at`, since an explicit model has actions but no commands.
         let is_merged: bool = self.space.actions_of(place.choice).count() > 1;
         if !is_merged {
             return true;

@@ -44,6 +44,8 @@ pub(crate) fn open(
     old_values.extend(values_in_file(file, &bindings, &old_values)?);
 
     // If transitions change, the parameters do not: they become constants with their old values.
+    // `append` leaves `old_values` empty. So `complete_valuation` below gives the empty valuation,
+    // or fails if some parameter has no old value and is therefore still a parameter.
     if terms.transitions.is_some() {
         bindings.values.append(&mut old_values);
     }
@@ -162,8 +164,9 @@ fn values_in_file(
         return Ok(Vec::new());
     }
 
-    // Only the overridden constants are opened here. The wanted ones keep their definitions from
-    // the file, so that these can refer to one another.
+    // The overridden constants are opened here, so that the given values replace their definitions.
+    // The wanted ones keep their definitions from the file, since a definition may refer to other
+    // opened constants, which must then have values.
     let (_, scope) = resolve_model(
         tree,
         &Bindings {

@@ -58,7 +58,8 @@ pub struct Ratio<'a> {
 }
 
 impl Ratio<'_> {
-    /// The bounds for each of the BSCCs `components`.
+    /// The bounds for each of the BSCCs `components`. They are valid, but may be wider than
+    /// requested if the search finds no better proof.
     pub fn averages(&self, components: &[Vec<StateId>]) -> Result<Vec<AverageBounds>> {
         let mut averages = Vec::<Option<AverageBounds>>::new();
         let mut pending = Vec::<&[StateId]>::new();
@@ -172,7 +173,8 @@ impl Ratio<'_> {
     /// Any anchor gives the right average, but one that is seldom visited gives loose bounds. So
     /// the stationary distribution is estimated. Each state starts with the mass 1, and a *sweep*
     /// goes through the states in order and passes the mass of each on to its successors. The state
-    /// through which most mass passes is chosen.
+    /// through which most mass passes is chosen. The BSCCs are disjoint and no mass leaves one, so
+    /// they can share the vector `mass`.
     fn choose_anchors(&self, components: &[&[StateId]]) -> Result<Vec<StateId>> {
         let graph: &Graph = &self.at.model.graph;
         let probabilities: Vec<f64> = self.at.instance.rationals().iter().map(to_f64).collect();
@@ -181,10 +183,13 @@ impl Ratio<'_> {
         let mut anchors = Vec::<StateId>::new();
         for states in components {
             let mut passed: Vec<f64> = vec![0.0; states.len()];
+            // A small BSCC gets fewer sweeps: `n - 1` for `n` states, enough for mass to get from
+            // any state to any other. A single state needs none.
             for sweep in 0..MAX_ANCHOR_SWEEPS.min(states.len() - 1) {
                 self.at.request.budget.check()?;
 
                 // Later sweeps count more, since they are closer to the stationary distribution.
+                // The first, which starts from the arbitrary uniform mass, does not count at all.
                 let weight: f64 = (sweep as f64).powi(2);
                 for (index, &state) in states.iter().enumerate() {
                     let moving: f64 = std::mem::take(&mut mass[state]);
@@ -228,8 +233,8 @@ impl Ratio<'_> {
             at.intermediate_values(&until_anchor, &successors, SHARE_OF_A_CYCLE)?;
 
         // Then one Bellman step at each anchor completes the cycle: `r + P·way_back`. Only the
-        // anchors take that step. `fixed_at_one` applies only to states that are not `moving`, so
-        // passing the same set fixes none.
+        // states in `moving` take that step. A state outside `moving` would get the value 1 if it
+        // were in `fixed_at_one`, so passing the same set twice fixes no state at 1.
         let first_step = Steps {
             graph,
             direction: at.direction,

@@ -59,7 +59,8 @@ impl Bottoms {
         let position = self.components.len() as u32;
         self.assign(component, position);
 
-        // Each SCC is found after all that it leads to, so the first one found is a BSCC.
+        // Each SCC is found after all that it leads to, so the first one found is a BSCC. Testing
+        // `position == 0` only saves a pass over its transitions, which may be most of the model.
         let is_bottom: bool = position == 0
             || component.iter().all(|&state| {
                 positive_graph

@@ -13,7 +13,8 @@
 //! reduce their work to expected rewards, so the result can be exact.
 //!
 //! A model with choices has no fixed BSCCs. It is evaluated as a query of the kind
-//! [`QueryKind::LongRun`] instead, for which a search proposes proofs.
+//! [`QueryKind::LongRun`] instead, for which a search proposes proofs. That gives bounds only, even
+//! if exact values are requested.
 
 mod averages;
 mod bottoms;
@@ -152,7 +153,8 @@ impl LongRun {
     }
 }
 
-/// The expected time of a visit to each state: 1 over its exit rate in a ctmc, and else 1.
+/// The expected time of a visit to each state: 1 over its exit rate in a ctmc, and else 1. No exit
+/// rate is 0 where the model is well defined, since even a deadlock has a self-loop.
 fn sojourn_times(model: &Model, table: &mut FunctionTable) -> Rewards {
     // Many states share a rate, which is inverted only once.
     let mut inverses: Vec<Option<FunctionId>> = vec![None; table.count()];
