@@ -7,8 +7,9 @@
 //! accepts or *refuses* it.
 //!
 //! Values are compared as *levels* (see [`crate::nlp`]): smaller is better, and a bound is met if
-//! its level is at most 0. The *violation* is the largest level of a bound. Only the *free*
-//! parameters are rounded; the region's equations define the others in terms of them.
+//! its level is at most 0. The *violation* is the largest level of a bound, and a point is
+//! *feasible* if that is negative. Only the *free* parameters are rounded; the region's equations
+//! define the others in terms of them.
 
 use parasyn_model::number::{from_f64_shortest, round_places, to_f64};
 use parasyn_model::{Interval, Rational, Side};
@@ -28,19 +29,22 @@ const MAX_EXHAUSTIVE_PARAMETERS: usize = 3;
 /// feasible.
 const MAX_REFUSALS: usize = 6;
 
-/// The numbers of digits that are tried. They count from the leading digit of a parameter's range.
+/// The numbers of digits that are tried. They count from the leading digit of a parameter's range,
+/// not of its value. So the last is needed for a value such as 1e-25 in `[0, 1]`.
 const DIGITS: [isize; 13] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 40];
 /// An infeasible point is rounded to at most this many digits. Only a coarse rounding moves it far
 /// enough to help, for example onto the end of a range.
 const MAX_DIGITS_IF_INFEASIBLE: isize = 7;
-/// With this many digits, rounding uses up little of the margin that a descent keeps from the
-/// bounds.
+/// With this many digits, rounding uses up little of the margin that the optimiser keeps from the
+/// bounds, so the result is likely to meet them even without an evaluation.
 const SAFE_DIGITS: isize = 12;
-/// With this many, a rounding is as accurate as the double itself.
+/// From this many digits on, a rounding is offered whatever its objective. It is then about as
+/// accurate as the double, unless the value is much smaller than its range.
 const EXACT_DIGITS: isize = 15;
 /// A point that is only shown to the user has at least this many.
 const SHOWN_DIGITS: isize = 6;
-/// Beyond this power of ten, the size of a range says nothing about the values that matter in it.
+/// A range that reaches beyond this power of ten counts as ending there. Otherwise even the longest
+/// rounding would lose the values of ordinary size in it.
 const MAX_MAGNITUDE: f64 = 20.0;
 
 /// For each free parameter, the side to which it is rounded. With `None`, or beyond the end of the
@@ -101,11 +105,11 @@ impl<'a> Rounder<'a> {
 
                 // At first a violation of up to `TIE` is allowed, since the value may equal its
                 // threshold. After a refusal, a rounding must be inside the bounds by at least
-                // `TIE`.
+                // `TIE`, so that further near-ties do not use up the proof attempts.
                 let meets_bounds: bool =
                     iterate.violation() <= if refusals == 0 { TIE } else { -TIE };
                 // The objective is not compared if `found` is infeasible, since any solution is
-                // then a gain, or if more digits would not change the doubles.
+                // then a gain.
                 let is_good_enough: bool = !found.is_feasible()
                     || digits >= EXACT_DIGITS
                     || keeps_objective(&iterate, found, magnitude);
@@ -249,8 +253,8 @@ impl<'a> Rounder<'a> {
     }
 }
 
-/// True if the objective at `rounded` is at most [`TOLERATED_LOSS`] times `magnitude` worse than at
-/// `original`.
+/// True if the objective's level at `rounded` exceeds that at `original` by at most
+/// [`TOLERATED_LOSS`] times `magnitude`, or if there is no objective.
 pub fn keeps_objective(rounded: &Iterate, original: &Iterate, magnitude: f64) -> bool {
     match (rounded.objective(), original.objective()) {
         (Some(rounded), Some(original)) => {

@@ -39,21 +39,25 @@ impl<'a> SchedulerAdvisor<'a> {
         }
     }
 
-    /// A scheduler that seems to meet the bounds at this valuation, or weights that suggest that
-    /// none does. Returns `None` if neither was found.
+    /// A scheduler that seems to meet the bounds at the valuation `point`, or a weight for each
+    /// bound if it seems that none does. Returns `None` if neither was found. Nothing here is
+    /// proven.
     pub fn advise(&self, point: &[f64]) -> Option<SchedulerAdvice> {
         let mut advice: Option<SchedulerAdvice> = None;
         if let Some(policies) = &self.policies {
             advice = self.advice_from_mixture(policies, point).ok();
-            // The values that were computed for the policies are their true values, so the advice
-            // is passed on without an evaluation. The prover checks it anyway.
+            // If the values computed for policies are their true values, the mixture decides: its
+            // advice is passed on without an evaluation, and no other search follows if it gives
+            // none. The prover checks the advice anyway.
             if Policies::are_exact(self.problem) {
                 return advice;
             }
         }
 
-        // Here the mixture's values may be too optimistic, or there is no mixture. So a scheduler
-        // from the mixture is evaluated, and a direct search follows if it fails or is missing.
+        // Here there is no mixture, or its values may be too optimistic (as with a step bound or
+        // several initial states). Weights stay useful, since they say that even optimistic values
+        // miss the bounds. A scheduler is evaluated, and a direct search follows if it fails or is
+        // missing.
         let valuation: Vec<Rational> = point
             .iter()
             .map(|&value| from_f64(value))

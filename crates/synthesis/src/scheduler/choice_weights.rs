@@ -13,7 +13,8 @@ use parasyn_problem::reduction::scheduler::StateDecision;
 const ROUGH_PLACES: u32 = 6;
 
 /// For some states, a weight for each choice. The scheduler takes the choices in proportion to
-/// their weights. In a state without weights it takes the first choice.
+/// their weights. It takes the first choice in a state that has no list of weights, and the last
+/// where the list has only zeros.
 #[derive(Clone, Debug, Default)]
 pub struct ChoiceWeights {
     by_state: BTreeMap<StateId, Vec<f64>>,
@@ -36,6 +37,7 @@ impl ChoiceWeights {
     pub fn rounded(&self, graph: &Graph, places: u32) -> Scheduler {
         scheduler_on_reachable_states(graph, |state| match self.of_state(state) {
             Some(weights) => rounded_distribution(weights, places),
+            // An empty list stands for the first choice.
             None => Vec::new(),
         })
     }

@@ -33,9 +33,9 @@ const MULTIPLIER_RESIDUE: f64 = 1e-6;
 const TIE_BREAKING: f64 = 1e-9;
 /// Bounds whose levels are this close count as equally violated.
 const SAME_LEVEL: f64 = 1e-9;
-/// The level of a probability next to 0 or 1 is very steep in the shares, so a descent can hardly
-/// make a tiny share grow. A new policy therefore starts with this share, or with `1 - FIRST_SHARE`
-/// if it alone is better than the mixture.
+/// A new policy starts with this share, or with `1 - FIRST_SHARE` if it alone is better than the
+/// mixture. A share of 0 would be the obvious start. But the level of a probability next to 0 or 1
+/// is very steep in the shares, so a descent can hardly make a tiny share grow.
 const FIRST_SHARE: f64 = 0.02;
 /// The margin, as a level, that [`with_widest_margin`] aims for. A scheduler with a wide margin at
 /// one valuation meets the bounds on a wide box around it.
@@ -52,7 +52,8 @@ const FINE_GAIN: f64 = 2e-7;
 pub struct MixtureOptimum<'a> {
     /// The policies.
     pub mixture: Mixture<'a>,
-    /// The valuation and the shares, with their measurements.
+    /// The valuation and the shares, with their measurements. The multipliers are those of the last
+    /// round, which may have had more policies than `mixture`.
     pub optimum: LocalOptimum,
 }
 
@@ -138,8 +139,10 @@ impl<'a> Generator<'a, '_> {
         Ok(Mixture::of_one(self.policies, policy, margin))
     }
 
-    /// Runs the rounds from a point of `mixture`, with valuations from `space`. Returns the best
-    /// round's result, and fails only if the start cannot be evaluated.
+    /// Runs the rounds from a point of `mixture`, with valuations from `space`. A policy joins only
+    /// if it gains more than `least_gain`. Each round goes on from the last, even if that was no
+    /// improvement. Returns the best round's result, and fails only if the start cannot be
+    /// evaluated.
     fn generate(
         &mut self,
         mut mixture: Mixture<'a>,
@@ -176,7 +179,8 @@ impl<'a> Generator<'a, '_> {
         Ok(best)
     }
 
-    /// Step 1. The result has multipliers even if no step was possible.
+    /// Step 1. The result has multipliers even if the descent solved no program and so left them
+    /// all 0, as happens with a single policy at a fixed valuation.
     fn descend(
         &self,
         mixture: &mut Mixture<'a>,
@@ -204,6 +208,7 @@ impl<'a> Generator<'a, '_> {
         least_gain: f64,
     ) -> Option<Vec<f64>> {
         let mixed: &Iterate = &optimum.iterate;
+        // Without an objective, a mixture that meets the bounds by its margin needs no improvement.
         if (mixed.objective().is_none() && mixed.is_feasible()) || self.context.is_stopped() {
             return None;
         }
@@ -214,6 +219,7 @@ impl<'a> Generator<'a, '_> {
             .best_for(valuation, &prices, &mut self.workspace)
             .ok()?;
         let mut newcomer = Mixture::of_one(self.policies, policy, mixture.margin);
+        // A mixture of one policy has no shares, so its points are valuations.
         let alone: Iterate = newcomer.evaluate(valuation, Gradients::Skip).ok()?;
 
         // The gain that is needed is relative for the objective, and absolute for a violation.

@@ -72,8 +72,9 @@ fn convert(
         let visits: Vec<f64> = mixture
             .policies
             .visits(&component.policy, &function_values)?;
-        // The policy induces a chain on the product. `weights` lists the choice of the product that
-        // it takes in each state of that chain, always with probability 1.
+        // The policy induces a chain on the product. Since the policy is deterministic,
+        // `chain.weights` has one entry for each state of that chain: the choice of the product
+        // that is taken there.
         for taken in &component.policy.chain.weights {
             let copy: StateId = component.policy.chain.origins[taken.state];
             // The product's initial state and its sink stand for no state of the model.
@@ -107,8 +108,9 @@ fn convert(
     Ok(scheduler)
 }
 
-/// Gives each state of an end component of the product a choice that stays inside, unless the state
-/// already has weights.
+/// Gives each state of an end component of the product a choice that stays inside. A state that
+/// already has weights keeps them, since runs that have not stopped rely on them. The scheduler may
+/// then leave the component, which is one way in which its values can differ from the mixture's.
 fn stay_within(
     scheduler: &mut ChoiceWeights,
     end_component: &[StateId],
@@ -129,7 +131,8 @@ fn stay_within(
                 .all(|(successor, _)| sorted_copies.binary_search(&successor).is_ok())
         });
         let weights: &mut [f64] = scheduler.of_state_mut(graph, state);
-        // `position` counts the choices of the copy, which has one more than the state.
+        // Each copy in an end component has an original choice that stays inside. The stop choice
+        // leads to the sink, so it is never the one that is found.
         if let Some(weight) = staying_position.and_then(|position| weights.get_mut(position)) {
             *weight = 1.0;
         }

@@ -133,14 +133,16 @@ impl<'a> Mixture<'a> {
             space.linear_constraints.push(LinearConstraint {
                 constant: 1.0,
                 terms,
-                // Only a probability of the model, such as `1 - p - q`, is lifted.
+                // With `true`, a step could shrink this share only by a limited factor. Like the
+                // other shares, it may fall to 0 in one step.
                 is_lifted: false,
             });
         }
         space
     }
 
-    /// The value of each function of the model and the product at a point.
+    /// The value of each function of the model and the product at a point. Those of the weighted
+    /// sum of the costs are NaN, since no weights are given; a mixture does not use them.
     pub fn function_values(&self, point: &[f64]) -> Vec<f64> {
         let mut values = Vec::<f64>::new();
         self.policies
@@ -168,7 +170,8 @@ impl<'a> Mixture<'a> {
                 }
                 Ok(measurement)
             }
-            // This query has a scheduler of its own, so the shares do not affect it.
+            // This query ranges over all schedulers, as in `Pmax<=b`, so the shares do not affect
+            // it. No solver state is kept for it between evaluations.
             Source::Independent(query) => {
                 let evaluator: &Evaluator = &self.policies.independent_queries[query];
                 let mut workspace = Workspace::default();
@@ -204,7 +207,8 @@ impl<'a> Mixture<'a> {
         }
     }
 
-    /// Evaluates one cost under each policy, and mixes the results.
+    /// Evaluates one cost under each policy, and mixes the results. Fails if the cost is infinite
+    /// under any policy, even one with the share 0.
     fn mixed_cost(
         &mut self,
         cost: usize,

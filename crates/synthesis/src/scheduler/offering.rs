@@ -35,6 +35,8 @@ pub fn offer_scheduler(
 
     let scalings: Vec<Scaling> = Scaling::all_of(problem);
     for scheduler in schedulers {
+        // `rounding_budget` ends later than the budget of the search, so that a search that was
+        // stopped can still offer its result.
         let Ok(iterate) =
             evaluate_scheduler(problem, &scheduler, valuation, context.rounding_budget)
         else {

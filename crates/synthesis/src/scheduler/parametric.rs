@@ -30,7 +30,7 @@ use crate::valuation::{self, SchedulerAxes};
 const INTERIOR_MARGIN: f64 = 0.02;
 /// An interior-point method leaves a probability that should be 0 or 1 up to this far from it.
 const SOLVER_RESIDUE: f64 = 1e-8;
-/// The value of a parameter about which a hint says nothing.
+/// The start value of `xᵢ` if a hint has no weights for its state, or gives none to `αᵢ, …, αₙ`.
 const UNDECIDED: f64 = 0.5;
 
 /// A valuation and a scheduler from which to start.
@@ -59,6 +59,7 @@ struct ParametricScheduler<'a> {
 }
 
 /// Searches over the valuation and the scheduler's probabilities together, first from the `hints`.
+/// Candidates are offered to `judge` until it accepts one.
 pub fn search(
     problem: &Problem,
     context: &SearchContext<'_>,
@@ -123,6 +124,7 @@ impl<'a> ParametricScheduler<'a> {
                 }
             })
         });
+        // The chain's functions already refer to the new parameters, which are declared only now.
         while chain_problem.model.parameters.len() < parameter_count {
             chain_problem.add_parameter(Interval::new(Rational::ZERO, Rational::ONE));
         }
@@ -133,7 +135,8 @@ impl<'a> ParametricScheduler<'a> {
         }
     }
 
-    /// The point of the chain's problem for a hint, with `adjust` applied to each `xᵢ`.
+    /// The point of the chain's problem for a hint, with `adjust` applied to each `xᵢ` of a state
+    /// for which the hint has weights. The weights of choices that are not permitted are ignored.
     fn start(&self, hint: &Hint, adjust: impl Fn(f64) -> f64) -> Vec<f64> {
         let mut point: Vec<f64> = hint.valuation.clone();
         point.resize(self.chain_problem.model.parameters.len(), UNDECIDED);

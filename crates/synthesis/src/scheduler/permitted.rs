@@ -8,7 +8,8 @@
 use parasyn_model::{ChoiceId, Graph, IdRange, Side, StateId};
 use parasyn_problem::{Measure, Problem, Qualitative, SchedulerScope};
 
-/// The choices that do not make a bounded or minimised expected reward infinite.
+/// The choices that graph analysis does not forbid. A scheduler that keeps to them may still make a
+/// reward infinite, for example by staying in a cycle.
 pub struct PermittedChoices {
     /// Indexed by choice.
     is_forbidden: Vec<bool>,
@@ -33,9 +34,10 @@ impl PermittedChoices {
                 continue;
             }
 
-            // A choice is usable if no successor has an infinite least reward. Nothing is forbidden
-            // in a state that is reachable from the target: a run may come there only after the
-            // target, when this reward no longer counts.
+            // The query minimises the reward, so a choice is usable if no successor has an infinite
+            // least reward. Nothing is forbidden in the target, or in a state that is reachable
+            // from it. A run may come to such a state after it has visited the target, and any
+            // choice is then harmless.
             let qualitative = Qualitative::new(query, is_positive.clone());
             let may_follow_target = qualitative
                 .positive_graph(query)

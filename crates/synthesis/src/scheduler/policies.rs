@@ -117,8 +117,9 @@ impl<'a> Policies<'a> {
         })
     }
 
-    /// True if each query's cost under a policy equals its value. Otherwise the cost is only a
-    /// lower bound, so mixtures can only show that the bounds cannot be met.
+    /// True if the cost of each query under a policy is known to equal the query's value. A step
+    /// bound, a total reward or several initial states prevent that. The cost then counts only as a
+    /// lower bound, so mixtures can suggest that the bounds cannot be met, but not that they can.
     pub fn are_exact(problem: &Problem) -> bool {
         // Whether a cost is exact does not depend on the side.
         let queries = problem.quantities().filter_map(Quantity::query);
@@ -129,14 +130,17 @@ impl<'a> Policies<'a> {
 
     /// True if an expected reward that should be large can be infinite. Mixtures can match the
     /// values of every scheduler except those that make a reward infinite, so they then miss
-    /// schedulers that may be useful.
-    pub fn miss_useful_schedulers(&self) -> bool {
+    /// schedulers that may be useful. Requires [`Policies::are_exact`], which implies that there is
+    /// just one initial state.
+    pub fn may_miss_useful_schedulers(&self) -> bool {
         for (quantity, bad_side) in self.problem.quantities().zip(self.problem.bad_sides()) {
             if bad_side == Side::Lower
                 && let Some(query) = quantity.query()
             {
                 let qualitative =
                     Qualitative::new(query, self.problem.model.functions.generically_positive());
+                // Under the scheduler that is sought, such a query is maximised, so its class is
+                // `Infinite` if any scheduler makes it infinite.
                 if qualitative.classes[query.graph.initial()[0]] == StateClass::Infinite {
                     return true;
                 }
@@ -145,8 +149,10 @@ impl<'a> Policies<'a> {
         false
     }
 
-    /// The policy that minimises `Σ price · value` over the quantities, at a valuation.
-    /// Policy iteration starts from the policy in `workspace`. Fails if the minimum is not finite.
+    /// The policy that minimises `Σ price · value` over the quantities, at a valuation. The price
+    /// of a quantity that should be large is negative. Policy iteration starts from the policy in
+    /// `workspace`. Fails if the minimum is not finite, as when a cycle has a reward with a
+    /// negative price.
     pub fn best_for(
         &self,
         valuation: &[f64],
@@ -201,8 +207,9 @@ impl<'a> Policies<'a> {
         weights
     }
 
-    /// The chain that the policy in `workspace` induces on the product. In a state for which the
-    /// workspace records no choice, the first choice is taken.
+    /// The chain that the policy in `workspace` induces on the product. The workspace records no
+    /// choice for a state whose value graph analysis has given, and the first choice is taken
+    /// there.
     fn chain_of(&self, workspace: &Workspace) -> InducedChain {
         let graph: &Graph = &self.product.graph;
         // Each picked choice has the probability 1, so no new function arises and an empty table is

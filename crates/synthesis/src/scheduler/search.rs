@@ -57,8 +57,9 @@ pub fn search(
     }
 }
 
-/// Descends from batches of starts until a mixture is nearly feasible, and offers that. Falls back
-/// on the parametric search unless it is accepted or the problem seems infeasible.
+/// Descends from batches of starts until a mixture is nearly feasible, and offers that. The
+/// parametric search follows, unless the mixture is accepted or the mixtures suggest that the
+/// problem is infeasible.
 fn search_by_mixtures(
     policies: &Policies<'_>,
     context: &SearchContext<'_>,
@@ -72,7 +73,7 @@ fn search_by_mixtures(
     // scheduler may be useful, the best mixture need not be optimal, so it is offered only if there
     // is no objective. An infeasible mixture then does not suggest that the problem is infeasible,
     // either.
-    let mixtures_suffice: bool = !policies.miss_useful_schedulers();
+    let mixtures_suffice: bool = !policies.may_miss_useful_schedulers();
     let may_offer: bool = mixtures_suffice || problem.objective.is_none();
 
     let mut hints = Vec::<Hint>::new();
@@ -91,7 +92,8 @@ fn search_by_mixtures(
         for mut result in results {
             let violation: f64 = result.optimum.iterate.violation();
             if violation < NEARLY_FEASIBLE {
-                // Only the best mixture is offered. After a refusal, the parametric search may do
+                // Only the best mixture is offered: `hints` is empty until the first nearly
+                // feasible one has been converted. After a refusal, the parametric search may do
                 // better than the other mixtures.
                 if may_offer && hints.is_empty() && offer_mixture(&mut result, context, judge) {
                     return Ok(SearchOutcome::accepted(result.optimum.stop_reason));
@@ -156,13 +158,15 @@ fn ranked_starts(
         .flat_map_iter(|chunk| evaluate_roughly(&nlp, space, chunk, context))
         .collect();
 
-    // `scatter` puts the given start first, if there is one. It stays first whatever its rank.
+    // `scatter` puts the given start first, if there is one. It stays first whatever its rank, and
+    // also keeps its place among the ranked samples.
     points.truncate(usize::from(context.has_start()));
     points.extend(starts::most_promising(space, samples));
     Ok(points)
 }
 
-/// Evaluates those points that are in the space, just accurately enough to rank them.
+/// Evaluates the points just accurately enough to rank them. The scattered points meet the linear
+/// constraints of the space; those that violate a nonlinear one are dropped here.
 fn evaluate_roughly(
     nlp: &Nlp,
     space: &Space,
