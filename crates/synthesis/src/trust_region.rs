@@ -9,8 +9,13 @@
 //! ρ = actual gain / predicted gain.
 //! ```
 //!
-//! The step is accepted if `ρ > 0`. The radius shrinks if `ρ` is small, and grows if `ρ` is large
-//! and the radius limited the step (Nocedal and Wright, *Numerical Optimization*, chapter 4).
+//! The step is accepted if `ρ > 0`, and otherwise the region shrinks. After an accepted step, a
+//! radius that all axes share shrinks if `ρ` is small, and grows if `ρ` is large and the radius
+//! limited the step (Nocedal and Wright, *Numerical Optimization*, chapter 4). If each axis has its
+//! own radius, the size of `ρ` does not matter: the radius follows the signs of the steps along
+//! that axis.
+//!
+//! The *usage* of a step along an axis is its signed length divided by the radius.
 //!
 //! The radius also shrinks when a solver fails. A small radius, or a small predicted gain within
 //! it, indicates a local optimum only if poor steps made the radius small. So failures are counted,
@@ -29,8 +34,7 @@ const LIMITED_USAGE: f64 = 0.8;
 /// make the region collapse.
 const MIN_REJECTED_USAGE: f64 = 0.05;
 
-/// The *usage* of a step along an axis is its signed length divided by the radius. An axis has
-/// reversed if the product of its last two usages is below this.
+/// An axis has reversed if the product of its last two usages is below this.
 const AXIS_REVERSED: f64 = -0.01;
 /// An axis has gone on in one direction if the product of its last two usages is above this.
 const AXIS_CONTINUED: f64 = 0.25;
@@ -50,9 +54,9 @@ pub struct TrustRegionSettings {
     pub max_radius: f64,
     /// Below this radius the region has collapsed, and no further step is tried.
     pub min_radius: f64,
-    /// An accepted step of lower quality shrinks the radius.
+    /// An accepted step of lower quality shrinks a shared radius.
     pub poor_quality: f64,
-    /// A step of at least this quality may grow the radius.
+    /// A step of at least this quality cancels one failure, and may grow a shared radius.
     pub good_quality: f64,
     /// After a rejected step or a failure, the radius is this share of the step's length.
     pub rejection_factor: f64,
@@ -88,7 +92,8 @@ pub enum StopReason {
 }
 
 impl StopReason {
-    /// True if going on would not have improved the point.
+    /// True if the descent ended because it had nothing left to gain, and not by a limit or a
+    /// failure. This suggests a local optimum, but does not prove one.
     pub fn is_convergence(self) -> bool {
         match self {
             StopReason::Feasible
@@ -231,7 +236,9 @@ impl TrustRegion {
         self.outstanding_failures += 1;
     }
 
-    /// Shrinks every radius by one factor, so that the region excludes a rejected step.
+    /// Multiplies every radius by `rejection_factor` times the step's largest usage, so that the
+    /// region excludes the rejected step. A very short step may stay inside: see
+    /// `MIN_REJECTED_USAGE`.
     pub fn reject_step(&mut self, usage: &[f64]) {
         let length: f64 = largest_usage(usage).clamp(MIN_REJECTED_USAGE, 1.0);
         let factor: f64 = self.settings.rejection_factor * length;

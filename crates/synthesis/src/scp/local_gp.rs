@@ -32,7 +32,8 @@ use crate::vector::{add_multiple, dot, max_abs, unit_vector};
 pub struct Approximation {
     /// The level at `u`. A bound holds where its level is negative.
     pub level: f64,
-    /// The exponent of each parameter and each scheduler variable.
+    /// The exponent of each parameter and each scheduler variable. A lifting variable, which stands
+    /// for a difference such as `1 - p`, has none: the exponent of `p` already accounts for it.
     pub exponents: Vec<f64>,
 }
 
@@ -105,7 +106,8 @@ impl Approximation {
 }
 
 impl LocalGp<'_> {
-    /// The logarithms of all variables at the optimum.
+    /// The logarithms of all variables at the optimum. With scheduler variables the result is only
+    /// nearly optimal, since no more moves are added once they gain little or the rounds run out.
     pub fn solve(&self, budget: &Budget) -> Result<Vec<f64>, SolveError> {
         if self.encoding.scheduler_variables.is_empty() {
             return Ok(self.solve_restricted(&[], budget)?.logarithms);
@@ -193,7 +195,8 @@ impl LocalGp<'_> {
         let mut program =
             GeometricProgram::new(self.centre, |variable| self.is_solver_variable(variable));
 
-        // (36), within the ranges. The centre itself always stays feasible.
+        // (36), within the ranges. The centre may lie just outside a range, whose lower end is
+        // raised if it is 0. The clamping then widens the limits to include the centre.
         for (variable, &centre) in self.centre.iter().enumerate() {
             if self.is_solver_variable(variable) {
                 let range: Limits = self.encoding.log_limits(variable);
@@ -203,7 +206,8 @@ impl LocalGp<'_> {
             }
         }
 
-        // (10). Each sum is 1 at the centre.
+        // (10), for each sum `f + p̄` in which the lifting variable `p̄` stands for `1 - f`. The
+        // sum is 1 at the centre, so its approximation need only stay constant.
         for sum in self.encoding.lifted_distributions() {
             program.keep_constant(&LogMonomial::approximating(&sum, self.centre));
         }
@@ -245,6 +249,7 @@ impl LocalGp<'_> {
             for (&share, known) in share_variables.iter().zip(moves) {
                 terms.push((share, known.effects[index]));
             }
+            // This is at least `PROGRAM_TOLERANCE`, so that the divisor below is positive.
             let largest_term: f64 = max_abs(
                 terms.iter().map(|&(_, coefficient)| coefficient),
                 PROGRAM_TOLERANCE,
@@ -279,7 +284,8 @@ impl LocalGp<'_> {
             }
             LocalObjective::LastApproximation => {}
             LocalObjective::Posynomial(sum) => {
-                // The posynomial takes the place of `change`, scaled to be 1 at `u`.
+                // The posynomial is minimised instead, scaled to be 1 at `u`. No row limits
+                // `change` here, so it must be fixed, or the program would be unbounded.
                 program.conic.equal([(change, 1.0)], 0.0);
                 for monomial in divided(sum, &LogMonomial::number(sum_value(sum, self.centre))) {
                     program.add_to_objective(&monomial);

@@ -9,7 +9,8 @@
 //! 2. Its solution is normalised, so that each distribution sums to 1.
 //! 3. The model is evaluated there. The step is accepted or rejected, and `t` is adjusted.
 //!
-//! The sequence ends once the objective changes by less than `ε`.
+//! While a bound is violated, the local GPs lower the largest violation. After that they lower the
+//! objective, until it changes by less than `ε`.
 //!
 //! The monomial forms of the Bellman equations, (13) for probabilities and (15) for rewards, are
 //! linear in logarithms, so they can be solved for the state variables beforehand. What remains is
@@ -87,8 +88,8 @@ pub enum ScpResult {
 
 /// Runs the method, and offers roundings of its result to `judge`.
 ///
-/// It starts from the context's point, which may include the scheduler's variables. While that
-/// leads to nothing feasible, it tries scattered points.
+/// It starts from `context.start`, which may include the scheduler's variables. While that leads to
+/// nothing feasible, it tries points scattered over the region.
 pub fn search(
     problem: &Problem,
     context: &SearchContext<'_>,
@@ -123,8 +124,9 @@ pub fn search(
 }
 
 impl Search<'_> {
-    /// Runs a sequence from one start after another, until one becomes feasible. Returns the best
-    /// point.
+    /// Runs a sequence from one start after another, until one reaches a feasible point that is not
+    /// [off the scale](is_off_scale). Only that sequence goes on to lower the objective. Returns
+    /// the best of the sequences' last points, or `None` if no start could be evaluated.
     fn run_sequences(&self) -> (Option<Iterate>, ScpReport) {
         let mut report = ScpReport {
             status: ScpStatus::Stalled,
@@ -186,7 +188,8 @@ impl Search<'_> {
         self.space
             .project(&mut given[..self.space.axes.len()], &centre);
 
-        // The scattered points begin with the context's start too, if it has one.
+        // The scattered points begin with the context's start too, if it has one, and that is
+        // skipped. Only valuations are scattered, so no axis belongs to the scheduler.
         let scheduler_axes: usize = 0;
         let scattered: Vec<Vec<f64>> =
             starts::scatter(&self.space, self.context, MAX_STARTS, scheduler_axes);
@@ -195,6 +198,7 @@ impl Search<'_> {
         for valuation in scattered.iter().skip(repeated_starts) {
             points.push(self.encoding.with_uniform_choices(valuation));
         }
+        // Without a start, `given` is the centre, which may also be the first scattered point.
         points.dedup();
         points.truncate(MAX_STARTS);
         points

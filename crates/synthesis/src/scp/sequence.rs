@@ -44,7 +44,8 @@ pub struct Sequence<'a, O> {
     /// Its radius is `ln t`.
     trust_region: TrustRegion,
     /// For each bound, by how much it last exceeded its approximation, divided by the squared
-    /// radius.
+    /// radius. The error of a linearisation is quadratic in the step, so `curvature · radius²`
+    /// estimates the next error.
     curvatures: Vec<f64>,
     /// The number of local GPs so far.
     pub iterations: usize,
@@ -79,10 +80,15 @@ impl<'a, O: Oracle> Sequence<'a, O> {
         }
     }
 
-    /// The first phase. It lowers the largest violation until all bounds hold, or no step helps.
+    /// The first phase. It lowers the largest violation until all bounds hold by the feasibility
+    /// margin, no step helps, or a limit is reached. The caller must test whether the point is then
+    /// feasible.
+    ///
+    /// Unlike the second phase, it never claims convergence, so it need not count failures. A
+    /// failed evaluation is just a rejected step, and a local GP without a solution ends the phase.
     pub fn restore_feasibility(&mut self) {
-        // A step aims at this level inside the bounds, and no further, since it gains less than
-        // predicted.
+        // A step aims at this level inside the bounds, and no further. It gains less than
+        // predicted, so one that aimed at the level 0 would fall short of it.
         let floor: f64 = -TRUST_REGION.restoration_margin;
         let bound_count: usize = self.current.specification_count;
         while self.current.violation() > -TRUST_REGION.feasibility_margin
@@ -180,7 +186,8 @@ impl<'a, O: Oracle> Sequence<'a, O> {
 
         // The paper tests only the change of the objective. That is also small after a poor step,
         // or a step that failures have made short, so we require a small predicted gain as well.
-        // `epsilon` is a change of the value, and `slope` converts it to a change of the level.
+        // `epsilon` is a change of the value, and relative for a value below 1, which could
+        // otherwise hardly move. `slope` converts it to a change of the level.
         let epsilon: f64 = EPSILON * objective.value.abs().min(1.0);
         let has_converged: bool = (reached.value - objective.value).abs() <= epsilon
             && self.trust_region.gain_without_failures(predicted_gain)
@@ -231,7 +238,9 @@ impl<'a, O: Oracle> Sequence<'a, O> {
             .zip(&centre)
             .map(|(new, old)| new - old)
             .collect();
-        // The predictions start from the measured levels, without the tightening above.
+        // The predictions start from the measured levels, without the tightening above. `shifts`
+        // ends with the lifting variables, such as one for `1 - p`. They have no exponents, so
+        // `dot` ignores them.
         let mut predicted_levels = Vec::<f64>::with_capacity(approximations.len());
         for (measurement, approximation) in self.current.measurements.iter().zip(&approximations) {
             predicted_levels.push(measurement.level + dot(&approximation.exponents, &shifts));
@@ -247,7 +256,8 @@ impl<'a, O: Oracle> Sequence<'a, O> {
         })
     }
 
-    /// The objective, if it is a posynomial to minimise. A GP needs no approximation of that.
+    /// The objective, if it is a posynomial to minimise. A GP needs no approximation of that. The
+    /// empty sum is excluded, since it is 0 and has no logarithm.
     fn posynomial_objective(&self) -> Option<&'a Posynomial> {
         let is_minimised: bool =
             self.encoding.problem.objective.as_ref()?.direction == Direction::Minimize;
@@ -263,7 +273,8 @@ impl<'a, O: Oracle> Sequence<'a, O> {
             *probability = probability.max(LEAST_VALUE);
         }
 
-        // Normalising may have moved the valuation out of the region.
+        // Normalising may have moved the valuation out of the region. Projecting restores the
+        // ranges and the linear constraints, if need be by moving back towards the current point.
         let valuation: &mut [f64] = &mut point[..self.space.axes.len()];
         self.space.project(valuation, &self.current.point);
         if !self.space.meets_nonlinear_constraints(valuation) {

@@ -38,7 +38,8 @@ pub const TRUST_REGION: TrustRegionSettings = TrustRegionSettings {
 /// The paper's `ε`: the sequence ends once the objective changes by less. For an objective below 1
 /// it is a share of the objective, which could otherwise hardly move.
 pub const EPSILON: f64 = 1e-3;
-/// With two parameters, this many starts cover the GP's point, the centre and the corners.
+/// The most starts from which a feasible point is sought. With two parameters they are the given
+/// start (such as the solution of the GP of Section 4), the centre and the four corners.
 pub const MAX_STARTS: usize = 6;
 /// Restoration ends if a step of radius 1 is predicted to remove less than this share of the
 /// violation.

@@ -27,9 +27,12 @@ use crate::trust_region::{StepVerdict, StopReason, TrustRegion};
 /// The result of one descent.
 #[derive(Clone, Debug)]
 pub struct LocalOptimum {
-    /// The best feasible point that was evaluated or, if there was none, the least infeasible.
+    /// The best feasible point that was evaluated or, if there was none, the least infeasible. A
+    /// point that keeps a margin from the bounds is preferred: see `is_better_result`.
     pub iterate: Iterate,
-    /// The weight of each measurement in the Lagrangian of the last local program.
+    /// The weight of each measurement in the Lagrangian of the last local program, which need not
+    /// be the one at `iterate`. The objective has the weight 0 if that program lowered the
+    /// violation. All weights are 0 if no program was solved.
     pub multipliers: Vec<f64>,
     /// Why the descent ended. The point is a local optimum only if this is a kind of convergence.
     pub stop_reason: StopReason,
@@ -87,6 +90,8 @@ pub fn descend(
     let mut stop_reason: StopReason = descent.run();
     // A diagonal Hessian ignores how the axes interact, so its descent may stall short of the
     // optimum. A second run with a dense one finishes it, unless there are too many axes for that.
+    // If the first run has found the feasible point that was wanted, or exhausted the budget, the
+    // second ends at once.
     if descent.hessian.form() == HessianForm::Diagonal
         && space.dimension() <= settings::MAX_DENSE_AXES
     {
@@ -152,6 +157,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
     }
 
     /// Iterates until there is a reason to stop, and then moves back inside the bounds if need be.
+    /// Without an objective that would not help, since every step has already lowered the
+    /// violation.
     fn run(&mut self) -> StopReason {
         let stop_reason: StopReason = self.iterate();
         if self.has_objective() && stop_reason != StopReason::BudgetExhausted {
@@ -218,7 +225,8 @@ impl<'a, O: Oracle> Descent<'a, O> {
     }
 
     /// The iterates approach a curved bound from outside, so the last one may still violate it
-    /// slightly. A few steps that ignore the objective move it inside.
+    /// slightly, or lack the margin that rounding needs. A few steps of the feasibility phase move
+    /// it inside. A point that is far outside is left alone.
     fn restore_feasibility(&mut self) {
         for _ in 0..settings::MAX_RESTORING_STEPS {
             let violation: f64 = self.current.violation();
@@ -237,8 +245,9 @@ impl<'a, O: Oracle> Descent<'a, O> {
     }
 
     /// One iteration. It lowers the objective if some step meets the linearised bounds, tightened
-    /// by the feasibility margin, and else it lowers the violation. An error means that no step was
-    /// tried, and says why.
+    /// by the feasibility margin. If there is none, or the solver fails to find it, it lowers the
+    /// violation. `self.phase` is set to match. An error means that no step was tried, and says
+    /// why.
     fn step(&mut self) -> Result<(), StopReason> {
         let model: LocalModel = self.local_model();
         if self.has_objective()
@@ -325,7 +334,9 @@ impl<'a, O: Oracle> Descent<'a, O> {
             return Err(self.trust_region.unless_failing(StopReason::Stationary));
         }
 
-        // The trial need only be evaluated accurately enough to see the predicted gain.
+        // The trial need only be evaluated accurately enough to see the predicted gain. The
+        // tolerance is relative, hence the division. Both phases use the objective's magnitude,
+        // which is 1 unless the objective is a function of the parameters.
         let tolerance: f64 =
             settings::TRIAL_TOLERANCE_SHARE * predicted_gain / self.objective_magnitude();
         self.oracle
@@ -379,9 +390,11 @@ impl<'a, O: Oracle> Descent<'a, O> {
         for (&axis, change) in self.moving_axes.iter().zip(step) {
             point[axis] = self.space.axes[axis].clamp(point[axis] + change);
         }
-        // Shorten the step if it crosses a linear constraint of the region. The share 0 lets it go
-        // almost up to that constraint.
-        self.space.pull_inside(&mut point, &self.current.point, 0.0);
+        // Shorten the step if it crosses a linear constraint of the region. The constraint need
+        // keep no share of its current slack, so the step may go almost up to it.
+        let kept_share: f64 = 0.0;
+        self.space
+            .pull_inside(&mut point, &self.current.point, kept_share);
         if !self.space.meets_nonlinear_constraints(&point) {
             return Err(NoIterate::OutsideRegion);
         }
@@ -402,13 +415,14 @@ impl<'a, O: Oracle> Descent<'a, O> {
     fn judge_trial(&mut self, trial: Iterate, usage: &[f64], quality: f64) {
         let verdict: StepVerdict = self.trust_region.judge_step(usage, quality);
         tracing::debug!(phase = ?self.phase, quality, ?verdict, radius = self.trust_region.radius(), "SQP step");
+        // A rejected trial shows the curvature just as well as an accepted one.
         self.update_hessian(&trial);
 
-        let other: Iterate = match verdict {
+        let not_current: Iterate = match verdict {
             StepVerdict::Accepted => std::mem::replace(&mut self.current, trial),
             StepVerdict::Rejected => trial,
         };
-        self.recent.push_front(other);
+        self.recent.push_front(not_current);
         self.recent.truncate(settings::RECENT_POINTS);
     }
 

@@ -96,6 +96,8 @@ impl Hessian {
         match self.form {
             HessianForm::Diagonal => self.update_diagonal(step, gradient_change, unit_lengths),
             HessianForm::Dense => {
+                // The step that initialises the matrix also updates it. Until some step shows
+                // positive curvature, the matrix stays empty.
                 if self.is_empty() {
                     self.initialise_dense(step, gradient_change, unit_lengths);
                 }

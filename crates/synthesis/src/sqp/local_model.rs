@@ -65,7 +65,8 @@ impl Linearisation {
 }
 
 impl LocalModel {
-    /// The model around `current`. All iterates must have gradients.
+    /// The model around `current`. The `recent` points add linearisations of the levels that have
+    /// kinks. All iterates must have gradients.
     pub fn new(
         current: &Iterate,
         recent: &VecDeque<Iterate>,
@@ -83,8 +84,8 @@ impl LocalModel {
             let current_level: f64 = linearisations[measurement].level;
             for source in recent {
                 // Levels are not convex, so another point's linearisation may pass above the
-                // current level. It is then mirrored below, so that the model stays exact at the
-                // current point.
+                // current level. It is then shifted to pass as far below, so that the maximum of
+                // all linearisations stays exact at the current point.
                 let mut linearisation =
                     Linearisation::at(source, measurement, current, moving_axes);
                 linearisation.level = current_level - (current_level - linearisation.level).abs();

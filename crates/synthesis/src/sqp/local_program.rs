@@ -65,7 +65,7 @@ struct StepRange {
 
 impl LocalProgram<'_> {
     /// The optimal step. The error is [`SolveError::Infeasible`] if no step within the trust region
-    /// meets the constraints.
+    /// meets the constraints, and [`SolveError::Malformed`] if there is no cost.
     pub fn solve(&self, budget: &Budget) -> Result<TrialStep, SolveError> {
         let ranges: Vec<StepRange> = (0..self.moving_axes.len())
             .map(|index| self.step_range(index))
@@ -75,7 +75,7 @@ impl LocalProgram<'_> {
         match self.costs {
             [cost] if is_linear_over_box => {
                 let step: Vec<f64> = self.step_towards_corner(cost, &ranges);
-                // The only cost has the multiplier 1.
+                // The only cost gets the multiplier 1, even if the step stops at the floor.
                 Ok(self.trial_step(step, vec![1.0], &ranges))
             }
             _ => self.solve_by_clarabel(&ranges, budget),
@@ -124,7 +124,8 @@ impl LocalProgram<'_> {
     }
 
     /// One linear cost over a box is least at a corner. The step goes there, but stops at the
-    /// floor.
+    /// floor. A cost that is already below the floor is lowered further, by at most its distance
+    /// from the floor.
     fn step_towards_corner(&self, cost: &Linearisation, ranges: &[StepRange]) -> Vec<f64> {
         let mut corner = Vec::<f64>::with_capacity(ranges.len());
         for (&slope, range) in cost.gradient.iter().zip(ranges) {
@@ -137,14 +138,16 @@ impl LocalProgram<'_> {
             });
         }
         // The share of the way to the corner at which the cost reaches the floor. If the floor is
-        // minus infinity or the gradient is 0, the quotient is infinite or NaN, and `min` gives 1.
+        // minus infinity or the gradient is 0, the quotient is infinite with either sign, or NaN.
+        // `abs` and `min` then give 1.
         let share_to_floor: f64 = (self.floor - cost.level) / dot(&cost.gradient, &corner);
         let share: f64 = share_to_floor.abs().min(1.0);
         corner.into_iter().map(|change| share * change).collect()
     }
 
-    /// Solves the program after scaling it. Variable `i` is the change of axis `i` divided by
-    /// `lengths[i]`, so that it lies in `[-1, 1]`. The objective is divided by `cost_scale`.
+    /// Scales the program, and passes it to the conic solver Clarabel. Variable `i` is the change
+    /// of axis `i` divided by `lengths[i]`, so that it lies in `[-1, 1]`. The objective is divided
+    /// by `cost_scale`.
     fn solve_by_clarabel(
         &self,
         ranges: &[StepRange],
@@ -240,6 +243,7 @@ impl LocalProgram<'_> {
             let row_scale: f64 = largest_change(cost, lengths).max(cost_scale);
             let terms =
                 scaled_terms(cost, lengths, row_scale).chain([(maximum, -cost_scale / row_scale)]);
+            // This is never negative, so it is clamped only from above.
             let right_side: f64 = (highest_level - cost.level) / row_scale;
             program.at_most(terms, right_side.min(max_right_side));
             row_scales.push(row_scale);
@@ -263,8 +267,10 @@ impl LocalProgram<'_> {
     fn add_domain(&self, program: &mut ConicProgram, lengths: &[f64]) {
         for constraint in &self.space.linear_constraints {
             let value: f64 = constraint.value(self.point);
-            // A lifted function comes from the model, like the probability `1 - p - q`. The trust
-            // region limits its factor of change as it does a parameter's.
+            // A *lifted* function is one that the model needs to be positive, like the probability
+            // `1 - p - q`. As with a parameter, one step may shrink it only by the factor that the
+            // trust region allows. A constraint that the user has stated may be approached in one
+            // step.
             let least: f64 = if constraint.is_lifted {
                 self.least_within_trust_region(value, &constraint.terms)
             } else {
@@ -290,7 +296,7 @@ impl LocalProgram<'_> {
     }
 
     /// Adds the row `value + gradient · d >= least`, unless no step can violate it. `least` is
-    /// first adjusted to keep a margin from the boundary.
+    /// first raised to [`BOUNDARY_MARGIN`], since a transition may vanish where the function is 0.
     fn keep_above(
         &self,
         program: &mut ConicProgram,
@@ -303,8 +309,8 @@ impl LocalProgram<'_> {
             .moving_terms(gradient)
             .map(|(index, slope)| slope.abs() * lengths[index])
             .sum();
-        // A point that is already within the margin need only regain a small share of what a step
-        // can, so that the program stays feasible.
+        // If `value` is already below that margin, a step need only add a small share of
+        // `possible_change` to it. Asking for the whole margin could make the program infeasible.
         let attainable: f64 = value.max(0.0) + RECOVERY_SHARE * possible_change;
         let least: f64 = least.max(BOUNDARY_MARGIN).min(attainable);
 

@@ -14,6 +14,9 @@
 //! feasibility phase:  minimise max(g + ∇g·d) + ½ dᵀBd
 //! ```
 //!
+//! Without an objective there is only the feasibility phase. Both programs aim slightly inside the
+//! bounds; the margins are left out here, and `settings` has them.
+//!
 //! The step is accepted if it lowers the *merit*. That is `f + penalty · max(g, 0)` in the
 //! optimality phase, and `max(g)` in the feasibility phase. Here `max` ranges over the bounds, and
 //! `penalty` is kept above the sum of the Lagrange multipliers, so that the merit's minimum is

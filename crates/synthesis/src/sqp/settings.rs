@@ -28,7 +28,9 @@ pub const TRUST_REGION: TrustRegionSettings = TrustRegionSettings {
     max_iterations: 400,
     // Rounding the optimum, and then proving it, each use up a part of this margin.
     feasibility_margin: 3e-8,
-    // Without an objective, a point well inside the bounds can be rounded to short decimals.
+    // How far inside the bounds a step aims while it seeks a feasible point. Without an objective,
+    // a point well inside can be rounded to short decimals. The *restoring steps* below do not use
+    // this margin.
     restoration_margin: 0.02,
 };
 
@@ -84,12 +86,15 @@ pub const PENALTY_FACTOR: f64 = 1.5;
 pub const TRIAL_TOLERANCE_SHARE: f64 = 1e-3;
 /// A trial point is never evaluated more roughly than this, since it may become the result.
 pub const MAX_TRIAL_TOLERANCE: f64 = 1e-5;
-/// The number of recent points whose linearisations also model a level that has kinks.
+/// A level that is a maximum over schedulers has kinks, so it is modelled by its linearisations at
+/// the current point and at this many recent ones.
 pub const RECENT_POINTS: usize = 4;
-/// A point is safely feasible if it keeps this share of the feasibility margin.
+/// A point is *safely feasible* if it keeps this share of the feasibility margin. A descent prefers
+/// such a point as its result, even to one with a better objective.
 pub const SAFE_SHARE_OF_MARGIN: f64 = 0.25;
 
-/// If the last point violates a bound by less than this, further steps move it back inside.
+/// If the last point is not safely feasible, but its violation is below this, further steps move it
+/// back inside.
 pub const MAX_RESTORABLE_VIOLATION: f64 = 0.01;
 /// The largest number of such *restoring steps*. So close to a bound, its linearisation is nearly
 /// exact.
