@@ -4,8 +4,9 @@
 //! a search evaluates many scattered points, and descends from the most promising ones.
 //!
 //! The *centre* of a space is a point well inside its linear constraints, each of which has the
-//! form `value > 0`. A *unit step* along an axis changes the logarithm or the log-odds of its
-//! parameter by 1, or is a fixed length on a linear scale.
+//! form `value > 0`. Points are pulled towards it to meet those constraints. Nonlinear constraints
+//! are ignored here, so a point may violate them. A *unit step* along an axis changes the logarithm
+//! or the log-odds of its parameter by 1, or is a fixed length on a linear scale.
 
 use fastrand::Rng;
 
@@ -43,7 +44,8 @@ struct Draw {
 }
 
 /// The points take turns: a deterministic scheduler, a nearly deterministic one, and a randomised
-/// one.
+/// one. Without scheduler axes only `is_scaled` matters, so every third point favours extreme
+/// values.
 const DRAWS: [Draw; 3] = [
     Draw {
         deterministic_quarters: 4,
@@ -87,7 +89,7 @@ pub fn scatter(
         return points;
     }
 
-    points.push(scatter.point(KEPT_JUST_INSIDE, |axis| scatter.centre[axis]));
+    points.push(scatter.centre.clone());
     if (1..=MAX_CORNER_AXES).contains(&space.dimension()) {
         points.extend(scatter.corners());
     }
@@ -97,7 +99,8 @@ pub fn scatter(
     points
 }
 
-/// True if the space has so many axes that the values at scattered points say little.
+/// True if the space has so many axes that the values at scattered points say little. The limit is
+/// a heuristic, and is the same as that up to which a descent keeps a dense Hessian.
 pub fn has_many_axes(space: &Space) -> bool {
     space.dimension() > MAX_DENSE_AXES
 }
@@ -207,6 +210,7 @@ impl<'a> Scatter<'a> {
     }
 
     /// Cuts each axis into `count` strips, and draws `count` points so that each strip gets one.
+    /// [`DRAWS`] and the pull towards the centre then move some of them out of their strips.
     fn latin_hypercube(&self, seed: u64, count: usize, scheduler_axes: usize) -> Vec<Vec<f64>> {
         let mut random = Rng::with_seed(seed);
         let mut strips: Vec<Vec<usize>> = vec![(0..count).collect(); self.centre.len()];

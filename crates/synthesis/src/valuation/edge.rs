@@ -7,7 +7,8 @@
 //!
 //! Floating point cannot judge such values. So each trial is *offered* to the caller's
 //! [`ValuationAcceptor`], which accepts it if it can prove that the bounds hold. A value is *long*
-//! or *short* by its number of digits, and short ones are preferred in the answer.
+//! or *short* by its number of digits, and short ones are preferred in the answer. Any objective is
+//! ignored, so the result need not be an optimum.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational, Side};
@@ -40,7 +41,8 @@ struct Edge {
 struct EdgeSearch<'a, 'b> {
     rounder: Rounder<'a>,
     accept: &'a mut ValuationAcceptor<'b>,
-    /// True if the latest offer was accepted.
+    /// The latest answer of `accept`. A valuation outside the domain never reaches `accept`, and so
+    /// leaves this unchanged.
     is_last_accepted: bool,
 }
 
@@ -66,13 +68,15 @@ pub fn offer_nearer_the_edges(
         accept,
         is_last_accepted: false,
     };
+    // The exponent 0 is never tried. It is only the lower end of the first bisection.
     let mut refused_exponent: isize = 0;
     for exponent in EXPONENTS {
         let mut valuation: Vec<Rational> = search.at_distance(&rounded, &edges, exponent);
         if search.offer(&valuation) {
             search.shorten_where_possible(&mut valuation, &mut edges, &rounded);
             search.bisect_exponent(&mut valuation, &edges, refused_exponent, exponent);
-            // The caller keeps the proof of the last offer, so that must be the accepted valuation.
+            // The caller keeps only the result of the last offer. If that was a refused trial, the
+            // accepted valuation is offered again.
             return search.is_last_accepted || search.offer_even_if_stopped(&valuation);
         }
         refused_exponent = exponent;

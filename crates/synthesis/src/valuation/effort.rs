@@ -9,12 +9,14 @@
 use parasyn_model::Graph;
 use parasyn_problem::Problem;
 
-/// With very many axes no points are sampled, and there are just this many starts.
+/// With very many axes (`starts::has_many_axes`) no points are sampled, and this many random starts
+/// are drawn near the centre of the region.
 pub const STARTS_IF_MANY_AXES: usize = 7;
 
 /// Each axis adds this many samples.
 const SAMPLES_PER_AXIS: usize = 12;
-/// Further axes add no samples, since no affordable number would cover the space.
+/// Further axes add no samples, since no affordable number would cover the space. Starts near the
+/// centre are used instead: see [`needs_starts_near_centre`].
 const MAX_SAMPLED_AXES: usize = 4;
 /// Each scheduler axis adds this many samples.
 const SAMPLES_PER_SCHEDULER_AXIS: usize = 100;
@@ -50,7 +52,8 @@ pub fn sample_count(problem: &Problem, dimension: usize, scheduler_axes: usize) 
 }
 
 /// With more than a few parameters, a scattered point likely has some of them near a poor local
-/// optimum. Descents should then also start near the centre.
+/// optimum. Descents should then also start near the centre of the region. A search with scheduler
+/// axes gets extra samples and descents for those instead.
 pub fn needs_starts_near_centre(dimension: usize, scheduler_axes: usize) -> bool {
     dimension > MAX_SAMPLED_AXES && scheduler_axes == 0
 }
@@ -67,7 +70,8 @@ pub fn descent_count(problem: &Problem, dimension: usize, scheduler_axes: usize)
 }
 
 /// The groups of starts that are followed in parallel: the first `first_size`, and then a few
-/// pairs. The groups do not depend on the number of threads, so neither does the answer.
+/// pairs. Any further starts are dropped. The groups do not depend on the number of threads, so
+/// neither does the answer.
 pub fn batches<T>(starts: &[T], first_size: usize) -> impl Iterator<Item = &[T]> {
     let (first, rest) = starts.split_at(first_size.min(starts.len()));
     std::iter::once(first).chain(rest.chunks(2).take(FURTHER_PAIRS))

@@ -89,6 +89,7 @@ pub fn search(
         scheduler_axes,
         descents: &descents,
         evaluator: descents.nlp.evaluator(context.budget),
+        // The new closure only shortens the lifetime of `accept` to that of the other fields.
         accept: &mut |valuation| accept(valuation),
         best_sample: None,
         fallbacks: Vec::new(),
@@ -103,7 +104,8 @@ impl Search<'_> {
 
         // Warm starts are points that the caller knows to be near the answer. So they replace the
         // samples, and all form one batch. They are ignored if they have another number of
-        // coordinates than this problem.
+        // coordinates than this problem, as when a scheduler's probabilities have been added as
+        // parameters.
         if self
             .context
             .warm_starts
@@ -246,6 +248,8 @@ impl Search<'_> {
             return SearchOutcome::not_accepted(None);
         };
         let rounder = Rounder::new(self.problem, self.context);
+        // A *substitute* is a point at which no descent ended, so it is not reported as a local
+        // optimum.
         if edge::offer_nearer_the_edges(rounder, &closest.point, self.accept) {
             return SearchOutcome::substitute_accepted();
         }
@@ -253,7 +257,8 @@ impl Search<'_> {
         SearchOutcome::not_accepted(valuation.as_deref().map(Candidate::without_scheduler))
     }
 
-    /// The optima from a batch of starts, best first.
+    /// The optima from a batch of starts, best first. If the search has been stopped, the descents
+    /// may have achieved nothing, so the best sample is listed among them.
     fn descend_from_all(&mut self, batch: &[Vec<f64>]) -> Vec<LocalOptimum> {
         let descents: &Descents<'_> = self.descents;
         let mut optima: Vec<LocalOptimum> = batch
@@ -265,6 +270,7 @@ impl Search<'_> {
         {
             optima.push(LocalOptimum {
                 iterate,
+                // A sample has no multipliers, and this search reads none.
                 multipliers: Vec::new(),
                 stop_reason: StopReason::BudgetExhausted,
             });
@@ -308,6 +314,7 @@ impl Search<'_> {
 
 impl<'a> Descents<'a> {
     fn new(problem: &Problem, context: &'a SearchContext<'a>) -> Result<Descents<'a>, Stop> {
+        // The budgets here limit only the preparation. Each evaluator is later given its own.
         let smoothed: Option<SmoothedNlp> = match Smoothed::new(problem) {
             Some(smoothed) => Some(SmoothedNlp {
                 space: Space::new(&smoothed.problem),

@@ -2,7 +2,11 @@
 //!
 //! The cost of a repair is often a sum like `Σ |pᵢ - aᵢ|`. Where a smaller `|f|` is better and `f`
 //! is affine, `|f|` is replaced by a new parameter `t` with the linear constraints `t >= f` and
-//! `t >= -f`. At an optimum `t = |f|`, so the optima stay the same.
+//! `t >= -f`. Lowering `t` to `|f|` never harms a bound or the objective, so the optima stay the
+//! same.
+//!
+//! Only the terms of a bounded or optimised function are replaced. An absolute value that is nested
+//! more deeply, or occurs in the model, stays.
 
 use parasyn_model::function::Node;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Interval, Rational, Side, Tape};
@@ -38,6 +42,7 @@ impl Smoothed {
             problem: original.clone(),
             absolute_values: Vec::new(),
         };
+        // All occurrences of the same `|f|` share one new parameter.
         let mut parameter_of_argument = FxHashMap::<FunctionId, FunctionId>::default();
 
         let mut replacements = Vec::<FunctionId>::new();
@@ -107,9 +112,9 @@ impl Smoothed {
             let condition =
                 Condition::non_negative(problem.model.functions.linear(Rational::ZERO, terms));
             problem.domain.constraints.push(condition);
-            // A constraint that is not also stated counts as a probability of the model, whose
-            // relative change a descent limits in each step. That would slow the approach to `t =
-            // |f|`.
+            // `stated_constraints` are those that the user has given. A descent takes any other for
+            // a probability of the model, and lets each step shrink it only by a limited factor.
+            // That would slow the approach to `t = |f|`.
             problem.domain.stated_constraints.push(condition);
         }
         self.absolute_values

@@ -23,7 +23,8 @@ use crate::verdict::{
 const SHARE_TOLERANCE: f64 = 1e-6;
 
 impl Claim {
-    /// The claim that states `conclusion`; `None` if that is "unknown".
+    /// The claim that states `conclusion`; `None` if that is "unknown". A partition always has a
+    /// claim, even if none of its boxes is decided.
     pub fn of(compiled: &CompiledQuestion, conclusion: &Conclusion) -> Option<Claim> {
         match conclusion {
             Conclusion::Synthesis(verdict) if verdict.status == Status::Unknown => None,
@@ -56,7 +57,9 @@ impl Claim {
         }
     }
 
-    /// Rejects the claim unless it follows from `conclusion`. "Unknown" is never a valid claim.
+    /// Rejects the claim unless it follows from `conclusion`. "Unknown" is never a valid claim. A
+    /// Pareto front has no single conclusion, so its claim is rejected here; it is confirmed point
+    /// by point with `confirm_values`.
     pub fn confirm(&self, compiled: &CompiledQuestion, conclusion: &Conclusion) -> Result<()> {
         match (self, conclusion) {
             // `guarantee`, the relative gap of the status "optimal", needs no comparison. The
@@ -138,8 +141,9 @@ fn parse_end(text: &str) -> Result<Extended> {
     Ok(Extended::Finite(number(text)?))
 }
 
-/// Rejects unless the partition has boxes, and the claimed shares of the volume agree with the
-/// proven shares up to [`SHARE_TOLERANCE`].
+/// Rejects unless the claimed shares of the volume agree with the proven shares up to
+/// [`SHARE_TOLERANCE`]. A partition without boxes proves nothing, and is rejected whatever the
+/// shares.
 fn confirm_shares(safe: f64, unsafe_: f64, partition: &PartitionVerdict) -> Result<()> {
     let proven: VolumeShares = partition.shares;
 

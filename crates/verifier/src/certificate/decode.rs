@@ -100,8 +100,8 @@ impl<'a> Decoder<'a> {
         Ok(decoder)
     }
 
-    /// The values in the order of the model's parameters. If the model has parameters, `named` must
-    /// name exactly those.
+    /// The values in the order of the model's parameters. `named` must name exactly those, unless
+    /// the model has no parameters: the valuation is then empty whatever `named` holds.
     fn valuation(&self, named: &NamedValues) -> Result<Vec<Rational>> {
         let names: &[String] = &self.compiled.problem.model.parameters;
         let mut valuation = Vec::<Rational>::new();
@@ -157,7 +157,10 @@ impl<'a> Decoder<'a> {
             axes: stored.axes.clone(),
             degree: stored.degree,
             feedback: self.cut(&stored.cut)?,
+            // These are empty unless the query is a long-run average.
             biases: stored.biases.clone(),
+            // In a product of polynomials, the terms beyond the degree are either approximated by
+            // lower ones (*economised*), or dropped and bounded in the remainder.
             truncation: if stored.economised {
                 Truncation::Economised
             } else {
@@ -237,7 +240,8 @@ impl<'a> Decoder<'a> {
                 specification: *requirement,
                 proof: self.box_proof(cut, *rule)?,
             }),
-            // Only old certificates use this rule, which has a bound at each corner of the box.
+            // Only old certificates have this cell. It is `Unsafe` with the rule `Sloped`, which
+            // gives each state a bound at each corner of the box.
             StoredCell::Sloped { requirement, cut } => Cell::Unsafe(Refutation::Single {
                 specification: *requirement,
                 proof: self.box_proof(cut, StoredRule::Sloped)?,
@@ -250,8 +254,9 @@ impl<'a> Decoder<'a> {
         })
     }
 
-    /// The proofs of a safe box: the `i`-th has `cuts[i]` and `rules[i]`. Where `rules` is too
-    /// short, the rule is the default, parameter lifting.
+    /// The proofs of a safe box, one for each specification: the `i`-th has `cuts[i]` and
+    /// `rules[i]`. A missing rule is the default, parameter lifting, so the file leaves `rules`
+    /// empty if all are that. Surplus rules are ignored.
     fn box_proofs(&self, cuts: &[StoredCut], rules: &[StoredRule]) -> Result<Vec<BoxProof>> {
         let mut proofs = Vec::<BoxProof>::with_capacity(cuts.len());
         for (index, cut) in cuts.iter().enumerate() {
