@@ -23,6 +23,7 @@
 //! Internal to parasyn: no stable API. This crate cannot see a solver or a search. Where it needs a
 //! proof, it asks a [`ProofSearch`], and keeps only what the checker accepts.
 
+// `clippy.toml` disallows `f64::min` and `f64::max`, which drop a NaN and so could hide a failure.
 #![deny(clippy::disallowed_methods)]
 
 pub mod certificate;

@@ -123,8 +123,8 @@ impl Encoder<'_> {
         position
     }
 
-    /// The ranges of a box that differ from those of the box around the domain. The other ranges
-    /// need not be stored.
+    /// The ranges of a box that differ from the same parameter's range in the whole region.
+    /// Decoding takes all other ranges from the region.
     fn narrowed_ranges(&self, ranges: &[Interval]) -> Vec<StoredRange> {
         let mut narrowed = Vec::<StoredRange>::new();
         for (parameter, range) in ranges.iter().enumerate() {
@@ -154,7 +154,8 @@ impl Encoder<'_> {
 
     fn value(&mut self, proof: &ValueProof) -> StoredValue {
         match proof {
-            // Both sides are bounds on the same set of states.
+            // The file has one set of states for both sides, so `upper` must have the same states
+            // as `lower`.
             ValueProof::Bounds { lower, upper } => StoredValue::Bounds {
                 cut: self.list_feedback_set(lower),
                 lower: lower.values.clone(),
@@ -236,7 +237,9 @@ impl Encoder<'_> {
         }
     }
 
-    /// The data of a proof about a box, and the rule by which the checker tests that data.
+    /// The data of a proof about a box, and the rule by which the checker tests that data. The
+    /// rules differ in the form of the bound over the box: constant (`Lifting`), multilinear
+    /// (`Sloped`) or polynomial.
     fn box_proof(&mut self, proof: &BoxProof) -> (StoredCut, StoredRule) {
         match proof {
             BoxProof::Lifting(feedback) => (self.cut(feedback), StoredRule::Lifting),

@@ -53,8 +53,9 @@ impl CertificateFile {
         })
     }
 
-    /// The certificate for the answer that [`MemberResults::join`] gave, with the `proofs` of the
-    /// members; `None` if nothing is proven.
+    /// The certificate for a family, with the `proofs` of its members; `None` if nothing is proven.
+    /// `compiled` and `conclusion` come from [`MemberResults::join`]: they are the member that the
+    /// answer shows, and the conclusion for the whole family.
     pub fn of_member_results(
         member_results: &MemberResults<'_>,
         proofs: &BTreeMap<HoleValues, StoredPart>,
@@ -167,7 +168,8 @@ impl CertificateFile {
     }
 
     /// Whether this claims a partition of the region into boxes, for the same model and question as
-    /// `other`, so that the boxes of the two can be merged. The claim of `other` is not looked at.
+    /// `other`, so that the boxes of the two can be merged. The claim of `other` is not looked at,
+    /// so call this on every certificate that is to be merged.
     pub fn can_be_merged_with(&self, other: &CertificateFile) -> bool {
         matches!(self.claim, Claim::Partition { .. })
             && self.conventions() == other.conventions()
@@ -177,6 +179,8 @@ impl CertificateFile {
 
     /// The stored evidence for `compiled`, which is the whole question or one member of a family.
     /// The evidence is not yet checked. It is empty if the file has none for that member.
+    ///
+    /// This is not for a front, where one member may have several parts: it finds only the first.
     pub fn evidence(&self, compiled: &CompiledQuestion) -> Result<Evidence> {
         if self.parts.is_empty() {
             return self.proof.decode(compiled);

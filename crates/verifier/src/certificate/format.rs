@@ -75,11 +75,13 @@ pub struct StoredQuestion {
     pub select: Vec<String>,
     /// The inequalities of the region.
     pub region: Vec<StoredText>,
-    /// The margin `B` of the default range `[B, 1-B]` of a parameter, if the user chose one.
+    /// The margin `B`, if the user chose one. A probability that `region` does not bound has the
+    /// default range `[B, 1-B]`.
     pub region_bound: Option<String>,
     /// The objective of a synthesis.
     pub objective: Option<StoredObjective>,
     /// The objectives of a front, apart from those that a `multi(...)` among the properties gives.
+    /// The list is empty if all come from there. `None` if the question asks for no front.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub front: Option<Vec<StoredObjective>>,
     /// Whether a single scheduler is sought that satisfies all specifications.
@@ -92,7 +94,8 @@ pub struct StoredQuestion {
     pub start: Vec<StoredText>,
 }
 
-/// A text of a stored question. Equality compares `text` and ignores `name`.
+/// A text of a stored question. Equality compares `text` and ignores `name`, since renaming a file
+/// does not change the question.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

@@ -62,7 +62,9 @@ pub(super) enum StoredRule {
     /// Parameter lifting: each state has one bound for the whole box.
     #[default]
     Lifting,
-    /// Each state has a bound at each corner of the box. Only old certificates use this.
+    /// Each state has a bound at each corner of the box, which is interpolated multilinearly. The
+    /// cut has the values of all its states at the first corner, then at the second, and so on.
+    /// Only old certificates use this.
     Sloped,
     /// The proof at this position of [`StoredProof::polynomials`]. The box's own cut is then empty.
     Polynomial(usize),
@@ -85,7 +87,7 @@ pub(super) enum StoredRewrite {
     Mix {
         /// The state that has the choice.
         state: u32,
-        /// The choice.
+        /// The position of the choice among those of the state.
         choice: u32,
         /// The successors that the new state stands for.
         members: Vec<u32>,
@@ -103,9 +105,12 @@ pub(super) struct StoredTaylorProof {
     pub axes: Vec<usize>,
     /// The total degree of the polynomials.
     pub degree: usize,
-    /// For each state of the cut, its coefficients and then its remainder. A transient or long-run
-    /// proof has one value for each state instead, which bounds the unbounded rest of a run or the
-    /// way into the BSCCs or MECs.
+    /// For each state of the cut in turn: the coefficients of its polynomial, and then its
+    /// remainder, a constant that is added to the polynomial.
+    ///
+    /// Two kinds of query have one constant for each state instead. For a transient query such as
+    /// `P(A U>=t T)`, the constants bound `P(A U T)`, the value from time `t` on. For a long-run
+    /// average, they bound the expected average of the BSCC or MEC in which a run ends up.
     pub cut: StoredCut,
     /// Only for a long-run value. For each BSCC or MEC in turn: the coefficients of its gain (its
     /// long-run average), and then for each of its states the coefficients and the remainder of the
@@ -198,7 +203,7 @@ pub(super) enum StoredCell {
     Safe {
         /// A position in [`StoredProof::schedulers`], if one scheduler was sought.
         scheduler: Option<usize>,
-        /// One for each specification.
+        /// For each specification, the bounds that prove it, such as upper bounds for `P<=b`.
         cuts: Vec<StoredCut>,
         /// One for each cut; empty if all are the default.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -208,7 +213,7 @@ pub(super) enum StoredCell {
     Unsafe {
         /// The position of that specification.
         requirement: usize,
-        /// The bounds that prove the failure.
+        /// The bounds that prove the failure, such as lower bounds for `P<=b`.
         cut: StoredCut,
         /// The rule by which `cut` is read.
         #[serde(default, skip_serializing_if = "StoredRule::is_default")]
@@ -223,7 +228,9 @@ pub(super) enum StoredCell {
     },
     /// No scheduler meets all specifications, as a weighted sum of their values shows.
     Joint {
-        /// A weight, not negative, for each specification in the sum.
+        /// A weight, not negative, for each specification in the sum. The file does not list those
+        /// specifications, since they follow from the question: they are the ones that can be
+        /// written as an upper bound on an expected cost, in their order, up to a fixed number.
         weights: Vec<String>,
         /// Lower bounds, for parameter lifting, on the least value of the sum over all schedulers.
         cut: StoredCut,

@@ -99,8 +99,11 @@ impl Verifier<'_> {
         let file: &ModelFile = members.file;
         let assignments: Vec<HoleValues> = certificate.assignments(members.family)?;
 
-        // A member needs no proof if its region is empty or its model ill defined. `conclude` finds
-        // that out by compiling the member, and does not take the certificate's word for it.
+        // `conclude` compiles each member that has a part, and calls the closure on it. It lists
+        // the family itself, so a claim about every valuation fails if a member has no part.
+        //
+        // A part needs no proof if the member's region is empty or its model ill defined.
+        // `conclude` finds that out by compiling, and does not take the certificate's word for it.
         let (compiled, conclusion) =
             members.conclude(&assignments, kind, gap, run, |member, run| {
                 let evidence: Evidence = stored_evidence(file, certificate, member)?;
@@ -148,7 +151,8 @@ impl Verifier<'_> {
     }
 
     /// Checks the proof in `part`, which is for one valuation of `member`, and gives the proven
-    /// values there.
+    /// values there. The recorded size of the model is not compared: for a front, only the digest
+    /// identifies the model.
     fn check_front_point(
         &self,
         part: &StoredPart,
@@ -221,7 +225,8 @@ fn stored_evidence(
     certificate.evidence(member)
 }
 
-/// Has the checker test evidence from a file, which is accepted as a whole or rejected.
+/// Runs the checker on `evidence` from a file, and returns what it has proven. If any proof in the
+/// evidence fails, the whole is rejected.
 pub fn checked(
     compiled: &CompiledQuestion,
     evidence: &Evidence,

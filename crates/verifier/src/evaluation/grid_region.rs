@@ -4,6 +4,9 @@
 //! which needs a finite range for every parameter. An end of a range is *stated* if the user gave
 //! it. Any other end comes from a *default range*, such as `[B, 1-B]` with a small `B` for a
 //! probability.
+//!
+//! A model has conditions of its own: the signs that its probabilities, rates and rewards must have
+//! for it to be well defined, such as `1-p >= 0`.
 
 use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
 use parasyn_problem::region::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
@@ -26,7 +29,8 @@ const NO_START_VALUES: &[Option<Rational>] = &[];
 ///
 /// `is_sampled` says for each parameter whether the grid spreads values over its range. A parameter
 /// is not sampled if the properties do not need it, or if the user listed its values. `given` has
-/// the range of those listed values, if any.
+/// the range of those listed values, if any. `model` is the model of `loaded`, extended by the
+/// rewards that the properties use.
 pub fn region_alone(
     loaded: &Loaded,
     model: &Model,
@@ -86,8 +90,9 @@ fn usual_ranges(
     is_sampled: &[bool],
     defaults: &Defaults,
 ) -> Vec<Option<Interval>> {
-    // A parameter occurs in a transition if it occurs in a condition of the model as it was built.
-    // `model` will not do for this, since it has gained the conditions of the rewards.
+    // Each parametric probability or rate has a sign condition, so these conditions tell which
+    // parameters occur in transitions. They are taken from `loaded`, since those of `model` also
+    // cover the rewards.
     let built_conditions = loaded.space.model.conditions.iter();
     let in_transitions: Vec<bool> =
         model.parameters_in(built_conditions.map(|condition| &condition.function));

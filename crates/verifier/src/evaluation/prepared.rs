@@ -179,11 +179,12 @@ fn evaluate_property(property: &Property, setup: Setup<'_>) -> Result<PropertyVa
     let term: &Term = property.term.as_ref().map_err(Error::clone)?;
     let value: PropertyValue = Evaluation::new(setup).answer(term)?;
 
-    // A property that is a single operator has already been retried where that can help. A compound
-    // one needs a retry as a whole: `P=? [F a] - P=? [F b]` can be imprecise although both
-    // operators are precise enough.
-    let has_retried: bool = matches!(term.kind(), TermKind::Operator(_) | TermKind::Multi(_));
-    if value.doubt.is_none() || setup.accuracy.exact || has_retried {
+    // The evaluation of each operator already retries it in exact arithmetic where that is worth
+    // the time. Only a compound property needs a retry as a whole: `P=? [F a] - P=? [F b]` can be
+    // imprecise although both operators are precise enough.
+    let is_single_operator: bool =
+        matches!(term.kind(), TermKind::Operator(_) | TermKind::Multi(_));
+    if value.doubt.is_none() || setup.accuracy.exact || is_single_operator {
         return Ok(value);
     }
 

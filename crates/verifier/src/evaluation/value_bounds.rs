@@ -51,7 +51,8 @@ impl ValueBounds {
         }
     }
 
-    /// A number of which nothing is known.
+    /// A number of which nothing is known: `[-∞, ∞]`. Bounds cannot say "perhaps NaN", so this also
+    /// stands for a result that may be NaN.
     pub fn anything() -> ValueBounds {
         ValueBounds {
             lower: Value::Special(f64::NEG_INFINITY),
@@ -163,9 +164,10 @@ impl ValueBounds {
             Op::Power if first.is_positive() && operands[1].is_known_int() => {
                 at_corners(op, first, &operands[1])
             }
-            // Nothing is known of `Mod` and `Cases`. The evaluator encloses `Cases` by itself,
-            // without this function.
-            Op::Power | Op::Mod | Op::Log | Op::Cases => enclose_irrational(op, operands),
+            Op::Power | Op::Log => enclose_irrational(op, operands),
+            // These are not monotone, so the corners would give no bounds. The evaluator of
+            // formulas encloses `Cases` by itself, without this function.
+            Op::Mod | Op::Cases => ValueBounds::anything(),
             // All other operations are monotone in each operand while the others are fixed: sums,
             // products, extrema, roundings, order comparisons and, with false < true, the logical
             // ones. Those with more than two operands are associative, and so can be folded.

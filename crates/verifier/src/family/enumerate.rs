@@ -12,7 +12,8 @@ use super::linear::{Inequality, Range, narrow_by_all};
 use crate::input::assignment::HoleValues;
 
 /// The search gives up after visiting this many nodes. Conditions that are not linear can make
-/// nearly every leaf fail.
+/// nearly every leaf fail. Verifying a certificate lists the hole assignments again, so a lower
+/// limit could reject a stored certificate.
 const MAX_NODES: usize = 1_000_000;
 
 /// What to search for.

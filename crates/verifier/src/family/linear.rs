@@ -69,7 +69,9 @@ impl LinearForm {
             Op::Negate => Some(first.negated()),
             Op::Multiply => rest.try_fold(first, LinearForm::times),
             Op::Cases => {
-                // The condition `b` is 0 or 1, so `b ? t : f` equals `b·(t - f) + f`.
+                // A condition `b` has a linear form only if it is a bool parameter or constant. It
+                // is then 0 or 1, so `b ? t : f` equals `b·(t - f) + f`. A longer chain of cases
+                // counts as not linear.
                 let [if_true, if_false] =
                     <[LinearForm; 2]>::try_from(rest.collect::<Vec<_>>()).ok()?;
                 let difference: LinearForm = if_true.plus(if_false.clone().negated());

@@ -34,10 +34,10 @@ use crate::run::Run;
 use enumerate::{Enumeration, Found};
 pub use holes::{at_given_assignment, open_discrete_constants};
 use linear::{Inequality, Range};
-use ranges::tightest_ranges;
+use ranges::enclosing_ranges;
 
-/// A family with up to this many members is listed in full by [`Family::all`]. Stored
-/// certificates depend on this limit, so it may only grow.
+/// A family with up to this many members is listed in full by [`Family::all`]. Verifying a claim
+/// about every valuation needs that list, so a lower limit would reject stored certificates.
 pub const MAX_COVERED: usize = 10_000;
 
 /// The discrete parameters of a question, with the region's conditions on them.
@@ -150,7 +150,7 @@ impl Family {
 
     /// Derives the ranges from the inequalities, and drops the inequalities that the ranges imply.
     fn settle_ranges(&mut self) -> Result<()> {
-        let Some(ranges) = tightest_ranges(&self.parameters, &self.inequalities)? else {
+        let Some(ranges) = enclosing_ranges(&self.parameters, &self.inequalities)? else {
             return Err(Family::empty_region_error());
         };
         self.ranges = ranges;

@@ -14,16 +14,21 @@ use super::linear::{EVERY_INT, Inequality, Range, narrow_by_all};
 use crate::error::{Error, Result};
 
 /// Each inequality may narrow the ranges for the others, so they are all applied at least this
-/// often.
+/// often. Inequalities that bound each other in a cycle gain something in every pass, so this
+/// trades time for narrower ranges.
 const MIN_NARROWING_PASSES: usize = 8;
-/// An end of at most this magnitude is accepted even if [`bounded_ends`] does not mark it. An end
-/// that only the limits of an int have narrowed usually stays near those limits.
-const FAR: u32 = 1 << 30;
+/// An end of at most this magnitude is accepted even if [`bounded_ends`] does not mark it.
+///
+/// Marking misses bounds that arise in a cycle. With `2*x <= y` and `y <= x + 10`, neither upper
+/// end is marked, but each pass of narrowing about halves both. An end that is really unbounded
+/// usually stays near the limit of an int. The threshold is a heuristic, and either way the range
+/// contains every solution in ints.
+const MAX_UNMARKED_END: u32 = 1 << 30;
 
 /// A range for each parameter that contains all its values in solutions of the `inequalities`, or
 /// `None` if they are seen to have no solution. Fails if a parameter is unbounded, or too large for
-/// an int.
-pub fn tightest_ranges(
+/// an int. The ranges need not be the narrowest possible.
+pub fn enclosing_ranges(
     parameters: &[(Name, Type)],
     inequalities: &[Inequality],
 ) -> Result<Option<Vec<Range>>> {
@@ -56,7 +61,9 @@ pub fn tightest_ranges(
 
     for (position, (name, _)) in parameters.iter().enumerate() {
         let range: Range = ranges[position];
-        if (0..2).any(|end| !is_bounded[position][end] && range[end].unsigned_abs() > FAR) {
+        if (0..2)
+            .any(|end| !is_bounded[position][end] && range[end].unsigned_abs() > MAX_UNMARKED_END)
+        {
             return Err(range_unbounded(name));
         }
         // An end at the limit of an int may have cut off values that the region admits. A claim

@@ -35,7 +35,8 @@ pub struct Input {
     pub region_bound: Option<String>,
     /// The objective of a synthesis.
     pub objective: Option<ObjectiveText>,
-    /// The objectives of a Pareto front, apart from those within a `multi(...)`.
+    /// The objectives of a Pareto front, apart from those within a `multi(...)`. The list is empty
+    /// if all come from there. `None` if the question asks for no front.
     pub front: Option<Vec<ObjectiveText>>,
     /// The values of the discrete parameters. A model with such parameters is a *family*, and each
     /// assignment gives one *member*. Empty unless the question is about one member.

@@ -80,7 +80,7 @@ impl MemberBound {
     }
 
     /// The bound from the objective alone, if that is an expression over the parameters. The model
-    /// need not be solved then.
+    /// need not be solved then. `valuation` is the member's only one.
     pub fn of_expression(
         problem: &Problem,
         valuation: Vec<Rational>,
@@ -117,9 +117,10 @@ impl MemberResults<'_> {
         let good_side: Side = verdict.good_side?;
         let value: &Extended = verdict.worst_objective()?;
 
+        // The bound starts at the value that the solution is proven to reach, and moves to each
+        // member's bound that is better.
         let mut bound: &Extended = value;
-        // `assignments` is `None` if the family is too large to be listed. `extreme` takes the
-        // better of its two arguments.
+        // `assignments` is `None` if the family is too large to be listed.
         for hole_values in self.assignments.as_ref()? {
             if self.left_out.contains_key(hole_values) {
                 continue;

@@ -48,7 +48,8 @@ impl MemberResults<'_> {
     /// draws the conclusion for the family as [`MemberResults::join`] does. Fails if any work is
     /// stopped.
     ///
-    /// Without discrete parameters there is just one member, and `assignments` is ignored.
+    /// A member of the family that is not in `assignments` is missing. Without discrete parameters
+    /// there is just one member, and `assignments` is ignored.
     pub(crate) fn conclude(
         mut self,
         assignments: &[HoleValues],
@@ -78,7 +79,8 @@ impl MemberResults<'_> {
 
     /// The conclusion for the whole family, and the compiled member to show with it: the one that
     /// has the solution or the satisfying valuation, or else the first. A solution counts as
-    /// optimal if it is within the relative `gap` of the bound on the objective.
+    /// optimal if it is within the relative `gap` of the bound on the objective. Fails if no member
+    /// has a conclusion.
     pub fn join(&self, gap: Option<Rational>, run: &Run) -> Result<(CompiledQuestion, Conclusion)> {
         // A result has no conclusion if the checker has proven the member's region empty.
         let members: Vec<&MemberResult> = self
@@ -148,7 +150,9 @@ impl MemberResults<'_> {
             }
         }
 
-        // Without an objective all solutions are equally good, so either side will do.
+        // `good_side` and `best_possible` (such as 1 for a maximised probability) depend only on
+        // the kind of objective, so the first member's hold for all. Without an objective all
+        // solutions are equally good, so either side will do.
         let first: &SynthesisVerdict = verdicts[0].verdict;
         let good_side: Side = first.good_side.unwrap_or(Side::Lower);
         let best = best_solution(&verdicts, good_side);
@@ -309,7 +313,8 @@ impl MemberResults<'_> {
 
 /// The first of the members whose solution has the best proven objective. A solution's objective is
 /// known as an interval, and `worst_objective` is its worse end. `good_side` is `Lower` when
-/// minimising.
+/// minimising. Without an objective, `worst_objective` is `None` for all, so the first solution is
+/// taken.
 fn best_solution<'a, 'm>(
     verdicts: &'a [MemberVerdict<'m, SynthesisVerdict>],
     good_side: Side,

@@ -41,6 +41,8 @@ impl Evaluation<'_> {
         match filter.kind {
             FilterKind::Print | FilterKind::PrintAll => self.enclose(&filter.operand, place),
             FilterKind::ArgMin | FilterKind::ArgMax => {
+                // Only exact values can be proven equal. With wider bounds, the result is undecided
+                // in the states that attain the aggregate, until a caller retries exactly.
                 let own: ValueBounds = self.enclose(&filter.operand, place)?;
                 let is_selected: ValueBounds = self.enclose(&filter.states, place)?;
                 let is_extreme: ValueBounds = apply(Op::Equal, &[own, aggregate], term)?;
@@ -177,13 +179,17 @@ impl Evaluation<'_> {
     }
 }
 
-/// Encloses a result that grows with the number of true `values`. The lower end counts those that
-/// are certainly true, and the upper end those that may be.
-fn from_true_count(values: &[ValueBounds], result: impl Fn(usize) -> Value) -> ValueBounds {
+/// Encloses `value_for_count(n)`, where `n` is the number of true `values`. The function must not
+/// decrease with `n`. The lower end counts the values that are certainly true, and the upper end
+/// those that may be.
+fn from_true_count(
+    values: &[ValueBounds],
+    value_for_count: impl Fn(usize) -> Value,
+) -> ValueBounds {
     let certain: usize = values.iter().filter(|value| value.lower.is_true()).count();
     let possible: usize = values.iter().filter(|value| value.upper.is_true()).count();
     ValueBounds {
-        lower: result(certain),
-        upper: result(possible),
+        lower: value_for_count(certain),
+        upper: value_for_count(possible),
     }
 }

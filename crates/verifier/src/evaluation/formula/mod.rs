@@ -5,7 +5,8 @@
 //!
 //! The formula is evaluated recursively, for one state at a time, with [`ValueBounds`] in place of
 //! each value. An operator or a filter is computed for all states at once when it is first met, and
-//! then looked up. `operators.rs` and `filters.rs` do that.
+//! then looked up. `operators.rs` and `filters.rs` do that. A `multi(...)` is the exception: it is
+//! solved anew for each state.
 
 mod filters;
 mod operators;
@@ -40,7 +41,8 @@ pub struct Evaluation<'a> {
     listed: Vec<Listed>,
     /// The states that are reachable at this valuation, once a filter has needed them.
     reachable: Option<StateSet>,
-    /// [`SHARE_OF_AN_OPERATOR`] or [`SHARE_IF_ALONE`].
+    /// The fraction of the requested precision that each operator gets: [`SHARE_OF_AN_OPERATOR`] or
+    /// [`SHARE_IF_ALONE`].
     share: f64,
 }
 
@@ -155,6 +157,7 @@ impl<'a> Evaluation<'a> {
         }
 
         // In some state the bounds do not decide a comparison, so try again in exact arithmetic.
+        // There is no result to fall back on, so this retry may use all the remaining time.
         if !self.setup.accuracy.exact {
             match Evaluation::new(self.setup.exact(self.setup.budget)).satisfying(term) {
                 // Exact evaluation refuses the formula, as it does for a time bound. The error to
@@ -182,7 +185,8 @@ impl<'a> Evaluation<'a> {
 
         let mut all_bounds = Vec::<ValueBounds>::new();
         for state in states.members() {
-            // Counted from 1, since step 0 would check the budget in every call, however short.
+            // The budget reads the clock if the step is a multiple of some interval. Steps are
+            // counted from 1, since step 0 would read it in every call, however short.
             self.setup.budget.check_now_and_then(all_bounds.len() + 1)?;
             all_bounds.push(self.enclose(
                 term,

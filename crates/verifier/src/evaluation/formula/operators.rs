@@ -48,7 +48,9 @@ impl Tolerance<'_> {
         !self.is_shown || value.relative_width() <= self.width
     }
 
-    /// Whether the result in `state` is so poor that exact arithmetic should be tried.
+    /// Whether the result in `state` is so poor that exact arithmetic should be tried. For an
+    /// operator with a bound, only an undecided bound counts: a wide value is not retried, even if
+    /// it is shown.
     fn needs_retry(&self, values: &StateValues, state: StateId) -> bool {
         match self.bound {
             Some((relation, threshold)) => values.decide(state, relation, threshold).is_none(),
@@ -114,7 +116,8 @@ impl Evaluation<'_> {
                 .bound
                 .as_ref()
                 .map(|bound| (relation(bound.comparison), &bound.threshold)),
-            // The value behind a bound is shown only for the initial states.
+            // The answer to a whole property `P<=0.5 [...]` also prints the probability. Such a
+            // property is evaluated for the initial states. Elsewhere, only the truth counts.
             is_shown: operator.bound.is_none() || wanted == setup.space.initial(),
             // An operator gets only a fraction of the precision, which leaves room for arithmetic
             // over several operators.
@@ -205,8 +208,9 @@ impl Evaluation<'_> {
                 .opposite(),
         };
 
-        // A lone bound must hold under all schedulers. But `multi` asks whether some scheduler
-        // exists, so the query optimises away from the bad side.
+        // Outside `multi`, `P<=b` must hold under all schedulers, and so is about the maximum. But
+        // `multi` asks whether some scheduler meets the bound, which is about the minimum. So the
+        // query optimises away from the bad side.
         let favourable: Direction = bad_side.opposite().direction();
         let query: Query = translate(&operator.body, self)?
             .query(self.setup.model, favourable)

@@ -6,7 +6,8 @@
 //! which a run may move wherever it could stay for ever at no cost.
 //!
 //! - A probability or a reward that should be small is a cost as it is.
-//! - A probability that should be large is 1 minus a cost.
+//! - A probability that should be large is 1 minus a cost: the probability that its path formula
+//!   is violated.
 //! - A reward `c` that should be large is `V(start)` minus a cost, where `V` bounds from above what
 //!   can still be earned in each state. The cost of a choice is its *regret* `V - c - P·V`. If runs
 //!   reach the sink almost surely, the expected sum of the regrets telescopes to `V(start)` minus
@@ -50,8 +51,8 @@ impl Costs {
     /// The costs of `objectives`, of which there is at least one. Their parameters must have been
     /// replaced by values. `search` finds the bounds `V`, to the precision in `request`.
     ///
-    /// `None` if graph analysis
-    /// shows that every scheduler has an infinite cost, or a positive one that must be 0.
+    /// `None` if graph analysis shows that every scheduler has an infinite cost, or violates a
+    /// bound that allows no cost at all, such as `P<=0`, `P>=1` or `R<=0`.
     pub fn new(
         objectives: &[Objective],
         table: &FunctionTable,
@@ -121,7 +122,7 @@ impl Costs {
     }
 
     /// The most that the cost of `objective`, the one at `index`, may be; `None` if it has no
-    /// bound.
+    /// bound. For a reward that should be large, this is valid only once it has become a regret.
     pub fn most_allowed(&self, index: usize, objective: &Objective) -> Option<Rational> {
         let (_, threshold) = objective.bound.as_ref()?;
         Some(self.convert(index, threshold))
@@ -165,14 +166,16 @@ impl Costs {
             return Ok(None);
         };
 
-        // The last step drops the states that cannot reach the sink almost surely. That would lose
-        // a scheduler that earns a large reward for ever, so such a reward is refused first.
+        // `safe` serves only to test for infinite rewards. The result below would hide one, since
+        // it lacks the states in which a scheduler earns for ever and cannot reach the sink.
         for &index in large_rewards {
             if is_infinite(&greatest_reward(&safe, index), &positive) {
                 return Err(Error::unsupported(UNBOUNDED_REWARD));
             }
         }
 
+        // No state that reaches the sink almost surely by allowed choices is at risk, so this can
+        // start from the whole product again.
         let sink = StateSet::from_fn(graph.state_count(), |state| state == Product::SINK);
         let can_finish: StateSet = positive_graph.almost_surely(&sink, &everywhere, is_allowed);
         Ok(restricted(&self.product, &can_finish, is_allowed))
@@ -239,7 +242,10 @@ fn greatest_reward(product: &Product, index: usize) -> Query {
 }
 
 /// `product` with only the allowed choices that stay within `kept_states`, each of which must have
-/// such a choice. The result does not list its end components. `None` if the start is not kept.
+/// such a choice. `None` if the start is not kept.
+///
+/// The choices that move to the sink stay in the graph, but the list `end_components` of the states
+/// that have them is left empty: it is not needed for `multi(...)`.
 fn restricted(
     product: &Product,
     kept_states: &StateSet,

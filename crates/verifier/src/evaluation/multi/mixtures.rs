@@ -115,9 +115,10 @@ impl<'a> Mixtures<'a> {
                 }
             }
 
-            // `best_sum` estimates the least `w · costs` of all policies, the new one included. If
-            // it is below `w · b`, the proof from outside is not expected to succeed, and is not
-            // tried.
+            // By duality, no earlier policy has a lower `w · costs` than the mixture, up to the
+            // rounding of `w`. So `best_sum` estimates the least `w · costs` with the new policy
+            // included. `L(w)` cannot exceed that, so the proof from outside, which solves the MDP
+            // once more, is tried only if `best_sum >= w · b`.
             let improvement: Option<Rational> = self.add_best_policy(&round.weights)?;
             let best_sum: Rational =
                 dot(&round.weights, &round.costs) - improvement.clone().unwrap_or_default();
@@ -136,7 +137,8 @@ impl<'a> Mixtures<'a> {
     /// [`Mixtures::are_achievable`] must have proven the limits achievable.
     ///
     /// Strict limits count as closed here. The achievable set is convex, so that changes no
-    /// infimum. `precision` is relative, and only decides when to stop.
+    /// infimum. `precision` is relative, and only decides when to stop: the bounds are valid, but
+    /// may be further apart. If a later round finds no such mixture, the lower bound is just 0.
     pub fn least_cost(
         &mut self,
         optimised: usize,
@@ -250,8 +252,8 @@ impl<'a> Mixtures<'a> {
         Ok(least > allowed || (is_strict && least == allowed))
     }
 
-    /// Has the search solve the linear program at the top of this file. `None` if the search fails,
-    /// or if what it returns is no mixture.
+    /// Asks the search to solve the linear program at the top of this file. `None` if the search
+    /// fails, or if what it returns is no mixture.
     ///
     /// If there are many policies, it also drops the oldest one that the mixture does not use.
     fn mix(
@@ -307,7 +309,8 @@ impl<'a> Mixtures<'a> {
     }
 
     /// Adds the best policy for `weights`. Returns by how much its weighted sum is below that of
-    /// all earlier policies; `None` if it is not, or if no policy was found.
+    /// all earlier policies; `None` if it is not, or if no policy was found. A policy that is no
+    /// better is added all the same.
     fn add_best_policy(&mut self, weights: &[Rational]) -> Result<Option<Rational>> {
         let Some(column) = self.policies.costs_of_best(weights)? else {
             return Ok(None);

@@ -5,16 +5,17 @@
 //! objective has no bound, it is *optimised*: the question is its best value among the schedulers
 //! that meet the other bounds.
 //!
-//! `costs.rs` turns each objective into a *cost* to keep small. `mixtures.rs` answers both
-//! questions for such costs, by random mixtures of *policies*: schedulers without memory or
-//! randomisation.
+//! `costs.rs` turns each objective into a *cost* to keep small, on a product of the model that
+//! remembers which objectives are still undecided. `mixtures.rs` answers both questions for such
+//! costs, by random mixtures of *policies*: schedulers of the product without memory or
+//! randomisation. These suffice, since the product's states hold all the memory that is needed.
 
 mod costs;
 mod mixtures;
 mod objective;
 mod policies;
 
-use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side, StateId};
+use parasyn_model::{Budget, Extended, FunctionTable, Rational, StateId};
 use parasyn_problem::reduction::product::MAX_QUERIES;
 use parasyn_syntax::Value;
 
@@ -48,10 +49,13 @@ enum Answer {
 
 /// The value of a `multi(...)` in `state`: a truth value, or a number if an objective is optimised.
 /// At most one may be. If no scheduler meets the bounds, that number is NaN, as in PRISM.
+///
+/// A result in doubles that is too wide, or is an undecided truth value, is retried in exact
+/// arithmetic under a time limit.
 pub fn enclose(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<ValueBounds> {
     let first: ValueBounds = attempt(objectives, state, setup)?;
     // The bounds may use only half of the precision. The other half is left for rounding them to
-    // decimals.
+    // decimals. A truth value is within any precision if it is decided, and else within none.
     if setup.accuracy.exact || first.is_within(setup.accuracy.precision / 2.0) {
         return Ok(first);
     }
@@ -71,7 +75,8 @@ fn attempt(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result
         Answer::Unachievable if is_numeric => ValueBounds::exactly(Value::Special(f64::NAN)),
         Answer::Unachievable => ValueBounds::of_truth(Some(false)),
         Answer::Undecided if !is_numeric => ValueBounds::of_truth(None),
-        // Infinite bounds make `enclose` retry in exact arithmetic.
+        // Infinite bounds make `enclose` retry in exact arithmetic. It drops any error of that
+        // retry, so the error below is seen only if the user asked for exact values.
         Answer::Undecided if !setup.accuracy.exact => ValueBounds::anything(),
         Answer::Undecided => {
             return Err(Error::undecided(
@@ -89,9 +94,11 @@ fn answer(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<
         )));
     }
     let mut objectives: Vec<Objective> = objectives.to_vec();
-    // A bound `>= 0` holds under every scheduler, and is dropped. `instantiate` rewrites the other
-    // objectives to start in `state`, with the values at the valuation in place of functions.
+    // A bound `>= 0` holds under every scheduler. If it were kept, `R>=0` would be refused wherever
+    // the reward can be infinite.
     objectives.retain(|objective| !objective.is_trivial());
+    // This rewrites the objectives to start in `state`, with the values at the valuation in place
+    // of functions.
     let table: FunctionTable = instantiate(&mut objectives, state, setup)?;
 
     let answer: Answer = answer_with_finite_costs(&objectives, &table, setup)?;
@@ -102,7 +109,8 @@ fn answer(objectives: &[Objective], state: StateId, setup: Setup<'_>) -> Result<
         return Ok(answer);
     }
 
-    // The bounds may still be met by schedulers under which the minimised reward is infinite.
+    // The bounds may still be met by schedulers under which the minimised reward is infinite. No
+    // other cost needs this care: each is finite by nature, or has a bound that infinity violates.
     objectives.retain(|objective| !objective.is_optimised());
     match answer_with_finite_costs(&objectives, &table, setup)? {
         Answer::Achievable => Ok(Answer::Optimum([Extended::Infinite, Extended::Infinite])),
@@ -130,7 +138,8 @@ fn answer_with_finite_costs(
         budget: setup.budget,
         run: setup.run,
     };
-    // `None` means that every scheduler has an infinite cost, or a positive one that must be 0.
+    // `None` means that every scheduler has an infinite cost, or violates a bound that allows no
+    // cost at all, such as `P<=0` or `P>=1`.
     let Some(costs) = Costs::new(objectives, table, request, setup.search)? else {
         return Ok(Answer::Unachievable);
     };
@@ -156,11 +165,10 @@ fn answer_with_finite_costs(
     };
 
     // Convert the bounds on the cost back to bounds on the objective, which is never negative. An
-    // objective that should be large (its bad side is the lower) falls as its cost rises, so its
-    // ends change places.
+    // objective that should be large falls as its cost rises, so its ends change places.
     let mut ends: [Extended; 2] = least_cost
         .map(|cost| Extended::Finite(costs.convert(optimised, &cost).max(Rational::ZERO)));
-    if objectives[optimised].bad_side == Side::Lower {
+    if objectives[optimised].wants_large_value() {
         ends.reverse();
     }
     Ok(Answer::Optimum(ends))

@@ -38,14 +38,19 @@ impl Objective {
         matches!(self.bound, Some((Relation::Less | Relation::Greater, _)))
     }
 
+    /// Whether its value should be large, as for `>=`, `>` and `max=?`.
+    pub fn wants_large_value(&self) -> bool {
+        self.bad_side == Side::Lower
+    }
+
     /// Whether it is a reward that should be large.
     pub fn wants_large_reward(&self) -> bool {
-        self.bad_side == Side::Lower && !self.query.is_probability()
+        self.wants_large_value() && !self.query.is_probability()
     }
 
     /// Whether it is a reward that should be small.
     pub fn wants_small_reward(&self) -> bool {
-        self.bad_side == Side::Upper && !self.query.is_probability()
+        !self.wants_large_value() && !self.query.is_probability()
     }
 }
 

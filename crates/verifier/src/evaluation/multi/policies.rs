@@ -3,9 +3,12 @@
 //! scheduler.
 //!
 //! Each objective of a `multi(...)` has become a *cost*: a non-negative reward that should be
-//! small, and is summed until the run reaches an absorbing state, the *sink*. The model's
-//! parameters have been replaced by numbers, so the only parameters here are the weights of the
-//! sum.
+//! small, and is summed until the run reaches an absorbing state, the *sink*. A scheduler that
+//! may miss the sink counts as having infinite costs. That loses nothing, since the MDP has a
+//! choice that moves to the sink wherever a run could stay for ever at no cost.
+//!
+//! The model's parameters have been replaced by numbers, so the only parameters here are the
+//! weights of the sum.
 //!
 //! A *policy* is a scheduler without memory or randomisation. An untrusted search proposes it, and
 //! all values come from the checker.
@@ -85,7 +88,8 @@ impl<'a> Policies<'a> {
         // gives `None`.
         let mut bounds = Vec::<Rational>::new();
         for cost_of_choice in &self.costs.product.costs {
-            // `chain.weights` lists the choices taken: here one for each state, in their order.
+            // `chain.weights` has nothing to do with the weights of the sum. It lists the choices
+            // taken, with their probabilities: here one choice for each state, in their order.
             let rewards = chain
                 .weights
                 .iter()
