@@ -9,7 +9,8 @@
 //! - a state that moves to one node for certain, without reward, takes that node;
 //! - states on no cycle whose equations are equal take one node;
 //! - an end component without reward is collapsed into one node, which keeps the rows that leave.
-//!   Then every policy is proper, and the equations have one solution (de Alfaro, 1997).
+//!   Then no policy can stay among the maybe states without reward, and the equations have one
+//!   solution (de Alfaro, 1997). A policy that stays and earns rewards may still exist.
 
 use std::sync::Arc;
 
@@ -27,7 +28,8 @@ use crate::settings::builder::{FEW_FEEDBACK_NODES, MAX_EDGES_TO_TRY_ORDERING};
 /// Which states may share a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NodeMerging {
-    /// Make each end component without reward one node, so that every policy leaves it.
+    /// Make each end component without reward one node, so that every policy leaves it. Without
+    /// this, equations that have such a component have many solutions.
     pub collapse: bool,
     /// The system will be solved often. So it is worth the time to merge equal equations, and to
     /// look for elimination orders.
@@ -155,8 +157,9 @@ impl Builder<'_> {
         })
     }
 
-    /// True if the choice gets a row: it is not omitted, and has no successor of infinite value.
-    /// Among maybe states, only a minimising scheduler has such choices, and it never takes them.
+    /// True if the choice gets a row: it is not omitted, and has no successor of infinite value. A
+    /// maybe state has a choice with such a successor only if a reward is minimised, and that
+    /// choice is then never optimal.
     #[inline]
     fn is_allowed(&self, choice: ChoiceId) -> bool {
         let is_omitted: bool = self
@@ -244,7 +247,8 @@ impl Builder<'_> {
             self.write_group(node, group);
         }
 
-        // Record the states on cycles, and among them a feedback vertex set.
+        // Record the states of the groups, and among them a feedback vertex set. The states that
+        // `skip_certain_steps` handled are in no group, and so in neither list.
         let is_feedback: Vec<bool> = self.feedback_nodes(nodes.clone(), &groups);
         for (group, &is_feedback) in groups.iter().zip(&is_feedback) {
             self.system.cyclic_states.extend(group.states);
@@ -258,7 +262,9 @@ impl Builder<'_> {
         self.system.sccs.push(Scc::new(nodes, is_wide));
     }
 
-    /// The disjoint sets among an SCC's states that each become one node.
+    /// The disjoint sets among an SCC's states that each become one node. With `components`, every
+    /// state is in such a set, if only by itself. Otherwise they are the maximal end components
+    /// without reward, if those are to be collapsed.
     fn sets_to_collapse(&self, states: &[StateId]) -> Vec<Vec<StateId>> {
         if let Some(components) = self.components {
             let ids: &[NodeId] = &components.component_of_state;
@@ -336,6 +342,7 @@ impl Builder<'_> {
                 // mark. Such a cycle earns no reward and reaches no target, so 0 is its value.
                 self.system.node_of_state[state] = Equations::ZERO_NODE;
                 path.push(state);
+                // `assign_nodes` leaves only states with a certain successor `UNSET`.
                 state = self.certain_successor(state).unwrap_or(state);
             }
 
@@ -369,8 +376,10 @@ impl Builder<'_> {
                 .all(|next| self.system.node_of_state[next] == node)
     }
 
-    /// For each node of an SCC, whether its states belong to the feedback vertex set. A cycle lies
-    /// within a collapsed node, or else has an edge to a node that is not earlier than its source.
+    /// For each node of an SCC, whether its states belong to the feedback vertex set. A cycle of
+    /// states either lies within a collapsed node, or gives a cycle of nodes. Node numbers cannot
+    /// fall all the way round, so the latter has an edge with `target >= source`. It is thus enough
+    /// to take the collapsed nodes and the targets of such edges.
     fn feedback_nodes(&self, nodes: IdRange<NodeId>, groups: &[Group<'_>]) -> Vec<bool> {
         let mut is_feedback: Vec<bool> = groups.iter().map(|group| group.is_collapsed).collect();
         for node in nodes.clone() {
@@ -391,6 +400,8 @@ impl Builder<'_> {
             system.proper_policy.push(system.equations.rows(node).start);
         }
 
+        // Without end components, every policy is proper. But joining the states of `components`
+        // may create an end component where the model has none.
         let may_stay: bool = self.qualitative.may_have_end_components || self.components.is_some();
         // With as many rows as nodes there is only one policy, and nothing to choose.
         if may_stay && system.equations.rows_of(nodes.clone()).len() != nodes.len() {

@@ -37,7 +37,9 @@ pub struct EquationSystem {
     pub(crate) direction: Direction,
     /// The cyclic SCCs, in the order of their nodes.
     pub(crate) sccs: Vec<Scc>,
-    /// A row for each node, such that every run reaches node 0 or 1 if any policy does.
+    /// A row for each node, such that a run leaves each SCC with probability 1, from every node at
+    /// which some policy achieves that. Nodes 0 and 1 have no rows, and their entries are
+    /// meaningless.
     pub(crate) proper_policy: Vec<RowId>,
     /// Each state's node, or [`INFINITE`] or [`UNSET`].
     pub(crate) node_of_state: Vec<NodeId>,
@@ -45,9 +47,10 @@ pub struct EquationSystem {
     pub(crate) choice_of_row: Vec<ChoiceId>,
     /// A feedback vertex set: every cycle of maybe states passes through one of these.
     pub(crate) feedback_states: Arc<Vec<StateId>>,
-    /// All states in cyclic SCCs, except those with a single transition and no reward, which have
-    /// the value of their successor. A proof by polynomial bounds stores a polynomial for each of
-    /// these.
+    /// The states in cyclic SCCs. A state with a single transition and no reward has the value of
+    /// its successor, and is left out unless it is in a collapsed component. A proof by polynomial
+    /// bounds stores a polynomial for each listed state, and `TaylorSystem` takes the list for
+    /// that, leaving it empty.
     pub(crate) cyclic_states: Vec<StateId>,
     /// The elimination orders of small SCCs, keyed by [`EquationSystem::shape_key`].
     shared_orders: Mutex<FxHashMap<Vec<u32>, SharedOrder>>,
@@ -112,8 +115,9 @@ impl EquationSystem {
         }
     }
 
-    /// The node after the last SCC. A proof stores only values of nodes on cycles, and these do not
-    /// depend on any node from here on.
+    /// The node after the last SCC, or after the constants if there is no SCC. No node on a cycle
+    /// depends on a node from here on. So a proof, which stores values only for nodes on cycles,
+    /// needs only the earlier nodes to be solved.
     pub(crate) fn cyclic_end(&self) -> NodeId {
         match self.sccs.last() {
             Some(scc) => scc.nodes.end,

@@ -23,12 +23,14 @@ use crate::failure::Failure;
 use crate::lifting::game::{Action, Game};
 use crate::system::EquationSystem;
 
-/// Stores in `expander` each node's polynomial, and for each row a bound on its residual over the
-/// box.
+/// Stores in `expander` each node's polynomial, and bounds on the rows' residuals over the box. The
+/// polynomials must still be 0, so that a residual of order `k` sees only the lower orders.
 ///
-/// `centre` is a solved game of parameter lifting, without inflation. In it, the polynomials'
-/// variables are fixed at the centre of the box. An adversary, *nature*, sets the other parameters
-/// in each row, by choosing a Bernstein control point, its *move*.
+/// `centre` is a game of parameter lifting in which the polynomials' variables are fixed at the
+/// centre of the box. An adversary, *nature*, sets the other parameters in each row, by choosing a
+/// Bernstein control point, its *move*. The game must be solved up to the last SCC, and not be
+/// *inflated* by a margin for rounding. Its rows and moves are used only within SCCs. For a node on
+/// no cycle, `expander` finds the best ones itself.
 pub fn expand(expander: &mut Expander<'_>, centre: &mut Game<'_>) -> Result<(), Failure> {
     let system: &EquationSystem = centre.rules.system;
     for segment in system.segments(system.equations.node_end()) {
@@ -43,13 +45,15 @@ pub fn expand(expander: &mut Expander<'_>, centre: &mut Game<'_>) -> Result<(), 
     Ok(())
 }
 
+/// Does the work of [`expand`] for one SCC, whose successors have their polynomials.
 fn expand_scc(
     expander: &mut Expander<'_>,
     centre: &mut Game<'_>,
     scc: usize,
 ) -> Result<(), Failure> {
-    // A residual needs one move for each node, so replace the averages over all moves with which
-    // the game starts.
+    // A residual needs one move for each node. But nature starts with the average of all moves, and
+    // keeps it where no move is better, so the best single move takes its place there. `factor`
+    // then prepares the matrix that `solve_roughly` uses below.
     centre.replace_averages(scc);
     centre.factor(scc)?;
 
@@ -80,8 +84,9 @@ fn expand_scc(
                     *entry = term / leaving_weights[local];
                 }
             } else if order == 0 {
-                // The action is `Stop` or `Trapped`, since `Follow` occurs only in inflated games.
-                // Nature ends the run with a fixed value, so the polynomial is a constant.
+                // Nature stops here, or keeps the run in the SCC for ever (`Stop` or `Trapped`;
+                // `Follow` occurs only in inflated games). Either has a fixed value, so the
+                // polynomial is a constant.
                 columns[local] = centre.values[node];
             }
         }

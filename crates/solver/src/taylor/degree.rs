@@ -75,7 +75,7 @@ impl Forecast {
     pub fn back_off(&self) -> u8 {
         // The rate should scale with the width of the box, so one split along each axis halves it,
         // and `log2(rate)` such rounds bring it to 1. The forecast is rough, so the next attempt
-        // comes after half of those splits. A NaN gives 0.
+        // comes after half of those splits. A rate of at most 1, or a NaN, gives 0.
         let splits_to_converge: f64 = self.rate.log2() * self.axis_count as f64;
         (splits_to_converge / 2.0).clamp(0.0, f64::from(MAX_BACK_OFF)) as u8
     }

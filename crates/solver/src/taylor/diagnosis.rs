@@ -43,8 +43,9 @@ pub fn conflicting(scores: &[f64]) -> Vec<usize> {
         .collect()
 }
 
-/// Writes to `notes` either a point beyond the threshold, or the score of each parameter (`None` if
-/// no score is positive). Also adds the number of liftings that this took.
+/// Writes to `notes` either a point that seems to be beyond the threshold, or the score of each
+/// parameter (`None` if no score is positive). Also adds the number of liftings that this took. The
+/// results only guide the search, and are not proven.
 pub fn explain(system: &TaylorSystem, task: &BoxTask<'_>, first_miss: Miss, notes: &mut BoxNotes) {
     let mut diagnosis = Diagnosis {
         system,
@@ -102,19 +103,24 @@ struct Lifted {
 }
 
 impl Diagnosis<'_> {
-    /// One round. Returns the miss that remains to be explained, if there is one.
+    /// One round, which adds to the scores or finds a counterexample. Returns the miss that remains
+    /// to be explained, if the diagnosis is to go on.
     fn examine(&mut self, miss: &Miss, is_last_round: bool) -> Option<Miss> {
+        // Despite its name, `Conflicts::scores` gives the losses in this one game.
         let losses: Vec<f64> = miss.conflicts.scores();
         let total_loss: f64 = losses.iter().sum();
         let overshoot: f64 = miss.value - self.task.limit();
         // The losses are only estimates, so they must exceed the overshoot by a factor to count as
-        // its explanation.
+        // its explanation. No round shares out more than `enough` by the losses, so that the scores
+        // of all rounds stay on the scale of the overshoot.
         let enough: f64 = EXPLAINING_FACTOR * overshoot;
         if total_loss > enough {
             self.share_out(enough, &losses);
             return None;
         }
 
+        // If fixing the parameters in conflict would gain next to nothing, or no round is left for
+        // it, test whether the threshold is really crossed.
         let consensus: Vec<Rational> = miss.conflicts.consensus(&self.ranges);
         if total_loss < NEGLIGIBLE_SHARE * overshoot || is_last_round {
             self.examine_consensus(miss, consensus);
@@ -149,8 +155,9 @@ impl Diagnosis<'_> {
     }
 
     /// For a miss that the conflicts do not explain: records the consensus as a counterexample if
-    /// its value is beyond the threshold. Otherwise adds the unexplained gap to the scores of the
-    /// *disputed* parameters, which nature does not keep at one end of their range in all states.
+    /// its value is beyond the threshold. Otherwise adds the *gap* between the bound and that value
+    /// to the scores of the *disputed* parameters, which nature does not keep at one end of their
+    /// range in all states.
     fn examine_consensus(&mut self, miss: &Miss, consensus: Vec<Rational>) {
         self.liftings += 1;
         let unexplained: f64 = match self.lift(&point_box(&consensus), Wanted::Value) {
@@ -159,13 +166,15 @@ impl Diagnosis<'_> {
                 return;
             }
             Ok(there) => miss.value - there.value,
+            // The value at the consensus is unknown, so the overshoot stands in for the gap.
             Err(_) => miss.value - self.task.limit(),
         };
 
         // If nature can make a run come back and try again at no cost, a change in a single state
         // loses next to nothing, so no loss shows. Nature's gain then comes from the odds between
         // the ways out that it can set up. So each disputed parameter gets a score in proportion to
-        // the width of its range in log-odds, and the widest gets the whole gap.
+        // the width of its range in log-odds, and the widest gets the whole gap. `MIN_POSITIVE`
+        // avoids 0 / 0 if all these ranges are points.
         let widest: f64 = miss
             .conflicts
             .disputed()

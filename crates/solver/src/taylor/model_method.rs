@@ -74,8 +74,8 @@ impl<B: TaylorBounds> BoxMethod for ModelMethod<B> {
     }
 
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
-        // If `notes.variations` is set, the band is already so narrow that the box should be split
-        // without a new solve.
+        // The caller sets `notes.variations` if the inherited band is already so narrow that the
+        // box should be split without a new solve.
         let known: Option<BoxBound> = notes.parent_bounds.decide(task);
         if known.is_some() || notes.variations.is_some() {
             return known;
@@ -154,7 +154,9 @@ impl<B: TaylorBounds> ModelMethod<B> {
         if !band.width().is_finite() {
             return Err(Failure::NotFinite);
         }
-        // A split should shrink the terms of the highest degree, since those predict the error.
+        // The caller chooses the parameter to split by `notes.variations`. Only the terms of the
+        // pilot's own degree are counted, since the highest terms predict the error that a split
+        // should shrink.
         notes.variations = Some(variations(
             &band.near,
             pilot.degree,
@@ -177,19 +179,22 @@ impl<B: TaylorBounds> ModelMethod<B> {
 
         // If this box has already taken much work, and the pilot has more than the usual degree,
         // the box is split instead of computing a still higher degree.
-        let keeps_pilot: bool =
-            notes.extra_work * self.lifting_cost > LARGE_WORK && pilot.degree > PILOT_DEGREE;
-        if keeps_pilot || degree <= pilot.degree {
+        let work_in_transitions: usize = notes.extra_work * self.lifting_cost;
+        let stops_at_pilot: bool = work_in_transitions > LARGE_WORK && pilot.degree > PILOT_DEGREE;
+        if stops_at_pilot || degree <= pilot.degree {
             return Err(Failure::NoProof);
         }
         self.try_shape(task, Shape { axes, degree }, notes)?
             .ok_or(Failure::NoProof)
     }
 
-    /// The width of band that should decide the whole box, or else its parts along the border. If
-    /// the border crosses the box, `distance_to_threshold` is negative. The share of the box that
-    /// stays undecided is then about `width / variation`, and should be a fraction of
-    /// `1 / refinement`.
+    /// The width of band that should decide the whole box, or else its parts along the border,
+    /// whichever is greater.
+    ///
+    /// If the border crosses the box, `distance_to_threshold` is negative. The share of the box
+    /// that stays undecided is then about `width / variation`. It should be a fraction of
+    /// `1 / refinement`, where `refinement` is the factor by which the undecided volume still has
+    /// to shrink. Only a partition has such a target, so the other goals take the greatest factor.
     fn wanted_width(&self, task: &BoxTask<'_>, band: &Band) -> f64 {
         // From the greatest value of the band's middle up to the threshold, in the sign of the near
         // bound.
@@ -202,8 +207,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
         distance_to_threshold.max(SHARE_OF_VARIATION * band.near.variation() / refinement)
     }
 
-    /// Notes a bound of this shape, and returns it if it decides the task. If it does not, a bound
-    /// for the other side is noted too.
+    /// Stores a bound of this shape in `notes`, and returns it if it decides the task. If it does
+    /// not, the far bound in `notes` is replaced too, or removed if no new one can be computed.
     fn try_shape(
         &self,
         task: &BoxTask<'_>,
@@ -222,8 +227,8 @@ impl<B: TaylorBounds> ModelMethod<B> {
         );
 
         notes.parent_bounds.set(task.side, Some(near));
-        // The decision to keep the bounds and only split was about the bounds that are now
-        // replaced.
+        // `is_kept` says that the inherited bounds are good enough to finish the box by splits
+        // alone. That was not tested for the new bound.
         notes.parent_bounds.is_kept = false;
         if decided.is_some() {
             return Ok(decided);

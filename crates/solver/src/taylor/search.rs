@@ -40,6 +40,8 @@ impl Purpose {
         match self {
             Purpose::WholeBox => {
                 // These are the distances from the polynomial, without remainder, to the threshold.
+                // `constant_bound` is a quick upper bound on the polynomial over the box, and
+                // `coefficients[0]` is its value at the centre.
                 let at_highest: f64 = task.limit() - (bound.constant_bound() - remainder);
                 let at_centre: f64 = task.limit() - (bound.coefficients[0] - remainder);
                 // The remainder may use up half of the least distance, which leaves room for an
@@ -48,6 +50,7 @@ impl Purpose {
                 (at_highest / 2.0).max(SHARE_OF_DISTANCE * at_centre)
             }
             Purpose::Border => {
+                // The *variation* is how far the polynomial can move from its value at the centre.
                 // The undecided share of the box is about remainder / variation, and must shrink by
                 // the factor `task.refinement`.
                 SHARE_OF_VARIATION * bound.variation() / task.refinement.min(MAX_REFINEMENT)
@@ -66,8 +69,9 @@ impl Purpose {
     }
 }
 
-/// A proven bound that is a polynomial in the parameters `axes`, and serves the purpose. `points`
-/// are the Bernstein control points of the system's rows over the task's box.
+/// A proven bound that is a polynomial in the parameters `axes`, and whose preview serves the
+/// purpose. The proof loosens it a little, so the caller must still compare it with the threshold.
+/// `points` are the Bernstein control points of the system's rows over the task's box.
 ///
 /// The bound is also stored in `notes`, from which the parts of the box inherit it. If an attempt
 /// fails, `notes` gets a *back-off*: the number of splits before a polynomial is tried again.
@@ -111,10 +115,11 @@ pub fn find_polynomial_bound(
         let preview: Preview = attempt.preview;
         let forecast = Forecast::new(shape, preview.remainder, preview.bound.variation());
         let wanted: f64 = purpose.wanted_remainder(task, &preview);
+        // Only the pilot is followed by another attempt.
         let may_rise: bool = shape.degree == PILOT_DEGREE && shape.degree < highest;
         // The forecast's *rate* is the factor by which each further degree should multiply the
         // remainder. A rate somewhat above 1 is accepted, since Taylor terms may grow before they
-        // shrink.
+        // shrink. No degree is then forecast to be enough, so `highest` is tried.
         if !(may_rise && wanted > 0.0 && forecast.has_rate_below(MAX_RATE)) {
             notes.parent_bounds.back_off = forecast.back_off();
             return Err(Failure::NoProof);

@@ -2,12 +2,16 @@
 //!
 //! A *node* is an unknown, and a *row* is one of its choices. Each row is multiplied by its
 //! denominator, which turns its probabilities into polynomial *weights*. A bound gives each node
-//! `s` a polynomial `U(s)` and a remainder `ρ(s)`. All over the box, each row with the reward `r`
-//! and the weights `w` must satisfy
+//! `s` a polynomial `U(s)` and a remainder `ρ(s)`. The variables of `U` are some of the parameters,
+//! its *axes*, each scaled to run from -1 to 1 over the box. All over the box, a row with the
+//! reward `r` and the weights `w` must satisfy
 //!
 //! ```text
 //! r + Σ w(t) (U(t) - U(s))  +  Σ w(t) (ρ(t) - ρ(s))  ≤  0.
 //! ```
+//!
+//! An upper bound on a maximum, or a lower bound on a minimum, needs this for every row of a node.
+//! The other bounds need it for one row.
 //!
 //! `U` is the Taylor polynomial at the centre of the box. The first part is then small, and has an
 //! upper bound, the *residual bound*. The remainders are the values of a lifting game that has the
@@ -20,6 +24,9 @@
 //! A lower bound is an upper bound on the negated value. So values here are *signed*: multiplied by
 //! 1 for an upper bound, and by -1 for a lower one. A *task* asks for a bound over one box that
 //! keeps the signed value below `task.limit()`.
+//!
+//! Node 1 is a constant, which stands for the states of probability 1. Its signed value is thus 1
+//! or -1. No edge leads to it in a reward query, whose targets belong to node 0, the constant 0.
 
 use std::sync::Arc;
 
@@ -53,7 +60,8 @@ pub struct TaylorSystem {
     /// The node of each initial state. `None` where the value is infinite.
     initial_nodes: Vec<Option<NodeId>>,
     layouts: Layouts,
-    /// The relative error of the linear solves.
+    /// The relative error of the linear solves, which the inflation must exceed. It counts as 0 if
+    /// all SCCs are solved by elimination.
     noise: f64,
     budget: Budget,
 }
@@ -133,11 +141,13 @@ impl TaylorSystem {
         points: &'a ControlPoints,
     ) -> Result<Game<'a>, Failure> {
         let rules: Rules<'a> = self.rules(task, &points.values);
-        let value_of_target: f64 = task.side.sign();
-        let mut game = Game::new(rules, value_of_target);
+        let value_of_node_one: f64 = task.side.sign();
+        let mut game = Game::new(rules, value_of_node_one);
 
         // Where transitions vanish, nature may be able to keep a run in an SCC for ever, in a
-        // *trap*. This matters only if such a run is worth more to nature than stopping.
+        // *trap*. This matters only if such a run is worth more to nature than `rules.floor`, for
+        // which it may end the run anywhere. `find_traps` gives the trapped nodes the value of such
+        // a run.
         if rules.rewards_staying() {
             let has_traps: bool = game.find_traps();
             if has_traps && rules.staying == Some(f64::INFINITY) {
@@ -160,7 +170,7 @@ impl TaylorSystem {
             &game.values
         } else {
             inflated = game.inflated(
-                // Constants need no extra inflation for a mismatch of polynomials.
+                // No node gets more than the usual inflation.
                 |_| 0.0,
                 |game| self.deciding(task, |node| game.values[node]).value < task.limit(),
             )?;
@@ -169,6 +179,7 @@ impl TaylorSystem {
 
         let layout: Arc<Layout> = self.layout(Shape::CONSTANT)?;
         let numbers: Vec<f64> = self.proof_nodes().map(|node| values[node]).collect();
+        // The polynomial is 0, and the remainder is the whole bound.
         Ok(self.proven_bound(task, &layout, numbers, |node| {
             BoxPolynomial::new(&layout.monomials, &[0.0], values[node])
         }))
@@ -194,13 +205,18 @@ impl TaylorSystem {
         );
         let policy: Vec<RowId> = self.expand_at_centre(task, &layout, &mut expander)?;
 
-        // The game for the remainders starts from the rows that are best at the centre. No
-        // remainder is taken below 0. That of the target is 0, since its polynomial is exact.
+        // The game for the remainders has the residual bounds in place of the rewards, and starts
+        // from the rows that are best at the centre. No remainder is taken below 0. That of node 1
+        // is 0, since its polynomial is exact.
+        //
+        // Traps are not looked for, since `rules.staying` is a value and not a remainder. It is
+        // left set so that, if transitions may vanish, `inflated` demands strict inequalities.
+        // Those rule out that a run stays for ever.
         let mut rules: Rules<'_> = self.rules(task, &points.values);
         rules.floor = 0.0;
         rules.moves.residual_bounds = Some(&expander.residual_bounds);
-        let remainder_of_target: f64 = 0.0;
-        let mut remainders = Game::new(rules, remainder_of_target);
+        let remainder_of_node_one: f64 = 0.0;
+        let mut remainders = Game::new(rules, remainder_of_node_one);
         remainders.policy = policy;
         remainders.solve()?;
 
@@ -221,9 +237,10 @@ impl TaylorSystem {
         }
 
         if !self.system.sccs.is_empty() {
-            // The checker computes some polynomials by other sums, so each node gets extra
-            // inflation for the difference. Any result is accepted: the caller compares it with the
-            // threshold.
+            // The proof has no polynomials for the states outside SCCs, and the checker computes
+            // them itself. It merges fewer states than our equations do, so its sums are rounded
+            // differently. Each node gets extra inflation for that difference. Any result is
+            // accepted: the caller compares it with the threshold.
             remainders = remainders.inflated(
                 |node| POLYNOMIAL_MISMATCH * norm(expander.polynomial(node)),
                 |_| true,
@@ -248,8 +265,14 @@ impl TaylorSystem {
         })
     }
 
-    /// Gives `expander` the polynomials and their residual bounds. Returns the rows that are best
-    /// at the centre of the box.
+    /// Gives `expander` the polynomials and their residual bounds. Returns a row for each node: up
+    /// to the last SCC the one that is best at the centre of the box, and after it an arbitrary
+    /// one.
+    ///
+    /// Those rows come from a lifting game in which the axes are fixed at the centre, so that
+    /// nature sets only the other parameters. If all parameters are axes, this is the plain MDP at
+    /// the centre. The game is solved only up to the last SCC, since `expander` chooses the row of
+    /// a node on no cycle by itself.
     fn expand_at_centre(
         &self,
         task: &BoxTask<'_>,
@@ -257,17 +280,19 @@ impl TaylorSystem {
         expander: &mut Expander<'_>,
     ) -> Result<Vec<RowId>, Failure> {
         // The game cannot borrow the rows' Taylor coefficients while `expander` changes, so it gets
-        // a copy. It is solved only up to the last SCC, so without SCCs it reads none.
+        // a copy. Without SCCs it solves no node, and reads none.
         let terms: Vec<f64> = if self.system.sccs.is_empty() {
             Vec::new()
         } else {
             expander.terms.clone()
         };
         let mut rules: Rules<'_> = self.rules(task, &terms);
+        // With a layout, nature's moves are only the constant coefficients among `terms`, which are
+        // the rows at the centre.
         rules.moves.layout = Some(layout);
 
-        let value_of_target: f64 = task.side.sign();
-        let mut centre = Game::new(rules, value_of_target);
+        let value_of_node_one: f64 = task.side.sign();
+        let mut centre = Game::new(rules, value_of_node_one);
         centre.solve_before(self.system.cyclic_end())?;
         coefficients::expand(expander, &mut centre)?;
         Ok(centre.policy)
@@ -275,7 +300,8 @@ impl TaylorSystem {
 
     /// The initial state that decides a task, given the signed value of each node.
     pub fn deciding(&self, task: &BoxTask<'_>, value_of: impl Fn(NodeId) -> f64) -> Deciding {
-        let end: Side = match task.starts {
+        // The greatest signed value is the worst, and the least is the best.
+        let deciding_end: Side = match task.starts {
             InitialStates::Every => Side::Upper,
             InitialStates::Any => Side::Lower,
         };
@@ -287,7 +313,7 @@ impl TaylorSystem {
                 node,
             })
             .reduce(|first, second| {
-                if end.exceeds(&second.value, &first.value) {
+                if deciding_end.exceeds(&second.value, &first.value) {
                     second
                 } else {
                     first
@@ -300,13 +326,16 @@ impl TaylorSystem {
             })
     }
 
-    /// The rules of the lifting game in which the control points have these `numbers`.
+    /// The rules of a lifting game. `numbers` holds the weights and the reward of each control
+    /// point, or the rows' Taylor coefficients if the caller goes on to set `moves.layout`.
     fn rules<'a>(&'a self, task: &BoxTask<'_>, numbers: &'a [f64]) -> Rules<'a> {
         let sign: f64 = task.side.sign();
-        // Nature may stop at any node for the value `floor`, so no signed value is lower. For a
-        // lower bound on a reward there is no least signed value. Then the floor is a large
-        // multiple of the threshold, since the relative inflation of huge values would swamp those
-        // near it.
+        // Nature may stop at any node for the value `floor`, so no signed value is lower. That is
+        // sound for any floor, since a higher signed value is only a weaker bound. For a lower
+        // bound on a reward there is no least signed value. Then rewards are cut off at a large
+        // multiple of the threshold: inflation is relative, so that of a huge reward would outweigh
+        // the values near the threshold. This needs a positive threshold, which `UnboundedMethod`
+        // ensures.
         let least_possible: f64 = sign * self.query.extreme(task.side.opposite());
         let floor: f64 = if least_possible.is_finite() {
             least_possible
@@ -367,6 +396,8 @@ impl TaylorSystem {
                 states: Arc::clone(&self.proof_states),
                 values: numbers,
             },
+            // Only a long-run average has biases, and the checker reads `truncation` only for a
+            // transient query.
             biases: Vec::new(),
             truncation: Truncation::Dropped,
         };
@@ -381,7 +412,8 @@ impl TaylorSystem {
     }
 }
 
-/// The sum of a polynomial's absolute coefficients, which bounds it all over the box.
+/// The sum of a polynomial's absolute coefficients, which bounds it all over the box, where each
+/// variable lies in `[-1, 1]`.
 fn norm(coefficients: &[f64]) -> f64 {
     coefficients
         .iter()

@@ -58,13 +58,15 @@ impl BoxMethod for UnboundedMethod<'_> {
     }
 
     fn attempt(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Option<BoxBound> {
+        // The margins for rounding are relative, and values near a tiny or huge threshold would
+        // underflow or overflow. Such thresholds, and 0, are left to the next method.
         if !SUPPORTED_THRESHOLDS.contains(&task.threshold) {
             return None;
         }
 
-        // `decide` gives the bound if a parent's polynomial decides the box. `variations` is set if
-        // the parents' lower and upper polynomials are so close that the box should be split
-        // without a new solve. In either case, no method need lift.
+        // `decide` gives the bound if a parent's polynomial decides the box. The caller sets
+        // `variations` if the parents' lower and upper polynomials are so close that the box should
+        // be split without a new solve. In either case, no method need lift.
         let known: Option<BoxBound> = notes.parent_bounds.decide(task);
         if known.is_some() || notes.variations.is_some() {
             notes.is_lifting_in_vain = true;
@@ -141,6 +143,7 @@ impl<'a> UnboundedMethod<'a> {
         points: &ControlPoints,
         notes: &mut BoxNotes,
     ) -> Result<Option<BoxBound>, Failure> {
+        // This fails only if nature can make the value infinite, so that no lifting gives a bound.
         let mut game: Game<'_> = system
             .lifting_game(task, points)
             .inspect_err(|_| notes.is_lifting_in_vain = true)?;
@@ -161,10 +164,11 @@ impl<'a> UnboundedMethod<'a> {
                 .map(Some);
         }
 
-        // `LiftedSolver` can do better than the game in three cases. The game may have a *trap*, a
-        // set of states that runs never leave at some valuation, which it takes to earn nothing.
-        // Transitions may vanish, in which case `LiftedSolver` is always tried on the whole region.
-        // Or the miss may be an exact tie with the threshold, which only `LiftedSolver` can settle.
+        // `LiftedSolver` is still tried in three cases. First, the game has a *trap*: a set of
+        // states that runs never leave at some valuation. The game takes such runs to earn nothing,
+        // and `LiftedSolver` may see more. Second, transitions may vanish and the box is the whole
+        // region. That is a heuristic, which costs one more lifting before the first split. Third,
+        // the miss may be an exact tie with the threshold, which only `LiftedSolver` can settle.
         let may_differ: bool = game.actions.contains(&Action::Trapped)
             || (system.may_vanish && task.ranges == self.region);
         let is_clear_miss: bool = value - task.limit() > TIE_TOLERANCE * task.threshold;
@@ -181,7 +185,8 @@ impl<'a> UnboundedMethod<'a> {
 
     /// For a box that the threshold seems to cross: stores a polynomial bound for each side in
     /// `notes.parent_bounds`. The *near* one is for the task's side, and is returned if it decides
-    /// the box after all. The *far* one is for the opposite side.
+    /// the box after all. The *far* one is for the opposite side. If it cannot be computed, the
+    /// inherited far bound is dropped.
     fn by_border_polynomials(
         &self,
         system: &TaylorSystem,
