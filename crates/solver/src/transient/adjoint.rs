@@ -13,8 +13,11 @@
 //!
 //! and each step adds `aₖ₊₁(s) vₖ(t)` to the adjoint of `P(s,t)`, and `aₖ₊₁(s)` to that of `r(s)`.
 //!
-//! This needs the `vₖ` in reverse order. A few are kept as checkpoints, and the others are computed
-//! again, so that memory grows only with the logarithm of the steps (Griewank, 1992).
+//! In an MDP, `P` and `r` are those of the best choice in each step. Where choices tie, the value
+//! may have no derivative, and the result is that for one of them.
+//!
+//! The reverse pass needs the `vₖ` in reverse order. A few are kept as checkpoints, and the others
+//! are computed again, so that memory grows only with the logarithm of the steps (Griewank, 1992).
 
 use std::ops::Range;
 
@@ -29,6 +32,9 @@ use crate::settings::checkpoints::{CHECKPOINT_NUMBERS, MAX_CHECKPOINTS, MIN_CHEC
 /// Returns the adjoints of the `later` values at the end of a phase, given the adjoints `seed` of
 /// the values at its start. Also adds the adjoint of each function (a probability, reward or exit
 /// rate) to `by_function`. `function_values` has the value of each function at the valuation.
+///
+/// Only the steps that `pass` takes are differentiated. See [`Pass::shortened`] for when that gives
+/// a wrong result.
 pub fn differentiate(
     pass: &Pass<'_>,
     later: &[f64],
@@ -55,7 +61,8 @@ pub fn differentiate(
     adjoints.add_to_functions(function_values, by_function);
 
     // In a CTMC, `first_values` has replaced the later value of each state that does not move by a
-    // constant. So nothing depends on that later value.
+    // constant. So nothing depends on that later value. In discrete time, the first step does read
+    // it, so its adjoint stays.
     if step.is_continuous() {
         for state in step.phase.moving.non_members() {
             adjoints.of_values[state] = 0.0;
@@ -74,6 +81,7 @@ struct Adjoints<'a> {
     rewards: Vec<f64>,
     /// `aₖ`, for the step that the reverse pass has come to.
     of_values: Vec<f64>,
+    /// Space for the next `aₖ`.
     scratch: Vec<f64>,
 }
 
@@ -155,6 +163,7 @@ impl Adjoints<'_> {
                 earlier[successor] += adjoint * step.probabilities[transition];
             }
             self.rewards[choice] += adjoint;
+            // `staying` is the probability of no jump in a CTMC, and 0 in discrete time.
             earlier[state] += adjoint * step.staying[state];
         }
         std::mem::swap(&mut self.of_values, &mut self.scratch);

@@ -78,7 +78,9 @@ impl TaylorBounds for TransientBounds<'_> {
             Side::Upper => [upper, lower],
         };
 
-        // The steps bound both sides at once, but a terminal query is bounded on one side only.
+        // The steps bound both sides at once. But a terminal query was bounded on `side` only, so
+        // the other side started from 0 or 1 and is too loose to offer. `feedback` holds the proof
+        // of the terminal bound: its values on a feedback vertex set.
         let mut opposite: Option<Vec<CappedBound>> = None;
         let mut feedback = FeedbackValues::default();
         match terminal {
@@ -91,6 +93,7 @@ impl TaylorBounds for TransientBounds<'_> {
                 axes: shape.axes.to_vec(),
                 degree: shape.degree,
                 feedback,
+                // Only a long-run average has biases.
                 biases: Vec::new(),
                 truncation,
             },
@@ -123,7 +126,9 @@ impl<'a> TransientBounds<'a> {
         }
     }
 
-    /// True if a polynomial of this degree can come close to the reciprocal of each divisor.
+    /// True if a polynomial of this degree in a divisor `x` can come close to `1/x`, over the range
+    /// of each divisor in the box. This is only a forecast, which ignores how `x` depends on the
+    /// parameters.
     fn can_approximate_divisions(&self, ranges: &[Interval], degree: usize) -> bool {
         let enclosures: Vec<Option<Interval>> = self
             .divisor_selection

@@ -26,6 +26,7 @@ use crate::system::are_well_defined;
 pub struct TransientEvaluator {
     /// The query, which has a time bound or a step bound.
     pub query: Query,
+    /// The phases, latest first, and the terminal values.
     phases: TransientPhases,
     /// Evaluates the terminal query, if there is one.
     terminal_evaluator: Option<BellmanEvaluator>,
@@ -59,7 +60,8 @@ impl TransientEvaluator {
         }
     }
 
-    /// Fails if some phase would take too many steps, where the functions have these values.
+    /// Fails if a time bound would take too many uniformisation steps at this valuation. A step
+    /// bound is never refused.
     pub fn require_feasible(&self, weights: &[f64]) -> Result<(), Stop> {
         // Only the number of steps is tested, so the rewards are left out.
         let accumulates_reward: bool = false;
@@ -71,7 +73,8 @@ impl TransientEvaluator {
     }
 
     /// The least value of an initial state if `worst` is the lower side, and otherwise the
-    /// greatest. `terminal_workspace` and `tolerance` are for the terminal query.
+    /// greatest. `terminal_workspace` and `tolerance` are for the terminal query. If that workspace
+    /// has a budget of its own, it replaces the evaluator's, in the phases too.
     pub fn evaluate(
         &self,
         workspace: &mut TransientWorkspace,

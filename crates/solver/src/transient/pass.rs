@@ -32,8 +32,8 @@ pub struct Pass<'a> {
     /// The weight of each `vₖ`. For a phase of `n` steps it is `Poisson::fixed(n)`, which gives all
     /// weight to `n`.
     pub step_weights: Poisson,
-    /// The number of steps to take: the greatest that has a weight. It may be 0 if `squaring` is
-    /// given.
+    /// The number of steps to take: the greatest that has a weight. It is meaningless if `squaring`
+    /// is given.
     pub step_count: u64,
     /// If given, scaling and squaring computes the values, and no steps are taken for them.
     pub squaring: Option<Squaring>,
@@ -64,8 +64,9 @@ impl<'a> Pass<'a> {
             squaring = Some(Squaring::new(step.to_dense(), mean, count, budget)?);
         }
 
-        // `last()` is `None` if the mean is too large to compute the weights. A time bound with
-        // that or too much work needs squaring. A step bound is never refused.
+        // `last()` is `None` if the mean is too large to compute the weights. In that case, or if
+        // the steps exceed `MAX_WORK`, a time bound is refused unless squaring solves it. A step
+        // bound is never refused.
         let step_count: u64 = match step_weights.last() {
             Some(last) if !step.is_continuous() || last as f64 * work_of_a_step <= MAX_WORK => last,
             _ if squaring.is_some() => 0,
@@ -91,6 +92,11 @@ impl<'a> Pass<'a> {
     /// For a very large step bound: takes a limited number of steps on trial, from the values
     /// `later` at the end of the phase. If they reach a fixed point, the result omits the steps
     /// after it, and so is valid only for these `later` values.
+    ///
+    /// The values stay the same, but derivatives then miss the omitted steps. That is harmless if
+    /// the values have converged as they do at nearby valuations. It is wrong if they are a fixed
+    /// point only at this valuation. For example, a target that is reached with probability `p` in
+    /// each of `n` steps has the derivative `n` at `p = 0`, but one step is kept, which gives 1.
     pub fn shortened(mut self, later: &[f64]) -> Result<Pass<'a>, Stop> {
         let work_of_a_step = self.step.probabilities.len() as f64;
         if self.step.is_continuous() || self.step_count as f64 * work_of_a_step <= TRIAL_WORK {
@@ -103,7 +109,7 @@ impl<'a> Pass<'a> {
         for index in 0..self.step_count.min(trial_steps) {
             self.advance(index, &mut values, &mut next)?;
             // `advance` has left the values after `index` steps in `next`. At least one step is
-            // kept.
+            // kept, since without any the derivatives by all probabilities would be 0.
             if index > 0 && next == values {
                 self.step_weights = Poisson::fixed(index as u32);
                 self.step_count = index;

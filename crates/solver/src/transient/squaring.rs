@@ -28,7 +28,8 @@ pub struct Squaring {
 
 /// The derivatives of a weighted sum of the values at the start of the time.
 pub struct SquaringDerivatives {
-    /// The derivative with respect to each entry of `E` for the short time.
+    /// The derivative with respect to each entry of `E` for the short time. The diagonal entries
+    /// count as independent here, and `by_probability` accounts for their dependence on the others.
     by_entry: DenseMatrix,
     /// As in [`Squaring`].
     short_time: f64,
@@ -45,7 +46,7 @@ impl Squaring {
         // of one.
         let count: f64 = mean_steps.max(1.0).log2().ceil() + EXTRA_SQUARINGS;
         // A squaring takes `(state_count + 1)³` multiplications, and a few further passes over the
-        // matrix.
+        // matrix. Adding 2 in place of 1 allows for those.
         let work: f64 = count * (state_count as f64 + 2.0).powi(3);
         if state_count <= MAX_STATES && count <= MAX_SQUARINGS && work < work_of_steps {
             Some(count as usize)
@@ -111,8 +112,9 @@ impl Squaring {
             adjoint.push(extended.iter().map(|value| factor * value).collect());
         }
 
-        // Going back through `E ← 2E + E²` gives `A ← 2A + A Eᵀ + Eᵀ A`.
-        // Here `E` is the input of the squaring, so the last matrix is skipped.
+        // Going back through `E ← 2E + E²` gives `A ← 2A + A Eᵀ + Eᵀ A`. Here `E` is the input of
+        // the squaring, so the last matrix is skipped. After a squaring, `conserving` only corrects
+        // rounding, so it needs no step here.
         for square in self.squares.iter().rev().skip(1) {
             budget.check()?;
             let transpose: DenseMatrix = transposed(square);

@@ -31,9 +31,10 @@ pub struct Step<'a> {
     pub rate: Option<f64>,
     /// The states that move.
     pub moving: Vec<StateId>,
-    /// The probability of each transition. In a CTMC, a self-loop has none.
+    /// The probability of each transition in one step. In a CTMC, a self-loop has 0, and is part of
+    /// `staying`. The entries of resting states are meaningless.
     pub probabilities: Vec<f64>,
-    /// The reward of each choice.
+    /// The reward of each choice in one step. All are 0 unless `accumulates_reward`.
     pub rewards: Vec<f64>,
     /// For each state of a CTMC, the probability of staying. All are 0 in discrete time.
     pub staying: Vec<f64>,
@@ -132,7 +133,8 @@ impl<'a> Step<'a> {
         }
 
         // In a CTMC, a resting state has `staying = 1`, and so keeps its value. In discrete time,
-        // its row has no entries, and its value of 0 or 1 is the constant.
+        // its row has no entries, and its value of 0 or 1 is the constant. Its reward is 0, since
+        // no state rests in a phase with rewards.
         if self.is_continuous() {
             entries.push((state.0, self.staying[state]));
         } else if !is_moving && self.phase.fixed_at_one[state] {
@@ -174,9 +176,9 @@ impl<'a> Step<'a> {
 
     /// Takes a step from `values` to `next`. `index` counts the steps of the phase from 0.
     ///
-    /// From index 2 on, the resting states may not be written, so `next` must hold their values
-    /// already. It does if two vectors take turns as `next`, or if `next` is a copy of the result
-    /// of an earlier step.
+    /// If some state has several choices, the resting states are written only at the indices 0
+    /// and 1. From then on, `next` must hold their values already. It does if two vectors take
+    /// turns as `next`, or if `next` is a copy of the result of an earlier step.
     pub fn apply(&self, index: u64, values: &[f64], next: &mut [f64]) {
         if let Some(matrix) = &self.matrix {
             let first_row: usize = 0;
