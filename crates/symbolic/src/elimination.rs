@@ -40,7 +40,8 @@ use parasyn_solver::{EquationSystem, NodeMerging, Unsolved, chain_values};
 /// Why no closed form was found.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Failure {
-    /// A probability or reward has a root or an absolute value, or divides by zero.
+    /// A probability or reward has a root, an absolute value or a parameter for which the
+    /// arithmetic has no value. Or it divides by zero, or the elimination does.
     NotRational,
     /// [`Algebra::accepts`] found that the computed values do not solve their equations.
     Rejected,
@@ -69,7 +70,8 @@ pub trait Algebra {
     }
 
     /// Checks the solution of one system of equations, if the arithmetic has a way to do so.
-    /// `weights` holds the value of each function, and `value_of` gives that of each state.
+    /// `weights` holds the value of each function, and `value_of` gives that of each state. It
+    /// gives `None` if the value is infinite, or for a maybe state that no initial state reaches.
     fn accepts(
         &self,
         _query: &Query,
@@ -136,6 +138,7 @@ impl<A: Algebra> Elimination<'_, A> {
         // chain, the maximal end components are the BSCCs.
         let bsccs = EndComponents::new(&query.graph, &self.table.generically_positive());
         self.gains = self.gains_of(query, &bsccs)?;
+        // Every run ends up in a BSCC, so a single one gives its gain to all states.
         if let [only_gain] = self.gains.as_slice() {
             return Ok(Some(only_gain.clone()));
         }
@@ -274,7 +277,7 @@ impl<A: Algebra> Elimination<'_, A> {
             Node::Sum { constant, terms } => {
                 let mut summands = vec![Summand {
                     coefficient: constant,
-                    value: self.algebra.constant(&Rational::ONE),
+                    value: A::Value::one(),
                 }];
                 for (term, coefficient) in terms.iter() {
                     summands.push(Summand {
@@ -303,7 +306,8 @@ impl<A: Algebra> Elimination<'_, A> {
         }
     }
 
-    /// The value of a parameter of the table, which is a gain or a parameter of the model.
+    /// The value of a parameter of the table. Parameter `u32::MAX - i` stands for gain `i`, and the
+    /// others are those of the model.
     fn parameter(&self, parameter: u32) -> Option<A::Value> {
         match self.gains.get((u32::MAX - parameter) as usize) {
             Some(gain) => Some(gain.clone()),

@@ -32,7 +32,8 @@ impl RationalFunction {
     /// The value of a query on a Markov chain, or `None` if it is infinite.
     ///
     /// `variables` lists the parameters that occur, at most [`MAX_VARIABLES`] of them. Variable `i`
-    /// of the result stands for the parameter `variables[i]`.
+    /// of the result stands for the parameter `variables[i]`. The result is valid at the valuations
+    /// at which no transition vanishes.
     pub fn of(
         query: &Query,
         table: &FunctionTable,
@@ -49,6 +50,8 @@ impl RationalFunction {
             stop: OnceLock::new(),
         };
 
+        // The `Algebra` is `&Expansion`, so that its values can borrow the expansion; hence the
+        // second `&`.
         let outcome = value_in(&&expansion, query, table, budget);
         info!(
             states = query.graph.state_count(),

@@ -16,6 +16,10 @@ use crate::elimination::{Algebra, Failure, value_in};
 ///
 /// [`value_in`] passes the values of all states to [`Algebra::accepts`], and fails with
 /// [`Failure::Rejected`] unless they solve the chain's equations.
+///
+/// `point` should be random. If a divisor in the model's functions has the residue 0 there, this
+/// fails with [`Failure::NotRational`]. The prime must not divide the denominator of a constant,
+/// which would silently count as 0.
 pub fn checked_residue(
     query: &Query,
     table: &FunctionTable,
@@ -46,9 +50,11 @@ impl Algebra for ModularArithmetic<'_> {
         left.minus(right)
     }
 
-    /// Asks the checker whether `value_of`, by state, solves the query's equations. `qualitative`
-    /// tells which states have their values from the graph alone. `weights` holds the value of each
-    /// probability and reward, by its position in the table of functions.
+    /// Asks the checker whether the states' values solve the query's equations. `value_of` gives
+    /// `None` for an infinite value. It may also do so for a state that no initial state reaches,
+    /// but the checker does not look at those. `qualitative` tells which states have their values
+    /// from the graph alone. `weights` holds the value of each probability and reward, by its
+    /// position in the table of functions.
     fn accepts(
         &self,
         query: &Query,

@@ -15,7 +15,8 @@ impl Circuit {
         self.evaluate(output, point, Residue::minus)
     }
 
-    /// The value of `output` in plain doubles. Intermediate values may overflow or underflow.
+    /// The value of `output` in plain doubles. Intermediate values may overflow or underflow, which
+    /// is not detected, so an infinite result need not mean an infinite reward.
     pub fn double(&self, output: Wire, point: &[f64]) -> f64 {
         self.evaluate(output, point, subtract_doubles)
             .unwrap_or(f64::INFINITY)
@@ -41,8 +42,9 @@ impl Circuit {
                 Gate::Infinite | Gate::Parameter(_) => continue,
             };
 
-            // Equal functions share one gate, so only the gate `ZERO` is exactly 0. A 0 at any
-            // other gate is an underflow.
+            // Equal functions share one gate, so only the gate `ZERO` is exactly 0. At any other
+            // gate, a 0 comes from underflow or cancellation. `is_normal` also rejects subnormal
+            // and infinite values.
             if wire != ZERO && !value.is_normal() {
                 return false;
             }

@@ -6,7 +6,8 @@
 //! Every gate has a *fingerprint*: its value modulo a prime at one fixed pseudo-random point. Two
 //! different functions rarely agree there (the Schwartz–Zippel lemma), so gates with the same
 //! fingerprint are taken to be the same function. This simplifies `p + (1 - p)` to 1 without any
-//! algebra. A chance agreement would show when the result is tested, which uses another prime.
+//! algebra. A chance agreement gives a wrong circuit. To detect that, the finished circuit is
+//! compared with a separate elimination modulo another prime.
 
 use std::hash::BuildHasher;
 
@@ -106,7 +107,8 @@ impl Circuit {
         self.intern(random_fingerprint(usize::MAX), Gate::Infinite)
     }
 
-    /// The wire of an operation's result.
+    /// The wire of an operation's result. No input may be [`Gate::Infinite`], and a divisor must
+    /// not be the constant 0.
     ///
     /// Once the circuit has `MAX_GATES` gates, this returns [`ONE`], a valid wire with a wrong
     /// value. So callers must call [`Circuit::check_size`] before they use any result.

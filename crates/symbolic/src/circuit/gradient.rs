@@ -24,7 +24,8 @@ use super::wire::{ONE, Wire, ZERO};
 
 impl Circuit {
     /// Adds gates for the derivative of `output` by each parameter, and returns their wires. Fails
-    /// if the circuit gets too large.
+    /// if the circuit gets too large. An infinite output counts as a constant, so its derivatives
+    /// are 0.
     pub fn gradient(&mut self, output: Wire, parameter_count: usize) -> Result<Vec<Wire>, Stop> {
         let mut gradient: Vec<Wire> = vec![ZERO; parameter_count];
         let mut adjoints: Vec<Wire> = vec![ZERO; output.and_earlier().len()];

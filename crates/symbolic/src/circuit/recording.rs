@@ -18,7 +18,8 @@ use crate::elimination::{Algebra, Failure, value_in};
 
 impl Circuit {
     /// A circuit for the value of a query on a Markov chain, and the *wire* of that value: the
-    /// position of the gate that computes it.
+    /// position of the gate that computes it. The circuit is valid at the valuations at which no
+    /// transition vanishes.
     pub fn of(
         query: &Query,
         table: &FunctionTable,
@@ -63,7 +64,9 @@ impl Recorder {
 /// A value of the elimination.
 #[derive(Clone)]
 enum Signal<'a> {
-    /// A number that has no gate yet. [`Field`] creates 0 and 1 without access to the circuit.
+    /// A number that has no gate yet. [`Field`] creates 0 and 1 without access to the circuit. It
+    /// is never negative, as the circuit requires of a constant, since the elimination subtracts
+    /// only multiples of an [`Algebra::constant`], which have gates.
     Number(Box<Rational>),
     /// The value of a gate in the recorder's circuit.
     Wired(Wire, &'a Recorder),

@@ -8,9 +8,9 @@
 //!
 //! Rust cannot read the processor's flags for overflow and underflow, and C needs a further library
 //! for them. So the statements pass each computed value to `is_moderate`, which tests that it is
-//! far from both, and clear the flag `ok` if one is not. Each language's generator declares these
-//! names. If `ok` is cleared, the generated function computes the results again with
-//! [`crate::scaled`].
+//! far from both, and clear the flag `ok` if one is not. A 0 fails the test too, since it may be an
+//! underflow. Each language's generator declares these names. If `ok` is cleared, the generated
+//! function computes the results again with [`crate::scaled`].
 
 use parasyn_model::Rational;
 
@@ -39,13 +39,13 @@ pub struct Part {
 }
 
 impl Statements {
-    /// Writes the statements of `routine`. Two arguments depend on the language: `number` writes
-    /// the literal for a constant, where `None` is infinity, and `part_arguments` is the argument
-    /// list that passes `x` and `t` to a [`Part`].
+    /// Writes the statements of `routine`. Two arguments depend on the language: `write_constant`
+    /// writes the literal for a constant, where `None` is infinity, and `part_arguments` is the
+    /// argument list that passes `x` and `t` to a [`Part`].
     pub fn new(
         routine: &Routine<'_>,
         parameter_count: usize,
-        number: fn(Option<&Rational>) -> String,
+        write_constant: fn(Option<&Rational>) -> String,
         part_arguments: &str,
     ) -> Statements {
         let parameters: Vec<String> = (0..parameter_count)
@@ -53,7 +53,7 @@ impl Statements {
             .collect();
         let spelling = Spelling {
             parameters: &parameters,
-            number,
+            number: write_constant,
             variable: &|index| format!("t[{index}]"),
             reuses_variables: true,
         };

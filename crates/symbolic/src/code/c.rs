@@ -50,7 +50,9 @@ pub fn c(header: &[String], parameters: &[String], routines: &[Routine<'_>]) -> 
     text
 }
 
-/// The function `is_moderate`, by which code in doubles tests its values.
+/// The function `is_moderate`, by which code in doubles tests its parameters and values. It rejects
+/// 0, which may be an underflow, so a parameter of 0 always leads to `NAME_scaled`. The `&` in
+/// place of `&&` needs no branch.
 fn is_moderate_function() -> String {
     format!(
         "
@@ -90,7 +92,7 @@ fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String 
         parts,
         body,
         variable_count,
-    } = Statements::new(routine, parameter_count, number, PART_ARGUMENTS);
+    } = Statements::new(routine, parameter_count, write_constant, PART_ARGUMENTS);
     let mut text = String::new();
     for part in parts {
         text += &format!(
@@ -160,6 +162,6 @@ static void {name}_scaled(const double *x, double *result) {{
 }
 
 /// A C literal for a constant, where `None` stands for infinity.
-fn number(value: Option<&Rational>) -> String {
+fn write_constant(value: Option<&Rational>) -> String {
     rational_literal(value, INFINITY)
 }

@@ -68,7 +68,7 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     let prefix: String = free_prefix(names);
     let spelling = Spelling {
         parameters: names,
-        number,
+        number: write_constant,
         variable: &|index| format!("{prefix}{index}"),
         reuses_variables: true,
     };
@@ -111,7 +111,7 @@ fn tables(name: &str, steps: &Steps) -> String {
 }
 
 /// A Python literal for a constant, where `None` stands for infinity.
-fn number(value: Option<&Rational>) -> String {
+fn write_constant(value: Option<&Rational>) -> String {
     rational_literal(value, INFINITY)
 }
 

@@ -3,8 +3,9 @@
 //! A *routine* is a value or a gradient, given as outputs of an arithmetic circuit. A routine `f`
 //! becomes a public function `f` and two private ones. `f_in_doubles` evaluates the circuit in
 //! doubles, and reports whether it stayed clear of overflow and underflow. If not, `f` calls
-//! `f_scaled`, which interprets a table of steps on numbers with an exponent of their own. If a
-//! constant is already beyond the range of doubles, there is no `f_in_doubles`.
+//! `f_scaled`, which interprets a table of instructions, the *steps*. Its numbers are a double
+//! mantissa with a separate integer exponent, so their range is far wider. If a constant is already
+//! beyond the range of doubles, there is no `f_in_doubles`.
 
 use parasyn_model::Rational;
 
@@ -49,7 +50,9 @@ pub fn rust(header: &[String], parameters: &[String], routines: &[Routine<'_>]) 
     text
 }
 
-/// The function `is_moderate`, by which code in doubles tests its values.
+/// The function `is_moderate`, by which code in doubles tests its parameters and values. It rejects
+/// 0, which may be an underflow, so a parameter of 0 always leads to `NAME_scaled`. The `&` in
+/// place of `&&` needs no branch.
 fn is_moderate_function() -> String {
     format!(
         "
@@ -87,12 +90,15 @@ fn public_function(routine: &Routine<'_>, parameter_count: usize, calls: &str) -
 
 /// The function `NAME_in_doubles`, which returns whether its result can be trusted. A long routine
 /// is cut into helper functions, its *parts*, which are written first.
+///
+/// [`Statements`] relies on the names that are declared here. It reads the parameters from `x`,
+/// keeps intermediate values in `t`, fills `result`, and clears `ok` if a value is not moderate.
 fn function_in_doubles(routine: &Routine<'_>, parameter_count: usize) -> String {
     let Statements {
         parts,
         body,
         variable_count,
-    } = Statements::new(routine, parameter_count, number, PART_ARGUMENTS);
+    } = Statements::new(routine, parameter_count, write_constant, PART_ARGUMENTS);
     let mut text = String::new();
     for part in parts {
         text += &format!(
@@ -151,6 +157,6 @@ fn {name}_scaled(x: &[f64], result: &mut [f64]) {{
 }
 
 /// A Rust literal for a constant, where `None` stands for infinity.
-fn number(value: Option<&Rational>) -> String {
+fn write_constant(value: Option<&Rational>) -> String {
     rational_literal(value, INFINITY)
 }

@@ -75,7 +75,8 @@ struct LongDivision<'a> {
     /// The leading term of `b`.
     lead: &'a Term,
     /// The highest exponents that a remainder's leading term can have if the division is exact.
-    /// Respecting them also keeps every `t·b` within the dividend's dense layout.
+    /// That term is `t · lt(b)`, so for each variable this is `deg a − deg b` plus its exponent in
+    /// `lt(b)`. Respecting them also keeps every `t·b` within the dividend's dense layout.
     max_exponents: Monomial,
 }
 
