@@ -20,6 +20,10 @@ const TEMPORARY_PREFIX: &str = ".parasyn-";
 /// As many symbolic links in a row as Linux follows.
 const MAX_LINKS: usize = 40;
 
+/// The paths of this process's standard output and standard error.
+const STDOUT_PATHS: [&str; 3] = ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"];
+const STDERR_PATHS: [&str; 3] = ["/dev/stderr", "/dev/fd/2", "/proc/self/fd/2"];
+
 /// Held while files are staged and installed.
 static WRITING: Mutex<()> = Mutex::new(());
 
@@ -100,10 +104,10 @@ fn write_to_device(path: &Path, content: &[u8]) -> io::Result<()> {
     // The standard streams are written through their existing handles. If one is redirected to a
     // file, opening its path again would give a second file offset, and later prints would
     // overwrite `content`.
-    if links(path).any(|link| link == Path::new("/dev/stdout")) {
+    if leads_to_any(path, &STDOUT_PATHS) {
         io::stdout().write_all(content)?;
         io::stdout().flush()
-    } else if links(path).any(|link| link == Path::new("/dev/stderr")) {
+    } else if leads_to_any(path, &STDERR_PATHS) {
         io::stderr().write_all(content)
     } else {
         std::fs::OpenOptions::new()
@@ -111,6 +115,11 @@ fn write_to_device(path: &Path, content: &[u8]) -> io::Result<()> {
             .open(path)?
             .write_all(content)
     }
+}
+
+/// True if `path` is one of `targets`, or leads to one by symbolic links.
+fn leads_to_any(path: &Path, targets: &[&str]) -> bool {
+    links(path).any(|link| targets.iter().any(|&target| link == Path::new(target)))
 }
 
 /// A complete file under a temporary name, in the folder of its destination. Dropping it removes
@@ -290,6 +299,14 @@ mod tests {
             .collect();
         names.sort();
         names
+    }
+
+    #[test]
+    fn the_standard_streams_are_known_by_their_descriptors_too() {
+        assert!(leads_to_any(Path::new("/dev/stdout"), &STDOUT_PATHS));
+        assert!(leads_to_any(Path::new("/dev/fd/1"), &STDOUT_PATHS));
+        assert!(leads_to_any(Path::new("/proc/self/fd/2"), &STDERR_PATHS));
+        assert!(!leads_to_any(Path::new("values.csv"), &STDOUT_PATHS));
     }
 
     #[test]
