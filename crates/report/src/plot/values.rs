@@ -4,9 +4,7 @@
 //! One axis gives curves, and two give heat maps. Lengths are in pixels.
 
 use parasyn::PropertyResult;
-use plotters::prelude::{
-    BLACK, Circle, Color, DrawingBackend, LineSeries, PathElement, Rectangle, WHITE,
-};
+use plotters::prelude::{BLACK, Circle, Color, DrawingBackend, PathElement, Rectangle, WHITE};
 
 use super::chart::{Area, Axis, DrawError, Drawing, Extent, FONT, LABEL_SIZE, PALETTE, chart};
 use super::heat::{COLOUR_BAR_WIDTH, colour_bar, heat_colour};
@@ -15,7 +13,7 @@ use crate::text::printable;
 
 /// Heat maps are arranged two by two. More would be too small to read.
 const MAX_HEAT_MAPS: usize = 4;
-/// The markers of a curve with more points would overlap, so it has none.
+/// The markers of a curve with more points would overlap, so only its isolated points get one.
 const MAX_MARKERS: usize = 60;
 const MARKER_RADIUS: i32 = 3;
 const CURVE_WIDTH: u32 = 2;
@@ -37,6 +35,8 @@ struct Series<'a> {
 }
 
 struct Point {
+    /// The number of its row in the grid.
+    row: usize,
     /// One for each axis of the grid.
     coordinates: Vec<f64>,
     value: f64,
@@ -50,7 +50,7 @@ impl Drawing for Grid<'_> {
         }
         match *self.axes.as_slice() {
             [horizontal] => curves(canvas, horizontal, &all_series),
-            [horizontal, vertical] => heat_maps(canvas, horizontal, vertical, &all_series),
+            [_, _] => heat_maps(canvas, self, &all_series),
             _ => Err(DrawError(format!(
                 "a picture needs one or two ranges, and there are {}",
                 self.axes.len()
@@ -64,9 +64,10 @@ fn drawable_series<'a>(grid: &Grid<'a>) -> Vec<Series<'a>> {
     let mut all_series = Vec::<Series<'a>>::new();
     for (column, title) in grid.property_titles().into_iter().enumerate() {
         let mut points = Vec::<Point>::new();
-        for row in &grid.rows {
+        for (number, row) in grid.rows.iter().enumerate() {
             if let Some(value) = row.results.get(column).and_then(drawable_value) {
                 points.push(Point {
+                    row: number,
                     coordinates: row.coordinates.iter().map(|text| to_double(text)).collect(),
                     value,
                 });
@@ -127,15 +128,12 @@ fn curves<B: DrawingBackend>(
     let mut chart = chart(canvas, title, horizontal, vertical)?;
 
     for (series, colour) in all_series.iter().zip(PALETTE.into_iter().cycle()) {
-        let positions = series
-            .points
+        let pieces: Vec<Vec<(f64, f64)>> = curve_pieces(series);
+        let lines = pieces
             .iter()
-            .map(|point| (point.coordinates[HORIZONTAL], point.value));
+            .map(|piece| PathElement::new(piece.clone(), colour.stroke_width(CURVE_WIDTH)));
         chart
-            .draw_series(LineSeries::new(
-                positions.clone(),
-                colour.stroke_width(CURVE_WIDTH),
-            ))?
+            .draw_series(lines)?
             .label(printable(series.title))
             .legend(move |(x, y)| {
                 PathElement::new(
@@ -143,10 +141,14 @@ fn curves<B: DrawingBackend>(
                     colour.stroke_width(LEGEND_LINE_WIDTH),
                 )
             });
-        if series.points.len() <= MAX_MARKERS {
-            chart.draw_series(
-                positions.map(|position| Circle::new(position, MARKER_RADIUS, colour.filled())),
-            )?;
+        for piece in &pieces {
+            // A piece of one point has no line, and would be invisible without its marker.
+            if series.points.len() <= MAX_MARKERS || piece.len() == 1 {
+                let markers = piece
+                    .iter()
+                    .map(|&position| Circle::new(position, MARKER_RADIUS, colour.filled()));
+                chart.draw_series(markers)?;
+            }
         }
     }
     if all_series.len() > 1 {
@@ -160,11 +162,26 @@ fn curves<B: DrawingBackend>(
     Ok(())
 }
 
-/// Each series in a panel of its own.
+/// The positions `(coordinate, value)` along a curve, split wherever a point of the grid has no
+/// finite value. A line across such a point would show a value that the property does not have.
+fn curve_pieces(series: &Series<'_>) -> Vec<Vec<(f64, f64)>> {
+    let mut pieces = Vec::<Vec<(f64, f64)>>::new();
+    for neighbours in series
+        .points
+        .chunk_by(|left, right| left.row + 1 == right.row)
+    {
+        let positions = neighbours
+            .iter()
+            .map(|point| (point.coordinates[HORIZONTAL], point.value));
+        pieces.push(positions.collect());
+    }
+    pieces
+}
+
+/// Each series in a panel of its own. The grid must have two axes.
 fn heat_maps<B: DrawingBackend>(
     canvas: &Area<B>,
-    horizontal_name: &str,
-    vertical_name: &str,
+    grid: &Grid<'_>,
     all_series: &[Series<'_>],
 ) -> Result<(), DrawError> {
     if all_series.len() > MAX_HEAT_MAPS {
@@ -176,7 +193,7 @@ fn heat_maps<B: DrawingBackend>(
     let rows: usize = all_series.len().min(2);
     let columns: usize = all_series.len().div_ceil(2);
     for (panel, series) in canvas.split_evenly((rows, columns)).iter().zip(all_series) {
-        heat_map(panel, horizontal_name, vertical_name, series)?;
+        heat_map(panel, grid, series)?;
     }
     Ok(())
 }
@@ -184,18 +201,17 @@ fn heat_maps<B: DrawingBackend>(
 /// One coloured cell around each point.
 fn heat_map<B: DrawingBackend>(
     panel: &Area<B>,
-    horizontal_name: &str,
-    vertical_name: &str,
+    grid: &Grid<'_>,
     series: &Series<'_>,
 ) -> Result<(), DrawError> {
-    let half_width: f64 = half_cell(series, HORIZONTAL);
-    let half_height: f64 = half_cell(series, VERTICAL);
+    let half_width: f64 = half_cell(grid, HORIZONTAL);
+    let half_height: f64 = half_cell(grid, VERTICAL);
     let horizontal = Axis::named(
-        horizontal_name,
+        grid.axes[HORIZONTAL],
         extent_of_cells(series, HORIZONTAL, half_width),
     );
     let vertical = Axis::named(
-        vertical_name,
+        grid.axes[VERTICAL],
         extent_of_cells(series, VERTICAL, half_height),
     );
     let values = Extent::of(series.points.iter().map(|point| point.value));
@@ -215,12 +231,13 @@ fn heat_map<B: DrawingBackend>(
     colour_bar(&bar_area, values)
 }
 
-/// Half the least distance between two points along an axis, so that no cells overlap.
-fn half_cell(series: &Series<'_>, axis: usize) -> f64 {
-    let mut coordinates: Vec<f64> = series
-        .points
+/// Half the least distance between two points of the grid along an axis. Points without a value
+/// count too, so that no cell covers them.
+fn half_cell(grid: &Grid<'_>, axis: usize) -> f64 {
+    let mut coordinates: Vec<f64> = grid
+        .rows
         .iter()
-        .map(|point| point.coordinates[axis])
+        .map(|row| to_double(row.coordinates[axis]))
         .collect();
     coordinates.sort_by(f64::total_cmp);
     let half_gaps = coordinates.windows(2).map(|pair| (pair[1] - pair[0]) / 2.0);
@@ -242,6 +259,31 @@ fn extent_of_cells(series: &Series<'_>, axis: usize, half_cell: f64) -> Extent {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::table::GridRow;
+
+    #[test]
+    fn nothing_is_drawn_across_a_point_without_a_finite_value() {
+        let results = [5.0, f64::INFINITY, 7.0].map(|value| {
+            let mut result = PropertyResult::default();
+            result.value = Some(value);
+            result
+        });
+        let mut rows = Vec::new();
+        for (coordinate, result) in ["0", "1", "2"].into_iter().zip(&results) {
+            rows.push(GridRow {
+                coordinates: vec![coordinate],
+                results: std::slice::from_ref(result),
+            });
+        }
+        let grid = Grid {
+            axes: vec!["p"],
+            rows,
+        };
+
+        let pieces = curve_pieces(&drawable_series(&grid)[0]);
+        assert_eq!(pieces, vec![vec![(0.0, 5.0)], vec![(2.0, 7.0)]]);
+        assert_eq!(half_cell(&grid, HORIZONTAL), 0.5);
+    }
 
     #[test]
     fn coordinates_may_be_fractions() {
