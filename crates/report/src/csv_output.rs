@@ -58,7 +58,7 @@ pub fn partition_csv(partition: &Partition) -> Vec<u8> {
     write_table(titles, &rows)
 }
 
-/// One row for each point of the Pareto front: its valuation, then its objectives.
+/// One row for each point of the Pareto front: its valuation, then the value of each objective.
 pub fn front_csv(front: &Front) -> Vec<u8> {
     let titles: Vec<String> = front
         .model
@@ -127,7 +127,8 @@ impl Extra {
 }
 
 impl Cell {
-    /// `text` is a decimal, `a/b`, `inf` or a truth value.
+    /// The cell for `text`, which is a decimal, `a/b`, `inf` or a truth value. Only `a/b` is
+    /// rounded.
     fn exact(text: &str, rounding: Rounding) -> Cell {
         let is_whole: bool = text
             .bytes()
@@ -149,7 +150,8 @@ impl Cell {
     }
 
     /// The cell for a property: the reason why it has no value, or else its truth value if it has a
-    /// threshold, or else its number.
+    /// threshold, or else its number. If the initial states disagree, `value` is `None`, and `min`
+    /// and `max` stand for the number.
     fn result(result: &PropertyResult) -> Cell {
         if result.error.is_some() {
             Cell::Missing("error")
@@ -205,7 +207,8 @@ impl Cell {
 }
 
 /// The shortest decimal of a double next to `value`. If it is rounded up or down, both the decimal
-/// and the double that a program reads from it lie on that side.
+/// and the double that a program reads from it lie on that side. Rounding away from 0 beyond the
+/// largest double gives `inf` or `-inf`.
 fn rounded_decimal(value: &RBig, rounding: Rounding) -> String {
     // A huge value starts from the largest finite double, which can be compared with `value`.
     let mut double: f64 = value.to_f64().value().clamp(f64::MIN, f64::MAX);

@@ -50,6 +50,7 @@ pub fn check_destinations<'a>(
 ) -> Result<(), Failure> {
     let mut seen = Vec::<PathBuf>::new();
     for output in outputs {
+        // A device is only appended to, so nothing is replaced, and several outputs may share it.
         if is_device(output) {
             continue;
         }
@@ -99,7 +100,8 @@ fn cannot_write(path: &Path, reason: impl Display) -> Failure {
     Failure::input(format!("cannot write {}: {reason}", path.display()))
 }
 
-/// Appends `content` to a device.
+/// Appends `content` to a device. A descriptor may stand for a regular file, as after `3>>log`,
+/// whose earlier content must stay.
 fn write_to_device(path: &Path, content: &[u8]) -> io::Result<()> {
     // The standard streams are written through their existing handles. If one is redirected to a
     // file, opening its path again would give a second file offset, and later prints would

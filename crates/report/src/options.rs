@@ -36,7 +36,7 @@ pub fn flag(setting: Setting) -> &'static str {
 }
 
 /// Turns the JSON that `synth` prints, or a JSON object of values, into `name=value` lines.
-/// Any other text is returned as it is.
+/// `file` is the name and the content of a file. Any other content is returned as it is.
 pub fn valuation_in_json(file: Text) -> Text {
     let Ok(json) = serde_json::from_str::<Value>(&file.text) else {
         return file;

@@ -21,7 +21,8 @@ pub struct GridRow<'a> {
 }
 
 impl<'a> Grid<'a> {
-    /// Groups the results, which the library lists point by point.
+    /// Groups the results, which the library lists point by point, with the properties in the same
+    /// order at each point.
     pub fn new(values: &'a Values) -> Grid<'a> {
         let first_point = values.results.first().and_then(|result| result.at.as_ref());
         let axes: Vec<&str> = first_point

@@ -132,7 +132,8 @@ impl Extent {
         }
     }
 
-    /// A range for which plotters can find ticks. Fails if an end is infinite or huge.
+    /// A range for which plotters can find ticks. Fails if an end is infinite, as for the extent of
+    /// no values, or so large that it counts as infinite here.
     fn drawable_range(self) -> Result<Range<f64>, DrawError> {
         // The magnitude matters only for a narrow range, whose ends are nearly equal, so one end
         // will do.

@@ -36,7 +36,8 @@ impl Drawing for Front {
         if left_out > 0 {
             title += &format!(" (not drawn: {left_out} with an infinite value)");
         }
-        // The least and the greatest value of each objective.
+        // The least and the greatest value of each objective. If no point is left, these are
+        // infinite, and `chart` fails with "no finite value".
         let extents: Vec<Extent> = (0..names.len())
             .map(|objective| Extent::of(points.iter().map(|point| point[objective])))
             .collect();

@@ -10,7 +10,8 @@ use plotters::prelude::{BLACK, Color, DrawingBackend, RGBColor, Rectangle, Text,
 use super::chart::{Area, Axis, DrawError, Drawing, Extent, FONT, PALETTE, WIDTH, chart};
 
 /// In the order of drawing and of the legend. A tile without a verdict lies outside the region.
-/// Such tiles come last, since they must hide the parts of boxes that they overlap.
+/// Such tiles come last, since they must hide the parts of boxes that they overlap. No box of a
+/// partition has the verdict `Mixed`.
 const COLOURS: [(Option<Verdict>, RGBColor); 4] = [
     (Some(Verdict::Safe), PALETTE[0]),
     (Some(Verdict::Unsafe), PALETTE[1]),

@@ -80,7 +80,7 @@ fn drawable_series<'a>(grid: &Grid<'a>) -> Vec<Series<'a>> {
     all_series
 }
 
-/// Reads a decimal or `a/b`. Anything else gives a NaN.
+/// Reads a coordinate. A range has only decimals and fractions `a/b`; other text gives a NaN.
 fn to_double(text: &str) -> f64 {
     match text.split_once('/') {
         Some((numerator, denominator)) => to_double(numerator) / to_double(denominator),
@@ -88,8 +88,8 @@ fn to_double(text: &str) -> f64 {
     }
 }
 
-/// The number to draw, or `None` if it is unknown or not finite. A property that has only a truth
-/// value is drawn as 1 where it holds, and as 0 where it fails.
+/// The number to draw, or `None` if it is unknown or not finite. A property that has a truth value
+/// but no single number is drawn as 1 where it holds, and as 0 where it fails.
 fn drawable_value(result: &PropertyResult) -> Option<f64> {
     if result.unknown.is_some() {
         return None;
@@ -189,7 +189,7 @@ fn heat_maps<B: DrawingBackend>(
             "heat maps are drawn for at most {MAX_HEAT_MAPS} properties"
         )));
     }
-    // Two panels stand one above the other, and a third starts a second column.
+    // Two panels stand one above the other. Three or four fill a 2 by 2 grid, row by row.
     let rows: usize = all_series.len().min(2);
     let columns: usize = all_series.len().div_ceil(2);
     for (panel, series) in canvas.split_evenly((rows, columns)).iter().zip(all_series) {

@@ -1,9 +1,9 @@
 //! The report of `pareto`.
 //!
 //! A *combination* gives a value to each discrete parameter. It is *covered* once it has been
-//! searched for its best values. It is also *evaluated* if it leaves nothing else to choose, and
-//! its values are proven. The front's `reason`, if any, says why its status is unknown or its
-//! search ended early.
+//! searched for its best values. It is also *evaluated* if it leaves nothing to choose, such as a
+//! `double` parameter, and its values are proven. The front's `reason`, if any, says why its status
+//! is unknown or its search ended early.
 
 use parasyn::{Combinations, Front, Status};
 
@@ -37,6 +37,7 @@ pub fn front(front: &Front) -> String {
         text += "--json and --csv list the valuations.\n";
     }
 
+    // Only a finished enumeration of finitely many candidates shows that no point is missing.
     let are_all_evaluated: bool = front
         .combinations
         .is_some_and(|counts| counts.total == Some(counts.evaluated));

@@ -87,7 +87,7 @@ fn symbol_at(slice: &Slice, x: f64, y: f64) -> char {
     match tile.and_then(|tile| tile.verdict) {
         Some(Verdict::Safe) => '█',
         Some(Verdict::Unsafe) => '░',
-        // Unknown, or mixed.
+        // `Unknown`, the only other verdict that a box of a partition can have.
         Some(_) => '?',
         // The point lies outside the region.
         None => ' ',

@@ -24,9 +24,10 @@ pub fn region(answer: &RegionAnswer) -> String {
     let meaning: String = match (answer.verdict, answer.undecided) {
         (Verdict::Safe, _) => format!("every valuation meets all bounds, as proven on {boxes}"),
         (Verdict::Unsafe, _) => format!("no valuation meets all bounds, as proven on {boxes}"),
-        // `undecided` is given exactly if the verdict is `Unknown`, so the last arm is for `Mixed`.
-        (_, Some(share)) => format!("{} of the region is undecided", percent(share)),
-        (_, None) => "some valuations meet all bounds and some do not".into(),
+        (Verdict::Mixed, _) => "some valuations meet all bounds and some do not".into(),
+        (Verdict::Unknown, Some(share)) => format!("{} of the region is undecided", percent(share)),
+        // Not reached: `Unknown` always has its share, and `Verdict` has no other variant.
+        _ => "nothing is proven".into(),
     };
 
     let mut text: String = model_line(&answer.model);
@@ -103,8 +104,8 @@ fn percent_of_boxes(share: f64, count: usize, total: usize) -> String {
     }
 }
 
-/// Warns that valuations with a verdict may lie in the unknown boxes, although no box has that
-/// verdict.
+/// If no box has this verdict but some are unknown: a warning that valuations with the verdict may
+/// lie in the unknown boxes, or do if there is a `witness`. Otherwise empty.
 fn hint_if_no_box(answer: &Partition, verdict: Verdict, witness: Option<&Valuation>) -> String {
     if box_count(answer, verdict) > 0 || box_count(answer, Verdict::Unknown) == 0 {
         return String::new();

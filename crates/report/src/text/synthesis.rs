@@ -146,9 +146,10 @@ fn optimality(objective: &ObjectiveValue, answer: &Synthesis, sought: &Sought) -
     const NONE_BETTER: &str = "no valuation that meets the bounds does better";
     let is_global: bool = objective.optimum == Optimum::Global;
 
-    // The status is `Optimal` only if the user asked for a proof that the value is within some
-    // distance, the *gap*, of the optimum. So this first case is a global optimum that was proven
-    // without a gap.
+    // The user may ask for a proof that the value is within some distance, the *gap*, of the
+    // optimum. Only that proof gives the status `Optimal`. So `Global` with that status means
+    // "within the gap", and with any other status it means the optimum itself, or within 1e-6 of it
+    // if the proof compares all combinations.
     if is_global && answer.status != Status::Optimal {
         // A combination is *evaluated* if it leaves no parameter to choose, and its value is
         // proven.

@@ -48,10 +48,13 @@ fn sought(question: &StoredQuestion) -> Sought {
     }
 }
 
-/// One line for each part of the question that is present.
+/// The parts of the question that are present, one a line. Long lists are cut; the JSON has the
+/// whole question.
 fn question_lines(verification: &Verification) -> String {
     let question: &StoredQuestion = &verification.question;
     let mut text = String::new();
+    // The constants, formulas, labels and named properties of the property files. They fix what the
+    // bounds mean, so this list is never cut.
     if !verification.definitions.is_empty() {
         text += &format!(
             "Definitions: {}\n",
@@ -61,12 +64,16 @@ fn question_lines(verification: &Verification) -> String {
     text += &titled_line("Constants", &question.constants);
     // The constants that the model defines, but that the question treats as parameters.
     text += &titled_line("Opened", &question.opened);
+    // The properties with thresholds.
     text += &titled_line("Bounds", &verification.properties);
     text += &titled_line("Region", question.region.iter().map(|region| &region.text));
+    // The margin `B` in a parameter's default range `[B, 1-B]`.
     text += &titled_line("Region bound", &question.region_bound);
+    // A single scheduler is sought that meets all bounds together.
     if question.find_scheduler {
         text += "Scheduler: one for all bounds\n";
     }
+    // The answer's line with the objective's value says whether it is minimised or maximised.
     if let Some(StoredObjective::Minimize(objective) | StoredObjective::Maximize(objective)) =
         &question.objective
     {
@@ -77,6 +84,7 @@ fn question_lines(verification: &Verification) -> String {
 
     if let Some(terms) = &question.repair {
         text += &format!("Repair of: {}\n", what_may_change(terms));
+        // The parameters' values before the repair.
         text += &titled_line("From", terms.at.iter().map(|valuation| &valuation.text));
         text += &titled_line("Cost", &terms.cost);
         text += &titled_line("Budget", &terms.budget);

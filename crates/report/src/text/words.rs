@@ -9,6 +9,7 @@ use super::numbers::{VALUE_DIGITS, proven, rounded_value, significant};
 /// The line that opens most reports: the model's type and size.
 pub fn model_line(size: &ModelSize) -> String {
     let mut line = format!("Model: {}, {} states", size.kind, size.states);
+    // In a Markov chain, each state has one choice.
     if size.kind == "mdp" {
         line += &format!(", {} choices", size.choices);
     }
