@@ -57,9 +57,10 @@ impl Evaluator {
         Ok(Evaluator(kind))
     }
 
-    /// Like [`Evaluator::new`], but fails early if a time bound takes too many steps at all three
-    /// of these points of a box: its lowest corner, its highest corner and its centre. One feasible
-    /// point is enough to succeed.
+    /// Like [`Evaluator::new`], for a search within the box `ranges`. The number of uniformisation
+    /// steps for a time bound depends on the rates, and so on the valuation. If it is too large at
+    /// the box's lowest corner, its highest corner and its centre alike, this fails at once, and
+    /// not at each valuation of the search. Success does not show that all valuations are feasible.
     pub fn within(
         query: &Query,
         table: &FunctionTable,
@@ -101,7 +102,8 @@ impl Evaluator {
 
     /// For an unbounded query whose expected visits are wanted, from [`Workspace::visits`]. The
     /// query must reward every step: a state that only leads to another one without reward would
-    /// share that state's variable in the equations, and so its visits.
+    /// share that state's variable in the equations, and so its visits. States with equal equations
+    /// would too, so their merging (`reused`) is turned off.
     pub fn for_visits(query: Query, table: &FunctionTable, budget: &Budget) -> Evaluator {
         let merging = NodeMerging {
             collapse: false,
@@ -138,6 +140,7 @@ impl Evaluator {
             gain,
         } = workspace;
         let value: f64 = match &self.0 {
+            // This evaluator computes the complement itself, more accurately than `1 - value`.
             Kind::Bellman(evaluator) => {
                 return Ok(evaluator.evaluate(bellman, weights, worst, tolerance)?);
             }
@@ -200,6 +203,7 @@ fn point_on_diagonal(ranges: &[Interval], share: f64) -> Vec<f64> {
 impl Workspace {
     /// A workspace whose solves obey `budget`, and not that of the evaluator.
     pub fn under(budget: &Budget) -> Workspace {
+        // The transient and long-run evaluators read their budget from `bellman` too.
         Workspace {
             bellman: BellmanWorkspace::under(budget),
             ..Workspace::default()

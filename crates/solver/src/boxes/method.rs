@@ -26,9 +26,9 @@ pub struct BoxNotes {
     /// The bounds that were proven for enclosing boxes. When this box is split, the smaller boxes
     /// inherit them.
     pub parent_bounds: ParentBounds,
-    /// Whether later methods should skip parameter lifting on this box: its bound is known to be
-    /// clearly on the wrong side of the threshold, or it failed, or the parent bounds make it
-    /// needless.
+    /// Whether later methods should skip parameter lifting on this box. An earlier method has found
+    /// that lifting clearly misses the threshold or gives an infinite bound, or that the parent
+    /// bounds make it needless. This is about one task, so the caller resets it before the next.
     pub is_lifting_in_vain: bool,
     /// For each parameter, an estimate of how much tighter the bound of parameter lifting would be
     /// if that parameter had a single value. Not given if a `counterexample` was found instead.

@@ -52,7 +52,8 @@ impl Default for ParentBounds {
 pub struct Estimate {
     /// The value at the centre.
     pub value: f64,
-    /// For each parameter, how much the value varies along it.
+    /// For each parameter, how much the value varies along it, as in [`variations`]. All are 0 if
+    /// the box needs no split.
     pub variations: Vec<f64>,
 }
 
@@ -139,7 +140,8 @@ impl ParentBounds {
         true
     }
 
-    /// The band over a box. `None` unless both sides have polynomials in the same parameters.
+    /// The band over a box. `None` unless both sides have polynomials in the same parameters, of
+    /// which there is at least one, and the value is finite in every initial state.
     pub(crate) fn band(&self, ranges: &[Interval], worst: Side) -> Option<Band> {
         let near: &ProvenBound = self.get(worst)?;
         let far: &ProvenBound = self.get(worst.opposite())?;
@@ -154,8 +156,8 @@ impl ParentBounds {
         })
     }
 
-    /// An estimate for the initial state whose value lies furthest to `worst`, if the band is
-    /// narrow over this box.
+    /// An estimate for the initial state whose value lies furthest to `worst`. `None` if there is
+    /// no band over this box, or if the band is wide compared with the variation of `near`.
     pub fn estimate(&self, ranges: &[Interval], worst: Side) -> Option<Estimate> {
         let band: Band = self.band(ranges, worst)?;
         if band.width().is_finite()
@@ -167,11 +169,14 @@ impl ParentBounds {
         }
     }
 
-    /// An estimate, if splits with the known bounds should decide as much of this box as a
-    /// partition needs; `None` if it is time for new bounds. Records the decision in `is_kept`,
+    /// Takes the place of [`ParentBounds::estimate`] if new bounds are expensive. Gives an estimate
+    /// even from a wide band, if splits with the known bounds should decide as much of this box as
+    /// a partition needs; `None` if it is time for new bounds. Records the decision in `is_kept`,
     /// unless one bound decides the whole box or there is no band.
     ///
-    /// The partition may leave about `1 / refinement` of the box undecided.
+    /// The partition may leave about `1 / refinement` of the box undecided. One pair of bounds is
+    /// never asked for more than [`MAX_REFINEMENT`], since later ones on smaller boxes can do the
+    /// rest with a lower degree.
     pub fn estimate_if_splits_suffice(
         &mut self,
         ranges: &[Interval],
@@ -187,6 +192,7 @@ impl ParentBounds {
                 && let Some(bound) = known.outermost(ranges, end)
                 && bound.constant_bound() < side.sign() * threshold
             {
+                // The bound stands in for the value, since the other side may be unknown.
                 return Some(Estimate {
                     value: side.sign() * bound.coefficients[0],
                     variations: vec![0.0; ranges.len()],
@@ -221,8 +227,9 @@ impl ParentBounds {
     }
 }
 
-/// For each parameter, how much the terms of total degree at least `least_order` vary along it. The
-/// polynomial's variables are the parameters `axes`.
+/// For each parameter, a bound on the slope along it of the terms of total degree at least
+/// `least_order`: the sum of `|coefficient| · exponent` over those terms. The polynomial's
+/// variables are the parameters `axes`, and the others get 0.
 pub fn variations(
     polynomial: &BoxPolynomial,
     least_order: usize,

@@ -17,7 +17,7 @@ use super::task::{BoxBound, BoxTask};
 pub struct ProvenBound {
     /// The proof, which names the box and the parameters of the polynomials.
     pub proof: Arc<TaylorProof>,
-    /// The bound for each initial state. `None` where the value is infinite.
+    /// The bound on the signed value in each initial state. `None` where the value is infinite.
     pub polynomials: Vec<Option<BoxPolynomial>>,
 }
 
@@ -34,6 +34,7 @@ impl ProvenBound {
         for bound in bounds {
             polynomials.push(Some(match bound.polynomial {
                 Some(polynomial) => polynomial,
+                // The zero polynomial plus the constant `cap`.
                 None => BoxPolynomial::new(&monomials, &vec![0.0; monomials.count()], bound.cap),
             }));
         }
@@ -56,6 +57,7 @@ impl ProvenBound {
                     // bound on the signed value back into one on the value.
                     task.side.sign() * polynomial.part(&part).maximum(task.limit(), max_parts)
                 }
+                // The value itself is +∞ here, whichever side is asked for.
                 None => f64::INFINITY,
             });
         }

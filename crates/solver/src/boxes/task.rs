@@ -14,7 +14,7 @@ pub struct BoxTask<'a> {
     pub side: Side,
     /// The number that the value is compared with.
     pub threshold: f64,
-    /// Whether the bound must hold in every initial state, or in one.
+    /// Whether the bound must hold in every initial state, or in at least one.
     pub starts: InitialStates,
     /// When a region is partitioned into satisfying and violating boxes: the factor by which the
     /// undecided volume still has to shrink. It is infinite if no volume may stay undecided. A
@@ -34,7 +34,8 @@ pub struct BoxBound {
 impl BoxTask<'_> {
     /// What the *signed value* must stay below. That is the value for an upper bound, and its
     /// negation for a lower one. The limit is a little stricter than the threshold, since the
-    /// checker's own rounding may move a bound.
+    /// checker's own rounding may move a bound. The margin is relative, so a threshold of 0 has
+    /// none.
     pub(crate) fn limit(&self) -> f64 {
         self.side.sign() * self.threshold - THRESHOLD_MARGIN * self.threshold.abs()
     }

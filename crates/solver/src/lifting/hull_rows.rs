@@ -1,9 +1,9 @@
 //! The rows of Bellman equations over a box, as parameter lifting sees them.
 //!
-//! In each row, a player called *nature* chooses the probabilities and the reward that push `r + Σ
-//! P(t) v(t)` furthest to one side. It chooses from the row's *hull*. That is the convex hull of a
-//! few *vertices*, which are the row's Bernstein control points. For a row without control points,
-//! it is an interval for each entry.
+//! In each row, a player called *nature* chooses the probabilities and the reward that push the
+//! *step* `r + Σ P(t) v(t)` furthest to one side. It chooses from the row's *hull*. That is the
+//! convex hull of a few *vertices*, which are the row's Bernstein control points. For a row without
+//! control points, `Lifting::vertices` is empty, and the hull is an interval for each entry.
 //!
 //! A hull stores the numbers of each probability and reward from some *offset* on. The *position*,
 //! counted from there, selects an end of the interval or a vertex, and means the same for all
@@ -158,8 +158,8 @@ impl Rows for HullRows<'_> {
     }
 
     fn choose_numbers(&mut self, row: RowId, values: &[f64]) {
-        // The pairs are compared lexicographically, so among equal steps the position of the vertex
-        // decides.
+        // The pairs are compared lexicographically. So among vertices with equal steps, the last is
+        // taken for the upper side and the first for the lower. Any of them would do.
         let best: Option<(f64, usize)> = self
             .lifting
             .vertices(&self.hull, row)

@@ -131,6 +131,7 @@ impl<'a> LiftedSolver<'a> {
 
     /// A feedback vertex set: states that break all cycles, anywhere in the region.
     pub fn feedback_states(&self) -> Arc<Vec<StateId>> {
+        // If some function may be undefined in the region, every transition counts as possible.
         let support: Support = self.supports.over_or_any(self.table, self.region);
         // The side matters only if the support is not constant. Then the states are those of the
         // equations for an upper bound.
@@ -150,9 +151,13 @@ impl<'a> LiftedSolver<'a> {
         let lifted: Arc<LiftedSystem> = self.system_for(support.clone(), side);
         let mut rows: HullRows<'_> = self.rows(&lifted, ranges, side)?;
 
+        // Where a transition may vanish, nature may make runs endless and the linear systems
+        // singular. Only sweeps are safe then, and a larger inflation lets them stop sooner.
         if !support.is_constant {
             return self.by_sweeps(&lifted, &mut rows, lifted.inflation.max(SWEEP_INFLATION));
         }
+        // The failures of the first two methods are dropped. If the budget is spent, the sweeps
+        // report that.
         if let Ok(bound) = self.by_policy_iteration(&lifted, &mut rows) {
             return Ok(bound);
         }
@@ -191,7 +196,8 @@ impl<'a> LiftedSolver<'a> {
     }
 
     /// Policy iteration on a new system, in which each zero-reward component is one node. The
-    /// components are those at the centre of the box.
+    /// components are guessed from the values at the centre of the box, so the checker may reject
+    /// the result.
     fn by_collapsing(
         &self,
         system: &EquationSystem,

@@ -139,18 +139,20 @@ impl<'a> Sweeps<'a> {
         Ok(false)
     }
 
-    /// Gives a node its new value. True if the old one was good enough.
+    /// Gives a node the fully inflated step of its best row. True if the old value was good enough:
+    /// it satisfied the node's inequality with at least half the inflation, and the new value is
+    /// not tighter by more than the share `tolerance`.
     #[inline]
     fn update(&self, rows: &HullRows<'_>, node: NodeId, values: &mut [f64]) -> bool {
-        let preferred: Side = self.options.direction.side();
+        let scheduler_side: Side = self.options.direction.side();
         let best: InflatedStep = self
             .system
             .equations
             .rows(node)
             .map(|row| self.step(rows, row, values))
             .reduce(|first, second| InflatedStep {
-                needed: preferred.extreme(first.needed, second.needed),
-                full: preferred.extreme(first.full, second.full),
+                needed: scheduler_side.extreme(first.needed, second.needed),
+                full: scheduler_side.extreme(first.full, second.full),
             })
             .unwrap_or_default();
         let old: f64 = std::mem::replace(&mut values[node], best.full);

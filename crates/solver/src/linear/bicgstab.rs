@@ -27,7 +27,8 @@ pub enum Convergence {
 }
 
 /// Replaces `b` by an approximate `x`, whose residual is about `reduction` times that of `x = 0`.
-/// All `sizes` must be positive.
+/// A reduction below [`BEST_REDUCTION`] is out of reach of one run, and is raised to that. All
+/// `sizes` must be positive.
 pub fn solve(
     matrix: &Matrix,
     b: &mut [f64],
@@ -62,6 +63,9 @@ pub fn solve_until(
 
 /// Replaces `b` by `x`, with up to `rounds` runs of iterative refinement. Each run solves for the
 /// true residual, and takes the solution so far as its sizes. So small entries get accurate too.
+///
+/// Fails if a run stalls. Using up the rounds is no failure: the caller chooses the accuracy by
+/// their number, and after a single round only the large entries are accurate.
 pub fn solve_refined(
     matrix: &Matrix,
     b: &mut [f64],
@@ -174,18 +178,18 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// The main loop. Every norm here is a squared norm of the residual.
+    /// The main loop. Each `square` is a squared norm `(r, r)` of the residual.
     fn iterate(
         &mut self,
         reduction: f64,
         shortfall: impl Fn(&[f64]) -> f64,
         budget: &Budget,
     ) -> Result<Convergence, Stop> {
-        let first_norm: f64 = self.residual_norm();
-        let attainable_norm: f64 = BEST_REDUCTION * BEST_REDUCTION * first_norm;
-        let mut target_norm: f64 = reduction * reduction * first_norm;
-        let mut peak_norm: f64 = first_norm;
-        let mut best_norm: f64 = first_norm;
+        let first_square: f64 = self.squared_residual();
+        let attainable_square: f64 = BEST_REDUCTION * BEST_REDUCTION * first_square;
+        let mut target_square: f64 = reduction * reduction * first_square;
+        let mut peak_square: f64 = first_square;
+        let mut best_square: f64 = first_square;
         let mut best_step: usize = 0;
 
         for step in 0..MAX_STEPS {
@@ -193,45 +197,47 @@ impl<'a> Run<'a> {
             let Some(lengths) = self.step() else {
                 break;
             };
-            let mut norm: f64 = self.residual_norm();
+            let mut square: f64 = self.squared_residual();
 
             // A peak of the residual leaves a rounding error of about EPSILON times its height in
             // the recurrences (Sleijpen and van der Vorst, 1996). Computing the residual anew
             // removes that error. It is done once the residual is far below the peak, unless the
             // error is far below the target. `SHARE_OF_PEAK` is the measure of "far" in both tests.
-            peak_norm = peak_norm.max(norm);
-            let error_norm: f64 = peak_norm * f64::EPSILON * f64::EPSILON;
-            if norm < SHARE_OF_PEAK * peak_norm && error_norm > SHARE_OF_PEAK * target_norm {
+            peak_square = peak_square.max(square);
+            let error_square: f64 = peak_square * f64::EPSILON * f64::EPSILON;
+            if square < SHARE_OF_PEAK * peak_square && error_square > SHARE_OF_PEAK * target_square
+            {
                 self.recompute_residual();
-                norm = self.residual_norm();
-                peak_norm = norm;
+                square = self.squared_residual();
+                peak_square = square;
             }
 
-            if norm < best_norm {
-                best_norm = norm;
+            if square < best_square {
+                best_square = square;
                 best_step = step;
                 self.keep_as_best();
             }
 
             // At the target, the caller may ask for more, if more is attainable.
-            if norm <= target_norm && norm > attainable_norm {
+            if square <= target_square && square > attainable_square {
                 self.matrix.solve_upper(&self.best, &mut self.backward);
                 let factor: f64 = shortfall(&self.backward);
                 if factor > 1.0 {
-                    target_norm = (norm / (factor * factor)).max(attainable_norm);
+                    target_square = (square / (factor * factor)).max(attainable_square);
                 }
             }
 
             // The residual does not fall monotonically. So a run counts as stalled only when it has
             // gone without a new low for `GRACE_STEPS` more steps than it took to reach the last
             // one.
-            if norm <= target_norm || !norm.is_finite() || step > 2 * best_step + GRACE_STEPS {
+            if square <= target_square || !square.is_finite() || step > 2 * best_step + GRACE_STEPS
+            {
                 break;
             }
-            self.update_direction(lengths, norm);
+            self.update_direction(lengths, square);
         }
 
-        if best_norm <= target_norm {
+        if best_square <= target_square {
             Ok(Convergence::Reached)
         } else {
             Ok(Convergence::Stalled)
@@ -243,7 +249,7 @@ impl<'a> Run<'a> {
     }
 
     /// The square of the residual's norm.
-    fn residual_norm(&self) -> f64 {
+    fn squared_residual(&self) -> f64 {
         self.dot(self.r, self.r)
     }
 
@@ -261,6 +267,7 @@ impl<'a> Run<'a> {
 
         matrix.preconditioned_product(self.r, &mut self.t, &mut self.backward, &mut self.forward);
         let mut omega: f64 = self.dot(&self.t, self.r) / self.dot(&self.t, &self.t);
+        // `t` is 0 if the first half of the step has already made the residual 0.
         if !omega.is_finite() {
             omega = 0.0;
         }
@@ -293,8 +300,8 @@ impl<'a> Run<'a> {
         }
     }
 
-    /// Chooses the next search direction. `norm` is `(r, r)`.
-    fn update_direction(&mut self, lengths: StepLengths, norm: f64) {
+    /// Chooses the next search direction. `square` is `(r, r)`.
+    fn update_direction(&mut self, lengths: StepLengths, square: f64) {
         let next_rho: f64 = self.dot(&self.shadow, self.r);
         let beta: f64 = next_rho / self.rho * lengths.alpha / lengths.omega;
         if beta.is_normal() {
@@ -306,7 +313,7 @@ impl<'a> Run<'a> {
             // The recurrences have broken down, and start again from the present residual.
             self.p.copy_from_slice(self.r);
             self.shadow.copy_from_slice(self.r);
-            self.rho = norm;
+            self.rho = square;
         }
     }
 }

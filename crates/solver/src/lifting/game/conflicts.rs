@@ -61,7 +61,8 @@ impl Conflicts {
 
         // If the bound need not hold for every row, the scheduler minimises, against nature.
         // Nature's moves then matter even at nodes without visits, since they may be why the
-        // scheduler avoids those nodes.
+        // scheduler avoids those nodes. Such a node adds no loss, but can make a parameter
+        // disputed.
         let has_opponent: bool =
             !game.rules.needs_every_row && game.rules.system.has_choices(unknowns.clone());
         for (node, &count) in unknowns.clone().zip(&visits[unknowns]) {
@@ -126,7 +127,8 @@ impl Conflicts {
         }
     }
 
-    /// For each parameter, the least that nature loses by keeping it at one value.
+    /// For each parameter, the least that nature loses by keeping it at its lower end, its middle
+    /// or its upper end. This is a first-order estimate, and no bound.
     pub fn scores(&self) -> Vec<f64> {
         self.parameters
             .iter()
@@ -148,7 +150,8 @@ impl Conflicts {
         })
     }
 
-    /// The point of the box at which each parameter has the value that loses least.
+    /// The point of the box at which each parameter has the value that loses least, among the
+    /// ends and the middle of its range.
     pub fn consensus(&self, ranges: &[Interval]) -> Vec<Rational> {
         self.parameters
             .iter()
@@ -177,8 +180,8 @@ fn loss_of_move(game: &Game<'_>, node: NodeId, point: usize, best: f64) -> f64 {
     let row: RowId = game.policy[node];
     let value: f64 = moves.value(row, point, &game.values, |successor| successor == node);
 
-    // A move that never leaves the node has the value -∞ unless its reward is positive. If the
-    // reward is 0, the move is not counted as a loss.
+    // A move that only loops at the node gets the value -∞ unless its reward is positive. But if
+    // the reward is 0, taking the move once leaves the node's value as it is, so nothing is lost.
     if value == f64::NEG_INFINITY && moves.at(row, point).reward == 0.0 {
         return 0.0;
     }

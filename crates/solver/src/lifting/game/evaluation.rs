@@ -33,7 +33,8 @@ pub struct Totals {
 }
 
 impl Game<'_> {
-    /// Computes the values of an SCC's nodes under the present rows and actions.
+    /// Computes the values of an SCC's nodes under the present rows (`policy`) and actions. All
+    /// successors outside the SCC must be solved.
     pub(super) fn evaluate(&mut self, scc: usize) -> Result<(), Failure> {
         self.factor(scc)?;
         let nodes: IdRange<NodeId> = self.nodes_of(scc);
@@ -174,9 +175,11 @@ impl Game<'_> {
     }
 
     /// Replaces each [`Action::Average`] in an SCC by the best single move of its row under the
-    /// present values. Only self-loops are divided out, so the game must have no zero-reward
-    /// components.
+    /// present values. Strategy iteration leaves the initial average in place wherever no move is
+    /// clearly better, but a Taylor expansion needs one move at each node. Only self-loops are
+    /// divided out, so the game must have no zero-reward components.
     pub fn replace_averages(&mut self, scc: usize) {
+        debug_assert!(self.components.is_empty());
         let moves: Moves<'_> = self.rules.moves;
         for node in self.nodes_of(scc) {
             if self.actions[node] != Action::Average {

@@ -24,7 +24,7 @@ const COMPONENT_TOLERANCES: [f64; 3] = [1e-13, 1e-10, 1e-7];
 
 impl<'a> Game<'a> {
     /// From this solved game, one whose values pass the checker's tests and are still
-    /// `good_enough`. Each node's inflation is raised by its `extra`.
+    /// `good_enough`. `extra` gives an absolute amount that is added to a node's inflation.
     pub fn inflated(
         &self,
         extra: impl Fn(NodeId) -> f64,
@@ -74,7 +74,7 @@ impl<'a> Game<'a> {
 
     /// True if the checker's inequalities should hold in all SCCs. The checker computes the values
     /// outside them by itself. A `Trapped` node, at which nature keeps the run in the SCC for ever,
-    /// has the value of staying and is not tested here.
+    /// needs no test: it has the greatest value that the query allows, which is a trivial bound.
     fn passes_checks(&self) -> bool {
         let mut nodes = self.rules.system.cyclic_nodes();
         nodes.all(|node| self.actions[node] == Action::Trapped || self.passes_at(node))
@@ -86,10 +86,11 @@ impl<'a> Game<'a> {
         let moves: &Moves<'_> = &self.rules.moves;
         let own: f64 = self.values[node];
 
-        // `staying` is the value of a run that never leaves, and is `None` if no transition can
-        // vanish to cause that. Strict inequalities rule such runs out. Equality is enough only if
-        // the bound is at least that value. With `residual_bounds`, the game's values are only the
-        // remainders of polynomial bounds, and cannot be compared with `staying`.
+        // If transitions may vanish, a run may stay in the SCC for ever, and is then worth
+        // `staying`. Inequalities that hold with equality do not rule such a run out, so they are
+        // enough only if the bound covers it: `own >= staying`. With `residual_bounds`, the game's
+        // values are only the remainders of polynomial bounds, and cannot be compared with
+        // `staying`. If no transition vanishes (`None`), nature cannot make a run stay.
         let allows_equality: bool = match self.rules.staying {
             Some(staying) => moves.residual_bounds.is_none() && own >= staying,
             None => true,

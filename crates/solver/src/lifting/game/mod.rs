@@ -12,7 +12,8 @@
 //!
 //! Both sums omit the self-loop, which the division accounts for. `opt` is max if the bound must
 //! hold for every row, and min otherwise. A lower bound is an upper bound on the negated value, so
-//! nature always maximises.
+//! nature always maximises. Besides taking a control point, nature may stop for the least possible
+//! value or, where transitions vanish, keep the run in an SCC for ever. See [`Action`].
 //!
 //! The same game serves *Taylor models*, which bound each value by a polynomial plus a constant
 //! remainder. It gives the remainders if each `r` is replaced by a bound on the *residual*, the

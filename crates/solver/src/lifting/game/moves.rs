@@ -22,9 +22,10 @@ pub struct Moves<'a> {
     pub rows: &'a PolynomialRows,
     /// For each control point: a weight for each edge, and then the reward.
     pub numbers: &'a [f64],
-    /// Given for a Taylor model, which is a polynomial in the layout's parameters. These are fixed
-    /// at the centre of the box, and nature sets only the others. `numbers` then holds Taylor
-    /// coefficients in the places of the control points, and the moves are the constant ones.
+    /// Given in the game that finds the constant terms of a *Taylor model*, a polynomial in
+    /// some parameters plus a constant remainder. The layout names those parameters. Along them,
+    /// `numbers` holds Taylor coefficients about the box's centre in place of control points.
+    /// Nature may take only the constant coefficients, so it sets only the other parameters.
     pub layout: Option<&'a Layout>,
     /// Given in the game for the remainder of a Taylor model. For each control point of each row,
     /// it bounds the *residual*: by how much the polynomials miss that row's equation. This number,
@@ -38,8 +39,8 @@ pub struct Moves<'a> {
 pub struct Move<'a> {
     /// The signed reward, or the residual bound.
     pub reward: f64,
-    /// One for each edge of the row. A further number may follow them, so they must be paired with
-    /// the row's successors, and not summed by themselves.
+    /// One for each edge of the row. [`Moves::at`] gives exactly these. Only within
+    /// `Moves::highest` does a further number follow them.
     pub weights: &'a [f64],
 }
 
@@ -110,7 +111,7 @@ impl<'a> Moves<'a> {
             .repeated(self.successors(row), values, is_loop)
     }
 
-    /// The move with the highest [`Moves::value`].
+    /// The first move with the highest [`Moves::value`]. If all have the value -∞, it is point 0.
     #[inline(always)]
     pub fn best(
         &self,

@@ -23,9 +23,9 @@ use crate::system::EquationSystem;
 /// What nature does at a node.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
-    /// Takes the average of all moves of the row. Every node starts with this action, since it uses
-    /// all the row's edges. So a *proper* policy, under which runs leave the maybe states, stays
-    /// proper.
+    /// Takes the average of all moves of the row. Every node starts with this action, and with a
+    /// row of a *proper* policy, under which runs leave each SCC. A single move may give an edge
+    /// the weight 0. The average keeps every edge that some move has, and so keeps the ways out.
     Average,
     /// Takes the move at this control point.
     Point(u32),
@@ -49,12 +49,12 @@ pub struct Rules<'a> {
     pub needs_every_row: bool,
     /// The value for which nature may end the run at any node, so that no node's value is lower. It
     /// is the least value that the query can have, or a finite substitute if that is minus
-    /// infinity.
+    /// infinity. If the values are the remainders of polynomial bounds, it is 0.
     pub floor: f64,
     /// The value of a run that stays among the maybe states for ever. `None` if no transition may
     /// vanish, so that nature cannot bring this about.
     pub staying: Option<f64>,
-    /// The relative error of the linear solves.
+    /// The relative error of iterative linear solves. It is 0 if no SCC needs them.
     pub noise: f64,
     /// The limits on time and memory.
     pub budget: &'a Budget,
@@ -105,8 +105,8 @@ pub(super) struct Candidate {
 }
 
 impl<'a> Game<'a> {
-    /// A game that is not yet solved. Node 0 has the value 0, and node 1, which stands for the
-    /// target states, has `value_of_target`.
+    /// A game that is not yet solved. Two nodes are constants, and no unknowns: node 0 stands for
+    /// the states with the value 0, and node 1 for the target states, which get `value_of_target`.
     pub fn new(rules: Rules<'a>, value_of_target: f64) -> Game<'a> {
         let system: &EquationSystem = rules.system;
         let equations: &Equations = &system.equations;
@@ -149,7 +149,9 @@ impl<'a> Game<'a> {
         self.inflations.get(node.index()).copied().unwrap_or(0.0)
     }
 
-    /// The least change of a node's value for which a player switches.
+    /// The least change of a node's value for which a player switches. Following smaller changes,
+    /// which may be rounding errors, need not terminate. In an inflated game, a gain that is
+    /// ignored must be covered by the inflation, so the limit is a share of that.
     #[inline(always)]
     pub(super) fn least_improvement(&self, node: NodeId) -> f64 {
         if self.is_inflated() {

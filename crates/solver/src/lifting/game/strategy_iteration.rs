@@ -3,7 +3,7 @@
 //! A *node* is an unknown of the Bellman equations, and has a *row* for each choice. *Nature*
 //! stands for the parameters. Its *moves* in a row are the row's Bernstein control points, whose
 //! convex hull contains the row at all parameter values in question. Nature may also stop, for the
-//! value `rules.floor`, below which a bound would be of no more use.
+//! value `rules.floor`, so no node has a lower value. Values are negated for a lower bound.
 //!
 //! The game is solved twice for a proof: first for its *plain* values, and then *inflated*, with a
 //! small extra reward at each node that covers the checker's rounding.
@@ -77,7 +77,9 @@ impl Game<'_> {
     /// Solves the nodes of an SCC whose successors outside it are all solved.
     fn solve_scc(&mut self, scc: usize) -> Result<(), Failure> {
         // `staying` is set if transitions may vanish. Then even the first strategy may never leave
-        // the SCC, and factoring its matrix fails. The nodes that cannot leave are made to stop.
+        // the SCC, and factoring its matrix fails. The nodes that cannot leave are made to stop. If
+        // factoring failed for another reason, it fails again in the first round below. An inflated
+        // game starts from the strategies of the plain solution, which need no such repair.
         if !self.is_inflated() && self.rules.staying.is_some() && self.factor(scc).is_err() {
             self.stop_where_stuck(scc);
         }
@@ -133,10 +135,10 @@ impl Game<'_> {
         has_changed
     }
 
-    /// True if staying for ever is worth more to nature than stopping, and `row` has a move that
-    /// only loops at `node` and has no negative reward. The scheduler must not switch to such a
-    /// row. The value from `best_among` does not show this case, since it is computed without
-    /// self-loops.
+    /// True if `row` has a move that only loops at `node` and has no negative reward, and staying
+    /// for ever is worth more to nature than stopping. The scheduler must not switch to such a row,
+    /// although it may look good: `best_among` gives a loop without reward the value -∞, whereas
+    /// nature would get `rules.staying` by it.
     fn lets_nature_stay(&self, node: NodeId, row: RowId) -> bool {
         let moves: &Moves<'_> = &self.rules.moves;
         self.rules.rewards_staying()

@@ -75,7 +75,8 @@ impl Game<'_> {
 
     /// Gives [`Action::Stop`], which ends the run, to the nodes of an SCC from which no move of the
     /// present rows leads out. This happens when the box lies within a face of the region, so that
-    /// a transition is 0 all over the box.
+    /// a transition is 0 all over the box. The SCC must not have been solved yet, so that each node
+    /// either is `Trapped`, which already ends the run, or has the initial action `Average`.
     pub(super) fn stop_where_stuck(&mut self, scc: usize) {
         let moves: Moves<'_> = self.rules.moves;
         let mut stuck: Vec<NodeId> = self

@@ -32,7 +32,8 @@ struct Exit {
 impl Game<'_> {
     /// Joins the nodes that are strongly connected by *level* edges: those without reward, along
     /// which the value changes by at most the share `tolerance`. Then gives each component its best
-    /// exit. Fails if there is no component.
+    /// exit. Fails if there is no component. The game must be solved. The components are a guess
+    /// from its values, so the caller must test the values that result from them.
     pub(super) fn find_components(&mut self, tolerance: f64) -> Result<(), Failure> {
         debug_assert!(self.components.is_empty());
         let system: &EquationSystem = self.rules.system;
@@ -145,7 +146,8 @@ impl Game<'_> {
         }
         self.adopt(exit.node, exit.candidate);
 
-        // The search goes backwards from the exit, breadth first.
+        // The search goes backwards from the exit, breadth first. It reaches every member, since
+        // the component is strongly connected.
         let nodes: IdRange<NodeId> = self.nodes_of(scc);
         let predecessors: &Pattern = self.rules.system.predecessors(scc);
         let mut queue = VecDeque::from([exit.node]);
@@ -164,7 +166,8 @@ impl Game<'_> {
     }
 
     /// Lets `node` follow an edge to `successor`. Returns false if no required row has such an
-    /// edge.
+    /// edge. The edge need not be level, since `Follow` ignores the row's reward and weights, and
+    /// only copies the successor's value.
     fn follow_edge_to(&mut self, node: NodeId, successor: NodeId) -> bool {
         let equations: &Equations = self.rules.moves.equations;
         for row in self.required_rows(node) {
