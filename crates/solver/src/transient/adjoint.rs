@@ -28,13 +28,11 @@ use super::pass::Pass;
 use super::squaring::{Squaring, SquaringDerivatives};
 use super::step::Step;
 use crate::settings::checkpoints::{CHECKPOINT_NUMBERS, MAX_CHECKPOINTS, MIN_CHECKPOINTS};
+use crate::settings::transient_pass::TRIAL_WORK;
 
 /// Returns the adjoints of the `later` values at the end of a phase, given the adjoints `seed` of
 /// the values at its start. Also adds the adjoint of each function (a probability, reward or exit
 /// rate) to `by_function`. `function_values` has the value of each function at the valuation.
-///
-/// Only the steps that `pass` takes are differentiated. See [`Pass::shortened`] for when that gives
-/// a wrong result.
 pub fn differentiate(
     pass: &Pass<'_>,
     later: &[f64],
@@ -54,6 +52,9 @@ pub fn differentiate(
     };
 
     let first_values: Vec<f64> = pass.first_values(later);
+    if pass.omitted_steps > 0 {
+        adjoints.reverse_omitted_steps(&pass.values(later)?)?;
+    }
     match &pass.squaring {
         Some(squaring) => adjoints.reverse_squaring(squaring, &first_values)?,
         None => adjoints.reverse_steps(0..pass.step_count, first_values)?,
@@ -92,6 +93,41 @@ struct Checkpoint {
 }
 
 impl Adjoints<'_> {
+    /// Goes through the steps after the values have reached `fixed_point`. They change no value,
+    /// but may add to the derivatives: `1 - (1 - p)ⁿ` is 0 for all `n` at `p = 0`, with slope `n`.
+    fn reverse_omitted_steps(&mut self, fixed_point: &[f64]) -> Result<(), Stop> {
+        let work_of_a_step = self.probabilities.len() as f64;
+        let max_steps = (TRIAL_WORK / work_of_a_step) as u64;
+        // Any index after the kept steps will do, since all those have the weight 0.
+        let index: u64 = self.pass.step_count + 1;
+
+        let mut remaining: u64 = self.pass.omitted_steps;
+        for taken in 0..remaining.min(max_steps) {
+            self.pass.budget.check_now_and_then(taken as usize)?;
+            self.reverse_step(index, fixed_point);
+            remaining -= 1;
+            if self.has_converged() {
+                break;
+            }
+        }
+
+        // With converged adjoints, each remaining step adds the same, so one scaled step stands for
+        // them all. If `max_steps` came first, as in a periodic chain, this is an estimate.
+        let converged: Vec<f64> = self.of_values.clone();
+        for adjoint in &mut self.of_values {
+            *adjoint *= remaining as f64;
+        }
+        self.reverse_step(index, fixed_point);
+        self.of_values = converged;
+        Ok(())
+    }
+
+    /// Whether the last reverse step changed the adjoints of the values by no more than rounding.
+    fn has_converged(&self) -> bool {
+        let mut pairs = self.of_values.iter().zip(&self.scratch);
+        pairs.all(|(new, old)| (new - old).abs() <= 4.0 * f64::EPSILON * old.abs())
+    }
+
     /// Goes through these steps from the last to the first. `values` are those before the first.
     fn reverse_steps(&mut self, steps: Range<u64>, mut values: Vec<f64>) -> Result<(), Stop> {
         let max_checkpoints: usize =

@@ -217,4 +217,11 @@ mod tests {
     fn a_huge_step_bound_ends_at_its_fixed_point() {
         assert_value_and_slope(WALK, "P>=0 [F<=2000000000 s=4]", 0.25, 0.1, 0.96);
     }
+
+    #[test]
+    fn the_steps_after_a_fixed_point_still_add_to_the_slope() {
+        // At p = 1/2 the position is a martingale, so its values are a fixed point at once.
+        let model = WALK.replace("rewards s>0 & s<4 : 1;", "rewards true : s;");
+        assert_value_and_slope(&model, "R>=0 [I=2000000000]", 0.5, 2.0, 8.0);
+    }
 }

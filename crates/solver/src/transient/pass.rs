@@ -35,6 +35,8 @@ pub struct Pass<'a> {
     /// The number of steps to take: the greatest that has a weight. It is meaningless if `squaring`
     /// is given.
     pub step_count: u64,
+    /// The number of further steps that [`Pass::shortened`] left out, since they change no value.
+    pub omitted_steps: u64,
     /// If given, scaling and squaring computes the values, and no steps are taken for them.
     pub squaring: Option<Squaring>,
     /// The limits on time and memory.
@@ -84,6 +86,7 @@ impl<'a> Pass<'a> {
             step,
             step_weights,
             step_count,
+            omitted_steps: 0,
             squaring,
             budget,
         })
@@ -92,11 +95,6 @@ impl<'a> Pass<'a> {
     /// For a very large step bound: takes a limited number of steps on trial, from the values
     /// `later` at the end of the phase. If they reach a fixed point, the result omits the steps
     /// after it, and so is valid only for these `later` values.
-    ///
-    /// The values stay the same, but derivatives then miss the omitted steps. That is harmless if
-    /// the values have converged as they do at nearby valuations. It is wrong if they are a fixed
-    /// point only at this valuation. For example, a target that is reached with probability `p` in
-    /// each of `n` steps has the derivative `n` at `p = 0`, but one step is kept, which gives 1.
     pub fn shortened(mut self, later: &[f64]) -> Result<Pass<'a>, Stop> {
         let work_of_a_step = self.step.probabilities.len() as f64;
         if self.step.is_continuous() || self.step_count as f64 * work_of_a_step <= TRIAL_WORK {
@@ -109,9 +107,10 @@ impl<'a> Pass<'a> {
         for index in 0..self.step_count.min(trial_steps) {
             self.advance(index, &mut values, &mut next)?;
             // `advance` has left the values after `index` steps in `next`. At least one step is
-            // kept, since without any the derivatives by all probabilities would be 0.
+            // kept, since the first step also sets the values of the resting states.
             if index > 0 && next == values {
                 self.step_weights = Poisson::fixed(index as u32);
+                self.omitted_steps = self.step_count - index;
                 self.step_count = index;
                 break;
             }
