@@ -274,16 +274,17 @@ impl Steps<'_> {
     /// A bound on a state's value after one more step.
     #[inline(always)]
     fn step_of_state<N: Rounded>(&self, state: StateId, values: &[N], weights: &Weights<N>) -> N {
-        if self.moving[state] {
-            let steps = self
-                .graph
-                .choices(state)
-                .map(|choice| self.step_of_choice(choice, values, weights));
-            if let Some(best) =
-                steps.reduce(|first, second| self.direction.side().extreme(first, second))
-            {
-                return best;
+        let mut choices = self.graph.choices(state);
+        if self.moving[state]
+            && let Some(first) = choices.next()
+        {
+            // A plain loop, since the compiler does not inline the closures of `map` and `reduce`.
+            let mut best: N = self.step_of_choice(first, values, weights);
+            for choice in choices {
+                let step: N = self.step_of_choice(choice, values, weights);
+                best = self.direction.side().extreme(best, step);
             }
+            return best;
         }
         // The state does not move, or has no choice.
         if self.fixed_at_one[state] {
