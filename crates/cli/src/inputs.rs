@@ -100,9 +100,11 @@ impl Inputs {
         Ok(question)
     }
 
-    /// One text for each of `words`, the values of the option for `setting`: the word itself, or
-    /// the content of the file that it names. A file with a JSON object, such as an answer of
-    /// `synth`, is converted to lines `name=value`. Any other file is taken as it is.
+    /// Reads the values of `--region`, `--at` or `--slice`, as `setting` says. Each of `words` is
+    /// either the text itself, or the name of a file that holds it.
+    ///
+    /// A file with a JSON object, such as an answer of `synth`, is converted to lines `name=value`.
+    /// As a region, those lines fix each parameter at its value.
     pub fn texts_or_files(
         &mut self,
         setting: Setting,
@@ -170,11 +172,18 @@ pub fn question_with_constants(options: &ModelOptions) -> Result<Question, Failu
     Ok(question)
 }
 
-/// True if `word` names an existing file, or cannot be a region or a valuation because it has no
-/// comparison. In the second case, reading it reports a mistyped name as a missing file.
+/// True if `word` is to be read as the name of a file, and false if it is a region or a valuation.
 fn names_a_file(word: &str) -> bool {
-    let may_be_text: bool = word.contains(['<', '>', '=', '≤', '≥']) || word.trim().is_empty();
-    Path::new(word).is_file() || !may_be_text
+    if Path::new(word).is_file() {
+        return true;
+    }
+    // A blank word is an empty list, as in `--at ''` for a model without parameters.
+    if word.trim().is_empty() {
+        return false;
+    }
+    // Every other region or valuation has a comparison. A word without one is probably a mistyped
+    // name, and reading it reports the missing file.
+    !word.contains(['<', '>', '=', '≤', '≥'])
 }
 
 #[cfg(test)]

@@ -5,8 +5,9 @@
 //! expansion equals its function wherever that is defined, and may be defined at more valuations:
 //! `1 / (1/p + 1)` becomes `p / (1 + p)`.
 //!
-//! The variables of these polynomials are called *atoms*. An atom is a parameter, a root or an
-//! absolute value. The last two are not looked into, so `|p|^2` and `p^2` expand differently.
+//! The variables of these polynomials are called *atoms*. An atom is a parameter, an n-th root such
+//! as `sqrt(p)`, or an absolute value. The last two are not looked into, so `|p|^2` and `p^2`
+//! expand differently.
 //!
 //! An expansion can be exponentially large. It is *too large*, and the result is `None`, if one
 //! multiplication has more than [`MAX_POLYNOMIAL_TERMS`] products before equal monomials are

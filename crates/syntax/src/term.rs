@@ -25,7 +25,7 @@ struct TermNode {
     type_: Type,
     /// See [`Term::is_int_quotient`].
     is_int_quotient: bool,
-    /// Where it was written. For a name, that is where its definition was written.
+    /// See [`Term::span`].
     span: Span,
     /// What occurs in it.
     uses: Uses,
@@ -190,7 +190,8 @@ impl Term {
         self
     }
 
-    /// Where the term was written. For a name, that is where its definition was written.
+    /// Where the term was written. A term that replaced the name of a formula or constant has the
+    /// span of the definition.
     pub fn span(&self) -> &Span {
         &self.0.span
     }

@@ -102,7 +102,8 @@ impl<'a> Parser<'a, '_> {
         let mut product: FunctionId = self.factor(depth)?;
         while let Some(operator) = self.accept(&['*', '/']) {
             let factor: FunctionId = self.factor(depth)?;
-            // For a divisor that depends on parameters, `checked_product` requires `factor != 0`.
+            // The constant 0 is an error as a divisor. If a divisor depends on parameters,
+            // `checked_product` passes the condition `factor != 0` to `self.require`.
             if operator == '/' && factor == FunctionId::ZERO {
                 return Err(ExpressionError::at(start, "division by zero"));
             }
@@ -120,8 +121,8 @@ impl<'a> Parser<'a, '_> {
     fn factor(&mut self, depth: usize) -> Parsed<'a> {
         let start: &str = self.rest;
         // Every cycle of the grammar passes through this rule, so the recursion is limited here.
-        // The message repeats the value of `MAX_DRN_NESTING`.
         if depth > MAX_DRN_NESTING {
+            const _: () = assert!(MAX_DRN_NESTING == 200, "the message below names the limit");
             return Err(ExpressionError::at(
                 start,
                 "this is nested more than 200 deep",

@@ -237,9 +237,7 @@ impl<'a> Update<'a> {
             let field: BitField = layout.fields[assignment.variable];
             match assignment.value.as_constant().and_then(Value::to_int) {
                 Some(value) if field.admits(value) => {
-                    // A field stores `value - field.lower`. So writing `field.lower` clears the
-                    // field's bits in `keep`, and the old value is masked out.
-                    field.set(&mut keep, field.lower);
+                    keep[field.word] &= !(field.mask() << field.shift);
                     field.set(&mut set, value);
                 }
                 // A constant outside the range is an error only if the branch is ever taken.

@@ -25,7 +25,7 @@ use crate::terms::pins::{PinIndex, conjuncts};
 /// The guards of a program, prepared for finding those that hold in a packed state.
 ///
 /// A command is known by the position of its guard. A set of commands is a *mask*, a list of words
-/// in which command `c` is bit `c % 64` of word `c / 64`.
+/// in which command `c` is bit `c % COMMANDS_PER_WORD` of word `c / COMMANDS_PER_WORD`.
 pub struct GuardIndex<'a> {
     layout: &'a Layout,
     /// The index that replaces the windows in a program with very many commands.
@@ -138,12 +138,12 @@ impl<'a> GuardIndex<'a> {
     ) -> Result<()> {
         // The commands are sorted, so those that share a word of the mask are adjacent.
         let commands: Vec<u32> = pins.candidates(state);
-        for neighbours in commands.chunk_by(|first, second| first / u64::BITS == second / u64::BITS)
-        {
-            let word = (neighbours[0] / u64::BITS) as usize;
+        let per_word = COMMANDS_PER_WORD as u32;
+        for neighbours in commands.chunk_by(|first, second| first / per_word == second / per_word) {
+            let word = (neighbours[0] / per_word) as usize;
             let mut candidates: u64 = 0;
             for command in neighbours {
-                candidates |= 1 << (command % u64::BITS);
+                candidates |= 1 << (command % per_word);
             }
             self.enable_word(word, candidates & self.possible[word], state, enabled)?;
         }
@@ -197,7 +197,8 @@ struct WindowTables<'a> {
 }
 
 impl<'a> WindowTables<'a> {
-    /// Groups the variables into windows, greedily and in their order.
+    /// Groups the variables into windows, greedily and in their order. A variable with more than
+    /// `SHARED_WINDOW_BITS` gets a window of its own.
     fn new(layout: &'a Layout, word_count: usize) -> WindowTables<'a> {
         let mut windows = Vec::<Window>::new();
         let mut window_of = Vec::<usize>::new();
@@ -206,6 +207,8 @@ impl<'a> WindowTables<'a> {
                 && last.field.word == field.word
                 && last.field.bits + field.bits <= SHARED_WINDOW_BITS
             {
+                // Within a word, the layout puts each field directly above the one before.
+                debug_assert_eq!(field.shift, last.field.shift + last.field.bits);
                 last.field.bits += field.bits;
             } else {
                 windows.push(Window {
@@ -256,6 +259,7 @@ impl<'a> WindowTables<'a> {
         {
             return None;
         }
+        // Only the window of a single wide variable can exceed `MAX_WINDOW_BITS`.
         let bits: u32 = self.windows[window].field.bits;
         if bits > MAX_WINDOW_BITS || (self.word_count << bits) > MAX_WINDOW_TABLE_WORDS {
             return None;

@@ -6,6 +6,9 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use super::exit::{Exit, write_to_stderr};
 
 /// The global allocator of the command and of the Python module.
+///
+/// No allocation returns an error, not even `try_reserve`. A failure ends the whole process,
+/// including a Python interpreter, and does not wait for an output file to be finished.
 pub struct Allocator;
 
 // SAFETY: every call goes to the system allocator unchanged; a null result ends the process.
@@ -13,17 +16,17 @@ pub struct Allocator;
 unsafe impl GlobalAlloc for Allocator {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        checked(unsafe { System.alloc(layout) }, layout.size())
+        advise_or_exit(unsafe { System.alloc(layout) }, layout.size())
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        checked(unsafe { System.alloc_zeroed(layout) }, layout.size())
+        advise_or_exit(unsafe { System.alloc_zeroed(layout) }, layout.size())
     }
 
     #[inline]
     unsafe fn realloc(&self, pointer: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        checked(unsafe { System.realloc(pointer, layout, size) }, size)
+        advise_or_exit(unsafe { System.realloc(pointer, layout, size) }, size)
     }
 
     #[inline]
@@ -35,7 +38,7 @@ unsafe impl GlobalAlloc for Allocator {
 /// Passes on the `block` of `size` bytes that the system has returned, after asking for huge pages.
 /// Ends the process if `block` is null.
 #[inline]
-fn checked(block: *mut u8, size: usize) -> *mut u8 {
+fn advise_or_exit(block: *mut u8, size: usize) -> *mut u8 {
     if block.is_null() {
         report_out_of_memory();
         // The usual `exit::exit_now` waits for the lock that is held while output files are

@@ -39,10 +39,11 @@ impl Selection {
         &self.ids
     }
 
-    /// The position of `id` in [`Selection::ids`]. The function must be selected: otherwise the
-    /// result is only the position at which it would be inserted.
+    /// The position of `id` in [`Selection::ids`]. The function must be selected.
     pub fn position(&self, id: FunctionId) -> usize {
-        self.ids.partition_point(|&other| other < id)
+        let position: usize = self.ids.partition_point(|&other| other < id);
+        debug_assert_eq!(self.ids.get(position), Some(&id));
+        position
     }
 
     /// The indices of the parameters that occur in the selected functions, each once.

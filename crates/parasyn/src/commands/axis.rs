@@ -5,9 +5,7 @@
 use parasyn_model::number::{format, round_significant, to_f64};
 use parasyn_model::{Interval, Rational};
 use parasyn_syntax::ast::{Definition, Name};
-use parasyn_syntax::{
-    Binding, Error as SyntaxError, Setting, Span, Type, Value, untyped_parameters,
-};
+use parasyn_syntax::{Binding, Error as SyntaxError, Setting, Span, Type, Value, untyped_doubles};
 use parasyn_verifier::input::literals::{definitions, finite, literal};
 use parasyn_verifier::{Error, Input, ModelFile, ModelFormat, Result, Run, Text};
 
@@ -136,7 +134,7 @@ impl Axis {
             // A constant without a type is a double if the model uses it like one.
             let is_double: bool = match constant.type_ {
                 Some(declared) => declared == Type::Double,
-                None => untyped_parameters(tree).contains(name.as_str()),
+                None => untyped_doubles(tree).contains(name.as_str()),
             };
             if is_double && (constant.value.is_none() || input.opened.contains(name)) {
                 return true;

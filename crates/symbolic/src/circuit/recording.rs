@@ -64,9 +64,12 @@ impl Recorder {
 /// A value of the elimination.
 #[derive(Clone)]
 enum Signal<'a> {
-    /// A number that has no gate yet. [`Field`] creates 0 and 1 without access to the circuit. It
-    /// is never negative, as the circuit requires of a constant, since the elimination subtracts
-    /// only multiples of an [`Algebra::constant`], which have gates.
+    /// A number that has no gate yet, since [`Field`] creates 0 and 1 without access to the
+    /// circuit.
+    ///
+    /// It must not be negative: the writers of formulas and code print a constant gate as an
+    /// unsigned literal. That holds because plain numbers are only added, multiplied and divided.
+    /// The right operand of [`Algebra::minus`] is always `Wired`, and so is the result.
     Number(Box<Rational>),
     /// The value of a gate in the recorder's circuit.
     Wired(Wire, &'a Recorder),
@@ -115,8 +118,10 @@ impl Field for Signal<'_> {
     fn is_zero(&self) -> bool {
         match self {
             Signal::Number(value) => value.is_zero(),
-            // The circuit recognises equal functions by their values at a random point modulo a
-            // prime, and gives them one gate. So no other wire is identically 0.
+            // The circuit gives one gate to all functions that have the same value at a fixed
+            // pseudo-random point modulo a prime. So a function that is identically 0 has the wire
+            // `ZERO`. Another function has it only by a rare chance. To detect that, the finished
+            // circuit is compared with a separate elimination modulo another prime.
             Signal::Wired(wire, _) => *wire == ZERO,
         }
     }
@@ -145,6 +150,8 @@ impl<'a> Algebra for &'a Recorder {
         Some(Signal::Wired(self.lock().parameter(parameter), self))
     }
 
+    /// Called only for the model's own functions. For a term `-c·f` of a sum, `right` is the
+    /// product of [`Algebra::constant`] `c` and `f`, and so has a gate.
     fn minus(&self, left: &Signal<'a>, right: &Signal<'a>) -> Signal<'a> {
         left.apply(Operation::Minus, right)
     }

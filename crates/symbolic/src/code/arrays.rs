@@ -1,7 +1,8 @@
 //! The statements that evaluate a circuit in doubles, which are the same in C and Rust.
 //!
-//! A *circuit* is a closed form as a graph of arithmetic operations, its *gates*. A *routine* is
-//! one function to generate, which computes some gates: a value, or the entries of a gradient.
+//! A *circuit* is a list of *gates*: constants, parameters, and arithmetic operations on earlier
+//! gates. A *routine* is one function to generate, which computes some gates: a value, or the
+//! entries of a gradient. A [`Program`] writes those gates as a straight line of assignments.
 //!
 //! The statements read the parameters from the array `x`, keep intermediate values in `t`, and fill
 //! `result`.
@@ -55,6 +56,7 @@ impl Statements {
             parameters: &parameters,
             number: write_constant,
             variable: &|index| format!("t[{index}]"),
+            // An element of `t` is assigned again after its last use, which keeps `t` short.
             reuses_variables: true,
         };
         let program = Program::new(routine.circuit, &routine.outputs, &spelling);

@@ -10,9 +10,12 @@
 //! If `b` divides `a`, then every `t` is a term of the quotient. So the division fails as soon as
 //! `lt(b)` does not divide `lt(r)`, or the degree of `t` in a variable exceeds `deg a − deg b`.
 //!
-//! The remainder is kept in an array if the dividend is dense, and else in an ordered map. A
-//! monomial's index in the array is its *place*. Places are ordered like their monomials, so the
-//! leading term is last, and multiplying two monomials adds their places.
+//! A polynomial's `terms` are in decreasing order, so its leading term is first. The steps find the
+//! quotient's terms in that order too.
+//!
+//! The remainder is kept in an array if the dividend is dense, and else in an ordered map. Both are
+//! in increasing order, so the remainder's leading term is last. A monomial's index in the array is
+//! its *place*, and multiplying two monomials adds their places.
 
 use std::collections::BTreeMap;
 
@@ -29,16 +32,16 @@ impl IntegerPolynomial {
         let lead: &Term = divisor.terms.first()?;
         let degrees: Monomial = self.degrees();
         let divisor_degrees: Monomial = divisor.degrees();
-        let is_too_low: bool = degrees
+        let divisor_has_higher_degree: bool = degrees
             .iter()
             .zip(&divisor_degrees)
             .any(|(own, needed)| own < needed);
-        if is_too_low && !self.is_zero() {
+        if divisor_has_higher_degree && !self.is_zero() {
             return None;
         }
 
         // After the test above, the subtraction saturates only for the dividend 0. The addition
-        // cannot overflow, since the leading term's exponents are at most the divisor's degrees.
+        // never saturates, since the leading term's exponents are at most the divisor's degrees.
         let quotient_degrees: Monomial =
             zip_exponents(&degrees, &divisor_degrees, u16::saturating_sub);
         let division = LongDivision {
@@ -48,9 +51,9 @@ impl IntegerPolynomial {
             max_exponents: zip_exponents(&quotient_degrees, &lead.monomial, u16::saturating_add),
         };
 
-        // The work is estimated as one product for each term of the quotient and each term of the
-        // divisor after the first, with the dividend's length in place of the quotient's.
-        // `DenseLayout::new` gives `None` if the array would be too large for that much work.
+        // The division takes (terms of `q`) · (terms of `b` − 1) products. The terms of `q` are not
+        // known yet, so those of `a` are counted. `DenseLayout::new` gives `None` if the array
+        // would be too large for that much work.
         let product_count: usize = self.terms.len() * (divisor.terms.len() - 1);
         let terms: Vec<Term> = if divisor.terms.len() == 1 {
             division.by_single_term()?
@@ -92,7 +95,7 @@ impl LongDivision<'_> {
         if !has_possible_exponents || !remainder.is_zero() {
             return None;
         }
-        // No exponent wraps, since each is at least that of the divisor's leading term.
+        // By the test above, no difference is negative, so it need not be checked for overflow.
         Some(Term {
             monomial: zip_exponents(monomial, &self.lead.monomial, u16::wrapping_sub),
             coefficient: quotient,

@@ -29,4 +29,4 @@ mod untyped;
 pub use definitions::{Binding, Bindings};
 pub use model::resolve_model;
 pub use scope::Scope;
-pub use untyped::untyped_parameters;
+pub use untyped::untyped_doubles;

@@ -7,6 +7,9 @@
 //! G a   = ¬(true U ¬a)        a R b = ¬(¬a U ¬b)
 //! ```
 //!
+//! These are PRISM's definitions. With a lower bound, `a W>=k b` therefore differs from
+//! `(a U>=k b) ∨ G>=k a`: it is also true if `b` holds, or `a` fails, before step `k`.
+//!
 //! Between two formulas, `R` is the release operator. The reward operator has the same letter.
 //!
 //! A bound on a CTMC measures time, unless it says `steps`. Any other bound counts steps.
@@ -76,11 +79,11 @@ impl Resolver<'_> {
             return Err(Error::at(span, "this belongs in R, not in P"));
         }
 
-        // For a unary operator, `left` and `right` are both its only operand.
-        let left: Term = self.state_condition(&operands[0])?;
-        let right: Term = match operands.get(1) {
-            Some(second) => self.state_condition(second)?,
-            None => left.clone(),
+        // `F`, `G` and `X` have only a right operand. Their `left` is `true`, as in `true U a`.
+        let first: Term = self.state_condition(&operands[0])?;
+        let (left, right) = match operands.get(1) {
+            Some(second) => (first, self.state_condition(second)?),
+            None => (Term::constant(Value::Bool(true), span), first),
         };
 
         // A bound limits either the steps or the times, and the other of the two stays unlimited.
@@ -165,7 +168,7 @@ impl Resolver<'_> {
         }
     }
 
-    /// Writes `F`, `G`, `U`, `W` or release as an until formula. The unary ones use only `right`.
+    /// Writes `left op right` as an until formula. For `F` and `G`, `left` must be `true`.
     fn until_form(
         &self,
         op: TemporalOp,
@@ -173,28 +176,23 @@ impl Resolver<'_> {
         right: Term,
         span: &Span,
     ) -> Result<UntilForm> {
-        let anywhere = Term::constant(Value::Bool(true), span);
         Ok(match op {
-            TemporalOp::Eventually => UntilForm {
-                allowed: anywhere,
+            TemporalOp::Eventually | TemporalOp::Until => UntilForm {
+                allowed: left,
                 target: right,
                 negated: false,
             },
             TemporalOp::Always => UntilForm {
-                allowed: anywhere,
+                allowed: left,
                 target: self.not(right, span)?,
                 negated: true,
-            },
-            TemporalOp::Until => UntilForm {
-                allowed: left,
-                target: right,
-                negated: false,
             },
             TemporalOp::WeakUntil => UntilForm {
                 allowed: self.and(left.clone(), self.not(right.clone(), span)?, span)?,
                 target: self.and(self.not(left, span)?, self.not(right, span)?, span)?,
                 negated: true,
             },
+            // Release. The caller has dealt with `X` and with the operators for rewards.
             _ => {
                 debug_assert_eq!(op, TemporalOp::Release);
                 UntilForm {
@@ -233,7 +231,8 @@ impl Resolver<'_> {
         self.scope.kind == ModelType::Ctmc && !bound.counts_steps
     }
 
-    /// The steps that the bound of the formula at `span` admits. Fails if there are none.
+    /// The steps that the bound of the formula at `span` admits. Fails if there are none, or if the
+    /// first is negative. So `>-1` is accepted, since it means `>=0`, and `>=-1` is not.
     fn steps(&mut self, limits: &TimeLimits, span: &Span) -> Result<Steps> {
         let (from, to) = match limits {
             TimeLimits::Between(from, to) => (self.step(from)?, Some(self.step(to)?)),

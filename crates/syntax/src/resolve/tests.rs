@@ -2,7 +2,7 @@ use crate::ast::Name;
 use crate::term::{Body, FilterKind, RewardKind, Times};
 use crate::{
     Binding, Bindings, ErrorKind, Program, Result, Scope, Source, Term, TermKind, Type, Uses,
-    Value, parse, resolve_model, untyped_parameters,
+    Value, parse, resolve_model, untyped_doubles,
 };
 
 const MODULE: &str = "module m x : [0..3]; b : bool; [] true -> true; endmodule";
@@ -142,7 +142,7 @@ fn an_untyped_constant_is_a_double_only_if_it_is_used_in_weights_alone() {
     let text = "const p; const g; const n; const unused; formula f = 1-p; \
                 module m x : [0..n]; [] g>0 -> f*g*n : true; endmodule";
     let model = parse::model(&Source::new("test", text)).unwrap();
-    assert_eq!(Vec::from_iter(untyped_parameters(&model)), ["p"]);
+    assert_eq!(Vec::from_iter(untyped_doubles(&model)), ["p"]);
 }
 
 #[test]

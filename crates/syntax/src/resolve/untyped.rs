@@ -9,21 +9,25 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::Type;
 use crate::ast::{Command, Expr, Model, ModuleBody, NamedExpr, Variable};
 
-/// The constants without a type that are used like doubles: in probabilities, rates or rewards, but
-/// neither in conditions nor where an int is needed.
-pub fn untyped_parameters(model: &Model) -> FxHashSet<&str> {
+/// The constants without a type that are used like doubles: they reach a probability, rate or
+/// reward, but no guard, range or update. This includes those with a definition, as in
+/// `const p = 0.5;`, which are no parameters.
+pub fn untyped_doubles(model: &Model) -> FxHashSet<&str> {
     UntypedConstants::of(model).doubles
 }
 
-/// The constants of a model that have no type, sorted by their uses. One that is in neither set is
-/// an int, as in PRISM.
+/// The constants of a model that have no type, sorted by their uses. One that is not in `doubles`
+/// is an int, as in PRISM.
+///
+/// `ints` matters only for a definition such as `const c = 1/2;`, which PRISM reads as a half and
+/// Storm as 0. In `doubles`, `c` is a half. In `ints`, it is rounded towards zero. In neither set,
+/// its uses do not tell which is meant, and it is refused.
 #[derive(Default)]
 pub(super) struct UntypedConstants<'a> {
     /// Those that reach a probability, rate or reward, but no condition and no place that needs an
     /// int.
     pub doubles: FxHashSet<&'a str>,
-    /// Those that reach a place that needs an int. Only such a constant may be defined by a
-    /// quotient of ints that is no whole number, as in `const c = 1/2;`. The value is then rounded.
+    /// Those that reach a place that needs an int.
     pub ints: FxHashSet<&'a str>,
 }
 
@@ -63,7 +67,10 @@ impl<'a> UntypedConstants<'a> {
 /// The expressions of a model, by what they are used for.
 #[derive(Default)]
 struct Roles<'a> {
-    /// Probabilities, rates and rewards, in which parameters may occur.
+    /// Probabilities, rates and rewards, in which parameters may occur. Each counts as a whole,
+    /// even where a part of it is a condition or needs an int. So `const N;` is a double if its
+    /// only use is in the probability `mod(x,N)/4`. The model must then declare it `const int`, or
+    /// the user must give it a whole value.
     weights: Vec<&'a Expr>,
     /// Guards and the condition on initial states, in which parameters may not occur.
     conditions: Vec<&'a Expr>,
@@ -74,8 +81,8 @@ struct Roles<'a> {
 }
 
 impl<'a> Roles<'a> {
-    /// Sorts the expressions of a model. Renamed modules have none of their own, and labels do not
-    /// count.
+    /// Sorts the expressions of a model. Renamed modules have none of their own. Labels do not
+    /// count, so a constant in a rate and in a label is a double.
     fn of(model: &'a Model) -> Roles<'a> {
         let mut roles = Roles::default();
         roles.conditions.extend(&model.initial);

@@ -6,7 +6,7 @@
 //! the user has turned it back into a parameter, by listing it in [`Input::opened`].
 
 use parasyn_syntax::ast::{self, Definition, Name};
-use parasyn_syntax::{Binding, Type, untyped_parameters};
+use parasyn_syntax::{Binding, Type, untyped_doubles};
 
 use crate::error::Result;
 use crate::input::Input;
@@ -31,7 +31,7 @@ pub fn open_discrete_constants(
     let given: Vec<Definition> = definitions(&input.constants, run)?;
 
     // A constant without a type is an int, unless the model uses it as a real parameter.
-    let untyped_reals = untyped_parameters(tree);
+    let untyped_reals = untyped_doubles(tree);
 
     let of_properties = files.iter().flat_map(|file| &file.definitions.constants);
     let mut open = Vec::<(Name, Type)>::new();
