@@ -16,21 +16,21 @@ struct GroupFiles {
     inactive_cache: &'static str,
 }
 
-/// Version 2 of control groups, and then version 1.
-const GROUP_VERSIONS: [GroupFiles; 2] = [
-    GroupFiles {
-        root: "/sys/fs/cgroup",
-        limit: "memory.max",
-        usage: "memory.current",
-        inactive_cache: "inactive_file",
-    },
-    GroupFiles {
-        root: "/sys/fs/cgroup/memory",
-        limit: "memory.limit_in_bytes",
-        usage: "memory.usage_in_bytes",
-        inactive_cache: "total_inactive_file",
-    },
-];
+/// The files of version 2 of control groups.
+const VERSION_2: GroupFiles = GroupFiles {
+    root: "/sys/fs/cgroup",
+    limit: "memory.max",
+    usage: "memory.current",
+    inactive_cache: "inactive_file",
+};
+
+/// The files of version 1.
+const VERSION_1: GroupFiles = GroupFiles {
+    root: "/sys/fs/cgroup/memory",
+    limit: "memory.limit_in_bytes",
+    usage: "memory.usage_in_bytes",
+    inactive_cache: "total_inactive_file",
+};
 
 /// The most that the process has had in RAM.
 pub fn peak() -> Option<u64> {
@@ -48,22 +48,32 @@ pub fn available() -> Option<u64> {
     let mut figures = Vec::<u64>::new();
     figures.extend(bytes_in_proc_file("/proc/meminfo", "MemAvailable:"));
 
-    // Each line has the form `id:controllers:/path/of/group`. The limits of a group's ancestors
-    // apply too. Each path is tried in both versions, and a folder that does not exist gives no
-    // figure.
+    // The limits of a group's ancestors apply too. A folder that does not exist gives no figure.
     let memberships: String = read_to_string("/proc/self/cgroup").unwrap_or_default();
-    for group in memberships
-        .lines()
-        .filter_map(|line| line.splitn(3, ':').nth(2))
-    {
+    for (group, files) in memberships.lines().filter_map(memory_group) {
         for ancestor in Path::new(group).ancestors() {
-            for files in &GROUP_VERSIONS {
-                let folder = PathBuf::from(format!("{}{}", files.root, ancestor.display()));
-                figures.extend(left_in_group(&folder, files));
-            }
+            let folder = PathBuf::from(format!("{}{}", files.root, ancestor.display()));
+            figures.extend(left_in_group(&folder, files));
         }
     }
     figures.into_iter().min()
+}
+
+/// The path and the files of the group that a line `id:controllers:/path/of/group` names. `None` if
+/// that group does not control memory.
+///
+/// Version 2 has one hierarchy for everything, and lists no controllers. Version 1 has several
+/// hierarchies, and the process may have another path in each.
+fn memory_group(line: &str) -> Option<(&str, &'static GroupFiles)> {
+    let (_id, rest) = line.split_once(':')?;
+    let (controllers, path) = rest.split_once(':')?;
+    if controllers.is_empty() {
+        Some((path, &VERSION_2))
+    } else if controllers.split(',').any(|name| name == "memory") {
+        Some((path, &VERSION_1))
+    } else {
+        None
+    }
 }
 
 /// A control group's limit less what its processes use. `None` if no limit can be read.
@@ -99,6 +109,17 @@ mod tests {
     use super::*;
 
     #[test]
+    fn only_groups_that_control_memory_count() {
+        let found = |line| memory_group(line).map(|(path, files)| (path, files.limit));
+        assert_eq!(found("0::/job"), Some(("/job", "memory.max")));
+        assert_eq!(
+            found("4:memory:/job"),
+            Some(("/job", "memory.limit_in_bytes"))
+        );
+        assert_eq!(found("1:cpu,cpuacct:/other"), None);
+    }
+
+    #[test]
     fn a_control_group_offers_only_what_it_has_left() {
         let folder = tempfile::tempdir().unwrap();
         let write =
@@ -106,9 +127,9 @@ mod tests {
         write("memory.max", "1000\n");
         write("memory.current", "700\n");
         write("memory.stat", "file 9\ninactive_file 100\n");
-        assert_eq!(left_in_group(folder.path(), &GROUP_VERSIONS[0]), Some(400));
+        assert_eq!(left_in_group(folder.path(), &VERSION_2), Some(400));
 
         write("memory.max", "max\n");
-        assert_eq!(left_in_group(folder.path(), &GROUP_VERSIONS[0]), None);
+        assert_eq!(left_in_group(folder.path(), &VERSION_2), None);
     }
 }
