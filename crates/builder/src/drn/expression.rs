@@ -196,7 +196,7 @@ impl<'a> Parser<'a, '_> {
         }
         Err(ExpressionError::at(
             word,
-            "this is not a number of a usable size",
+            "this is malformed, or not a number of a usable size",
         ))
     }
 }

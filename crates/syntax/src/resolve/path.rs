@@ -161,6 +161,10 @@ impl Resolver<'_> {
                 }
                 Ok(RewardKind::Instant(self.steps(limits, span)?.from))
             }
+            (TemporalOp::Eventually, _) if measures_time => Err(Error::unsupported(
+                span,
+                "rewards until a time-bounded formula holds",
+            )),
             (TemporalOp::Until | TemporalOp::Next | TemporalOp::Eventually, _) => Err(
                 Error::unsupported(span, "rewards until an LTL or step-bounded formula holds"),
             ),

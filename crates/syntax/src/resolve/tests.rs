@@ -392,6 +392,12 @@ fn filters_in_braces_are_filters() {
 }
 
 #[test]
+fn a_reward_until_a_bounded_formula_is_refused_by_its_kind_of_bound() {
+    assert_rejected(property("ctmc", "R=? [F<=1 b]"), "time-bounded");
+    assert_rejected(property("dtmc", "R=? [F<=1 b]"), "step-bounded");
+}
+
+#[test]
 fn faulty_properties_are_rejected() {
     for (text, expected) in [
         ("P=? [F \"done\"]", "unknown label"),
