@@ -47,7 +47,7 @@ pub struct Transient<'a> {
     pub instance: &'a Instance,
     /// The states whose values are wanted.
     pub roots: &'a [StateId],
-    /// Whether the values must be exact, which a time bound does not allow.
+    /// Whether the values must be exact, which a time bound allows only in `R [C<=0]`.
     pub exactness: Exactness,
     /// For a time bound: the relative width at which uniformisation may stop. The result can be
     /// wider because of rounding. Scaling and squaring ignores this field.
@@ -81,10 +81,21 @@ impl Transient<'_> {
         };
 
         match self.query.exit_rates() {
-            Some(_) if self.exactness == Exactness::Exact => Err(Rejection::Transcendental),
+            Some(_) if self.exactness == Exactness::Exact && !self.accumulates_for_no_time() => {
+                Err(Rejection::Transcendental)
+            }
             Some(exit_rates) => self.in_continuous_time(start, exit_rates),
             None => self.in_discrete_time(start),
         }
+    }
+
+    /// True for `R [C<=0]` in continuous time, whose value is exactly 0.
+    fn accumulates_for_no_time(&self) -> bool {
+        let phases: &[Phase] = &self.transient_phases.phases;
+        self.transient_phases.accumulates_reward
+            && phases
+                .iter()
+                .all(|phase| matches!(&phase.length, Length::Time(time) if time.is_zero()))
     }
 
     /// The reward of each choice, if the query accumulates rewards during its phases.

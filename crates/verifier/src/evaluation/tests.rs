@@ -141,6 +141,12 @@ fn rewards_are_accumulated_or_instantaneous() {
 }
 
 #[test]
+fn a_ctmc_earns_exactly_nothing_by_time_zero() {
+    let model = format!("{SWITCH} rewards true : 1; endrewards");
+    assert_value(&model, "R=? [C<=0]", "0");
+}
+
+#[test]
 fn a_long_run_share_weighs_components_and_sojourn_times() {
     assert_value(COIN, "S=? [s=1]", "1/4");
     assert_value(COIN, "S=? [s>0]", "1");
