@@ -178,6 +178,19 @@ fn slips_on_the_command_line_are_named() {
 }
 
 #[test]
+fn a_sweep_lists_the_states_of_a_print_filter() {
+    let folder = Folder::with_model(
+        "dtmc const double p; module m s : [0..2];
+        [] s=0 -> p : (s'=1) + 1-p : (s'=2); [] s>0 -> true; endmodule",
+    );
+    folder
+        .run("check m.pm --const p=0.25:0.25:0.5 --prop 'filter(printall, P=? [F s=1])'")
+        .exits(0)
+        .says("(s=1): exactly 1")
+        .says("(s=2): exactly 0");
+}
+
+#[test]
 fn slips_in_a_model_are_named_with_their_place() {
     for (definitions, update, message) in [
         ("const int a = b; const int b = a;", "true", "cyclic"),

@@ -55,15 +55,16 @@ fn names_line(title: &str, names: &[String]) -> String {
     }
 }
 
-/// The report of `check` and `sample`. A sweep is shown as a table. The results at a single point
-/// are listed one by one, as are those of a sweep with derivatives, which a table has no room for.
+/// The report of `check` and `sample`. A sweep is shown as a table, and the results at a single
+/// point are listed one by one. A sweep is listed too if it has derivatives, or states that a
+/// `print` filter lists, since a table has no room for those.
 pub fn values(values: &Values) -> String {
     let grid = Grid::new(values);
-    let has_derivatives: bool = values
+    let has_details: bool = values
         .results
         .iter()
-        .any(|result| result.sensitivity.is_some());
-    if !grid.axes.is_empty() && !has_derivatives {
+        .any(|result| result.sensitivity.is_some() || !result.states.is_empty());
+    if !grid.axes.is_empty() && !has_details {
         return sweep_table(&grid);
     }
     let mut text: String = model_line(&values.model);
