@@ -158,10 +158,10 @@ pub fn closed_form(form: &ClosedForm, definitions: Definitions) -> String {
     for result in &form.results {
         text += &format!("{}\n", printable(&result.property));
         if definitions == Definitions::WrittenAsCode && !result.definitions.is_empty() {
-            text += &format!(
-                "  {} definitions, written as code\n",
-                result.definitions.len()
-            );
+            text += &match result.definitions.len() {
+                1 => "  1 definition, written as code\n".to_string(),
+                count => format!("  {count} definitions, written as code\n"),
+            };
             // The function refers to the definitions, so it is not shown without them.
             continue;
         }
