@@ -124,8 +124,9 @@ impl Answer {
         }
     }
 
-    /// What `--output` writes: a solved model, code or an export. Empty if the answer has none of
-    /// these. If making the solved model failed, that is reported now.
+    /// What `--output` writes: code, an export, or the *solved model*, which is the model with the
+    /// values that were found filled in. Empty if the answer has none of these. If making the
+    /// solved model failed, that is reported now.
     fn files(&self) -> PyResult<Vec<SuffixAndContent>> {
         let mut files = Vec::<SuffixAndContent>::new();
         match &self.0 {

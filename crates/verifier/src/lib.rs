@@ -51,7 +51,7 @@ pub use oracle::{
 };
 pub use question::compile::{CompiledQuestion, compile};
 pub use question::load::{Extent, Loaded, Property, load, load_with};
-pub use question::operators::value_at;
+pub use question::operators::lower_bound_at;
 pub use question::outline::Outline;
 pub use question::state_names::{state_text, state_values};
 pub use run::{Observer, Progress, Run, Stage};

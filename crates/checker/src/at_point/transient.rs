@@ -27,8 +27,9 @@ use crate::rules::uniformisation::{Motion, Pass, Uniformised};
 
 /// The relative width that is sought at the valuation of a certificate.
 pub const CERTIFIED_PRECISION: f64 = 1e-11;
-/// When several properties are evaluated for a series of time bounds, each property resumes its own
-/// pass. The number of kept passes is limited, since each takes as much memory as the model.
+/// How many properties can resume their passes while they are evaluated together for a series of
+/// time bounds. It is half as many if each needs two passes. Each kept pass takes as much memory as
+/// the model.
 const MAX_KEPT_PASSES: usize = 6;
 
 /// Uniformisation passes that a later time bound may resume, if its chain and terminal values are
@@ -69,23 +70,25 @@ impl Transient<'_> {
             .states()
             .map(|state| self.query.reward(graph.choices(state).start))
             .collect();
-        let start: TerminalVector<'_> = match (&self.transient_phases.terminal_values, &unbounded) {
-            (TerminalValues::Indicator(set), _) => TerminalVector::Indicator(set),
-            (TerminalValues::Rewards, _) => TerminalVector::Functions(&state_rewards),
-            (TerminalValues::Unbounded(_), Some(values)) => TerminalVector::Proven(values),
-            (TerminalValues::Unbounded(_), None) => {
-                return Err(Rejection::Malformed(
-                    "a lower bound needs the values that follow it",
-                ));
-            }
-        };
+        let terminal: TerminalVector<'_> =
+            match (&self.transient_phases.terminal_values, &unbounded) {
+                (TerminalValues::Indicator(set), _) => TerminalVector::Indicator(set),
+                (TerminalValues::Rewards, _) => TerminalVector::Functions(&state_rewards),
+                (TerminalValues::Unbounded(_), Some(values)) => TerminalVector::Proven(values),
+                // The message's "lower bound" is one on the time or the steps, as in `F>=t`.
+                (TerminalValues::Unbounded(_), None) => {
+                    return Err(Rejection::Malformed(
+                        "a lower bound needs the values that follow it",
+                    ));
+                }
+            };
 
         match self.query.exit_rates() {
             Some(_) if self.exactness == Exactness::Exact && !self.accumulates_for_no_time() => {
                 Err(Rejection::Transcendental)
             }
-            Some(exit_rates) => self.in_continuous_time(start, exit_rates),
-            None => self.in_discrete_time(start),
+            Some(exit_rates) => self.in_continuous_time(terminal, exit_rates),
+            None => self.in_discrete_time(terminal),
         }
     }
 
@@ -107,7 +110,7 @@ impl Transient<'_> {
         }
     }
 
-    fn in_discrete_time(&self, start: TerminalVector<'_>) -> Result<Enclosures, Rejection> {
+    fn in_discrete_time(&self, terminal: TerminalVector<'_>) -> Result<Enclosures, Rejection> {
         let phases: &[Phase] = &self.transient_phases.phases;
         let mut values: Option<Enclosures> = None;
         for (index, phase) in phases.iter().enumerate() {
@@ -126,7 +129,8 @@ impl Transient<'_> {
                 rewards: self.accumulated_rewards(),
                 roots: is_last.then_some(self.roots),
             };
-            let later: TerminalVector<'_> = values.as_ref().map_or(start, TerminalVector::Proven);
+            let later: TerminalVector<'_> =
+                values.as_ref().map_or(terminal, TerminalVector::Proven);
             values = Some(steps.take(self.instance, later, self.exactness, self.budget)?);
         }
         // There is at least one phase, so `values` is set.
@@ -135,16 +139,18 @@ impl Transient<'_> {
 
     fn in_continuous_time(
         &self,
-        start: TerminalVector<'_>,
+        terminal: TerminalVector<'_>,
         exit_rates: &[FunctionId],
     ) -> Result<Enclosures, Rejection> {
+        // The graph analysis of each phase needs every rate and reward to be exactly 0 or known to
+        // be positive. In discrete time, `Steps::take` makes the same test.
         self.instance
             .validate(self.query.functions(), Exactness::Enclosed)?;
         let state_count: usize = self.query.graph.state_count();
         let every_state: Vec<StateId> = self.query.graph.states().collect();
 
         let phases: &[Phase] = &self.transient_phases.phases;
-        let mut values = TimedValues::terminal(start, self.instance, state_count)?;
+        let mut values = TimedValues::terminal(terminal, self.instance, state_count)?;
         for (index, phase) in phases.iter().enumerate() {
             let Length::Time(time) = &phase.length else {
                 return Err(Rejection::Malformed("rates need a time bound"));
@@ -250,10 +256,11 @@ impl Transient<'_> {
         roots: &[StateId],
     ) -> Result<BoundLists, Rejection> {
         if are_within_one_rounding(later) {
-            // The result is a sum of the later values and the rewards, with factors that are not
-            // negative. So later.upper <= later.lower · (1 + ε) gives: true value <= (upper bound
-            // from later.lower) · (1 + ε). The factor 1 + 4ε also covers the rounding of the
-            // multiplication below.
+            // The result is a sum of the later values and the rewards, and none of these or of
+            // their factors is negative. So later.upper <= later.lower · (1 + ε) gives: true value
+            // <= (upper bound from later.lower) · (1 + ε). The factor 1 + 4ε also covers the
+            // rounding of the multiplication below. That rounding is relative, since a pass adds at
+            // least 1e-270 for underflow, and so gives no subnormal upper bound.
             let mut bounds: BoundLists = self.run_pass(chain, &later.lower, time, roots)?;
             for upper in &mut bounds.upper {
                 *upper *= 1.0 + 4.0 * f64::EPSILON;
@@ -325,9 +332,9 @@ fn at_roots(values: &[f64], roots: &[StateId]) -> Vec<f64> {
     roots.iter().map(|&root| values[root]).collect()
 }
 
-/// Whether each upper bound equals its lower bound or is the next double, so that
-/// `upper <= lower · (1 + ε)` for `ε = f64::EPSILON`. The next double after 0 or a subnormal number
-/// does not count, since it can exceed that limit.
+/// For bounds that are not negative: whether each upper bound equals its lower bound or is the next
+/// double, so that `upper <= lower · (1 + ε)` for `ε = f64::EPSILON`. The next double after 0 or a
+/// subnormal number does not count, since it can exceed that limit.
 fn are_within_one_rounding(bounds: &BoundLists) -> bool {
     let mut pairs = bounds.lower.iter().zip(&bounds.upper);
     pairs.all(|(&lower, &upper)| lower == upper || (lower.is_normal() && upper == lower.next_up()))

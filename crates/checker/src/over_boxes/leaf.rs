@@ -12,8 +12,11 @@
 //! | Safe | Each specification holds, in every initial state |
 //! | Unsafe | One specification fails in some initial state, or no scheduler meets a weighted sum of them |
 //!
-//! A *joint* refutation is the last case: each specification may be met by some scheduler, but a
-//! bound on their weighted sum shows that no single scheduler meets them all.
+//! If the problem seeks a scheduler, a safe leaf names one, and its specifications must hold in the
+//! Markov chain that this scheduler induces.
+//!
+//! A *joint* refutation is the table's last case: each specification may be met by some scheduler,
+//! but a bound on their weighted sum shows that no single scheduler meets them all.
 
 use std::sync::OnceLock;
 
@@ -42,10 +45,10 @@ pub struct LeafChecker<'a> {
 /// The checker of one specification's query. Only the one for its property class is ever made.
 #[derive(Default)]
 struct LazyCheckers<'a> {
-    /// For a query whose value solves Bellman equations.
-    plain: OnceLock<Result<BoxChecker<'a>, Rejection>>,
-    /// For a transient or long-run query.
-    timed: OnceLock<Result<TimedChecker<'a>, Rejection>>,
+    /// For a `Plain` query, whose value solves Bellman equations.
+    bellman: OnceLock<Result<BoxChecker<'a>, Rejection>>,
+    /// For any other query.
+    transient_or_long_run: OnceLock<Result<TimedChecker<'a>, Rejection>>,
 }
 
 /// Fails unless the refutation shows that no valuation of one box meets all specifications.
@@ -94,6 +97,9 @@ impl<'a> LeafChecker<'a> {
     }
 
     /// Fails unless what the cell claims of the box is proven.
+    ///
+    /// The scheduler of a safe leaf is not read here. For such a leaf, this checker must have been
+    /// made for the problem on the Markov chain that the scheduler induces.
     pub fn check<N: Rounded>(&self, ranges: &[Interval], cell: &Cell) -> Result<(), Rejection> {
         match cell {
             // These cells claim nothing.
@@ -118,9 +124,8 @@ impl<'a> LeafChecker<'a> {
         ranges: &[Interval],
         proofs: &[BoxProof],
     ) -> Result<(), Rejection> {
-        // If a scheduler is sought, a safe leaf must name one. The caller, in `cover`, then passes
-        // the problem of the chain that this scheduler induces, which has the class `All`. So a
-        // problem that still seeks a scheduler here means that the leaf names none.
+        // The problem on an induced chain has the class `All`. So if the problem still seeks a
+        // scheduler, the leaf has named none.
         let lacks_scheduler: bool = match self.problem.schedulers {
             SchedulerClass::All => false,
             SchedulerClass::MemorylessRandomised => true,
@@ -148,9 +153,6 @@ impl<'a> LeafChecker<'a> {
         ranges: &[Interval],
         refutation: &Refutation,
     ) -> Result<(), Rejection> {
-        const NO_SPECIFICATION: Rejection =
-            Rejection::Malformed("a refutation names no requirement");
-
         let is_refuted: bool = match refutation {
             Refutation::Single {
                 specification: index,
@@ -160,7 +162,7 @@ impl<'a> LeafChecker<'a> {
                     .problem
                     .specifications
                     .get(*index)
-                    .ok_or(NO_SPECIFICATION)?;
+                    .ok_or(Rejection::Malformed("a refutation names no requirement"))?;
                 let violation = ThresholdClaim {
                     relation: specification.relation.negated(),
                     threshold: &specification.threshold,
@@ -170,7 +172,11 @@ impl<'a> LeafChecker<'a> {
             Refutation::Joint { weights, feedback } => {
                 // `joint` is missing only if `new` was given no sum, which no caller does when
                 // there is a joint refutation.
-                let joint: &SumChecker<'_> = self.joint.as_ref().ok_or(NO_SPECIFICATION)?;
+                let joint: &SumChecker<'_> = self.joint.as_ref().ok_or(Rejection::Malformed(
+                    "a joint refutation needs the weighted sum",
+                ))?;
+                // `feedback` has lower bounds on the sum in enough states to break every cycle.
+                // Parameter lifting derives those of the other states.
                 joint.refutes::<N>(ranges, weights, feedback)?
             }
         };
@@ -210,13 +216,13 @@ impl<'a> LeafChecker<'a> {
         let checkers: &LazyCheckers<'a> = &self.checkers[index];
         if query.property_class() == PropertyClass::Plain {
             let prepared = checkers
-                .plain
+                .bellman
                 .get_or_init(|| BoxChecker::new(query, table, domain, self.budget));
             let checker: &BoxChecker<'_> = prepared.as_ref().map_err(Rejection::clone)?;
             checker.proves::<N>(ranges, claim, proof, starts)
         } else {
             let prepared = checkers
-                .timed
+                .transient_or_long_run
                 .get_or_init(|| TimedChecker::new(query, table, domain, self.budget));
             let checker: &TimedChecker<'_> = prepared.as_ref().map_err(Rejection::clone)?;
             // There is one flag for each initial state. The list would be empty if the rule had

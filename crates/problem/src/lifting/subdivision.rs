@@ -31,27 +31,30 @@ pub trait Averaging {
         Self::Number: 'a;
 }
 
-/// The weights that give a value within a range as `lower · range.lower + upper · range.upper`.
-struct EndWeights<N> {
-    lower: N,
-    upper: N,
+/// The polynomial `(1 - x) + x·z`, where `x` is `a` or `b`.
+struct LinearFactor<N> {
+    /// `1 - x`.
+    constant: N,
+    /// `x`.
+    slope: N,
 }
 
-impl<N> EndWeights<N> {
-    fn of(
+impl<N> LinearFactor<N> {
+    /// The factor whose `x` is the position of `value` in `range`, from 0 to 1.
+    fn at(
         value: &Rational,
         range: &Interval,
         arithmetic: &impl Averaging<Number = N>,
-    ) -> EndWeights<N> {
-        // If the range is a point, any two weights with the sum 1 are right.
+    ) -> LinearFactor<N> {
+        // If the range is a point, any position is right.
         let share: Rational = if range.is_point() {
             Rational::ZERO
         } else {
             (value - &range.lower) / (&range.upper - &range.lower)
         };
-        EndWeights {
-            lower: arithmetic.number(&(Rational::ONE - &share)),
-            upper: arithmetic.number(&share),
+        LinearFactor {
+            constant: arithmetic.number(&(Rational::ONE - &share)),
+            slope: arithmetic.number(&share),
         }
     }
 }
@@ -64,27 +67,26 @@ pub fn weights<A: Averaging>(
     degree: usize,
     arithmetic: &A,
 ) -> Vec<Vec<A::Number>> {
-    let lower_end = EndWeights::of(&part.lower, whole, arithmetic);
-    let upper_end = EndWeights::of(&part.upper, whole, arithmetic);
+    let factor_of_a = LinearFactor::at(&part.lower, whole, arithmetic);
+    let factor_of_b = LinearFactor::at(&part.upper, whole, arithmetic);
     let zero: A::Number = arithmetic.number(&Rational::ZERO);
 
     let mut rows = Vec::<Vec<A::Number>>::with_capacity(degree + 1);
-    for point in 0..=degree {
+    for j in 0..=degree {
         // The row holds the coefficients of a polynomial in z, which starts as 1.
         let mut row: Vec<A::Number> = vec![zero.clone(); degree + 1];
         row[0] = arithmetic.number(&Rational::ONE);
-        for factor in 0..degree {
-            // Multiply the polynomial by `end.lower + end.upper · z`. The first `point` factors are
-            // those of `b`, and the rest those of `a`.
-            let end: &EndWeights<A::Number> = if factor < point {
-                &upper_end
+        for old_degree in 0..degree {
+            // Multiply the polynomial by the next factor: `j` times that of `b`, then that of `a`.
+            let factor: &LinearFactor<A::Number> = if old_degree < j {
+                &factor_of_b
             } else {
-                &lower_end
+                &factor_of_a
             };
             // Going downwards, `row[power - 1]` still has its old value when it is read.
-            for power in (0..=factor + 1).rev() {
+            for power in (0..=old_degree + 1).rev() {
                 let below: &A::Number = if power > 0 { &row[power - 1] } else { &zero };
-                let terms = [(&row[power], &end.lower), (below, &end.upper)];
+                let terms = [(&row[power], &factor.constant), (below, &factor.slope)];
                 row[power] = arithmetic.dot(terms.into_iter());
             }
         }

@@ -26,4 +26,4 @@ pub mod rewriting;
 pub mod scheduler;
 mod unfolding;
 
-pub use quotient::{QuotientError, StateLabel};
+pub use quotient::{MaybeLabel, QuotientError, StateLabel};

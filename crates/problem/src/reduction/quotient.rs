@@ -29,12 +29,30 @@ pub enum StateLabel {
     Target,
     /// A state from which a probability's target cannot be reached. What follows does not matter.
     CannotReach,
-    /// A state whose successors matter, with two further labels. For a conditional probability they
-    /// say whether the state is in the condition and whether it is in the target. For a *delayed*
-    /// query, whose target counts only after some steps or some time (as in `F[2,5]`), they say
-    /// whether a run may pass through the state and whether it is in the target. Otherwise both are
-    /// false.
-    Maybe([bool; 2]),
+    /// A state whose successors matter.
+    Maybe(MaybeLabel),
+}
+
+/// What else a query must know of a state whose successors matter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum MaybeLabel {
+    /// Nothing.
+    Plain,
+    /// The query is a conditional probability.
+    Conditional {
+        /// Whether the state is in the condition.
+        is_in_condition: bool,
+        /// Whether it is in the target.
+        is_target: bool,
+    },
+    /// The query is *delayed*: its target counts only after some steps or some time, as in
+    /// `F[2,5]`.
+    Delayed {
+        /// Whether a run may pass through the state.
+        is_allowed: bool,
+        /// Whether it is in the target.
+        is_target: bool,
+    },
 }
 
 /// Why a list of classes gives no quotient.
@@ -202,15 +220,21 @@ fn state_label(query: &Query, state: StateId, can_reach_target: &StateSet) -> St
     // either. For a reward, `can_reach_target` holds all states.
     let is_target: bool = query.target().is_some_and(|target| target[state]);
     if let Some(condition) = query.condition() {
-        StateLabel::Maybe([condition[state], is_target])
+        StateLabel::Maybe(MaybeLabel::Conditional {
+            is_in_condition: condition[state],
+            is_target,
+        })
     } else if !is_target && !can_reach_target[state] {
         StateLabel::CannotReach
     } else if query.is_delayed() {
-        StateLabel::Maybe([query.allows(state), is_target])
+        StateLabel::Maybe(MaybeLabel::Delayed {
+            is_allowed: query.allows(state),
+            is_target,
+        })
     } else if is_target {
         StateLabel::Target
     } else {
-        StateLabel::Maybe([false, false])
+        StateLabel::Maybe(MaybeLabel::Plain)
     }
 }
 
@@ -258,6 +282,7 @@ fn quotient_graph(
         for choice in graph.choices(state) {
             let counts: Vec<(ClassTransition, u32)> = count_transitions(graph, choice, classes);
             let by_class = counts.chunk_by(|first, second| first.0.class == second.0.class);
+            // This adds one choice, whose successors are distinct and sorted already.
             builder.push_distinct(by_class.map(|into_class| merged(into_class, table)));
         }
         builder.end_state();
@@ -297,6 +322,9 @@ fn count_transitions(
 
 /// The class that these counted transitions all enter, and their total probability. `counts` must
 /// not be empty.
+///
+/// This is the same sum as in [`summed`]. It is formed in one step, so that the table gains no
+/// partial sums.
 fn merged(counts: &[(ClassTransition, u32)], table: &mut FunctionTable) -> (StateId, FunctionId) {
     let (first, first_count) = counts[0];
     if counts.len() == 1 && first_count == 1 {

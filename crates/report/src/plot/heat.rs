@@ -63,7 +63,7 @@ fn share_of_row(row: i32, bottom: i32) -> f64 {
 }
 
 /// The colour at a share from 0 to 1 of the scale. If all values are equal, the share is a NaN and
-/// counts as 0.
+/// counts as 0. Plots leave out infinite values, so those need no colour.
 pub fn heat_colour(share: f64) -> RGBColor {
     let last: usize = VIRIDIS.len() - 1;
     let position: f64 = if share.is_finite() {

@@ -1,8 +1,8 @@
 //! The report of `pareto`.
 //!
 //! A *combination* gives a value to each discrete parameter. It is *covered* once it has been
-//! searched for its best values. It is also *evaluated* if it leaves nothing to choose, such as a
-//! `double` parameter, and its values are proven. The front's `reason`, if any, says why its status
+//! searched for its best values. It is also *evaluated* if its values are proven, and no real
+//! parameter or scheduler remains to be chosen. The front's `reason`, if any, says why its status
 //! is unknown or its search ended early.
 
 use parasyn::{Combinations, Front, Status};

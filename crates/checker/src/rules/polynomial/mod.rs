@@ -66,6 +66,9 @@ struct PlanKey {
 type Bounds = Vec<Option<BoxPolynomial>>;
 
 /// Checks proofs about one query. Each is checked once for each side, however many boxes share it.
+///
+/// The query is not part of the keys, so every call of [`PolynomialRule::shows`] must pass the same
+/// one.
 #[derive(Default)]
 pub struct PolynomialRule {
     plans: Mutex<FxHashMap<PlanKey, Arc<Plan>>>,
@@ -93,6 +96,7 @@ impl PolynomialRule {
     ) -> Result<Vec<bool>, Rejection> {
         let is_nested: bool =
             is_within(ranges, &proof.ranges) && is_within(&proof.ranges, query.region);
+        // `Layouts::get` also rejects axes that repeat or are out of order.
         let axes_are_parameters: bool = proof.axes.iter().all(|&axis| axis < proof.ranges.len());
         if !is_nested || !axes_are_parameters {
             return Err(Rejection::Malformed(
@@ -129,6 +133,9 @@ impl PolynomialRule {
             .get(&plan.rows, &proof.axes, proof.degree)
             .ok_or(Rejection::Malformed("a polynomial is too large"))?;
 
+        // `compute` works out `U` and `ρ` for the other states, so that their rows pass. `justify`
+        // tests the rows of the feedback states, and the condition on runs that stay among the
+        // maybe states.
         let mut pass = Pass::new(query, &plan, &layout, &points, side);
         pass.compute(&proof.feedback.values)?;
         pass.justify()?;
@@ -157,6 +164,7 @@ impl PolynomialRule {
             .supports
             .coarsely_over(query.table, &proof.ranges)
             .ok_or(Rejection::Undefined)?;
+        // The support is *constant* if the same functions are positive all over the box.
         let may_vanish: bool = !support.is_constant;
         let key = PlanKey {
             support,
@@ -180,7 +188,8 @@ impl PolynomialRule {
             order,
             rows,
             layouts: Layouts::default(),
-            // Unless a transition may vanish, the plan serves both sides.
+            // How a proof must show that runs leave the maybe states. This is stored for both
+            // sides, since they share the plan unless a transition may vanish.
             termination: Side::BOTH.map(|side| qualitative.termination(side)),
             may_vanish,
         });

@@ -15,7 +15,7 @@ use parasyn_model::{
 };
 use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
 use parasyn_symbolic::{Circuit, Failure, RationalFunction, Steps, Wire, checked_residue};
-use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, value_at};
+use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, lower_bound_at};
 use rayon::prelude::*;
 
 use crate::search::reduction::ReducedProblem;
@@ -235,8 +235,9 @@ impl Chain {
             Exactness::Exact => 0.0,
             Exactness::Approximate => TOLERANCE / 10.0,
         };
-        // `suffices` tells one solve when to stop, and `precision` limits the final bounds. The
-        // request has no `run` to report its stages to, since points are tested in parallel.
+        // `suffices` tests the final bounds, and `precision` sets the width of intermediate
+        // results. The request has no `run` to report its stages to, since points are tested in
+        // parallel.
         let request = PrecisionRequest {
             roots: self.query.graph.initial(),
             exact: exactness == Exactness::Exact,
@@ -244,7 +245,7 @@ impl Chain {
             budget: &run.budget,
             run: None,
         };
-        value_at(
+        lower_bound_at(
             &self.query,
             &self.problem.model,
             point,

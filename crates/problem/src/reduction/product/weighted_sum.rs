@@ -94,8 +94,10 @@ fn cost_bounded_above(specification: &Specification, version: FormatVersion) -> 
     if side == Side::Lower && !cost.complemented {
         return None;
     }
-    // The product may underestimate an inexact cost. That is sound, since a refutation needs only a
-    // lower bound on the sum. But the weights in an old certificate are for a sum without such
+    // A cost is *inexact* if its query has a step bound, a total reward or several initial states.
+    // The product may then underestimate it: for example, it averages over the initial states,
+    // where the specification takes the worst. That is sound, since a refutation needs only a lower
+    // bound on the sum. But the weights in a certificate of version 1 are for a sum without such
     // costs.
     if !cost.is_exact() && !version.sums_inexact_costs() {
         return None;

@@ -32,6 +32,7 @@ use until::Until;
 /// The operator that `body` stands for. `operands` evaluates its state formulas and its rewards.
 pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn PropertyOperator>> {
     Ok(match body {
+        // `Until` treats `X a` as `true U[1,1] a`.
         Body::Next { .. } | Body::Until { .. } => Box::new(Until::new(body, operands)?),
         Body::Conditional { target, condition } => {
             Box::new(ConditionalProbability::new(target, condition, operands)?)
@@ -40,6 +41,7 @@ pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn Pro
             Box::new(Quantified::new(*is_universal, path, operands)?)
         }
         Body::Steady { operand } => Box::new(LongRun::TimeIn(operands.states(operand)?)),
+        // This includes `T`, whose reward structure is the time.
         Body::Reward { structure, kind } => {
             let rewards: StepRewards = operands.rewards(*structure)?;
             translate_reward(kind, rewards, operands)?
@@ -48,7 +50,8 @@ pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn Pro
 }
 
 /// The reward operator of this kind. An instantaneous reward reads the state rewards `of_state`.
-/// All others read `per_step`: what each choice earns, including the stay in its state.
+/// All others read `per_step`: for each choice, its action reward plus the reward of its state. In
+/// a CTMC, that state reward is divided by the exit rate.
 fn translate_reward(
     kind: &RewardKind,
     rewards: StepRewards,
@@ -87,13 +90,17 @@ fn translate_reward(
 
 /// A proven lower bound on the value of `query` at `valuation`, in the state `request.roots[0]`. If
 /// `request.exact` is set, this is the value itself; there is no exact method for a query with a
-/// time bound.
+/// time bound. This serves to test a closed form, for which one number close to the value is
+/// enough.
 ///
-/// `model` must be a Markov chain. `precision` is the relative width that the final bounds may
-/// have, and `request.suffices` tells when the bounds of a single solve are tight enough. The query
-/// must not be a conditional probability. If it is a long-run average, its graph must be
-/// `model.graph`.
-pub fn value_at(
+/// `model` must be a Markov chain. The query must not be a conditional probability. If it is a
+/// long-run average, its graph must be `model.graph`.
+///
+/// `request.suffices` tells when the bounds on the value are tight enough. Some queries need
+/// intermediate results, such as the gains of a long-run average or the values that follow the
+/// first `k` steps of `F>=k`. Those are computed to a share of the relative width `precision`. So
+/// `precision` should be the width that `request.suffices` accepts.
+pub fn lower_bound_at(
     query: &Query,
     model: &Model,
     valuation: &[Rational],
