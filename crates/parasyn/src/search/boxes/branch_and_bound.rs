@@ -106,7 +106,7 @@ impl BranchAndBound<'_> {
 
             // Each lead costs a local search, so after too many false ones they are ignored.
             let follows_leads: bool = false_leads < MAX_FALSE_LEADS;
-            let lead: Witness = match self.split(&mut tree, bound.as_ref(), follows_leads)? {
+            let lead: Witness = match self.split(&mut tree, bound.as_ref(), follows_leads) {
                 Round::Lead(witness) => witness,
                 // The reason names the unfinished proof: of optimality if there is a bound, and
                 // else of infeasibility.
@@ -134,12 +134,7 @@ impl BranchAndBound<'_> {
 
     /// Splits boxes to refute that a solution is better than `bound` or, without one, that there is
     /// a solution.
-    fn split(
-        &self,
-        tree: &mut Tree<'_>,
-        bound: Option<&Rational>,
-        follows_leads: bool,
-    ) -> Result<Round> {
+    fn split(&self, tree: &mut Tree<'_>, bound: Option<&Rational>, follows_leads: bool) -> Round {
         // A bound means that the user asked for a proof of optimality, which may take long. A proof
         // of infeasibility is tried unasked, and so only briefly.
         let effort: Effort = if bound.is_some() {
@@ -152,7 +147,7 @@ impl BranchAndBound<'_> {
         let run: &Run = self.local.run;
 
         // A box is *unsafe* if none of its valuations solves `claim`, that is, if it is refuted.
-        Ok(with_decider(&claim, Wanted::UnsafeOnly, run, |decider| {
+        let round = with_decider(&claim, Wanted::UnsafeOnly, run, |decider| {
             while !tree.is_finished() {
                 let samples: Vec<Witness> = match advance(tree, decider, limit, run) {
                     Ok(samples) => samples,
@@ -165,7 +160,9 @@ impl BranchAndBound<'_> {
                 }
             }
             Round::Finished
-        })?)
+        });
+        // A stop while the decider is being prepared is no error, which would lose the incumbent.
+        round.unwrap_or_else(|stop| Round::Stopped(StopReason::Budget(stop)))
     }
 
     /// Searches from a sample for the best solution that is better than `bound`. Only the stated
@@ -267,6 +264,29 @@ mod tests {
 
         let bound = bound_within_gap(&ratio(1, 7), Side::Lower, 0.01);
         assert!(ratio(99, 700) <= bound && bound < ratio(9901, 70_000));
+    }
+
+    #[test]
+    fn a_stop_before_the_first_box_is_no_error() {
+        // After the deadline, the step bound cannot be unfolded.
+        let question = Question::new()
+            .region("0.1<=p<=0.9")
+            .property("P>=0.5 [F<=2 s=1]");
+        let problem = compiled(&coin(), &question).problem;
+        let mut run = Run::default();
+        let reduced = ReducedProblem::unreduced(&problem);
+        run.budget.deadline = Some(std::time::Instant::now());
+        let search = BranchAndBound {
+            problem: &problem,
+            reduced: &reduced,
+            local: &LocalSearch::new(0, &run),
+            gap: None,
+            family_incumbent: None,
+            max_boxes: None,
+        };
+
+        let stop = search.run(&mut None, &mut Evidence::default()).unwrap();
+        assert!(stop.is_some());
     }
 
     #[test]
