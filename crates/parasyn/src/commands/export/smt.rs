@@ -22,6 +22,7 @@ use super::smt_terms::{choice_variable, function_name, number, power, product, s
 /// The first lines of every script.
 const PREAMBLE: &str = "; Exported by parasyn. Satisfiable if a valuation meets all bounds and \
     keeps every transition.\n\
+    ; In R [C], a reward that depends on parameters is taken to be positive.\n\
     (set-logic QF_NRA)\n";
 
 /// The text of the `.smt2` file. Fails for the kinds of query that the program cannot express.
