@@ -83,7 +83,8 @@ impl GainEvaluator {
     }
 
     /// The least (`worst` is `Side::Lower`) or the greatest value of an initial state.
-    /// `entry_workspace` and `tolerance` are for solving the entry query.
+    /// `entry_workspace` and `tolerance` are for solving the entry query. If that workspace has a
+    /// budget of its own, it replaces the evaluator's, for the components and their gains too.
     pub fn evaluate(
         &self,
         workspace: &mut GainWorkspace,
@@ -93,7 +94,8 @@ impl GainEvaluator {
         tolerance: f64,
     ) -> Result<f64, Failure> {
         workspace.weights_and_gains.clear();
-        let decomposition: Arc<Decomposition> = self.decomposition_at(weights)?;
+        let budget: &Budget = entry_workspace.budget_or(&self.budget);
+        let decomposition: Arc<Decomposition> = self.decomposition_at(weights, budget)?;
         let is_unchanged: bool = workspace
             .decomposition
             .as_ref()
@@ -103,7 +105,6 @@ impl GainEvaluator {
             workspace.decomposition = Some(Arc::clone(&decomposition));
         }
 
-        let budget: &Budget = entry_workspace.budget_or(&self.budget);
         // The entry query's functions for the gains come right after those of `self.table`. So any
         // further entries of `weights` are cut off.
         let mut weights_and_gains: Vec<f64> = weights[..self.table.count()].to_vec();
@@ -278,7 +279,11 @@ impl GainEvaluator {
     }
 
     /// The decomposition of the graph without the transitions whose weight is 0.
-    fn decomposition_at(&self, weights: &[f64]) -> Result<Arc<Decomposition>, Failure> {
+    fn decomposition_at(
+        &self,
+        weights: &[f64],
+        budget: &Budget,
+    ) -> Result<Arc<Decomposition>, Failure> {
         if !are_well_defined(&self.functions, weights) {
             return Err(Failure::IllDefined);
         }
@@ -296,7 +301,7 @@ impl GainEvaluator {
         let decomposition = Arc::new(Decomposition {
             entry: (end_components.members.len() > 1)
                 .then(|| self.entry_evaluator(&end_components)),
-            components: EndComponent::all_of(&self.query.graph, &end_components, &self.budget)?,
+            components: EndComponent::all_of(&self.query.graph, &end_components, budget)?,
         });
 
         if cache.len() >= MAX_CACHED_SYSTEMS {
@@ -336,7 +341,30 @@ fn add_product_rule(
 
 #[cfg(test)]
 mod tests {
+    use std::time::Instant;
+
+    use parasyn_fixtures::{problem, query, weights};
+
+    use super::*;
     use crate::testing::{MACHINE, WALK, assert_value_and_slope};
+
+    #[test]
+    fn the_budget_of_a_workspace_outlasts_that_of_the_evaluator() {
+        let problem = problem(MACHINE, "S>=0 [up]", "0.01<=p<=0.99");
+        let expired = Budget {
+            deadline: Some(Instant::now()),
+            ..Budget::default()
+        };
+        let evaluator = GainEvaluator::new(query(&problem), &problem.model.functions, &expired);
+        let value = evaluator.evaluate(
+            &mut GainWorkspace::default(),
+            &mut BellmanWorkspace::under(&Budget::default()),
+            &weights(&problem, &[0.25]),
+            Side::Upper,
+            1e-12,
+        );
+        assert!((value.unwrap() - 0.8).abs() < 1e-9);
+    }
 
     #[test]
     fn availability_has_its_closed_form() {
