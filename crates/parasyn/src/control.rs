@@ -145,7 +145,9 @@ impl Control {
         {
             return Some(pool);
         }
-        // Starting threads has failed, so the pool consists of the calling thread alone.
+        // Starting threads has failed, so the pool consists of the calling thread alone. Rayon
+        // never takes the thread out of this pool again, so later parallel work on it runs
+        // serially. Without the pool, rayon would try to start its global one, and panic.
         ThreadPoolBuilder::new()
             .num_threads(1)
             .use_current_thread()

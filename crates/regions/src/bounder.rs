@@ -35,7 +35,8 @@ pub struct BoxFacts<'a> {
     /// use it to judge whether an expensive bound is worth computing.
     pub refinement: f64,
     /// True if the box has a point, such as its centre, where the values of all specifications were
-    /// found finite, each in its worst initial state. False means only that this is not known.
+    /// found finite. Each value is that of only one initial state: the one that is worst for its
+    /// specification. False means only that this is not known.
     pub is_finite: bool,
     /// What the box methods have noted, for each specification.
     pub notes: Vec<BoxNotes>,
@@ -81,7 +82,8 @@ struct PreparedQuery<'a> {
     /// True if doubles cannot represent the threshold, so that only the checker's wider numbers can
     /// be compared with it.
     is_beyond_doubles: bool,
-    /// Built when first needed, for such a threshold or for a tie. It is `None` if that failed.
+    /// Built when first needed, for a threshold beyond doubles or for a tie. It is `None` if that
+    /// failed.
     checker: OnceLock<Option<BoxChecker<'a>>>,
 }
 
@@ -182,10 +184,14 @@ impl<'a> Bounder<'a> {
     /// Before an undecided box is split, computes time-bounded and long-run bounds, which are
     /// expensive, so that its sub-boxes can inherit them through the notes.
     ///
-    /// This is done only if `parent_bounds.is_kept()` for some specification: its bounds are
-    /// already so tight that splitting alone will decide the box. The box will then be split very
-    /// finely, and a bound for another specification is better computed once here than anew on each
-    /// sub-box.
+    /// A box's *parent bounds* are polynomial bounds that it has inherited from a larger box, and
+    /// are cheap to compare with a threshold. They are *kept* if their lower and upper bound are so
+    /// close that no new ones are needed: the box is only split, very finely, along the border
+    /// where the polynomials cross the threshold.
+    ///
+    /// Something is done here only if the parent bounds of some specification are kept. Many small
+    /// sub-boxes will then follow, so a bound for another specification is better computed once
+    /// here than anew on each of them.
     pub fn bound_ahead_of_splitting(&self, facts: &mut BoxFacts<'_>) {
         if !facts
             .notes
@@ -198,8 +204,8 @@ impl<'a> Bounder<'a> {
         for (specification, prepared) in self.queries.iter().enumerate() {
             let Some(prepared) = prepared else { continue };
             let notes: &BoxNotes = &facts.notes[specification];
-            // `variations` is set if the parent bounds are already tight on this box, and
-            // `extra_work` if new bounds have been computed. In both cases nothing is left to do. A
+            // A specification lacks no bounds if its own parent bounds are kept, which sets
+            // `variations`, or if new ones were computed on this box, which adds to `extra_work`. A
             // `Plain` query needs only Bellman equations, which are cheap enough to solve on each
             // sub-box.
             let lacks_bounds: bool = notes.variations.is_none() && notes.extra_work == 0;
@@ -306,8 +312,8 @@ impl<'a> Bounder<'a> {
 
         // This test only saves time. With a threshold other than 0, all that graph analysis can
         // show of a reward is that it is infinite on the whole box. That is impossible if it is
-        // finite at some point. `is_finite` tells of one initial state only, so with several the
-        // analysis still runs.
+        // finite at some point. With several initial states the analysis still runs, since the
+        // reward may be infinite in another one than that which `is_finite` speaks of.
         let is_pointless: bool = facts.is_finite
             && initial_count == 1
             && !claim.threshold.is_zero()
@@ -332,23 +338,24 @@ impl<'a> Bounder<'a> {
         bound: &BoxBound,
         ranges: &[Interval],
     ) -> Vec<bool> {
-        let mut accepts_ties: bool = false;
-        if let BoxProof::Lifting(feedback) = &bound.proof {
-            // `bound.values` are doubles, so they cannot be compared with such a threshold. The
-            // checker recomputes them with a wider range of exponents.
-            if prepared.is_beyond_doubles {
-                if let Some(checker) = self.checker(prepared)
-                    && let Ok(bounds) = checker.wide_bounds(ranges, claim.side(), feedback)
-                {
-                    return claim.follows_from_each(&bounds);
-                }
-                return vec![false; bound.values.len()];
+        // The doubles in `bound.values` cannot be compared with a threshold beyond their range. For
+        // a proof by lifting, the checker recomputes them with a wider range of exponents.
+        if prepared.is_beyond_doubles
+            && let BoxProof::Lifting(feedback) = &bound.proof
+        {
+            if let Some(checker) = self.checker(prepared)
+                && let Ok(bounds) = checker.wide_bounds(ranges, claim.side(), feedback)
+            {
+                return claim.follows_from_each(&bounds);
             }
-            // Without cycles there are no feedback values, and the checker settles a tie exactly,
-            // however large the model is. A bound that equals the threshold cannot show a strict
-            // claim.
-            accepts_ties = feedback.states.is_empty() && claim.allows_equality();
+            return vec![false; bound.values.len()];
         }
+
+        // Without cycles there are no feedback values, and the checker settles a tie exactly,
+        // however large the model is. A bound that equals the threshold cannot show a strict claim.
+        let is_acyclic_lifting: bool =
+            matches!(&bound.proof, BoxProof::Lifting(feedback) if feedback.states.is_empty());
+        let accepts_ties: bool = is_acyclic_lifting && claim.allows_equality();
 
         bound
             .values

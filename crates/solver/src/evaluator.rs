@@ -74,15 +74,15 @@ impl Evaluator {
 
         let tape = Tape::new(table);
         let mut weights = Vec::<f64>::new();
-        let mut feasibility: Result<(), Stop> = Ok(());
+        let mut step_test: Result<(), Stop> = Ok(());
         for share in [0.0, 1.0, 0.5] {
             tape.evaluate(&point_on_diagonal(ranges, share), &mut weights);
-            feasibility = transient.require_feasible(&weights);
-            if feasibility.is_ok() {
+            step_test = transient.require_few_enough_steps(&weights);
+            if step_test.is_ok() {
                 break;
             }
         }
-        feasibility?;
+        step_test?;
         Ok(evaluator)
     }
 

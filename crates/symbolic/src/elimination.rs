@@ -203,6 +203,7 @@ impl<A: Algebra> Elimination<'_, A> {
     /// The value of a reachability probability or expected reward in each initial state; `None`
     /// where it is infinite.
     fn initial_values(&self, query: &Query) -> Result<Vec<Option<A::Value>>, Failure> {
+        // Every transition whose probability is not the constant 0 counts as present.
         let qualitative = Qualitative::new(query, self.table.generically_positive());
         // A node is one unknown of the system, which several states may share. `reused` makes the
         // solver merge equal equations and look for a good elimination order. The other two options

@@ -190,6 +190,7 @@ fn key_of(face: &Problem) -> FaceKey {
 fn infinite_rewards(problem: &Problem) -> Vec<bool> {
     let mut is_infinite = Vec::<bool>::new();
     for query in direct_queries(problem).filter(|query| !query.is_probability()) {
+        // This is the graph inside the region, where every parametric probability is positive.
         let classes: Vec<StateClass> =
             Qualitative::new(query, problem.model.functions.generically_positive()).classes;
         is_infinite.push(

@@ -6,10 +6,13 @@
 //! loses little of the objective, it is *offered* to a callback, which tries to prove it and
 //! accepts or *refuses* it.
 //!
-//! Values are compared as *levels* (see [`crate::nlp`]): smaller is better, and a bound is met if
-//! its level is at most 0. The *violation* is the largest level of a bound, and a point is
-//! *feasible* if that is negative. Only the *free* parameters are rounded; the region's equations
-//! define the others in terms of them.
+//! Values are compared as *levels* (see [`crate::nlp`]): smaller is better, and the level of a
+//! bound is 0 at its threshold. The *violation* is the largest level of a bound. A point is
+//! *feasible* only if that is negative, since doubles cannot tell whether a value at the threshold
+//! meets its bound. A rounding with the violation 0 is still offered, and the checker decides.
+//!
+//! Only the *free* parameters are rounded; the region's equations define the others in terms of
+//! them.
 
 use parasyn_model::number::{from_f64_shortest, round_places, to_f64};
 use parasyn_model::{Interval, Rational, Side};
@@ -38,8 +41,9 @@ const MAX_DIGITS_IF_INFEASIBLE: isize = 7;
 /// With this many digits, rounding uses up little of the margin that the optimiser keeps from the
 /// bounds, so the result is likely to meet them even without an evaluation.
 const SAFE_DIGITS: isize = 12;
-/// From this many digits on, a rounding is offered whatever its objective. It is then about as
-/// accurate as the double, unless the value is much smaller than its range.
+/// From this many digits on, a rounding is offered whatever its objective, unless it equals a
+/// shorter one that was tried already. It is then about as accurate as the double, except where the
+/// value is much smaller than its range.
 const EXACT_DIGITS: isize = 15;
 /// A point that is only shown to the user has at least this many.
 const SHOWN_DIGITS: isize = 6;
@@ -97,6 +101,9 @@ impl<'a> Rounder<'a> {
                     continue;
                 }
                 tried.push(valuation.clone());
+                // The parameters that are not free still have placeholders. The oracle does not
+                // read them, since their definitions have been substituted into the problem's
+                // functions.
                 let Ok(iterate) =
                     oracle.evaluate(&with_valuation(&found.point, &valuation), Gradients::Skip)
                 else {
@@ -109,7 +116,7 @@ impl<'a> Rounder<'a> {
                 let meets_bounds: bool =
                     iterate.violation() <= if refusals == 0 { TIE } else { -TIE };
                 // The objective is not compared if `found` is infeasible, since any solution is
-                // then a gain.
+                // then a gain. That includes a `found` that lies exactly at a threshold.
                 let is_good_enough: bool = !found.is_feasible()
                     || digits >= EXACT_DIGITS
                     || keeps_objective(&iterate, found, magnitude);

@@ -115,6 +115,9 @@ pub fn near_centre(space: &Space, context: &SearchContext<'_>, count: usize) -> 
 /// The context's warm starts, which are points known to be near the answer, moved just inside the
 /// space.
 pub fn warm(space: &Space, context: &SearchContext<'_>) -> Vec<Vec<f64>> {
+    // `rounding_budget` ends later than the budget of the search, so that a stopped search still
+    // finds a centre. It would otherwise get the middle of the box, which may lie outside the
+    // space.
     let centre: Vec<f64> = space.centre(context.rounding_budget);
     let mut points = Vec::<Vec<f64>>::new();
     for start in &context.warm_starts {
@@ -169,6 +172,7 @@ impl<'a> Scatter<'a> {
             .collect();
         Scatter {
             space,
+            // As in `warm`, the later limit lets a stopped search find a centre too.
             centre: space.centre(context.rounding_budget),
             free_axes,
         }

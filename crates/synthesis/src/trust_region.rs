@@ -44,8 +44,8 @@ const AXIS_GROWTH_FACTOR: f64 = 1.3;
 
 /// The values in which the two descents differ. Each states its reasons in its `settings` module.
 ///
-/// Radii are measured in logarithms or log-odds of the variables, and margins in those of the
-/// bounded values.
+/// Radii are measured in logarithms or log-odds of the variables. Margins are measured in
+/// logarithms or log-odds of the values that the specifications bound.
 #[derive(Clone, Copy, Debug)]
 pub struct TrustRegionSettings {
     /// The radius of the first step.
@@ -80,10 +80,11 @@ pub enum StopReason {
     Stationary,
     /// The last steps gained too little.
     SmallProgress,
-    /// Steps of every length were tried, and gained nothing.
+    /// The radius fell below `min_radius`, after steps that were rejected, gained much less than
+    /// predicted, or kept reversing.
     RadiusCollapsed,
-    /// Local programs could not be solved, or the Markov model could not be evaluated. This says
-    /// nothing about the current point.
+    /// The local model could not be minimised, or the Markov model could not be evaluated. This
+    /// says nothing about the current point.
     SolverFailed,
     /// The descent made [`TrustRegionSettings::max_iterations`] iterations.
     IterationLimit,
@@ -150,7 +151,8 @@ impl TrustRegion {
         TrustRegion::with_radius(settings, settings.initial_radius)
     }
 
-    /// Like [`TrustRegion::shared`], but with another initial radius than that of the settings.
+    /// Like [`TrustRegion::shared`], but with another initial radius than that of the settings. It
+    /// must not exceed `max_radius`.
     pub fn with_radius(settings: &'static TrustRegionSettings, radius: f64) -> TrustRegion {
         TrustRegion {
             settings,
@@ -188,7 +190,7 @@ impl TrustRegion {
         }
     }
 
-    /// Raises every radius to at least `least`.
+    /// Raises every radius to at least `least`, which must not exceed `max_radius`.
     pub fn widen_to(&mut self, least: f64) {
         match &mut self.radii {
             Radii::Shared(radius) => *radius = radius.max(least),

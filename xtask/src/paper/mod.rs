@@ -24,9 +24,12 @@ const Z3_MEGABYTES: u32 = 4000;
 
 /// Writes the table `paper`: each experiment by the paper's method, and by our default search.
 pub fn synthesis(runner: &Runner) -> Result<()> {
+    // The columns "GP" and "Local GPs" say how the single GP and SCP ended.
     let mut table = Table::new(
         "paper",
-        "Model, States, Parameters, Paper s (another machine), GP, Leak, Local GPs, Iterations, Restoring, Objective, Total s, \
+        "Model, States, Parameters, Paper s (another machine), \
+         GP, Leak, \
+         Local GPs, Iterations, Restoring, Objective, Total s, \
          Default: status, Default: objective, Default: s",
     );
     for experiment in experiments() {
@@ -46,13 +49,16 @@ pub fn synthesis(runner: &Runner) -> Result<()> {
             default.text("/model/states"),
             default.text("/model/parameters"),
             experiment.paper_seconds.into(),
+            // From "GP" on.
             scp.text("/gp/status"),
             format!("{:.3}", scp.number("/gp/leak")),
+            // From "Local GPs" on.
             scp.text("/scp/status"),
             scp.text("/scp/iterations"),
             scp.text("/scp/restoring"),
             scp_objective,
             format_seconds(scp.seconds),
+            // From "Default: status" on.
             default.text("/status"),
             default.text("/objective/value"),
             format_seconds(default.seconds),
@@ -103,7 +109,8 @@ fn repair_cells(name: &str, over: &str, answer: &Answer) -> Vec<String> {
 }
 
 /// Writes the table `alternatives`: the questions of feasibility by the single geometric program
-/// (GP), and by Z3. Each has `time_limit` seconds.
+/// (GP), and by Z3. Each has `time_limit` seconds. The GP is solved by cutting planes, and each of
+/// its *rounds* solves a relaxation and adds cuts to it.
 pub fn alternatives(runner: &Runner, time_limit: u32) -> Result<()> {
     let mut table = Table::new(
         "alternatives",

@@ -90,7 +90,7 @@ pub fn valuation_in(
 }
 
 /// The specifications, such as `P<=0.1 [...]`, as the user wrote them.
-pub fn bound_texts(compiled: &CompiledQuestion) -> Vec<String> {
+pub fn specification_texts(compiled: &CompiledQuestion) -> Vec<String> {
     compiled
         .titles
         .iter()
@@ -99,7 +99,10 @@ pub fn bound_texts(compiled: &CompiledQuestion) -> Vec<String> {
 }
 
 /// The value and the verdict of each specification at a checked point.
-pub fn bound_results(compiled: &CompiledQuestion, point: &CheckedPoint) -> Vec<PropertyResult> {
+pub fn specification_results(
+    compiled: &CompiledQuestion,
+    point: &CheckedPoint,
+) -> Vec<PropertyResult> {
     let mut results = Vec::<PropertyResult>::new();
     for ((title, value), &holds) in compiled
         .titles
@@ -148,13 +151,12 @@ fn representative(bounds: &ValueBounds) -> f64 {
     // The bounds are too far apart to tell the magnitude of the value, and their middle would
     // suggest one. So take the point between them that is nearest to 0.
     let ValueBounds { lower, upper } = bounds;
-    let nearest: &Value = if lower.to_double() > 0.0 {
-        lower
-    } else if upper.to_double() > 0.0 {
+    let is_positive: bool = lower.to_double() > 0.0;
+    let includes_zero: bool = !is_positive && upper.to_double() > 0.0;
+    if includes_zero {
         return 0.0;
-    } else {
-        upper
-    };
+    }
+    let nearest: &Value = if is_positive { lower } else { upper };
     match nearest.to_rational() {
         Some(finite) => finite_double(&finite),
         None => nearest.to_double(),
@@ -234,7 +236,9 @@ pub fn property_result(
         ..PropertyResult::default()
     };
     if let Some(number) = &value.number {
-        // The precision 10^-k needs k digits. There are never fewer than a certificate states.
+        // The precision 10^-k needs k digits; it lies in (0, 1]. A fractional k is rounded down,
+        // which `SPARE_DIGITS` makes up for. There are never fewer digits than a certificate
+        // states.
         let digits: u32 = DIGITS.max((SPARE_DIGITS - accuracy.precision.log10()) as u32);
         result = numeric_result(property, number, digits);
         if accuracy.exact && number.is_exact() {
@@ -339,8 +343,8 @@ pub fn scheduler_at(compiled: &CompiledQuestion, point: &CheckedPoint) -> Option
             let index = *index as usize;
             choices.push(Choice {
                 index,
-                // A choice of an MDP has at most one action, so no separator is needed.
-                action: space.actions_of(available.at(index)).collect(),
+                // This concatenates the names, of which a choice of an MDP has at most one.
+                action: space.actions_of(available.at(index)).collect::<String>(),
                 probability: format(probability),
                 commands: moves
                     .get(index)

@@ -206,7 +206,7 @@ impl Synthesis {
 
         if let Some(solution) = &verdict.solution {
             answer.valuation = describe::valuation(compiled, solution.valuation());
-            answer.results = describe::bound_results(compiled, solution);
+            answer.results = describe::specification_results(compiled, solution);
             answer.scheduler = describe::scheduler_at(compiled, solution);
             answer.changes = compiled
                 .repair
@@ -265,7 +265,7 @@ impl Closest {
     pub(crate) fn new(compiled: &CompiledQuestion, point: &CheckedPoint) -> Closest {
         Closest {
             valuation: describe::valuation(compiled, point.valuation()),
-            results: describe::bound_results(compiled, point),
+            results: describe::specification_results(compiled, point),
         }
     }
 }

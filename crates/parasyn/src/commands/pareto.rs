@@ -334,7 +334,7 @@ impl FrontPoint {
         FrontPoint {
             valuation: describe::valuation(compiled, point.checked.valuation()),
             values,
-            results: describe::bound_results(compiled, &point.checked),
+            results: describe::specification_results(compiled, &point.checked),
             scheduler: describe::scheduler_at(compiled, &point.checked),
         }
     }

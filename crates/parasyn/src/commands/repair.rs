@@ -149,7 +149,7 @@ fn results_at_old_values(
     };
     let point: CheckedPoint =
         LocalSearch::new(question.seed, run).checked_values(&problem, &only)?;
-    Some(describe::bound_results(&compiled, &point))
+    Some(describe::specification_results(&compiled, &point))
 }
 
 #[cfg(test)]

@@ -86,7 +86,7 @@ impl Slice {
                 .iter()
                 .map(|&axis| format!("{}={}", outline.names[axis], format(&plane.values[axis])))
                 .collect(),
-            properties: describe::bound_texts(compiled),
+            properties: describe::specification_texts(compiled),
             tiles,
         })
     }

@@ -150,7 +150,7 @@ impl SynthesisDriver<'_> {
             scp: outcome.report.scp,
             before: outcome
                 .before_repair
-                .map(|point| describe::bound_results(&compiled, &point)),
+                .map(|point| describe::specification_results(&compiled, &point)),
             certificate,
             ..answer
         })

@@ -103,7 +103,7 @@ fn verify(
     Ok(Verification {
         accepted: true,
         question: certificate.question().clone(),
-        properties: describe::bound_texts(&compiled),
+        properties: describe::specification_texts(&compiled),
         definitions: definitions_in_properties(&compiled.input, run)?,
         guarantee,
         answer,

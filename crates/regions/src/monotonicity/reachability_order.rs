@@ -3,13 +3,14 @@
 //! A [`Pair`] `(a, b)` of nodes states that `v(a) ≥ v(b)` at every valuation of a box, where `v` is
 //! the query's value and a node is a variable of its Bellman equations. A pair is *evident* if the
 //! bounds on the two values already show it. Any other pair must be *reduced*: one step of the
-//! equations from `a`, from `b` or from both writes `v(a) - v(b)` as an average of the differences
-//! of other pairs, its *premises*.
+//! equations from `a`, from `b` or from both shows that `v(a) - v(b)` is at least an average of the
+//! differences of other pairs, its *premises*. In an MDP, the step takes an optimal choice.
 //!
 //! The checker accepts any set in which each pair has evident premises or premises in the set, even
-//! in a circle. That is sound by a maximum principle: if some pairs were false, those with the most
-//! negative difference would have only one another as premises, so a run from them would never end.
-//! But runs of the equations end almost surely.
+//! in a circle. That is sound by a maximum principle. If some pairs were false, those with the most
+//! negative difference would have only one another as premises. Steps from their nodes would then
+//! stay among those nodes for ever. But under an optimal proper scheduler, the model almost surely
+//! reaches a state whose value is a constant.
 //!
 //! So the search computes a greatest fixed point. It assumes each pair that it needs, with the
 //! first reduction whose premises are not known to fail. If a premise fails later, the pairs that
@@ -34,8 +35,9 @@ struct Assumption {
     /// How many reductions have failed, which is also the position of the current one in
     /// [`reductions_in_order`].
     failed_reductions: u8,
-    /// The premises of the current reduction that are not evident.
-    premises: Vec<AssumptionId>,
+    /// The premises of the current reduction that are not evident. `None` until a reduction has
+    /// been chosen.
+    premises: Option<Vec<AssumptionId>>,
     /// The assumptions that have had this one as a premise.
     dependants: Vec<AssumptionId>,
 }
@@ -54,7 +56,7 @@ pub struct OrderSearch<'a> {
     /// A lower and an upper bound on each node's value over the box.
     bounds: NodeBounds,
     /// For a few single valuations of the region, bounds on each node's value there. To save work,
-    /// a pair that is false at one of these valuations is not tried. That holds even if the
+    /// a pair that is false at one of these valuations is skipped. It is skipped even if the
     /// valuation lies in another box, so some pairs that are true on this box are missed.
     samples: &'a [NodeBounds],
     /// Every pair that was ever assumed.
@@ -165,7 +167,7 @@ impl<'a> OrderSearch<'a> {
             self.assumptions.push(Assumption {
                 pair,
                 failed_reductions: 0,
-                premises: Vec::new(),
+                premises: None,
                 dependants: Vec::new(),
             });
             worklist.push(id);
@@ -178,11 +180,11 @@ impl<'a> OrderSearch<'a> {
     fn reduce(&mut self, id: AssumptionId, worklist: &mut Vec<AssumptionId>) {
         let assumption: &Assumption = &self.assumptions[id as usize];
         // The premise that failed may belong to a reduction that has since been replaced, and then
-        // the current reduction is kept. An empty list of premises does not count, since a new
-        // assumption has one too. If it is empty because all premises are evident, the loop below
-        // finds the same reduction again.
-        let is_reduced: bool =
-            !assumption.premises.is_empty() && self.all_stand(&assumption.premises);
+        // the current reduction is kept.
+        let is_reduced: bool = assumption
+            .premises
+            .as_ref()
+            .is_some_and(|premises| self.all_stand(premises));
         if !assumption.stands() || is_reduced {
             return;
         }
@@ -204,7 +206,7 @@ impl<'a> OrderSearch<'a> {
             }
             let assumption: &mut Assumption = &mut self.assumptions[id as usize];
             assumption.failed_reductions = position;
-            assumption.premises = premises;
+            assumption.premises = Some(premises);
             return;
         }
 

@@ -12,6 +12,10 @@ use crate::settings::monotonicity::{
 };
 use crate::splitting::width;
 
+/// Valuations are drawn in *rounds* of `GRADIENT_SAMPLES` attempts, until that many lie in the
+/// domain. After this many rounds, fewer must do.
+const MAX_ROUNDS: usize = 32;
+
 /// The sample at which the value moves fastest in one direction, as one parameter grows.
 #[derive(Clone, Copy, Debug)]
 struct Steepest {
@@ -23,7 +27,8 @@ struct Steepest {
 
 /// The directions in which a value was seen to move.
 pub struct ObservedSlopes {
-    /// Indexed by parameter, and then by the [`Side`] towards which the value moves.
+    /// Indexed by parameter, and then by the [`Side`] towards which the value moves: `Upper` if it
+    /// rises, and `Lower` if it falls.
     steepest: Vec<[Steepest; 2]>,
 }
 
@@ -54,23 +59,25 @@ impl ObservedSlopes {
             budget.check()?;
             let point: Vec<f64> = valuation.iter().map(to_f64).collect();
             tape.evaluate(&point, &mut function_values);
-            // With several initial states, `Side::Upper` selects the one with the greatest value.
-            // The slopes of the others go unseen, which is sound since slopes only suggest what to
+            // Of several initial states, only that with the greatest value is differentiated. The
+            // slopes of the others go unseen, which is sound since slopes only suggest what to
             // prove.
+            let greatest_initial_state = Side::Upper;
             let Ok(reading) = evaluator.evaluate(
                 &mut workspace,
                 &function_values,
-                Side::Upper,
+                greatest_initial_state,
                 SAMPLE_PRECISION,
             ) else {
                 continue;
             };
 
-            // `adjoints` gets the value's derivative by each of the model's functions, times the
-            // factor 1. The tape's chain rule turns these into derivatives by the parameters.
+            // `adjoints` gets `scale` times the value's derivative by each of the model's
+            // functions. The tape's chain rule turns these into derivatives by the parameters.
+            let scale: f64 = 1.0;
             let mut adjoints: Vec<f64> = vec![0.0; function_values.len()];
             if evaluator
-                .add_derivatives(&mut workspace, &function_values, 1.0, &mut adjoints)
+                .add_derivatives(&mut workspace, &function_values, scale, &mut adjoints)
                 .is_err()
             {
                 continue;
@@ -116,8 +123,7 @@ impl ObservedSlopes {
 /// few.
 pub fn scattered_valuations(problem: &Problem, seed: u64) -> Vec<Vec<Rational>> {
     let mut random = fastrand::Rng::with_seed(seed);
-    // There are `GRADIENT_SAMPLES` attempts for each of the `GRADIENT_SAMPLES` wanted valuations.
-    (0..GRADIENT_SAMPLES * GRADIENT_SAMPLES)
+    (0..MAX_ROUNDS * GRADIENT_SAMPLES)
         .filter_map(|attempt| draw_valuation(problem, attempt, &mut random))
         .take(GRADIENT_SAMPLES)
         .collect()
@@ -150,11 +156,11 @@ fn draw_share(attempt: usize, random: &mut fastrand::Rng) -> f64 {
     if attempt == 0 {
         return 0.5;
     }
-    // The squared sine favours both ends. Draws go on beyond `GRADIENT_SAMPLES` only if some have
-    // missed the domain. Higher powers then favour the lower end, where a domain such as p + q <= 1
-    // lies.
-    let power: i32 = 1 + (attempt / GRADIENT_SAMPLES) as i32;
-    (random.f64() * FRAC_PI_2).sin().powi(2 * power)
+    // The first round takes the squared sine, which favours both ends. Later rounds follow only if
+    // some draws have missed the domain. Their higher powers favour the lower end, where a domain
+    // such as p + q <= 1 lies.
+    let round: i32 = 1 + (attempt / GRADIENT_SAMPLES) as i32;
+    (random.f64() * FRAC_PI_2).sin().powi(2 * round)
 }
 
 #[cfg(test)]

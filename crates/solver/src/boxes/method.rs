@@ -34,7 +34,8 @@ pub struct BoxNotes {
     /// if that parameter had a single value. Not given if a `counterexample` was found instead.
     pub scores: Option<Vec<f64>>,
     /// For each parameter, how much the value varies along it. Given only if the lower and upper
-    /// `parent_bounds` are so close together that the box should be split without a new solve.
+    /// `parent_bounds`, the polynomial bounds that the box has inherited, are so close together
+    /// that the box should be split without a new solve.
     pub variations: Option<Vec<f64>>,
     /// A point of the box at which the bound that was to be proven seems to fail. This is not
     /// checked.

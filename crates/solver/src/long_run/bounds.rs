@@ -260,6 +260,7 @@ impl BiasSearch<'_> {
             component,
             rate_ranges: &rate_ranges,
             rewards: &rewards,
+            // The game is to find the best policy, and not only to evaluate the present one.
             may_change_rows: true,
             budget: self.budget,
         })

@@ -14,9 +14,12 @@
 //! This is the derivative under the optimal policy that was found. Where several policies are
 //! optimal, the gain itself need not be differentiable.
 //!
-//! The model's probabilities, rates and rewards are *functions* of the parameters, and `weights`
-//! has the value of each at one valuation. In a component, the *members* are its states, and the
-//! *rows* are their choices that stay in it. A [`GainGame`] finds the gain by policy iteration.
+//! The model's probabilities, rates and rewards are *functions* of the parameters. `weights` has
+//! the value of each function at one valuation, and so is not the `w` above.
+//!
+//! In a component, the *members* are its states, and the *rows* are their choices that stay in it.
+//! Its *edges* are the transitions of those rows to other members. All three are numbered within
+//! the component. A [`GainGame`] finds the gain by policy iteration.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -101,6 +104,7 @@ impl GainEvaluator {
             .as_ref()
             .is_some_and(|last| Arc::ptr_eq(last, &decomposition));
         if !is_unchanged {
+            // `entry_workspace` needs no reset: it drops a solution of other equations itself.
             workspace.games = vec![GainGame::default(); decomposition.components.len()];
             workspace.decomposition = Some(Arc::clone(&decomposition));
         }
@@ -142,10 +146,11 @@ impl GainEvaluator {
         for (member, &state) in component.states.iter().enumerate() {
             let factors: TimeFactors = self.time_factors(state);
             for row in component.rows(member) {
-                let reward: f64 = weights[self.reward(component, row).index()];
+                let reward: f64 = weights[self.reward_function(component, row).index()];
                 rewards.push(sign * weights[factors.of_rewards.index()] * reward);
                 for (edge, _) in component.edges(row) {
-                    let probability: f64 = weights[self.probability(component, edge).index()];
+                    let probability: f64 =
+                        weights[self.probability_function(component, edge).index()];
                     rate_ranges[edge] =
                         [weights[factors.of_probabilities.index()] * probability; 2];
                 }
@@ -156,6 +161,7 @@ impl GainEvaluator {
             component,
             rate_ranges: &rate_ranges,
             rewards: &rewards,
+            // The game is to find the optimal policy, and not only to evaluate the present one.
             may_change_rows: true,
             budget,
         };
@@ -166,7 +172,8 @@ impl GainEvaluator {
             budget.check()?;
             return Err(failure);
         }
-        // No reward is negative, so only rounding can give a negative gain.
+        // `solve` has checked that the gain is finite. No reward is negative, so only rounding can
+        // give a negative gain.
         Ok((sign * game.gain).max(0.0))
     }
 
@@ -234,7 +241,7 @@ impl GainEvaluator {
             let factors: TimeFactors = self.time_factors(state);
 
             add_product_rule(
-                self.reward(component, row),
+                self.reward_function(component, row),
                 factors.of_rewards,
                 scaled_share,
                 weights,
@@ -244,7 +251,7 @@ impl GainEvaluator {
                 // This is `h(t) - h(s)`. The sign undoes the negation of the rewards in `gain_of`.
                 let rise: f64 = sign * (game.bias[successor] - game.bias[member]);
                 add_product_rule(
-                    self.probability(component, edge),
+                    self.probability_function(component, edge),
                     factors.of_probabilities,
                     scaled_share * rise,
                     weights,
@@ -254,6 +261,7 @@ impl GainEvaluator {
         }
     }
 
+    /// The factors for one state. They are 1 except in a CTMC.
     fn time_factors(&self, state: StateId) -> TimeFactors {
         // In discrete time, each step takes one unit.
         let exit_rate: FunctionId = match self.query.exit_rates() {
@@ -270,11 +278,13 @@ impl GainEvaluator {
         }
     }
 
-    fn probability(&self, component: &EndComponent, edge: usize) -> FunctionId {
+    /// The probability of an edge, which is that of its transition in the query's graph.
+    fn probability_function(&self, component: &EndComponent, edge: usize) -> FunctionId {
         self.query.graph.functions()[component.transitions[edge] as usize]
     }
 
-    fn reward(&self, component: &EndComponent, row: RowId) -> FunctionId {
+    /// The reward of a row, which is that of its choice in the query's graph.
+    fn reward_function(&self, component: &EndComponent, row: RowId) -> FunctionId {
         self.query.reward(component.choices[row])
     }
 
@@ -288,6 +298,7 @@ impl GainEvaluator {
             return Err(Failure::IllDefined);
         }
         let zeros: Vec<FunctionId> = vanishing_functions(&self.functions, weights);
+        // The lock is held while a decomposition is made, so that no other thread repeats the work.
         let mut cache = self
             .decompositions
             .lock()

@@ -27,7 +27,8 @@ pub struct GainRules<'a> {
     pub rate_ranges: &'a [[f64; 2]],
     /// What each row earns in a unit of time.
     pub rewards: &'a [f64],
-    /// Whether the members may change their rows. The rates may always change.
+    /// Whether the members may change their rows. If not, the scheduler's policy stays as the last
+    /// solve left it, and only the rates are optimised. The rates may always change.
     pub may_change_rows: bool,
     /// The limits on time and memory.
     pub budget: &'a Budget,

@@ -39,9 +39,10 @@ impl Purpose {
         let Preview { bound, remainder } = preview;
         match self {
             Purpose::WholeBox => {
-                // These are the distances from the polynomial, without remainder, to the threshold.
-                // `constant_bound` is a quick upper bound on the polynomial over the box, and
-                // `coefficients[0]` is its value at the centre.
+                // These are the distances from the polynomial to the threshold. `bound` has the
+                // remainder added to its constant term, so that is subtracted again.
+                // `constant_bound` is a quick upper bound over the box, and `coefficients[0]` is
+                // the value at the centre.
                 let at_highest: f64 = task.limit() - (bound.constant_bound() - remainder);
                 let at_centre: f64 = task.limit() - (bound.coefficients[0] - remainder);
                 // The remainder may use up half of the least distance, which leaves room for an
@@ -61,8 +62,12 @@ impl Purpose {
     /// True if the bound is good enough to be given a proof.
     fn is_served_by(self, task: &BoxTask<'_>, preview: &Preview) -> bool {
         match self {
+            // `maximum` bounds the polynomial by branch and bound. It stops as soon as it is below
+            // the limit, and gives up after `MANY_PARTS` parts of the box.
             Purpose::WholeBox => preview.bound.maximum(task.limit(), MANY_PARTS) < task.limit(),
             Purpose::Border => {
+                // The factor is above 1: a remainder that is somewhat too large costs less, in
+                // further splits, than a second bound would.
                 preview.remainder < ACCEPTED_FACTOR * self.wanted_remainder(task, preview)
             }
         }
@@ -71,7 +76,8 @@ impl Purpose {
 
 /// A proven bound that is a polynomial in the parameters `axes`, and whose preview serves the
 /// purpose. The proof loosens it a little, so the caller must still compare it with the threshold.
-/// `points` are the Bernstein control points of the system's rows over the task's box.
+/// `points` are the Bernstein control points, over the task's box, of the probabilities and the
+/// reward of each choice.
 ///
 /// The bound is also stored in `notes`, from which the parts of the box inherit it. If an attempt
 /// fails, `notes` gets a *back-off*: the number of splits before a polynomial is tried again.
@@ -119,11 +125,13 @@ pub fn find_polynomial_bound(
         let may_rise: bool = shape.degree == PILOT_DEGREE && shape.degree < highest;
         // The forecast's *rate* is the factor by which each further degree should multiply the
         // remainder. A rate somewhat above 1 is accepted, since Taylor terms may grow before they
-        // shrink. No degree is then forecast to be enough, so `highest` is tried.
-        if !(may_rise && wanted > 0.0 && forecast.has_rate_below(MAX_RATE)) {
+        // shrink.
+        let is_promising: bool = wanted > 0.0 && forecast.has_rate_below(MAX_RATE);
+        if !may_rise || !is_promising {
             notes.parent_bounds.back_off = forecast.back_off();
             return Err(Failure::NoProof);
         }
+        // For a rate of 1 or more, the forecast is `usize::MAX`, and so `highest` is tried.
         shape.degree = forecast
             .degree_to_shrink_by(wanted / preview.remainder)
             .clamp(shape.degree + 1, highest);
@@ -131,7 +139,13 @@ pub fn find_polynomial_bound(
 }
 
 /// What a polynomial bound costs, in units of one parameter lifting on the same box.
+///
+/// A bound solves `GAMES_PER_BOUND` games between the scheduler and a player who picks control
+/// points, and each is about as much work as one lifting. The rest grows with the number of
+/// coefficients.
 pub fn work(shape: Shape<'_>) -> usize {
+    // There is no count for a shape beyond the limits of a proof. No bound is computed for such a
+    // shape, so its coefficients cost nothing.
     let coefficients: usize = monomial_count(shape.axes.len(), shape.degree).unwrap_or(0);
     GAMES_PER_BOUND + coefficients / COEFFICIENTS_PER_LIFTING
 }
@@ -139,6 +153,7 @@ pub fn work(shape: Shape<'_>) -> usize {
 /// The most coefficients that each unknown's polynomial may have in this system. The proof stores a
 /// polynomial for each state on a cycle, and the search holds one in memory for every unknown.
 fn max_coefficients(system: &TaylorSystem) -> usize {
+    // A system may have no cycle, but it always has nodes: those of the constants 0 and 1.
     let stored_polynomials: usize = system.proof_states.len().max(1);
     let held_polynomials: usize = system.system.equations.node_count();
     MAX_COEFFICIENTS

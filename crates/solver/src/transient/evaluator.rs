@@ -48,6 +48,9 @@ pub struct TransientWorkspace {
 impl TransientEvaluator {
     /// For a transient query whose functions are those of `table`.
     pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> TransientEvaluator {
+        // The phases fix the states that cannot reach the target, taking every parametric
+        // probability to be positive. Such a state cannot reach it with fewer transitions either.
+        // So the phases are also right where a function is 0.
         let phases = TransientPhases::new(query, &table.generically_positive());
         TransientEvaluator {
             query: query.clone(),
@@ -62,8 +65,9 @@ impl TransientEvaluator {
 
     /// Fails if a time bound would take too many uniformisation steps at this valuation. A step
     /// bound is never refused.
-    pub fn require_feasible(&self, weights: &[f64]) -> Result<(), Stop> {
-        // Only the number of steps is tested, so the rewards are left out.
+    pub fn require_few_enough_steps(&self, weights: &[f64]) -> Result<(), Stop> {
+        // `Pass::new` counts the steps, and fails if they are too many. Nothing else of the pass is
+        // needed, so the rewards are left out.
         let accumulates_reward: bool = false;
         for phase in &self.phases.phases {
             let step = Step::new(&self.query, phase, accumulates_reward, weights);
@@ -119,7 +123,8 @@ impl TransientEvaluator {
         factor: f64,
         adjoints: &mut [f64],
     ) -> Result<(), Stop> {
-        if workspace.later_values.len() < self.phases.phases.len() {
+        let has_failed: bool = workspace.later_values.len() < self.phases.phases.len();
+        if has_failed {
             return Ok(());
         }
 

@@ -55,6 +55,7 @@ impl UpperBound {
 
         let table: &FunctionTable = &encoding.problem.model.functions;
         let query: Query = query.unfolded(budget)?;
+        // The variables of a geometric program are positive, so no parametric transition vanishes.
         let classes: Vec<StateClass> =
             Qualitative::new(&query, table.generically_positive()).classes;
         let (target_class, limit) = match side {

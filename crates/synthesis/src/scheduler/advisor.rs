@@ -1,12 +1,14 @@
 //! Advice for the proofs over the boxes of a region, when a scheduler is sought.
 //!
-//! To prove a box satisfying, the prover needs a scheduler. To prove it violating, it needs weights
-//! for which no scheduler meets the weighted sum of the bounds. Both are guessed here at one point
-//! of the box.
+//! To prove a box satisfying, the prover needs a scheduler. To prove it violating, it writes each
+//! bound as `cost_i <= limit_i`, where the cost of a lower bound on `P` is `1 - P`. It then needs
+//! *weights* `w_i >= 0` with `Σ w_i · cost_i > Σ w_i · limit_i` under every scheduler. Both are
+//! guessed here at one point of the box.
 //!
-//! The guess comes from the best *mixture*, which draws one of several deterministic *policies* at
-//! random and then follows it. A policy may remember which targets were reached; a scheduler is
-//! memoryless.
+//! The guess comes from the best *mixture*, which draws one of several *policies* at random and
+//! then follows it. The words differ here: a policy is deterministic and may remember which targets
+//! were reached, and a *scheduler* is randomised and memoryless. [`ChoiceWeights`] is a scheduler
+//! whose probabilities are doubles.
 
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64;
@@ -34,7 +36,7 @@ impl<'a> SchedulerAdvisor<'a> {
     pub fn new(problem: &'a Problem, context: &'a SearchContext<'a>) -> SchedulerAdvisor<'a> {
         SchedulerAdvisor {
             problem,
-            policies: Policies::new(problem, context.rounding_budget),
+            policies: Policies::new(problem, context.budget),
             context,
         }
     }
@@ -85,14 +87,17 @@ impl<'a> SchedulerAdvisor<'a> {
         if optimum.iterate.is_feasible() {
             let scheduler: ChoiceWeights =
                 conversion::to_scheduler(&mixture, &optimum.iterate.point)?;
+            // The prover needs exact probabilities. A few places are enough: the mixture has the
+            // widest margin to the bounds, and no objective can suffer.
             return Ok(SchedulerAdvice::Scheduler(
                 scheduler.roughly_rounded(&self.problem.model.graph),
             ));
         }
 
         // The optimiser sees each bound as a *level*, such as `ln(value / threshold)`, so the
-        // multipliers are weights of levels. `slope` is the derivative of the level by the value,
-        // and turns them into weights of the values.
+        // multipliers are weights of levels. `slope` is the derivative of the level by the value.
+        // It is negative for a lower bound, whose cost falls as the value rises. So its magnitude
+        // is the derivative by the cost, and turns the multipliers into weights of costs.
         let bounds = optimum
             .iterate
             .measurements

@@ -19,6 +19,7 @@ impl PermittedChoices {
     /// Analyses each expected reward that depends on the scheduler which is sought.
     pub fn new(problem: &Problem) -> PermittedChoices {
         let graph: &Graph = &problem.model.graph;
+        // A search stays inside the region, where every parametric probability is positive.
         let is_positive: Vec<bool> = problem.model.functions.generically_positive();
         let mut is_forbidden: Vec<bool> = vec![false; graph.choice_count()];
         for (quantity, bad_side) in problem.quantities().zip(problem.bad_sides()) {

@@ -137,6 +137,7 @@ impl<'a> Policies<'a> {
             if bad_side == Side::Lower
                 && let Some(query) = quantity.query()
             {
+                // As in the product, every parametric probability counts as positive.
                 let qualitative =
                     Qualitative::new(query, self.problem.model.functions.generically_positive());
                 // Under the scheduler that is sought, such a query is maximised, so its class is

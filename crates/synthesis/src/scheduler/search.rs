@@ -148,6 +148,8 @@ fn ranked_starts(
     if !context.warm_starts.is_empty() {
         return Ok(starts::warm(space, context));
     }
+    // The preparation gets the later limit, so that a search that is stopped meanwhile still has
+    // points to start from.
     let nlp = Nlp::new(problem, context.rounding_budget)?;
     // The space has only the parameters, and no probabilities of a scheduler.
     let scheduler_axes: usize = 0;

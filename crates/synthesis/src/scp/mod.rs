@@ -177,6 +177,8 @@ impl Search<'_> {
     /// The context's start, in which each missing value is taken from the region's centre or the
     /// uniform scheduler, and then scattered valuations with the uniform scheduler.
     fn starts(&self) -> Vec<Vec<f64>> {
+        // The later limit lets a stopped search find a centre too. Without one, it would get the
+        // middle of the box, which may lie outside the region.
         let centre: Vec<f64> = self
             .encoding
             .with_uniform_choices(&self.space.centre(self.context.rounding_budget));
@@ -207,6 +209,8 @@ impl Search<'_> {
     /// Offers roundings of a point, and returns true if one is accepted.
     fn offer(&self, found: &Iterate, judge: &mut Acceptor<'_>) -> bool {
         let scheduler: Option<ChoiceWeights> = self.scheduler_at(&found.point);
+        // `rounding_budget` ends later than the budget of the search, so that a stop does not cut
+        // an evaluation short.
         let mut evaluator: NlpEvaluator<'_> = self.nlp.evaluator(self.context.rounding_budget);
         Rounder::new(self.problem, self.context).offer(
             &mut evaluator,

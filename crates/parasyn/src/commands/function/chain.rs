@@ -263,6 +263,8 @@ impl Chain {
 /// valuation. Such states are made absorbing, so that their value does not depend on `policy`.
 fn induced_query(query: &Query, policy: &[usize], table: &FunctionTable) -> Query {
     let graph: &Graph = &query.graph;
+    // A closed form is valid only where no transition vanishes, so every parametric probability
+    // counts as positive.
     let qualitative = Qualitative::new(query, table.generically_positive());
 
     let mut builder = GraphBuilder::default();

@@ -83,6 +83,7 @@ pub fn with_decider<T>(
         anchors: &[],
         seed: 0,
         budget: &run.budget,
+        // Advice is of no use once the run is stopped, so its rounding gets no extra time.
         rounding_budget: &run.budget,
         on_step: &|_| {},
         steps: 0.into(),

@@ -35,15 +35,19 @@ pub fn coarse_to_fine(assignments: &[HoleValues]) -> Vec<HoleValues> {
 
     let mut order: Vec<usize> = (0..assignments.len()).collect();
     order.sort_by_cached_key(|&index| {
+        let turn_in_list = BisectionTurn::of(index, assignments.len());
+
         // Constraints on the parameters may exclude every corner. So the first and the last item of
-        // the list count as corners too. Within one grid, `turn` spreads the items over the list.
-        let turn = BisectionTurn::of(index, assignments.len());
-        let grid_depth: u32 = if turn.depth == 0 {
+        // the list count as corners too.
+        let is_end_of_list: bool = index == 0 || index + 1 == assignments.len();
+        let grid_depth: u32 = if is_end_of_list {
             0
         } else {
             grid_depths[index]
         };
-        (grid_depth, turn)
+
+        // Among the points of one grid, bisecting the list spreads the items over it.
+        (grid_depth, turn_in_list)
     });
     order
         .into_iter()

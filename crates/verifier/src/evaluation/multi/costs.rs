@@ -92,7 +92,8 @@ impl Costs {
         }
 
         // `R [F b]` is infinite under a scheduler that may miss `b`, whereas its cost in the
-        // product can be finite there. So this case is detected on the model itself.
+        // product can be finite there. So this case is detected on the model itself. Its functions
+        // are constants, so `possible` marks exactly the positive ones.
         let possible: Vec<bool> = table.generically_positive();
         for objective in objectives {
             let has_target: bool = matches!(objective.query.measure, Measure::RewardUntil { .. });
@@ -141,6 +142,7 @@ impl Costs {
     /// `large_rewards` can be infinite. Both lists hold indices of objectives.
     fn usable_part(&self, forbidden: &[usize], large_rewards: &[usize]) -> Result<Option<Product>> {
         let graph: &Graph = &self.product.graph;
+        // All functions are constants here, so this is exactly the set of the positive ones.
         let positive: Vec<bool> = self.table.generically_positive();
         let positive_graph = PositiveGraph {
             graph,
