@@ -6,25 +6,36 @@
 //!
 //! **Claim.** For each maybe state `s`, `u(s) = U(s) + ρ(s)` is at least the signed value all over
 //! the box. `U(s)` is a polynomial in some of the parameters, the *axes*, and the *remainder*
-//! `ρ(s)` is a number.
+//! `ρ(s)` is a number. In a state whose value graph analysis fixes at 0 or 1, `u` is that signed
+//! constant. It counts as `U` if there are axes, and otherwise as `ρ`.
 //!
 //! **Data.** The box, the axes and the degree, and `U` and `ρ` for each *feedback state*. Those are
-//! maybe states through which every cycle passes. The checker works out `U` and `ρ` for the other
-//! states.
+//! a feedback vertex set: every cycle of maybe states, even a self-loop, passes through at least
+//! one of them. The checker works out `U` and `ρ` for the other maybe states.
 //!
 //! **Test.** A *row* is one choice of a state `s`, with a reward `r` and a *weight* `w(t)` for each
 //! successor `t`. These are the signed reward and the probabilities, times their common positive
-//! denominator if they have one. The checker finds a *residual bound*
-//! `δ >= r + Σ w(t) (U(t) - U(s))`. It then tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each Bernstein
-//! control point of the row. A state's loop drops out of both. For an upper bound on a maximum or a
-//! lower bound on a minimum, every row must pass, and otherwise one row of each state.
+//! denominator if they have one. The row's Bellman inequality has two sums, and a self-loop adds
+//! nothing to either:
+//!
+//! ```text
+//! r + Σ w(t) (U(t) - U(s))  +  Σ w(t) (ρ(t) - ρ(s))  <=  0.
+//! ```
+//!
+//! The part up to the second sum is the *residual*. The checker finds a number `δ`, the *residual
+//! bound*, for each Bernstein control point of the row. To do so, it fixes the parameters that are
+//! no axes at that control point, and bounds the residual over the whole range of the axes. It then
+//! tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` with the weights of each control point. For an upper bound
+//! on a maximum or a lower bound on a minimum, every row must pass, and otherwise one row of each
+//! state.
 //!
 //! **Soundness.** The second sum is linear in the row, which is an average of its control points.
 //! So `r + Σ w(t) (u(t) - u(s)) <= 0` all over the box, which is the Bellman inequality of
 //! `rules/bellman.rs`. As there, runs must leave the maybe states, or the signed value of a run
 //! that stays among them for ever must be at most `u`.
 //!
-//! Without axes, the reward is the residual bound, and this is parameter lifting.
+//! Without axes, every `U` is 0, so `δ` is the reward of the control point. This is parameter
+//! lifting.
 
 mod pass;
 
