@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use syn::visit::Visit;
 
-const TRUSTED: [&str; 7] = [
-    "grammar", "syntax", "builder", "model", "problem", "checker", "verifier",
+const TRUSTED: [&str; 8] = [
+    "grammar", "syntax", "builder", "model", "problem", "numerics", "checker", "verifier",
 ];
 
 fn root() -> PathBuf {

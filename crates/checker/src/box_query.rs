@@ -14,11 +14,12 @@ use std::any::Any;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use parasyn_model::{Budget, Extended, FunctionTable, Interval, NodeId, Rational, Side, StateId};
-use parasyn_problem::lifting::{Hull, Lifting};
+use parasyn_numerics::Qualitative;
+use parasyn_numerics::lifting::{Hull, Lifting};
+use parasyn_numerics::qualitative::{SupportTest, Termination};
 use parasyn_problem::proof::FeedbackValues;
-use parasyn_problem::qualitative::Termination;
-use parasyn_problem::qualitative::support::{Support, SupportTest};
-use parasyn_problem::{Domain, Qualitative, Query};
+use parasyn_problem::qualitative::Support;
+use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 
 use crate::arithmetic::{Rounded, Towards};

@@ -10,7 +10,8 @@
 
 use hashbrown::HashTable;
 use parasyn_model::{ChoiceId, FunctionId, IdRange, NodeId, StateId};
-use parasyn_problem::{Equations, Qualitative, Query, StateClass};
+use parasyn_numerics::{Equations, Qualitative, StateClass};
+use parasyn_problem::Query;
 
 use crate::rejection::Rejection;
 

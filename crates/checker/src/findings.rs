@@ -6,6 +6,8 @@
 //! missing. The *domain* is the set of valuations that the question is about.
 
 use parasyn_model::{Budget, Interval, Rational};
+use parasyn_numerics::reduction::quotient::checked_quotient;
+use parasyn_numerics::reduction::rewriting::rewritten;
 use parasyn_problem::proof::{Cell, Counterexample, Evidence, PointProof};
 use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Problem, SchedulerClass};
@@ -254,19 +256,15 @@ fn check_boxes(
     // valuation, and each checks its own preconditions.
     let mut quotient: Option<Problem> = None;
     if let Some(classes) = &evidence.classes {
-        quotient = Some(
-            problem
-                .checked_quotient(classes)
-                .map_err(|_| Rejection::NotBisimilar)?,
-        );
+        quotient = Some(checked_quotient(problem, classes).map_err(|_| Rejection::NotBisimilar)?);
     }
     let problem: &Problem = quotient.as_ref().unwrap_or(problem);
 
-    let mut rewritten: Option<Problem> = None;
+    let mut with_rewrites: Option<Problem> = None;
     if !evidence.rewrites.is_empty() {
-        rewritten = Some(problem.rewritten(&evidence.rewrites, budget)?);
+        with_rewrites = Some(rewritten(problem, &evidence.rewrites, budget)?);
     }
-    let problem: &Problem = rewritten.as_ref().unwrap_or(problem);
+    let problem: &Problem = with_rewrites.as_ref().unwrap_or(problem);
 
     match arithmetic {
         Arithmetic::Doubles => check_cells::<f64>(problem, &evidence.cells, budget),

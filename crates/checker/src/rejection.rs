@@ -4,8 +4,8 @@
 //! *feedback states*, which must be maybe states through which every cycle passes.
 
 use parasyn_model::{StateId, Stop};
+use parasyn_numerics::reduction::rewriting::RewritingFailure;
 use parasyn_problem::proof::PartitionError;
-use parasyn_problem::reduction::rewriting::RewritingFailure;
 
 /// The step at which a proof fails.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
-use crate::settings::STEPS_PER_BUDGET_CHECK;
+use crate::STEPS_PER_BUDGET_CHECK;
 
 /// Why work ended early.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]

@@ -4,8 +4,6 @@
 //!   function of the parameters.
 //! - [`graph`] has the graph algorithms. None of them recurses over states.
 //! - [`number`], [`interval`] and [`polynomial`] have the exact arithmetic.
-//! - [`sliced`] multiplies a sparse matrix with many vectors, for time-bounded queries, and
-//!   [`sharing`] divides each product among threads.
 //!
 //! This crate is internal to parasyn and has no stable API. The *checker*, the crate that tests
 //! each proof before an answer is given, relies on it. So it contains no numerical search, and
@@ -24,11 +22,8 @@ mod model;
 pub mod number;
 mod order;
 pub mod polynomial;
-mod residue;
 mod roots;
 mod settings;
-pub mod sharing;
-pub mod sliced;
 
 pub use budget::{Budget, Stop};
 pub use function::{AbsoluteValues, FunctionId, FunctionTable, Tape};
@@ -36,6 +31,6 @@ pub use graph::{Graph, GraphBuilder};
 pub use ids::{ChoiceId, ChoiceSet, IdRange, NodeId, RowId, StateId, StateSet};
 pub use interval::Interval;
 pub use model::{Condition, Model, ModelKind, Rewards, Sign};
-pub use number::{Extended, Field, Rational};
+pub use number::{Extended, Rational};
 pub use order::{Direction, Relation, Side};
-pub use residue::{Fingerprint, Residue};
+pub use settings::STEPS_PER_BUDGET_CHECK;

@@ -3,8 +3,6 @@
 //! This crate serves both the search for proofs and the checker that tests them. So a tighter limit
 //! or a lower precision can make the checker reject a certificate that it accepted before.
 
-use std::time::Duration;
-
 /// How many cheap steps a loop takes between two checks of its budget. Reading the clock takes as
 /// long as a few such steps, and this many take well under a second.
 pub const STEPS_PER_BUDGET_CHECK: usize = 1024;
@@ -49,15 +47,3 @@ pub const MAX_POLYNOMIAL_DEGREE: u32 = 200;
 /// split into the cases `a` and `-a`, so that parts of `a` can cancel against the other terms. Each
 /// split doubles the work.
 pub const MAX_SIGN_CASES: usize = 4;
-
-/// The module `sharing` runs repeated matrix-vector products in one of two *modes*, parallel or
-/// sequential, and prefers the faster. This is the length of a *round*, after which the mode may
-/// change. It is longer than the time slices in which a busy machine hands out its cores.
-pub const SHARING_ROUND: Duration = Duration::from_millis(20);
-
-/// The slower mode runs in one of this many rounds, because the load of the machine may change.
-pub const ROUNDS_PER_TRIAL: usize = 12;
-
-/// The factor by which the timings of a mode are discounted after each of its rounds, so that
-/// recent rounds count most.
-pub const TIMING_DISCOUNT: f64 = 0.7;

@@ -3,12 +3,10 @@
 //! | Module | Contents |
 //! |---|---|
 //! | [`problem`] | A whole question: a model, a domain, specifications and an objective |
-//! | [`Query`], [`Equations`] | One probability or expected reward, and its Bellman equations |
+//! | [`Query`] | One probability or expected reward |
 //! | [`region`] | The parameter valuations that a question ranges over |
-//! | [`qualitative`] | What follows from the graph alone |
-//! | [`reduction`] | Constructions that turn a query into a simpler one |
-//! | [`lifting`], [`taylor`] | Enclosures of the equations over a box of valuations |
-//! | [`transient`] | Time bounds and large step bounds |
+//! | [`qualitative`] | Which transitions exist over a box of valuations |
+//! | [`reduction`] | Products that turn a query into a simpler one |
 //! | [`repair`] | Model repair as parameter synthesis |
 //! | [`proof`] | What a search hands to the checker |
 //! | [`FormatVersion`] | The conventions of old certificates |
@@ -22,9 +20,7 @@
 // `clippy.toml` lists `f64::min` and `f64::max`, which would drop a NaN and so hide a failure.
 #![deny(clippy::disallowed_methods)]
 
-mod equations;
 mod legacy;
-pub mod lifting;
 pub mod problem;
 pub mod proof;
 pub mod qualitative;
@@ -32,20 +28,15 @@ mod query;
 pub mod reduction;
 pub mod region;
 pub mod repair;
-pub mod taylor;
-#[cfg(test)]
-mod testing;
-pub mod transient;
+#[cfg(any(test, feature = "testing"))]
+pub mod testing;
 
-pub use equations::Equations;
 pub use legacy::FormatVersion;
 pub use problem::{Objective, Problem, Quantity, SchedulerClass, Specification};
-pub use qualitative::{Qualitative, StateClass};
 pub use query::{
     Average, Measure, PropertyClass, Query, QueryKind, SchedulerScope, StepBound, StepEvaluation,
     TimeBound,
 };
-pub use reduction::StateLabel;
 pub use reduction::scheduler::Scheduler;
 pub use region::domain::Domain;
 pub use region::{StatedRegion, Volumes};

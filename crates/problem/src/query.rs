@@ -242,7 +242,7 @@ impl Query {
 
     /// The [delay](StepBound::delay) of a step bound, and 0 for any other kind.
     #[inline]
-    pub(crate) fn delay(&self) -> u32 {
+    pub fn delay(&self) -> u32 {
         match &self.kind {
             QueryKind::Steps(bound) => bound.delay,
             _ => 0,
@@ -251,7 +251,7 @@ impl Query {
 
     /// The [horizon](StepBound::horizon) of a step bound, and `None` for any other kind.
     #[inline]
-    pub(crate) fn horizon(&self) -> Option<u32> {
+    pub fn horizon(&self) -> Option<u32> {
         match &self.kind {
             QueryKind::Steps(bound) => bound.horizon,
             _ => None,

@@ -2,8 +2,9 @@
 
 use parasyn_fixtures::{exact, problem, query, weights};
 use parasyn_model::{Budget, FunctionId, Interval, Rational, Side};
+use parasyn_numerics::Qualitative;
+use parasyn_problem::Problem;
 use parasyn_problem::proof::{BoxProof, InitialStates};
-use parasyn_problem::{Problem, Qualitative};
 
 use crate::{
     BoxBound, BoxNotes, BoxTask, EquationSystem, Evaluator, NodeMerging, Wanted, Workspace,

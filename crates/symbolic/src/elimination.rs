@@ -30,11 +30,12 @@ use std::sync::Arc;
 
 use parasyn_model::function::Node;
 use parasyn_model::{
-    Budget, Direction, Field, FunctionId, FunctionTable, Graph, GraphBuilder, IdRange, Rational,
-    StateId, StateSet, Stop,
+    Budget, Direction, FunctionId, FunctionTable, Graph, GraphBuilder, IdRange, Rational, StateId,
+    StateSet, Stop,
 };
-use parasyn_problem::reduction::long_run::EndComponents;
-use parasyn_problem::{Average, Measure, Qualitative, Query};
+use parasyn_numerics::reduction::long_run::EndComponents;
+use parasyn_numerics::{Field, Qualitative};
+use parasyn_problem::{Average, Measure, Query};
 use parasyn_solver::{EquationSystem, NodeMerging, Unsolved, chain_values};
 
 /// Why no closed form was found.

@@ -10,7 +10,8 @@
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use parasyn_model::{Budget, Field, FunctionTable, Rational, Stop};
+use parasyn_model::{Budget, FunctionTable, Rational, Stop};
+use parasyn_numerics::Field;
 use parasyn_problem::Query;
 use tracing::{debug, info};
 

@@ -6,8 +6,9 @@
 //! functions rarely agree at a random point of a large prime field (the Schwartz–Zippel lemma).
 
 use parasyn_checker::solves_modulo_a_prime;
-use parasyn_model::{Budget, Field, FunctionTable, Rational, Residue, StateId};
-use parasyn_problem::{Qualitative, Query};
+use parasyn_model::{Budget, FunctionTable, Rational, StateId};
+use parasyn_numerics::{Field, Qualitative, Residue};
+use parasyn_problem::Query;
 
 use crate::elimination::{Algebra, Failure, value_in};
 

@@ -13,7 +13,8 @@ use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_conne
 use parasyn_model::{
     Budget, Condition, FunctionId, FunctionTable, Graph, Interval, Rational, Sign, StateId,
 };
-use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, StateClass};
+use parasyn_numerics::{Qualitative, StateClass};
+use parasyn_problem::{Measure, Problem, Quantity, Query};
 use rustc_hash::FxHashSet;
 
 /// The most faces that are examined. A box with four parameters has `3⁴ - 1 = 80`.

@@ -15,8 +15,9 @@ use parasyn_checker::{
 };
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, Rational, StateId};
+use parasyn_numerics::Qualitative;
+use parasyn_problem::Query;
 use parasyn_problem::proof::{TaylorProof, ValueProof};
-use parasyn_problem::{Qualitative, Query};
 
 use crate::run::{Run, Stage};
 

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Extended, Rational, Side};
-use parasyn_problem::lifting::subdivision::Averaging;
+use parasyn_numerics::lifting::subdivision::Averaging;
 
 use crate::rejection::Rejection;
 

@@ -6,8 +6,8 @@
 //! stated region at which the model is well defined.
 
 use parasyn_model::{Budget, Rational, StateId};
+use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler, SchedulerClass};
 use rayon::prelude::*;
 

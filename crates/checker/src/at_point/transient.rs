@@ -14,8 +14,8 @@ use std::sync::{Mutex, PoisonError};
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, Graph, Rational, Side, StateId, Stop};
+use parasyn_numerics::transient::{Length, Phase, TerminalValues, TransientPhases};
 use parasyn_problem::Query;
-use parasyn_problem::transient::{Length, Phase, TerminalValues, TransientPhases};
 
 use super::timed_values::{BoundLists, TimedValues};
 use crate::enclosure::Enclosures;

@@ -7,8 +7,9 @@
 //! *nodes*.
 
 use parasyn_model::{Budget, FunctionId, Rational, Side, StateId};
+use parasyn_numerics::{Qualitative, StateClass};
+use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
-use parasyn_problem::{Qualitative, Query, StateClass};
 
 use crate::arithmetic::{Arithmetic, Dyadic, Rounded, from_doubles};
 use crate::enclosure::Enclosures;

@@ -20,10 +20,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::{Extended, FunctionId, Interval, NodeId, RowId, Side};
-use parasyn_problem::Equations;
-use parasyn_problem::lifting::{Hull, Lifting, ProductTerm};
+use parasyn_numerics::Equations;
+use parasyn_numerics::lifting::{Hull, Lifting, ProductTerm};
 use parasyn_problem::proof::FeedbackValues;
-use parasyn_problem::qualitative::support::Support;
+use parasyn_problem::qualitative::Support;
 
 use crate::arithmetic::{Rounded, from_doubles};
 use crate::box_query::{BoxQuery, CheckPlan};

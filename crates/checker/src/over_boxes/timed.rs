@@ -12,8 +12,8 @@
 use parasyn_model::interval::is_within;
 use parasyn_model::number::from_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, StateId};
+use parasyn_numerics::taylor::{BoxPolynomial, CappedBound, Offsets, offsets};
 use parasyn_problem::proof::{BoxProof, TaylorProof};
-use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Offsets, offsets};
 use parasyn_problem::{Domain, PropertyClass, Query};
 
 use crate::claim::ThresholdClaim;

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use parasyn_fixtures::{problem, query};
 use parasyn_model::{Budget, StateId, Stop};
+use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
-use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Problem, QueryKind, StepEvaluation};
 
 use super::*;

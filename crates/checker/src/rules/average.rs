@@ -24,8 +24,8 @@
 //! greatest of them.
 
 use parasyn_model::{Budget, Extended, FunctionTable, Side, StateId};
+use parasyn_numerics::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::proof::TaylorProof;
-use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::{Domain, Query};
 
 use super::lifting;

@@ -29,8 +29,9 @@
 use std::ops::Range;
 
 use parasyn_model::{Budget, FunctionId, IdRange, NodeId, RowId, Side};
-use parasyn_problem::qualitative::Termination;
-use parasyn_problem::{Equations, Measure, Query};
+use parasyn_numerics::Equations;
+use parasyn_numerics::qualitative::Termination;
+use parasyn_problem::{Measure, Query};
 
 use crate::arithmetic::Rounded;
 use crate::evaluation_order::EvaluationOrder;

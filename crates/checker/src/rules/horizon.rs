@@ -21,8 +21,8 @@
 //! earlier ones. [`Stepping`] accounts for truncation and rounding.
 
 use parasyn_model::{Budget, Extended, FunctionTable, Side};
+use parasyn_numerics::taylor::{BoxPolynomial, Stepping, TerminalBounds};
 use parasyn_problem::proof::TaylorProof;
-use parasyn_problem::taylor::{BoxPolynomial, Stepping, TerminalBounds};
 use parasyn_problem::{Domain, Query};
 
 use super::lifting;

@@ -21,8 +21,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use parasyn_model::{Extended, FunctionId, Interval, RowId, Side};
-use parasyn_problem::Equations;
-use parasyn_problem::lifting::{Hull, Lifting};
+use parasyn_numerics::Equations;
+use parasyn_numerics::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
 
 use super::bellman::{RowBound, Sweep, clamp};

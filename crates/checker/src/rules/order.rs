@@ -37,13 +37,13 @@ use std::cmp::Ordering;
 use parasyn_model::{
     Budget, Extended, FunctionId, IdRange, Interval, NodeId, Rational, RowId, Side, StateId,
 };
-use parasyn_problem::proof::{
-    Cell, Change, FeedbackValues, Leaf, MonotonicityEvidence, OrderProof, Pair, leaves,
-};
-use parasyn_problem::qualitative::support::Support;
+use parasyn_numerics::monotonicity::{Change, MonotonicityEvidence, OrderProof, Pair};
+use parasyn_numerics::taylor::{RowSlopes, Slope};
+use parasyn_numerics::{Equations, Qualitative};
+use parasyn_problem::proof::{Cell, FeedbackValues, Leaf, leaves};
+use parasyn_problem::qualitative::Support;
 use parasyn_problem::region::domain::point_box;
-use parasyn_problem::taylor::{RowSlopes, Slope};
-use parasyn_problem::{Domain, Equations, Problem, Qualitative, Query};
+use parasyn_problem::{Domain, Problem, Query};
 use rustc_hash::FxHashSet;
 
 use super::lifting::{self, LiftedBounds};
@@ -540,7 +540,7 @@ struct KnownPairs {
 #[cfg(test)]
 mod tests {
     use parasyn_fixtures::{exact, feedback, problem, query};
-    use parasyn_problem::proof::BoundAtValuation;
+    use parasyn_numerics::monotonicity::BoundAtValuation;
 
     use super::*;
 

@@ -17,8 +17,9 @@
 //! A *closed form* is the value as a rational function of the parameters. The *maybe states* are
 //! those whose value graph analysis does not fix at 0, 1 or infinity.
 
-use parasyn_model::{Field, Graph, Residue, StateId};
-use parasyn_problem::{Qualitative, Query, StateClass};
+use parasyn_model::{Graph, StateId};
+use parasyn_numerics::{Field, Qualitative, Residue, StateClass};
+use parasyn_problem::Query;
 
 /// Whether the query is about a Markov chain, and the candidate residues pass the test.
 ///

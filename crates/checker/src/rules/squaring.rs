@@ -15,8 +15,8 @@
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::ratio;
-use parasyn_model::sliced::TINY;
 use parasyn_model::{Budget, FunctionId, Rational, Side, Stop};
+use parasyn_numerics::sliced::TINY;
 
 use super::uniformisation::Motion;
 use crate::arithmetic::{Dyadic, Rounded, from_doubles};

@@ -8,7 +8,7 @@ use std::fmt;
 
 use parasyn_checker::{CheckedMonotonicity, Rejection};
 use parasyn_model::FunctionTable;
-use parasyn_problem::qualitative::support::SupportTest;
+use parasyn_numerics::qualitative::SupportTest;
 use parasyn_problem::{Domain, Problem, Quantity, Query, QueryKind, Volumes};
 use parasyn_verifier::verdict::{Trend, trend};
 use parasyn_verifier::{

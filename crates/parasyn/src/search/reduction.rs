@@ -9,6 +9,7 @@
 use std::borrow::Cow;
 
 use parasyn_model::StateId;
+use parasyn_numerics::reduction::quotient::checked_quotient;
 use parasyn_problem::Problem;
 use parasyn_problem::proof::{Cell, Evidence};
 use parasyn_solver::{BigSteps, bisimulation_classes, with_big_steps};
@@ -51,7 +52,7 @@ impl<'a> ReducedProblem<'a> {
         let classes: Vec<StateId> =
             bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
         // The checker applies the same test to `classes`, so a quotient that fails it is of no use.
-        let quotient: Problem = problem.checked_quotient(&classes).ok()?;
+        let quotient: Problem = checked_quotient(problem, &classes).ok()?;
         tracing::debug!(
             states = problem.model.graph.state_count(),
             classes = quotient.model.graph.state_count(),

@@ -11,7 +11,7 @@ mod transform;
 
 use parasyn_model::{Direction, Extended, FunctionId, Model, Rational, Relation, Side, StateSet};
 
-use crate::qualitative::support::{SupportTest, can_reach_generically};
+use crate::qualitative::{can_reach_generically, keeps_reaching};
 use crate::{Average, Domain, Query, SchedulerScope};
 
 pub use draft::Draft;
@@ -175,12 +175,12 @@ impl Problem {
     }
 
     /// The quantities that are queries, in order.
-    pub(crate) fn queries(&self) -> impl Iterator<Item = &Query> {
+    pub fn queries(&self) -> impl Iterator<Item = &Query> {
         self.quantities().filter_map(Quantity::query)
     }
 
     /// Like [`Problem::queries`], for changing them.
-    pub(crate) fn queries_mut(&mut self) -> impl Iterator<Item = &mut Query> {
+    pub fn queries_mut(&mut self) -> impl Iterator<Item = &mut Query> {
         self.quantities_mut().filter_map(|quantity| match quantity {
             Quantity::Query(query) => Some(query),
             Quantity::Function(_) => None,
@@ -222,7 +222,6 @@ impl Problem {
             return false;
         }
         // At some valuations, further transitions may vanish. These must not cut all such paths.
-        let test = SupportTest::of_graph(graph, table, &self.domain);
-        test.keeps_reaching(graph, set, table, &self.domain.ranges)
+        keeps_reaching(graph, set, table, &self.domain, &self.domain.ranges)
     }
 }

@@ -8,8 +8,8 @@ use parasyn_model::{Rational, StateId};
 
 use super::bounds::ValueProof;
 use super::partition::{Cell, Refutation};
+use super::rewrite::Rewrite;
 use crate::Scheduler;
-use crate::reduction::rewriting::Rewrite;
 
 /// All that a search has found out about one problem. Any part may be missing.
 #[derive(Clone, Debug, Default, PartialEq)]

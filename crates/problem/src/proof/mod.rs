@@ -10,18 +10,18 @@
 //! | `bounds` | Bounds on one quantity, at a valuation or over a box |
 //! | `partition` | Which boxes of the domain meet the specifications, and which do not |
 //! | `evidence` | The answer to a whole command, put together from such proofs |
-//! | `monotonicity` | In which parameters a value rises or falls |
+//! | `rewrite` | That a query has the same value on another graph |
 //!
 //! The modules in the checker's `rules` say why each kind of proof is sound.
 
 mod bounds;
 mod evidence;
-mod monotonicity;
 mod partition;
+mod rewrite;
 
 pub use bounds::{
     BoxProof, FeedbackValues, InitialStates, Shape, TaylorProof, Truncation, ValueProof,
 };
 pub use evidence::{Counterexample, Evidence, PointProof};
-pub use monotonicity::{BoundAtValuation, Change, MonotonicityEvidence, OrderProof, Pair};
 pub use partition::{Cell, Leaf, MAX_DEPTH, PartitionError, Refutation, Split, leaves};
+pub use rewrite::Rewrite;

@@ -1,14 +1,10 @@
-//! What the graph of a model says about a *query*, a probability or an expected reward, whatever
-//! the size of the transition probabilities.
+//! Which transitions of a model exist over a *box*, which gives each parameter a range.
 //!
-//! [`support`] finds the transitions and rewards that exist over a *box*, which gives each
-//! parameter a range. Given those, [`Qualitative`] finds the states whose value is 0, 1 or
-//! infinite. The module `signs` tells which functions are positive in a box, and `vanishing` does
-//! the graph analysis where a transition exists in only a part of the box.
+//! [`SignTest`] tells which functions are positive somewhere in a box, and which everywhere. From
+//! that, the module `reaching` tells whether a set of states stays reachable.
 
-mod classification;
+mod reaching;
 mod signs;
-pub mod support;
-mod vanishing;
 
-pub use classification::{Qualitative, StateClass, Termination};
+pub(crate) use reaching::{can_reach_generically, keeps_reaching};
+pub use signs::{SignTest, Signs, Support};

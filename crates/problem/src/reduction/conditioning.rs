@@ -11,7 +11,7 @@ use parasyn_model::{Budget, Direction, Graph, StateId, StateSet, Stop};
 use tracing::debug;
 
 use super::explorer::{Explorer, HashNumbering, Memory, ProductState};
-use crate::qualitative::support::can_reach_generically;
+use crate::qualitative::can_reach_generically;
 use crate::{Measure, Query};
 
 /// The probability `P(F target | F condition)`.

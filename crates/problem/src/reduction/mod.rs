@@ -6,24 +6,15 @@
 //! | [`conditioning`] | A conditional probability | A reachability probability |
 //! | [`product`] | Several queries under one scheduler | Expected costs of one run |
 //! | [`scheduler`] | An MDP and a scheduler | A Markov chain |
-//! | [`long_run`] | A long-run average, given its value within each end component | An expected reward |
-//! | `quotient` | A model and a bisimulation | The model on the equivalence classes |
-//! | [`rewriting`] | A query | The same with several steps joined into one |
 //!
-//! `unfolding`, `conditioning`, `product` and `scheduler` build the product of the model with a
-//! *memory*, a deterministic automaton that follows the run, such as a step counter. The module
-//! `explorer` explores such products.
+//! Each builds the product of the model with a *memory*, a deterministic automaton that follows the
+//! run, such as a step counter. The module [`explorer`] explores such products.
 //!
 //! Certificates name the states of the results by number, so the order in which each construction
 //! numbers them is part of the certificate format.
 
 pub mod conditioning;
-mod explorer;
-pub mod long_run;
+pub mod explorer;
 pub mod product;
-mod quotient;
-pub mod rewriting;
 pub mod scheduler;
 mod unfolding;
-
-pub use quotient::{MaybeLabel, QuotientError, StateLabel};

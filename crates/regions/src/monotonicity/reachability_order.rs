@@ -18,7 +18,7 @@
 
 use parasyn_checker::{Comparison, NodeBounds, OrderChecker};
 use parasyn_model::Side;
-use parasyn_problem::proof::Pair;
+use parasyn_numerics::monotonicity::Pair;
 use rustc_hash::FxHashMap;
 
 /// The number of ways to reduce a pair: a step from the greater node, from the lesser, or from

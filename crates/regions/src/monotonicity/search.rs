@@ -25,10 +25,10 @@
 use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Interval, Rational, Side, Stop};
-use parasyn_problem::proof::{
-    BoundAtValuation, BoxProof, Cell, Change, FeedbackValues, MonotonicityEvidence, OrderProof,
-    Pair, Split,
+use parasyn_numerics::monotonicity::{
+    BoundAtValuation, Change, MonotonicityEvidence, OrderProof, Pair,
 };
+use parasyn_problem::proof::{BoxProof, Cell, FeedbackValues, Split};
 use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Problem, Query};
 use parasyn_solver::LiftedSolver;

@@ -13,7 +13,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
-use parasyn_problem::taylor::{BoxPolynomial, Offsets, Subrange};
+use parasyn_numerics::taylor::{BoxPolynomial, Offsets, Subrange};
 
 use super::proven_bound::ProvenBound;
 use super::task::{BoxBound, BoxTask};
@@ -249,7 +249,7 @@ pub fn variations(
 
 #[cfg(test)]
 mod tests {
-    use parasyn_problem::taylor::Monomials;
+    use parasyn_numerics::taylor::Monomials;
 
     use super::*;
 

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
+use parasyn_numerics::taylor::{BoxPolynomial, CappedBound, Monomials, Offsets, offsets};
 use parasyn_problem::proof::{BoxProof, TaylorProof};
-use parasyn_problem::taylor::{BoxPolynomial, CappedBound, Monomials, Offsets, offsets};
 
 use super::task::{BoxBound, BoxTask};
 

@@ -7,7 +7,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use parasyn_model::Side;
-use parasyn_problem::qualitative::support::Support;
+use parasyn_problem::qualitative::Support;
 use rustc_hash::FxHashMap;
 
 /// A map from supports to shared values, which threads fill on demand.

@@ -11,9 +11,9 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{IdRange, NodeId, Rational, RowId, Side};
-use parasyn_problem::Equations;
-use parasyn_problem::lifting::subdivision::Averaging;
-use parasyn_problem::lifting::{Hull, Lifting};
+use parasyn_numerics::Equations;
+use parasyn_numerics::lifting::subdivision::Averaging;
+use parasyn_numerics::lifting::{Hull, Lifting};
 
 use super::interval_rows::{IntervalEdge, distribute};
 use crate::policy::Rows;

@@ -26,11 +26,12 @@ use std::sync::Arc;
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, StateId, Tape};
-use parasyn_problem::lifting::{Hull, Lifting};
+use parasyn_numerics::Qualitative;
+use parasyn_numerics::lifting::{Hull, Lifting};
+use parasyn_numerics::qualitative::{SupportTest, Termination};
 use parasyn_problem::proof::{BoxProof, FeedbackValues};
-use parasyn_problem::qualitative::Termination;
-use parasyn_problem::qualitative::support::{Support, SupportTest};
-use parasyn_problem::{Domain, Qualitative, Query};
+use parasyn_problem::qualitative::Support;
+use parasyn_problem::{Domain, Query};
 
 use super::cache::SupportCache;
 use super::hull_rows::{HullRows, Nearest};

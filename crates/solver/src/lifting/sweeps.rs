@@ -12,8 +12,9 @@
 //! bound can be proven even if the value equals the threshold.
 
 use parasyn_model::{FunctionId, IdRange, NodeId, RowId, Side, Stop};
-use parasyn_problem::qualitative::Termination;
-use parasyn_problem::{Equations, Measure, Query};
+use parasyn_numerics::Equations;
+use parasyn_numerics::qualitative::Termination;
+use parasyn_problem::{Measure, Query};
 
 use super::hull_rows::HullRows;
 use crate::failure::Failure;

@@ -15,8 +15,8 @@
 
 use std::ops::Range;
 
-use parasyn_model::{Budget, Field, IdRange, NodeId, RowId, Stop};
-use parasyn_problem::Equations;
+use parasyn_model::{Budget, IdRange, NodeId, RowId, Stop};
+use parasyn_numerics::{Equations, Field};
 
 use super::ordering::EliminationOrder;
 use crate::failure::Failure;

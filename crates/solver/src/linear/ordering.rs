@@ -11,7 +11,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use parasyn_model::{Budget, IdRange, NodeId, Stop};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 use rustc_hash::FxHashSet;
 
 use super::pattern::Pattern;

@@ -152,7 +152,7 @@ fn matrix_of(graph: &PolicyGraph<'_>, probability: impl Fn(usize) -> f64) -> Mat
 #[cfg(test)]
 mod tests {
     use parasyn_model::{FunctionId, RowId};
-    use parasyn_problem::Equations;
+    use parasyn_numerics::Equations;
 
     use super::*;
 

@@ -31,9 +31,9 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, StateId, Stop};
+use parasyn_numerics::reduction::long_run::EndComponents;
+use parasyn_numerics::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
-use parasyn_problem::reduction::long_run::EndComponents;
-use parasyn_problem::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 

@@ -13,8 +13,8 @@
 use std::ops::Range;
 
 use parasyn_model::{Budget, ChoiceId, FunctionId, Graph, IdRange, NodeId, RowId, StateId, Stop};
-use parasyn_problem::Equations;
-use parasyn_problem::reduction::long_run::EndComponents;
+use parasyn_numerics::Equations;
+use parasyn_numerics::reduction::long_run::EndComponents;
 
 use crate::linear::{EliminationOrder, FillIn, LinearMethod, Pattern, is_thin};
 

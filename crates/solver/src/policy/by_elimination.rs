@@ -11,7 +11,7 @@
 //! raised and the solve repeated.
 
 use parasyn_model::{Budget, NodeId, RowId};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use super::driver::{self, PolicyIteration, Progress};
 use super::rows::Rows;

@@ -16,7 +16,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::{
     Budget, ChoiceId, Direction, FunctionId, FunctionTable, NodeId, RowId, Side, StateId, Stop,
 };
-use parasyn_problem::{Equations, Qualitative, Query};
+use parasyn_numerics::{Equations, Qualitative};
+use parasyn_problem::Query;
 use rustc_hash::FxHashMap;
 
 use super::gradient::Seed;

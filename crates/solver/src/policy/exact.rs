@@ -8,8 +8,8 @@
 //! Each SCC is solved by policy iteration with elimination. Comparisons are exact, so it needs no
 //! tolerance and no limit on its rounds: each round improves strictly on finitely many policies.
 
-use parasyn_model::{Budget, Field, IdRange, NodeId, Rational, RowId};
-use parasyn_problem::Equations;
+use parasyn_model::{Budget, IdRange, NodeId, Rational, RowId};
+use parasyn_numerics::{Equations, Field};
 
 use super::driver::{self, PolicyIteration, Progress};
 use crate::failure::{Failure, Unsolved};

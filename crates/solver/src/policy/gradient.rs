@@ -7,7 +7,7 @@
 //! nodes are sorted so that each successor lies in the node's own SCC or comes before the node.
 
 use parasyn_model::{IdRange, NodeId, RowId, Stop};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use super::options::SolveOptions;
 use super::rows::{PointRows, Rows};

@@ -24,7 +24,7 @@ use std::ops::Range;
 
 use parasyn_model::graph::components_of;
 use parasyn_model::{Budget, IdRange, NodeId, RowId, Stop};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use super::options::{ABSOLUTE_TOLERANCE, SolveOptions};
 use super::rows::Rows;

@@ -12,7 +12,7 @@
 //! A positive `ι` gives upper bounds, a negative one lower bounds, and `ι = 0` the plain values.
 
 use parasyn_model::{Budget, Direction, Side};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use crate::settings::{ABSOLUTE_INFLATION, ROUGH_TOLERANCE, TOLERATED_SHARE_OF_INFLATION};
 

@@ -12,8 +12,9 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Rational, RowId, Side, StateId};
+use parasyn_numerics::Qualitative;
+use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
-use parasyn_problem::{Qualitative, Query};
 
 use super::exact::optimal_values;
 use super::options::{SolveOptions, least_inflation};

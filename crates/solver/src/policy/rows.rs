@@ -6,7 +6,7 @@
 //! player, *nature*, chooses them for each row independently of the other rows.
 
 use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 /// Supplies the numbers of each row. The default methods are those for fixed numbers.
 pub trait Rows {

@@ -8,7 +8,7 @@
 //! eliminating its nodes is expected to cause much fill-in, and *thin* otherwise.
 
 use parasyn_model::{NodeId, RowId};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use super::by_elimination::{self, Factorisation};
 use super::induced_chain::InducedChain;

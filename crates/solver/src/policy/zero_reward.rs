@@ -10,7 +10,7 @@
 //! A *node* is an unknown of the Bellman equations, and a *row* is one of its choices.
 
 use parasyn_model::{Budget, ChoiceId, FunctionId, NodeId, Side};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashSet;
 

@@ -15,7 +15,8 @@
 use std::collections::VecDeque;
 
 use parasyn_model::{Budget, FunctionId, StateId, Stop};
-use parasyn_problem::reduction::rewriting::{Edge, Rewrite, Rewriter, Row, shape_of};
+use parasyn_numerics::reduction::rewriting::{Edge, Rewriter, Row, rewrite_with, shape_of};
+use parasyn_problem::proof::Rewrite;
 use parasyn_problem::{Problem, PropertyClass, Query};
 
 use super::cycles::is_mostly_acyclic;
@@ -58,7 +59,8 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
     let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); sizes.len()];
     // The first closure selects the quantities. The second rewrites one, and returns whether to
     // keep the result.
-    let rewritten: Result<Problem, Stop> = problem.rewrite_with(
+    let rewritten: Result<Problem, Stop> = rewrite_with(
+        problem,
         |index| sizes[index].is_some(),
         |index, rewriter| {
             let planner = Planner {

@@ -4,7 +4,7 @@
 //! and the same probability of entering each class. A state's *label* says for each query whether
 //! the state is a target, cannot reach one, or is still undecided. The *signature* of a state is a
 //! hash of all this, in which each class is represented by its own signature. A collision could
-//! merge states that differ, so [`Problem::checked_quotient`] checks the result.
+//! merge states that differ, so `checked_quotient` checks the result.
 //!
 //! SCCs are taken successors first. A state on no cycle gets its final signature at once. The
 //! states of a cyclic SCC are refined in rounds, until a round splits no class.
@@ -14,7 +14,8 @@ use std::ops::Range;
 
 use parasyn_model::graph::components_of;
 use parasyn_model::{Graph, StateId};
-use parasyn_problem::{Problem, StateLabel};
+use parasyn_numerics::reduction::quotient::{StateLabel, rewards_of, state_labels};
+use parasyn_problem::Problem;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::modular::{combine, function_hashes, residue};
@@ -38,7 +39,7 @@ pub fn bisimulation_classes(problem: &Problem, max_work: usize) -> Option<Vec<St
     // A state is *settled* if its label decides every query. Its transitions then do not matter,
     // and its label is its signature.
     let state_count: usize = graph.state_count();
-    let state_labels: Vec<Vec<StateLabel>> = problem.state_labels();
+    let state_labels: Vec<Vec<StateLabel>> = state_labels(problem);
     let is_unsettled: Vec<bool> = graph
         .states()
         .map(|state| {
@@ -114,8 +115,7 @@ impl<'a> Refiner<'a> {
         let reward_hashes: Vec<u64> = graph
             .all_choices()
             .map(|choice| {
-                problem
-                    .rewards_of(choice)
+                rewards_of(problem, choice)
                     .map(|reward| u64::from(reward.0))
                     .fold(0, combine)
             })

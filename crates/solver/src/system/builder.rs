@@ -17,7 +17,8 @@ use std::sync::Arc;
 use hashbrown::HashTable;
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{ChoiceId, Direction, FunctionId, IdRange, NodeId, RowId, StateId};
-use parasyn_problem::{Equations, Qualitative, Query, StateClass};
+use parasyn_numerics::{Equations, Qualitative, StateClass};
+use parasyn_problem::Query;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::equation_system::{EquationSystem, INFINITE, Scc, UNSET};

@@ -12,7 +12,7 @@ use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use parasyn_model::{Budget, ChoiceId, Direction, IdRange, NodeId, RowId, StateId, Stop};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 use parasyn_problem::proof::FeedbackValues;
 use rustc_hash::FxHashMap;
 

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use parasyn_model::{IdRange, NodeId, RowId};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 /// Ends a linked list.
 const END: u32 = u32::MAX;

@@ -17,7 +17,7 @@
 use std::ops::Range;
 
 use parasyn_model::{IdRange, NodeId, RowId};
-use parasyn_problem::taylor::Expander;
+use parasyn_numerics::taylor::Expander;
 
 use crate::failure::Failure;
 use crate::lifting::game::{Action, Game};

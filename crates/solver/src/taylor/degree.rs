@@ -11,8 +11,8 @@
 //! reach a wanted error, or else how often the box should be split first. The *axes* are the
 //! parameters that are variables of the polynomial, and a *split* halves the box along one of them.
 
+use parasyn_numerics::taylor::monomial_count;
 use parasyn_problem::proof::Shape;
-use parasyn_problem::taylor::monomial_count;
 
 use crate::settings::taylor::MAX_BACK_OFF;
 

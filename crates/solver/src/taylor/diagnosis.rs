@@ -16,8 +16,8 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
+use parasyn_numerics::taylor::ControlPoints;
 use parasyn_problem::region::domain::point_box;
-use parasyn_problem::taylor::ControlPoints;
 
 use super::system::{Deciding, TaylorSystem};
 use crate::boxes::{BoxNotes, BoxTask};

@@ -16,8 +16,8 @@
 use std::sync::Arc;
 
 use parasyn_model::{Interval, Side};
+use parasyn_numerics::taylor::CappedBound;
 use parasyn_problem::proof::{BoxProof, Shape, TaylorProof};
-use parasyn_problem::taylor::CappedBound;
 
 use super::degree::{Forecast, highest_degree};
 use crate::boxes::{Band, BoxBound, BoxMethod, BoxNotes, BoxTask, ProvenBound, Wanted, variations};

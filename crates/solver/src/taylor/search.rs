@@ -11,8 +11,8 @@
 
 use std::sync::Arc;
 
+use parasyn_numerics::taylor::{ControlPoints, monomial_count};
 use parasyn_problem::proof::Shape;
-use parasyn_problem::taylor::{ControlPoints, monomial_count};
 
 use super::degree::{Forecast, highest_degree};
 use super::system::{Preview, TaylorSystem};

@@ -31,11 +31,12 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side, StateId};
-use parasyn_problem::proof::{FeedbackValues, InitialStates, Shape, TaylorProof, Truncation};
-use parasyn_problem::taylor::{
+use parasyn_numerics::Qualitative;
+use parasyn_numerics::taylor::{
     BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
 };
-use parasyn_problem::{Qualitative, Query};
+use parasyn_problem::Query;
+use parasyn_problem::proof::{FeedbackValues, InitialStates, Shape, TaylorProof, Truncation};
 
 use super::coefficients;
 use crate::boxes::{BoxTask, ProvenBound};

@@ -18,10 +18,12 @@
 use std::sync::Arc;
 
 use parasyn_model::{Budget, FunctionTable, Interval, NodeId, Side};
+use parasyn_numerics::Qualitative;
+use parasyn_numerics::qualitative::SupportTest;
+use parasyn_numerics::taylor::ControlPoints;
 use parasyn_problem::proof::Shape;
-use parasyn_problem::qualitative::support::{Support, SupportTest};
-use parasyn_problem::taylor::ControlPoints;
-use parasyn_problem::{Domain, Qualitative, Query};
+use parasyn_problem::qualitative::Support;
+use parasyn_problem::{Domain, Query};
 
 use super::diagnosis::{Miss, conflicting, explain};
 use super::search::{Purpose, find_polynomial_bound, work};

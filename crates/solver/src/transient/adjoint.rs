@@ -21,8 +21,8 @@
 
 use std::ops::Range;
 
-use parasyn_model::sliced::TINY;
 use parasyn_model::{ChoiceId, FunctionId, Graph, StateId, Stop};
+use parasyn_numerics::sliced::TINY;
 
 use super::pass::Pass;
 use super::squaring::{Squaring, SquaringDerivatives};

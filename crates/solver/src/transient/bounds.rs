@@ -10,10 +10,10 @@
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
-use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
-use parasyn_problem::taylor::{
+use parasyn_numerics::taylor::{
     BoxPolynomial, CappedBound, Rates, SteppedBounds, Stepping, TerminalBounds,
 };
+use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
 use parasyn_problem::{Domain, Query};
 
 use crate::failure::Failure;

@@ -11,8 +11,8 @@
 //! `weights` always holds the value of each of the model's functions at the valuation.
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Side, StateId, Stop};
+use parasyn_numerics::transient::{Phase, TerminalValues, TransientPhases};
 use parasyn_problem::Query;
-use parasyn_problem::transient::{Phase, TerminalValues, TransientPhases};
 
 use super::adjoint::differentiate;
 use super::pass::Pass;

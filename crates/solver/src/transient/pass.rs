@@ -17,7 +17,7 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Stop};
-use parasyn_problem::transient::{Length, Poisson, too_many_steps};
+use parasyn_numerics::transient::{Length, Poisson, too_many_steps};
 
 use super::squaring::Squaring;
 use super::step::Step;

@@ -11,10 +11,10 @@
 use std::ops::Range;
 
 use parasyn_model::number::to_f64;
-use parasyn_model::sliced::{SlicedMatrix, TINY};
 use parasyn_model::{ChoiceId, FunctionId, Graph, IdRange, StateId};
+use parasyn_numerics::sliced::{SlicedMatrix, TINY};
+use parasyn_numerics::transient::{Length, Phase};
 use parasyn_problem::Query;
-use parasyn_problem::transient::{Length, Phase};
 
 use super::squaring::DenseMatrix;
 use crate::settings::uniformisation::SHORTEST_TIME;

@@ -3,7 +3,7 @@
 //! A *wire* is the position of a gate in the circuit's list. The inputs of a gate come before it.
 
 use parasyn_model::number::to_f64;
-use parasyn_model::{Field, Residue};
+use parasyn_numerics::{Field, Residue};
 
 use super::gates::{Circuit, Gate};
 use super::wire::{Wire, ZERO};

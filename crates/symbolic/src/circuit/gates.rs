@@ -13,7 +13,8 @@ use std::hash::BuildHasher;
 
 use parasyn_model::ids::Id;
 use parasyn_model::number::bit_size;
-use parasyn_model::{Field, Fingerprint, IdRange, Rational, Stop};
+use parasyn_model::{IdRange, Rational, Stop};
+use parasyn_numerics::{Field, Fingerprint};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::wire::{ONE, Wire};

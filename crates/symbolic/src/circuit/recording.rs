@@ -8,7 +8,8 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use parasyn_model::{Budget, Field, FunctionTable, Rational, Stop};
+use parasyn_model::{Budget, FunctionTable, Rational, Stop};
+use parasyn_numerics::Field;
 use parasyn_problem::Query;
 use tracing::info;
 

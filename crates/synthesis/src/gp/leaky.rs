@@ -19,7 +19,8 @@ use parasyn_model::graph::GraphBuilder;
 use parasyn_model::{
     Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateId, StateSet, Stop,
 };
-use parasyn_problem::{Measure, Query, StateClass};
+use parasyn_numerics::StateClass;
+use parasyn_problem::{Measure, Query};
 use parasyn_solver::{Evaluator, Unsolved, Workspace};
 use rustc_hash::FxHashMap;
 

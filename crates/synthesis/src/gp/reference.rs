@@ -33,7 +33,8 @@
 //! - The parameters stay in the region that the user has stated.
 
 use parasyn_model::{Budget, ChoiceId, FunctionId, StateId, Stop};
-use parasyn_problem::{Problem, StateClass};
+use parasyn_numerics::StateClass;
+use parasyn_problem::Problem;
 
 use super::encoding::Encoding;
 use super::posynomial::{LogMonomial, Posynomial, multiplied};

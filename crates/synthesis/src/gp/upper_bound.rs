@@ -8,7 +8,8 @@
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Rational, Side, Stop};
-use parasyn_problem::{PropertyClass, Qualitative, Query, Specification, StateClass};
+use parasyn_numerics::{Qualitative, StateClass};
+use parasyn_problem::{PropertyClass, Query, Specification};
 
 use super::encoding::Encoding;
 

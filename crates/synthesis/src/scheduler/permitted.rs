@@ -6,7 +6,8 @@
 //! forbidden.
 
 use parasyn_model::{ChoiceId, Graph, IdRange, Side, StateId};
-use parasyn_problem::{Measure, Problem, Qualitative, SchedulerScope};
+use parasyn_numerics::Qualitative;
+use parasyn_problem::{Measure, Problem, SchedulerScope};
 
 /// The choices that graph analysis does not forbid. A scheduler that keeps to them may still make a
 /// reward infinite, for example by staying in a cycle.

@@ -16,10 +16,11 @@ use parasyn_model::{
     Budget, ChoiceId, Direction, FunctionId, FunctionTable, Graph, IdRange, Side, StateId,
     StateSet, Tape,
 };
-use parasyn_problem::qualitative::support::Support;
+use parasyn_numerics::{Qualitative, StateClass};
+use parasyn_problem::qualitative::Support;
 use parasyn_problem::reduction::product::{Cost, MAX_QUERIES, Product};
 use parasyn_problem::reduction::scheduler::InducedChain;
-use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, SchedulerScope, StateClass};
+use parasyn_problem::{Measure, Problem, Quantity, Query, SchedulerScope};
 use parasyn_solver::{Evaluation, Evaluator, Unsolved, Workspace};
 
 use crate::nlp::{FINE_TOLERANCE, Scaling, finite_reading};

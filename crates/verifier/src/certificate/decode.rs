@@ -14,10 +14,9 @@ use parasyn_model::number::{bit_size, parse};
 use parasyn_model::{Interval, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split,
-    TaylorProof, Truncation, ValueProof,
+    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Rewrite,
+    Split, TaylorProof, Truncation, ValueProof,
 };
-use parasyn_problem::reduction::rewriting::Rewrite;
 use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::encode::encode_scheduler;

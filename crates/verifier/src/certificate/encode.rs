@@ -16,10 +16,9 @@ use parasyn_model::number::format;
 use parasyn_model::{ChoiceId, IdRange, Interval, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, TaylorProof,
-    Truncation, ValueProof,
+    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Rewrite,
+    TaylorProof, Truncation, ValueProof,
 };
-use parasyn_problem::reduction::rewriting::Rewrite;
 use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::proof_format::{

@@ -43,12 +43,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use parasyn_model::interval::is_within;
 use parasyn_model::{Interval, Side, StateId};
-use parasyn_problem::Qualitative;
-use parasyn_problem::proof::TaylorProof;
-use parasyn_problem::qualitative::support::Support;
-use parasyn_problem::taylor::{
+use parasyn_numerics::Qualitative;
+use parasyn_numerics::taylor::{
     BoxPolynomial, ControlPoints, Layout, Layouts, Offsets, PolynomialRows, offsets,
 };
+use parasyn_problem::proof::TaylorProof;
+use parasyn_problem::qualitative::Support;
 use rustc_hash::FxHashMap;
 
 use self::pass::{Pass, Plan};

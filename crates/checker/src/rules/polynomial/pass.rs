@@ -18,9 +18,9 @@
 
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
-use parasyn_problem::Equations;
-use parasyn_problem::qualitative::Termination;
-use parasyn_problem::taylor::{
+use parasyn_numerics::Equations;
+use parasyn_numerics::qualitative::Termination;
+use parasyn_numerics::taylor::{
     BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows, RowKind, UNDERFLOW,
     or_infinite,
 };

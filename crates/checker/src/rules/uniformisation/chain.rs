@@ -5,9 +5,9 @@
 //! `r + P v` then has a small relative error too.
 
 use parasyn_model::doubles::{KeepNan, greatest};
-use parasyn_model::sharing::{Sharing, share};
-use parasyn_model::sliced::{BLOCK, SlicedMatrix};
 use parasyn_model::{FunctionId, Graph, Side, StateId, StateSet};
+use parasyn_numerics::sharing::{Sharing, share};
+use parasyn_numerics::sliced::{BLOCK, SlicedMatrix};
 
 use crate::instance::Instance;
 use crate::rejection::Rejection;

@@ -12,10 +12,10 @@
 //! A *root* is a state whose value is wanted.
 
 use parasyn_model::doubles::{KeepNan, greatest};
-use parasyn_model::sharing::Sharing;
-use parasyn_model::sliced::TINY;
 use parasyn_model::{Budget, StateId, Stop};
-use parasyn_problem::transient::{FurtherSteps, Poisson, too_many_steps};
+use parasyn_numerics::sharing::Sharing;
+use parasyn_numerics::sliced::TINY;
+use parasyn_numerics::transient::{FurtherSteps, Poisson, too_many_steps};
 
 use super::chain::Uniformised;
 use crate::rejection::Rejection;

@@ -27,7 +27,8 @@
 //! successors of the choices that a visited state takes.
 
 use parasyn_model::{ChoiceId, Direction, FunctionTable, Side, StateId};
-use parasyn_problem::{Measure, Qualitative, Query, StateClass};
+use parasyn_numerics::{Qualitative, StateClass};
+use parasyn_problem::{Measure, Query};
 
 use super::smt_terms::{any_of, apply, choice_variable, function_name, sum};
 

@@ -10,10 +10,11 @@ use std::sync::Arc;
 use parasyn_checker::Enclosure;
 use parasyn_model::number::to_f64;
 use parasyn_model::{
-    ChoiceId, Direction, Extended, Field, FunctionId, FunctionTable, Graph, GraphBuilder, Rational,
-    Residue, StateId, StateSet,
+    ChoiceId, Direction, Extended, FunctionId, FunctionTable, Graph, GraphBuilder, Rational,
+    StateId, StateSet,
 };
-use parasyn_problem::{Measure, Problem, Qualitative, Quantity, Query, Specification, StateClass};
+use parasyn_numerics::{Field, Qualitative, Residue, StateClass};
+use parasyn_problem::{Measure, Problem, Quantity, Query, Specification};
 use parasyn_symbolic::{Circuit, Failure, RationalFunction, Steps, Wire, checked_residue};
 use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, lower_bound_at};
 use rayon::prelude::*;

@@ -11,8 +11,8 @@ use parasyn_checker::{
     Transient, long_run_values,
 };
 use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side, StateId};
+use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::{PointProof, TaylorProof, ValueProof};
-use parasyn_problem::transient::TransientPhases;
 use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query, Specification};
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::{PrecisionRequest, ProofSearch, Proven, prove};

@@ -36,7 +36,7 @@ use parasyn_model::{
 };
 use tracing::debug;
 
-use crate::qualitative::support::Support;
+use crate::qualitative::Support;
 use crate::{Measure, Query};
 use cost::Charges;
 use memory::{PendingTracker, QuerySet};

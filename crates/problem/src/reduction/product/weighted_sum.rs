@@ -12,7 +12,7 @@
 use parasyn_model::{FunctionTable, Model, Rational, Side};
 
 use super::{Cost, MAX_QUERIES, Product};
-use crate::qualitative::support::{Support, SupportTest};
+use crate::qualitative::{SignTest, Support};
 use crate::{Domain, FormatVersion, Problem, Query, Specification};
 
 /// The specifications that are upper bounds on costs, as one query whose weights are parameters.
@@ -64,8 +64,11 @@ impl WeightedSum {
         let mut table: FunctionTable = model.functions.clone();
         // The product must serve all valuations, so it gets every transition that may be positive
         // anywhere in the domain.
-        let test = SupportTest::of_graph(&model.graph, &table, domain);
-        let support: Support = test.over_or_any(&table, &domain.ranges);
+        let test = SignTest::new(model.graph.functions(), &table, domain);
+        let support: Support = match test.over(&table, &domain.ranges) {
+            Some(signs) => signs.support,
+            None => test.weakest_support(),
+        };
         let product = Product::new(&model.graph, &costs, &support, &mut table);
         let query: Query = product.weighted_query(model.parameters.len(), &mut table);
         Some(WeightedSum {

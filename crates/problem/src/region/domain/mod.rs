@@ -47,7 +47,7 @@ pub struct Domain {
     /// although their form may not show it. With `p > 0` and `q > 0`, an example is `p*q + p`. Such
     /// functions arise when the big-step transformation joins transitions. It records them here, so
     /// that graph analysis knows that the joined transitions cannot vanish.
-    pub(crate) positive: Vec<FunctionId>,
+    pub positive: Vec<FunctionId>,
     /// The functions of `constraints` with all their operands, for evaluating them in interval
     /// arithmetic. It must be updated whenever `constraints` changes.
     selection: Selection,

@@ -16,8 +16,8 @@
 //! box need not be split along it, and a polynomial bound need not depend on it.
 
 use parasyn_model::{IdRange, Interval, NodeId, Rational, RowId};
-use parasyn_problem::Equations;
-use parasyn_problem::taylor::Dimension;
+use parasyn_numerics::Equations;
+use parasyn_numerics::taylor::Dimension;
 
 use super::moves::{BestMove, Moves};
 use super::state::{Action, Game};

@@ -16,7 +16,7 @@
 use std::ops::Range;
 
 use parasyn_model::{IdRange, NodeId, RowId};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use super::moves::{Move, Moves};
 use super::state::{Action, Game};

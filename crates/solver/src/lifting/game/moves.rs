@@ -10,8 +10,8 @@
 //! `(r + Σ w(t) v(t)) / Σ w(t)`. Leaving a self-loop out of both sums divides it out.
 
 use parasyn_model::{NodeId, RowId};
-use parasyn_problem::Equations;
-use parasyn_problem::taylor::{Layout, PolynomialRows, RowKind};
+use parasyn_numerics::Equations;
+use parasyn_numerics::taylor::{Layout, PolynomialRows, RowKind};
 
 /// The moves of all rows over one box.
 #[derive(Clone, Copy)]

@@ -12,7 +12,7 @@
 use std::ops::Range;
 
 use parasyn_model::{Budget, IdRange, NodeId, RowId};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use super::moves::{BestMove, Moves};
 use crate::linear::{LinearMethod, LinearSolver};

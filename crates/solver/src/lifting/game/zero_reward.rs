@@ -15,7 +15,7 @@ use std::collections::VecDeque;
 
 use parasyn_model::graph::components_of;
 use parasyn_model::{FunctionId, IdRange, NodeId};
-use parasyn_problem::Equations;
+use parasyn_numerics::Equations;
 
 use super::state::{Action, Candidate, Game};
 use crate::failure::{Failure, require_finite};

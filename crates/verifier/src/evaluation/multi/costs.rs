@@ -21,9 +21,10 @@ use parasyn_model::{
     ChoiceId, Direction, FunctionId, FunctionTable, Graph, GraphBuilder, Rational, Side, StateId,
     StateSet,
 };
-use parasyn_problem::qualitative::support::Support;
+use parasyn_numerics::{Qualitative, StateClass};
+use parasyn_problem::qualitative::Support;
 use parasyn_problem::reduction::product::{Cost, Product};
-use parasyn_problem::{Measure, Qualitative, Query, StateClass};
+use parasyn_problem::{Measure, Query};
 
 use super::objective::Objective;
 use crate::error::{Error, Result};

@@ -14,7 +14,7 @@
 
 use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
 use parasyn_model::{Direction, FunctionTable, Model, Rational, StateId};
-use parasyn_problem::transient::TransientPhases;
+use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::{Measure, Query};
 
 use crate::error::Result;
