@@ -150,7 +150,7 @@ fn representative(bounds: &ValueBounds) -> f64 {
 
     // The bounds are too far apart to tell the magnitude of the value, and their middle would
     // suggest one. So take the point between them that is nearest to 0.
-    let ValueBounds { lower, upper } = bounds;
+    let ValueBounds { lower, upper, .. } = bounds;
     let is_positive: bool = lower.to_double() > 0.0;
     let includes_zero: bool = !is_positive && upper.to_double() > 0.0;
     if includes_zero {
@@ -173,7 +173,7 @@ fn finite_double(value: &Rational) -> f64 {
 /// `None` unless both bounds are finite and have the same sign, and neither is more than twice the
 /// other.
 fn short_middle(bounds: &ValueBounds) -> Option<Rational> {
-    let ValueBounds { lower, upper } = bounds;
+    let ValueBounds { lower, upper, .. } = bounds;
     let lower: Rational = lower.to_rational()?;
     let upper: Rational = upper.to_rational()?;
     let width: Rational = &upper - &lower;
@@ -199,7 +199,7 @@ fn short_middle(bounds: &ValueBounds) -> Option<Rational> {
 /// One of the bounds as text, rounded outwards to `digits`. If the bounds are equal and the number
 /// is short, it is shown exactly.
 fn bound_text(bounds: &ValueBounds, side: Side, digits: u32) -> String {
-    let ValueBounds { lower, upper } = bounds;
+    let ValueBounds { lower, upper, .. } = bounds;
     let end: &Value = bounds.end(side);
     match end.to_rational() {
         Some(finite) => format(&stated_bound(&finite, lower == upper, digits, side)),
@@ -370,14 +370,7 @@ mod tests {
         let end = |text: &str| {
             parse(text).map_or_else(|| Value::Special(text.parse().unwrap()), Value::Real)
         };
-        let result = numeric_result(
-            "",
-            &ValueBounds {
-                lower: end(lower),
-                upper: end(upper),
-            },
-            DIGITS,
-        );
+        let result = numeric_result("", &ValueBounds::new(end(lower), end(upper)), DIGITS);
         (result.value.unwrap(), result.approximation)
     }
 

@@ -86,7 +86,12 @@ impl PropertyValue {
         } else if !accuracy.is_met_by(&hull) {
             value.spread = Some(extremes);
         }
-        value.number = Some(hull);
+        // An answer shows only the ends, and those prove nothing of a value that may be NaN.
+        value.number = Some(if hull.nan_is_possible {
+            ValueBounds::anything()
+        } else {
+            hull
+        });
         value
     }
 

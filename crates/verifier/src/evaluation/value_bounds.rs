@@ -4,6 +4,10 @@
 //! compute with it, as in `P=? [F a] / P=? [F b] < 2`. Each operation here returns bounds on its
 //! result that hold whenever each operand lies within its own bounds. The ends are exact rationals,
 //! so nothing is lost to rounding. An infinity or NaN is a [`Value::Special`].
+//!
+//! NaN lies between no two ends. So a result that may be NaN, such as `x / y` where both may be 0,
+//! has a flag besides its ends. Without it, `min(x / y, 1) < 2` would be proven, although a minimum
+//! with NaN is NaN, and the comparison is then false.
 
 use std::cmp::Ordering;
 
@@ -23,15 +27,24 @@ pub struct ValueBounds {
     pub lower: Value,
     /// The greatest possible value.
     pub upper: Value,
+    /// Whether the value may also be NaN. The ends then hold only if it is not. A value that is
+    /// known to be NaN has NaN at both ends, and needs no flag.
+    pub nan_is_possible: bool,
 }
 
 impl ValueBounds {
+    /// A value from `lower` to `upper`.
+    pub fn new(lower: Value, upper: Value) -> ValueBounds {
+        ValueBounds {
+            lower,
+            upper,
+            nan_is_possible: false,
+        }
+    }
+
     /// A value that is known.
     pub fn exactly(value: Value) -> ValueBounds {
-        ValueBounds {
-            lower: value.clone(),
-            upper: value,
-        }
+        ValueBounds::new(value.clone(), value)
     }
 
     /// A number between a lower and an upper bound.
@@ -40,31 +53,35 @@ impl ValueBounds {
             Extended::Finite(value) => Value::Real(value),
             Extended::Infinite => Value::Special(f64::INFINITY),
         });
-        ValueBounds { lower, upper }
+        ValueBounds::new(lower, upper)
     }
 
     /// A truth value; `None` if it is undecided.
     pub fn of_truth(truth: Option<bool>) -> ValueBounds {
+        ValueBounds::new(
+            Value::Bool(truth == Some(true)),
+            Value::Bool(truth != Some(false)),
+        )
+    }
+
+    /// A value of which nothing is known: any number, an infinity or NaN.
+    pub fn anything() -> ValueBounds {
         ValueBounds {
-            lower: Value::Bool(truth == Some(true)),
-            upper: Value::Bool(truth != Some(false)),
+            nan_is_possible: true,
+            ..ValueBounds::unbounded()
         }
     }
 
-    /// A number of which nothing is known: `[-∞, ∞]`. Bounds cannot say "perhaps NaN", so this also
-    /// stands for a result that may be NaN.
-    pub fn anything() -> ValueBounds {
-        ValueBounds {
-            lower: Value::Special(f64::NEG_INFINITY),
-            upper: Value::Special(f64::INFINITY),
-        }
+    /// `[-∞, ∞]`, for a value that is not NaN.
+    fn unbounded() -> ValueBounds {
+        ValueBounds::new(
+            Value::Special(f64::NEG_INFINITY),
+            Value::Special(f64::INFINITY),
+        )
     }
 
     fn of_interval(interval: Interval) -> ValueBounds {
-        ValueBounds {
-            lower: Value::Real(interval.lower),
-            upper: Value::Real(interval.upper),
-        }
+        ValueBounds::new(Value::Real(interval.lower), Value::Real(interval.upper))
     }
 
     /// The bound on this side.
@@ -85,6 +102,9 @@ impl ValueBounds {
 
     /// Whether the value is known. That includes a value that is known not to be a number.
     pub fn is_exact(&self) -> bool {
+        if self.nan_is_possible {
+            return false;
+        }
         // NaN is the only value that cannot be compared with itself.
         self.lower.compare(&self.upper) == Some(Ordering::Equal)
             || [&self.lower, &self.upper]
@@ -97,6 +117,11 @@ impl ValueBounds {
         matches!(&self.lower, Value::Special(value) if value.is_nan())
     }
 
+    /// Whether the value is NaN or may be.
+    fn may_be_nan(&self) -> bool {
+        self.nan_is_possible || self.is_undefined()
+    }
+
     /// The value of a bool; `None` if it is undecided.
     pub fn truth(&self) -> Option<bool> {
         self.is_exact().then(|| self.lower.is_true())
@@ -106,6 +131,9 @@ impl ValueBounds {
     pub fn is_within(&self, precision: f64) -> bool {
         if self.is_exact() {
             return true;
+        }
+        if self.nan_is_possible {
+            return false;
         }
         let Some(Interval { lower, upper }) = self.to_interval() else {
             return false;
@@ -117,9 +145,11 @@ impl ValueBounds {
 
     /// The narrowest bounds that contain both.
     pub fn hull(self, other: ValueBounds) -> ValueBounds {
+        let nan_is_possible: bool = self.may_be_nan() || other.may_be_nan();
         ValueBounds {
             lower: extreme(Side::Lower, self.lower, other.lower),
             upper: extreme(Side::Upper, self.upper, other.upper),
+            nan_is_possible,
         }
     }
 
@@ -136,6 +166,16 @@ impl ValueBounds {
         !self.is_positive() && !self.is_below(&ValueBounds::exactly(Value::Int(0)))
     }
 
+    fn is_non_negative(&self) -> bool {
+        self.lower
+            .compare(&Value::Int(0))
+            .is_some_and(Ordering::is_ge)
+    }
+
+    fn may_be_infinite(&self) -> bool {
+        matches!(self.lower, Value::Special(_)) || matches!(self.upper, Value::Special(_))
+    }
+
     fn is_known_int(&self) -> bool {
         matches!((&self.lower, &self.upper), (Value::Int(lower), Value::Int(upper)) if lower == upper)
     }
@@ -147,49 +187,86 @@ impl ValueBounds {
             return apply_to_exact(op, operands);
         }
 
-        let first: &ValueBounds = &operands[0];
+        let without_nan: ValueBounds = apply_to_ends(op, operands);
+        if !operands.iter().any(ValueBounds::may_be_nan) {
+            return Ok(without_nan);
+        }
+        // Add the result for an operand that is NaN. Only numbers can be, so `op` is no logical
+        // operation.
         Ok(match op {
-            // One operand is not exact, so the two can be proven to differ, but never to be equal.
-            Op::Equal | Op::NotEqual | Op::Iff => {
-                let second: &ValueBounds = &operands[1];
-                if first.is_below(second) || second.is_below(first) {
-                    ValueBounds::of_truth(Some(op == Op::NotEqual))
-                } else {
-                    ValueBounds::of_truth(None)
-                }
+            Op::NotEqual => without_nan.hull(ValueBounds::of_truth(Some(true))),
+            Op::Equal | Op::Less | Op::AtMost | Op::Greater | Op::AtLeast => {
+                without_nan.hull(ValueBounds::of_truth(Some(false)))
             }
-            // These two are monotone on each side of 0, but not across it.
-            Op::Reciprocal | Op::Abs if first.may_be_zero() => ValueBounds::anything(),
-            // With a positive base and a fixed int exponent, a power is monotone and rational.
-            Op::Power if first.is_positive() && operands[1].is_known_int() => {
-                at_corners(op, first, &operands[1])
-            }
-            Op::Power | Op::Log => enclose_irrational(op, operands),
-            // These are not monotone, so the corners would give no bounds. The evaluator of
-            // formulas encloses `Cases` by itself, without this function.
-            Op::Mod | Op::Cases => ValueBounds::anything(),
-            // All other operations are monotone in each operand while the others are fixed: sums,
-            // products, extrema, roundings, order comparisons and, with false < true, the logical
-            // ones. Those with more than two operands are associative, and so can be folded.
-            _ if operands.len() == 1 => {
-                let [at_lower, at_upper] =
-                    Side::BOTH.map(|side| at_point(op, std::slice::from_ref(first.end(side))));
-                at_lower.hull(at_upper)
-            }
-            _ => operands[1..]
-                .iter()
-                .fold(first.clone(), |so_far, next| at_corners(op, &so_far, next)),
+            _ => ValueBounds {
+                nan_is_possible: true,
+                ..without_nan
+            },
         })
+    }
+}
+
+/// Encloses the result of `op` for operands between their ends, of which some is not exact. The
+/// caller accounts for operands that may be NaN.
+fn apply_to_ends(op: Op, operands: &[ValueBounds]) -> ValueBounds {
+    let first: &ValueBounds = &operands[0];
+    match op {
+        // One operand is not exact, so the two can be proven to differ, but never to be equal.
+        Op::Equal | Op::NotEqual | Op::Iff => {
+            let second: &ValueBounds = &operands[1];
+            if first.is_below(second) || second.is_below(first) {
+                ValueBounds::of_truth(Some(op == Op::NotEqual))
+            } else {
+                ValueBounds::of_truth(None)
+            }
+        }
+        // These two are monotone on each side of 0, but not across it.
+        Op::Reciprocal | Op::Abs if first.may_be_zero() => ValueBounds::unbounded(),
+        // With a positive base and a fixed int exponent, a power is monotone and rational. It needs
+        // no `MAX_EXPONENT`: `Value::compute` refuses a power that is too large, and never rounds
+        // it.
+        Op::Power if first.is_positive() && operands[1].is_known_int() => {
+            at_corners(op, first, &operands[1])
+        }
+        Op::Power | Op::Log => enclose_irrational(op, operands),
+        // These are not monotone, so the corners would give no bounds. The evaluator of formulas
+        // encloses `Cases` by itself, without this function.
+        Op::Mod | Op::Cases => ValueBounds::unbounded(),
+        // The remaining operations are monotone in each operand while the others are fixed. For the
+        // logical ones, false is less than true.
+        Op::Not
+        | Op::Negate
+        | Op::Reciprocal
+        | Op::Abs
+        | Op::Floor
+        | Op::Ceil
+        | Op::Round
+        | Op::Truncate
+        | Op::ToDouble => at_ends(op, first),
+        // Those with more than two operands are associative, and so can be folded.
+        Op::And
+        | Op::Or
+        | Op::Implies
+        | Op::Less
+        | Op::AtMost
+        | Op::Greater
+        | Op::AtLeast
+        | Op::Add
+        | Op::Multiply
+        | Op::Min
+        | Op::Max => operands[1..]
+            .iter()
+            .fold(first.clone(), |so_far, next| at_corners(op, &so_far, next)),
     }
 }
 
 /// The lesser of two values for the lower side, and the greater for the upper. If either is NaN,
 /// the result is the infinity on that side.
 fn extreme(side: Side, one: Value, other: Value) -> Value {
-    match other.compare(&one) {
-        Some(order) if side.exceeds(&order, &Ordering::Equal) => other,
-        Some(_) => one,
-        None => Value::Special(side.sign() * f64::INFINITY),
+    match (side, other.compare(&one)) {
+        (Side::Lower, Some(Ordering::Less)) | (Side::Upper, Some(Ordering::Greater)) => other,
+        (_, Some(_)) => one,
+        (_, None) => Value::Special(side.sign() * f64::INFINITY),
     }
 }
 
@@ -210,6 +287,13 @@ fn apply_to_exact(op: Op, operands: &[ValueBounds]) -> Result<ValueBounds, &'sta
     Ok(ValueBounds::exactly(value))
 }
 
+/// Encloses a monotone unary operation, by its values at the two ends.
+fn at_ends(op: Op, operand: &ValueBounds) -> ValueBounds {
+    let [at_lower, at_upper] =
+        Side::BOTH.map(|side| at_point(op, std::slice::from_ref(operand.end(side))));
+    at_lower.hull(at_upper)
+}
+
 /// Encloses a binary operation that is monotone in each operand, by its values at the four corners.
 fn at_corners(op: Op, first: &ValueBounds, second: &ValueBounds) -> ValueBounds {
     let corners: [[&Value; 2]; 4] = [
@@ -219,20 +303,33 @@ fn at_corners(op: Op, first: &ValueBounds, second: &ValueBounds) -> ValueBounds 
         [&first.upper, &second.upper],
     ];
     let [hull, others @ ..] = corners.map(|corner| at_point(op, &corner.map(Value::clone)));
-    others.into_iter().fold(hull, ValueBounds::hull)
+    let mut bounds: ValueBounds = others.into_iter().fold(hull, ValueBounds::hull);
+
+    // In a fold, `first` is an intermediate result, whose flag must not be lost.
+    if matches!(op, Op::Add | Op::Multiply) && first.nan_is_possible {
+        bounds.nan_is_possible = true;
+    }
+    // `0 · ∞` is NaN, and the 0 need not be at a corner.
+    if op == Op::Multiply {
+        bounds.nan_is_possible |= first.may_be_zero() && second.may_be_infinite();
+        bounds.nan_is_possible |= second.may_be_zero() && first.may_be_infinite();
+    }
+    bounds
 }
 
-/// The result of `op` at one corner. If it has none there, as for `0 · ∞`, nothing is known.
+/// The result of `op` at one corner. If it is NaN there, as for `∞ - ∞`, nothing is known. If it
+/// has none, as after an overflow, there are no bounds.
 ///
 /// The result is taken as exact, so `op` must not be one that can have an irrational result there.
 fn at_point(op: Op, values: &[Value]) -> ValueBounds {
     match Value::compute(op, values, &Rounding::default()) {
-        Ok(value) if !value.to_double().is_nan() => ValueBounds::exactly(value),
-        _ => ValueBounds::anything(),
+        Ok(value) if value.to_double().is_nan() => ValueBounds::anything(),
+        Ok(value) => ValueBounds::exactly(value),
+        Err(_) => ValueBounds::unbounded(),
     }
 }
 
-/// Encloses a logarithm, or a power with a known exponent. Of anything else nothing is known.
+/// Encloses a logarithm, or a power with a known exponent. Anything else gets no bounds.
 fn enclose_irrational(op: Op, operands: &[ValueBounds]) -> ValueBounds {
     let enclosure: Option<Interval> = match (op, operands) {
         (Op::Log, [number, base]) => enclose_logarithm(number, base),
@@ -241,7 +338,28 @@ fn enclose_irrational(op: Op, operands: &[ValueBounds]) -> ValueBounds {
         }
         _ => None,
     };
-    enclosure.map_or(ValueBounds::anything(), ValueBounds::of_interval)
+    match enclosure {
+        Some(interval) => ValueBounds::of_interval(interval),
+        None if is_never_nan(op, operands) => ValueBounds::unbounded(),
+        None => ValueBounds::anything(),
+    }
+}
+
+/// A sufficient test that a logarithm or a power is a number or an infinity, for all operands
+/// between these ends.
+fn is_never_nan(op: Op, operands: &[ValueBounds]) -> bool {
+    match (op, operands) {
+        (Op::Log, [number, base]) => {
+            let one = ValueBounds::exactly(Value::Int(1));
+            let excludes_one: bool = base.is_below(&one) || one.is_below(base);
+            number.is_non_negative()
+                && base.is_positive()
+                && excludes_one
+                && !base.may_be_infinite()
+        }
+        (Op::Power, [base, exponent]) => base.is_non_negative() || exponent.is_known_int(),
+        _ => false,
+    }
 }
 
 /// `log(number) / log(base)`.
@@ -291,8 +409,28 @@ mod tests {
         );
         assert_eq!(
             apply(Op::Reciprocal, &[range("-1", "1")]),
-            ValueBounds::anything()
+            ValueBounds::unbounded()
         );
+    }
+
+    /// The truth of `min(value, 1) op 2`.
+    fn compare_capped(value: ValueBounds, op: Op) -> Option<bool> {
+        let capped = apply(Op::Min, &[value, range("1", "1")]);
+        apply(op, &[capped, range("2", "2")]).truth()
+    }
+
+    #[test]
+    fn a_value_that_may_be_nan_is_not_proven_to_be_below_anything() {
+        let reciprocal = apply(Op::Reciprocal, &[range("-1", "1")]);
+        let quotient = apply(Op::Multiply, &[range("-1", "1"), reciprocal.clone()]);
+        let root = apply(Op::Power, &[range("-2", "-1"), range("1/2", "1/2")]);
+        let logarithm = apply(Op::Log, &[range("-2", "-1"), range("2", "2")]);
+        for value in [quotient, root, logarithm] {
+            assert_eq!(compare_capped(value.clone(), Op::Less), None);
+            assert_eq!(compare_capped(value.clone(), Op::Greater), Some(false));
+            assert_eq!(compare_capped(value, Op::NotEqual), Some(true));
+        }
+        assert_eq!(compare_capped(reciprocal, Op::Less), Some(true));
     }
 
     #[test]

@@ -188,8 +188,5 @@ fn from_true_count(
 ) -> ValueBounds {
     let certain: usize = values.iter().filter(|value| value.lower.is_true()).count();
     let possible: usize = values.iter().filter(|value| value.upper.is_true()).count();
-    ValueBounds {
-        lower: value_for_count(certain),
-        upper: value_for_count(possible),
-    }
+    ValueBounds::new(value_for_count(certain), value_for_count(possible))
 }
