@@ -221,7 +221,10 @@ fn apply_to_ends(op: Op, operands: &[ValueBounds]) -> ValueBounds {
             }
         }
         // These two are monotone on each side of 0, but not across it.
-        Op::Reciprocal | Op::Abs if first.may_be_zero() => ValueBounds::unbounded(),
+        Op::Reciprocal if first.may_be_zero() => ValueBounds::unbounded(),
+        Op::Abs if first.may_be_zero() => {
+            at_ends(op, first).hull(ValueBounds::exactly(Value::Int(0)))
+        }
         // With a positive base and a fixed int exponent, a power is monotone and rational. It needs
         // no `MAX_EXPONENT`: `Value::compute` refuses a power that is too large, and never rounds
         // it.
@@ -431,6 +434,12 @@ mod tests {
             assert_eq!(compare_capped(value, Op::NotEqual), Some(true));
         }
         assert_eq!(compare_capped(reciprocal, Op::Less), Some(true));
+    }
+
+    #[test]
+    fn an_absolute_value_around_zero_reaches_from_zero_to_the_further_end() {
+        let absolute = apply(Op::Abs, &[range("-2", "1")]);
+        assert_eq!(absolute.to_interval(), range("0", "2").to_interval());
     }
 
     #[test]
