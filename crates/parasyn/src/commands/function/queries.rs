@@ -25,8 +25,8 @@ const MAX_DRAWS: i64 = 2_000;
 /// The first this many draws come from the whole of each range, the next this many from its lowest
 /// half, the next from its lowest third, and so on.
 const DRAWS_PER_SCALE: i64 = 20;
-/// A random position within a range is a multiple of one over this prime. Such fractions are short,
-/// and unlikely to be a root or a pole of a closed form.
+/// The part of a range that a draw comes from is divided into this many equal steps. It is a prime,
+/// so the fractions are short, and yet unlikely to be a root or a pole of a closed form.
 const SHARE_DENOMINATOR: i64 = 1_009;
 /// Test values of rates and rewards lie below this, and so do those of probability parameters if
 /// `[0, 1]` has no test point.
@@ -159,10 +159,16 @@ impl TestedQueries {
     fn within_default_ranges(draft: Draft, seed: u64) -> Result<TestedQueries> {
         let problem: Problem = draft.finish()?;
         let mut random = Rng::with_seed(seed);
-        let points: Vec<Vec<Rational>> = (0..MAX_DRAWS)
+        let mut points: Vec<Vec<Rational>> = (0..MAX_DRAWS)
             .filter_map(|draw| random_point(&problem, draw, &mut random))
             .take(TEST_POINTS)
             .collect();
+        if points.is_empty() {
+            points = (0..MAX_DRAWS)
+                .filter_map(|_| point_of_mixed_sizes(&problem, &mut random))
+                .take(TEST_POINTS)
+                .collect();
+        }
         if points.is_empty() {
             return Err(Error::undecided(
                 "no valuation was found at which every transition is positive",
@@ -175,16 +181,42 @@ impl TestedQueries {
 /// The random valuation of this `draw`, or `None` if it is outside the problem's domain.
 fn random_point(problem: &Problem, draw: i64, random: &mut Rng) -> Option<Vec<Rational>> {
     // Later draws crowd towards the lower corner, where many parameters can sum to less than 1.
-    // The position in each range is `k / denominator` with `0 < k < SHARE_DENOMINATOR`.
-    let denominator: u64 = (SHARE_DENOMINATOR * (1 + draw / DRAWS_PER_SCALE)).unsigned_abs();
-    let domain: &Domain = &problem.domain;
+    // This draw comes from the lowest `1 / scale` of each range.
+    let scale: i64 = 1 + draw / DRAWS_PER_SCALE;
+    let denominator: u64 = (SHARE_DENOMINATOR * scale).unsigned_abs();
     let mut valuation = Vec::<Rational>::new();
-    for range in &domain.ranges {
+    for range in &problem.domain.ranges {
         let share: Rational = ratio(random.i64(1..SHARE_DENOMINATOR), denominator);
         valuation.push(&range.lower + (&range.upper - &range.lower) * share);
     }
+    completed_if_inside(problem, valuation)
+}
 
-    // `complete` overwrites each parameter that an equation defines in terms of the others.
+/// A random valuation in which some parameters come from their whole range, and the others lie
+/// within 1 of their lower end. `None` if it is outside the problem's domain.
+///
+/// This serves a model with the probabilities `1/n` and `p·q`. All three ranges must reach beyond 1
+/// for the sake of `n`, and [`random_point`] then seldom makes `p·q` less than 1.
+fn point_of_mixed_sizes(problem: &Problem, random: &mut Rng) -> Option<Vec<Rational>> {
+    // It is not known how many parameters must be large, so this is random too.
+    let chance_of_whole_range: f64 = random.f64();
+    let denominator: u64 = SHARE_DENOMINATOR.unsigned_abs();
+    let mut valuation = Vec::<Rational>::new();
+    for range in &problem.domain.ranges {
+        let mut width: Rational = &range.upper - &range.lower;
+        if random.f64() >= chance_of_whole_range {
+            width = width.min(Rational::ONE);
+        }
+        let share: Rational = ratio(random.i64(1..SHARE_DENOMINATOR), denominator);
+        valuation.push(&range.lower + width * share);
+    }
+    completed_if_inside(problem, valuation)
+}
+
+/// Overwrites each parameter that an equation defines in terms of the others. `None` if the result
+/// is outside the problem's domain.
+fn completed_if_inside(problem: &Problem, mut valuation: Vec<Rational>) -> Option<Vec<Rational>> {
+    let domain: &Domain = &problem.domain;
     let is_inside: bool = domain.complete(&problem.model.functions, &mut valuation)
         && domain.objection(&problem.model, &valuation).is_none();
     is_inside.then_some(valuation)
@@ -218,6 +250,27 @@ mod tests {
                 .iter()
                 .all(|point| Rational::ZERO < point[0] && point[0] < Rational::ONE)
         );
+    }
+
+    #[test]
+    fn test_points_are_found_if_one_parameter_must_be_large_and_several_small() {
+        let source = "dtmc const double a; const double b; const double c; const double d;
+            const double n; module m s : [0..6];
+            [] s=0 -> a*a : (s'=1) + 1-a*a : (s'=6);
+            [] s=1 -> b*c : (s'=2) + 1-b*c : (s'=6);
+            [] s=2 -> c*c : (s'=3) + 1-c*c : (s'=6);
+            [] s=3 -> d*d : (s'=4) + 1-d*d : (s'=6);
+            [] s=4 -> 1/n : (s'=5) + 1-1/n : (s'=6);
+            [] s>4 -> true; endmodule";
+        let model = crate::Model::parse("mixed.pm", source).unwrap();
+        let question = Question::new().property("P=? [F s=5]");
+        let run = Run::default();
+        let loaded = load(model.file(), &question.input, Extent::Whole, &run).unwrap();
+        let tested = TestedQueries::new(pose_queries(&loaded).unwrap(), 0).unwrap();
+        assert_eq!(tested.points.len(), TEST_POINTS);
+        for point in &tested.points {
+            assert!(point[0] < Rational::ONE && point[4] > Rational::ONE);
+        }
     }
 
     #[test]
