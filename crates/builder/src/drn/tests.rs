@@ -95,6 +95,7 @@ fn a_faulty_header_is_refused() {
             ("\np\n", "\np p\n", "listed twice"),
             ("$0 : 1-p", "$0", "expected `$name : value`"),
             ("\n2\n", "\ntwo\n", "expected a whole number"),
+            ("\n2\n", "\n5000000000\n", "does not fit 32 bits"),
             ("\n2\n", "\n3\n", "the file lists 2 states"),
             ("\n3\n", "\n4\n", "the file lists 3 choices"),
         ],

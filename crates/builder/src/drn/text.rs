@@ -3,6 +3,7 @@
 //! The reader passes around slices of the file's text, and never copies of them. So the address of
 //! a slice tells where in the file an error is.
 
+use std::num::IntErrorKind;
 use std::sync::Arc;
 
 use parasyn_syntax::{Error, Result, Source};
@@ -62,6 +63,9 @@ pub fn error_at(source: &Arc<Source>, place: &str, message: impl Into<String>) -
 pub fn parse_natural(source: &Arc<Source>, text: &str) -> Result<usize> {
     match text.trim().parse::<u32>() {
         Ok(number) => Ok(number as usize),
+        Err(error) if *error.kind() == IntErrorKind::PosOverflow => {
+            Err(error_at(source, text, "this number does not fit 32 bits"))
+        }
         Err(_) => Err(error_at(source, text, "expected a whole number")),
     }
 }
