@@ -5,8 +5,16 @@ use std::path::{Path, PathBuf};
 
 use syn::visit::Visit;
 
-const TRUSTED: [&str; 8] = [
-    "grammar", "syntax", "builder", "model", "problem", "numerics", "checker", "verifier",
+const TRUSTED: [&str; 9] = [
+    "grammar",
+    "syntax",
+    "builder",
+    "model",
+    "problem",
+    "numerics",
+    "checker",
+    "verifier",
+    "evaluation",
 ];
 
 fn root() -> PathBuf {
@@ -53,6 +61,7 @@ fn dependencies() -> BTreeMap<String, Vec<String>> {
 fn trusted_crates_cannot_see_a_search() {
     let dependencies = dependencies();
     assert!(dependencies["verifier"].contains(&"checker".into()));
+    assert!(!dependencies["verifier"].contains(&"numerics".into()));
     for name in TRUSTED {
         assert!(
             dependencies[name]

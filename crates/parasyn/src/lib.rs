@@ -73,11 +73,12 @@ pub use commands::verify::{Verification, Verified};
 pub use control::{Cancellation, Control};
 pub use error::{Diagnosis, Error};
 pub use model::Model;
+pub use parasyn_evaluation::Trend;
 pub use parasyn_syntax::Setting;
 pub use parasyn_verifier::certificate::format::{
     StoredObjective, StoredQuestion, StoredRepair, StoredText, StoredTransitions,
 };
-pub use parasyn_verifier::verdict::{Status, Trend, Verdict};
+pub use parasyn_verifier::verdict::{Status, Verdict};
 pub use parasyn_verifier::{Progress, Stage};
 pub use question::{Question, Text};
 pub use search::valuation::methods::Method;

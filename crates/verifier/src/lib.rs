@@ -14,29 +14,22 @@
 //! | [`verdict`] | Turns the checker's findings on one problem into a verdict |
 //! | [`member_results`] | Joins the verdicts on a family's members into one |
 //! | [`certificate`] | Writes, reads and verifies certificates |
-//! | [`evaluation`] | Evaluates properties at one valuation, for `check` |
-//! | `oracle` | Asks an untrusted search for the proof of a value, and has the checker test it |
 //!
-//! No other module uses [`evaluation`], so the command `verify`, which checks a certificate, does
-//! not depend on it.
-//!
-//! Internal to parasyn: no stable API. This crate cannot see a solver or a search. Where it needs a
-//! proof, it asks a [`ProofSearch`], and keeps only what the checker accepts.
+//! Internal to parasyn: no stable API. This crate cannot see a solver or a search. The values of
+//! properties at one valuation, which `verify` does not need, are in `parasyn_evaluation`.
 
 // `clippy.toml` disallows `f64::min` and `f64::max`, which drop a NaN and so could hide a failure.
 #![deny(clippy::disallowed_methods)]
 
 pub mod certificate;
 mod error;
-pub mod evaluation;
 pub mod family;
 pub mod input;
 pub mod member_results;
-mod oracle;
 pub mod question;
 mod run;
-#[cfg(test)]
-mod testing;
+#[cfg(any(test, feature = "testing"))]
+pub mod testing;
 pub mod verdict;
 
 pub use error::{Error, Result};
@@ -46,12 +39,8 @@ pub use input::model_file::{ModelFile, ModelFormat};
 pub use input::properties::definitions_in_properties;
 pub use input::text::{Origin, Text, read_file};
 pub use input::{Input, ObjectiveText, RepairTerms, TransitionFilter};
-pub use oracle::{
-    BestMixture, PrecisionRequest, ProofOracle, ProofSearch, Proven, budget_for_exact_retry, prove,
-};
 pub use question::compile::{CompiledQuestion, compile};
 pub use question::load::{Extent, Loaded, Property, load, load_with};
-pub use question::operators::lower_bound_at;
 pub use question::outline::Outline;
 pub use question::state_names::{state_text, state_values};
 pub use run::{Observer, Progress, Run, Stage};

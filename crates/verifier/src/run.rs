@@ -10,7 +10,6 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indexmap::IndexSet;
-use parasyn_checker::Passes;
 use parasyn_model::Budget;
 use parasyn_syntax::Setting;
 
@@ -76,9 +75,6 @@ pub struct Run {
     pub budget: Budget,
     /// When this is exhausted, proving what was found ends too.
     pub rounding_budget: Budget,
-    /// The saved state of recent uniformisations. If a query is evaluated for a series of time
-    /// bounds, each evaluation resumes from here instead of starting at time 0.
-    pub(crate) passes: Passes,
     /// Receives the progress, if the caller asked for it.
     observer: Option<Observer>,
     /// The name of each setting in the front end, such as the command line or Python, for messages.
@@ -124,7 +120,6 @@ impl Run {
             rounding_budget,
             observer,
             names,
-            passes: Passes::default(),
             stage: Mutex::default(),
             warnings: Mutex::default(),
         }

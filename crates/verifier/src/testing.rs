@@ -1,4 +1,4 @@
-//! Small models, and shorthands for the unit tests of this crate.
+//! Small models, and shorthands for unit tests. Everything here panics on bad input.
 
 use parasyn_checker::{Arithmetic, Findings, check};
 use parasyn_model::number::parse;

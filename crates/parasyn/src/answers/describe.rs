@@ -10,12 +10,12 @@ use std::ops::Range;
 
 use parasyn_builder::{Move, StateSpace};
 use parasyn_checker::{CheckedPoint, Enclosure};
+use parasyn_evaluation::{Accuracy, Doubt, PropertyValue, ValueBounds};
 use parasyn_model::number::{format, round_significant, to_f64};
 use parasyn_model::{ChoiceId, IdRange, Model, Rational, Side, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
-use parasyn_verifier::evaluation::{Accuracy, Doubt, PropertyValue, ValueBounds};
 use parasyn_verifier::verdict::{DIGITS, stated_bound};
 use parasyn_verifier::{CompiledQuestion, HoleAssignment, state_values};
 use rustc_hash::FxHashMap;

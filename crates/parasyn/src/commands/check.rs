@@ -9,10 +9,11 @@
 
 use std::ops::Range;
 
+use parasyn_checker::Passes;
+use parasyn_evaluation::{Accuracy, Concurrency, Prepared, PropertyValue};
 use parasyn_model::Rational;
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Bindings, Setting, Term, Type};
-use parasyn_verifier::evaluation::{Accuracy, Concurrency, Prepared, PropertyValue};
 use parasyn_verifier::family::open_discrete_constants;
 use parasyn_verifier::{
     Error as Fault, Extent, Input, Loaded, ModelFile, Property, Result, Run, Stage, load_with,
@@ -175,8 +176,12 @@ impl Sweep<'_> {
             .iter()
             .cloned()
             .partition(|axis| self.should_stay_open(axis));
-        let attempt: Result<Values> =
-            self.evaluate_grid(&fixed, &[kept_open.as_slice(), &parameters].concat());
+        let passes = Passes::default();
+        let attempt: Result<Values> = self.evaluate_grid(
+            &fixed,
+            &[kept_open.as_slice(), &parameters].concat(),
+            &passes,
+        );
 
         // A double that a guard or a bound uses cannot stay open, which shows only as a failure of
         // the attempt. So any failure leads to a second attempt that builds the model for each
@@ -193,7 +198,7 @@ impl Sweep<'_> {
             tracing::info!(
                 "evaluation with open parameters failed, so the model is built for each value"
             );
-            return self.evaluate_grid(&constants, &parameters);
+            return self.evaluate_grid(&constants, &parameters, &passes);
         }
         attempt
     }
@@ -225,8 +230,13 @@ impl Sweep<'_> {
     }
 
     /// Builds a model at each point of the `constants`, and evaluates it at each point of the
-    /// `parameters`.
-    fn evaluate_grid(&self, constants: &[Axis], parameters: &[Axis]) -> Result<Values> {
+    /// `parameters`. `passes` keeps uniformisations from which a later time bound can resume.
+    fn evaluate_grid(
+        &self,
+        constants: &[Axis],
+        parameters: &[Axis],
+        passes: &Passes,
+    ) -> Result<Values> {
         let run: &Run = self.run;
         let model_count: usize = axis::point_count(constants, run)?;
         tracing::info!(
@@ -251,7 +261,7 @@ impl Sweep<'_> {
                 outcome => outcome?,
             };
 
-            let prepared = Prepared::new(&loaded, run);
+            let prepared = Prepared::new(&loaded, passes, run);
             let grid = Grid::plan(&prepared, self.input, parameters, self.samples, run)?;
             // The results of the whole sweep, if every model has this grid and no point is left
             // out. A stop that comes after that many results has lost nothing, and is not reported.

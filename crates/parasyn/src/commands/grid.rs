@@ -5,12 +5,11 @@
 //! across the region for each other parameter that the model or the properties depend on, and
 //! leaves out the points that the region excludes.
 
+use parasyn_evaluation::{Prepared, region_alone};
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::Problem;
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::{Setting, Source};
-use parasyn_verifier::evaluation::Prepared;
-use parasyn_verifier::evaluation::region_alone;
 use parasyn_verifier::{Input, Loaded, Result, Run};
 
 use super::axis::{Axis, GridPoint, point_count};

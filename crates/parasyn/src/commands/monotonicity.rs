@@ -7,10 +7,10 @@
 use std::fmt;
 
 use parasyn_checker::{CheckedMonotonicity, Rejection};
+use parasyn_evaluation::{Trend, trend};
 use parasyn_model::FunctionTable;
 use parasyn_numerics::qualitative::SupportTest;
 use parasyn_problem::{Domain, Problem, Quantity, Query, QueryKind, Volumes};
-use parasyn_verifier::verdict::{Trend, trend};
 use parasyn_verifier::{
     CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, Stage, compile,
 };

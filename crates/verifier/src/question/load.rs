@@ -248,7 +248,7 @@ impl Loaded {
     }
 
     /// The formulas of the properties that were resolved without an error.
-    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
+    pub fn terms(&self) -> impl Iterator<Item = &Term> {
         self.properties
             .iter()
             .filter_map(|property| property.term.as_ref().ok())

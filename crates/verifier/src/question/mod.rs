@@ -19,7 +19,7 @@
 pub(crate) mod compile;
 mod coverage;
 pub(crate) mod load;
-pub(crate) mod operators;
+pub mod operators;
 pub(crate) mod outline;
 pub mod queries;
 pub mod region;

@@ -33,7 +33,7 @@ fn default_margin() -> Rational {
 ///
 /// `start` is empty, or has an optional value for each parameter. The default ranges will be
 /// widened to contain those values.
-pub(crate) fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<Defaults> {
+pub fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<Defaults> {
     let margin: Rational = match &input.region_bound {
         Some(text) => number(Setting::RegionBound, text, run)?,
         None => default_margin(),

@@ -11,7 +11,6 @@
 pub mod front;
 mod region;
 mod synthesis;
-mod trend;
 
 use parasyn_checker::Findings;
 use parasyn_model::number::{bit_size, round_significant};
@@ -21,7 +20,6 @@ use parasyn_problem::Problem;
 use crate::error::Result;
 pub use region::{PartitionVerdict, RegionVerdict, Verdict, VolumeShares};
 pub use synthesis::{Status, SynthesisVerdict};
-pub use trend::{Trend, trend};
 
 /// Bounds are stated with this many significant digits, unless the precision asks for more.
 pub const DIGITS: u32 = 12;

@@ -8,6 +8,7 @@
 use std::sync::Arc;
 
 use parasyn_checker::Enclosure;
+use parasyn_evaluation::{PrecisionRequest, ProofSearch, lower_bound_at};
 use parasyn_model::number::to_f64;
 use parasyn_model::{
     ChoiceId, Direction, Extended, FunctionId, FunctionTable, Graph, GraphBuilder, Rational,
@@ -16,7 +17,7 @@ use parasyn_model::{
 use parasyn_numerics::{Field, Qualitative, Residue, StateClass};
 use parasyn_problem::{Measure, Problem, Quantity, Query, Specification};
 use parasyn_symbolic::{Circuit, Failure, RationalFunction, Steps, Wire, checked_residue};
-use parasyn_verifier::{Error, PrecisionRequest, ProofSearch, Result, Run, Stage, lower_bound_at};
+use parasyn_verifier::{Error, Result, Run, Stage};
 use rayon::prelude::*;
 
 use crate::search::reduction::ReducedProblem;

@@ -9,13 +9,13 @@
 //! with the checker's value at random valuations, the `points`.
 
 use parasyn_checker::Instance;
+use parasyn_evaluation::holds;
 use parasyn_model::{Rational, Stop};
 use parasyn_problem::Problem;
 use parasyn_problem::problem::Draft;
 use parasyn_symbolic::program::{Program, Spelling, exact_number, free_prefix};
 use parasyn_symbolic::{Allowance, Circuit, Failure, MAX_VARIABLES, RationalFunction, Wire, sympy};
 use parasyn_syntax::Setting;
-use parasyn_verifier::evaluation::holds;
 use parasyn_verifier::family::at_given_assignment;
 use parasyn_verifier::{Error, Extent, Input, Loaded, ModelFile, Result, Run, Stage, load};
 use serde::Serialize;

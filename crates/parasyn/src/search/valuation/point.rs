@@ -10,12 +10,12 @@ use parasyn_checker::{
     Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Exactness, Instance, Rejection,
     Transient, long_run_values,
 };
+use parasyn_evaluation::{PrecisionRequest, ProofSearch, Proven, prove};
 use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::{PointProof, TaylorProof, ValueProof};
 use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query, Specification};
 use parasyn_synthesis::Candidate;
-use parasyn_verifier::{PrecisionRequest, ProofSearch, Proven, prove};
 use rayon::prelude::*;
 
 use crate::search::settings::values::TERMINAL_PRECISION;

@@ -15,6 +15,9 @@
 use std::sync::Arc;
 
 use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
+use parasyn_evaluation::{
+    BestMixture, PrecisionRequest, ProofOracle, ProofSearch, budget_for_exact_retry,
+};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, ChoiceId, FunctionTable, Rational, Side, StateId, Tape};
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
@@ -23,9 +26,7 @@ use parasyn_problem::{Domain, Query};
 use parasyn_solver::{
     BottomScc, Evaluator, GainBounds, Mixture, ProofSolver, Unsolved, Workspace, best_mixture,
 };
-use parasyn_verifier::{
-    BestMixture, PrecisionRequest, ProofOracle, ProofSearch, Stage, budget_for_exact_retry,
-};
+use parasyn_verifier::Stage;
 
 use crate::search::settings::values::{
     INFLATION, POLICY_TOLERANCE, TIGHTER_INFLATIONS, WIDER_INFLATIONS,

@@ -2,45 +2,75 @@
 //!
 //! [`translate`] turns the *body* of an operator, the part within its brackets, into a
 //! [`PropertyOperator`]. All commands use this one translation: those that search over the
-//! parameters take its [`Query`], and `check` asks for its values at one valuation.
+//! parameters take its [`Query`], and for `check`, the crate `parasyn_evaluation` computes its
+//! values at one valuation.
 
-mod at_valuation;
 mod conditional;
 mod long_run;
-mod operator;
+mod operands;
 mod paths;
 mod reward;
 mod until;
 
-use std::sync::Arc;
-
-use parasyn_checker::Instance;
-use parasyn_model::{Extended, FunctionId, Model, Rational, StateId, StateSet};
-use parasyn_problem::{Average, Query};
+use parasyn_model::{Direction, Model};
+use parasyn_problem::Query;
 use parasyn_syntax::term::{Body, RewardKind};
 
 use crate::error::Result;
-use crate::oracle::{PrecisionRequest, ProofSearch};
-pub use at_valuation::AtValuation;
-use conditional::ConditionalProbability;
-use long_run::LongRun;
-pub use operator::{Operands, PropertyOperator, StateValues, StepRewards};
-use paths::Quantified;
-use reward::Reward;
-use until::Until;
+pub use conditional::ConditionalProbability;
+pub use long_run::LongRun;
+pub use operands::{Operands, StepRewards};
+pub use paths::Quantified;
+pub use reward::Reward;
+pub use until::Until;
+
+/// A query or, for an operator that has none, the operator's name for a "not supported" message.
+pub type QueryOrName = std::result::Result<Query, &'static str>;
+
+/// An operator such as `P [a U b]` whose operands are evaluated. A threshold such as `<0.5`, and
+/// `min` or `max`, are not part of it, but are applied by the caller.
+pub enum PropertyOperator {
+    /// `P [a U b]`, and every other path formula.
+    Until(Until),
+    /// `P [F a || F b]`.
+    Conditional(ConditionalProbability),
+    /// `E [path]` or `A [path]`.
+    Quantified(Quantified),
+    /// `R` or `T`, except for a long-run average.
+    Reward(Reward),
+    /// `S [a]` or `R [S]`.
+    LongRun(LongRun),
+}
+
+impl PropertyOperator {
+    /// The operator as a query on `model`, for schedulers that optimise in `direction`.
+    pub fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
+        match self {
+            PropertyOperator::Until(until) => Ok(until.query(model, direction)),
+            PropertyOperator::Conditional(conditional) => Ok(conditional.query(model, direction)),
+            PropertyOperator::Quantified(_) => Err("CTL's E and A"),
+            PropertyOperator::Reward(reward) => Ok(reward.query(model, direction)),
+            PropertyOperator::LongRun(long_run) => Ok(long_run.query(model, direction)),
+        }
+    }
+}
 
 /// The operator that `body` stands for. `operands` evaluates its state formulas and its rewards.
-pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<Box<dyn PropertyOperator>> {
+pub fn translate(body: &Body, operands: &mut dyn Operands) -> Result<PropertyOperator> {
     Ok(match body {
         // `Until` treats `X a` as `true U[1,1] a`.
-        Body::Next { .. } | Body::Until { .. } => Box::new(Until::new(body, operands)?),
+        Body::Next { .. } | Body::Until { .. } => {
+            PropertyOperator::Until(Until::new(body, operands)?)
+        }
         Body::Conditional { target, condition } => {
-            Box::new(ConditionalProbability::new(target, condition, operands)?)
+            PropertyOperator::Conditional(ConditionalProbability::new(target, condition, operands)?)
         }
         Body::Quantified { is_universal, path } => {
-            Box::new(Quantified::new(*is_universal, path, operands)?)
+            PropertyOperator::Quantified(Quantified::new(*is_universal, path, operands)?)
         }
-        Body::Steady { operand } => Box::new(LongRun::TimeIn(operands.states(operand)?)),
+        Body::Steady { operand } => {
+            PropertyOperator::LongRun(LongRun::TimeIn(operands.states(operand)?))
+        }
         // This includes `T`, whose reward structure is the time.
         Body::Reward { structure, kind } => {
             let rewards: StepRewards = operands.rewards(*structure)?;
@@ -56,10 +86,10 @@ fn translate_reward(
     kind: &RewardKind,
     rewards: StepRewards,
     operands: &mut dyn Operands,
-) -> Result<Box<dyn PropertyOperator>> {
+) -> Result<PropertyOperator> {
     let StepRewards { of_state, per_step } = rewards;
     let reward: Reward = match kind {
-        RewardKind::LongRun => return Ok(Box::new(LongRun::Reward(per_step))),
+        RewardKind::LongRun => return Ok(PropertyOperator::LongRun(LongRun::Reward(per_step))),
         RewardKind::Until(target) => Reward::Until {
             per_step,
             target: operands.states(target)?,
@@ -85,55 +115,5 @@ fn translate_reward(
             time: time.clone(),
         },
     };
-    Ok(Box::new(reward))
-}
-
-/// A proven lower bound on the value of `query` at `valuation`, in the state `request.roots[0]`. If
-/// `request.exact` is set, this is the value itself; there is no exact method for a query with a
-/// time bound. This serves to test a closed form, for which one number close to the value is
-/// enough.
-///
-/// `model` must be a Markov chain. The query must not be a conditional probability. If it is a
-/// long-run average, its graph must be `model.graph`.
-///
-/// `request.suffices` tells when the bounds on the value are tight enough. Some queries need
-/// intermediate results, such as the gains of a long-run average or the values that follow the
-/// first `k` steps of `F>=k`. Those are computed to a share of the relative width `precision`. So
-/// `precision` should be the width that `request.suffices` accepts.
-pub fn lower_bound_at(
-    query: &Query,
-    model: &Model,
-    valuation: &[Rational],
-    request: PrecisionRequest<'_>,
-    precision: f64,
-    search: &dyn ProofSearch,
-) -> Result<Extended> {
-    let at = AtValuation {
-        model,
-        valuation,
-        instance: &Instance::new(&model.functions, valuation),
-        direction: query.direction,
-        precision,
-        request,
-        search,
-    };
-
-    // A long-run average is turned back into the operator `LongRun`, which can give exact values.
-    // For a share of the time, the query's reward is 1 in the states that count, and else 0.
-    let state_count: usize = model.graph.state_count();
-    let values: StateValues = match query.average() {
-        None => StateValues::Proven(at.values_of(query)?),
-        Some(Average::Reward) => {
-            let rewards = StateId::all(state_count).map(|state| query.reward(state.only_choice()));
-            LongRun::Reward(Arc::new(rewards.collect())).values(&at)?
-        }
-        Some(Average::Share) => {
-            let inside = StateSet::from_fn(state_count, |state| {
-                query.reward(state.only_choice()) == FunctionId::ONE
-            });
-            LongRun::TimeIn(inside).values(&at)?
-        }
-    };
-    let [lower, _] = values.ends(request.roots[0]);
-    Ok(lower)
+    Ok(PropertyOperator::Reward(reward))
 }

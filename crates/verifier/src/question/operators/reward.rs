@@ -8,8 +8,6 @@ use std::sync::Arc;
 use parasyn_model::{Direction, FunctionId, Model, Rational, Rewards, StateSet};
 use parasyn_problem::{Measure, Query, QueryKind, TimeBound};
 
-use super::operator::{PropertyOperator, QueryOrName};
-
 /// An expected reward.
 ///
 /// `of_state` has the state reward of each state. `per_step` has what each choice earns: its action
@@ -36,10 +34,10 @@ pub enum Reward {
     },
 }
 
-impl PropertyOperator for Reward {
-    /// Never fails, since each of these operators has a query.
-    fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
-        Ok(match self {
+impl Reward {
+    /// The operator as a query on `model`, for schedulers that optimise in `direction`.
+    pub fn query(&self, model: &Model, direction: Direction) -> Query {
+        match self {
             Reward::Until { per_step, target } => {
                 let measure = Measure::RewardUntil {
                     rewards: Arc::clone(per_step),
@@ -68,7 +66,7 @@ impl PropertyOperator for Reward {
                 let kind: QueryKind = time_bound(Some(time), time, model);
                 total_reward(of_state, model, direction).with_kind(kind)
             }
-        })
+        }
     }
 }
 

@@ -10,7 +10,7 @@ use parasyn_model::{Direction, Model, StateSet};
 use parasyn_problem::{Measure, Query, QueryKind, TimeBound};
 use parasyn_syntax::term::{Body, Times};
 
-use super::operator::{Operands, PropertyOperator, QueryOrName};
+use super::operands::Operands;
 use crate::error::{Error, Result};
 
 /// The path formula `allowed U target`, or its negation.
@@ -65,10 +65,9 @@ impl Until {
             negated: false,
         }
     }
-}
 
-impl PropertyOperator for Until {
-    fn query(&self, model: &Model, direction: Direction) -> QueryOrName {
+    /// The operator as a query on `model`, for schedulers that optimise in `direction`.
+    pub fn query(&self, model: &Model, direction: Direction) -> Query {
         let measure = Measure::Probability {
             allowed: self.allowed.clone(),
             target: self.target.clone(),
@@ -89,6 +88,6 @@ impl PropertyOperator for Until {
                 exit_rates: Arc::new(model.exit_rates.clone()),
             })),
         };
-        Ok(Query::new(&model.graph, measure, direction).with_kind(kind))
+        Query::new(&model.graph, measure, direction).with_kind(kind)
     }
 }

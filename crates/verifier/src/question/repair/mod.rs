@@ -146,8 +146,6 @@ fn widen_default_range(defaults: &mut Defaults, old_values: &[Rational]) {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_checker::Instance;
-    use parasyn_model::Side;
 
     use super::*;
     use crate::input::{Input, TransitionFilter};
@@ -193,12 +191,9 @@ mod tests {
                 .unwrap()
                 .problem;
             let function = problem.objective.unwrap().quantity.functions()[0];
-            let value = Instance::new(&problem.model.functions, &[number("0.5")]).value(function);
-            assert_eq!(
-                value.unwrap().end(Side::Lower).finite(),
-                Some(&number(expected)),
-                "{cost}"
-            );
+            let point = [Interval::new(number("0.5"), number("0.5"))];
+            let value = problem.model.functions.enclose(function, &point).unwrap();
+            assert_eq!(value.lower, number(expected), "{cost}");
         }
     }
 

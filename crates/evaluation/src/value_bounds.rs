@@ -385,8 +385,9 @@ fn enclose_power(base: &ValueBounds, exponent: &Value) -> Option<Interval> {
 
 #[cfg(test)]
 mod tests {
+    use parasyn_verifier::testing::number;
+
     use super::*;
-    use crate::testing::number;
 
     fn range(lower: &str, upper: &str) -> ValueBounds {
         ValueBounds::of_interval(Interval::new(number(lower), number(upper)))

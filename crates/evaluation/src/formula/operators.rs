@@ -13,15 +13,16 @@ use parasyn_model::{Direction, Model, Rational, Relation, Side, StateId, StateSe
 use parasyn_problem::{Query, QueryKind};
 use parasyn_syntax::term::Operator;
 use parasyn_syntax::{Error as SyntaxError, Span, Term, TermKind, Type};
+use parasyn_verifier::question::operators::{PropertyOperator, translate};
+use parasyn_verifier::question::queries::{direction, relation};
+use parasyn_verifier::{Error, Result};
 
 use super::{Evaluation, OperatorValues, Place};
-use crate::error::{Error, Result};
-use crate::evaluation::multi::{self, Objective};
-use crate::evaluation::setup::Setup;
-use crate::evaluation::value_bounds::ValueBounds;
+use crate::multi::{self, Objective};
+use crate::operators::{AtValuation, StateValues, operator_values};
 use crate::oracle::{PrecisionRequest, budget_for_exact_retry};
-use crate::question::operators::{AtValuation, PropertyOperator, StateValues, translate};
-use crate::question::queries::{direction, relation};
+use crate::setup::Setup;
+use crate::value_bounds::ValueBounds;
 
 /// A value is computed again exactly only if its enclosure is this many times wider than was asked.
 /// A near miss is not worth the time of exact arithmetic.
@@ -109,7 +110,7 @@ impl Evaluation<'_> {
     ) -> Result<StateValues> {
         let setup: Setup<'_> = self.setup;
         let direction: Direction = direction(operator, setup.model.kind, span)?;
-        let translated: Box<dyn PropertyOperator> = translate(&operator.body, self)?;
+        let translated: PropertyOperator = translate(&operator.body, self)?;
 
         let tolerance = Tolerance {
             bound: operator
@@ -138,11 +139,12 @@ impl Evaluation<'_> {
                 run: setup.run,
             },
             search: setup.search,
+            passes: setup.passes,
         };
-        let values: StateValues = translated.values(&at)?;
+        let values: StateValues = operator_values(&translated, &at)?;
 
         let should_retry: bool = !setup.accuracy.exact
-            && can_gain_from_retry(translated.as_ref(), setup.model, direction)
+            && can_gain_from_retry(&translated, setup.model, direction)
             && wanted
                 .members()
                 .any(|state| tolerance.needs_retry(&values, state));
@@ -157,9 +159,7 @@ impl Evaluation<'_> {
             ..at.request
         };
         // If the retry fails or runs out of time, the first result is still valid.
-        Ok(translated
-            .values(&AtValuation { request, ..at })
-            .unwrap_or(values))
+        Ok(operator_values(&translated, &AtValuation { request, ..at }).unwrap_or(values))
     }
 
     /// The value of `multi(parts)` in `state`.
@@ -224,11 +224,7 @@ impl Evaluation<'_> {
 }
 
 /// Whether a second attempt in exact arithmetic could give a tighter enclosure of `operator`.
-fn can_gain_from_retry(
-    operator: &dyn PropertyOperator,
-    model: &Model,
-    direction: Direction,
-) -> bool {
+fn can_gain_from_retry(operator: &PropertyOperator, model: &Model, direction: Direction) -> bool {
     // An operator that is not a single query has a method of its own. Nothing rules out a gain
     // there.
     let Ok(query) = operator.query(model, direction) else {

@@ -15,11 +15,11 @@ use parasyn_model::graph::PositiveGraph;
 use parasyn_model::{Graph, Rational, StateId, StateSet};
 use parasyn_syntax::term::{Filter, FilterKind};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, Type, Value};
+use parasyn_verifier::Result;
 
 use super::{Evaluation, Place, apply};
-use crate::error::Result;
-use crate::evaluation::summary::{Listed, PropertyValue};
-use crate::evaluation::value_bounds::ValueBounds;
+use crate::summary::{Listed, PropertyValue};
+use crate::value_bounds::ValueBounds;
 
 impl Evaluation<'_> {
     /// Bounds on the value of `filter` in the state `place.state`. `term` is the filter as a term.

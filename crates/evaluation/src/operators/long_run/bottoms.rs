@@ -9,10 +9,10 @@ use parasyn_checker::{Enclosures, Instance};
 use parasyn_model::graph::{PositiveGraph, strongly_connected_components};
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Side, StateId, StateSet};
 use parasyn_problem::{Measure, Query};
+use parasyn_verifier::Result;
 
 use super::averages::AverageBounds;
-use crate::error::Result;
-use crate::question::operators::at_valuation::AtValuation;
+use crate::operators::at_valuation::AtValuation;
 
 /// Stands for the component of a state that is in no BSCC.
 const TRANSIENT: u32 = u32::MAX;

@@ -1,77 +1,7 @@
-//! The interface of a property operator: what it needs, and what it gives.
-//!
-//! An operator is used in two ways. The command `check` asks for its values at one parameter
-//! valuation. Commands that vary the parameters need it as a [`Query`], the form of a probability
-//! or reward that the solvers accept.
+//! What is proven about the value of a property operator in each state, at one valuation.
 
-use std::sync::Arc;
-
-use parasyn_builder::StateSpace;
 use parasyn_checker::{Enclosure, Enclosures};
-use parasyn_model::{
-    Direction, Extended, FunctionId, Model, Rational, Relation, Rewards, Side, StateId, StateSet,
-};
-use parasyn_problem::Query;
-use parasyn_syntax::Term;
-use parasyn_syntax::term::Structure;
-
-use super::at_valuation::AtValuation;
-use crate::error::{Error, Result};
-
-/// A query or, for an operator that has none, the operator's name for a "not supported" message.
-pub type QueryOrName = std::result::Result<Query, &'static str>;
-
-/// An operator such as `P [a U b]` whose operands are evaluated. A threshold such as `<0.5`, and
-/// `min` or `max`, are not part of it, but are applied by the caller.
-pub trait PropertyOperator {
-    /// The operator as a query on `model`, for schedulers that optimise in `direction`.
-    fn query(&self, model: &Model, direction: Direction) -> QueryOrName;
-
-    /// Proven values at one valuation. They are valid only in `at.request.roots`, the states whose
-    /// values were asked for.
-    fn values(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        self.values_by_query(at)
-    }
-
-    /// The values of the operator's [`PropertyOperator::query`]. This is the default for
-    /// [`PropertyOperator::values`], and an operator that overrides that method can still call it.
-    fn values_by_query(&self, at: &AtValuation<'_>) -> Result<StateValues> {
-        let query: Query = self
-            .query(at.model, at.direction)
-            .map_err(Error::unsupported)?;
-        Ok(StateValues::Proven(at.values_of(&query)?))
-    }
-}
-
-/// Evaluates the operands of an operator. Only the command `check` allows nested operators in them.
-pub trait Operands {
-    /// The states that satisfy a state formula.
-    fn states(&mut self, formula: &Term) -> Result<StateSet>;
-    /// The rewards of a reward structure.
-    fn rewards(&mut self, structure: Structure) -> Result<StepRewards>;
-}
-
-/// A reward structure, evaluated on a model.
-#[derive(Clone, Debug)]
-pub struct StepRewards {
-    /// The state reward of each state.
-    pub of_state: Arc<Vec<FunctionId>>,
-    /// For each choice, its action reward plus the reward of its state. In a CTMC, the state reward
-    /// is first multiplied by the expected time in the state.
-    pub per_step: Rewards,
-}
-
-impl StepRewards {
-    /// Evaluates `structure`. `model` is a copy of the model of `space`. It gains the functions of
-    /// the rewards, and the conditions under which they are well defined.
-    pub fn new(space: &StateSpace, structure: Structure, model: &mut Model) -> Result<StepRewards> {
-        let values = space.rewards(structure, model)?;
-        Ok(StepRewards {
-            of_state: Arc::new(values.of_state.clone()),
-            per_step: values.per_step(model),
-        })
-    }
-}
+use parasyn_model::{Extended, Rational, Relation, Side, StateId, StateSet};
 
 /// Bounds on an operator's value in each state.
 pub enum StateValues {
@@ -130,8 +60,9 @@ fn holds_throughout(ends: &[Extended; 2], relation: Relation, threshold: &Extend
 
 #[cfg(test)]
 mod tests {
+    use parasyn_verifier::testing::number;
+
     use super::*;
-    use crate::testing::number;
 
     #[test]
     fn derived_bounds_decide_only_what_holds_between_them() {

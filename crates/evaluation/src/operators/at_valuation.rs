@@ -12,14 +12,13 @@
 //!
 //! The constants here only steer how hard to try. The bounds are valid whatever their values.
 
-use parasyn_checker::{Enclosures, Instance, Transient, long_run_values};
+use parasyn_checker::{Enclosures, Instance, Passes, Transient, long_run_values};
 use parasyn_model::{Direction, FunctionTable, Model, Rational, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::{Measure, Query};
+use parasyn_verifier::{Result, Stage};
 
-use crate::error::Result;
 use crate::oracle::{PrecisionRequest, ProofSearch, prove};
-use crate::run::Stage;
 
 /// The fraction of the allowed relative width that the terminal values of a bounded query may use.
 /// The steps only form averages of those values, and so widen the bounds by little more than
@@ -48,6 +47,8 @@ pub struct AtValuation<'a> {
     pub request: PrecisionRequest<'a>,
     /// The source of proofs.
     pub search: &'a dyn ProofSearch,
+    /// Recent uniformisations, from which a later time bound can resume; `None` to keep none.
+    pub passes: Option<&'a Passes>,
 }
 
 impl AtValuation<'_> {
@@ -126,8 +127,7 @@ impl AtValuation<'_> {
             roots: self.request.roots,
             exactness: self.request.exactness(),
             precision: truncation_width,
-            // The run keeps recent uniformisations, from which a later time bound can resume.
-            passes: self.request.run.map(|run| &run.passes),
+            passes: self.passes,
             budget: self.request.budget,
         };
         Ok(self

@@ -20,9 +20,9 @@
 
 use parasyn_model::Rational;
 use parasyn_model::number::{from_f64, to_f64};
+use parasyn_verifier::Result;
 
 use super::policies::Policies;
-use crate::error::Result;
 use crate::oracle::BestMixture;
 
 /// The most rounds. Each adds one corner of the achievable set, and a few dozen are usual.
@@ -379,8 +379,9 @@ fn nearest_double(weight: Rational) -> Rational {
 
 #[cfg(test)]
 mod tests {
+    use parasyn_verifier::testing::number;
+
     use super::*;
-    use crate::testing::number;
 
     fn is_accepted(shares: &[&str], weights: &[&str]) -> bool {
         let mixture = BestMixture {

@@ -11,12 +11,8 @@
 use parasyn_model::{Condition, Interval, Model, ModelKind, Rational, Sign};
 use parasyn_problem::region::defaults::{Defaults, OpenRange, loosen_ties, stated_ends};
 use parasyn_problem::{Domain, Problem, SchedulerClass};
-
-use crate::error::Result;
-use crate::input::Input;
-use crate::question::load::Loaded;
-use crate::question::region::{conditions, defaults};
-use crate::run::Run;
+use parasyn_verifier::question::region::{conditions, defaults};
+use parasyn_verifier::{Input, Loaded, Result, Run};
 
 /// A parameter that is not sampled gets the default range `[-10^k, 10^k]` with this `k`, which
 /// excludes next to nothing and still fits in doubles.

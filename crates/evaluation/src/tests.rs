@@ -3,17 +3,15 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::{Arithmetic, Gain, Instance, Rejection};
+use parasyn_checker::{Arithmetic, Gain, Instance, Passes, Rejection};
 use parasyn_model::{Budget, FunctionTable, Rational, StateId};
 use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
+use parasyn_verifier::testing::{COIN, TWO_COINS, assert_fails, input, model_file, number};
+use parasyn_verifier::{Extent, Result, Run, load};
 
 use super::{Accuracy, Concurrency, Prepared, PropertyValue};
-use crate::error::Result;
 use crate::oracle::{BestMixture, ProofOracle, ProofSearch};
-use crate::question::load::{Extent, load};
-use crate::run::Run;
-use crate::testing::{COIN, TWO_COINS, assert_fails, input, model_file, number};
 
 /// Alternates between two states, and leaves the first at the rate `p`.
 const SWITCH: &str = "ctmc const double p; module m on : bool;
@@ -89,7 +87,7 @@ fn evaluate(model: &str, property: &str, p: &str) -> Result<PropertyValue> {
         exact: true,
         precision: 1e-6,
     };
-    Prepared::new(&loaded, &run)
+    Prepared::new(&loaded, &Passes::default(), &run)
         .evaluate(
             &[number(p)],
             accuracy,

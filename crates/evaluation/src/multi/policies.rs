@@ -22,9 +22,9 @@ use parasyn_model::{
 use parasyn_problem::reduction::product::Product;
 use parasyn_problem::reduction::scheduler::InducedChain;
 use parasyn_problem::{Measure, Query};
+use parasyn_verifier::Result;
 
 use super::costs::Costs;
-use crate::error::Result;
 use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 
 /// Finds and evaluates policies for one set of costs.

@@ -18,8 +18,7 @@ use parasyn_model::{Budget, FunctionTable, Rational, StateId};
 use parasyn_numerics::Qualitative;
 use parasyn_problem::Query;
 use parasyn_problem::proof::{TaylorProof, ValueProof};
-
-use crate::run::{Run, Stage};
+use parasyn_verifier::{Run, Stage};
 
 /// The time limit for exact arithmetic that the user did not ask for. Without a limit, such a
 /// computation might not end in any reasonable time.

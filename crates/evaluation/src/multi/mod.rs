@@ -18,10 +18,10 @@ mod policies;
 use parasyn_model::{Budget, Extended, FunctionTable, Rational, StateId};
 use parasyn_problem::reduction::product::MAX_QUERIES;
 use parasyn_syntax::Value;
+use parasyn_verifier::{Error, Result};
 
 use super::setup::Setup;
 use super::value_bounds::ValueBounds;
-use crate::error::{Error, Result};
 use crate::oracle::{PrecisionRequest, budget_for_exact_retry};
 use costs::Costs;
 use mixtures::{Limit, Mixtures};

@@ -25,9 +25,9 @@ use parasyn_numerics::{Qualitative, StateClass};
 use parasyn_problem::qualitative::Support;
 use parasyn_problem::reduction::product::{Cost, Product};
 use parasyn_problem::{Measure, Query};
+use parasyn_verifier::{Error, Result};
 
 use super::objective::Objective;
-use crate::error::{Error, Result};
 use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 
 /// What is unsupported if a reward that should be large can be infinite: it has no finite `V`, and

@@ -21,11 +21,10 @@ use parasyn_model::graph::PositiveGraph;
 use parasyn_model::number::{round_significant, to_f64};
 use parasyn_model::{Graph, Rational, Rewards, Side, StateId, StateSet};
 use parasyn_problem::{Measure, Query};
+use parasyn_verifier::{Error, Result, Stage};
 
-use crate::error::{Error, Result};
+use crate::operators::at_valuation::AtValuation;
 use crate::oracle::PrecisionRequest;
-use crate::question::operators::at_valuation::AtValuation;
-use crate::run::Stage;
 
 /// The relative width that the bounds on a cycle's reward may have, as a fraction of the requested
 /// precision. The same holds for a cycle's time. In the quotient, the two relative widths add up.

@@ -1,16 +1,15 @@
 //! The inputs that are shared by all steps of evaluating a property at one parameter valuation.
 
 use parasyn_builder::StateSpace;
-use parasyn_checker::Instance;
+use parasyn_checker::{Instance, Passes};
 use parasyn_model::{Budget, Model, Rational};
 use parasyn_syntax::term::Structure;
+use parasyn_verifier::question::operators::StepRewards;
+use parasyn_verifier::{Result, Run};
 use rustc_hash::FxHashMap;
 
 use super::summary::Accuracy;
-use crate::error::Result;
 use crate::oracle::ProofSearch;
-use crate::question::operators::StepRewards;
-use crate::run::Run;
 
 /// A model at one valuation, with the accuracy that is asked and the limits on the work.
 #[derive(Clone, Copy)]
@@ -34,6 +33,9 @@ pub struct Setup<'a> {
     /// Receives the changes of stage, such as from searching to verifying, for progress reports. It
     /// is `None` if this evaluation is one of several that run in parallel.
     pub run: Option<&'a Run>,
+    /// Recent uniformisations, from which a later time bound can resume. Evaluations that run in
+    /// parallel keep none.
+    pub passes: Option<&'a Passes>,
 }
 
 impl<'a> Setup<'a> {

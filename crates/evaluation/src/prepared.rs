@@ -3,20 +3,18 @@
 //! A *condition* of the model is a sign that a function must have for the model to be well defined,
 //! such as `1-p >= 0` for a probability `1-p`.
 
-use parasyn_checker::Instance;
+use parasyn_checker::{Instance, Passes};
 use parasyn_model::{Budget, Condition, Model, Rational, Relation, Sign};
 use parasyn_syntax::term::{Body, Structure};
 use parasyn_syntax::{Setting, Term, TermKind, Uses};
+use parasyn_verifier::question::operators::StepRewards;
+use parasyn_verifier::{Error, Loaded, Property, Result, Run, Stage};
 use rustc_hash::FxHashMap;
 
 use super::formula::Evaluation;
 use super::setup::Setup;
 use super::summary::{Accuracy, PropertyValue};
-use crate::error::{Error, Result};
 use crate::oracle::{ProofSearch, budget_for_exact_retry};
-use crate::question::load::{Loaded, Property};
-use crate::question::operators::StepRewards;
-use crate::run::{Run, Stage};
 
 /// The error for missing values names at most this many parameters, and counts the rest.
 const MAX_NAMED: usize = 6;
@@ -39,15 +37,20 @@ pub struct Prepared<'a> {
     /// The rewards of each reward structure in use. An error fails only the properties that use
     /// the structure.
     rewards: FxHashMap<Structure, Result<StepRewards>>,
+    /// The saved state of recent uniformisations. If a query is evaluated for a series of time
+    /// bounds, each evaluation resumes from here instead of starting at time 0.
+    passes: &'a Passes,
 }
 
 impl<'a> Prepared<'a> {
-    /// Evaluates each reward structure that a property of `loaded` uses.
-    pub fn new(loaded: &'a Loaded, run: &Run) -> Prepared<'a> {
+    /// Evaluates each reward structure that a property of `loaded` uses. The models of one sweep
+    /// should share their `passes`.
+    pub fn new(loaded: &'a Loaded, passes: &'a Passes, run: &Run) -> Prepared<'a> {
         let mut prepared = Prepared {
             loaded,
             model: loaded.space.model.clone(),
             rewards: FxHashMap::default(),
+            passes,
         };
         run.timed(Stage::Build, || {
             for term in loaded.terms() {
@@ -135,6 +138,7 @@ impl<'a> Prepared<'a> {
         let instance = Instance::new(&self.model.functions, valuation);
         self.require_well_defined(&instance)?;
 
+        let is_alone: bool = concurrency == Concurrency::Alone;
         let setup = Setup {
             space: &self.loaded.space,
             model: &self.model,
@@ -144,10 +148,8 @@ impl<'a> Prepared<'a> {
             accuracy,
             search,
             budget: &run.budget,
-            run: match concurrency {
-                Concurrency::Alone => Some(run),
-                Concurrency::AmongOthers => None,
-            },
+            run: is_alone.then_some(run),
+            passes: is_alone.then_some(self.passes),
         };
         Ok(self
             .loaded

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use parasyn_checker::Enclosure;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Relation, Side, StateId};
 use parasyn_problem::{Measure, Query};
+use parasyn_verifier::{Error, Result};
 
-use crate::error::{Error, Result};
-use crate::evaluation::setup::Setup;
+use crate::setup::Setup;
 
 /// One part of a `multi(...)`: a probability or a reward that is either compared with a threshold,
 /// or to be optimised.

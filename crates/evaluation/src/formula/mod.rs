@@ -16,13 +16,14 @@ use std::rc::Rc;
 use parasyn_model::{StateId, StateSet};
 use parasyn_syntax::term::{FilterKind, Structure};
 use parasyn_syntax::{Error as SyntaxError, Op, Term, TermKind, Type, Uses, Value};
+use parasyn_verifier::question::operators::{Operands, StepRewards};
+use parasyn_verifier::{Error, Result};
 use rustc_hash::FxHashMap;
 
 use super::setup::Setup;
 use super::summary::{Doubt, Listed, PropertyValue};
 use super::value_bounds::ValueBounds;
-use crate::error::{Error, Result};
-use crate::question::operators::{Operands, StateValues, StepRewards};
+use crate::operators::StateValues;
 
 /// The bounds on an operator may be this fraction of the requested precision apart. The rest leaves
 /// room for arithmetic over several operators, which widens the bounds.
