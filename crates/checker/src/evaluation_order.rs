@@ -7,6 +7,10 @@
 //!
 //! A *node* is a variable of the equations, and has a *row* for each choice of its state. A *root*
 //! is a state whose value is wanted.
+//!
+//! Graph analysis is done for one valuation or for a box of them, and marks as *positive* each
+//! function that may be above 0 there. The equations hold only at those valuations. All other
+//! functions are 0 at them, so the transitions and rewards with such functions are left out.
 
 use hashbrown::HashTable;
 use parasyn_model::{ChoiceId, FunctionId, IdRange, NodeId, StateId};
@@ -247,8 +251,8 @@ impl<'a> OrderBuilder<'a> {
         Ok(node)
     }
 
-    /// Appends a row with the transitions of a choice that graph analysis counts as positive. Fails
-    /// if there is none.
+    /// Appends a row with the transitions of a choice whose functions are positive. Fails if there
+    /// is none.
     #[inline]
     fn write_row(&mut self, choice: ChoiceId) -> Result<(), Rejection> {
         let first_edge: usize = self.equations.targets.len();
@@ -261,8 +265,8 @@ impl<'a> OrderBuilder<'a> {
             return Err(Rejection::Undefined);
         }
 
-        // A choice is *free* if graph analysis counts its reward as 0, though the function may not
-        // be the constant 0.
+        // A choice is *free* if the function of its reward is not positive. It is then 0 wherever
+        // the equations hold, though it may not be the constant 0.
         let reward: FunctionId = if self.qualitative.is_free(self.query, choice) {
             FunctionId::ZERO
         } else {
@@ -286,7 +290,7 @@ impl<'a> OrderBuilder<'a> {
         let distinct: &mut HashTable<NodeId> = self.distinct.as_mut()?;
         let entry = distinct.entry(
             equations.fingerprint(node),
-            |&other| equations.are_bisimilar(node, other),
+            |&other| equations.have_equal_rows(node, other),
             |&other| equations.fingerprint(other),
         );
         let first: NodeId = *entry.or_insert(node).get();

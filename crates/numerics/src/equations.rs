@@ -171,7 +171,7 @@ impl Equations {
     }
 
     /// A hash of the node's right-hand side, which is equal for nodes that
-    /// [are bisimilar](Equations::are_bisimilar).
+    /// [have equal rows](Equations::have_equal_rows).
     pub fn fingerprint(&self, node: NodeId) -> u64 {
         let mut hasher = FxBuildHasher.build_hasher();
         for edge in self.edges_of(self.rows(node)) {
@@ -186,7 +186,7 @@ impl Equations {
 
     /// Whether two nodes have the same right-hand side: equal rows, in the same order. This test is
     /// syntactic: it is sufficient for bisimilarity, but not necessary.
-    pub fn are_bisimilar(&self, first: NodeId, second: NodeId) -> bool {
+    pub fn have_equal_rows(&self, first: NodeId, second: NodeId) -> bool {
         let first_rows: IdRange<RowId> = self.rows(first);
         let second_rows: IdRange<RowId> = self.rows(second);
         first_rows.len() == second_rows.len()
@@ -222,10 +222,10 @@ mod tests {
         let shorter = add_node(&mut equations, &[0], FunctionId::ZERO);
         let rewarded = add_node(&mut equations, &[0, 1], FunctionId::ONE);
 
-        assert!(equations.are_bisimilar(first, same));
+        assert!(equations.have_equal_rows(first, same));
         assert_eq!(equations.fingerprint(first), equations.fingerprint(same));
-        assert!(!equations.are_bisimilar(first, shorter));
-        assert!(!equations.are_bisimilar(first, rewarded));
+        assert!(!equations.have_equal_rows(first, shorter));
+        assert!(!equations.have_equal_rows(first, rewarded));
     }
 
     #[test]

@@ -39,8 +39,9 @@ impl Model {
     }
 
     /// Runs the command of a request. `certificates` are the input of `verify`, of a `partition`
-    /// that merges shards, or of the `export` of a solution. Other commands take none. With
-    /// certificates, the request's question is not used, since they hold their own.
+    /// that merges shards, or of the `export` of a solution. Other commands take none. The Python
+    /// half passes at most one to `export`. With certificates, the request's question is not used,
+    /// since they hold their own. It must still be readable, so a missing file in it is an error.
     fn call(
         &self,
         py: Python<'_>,
@@ -79,8 +80,10 @@ impl Model {
 }
 
 impl Model {
-    /// Calls `read` with the GIL released. An error names settings by their options, such as
-    /// `--const`, so that its message is the same as on the command line.
+    /// Calls `read` with the GIL released. Errors name settings by their options, such as
+    /// `--const`, so that messages are the same as on the command line. For other methods, the
+    /// function `call` arranges that through the `Control`. Reading takes no `Control`, so it is
+    /// done here.
     fn read(
         py: Python<'_>,
         read: impl FnOnce() -> Result<parasyn::Model, Error> + Send,

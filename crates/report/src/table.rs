@@ -22,7 +22,8 @@ pub struct GridRow<'a> {
 
 impl<'a> Grid<'a> {
     /// Groups the results, which the library lists point by point, with the properties in the same
-    /// order at each point.
+    /// order at each point. It lists no point twice, and a property that fails still has a result,
+    /// so all rows have the same columns.
     pub fn new(values: &'a Values) -> Grid<'a> {
         let first_point = values.results.first().and_then(|result| result.at.as_ref());
         let axes: Vec<&str> = first_point

@@ -97,6 +97,9 @@ impl<'a> TimedChecker<'a> {
         }
 
         let side: Side = claim.side();
+        // With an upper limit on the time or the steps, one run of the rule bounds both sides.
+        // Without one, as in `F>=5`, the proof has values for one side of the unbounded query that
+        // follows the delay. `ignores_side` is true in the first case.
         let key: Option<Side> = match &self.rule {
             Rule::Horizon(rule) if rule.ignores_side() => None,
             _ => Some(side),
@@ -127,12 +130,14 @@ impl<'a> TimedChecker<'a> {
             }
             Rule::Horizon(rule) => {
                 let polynomials: [Vec<BoxPolynomial>; 2] = rule.bounds(side, proof)?;
-                for (side, polynomials) in Side::BOTH.into_iter().zip(polynomials) {
-                    // `extreme` bounds the value whatever the parameters. It is the trivial bound
-                    // (0, 1 or infinity), unless the query fixes the values of the initial states.
-                    let cap: f64 = side.sign() * rule.stepping.extreme(side);
+                for (bound_side, polynomials) in Side::BOTH.into_iter().zip(polynomials) {
+                    // `extreme` bounds the values of all initial states, whatever the parameters.
+                    // It is usually the trivial bound (0, 1 or infinity). It is tighter if the
+                    // graph alone decides all those values: for `F<=5 T`, the upper bound is 0 if
+                    // no initial state can reach `T`, and the lower bound is 1 if all are in `T`.
+                    let cap: f64 = bound_side.sign() * rule.stepping.extreme(bound_side);
                     for polynomial in polynomials {
-                        bounds[side as usize].push(CappedBound {
+                        bounds[bound_side as usize].push(CappedBound {
                             polynomial: Some(polynomial),
                             cap,
                         });
@@ -147,9 +152,9 @@ impl<'a> TimedChecker<'a> {
 /// Whether an upper bound on the signed value shows the claim on a part of its box.
 fn bound_shows(bound: &CappedBound, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
     // Multiplying by the sign turns the cap into a bound on the value itself. The cap is compared
-    // exactly with the threshold, whereas the polynomial must stay strictly clear of it. So only
-    // the cap can prove a claim such as `P<=1` where the value equals the threshold. An infinite
-    // cap converts to `None`.
+    // exactly with the threshold, whereas the polynomial is compared in doubles, by one strict test
+    // that serves strict and non-strict claims alike. So only the cap can prove a claim such as
+    // `P<=1` where the value equals the threshold. An infinite cap converts to `None`.
     if let Some(cap) = from_f64(claim.side().sign() * bound.cap)
         && claim.relation.holds(&cap, claim.threshold)
     {

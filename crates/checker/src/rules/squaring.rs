@@ -27,8 +27,9 @@ use crate::rejection::Rejection;
 /// entry, however small, so it limits how small a probability can be bounded with a good relative
 /// precision. Each further power costs one more product with the sparse matrix `P`.
 const LAST_POWER: u64 = 42;
-/// Each squaring doubles the relative error. With more squarings, the bounds would agree in fewer
-/// than four digits. The number has no connection with [`LAST_POWER`].
+/// Each squaring doubles the relative error, so this many turn a single rounding error of 2⁻⁶³ into
+/// 5e-7. The series and the products add up many such errors, so with more squarings the bounds
+/// would agree in only a few digits. The number has no connection with [`LAST_POWER`].
 const MAX_SQUARINGS: u32 = 42;
 /// Costs count products of doubles. One product of [`Dyadic`] numbers takes as long as this many.
 const COST_OF_A_PRODUCT: f64 = 10.0;
@@ -143,8 +144,12 @@ fn square(matrix: &Matrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> 
     Ok(square)
 }
 
-/// A bound on each entry of `P = I + Q · time`, with the rewards in the last column. Fails if a
-/// diagonal entry would be negative.
+/// A bound on each entry of `P = I + Q · time`, with the rewards in the last column.
+///
+/// The exact diagonal is not negative because of the margin that [`Squaring::if_cheaper`] requires
+/// of the rate. As a safeguard, this fails if the bound on a diagonal entry is negative. Only the
+/// lower side is sure to notice a missing margin in that way, so an upper bound alone rests on the
+/// margin.
 fn step_matrix(
     motion: Motion<'_>,
     time: &Rational,
@@ -153,10 +158,11 @@ fn step_matrix(
 ) -> Result<SparseMatrix, Rejection> {
     let constant_column: usize = motion.graph.state_count();
 
-    // Bounds on the value of each function: `outer` on `side`, and `inner` on the opposite side.
-    // The diagonal entry is 1 minus the others, so its bound on `side` needs `inner`.
-    let outer: Vec<Rational> = motion.instance.weights(side);
-    let inner: Vec<Rational> = motion.instance.weights(side.opposite());
+    // Bounds on the value of each of the model's functions: probabilities, exit rates and rewards.
+    // The diagonal entry is 1 minus the others, so its bound on `side` needs their bounds on the
+    // opposite side.
+    let on_side: Vec<Rational> = motion.instance.weights(side);
+    let on_opposite_side: Vec<Rational> = motion.instance.weights(side.opposite());
 
     // The constant, and each state that does not move, keeps its row of the identity matrix.
     let mut rows: SparseMatrix = (0..=constant_column)
@@ -165,8 +171,8 @@ fn step_matrix(
     for state in motion.moving.members() {
         budget.check()?;
         let exit_rate: FunctionId = motion.exit_rates[state];
-        let outer_scale: Rational = &outer[exit_rate.index()] * time;
-        let inner_scale: Rational = &inner[exit_rate.index()] * time;
+        let scale: Rational = &on_side[exit_rate.index()] * time;
+        let opposite_scale: Rational = &on_opposite_side[exit_rate.index()] * time;
 
         let mut row = Vec::<(usize, Dyadic)>::new();
         let mut staying = Rational::ONE;
@@ -174,14 +180,14 @@ fn step_matrix(
         // self-loop is not part of `Q`.
         for (successor, probability) in motion.graph.row(state.only_choice()) {
             if successor != state {
-                let entry: Rational = &outer[probability.index()] * &outer_scale;
+                let entry: Rational = &on_side[probability.index()] * &scale;
                 row.push((successor.index(), Dyadic::rounded(&entry, side)));
-                staying -= &inner[probability.index()] * &inner_scale;
+                staying -= &on_opposite_side[probability.index()] * &opposite_scale;
             }
         }
         if let Some(rewards) = motion.rewards {
             // `rewards` are per jump, so the reward per unit of time is that times the exit rate.
-            let reward: Rational = &outer[rewards[state].index()] * &outer_scale;
+            let reward: Rational = &on_side[rewards[state].index()] * &scale;
             row.push((constant_column, Dyadic::rounded(&reward, side)));
         }
 
@@ -249,8 +255,9 @@ impl SeriesFactors {
             sum += &term;
         }
 
-        // With n = LAST_POWER, `term` is 1 / n!, and Σ_{j > n} j / j! <= 2 / n!. `rest` is n times
-        // that bound; soundness does not need this factor. So sum <= e <= sum + rest.
+        // With n = LAST_POWER, `term` is 1 / n!, and Σ_{j > n} j / j! <= 2 / n!. Any `rest` of at
+        // least that size is sound, and gives `sum <= e <= sum + rest`. The further factor n is
+        // only slack. Removing it would tighten the upper bounds on tiny probabilities.
         let rest: Rational = term * Rational::from(2 * LAST_POWER);
         match side {
             Side::Lower => SeriesFactors {

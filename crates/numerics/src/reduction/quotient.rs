@@ -1,10 +1,11 @@
 //! Bisimulation quotients. A search proposes a partition of the states, and this module checks it.
 //!
 //! A partition into *classes* is a bisimulation if the members of each class have the same labels
-//! and the same choices up to order, where a choice is described by its rewards and by its
-//! probability `P(s, a, C) = Σ_{t in C} P(s, a, t)` of entering each class `C` (Baier and Katoen,
-//! *Principles of Model Checking*, section 10.4.2). Probabilities are compared as functions, so the
-//! quotient has the values of the model at every valuation.
+//! and the same choices up to order, where a choice is described by its rewards, by its exit rate
+//! if the query depends on time in a CTMC, and by its probability
+//! `P(s, a, C) = Σ_{t in C} P(s, a, t)` of entering each class `C` (Baier and Katoen, *Principles
+//! of Model Checking*, section 10.4.2). Probabilities are compared as functions, so the quotient
+//! has the values of the model at every valuation.
 //!
 //! The test is sufficient but not necessary: functions count as equal only if they have the same id
 //! in the table, and a repeated choice must occur equally often in each member.
@@ -78,8 +79,8 @@ pub enum QuotientError {
 /// A choice, with its successors replaced by their classes.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Behaviour {
-    /// The rewards and exit rates for all queries, as [`rewards_of`] lists them.
-    rewards: Vec<FunctionId>,
+    /// The rewards and exit rates for all queries, as [`rewards_and_rates`] lists them.
+    rewards_and_rates: Vec<FunctionId>,
     /// The class and the probability of each transition, sorted. A class may occur several times.
     transitions: Vec<(StateId, FunctionId)>,
 }
@@ -141,7 +142,7 @@ pub fn state_labels(problem: &Problem) -> Vec<Vec<StateLabel>> {
 }
 
 /// For each query in turn, the reward and the exit rate of `choice`, if the query has those.
-pub fn rewards_of(problem: &Problem, choice: ChoiceId) -> impl Iterator<Item = FunctionId> {
+pub fn rewards_and_rates(problem: &Problem, choice: ChoiceId) -> impl Iterator<Item = FunctionId> {
     problem
         .queries()
         .flat_map(Query::lists)
@@ -202,7 +203,7 @@ fn behaviours(problem: &Problem, state: StateId, classes: &[StateId]) -> Vec<Beh
             .collect();
         transitions.sort_unstable();
         behaviours.push(Behaviour {
-            rewards: rewards_of(problem, choice).collect(),
+            rewards_and_rates: rewards_and_rates(problem, choice).collect(),
             transitions,
         });
     }
@@ -215,7 +216,12 @@ fn state_label(query: &Query, state: StateId, can_reach_target: &StateSet) -> St
     // The order of the cases matters. A conditional probability also depends on whether the
     // condition is reached, so neither reaching nor missing the target decides it. In a delayed
     // query, a run may enter the target too early and go on, so a target state is not decided
-    // either. For a reward, `can_reach_target` holds all states.
+    // either.
+    //
+    // For `A U T`, `can_reach_target` counts only paths through `A`, so a state in neither set gets
+    // `CannotReach`. A conditional probability allows all states. For a reward, `can_reach_target`
+    // holds all states. A long-run query, even a probability, is stored as a reward without a
+    // target, so all its states get `Plain`.
     let is_target: bool = query.target().is_some_and(|target| target[state]);
     if let Some(condition) = query.condition() {
         StateLabel::Maybe(MaybeLabel::Conditional {
@@ -260,7 +266,7 @@ fn summed(behaviours: &[Behaviour], table: &mut FunctionTable) -> Vec<Behaviour>
             transitions.push((class, total));
         }
         summed.push(Behaviour {
-            rewards: behaviour.rewards.clone(),
+            rewards_and_rates: behaviour.rewards_and_rates.clone(),
             transitions,
         });
     }

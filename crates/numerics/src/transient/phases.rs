@@ -53,10 +53,12 @@ pub struct Phase {
     /// The states whose value is computed from their successors.
     pub moving: StateSet,
     /// A state outside `moving` has the value 1 if it is in this set, and 0 otherwise. The set may
-    /// also contain moving states, for which it means nothing. In discrete time, this holds only
-    /// after the first backward step, which still reads the values from before this phase. So for
-    /// `A U[a,b] T`, a state in `T` but not in `A` counts as 1 at step `a`, and as 0 at earlier
-    /// steps.
+    /// also contain moving states, for which it means nothing.
+    ///
+    /// In continuous time, the fixed values replace the later ones as soon as the phase is entered.
+    /// In discrete time, the first backward step still reads the later values, and only its result
+    /// has the fixed ones. So for `A U[a,b] T`, a state in `T` but not in `A` counts as 1 at step
+    /// `a`, and as 0 at earlier steps.
     pub fixed_at_one: StateSet,
 }
 
@@ -71,10 +73,12 @@ pub enum Length {
 
 /// The interval `[a, b]` of a query, as two consecutive durations.
 struct Durations {
-    /// `a`; `None` if the interval starts at once.
+    /// `a`; `None` if the interval includes its start at 0. A time of 0 is still a delay: it stands
+    /// for `U>0`, under which a state in `T` but not in `A` has the value 0, or for `R(I=0)`. The
+    /// bounds `>=0` and `[0,b]` arrive here without a start.
     delay: Option<Length>,
     /// `b - a`; `None` if the interval has no end.
-    horizon: Option<Length>,
+    window: Option<Length>,
 }
 
 impl Durations {
@@ -82,19 +86,19 @@ impl Durations {
         match &query.kind {
             QueryKind::Steps(bound) => Durations {
                 delay: (bound.delay > 0).then_some(Length::Steps(bound.delay)),
-                horizon: bound.horizon.map(Length::Steps),
+                window: bound.horizon.map(Length::Steps),
             },
             QueryKind::Time(bound) => {
                 let start: Rational = bound.from.clone().unwrap_or(Rational::ZERO);
                 Durations {
                     delay: bound.from.clone().map(Length::Time),
-                    horizon: bound.to.as_ref().map(|end| Length::Time(end - start)),
+                    window: bound.to.as_ref().map(|end| Length::Time(end - start)),
                 }
             }
             QueryKind::Direct | QueryKind::Conditional { .. } | QueryKind::LongRun { .. } => {
                 Durations {
                     delay: None,
-                    horizon: None,
+                    window: None,
                 }
             }
         }
@@ -130,7 +134,7 @@ impl TransientPhases {
 
         let durations = Durations::of(query);
         let mut phases = Vec::<Phase>::new();
-        let terminal_values = match durations.horizon {
+        let terminal_values = match durations.window {
             // Within the interval, reaching the target decides the formula.
             Some(length) => {
                 // A fixed state outside the target violates the formula, so it has the value 1
@@ -179,9 +183,9 @@ impl TransientPhases {
     /// otherwise.
     ///
     /// In discrete time, `R(I=a)` is stored as the reward of one step after the delay `a`. The
-    /// terminal values stand for that step, so the horizon is ignored. `R(I=0)` has no delay, and
-    /// so is treated as cumulative over one step, which gives the same value: the reward of the
-    /// first state.
+    /// terminal values stand for that step, so the window is ignored. `R(I=0)` has no delay, and so
+    /// is treated as cumulative over one step, which gives the same value: the reward of the first
+    /// state. In continuous time, `R(I=a)` always has a delay, even if `a` is 0.
     fn of_reward(query: &Query) -> TransientPhases {
         let everywhere = StateSet::full(query.graph.state_count());
         let nowhere: StateSet = everywhere.complement();
@@ -192,8 +196,8 @@ impl TransientPhases {
             Some(delay) => (TerminalValues::Rewards, delay),
             None => (
                 TerminalValues::Indicator(nowhere.clone()),
-                // A bound without a delay has a horizon, so the default is never used.
-                durations.horizon.unwrap_or(Length::Steps(0)),
+                // A bound without a delay has an end, so the default is never used.
+                durations.window.unwrap_or(Length::Steps(0)),
             ),
         };
         TransientPhases {

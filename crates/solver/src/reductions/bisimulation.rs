@@ -14,7 +14,7 @@ use std::ops::Range;
 
 use parasyn_model::graph::components_of;
 use parasyn_model::{Graph, StateId};
-use parasyn_numerics::reduction::quotient::{StateLabel, rewards_of, state_labels};
+use parasyn_numerics::reduction::quotient::{StateLabel, rewards_and_rates, state_labels};
 use parasyn_problem::Problem;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
@@ -115,7 +115,7 @@ impl<'a> Refiner<'a> {
         let reward_hashes: Vec<u64> = graph
             .all_choices()
             .map(|choice| {
-                rewards_of(problem, choice)
+                rewards_and_rates(problem, choice)
                     .map(|reward| u64::from(reward.0))
                     .fold(0, combine)
             })

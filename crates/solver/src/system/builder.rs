@@ -229,7 +229,7 @@ impl Builder<'_> {
 
         let entry = self.acyclic_nodes.entry(
             equations.fingerprint(node),
-            |&other| equations.are_bisimilar(node, other),
+            |&other| equations.have_equal_rows(node, other),
             |&other| equations.fingerprint(other),
         );
         let first: NodeId = *entry.or_insert(node).get();

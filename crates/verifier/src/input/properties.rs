@@ -36,7 +36,9 @@ fn property_file(text: &Text, run: &Run) -> Result<ast::Properties> {
 }
 
 /// The properties to answer: those that `select` picks from the first file (all, if it is empty),
-/// and then all properties of the other files.
+/// and then all properties of the other files. The first is the user's property file, if there is
+/// one. The others are usually single properties, as from `--prop`, which were given in order to be
+/// answered.
 pub fn selected<'a>(
     files: &'a [ast::Properties],
     select: &[String],

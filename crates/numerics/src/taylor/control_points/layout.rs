@@ -43,13 +43,13 @@ pub(crate) struct Products {
 }
 
 /// The layers of one kind of row. Term `t` of layer `l` has the place of control point
-/// `starts[l] + terms[t]`.
+/// `starts[l] + distances[t]`.
 #[derive(Debug)]
 pub struct Layers {
     /// For each layer, the place of its constant term. Callers identify a layer by this *start*.
     pub starts: Vec<u32>,
     /// For each term, its place minus that of its layer's constant term.
-    pub terms: Vec<u32>,
+    pub distances: Vec<u32>,
     /// The absolute values of a layer's terms add up to at most this many times the largest
     /// absolute value of its control points.
     pub(crate) growth: f64,
@@ -198,7 +198,7 @@ impl Cache {
             .or_insert_with_key(|key| Arc::new(Products::new(&layout.monomials, &key.row_degrees)));
         Layers {
             starts: places(&others),
-            terms: places(&along_axes),
+            distances: places(&along_axes),
             growth,
             products: Arc::clone(products),
         }
@@ -227,6 +227,12 @@ impl Layout {
 }
 
 impl Products {
+    /// The number of distinct products, which is the number of coefficients of a residual.
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.least.len()
+    }
+
     fn new(monomials: &Monomials, row_degrees: &[AxisDegree]) -> Products {
         let terms: Vec<Exponents> = exponents_of_terms(monomials.axes, row_degrees);
         let mut least: Vec<f64> = monomials
@@ -352,9 +358,12 @@ mod tests {
         let (_, rows) = crate::taylor::exact_polynomials::two_tosses();
         let layouts = Layouts::default();
         let counts = |axes| {
-            layouts
-                .get(&rows, axes, 1)
-                .map(|layout| [layout.kinds[0].starts.len(), layout.kinds[0].terms.len()])
+            layouts.get(&rows, axes, 1).map(|layout| {
+                [
+                    layout.kinds[0].starts.len(),
+                    layout.kinds[0].distances.len(),
+                ]
+            })
         };
         assert_eq!(counts(&[0]), Some([1, 3]));
         assert_eq!(counts(&[]), Some([3, 1]));

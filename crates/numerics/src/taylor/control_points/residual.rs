@@ -8,19 +8,31 @@
 //! are quotients, `r` and `w` are multiplied by their common denominator. The row's *residual* is
 //! `r + Σ w(t) (U(t) - U(s))`.
 //!
-//! Fixing a Bernstein control point of each parameter that is no axis gives a *layer* of the row: a
-//! polynomial in the offsets, whose *terms* have a number for each edge and one for the reward (see
-//! `layout`). The residual of a layer is multiplied out, and each of its monomials is taken at its
-//! worst over the box. With all rounding errors, that gives the layer's *residual bound* `δ`, an
-//! upper bound on its residual.
+//! Over the box, a row is an average of its Bernstein *control points*, which form a grid with one
+//! dimension for each of its parameters. Fixing a control point of each parameter that is no axis
+//! gives a *layer* of the row. Along the axes, the layer is converted from control points to a
+//! polynomial in the offsets, whose *terms* have a number for each edge and then one for the
+//! reward. For example, a row of degree 2 in the axis `p` and degree 1 in another parameter `q` has
+//! 3 · 2 control points. It has 2 layers, each with the terms for 1, `x` and `x²`, where `x` is the
+//! offset of `p`.
+//!
+//! The residual of a layer is multiplied out, and each of its monomials is taken at its worst over
+//! the box. With all rounding errors, that gives the layer's *residual bound* `δ`, an upper bound
+//! on its residual.
 //!
 //! A proof adds a constant `ρ(s)` to each `U(s)`, and tests `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each
 //! control point of a row. So a layer's `δ` is stored once for each of its control points.
 //!
-//! A layer has as many terms as control points, so each term is stored at the index of one of
-//! these. The layer's *start* is the index of its constant term, and the other terms lie at
-//! fixed *distances* from it. The *norm* of a polynomial is the sum of its absolute coefficients,
-//! which bounds it over the box.
+//! Rows with the same functions are of one *kind*, and share their control points and terms. Their
+//! successors differ, so each row has its own residual bounds.
+//!
+//! The terms of a layer are stored in the places of its control points: three each in the example.
+//! The layer's *start* is the place of its constant term, and the other terms lie at fixed
+//! *distances* from it.
+//!
+//! Each `U(s)` is cut off at one total degree, *the degree*. The total degree of a single monomial
+//! is called its *order*. The *norm* of a polynomial is the sum of its absolute coefficients, which
+//! bounds it over the box.
 
 use std::ops::Range;
 
@@ -48,10 +60,11 @@ pub struct Expander<'a> {
     pub rows: &'a PolynomialRows,
     /// The monomials of the polynomials, and the layers of each kind of row.
     pub layout: &'a Layout,
-    /// The terms of every layer, indexed like the control points. A layer's constant term is its
-    /// row at the centre of the box.
+    /// For each kind of row, the terms of every layer, where [`RowKind::point`] says. A layer's
+    /// constant term is its row at the centre of the box.
     pub terms: Vec<f64>,
-    /// The residual bound of each control point of each row; infinite until it is worked out.
+    /// For each row, from [`PolynomialRows::first_point`] on, the residual bound of each control
+    /// point. It is infinite until it is worked out, and stale after [`Expander::update`].
     pub residual_bounds: Vec<f64>,
     points: &'a ControlPoints,
     /// 1 for an upper bound, and -1 for a lower one.
@@ -95,7 +108,7 @@ struct Candidate {
 }
 
 impl Layer<'_> {
-    /// Where the numbers of a term lie, given its entry in [`Layers::terms`].
+    /// Where the numbers of a term lie, given its entry in [`Layers::distances`].
     #[inline(always)]
     fn numbers(self, distance: u32) -> Range<usize> {
         self.kind.point((self.start + distance) as usize)
@@ -145,8 +158,9 @@ impl<'a> Expander<'a> {
         &self.coefficients[self.place(node)]
     }
 
-    /// Lets `change` write a node's coefficients. Earlier residual bounds of this node and its
-    /// predecessors are then void.
+    /// Lets `change` write a node's coefficients. The residual bounds of this node and its
+    /// predecessors are not reset, but no longer hold. The caller must compute them again before it
+    /// reads them.
     #[inline]
     pub fn update(&mut self, node: NodeId, change: impl FnOnce(&mut [f64])) {
         let place: Range<usize> = self.place(node);
@@ -208,8 +222,8 @@ impl<'a> Expander<'a> {
         }
     }
 
-    /// The coefficients of total degree `order` in the residual of the layer with this `start`.
-    /// There is no bound on their rounding, so this serves only a search.
+    /// The coefficients of this `order` in the residual of the layer with this `start`. There is no
+    /// bound on their rounding, so this serves only a search.
     pub fn residual_of_order(
         &mut self,
         node: NodeId,
@@ -222,7 +236,8 @@ impl<'a> Expander<'a> {
         let products: &Products = &layer.layers.products;
         let wanted: Range<usize> = monomials.of_order(order);
 
-        // A term of degree k contributes through the coefficients of degree `order - k` alone.
+        // A term of order k contributes through the coefficients of order `order - k` alone. The
+        // last term has the highest order.
         let highest_term_order: usize = products.orders[products.orders.len() - 1];
         let first_needed: usize = monomials
             .of_order(order.saturating_sub(highest_term_order))
@@ -230,7 +245,7 @@ impl<'a> Expander<'a> {
         self.take_differences(node, row, first_needed..wanted.end);
 
         self.residual
-            .resize(self.residual.len().max(products.least.len()), 0.0);
+            .resize(self.residual.len().max(products.count()), 0.0);
         self.residual[wanted.clone()].fill(0.0);
         for (term, &term_order) in products.orders.iter().enumerate() {
             if term_order <= order {
@@ -296,8 +311,8 @@ impl<'a> Expander<'a> {
         };
         for &start in &layers.starts {
             let numbers: &[f64] = &self.terms[kind.point(start as usize)];
-            let weights: &[f64] = &numbers[..kind.width - 1];
-            let reward: f64 = numbers[kind.width - 1];
+            let weights: &[f64] = &numbers[..kind.edge_count()];
+            let reward: f64 = numbers[kind.edge_count()];
 
             let parts = targets
                 .iter()
@@ -349,8 +364,8 @@ impl<'a> Expander<'a> {
     #[inline]
     fn multiply(&mut self, layer: Layer<'_>) {
         self.residual.clear();
-        self.residual.resize(layer.layers.products.least.len(), 0.0);
-        for term in 0..layer.layers.terms.len() {
+        self.residual.resize(layer.layers.products.count(), 0.0);
+        for term in 0..layer.layers.distances.len() {
             self.add_term(layer, term, 0..self.monomial_count);
         }
     }
@@ -360,8 +375,8 @@ impl<'a> Expander<'a> {
     #[inline(always)]
     fn add_term(&mut self, layer: Layer<'_>, term: usize, taken: Range<usize>) {
         let count: usize = self.monomial_count;
-        let numbers: &[f64] = &self.terms[layer.numbers(layer.layers.terms[term])];
-        let edge_count: usize = layer.kind.width - 1;
+        let numbers: &[f64] = &self.terms[layer.numbers(layer.layers.distances[term])];
+        let edge_count: usize = layer.kind.edge_count();
 
         // The first term's monomial is 1, so its cofactor goes straight into the residual.
         let is_constant_term: bool = term == 0;
@@ -390,6 +405,8 @@ impl<'a> Expander<'a> {
             }
         }
 
+        // `positions` says where the product of this term's monomial with each monomial of the
+        // cofactor lies in the residual.
         if !is_constant_term {
             let positions: &[u32] = &layer.layers.products.positions[term * count..][taken.clone()];
             for (&position, entry) in positions.iter().zip(&self.cofactor[taken]) {
@@ -402,9 +419,9 @@ impl<'a> Expander<'a> {
     /// since the caller computes the residual bounds of the resulting polynomial afresh.
     fn divide_by_total_weight(&mut self, layer: Layer<'_>) {
         let count: usize = self.monomial_count;
-        let mut divisor = Vec::<f64>::with_capacity(layer.layers.terms.len());
-        for &distance in &layer.layers.terms {
-            let weights: &[f64] = &self.terms[layer.numbers(distance)][..layer.kind.width - 1];
+        let mut divisor = Vec::<f64>::with_capacity(layer.layers.distances.len());
+        for &distance in &layer.layers.distances {
+            let weights: &[f64] = &self.terms[layer.numbers(distance)][..layer.kind.edge_count()];
             divisor.push(weights.iter().sum());
         }
 
@@ -423,7 +440,7 @@ impl<'a> Expander<'a> {
     fn store_bound(&mut self, layer: Layer<'_>, first: usize) {
         let bound: f64 = self.bound_from(layer, first);
         let start: usize = self.rows.first_point(layer.row) + layer.start as usize;
-        for &distance in &layer.layers.terms {
+        for &distance in &layer.layers.distances {
             self.residual_bounds[start + distance as usize] = bound;
         }
     }
@@ -458,7 +475,7 @@ impl<'a> Expander<'a> {
         let mut size: f64 = 0.0;
         // `size == 0.0` would not show this, since a product can underflow to 0.
         let mut size_is_exactly_zero: bool = true;
-        for &distance in &layer.layers.terms {
+        for &distance in &layer.layers.distances {
             let magnitudes: &[f64] = &self.points.magnitudes()[layer.numbers(distance)];
             for (&magnitude, &norm) in magnitudes
                 .iter()
@@ -469,14 +486,23 @@ impl<'a> Expander<'a> {
             }
         }
 
-        // `kind.error` bounds the relative error of the control points and of the sum over the
-        // edges. It is counted a second time for the change from control points to powers. Each
-        // term of the layer adds to a coefficient once, which costs one ε each. The change to
-        // powers enlarges absolute values by at most the factor `growth`. So norm(computed
-        // residual - exact residual) <= relative_error · growth · size. Underflow in the change to
-        // powers costs less than 1e-300 of each norm, and no control point but 0 is near that.
+        // The aim is norm(computed residual - exact residual) <= relative_error · growth · size.
+        // The conversion from control points to terms enlarges absolute values by at most the
+        // factor `growth`. There are three sources of relative error.
+        //
+        // The control points and the sum over the edges are off by at most `kind.error`. The
+        // conversion multiplies by an exact matrix along each axis, which for degree d costs (d +
+        // 1) ε/2 <= d ε. For a row of total degree D, that is at most D ε in all, and `kind.error`
+        // is at least (5 D + 8) ε, so a second `kind.error` covers it. Last, each term of the layer
+        // adds to a coefficient once, which costs one ε each.
+        //
+        // Underflow in the conversion adds an absolute error below 1e-300 to the weights of an
+        // edge, and none if all its magnitudes are 0. The residual multiplies that by the edge's
+        // norm N. `PolynomialRows::over` refuses a box in which a positive magnitude could be below
+        // 1e-280, so size >= 1e-280 · N. Hence the loss is below ε · size, for which the second
+        // `kind.error` has room. The same holds for the reward, with N = 1.
         let relative_error: f64 =
-            2.0 * layer.kind.error + layer.layers.terms.len() as f64 * f64::EPSILON;
+            2.0 * layer.kind.error + layer.layers.distances.len() as f64 * f64::EPSILON;
         let coefficient_error: f64 = relative_error * layer.layers.growth * size;
 
         // For n coefficients, exact sum of their worst cases <= sum + (n + 2) ε · residual_norm.

@@ -101,6 +101,12 @@ impl RowKind {
         }
     }
 
+    /// The number of weights in a control point, which is also the position of its reward.
+    #[inline(always)]
+    pub fn edge_count(&self) -> usize {
+        self.width - 1
+    }
+
     /// Where the numbers of one control point lie in [`ControlPoints`].
     #[inline(always)]
     pub fn point(&self, point: usize) -> Range<usize> {

@@ -36,6 +36,9 @@ pub fn open_chosen_transitions(
     }
 
     let selection = Selection::new(loaded, filter, run)?;
+    // A certificate holds values for the new parameters, so they must be set up as the version of
+    // its format did. Versions differ in which transition of a choice is derived from the others,
+    // and in how small a probability may become.
     let opened: RepairVariables = open_transitions(model, conventions.format_version, |place| {
         selection.contains(place)
     });
@@ -120,15 +123,18 @@ impl<'a> Selection<'a> {
             return false;
         }
 
-        // In a merged choice, only the transitions that come from a wanted action count.
         // `actions_of` gives one name for each move, even if the names are equal. With a single
-        // move, all transitions come from the action that was just found. That case must not use
-        // `moves_at`, since an explicit model has actions but no commands.
+        // move, all transitions come from the action that was just found. The commands must not be
+        // asked then, since an explicit model has actions but no commands.
         let is_merged: bool = self.space.actions_of(place.choice).count() > 1;
         if !is_merged {
             return true;
         }
-        let mut commands = self.moves_at(place).flat_map(|each| &each.commands);
+
+        // In a merged choice, only the transitions that come from a wanted action count.
+        let mut commands = self
+            .contributing_moves(place)
+            .flat_map(|each| &each.commands);
         commands.any(|command| wanted.contains(&command.action))
     }
 
@@ -140,7 +146,9 @@ impl<'a> Selection<'a> {
         if wanted.is_empty() {
             return true;
         }
-        let mut commands = self.moves_at(place).flat_map(|each| &each.commands);
+        let mut commands = self
+            .contributing_moves(place)
+            .flat_map(|each| &each.commands);
         commands.any(|command| {
             command.branches.len() > 1 && wanted.contains(&self.module_names[command.module])
         })
@@ -148,7 +156,7 @@ impl<'a> Selection<'a> {
 
     /// The moves that make up a transition. There are none if its state does not branch, or if
     /// `self.moves` is empty because the filter does not need it.
-    fn moves_at(&self, place: TransitionPlace) -> impl Iterator<Item = &Move<'a>> {
+    fn contributing_moves(&self, place: TransitionPlace) -> impl Iterator<Item = &Move<'a>> {
         let moves_of_state: &[Move<'a>] = match self.branching_states.binary_search(&place.state) {
             Ok(position) if position < self.moves.len() => &self.moves[position],
             _ => &[],
@@ -182,7 +190,12 @@ fn branching_states(graph: &Graph) -> Vec<StateId> {
         .collect()
 }
 
-/// The states that meet the condition in `text`, which messages call `name`.
+/// The states that meet the condition in `text`, which messages call `name`. The condition may use
+/// the names of the model and of the property files, but no `P`, `R`, `S` or filter
+/// (`Uses::OPERATORS`).
+///
+/// The text is parsed as a property file, whose grammar has labels. Definitions within `text` do
+/// not enter the scope, and so have no effect.
 fn states_matching(loaded: &Loaded, text: &str, name: &str) -> Result<StateSet> {
     let file: ast::Properties = parse::properties(&Source::new(name, text))?;
     if let Some(first) = file.properties.first() {
