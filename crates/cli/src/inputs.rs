@@ -33,7 +33,8 @@ impl Inputs {
         Ok(Certificate::parse(&self.file(path)?.text)?)
     }
 
-    /// A question with the constants and the properties.
+    /// A question with the constants and the properties. `options.props` is the property file that
+    /// may follow the model, and `options.prop` has the value of each `--prop`.
     pub fn question_with_properties(
         &mut self,
         options: &ModelAndProperties,

@@ -9,6 +9,11 @@
 //!
 //! So `-p^2` means `-(p^2)` here, whereas PRISM reads it as `(-p)^2`. A *placeholder* is a name
 //! such as `$0`, which the header of the file defines by a line such as `$0 : 1-p`.
+//!
+//! `checked_product` and `checked_power` fail only at a limit on size: if an exponent, the degree
+//! of a root or the number of digits of an exact value would be too large. Where a result is
+//! undefined, they record a condition instead. So `0^-1` is parsed, and makes the model ill
+//! defined.
 
 use parasyn_model::number::parse;
 use parasyn_model::{FunctionId, FunctionTable, Rational};
@@ -113,7 +118,7 @@ impl<'a> Parser<'a, '_> {
                 self.require,
                 &[(product, 1), (factor, exponent)],
             )
-            .map_err(|limit| ExpressionError::at(start, limit.message()))?;
+            .map_err(|too_large| ExpressionError::at(start, too_large.message()))?;
         }
         Ok(product)
     }
@@ -142,7 +147,7 @@ impl<'a> Parser<'a, '_> {
             return Err(ExpressionError::at(start, "an exponent must be a number"));
         };
         checked_power(self.table, self.require, base, &exponent)
-            .map_err(|limit| ExpressionError::at(start, limit.message()))
+            .map_err(|too_large| ExpressionError::at(start, too_large.message()))
     }
 
     fn atom(&mut self, depth: usize) -> Parsed<'a> {
@@ -166,7 +171,7 @@ impl<'a> Parser<'a, '_> {
                 "expected a number or a parameter",
             )),
             "abs" if rest.starts_with('(') => {
-                // The parenthesis has not been read yet, so the argument is an atom.
+                // `atom` reads the `( sum )` that follows.
                 let argument: FunctionId = self.atom(depth + 1)?;
                 Ok(self.table.abs(argument))
             }

@@ -41,7 +41,8 @@ pub fn split_first_word(text: &str) -> (&str, &str) {
     (word, rest.trim_start())
 }
 
-/// The words of `text`. A phrase in double quotes counts as one word, and loses its quotes.
+/// The words of `text`. A phrase in double quotes counts as one word, and loses its quotes. A quote
+/// that is not closed extends to the end of `text`.
 pub fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split('"')
         .enumerate()

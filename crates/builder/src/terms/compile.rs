@@ -1,9 +1,10 @@
 //! Compiles int and bool terms to closures that evaluate them in a packed state.
 //!
 //! Guards and updates are evaluated in every state, which the interpreter of the syntax crate is
-//! too slow for. Each operation on ints and bools becomes a closure that calls those of its
-//! operands. Any other subterm, such as `x/3 < 0.5`, needs exact rational arithmetic. It is
-//! interpreted, once for each combination of values of its variables.
+//! too slow for. Most operations on ints and bools become a closure that calls those of their
+//! operands. Any other subterm is interpreted, once for each combination of values of its
+//! variables. That covers terms such as `x/3 < 0.5`, which need exact rational arithmetic. It also
+//! covers `abs`, powers and roundings of ints, which could be compiled but have no closure.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -65,8 +66,8 @@ impl<'a> Compiler<'a> {
     fn compile_directly(&mut self, term: &Term) -> Option<Code<'a>> {
         match term.kind() {
             TermKind::Constant(value) => {
-                let value: Option<i32> = value.to_int();
-                Some(Rc::new(move |_| value))
+                let result_at_run_time: Option<i32> = value.to_int();
+                Some(Rc::new(move |_| result_at_run_time))
             }
             TermKind::Variable(variable) => {
                 let field: BitField = self.layout.fields[*variable];
@@ -81,8 +82,8 @@ impl<'a> Compiler<'a> {
                 }
                 self.operation(*op, operands)
             }
-            // Anything else, such as a constant that was given no value, is an error that the
-            // interpreter reports.
+            // Anything else, such as a constant that was given no value, fails in the interpreter,
+            // so its code gives `None` at run time.
             _ => None,
         }
     }
@@ -119,7 +120,8 @@ impl<'a> Compiler<'a> {
             Op::AtMost => self.fold(operands, |left, right| Some((left <= right).into())),
             Op::Greater => self.fold(operands, |left, right| Some((left > right).into())),
             Op::AtLeast => self.fold(operands, |left, right| Some((left >= right).into())),
-            // There is no subtraction: the parser writes `a-b` as `a+(-b)`.
+            // There is no subtraction: the parser writes `a-b` as `a+(-b)`. So it overflows if `b`
+            // is `i32::MIN`, as it does in the interpreter.
             Op::Add => self.fold(operands, i32::checked_add),
             Op::Multiply => self.fold(operands, i32::checked_mul),
             Op::Min => self.fold(operands, |left, right| Some(left.min(right))),
@@ -174,10 +176,11 @@ impl<'a> Compiler<'a> {
 
     /// Code for a disjunction.
     ///
-    /// If it has many operands such as `x=3 & y=7`, a [`PinIndex`] looks up the few whose equations
-    /// can hold in a state. The others count as false without being evaluated, so they cannot fail,
-    /// even where the interpreter would. `PinIndex::new` gives `None` if an index would rule out
-    /// too few.
+    /// A *pin* of an operand is a conjunct that allows one value of a variable, such as `x=3` in
+    /// `x=3 & y<7`. If many operands have pins, a [`PinIndex`] looks up the few whose pins can hold
+    /// in a state. The others count as false without being evaluated, so they cannot fail, even
+    /// where the interpreter would. Whether such a fault is reported thus depends on the index, but
+    /// no value does. `PinIndex::new` gives `None` if an index would rule out too few.
     fn disjunction(&mut self, operands: &[Term]) -> Code<'a> {
         let Some(pins) = PinIndex::new(operands.iter(), self.layout) else {
             return self.junction(operands, FALSE);

@@ -3,7 +3,9 @@
 //!
 //! A function in the table never changes. A substitution adds new functions, and returns the id of
 //! the *image* of each old one. The table simplifies images, so an image can be defined where the
-//! original is not: replacing `q` by `p` in `p/q` gives 1, also at `p = 0`.
+//! original is not: replacing `q` by `p` in `p/q` gives 1, also at `p = 0`. An image can also be
+//! undefined everywhere: replacing `q` by 0 in `p/q` is no error, and gives a function that has no
+//! value.
 //!
 //! The operands of a function have smaller ids than the function itself. So a loop in the order of
 //! ids has the images of the operands by the time it needs them.
@@ -86,16 +88,15 @@ impl FunctionTable {
         };
         // Everything that occurs, at any depth, inside a product, a root or an absolute value. A
         // parameter among these would remain in `rest`, as `x` does in `x + x·y`.
-        // `parts` gives the operands of a term, and `select` adds their operands in turn.
-        let nested: Selection =
-            self.select(terms.iter().flat_map(|(term, _)| self.node(*term).parts()));
+        let operands = terms.iter().flat_map(|(term, _)| self.node(*term).parts());
+        let nested: Selection = self.select(operands);
 
         let mut candidates = Vec::<(usize, FunctionId, &Rational)>::new();
         for (term, coefficient) in &terms {
             let Some(parameter) = self.as_parameter(*term) else {
                 continue;
             };
-            let is_nested: bool = nested.ids().binary_search(term).is_ok();
+            let is_nested: bool = nested.contains(*term);
             let is_kept: bool = kept.get(parameter) == Some(&true);
             if !is_nested && !is_kept {
                 candidates.push((parameter, *term, coefficient));
@@ -127,7 +128,8 @@ impl FunctionTable {
         images[selection.position(function)]
     }
 
-    /// [`FunctionTable::substitute`] for every present function. The images are indexed by id.
+    /// [`FunctionTable::substitute`] for every function that is in the table at the call, and not
+    /// for the images that it adds. The images are indexed by id.
     pub fn substitute_all(
         &mut self,
         definition_of: impl Fn(usize) -> Option<FunctionId>,

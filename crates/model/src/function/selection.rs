@@ -39,6 +39,11 @@ impl Selection {
         &self.ids
     }
 
+    /// Whether `function` is selected.
+    pub fn contains(&self, function: FunctionId) -> bool {
+        self.ids.binary_search(&function).is_ok()
+    }
+
     /// The position of `id` in [`Selection::ids`]. The function must be selected.
     pub fn position(&self, id: FunctionId) -> usize {
         let position: usize = self.ids.partition_point(|&other| other < id);

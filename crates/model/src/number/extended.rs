@@ -15,7 +15,7 @@ pub enum Extended {
 }
 
 impl Extended {
-    /// A double near this value, on either side of it.
+    /// A double near this value. It may be rounded up or down, so it is not a bound.
     pub fn to_f64(&self) -> f64 {
         self.finite().map_or(f64::INFINITY, to_f64)
     }

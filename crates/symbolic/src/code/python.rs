@@ -27,7 +27,8 @@ const INFINITY: &str = "np.inf";
 /// that every routine reads.
 const RESERVED: [&str; 3] = ["__debug__", "np", "_evaluate"];
 
-/// Each routine also reads the global `_NAME_SUFFIX` for each of these.
+/// The endings of the globals that belong to one routine. For `f`, these globals are
+/// `_f_in_doubles`, `_f_steps` and `_f_constants`.
 const SUFFIXES: [&str; 3] = ["in_doubles", "steps", "constants"];
 
 /// A Python module with a function for each routine, opened by the lines of `header` as comments.
@@ -60,8 +61,8 @@ pub fn python(header: &[String], parameters: &[String], routines: &[Routine<'_>]
     text
 }
 
-/// The function `_NAME_in_doubles`, whose arguments have the given `names`. It returns a list of
-/// the routine's outputs.
+/// The function `_f_in_doubles` of a routine `f`, whose arguments have the given `names`. It
+/// returns a list of the routine's outputs.
 fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     // Local variables are `t0`, `t1` and so on, with underscores after the `t` if an argument would
     // clash.
@@ -70,6 +71,8 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
         parameters: names,
         number: write_constant,
         variable: &|index| format!("{prefix}{index}"),
+        // A variable may hold a large array, which Python frees once the variable is assigned
+        // again.
         reuses_variables: true,
     };
     let program = Program::new(routine.circuit, &routine.outputs, &spelling);
@@ -93,8 +96,8 @@ fn function_in_doubles(routine: &Routine<'_>, names: &[String]) -> String {
     text + "    ]\n"
 }
 
-/// The globals `_NAME_constants` and `_NAME_steps`. The steps are one string of numbers separated
-/// by spaces, so that importing the module does not have to parse them.
+/// The globals `_f_constants` and `_f_steps`, where `f` is `name`. The steps are one string of
+/// numbers separated by spaces, so that importing the module does not have to parse them.
 fn tables(name: &str, steps: &Steps) -> String {
     let mut text = format!("\n\n_{name}_constants = [\n");
     for constant in &steps.constants {

@@ -86,8 +86,11 @@ fn primitive_gcd(
             }
         }
 
-        // The next base is about `base^(5/4)`. Adding 3 makes a small base grow at least fourfold,
-        // and adding 1 makes the next base coprime to this one.
+        // A try fails if the two values share a factor by chance. A much larger base makes that
+        // factor matter less, but makes the integers longer; the next base, about `base^(5/4)`, is
+        // a compromise. Adding 3 makes a small base grow at least fourfold. Adding 1 makes the next
+        // base coprime to this one, and so unlike it modulo each of its factors. All this is
+        // heuristic: any larger base would be correct.
         base = &base * (base.nth_root(4) + 3) + 1;
     }
     Err(GcdFailure::NoDivisorFound)

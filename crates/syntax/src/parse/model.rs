@@ -108,6 +108,7 @@ impl Reader<'_> {
                 }
                 model.initial = Some(self.expression(Parts::of(pair).required())?);
             }
+            // A keyword of another dialect, such as `player` in a game or PAYNT's `hole`.
             Rule::foreign_block => {
                 let word: Span = self.span_of(&Parts::of(pair).required());
                 return Err(refuse_foreign_word(&word));
@@ -146,9 +147,10 @@ impl Reader<'_> {
             parts.next_if(|part| matches!(part.as_rule(), Rule::type_word | Rule::old_const_word));
         let type_: Option<Type> = type_word.map(|word| self.type_named(&word)).transpose()?;
         let name: Name = self.name(parts.required());
-        let value: Option<Expr> = self.optional_expression(&mut parts)?;
+        let value: Option<Expr> = self.optional_whole_expression(&mut parts)?;
 
-        // The tail is the text between the name and the final semicolon: `= value` or nothing.
+        // The tail is the text between the name and the final semicolon: `= value` or nothing. It
+        // lets the question of a certificate be shown with each definition as it was written.
         let semicolon: usize = whole.range().end - 1;
         let tail: Span = whole.source().span(name.span.range().end..semicolon);
         Ok(Constant {
@@ -176,6 +178,10 @@ impl Reader<'_> {
     /// Builds an expression whose span is exactly its text, so that it can be quoted or replaced.
     /// That includes any outer brackets, but not the spaces and comments that pest's match may end
     /// with.
+    ///
+    /// The values of constants need this, since a solved model replaces them in the source, and so
+    /// do formulas and labels, which are quoted with a certificate. A span that only locates an
+    /// error may be of either kind.
     fn whole_expression(self, pair: Pair<'_>) -> Result<Expr> {
         Ok(Expr {
             span: without_trailing_comments(&self.span_of(&pair)),
@@ -185,7 +191,7 @@ impl Reader<'_> {
 
     /// Builds the next part as a [whole expression](Reader::whole_expression), if it is an
     /// expression.
-    fn optional_expression(self, parts: &mut Parts<'_>) -> Result<Option<Expr>> {
+    fn optional_whole_expression(self, parts: &mut Parts<'_>) -> Result<Option<Expr>> {
         match parts.optional(Rule::expression) {
             Some(pair) => self.whole_expression(pair).map(Some),
             None => Ok(None),
@@ -212,7 +218,7 @@ impl Reader<'_> {
             return Err(Error::at(&name.span, "a variable must be an int or a bool"));
         }
 
-        let initial: Option<Expr> = self.optional_expression(&mut parts)?;
+        let initial: Option<Expr> = self.optional_whole_expression(&mut parts)?;
         Ok(Variable {
             name,
             type_,
@@ -271,7 +277,8 @@ impl Reader<'_> {
     }
 
     /// Builds `[action] guard -> branch + … + branch;`. Storm's Markovian commands have `<action>`
-    /// in place of `[action]`.
+    /// in place of `[action]`. They are legal in a ctmc. The resolver refuses them in other models,
+    /// since the type may be declared later in the file.
     fn command(self, pair: Pair<'_>) -> Result<Command> {
         let span: Span = self.span_of(&pair);
         let mut parts = Parts::of(pair);
@@ -300,7 +307,7 @@ impl Reader<'_> {
 
         let mut parts = Parts::of(pair);
         // In place of an expression, the grammar also accepts an interval such as `[0.1,0.2]`.
-        let Some(probability) = self.optional_expression(&mut parts)? else {
+        let Some(probability) = self.optional_whole_expression(&mut parts)? else {
             return Err(Error::unsupported(&span, "interval probabilities"));
         };
         Ok(Branch {

@@ -175,7 +175,7 @@ impl DeclaredVariable<'_> {
         }
         // A bool's initial value becomes 0 or 1.
         variable.initial =
-            resolver.whole_constant(written, self.written.type_, "an initial value")?;
+            resolver.int_constant(written, self.written.type_, "an initial value")?;
 
         let Variable {
             name,
@@ -213,8 +213,8 @@ impl DeclaredVariable<'_> {
             });
         };
 
-        let lower: i32 = resolver.whole_constant(&range.lower, Type::Int, "a variable's range")?;
-        let upper: i32 = resolver.whole_constant(&range.upper, Type::Int, "a variable's range")?;
+        let lower: i32 = resolver.int_constant(&range.lower, Type::Int, "a variable's range")?;
+        let upper: i32 = resolver.int_constant(&range.upper, Type::Int, "a variable's range")?;
         if lower > upper {
             let span: Span = range.lower.span.to(&range.upper.span);
             return Err(Error::ill_defined(

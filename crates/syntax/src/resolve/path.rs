@@ -268,14 +268,20 @@ impl Resolver<'_> {
 
     /// The value of one end of a bound on steps. It is widened so that adding 1 cannot overflow.
     fn step(&mut self, expr: &Expr) -> Result<i64> {
-        Ok(self.whole_constant(expr, Type::Int, "a step bound")?.into())
+        Ok(self.int_constant(expr, Type::Int, "a step bound")?.into())
     }
 
-    /// The times that the bound of the formula at `span` admits; `None` for all. Fails if there are
-    /// none.
+    /// The times that the bound of the formula at `span` admits. Fails if there are none.
     ///
     /// A jump at one given positive time has probability 0, so strictness matters only at time 0.
-    /// Hence `from` is `None` if time 0 is admitted, and `Some(0)` stands for the bound `>0`.
+    ///
+    /// | Bound, with `t > 0` | `from` | `to` |
+    /// |---|---|---|
+    /// | `<t`, `<=t`, `[0,t]` | `None` | `Some(t)` |
+    /// | `>t`, `>=t` | `Some(t)` | `None` |
+    /// | `>0` | `Some(0)` | `None` |
+    ///
+    /// The bound `>=0` admits all times, and gives no `Times` at all.
     fn times(&mut self, limits: &TimeLimits, span: &Span) -> Result<Option<Times>> {
         let times: Times = match limits {
             TimeLimits::Between(from, to) => Times {

@@ -273,8 +273,7 @@ impl Resolver<'_> {
             return Err(Error::at(&expr.span, message));
         }
 
-        let number: i32 =
-            self.whole_constant(expr, Type::Int, "the number of a reward structure")?;
+        let number: i32 = self.int_constant(expr, Type::Int, "the number of a reward structure")?;
         if number < 1 || number as usize > names.len() {
             let message = format!(
                 "there is no reward structure {number}; they are numbered 1 to {}",

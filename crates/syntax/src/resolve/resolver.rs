@@ -144,7 +144,7 @@ impl<'a> Resolver<'a> {
     }
 
     /// Like [`Resolver::constant`] for an int, or for a bool, which gives 0 or 1.
-    pub fn whole_constant(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<i32> {
+    pub fn int_constant(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<i32> {
         debug_assert_ne!(wanted, Type::Double);
         // `to_int` fails only for a double, which the type check excludes, so the default is never
         // used.

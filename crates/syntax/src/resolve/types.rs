@@ -50,7 +50,9 @@ pub(super) fn coerce(term: Term, span: &Span, wanted: Type, scope: &Scope) -> Re
 pub(super) fn gives_int_quotient(op: Op, operands: &[Term], result: Type) -> bool {
     // `a/b` comes as `a * (1/b)`. Of the operations that users can write, only `1/b` and `log` make
     // a double from ints. So any other double result whose operands are all ints, bools or int
-    // quotients stems from a division.
+    // quotients stems from a division, as `pow(2, 1/2)` does. `Op::ToDouble` does not come here: it
+    // is applied directly to the definition of a constant, so after `const double d = 3`, `d` is a
+    // true double.
     let has_true_double: bool = operands
         .iter()
         .any(|operand| operand.type_of() == Type::Double && !operand.is_int_quotient());
@@ -76,6 +78,7 @@ pub(super) fn result_type(op: Op, operands: &[Term], written: &[Expr]) -> Result
         ),
         Op::Reciprocal | Op::Log | Op::ToDouble => (Type::Double, Type::Double),
         Op::Floor | Op::Ceil | Op::Round | Op::Truncate => (Type::Double, Type::Int),
+        // The caller has already rounded any int quotient among the operands of `mod`.
         Op::Mod => (Type::Int, Type::Int),
     };
 
