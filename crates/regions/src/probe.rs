@@ -37,8 +37,10 @@ impl Probe {
         self.violations.iter().all(|&violation| violation <= 0.0)
     }
 
-    /// True only if no specification's value is infinite. It may be false for a finite value too,
-    /// since the violation can overflow if the threshold is 0. So false means "not known".
+    /// Whether all values seem finite. It may be false for a finite value too, since the violation
+    /// can overflow if the threshold is 0. It may be true for an infinite value only if the
+    /// threshold is beyond the range of doubles. Callers use it only to skip an analysis, so no
+    /// verdict is wrong in either case.
     pub fn is_finite(&self) -> bool {
         self.violations
             .iter()

@@ -10,8 +10,9 @@
 //! The *domain* is the set of admissible valuations; constraints may make it smaller than the root
 //! box. A box is *safe* if all its valuations in the domain meet the specifications, and *unsafe*
 //! if none does. Its *parent bounds* are the bounds on the values that were computed for boxes that
-//! contain it. It is *solve-free* if new bounds would cost as much as very many splits, but its
-//! parent bounds make them unnecessary.
+//! contain it. It is *solve-free* if an attempt at it uses only its parent bounds, and solves
+//! nothing. A box is treated so only if solving would cost as much as very many splits, and
+//! splitting under the parent bounds should decide enough of it.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -181,11 +182,11 @@ impl<'a> Tree<'a> {
         self.work
     }
 
-    /// The decided share of the domain's volume, by the estimates for the boxes. It is 0 if all
-    /// boxes were outside the domain.
+    /// The decided share of the domain's volume, by the estimates for the boxes. It is 0 if nothing
+    /// is decided, even if all boxes were outside the domain.
     pub fn coverage(&self) -> f64 {
         // This avoids 0/0.
-        if self.is_finished() && self.decided_volume == 0.0 {
+        if self.decided_volume == 0.0 {
             return 0.0;
         }
         // The undecided volume is a running sum, which rounding can take below 0.
@@ -201,12 +202,10 @@ impl<'a> Tree<'a> {
         }
 
         let wave: Vec<usize> = self.next_wave();
-        // This is the factor by which the undecided volume has yet to shrink. It is infinite if
-        // nothing may stay undecided; the solvers cap it.
-        let refinement: f64 = (1.0 - self.coverage()) / self.tolerated_share;
+        let shrink_factor: f64 = self.shrink_factor();
         let tried: Vec<TriedBox> = wave
             .par_iter()
-            .map(|&node| self.try_box(node, decider, refinement))
+            .map(|&node| self.try_box(node, decider, shrink_factor))
             .collect();
         self.attempts += wave.len();
 
@@ -236,6 +235,15 @@ impl<'a> Tree<'a> {
         }
         debug_assert_eq!(cells.len(), self.nodes.len());
         cells
+    }
+
+    /// The factor by which the undecided volume has yet to shrink. It is infinite if nothing may
+    /// stay undecided; the solvers cap it.
+    fn shrink_factor(&self) -> f64 {
+        if self.tolerated_share == 0.0 {
+            return f64::INFINITY;
+        }
+        (1.0 - self.coverage()) / self.tolerated_share
     }
 
     /// Logs the size of the partition, and why it is no finer.
@@ -307,15 +315,15 @@ impl<'a> Tree<'a> {
     }
 
     /// Makes an attempt at one node. The parts are measured here too, so that it happens in
-    /// parallel.
-    fn try_box(&self, node: usize, decider: &Decider<'_>, refinement: f64) -> TriedBox {
+    /// parallel. [`Tree::shrink_factor`] tells the solvers how sharp their bounds must be.
+    fn try_box(&self, node: usize, decider: &Decider<'_>, shrink_factor: f64) -> TriedBox {
         let TreeNode {
             extent,
             parent_bounds,
             depth,
             ..
         } = &self.nodes[node];
-        let outcome: BoxOutcome = decider.attempt(&extent.ranges, parent_bounds, refinement);
+        let outcome: BoxOutcome = decider.attempt(&extent.ranges, parent_bounds, shrink_factor);
 
         let mut parts: Option<[MeasuredBox; 2]> = None;
         if let Cell::Split(split) = &outcome.cell
@@ -323,7 +331,7 @@ impl<'a> Tree<'a> {
         {
             for part in parts.insert(self.parts(node, split)) {
                 part.is_solve_free =
-                    decider.is_solve_free(&part.ranges, &outcome.parent_bounds, refinement);
+                    decider.is_solve_free(&part.ranges, &outcome.parent_bounds, shrink_factor);
             }
         }
 

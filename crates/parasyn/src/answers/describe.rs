@@ -124,6 +124,12 @@ pub fn enclosure_result(property: &str, value: &Enclosure) -> PropertyResult {
     numeric_result(property, &bounds_of(value), DIGITS)
 }
 
+/// The lower and the upper bound as [`enclosure_result`] shows them.
+pub fn shown_bounds(value: &Enclosure) -> [String; 2] {
+    let bounds: ValueBounds = bounds_of(value);
+    Side::BOTH.map(|side| bound_text(&bounds, side, DIGITS))
+}
+
 /// The double that [`enclosure_result`] shows for these bounds.
 pub fn shown_value(value: &Enclosure) -> f64 {
     representative(&bounds_of(value))

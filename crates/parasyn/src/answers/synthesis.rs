@@ -55,7 +55,9 @@ pub struct Synthesis {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub combinations: Option<Combinations>,
     /// The region, as text. Present if the answer makes a claim about all of its valuations
-    /// (infeasibility or a bound on the objective), or if the status is unknown.
+    /// (infeasibility or a bound on the objective), or if the status is unknown. It is absent if
+    /// the bound comes from evaluating every combination of the discrete parameters, without a
+    /// guarantee.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
     /// If the status is unknown: the valuation that came closest to meeting the specifications.
@@ -107,7 +109,7 @@ pub struct ObjectiveValue {
 pub enum Optimum {
     /// Proven to be optimal or, if a gap was guaranteed, to be within that gap of the optimum. If
     /// the proof compares the values of all combinations of the discrete parameters, the value is
-    /// within 1e-6 of the optimum.
+    /// within a relative 1e-6 of the optimum.
     Global,
     /// The local search converged at this valuation.
     Local,
@@ -227,13 +229,12 @@ impl ObjectiveValue {
         let good_side: Side = compiled.problem.objective.as_ref()?.direction.side();
         // The objective's value follows those of the specifications.
         let value: &Enclosure = verdict.solution.as_ref()?.values().last()?;
-        // Only the three numbers are used, so the property needs no name. All three are present.
-        let shown: PropertyResult = describe::enclosure_result("", value);
+        let [lower, upper] = describe::shown_bounds(value);
 
         Some(ObjectiveValue {
-            value: shown.value?,
-            lower: shown.lower?,
-            upper: shown.upper?,
+            value: describe::shown_value(value),
+            lower,
+            upper,
             bound: verdict
                 .objective_bound
                 .as_ref()
@@ -247,9 +248,13 @@ impl ObjectiveValue {
     }
 
     /// Replaces `bound` by the one that follows from the proven values of all members of a family,
-    /// or by `None` if that is infinite. The optimum becomes global if the solution reaches that
-    /// bound.
-    pub(crate) fn add_enumeration(&mut self, optimum: &EnumeratedOptimum, good_side: Side) {
+    /// or by `None` if that is infinite. The optimum becomes global if the solution is within a
+    /// relative 1e-6 of that bound.
+    ///
+    /// This is for an answer without a guarantee, so no bound from branch and bound is lost. It
+    /// needs no further warnings about the region: each member has a single valuation that no
+    /// default has narrowed, and ill-defined members are reported in any case.
+    pub(crate) fn set_enumerated_bound(&mut self, optimum: &EnumeratedOptimum, good_side: Side) {
         self.bound = optimum
             .bound
             .finite()

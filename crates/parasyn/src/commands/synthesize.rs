@@ -220,7 +220,7 @@ impl SynthesisDriver<'_> {
             && let Some(bounds) = &outcome.member_bounds
             && let Some(optimum) = members.results.enumerated_optimum(bounds, verdict)
         {
-            objective.add_enumeration(&optimum, good_side);
+            objective.set_enumerated_bound(&optimum, good_side);
         }
     }
 

@@ -216,7 +216,7 @@ impl<'a> OrderSearch<'a> {
     }
 }
 
-/// The reductions of a pair, the most promising first.
+/// The reductions of a pair, the most promising first. The checker calls each a [`Comparison`].
 ///
 /// Nodes are numbered so that, without cycles, a node leads only to nodes with lower numbers. A
 /// step from the node with the higher number therefore comes first, since only that step can arrive
@@ -225,7 +225,9 @@ fn reductions_in_order(pair: Pair) -> [Comparison; REDUCTION_COUNT as usize] {
     use Comparison::{StepBoth, StepGreater, StepLesser};
 
     let (greater_node, lesser_node) = pair;
-    if greater_node > lesser_node {
+    // The names refer to the nodes' values, whereas this compares their numbers.
+    let greater_comes_later: bool = greater_node > lesser_node;
+    if greater_comes_later {
         [StepGreater, StepBoth, StepLesser]
     } else {
         [StepLesser, StepBoth, StepGreater]

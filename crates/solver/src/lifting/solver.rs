@@ -3,8 +3,11 @@
 //! A *box* gives each parameter a range. The query is turned into Bellman equations, with a *node*
 //! for each unknown and a *row* for each choice. A player called *nature* chooses, in each row
 //! anew, the point of the box that pushes the value furthest to one side. The value of that game
-//! bounds the value at each single point. Each step is also *inflated* by a small share of itself,
-//! which covers the checker's rounding.
+//! bounds the value at each single point.
+//!
+//! Each step is also *inflated* by a small share `ι` of itself, which covers the checker's
+//! rounding. With `x = r + Σ P(t) v(t)`, an upper bound solves `v(s) = x + ι |x| + δ`, and a lower
+//! bound `v(s) = x - ι |x| - δ`. The tiny constant `δ` allows for underflow.
 //!
 //! The *hull* over a box lists what nature can choose from: for each row, finitely many vertices or
 //! else an interval for each entry. The *support* of a box says which functions may be positive in
@@ -130,12 +133,13 @@ impl<'a> LiftedSolver<'a> {
         }
     }
 
-    /// A feedback vertex set: states that break all cycles, anywhere in the region.
+    /// A feedback vertex set for the whole region, as a proof of monotonicity needs: states that
+    /// break all cycles of the equations.
     pub fn feedback_states(&self) -> Arc<Vec<StateId>> {
         // If some function may be undefined in the region, every transition counts as possible.
         let support: Support = self.supports.over_or_any(self.table, self.region);
-        // The side matters only if the support is not constant. Then the states are those of the
-        // equations for an upper bound.
+        // The side matters only if the support is not constant. The checker refuses a proof of
+        // monotonicity in that case, so either side will do.
         Arc::clone(&self.system_for(support, Side::Upper).system.feedback_states)
     }
 
@@ -162,7 +166,8 @@ impl<'a> LiftedSolver<'a> {
         if let Ok(bound) = self.by_policy_iteration(&lifted, &mut rows) {
             return Ok(bound);
         }
-        // On a small model, sweeps are cheaper than building a second system.
+        // The *cyclic prefix* is the nodes up to the end of the last cyclic SCC. If they are no
+        // more than a small SCC has, sweeps are cheaper than building a second system.
         if lifted.system.cyclic_prefix().len() > SMALL_SCC
             && let Ok(bound) = self.by_collapsing(&lifted.system, &support, ranges, side)
         {
@@ -183,9 +188,11 @@ impl<'a> LiftedSolver<'a> {
         let mut solver = Solver::new(system);
         solver.solve(system, rows, system.equations.node_end(), options)?;
 
-        // True values are not negative, so a clearly negative one has been outweighed by its
-        // inflation. Only the nodes up to the last cyclic SCC are tested, since the proof holds no
-        // values of later ones.
+        // True values are not negative, but those of a lower bound may be slightly so, because of
+        // `δ`. A clearly negative value shows that the inflation is too large: if a cycle is left
+        // with a probability below `ι`, the factor `1 + ι` gives it a mass above 1, and its linear
+        // system has a spurious negative solution. Only the nodes up to the last cyclic SCC are
+        // tested, since the proof holds no values of later ones.
         let cyclic_values: &[f64] = &solver.values[system.cyclic_prefix()];
         if !cyclic_values
             .iter()
@@ -248,8 +255,8 @@ impl<'a> LiftedSolver<'a> {
         Ok(HullRows::new(&lifted.system, &lifted.lifting, hull, side))
     }
 
-    /// The bound and its proof, from the value of each node. Inflation may have pushed a value
-    /// below 0 or a probability above 1, so the bounds are clamped.
+    /// The bound and its proof, from the value of each node. Inflation may have pushed a lower
+    /// bound below 0, or an upper bound on a probability above 1, so the bounds are clamped.
     fn bound_from(&self, system: &EquationSystem, values: &[f64]) -> LiftedBound {
         let initial = self.query.graph.initial().iter();
         LiftedBound {
@@ -280,8 +287,10 @@ impl<'a> LiftedSolver<'a> {
     ) -> LiftedSystem {
         let qualitative: Qualitative = self.supports.qualitative(&self.query, support, side);
         // End components are collapsed only under a constant support, since one falls apart where a
-        // transition of it vanishes. A system with `components` serves one box alone, so it is not
-        // worth the preparation that `reused` asks for.
+        // transition of it vanishes. `reused` spends time on merging equal equations and finding
+        // elimination orders, which is not worthwhile for a system with `components`: it serves one
+        // box alone. No scheduler is read off, so states with several choices need not keep nodes
+        // of their own (`keep_decisions`).
         let merging = NodeMerging {
             collapse: support.is_constant,
             reused: components.is_none(),
@@ -292,8 +301,13 @@ impl<'a> LiftedSolver<'a> {
             EquationSystem::with_components(&self.query, &qualitative, roots, merging, components);
 
         let lifting = Lifting::new(&system.equations, self.table, self.region);
+        // `least_inflation` covers the checker's rounding at one valuation, and grows with the
+        // longest row. Over a box the hull is rounded too, which the factor allows for. This
+        // exceeds the usual `INFLATION` only if a row has hundreds of edges. Too little inflation
+        // makes the checker reject the proof, and too much loosens the bound.
+        let needed_inflation: f64 = HULL_ROUNDING_FACTOR * least_inflation(&system.equations);
         LiftedSystem {
-            inflation: INFLATION.max(HULL_ROUNDING_FACTOR * least_inflation(&system.equations)),
+            inflation: INFLATION.max(needed_inflation),
             system,
             region_hull: lifting.region_hull(&Nearest),
             lifting,

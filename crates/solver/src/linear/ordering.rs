@@ -6,6 +6,7 @@
 //! Eliminating a node connects each of its predecessors to each of its successors. By the rule of
 //! Markowitz (1957), the next node is always one of least *cost*: in-degree times out-degree, in
 //! the graph that remains. The cost is also the number of multiplications that the node will take.
+//! The *work* of an order is the sum of its costs, and it is by this that the fill-in is limited.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -103,14 +104,17 @@ impl EliminationOrder {
 
             // Give up early if the total cost is likely to be too high. No remaining node costs
             // less than this one now, but costs fall near the end. So only a fraction of the
-            // remaining nodes is counted at this cost. The estimate may refuse an order that would
-            // have fitted.
+            // remaining nodes, this one included, is counted at this cost on top of `work`. The
+            // estimate may refuse an order that would have fitted.
             work = work.saturating_add(cost as usize);
             let remaining_work: usize =
                 (cost as usize).saturating_mul(size - node_at.len()) / REMAINING_COST_DIVISOR;
             if work.saturating_add(remaining_work) > max_work {
                 return Ok(None);
             }
+
+            // Reading the clock would take longer than eliminating a cheap node, so for those it is
+            // done only now and then.
             if cost < COST_OF_A_CHECK {
                 budget.check_now_and_then(node_at.len())?;
             } else {

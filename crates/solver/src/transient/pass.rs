@@ -59,9 +59,10 @@ impl<'a> Pass<'a> {
 
         let mut squaring: Option<Squaring> = None;
         let state_count: usize = step.staying.len();
-        // `Squaring::count` is `None` unless squaring is cheaper than taking the steps.
+        // `Squaring::squarings_needed` is `None` unless squaring is cheaper than taking the steps.
         if step.is_continuous()
-            && let Some(count) = Squaring::count(state_count, mean, mean * work_of_a_step)
+            && let Some(count) =
+                Squaring::squarings_needed(state_count, mean, mean * work_of_a_step)
         {
             squaring = Some(Squaring::new(step.to_dense(), mean, count, budget)?);
         }

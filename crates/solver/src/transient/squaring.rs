@@ -39,9 +39,13 @@ pub struct SquaringDerivatives {
 
 impl Squaring {
     /// How often to square for `mean_steps` uniformisation steps. `None` if the model or the count
-    /// is too large, or if taking the steps one by one is cheaper. That takes `work_of_steps`
-    /// multiplications.
-    pub fn count(state_count: usize, mean_steps: f64, work_of_steps: f64) -> Option<usize> {
+    /// is too large, or if taking the steps one by one is cheaper. `work_of_steps` is the number of
+    /// multiplications for taking them one by one.
+    pub fn squarings_needed(
+        state_count: usize,
+        mean_steps: f64,
+        work_of_steps: f64,
+    ) -> Option<usize> {
         // The logarithm divides the time down to one step, and the extra squarings to a tiny part
         // of one.
         let count: f64 = mean_steps.max(1.0).log2().ceil() + EXTRA_SQUARINGS;
@@ -55,8 +59,9 @@ impl Squaring {
         }
     }
 
-    /// Squares `count` times, as given by [`Squaring::count`]. `step` has the probabilities and
-    /// rewards of one uniformisation step. Its diagonal is ignored, and its last row must be 0.
+    /// Squares `count` times, as given by [`Squaring::squarings_needed`]. `step` has the
+    /// probabilities and rewards of one uniformisation step. Its diagonal is ignored, and its last
+    /// row must be 0.
     pub fn new(
         mut step: DenseMatrix,
         mean_steps: f64,
@@ -96,7 +101,8 @@ impl Squaring {
             .collect()
     }
 
-    /// The derivatives of `seed · values(later)`, by reverse-mode differentiation.
+    /// The derivatives of `seed · values(later)`, by reverse-mode differentiation. `seed` has the
+    /// weight of each state in that sum.
     pub fn derivatives(
         &self,
         later: &[f64],
@@ -124,15 +130,17 @@ impl Squaring {
             adjoint = earlier;
         }
 
-        // The derivative with respect to `later` is `(I + E)ᵀ seed`.
+        // The derivative with respect to `later` is `(I + E)ᵀ seed`, without the row and the column
+        // of the constant.
+        let state_count: usize = seed.len();
         let columns: DenseMatrix = transposed(self.whole());
         Ok(SquaringDerivatives {
             by_entry: adjoint,
             short_time: self.short_time,
-            by_later_value: columns
+            by_later_value: columns[..state_count]
                 .iter()
                 .zip(seed)
-                .map(|(column, own)| own + dot(column, seed))
+                .map(|(column, own)| own + dot(&column[..state_count], seed))
                 .collect(),
         })
     }

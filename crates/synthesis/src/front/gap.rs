@@ -1,9 +1,13 @@
 //! The boxes that may hold further points of a Pareto front, and the searches that look into them.
 //!
 //! Each objective is a *cost* to minimise. All coordinates are *shares* of a [`Frame`]: 0 is a
-//! cost's least known value, and 1 its greatest. No known point dominates the space below an *upper
-//! corner*, and no search has found any of the space above a *lower corner* to be empty. A search
-//! minimises one cost, subject to upper *limits* on the others.
+//! cost's least known value, and 1 its greatest. A search minimises one cost, subject to upper
+//! *limits* on the others.
+//!
+//! A new point must lie between two corners. The *upper corners* come from the known points: what
+//! these do not dominate is the union of the boxes below the upper corners. The *lower corners*
+//! come from the searches, each of which rules out what lies within its limits and below its
+//! optimum: what remains is the union of the boxes above the lower corners.
 //!
 //! With two varying costs the front is a *curve*, and its gaps lie one after another. With more it
 //! is a *surface*, and its gaps overlap.
@@ -128,18 +132,19 @@ impl<'a> Gap<'a> {
 
         // Both lists are indexed by cost, and hold costs and not shares. `aim` is where the new
         // point is expected. A cost that does not vary has no axis: it gets no limit, and aims at
-        // its known value.
+        // its known value, or at 0 if that is infinite.
         let mut limits: Vec<f64> = vec![f64::INFINITY; frame.scales.len()];
         let mut aim: Vec<f64> = frame.scales.iter().map(|scale| scale.cost(0.0)).collect();
-        for (axis, &cost) in frame.varying_costs.iter().enumerate() {
+        for (axis, &cost_index) in frame.varying_costs.iter().enumerate() {
             if axis == shortest {
-                // The looser the limits are, the lower the objective can be. So its aim falls as
-                // `along` rises.
-                aim[cost] =
-                    frame.scales[cost].cost(self.lower[axis] + (1.0 - along) * self.side(axis));
+                // The looser the limits are, the lower the minimised cost can be. So its aim falls
+                // as `along` rises.
+                aim[cost_index] = frame.scales[cost_index]
+                    .cost(self.lower[axis] + (1.0 - along) * self.side(axis));
             } else {
-                aim[cost] = frame.scales[cost].cost(self.lower[axis] + along * self.side(axis));
-                limits[cost] = aim[cost];
+                aim[cost_index] =
+                    frame.scales[cost_index].cost(self.lower[axis] + along * self.side(axis));
+                limits[cost_index] = aim[cost_index];
             }
         }
         Target {

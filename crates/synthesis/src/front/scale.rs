@@ -71,20 +71,7 @@ impl Scale {
             costs.push(0.0);
         }
 
-        // Finite costs that are far out on the way to an infinite one belong to the tail. Of two
-        // middle costs, the median is the one nearer to that tail, so two costs both stay linear.
-        // The median itself always stays, so the list does not become empty. With two tails, both
-        // tests measure from the finite extremes as they were before any cost was removed.
-        let least: f64 = costs[0];
-        let greatest: f64 = costs[costs.len() - 1];
-        if has_upper_tail {
-            let median: f64 = costs[costs.len() / 2];
-            costs.retain(|cost| cost - least <= LINEAR_REACH * (median - least));
-        }
-        if has_lower_tail {
-            let median: f64 = costs[(costs.len() - 1) / 2];
-            costs.retain(|cost| greatest - cost <= LINEAR_REACH * (greatest - median));
-        }
+        remove_costs_in_tails(&mut costs, has_lower_tail, has_upper_tail);
 
         let mut scale = Scale {
             least: costs[0],
@@ -208,7 +195,26 @@ impl Jump {
     }
 }
 
-/// True if two costs differ by more than noise.
+/// Removes the costs that are far out on the way to an infinite one, and leaves those of the linear
+/// part. `costs` must be finite, in rising order and not empty. The median always stays.
+fn remove_costs_in_tails(costs: &mut Vec<f64>, has_lower_tail: bool, has_upper_tail: bool) {
+    // Both tests measure from the extremes as they are before any cost is removed.
+    let lowest: f64 = costs[0];
+    let highest: f64 = costs[costs.len() - 1];
+
+    // Of two middle costs, the median is the one nearer to the tail, so two costs both stay linear.
+    if has_upper_tail {
+        let median: f64 = costs[costs.len() / 2];
+        costs.retain(|cost| cost - lowest <= LINEAR_REACH * (median - lowest));
+    }
+    if has_lower_tail {
+        let median: f64 = costs[(costs.len() - 1) / 2];
+        costs.retain(|cost| highest - cost <= LINEAR_REACH * (highest - median));
+    }
+}
+
+/// True if two costs differ by more than noise. The test is purely relative, since costs such as
+/// the probabilities of rare events may differ only far below 1. So 0 differs even from 1e-17.
 fn differ(one: f64, other: f64) -> bool {
     (one - other).abs() > NOISE * one.abs().max(other.abs())
 }

@@ -42,7 +42,8 @@ use settings::MAX_STARTS;
 pub enum ScpStatus {
     /// A feasible point was reached, and further steps would not improve it.
     Converged,
-    /// No feasible point was reached, the iterations ran out, or a solver kept failing.
+    /// No feasible point was reached whose objective could be improved, or the iterations ran out,
+    /// or a solver kept failing.
     Stalled,
     /// The budget was exhausted.
     Stopped,
@@ -53,7 +54,9 @@ pub enum ScpStatus {
 pub struct ScpReport {
     /// How it ended.
     pub status: ScpStatus,
-    /// Why the sequence from a feasible point ended; `None` if none was reached.
+    /// Why the sequence that lowered the objective ended. `None` if there was none: each start led
+    /// to an infeasible point, or to one with the worst possible objective, such as an infinite
+    /// reward.
     pub stop_reason: Option<StopReason>,
     /// The number of local GPs.
     pub iterations: usize,
@@ -65,7 +68,8 @@ pub struct ScpReport {
 struct Search<'a> {
     problem: &'a Problem,
     context: &'a SearchContext<'a>,
-    /// The variables of the local GPs, and the problem in which the scheduler's are parameters.
+    /// The variables of the local GPs, and a copy of the problem in which the scheduler's variables
+    /// are parameters too.
     encoding: Encoding,
     /// The valuations of the model's parameters. The scheduler's variables have no axes here.
     space: Space,
@@ -108,6 +112,9 @@ pub fn search(
     };
 
     let (best, report) = search.run_sequences();
+    // Even an infeasible point is offered, since a rounding of it may be feasible. A point that is
+    // off the scale is not, and comes back as `closest` even if it is feasible. The caller then
+    // turns to the default search.
     let is_accepted: bool = best
         .as_ref()
         .is_some_and(|best| !is_off_scale(best) && search.offer(best, judge));
@@ -144,6 +151,7 @@ impl Search<'_> {
                 Sequence::new(&self.encoding, &self.space, evaluator, self.context, first);
 
             sequence.restore_feasibility();
+            // `sequence.iterations` runs on through both phases, and so far counts only the first.
             report.restoring += sequence.iterations;
             let is_usable: bool =
                 sequence.current.is_feasible() && !is_off_scale(&sequence.current);
@@ -177,8 +185,9 @@ impl Search<'_> {
     /// The context's start, in which each missing value is taken from the region's centre or the
     /// uniform scheduler, and then scattered valuations with the uniform scheduler.
     fn starts(&self) -> Vec<Vec<f64>> {
-        // The later limit lets a stopped search find a centre too. Without one, it would get the
-        // middle of the box, which may lie outside the region.
+        // Finding the region's centre may take a solve. If a budget cuts that off, `centre` returns
+        // the midpoint of the bounding box, which may violate the constraints. So it gets
+        // `rounding_budget`, which outlasts the budget of the search.
         let centre: Vec<f64> = self
             .encoding
             .with_uniform_choices(&self.space.centre(self.context.rounding_budget));

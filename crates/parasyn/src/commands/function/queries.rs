@@ -47,27 +47,27 @@ pub fn pose_queries(loaded: &Loaded) -> Result<Draft> {
         return Err(missing_query("there is no query"));
     }
 
-    // So far the model's conditions, such as `1 - p >= 0`, come from its transitions. `translate`
-    // adds those of the rewards that a query uses. Those keep their `>=`, since a reward of 0 does
-    // not change the graph.
+    // The conditions of transitions, such as `1 - p >= 0`, are made strict, and the model has no
+    // others so far. `translate` adds those of the rewards that a query uses. A reward of 0 does
+    // not change the graph, so these keep their `>=`, unless a query asks for a total reward. A
+    // reward that is earned for ever adds up to 0 if it is 0, and otherwise to infinity. So rewards
+    // must then not vanish either, and all conditions are made strict once more.
     let mut model: Model = loaded.space.model.clone();
     make_strict(&mut model.conditions);
 
     let mut specifications = Vec::<Specification>::new();
-    let mut has_total_reward: bool = false;
+    let mut sums_rewards_for_ever: bool = false;
     for property in &loaded.properties {
         let term: &Term = property.term.as_ref().map_err(Error::clone)?;
         let query: Query = translate(term, loaded, &mut model)?;
-        // A direct query has no step or time bound, and is no long-run average. The others may have
-        // the measure `TotalReward` too, but their values stay finite.
-        has_total_reward |=
+        // Bounded rewards and long-run averages have the measure `TotalReward` too, but stay
+        // finite. `is_direct` excludes them.
+        sums_rewards_for_ever |=
             matches!(query.measure, Measure::TotalReward { .. }) && query.is_direct();
         specifications.push(unbounded(query));
     }
 
-    // Total rewards are the exception. A reward that is earned for ever adds up to 0 if it is 0,
-    // and otherwise to infinity. So rewards must not vanish either.
-    if has_total_reward {
+    if sums_rewards_for_ever {
         make_strict(&mut model.conditions);
     }
 
@@ -125,9 +125,11 @@ fn ranges_up_to(largest: i64) -> Defaults {
     Defaults {
         probability_range: Interval::new(Rational::ZERO, ratio(largest, 1)),
         other_range: Some(Interval::new(Rational::ZERO, ratio(LARGEST_RATE, 1))),
-        // Both flags keep a range from being widened, which would leave few random points in the
-        // domain. Without `is_margin_chosen`, a parameter such as the `n` of `1/n` would lose its
-        // upper end. Without `measures_volume`, an arbitrary huge number would replace a lost end.
+        // `Draft::finish` drops the upper end of a default range if the model is well defined at
+        // huge values, as for the `n` of `1/n`. It may then put an arbitrary huge number in its
+        // place, and few random points would lie in the domain. These two flags are set only to
+        // switch that off. `is_margin_chosen` skips the test at huge values, and `measures_volume`
+        // forbids the huge number for an end that is dropped for any other reason.
         is_margin_chosen: true,
         starts: Vec::new(),
         measures_volume: true,
@@ -144,7 +146,9 @@ pub struct TestedQueries {
 
 impl TestedQueries {
     /// Draws the points. Probability parameters are drawn above 1 only if drawing them from
-    /// `[0, 1]` fails, as it does for the `n` of the probability `1/n`.
+    /// `[0, 1]` fails, as it does for the `n` of the probability `1/n`. That shows as an empty
+    /// domain or as a lack of points, so any error leads to the second attempt, whose error is the
+    /// one reported.
     pub fn new(draft: Draft, seed: u64) -> Result<TestedQueries> {
         TestedQueries::within_default_ranges(draft.clone(), seed).or_else(|_| {
             let widened = Draft {
