@@ -6,10 +6,10 @@
 //! `Instance::validate` on those that it uses.
 
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, Side};
+use parasyn_problem::Enclosure;
 use parasyn_problem::region::domain::point_box;
 
 use crate::arithmetic::Rounded;
-use crate::enclosure::Enclosure;
 use crate::rejection::Rejection;
 
 /// Every function of a table at one valuation.

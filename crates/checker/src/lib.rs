@@ -43,7 +43,7 @@ pub use at_point::long_run::long_run_values;
 pub use at_point::point::{CheckedPoint, check_point};
 pub use at_point::transient::{CERTIFIED_PRECISION, Passes, Transient};
 pub use at_point::value::ValueChecker;
-pub use enclosure::{Enclosure, Enclosures};
+pub use enclosure::Enclosures;
 pub use findings::{Findings, check, drop_failed_proofs};
 pub use instance::{Exactness, Instance};
 pub use over_boxes::cover::{BoxVerdict, CheckedBox};

@@ -10,14 +10,12 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use parasyn_checker::{
-    Arithmetic, Enclosure, Enclosures, Exactness, Gain, Instance, Rejection, ValueChecker,
-};
+use parasyn_checker::{Arithmetic, Enclosures, Exactness, Gain, Instance, Rejection, ValueChecker};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, Rational, StateId};
 use parasyn_numerics::Qualitative;
-use parasyn_problem::Query;
 use parasyn_problem::proof::{TaylorProof, ValueProof};
+use parasyn_problem::{Enclosure, Query};
 use parasyn_verifier::{Run, Stage};
 
 /// The time limit for exact arithmetic that the user did not ask for. Without a limit, such a

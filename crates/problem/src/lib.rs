@@ -9,6 +9,7 @@
 //! | [`reduction`] | Products that turn a query into a simpler one |
 //! | [`repair`] | Model repair as parameter synthesis |
 //! | [`proof`] | What a search hands to the checker |
+//! | [`Enclosure`] | Proven bounds on one value |
 //! | [`FormatVersion`] | The conventions of old certificates |
 //!
 //! Internal to parasyn: no stable API.
@@ -20,6 +21,7 @@
 // `clippy.toml` lists `f64::min` and `f64::max`, which would drop a NaN and so hide a failure.
 #![deny(clippy::disallowed_methods)]
 
+mod enclosure;
 mod legacy;
 pub mod problem;
 pub mod proof;
@@ -31,6 +33,7 @@ pub mod repair;
 #[cfg(any(test, feature = "testing"))]
 pub mod testing;
 
+pub use enclosure::Enclosure;
 pub use legacy::FormatVersion;
 pub use problem::{Objective, Problem, Quantity, SchedulerClass, Specification};
 pub use query::{

@@ -8,14 +8,16 @@
 use parasyn_model::{Budget, Rational, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Scheduler, SchedulerClass};
+use parasyn_problem::{
+    Enclosure, Problem, PropertyClass, Quantity, Query, Scheduler, SchedulerClass,
+};
 use rayon::prelude::*;
 
 use super::long_run::long_run_values;
 use super::transient::{CERTIFIED_PRECISION, Transient};
 use super::value::ValueChecker;
 use crate::arithmetic::Arithmetic;
-use crate::enclosure::{Enclosure, Enclosures};
+use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
 use crate::rejection::Rejection;
 

@@ -7,9 +7,10 @@
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
 use parasyn_model::{FunctionId, NodeId, Rational, Relation, Side, StateId, StateSet};
+use parasyn_problem::Enclosure;
 
 use crate::arithmetic::Rounded;
-use crate::enclosure::{Enclosure, Enclosures};
+use crate::enclosure::Enclosures;
 use crate::evaluation_order::UNSEEN;
 use crate::instance::Instance;
 use crate::rejection::Rejection;

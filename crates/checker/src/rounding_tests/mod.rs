@@ -10,8 +10,8 @@ mod transient;
 use parasyn_fixtures::exact;
 use parasyn_model::number::{ratio, round_significant, to_f64};
 use parasyn_model::{Extended, Interval, Rational, Relation, Side};
+use parasyn_problem::Enclosure;
 
-use crate::Enclosure;
 use crate::claim::ThresholdClaim;
 
 /// A bound on a value, as the rules take it.

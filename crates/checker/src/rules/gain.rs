@@ -17,9 +17,9 @@
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::from_f64;
 use parasyn_model::{FunctionId, Graph, Interval, Rational, Side, StateId};
+use parasyn_problem::Enclosure;
 
 use crate::arithmetic::{Rounded, from_doubles};
-use crate::enclosure::Enclosure;
 use crate::instance::{Exactness, Instance};
 use crate::rejection::Rejection;
 

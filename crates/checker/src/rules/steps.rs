@@ -23,10 +23,11 @@ use parasyn_model::graph::PositiveGraph;
 use parasyn_model::{
     Budget, ChoiceId, Direction, FunctionId, Graph, NodeId, Rational, Side, StateId, StateSet,
 };
+use parasyn_problem::Enclosure;
 
 use super::bellman::clamp;
 use crate::arithmetic::Rounded;
-use crate::enclosure::{Enclosure, Enclosures};
+use crate::enclosure::Enclosures;
 use crate::evaluation_order::UNSEEN;
 use crate::instance::{Exactness, Instance};
 use crate::rejection::Rejection;

@@ -8,9 +8,8 @@
 
 use std::rc::Rc;
 
-use parasyn_checker::Enclosure;
 use parasyn_model::{Direction, Model, Rational, Relation, Side, StateId, StateSet};
-use parasyn_problem::{Query, QueryKind};
+use parasyn_problem::{Enclosure, Query, QueryKind};
 use parasyn_syntax::term::Operator;
 use parasyn_syntax::{Error as SyntaxError, Span, Term, TermKind, Type};
 use parasyn_verifier::question::operators::{PropertyOperator, translate};

@@ -2,9 +2,8 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::Enclosure;
 use parasyn_model::{FunctionId, FunctionTable, Graph, Rational, Relation, Side, StateId};
-use parasyn_problem::{Measure, Query};
+use parasyn_problem::{Enclosure, Measure, Query};
 use parasyn_verifier::{Error, Result};
 
 use crate::setup::Setup;

@@ -15,13 +15,13 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::{Enclosure, Instance};
+use parasyn_checker::Instance;
 use parasyn_model::{
     Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateId, StateSet,
 };
 use parasyn_problem::reduction::product::Product;
 use parasyn_problem::reduction::scheduler::InducedChain;
-use parasyn_problem::{Measure, Query};
+use parasyn_problem::{Enclosure, Measure, Query};
 use parasyn_verifier::Result;
 
 use super::costs::Costs;

@@ -4,10 +4,10 @@
 //! Numerator and denominator are enclosed separately and then divided. This is done for the
 //! *roots*, the states whose values are wanted.
 
-use parasyn_checker::{Enclosure, Enclosures};
+use parasyn_checker::Enclosures;
 use parasyn_model::{Extended, Rational, Relation, Side, StateId};
-use parasyn_problem::Query;
 use parasyn_problem::reduction::conditioning::Conditional;
+use parasyn_problem::{Enclosure, Query};
 use parasyn_syntax::Error as SyntaxError;
 use parasyn_verifier::Result;
 use parasyn_verifier::question::operators::ConditionalProbability;

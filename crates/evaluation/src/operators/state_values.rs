@@ -1,7 +1,8 @@
 //! What is proven about the value of a property operator in each state, at one valuation.
 
-use parasyn_checker::{Enclosure, Enclosures};
+use parasyn_checker::Enclosures;
 use parasyn_model::{Extended, Rational, Relation, Side, StateId, StateSet};
+use parasyn_problem::Enclosure;
 
 /// Bounds on an operator's value in each state.
 pub enum StateValues {

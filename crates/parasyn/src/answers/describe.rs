@@ -9,11 +9,11 @@
 use std::ops::Range;
 
 use parasyn_builder::{Move, StateSpace};
-use parasyn_checker::{CheckedPoint, Enclosure};
+use parasyn_checker::CheckedPoint;
 use parasyn_evaluation::{Accuracy, Doubt, PropertyValue, ValueBounds};
 use parasyn_model::number::{format, round_significant, to_f64};
 use parasyn_model::{ChoiceId, IdRange, Model, Rational, Side, StateId};
-use parasyn_problem::Scheduler;
+use parasyn_problem::{Enclosure, Scheduler};
 use parasyn_syntax::Value;
 use parasyn_syntax::program::Command;
 use parasyn_verifier::verdict::{DIGITS, stated_bound};

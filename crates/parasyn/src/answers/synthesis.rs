@@ -4,9 +4,10 @@
 //! values. The *good side* of an objective is the lower one when minimising, and the upper one when
 //! maximising.
 
-use parasyn_checker::{CheckedPoint, Enclosure};
+use parasyn_checker::CheckedPoint;
 use parasyn_model::number::{round_significant, to_f64, to_f64_towards};
 use parasyn_model::{Rational, Side};
+use parasyn_problem::Enclosure;
 use parasyn_verifier::member_results::EnumeratedOptimum;
 use parasyn_verifier::verdict::{Status, SynthesisVerdict};
 use parasyn_verifier::{CompiledQuestion, Run};

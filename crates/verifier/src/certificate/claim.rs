@@ -4,9 +4,9 @@
 //! A *conclusion* is the verdict that follows from a checked proof. A *claim* is its summary in the
 //! certificate's file, which `verify` does not trust.
 
-use parasyn_checker::Enclosure;
 use parasyn_model::number::format;
 use parasyn_model::{Extended, Side};
+use parasyn_problem::Enclosure;
 
 use super::decode::number;
 use super::format::{Claim, StoredBounds};

@@ -17,8 +17,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use parasyn_checker::{Arithmetic, Enclosure, Findings, Rejection, check};
+use parasyn_checker::{Arithmetic, Findings, Rejection, check};
 use parasyn_model::Rational;
+use parasyn_problem::Enclosure;
 use parasyn_problem::proof::Evidence;
 
 use super::claim::confirm_values;

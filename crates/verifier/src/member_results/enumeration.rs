@@ -9,11 +9,11 @@
 
 use std::collections::BTreeMap;
 
-use parasyn_checker::{Arithmetic, CheckedPoint, Enclosure, check_point};
+use parasyn_checker::{Arithmetic, CheckedPoint, check_point};
 use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
-use parasyn_problem::{Domain, Objective, Problem, Quantity};
+use parasyn_problem::{Domain, Enclosure, Objective, Problem, Quantity};
 
 use super::MemberResults;
 use crate::input::assignment::HoleValues;

@@ -6,8 +6,9 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::{Arithmetic, CheckedPoint, Enclosure, check_point};
+use parasyn_checker::{Arithmetic, CheckedPoint, check_point};
 use parasyn_model::{Budget, Extended, Side};
+use parasyn_problem::Enclosure;
 use parasyn_problem::proof::PointProof;
 
 use crate::error::{Error, Result};

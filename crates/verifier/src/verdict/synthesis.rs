@@ -9,9 +9,9 @@
 
 use std::fmt;
 
-use parasyn_checker::{BoxVerdict, CheckedPoint, Enclosure, Findings};
+use parasyn_checker::{BoxVerdict, CheckedPoint, Findings};
 use parasyn_model::{Extended, Rational, Side};
-use parasyn_problem::{Objective, Problem};
+use parasyn_problem::{Enclosure, Objective, Problem};
 use serde::Serialize;
 
 use super::region::require_nonempty;

@@ -16,11 +16,11 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::{Enclosure, Enclosures, Gain, Steps, TerminalVector};
+use parasyn_checker::{Enclosures, Gain, Steps, TerminalVector};
 use parasyn_model::graph::PositiveGraph;
 use parasyn_model::number::{round_significant, to_f64};
 use parasyn_model::{Graph, Rational, Rewards, Side, StateId, StateSet};
-use parasyn_problem::{Measure, Query};
+use parasyn_problem::{Enclosure, Measure, Query};
 use parasyn_verifier::{Error, Result, Stage};
 
 use crate::operators::at_valuation::AtValuation;

@@ -7,7 +7,6 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::Enclosure;
 use parasyn_evaluation::{PrecisionRequest, ProofSearch, lower_bound_at};
 use parasyn_model::number::to_f64;
 use parasyn_model::{
@@ -15,7 +14,7 @@ use parasyn_model::{
     StateId, StateSet,
 };
 use parasyn_numerics::{Field, Qualitative, Residue, StateClass};
-use parasyn_problem::{Measure, Problem, Quantity, Query, Specification};
+use parasyn_problem::{Enclosure, Measure, Problem, Quantity, Query, Specification};
 use parasyn_symbolic::{Circuit, Failure, RationalFunction, Steps, Wire, checked_residue};
 use parasyn_verifier::{Error, Result, Run, Stage};
 use rayon::prelude::*;

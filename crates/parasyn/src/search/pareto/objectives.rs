@@ -7,10 +7,9 @@
 //! The *cost* of an objective is its value, negated if the value is to be large. So every cost is
 //! to be small.
 
-use parasyn_checker::Enclosure;
 use parasyn_model::number::from_f64_shortest;
 use parasyn_model::{Relation, Side};
-use parasyn_problem::{Objective, Problem, Quantity, Specification};
+use parasyn_problem::{Enclosure, Objective, Problem, Quantity, Specification};
 
 use crate::answers::describe;
 use crate::search::valuation::point::EvaluatedPoint;

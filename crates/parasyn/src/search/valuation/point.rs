@@ -7,14 +7,14 @@
 use std::sync::Arc;
 
 use parasyn_checker::{
-    Arithmetic, CERTIFIED_PRECISION, Enclosure, Enclosures, Exactness, Instance, Rejection,
-    Transient, long_run_values,
+    Arithmetic, CERTIFIED_PRECISION, Enclosures, Exactness, Instance, Rejection, Transient,
+    long_run_values,
 };
 use parasyn_evaluation::{PrecisionRequest, ProofSearch, Proven, prove};
 use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::{PointProof, TaylorProof, ValueProof};
-use parasyn_problem::{Domain, Problem, PropertyClass, Quantity, Query, Specification};
+use parasyn_problem::{Domain, Enclosure, Problem, PropertyClass, Quantity, Query, Specification};
 use parasyn_synthesis::Candidate;
 use rayon::prelude::*;
 
