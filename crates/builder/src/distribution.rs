@@ -5,8 +5,8 @@
 //! model to be well defined.
 
 use indexmap::IndexSet;
+use parasyn_model::function::RationalFunction;
 use parasyn_model::number::{format, ratio, round_significant};
-use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Sign};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
@@ -120,7 +120,7 @@ impl WeightTable {
             return FunctionId::ONE;
         }
         match expanded.as_polynomial() {
-            Some(polynomial) => polynomial.intern(&mut self.functions),
+            Some(polynomial) => self.functions.polynomial(&polynomial),
             None => sum,
         }
     }

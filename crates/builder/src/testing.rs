@@ -67,7 +67,7 @@ pub fn conditions(model: &Model) -> Vec<String> {
     model
         .conditions
         .iter()
-        .map(|condition| condition.display(model))
+        .map(|condition| model.display_condition(condition))
         .collect()
 }
 

@@ -1,5 +1,6 @@
 //! What a proof over a box is to show.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64_towards;
 use parasyn_model::{Rational, Relation, Side};
 

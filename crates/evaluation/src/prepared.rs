@@ -164,7 +164,7 @@ impl<'a> Prepared<'a> {
             if !holds(condition, instance) {
                 let message = format!(
                     "the model is ill defined at these values: it needs {}",
-                    condition.display(&self.model)
+                    self.model.display_condition(condition)
                 );
                 return Err(Error::input(message).with_help(
                     "no probability, rate or reward may be negative or undefined, and probabilities must sum to 1",

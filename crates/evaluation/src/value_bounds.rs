@@ -11,8 +11,9 @@
 
 use std::cmp::Ordering;
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Extended, Interval, Rational, Side};
+use parasyn_model::{Extended, Interval, Rational, Side, logarithm};
 use parasyn_syntax::{Fault, Op, Rounding, Value};
 
 /// A power is enclosed only if the numerator and the denominator of its exponent are at most this,
@@ -367,8 +368,8 @@ fn is_never_nan(op: Op, operands: &[ValueBounds]) -> bool {
 
 /// `log(number) / log(base)`.
 fn enclose_logarithm(number: &ValueBounds, base: &ValueBounds) -> Option<Interval> {
-    let dividend: Interval = number.to_interval()?.logarithm()?;
-    let divisor: Interval = base.to_interval()?.logarithm()?;
+    let dividend: Interval = logarithm(&number.to_interval()?)?;
+    let divisor: Interval = logarithm(&base.to_interval()?)?;
     Some(dividend.times(&divisor.power(-1)?))
 }
 

@@ -1,9 +1,24 @@
-//! The maximum and the minimum of doubles, for trusted code.
+//! Operations on doubles: a maximum and a minimum for trusted code, and the sign of a side.
 //!
 //! `f64::max` and `f64::min` return the other operand if one is a NaN. After an overflow, that
 //! would turn a meaningless bound into one that looks finite. So the *trusted* crates, on which the
 //! soundness of a verdict depends, may not call them (see `clippy.toml`), and use these functions
 //! instead.
+
+use crate::Side;
+
+/// The sign of a [`Side`] as a double. The kernel defines the sides, and has no doubles.
+pub trait SideSign {
+    /// -1 for the lower side, and 1 for the upper.
+    fn sign(self) -> f64;
+}
+
+impl SideSign for Side {
+    #[inline]
+    fn sign(self) -> f64 {
+        self.signed(1.0)
+    }
+}
 
 /// A maximum and a minimum that are NaN if either operand is.
 pub trait KeepNan {

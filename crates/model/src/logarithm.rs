@@ -19,16 +19,14 @@ thread_local! {
     static LN_2: Interval = logarithm_near_one(&ratio(2, 1));
 }
 
-impl Interval {
-    /// An interval that contains `ln x` for every `x` in `self`, or `None` if `self.lower <= 0`.
-    pub fn logarithm(&self) -> Option<Interval> {
-        if self.lower <= Rational::ZERO {
-            return None;
-        }
-        let lower: Rational = logarithm_of_number(&self.lower).lower;
-        let upper: Rational = logarithm_of_number(&self.upper).upper;
-        Some(Interval::new(lower, upper))
+/// An interval that contains `ln x` for every `x` in `range`, or `None` if `range.lower <= 0`.
+pub fn logarithm(range: &Interval) -> Option<Interval> {
+    if range.lower <= Rational::ZERO {
+        return None;
     }
+    let lower: Rational = logarithm_of_number(&range.lower).lower;
+    let upper: Rational = logarithm_of_number(&range.upper).upper;
+    Some(Interval::new(lower, upper))
 }
 
 /// Bounds on the logarithm of a positive number.
@@ -93,18 +91,16 @@ mod tests {
     fn logarithms_are_enclosed_tightly() {
         let ln_10 = parse("2.302585092994045684017991454684364207601101488628773").unwrap();
         for power in [1, -1, 400, -5000] {
-            let range = Interval::point(ratio(10, 1).pow(power))
-                .logarithm()
-                .unwrap();
+            let range = logarithm(&Interval::point(ratio(10, 1).pow(power))).unwrap();
             assert!(range.contains(&(&ln_10 * Rational::from(power))));
             assert!(to_f64(&(&range.upper - &range.lower)) < 1e-22);
         }
         assert_eq!(
-            Interval::point(Rational::ONE).logarithm(),
+            logarithm(&Interval::point(Rational::ONE)),
             Some(Interval::point(Rational::ZERO))
         );
         assert_eq!(
-            Interval::new(Rational::ZERO, Rational::ONE).logarithm(),
+            logarithm(&Interval::new(Rational::ZERO, Rational::ONE)),
             None
         );
     }

@@ -6,7 +6,7 @@
 use std::sync::Arc;
 
 use crate::function::Selection;
-use crate::{FunctionId, FunctionTable, Graph, Interval, Rational};
+use crate::{Condition, FunctionId, FunctionTable, Graph, Sign};
 
 /// The reward of each choice, as a function of the parameters. A [`ChoiceId`](crate::ChoiceId)
 /// indexes it.
@@ -69,82 +69,15 @@ impl Model {
         }
         occurs
     }
-}
 
-/// A constraint on valuations: a function must be defined and have a certain sign.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Condition {
-    /// The function that is constrained.
-    pub function: FunctionId,
-    /// The sign that it must have.
-    pub sign: Sign,
-}
-
-impl Condition {
-    /// The condition `function >= 0`.
-    pub fn non_negative(function: FunctionId) -> Condition {
-        Condition {
-            function,
-            sign: Sign::NonNegative,
-        }
-    }
-
-    /// The condition as text, such as `1-p >= 0`.
-    pub fn display(&self, model: &Model) -> String {
-        let function: String = model.functions.display(self.function, &model.parameters);
-        let relation: &str = match self.sign {
+    /// A condition as text, such as `1-p >= 0`.
+    pub fn display_condition(&self, condition: &Condition) -> String {
+        let function: String = self.functions.display(condition.function, &self.parameters);
+        let relation: &str = match condition.sign {
             Sign::NonNegative => ">=",
             Sign::Positive => ">",
             Sign::Zero => "=",
         };
         format!("{function} {relation} 0")
-    }
-}
-
-/// How a number is required to compare with 0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Sign {
-    /// `x >= 0`.
-    NonNegative,
-    /// `x > 0`.
-    Positive,
-    /// `x = 0`.
-    Zero,
-}
-
-impl Sign {
-    /// Whether every number in `range` has this sign.
-    pub fn holds_throughout(self, range: &Interval) -> bool {
-        match self {
-            Sign::NonNegative => range.lower >= Rational::ZERO,
-            Sign::Positive => range.lower > Rational::ZERO,
-            Sign::Zero => range.lower.is_zero() && range.upper.is_zero(),
-        }
-    }
-
-    /// Whether no number in `range` has this sign.
-    pub fn fails_throughout(self, range: &Interval) -> bool {
-        match self {
-            Sign::NonNegative => range.upper < Rational::ZERO,
-            Sign::Positive => range.upper <= Rational::ZERO,
-            Sign::Zero => !range.contains(&Rational::ZERO),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_range_that_ends_at_zero_separates_strict_from_weak_signs() {
-        let above = Interval::new(Rational::ZERO, Rational::ONE);
-        assert!(Sign::NonNegative.holds_throughout(&above));
-        assert!(!Sign::Positive.holds_throughout(&above));
-
-        let below = Interval::new(Rational::NEG_ONE, Rational::ZERO);
-        assert!(Sign::Positive.fails_throughout(&below));
-        assert!(!Sign::NonNegative.fails_throughout(&below));
-        assert!(!Sign::Zero.fails_throughout(&below) && !Sign::Zero.holds_throughout(&below));
     }
 }

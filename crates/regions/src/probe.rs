@@ -3,6 +3,7 @@
 //! The values at the centre of a box tell which verdict to try for the box, and the gradient tells
 //! along which parameter to split it. Nothing here is part of a proof.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Stop, Tape};
 use parasyn_problem::{Problem, Quantity, Specification};

@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use parasyn_model::doubles::KeepNan;
+use parasyn_model::doubles::{KeepNan, SideSign};
 use parasyn_model::{Budget, FunctionTable, NodeId, Rational, Side, StateId};
 use parasyn_problem::proof::TaylorProof;
 use parasyn_problem::region::domain::point_box;

@@ -9,7 +9,8 @@
 //! the upper side, and its negation for the lower. Each consists of a constant, the *cap*, and
 //! perhaps a polynomial in some of the parameters, which are the proof's *axes*.
 
-use parasyn_model::interval::is_within;
+use parasyn_model::doubles::SideSign;
+use parasyn_model::is_within;
 use parasyn_model::number::from_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, StateId};
 use parasyn_numerics::taylor::{BoxPolynomial, CappedBound, Offsets, offsets};

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use parasyn_fixtures::{RETRY, feedback, problem, query};
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64_towards;
 use parasyn_model::{Budget, StateId};
 use parasyn_problem::proof::{BoxProof, InitialStates, TaylorProof, Truncation, ValueProof};

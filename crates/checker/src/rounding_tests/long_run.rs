@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use parasyn_fixtures::{problem, query};
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionId, StateId};
 use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 

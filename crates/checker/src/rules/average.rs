@@ -23,6 +23,7 @@
 //! scheduler. This expectation is monotone in the gains, and lies between the least and the
 //! greatest of them.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, Extended, FunctionTable, Side, StateId};
 use parasyn_numerics::taylor::{CappedBound, ClassBias, LongRun};
 use parasyn_problem::proof::TaylorProof;

@@ -6,17 +6,14 @@
 //! [`Tape`], a list of instructions compiled from the functions, computes in floating point.
 
 mod display;
-mod enclose;
-mod node;
 mod rewrite;
-mod selection;
 mod table;
 mod tape;
 
-pub use enclose::AbsoluteValues;
-pub(crate) use node::collect_terms;
-pub use node::{FunctionId, Node, merge_equal};
+pub(crate) use parasyn_kernel::functions::collect_terms;
+pub use parasyn_kernel::functions::{
+    AbsoluteValues, FunctionId, Node, Polynomial, RationalFunction, Selection, merge_equal,
+};
 pub use rewrite::Affine;
-pub use selection::Selection;
 pub use table::FunctionTable;
 pub use tape::Tape;

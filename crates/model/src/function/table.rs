@@ -15,7 +15,10 @@
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{FunctionId, Node, collect_terms, merge_equal};
+use parasyn_kernel::functions::{Functions, enclose, enclose_node};
+
+use super::{FunctionId, Node, Polynomial, Selection, collect_terms, merge_equal};
+use crate::Interval;
 use crate::{Rational, number};
 
 /// The bits that [`FunctionTable::growth`] assumes for the value of a parameter.
@@ -48,6 +51,12 @@ impl Default for FunctionTable {
             known_sums: FxHashMap::default(),
             known_products: FxHashMap::default(),
         }
+    }
+}
+
+impl Functions for FunctionTable {
+    fn node(&self, id: FunctionId) -> &Node {
+        FunctionTable::node(self, id)
     }
 }
 
@@ -88,6 +97,30 @@ impl FunctionTable {
         self.ids()
             .filter(|function| occurs[function.index()])
             .collect()
+    }
+
+    /// The least selection that contains `functions`.
+    pub fn select(&self, functions: impl IntoIterator<Item = FunctionId>) -> Selection {
+        Selection::new(self, functions)
+    }
+
+    /// An interval that contains every value of a function over the box `ranges`; `None` if it may
+    /// be undefined there.
+    pub fn enclose(&self, function: FunctionId, ranges: &[Interval]) -> Option<Interval> {
+        enclose(self, function, ranges)
+    }
+
+    /// The same for every function, indexed by id. No sum is enclosed by cases. That suits a box
+    /// that is one valuation: there every enclosure is a point, except for the outward rounding of
+    /// irrational roots.
+    pub fn enclose_all(&self, ranges: &[Interval]) -> Vec<Option<Interval>> {
+        let mut enclosures = Vec::<Option<Interval>>::with_capacity(self.count());
+        for node in &self.nodes {
+            enclosures.push(enclose_node(node, ranges, |part| {
+                enclosures[part.index()].as_ref()
+            }));
+        }
+        enclosures
     }
 
     /// For each function, whether a transition with this probability exists at a *graph-preserving*
@@ -266,6 +299,21 @@ impl FunctionTable {
             _ => self.intern(Node::Product(factors.into())),
         };
         self.scale(monomial, coefficient)
+    }
+
+    /// A polynomial, as a sum of products.
+    pub fn polynomial(&mut self, polynomial: &Polynomial) -> FunctionId {
+        let mut terms = Vec::<(FunctionId, Rational)>::new();
+        for (monomial, coefficient) in polynomial.terms() {
+            let factors = monomial
+                .iter()
+                .map(|&(atom, exponent)| (atom, exponent as i32));
+            terms.push((
+                self.product(&factors.collect::<Vec<_>>()),
+                coefficient.clone(),
+            ));
+        }
+        self.linear(Rational::ZERO, terms)
     }
 
     /// The term and its coefficient, if `function` is a constant multiple of one term.

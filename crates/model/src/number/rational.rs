@@ -1,26 +1,15 @@
-//! The type of rationals, their size, and rounding to decimals.
+//! The size of rationals, and their rounding to decimals.
 
 use dashu_base::{Abs, BitTest};
 use dashu_int::IBig;
 
 use crate::Side;
 
-/// A rational number of any size, always in lowest terms.
-pub type Rational = dashu_ratio::RBig;
-
-/// The rational `numerator / denominator`. The denominator must not be 0.
-pub fn ratio(numerator: i64, denominator: u64) -> Rational {
-    Rational::from_parts(numerator.into(), denominator.into())
-}
+use parasyn_kernel::numbers::{Rational, binary_exponent};
 
 /// The number of bits in the numerator and the denominator together.
 pub fn bit_size(value: &Rational) -> usize {
     value.numerator().bit_len() + value.denominator().bit_len()
-}
-
-/// An integer `e` with `2^(e-1) < value < 2^(e+1)`, for a positive value.
-pub fn binary_exponent(value: &Rational) -> isize {
-    value.numerator().bit_len() as isize - value.denominator().bit_len() as isize
 }
 
 /// Rounds to `digits` significant decimal digits: down for the lower side, up for the upper, and to

@@ -9,8 +9,8 @@
 //! times, and `e_k` is the elementary symmetric polynomial of degree `k`. The control points of a
 //! monomial are products of these, and those of a polynomial follow by linearity.
 
+use parasyn_model::function::Polynomial;
 use parasyn_model::function::{Node, merge_equal};
-use parasyn_model::polynomial::Polynomial;
 use parasyn_model::{FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 

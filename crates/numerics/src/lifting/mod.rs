@@ -23,9 +23,9 @@ pub mod subdivision;
 
 use std::ops::Range;
 
+use parasyn_model::function::RationalFunction;
 use parasyn_model::function::Selection;
-use parasyn_model::interval::is_within;
-use parasyn_model::polynomial::RationalFunction;
+use parasyn_model::is_within;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational, RowId};
 use rustc_hash::FxHashMap;
 

@@ -11,7 +11,7 @@
 
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use parasyn_model::interval::is_within;
+use parasyn_model::is_within;
 use parasyn_model::number::ratio;
 use parasyn_model::{
     FunctionId, FunctionTable, Graph, Interval, Rational, Relation, Side, StateSet,

@@ -9,6 +9,7 @@
 //! coefficients, of which the first is the constant.
 
 use parasyn_model::Side;
+use parasyn_model::doubles::SideSign;
 
 /// An upper bound on the total absolute error that underflow can cause in one sum.
 pub const UNDERFLOW: f64 = 1e-290;

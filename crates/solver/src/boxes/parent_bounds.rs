@@ -12,6 +12,7 @@
 
 use std::sync::Arc;
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Interval, Side};
 use parasyn_numerics::taylor::{BoxPolynomial, Offsets, Subrange};
 

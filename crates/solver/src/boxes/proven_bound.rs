@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Interval, Side};
 use parasyn_numerics::taylor::{BoxPolynomial, CappedBound, Monomials, Offsets, offsets};
 use parasyn_problem::proof::{BoxProof, TaylorProof};

@@ -1,5 +1,6 @@
 //! The question about one box of valuations, and the answer to it.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Interval, Side};
 use parasyn_problem::proof::{BoxProof, InitialStates};
 

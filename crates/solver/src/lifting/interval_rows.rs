@@ -13,6 +13,7 @@
 //! successors of greatest value. For a minimum, it goes to those of least value.
 
 use parasyn_model::Side;
+use parasyn_model::doubles::SideSign;
 
 /// One edge of the row.
 #[derive(Clone, Copy, Debug)]

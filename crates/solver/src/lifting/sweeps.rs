@@ -11,6 +11,7 @@
 //! limited by the outermost value of a successor. This keeps equal values exactly equal, and so a
 //! bound can be proven even if the value equals the threshold.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{FunctionId, IdRange, NodeId, RowId, Side, Stop};
 use parasyn_numerics::Equations;
 use parasyn_numerics::qualitative::Termination;

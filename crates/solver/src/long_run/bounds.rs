@@ -30,6 +30,7 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, StateId, Stop};
 use parasyn_numerics::reduction::long_run::EndComponents;
 use parasyn_numerics::taylor::{CappedBound, ClassBias, LongRun};

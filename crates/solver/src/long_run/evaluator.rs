@@ -23,6 +23,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionId, FunctionTable, RowId, Side, StateId, Stop};
 use parasyn_numerics::reduction::long_run::EndComponents;
 use parasyn_problem::{Average, Query};

@@ -11,6 +11,7 @@
 //!
 //! A positive `ι` gives upper bounds, a negative one lower bounds, and `ι = 0` the plain values.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, Direction, Side};
 use parasyn_numerics::Equations;
 

@@ -15,6 +15,7 @@
 
 use std::sync::Arc;
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Interval, Side};
 use parasyn_numerics::taylor::CappedBound;
 use parasyn_problem::proof::{BoxProof, Shape, TaylorProof};

@@ -30,6 +30,7 @@
 
 use std::sync::Arc;
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side, StateId};
 use parasyn_numerics::Qualitative;
 use parasyn_numerics::taylor::{

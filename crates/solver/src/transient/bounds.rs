@@ -7,6 +7,7 @@
 //! will, to learn what bounds come out. If an unbounded query, the *terminal query*, follows the
 //! steps, the proof also holds a bound on that query from parameter lifting.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};

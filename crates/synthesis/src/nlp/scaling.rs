@@ -11,6 +11,7 @@
 //! function of the parameters may be negative, so its `T` is linear. An objective has
 //! `T(threshold) = 0`.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Relation, Side};
 use parasyn_problem::{Problem, Quantity, Specification};

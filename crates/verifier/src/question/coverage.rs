@@ -204,7 +204,7 @@ impl CompiledQuestion {
             unmet
                 // One more than is shown, so that `first_few` can tell that there are more.
                 .take(MAX_NAMED + 1)
-                .map(|condition| condition.display(model)),
+                .map(|condition| model.display_condition(condition)),
         );
         needs
     }
@@ -260,7 +260,7 @@ fn default_end_excludes_values(
 /// A condition as text. A linear one has its negative terms moved across, as in `p+q <= 1.7`.
 fn inequality_text(condition: &Condition, model: &Model) -> String {
     let Some(affine) = model.functions.as_affine(condition.function) else {
-        return condition.display(model);
+        return model.display_condition(condition);
     };
     let relation: &str = match condition.sign {
         Sign::NonNegative => "<=",

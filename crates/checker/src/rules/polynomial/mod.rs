@@ -41,7 +41,7 @@ mod pass;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::interval::is_within;
+use parasyn_model::is_within;
 use parasyn_model::{Interval, Side, StateId};
 use parasyn_numerics::Qualitative;
 use parasyn_numerics::taylor::{

@@ -16,7 +16,7 @@
 //! `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each control point of a row. Together they give the Bellman
 //! inequality for `u` all over the box; the parent module has the whole argument.
 
-use parasyn_model::doubles::KeepNan;
+use parasyn_model::doubles::{KeepNan, SideSign};
 use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 use parasyn_numerics::Equations;
 use parasyn_numerics::qualitative::Termination;

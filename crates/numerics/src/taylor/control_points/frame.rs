@@ -8,9 +8,9 @@
 //! or *vertices*. A row of rational functions is first multiplied by their common denominator, so
 //! its weights need not sum to 1.
 
+use parasyn_model::function::RationalFunction;
 use parasyn_model::function::Selection;
 use parasyn_model::number::to_f64;
-use parasyn_model::polynomial::RationalFunction;
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 use rustc_hash::FxHashMap;
 

@@ -36,7 +36,7 @@
 
 use std::ops::Range;
 
-use parasyn_model::doubles::KeepNan;
+use parasyn_model::doubles::{KeepNan, SideSign};
 use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 
 use super::layout::{Layers, Layout, Products};

@@ -15,7 +15,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::doubles::KeepNan;
+use parasyn_model::doubles::{KeepNan, SideSign};
 use parasyn_model::graph::{PositiveGraph, maximal_end_components};
 use parasyn_model::number::from_f64;
 use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Interval, RowId, Side, StateId};

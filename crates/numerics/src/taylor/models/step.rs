@@ -16,7 +16,7 @@
 //! enters.
 
 use multiversion::multiversion;
-use parasyn_model::doubles::KeepNan;
+use parasyn_model::doubles::{KeepNan, SideSign};
 use parasyn_model::{IdRange, RowId, Side, StateId};
 
 use super::taylor_model::TaylorModel;

@@ -16,6 +16,7 @@
 //! is 1 for the upper and -1 for the lower, so an upper bound on `sign · value` serves both. A
 //! range `[f64; 2]` has its lower end first.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::doubles::greatest;
 use parasyn_model::number::to_f64;
 use parasyn_model::{

@@ -336,7 +336,7 @@ impl Images {
             if is_broken {
                 return Err(Error::input(format!(
                     "the model is ill defined at these values: it needs {}",
-                    condition.display(model)
+                    model.display_condition(condition)
                 )));
             }
         }

@@ -272,7 +272,7 @@ fn scheduler_valuation(
     {
         return Err(Error::input(format!(
             "a scheduler is chosen where no transition vanishes, which needs {}",
-            broken.display(model)
+            model.display_condition(broken)
         )));
     }
     Ok(Some(valuation))

@@ -112,7 +112,7 @@ pub fn condition_texts(model: &Model) -> Vec<String> {
     let mut texts: Vec<String> = model
         .conditions
         .iter()
-        .map(|condition| condition.display(model))
+        .map(|condition| model.display_condition(condition))
         .collect();
     texts.sort_unstable();
     texts.dedup();

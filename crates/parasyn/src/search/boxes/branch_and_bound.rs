@@ -14,6 +14,7 @@
 //! The *good side* is where better objectives lie: `Lower` for minimising, and `Upper` for
 //! maximising.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::{from_f64_shortest, round_significant};
 use parasyn_model::{Extended, Interval, Rational, Side};
 use parasyn_problem::proof::{BoxProof, Cell, Evidence, Refutation};

@@ -7,6 +7,7 @@
 //! The *cost* of an objective is its value, negated if the value is to be large. So every cost is
 //! to be small.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::from_f64_shortest;
 use parasyn_model::{Relation, Side};
 use parasyn_problem::{Enclosure, Objective, Problem, Quantity, Specification};

@@ -3,6 +3,7 @@
 //! Discrete parameters make a model a *family*. Each *hole assignment*, a value for every discrete
 //! parameter, gives one *member*. A *solution* is a valuation that meets all specifications.
 
+use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Extended, Side};
 use parasyn_problem::{Problem, Specification};

@@ -33,10 +33,10 @@ impl SourcedCondition {
     /// The error for the case that no valuation meets this condition.
     fn failure(&self, model: &Model) -> DomainError {
         match self.source {
-            Source::Model(original) => DomainError::IllDefined(original.display(model)),
+            Source::Model(original) => DomainError::IllDefined(model.display_condition(&original)),
             Source::Region => DomainError::Empty(format!(
                 "no valuation meets {}",
-                self.condition.display(model)
+                model.display_condition(&self.condition)
             )),
         }
     }

@@ -130,7 +130,7 @@ impl Domain {
         }
 
         let broken: &Condition = self.first_unproven(&model.functions, &point_box(valuation))?;
-        Some(format!("it breaks {}", broken.display(model)))
+        Some(format!("it breaks {}", model.display_condition(broken)))
     }
 
     /// The range of a parameter as text, such as `0.1 <= p <= 0.9`.

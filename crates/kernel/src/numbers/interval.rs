@@ -2,11 +2,11 @@
 //!
 //! The result of an operation `f` on intervals `X` and `Y` contains `f(x, y)` for all `x` in `X`
 //! and `y` in `Y`. Nothing in this file rounds, so each result is the least such interval. Roots
-//! and logarithms do round outwards; they are in `roots.rs` and `logarithm.rs`.
+//! do round outwards; they are in `roots.rs`.
 //!
 //! A *box* is a slice of intervals, one for each parameter.
 
-use crate::{Rational, Side};
+use super::{Rational, Side};
 
 /// The numbers `x` with `lower <= x <= upper`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -166,7 +166,7 @@ pub fn is_within(inner: &[Interval], outer: &[Interval]) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::number::ratio;
+    use crate::numbers::ratio;
 
     #[test]
     fn powers_respect_signs() {

@@ -1,8 +1,8 @@
 //! The nodes of the expression graph in which functions of the parameters are stored.
 
-use crate::Rational;
+use crate::numbers::Rational;
 
-/// The position of a function in its [`FunctionTable`](crate::FunctionTable).
+/// The position of a function in its table.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FunctionId(pub u32);
 
@@ -19,7 +19,16 @@ impl FunctionId {
     }
 }
 
+/// A table of functions.
+pub trait Functions {
+    /// The outermost operation of a function of the table.
+    fn node(&self, id: FunctionId) -> &Node;
+}
+
 /// The outermost operation of a function. Its operands, called *parts*, have smaller ids.
+///
+/// The variants describe the normal form in which a model's functions are built. Soundness does not
+/// depend on it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Node {
     /// A number.

@@ -2,6 +2,8 @@
 //!
 //! With these types, code for lower and upper bounds, or for minima and maxima, is written once.
 
+use std::ops::Neg;
+
 /// Whether a value is to be made as small or as large as possible.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Direction {
@@ -62,12 +64,12 @@ impl Side {
         }
     }
 
-    /// -1 for the lower side, and 1 for the upper.
-    #[inline]
-    pub fn sign(self) -> f64 {
+    /// `value` for the upper side, and `-value` for the lower. A bound on either side is then an
+    /// upper bound on the *signed* value.
+    pub fn signed<T: Neg<Output = T>>(self, value: T) -> T {
         match self {
-            Side::Lower => -1.0,
-            Side::Upper => 1.0,
+            Side::Lower => -value,
+            Side::Upper => value,
         }
     }
 
@@ -83,9 +85,7 @@ impl Side {
 
     /// The minimum for the lower side, and the maximum for the upper.
     ///
-    /// If the two cannot be compared, the result is `first`, so a NaN in `second` is lost. Code
-    /// on which a proof relies must not lose one, and uses [`KeepNan`](crate::doubles::KeepNan)
-    /// instead where a NaN can occur.
+    /// If the two cannot be compared, the result is `first`, so a NaN in `second` is lost.
     #[inline]
     pub fn extreme<T: PartialOrd>(self, first: T, second: T) -> T {
         if self.exceeds(&second, &first) {
@@ -151,21 +151,15 @@ impl Relation {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
+    use super::Relation::*;
 
     #[test]
-    fn a_relation_or_its_negation_holds_but_neither_for_a_nan() {
-        for relation in [
-            Relation::Less,
-            Relation::AtMost,
-            Relation::AtLeast,
-            Relation::Greater,
-        ] {
+    fn a_relation_or_its_negation_holds() {
+        for relation in [Less, AtMost, AtLeast, Greater] {
             let negated = relation.negated();
-            for value in [0.0, 1.0, 2.0] {
-                assert_ne!(relation.holds(&value, &1.0), negated.holds(&value, &1.0));
+            for value in 0..3 {
+                assert_ne!(relation.holds(&value, &1), negated.holds(&value, &1));
             }
-            assert!(!relation.holds(&f64::NAN, &1.0));
             assert_eq!(negated.side(), relation.side().opposite());
         }
     }

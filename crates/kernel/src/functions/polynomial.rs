@@ -1,6 +1,6 @@
 //! Functions multiplied out into polynomials and quotients of polynomials.
 //!
-//! The [`FunctionTable`] keeps functions factored, so two ids may denote the same function. The
+//! A table keeps functions factored, so two ids may denote the same function. The
 //! expanded form can prove such identities, and shows the degrees that parameter lifting needs. An
 //! expansion equals its function wherever that is defined, and may be defined at more valuations:
 //! `1 / (1/p + 1)` becomes `p / (1 + p)`.
@@ -13,17 +13,21 @@
 //! multiplication has more than [`MAX_POLYNOMIAL_TERMS`] products before equal monomials are
 //! merged, or if the exponent of an atom or of a factor exceeds [`MAX_POLYNOMIAL_DEGREE`].
 
-use smallvec::SmallVec;
+use super::node::{FunctionId, Functions, Node, collect_terms, merge_equal};
+use super::selection::Selection;
+use crate::numbers::Rational;
 
-use crate::function::{Node, Selection, collect_terms, merge_equal};
-use crate::settings::{MAX_POLYNOMIAL_DEGREE, MAX_POLYNOMIAL_TERMS};
-use crate::{FunctionId, FunctionTable, Rational};
+/// The most terms that a product of two polynomials may have before like terms are merged.
+pub const MAX_POLYNOMIAL_TERMS: usize = 20_000;
+
+/// The highest exponent in an expanded polynomial.
+pub const MAX_POLYNOMIAL_DEGREE: u32 = 200;
 
 /// A product of powers: distinct atoms in increasing order, each with its positive exponent.
-pub type Monomial = SmallVec<[(FunctionId, u32); 2]>;
+pub type Monomial = Vec<(FunctionId, u32)>;
 
 /// A polynomial in canonical form, so that `==` compares polynomials and not their spelling.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Polynomial {
     /// Distinct monomials in increasing order, each with its non-zero coefficient.
     terms: Vec<(Monomial, Rational)>,
@@ -44,26 +48,13 @@ impl Polynomial {
         }
     }
 
-    /// Adds the polynomial to `table` as a sum of products, and returns its id.
-    pub fn intern(&self, table: &mut FunctionTable) -> FunctionId {
-        let mut terms = Vec::<(FunctionId, Rational)>::with_capacity(self.terms.len());
-        for (monomial, coefficient) in &self.terms {
-            let factors: Vec<(FunctionId, i32)> = monomial
-                .iter()
-                .map(|&(atom, exponent)| (atom, exponent as i32))
-                .collect();
-            terms.push((table.product(&factors), coefficient.clone()));
-        }
-        table.linear(Rational::ZERO, terms)
-    }
-
     fn constant(value: Rational) -> Polynomial {
         Polynomial::from_terms(vec![(Monomial::new(), value)])
     }
 
     /// The polynomial that consists of one atom.
     fn atom(atom: FunctionId) -> Polynomial {
-        let monomial = Monomial::from_slice(&[(atom, 1)]);
+        let monomial: Monomial = vec![(atom, 1)];
         Polynomial {
             terms: vec![(monomial, Rational::ONE)],
         }
@@ -83,7 +74,7 @@ impl Polynomial {
     }
 
     /// `factor · self`, for a factor other than 0.
-    fn scaled(&self, factor: &Rational) -> Polynomial {
+    pub(crate) fn scaled(&self, factor: &Rational) -> Polynomial {
         debug_assert!(!factor.is_zero());
         Polynomial {
             terms: self.scaled_terms(factor).collect(),
@@ -91,7 +82,7 @@ impl Polynomial {
     }
 
     /// `self + factor · other`.
-    fn plus_scaled(&self, other: &Polynomial, factor: &Rational) -> Polynomial {
+    pub(crate) fn plus_scaled(&self, other: &Polynomial, factor: &Rational) -> Polynomial {
         let terms = self.terms.iter().cloned().chain(other.scaled_terms(factor));
         Polynomial::from_terms(terms.collect())
     }
@@ -138,7 +129,7 @@ fn multiply_monomials(left: &Monomial, right: &Monomial) -> Option<Monomial> {
     {
         return None;
     }
-    Some(powers.into())
+    Some(powers)
 }
 
 /// A quotient of two polynomials. Common factors are not cancelled.
@@ -153,16 +144,16 @@ pub struct RationalFunction {
 impl RationalFunction {
     /// Multiplies `function` out. It is `None` if the result is too large, or if the function
     /// divides by something that is identically 0.
-    pub fn of(table: &FunctionTable, function: FunctionId) -> Option<RationalFunction> {
+    pub fn of(table: &dyn Functions, function: FunctionId) -> Option<RationalFunction> {
         // The selection has `function` and all its subexpressions, in the order of their ids.
         // Operands have smaller ids, so `function` is the last.
-        let selection: Selection = table.select([function]);
+        let selection = Selection::new(table, [function]);
         RationalFunction::of_all(table, &selection).pop()?
     }
 
     /// [`RationalFunction::of`] for each function of `selection`, in the order of its ids. A
     /// selection contains the operands of each of its functions, so those are expanded first.
-    pub fn of_all(table: &FunctionTable, selection: &Selection) -> Vec<Option<RationalFunction>> {
+    pub fn of_all(table: &dyn Functions, selection: &Selection) -> Vec<Option<RationalFunction>> {
         let mut expanded = Vec::<Option<RationalFunction>>::with_capacity(selection.ids().len());
         for &id in selection.ids() {
             expanded.push(RationalFunction::of_node(id, table.node(id), |part| {
@@ -224,13 +215,13 @@ impl RationalFunction {
         }
     }
 
-    fn constant(value: Rational) -> RationalFunction {
+    pub(crate) fn constant(value: Rational) -> RationalFunction {
         RationalFunction::from_polynomial(Polynomial::constant(value))
     }
 
     /// Expands the function `id`, whose node is `node`. `expansion_of` gives the expansion of each
     /// operand, or `None` if that has failed.
-    fn of_node<'a>(
+    pub(crate) fn of_node<'a>(
         id: FunctionId,
         node: &Node,
         expansion_of: impl Fn(FunctionId) -> Option<&'a RationalFunction>,
@@ -299,55 +290,59 @@ impl RationalFunction {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::testing::Builder;
 
-    fn polynomial(table: &FunctionTable, function: FunctionId) -> Option<Polynomial> {
+    fn polynomial(table: &Builder, function: FunctionId) -> Option<Polynomial> {
         RationalFunction::of(table, function)?.as_polynomial()
     }
 
     #[test]
     fn expansion_finds_an_identity_and_a_hidden_division_by_zero() {
-        let mut table = FunctionTable::default();
-        let p = table.parameter(0);
-        let rest = table.subtract(FunctionId::ONE, p);
-        let parts = [table.multiply(p, rest), table.multiply(p, p), rest];
-        let one = table.sum(parts);
-        assert_ne!(one, FunctionId::ONE);
+        let mut table = Builder::default();
+        let (p, rest) = table.coin(0);
+        let mixed = table.product(&[(p, 1), (rest, 1)]);
+        let square = table.product(&[(p, 2)]);
+        let one = table.sum(0, &[(mixed, 1), (square, 1), (rest, 1)]);
         assert_eq!(
             polynomial(&table, one).unwrap().as_constant(),
             Some(Rational::ONE)
         );
 
-        let zero = table.subtract(one, FunctionId::ONE);
-        let undefined = table.divide(p, zero);
+        let zero = table.sum(-1, &[(one, 1)]);
+        let undefined = table.product(&[(p, 1), (zero, -1)]);
         assert!(RationalFunction::of(&table, undefined).is_none());
     }
 
     #[test]
     fn expansion_gives_up_beyond_the_highest_degree() {
-        let mut table = FunctionTable::default();
+        let mut table = Builder::default();
         let p = table.parameter(0);
         let highest = table.product(&[(p, MAX_POLYNOMIAL_DEGREE as i32)]);
-        let too_high = table.multiply(highest, p);
+        let too_high = table.product(&[(highest, 1), (p, 1)]);
         assert_eq!(
-            polynomial(&table, highest).unwrap().intern(&mut table),
-            highest
+            polynomial(&table, highest).unwrap().terms(),
+            [(vec![(p, MAX_POLYNOMIAL_DEGREE)], Rational::ONE)]
         );
         assert_eq!(polynomial(&table, too_high), None);
     }
 
     #[test]
     fn proportional_denominators_count_once() {
-        let mut table = FunctionTable::default();
+        let mut table = Builder::default();
         let p = table.parameter(0);
-        let once = table.add(FunctionId::ONE, p);
-        let twice = table.add(once, once);
-        let functions = [table.divide(p, once), table.divide(p, twice), p]
-            .map(|function| RationalFunction::of(&table, function).unwrap());
+        let once = table.sum(1, &[(p, 1)]);
+        let twice = table.sum(2, &[(p, 2)]);
+        let functions = [
+            table.product(&[(p, 1), (once, -1)]),
+            table.product(&[(p, 1), (twice, -1)]),
+            p,
+        ]
+        .map(|function| RationalFunction::of(&table, function).unwrap());
 
         let (numerators, common) =
             RationalFunction::over_one_denominator(&functions.each_ref()).unwrap();
-        assert_eq!(common.intern(&mut table), once);
-        assert_eq!(numerators[0].intern(&mut table), p);
+        assert_eq!(Some(common), polynomial(&table, once));
+        assert_eq!(Some(&numerators[0]), polynomial(&table, p).as_ref());
         assert_eq!(numerators[2].terms().len(), 2);
     }
 }

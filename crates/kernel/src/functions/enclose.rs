@@ -17,30 +17,22 @@
 //!
 //! In each case, the terms of `a` can cancel against those of `s` before intervals are added.
 
-use super::{FunctionId, FunctionTable, Node, Selection, collect_terms, merge_equal};
-use crate::settings::MAX_SIGN_CASES;
-use crate::{Interval, Rational, Side};
+use super::node::{FunctionId, Functions, Node, collect_terms, merge_equal};
+use super::selection::Selection;
+use crate::numbers::{Interval, Rational, Side};
 
-impl FunctionTable {
-    /// An enclosure of every function over the box `ranges`, indexed by id. No sum is enclosed by
-    /// cases. That suits a box that is one valuation: there every enclosure is a point, except for
-    /// the outward rounding of irrational roots.
-    pub fn enclose_all(&self, ranges: &[Interval]) -> Vec<Option<Interval>> {
-        let mut enclosures = Vec::<Option<Interval>>::with_capacity(self.count());
-        for id in self.ids() {
-            enclosures.push(enclose_node(self.node(id), ranges, |part| {
-                enclosures[part.index()].as_ref()
-            }));
-        }
-        enclosures
-    }
+/// Up to this many terms `|a|` of a sum are split into cases. Each split doubles the work.
+const MAX_SIGN_CASES: usize = 4;
 
-    /// An enclosure of one function over the box `ranges`.
-    pub fn enclose(&self, function: FunctionId, ranges: &[Interval]) -> Option<Interval> {
-        // `function` has a higher id than all its parts, so its enclosure is the last.
-        let selection: Selection = self.select([function]);
-        selection.enclose(self, ranges).pop()?
-    }
+/// An enclosure of one function over the box `ranges`.
+pub fn enclose(
+    table: &dyn Functions,
+    function: FunctionId,
+    ranges: &[Interval],
+) -> Option<Interval> {
+    // `function` has a higher id than all its parts, so its enclosure is the last.
+    let selection = Selection::new(table, [function]);
+    selection.enclose(table, ranges).pop()?
 }
 
 /// How a sum that contains absolute values is enclosed.
@@ -57,14 +49,14 @@ pub enum AbsoluteValues {
 impl Selection {
     /// An enclosure of each selected function over the box `ranges`, in the order of
     /// [`Selection::ids`].
-    pub fn enclose(&self, table: &FunctionTable, ranges: &[Interval]) -> Vec<Option<Interval>> {
+    pub fn enclose(&self, table: &dyn Functions, ranges: &[Interval]) -> Vec<Option<Interval>> {
         self.enclose_with(table, ranges, AbsoluteValues::ByCases)
     }
 
     /// Like [`Selection::enclose`], with a choice of how absolute values are treated.
     pub fn enclose_with(
         &self,
-        table: &FunctionTable,
+        table: &dyn Functions,
         ranges: &[Interval],
         absolute_values: AbsoluteValues,
     ) -> Vec<Option<Interval>> {
@@ -90,7 +82,7 @@ impl Selection {
 }
 
 /// An enclosure of one node, given the enclosures of its parts.
-fn enclose_node<'a>(
+pub fn enclose_node<'a>(
     node: &Node,
     ranges: &[Interval],
     enclosure_of: impl Fn(FunctionId) -> Option<&'a Interval>,
@@ -135,7 +127,7 @@ struct LinearCombination {
 
 /// The enclosures of the first functions of a selection, which include all parts of the next one.
 struct EnclosedParts<'a> {
-    table: &'a FunctionTable,
+    table: &'a dyn Functions,
     selection: &'a Selection,
     /// In the order of [`Selection::ids`].
     enclosures: &'a [Option<Interval>],
@@ -250,39 +242,40 @@ impl<'a> EnclosedParts<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn range(lower: i64, upper: i64) -> Interval {
-        Interval::new(lower.into(), upper.into())
-    }
+    use crate::testing::{Builder, ONE, range};
 
     #[test]
     fn cases_find_the_exact_range_of_a_maximum() {
-        let mut table = FunctionTable::default();
+        let mut table = Builder::default();
         let p = table.parameter(0);
-        let abs = table.abs(p);
-        let twice_max = table.add(p, abs);
+        let abs = table.push(Node::Abs(p));
+        let twice_max = table.sum(0, &[(p, 1), (abs, 1)]);
         assert_eq!(
-            table.enclose(twice_max, &[range(-3, -1)]),
-            Some(range(0, 0))
+            enclose(&table, twice_max, &[range(-3, -1, 1)]),
+            Some(range(0, 0, 1))
         );
-        assert_eq!(table.enclose(twice_max, &[range(-3, 1)]), Some(range(0, 2)));
+        assert_eq!(
+            enclose(&table, twice_max, &[range(-3, 1, 1)]),
+            Some(range(0, 2, 1))
+        );
 
-        let mut plain = table.select([twice_max]).enclose_with(
-            &table,
-            &[range(-3, 1)],
-            AbsoluteValues::TermByTerm,
-        );
-        assert_eq!(plain.pop(), Some(Some(range(-3, 4))));
+        let selection = Selection::new(&table, [twice_max]);
+        let mut plain =
+            selection.enclose_with(&table, &[range(-3, 1, 1)], AbsoluteValues::TermByTerm);
+        assert_eq!(plain.pop(), Some(Some(range(-3, 4, 1))));
     }
 
     #[test]
     fn a_function_that_may_be_undefined_has_no_enclosure() {
-        let mut table = FunctionTable::default();
+        let mut table = Builder::default();
         let p = table.parameter(0);
-        for function in [table.divide(FunctionId::ONE, p), table.root(p, 2)] {
-            assert!(table.enclose(function, &[range(1, 4)]).is_some());
-            assert_eq!(table.enclose(function, &[range(-1, 4)]), None);
-            assert_eq!(table.enclose(function, &[]), None);
+        for function in [
+            table.product(&[(ONE, 1), (p, -1)]),
+            table.push(Node::Root(p, 2)),
+        ] {
+            assert!(enclose(&table, function, &[range(1, 4, 1)]).is_some());
+            assert_eq!(enclose(&table, function, &[range(-1, 4, 1)]), None);
+            assert_eq!(enclose(&table, function, &[]), None);
         }
     }
 }

@@ -1,0 +1,249 @@
+//! Bounds a long-run average, by a gain and a bias for each class.
+//!
+//! [`Classes`] has shown that runs end up in a class, and take only its recurrent choices there. The
+//! *gain* of a BSCC is its long-run reward for each unit of time.
+//!
+//! **Theorem.** Let the required recurrent choices of a class satisfy the inequality with some `g`,
+//! and with any `u`, the *bias*. Then `g` bounds the signed gain of each BSCC in the class.
+//!
+//! **Proof.** Average the inequalities by the stationary distribution `π` of the BSCC. The terms with
+//! `u` cancel, which leaves `σ · π·r <= g · π·τ`. The gain is `π·r / π·τ`. ∎
+//!
+//! The long-run average is the expected gain of the BSCC that a run ends in. So with one class, `g`
+//! bounds it in every state. With several, let each class have a constant bound on its gain. In the
+//! *stopping system*, each state of a class has one more choice, which stops and earns that constant.
+//! A run that never stops has the worst value for the scheduler: 0 for a maximum, and infinity for a minimum.
+//!
+//! **Theorem.** A bound on the stopping system bounds the long-run average, on the same side.
+//!
+//! **Proof.** If all choices are required, follow the optimal scheduler for the average, and stop on
+//! entering a BSCC. That is one scheduler of the stopping system. If the scheduler helps, follow the
+//! optimal one of the stopping system, and where it stops, switch to the choices that stay in the
+//! class. In a Markov chain, no run leaves a class, so stopping is its states' only choice. ∎
+
+use std::sync::Arc;
+
+use super::bound::{Bound, Fact};
+use crate::error::{Error, Result, require};
+use crate::functions::{FunctionId, Node, Table};
+use crate::inequality::{Frame, Hull, Row, RowTester, Strictness, Values};
+use crate::numbers::{Direction, Interval, Rational, Side, is_within};
+use crate::query::{Earning, Edge, Graph, Horizon, Label, Measure, Query};
+use crate::rank::Classes;
+use crate::system::System;
+
+/// A proven bound on the signed gain of one class.
+#[derive(Debug)]
+pub struct Gain {
+    classes: Arc<Classes>,
+    class: usize,
+    frame: Frame,
+    fact: Fact,
+}
+
+/// The stopping system for some bounds on the gains. Its states are those of the original system, and
+/// then one stop.
+#[derive(Debug)]
+pub struct Stopping {
+    classes: Arc<Classes>,
+    /// The box over which the bounds on the gains hold.
+    ranges: Vec<Interval>,
+    system: Arc<System>,
+}
+
+impl Gain {
+    /// Tests the inequalities of one class over the hull's box. The node `gain` of `values` is `g`,
+    /// and `nodes` has the bias of each state of the class.
+    pub fn new(
+        classes: &Arc<Classes>,
+        class: usize,
+        hull: &mut Hull<'_>,
+        nodes: &[Option<usize>],
+        values: &Values,
+        gain: usize,
+    ) -> Result<Gain> {
+        let query: &Query = classes.support.query();
+        require(
+            Arc::ptr_eq(&classes.support, hull.support()),
+            "the rows have another support",
+        )?;
+        let members: &[usize] = classes
+            .members
+            .get(class)
+            .ok_or(Error::Malformed("there is no such class"))?;
+        let is_complete: bool = values.side() == classes.witness.side
+            && gain < values.node_count()
+            && nodes.len() == query.labels.len()
+            && members
+                .iter()
+                .all(|&state| nodes[state].is_some_and(|node| node < values.node_count()));
+        require(is_complete, "a class lacks its gain or a bias")?;
+
+        let mut tester = RowTester::new(hull, nodes, values)?;
+        for &state in members.iter().filter(|&&state| classes.may_recur(state)) {
+            let choices = query
+                .graph
+                .choices(state)
+                .filter(|&choice| classes.is_recurrent(state, choice));
+            let rows = choices.map(|choice| Row {
+                choice,
+                own: values.node(nodes[state].unwrap_or(gain)),
+                gain: Some(values.node(gain)),
+                earns: true,
+                strictness: Strictness::Weak,
+            });
+            let passes: bool = if classes.is_one_enough {
+                tester.any_passes(rows)?
+            } else {
+                tester.all_pass(rows)?
+            };
+            if !passes {
+                return Err(Error::Inequality(state));
+            }
+        }
+        Ok(Gain {
+            classes: Arc::clone(classes),
+            class,
+            fact: Fact::of_node(values.node(gain), hull.frame()),
+            frame: hull.frame().clone(),
+        })
+    }
+}
+
+impl Bound {
+    /// The bound that the gains of all classes give together over a box: the gain itself if there is
+    /// one class, and otherwise the weakest constant.
+    pub fn of_gains(gains: &[Gain], ranges: &[Interval]) -> Result<Arc<Bound>> {
+        let classes: &Classes = common_classes(gains, ranges)?;
+        let mut frame: Frame = gains[0].frame.clone();
+        let mut fact: Fact = gains[0].fact.clone();
+        if gains.len() > 1 {
+            let weakest: Option<Rational> = gains
+                .iter()
+                .filter_map(|gain| gain.fact.constant_bound())
+                .max();
+            fact = weakest.map_or(Fact::Nothing, Fact::Constant);
+            frame.ranges = ranges.to_vec();
+        }
+        let facts: Vec<Fact> = vec![fact; classes.support.query().initial.len()];
+        Ok(Bound::new(
+            classes.support.system(),
+            &frame,
+            classes.witness.side,
+            facts,
+        ))
+    }
+}
+
+impl Stopping {
+    /// The system in which each class earns its entry of `limits`. Fails unless that is a bound on
+    /// the class's gain over the box, and is not negative.
+    pub fn new(gains: &[Gain], limits: &[Rational], ranges: &[Interval]) -> Result<Stopping> {
+        let classes: &Arc<Classes> = common_classes(gains, ranges)?;
+        let side: Side = classes.witness.side;
+        require(limits.len() == gains.len(), "each class needs a limit")?;
+        for (gain, limit) in gains.iter().zip(limits) {
+            let is_trivial: bool = side == Side::Lower && limit.is_zero();
+            let is_proven: bool = gain
+                .fact
+                .constant_bound()
+                .is_some_and(|bound| bound <= side.signed(limit.clone()));
+            if *limit < Rational::ZERO || !(is_trivial || is_proven) {
+                return Err(Error::Unproven);
+            }
+        }
+        Ok(Stopping {
+            classes: Arc::clone(classes),
+            ranges: ranges.to_vec(),
+            system: System::new(stopping_query(classes, limits)?)?,
+        })
+    }
+
+    /// The stopping system.
+    pub fn system(&self) -> &Arc<System> {
+        &self.system
+    }
+
+    /// Turns a bound on the stopping system, over the same box, into one on the long-run average.
+    pub fn conclude(&self, bound: &Bound) -> Result<Arc<Bound>> {
+        let fits: bool = Arc::ptr_eq(&bound.system, &self.system)
+            && bound.side == self.classes.witness.side
+            && bound.ranges == self.ranges;
+        require(fits, "the bound is not that of the stopping system")?;
+        let facts = bound
+            .facts
+            .iter()
+            .map(|fact| fact.constant_bound().map_or(Fact::Nothing, Fact::Constant));
+        Ok(Arc::new(Bound {
+            system: Arc::clone(self.classes.support.system()),
+            ranges: self.ranges.clone(),
+            axes: Vec::new(),
+            side: bound.side,
+            facts: facts.collect(),
+        }))
+    }
+}
+
+/// The classes, if `gains` has one bound for each of them in order, and each holds over the box.
+fn common_classes<'g>(gains: &'g [Gain], ranges: &[Interval]) -> Result<&'g Arc<Classes>> {
+    let classes: &Arc<Classes> = &gains
+        .first()
+        .ok_or(Error::Malformed("there is no gain"))?
+        .classes;
+    let is_complete: bool = gains.len() == classes.members.len()
+        && gains.iter().enumerate().all(|(class, gain)| {
+            gain.class == class
+                && Arc::ptr_eq(&gain.classes, classes)
+                && is_within(ranges, &gain.frame.ranges)
+        });
+    require(is_complete, "each class needs its gain over the box")?;
+    Ok(classes)
+}
+
+fn stopping_query(classes: &Classes, limits: &[Rational]) -> Result<Query> {
+    let query: &Query = classes.support.query();
+    let mut nodes: Vec<Node> = query.table.nodes().to_vec();
+    let first_limit: usize = nodes.len();
+    nodes.extend(limits.iter().cloned().map(Node::Constant));
+
+    let stop = Edge {
+        successor: query.labels.len(),
+        weight: FunctionId::ONE,
+    };
+    let mut graph = Graph::default();
+    for (state, &class) in classes.witness.classes.iter().enumerate() {
+        let only_stops: bool = classes.is_chain && class.is_some();
+        for choice in query.graph.choices(state).filter(|_| !only_stops) {
+            graph.push_choice(
+                query.graph.edges(choice).iter().copied(),
+                Earning::of_step(FunctionId::ZERO),
+            );
+        }
+        if let Some(class) = class {
+            let limit = u32::try_from(first_limit + class)
+                .map_err(|_| Error::Malformed("there are too many classes"))?;
+            graph.push_choice([stop], Earning::of_step(FunctionId(limit)));
+        }
+        graph.end_state();
+    }
+    graph.end_state();
+
+    // In a Markov chain, the direction is the one under which all choices are required.
+    let direction: Direction = if classes.is_chain {
+        classes.witness.side.direction()
+    } else {
+        query.direction
+    };
+    Ok(Query {
+        table: Arc::new(Table::new(nodes)?),
+        graph: Arc::new(graph),
+        labels: [query.labels.clone(), vec![Label::Stop(false)]].concat(),
+        measure: match direction {
+            Direction::Maximize => Measure::TotalReward,
+            Direction::Minimize => Measure::RewardUntil,
+        },
+        horizon: Horizon::Unbounded,
+        direction,
+        ..query.clone()
+    })
+}

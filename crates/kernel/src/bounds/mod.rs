@@ -1,0 +1,11 @@
+//! Bounds on the initial states of a system, from the rules Inequality and Rank together.
+
+mod bound;
+mod long_run;
+mod steps;
+mod unbounded;
+
+pub use bound::Bound;
+pub(crate) use bound::Fact;
+pub use long_run::{Gain, Stopping};
+pub use steps::{Layer, Steps};

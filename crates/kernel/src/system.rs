@@ -1,0 +1,101 @@
+//! A query that the kernel has validated, and the premise of every theorem about it.
+//!
+//! A valuation is *admissible* for a system if
+//!
+//! - it lies in the query's region, and the query's `positive` functions are above 0 there;
+//! - every function of the graph is defined there, with all its operands;
+//! - no probability or reward is negative, each time is positive, and the probabilities of each
+//!   choice sum to 1.
+//!
+//! Every theorem of the kernel speaks of the admissible valuations of some box, and of no others.
+//! The builder of a model supplies conditions that imply the last two points.
+
+use std::sync::{Arc, OnceLock};
+
+use crate::error::{Result, require};
+use crate::functions::{FunctionId, Selection};
+use crate::query::{Horizon, Query};
+
+/// A validated query. It cannot be changed.
+#[derive(Debug)]
+pub struct System {
+    query: Query,
+    /// The functions of the graph, with their operands.
+    selection: Selection,
+    /// Its address identifies the system that was posed. The rule Map hands it on to a system with
+    /// the same values.
+    origin: Arc<()>,
+    /// The result of [`System::after_delay`].
+    after_delay: OnceLock<Arc<System>>,
+}
+
+impl System {
+    /// Poses a query. Fails if its data is malformed.
+    pub fn new(query: Query) -> Result<Arc<System>> {
+        System::with_origin(query, Arc::new(()))
+    }
+
+    /// The system for a query that the caller has proven to stand for this one. See
+    /// [`System::stands_for`].
+    pub(crate) fn equivalent(&self, query: Query) -> Result<Arc<System>> {
+        System::with_origin(query, Arc::clone(&self.origin))
+    }
+
+    fn with_origin(query: Query, origin: Arc<()>) -> Result<Arc<System>> {
+        query.validate()?;
+
+        // A graph has many edges but few functions, so repetitions are removed first.
+        let mut is_used: Vec<bool> = vec![false; query.table.nodes().len()];
+        for function in query.graph.functions() {
+            is_used[function.index()] = true;
+        }
+        let used = (0..)
+            .map(FunctionId)
+            .zip(is_used)
+            .filter(|&(_, is_used)| is_used);
+        let selection = Selection::new(&*query.table, used.map(|(function, _)| function));
+
+        Ok(Arc::new(System {
+            query,
+            selection,
+            origin,
+            after_delay: OnceLock::new(),
+        }))
+    }
+
+    /// The data of the system.
+    #[inline]
+    pub fn query(&self) -> &Query {
+        &self.query
+    }
+
+    /// The functions of the graph, with their operands.
+    pub fn selection(&self) -> &Selection {
+        &self.selection
+    }
+
+    /// Whether both systems come from one call of [`System::new`], by the rule Map. At a valuation
+    /// that is admissible for the posed system, both are then admissible, and their initial states
+    /// have the same set of values.
+    pub fn stands_for(&self, other: &System) -> bool {
+        Arc::ptr_eq(&self.origin, &other.origin)
+    }
+
+    /// For a step bound: the same system without the bound, and with every state initial. Its values
+    /// are those after the delay, if the bound has no window.
+    pub fn after_delay(&self) -> Result<&Arc<System>> {
+        require(
+            matches!(self.query.horizon, Horizon::Steps { .. }),
+            "there is no step bound",
+        )?;
+        if let Some(known) = self.after_delay.get() {
+            return Ok(known);
+        }
+        let unbounded: Arc<System> = System::new(Query {
+            horizon: Horizon::Unbounded,
+            initial: self.query.graph.states().collect(),
+            ..self.query.clone()
+        })?;
+        Ok(self.after_delay.get_or_init(|| unbounded))
+    }
+}
