@@ -1,11 +1,11 @@
 //! The proof rules on which parasyn's verdicts rest, in exact arithmetic.
 //!
-//! The kernel takes a plain parametric MDP and explicit *witnesses*. It searches for nothing, not even
-//! in the graph: each test looks at one state and its successors. It has no floating-point numbers,
-//! and depends only on the big integers of `dashu`.
+//! The kernel takes a plain parametric MDP and explicit *witnesses*. It searches for nothing, not
+//! even in the graph: each test looks at one state and its successors. It has no floating-point
+//! numbers, and depends only on the big integers of `dashu`.
 //!
-//! A successful test gives a value that no other code can make, such as a [`Bound`]. So whatever makes
-//! the witnesses need not be trusted.
+//! A successful test gives a value that no other code can make, such as a [`Bound`]. So whatever
+//! makes the witnesses need not be trusted.
 //!
 //! | Read in this order | What it says |
 //! |---|---|
@@ -17,9 +17,9 @@
 //! | `map` | The rule **Map**: another system has the same values |
 //! | [`numbers`], [`functions`], `offsets` | Rationals, functions of the parameters, polynomials over a box |
 //!
-//! Each rule opens with its theorem and its proof. The first two are the fixed-point certificates of
-//! Chatterjee et al. (*Fixed Point Certificates for Reachability and Expected Rewards in MDPs*, TACAS
-//! 2025), with polynomials for numbers.
+//! Each rule opens with its theorem and its proof. The first two are the fixed-point certificates
+//! of Chatterjee et al. (*Fixed Point Certificates for Reachability and Expected Rewards in MDPs*,
+//! TACAS 2025), with polynomials for numbers.
 //!
 //! Internal to parasyn: no stable API.
 

@@ -2,9 +2,9 @@
 //!
 //! Fix a valuation of the parameters. A run starts in a state, and a scheduler picks one of its
 //! choices. The run earns the choice's reward, and moves along one of its edges with that edge's
-//! probability. A run that enters a *stop* ends there, and earns the stop's value, 0 or 1. A run that
-//! never enters one earns the *value of staying*, which the [`Measure`] gives. The *value* of a state
-//! is the least or the greatest expectation of all that a run earns, over all schedulers.
+//! probability. A run that enters a *stop* ends there, and earns the stop's value, 0 or 1. A run
+//! that never enters one earns the *value of staying*, which the [`Measure`] gives. The *value* of
+//! a state is the least or the greatest expectation of all that a run earns, over all schedulers.
 //!
 //! The [`Horizon`] may bound the number of steps, or ask for a long-run average instead.
 
@@ -140,8 +140,8 @@ impl Measure {
         }
     }
 
-    /// The *trivial* bound, which holds of every value: 0 below, and 1 (`true`) above a probability.
-    /// A reward has none above.
+    /// The *trivial* bound, which holds of every value: 0 below, and 1 (`true`) above a
+    /// probability. A reward has none above.
     pub fn trivial(self, side: Side) -> Option<bool> {
         match side {
             Side::Lower => Some(false),

@@ -4,9 +4,9 @@
 //! 0 at every admissible valuation of the box. No probability or reward is negative at such a
 //! valuation, so one that is not possible is 0 there, and all rules ignore it.
 //!
-//! A choice *surely leads* into a set of states if a certain edge does, or if all its possible edges
-//! do. The probabilities sum to 1, so the set is then entered with a positive probability at every
-//! admissible valuation.
+//! A choice *surely leads* into a set of states if a certain edge does, or if all its possible
+//! edges do. The probabilities sum to 1, so the set is then entered with a positive probability at
+//! every admissible valuation.
 
 use std::sync::Arc;
 

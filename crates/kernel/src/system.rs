@@ -81,8 +81,8 @@ impl System {
         Arc::ptr_eq(&self.origin, &other.origin)
     }
 
-    /// For a step bound: the same system without the bound, and with every state initial. Its values
-    /// are those after the delay, if the bound has no window.
+    /// For a step bound: the same system without the bound, and with every state initial. Its
+    /// values are those after the delay, if the bound has no window.
     pub fn after_delay(&self) -> Result<&Arc<System>> {
         require(
             matches!(self.query.horizon, Horizon::Steps { .. }),

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
+use crate::error::{Error, Result, require};
 use crate::inequality::{Frame, Operand};
-use crate::numbers::{Interval, Rational, Side};
+use crate::numbers::{Interval, Rational, Side, is_within};
 use crate::offsets::BoxPolynomial;
 use crate::rank::{Extreme, Goal};
 use crate::system::System;
@@ -97,6 +98,24 @@ impl Bound {
             side: extreme.goal().side(),
             facts: facts.collect(),
         })
+    }
+
+    /// The fact about the initial state at this position. Fails unless the bound is about this
+    /// system and side, all over the box.
+    pub(crate) fn fact(
+        &self,
+        system: &Arc<System>,
+        position: usize,
+        ranges: &[Interval],
+        side: Side,
+    ) -> Result<&Fact> {
+        let fits: bool = Arc::ptr_eq(&self.system, system)
+            && self.side == side
+            && is_within(ranges, &self.ranges);
+        require(fits, "a bound is about another system, side or box")?;
+        self.facts
+            .get(position)
+            .ok_or(Error::Malformed("there is no such initial state"))
     }
 
     /// The system whose initial states are bounded.

@@ -1,25 +1,26 @@
 //! Bounds a long-run average, by a gain and a bias for each class.
 //!
-//! [`Classes`] has shown that runs end up in a class, and take only its recurrent choices there. The
-//! *gain* of a BSCC is its long-run reward for each unit of time.
+//! [`Classes`] has shown that runs end up in a class, and take only its recurrent choices there.
+//! The *gain* of a BSCC is its long-run reward for each unit of time.
 //!
 //! **Theorem.** Let the required recurrent choices of a class satisfy the inequality with some `g`,
 //! and with any `u`, the *bias*. Then `g` bounds the signed gain of each BSCC in the class.
 //!
-//! **Proof.** Average the inequalities by the stationary distribution `π` of the BSCC. The terms with
-//! `u` cancel, which leaves `σ · π·r <= g · π·τ`. The gain is `π·r / π·τ`. ∎
+//! **Proof.** Average the inequalities by the stationary distribution `π` of the BSCC. The terms
+//! with `u` cancel, which leaves `σ · π·r <= g · π·τ`. The gain is `π·r / π·τ`. ∎
 //!
 //! The long-run average is the expected gain of the BSCC that a run ends in. So with one class, `g`
-//! bounds it in every state. With several, let each class have a constant bound on its gain. In the
-//! *stopping system*, each state of a class has one more choice, which stops and earns that constant.
-//! A run that never stops has the worst value for the scheduler: 0 for a maximum, and infinity for a minimum.
+//! bounds it in every state. With several, let each class have a constant bound on its gain. In
+//! the *stopping system*, each state of a class has one more choice, which stops and earns that
+//! constant. A run that never stops has the worst value for the scheduler: 0 for a maximum, and
+//! infinity for a minimum.
 //!
 //! **Theorem.** A bound on the stopping system bounds the long-run average, on the same side.
 //!
-//! **Proof.** If all choices are required, follow the optimal scheduler for the average, and stop on
-//! entering a BSCC. That is one scheduler of the stopping system. If the scheduler helps, follow the
-//! optimal one of the stopping system, and where it stops, switch to the choices that stay in the
-//! class. In a Markov chain, no run leaves a class, so stopping is its states' only choice. ∎
+//! **Proof.** If all choices are required, follow the optimal scheduler for the average, and stop
+//! on entering a BSCC. That is one scheduler of the stopping system. If the scheduler helps, follow
+//! the optimal one of the stopping system, and where it stops, switch to the choices that stay in
+//! the class. In a Markov chain, no run leaves a class, so stopping is its states' only choice. ∎
 
 use std::sync::Arc;
 
@@ -41,8 +42,8 @@ pub struct Gain {
     fact: Fact,
 }
 
-/// The stopping system for some bounds on the gains. Its states are those of the original system, and
-/// then one stop.
+/// The stopping system for some bounds on the gains. Its states are those of the original system,
+/// and then one stop.
 #[derive(Debug)]
 pub struct Stopping {
     classes: Arc<Classes>,
@@ -111,8 +112,8 @@ impl Gain {
 }
 
 impl Bound {
-    /// The bound that the gains of all classes give together over a box: the gain itself if there is
-    /// one class, and otherwise the weakest constant.
+    /// The bound that the gains of all classes give together over a box: the gain itself if there
+    /// is one class, and otherwise the weakest constant.
     pub fn of_gains(gains: &[Gain], ranges: &[Interval]) -> Result<Arc<Bound>> {
         let classes: &Classes = common_classes(gains, ranges)?;
         let mut frame: Frame = gains[0].frame.clone();

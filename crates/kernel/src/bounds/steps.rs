@@ -3,10 +3,10 @@
 //! A *layer* bounds the value of states with a given number of steps left. Only two layers are held
 //! at once.
 //!
-//! **Theorem.** Let the last layer be at least the signed values after the last step. In each earlier
-//! layer, let every stop be at least its signed value. Let the required choices of every other state
-//! satisfy their inequality, with `u(s)` from that layer and `u(t)` from the next later one. Then
-//! each layer bounds its values.
+//! **Theorem.** Let the last layer be at least the signed values after the last step. In each
+//! earlier layer, let every stop be at least its signed value. Let the required choices of every
+//! other state satisfy their inequality, with `u(s)` from that layer and `u(t)` from the next later
+//! one. Then each layer bounds its values.
 //!
 //! **Proof.** By induction backwards. The value of a state is the optimum over its choices of
 //! `r + Σ P(t) · v(t)`, for the later values `v`, and that is monotone in `v`. ∎

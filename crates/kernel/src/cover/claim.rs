@@ -1,5 +1,5 @@
-//! From proven bounds to what a user asks: a comparison with a threshold over a box, or the bounds on
-//! a value at one valuation.
+//! From proven bounds to what a user asks: a comparison with a threshold over a box, or the bounds
+//! on a value at one valuation.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use super::tree::{Split, leaves};
 use crate::bounds::{Bound, Fact};
 use crate::error::{Error, Result, require};
 use crate::functions::{FunctionId, Table, enclose};
-use crate::numbers::{Interval, Rational, Relation, Side, is_within};
+use crate::numbers::{Interval, Rational, Relation, Side};
 use crate::offsets::{BoxPolynomial, RangeStep};
 use crate::system::System;
 
@@ -118,7 +118,10 @@ pub fn check_claim(system: &System, claim: Claim<'_>, witness: &ClaimWitness) ->
         }
 
         for citation in citations {
-            let fact: &Fact = cited_fact(citation, cited, piece, claim.relation.side())?;
+            let fact: &Fact =
+                citation
+                    .bound
+                    .fact(cited, citation.position, piece, claim.relation.side())?;
             if !fact_implies(
                 fact,
                 citation,
@@ -148,37 +151,20 @@ pub fn check_function(table: &Table, function: FunctionId, claim: Claim<'_>) -> 
     }
 }
 
-/// The bound on one side of the cited initial state's value, all over a box such as one valuation.
-/// The cited bound must be about this very system.
+/// What `bound` proves on one side of the initial state at this position, all over a box such as
+/// one valuation. The bound must be about this very system.
 pub fn end_at(
     system: &Arc<System>,
+    position: usize,
     ranges: &[Interval],
     side: Side,
-    citation: &Citation,
+    bound: &Bound,
 ) -> Result<End> {
     Ok(end_of(
-        cited_fact(citation, system, ranges, side)?,
+        bound.fact(system, position, ranges, side)?,
         system,
         side,
     ))
-}
-
-/// The fact that a citation names. Fails unless it is about this system and side, all over the box.
-fn cited_fact<'a>(
-    citation: &'a Citation,
-    system: &Arc<System>,
-    ranges: &[Interval],
-    side: Side,
-) -> Result<&'a Fact> {
-    let bound: &Bound = &citation.bound;
-    let fits: bool = Arc::ptr_eq(&bound.system, system)
-        && bound.side == side
-        && is_within(ranges, &bound.ranges);
-    require(fits, "a bound is about another system, side or box")?;
-    bound
-        .facts
-        .get(citation.position)
-        .ok_or(Error::Malformed("there is no such initial state"))
 }
 
 /// The constant bound that a fact gives, or the trivial one if that is better.

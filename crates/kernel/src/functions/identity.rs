@@ -79,11 +79,14 @@ fn is_zero(table: &Table, mut terms: Terms) -> bool {
         collect_terms(&mut terms);
         let functions = terms.iter().flat_map(|(powers, _)| powers);
         let composite = functions.filter(|&&(function, _)| !is_atom(table.node(function)));
-        let Some(&(highest, _)) = composite.max() else {
+        // Constants go first. A constant factor would keep equal terms from cancelling.
+        let Some(&(next, _)) = composite.max_by_key(|&&(function, _)| {
+            (matches!(table.node(function), Node::Constant(_)), function)
+        }) else {
             return terms.is_empty();
         };
-        match substituted(table.node(highest), highest, terms) {
-            Some(next) => terms = next,
+        match substituted(table.node(next), next, terms) {
+            Some(result) => terms = result,
             None => return false,
         }
     }

@@ -219,6 +219,16 @@ impl RationalFunction {
         RationalFunction::from_polynomial(Polynomial::constant(value))
     }
 
+    /// `constant + slope · atom`.
+    pub(crate) fn linear(
+        constant: Rational,
+        slope: Rational,
+        atom: FunctionId,
+    ) -> RationalFunction {
+        let terms = vec![(Monomial::new(), constant), (vec![(atom, 1)], slope)];
+        RationalFunction::from_polynomial(Polynomial::from_terms(terms))
+    }
+
     /// Expands the function `id`, whose node is `node`. `expansion_of` gives the expansion of each
     /// operand, or `None` if that has failed.
     pub(crate) fn of_node<'a>(

@@ -43,7 +43,8 @@ impl Weight {
     }
 }
 
-/// A way to add up products. All results are in one positive unit, which does not affect their sign.
+/// A way to add up products. All results are in one positive unit, which does not affect their
+/// sign.
 pub(super) trait Arithmetic {
     /// A weight, scaled for one node. The factors of one node can be added.
     type Factor: Default + AddAssign + Neg<Output = Self::Factor>;

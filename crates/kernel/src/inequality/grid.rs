@@ -1,14 +1,14 @@
 //! Polynomials as grids of integers, and their conversion to the bases of a box.
 //!
 //! A polynomial in several variables has a *grid* of coefficients, with one dimension for each
-//! variable. The first dimension varies fastest. A change of basis multiplies the grid by one matrix
-//! along each dimension.
+//! variable. The first dimension varies fastest. A change of basis multiplies the grid by one
+//! matrix along each dimension.
 //!
 //! Over `[a, b]`, with `t = (x - a) / (b - a)`, the Bernstein basis of degree `n` consists of the
-//! polynomials `C(n, j) · t^j · (1 - t)^(n-j)`. They are not negative and sum to 1. So all over a box,
-//! a polynomial is an average of its coefficients in that basis, its *control points*. Control point
-//! `j` of `x^k` is `e_k(z) / C(n, k)`, where `z` lists `b` `j` times and `a` `n - j` times, and `e_k`
-//! is the elementary symmetric polynomial of degree `k`.
+//! polynomials `C(n, j) · t^j · (1 - t)^(n-j)`. They are not negative and sum to 1. So all over a
+//! box, a polynomial is an average of its coefficients in that basis, its *control points*. Control
+//! point `j` of `x^k` is `e_k(z) / C(n, k)`, where `z` lists `b` `j` times and `a` `n - j` times,
+//! and `e_k` is the elementary symmetric polynomial of degree `k`.
 
 use dashu_base::Gcd;
 use dashu_int::{IBig, UBig};

@@ -2,8 +2,8 @@
 //!
 //! A row's grid has a dimension for each of its variables. Fixing one control point along each
 //! variable that is no axis gives a *layer* of the row. A layer depends on the axes alone, and is
-//! stored twice: by its control points, and by its *terms*, the coefficients of the monomials in the
-//! offsets. There are as many terms as control points. A *place* is a position in a grid.
+//! stored twice: by its control points, and by its *terms*, the coefficients of the monomials in
+//! the offsets. There are as many terms as control points. A *place* is a position in a grid.
 //!
 //! Everything is computed when it is first needed.
 
@@ -123,11 +123,13 @@ impl<'a> Hull<'a> {
     }
 
     /// The range of a function of the system over the box; `None` if it may be undefined.
-    fn enclosure(&mut self, function: FunctionId) -> Option<Interval> {
+    pub(super) fn enclosure(&mut self, function: FunctionId) -> Option<Interval> {
         let support: &Support = self.support();
         let selection: &Selection = support.system().selection();
-        if let Node::Parameter(index) = support.query().table.node(function) {
-            return Some(self.frame.ranges[*index as usize].clone());
+        match support.query().table.node(function) {
+            Node::Constant(value) => return Some(Interval::point(value.clone())),
+            Node::Parameter(index) => return Some(self.frame.ranges[*index as usize].clone()),
+            Node::Sum { .. } | Node::Product(_) | Node::Root(..) | Node::Abs(_) => {}
         }
 
         let enclosures: &[Option<Interval>] = self.enclosures.get_or_insert_with(|| {
@@ -151,10 +153,7 @@ impl<'a> Hull<'a> {
     }
 
     fn add_ends(&mut self, function: FunctionId) -> Option<[usize; 2]> {
-        let Interval { lower, upper } = match function {
-            FunctionId::ONE => Interval::point(Rational::ONE),
-            _ => self.enclosure(function)?,
-        };
+        let Interval { lower, upper } = self.enclosure(function)?;
         let first: usize = self.weights.len();
         if lower != upper {
             self.weights.push(Weight::new(lower.max(Rational::ZERO)));
@@ -168,7 +167,7 @@ impl<'a> Hull<'a> {
     }
 
     /// The position among the axes of a variable that is one.
-    fn axis_of(&self, variable: FunctionId) -> Option<usize> {
+    pub(super) fn axis_of(&self, variable: FunctionId) -> Option<usize> {
         match self.support().query().table.node(variable) {
             Node::Parameter(index) => self.frame.axes.binary_search(&(*index as usize)).ok(),
             _ => None,

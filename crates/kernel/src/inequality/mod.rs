@@ -13,14 +13,14 @@
 //!
 //! and the inequality is strict if the test was.
 //!
-//! **Proof.** A row passes by its control points or by its ranges.
+//! **Proof.** A row passes by its control points, by its ranges or by its terms.
 //!
 //! *Control points.* Multiplying by the row's common denominator `D > 0` makes its entries
 //! polynomials, and keeps the sign of the left side. That side is linear in the entries. The row is
-//! an average of its layers, so it is enough to test each layer. The left side of a layer is its
-//! *residual*, the part with the `U`, plus the part with the `ρ`. The residual is multiplied out and
-//! bounded term by term. The other part is an average of its values at the layer's control points.
-//! The test compares the sum of the two greatest values with 0. It may add the summand
+//! an average of its layers, so it is enough to test each layer. The left side of a layer is
+//! its *residual*, the part with the `U`, plus the part with the `ρ`. The residual is multiplied
+//! out and bounded term by term. The other part is an average of its values at the layer's control
+//! points. The test compares the sum of the two greatest values with 0. It may add the summand
 //! `(D - Σ D·P(t)) · (0 - u(s))`, which is 0 since the probabilities sum to 1.
 //!
 //! *Ranges,* only without axes. The probabilities sum to 1, so for any state `p`, the *pivot*,
@@ -29,7 +29,10 @@
 //! Σ P(t) · (u(t) - u(s))  =  Σ P(t) · (u(t) - u(p))  -  (u(s) - u(p)).
 //! ```
 //!
-//! Each entry is then taken at the end of its range that makes its summand greatest. ∎
+//! Each entry is then taken at the end of its range that makes its summand greatest.
+//!
+//! *Terms,* for a row with too many control points. The whole left side, times a positive
+//! denominator, is multiplied out and bounded term by term. See `termwise.rs`. ∎
 //!
 //! At a single valuation, the ranges are points, and the test is the inequality itself.
 
@@ -41,6 +44,7 @@ mod row;
 mod rows;
 mod shape;
 mod sum;
+mod termwise;
 #[cfg(test)]
 mod tests;
 mod values;

@@ -32,8 +32,8 @@ pub(super) fn by_monomials<A: Arithmetic>(
 
 /// The same for the coefficients in the Chebyshev basis, which replace the given ones.
 ///
-/// The conversion only averages, since `x · T_0 = T_1` and `x · T_n = (T_{n-1} + T_{n+1}) / 2`. So it
-/// does not enlarge the norm of an error. Each halving adds at most 1 to that norm.
+/// The conversion only averages, since `x · T_0 = T_1` and `x · T_n = (T_{n-1} + T_{n+1}) / 2`. So
+/// it does not enlarge the norm of an error. Each halving adds at most 1 to that norm.
 pub(super) fn by_chebyshev<A: Arithmetic>(
     coefficients: &mut [A::Sum],
     monomials: &Monomials,

@@ -1,10 +1,13 @@
-//! The test of one row, by its control points or by its ranges. The parent module has the proof.
+//! The test of one row, by its control points, its ranges or its terms. The parent module has the
+//! proof.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::hull::{Hull, Layers};
 use super::rows::{Expanded, Kind};
 use super::sum::{Effort, LayerTest, Strictness, Sum, Summand};
+use super::termwise::{Terms, in_offsets};
 use super::values::{ONE_NODE, Operand, Values, ZERO_NODE};
 use crate::error::{Result, require};
 use crate::functions::FunctionId;
@@ -37,14 +40,16 @@ pub(crate) struct RowTester<'h, 'a, 'v> {
     nodes: &'v [Option<usize>],
     values: &'v Values,
     test_count: usize,
+    /// The results of [`in_offsets`] so far.
+    terms: BTreeMap<Vec<FunctionId>, Option<Vec<Terms>>>,
     // The rest is working space.
     sum: Sum<'v>,
     residual: Vec<i128>,
 }
 
 impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
-    /// `nodes` must have an entry for each state, and only nodes of `values`. Fails unless the values
-    /// have the shape of the hull.
+    /// `nodes` must have an entry for each state, and only nodes of `values`. Fails unless the
+    /// values have the shape of the hull.
     pub fn new(
         hull: &'h mut Hull<'a>,
         nodes: &'v [Option<usize>],
@@ -60,6 +65,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
             nodes,
             values,
             test_count: 0,
+            terms: BTreeMap::new(),
             sum: Sum {
                 summands: Vec::new(),
                 pivot: values.node(ZERO_NODE),
@@ -111,7 +117,10 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         }
         let expanded: &'a Expanded = self.hull.rows.expanded();
         let Some(kind) = &expanded.kinds[expanded.kind_of_choice[row.choice]] else {
-            return Ok(!has_axes && self.passes_by_ranges(row, effort));
+            if has_axes {
+                return Ok(effort == Effort::Thorough && self.passes_by_terms(row));
+            }
+            return Ok(self.passes_by_ranges(row, effort));
         };
         if has_axes {
             return Ok(self.passes_by_control_points(row, kind, effort));
@@ -173,8 +182,40 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         self.sum_passes(Some(&layers), row.strictness, effort)
     }
 
-    /// Tries the state itself as the pivot, and then each successor. One of those gives the greatest
-    /// value over all distributions within the ranges.
+    fn passes_by_terms(&mut self, row: &Row<'v>) -> bool {
+        let zero: Operand<'v> = self.values.node(ZERO_NODE);
+        let Earning { reward, time } = self.support.query().graph.earning(row.choice);
+
+        // The left side is a sum of entries, each times a difference of two nodes.
+        let mut entries = Vec::<FunctionId>::new();
+        let mut differences = Vec::<[Operand<'v>; 2]>::new();
+        for edge in self.support.edges(row.choice) {
+            entries.push(edge.weight);
+            differences.push([self.bound_of(edge.successor), row.own]);
+        }
+        if row.earns && self.support.may_earn(row.choice) {
+            entries.push(reward);
+            differences.push([self.values.node(ONE_NODE), zero]);
+        }
+        if let Some(gain) = row.gain {
+            entries.push(time);
+            differences.push([zero, gain]);
+        }
+
+        let known = self.terms.entry(entries);
+        let Some(entries) = known.or_insert_with_key(|entries| in_offsets(self.hull, entries))
+        else {
+            return false;
+        };
+        let mut left_side = Terms::default();
+        for (entry, difference) in entries.iter().zip(differences) {
+            left_side.add_product(entry, difference, self.hull.frame.shape.monomials());
+        }
+        row.strictness.accepts(&left_side.bound())
+    }
+
+    /// Tries the state itself as the pivot, and then each successor. One of those gives the
+    /// greatest value over all distributions within the ranges.
     fn passes_by_ranges(&mut self, row: &Row<'v>, effort: Effort) -> bool {
         if self.write_range_sum(row, row.own).is_none() {
             return false;

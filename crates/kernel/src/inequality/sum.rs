@@ -85,7 +85,8 @@ impl<'a> Summand<'a> {
 }
 
 impl Strictness {
-    fn accepts<T: Ord + Default>(self, left_side: &T) -> bool {
+    /// Whether the left side compares with 0 in this way.
+    pub fn accepts<T: Ord + Default>(self, left_side: &T) -> bool {
         match self {
             Strictness::Weak => *left_side <= T::default(),
             Strictness::Strict => *left_side < T::default(),

@@ -1,9 +1,9 @@
 //! Carries what is known of a system's functions over to the functions of a new system.
 //!
 //! A map writes each new entry of a row as a sum of products of old entries. The new entry is then
-//! not negative at an admissible valuation. It is positive there if both factors of one product are.
-//! It must also be *defined* there. So a new function may divide only by what an old one divides by,
-//! and may have no new root.
+//! not negative at an admissible valuation. It is positive there if both factors of one product
+//! are. It must also be *defined* there. So a new function may divide only by what an old one
+//! divides by, and may have no new root.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;

@@ -4,8 +4,8 @@
 //! - `rewriting` joins consecutive transitions into one row.
 //! - `carried` tests what both need of the new system's functions.
 //!
-//! The result [stands for](crate::System::stands_for) the original system. Probabilities are compared
-//! as functions, so that holds at every admissible valuation.
+//! The result [stands for](crate::System::stands_for) the original system. Probabilities are
+//! compared as functions, so that holds at every admissible valuation.
 
 mod carried;
 mod quotient;

@@ -3,18 +3,18 @@
 //!
 //! A witness gives the new system, and maps states of the old one to their *images*. The initial
 //! states and all successors of mapped states must be mapped. A state and its image must have the
-//! same label, and the same set of choices. Two choices are the same if they have the same reward and
-//! time, and the same probability of entering each image.
+//! same label, and the same set of choices. Two choices are the same if they have the same reward
+//! and time, and the same probability of entering each image.
 //!
 //! There is one exception, for a probability. A state may be mapped to a stop with the value of
 //! staying if it has no other value itself, and all its successors are mapped to such stops too.
 //!
 //! **Theorem.** A mapped state has the value of its image, under every horizon.
 //!
-//! **Proof.** A run from a state of the exception meets only such states. Whether it stops or not, it
-//! has the value of staying, as its image has. For the other states, the images of a run form a run
-//! of the new system, with the same probability, rewards and times, and a scheduler of either system
-//! can copy the choices of the other. ∎
+//! **Proof.** A run from a state of the exception meets only such states. Whether it stops or not,
+//! it has the value of staying, as its image has. For the other states, the images of a run form a
+//! run of the new system, with the same probability, rewards and times, and a scheduler of either
+//! system can copy the choices of the other. ∎
 
 use std::sync::Arc;
 

@@ -1,18 +1,18 @@
 //! Joins consecutive transitions into one row: the big-step transformation of Heck, Quatmann, Spel,
 //! Katoen and Junges (*Generalized Parameter Lifting*).
 //!
-//! A witness lists [`Edit`]s, each with the row that results. The kernel tests each entry of that row
-//! as an identity of functions. A state is *simple* if it moves, and has exactly one choice.
+//! A witness lists [`Edit`]s, each with the row that results. The kernel tests each entry of that
+//! row as an identity of functions. A state is *simple* if it moves, and has exactly one choice.
 //!
 //! **Theorem.** The edits keep the unbounded value of every state.
 //!
-//! **Proof.** Each state stands for a distribution over the original states: itself, or for a mixture
-//! a constant distribution over simple states. Each row stands for one or more consecutive original
-//! steps from there. It has their expected reward, and its successors stand for the distribution of
-//! the states that those steps end in. Only its first step can involve a choice, and it passes through
-//! no stop. Each edit keeps all this. So under schedulers without memory, which are optimal, a run of
-//! the new system is an original run with some steps joined. It stops exactly if that one does, and
-//! earns the same in expectation. ∎
+//! **Proof.** Each state stands for a distribution over the original states: itself, or for a
+//! mixture a constant distribution over simple states. Each row stands for one or more consecutive
+//! original steps from there. It has their expected reward, and its successors stand for the
+//! distribution of the states that those steps end in. Only its first step can involve a choice,
+//! and it passes through no stop. Each edit keeps all this. So under schedulers without memory,
+//! which are optimal, a run of the new system is an original run with some steps joined. It stops
+//! exactly if that one does, and earns the same in expectation. ∎
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -49,7 +49,8 @@ pub enum Edit {
     },
     /// Adds a state with the next number, whose row is an average of the rows of simple states.
     Mixture {
-        /// The simple states, each with its share, which is a positive constant. The shares sum to 1.
+        /// The simple states, each with its share, which is a positive constant. The shares sum
+        /// to 1.
         members: Vec<Edge>,
         /// The average.
         row: EditedRow,
@@ -238,8 +239,8 @@ impl Editor<'_> {
         let edges: &mut Vec<Edge> = &mut self.rows.get_mut(state)?.get_mut(choice)?.edges;
         let earlier: Vec<FunctionId> = take_weights(edges, new.successor);
 
-        // The new probability, times a member's share, is the old probability of that member plus its
-        // share of any earlier edge to the mixture.
+        // The new probability, times a member's share, is the old probability of that member plus
+        // its share of any earlier edge to the mixture.
         for member in self.mixtures.get(&new.successor)? {
             let own = take_weights(edges, member.successor)
                 .into_iter()

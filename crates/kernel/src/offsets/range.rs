@@ -6,15 +6,15 @@
 //! box.
 //!
 //! **Proof.** Restricting substitutes `middle + radius · x` for an offset `x`, with
-//! `|middle| + radius <= 1`. Multiplying by that does not enlarge a norm. So in Horner's scheme each
-//! rounding down changes the result by less than one unit anywhere in the box, and one unit is added
-//! to the slack for each. The two halves of a box cover it. Along an axis, the derivative differs
-//! from the linear coefficient, the *slope*, by at most the norm of its other terms. So from the end
-//! that the slope points to, the polynomial can rise by at most twice the excess of that norm over
-//! `|slope|`. At the leaves, each term is taken at its greatest. ∎
+//! `|middle| + radius <= 1`. Multiplying by that does not enlarge a norm. So in Horner's scheme
+//! each rounding down changes the result by less than one unit anywhere in the box, and one unit is
+//! added to the slack for each. The two halves of a box cover it. Along an axis, the derivative
+//! differs from the linear coefficient, the *slope*, by at most the norm of its other terms. So
+//! from the end that the slope points to, the polynomial can rise by at most twice the excess of
+//! that norm over `|slope|`. At the leaves, each term is taken at its greatest. ∎
 //!
-//! The numbers are integers, in units of a power of two. The norm starts below 2⁶² and grows only by
-//! the roundings, so its products with offsets of 62 bits fit an `i128`.
+//! The numbers are integers, in units of a power of two. The norm starts below 2⁶² and grows only
+//! by the roundings, so its products with offsets of 62 bits fit an `i128`.
 
 use std::sync::Arc;
 
@@ -158,7 +158,8 @@ impl BoxPolynomial {
         }
 
         // The terms `slope · x - curvature · x²` of an axis were counted as `|slope|`. If
-        // `curvature > 0`, their joint maximum is lower: at the parabola's vertex, or else at an end.
+        // `curvature > 0`, their joint maximum is lower: at the parabola's vertex, or else at an
+        // end.
         for axis in 0..self.monomials.axis_count() {
             for line in self.monomials.lines(axis) {
                 let &[0, linear, square, ..] = line.as_slice() else {

@@ -1,21 +1,22 @@
 //! Shows that almost every run ends up in one of some disjoint sets of states, the *classes*.
 //!
-//! A witness gives some states a class, and every state a rank. A choice *stays* if its state is in a
-//! class, and it leads only into that class. A choice *falls* if it surely leads to a lower rank.
+//! A witness gives some states a class, and every state a rank. A choice *stays* if its state is in
+//! a class, and it leads only into that class. A choice *falls* if it surely leads to a lower rank.
 //! This module names the *recurrent* choices: the only ones that runs can take for ever.
 //!
-//! If all choices are required, the states of a class must have one rank, and every choice must stay
-//! or fall. In a Markov chain, the choices of a class must stay. The recurrent choices are those that stay.
+//! If all choices are required, the states of a class must have one rank, and every choice must
+//! stay or fall. In a Markov chain, the choices of a class must stay. The recurrent choices are
+//! those that stay.
 //!
 //! **Theorem.** Under every scheduler without memory, each BSCC lies in one class, and has only
 //! recurrent choices.
 //!
-//! **Proof.** The states of the BSCC with the least rank have no choice that falls. So their choices
-//! stay, and lead only to states of the same class and rank. Those are the whole BSCC. ∎
+//! **Proof.** The states of the BSCC with the least rank have no choice that falls. So their
+//! choices stay, and lead only to states of the same class and rank. Those are the whole BSCC. ∎
 //!
 //! If the scheduler helps the bound, each state of a rank above 0 needs one choice that falls, and
-//! that stays if the state has a class. Each state of rank 0 must have a class. Its recurrent choices
-//! are those that stay, and lead only to the rank 0.
+//! that stays if the state has a class. Each state of rank 0 must have a class. Its recurrent
+//! choices are those that stay, and lead only to the rank 0.
 //!
 //! **Theorem.** Take such a choice in each state, and any recurrent one at the rank 0. Then no run
 //! leaves a class, and each BSCC lies in one class and has only recurrent choices.
@@ -50,8 +51,8 @@ pub struct Classes {
     pub(crate) members: Vec<Vec<usize>>,
     /// Whether no state has several choices.
     pub(crate) is_chain: bool,
-    /// Whether one choice of each state is enough. A Markov chain may count either way, and is taken
-    /// to need all its choices.
+    /// Whether one choice of each state is enough. A Markov chain may count either way, and is
+    /// taken to need all its choices.
     pub(crate) is_one_enough: bool,
 }
 

@@ -1,11 +1,12 @@
 //! Shows without numbers that a value is infinite, or that it differs from its trivial bound.
 //!
-//! A witness gives a *level* to each state of which it makes the claim. Call a state *bad* if it has
-//! a level, and the claim is false of it. A choice of a state passes if
+//! A witness gives a *level* to each state of which it makes the claim. Call a state *bad* if it
+//! has a level, and the claim is false of it. A choice of a state passes if
 //!
 //! 1. it surely leads to a lower level; or
 //! 2. it surely earns a reward, and the claim is that the value is above 0; or
-//! 3. it leads only to levels that are not higher, and a run that stays for ever satisfies the claim.
+//! 3. it leads only to levels that are not higher, and a run that stays for ever satisfies the
+//!    claim.
 //!
 //! For an infinite total reward, staying is not enough by itself. The choice in the third case must
 //! then also surely earn a reward, or surely lead to a lower *rank*.

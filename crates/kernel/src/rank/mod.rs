@@ -6,12 +6,13 @@
 //! - `extreme` shows that a value is infinite, or differs from its trivial bound.
 //! - `classes` shows that runs end up in some sets of states.
 //!
-//! The proofs fix an admissible valuation, and then a scheduler that takes one choice in each state.
-//! If the scheduler [helps](crate::Query::scheduler_helps) the bound, it takes a choice that has
-//! passed, and what holds under it holds of the optimum. Otherwise every choice has passed, and the
-//! scheduler is an optimal one. That exists for each measure and for long-run averages (Puterman,
-//! *Markov Decision Processes*, chapters 7 and 9). So the proofs are about a Markov chain, in which
-//! almost every run ends in a stop or in a bottom strongly connected component (BSCC).
+//! The proofs fix an admissible valuation, and then a scheduler that takes one choice in each
+//! state. If the scheduler [helps](crate::Query::scheduler_helps) the bound, it takes a choice that
+//! has passed, and what holds under it holds of the optimum. Otherwise every choice has passed, and
+//! the scheduler is an optimal one. That exists for each measure and for long-run averages
+//! (Puterman, *Markov Decision Processes*, chapters 7 and 9). So the proofs are about a Markov
+//! chain, in which almost every run ends in a stop or in a bottom strongly connected component
+//! (BSCC).
 
 mod classes;
 mod extreme;

@@ -10,14 +10,14 @@
 //! each of them without progress, let the inequality be strict, or `u` be at least the signed value
 //! of staying. Then `u` bounds the signed value of every state that has a node.
 //!
-//! **Proof.** Fix the Markov chain, as in the parent module. By the inequalities, `u(s)` is at least
-//! the expectation of the signed reward of `n` steps plus `u` of the state after them. As `n` grows,
-//! runs stop in ends or enter a BSCC `B` without ends. So it is enough that `u` bounds the signed
-//! value in `B`. Averaged by the stationary distribution of `B`, the inequalities say that the mean
-//! signed reward is at most 0. If a reward is earned in `B`, the bound is therefore a lower one, and
-//! the value is infinite. Otherwise no inequality in `B` is strict, and `u` is constant there. The
-//! choice of the state with the least rank in `B` then makes no progress, so `u` is at least the
-//! signed value of staying. ∎
+//! **Proof.** Fix the Markov chain, as in the parent module. By the inequalities, `u(s)` is at
+//! least the expectation of the signed reward of `n` steps plus `u` of the state after them. As `n`
+//! grows, runs stop in ends or enter a BSCC `B` without ends. So it is enough that `u` bounds the
+//! signed value in `B`. Averaged by the stationary distribution of `B`, the inequalities say that
+//! the mean signed reward is at most 0. If a reward is earned in `B`, the bound is therefore a
+//! lower one, and the value is infinite. Otherwise no inequality in `B` is strict, and `u` is
+//! constant there. The choice of the state with the least rank in `B` then makes no progress, so
+//! `u` is at least the signed value of staying. ∎
 //!
 //! Two cases need less.
 //!
