@@ -5,17 +5,13 @@ use std::path::{Path, PathBuf};
 
 use syn::visit::Visit;
 
-const TRUSTED: [&str; 9] = [
-    "grammar",
-    "syntax",
-    "builder",
-    "model",
-    "problem",
-    "numerics",
-    "checker",
-    "verifier",
-    "evaluation",
+/// The crates on which a verdict rests.
+const TRUSTED: [&str; 8] = [
+    "grammar", "syntax", "builder", "model", "problem", "kernel", "findings", "verifier",
 ];
+
+/// The further crates on which a value in doubles rests.
+const TRUSTED_FOR_DOUBLES: [&str; 3] = ["numerics", "checker", "evaluation"];
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
@@ -23,6 +19,12 @@ fn root() -> PathBuf {
 
 /// The crates of the workspace that each one needs, apart from its tests.
 fn dependencies() -> BTreeMap<String, Vec<String>> {
+    dependencies_where(|dependency| dependency["path"].is_string())
+}
+
+fn dependencies_where(
+    counts: impl Fn(&serde_json::Value) -> bool,
+) -> BTreeMap<String, Vec<String>> {
     let arguments = [
         "metadata",
         "--no-deps",
@@ -45,7 +47,7 @@ fn dependencies() -> BTreeMap<String, Vec<String>> {
     };
     let own = |package: &serde_json::Value| {
         let all = package["dependencies"].as_array().unwrap().iter();
-        all.filter(|each| each["path"].is_string() && each["kind"] != "dev")
+        all.filter(|each| counts(each) && each["kind"] != "dev")
             .map(name)
             .collect()
     };
@@ -58,19 +60,30 @@ fn dependencies() -> BTreeMap<String, Vec<String>> {
 }
 
 #[test]
-fn trusted_crates_cannot_see_a_search() {
+fn trusted_crates_depend_only_on_one_another() {
     let dependencies = dependencies();
-    assert!(dependencies["verifier"].contains(&"checker".into()));
-    assert!(!dependencies["verifier"].contains(&"numerics".into()));
-    for name in TRUSTED {
-        assert!(
-            dependencies[name]
-                .iter()
-                .all(|used| TRUSTED.contains(&used.as_str())),
-            "{name}: {:?}",
-            dependencies[name]
-        );
+    assert!(dependencies["findings"].contains(&"kernel".into()));
+    for trusted in [
+        TRUSTED.to_vec(),
+        [&TRUSTED[..], &TRUSTED_FOR_DOUBLES].concat(),
+    ] {
+        for &name in &trusted {
+            let used = &dependencies[name];
+            assert!(
+                used.iter().all(|used| trusted.contains(&used.as_str())),
+                "{name}: {used:?}"
+            );
+        }
     }
+}
+
+#[test]
+fn the_kernel_depends_on_dashu_alone() {
+    let used = &dependencies_where(|_| true)["kernel"];
+    assert!(
+        !used.is_empty() && used.iter().all(|name| name.starts_with("dashu-")),
+        "{used:?}"
+    );
 }
 
 #[test]

@@ -24,11 +24,16 @@ use rustc_hash::FxHashMap;
 
 use crate::arithmetic::{Rounded, Towards};
 use crate::evaluation_order::{Duplicates, EvaluationOrder, INFINITE};
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
+
+/// Exact arithmetic is slow, so a model with cycles gets it only up to this many transitions.
+const MAX_EXACT_TRANSITIONS: usize = 2_000;
 
 /// What the checks by lifting of all boxes with the same support, side and feedback states have in
 /// common.
 pub struct CheckPlan {
+    /// The functions that may be positive in those boxes.
+    pub support: Support,
     /// The equations with each node after its successors, and the node of each state.
     pub order: EvaluationOrder,
     /// Computes the hulls of the rows of those equations.
@@ -88,6 +93,12 @@ impl<'a> BoxQuery<'a> {
         })
     }
 
+    /// Whether the model is so small that feedback values which may fail by rounding alone are
+    /// tested again exactly.
+    pub fn settles_ties(&self) -> bool {
+        self.query.graph.transition_count() <= MAX_EXACT_TRANSITIONS
+    }
+
     /// The functions that may be positive in a box. Fails if one may be undefined there.
     pub fn support(&self, ranges: &[Interval]) -> Result<Support, Rejection> {
         self.supports
@@ -134,6 +145,7 @@ impl<'a> BoxQuery<'a> {
         let order: EvaluationOrder = self.evaluation_order(&qualitative, &feedback.states)?;
         let lifting = Lifting::new(&order.equations, self.table, self.region);
         let plan = Arc::new(CheckPlan {
+            support: key.support.clone(),
             order,
             lifting,
             termination: qualitative.termination(side),

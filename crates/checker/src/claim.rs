@@ -1,5 +1,6 @@
 //! What a proof over a box is to show.
 
+use parasyn_kernel::Claim;
 use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64_towards;
 use parasyn_model::{Rational, Relation, Side};
@@ -11,7 +12,15 @@ pub struct ThresholdClaim<'a> {
     pub threshold: &'a Rational,
 }
 
-impl ThresholdClaim<'_> {
+impl<'a> ThresholdClaim<'a> {
+    /// The comparison in a claim of the kernel.
+    pub fn of(claim: Claim<'a>) -> ThresholdClaim<'a> {
+        ThresholdClaim {
+            relation: claim.relation,
+            threshold: claim.threshold,
+        }
+    }
+
     /// The side on which the value must be bounded: an upper bound proves `<` and `<=`.
     pub fn side(self) -> Side {
         self.relation.side()

@@ -3,18 +3,31 @@
 use parasyn_model::{Extended, NodeId, Rational, Side, StateId};
 use parasyn_problem::Enclosure;
 
+use parasyn_findings::Rejection;
+use parasyn_numerics::Equations;
+
 use crate::arithmetic::Rounded;
 use crate::evaluation_order::{INFINITE, UNSEEN};
+use crate::node_values::NodeValues;
 
 /// A list of bounds in any number type. Converting to a rational is slow, so a bound is converted
 /// only when it is read.
-trait Column: Send + Sync {
+pub(crate) trait Column: Send + Sync {
+    /// The bound of one node.
     fn get(&self, node: NodeId) -> Extended;
+
+    /// The bounds of all nodes, as the kernel's numbers. The first two must be the constants 0
+    /// and 1.
+    fn to_nodes(&self, side: Side) -> Result<NodeValues, Rejection>;
 }
 
 impl<N: Rounded> Column for Vec<N> {
     fn get(&self, node: NodeId) -> Extended {
         self[node].to_extended()
+    }
+
+    fn to_nodes(&self, side: Side) -> Result<NodeValues, Rejection> {
+        NodeValues::of_bounds(side, &self[Equations::FIRST_NODE.index()..])
     }
 }
 
@@ -41,11 +54,21 @@ impl Enclosures {
         is_probability: bool,
         interior: Vec<bool>,
     ) -> Enclosures {
-        debug_assert!(matches!(columns.len(), 1 | 2));
         let columns = columns
             .into_iter()
             .map(|column| Box::new(column) as Box<dyn Column>)
             .collect();
+        Enclosures::of_columns(nodes, columns, is_probability, interior)
+    }
+
+    /// The same for columns of any type.
+    pub(crate) fn of_columns(
+        nodes: Vec<NodeId>,
+        columns: Vec<Box<dyn Column>>,
+        is_probability: bool,
+        interior: Vec<bool>,
+    ) -> Enclosures {
+        debug_assert!(matches!(columns.len(), 1 | 2));
         Enclosures {
             nodes,
             columns,

@@ -17,7 +17,7 @@ use parasyn_model::{ChoiceId, FunctionId, IdRange, NodeId, StateId};
 use parasyn_numerics::{Equations, Qualitative, StateClass};
 use parasyn_problem::Query;
 
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// In place of a node: the state's value is infinite.
 pub const INFINITE: NodeId = NodeId(u32::MAX);

@@ -10,7 +10,7 @@ use parasyn_problem::Enclosure;
 use parasyn_problem::region::domain::point_box;
 
 use crate::arithmetic::Rounded;
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// Every function of a table at one valuation.
 #[derive(Debug)]

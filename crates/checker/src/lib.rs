@@ -1,16 +1,17 @@
-//! Decides whether evidence proves what it claims. Internal to parasyn: no stable API.
+//! The proof rules in doubles, and the witnesses that they make for the kernel. Internal to
+//! parasyn: no stable API.
 //!
-//! *Evidence* is the data that the solvers supply with an answer, and that a certificate stores.
-//! This crate calls no solver and trusts none. A typical proof claims values for some states, which
-//! together lie on all cycles of the model. The checker computes the values of the other states
-//! from them, and tests the Bellman inequalities. It rounds upper bounds up and lower bounds down.
-//! `docs/certificates.md` has the arguments in one place.
+//! *Evidence* is the data that the solvers supply with an answer, and that a certificate stores. A
+//! typical proof claims values for some states, which together lie on all cycles of the model. The
+//! rules here compute the values of the other states from them, and test the Bellman inequalities.
+//! They round upper bounds up and lower bounds down, and call no solver.
 //!
-//! - `findings` is the entry point: [`check`] accepts or rejects all the evidence of one answer.
-//! - `at_point` checks one valuation, and `over_boxes` checks a partition into boxes of the
-//!   *domain*, the set of admitted valuations.
-//! - `rules` has the proof rules that `at_point` and `over_boxes` call. `legacy` has a rule that
-//!   only old certificates use.
+//! - `rules` has the proof rules, and `at_point` applies them at one valuation. The commands
+//!   `check`, `sample` and `monotonicity` trust these results. Searches use them to filter their
+//!   candidates.
+//! - `elaboration` hands the computed values to the kernel, which decides every other verdict.
+//! - `time_bound` checks a time bound over a box. The kernel has no rule for that, so it is
+//!   trusted.
 //! - `arithmetic` has the numbers with directed rounding, and `evaluation_order` the order in which
 //!   states are computed.
 //!
@@ -24,31 +25,31 @@
 
 mod arithmetic;
 mod at_point;
+mod box_checker;
 mod box_query;
 mod claim;
+mod elaboration;
 mod enclosure;
 mod evaluation_order;
-mod findings;
 mod instance;
-mod legacy;
-mod over_boxes;
+mod node_values;
 mod proof_cache;
-mod rejection;
 #[cfg(test)]
 mod rounding_tests;
 mod rules;
+#[cfg(test)]
+mod testing;
+mod time_bound;
 
 pub use arithmetic::Arithmetic;
 pub use at_point::long_run::long_run_values;
-pub use at_point::point::{CheckedPoint, check_point};
 pub use at_point::transient::{CERTIFIED_PRECISION, Passes, Transient};
 pub use at_point::value::ValueChecker;
+pub use box_checker::BoxChecker;
+pub use elaboration::WitnessMaker;
 pub use enclosure::Enclosures;
-pub use findings::{Findings, check, drop_failed_proofs};
 pub use instance::{Exactness, Instance};
-pub use over_boxes::cover::{BoxVerdict, CheckedBox};
-pub use over_boxes::plain::BoxChecker;
-pub use rejection::Rejection;
+pub use parasyn_findings::Rejection;
 pub use rules::gain::Gain;
 pub use rules::order::{CheckedMonotonicity, Comparison, NodeBounds, OrderChecker, RowSlope};
 pub use rules::residues::solves_modulo_a_prime;

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use parasyn_problem::proof::TaylorProof;
 use rustc_hash::FxHashMap;
 
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// Results of type `T`, by the address of a proof and by a key `K` for whatever else they depend
 /// on.

@@ -69,7 +69,7 @@ pub use commands::region::RegionAnswer;
 pub use commands::repair::{RepairOptions, Transitions};
 pub use commands::slice::{Slice, Tile};
 pub use commands::synthesize::SynthesisOptions;
-pub use commands::verify::{Verification, Verified};
+pub use commands::verify::{Arithmetic, Verification, Verified};
 pub use control::{Cancellation, Control};
 pub use error::{Diagnosis, Error};
 pub use model::Model;

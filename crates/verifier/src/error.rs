@@ -5,7 +5,7 @@
 use std::fmt;
 
 use parasyn_builder::BuildError;
-use parasyn_checker::Rejection;
+use parasyn_findings::Rejection;
 use parasyn_model::Stop;
 use parasyn_problem::region::domain::DomainError;
 use parasyn_syntax::{Error as Diagnosis, ErrorKind, Setting};

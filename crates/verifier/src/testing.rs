@@ -1,8 +1,7 @@
 //! Small models, and shorthands for unit tests. Everything here panics on bad input.
 
-use parasyn_checker::{Arithmetic, Findings, check};
+use parasyn_model::Rational;
 use parasyn_model::number::parse;
-use parasyn_model::{Budget, Rational};
 use parasyn_problem::proof::{BoxProof, Cell, Evidence, PointProof, Refutation, ValueProof};
 use parasyn_syntax::Setting;
 
@@ -146,13 +145,15 @@ pub fn solution(proof: PointProof) -> Evidence {
     }
 }
 
-/// What the checker finds of evidence that it accepts.
-pub fn findings(compiled: &CompiledQuestion, evidence: &Evidence) -> Findings {
-    check(
-        &compiled.problem,
-        evidence,
-        Arithmetic::Rationals,
-        &Budget::default(),
-    )
-    .unwrap()
+/// What the kernel proves from evidence that it accepts.
+#[cfg(test)]
+pub fn findings(compiled: &CompiledQuestion, evidence: &Evidence) -> parasyn_findings::Findings {
+    let budget = parasyn_model::Budget::default();
+    parasyn_findings::check(&compiled.problem, evidence, &elaborator(), &budget).unwrap()
+}
+
+/// An elaborator that does not round.
+#[cfg(test)]
+pub fn elaborator() -> parasyn_checker::WitnessMaker {
+    parasyn_checker::WitnessMaker::new(parasyn_checker::Arithmetic::Rationals)
 }

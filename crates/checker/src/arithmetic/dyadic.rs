@@ -6,7 +6,7 @@ use dashu_base::{BitTest, DivRem, UnsignedAbs};
 use dashu_int::UBig;
 use parasyn_model::{Extended, Rational, Side};
 
-use super::rounded::Rounded;
+use super::rounded::{Binary, Rounded};
 
 /// Sums are formed with this many extra bits below the mantissa. Two such 126-bit numbers add up
 /// within a `u128`.
@@ -136,6 +136,15 @@ impl Rounded for Dyadic {
             is_inexact: !remainder.is_zero(),
         };
         truncated.round(side)
+    }
+
+    fn to_binary(&self) -> Binary {
+        match i32::try_from(self.exponent) {
+            Ok(exponent) => Binary::Scaled(self.mantissa.into(), exponent),
+            Err(_) if self.mantissa == 0 => Binary::Scaled(Rational::ZERO, 0),
+            // The kernel takes no such exponent, so the number counts as unknown.
+            Err(_) => Binary::Double(f64::INFINITY),
+        }
     }
 
     fn to_extended(&self) -> Extended {

@@ -9,7 +9,7 @@ mod dyadic;
 mod rounded;
 
 pub use dyadic::Dyadic;
-pub use rounded::{Rounded, Towards, bound_to_double, from_doubles};
+pub use rounded::{Binary, Rounded, Towards, bound_to_double, from_doubles};
 
 /// The kind of numbers with which bounds are computed. Both kinds round lower bounds down and upper
 /// bounds up.

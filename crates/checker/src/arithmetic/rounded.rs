@@ -8,10 +8,18 @@ use parasyn_model::number::{from_f64, to_f64_towards};
 use parasyn_model::{Extended, Rational, Side};
 use parasyn_numerics::lifting::subdivision::Averaging;
 
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// A sum of doubles below this may have lost its relative accuracy to underflow.
 const TINY: f64 = 1e-290;
+
+/// A number in a form that the kernel's witnesses can take without loss.
+pub enum Binary {
+    /// A double, which may be infinite.
+    Double(f64),
+    /// A rational times 2 to this power.
+    Scaled(Rational, i32),
+}
 
 /// Non-negative numbers whose operations round to a chosen side of the exact result.
 pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
@@ -30,13 +38,11 @@ pub trait Rounded: Clone + PartialOrd + Send + Sync + 'static {
         (value >= 0.0).then(|| Self::rounded(&exact, Side::Lower))
     }
 
-    /// The same number, without rounding.
-    fn from_count(count: u32) -> Self {
-        Self::rounded(&Rational::from(count), Side::Lower)
-    }
-
     /// The same number as a rational, or infinity after an overflow.
     fn to_extended(&self) -> Extended;
+
+    /// The same number, for a witness.
+    fn to_binary(&self) -> Binary;
 
     /// A bound on `start + Σ left · right`.
     fn dot<'a>(
@@ -118,8 +124,8 @@ impl Rounded for f64 {
         (value.is_finite() && value >= 0.0).then_some(value)
     }
 
-    fn from_count(count: u32) -> f64 {
-        count.into()
+    fn to_binary(&self) -> Binary {
+        Binary::Double(*self)
     }
 
     fn to_extended(&self) -> Extended {
@@ -180,6 +186,10 @@ impl Rounded for Rational {
 
     fn rounded(value: &Rational, _: Side) -> Rational {
         value.clone()
+    }
+
+    fn to_binary(&self) -> Binary {
+        Binary::Scaled(self.clone(), 0)
     }
 
     fn to_extended(&self) -> Extended {

@@ -16,8 +16,8 @@ use parasyn_problem::{Average, Domain, PropertyClass, Query};
 
 use crate::enclosure::Enclosures;
 use crate::evaluation_order::UNSEEN;
-use crate::rejection::Rejection;
 use crate::rules::average::AverageRule;
+use parasyn_findings::Rejection;
 
 /// Bounds the long-run values of the roots at a valuation where the model is well defined. `proofs`
 /// has the proof of the lower bound, and then that of the upper bound.

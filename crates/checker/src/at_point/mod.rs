@@ -1,13 +1,11 @@
 //! Checks at one valuation of the parameters.
 //!
-//! `point` checks a valuation against all specifications of a problem. It gets the value of each
-//! *query*, a probability or expected reward, from one of three modules: `value` for a query
-//! without a step or time bound, `transient` for one with such a bound, and `long_run` for a
-//! long-run average. `timed_values` holds the states' values between two phases of a time-bounded
-//! query.
+//! The value of a *query*, a probability or expected reward, comes from one of three modules:
+//! `value` for a query without a step or time bound, `transient` for one with such a bound, and
+//! `long_run` for a long-run average. `timed_values` holds the states' values between two phases of
+//! a time-bounded query.
 
 pub mod long_run;
-pub mod point;
 mod timed_values;
 pub mod transient;
 pub mod value;

@@ -13,9 +13,9 @@ use crate::arithmetic::Rounded;
 use crate::enclosure::Enclosures;
 use crate::evaluation_order::UNSEEN;
 use crate::instance::Instance;
-use crate::rejection::Rejection;
 use crate::rules::steps::TerminalVector;
 use crate::rules::uniformisation::Motion;
+use parasyn_findings::Rejection;
 
 /// A lower and an upper bound for each state of some list.
 #[derive(Default)]

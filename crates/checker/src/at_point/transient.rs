@@ -20,10 +20,10 @@ use parasyn_problem::Query;
 use super::timed_values::{BoundLists, TimedValues};
 use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
-use crate::rejection::Rejection;
 use crate::rules::squaring::Squaring;
 use crate::rules::steps::{Steps, TerminalVector};
 use crate::rules::uniformisation::{Motion, Pass, Uniformised};
+use parasyn_findings::Rejection;
 
 /// The relative width that is sought at the valuation of a certificate.
 pub const CERTIFIED_PRECISION: f64 = 1e-11;

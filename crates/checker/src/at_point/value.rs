@@ -12,11 +12,11 @@ use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, ValueProof};
 
 use crate::arithmetic::{Arithmetic, Dyadic, Rounded, from_doubles};
-use crate::enclosure::Enclosures;
+use crate::enclosure::{Column, Enclosures};
 use crate::evaluation_order::{Duplicates, EvaluationOrder};
 use crate::instance::{Exactness, Instance};
-use crate::rejection::Rejection;
-use crate::rules::bellman::{FixedRows, Sweep};
+use crate::rules::bellman::{FixedRows, PassingRows, Sweep};
+use parasyn_findings::Rejection;
 
 /// Checks proofs about one unbounded query, at a valuation where the model is well defined.
 #[derive(Debug)]
@@ -28,6 +28,23 @@ pub struct ValueChecker<'a> {
     qualitative: Qualitative,
     /// The states whose values are wanted.
     roots: &'a [StateId],
+}
+
+/// The bounds that a proof gives on the nodes of a query's equations.
+pub(crate) struct CheckedValues {
+    /// The equations.
+    pub order: EvaluationOrder,
+    /// The lower bounds and then the upper ones, or the values if they are exact.
+    columns: Vec<Box<dyn Column>>,
+    /// Indexed by side: the rows that form a proper scheduler, if one was needed.
+    pub passing_rows: [PassingRows; 2],
+}
+
+impl CheckedValues {
+    /// The bounds on one side.
+    pub fn column(&self, side: Side) -> &dyn Column {
+        &*self.columns[(side as usize).min(self.columns.len() - 1)]
+    }
 }
 
 impl<'a> ValueChecker<'a> {
@@ -70,6 +87,16 @@ impl<'a> ValueChecker<'a> {
         arithmetic: Arithmetic,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
+        Ok(self.enclosures(self.check_nodes(proof, arithmetic, budget)?))
+    }
+
+    /// The same, by the nodes of the equations.
+    pub(crate) fn check_nodes(
+        &self,
+        proof: &ValueProof,
+        arithmetic: Arithmetic,
+        budget: &Budget,
+    ) -> Result<CheckedValues, Rejection> {
         match proof {
             ValueProof::Bounds { lower, upper } => match arithmetic {
                 Arithmetic::Doubles => self.check_bounds::<f64>(lower, upper, budget),
@@ -90,7 +117,7 @@ impl<'a> ValueChecker<'a> {
         lower: &FeedbackValues<f64>,
         upper: &FeedbackValues<f64>,
         budget: &Budget,
-    ) -> Result<Enclosures, Rejection> {
+    ) -> Result<CheckedValues, Rejection> {
         if lower.states != upper.states {
             return Err(Rejection::Malformed(
                 "the lower and the upper bound are given for different states",
@@ -104,7 +131,13 @@ impl<'a> ValueChecker<'a> {
             || self.check_side::<N>(&order, &lower.values, Side::Lower, budget),
             || self.check_side::<N>(&order, &upper.values, Side::Upper, budget),
         );
-        Ok(self.enclosures(order, vec![lower_bounds?, upper_bounds?]))
+        let (lower_bounds, lower_rows) = lower_bounds?;
+        let (upper_bounds, upper_rows) = upper_bounds?;
+        Ok(CheckedValues {
+            order,
+            columns: vec![Box::new(lower_bounds), Box::new(upper_bounds)],
+            passing_rows: [lower_rows, upper_rows],
+        })
     }
 
     /// A proven bound for each node, from the values given for the feedback states.
@@ -114,15 +147,16 @@ impl<'a> ValueChecker<'a> {
         given: &[f64],
         side: Side,
         budget: &Budget,
-    ) -> Result<Vec<N>, Rejection> {
+    ) -> Result<(Vec<N>, PassingRows), Rejection> {
         // Each probability and reward is rounded towards `side`, so that the sweep gives a bound.
         let weights: Vec<N> = self.instance.weights(side);
         let sweep = self.sweep(order, &weights, side, budget);
         let values: Vec<N> = sweep.compute(from_doubles(given)?.into_iter())?;
         // This tests the Bellman inequalities and, where those do not suffice for `side`, that runs
         // leave the maybe states.
-        sweep.justify(&values, side, self.qualitative.termination(side))?;
-        Ok(values)
+        let passing_rows: PassingRows =
+            sweep.justify(&values, side, self.qualitative.termination(side))?;
+        Ok((values, passing_rows))
     }
 
     /// Values that pass as lower and as upper bounds, without rounding, are exact.
@@ -130,7 +164,7 @@ impl<'a> ValueChecker<'a> {
         &self,
         feedback: &FeedbackValues<Rational>,
         budget: &Budget,
-    ) -> Result<Enclosures, Rejection> {
+    ) -> Result<CheckedValues, Rejection> {
         self.instance
             .validate(probabilities_and_rewards(self.query), Exactness::Exact)?;
         // The rule assumes that no value is negative. In `check_side`, `from_doubles` tests this.
@@ -145,10 +179,13 @@ impl<'a> ValueChecker<'a> {
         let sweep = self.sweep(&order, &weights, Side::Lower, budget);
 
         let values: Vec<Rational> = sweep.compute(feedback.values.iter().cloned())?;
-        for side in Side::BOTH {
-            sweep.justify(&values, side, self.qualitative.termination(side))?;
-        }
-        Ok(self.enclosures(order, vec![values]))
+        let [lower_rows, upper_rows] =
+            Side::BOTH.map(|side| sweep.justify(&values, side, self.qualitative.termination(side)));
+        Ok(CheckedValues {
+            passing_rows: [lower_rows?, upper_rows?],
+            order,
+            columns: vec![Box::new(values)],
+        })
     }
 
     /// The equations of the states that the roots lead to, each after those whose values it needs.
@@ -188,13 +225,17 @@ impl<'a> ValueChecker<'a> {
         }
     }
 
-    /// Gives each state the bounds of its node. `columns` is `[lower bounds, upper bounds]`, or
-    /// `[values]` if the values are exact.
-    fn enclosures<N: Rounded>(&self, order: EvaluationOrder, columns: Vec<Vec<N>>) -> Enclosures {
+    /// Gives each state the bounds of its node.
+    pub(crate) fn enclosures(&self, checked: CheckedValues) -> Enclosures {
         // The value of a maybe state is above 0, and if it is a probability, below 1.
         let classes = self.qualitative.classes.iter();
         let interior: Vec<bool> = classes.map(|&class| class == StateClass::Maybe).collect();
-        Enclosures::new(order.nodes, columns, self.query.is_probability(), interior)
+        Enclosures::of_columns(
+            checked.order.nodes,
+            checked.columns,
+            self.query.is_probability(),
+            interior,
+        )
     }
 }
 

@@ -6,11 +6,11 @@ use parasyn_fixtures::{RETRY, feedback, problem, query};
 use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64_towards;
 use parasyn_model::{Budget, StateId};
-use parasyn_problem::proof::{BoxProof, InitialStates, TaylorProof, Truncation, ValueProof};
+use parasyn_problem::proof::{BoxProof, TaylorProof, Truncation, ValueProof};
 
 use super::*;
-use crate::arithmetic::Dyadic;
-use crate::{Arithmetic, BoxChecker, Instance, Rejection, ValueChecker};
+use crate::testing::proves;
+use crate::{Arithmetic, Instance, Rejection, ValueChecker};
 
 /// A run passes state 0 thousands of times, and an error in one inequality counts as often.
 const CYCLE: &str = "dtmc const double p; const double q; formula first = FIRST; module m s:[0..4];
@@ -94,14 +94,7 @@ fn polynomial_proof(ranges: &[Interval], axes: &[usize], numbers: Vec<f64>) -> B
 fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
     let mut random = fastrand::Rng::with_seed(1);
     for case in CASES {
-        let (problem, budget) = (case.problem(), Budget::default());
-        let checker = BoxChecker::new(
-            query(&problem),
-            &problem.model.functions,
-            &problem.domain,
-            &budget,
-        )
-        .unwrap();
+        let problem = case.problem();
         let mut accepted = 0;
         for _ in 0..200 {
             let ranges = narrow_box(&mut random, 2);
@@ -111,20 +104,37 @@ fn proves_only_true_claims(proof: impl Fn(&[Interval], Side, f64) -> BoxProof) {
 
             let claim = Claim::barely_false(&value, side);
             assert_ne!(
-                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every),
+                proves(
+                    &problem,
+                    Arithmetic::Doubles,
+                    &ranges,
+                    claim.borrowed(),
+                    &proof
+                ),
                 Ok(true),
                 "{case:?}"
             );
             assert_ne!(
-                checker.proves::<Dyadic>(&ranges, claim.borrowed(), &proof, InitialStates::Every),
+                proves(
+                    &problem,
+                    Arithmetic::Rationals,
+                    &ranges,
+                    claim.borrowed(),
+                    &proof
+                ),
                 Ok(true),
                 "{case:?}"
             );
 
             let claim = Claim::beyond(&value, side, "1e-8");
             accepted += usize::from(
-                checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every)
-                    == Ok(true),
+                proves(
+                    &problem,
+                    Arithmetic::Doubles,
+                    &ranges,
+                    claim.borrowed(),
+                    &proof,
+                ) == Ok(true),
             );
         }
         assert!(accepted >= 5, "{case:?}: {accepted}");
@@ -167,17 +177,7 @@ fn a_polynomial_that_cancels_its_remainder_proves_no_barely_false_claim() {
 fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
     let model = "dtmc const double p; module m s:[0..2];
         [] s=0 -> p/7:(s'=1) + 1/11:(s'=2) + 1-p/7-1/11:true; [] s>0 -> true; endmodule";
-    let (problem, budget) = (
-        problem(model, "P<=1 [F s=1]", "0.1<=p<=0.95"),
-        Budget::default(),
-    );
-    let checker = BoxChecker::new(
-        query(&problem),
-        &problem.model.functions,
-        &problem.domain,
-        &budget,
-    )
-    .unwrap();
+    let problem = problem(model, "P<=1 [F s=1]", "0.1<=p<=0.95");
     let mut random = fastrand::Rng::with_seed(4);
     for _ in 0..200 {
         let p = random_fraction(&mut random);
@@ -191,7 +191,13 @@ fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
         );
         let claim = Claim::beyond(&value, side, "1e-8");
         assert_eq!(
-            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every),
+            proves(
+                &problem,
+                Arithmetic::Doubles,
+                &ranges,
+                claim.borrowed(),
+                &proof
+            ),
             Err(Rejection::Inequality(StateId(0)))
         );
     }
@@ -201,17 +207,7 @@ fn a_remainder_that_is_off_by_less_than_one_rounding_fails_its_inequality() {
 fn a_sloped_bound_proves_no_barely_false_claim() {
     // The expected number of steps is 1000/p.
     let model = RETRY.replace("1-p:", "1-p/1000:").replace("p/2", "p/2000");
-    let (problem, budget) = (
-        problem(&model, "R<=1 [F s>0]", "0.1<=p<=0.95"),
-        Budget::default(),
-    );
-    let checker = BoxChecker::new(
-        query(&problem),
-        &problem.model.functions,
-        &problem.domain,
-        &budget,
-    )
-    .unwrap();
+    let problem = problem(&model, "R<=1 [F s>0]", "0.1<=p<=0.95");
     let mut random = fastrand::Rng::with_seed(2);
     let mut accepted = 0;
     for _ in 0..300 {
@@ -222,13 +218,18 @@ fn a_sloped_bound_proves_no_barely_false_claim() {
             &[StateId(0)],
             vec![perturbed(&mut random, &value); 2],
         ));
-        let proves = |claim: Claim| {
-            checker.proves::<f64>(&ranges, claim.borrowed(), &proof, InitialStates::Every)
-                == Ok(true)
+        let is_proven = |claim: Claim| {
+            proves(
+                &problem,
+                Arithmetic::Doubles,
+                &ranges,
+                claim.borrowed(),
+                &proof,
+            ) == Ok(true)
         };
 
-        assert!(!proves(Claim::barely_false(&value, side)));
-        accepted += usize::from(proves(Claim::beyond(&value, side, "1e-8")));
+        assert!(!is_proven(Claim::barely_false(&value, side)));
+        accepted += usize::from(is_proven(Claim::beyond(&value, side, "1e-8")));
     }
     assert!(accepted >= 50, "{accepted}");
 }

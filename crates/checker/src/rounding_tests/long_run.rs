@@ -3,14 +3,14 @@
 
 use std::sync::Arc;
 
-use parasyn_fixtures::{problem, query};
+use parasyn_fixtures::problem;
 use parasyn_model::doubles::SideSign;
-use parasyn_model::{Budget, FunctionId, StateId};
+use parasyn_model::{FunctionId, StateId};
 use parasyn_problem::proof::{BoxProof, FeedbackValues, TaylorProof, Truncation};
 
 use super::*;
-use crate::over_boxes::timed::TimedChecker;
-use crate::{Gain, Instance};
+use crate::testing::proves;
+use crate::{Arithmetic, Gain, Instance};
 
 /// The share of the time in state 0 is `q/(p+q)`, and the bias of state 0 exceeds that of state 1
 /// by `1/(p+q)`.
@@ -50,14 +50,7 @@ fn the_gain_of_a_class_is_enclosed() {
 
 #[test]
 fn a_bias_over_a_box_proves_no_barely_false_claim() {
-    let (problem, budget) = (problem(FLIP, "S<=1 [s=0]", REGION), Budget::default());
-    let checker = TimedChecker::new(
-        query(&problem),
-        &problem.model.functions,
-        &problem.domain,
-        &budget,
-    )
-    .unwrap();
+    let problem = problem(FLIP, "S<=1 [s=0]", REGION);
     let mut random = fastrand::Rng::with_seed(2);
     for _ in 0..300 {
         let ranges = narrow_box(&mut random, 2);
@@ -84,7 +77,16 @@ fn a_bias_over_a_box_proves_no_barely_false_claim() {
         };
         let proof = BoxProof::Polynomial(Arc::new(taylor_proof));
 
-        let shows = |claim: Claim| checker.shows(&ranges, claim.borrowed(), &proof).unwrap()[0];
+        let shows = |claim: Claim| {
+            proves(
+                &problem,
+                Arithmetic::Doubles,
+                &ranges,
+                claim.borrowed(),
+                &proof,
+            )
+            .unwrap()
+        };
         assert!(!shows(Claim::barely_false(&value, side)));
         assert!(shows(Claim::beyond(&value, side, "1e-9")));
     }

@@ -11,7 +11,7 @@ use parasyn_problem::{Problem, QueryKind, StepEvaluation};
 
 use super::*;
 use crate::instance::Exactness;
-use crate::over_boxes::timed::TimedChecker;
+use crate::time_bound::TimedChecker;
 use crate::{Instance, Rejection, Transient};
 
 /// States 0 and 1 swap quickly, and each fails at the rate `p/SLOWNESS`. Until then a run earns

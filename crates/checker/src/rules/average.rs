@@ -32,7 +32,7 @@ use parasyn_problem::{Domain, Query};
 use super::lifting;
 use crate::arithmetic::bound_to_double;
 use crate::box_query::BoxQuery;
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// Checks proofs about one long-run query, over boxes within one domain.
 pub struct AverageRule<'a> {

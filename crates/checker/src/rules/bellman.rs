@@ -35,7 +35,11 @@ use parasyn_problem::{Measure, Query};
 
 use crate::arithmetic::Rounded;
 use crate::evaluation_order::EvaluationOrder;
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
+
+/// For each row, whether it satisfies its node's inequality. It is `None` unless those rows had to
+/// form a proper scheduler.
+pub type PassingRows = Option<Vec<bool>>;
 
 /// The rows of some equations, at one valuation or over a box.
 pub trait RowBound<N> {
@@ -140,7 +144,7 @@ impl<R> Sweep<'_, R> {
         values: &[N],
         side: Side,
         termination: Termination,
-    ) -> Result<(), Rejection>
+    ) -> Result<PassingRows, Rejection>
     where
         R: RowBound<N>,
     {
@@ -206,26 +210,28 @@ pub fn require_proper_scheduler(
     order: &EvaluationOrder,
     termination: Termination,
     holds: impl Fn(NodeId, RowId) -> bool,
-) -> Result<(), Rejection> {
+) -> Result<PassingRows, Rejection> {
     // Without feedback states there is no cycle, so every scheduler is proper.
     if termination != Termination::ProperScheduler || order.feedback.is_empty() {
-        return Ok(());
+        return Ok(None);
     }
 
     let equations: &Equations = &order.equations;
     let mut reversed = ReversedEdges::new(order.value_count());
+    let mut passing_rows: Vec<bool> = vec![false; equations.row_count()];
     for node in order.unknowns() {
         for row in equations.rows(order.defining(node)) {
             if !holds(node, row) {
                 continue;
             }
+            passing_rows[row] = true;
             for &target in &equations.targets[equations.edges(row)] {
                 reversed.add(node, target);
             }
         }
     }
     if reversed.all_reach_a_constant() {
-        Ok(())
+        Ok(Some(passing_rows))
     } else {
         Err(Rejection::NoProgress)
     }

@@ -21,7 +21,7 @@ use parasyn_problem::Enclosure;
 
 use crate::arithmetic::{Rounded, from_doubles};
 use crate::instance::{Exactness, Instance};
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// A set of states of a Markov chain whose gain is to be bounded.
 pub struct Gain<'a> {

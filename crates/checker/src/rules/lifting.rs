@@ -25,10 +25,10 @@ use parasyn_numerics::Equations;
 use parasyn_numerics::lifting::{Hull, Lifting};
 use parasyn_problem::proof::FeedbackValues;
 
-use super::bellman::{RowBound, Sweep, clamp};
+use super::bellman::{PassingRows, RowBound, Sweep, clamp};
 use crate::arithmetic::{Rounded, Towards, from_doubles};
 use crate::box_query::{BoxQuery, CheckPlan};
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// Proven bounds on one side, for all states that are reachable from the initial ones.
 pub struct LiftedBounds<N> {
@@ -37,6 +37,8 @@ pub struct LiftedBounds<N> {
     pub plan: Arc<CheckPlan>,
     /// A bound for each node.
     pub values: Vec<N>,
+    /// The rows that form a proper scheduler, if one was needed.
+    pub passing_rows: PassingRows,
 }
 
 /// For each initial state, a proven bound over the box.
@@ -66,8 +68,12 @@ pub fn node_bounds<N: Rounded>(
     };
 
     let values: Vec<N> = sweep.compute(from_doubles(&feedback.values)?.into_iter())?;
-    sweep.justify(&values, side, plan.termination)?;
-    Ok(LiftedBounds { plan, values })
+    let passing_rows: PassingRows = sweep.justify(&values, side, plan.termination)?;
+    Ok(LiftedBounds {
+        plan,
+        values,
+        passing_rows,
+    })
 }
 
 /// The rows over a box, as one flat list of numbers. Each probability and each reward has a *run*

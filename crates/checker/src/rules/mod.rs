@@ -10,7 +10,6 @@
 //! | Step bound | `steps` | `horizon` |
 //! | Time bound | `uniformisation`, `squaring` | `horizon` |
 //! | Long-run | `gain` | `average` |
-//! | Several bounds under one scheduler | | `weighted_sum` |
 //! | Monotonicity | | `order` |
 
 pub mod average;
@@ -24,4 +23,3 @@ pub mod residues;
 pub mod squaring;
 pub mod steps;
 pub mod uniformisation;
-pub mod weighted_sum;

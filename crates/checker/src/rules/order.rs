@@ -50,7 +50,7 @@ use super::lifting::{self, LiftedBounds};
 use crate::arithmetic::Dyadic;
 use crate::box_query::BoxQuery;
 use crate::evaluation_order::{EvaluationOrder, UNSEEN};
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// For each node, a lower and an upper bound on its value over a box.
 pub type NodeBounds = Vec<[f64; 2]>;

@@ -20,7 +20,7 @@ use parasyn_numerics::sliced::TINY;
 
 use super::uniformisation::Motion;
 use crate::arithmetic::{Dyadic, Rounded, from_doubles};
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// The last power in the exponential's series. The rest is bounded by `2 / 41!`, about 6e-50. That
 /// is far below the rounding error of an entry near 1. But it is added to the upper bound of every

@@ -30,7 +30,7 @@ use crate::arithmetic::Rounded;
 use crate::enclosure::Enclosures;
 use crate::evaluation_order::UNSEEN;
 use crate::instance::{Exactness, Instance};
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// The distance of a state that cannot be reached.
 const UNREACHABLE: u32 = u32::MAX;
@@ -98,16 +98,40 @@ impl Steps<'_> {
             if terminal != self.terminal_values::<Rational>(instance, start, Side::Upper)? {
                 return Err(Rejection::Irrational);
             }
-            let values: Vec<Rational> =
-                self.run(instance, terminal, &depths, Side::Lower, budget)?;
+            let values: Vec<Rational> = self.run(
+                instance,
+                terminal,
+                &depths,
+                Side::Lower,
+                budget,
+                &mut |_| Ok(()),
+            )?;
             return Ok(self.enclosures(vec![values], start, &depths));
         }
 
         let terminal_lower: Vec<f64> = self.terminal_values(instance, start, Side::Lower)?;
         let terminal_upper: Vec<f64> = self.terminal_values(instance, start, Side::Upper)?;
         let (lower, upper) = rayon::join(
-            || self.run(instance, terminal_lower, &depths, Side::Lower, budget),
-            || self.run(instance, terminal_upper, &depths, Side::Upper, budget),
+            || {
+                self.run(
+                    instance,
+                    terminal_lower,
+                    &depths,
+                    Side::Lower,
+                    budget,
+                    &mut |_| Ok(()),
+                )
+            },
+            || {
+                self.run(
+                    instance,
+                    terminal_upper,
+                    &depths,
+                    Side::Upper,
+                    budget,
+                    &mut |_| Ok(()),
+                )
+            },
         );
         Ok(self.enclosures(vec![lower?, upper?], start, &depths))
     }
@@ -138,7 +162,7 @@ impl Steps<'_> {
     }
 
     /// For each state, the fewest steps from a root to it.
-    fn depths(&self) -> Vec<u32> {
+    pub(crate) fn depths(&self) -> Vec<u32> {
         let state_count: usize = self.graph.state_count();
         match self.roots {
             Some(roots) => distances(state_count, roots.iter().copied(), |state| {
@@ -230,14 +254,15 @@ impl Steps<'_> {
     }
 
     /// Takes all steps from the terminal `values`, rounding to `side`. The result is a bound where
-    /// the depth is 0.
-    fn run<N: Rounded>(
+    /// the depth is 0. `observe` gets the values after each step.
+    pub(crate) fn run<N: Rounded>(
         &self,
         instance: &Instance,
         mut values: Vec<N>,
         depths: &[u32],
         side: Side,
         budget: &Budget,
+        observe: &mut dyn FnMut(&[N]) -> Result<(), Rejection>,
     ) -> Result<Vec<N>, Rejection> {
         let weights: Weights<N> = Weights {
             values: instance.weights(side),
@@ -262,6 +287,7 @@ impl Steps<'_> {
                 }
             }
             std::mem::swap(&mut values, &mut next);
+            observe(&values)?;
 
             // Stop at a fixed point. The skipped states do not spoil this test: one with a greater
             // delay would have kept its 0, and one with a greater depth no longer affects a root.

@@ -18,7 +18,6 @@
 
 pub(crate) mod bernstein;
 mod layout;
-mod legacy;
 pub mod subdivision;
 
 use std::ops::Range;
@@ -36,8 +35,6 @@ use bernstein::{
 };
 use layout::{Basis, FIRST_VERTEX, Layout, control_point_count};
 use subdivision::{Averaging, restrict, weights};
-
-pub use legacy::ProductTerm;
 
 /// Each vertex of a row takes a Bellman step, so rows with more are enclosed entry by entry. This
 /// admits five parameters of degree 1. Another value would give other hulls, against which the
@@ -215,6 +212,14 @@ impl Lifting {
         let mut degrees: Degrees = degrees_of(polynomials);
         degrees.retain(|&(parameter, _)| parameter < self.region.len());
         (vertex_count(&degrees) <= MAX_VERTICES).then_some(degrees)
+    }
+
+    /// The parameters on which some row with control points depends, sorted.
+    pub fn axes(&self) -> Vec<usize> {
+        let mut axes: Vec<usize> = self.degrees().map(|(parameter, _)| parameter).collect();
+        axes.sort_unstable();
+        axes.dedup();
+        axes
     }
 
     /// Each parameter of each basis with its degree there, with repetitions.

@@ -108,6 +108,39 @@ impl SupportTest {
         self.over(table, ranges)
     }
 
+    /// A box that contains the given one, has this support, and serves many other boxes too; `None`
+    /// if there is no such box at hand.
+    pub fn shared_box(
+        &self,
+        table: &FunctionTable,
+        ranges: &[Interval],
+        support: &Support,
+    ) -> Option<Vec<Interval>> {
+        if ranges.len() != self.region.len() || !is_within(ranges, &self.region) {
+            return None;
+        }
+        if self.constant_signs.is_some() {
+            return Some(self.region.clone());
+        }
+        let interior: &[Interval] = self
+            .interior
+            .get_or_init(|| self.find_interior(table))
+            .as_ref()?;
+        let has_support: bool = self.over_touched_faces(table, ranges, interior)? == *support;
+        has_support.then(|| self.extended(interior, &touched_faces(ranges, interior)))
+    }
+
+    /// The class of each state of a direct query, all over a box; `None` if a function may be
+    /// undefined in it.
+    pub fn classes(
+        &self,
+        query: &Query,
+        table: &FunctionTable,
+        ranges: &[Interval],
+    ) -> Option<Vec<StateClass>> {
+        Some(classes(query, &self.signs(table, ranges)?))
+    }
+
     /// The graph analysis for a bound on one side, over a box with this support.
     pub fn qualitative(&self, query: &Query, support: &Support, side: Side) -> Qualitative {
         let possible: Vec<bool> = support.possible.clone();
@@ -234,19 +267,12 @@ impl SupportTest {
         ranges: &[Interval],
         interior: &[Interval],
     ) -> Option<Support> {
-        let mut faces = Vec::<TouchedEnds>::with_capacity(interior.len());
-        for (range, inner) in ranges.iter().zip(interior) {
-            faces.push(TouchedEnds {
-                lower: range.lower < inner.lower,
-                upper: range.upper > inner.upper,
-            });
-        }
         let mut known = self
             .supports_by_faces
             .lock()
             .unwrap_or_else(PoisonError::into_inner);
         known
-            .entry(faces)
+            .entry(touched_faces(ranges, interior))
             .or_insert_with_key(|faces| self.over(table, &self.extended(interior, faces)))
             .clone()
     }
@@ -274,14 +300,35 @@ fn probabilities_and_rewards(query: &Query) -> impl Iterator<Item = &FunctionId>
         .chain(query.rewards().unwrap_or(&[]))
 }
 
-/// The class of each initial state over a box with these signs. If transitions may vanish, a state
-/// is a maybe state unless it surely reaches the target or surely has an infinite reward.
+/// For each parameter, the ends at which a box reaches beyond the interior.
+fn touched_faces(ranges: &[Interval], interior: &[Interval]) -> Vec<TouchedEnds> {
+    let faces = ranges
+        .iter()
+        .zip(interior)
+        .map(|(range, inner)| TouchedEnds {
+            lower: range.lower < inner.lower,
+            upper: range.upper > inner.upper,
+        });
+    faces.collect()
+}
+
+/// The [`classes`] of the initial states.
 fn initial_classes(query: &Query, signs: &Signs) -> Vec<StateClass> {
+    let classes: Vec<StateClass> = classes(query, signs);
+    query
+        .graph
+        .initial()
+        .iter()
+        .map(|&state| classes[state])
+        .collect()
+}
+
+/// The class of each state over a box with these signs. If transitions may vanish, a state is a
+/// maybe state unless it surely reaches the target or surely has an infinite reward.
+fn classes(query: &Query, signs: &Signs) -> Vec<StateClass> {
     let Signs { support, certain } = signs;
-    let initial = query.graph.initial().iter().copied();
     if support.is_constant {
-        let qualitative = Qualitative::new(query, support.possible.clone());
-        return initial.map(|state| qualitative.classes[state]).collect();
+        return Qualitative::new(query, support.possible.clone()).classes;
     }
 
     let known_states: StateSet = if query.is_probability() {
@@ -295,7 +342,9 @@ fn initial_classes(query: &Query, signs: &Signs) -> Vec<StateClass> {
         Measure::Probability { negated: true, .. } => StateClass::Zero,
         Measure::RewardUntil { .. } | Measure::TotalReward { .. } => StateClass::Infinite,
     };
-    initial
+    query
+        .graph
+        .states()
         .map(|state| {
             if known_states[state] {
                 known_class

@@ -9,8 +9,8 @@
 use std::ops::Range;
 
 use parasyn_builder::{Move, StateSpace};
-use parasyn_checker::CheckedPoint;
 use parasyn_evaluation::{Accuracy, Doubt, PropertyValue, ValueBounds};
+use parasyn_findings::CheckedPoint;
 use parasyn_model::number::{format, round_significant, to_f64};
 use parasyn_model::{ChoiceId, IdRange, Model, Rational, Side, StateId};
 use parasyn_problem::{Enclosure, Scheduler};

@@ -4,7 +4,7 @@
 //! values. The *good side* of an objective is the lower one when minimising, and the upper one when
 //! maximising.
 
-use parasyn_checker::CheckedPoint;
+use parasyn_findings::CheckedPoint;
 use parasyn_model::number::{round_significant, to_f64, to_f64_towards};
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Enclosure;

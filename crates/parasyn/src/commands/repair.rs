@@ -4,7 +4,7 @@
 //! objective when it compiles an input that has [`RepairTerms`], so the question's own objective is
 //! dropped. The search is local, and does not prove that no repair is cheaper.
 
-use parasyn_checker::CheckedPoint;
+use parasyn_findings::CheckedPoint;
 use parasyn_problem::{Problem, SchedulerClass};
 use parasyn_syntax::Binding;
 use parasyn_synthesis::Candidate;

@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::CheckedPoint;
+use parasyn_findings::CheckedPoint;
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64_shortest;
 use parasyn_verifier::family::Family;

@@ -1,12 +1,16 @@
 //! `verify`: checks a certificate, and gives the answer in the form of the command that made it.
 //!
-//! The trusted crate `parasyn_verifier` does the checking: it rebuilds the model, has the *checker*
+//! The trusted crate `parasyn_verifier` does the checking: it rebuilds the model, has the *kernel*
 //! test each proof, and draws a [`Conclusion`]. This module only converts its result, a
 //! `certificate::Verified`, to the public [`Verified`].
 
 use std::sync::Arc;
 
+use parasyn_checker::WitnessMaker;
+use parasyn_model::Stop;
 use parasyn_model::number::format;
+use parasyn_verifier::Error as VerifierError;
+use parasyn_verifier::certificate::Accepted;
 use parasyn_verifier::certificate::format::StoredQuestion;
 use parasyn_verifier::verdict::Conclusion;
 use parasyn_verifier::{CompiledQuestion, ModelFile, Run, certificate, definitions_in_properties};
@@ -28,6 +32,8 @@ use crate::model::Model;
 pub struct Verification {
     /// Always true: a rejection is an [`Error::Rejected`].
     pub accepted: bool,
+    /// The arithmetic in which the proofs were checked.
+    pub arithmetic: Arithmetic,
     /// The question that is answered. Read it: a certificate proves its own question, not yours.
     pub question: StoredQuestion,
     /// The properties with thresholds, such as `P>=0.5 [F s=1]`, as the user wrote them.
@@ -40,10 +46,22 @@ pub struct Verification {
     /// than this fraction of the answer's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub guarantee: Option<String>,
-    /// The answer, derived anew from the proofs that the checker has accepted. It is not copied
+    /// The answer, derived anew from the proofs that were accepted. It is not copied
     /// from the certificate.
     #[serde(flatten)]
     pub answer: Verified,
+}
+
+/// The arithmetic in which a certificate was checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Arithmetic {
+    /// The kernel has checked everything, in integers and rationals.
+    Exact,
+    /// A time bound on a CTMC was checked in doubles, widened by a bound on their rounding error.
+    /// The kernel has checked the rest.
+    Doubles,
 }
 
 /// The answer in an accepted certificate.
@@ -62,9 +80,8 @@ pub enum Verified {
 }
 
 impl Model {
-    /// Checks a saved answer again, with the checker alone. It computes in rationals, except for
-    /// polynomial bounds, step and time bounds and long-run values: those use doubles, widened by a
-    /// bound on their rounding error.
+    /// Checks a saved answer again, without any search. The check is exact, except that a time
+    /// bound on a CTMC is checked in doubles; see [`Verification::arithmetic`].
     pub fn verify(
         &self,
         certificate: &Certificate,
@@ -74,34 +91,59 @@ impl Model {
     }
 }
 
+/// Has the verifier check a certificate.
+///
+/// A certificate does not say in which numbers its run worked out the values of the states. Most
+/// runs use doubles, whose witnesses the kernel tests quickly. The wider numbers serve the others.
+pub(crate) fn accept(
+    file: &ModelFile,
+    certificate: &Certificate,
+    run: &Run,
+) -> parasyn_verifier::Result<Accepted> {
+    let in_doubles = WitnessMaker::new(parasyn_checker::Arithmetic::Doubles);
+    match certificate::verify(file, &certificate.0, &in_doubles, run) {
+        Err(VerifierError::Rejected(_) | VerifierError::Stopped(Some(Stop::TooLarge(_)), _)) => {
+            tracing::info!("the witnesses are made again, in wider numbers");
+            let in_rationals = WitnessMaker::new(parasyn_checker::Arithmetic::Rationals);
+            certificate::verify(file, &certificate.0, &in_rationals, run)
+        }
+        outcome => outcome,
+    }
+}
+
 /// Has the verifier check the certificate, and describes what it proves.
 fn verify(
     file: &ModelFile,
     certificate: &Certificate,
     run: &Run,
 ) -> parasyn_verifier::Result<Verification> {
+    let Accepted { verified, is_exact } = accept(file, certificate, run)?;
     let mut guarantee: Option<String> = None;
-    let (compiled, answer): (Arc<CompiledQuestion>, Verified) =
-        match certificate::verify(file, &certificate.0, run)? {
-            certificate::Verified::Answer(compiled, conclusion) => {
-                if let Conclusion::Synthesis(verdict) = &*conclusion {
-                    guarantee = verdict.gap.as_ref().map(format);
-                }
-                let answer: Verified = answer_for(&compiled, &conclusion, run);
-                (compiled.into(), answer)
+    let (compiled, answer): (Arc<CompiledQuestion>, Verified) = match verified {
+        certificate::Verified::Answer(compiled, conclusion) => {
+            if let Conclusion::Synthesis(verdict) = &*conclusion {
+                guarantee = verdict.gap.as_ref().map(format);
             }
-            certificate::Verified::Front(points) => {
-                // The verifier rejects a front without points. All points answer the same question,
-                // so the first one's compiled form serves to describe it.
-                let compiled: Arc<CompiledQuestion> = Arc::clone(&points[0].compiled);
-                let front = Front::new(&compiled, &points, run);
-                (compiled, Verified::Front(Box::new(front)))
-            }
-        };
+            let answer: Verified = answer_for(&compiled, &conclusion, run);
+            (compiled.into(), answer)
+        }
+        certificate::Verified::Front(points) => {
+            // The verifier rejects a front without points. All points answer the same question,
+            // so the first one's compiled form serves to describe it.
+            let compiled: Arc<CompiledQuestion> = Arc::clone(&points[0].compiled);
+            let front = Front::new(&compiled, &points, run);
+            (compiled, Verified::Front(Box::new(front)))
+        }
+    };
     tracing::info!("the certificate is accepted");
 
     Ok(Verification {
         accepted: true,
+        arithmetic: if is_exact {
+            Arithmetic::Exact
+        } else {
+            Arithmetic::Doubles
+        },
         question: certificate.question().clone(),
         properties: describe::specification_texts(&compiled),
         definitions: definitions_in_properties(&compiled.input, run)?,

@@ -1,6 +1,7 @@
 //! The checker's last pass over what a search has found for one model.
 
-use parasyn_checker::{Arithmetic, Findings, drop_failed_proofs};
+use parasyn_checker::{Arithmetic, WitnessMaker};
+use parasyn_findings::{Findings, drop_failed_proofs};
 use parasyn_problem::Problem;
 use parasyn_problem::proof::Evidence;
 use parasyn_verifier::{Result, Run, Stage};
@@ -28,7 +29,12 @@ impl CheckedEvidence {
         run: &Run,
     ) -> Result<CheckedEvidence> {
         let findings: Findings = run.timed(Stage::Verify, || {
-            drop_failed_proofs(problem, &mut evidence, arithmetic, &run.closing_budget())
+            drop_failed_proofs(
+                problem,
+                &mut evidence,
+                &WitnessMaker::new(arithmetic),
+                &run.closing_budget(),
+            )
         })?;
         Ok(CheckedEvidence {
             evidence,

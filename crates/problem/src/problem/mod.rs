@@ -142,6 +142,11 @@ impl Problem {
         }
     }
 
+    /// Whether some quantity has a bound on the time of a CTMC.
+    pub fn has_time_bound(&self) -> bool {
+        self.queries().any(|query| query.time_bound().is_some())
+    }
+
     /// Whether the query is evaluated under the scheduler that the problem seeks.
     pub fn is_scheduled(&self, query: &Query) -> bool {
         self.seeks_scheduler() && query.scheduler == SchedulerScope::Shared

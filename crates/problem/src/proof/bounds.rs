@@ -133,23 +133,3 @@ pub enum Truncation {
     /// Terms of lower degree approximate them, and the difference goes into the remainder.
     Economised,
 }
-
-/// The initial states in which a bound must be shown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum InitialStates {
-    /// All of them, as for showing that a specification holds.
-    Every,
-    /// At least one, as for showing that a specification fails.
-    Any,
-}
-
-impl InitialStates {
-    /// Whether the bound is shown in enough initial states, given for each whether it is shown
-    /// there.
-    pub fn suffice(self, mut shown: impl Iterator<Item = bool>) -> bool {
-        match self {
-            InitialStates::Every => shown.all(|is_shown| is_shown),
-            InitialStates::Any => shown.any(|is_shown| is_shown),
-        }
-    }
-}

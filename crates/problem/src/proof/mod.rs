@@ -19,9 +19,8 @@ mod evidence;
 mod partition;
 mod rewrite;
 
-pub use bounds::{
-    BoxProof, FeedbackValues, InitialStates, Shape, TaylorProof, Truncation, ValueProof,
-};
+pub use bounds::{BoxProof, FeedbackValues, Shape, TaylorProof, Truncation, ValueProof};
 pub use evidence::{Counterexample, Evidence, PointProof};
-pub use partition::{Cell, Leaf, MAX_DEPTH, PartitionError, Refutation, Split, leaves};
+pub use parasyn_kernel::{InitialStates, MAX_DEPTH, Split};
+pub use partition::{Cell, Leaf, Refutation, leaves};
 pub use rewrite::Rewrite;

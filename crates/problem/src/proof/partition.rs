@@ -9,14 +9,11 @@
 
 use std::sync::Arc;
 
+use parasyn_kernel::{Error, Split};
 use parasyn_model::{Interval, Rational};
 
 use super::bounds::{BoxProof, FeedbackValues};
 use crate::{Domain, Scheduler};
-
-/// The most splits that may lead to one box. Each split can lengthen the numbers at the box's ends,
-/// so this limits the work that a certificate can cause.
-pub const MAX_DEPTH: usize = 4096;
 
 /// A node of the tree. All variants but the first are leaves.
 #[derive(Clone, Debug, PartialEq)]
@@ -62,55 +59,6 @@ pub enum Refutation {
     },
 }
 
-/// Divides the range of one parameter in two.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Split {
-    /// The index of the parameter.
-    pub parameter: usize,
-    /// The value of the range at which the parts meet; `None` for its middle.
-    pub at: Option<Rational>,
-}
-
-impl Split {
-    /// The split in the middle of this parameter's range.
-    pub fn halving(parameter: usize) -> Split {
-        Split {
-            parameter,
-            at: None,
-        }
-    }
-
-    /// The lower part of a box, and the upper part. Both contain the face between them. The split
-    /// must fit the box, which [`leaves`] checks.
-    pub fn parts(&self, ranges: Vec<Interval>) -> [Vec<Interval>; 2] {
-        let at: Rational = match &self.at {
-            Some(at) => at.clone(),
-            None => ranges[self.parameter].middle(),
-        };
-        let mut lower_part: Vec<Interval> = ranges.clone();
-        lower_part[self.parameter].upper = at.clone();
-        let mut upper_part: Vec<Interval> = ranges;
-        upper_part[self.parameter].lower = at;
-        [lower_part, upper_part]
-    }
-
-    /// Whether the split names an axis of the domain, and a value within the box's range.
-    fn fits(&self, ranges: &[Interval], domain: &Domain) -> bool {
-        if !domain.is_axis(self.parameter) {
-            return false;
-        }
-        let range: &Interval = &ranges[self.parameter];
-        self.at.as_ref().is_none_or(|at| range.contains(at))
-    }
-}
-
-/// A box whose cell is yet to be read.
-struct UnreadBox {
-    ranges: Vec<Interval>,
-    /// The number of splits that led to it.
-    depth: usize,
-}
-
 /// A box of a partition, with the cell that claims something about it.
 #[derive(Clone, Debug)]
 pub struct Leaf<'a> {
@@ -120,116 +68,61 @@ pub struct Leaf<'a> {
     pub cell: &'a Cell,
 }
 
-/// Why a list of cells is no partition of a domain.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum PartitionError {
-    /// The list ends before the tree does.
-    #[error("some box has no cell")]
-    TooFewCells,
-    /// The list goes on after the end of the tree.
-    #[error("some cell has no box")]
-    TooManyCells,
-    /// The tree is deeper than [`MAX_DEPTH`].
-    #[error("a box is split too often")]
-    TooDeep,
-    /// A split names no axis of the domain, or a value outside the range of its box.
-    #[error("a split does not fit its box")]
-    BadSplit,
-}
-
 /// The leaves of a partition in order. Fails unless the cells form exactly one tree, whose splits
 /// fit the domain.
-pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Result<Vec<Leaf<'a>>, PartitionError> {
-    let mut leaves = Vec::<Leaf<'_>>::new();
-    let mut waiting = vec![UnreadBox {
-        ranges: domain.ranges.clone(),
-        depth: 0,
-    }];
-    for cell in cells {
-        let UnreadBox { ranges, depth } = waiting.pop().ok_or(PartitionError::TooManyCells)?;
-        let Cell::Split(split) = cell else {
-            leaves.push(Leaf { ranges, cell });
-            continue;
-        };
-        if depth >= MAX_DEPTH {
-            return Err(PartitionError::TooDeep);
-        }
-        if !split.fits(&ranges, domain) {
-            return Err(PartitionError::BadSplit);
-        }
+pub fn leaves<'a>(cells: &'a [Cell], domain: &Domain) -> Result<Vec<Leaf<'a>>, Error> {
+    let tree = cells.iter().map(Cell::as_split);
+    if !tree
+        .clone()
+        .flatten()
+        .all(|split| domain.is_axis(split.parameter))
+    {
+        return Err(Error::Malformed("a split is along no axis of the domain"));
+    }
+    let boxes: Vec<Vec<Interval>> = parasyn_kernel::leaves(&domain.ranges, tree)?;
+    let leaf_cells = cells.iter().filter(|cell| cell.as_split().is_none());
+    Ok(boxes
+        .into_iter()
+        .zip(leaf_cells)
+        .map(|(ranges, cell)| Leaf { ranges, cell })
+        .collect())
+}
 
-        // The lower part is read first, so it goes on the stack last.
-        for ranges in split.parts(ranges).into_iter().rev() {
-            waiting.push(UnreadBox {
-                ranges,
-                depth: depth + 1,
-            });
+impl Cell {
+    /// The split, unless the cell is a leaf.
+    pub fn as_split(&self) -> Option<&Split> {
+        match self {
+            Cell::Split(split) => Some(split),
+            Cell::Undecided | Cell::Outside | Cell::Safe { .. } | Cell::Unsafe(_) => None,
         }
     }
-    if !waiting.is_empty() {
-        return Err(PartitionError::TooFewCells);
-    }
-    Ok(leaves)
 }
 
 #[cfg(test)]
 mod tests {
     use super::Cell::{Outside, Undecided};
     use super::*;
-    use crate::testing::{domain, model, number, range};
+    use crate::testing::{domain, model, range};
 
-    fn split(parameter: usize, at: &str) -> Cell {
-        Cell::Split(Split {
-            parameter,
-            at: Some(number(at)),
-        })
-    }
-
-    /// The ranges of `p` in the leaves, over a domain in which `q` is fixed.
-    fn ranges_of_p(cells: &[Cell]) -> Result<Vec<Interval>, PartitionError> {
+    #[test]
+    fn each_leaf_gets_its_box_and_a_split_needs_an_axis() {
+        // The second parameter is fixed.
         let domain = domain(&mut model("0:1"), "q-1/2=0");
-        let leaves = leaves(cells, &domain)?;
-        Ok(leaves.iter().map(|leaf| leaf.ranges[0].clone()).collect())
-    }
+        let halving = |parameter| [Cell::Split(Split::halving(parameter)), Outside, Undecided];
 
-    #[test]
-    fn the_leaves_come_in_order_with_the_lower_part_first() {
-        let halving = Cell::Split(Split::halving(0));
+        let cells = halving(0);
+        let found = leaves(&cells, &domain).unwrap();
+        let found: Vec<_> = found
+            .iter()
+            .map(|leaf| (leaf.ranges[0].clone(), leaf.cell))
+            .collect();
         assert_eq!(
-            ranges_of_p(&[halving, split(0, "0.1"), Outside, Undecided, Undecided]).unwrap(),
-            [range("0", "0.1"), range("0.1", "0.5"), range("0.5", "1")]
+            found,
+            [
+                (range("0", "0.5"), &Outside),
+                (range("0.5", "1"), &Undecided)
+            ]
         );
-    }
-
-    #[test]
-    fn the_cells_must_form_exactly_one_tree() {
-        assert_eq!(ranges_of_p(&[]), Err(PartitionError::TooFewCells));
-        assert_eq!(
-            ranges_of_p(&[split(0, "0.5"), Undecided]),
-            Err(PartitionError::TooFewCells)
-        );
-        assert_eq!(
-            ranges_of_p(&[Undecided, Undecided]),
-            Err(PartitionError::TooManyCells)
-        );
-    }
-
-    #[test]
-    fn a_split_needs_an_axis_and_a_value_within_its_range() {
-        for bad in [split(0, "2"), split(1, "0.5"), split(7, "0.5")] {
-            assert_eq!(
-                ranges_of_p(&[bad, Undecided, Undecided]),
-                Err(PartitionError::BadSplit)
-            );
-        }
-    }
-
-    #[test]
-    fn the_depth_is_limited() {
-        for (depth, is_accepted) in [(MAX_DEPTH, true), (MAX_DEPTH + 1, false)] {
-            let mut cells = vec![split(0, "0.5"); depth];
-            cells.extend(vec![Undecided; depth + 1]);
-            assert_eq!(ranges_of_p(&cells).is_ok(), is_accepted);
-        }
+        assert!(leaves(&halving(1), &domain).is_err());
     }
 }

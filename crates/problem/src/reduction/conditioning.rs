@@ -11,6 +11,7 @@ use parasyn_model::{Budget, Direction, Graph, StateId, StateSet, Stop};
 use tracing::debug;
 
 use super::explorer::{Explorer, HashNumbering, Memory, ProductState};
+use super::product_query::Unfolding;
 use crate::qualitative::can_reach_generically;
 use crate::{Measure, Query};
 
@@ -33,7 +34,7 @@ impl Conditional<'_> {
             conditional: *self,
             restarting: None,
         };
-        tracker.visit_both(roots, budget)
+        Ok(tracker.visit_both(roots, budget)?.query)
     }
 
     /// The query for the conditional probability in the initial states.
@@ -42,7 +43,7 @@ impl Conditional<'_> {
     /// query has the right value only at valuations where no other state loses its last such path
     /// to a transition whose probability becomes 0. An initial state without such a path restarts
     /// for ever, and gets the value 0 although its conditional probability is undefined.
-    pub fn with_restarts(&self, budget: &Budget) -> Result<Query, Stop> {
+    pub fn with_restarts(&self, budget: &Budget) -> Result<Unfolding, Stop> {
         // "Generically": every transition counts unless its probability is the constant 0.
         let restarting: StateSet = can_reach_generically(self.graph, self.condition).complement();
         let mut tracker = VisitTracker {
@@ -74,7 +75,7 @@ struct VisitTracker<'a> {
 
 impl VisitTracker<'_> {
     /// Builds the product from `roots`, and asks for the probability of visiting both sets in it.
-    fn visit_both(&mut self, roots: &[StateId], budget: &Budget) -> Result<Query, Stop> {
+    fn visit_both(&mut self, roots: &[StateId], budget: &Budget) -> Result<Unfolding, Stop> {
         debug_assert!(self.conditional.graph.is_deterministic());
         // The roots are inserted first, so that root number `i` becomes product state `i`.
         let mut numbering = HashNumbering::<Visits>::default();
@@ -109,7 +110,10 @@ impl VisitTracker<'_> {
             negated: false,
         };
         // The product is a Markov chain, so the direction makes no difference.
-        Ok(Query::new(&Arc::new(graph), measure, Direction::Maximize))
+        Ok(Unfolding {
+            query: Query::new(&Arc::new(graph), measure, Direction::Maximize),
+            origins: Some(states.iter().map(|each| each.state).collect()),
+        })
     }
 
     /// The product state of a run that has made the visits `before` and then enters `state`.
@@ -160,7 +164,7 @@ mod tests {
             target: &states(&model, &[1]),
             condition: &states(&model, &[2]),
         };
-        let query = conditional.with_restarts(&Budget::default()).unwrap();
+        let query = conditional.with_restarts(&Budget::default()).unwrap().query;
         assert_graph(
             &query.graph,
             &model.functions,
@@ -198,7 +202,7 @@ mod tests {
             target: &goal,
             condition: &goal,
         };
-        let query = conditional.with_restarts(&Budget::default()).unwrap();
+        let query = conditional.with_restarts(&Budget::default()).unwrap().query;
         assert_graph(
             &query.graph,
             &model.functions,

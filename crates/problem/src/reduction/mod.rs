@@ -16,5 +16,8 @@
 pub mod conditioning;
 pub mod explorer;
 pub mod product;
+mod product_query;
 pub mod scheduler;
 mod unfolding;
+
+pub use product_query::Unfolding;

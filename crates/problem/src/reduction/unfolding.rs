@@ -15,6 +15,7 @@ use tracing::debug;
 
 use super::conditioning::Conditional;
 use super::explorer::{Explorer, LayeredNumbering, Memory, ProductState};
+use super::product_query::Unfolding;
 use crate::{Measure, PropertyClass, Query, QueryKind, StepBound, StepEvaluation};
 
 /// A larger unfolding would take many gigabytes, and is refused.
@@ -50,18 +51,34 @@ impl Query {
     /// which is solved by Bellman equations, is made direct. One with a time bound, a step bound
     /// that is evaluated step by step, or a long-run average stays as it is.
     pub fn for_solving(&self, budget: &Budget) -> Result<Query, Stop> {
+        Ok(self.unfolding_for_solving(budget)?.query)
+    }
+
+    /// [`Query::for_solving`], with the origins of its states.
+    pub fn unfolding_for_solving(&self, budget: &Budget) -> Result<Unfolding, Stop> {
         if self.property_class() == PropertyClass::Plain {
-            self.unfolded(budget)
+            self.unfolding(budget)
         } else {
-            Ok(self.clone())
+            Ok(self.on_the_model())
+        }
+    }
+
+    fn on_the_model(&self) -> Unfolding {
+        Unfolding {
+            query: self.clone(),
+            origins: None,
         }
     }
 
     /// A direct query that has the same values at the initial states. Fails for a time bound, a
     /// long-run average, and a step bound whose unfolding is too large.
     pub fn unfolded(&self, budget: &Budget) -> Result<Query, Stop> {
+        Ok(self.unfolding(budget)?.query)
+    }
+
+    fn unfolding(&self, budget: &Budget) -> Result<Unfolding, Stop> {
         match &self.kind {
-            QueryKind::Direct => Ok(self.clone()),
+            QueryKind::Direct => Ok(self.on_the_model()),
             QueryKind::Steps(_) => self.unfold_steps(budget),
             QueryKind::Conditional { condition } => {
                 let conditional = Conditional {
@@ -84,7 +101,7 @@ impl Query {
     }
 
     /// The query on the product with the step counter, unless that is too large.
-    fn unfold_steps(&self, budget: &Budget) -> Result<Query, Stop> {
+    fn unfold_steps(&self, budget: &Budget) -> Result<Unfolding, Stop> {
         if self.unfolding_exceeds(MAX_UNFOLDED_TRANSITIONS, budget)? {
             return Err(Stop::TooLarge(format!(
                 "{} steps unfold to more than {MAX_UNFOLDED_TRANSITIONS} transitions",
@@ -106,10 +123,14 @@ impl Query {
         );
 
         let measure: Measure = counter.into_measure(&numbering.origins);
-        Ok(Query {
+        let query = Query {
             // Unfolding does not change which schedulers the query ranges over.
             scheduler: self.scheduler,
             ..Query::new(&Arc::new(graph), measure, self.direction)
+        };
+        Ok(Unfolding {
+            query,
+            origins: Some(numbering.origins),
         })
     }
 

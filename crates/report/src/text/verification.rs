@@ -1,6 +1,6 @@
 //! The report of `verify`: the certificate's question, then the answer.
 
-use parasyn::{StoredObjective, StoredQuestion, StoredRepair, Verification, Verified};
+use parasyn::{Arithmetic, StoredObjective, StoredQuestion, StoredRepair, Verification, Verified};
 
 use super::front::front;
 use super::layout::{listed, printable};
@@ -25,8 +25,12 @@ pub fn verification(verification: &Verification) -> String {
         // `Verified` is non-exhaustive; it has no other variants at present.
         _ => String::new(),
     };
+    let arithmetic: &str = match verification.arithmetic {
+        Arithmetic::Exact => "exact",
+        _ => "exact, except that time bounds were checked in doubles",
+    };
     format!(
-        "Certificate accepted\n{}{answer}",
+        "Certificate accepted\nArithmetic: {arithmetic}\n{}{answer}",
         question_lines(verification)
     )
 }

@@ -25,4 +25,4 @@ mod question;
 mod tests;
 mod verify;
 
-pub use verify::{Verified, checked, input_of, reopen, verify};
+pub use verify::{Accepted, Verified, checked, input_of, reopen, verify};

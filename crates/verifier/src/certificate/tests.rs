@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use parasyn_checker::Arithmetic;
 use parasyn_model::StateId;
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{Cell, Evidence, Split};
@@ -19,8 +18,8 @@ use crate::input::{Input, ObjectiveText};
 use crate::member_results::{MemberResult, MemberResults};
 use crate::run::Run;
 use crate::testing::{
-    AT_MOST_HALF, COIN, TOSSES, TWO_COINS, assert_fails, boxes, compiled, findings, input,
-    model_file, number, point_proof, safe_cell, solution, try_compile, unsafe_cell,
+    AT_MOST_HALF, COIN, TOSSES, TWO_COINS, assert_fails, boxes, compiled, elaborator, findings,
+    input, model_file, number, point_proof, safe_cell, solution, try_compile, unsafe_cell,
 };
 use crate::verdict::front::FrontPoint;
 use crate::verdict::{Conclusion, Kind};
@@ -44,7 +43,13 @@ fn certify(model: &str, input: &Input, kind: Kind, evidence: &Evidence) -> Value
 
 fn verify_json(model: &str, certificate: &Value) -> Result<Verified> {
     let certificate = CertificateFile::parse(&certificate.to_string())?;
-    verify(&model_file(model), &certificate, &Run::default())
+    Ok(verify(
+        &model_file(model),
+        &certificate,
+        &elaborator(),
+        &Run::default(),
+    )?
+    .verified)
 }
 
 /// Asserts that `certificate` verifies, but is rejected with `words` once `value` stands at
@@ -159,8 +164,7 @@ fn front(second: ObjectiveText) -> Value {
     let mut parts = Vec::new();
     for p in ["1/4", "1/3"] {
         let proof = point_proof(p, 3);
-        points
-            .push(FrontPoint::new(&compiled, &proof, Arithmetic::Rationals, &run.budget).unwrap());
+        points.push(FrontPoint::new(&compiled, &proof, &elaborator(), &run.budget).unwrap());
         parts.push(StoredPart::new(&compiled, &solution(proof)));
     }
     as_json(CertificateFile::of_front(

@@ -7,17 +7,18 @@
 //! 1. The certificate must name this model, and its question must fit the kind of its claim.
 //! 2. The question is compiled again, once for each member of its family that has a proof. A
 //!    question without discrete parameters is a family of one.
-//! 3. The checker tests each proof, in rationals where its rule allows. One failure rejects the
-//!    file.
-//! 4. The checker's findings give a conclusion, by the same code as in a search.
+//! 3. An elaborator turns each proof into witnesses, and the kernel tests those. One failure
+//!    rejects the file.
+//! 4. The findings give a conclusion, by the same code as in a search.
 //! 5. The claim must follow from that conclusion.
 //!
 //! A front differs in the last two steps, since it claims only the values at its points.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use parasyn_checker::{Arithmetic, Findings, Rejection, check};
+use parasyn_findings::{Elaborator, Findings, Rejection, check};
 use parasyn_model::Rational;
 use parasyn_problem::Enclosure;
 use parasyn_problem::proof::Evidence;
@@ -45,18 +46,36 @@ pub enum Verified {
     Front(Vec<FrontPoint>),
 }
 
+/// What an accepted certificate proves.
+pub struct Accepted {
+    /// The answer.
+    pub verified: Verified,
+    /// Whether the kernel alone has checked it all. Otherwise a time bound was checked in doubles.
+    pub is_exact: bool,
+}
+
 /// Checks `certificate` against the model in `file`. An error is a rejection, unless a limit of
 /// `run` was reached.
-pub fn verify(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<Verified> {
+pub fn verify(
+    file: &ModelFile,
+    certificate: &CertificateFile,
+    elaborator: &dyn Elaborator,
+    run: &Run,
+) -> Result<Accepted> {
     tracing::info!(
         version = certificate.version,
         parts = certificate.parts.len(),
         "verifying a certificate"
     );
-    verify_claim(file, certificate, run).map_err(as_rejection)
+    verify_claim(file, certificate, elaborator, run).map_err(as_rejection)
 }
 
-fn verify_claim(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> Result<Verified> {
+fn verify_claim(
+    file: &ModelFile,
+    certificate: &CertificateFile,
+    elaborator: &dyn Elaborator,
+    run: &Run,
+) -> Result<Accepted> {
     let input: Input = input_of(file, certificate)?;
     // A certificate without parts is about a single model, which is the default family.
     let family: Family = if certificate.parts.is_empty() {
@@ -67,6 +86,7 @@ fn verify_claim(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> R
     let verifier = Verifier {
         certificate,
         members: MemberResults::new(file, &input, &family),
+        elaborator,
         run,
     };
 
@@ -85,16 +105,18 @@ fn verify_claim(file: &ModelFile, certificate: &CertificateFile, run: &Run) -> R
 struct Verifier<'a> {
     certificate: &'a CertificateFile,
     members: MemberResults<'a>,
+    elaborator: &'a dyn Elaborator,
     run: &'a Run,
 }
 
 impl Verifier<'_> {
     /// Verifies any claim but a front. `gap` is how far, relatively, a solution may be from the
     /// optimum and still be called optimal; `None` if the claim has no such guarantee.
-    fn verify_answer(self, kind: Kind, gap: Option<Rational>) -> Result<Verified> {
+    fn verify_answer(self, kind: Kind, gap: Option<Rational>) -> Result<Accepted> {
         let Verifier {
             certificate,
             members,
+            elaborator,
             run,
         } = self;
         let file: &ModelFile = members.file;
@@ -105,19 +127,25 @@ impl Verifier<'_> {
         //
         // A part needs no proof if the member's region is empty or its model ill defined.
         // `conclude` finds that out by compiling, and does not take the certificate's word for it.
+        let is_exact = AtomicBool::new(true);
         let (compiled, conclusion) =
             members.conclude(&assignments, kind, gap, run, |member, run| {
                 let evidence: Evidence = stored_evidence(file, certificate, member)?;
-                checked(member, &evidence, Arithmetic::Rationals, run)
+                let findings: Findings = checked(member, &evidence, elaborator, run)?;
+                is_exact.fetch_and(findings.is_exact(), Ordering::Relaxed);
+                Ok(findings)
             })?;
 
         certificate.claim.confirm(&compiled, &conclusion)?;
-        Ok(Verified::Answer(Box::new(compiled), Box::new(conclusion)))
+        Ok(Accepted {
+            verified: Verified::Answer(Box::new(compiled), Box::new(conclusion)),
+            is_exact: is_exact.into_inner(),
+        })
     }
 
     /// Verifies that each point meets all bounds and has the `claimed` values, and that none is
     /// proven to dominate another.
-    fn verify_front(self, claimed: &[Vec<StoredBounds>]) -> Result<Verified> {
+    fn verify_front(self, claimed: &[Vec<StoredBounds>]) -> Result<Accepted> {
         let parts: &[StoredPart] = &self.certificate.parts;
         if claimed.is_empty() || claimed.len() != parts.len() {
             return Err(Error::rejected(
@@ -148,7 +176,12 @@ impl Verifier<'_> {
         if any_is_dominated(&values, &front[0].compiled.good_sides()) {
             return Err(Error::rejected("one point of the front dominates another"));
         }
-        Ok(Verified::Front(front))
+        Ok(Accepted {
+            is_exact: !compiled
+                .values()
+                .any(|member| member.problem.has_time_bound()),
+            verified: Verified::Front(front),
+        })
     }
 
     /// Checks the proof in `part`, which is for one valuation of `member`, and gives the proven
@@ -163,7 +196,7 @@ impl Verifier<'_> {
             return Err(Error::rejected("a point has no proof"));
         };
         self.run.timed(Stage::Verify, || {
-            FrontPoint::new(member, &proof, Arithmetic::Rationals, &self.run.budget)
+            FrontPoint::new(member, &proof, self.elaborator, &self.run.budget)
         })
     }
 }
@@ -231,11 +264,11 @@ fn stored_evidence(
 pub fn checked(
     compiled: &CompiledQuestion,
     evidence: &Evidence,
-    arithmetic: Arithmetic,
+    elaborator: &dyn Elaborator,
     run: &Run,
 ) -> Result<Findings> {
     let outcome = run.timed(Stage::Verify, || {
-        check(&compiled.problem, evidence, arithmetic, &run.budget)
+        check(&compiled.problem, evidence, elaborator, &run.budget)
     });
     match outcome {
         Ok(findings) => Ok(findings),

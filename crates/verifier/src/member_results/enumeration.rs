@@ -9,7 +9,7 @@
 
 use std::collections::BTreeMap;
 
-use parasyn_checker::{Arithmetic, CheckedPoint, check_point};
+use parasyn_findings::{CheckedPoint, Elaborator, check_point};
 use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
@@ -47,7 +47,7 @@ impl MemberBound {
     pub fn new(
         problem: &Problem,
         proof: &PointProof,
-        arithmetic: Arithmetic,
+        elaborator: &dyn Elaborator,
         budget: &Budget,
     ) -> Option<MemberBound> {
         let objective: &Objective = problem.objective.as_ref()?;
@@ -55,7 +55,7 @@ impl MemberBound {
             return None;
         }
 
-        let checked: CheckedPoint = check_point(problem, proof, arithmetic, budget).ok()?;
+        let checked: CheckedPoint = check_point(problem, proof, elaborator, budget).ok()?;
         if checked.holds().contains(&Some(false)) {
             return Some(MemberBound {
                 best_objective: None,
@@ -84,6 +84,7 @@ impl MemberBound {
     pub fn of_expression(
         problem: &Problem,
         valuation: Vec<Rational>,
+        elaborator: &dyn Elaborator,
         budget: &Budget,
     ) -> Option<MemberBound> {
         if !matches!(problem.objective.as_ref()?.quantity, Quantity::Function(_)) {
@@ -101,7 +102,7 @@ impl MemberBound {
             scheduler: None,
             values: vec![ValueProof::default()],
         };
-        MemberBound::new(&unconstrained, &proof, Arithmetic::Doubles, budget)
+        MemberBound::new(&unconstrained, &proof, elaborator, budget)
     }
 }
 

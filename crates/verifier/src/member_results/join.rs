@@ -10,7 +10,7 @@
 //! a witness for the family, and the best solution of any member is the family's. "Safe", "unsafe",
 //! "infeasible" and a bound on the objective must hold for every member, and need complete results.
 
-use parasyn_checker::Findings;
+use parasyn_findings::Findings;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational, Side};
 

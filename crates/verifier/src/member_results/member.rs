@@ -4,7 +4,7 @@
 //! each discrete parameter a value, and so picks one *member*, whose region has real parameters
 //! only.
 
-use parasyn_checker::{BoxVerdict, Findings};
+use parasyn_findings::{BoxVerdict, Findings};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::{Problem, Volumes};

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::{Arithmetic, CheckedPoint, check_point};
+use parasyn_findings::{CheckedPoint, Elaborator, check_point};
 use parasyn_model::{Budget, Extended, Side};
 use parasyn_problem::Enclosure;
 use parasyn_problem::proof::PointProof;
@@ -29,10 +29,10 @@ impl FrontPoint {
     pub fn new(
         compiled: &Arc<CompiledQuestion>,
         proof: &PointProof,
-        arithmetic: Arithmetic,
+        elaborator: &dyn Elaborator,
         budget: &Budget,
     ) -> Result<FrontPoint> {
-        let checked: CheckedPoint = check_point(&compiled.problem, proof, arithmetic, budget)?;
+        let checked: CheckedPoint = check_point(&compiled.problem, proof, elaborator, budget)?;
 
         if !checked.meets_all() {
             return Err(Error::undecided(

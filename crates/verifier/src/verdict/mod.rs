@@ -12,7 +12,7 @@ pub mod front;
 mod region;
 mod synthesis;
 
-use parasyn_checker::Findings;
+use parasyn_findings::Findings;
 use parasyn_model::number::{bit_size, round_significant};
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;

@@ -6,7 +6,7 @@
 
 use std::fmt;
 
-use parasyn_checker::{BoxVerdict, CheckedBox, CheckedPoint, Findings};
+use parasyn_findings::{BoxVerdict, CheckedBox, CheckedPoint, Findings};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational};
 use parasyn_problem::{Problem, Volumes};

@@ -9,7 +9,7 @@
 
 use std::fmt;
 
-use parasyn_checker::{BoxVerdict, CheckedPoint, Findings};
+use parasyn_findings::{BoxVerdict, CheckedPoint, Findings};
 use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::{Enclosure, Objective, Problem};
 use serde::Serialize;

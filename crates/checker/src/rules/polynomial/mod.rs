@@ -44,23 +44,20 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::is_within;
 use parasyn_model::{Interval, Side, StateId};
 use parasyn_numerics::Qualitative;
-use parasyn_numerics::taylor::{
-    BoxPolynomial, ControlPoints, Layout, Layouts, Offsets, PolynomialRows, offsets,
-};
-use parasyn_problem::proof::TaylorProof;
+use parasyn_numerics::taylor::{ControlPoints, Layout, Layouts, PolynomialRows};
+use parasyn_problem::proof::{BoxProof, TaylorProof};
 use parasyn_problem::qualitative::Support;
 use rustc_hash::FxHashMap;
 
 use self::pass::{Pass, Plan};
+use super::bellman::PassingRows;
 use crate::box_query::BoxQuery;
-use crate::claim::ThresholdClaim;
-use crate::evaluation_order::{EvaluationOrder, INFINITE};
-use crate::proof_cache::ProofCache;
-use crate::rejection::Rejection;
+use crate::evaluation_order::EvaluationOrder;
+use parasyn_findings::Rejection;
 
 /// To compare a polynomial with a threshold, its box is bisected, and at most this many parts are
 /// examined. A stored certificate may need all of them, so the number may rise but never fall.
-const MAX_PARTS: usize = 20_000;
+pub const MAX_PARTS: usize = 20_000;
 
 /// All that a [`Plan`] depends on.
 #[derive(PartialEq, Eq, Hash)]
@@ -73,70 +70,57 @@ struct PlanKey {
     feedback_states: Arc<Vec<StateId>>,
 }
 
-/// For each initial state, an upper bound on its signed value; `None` where the value is infinite.
-type Bounds = Vec<Option<BoxPolynomial>>;
-
-/// Checks proofs about one query. Each is checked once for each side, however many boxes share it.
+/// Checks proofs about one query.
 ///
-/// The query is not part of the keys, so every call of [`PolynomialRule::shows`] must pass the same
-/// one.
+/// The query is not part of the keys, so every call of [`PolynomialRule::with_bounds`] must pass
+/// the same one.
 #[derive(Default)]
 pub struct PolynomialRule {
     plans: Mutex<FxHashMap<PlanKey, Arc<Plan>>>,
-    checked: ProofCache<Side, Bounds>,
 }
 
-/// Whether an upper bound on the signed value shows the claim all over `part`, a box within that of
-/// the polynomial.
-pub fn polynomial_shows(bound: &BoxPolynomial, part: &Offsets, claim: ThresholdClaim<'_>) -> bool {
-    // `limit` is at most the signed threshold, so `<` proves strict and non-strict claims alike.
-    // `maximum` always gives an upper bound, and uses `limit` only to know when to stop bisecting.
-    let limit: f64 = claim.signed_limit();
-    bound.part(part).maximum(limit, MAX_PARTS) < limit
+/// The bounds of all nodes, from a proof that has passed.
+pub struct PolynomialBounds<'a> {
+    /// The equations of the nodes.
+    pub plan: &'a Plan,
+    /// It holds `U` and `ρ` of each node.
+    pub pass: &'a Pass<'a>,
+    /// The rows that form a proper scheduler, if one was needed.
+    pub passing_rows: PassingRows,
+}
+
+/// The polynomial proof for the box `ranges`. Fails unless the proof is one, its box contains
+/// `ranges` and lies within `region`, and its axes are parameters.
+pub fn require_nested<'a>(
+    proof: &'a BoxProof,
+    ranges: &[Interval],
+    region: &[Interval],
+) -> Result<&'a Arc<TaylorProof>, Rejection> {
+    let BoxProof::Polynomial(proof) = proof else {
+        return Err(Rejection::Malformed(
+            "a time bound or a long-run value needs a polynomial bound",
+        ));
+    };
+    let is_nested: bool = is_within(ranges, &proof.ranges) && is_within(&proof.ranges, region);
+    if !is_nested || proof.axes.iter().any(|&axis| axis >= proof.ranges.len()) {
+        return Err(Rejection::Malformed(
+            "a polynomial bound is about another box",
+        ));
+    }
+    Ok(proof)
 }
 
 impl PolynomialRule {
-    /// For each initial state, whether the proof shows the claim all over the box `ranges`. Fails
-    /// unless that box lies within the proof's box, and the proof passes the test.
-    pub fn shows(
-        &self,
-        query: &BoxQuery<'_>,
-        ranges: &[Interval],
-        claim: ThresholdClaim<'_>,
-        proof: &Arc<TaylorProof>,
-    ) -> Result<Vec<bool>, Rejection> {
-        let is_nested: bool =
-            is_within(ranges, &proof.ranges) && is_within(&proof.ranges, query.region);
-        // `Layouts::get` also rejects axes that repeat or are out of order.
-        let axes_are_parameters: bool = proof.axes.iter().all(|&axis| axis < proof.ranges.len());
-        if !is_nested || !axes_are_parameters {
-            return Err(Rejection::Malformed(
-                "a polynomial bound is about another box",
-            ));
-        }
-
-        let side: Side = claim.side();
-        let entry = self.checked.entry(proof, side);
-        let bounds: &Bounds = entry.get_or_check(|| self.bounds(query, side, proof))?;
-
-        query.budget.check()?;
-        let part: Offsets = offsets(&proof.axes, &proof.ranges, ranges);
-        let shown = bounds.iter().map(|bound| match bound {
-            Some(polynomial) => polynomial_shows(polynomial, &part, claim),
-            // An infinite value meets every lower bound, and no upper one.
-            None => side == Side::Lower,
-        });
-        Ok(shown.collect())
-    }
-
-    /// Runs the test of the module's header over the proof's box, and returns `u` for the initial
-    /// states.
-    fn bounds(
+    /// Runs the test of the module's header over the proof's box, and hands the bounds to `finish`.
+    /// The proof must have passed [`require_nested`]. For `margin`, see [`Pass::compute`].
+    pub fn with_bounds<T>(
         &self,
         query: &BoxQuery<'_>,
         side: Side,
         proof: &TaylorProof,
-    ) -> Result<Bounds, Rejection> {
+        margin: f64,
+        finish: impl FnOnce(PolynomialBounds<'_>) -> Result<T, Rejection>,
+    ) -> Result<T, Rejection> {
         let plan: Arc<Plan> = self.plan(query, side, proof)?;
         let points: ControlPoints = plan.rows.over(&proof.ranges).ok_or(Rejection::Undefined)?;
         let layout: Arc<Layout> = plan
@@ -148,17 +132,13 @@ impl PolynomialRule {
         // tests the rows of the feedback states, and the condition on runs that stay among the
         // maybe states.
         let mut pass = Pass::new(query, &plan, &layout, &points, side);
-        pass.compute(&proof.feedback.values)?;
-        pass.justify()?;
-
-        let mut bounds: Bounds = Vec::new();
-        for &state in query.query.graph.initial() {
-            bounds.push(match plan.order.nodes[state] {
-                INFINITE => None,
-                node => Some(pass.bound(node)),
-            });
-        }
-        Ok(bounds)
+        pass.compute(&proof.feedback.values, margin)?;
+        let passing_rows: PassingRows = pass.justify()?;
+        finish(PolynomialBounds {
+            plan: &plan,
+            pass: &pass,
+            passing_rows,
+        })
     }
 
     /// The graph analysis, the order of evaluation and the rows as polynomials. They are made on
@@ -196,6 +176,7 @@ impl PolynomialRule {
             ),
         )?;
         let plan = Arc::new(Plan {
+            support: key.support.clone(),
             order,
             rows,
             layouts: Layouts::default(),
@@ -211,10 +192,12 @@ impl PolynomialRule {
 
 #[cfg(test)]
 mod tests {
-    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, exact, feedback, problem, query};
-    use parasyn_model::Budget;
+    use parasyn_fixtures::{RETRY, WAIT_OR_TOSS, exact, feedback, problem};
 
     use super::*;
+    use crate::Arithmetic;
+    use crate::claim::ThresholdClaim;
+    use crate::testing::proves;
 
     /// Whether the numbers for state 0 show the bound over the region. More than one means a
     /// polynomial in `p`.
@@ -229,14 +212,7 @@ mod tests {
         numbers: &[f64],
         part: Option<[&str; 2]>,
     ) -> Result<bool, Rejection> {
-        let (problem, budget) = (problem(model, bound, region), Budget::default());
-        let query = BoxQuery::new(
-            query(&problem),
-            &problem.model.functions,
-            &problem.domain,
-            &budget,
-        )
-        .unwrap();
+        let problem = problem(model, bound, region);
         let (axes, degree) = if numbers.len() > 1 {
             (vec![0], numbers.len() - 2)
         } else {
@@ -257,9 +233,8 @@ mod tests {
             relation: problem.specifications[0].relation,
             threshold: &problem.specifications[0].threshold,
         };
-        PolynomialRule::default()
-            .shows(&query, &part, claim, &Arc::new(proof))
-            .map(|shown| shown[0])
+        let proof = BoxProof::Polynomial(Arc::new(proof));
+        proves(&problem, Arithmetic::Doubles, &part, claim, &proof)
     }
 
     /// With p = 0.5 + 0.1 x, the value 1/p is 2 - 0.4 x + 0.08 x² - ..., and that leaves a residual

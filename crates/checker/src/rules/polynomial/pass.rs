@@ -27,11 +27,15 @@ use parasyn_numerics::taylor::{
 
 use crate::box_query::BoxQuery;
 use crate::evaluation_order::EvaluationOrder;
-use crate::rejection::Rejection;
-use crate::rules::bellman::require_proper_scheduler;
+use crate::rules::bellman::{PassingRows, require_proper_scheduler};
+use parasyn_findings::Rejection;
+use parasyn_numerics::taylor::Monomials;
+use parasyn_problem::qualitative::Support;
 
 /// What the checks of all boxes with the same graph and feedback states have in common.
 pub struct Plan {
+    /// The functions that may be positive in those boxes.
+    pub support: Support,
     /// The equations. Their nodes are the constants 0 and 1, then the feedback states, and then the
     /// *computed* nodes, each after its successors.
     pub order: EvaluationOrder,
@@ -118,8 +122,8 @@ impl<'a> Pass<'a> {
     }
 
     /// Gives every node its `U` and `ρ`. For each feedback state, `given` has the coefficients and
-    /// then the remainder.
-    pub fn compute(&mut self, given: &[f64]) -> Result<(), Rejection> {
+    /// then the remainder. Each other remainder is raised by `margin` times the norm of its node.
+    pub fn compute(&mut self, given: &[f64], margin: f64) -> Result<(), Rejection> {
         let coefficient_count: usize = if self.expander.is_some() {
             self.layout.monomials.count()
         } else {
@@ -146,6 +150,14 @@ impl<'a> Pass<'a> {
         for node in self.plan.order.computed() {
             self.query.budget.check_now_and_then(node.index())?;
             self.compute_node(node);
+            if margin > 0.0 {
+                let norm: f64 = self
+                    .polynomial(node)
+                    .iter()
+                    .map(|number| number.abs())
+                    .sum();
+                self.remainders[node] += margin * (norm + self.remainders[node].abs());
+            }
         }
         Ok(())
     }
@@ -175,7 +187,7 @@ impl<'a> Pass<'a> {
     }
 
     /// Fails unless the result of [`Pass::compute`] is proven to bound the signed values.
-    pub fn justify(&mut self) -> Result<(), Rejection> {
+    pub fn justify(&mut self) -> Result<PassingRows, Rejection> {
         let order: &EvaluationOrder = &self.plan.order;
         for (node, state) in order.feedback_nodes() {
             self.query.budget.check_now_and_then(node.index())?;
@@ -364,13 +376,31 @@ impl<'a> Pass<'a> {
         }
     }
 
-    /// A node's `u`, rounded up.
-    pub fn bound(&self, node: NodeId) -> BoxPolynomial {
-        let coefficients: &[f64] = match &self.expander {
+    /// The monomials of the polynomials.
+    pub fn monomials(&self) -> &Monomials {
+        &self.layout.monomials
+    }
+
+    /// The coefficients of a node's `U`.
+    pub fn polynomial(&self, node: NodeId) -> &[f64] {
+        match &self.expander {
             Some(expander) => expander.polynomial(node),
             None => &[0.0],
-        };
-        BoxPolynomial::new(&self.layout.monomials, coefficients, self.remainders[node])
+        }
+    }
+
+    /// A node's `ρ`.
+    pub fn remainder(&self, node: NodeId) -> f64 {
+        self.remainders[node]
+    }
+
+    /// A node's `u`, rounded up.
+    pub fn bound(&self, node: NodeId) -> BoxPolynomial {
+        BoxPolynomial::new(
+            &self.layout.monomials,
+            self.polynomial(node),
+            self.remainders[node],
+        )
     }
 
     /// A number that a node's `u` does not fall below in the box.

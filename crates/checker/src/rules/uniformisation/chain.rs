@@ -10,7 +10,7 @@ use parasyn_numerics::sharing::{Sharing, share};
 use parasyn_numerics::sliced::{BLOCK, SlicedMatrix};
 
 use crate::instance::Instance;
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// The unit roundoff: the relative error of one operation.
 const UNIT: f64 = f64::EPSILON / 2.0;

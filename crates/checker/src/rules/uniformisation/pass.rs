@@ -18,7 +18,7 @@ use parasyn_numerics::sliced::TINY;
 use parasyn_numerics::transient::{FurtherSteps, Poisson, too_many_steps};
 
 use super::chain::Uniformised;
-use crate::rejection::Rejection;
+use parasyn_findings::Rejection;
 
 /// Bounds what all steps together lose by counting numbers below [`TINY`] as 0, for values up to 1.
 /// It is `1e20 · TINY`, whereas [`MAX_WORK`] limits a pass to far fewer than 1e20 operations.

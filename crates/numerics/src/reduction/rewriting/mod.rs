@@ -18,6 +18,7 @@
 //! or more consecutive transitions from there, so the runs and their rewards stay the same.
 
 mod arithmetic;
+mod log;
 mod rewriter;
 
 use parasyn_model::{Budget, FunctionId, FunctionTable, Stop};
@@ -25,6 +26,7 @@ use parasyn_problem::proof::Rewrite;
 use parasyn_problem::{Problem, PropertyClass, Quantity};
 
 pub use arithmetic::{Edge, Row, shape_of};
+pub use log::RewriteLog;
 pub use rewriter::{RewriteError, Rewriter};
 
 /// Why [`rewritten`] has no result.
@@ -49,24 +51,26 @@ pub enum RewritingFailure {
     Stopped(#[from] Stop),
 }
 
-/// The rewritten problem, which has the same values. `steps` has a list for each *quantity* (a
-/// query, or an expression over the parameters) of [`Problem::quantities`]. The list is ignored
-/// for a quantity that [`rewrite_with`] leaves unchanged.
+/// The rewritten problem, which has the same values, with a log for each quantity that was
+/// rewritten. `steps` has a list for each *quantity* (a query, or an expression over the
+/// parameters) of [`Problem::quantities`]. The list is ignored for a quantity that [`rewrite_with`]
+/// leaves unchanged.
 pub fn rewritten(
     problem: &Problem,
     steps: &[Vec<Rewrite>],
     budget: &Budget,
-) -> Result<Problem, RewritingFailure> {
+) -> Result<(Problem, Vec<Option<RewriteLog>>), RewritingFailure> {
     if problem.seeks_scheduler() {
         return Err(RewritingFailure::SeeksScheduler);
     }
     if steps.len() != problem.quantities().count() {
         return Err(RewritingFailure::WrongLength);
     }
-    rewrite_with(
+    rewrite_and_log(
         problem,
         |index| !steps[index].is_empty(),
         |index, rewriter| {
+            rewriter.start_log();
             apply_all(rewriter, &steps[index], budget)?;
             // Always keep the result.
             Ok(true)
@@ -87,9 +91,21 @@ pub fn rewritten(
 pub fn rewrite_with<E: From<Stop>>(
     problem: &Problem,
     is_wanted: impl Fn(usize) -> bool,
-    mut rewrite: impl FnMut(usize, &mut Rewriter<'_>) -> Result<bool, E>,
+    rewrite: impl FnMut(usize, &mut Rewriter<'_>) -> Result<bool, E>,
     budget: &Budget,
 ) -> Result<Problem, E> {
+    let (rewritten, _logs) = rewrite_and_log(problem, is_wanted, rewrite, budget)?;
+    Ok(rewritten)
+}
+
+/// [`rewrite_with`], and for each quantity the log, if `rewrite` has started one.
+fn rewrite_and_log<E: From<Stop>>(
+    problem: &Problem,
+    is_wanted: impl Fn(usize) -> bool,
+    mut rewrite: impl FnMut(usize, &mut Rewriter<'_>) -> Result<bool, E>,
+    budget: &Budget,
+) -> Result<(Problem, Vec<Option<RewriteLog>>), E> {
+    let mut logs: Vec<Option<RewriteLog>> = problem.quantities().map(|_| None).collect();
     let mut result: Problem = problem.clone();
     let mut table: FunctionTable = std::mem::take(&mut result.model.functions);
     // The functions, old and new, that strict inequalities of the domain keep above 0. The form
@@ -103,13 +119,14 @@ pub fn rewrite_with<E: From<Stop>>(
             let mut rewriter = Rewriter::new(query.unfolded(budget)?, &mut table, &problem.domain);
             if rewrite(index, &mut rewriter)? {
                 *query = rewriter.finish();
+                logs[index] = rewriter.take_log();
                 positive.extend(rewriter.into_known_positive());
             }
         }
     }
     result.domain.positive.extend(positive);
     result.model.functions = table;
-    Ok(result)
+    Ok((result, logs))
 }
 
 /// Applies the steps in order, up to the first that fails.
@@ -142,7 +159,9 @@ mod tests {
         let model = model(graph);
         let query = reach(&model, &[target], Maximize);
         let problem = problem(model, vec![query], "");
-        rewritten(&problem, &[steps.to_vec()], &Budget::default()).ok()
+        rewritten(&problem, &[steps.to_vec()], &Budget::default())
+            .ok()
+            .map(|(problem, _)| problem)
     }
 
     fn refusal(graph: &str, target: usize, step: Rewrite) -> RewriteError {
@@ -185,7 +204,7 @@ mod tests {
         let query = reward_until(&mut model, "1 q 0", &[2], Maximize);
         let steps = [vec![Rewrite::Bypass(StateId(1))]];
         let problem = problem(model, vec![query], "");
-        let rewritten = rewritten(&problem, &steps, &Budget::default()).unwrap();
+        let (rewritten, _) = rewritten(&problem, &steps, &Budget::default()).unwrap();
         let rewards = first_query(&rewritten).rewards().unwrap();
         assert_functions(rewards, &rewritten.model.functions, "1+p*q 0");
     }

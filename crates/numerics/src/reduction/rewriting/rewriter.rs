@@ -17,6 +17,8 @@
 
 use std::sync::Arc;
 
+use parasyn_kernel as kernel;
+use parasyn_kernel::Edit;
 use parasyn_model::{
     ChoiceId, FunctionId, FunctionTable, Graph, Rational, Rewards, StateId, StateSet,
 };
@@ -26,6 +28,7 @@ use parasyn_problem::{Domain, Measure, Query};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::arithmetic::{Edge, Row, RowArithmetic, shape_of};
+use super::log::RewriteLog;
 use crate::qualitative::SupportTest;
 
 /// Why a [`Rewrite`] cannot be applied.
@@ -74,6 +77,10 @@ pub struct Rewriter<'a> {
     /// inequalities. New functions are added as they are made. `None` if no record is kept: the
     /// domain has no strict inequality, or a function may be undefined in it.
     positive: Option<FxHashSet<FunctionId>>,
+    /// For each state of the query, the end that stands for it, or else its own number.
+    numbers: Vec<StateId>,
+    /// The record for the kernel, if one is kept.
+    log: Option<RewriteLog>,
 }
 
 impl<'a> Rewriter<'a> {
@@ -100,6 +107,8 @@ impl<'a> Rewriter<'a> {
             predecessors: vec![Vec::new(); count_with_ends],
             initial: initial.clone(),
             mixtures: FxHashMap::default(),
+            numbers,
+            log: None,
         };
 
         let mut waiting: Vec<StateId> = initial;
@@ -109,12 +118,38 @@ impl<'a> Rewriter<'a> {
             }
             let rows: Vec<Row> = graph
                 .choices(state)
-                .map(|choice| rewriter.original_row(choice, &numbers))
+                .map(|choice| rewriter.original_row(choice))
                 .collect();
             waiting.extend(successors(&rows));
             rewriter.replace_rows(state, rows);
         }
         rewriter
+    }
+
+    /// Starts to record the rows and their changes.
+    pub(super) fn start_log(&mut self) {
+        let rows = self
+            .rows
+            .iter()
+            .map(|rows| rows.iter().map(Row::for_kernel).collect());
+        self.log = Some(RewriteLog {
+            numbers: self.numbers.clone(),
+            rows: rows.collect(),
+            edits: Vec::new(),
+            origins: Vec::new(),
+        });
+    }
+
+    /// The record, which is complete after [`Rewriter::finish`].
+    pub(super) fn take_log(&mut self) -> Option<RewriteLog> {
+        self.log.take()
+    }
+
+    /// Adds an edit to the record, if one is kept.
+    fn record(&mut self, edit: impl FnOnce() -> Edit) {
+        if let Some(log) = &mut self.log {
+            log.edits.push(edit());
+        }
     }
 
     /// The number of states, including the ends and the mixtures.
@@ -164,6 +199,9 @@ impl<'a> Rewriter<'a> {
 
         let rewards: Rewards = Arc::new(copier.rewards);
         let origins: Vec<StateId> = numbering.origins;
+        if let Some(log) = &mut self.log {
+            log.origins = origins.clone();
+        }
         let target = StateSet::from_fn(origins.len(), |state| {
             origins[state] == target_end(&self.query)
         });
@@ -202,12 +240,12 @@ impl<'a> Rewriter<'a> {
     }
 
     /// A choice of the query's graph, with its successors renamed by `numbers`.
-    fn original_row(&mut self, choice: ChoiceId, numbers: &[StateId]) -> Row {
+    fn original_row(&mut self, choice: ChoiceId) -> Row {
         let reward: FunctionId = self.query.reward(choice);
         let transitions = self.query.graph.row(choice);
         let edges: Vec<Edge> = transitions
             .map(|(successor, probability)| Edge {
-                successor: numbers[successor],
+                successor: self.numbers[successor],
                 probability,
             })
             .collect();
@@ -231,13 +269,19 @@ impl<'a> Rewriter<'a> {
 
         for predecessor in self.predecessors(state).to_vec() {
             let mut rows: Vec<Row> = self.rows(predecessor).to_vec();
-            for row in &mut rows {
+            for (choice, row) in rows.iter_mut().enumerate() {
                 if let Some(position) = row.position_of(state) {
                     let weight: FunctionId = row.edges.remove(position).probability;
                     *row = self
                         .arithmetic()
                         .combine(row.clone(), [(weight, &onward)])
                         .ok_or(RewriteError::TooLarge)?;
+                    self.record(|| Edit::Bypass {
+                        state: predecessor.index(),
+                        choice,
+                        successor: state.index(),
+                        row: row.for_kernel(),
+                    });
                 }
             }
             self.replace_rows(predecessor, rows);
@@ -277,6 +321,13 @@ impl<'a> Rewriter<'a> {
             });
         }
         *row = self.arithmetic().row(row.reward, edges);
+        if let Some(to_mixture) = row.position_of(mixture) {
+            self.record(|| Edit::Redirect {
+                state: state.index(),
+                choice: position as usize,
+                edge: row.for_kernel().edges[to_mixture],
+            });
+        }
         self.replace_rows(state, rows);
         Ok(())
     }
@@ -331,9 +382,22 @@ impl<'a> Rewriter<'a> {
         };
         let row: Row = self
             .arithmetic()
-            .combine(empty, weights.into_iter().zip(&rows))
+            .combine(empty, weights.iter().copied().zip(&rows))
             .ok_or(RewriteError::TooLarge)?;
 
+        self.record(|| {
+            let members = distribution
+                .iter()
+                .zip(weights)
+                .map(|((member, _), weight)| kernel::Edge {
+                    successor: member.index(),
+                    weight,
+                });
+            Edit::Mixture {
+                members: members.collect(),
+                row: row.for_kernel(),
+            }
+        });
         let state = StateId::new(self.rows.len());
         self.rows.push(Vec::new());
         self.predecessors.push(Vec::new());

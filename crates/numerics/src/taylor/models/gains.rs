@@ -92,12 +92,7 @@ impl LongRun {
         side: Side,
         roots: &[StateId],
     ) -> Option<(Query, FunctionTable)> {
-        // Multiplying by `σ` gives a bound on the gain itself. No gain is negative, so a negative
-        // bound may be raised to 0.
-        let bounds: Vec<f64> = gains
-            .iter()
-            .map(|gain| (side.sign() * gain.constant_bound()).max_or_nan(0.0))
-            .collect();
+        let bounds: Vec<f64> = entry_limits(gains, side);
         if bounds.iter().all(|&bound| bound == bounds[0]) {
             return None;
         }
@@ -112,6 +107,14 @@ impl LongRun {
             table,
         ))
     }
+}
+
+/// What a run earns in the [entry query](LongRun::entry) if it stops in each class.
+pub fn entry_limits(gains: &[CappedBound], side: Side) -> Vec<f64> {
+    // Multiplying by `σ` gives a bound on the gain itself. No gain is negative, so a negative bound
+    // may be raised to 0.
+    let limits = gains.iter().map(|gain| side.sign() * gain.constant_bound());
+    limits.map(|limit| limit.max_or_nan(0.0)).collect()
 }
 
 /// A bias for the states of all classes of a query, over one box.
@@ -266,35 +269,50 @@ impl<'a> ClassBias<'a> {
     /// A bound on a class's gain times the side's sign that needs no bias and no rounding: an
     /// average of rewards is at most the greatest of them.
     fn bound_by_rewards(&self, members: &[StateId], side: Side) -> f64 {
-        let graph: &Graph = &self.query.graph;
+        let [least, greatest] = self.signed_reward_range(members, side);
+        if self.best_earners(members, side).is_some() {
+            least
+        } else {
+            greatest
+        }
+    }
+
+    /// The least and the greatest signed reward of the choices that stay in a class.
+    fn signed_reward_range(&self, members: &[StateId], side: Side) -> [f64; 2] {
         let mut least = f64::INFINITY;
         let mut greatest = f64::MIN;
         for &state in members {
-            for choice in staying_choices(graph, self.classes, state) {
+            for choice in staying_choices(&self.query.graph, self.classes, state) {
                 let reward: f64 = self.signed_reward(choice, side);
                 least = least.min_or_nan(reward);
                 greatest = greatest.max_or_nan(reward);
             }
         }
+        [least, greatest]
+    }
 
-        // A scheduler that helps the bound may go to an end component in which it only ever earns
-        // `least`. It can get there from every member if the class is a maximal end component. The
-        // one class of all states need not be one, and is recognised by its `support` being `None`.
-        let scheduler_helps: bool =
-            self.query.direction.side() != side && !graph.is_deterministic();
-        if scheduler_helps
-            && least < greatest
-            && let Some(positive) = self.classes.support.as_deref()
-        {
-            let components =
-                maximal_end_components(PositiveGraph { graph, positive }, members, |choice| {
-                    self.classes.stays(choice) && self.signed_reward(choice, side) == least
-                });
-            if !components.is_empty() {
-                return least;
-            }
+    /// The states of the end components of a class in which a scheduler that helps the bound only
+    /// ever earns the least signed reward. `None` if there are none, or if that gains nothing.
+    pub fn best_earners(&self, members: &[StateId], side: Side) -> Option<Vec<StateId>> {
+        let graph: &Graph = &self.query.graph;
+        if self.query.direction.side() == side || graph.is_deterministic() {
+            return None;
         }
-        greatest
+
+        // The scheduler can get there from every member if the class is a maximal end component.
+        // The one class of all states need not be one, and is recognised by its `support` being
+        // `None`.
+        let [least, greatest] = self.signed_reward_range(members, side);
+        let positive: &[bool] = self
+            .classes
+            .support
+            .as_deref()
+            .filter(|_| least < greatest)?;
+        let components =
+            maximal_end_components(PositiveGraph { graph, positive }, members, |choice| {
+                self.classes.stays(choice) && self.signed_reward(choice, side) == least
+            });
+        (!components.is_empty()).then(|| components.concat())
     }
 
     /// An upper bound over the box on a choice's reward times the side's sign.

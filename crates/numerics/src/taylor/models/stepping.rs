@@ -23,7 +23,7 @@ use parasyn_model::{
     Budget, ChoiceId, FunctionId, FunctionTable, IdRange, Interval, RowId, Side, StateId, Stop,
 };
 use parasyn_problem::Query;
-use parasyn_problem::proof::{Shape, Truncation};
+use parasyn_problem::proof::{Shape, TaylorProof, Truncation};
 
 use super::rates::Rates;
 use super::step::{MovingState, Step, Value, WeightedValues};
@@ -60,6 +60,10 @@ pub struct Stepping {
 
 /// For each side and initial state, an upper bound on the value times the side's sign.
 type Bounds = [Vec<BoxPolynomial>; 2];
+
+/// Gets each state's polynomial, which may be padded, and its remainders. It returns whether the
+/// steps are to go on.
+pub type Observer<'a> = &'a mut dyn FnMut(&mut dyn Iterator<Item = (&[f64], [f64; 2])>) -> bool;
 
 /// The result of [`Stepping::bounds`].
 #[derive(Clone, Debug)]
@@ -152,6 +156,37 @@ impl Stepping {
         terminal_bounds: Option<TerminalBounds<'_>>,
         budget: &Budget,
     ) -> Result<Option<SteppedBounds>, Stop> {
+        self.run(ranges, shape, truncation, terminal_bounds, budget, None)
+    }
+
+    /// [`Stepping::bounds`] for the box and the form of a proof. `observe` gets the terminal
+    /// values, and the values after each step.
+    pub fn observed_bounds(
+        &self,
+        proof: &TaylorProof,
+        terminal_bounds: Option<TerminalBounds<'_>>,
+        budget: &Budget,
+        observe: Observer<'_>,
+    ) -> Result<Option<SteppedBounds>, Stop> {
+        self.run(
+            &proof.ranges,
+            proof.shape(),
+            proof.truncation,
+            terminal_bounds,
+            budget,
+            Some(observe),
+        )
+    }
+
+    fn run(
+        &self,
+        ranges: &[Interval],
+        shape: Shape<'_>,
+        truncation: Truncation,
+        terminal_bounds: Option<TerminalBounds<'_>>,
+        budget: &Budget,
+        mut observe: Option<Observer<'_>>,
+    ) -> Result<Option<SteppedBounds>, Stop> {
         let Shape { axes, degree } = shape;
         let Some(rows) = TaylorRows::new(&self.rates, ranges, axes, degree, truncation) else {
             return Ok(None);
@@ -166,7 +201,7 @@ impl Stepping {
             work: 0.0,
         };
         // This calls `run.bounds::<N>()`, where `N` is the padded number of coefficients.
-        let bounds: Bounds = with_lanes!(run.rows.lanes(), run.bounds())?;
+        let bounds: Bounds = with_lanes!(run.rows.lanes(), run.bounds(&mut observe))?;
         Ok(Some(SteppedBounds {
             by_side: bounds,
             work: run.work,
@@ -176,7 +211,10 @@ impl Stepping {
 
 impl BoxRun<'_> {
     /// Goes through all phases, with polynomials that are padded to `N` coefficients.
-    fn bounds<const N: usize>(&mut self) -> Result<Bounds, Stop> {
+    fn bounds<const N: usize>(
+        &mut self,
+        observe: &mut Option<Observer<'_>>,
+    ) -> Result<Bounds, Stop> {
         let Stepping {
             query,
             transient_phases,
@@ -189,6 +227,7 @@ impl BoxRun<'_> {
             .states()
             .map(|state| self.terminal_value(state))
             .collect();
+        show(&values, observe)?;
         for (index, phase) in transient_phases.phases.iter().enumerate() {
             // The phases are listed from the latest to the earliest. Each reads the values of all
             // states from the one before it in the list, so only the last can leave states out.
@@ -198,7 +237,7 @@ impl BoxRun<'_> {
             } else {
                 &every_state
             };
-            values = self.carry_back(phase, values, wanted)?;
+            values = self.carry_back(phase, values, wanted, observe)?;
         }
         Ok(Side::BOTH.map(|side| {
             values
@@ -275,6 +314,7 @@ impl BoxRun<'_> {
         phase: &Phase,
         mut values: Vec<Value<N>>,
         wanted: &[StateId],
+        observe: &mut Option<Observer<'_>>,
     ) -> Result<Vec<Value<N>>, Stop> {
         let step_counts: StepCounts = self.step_counts(phase);
         let StepCounts {
@@ -336,6 +376,7 @@ impl BoxRun<'_> {
                 fix_resting_states(phase, &mut next);
             }
             std::mem::swap(&mut values, &mut next);
+            show(&values, observe)?;
         }
 
         // The weights, and the rounded sum over them, are each off by at most `distribution.error`
@@ -458,6 +499,20 @@ impl BoxRun<'_> {
             self.rows.range(first)[1].total_cmp(&self.rows.range(second)[1])
         })?;
         Some(successor)
+    }
+}
+
+/// Shows the values of all states to the observer, if there is one.
+fn show<const N: usize>(
+    values: &[Value<N>],
+    observe: &mut Option<Observer<'_>>,
+) -> Result<(), Stop> {
+    let mut each_value = values
+        .iter()
+        .map(|value| (&value.polynomial[..], value.remainders));
+    match observe.as_mut().map(|observe| observe(&mut each_value)) {
+        Some(false) => Err(Stop::Interrupted),
+        Some(true) | None => Ok(()),
     }
 }
 

@@ -11,7 +11,9 @@
 
 use std::sync::Arc;
 
+use parasyn_kernel::RangeStep;
 use parasyn_model::Interval;
+use parasyn_model::Side;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
 
@@ -125,8 +127,26 @@ impl BoxPolynomial {
     /// enough to get below `limit`. If that fails, or takes `max_parts` or more parts of the box,
     /// the result is [`Self::constant_bound`].
     pub fn maximum(&self, limit: f64, max_parts: usize) -> f64 {
+        self.branch_and_bound(limit, max_parts, &mut |_| {})
+    }
+
+    /// The steps by which [`Self::maximum`] gets below `limit`, for the kernel; `None` if it does
+    /// not.
+    pub fn steps_below(&self, limit: f64, max_parts: usize) -> Option<Vec<RangeStep>> {
+        let mut steps = Vec::<RangeStep>::new();
+        let maximum: f64 = self.branch_and_bound(limit, max_parts, &mut |step| steps.push(step));
+        (maximum < limit).then_some(steps)
+    }
+
+    fn branch_and_bound(
+        &self,
+        limit: f64,
+        max_parts: usize,
+        record: &mut impl FnMut(RangeStep),
+    ) -> f64 {
         let of_whole: f64 = self.constant_bound();
         if of_whole < limit || !of_whole.is_finite() {
+            record(RangeStep::Bound);
             return of_whole;
         }
 
@@ -142,10 +162,11 @@ impl BoxPolynomial {
             let axis_to_split: Option<usize> = if part.constant_bound() < limit {
                 None
             } else {
-                part.fix_monotone_axes()
+                part.fix_monotone_axes(record)
             };
             let constant_bound: f64 = part.constant_bound();
             if constant_bound < limit {
+                record(RangeStep::Bound);
                 highest = highest.max_or_nan(constant_bound);
                 continue;
             }
@@ -153,7 +174,9 @@ impl BoxPolynomial {
             // The constant is the value at the centre. If that reaches the limit, no splitting can
             // help. One part that fails ends the whole search.
             match axis_to_split {
-                Some(axis) if part.coefficients[0] < limit => waiting.extend(part.halves(axis)),
+                Some(axis) if part.coefficients[0] < limit => {
+                    waiting.extend(part.halves(axis, record))
+                }
                 _ => break,
             }
         }
@@ -162,8 +185,15 @@ impl BoxPolynomial {
 
     /// The bound over each half of the box. The half towards which the polynomial rises is last, so
     /// that a stack yields it first: if the limit is exceeded, then most likely there.
-    fn halves(mut self, axis: usize) -> [BoxPolynomial; 2] {
+    fn halves(mut self, axis: usize, record: &mut impl FnMut(RangeStep)) -> [BoxPolynomial; 2] {
         let higher_middle: f64 = 0.5_f64.copysign(self.coefficients[1 + axis]);
+        let higher_side: Side = if higher_middle < 0.0 {
+            Side::Lower
+        } else {
+            Side::Upper
+        };
+        record(RangeStep::Halve(axis, higher_side));
+
         let mut higher: BoxPolynomial = self.clone();
         self.narrow(axis, -higher_middle, 0.5);
         higher.narrow(axis, higher_middle, 0.5);
@@ -219,7 +249,7 @@ impl BoxPolynomial {
     /// higher. This preserves the maximum, but the result is no longer a bound at each point.
     /// Returns the axis to split: of the remaining ones, that along which the derivative varies
     /// most. `None` if no derivative varies.
-    fn fix_monotone_axes(&mut self) -> Option<usize> {
+    fn fix_monotone_axes(&mut self, record: &mut impl FnMut(RangeStep)) -> Option<usize> {
         if self.monomials.degree == 0 {
             return None;
         }
@@ -235,6 +265,7 @@ impl BoxPolynomial {
                 let higher_end: f64 = slope.signum();
                 let no_radius: f64 = 0.0;
                 self.narrow(axis, higher_end, no_radius);
+                record(RangeStep::Fix(axis));
             } else if variation > greatest_variation {
                 greatest_variation = variation;
                 most_varying = Some(axis);

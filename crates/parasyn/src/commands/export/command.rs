@@ -3,10 +3,10 @@
 //!
 //! A `Fault` is the verifier's error, which becomes the public [`Error`] at the end of a call.
 
-use parasyn_checker::CheckedPoint;
+use parasyn_findings::CheckedPoint;
 use parasyn_model::{Condition, Rational};
 use parasyn_syntax::Setting;
-use parasyn_verifier::certificate::{Verified, verify};
+use parasyn_verifier::certificate::Verified;
 use parasyn_verifier::family::at_given_assignment;
 use parasyn_verifier::question::region::conditions;
 use parasyn_verifier::verdict::Conclusion;
@@ -20,6 +20,7 @@ use super::{dot, drn, explicit, smt};
 use crate::answers::describe::size_of;
 use crate::answers::parts::ModelSize;
 use crate::certificate::Certificate;
+use crate::commands::verify::accept;
 use crate::control::Control;
 use crate::error::Error;
 use crate::model::Model;
@@ -141,7 +142,7 @@ fn export_solution(
                 .with_help("give the properties and the region instead"),
         );
     }
-    let Verified::Answer(compiled, conclusion) = verify(file, &certificate.0, run)? else {
+    let Verified::Answer(compiled, conclusion) = accept(file, certificate, run)?.verified else {
         return Err(
             Fault::input("this certificate holds a front, which has many valuations").with_hint(
                 "give one of them",

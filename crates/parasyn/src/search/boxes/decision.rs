@@ -9,7 +9,7 @@
 //! search. A sample is at first only *seen* to be a witness, in floating point, and its proof may
 //! fail. A kind is *known* if a witness of that kind is seen or proven.
 
-use parasyn_checker::{CheckedPoint, Findings};
+use parasyn_findings::{CheckedPoint, Findings};
 use parasyn_model::Rational;
 use parasyn_problem::{Problem, Volumes};
 use parasyn_regions::{Decider, Tree, Wanted};

@@ -4,7 +4,8 @@
 //! *unsafe* one. Several processes may each decide one *shard* of the region. Their certificates
 //! are the *pieces* that [`join_pieces`] merges.
 
-use parasyn_checker::{Arithmetic, Findings};
+use parasyn_checker::{Arithmetic, WitnessMaker};
+use parasyn_findings::Findings;
 use parasyn_problem::proof::{Cell, Evidence, leaves};
 use parasyn_problem::{Problem, Volumes};
 use parasyn_regions::{Decider, Shard, Tree, Wanted};
@@ -109,7 +110,12 @@ pub fn join_pieces(
         add_piece(&mut joined, stored);
     }
 
-    let findings: Findings = checked(compiled, &joined, Arithmetic::Doubles, run)?;
+    let findings: Findings = checked(
+        compiled,
+        &joined,
+        &WitnessMaker::new(Arithmetic::Doubles),
+        run,
+    )?;
     Ok(CheckedEvidence {
         evidence: joined,
         findings,

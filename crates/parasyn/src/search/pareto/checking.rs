@@ -7,6 +7,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use parasyn_checker::WitnessMaker;
 use parasyn_problem::proof::Evidence;
 use parasyn_verifier::certificate::format::StoredPart;
 use parasyn_verifier::member_results::MemberResults;
@@ -116,7 +117,7 @@ fn check_point(
     FrontPoint::new(
         &compiled,
         &point.evaluated.proof,
-        point.evaluated.arithmetic,
+        &WitnessMaker::new(point.evaluated.arithmetic),
         &closing.budget,
     )
 }

@@ -21,7 +21,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use parasyn_checker::CheckedPoint;
+use parasyn_findings::CheckedPoint;
 use parasyn_model::Extended;
 use parasyn_problem::proof::Evidence;
 use parasyn_verifier::family::{Family, MAX_COVERED};

@@ -8,7 +8,8 @@
 //! discrete parameters is a *family*; this file treats one *member*, in which those parameters have
 //! values.
 
-use parasyn_checker::{Arithmetic, CheckedPoint};
+use parasyn_checker::Arithmetic;
+use parasyn_findings::CheckedPoint;
 use parasyn_model::{Extended, Rational};
 use parasyn_problem::Problem;
 use parasyn_problem::proof::Evidence;

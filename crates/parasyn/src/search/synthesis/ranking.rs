@@ -3,6 +3,7 @@
 //! Discrete parameters make a model a *family*. Each *hole assignment*, a value for every discrete
 //! parameter, gives one *member*. A *solution* is a valuation that meets all specifications.
 
+use parasyn_checker::{Arithmetic, WitnessMaker};
 use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Extended, Side};
@@ -98,7 +99,12 @@ impl MemberBest {
             // `only_candidate` is `Some` if the member leaves no parameter and no scheduler to
             // choose.
             if let Some(only) = only_candidate(problem) {
-                skipped.bound = MemberBound::of_expression(problem, only.valuation, budget);
+                skipped.bound = MemberBound::of_expression(
+                    problem,
+                    only.valuation,
+                    &WitnessMaker::new(Arithmetic::Doubles),
+                    budget,
+                );
             }
             return Ok(skipped);
         }
@@ -107,7 +113,12 @@ impl MemberBest {
         let Some(point) = point else {
             return Ok(MemberBest::new(compiled, None, report));
         };
-        let bound = MemberBound::new(problem, &point.proof, point.arithmetic, budget);
+        let bound = MemberBound::new(
+            problem,
+            &point.proof,
+            &WitnessMaker::new(point.arithmetic),
+            budget,
+        );
         if point.meets_all() {
             return Ok(MemberBest {
                 bound,

@@ -13,7 +13,8 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use parasyn_checker::{CheckedPoint, check_point};
+use parasyn_checker::WitnessMaker;
+use parasyn_findings::{CheckedPoint, check_point};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Rational, Side};
 use parasyn_problem::Problem;
@@ -195,7 +196,7 @@ impl<'a> LocalSearch<'a> {
         check_point(
             problem,
             &point.proof,
-            point.arithmetic,
+            &WitnessMaker::new(point.arithmetic),
             &self.run.rounding_budget,
         )
         .ok()

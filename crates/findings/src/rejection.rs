@@ -4,8 +4,6 @@
 //! *feedback states*, which must be maybe states through which every cycle passes.
 
 use parasyn_model::{StateId, Stop};
-use parasyn_numerics::reduction::rewriting::RewritingFailure;
-use parasyn_problem::proof::PartitionError;
 
 /// The step at which a proof fails.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -69,6 +67,9 @@ pub enum Rejection {
         index: usize,
         reason: Box<Rejection>,
     },
+    /// The kernel does not accept a witness.
+    #[error("the exact check fails: {0}")]
+    Kernel(#[from] parasyn_kernel::Error),
     /// The check ran into a limit, which says nothing about the proof.
     #[error(transparent)]
     Stopped(#[from] Stop),
@@ -77,26 +78,23 @@ pub enum Rejection {
 impl Rejection {
     /// The input is fine, but a number computed from it is too large for a double. This counts as a
     /// limit, since it does not show that the proof is wrong.
-    pub(crate) fn overflow() -> Rejection {
+    pub fn overflow() -> Rejection {
         let reason: &str =
             "a value overflows the range of doubles, which ends near 1e308; scale the rewards down";
         Rejection::Stopped(Stop::TooLarge(reason.into()))
     }
-}
 
-impl From<PartitionError> for Rejection {
-    fn from(error: PartitionError) -> Rejection {
+    /// Whether the kernel has found an inequality false.
+    pub fn is_failed_inequality(&self) -> bool {
+        matches!(
+            self,
+            Rejection::Kernel(parasyn_kernel::Error::Inequality(_))
+        )
+    }
+
+    /// The cells of a proof are not one tree over the domain.
+    pub fn not_a_partition(error: parasyn_kernel::Error) -> Rejection {
         tracing::debug!(%error, "the boxes do not partition the region");
         Rejection::Malformed("the boxes do not cover the region exactly")
-    }
-}
-
-impl From<RewritingFailure> for Rejection {
-    fn from(failure: RewritingFailure) -> Rejection {
-        if let RewritingFailure::Stopped(stop) = failure {
-            return stop.into();
-        }
-        tracing::debug!(%failure, "the rewritings do not apply");
-        Rejection::NotRewritable
     }
 }

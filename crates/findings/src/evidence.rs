@@ -1,24 +1,20 @@
-//! The checker's verdict on all the evidence of one answer. Every claim that a report calls proven
+//! What is proven by all the evidence of one answer. Every claim that a report calls proven
 //! comes from here.
 //!
 //! *Evidence* is what the untrusted search hands over: a solution, a counterexample, and a tree
 //! of *cells* that splits the domain into boxes, each with its proof. Any of the three may be
 //! missing. The *domain* is the set of valuations that the question is about.
 
-use parasyn_model::{Budget, Interval, Rational};
-use parasyn_numerics::reduction::quotient::checked_quotient;
-use parasyn_numerics::reduction::rewriting::rewritten;
+use parasyn_model::{Budget, Rational};
 use parasyn_problem::proof::{Cell, Counterexample, Evidence, PointProof};
-use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Problem, SchedulerClass};
 
-use crate::arithmetic::{Arithmetic, Dyadic};
-use crate::at_point::point::{CheckedPoint, check_point, require_in_domain};
-use crate::over_boxes::cover::{BoxVerdict, CheckedBox, CheckedCover, check_cells};
-use crate::over_boxes::leaf::check_refutation;
+use crate::cover::{BoxVerdict, CheckedBox, CheckedCover, check_cells, check_refutation};
+use crate::elaborator::{Elaborator, Reductions};
+use crate::point::{CheckedPoint, check_point};
 use crate::rejection::Rejection;
 
-/// All that the checker has accepted of some evidence. The default proves nothing.
+/// All that has been accepted of some evidence. The default proves nothing.
 #[derive(Clone, Debug, Default)]
 pub struct Findings {
     solution: Option<CheckedPoint>,
@@ -28,9 +24,17 @@ pub struct Findings {
     /// present, the boxes' verdicts count "the objective is better than this" as one more
     /// specification.
     claimed_objective_bound: Option<Rational>,
+    /// Whether the problem has a time bound, for which the kernel has no rule.
+    rests_on_doubles: bool,
 }
 
 impl Findings {
+    /// Whether the kernel alone has checked everything. That is so unless a property has a time
+    /// bound.
+    pub fn is_exact(&self) -> bool {
+        !self.rests_on_doubles
+    }
+
     /// A valuation that meets every specification.
     pub fn solution(&self) -> Option<&CheckedPoint> {
         self.solution.as_ref()
@@ -80,10 +84,10 @@ fn all_have_verdict(boxes: &[CheckedBox], verdict: BoxVerdict) -> bool {
 pub fn check(
     problem: &Problem,
     evidence: &Evidence,
-    arithmetic: Arithmetic,
+    elaborator: &dyn Elaborator,
     budget: &Budget,
 ) -> Result<Findings, Rejection> {
-    let outcome: Outcome = check_each_part(problem, evidence, arithmetic, budget)?;
+    let outcome: Outcome = check_each_part(problem, evidence, elaborator, budget)?;
     for (index, failure) in outcome.box_failures.into_iter().enumerate() {
         match failure {
             None => {}
@@ -106,10 +110,10 @@ pub fn check(
 pub fn drop_failed_proofs(
     problem: &Problem,
     evidence: &mut Evidence,
-    arithmetic: Arithmetic,
+    elaborator: &dyn Elaborator,
     budget: &Budget,
 ) -> Result<Findings, Rejection> {
-    let outcome: Outcome = check_each_part(problem, evidence, arithmetic, budget)?;
+    let outcome: Outcome = check_each_part(problem, evidence, elaborator, budget)?;
     // The boxes are the leaves of the tree, in the order of the cells.
     let leaves = evidence
         .cells
@@ -136,19 +140,20 @@ struct Outcome {
 fn check_each_part(
     problem: &Problem,
     evidence: &Evidence,
-    arithmetic: Arithmetic,
+    elaborator: &dyn Elaborator,
     budget: &Budget,
 ) -> Result<Outcome, Rejection> {
     let mut findings = Findings {
         claimed_objective_bound: evidence.objective_bound.clone(),
+        rests_on_doubles: problem.has_time_bound(),
         ..Findings::default()
     };
     if let Some(proof) = &evidence.solution {
-        findings.solution = Some(check_solution(problem, proof, arithmetic, budget)?);
+        findings.solution = Some(check_solution(problem, proof, elaborator, budget)?);
     }
     if let Some(counterexample) = &evidence.counterexample {
         let valuation: &[Rational] =
-            check_counterexample(problem, counterexample, arithmetic, budget)?;
+            check_counterexample(problem, counterexample, elaborator, budget)?;
         findings.counterexample = Some(valuation.to_vec());
     }
 
@@ -157,9 +162,8 @@ fn check_each_part(
             "a bound on the objective needs an objective",
         ));
     }
-    let cover: CheckedCover = check_boxes(problem, evidence, arithmetic, budget)?;
+    let cover: CheckedCover = check_boxes(problem, evidence, elaborator, budget)?;
     tracing::debug!(
-        ?arithmetic,
         boxes = cover.boxes.len(),
         failed_boxes = cover.failures.iter().flatten().count(),
         has_solution = findings.solution.is_some(),
@@ -177,10 +181,10 @@ fn check_each_part(
 fn check_solution(
     problem: &Problem,
     proof: &PointProof,
-    arithmetic: Arithmetic,
+    elaborator: &dyn Elaborator,
     budget: &Budget,
 ) -> Result<CheckedPoint, Rejection> {
-    let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
+    let point: CheckedPoint = check_point(problem, proof, elaborator, budget)?;
     // `holds` has an entry for each specification, which is `None` if the proven bounds allow both
     // answers.
     match point.holds().iter().position(|&holds| holds != Some(true)) {
@@ -193,7 +197,7 @@ fn check_solution(
 fn check_counterexample<'a>(
     problem: &Problem,
     counterexample: &'a Counterexample,
-    arithmetic: Arithmetic,
+    elaborator: &dyn Elaborator,
     budget: &Budget,
 ) -> Result<&'a [Rational], Rejection> {
     match counterexample {
@@ -204,7 +208,7 @@ fn check_counterexample<'a>(
                 // is about one scheduler, whose failure says nothing about the others.
                 SchedulerClass::MemorylessRandomised => return Err(Rejection::Unrefuted),
             }
-            let point: CheckedPoint = check_point(problem, proof, arithmetic, budget)?;
+            let point: CheckedPoint = check_point(problem, proof, elaborator, budget)?;
             if !point.holds().contains(&Some(false)) {
                 return Err(Rejection::Unrefuted);
             }
@@ -214,20 +218,7 @@ fn check_counterexample<'a>(
             valuation,
             refutation,
         } => {
-            require_in_domain(problem, valuation)?;
-
-            // A refutation over a box holds for all schedulers, so the valuation is checked as a
-            // box of width 0. `Arithmetic::Rationals` selects `Dyadic`: binary fractions that are
-            // rounded outwards in integer arithmetic.
-            let ranges: Vec<Interval> = point_box(valuation);
-            match arithmetic {
-                Arithmetic::Doubles => {
-                    check_refutation::<f64>(problem, &ranges, refutation, budget)?
-                }
-                Arithmetic::Rationals => {
-                    check_refutation::<Dyadic>(problem, &ranges, refutation, budget)?
-                }
-            }
+            check_refutation(problem, valuation, refutation, elaborator, budget)?;
             Ok(valuation)
         }
     }
@@ -237,7 +228,7 @@ fn check_counterexample<'a>(
 fn check_boxes(
     problem: &Problem,
     evidence: &Evidence,
-    arithmetic: Arithmetic,
+    elaborator: &dyn Elaborator,
     budget: &Budget,
 ) -> Result<CheckedCover, Rejection> {
     if evidence.cells.is_empty() {
@@ -251,150 +242,9 @@ fn check_boxes(
         .map(|bound| problem.improving_on(bound));
     let problem: &Problem = improving.as_ref().unwrap_or(problem);
 
-    // The boxes may be about a bisimulation quotient (`classes`), rewritten by the big-step
-    // transformation (`rewrites`), in this order. Neither changes the value of a query at any
-    // valuation, and each checks its own preconditions.
-    let mut quotient: Option<Problem> = None;
-    if let Some(classes) = &evidence.classes {
-        quotient = Some(checked_quotient(problem, classes).map_err(|_| Rejection::NotBisimilar)?);
-    }
-    let problem: &Problem = quotient.as_ref().unwrap_or(problem);
-
-    let mut with_rewrites: Option<Problem> = None;
-    if !evidence.rewrites.is_empty() {
-        with_rewrites = Some(rewritten(problem, &evidence.rewrites, budget)?);
-    }
-    let problem: &Problem = with_rewrites.as_ref().unwrap_or(problem);
-
-    match arithmetic {
-        Arithmetic::Doubles => check_cells::<f64>(problem, &evidence.cells, budget),
-        Arithmetic::Rationals => check_cells::<Dyadic>(problem, &evidence.cells, budget),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use parasyn_fixtures::{exact, problem};
-    use parasyn_problem::proof::{BoxProof, Refutation, Split, ValueProof};
-
-    use super::*;
-
-    /// The value is `p`, and the bound holds for `p <= 0.6`.
-    fn coin() -> Problem {
-        let model = "dtmc const double p; module m s:[0..2]; [] s=0 -> p:(s'=1) + 1-p:(s'=2); [] s>0 -> true; endmodule";
-        problem(model, "P<=0.6 [F s=1]", "0.1<=p<=0.9")
-    }
-
-    fn checked(evidence: &Evidence) -> Result<Findings, Rejection> {
-        check(&coin(), evidence, Arithmetic::Doubles, &Budget::default())
-    }
-
-    fn safe() -> Cell {
-        Cell::Safe {
-            scheduler: None,
-            proofs: vec![BoxProof::default()],
-        }
-    }
-
-    fn violated() -> Cell {
-        Cell::Unsafe(Refutation::Single {
-            specification: 0,
-            proof: BoxProof::default(),
-        })
-    }
-
-    fn split_at(value: &str, lower: Cell, upper: Cell) -> Evidence {
-        let split = Cell::Split(Split {
-            parameter: 0,
-            at: Some(exact(value)),
-        });
-        Evidence {
-            cells: vec![split, lower, upper],
-            ..Evidence::default()
-        }
-    }
-
-    fn point(p: &str) -> PointProof {
-        PointProof {
-            valuation: vec![exact(p)],
-            scheduler: None,
-            values: vec![ValueProof::default()],
-        }
-    }
-
-    #[test]
-    fn a_solution_must_meet_the_bound_within_the_region() {
-        let solution = |p| {
-            checked(&Evidence {
-                solution: Some(point(p)),
-                ..Evidence::default()
-            })
-        };
-        assert!(solution("0.5").unwrap().solution().is_some());
-        assert_eq!(solution("0.7").err(), Some(Rejection::Unproven(0)));
-        assert!(matches!(solution("0.05"), Err(Rejection::OutsideDomain(_))));
-    }
-
-    #[test]
-    fn a_counterexample_must_violate_the_bound() {
-        let counterexample = |p| {
-            checked(&Evidence {
-                counterexample: Some(Counterexample::Point(point(p))),
-                ..Evidence::default()
-            })
-        };
-        assert!(counterexample("0.7").unwrap().counterexample().is_some());
-        assert_eq!(counterexample("0.5").err(), Some(Rejection::Unrefuted));
-    }
-
-    #[test]
-    fn the_first_false_box_is_named() {
-        let in_box = |index, reason| {
-            Some(Rejection::InBox {
-                index,
-                reason: Box::new(reason),
-            })
-        };
-        assert!(checked(&split_at("0.7", Cell::Undecided, violated())).is_ok());
-        assert_eq!(
-            checked(&split_at("0.7", safe(), violated())).err(),
-            in_box(0, Rejection::Unproven(0))
-        );
-        assert_eq!(
-            checked(&split_at("0.5", safe(), violated())).err(),
-            in_box(1, Rejection::Unrefuted)
-        );
-        assert_eq!(
-            checked(&split_at("0.5", safe(), Cell::Outside)).err(),
-            in_box(1, Rejection::NotOutside)
-        );
-    }
-
-    #[test]
-    fn a_tie_with_the_threshold_is_settled_exactly() {
-        assert!(checked(&split_at("0.6", safe(), Cell::Undecided)).is_ok());
-        assert!(checked(&split_at("0.6", Cell::Undecided, violated())).is_err());
-    }
-
-    #[test]
-    fn a_tree_with_a_missing_leaf_covers_nothing() {
-        let mut evidence = split_at("0.5", safe(), safe());
-        evidence.cells.pop();
-        assert!(matches!(checked(&evidence), Err(Rejection::Malformed(_))));
-    }
-
-    #[test]
-    fn a_failed_proof_is_dropped_and_the_others_are_kept() {
-        let mut evidence = split_at("0.5", safe(), safe());
-        let findings = drop_failed_proofs(
-            &coin(),
-            &mut evidence,
-            Arithmetic::Rationals,
-            &Budget::default(),
-        )
-        .unwrap();
-        assert_eq!(evidence, split_at("0.5", safe(), Cell::Undecided));
-        assert_eq!(findings.boxes()[0].verdict(), BoxVerdict::Safe);
-        assert!(!findings.is_everywhere(BoxVerdict::Safe));
-    }
+    let reductions = Reductions {
+        classes: evidence.classes.as_deref(),
+        rewrites: &evidence.rewrites,
+    };
+    check_cells(problem, &evidence.cells, reductions, elaborator, budget)
 }

@@ -1,0 +1,76 @@
+//! Turns evidence into witnesses, and has the kernel prove them. Nothing here is trusted.
+//!
+//! Evidence gives values only for a few states. The rules in doubles work out all the others, with
+//! rounding to the safe side. That rounding is the slack with which the kernel's exact test passes.
+//! Graph searches supply the ranks. Each witness is dropped as soon as the kernel has seen it.
+//!
+//! | Module | Witnesses for |
+//! |---|---|
+//! | `point`, `boxes` | One valuation, and the boxes of one problem |
+//! | `reduction` | The rule Map: a quotient and a rewriting |
+//! | `plain`, `sloped` | An unbounded value over a box |
+//! | `steps` | A step bound that is not unfolded |
+//! | `long_run` | A long-run average |
+//! | `ranks`, `levels`, `attractor` | The rule Rank |
+//! | `citations` | The rule Cover: which bound shows a claim, and on which pieces of a box |
+//! | `target` | What the witnesses for one system share |
+
+mod attractor;
+mod boxes;
+mod citations;
+mod levels;
+mod long_run;
+mod plain;
+mod point;
+mod ranks;
+mod reduction;
+mod sloped;
+mod steps;
+mod target;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use parasyn_findings::{BoxElaborator, Elaborator, PointTask, Posed, Reductions, Rejection};
+use parasyn_kernel::Bound;
+use parasyn_model::Budget;
+use parasyn_problem::Enclosure;
+
+use crate::arithmetic::Arithmetic;
+
+/// The elaborator for the evidence of parasyn's searches and certificates.
+#[derive(Clone, Copy, Debug)]
+pub struct WitnessMaker {
+    /// The numbers in which the values of all states are worked out.
+    arithmetic: Arithmetic,
+}
+
+impl WitnessMaker {
+    /// An elaborator that works out the values of all states in this arithmetic.
+    pub fn new(arithmetic: Arithmetic) -> WitnessMaker {
+        WitnessMaker { arithmetic }
+    }
+}
+
+impl Elaborator for WitnessMaker {
+    fn at_point(&self, task: PointTask<'_>) -> Result<Vec<[Arc<Bound>; 2]>, Rejection> {
+        point::bounds(task, self.arithmetic)
+    }
+
+    fn time_bound_at_point(&self, task: PointTask<'_>) -> Result<Vec<Enclosure>, Rejection> {
+        point::time_bounded_values(task, self.arithmetic)
+    }
+
+    fn with_boxes(
+        &self,
+        posed: &Posed<'_>,
+        reductions: Reductions<'_>,
+        budget: &Budget,
+        check_boxes: &mut dyn FnMut(&dyn BoxElaborator),
+    ) -> Result<(), Rejection> {
+        let reduced = reduction::Reduced::new(posed, reductions, budget)?;
+        check_boxes(&boxes::Boxes::new(&reduced, self.arithmetic, budget));
+        Ok(())
+    }
+}

@@ -1,0 +1,200 @@
+//! The witnesses for the value of one query at one valuation.
+
+use std::sync::Arc;
+
+use parasyn_findings::{PointTask, PosedQuery, Rejection};
+use parasyn_kernel::{Bound, End, Goal, Plan, Rows, end_at};
+use parasyn_model::{FunctionTable, Interval, Side, StateId};
+use parasyn_numerics::transient::TransientPhases;
+use parasyn_problem::proof::ValueProof;
+use parasyn_problem::region::domain::point_box;
+use parasyn_problem::{Enclosure, PropertyClass, Quantity, Query};
+
+use super::long_run;
+use super::ranks::Analysis;
+use super::steps::PointSteps;
+use super::target::{Target, on_both_sides};
+use crate::arithmetic::Arithmetic;
+use crate::at_point::transient::{CERTIFIED_PRECISION, Transient};
+use crate::at_point::value::{CheckedValues, ValueChecker};
+use crate::enclosure::Enclosures;
+use crate::instance::{Exactness, Instance};
+use crate::node_values::NodeValues;
+
+/// What all witnesses at one valuation are made from.
+struct Point<'a> {
+    task: PointTask<'a>,
+    arithmetic: Arithmetic,
+    /// The valuation as a box.
+    ranges: Vec<Interval>,
+    instance: Instance,
+}
+
+/// For each initial state of the posed query, a bound from below and one from above.
+pub fn bounds(
+    task: PointTask<'_>,
+    arithmetic: Arithmetic,
+) -> Result<Vec<[Arc<Bound>; 2]>, Rejection> {
+    let PosedQuery { unfolding, system } = task.posed.query(task.quantity, task.budget)?;
+    let query: &Query = &unfolding.query;
+    let target = Target::new(system, task.budget);
+    let point = Point::new(task, arithmetic);
+
+    let bounds: [Arc<Bound>; 2] = match (query.property_class(), task.proof) {
+        (PropertyClass::Transient, _) => point.stepped(&target, query)?,
+        (PropertyClass::LongRun, ValueProof::Gains(proofs)) => long_run::at_point(
+            &target,
+            query,
+            &task.posed.problem().model.functions,
+            point.ranges,
+            proofs,
+        )?,
+        // A long-run query gets here only with the wrong kind of proof, which is then rejected.
+        (PropertyClass::Plain | PropertyClass::LongRun, _) => return point.plain(&target, query),
+    };
+    Ok(vec![bounds; query.graph.initial().len()])
+}
+
+/// The values of a query with a time bound in its initial states, checked in doubles.
+pub fn time_bounded_values(
+    task: PointTask<'_>,
+    arithmetic: Arithmetic,
+) -> Result<Vec<Enclosure>, Rejection> {
+    let query: Option<&Query> = task
+        .posed
+        .problem()
+        .quantities()
+        .nth(task.quantity)
+        .and_then(Quantity::query);
+    let query: &Query = query.ok_or(Rejection::Malformed("a quantity is no query"))?;
+    let point = Point::new(task, arithmetic);
+
+    // The proof is used only if the interval has no end, as in `U>=t`.
+    let transient_phases = TransientPhases::new(query, &point.instance.positive());
+    let mut terminal_values: Option<Enclosures> = None;
+    if let Some(unbounded) = transient_phases.terminal_query() {
+        terminal_values = Some(point.value_checker(unbounded)?.check(
+            task.proof,
+            arithmetic,
+            task.budget,
+        )?);
+    }
+
+    let roots: &[StateId] = query.graph.initial();
+    let transient = Transient {
+        query,
+        transient_phases: &transient_phases,
+        instance: &point.instance,
+        roots,
+        exactness: Exactness::Enclosed,
+        precision: CERTIFIED_PRECISION,
+        // No other time bound will follow, so the uniformisation steps need not be kept.
+        passes: None,
+        budget: task.budget,
+    };
+    let values: Enclosures = transient.values(terminal_values)?;
+    Ok(roots.iter().map(|&state| values.at(state)).collect())
+}
+
+impl<'a> Point<'a> {
+    fn new(task: PointTask<'a>, arithmetic: Arithmetic) -> Point<'a> {
+        let table: &FunctionTable = &task.posed.problem().model.functions;
+        Point {
+            task,
+            arithmetic,
+            ranges: point_box(task.valuation),
+            instance: Instance::new(table, task.valuation),
+        }
+    }
+
+    fn value_checker<'q>(&'q self, query: &'q Query) -> Result<ValueChecker<'q>, Rejection> {
+        ValueChecker::new(query, &self.instance, query.graph.initial())
+    }
+
+    /// Has the kernel prove the values that the checker has worked out for an unbounded query.
+    fn unbounded(
+        &self,
+        target: &Target<'_>,
+        rows: &Rows,
+        checked: &CheckedValues,
+    ) -> Result<[Arc<Bound>; 2], Rejection> {
+        on_both_sides(|side| {
+            let nodes: NodeValues = checked.column(side).to_nodes(side)?;
+            let analysis = Analysis::of_order(
+                side,
+                &checked.order,
+                &nodes.missing,
+                checked.passing_rows[side as usize].as_deref(),
+            );
+            let plan: Arc<Plan> =
+                Plan::new(rows.support(), analysis.witness(target, rows.support())?)?;
+            target.unbounded(
+                rows,
+                &plan,
+                target.constant_frame(&self.ranges)?,
+                &nodes.values,
+            )
+        })
+    }
+
+    fn plain(&self, target: &Target<'_>, query: &Query) -> Result<Vec<[Arc<Bound>; 2]>, Rejection> {
+        let checker: ValueChecker<'_> = self.value_checker(query)?;
+        let checked: CheckedValues =
+            checker.check_nodes(self.task.proof, self.arithmetic, self.task.budget)?;
+        let rows: Arc<Rows> = target.rows(&self.ranges)?;
+        let mut bounds: Vec<[Arc<Bound>; 2]> =
+            vec![self.unbounded(target, &rows, &checked)?; query.graph.initial().len()];
+
+        // After an underflow, the numbers may show only the trivial bound. The graph still shows
+        // that the value of a maybe state differs from it.
+        for side in Side::BOTH {
+            let trivial = End::trivial(&target.system, side);
+            let mut interior: Option<Arc<Bound>> = None;
+            for (position, &state) in query.graph.initial().iter().enumerate() {
+                let bound: &mut Arc<Bound> = &mut bounds[position][side as usize];
+                let is_trivial: bool =
+                    end_at(&target.system, position, &self.ranges, side, bound)? == trivial;
+                if is_trivial && trivial.value.is_some() && checker.qualitative().is_maybe(state) {
+                    if interior.is_none() {
+                        interior = Some(Bound::of_extreme(
+                            &*target.extreme(rows.support(), Goal::Interior(side))?,
+                        ));
+                    }
+                    *bound = interior.clone().unwrap_or(Arc::clone(bound));
+                }
+            }
+        }
+        Ok(bounds)
+    }
+
+    /// A step bound that is not unfolded. The proof is used only if it has no end, as in `U>=k`.
+    fn stepped(&self, target: &Target<'_>, query: &Query) -> Result<[Arc<Bound>; 2], Rejection> {
+        let phases = TransientPhases::new(query, &self.instance.positive());
+        let mut after_delay: Option<([Arc<Bound>; 2], Enclosures)> = None;
+        if let Some(unbounded) = phases.terminal_query() {
+            let checker: ValueChecker<'_> = self.value_checker(unbounded)?;
+            let checked: CheckedValues =
+                checker.check_nodes(self.task.proof, self.arithmetic, self.task.budget)?;
+            let later = Target::new(target.system.after_delay()?, target.budget);
+            let bounds: [Arc<Bound>; 2] =
+                self.unbounded(&later, &*later.rows(&self.ranges)?, &checked)?;
+            after_delay = Some((bounds, checker.enclosures(checked)));
+        }
+
+        let steps = PointSteps {
+            target,
+            rows: &*target.rows(&self.ranges)?,
+            query,
+            phases: &phases,
+            instance: &self.instance,
+        };
+        on_both_sides(|side| {
+            steps.prove(
+                side,
+                after_delay
+                    .as_ref()
+                    .map(|(bounds, values)| (&*bounds[side as usize], values)),
+            )
+        })
+    }
+}

@@ -1,0 +1,160 @@
+//! One system of the kernel, with what the witnesses for it share.
+
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use parasyn_findings::Rejection;
+use parasyn_kernel as kernel;
+use parasyn_kernel::{
+    Basis, Bound, Extreme, Frame, Goal, Hull, Monomial, Plan, Rows, Shape, Support, System, Values,
+};
+use parasyn_model::{Budget, Interval, Side};
+use parasyn_numerics::taylor::Monomials;
+use rustc_hash::FxHashMap;
+
+use super::attractor::Predecessors;
+use super::levels::extreme_witness;
+
+/// A system for which witnesses are being made.
+pub struct Target<'a> {
+    pub system: Arc<System>,
+    pub budget: &'a Budget,
+    /// Tells the kernel when the budget is used up.
+    interrupt: Box<dyn Fn() -> bool + Send + Sync + 'a>,
+    predecessors: OnceLock<Predecessors>,
+    /// The rows over each box that many witnesses share.
+    shared_rows: Mutex<FxHashMap<Vec<Interval>, Arc<Rows>>>,
+    /// By the number of axes, the degree and the basis.
+    shapes: Mutex<FxHashMap<(usize, usize, Basis), Arc<Shape>>>,
+}
+
+/// Locks a cache. A panic of another thread leaves it valid.
+pub fn lock<T>(cache: &Mutex<T>) -> MutexGuard<'_, T> {
+    cache.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Runs `prove` for both sides in parallel.
+pub fn on_both_sides<T: Send>(
+    prove: impl Fn(Side) -> Result<T, Rejection> + Sync,
+) -> Result<[T; 2], Rejection> {
+    let (lower, upper) = rayon::join(|| prove(Side::Lower), || prove(Side::Upper));
+    Ok([lower?, upper?])
+}
+
+/// The kernel's error as a rejection. An interruption is reported as the limit that caused it.
+pub fn rejection(error: kernel::Error, budget: &Budget) -> Rejection {
+    match budget.check() {
+        Err(stop) if error == kernel::Error::Interrupted => stop.into(),
+        _ => error.into(),
+    }
+}
+
+impl<'a> Target<'a> {
+    pub fn new(system: &Arc<System>, budget: &'a Budget) -> Target<'a> {
+        Target {
+            system: Arc::clone(system),
+            budget,
+            interrupt: Box::new(|| budget.check().is_err()),
+            predecessors: OnceLock::new(),
+            shared_rows: Mutex::default(),
+            shapes: Mutex::default(),
+        }
+    }
+
+    /// The edges of the system, by their successors.
+    pub fn predecessors(&self) -> &Predecessors {
+        self.predecessors
+            .get_or_init(|| Predecessors::new(&self.system.query().graph))
+    }
+
+    /// The rows with the signs over a box.
+    pub fn rows(&self, ranges: &[Interval]) -> Result<Arc<Rows>, Rejection> {
+        Ok(Rows::new(&Support::new(&self.system, ranges)?))
+    }
+
+    /// The same, for a box that will be asked for again.
+    pub fn shared_rows(&self, ranges: &[Interval]) -> Result<Arc<Rows>, Rejection> {
+        let mut known = lock(&self.shared_rows);
+        if let Some(rows) = known.get(ranges) {
+            return Ok(Arc::clone(rows));
+        }
+        let rows: Arc<Rows> = self.rows(ranges)?;
+        known.insert(ranges.to_vec(), Arc::clone(&rows));
+        Ok(rows)
+    }
+
+    /// The frame for polynomials with these axes and monomials.
+    pub fn frame(
+        &self,
+        ranges: &[Interval],
+        axes: &[usize],
+        monomials: &Monomials,
+        basis: Basis,
+    ) -> Result<Frame, Rejection> {
+        let mut known = lock(&self.shapes);
+        let key: (usize, usize, Basis) = (axes.len(), monomials.degree, basis);
+        let shape: Arc<Shape> = match known.get(&key) {
+            Some(shape) => Arc::clone(shape),
+            None => Shape::new(kernel_monomials(axes.len(), monomials)?, basis),
+        };
+        known.insert(key, Arc::clone(&shape));
+        Ok(Frame {
+            ranges: ranges.to_vec(),
+            axes: axes.to_vec(),
+            shape,
+            prefers_ranges: false,
+        })
+    }
+
+    /// The frame for constant bounds.
+    pub fn constant_frame(&self, ranges: &[Interval]) -> Result<Frame, Rejection> {
+        let constant: Monomials =
+            Monomials::new(0, 0).ok_or(Rejection::Malformed("there is no constant polynomial"))?;
+        self.frame(ranges, &[], &constant, Basis::Monomial)
+    }
+
+    /// The rows over a frame's box.
+    pub fn hull<'h>(&'h self, rows: &'h Rows, frame: Frame) -> Result<Hull<'h>, Rejection> {
+        Ok(Hull::new(rows, frame, &*self.interrupt)?)
+    }
+
+    /// A result of the kernel, with its error as a rejection.
+    pub fn outcome<T>(&self, result: kernel::Result<T>) -> Result<T, Rejection> {
+        result.map_err(|error| rejection(error, self.budget))
+    }
+
+    /// Has the kernel prove the goal of all states of which the graph shows it.
+    pub fn extreme(&self, support: &Arc<Support>, goal: Goal) -> Result<Arc<Extreme>, Rejection> {
+        Ok(Extreme::new(
+            support,
+            extreme_witness(support, self.predecessors(), goal),
+        )?)
+    }
+
+    /// Has the kernel prove that `values` bound an unbounded value.
+    pub fn unbounded(
+        &self,
+        rows: &Rows,
+        plan: &Plan,
+        frame: Frame,
+        values: &Values,
+    ) -> Result<Arc<Bound>, Rejection> {
+        self.outcome(Bound::of_unbounded(
+            plan,
+            &mut self.hull(rows, frame)?,
+            values,
+        ))
+    }
+}
+
+fn kernel_monomials(axis_count: usize, monomials: &Monomials) -> kernel::Result<kernel::Monomials> {
+    let mut list = Vec::<Monomial>::new();
+    for position in 0..monomials.count() {
+        let powers = monomials.exponents(position).iter().enumerate();
+        list.push(
+            powers
+                .flat_map(|(axis, &exponent)| std::iter::repeat_n(axis, exponent.into()))
+                .collect(),
+        );
+    }
+    kernel::Monomials::new(axis_count, list)
+}

@@ -1,0 +1,36 @@
+//! Poses a problem to the kernel, and collects what the kernel has proven. Every verdict is made
+//! from these [`Findings`].
+//!
+//! *Evidence* is what a search supplies with an answer, and what a certificate stores. It is only a
+//! recipe. An untrusted [`Elaborator`] turns it into explicit witnesses, one box and one property
+//! at a time. This crate decides which claims must be proven, and hands each to the kernel.
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `evidence` | The entry point: [`check`] accepts or rejects all the evidence of one answer |
+//! | `point` | One valuation |
+//! | `cover`, `leaf` | A tree of boxes, and the claim of each |
+//! | `posed` | A query as the kernel's plain data |
+//! | `elaborator` | What an elaborator is asked for |
+//!
+//! The kernel has no rule for a time bound on a CTMC. For such a query the elaborator's own check
+//! in doubles is taken, and [`Findings::is_exact`] is false.
+//!
+//! Internal to parasyn: no stable API.
+
+#![deny(clippy::disallowed_methods)]
+
+mod cover;
+mod elaborator;
+mod evidence;
+mod leaf;
+mod point;
+mod posed;
+mod rejection;
+
+pub use cover::{BoxVerdict, CheckedBox};
+pub use elaborator::{BoxElaborator, BoxTask, Elaborator, PointTask, Reductions};
+pub use evidence::{Findings, check, drop_failed_proofs};
+pub use point::{CheckedPoint, check_point};
+pub use posed::{Posed, PosedQuery, kernel_table};
+pub use rejection::Rejection;
