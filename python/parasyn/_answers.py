@@ -250,7 +250,10 @@ class Export(Answer):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Verification(Answer):
-    """An accepted certificate. `answer` is proven for the stored `question`, which may differ from yours."""
+    """An accepted certificate. `answer` is proven for the stored `question`, which may differ from yours.
+
+    `arithmetic` is `exact`, or `doubles` if a time bound was checked in doubles.
+    """
 
     accepted: bool
     question: dict[str, Any]
@@ -258,3 +261,4 @@ class Verification(Answer):
     answer: Synthesis | Front | RegionVerdict | Partition
     definitions: list[str] = field(default_factory=list)
     guarantee: Fraction | None = None
+    arithmetic: str = "exact"

@@ -300,9 +300,15 @@ class Model:
         call = Call("export", OverRegion, question, format=chosen, output=output, at=at, find_scheduler=find_scheduler)
         return call.run(Export, self._native, self._path, [] if certificate is None else [certificate])
 
-    def verify(self, certificate: Certificate | File, **running: Unpack[Running]) -> Verification:
-        """Checks a saved answer again with the checker alone, and raises RejectedError if it fails."""
-        return Call("verify", Running, running).run(Verification, self._native, self._path, [certificate])
+    def verify(
+        self, certificate: Certificate | File, *, witnesses: File | None = None, **running: Unpack[Running]
+    ) -> Verification:
+        """Checks a saved answer again without any search, and raises RejectedError if it fails.
+
+        `witnesses` names a file for the model and the witnesses of the exact check, which another checker can read.
+        """
+        call = Call("verify", Running, running, output=witnesses, wants_witnesses=witnesses is not None)
+        return call.run(Verification, self._native, self._path, [certificate])
 
     def evaluator(self, **question: Unpack[Properties]) -> Evaluator:
         """Builds the model once, for values and gradients at arrays of points. Those are not proven."""

@@ -10,6 +10,7 @@
 //!   `check`, `sample` and `monotonicity` trust these results. Searches use them to filter their
 //!   candidates.
 //! - `elaboration` hands the computed values to the kernel, which decides every other verdict.
+//! - `transcript` writes those witnesses down, for other checkers.
 //! - `time_bound` checks a time bound over a box. The kernel has no rule for that, so it is
 //!   trusted.
 //! - `arithmetic` has the numbers with directed rounding, and `evaluation_order` the order in which
@@ -40,6 +41,7 @@ mod rules;
 #[cfg(test)]
 mod testing;
 mod time_bound;
+mod transcript;
 
 pub use arithmetic::Arithmetic;
 pub use at_point::long_run::long_run_values;

@@ -98,6 +98,7 @@ pub(crate) fn check_cells(
     let leaves: Vec<Leaf<'_>> =
         leaves(cells, &problem.domain).map_err(Rejection::not_a_partition)?;
     let outcomes: Outcomes = check_leaves(problem, &leaves, reductions, elaborator, budget)?;
+    elaborator.note_cover(problem, &problem.domain.ranges, cells);
 
     let mut cover = CheckedCover::default();
     for (leaf, outcome) in leaves.into_iter().zip(outcomes) {
@@ -133,12 +134,14 @@ pub(crate) fn check_refutation(
     budget: &Budget,
 ) -> Result<(), Rejection> {
     require_in_domain(&Posed::new(problem)?, valuation)?;
+    let cells: [Cell; 1] = [Cell::Unsafe(refutation.clone())];
     let leaf = Leaf {
         ranges: point_box(valuation),
-        cell: &Cell::Unsafe(refutation.clone()),
+        cell: &cells[0],
     };
     let mut outcomes: Outcomes =
         check_leaves(problem, &[leaf], Reductions::default(), elaborator, budget)?;
+    elaborator.note_cover(problem, &point_box(valuation), &cells);
     outcomes
         .pop()
         .flatten()

@@ -7,9 +7,9 @@
 use std::sync::Arc;
 
 use parasyn_kernel::{Bound, Claim, ClaimWitness};
-use parasyn_model::{Budget, Rational, StateId};
-use parasyn_problem::Enclosure;
-use parasyn_problem::proof::{BoxProof, Rewrite, ValueProof};
+use parasyn_model::{Budget, Interval, Rational, StateId};
+use parasyn_problem::proof::{BoxProof, Cell, Rewrite, ValueProof};
+use parasyn_problem::{Enclosure, Problem};
 
 use crate::posed::Posed;
 use crate::rejection::Rejection;
@@ -67,6 +67,12 @@ pub trait Elaborator: Sync {
         budget: &Budget,
         check_boxes: &mut dyn FnMut(&dyn BoxElaborator),
     ) -> Result<(), Rejection>;
+
+    /// Is told that all bounds at a valuation have been asked for. No verdict depends on this.
+    fn note_valuation(&self, problem: &Problem, valuation: &[Rational]);
+
+    /// Is told that all witnesses for a tree of boxes have been asked for. No verdict depends on this.
+    fn note_cover(&self, problem: &Problem, root: &[Interval], cells: &[Cell]);
 }
 
 /// Makes witnesses for the boxes of one problem.

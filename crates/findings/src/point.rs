@@ -89,6 +89,7 @@ pub fn check_point(
         tasks.map(|task| initial_values(task, elaborator)).collect();
     // The first rejection in order is reported, whichever thread finished first.
     let by_quantity: Vec<Vec<Enclosure>> = results.into_iter().collect::<Result<_, _>>()?;
+    elaborator.note_valuation(posed.problem(), &proof.valuation);
 
     // The quantities of the specifications come first, and then those of the objectives.
     let mut holds = Vec::<Option<bool>>::new();

@@ -143,6 +143,14 @@ impl Answer {
                     files.push((file.suffix.clone(), file.text.clone().into()));
                 }
             }
+            Outcome::Verification(answer) => {
+                files.extend(
+                    answer
+                        .witnesses
+                        .iter()
+                        .map(|text| (None, text.clone().into())),
+                );
+            }
             _ => {}
         }
         Ok(files)

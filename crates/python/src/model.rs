@@ -144,11 +144,15 @@ fn execute(
             }
             None => model.export(&question, arguments.format()?)?,
         }),
-        Command::Verify {} => {
+        Command::Verify { wants_witnesses } => {
             let [certificate] = certificates else {
                 return Err(Failure::input("`verify` takes one certificate"));
             };
-            Outcome::Verification(Box::new(model.verify(certificate, control)?))
+            Outcome::Verification(Box::new(if *wants_witnesses {
+                model.verify_with_witnesses(certificate, control)?
+            } else {
+                model.verify(certificate, control)?
+            }))
         }
     })
 }

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use parasyn_findings::{BoxElaborator, BoxTask, Rejection};
+use parasyn_findings::{BoxElaborator, BoxTask, PosedQuery, Rejection};
 use parasyn_kernel::ClaimWitness;
 use parasyn_model::Budget;
 use parasyn_problem::{Problem, PropertyClass};
@@ -57,7 +57,7 @@ impl<'a> Boxes<'a> {
     fn prepare(&self, quantity: usize) -> Result<Witnesses<'a>, Rejection> {
         let Problem { model, domain, .. } = self.reduced.problem();
         let ReducedQuery { query, system } = self.reduced.for_kernel(quantity, self.budget)?;
-        let target = Target::new(&system, self.budget);
+        let target = Target::new(&system, self.budget, self.reduced.transcript);
         Ok(match query.property_class() {
             PropertyClass::Plain => Witnesses::Plain(Box::new(PlainWitnesses::new(
                 target,
@@ -79,10 +79,8 @@ impl<'a> Boxes<'a> {
             ))),
         })
     }
-}
 
-impl BoxElaborator for Boxes<'_> {
-    fn witness(&self, task: BoxTask<'_>) -> Result<Option<ClaimWitness>, Rejection> {
+    fn make_witness(&self, task: BoxTask<'_>) -> Result<Option<ClaimWitness>, Rejection> {
         let BoxTask {
             quantity,
             claim,
@@ -102,6 +100,19 @@ impl BoxElaborator for Boxes<'_> {
                 long_run.witness(claim, require_nested(proof, claim.ranges, region)?)
             }
         }
+    }
+}
+
+impl BoxElaborator for Boxes<'_> {
+    fn witness(&self, task: BoxTask<'_>) -> Result<Option<ClaimWitness>, Rejection> {
+        let witness: Option<ClaimWitness> = self.make_witness(task)?;
+        if let Some(witness) = &witness {
+            let posed: &PosedQuery = self.reduced.posed.query(task.quantity, self.budget)?;
+            self.reduced
+                .transcript
+                .claim(&posed.system, task.claim, witness);
+        }
+        Ok(witness)
     }
 
     fn shows_time_bound(&self, task: BoxTask<'_>) -> Result<bool, Rejection> {

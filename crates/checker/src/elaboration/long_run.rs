@@ -24,6 +24,7 @@ use super::plain::PlainWitnesses;
 use super::target::{Target, on_both_sides};
 use crate::node_values::{Encoding, NodeValues, NodeWriter, exact};
 use crate::proof_cache::ProofCache;
+use crate::transcript::GainWitness;
 
 /// Makes the witnesses for one long-run average over boxes within one domain.
 pub struct LongRunWitnesses<'a> {
@@ -64,6 +65,13 @@ struct Class<'a> {
     recurrent: Vec<StateId>,
 }
 
+/// The proven gain of each class.
+struct Gains {
+    gains: Vec<Gain>,
+    /// Their record in the transcript, if one is written.
+    record: Option<usize>,
+}
+
 /// The bounds from below and from above at one valuation, which is given as a box.
 pub fn at_point(
     target: &Target<'_>,
@@ -78,12 +86,7 @@ pub fn at_point(
         ));
     }
     let domain = Domain::of_box(point);
-    let witnesses = LongRunWitnesses::new(
-        Target::new(&target.system, target.budget),
-        query,
-        table,
-        &domain,
-    );
+    let witnesses = LongRunWitnesses::new(target.of_system(&target.system), query, table, &domain);
     on_both_sides(|side| {
         let attempt = Attempt {
             side,
@@ -178,11 +181,13 @@ impl<'a> LongRunWitnesses<'a> {
             attempt,
             restriction.monomials.count(),
         );
-        let gains: Vec<Gain> = self.prove_gains(&classes, &restriction, attempt, encoding)?;
+        let Gains { gains, record } =
+            self.prove_gains(&classes, &restriction, attempt, encoding)?;
 
         let roots: &[StateId] = self.long_run.query.graph.initial();
         let Some((entry, table)) = self.long_run.entry(&components, &bounds, side, roots) else {
             let mut proven = Proven::constant(Bound::of_gains(&gains, part)?);
+            self.target.transcript.average(&proven.bound, record, None);
             if let [
                 Class {
                     gain,
@@ -203,14 +208,21 @@ impl<'a> LongRunWitnesses<'a> {
 
         let limits: Vec<Rational> = entry_limits(&bounds, side).into_iter().map(exact).collect();
         let stopping = Stopping::new(&gains, &limits, part)?;
+        self.target
+            .transcript
+            .stopping(stopping.system(), record, &limits);
         let witnesses = PlainWitnesses::new(
-            Target::new(stopping.system(), self.target.budget),
+            self.target.of_system(stopping.system()),
             &entry,
             &table,
             self.domain,
         )?;
         let (bound, _) = witnesses.lifted_bound(&proof.ranges, part, side, &proof.feedback)?;
-        Ok(Proven::constant(stopping.conclude(&bound)?))
+        let average: Arc<Bound> = stopping.conclude(&bound)?;
+        self.target
+            .transcript
+            .average(&average, record, Some(&bound));
+        Ok(Proven::constant(average))
     }
 
     fn prove_gains(
@@ -219,7 +231,7 @@ impl<'a> LongRunWitnesses<'a> {
         restriction: &Restriction<'_>,
         attempt: Attempt<'_>,
         encoding: Encoding,
-    ) -> Result<Vec<Gain>, Rejection> {
+    ) -> Result<Gains, Rejection> {
         let Attempt {
             side, proof, part, ..
         } = attempt;
@@ -276,7 +288,7 @@ impl<'a> LongRunWitnesses<'a> {
         let mut hulls: [Hull<'_>; 2] = [for_caps?, for_biases?];
 
         let mut gains = Vec::<Gain>::new();
-        for (index, (class, gain)) in classes.iter().zip(gain_nodes).enumerate() {
+        for (index, (class, gain)) in classes.iter().zip(&gain_nodes).enumerate() {
             let kind = usize::from(class.biases.is_some());
             gains.push(self.target.outcome(Gain::new(
                 &ranked,
@@ -284,10 +296,21 @@ impl<'a> LongRunWitnesses<'a> {
                 &mut hulls[kind],
                 &nodes,
                 &values[kind].values,
-                gain,
+                *gain,
             ))?);
         }
-        Ok(gains)
+
+        let with_values = classes.iter().zip(gain_nodes).map(|(class, node)| {
+            let kind = usize::from(class.biases.is_some());
+            (hulls[kind].frame(), &values[kind].values, node)
+        });
+        let record: Option<usize> = self.target.transcript.gains(&GainWitness {
+            system: &self.target.system,
+            classes: ranked.witness(),
+            nodes: &nodes,
+            gains: with_values.collect(),
+        });
+        Ok(Gains { gains, record })
     }
 
     /// The classes, with ranks that lead to them.

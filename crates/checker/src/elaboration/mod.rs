@@ -34,28 +34,47 @@ use std::sync::Arc;
 
 use parasyn_findings::{BoxElaborator, Elaborator, PointTask, Posed, Reductions, Rejection};
 use parasyn_kernel::Bound;
-use parasyn_model::Budget;
-use parasyn_problem::Enclosure;
+use parasyn_model::{Budget, Interval, Rational, Stop};
+use parasyn_problem::proof::Cell;
+use parasyn_problem::{Enclosure, Problem};
 
 use crate::arithmetic::Arithmetic;
+use crate::transcript::Transcript;
 
 /// The elaborator for the evidence of parasyn's searches and certificates.
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub struct WitnessMaker {
     /// The numbers in which the values of all states are worked out.
     arithmetic: Arithmetic,
+    transcript: Transcript,
 }
 
 impl WitnessMaker {
     /// An elaborator that works out the values of all states in this arithmetic.
     pub fn new(arithmetic: Arithmetic) -> WitnessMaker {
-        WitnessMaker { arithmetic }
+        WitnessMaker {
+            arithmetic,
+            transcript: Transcript::default(),
+        }
+    }
+
+    /// The same, but it also writes its witnesses down. It must be used on one thread.
+    pub fn recording(arithmetic: Arithmetic) -> WitnessMaker {
+        WitnessMaker {
+            arithmetic,
+            transcript: Transcript::started(),
+        }
+    }
+
+    /// The witnesses that were written down. Fails if they are too many.
+    pub fn into_text(self) -> Result<String, Stop> {
+        self.transcript.into_text()
     }
 }
 
 impl Elaborator for WitnessMaker {
     fn at_point(&self, task: PointTask<'_>) -> Result<Vec<[Arc<Bound>; 2]>, Rejection> {
-        point::bounds(task, self.arithmetic)
+        point::bounds(task, self.arithmetic, &self.transcript)
     }
 
     fn time_bound_at_point(&self, task: PointTask<'_>) -> Result<Vec<Enclosure>, Rejection> {
@@ -69,8 +88,17 @@ impl Elaborator for WitnessMaker {
         budget: &Budget,
         check_boxes: &mut dyn FnMut(&dyn BoxElaborator),
     ) -> Result<(), Rejection> {
-        let reduced = reduction::Reduced::new(posed, reductions, budget)?;
+        let reduced = reduction::Reduced::new(posed, reductions, budget, &self.transcript)?;
         check_boxes(&boxes::Boxes::new(&reduced, self.arithmetic, budget));
+        self.transcript.end_problem();
         Ok(())
+    }
+
+    fn note_valuation(&self, problem: &Problem, valuation: &[Rational]) {
+        self.transcript.valuation(problem, valuation);
+    }
+
+    fn note_cover(&self, problem: &Problem, root: &[Interval], cells: &[Cell]) {
+        self.transcript.cover(problem, root, cells);
     }
 }

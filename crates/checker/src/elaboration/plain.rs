@@ -169,8 +169,9 @@ impl<'a> PlainWitnesses<'a> {
             Relation::Greater | Relation::AtLeast | Relation::AtMost => None,
         };
         if let Some(goal) = goal {
-            let extreme = self.target.extreme(rows.support(), goal)?;
-            return Ok(Proven::constant(Bound::of_extreme(&extreme)));
+            return Ok(Proven::constant(
+                self.target.extreme_bound(rows.support(), goal)?,
+            ));
         }
 
         // The claim is that the value is at most 0, or at least 1.

@@ -20,6 +20,7 @@ use crate::at_point::value::{CheckedValues, ValueChecker};
 use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
 use crate::node_values::NodeValues;
+use crate::transcript::Transcript;
 
 /// What all witnesses at one valuation are made from.
 struct Point<'a> {
@@ -34,10 +35,12 @@ struct Point<'a> {
 pub fn bounds(
     task: PointTask<'_>,
     arithmetic: Arithmetic,
+    transcript: &Transcript,
 ) -> Result<Vec<[Arc<Bound>; 2]>, Rejection> {
     let PosedQuery { unfolding, system } = task.posed.query(task.quantity, task.budget)?;
     let query: &Query = &unfolding.query;
-    let target = Target::new(system, task.budget);
+    transcript.posed(system, task.quantity);
+    let target = Target::new(system, task.budget, transcript);
     let point = Point::new(task, arithmetic);
 
     let bounds: [Arc<Bound>; 2] = match (query.property_class(), task.proof) {
@@ -156,9 +159,8 @@ impl<'a> Point<'a> {
                     end_at(&target.system, position, &self.ranges, side, bound)? == trivial;
                 if is_trivial && trivial.value.is_some() && checker.qualitative().is_maybe(state) {
                     if interior.is_none() {
-                        interior = Some(Bound::of_extreme(
-                            &*target.extreme(rows.support(), Goal::Interior(side))?,
-                        ));
+                        interior =
+                            Some(target.extreme_bound(rows.support(), Goal::Interior(side))?);
                     }
                     *bound = interior.clone().unwrap_or(Arc::clone(bound));
                 }
@@ -175,7 +177,7 @@ impl<'a> Point<'a> {
             let checker: ValueChecker<'_> = self.value_checker(unbounded)?;
             let checked: CheckedValues =
                 checker.check_nodes(self.task.proof, self.arithmetic, self.task.budget)?;
-            let later = Target::new(target.system.after_delay()?, target.budget);
+            let later: Target<'_> = target.after_delay()?;
             let bounds: [Arc<Bound>; 2] =
                 self.unbounded(&later, &*later.rows(&self.ranges)?, &checked)?;
             after_delay = Some((bounds, checker.enclosures(checked)));
@@ -193,7 +195,7 @@ impl<'a> Point<'a> {
                 side,
                 after_delay
                     .as_ref()
-                    .map(|(bounds, values)| (&*bounds[side as usize], values)),
+                    .map(|(bounds, values)| (&bounds[side as usize], values)),
             )
         })
     }

@@ -17,10 +17,12 @@ use parasyn_problem::reduction::Unfolding;
 use parasyn_problem::{Problem, Quantity, Query};
 
 use super::target::rejection;
+use crate::transcript::Transcript;
 
 /// A problem after the reductions of some evidence.
 pub struct Reduced<'a> {
-    posed: &'a Posed<'a>,
+    pub posed: &'a Posed<'a>,
+    pub transcript: &'a Transcript,
     classes: Option<&'a [StateId]>,
     /// The problem after the quotient, if there is one, but before any rewriting.
     merged: Cow<'a, Problem>,
@@ -46,6 +48,7 @@ impl<'a> Reduced<'a> {
         posed: &'a Posed<'a>,
         reductions: Reductions<'a>,
         budget: &Budget,
+        transcript: &'a Transcript,
     ) -> Result<Reduced<'a>, Rejection> {
         let merged: Cow<'a, Problem> = match reductions.classes {
             Some(classes) => Cow::Owned(
@@ -55,6 +58,7 @@ impl<'a> Reduced<'a> {
         };
         let mut reduced = Reduced {
             posed,
+            transcript,
             classes: reductions.classes,
             merged,
             rewritten: None,
@@ -85,6 +89,7 @@ impl<'a> Reduced<'a> {
         let posed: &PosedQuery = self.posed.query(quantity, budget)?;
         let mut query: Query = posed.unfolding.query.clone();
         let mut system: Arc<System> = Arc::clone(&posed.system);
+        self.transcript.posed(&system, quantity);
 
         if let Some(classes) = self.classes {
             let merged: Unfolding =
@@ -173,7 +178,17 @@ impl<'a> Reduced<'a> {
                 .collect(),
             images,
         };
-        Ok(kernel::quotient(system, &witness)?)
+        self.quotient(system, &witness)
+    }
+
+    fn quotient(
+        &self,
+        system: &Arc<System>,
+        witness: &QuotientWitness,
+    ) -> Result<Arc<System>, Rejection> {
+        let quotient: Arc<System> = kernel::quotient(system, witness)?;
+        self.transcript.quotient(&quotient, system, &witness.images);
+        Ok(quotient)
     }
 
     /// Has the kernel go to the rows with which the rewriter started, and then repeat its edits.
@@ -218,11 +233,13 @@ impl<'a> Reduced<'a> {
                 })
                 .collect(),
         };
-        let start: Arc<System> = kernel::quotient(system, &witness)?;
-        kernel::rewritten(&start, &witness.table, &log.edits, &|| {
+        let start: Arc<System> = self.quotient(system, &witness)?;
+        let outcome = kernel::rewritten(&start, &witness.table, &log.edits, &|| {
             budget.check().is_err()
-        })
-        .map_err(|error| rejection(error, budget))
+        });
+        let result: Arc<System> = outcome.map_err(|error| rejection(error, budget))?;
+        self.transcript.rewriting(&result, &start, &log.edits);
+        Ok(result)
     }
 }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use parasyn_findings::Rejection;
 use parasyn_kernel as kernel;
-use parasyn_kernel::{Basis, Bound, Claim, ClaimWitness, End, Frame, Layer, Rows, ZERO_NODE};
+use parasyn_kernel::{Basis, Bound, Claim, ClaimWitness, End, Frame, Hull, Layer, Rows, ZERO_NODE};
 use parasyn_model::{Extended, FunctionId, FunctionTable, Graph, Interval, Side, StateId};
 use parasyn_numerics::taylor::{Stepping, TerminalBounds};
 use parasyn_numerics::transient::{Length, Phase, TerminalValues, TransientPhases};
@@ -32,7 +32,7 @@ struct Layers<'a> {
     /// Whether the rules in doubles start with the state rewards. For the kernel, those are one
     /// step from the value 0.
     starts_with_rewards: bool,
-    after_delay: Option<&'a Bound>,
+    after_delay: Option<&'a Arc<Bound>>,
     /// `None` before the first layer.
     steps: Option<kernel::Steps<'a>>,
 }
@@ -43,7 +43,7 @@ impl<'a> Layers<'a> {
         rows: &'a Rows,
         frame: Frame,
         phases: &TransientPhases,
-        after_delay: Option<&'a Bound>,
+        after_delay: Option<&'a Arc<Bound>>,
     ) -> Layers<'a> {
         Layers {
             target,
@@ -82,13 +82,22 @@ impl<'a> Layers<'a> {
     }
 
     fn push_layer(&mut self, layer: Layer) -> Result<(), Rejection> {
-        match &mut self.steps {
-            Some(steps) => self.target.outcome(steps.step(layer))?,
-            None => {
-                let hull = self.target.hull(self.rows, self.frame.clone())?;
-                self.steps = Some(kernel::Steps::new(hull, layer, self.after_delay)?);
-            }
+        let Target {
+            system, transcript, ..
+        } = self.target;
+        if let Some(steps) = &mut self.steps {
+            transcript.layer(&self.frame, &layer);
+            return self.target.outcome(steps.step(layer));
         }
+
+        transcript.begin_steps(system, &self.frame, layer.values.side(), self.after_delay);
+        transcript.layer(&self.frame, &layer);
+        let hull: Hull<'a> = self.target.hull(self.rows, self.frame.clone())?;
+        self.steps = Some(kernel::Steps::new(
+            hull,
+            layer,
+            self.after_delay.map(Arc::as_ref),
+        )?);
         Ok(())
     }
 
@@ -100,15 +109,18 @@ impl<'a> Layers<'a> {
 
     /// Repeats the present layer for the rest of its phase.
     fn repeat(&mut self) -> Result<(), Rejection> {
+        self.target.transcript.repeat();
         let outcome: kernel::Result<()> = self.started()?.repeat();
         self.target.outcome(outcome)
     }
 
     fn finish(self) -> Result<Arc<Bound>, Rejection> {
-        Ok(self
+        let steps: kernel::Steps<'a> = self
             .steps
-            .ok_or(Rejection::Malformed("a step bound has no layer"))?
-            .finish()?)
+            .ok_or(Rejection::Malformed("a step bound has no layer"))?;
+        let bound: Arc<Bound> = steps.finish()?;
+        self.target.transcript.end_steps(&bound);
+        Ok(bound)
     }
 }
 
@@ -128,7 +140,7 @@ impl PointSteps<'_> {
     pub fn prove(
         &self,
         side: Side,
-        after_delay: Option<(&Bound, &Enclosures)>,
+        after_delay: Option<(&Arc<Bound>, &Enclosures)>,
     ) -> Result<Arc<Bound>, Rejection> {
         let graph: &Graph = &self.query.graph;
         self.instance
@@ -260,7 +272,7 @@ impl<'a> StepWitnesses<'a> {
         let stepping = Stepping::new(query, table);
         let mut after_delay: Option<PlainWitnesses<'a>> = None;
         if let Some(unbounded) = stepping.transient_phases.terminal_query() {
-            let later = Target::new(target.system.after_delay()?, target.budget);
+            let later: Target<'a> = target.after_delay()?;
             after_delay = Some(PlainWitnesses::new(later, unbounded, table, domain)?);
         }
         Ok(StepWitnesses {
@@ -329,7 +341,7 @@ impl<'a> StepWitnesses<'a> {
             &rows,
             frame,
             &self.stepping.transient_phases,
-            after_delay.as_deref(),
+            after_delay.as_ref(),
         );
 
         let mut outcome: Result<(), Rejection> = Ok(());

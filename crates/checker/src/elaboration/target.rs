@@ -13,11 +13,13 @@ use rustc_hash::FxHashMap;
 
 use super::attractor::Predecessors;
 use super::levels::extreme_witness;
+use crate::transcript::Transcript;
 
 /// A system for which witnesses are being made.
 pub struct Target<'a> {
     pub system: Arc<System>,
     pub budget: &'a Budget,
+    pub transcript: &'a Transcript,
     /// Tells the kernel when the budget is used up.
     interrupt: Box<dyn Fn() -> bool + Send + Sync + 'a>,
     predecessors: OnceLock<Predecessors>,
@@ -49,15 +51,28 @@ pub fn rejection(error: kernel::Error, budget: &Budget) -> Rejection {
 }
 
 impl<'a> Target<'a> {
-    pub fn new(system: &Arc<System>, budget: &'a Budget) -> Target<'a> {
+    pub fn new(system: &Arc<System>, budget: &'a Budget, transcript: &'a Transcript) -> Target<'a> {
         Target {
             system: Arc::clone(system),
             budget,
+            transcript,
             interrupt: Box::new(|| budget.check().is_err()),
             predecessors: OnceLock::new(),
             shared_rows: Mutex::default(),
             shapes: Mutex::default(),
         }
+    }
+
+    /// A new target in the same run.
+    pub fn of_system(&self, system: &Arc<System>) -> Target<'a> {
+        Target::new(system, self.budget, self.transcript)
+    }
+
+    /// For a step bound without an end: the target for the values after the delay.
+    pub fn after_delay(&self) -> Result<Target<'a>, Rejection> {
+        let later: &Arc<System> = self.system.after_delay()?;
+        self.transcript.after_delay(later, &self.system);
+        Ok(self.of_system(later))
     }
 
     /// The edges of the system, by their successors.
@@ -124,10 +139,22 @@ impl<'a> Target<'a> {
 
     /// Has the kernel prove the goal of all states of which the graph shows it.
     pub fn extreme(&self, support: &Arc<Support>, goal: Goal) -> Result<Arc<Extreme>, Rejection> {
-        Ok(Extreme::new(
-            support,
-            extreme_witness(support, self.predecessors(), goal),
-        )?)
+        let extreme: Arc<Extreme> =
+            Extreme::new(support, extreme_witness(support, self.predecessors(), goal))?;
+        self.transcript.extreme(&extreme);
+        Ok(extreme)
+    }
+
+    /// The same, as a bound on the initial states.
+    pub fn extreme_bound(
+        &self,
+        support: &Arc<Support>,
+        goal: Goal,
+    ) -> Result<Arc<Bound>, Rejection> {
+        let extreme: Arc<Extreme> = self.extreme(support, goal)?;
+        let bound: Arc<Bound> = Bound::of_extreme(&extreme);
+        self.transcript.extreme_bound(&bound, &extreme);
+        Ok(bound)
     }
 
     /// Has the kernel prove that `values` bound an unbounded value.
@@ -138,11 +165,11 @@ impl<'a> Target<'a> {
         frame: Frame,
         values: &Values,
     ) -> Result<Arc<Bound>, Rejection> {
-        self.outcome(Bound::of_unbounded(
-            plan,
-            &mut self.hull(rows, frame)?,
-            values,
-        ))
+        let mut hull: Hull<'_> = self.hull(rows, frame)?;
+        let bound: Arc<Bound> = self.outcome(Bound::of_unbounded(plan, &mut hull, values))?;
+        self.transcript
+            .unbounded(&bound, plan.witness(), hull.frame(), values);
+        Ok(bound)
     }
 }
 

@@ -3,10 +3,8 @@
 use parasyn_findings::{BoxVerdict, Findings, check, drop_failed_proofs};
 use parasyn_fixtures::{Question, RETRY, WAIT_OR_TOSS, exact, feedback, problem};
 use parasyn_model::StateId;
-use parasyn_problem::Problem;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split,
-    ValueProof,
+    BoxProof, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split, ValueProof,
 };
 
 use super::*;

@@ -266,4 +266,7 @@ pub struct Verify {
     /// A file that --certificate wrote
     #[arg(value_hint = ValueHint::FilePath)]
     pub certificate: PathBuf,
+    /// Writes the model and the witnesses of the exact check, for another checker
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub witnesses: Option<PathBuf>,
 }

@@ -7,15 +7,13 @@ mod regions;
 mod synthesis;
 mod values;
 
-use std::path::Path;
-
 use clap::CommandFactory;
 use clap_complete::Shell;
 use parasyn::{Certificate, Info, Model, Question, Verification};
 use parasyn_report::failure::Failure;
 use parasyn_report::text;
 
-use crate::arguments::{Arguments, Command, ModelOptions};
+use crate::arguments::{Arguments, Command, ModelOptions, Verify};
 use crate::inputs::question_with_constants;
 use crate::outcome::{Outcome, Printed};
 
@@ -38,7 +36,7 @@ pub fn execute(context: &mut Context<'_>, command: &Command) -> Result<Outcome, 
         Command::Monotonicity(arguments) => regions::monotonicity(context, arguments),
         Command::Function(arguments) => outputs::function(context, arguments),
         Command::Export(arguments) => outputs::export(context, arguments),
-        Command::Verify(arguments) => verify(context, &arguments.model, &arguments.certificate),
+        Command::Verify(arguments) => verify(context, arguments),
         Command::Completions { shell } => Ok(completions(*shell)),
     }
 }
@@ -52,11 +50,20 @@ fn info(context: &mut Context<'_>, arguments: &ModelOptions) -> Result<Outcome, 
 }
 
 /// Checks a certificate against a model. The certificate holds the question.
-fn verify(context: &mut Context<'_>, model: &Path, certificate: &Path) -> Result<Outcome, Failure> {
-    let model: Model = context.open_model(model)?;
-    let certificate: Certificate = context.inputs.certificate(certificate)?;
-    let verification: Verification = model.verify(&certificate, &context.control())?;
-    Ok(context.outcome(&verification, text::verification))
+fn verify(context: &mut Context<'_>, arguments: &Verify) -> Result<Outcome, Failure> {
+    let model: Model = context.open_model(&arguments.model)?;
+    let certificate: Certificate = context.inputs.certificate(&arguments.certificate)?;
+    context.check_destinations(&[&arguments.witnesses])?;
+    let verification: Verification = match arguments.witnesses {
+        Some(_) => model.verify_with_witnesses(&certificate, &context.control())?,
+        None => model.verify(&certificate, &context.control())?,
+    };
+
+    let mut outcome: Outcome = context.outcome(&verification, text::verification);
+    if let (Some(path), Some(text)) = (&arguments.witnesses, verification.witnesses) {
+        outcome.add_file(path, text);
+    }
+    Ok(outcome)
 }
 
 /// The script with which `shell` completes parasyn's commands and options.

@@ -108,6 +108,13 @@ impl Values {
         self.width
     }
 
+    /// The exponent of a node's unit, and its numbers in that unit.
+    pub fn numbers(&self, node: usize) -> (i32, Vec<Rational>) {
+        let exponent: i32 = self.exponents[node].unwrap_or(0);
+        let numbers = (0..self.width).map(|index| self.node(node).number(index, exponent as isize));
+        (exponent, numbers.collect())
+    }
+
     /// The bound of a node.
     #[inline]
     pub(crate) fn node(&self, node: usize) -> Operand<'_> {

@@ -92,6 +92,11 @@ impl Classes {
         }
     }
 
+    /// The data that was tested.
+    pub fn witness(&self) -> &ClassWitness {
+        &self.witness
+    }
+
     fn state_passes(&self, state: usize) -> bool {
         let ClassWitness { classes, ranks, .. } = &self.witness;
         let mut choices = self.support.query().graph.choices(state);

@@ -125,6 +125,11 @@ impl Extreme {
         &self.support
     }
 
+    /// The data that was tested.
+    pub fn witness(&self) -> &ExtremeWitness {
+        &self.witness
+    }
+
     /// The claim.
     pub fn goal(&self) -> Goal {
         self.witness.goal

@@ -144,6 +144,11 @@ impl Plan {
         Ok(Arc::new(plan))
     }
 
+    /// The data that was tested.
+    pub fn witness(&self) -> &PlanWitness {
+        &self.witness
+    }
+
     /// Whether the value of a state is proven to be infinite.
     #[inline]
     pub(crate) fn is_infinite(&self, state: usize) -> bool {

@@ -50,6 +50,9 @@ pub struct Verification {
     /// from the certificate.
     #[serde(flatten)]
     pub answer: Verified,
+    /// From [`Model::verify_with_witnesses`]: the model and the witnesses, as JSON lines.
+    #[serde(skip)]
+    pub witnesses: Option<String>,
 }
 
 /// The arithmetic in which a certificate was checked.
@@ -87,37 +90,60 @@ impl Model {
         certificate: &Certificate,
         control: &Control,
     ) -> Result<Verification, Error> {
-        control.call(|run| verify(self.file(), certificate, run))
+        control.call(|run| {
+            let (accepted, _) = accept(self.file(), certificate, WitnessMaker::new, run)?;
+            verification(accepted, certificate, run)
+        })
+    }
+
+    /// Like [`Model::verify`], and also gives [`Verification::witnesses`], with which another program
+    /// can repeat the exact check. `docs/witnesses.md` describes their format. The call uses one thread,
+    /// and stops if the text exceeds 1 GiB.
+    pub fn verify_with_witnesses(
+        &self,
+        certificate: &Certificate,
+        control: &Control,
+    ) -> Result<Verification, Error> {
+        control.clone().threads(1).call(|run| {
+            let (accepted, maker) = accept(self.file(), certificate, WitnessMaker::recording, run)?;
+            Ok(Verification {
+                witnesses: Some(maker.into_text()?),
+                ..verification(accepted, certificate, run)?
+            })
+        })
     }
 }
 
-/// Has the verifier check a certificate.
+/// Has the verifier check a certificate. Also returns the elaborator that has succeeded.
 ///
 /// A certificate does not say in which numbers its run worked out the values of the states. Most
 /// runs use doubles, whose witnesses the kernel tests quickly. The wider numbers serve the others.
 pub(crate) fn accept(
     file: &ModelFile,
     certificate: &Certificate,
+    new_elaborator: fn(parasyn_checker::Arithmetic) -> WitnessMaker,
     run: &Run,
-) -> parasyn_verifier::Result<Accepted> {
-    let in_doubles = WitnessMaker::new(parasyn_checker::Arithmetic::Doubles);
-    match certificate::verify(file, &certificate.0, &in_doubles, run) {
-        Err(VerifierError::Rejected(_) | VerifierError::Stopped(Some(Stop::TooLarge(_)), _)) => {
-            tracing::info!("the witnesses are made again, in wider numbers");
-            let in_rationals = WitnessMaker::new(parasyn_checker::Arithmetic::Rationals);
-            certificate::verify(file, &certificate.0, &in_rationals, run)
-        }
-        outcome => outcome,
+) -> parasyn_verifier::Result<(Accepted, WitnessMaker)> {
+    let mut elaborator: WitnessMaker = new_elaborator(parasyn_checker::Arithmetic::Doubles);
+    let mut outcome: parasyn_verifier::Result<Accepted> =
+        certificate::verify(file, &certificate.0, &elaborator, run);
+    if let Err(VerifierError::Rejected(_) | VerifierError::Stopped(Some(Stop::TooLarge(_)), _)) =
+        outcome
+    {
+        tracing::info!("the witnesses are made again, in wider numbers");
+        elaborator = new_elaborator(parasyn_checker::Arithmetic::Rationals);
+        outcome = certificate::verify(file, &certificate.0, &elaborator, run);
     }
+    Ok((outcome?, elaborator))
 }
 
-/// Has the verifier check the certificate, and describes what it proves.
-fn verify(
-    file: &ModelFile,
+/// Describes what an accepted certificate proves.
+fn verification(
+    accepted: Accepted,
     certificate: &Certificate,
     run: &Run,
 ) -> parasyn_verifier::Result<Verification> {
-    let Accepted { verified, is_exact } = accept(file, certificate, run)?;
+    let Accepted { verified, is_exact } = accepted;
     let mut guarantee: Option<String> = None;
     let (compiled, answer): (Arc<CompiledQuestion>, Verified) = match verified {
         certificate::Verified::Answer(compiled, conclusion) => {
@@ -149,6 +175,7 @@ fn verify(
         definitions: definitions_in_properties(&compiled.input, run)?,
         guarantee,
         answer,
+        witnesses: None,
     })
 }
 

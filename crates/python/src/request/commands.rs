@@ -1,6 +1,6 @@
 //! The keyword arguments that belong to one command, and the library's options for them.
 //!
-//! Each field has the name of its keyword, except `objectives`, `wants_model` and `language`, which
+//! Each field has the name of its keyword, except `objectives`, `wants_model`, `wants_witnesses` and `language`, which
 //! the Python code derives from other arguments. A field that is `None` keeps the library's
 //! default.
 //!
@@ -58,7 +58,10 @@ pub enum Command {
     Monotonicity {},
     Function(Function),
     Export(Export),
-    Verify {},
+    Verify {
+        #[serde(default)]
+        wants_witnesses: bool,
+    },
 }
 
 /// A query, or an expression over the parameters.

@@ -3,6 +3,7 @@
 //!
 //! A `Fault` is the verifier's error, which becomes the public [`Error`] at the end of a call.
 
+use parasyn_checker::WitnessMaker;
 use parasyn_findings::CheckedPoint;
 use parasyn_model::{Condition, Rational};
 use parasyn_syntax::Setting;
@@ -142,7 +143,8 @@ fn export_solution(
                 .with_help("give the properties and the region instead"),
         );
     }
-    let Verified::Answer(compiled, conclusion) = accept(file, certificate, run)?.verified else {
+    let (accepted, _) = accept(file, certificate, WitnessMaker::new, run)?;
+    let Verified::Answer(compiled, conclusion) = accepted.verified else {
         return Err(
             Fault::input("this certificate holds a front, which has many valuations").with_hint(
                 "give one of them",
