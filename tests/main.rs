@@ -28,3 +28,4 @@ mod soundness;
 mod support;
 mod synthesis;
 mod timed;
+mod witnesses;

@@ -7,7 +7,10 @@ use fastrand::Rng;
 use serde_json::Value;
 
 use crate::oracle::{Number, Point, Query, RandomModel};
-use crate::support::{Folder, exact, number};
+use crate::support::{Folder, exact, is_installed, number};
+
+/// Python takes too long for more.
+const MAX_WITNESS_BYTES: usize = 200_000;
 
 pub const UNBOUNDED: [Query; 6] = [
     Query::Reach(0),
@@ -121,6 +124,20 @@ impl Case {
         }
     }
 
+    /// The second checker must prove each statement for which it has the rules.
+    fn recheck(&self) {
+        if self.folder.read("witnesses.jsonl").len() <= MAX_WITNESS_BYTES && is_installed("python3")
+        {
+            let output = self.folder.recheck("witnesses.jsonl");
+            assert!(
+                [0, 3].contains(&output.code),
+                "{}{}",
+                output.stdout,
+                output.stderr
+            );
+        }
+    }
+
     /// Saves a certificate, which must verify if anything was proven.
     pub fn ask(&self, words: &str) -> Value {
         let output = self
@@ -128,7 +145,10 @@ impl Case {
             .run(&format!("{words} --certificate proof.json --json"));
         assert!([0, 3].contains(&output.code), "{output:?}");
         if !output.stderr.contains("was not written") {
-            self.folder.run("verify m.pm proof.json").exits(0);
+            self.folder
+                .run("verify m.pm proof.json --witnesses witnesses.jsonl")
+                .exits(0);
+            self.recheck();
         }
         eprintln!("{words}");
         output.json()

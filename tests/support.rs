@@ -80,6 +80,16 @@ impl Folder {
         )
     }
 
+    /// Runs the second checker on a file of witnesses.
+    pub fn recheck(&self, name: &str) -> Output {
+        self.finish(
+            Command::new("python3")
+                .arg(repository().join("recheck"))
+                .arg(name),
+            "recheck",
+        )
+    }
+
     /// The answer of a command that must be decided.
     pub fn json(&self, words: &str) -> Value {
         self.run(&format!("{words} --json")).exits(0).json()

@@ -85,6 +85,14 @@ def test_certificates_are_saved_verified_merged_and_exported(die):
     assert die.partition(merge=shards).unknown < 0.05
 
 
+def test_verify_is_exact_and_writes_the_witnesses_of_the_command(die):
+    die.region(props=RARE, certificate="proof.json")
+    assert die.verify("proof.json", witnesses="own.jsonl").arithmetic == "exact"
+    assert command("verify", "die.pm", "proof.json", "--witnesses", "other.jsonl").returncode == 0
+    assert '"record":"bound"' in Path("own.jsonl").read_text()
+    assert Path("own.jsonl").read_text() == Path("other.jsonl").read_text()
+
+
 def test_files_are_strings_or_paths_and_no_input_is_overwritten(die):
     Path("die.props").write_text(f'"rare": {RARE}; "flips": {FLIPS};', encoding="utf-16")
     for props in ["die.props", Path("die.props")]:

@@ -29,7 +29,7 @@ pub struct Findings {
 }
 
 impl Findings {
-    /// Whether the kernel alone has checked everything. That is so unless a property has a time
+    /// Whether every proof was checked by the kernel. That is so unless a property has a time
     /// bound.
     pub fn is_exact(&self) -> bool {
         !self.rests_on_doubles

@@ -7,12 +7,13 @@
 
 use std::sync::Arc;
 
-use parasyn_kernel::{Bound, End, System, end_at};
-use parasyn_model::{Budget, Extended, Interval, Rational, Side};
+use parasyn_kernel::{Bound, End, Query, System, end_at};
+use parasyn_model::{Budget, Extended, FunctionId, Interval, Rational, Side};
 use parasyn_problem::proof::PointProof;
 use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Average, Enclosure, Problem, Quantity, Scheduler, SchedulerClass};
 use rayon::prelude::*;
+use rustc_hash::FxHashSet;
 
 use crate::elaborator::{Elaborator, PointTask};
 use crate::posed::Posed;
@@ -174,7 +175,14 @@ fn initial_values(
     };
 
     let system: &Arc<System> = &task.posed.query(task.quantity, task.budget)?.system;
-    let bounds: Vec<[Arc<Bound>; 2]> = elaborator.at_point(task)?;
+    let (bounds, has_distributions) = rayon::join(
+        || elaborator.at_point(task),
+        || may_have_distributions(system, &point),
+    );
+    let bounds: Vec<[Arc<Bound>; 2]> = bounds?;
+    if !has_distributions {
+        return Err(Rejection::OutsideDomain("a row is no distribution".into()));
+    }
     if bounds.len() != system.query().initial.len() {
         return Err(Rejection::Malformed("an initial state lacks its bounds"));
     }
@@ -194,6 +202,33 @@ fn initial_values(
         values.push(enclosure(lower, upper));
     }
     Ok(values)
+}
+
+/// False if a row is proven to be no distribution at this point. The domain rules that out already, so
+/// this only guards against a condition that the builder has missed.
+fn may_have_distributions(system: &System, point: &[Interval]) -> bool {
+    let Query { graph, table, .. } = system.query();
+    let mut distinct = FxHashSet::<Vec<FunctionId>>::default();
+    let mut weights = Vec::<FunctionId>::new();
+    for choice in graph.all_choices() {
+        weights.clear();
+        weights.extend(graph.edges(choice).iter().map(|edge| edge.weight));
+        if !distinct.contains(&weights) {
+            distinct.insert(weights.clone());
+        }
+    }
+
+    let values: Vec<Option<Interval>> = system.selection().enclose(&**table, point);
+    distinct.iter().all(|weights| {
+        let mut sum = Interval::point(Rational::ZERO);
+        for &weight in weights {
+            match &values[system.selection().position(weight)] {
+                Some(value) if value.upper >= Rational::ZERO => sum = sum.plus(value),
+                Some(_) | None => return false,
+            }
+        }
+        sum.contains(&Rational::ONE)
+    })
 }
 
 fn enclosure(lower: End, upper: End) -> Enclosure {

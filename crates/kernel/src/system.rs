@@ -20,11 +20,13 @@ use crate::query::{Horizon, Query};
 #[derive(Debug)]
 pub struct System {
     query: Query,
-    /// The functions of the graph, with their operands.
+    /// The functions of the graph, with their operands, and the constant 0.
     selection: Selection,
     /// Its address identifies the system that was posed. The rule Map hands it on to a system with
     /// the same values.
     origin: Arc<()>,
+    /// False if the rule Map has made the system.
+    is_posed: bool,
     /// The result of [`System::after_delay`].
     after_delay: OnceLock<Arc<System>>,
 }
@@ -32,21 +34,21 @@ pub struct System {
 impl System {
     /// Poses a query. Fails if its data is malformed.
     pub fn new(query: Query) -> Result<Arc<System>> {
-        System::with_origin(query, Arc::new(()))
+        System::with_origin(query, None)
     }
 
     /// The system for a query that the caller has proven to stand for this one. See
     /// [`System::stands_for`].
     pub(crate) fn equivalent(&self, query: Query) -> Result<Arc<System>> {
-        System::with_origin(query, Arc::clone(&self.origin))
+        System::with_origin(query, Some(Arc::clone(&self.origin)))
     }
 
-    fn with_origin(query: Query, origin: Arc<()>) -> Result<Arc<System>> {
+    fn with_origin(query: Query, origin: Option<Arc<()>>) -> Result<Arc<System>> {
         query.validate()?;
 
         // A graph has many edges but few functions, so repetitions are removed first.
         let mut is_used: Vec<bool> = vec![false; query.table.nodes().len()];
-        for function in query.graph.functions() {
+        for function in query.graph.functions().chain([FunctionId::ZERO]) {
             is_used[function.index()] = true;
         }
         let used = (0..)
@@ -58,7 +60,8 @@ impl System {
         Ok(Arc::new(System {
             query,
             selection,
-            origin,
+            is_posed: origin.is_none(),
+            origin: origin.unwrap_or_default(),
             after_delay: OnceLock::new(),
         }))
     }
@@ -69,16 +72,16 @@ impl System {
         &self.query
     }
 
-    /// The functions of the graph, with their operands.
+    /// The functions of the graph, with their operands, and the constant 0.
     pub fn selection(&self) -> &Selection {
         &self.selection
     }
 
-    /// Whether both systems come from one call of [`System::new`], by the rule Map. At a valuation
-    /// that is admissible for the posed system, both are then admissible, and their initial states
-    /// have the same set of values.
-    pub fn stands_for(&self, other: &System) -> bool {
-        Arc::ptr_eq(&self.origin, &other.origin)
+    /// Whether `posed` was made by [`System::new`], and this system is that one or comes from it by the
+    /// rule Map. At a valuation that is admissible for `posed`, this system is then admissible too, and
+    /// the initial states of both have the same set of values.
+    pub fn stands_for(&self, posed: &System) -> bool {
+        posed.is_posed && Arc::ptr_eq(&self.origin, &posed.origin)
     }
 
     /// For a step bound: the same system without the bound, and with every state initial. Its

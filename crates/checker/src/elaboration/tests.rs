@@ -1,8 +1,9 @@
 //! Evidence on its way through the elaborator to the kernel.
 
-use parasyn_findings::{BoxVerdict, Findings, check, drop_failed_proofs};
+use parasyn_findings::{BoxVerdict, Findings, check, check_point, drop_failed_proofs};
 use parasyn_fixtures::{Question, RETRY, WAIT_OR_TOSS, exact, feedback, problem};
 use parasyn_model::StateId;
+use parasyn_problem::Domain;
 use parasyn_problem::proof::{
     BoxProof, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Split, ValueProof,
 };
@@ -131,6 +132,16 @@ fn a_failed_proof_is_dropped_and_the_others_are_kept() {
     assert_eq!(evidence, split_at("0.5", safe(), Cell::Undecided));
     assert_eq!(findings.boxes()[0].verdict(), BoxVerdict::Safe);
     assert!(!findings.is_everywhere(BoxVerdict::Safe));
+}
+
+#[test]
+fn a_valuation_is_refused_if_the_domain_misses_that_a_row_is_no_distribution() {
+    let mut coin = coin();
+    coin.domain = Domain::of_box(vec![Interval::new(exact("0"), exact("2"))]);
+    let elaborator = WitnessMaker::new(Arithmetic::Doubles);
+    let check_at = |p| check_point(&coin, &point(p), &elaborator, &Budget::default());
+    assert!(check_at("1").is_ok());
+    assert!(check_at("1.5").is_err());
 }
 
 /// What is found of one cell for the whole domain. The rejection is that of its box.

@@ -131,6 +131,9 @@ fn substituted(node: &Node, function: FunctionId, mut terms: Terms) -> Option<Te
                     product = times_sum(&product, constant, terms)?;
                 }
                 result.extend(product);
+                if result.len() > MAX_POLYNOMIAL_TERMS {
+                    return None;
+                }
             }
             Node::Constant(_) | Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => return None,
         }

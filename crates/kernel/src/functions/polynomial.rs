@@ -279,7 +279,11 @@ impl RationalFunction {
     }
 
     /// `self · base^exponent`, unless that is too large or divides by the polynomial 0.
-    fn times_power(mut self, base: &RationalFunction, exponent: i32) -> Option<RationalFunction> {
+    pub(crate) fn times_power(
+        mut self,
+        base: &RationalFunction,
+        exponent: i32,
+    ) -> Option<RationalFunction> {
         let mut multiplier: &Polynomial = &base.numerator;
         let mut divisor: &Polynomial = &base.denominator;
         if exponent < 0 {
