@@ -56,6 +56,7 @@ impl Sign {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::testing::range;
 
     #[test]
     fn a_range_that_ends_at_zero_separates_strict_from_weak_signs() {
@@ -67,5 +68,21 @@ mod tests {
         assert!(Sign::Positive.fails_throughout(&below));
         assert!(!Sign::NonNegative.fails_throughout(&below));
         assert!(!Sign::Zero.fails_throughout(&below) && !Sign::Zero.holds_throughout(&below));
+    }
+
+    #[test]
+    fn a_sign_holds_or_fails_throughout_if_it_does_at_each_number() {
+        for (sign, allowed) in [
+            (Sign::NonNegative, 0..=1),
+            (Sign::Positive, 1..=1),
+            (Sign::Zero, 0..=0),
+        ] {
+            for (lower, upper) in [(-1, -1), (-1, 0), (-1, 1), (0, 0), (0, 1), (1, 1)] {
+                let all = (lower..=upper).all(|number| allowed.contains(&number));
+                let any = (lower..=upper).any(|number| allowed.contains(&number));
+                assert_eq!(sign.holds_throughout(&range(lower, upper, 1)), all);
+                assert_eq!(sign.fails_throughout(&range(lower, upper, 1)), !any);
+            }
+        }
     }
 }

@@ -278,4 +278,55 @@ mod tests {
             assert_eq!(enclose(&table, function, &[]), None);
         }
     }
+
+    /// `Σ (p + |p|)` over this many parameters, each in [-1, 1].
+    fn enclose_positive_parts(count: u32) -> Option<Interval> {
+        let mut table = Builder::default();
+        let mut terms = Vec::new();
+        for index in 0..count {
+            let p = table.parameter(index);
+            terms.extend([(p, 1), (table.push(Node::Abs(p)), 1)]);
+        }
+        let sum = table.sum(0, &terms);
+        enclose(&table, sum, &vec![range(-1, 1, 1); count as usize])
+    }
+
+    #[test]
+    fn at_most_four_absolute_values_are_split_into_cases() {
+        assert_eq!(enclose_positive_parts(4), Some(range(0, 8, 1)));
+        assert_eq!(enclose_positive_parts(5), Some(range(-5, 10, 1)));
+    }
+
+    #[test]
+    fn cases_find_the_exact_range_of_a_minimum() {
+        let mut table = Builder::default();
+        let (p, q) = (table.parameter(0), table.parameter(1));
+        let difference = table.sum(1, &[(p, 1), (q, -1)]);
+        let abs = table.push(Node::Abs(difference));
+        let twice_min = table.sum(1, &[(p, 1), (q, 1), (abs, -1)]);
+        for (of_q, expected) in [((1, 2), (2, 4)), ((3, 9), (4, 8)), ((7, 9), (4, 8))] {
+            let ranges = [range(1, 3, 1), range(of_q.0, of_q.1, 1)];
+            let enclosure = enclose(&table, twice_min, &ranges);
+            assert_eq!(enclosure, Some(range(expected.0, expected.1, 1)));
+        }
+    }
+
+    #[test]
+    fn absolute_values_of_one_sign_do_not_count_as_cases() {
+        let mut table = Builder::default();
+        let mut terms = Vec::new();
+        for index in 0..5 {
+            let p = table.parameter(index);
+            terms.extend([(p, 1), (table.push(Node::Abs(p)), -1)]);
+        }
+        let sum = table.sum(0, &terms);
+        assert_eq!(
+            enclose(&table, sum, &vec![range(0, 1, 1); 5]),
+            Some(range(0, 0, 1))
+        );
+        assert_eq!(
+            enclose(&table, sum, &vec![range(-1, 0, 1); 5]),
+            Some(range(-10, 0, 1))
+        );
+    }
 }

@@ -219,4 +219,53 @@ mod tests {
         let table = builder.table();
         assert!(!Identities::new(&table).are_equal(&[[undefined, ONE]], &[]));
     }
+
+    #[test]
+    fn only_the_exponent_of_a_product_may_exceed_the_highest_degree() {
+        let mut builder = Builder::default();
+        let p = builder.parameter(0);
+        let as_sum = builder.sum(0, &[(p, 1)]);
+        let as_product = builder.product(&[(p, 1)]);
+        for (base, exponent, expected) in [
+            (as_sum, 200, true),
+            (as_sum, 201, false),
+            (as_product, 201, true),
+        ] {
+            let left = builder.product(&[(base, exponent)]);
+            let right = builder.product(&[(p, exponent)]);
+            let table = builder.table();
+            let is_proven = Identities::new(&table).are_equal(&[[left, ONE]], &[[right, ONE]]);
+            assert_eq!(is_proven, expected);
+        }
+    }
+
+    #[test]
+    fn exponents_do_not_wrap_around() {
+        let mut builder = Builder::default();
+        let p = builder.parameter(0);
+        let inner = builder.product(&[(p, 1 << 16)]);
+        let outer = builder.product(&[(inner, 1 << 16)]);
+        let table = builder.table();
+        assert!(!Identities::new(&table).are_equal(&[[outer, ONE]], &[[ONE, ONE]]));
+    }
+
+    #[test]
+    fn a_division_by_a_constant_is_carried_out() {
+        let mut builder = Builder::default();
+        let [two, half] = [builder.constant(2, 1), builder.constant(1, 2)];
+        let quotient = builder.product(&[(two, -1)]);
+        let table = builder.table();
+        let mut identities = Identities::new(&table);
+        assert!(identities.are_equal(&[[quotient, ONE]], &[[half, ONE]]));
+        assert!(!identities.are_equal(&[[quotient, ONE]], &[[two, ONE]]));
+        assert!(!identities.are_equal(&[[two, ONE]], &[[two, ZERO]]));
+    }
+
+    #[test]
+    fn a_product_with_a_sum_may_have_the_most_terms_and_no_more() {
+        let terms = vec![(Powers::new(), Rational::ONE); 100];
+        let summands = vec![(FunctionId(2), Rational::ONE); 201];
+        assert!(times_sum(&terms, &Rational::ONE, &summands[..200]).is_some());
+        assert!(times_sum(&terms, &Rational::ONE, &summands).is_none());
+    }
 }

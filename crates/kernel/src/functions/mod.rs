@@ -7,6 +7,8 @@ mod node;
 mod polynomial;
 mod selection;
 mod table;
+#[cfg(test)]
+mod tests;
 
 pub use condition::{Condition, Sign};
 pub use enclose::{AbsoluteValues, enclose, enclose_node};

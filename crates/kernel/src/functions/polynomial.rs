@@ -304,6 +304,7 @@ impl RationalFunction {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numbers::ratio;
     use crate::testing::Builder;
 
     fn polynomial(table: &Builder, function: FunctionId) -> Option<Polynomial> {
@@ -358,5 +359,42 @@ mod tests {
         assert_eq!(Some(common), polynomial(&table, once));
         assert_eq!(Some(&numerators[0]), polynomial(&table, p).as_ref());
         assert_eq!(numerators[2].terms().len(), 2);
+    }
+
+    #[test]
+    fn a_product_may_have_the_most_terms_and_no_more() {
+        let powers = |atom, count| {
+            let monomials = (1..=count).map(|exponent| vec![(FunctionId(atom), exponent)]);
+            Polynomial::from_terms(
+                monomials
+                    .map(|monomial| (monomial, Rational::ONE))
+                    .collect(),
+            )
+        };
+        let product = powers(2, 200).times(&powers(3, 100)).unwrap();
+        assert_eq!(product.terms().len(), MAX_POLYNOMIAL_TERMS);
+        assert_eq!(powers(2, 200).times(&powers(3, 101)), None);
+    }
+
+    #[test]
+    fn a_constant_denominator_divides_the_coefficients() {
+        let mut table = Builder::default();
+        let p = table.parameter(0);
+        let three = table.constant(3, 1);
+        let third = table.product(&[(p, 1), (three, -1)]);
+        let third = polynomial(&table, third).unwrap();
+        assert_eq!(third.terms(), [(vec![(p, 1)], ratio(1, 3))]);
+        assert_eq!(third.as_constant(), None);
+
+        let reciprocal = table.product(&[(p, -1)]);
+        assert_eq!(polynomial(&table, reciprocal), None);
+    }
+
+    #[test]
+    fn a_high_power_of_a_constant_is_too_large_too() {
+        let mut table = Builder::default();
+        let two = table.constant(2, 1);
+        let power = table.product(&[(two, MAX_POLYNOMIAL_DEGREE as i32 + 1)]);
+        assert_eq!(polynomial(&table, power), None);
     }
 }

@@ -73,6 +73,15 @@ mod tests {
         let selection = Selection::new(&table, [both, rest]);
         assert_eq!(selection.ids(), [q, rest, both]);
         assert_eq!(selection.position(rest), 1);
+        assert!(selection.contains(q) && !selection.contains(FunctionId::ONE));
         assert_eq!(selection.parameters(&table).collect::<Vec<_>>(), [1]);
+    }
+
+    #[test]
+    fn the_parameters_are_listed_by_their_indices() {
+        let mut table = Builder::default();
+        let functions = [table.parameter(5), table.parameter(3)];
+        let selection = Selection::new(&table, functions);
+        assert_eq!(selection.parameters(&table).collect::<Vec<_>>(), [5, 3]);
     }
 }

@@ -61,4 +61,15 @@ mod tests {
         assert!(with(Node::Root(FunctionId(1), 0)).is_err());
         assert!(Table::new(vec![Node::Constant(0.into()); 2]).is_err());
     }
+
+    #[test]
+    fn a_table_contains_the_ids_of_its_nodes() {
+        let nodes = vec![Node::Constant(0.into()), Node::Constant(1.into())];
+        let table = Table::new(nodes.clone()).unwrap();
+        assert_eq!(table.nodes(), nodes);
+        assert_eq!(
+            [1, 2, 3].map(|id| table.contains(FunctionId(id))),
+            [true, false, false]
+        );
+    }
 }

@@ -46,7 +46,7 @@ mod shape;
 mod sum;
 mod termwise;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 mod values;
 
 pub use hull::{Frame, Hull};

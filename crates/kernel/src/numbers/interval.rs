@@ -167,6 +167,7 @@ pub fn is_within(inner: &[Interval], outer: &[Interval]) -> bool {
 mod tests {
     use super::*;
     use crate::numbers::ratio;
+    use crate::testing::range;
 
     #[test]
     fn powers_respect_signs() {
@@ -193,5 +194,81 @@ mod tests {
         assert!(is_within(&boxed, &boxed[1..]));
         assert!(!is_within(&boxed[1..], &boxed[..1]));
         assert!(!is_within(&boxed[..1], &boxed));
+    }
+
+    /// All intervals with whole ends between -2 and 3.
+    fn intervals() -> impl Iterator<Item = Interval> {
+        (-2..=3).flat_map(|lower| (lower..=3).map(move |upper| range(lower, upper, 1)))
+    }
+
+    /// The whole numbers in an interval. Each operation takes its extremes at those.
+    fn members(interval: &Interval) -> Vec<Rational> {
+        let numbers = (-2..=3).map(Rational::from);
+        numbers
+            .filter(|x| interval.lower <= *x && *x <= interval.upper)
+            .collect()
+    }
+
+    fn image(interval: &Interval, function: impl Fn(&Rational) -> Rational) -> Interval {
+        around(members(interval).iter().map(function).collect())
+    }
+
+    fn around(mut values: Vec<Rational>) -> Interval {
+        values.sort();
+        Interval::new(values[0].clone(), values[values.len() - 1].clone())
+    }
+
+    #[test]
+    fn sums_and_products_are_the_exact_ranges() {
+        for first in intervals() {
+            for second in intervals() {
+                let (mut sums, mut products) = (Vec::new(), Vec::new());
+                for x in members(&first) {
+                    sums.extend(members(&second).iter().map(|y| &x + y));
+                    products.extend(members(&second).iter().map(|y| &x * y));
+                }
+                assert_eq!(first.plus(&second), around(sums));
+                assert_eq!(first.times(&second), around(products));
+            }
+        }
+    }
+
+    #[test]
+    fn multiples_and_absolute_values_are_the_exact_ranges() {
+        for interval in intervals() {
+            assert_eq!(interval.abs(), image(&interval, |x| x.clone().max(-x)));
+            for factor in [ratio(-2, 3), ratio(0, 1), ratio(5, 2)] {
+                assert_eq!(interval.scaled(&factor), image(&interval, |x| x * &factor));
+            }
+        }
+    }
+
+    #[test]
+    fn a_power_is_the_exact_range_unless_it_divides_by_zero() {
+        for interval in intervals() {
+            for exponent in -4..=4 {
+                let is_defined = exponent >= 0 || !members(&interval).contains(&Rational::ZERO);
+                let expected = is_defined.then(|| image(&interval, |x| x.pow(exponent as isize)));
+                assert_eq!(interval.power(exponent), expected);
+            }
+        }
+        assert_eq!(range(0, 0, 1).power(0), Some(range(1, 1, 1)));
+    }
+
+    #[test]
+    fn the_halves_meet_at_the_middle() {
+        assert_eq!(range(1, 7, 3).half(Side::Lower), range(1, 4, 3));
+        assert_eq!(range(1, 7, 3).half(Side::Upper), range(4, 7, 3));
+        assert_eq!(range(5, 5, 3).middle(), ratio(5, 3));
+    }
+
+    #[test]
+    fn an_interval_is_within_another_if_all_its_members_are() {
+        for inner in intervals() {
+            for outer in intervals() {
+                let expected = members(&inner).iter().all(|x| outer.contains(x));
+                assert_eq!(is_within(std::slice::from_ref(&inner), &[outer]), expected);
+            }
+        }
     }
 }

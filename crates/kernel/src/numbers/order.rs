@@ -152,6 +152,7 @@ impl Relation {
 #[cfg(test)]
 mod tests {
     use super::Relation::*;
+    use super::{Direction, Side};
 
     #[test]
     fn a_relation_or_its_negation_holds() {
@@ -161,6 +162,40 @@ mod tests {
                 assert_ne!(relation.holds(&value, &1), negated.holds(&value, &1));
             }
             assert_eq!(negated.side(), relation.side().opposite());
+        }
+    }
+
+    #[test]
+    fn each_relation_holds_as_its_symbol_says() {
+        for (relation, symbol, expected) in [
+            (Less, "<", [true, false, false]),
+            (AtMost, "<=", [true, true, false]),
+            (AtLeast, ">=", [false, true, true]),
+            (Greater, ">", [false, false, true]),
+        ] {
+            assert_eq!(relation.symbol(), symbol);
+            assert_eq!([0, 1, 2].map(|value| relation.holds(&value, &1)), expected);
+            assert_eq!(relation.side() == Side::Upper, symbol.starts_with('<'));
+        }
+    }
+
+    #[test]
+    fn the_lower_side_is_the_upper_one_negated() {
+        for (side, expected) in [
+            (Side::Lower, [true, false, false]),
+            (Side::Upper, [false, false, true]),
+        ] {
+            assert_eq!([0, 1, 2].map(|value| side.exceeds(&value, &1)), expected);
+        }
+        assert_eq!(Side::BOTH.map(|side| side.signed(3)), [-3, 3]);
+        assert_eq!(Side::BOTH.map(|side| side.extreme(3, 5)), [3, 5]);
+    }
+
+    #[test]
+    fn a_minimum_lies_on_the_lower_side() {
+        assert_eq!(Direction::Minimize.side(), Side::Lower);
+        for side in Side::BOTH {
+            assert_eq!(side.direction().opposite().side(), side.opposite());
         }
     }
 }

@@ -129,7 +129,9 @@ fn power_bound(base: &Rational, exponent: u32, side: Side) -> Rational {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::inequality::tests::brute_force::tiny;
     use crate::numbers::ratio;
+    use crate::testing::range;
 
     #[test]
     fn high_roots_are_enclosed_tightly() {
@@ -167,5 +169,57 @@ mod tests {
             assert!((&root.upper - &root.lower) / &root.upper < ratio(10, 1).pow(-35));
         }
         assert_eq!(Interval::new(ratio(-1, 9), ratio(1, 1)).root(2), None);
+    }
+
+    #[test]
+    fn the_root_of_an_interval_contains_the_roots_of_its_ends() {
+        for degree in [1, 2, 3, 7] {
+            for (lower, upper) in [(0, 5), (2, 9), (9, 1000)] {
+                let base = range(lower, upper, 9);
+                let root = base.root(degree).unwrap();
+                let power = root.power(degree as i32).unwrap();
+                assert!(power.lower <= base.lower && base.lower < power.lower + tiny(30));
+                assert!(power.upper >= base.upper && base.upper > power.upper - tiny(30));
+            }
+        }
+    }
+
+    #[test]
+    fn rational_roots_are_exact_up_to_the_highest_exact_degree() {
+        let power = Interval::point(ratio(2, 3).pow(200));
+        assert_eq!(power.root(MAX_EXACT_DEGREE), Some(range(2, 2, 3)));
+        assert_eq!(range(0, 1, 1).root(u32::MAX), Some(range(0, 1, 1)));
+    }
+
+    #[test]
+    fn a_high_root_is_enclosed_just_beside_a_power_of_two() {
+        // The binary exponents of these values are 0, 201 and 200.
+        let large = ratio(2, 1).pow(201);
+        for value in [ratio(2, 3), &large * ratio(2, 3), &large * ratio(3, 4)] {
+            let root = Interval::point(value.clone()).root(201).unwrap();
+            assert!(root.power(201).unwrap().contains(&value));
+        }
+    }
+
+    #[test]
+    fn a_low_power_or_one_of_a_range_that_is_not_positive_is_exact() {
+        for (base, exponent) in [
+            (range(2, 3, 7), 200),
+            (range(0, 3, 7), 201),
+            (range(-3, 2, 7), 202),
+            (range(0, 3, 7), -201),
+        ] {
+            assert_eq!(base.rounded_power(exponent), base.power(exponent));
+        }
+    }
+
+    #[test]
+    fn a_rounded_power_contains_the_exact_one() {
+        for exponent in [201, 256, -255] {
+            let base = range(5, 9, 7);
+            let rounded = base.rounded_power(exponent).unwrap();
+            let exact = base.power(exponent).unwrap();
+            assert!(rounded.lower < exact.lower && exact.upper < rounded.upper);
+        }
     }
 }

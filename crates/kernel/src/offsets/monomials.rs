@@ -131,4 +131,27 @@ mod tests {
             assert!(Monomials::new(2, list.clone()).is_err(), "{list:?}");
         }
     }
+
+    #[test]
+    fn the_degree_is_limited() {
+        let powers = |degree| (0..=degree).map(|exponent| vec![0; exponent]);
+        // The order of the list is free, so the monomial that is too high can be tested early.
+        let mut list: Vec<_> = powers(1025).collect();
+        list[1..].reverse();
+        let error = Monomials::new(1, list).unwrap_err();
+        assert_eq!(error.to_string(), "a monomial is malformed");
+        assert!(Monomials::new(1, powers(50).collect()).is_ok());
+    }
+
+    #[test]
+    fn an_axis_must_exist() {
+        assert!(Monomials::new(2, vec![vec![], vec![1]]).is_ok());
+        assert!(Monomials::new(1, vec![vec![], vec![1]]).is_err());
+    }
+
+    #[test]
+    fn a_square_has_only_even_exponents() {
+        assert!(is_square(&[]) && is_square(&[0, 0, 0, 0, 2, 2]));
+        assert!(!is_square(&[0, 0, 0, 1]) && !is_square(&[0, 0, 1]));
+    }
 }

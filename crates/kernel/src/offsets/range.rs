@@ -219,3 +219,6 @@ fn saturated(number: IBig) -> i128 {
         .try_into()
         .unwrap_or(if is_negative { i128::MIN } else { i128::MAX })
 }
+
+#[cfg(test)]
+mod tests;

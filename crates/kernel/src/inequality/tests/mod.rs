@@ -1,0 +1,3 @@
+//! Tests of the rule Inequality.
+
+pub(crate) mod brute_force;
