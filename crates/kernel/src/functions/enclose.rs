@@ -279,22 +279,28 @@ mod tests {
         }
     }
 
-    /// `Σ (p + |p|)` over this many parameters, each in [-1, 1].
-    fn enclose_positive_parts(count: u32) -> Option<Interval> {
+    /// `Σ (sign · p + |p|)` over this many parameters, which all have one range.
+    fn enclose_sum_of_parts(count: u32, sign: i64, each: Interval) -> Option<Interval> {
         let mut table = Builder::default();
         let mut terms = Vec::new();
         for index in 0..count {
             let p = table.parameter(index);
-            terms.extend([(p, 1), (table.push(Node::Abs(p)), 1)]);
+            terms.extend([(p, sign), (table.push(Node::Abs(p)), 1)]);
         }
         let sum = table.sum(0, &terms);
-        enclose(&table, sum, &vec![range(-1, 1, 1); count as usize])
+        enclose(&table, sum, &vec![each; count as usize])
     }
 
     #[test]
     fn at_most_four_absolute_values_are_split_into_cases() {
-        assert_eq!(enclose_positive_parts(4), Some(range(0, 8, 1)));
-        assert_eq!(enclose_positive_parts(5), Some(range(-5, 10, 1)));
+        assert_eq!(
+            enclose_sum_of_parts(4, 1, range(-1, 1, 1)),
+            Some(range(0, 8, 1))
+        );
+        assert_eq!(
+            enclose_sum_of_parts(5, 1, range(-1, 1, 1)),
+            Some(range(-5, 10, 1))
+        );
     }
 
     #[test]
@@ -313,20 +319,13 @@ mod tests {
 
     #[test]
     fn absolute_values_of_one_sign_do_not_count_as_cases() {
-        let mut table = Builder::default();
-        let mut terms = Vec::new();
-        for index in 0..5 {
-            let p = table.parameter(index);
-            terms.extend([(p, 1), (table.push(Node::Abs(p)), -1)]);
-        }
-        let sum = table.sum(0, &terms);
         assert_eq!(
-            enclose(&table, sum, &vec![range(0, 1, 1); 5]),
+            enclose_sum_of_parts(5, 1, range(-1, 0, 1)),
             Some(range(0, 0, 1))
         );
         assert_eq!(
-            enclose(&table, sum, &vec![range(-1, 0, 1); 5]),
-            Some(range(-10, 0, 1))
+            enclose_sum_of_parts(5, -1, range(0, 1, 1)),
+            Some(range(0, 0, 1))
         );
     }
 }

@@ -268,4 +268,13 @@ mod tests {
         assert!(times_sum(&terms, &Rational::ONE, &summands[..200]).is_some());
         assert!(times_sum(&terms, &Rational::ONE, &summands).is_none());
     }
+
+    #[test]
+    fn a_parameter_may_have_a_higher_id_than_a_sum() {
+        let mut builder = Builder::default();
+        let (p, rest) = builder.coin(0);
+        let q = builder.parameter(1);
+        let table = builder.table();
+        assert!(Identities::new(&table).are_equal(&[[q, p], [q, rest]], &[[q, ONE]]));
+    }
 }

@@ -397,4 +397,10 @@ mod tests {
         let power = table.product(&[(two, MAX_POLYNOMIAL_DEGREE as i32 + 1)]);
         assert_eq!(polynomial(&table, power), None);
     }
+
+    #[test]
+    fn the_polynomial_zero_is_a_constant() {
+        let zero = polynomial(&Builder::default(), FunctionId::ZERO).unwrap();
+        assert_eq!(zero.as_constant(), Some(Rational::ZERO));
+    }
 }

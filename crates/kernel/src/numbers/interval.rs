@@ -271,4 +271,11 @@ mod tests {
             }
         }
     }
+
+    #[test]
+    fn a_point_has_one_member() {
+        for interval in intervals() {
+            assert_eq!(interval.is_point(), members(&interval).len() == 1);
+        }
+    }
 }
