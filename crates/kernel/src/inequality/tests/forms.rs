@@ -267,3 +267,14 @@ fn a_function_with_up_to_64_terms_is_multiplied_out() {
         assert_eq!(case.passes(), is_multiplied_out);
     }
 }
+
+#[test]
+fn a_reward_that_is_zero_all_over_the_box_is_ignored() {
+    // No function of this system is the constant 0.
+    let mut table = Builder::default();
+    let reward = table.parameter(1);
+    let frame = linear(&[range(0, 1, 1), range(0, 0, 1)]);
+    let mut case = Case::new(&table, frame, &[(ONE, &[1, 0, 0])]);
+    case.earning.reward = reward;
+    assert_least_bound(&case, ratio(1, 1));
+}
