@@ -135,4 +135,9 @@ mod tests {
         assert_eq!(transform(&grid, 1, &swap), [2, 1, 4, 3].map(IBig::from));
         assert_eq!(transform(&grid, 2, &swap), [3, 4, 1, 2].map(IBig::from));
     }
+
+    #[test]
+    fn the_common_multiple_is_the_least() {
+        assert_eq!(lcm(&4u8.into(), &6u8.into()), 12u8.into());
+    }
 }

@@ -6,7 +6,7 @@ use super::brute_force::{function_at, grid, monomials_up_to, offset_in, polynomi
 use crate::error::Interrupt;
 use crate::functions::FunctionId;
 use crate::inequality::{
-    Basis, Frame, Hull, Numbers, Row, RowTester, Rows, Shape, Strictness, Values,
+    Basis, Frame, Hull, Numbers, Operand, Row, RowTester, Rows, Shape, Strictness, Values,
 };
 use crate::numbers::{
     Direction, Interval, Rational, Side, binary_exponent, floor_in_units, times_power_of_two,
@@ -242,4 +242,15 @@ impl Case {
 pub fn high_power(table: &mut Builder) -> FunctionId {
     let p = table.parameter(0);
     table.product(&[(p, 201)])
+}
+
+/// A weak test of a choice, without a gain.
+pub fn weak_row(choice: usize, own: Operand<'_>) -> Row<'_> {
+    Row {
+        choice,
+        own,
+        gain: None,
+        earns: true,
+        strictness: Strictness::Weak,
+    }
 }

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::case::{frame, rows_of};
+use super::case::{frame, rows_of, weak_row};
 use crate::functions::{FunctionId, Node};
-use crate::inequality::{Basis, Hull, Numbers, Row, RowTester, Rows, Strictness, Values};
+use crate::inequality::{Basis, Hull, Numbers, RowTester, Rows, Values};
 use crate::numbers::{Interval, Side};
 use crate::query::Earning;
 use crate::testing::{Builder, ONE, ZERO, range};
@@ -54,6 +54,18 @@ fn an_absolute_value_is_a_variable_only_if_its_argument_changes_its_sign() {
         let kind = expanded.kinds[0].as_ref().unwrap();
         assert_eq!(expanded.degrees[kind.degrees], [(variable, 1)]);
         assert_eq!(expanded.grids[kind.reward], [0.into(), slope.into()]);
+    }
+}
+
+#[test]
+fn a_denominator_may_have_either_sign_but_not_both() {
+    let mut table = Builder::default();
+    let (_, not_p) = table.coin(0);
+    let time = table.product(&[(not_p, -1)]);
+    let earning = Earning { reward: ZERO, time };
+    for (lower, upper, has_one_sign) in [(0, 1, true), (1, 2, true), (0, 2, false)] {
+        let rows = rows_of(&table, &[(&[ONE], earning)], &[range(lower, upper, 1)]);
+        assert_eq!(rows.expanded().kinds[0].is_some(), has_one_sign);
     }
 }
 
@@ -109,13 +121,7 @@ fn one_hull_keeps_the_rows_apart() {
 
     for quarters in 0..=4 {
         for (choice, least) in [1, 2, 1, 4].into_iter().enumerate() {
-            let row = Row {
-                choice,
-                own: values.node(2 + quarters),
-                gain: None,
-                earns: true,
-                strictness: Strictness::Weak,
-            };
+            let row = weak_row(choice, values.node(2 + quarters));
             assert_eq!(tester.all_pass([row].into_iter()), Ok(quarters >= least));
         }
     }

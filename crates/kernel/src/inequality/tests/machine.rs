@@ -221,6 +221,19 @@ fn the_allowance_covers_the_worst_roundings() {
 }
 
 #[test]
+fn without_axes_each_product_needs_its_whole_allowance() {
+    // All 32 products are rounded down by almost an allowance. The exact sum is half an allowance
+    // above 0, since the first node exceeds the others by 1.
+    let mut layer = Layer::new(0, 0, Basis::Monomial);
+    layer.push_node(&[-LARGEST], 0);
+    for (index, sign) in [1, -1].repeat(8).into_iter().enumerate() {
+        layer.push_node(&[LARGEST - i64::from(index > 0)], 0);
+        layer.push_summand(&[ratio(sign, 1) - power_of_two(-300)], true, false);
+    }
+    assert!(!layer.is_decided());
+}
+
+#[test]
 fn a_sum_that_is_negative_by_a_small_share_of_its_summands_is_decided() {
     let mut layer = Layer::new(0, 0, Basis::Monomial);
     layer.push_node(&[LARGEST], 0);

@@ -2,11 +2,11 @@
 
 use std::iter::repeat_n;
 
-use super::case::{Case, frame};
+use super::case::{Case, frame, high_power, numbers, weak_row};
 use crate::error::Error;
-use crate::inequality::{Basis, Hull, Numbers, Row, RowTester, Strictness, Values};
+use crate::inequality::{Basis, Hull, Numbers, ONE_NODE, Row, RowTester, Strictness, Values};
 use crate::numbers::{Side, ratio};
-use crate::testing::{Builder, ZERO, range};
+use crate::testing::{Builder, ONE, ZERO, range};
 
 /// Both successors have the bound 1, and the state's own is 0.
 fn coin() -> Case {
@@ -105,5 +105,39 @@ fn the_axes_must_be_increasing_parameters_and_as_many_as_the_shape_has() {
     assert!(accepts(&[0, 2]));
     for axes in [&[0][..], &[0, 1, 2], &[1, 1], &[2, 0], &[0, 3]] {
         assert!(!accepts(axes), "{axes:?}");
+    }
+}
+
+#[test]
+fn the_wish_to_stop_is_read_before_a_test_by_terms() {
+    let mut table = Builder::default();
+    let time = high_power(&mut table);
+    let frame = frame(&[range(1, 2, 3)], &[0], 1, Basis::Monomial);
+    let mut case = Case::new(&table, frame, &[(ONE, &[-1, 0, 0])]);
+    case.earning.time = time;
+    assert!(case.passes());
+    let result = case.with_tester(&|| true, |tester, row| tester.all_pass([row].into_iter()));
+    assert_eq!(result, Err(Error::Interrupted));
+}
+
+#[test]
+fn a_state_may_have_other_numbers_than_its_successors() {
+    // The nodes from 2 on are the bounds 1/2 and 3/2.
+    let whole = [0, 2, 1, 3];
+    let both = [
+        Numbers::Machine(whole.to_vec()),
+        Numbers::Exact(numbers(&whole)),
+    ]
+    .map(|numbers| Values::new(Side::Upper, 1, &[-1; 4], numbers).unwrap());
+    let case = coin();
+    let rows = case.rows();
+    let mut hull = Hull::new(&rows, case.frame, &|| false).unwrap();
+
+    for (of_state, of_successors) in [(&both[0], &both[1]), (&both[1], &both[0])] {
+        let mut tester = RowTester::new(&mut hull, &[Some(ONE_NODE); 3], of_successors).unwrap();
+        for (node, expected) in [(2, false), (ONE_NODE, true), (3, true)] {
+            let row = weak_row(0, of_state.node(node));
+            assert_eq!(tester.all_pass([row].into_iter()), Ok(expected));
+        }
     }
 }
