@@ -1,5 +1,13 @@
 //! Helpers for the tests.
 
+pub mod case;
+mod chain;
+pub mod model;
+pub mod oracle;
+pub mod outcome;
+pub mod random;
+pub mod witness;
+
 use std::sync::Arc;
 
 use crate::functions::{FunctionId, Functions, Node, Table};
