@@ -49,3 +49,17 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_names_the_reason_or_the_state() {
+        assert_eq!(
+            Error::Malformed("a range is empty").to_string(),
+            "a range is empty"
+        );
+        assert_eq!(Error::Rank(3).to_string(), "the rank of state 3 fails");
+    }
+}

@@ -287,3 +287,113 @@ impl Query {
         self.direction.side() != side
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::ONE;
+    use crate::testing::model::*;
+    use crate::testing::outcome::assert_malformed;
+
+    fn model(measure: Measure, states: impl Into<Vec<State>>) -> Model {
+        Model::new(measure, Direction::Maximize, states)
+    }
+
+    fn validate(measure: Measure, state: State) -> Result<()> {
+        model(measure, [state]).query().validate()
+    }
+
+    /// Validates a valid query after a change.
+    fn validate_after(change: impl Fn(&mut Query)) -> Result<()> {
+        let mut query = model(Measure::Reach, [moving([to(0)])]).query();
+        assert!(query.validate().is_ok());
+        change(&mut query);
+        query.validate()
+    }
+
+    #[test]
+    fn a_query_must_be_complete() {
+        let unfinished = validate_after(|query| {
+            Arc::make_mut(&mut query.graph).push_choice([], Earning::of_step(ONE))
+        });
+        assert_malformed(unfinished, "the last state is not complete");
+        assert_malformed(
+            validate_after(|query| query.labels.clear()),
+            "each state needs a label",
+        );
+        assert_malformed(
+            validate_after(|query| query.initial.clear()),
+            "there is no initial state",
+        );
+    }
+
+    #[test]
+    fn all_states_and_functions_must_exist() {
+        assert_malformed(
+            validate_after(|query| query.initial.push(1)),
+            "a state does not exist",
+        );
+        assert_malformed(
+            validate(Measure::Reach, moving([to(1)])),
+            "a state does not exist",
+        );
+
+        let missing = FunctionId(99);
+        assert_malformed(
+            validate_after(|query| query.positive.push(missing)),
+            "a function does not exist",
+        );
+        for choice in [
+            row(&[(0, missing)]),
+            to(0).earning(missing),
+            to(0).taking(missing),
+        ] {
+            assert_malformed(
+                validate(Measure::TotalReward, moving([choice])),
+                "a function does not exist",
+            );
+        }
+    }
+
+    #[test]
+    fn exactly_the_stops_have_no_choices() {
+        assert!(validate(Measure::Reach, stop(true)).is_ok());
+        assert!(validate(Measure::Reach, stop_after_delay(true, to(0))).is_ok());
+        for (label, choices) in [
+            (Label::Moving, vec![]),
+            (Label::StopAfterDelay(true), vec![]),
+            (Label::Stop(true), vec![to(0)]),
+        ] {
+            assert_malformed(
+                validate(Measure::Reach, State { label, choices }),
+                "exactly the stops have no choices",
+            );
+        }
+    }
+
+    #[test]
+    fn a_probability_has_no_rewards() {
+        let state = moving([to(0).earning(ONE)]);
+        assert!(validate(Measure::RewardUntil, state.clone()).is_ok());
+        for measure in [Measure::Reach, Measure::Avoid] {
+            assert_malformed(
+                validate(measure, state.clone()),
+                "a probability has rewards",
+            );
+        }
+    }
+
+    #[test]
+    fn the_measure_and_the_labels_must_fit_the_horizon() {
+        for model in [
+            model(Measure::RewardUntil, [stop(true)]).with_steps(0, Some(1)),
+            model(Measure::Reach, [moving([to(0)])]).with_horizon(Horizon::LongRun),
+            model(Measure::TotalReward, [stop(true)]).with_horizon(Horizon::LongRun),
+        ] {
+            assert_malformed(
+                model.query().validate(),
+                "the measure does not fit the horizon",
+            );
+        }
+    }
+}

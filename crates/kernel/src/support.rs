@@ -153,3 +153,87 @@ fn has_positive_form(node: &Node, certain: &[bool]) -> bool {
         Node::Constant(_) | Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => false,
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numbers::Direction::Maximize;
+    use crate::query::Measure::TotalReward;
+    use crate::testing::model::*;
+    use crate::testing::outcome::assert_malformed;
+    use crate::testing::{ONE, range};
+
+    /// A choice with the reward `p`, which leads to the state 1 with the probability `p`.
+    fn model() -> Model {
+        Model::new(
+            TotalReward,
+            Maximize,
+            [moving([coin(1, 0).earning(P)]), stop(true)],
+        )
+    }
+
+    /// Whether a reward is possible over the unit box, and whether it is certain.
+    fn signs(model: &Model, reward: FunctionId) -> (bool, bool) {
+        let mut model = model.clone();
+        model.states[0].choices[0].earning.reward = reward;
+        let support = model.support();
+        (support.may_earn(0), support.surely_earns(0))
+    }
+
+    #[test]
+    fn the_box_needs_a_range_for_each_parameter_in_use() {
+        let system = model().system();
+        assert!(Support::new(&system, &[range(1, 1, 2)]).is_ok());
+        assert_malformed(Support::new(&system, &[]), "a parameter has no range");
+        assert_malformed(Support::new(&system, &[range(1, 0, 2)]), "a range is empty");
+    }
+
+    #[test]
+    fn a_function_that_is_zero_on_a_face_is_possible_but_not_certain() {
+        for (lower, upper, is_possible, is_certain) in [
+            (0, 0, false, false),
+            (0, 1, true, false),
+            (1, 2, true, true),
+        ] {
+            let support = model().support_over(&p_in_quarters(lower, upper));
+            assert_eq!(support.may_earn(0), is_possible);
+            assert_eq!(support.stays_in(0, |state| state == 0), !is_possible);
+            assert_eq!(support.surely_earns(0), is_certain);
+            assert_eq!(support.surely_leads(0, |state| state == 1), is_certain);
+        }
+    }
+
+    #[test]
+    fn a_choice_surely_leads_into_a_set_with_all_its_successors() {
+        assert!(model().support().surely_leads(0, |_| true));
+    }
+
+    #[test]
+    fn a_function_that_may_be_undefined_is_possible_but_not_certain() {
+        let mut model = model();
+        let ratio = model.functions.product(&[(P, 1), (Q, -1)]);
+        assert_eq!(signs(&model, ratio), (true, false));
+    }
+
+    #[test]
+    fn sums_and_products_of_positive_functions_are_certain() {
+        let mut model = Model {
+            positive: vec![P, Q],
+            ..model()
+        };
+        let functions = &mut model.functions;
+        for (function, is_certain) in [
+            (P, true),
+            (functions.product(&[(P, 1), (Q, -1)]), true),
+            (functions.product(&[(P, 1), (NOT_Q, 1)]), false),
+            (functions.sum(0, &[(P, 1), (Q, 2)]), true),
+            (functions.sum(0, &[(P, 1), (Q, -1)]), false),
+            (functions.sum(0, &[(NOT_P, 1)]), false),
+            (functions.sum(-1, &[(P, 2)]), false),
+            (functions.sum(0, &[(ONE, 0)]), false),
+            (functions.sum(0, &[]), false),
+        ] {
+            assert_eq!(signs(&model, function).1, is_certain, "{function:?}");
+        }
+    }
+}

@@ -102,3 +102,48 @@ impl System {
         Ok(self.after_delay.get_or_init(|| unbounded))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numbers::Direction::Maximize;
+    use crate::query::Measure::Reach;
+    use crate::testing::model::*;
+    use crate::testing::outcome::assert_malformed;
+    use crate::testing::{ONE, ZERO};
+
+    fn model() -> Model {
+        Model {
+            initial: vec![0],
+            ..Model::new(Reach, Maximize, [moving([row(&[(1, NOT_P)])]), stop(true)])
+        }
+    }
+
+    #[test]
+    fn the_selection_has_the_functions_of_the_graph_and_their_operands() {
+        assert_eq!(model().system().selection().ids(), [ZERO, ONE, P, NOT_P]);
+    }
+
+    #[test]
+    fn a_system_stands_only_for_those_with_its_origin() {
+        let system = model().system();
+        assert!(
+            system
+                .equivalent(model().query())
+                .unwrap()
+                .stands_for(&system)
+        );
+        assert!(!model().system().stands_for(&system));
+    }
+
+    #[test]
+    fn the_system_after_the_delay_is_unbounded_and_has_every_state_initial() {
+        let system = model().with_steps(1, None).system();
+        let later = system.after_delay().unwrap();
+        assert_eq!(later.query().horizon, Horizon::Unbounded);
+        assert_eq!(later.query().initial, [0, 1]);
+        assert!(!later.stands_for(&system));
+        assert!(Arc::ptr_eq(later, system.after_delay().unwrap()));
+        assert_malformed(later.after_delay(), "there is no step bound");
+    }
+}

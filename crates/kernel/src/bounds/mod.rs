@@ -3,6 +3,8 @@
 mod bound;
 mod long_run;
 mod steps;
+#[cfg(test)]
+mod tests;
 mod unbounded;
 
 pub use bound::Bound;

@@ -12,6 +12,8 @@
 
 mod claim;
 mod region;
+#[cfg(test)]
+mod tests;
 mod tree;
 
 pub use claim::{

@@ -17,6 +17,8 @@
 mod classes;
 mod extreme;
 mod termination;
+#[cfg(test)]
+mod tests;
 
 pub use classes::{ClassWitness, Classes};
 pub use extreme::{Extreme, ExtremeWitness, Goal};
