@@ -20,7 +20,7 @@ use crate::query::{Horizon, Query};
 #[derive(Debug)]
 pub struct System {
     query: Query,
-    /// The functions of the graph, with their operands, and the constant 0.
+    /// The constant 0, and the functions of the graph with their operands.
     selection: Selection,
     /// Its address identifies the system that was posed. The rule Map hands it on to a system with
     /// the same values.
@@ -48,7 +48,9 @@ impl System {
 
         // A graph has many edges but few functions, so repetitions are removed first.
         let mut is_used: Vec<bool> = vec![false; query.table.nodes().len()];
-        for function in query.graph.functions().chain([FunctionId::ZERO]) {
+        // The constant 0 takes the place of a reward that a support rules out.
+        is_used[FunctionId::ZERO.index()] = true;
+        for function in query.graph.functions() {
             is_used[function.index()] = true;
         }
         let used = (0..)
@@ -72,7 +74,7 @@ impl System {
         &self.query
     }
 
-    /// The functions of the graph, with their operands, and the constant 0.
+    /// The constant 0, and the functions of the graph with their operands.
     pub fn selection(&self) -> &Selection {
         &self.selection
     }

@@ -178,3 +178,10 @@ fn only_the_proven_states_are_reported_as_infinite() {
         [Fact::Infinite, Fact::Constant(_)]
     ));
 }
+
+#[test]
+fn a_reward_may_be_zero_over_the_box_when_no_choice_has_the_constant_zero() {
+    let model = Model::new(TotalReward, Maximize, [moving([to(0).earning(P)])]);
+    let support = model.support_over(&p_in_quarters(0, 0));
+    assert!(prove_quarters(&support, Upper, &[2], &[0]).is_ok());
+}
