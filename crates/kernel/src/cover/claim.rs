@@ -101,6 +101,10 @@ pub fn check_claim(system: &System, claim: Claim<'_>, witness: &ClaimWitness) ->
         return Ok(());
     }
 
+    require(
+        claim.ranges.iter().all(|range| range.lower <= range.upper),
+        "a range is empty",
+    )?;
     let pieces: Vec<Vec<Interval>> = leaves(claim.ranges, witness.tree.iter().map(Option::as_ref))?;
     require(
         pieces.len() == witness.pieces.len(),

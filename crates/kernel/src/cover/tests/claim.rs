@@ -284,3 +284,10 @@ fn all_states_or_one_suffice() {
         assert_eq!(Any.suffice(shown.into_iter()), for_any);
     }
 }
+
+#[test]
+fn a_claim_over_an_empty_box_is_refused() {
+    let system = system(Reach, 1);
+    let result = check_over(&system, &p_in_quarters(3, 1), Less, 2, &at_most_p(&system));
+    assert_malformed(result, "a range is empty");
+}
