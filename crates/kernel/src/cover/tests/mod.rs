@@ -3,3 +3,4 @@
 //! These tests make their bounds directly, without a proof.
 
 mod claim;
+mod random_claim;

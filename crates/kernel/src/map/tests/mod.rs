@@ -2,6 +2,8 @@
 
 mod carried;
 mod quotient;
+mod random_quotient;
+mod random_rewriting;
 mod rewriting;
 
 use crate::map::{EditedRow, QuotientWitness};
