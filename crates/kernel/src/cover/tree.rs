@@ -123,4 +123,13 @@ mod tests {
         };
         assert!(of_depth(MAX_DEPTH).is_ok() && of_depth(MAX_DEPTH + 1).is_err());
     }
+
+    #[test]
+    fn splits_of_upper_parts_count_towards_the_depth() {
+        let lowest = split_at(0, 0);
+        for (depth, is_accepted) in [(MAX_DEPTH, true), (MAX_DEPTH + 1, false)] {
+            let tree = [[Some(&lowest), None].repeat(depth), vec![None]].concat();
+            assert_eq!(leaves(&[range(0, 1, 1)], tree).is_ok(), is_accepted);
+        }
+    }
 }

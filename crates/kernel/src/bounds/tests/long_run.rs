@@ -288,3 +288,14 @@ fn the_conclusion_needs_a_bound_with_this_system_side_and_box() {
         );
     }
 }
+
+#[test]
+fn a_minimising_scheduler_of_the_stopping_system_must_stop() {
+    let states = [moving([to(0).earning(HALF), to(0).earning(ONE)])];
+    let classes = classes(&Model::long_run(Minimize, states), Upper, &[Some(0)], &[0]);
+    let gains = [gain(&classes, 0, &[0, 2]).unwrap()];
+    let stopping = Stopping::new(&gains, &[ratio(1, 2)], &unit_box()).unwrap();
+    let support = Support::new(stopping.system(), &unit_box()).unwrap();
+    assert!(prove_quarters(&support, Upper, &[2, 0], &[0; 2]).is_ok());
+    assert!(prove_quarters(&support, Upper, &[1, 0], &[0; 2]).is_err());
+}

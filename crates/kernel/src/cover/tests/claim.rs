@@ -137,7 +137,7 @@ fn an_infinite_value_exceeds_every_threshold() {
 }
 
 #[test]
-fn a_polynomial_is_restricted_to_the_piece() {
+fn a_polynomial_is_restricted_to_the_box_of_the_claim() {
     let system = system(Reach, 1);
     let witness = at_most_p(&system);
     assert!(check_over(&system, &p_in_quarters(0, 1), Less, 2, &witness).is_ok());
@@ -145,6 +145,20 @@ fn a_polynomial_is_restricted_to_the_piece() {
         check_over(&system, &p_in_quarters(1, 2), Less, 2, &witness),
         Err(Error::Unproven)
     );
+}
+
+#[test]
+fn a_polynomial_need_stay_below_the_threshold_only_on_its_own_piece() {
+    let system = system(Reach, 1);
+    let mut witness = at_most_p(&system);
+    witness.tree = vec![Some(Split::halving(0)), None, None];
+    witness.pieces.push(cite(
+        &system,
+        Upper,
+        &p_in_quarters(2, 4),
+        &[constant(Upper, 2)],
+    ));
+    assert!(check_over(&system, &unit_box(), Less, 3, &witness).is_ok());
 }
 
 #[test]

@@ -146,3 +146,24 @@ fn a_state_that_can_have_another_value_may_not_become_such_a_stop() {
     let old = model(Reach, [moving([to(1)]), stop(true)]).system();
     assert!(quotient(&old, &witness(&new, &[Some(0), None])).is_err());
 }
+
+#[test]
+fn the_new_system_has_its_own_table_initial_states_and_positive_functions() {
+    let old = Model {
+        positive: vec![P],
+        ..model(
+            Reach,
+            [moving([row(&[(1, P), (1, P), (0, Q)])]), stop(true)],
+        )
+    };
+    let mut new = Model {
+        initial: vec![1],
+        ..old.clone()
+    };
+    let twice_p = new.plus(P, P);
+    new.states = vec![stop(true), moving([row(&[(0, twice_p), (1, Q)])])];
+
+    let system = test(&old, &new, &[1, 0]).unwrap();
+    assert_eq!(system.query().initial, [1]);
+    assert_eq!(system.query().positive, [ONE, P, twice_p]);
+}

@@ -189,3 +189,18 @@ fn the_edits_can_be_interrupted() {
     );
     assert_eq!(result.err(), Some(Error::Interrupted));
 }
+
+#[test]
+fn the_new_system_has_its_own_table_and_positive_functions() {
+    let mut model = Model {
+        positive: vec![P],
+        ..model(coin(2, 3))
+    };
+    model.states[2] = moving([coin(0, 4)]);
+    let old = model.system();
+    let (square, mixed) = (model.times(P, P), model.times(P, NOT_P));
+
+    let edit = bypass(2, row(&[(0, square), (3, NOT_P), (4, mixed)]));
+    let new = rewritten(&old, &model.functions.table(), &[edit], &|| false).unwrap();
+    assert_eq!(new.query().positive, [ONE, P, square]);
+}
