@@ -1,7 +1,8 @@
 //! The exact values of a tiny system at one valuation, by brute force.
 //!
-//! This follows the definitions in `query.rs` and `system.rs`, and uses none of the rules. It solves
-//! the Markov chain of every scheduler without memory. A step bound takes backward induction.
+//! This follows the definitions in `query.rs` and `system.rs`, and uses none of the rules. It
+//! solves the Markov chain of every scheduler without memory. A step bound takes backward
+//! induction.
 
 use dashu_base::Abs;
 

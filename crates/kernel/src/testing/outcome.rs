@@ -27,8 +27,8 @@ impl Tally {
     }
 }
 
-/// Runs a random test once for each seed. Of its witnesses, the kernel must accept a tenth and refuse
-/// a tenth. For a longer run, `PARASYN_SEED_FACTOR` multiplies the number of seeds.
+/// Runs a random test once for each seed. Of its witnesses, the kernel must accept a tenth and
+/// refuse a tenth. For a longer run, `PARASYN_SEED_FACTOR` multiplies the number of seeds.
 pub fn for_seeds(count: u64, test: impl Fn(&mut Rng, &mut Tally)) {
     let factor = std::env::var("PARASYN_SEED_FACTOR").map_or(1, |text| text.parse().unwrap());
     let mut tally = Tally::default();

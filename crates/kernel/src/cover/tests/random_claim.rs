@@ -1,7 +1,7 @@
 //! Random trees and citations.
 //!
-//! Each cited bound is true at those points of a grid that lie in its box. An accepted claim must then
-//! be true at the grid's points too.
+//! Each cited bound is true at those points of a grid that lie in its box. An accepted claim must
+//! then be true at the grid's points too.
 
 use std::sync::Arc;
 

@@ -107,6 +107,7 @@ fn a_choice_keeps_its_successors_probabilities_reward_and_time() {
     for new in [
         coin(0, 2),
         fair(1, 2),
+        row(&[(1, P), (2, HALF)]),
         row(&[(1, P)]),
         row(&[(0, ZERO), (1, P), (2, NOT_P)]),
         coin(1, 2).earning(ONE),

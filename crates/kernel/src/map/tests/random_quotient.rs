@@ -36,8 +36,8 @@ fn new_model(rng: &mut Rng) -> Model {
     model
 }
 
-/// The system with a copy of one state. The copy of a stop may be a state that moves to itself or to
-/// that stop, which keeps the values only if the stop has the value of staying.
+/// The system with a copy of one state. The copy of a stop may be a state that moves to itself or
+/// to that stop, which keeps the values only if the stop has the value of staying.
 fn with_copy(rng: &mut Rng, new: &Model, original: usize) -> Model {
     let mut old = new.clone();
     let copy = new.states.len();

@@ -73,6 +73,7 @@ fn a_bypass_takes_over_the_row_and_the_reward_of_the_successor() {
         coin(2, 3).earning(P),
         row(&[(2, NOT_P), (4, P)]).earning(P),
         row(&[(2, NOT_P)]).earning(P),
+        row(&[(2, NOT_P), (3, HALF)]).earning(P),
     ] {
         assert_malformed(apply(&model, &[bypass(1, wrong)]), "an edit does not apply");
     }

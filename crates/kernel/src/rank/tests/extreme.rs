@@ -159,6 +159,14 @@ fn an_infinite_total_reward_needs_ranks_that_fall_towards_a_reward() {
 }
 
 #[test]
+fn a_reward_that_is_zero_on_a_face_does_not_make_a_loop_infinite() {
+    let model = Model::new(TotalReward, Minimize, [moving([to(0).earning(P)])]);
+    let inner = model.support_over(&p_in_quarters(1, 4));
+    assert!(passes(&inner, Goal::Infinite, &[Some(0)]));
+    assert!(!passes(&model.support(), Goal::Infinite, &[Some(0)]));
+}
+
+#[test]
 fn falling_ranks_do_not_show_a_total_reward_above_zero() {
     let support = Model::new(TotalReward, Minimize, [moving([to(1)]), stop(true)]).support();
     assert!(Extreme::new(&support, witness(ABOVE_ZERO, &[Some(0), Some(0)], &[1, 0])).is_err());
