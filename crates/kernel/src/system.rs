@@ -138,6 +138,13 @@ mod tests {
         assert!(!model().system().stands_for(&system));
     }
 
+    /// A derived system may be admissible at more valuations than the posed one.
+    #[test]
+    fn no_system_stands_for_a_derived_one() {
+        let system = model().system();
+        assert!(!system.stands_for(&system.equivalent(model().query()).unwrap()));
+    }
+
     #[test]
     fn the_system_after_the_delay_is_unbounded_and_has_every_state_initial() {
         let system = model().with_steps(1, None).system();

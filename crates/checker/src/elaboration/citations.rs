@@ -187,12 +187,11 @@ impl<'a> Restriction<'a> {
         whole.part(offsets).coefficients
     }
 
-    /// A bound over the part; `None` if it is a constant.
-    pub fn of(&self, bound: &BoxPolynomial) -> Option<BoxPolynomial> {
+    /// A bound over the part.
+    pub fn part(&self, bound: &BoxPolynomial) -> BoxPolynomial {
         match &self.offsets {
-            _ if self.axes.is_empty() => None,
-            Some(offsets) => Some(bound.part(offsets)),
-            None => Some(bound.clone()),
+            Some(offsets) => bound.part(offsets),
+            None => bound.clone(),
         }
     }
 }

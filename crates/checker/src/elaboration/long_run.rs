@@ -167,13 +167,19 @@ impl<'a> LongRunWitnesses<'a> {
             .ok_or(Rejection::Malformed(
                 "a polynomial is too large, or a rate is undefined in its box",
             ))?;
-        let bounds: Vec<CappedBound> =
+        let mut bounds: Vec<CappedBound> =
             bias.bounds(side, &proof.biases)
                 .ok_or(Rejection::Malformed(
                     "a class lacks a bias, or one is not a number",
                 ))?;
 
         let restriction = Restriction::new(proof, part)?;
+        for bound in &mut bounds {
+            bound.polynomial = bound
+                .polynomial
+                .as_ref()
+                .map(|whole| restriction.part(whole));
+        }
         let classes: Vec<Class<'_>> = classes(
             &components,
             &bias,
@@ -198,8 +204,8 @@ impl<'a> LongRunWitnesses<'a> {
             {
                 let polynomial: Option<BoxPolynomial> = gain
                     .polynomial
-                    .as_ref()
-                    .and_then(|whole| restriction.of(whole));
+                    .clone()
+                    .filter(|_| !restriction.axes.is_empty());
                 proven.polynomials = vec![polynomial; roots.len()];
                 proven.axes = restriction.axes.to_vec();
             }
@@ -262,11 +268,8 @@ impl<'a> LongRunWitnesses<'a> {
                 gain_nodes.push(writers[0].push(&[], class.gain.cap));
                 continue;
             };
-            // The gain's polynomial has its sign already.
-            gain_nodes.push(writers[1].push(
-                &restriction.signed(&polynomial.coefficients, Side::Upper),
-                0.0,
-            ));
+            // The gain's polynomial has its sign already, and is that over the part.
+            gain_nodes.push(writers[1].push(&polynomial.coefficients, 0.0));
             for (&state, numbers) in class
                 .members
                 .iter()

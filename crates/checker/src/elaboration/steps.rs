@@ -367,7 +367,7 @@ impl<'a> StepWitnesses<'a> {
 
         let polynomials = stepped.by_side[side as usize]
             .iter()
-            .map(|polynomial| restriction.of(polynomial));
+            .map(|polynomial| (!restriction.axes.is_empty()).then(|| restriction.part(polynomial)));
         Ok(Proven {
             bound: layers.finish()?,
             axes: restriction.axes.to_vec(),

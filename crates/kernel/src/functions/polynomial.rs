@@ -219,16 +219,6 @@ impl RationalFunction {
         RationalFunction::from_polynomial(Polynomial::constant(value))
     }
 
-    /// `constant + slope · atom`.
-    pub(crate) fn linear(
-        constant: Rational,
-        slope: Rational,
-        atom: FunctionId,
-    ) -> RationalFunction {
-        let terms = vec![(Monomial::new(), constant), (vec![(atom, 1)], slope)];
-        RationalFunction::from_polynomial(Polynomial::from_terms(terms))
-    }
-
     /// Expands the function `id`, whose node is `node`. `expansion_of` gives the expansion of each
     /// operand, or `None` if that has failed.
     pub(crate) fn of_node<'a>(
@@ -279,11 +269,7 @@ impl RationalFunction {
     }
 
     /// `self · base^exponent`, unless that is too large or divides by the polynomial 0.
-    pub(crate) fn times_power(
-        mut self,
-        base: &RationalFunction,
-        exponent: i32,
-    ) -> Option<RationalFunction> {
+    fn times_power(mut self, base: &RationalFunction, exponent: i32) -> Option<RationalFunction> {
         let mut multiplier: &Polynomial = &base.numerator;
         let mut divisor: &Polynomial = &base.denominator;
         if exponent < 0 {

@@ -15,6 +15,7 @@ use dashu_int::IBig;
 
 use super::arithmetic::Weight;
 use super::grid::{Conversions, Matrix, transform};
+use super::rates::Rates;
 use super::rows::{Degrees, Rows};
 use super::shape::{Products, Shape};
 use crate::error::{Error, Interrupt, Result, require};
@@ -46,6 +47,8 @@ pub struct Hull<'a> {
     pub(super) is_point: bool,
     /// The numbers of all entries that have been needed.
     pub(super) weights: Vec<Weight>,
+    /// The Taylor models that have been needed.
+    pub(super) rates: Option<Rates>,
     /// The range of each function of the selection, unless the box is that of the support.
     enclosures: Option<Vec<Option<Interval>>>,
     /// For each function, the positions of the ends of its range in `weights`.
@@ -95,6 +98,7 @@ impl<'a> Hull<'a> {
             is_point: ranges.iter().all(Interval::is_point),
             frame,
             weights: Vec::new(),
+            rates: None,
             enclosures: None,
             ends: Vec::new(),
             grid_starts: Vec::new(),

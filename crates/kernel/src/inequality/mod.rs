@@ -13,7 +13,7 @@
 //!
 //! and the inequality is strict if the test was.
 //!
-//! **Proof.** A row passes by its control points, by its ranges or by its terms.
+//! **Proof.** A row passes by its control points, by its ranges or by Taylor models.
 //!
 //! *Control points.* Multiplying by the row's common denominator `D > 0` makes its entries
 //! polynomials, and keeps the sign of the left side. That side is linear in the entries. The row is
@@ -31,20 +31,22 @@
 //!
 //! Each entry is then taken at the end of its range that makes its summand greatest.
 //!
-//! *Terms,* for a row with too many control points. The whole left side, times a positive
-//! denominator, is multiplied out and bounded term by term. See `termwise.rs`. ∎
+//! *Taylor models,* as a last resort. The left side is divided by `τ > 0`, and each entry is enclosed
+//! by a polynomial and an error; see `by_models.rs`. If `τ` is 1, it may have a pivot too. ∎
 //!
 //! At a single valuation, the ranges are points, and the test is the inequality itself.
 
 mod arithmetic;
+mod by_models;
 mod grid;
 mod hull;
+mod rates;
 mod residual;
 mod row;
 mod rows;
 mod shape;
 mod sum;
-mod termwise;
+mod taylor;
 #[cfg(test)]
 pub(crate) mod tests;
 mod values;

@@ -1,16 +1,18 @@
-//! The test of one row, by its control points, its ranges or its terms. The parent module has the
+//! The test of one row, by its control points, its ranges or Taylor models. The parent module has the
 //! proof.
 
-use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use super::by_models::{Term, greatest_sum};
 use super::hull::{Hull, Layers};
+use super::rates::Rates;
 use super::rows::{Expanded, Kind};
 use super::sum::{Effort, LayerTest, Strictness, Sum, Summand};
-use super::termwise::{Terms, in_offsets};
+use super::taylor::Multiplier;
 use super::values::{ONE_NODE, Operand, Values, ZERO_NODE};
 use crate::error::{Result, require};
 use crate::functions::FunctionId;
+use crate::numbers::Rational;
 use crate::query::Earning;
 use crate::support::Support;
 
@@ -40,8 +42,6 @@ pub(crate) struct RowTester<'h, 'a, 'v> {
     nodes: &'v [Option<usize>],
     values: &'v Values,
     test_count: usize,
-    /// The results of [`in_offsets`] so far.
-    terms: BTreeMap<Vec<FunctionId>, Option<Vec<Terms>>>,
     // The rest is working space.
     sum: Sum<'v>,
     residual: Vec<i128>,
@@ -65,7 +65,6 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
             nodes,
             values,
             test_count: 0,
-            terms: BTreeMap::new(),
             sum: Sum {
                 summands: Vec::new(),
                 pivot: values.node(ZERO_NODE),
@@ -111,29 +110,38 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
             return Ok(false);
         }
 
+        if self.passes_by_numbers(row, effort) {
+            return Ok(true);
+        }
+
+        // Without axes and gain, the ranges have done all that models could.
+        let may_help: bool = self.values.width() > 1 || row.gain.is_some();
+        Ok(effort == Effort::Thorough && may_help && self.passes_by_models(row))
+    }
+
+    /// Whether the row passes by its control points or by its ranges.
+    #[inline]
+    fn passes_by_numbers(&mut self, row: &Row<'v>, effort: Effort) -> bool {
         let has_axes: bool = self.values.width() > 1;
         if self.hull.is_point && !has_axes {
-            return Ok(self.passes_by_ranges(row, effort));
+            return self.passes_by_ranges(row, effort);
         }
         let expanded: &'a Expanded = self.hull.rows.expanded();
         let Some(kind) = &expanded.kinds[expanded.kind_of_choice[row.choice]] else {
-            if has_axes {
-                return Ok(effort == Effort::Thorough && self.passes_by_terms(row));
-            }
-            return Ok(self.passes_by_ranges(row, effort));
+            return !has_axes && self.passes_by_ranges(row, effort);
         };
         if has_axes {
-            return Ok(self.passes_by_control_points(row, kind, effort));
+            return self.passes_by_control_points(row, kind, effort);
         }
 
         let tries_both: bool = effort == Effort::Thorough;
-        Ok(if self.hull.frame.prefers_ranges && !kind.is_small {
+        if self.hull.frame.prefers_ranges && !kind.is_small {
             self.passes_by_ranges(row, effort)
                 || (tries_both && self.passes_by_control_points(row, kind, effort))
         } else {
             self.passes_by_control_points(row, kind, effort)
                 || (tries_both && self.passes_by_ranges(row, effort))
-        })
+        }
     }
 
     /// The bound of a state that has a node.
@@ -182,36 +190,57 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         self.sum_passes(Some(&layers), row.strictness, effort)
     }
 
-    fn passes_by_terms(&mut self, row: &Row<'v>) -> bool {
+    fn passes_by_models(&mut self, row: &Row<'v>) -> bool {
+        let is_step: bool = self.support.query().graph.earning(row.choice).time == FunctionId::ONE;
+        let mut pivots: Vec<Operand<'v>> = vec![row.own];
+        if is_step {
+            pivots.extend(
+                self.support
+                    .edges(row.choice)
+                    .map(|edge| self.bound_of(edge.successor)),
+            );
+        }
+        pivots.into_iter().any(|pivot| {
+            self.bound_by_models(row, pivot)
+                .is_some_and(|bound| row.strictness.accepts(&bound))
+        })
+    }
+
+    /// An upper bound on the left side, divided by the time. `None` if a rate may be undefined.
+    fn bound_by_models(&mut self, row: &Row<'v>, pivot: Operand<'v>) -> Option<Rational> {
         let zero: Operand<'v> = self.values.node(ZERO_NODE);
         let Earning { reward, time } = self.support.query().graph.earning(row.choice);
 
-        // The left side is a sum of entries, each times a difference of two nodes.
-        let mut entries = Vec::<FunctionId>::new();
-        let mut differences = Vec::<[Operand<'v>; 2]>::new();
+        // Each entry, with the two bounds by whose difference it is multiplied.
+        let mut summands: Vec<(FunctionId, Operand<'v>, Operand<'v>)> =
+            vec![(FunctionId::ONE, pivot, row.own)];
         for edge in self.support.edges(row.choice) {
-            entries.push(edge.weight);
-            differences.push([self.bound_of(edge.successor), row.own]);
+            summands.push((edge.weight, self.bound_of(edge.successor), pivot));
         }
         if row.earns && self.support.may_earn(row.choice) {
-            entries.push(reward);
-            differences.push([self.values.node(ONE_NODE), zero]);
+            summands.push((reward, self.values.node(ONE_NODE), zero));
         }
-        if let Some(gain) = row.gain {
-            entries.push(time);
-            differences.push([zero, gain]);
-        }
+        summands.extend(row.gain.map(|gain| (time, zero, gain)));
+        summands.retain(|(_, added, subtracted)| added != subtracted);
 
-        let known = self.terms.entry(entries);
-        let Some(entries) = known.or_insert_with_key(|entries| in_offsets(self.hull, entries))
-        else {
-            return false;
+        let mut rates: Rates = match self.hull.rates.take() {
+            Some(rates) => rates,
+            None => Rates::new(Multiplier::new(&self.hull.frame.shape).ok()?),
         };
-        let mut left_side = Terms::default();
-        for (entry, difference) in entries.iter().zip(differences) {
-            left_side.add_product(entry, difference, self.hull.frame.shape.monomials());
-        }
-        row.strictness.accepts(&left_side.bound())
+        let terms = summands.into_iter().map(|(entry, added, subtracted)| {
+            Some(Term {
+                rate: rates.rate(self.hull, entry, time)?,
+                added,
+                subtracted,
+            })
+        });
+        let terms: Option<Vec<Term<'v>>> = terms.collect();
+        let rates: &Rates = self.hull.rates.insert(rates);
+        Some(greatest_sum(
+            &terms?,
+            &self.hull.frame.shape,
+            &rates.multiplier,
+        ))
     }
 
     /// Tries the state itself as the pivot, and then each successor. One of those gives the

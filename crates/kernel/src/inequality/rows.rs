@@ -174,16 +174,9 @@ impl<'a> Expander<'a> {
 
     /// The kind with these entries: the probabilities, the reward and the time.
     fn kind(&mut self, entries: &[FunctionId]) -> Option<Kind> {
-        // The constant 0 replaces a reward that is ruled out, so it need not be in the selection.
-        let zero = RationalFunction::constant(Rational::ZERO);
-        let mut functions = Vec::<&RationalFunction>::new();
-        for &entry in entries {
-            functions.push(match entry {
-                FunctionId::ZERO => &zero,
-                _ => self.expansion(entry)?,
-            });
-        }
-        let (numerators, denominator) = RationalFunction::over_one_denominator(&functions)?;
+        let functions: Option<Vec<&RationalFunction>> =
+            entries.iter().map(|&entry| self.expansion(entry)).collect();
+        let (numerators, denominator) = RationalFunction::over_one_denominator(&functions?)?;
         let degrees: Degrees = degrees_of(numerators.iter().chain([&denominator]));
         let mut point_count: usize = 1;
         for (_, degree) in &degrees {

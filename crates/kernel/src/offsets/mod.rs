@@ -7,7 +7,7 @@
 mod monomials;
 mod range;
 
+pub(crate) use monomials::multiply;
 pub use monomials::{Monomial, Monomials};
-pub(crate) use monomials::{is_square, multiply};
 pub(crate) use range::BoxPolynomial;
 pub use range::RangeStep;

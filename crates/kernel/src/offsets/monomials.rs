@@ -99,8 +99,7 @@ fn line(mut monomial: Monomial, axis: usize, positions: &BTreeMap<&[usize], usiz
     line
 }
 
-/// Whether all exponents of a monomial are even.
-pub(crate) fn is_square(monomial: &[usize]) -> bool {
+fn is_square(monomial: &[usize]) -> bool {
     let mut powers = monomial.chunk_by(|first, second| first == second);
     powers.all(|power| power.len() % 2 == 0)
 }

@@ -39,7 +39,8 @@ fn branch(table: &mut Builder, frame: Frame, weight: FunctionId, first: &[i64]) 
 }
 
 fn without_control_points(mut case: Case) -> Case {
-    case.earning.time = high_power(&mut case.table);
+    case.earning.reward = high_power(&mut case.table);
+    case.earns = false;
     case
 }
 
@@ -115,8 +116,13 @@ fn each_basis_has_its_own_bound() {
     ] {
         let frame = frame(&[range(0, 1, 1)], &[0], 3, basis);
         let case = Case::new(&Builder::default(), frame, &[(ONE, &[0, 1, 0, -1, 0])]);
-        assert_least_bound(&case, least);
-        assert_least_bound(&without_control_points(case), ratio(2, 1));
+        assert_least_bound(&case, least.clone());
+        let by_models = if basis == Basis::Bernstein {
+            ratio(2, 1)
+        } else {
+            least
+        };
+        assert_least_bound(&without_control_points(case), by_models);
     }
 }
 
@@ -149,7 +155,11 @@ fn a_reward_counts_with_the_sign_of_the_side_and_a_gain_against_it() {
     ] {
         let mut case = Case::new(&table, frame, &[(ONE, &vec![0; gain.len()])]);
         case.earning.reward = reward;
-        for mut case in [case.clone(), without_control_points(case)] {
+        // The first parameter is 1, so this time is 1 too. It is too large for control points.
+        let mut large = case.clone();
+        large.support_ranges[0] = range(0, 1, 1);
+        large.earning.time = high_power(&mut large.table);
+        for mut case in [case, large] {
             assert_least_bound(&case, ratio(3, 1));
             case.side = Side::Lower;
             assert_least_bound(&case, ratio(-2, 1));
@@ -162,7 +172,7 @@ fn a_reward_counts_with_the_sign_of_the_side_and_a_gain_against_it() {
 }
 
 #[test]
-fn a_row_with_many_parameters_passes_by_its_terms() {
+fn a_row_with_many_parameters_passes_by_its_models() {
     // The probability is the sum of 13 parameters. The bound follows the first, which is
     // 1/32 + x/32, and must cover the other twelve.
     let mut table = Builder::default();
@@ -246,25 +256,6 @@ fn a_row_fails_if_a_root_may_be_undefined() {
         let case = branch(&mut table, frame, root, first).raised(ratio(9, 1));
         assert!(!case.passes());
         assert!(!without_control_points(case).passes());
-    }
-}
-
-#[test]
-fn a_function_with_up_to_64_terms_is_multiplied_out() {
-    // The sum cancels against its first summand only if it is multiplied out.
-    for (count, is_multiplied_out) in [(63, true), (64, false)] {
-        let mut table = Builder::default();
-        let terms: Vec<_> = (0..count)
-            .map(|index| (table.parameter(index), 1))
-            .collect();
-        let mut case = Case::new(
-            &table,
-            linear(&vec![range(0, 2, 1); count as usize]),
-            &[(ONE, &[0, 0, 0])],
-        );
-        case.earning.reward = case.table.sum(0, &terms);
-        case.own = numbers(&[1, 1, 2 * (i64::from(count) - 1)]);
-        assert_eq!(case.passes(), is_multiplied_out);
     }
 }
 

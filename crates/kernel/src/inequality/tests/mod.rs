@@ -5,6 +5,7 @@ mod case;
 mod forms;
 mod kinds;
 mod machine;
+mod models;
 mod nodes;
 mod random_rows;
 mod residuals;

@@ -43,7 +43,7 @@ enum Form {
     ControlPoints(Basis),
     ControlPointsOrRanges,
     Ranges,
-    Terms,
+    Models,
 }
 
 const FORMS: [Form; 6] = [
@@ -52,7 +52,7 @@ const FORMS: [Form; 6] = [
     Form::ControlPoints(Basis::Bernstein),
     Form::ControlPointsOrRanges,
     Form::Ranges,
-    Form::Terms,
+    Form::Models,
 ];
 
 impl Weights {
@@ -100,7 +100,7 @@ fn random_earning(rng: &mut Rng, table: &mut Builder, form: Form) -> Earning {
     let quotient = table.product(&[(p, 1), (above_one, -1)]);
     let reward = [ZERO, ONE, p, quotient][rng.usize(..4)];
     let mut time = [ONE, above_one, quotient][rng.usize(..3)];
-    if matches!(form, Form::Ranges | Form::Terms) {
+    if matches!(form, Form::Ranges | Form::Models) {
         let power = high_power(table);
         time = table.sum(0, &[(time, 1), (power, 1)]);
     }
@@ -115,7 +115,7 @@ fn random_frame(rng: &mut Rng, form: Form, radius: &Rational) -> Frame {
     let axes = [&[0][..], &[1], &[0, 1], &[0, 1]][rng.usize(..4)];
     let mut frame = match form {
         Form::ControlPoints(basis) => frame(&ranges, axes, rng.usize(0..=2), basis),
-        Form::Terms => frame(&ranges, axes, rng.usize(0..=2), Basis::Monomial),
+        Form::Models => frame(&ranges, axes, rng.usize(0..=2), Basis::Monomial),
         Form::ControlPointsOrRanges | Form::Ranges => frame(&ranges, &[], 0, Basis::Monomial),
     };
     frame.prefers_ranges = rng.bool();
@@ -212,11 +212,13 @@ fn at_a_single_valuation_the_test_is_the_inequality() {
 fn with_an_axis_for_each_parameter_the_room_is_quadratic_in_the_box() {
     let mut rng = Rng::with_seed(2);
     let radius = ratio(1, 1 << 20);
-    for form in [FORMS[0], FORMS[1], FORMS[2], Form::Terms] {
+    for form in [FORMS[0], FORMS[1], FORMS[2], Form::Models] {
         for &weights in WEIGHTS[..5].iter().cycle().take(10) {
             let mut cases =
                 std::iter::repeat_with(|| random_case(&mut rng, weights, form, &radius));
-            let mut case = cases.find(|case| case.frame.axes.len() == 2).unwrap();
+            let mut case = cases
+                .find(|case| case.frame.axes.len() == 2 && has_slopes(case, form))
+                .unwrap();
             // The remainders are bounded apart from the polynomials, so they become constants.
             let nodes = case
                 .successors
@@ -230,6 +232,11 @@ fn with_an_axis_for_each_parameter_the_room_is_quadratic_in_the_box() {
             assert!(roomy.passes(), "{form:?}, {weights:?}");
         }
     }
+}
+
+/// A Taylor model has the degree of the bounds.
+fn has_slopes(case: &Case, form: Form) -> bool {
+    !matches!(form, Form::Models) || case.frame.shape.coefficient_count() > 1
 }
 
 fn move_remainder_to_constant(node: &mut [Rational]) {

@@ -109,7 +109,7 @@ fn the_axes_must_be_increasing_parameters_and_as_many_as_the_shape_has() {
 }
 
 #[test]
-fn the_wish_to_stop_is_read_before_a_test_by_terms() {
+fn the_wish_to_stop_is_read_before_a_test_by_models() {
     let mut table = Builder::default();
     let time = high_power(&mut table);
     let frame = frame(&[range(1, 2, 3)], &[0], 1, Basis::Monomial);
