@@ -18,6 +18,8 @@ fn matches(shown: &[&str], printed: &[&str]) -> bool {
 fn run_page(page: &str) -> usize {
     let folder = Folder::new();
     std::os::unix::fs::symlink(".", folder.path().join("benchmarks")).unwrap();
+    std::os::unix::fs::symlink(repository().join("recheck"), folder.path().join("recheck"))
+        .unwrap();
     let blocks = page
         .split("```console")
         .skip(1)
@@ -31,7 +33,9 @@ fn run_page(page: &str) -> usize {
             .iter()
             .map(|line| line.strip_prefix("> ").unwrap_or(line))
             .collect();
-        if !step.contains("parallel ") || is_installed("parallel") {
+        let is_possible =
+            |program: &&str| !step.contains(&format!("{program} ")) || is_installed(program);
+        if ["parallel", "python3"].iter().all(is_possible) {
             let script = command.join("\n");
             let output = folder.shell(&format!("exec 2>&1; {script}"));
             let printed: Vec<&str> = output.stdout.lines().map(str::trim_end).collect();

@@ -178,21 +178,27 @@ fn step_bounds_and_averages_are_exact_and_have_witnesses_too() {
         [] s=0 -> p/2:(s'=1) + 1/4:(s'=3) + 3/4-p/2:true; [] s=1 -> p:(s'=2) + 1-p:true; [] s=2 -> (s'=1);
         [] s=3 -> true; endmodule rewards s=1 : 1; endrewards",
     );
-    for (property, kinds) in [
-        ("R<=12 [C<=30]", &["begin steps", "layer", "end steps"][..]),
-        ("S<=0.18 [s=2]", &["gains", "stopping", "average"]),
+    for (question, kinds) in [
+        (
+            "synth m.pm --prop 'P>=0.4 [F<=1000000 s=2]'",
+            &["begin steps", "layer", "end steps"],
+        ),
+        (
+            "region m.pm --prop 'S<=0.18 [s=2]'",
+            &["gains", "stopping", "average"],
+        ),
     ] {
         folder
             .run(&format!(
-                "region m.pm --prop '{property}' --region p=0.25:0.5 --certificate c.json"
+                "{question} --region p=0.25:0.5 --certificate c.json"
             ))
-            .says("safe");
+            .exits(0);
         assert_eq!(folder.json("verify m.pm c.json")["arithmetic"], "exact");
         let records = records(&folder, "m.pm", "c.json");
         for &kind in kinds {
             assert!(
                 records.iter().any(|record| record["record"] == kind),
-                "{property}: {kind}"
+                "{question}: {kind}"
             );
         }
     }

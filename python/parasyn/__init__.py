@@ -1,6 +1,9 @@
 """Parametric model checking for the PRISM language, with checked proofs of its values and verdicts.
 
 Start with `Model.open` or `Model.parse`. Each command of the command line is a method of the model.
+
+The verdicts of `synth`, `repair`, `pareto`, `region` and `partition` are checked in exact arithmetic. A time bound on a
+ctmc, `monotonicity`, and a value without `exact=True` are checked in doubles, with every rounding error counted.
 """
 
 from . import _native

@@ -71,7 +71,8 @@ pub trait Elaborator: Sync {
     /// Is told that all bounds at a valuation have been asked for. No verdict depends on this.
     fn note_valuation(&self, problem: &Problem, valuation: &[Rational]);
 
-    /// Is told that all witnesses for a tree of boxes have been asked for. No verdict depends on this.
+    /// Is told that all witnesses for a tree of boxes have been asked for. No verdict depends on
+    /// this.
     fn note_cover(&self, problem: &Problem, root: &[Interval], cells: &[Cell]);
 }
 

@@ -13,9 +13,9 @@
 //! | `posed` | A query as the kernel's plain data |
 //! | `elaborator` | What an elaborator is asked for |
 //!
-//! The kernel takes the posed system as given. So these parts of `parasyn_problem` are trusted too: the
-//! products for a condition, a step bound and a weighted sum, and the chain that a scheduler induces. So
-//! are the builder's conditions, which make every valuation of the domain admissible.
+//! The kernel takes the posed system as given. So these parts of `parasyn_problem` are trusted too:
+//! the products for a condition, a step bound and a weighted sum, and the chain that a scheduler
+//! induces. So are the builder's conditions, which make every valuation of the domain admissible.
 //!
 //! The kernel has no rule for a time bound on a CTMC. For such a query the elaborator's own check
 //! in doubles is taken, and [`Findings::is_exact`] is false.

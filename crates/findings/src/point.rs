@@ -204,8 +204,8 @@ fn initial_values(
     Ok(values)
 }
 
-/// False if a row is proven to be no distribution at this point. The domain rules that out already, so
-/// this only guards against a condition that the builder has missed.
+/// False if a row is proven to be no distribution at this point. The domain rules that out already,
+/// so this only guards against a condition that the builder has missed.
 fn may_have_distributions(system: &System, point: &[Interval]) -> bool {
     let Query { graph, table, .. } = system.query();
     let mut distinct = FxHashSet::<Vec<FunctionId>>::default();

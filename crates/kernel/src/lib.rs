@@ -21,7 +21,8 @@
 //! of Chatterjee et al. (*Fixed Point Certificates for Reachability and Expected Rewards in MDPs*,
 //! TACAS 2025), with polynomials for numbers.
 //!
-//! The kernel does not limit the work that a witness causes. Witnesses come from the same process, and never from a file.
+//! The kernel does not limit the work that a witness causes. Witnesses come from the same process,
+//! and never from a file.
 //!
 //! Internal to parasyn: no stable API.
 

@@ -79,9 +79,9 @@ impl System {
         &self.selection
     }
 
-    /// Whether `posed` was made by [`System::new`], and this system is that one or comes from it by the
-    /// rule Map. At a valuation that is admissible for `posed`, this system is then admissible too, and
-    /// the initial states of both have the same set of values.
+    /// Whether `posed` was made by [`System::new`], and this system is that one or comes from it by
+    /// the rule Map. At a valuation that is admissible for `posed`, this system is then admissible
+    /// too, and the initial states of both have the same set of values.
     pub fn stands_for(&self, posed: &System) -> bool {
         posed.is_posed && Arc::ptr_eq(&self.origin, &posed.origin)
     }

@@ -143,7 +143,8 @@ impl Transcript {
         })
     }
 
-    /// A bound on a long-run average, from the record `gains` and perhaps a bound on its stopping system.
+    /// A bound on a long-run average, from the record `gains` and perhaps a bound on its stopping
+    /// system.
     pub fn average(
         &self,
         bound: &Arc<Bound>,

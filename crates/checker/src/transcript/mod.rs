@@ -1,7 +1,7 @@
 //! Writes down the systems and the witnesses that the kernel has accepted, for other checkers.
 //!
-//! `docs/witnesses.md` describes the format. Each line is one *record*, and refers to earlier ones by
-//! their numbers. The order of the records has a meaning, so the check must run on one thread.
+//! `docs/witnesses.md` describes the format. Each line is one *record*, and refers to earlier ones
+//! by their numbers. The order of the records has a meaning, so the check must run on one thread.
 //!
 //! - `writer` numbers the records, and collects their lines.
 //! - `fields` writes the kernel's data as JSON.

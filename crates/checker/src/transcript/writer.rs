@@ -22,8 +22,8 @@ pub struct Transcript(Option<Mutex<Writer>>);
 pub(super) struct Writer {
     text: String,
     record_count: usize,
-    /// The record of each object of the kernel, by the object's address. The weak pointer keeps that
-    /// address from being used again.
+    /// The record of each object of the kernel, by the object's address. The weak pointer keeps
+    /// that address from being used again.
     records: FxHashMap<usize, (usize, Weak<dyn Any + Send + Sync>)>,
     /// How many problems have ended since the last statement.
     pub problem_count: usize,

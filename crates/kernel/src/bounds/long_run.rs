@@ -4,7 +4,8 @@
 //! The *gain* of a BSCC is its long-run reward for each unit of time.
 //!
 //! **Theorem.** Let the required recurrent choices of a class satisfy the inequality with some `g`,
-//! and with any `u`, the *bias*. Then `g` bounds the signed gain of each BSCC in the class, under every scheduler that takes only choices that have passed.
+//! and with any `u`, the *bias*. Then `g` bounds the signed gain of each BSCC in the class, under
+//! every scheduler that takes only choices that have passed.
 //!
 //! **Proof.** Average the inequalities by the stationary distribution `π` of the BSCC. The terms
 //! with `u` cancel, which leaves `σ · π·r <= g · π·τ`. The gain is `π·r / π·τ`. ∎
@@ -19,10 +20,10 @@
 //!
 //! **Proof.** If all choices are required, follow the optimal scheduler for the average, and stop
 //! on entering a BSCC. That is one scheduler of the stopping system. If the scheduler helps, follow
-//! the optimal one of the stopping system. Where it stops, switch to the choices that fall within the
-//! class, and at the rank 0 to recurrent ones that have passed. A run that never stops has the worst
-//! value already, so any gain will do for it. In a Markov chain, no run leaves a class, so stopping is
-//! its states' only choice. ∎
+//! the optimal one of the stopping system. Where it stops, switch to the choices that fall within
+//! the class, and at the rank 0 to recurrent ones that have passed. A run that never stops has the
+//! worst value already, so any gain will do for it. In a Markov chain, no run leaves a class, so
+//! stopping is its states' only choice. ∎
 
 use std::sync::Arc;
 

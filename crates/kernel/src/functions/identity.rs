@@ -213,6 +213,15 @@ mod tests {
     }
 
     #[test]
+    fn an_identity_with_too_many_terms_is_given_up() {
+        let mut builder = Builder::default();
+        let factors: Vec<_> = (0..40).map(|index| (builder.coin(index).1, 1)).collect();
+        let product = builder.product(&factors);
+        let table = builder.table();
+        assert!(!Identities::new(&table).are_equal(&[[product, ONE]], &[[ONE, ONE]]));
+    }
+
+    #[test]
     fn nothing_is_proven_of_a_division_by_zero() {
         let mut builder = Builder::default();
         let undefined = builder.product(&[(ZERO, -1)]);

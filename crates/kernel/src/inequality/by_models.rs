@@ -7,8 +7,8 @@
 //! w · (ΔU + Δρ)  <=  W · ΔU  +  ε · ‖ΔU‖  +  w · Δρ.
 //! ```
 //!
-//! The sum of the first summands is bounded term by term. In the last, `w` is taken at the worse end of
-//! its range.
+//! The sum of the first summands is bounded term by term. In the last, `w` is taken at the worse
+//! end of its range.
 
 use super::arithmetic::Exact;
 use super::rates::Enclosed;

@@ -48,7 +48,7 @@ pub struct Hull<'a> {
     /// The numbers of all entries that have been needed.
     pub(super) weights: Vec<Weight>,
     /// The Taylor models that have been needed.
-    pub(super) rates: Option<Rates>,
+    rates: Option<Rates<'a>>,
     /// The range of each function of the selection, unless the box is that of the support.
     enclosures: Option<Vec<Option<Interval>>>,
     /// For each function, the positions of the ends of its range in `weights`.
@@ -126,8 +126,22 @@ impl<'a> Hull<'a> {
         }
     }
 
+    /// The Taylor models over the box; `None` if the products of the shape's monomials are too large.
+    pub(super) fn rates(&mut self) -> Option<&mut Rates<'a>> {
+        if self.rates.is_none() {
+            let Frame {
+                ranges,
+                axes,
+                shape,
+                ..
+            } = &self.frame;
+            self.rates = Rates::new(self.support().system(), ranges, axes, shape).ok();
+        }
+        self.rates.as_mut()
+    }
+
     /// The range of a function of the system over the box; `None` if it may be undefined.
-    pub(super) fn enclosure(&mut self, function: FunctionId) -> Option<Interval> {
+    fn enclosure(&mut self, function: FunctionId) -> Option<Interval> {
         let support: &Support = self.support();
         let selection: &Selection = support.system().selection();
         match support.query().table.node(function) {
@@ -171,7 +185,7 @@ impl<'a> Hull<'a> {
     }
 
     /// The position among the axes of a variable that is one.
-    pub(super) fn axis_of(&self, variable: FunctionId) -> Option<usize> {
+    fn axis_of(&self, variable: FunctionId) -> Option<usize> {
         match self.support().query().table.node(variable) {
             Node::Parameter(index) => self.frame.axes.binary_search(&(*index as usize)).ok(),
             _ => None,

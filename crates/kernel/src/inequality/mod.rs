@@ -31,8 +31,9 @@
 //!
 //! Each entry is then taken at the end of its range that makes its summand greatest.
 //!
-//! *Taylor models,* as a last resort. The left side is divided by `τ > 0`, and each entry is enclosed
-//! by a polynomial and an error; see `by_models.rs`. If `τ` is 1, it may have a pivot too. ∎
+//! *Taylor models,* as a last resort. The left side is divided by `τ > 0`, and each entry is
+//! enclosed by a polynomial and an error; see `by_models.rs`. If `τ` is 1, it may have a pivot too.
+//! ∎
 //!
 //! At a single valuation, the ranges are points, and the test is the inequality itself.
 

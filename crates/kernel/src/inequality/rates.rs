@@ -1,14 +1,17 @@
-//! The Taylor models and the ranges of a system's *rates*: the entries of a row, each divided by its time.
+//! The Taylor models and the ranges of a system's *rates*: the entries of a row, each divided by
+//! its time.
 //!
-//! In a CTMC, an entry is a rate divided by the exit rate, and the time is 1 divided by the exit rate.
-//! The exit rate is cancelled first, since that gives a far better model.
+//! In a CTMC, an entry is a rate divided by the exit rate, and the time is 1 divided by the exit
+//! rate. The exit rate is cancelled first, since that gives a far better model.
 
 use std::collections::BTreeMap;
 
-use super::hull::Hull;
+use super::shape::Shape;
 use super::taylor::{Model, Multiplier};
+use crate::error::Result;
 use crate::functions::{FunctionId, Functions, Node, Selection, merge_equal};
 use crate::numbers::{Interval, Rational};
+use crate::system::System;
 
 /// Two enclosures of one function over the box.
 #[derive(Clone, Debug)]
@@ -17,9 +20,14 @@ pub(super) struct Enclosed {
     pub range: Interval,
 }
 
-/// What is known of the functions over the box of one hull.
-pub(super) struct Rates {
+/// What is known of a system's functions over one box.
+pub(super) struct Rates<'a> {
     pub multiplier: Multiplier,
+    system: &'a System,
+    /// The range of each function of the system's selection.
+    enclosures: Vec<Option<Interval>>,
+    /// For each parameter that is an axis, the position of its offset among the monomials.
+    offsets: BTreeMap<usize, usize>,
     /// `None` for a function that may be undefined.
     functions: BTreeMap<FunctionId, Option<Enclosed>>,
     /// By entry and time.
@@ -42,27 +50,42 @@ impl Enclosed {
     }
 }
 
-impl Rates {
-    pub fn new(multiplier: Multiplier) -> Rates {
-        Rates {
-            multiplier,
+impl<'a> Rates<'a> {
+    /// For models of this shape over the box `ranges`, whose axes are these parameters.
+    pub fn new(
+        system: &'a System,
+        ranges: &[Interval],
+        axes: &[usize],
+        shape: &Shape,
+    ) -> Result<Rates<'a>> {
+        let mut offsets = BTreeMap::<usize, usize>::new();
+        for (position, monomial) in shape.monomials().list().iter().enumerate() {
+            if let [axis] = monomial[..] {
+                offsets.insert(axes[axis], position);
+            }
+        }
+        Ok(Rates {
+            multiplier: Multiplier::new(shape)?,
+            system,
+            enclosures: system.selection().enclose(&*system.query().table, ranges),
+            offsets,
             functions: BTreeMap::new(),
             rates: BTreeMap::new(),
-        }
+        })
     }
 
-    /// `entry / time`, wherever both are defined and the time is not 0. `None` if no enclosure is found.
-    pub fn rate(
-        &mut self,
-        hull: &mut Hull<'_>,
-        entry: FunctionId,
-        time: FunctionId,
-    ) -> Option<Enclosed> {
+    /// `entry / time`, wherever both are defined and the time is not 0. `None` if no enclosure is
+    /// found.
+    pub fn rate(&mut self, entry: FunctionId, time: FunctionId) -> Option<Enclosed> {
         if !self.rates.contains_key(&[entry, time]) {
-            let table: &dyn Functions = &*hull.support().query().table;
-            for &function in Selection::new(table, [FunctionId::ONE, entry, time]).ids() {
+            let table: &dyn Functions = &*self.system.query().table;
+            // A constant is a coefficient, and need not be in the system's selection.
+            let roots = [entry, time]
+                .into_iter()
+                .filter(|&root| !matches!(table.node(root), Node::Constant(_)));
+            for &function in Selection::new(table, roots).ids() {
                 if !self.functions.contains_key(&function) {
-                    let enclosed: Option<Enclosed> = self.enclose(hull, function);
+                    let enclosed: Option<Enclosed> = self.enclose(function);
                     self.functions.insert(function, enclosed);
                 }
             }
@@ -73,14 +96,16 @@ impl Rates {
     }
 
     /// A function whose operands are enclosed already.
-    fn enclose(&self, hull: &mut Hull<'_>, function: FunctionId) -> Option<Enclosed> {
-        let range: Interval = hull.enclosure(function)?;
-        let table: &dyn Functions = &*hull.support().query().table;
+    fn enclose(&self, function: FunctionId) -> Option<Enclosed> {
+        let range: Interval =
+            self.enclosures[self.system.selection().position(function)].clone()?;
+        let table: &dyn Functions = &*self.system.query().table;
         let model: Option<Model> = match table.node(function) {
             Node::Constant(_) | Node::Root(..) => None,
-            Node::Parameter(_) => hull
-                .axis_of(function)
-                .and_then(|axis| of_axis(hull, axis, &range)),
+            Node::Parameter(index) => self
+                .offsets
+                .get(&(*index as usize))
+                .map(|&position| of_axis(position, &range)),
             Node::Sum { constant, terms } => {
                 let mut sum = Model::constant(constant.clone());
                 for (term, coefficient) in terms {
@@ -211,13 +236,10 @@ fn factored(table: &dyn Functions, mut function: FunctionId) -> Factored {
     }
 }
 
-/// An axis is the middle of its range, plus the radius times its offset. `None` if the shape lacks that
-/// monomial.
-fn of_axis(hull: &Hull<'_>, axis: usize, range: &Interval) -> Option<Model> {
-    let mut monomials = hull.frame.shape.monomials().list().iter();
-    let position: usize = monomials.position(|monomial| *monomial == [axis])?;
+/// An axis is the middle of its range, plus the radius times its offset, which has this position.
+fn of_axis(position: usize, range: &Interval) -> Model {
     let mut model = Model::constant(range.middle());
     model.coefficients.resize(position, Rational::ZERO);
     model.coefficients.push(&range.upper - range.middle());
-    Some(model)
+    model
 }

@@ -1,14 +1,15 @@
-//! The test of one row, by its control points, its ranges or Taylor models. The parent module has the
-//! proof.
+//! The test of one row, by its control points, its ranges or Taylor models. The parent module has
+//! the proof.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::by_models::{Term, greatest_sum};
 use super::hull::{Hull, Layers};
 use super::rates::Rates;
 use super::rows::{Expanded, Kind};
+use super::shape::Shape;
 use super::sum::{Effort, LayerTest, Strictness, Sum, Summand};
-use super::taylor::Multiplier;
 use super::values::{ONE_NODE, Operand, Values, ZERO_NODE};
 use crate::error::{Result, require};
 use crate::functions::FunctionId;
@@ -223,24 +224,17 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         summands.extend(row.gain.map(|gain| (time, zero, gain)));
         summands.retain(|(_, added, subtracted)| added != subtracted);
 
-        let mut rates: Rates = match self.hull.rates.take() {
-            Some(rates) => rates,
-            None => Rates::new(Multiplier::new(&self.hull.frame.shape).ok()?),
-        };
-        let terms = summands.into_iter().map(|(entry, added, subtracted)| {
-            Some(Term {
-                rate: rates.rate(self.hull, entry, time)?,
+        let shape: Arc<Shape> = Arc::clone(&self.hull.frame.shape);
+        let rates: &mut Rates<'a> = self.hull.rates()?;
+        let mut terms = Vec::<Term<'v>>::new();
+        for (entry, added, subtracted) in summands {
+            terms.push(Term {
+                rate: rates.rate(entry, time)?,
                 added,
                 subtracted,
-            })
-        });
-        let terms: Option<Vec<Term<'v>>> = terms.collect();
-        let rates: &Rates = self.hull.rates.insert(rates);
-        Some(greatest_sum(
-            &terms?,
-            &self.hull.frame.shape,
-            &rates.multiplier,
-        ))
+            });
+        }
+        Some(greatest_sum(&terms, &shape, &rates.multiplier))
     }
 
     /// Tries the state itself as the pivot, and then each successor. One of those gives the

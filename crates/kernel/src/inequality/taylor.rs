@@ -1,8 +1,8 @@
 //! Taylor models: a function over a box, as a polynomial in the offsets and a bound on its error.
 //!
 //! The polynomials have the monomials of one [`Shape`]. No monomial exceeds 1 in absolute value, so
-//! whatever is left out of a polynomial adds at most its *norm*, the sum of its absolute coefficients,
-//! to the error.
+//! whatever is left out of a polynomial adds at most its *norm*, the sum of its absolute
+//! coefficients, to the error.
 
 use std::sync::Arc;
 
@@ -12,14 +12,15 @@ use super::shape::{Products, Shape};
 use crate::error::Result;
 use crate::numbers::{Interval, Rational, binary_exponent, floor_in_units, times_power_of_two};
 
-/// A product keeps this many bits, which is far more than the doubles have from which witnesses come.
+/// A product keeps this many bits, which is far more than the doubles have from which witnesses
+/// come.
 const PRODUCT_BITS: isize = 120;
 
 /// `|function - polynomial| <= error`, all over the box.
 #[derive(Clone, Debug)]
 pub(super) struct Model {
-    /// In the order of the shape's monomials. There is at least the constant, and those beyond the end
-    /// are 0.
+    /// In the order of the shape's monomials. There is at least the constant, and those beyond the
+    /// end are 0.
     pub coefficients: Vec<Rational>,
     pub error: Rational,
 }

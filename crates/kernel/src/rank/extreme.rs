@@ -16,10 +16,11 @@
 //!
 //! **Proof.** Fix the Markov chain, as in the parent module, and suppose that a state is bad. The
 //! claim is false of all successors of a bad state too: a finite value has only finite successors,
-//! and a value of 0, or a probability of 1, only such successors. A state of value 0 earns no reward, which rules out the second case. Take the bad states of the least
-//! level. Their choices pass only by the third case, and so lead only to bad states of that level.
-//! Runs from there stay for ever, which satisfies the claim. For a total reward, the state with the
-//! least rank in a BSCC earns a reward, and is visited infinitely often. ∎
+//! and a value of 0, or a probability of 1, only such successors. A state of value 0 earns no
+//! reward, which rules out the second case. Take the bad states of the least level. Their choices
+//! pass only by the third case, and so lead only to bad states of that level. Runs from there stay
+//! for ever, which satisfies the claim. For a total reward, the state with the least rank in a BSCC
+//! earns a reward, and is visited infinitely often. ∎
 
 use std::sync::Arc;
 

@@ -21,13 +21,15 @@
 //!
 //! Three cases need less.
 //!
-//! - In a lower bound, a choice that surely leads to an infinite value needs no inequality. A state that takes it has an infinite value, and so counts as an end.
+//! - In a lower bound, a choice that surely leads to an infinite value needs no inequality. A state
+//!   that takes it has an infinite value, and so counts as an end.
 //! - A lower bound on a reward until a stop needs no progress, since staying is worth infinity.
 //! - Suppose that no signed value is below that of staying, as in an upper bound on reaching, and
 //!   that all choices are required. Then it is enough that one choice of a state makes progress.
 //!   For if `u` were below the value of staying somewhere, take the states with the least `u`. They
 //!   are no ends, and all their choices lead only to such states, with equality. The one with the
-//!   least rank has no choice that passes. So `u` is at least the value of staying, and the theorem applies.
+//!   least rank has no choice that passes. So `u` is at least the value of staying, and the theorem
+//!   applies.
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -1,7 +1,26 @@
 //! The Markov chain of one scheduler, and its linear equations.
 
-use super::oracle::Action;
 use crate::numbers::Rational;
+
+/// A choice at a valuation.
+#[derive(Debug)]
+pub struct Action {
+    /// The successors whose probability is above 0, each with that probability.
+    pub edges: Vec<(usize, Rational)>,
+    pub reward: Rational,
+    pub time: Rational,
+}
+
+impl Action {
+    /// The expectation of a number that depends on the successor.
+    pub fn expectation(&self, numbers: &[Rational]) -> Rational {
+        let terms = self
+            .edges
+            .iter()
+            .map(|(next, probability)| probability * &numbers[*next]);
+        terms.fold(Rational::ZERO, |sum, term| sum + term)
+    }
+}
 
 pub struct Chain<'a> {
     /// For each state, its choice; `None` if runs end there.

@@ -1,7 +1,7 @@
 //! Helpers for the tests.
 
 pub mod case;
-mod chain;
+pub mod chain;
 pub mod model;
 pub mod oracle;
 pub mod outcome;

@@ -6,7 +6,7 @@
 
 use dashu_base::Abs;
 
-use super::chain::Chain;
+use super::chain::{Action, Chain};
 use crate::functions::{Node, Table};
 use crate::numbers::{Direction, Rational};
 use crate::query::{Horizon, Label, Measure, Query};
@@ -15,15 +15,6 @@ use crate::query::{Horizon, Label, Measure, Query};
 pub enum Value {
     Finite(Rational),
     Infinite,
-}
-
-/// A choice at a valuation.
-#[derive(Debug)]
-pub struct Action {
-    /// The successors whose probability is above 0, each with that probability.
-    pub edges: Vec<(usize, Rational)>,
-    pub reward: Rational,
-    pub time: Rational,
 }
 
 /// A query at an admissible valuation.
@@ -43,17 +34,6 @@ impl Value {
             Value::Finite(number) => Some(number),
             Value::Infinite => None,
         }
-    }
-}
-
-impl Action {
-    /// The expectation of a number that depends on the successor.
-    pub fn expectation(&self, numbers: &[Rational]) -> Rational {
-        let terms = self
-            .edges
-            .iter()
-            .map(|(next, probability)| probability * &numbers[*next]);
-        terms.fold(Rational::ZERO, |sum, term| sum + term)
     }
 }
 

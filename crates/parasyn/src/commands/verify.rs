@@ -96,9 +96,9 @@ impl Model {
         })
     }
 
-    /// Like [`Model::verify`], and also gives [`Verification::witnesses`], with which another program
-    /// can repeat the exact check. `docs/witnesses.md` describes their format. The call uses one thread,
-    /// and stops if the text exceeds 1 GiB.
+    /// Like [`Model::verify`], and also gives [`Verification::witnesses`], with which another
+    /// program can repeat the exact check. `docs/witnesses.md` describes their format. The call
+    /// uses one thread, and stops if the text exceeds 1 GiB.
     pub fn verify_with_witnesses(
         &self,
         certificate: &Certificate,

@@ -1,8 +1,8 @@
 //! The keyword arguments that belong to one command, and the library's options for them.
 //!
-//! Each field has the name of its keyword, except `objectives`, `wants_model`, `wants_witnesses` and `language`, which
-//! the Python code derives from other arguments. A field that is `None` keeps the library's
-//! default.
+//! Each field has the name of its keyword, except `objectives`, `wants_model`, `wants_witnesses`
+//! and `language`, which the Python code derives from other arguments. A field that is `None` keeps
+//! the library's default.
 //!
 //! The arguments arrive as JSON. That has neither infinity nor NaN, so doubles are sent as text and
 //! read by `double_in_text`.

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::brute_force::{function_at, grid, offset_in, polynomial_at, tiny};
 use super::case::{Case, frame, high_power, numbers, rows_of};
 use crate::functions::{FunctionId, Node};
-use crate::inequality::rates::{Enclosed, Rates};
+use crate::inequality::rates::Enclosed;
 use crate::inequality::taylor::{Model, Multiplier};
 use crate::inequality::{Basis, Frame, Hull};
 use crate::numbers::{Interval, Rational, ratio};
@@ -30,7 +30,7 @@ fn enclosed(
         &frame.ranges,
     );
     let mut hull = Hull::new(&rows, frame.clone(), &|| false).unwrap();
-    Rates::new(Multiplier::new(&frame.shape).unwrap()).rate(&mut hull, entry, time)
+    hull.rates().unwrap().rate(entry, time)
 }
 
 fn along_first(ranges: &[Interval], degree: usize) -> Frame {
@@ -130,6 +130,18 @@ fn a_reciprocal_is_its_series_and_a_bound_on_the_rest() {
         &[ratio(1, 4), ratio(-1, 16), ratio(1, 64)],
         ratio(1, 192),
     );
+}
+
+#[test]
+fn no_reciprocal_is_taken_of_a_range_with_zero_or_of_a_polynomial_without_a_constant() {
+    let multiplier = Multiplier::new(&along_first(&[range(0, 1, 1)], 1).shape).unwrap();
+    for (constant, ends) in [(1, range(0, 2, 1)), (0, range(1, 2, 1))] {
+        let model = Model {
+            coefficients: numbers(&[constant, 0]),
+            error: ratio(2, 1),
+        };
+        assert!(multiplier.power(&model, &ends, -1).is_none());
+    }
 }
 
 #[test]

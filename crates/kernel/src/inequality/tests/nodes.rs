@@ -161,3 +161,9 @@ fn a_polynomial_is_not_at_least_a_limit_just_above_its_minimum() {
         );
     }
 }
+
+#[test]
+fn the_numbers_of_a_node_are_given_back_in_its_unit() {
+    let values = Values::new(Side::Upper, 1, &[0, 0, -3], Numbers::Machine(vec![0, 1, 5])).unwrap();
+    assert_eq!(values.numbers(2), (-3, vec![5.into()]));
+}
