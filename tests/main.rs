@@ -24,6 +24,7 @@ mod random_timed;
 mod regions;
 mod repair;
 mod scale;
+mod sketches;
 mod soundness;
 mod support;
 mod synthesis;

@@ -133,7 +133,7 @@ def source(value: Any) -> dict[str, str]:
         if not hasattr(value, "items"):
             raise TypeError(f"expected a text, a path or a dict, not {type(value).__name__}")
         return {"text": definitions(value)}
-    is_file = os.path.isfile(value) or re.fullmatch(r"[^\[\]<>=≤≥\n]*\.[A-Za-z]\w*", value) is not None
+    is_file = os.path.isfile(value) or re.fullmatch(r"[^\[\]{<>=≤≥\n]*\.[A-Za-z]\w*", value) is not None
     return {"file" if is_file else "text": value}
 
 

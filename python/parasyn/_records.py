@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 Exact = Fraction | float
 """A Fraction, or `math.inf`."""
 Valuation = dict[str, Fraction | int | bool]
-"""A Fraction for a real parameter, and an int or a bool for a discrete one."""
+"""A Fraction for a real parameter, and an int or a bool for a discrete one whose value is whole."""
 State = dict[str, int | bool]
 Record = TypeVar("Record")
 
@@ -92,6 +92,7 @@ class Objective:
     """The objective at a valuation. No solution beats `bound`.
 
     `optimum` is `global`, `local`, `unfinished` if the search did not converge, or `unchecked` from `verify`.
+    `text` is the objective as it was written, and `sense` is `min` or `max`.
     """
 
     value: float
@@ -99,6 +100,8 @@ class Objective:
     upper: Exact
     optimum: str
     bound: float | None = None
+    text: str | None = None
+    sense: str = "min"
 
 
 @dataclass(frozen=True)
@@ -218,7 +221,8 @@ def _convert(hint: Any, value: Any, discrete: Collection[str]) -> Any:
         return _exact(value) if Fraction in options else float(value) if float in options else value
     if Valuation in options:
         exact = {name: _exact(text) for name, text in value.items()}
-        return {name: int(x) if name in discrete and isinstance(x, Fraction) else x for name, x in exact.items()}
+        whole = {name for name, x in exact.items() if isinstance(x, Fraction) and x.denominator == 1}
+        return {name: int(x) if name in whole and name in discrete else x for name, x in exact.items()}
     if isinstance(value, list):
         return [_convert(typing.get_args(options[0])[0], each, discrete) for each in value]
     if isinstance(value, dict) and isinstance(options[0], type) and dataclasses.is_dataclass(options[0]):

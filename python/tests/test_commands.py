@@ -93,6 +93,17 @@ def test_verify_is_exact_and_writes_the_witnesses_of_the_command(die):
     assert Path("own.jsonl").read_text() == Path("other.jsonl").read_text()
 
 
+def test_a_sketch_gives_its_holes_and_its_objective():
+    Path("sketch.props").write_text("Pmax=? [F s=1]")
+    sketch = parasyn.Model.parse(
+        "dtmc hole int n in {1,2,4}; hole double x in {0.1,0.125};"
+        "module m s:[0..2]; [] s=0 -> n*x:(s'=1) + 1-n*x:(s'=2); [] s>0 -> true; endmodule"
+    )
+    answer = sketch.synth(props="sketch.props", region="n in {1,2}")
+    assert answer.valuation == {"n": 2, "x": Fraction(1, 8)}
+    assert (answer.objective.text, answer.objective.sense) == ("Pmax=? [F s=1]", "max")
+
+
 def test_files_are_strings_or_paths_and_no_input_is_overwritten(die):
     Path("die.props").write_text(f'"rare": {RARE}; "flips": {FLIPS};', encoding="utf-16")
     for props in ["die.props", Path("die.props")]:

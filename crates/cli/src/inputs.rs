@@ -182,9 +182,9 @@ fn names_a_file(word: &str) -> bool {
     if word.trim().is_empty() {
         return false;
     }
-    // Every other region or valuation has a comparison. A word without one is probably a mistyped
-    // name, and reading it reports the missing file.
-    !word.contains(['<', '>', '=', '≤', '≥'])
+    // Every other region or valuation has a comparison or a set. A word without one is probably a
+    // mistyped name, and reading it reports the missing file.
+    !word.contains(['{', '<', '>', '=', '≤', '≥'])
 }
 
 #[cfg(test)]

@@ -1,5 +1,7 @@
 //! Syntax trees: models and properties as they were written, before names are resolved.
 
+use std::ops::Range;
+
 use crate::program::ModelType;
 use crate::{Op, Span, Type, Value};
 
@@ -227,6 +229,80 @@ pub struct Model {
     /// The `system … endsystem` blocks. The one without a name, or else the first, composes the
     /// model, and may refer to the others. Without any, all modules are composed by `||`.
     pub systems: Vec<SystemBlock>,
+    /// What `hole` and `evolve` declare, beyond their constants.
+    pub sketch: Sketch,
+}
+
+/// Conditions on the parameters, all of which must hold.
+#[derive(Clone, Debug, Default)]
+pub struct Region {
+    /// Comparisons of two sides each.
+    pub comparisons: Vec<Expr>,
+    /// Sets of values.
+    pub sets: Vec<ValueSet>,
+}
+
+/// A condition such as `n in {1,2,5}`.
+#[derive(Clone, Debug)]
+pub struct ValueSet {
+    /// The parameter.
+    pub name: Name,
+    /// The values that it may take.
+    pub values: SetValues,
+    /// Where the values were written.
+    pub span: Span,
+}
+
+/// The two ways to write the values of a [`ValueSet`].
+#[derive(Clone, Debug)]
+pub enum SetValues {
+    /// `{1,2,5}`.
+    Listed(Vec<Expr>),
+    /// `{from..to:step}`, where the step is 1 unless it is written.
+    Stepped {
+        /// The first value.
+        from: Box<Expr>,
+        /// No value is greater.
+        to: Box<Expr>,
+        /// The distance between two values.
+        step: Box<Expr>,
+    },
+}
+
+/// The parts of a model that are written in PAYNT's or EvoChecker's dialect. The constants that
+/// they declare are among the model's [`Definitions`].
+#[derive(Clone, Debug, Default)]
+pub struct Sketch {
+    /// The values that the declarations allow.
+    pub region: Region,
+    /// Each declaration, other than a module.
+    pub declarations: Vec<SketchDeclaration>,
+    /// Each set of modules that `evolve module` gives one name.
+    pub alternatives: Vec<Alternatives>,
+    /// Each use of a distribution's name, with the member that it stands for as its text.
+    pub uses: Vec<Name>,
+    /// Whether a declaration is PAYNT's `hole`.
+    pub has_holes: bool,
+}
+
+/// A declaration that starts with `hole` or `evolve`.
+#[derive(Clone, Debug)]
+pub struct SketchDeclaration {
+    /// All of its text.
+    pub span: Span,
+    /// The positions of its constants among the model's.
+    pub constants: Range<usize>,
+}
+
+/// Modules of which exactly one is in the model.
+#[derive(Clone, Debug)]
+pub struct Alternatives {
+    /// The int constant that says which, from 0.
+    pub selector: Name,
+    /// Their position in [`Model::modules`], which holds the first of them.
+    pub position: usize,
+    /// The modules, each with its text from `evolve` to `endmodule`.
+    pub modules: Vec<(Module, Span)>,
 }
 
 /// A declaration such as `x : [0..3] init 1;`.
@@ -419,6 +495,17 @@ pub struct Property {
     pub name: Option<Name>,
     /// The state formula.
     pub formula: Expr,
+    /// What a comment before it says, in EvoChecker's way.
+    pub role: Option<Role>,
+}
+
+/// What a query is for.
+#[derive(Clone, Debug)]
+pub enum Role {
+    /// `//objective, min` or `max`, as [`Op::Min`] or [`Op::Max`].
+    Objective(Op),
+    /// `//constraint, min, 0.9` is the bound `>=0.9`, and with `max` it is `<=0.9`.
+    Constraint(Comparison),
 }
 
 /// An item of a list of constants or of a valuation, such as `N=16` on the command line. It is no

@@ -37,6 +37,7 @@ pub use input::assignment::{HoleAssignment, HoleValues};
 pub use input::conventions::Conventions;
 pub use input::model_file::{ModelFile, ModelFormat};
 pub use input::properties::definitions_in_properties;
+pub use input::roles::file_objectives;
 pub use input::text::{Origin, Text, read_file};
 pub use input::{Input, ObjectiveText, RepairTerms, TransitionFilter};
 pub use question::compile::{CompiledQuestion, compile};

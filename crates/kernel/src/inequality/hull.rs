@@ -126,7 +126,8 @@ impl<'a> Hull<'a> {
         }
     }
 
-    /// The Taylor models over the box; `None` if the products of the shape's monomials are too large.
+    /// The Taylor models over the box; `None` if the products of the shape's monomials are too
+    /// large.
     pub(super) fn rates(&mut self) -> Option<&mut Rates<'a>> {
         if self.rates.is_none() {
             let Frame {

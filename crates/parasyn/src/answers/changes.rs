@@ -138,7 +138,7 @@ fn parameter_change(variable: &ChangedVariable<'_>, compiled: &CompiledQuestion)
             // The discrete variables are in the order of `assignment`, which lists the discrete
             // parameters with their values.
             let Binding { name, value } =
-                &compiled.input.assignment.0[variable.index - real_names.len()];
+                &compiled.input.assignment.bindings[variable.index - real_names.len()];
             // The repair counts a bool as 0 or 1.
             if matches!(value, Value::Bool(_)) {
                 old = variable.old.is_one().to_string();

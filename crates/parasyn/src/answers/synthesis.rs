@@ -101,6 +101,11 @@ pub struct ObjectiveValue {
     pub bound: Option<f64>,
     /// How good the value is known to be.
     pub optimum: Optimum,
+    /// The objective as it was written; absent for the cost of a repair.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub text: Option<String>,
+    /// `min` or `max`.
+    pub sense: &'static str,
 }
 
 /// How good an objective's value is known to be.
@@ -244,6 +249,16 @@ impl ObjectiveValue {
                 Optimum::Global
             } else {
                 unproven
+            },
+            text: compiled
+                .input
+                .objective
+                .as_ref()
+                .map(|objective| objective.text().trim().into()),
+            sense: if good_side == Side::Lower {
+                "min"
+            } else {
+                "max"
             },
         })
     }

@@ -16,6 +16,7 @@ use parasyn_model::Side;
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::format::CertificateFile;
 use parasyn_verifier::family::Family;
+use parasyn_verifier::file_objectives;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::Status;
 use parasyn_verifier::verdict::front::FrontPoint as CheckedFrontPoint;
@@ -136,7 +137,8 @@ pub struct FrontPoint {
 impl Model {
     /// Valuations that meet every property, spread along the best trade-offs between the
     /// objectives. A property `multi(...)` adds its queries to those, and asks for a memoryless
-    /// scheduler.
+    /// scheduler. If the options have no objectives, the queries among the properties may state
+    /// them.
     pub fn pareto(
         &self,
         question: &Question,
@@ -166,8 +168,12 @@ fn pareto(
         // The objectives of the front replace any single objective of the question.
         objective: None,
         front: Some(options.objectives.clone()),
+        reads_roles: true,
         ..question.input.clone()
     };
+    if options.objectives.is_empty() {
+        input.front = Some(file_objectives(&input, run)?);
+    }
     let mut front: Front = search_front(file, &input, question, wanted, run)?;
     // The answer is final if it has a point, or if the search was stopped, which `reason` then
     // says.

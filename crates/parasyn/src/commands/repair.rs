@@ -74,6 +74,7 @@ fn repair(
     let input = Input {
         objective: None,
         repair: Some(options.terms()),
+        reads_roles: true,
         ..question.input.clone()
     };
     let driver = SynthesisDriver {
@@ -123,6 +124,7 @@ fn results_at_old_values(
 ) -> Option<Vec<PropertyResult>> {
     let mut input = Input {
         region: Vec::new(),
+        reads_roles: true,
         ..question.bounds_alone()
     };
     input.constants.extend_from_slice(&question.input.at);

@@ -57,6 +57,10 @@ impl Slice {
         fixed: &[Text],
         run: &Run,
     ) -> Result<Slice> {
+        if let Some(name) = &outline.with_a_set {
+            let construct = format!("a picture of a region in which `{name}` has a set of values");
+            return Err(Error::unsupported(&construct));
+        }
         let plane = Plane::new(outline, given_values(compiled, fixed, run)?, run)?;
 
         let mut tiles = Vec::<Tile>::new();
@@ -257,7 +261,7 @@ fn given_values(
         .collect();
 
     let mut values: Vec<Option<Rational>> = compiled.loaded.point_of(&real)?;
-    for Binding { name: hole, .. } in &holes.0 {
+    for Binding { name: hole, .. } in &holes.bindings {
         let Some(Binding { value, .. }) = discrete
             .iter()
             .find(|binding| binding.name.text == hole.text)

@@ -11,10 +11,12 @@ use std::sync::Arc;
 use parasyn_findings::CheckedPoint;
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64_shortest;
+use parasyn_syntax::Setting;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::member_results::MemberResults;
 use parasyn_verifier::verdict::{Conclusion, Kind, Status, SynthesisVerdict};
 use parasyn_verifier::{CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run};
+use parasyn_verifier::{ObjectiveText, file_objectives};
 
 use super::export::solved_model;
 use crate::answers::describe;
@@ -43,7 +45,8 @@ pub struct SynthesisOptions {
 
 impl Model {
     /// A valuation of the parameters that meets every property and is locally best for the
-    /// objective.
+    /// objective. If the question has none, a query among its properties may state it, as in the
+    /// property files of PAYNT and EvoChecker.
     pub fn synthesize(&self, question: &Question) -> std::result::Result<Synthesis, Error> {
         self.synthesize_with(question, &SynthesisOptions::default())
     }
@@ -61,9 +64,34 @@ impl Model {
                 options,
                 run,
             };
-            driver.answer(&question.input)
+            let mut input = Input {
+                reads_roles: true,
+                ..question.input.clone()
+            };
+            if input.objective.is_none() {
+                input.objective = only_file_objective(&input, run)?;
+            }
+            driver.answer(&input)
         })
     }
+}
+
+/// The objective that the properties state, if they state one. Fails if they state several.
+fn only_file_objective(input: &Input, run: &Run) -> Result<Option<ObjectiveText>> {
+    let mut objectives: Vec<ObjectiveText> = file_objectives(input, run)?;
+    if objectives.len() > 1 {
+        let message = format!(
+            "the properties have {} objectives, and a synthesis takes one",
+            objectives.len()
+        );
+        let help = format!(
+            "ask for their Pareto front, or pick one with {} or {}",
+            run.name(Setting::Select),
+            run.name(Setting::Minimize)
+        );
+        return Err(Fault::input(message).with_help(help));
+    }
+    Ok(objectives.pop())
 }
 
 /// One synthesis, with or without discrete parameters.

@@ -128,7 +128,18 @@ fn objective_line(objective: &ObjectiveValue, sought: &Sought) -> String {
         Sought::Minimize(text) => format!("Minimised {text}"),
         Sought::Maximize(text) => format!("Maximised {text}"),
         Sought::Repair { cost, .. } => format!("Cost ({})", cost.as_deref().unwrap_or("squared")),
-        Sought::Feasibility => "Objective".into(),
+        // The objective comes from the properties.
+        Sought::Feasibility => {
+            let verb: &str = if objective.sense == "min" {
+                "Minimised"
+            } else {
+                "Maximised"
+            };
+            format!(
+                "{verb} {}",
+                printable(objective.text.as_deref().unwrap_or_default())
+            )
+        }
     };
     let estimate: String = significant(objective.value, VALUE_DIGITS);
     format!(

@@ -13,26 +13,36 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::expression::{apply, optional_comparison};
 use super::message::DECIMAL_COMMA;
 use super::reader::{Pair, Parts, Reader};
-use crate::ast::{Definition, Expr, ExprKind};
+use crate::ast::{Definition, Expr, ExprKind, Name, Region};
 use crate::source::without_comment;
 use crate::{Error, Op, Result, Source, Span};
 
 /// The depth in its syntax tree of an expression that is not part of another.
 const ROOT_DEPTH: usize = 0;
 
-/// Parses a region into comparisons of two sides each, all of which must hold. Each comparison has
-/// the span of its whole item.
-pub fn region(source: &Arc<Source>) -> Result<Vec<Expr>> {
-    let mut comparisons = Vec::<Expr>::new();
+/// Parses a region. Each comparison has the span of its whole item.
+pub fn region(source: &Arc<Source>) -> Result<Region> {
+    let mut region = Region::default();
     for span in items(source)? {
-        let item: Pair<'_> = Reader::new(&span).parse(Rule::region_item)?.required();
-        if item.as_rule() == Rule::chain {
-            comparisons.extend(comparisons_of_chain(Parts::of(item), &span)?);
-        } else {
-            comparisons.extend(comparisons_of_range(Parts::of(item), &span)?);
+        let reader = Reader::new(&span);
+        let item: Pair<'_> = reader.parse(Rule::region_item)?.required();
+        let rule: Rule = item.as_rule();
+        let mut parts = Parts::of(item);
+        match rule {
+            Rule::chain => region
+                .comparisons
+                .extend(comparisons_of_chain(parts, &span)?),
+            Rule::membership => {
+                let name: Name = reader.name(parts.required());
+                region.sets.push(reader.value_set(name, parts.required())?);
+            }
+            // `Rule::span_of_values`
+            _ => region
+                .comparisons
+                .extend(comparisons_of_range(parts, &span)?),
         }
     }
-    Ok(comparisons)
+    Ok(region)
 }
 
 /// Splits `a <= b < c` into `a <= b` and `b < c`.
@@ -107,7 +117,7 @@ pub fn require_single_region(source: &Arc<Source>) -> Result<()> {
     let mut since_semicolon = FxHashMap::<String, GivenEnds>::default();
     let mut previous_end: usize = 0;
 
-    for comparison in region(source)? {
+    for comparison in region(source)?.comparisons {
         // The text since the previous comparison. The comparisons of one item share its span, so
         // for all but the first of them the range is reversed, and `get` gives `None`.
         let gap: &str = source
@@ -183,13 +193,13 @@ fn items(source: &Arc<Source>) -> Result<Vec<Span>> {
     Ok(items)
 }
 
-/// Cuts a line at its commas and semicolons, except within brackets as in `min(a,b)`.
+/// Cuts a line at its commas and semicolons, except within brackets as in `min(a,b)` or `{1,2}`.
 fn split_outside_brackets(line: &str) -> Vec<&str> {
     let mut depth: i32 = 0;
     let pieces = line.split(|character: char| {
         match character {
-            '(' => depth += 1,
-            ')' => depth -= 1,
+            '(' | '{' => depth += 1,
+            ')' | '}' => depth -= 1,
             _ => {}
         }
         // A stray `)` makes the depth negative. The line is then still cut, and the parser reports

@@ -227,6 +227,10 @@ fn describe(rule: Rule) -> Option<&'static str> {
         | Rule::relabelled
         | Rule::composition => "a module or a way of composing modules",
 
+        Rule::value_set => "a set such as `{1,2,5}`",
+        Rule::stepped_values => "`..`",
+        Rule::member_count => "`[`",
+
         // Every other rule that is not a token is some kind of expression.
         _ => describe_token(rule).unwrap_or("an expression"),
     })
@@ -252,12 +256,16 @@ fn describe_token(rule: Rule) -> Option<&'static str> {
         Rule::open_bracket => "`[`",
         Rule::close_bracket => "`]`",
         Rule::close_brace => "`}`",
+        Rule::in_word => "`in`",
+        Rule::distribution_word => "`distribution`",
         Rule::init_word => "`init`",
         Rule::endinit_word => "`endinit`",
         Rule::endmodule_word => "`endmodule`",
         Rule::endrewards_word => "`endrewards`",
         Rule::endsystem_word => "`endsystem`",
         Rule::const_word
+        | Rule::hole_word
+        | Rule::evolve_word
         | Rule::formula_word
         | Rule::label_word
         | Rule::global_word

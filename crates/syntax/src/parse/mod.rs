@@ -2,16 +2,18 @@
 //!
 //! pest matches the text against the grammars of `parasyn-grammar`. `reader` walks the result, and
 //! the modules beside it build the tree for one part of the language each. `message` writes the
-//! messages for syntax errors, and `foreign` refuses the keywords of other tools' dialects with
-//! advice.
+//! messages for syntax errors.
 
+mod distribution;
 mod expression;
-mod foreign;
 mod list;
 mod message;
 mod model;
 mod property;
 mod reader;
+mod role;
+mod set;
+mod sketch;
 mod system;
 #[cfg(test)]
 mod tests;

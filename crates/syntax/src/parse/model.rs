@@ -11,8 +11,9 @@ use std::sync::Arc;
 
 use parasyn_grammar::Rule;
 
-use super::foreign::refuse_foreign_word;
+use super::distribution::{Distribution, replace_uses};
 use super::reader::{Pair, Parts, Reader, without_trailing_comments};
+use super::sketch::{add_alternative, declare_selectors};
 use crate::ast::{
     Assignment, Branch, Command, Constant, Definitions, Expr, ExprKind, Model, Module, ModuleBody,
     Name, NamedExpr, Renaming, RewardItem, RewardSource, Rewards, Variable, VariableRange,
@@ -34,6 +35,7 @@ pub fn model(source: &Arc<Source>) -> Result<Model> {
 
     let mut model = Model::default();
     let mut has_type: bool = false;
+    let mut distributions = Vec::<Distribution>::new();
     for pair in declarations {
         if pair.as_rule() == Rule::model_type {
             if has_type {
@@ -44,7 +46,15 @@ pub fn model(source: &Arc<Source>) -> Result<Model> {
             }
             has_type = true;
         }
-        reader.declaration(pair, &mut model)?;
+        if pair.as_rule() == Rule::distribution {
+            distributions.push(reader.distribution(pair, &mut model)?);
+        } else {
+            reader.declaration(pair, &mut model)?;
+        }
+    }
+    declare_selectors(&mut model);
+    if !distributions.is_empty() {
+        replace_uses(&mut model, &distributions);
     }
 
     if model.modules.is_empty() {
@@ -108,10 +118,17 @@ impl Reader<'_> {
                 }
                 model.initial = Some(self.expression(Parts::of(pair).required())?);
             }
-            // A keyword of another dialect, such as `player` in a game or PAYNT's `hole`.
+            Rule::hole => self.hole(pair, model)?,
+            Rule::evolved_constant => self.evolved_constant(pair, model)?,
+            Rule::evolved_module => {
+                let module: Module = self.written_module(Parts::of(Parts::of(pair).required()))?;
+                add_alternative(model, module, span);
+            }
+            // `observable`, `observables` or `player`.
             Rule::foreign_block => {
                 let word: Span = self.span_of(&Parts::of(pair).required());
-                return Err(refuse_foreign_word(&word));
+                let construct = format!("`{}`, which belongs to pomdp or game models", word.text());
+                return Err(Error::unsupported(&word, construct));
             }
             // A formula, a label or a constant.
             _ => self.definition(pair, &mut model.definitions)?,
@@ -162,7 +179,7 @@ impl Reader<'_> {
     }
 
     /// The type that a keyword names.
-    fn type_named(self, word: &Pair<'_>) -> Result<Type> {
+    pub(super) fn type_named(self, word: &Pair<'_>) -> Result<Type> {
         match word.as_str() {
             "int" => Ok(Type::Int),
             "bool" => Ok(Type::Bool),

@@ -14,8 +14,9 @@ use parasyn_grammar::Rule;
 
 use super::expression::optional_comparison;
 use super::reader::{Pair, Parts, Reader, too_deep};
+use super::role::role_before;
 use crate::ast::{
-    Comparison, Expr, ExprKind, LTL, Name, Operator, OperatorKind, Properties, Property,
+    Comparison, Expr, ExprKind, LTL, Name, Operator, OperatorKind, Properties, Property, Role,
     TemporalOp, TimeBound, TimeLimits,
 };
 use crate::limits::MAX_TREE_DEPTH;
@@ -29,7 +30,7 @@ pub fn properties(source: &Arc<Source>) -> Result<Properties> {
     let mut file = Properties::default();
     for pair in reader.parse(Rule::properties)? {
         if pair.as_rule() == Rule::property {
-            file.properties.push(reader.property(Parts::of(pair))?);
+            file.properties.push(reader.property(pair)?);
         } else {
             reader.definition(pair, &mut file.definitions)?;
         }
@@ -39,7 +40,9 @@ pub fn properties(source: &Arc<Source>) -> Result<Properties> {
 
 impl Reader<'_> {
     /// Builds `"name": formula`, where the name is optional.
-    fn property(self, mut parts: Parts<'_>) -> Result<Property> {
+    fn property(self, whole: Pair<'_>) -> Result<Property> {
+        let role: Option<Role> = role_before(&self.span_of(&whole));
+        let mut parts = Parts::of(whole);
         let name: Option<Name> = self.optional_name(&mut parts, Rule::quoted);
         let pair: Pair<'_> = parts.required();
         // Reports quote this span, so it includes any outer brackets.
@@ -48,6 +51,7 @@ impl Reader<'_> {
         Ok(Property {
             name,
             formula: Expr { kind, span },
+            role,
         })
     }
 

@@ -192,42 +192,6 @@ fn other_model_types_are_refused_by_name() {
 }
 
 #[test]
-fn holes_and_evolved_values_are_shown_in_plain_prism() {
-    for (text, declaration, region) in [
-        ("evolve int n [1..5];", "const int n;", "'1<=n<=5'"),
-        ("evolve distribution d [2];", "const double d2;", "d1+d2=1"),
-        ("hole int n in {1,2,3};", "const int n;", "'1<=n<=3'"),
-        (
-            "hole n either {1,4};",
-            "n_choice=1 ? 1 : 4;",
-            "1<=n_choice<=2",
-        ),
-        (
-            "hole p in {0.1..0.9:0.2};",
-            "double p = 0.1+0.2*p_choice;",
-            "(0.9-0.1)/0.2",
-        ),
-        ("evolve module m", "const double p;", "'1<=n<=5'"),
-    ] {
-        let help = help(model_error(text));
-        assert!(
-            help.contains(declaration) && help.contains(region),
-            "{help}"
-        );
-    }
-}
-
-#[test]
-fn a_distribution_is_translated_whole_or_not_at_all() {
-    assert!(help(model_error("evolve distribution d [30];")).contains("+d30=1"));
-    let general_advice = help(model_error("evolve module m"));
-    for brackets in ["[0]", "[31]", &"[0..1]".repeat(31)] {
-        let text = format!("evolve distribution d {brackets};");
-        assert_eq!(help(model_error(&text)), general_advice);
-    }
-}
-
-#[test]
 fn a_missing_semicolon_is_reported_on_its_line() {
     let error = model_error("const int n = 1 // comment\n\nmodule m endmodule");
     assert!(error.to_string().contains("`;`"), "{error}");
@@ -262,7 +226,7 @@ fn properties_need_no_separator() {
 fn a_region_is_a_list_of_comparisons() {
     let source = Source::new("test", "0<p<=1, q=1:2 # comment\nmin(p,q)=r");
     assert_eq!(
-        trees(&region(&source).unwrap()),
+        trees(&region(&source).unwrap().comparisons),
         "Less(0 p) AtMost(p 1) AtMost(1 q) AtMost(q 2) Equal(min(p q) r)"
     );
     for (text, expected) in [("p=0:1:2", "no step"), ("p<=0,5", "comma"), ("p", "syntax")] {

@@ -10,8 +10,9 @@
 //! | `untyped` | Guesses the types of constants that are declared without one |
 //! | `resolver` | Turns an expression into a term, with `types` and `functions` |
 //! | `property`, `path` | Turn property operators, and path formulas with their bounds, into terms |
-//! | `model`, `renaming`, `system` | Turn a model into a program |
+//! | `model`, `alternatives`, `renaming`, `system` | Turn a model into a program |
 
+mod alternatives;
 mod definitions;
 mod functions;
 mod model;

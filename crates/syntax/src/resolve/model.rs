@@ -10,6 +10,7 @@
 
 use rustc_hash::FxHashSet;
 
+use super::alternatives::{actions_of_alternatives, with_selected_modules};
 use super::definitions::{Bindings, Origin};
 use super::renaming::{ModuleInstance, NameMap, require_distinct};
 use super::resolver::Resolver;
@@ -25,6 +26,7 @@ use crate::{Error, Result, Span, Term, TermKind, Type, did_you_mean};
 /// Resolves a model, given the user's values for its constants. Also returns the scope in which its
 /// properties can be resolved.
 pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program, Scope)> {
+    let model: &ast::Model = &*with_selected_modules(model, bindings)?;
     require_distinct(model.modules.iter().map(|module| &module.name), "module")?;
     let reward_names = model
         .rewards
@@ -46,7 +48,8 @@ pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program
     let commands: Vec<Command> = resolve_commands(&instances, &declared, &scope)?;
     let synchronisations: Vec<Synchronisation> = synchronisations(model, &commands)?;
 
-    let actions: FxHashSet<&str> = known_actions(&commands, &synchronisations);
+    let mut actions: FxHashSet<&str> = known_actions(&commands, &synchronisations);
+    actions.extend(actions_of_alternatives(model));
     let mut rewards = Vec::<Rewards>::new();
     for written in &model.rewards {
         rewards.push(resolve_rewards(written, &actions, &scope)?);

@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use indexmap::{IndexMap, IndexSet};
 
+use crate::Value;
 use crate::ast::{Expr, Name};
 use crate::program::ModelType;
 use crate::{Error, Result, Rounding, Span, Term, TermKind, Type};
@@ -92,6 +93,19 @@ impl Scope {
     /// The record of whether an irrational value has been approximated.
     pub fn rounding(&self) -> &Rounding {
         &self.rounding
+    }
+
+    /// The names of the real parameters, by their indices.
+    pub fn parameters(&self) -> &[String] {
+        &self.parameters
+    }
+
+    /// The value of a name, if it is a constant that has one.
+    pub fn constant(&self, name: &str) -> Option<&Value> {
+        match self.symbols.get(name)? {
+            Symbol::Term(term) => term.as_constant(),
+            Symbol::Formula { .. } => None,
+        }
     }
 
     /// The name and the condition of each label of the model. Those of property files are left out.

@@ -160,9 +160,9 @@ impl CertificateFile {
     /// The question, ready to be compiled by the conventions of the file's version.
     pub(super) fn input(&self) -> Input {
         Input {
-            // This flag affects the default ranges of parameters. It is not stored, since it
-            // follows from the claim: only a partition measures volumes.
+            // These flags are not stored, since they follow from the claim.
             measures_volume: matches!(self.claim, Claim::Partition { .. }),
+            reads_roles: matches!(self.claim, Claim::Synthesis { .. } | Claim::Front { .. }),
             ..decode_question(&self.question, self.conventions())
         }
     }
@@ -235,8 +235,8 @@ impl StoredPart {
     /// The member of `family` that the part is for; `None` if it names none.
     fn hole_values(&self, family: &Family) -> Option<HoleValues> {
         let mut holes = HoleValues::new();
-        for name in family.names() {
-            holes.push(parse_hole_value(self.at.get(name)?)?);
+        for (position, name) in family.names().enumerate() {
+            holes.push(family.hole_value(position, self.at.get(name)?)?);
         }
         if !family.admits(&holes) {
             return None;
@@ -247,14 +247,6 @@ impl StoredPart {
         // refused.
         let canonical: NamedValues = family.assignment(&holes).texts().collect();
         (self.at == canonical).then_some(holes)
-    }
-}
-
-/// An int, or a bool as 0 or 1.
-fn parse_hole_value(text: &str) -> Option<i32> {
-    match text.parse::<bool>() {
-        Ok(truth) => Some(i32::from(truth)),
-        Err(_) => text.parse().ok(),
     }
 }
 

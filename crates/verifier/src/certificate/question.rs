@@ -80,6 +80,7 @@ pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions)
         // partition. The second would ignore the thresholds of the properties, on which a claim
         // depends.
         measures_volume: false,
+        reads_roles: false,
         ignores_bounds: false,
     }
 }

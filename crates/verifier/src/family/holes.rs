@@ -16,10 +16,20 @@ use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::property_files;
 use crate::run::Run;
 
-/// The name and the type of each constant of type `int` or `bool` to which neither the files nor
-/// the input give a value. Those of the model come first, then those of the property files. A DRN
-/// model has none.
+/// The name and the type of each open constant of type `int` or `bool`.
 pub fn open_discrete_constants(
+    file: &ModelFile,
+    input: &Input,
+    run: &Run,
+) -> Result<Vec<(Name, Type)>> {
+    let mut open: Vec<(Name, Type)> = open_constants(file, input, run)?;
+    open.retain(|(_, type_)| *type_ != Type::Double);
+    Ok(open)
+}
+
+/// The name and the type of each constant to which neither the files nor the input give a value.
+/// Those of the model come first, then those of the property files. A DRN model has none.
+pub(super) fn open_constants(
     file: &ModelFile,
     input: &Input,
     run: &Run,
@@ -37,12 +47,15 @@ pub fn open_discrete_constants(
     let mut open = Vec::<(Name, Type)>::new();
     for constant in tree.definitions.constants.iter().chain(of_properties) {
         let name: &String = &constant.name.text;
-        let is_real: bool =
-            constant.type_ == Some(Type::Double) || untyped_reals.contains(name.as_str());
+        let assumed: Type = if untyped_reals.contains(name.as_str()) {
+            Type::Double
+        } else {
+            Type::Int
+        };
         let is_defined: bool = constant.value.is_some() && !input.opened.contains(name);
         let is_given: bool = given.iter().any(|definition| definition.name.text == *name);
-        if !is_real && !is_defined && !is_given {
-            open.push((constant.name.clone(), constant.type_.unwrap_or(Type::Int)));
+        if !is_defined && !is_given {
+            open.push((constant.name.clone(), constant.type_.unwrap_or(assumed)));
         }
     }
     Ok(open)
@@ -61,7 +74,7 @@ pub fn at_given_assignment(file: &ModelFile, input: &Input, run: &Run) -> Result
         for Definition { name, values } in definitions(&input.at, run)? {
             let is_open: bool = open.iter().any(|(constant, _)| constant.text == name.text);
             if is_open && let [value] = values.as_slice() {
-                assignment.0.push(Binding {
+                assignment.bindings.push(Binding {
                     name,
                     value: literal(value)?,
                 });

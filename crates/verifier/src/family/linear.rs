@@ -154,6 +154,20 @@ pub struct Inequality {
 }
 
 impl Inequality {
+    /// The two inequalities that keep the parameter at `position`, of `count`, within a range.
+    pub fn of_range(position: usize, count: usize, range: Range) -> [Inequality; 2] {
+        let mut coefficients: Vec<Rational> = vec![Rational::ZERO; count];
+        coefficients[position] = Rational::ONE;
+        let [above_lower, above_upper] = range.map(|end| LinearForm {
+            coefficients: coefficients.clone(),
+            constant: -Rational::from(end),
+        });
+        [above_lower, above_upper.negated()].map(|form| Inequality {
+            form,
+            is_strict: false,
+        })
+    }
+
     /// The inequalities that `comparison` amounts to: one for an order relation, two for an
     /// equation, and none if it is anything else or is not linear in the parameters `names`.
     pub fn of(comparison: &Term, names: &[&str]) -> Vec<Inequality> {

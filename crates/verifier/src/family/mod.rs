@@ -2,9 +2,10 @@
 //! admits.
 //!
 //! A *discrete parameter*, or hole, is a constant of type `int` or `bool` that has no value and
-//! that the region names. Each assignment of values to all of them gives one *member* of the
-//! family: a question with real parameters only. Without discrete parameters, the family has one
-//! member, whose assignment is empty.
+//! that the region names, or any such constant to which the region gives a set of values. The
+//! region includes what a sketch declares. Each assignment of values to all of them gives
+//! one *member* of the family: a question with real parameters only. Without discrete parameters,
+//! the family has one member, whose assignment is empty.
 //!
 //! A claim about every valuation rests on the list of members, so the list must be complete. It may
 //! contain members whose region turns out to be empty. For example, `p <= 1/n` also names the real
@@ -17,17 +18,24 @@ mod ranges;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeSet;
+
+use parasyn_model::Rational;
 use parasyn_syntax::ast::{self, Expr, Name};
+use parasyn_syntax::ast::{Region, ValueSet};
 use parasyn_syntax::{
     Binding, Bindings, Error as SyntaxError, ErrorKind, Rounding, Scope, Term, TermKind, Type,
     Uses, Value, parse,
 };
+use rustc_hash::FxHashSet;
 
+use self::holes::open_constants;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::input::assignment::{HoleAssignment, HoleValues, bools_as_numbers};
+use crate::input::assignment::{HoleAssignment, HoleValues, bools_as_numbers, value_text};
 use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::property_files;
+use crate::input::sets;
 use crate::question::load::given_constants;
 use crate::question::region::no_effect_warning;
 use crate::run::Run;
@@ -45,7 +53,12 @@ pub const MAX_COVERED: usize = 10_000;
 pub struct Family {
     /// The name and the type of each, in the order of their declarations.
     parameters: Vec<(Name, Type)>,
-    /// The least and the greatest value of each. A bool counts as 0 or 1.
+    /// For each whose values are a set, but no range of whole numbers: those values in increasing
+    /// order.
+    options: Vec<Option<Vec<Value>>>,
+    /// The model's open constants of type double, by their indices. Those with a set are discrete.
+    real_names: Vec<String>,
+    /// The least and the greatest [hole value](HoleValues) of each.
     pub ranges: Vec<Range>,
     /// The region's comparisons that name discrete parameters and nothing else.
     conditions: Vec<Term>,
@@ -65,24 +78,34 @@ impl Family {
         let ModelFormat::Prism { tree, .. } = &file.format else {
             return Ok(Family::default());
         };
-        if input.region.is_empty() {
-            return Ok(Family::default());
-        }
-        // The candidates are the int and bool constants to which nothing gives a value.
-        let mut parameters: Vec<(Name, Type)> = open_discrete_constants(file, input, run)?;
-        if parameters.is_empty() {
+        let mut region: Region = tree.sketch.region.clone();
+        if input.region.is_empty() && region.comparisons.is_empty() && region.sets.is_empty() {
             return Ok(Family::default());
         }
 
-        // A constant without a value is a discrete parameter only if the region names it.
-        let mut comparisons = Vec::<Expr>::new();
-        for text in &input.region {
-            comparisons.extend(parse::region(&text.source(run))?);
+        // Most questions have neither an open int or bool nor a set, and need no more work.
+        let mut parameters: Vec<(Name, Type)> = open_constants(file, input, run)?;
+        let may_have_sets: bool =
+            !region.sets.is_empty() || input.region.iter().any(|text| text.text.contains('{'));
+        if !may_have_sets && parameters.iter().all(|(_, type_)| *type_ == Type::Double) {
+            return Ok(Family::default());
         }
-        parameters.retain(|(name, _)| {
-            comparisons
-                .iter()
-                .any(|comparison| comparison.names().contains(&name.text.as_str()))
+
+        let declared_count: usize = region.comparisons.len();
+        for text in &input.region {
+            let given: Region = parse::region(&text.source(run))?;
+            region.comparisons.extend(given.comparisons);
+            region.sets.extend(given.sets);
+        }
+        let in_sets: FxHashSet<&str> = region
+            .sets
+            .iter()
+            .map(|set| set.name.text.as_str())
+            .collect();
+        let compared: FxHashSet<&str> = region.comparisons.iter().flat_map(Expr::names).collect();
+        parameters.retain(|(name, type_)| {
+            in_sets.contains(name.text.as_str())
+                || (*type_ != Type::Double && compared.contains(name.text.as_str()))
         });
         if parameters.is_empty() {
             return Ok(Family::default());
@@ -95,43 +118,115 @@ impl Family {
 
         let scope: Scope = scope_of_constants(tree, input, run)?;
         let mut family = Family {
+            options: vec![None; parameters.len()],
+            real_names: scope.parameters().to_vec(),
             parameters,
             ..Family::default()
         };
-        for comparison in &comparisons {
-            family.add_comparison(comparison, &scope, run);
+        let terms: Vec<Option<Term>> = region
+            .comparisons
+            .iter()
+            .map(|each| family.resolve(each, &scope))
+            .collect();
+        family.add_sets(&region.sets, &terms, &scope)?;
+        for (index, (comparison, term)) in region.comparisons.iter().zip(terms).enumerate() {
+            let Some(term) = term else {
+                continue;
+            };
+            if index >= declared_count && term.as_constant().is_some_and(Value::is_true) {
+                run.warn(no_effect_warning(comparison));
+            }
+            family.add_comparison(comparison, term);
         }
         family.settle_ranges()?;
         tracing::info!(ranges = ?family.range_texts(), "the question has discrete parameters");
         Ok(family)
     }
 
-    /// Records one comparison of the region in `conditions`, `inequalities` and `constraint_texts`,
-    /// as far as it belongs there. Warns if it is a true comparison of constants.
-    fn add_comparison(&mut self, comparison: &Expr, scope: &Scope, run: &Run) {
-        let numeric: Expr = bools_as_numbers(comparison, &|name| self.is_bool(name));
-        // An error in the comparison is skipped here, and reported when a member is compiled.
-        let Ok(term) = scope.resolve_allowing_undefined(&numeric) else {
-            return;
-        };
-        if term.as_constant().is_some_and(Value::is_true) {
-            run.warn(no_effect_warning(comparison));
-        }
+    /// A comparison as a term. An error in it is skipped here, and reported when a member is
+    /// compiled.
+    fn resolve(&self, comparison: &Expr, scope: &Scope) -> Option<Term> {
+        scope
+            .resolve_allowing_undefined(&bools_as_numbers(comparison, &|name| self.is_bool(name)))
+            .ok()
+    }
 
-        let mut names_discrete = false;
-        let mut names_other = false;
-        term.for_each_leaf(Uses::ANYTHING, &mut |leaf| match self.position_of(leaf) {
-            Some(_) => names_discrete = true,
-            None => names_other = true,
+    /// For each leaf of a term, the position of its discrete parameter, or `None` for any other
+    /// name.
+    fn positions_in(&self, term: &Term) -> BTreeSet<Option<usize>> {
+        let mut positions = BTreeSet::<Option<usize>>::new();
+        term.for_each_leaf(Uses::ANYTHING, &mut |leaf| {
+            positions.insert(self.position_of(leaf));
         });
-        if !names_discrete {
+        positions
+    }
+
+    /// Gives each parameter with sets the values that they, and the comparisons of that parameter
+    /// alone, all allow. Consecutive whole numbers become a range.
+    fn add_sets(
+        &mut self,
+        sets: &[ValueSet],
+        comparisons: &[Option<Term>],
+        scope: &Scope,
+    ) -> Result<()> {
+        for set in sets {
+            let Some(position) = self.names().position(|name| name == set.name.text) else {
+                continue;
+            };
+            let values: Vec<Value> = sets::values(set, scope)?;
+            let options: &mut Vec<Value> =
+                self.options[position].get_or_insert_with(|| values.clone());
+            options.retain(|option| sets::contains(&values, option));
+        }
+        for term in comparisons.iter().flatten() {
+            if let [Some(position)] = Vec::from_iter(self.positions_in(term))[..]
+                && let Some(options) = &mut self.options[position]
+            {
+                options.retain(|option| !is_false(term, &mut |_| Some(option.clone())));
+            }
+        }
+
+        for position in 0..self.options.len() {
+            let Some(options) = &self.options[position] else {
+                continue;
+            };
+            let last = i32::try_from(options.len()).unwrap_or(i32::MAX) - 1;
+            let mut range: Range = [0, last];
+            let is_whole: bool = self.parameters[position].1 != Type::Double;
+            if let Some(first) = options.first().and_then(Value::to_int).filter(|_| is_whole)
+                && options[options.len() - 1].to_int() == first.checked_add(last)
+            {
+                range = [first, first + last];
+                self.options[position] = None;
+            }
+            self.inequalities
+                .extend(Inequality::of_range(position, self.parameters.len(), range));
+        }
+        Ok(())
+    }
+
+    /// Records one comparison of the region in `conditions`, `inequalities` and `constraint_texts`,
+    /// as far as it belongs there.
+    fn add_comparison(&mut self, comparison: &Expr, term: Term) {
+        let positions: BTreeSet<Option<usize>> = self.positions_in(&term);
+        let names_other: bool = positions.contains(&None);
+        let discrete: Vec<usize> = positions.into_iter().flatten().collect();
+        let names_options: bool = discrete
+            .iter()
+            .any(|&position| self.options[position].is_some());
+        // `add_sets` has applied a comparison of a single parameter to its options.
+        if discrete.is_empty() || (names_options && discrete.len() == 1 && !names_other) {
             return;
         }
 
-        // `linear` is empty unless the comparison is linear in the discrete parameters alone. An
-        // equation gives two inequalities over the same parameters, so testing the first is enough.
+        // `linear` is empty unless the comparison is linear in the hole values alone. An equation
+        // gives two inequalities over the same parameters, so testing the first is enough.
         let names: Vec<&str> = self.names().collect();
-        let linear: Vec<Inequality> = Inequality::of(&term, &names);
+        let linear: Vec<Inequality> = if names_options {
+            Vec::new()
+        } else {
+            Inequality::of(&term, &names)
+        };
         let is_range: bool = linear
             .first()
             .is_some_and(|inequality| inequality.parameter_count() == 1);
@@ -187,18 +282,23 @@ impl Family {
     /// The position of the discrete parameter that a leaf of a term stands for, if it stands for
     /// one.
     fn position_of(&self, leaf: &Term) -> Option<usize> {
-        let TermKind::Undefined(name) = leaf.kind() else {
-            return None;
+        let name: &String = match leaf.kind() {
+            TermKind::Undefined(name) => name,
+            TermKind::Parameter(index) => &self.real_names[*index],
+            _ => return None,
         };
         self.names().position(|own| own == name)
     }
 
     /// The hole assignment that has these values.
     pub fn assignment(&self, hole_values: &[i32]) -> HoleAssignment {
-        let mut assignment = HoleAssignment::default();
+        let mut assignment = HoleAssignment {
+            bindings: Vec::new(),
+            hole_values: hole_values.to_vec(),
+        };
         for (position, &number) in hole_values.iter().enumerate() {
             let (name, _) = &self.parameters[position];
-            assignment.0.push(Binding {
+            assignment.bindings.push(Binding {
                 name: name.clone(),
                 value: self.typed_value(position, number),
             });
@@ -206,12 +306,40 @@ impl Family {
         assignment
     }
 
-    /// `number` as a value of the type of the parameter at `position`.
+    /// The value that a hole value within its range stands for, for the parameter at `position`.
     fn typed_value(&self, position: usize, number: i32) -> Value {
-        match self.parameters[position] {
-            (_, Type::Bool) => Value::Bool(number != 0),
-            _ => Value::Int(number),
+        match (&self.options[position], self.parameters[position].1) {
+            (Some(options), _) => options[number as usize].clone(),
+            (None, Type::Bool) => Value::Bool(number != 0),
+            (None, _) => Value::Int(number),
         }
+    }
+
+    /// The same as a number, with 0 and 1 for a bool.
+    pub(crate) fn number(&self, position: usize, hole_value: i32) -> Rational {
+        match self.typed_value(position, hole_value) {
+            Value::Real(number) => number,
+            other => other.to_int().unwrap_or(hole_value).into(),
+        }
+    }
+
+    /// The first parameter whose values are no range of whole numbers, if there is one.
+    pub(crate) fn first_with_a_set(&self) -> Option<&str> {
+        self.names()
+            .zip(&self.options)
+            .find_map(|(name, options)| options.is_some().then_some(name))
+    }
+
+    /// The hole value of the parameter at `position` whose value is written as `text`.
+    pub fn hole_value(&self, position: usize, text: &str) -> Option<i32> {
+        let Some(options) = &self.options[position] else {
+            return text.parse::<bool>().map(i32::from).or(text.parse()).ok();
+        };
+        options
+            .iter()
+            .position(|option| value_text(option) == text)?
+            .try_into()
+            .ok()
     }
 
     /// Whether `hole_values` is the hole assignment of a member.
@@ -230,16 +358,11 @@ impl Family {
             .any(|condition| self.is_false_at(condition, hole_values))
     }
 
-    /// Whether `condition` evaluates to false at `hole_values`. If the evaluation fails, as after
-    /// an overflow, the member stays in the family, and compiling it reports the error.
     fn is_false_at(&self, condition: &Term, hole_values: &[i32]) -> bool {
-        let outcome = condition.evaluate(&Rounding::default(), &mut |leaf: &Term| match self
-            .position_of(leaf)
-        {
-            Some(position) => Ok(self.typed_value(position, hole_values[position])),
-            None => Err(SyntaxError::new("no discrete parameter")),
-        });
-        outcome.is_ok_and(|truth| !truth.is_true())
+        is_false(condition, &mut |leaf| {
+            self.position_of(leaf)
+                .map(|position| self.typed_value(position, hole_values[position]))
+        })
     }
 
     /// The lower end of each range. That hole assignment need not be admitted.
@@ -282,10 +405,17 @@ impl Family {
 
     /// Each range, written as an item of a region.
     pub(crate) fn range_texts(&self) -> Vec<String> {
-        self.names()
-            .zip(&self.ranges)
-            .map(|(name, [lower, upper])| format!("{lower} <= {name} <= {upper}"))
-            .collect()
+        let mut texts = Vec::<String>::new();
+        for ((name, [lower, upper]), options) in self.names().zip(&self.ranges).zip(&self.options) {
+            texts.push(match options {
+                Some(options) => {
+                    let values: Vec<String> = options.iter().map(value_text).collect();
+                    format!("{name} in {{{}}}", values.join(","))
+                }
+                None => format!("{lower} <= {name} <= {upper}"),
+            });
+        }
+        texts
     }
 
     /// The region's comparisons that name a discrete parameter and are not expressed by
@@ -293,6 +423,15 @@ impl Family {
     pub(crate) fn constraint_texts(&self) -> &[String] {
         &self.constraint_texts
     }
+}
+
+/// Whether a condition evaluates to false, given the value of each leaf. If the evaluation fails,
+/// as after an overflow, the member stays in the family, and compiling it reports the error.
+fn is_false(condition: &Term, value_of: &mut dyn FnMut(&Term) -> Option<Value>) -> bool {
+    let outcome = condition.evaluate(&Rounding::default(), &mut |leaf: &Term| {
+        value_of(leaf).ok_or_else(|| SyntaxError::new("no discrete parameter"))
+    });
+    outcome.is_ok_and(|truth| !truth.is_true())
 }
 
 /// The constants of the model and of the property files. Those without a value stay undefined.

@@ -4,41 +4,48 @@
 
 use std::fmt;
 
+use parasyn_model::number::format;
 use parasyn_syntax::ast::{Expr, ExprKind};
 use parasyn_syntax::{Binding, Op, Value};
 
-/// The values of a hole assignment as whole numbers, with 0 and 1 for a bool.
+/// The values of a hole assignment as whole numbers, with 0 and 1 for a bool. A parameter with a
+/// set of values that is no range of whole numbers has the position of its value in the set.
 pub type HoleValues = Vec<i32>;
 
 /// A value for each discrete parameter, in the order of their declarations.
 #[derive(Clone, Debug, Default)]
-pub struct HoleAssignment(pub Vec<Binding>);
+pub struct HoleAssignment {
+    /// Each name with its value.
+    pub bindings: Vec<Binding>,
+    /// The same as whole numbers, if the assignment comes from a family.
+    pub(crate) hole_values: HoleValues,
+}
 
 impl HoleAssignment {
     /// True for a question without discrete parameters.
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.bindings.is_empty()
     }
 
     /// The value of the discrete parameter `name`, if there is one.
     pub fn get(&self, name: &str) -> Option<&Value> {
-        let binding: &Binding = self.0.iter().find(|binding| binding.name.text == name)?;
+        let binding: &Binding = self
+            .bindings
+            .iter()
+            .find(|binding| binding.name.text == name)?;
         Some(&binding.value)
     }
 
-    /// The values as whole numbers. Each is an int or a bool, so none is skipped.
+    /// The values as whole numbers. The list is empty unless a family has made the assignment.
     pub fn hole_values(&self) -> HoleValues {
-        self.0
-            .iter()
-            .filter_map(|binding| binding.value.to_int())
-            .collect()
+        self.hole_values.clone()
     }
 
     /// Each name with its value as text.
     pub fn texts(&self) -> impl Iterator<Item = (String, String)> {
-        self.0
+        self.bindings
             .iter()
-            .map(|binding| (binding.name.text.clone(), binding.value.to_string()))
+            .map(|binding| (binding.name.text.clone(), value_text(&binding.value)))
     }
 }
 
@@ -49,6 +56,15 @@ impl fmt::Display for HoleAssignment {
             .map(|(name, value)| format!("{name}={value}"))
             .collect();
         formatter.write_str(&items.join(", "))
+    }
+}
+
+/// The value of a discrete parameter, as answers and certificates write it. A double is a decimal
+/// if it can be, and else a fraction.
+pub(crate) fn value_text(value: &Value) -> String {
+    match value {
+        Value::Real(number) => format(number),
+        Value::Bool(_) | Value::Int(_) | Value::Special(_) => value.to_string(),
     }
 }
 

@@ -9,6 +9,8 @@ pub(crate) mod conventions;
 pub mod literals;
 pub(crate) mod model_file;
 pub(crate) mod properties;
+pub(crate) mod roles;
+pub(crate) mod sets;
 pub(crate) mod text;
 
 use crate::input::assignment::HoleAssignment;
@@ -60,6 +62,9 @@ pub struct Input {
     /// accepted in place of a specification. A compiled specification needs a bound, so it gets the
     /// placeholder `<= 0`, which means nothing.
     pub ignores_bounds: bool,
+    /// Whether a property file is read as a synthesis reads it: a query is an objective, a
+    /// constraint by its comment, or else left out.
+    pub reads_roles: bool,
 }
 
 /// An objective as text: a query, or an expression over the parameters.
@@ -73,7 +78,7 @@ pub enum ObjectiveText {
 
 impl ObjectiveText {
     /// The query or expression, whichever the direction.
-    pub(crate) fn text(&self) -> &str {
+    pub fn text(&self) -> &str {
         match self {
             ObjectiveText::Minimize(text) | ObjectiveText::Maximize(text) => text,
         }

@@ -60,6 +60,14 @@ impl ModelFile {
         }
     }
 
+    /// What `hole` and `evolve` declare; `None` for a DRN file.
+    pub fn sketch(&self) -> Option<&ast::Sketch> {
+        match &self.format {
+            ModelFormat::Prism { tree, .. } => Some(&tree.sketch),
+            ModelFormat::Drn => None,
+        }
+    }
+
     /// The SHA-256 of the model's words in hexadecimal, by which a certificate names its model. A
     /// *word* is a run of characters between white space. So comments, line breaks, the amount of
     /// spacing and the encoding do not count, but `x=1` differs from `x = 1`.

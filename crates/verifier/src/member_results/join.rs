@@ -16,6 +16,7 @@ use parasyn_model::{Interval, Rational, Side};
 
 use super::{MemberResult, MemberResults};
 use crate::error::Result;
+use crate::family::Family;
 use crate::input::assignment::HoleValues;
 use crate::question::compile::{CompiledQuestion, FamilyRegion};
 use crate::question::outline::Outline;
@@ -262,9 +263,10 @@ impl MemberResults<'_> {
             whole.shares.unsafe_ += weight * partition.shares.unsafe_;
             whole.shares.undecided += weight * partition.shares.undecided;
             for (ranges, verdict) in &partition.boxes {
-                whole
-                    .boxes
-                    .push((box_of_family(ranges, &member.hole_values), *verdict));
+                whole.boxes.push((
+                    box_of_family(self.family, ranges, &member.hole_values),
+                    *verdict,
+                ));
             }
         }
 
@@ -275,9 +277,10 @@ impl MemberResults<'_> {
         }
         let real_ranges: &[Interval] = &outline.ranges[..outline.first_discrete];
         for hole_values in self.missing() {
-            whole
-                .boxes
-                .push((box_of_family(real_ranges, hole_values), Verdict::Unknown));
+            whole.boxes.push((
+                box_of_family(self.family, real_ranges, hole_values),
+                Verdict::Unknown,
+            ));
         }
 
         Joined {
@@ -354,9 +357,14 @@ fn common_objective_bound<'m>(
 }
 
 /// A member's box, extended by a range of one value for each discrete parameter.
-fn box_of_family(real_ranges: &[Interval], hole_values: &HoleValues) -> Vec<Interval> {
+fn box_of_family(
+    family: &Family,
+    real_ranges: &[Interval],
+    hole_values: &HoleValues,
+) -> Vec<Interval> {
     let discrete_ranges = hole_values
         .iter()
-        .map(|&value| Interval::point(value.into()));
+        .enumerate()
+        .map(|(position, &value)| Interval::point(family.number(position, value)));
     real_ranges.iter().cloned().chain(discrete_ranges).collect()
 }

@@ -21,6 +21,7 @@ use crate::input::Input;
 use crate::input::literals::{finite, report_warnings, single_values};
 use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::{property_files, selected};
+use crate::input::roles::{Requirement, requirements};
 use crate::run::{Run, Stage};
 
 /// A built model with its resolved properties.
@@ -33,6 +34,8 @@ pub struct Loaded {
     pub properties: Vec<Property>,
     /// The constants that the caller has given values, rather than the model or a property file.
     pub given: Vec<Binding>,
+    /// The values that a sketch's declarations allow.
+    pub declared_region: ast::Region,
     /// The successors of states that meet this condition were not explored.
     stop_at: Option<Term>,
 }
@@ -48,6 +51,16 @@ pub struct Property {
     pub term: Result<Term>,
 }
 
+impl Property {
+    fn new(text: String, name: Option<String>, formula: &ast::Expr, scope: &Scope) -> Property {
+        Property {
+            text,
+            name,
+            term: scope.resolve(formula).map_err(Error::from),
+        }
+    }
+}
+
 /// How much of the state space to build.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Extent {
@@ -60,7 +73,9 @@ pub enum Extent {
 /// Loads a model with the constants and the hole assignment of `input`.
 pub fn load(model: &ModelFile, input: &Input, extent: Extent, run: &Run) -> Result<Loaded> {
     let mut bindings: Bindings = given_constants(input, run)?;
-    bindings.values.extend_from_slice(&input.assignment.0);
+    bindings
+        .values
+        .extend_from_slice(&input.assignment.bindings);
     load_with(model, input, bindings, extent, None, run)
 }
 
@@ -91,7 +106,7 @@ pub fn load_with(
     let loader = Loader {
         model,
         files: &files,
-        select: &input.select,
+        input,
         bindings,
         run,
     };
@@ -110,7 +125,7 @@ pub fn load_with(
 struct Loader<'a> {
     model: &'a ModelFile,
     files: &'a [ast::Properties],
-    select: &'a [String],
+    input: &'a Input,
     bindings: Bindings,
     run: &'a Run,
 }
@@ -153,6 +168,7 @@ impl Loader<'_> {
             scope,
             properties,
             given: self.bindings.values,
+            declared_region: tree.sketch.region.clone(),
             stop_at,
         })
     }
@@ -167,6 +183,7 @@ impl Loader<'_> {
             scope,
             properties,
             given: self.bindings.values,
+            declared_region: ast::Region::default(),
             stop_at: None,
         })
     }
@@ -178,12 +195,24 @@ impl Loader<'_> {
         }
 
         let mut properties = Vec::<Property>::new();
-        for written in selected(self.files, self.select)? {
-            properties.push(Property {
-                text: written.formula.span.compact(),
-                name: written.name.as_ref().map(|name| name.text.clone()),
-                term: scope.resolve(&written.formula).map_err(Error::from),
-            });
+        let picked: Vec<&ast::Property> = selected(self.files, &self.input.select)?;
+        for written in &picked {
+            let name: Option<String> = written.name.as_ref().map(|name| name.text.clone());
+            if !self.input.reads_roles {
+                properties.push(Property::new(
+                    written.formula.span.compact(),
+                    name,
+                    &written.formula,
+                    scope,
+                ));
+                continue;
+            }
+            let has_holes: bool = self.model.sketch().is_some_and(|sketch| sketch.has_holes);
+            for Requirement { text, formula } in
+                requirements(written, &picked, has_holes, self.input, self.run)
+            {
+                properties.push(Property::new(text, name.clone(), &formula, scope));
+            }
         }
 
         // If the only property is wrong, building the model would be in vain.
@@ -226,7 +255,10 @@ impl Loader<'_> {
         let declarations: usize = constant_names(&tree.definitions)
             .filter(|declared| *declared == name)
             .count();
+        // A sketch declares names that its text does not show, such as the selector of a module.
         occurrences == declarations
+            && tree.sketch.alternatives.is_empty()
+            && tree.sketch.uses.is_empty()
     }
 }
 

@@ -23,6 +23,9 @@ pub struct Outline {
     pub ranges: Vec<Interval>,
     /// The position of the first discrete parameter, which is the number of real ones.
     pub first_discrete: usize,
+    /// A discrete parameter whose values are no range of whole numbers, if there is one. The region
+    /// then cannot be drawn.
+    pub with_a_set: Option<String>,
     /// The positions of the parameters along which the region extends, in rising order. A real
     /// parameter is left out if, in each member, it has a single value or an equation defines it.
     /// Every discrete parameter is included.
@@ -59,6 +62,7 @@ impl Outline {
             names: problem.model.parameters.clone(),
             ranges: ranges.to_vec(),
             first_discrete: ranges.len(),
+            with_a_set: None,
             axes: volumes.axes().collect(),
             ill_defined: volumes.ill_defined(),
             members: BTreeMap::from([(HoleValues::new(), region)]),
@@ -94,9 +98,11 @@ impl Outline {
 
         // Each discrete parameter is one more axis.
         whole.names.extend(family.names().map(String::from));
-        for &[lower, upper] in &family.ranges {
-            whole.ranges.push(Interval::new(lower.into(), upper.into()));
+        for (position, range) in family.ranges.iter().enumerate() {
+            let [lower, upper] = range.map(|end| family.number(position, end));
+            whole.ranges.push(Interval::new(lower, upper));
         }
+        whole.with_a_set = family.first_with_a_set().map(String::from);
         whole.axes.extend(whole.first_discrete..whole.ranges.len());
         whole.axes.sort_unstable();
         whole.axes.dedup();

@@ -8,7 +8,7 @@
 use parasyn_model::number::ratio;
 use parasyn_model::{Condition, FunctionId, Interval, Model, Rational, Sign};
 use parasyn_problem::region::defaults::Defaults;
-use parasyn_syntax::ast::{Expr, ExprKind};
+use parasyn_syntax::ast::{Expr, ExprKind, Name, Region, ValueSet};
 use parasyn_syntax::{
     Error as SyntaxError, ErrorKind, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse,
 };
@@ -17,9 +17,10 @@ use super::load::Loaded;
 use super::queries::parameter_function;
 use crate::error::{Error, Result};
 use crate::input::Input;
-use crate::input::assignment::{HoleAssignment, bools_as_numbers};
+use crate::input::assignment::bools_as_numbers;
 use crate::input::conventions::Conventions;
 use crate::input::literals::number;
+use crate::input::sets;
 use crate::input::text::Text;
 use crate::run::Run;
 
@@ -58,7 +59,8 @@ pub fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<
     })
 }
 
-/// The conditions that the region of `input` states. Their functions are added to `model`.
+/// The conditions that a sketch's declarations and the region of `input` state. Their functions are
+/// added to `model`.
 pub fn conditions(
     loaded: &Loaded,
     model: &mut Model,
@@ -66,33 +68,93 @@ pub fn conditions(
     run: &Run,
 ) -> Result<Vec<Condition>> {
     let scope: &Scope = &loaded.scope;
-    let is_member: bool = !input.assignment.is_empty();
-
-    let mut region = Vec::<Condition>::new();
+    // A declared range is a comparison of constants if the user has given its parameter a value. So
+    // is a range such as `1 <= n` in a member. Neither needs a warning, and `Family::of` warns of
+    // comparisons that name no parameter at all.
+    let mut conditions: Vec<Condition> =
+        conditions_of(&loaded.declared_region, scope, model, input, &|_| ())?;
     for text in &input.region {
-        for mut comparison in parse_comparisons(text, input.conventions, run)? {
-            if is_member {
-                comparison = for_member(&comparison, &input.assignment, scope)?;
-            }
-
-            let term: Term = scope.resolve(&comparison)?;
-            match condition(&term, &comparison.span, scope, model)? {
-                Some(condition) => region.push(condition),
-                // In a member, a range such as `1 <= n` has become a comparison of constants, and
-                // needs no warning. `Family::of` warns of comparisons that name no parameter at
-                // all.
-                None if is_member => {}
-                None => run.warn(no_effect_warning(&comparison)),
-            }
-        }
+        let region: Region = parse_region(text, input.conventions, run)?;
+        conditions.extend(conditions_of(
+            &region,
+            scope,
+            model,
+            input,
+            &|comparison| {
+                if input.assignment.is_empty() {
+                    run.warn(no_effect_warning(comparison));
+                }
+            },
+        )?);
     }
-    Ok(region)
+    Ok(conditions)
 }
 
-/// The comparisons in one text of a region. There is at least one.
-fn parse_comparisons(text: &Text, conventions: Conventions, run: &Run) -> Result<Vec<Expr>> {
-    let comparisons: Vec<Expr> = parse::region(&text.source(run))?;
-    if comparisons.is_empty() {
+/// The conditions of one region. `on_constant` is told of each true comparison of constants.
+fn conditions_of(
+    region: &Region,
+    scope: &Scope,
+    model: &mut Model,
+    input: &Input,
+    on_constant: &dyn Fn(&Expr),
+) -> Result<Vec<Condition>> {
+    for set in &region.sets {
+        require_in_set(set, scope)?;
+    }
+
+    let mut conditions = Vec::<Condition>::new();
+    for comparison in &region.comparisons {
+        let comparison: Expr = with_bools_as_numbers(comparison, scope);
+        if !input.assignment.is_empty() {
+            require_finite_sides(&comparison, scope)?;
+        }
+        match condition(&scope.resolve(&comparison)?, &comparison.span, scope, model)? {
+            Some(condition) => conditions.push(condition),
+            None => on_constant(&comparison),
+        }
+    }
+    Ok(conditions)
+}
+
+/// The comparison with each bool as 0 or 1, if it names a bool constant.
+fn with_bools_as_numbers(comparison: &Expr, scope: &Scope) -> Expr {
+    let is_bool = |name: &str| matches!(scope.constant(name), Some(Value::Bool(_)));
+    if comparison.names().into_iter().any(is_bool) {
+        bools_as_numbers(comparison, &is_bool)
+    } else {
+        comparison.clone()
+    }
+}
+
+/// Fails unless the parameter of a set has a value, which is in the set.
+fn require_in_set(set: &ValueSet, scope: &Scope) -> Result<()> {
+    let Name { text, span } = &set.name;
+    let Some(value) = sets::subject(set, scope)?.as_constant().cloned() else {
+        let error = SyntaxError::at(
+            span,
+            format!("`{text}` takes its values from a set, so this command needs one of them"),
+        );
+        return Err(error
+            .with_hint(
+                "give it a value",
+                Setting::Constants,
+                format!("{text}=VALUE"),
+            )
+            .into());
+    };
+    if sets::contains(&sets::values(set, scope)?, &value) {
+        return Ok(());
+    }
+    let message = format!("the region is empty: `{text}` is {value}, which is not in this set");
+    Err(SyntaxError::at(&set.span, message)
+        .marked(ErrorKind::EmptyRegion)
+        .into())
+}
+
+/// One text of a region, which has at least one item.
+fn parse_region(text: &Text, conventions: Conventions, run: &Run) -> Result<Region> {
+    let region: Region = parse::region(&text.source(run))?;
+    if region.comparisons.is_empty() && region.sets.is_empty() {
         let error = Error::input(format!("{} holds no inequality", text.name(run)));
         return Err(error.with_help("leave out the region for the default ranges"));
     }
@@ -105,16 +167,11 @@ fn parse_comparisons(text: &Text, conventions: Conventions, run: &Run) -> Result
         }
         run.warn("a certificate of version 1 reads `;` between regions as \"and\"");
     }
-    Ok(comparisons)
+    Ok(region)
 }
 
-/// Prepares a comparison for a member of a family, in which the discrete parameters have values.
-/// Bools among them become 0 or 1. Fails if a side of the comparison is infinite or NaN.
-fn for_member(comparison: &Expr, assignment: &HoleAssignment, scope: &Scope) -> Result<Expr> {
-    let comparison: Expr = bools_as_numbers(comparison, &|name| {
-        matches!(assignment.get(name), Some(Value::Bool(_)))
-    });
-
+/// Fails if a side of a member's comparison is infinite or NaN.
+fn require_finite_sides(comparison: &Expr, scope: &Scope) -> Result<()> {
     // Constants follow floating-point rules, so `1/n` with `n = 0` is the special value infinity,
     // and `1/n >= 2` would be true. Such a member is ill defined instead.
     if let ExprKind::Apply(_, sides) = &comparison.kind {
@@ -128,7 +185,7 @@ fn for_member(comparison: &Expr, assignment: &HoleAssignment, scope: &Scope) -> 
             }
         }
     }
-    Ok(comparison)
+    Ok(())
 }
 
 /// A comparison as a condition on the sign of the difference of its sides; `None` for a true

@@ -9,6 +9,7 @@ mod command;
 mod dot;
 mod drn;
 mod explicit;
+mod sketch;
 mod smt;
 mod smt_terms;
 mod snapshot;

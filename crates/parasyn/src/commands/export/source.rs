@@ -1,13 +1,12 @@
 //! A solution, written back into the user's model.
 //!
-//! Only the declarations of constants are edited, so comments, layout and encoding stay as they
-//! are.
+//! Only the declarations of constants and what is special to a sketch are edited, so comments,
+//! layout and encoding stay as they are.
 
 use std::cmp::Ordering;
 use std::ops::Range;
 
 use parasyn_model::Rational;
-use parasyn_model::number::format;
 use parasyn_syntax::ast::Constant;
 use parasyn_syntax::source::rewrite;
 use parasyn_syntax::{Binding, Type, Value};
@@ -15,11 +14,8 @@ use parasyn_verifier::input::literals::literal;
 use parasyn_verifier::{CompiledQuestion, ModelFile, ModelFormat, Result, Run};
 
 use super::drn;
+use super::sketch::{Edit, edits_of_sketch, is_of_sketch, prism_text};
 use super::snapshot::{Instantiation, Snapshot};
-use super::text::with_point_beyond;
-
-/// A range of the source, and the text that replaces it.
-type Edit = (Range<usize>, String);
 
 /// The user's own source with the values of parameters and constants filled in.
 ///
@@ -44,12 +40,19 @@ pub fn solved_model(
         .is_some_and(|plan| plan.changes_transitions());
     match &file.format {
         ModelFormat::Prism { tree, bytes } if !changes_transitions => {
-            let mut edits = Vec::<Edit>::new();
-            for constant in &tree.definitions.constants {
-                if let Some(value) = value_of(&constant.name.text, compiled, valuation) {
+            // A hole also defines constants for its least and its greatest value.
+            let mut edits: Vec<Edit> = edits_of_sketch(tree, &|name| {
+                value_of(name, compiled, valuation)
+                    .or_else(|| compiled.loaded.scope.constant(name).cloned())
+            });
+            for (position, constant) in tree.definitions.constants.iter().enumerate() {
+                if !is_of_sketch(tree, position)
+                    && let Some(value) = value_of(&constant.name.text, compiled, valuation)
+                {
                     edits.extend(edits_to_define(constant, &value));
                 }
             }
+            edits.sort_by_key(|(range, _)| range.start);
             Ok(rewrite(bytes, &edits))
         }
         // A DRN input, or a PRISM one with repaired transitions.
@@ -117,19 +120,6 @@ fn edits_to_define(constant: &Constant, value: &Value) -> Vec<Edit> {
         edits.push((written.span.range(), prism_text(value)));
     }
     edits
-}
-
-/// A value as an expression of the PRISM language.
-fn prism_text(value: &Value) -> String {
-    match value {
-        // PRISM reads digits alone as an int, which has 32 bits. So a larger whole number gets `.0`
-        // appended.
-        Value::Real(number) => with_point_beyond(&format(number), i32::MAX as u64),
-        // `Special` is NaN or an infinity, for which the language has no literal.
-        Value::Special(number) if number.is_nan() => "0/0".into(),
-        Value::Special(number) => format!("{}/0", number.signum()),
-        Value::Bool(_) | Value::Int(_) => value.to_string(),
-    }
 }
 
 #[cfg(test)]

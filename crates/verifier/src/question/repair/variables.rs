@@ -49,7 +49,9 @@ pub(crate) fn open(
     if terms.transitions.is_some() {
         bindings.values.append(&mut old_values);
     }
-    bindings.values.extend_from_slice(&input.assignment.0);
+    bindings
+        .values
+        .extend_from_slice(&input.assignment.bindings);
     let earlier_load: Option<Loaded> = None;
     let loaded: Loaded = load_with(file, input, bindings, Extent::Whole, earlier_load, run)?;
 
@@ -111,7 +113,7 @@ fn open_parameters(
         });
     }
 
-    for Binding { name, value: new } in &assignment.0 {
+    for Binding { name, value: new } in &assignment.bindings {
         let Some(Binding {
             name: given_name,
             value: old,
