@@ -15,6 +15,7 @@
 //! | `bounds` | Both together bound an unbounded value, a step-bounded one, or a long-run average |
 //! | `cover` | The rule **Cover**: boxes cover a region, and a bound implies a claim on each |
 //! | `map` | The rule **Map**: another system has the same values |
+//! | [`family`] | The rule **Family**: one bound holds for many models |
 //! | [`numbers`], [`functions`], `offsets` | Rationals, functions of the parameters, polynomials over a box |
 //!
 //! Each rule opens with its theorem and its proof. The first two are the fixed-point certificates
@@ -33,6 +34,7 @@
 mod bounds;
 mod cover;
 mod error;
+pub mod family;
 pub mod functions;
 mod inequality;
 mod map;

@@ -1,6 +1,7 @@
 //! Bounds on the initial states of a system, from the rules Inequality and Rank together.
 
 mod bound;
+mod iteration;
 mod long_run;
 mod steps;
 #[cfg(test)]

@@ -20,4 +20,5 @@ pub use claim::{
     Citation, Claim, ClaimWitness, End, InitialStates, check_claim, check_function, end_at,
 };
 pub use region::Region;
+pub(crate) use tree::walk_tree;
 pub use tree::{MAX_DEPTH, Split, leaves};

@@ -52,21 +52,32 @@ pub fn leaves<'a>(
     root: &[Interval],
     tree: impl IntoIterator<Item = Option<&'a Split>>,
 ) -> Result<Vec<Vec<Interval>>> {
-    let mut leaves = Vec::<Vec<Interval>>::new();
-    // Each box whose tree is still to come, with its depth.
-    let mut waiting: Vec<(Vec<Interval>, usize)> = vec![(root.to_vec(), 0)];
+    walk_tree(root.to_vec(), tree, |split, ranges| {
+        require(split.fits(&ranges), "a split does not fit its box")?;
+        Ok(split.parts(ranges))
+    })
+}
+
+/// The leaves of a tree that is listed as for [`leaves`]. `divide` applies a split to a part.
+pub(crate) fn walk_tree<Part, AnySplit>(
+    root: Part,
+    tree: impl IntoIterator<Item = Option<AnySplit>>,
+    divide: impl Fn(AnySplit, Part) -> Result<[Part; 2]>,
+) -> Result<Vec<Part>> {
+    let mut leaves = Vec::<Part>::new();
+    // Each part whose tree is still to come, with its depth.
+    let mut waiting: Vec<(Part, usize)> = vec![(root, 0)];
     for node in tree {
-        let (ranges, depth) = waiting
+        let (part, depth) = waiting
             .pop()
             .ok_or(Error::Malformed("the tree has too many nodes"))?;
         let Some(split) = node else {
-            leaves.push(ranges);
+            leaves.push(part);
             continue;
         };
         require(depth < MAX_DEPTH, "a box is split too often")?;
-        require(split.fits(&ranges), "a split does not fit its box")?;
-        let [lower_part, upper_part] = split.parts(ranges);
-        waiting.extend([(upper_part, depth + 1), (lower_part, depth + 1)]);
+        let [first, second] = divide(split, part)?;
+        waiting.extend([(second, depth + 1), (first, depth + 1)]);
     }
     require(waiting.is_empty(), "the tree has too few nodes")?;
     Ok(leaves)

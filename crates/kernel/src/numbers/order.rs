@@ -128,6 +128,16 @@ impl Relation {
         }
     }
 
+    /// The relation that holds once both sides have changed their signs.
+    pub fn mirrored(self) -> Relation {
+        match self {
+            Relation::Less => Relation::Greater,
+            Relation::AtMost => Relation::AtLeast,
+            Relation::AtLeast => Relation::AtMost,
+            Relation::Greater => Relation::Less,
+        }
+    }
+
     /// Whether `value` stands in this relation to `threshold`.
     pub fn holds<T: PartialOrd>(self, value: &T, threshold: &T) -> bool {
         match self {

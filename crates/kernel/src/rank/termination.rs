@@ -86,6 +86,16 @@ pub(crate) struct ChoiceTest {
 impl Plan {
     /// Tests the ranks, over the box of the support.
     pub fn new(support: &Arc<Support>, witness: PlanWitness) -> Result<Arc<Plan>> {
+        Plan::for_choices(support, witness, None).map(Arc::new)
+    }
+
+    /// Like [`Plan::new`]. If `kept` is given, the plan ignores each choice for which it is false,
+    /// and does not use the third special case.
+    pub(crate) fn for_choices(
+        support: &Arc<Support>,
+        witness: PlanWitness,
+        kept: Option<&[bool]>,
+    ) -> Result<Plan> {
         let query: &Query = support.query();
         let state_count: usize = query.labels.len();
         require(
@@ -130,7 +140,7 @@ impl Plan {
                     "a stop has another node than its value",
                 )?;
             }
-            let Some(test) = plan.add_choice_tests(state) else {
+            let Some(test) = plan.add_choice_tests(state, kept) else {
                 continue;
             };
             let latest: &mut Option<StateTest> = &mut latest_tests[test.node];
@@ -144,7 +154,7 @@ impl Plan {
                 plan.state_tests.push(test);
             }
         }
-        Ok(Arc::new(plan))
+        Ok(plan)
     }
 
     /// The data that was tested.
@@ -171,7 +181,7 @@ impl Plan {
     }
 
     /// Appends the tests of a state's choices. `None` if the state needs none.
-    fn add_choice_tests(&mut self, state: usize) -> Option<StateTest> {
+    fn add_choice_tests(&mut self, state: usize, kept: Option<&[bool]>) -> Option<StateTest> {
         let node: usize = self.witness.nodes[state].filter(|_| !self.is_end(state))?;
         let query: &Query = self.support.query();
         let side: Side = self.witness.side;
@@ -179,6 +189,10 @@ impl Plan {
 
         let first: usize = self.choice_tests.len();
         for choice in query.graph.choices(state) {
+            if kept.is_some_and(|kept| !kept[choice]) {
+                continue;
+            }
+
             // Under a choice that surely leads to an infinite value, every lower bound is true.
             let is_true: bool = self.witness.infinite.is_some()
                 && self
@@ -200,7 +214,8 @@ impl Plan {
         // This is the third special case of the module's header.
         let is_staying_least: bool = query.measure.staying() == Some(side == Side::Lower);
         let tests: &mut [ChoiceTest] = &mut self.choice_tests[first..];
-        if is_staying_least && !is_one_enough && tests.iter().any(|test| test.makes_progress) {
+        let requires_all: bool = !is_one_enough && kept.is_none();
+        if is_staying_least && requires_all && tests.iter().any(|test| test.makes_progress) {
             tests.iter_mut().for_each(|test| test.makes_progress = true);
         }
         Some(StateTest {
