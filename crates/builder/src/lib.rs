@@ -5,6 +5,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `explore` | The breadth-first search, and the transitions that it records |
+//! | `quotient` | The same for all members of a family at once |
 //! | `program` | The semantics of a program: its initial states, and the choices of one state |
 //! | `terms` | Evaluating expressions: as compiled code, as bounds, or as functions of parameters |
 //! | `states` | States as packed bits, and the set of those found so far |
@@ -21,6 +22,7 @@ mod distribution;
 pub mod drn;
 mod explore;
 mod program;
+mod quotient;
 mod settings;
 mod space;
 mod states;
@@ -29,8 +31,10 @@ mod terms;
 mod testing;
 
 pub use explore::build;
+pub use quotient::{ObservedTerms, QuotientRequest, QuotientSpace, build_quotient};
 pub use space::reward_values::RewardValues;
 pub use space::{Move, StateSpace};
+pub use terms::bounds::{ValueRange, truth_within};
 pub use terms::symbolic::function_of;
 
 use parasyn_model::Stop;

@@ -44,6 +44,10 @@ pub const STATES_PER_BUDGET_CHECK: usize = 64;
 /// look-up.
 pub const LINES_PER_BUDGET_CHECK: usize = 16_384;
 
+/// The builder of a quotient gives up after this many expansions of a state for each variant that it
+/// may make. Most of those find a known variant, and cost only time.
+pub const EXPANSIONS_PER_VARIANT: usize = 16;
+
 // Guards (`program/guards.rs`). A *window* is a group of neighbouring variables. Its *table* maps
 // each value of their bits to the commands that this value does not disable. The alternative to
 // tables is a hash index on the *pins*, which are the conjuncts of the form `x=3` in the guards.

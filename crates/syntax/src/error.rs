@@ -70,6 +70,8 @@ pub enum ErrorKind {
     IllDefined,
     /// No valuation satisfies the region.
     EmptyRegion,
+    /// The [open hole](crate::OpenHole) at this position stands where it needs a single value.
+    OpenHole(usize),
 }
 
 impl Error {

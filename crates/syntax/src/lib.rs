@@ -31,7 +31,7 @@ mod value;
 
 pub use error::{Error, ErrorKind, did_you_mean};
 pub use program::Program;
-pub use resolve::{Binding, Bindings, Scope, resolve_model, untyped_doubles};
+pub use resolve::{Binding, Bindings, OpenHole, Scope, resolve_model, untyped_doubles};
 pub use setting::Setting;
 pub use source::{Source, Span};
 pub use term::{Term, TermKind, Uses};

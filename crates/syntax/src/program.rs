@@ -25,8 +25,10 @@ pub struct Program {
     pub kind: ModelType,
     /// The names of the constants of type double that have no value.
     pub parameters: Vec<String>,
-    /// The global variables, and then those of each module in turn.
+    /// The global variables, then those of each module in turn, and last the open holes.
     pub variables: Vec<Variable>,
+    /// How many of the variables are [open holes](crate::OpenHole).
+    pub hole_count: usize,
     /// The names of the modules.
     pub modules: Vec<String>,
     /// The commands of each module in turn.

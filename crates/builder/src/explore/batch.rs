@@ -24,6 +24,8 @@ pub struct Batch {
 
 /// A state in a [`Batch`].
 pub struct BatchState {
+    /// The number by which transitions lead to it.
+    pub state: StateId,
     /// The exclusive end of the state's choices in [`Batch::choices`]. They start at the
     /// `choices_end` of the previous state, or at 0.
     pub choices_end: usize,

@@ -9,8 +9,8 @@
 //! with their probabilities. This gives the same numbers as single look-ups, and is faster because
 //! the cache misses of a batch overlap.
 
-mod batch;
-mod rows;
+pub(crate) mod batch;
+pub(crate) mod rows;
 #[cfg(test)]
 mod tests;
 
@@ -107,6 +107,7 @@ fn explore(
                 )?;
             }
             batch.states.push(BatchState {
+                state,
                 choices_end: batch.choices.len(),
                 is_cut_off,
             });

@@ -106,7 +106,7 @@ impl RowWriter {
                     if !state.is_cut_off {
                         self.deadlocks.grow_and_insert(self.graph.current_state());
                     }
-                    self.write_self_loop();
+                    self.write_self_loop(state.state);
                 }
                 // Merging would not change the only choice of a DTMC's state. In a CTMC, even a
                 // single choice needs its rates divided by the exit rate.
@@ -121,8 +121,7 @@ impl RowWriter {
 
     /// Gives the current state a self-loop without an action. In a CTMC, its rate is 1. Any
     /// positive rate would keep the state absorbing, and exit rates must not be 0.
-    fn write_self_loop(&mut self) {
-        let state: StateId = self.graph.current_state();
+    fn write_self_loop(&mut self, state: StateId) {
         self.graph.push_distinct([(state, FunctionId::ONE)]);
 
         let no_action: u32 = self.actions.intern(&[]);
@@ -187,6 +186,11 @@ impl RowWriter {
         }
         let mixture: u32 = self.actions.intern(&self.shares);
         self.actions.push_choice(mixture);
+    }
+
+    /// Replaces each successor that was written by its image. The images must keep their order.
+    pub fn redirect(&mut self, images: &[StateId]) {
+        self.graph.redirect(images);
     }
 
     /// The finished state space. Every state in `packed_states` must have been written.

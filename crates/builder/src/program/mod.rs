@@ -1,9 +1,9 @@
 //! The semantics of a PRISM program: its initial states, and the choices of one state.
 
 pub mod commands;
-mod enabled;
+pub mod enabled;
 pub mod expand;
-mod guards;
+pub mod guards;
 pub mod initial;
 mod predicate;
 mod product;

@@ -297,6 +297,13 @@ impl GraphBuilder {
             .push(ChoiceId::new(self.row_starts.len() - 1));
     }
 
+    /// Replaces each successor so far by its image. The images must be increasing.
+    pub fn redirect(&mut self, images: &[StateId]) {
+        for target in &mut self.targets {
+            *target = images[*target];
+        }
+    }
+
     /// Fails if there are more than [`MAX_COUNT`] transitions. Pushing a choice does not test this
     /// limit, so callers must call this method before [`GraphBuilder::finish`]. It also limits the
     /// choices and the states, since each of them has a transition.

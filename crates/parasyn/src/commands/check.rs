@@ -301,6 +301,7 @@ impl Sweep<'_> {
             // The constants whose values in the file the user has discarded, to make them
             // parameters.
             opened: self.input.opened.clone(),
+            holes: Vec::new(),
         };
         let loaded: Loaded = load_with(
             self.file,

@@ -19,12 +19,13 @@ use petgraph::algo::{kosaraju_scc, toposort};
 use petgraph::graph::{DiGraph, NodeIndex};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::holes::OpenHole;
 use super::resolver::Resolver;
 use super::scope::{Quoted, Scope, Symbol, declared_twice};
 use super::types::coerce;
 use super::untyped::UntypedConstants;
 use crate::ast::{Constant, Definitions, Expr, Model, Name, NamedExpr, Properties};
-use crate::{Error, Op, Result, Setting, Term, TermKind, Type, Uses, Value};
+use crate::{Error, Op, Result, Setting, Term, TermKind, Type, Value};
 
 /// The error for a cyclic definition lists at most this many names, so that it fits a line.
 const MAX_NAMES_OF_CYCLE: usize = 8;
@@ -45,6 +46,8 @@ pub struct Bindings {
     pub values: Vec<Binding>,
     /// The constants whose definitions in the files are to be ignored.
     pub opened: Vec<String>,
+    /// The constants that are resolved as variables.
+    pub holes: Vec<OpenHole>,
 }
 
 /// The kind of file that definitions come from.
@@ -150,7 +153,19 @@ impl Scope {
                         constant: Some(constant),
                     });
                 }
-                _ => self.declare_open_constant(constant, given, origin)?,
+                _ => match bindings
+                    .holes
+                    .iter()
+                    .position(|hole| hole.name == name.text)
+                {
+                    Some(position) => {
+                        let variable: usize = self.variable_count + position;
+                        let term: Term =
+                            bindings.holes[position].term(variable, &name.span, self)?;
+                        self.declare(name, Symbol::Term(term))?;
+                    }
+                    None => self.declare_open_constant(constant, given, origin)?,
+                },
             }
         }
         for NamedExpr {
@@ -264,7 +279,7 @@ impl Scope {
     /// The term for a constant of the given type, whose `definition` has been resolved to `value`.
     fn constant_term(&self, value: Term, definition: &Expr, type_: Type) -> Result<Term> {
         let value: Term = coerce(value, &definition.span, type_, self)?;
-        if value.uses(Uses::STATE) {
+        if self.depends_on_state(&value) {
             let error = Error::at(&definition.span, "a constant cannot depend on a variable");
             return Err(error.with_help("use a formula"));
         }

@@ -15,6 +15,7 @@
 mod alternatives;
 mod definitions;
 mod functions;
+mod holes;
 mod model;
 mod path;
 mod property;
@@ -28,6 +29,7 @@ mod types;
 mod untyped;
 
 pub use definitions::{Binding, Bindings};
+pub use holes::OpenHole;
 pub use model::resolve_model;
 pub use scope::Scope;
 pub use untyped::untyped_doubles;

@@ -12,6 +12,7 @@ use rustc_hash::FxHashSet;
 
 use super::alternatives::{actions_of_alternatives, with_selected_modules};
 use super::definitions::{Bindings, Origin};
+use super::holes::OpenHole;
 use super::renaming::{ModuleInstance, NameMap, require_distinct};
 use super::resolver::Resolver;
 use super::scope::{Quoted, Scope, Symbol};
@@ -45,6 +46,7 @@ pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program
     for variable in &declared {
         variables.push(variable.resolve(model, &scope)?);
     }
+    variables.extend(bindings.holes.iter().map(OpenHole::variable));
     let commands: Vec<Command> = resolve_commands(&instances, &declared, &scope)?;
     let synchronisations: Vec<Synchronisation> = synchronisations(model, &commands)?;
 
@@ -65,7 +67,12 @@ pub fn resolve_model(model: &ast::Model, bindings: &Bindings) -> Result<(Program
         )?);
     }
 
+    if let Some(condition) = &initial {
+        scope.require_no_hole(condition)?;
+    }
+
     let program = Program {
+        hole_count: bindings.holes.len(),
         kind: model.kind,
         parameters: scope.parameters.clone(),
         variables,
@@ -127,6 +134,7 @@ fn declare_names(
 ) -> Result<Scope> {
     let mut scope = Scope::default();
     scope.kind = model.kind;
+    scope.variable_count = variables.len();
 
     for (index, variable) in variables.iter().enumerate() {
         let name: &Name = variable.name();
@@ -323,8 +331,9 @@ impl ModuleResolver<'_> {
         } in written
         {
             let target: Term = self.resolver.name(&name.text, &name.span)?;
-            let TermKind::Variable(variable) = *target.kind() else {
-                return Err(self.assignment_error(name, "is not a variable"));
+            let variable: usize = match *target.kind() {
+                TermKind::Variable(variable) if variable < self.variables.len() => variable,
+                _ => return Err(self.assignment_error(name, "is not a variable")),
             };
             if assignments
                 .iter()

@@ -136,6 +136,7 @@ impl<'a> Resolver<'a> {
     /// its place in messages.
     pub fn constant(&mut self, expr: &Expr, wanted: Type, role: &str) -> Result<Value> {
         let term: Term = self.parameter_free(expr, wanted, role)?;
+        self.scope.require_no_hole(&term)?;
         if term.uses(Uses::STATE) {
             let message = format!("{role} must be constant, but this depends on the state");
             return Err(Error::at(&expr.span, message));

@@ -11,7 +11,7 @@ use indexmap::{IndexMap, IndexSet};
 use crate::Value;
 use crate::ast::{Expr, Name};
 use crate::program::ModelType;
-use crate::{Error, Result, Rounding, Span, Term, TermKind, Type};
+use crate::{Error, Result, Rounding, Span, Term, TermKind, Type, Uses};
 
 /// The labels that every model has. They have no condition: their states are marked when the model
 /// is built.
@@ -48,6 +48,8 @@ pub struct Scope {
     pub(super) kind: ModelType,
     /// The variables, constants and formulas, in the order of their declaration.
     pub(super) symbols: IndexMap<String, Symbol>,
+    /// The number of variables, apart from the open holes.
+    pub(super) variable_count: usize,
     /// The labels and named properties, in the order of their declaration.
     pub(super) quoted: IndexMap<String, Quoted>,
     /// The name of each reward structure; empty for one without a name.
@@ -106,6 +108,14 @@ impl Scope {
             Symbol::Term(term) => term.as_constant(),
             Symbol::Formula { .. } => None,
         }
+    }
+
+    /// Whether a name is that of a bool constant that has a value, or is an open hole.
+    pub fn is_bool_constant(&self, name: &str) -> bool {
+        let Some(Symbol::Term(term)) = self.symbols.get(name) else {
+            return false;
+        };
+        term.type_of() == Type::Bool && !term.uses(Uses::UNDEFINED) && !self.depends_on_state(term)
     }
 
     /// The name and the condition of each label of the model. Those of property files are left out.

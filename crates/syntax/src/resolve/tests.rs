@@ -44,7 +44,7 @@ fn binding(name: &str, value: Value) -> Bindings {
     };
     Bindings {
         values: vec![Binding { name, value }],
-        opened: Vec::new(),
+        ..Bindings::default()
     }
 }
 

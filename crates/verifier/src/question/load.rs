@@ -84,6 +84,7 @@ pub(crate) fn given_constants(input: &Input, run: &Run) -> Result<Bindings> {
     Ok(Bindings {
         values: single_values(&input.constants, run)?,
         opened: input.opened.clone(),
+        holes: Vec::new(),
     })
 }
 

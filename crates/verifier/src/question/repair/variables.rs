@@ -174,6 +174,7 @@ fn values_in_file(
         &Bindings {
             values,
             opened: overridden,
+            holes: Vec::new(),
         },
     )?;
     let mut found = Vec::<Binding>::new();
