@@ -51,6 +51,7 @@ pub use box_checker::BoxChecker;
 pub use elaboration::WitnessMaker;
 pub use enclosure::Enclosures;
 pub use instance::{Exactness, Instance};
+pub use node_values::NodeValues;
 pub use parasyn_findings::Rejection;
 pub use rules::gain::Gain;
 pub use rules::order::{CheckedMonotonicity, Comparison, NodeBounds, OrderChecker, RowSlope};

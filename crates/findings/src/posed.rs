@@ -105,7 +105,8 @@ impl<'a> Posed<'a> {
         posed.as_ref().map_err(Rejection::clone)
     }
 
-    fn translate(&self, query: &Query) -> Result<kernel::Query, Rejection> {
+    /// A query on the problem's model as the kernel's data. Fails for a time bound or a condition.
+    pub fn translate(&self, query: &Query) -> Result<kernel::Query, Rejection> {
         let horizon: Horizon = match &query.kind {
             QueryKind::Direct => Horizon::Unbounded,
             QueryKind::Steps(bound) => Horizon::Steps {

@@ -15,7 +15,9 @@ pub enum FormatVersion {
     First,
     /// Version 2.
     Second,
-    /// Version 3 and later, and every question that does not come from a certificate.
+    /// Versions 3 and 4.
+    Third,
+    /// Version 5, and every question that does not come from a certificate.
     #[default]
     Current,
 }
@@ -94,12 +96,30 @@ impl FormatVersion {
     /// Whether a step bound is evaluated step by step if its *unfolding*, the product of the model
     /// with a step counter, would be large. Otherwise every step bound is unfolded.
     pub fn steps_through_large_bounds(self) -> bool {
-        self == FormatVersion::Current
+        self.is_at_least_third()
     }
 
     /// Whether a certificate may hold several proofs: for the members of a family of models, or for
     /// the points of a Pareto front.
     pub fn has_member_results(self) -> bool {
+        self.is_at_least_third()
+    }
+
+    fn is_at_least_third(self) -> bool {
+        matches!(self, FormatVersion::Third | FormatVersion::Current)
+    }
+}
+
+/// Conventions that hold from version 5 on.
+impl FormatVersion {
+    /// Whether the steps of a step bound at one valuation are first taken in the kernel's
+    /// fixed-point numbers, and a member without real parameters unfolds only a small step bound.
+    pub fn iterates_step_bounds(self) -> bool {
+        self == FormatVersion::Current
+    }
+
+    /// Whether a certificate may hold a tree of subfamilies.
+    pub fn has_subfamilies(self) -> bool {
         self == FormatVersion::Current
     }
 }

@@ -9,6 +9,7 @@
 //! | `system` | Turns a query into Bellman equations, sorted by strongly connected components (SCCs) |
 //! | `linear` | Solves `x = b + P x`, by elimination or by BiCGStab |
 //! | `policy` | Policy iteration, and with it values, gradients and proofs at one valuation |
+//! | `masked` | The same for one MDP under many subsets of its choices |
 //! | `boxes` | What a method for a box of valuations is asked, and what it answers |
 //! | `lifting` | Constant bounds over a box, by parameter lifting |
 //! | `taylor` | Polynomial bounds over a box |
@@ -26,6 +27,7 @@ mod failure;
 mod lifting;
 mod linear;
 mod long_run;
+mod masked;
 mod methods;
 mod mixing;
 mod policy;
@@ -42,9 +44,11 @@ pub use evaluator::{Evaluator, Workspace};
 pub use failure::Unsolved;
 pub use lifting::LiftedSolver;
 pub use long_run::{BottomScc, GainBounds};
+pub use masked::{MaskedBounds, MaskedMdp, MaskedSolver, MaskedStart, MaskedTask, RowNumbers};
 pub use methods::{box_methods, lifting_cost};
 pub use mixing::{Mixture, best_mixture};
 pub use policy::{Evaluation, ProofSolver, chain_values};
 pub use reductions::{BigSteps, bisimulation_classes, is_mostly_acyclic, with_big_steps};
 pub use settings::ROUGH_TOLERANCE;
+pub use settings::masked::{INFINITE_REWARD, LEAST_INFINITE_REWARD};
 pub use system::{EquationSystem, NodeMerging};

@@ -758,3 +758,34 @@ pub mod degrees {
     /// and counts as no polynomial.
     pub const MAX_TOTAL_DEGREE: u64 = 16;
 }
+
+/// An MDP that is solved under many masks.
+pub mod masked {
+    /// Stands for the infinite reward of a run that never stops. Products of it with any expected
+    /// number of visits are still doubles.
+    pub const INFINITE_REWARD: f64 = 1e100;
+
+    /// A reward of at least this is taken to come from [`INFINITE_REWARD`]. So a trap is noticed if
+    /// its probability is above 1e-50.
+    pub const LEAST_INFINITE_REWARD: f64 = 1e50;
+
+    /// A choice has a row for each corner of its parameters, so they are limited to this many.
+    pub const MAX_LIFTED_PARAMETERS: u32 = 5;
+
+    /// How far rounding may take the sum of a row's probabilities from 1, or a weight below 0.
+    pub const DISTRIBUTION_TOLERANCE: f64 = 1e-9;
+
+    /// A row must be better by this share to be switched to. That is above the rounding errors of
+    /// elimination, and below the least inflation.
+    pub const IMPROVEMENT_TOLERANCE: f64 = 2e-14;
+
+    /// Policy iteration seldom takes more than twenty rounds. Rounding may make it go on for ever.
+    pub const MAX_ROUNDS: usize = 500;
+
+    /// Values within this share of one another may lie on one end component. It is far above their
+    /// errors, since a larger share costs only time.
+    pub const LEVEL_TOLERANCE: f64 = 1e-7;
+
+    /// BiCGStab visits about this many entries for each node.
+    pub const WORK_OF_ITERATION: usize = 200;
+}

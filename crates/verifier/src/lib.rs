@@ -13,6 +13,7 @@
 //! | [`family`] | Lists the hole assignments of a question with discrete parameters |
 //! | [`verdict`] | Turns the checker's findings on one problem into a verdict |
 //! | [`member_results`] | Joins the verdicts on a family's members into one |
+//! | [`subfamilies`] | Checks claims about many members at once |
 //! | [`certificate`] | Writes, reads and verifies certificates |
 //!
 //! Internal to parasyn: no stable API. This crate cannot see a solver or a search. The values of
@@ -28,6 +29,7 @@ pub mod input;
 pub mod member_results;
 pub mod question;
 mod run;
+pub mod subfamilies;
 #[cfg(any(test, feature = "testing"))]
 pub mod testing;
 pub mod verdict;

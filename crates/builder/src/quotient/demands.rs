@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use indexmap::IndexSet;
 use parasyn_syntax::program::{Command, Participant, RewardItem};
-use parasyn_syntax::{Op, Program, Result, Term, Type};
+use parasyn_syntax::{Op, Program, Result, Term, TermKind, Type, Uses};
 
 use super::ObservedTerms;
 use super::reading::{Condition, PartialState, Reader, Reading, may_be_undefined};
@@ -274,8 +274,32 @@ fn observations<'a>(
         }
     }
 
+    // Equal weights may be defined at different valuations, as `p/p` and 1 are.
+    for command in &program.commands {
+        for branch in command
+            .branches
+            .iter()
+            .filter(|branch| restricts_parameters(&branch.probability))
+        {
+            observations.push(Observation::new(
+                &command.guard,
+                Some(&branch.probability),
+                reader,
+            ));
+        }
+    }
+
     observations.retain(|each| !each.condition_holes.is_empty() || !each.value_holes.is_empty());
     observations
+}
+
+/// Whether a term divides by something with parameters, or takes a power of it.
+fn restricts_parameters(term: &Term) -> bool {
+    match term.kind() {
+        _ if !term.uses(Uses::PARAMETERS) => false,
+        TermKind::Apply(Op::Reciprocal | Op::Power, _) => true,
+        other => other.parts().into_iter().any(restricts_parameters),
+    }
 }
 
 impl<'a> Observation<'a> {

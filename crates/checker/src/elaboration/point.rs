@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use parasyn_findings::{PointTask, PosedQuery, Rejection};
-use parasyn_kernel::{Bound, End, Goal, Plan, Rows, end_at};
-use parasyn_model::{FunctionTable, Interval, Side, StateId};
+use parasyn_kernel::{Bound, End, Goal, Horizon, Plan, Rows, end_at};
+use parasyn_model::{FunctionTable, Interval, Rational, Side, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::ValueProof;
 use parasyn_problem::region::domain::point_box;
-use parasyn_problem::{Enclosure, PropertyClass, Quantity, Query};
+use parasyn_problem::{Enclosure, Problem, PropertyClass, Quantity, Query, Specification};
 
 use super::long_run;
 use super::ranks::Analysis;
@@ -21,6 +21,10 @@ use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
 use crate::node_values::NodeValues;
 use crate::transcript::Transcript;
+
+/// The kernel's own steps are taken if their bounds are within one part in this many of the value.
+/// A certificate states the bounds that result, so a later release must not make them wider.
+const PARTS_OF_ITERATION: u64 = 10_000_000_000;
 
 /// What all witnesses at one valuation are made from.
 struct Point<'a> {
@@ -171,6 +175,11 @@ impl<'a> Point<'a> {
 
     /// A step bound that is not unfolded. The proof is used only if it has no end, as in `U>=k`.
     fn stepped(&self, target: &Target<'_>, query: &Query) -> Result<[Arc<Bound>; 2], Rejection> {
+        let rows: Arc<Rows> = target.rows(&self.ranges)?;
+        if let Some(bounds) = self.iterated(target, &rows)? {
+            return Ok(bounds);
+        }
+
         let phases = TransientPhases::new(query, &self.instance.positive());
         let mut after_delay: Option<([Arc<Bound>; 2], Enclosures)> = None;
         if let Some(unbounded) = phases.terminal_query() {
@@ -185,7 +194,7 @@ impl<'a> Point<'a> {
 
         let steps = PointSteps {
             target,
-            rows: &*target.rows(&self.ranges)?,
+            rows: &rows,
             query,
             phases: &phases,
             instance: &self.instance,
@@ -198,5 +207,54 @@ impl<'a> Point<'a> {
                     .map(|(bounds, values)| (&bounds[side as usize], values)),
             )
         })
+    }
+
+    /// The bounds from the kernel's own steps, unless the layers may do better.
+    fn iterated(
+        &self,
+        target: &Target<'_>,
+        rows: &Rows,
+    ) -> Result<Option<[Arc<Bound>; 2]>, Rejection> {
+        let problem: &Problem = self.task.posed.problem();
+        let has_last_step: bool = matches!(
+            target.system.query().horizon,
+            Horizon::Steps {
+                window: Some(_),
+                ..
+            }
+        );
+        if !has_last_step || !problem.domain.format_version.iterates_step_bounds() {
+            return Ok(None);
+        }
+        let bounds: [Arc<Bound>; 2] = target.iterated(rows.support())?;
+
+        let specification: Option<&Specification> = problem.specifications.get(self.task.quantity);
+        for position in 0..target.system.query().initial.len() {
+            let lower: End = end_at(
+                &target.system,
+                position,
+                &self.ranges,
+                Side::Lower,
+                &bounds[0],
+            )?;
+            let upper: End = end_at(
+                &target.system,
+                position,
+                &self.ranges,
+                Side::Upper,
+                &bounds[1],
+            )?;
+            let (Some(lower), Some(upper)) = (lower.value, upper.value) else {
+                return Ok(None);
+            };
+
+            let is_tight: bool = (&upper - &lower) * Rational::from(PARTS_OF_ITERATION) <= lower;
+            let is_undecided: bool =
+                specification.is_some_and(|bound| (&lower..=&upper).contains(&&bound.threshold));
+            if !is_tight || is_undecided {
+                return Ok(None);
+            }
+        }
+        Ok(Some(bounds))
     }
 }

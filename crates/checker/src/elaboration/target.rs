@@ -157,6 +157,16 @@ impl<'a> Target<'a> {
         Ok(bound)
     }
 
+    /// Has the kernel take the steps of a step bound, and bound the value on both sides.
+    pub fn iterated(&self, support: &Support) -> Result<[Arc<Bound>; 2], Rejection> {
+        let bounds: [Arc<Bound>; 2] =
+            self.outcome(Bound::by_iteration(support, &*self.interrupt))?;
+        for (bound, side) in bounds.iter().zip(Side::BOTH) {
+            self.transcript.iteration(bound, side);
+        }
+        Ok(bounds)
+    }
+
     /// Has the kernel prove that `values` bound an unbounded value.
     pub fn unbounded(
         &self,

@@ -113,6 +113,18 @@ impl Transcript {
         self.record(|writer| writer.define(bound, "end steps", json!({})));
     }
 
+    /// A bound for which the kernel has taken the steps itself.
+    pub fn iteration(&self, bound: &Arc<Bound>, side: Side) {
+        self.record(|writer| {
+            let record: Value = json!({
+                "system": writer.find(bound.system()),
+                "box": fields::ranges(bound.ranges()),
+                "side": fields::side(side),
+            });
+            writer.define(bound, "iteration", record)
+        });
+    }
+
     /// Bounds on the gains of all classes. Returns the number of the record.
     pub fn gains(&self, witness: &GainWitness<'_>) -> Option<usize> {
         self.record(|writer| {

@@ -11,8 +11,8 @@
 
 use std::collections::BTreeSet;
 
+use parasyn_model::Interval;
 use parasyn_model::number::format;
-use parasyn_model::{Interval, Stop};
 use parasyn_regions::Shard;
 use parasyn_verifier::certificate::{input_of, reopen};
 use parasyn_verifier::family::Family;
@@ -37,6 +37,7 @@ use crate::search::boxes::witnesses::WitnessKind;
 use crate::search::evidence::CheckedEvidence;
 use crate::search::family::members::{Concluded, MemberOutcome, Members, Purpose};
 use crate::search::family::order::waves;
+use crate::search::family::partition::{merge_subfamilies, partition_subfamilies};
 use crate::search::settings::family::SEARCHED_AFTER_PARTITION;
 use crate::search::stop::StopReason;
 
@@ -167,17 +168,15 @@ fn partition(
         wants_certificate: question.wants_certificate,
     };
     let mut members = Members::new(MemberResults::new(file, &input, &family), purpose, run)?;
-    // The members are not listed if there are too many.
-    let Some(assignments) = members.results.assignments.clone() else {
-        return Err(Stop::TooLarge(StopReason::TooManyMembers.to_string()).into());
-    };
-
     tracing::info!(coverage = options.coverage, shard = ?options.shard, "partitioning the region");
-    let stop: Option<StopReason> =
-        record_boxes(&mut members, &assignments, options, run, |compiled, run| {
+    let stop: Option<StopReason> = match members.results.assignments.clone() {
+        Some(all) => record_boxes(&mut members, &all, options, run, |compiled, run| {
             require_bounds(compiled)?;
             partition_region(&compiled.problem, options.goal(question), run)
-        })?;
+        })?,
+        None => partition_subfamilies(&mut members, options.goal(question), question, run)?,
+    };
+
     let mut answer: Partition = conclude(&members, stop, options, run)?;
 
     // A shard is not expected to reach the coverage, or to show both kinds of valuation.
@@ -217,6 +216,7 @@ fn merge(
     let assignments: Vec<HoleValues> = members_in(pieces, &family)?;
 
     tracing::info!(pieces = pieces.len(), "merging partitions");
+    merge_subfamilies(pieces, &mut members.results, run)?;
     let stop: Option<StopReason> =
         record_boxes(&mut members, &assignments, options, run, |compiled, run| {
             join_pieces(pieces, compiled, run)

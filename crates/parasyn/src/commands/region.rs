@@ -8,6 +8,8 @@
 //! does. It is *mixed* as soon as there are two *witnesses*, perhaps in different members: a
 //! valuation that meets the bounds, and one that does not.
 
+use parasyn_families::local::neighbourhood::scattered;
+use parasyn_families::tree::{Aim, TreeSearch};
 use parasyn_problem::Problem;
 use parasyn_verifier::family::Family;
 use parasyn_verifier::member_results::MemberResults;
@@ -27,9 +29,10 @@ use crate::search::boxes::decision::{decide, find_witnesses};
 use crate::search::boxes::witnesses::WitnessKind;
 use crate::search::evidence::CheckedEvidence;
 use crate::search::family::members::{Concluded, MemberOutcome, Members, Purpose};
-use crate::search::family::neighbourhood::scattered;
 use crate::search::family::order::waves;
-use crate::search::settings::family::SAMPLED_FOR_WITNESSES;
+use crate::search::family::subfamilies::{Growth, Host, allowed_work, quotients_if_large};
+use crate::search::settings::boxes::Effort;
+use crate::search::settings::family::{QUICK_STARTS, SAMPLED_FOR_WITNESSES};
 use crate::search::stop::StopReason;
 use crate::search::synthesis::family::most_promising_member;
 use crate::search::synthesis::member::SynthesisRequest;
@@ -96,8 +99,7 @@ fn region(file: &ModelFile, question: &Question, run: &Run) -> Result<RegionAnsw
         question,
         run,
     };
-    let stop: Option<StopReason> = search.decide_members()?;
-    search.synthesize_missing_solution()?;
+    let stop: Option<StopReason> = search.decide()?;
     search.complete_witnesses()?;
 
     // There is no objective, and so no gap to an optimum.
@@ -153,6 +155,70 @@ struct Example {
 }
 
 impl RegionSearch<'_> {
+    /// Decides the region by subfamilies if the family is large, and else or failing that by its
+    /// members. Returns the first reason why something stays undecided.
+    fn decide(&mut self) -> Result<Option<StopReason>> {
+        let Some(stop_of_tree) = self.decide_subfamilies()? else {
+            return Ok(None);
+        };
+        let stop: Option<StopReason> = self.decide_members()?;
+        self.synthesize_missing_solution()?;
+        Ok(match self.members.results.assignments {
+            Some(_) => stop,
+            None => Some(stop_of_tree),
+        })
+    }
+
+    /// Tries to show that all members are like the first few. Returns why the region is still
+    /// undecided, if it is.
+    fn decide_subfamilies(&mut self) -> Result<Option<StopReason>> {
+        let is_listed: bool = self.members.results.assignments.is_some();
+        let quotients = quotients_if_large(&self.members.results, self.run);
+        let Some(mut quotients) = quotients.filter(|each| !is_listed || each.relaxes_all_queries())
+        else {
+            return Ok(Some(StopReason::TooManyMembers));
+        };
+
+        let samples: Vec<HoleValues> = scattered(
+            self.members.results.family,
+            SAMPLED_FOR_WITNESSES,
+            self.question.seed,
+        );
+        let mut samples = samples.chunks(QUICK_STARTS);
+        while self.members.results.iter().next().is_none()
+            && let Some(wave) = samples.next()
+        {
+            self.visit(wave, decide)?;
+        }
+        let aim: Aim = match self.example(WitnessKind::Satisfying) {
+            Some(_) => Aim::Confirm,
+            None => Aim::Refute,
+        };
+        let max_blocks: Option<usize> = self.question.max_boxes;
+        let Some(max_work) = allowed_work(&quotients, Effort::Moderate, max_blocks) else {
+            return Ok(Some(StopReason::TooManyMembers));
+        };
+
+        let mut growth = Growth::new(TreeSearch::new(&mut quotients, aim), max_blocks, self.run);
+        let stop: Option<StopReason> = growth
+            .grow(self, max_work)?
+            .or(growth.undecided_member.take());
+        if self.is_mixed() {
+            return Ok(None);
+        }
+        // Where the members are listed, they take the place of an unfinished tree.
+        if stop.is_none() || !is_listed {
+            growth.finish(None, &mut self.members.results);
+        }
+        Ok(stop.or(self.members.stop()))
+    }
+
+    /// Whether valuations of both kinds are proven to exist.
+    fn is_mixed(&self) -> bool {
+        self.example(WitnessKind::Satisfying).is_some()
+            && self.example(WitnessKind::Violating).is_some()
+    }
+
     /// Decides member after member, until the region is known to be mixed or the run reaches a
     /// limit. Returns the first reason why a member stays undecided, if a search gave one.
     fn decide_members(&mut self) -> Result<Option<StopReason>> {
@@ -187,9 +253,7 @@ impl RegionSearch<'_> {
             let wave_stop: Option<StopReason> = self.visit(wave, search)?;
             stop = stop.or(wave_stop);
 
-            let is_mixed: bool = self.example(WitnessKind::Satisfying).is_some()
-                && self.example(WitnessKind::Violating).is_some();
-            if is_mixed || self.run.budget.check().is_err() {
+            if self.is_mixed() || self.run.budget.check().is_err() {
                 break;
             }
         }
@@ -297,6 +361,27 @@ impl RegionSearch<'_> {
             }
         }
         without_witness
+    }
+}
+
+impl Host for RegionSearch<'_> {
+    fn results(&self) -> &MemberResults<'_> {
+        &self.members.results
+    }
+
+    fn is_answered(&self, _: &TreeSearch<'_, '_>) -> bool {
+        self.is_mixed()
+    }
+
+    fn try_candidate(&mut self, member: HoleValues) -> Result<()> {
+        if !self.members.results.has_result(&member) {
+            self.visit(&[member], find_witnesses)?;
+        }
+        Ok(())
+    }
+
+    fn prove(&mut self, members: &[HoleValues]) -> Result<Option<StopReason>> {
+        self.visit(members, decide)
     }
 }
 

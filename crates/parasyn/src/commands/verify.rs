@@ -7,11 +7,12 @@
 use std::sync::Arc;
 
 use parasyn_checker::WitnessMaker;
+use parasyn_families::LeafSolver;
 use parasyn_model::Stop;
 use parasyn_model::number::format;
 use parasyn_verifier::Error as VerifierError;
-use parasyn_verifier::certificate::Accepted;
 use parasyn_verifier::certificate::format::StoredQuestion;
+use parasyn_verifier::certificate::{Accepted, Elaborators};
 use parasyn_verifier::verdict::Conclusion;
 use parasyn_verifier::{CompiledQuestion, ModelFile, Run, certificate, definitions_in_properties};
 use serde::Serialize;
@@ -105,6 +106,11 @@ impl Model {
         control: &Control,
     ) -> Result<Verification, Error> {
         control.clone().threads(1).call(|run| {
+            if certificate.0.has_tree() {
+                return Err(VerifierError::unsupported(
+                    "writing the witnesses for sets of combinations",
+                ));
+            }
             let (accepted, maker) = accept(self.file(), certificate, WitnessMaker::recording, run)?;
             Ok(Verification {
                 witnesses: Some(maker.into_text()?),
@@ -126,15 +132,22 @@ pub(crate) fn accept(
 ) -> parasyn_verifier::Result<(Accepted, WitnessMaker)> {
     let mut elaborator: WitnessMaker = new_elaborator(parasyn_checker::Arithmetic::Doubles);
     let mut outcome: parasyn_verifier::Result<Accepted> =
-        certificate::verify(file, &certificate.0, &elaborator, run);
+        certificate::verify(file, &certificate.0, elaborators(&elaborator), run);
     if let Err(VerifierError::Rejected(_) | VerifierError::Stopped(Some(Stop::TooLarge(_)), _)) =
         outcome
     {
         tracing::info!("the witnesses are made again, in wider numbers");
         elaborator = new_elaborator(parasyn_checker::Arithmetic::Rationals);
-        outcome = certificate::verify(file, &certificate.0, &elaborator, run);
+        outcome = certificate::verify(file, &certificate.0, elaborators(&elaborator), run);
     }
     Ok((outcome?, elaborator))
+}
+
+fn elaborators(for_members: &WitnessMaker) -> Elaborators<'_> {
+    Elaborators {
+        for_members,
+        for_subfamilies: &LeafSolver,
+    }
 }
 
 /// Describes what an accepted certificate proves.

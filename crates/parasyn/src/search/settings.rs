@@ -132,6 +132,44 @@ pub mod boxes {
 
 /// Searches over the members of a family.
 pub mod family {
+    use super::boxes::Effort;
+
+    /// Up to this many members are simply built one by one, which takes well under a second for a
+    /// small model. It also gives each member's own warnings and boxes.
+    pub const SMALL_FAMILY: usize = 200;
+
+    /// If the members have no quotient, a proof about all of them is tried for up to this many. That
+    /// takes some minutes.
+    pub const MAX_ONE_BY_ONE: usize = 100_000;
+
+    /// The gap to which an optimum is proven if no guarantee is asked for. It is the precision of a
+    /// solution's values.
+    pub const UNASKED_GAP: f64 = 1e-6;
+
+    /// While the best objective is infinite, a tree seeks one below this.
+    pub const LARGE_FINITE_OBJECTIVE: f64 = 1e40;
+
+    /// The climbs before a tree start from this many members: the lowest, the middle and the highest.
+    pub const QUICK_STARTS: usize = 3;
+
+    /// The work of the climbs towards one best member, which is a few seconds.
+    pub const CLIMBING_WORK: usize = 400_000_000;
+
+    /// A tree that has taken this much work is interrupted for a thorough local search.
+    pub const WORK_BEFORE_CLIMBING: usize = 200_000_000;
+
+    /// Searches over the holes and descents over the real parameters take turns at most this often.
+    pub const ALTERNATIONS: usize = 3;
+
+    /// The transitions that a tree of subfamilies may visit. The times are those of [`Effort`].
+    pub fn tree_work(effort: Effort) -> usize {
+        match effort {
+            Effort::Brief => 600_000_000,
+            Effort::Moderate => 5_000_000_000,
+            Effort::Thorough => 30_000_000_000,
+        }
+    }
+
     /// Members are searched in *waves*: those of one wave in parallel, and the waves one after
     /// another. The first wave has this size. It is small, since one of its members may already
     /// answer the question.
@@ -163,6 +201,12 @@ pub mod family {
 /// to minimise one cost within limits on the others. To *polish* a point is to lower one of its
 /// costs without raising the others.
 pub mod pareto {
+    /// The work of a local search over a large family, which is a second or two.
+    pub const EXPLORING_WORK: usize = 300_000_000;
+
+    /// The further work for each point that is wanted. A finer front needs more estimates.
+    pub const EXPLORING_WORK_PER_POINT: usize = 2_000_000;
+
     /// A front with jumps takes several searches to find each jump, so there may be this many for
     /// each point.
     pub const SEARCHES_PER_POINT: usize = 4;

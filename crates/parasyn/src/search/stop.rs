@@ -6,7 +6,6 @@
 use std::fmt;
 
 use parasyn_model::Stop;
-use parasyn_verifier::family::MAX_COVERED;
 use parasyn_verifier::{Error, Run};
 
 /// Why a search ended with less than was asked. It displays as the `reason` of an answer.
@@ -40,6 +39,13 @@ pub enum StopReason {
     },
     /// The family has too many members to visit them all.
     TooManyMembers,
+    /// As many subfamilies were tried as are allowed.
+    SubfamilyLimit {
+        /// How many that was.
+        blocks: usize,
+        /// What the front end calls the setting that raises the limit.
+        setting: &'static str,
+    },
     /// A relative gap was asked for, but the best objective is infinite.
     InfiniteObjective,
     /// There is a solution, but for the inner reason it is not proven to be the best.
@@ -110,10 +116,12 @@ impl fmt::Display for StopReason {
                 formatter,
                 "the pieces decide less than {coverage} of the region; is one missing?"
             ),
-            StopReason::TooManyMembers => write!(
+            StopReason::TooManyMembers => {
+                formatter.write_str("the discrete parameters have too many combinations to cover")
+            }
+            StopReason::SubfamilyLimit { blocks, setting } => write!(
                 formatter,
-                "the discrete parameters have too many combinations to cover; the limit is \
-                 {MAX_COVERED}"
+                "{blocks} sets of combinations were tried, and some are still undecided; {setting} allows more"
             ),
             StopReason::InfiniteObjective => {
                 formatter.write_str("the objective is infinite, so it has no relative gap")

@@ -27,17 +27,30 @@ const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
 /// certificates.
 const MAX_PREFERRED_TRANSITIONS: usize = 2_000_000;
 
+/// The same limit for a member of a family that has no real parameter to vary. Many such members are
+/// evaluated, and none needs bounds over a box. Up to this size, an unfolding still decides a value
+/// that equals its threshold.
+const MAX_MEMBER_TRANSITIONS: usize = 50_000;
+
 impl Query {
     /// Decides how a step bound is evaluated: step by step if its unfolding would be large. Leaves
     /// a query of any other kind as it is.
     pub fn choose_step_evaluation(&mut self) {
+        self.unfold_only_up_to(MAX_PREFERRED_TRANSITIONS);
+    }
+
+    /// Like [`Query::choose_step_evaluation`], for a member of a family that has one valuation.
+    pub fn prefer_steps(&mut self) {
+        self.unfold_only_up_to(MAX_MEMBER_TRANSITIONS);
+    }
+
+    fn unfold_only_up_to(&mut self, max_transitions: usize) {
         let QueryKind::Steps(bound) = self.kind else {
             return;
         };
         // The choice must depend on the query alone, since the checker of a certificate repeats it.
         // So the count runs under a budget without limits, and `Err` does not occur.
-        let evaluation = match self.unfolding_exceeds(MAX_PREFERRED_TRANSITIONS, &Budget::default())
-        {
+        let evaluation = match self.unfolding_exceeds(max_transitions, &Budget::default()) {
             Ok(true) => StepEvaluation::Stepped,
             Ok(false) | Err(_) => StepEvaluation::Unfolded,
         };

@@ -42,6 +42,11 @@ impl Pattern {
         self.starts[row] as usize..self.starts[row + 1] as usize
     }
 
+    /// The number of entries in all rows.
+    pub fn entry_count(&self) -> usize {
+        self.columns.len()
+    }
+
     /// The columns of a row's entries.
     #[inline]
     pub fn columns(&self, row: usize) -> &[u32] {

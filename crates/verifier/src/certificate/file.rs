@@ -18,6 +18,7 @@ use serde::Deserialize;
 use super::format::{CertificateFile, Claim, FORMAT, ModelIdentity, StoredPart, StoredQuestion};
 use super::proof_format::{NamedValues, StoredProof};
 use super::question::{decode_question, encode_question};
+use super::tree_format::StoredTree;
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::Input;
@@ -27,6 +28,7 @@ use crate::input::model_file::ModelFile;
 use crate::member_results::MemberResults;
 use crate::question::compile::CompiledQuestion;
 use crate::run::Run;
+use crate::subfamilies::{FamilyTree, TreeFindings};
 use crate::verdict::Conclusion;
 use crate::verdict::front::FrontPoint;
 
@@ -78,8 +80,13 @@ impl CertificateFile {
             }
         }
 
+        let tree: Option<&TreeFindings> = member_results
+            .tree
+            .as_ref()
+            .filter(|_| conclusion.is_about_every_valuation());
         Some(CertificateFile {
             parts,
+            tree: tree.map(|findings| StoredTree::encode(&findings.tree, member_results.family)),
             ..CertificateFile::without_proof(member_results.file, compiled, claim, run)
         })
     }
@@ -112,6 +119,7 @@ impl CertificateFile {
             claim,
             proof: StoredProof::default(),
             parts: Vec::new(),
+            tree: None,
         }
     }
 
@@ -191,6 +199,19 @@ impl CertificateFile {
             Some(part) => part.evidence(compiled),
             None => Ok(Evidence::default()),
         }
+    }
+
+    /// Whether a tree covers the family.
+    pub fn has_tree(&self) -> bool {
+        self.tree.is_some()
+    }
+
+    /// The tree over the family, if there is one. It is not yet checked.
+    pub fn tree(&self, family: &Family) -> Result<Option<FamilyTree>> {
+        self.tree
+            .as_ref()
+            .map(|tree| tree.decode(family))
+            .transpose()
     }
 
     /// The hole assignment of each part. Fails if one is no member of `family`.

@@ -11,6 +11,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::proof_format::{NamedValues, StoredProof};
+use super::tree_format::StoredTree;
 
 /// The value of the field `format`, which tells a certificate from other JSON.
 pub const FORMAT: &str = "parasyn-certificate";
@@ -34,6 +35,9 @@ pub struct CertificateFile {
     /// The proofs of a front, or of a question with discrete parameters.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) parts: Vec<StoredPart>,
+    /// If present, it covers the family, and only the members that it names need parts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) tree: Option<StoredTree>,
 }
 
 /// The proof for one member of a family, or for one point of a front.

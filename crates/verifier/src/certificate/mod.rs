@@ -8,7 +8,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | [`format`](mod@format), `proof_format` | The frozen types of the file |
+//! | [`format`](mod@format), `proof_format`, `tree_format` | The frozen types of the file |
 //! | `file` | Assembles a certificate, and converts it to and from text |
 //! | `question`, `claim` | Convert the question and the claim |
 //! | `encode`, `decode` | Convert the proof |
@@ -23,6 +23,7 @@ mod proof_format;
 mod question;
 #[cfg(test)]
 mod tests;
+mod tree_format;
 mod verify;
 
-pub use verify::{Accepted, Verified, checked, input_of, reopen, verify};
+pub use verify::{Accepted, Elaborators, Verified, checked, input_of, reopen, verify};

@@ -72,6 +72,7 @@ pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions)
             .as_ref()
             .map(|objectives| objectives.iter().map(decode_objective).collect()),
         assignment: HoleAssignment::default(),
+        quotient: None,
         find_scheduler: stored.find_scheduler,
         repair: stored.repair.clone().map(decode_repair),
         at: decode_texts(at),

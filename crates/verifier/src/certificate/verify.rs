@@ -34,6 +34,7 @@ use crate::input::model_file::ModelFile;
 use crate::member_results::MemberResults;
 use crate::question::compile::{CompiledQuestion, compile};
 use crate::run::{Run, Stage};
+use crate::subfamilies::{Subfamilies, SubfamilyElaborator, check_tree};
 use crate::verdict::front::{FrontPoint, any_is_dominated};
 use crate::verdict::{Conclusion, Kind};
 
@@ -54,12 +55,21 @@ pub struct Accepted {
     pub is_exact: bool,
 }
 
+/// The untrusted code that makes the witnesses for the kernel.
+#[derive(Clone, Copy)]
+pub struct Elaborators<'a> {
+    /// For the proofs about single members.
+    pub for_members: &'a dyn Elaborator,
+    /// For the leaves of a tree over a family.
+    pub for_subfamilies: &'a dyn SubfamilyElaborator,
+}
+
 /// Checks `certificate` against the model in `file`. An error is a rejection, unless a limit of
 /// `run` was reached.
 pub fn verify(
     file: &ModelFile,
     certificate: &CertificateFile,
-    elaborator: &dyn Elaborator,
+    elaborators: Elaborators<'_>,
     run: &Run,
 ) -> Result<Accepted> {
     tracing::info!(
@@ -67,13 +77,13 @@ pub fn verify(
         parts = certificate.parts.len(),
         "verifying a certificate"
     );
-    verify_claim(file, certificate, elaborator, run).map_err(as_rejection)
+    verify_claim(file, certificate, elaborators, run).map_err(as_rejection)
 }
 
 fn verify_claim(
     file: &ModelFile,
     certificate: &CertificateFile,
-    elaborator: &dyn Elaborator,
+    elaborators: Elaborators<'_>,
     run: &Run,
 ) -> Result<Accepted> {
     let input: Input = input_of(file, certificate)?;
@@ -83,10 +93,19 @@ fn verify_claim(
     } else {
         Family::of(file, &input, run)?
     };
+    let mut members = MemberResults::new(file, &input, &family);
+    if let Some(tree) = certificate.tree(&family)? {
+        let mut subfamilies = Subfamilies::new(file, &input, &family, run)?;
+        subfamilies.fix_as_in(&tree);
+        members.set_tree(run.timed(Stage::Verify, || {
+            check_tree(&subfamilies, tree, elaborators.for_subfamilies, run)
+        })?);
+    }
+
     let verifier = Verifier {
         certificate,
-        members: MemberResults::new(file, &input, &family),
-        elaborator,
+        members,
+        elaborator: elaborators.for_members,
         run,
     };
 
@@ -228,7 +247,12 @@ fn question_fits_claim(input: &Input, certificate: &CertificateFile) -> bool {
     // Old versions of the format have no parts.
     let parts_fit: bool =
         input.conventions.format_version.has_member_results() || certificate.parts.is_empty();
-    objective_fits && parts_fit && input.front.is_some() == is_front
+    let may_have_tree: bool = input.conventions.format_version.has_subfamilies()
+        && !certificate.parts.is_empty()
+        && !is_front;
+    let tree_fits: bool = may_have_tree || certificate.tree.is_none();
+
+    objective_fits && tree_fits && parts_fit && input.front.is_some() == is_front
 }
 
 /// Compiles the question of a certificate without discrete parameters, and decodes its evidence,

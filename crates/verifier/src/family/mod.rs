@@ -14,6 +14,7 @@
 mod enumerate;
 mod holes;
 mod linear;
+mod options;
 mod ranges;
 #[cfg(test)]
 mod tests;

@@ -9,7 +9,7 @@
 use parasyn_problem::FormatVersion;
 
 /// The version of the certificates that parasyn writes.
-pub const CURRENT_VERSION: u64 = 4;
+pub const CURRENT_VERSION: u64 = 5;
 
 /// Everything that depends on the version of a certificate. The default is for new questions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,10 @@ impl Conventions {
         format_version: FormatVersion::Current,
     };
 
+    const THIRD: Conventions = Conventions {
+        version: 4,
+        format_version: FormatVersion::Third,
+    };
     const SECOND: Conventions = Conventions {
         version: 2,
         format_version: FormatVersion::Second,
@@ -43,7 +47,7 @@ impl Conventions {
         match version {
             1 => Conventions::FIRST,
             2 => Conventions::SECOND,
-            // Versions 3 and 4.
+            3 | 4 => Conventions::THIRD,
             _ => Conventions::CURRENT,
         }
     }

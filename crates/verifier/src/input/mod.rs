@@ -13,6 +13,9 @@ pub(crate) mod roles;
 pub(crate) mod sets;
 pub(crate) mod text;
 
+use parasyn_kernel::family::Subfamily;
+use parasyn_syntax::OpenHole;
+
 use crate::input::assignment::HoleAssignment;
 use crate::input::conventions::Conventions;
 use crate::input::text::Text;
@@ -43,6 +46,8 @@ pub struct Input {
     /// The values of the discrete parameters. A model with such parameters is a *family*, and each
     /// assignment gives one *member*. Empty unless the question is about one member.
     pub assignment: HoleAssignment,
+    /// Present if `assignment` leaves some holes open, and the question is about all their values.
+    pub quotient: Option<QuotientInput>,
     /// Whether one scheduler is sought that meets all bounds. Otherwise a bound on an mdp must hold
     /// under every scheduler, unless it says `min` or `max`.
     pub find_scheduler: bool,
@@ -65,6 +70,19 @@ pub struct Input {
     /// Whether a property file is read as a synthesis reads it: a query is an objective, a
     /// constraint by its comment, or else left out.
     pub reads_roles: bool,
+}
+
+/// Asks for a quotient in place of one member.
+#[derive(Clone, Debug)]
+pub struct QuotientInput {
+    /// The open holes.
+    pub(crate) holes: Vec<OpenHole>,
+    /// The position of each among all holes.
+    pub(crate) positions: Vec<usize>,
+    /// All members.
+    pub(crate) whole: Subfamily,
+    /// A larger quotient is refused.
+    pub(crate) max_variants: usize,
 }
 
 /// An objective as text: a query, or an expression over the parameters.

@@ -10,18 +10,13 @@
 use std::collections::BTreeMap;
 
 use parasyn_findings::{CheckedPoint, Elaborator, check_point};
-use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Extended, Rational, Side};
 use parasyn_problem::proof::{PointProof, ValueProof};
 use parasyn_problem::{Domain, Enclosure, Objective, Problem, Quantity};
 
 use super::MemberResults;
 use crate::input::assignment::HoleValues;
-use crate::verdict::SynthesisVerdict;
-
-/// A solution is optimal if the bound is within one part in this many of its value. Some gap is
-/// needed, since the enclosures of two equal values overlap.
-const PARTS_IN_A_GAP: u64 = 1_000_000;
+use crate::verdict::{SynthesisVerdict, is_within_precision};
 
 /// What the checker has accepted of a member with one valuation.
 #[derive(Clone, Debug)]
@@ -132,7 +127,7 @@ impl MemberResults<'_> {
         }
         Some(EnumeratedOptimum {
             bound: bound.clone(),
-            is_reached: is_within_gap(value, bound),
+            is_reached: is_within_precision(value, bound),
         })
     }
 }
@@ -154,15 +149,6 @@ fn has_one_valuation(problem: &Problem) -> bool {
     is_point && !is_defaulted && !problem.seeks_scheduler()
 }
 
-/// Whether `|value - bound| <= |value| / PARTS_IN_A_GAP`, or both are the same infinite value.
-fn is_within_gap(value: &Extended, bound: &Extended) -> bool {
-    let (Some(finite_value), Some(finite_bound)) = (value.finite(), bound.finite()) else {
-        return value == bound;
-    };
-    let distance: Rational = (finite_value - finite_bound).max(finite_bound - finite_value);
-    distance <= ratio(1, PARTS_IN_A_GAP) * finite_value.clone().max(-finite_value)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -170,10 +156,16 @@ mod tests {
     #[test]
     fn the_gap_is_relative_and_only_infinity_is_near_infinity() {
         let finite = |value: i64| Extended::Finite(ratio(value, 1));
-        assert!(is_within_gap(&finite(-1_000_000), &finite(-1_000_001)));
-        assert!(!is_within_gap(&finite(1_000_000), &finite(999_998)));
-        assert!(is_within_gap(&finite(0), &finite(0)));
-        assert!(!is_within_gap(&finite(1), &Extended::Infinite));
-        assert!(is_within_gap(&Extended::Infinite, &Extended::Infinite));
+        assert!(is_within_precision(
+            &finite(-1_000_000),
+            &finite(-1_000_001)
+        ));
+        assert!(!is_within_precision(&finite(1_000_000), &finite(999_998)));
+        assert!(is_within_precision(&finite(0), &finite(0)));
+        assert!(!is_within_precision(&finite(1), &Extended::Infinite));
+        assert!(is_within_precision(
+            &Extended::Infinite,
+            &Extended::Infinite
+        ));
     }
 }

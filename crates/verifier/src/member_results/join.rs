@@ -14,6 +14,7 @@ use parasyn_findings::Findings;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational, Side};
 
+use super::by_tree::Standing;
 use super::{MemberResult, MemberResults};
 use crate::error::Result;
 use crate::family::Family;
@@ -106,6 +107,10 @@ impl MemberResults<'_> {
             witness,
         } = match (&first.conclusion, &outline) {
             (Some(Conclusion::Region(_)), _) => self.join_regions(&members),
+            (Some(Conclusion::Partition(_)), Some(outline)) if self.has_tree() => Joined {
+                conclusion: Conclusion::Partition(self.partition_of_tree(outline)?),
+                witness: None,
+            },
             (Some(Conclusion::Partition(_)), Some(outline)) => {
                 self.join_partitions(&members, outline)
             }
@@ -131,7 +136,15 @@ impl MemberResults<'_> {
             .iter()
             .filter_map(|member| Some((&member.hole_values, member.outline.as_ref()?)))
             .collect();
-        Outline::joined(self.family, &outlines, self.ill_defined().count())
+        let mut outline = Outline::joined(self.family, &outlines, self.ill_defined().count())?;
+        if let Some(tree) = &self.tree {
+            let boxes = tree
+                .blocks
+                .iter()
+                .filter_map(|block| block.ranges.as_deref());
+            outline.extend_to_all_members(boxes, self.ill_defined_share_of_tree());
+        }
+        Some(outline)
     }
 
     /// The best solution of any member and, if the results are complete, a bound on the objective
@@ -167,11 +180,14 @@ impl MemberResults<'_> {
             best_possible: first.best_possible.clone(),
         };
         let mut is_refuted = false;
-        if self.is_complete() {
-            joined.objective_bound = common_objective_bound(&verdicts, good_side).cloned();
-            is_refuted = verdicts
-                .iter()
-                .all(|member| member.verdict.status == Status::Infeasible);
+        if let Some(covering) = self.covering_syntheses(&verdicts) {
+            let of_tree: Option<&Rational> = self.objective_bound_of_tree();
+            joined.objective_bound = common_objective_bound(&covering, of_tree, good_side).cloned();
+            joined.clamp_objective_bound();
+            is_refuted = of_tree.is_none()
+                && covering
+                    .iter()
+                    .all(|verdict| verdict.status == Status::Infeasible);
         }
         joined.settle_status(is_refuted);
 
@@ -179,6 +195,28 @@ impl MemberResults<'_> {
             conclusion: Conclusion::Synthesis(joined),
             witness: best.map(|best| best.hole_values),
         }
+    }
+
+    /// The verdicts that together speak of every member, apart from those that a tree refutes by
+    /// itself. `None` if some member is missing.
+    fn covering_syntheses<'s>(
+        &'s self,
+        verdicts: &[MemberVerdict<'s, SynthesisVerdict>],
+    ) -> Option<Vec<&'s SynthesisVerdict>> {
+        if !self.has_tree() {
+            let all = verdicts.iter().map(|member| member.verdict);
+            return self.is_complete().then(|| all.collect());
+        }
+
+        let mut covering = Vec::<&SynthesisVerdict>::new();
+        for (_, standing) in self.standings() {
+            match standing {
+                Standing::Empty | Standing::Own(Verdict::Unsafe) => {}
+                Standing::Like(Conclusion::Synthesis(verdict)) => covering.push(verdict),
+                Standing::Own(_) | Standing::Like(_) => return None,
+            }
+        }
+        Some(covering)
     }
 
     /// Whether all valuations of the family satisfy the specifications (safe), none does (unsafe),
@@ -211,7 +249,9 @@ impl MemberResults<'_> {
         };
 
         let mut undecided: Option<f64> = None;
-        if verdict == Verdict::Unknown {
+        if verdict == Verdict::Unknown && self.has_tree() {
+            undecided = Some(self.shares_of_tree().undecided);
+        } else if verdict == Verdict::Unknown {
             // A member with a verdict other than "unknown" has no undecided share, and counts as
             // wholly decided. The volume of missing members counts as undecided.
             let mut decided: f64 = 0.0;
@@ -221,13 +261,14 @@ impl MemberResults<'_> {
             undecided = Some((1.0 - decided).max_or_nan(0.0));
         }
 
+        let boxes_of_members = regions.iter().map(|member| member.verdict.box_count);
         let joined = RegionVerdict {
             verdict,
             satisfying: satisfied.and_then(|member| member.verdict.satisfying.clone()),
             violating: violated.and_then(|member| member.verdict.violating.clone()),
             violating_member: violated.map(|member| self.family.assignment(member.hole_values)),
             undecided,
-            box_count: regions.iter().map(|member| member.verdict.box_count).sum(),
+            box_count: boxes_of_members.sum::<usize>() + self.standings().count(),
         };
         Joined {
             conclusion: Conclusion::Region(joined),
@@ -241,6 +282,11 @@ impl MemberResults<'_> {
         regions: &[MemberVerdict<'_, RegionVerdict>],
         verdict: Verdict,
     ) -> bool {
+        if self.has_tree() {
+            return self.all_blocks(verdict, |conclusion| {
+                matches!(conclusion, Conclusion::Region(region) if region.verdict == verdict)
+            });
+        }
         self.is_complete()
             && regions
                 .iter()
@@ -341,16 +387,18 @@ fn best_solution<'a, 'm>(
 /// their lower bounds, and when maximising the greatest of their upper bounds.
 ///
 /// Infeasible members need no bound. `None` if any other lacks one, or if all are infeasible.
+/// `of_tree` is the bound for all further members, if there are any.
 fn common_objective_bound<'m>(
-    verdicts: &[MemberVerdict<'m, SynthesisVerdict>],
+    verdicts: &[&'m SynthesisVerdict],
+    of_tree: Option<&'m Rational>,
     good_side: Side,
 ) -> Option<&'m Rational> {
-    let mut weakest: Option<&Rational> = None;
-    for member in verdicts {
-        if member.verdict.status == Status::Infeasible {
+    let mut weakest: Option<&Rational> = of_tree;
+    for verdict in verdicts {
+        if verdict.status == Status::Infeasible {
             continue;
         }
-        let bound: &Rational = member.verdict.objective_bound.as_ref()?;
+        let bound: &Rational = verdict.objective_bound.as_ref()?;
         weakest = Some(good_side.extreme(weakest.unwrap_or(bound), bound));
     }
     weakest

@@ -14,6 +14,7 @@
 //! about every valuation needs that no member is missing. Messages to the user call a hole
 //! assignment a "combination".
 
+mod by_tree;
 mod enumeration;
 mod join;
 mod member;
@@ -33,6 +34,7 @@ use crate::input::assignment::HoleValues;
 use crate::input::model_file::ModelFile;
 use crate::question::compile::{CompiledQuestion, compile};
 use crate::run::{Run, Stage};
+use crate::subfamilies::TreeFindings;
 
 pub use enumeration::{EnumeratedOptimum, MemberBound};
 pub use member::MemberResult;
@@ -52,6 +54,8 @@ pub struct MemberResults<'a> {
     results: BTreeMap<HoleValues, MemberResult>,
     /// The members that are left out, each with the error that says why.
     pub(crate) left_out: BTreeMap<HoleValues, Error>,
+    /// If present, it covers the family in place of `assignments`.
+    pub(crate) tree: Option<TreeFindings>,
     /// Why the work on a member was first stopped, if it ever was.
     pub stop: Option<Error>,
 }
@@ -73,6 +77,7 @@ impl<'a> MemberResults<'a> {
             assignments: family.all(),
             results: BTreeMap::new(),
             left_out: BTreeMap::new(),
+            tree: None,
             stop: None,
         }
     }
@@ -171,6 +176,16 @@ impl<'a> MemberResults<'a> {
     /// Stores the result for a member, in place of any earlier one.
     pub fn record(&mut self, result: MemberResult) {
         self.results.insert(result.hole_values.clone(), result);
+    }
+
+    /// Whether a member has a result.
+    pub fn has_result(&self, hole_values: &HoleValues) -> bool {
+        self.results.contains_key(hole_values)
+    }
+
+    /// Whether a member is known to have an empty region or an ill-defined model.
+    pub fn is_left_out(&self, hole_values: &HoleValues) -> bool {
+        self.left_out.contains_key(hole_values)
     }
 
     /// The recorded results, in the order of their hole assignments.

@@ -4,8 +4,9 @@
 //! and so picks one *member*. These texts are for the user. No verdict depends on them.
 
 use super::{MemberResult, MemberResults};
-use crate::input::assignment::HoleAssignment;
+use crate::input::assignment::{HoleAssignment, HoleValues};
 use crate::run::Run;
+use crate::subfamilies::QuotientRegion;
 use crate::verdict::Conclusion;
 
 /// Warnings that begin with this many equal words count as one *kind*, which is reported once. That
@@ -21,13 +22,20 @@ impl MemberResults<'_> {
     /// The region as text: the discrete ranges, the items that all `members` share, and the
     /// constraints on discrete parameters. There must be at least one member.
     pub(super) fn covered_region(&self, members: &[&MemberResult]) -> String {
-        let first: &MemberResult = members[0];
+        let of_members = members
+            .iter()
+            .map(|member| (&member.hole_values, &member.region));
+        let of_quotients = self
+            .quotient_regions()
+            .map(|region| (&region.member, &region.text));
+        let regions: Vec<(&HoleValues, &String)> = of_members.chain(of_quotients).collect();
+        let (first_member, first) = regions[0];
 
         let mut items: Vec<String> = self.family.range_texts();
-        for item in first.region.split(SEPARATOR) {
-            let is_shared: bool = members
+        for item in first.split(SEPARATOR) {
+            let is_shared: bool = regions
                 .iter()
-                .all(|member| member.region.split(SEPARATOR).any(|own| own == item));
+                .all(|(_, region)| region.split(SEPARATOR).any(|own| own == item));
             if is_shared && !item.is_empty() {
                 items.push(item.into());
             }
@@ -36,19 +44,18 @@ impl MemberResults<'_> {
         let shared: String = items.join(SEPARATOR);
 
         // Two examples stand for whatever the members do not share.
-        match members.iter().find(|member| member.region != first.region) {
+        match regions.iter().find(|(_, region)| *region != first) {
             None => shared,
-            Some(other) => format!(
-                "{shared}; the rest varies: {}, and {}",
-                self.example_region(first),
-                self.example_region(other)
+            Some((other_member, other)) => format!(
+                "{shared}; the rest varies: with {} it is {first}, and with {} it is {other}",
+                self.family.assignment(first_member),
+                self.family.assignment(other_member)
             ),
         }
     }
 
-    fn example_region(&self, member: &MemberResult) -> String {
-        let assignment: HoleAssignment = self.family.assignment(&member.hole_values);
-        format!("with {assignment} it is {}", member.region)
+    fn quotient_regions(&self) -> impl Iterator<Item = &QuotientRegion> {
+        self.tree.iter().flat_map(|tree| &tree.regions)
     }
 
     /// Passes the first warning of each kind from `members` on to `run`. The warning names its
@@ -85,12 +92,22 @@ impl MemberResults<'_> {
                 }
             }
         }
+        if conclusion.is_about_every_valuation() {
+            for warning in self.quotient_regions().flat_map(|region| &region.warnings) {
+                run.warn(warning);
+            }
+        }
         self.warn_of_ill_defined_members(run);
     }
 
     /// Warns if the answer ignores some members because their models are ill defined, as when a
     /// probability is infinite or not a number.
     pub fn warn_of_ill_defined_members(&self, run: &Run) {
+        if let Some(fault) = self.tree.as_ref().and_then(|tree| tree.fault.as_ref()) {
+            return run.warn(format!(
+                "any combination for which the model is ill defined is left out, as by this: {fault}"
+            ));
+        }
         let Some((hole_values, error)) = self.ill_defined().next() else {
             return;
         };

@@ -10,7 +10,7 @@
 use parasyn_model::{Condition, Model, Rational, Side};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::repair::RepairVariables;
-use parasyn_problem::{Objective, Problem, SchedulerClass};
+use parasyn_problem::{Objective, Problem, Query, SchedulerClass};
 
 use super::load::{Extent, Loaded, load};
 use super::outline::Outline;
@@ -143,6 +143,11 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
     }
 
     let region: Vec<Condition> = conditions(&loaded, &mut model, &input, run)?;
+    // In a quotient, each of these conditions applies to only some members.
+    if input.quotient.is_some() {
+        model.conditions.clear();
+    }
+
     // `Draft::finish` derives the parameters' ranges from `region`, and takes the ends that the
     // region does not give from `defaults`.
     let mut draft = Draft {
@@ -164,8 +169,14 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         _ => None,
     };
 
+    let mut problem: Problem = draft.finish()?;
+    let is_fixed_member: bool = !input.assignment.is_empty() && problem.domain.free.is_empty();
+    if is_fixed_member && input.conventions.format_version.iterates_step_bounds() {
+        problem.queries_mut().for_each(Query::prefer_steps);
+    }
+
     Ok(CompiledQuestion {
-        problem: draft.finish()?,
+        problem,
         input,
         loaded,
         titles,

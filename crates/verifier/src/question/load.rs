@@ -5,7 +5,10 @@
 //! the discrete parameters their values, which act as constants here. A property is *settled* in a
 //! state if its value does not depend on what follows that state, as `F b` is where `b` holds.
 
-use parasyn_builder::{StateSpace, build, drn};
+use std::sync::Arc;
+
+use parasyn_builder::{QuotientRequest, QuotientSpace, StateSpace, build, build_quotient, drn};
+use parasyn_kernel::family::Colouring;
 use parasyn_model::Rational;
 use parasyn_syntax::ast::{self, Name};
 use parasyn_syntax::term::{Body, RewardKind, Times};
@@ -15,13 +18,15 @@ use parasyn_syntax::{
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::observed::observed_terms;
+use super::queries::objective_formula;
 use super::state_names::state_text;
 use crate::error::{Error, Result};
-use crate::input::Input;
 use crate::input::literals::{finite, report_warnings, single_values};
 use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::{property_files, selected};
 use crate::input::roles::{Requirement, requirements};
+use crate::input::{Input, QuotientInput};
 use crate::run::{Run, Stage};
 
 /// A built model with its resolved properties.
@@ -36,6 +41,10 @@ pub struct Loaded {
     pub given: Vec<Binding>,
     /// The values that a sketch's declarations allow.
     pub declared_region: ast::Region,
+    /// For a quotient: which member has which of the states of `space`.
+    pub(crate) colouring: Option<Arc<Colouring>>,
+    /// For a quotient: why one of its variants is ill defined, if any is.
+    pub(crate) first_fault: Option<String>,
     /// The successors of states that meet this condition were not explored.
     stop_at: Option<Term>,
 }
@@ -76,6 +85,9 @@ pub fn load(model: &ModelFile, input: &Input, extent: Extent, run: &Run) -> Resu
     bindings
         .values
         .extend_from_slice(&input.assignment.bindings);
+    if let Some(quotient) = &input.quotient {
+        bindings.holes.clone_from(&quotient.holes);
+    }
     load_with(model, input, bindings, extent, None, run)
 }
 
@@ -111,9 +123,12 @@ pub fn load_with(
         bindings,
         run,
     };
-    let loaded: Loaded = match &model.format {
-        ModelFormat::Prism { tree, .. } => loader.load_prism(tree, extent, earlier)?,
-        ModelFormat::Drn => loader.load_drn()?,
+    let loaded: Loaded = match (&model.format, &input.quotient) {
+        (ModelFormat::Prism { tree, .. }, None) => loader.load_prism(tree, extent, earlier)?,
+        (ModelFormat::Prism { tree, .. }, Some(quotient)) => {
+            loader.load_quotient(tree, quotient)?
+        }
+        (ModelFormat::Drn, _) => loader.load_drn()?,
     };
 
     if loaded.space.has_normalised() {
@@ -170,7 +185,45 @@ impl Loader<'_> {
             properties,
             given: self.bindings.values,
             declared_region: tree.sketch.region.clone(),
+            colouring: None,
+            first_fault: None,
             stop_at,
+        })
+    }
+
+    fn load_quotient(self, tree: &ast::Model, quotient: &QuotientInput) -> Result<Loaded> {
+        let (program, mut scope) = resolve_model(tree, &self.bindings)?;
+        let properties: Vec<Property> = self.resolve_properties(&mut scope)?;
+        let mut terms = Vec::<Term>::new();
+        for property in &properties {
+            terms.push(property.term.clone()?);
+        }
+        for objective in self
+            .input
+            .front
+            .iter()
+            .flatten()
+            .chain(&self.input.objective)
+        {
+            terms.push(scope.resolve(&objective_formula(objective, self.run)?)?);
+        }
+
+        let request = QuotientRequest {
+            whole: &quotient.whole,
+            positions: &quotient.positions,
+            observed: &observed_terms(&terms),
+            max_variants: quotient.max_variants,
+        };
+        let built: QuotientSpace = build_quotient(program, request, &self.run.budget)?;
+        Ok(Loaded {
+            space: built.space,
+            scope,
+            properties,
+            given: self.bindings.values,
+            declared_region: tree.sketch.region.clone(),
+            colouring: Some(Arc::new(built.colouring)),
+            first_fault: built.first_fault.map(|error| error.to_string()),
+            stop_at: None,
         })
     }
 
@@ -185,6 +238,8 @@ impl Loader<'_> {
             properties,
             given: self.bindings.values,
             declared_region: ast::Region::default(),
+            colouring: None,
+            first_fault: None,
             stop_at: None,
         })
     }
@@ -299,6 +354,9 @@ impl Loaded {
         // `at` may also give values to discrete parameters. Those are constants in this model, so
         // `point_of` would refuse their names.
         at.retain(|binding| input.assignment.get(&binding.name.text).is_none());
+        for hole in input.quotient.iter().flat_map(|quotient| &quotient.holes) {
+            at.retain(|binding| binding.name.text != hole.name);
+        }
         self.point_of(&at)
     }
 

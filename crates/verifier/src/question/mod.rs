@@ -19,6 +19,7 @@
 pub(crate) mod compile;
 mod coverage;
 pub(crate) mod load;
+mod observed;
 pub mod operators;
 pub(crate) mod outline;
 pub mod queries;

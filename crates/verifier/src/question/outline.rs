@@ -35,6 +35,8 @@ pub struct Outline {
     pub ill_defined: f64,
     /// The region of each member, by its hole assignment. A single model has the empty one.
     members: BTreeMap<HoleValues, MemberRegion>,
+    /// Whether a member that is not listed there has the whole bounding box as its region.
+    has_all_members: bool,
 }
 
 /// The region of one member, over the real parameters.
@@ -66,6 +68,7 @@ impl Outline {
             axes: volumes.axes().collect(),
             ill_defined: volumes.ill_defined(),
             members: BTreeMap::from([(HoleValues::new(), region)]),
+            has_all_members: false,
         }
     }
 
@@ -109,6 +112,20 @@ impl Outline {
         Some(whole)
     }
 
+    /// Makes this the outline of a family of which only a few members are listed. `boxes` are those
+    /// of the others, and `ill_defined` is the share of the members that are so.
+    pub(crate) fn extend_to_all_members<'a>(
+        &mut self,
+        boxes: impl Iterator<Item = &'a [Interval]>,
+        ill_defined: f64,
+    ) {
+        for ranges in boxes {
+            self.widen_to(ranges);
+        }
+        self.ill_defined = ill_defined;
+        self.has_all_members = true;
+    }
+
     /// Widens the bounding box so that it contains `ranges`.
     fn widen_to(&mut self, ranges: &[Interval]) {
         for (range, other) in self.ranges.iter_mut().zip(ranges) {
@@ -136,7 +153,7 @@ impl Outline {
         let (real, discrete) = coordinates.split_at(self.first_discrete);
         let assignment: HoleValues = discrete.iter().map(|value| value.round() as i32).collect();
         let Some(region) = self.members.get(&assignment) else {
-            return false;
+            return self.has_all_members;
         };
 
         // `get` skips the discrete axes, which the look-up above has tested.

@@ -268,23 +268,14 @@ impl Translator<'_> {
         input: &Input,
         run: &Run,
     ) -> Result<Objective> {
-        let (setting, direction) = match objective_text {
-            ObjectiveText::Minimize(_) => (Setting::Minimize, Direction::Minimize),
-            ObjectiveText::Maximize(_) => (Setting::Maximize, Direction::Maximize),
+        let direction: Direction = match objective_text {
+            ObjectiveText::Minimize(_) => Direction::Minimize,
+            ObjectiveText::Maximize(_) => Direction::Maximize,
         };
-        let text = Text::of(setting, objective_text.text());
-        let file: ast::Properties = parse::properties(&text.source(run))?;
-        let [property] = file.properties.as_slice() else {
-            let count: usize = file.properties.len();
-            return Err(Error::input(format!(
-                "{} takes one query or one expression, not {count}",
-                text.name(run)
-            )));
-        };
-
-        let span: &Span = &property.formula.span;
+        let formula: ast::Expr = objective_formula(objective_text, run)?;
+        let span: &Span = &formula.span;
         let scope: &Scope = &self.loaded.scope;
-        let term: Term = scope.resolve_as(&property.formula, Type::Double)?;
+        let term: Term = scope.resolve_as(&formula, Type::Double)?;
         let quantity: Quantity = match term.kind() {
             TermKind::Operator(operator) => {
                 let query: Remarked<Query> =
@@ -342,6 +333,24 @@ impl Translator<'_> {
         let mut query: Query = self.query(operator, favourable.opposite(), span)?;
         query.scheduler = SchedulerScope::Own;
         Ok(Remarked::plain(query))
+    }
+}
+
+/// Parses an objective, which must be one query or one expression.
+pub(crate) fn objective_formula(objective_text: &ObjectiveText, run: &Run) -> Result<ast::Expr> {
+    let setting: Setting = match objective_text {
+        ObjectiveText::Minimize(_) => Setting::Minimize,
+        ObjectiveText::Maximize(_) => Setting::Maximize,
+    };
+    let text = Text::of(setting, objective_text.text());
+    let file: ast::Properties = parse::properties(&text.source(run))?;
+    match file.properties.as_slice() {
+        [property] => Ok(property.formula.clone()),
+        properties => Err(Error::input(format!(
+            "{} takes one query or one expression, not {}",
+            text.name(run),
+            properties.len()
+        ))),
     }
 }
 
@@ -421,6 +430,7 @@ pub(crate) fn parameter_function(
     scope: &Scope,
     model: &mut Model,
 ) -> Result<FunctionId> {
+    scope.require_no_hole(term)?;
     if term.uses(Uses::STATE) {
         let message: &str = "this depends on the state, but may use only parameters and constants";
         return Err(SyntaxError::at(span, message).into());

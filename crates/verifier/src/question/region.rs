@@ -99,7 +99,9 @@ fn conditions_of(
     on_constant: &dyn Fn(&Expr),
 ) -> Result<Vec<Condition>> {
     for set in &region.sets {
-        require_in_set(set, scope)?;
+        if scope.holes_in(&sets::subject(set, scope)?).is_empty() {
+            require_in_set(set, scope)?;
+        }
     }
 
     let mut conditions = Vec::<Condition>::new();
@@ -108,7 +110,13 @@ fn conditions_of(
         if !input.assignment.is_empty() {
             require_finite_sides(&comparison, scope)?;
         }
-        match condition(&scope.resolve(&comparison)?, &comparison.span, scope, model)? {
+
+        // In a quotient, a comparison of holes excludes members, and no valuations.
+        let term: Term = scope.resolve(&comparison)?;
+        if !scope.holes_in(&term).is_empty() && !term.uses(Uses::PARAMETERS) {
+            continue;
+        }
+        match condition(&term, &comparison.span, scope, model)? {
             Some(condition) => conditions.push(condition),
             None => on_constant(&comparison),
         }
@@ -118,7 +126,7 @@ fn conditions_of(
 
 /// The comparison with each bool as 0 or 1, if it names a bool constant.
 fn with_bools_as_numbers(comparison: &Expr, scope: &Scope) -> Expr {
-    let is_bool = |name: &str| matches!(scope.constant(name), Some(Value::Bool(_)));
+    let is_bool = |name: &str| scope.is_bool_constant(name);
     if comparison.names().into_iter().any(is_bool) {
         bools_as_numbers(comparison, &is_bool)
     } else {

@@ -19,6 +19,7 @@ use parasyn_problem::Problem;
 
 use crate::error::Result;
 pub use region::{PartitionVerdict, RegionVerdict, Verdict, VolumeShares};
+pub(crate) use synthesis::is_within_precision;
 pub use synthesis::{Status, SynthesisVerdict};
 
 /// Bounds are stated with this many significant digits, unless the precision asks for more.

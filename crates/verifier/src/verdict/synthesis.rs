@@ -10,12 +10,17 @@
 use std::fmt;
 
 use parasyn_findings::{BoxVerdict, CheckedPoint, Findings};
+use parasyn_model::number::ratio;
 use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::{Enclosure, Objective, Problem};
 use serde::Serialize;
 
 use super::region::require_nonempty;
 use crate::error::Result;
+
+/// A solution is optimal if the bound is within one part in this many of its value. Some gap is
+/// needed, since the enclosures of two equal values overlap.
+const PARTS_IN_A_GAP: u64 = 1_000_000;
 
 /// What is proven about the specifications.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -90,7 +95,7 @@ impl SynthesisVerdict {
     /// Replaces an `objective_bound` that is better than `best_possible` by that value. Such bounds
     /// arise because the search tries to prove `b` a whole gap beyond `v`, such as 1.005 for a
     /// probability of 0.995 and a gap of 1%.
-    fn clamp_objective_bound(&mut self) {
+    pub(crate) fn clamp_objective_bound(&mut self) {
         if let Some(bound) = &mut self.objective_bound
             && let Some(good_side) = self.good_side
             && let Some(Extended::Finite(limit)) = &self.best_possible
@@ -124,14 +129,17 @@ impl SynthesisVerdict {
     }
 
     /// Whether the status is `Optimal`, or no solution at all is better than this one. The latter
-    /// holds if its objective equals `objective_bound` or `best_possible`. The status can then
+    /// holds if its objective equals `objective_bound` or `best_possible`. Without a `gap`, the bound
+    /// need only be reached to the precision of proven values. The status can then
     /// still be `Feasible`, since `Optimal` needs both a `gap` and an `objective_bound`.
     pub fn is_global_optimum(&self) -> bool {
         let Some(value) = self.worst_objective() else {
             return false;
         };
-        let reaches_bound: bool =
-            self.objective_bound.is_some() && value.finite() == self.objective_bound.as_ref();
+        let reaches_bound: bool = self.objective_bound.clone().is_some_and(|bound| {
+            let bound = Extended::Finite(bound);
+            *value == bound || (self.gap.is_none() && is_within_precision(value, &bound))
+        });
         let is_best_possible: bool = Some(value) == self.best_possible.as_ref();
         self.status == Status::Optimal || reaches_bound || is_best_possible
     }
@@ -155,6 +163,15 @@ impl SynthesisVerdict {
         let magnitude: Rational = value.clone().max(-value);
         distance <= gap * magnitude
     }
+}
+
+/// Whether `|value - bound| <= |value| / PARTS_IN_A_GAP`, or both are the same infinite value.
+pub(crate) fn is_within_precision(value: &Extended, bound: &Extended) -> bool {
+    let (Some(finite_value), Some(finite_bound)) = (value.finite(), bound.finite()) else {
+        return value == bound;
+    };
+    let distance: Rational = (finite_value - finite_bound).max(finite_bound - finite_value);
+    distance <= ratio(1, PARTS_IN_A_GAP) * finite_value.clone().max(-finite_value)
 }
 
 #[cfg(test)]

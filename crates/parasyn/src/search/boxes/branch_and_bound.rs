@@ -194,7 +194,7 @@ fn claim_to_refute(problem: &Problem, bound: Option<&Rational>) -> Problem {
 
 /// A short decimal b on the good side of `best`, such that |b − best| is gap·|best| or slightly
 /// less.
-fn bound_within_gap(best: &Rational, good_side: Side, gap: f64) -> Rational {
+pub fn bound_within_gap(best: &Rational, good_side: Side, gap: f64) -> Rational {
     debug_assert!(
         gap > 0.0 && gap.is_finite(),
         "the command has validated the gap"

@@ -20,6 +20,7 @@ use crate::search::settings::boxes::{COVERAGE_MARGIN, Effort};
 use crate::search::stop::StopReason;
 
 /// How much of a region to decide.
+#[derive(Clone, Copy)]
 pub struct PartitionGoal {
     /// The share of the volume at which the search stops.
     pub coverage: f64,

@@ -6,5 +6,6 @@
 //! number for each hole. Answers call it a combination.
 
 pub mod members;
-pub mod neighbourhood;
 pub mod order;
+pub mod partition;
+pub mod subfamilies;

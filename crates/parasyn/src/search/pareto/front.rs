@@ -18,6 +18,10 @@ use std::cmp::Ordering;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
+use parasyn_families::Quotients;
+use parasyn_families::local::neighbourhood::{
+    Neighbourhood, given_start, scattered, steps_between,
+};
 use parasyn_synthesis::front::{Frame, SpreadPoint, Target, by_spread, covers, next_targets};
 use parasyn_verifier::family::{Family, MAX_COVERED};
 use parasyn_verifier::member_results::MemberResults;
@@ -25,8 +29,8 @@ use parasyn_verifier::{CompiledQuestion, Error, HoleValues, Result, Run, Stage};
 use rayon::prelude::*;
 
 use crate::answers::parts::Combinations;
-use crate::search::family::neighbourhood::{Neighbourhood, given_start, scattered, steps_between};
 use crate::search::family::order::{coarse_to_fine, waves};
+use crate::search::family::subfamilies::quotients_if_large;
 use crate::search::pareto::member::{Coverage, FeasiblePoint, MemberFront, distance_to_aim};
 use crate::search::settings::family::SCATTERED_STARTS;
 use crate::search::settings::pareto::{
@@ -44,26 +48,28 @@ pub struct FrontSearch<'a> {
     /// their model ill defined, and the first stop.
     pub results: MemberResults<'a>,
     /// The best points so far. None covers another.
-    front: Vec<FeasiblePoint>,
+    pub(super) front: Vec<FeasiblePoint>,
     /// The members that are searched for targets: those with a point and more than one valuation,
     /// unless the front has covered their ideal point. The models of the others are dropped.
     active: BTreeMap<HoleValues, MemberFront>,
     /// The members whose extremes were sought.
-    visited: BTreeSet<HoleValues>,
+    pub(super) visited: BTreeSet<HoleValues>,
+    /// Those of them that have a point.
+    pub(super) with_points: BTreeSet<HoleValues>,
     /// The first visited member that could be compiled. An answer without points reports the size
     /// of its model.
     first_compiled: Option<HoleValues>,
     /// The number of members whose search for extremes ended without being stopped.
-    finished: usize,
+    pub(super) finished: usize,
     /// How many of the finished members have only one valuation, whose values are proven.
     evaluated: usize,
     /// The work of the searches for extremes: 1 for each visited member, and [`WORK_OF_A_SEARCH`]
     /// more if it has more than one valuation.
     work: usize,
     /// Chooses the random starts.
-    seed: u64,
+    pub(super) seed: u64,
     /// The limits of the call.
-    run: &'a Run,
+    pub(super) run: &'a Run,
 }
 
 /// What is kept of the search for one member's extremes.
@@ -103,6 +109,7 @@ impl<'a> FrontSearch<'a> {
             front: Vec::new(),
             active: BTreeMap::new(),
             visited: BTreeSet::new(),
+            with_points: BTreeSet::new(),
             first_compiled: None,
             finished: 0,
             evaluated: 0,
@@ -116,11 +123,21 @@ impl<'a> FrontSearch<'a> {
     /// always the point that is farthest from those before it. If a limit or the user stops the
     /// search, the points found so far are returned, and the stop is noted in `results`.
     pub fn search(&mut self, wanted: usize) -> Result<Vec<FeasiblePoint>> {
-        // The members are listed unless there are too many. The order spreads them over the family,
-        // in case the search is stopped early.
-        match self.results.assignments.clone() {
-            Some(members) => self.add_members(&coarse_to_fine(&members))?,
-            None => self.add_members_by_local_search()?,
+        // An estimate gives each objective a scheduler of its own, so it is no guide to a common one.
+        let quotients: Option<Quotients<'a>> =
+            quotients_if_large(&self.results, self.run).filter(|quotients| {
+                quotients
+                    .some_problem()
+                    .is_some_and(|problem| !problem.seeks_scheduler())
+            });
+        match (self.results.assignments.clone(), quotients) {
+            (Some(all), Some(mut quotients)) if !quotients.has_free_parameters() => {
+                self.add_best_of_all(&mut quotients, &all, wanted)?;
+            }
+            // The order spreads the members over the family, in case the search is stopped early.
+            (Some(all), _) => self.add_members(&coarse_to_fine(&all))?,
+            (None, Some(mut quotients)) => self.add_best_by_exploring(&mut quotients, wanted)?,
+            (None, None) => self.add_members_by_local_search()?,
         }
         tracing::info!(
             members = self.visited.len(),
@@ -208,7 +225,7 @@ impl<'a> FrontSearch<'a> {
     }
 
     /// At most `count` points of the front, which must not be empty, each far from those before it.
-    fn spread_points(&self, count: usize) -> Vec<&FeasiblePoint> {
+    pub(super) fn spread_points(&self, count: usize) -> Vec<&FeasiblePoint> {
         by_spread(&self.costs(), count)
             .into_iter()
             .map(|point| &self.front[point.index])
@@ -231,7 +248,12 @@ impl<'a> FrontSearch<'a> {
     }
 
     /// Adds the extremes of those of these members that were not visited before.
-    fn add_members(&mut self, assignments: &[HoleValues]) -> Result<()> {
+    pub(super) fn add_members(&mut self, assignments: &[HoleValues]) -> Result<()> {
+        self.add_members_on(assignments, self.run)
+    }
+
+    /// The same, within the limits of another run.
+    pub(super) fn add_members_on(&mut self, assignments: &[HoleValues], run: &Run) -> Result<()> {
         let mut unvisited = Vec::<HoleValues>::new();
         for assignment in assignments {
             if self.visited.insert(assignment.clone()) {
@@ -244,7 +266,7 @@ impl<'a> FrontSearch<'a> {
         // gives `None` if the member is left out or was stopped.
         for wave in waves(&unvisited) {
             let visits: Vec<Option<Extremes>> =
-                self.results.visit(wave, self.run, |compiled, run| {
+                self.results.visit(wave, run, |compiled, run| {
                     let member = MemberFront::with_extremes(compiled, seed, run)?;
                     Ok(Extremes {
                         points: member.known.clone(),
@@ -282,6 +304,7 @@ impl<'a> FrontSearch<'a> {
         }
 
         for point in &extremes.points {
+            self.with_points.insert(assignment.clone());
             self.add_point(point);
         }
         if let Some(member) = extremes.member {

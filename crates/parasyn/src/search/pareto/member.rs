@@ -41,7 +41,7 @@ pub struct FeasiblePoint {
 
 impl FeasiblePoint {
     /// The valuation in doubles, as the start of another search.
-    fn valuation(&self) -> Vec<f64> {
+    pub fn valuation(&self) -> Vec<f64> {
         self.evaluated.proof.valuation.iter().map(to_f64).collect()
     }
 }

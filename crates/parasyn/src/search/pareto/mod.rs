@@ -10,5 +10,6 @@
 
 pub mod checking;
 pub mod front;
+mod large;
 pub mod member;
 pub mod objectives;

@@ -21,6 +21,9 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use parasyn_families::local::neighbourhood::{
+    Neighbourhood, given_start, scattered, steps_between,
+};
 use parasyn_findings::CheckedPoint;
 use parasyn_model::Extended;
 use parasyn_problem::proof::Evidence;
@@ -31,11 +34,12 @@ use parasyn_verifier::{CompiledQuestion, HoleValues, Result, Run};
 use crate::answers::parts::Combinations;
 use crate::search::evidence::CheckedEvidence;
 use crate::search::family::members::{MemberOutcome, Members};
-use crate::search::family::neighbourhood::{Neighbourhood, given_start, scattered, steps_between};
 use crate::search::family::order::waves;
+use crate::search::family::subfamilies::quotients_if_large;
 use crate::search::reduction::ReducedProblem;
 use crate::search::settings::family::{DESCENTS, SCATTERED_STARTS};
 use crate::search::stop::StopReason;
+use crate::search::synthesis::large::Ending;
 use crate::search::synthesis::member::{
     MemberSynthesis, ProofResult, SynthesisRequest, check_solution,
 };
@@ -81,6 +85,11 @@ pub fn synthesize(
     }
 
     let mut search = FamilySearch::new(members, request, run);
+    if let Some(mut quotients) = quotients_if_large(&search.members.results, run)
+        && let Ending::Final(stop) = search.on_quotients(&mut quotients)?
+    {
+        return search.finish(stop);
+    }
     search.search()?;
     let stop: Option<StopReason> = search.prove()?;
     search.finish(stop)
@@ -94,7 +103,10 @@ pub fn most_promising_member(
     run: &Run,
 ) -> Result<Option<HoleValues>> {
     let mut search = FamilySearch::new(members, request, run);
-    search.search()?;
+    match quotients_if_large(&search.members.results, run) {
+        Some(mut quotients) => search.search_locally(&mut quotients)?,
+        None => search.search()?,
+    }
     Ok(search.best.map(|best| best.hole_values))
 }
 
@@ -143,21 +155,21 @@ struct Visit {
 }
 
 /// The state of a synthesis over several members.
-struct FamilySearch<'s, 'a> {
+pub(super) struct FamilySearch<'s, 'a> {
     /// The family, and where the proofs go.
-    members: &'s mut Members<'a>,
+    pub members: &'s mut Members<'a>,
     /// What is asked.
-    request: SynthesisRequest<'s>,
+    pub request: SynthesisRequest<'s>,
     /// The limits of the call.
-    run: &'s Run,
+    pub run: &'s Run,
     /// The best member so far.
-    best: Option<MemberBest>,
+    pub best: Option<MemberBest>,
     /// The rank of every member that was visited.
     ranks: BTreeMap<HoleValues, Rank>,
     /// The checked objective of each visited member that has only one valuation.
     member_bounds: BTreeMap<HoleValues, MemberBound>,
     /// The steps of the first stage's local searches.
-    steps: usize,
+    pub steps: usize,
     /// How many members were searched to the end.
     completed: usize,
 }
@@ -182,7 +194,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// The first stage: searches all members, those near the user's start first, or descends if
     /// they are too many.
-    fn search(&mut self) -> Result<()> {
+    pub fn search(&mut self) -> Result<()> {
         let start: Option<HoleValues> = given_start(&self.members.results, self.run)?;
         if let Some(mut assignments) = self.members.results.assignments.clone() {
             if let Some(start) = &start {
@@ -202,14 +214,14 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         Ok(())
     }
 
-    fn is_solved(&self) -> bool {
+    pub fn is_solved(&self) -> bool {
         self.best
             .as_ref()
             .is_some_and(|best| best.solution.is_some())
     }
 
     /// Whether there is a solution and no objective, so that any further search is pointless.
-    fn is_answered(&self) -> bool {
+    pub fn is_answered(&self) -> bool {
         // `good_side` is the direction of the objective, and `None` without an objective.
         self.best
             .as_ref()
@@ -231,7 +243,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// Searches each of these members that was not visited before.
-    fn visit(&mut self, assignments: &[HoleValues]) -> Result<()> {
+    pub fn visit(&mut self, assignments: &[HoleValues]) -> Result<()> {
         let unvisited: Vec<HoleValues> = assignments
             .iter()
             .filter(|hole_values| !self.ranks.contains_key(*hole_values))
@@ -247,14 +259,22 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             if self.is_answered() || is_stopped {
                 break;
             }
-            self.visit_wave(wave)?;
+            self.visit_wave(wave, self.run)?;
             self.report_progress();
         }
         Ok(())
     }
 
+    /// Searches a member that a stopped search has found, in the time that is kept for proofs.
+    pub fn visit_even_if_stopped(&mut self, member: HoleValues) -> Result<()> {
+        if self.run.budget.check().is_ok() {
+            return self.visit(&[member]);
+        }
+        self.visit_wave(&[member], &self.run.closing_helper())
+    }
+
     /// Searches these members in parallel.
-    fn visit_wave(&mut self, wave: &[HoleValues]) -> Result<()> {
+    fn visit_wave(&mut self, wave: &[HoleValues], run: &Run) -> Result<()> {
         // `MemberBest::search` skips a member whose objective is an expression that cannot beat the
         // incumbent. A descent, which runs if the members are not listed, needs the ranks of such
         // members too, and so passes no incumbent.
@@ -265,18 +285,16 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
         let request: SynthesisRequest<'_> = self.request;
         let visits: Vec<Option<Visit>> =
-            self.members
-                .results
-                .visit(wave, self.run, |compiled, run| {
-                    let synthesis = MemberSynthesis::new(&compiled, request, run)?;
-                    let best = MemberBest::search(&synthesis, incumbent)?;
-                    let is_complete: bool = best.bound.is_some() || run.budget.check().is_ok();
-                    Ok(Visit {
-                        best,
-                        steps: synthesis.local.steps(),
-                        is_complete,
-                    })
-                })?;
+            self.members.results.visit(wave, run, |compiled, run| {
+                let synthesis = MemberSynthesis::new(&compiled, request, run)?;
+                let best = MemberBest::search(&synthesis, incumbent)?;
+                let is_complete: bool = best.bound.is_some() || run.budget.check().is_ok();
+                Ok(Visit {
+                    best,
+                    steps: synthesis.local.steps(),
+                    is_complete,
+                })
+            })?;
 
         // A member that is ill defined or was aborted has no `Visit`. It keeps the worst rank, so
         // that it is not visited again. `note` overwrites the ranks of the others.
@@ -335,9 +353,8 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
         let mut local_optima = Vec::<HoleValues>::new();
         for mut hole_values in given.into_iter().chain(starts).take(DESCENTS) {
-            while self.ranks.len() < MAX_COVERED
-                && let Some(better) = self.better_neighbour(&hole_values)?
-            {
+            let mut visits_left: usize = MAX_COVERED.saturating_sub(self.ranks.len());
+            while let Some(better) = self.better_neighbour(&hole_values, &mut visits_left)? {
                 hole_values = better;
             }
 
@@ -355,14 +372,22 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// Visits the neighbourhoods of `hole_values` in order, until one has a member of better rank.
-    /// Returns the best member of that neighbourhood, or `None` at a local optimum.
-    fn better_neighbour(&mut self, hole_values: &HoleValues) -> Result<Option<HoleValues>> {
+    /// Returns the best member of that neighbourhood, or `None` at a local optimum. At most
+    /// `visits_left` further members are visited, and that number is lowered.
+    pub fn better_neighbour(
+        &mut self,
+        hole_values: &HoleValues,
+        visits_left: &mut usize,
+    ) -> Result<Option<HoleValues>> {
         for neighbourhood in Neighbourhood::ALL {
             let mut neighbours: Vec<HoleValues> =
                 neighbourhood.of(hole_values, self.members.results.family);
-            // The exchanges grow with the square of the number of holes, so one step is limited
-            // too.
-            neighbours.truncate(MAX_COVERED);
+            neighbours.retain(|neighbour| {
+                let is_known: bool = self.ranks.contains_key(neighbour);
+                let may_visit: bool = !is_known && *visits_left > 0;
+                *visits_left -= usize::from(may_visit);
+                is_known || may_visit
+            });
             self.visit(&neighbours)?;
 
             let mut best: &HoleValues = hole_values;
@@ -404,7 +429,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
             "running branch and bound on every member"
         );
         for wave in waves(&assignments) {
-            let stop: Option<StopReason> = self.refute_wave(wave)?;
+            let stop: Option<StopReason> = self.refute_wave(wave, self.request.guarantee)?;
             // The attempt to prove infeasibility may have turned up a solution instead.
             if self.is_solved() && self.request.guarantee.is_none() {
                 break;
@@ -418,8 +443,15 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// Runs branch and bound on these members in parallel. A better solution in one tightens the
     /// bound for later waves.
-    fn refute_wave(&mut self, wave: &[HoleValues]) -> Result<Option<StopReason>> {
-        let request: SynthesisRequest<'_> = self.request;
+    pub fn refute_wave(
+        &mut self,
+        wave: &[HoleValues],
+        guarantee: Option<f64>,
+    ) -> Result<Option<StopReason>> {
+        let request = SynthesisRequest {
+            guarantee,
+            ..self.request
+        };
         let best: Option<&MemberBest> = self.best.as_ref();
         let outcomes: Vec<MemberOutcome<MemberBest>> =
             self.members.prove(wave, self.run, |compiled, run| {
@@ -479,11 +511,12 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         // nothing.
         let mut combinations: Option<Combinations> = None;
         if best.good_side.is_some() {
-            combinations = Combinations::new(
-                &self.members.results,
-                self.completed,
-                self.member_bounds.len(),
-            );
+            let results = &self.members.results;
+            let covered: usize = match &results.assignments {
+                Some(all) if results.has_tree() => all.len() - results.left_out_count(),
+                _ => self.completed,
+            };
+            combinations = Combinations::new(results, covered, self.member_bounds.len());
         }
         Ok(SynthesisOutcome {
             best_member: best.hole_values,

@@ -6,5 +6,6 @@
 //! the stages, and compares their results by [`ranking`].
 
 pub mod family;
+mod large;
 pub mod member;
 pub mod ranking;

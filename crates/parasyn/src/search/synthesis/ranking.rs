@@ -4,10 +4,10 @@
 //! parameter, gives one *member*. A *solution* is a valuation that meets all specifications.
 
 use parasyn_checker::{Arithmetic, WitnessMaker};
+use parasyn_families::estimate::shortfall;
 use parasyn_model::doubles::SideSign;
-use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Extended, Side};
-use parasyn_problem::{Problem, Specification};
+use parasyn_problem::Problem;
 use parasyn_synthesis::Candidate;
 use parasyn_verifier::member_results::MemberBound;
 use parasyn_verifier::{CompiledQuestion, HoleValues, Result};
@@ -17,10 +17,6 @@ use crate::search::synthesis::member::MemberSynthesis;
 use crate::search::valuation::methods::{SearchReport, SearchResult};
 use crate::search::valuation::point::{EvaluatedPoint, good_side, only_candidate};
 
-/// Values are kept between this and its inverse, so that their logarithms are finite. So 0 and all
-/// negative values count as equal, and a [`shortfall`] cannot tell them apart.
-const TINY: f64 = 1e-300;
-
 /// How good a member is. Less is better, and every member with a solution is better than every one
 /// without.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -28,7 +24,7 @@ pub enum Rank {
     /// It has a solution with this objective, negated if it should be large. Without an objective
     /// the number is 0.
     Solved(f64),
-    /// Its best valuation misses the thresholds by this [`shortfall`].
+    /// Its best valuation misses the thresholds by this [`total_shortfall`].
     Unsolved(f64),
 }
 
@@ -127,7 +123,7 @@ impl MemberBest {
         }
         Ok(MemberBest {
             bound,
-            rank: Rank::Unsolved(shortfall(problem, &point)),
+            rank: Rank::Unsolved(total_shortfall(problem, &point)),
             ..MemberBest::new(compiled, None, report)
         })
     }
@@ -178,38 +174,17 @@ fn cannot_beat(problem: &Problem, incumbent: &Extended) -> bool {
     }
 }
 
-/// How far the specifications are from holding: the sum of the amounts by which the worse end of
-/// each value lies beyond its threshold, both taken [`on_log_scale`]. For `P>=0.5` and a value of
-/// 0.2, that is ln(0.5/0.5) − ln(0.2/0.8) = ln 4.
-fn shortfall(problem: &Problem, point: &EvaluatedPoint) -> f64 {
-    let mut total: f64 = 0.0;
+/// The sum of the shortfalls of the specifications, each at the worse end of its value.
+fn total_shortfall(problem: &Problem, point: &EvaluatedPoint) -> f64 {
     // The objective's value comes last in `values`, so `zip` leaves it out.
-    for (specification, value) in problem.specifications.iter().zip(&point.values) {
-        // This is `Upper` for `<` and `<=`, where a large value violates the specification.
-        let bad_side: Side = specification.relation.side();
-        let worst: f64 = on_log_scale(value.end(bad_side).to_f64(), specification);
-        let threshold: f64 = on_log_scale(to_f64(&specification.threshold), specification);
-        total += (bad_side.sign() * (worst - threshold)).max(0.0);
-    }
-    total
-}
-
-/// The log-odds of a probability, and the logarithm of any other value, so that shortfalls of any
-/// size can be added.
-fn on_log_scale(value: f64, specification: &Specification) -> f64 {
-    if specification
-        .quantity
-        .query()
-        .is_some_and(|query| query.is_probability())
-    {
-        finite_logarithm(value) - finite_logarithm(1.0 - value)
-    } else {
-        finite_logarithm(value)
-    }
-}
-
-fn finite_logarithm(value: f64) -> f64 {
-    value.clamp(TINY, 1.0 / TINY).ln()
+    let pairs = problem.specifications.iter().zip(&point.values);
+    let shortfalls = pairs.map(|(specification, value)| {
+        shortfall(
+            specification,
+            value.end(specification.relation.side()).to_f64(),
+        )
+    });
+    shortfalls.sum()
 }
 
 #[cfg(test)]
@@ -235,7 +210,7 @@ mod tests {
                 valuation: vec![ratio(tenths, 10)],
                 scheduler: None,
             };
-            shortfall(
+            total_shortfall(
                 &problem,
                 &prove_point(&problem, &candidate, 1e-6, &Budget::default()).unwrap(),
             )

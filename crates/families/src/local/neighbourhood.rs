@@ -48,17 +48,17 @@ impl Neighbourhood {
 /// The hole assignment at which the user wants the search to start, or `None` if no discrete
 /// parameter has a start.
 ///
-/// A parameter whose start is missing, or is no whole number, takes its lowest value. The family
+/// A parameter whose start is missing, or is none of its values, takes its lowest value. The family
 /// need not admit the result.
 pub fn given_start(results: &MemberResults<'_>, run: &Run) -> Result<Option<HoleValues>> {
     let given: Vec<Binding> = single_values(&results.input.at, run)?;
     let mut start: HoleValues = results.family.lowest();
     let mut is_given: bool = false;
-    for (hole, coordinate) in results.family.names().zip(&mut start) {
+    for (position, hole) in results.family.names().enumerate() {
         if let Some(Binding { value, .. }) = given.iter().find(|binding| binding.name.text == hole)
-            && let Some(whole) = value.to_int()
+            && let Some(hole_value) = results.family.hole_value_of(position, value)
         {
-            *coordinate = whole;
+            start[position] = hole_value;
             is_given = true;
         }
     }
@@ -155,19 +155,12 @@ fn step_lengths(longest: u32) -> impl Iterator<Item = i32> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::Model;
-    use crate::question::Question;
+    use parasyn_verifier::testing::{input, model_file};
 
     fn family(region: &str) -> Family {
         let source =
             "dtmc const int a; const int b; module m s : bool; [] true -> (s'=a<b); endmodule";
-        let model = Model::parse("m.pm", source).unwrap();
-        Family::of(
-            model.file(),
-            &Question::new().region(region).input,
-            &Run::default(),
-        )
-        .unwrap()
+        Family::of(&model_file(source), &input("", region), &Run::default()).unwrap()
     }
 
     #[test]

@@ -1,0 +1,64 @@
+//! The holes of a family by their *options*: the positions of their values, counted from 0.
+
+use parasyn_kernel::family::Subfamily;
+use parasyn_syntax::{OpenHole, Value};
+
+use super::Family;
+use crate::input::assignment::HoleValues;
+
+/// A family has no subfamilies if its holes have more options together. Each subfamily takes a bit
+/// for each. A certificate may need this many, so the limit must not fall.
+const MAX_OPTIONS: usize = 1 << 16;
+
+impl Family {
+    /// All combinations of options. `None` if the options are too many.
+    pub fn whole(&self) -> Option<Subfamily> {
+        let widths = self
+            .ranges
+            .iter()
+            .map(|&[lower, upper]| upper.abs_diff(lower));
+        let counts: Vec<usize> = widths.map(|width| width as usize + 1).collect();
+        if counts.iter().sum::<usize>() > MAX_OPTIONS {
+            return None;
+        }
+        Subfamily::whole(&counts).ok()
+    }
+
+    /// The hole assignment that has these options.
+    pub fn hole_values(&self, options: &[usize]) -> HoleValues {
+        let holes = self.ranges.iter().zip(options);
+        holes
+            .map(|(&[lower, _], &option)| lower.wrapping_add(option as i32))
+            .collect()
+    }
+
+    /// The options of a hole assignment within the ranges.
+    pub fn options(&self, hole_values: &[i32]) -> Vec<usize> {
+        let holes = self.ranges.iter().zip(hole_values);
+        holes
+            .map(|(&[lower, _], &value)| value.abs_diff(lower) as usize)
+            .collect()
+    }
+
+    /// The hole value for a value of the hole at this position. It need not lie within the range.
+    pub fn hole_value_of(&self, position: usize, value: &Value) -> Option<i32> {
+        let Some(options) = &self.options[position] else {
+            return value.to_int();
+        };
+        let option = options
+            .iter()
+            .position(|option| option.to_rational() == value.to_rational());
+        option?.try_into().ok()
+    }
+
+    /// The hole at this position, as a variable whose value is its hole value.
+    pub(crate) fn open_hole(&self, position: usize) -> OpenHole {
+        let (name, type_) = &self.parameters[position];
+        OpenHole {
+            name: name.text.clone(),
+            type_: *type_,
+            range: self.ranges[position],
+            options: self.options[position].clone(),
+        }
+    }
+}
