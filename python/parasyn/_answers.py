@@ -127,6 +127,7 @@ class Info(Answer):
     actions: list[str]
     labels: list[str]
     rewards: list[str]
+    at: Valuation | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -160,6 +161,7 @@ class Synthesis(Proven):
     closest: Closest | None = None
     before: list[Result] | None = None
     changes: list[Change] | None = None
+    without_effect: list[str] = field(default_factory=list)
     combinations: Combinations | None = None
 
 

@@ -152,6 +152,7 @@ class FrontPoint:
     values: list[Result]
     results: list[Result]
     scheduler: list[Decision] | None = None
+    without_effect: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -189,7 +190,10 @@ class Definition:
 
 @dataclass(frozen=True)
 class FunctionResult:
-    """One query's closed form: `function`, over the parameters and the `definitions`."""
+    """One query's closed form: `function`, over the parameters and the `definitions`.
+
+    With discrete parameters, it is for their values `at`, and needs its own `conditions` too.
+    """
 
     property: str
     function: str
@@ -198,6 +202,8 @@ class FunctionResult:
     form: str
     test: str
     definitions: list[Definition] = field(default_factory=list)
+    at: Valuation | None = None
+    conditions: list[str] = field(default_factory=list)
 
 
 @functools.cache

@@ -16,7 +16,7 @@
 //! | `elaborator` | Makes the bounds for a tree from a certificate |
 //! | [`estimate`] | The values of one member in doubles, and the effect of every single change |
 //! | [`local`] | Local searches for a good member, and for a Pareto front |
-//! | `inert` | The parameters that have no effect at a solution |
+//! | `inert` | The holes that have no effect in one member |
 
 mod by_option;
 mod elaborator;
@@ -31,7 +31,6 @@ mod testing;
 pub mod tree;
 
 pub use elaborator::LeafSolver;
-pub use inert::holes_without_effect;
 pub use quotients::Quotients;
 
 /// An option for each hole.

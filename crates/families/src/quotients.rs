@@ -13,9 +13,11 @@ use rayon::prelude::*;
 
 use crate::Member;
 use crate::by_option::ByOption;
+use crate::inert::holes_without_effect;
 use crate::relaxed::Relaxed;
 use crate::settings::quotients::{
-    MAX_KEPT_VARIANTS, MAX_VARIANTS, MIN_OPEN_COMBINATIONS, WORK_OF_BUILDING, WORK_OF_COMPILING,
+    MAX_KEPT_VARIANTS, MAX_VARIANTS, MAX_VARIANTS_FOR_EFFECTS, MIN_OPEN_COMBINATIONS,
+    WORK_OF_BUILDING, WORK_OF_COMPILING,
 };
 
 /// The quotients of one question.
@@ -82,6 +84,38 @@ impl<'a> Quotients<'a> {
         quotients.build([&first], run);
         drop(quotient);
         Some(quotients)
+    }
+
+    /// Quotients for [`Quotients::holes_without_effect`] alone, in a listed family that was searched
+    /// without any. `None` unless they are small.
+    pub fn of_small_family(members: &MemberResults<'a>, run: &Run) -> Option<Quotients<'a>> {
+        let mut subfamilies =
+            Subfamilies::new(members.file, members.input, members.family, run).ok()?;
+        let first: Member = members
+            .family
+            .options(members.assignments.as_ref()?.first()?);
+        subfamilies.max_variants = MAX_VARIANTS_FOR_EFFECTS;
+        let quotient: Arc<Quotient> = subfamilies.fix_as_needed(&first, run).ok()?;
+        Some(Quotients {
+            built: BTreeMap::from([(
+                subfamilies.fixed_options(&first),
+                Some(Prepared::new(quotient)),
+            )]),
+            objective_effects: Vec::new(),
+            subfamilies,
+        })
+    }
+
+    /// The open holes of which each, changed alone, leaves a member the same.
+    pub fn holes_without_effect(&mut self, member: &Member, run: &Run) -> Vec<usize> {
+        if !self.has_open_holes() {
+            return Vec::new();
+        }
+        self.shrink([member]);
+        self.build([member], run);
+        self.of(member).map_or(Vec::new(), |prepared| {
+            holes_without_effect(&self.subfamilies, &prepared.quotient, member)
+        })
     }
 
     /// Whether any quotient has more than one member.

@@ -5,6 +5,10 @@
 
 /// Quotients.
 pub mod quotients {
+    /// The most variants of a quotient that is built only to tell which holes have no effect. That
+    /// takes about a tenth of a second.
+    pub const MAX_VARIANTS_FOR_EFFECTS: usize = 50_000;
+
     /// A search gives up on a quotient with more variants. Finding that out takes a few seconds.
     pub const MAX_VARIANTS: usize = 2_000_000;
 
@@ -93,8 +97,11 @@ pub mod estimates {
     /// An estimate within this share of its threshold counts as meeting it. The proof decides.
     pub const THRESHOLD_SLACK: f64 = 1e-9;
 
-    /// The effects under a step bound need the values of all states at all steps. They are not
-    /// computed if those are more, which would take over 80 MB.
+    /// Skipping this many states without mass takes as long as visiting one transition.
+    pub const STATES_PER_WORK: usize = 4;
+
+    /// The effects under a step bound need the masses of the states at all steps. They are not
+    /// computed if those may be more, which would take over 200 MB.
     pub const MAX_STORED_VALUES: usize = 10_000_000;
 }
 

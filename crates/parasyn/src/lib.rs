@@ -58,8 +58,9 @@ pub use answers::parts::{
     Choice, Combinations, Decision, Derivative, ModelSize, PropertyResult, StateResult, Valuation,
 };
 pub use answers::synthesis::{Closest, GpSummary, ObjectiveValue, Optimum, ScpSummary, Synthesis};
+pub use answers::values::Values;
 pub use certificate::Certificate;
-pub use commands::check::{CheckOptions, Values};
+pub use commands::check::CheckOptions;
 pub use commands::evaluator::{Estimates, Evaluator};
 pub use commands::export::{Exported, ExportedFile, Format};
 pub use commands::function::{

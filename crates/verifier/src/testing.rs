@@ -1,7 +1,10 @@
 //! Small models, and shorthands for unit tests. Everything here panics on bad input.
 
-use parasyn_model::Rational;
+use std::sync::Arc;
+
+use parasyn_kernel::family::SubfamilyBound;
 use parasyn_model::number::parse;
+use parasyn_model::{Budget, Rational};
 use parasyn_problem::proof::{BoxProof, Cell, Evidence, PointProof, Refutation, ValueProof};
 use parasyn_syntax::Setting;
 
@@ -11,6 +14,7 @@ use crate::input::model_file::ModelFile;
 use crate::input::text::Text;
 use crate::question::compile::{CompiledQuestion, compile};
 use crate::run::Run;
+use crate::subfamilies::{Quotient, SubfamilyElaborator, SubfamilyTask};
 
 /// One toss: "heads" has probability `p`. Without cycles, its proofs need no numbers.
 pub const COIN: &str = r#"dtmc
@@ -51,6 +55,20 @@ label "heads" = s=1;
 
 /// The bound that most tests put on the models above.
 pub const AT_MOST_HALF: &str = r#"P<=0.5 [F "heads"]"#;
+
+/// Supplies no bound on any subfamily.
+pub struct NoBounds;
+
+impl SubfamilyElaborator for NoBounds {
+    fn bounds(
+        &self,
+        _: &Quotient,
+        _: &[SubfamilyTask<'_>],
+        _: &Budget,
+    ) -> Vec<Option<Arc<SubfamilyBound>>> {
+        Vec::new()
+    }
+}
 
 /// Parses a model.
 pub fn model_file(text: &str) -> ModelFile {

@@ -31,7 +31,7 @@ use crate::relaxed::{Relaxed, Request, Solved};
 use effects::effects_of_gains;
 pub(crate) use effects::holes_on_path;
 pub use score::{Score, shortfall};
-use steps::SteppedChain;
+use steps::{SteppedChain, Visits};
 
 /// The values of a member at a valuation.
 #[derive(Clone, Debug)]
@@ -50,6 +50,8 @@ pub(crate) struct Estimator<'a> {
     quotients: &'a Quotients<'a>,
     solver: &'a mut MaskedSolver,
     budget: &'a Budget,
+    /// Those of the current member, for its last reward with a step bound.
+    visits: Option<Visits>,
     /// Whether the effects are wanted.
     pub wants_effects: bool,
     /// The work so far.
@@ -80,6 +82,7 @@ impl<'a> Estimator<'a> {
             quotients,
             solver,
             budget,
+            visits: None,
             wants_effects: false,
             work: 0,
         }
@@ -105,6 +108,7 @@ impl<'a> Estimator<'a> {
         };
         prepared.tape.evaluate(valuation, &mut subject.weights);
         self.work += subject.variants.len() + subject.weights.len();
+        self.visits = None;
 
         let problem: &Problem = prepared.quotient.problem();
         let mut values = Vec::<f64>::new();
@@ -139,9 +143,16 @@ impl<'a> Estimator<'a> {
             }
         };
 
-        if let Some(chain) = SteppedChain::new(query, subject) {
-            self.work += chain.work(self.wants_effects);
-            return chain.evaluate(self.wants_effects, self.budget);
+        if let Some(mut chain) = SteppedChain::new(query, subject) {
+            let valued: Option<Valued> = if self.wants_effects {
+                chain.with_effects(self.budget)
+            } else {
+                chain
+                    .value(&mut self.visits, self.budget)
+                    .map(|value| (value, None))
+            };
+            self.work += chain.work;
+            return valued;
         }
 
         // For a chain either side gives the value, and this is the one that refutations solve too.

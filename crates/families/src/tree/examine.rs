@@ -341,7 +341,10 @@ impl Examiner<'_> {
         }
     }
 
-    /// Splits the hole whose best option loses most. `None` if none loses anything.
+    /// Splits a hole of which even the best option loses something. `None` if there is none.
+    ///
+    /// It takes the hole whose second best option loses most, since the part without the best option
+    /// is then the likeliest to be closed at once.
     fn by_losses(&self, subfamily: &Subfamily, losses: &ByOption) -> Option<Branching> {
         let mut worst: Option<(usize, usize)> = None;
         let mut greatest_loss: f64 = 0.0;
@@ -350,8 +353,12 @@ impl Examiner<'_> {
             .filter(|&hole| subfamily.only_option(hole).is_none())
         {
             let best: usize = losses.least(subfamily, hole);
-            if losses[hole][best] > greatest_loss {
-                greatest_loss = losses[hole][best];
+            let others = subfamily.options(hole).filter(|&option| option != best);
+            let second_loss: f64 = others.fold(f64::INFINITY, |least, option| {
+                least.min(losses[hole][option])
+            });
+            if losses[hole][best] > 0.0 && second_loss > greatest_loss {
+                greatest_loss = second_loss;
                 worst = Some((hole, best));
             }
         }

@@ -187,7 +187,7 @@ impl<'a> FixedRows<'a> {
     }
 
     /// Bounds the reward of a choice, if it `earns` that, plus the expected later value.
-    #[inline]
+    #[inline(always)]
     fn row(&self, choice: usize, later: &[Fixed], earns: bool) -> Fixed {
         // Starting the upper sum just below one unit makes the shift below round it upwards.
         let mut sums: [u128; 2] = [0, (1 << FRACTION_BITS) - 1];

@@ -46,13 +46,18 @@ pub fn size_of(model: &Model) -> ModelSize {
 /// The size of one member of a family. The family's discrete parameters are listed before the real
 /// ones.
 pub fn size_of_member(compiled: &CompiledQuestion) -> ModelSize {
-    let size: ModelSize = size_of(&compiled.loaded.space.model);
-    let discrete: Vec<String> = compiled
+    let names = compiled
         .input
         .assignment
-        .texts()
-        .map(|(name, _)| name)
-        .collect();
+        .bindings
+        .iter()
+        .map(|binding| binding.name.text.as_str());
+    with_discrete(size_of(&compiled.loaded.space.model), names)
+}
+
+/// Lists these discrete parameters before the real ones.
+pub fn with_discrete<'a>(size: ModelSize, names: impl Iterator<Item = &'a str>) -> ModelSize {
+    let discrete: Vec<String> = names.map(String::from).collect();
     ModelSize {
         parameters: [discrete.clone(), size.parameters].concat(),
         discrete,

@@ -4,3 +4,4 @@ pub mod changes;
 pub mod describe;
 pub mod parts;
 pub mod synthesis;
+pub mod values;

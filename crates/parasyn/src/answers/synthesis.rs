@@ -36,6 +36,10 @@ pub struct Synthesis {
     pub reason: Option<String>,
     /// The parameters' values; empty unless a valuation was found.
     pub valuation: Valuation,
+    /// Parameters on whose values, each taken alone, the results at the valuation do not depend.
+    /// There may be others. An answer from a certificate lists none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub without_effect: Vec<String>,
     /// Present if a valuation was found and there is an objective. A repair's objective is its
     /// cost.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -196,6 +200,7 @@ impl Synthesis {
             status: verdict.status,
             reason: None,
             valuation: Valuation::default(),
+            without_effect: Vec::new(),
             objective: ObjectiveValue::new(compiled, verdict, unproven),
             results: Vec::new(),
             scheduler: None,

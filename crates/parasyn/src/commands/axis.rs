@@ -229,6 +229,11 @@ pub fn point_count<'a>(axes: impl IntoIterator<Item = &'a Axis>, run: &Run) -> R
         .into_iter()
         .map(Axis::count)
         .fold(1, usize::saturating_mul);
+    within_limit(count, run)
+}
+
+/// Returns the number of points of a grid, unless they are too many.
+pub fn within_limit(count: usize, run: &Run) -> Result<usize> {
     if count > MAX_POINTS {
         let help: String = format!(
             "fix some parameters with {}, or lower {}",

@@ -7,25 +7,27 @@
 //! A *stop* is the end of the run at a limit on time or memory, or by cancellation. A `Fault` is
 //! the verifier's error, which becomes the public [`Error`] at the end of a call.
 
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 
 use parasyn_checker::Passes;
 use parasyn_evaluation::{Accuracy, Concurrency, Prepared, PropertyValue};
 use parasyn_model::Rational;
-use parasyn_syntax::ast::Name;
-use parasyn_syntax::{Bindings, Setting, Term, Type};
+use parasyn_syntax::ast::{Name, ValueSet};
+use parasyn_syntax::{Bindings, Setting, Term, Type, parse};
 use parasyn_verifier::family::open_discrete_constants;
 use parasyn_verifier::{
-    Error as Fault, Extent, Input, Loaded, ModelFile, Property, Result, Run, Stage, load_with,
+    Error as Fault, Extent, HoleAssignment, HoleValues, Input, Loaded, ModelFile, Property, Result,
+    Run, Stage, load_with,
 };
 use rayon::prelude::*;
-use serde::Serialize;
 
 use super::axis::{self, Axis, GridPoint};
 use super::grid::Grid;
+use super::open_family::OpenFamily;
 use super::sensitivity::derivatives;
 use crate::answers::describe;
-use crate::answers::parts::{ModelSize, PropertyResult, Valuation};
+use crate::answers::parts::{PropertyResult, Valuation};
+use crate::answers::values::{Collected, Values};
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
@@ -56,23 +58,6 @@ impl Default for CheckOptions {
             sensitivity: false,
         }
     }
-}
-
-/// The answer of [`Model::check`] and [`Model::sample`].
-#[derive(Clone, Debug, Serialize)]
-#[non_exhaustive]
-pub struct Values {
-    /// The model that was built; the last one, if there were several.
-    pub model: ModelSize,
-    /// One for each property, in order. If the question has ranges, this list is repeated for each
-    /// point of the grid.
-    pub results: Vec<PropertyResult>,
-    /// Things that the user should know, such as deadlocks or rounded constants.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub warnings: Vec<String>,
-    /// Why some results have no value, or some points no results.
-    #[serde(skip)]
-    pub failures: Vec<Error>,
 }
 
 impl Model {
@@ -107,7 +92,8 @@ impl Model {
     }
 
     /// Like [`Model::check_with`], but the model is built once for all values of its parameters. A
-    /// parameter without a value or a range gets `points` values across the region.
+    /// parameter without a value or a range gets `points` values across the region. A discrete
+    /// one gets all its values, with a build for each.
     pub fn sample(
         &self,
         question: &Question,
@@ -143,6 +129,18 @@ struct Sweep<'a> {
     run: &'a Run,
 }
 
+/// One of the models that a sweep builds.
+struct SweptModel<'a> {
+    /// The axes of the constants.
+    constants: &'a [Axis],
+    /// This model's point on them.
+    constant_values: &'a GridPoint,
+    /// Its values for the discrete parameters that the user has left open.
+    assignment: HoleAssignment,
+    /// How many combinations those have.
+    member_count: usize,
+}
+
 /// What the evaluation at one point of the grid gives.
 enum PointOutcome {
     /// A result for each property, or why it has none.
@@ -167,6 +165,7 @@ impl Sweep<'_> {
             let discrete: Vec<(Name, Type)> = open_discrete_constants(self.file, self.input, run)?;
             constants.extend(parameters.extract_if(.., |axis| {
                 discrete.iter().any(|(name, _)| name.text == axis.name.text)
+                    || self.samples_a_set(axis)
             }));
         }
         // A grid that is too large is rejected before anything is built.
@@ -226,7 +225,24 @@ impl Sweep<'_> {
     fn should_stay_open(&self, axis: &Axis) -> bool {
         let benefits_from_staying_open: bool =
             self.options.sensitivity || (self.samples.is_some() && axis.is_ranged());
-        benefits_from_staying_open && axis.can_be_a_parameter(self.file, self.input)
+        benefits_from_staying_open
+            && !self.samples_a_set(axis)
+            && axis.can_be_a_parameter(self.file, self.input)
+    }
+
+    /// Whether `sample` would go through a set of values for this name, unless it is a constant.
+    fn samples_a_set(&self, axis: &Axis) -> bool {
+        let mut sets: Vec<ValueSet> = self
+            .file
+            .sketch()
+            .map_or(Vec::new(), |sketch| sketch.region.sets.clone());
+        // An error in the region is reported when the grid is planned.
+        for text in &self.input.region {
+            sets.extend(
+                parse::region(&text.source(self.run)).map_or(Vec::new(), |region| region.sets),
+            );
+        }
+        self.samples.is_some() && sets.iter().any(|set| set.name.text == axis.name.text)
     }
 
     /// Builds a model at each point of the `constants`, and evaluates it at each point of the
@@ -247,51 +263,91 @@ impl Sweep<'_> {
         );
 
         let mut collected = Collected::default();
-        // `load` gets the previous model, and reuses its states if the two points differ only in
-        // constants of the properties.
-        let mut previous: Option<Loaded> = None;
         for number in 0..model_count {
             let constant_values: GridPoint = axis::point(constants, number);
-            let loaded: Loaded = match self.load(&constant_values, previous.take()) {
-                // A stop must not lose the results so far.
-                Err(stop) if !collected.results.is_empty() && run.budget.check().is_err() => {
-                    collected.failures.push(stop);
-                    break;
+            let open: OpenFamily = self.open_family(&constant_values)?;
+            let members: Vec<HoleValues> = open.members(run)?;
+            for member in &members {
+                let model = SweptModel {
+                    constants,
+                    constant_values: &constant_values,
+                    assignment: open.family.assignment(member),
+                    member_count: members.len(),
+                };
+                let outcome = self.evaluate_model(&model, parameters, passes, &mut collected);
+                if open.unless_left_out(member, outcome, run)? == Some(ControlFlow::Break(())) {
+                    return collected.into_values(run);
                 }
-                outcome => outcome?,
-            };
-
-            let prepared = Prepared::new(&loaded, passes, run);
-            let grid = Grid::plan(&prepared, self.input, parameters, self.samples, run)?;
-            // The results of the whole sweep, if every model has this grid and no point is left
-            // out. A stop that comes after that many results has lost nothing, and is not reported.
-            let expected_results: usize =
-                axis::point_count(constants.iter().chain(&grid.axes), run)?
-                    * loaded.properties.len();
-            tracing::debug!(
-                states = loaded.space.model.graph.state_count(),
-                points = grid.point_count,
-                "evaluating one model"
-            );
-
-            // A result is labelled only with the axes that have a range.
-            let shown_constants: Valuation = axis::ranged_values(constants, &constant_values);
-            self.collect_points(&prepared, &grid, &shown_constants, &mut collected)?;
-            // Called only for its effect: it adds the warnings of this model to `run`, from which
-            // `into_values` takes them.
-            loaded.warnings(run);
-
-            if let Err(stop) = run.budget.check()
-                && collected.results.len() < expected_results
-            {
-                collected
-                    .failures
-                    .push(Fault::stopped(stop, ", so the grid is incomplete"));
-                break;
             }
-            previous = Some(loaded);
         }
         collected.into_values(run)
+    }
+
+    /// The discrete parameters through whose values `sample` goes. `check` has none.
+    fn open_family(&self, constant_values: &GridPoint) -> Result<OpenFamily> {
+        match self.samples {
+            Some(_) => OpenFamily::given(self.file, self.input, constant_values.clone(), self.run),
+            None => Ok(OpenFamily::default()),
+        }
+    }
+
+    /// Builds one model, and evaluates it at each point of the `parameters`. Breaks after a stop.
+    fn evaluate_model(
+        &self,
+        model: &SweptModel<'_>,
+        parameters: &[Axis],
+        passes: &Passes,
+        collected: &mut Collected,
+    ) -> Result<ControlFlow<()>> {
+        let run: &Run = self.run;
+        let values: GridPoint =
+            [model.constant_values.as_slice(), &model.assignment.bindings].concat();
+        let loaded: Loaded = match self.load(&values, collected.previous.take()) {
+            // A stop must not lose the results so far.
+            Err(stop) if !collected.results.is_empty() && run.budget.check().is_err() => {
+                collected.failures.push(stop);
+                return Ok(ControlFlow::Break(()));
+            }
+            outcome => outcome?,
+        };
+
+        let input = Input {
+            assignment: model.assignment.clone(),
+            ..self.input.clone()
+        };
+        let prepared = Prepared::new(&loaded, passes, run);
+        let grid = Grid::plan(&prepared, &input, parameters, self.samples, run)?;
+        // The results of the whole sweep, if every model has this grid and no point is left
+        // out. A stop that comes after that many results has lost nothing, and is not reported.
+        let point_count: usize = axis::point_count(model.constants.iter().chain(&grid.axes), run)?;
+        let expected_results: usize =
+            axis::within_limit(point_count * model.member_count, run)? * loaded.properties.len();
+        tracing::debug!(
+            states = loaded.space.model.graph.state_count(),
+            points = grid.point_count,
+            "evaluating one model"
+        );
+
+        // A result is labelled only with the axes that have a range.
+        let mut shown_constants: Valuation =
+            axis::ranged_values(model.constants, model.constant_values);
+        shown_constants.0.extend(model.assignment.texts());
+        collected.discrete = model.assignment.texts().map(|(name, _)| name).collect();
+        self.collect_points(&prepared, &grid, &shown_constants, collected)?;
+        // Called only for its effect: it adds the warnings of this model to `run`, from which
+        // `into_values` takes them.
+        loaded.warnings(run);
+
+        if let Err(stop) = run.budget.check()
+            && collected.results.len() < expected_results
+        {
+            collected
+                .failures
+                .push(Fault::stopped(stop, ", so the grid is incomplete"));
+            return Ok(ControlFlow::Break(()));
+        }
+        collected.previous = Some(loaded);
+        Ok(ControlFlow::Continue(()))
     }
 
     /// Builds the model for these values of the constants, as far as the properties need it.
@@ -457,84 +513,6 @@ impl Sweep<'_> {
             exact: self.options.exact,
             precision: self.options.precision,
         }
-    }
-}
-
-/// The results of a sweep so far.
-#[derive(Default)]
-struct Collected {
-    /// The size of the last model that gave results.
-    model: Option<ModelSize>,
-    /// One for each property at each point.
-    results: Vec<PropertyResult>,
-    /// Why results have no value or are missing. Each message is kept once.
-    failures: Vec<Fault>,
-}
-
-impl Collected {
-    /// Adds the outcome of each property at one point. `at` tells that point from the others, and
-    /// is empty if it is the only one.
-    fn add(&mut self, loaded: &Loaded, outcomes: Vec<Result<PropertyResult>>, at: Valuation) {
-        let at: Option<Valuation> = if at.0.is_empty() { None } else { Some(at) };
-        for (outcome, property) in outcomes.into_iter().zip(&loaded.properties) {
-            let result: PropertyResult =
-                outcome.unwrap_or_else(|fault| self.note_failure(property, fault));
-            self.results.push(PropertyResult {
-                name: property.name.clone(),
-                at: at.clone(),
-                ..result
-            });
-        }
-        self.model = Some(describe::size_of(&loaded.space.model));
-    }
-
-    /// Keeps a failure, and returns the result that stands for it.
-    fn note_failure(&mut self, property: &Property, fault: Fault) -> PropertyResult {
-        let message: String = fault.to_string();
-        let is_new: bool = self
-            .failures
-            .iter()
-            .all(|known| known.to_string() != message);
-
-        // After a stop the value is merely unknown; anything else is an error in the property.
-        let mut result = PropertyResult {
-            property: property.text.clone(),
-            ..PropertyResult::default()
-        };
-        match fault {
-            Fault::Stopped(..) => result.unknown = Some(message),
-            _ => result.error = Some(message),
-        }
-
-        if is_new {
-            self.failures.push(fault);
-        }
-        result
-    }
-
-    /// The answer. The call fails if there is no result at all, or if there is just one result and
-    /// one failure. Otherwise failures are only listed, even if no result has a value.
-    fn into_values(mut self, run: &Run) -> Result<Values> {
-        let Some(model) = self.model else {
-            let first_failure: Option<Fault> = self.failures.into_iter().next();
-            return Err(first_failure.unwrap_or_else(|| {
-                Fault::input("no point of the grid is in the region and well defined")
-            }));
-        };
-        if self.results.len() == 1 && self.failures.len() == 1 {
-            return Err(self.failures.swap_remove(0));
-        }
-
-        Ok(Values {
-            model,
-            results: self.results,
-            warnings: run.warnings(),
-            failures: self
-                .failures
-                .into_iter()
-                .map(|fault| Error::new(fault, run))
-                .collect(),
-        })
     }
 }
 

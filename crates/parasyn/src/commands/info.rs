@@ -1,11 +1,12 @@
 //! `info`: what a model holds.
 
 use parasyn_builder::StateSpace;
-use parasyn_verifier::{Extent, Loaded, Run, load};
+use parasyn_verifier::{Extent, HoleValues, Input, Loaded, ModelFile, Result, Run, load};
 use serde::Serialize;
 
+use super::open_family::OpenFamily;
 use crate::answers::describe;
-use crate::answers::parts::ModelSize;
+use crate::answers::parts::{ModelSize, Valuation};
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
@@ -16,6 +17,9 @@ use crate::question::Question;
 pub struct Info {
     /// The whole reachable model.
     pub model: ModelSize,
+    /// If there are discrete parameters: the values for which the model was built.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at: Option<Valuation>,
     /// How many states are initial.
     pub initial_states: usize,
     /// How many states had no choice, and were given a self-loop.
@@ -35,19 +39,39 @@ pub struct Info {
 
 impl Model {
     /// Sizes, parameters, labels and reward structures, with the question's constants.
-    pub fn info(&self, question: &Question) -> Result<Info, Error> {
+    pub fn info(&self, question: &Question) -> std::result::Result<Info, Error> {
         question.control.call(|run| {
-            let loaded: Loaded = load(self.file(), &question.input, Extent::Whole, run)?;
-            Ok(Info::new(&loaded, run))
+            let (file, input): (&ModelFile, &Input) = (self.file(), &question.input);
+            let of_model = || Info::new(file, input, run);
+            OpenFamily::if_needed(
+                file,
+                input,
+                of_model,
+                |open| Info::of_family(file, input, &open, run),
+                run,
+            )
         })
     }
 }
 
 impl Info {
-    /// Describes a model that was built with all its reachable states.
-    fn new(loaded: &Loaded, run: &Run) -> Info {
+    /// Describes the first member of a family.
+    fn of_family(file: &ModelFile, input: &Input, open: &OpenFamily, run: &Run) -> Result<Info> {
+        let (member, info): (HoleValues, Info) =
+            open.first_well_defined(input, |input| Info::new(file, input, run), run)?;
+        Ok(Info {
+            model: describe::with_discrete(info.model, open.family.names()),
+            at: Some(Valuation(open.family.assignment(&member).texts().collect())),
+            ..info
+        })
+    }
+
+    /// Builds a model with all its reachable states, and describes it.
+    fn new(file: &ModelFile, input: &Input, run: &Run) -> Result<Info> {
+        let loaded: Loaded = load(file, input, Extent::Whole, run)?;
         let space: &StateSpace = &loaded.space;
-        Info {
+        Ok(Info {
+            at: None,
             model: describe::size_of(&space.model),
             initial_states: space.model.graph.initial().len(),
             deadlocks: space.deadlocks().count(),
@@ -66,6 +90,6 @@ impl Info {
             labels: loaded.scope.labels().map(|(name, _)| name.into()).collect(),
             rewards: space.reward_names().into_iter().map(String::from).collect(),
             warnings: loaded.warnings(run),
-        }
+        })
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! The private modules are helpers of commands: `axis` and `grid` list the valuations at which a
 //! model is evaluated, and `sensitivity` computes derivatives. `slice` cuts a partition for
-//! drawing.
+//! drawing, and `open_family` lists the members for a command that makes no search.
 
 mod axis;
 pub mod check;
@@ -12,6 +12,7 @@ pub mod function;
 mod grid;
 pub mod info;
 pub mod monotonicity;
+mod open_family;
 pub mod pareto;
 pub mod partition;
 pub mod region;

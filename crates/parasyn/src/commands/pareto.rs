@@ -12,6 +12,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use parasyn_families::Quotients;
 use parasyn_model::Side;
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::format::CertificateFile;
@@ -34,6 +35,8 @@ use crate::certificate::Certificate;
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
+use crate::search::family::effects::EffectFinder;
+use crate::search::family::subfamilies::quotients_if_large;
 use crate::search::pareto::checking::{CheckedFront, check_front};
 use crate::search::pareto::front::FrontSearch;
 use crate::search::pareto::member::FeasiblePoint;
@@ -124,6 +127,10 @@ pub struct Front {
 pub struct FrontPoint {
     /// The parameters' values.
     pub valuation: Valuation,
+    /// Parameters on whose values, each taken alone, the results at the valuation do not depend.
+    /// There may be others. An answer from a certificate lists none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub without_effect: Vec<String>,
     /// The value of each objective at the valuation.
     pub values: Vec<PropertyResult>,
     /// The result for each bound at the valuation.
@@ -237,7 +244,8 @@ fn search_front(
     );
     let family = Family::of(file, input, run)?;
     let mut search = FrontSearch::new(MemberResults::new(file, input, &family), question.seed, run);
-    let found: Vec<FeasiblePoint> = search.search(wanted)?;
+    let mut quotients: Option<Quotients<'_>> = quotients_if_large(&search.results, run);
+    let found: Vec<FeasiblePoint> = search.search(quotients.as_mut(), wanted)?;
     // A limit of the run comes first. `results.stop` says why the search gave up on some member.
     let search_stop: Option<StopReason> =
         StopReason::of_budget(run).or(search.results.stop.clone().map(StopReason::GivenUp));
@@ -283,6 +291,11 @@ fn search_front(
     let mut front = Front::new(&shown, &checked.points, run);
     front.reason = search_stop.or(checked.stop).map(StopReason::report);
     front.combinations = search.combinations();
+    let helper: Run = run.helper();
+    let mut effects = EffectFinder::new(quotients, &search.results, &helper);
+    for (shown, point) in front.points.iter_mut().zip(&checked.points) {
+        shown.without_effect = effects.names(&point.compiled, &helper);
+    }
     if question.wants_certificate {
         front.certificate = CertificateFile::of_front(file, &checked.points, checked.proofs, run)
             .map(Certificate::from_file);
@@ -339,6 +352,7 @@ impl FrontPoint {
         }
         FrontPoint {
             valuation: describe::valuation(compiled, point.checked.valuation()),
+            without_effect: Vec::new(),
             values,
             results: describe::specification_results(compiled, &point.checked),
             scheduler: describe::scheduler_at(compiled, &point.checked),

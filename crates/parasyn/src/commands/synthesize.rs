@@ -8,6 +8,7 @@
 
 use std::sync::Arc;
 
+use parasyn_families::Quotients;
 use parasyn_findings::CheckedPoint;
 use parasyn_model::Rational;
 use parasyn_model::number::from_f64_shortest;
@@ -24,7 +25,9 @@ use crate::answers::synthesis::{Closest, Optimum, Synthesis};
 use crate::error::Error;
 use crate::model::Model;
 use crate::question::Question;
+use crate::search::family::effects::EffectFinder;
 use crate::search::family::members::{Concluded, Members, Purpose};
+use crate::search::family::subfamilies::quotients_if_large;
 use crate::search::stop::StopReason;
 use crate::search::synthesis::family::{SynthesisOutcome, synthesize};
 use crate::search::synthesis::member::SynthesisRequest;
@@ -126,7 +129,8 @@ impl SynthesisDriver<'_> {
             method: self.options.method,
             guarantee: self.options.guarantee,
         };
-        let outcome: SynthesisOutcome = synthesize(&mut members, request, run)?;
+        let mut quotients: Option<Quotients<'_>> = quotients_if_large(&members.results, run);
+        let outcome: SynthesisOutcome = synthesize(&mut members, quotients.as_mut(), request, run)?;
         // This is read now, since a limit that is reached while the answer is written says nothing
         // about the search.
         let has_converged: bool =
@@ -164,6 +168,12 @@ impl SynthesisDriver<'_> {
         let mut answer = Synthesis::new(&compiled, verdict, optimum_unless_global, run);
         if verdict.status == Status::Unknown {
             answer.closest = self.closest(&members, &outcome)?;
+        }
+        // A repair lists what it changes.
+        if verdict.solution.is_some() && input.repair.is_none() {
+            let helper: Run = run.helper();
+            answer.without_effect =
+                EffectFinder::new(quotients, &members.results, &helper).names(&compiled, &helper);
         }
         self.add_enumerated_optimum(&mut answer, &members, &outcome, verdict);
         self.add_solved_model(&mut answer, &compiled, verdict);

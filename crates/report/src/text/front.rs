@@ -30,6 +30,14 @@ pub fn front(front: &Front) -> String {
 
     let shows_parameters: bool = front.model.parameters.len() <= MAX_PARAMETERS;
     text += &columns(&table(front, shows_parameters), TABLE_INDENT);
+    if shows_parameters
+        && front
+            .points
+            .iter()
+            .any(|point| !point.without_effect.is_empty())
+    {
+        text += "A value in brackets has no effect on its point.\n";
+    }
     // Say where to find what the table omits.
     if first_point.scheduler.is_some() {
         text += "--json lists each point's valuation and memoryless scheduler.\n";
@@ -82,7 +90,14 @@ fn table(front: &Front, shows_parameters: bool) -> Vec<Vec<String>> {
     for point in &front.points {
         let mut row = Vec::<String>::new();
         if shows_parameters {
-            row.extend(point.valuation.iter().map(|(_, value)| value.to_string()));
+            for (name, value) in point.valuation.iter() {
+                let is_marked: bool = point.without_effect.iter().any(|marked| marked == name);
+                row.push(if is_marked {
+                    format!("({value})")
+                } else {
+                    value.into()
+                });
+            }
         }
         row.extend(
             point

@@ -62,6 +62,12 @@ pub fn synthesis(answer: &Synthesis, question: &SynthesisQuestion) -> String {
     text += &reason_line(answer.reason.as_deref());
     text += &region_line(answer.region.as_deref());
     text += &solution(answer);
+    if !answer.without_effect.is_empty() {
+        text += &format!(
+            "Without effect: {}\n",
+            listed(answer.without_effect.clone(), ", ")
+        );
+    }
     if let Some(objective) = &answer.objective {
         text += &objective_line(objective, &question.sought);
         if let Some(optimality) = optimality(objective, answer, &question.sought) {

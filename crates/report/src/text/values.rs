@@ -36,6 +36,9 @@ pub fn info(info: &Info) -> String {
     }
 
     let mut text: String = model_line(&info.model);
+    if let Some(member) = &info.at {
+        text += &format!("Built for: {}\n", assignments(member));
+    }
     text += &format!(
         "Initial states: {}, deadlocks: {}\n",
         info.initial_states, info.deadlocks
@@ -156,7 +159,17 @@ fn derivative_line(
 pub fn closed_form(form: &ClosedForm, definitions: Definitions) -> String {
     let mut text: String = model_line(&form.model);
     for result in &form.results {
-        text += &format!("{}\n", printable(&result.property));
+        text += &printable(&result.property);
+        if let Some(member) = &result.at {
+            text += &format!(" at {}", assignments(member));
+        }
+        if !result.conditions.is_empty() {
+            text += &format!(
+                ", where also {}",
+                listed(result.conditions.clone(), " and ")
+            );
+        }
+        text += "\n";
         if definitions == Definitions::WrittenAsCode && !result.definitions.is_empty() {
             text += &match result.definitions.len() {
                 1 => "  1 definition, written as code\n".to_string(),

@@ -11,15 +11,16 @@ use serde_json::{Value, json};
 
 use super::format::{CertificateFile, StoredPart};
 use super::proof_format::StoredProof;
-use super::{Verified, verify};
+use super::{Elaborators, Verified, verify};
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::{Input, ObjectiveText};
 use crate::member_results::{MemberResult, MemberResults};
 use crate::run::Run;
 use crate::testing::{
-    AT_MOST_HALF, COIN, TOSSES, TWO_COINS, assert_fails, boxes, compiled, elaborator, findings,
-    input, model_file, number, point_proof, safe_cell, solution, try_compile, unsafe_cell,
+    AT_MOST_HALF, COIN, NoBounds, TOSSES, TWO_COINS, assert_fails, boxes, compiled, elaborator,
+    findings, input, model_file, number, point_proof, safe_cell, solution, try_compile,
+    unsafe_cell,
 };
 use crate::verdict::front::FrontPoint;
 use crate::verdict::{Conclusion, Kind};
@@ -46,7 +47,10 @@ fn verify_json(model: &str, certificate: &Value) -> Result<Verified> {
     Ok(verify(
         &model_file(model),
         &certificate,
-        &elaborator(),
+        Elaborators {
+            for_members: &elaborator(),
+            for_subfamilies: &NoBounds,
+        },
         &Run::default(),
     )?
     .verified)

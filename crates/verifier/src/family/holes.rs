@@ -5,7 +5,7 @@
 //! *member* of a family of models. A constant that the file defines counts as having no value if
 //! the user has turned it back into a parameter, by listing it in [`Input::opened`].
 
-use parasyn_syntax::ast::{self, Definition, Name};
+use parasyn_syntax::ast::{self, Definition, Name, ValueSet};
 use parasyn_syntax::{Binding, Type, untyped_doubles};
 
 use crate::error::Result;
@@ -16,14 +16,18 @@ use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::properties::property_files;
 use crate::run::Run;
 
-/// The name and the type of each open constant of type `int` or `bool`.
+/// The name and the type of each open constant that is an `int` or a `bool`, or to which a sketch
+/// gives a set of values.
 pub fn open_discrete_constants(
     file: &ModelFile,
     input: &Input,
     run: &Run,
 ) -> Result<Vec<(Name, Type)>> {
     let mut open: Vec<(Name, Type)> = open_constants(file, input, run)?;
-    open.retain(|(_, type_)| *type_ != Type::Double);
+    let sets: &[ValueSet] = file.sketch().map_or(&[], |sketch| &sketch.region.sets);
+    open.retain(|(name, type_)| {
+        *type_ != Type::Double || sets.iter().any(|set| set.name.text == name.text)
+    });
     Ok(open)
 }
 

@@ -1,6 +1,7 @@
 //! The holes of a family by their *options*: the positions of their values, counted from 0.
 
 use parasyn_kernel::family::Subfamily;
+use parasyn_model::number::to_f64;
 use parasyn_syntax::{OpenHole, Value};
 
 use super::Family;
@@ -49,6 +50,16 @@ impl Family {
             .iter()
             .position(|option| option.to_rational() == value.to_rational());
         option?.try_into().ok()
+    }
+
+    /// The hole value of the value whose nearest double is `number`, with 0 and 1 for a bool. It need
+    /// not lie within the range.
+    pub fn hole_value_at(&self, position: usize, number: f64) -> Option<i32> {
+        let Some(options) = &self.options[position] else {
+            return Some(number as i32).filter(|&whole| f64::from(whole) == number);
+        };
+        let count = i32::try_from(options.len()).ok()?;
+        (0..count).find(|&option| to_f64(&self.number(position, option)) == number)
     }
 
     /// The hole at this position, as a variable whose value is its hole value.

@@ -151,6 +151,8 @@ fn has_one_valuation(problem: &Problem) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use parasyn_model::number::ratio;
+
     use super::*;
 
     #[test]

@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
 
 /// A valuation that satisfies all specifications, with proven values of the objectives.
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct FrontPoint {
     /// The question for which the point was checked. With discrete parameters, it is compiled for

@@ -21,10 +21,12 @@ use parasyn_verifier::{Error, Extent, Input, Loaded, ModelFile, Result, Run, Sta
 use serde::Serialize;
 
 use super::chain::{Accuracy, Chain, as_error};
+use super::family::of_members;
 use super::queries::{TestedQueries, condition_texts, pose_queries};
 use super::source::{self, Language, QueryCircuit};
 use crate::answers::describe;
 use crate::answers::parts::{ModelSize, Valuation};
+use crate::commands::open_family::OpenFamily;
 use crate::question::Question;
 
 /// With [`Form::Auto`], expansion is given up after this many multiplications of two polynomial
@@ -77,7 +79,8 @@ pub enum Form {
 pub struct ClosedForm {
     /// The model that was built.
     pub model: ModelSize,
-    /// One for each query, in order.
+    /// One for each query, in order. With discrete parameters, this list is repeated for each
+    /// combination of their values.
     pub results: Vec<FunctionResult>,
     /// Conditions on the parameters. The functions are valid wherever all are met.
     pub conditions: Vec<String>,
@@ -117,6 +120,12 @@ pub struct FunctionResult {
     pub form: Form,
     /// The arithmetic of the test: `exact` or `modular`.
     pub test: &'static str,
+    /// If there are discrete parameters: the values for which this is the function.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub at: Option<Valuation>,
+    /// With those values, what must hold besides [`ClosedForm::conditions`].
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub conditions: Vec<String>,
 }
 
 /// A part of a [`FunctionResult`].
@@ -150,14 +159,50 @@ fn function(
     options: &FunctionOptions,
     run: &Run,
 ) -> Result<ClosedForm> {
-    // A closed form is for one model, so int and bool constants without a value get the one that
-    // `Question::at` gives them.
+    // A discrete parameter to which `Question::at` gives a value is no longer open.
     let input: Input = at_given_assignment(file, &question.input, run)?;
-    let loaded: Loaded = load(file, &input, Extent::Needed, run)?;
+    let Computed { mut form, circuits } = OpenFamily::if_needed(
+        file,
+        &input,
+        || of_one_model(file, &input, question.seed, options, run),
+        |open| of_members(file, &input, &open, question.seed, options, run),
+        run,
+    )?;
+
+    if let Some(language) = options.code {
+        let real_names: &[String] = &form.model.parameters[form.model.discrete.len()..];
+        form.code = Some(source::write(
+            language,
+            &code_header(&form),
+            real_names,
+            circuits,
+            options.gradient,
+        )?);
+    }
+    Ok(form)
+}
+
+/// The closed forms without their code.
+pub(super) struct Computed {
+    /// The answer so far.
+    pub form: ClosedForm,
+    /// If code is asked for: the circuit of each result.
+    pub circuits: Vec<QueryCircuit>,
+}
+
+/// The closed form of each query, for a question that leaves no discrete parameter open.
+pub(super) fn of_one_model(
+    file: &ModelFile,
+    input: &Input,
+    seed: u64,
+    options: &FunctionOptions,
+    run: &Run,
+) -> Result<Computed> {
+    let loaded: Loaded = load(file, input, Extent::Needed, run)?;
     let draft: Draft = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
     let conditions: Vec<String> = condition_texts(&draft.model);
-    let TestedQueries { problem, points } = TestedQueries::new(draft, question.seed)?;
-    let best_at: Option<Vec<Rational>> = scheduler_valuation(&loaded, &problem, &input, run)?;
+    let TestedQueries { problem, points } = TestedQueries::new(draft, seed)?;
+    let best_at: Option<Vec<Rational>> = scheduler_valuation(&loaded, &problem, input, run)?;
     let names: &[String] = &problem.model.parameters;
 
     let mut results = Vec::<FunctionResult>::new();
@@ -196,7 +241,7 @@ fn function(
         results.extend(result);
     }
 
-    let mut answer = ClosedForm {
+    let form = ClosedForm {
         model: describe::size_of(&loaded.space.model),
         results,
         conditions,
@@ -205,16 +250,7 @@ fn function(
         warnings: loaded.warnings(run),
         code: None,
     };
-    if let Some(language) = options.code {
-        answer.code = Some(source::write(
-            language,
-            &code_header(&answer),
-            names,
-            circuits,
-            options.gradient,
-        )?);
-    }
-    Ok(answer)
+    Ok(Computed { form, circuits })
 }
 
 /// Tells the user if doubles did not give a circuit's value at some test point.
@@ -386,6 +422,8 @@ impl FunctionResult {
             denominator,
             form: Form::Expanded,
             test: "exact",
+            at: None,
+            conditions: Vec::new(),
         }
     }
 
@@ -419,6 +457,8 @@ impl FunctionResult {
             denominator: "1".into(),
             form: Form::Definitions,
             test: "modular",
+            at: None,
+            conditions: Vec::new(),
         }
     }
 }

@@ -7,6 +7,7 @@
 
 mod chain;
 mod command;
+mod family;
 mod queries;
 mod source;
 

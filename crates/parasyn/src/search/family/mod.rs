@@ -5,6 +5,7 @@
 //! states, a *member* of the family. In code, a hole assignment is given by `HoleValues`: one whole
 //! number for each hole. Answers call it a combination.
 
+pub mod effects;
 pub mod members;
 pub mod order;
 pub mod partition;

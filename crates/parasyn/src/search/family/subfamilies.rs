@@ -50,13 +50,17 @@ pub struct Growth<'q, 'a> {
     run: &'q Run,
 }
 
-/// The quotients of a family that is too large to simply build each member.
-pub fn quotients_if_large<'a>(results: &MemberResults<'a>, run: &Run) -> Option<Quotients<'a>> {
-    let is_small: bool = results
+/// Whether a family has so few members that each is simply built.
+pub fn is_small(results: &MemberResults<'_>) -> bool {
+    results
         .assignments
         .as_ref()
-        .is_some_and(|all| all.len() <= SMALL_FAMILY);
-    if is_small {
+        .is_some_and(|all| all.len() <= SMALL_FAMILY)
+}
+
+/// The quotients of a family that is too large to simply build each member.
+pub fn quotients_if_large<'a>(results: &MemberResults<'a>, run: &Run) -> Option<Quotients<'a>> {
+    if is_small(results) {
         return None;
     }
     run.timed(Stage::Build, || Quotients::new(results, run))

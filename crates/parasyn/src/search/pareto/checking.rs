@@ -108,6 +108,10 @@ fn check_point(
     family: &MemberResults<'_>,
     closing: &Run,
 ) -> Result<FrontPoint> {
+    if let Some(checked) = &point.checked {
+        return Ok(checked.clone());
+    }
+
     closing.budget.check()?;
     let compiled: Arc<CompiledQuestion> = match models.get(&point.member) {
         Some(compiled) => Arc::clone(compiled),
@@ -145,7 +149,7 @@ mod tests {
 
         let mut search =
             FrontSearch::new(MemberResults::new(model.file(), &input, &family), 0, &run);
-        let mut found = search.search(5).unwrap();
+        let mut found = search.search(None, 5).unwrap();
         assert_eq!(
             [found[0].member[0], found[1].member[0], found[2].member[0]],
             [1, 5, 3]

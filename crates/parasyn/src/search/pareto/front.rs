@@ -30,7 +30,6 @@ use rayon::prelude::*;
 
 use crate::answers::parts::Combinations;
 use crate::search::family::order::{coarse_to_fine, waves};
-use crate::search::family::subfamilies::quotients_if_large;
 use crate::search::pareto::member::{Coverage, FeasiblePoint, MemberFront, distance_to_aim};
 use crate::search::settings::family::SCATTERED_STARTS;
 use crate::search::settings::pareto::{
@@ -121,22 +120,26 @@ impl<'a> FrontSearch<'a> {
 
     /// Runs the search, and returns at most `wanted` points: first the best for each cost, and then
     /// always the point that is farthest from those before it. If a limit or the user stops the
-    /// search, the points found so far are returned, and the stop is noted in `results`.
-    pub fn search(&mut self, wanted: usize) -> Result<Vec<FeasiblePoint>> {
+    /// search, the points found so far are returned, and the stop is noted in `results`. A large family
+    /// comes with its `quotients`.
+    pub fn search(
+        &mut self,
+        quotients: Option<&mut Quotients<'a>>,
+        wanted: usize,
+    ) -> Result<Vec<FeasiblePoint>> {
         // An estimate gives each objective a scheduler of its own, so it is no guide to a common one.
-        let quotients: Option<Quotients<'a>> =
-            quotients_if_large(&self.results, self.run).filter(|quotients| {
-                quotients
-                    .some_problem()
-                    .is_some_and(|problem| !problem.seeks_scheduler())
-            });
+        let quotients: Option<&mut Quotients<'a>> = quotients.filter(|quotients| {
+            quotients
+                .some_problem()
+                .is_some_and(|problem| !problem.seeks_scheduler())
+        });
         match (self.results.assignments.clone(), quotients) {
-            (Some(all), Some(mut quotients)) if !quotients.has_free_parameters() => {
-                self.add_best_of_all(&mut quotients, &all, wanted)?;
+            (Some(all), Some(quotients)) if !quotients.has_free_parameters() => {
+                self.add_best_of_all(quotients, &all, wanted)?;
             }
             // The order spreads the members over the family, in case the search is stopped early.
             (Some(all), _) => self.add_members(&coarse_to_fine(&all))?,
-            (None, Some(mut quotients)) => self.add_best_by_exploring(&mut quotients, wanted)?,
+            (None, Some(quotients)) => self.add_best_by_exploring(quotients, wanted)?,
             (None, None) => self.add_members_by_local_search()?,
         }
         tracing::info!(
@@ -249,11 +252,17 @@ impl<'a> FrontSearch<'a> {
 
     /// Adds the extremes of those of these members that were not visited before.
     pub(super) fn add_members(&mut self, assignments: &[HoleValues]) -> Result<()> {
-        self.add_members_on(assignments, self.run)
+        self.add_members_on(assignments, false, self.run)
     }
 
-    /// The same, within the limits of another run.
-    pub(super) fn add_members_on(&mut self, assignments: &[HoleValues], run: &Run) -> Result<()> {
+    /// The same, within the limits of any run. If the members `are_chosen`, estimates have put them
+    /// on the front.
+    pub(super) fn add_members_on(
+        &mut self,
+        assignments: &[HoleValues],
+        are_chosen: bool,
+        run: &Run,
+    ) -> Result<()> {
         let mut unvisited = Vec::<HoleValues>::new();
         for assignment in assignments {
             if self.visited.insert(assignment.clone()) {
@@ -267,7 +276,7 @@ impl<'a> FrontSearch<'a> {
         for wave in waves(&unvisited) {
             let visits: Vec<Option<Extremes>> =
                 self.results.visit(wave, run, |compiled, run| {
-                    let member = MemberFront::with_extremes(compiled, seed, run)?;
+                    let member = MemberFront::with_extremes(compiled, are_chosen, seed, run)?;
                     Ok(Extremes {
                         points: member.known.clone(),
                         coverage: member.coverage.clone(),

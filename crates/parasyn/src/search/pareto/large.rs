@@ -166,12 +166,12 @@ impl<'a> FrontSearch<'a> {
             .map(|member| self.results.family.hole_values(member))
             .collect();
         if self.run.budget.check().is_ok() {
-            self.add_members(&members)?;
+            self.add_members_on(&members, true, self.run)?;
         }
         if self.run.budget.check().is_err() {
             self.visited
                 .retain(|member| self.with_points.contains(member));
-            self.add_members_on(&members, &self.run.closing_helper())?;
+            self.add_members_on(&members, true, &self.run.closing_helper())?;
         }
 
         let failed = chosen

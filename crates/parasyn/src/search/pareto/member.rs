@@ -11,11 +11,15 @@
 
 use std::sync::Arc;
 
+use crate::search::settings::values::SOLUTION_PRECISION;
+use parasyn_checker::WitnessMaker;
 use parasyn_model::Interval;
+use parasyn_model::Rational;
 use parasyn_model::number::to_f64;
 use parasyn_problem::Problem;
 use parasyn_synthesis::Candidate;
 use parasyn_synthesis::front::{Frame, Target};
+use parasyn_verifier::verdict::front::FrontPoint;
 use parasyn_verifier::{CompiledQuestion, Error, HoleValues, Result, Run};
 
 use crate::search::pareto::objectives::MultiObjectiveProblem;
@@ -23,7 +27,7 @@ use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
 use crate::search::settings::pareto::{POLISH_ALLOWANCE, POLISH_GAIN, SAME_BRANCH};
 use crate::search::valuation::local::{LocalSearch, Start};
-use crate::search::valuation::point::{EvaluatedPoint, only_candidate};
+use crate::search::valuation::point::{EvaluatedPoint, only_candidate, proofs_alone};
 
 /// A valuation that is proven to meet all bounds, and so may belong to the front.
 #[derive(Clone)]
@@ -32,6 +36,8 @@ pub struct FeasiblePoint {
     pub member: HoleValues,
     /// The valuation, with the proofs of its values.
     pub evaluated: Arc<EvaluatedPoint>,
+    /// Present if the checker has accepted those proofs already.
+    pub checked: Option<FrontPoint>,
     /// The cost of each objective there.
     pub costs: Vec<f64>,
     /// Whether it is the result of a search for an extreme. It is false for the point of a member
@@ -78,8 +84,13 @@ pub struct MemberFront {
 
 impl MemberFront {
     /// Searches for the extremes. If no point is known afterwards, the bounds seem to be out of
-    /// reach in this model.
-    pub fn with_extremes(compiled: CompiledQuestion, seed: u64, run: &Run) -> Result<MemberFront> {
+    /// reach in this model. If the member `is_chosen`, its point will most likely be in the answer.
+    pub fn with_extremes(
+        compiled: CompiledQuestion,
+        is_chosen: bool,
+        seed: u64,
+        run: &Run,
+    ) -> Result<MemberFront> {
         let local = LocalSearch::new(seed, run);
         let mut member = MemberFront {
             compiled: Arc::new(compiled),
@@ -91,6 +102,9 @@ impl MemberFront {
         };
 
         let outcome: Result<()> = match only_candidate(&member.compiled.problem) {
+            Some(candidate) if is_chosen && member.check_at_once(&candidate, run).is_some() => {
+                Ok(())
+            }
             Some(candidate) => member.evaluate_only_valuation(&candidate, &local),
             None => member.search_extremes(seed, &local),
         };
@@ -105,6 +119,39 @@ impl MemberFront {
 
     fn problem(&self) -> MultiObjectiveProblem<'_> {
         MultiObjectiveProblem::new(&self.compiled.problem)
+    }
+
+    /// Has the checker judge the only valuation now, so that the model is built and solved just once.
+    /// `None` unless it is accepted as a point.
+    fn check_at_once(&mut self, candidate: &Candidate, run: &Run) -> Option<()> {
+        let valuation: Vec<Rational> = candidate.valuation.clone();
+        let (proof, arithmetic) = proofs_alone(
+            &self.compiled.problem,
+            valuation,
+            SOLUTION_PRECISION,
+            &run.budget,
+        )
+        .ok()?;
+        let point = FrontPoint::new(
+            &self.compiled,
+            &proof,
+            &WitnessMaker::new(arithmetic),
+            &run.budget,
+        )
+        .ok()?;
+
+        let feasible: FeasiblePoint = self.as_feasible(EvaluatedPoint {
+            proof,
+            arithmetic,
+            holds: point.checked.holds().to_vec(),
+            values: point.checked.values().to_vec(),
+        })?;
+        self.known.push(FeasiblePoint {
+            checked: Some(point),
+            ..feasible
+        });
+        self.coverage = Coverage::Evaluated;
+        Some(())
     }
 
     /// Evaluates a model that has only one valuation. If that meets the bounds, it is the extreme
@@ -346,6 +393,7 @@ impl MemberFront {
             member: self.compiled.input.assignment.hole_values(),
             costs: self.problem().costs(&evaluated),
             evaluated: Arc::new(evaluated),
+            checked: None,
             is_extreme: false,
         })
     }
@@ -391,7 +439,7 @@ mod tests {
             ObjectiveText::Minimize("p".into()),
             ObjectiveText::Maximize("P=? [F s=1]".into()),
         ]);
-        MemberFront::with_extremes(compiled(&coin(), &question), 0, &Run::default()).unwrap()
+        MemberFront::with_extremes(compiled(&coin(), &question), false, 0, &Run::default()).unwrap()
     }
 
     #[test]

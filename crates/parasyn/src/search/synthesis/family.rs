@@ -21,6 +21,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use parasyn_families::Quotients;
 use parasyn_families::local::neighbourhood::{
     Neighbourhood, given_start, scattered, steps_between,
 };
@@ -69,9 +70,11 @@ pub struct SynthesisOutcome {
     pub member_bounds: Option<BTreeMap<HoleValues, MemberBound>>,
 }
 
-/// Runs both stages of a synthesis, and records its proofs in `members`.
-pub fn synthesize(
-    members: &mut Members<'_>,
+/// Runs both stages of a synthesis, and records its proofs in `members`. A large family comes with
+/// its `quotients`.
+pub fn synthesize<'a>(
+    members: &mut Members<'a>,
+    quotients: Option<&mut Quotients<'a>>,
     request: SynthesisRequest<'_>,
     run: &Run,
 ) -> Result<SynthesisOutcome> {
@@ -85,8 +88,8 @@ pub fn synthesize(
     }
 
     let mut search = FamilySearch::new(members, request, run);
-    if let Some(mut quotients) = quotients_if_large(&search.members.results, run)
-        && let Ending::Final(stop) = search.on_quotients(&mut quotients)?
+    if let Some(quotients) = quotients
+        && let Ending::Final(stop) = search.on_quotients(quotients)?
     {
         return search.finish(stop);
     }

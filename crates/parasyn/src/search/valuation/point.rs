@@ -158,6 +158,46 @@ pub fn prove_point(
     })
 }
 
+/// The proofs for a valuation of a problem that seeks no scheduler, and the arithmetic that they
+/// need. Unlike [`prove_point`], this takes no steps that the checker will take by itself.
+pub fn proofs_alone(
+    problem: &Problem,
+    valuation: Vec<Rational>,
+    precision: f64,
+    budget: &Budget,
+) -> Result<(PointProof, Arithmetic), Rejection> {
+    let prover = PointProver {
+        problem,
+        valuation: &valuation,
+        instance: Instance::new(&problem.model.functions, &valuation),
+        precision,
+        budget,
+    };
+
+    let mut values = Vec::<ValueProof>::new();
+    let mut arithmetic = Arithmetic::Doubles;
+    for (index, quantity) in problem.quantities().enumerate() {
+        let is_stepped: bool = quantity.query().is_some_and(|query| {
+            query.property_class() == PropertyClass::Transient && query.horizon().is_some()
+        });
+        if is_stepped {
+            values.push(ValueProof::default());
+            continue;
+        }
+        let proven: ProvenQuantity =
+            prover.prove_quantity(quantity, problem.specifications.get(index))?;
+        values.push(proven.proof);
+        arithmetic = arithmetic.max(proven.arithmetic);
+    }
+
+    let proof = PointProof {
+        valuation,
+        scheduler: None,
+        values,
+    };
+    Ok((proof, arithmetic))
+}
+
 /// The proof of one quantity.
 struct ProvenQuantity {
     /// It is empty if the checker can compute the value by itself.

@@ -1,15 +1,10 @@
-//! Values and gradients at many valuations, from one build of the model. Nothing here is proven.
+//! One built model, and its values and gradients in doubles.
 //!
 //! The model's *functions* are its probabilities, rates and rewards as expressions over the
 //! parameters. At each valuation, or *point*, they are evaluated to doubles, the *weights*, with
 //! which each query is solved. For a gradient, the solver gives the *adjoints*, which are the
 //! derivatives of the value by the weights. The chain rule turns those into derivatives by the
 //! parameters.
-//!
-//! A `Fault` is the verifier's error, which becomes the public [`Error`] at the end of a call.
-
-use std::fmt;
-use std::sync::Arc;
 
 use parasyn_model::{
     Budget, Condition, Direction, FunctionId, FunctionTable, Side, Sign, Stop, Tape,
@@ -18,15 +13,13 @@ use parasyn_problem::{Domain, Problem, Quantity, Query, SchedulerClass, Specific
 use parasyn_solver::{Unsolved, Workspace};
 use parasyn_syntax::{Error as SyntaxError, Term, TermKind};
 use parasyn_verifier::question::queries::{Translator, direction};
-use parasyn_verifier::{Error as Fault, Extent, Loaded, ModelFile, Result, Run, Stage, load};
-use rayon::prelude::*;
+use parasyn_verifier::{
+    Error as Fault, Extent, Input, Loaded, ModelFile, Result, Run, Stage, load,
+};
 
 use crate::answers::describe;
 use crate::answers::parts::ModelSize;
-use crate::control::Control;
-use crate::error::Error;
-use crate::model::Model;
-use crate::question::{Question, missing_query, unbounded};
+use crate::question::{missing_query, unbounded};
 use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
 
@@ -35,25 +28,15 @@ use crate::search::settings::boxes::Effort;
 const TOLERANCE: f64 = 1e-10;
 /// Probabilities that miss a sum of 1 by at most this are taken to have been rounded.
 const ROUNDING_TOLERANCE: f64 = 1e-9;
-/// The points are split into this many batches, within which each solve starts from the one before.
-/// That affects the last digits, so the batches must not depend on the number of threads.
-const BATCH_COUNT: usize = 16;
-/// There are more batches if they would be longer than this, so that many threads can share many
-/// points.
-const MAX_BATCH_LENGTH: usize = 256;
-
-/// A model that is built once, to be evaluated in floating point. See [`Model::evaluator`].
-#[derive(Clone)]
-pub struct Evaluator(Arc<BuiltModel>);
 
 /// All that is kept of a model and its properties.
-struct BuiltModel {
+pub struct BuiltModel {
     /// The size before any reduction.
-    size: ModelSize,
+    pub size: ModelSize,
     /// The properties as written.
-    properties: Vec<String>,
+    pub properties: Vec<String>,
     /// The warnings of the build.
-    warnings: Vec<String>,
+    pub warnings: Vec<String>,
     /// Evaluates and differentiates all functions of the model.
     tape: Tape,
     /// What must hold of the functions for the model to be well defined.
@@ -74,129 +57,17 @@ struct PreparedQuery {
     varying_functions: Vec<FunctionId>,
 }
 
-/// The answer of [`Evaluator::evaluate`]: floating point, and not proven.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Estimates {
-    /// The value of each property at the first point, then at the second, and so on. A value is NaN
-    /// where the model is ill defined or cannot be solved.
-    pub values: Vec<f64>,
-    /// For each entry of `values` in turn, the derivative by each parameter; empty unless gradients
-    /// were asked for. The derivatives are NaN where the value is not finite, where a transition or
-    /// a reward that depends on a parameter evaluates to 0, or where the solver fails on them.
-    pub gradients: Vec<f64>,
-    /// Says if some points were beyond the solver's limits, as where the model is too stiff for a
-    /// time bound. Only their own results are NaN.
-    pub warnings: Vec<String>,
-}
-
-/// The results at consecutive points, laid out as in [`Estimates`].
-#[derive(Default)]
-struct Batch {
+/// The results at consecutive points, laid out as in [`Estimates`](super::Estimates).
+#[derive(Clone, Default)]
+pub struct Batch {
     /// For each point, the value of each property.
-    values: Vec<f64>,
+    pub values: Vec<f64>,
     /// For each of those, the derivative by each parameter.
-    gradients: Vec<f64>,
+    pub gradients: Vec<f64>,
     /// How many of the points were beyond the solver's limits.
-    refused_points: usize,
+    pub refused_points: usize,
     /// Which limit the first of them exceeded.
-    first_refusal: Option<String>,
-}
-
-impl Model {
-    /// Builds the model once, with symbolic parameters, for sampling and learning. A property's
-    /// threshold is ignored, so `P>=0.5 [F s=1]` gives the probability. With several initial
-    /// states, the greatest value is reported, or the least if the query asks for a minimum.
-    pub fn evaluator(&self, question: &Question) -> std::result::Result<Evaluator, Error> {
-        let built: BuiltModel = question
-            .control
-            .call(|run| BuiltModel::new(self.file(), question, run))?;
-        Ok(Evaluator(Arc::new(built)))
-    }
-}
-
-impl Evaluator {
-    /// The model that was built. A point lists its `parameters` in that order.
-    pub fn model(&self) -> &ModelSize {
-        &self.0.size
-    }
-
-    /// The properties as written.
-    pub fn properties(&self) -> &[String] {
-        &self.0.properties
-    }
-
-    /// Things that the user should know, such as deadlocks or rounded constants.
-    pub fn warnings(&self) -> &[String] {
-        &self.0.warnings
-    }
-
-    /// Evaluates every property at each point, in parallel.
-    pub fn evaluate<P: AsRef<[f64]> + Sync>(
-        &self,
-        points: &[P],
-        with_gradients: bool,
-        control: &Control,
-    ) -> std::result::Result<Estimates, Error> {
-        // Starting a thread for each core would take longer than one point does.
-        let mut control: Control = control.clone();
-        if points.len() == 1 {
-            control = control.threads(1);
-        }
-
-        control.call(|run| {
-            self.validate(points)?;
-            let batch_length: usize = points
-                .len()
-                .div_ceil(BATCH_COUNT)
-                .clamp(1, MAX_BATCH_LENGTH);
-            let batches: Vec<Batch> = points
-                .par_chunks(batch_length)
-                .map(|batch| self.0.evaluate(batch, with_gradients, run))
-                .collect::<Result<_>>()?;
-            Ok(Estimates::join(&batches, points.len()))
-        })
-    }
-
-    /// Rejects a point that does not have one value for each parameter.
-    fn validate(&self, points: &[impl AsRef<[f64]>]) -> Result<()> {
-        let dimension: usize = self.0.size.parameters.len();
-        for point in points {
-            let length: usize = point.as_ref().len();
-            if length != dimension {
-                return Err(Fault::input(format!(
-                    "a point has {length} values, and the model {dimension} parameters"
-                )));
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Estimates {
-    /// Concatenates the batches, which have `point_count` points together.
-    fn join(batches: &[Batch], point_count: usize) -> Estimates {
-        let mut estimates = Estimates {
-            values: Vec::new(),
-            gradients: Vec::new(),
-            warnings: Vec::new(),
-        };
-        for batch in batches {
-            estimates.values.extend(&batch.values);
-            estimates.gradients.extend(&batch.gradients);
-        }
-
-        if let Some(reason) = batches
-            .iter()
-            .find_map(|batch| batch.first_refusal.as_ref())
-        {
-            let refused: usize = batches.iter().map(|batch| batch.refused_points).sum();
-            estimates.warnings.push(format!(
-                "results at {refused} of {point_count} points are NaN; at the first, {reason}"
-            ));
-        }
-        estimates
-    }
+    pub first_refusal: Option<String>,
 }
 
 /// The properties as the specifications of a [`Problem`], which is what the bisimulation quotient
@@ -258,8 +129,8 @@ impl PreparedQuery {
 impl BuiltModel {
     /// Builds the model with symbolic parameters, and prepares a solver for each property. The
     /// solvers work on the bisimulation quotient if a useful one is found.
-    fn new(file: &ModelFile, question: &Question, run: &Run) -> Result<BuiltModel> {
-        let loaded: Loaded = load(file, &question.input, Extent::Needed, run)?;
+    pub fn new(file: &ModelFile, input: &Input, run: &Run) -> Result<BuiltModel> {
+        let loaded: Loaded = load(file, input, Extent::Needed, run)?;
         let whole: Problem = pose_queries(&loaded)?;
         let problem: Problem = ReducedProblem::quotient(&whole, Effort::Moderate, run)
             .into_quotient()
@@ -293,7 +164,7 @@ impl BuiltModel {
     }
 
     /// Evaluates one batch of points in order. It fails only if the run is stopped.
-    fn evaluate(
+    pub fn evaluate(
         &self,
         points: &[impl AsRef<[f64]>],
         with_gradients: bool,
@@ -391,47 +262,5 @@ fn has_sign(value: f64, sign: Sign) -> bool {
         Sign::NonNegative => value >= 0.0,
         Sign::Positive => value > 0.0,
         Sign::Zero => value.abs() <= ROUNDING_TOLERANCE,
-    }
-}
-
-impl fmt::Debug for Evaluator {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter
-            .debug_struct("Evaluator")
-            .field("model", self.model())
-            .field("properties", &self.properties())
-            .finish()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::coin;
-
-    fn evaluator() -> Evaluator {
-        coin()
-            .evaluator(&Question::new().property("P=? [F s=1]"))
-            .unwrap()
-    }
-
-    #[test]
-    fn results_are_nan_only_where_they_do_not_exist() {
-        let estimates = evaluator()
-            .evaluate(&[[0.25], [0.0], [2.0]], true, &Control::new())
-            .unwrap();
-        assert_eq!(
-            (&estimates.values[..2], estimates.gradients[0]),
-            (&[0.25, 0.0][..], 1.0)
-        );
-        assert!(estimates.gradients[1].is_nan() && estimates.values[2].is_nan());
-    }
-
-    #[test]
-    fn a_point_needs_one_value_for_each_parameter() {
-        assert!(matches!(
-            evaluator().evaluate(&[[0.1, 0.2]], false, &Control::new()),
-            Err(Error::Input(_))
-        ));
     }
 }
