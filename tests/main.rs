@@ -18,6 +18,7 @@ mod oracle;
 mod pareto;
 mod proofs;
 mod random;
+mod random_families;
 mod random_forms;
 mod random_proofs;
 mod random_timed;

@@ -144,7 +144,13 @@ impl<'a> Quotients<'a> {
             .map_or(Vec::new(), |problem| centre(&problem.domain.ranges))
     }
 
-    /// Whether some quotient is built, and each of its queries has a relaxation.
+    /// Whether only the lack of stated ranges keeps bounds from covering many members at once.
+    pub fn lacks_stated_ranges(&self) -> bool {
+        let mut built = self.built.values().flatten();
+        self.has_open_holes() && built.any(|prepared| !prepared.quotient.covers_regions())
+    }
+
+    /// Whether some quotient is built, and each of its queries has a relaxation that gives proofs.
     pub fn relaxes_all_queries(&self) -> bool {
         let Some(prepared) = self.built.values().flatten().next() else {
             return false;
@@ -152,6 +158,7 @@ impl<'a> Quotients<'a> {
         let problem: &Problem = prepared.quotient.problem();
         let mut quantities = problem.quantities().zip(problem.bad_sides()).enumerate();
         self.has_open_holes()
+            && prepared.quotient.admits_bounds()
             && quantities.all(|(position, (quantity, bad_side))| {
                 quantity.query().is_none()
                     || prepared

@@ -107,6 +107,15 @@ pub mod estimates {
 
 /// Local searches.
 pub mod local {
+    use std::ops::RangeInclusive;
+
+    /// The search for a front ends when so many random jumps add nothing. They find most gains that
+    /// need two of a few holes, for about the work of one round.
+    pub const JUMPS_PER_ROUND: usize = 500;
+
+    /// A jump changes this many holes. More would lose the merits of the point that it starts from.
+    pub const HOLES_PER_JUMP: RangeInclusive<usize> = 2..=4;
+
     /// This many designs are estimated in parallel, between two looks at the work.
     pub const ESTIMATED_AT_ONCE: usize = 16;
 

@@ -267,7 +267,7 @@ fn a_cancelled_front_has_both_ends_and_counts_its_combinations() {
             [] s=0 -> a*b/2500 : (s'=1) + 1-a*b/2500 : (s'=2); [] s>0 -> true; endmodule"
         )
     };
-    for (type_, counts) in [("int", Some((Some(1600), 14))), ("double", None)] {
+    for (type_, counts) in [("int", Some((Some(1600), 1600))), ("double", None)] {
         let model = Model::parse("m.pm", &source(type_)).unwrap();
         let front = front_cancelled_at(4, &model, "1<=a<=40, 1<=b<=40");
         assert_eq!(

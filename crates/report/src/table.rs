@@ -25,21 +25,29 @@ impl<'a> Grid<'a> {
     /// order at each point. It lists no point twice, and a property that fails still has a result,
     /// so all rows have the same columns.
     pub fn new(values: &'a Values) -> Grid<'a> {
-        let first_point = values.results.first().and_then(|result| result.at.as_ref());
-        let axes: Vec<&str> = first_point
+        // A point lacks a parameter that its model does not use, and gets an empty cell for it.
+        let mut axes = Vec::<&str>::new();
+        let points = values
+            .results
             .iter()
-            .flat_map(|point| point.iter())
-            .map(|(name, _)| name)
-            .collect();
+            .filter_map(|result| result.at.as_ref());
+        for (name, _) in points.flat_map(|point| point.iter()) {
+            if !axes.contains(&name) {
+                axes.push(name);
+            }
+        }
 
         let mut rows = Vec::<GridRow<'a>>::new();
         for results in values
             .results
             .chunk_by(|first, second| first.at == second.at)
         {
-            let point = results[0].at.iter().flat_map(|point| point.iter());
+            let point = results[0].at.as_ref();
             rows.push(GridRow {
-                coordinates: point.map(|(_, value)| value).collect(),
+                coordinates: axes
+                    .iter()
+                    .map(|axis| point.and_then(|point| point.get(axis)).unwrap_or(""))
+                    .collect(),
                 results,
             });
         }

@@ -10,21 +10,35 @@
 //! member has which variant. A variant keeps the options of one of its combinations as the values
 //! of its last variables. So labels and rewards are evaluated in it as in any state.
 //!
+//! **Claim.** In each state that a member reaches, its variant has the choices, the observed labels
+//! and rewards, and the conditions on the parameters that building the member gives there. If the
+//! variant is ill defined, so is the member.
+//!
+//! **Argument.** The decision diagram leads the member to an expansion with its own options for all
+//! holes that were read. The other holes change no term that can matter in the state (`dependencies`,
+//! `reading`). The expansion is by the code that builds a member, and holes as variables act as they
+//! do as constants (`folding`). Two expansions share a variant only if their keys are equal, and a
+//! key has all that the claim names. By induction over the steps, the quotient has each such state.
+//!
 //! | Module | Job |
 //! |---|---|
+//! | `request` | What a quotient is built for |
+//! | `folding` | Where holes as variables might not act as constants |
 //! | `reading` | Which hole a term needs next |
-//! | `demands` | Which terms matter in a state |
+//! | `dependencies` | Which terms matter in a state |
 //! | `variants` | The variants of one state, and their decision diagram |
 
-mod demands;
+mod dependencies;
+mod folding;
 mod reading;
+mod request;
 #[cfg(test)]
 mod tests;
 mod variants;
 
-use parasyn_kernel::family::{Colouring, StateColours, Subfamily};
-use parasyn_model::{Budget, StateId, Stop};
-use parasyn_syntax::{Error, Program, Term};
+use parasyn_kernel::family::{Colouring, StateColours};
+use parasyn_model::{Budget, StateId};
+use parasyn_syntax::{Error, Program};
 use tracing::debug;
 
 use crate::BuildError;
@@ -33,29 +47,9 @@ use crate::program::initial::initial_states;
 use crate::space::StateSpace;
 use crate::states::layout::Layout;
 use crate::states::store::StateStore;
+use request::too_large;
+pub use request::{ObservedTerms, QuotientRequest};
 use variants::VariantFinder;
-
-/// What the properties read of a state, besides its transitions.
-#[derive(Clone, Debug, Default)]
-pub struct ObservedTerms {
-    /// Their conditions on states.
-    pub conditions: Vec<Term>,
-    /// The positions of their reward structures.
-    pub reward_structures: Vec<usize>,
-}
-
-/// What a quotient is built for.
-#[derive(Clone, Copy, Debug)]
-pub struct QuotientRequest<'a> {
-    /// All members of the family. It may have holes that are not open.
-    pub whole: &'a Subfamily,
-    /// For each open hole, its position among the family's holes.
-    pub positions: &'a [usize],
-    /// Members that differ in these terms get different variants.
-    pub observed: &'a ObservedTerms,
-    /// A quotient with more variants is refused as too large.
-    pub max_variants: usize,
-}
 
 /// A quotient.
 pub struct QuotientSpace {
@@ -77,6 +71,7 @@ pub fn build_quotient(
     request: QuotientRequest<'_>,
     budget: &Budget,
 ) -> Result<QuotientSpace, BuildError> {
+    folding::require_same_arithmetic(&program)?;
     let layout = Layout::new(&program.variables, &program.rounding);
     let mut store = StateStore::new(layout.width);
     let mut initial = Vec::<StateId>::new();
@@ -139,8 +134,4 @@ fn packed_initial_states(
         words.resize(words.len() + layout.width - without_holes.width, 0);
     }
     Ok(words)
-}
-
-fn too_large() -> Stop {
-    Stop::TooLarge("the members are too different to be built as one model".into())
 }

@@ -3,7 +3,9 @@
 //! A term is *determined* if its value is the same for all options of the other holes, wherever it
 //! has a value. `x=1 & h=2` is determined where `x` is not 1.
 
-use parasyn_syntax::{Op, Term, TermKind, Uses, Value};
+use parasyn_syntax::{Op, Term, TermKind};
+
+use super::folding::may_be_undefined;
 
 use crate::states::layout::variables_of;
 use crate::terms::compile::{Code, Compiler};
@@ -48,8 +50,7 @@ pub struct Reader<'a> {
     pub compiler: Compiler<'a>,
     /// The variable of the first hole.
     pub first_hole: usize,
-    /// Whether some term so far may fail here although it has a value in the member. A member's
-    /// options are constants, and a constant operand drops the others from a junction.
+    /// Whether some term so far may fail here although it has a value in the member: see `folding`.
     pub may_fail_spuriously: bool,
 }
 
@@ -114,22 +115,6 @@ impl<'a> Reader<'a> {
         }
         Reading::All(parts)
     }
-}
-
-/// Whether a term has an operation that can make a model ill defined.
-pub fn may_be_undefined(term: &Term) -> bool {
-    let TermKind::Apply(op, operands) = term.kind() else {
-        return term.uses(Uses::UNDEFINED);
-    };
-    let is_partial: bool = match op {
-        Op::Mod => operands[1]
-            .as_constant()
-            .and_then(Value::to_int)
-            .is_none_or(|divisor| divisor == 0),
-        Op::Floor | Op::Ceil | Op::Round | Op::Truncate | Op::Power | Op::Log => true,
-        _ => false,
-    };
-    is_partial || operands.iter().any(may_be_undefined)
 }
 
 impl Condition<'_> {

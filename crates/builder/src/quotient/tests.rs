@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
-use parasyn_model::Model;
+use parasyn_kernel::family::Subfamily;
+use parasyn_model::{Model, Stop};
 use parasyn_syntax::ast::Name;
 use parasyn_syntax::term::Structure;
 use parasyn_syntax::{

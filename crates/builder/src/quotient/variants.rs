@@ -1,6 +1,6 @@
 //! Finds the variants of one state, and the decision diagram that leads to them.
 //!
-//! A search gives options to the holes that the state's demands need, one hole after another. Once
+//! A search gives options to the holes that the state's dependencies need, one hole after another. Once
 //! none is needed, the state is expanded as in any model. Expansions with the same choices, of
 //! which the properties observe the same, are one variant.
 
@@ -10,9 +10,9 @@ use parasyn_model::{Budget, StateId};
 use parasyn_syntax::{Error, ErrorKind, Program};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::demands::Demands;
+use super::dependencies::Dependencies;
 use super::reading::PartialState;
-use super::{QuotientRequest, too_large};
+use super::request::{QuotientRequest, too_large};
 use crate::BuildError;
 use crate::distribution::WeightTable;
 use crate::explore::batch::{Batch, BatchChoice, BatchState};
@@ -38,7 +38,7 @@ pub struct VariantFinder<'a> {
     pub batch: Batch,
     request: QuotientRequest<'a>,
     expander: Expander<'a>,
-    demands: Demands<'a>,
+    dependencies: Dependencies<'a>,
     /// The field of each open hole.
     hole_fields: &'a [BitField],
     /// The bits of a packed state that belong to no hole.
@@ -78,7 +78,7 @@ impl<'a> VariantFinder<'a> {
             batch: Batch::default(),
             request,
             expander: Expander::new(program, layout),
-            demands: Demands::new(program, layout, request.observed)?,
+            dependencies: Dependencies::new(program, layout, request.observed)?,
             hole_fields,
             state_mask,
             decisions: IndexSet::default(),
@@ -109,7 +109,7 @@ impl<'a> VariantFinder<'a> {
         self.words.extend_from_slice(words);
         self.known.clear();
         self.ill_defined = None;
-        self.demands.enter(words)?;
+        self.dependencies.enter(words)?;
 
         let decision: usize = self.decide(0, weight_table, budget)?;
         Ok(StateColours {
@@ -126,15 +126,15 @@ impl<'a> VariantFinder<'a> {
         }
     }
 
-    /// The diagram for the holes that have no option yet. The demands before `first_demand` are
+    /// The diagram for the holes that have no option yet. The dependencies before `first_dependency` are
     /// determined. The depth of the recursion is at most the number of holes.
     fn decide(
         &mut self,
-        first_demand: usize,
+        first_dependency: usize,
         weight_table: &mut WeightTable,
         budget: &Budget,
     ) -> Result<usize, BuildError> {
-        let Some((demand, hole)) = self.next_need(first_demand) else {
+        let Some((dependency, hole)) = self.next_need(first_dependency) else {
             let variant: usize = self.variant(weight_table, budget)?;
             return Ok(self.decisions.insert_full(Decision::Variant(variant)).0);
         };
@@ -144,7 +144,7 @@ impl<'a> VariantFinder<'a> {
         self.is_assigned[hole] = true;
         for value in field.lower..=field.upper {
             field.set(&mut self.words, value);
-            next.push(self.decide(demand, weight_table, budget)?);
+            next.push(self.decide(dependency, weight_table, budget)?);
         }
         field.set(&mut self.words, field.lower);
         self.is_assigned[hole] = false;
@@ -156,14 +156,19 @@ impl<'a> VariantFinder<'a> {
         Ok(self.decisions.insert_full(Decision::Hole { hole, next }).0)
     }
 
-    /// The first demand that is not determined, and a hole that it needs.
-    fn next_need(&self, first_demand: usize) -> Option<(usize, usize)> {
+    /// The first dependency that is not determined, and a hole that it needs.
+    fn next_need(&self, first_dependency: usize) -> Option<(usize, usize)> {
         let state = PartialState {
             words: &self.words,
             is_assigned: &self.is_assigned,
         };
-        let mut demands = self.demands.current().skip(first_demand);
-        demands.find_map(|demand| Some((demand, self.demands.needed_hole(demand, state)?)))
+        let mut dependencies = self.dependencies.current().skip(first_dependency);
+        dependencies.find_map(|dependency| {
+            Some((
+                dependency,
+                self.dependencies.needed_hole(dependency, state)?,
+            ))
+        })
     }
 
     /// The position of the variant for the present options, which is added if it is new.
@@ -203,7 +208,7 @@ impl<'a> VariantFinder<'a> {
         }
 
         // Most states read no hole, and have nothing to compare with.
-        if self.demands.current().is_empty() {
+        if self.dependencies.current().is_empty() {
             return Ok(self.add_variant(false));
         }
         self.write_key();
@@ -218,7 +223,7 @@ impl<'a> VariantFinder<'a> {
     /// The variant for options with which the expansion has failed. Passes the error on unless it
     /// surely makes each member with these options ill defined, if that reaches the state.
     fn ill_defined_variant(&mut self, error: Error) -> Result<usize, BuildError> {
-        if error.nature() != ErrorKind::IllDefined || self.demands.may_fail_spuriously {
+        if error.nature() != ErrorKind::IllDefined || self.dependencies.may_fail_spuriously {
             return Err(error.into());
         }
         self.found.first_fault.get_or_insert(error);
@@ -252,7 +257,8 @@ impl<'a> VariantFinder<'a> {
             words: &self.words,
             is_assigned: &self.is_assigned,
         };
-        self.demands.describe_observations(state, &mut self.key);
+        self.dependencies
+            .describe_observations(state, &mut self.key);
     }
 
     /// Adds the last expansion to the batch. One that `is_cut_off` is no deadlock.

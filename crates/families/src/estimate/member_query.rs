@@ -7,7 +7,7 @@ use parasyn_model::{Budget, FunctionId, Graph, GraphBuilder, Side, StateId};
 use parasyn_problem::Query;
 use parasyn_solver::{Evaluator, Workspace};
 
-use super::Subject;
+use super::subject::Subject;
 use crate::settings::estimates::{TOLERANCE, WORK_OF_EVALUATING};
 
 /// The value in the initial state in which it lies farthest to `bad_side`, and the work.

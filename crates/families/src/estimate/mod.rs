@@ -15,6 +15,7 @@ mod effects;
 mod member_query;
 mod score;
 mod steps;
+mod subject;
 #[cfg(test)]
 mod tests;
 
@@ -32,6 +33,7 @@ use effects::effects_of_gains;
 pub(crate) use effects::holes_on_path;
 pub use score::{Score, shortfall};
 use steps::{SteppedChain, Visits};
+use subject::{Subject, Valued};
 
 /// The values of a member at a valuation.
 #[derive(Clone, Debug)]
@@ -57,20 +59,6 @@ pub(crate) struct Estimator<'a> {
     /// The work so far.
     pub work: usize,
 }
-
-/// A member at a valuation.
-struct Subject<'a> {
-    prepared: &'a Prepared,
-    member: &'a [usize],
-    valuation: &'a [f64],
-    /// The member's variant of each state.
-    variants: Vec<usize>,
-    /// The value of each function.
-    weights: Vec<f64>,
-}
-
-/// The value of one quantity, perhaps with the effects on it.
-type Valued = (f64, Option<ByOption>);
 
 impl<'a> Estimator<'a> {
     pub fn new(

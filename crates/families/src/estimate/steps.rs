@@ -10,7 +10,7 @@ use parasyn_model::{Budget, StateId};
 use parasyn_problem::{Measure, Query};
 
 use super::effects::effects_of_gains;
-use super::{Subject, Valued};
+use super::subject::{Subject, Valued};
 use crate::settings::estimates::{MAX_STORED_VALUES, STATES_PER_WORK};
 
 /// A query with a last step, on a chain with one initial state.

@@ -3,7 +3,10 @@
 //! The search first climbs a few weighted sums. It then goes on in rounds. Each *expands* some points
 //! of the archive, in an order that is spread over the front, and tries the moves that are predicted
 //! to lie farthest beyond it. So a search that is stopped has a coarser front, and not a part of one.
+//! When no single move is left, it tries random *jumps*, which change several holes.
 
+use fastrand::Rng;
+use parasyn_verifier::subfamilies::Subfamilies;
 use rustc_hash::FxHashSet;
 
 use super::climb::Climb;
@@ -11,7 +14,8 @@ use super::neighbourhood::Neighbourhood;
 use super::{Archive, Design, Explorer, Point};
 use crate::Member;
 use crate::settings::local::{
-    EXPANDED_PER_ROUND, KEPT_MOVES, LEAST_WEIGHT, SHARES_OF_WEIGHT, TRIED_PER_ROUND,
+    EXPANDED_PER_ROUND, HOLES_PER_JUMP, JUMPS_PER_ROUND, KEPT_MOVES, LEAST_WEIGHT,
+    SHARES_OF_WEIGHT, TRIED_PER_ROUND,
 };
 
 /// A design that a predicted move leads to.
@@ -40,6 +44,8 @@ impl Explorer<'_, '_> {
         let mut prospects = Vec::<Prospect>::new();
         let mut expanded = Keys::default();
         let mut exhausted = Keys::default();
+        let mut jumped_at: Option<usize> = None;
+        let mut random = Rng::with_seed(self.work as u64);
         while !self.is_exhausted() {
             let points: Vec<Point> = next_points(archive, wanted, &mut expanded);
             let mut designs = Vec::<Design>::new();
@@ -54,7 +60,12 @@ impl Explorer<'_, '_> {
             if designs.is_empty() && !has_expanded {
                 let points: Vec<Point> = next_points(archive, wanted, &mut exhausted);
                 if points.is_empty() {
-                    break;
+                    // The last jumps have added no point, or that would have had moves to try.
+                    if jumped_at == Some(exhausted.len()) {
+                        break;
+                    }
+                    jumped_at = Some(exhausted.len());
+                    designs = self.jumps(archive, &mut random);
                 }
                 for point in &points {
                     designs.extend(self.blind_moves(point, Neighbourhood::SingleMoves, false));
@@ -71,6 +82,27 @@ impl Explorer<'_, '_> {
             work = self.work,
             "explored the front"
         );
+    }
+
+    /// Random designs that differ from a point of the archive in several open holes. A hole may
+    /// have an effect only together with another.
+    fn jumps(&self, archive: &Archive, random: &mut Rng) -> Vec<Design> {
+        let subfamilies: &Subfamilies<'_> = &self.quotients.subfamilies;
+        let holes = subfamilies.whole().holes();
+        let open: Vec<usize> = holes.filter(|&hole| subfamilies.is_open()[hole]).collect();
+
+        let mut designs = Vec::<Design>::new();
+        for point in archive.points().iter().cycle().take(JUMPS_PER_ROUND) {
+            let mut member: Member = point.design.member.clone();
+            let count: usize = random.usize(HOLES_PER_JUMP);
+            for &hole in random.choose_multiple(&open, count) {
+                member[hole] = random.usize(..subfamilies.whole().option_count(hole));
+            }
+            if self.family().admits(&self.family().hole_values(&member)) {
+                designs.push(point.design.with(member));
+            }
+        }
+        designs
     }
 
     /// Climbs from one start after another, until one meets the specifications.

@@ -2,26 +2,23 @@
 
 use std::sync::Arc;
 
-use parasyn_kernel::family::{Block, Reached, Subfamily, SubfamilyBound};
+use parasyn_kernel::family::{Block, Reached, Subfamily};
 use parasyn_model::doubles::SideSign;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Interval, Rational};
 use parasyn_problem::{Objective, Problem, Specification};
 use parasyn_solver::{MaskedSolver, MaskedStart};
-use parasyn_verifier::subfamilies::{Leaf, Subfamilies, first_member};
+use parasyn_verifier::subfamilies::{Leaf, Quotient, Subfamilies, first_member};
 
 use super::attempt::{Attempt, Proven, Tester};
+use super::block::{Aim, Bounds, OpenBlock};
 use super::losses::Losses;
 use super::split::Branching;
-use super::{Aim, OpenBlock};
 use crate::Member;
 use crate::by_option::ByOption;
 use crate::estimate::{Estimator, Score};
 use crate::quotients::{Prepared, Quotients, centre};
 use crate::settings::tree::{HALVINGS_PER_PARAMETER, WORK_OF_A_BLOCK};
-
-/// The bounds that the kernel has proven, each with the position of its quantity.
-pub type Bounds = Vec<(usize, Arc<SubfamilyBound>)>;
 
 /// What all blocks of a wave are examined for.
 #[derive(Clone, Copy)]
@@ -113,6 +110,10 @@ impl Examiner<'_> {
             return Action::Close(Leaf::IllDefined);
         }
 
+        if let Some(action) = self.without_bounds(&prepared.quotient, subfamily) {
+            return action;
+        }
+
         let improvement: Option<Specification> = self.improvement(problem);
         let mut attempts: Vec<Attempt<'_>> =
             self.attempts(prepared, improvement.as_ref(), &ranges, solver);
@@ -151,6 +152,19 @@ impl Examiner<'_> {
         examination.work += tester.work;
         examination.solutions = tester.solutions;
         action
+    }
+
+    /// What to do if the verifier would accept no bound for the subfamily.
+    fn without_bounds(&self, quotient: &Quotient, subfamily: &Subfamily) -> Option<Action> {
+        let spoiling_state: Option<usize> = quotient.state_that_spoils_shares(subfamily);
+        if quotient.admits_bounds() && spoiling_state.is_none() {
+            return None;
+        }
+
+        let branching: Option<Branching> = spoiling_state
+            .and_then(|state| Branching::of_state(subfamily, quotient.colouring(), state))
+            .or_else(|| Branching::of_difference(subfamily, quotient));
+        Some(branching.map_or_else(|| self.like_one_member(subfamily), Action::Branch))
     }
 
     /// That the objective is better than the bound, unless it is an expression over the holes.
@@ -320,13 +334,7 @@ impl Examiner<'_> {
 
         let by_hole: Option<Branching> = self
             .by_losses(subfamily, &tester.losses.by_option)
-            .or_else(|| {
-                let Reached::Difference(state) = tester.prepared.quotient.reached(subfamily) else {
-                    return None;
-                };
-                let root: usize = tester.prepared.quotient.colouring().states()[state].decision;
-                Branching::of_first(subfamily, tester.losses.undecided_holes(root))
-            });
+            .or_else(|| Branching::of_difference(subfamily, &tester.prepared.quotient));
 
         match (by_hole, by_parameter) {
             (Some(_), Some(branching)) if self.box_matters_more(block, free.len(), attempts) => {

@@ -13,6 +13,7 @@
 //! | `merge` | Joins the trees of several shards |
 
 mod attempt;
+mod block;
 mod examine;
 mod losses;
 mod merge;
@@ -41,42 +42,11 @@ use crate::quotients::Quotients;
 use crate::settings::tree::{
     BLOCKS_PER_SHARD, EXAMINED_PER_WAVE_BLOCK, LARGEST_WAVE, SMALLEST_WAVE, WORK_OF_A_MEMBER,
 };
-use examine::{Action, Bounds, Examination, Examiner};
+pub use block::Aim;
+use block::{Bounds, OpenBlock};
+use examine::{Action, Examination, Examiner};
 pub use merge::merge;
 use split::Branching;
-
-/// What a tree is to show.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Aim {
-    /// That no valuation meets the specifications and beats the bound on the objective.
-    Refute,
-    /// That every valuation meets the specifications.
-    Confirm,
-    /// Which blocks do, and which do not. The largest blocks are examined first.
-    Partition,
-}
-
-/// A block that waits to be examined.
-struct OpenBlock {
-    /// Its position in [`TreeSearch::nodes`].
-    node: usize,
-    block: Block,
-    depth: usize,
-    /// Its estimated share of the volume.
-    share: f64,
-    /// The share in a partition, and else 0. The greatest comes first.
-    priority: f64,
-    /// Among blocks of equal priority, the latest comes first.
-    turn: usize,
-    /// The solutions for its parent.
-    starts: Arc<Vec<Option<MaskedStart>>>,
-    /// The specifications that are proven to hold all over it.
-    bounds: Bounds,
-    /// Whether it has yielded a candidate, and is now examined again.
-    is_repeated: bool,
-    /// False if its members must be built one by one.
-    uses_quotient: bool,
-}
 
 enum Node {
     /// The split, and the nodes of its parts.
@@ -397,25 +367,3 @@ impl SubfamilyElaborator for KnownBounds<'_> {
         found
     }
 }
-
-impl Ord for OpenBlock {
-    fn cmp(&self, other: &OpenBlock) -> std::cmp::Ordering {
-        self.priority
-            .total_cmp(&other.priority)
-            .then(self.turn.cmp(&other.turn))
-    }
-}
-
-impl PartialOrd for OpenBlock {
-    fn partial_cmp(&self, other: &OpenBlock) -> Option<std::cmp::Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for OpenBlock {
-    fn eq(&self, other: &OpenBlock) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for OpenBlock {}

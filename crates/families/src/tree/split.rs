@@ -1,6 +1,9 @@
 //! The ways to split a block.
 
-use parasyn_kernel::family::{Block, BlockSplit, Subfamily};
+use parasyn_kernel::family::{Block, BlockSplit, Colouring, Reached, Subfamily};
+use parasyn_verifier::subfamilies::Quotient;
+
+use super::losses::Losses;
 
 use crate::settings::tree::MAX_UNORDERED_OPTIONS;
 
@@ -13,6 +16,27 @@ pub struct Branching {
 }
 
 impl Branching {
+    /// Splits a hole that decides the variant of a state, if one has several options.
+    pub fn of_state(
+        subfamily: &Subfamily,
+        colouring: &Colouring,
+        state: usize,
+    ) -> Option<Branching> {
+        let root: usize = colouring.states()[state].decision;
+        Branching::of_first(
+            subfamily,
+            Losses::new(subfamily, colouring).undecided_holes(root),
+        )
+    }
+
+    /// Splits a hole by which the members first differ. `None` if they are all the same model.
+    pub fn of_difference(subfamily: &Subfamily, quotient: &Quotient) -> Option<Branching> {
+        let Reached::Difference(state) = quotient.reached(subfamily) else {
+            return None;
+        };
+        Branching::of_state(subfamily, quotient.colouring(), state)
+    }
+
     /// The lower and the upper half of a hole's options, of which there must be several.
     pub fn halving(subfamily: &Subfamily, hole: usize) -> Branching {
         let options: Vec<usize> = subfamily.options(hole).collect();

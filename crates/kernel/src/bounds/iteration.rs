@@ -1,6 +1,7 @@
-//! Bounds a value with a step bound at one valuation, by taking the steps in fixed-point numbers.
+//! Bounds a value with a step bound, by taking the steps in fixed-point numbers.
 //!
-//! This needs no witness, and is many times faster than testing layers. But all states share one
+//! It holds over any box, but is tight only at one valuation. It needs no witness, and is many times
+//! faster than testing layers. But all states share one
 //! unit, so a value that is tiny beside the greatest possible one gets wide bounds.
 //!
 //! **Theorem.** The two results enclose the value of each initial state.
@@ -130,7 +131,7 @@ impl<'a> FixedRows<'a> {
             .max();
         let mut unit = -(FRACTION_BITS as isize);
         if let Some(reward) = greatest_reward.filter(|&reward| *reward > Rational::ZERO) {
-            // The exponent of a rational is exact only up to 1.
+            // With this exponent `e`, no value reaches `2^(e+1)`.
             unit += binary_exponent(&(reward * Rational::from(window.max(1)))) + 1;
         }
         let has_stop_at_one: bool = query.labels.iter().any(|label| label.stop() == Some(true));

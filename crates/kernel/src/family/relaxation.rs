@@ -1,8 +1,8 @@
 //! Bounds the value of all members of a subfamily, by bounding one MDP.
 //!
 //! The *relaxation* of a query on a quotient is an unbounded query on the quotient's states. Each
-//! state has the choices of all its variants. Three steps give it this form, and keep the value of
-//! every member:
+//! state has the choices of all its variants. Three steps give it this form. Each is the usual one for
+//! a single model and looks at one variant alone, so it keeps the value of every member:
 //!
 //! - A variant that is a stop gets a choice that leads to a new stop with the same value.
 //! - A step bound is unfolded: each state has a copy for each number of steps that were taken.
@@ -10,9 +10,9 @@
 //!
 //! An ill-defined variant gets any one choice. It is taken to be that which helps the bound most.
 //!
-//! Given a subfamily, a choice is *required* if some member has its variant. But if the members'
-//! own scheduler helps the bound, only one choice of each such variant is required, which the
-//! witness picks.
+//! Given a subfamily, a choice is *required* if some member has its variant. The members' own
+//! scheduler *helps* an upper bound on a minimum, and a lower bound on a maximum. Then only one
+//! choice of each such variant is required, which the witness picks.
 //!
 //! **Theorem.** Let a witness prove a bound for all schedulers on the MDP of the required choices.
 //! Then the bound holds for every well-defined member of the subfamily, at each valuation of the box
@@ -22,9 +22,8 @@
 //! helps the bound, and else an optimal one. It is enough to bound the Markov chain that results.
 //! All its choices are required ones. Each has passed its test, which assumes only that this very
 //! choice is a distribution. The proof in `rank/termination.rs` then applies to the chain, but for
-//! its third special case, where one choice that makes progress stands for all of its state. That
-//! case concludes that `u` is at least the value of staying, and reads the rows of other members to
-//! do so. So it is not used here. ∎
+//! the case in which one choice that makes progress is enough for its whole state. That choice may
+//! be another member's, and be no distribution at this valuation. So that case is not used here. ∎
 
 use std::sync::Arc;
 
@@ -330,8 +329,11 @@ impl Writer<'_> {
             Label::Stop(_) => Some(false),
             Label::Moving | Label::StopAfterDelay(_) => None,
         };
-        let (None, Some(next)) = (stop, layer.next) else {
-            return self.write_jump(stop.unwrap_or(false).into(), FunctionId::ZERO);
+        if let Some(value) = stop {
+            return self.write_end(value);
+        }
+        let Some(next) = layer.next else {
+            return self.write_end(false);
         };
 
         let graph: &Graph = &self.query.graph;
@@ -349,16 +351,19 @@ impl Writer<'_> {
         }
     }
 
-    /// Adds the choice with the least signed value: 0 under an upper bound, and else 1 or infinity.
+    /// Adds the choice that suits the bound best: the value 0 under an upper bound, and else 1 or infinity.
     fn write_ill_defined(&mut self) {
         let own_state: usize = self.graph.states().end;
         match self.side {
-            Side::Upper => self.write_jump(false.into(), FunctionId::ZERO),
-            Side::Lower if self.query.measure.is_probability() => {
-                self.write_jump(true.into(), FunctionId::ZERO);
-            }
+            Side::Upper => self.write_end(false),
+            Side::Lower if self.query.measure.is_probability() => self.write_end(true),
             Side::Lower => self.write_jump(own_state, FunctionId::ONE),
         }
+    }
+
+    /// Adds a choice that leads to the stop with the value 1 or 0.
+    fn write_end(&mut self, is_one: bool) {
+        self.write_jump(usize::from(is_one), FunctionId::ZERO);
     }
 
     fn write_jump(&mut self, successor: usize, reward: FunctionId) {

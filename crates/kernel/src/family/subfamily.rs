@@ -25,7 +25,7 @@ pub struct Block {
     /// The members.
     pub subfamily: Subfamily,
     /// The steps from the whole box to the part. Each keeps one half of a parameter's range. The
-    /// whole box may differ from member to member.
+    /// caller supplies the whole box, which must contain the region of each member.
     pub halvings: Vec<(usize, Side)>,
 }
 

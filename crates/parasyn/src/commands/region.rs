@@ -34,7 +34,7 @@ use crate::search::family::subfamilies::{Growth, Host, allowed_work, quotients_i
 use crate::search::settings::boxes::Effort;
 use crate::search::settings::family::{QUICK_STARTS, SAMPLED_FOR_WITNESSES};
 use crate::search::stop::StopReason;
-use crate::search::synthesis::family::most_promising_member;
+use crate::search::synthesis::driver::most_promising_member;
 use crate::search::synthesis::member::SynthesisRequest;
 use crate::search::valuation::methods::Method;
 

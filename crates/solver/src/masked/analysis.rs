@@ -10,8 +10,7 @@ use std::collections::VecDeque;
 use parasyn_model::{NodeId, RowId, Side};
 use parasyn_numerics::Equations;
 
-use super::mdp::MaskedMdp;
-use super::solver::MaskedTask;
+use super::mdp::{MaskedMdp, MaskedTask};
 use crate::linear::Pattern;
 
 /// What is known of a node before any equation is solved.

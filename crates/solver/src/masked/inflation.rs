@@ -11,7 +11,8 @@ use parasyn_model::{NodeId, RowId, Side};
 use parasyn_numerics::Equations;
 
 use super::analysis::Standing;
-use super::solver::{MaskedSolver, MaskedTask};
+use super::mdp::MaskedTask;
+use super::solver::MaskedSolver;
 use crate::failure::Unsolved;
 use crate::settings::masked::{LEAST_INFINITE_REWARD, LEVEL_TOLERANCE};
 

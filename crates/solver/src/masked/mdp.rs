@@ -72,6 +72,21 @@ pub struct RowNumbers {
     pub(super) is_point: bool,
 }
 
+/// What to solve.
+#[derive(Clone, Copy)]
+pub struct MaskedTask<'a> {
+    /// The MDP.
+    pub mdp: &'a MaskedMdp,
+    /// Its numbers.
+    pub numbers: &'a RowNumbers,
+    /// For each choice, whether it may be taken. Each state that is no stop must keep one.
+    pub allowed: &'a [bool],
+    /// Whether values are wanted also for the states that no initial state reaches.
+    pub needs_all_states: bool,
+    /// The limits on time and memory.
+    pub budget: &'a Budget,
+}
+
 impl MaskedMdp {
     /// Prepares an unbounded query whose functions are those of `table`. Unless it `lifts`, it can
     /// be solved only at single valuations.

@@ -22,5 +22,5 @@ mod solver;
 mod tests;
 
 pub use inflation::MaskedBounds;
-pub use mdp::{MaskedMdp, RowNumbers};
-pub use solver::{MaskedSolver, MaskedStart, MaskedTask};
+pub use mdp::{MaskedMdp, MaskedTask, RowNumbers};
+pub use solver::{MaskedSolver, MaskedStart};

@@ -1,30 +1,15 @@
 //! Policy iteration on the rows that a mask leaves, one SCC after another.
 
 use parasyn_model::doubles::SideSign;
-use parasyn_model::{Budget, IdRange, NodeId, RowId};
+use parasyn_model::{IdRange, NodeId, RowId};
 use parasyn_numerics::Equations;
 
 use super::analysis::{Analysis, Standing};
-use super::mdp::{MaskedMdp, RowNumbers, Scc};
+use super::mdp::{MaskedMdp, MaskedTask, Scc};
 use crate::failure::{Failure, Unsolved};
 use crate::linear::{Accuracy, LinearMethod, LinearSolver, PolicyGraph};
 use crate::policy::driver::{PolicyIteration, Progress, iterate};
 use crate::settings::masked::{IMPROVEMENT_TOLERANCE, MAX_ROUNDS};
-
-/// What to solve.
-#[derive(Clone, Copy)]
-pub struct MaskedTask<'a> {
-    /// The MDP.
-    pub mdp: &'a MaskedMdp,
-    /// Its numbers.
-    pub numbers: &'a RowNumbers,
-    /// For each choice, whether it may be taken. Each state that is no stop must keep one.
-    pub allowed: &'a [bool],
-    /// Whether values are wanted also for the states that no initial state reaches.
-    pub needs_all_states: bool,
-    /// The limits on time and memory.
-    pub budget: &'a Budget,
-}
 
 /// A solution from which that of a similar task is found more quickly.
 #[derive(Clone)]

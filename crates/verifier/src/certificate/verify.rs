@@ -8,7 +8,7 @@
 //! 2. The question is compiled again, once for each member of its family that has a proof. A
 //!    question without discrete parameters is a family of one.
 //! 3. An elaborator turns each proof into witnesses, and the kernel tests those. One failure
-//!    rejects the file.
+//!    rejects the file. If there is a tree of subfamilies, the same is done for its leaves.
 //! 4. The findings give a conclusion, by the same code as in a search.
 //! 5. The claim must follow from that conclusion.
 //!

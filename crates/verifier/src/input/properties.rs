@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use parasyn_builder::drn;
 use parasyn_syntax::ast::NamedExpr;
-use parasyn_syntax::{Error as SyntaxError, Source, ast, did_you_mean, parse};
+use parasyn_syntax::{Error as SyntaxError, Setting, Source, ast, did_you_mean, parse};
 use rustc_hash::FxHashSet;
 
-use super::Input;
 use super::text::Text;
+use super::{Input, ObjectiveText};
 use crate::error::{Error, Result};
 use crate::run::Run;
 
@@ -160,6 +160,24 @@ fn properties_used_as_labels(
         }
     }
     lines
+}
+
+/// Parses an objective, which must be one query or one expression.
+pub(crate) fn objective_formula(objective_text: &ObjectiveText, run: &Run) -> Result<ast::Expr> {
+    let setting: Setting = match objective_text {
+        ObjectiveText::Minimize(_) => Setting::Minimize,
+        ObjectiveText::Maximize(_) => Setting::Maximize,
+    };
+    let text = Text::of(setting, objective_text.text());
+    let file: ast::Properties = parse::properties(&text.source(run))?;
+    match file.properties.as_slice() {
+        [property] => Ok(property.formula.clone()),
+        properties => Err(Error::input(format!(
+            "{} takes one query or one expression, not {}",
+            text.name(run),
+            properties.len()
+        ))),
+    }
 }
 
 #[cfg(test)]

@@ -3,12 +3,13 @@
 //! A block has a verdict of its own, or is *like* one member, whose result then holds for all its
 //! members. Only the results of such members count towards a claim about every valuation.
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Interval, Rational, Side};
 
 use super::{MemberResult, MemberResults};
 use crate::error::{Error, Result};
 use crate::input::assignment::HoleValues;
-use crate::question::outline::Outline;
+use crate::question::outline::{Outline, Volume};
 use crate::subfamilies::{CheckedBlock, Leaf, TreeFindings, member_count};
 use crate::verdict::{Conclusion, PartitionVerdict, Verdict, VolumeShares};
 
@@ -44,6 +45,8 @@ impl MemberResults<'_> {
             Leaf::Outside | Leaf::IllDefined => return Standing::Empty,
             Leaf::Undecided => return Standing::Own(Verdict::Unknown),
             Leaf::Safe => return Standing::Own(Verdict::Safe),
+            // "Better than the bound" is one more specification. So a tree with such a leaf refutes
+            // nothing but better solutions: see `objective_bound_of_tree`.
             Leaf::Unsafe(_) | Leaf::NoBetter => return Standing::Own(Verdict::Unsafe),
             Leaf::Like(options) => self.family.hole_values(options),
         };
@@ -98,13 +101,45 @@ impl MemberResults<'_> {
             total += block.share;
             if matches!(standing, Standing::Empty) {
                 ill_defined += block.share;
+            } else if let Some(outline) = self
+                .representative(block)
+                .and_then(|member| member.outline.as_ref())
+            {
+                ill_defined += block.share * outline.ill_defined;
             }
         }
         ill_defined / total
     }
 
-    /// The shares of the volume by verdict.
+    /// The result of the member that a block is like, if there is one.
+    fn representative(&self, block: &CheckedBlock) -> Option<&MemberResult> {
+        let Leaf::Like(options) = &block.leaf else {
+            return None;
+        };
+        self.results.get(&self.family.hole_values(options))
+    }
+
+    /// The volume of the region of each member in a block, if that is known.
+    fn volume_of(&self, block: &CheckedBlock) -> Option<Volume> {
+        self.representative(block)
+            .map(|member| member.volume)
+            .or(block.volume)
+    }
+
+    /// The shares of the volume by verdict. A member whose volume is not known counts as the largest.
     pub(super) fn shares_of_tree(&self) -> VolumeShares {
+        let volumes: Vec<Volume> = self
+            .standings()
+            .filter_map(|(block, _)| self.volume_of(block))
+            .collect();
+        let dimension: usize = volumes
+            .iter()
+            .map(|volume| volume.dimension)
+            .max()
+            .unwrap_or(0);
+        let sizes = volumes.iter().map(|volume| volume.size_in(dimension));
+        let largest: f64 = sizes.fold(f64::MIN_POSITIVE, f64::max_or_nan);
+
         let mut sums = VolumeShares::default();
         let mut total: f64 = f64::MIN_POSITIVE;
         for (block, standing) in self.standings() {
@@ -115,10 +150,14 @@ impl MemberResults<'_> {
                 Standing::Like(Conclusion::Synthesis(_)) => shares_of(Verdict::Unknown),
                 Standing::Own(verdict) => shares_of(verdict),
             };
-            total += block.share;
-            sums.safe += block.share * own.safe;
-            sums.unsafe_ += block.share * own.unsafe_;
-            sums.undecided += block.share * own.undecided;
+            let size: f64 = self
+                .volume_of(block)
+                .map_or(largest, |volume| volume.size_in(dimension));
+            let weight: f64 = block.share * (size / largest);
+            total += weight;
+            sums.safe += weight * own.safe;
+            sums.unsafe_ += weight * own.unsafe_;
+            sums.undecided += weight * own.undecided;
         }
 
         VolumeShares {

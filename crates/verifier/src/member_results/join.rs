@@ -9,6 +9,7 @@
 //! The valuations of a family are the union of those of its members. So a witness in any member is
 //! a witness for the family, and the best solution of any member is the family's. "Safe", "unsafe",
 //! "infeasible" and a bound on the objective must hold for every member, and need complete results.
+//! If a tree of subfamilies is recorded, its blocks take the place of the members in those claims.
 
 use parasyn_findings::Findings;
 use parasyn_model::doubles::KeepNan;
@@ -26,11 +27,6 @@ use crate::verdict::{
     Conclusion, Kind, PartitionVerdict, RegionVerdict, Status, SynthesisVerdict, Verdict,
     VolumeShares,
 };
-
-/// A member's volume counts as at least this, so that a sum of volumes is never 0.
-const MIN_VOLUME: f64 = 1e-300;
-/// A member's volume counts as at most this, so that a sum of volumes does not overflow.
-const MAX_VOLUME: f64 = 1e300;
 
 /// The conclusion for a whole family.
 struct Joined<'a> {
@@ -340,14 +336,10 @@ impl MemberResults<'_> {
     fn volume_weights(&self, members: &[&MemberResult]) -> Vec<f64> {
         // A region of a lower dimension than the others has no volume beside them.
         let dimension: Option<usize> = members.iter().map(|member| member.volume.dimension).max();
-        let mut volumes = Vec::<f64>::new();
-        for MemberResult { volume, .. } in members {
-            if Some(volume.dimension) == dimension {
-                volumes.push(volume.size.clamp(MIN_VOLUME, MAX_VOLUME));
-            } else {
-                volumes.push(0.0);
-            }
-        }
+        let volumes: Vec<f64> = members
+            .iter()
+            .map(|member| member.volume.size_in(dimension.unwrap_or(0)))
+            .collect();
 
         // `assignments` is `None` if the family is too large to list. Every weight is then 0.
         let missing_count: f64 = match self.assignments {

@@ -5,14 +5,13 @@
 //! only.
 
 use parasyn_findings::{BoxVerdict, Findings};
-use parasyn_model::number::to_f64;
-use parasyn_model::{Interval, Rational};
-use parasyn_problem::{Problem, Volumes};
+use parasyn_model::Rational;
+use parasyn_problem::Problem;
 
 use crate::error::Result;
 use crate::input::assignment::HoleValues;
 use crate::question::compile::CompiledQuestion;
-use crate::question::outline::Outline;
+use crate::question::outline::{Outline, Volume};
 use crate::run::Run;
 use crate::verdict::{Conclusion, Kind};
 
@@ -35,16 +34,6 @@ pub struct MemberResult {
     pub(super) outline: Option<Outline>,
     /// The volume of its region; [`Volume::POINT`] for a synthesis.
     pub(super) volume: Volume,
-}
-
-/// The volume of a region, in as many dimensions as the region spans.
-#[derive(Clone, Copy)]
-pub(super) struct Volume {
-    /// The number of parameters along which the region extends. A parameter with a single value
-    /// does not count.
-    pub dimension: usize,
-    /// The volume in that many dimensions.
-    pub size: f64,
 }
 
 impl MemberResult {
@@ -87,26 +76,5 @@ impl MemberResult {
             result.volume = Volume::of_region(problem);
         }
         Ok(result)
-    }
-}
-
-impl Volume {
-    /// The volume of a single point: the empty product of widths.
-    const POINT: Volume = Volume {
-        dimension: 0,
-        size: 1.0,
-    };
-
-    /// The volume of the bounding box, times the share of it that belongs to the region.
-    fn of_region(problem: &Problem) -> Volume {
-        let volumes = Volumes::new(problem);
-        let ranges: &[Interval] = &problem.domain.ranges;
-        let widths = volumes
-            .axes()
-            .map(|axis| to_f64(&(&ranges[axis].upper - &ranges[axis].lower)));
-        Volume {
-            dimension: volumes.axes().count(),
-            size: widths.product::<f64>() * volumes.inside(ranges),
-        }
     }
 }

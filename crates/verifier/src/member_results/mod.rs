@@ -11,7 +11,8 @@
 //! - It is *missing*: it was not tried, or the work on it was stopped.
 //!
 //! One member is enough to show that some valuation meets or violates the specifications. A claim
-//! about every valuation needs that no member is missing. Messages to the user call a hole
+//! about every valuation needs that no member is missing, or else a tree of subfamilies that covers
+//! them all (`by_tree`). Messages to the user call a hole
 //! assignment a "combination".
 
 mod by_tree;

@@ -28,7 +28,11 @@ impl MemberResults<'_> {
         let of_quotients = self
             .quotient_regions()
             .map(|region| (&region.member, &region.text));
-        let regions: Vec<(&HoleValues, &String)> = of_members.chain(of_quotients).collect();
+        // A quotient's region contains those of its members.
+        let mut regions: Vec<(&HoleValues, &String)> = of_quotients.collect();
+        if regions.is_empty() {
+            regions.extend(of_members);
+        }
         let (first_member, first) = regions[0];
 
         let mut items: Vec<String> = self.family.range_texts();

@@ -7,10 +7,10 @@
 //! A question with discrete parameters is a *family*, with one *member* for each assignment to
 //! them. Each member is compiled by itself.
 
-use parasyn_model::{Condition, Model, Rational, Side};
+use parasyn_model::{Condition, Interval, Model, Rational, Side};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::repair::RepairVariables;
-use parasyn_problem::{Objective, Problem, Query, SchedulerClass};
+use parasyn_problem::{Domain, Objective, Problem, Query, SchedulerClass};
 
 use super::load::{Extent, Loaded, load};
 use super::outline::Outline;
@@ -43,6 +43,9 @@ pub struct CompiledQuestion {
     /// Present if this member stands for its whole family in an answer. The answer then describes
     /// the family's region, in place of the region of `problem`.
     pub(crate) whole_family: Option<FamilyRegion>,
+    /// For the quotient of a partition: whether some member may be ill defined at some valuations of
+    /// the region.
+    pub(crate) may_narrow_region: bool,
 }
 
 /// The region of a whole family, which an answer shows in place of that of one member.
@@ -144,7 +147,9 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
 
     let region: Vec<Condition> = conditions(&loaded, &mut model, &input, run)?;
     // In a quotient, each of these conditions applies to only some members.
+    let mut may_narrow_region: bool = false;
     if input.quotient.is_some() {
+        may_narrow_region = input.measures_volume && may_narrow(&model, &region);
         model.conditions.clear();
     }
 
@@ -184,7 +189,24 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
         repair,
         objective_texts,
         whole_family: None,
+        may_narrow_region,
     })
+}
+
+/// Whether a model may be ill defined somewhere in a region.
+fn may_narrow(model: &Model, region: &[Condition]) -> bool {
+    let no_defaults: Vec<Option<Interval>> = vec![None; model.parameters.len()];
+    let mut model: Model = model.clone();
+    let narrowed = Domain::new(&mut model, region, &no_defaults);
+    model.conditions.clear();
+    match (narrowed, Domain::new(&mut model, region, &no_defaults)) {
+        (Ok(narrowed), Ok(stated)) => {
+            narrowed.ranges != stated.ranges
+                || narrowed.constraints != stated.constraints
+                || narrowed.definitions != stated.definitions
+        }
+        (Err(_), _) | (_, Err(_)) => true,
+    }
 }
 
 impl CompiledQuestion {

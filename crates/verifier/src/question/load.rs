@@ -19,12 +19,11 @@ use parasyn_syntax::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::observed::observed_terms;
-use super::queries::objective_formula;
 use super::state_names::state_text;
 use crate::error::{Error, Result};
 use crate::input::literals::{finite, report_warnings, single_values};
 use crate::input::model_file::{ModelFile, ModelFormat};
-use crate::input::properties::{property_files, selected};
+use crate::input::properties::{objective_formula, property_files, selected};
 use crate::input::roles::{Requirement, requirements};
 use crate::input::{Input, QuotientInput};
 use crate::run::{Run, Stage};

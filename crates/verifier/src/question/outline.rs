@@ -14,6 +14,11 @@ use parasyn_problem::{Problem, Volumes};
 use crate::family::Family;
 use crate::input::assignment::HoleValues;
 
+/// A member's volume counts as at least this, so that a sum of volumes is never 0.
+const MIN_VOLUME: f64 = 1e-300;
+/// A member's volume counts as at most this, so that a sum of volumes does not overflow.
+const MAX_VOLUME: f64 = 1e300;
+
 /// A bounding box of a region, with a test for which of its points belong to the region.
 #[derive(Clone)]
 pub struct Outline {
@@ -166,5 +171,44 @@ impl Outline {
         }
         let tolerance: f64 = 0.0;
         Volumes::meets(&region.constraints, real, tolerance)
+    }
+}
+
+/// The volume of a region, in as many dimensions as the region spans.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Volume {
+    /// The number of parameters along which the region extends. A parameter with a single value
+    /// does not count.
+    pub dimension: usize,
+    /// The volume in that many dimensions.
+    pub size: f64,
+}
+
+impl Volume {
+    /// The volume of a single point: the empty product of widths.
+    pub const POINT: Volume = Volume {
+        dimension: 0,
+        size: 1.0,
+    };
+
+    /// The volume of the bounding box, times the share of it that belongs to the region.
+    pub fn of_region(problem: &Problem) -> Volume {
+        let volumes = Volumes::new(problem);
+        let ranges: &[Interval] = &problem.domain.ranges;
+        let widths = volumes
+            .axes()
+            .map(|axis| to_f64(&(&ranges[axis].upper - &ranges[axis].lower)));
+        Volume {
+            dimension: volumes.axes().count(),
+            size: widths.product::<f64>() * volumes.inside(ranges),
+        }
+    }
+
+    /// The size, or 0 if the region has no volume beside those of this dimension.
+    pub fn size_in(self, dimension: usize) -> f64 {
+        if self.dimension < dimension {
+            return 0.0;
+        }
+        self.size.clamp(MIN_VOLUME, MAX_VOLUME)
     }
 }

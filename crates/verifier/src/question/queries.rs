@@ -18,13 +18,13 @@ use parasyn_model::{Direction, FunctionId, Model, ModelKind, Rational, Relation,
 use parasyn_problem::{Objective, Quantity, Query, SchedulerScope, Specification};
 use parasyn_syntax::term::{Body, Bound, Operator, Structure};
 use parasyn_syntax::{
-    Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, ast, parse,
+    Error as SyntaxError, Op, Scope, Setting, Span, Term, TermKind, Type, Uses, ast,
 };
 
 use super::load::Loaded;
 use super::operators::{Operands, StepRewards, translate};
 use crate::error::{Error, Result};
-use crate::input::text::Text;
+use crate::input::properties::objective_formula;
 use crate::input::{Input, ObjectiveText};
 use crate::run::Run;
 
@@ -333,24 +333,6 @@ impl Translator<'_> {
         let mut query: Query = self.query(operator, favourable.opposite(), span)?;
         query.scheduler = SchedulerScope::Own;
         Ok(Remarked::plain(query))
-    }
-}
-
-/// Parses an objective, which must be one query or one expression.
-pub(crate) fn objective_formula(objective_text: &ObjectiveText, run: &Run) -> Result<ast::Expr> {
-    let setting: Setting = match objective_text {
-        ObjectiveText::Minimize(_) => Setting::Minimize,
-        ObjectiveText::Maximize(_) => Setting::Maximize,
-    };
-    let text = Text::of(setting, objective_text.text());
-    let file: ast::Properties = parse::properties(&text.source(run))?;
-    match file.properties.as_slice() {
-        [property] => Ok(property.formula.clone()),
-        properties => Err(Error::input(format!(
-            "{} takes one query or one expression, not {}",
-            text.name(run),
-            properties.len()
-        ))),
     }
 }
 

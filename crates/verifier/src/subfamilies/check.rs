@@ -8,6 +8,10 @@
 //! | Unsafe | It shows that the specification fails in some initial state |
 //! | No better | It shows the same of "the objective is better than the bound" |
 //! | Like | All its members reach the same variants, and agree on the holes of the objective |
+//!
+//! Members with the same variants have the same conditions on the parameters, and so the same
+//! region. Each claim about a box is about the quotient's, which must contain the members' regions.
+//! It holds only where a member is well defined: see [`Quotient::admits_bounds`].
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -22,6 +26,7 @@ use super::tree::{CheckedBlock, FamilyTree, Leaf, QuotientRegion, TreeFindings, 
 use super::volume::{admitted_share, member_count};
 use super::{Quotient, Subfamilies, first_member};
 use crate::error::{Error, Result};
+use crate::question::outline::Volume;
 use crate::run::Run;
 
 /// One claim about one query, for the members of a subfamily.
@@ -90,6 +95,7 @@ pub fn check_tree(
         checked.push(CheckedBlock {
             subfamily: block.subfamily.clone(),
             ranges: None,
+            volume: None,
             is_halved: !block.halvings.is_empty(),
             share: admitted_share(subfamilies, &block.subfamily),
             leaf: leaf.clone(),
@@ -164,16 +170,24 @@ fn check_in_quotient(
     let volumes = Volumes::new(problem);
     let whole_volume: f64 = volumes.inside(&problem.domain.ranges);
 
+    let volume = Volume::of_region(problem);
+
     let mut boxes = Vec::<Vec<Interval>>::new();
     for Pending { position, block } in leaves {
         let ranges: Vec<Interval> = block
             .ranges(&problem.domain.ranges)
             .map_err(Error::rejected)?;
         let checked: &mut CheckedBlock = &mut findings.blocks[*position];
+        if checked.is_halved && !quotient.admits_bounds() {
+            return Err(failure(*position, "its members need not have the same box"));
+        }
         if checked.is_halved {
             checked.share *= volumes.inside(&ranges) / whole_volume;
         }
-        checked.ranges = Some(ranges.clone());
+        if quotient.admits_bounds() {
+            checked.ranges = Some(ranges.clone());
+            checked.volume = Some(volume);
+        }
         boxes.push(ranges);
     }
 
@@ -201,7 +215,7 @@ fn check_in_quotient(
     }
     check_tasks(&quotient, &tasks, elaborator, &run.budget)?;
 
-    if !problem.model.parameters.is_empty() {
+    if !problem.model.parameters.is_empty() && quotient.admits_bounds() {
         findings.regions.push(QuotientRegion {
             member: subfamilies.family.hole_values(&member),
             text: quotient.compiled.covered_region(),
@@ -249,9 +263,11 @@ impl QuotientChecker<'_> {
 
         let holds: bool = match leaf {
             Leaf::Undecided => true,
-            Leaf::Outside => self.posed.region().excludes(ranges),
             Leaf::IllDefined => self.quotient.reached(subfamily) == Reached::IllDefined,
             Leaf::Like(_) => self.quotient.reached(subfamily) == Reached::SameVariants,
+            _ if !self.quotient.admits_bounds() => false,
+            Leaf::Outside => self.posed.region().excludes(ranges),
+            _ if self.quotient.state_that_spoils_shares(subfamily).is_some() => false,
             // Each specification would get a scheduler of its own.
             Leaf::Safe if problem.seeks_scheduler() => false,
             Leaf::Safe => specifications

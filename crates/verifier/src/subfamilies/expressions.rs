@@ -11,10 +11,9 @@ use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::assignment::bools_as_numbers;
 use crate::input::model_file::{ModelFile, ModelFormat};
-use crate::input::properties::property_files;
+use crate::input::properties::{objective_formula, property_files};
 use crate::input::{Input, ObjectiveText};
 use crate::question::load::given_constants;
-use crate::question::queries::objective_formula;
 use crate::run::Run;
 
 /// If interval arithmetic leaves a comparison open, it is evaluated for each combination of its

@@ -4,6 +4,7 @@
 //! that members have there. Its domain is the region alone, since the conditions under which a model
 //! is well defined differ from member to member.
 
+use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
 
 use parasyn_findings::Posed;
@@ -76,6 +77,50 @@ impl Quotient {
                 .map(Arc::new)
         });
         relaxation.as_ref()
+    }
+
+    /// Whether the box of [`Quotient::problem`] contains the region of every member. A default range
+    /// depends on the model, so a member's may be wider than the quotient's.
+    pub fn covers_regions(&self) -> bool {
+        self.problem().domain.defaulted.is_empty()
+    }
+
+    /// Whether bounds over boxes may decide leaves. Such a bound says nothing of the valuations at
+    /// which a member is ill defined, so a partition must have none, or its shares would count them.
+    pub fn admits_bounds(&self) -> bool {
+        self.covers_regions() && !self.compiled.may_narrow_region
+    }
+
+    /// For a partition: a state in which some member of the subfamily may reach an ill-defined
+    /// variant. No bound may then decide the subfamily, for the same reason.
+    pub fn state_that_spoils_shares(&self, subfamily: &Subfamily) -> Option<usize> {
+        if !self.compiled.input.measures_volume || self.compiled.loaded.first_fault.is_none() {
+            return None;
+        }
+
+        let graph: &Graph = &self.problem().model.graph;
+        let allowed: Vec<bool> = self.colouring.allowed_variants(subfamily);
+        let mut is_visited: Vec<bool> = vec![false; self.colouring.states().len()];
+        let mut waiting: VecDeque<StateId> = graph.initial().iter().copied().collect();
+        while let Some(target) = waiting.pop_front() {
+            let state: usize = self.colouring.state_of(target.index());
+            if std::mem::replace(&mut is_visited[state], true) {
+                continue;
+            }
+            for variant in self
+                .colouring
+                .variants(state)
+                .filter(|&variant| allowed[variant])
+            {
+                if self.colouring.is_ill_defined(variant) {
+                    return Some(state);
+                }
+                waiting.extend(
+                    &graph.targets()[graph.transitions(graph.choices(StateId::new(variant)))],
+                );
+            }
+        }
+        None
     }
 
     /// What the members of a subfamily have in common. They must all be in this quotient.

@@ -5,6 +5,7 @@ use parasyn_kernel::family::{BlockSplit, Subfamily};
 use parasyn_model::{Interval, Rational};
 
 use crate::input::assignment::HoleValues;
+use crate::question::outline::Volume;
 
 /// A tree as a search or a certificate states it.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -52,9 +53,11 @@ pub struct CheckedBlock {
     pub(crate) subfamily: Subfamily,
     /// `None` if the claim needs no box, and the block has the whole one.
     pub(crate) ranges: Option<Vec<Interval>>,
+    /// That of the whole region of each of its members, if the quotient tells it.
+    pub(crate) volume: Option<Volume>,
     /// Whether the box is only a part of the whole one.
     pub(crate) is_halved: bool,
-    /// The estimated share of the family's volume. Each member has the same weight.
+    /// Its share of the members, times its share of their region.
     pub(crate) share: f64,
     pub(crate) leaf: Leaf,
 }

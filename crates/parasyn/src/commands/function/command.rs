@@ -16,18 +16,14 @@ use parasyn_problem::problem::Draft;
 use parasyn_symbolic::program::{Program, Spelling, exact_number, free_prefix};
 use parasyn_symbolic::{Allowance, Circuit, Failure, MAX_VARIABLES, RationalFunction, Wire, sympy};
 use parasyn_syntax::Setting;
-use parasyn_verifier::family::at_given_assignment;
 use parasyn_verifier::{Error, Extent, Input, Loaded, ModelFile, Result, Run, Stage, load};
 use serde::Serialize;
 
 use super::chain::{Accuracy, Chain, as_error};
-use super::family::of_members;
 use super::queries::{TestedQueries, condition_texts, pose_queries};
-use super::source::{self, Language, QueryCircuit};
+use super::source::{Language, QueryCircuit};
 use crate::answers::describe;
 use crate::answers::parts::{ModelSize, Valuation};
-use crate::commands::open_family::OpenFamily;
-use crate::question::Question;
 
 /// With [`Form::Auto`], expansion is given up after this many multiplications of two polynomial
 /// terms, which take some seconds. [`Form::Expanded`] has no such limit.
@@ -138,50 +134,6 @@ pub struct Definition {
     pub expression: String,
 }
 
-impl crate::model::Model {
-    /// The value of each query as a rational function of the parameters. A model with choices needs
-    /// [`Question::at`], where its scheduler is chosen.
-    pub fn function(
-        &self,
-        question: &Question,
-        options: &FunctionOptions,
-    ) -> std::result::Result<ClosedForm, crate::error::Error> {
-        question
-            .control
-            .call(|run| function(self.file(), question, options, run))
-    }
-}
-
-/// Computes and tests the closed form of each query, and writes the code if it is asked for.
-fn function(
-    file: &ModelFile,
-    question: &Question,
-    options: &FunctionOptions,
-    run: &Run,
-) -> Result<ClosedForm> {
-    // A discrete parameter to which `Question::at` gives a value is no longer open.
-    let input: Input = at_given_assignment(file, &question.input, run)?;
-    let Computed { mut form, circuits } = OpenFamily::if_needed(
-        file,
-        &input,
-        || of_one_model(file, &input, question.seed, options, run),
-        |open| of_members(file, &input, &open, question.seed, options, run),
-        run,
-    )?;
-
-    if let Some(language) = options.code {
-        let real_names: &[String] = &form.model.parameters[form.model.discrete.len()..];
-        form.code = Some(source::write(
-            language,
-            &code_header(&form),
-            real_names,
-            circuits,
-            options.gradient,
-        )?);
-    }
-    Ok(form)
-}
-
 /// The closed forms without their code.
 pub(super) struct Computed {
     /// The answer so far.
@@ -271,7 +223,7 @@ fn warn_of_inaccuracy(accuracy: Accuracy, options: &FunctionOptions, run: &Run) 
 }
 
 /// The valuation at which the scheduler is to be best, which the user must give. `None` for a model
-/// without choices, where any values of real parameters in [`Question::at`] are ignored.
+/// without choices, where any values of real parameters in [`Question::at`](crate::Question::at) are ignored.
 fn scheduler_valuation(
     loaded: &Loaded,
     problem: &Problem,
@@ -465,7 +417,7 @@ impl FunctionResult {
 
 /// The lines of the comment that opens generated code: how far the forms are tested, and where they
 /// hold.
-fn code_header(answer: &ClosedForm) -> Vec<String> {
+pub(super) fn code_header(answer: &ClosedForm) -> Vec<String> {
     let mut lines: Vec<String> = vec![
         "Closed forms, written by parasyn.".into(),
         format!(
@@ -494,6 +446,7 @@ fn code_header(answer: &ClosedForm) -> Vec<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::question::Question;
     use crate::testing::coin;
 
     #[test]

@@ -1,14 +1,62 @@
-//! Closed forms for a model with discrete parameters: one for each combination of their values.
+//! `function`: the closed forms of one model or, with discrete parameters, of each member.
 
 use parasyn_verifier::{Error, HoleAssignment, Input, ModelFile, Result, Run};
 
-use super::command::{Computed, FunctionOptions, of_one_model};
+use parasyn_verifier::family::at_given_assignment;
+
+use super::command::{ClosedForm, Computed, FunctionOptions, code_header, of_one_model};
+use super::source;
 use crate::answers::describe;
 use crate::answers::parts::Valuation;
 use crate::commands::open_family::OpenFamily;
+use crate::question::Question;
+
+impl crate::model::Model {
+    /// The value of each query as a rational function of the parameters. A model with choices needs
+    /// [`Question::at`], where its scheduler is chosen.
+    pub fn function(
+        &self,
+        question: &Question,
+        options: &FunctionOptions,
+    ) -> std::result::Result<ClosedForm, crate::error::Error> {
+        question
+            .control
+            .call(|run| function(self.file(), question, options, run))
+    }
+}
+
+/// Computes and tests the closed form of each query, and writes the code if it is asked for.
+fn function(
+    file: &ModelFile,
+    question: &Question,
+    options: &FunctionOptions,
+    run: &Run,
+) -> Result<ClosedForm> {
+    // A discrete parameter to which `Question::at` gives a value is no longer open.
+    let input: Input = at_given_assignment(file, &question.input, run)?;
+    let Computed { mut form, circuits } = OpenFamily::if_needed(
+        file,
+        &input,
+        || of_one_model(file, &input, question.seed, options, run),
+        |open| of_members(file, &input, &open, question.seed, options, run),
+        run,
+    )?;
+
+    if let Some(language) = options.code {
+        let real_names: &[String] = &form.model.parameters[form.model.discrete.len()..];
+        form.code = Some(source::write(
+            language,
+            &code_header(&form),
+            real_names,
+            circuits,
+            options.gradient,
+        )?);
+    }
+    Ok(form)
+}
 
 /// The closed forms of all members, one member after another.
-pub fn of_members(
+fn of_members(
     file: &ModelFile,
     input: &Input,
     open: &OpenFamily,
@@ -71,7 +119,6 @@ fn labelled(mut computed: Computed, assignment: &HoleAssignment) -> Computed {
 mod tests {
     use super::*;
     use crate::model::Model;
-    use crate::question::Question;
 
     const RETRIES: &str = "dtmc const int n; const int unused; const double p; const double q; module m s : [0..n]; won : bool;
         [] s<n & !won -> (s=0 ? p : q) : (won'=true) + 1-(s=0 ? p : q) : (s'=s+1); [] s=n | won -> true; endmodule";

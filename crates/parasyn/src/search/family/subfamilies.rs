@@ -17,6 +17,10 @@ use crate::search::settings::boxes::Effort;
 use crate::search::settings::family::{MAX_ONE_BY_ONE, SMALL_FAMILY, tree_work};
 use crate::search::stop::StopReason;
 
+/// A default range may differ from member to member, so no bound covers several.
+const UNSTATED_RANGE_WARNING: &str = "combinations were proven one by one; that is much faster if the \
+    region gives both ends of every real parameter";
+
 /// What a command does for a tree.
 pub trait Host {
     /// What is known of the single members.
@@ -105,6 +109,9 @@ impl<'q, 'a> Growth<'q, 'a> {
     pub fn grow(&mut self, host: &mut dyn Host, max_work: usize) -> Result<Option<StopReason>> {
         while !self.tree.is_finished() && !host.is_answered(&self.tree) {
             if let Some(stop) = self.limit_reached(max_work) {
+                if self.tree.quotients().lacks_stated_ranges() {
+                    self.run.warn(UNSTATED_RANGE_WARNING);
+                }
                 return Ok(Some(stop));
             }
             let bound: Option<Rational> = host.objective_bound();

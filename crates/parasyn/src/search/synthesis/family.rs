@@ -21,7 +21,6 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use parasyn_families::Quotients;
 use parasyn_families::local::neighbourhood::{
     Neighbourhood, given_start, scattered, steps_between,
 };
@@ -36,16 +35,13 @@ use crate::answers::parts::Combinations;
 use crate::search::evidence::CheckedEvidence;
 use crate::search::family::members::{MemberOutcome, Members};
 use crate::search::family::order::waves;
-use crate::search::family::subfamilies::quotients_if_large;
-use crate::search::reduction::ReducedProblem;
 use crate::search::settings::family::{DESCENTS, SCATTERED_STARTS};
 use crate::search::stop::StopReason;
-use crate::search::synthesis::large::Ending;
 use crate::search::synthesis::member::{
     MemberSynthesis, ProofResult, SynthesisRequest, check_solution,
 };
 use crate::search::synthesis::ranking::{MemberBest, Rank};
-use crate::search::valuation::methods::{SearchReport, SearchResult};
+use crate::search::valuation::methods::SearchReport;
 use crate::search::valuation::point::EvaluatedPoint;
 
 /// What an answer tells of a synthesis besides its verdict. The proofs are recorded in the
@@ -68,82 +64,6 @@ pub struct SynthesisOutcome {
     /// parameter to choose. If all members have one, they prove the optimum by enumeration. `None`
     /// without discrete parameters.
     pub member_bounds: Option<BTreeMap<HoleValues, MemberBound>>,
-}
-
-/// Runs both stages of a synthesis, and records its proofs in `members`. A large family comes with
-/// its `quotients`.
-pub fn synthesize<'a>(
-    members: &mut Members<'a>,
-    quotients: Option<&mut Quotients<'a>>,
-    request: SynthesisRequest<'_>,
-    run: &Run,
-) -> Result<SynthesisOutcome> {
-    tracing::info!(
-        method = ?request.method,
-        guarantee = request.guarantee,
-        "searching for a solution"
-    );
-    if members.is_one_model() {
-        return synthesize_only_member(members, request, run);
-    }
-
-    let mut search = FamilySearch::new(members, request, run);
-    if let Some(quotients) = quotients
-        && let Ending::Final(stop) = search.on_quotients(quotients)?
-    {
-        return search.finish(stop);
-    }
-    search.search()?;
-    let stop: Option<StopReason> = search.prove()?;
-    search.finish(stop)
-}
-
-/// The member with the best solution that the first stage finds or, without one, the member that
-/// comes closest.
-pub fn most_promising_member(
-    members: &mut Members<'_>,
-    request: SynthesisRequest<'_>,
-    run: &Run,
-) -> Result<Option<HoleValues>> {
-    let mut search = FamilySearch::new(members, request, run);
-    match quotients_if_large(&search.members.results, run) {
-        Some(mut quotients) => search.search_locally(&mut quotients)?,
-        None => search.search()?,
-    }
-    Ok(search.best.map(|best| best.hole_values))
-}
-
-/// The synthesis for a question without discrete parameters. With no other member to compare, the
-/// second stage follows the first at once, on the same reduced model.
-fn synthesize_only_member(
-    members: &mut Members<'_>,
-    request: SynthesisRequest<'_>,
-    run: &Run,
-) -> Result<SynthesisOutcome> {
-    let compiled: Arc<CompiledQuestion> = members.compile(&HoleValues::new(), run)?;
-    let synthesis = MemberSynthesis::new(&compiled, request, run)?;
-    let before_repair: Option<CheckedPoint> = synthesis.values_before_repair()?;
-
-    let reduced: ReducedProblem<'_> = synthesis.reduce();
-    let SearchResult { solution, report } = synthesis.search(&reduced)?;
-    tracing::info!(
-        is_solved = solution.is_some(),
-        stop_reason = ?report.outcome.stop_reason,
-        steps = synthesis.local.steps(),
-        "the local search ended"
-    );
-
-    // There is no incumbent from another member.
-    let mut checked: CheckedEvidence = synthesis.prove(reduced, solution, None)?.checked;
-    let stop: Option<StopReason> = checked.stop.take();
-    members.record(&compiled, checked, run)?;
-    Ok(SynthesisOutcome {
-        report,
-        steps: synthesis.local.steps(),
-        stop,
-        before_repair,
-        ..SynthesisOutcome::default()
-    })
 }
 
 /// The first stage's result for one member.
@@ -178,7 +98,7 @@ pub(super) struct FamilySearch<'s, 'a> {
 }
 
 impl<'s, 'a> FamilySearch<'s, 'a> {
-    fn new(
+    pub fn new(
         members: &'s mut Members<'a>,
         request: SynthesisRequest<'s>,
         run: &'s Run,
@@ -407,7 +327,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
     }
 
     /// The second stage. Returns why less is proven than was asked, if it is.
-    fn prove(&mut self) -> Result<Option<StopReason>> {
+    pub fn prove(&mut self) -> Result<Option<StopReason>> {
         if self.is_answered() {
             return Ok(None);
         }
@@ -484,7 +404,7 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
 
     /// Makes sure that the best member is recorded, and sums up. Fails if no member could be
     /// searched at all.
-    fn finish(self, stop: Option<StopReason>) -> Result<SynthesisOutcome> {
+    pub fn finish(self, stop: Option<StopReason>) -> Result<SynthesisOutcome> {
         let Some(best) = self.best else {
             return Err(self.members.results.failure());
         };

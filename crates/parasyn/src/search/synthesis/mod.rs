@@ -5,6 +5,7 @@
 //! *member* for each combination of their values. [`family`] chooses the members on which to run
 //! the stages, and compares their results by [`ranking`].
 
+pub mod driver;
 pub mod family;
 mod large;
 pub mod member;

@@ -1,8 +1,8 @@
 //! The terms with holes that matter in a state.
 //!
-//! A *demand* is a condition, together with the terms that are needed where it holds: a command's
+//! A *dependency* is a condition, together with the terms that are needed where it holds: a command's
 //! guard with its weights and updates, or a reward's guard with its value. A state's transitions,
-//! labels and rewards are determined once all its demands are.
+//! labels and rewards are determined once all its dependencies are.
 //!
 //! A command is a *candidate* if the conjuncts of its guard that have no holes are true. It is
 //! *live* if each of its partners in some synchronisation has a candidate too. Other commands
@@ -14,8 +14,9 @@ use indexmap::IndexSet;
 use parasyn_syntax::program::{Command, Participant, RewardItem};
 use parasyn_syntax::{Op, Program, Result, Term, TermKind, Type, Uses};
 
-use super::ObservedTerms;
-use super::reading::{Condition, PartialState, Reader, Reading, may_be_undefined};
+use super::folding::may_be_undefined;
+use super::reading::{Condition, PartialState, Reader, Reading};
+use super::request::ObservedTerms;
 use crate::program::enabled::{COMMANDS_PER_WORD, EnabledCommands};
 use crate::program::guards::GuardIndex;
 use crate::states::layout::Layout;
@@ -23,15 +24,15 @@ use crate::terms::compile::Compiler;
 use crate::terms::pins::conjuncts;
 
 /// A condition, and what is needed where it holds.
-struct Demand<'a> {
+struct Dependency<'a> {
     condition: Condition<'a>,
     consequence: Reading<'a>,
 }
 
-/// A demand of the properties.
+/// A dependency of the properties.
 struct Observation<'a> {
-    demand: Demand<'a>,
-    /// For the reward of an action, the synchronisations that have that action.
+    dependency: Dependency<'a>,
+    /// If given, it matters only where one of these synchronisations may fire.
     synchronisations: Option<Vec<usize>>,
     /// The variables of the holes in the condition.
     condition_holes: Vec<usize>,
@@ -39,11 +40,11 @@ struct Observation<'a> {
     value_holes: Vec<usize>,
 }
 
-/// All demands of a program, and those of the current state.
-pub struct Demands<'a> {
+/// All dependencies of a program, and those of the current state.
+pub struct Dependencies<'a> {
     layout: &'a Layout,
-    /// The demand of each command that has holes.
-    of_commands: Vec<Option<Demand<'a>>>,
+    /// The dependency of each command that has holes.
+    of_commands: Vec<Option<Dependency<'a>>>,
     observations: Vec<Observation<'a>>,
     /// Finds the candidates.
     guards: GuardIndex<'a>,
@@ -64,7 +65,7 @@ pub struct Demands<'a> {
     live_observations: Vec<usize>,
 }
 
-impl Demand<'_> {
+impl Dependency<'_> {
     fn needed_hole(&self, state: PartialState<'_>) -> Option<usize> {
         if let Some(hole) = self.condition.reading.needed_hole(state) {
             return Some(hole);
@@ -76,12 +77,12 @@ impl Demand<'_> {
     }
 }
 
-impl<'a> Demands<'a> {
+impl<'a> Dependencies<'a> {
     pub fn new(
         program: &Program,
         layout: &'a Layout,
         observed: &ObservedTerms,
-    ) -> Result<Demands<'a>> {
+    ) -> Result<Dependencies<'a>> {
         let mut reader = Reader {
             compiler: Compiler::new(layout),
             first_hole: program.variables.len() - program.hole_count,
@@ -90,7 +91,7 @@ impl<'a> Demands<'a> {
 
         let mut participants = IndexSet::<(usize, &str)>::new();
         let mut participant_of = Vec::<usize>::new();
-        let mut of_commands = Vec::<Option<Demand<'a>>>::new();
+        let mut of_commands = Vec::<Option<Dependency<'a>>>::new();
         let mut guards = Vec::<Term>::new();
         for command in &program.commands {
             participant_of.push(
@@ -98,7 +99,7 @@ impl<'a> Demands<'a> {
                     .insert_full((command.module, &command.action))
                     .0,
             );
-            of_commands.push(demand_of_command(command, &mut reader));
+            of_commands.push(dependency_of_command(command, &mut reader));
 
             let parts = conjuncts(&command.guard).into_iter();
             let without_holes: Vec<Term> = parts
@@ -125,7 +126,7 @@ impl<'a> Demands<'a> {
 
         // The builder evaluates no observation, so none can make a variant fail.
         let may_fail_spuriously: bool = reader.may_fail_spuriously;
-        Ok(Demands {
+        Ok(Dependencies {
             layout,
             of_commands,
             observations: observations(program, observed, &mut reader),
@@ -181,18 +182,18 @@ impl<'a> Demands<'a> {
         participants.all(|&participant| self.has_candidate[participant])
     }
 
-    /// The positions of the current state's demands.
+    /// The positions of the current state's dependencies.
     pub fn current(&self) -> Range<usize> {
         0..self.live_commands.len() + self.live_observations.len()
     }
 
-    /// A hole without an option that the current state's demand at this position needs.
+    /// A hole without an option that the current state's dependency at this position needs.
     pub fn needed_hole(&self, position: usize, state: PartialState<'_>) -> Option<usize> {
-        let demand: &Demand<'a> = match position.checked_sub(self.live_commands.len()) {
+        let dependency: &Dependency<'a> = match position.checked_sub(self.live_commands.len()) {
             None => self.of_commands[self.live_commands[position]].as_ref()?,
-            Some(rest) => &self.observations[self.live_observations[rest]].demand,
+            Some(rest) => &self.observations[self.live_observations[rest]].dependency,
         };
-        demand.needed_hole(state)
+        dependency.needed_hole(state)
     }
 
     /// Appends numbers that are equal for two determined combinations of options only if the
@@ -200,7 +201,7 @@ impl<'a> Demands<'a> {
     pub fn describe_observations(&self, state: PartialState<'_>, key: &mut Vec<u64>) {
         for &position in &self.live_observations {
             let observation: &Observation<'a> = &self.observations[position];
-            let truth: Option<bool> = observation.demand.condition.truth(state);
+            let truth: Option<bool> = observation.dependency.condition.truth(state);
             key.push(truth.map_or(u64::MAX, u64::from));
 
             if truth.is_none() {
@@ -222,7 +223,7 @@ impl<'a> Demands<'a> {
 }
 
 /// `None` if the command has no holes.
-fn demand_of_command<'a>(command: &Command, reader: &mut Reader<'a>) -> Option<Demand<'a>> {
+fn dependency_of_command<'a>(command: &Command, reader: &mut Reader<'a>) -> Option<Dependency<'a>> {
     let mut terms = Vec::<&Term>::new();
     for branch in &command.branches {
         terms.push(&branch.probability);
@@ -239,7 +240,7 @@ fn demand_of_command<'a>(command: &Command, reader: &mut Reader<'a>) -> Option<D
     reader.may_fail_spuriously |= has_holes_in_guard && may_be_undefined(&command.guard);
 
     let has_holes: bool = has_holes_in_guard || terms.iter().any(|term| reader.has_holes(term));
-    has_holes.then(|| Demand {
+    has_holes.then(|| Dependency {
         condition: reader.condition(&command.guard),
         consequence: reader.reading_of_all(terms),
     })
@@ -274,22 +275,42 @@ fn observations<'a>(
         }
     }
 
-    // Equal weights may be defined at different valuations, as `p/p` and 1 are.
     for command in &program.commands {
-        for branch in command
-            .branches
-            .iter()
-            .filter(|branch| restricts_parameters(&branch.probability))
-        {
-            observations.push(Observation::new(
-                &command.guard,
-                Some(&branch.probability),
-                reader,
-            ));
-        }
+        observations.extend(observations_of_weights(command, program, reader));
     }
 
     observations.retain(|each| !each.condition_holes.is_empty() || !each.value_holes.is_empty());
+    observations
+}
+
+/// The weights of a command whose conditions on the parameters do not show in its outcomes. Both
+/// `p/p` and 1 give the weight 1, and a synchronised command is multiplied with others, perhaps by 0.
+fn observations_of_weights<'a>(
+    command: &Command,
+    program: &Program,
+    reader: &mut Reader<'a>,
+) -> Vec<Observation<'a>> {
+    let is_own = |participant: &Participant| {
+        participant.module == command.module && participant.action == command.action
+    };
+    let mut synchronisations = Vec::<usize>::new();
+    let mut has_partners: bool = false;
+    for (position, synchronisation) in program.synchronisations.iter().enumerate() {
+        if synchronisation.participants.iter().any(is_own) {
+            synchronisations.push(position);
+            has_partners |= synchronisation.participants.len() > 1;
+        }
+    }
+
+    let mut observations = Vec::<Observation<'a>>::new();
+    for weight in command.branches.iter().map(|branch| &branch.probability) {
+        if restricts_parameters(weight) || (has_partners && weight.uses(Uses::PARAMETERS)) {
+            observations.push(Observation {
+                synchronisations: Some(synchronisations.clone()),
+                ..Observation::new(&command.guard, Some(weight), reader)
+            });
+        }
+    }
     observations
 }
 
@@ -305,7 +326,7 @@ fn restricts_parameters(term: &Term) -> bool {
 impl<'a> Observation<'a> {
     fn new(condition: &Term, value: Option<&Term>, reader: &mut Reader<'a>) -> Observation<'a> {
         Observation {
-            demand: Demand {
+            dependency: Dependency {
                 condition: reader.condition(condition),
                 consequence: reader.reading_of_all(value),
             },
