@@ -222,52 +222,50 @@ fn a_certificate_must_account_for_every_combination() {
 }
 
 #[test]
-fn too_many_combinations_get_a_local_search_and_no_claim_about_all() {
+fn claims_cover_more_combinations_than_can_be_listed() {
     let folder = Folder::with_model(&format!("{SENDER} const int a; const int b;"));
     let ask = |words: &str| {
-        folder.run(&format!(
-            "{words} --const both=false,p=0.5 --region '1<=n<=60, 0<=a<=1000, 0<=b<=1000, a+b=900+n' --json"
-        ))
+        folder.json(&format!("{words} --const both=false,p=0.5 --region '1<=n<=60, 0<=a<=1000, 0<=b<=1000, a+b=900+n'"))
     };
     let answer = ask(&format!(
         "synth m.pm {RELIABLE} --minimize 'n + pow(a-321,2)'"
-    ))
-    .exits(0)
-    .says("search was local")
-    .json();
+    ));
     assert_eq!(
-        (&answer["status"], &answer["valuation"]),
-        (
-            &json!("feasible"),
-            &json!({"n": "7", "a": "321", "b": "586"})
-        )
+        answer["valuation"],
+        json!({"n": "7", "a": "321", "b": "586"})
     );
+    assert_eq!(answer["objective"]["optimum"], "global");
     assert_eq!(
         ask(&format!(
             "synth m.pm {RELIABLE} --minimize n --guarantee 0.1"
-        ))
-        .exits(3)
-        .json()["status"],
-        "feasible"
+        ))["status"],
+        "optimal"
     );
     assert_eq!(
-        ask("synth m.pm --prop 'P>=1 [F sent]'")
+        ask("synth m.pm --prop 'P>=1 [F sent]'")["status"],
+        "infeasible"
+    );
+    assert_eq!(ask("region m.pm --prop 'P<1 [F sent]'")["verdict"], "safe");
+    assert_eq!(ask(&format!("region m.pm {RELIABLE}"))["verdict"], "mixed");
+    let safe = number(&ask(&format!("partition m.pm {RELIABLE} --coverage 1"))["safe"]);
+    assert!((safe - 0.9).abs() < 0.05, "{safe}");
+}
+
+#[test]
+fn too_many_different_models_get_a_local_search_and_no_claim_about_all() {
+    let folder = Folder::with_model(
+        "dtmc const int a; const int b; module m x : [0..a]; y : [0..b]; [] x=0 -> 1/(a+b) : (x'=1) + 1-1/(a+b) : (y'=1); endmodule",
+    );
+    let ask =
+        |words: &str| folder.run(&format!("{words} --region '1<=a<=1000, 1<=b<=1000' --json"));
+    ask("synth m.pm --minimize 'P=? [X x=1]'")
+        .exits(0)
+        .says("search was local");
+    for command in ["synth", "region", "partition"] {
+        ask(&format!("{command} m.pm --prop 'P>=0.6 [X x=1]'"))
             .exits(3)
-            .says("too many combinations")
-            .json()["status"],
-        "unknown"
-    );
-    assert_eq!(
-        ask("region m.pm --prop 'P<1 [F sent]'").exits(3).json()["verdict"],
-        "unknown"
-    );
-    assert_eq!(
-        ask(&format!("region m.pm {RELIABLE}")).exits(0).json()["verdict"],
-        "mixed"
-    );
-    ask(&format!("partition m.pm {RELIABLE}"))
-        .exits(3)
-        .says("too many combinations");
+            .says("too many combinations");
+    }
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod discrete;
 mod edges;
 mod exploration;
 mod export;
+mod families;
 mod functions;
 mod inputs;
 mod limits;

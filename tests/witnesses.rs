@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::{Folder, exact, is_installed, repository};
 
 /// The models of the stored certificates.
-const MODELS: [&str; 9] = [
+const MODELS: [&str; 10] = [
     "die.pm",
     "trade_off.nm",
     "conventions.pm",
@@ -15,6 +15,7 @@ const MODELS: [&str; 9] = [
     "guess.pm",
     "repairable.sm",
     "mean_times.sm",
+    "stages.templ",
 ];
 
 const WITH_TIME_BOUNDS: [&str; 5] = [
@@ -30,6 +31,10 @@ fn stored_certificates_without_a_time_bound_pass_both_exact_checkers() {
     let folder = Folder::new();
     for entry in std::fs::read_dir(repository().join("tests/certificates")).unwrap() {
         let name = entry.unwrap().file_name().into_string().unwrap();
+        // There are no witnesses for a tree of subfamilies.
+        if folder.read(&name).contains("\"nodes\"") {
+            continue;
+        }
         let mut outputs = MODELS
             .iter()
             .map(|model| folder.run(&format!("verify {model} {name} --witnesses w --json")));
@@ -44,7 +49,11 @@ fn stored_certificates_without_a_time_bound_pass_both_exact_checkers() {
         if is_installed("python3") {
             folder
                 .recheck("w")
-                .exits(if has_time_bound { 3 } else { 0 });
+                .exits(if has_time_bound || name == "v5-steps.json" {
+                    3
+                } else {
+                    0
+                });
         }
     }
 }
@@ -181,6 +190,10 @@ fn step_bounds_and_averages_are_exact_and_have_witnesses_too() {
     for (question, kinds) in [
         (
             "synth m.pm --prop 'P>=0.4 [F<=1000000 s=2]'",
+            &["iteration"][..],
+        ),
+        (
+            "region m.pm --prop 'P<=0.6 [F<=1000000 s=2]'",
             &["begin steps", "layer", "end steps"],
         ),
         (

@@ -52,10 +52,15 @@ class Properties(Constants, total=False):
     select: int | str | Sequence[int | str]
 
 
-class OverRegion(Properties, total=False):
-    """What is asked of a region, which may be a dict of `(lower, upper)` by name."""
+class OverFamily(Properties, total=False):
+    """What is asked for all values of the discrete parameters. `region` may be a dict of `(lower, upper)` by name."""
 
     region: Texts | Mapping[str, Number | range | tuple[Number, Number]]
+
+
+class OverRegion(OverFamily, total=False):
+    """What is asked of a region of all parameters."""
+
     region_bound: Number
 
 

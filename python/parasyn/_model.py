@@ -26,6 +26,7 @@ from ._arguments import (
     Definitions,
     File,
     Number,
+    OverFamily,
     OverRegion,
     Properties,
     Requirements,
@@ -259,18 +260,19 @@ class Model:
         at: Definitions | File | None = None,
         output: File | None = None,
         gradient: bool = False,
-        **question: Unpack[Properties],
+        **question: Unpack[OverFamily],
     ) -> ClosedForm:
         """Each query's value as a rational function; on an mdp, under the scheduler that is best `at` a valuation.
 
-        `output` is code in a .py, .c or .rs file, which may give the `gradient` too.
+        `output` is code in a .py, .c or .rs file, which may give the `gradient` too. Each combination of the
+        discrete parameters gets its own functions.
         """
         if gradient and output is None:
             raise InputError("the gradient goes into code, so it needs an output file")
         language = None if output is None else Path(output).suffix
         call = Call(
             "function",
-            Properties,
+            OverFamily,
             question,
             form=form,
             max_terms=max_terms,
@@ -310,9 +312,12 @@ class Model:
         call = Call("verify", Running, running, output=witnesses, wants_witnesses=witnesses is not None)
         return call.run(Verification, self._native, self._path, [certificate])
 
-    def evaluator(self, **question: Unpack[Properties]) -> Evaluator:
-        """Builds the model once, for values and gradients at arrays of points. Those are not proven."""
-        call = Call("evaluator", Properties, question)
+    def evaluator(self, **question: Unpack[OverFamily]) -> Evaluator:
+        """Builds the model once, for values and gradients at arrays of points. Those are not proven.
+
+        With discrete parameters, it is built for each combination that is asked for, and their gradients are NaN.
+        """
+        call = Call("evaluator", OverFamily, question)
         again: dict[str, Any] = {**question, "progress": None, "quiet": True}
         native = self._native.evaluator(call.request.to_json(), call.observer())
         evaluator = Evaluator(native, call.request.threads, call.is_quiet, partial(self.evaluator, **again))

@@ -107,3 +107,16 @@ def test_a_stiff_point_costs_only_its_own_results():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         assert "too stiff" in quiet([1e18]).warnings[0]
+
+
+def test_discrete_parameters_come_first_and_have_no_gradient():
+    model = parasyn.Model.parse(
+        """dtmc const int n; const double p;
+        module m s : [0..n+1]; [] s<n -> p : (s'=s+1) + 1-p : (s'=n+1); [] s>=n -> true; endmodule"""
+    )
+    question = {"props": "P=? [F s=n]", "region": {"n": range(1, 4)}}
+    estimates = model.evaluator(**question)({"n": [1, 3], "p": 0.5}, gradients=True)
+    assert estimates.values.tolist() == [[0.5], [0.125]]
+    assert np.isnan(estimates.gradients[1, 0, 0]) and estimates.gradients[1, 0, 1] == 0.75
+    assert [(each.at, each.function) for each in model.function(**question).results][1] == ({"n": 2}, "p**2")
+    assert model.synth(region={"n": range(1, 4)}, minimize="n").without_effect == ["p"]

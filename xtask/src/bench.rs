@@ -2,14 +2,14 @@
 //! cases.
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::path::Path;
+use std::process::Command;
 
 use serde_json::Value;
 
 use crate::Result;
 use crate::answer::{Answer, format_seconds};
-use crate::runner::{Runner, TimedOutput, median_of_three, run_timed};
+use crate::runner::{Runner, TimedOutput, can_import, median_of_three, run_timed};
 use crate::table::Table;
 
 /// The column "Bytes a transition" is filled only for models with more states than this. In a
@@ -158,15 +158,7 @@ impl Case {
 
 /// Writes the table `speed`. Storm's columns are empty if `python` has no stormpy.
 pub fn run(runner: &Runner, python: &Path, with_huge: bool) -> Result<()> {
-    // Commands run in another folder, so a relative path such as `venv/bin/python` is made
-    // absolute. A bare name such as `python3` has one component, and is left for the search in
-    // `PATH`.
-    let python: PathBuf = if python.components().count() > 1 {
-        std::path::absolute(python)?
-    } else {
-        python.into()
-    };
-    let has_storm: bool = has_stormpy(&python);
+    let has_storm: bool = can_import(python, "stormpy");
 
     let mut table = Table::new(
         "speed",
@@ -177,7 +169,7 @@ pub fn run(runner: &Runner, python: &Path, with_huge: bool) -> Result<()> {
         let ours: Answer = runner.measure(&case.words())?;
         let mut row: Vec<String> = our_cells(case, &ours);
         if has_storm {
-            let storm: Answer = median_of_three(|| case.run_storm(&python))?;
+            let storm: Answer = median_of_three(|| case.run_storm(python))?;
             row.extend(storm_cells(&storm, ours.seconds));
         }
         table.push(row);
@@ -193,12 +185,6 @@ pub fn run(runner: &Runner, python: &Path, with_huge: bool) -> Result<()> {
 /// has no exit code. If that happens before the limit, it has crashed or was killed.
 fn has_timed_out(exit_code: Option<i32>, seconds: f64) -> bool {
     exit_code.is_none() && seconds >= STORM_TIME_LIMIT
-}
-
-fn has_stormpy(python: &Path) -> bool {
-    let import: std::io::Result<Output> =
-        Command::new(python).args(["-c", "import stormpy"]).output();
-    import.is_ok_and(|output| output.status.success())
 }
 
 /// The cells from "Command" to "Bytes a transition".

@@ -8,6 +8,7 @@ mod bench;
 mod dice;
 mod paper;
 mod runner;
+mod sketches;
 mod table;
 
 use std::path::PathBuf;
@@ -15,7 +16,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser};
 
-use crate::runner::{Runner, cargo, repository};
+use crate::runner::{Runner, cargo, locatable, repository};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
@@ -32,11 +33,14 @@ enum Task {
         #[command(flatten)]
         output: Output,
     },
-    /// Times each stage, beside Storm if stormpy is installed
+    /// Times each stage, beside Storm and PAYNT if they are installed
     Bench {
         /// A Python that has stormpy
         #[arg(long, default_value = "python3")]
         python: PathBuf,
+        /// A Python that has paynt
+        #[arg(long, default_value = "python3")]
+        paynt: PathBuf,
         /// Adds NAND (60, 4), which has 19 million states
         #[arg(long)]
         huge: bool,
@@ -77,9 +81,14 @@ fn run(task: Task) -> Result<()> {
         Task::Tables { time_limit, output } => tables(&output.into_runner()?, time_limit),
         Task::Bench {
             python,
+            paynt,
             huge,
             output,
-        } => bench::run(&output.into_runner()?, &python, huge),
+        } => {
+            let runner: Runner = output.into_runner()?;
+            sketches::run(&runner, &locatable(paynt)?)?;
+            bench::run(&runner, &locatable(python)?, huge)
+        }
     }
 }
 

@@ -112,6 +112,23 @@ pub fn run_timed(command: &mut Command, words: &str) -> Result<TimedOutput> {
     Ok(TimedOutput { output, seconds })
 }
 
+/// A program as it can be named from any folder. A relative path such as `venv/bin/python` is made
+/// absolute. A bare name such as `python3` is left for the search in `PATH`.
+pub fn locatable(program: PathBuf) -> Result<PathBuf> {
+    if program.components().count() > 1 {
+        return Ok(std::path::absolute(program)?);
+    }
+    Ok(program)
+}
+
+/// Whether this Python has a package.
+pub fn can_import(python: &Path, package: &str) -> bool {
+    let import: std::io::Result<Output> = Command::new(python)
+        .args(["-c", &format!("import {package}")])
+        .output();
+    import.is_ok_and(|output| output.status.success())
+}
+
 /// Of three runs, the one with the median time. If the first exceeds [`SLOW_RUN_SECONDS`], it is
 /// the only one.
 pub fn median_of_three(mut run: impl FnMut() -> Result<Answer>) -> Result<Answer> {

@@ -44,8 +44,8 @@ pub const STATES_PER_BUDGET_CHECK: usize = 64;
 /// look-up.
 pub const LINES_PER_BUDGET_CHECK: usize = 16_384;
 
-/// The builder of a quotient gives up after this many expansions of a state for each variant that it
-/// may make. Most of those find a known variant, and cost only time.
+/// The builder of a quotient gives up after this many expansions of a state for each variant that
+/// it may make. Most of those find a known variant, and cost only time.
 pub const EXPANSIONS_PER_VARIANT: usize = 16;
 
 // Guards (`program/guards.rs`). A *window* is a group of neighbouring variables. Its *table* maps

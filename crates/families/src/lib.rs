@@ -1,9 +1,9 @@
 //! Searches over a family that has too many members to build each.
 //!
-//! A *hole* is a discrete parameter, and an *option* is the position of one of its values. A
-//! *member* takes one option for each hole. A *quotient* is one model that contains many members:
-//! each of its states has a *variant* for each behaviour that they have there. The *relaxation* of a
-//! query lets a scheduler choose among the variants, and so bounds all members at once.
+//! A *hole* is a discrete parameter, and an *option* is the position of one of its values.
+//! A *member* takes one option for each hole. A *quotient* is one model that contains many members:
+//! each of its states has a *variant* for each behaviour that they have there. The *relaxation* of
+//! a query lets a scheduler choose among the variants, and so bounds all members at once.
 //!
 //! Internal to parasyn: no stable API. Nothing here is trusted. The verifier checks each tree, and
 //! each member that is found is built and proven by itself.

@@ -86,8 +86,8 @@ impl<'a> Quotients<'a> {
         Some(quotients)
     }
 
-    /// Quotients for [`Quotients::holes_without_effect`] alone, in a listed family that was searched
-    /// without any. `None` unless they are small.
+    /// Quotients for [`Quotients::holes_without_effect`] alone, in a listed family that was
+    /// searched without any. `None` unless they are small.
     pub fn of_small_family(members: &MemberResults<'a>, run: &Run) -> Option<Quotients<'a>> {
         let mut subfamilies =
             Subfamilies::new(members.file, members.input, members.family, run).ok()?;

@@ -1,7 +1,7 @@
 //! The tuning constants of the searches over families, each with its reason.
 //!
-//! *Work* counts the transitions that a search visits, so that answers do not depend on the machine.
-//! A core does about a hundred million in a second.
+//! *Work* counts the transitions that a search visits, so that answers do not depend on the
+//! machine. A core does about a hundred million in a second.
 
 /// Quotients.
 pub mod quotients {
@@ -28,9 +28,9 @@ pub mod quotients {
 
 /// Bounds on subfamilies.
 pub mod bounds {
-    /// The *inflations* that a search tries in turn: the share of its value by which each step moves
-    /// a bound outwards. The first is far above the rounding errors. The second serves a value that
-    /// is close to its threshold, or takes many steps.
+    /// The *inflations* that a search tries in turn: the share of its value by which each step
+    /// moves a bound outwards. The first is far above the rounding errors. The second serves a
+    /// value that is close to its threshold, or takes many steps.
     pub const INFLATIONS: [f64; 2] = [1e-10, 1e-12];
 
     /// `verify` starts from other policies than the search did, so it rounds differently. It has
@@ -50,7 +50,8 @@ pub mod bounds {
 /// Branch and bound.
 pub mod tree {
     /// Blocks are examined in *waves*, those of one wave in parallel. A wave has one block for this
-    /// many that were examined before. So it starts small, while better solutions are still frequent.
+    /// many that were examined before. So it starts small, while better solutions are still
+    /// frequent.
     pub const EXAMINED_PER_WAVE_BLOCK: usize = 16;
 
     /// The least size of a wave, which is one block for each of two threads.
@@ -63,8 +64,9 @@ pub mod tree {
     /// a scale, of which neighbours behave alike, so they are halved.
     pub const MAX_UNORDERED_OPTIONS: usize = 4;
 
-    /// A variant that the policy does not take loses at least this share of the margin in each state.
-    /// Variants of equal value can still differ, since one of them may never get to the target.
+    /// A variant that the policy does not take loses at least this share of the margin in each
+    /// state. Variants of equal value can still differ, since one of them may never get to the
+    /// target.
     pub const LEAST_LOSS: f64 = 1e-12;
 
     /// No state adds more than this many margins to a loss, so that an infinite reward in one does
@@ -126,8 +128,8 @@ pub mod local {
     /// estimate.
     pub const LEAST_GAIN: f64 = 1e-9;
 
-    /// A point joins a front if it lies beyond it by this share of the front's extent. Smaller gains
-    /// cannot be seen, and would lead the search to ever larger models.
+    /// A point joins a front if it lies beyond it by this share of the front's extent. Smaller
+    /// gains cannot be seen, and would lead the search to ever larger models.
     pub const RESOLUTION: f64 = 2e-4;
 
     /// This many points of the front get their effects computed in each round.

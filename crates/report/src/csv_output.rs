@@ -130,9 +130,10 @@ impl Cell {
     /// The cell for `text`, which is a decimal, `a/b`, `inf` or a truth value. Only `a/b` is
     /// rounded.
     fn exact(text: &str, rounding: Rounding) -> Cell {
-        let is_whole: bool = text
-            .bytes()
-            .all(|byte| byte.is_ascii_digit() || byte == b'-');
+        let is_whole: bool = !text.is_empty()
+            && text
+                .bytes()
+                .all(|byte| byte.is_ascii_digit() || byte == b'-');
         let decimal: String = if text.contains('/')
             && let Ok(fraction) = text.parse::<RBig>()
         {

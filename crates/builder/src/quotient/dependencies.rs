@@ -1,8 +1,8 @@
 //! The terms with holes that matter in a state.
 //!
-//! A *dependency* is a condition, together with the terms that are needed where it holds: a command's
-//! guard with its weights and updates, or a reward's guard with its value. A state's transitions,
-//! labels and rewards are determined once all its dependencies are.
+//! A *dependency* is a condition, together with the terms that are needed where it holds: a
+//! command's guard with its weights and updates, or a reward's guard with its value. A state's
+//! transitions, labels and rewards are determined once all its dependencies are.
 //!
 //! A command is a *candidate* if the conjuncts of its guard that have no holes are true. It is
 //! *live* if each of its partners in some synchronisation has a candidate too. Other commands
@@ -284,7 +284,8 @@ fn observations<'a>(
 }
 
 /// The weights of a command whose conditions on the parameters do not show in its outcomes. Both
-/// `p/p` and 1 give the weight 1, and a synchronised command is multiplied with others, perhaps by 0.
+/// `p/p` and 1 give the weight 1, and a synchronised command is multiplied with others, perhaps
+/// by 0.
 fn observations_of_weights<'a>(
     command: &Command,
     program: &Program,

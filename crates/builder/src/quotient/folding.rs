@@ -1,12 +1,13 @@
 //! The three ways in which a member's terms can behave otherwise than the quotient's.
 //!
 //! In a member, holes are constants, and the resolver folds them away. In a quotient they are
-//! variables. Both evaluate each operator alike, so they differ only where folding drops an operand:
+//! variables. Both evaluate each operator alike, so they differ only where folding drops an
+//! operand:
 //!
 //! 1. A constant decides a conjunction or a disjunction. The dropped operands might have failed.
 //! 2. The same, in the guard of a command whose holes the quotient has not read in this state.
-//! 3. A constant picks one value of `c ? a : b`, and only the others have parameters. The member then
-//!    evaluates the terms around it as numbers, where `1/0` is infinity and a root is rounded.
+//! 3. A constant picks one value of `c ? a : b`, and only the others have parameters. The member
+//!    then evaluates the terms around it as numbers, where `1/0` is infinity and a root is rounded.
 //!
 //! In the first two cases the quotient fails where the member does not. So with a term that
 //! [`may_be_undefined`] in such a place, a failure ends the build. A hole of the third case cannot

@@ -15,10 +15,11 @@
 //! variant is ill defined, so is the member.
 //!
 //! **Argument.** The decision diagram leads the member to an expansion with its own options for all
-//! holes that were read. The other holes change no term that can matter in the state (`dependencies`,
-//! `reading`). The expansion is by the code that builds a member, and holes as variables act as they
-//! do as constants (`folding`). Two expansions share a variant only if their keys are equal, and a
-//! key has all that the claim names. By induction over the steps, the quotient has each such state.
+//! holes that were read. The other holes change no term that can matter in the state
+//! (`dependencies`, `reading`). The expansion is by the code that builds a member, and holes as
+//! variables act as they do as constants (`folding`). Two expansions share a variant only if their
+//! keys are equal, and a key has all that the claim names. By induction over the steps, the
+//! quotient has each such state.
 //!
 //! | Module | Job |
 //! |---|---|

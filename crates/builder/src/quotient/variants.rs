@@ -1,7 +1,7 @@
 //! Finds the variants of one state, and the decision diagram that leads to them.
 //!
-//! A search gives options to the holes that the state's dependencies need, one hole after another. Once
-//! none is needed, the state is expanded as in any model. Expansions with the same choices, of
+//! A search gives options to the holes that the state's dependencies need, one hole after another.
+//! Once none is needed, the state is expanded as in any model. Expansions with the same choices, of
 //! which the properties observe the same, are one variant.
 
 use indexmap::IndexSet;
@@ -126,8 +126,9 @@ impl<'a> VariantFinder<'a> {
         }
     }
 
-    /// The diagram for the holes that have no option yet. The dependencies before `first_dependency` are
-    /// determined. The depth of the recursion is at most the number of holes.
+    /// The diagram for the holes that have no option yet. The dependencies before
+    /// `first_dependency` are determined. The depth of the recursion is at most the number of
+    /// holes.
     fn decide(
         &mut self,
         first_dependency: usize,

@@ -199,6 +199,9 @@ pub struct Function {
     /// For an mdp: the valuation at which the scheduler should be best
     #[arg(long, value_name = "TEXT|FILE")]
     pub at: Vec<String>,
+    /// Ranges or sets for discrete parameters; each combination gets its own function
+    #[arg(long, value_name = "TEXT|FILE", allow_hyphen_values = true)]
+    pub region: Vec<String>,
     /// Writes the function as code: .py, .c or .rs
     #[arg(long, value_name = "FILE")]
     pub output: Option<PathBuf>,

@@ -4,7 +4,9 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use parasyn::{Certificate, ClosedForm, Exported, FunctionOptions, Language, Model, Question};
+use parasyn::{
+    Certificate, ClosedForm, Exported, FunctionOptions, Language, Model, Question, Setting,
+};
 use parasyn_report::failure::Failure;
 use parasyn_report::files::{OutputFile, check_destinations};
 use parasyn_report::text::{self, Definitions};
@@ -26,6 +28,12 @@ pub fn function(context: &mut Context<'_>, arguments: &Function) -> Result<Outco
         .inputs
         .question_with_properties(&arguments.subject)?;
     question = context.inputs.add_valuation(question, &arguments.at)?;
+    for text in context
+        .inputs
+        .texts_or_files(Setting::Region, &arguments.region)?
+    {
+        question = question.region_from(text);
+    }
 
     let mut options = FunctionOptions::default();
     options.max_terms = arguments.max_terms;

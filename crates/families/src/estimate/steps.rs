@@ -38,7 +38,8 @@ pub(super) struct Visits {
 struct Phase {
     /// What a run earns in each state, or the value with which it ends there.
     earnings: Vec<f64>,
-    /// For each state, where its edges start, and then their number. A run ends where there is none.
+    /// For each state, where its edges start, and then their number. A run ends where there is
+    /// none.
     edge_starts: Vec<u32>,
     /// Each edge's state and probability.
     edges: Vec<(u32, f64)>,
@@ -142,8 +143,8 @@ impl<'a> SteppedChain<'a> {
         ))
     }
 
-    /// Moves the distribution through all steps, and returns the value. `observe` gets each step, each
-    /// state and its mass, if that is not 0.
+    /// Moves the distribution through all steps, and returns the value. `observe` gets each step,
+    /// each state and its mass, if that is not 0.
     #[inline]
     fn forwards(
         &mut self,

@@ -1,7 +1,7 @@
 //! The best points that a search has seen, for several objectives.
 //!
-//! A *cost* is an objective, negated if it is to be large. The *extent* of a cost is the width of its
-//! range over the archive.
+//! A *cost* is an objective, negated if it is to be large. The *extent* of a cost is the width of
+//! its range over the archive.
 
 use parasyn_synthesis::front::{by_spread, covers};
 
@@ -102,7 +102,8 @@ impl Archive {
         }
     }
 
-    /// At most `count` points: the best for each cost, and then always the farthest from those before.
+    /// At most `count` points: the best for each cost, and then always the farthest from those
+    /// before.
     pub fn spread(&self, count: usize) -> Vec<&Point> {
         if self.points.is_empty() {
             return Vec::new();

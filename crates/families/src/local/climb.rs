@@ -1,7 +1,7 @@
 //! Improves a member in one number: first its shortfall, and then a weighted sum of its costs.
 //!
-//! Each step takes the best predicted move of each of the `k` most promising holes together. If that
-//! is no improvement, `k` is halved.
+//! Each step takes the best predicted move of each of the `k` most promising holes together. If
+//! that is no improvement, `k` is halved.
 
 use super::neighbourhood::Neighbourhood;
 use super::{Archive, Design, Explorer, Point, PredictedMove};

@@ -1,9 +1,9 @@
 //! Improves a Pareto front everywhere at once.
 //!
-//! The search first climbs a few weighted sums. It then goes on in rounds. Each *expands* some points
-//! of the archive, in an order that is spread over the front, and tries the moves that are predicted
-//! to lie farthest beyond it. So a search that is stopped has a coarser front, and not a part of one.
-//! When no single move is left, it tries random *jumps*, which change several holes.
+//! The search first climbs a few weighted sums. It then goes on in rounds. Each *expands* some
+//! points of the archive, in an order that is spread over the front, and tries the moves that are
+//! predicted to lie farthest beyond it. So a search that is stopped has a coarser front, and not a
+//! part of one. When no single move is left, it tries random *jumps*, which change several holes.
 
 use fastrand::Rng;
 use parasyn_verifier::subfamilies::Subfamilies;

@@ -200,7 +200,8 @@ impl<'q, 'a> Explorer<'q, 'a> {
         moves
     }
 
-    /// The neighbours of a point. With `only_unpredicted`, those that differ in a hole without effects.
+    /// The neighbours of a point. With `only_unpredicted`, those that differ in a hole without
+    /// effects.
     fn blind_moves(
         &self,
         point: &Point,

@@ -351,8 +351,8 @@ impl Examiner<'_> {
 
     /// Splits a hole of which even the best option loses something. `None` if there is none.
     ///
-    /// It takes the hole whose second best option loses most, since the part without the best option
-    /// is then the likeliest to be closed at once.
+    /// It takes the hole whose second best option loses most, since the part without the best
+    /// option is then the likeliest to be closed at once.
     fn by_losses(&self, subfamily: &Subfamily, losses: &ByOption) -> Option<Branching> {
         let mut worst: Option<(usize, usize)> = None;
         let mut greatest_loss: f64 = 0.0;
@@ -413,19 +413,14 @@ impl Examiner<'_> {
     /// that makes this possible.
     fn like_one_member(&self, subfamily: &Subfamily) -> Action {
         let subfamilies: &Subfamilies<'_> = self.subfamilies();
-        let member: Member = first_member(subfamily);
-        let is_admitted: bool = subfamilies
-            .family
-            .admits(&subfamilies.family.hole_values(&member));
-
+        let member: Option<Member> = subfamilies.family.admitted_member(subfamily);
         let mut holes: Vec<usize> = subfamilies.expressions.holes_of_objectives();
-        if !is_admitted {
+        if member.is_none() {
             holes.extend(subfamilies.expressions.holes_of_open_conditions(subfamily));
         }
         match Branching::of_first(subfamily, holes) {
             Some(branching) => Action::Branch(branching),
-            None if is_admitted => Action::Close(Leaf::Like(member)),
-            None => Action::Close(Leaf::Undecided),
+            None => Action::Close(member.map_or(Leaf::Undecided, Leaf::Like)),
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Estimates what the relaxation loses if a hole must take one option in all states.
 //!
-//! The *regret* of a variant is the value of its state minus that of the variant, times the expected
-//! visits. The *loss* of an option is the sum, over the states, of the least regret among the
-//! variants that members with this option have. A hole whose best option has a loss is one that the
-//! relaxation's scheduler sets differently in different states.
+//! The *regret* of a variant is the value of its state minus that of the variant, times the
+//! expected visits. The *loss* of an option is the sum, over the states, of the least regret among
+//! the variants that members with this option have. A hole whose best option has a loss is one that
+//! the relaxation's scheduler sets differently in different states.
 
 use parasyn_kernel::Graph;
 use parasyn_kernel::family::{Colouring, Decision, Subfamily};
@@ -139,7 +139,8 @@ impl<'a> Losses<'a> {
     }
 
     /// Follows a diagram for all members, or for those with one `fixed` option of a hole. Appends
-    /// the variants that it meets to `positions`. Without `fixed`, it returns the holes that it meets.
+    /// the variants that it meets to `positions`. Without `fixed`, it returns the holes that it
+    /// meets.
     fn search(&mut self, root: usize, fixed: Option<(usize, usize)>) -> Vec<usize> {
         let mut holes = Vec::<usize>::new();
         self.search_count += 1;

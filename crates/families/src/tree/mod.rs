@@ -1,9 +1,9 @@
 //! Branch and bound over the members of a family and the box of its real parameters together.
 //!
-//! A *block* is a subfamily with a part of the box. It is closed if a bound on its relaxation decides
-//! it, or if its members are all the same model. Otherwise it is split. Blocks are examined in
-//! *waves*. After each, the caller proves what needs a model of its own: a member that stands for a
-//! block, and a *candidate*, which seems to contradict the aim.
+//! A *block* is a subfamily with a part of the box. It is closed if a bound on its relaxation
+//! decides it, or if its members are all the same model. Otherwise it is split. Blocks are examined
+//! in *waves*. After each, the caller proves what needs a model of its own: a member that stands
+//! for a block, and a *candidate*, which seems to contradict the aim.
 //!
 //! | Module | Job |
 //! |---|---|

@@ -1,15 +1,15 @@
 //! Bounds a value with a step bound, by taking the steps in fixed-point numbers.
 //!
-//! It holds over any box, but is tight only at one valuation. It needs no witness, and is many times
-//! faster than testing layers. But all states share one
-//! unit, so a value that is tiny beside the greatest possible one gets wide bounds.
+//! It holds over any box, but is tight only at one valuation. It needs no witness, and is many
+//! times faster than testing layers. But all states share one unit, so a value that is tiny beside
+//! the greatest possible one gets wide bounds.
 //!
 //! **Theorem.** The two results enclose the value of each initial state.
 //!
-//! **Proof.** By induction backwards, as in `steps.rs`. No probability, reward or value is negative.
-//! So a step is monotone in all three, and it is enough to round each of them, and each sum, to the
-//! side of the bound. No value exceeds 1 if it is a probability, and else the window times the
-//! greatest reward. So a bound may be lowered to that number. ∎
+//! **Proof.** By induction backwards, as in `steps.rs`. No probability, reward or value is
+//! negative. So a step is monotone in all three, and it is enough to round each of them, and each
+//! sum, to the side of the bound. No value exceeds 1 if it is a probability, and else the window
+//! times the greatest reward. So a bound may be lowered to that number. ∎
 
 use std::sync::Arc;
 

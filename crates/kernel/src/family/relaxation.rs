@@ -1,8 +1,8 @@
 //! Bounds the value of all members of a subfamily, by bounding one MDP.
 //!
 //! The *relaxation* of a query on a quotient is an unbounded query on the quotient's states. Each
-//! state has the choices of all its variants. Three steps give it this form. Each is the usual one for
-//! a single model and looks at one variant alone, so it keeps the value of every member:
+//! state has the choices of all its variants. Three steps give it this form. Each is the usual one
+//! for a single model and looks at one variant alone, so it keeps the value of every member:
 //!
 //! - A variant that is a stop gets a choice that leads to a new stop with the same value.
 //! - A step bound is unfolded: each state has a copy for each number of steps that were taken.
@@ -15,8 +15,8 @@
 //! choice of each such variant is required, which the witness picks.
 //!
 //! **Theorem.** Let a witness prove a bound for all schedulers on the MDP of the required choices.
-//! Then the bound holds for every well-defined member of the subfamily, at each valuation of the box
-//! that is admissible for that member.
+//! Then the bound holds for every well-defined member of the subfamily, at each valuation of the
+//! box that is admissible for that member.
 //!
 //! **Proof.** Fix the member and the valuation, and give it a scheduler: the picks if its scheduler
 //! helps the bound, and else an optimal one. It is enough to bound the Markov chain that results.
@@ -351,7 +351,8 @@ impl Writer<'_> {
         }
     }
 
-    /// Adds the choice that suits the bound best: the value 0 under an upper bound, and else 1 or infinity.
+    /// Adds the choice that suits the bound best: the value 0 under an upper bound, and else 1 or
+    /// infinity.
     fn write_ill_defined(&mut self) {
         let own_state: usize = self.graph.states().end;
         match self.side {

@@ -20,8 +20,8 @@ pub struct ModelSize {
     pub choices: usize,
     /// The parameters' names.
     pub parameters: Vec<String>,
-    /// Those of them that are an `int` or a `bool`, or have a set of values. The sizes are then those
-    /// of one combination of their values: the answer's, if it has one.
+    /// Those of them that are an `int` or a `bool`, or have a set of values. The sizes are then
+    /// those of one combination of their values: the answer's, if it has one.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub discrete: Vec<String>,
 }

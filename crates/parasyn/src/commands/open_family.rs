@@ -51,8 +51,9 @@ impl OpenFamily {
 
     /// Does the work `on_one_model` if that can be done, and otherwise `on_members`.
     ///
-    /// The region may give a range to a constant that neither the model nor the properties use. That
-    /// must not turn one model into many, so only a sketch is taken as a family from the start.
+    /// The region may give a range to a constant that neither the model nor the properties use.
+    /// That must not turn one model into many, so only a sketch is taken as a family from the
+    /// start.
     pub fn if_needed<T>(
         file: &ModelFile,
         input: &Input,
@@ -134,8 +135,8 @@ impl OpenFamily {
         input
     }
 
-    /// The outcome of some work on a member, or `None` if it shows that the member has no valuation.
-    /// Any other error is made to name the member.
+    /// The outcome of some work on a member, or `None` if it shows that the member has no
+    /// valuation. Any other error is made to name the member.
     pub fn unless_left_out<T>(
         &self,
         member: &[i32],

@@ -138,8 +138,8 @@ pub mod family {
     /// small model. It also gives each member's own warnings and boxes.
     pub const SMALL_FAMILY: usize = 200;
 
-    /// If the members have no quotient, a proof about all of them is tried for up to this many. That
-    /// takes some minutes.
+    /// If the members have no quotient, a proof about all of them is tried for up to this many.
+    /// That takes some minutes.
     pub const MAX_ONE_BY_ONE: usize = 100_000;
 
     /// The gap to which an optimum is proven if no guarantee is asked for. It is the precision of a
@@ -149,7 +149,8 @@ pub mod family {
     /// While the best objective is infinite, a tree seeks one below this.
     pub const LARGE_FINITE_OBJECTIVE: f64 = 1e40;
 
-    /// The climbs before a tree start from this many members: the lowest, the middle and the highest.
+    /// The climbs before a tree start from this many members: the lowest, the middle and the
+    /// highest.
     pub const QUICK_STARTS: usize = 3;
 
     /// The work of the climbs towards one best member, which is a few seconds.

@@ -27,9 +27,9 @@ const MAX_UNFOLDED_TRANSITIONS: usize = 200_000_000;
 /// certificates.
 const MAX_PREFERRED_TRANSITIONS: usize = 2_000_000;
 
-/// The same limit for a member of a family that has no real parameter to vary. Many such members are
-/// evaluated, and none needs bounds over a box. Up to this size, an unfolding still decides a value
-/// that equals its threshold.
+/// The same limit for a member of a family that has no real parameter to vary. Many such members
+/// are evaluated, and none needs bounds over a box. Up to this size, an unfolding still decides a
+/// value that equals its threshold.
 const MAX_MEMBER_TRANSITIONS: usize = 50_000;
 
 impl Query {

@@ -1,9 +1,10 @@
 //! The graph of the rows that a mask leaves: which nodes matter, and which have a known value.
 //!
-//! A *trap* is a node from which the optimal scheduler never gets to the target. It has the value of
-//! staying. If the scheduler *seeks* the target, as for a greatest probability or a least reward,
-//! the traps are the nodes without any path there. Otherwise they are those from which it can avoid
-//! all paths. Under the policy that this module gives, each other node leaves the cycles it is on.
+//! A *trap* is a node from which the optimal scheduler never gets to the target. It has the value
+//! of staying. If the scheduler *seeks* the target, as for a greatest probability or a least
+//! reward, the traps are the nodes without any path there. Otherwise they are those from which it
+//! can avoid all paths. Under the policy that this module gives, each other node leaves the cycles
+//! it is on.
 
 use std::collections::VecDeque;
 
@@ -112,7 +113,8 @@ impl Analysis {
     }
 
     /// Finds the traps and the known nodes. `policy` must have a row of the mask for each reached
-    /// node. It is changed as little as is needed to make it proper, and to keep it within the traps.
+    /// node. It is changed as little as is needed to make it proper, and to keep it within the
+    /// traps.
     pub fn classify(&mut self, task: &MaskedTask<'_>, policy: &mut [RowId]) {
         let mdp: &MaskedMdp = task.mdp;
         let edges = self.rows.iter().flat_map(|&row| {

@@ -86,8 +86,8 @@ impl MaskedSolver {
         }
     }
 
-    /// The end components in which the value is about the same everywhere, so that they earn nothing
-    /// that counts.
+    /// The end components in which the value is about the same everywhere, so that they earn
+    /// nothing that counts.
     fn end_components(&self, task: &MaskedTask<'_>) -> EndComponents {
         let mdp = task.mdp;
         let mut components = EndComponents::default();

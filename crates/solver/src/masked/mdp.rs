@@ -202,8 +202,8 @@ impl MaskedMdp {
         }
     }
 
-    /// The numbers over the box between two valuations. `None` if the rows are not lifted, or if one
-    /// is no distribution at some corner.
+    /// The numbers over the box between two valuations. `None` if the rows are not lifted, or if
+    /// one is no distribution at some corner.
     pub fn numbers(&self, lower: &[f64], upper: &[f64]) -> Option<RowNumbers> {
         let is_point: bool = lower == upper;
         if !is_point && !self.is_lifted {

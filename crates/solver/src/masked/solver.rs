@@ -208,8 +208,9 @@ impl MaskedSolver {
         self.analysis.standings[task.mdp.nodes[state]] != Standing::Unreached
     }
 
-    /// Computes how often a run from the state `initial` enters each state under the policy. A state
-    /// whose value is known from the graph counts once if the run can get there from another such.
+    /// Computes how often a run from the state `initial` enters each state under the policy. A
+    /// state whose value is known from the graph counts once if the run can get there from another
+    /// such.
     pub fn count_visits(&mut self, task: &MaskedTask<'_>, initial: usize) -> Result<(), Unsolved> {
         let mdp: &MaskedMdp = task.mdp;
         self.visits.clear();

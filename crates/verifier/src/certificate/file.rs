@@ -179,8 +179,13 @@ impl CertificateFile {
     /// `other`, so that the boxes of the two can be merged. The claim of `other` is not looked at,
     /// so call this on every certificate that is to be merged.
     pub fn can_be_merged_with(&self, other: &CertificateFile) -> bool {
+        // From version 3 on, the conventions differ only for a model with discrete parameters.
+        let is_read_alike: bool = self.conventions() == other.conventions()
+            || (self.version.min(other.version) >= 3
+                && self.parts.is_empty()
+                && other.parts.is_empty());
         matches!(self.claim, Claim::Partition { .. })
-            && self.conventions() == other.conventions()
+            && is_read_alike
             && self.question == other.question
             && self.model.sha256 == other.model.sha256
     }

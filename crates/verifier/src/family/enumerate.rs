@@ -11,10 +11,10 @@
 use super::linear::{Inequality, Range, narrow_by_all};
 use crate::input::assignment::HoleValues;
 
-/// The search gives up after visiting this many nodes. Conditions that are not linear can make
-/// nearly every leaf fail. Verifying a certificate lists the hole assignments again, so a lower
-/// limit could reject a stored certificate.
-const MAX_NODES: usize = 1_000_000;
+/// A thorough search gives up after visiting this many nodes. Conditions that are not linear can
+/// make nearly every leaf fail. Verifying a certificate lists the hole assignments again, so a
+/// lower limit could reject a stored certificate.
+pub const MAX_NODES: usize = 1_000_000;
 
 /// What to search for.
 pub struct Enumeration<'a> {
@@ -26,6 +26,8 @@ pub struct Enumeration<'a> {
     pub centre: &'a [i32],
     /// The search ends once it has found this many hole assignments.
     pub wanted: usize,
+    /// It gives up after visiting this many nodes.
+    pub max_nodes: usize,
 }
 
 /// The outcome of an [`Enumeration`].
@@ -49,7 +51,7 @@ impl Enumeration<'_> {
     /// Searches a box in which each parameter before the position `next` has only one value.
     fn descend(&self, mut ranges: Vec<Range>, next: usize, found: &mut Found) {
         found.nodes_visited += 1;
-        found.gave_up = found.nodes_visited >= MAX_NODES;
+        found.gave_up = found.nodes_visited >= self.max_nodes;
         // False means that no point of the box meets the inequalities.
         if !narrow_by_all(self.inequalities, &mut ranges) {
             return;

@@ -40,7 +40,7 @@ use crate::input::sets;
 use crate::question::load::given_constants;
 use crate::question::region::no_effect_warning;
 use crate::run::Run;
-use enumerate::{Enumeration, Found};
+use enumerate::{Enumeration, Found, MAX_NODES};
 pub use holes::{at_given_assignment, open_discrete_constants};
 use linear::{Inequality, Range};
 use ranges::enclosing_ranges;
@@ -400,6 +400,7 @@ impl Family {
             admits: &|hole_values| self.admits(hole_values),
             centre,
             wanted,
+            max_nodes: MAX_NODES,
         };
         enumeration.run(ranges)
     }

@@ -5,11 +5,16 @@ use parasyn_model::number::to_f64;
 use parasyn_syntax::{OpenHole, Value};
 
 use super::Family;
+use super::enumerate::Enumeration;
+use super::linear::Range;
 use crate::input::assignment::HoleValues;
 
 /// A family has no subfamilies if its holes have more options together. Each subfamily takes a bit
 /// for each. A certificate may need this many, so the limit must not fall.
 const MAX_OPTIONS: usize = 1 << 16;
+
+/// A short search may backtrack over this many nodes, which take about as long as a small bound.
+const SPARE_NODES: usize = 200;
 
 impl Family {
     /// All combinations of options. `None` if the options are too many.
@@ -23,6 +28,28 @@ impl Family {
             return None;
         }
         Subfamily::whole(&counts).ok()
+    }
+
+    /// The options of an admitted member of a subfamily, if a short search finds one.
+    pub fn admitted_member(&self, subfamily: &Subfamily) -> Option<Vec<usize>> {
+        let mut ranges: Vec<Range> = self.ranges.clone();
+        for (hole, range) in ranges.iter_mut().enumerate() {
+            let ends: [usize; 2] = [
+                subfamily.options(hole).next()?,
+                subfamily.options(hole).next_back()?,
+            ];
+            *range = ends.map(|option| range[0] + option as i32);
+        }
+
+        let enumeration = Enumeration {
+            inequalities: &self.inequalities,
+            admits: &|member| subfamily.contains(&self.options(member)) && self.admits(member),
+            centre: &self.lowest(),
+            wanted: 1,
+            max_nodes: ranges.len() + SPARE_NODES,
+        };
+        let member: HoleValues = enumeration.run(&ranges).assignments.pop()?;
+        Some(self.options(&member))
     }
 
     /// The hole assignment that has these options.
@@ -52,8 +79,8 @@ impl Family {
         option?.try_into().ok()
     }
 
-    /// The hole value of the value whose nearest double is `number`, with 0 and 1 for a bool. It need
-    /// not lie within the range.
+    /// The hole value of the value whose nearest double is `number`, with 0 and 1 for a bool. It
+    /// need not lie within the range.
     pub fn hole_value_at(&self, position: usize, number: f64) -> Option<i32> {
         let Some(options) = &self.options[position] else {
             return Some(number as i32).filter(|&whole| f64::from(whole) == number);

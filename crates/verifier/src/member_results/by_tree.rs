@@ -126,7 +126,8 @@ impl MemberResults<'_> {
             .or(block.volume)
     }
 
-    /// The shares of the volume by verdict. A member whose volume is not known counts as the largest.
+    /// The shares of the volume by verdict. A member whose volume is not known counts as the
+    /// largest.
     pub(super) fn shares_of_tree(&self) -> VolumeShares {
         let volumes: Vec<Volume> = self
             .standings()

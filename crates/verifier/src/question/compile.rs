@@ -43,8 +43,8 @@ pub struct CompiledQuestion {
     /// Present if this member stands for its whole family in an answer. The answer then describes
     /// the family's region, in place of the region of `problem`.
     pub(crate) whole_family: Option<FamilyRegion>,
-    /// For the quotient of a partition: whether some member may be ill defined at some valuations of
-    /// the region.
+    /// For the quotient of a partition: whether some member may be ill defined at some valuations
+    /// of the region.
     pub(crate) may_narrow_region: bool,
 }
 

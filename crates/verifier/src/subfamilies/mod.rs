@@ -1,8 +1,8 @@
 //! Claims about many members of a family at once.
 //!
 //! A *subfamily* allows a set of options for each hole. The *option* of a hole is the position of
-//! its value, counted from 0. A hole is *open* if a [`Quotient`] has all its options, and *fixed* if
-//! each option gets a quotient of its own. A hole that sizes the model cannot be open.
+//! its value, counted from 0. A hole is *open* if a [`Quotient`] has all its options, and *fixed*
+//! if each option gets a quotient of its own. A hole that sizes the model cannot be open.
 //!
 //! | Module | Job |
 //! |---|---|

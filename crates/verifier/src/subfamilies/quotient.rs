@@ -1,8 +1,8 @@
 //! A question that is compiled on a quotient, and so is about all its members.
 //!
 //! The states of its problem are the quotient's *variants*: a state together with one behaviour
-//! that members have there. Its domain is the region alone, since the conditions under which a model
-//! is well defined differ from member to member.
+//! that members have there. Its domain is the region alone, since the conditions under which a
+//! model is well defined differ from member to member.
 
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
@@ -16,8 +16,8 @@ use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
 use crate::run::Run;
 
-/// A step bound has no relaxation if that would have more transitions. A certificate may need one of
-/// this size, so the limit must not fall.
+/// A step bound has no relaxation if that would have more transitions. A certificate may need one
+/// of this size, so the limit must not fall.
 const MAX_UNFOLDED_TRANSITIONS: usize = 4_000_000;
 
 /// The question for all members that agree on the fixed holes.
@@ -79,14 +79,15 @@ impl Quotient {
         relaxation.as_ref()
     }
 
-    /// Whether the box of [`Quotient::problem`] contains the region of every member. A default range
-    /// depends on the model, so a member's may be wider than the quotient's.
+    /// Whether the box of [`Quotient::problem`] contains the region of every member. A default
+    /// range depends on the model, so a member's may be wider than the quotient's.
     pub fn covers_regions(&self) -> bool {
         self.problem().domain.defaulted.is_empty()
     }
 
     /// Whether bounds over boxes may decide leaves. Such a bound says nothing of the valuations at
-    /// which a member is ill defined, so a partition must have none, or its shares would count them.
+    /// which a member is ill defined, so a partition must have none, or its shares would count
+    /// them.
     pub fn admits_bounds(&self) -> bool {
         self.covers_regions() && !self.compiled.may_narrow_region
     }

@@ -129,9 +129,9 @@ impl SynthesisVerdict {
     }
 
     /// Whether the status is `Optimal`, or no solution at all is better than this one. The latter
-    /// holds if its objective equals `objective_bound` or `best_possible`. Without a `gap`, the bound
-    /// need only be reached to the precision of proven values. The status can then
-    /// still be `Feasible`, since `Optimal` needs both a `gap` and an `objective_bound`.
+    /// holds if its objective equals `objective_bound` or `best_possible`. Without a `gap`, the
+    /// bound need only be reached to the precision of proven values. The status can then still be
+    /// `Feasible`, since `Optimal` needs both a `gap` and an `objective_bound`.
     pub fn is_global_optimum(&self) -> bool {
         let Some(value) = self.worst_objective() else {
             return false;

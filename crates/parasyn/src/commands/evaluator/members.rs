@@ -1,7 +1,7 @@
 //! An evaluator for a model with discrete parameters.
 //!
-//! A point lists the discrete parameters first. Their values pick a *member* of the family, which is
-//! built when a point first needs it.
+//! A point lists the discrete parameters first. Their values pick a *member* of the family, which
+//! is built when a point first needs it.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};

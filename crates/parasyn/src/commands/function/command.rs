@@ -223,7 +223,8 @@ fn warn_of_inaccuracy(accuracy: Accuracy, options: &FunctionOptions, run: &Run) 
 }
 
 /// The valuation at which the scheduler is to be best, which the user must give. `None` for a model
-/// without choices, where any values of real parameters in [`Question::at`](crate::Question::at) are ignored.
+/// without choices, where any values of real parameters in [`Question::at`](crate::Question::at)
+/// are ignored.
 fn scheduler_valuation(
     loaded: &Loaded,
     problem: &Problem,

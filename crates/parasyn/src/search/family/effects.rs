@@ -16,7 +16,8 @@ pub struct EffectFinder<'a> {
 }
 
 impl<'a> EffectFinder<'a> {
-    /// Takes over the quotients of the search. If it had none, as for a small family, they are built.
+    /// Takes over the quotients of the search. If it had none, as for a small family, they are
+    /// built.
     pub fn new(
         quotients: Option<Quotients<'a>>,
         results: &MemberResults<'a>,

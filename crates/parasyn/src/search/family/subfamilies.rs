@@ -37,7 +37,8 @@ pub trait Host {
     /// Looks at a member that seems to contradict the tree's aim.
     fn try_candidate(&mut self, member: HoleValues) -> Result<()>;
 
-    /// Records a proof for the whole region of each member. Returns why one is undecided, if any is.
+    /// Records a proof for the whole region of each member. Returns why one is undecided, if any
+    /// is.
     fn prove(&mut self, members: &[HoleValues]) -> Result<Option<StopReason>>;
 }
 

@@ -120,14 +120,15 @@ impl<'a> FrontSearch<'a> {
 
     /// Runs the search, and returns at most `wanted` points: first the best for each cost, and then
     /// always the point that is farthest from those before it. If a limit or the user stops the
-    /// search, the points found so far are returned, and the stop is noted in `results`. A large family
-    /// comes with its `quotients`.
+    /// search, the points found so far are returned, and the stop is noted in `results`. A large
+    /// family comes with its `quotients`.
     pub fn search(
         &mut self,
         quotients: Option<&mut Quotients<'a>>,
         wanted: usize,
     ) -> Result<Vec<FeasiblePoint>> {
-        // An estimate gives each objective a scheduler of its own, so it is no guide to a common one.
+        // An estimate gives each objective a scheduler of its own, so it is no guide to a common
+        // one.
         let quotients: Option<&mut Quotients<'a>> = quotients.filter(|quotients| {
             quotients
                 .some_problem()

@@ -1,7 +1,7 @@
 //! The members of a large family that are worth building for its Pareto front.
 //!
-//! The members are compared by estimates from their quotients. Only those on the estimated front are
-//! built and proven. With real parameters, the estimates are taken at the valuations that the
+//! The members are compared by estimates from their quotients. Only those on the estimated front
+//! are built and proven. With real parameters, the estimates are taken at the valuations that the
 //! descents in those members find, and the two alternate.
 
 use std::collections::BTreeSet;

@@ -121,8 +121,8 @@ impl MemberFront {
         MultiObjectiveProblem::new(&self.compiled.problem)
     }
 
-    /// Has the checker judge the only valuation now, so that the model is built and solved just once.
-    /// `None` unless it is accepted as a point.
+    /// Has the checker judge the only valuation now, so that the model is built and solved just
+    /// once. `None` unless it is accepted as a point.
     fn check_at_once(&mut self, candidate: &Candidate, run: &Run) -> Option<()> {
         let valuation: Vec<Rational> = candidate.valuation.clone();
         let (proof, arithmetic) = proofs_alone(

@@ -89,7 +89,8 @@ impl<'a> FamilySearch<'_, 'a> {
         }
         self.climb(quotients, true)?;
 
-        // The climbs keep the valuation, and a change of a hole may help only together with another.
+        // The climbs keep the valuation, and a change of a hole may help only together with
+        // another.
         if quotients.has_free_parameters()
             && let Some(mut member) = self.best.as_ref().map(|best| best.hole_values.clone())
         {
@@ -101,8 +102,8 @@ impl<'a> FamilySearch<'_, 'a> {
         Ok(())
     }
 
-    /// Climbs on estimates, and visits the best member. With real parameters, that visit finds a new
-    /// valuation, from which the climbs go on.
+    /// Climbs on estimates, and visits the best member. With real parameters, that visit finds a
+    /// new valuation, from which the climbs go on.
     fn climb(&mut self, quotients: &mut Quotients<'a>, is_thorough: bool) -> Result<()> {
         let family: &Family = self.members.results.family;
         let given: Option<HoleValues> = given_start(&self.members.results, self.run)?
@@ -230,7 +231,8 @@ impl Host for FamilySearch<'_, '_> {
         let best: &MemberBest = self.best.as_ref()?;
         match best.objective()? {
             Extended::Finite(value) => Some(bound_within_gap(value, best.good_side?, self.gap())),
-            // No gap to infinity can be proven, but a tree still finds a finite value if there is one.
+            // No gap to infinity can be proven, but a tree still finds a finite value if there is
+            // one.
             Extended::Infinite => from_f64_shortest(LARGE_FINITE_OBJECTIVE),
         }
     }
