@@ -59,7 +59,7 @@ fn every_sample_of_version_5_is_accepted_with_its_claim() {
         "safe"
     );
     assert_eq!(
-        folder.json("verify stages.templ v5-steps.json")["status"],
+        folder.json("verify climb.templ v5-steps.json")["status"],
         "feasible"
     );
 }
@@ -206,7 +206,7 @@ fn commands_without_a_search_go_through_the_members() {
     folder
         .run(&format!("function {narrowed}"))
         .exits(0)
-        .says("at b=9, c=5\n  (9*p)/(20)");
+        .says("at b=9, c=5, where also 1-1/2*p > 0 and 1/2*p > 0\n  (9*p)/(20)");
     folder
         .run("sample stages.templ --prop 'P=? [F s=3]'")
         .exits(2)

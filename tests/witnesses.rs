@@ -15,7 +15,7 @@ const MODELS: [&str; 10] = [
     "guess.pm",
     "repairable.sm",
     "mean_times.sm",
-    "stages.templ",
+    "climb.templ",
 ];
 
 const WITH_TIME_BOUNDS: [&str; 5] = [

@@ -8,7 +8,7 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Interval, Rational};
 use parasyn_problem::{Objective, Problem, Specification};
 use parasyn_solver::{MaskedSolver, MaskedStart};
-use parasyn_verifier::subfamilies::{Leaf, Quotient, Subfamilies, first_member};
+use parasyn_verifier::subfamilies::{Leaf, Quotient, Subfamilies, admitted_share, first_member};
 
 use super::attempt::{Attempt, Proven, Tester};
 use super::block::{Aim, Bounds, OpenBlock};
@@ -74,6 +74,8 @@ impl Examiner<'_> {
             Action::Close(Leaf::NoBetter)
         } else if let Some(hole) = self.subfamilies().undecided_fixed_hole(subfamily) {
             Action::Branch(Branching::halving(subfamily, hole))
+        } else if let Some(branching) = self.towards_a_known_share(subfamily) {
+            Action::Branch(branching)
         } else if let Some(prepared) =
             prepared.filter(|_| open.uses_quotient && self.quotients.has_open_holes())
         {
@@ -84,6 +86,21 @@ impl Examiner<'_> {
             self.like_one_member(subfamily)
         };
         examination
+    }
+
+    /// For a partition: halves the widest hole of the region's comparisons, if those admit too few
+    /// members to estimate the share of the subfamily.
+    fn towards_a_known_share(&self, subfamily: &Subfamily) -> Option<Branching> {
+        if self.aim != Aim::Partition || admitted_share(self.subfamilies(), subfamily).is_reliable {
+            return None;
+        }
+        let holes = self
+            .subfamilies()
+            .expressions
+            .holes_of_open_conditions(subfamily)
+            .into_iter();
+        let widest: usize = holes.max_by_key(|&hole| subfamily.options(hole).count())?;
+        Some(Branching::halving(subfamily, widest))
     }
 
     /// Examines a block whose members are all in one quotient.

@@ -154,7 +154,8 @@ impl<'q, 'a> TreeSearch<'q, 'a> {
         self.turn += 1;
         open.turn = self.turn;
         let of_box: f64 = 0.5f64.powi(open.block.halvings.len() as i32);
-        open.share = admitted_share(&self.quotients.subfamilies, &open.block.subfamily) * of_box;
+        open.share =
+            admitted_share(&self.quotients.subfamilies, &open.block.subfamily).share * of_box;
         if self.aim == Aim::Partition {
             open.priority = open.share;
         }

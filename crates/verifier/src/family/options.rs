@@ -6,7 +6,7 @@ use parasyn_syntax::{OpenHole, Value};
 
 use super::Family;
 use super::enumerate::Enumeration;
-use super::linear::Range;
+use super::linear::{Range, narrow_by_all};
 use crate::input::assignment::HoleValues;
 
 /// A family has no subfamilies if its holes have more options together. Each subfamily takes a bit
@@ -30,8 +30,8 @@ impl Family {
         Subfamily::whole(&counts).ok()
     }
 
-    /// The options of an admitted member of a subfamily, if a short search finds one.
-    pub fn admitted_member(&self, subfamily: &Subfamily) -> Option<Vec<usize>> {
+    /// The least and the greatest hole value of each hole in a subfamily.
+    fn ranges_in(&self, subfamily: &Subfamily) -> Option<Vec<Range>> {
         let mut ranges: Vec<Range> = self.ranges.clone();
         for (hole, range) in ranges.iter_mut().enumerate() {
             let ends: [usize; 2] = [
@@ -41,6 +41,39 @@ impl Family {
             *range = ends.map(|option| range[0] + option as i32);
         }
 
+        Some(ranges)
+    }
+
+    /// Draws a value for each of `holes` in turn, from the range that the linear inequalities leave
+    /// it. `below` gives a random number below its argument.
+    ///
+    /// If that gives an admitted member of the subfamily, this returns the inverse of its probability.
+    /// The mean of that, with 0 for `None`, is the number of admitted combinations of those holes.
+    pub(crate) fn sample_weight(
+        &self,
+        subfamily: &Subfamily,
+        holes: &[usize],
+        below: &mut dyn FnMut(u32) -> u32,
+    ) -> Option<f64> {
+        let mut ranges: Vec<Range> = self.ranges_in(subfamily)?;
+        let mut weight: f64 = 1.0;
+        for &hole in holes {
+            if !narrow_by_all(&self.inequalities, &mut ranges) {
+                return None;
+            }
+            let [lower, upper] = ranges[hole];
+            let count: u32 = upper.abs_diff(lower) + 1;
+            ranges[hole] = [lower.wrapping_add_unsigned(below(count)); 2];
+            weight *= f64::from(count);
+        }
+
+        let member: HoleValues = ranges.iter().map(|&[lower, _]| lower).collect();
+        (subfamily.contains(&self.options(&member)) && self.admits(&member)).then_some(weight)
+    }
+
+    /// The options of an admitted member of a subfamily, if a short search finds one.
+    pub fn admitted_member(&self, subfamily: &Subfamily) -> Option<Vec<usize>> {
+        let ranges: Vec<Range> = self.ranges_in(subfamily)?;
         let enumeration = Enumeration {
             inequalities: &self.inequalities,
             admits: &|member| subfamily.contains(&self.options(member)) && self.admits(member),

@@ -23,7 +23,7 @@ use parasyn_model::{Budget, Interval, Rational};
 use parasyn_problem::{Problem, Quantity, Specification, Volumes};
 
 use super::tree::{CheckedBlock, FamilyTree, Leaf, QuotientRegion, TreeFindings, TreeNode};
-use super::volume::{admitted_share, member_count};
+use super::volume::{AdmittedShare, admitted_share, member_count};
 use super::{Quotient, Subfamilies, first_member};
 use crate::error::{Error, Result};
 use crate::question::outline::Volume;
@@ -92,12 +92,16 @@ pub fn check_tree(
     let mut by_quotient = BTreeMap::<Vec<usize>, Vec<Pending>>::new();
     for (position, (block, leaf)) in leaves.into_iter().zip(tree.leaves()).enumerate() {
         run.budget.check_now_and_then(position)?;
+        let AdmittedShare { share, is_reliable } = admitted_share(subfamilies, &block.subfamily);
+        if !is_reliable && !matches!(leaf, Leaf::Undecided | Leaf::Outside) {
+            return Err(failure(position, "its share of the region is not known"));
+        }
         checked.push(CheckedBlock {
             subfamily: block.subfamily.clone(),
             ranges: None,
             volume: None,
             is_halved: !block.halvings.is_empty(),
-            share: admitted_share(subfamilies, &block.subfamily),
+            share,
             leaf: leaf.clone(),
         });
         if holds_without_a_model(subfamilies, &block.subfamily, leaf, &tree)?

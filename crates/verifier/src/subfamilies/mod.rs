@@ -37,7 +37,7 @@ pub use expressions::HoleExpressions;
 pub use quotient::Quotient;
 pub(crate) use tree::QuotientRegion;
 pub use tree::{CheckedBlock, FamilyTree, Leaf, TreeFindings, TreeNode};
-pub use volume::{admitted_share, member_count};
+pub use volume::{AdmittedShare, admitted_share, member_count};
 
 /// No quotient has more variants. This takes about 2 GB. A certificate may need all of them, so the
 /// limit must not fall.

@@ -86,8 +86,23 @@ fn a_verdict_needs_a_bound_and_a_stated_range() {
 }
 
 #[test]
-fn a_share_counts_only_the_members_that_the_region_admits() {
-    with_subfamilies("h*n<=2", |subfamilies, _| {
-        assert_eq!(admitted_share(subfamilies, subfamilies.whole()), 0.5)
-    });
+fn a_share_is_counted_or_sampled_and_known_to_be_unreliable_if_members_are_rare() {
+    let share = |region: &str| {
+        let file = model_file(
+            "dtmc const int a; const int b; module m s : bool; [] true -> (s'=a<b); endmodule",
+        );
+        let input = Input {
+            measures_volume: true,
+            ..input("P>=0.5 [F s]", region)
+        };
+        let family = Family::of(&file, &input, &Run::default()).unwrap();
+        let subfamilies = Subfamilies::new(&file, &input, &family, &Run::default()).unwrap();
+        let AdmittedShare { share, is_reliable } =
+            admitted_share(&subfamilies, subfamilies.whole());
+        is_reliable.then_some(share)
+    };
+    assert_eq!(share("1<=a<=2, 1<=b<=3, a*b<=2"), Some(0.5));
+    assert_eq!(share("1<=a<=100, 1<=b<=100, a+b=101"), Some(0.01));
+    assert!((share("1<=a<=100, 1<=b<=100, a<=b").unwrap() - 0.505).abs() < 0.005);
+    assert_eq!(share("1<=a<=100, 1<=b<=100, a*b=360"), None);
 }
