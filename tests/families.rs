@@ -31,6 +31,21 @@ fn the_optimum_of_millions_of_members_is_proven_whatever_the_threads() {
 }
 
 #[test]
+fn a_quick_proof_is_made_unasked_and_says_how_near_it_is() {
+    let folder = Folder::new();
+    folder
+        .run("synth server.templ server.props --certificate c.json")
+        .exits(0)
+        .says(
+            "global optimum, to 1e-6: no valuation that meets the bounds does better than 6443.89",
+        );
+    assert_eq!(
+        folder.json("verify server.templ c.json")["status"],
+        "feasible"
+    );
+}
+
+#[test]
 fn a_limit_on_boxes_leaves_a_solution_without_a_guarantee() {
     let answer = Folder::new()
         .run(&format!("{WAREHOUSE} --max-boxes 10 --json"))

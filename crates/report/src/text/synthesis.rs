@@ -174,7 +174,14 @@ fn optimality(objective: &ObjectiveValue, answer: &Synthesis, sought: &Sought) -
             .combinations
             .is_some_and(|counts| counts.total == Some(counts.evaluated));
         if !are_all_evaluated {
-            return Some(format!("global optimum: {NONE_BETTER}"));
+            let looser_bound: Option<f64> =
+                objective.bound.filter(|&bound| bound != objective.value);
+            return Some(
+                match looser_bound.filter(|_| answer.combinations.is_some()) {
+                    Some(bound) => format!("global optimum, to 1e-6: {NONE_BETTER} than {bound}"),
+                    None => format!("global optimum: {NONE_BETTER}"),
+                },
+            );
         }
         let mut text = String::from("global optimum, as every combination was evaluated");
         if let Some(bound) = objective.bound {
