@@ -43,7 +43,7 @@ pub fn question(bounds: &str, mut objectives: Vec<ObjectiveText>) -> Input {
 /// Does `work` on the quotients of the stages.
 pub fn with_quotients<T>(input: &Input, work: impl FnOnce(&mut Quotients<'_>, &Run) -> T) -> T {
     let (file, run) = (model_file(STAGES), Run::default());
-    let family: Family = Family::of(&file, input, &run).unwrap();
+    let family = Family::of(&file, input, &run).unwrap();
     let members = MemberResults::new(&file, input, &family);
     work(&mut Quotients::new(&members, &run).unwrap(), &run)
 }

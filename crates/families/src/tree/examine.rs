@@ -22,7 +22,7 @@ use crate::settings::tree::{HALVINGS_PER_PARAMETER, WORK_OF_A_BLOCK};
 
 /// What all blocks of a wave are examined for.
 #[derive(Clone, Copy)]
-pub struct Examiner<'a> {
+pub struct BlockSolver<'a> {
     pub quotients: &'a Quotients<'a>,
     pub aim: Aim,
     /// A solution must be better than this to count.
@@ -48,7 +48,7 @@ pub struct Examination {
     pub work: usize,
 }
 
-impl Examiner<'_> {
+impl BlockSolver<'_> {
     fn subfamilies(&self) -> &Subfamilies<'_> {
         &self.quotients.subfamilies
     }

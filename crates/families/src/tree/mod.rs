@@ -44,7 +44,7 @@ use crate::settings::tree::{
 };
 pub use block::Aim;
 use block::{Bounds, OpenBlock};
-use examine::{Action, Examination, Examiner};
+use examine::{Action, BlockSolver, Examination};
 pub use merge::merge;
 use split::Branching;
 
@@ -170,7 +170,7 @@ impl<'q, 'a> TreeSearch<'q, 'a> {
         self.examined += blocks.len();
         self.build_quotients(&blocks, run);
 
-        let examiner = Examiner {
+        let block_solver = BlockSolver {
             quotients: self.quotients,
             aim: self.aim,
             objective_bound,
@@ -179,7 +179,7 @@ impl<'q, 'a> TreeSearch<'q, 'a> {
         let examinations: Vec<Examination> = blocks
             .par_iter()
             .map_init(MaskedSolver::default, |solver, open| {
-                examiner.examine(open, solver)
+                block_solver.examine(open, solver)
             })
             .collect();
 

@@ -201,7 +201,7 @@ impl Relaxation {
             ranks: witness.ranks,
             infinite: None,
         };
-        let plan: Plan = Plan::for_choices(hull.support(), plan_witness, Some(&required))?;
+        let plan = Plan::for_choices(hull.support(), plan_witness, Some(&required))?;
         Ok(SubfamilyBound {
             subfamily: subfamily.clone(),
             bound: Bound::of_unbounded(&plan, hull, &witness.values)?,

@@ -180,12 +180,12 @@ impl CertificateFile {
     /// so call this on every certificate that is to be merged.
     pub fn can_be_merged_with(&self, other: &CertificateFile) -> bool {
         // From version 3 on, the conventions differ only for a model with discrete parameters.
-        let is_read_alike: bool = self.conventions() == other.conventions()
+        let has_same_conventions: bool = self.conventions() == other.conventions()
             || (self.version.min(other.version) >= 3
                 && self.parts.is_empty()
                 && other.parts.is_empty());
         matches!(self.claim, Claim::Partition { .. })
-            && is_read_alike
+            && has_same_conventions
             && self.question == other.question
             && self.model.sha256 == other.model.sha256
     }

@@ -92,7 +92,7 @@ impl MemberResults<'_> {
 
     /// The share of the volume that is ill defined, of all that the region admits.
     pub(super) fn ill_defined_share_of_tree(&self) -> f64 {
-        let mut total: f64 = f64::MIN_POSITIVE;
+        let mut total = f64::MIN_POSITIVE;
         let mut ill_defined: f64 = 0.0;
         for (block, standing) in self
             .standings()
@@ -142,7 +142,7 @@ impl MemberResults<'_> {
         let largest: f64 = sizes.fold(f64::MIN_POSITIVE, f64::max_or_nan);
 
         let mut sums = VolumeShares::default();
-        let mut total: f64 = f64::MIN_POSITIVE;
+        let mut total = f64::MIN_POSITIVE;
         for (block, standing) in self.standings() {
             let own: VolumeShares = match standing {
                 Standing::Empty => continue,
