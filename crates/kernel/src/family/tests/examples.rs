@@ -125,10 +125,44 @@ fn a_bound_shows_nothing_about_other_members_or_another_relaxation() {
 }
 
 #[test]
+fn an_ill_defined_variant_suits_every_bound() {
+    let (model, _) = three_options(Measure::Reach);
+    for (side, ill_defined, quarters) in [(Side::Upper, 2, 2), (Side::Lower, 0, 2)] {
+        let colouring = one_hole_each(&[3, 1, 1], &[Some(ill_defined)]);
+        let relaxation = Relaxation::new(&model.query(), &colouring, side).unwrap();
+        assert!(!relaxation.is_complement() && !relaxation.has_picks());
+        assert_eq!(relaxation.origins()[..3], [0, 1, 2]);
+        assert!(prove_quarters(&relaxation, colouring.whole(), &[quarters, 4, 0], &[]).is_ok());
+    }
+
+    // Under a lower bound on a reward, it stays for ever.
+    let model = Model::new(
+        Measure::RewardUntil,
+        Maximize,
+        [moving([to(1)]), stop(false)],
+    );
+    let relaxation = Relaxation::new(
+        &model.query(),
+        &one_hole_each(&[1, 1], &[Some(0)]),
+        Side::Lower,
+    )
+    .unwrap();
+    assert_eq!(relaxation.system().query().graph.edges(0)[0].successor, 2);
+}
+
+#[test]
+fn no_option_lies_beyond_the_last() {
+    let (_, colouring) = three_options(Measure::Reach);
+    assert!(colouring.whole().allows(0, 2) && !colouring.whole().allows(0, 3));
+    assert!(!colouring.decisions().is_empty());
+}
+
+#[test]
 fn the_probability_of_avoiding_is_bounded_by_its_complement() {
     let (model, colouring) = three_options(Measure::Avoid);
     let relaxation = Relaxation::new(&model.query(), &colouring, Side::Lower).unwrap();
     let upper_two = with_options(&colouring, &[1, 2]);
+    assert!(relaxation.is_complement());
 
     let bound = prove_quarters(&relaxation, &upper_two, &[2, 0, 4], &[]).unwrap();
     assert_eq!(
@@ -146,6 +180,7 @@ fn only_a_scheduler_that_helps_may_pick_its_choices() {
         let model = Model::new(Measure::Reach, direction, states);
         let colouring = one_hole_each(&[1, 1, 1], &[]);
         let relaxation = Relaxation::new(&model.query(), &colouring, Side::Upper).unwrap();
+        assert_eq!(relaxation.has_picks(), direction == Minimize);
         prove_quarters(&relaxation, colouring.whole(), &[0, 4, 0], picks)
     };
 
