@@ -454,3 +454,16 @@ fn a_forged_bias_is_rejected() {
             .exits(1);
     }
 }
+
+/// The queue is an M/M/1 queue at rest, and the fast states are all but unreachable.
+#[test]
+fn unlikely_states_are_left_out_with_their_rates() {
+    let folder = Folder::with_model(
+        "ctmc module m n : [0..20000]; failed : bool;
+        [] n<20000 -> 1 : (n'=n+1); [] n>0 -> (n>1000 ? 1e9 : 4) : (n'=n-1); [] !failed -> 0.01 : (failed'=true); endmodule
+        rewards n=0 : 1; endrewards",
+    );
+    let answer = folder.json("check m.pm --prop 'P=? [F<=100 failed]; R=? [I=100]'");
+    assert_close(&answer["results"][0]["value"], 1.0 - (-1.0f64).exp(), 1e-6);
+    assert_close(&answer["results"][1]["value"], 0.75, 1e-6);
+}

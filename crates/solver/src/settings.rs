@@ -588,6 +588,39 @@ pub mod transient_pass {
     pub const TRANSITIONS_PER_CHECK: usize = 1_000;
 }
 
+/// Implicit steps for a stiff CTMC.
+pub mod implicit {
+    /// With fewer uniformisation steps, the implicit ones save little or nothing.
+    pub const LEAST_MEAN_STEPS: f64 = 2000.0;
+
+    /// The first attempt takes this many steps. With half as many, few values have eight digits.
+    pub const FEWEST_STEPS: usize = 8;
+
+    /// No attempt takes more steps. The derivatives keep a vector for each.
+    pub const MOST_STEPS: usize = 1024;
+
+    /// The steps of all attempts together, in a usual phase.
+    pub const USUAL_STEPS: usize = 56;
+
+    /// Two attempts agree at this relative distance. The finer is then about 128 times as accurate.
+    pub const AGREEMENT: f64 = 1e-7;
+
+    /// A value below this share of the greatest need not have a small relative error.
+    pub const LEAST_RESOLVED_SHARE: f64 = 1e-4;
+
+    /// A multiplication in a triangular solve takes as long as this many in a uniformisation step,
+    /// which are independent of one another.
+    pub const WORK_OF_AN_ENTRY: f64 = 2.0;
+
+    /// No order is sought whose factorisation takes more multiplications. Finding one that large
+    /// takes a few seconds.
+    pub const MAX_FACTORISATION_WORK: usize = 100_000_000;
+
+    /// The checker takes at most this many multiplications for a time bound. Beyond that, no value
+    /// that a search finds could be proven.
+    pub const MAX_PROVABLE_WORK: f64 = 3e11;
+}
+
 /// Scaling and squaring, in `transient::squaring`.
 pub mod squaring {
     /// The Euler step that is squared covers `2^-EXTRA_SQUARINGS` of a uniformisation step. It is

@@ -92,7 +92,7 @@ impl Dyadic {
     }
 
     /// A bound on `self · other`.
-    fn times(self, other: Dyadic, side: Side) -> Dyadic {
+    pub fn times(self, other: Dyadic, side: Side) -> Dyadic {
         if self.mantissa == 0 || other.mantissa == 0 {
             return Dyadic::ZERO;
         }

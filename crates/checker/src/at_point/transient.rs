@@ -12,6 +12,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionId, Graph, Rational, Side, StateId, Stop};
 use parasyn_numerics::transient::{Length, Phase, TerminalValues, TransientPhases};
@@ -22,7 +23,7 @@ use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
 use crate::rules::squaring::Squaring;
 use crate::rules::steps::{Steps, TerminalVector};
-use crate::rules::uniformisation::{Motion, Pass, Uniformised};
+use crate::rules::uniformisation::{MAX_WORK, Motion, Pass, Projection, Uniformised};
 use parasyn_findings::Rejection;
 
 /// The relative width that is sought at the valuation of a certificate.
@@ -31,6 +32,21 @@ pub const CERTIFIED_PRECISION: f64 = 1e-11;
 /// time bounds. It is half as many if each needs two passes. Each kept pass takes as much memory as
 /// the model.
 const MAX_KEPT_PASSES: usize = 6;
+
+/// A chain whose step takes fewer multiplications has too few states to leave out.
+const LEAST_COST_FOR_PROJECTION: f64 = 2e4;
+/// A pass of fewer multiplications takes under half a second, and is simply taken.
+const LEAST_WORK_FOR_PROJECTION: f64 = 1e9;
+/// No states are left out for a finer precision. That includes [`CERTIFIED_PRECISION`], so the
+/// bounds that a stored certificate states are still met.
+const FINEST_PRECISION_OF_PROJECTION: f64 = 1e-10;
+/// The share of a whole pass that is taken on trial, to see whether it reaches its steady state.
+const SHARE_OF_TRIAL: f64 = 0.03;
+/// A longer pass gets no longer trial than one of this many multiplications.
+const MAX_WORK_FOR_TRIAL: f64 = 1e10;
+/// Leaving out states is given up once it foresees this share of a whole pass. Its steps cost more,
+/// and the kept states mostly grow further.
+const SHARE_FOR_PROJECTION: f64 = 0.3;
 
 /// Uniformisation passes that a later time bound may resume, if its chain and terminal values are
 /// the very same.
@@ -213,7 +229,8 @@ impl Transient<'_> {
     }
 
     /// Bounds for each root at the start of a phase, from the `later` bounds for each state at its
-    /// end. They come from uniformisation or from scaling and squaring, whichever costs less.
+    /// end. They come from uniformisation or from scaling and squaring, whichever costs less. For
+    /// one root of a large ctmc, uniformisation may leave out the unlikely states.
     fn earlier_bounds(
         &self,
         later: &BoundLists,
@@ -232,6 +249,15 @@ impl Transient<'_> {
         let uniformisation_cost: f64 = mean_steps * chain.cost();
         let Some(squaring) = Squaring::if_cheaper(motion, time, mean_steps, uniformisation_cost)
         else {
+            if let [root] = roots
+                && let Some([lower, upper]) =
+                    self.on_likely_states(&chain, later, motion, to_f64(time), *root)?
+            {
+                return Ok(BoundLists {
+                    lower: vec![lower],
+                    upper: vec![upper],
+                });
+            }
             return self.by_uniformisation(chain, later, motion, to_f64(time), roots);
         };
         let (lower, upper) = rayon::join(
@@ -242,6 +268,57 @@ impl Transient<'_> {
             lower: at_roots(&lower?, roots),
             upper: at_roots(&upper?, roots),
         })
+    }
+
+    /// The bounds for one root of a large ctmc, if they can be had for much less than a whole pass.
+    fn on_likely_states(
+        &self,
+        chain: &Uniformised,
+        later: &BoundLists,
+        motion: Motion<'_>,
+        time: f64,
+        root: StateId,
+    ) -> Result<Option<[f64; 2]>, Rejection> {
+        let whole_work: f64 = chain.rate * time * chain.cost();
+        if chain.cost() < LEAST_COST_FOR_PROJECTION
+            || whole_work < LEAST_WORK_FOR_PROJECTION
+            || self.precision < FINEST_PRECISION_OF_PROJECTION
+        {
+            return Ok(None);
+        }
+
+        // A series of time bounds is served better by one whole pass, which each of them resumes.
+        let mut pass = Pass::new(
+            Uniformised::new(motion, time)?,
+            later.lower.clone(),
+            &[root],
+            true,
+        );
+        if whole_work <= MAX_WORK && self.passes.is_some_and(|passes| passes.has_same_as(&pass)) {
+            return Ok(None);
+        }
+        // A whole pass is better too if it soon ends at a steady state.
+        let trial_work: f64 = SHARE_OF_TRIAL * whole_work.min_or_nan(MAX_WORK_FOR_TRIAL);
+        let has_ended: bool = pass
+            .bounds_within(trial_work, time, self.precision, self.budget)?
+            .is_some();
+        if let Some(passes) = self.passes {
+            passes.keep(pass);
+        }
+        if has_ended {
+            return Ok(None);
+        }
+
+        let projection = Projection {
+            motion,
+            terminal: [&later.lower, &later.upper],
+            root,
+            time,
+            whole_steps: chain.rate * time,
+            max_work: (SHARE_FOR_PROJECTION * whole_work).min_or_nan(MAX_WORK),
+            budget: self.budget,
+        };
+        Ok(projection.bounds(self.precision)?)
     }
 
     /// [`Transient::earlier_bounds`] by uniformisation. A pass starts from one vector, so
@@ -313,6 +390,12 @@ impl Transient<'_> {
 }
 
 impl Passes {
+    /// Whether a kept pass takes the same steps as `new`.
+    fn has_same_as(&self, new: &Pass) -> bool {
+        let kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.iter().any(|old| old.is_same_as(new))
+    }
+
     /// Removes and returns a kept pass that takes the same steps as `new`.
     fn take_same_as(&self, new: &Pass) -> Option<Pass> {
         let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);

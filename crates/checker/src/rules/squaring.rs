@@ -24,8 +24,8 @@ use parasyn_findings::Rejection;
 
 /// The last power in the exponential's series. The rest is bounded by `2 / 41!`, about 6e-50. That
 /// is far below the rounding error of an entry near 1. But it is added to the upper bound of every
-/// entry, however small, so it limits how small a probability can be bounded with a good relative
-/// precision. Each further power costs one more product with the sparse matrix `P`.
+/// reachable entry, however small, so it limits how small a probability can be bounded with a good
+/// relative precision. Each further power costs one more product with the sparse matrix `P`.
 const LAST_POWER: u64 = 42;
 /// Each squaring doubles the relative error, so this many turn a single rounding error of 2⁻⁶³ into
 /// 5e-7. The series and the products add up many such errors, so with more squarings the bounds
@@ -46,6 +46,11 @@ type Matrix = Vec<Vec<Dyadic>>;
 
 /// Like [`Matrix`], but a row lists only the entries that may be positive, as `(column, entry)`.
 type SparseMatrix = Vec<Vec<(usize, Dyadic)>>;
+
+/// For each row, the columns that it can reach, in increasing order. All other entries of every
+/// power of `P` are exactly 0, and are not computed. They are most entries if the model has few
+/// cycles.
+type Reachable = Vec<Vec<usize>>;
 
 /// One stretch of time in one ctmc.
 pub struct Squaring<'a> {
@@ -94,9 +99,10 @@ impl<'a> Squaring<'a> {
     ) -> Result<Vec<f64>, Rejection> {
         let short_time: Rational = self.time / ratio(2, 1).pow(self.count as isize);
         let step: SparseMatrix = step_matrix(self.motion, &short_time, side, budget)?;
-        let mut matrix: Matrix = exponential(&step, side, budget)?;
+        let reachable: Reachable = reachable_columns(&step);
+        let mut matrix: Matrix = exponential(&step, &reachable, side, budget)?;
         for _ in 0..self.count {
-            matrix = square(&matrix, side, budget)?;
+            matrix = square(&matrix, &reachable, side, budget)?;
         }
 
         // A value is not finite only if there was an overflow in computing `later`.
@@ -124,22 +130,45 @@ fn dot(row: &[Dyadic], column: &[Dyadic], side: Side) -> Dyadic {
     Dyadic::dot(&Dyadic::ZERO, row.iter().zip(column), side)
 }
 
-/// A bound on each entry of the matrix's square.
-fn square(matrix: &Matrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
-    let mut columns: Matrix = Vec::with_capacity(matrix.len());
-    for column in 0..matrix.len() {
-        columns.push(matrix.iter().map(|row| row[column]).collect());
-    }
-
-    let mut square: Matrix = Vec::with_capacity(matrix.len());
-    for row in matrix {
-        budget.check()?;
-        square.push(
-            columns
-                .iter()
-                .map(|column| dot(row, column, side))
+/// Searches the graph of the matrix from each row.
+fn reachable_columns(step: &SparseMatrix) -> Reachable {
+    let mut reachable = Reachable::new();
+    for start in 0..step.len() {
+        let mut is_reached: Vec<bool> = vec![false; step.len()];
+        let mut waiting: Vec<usize> = vec![start];
+        while let Some(row) = waiting.pop() {
+            if !is_reached[row] {
+                is_reached[row] = true;
+                waiting.extend(step[row].iter().map(|&(column, _)| column));
+            }
+        }
+        reachable.push(
+            (0..step.len())
+                .filter(|&column| is_reached[column])
                 .collect(),
         );
+    }
+    reachable
+}
+
+/// A bound on each entry of the matrix's square.
+fn square(
+    matrix: &Matrix,
+    reachable: &Reachable,
+    side: Side,
+    budget: &Budget,
+) -> Result<Matrix, Stop> {
+    let mut square: Matrix = Vec::with_capacity(matrix.len());
+    for (row, columns) in matrix.iter().zip(reachable) {
+        budget.check()?;
+        let mut sums: Vec<Dyadic> = vec![Dyadic::ZERO; matrix.len()];
+        for &middle in columns {
+            for &column in &reachable[middle] {
+                sums[column] =
+                    sums[column].plus(&row[middle].times(matrix[middle][column], side), side);
+            }
+        }
+        square.push(sums);
     }
     Ok(square)
 }
@@ -201,9 +230,14 @@ fn step_matrix(
 }
 
 /// A bound on each entry of `exp(P - I) = Σ P^j / (e · j!)`, for the matrix `P` of one step.
-fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
+fn exponential(
+    step: &SparseMatrix,
+    reachable: &Reachable,
+    side: Side,
+    budget: &Budget,
+) -> Result<Matrix, Stop> {
     let constant_column: usize = step.len() - 1;
-    let mut matrix: Matrix = truncated_series(step, side, budget)?;
+    let mut matrix: Matrix = truncated_series(step, reachable, side, budget)?;
     let factors = SeriesFactors::new(side);
 
     let mut greatest_reward = Dyadic::ZERO;
@@ -218,8 +252,9 @@ fn exponential(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matri
     // other columns it is 1. Thus
     //
     // truncated / e <= exact entry <= truncated / e + rest · magnitude.
-    for row in &mut matrix[..constant_column] {
-        for (column, entry) in row.iter_mut().enumerate() {
+    for (row, columns) in matrix[..constant_column].iter_mut().zip(reachable) {
+        for &column in columns {
+            let entry: &mut Dyadic = &mut row[column];
             let magnitude: Dyadic = if column == constant_column {
                 greatest_reward
             } else {
@@ -273,7 +308,12 @@ impl SeriesFactors {
 }
 
 /// A bound on each entry of `Σ P^j / j!` for `j` up to [`LAST_POWER`], by Horner's scheme.
-fn truncated_series(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<Matrix, Stop> {
+fn truncated_series(
+    step: &SparseMatrix,
+    reachable: &Reachable,
+    side: Side,
+    budget: &Budget,
+) -> Result<Matrix, Stop> {
     let size: usize = step.len();
     let mut series: Matrix = (0..size).map(|state| unit_row(state, size)).collect();
     for power in (1..=LAST_POWER).rev() {
@@ -283,7 +323,8 @@ fn truncated_series(step: &SparseMatrix, side: Side, budget: &Budget) -> Result<
         for (state, entries) in step.iter().enumerate() {
             budget.check()?;
             let mut row: Vec<Dyadic> = unit_row(state, size);
-            for (column, entry) in row.iter_mut().enumerate() {
+            for &column in &reachable[state] {
+                let entry: &mut Dyadic = &mut row[column];
                 let terms = entries
                     .iter()
                     .map(|(successor, weight)| (weight, &series[*successor][column]));

@@ -92,20 +92,10 @@ impl<T: Field> Factors<T> {
         budget: &Budget,
     ) -> Result<(), Failure> {
         debug_assert_eq!(order.node_at.len(), graph.nodes.len());
-        self.reset(graph.nodes.len());
-        let Factors {
-            multipliers,
-            upper,
-            pivots,
-            exits,
-            scratch: row,
-        } = self;
-        let mut row_operations: usize = 0;
-
-        for (position, &local) in order.node_at.iter().enumerate() {
-            // Write the node's row of `P` into the dense row, which is all 0 here. `exit` sums the
-            // probability of leaving the SCC. Ending at a terminal node counts as leaving.
-            let node: NodeId = graph.nodes.at(local as usize);
+        let write_row = |local: usize, row: &mut [T]| {
+            // `exit` sums the probability of leaving the SCC. Ending at a terminal node counts as
+            // leaving.
+            let node: NodeId = graph.nodes.at(local);
             let mut exit: T = if is_terminal(node) {
                 T::one()
             } else {
@@ -118,6 +108,38 @@ impl<T: Field> Factors<T> {
                 };
                 *entry = entry.plus(&probability(edge));
             }
+            exit
+        };
+        self.compute_from_rows(order, write_row, budget)?;
+        if self.pivots.len() < graph.nodes.len() {
+            return Err(Failure::ImproperPolicy);
+        }
+        Ok(())
+    }
+
+    /// Factors any matrix whose entries off the diagonal are not positive, and whose rows have sums
+    /// that are not negative. `write_row` gets a node and a row of zeros, indexed by position. It
+    /// adds the node's entries to that, negated, and returns the sum of the node's whole row.
+    ///
+    /// The factorisation ends early at a pivot of 0. There is none if all those sums are positive.
+    pub fn compute_from_rows(
+        &mut self,
+        order: &EliminationOrder,
+        write_row: impl Fn(usize, &mut [T]) -> T,
+        budget: &Budget,
+    ) -> Result<(), Stop> {
+        self.reset(order.node_at.len());
+        let Factors {
+            multipliers,
+            upper,
+            pivots,
+            exits,
+            scratch: row,
+        } = self;
+        let mut row_operations: usize = 0;
+
+        for (position, &local) in order.node_at.iter().enumerate() {
+            let mut exit: T = write_row(local as usize, row);
 
             // Replace each entry for an earlier position by a multiple of that position's row. This
             // may add entries at higher positions, so the positions must come in increasing order.
@@ -147,7 +169,7 @@ impl<T: Field> Factors<T> {
                 .iter()
                 .fold(exit.clone(), |sum, value| sum.plus(value));
             if pivot.is_zero() {
-                return Err(Failure::ImproperPolicy);
+                break;
             }
             pivots.push(pivot);
             exits.push(exit);

@@ -72,6 +72,8 @@ pub struct EliminationOrder {
     pub earlier: Pattern,
     /// The upper factor. Row `i` lists the positions after `i` to which `i` has such an edge.
     pub later: Pattern,
+    /// The multiplications of one factorisation.
+    pub work: usize,
 }
 
 impl EliminationOrder {
@@ -83,8 +85,23 @@ impl EliminationOrder {
         max_work: usize,
         budget: &Budget,
     ) -> Result<Option<EliminationOrder>, Stop> {
-        let size: usize = nodes.len();
-        let mut graph = RemainingGraph::new(equations, nodes);
+        // SCCs are numbered in reverse topological order, so no target comes after this SCC. A
+        // target before its first node lies outside, and has no offset.
+        let edges = nodes.clone().zip(0..).flat_map(|(node, from)| {
+            let targets = equations.successors(node).iter();
+            targets.filter_map(move |target| Some((from, target.offset_from(nodes.start)? as u32)))
+        });
+        EliminationOrder::of_edges(nodes.len(), edges, max_work, budget)
+    }
+
+    /// The same for any graph on the nodes below `size`. An edge `(from, to)` may repeat.
+    pub fn of_edges(
+        size: usize,
+        edges: impl Iterator<Item = (u32, u32)>,
+        max_work: usize,
+        budget: &Budget,
+    ) -> Result<Option<EliminationOrder>, Stop> {
+        let mut graph = RemainingGraph::new(size, edges);
         let mut queue: Queue = (0..size as u32)
             .map(|node| Reverse((graph.cost(node), node)))
             .collect();
@@ -128,7 +145,7 @@ impl EliminationOrder {
 
         // Free the queue before the patterns are allocated.
         drop(queue);
-        Ok(Some(graph.into_order(node_at)))
+        Ok(Some(graph.into_order(node_at, work)))
     }
 }
 
@@ -160,8 +177,7 @@ struct RemainingGraph {
 }
 
 impl RemainingGraph {
-    fn new(equations: &Equations, nodes: IdRange<NodeId>) -> RemainingGraph {
-        let size: usize = nodes.len();
+    fn new(size: usize, edges: impl Iterator<Item = (u32, u32)>) -> RemainingGraph {
         let mut graph = RemainingGraph {
             edges: FxHashSet::default(),
             successors: vec![Vec::new(); size],
@@ -171,14 +187,8 @@ impl RemainingGraph {
             edges_to_earlier: Vec::new(),
             edges_to_later: Vec::new(),
         };
-        for (node, from) in nodes.clone().zip(0..) {
-            for target in equations.successors(node) {
-                // SCCs are numbered in reverse topological order, so no target comes after this
-                // SCC. A target before its first node lies outside, and has no offset.
-                if let Some(to) = target.offset_from(nodes.start) {
-                    graph.connect(from, to as u32);
-                }
-            }
+        for (from, to) in edges {
+            graph.connect(from, to);
         }
         graph
     }
@@ -229,11 +239,12 @@ impl RemainingGraph {
     }
 
     /// The result, once all nodes are eliminated.
-    fn into_order(self, node_at: Vec<u32>) -> EliminationOrder {
+    fn into_order(self, node_at: Vec<u32>, work: usize) -> EliminationOrder {
         debug_assert!(self.edges.is_empty());
         // Free the graph before the patterns are allocated.
         drop((self.edges, self.successors, self.predecessors, self.degrees));
         EliminationOrder {
+            work,
             earlier: pattern_of(&self.edges_to_earlier, &self.position_of),
             later: pattern_of(&self.edges_to_later, &self.position_of),
             node_at,

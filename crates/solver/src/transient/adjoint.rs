@@ -21,12 +21,12 @@
 
 use std::ops::Range;
 
-use parasyn_model::{ChoiceId, FunctionId, Graph, StateId, Stop};
+use parasyn_model::{ChoiceId, Graph, StateId, Stop};
 use parasyn_numerics::sliced::TINY;
 
 use super::pass::Pass;
 use super::squaring::{Squaring, SquaringDerivatives};
-use super::step::Step;
+use super::step::{Step, StepAdjoints};
 use crate::settings::checkpoints::{CHECKPOINT_NUMBERS, MAX_CHECKPOINTS, MIN_CHECKPOINTS};
 use crate::settings::transient_pass::TRIAL_WORK;
 
@@ -45,8 +45,7 @@ pub fn differentiate(
     let mut adjoints = Adjoints {
         pass,
         seed,
-        probabilities: vec![0.0; step.probabilities.len()],
-        rewards: vec![0.0; step.rewards.len()],
+        of_step: StepAdjoints::new(step),
         of_values: seed.iter().map(|adjoint| adjoint * last_weight).collect(),
         scratch: vec![0.0; later.len()],
     };
@@ -59,7 +58,9 @@ pub fn differentiate(
         Some(squaring) => adjoints.reverse_squaring(squaring, &first_values)?,
         None => adjoints.reverse_steps(0..pass.step_count, first_values)?,
     }
-    adjoints.add_to_functions(function_values, by_function);
+    adjoints
+        .of_step
+        .add_to_functions(step, function_values, by_function);
 
     // In a CTMC, `first_values` has replaced the later value of each state that does not move by a
     // constant. So nothing depends on that later value. In discrete time, the first step does read
@@ -76,10 +77,8 @@ pub fn differentiate(
 struct Adjoints<'a> {
     pass: &'a Pass<'a>,
     seed: &'a [f64],
-    /// The adjoint of each transition's probability in one step, so far.
-    probabilities: Vec<f64>,
-    /// The adjoint of each choice's reward in one step, so far.
-    rewards: Vec<f64>,
+    /// Those of the step's probabilities and rewards, so far.
+    of_step: StepAdjoints,
     /// `aₖ`, for the step that the reverse pass has come to.
     of_values: Vec<f64>,
     /// Space for the next `aₖ`.
@@ -96,7 +95,7 @@ impl Adjoints<'_> {
     /// Goes through the steps after the values have reached `fixed_point`. They change no value,
     /// but may add to the derivatives: `1 - (1 - p)ⁿ` is 0 for all `n` at `p = 0`, with slope `n`.
     fn reverse_omitted_steps(&mut self, fixed_point: &[f64]) -> Result<(), Stop> {
-        let work_of_a_step = self.probabilities.len() as f64;
+        let work_of_a_step = self.of_step.probabilities.len() as f64;
         let max_steps = (TRIAL_WORK / work_of_a_step) as u64;
         // Any index after the kept steps will do, since all those have the weight 0.
         let index: u64 = self.pass.step_count + 1;
@@ -195,10 +194,11 @@ impl Adjoints<'_> {
             };
             for transition in graph.transitions_of(choice) {
                 let successor: StateId = graph.targets()[transition];
-                self.probabilities[transition] += adjoint * (values[successor] - value_of_staying);
+                self.of_step.probabilities[transition] +=
+                    adjoint * (values[successor] - value_of_staying);
                 earlier[successor] += adjoint * step.probabilities[transition];
             }
-            self.rewards[choice] += adjoint;
+            self.of_step.rewards[choice] += adjoint;
             // `staying` is the probability of no jump in a CTMC, and 0 in discrete time.
             earlier[state] += adjoint * step.staying[state];
         }
@@ -214,66 +214,13 @@ impl Adjoints<'_> {
         for state in step.phase.moving.members() {
             for transition in graph.transitions_of(state.only_choice()) {
                 let successor: StateId = graph.targets()[transition];
-                self.probabilities[transition] = derivatives.by_probability(state, successor);
+                self.of_step.probabilities[transition] =
+                    derivatives.by_probability(state, successor);
             }
             // Squaring is only used for a CTMC, where a state has the number of its only choice.
-            self.rewards[state] = derivatives.by_reward(state);
+            self.of_step.rewards[state] = derivatives.by_reward(state);
         }
         self.of_values = derivatives.by_later_value;
         Ok(())
-    }
-
-    /// Passes the adjoints of the step's probabilities and rewards on to the functions behind them.
-    fn add_to_functions(&self, function_values: &[f64], by_function: &mut [f64]) {
-        let step: &Step<'_> = &self.pass.step;
-        let graph: &Graph = &step.query.graph;
-        for state in step.phase.moving.members() {
-            for transition in graph.transitions(graph.choices(state)) {
-                let function: FunctionId = graph.functions()[transition];
-                self.add_to_function(
-                    state,
-                    function,
-                    self.probabilities[transition],
-                    function_values,
-                    by_function,
-                );
-            }
-            if step.accumulates_reward {
-                for choice in graph.choices(state) {
-                    self.add_to_function(
-                        state,
-                        step.query.reward(choice),
-                        self.rewards[choice],
-                        function_values,
-                        by_function,
-                    );
-                }
-            }
-        }
-    }
-
-    /// The chain rule for one probability or reward of a state, which has this `adjoint`.
-    #[inline]
-    fn add_to_function(
-        &self,
-        state: StateId,
-        function: FunctionId,
-        adjoint: f64,
-        function_values: &[f64],
-        by_function: &mut [f64],
-    ) {
-        let step: &Step<'_> = &self.pass.step;
-        if let Some(rate) = step.rate
-            && let Some(exit_rates) = step.query.exit_rates()
-        {
-            // In the uniformised step, the probability or reward is `function · exit rate / Λ`,
-            // which gives one term for each of the two factors. `Λ` counts as a constant, since the
-            // query's value is the same for every sufficiently large `Λ`.
-            let exit_rate: usize = exit_rates[state].index();
-            by_function[function.index()] += adjoint * (function_values[exit_rate] / rate);
-            by_function[exit_rate] += adjoint * function_values[function.index()] / rate;
-        } else {
-            by_function[function.index()] += adjoint;
-        }
     }
 }

@@ -10,15 +10,23 @@
 //!
 //! `weights` always holds the value of each of the model's functions at the valuation.
 
-use parasyn_model::{Budget, FunctionId, FunctionTable, Side, StateId, Stop};
-use parasyn_numerics::transient::{Phase, TerminalValues, TransientPhases};
+use std::sync::OnceLock;
+
+use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, Side, StateId, Stop};
+use parasyn_numerics::transient::{TerminalValues, TransientPhases};
 use parasyn_problem::Query;
 
 use super::adjoint::differentiate;
+use super::implicit::{ImplicitPhase, ImplicitValues};
 use super::pass::Pass;
-use super::step::Step;
+use super::step::{Step, StepAdjoints};
 use crate::failure::Failure;
+use crate::linear::EliminationOrder;
 use crate::policy::{BellmanEvaluator, BellmanWorkspace};
+use crate::settings::implicit::{
+    LEAST_MEAN_STEPS, MAX_FACTORISATION_WORK, MAX_PROVABLE_WORK, USUAL_STEPS,
+};
+use crate::settings::transient_pass::MAX_WORK;
 use crate::system::are_well_defined;
 
 /// The part of an evaluation that threads share.
@@ -32,6 +40,8 @@ pub struct TransientEvaluator {
     terminal_evaluator: Option<BellmanEvaluator>,
     /// The distinct functions of the query.
     functions: Vec<FunctionId>,
+    /// For implicit steps, once they are first considered. `None` if the fill-in is too great.
+    order: OnceLock<Option<EliminationOrder>>,
     budget: Budget,
 }
 
@@ -41,6 +51,8 @@ pub struct TransientWorkspace {
     /// The states' values at the end of each phase, latest phase first, from the most recent call
     /// of `evaluate`. The list is incomplete if that call failed.
     later_values: Vec<Vec<f64>>,
+    /// For each of those phases, the number of its implicit steps, if it took such.
+    implicit_steps: Vec<Option<usize>>,
     /// The initial state whose value was last reported.
     root: StateId,
 }
@@ -59,6 +71,7 @@ impl TransientEvaluator {
                 .map(|terminal| BellmanEvaluator::for_values(terminal.clone(), table, budget)),
             phases,
             functions: table.distinct(query.functions()),
+            order: OnceLock::new(),
             budget: budget.clone(),
         }
     }
@@ -71,7 +84,9 @@ impl TransientEvaluator {
         let accumulates_reward: bool = false;
         for phase in &self.phases.phases {
             let step = Step::new(&self.query, phase, accumulates_reward, weights);
-            Pass::new(step, &self.budget)?;
+            if self.implicit_phase(&step, &self.budget)?.is_none() {
+                Pass::new(step, &self.budget)?;
+            }
         }
         Ok(())
     }
@@ -88,6 +103,7 @@ impl TransientEvaluator {
         tolerance: f64,
     ) -> Result<f64, Failure> {
         workspace.later_values.clear();
+        workspace.implicit_steps.clear();
         if !are_well_defined(&self.functions, weights) {
             return Err(Failure::IllDefined);
         }
@@ -95,9 +111,17 @@ impl TransientEvaluator {
         let mut values: Vec<f64> = self.terminal_values(terminal_workspace, weights, tolerance)?;
         let budget: &Budget = terminal_workspace.budget_or(&self.budget);
         for phase in &self.phases.phases {
-            let earlier: Vec<f64> = self
-                .pass(phase, &values, weights, budget)?
-                .values(&values)?;
+            let step = Step::new(&self.query, phase, self.phases.accumulates_reward, weights);
+            let implicit: Option<ImplicitValues> = self.implicit_values(&step, &values, budget)?;
+            workspace
+                .implicit_steps
+                .push(implicit.as_ref().map(|found| found.step_count));
+            let earlier: Vec<f64> = match implicit {
+                Some(found) => found.values,
+                None => Pass::new(step, budget)?
+                    .shortened(&values)?
+                    .values(&values)?,
+            };
             workspace.later_values.push(values);
             values = earlier;
         }
@@ -133,9 +157,19 @@ impl TransientEvaluator {
         by_value[workspace.root] = 1.0;
         let mut by_function: Vec<f64> = vec![0.0; adjoints.len()];
         let budget: &Budget = terminal_workspace.budget_or(&self.budget);
-        for (phase, later) in self.phases.phases.iter().zip(&workspace.later_values).rev() {
-            let pass: Pass<'_> = self.pass(phase, later, weights, budget)?;
-            by_value = differentiate(&pass, later, &by_value, weights, &mut by_function)?;
+        for (index, phase) in self.phases.phases.iter().enumerate().rev() {
+            let later: &[f64] = &workspace.later_values[index];
+            let step = Step::new(&self.query, phase, self.phases.accumulates_reward, weights);
+            if let Some(step_count) = workspace.implicit_steps[index]
+                && let Some(implicit) = self.implicit_phase(&step, budget)?
+            {
+                let mut of_step = StepAdjoints::new(&step);
+                by_value = implicit.differentiate(later, step_count, &by_value, &mut of_step)?;
+                of_step.add_to_functions(&step, weights, &mut by_function);
+            } else {
+                let pass: Pass<'_> = Pass::new(step, budget)?.shortened(later)?;
+                by_value = differentiate(&pass, later, &by_value, weights, &mut by_function)?;
+            }
         }
 
         // Now they are the derivatives by the terminal values, which may depend on functions too.
@@ -178,17 +212,61 @@ impl TransientEvaluator {
         })
     }
 
-    /// The computation that carries the `later` values from the end of a phase to its start. It is
-    /// valid only for these values, since it may omit the steps after they reach a fixed point.
-    fn pass<'a>(
+    /// The phase of this step, if implicit steps promise to take less work than uniformisation.
+    fn implicit_phase<'a>(
         &'a self,
-        phase: &'a Phase,
-        later: &[f64],
-        weights: &[f64],
+        step: &'a Step<'a>,
         budget: &'a Budget,
-    ) -> Result<Pass<'a>, Stop> {
-        let step = Step::new(&self.query, phase, self.phases.accumulates_reward, weights);
-        Pass::new(step, budget)?.shortened(later)
+    ) -> Result<Option<ImplicitPhase<'a>>, Stop> {
+        let Some(mean_steps) = step.mean_count().filter(|&mean| mean >= LEAST_MEAN_STEPS) else {
+            return Ok(None);
+        };
+        let explicit_work: f64 = Pass::work(step, mean_steps);
+        if explicit_work > MAX_PROVABLE_WORK {
+            return Ok(None);
+        }
+
+        let order: Option<&EliminationOrder> = self.order(budget)?;
+        let cheaper = order.filter(|order| ImplicitPhase::work(order, USUAL_STEPS) < explicit_work);
+        Ok(cheaper.map(|order| ImplicitPhase {
+            step,
+            mean_steps,
+            order,
+            budget,
+        }))
+    }
+
+    /// The values at the start of a phase by implicit steps, if those are the better way.
+    fn implicit_values(
+        &self,
+        step: &Step<'_>,
+        later: &[f64],
+        budget: &Budget,
+    ) -> Result<Option<ImplicitValues>, Stop> {
+        let Some(phase) = self.implicit_phase(step, budget)? else {
+            return Ok(None);
+        };
+        phase.values(later, Pass::work(step, phase.mean_steps).min(MAX_WORK))
+    }
+
+    /// An order of all states for elimination. A stop is not remembered, since the next call may
+    /// have another budget.
+    fn order(&self, budget: &Budget) -> Result<Option<&EliminationOrder>, Stop> {
+        if let Some(known) = self.order.get() {
+            return Ok(known.as_ref());
+        }
+        let graph: &Graph = &self.query.graph;
+        let moving = graph
+            .states()
+            .filter(|&state| self.phases.phases.iter().any(|phase| phase.moving[state]));
+        let edges = moving.flat_map(|state| {
+            graph
+                .row(state.only_choice())
+                .map(move |(successor, _)| (state.0, successor.0))
+        });
+        let order =
+            EliminationOrder::of_edges(graph.state_count(), edges, MAX_FACTORISATION_WORK, budget)?;
+        Ok(self.order.get_or_init(|| order).as_ref())
     }
 
     /// A state's reward, which is stored as that of its first choice.

@@ -10,6 +10,7 @@
 mod adjoint;
 mod bounds;
 mod evaluator;
+mod implicit;
 mod pass;
 mod squaring;
 mod step;

@@ -93,6 +93,14 @@ impl<'a> Pass<'a> {
         })
     }
 
+    /// The multiplications that a pass would take for a time bound with this mean number of steps.
+    pub fn work(step: &Step<'_>, mean: f64) -> f64 {
+        let state_count: usize = step.staying.len();
+        let of_steps: f64 = mean * step.probabilities.len() as f64;
+        Squaring::squarings_needed(state_count, mean, of_steps)
+            .map_or(of_steps, |count| Squaring::work(state_count, count as f64))
+    }
+
     /// For a very large step bound: takes a limited number of steps on trial, from the values
     /// `later` at the end of the phase. If they reach a fixed point, the result omits the steps
     /// after it, and so is valid only for these `later` values.

@@ -49,14 +49,18 @@ impl Squaring {
         // The logarithm divides the time down to one step, and the extra squarings to a tiny part
         // of one.
         let count: f64 = mean_steps.max(1.0).log2().ceil() + EXTRA_SQUARINGS;
-        // A squaring takes `(state_count + 1)³` multiplications, and a few further passes over the
-        // matrix. Adding 2 in place of 1 allows for those.
-        let work: f64 = count * (state_count as f64 + 2.0).powi(3);
+        let work: f64 = Squaring::work(state_count, count);
         if state_count <= MAX_STATES && count <= MAX_SQUARINGS && work < work_of_steps {
             Some(count as usize)
         } else {
             None
         }
+    }
+
+    /// The multiplications of so many squarings. Each takes `(state_count + 1)³`, and a few further
+    /// passes over the matrix. Adding 2 in place of 1 allows for those.
+    pub fn work(state_count: usize, count: f64) -> f64 {
+        count * (state_count as f64 + 2.0).powi(3)
     }
 
     /// Squares `count` times, as given by [`Squaring::squarings_needed`]. `step` has the

@@ -158,6 +158,14 @@ impl<'a> Step<'a> {
         matrix
     }
 
+    /// For a CTMC, the mean number of steps in the phase.
+    pub fn mean_count(&self) -> Option<f64> {
+        match &self.phase.length {
+            Length::Time(time) => Some(self.rate? * to_f64(time)),
+            Length::Steps(_) => None,
+        }
+    }
+
     /// True for a step of a uniformised CTMC.
     pub fn is_continuous(&self) -> bool {
         self.rate.is_some()
@@ -223,5 +231,82 @@ impl<'a> Step<'a> {
             sum += probability * values[successor];
         }
         sum
+    }
+}
+
+/// The derivatives of a query's value by the numbers of a step.
+pub struct StepAdjoints {
+    /// By the probability of each transition. In a CTMC, that of staying falls as it rises.
+    pub probabilities: Vec<f64>,
+    /// By the reward of each choice.
+    pub rewards: Vec<f64>,
+}
+
+impl StepAdjoints {
+    /// All 0.
+    pub fn new(step: &Step<'_>) -> StepAdjoints {
+        StepAdjoints {
+            probabilities: vec![0.0; step.probabilities.len()],
+            rewards: vec![0.0; step.rewards.len()],
+        }
+    }
+
+    /// Passes the adjoints of the step's probabilities and rewards on to the functions behind them.
+    pub fn add_to_functions(
+        &self,
+        step: &Step<'_>,
+        function_values: &[f64],
+        by_function: &mut [f64],
+    ) {
+        let graph: &Graph = &step.query.graph;
+        for state in step.phase.moving.members() {
+            for transition in graph.transitions(graph.choices(state)) {
+                let function: FunctionId = graph.functions()[transition];
+                step.add_to_function(
+                    state,
+                    function,
+                    self.probabilities[transition],
+                    function_values,
+                    by_function,
+                );
+            }
+            if step.accumulates_reward {
+                for choice in graph.choices(state) {
+                    step.add_to_function(
+                        state,
+                        step.query.reward(choice),
+                        self.rewards[choice],
+                        function_values,
+                        by_function,
+                    );
+                }
+            }
+        }
+    }
+}
+
+impl Step<'_> {
+    /// The chain rule for one probability or reward of a state, which has this `adjoint`.
+    #[inline]
+    fn add_to_function(
+        &self,
+        state: StateId,
+        function: FunctionId,
+        adjoint: f64,
+        function_values: &[f64],
+        by_function: &mut [f64],
+    ) {
+        if let Some(rate) = self.rate
+            && let Some(exit_rates) = self.query.exit_rates()
+        {
+            // In the uniformised step, the probability or reward is `function · exit rate / Λ`,
+            // which gives one term for each of the two factors. `Λ` counts as a constant, since the
+            // query's value is the same for every sufficiently large `Λ`.
+            let exit_rate: usize = exit_rates[state].index();
+            by_function[function.index()] += adjoint * (function_values[exit_rate] / rate);
+            by_function[exit_rate] += adjoint * function_values[function.index()] / rate;
+        } else {
+            by_function[function.index()] += adjoint;
+        }
     }
 }

@@ -47,8 +47,9 @@ impl Family {
     /// Draws a value for each of `holes` in turn, from the range that the linear inequalities leave
     /// it. `below` gives a random number below its argument.
     ///
-    /// If that gives an admitted member of the subfamily, this returns the inverse of its probability.
-    /// The mean of that, with 0 for `None`, is the number of admitted combinations of those holes.
+    /// If that gives an admitted member of the subfamily, this returns the inverse of its
+    /// probability. The mean of that, with 0 for `None`, is the number of admitted combinations of
+    /// those holes.
     pub(crate) fn sample_weight(
         &self,
         subfamily: &Subfamily,

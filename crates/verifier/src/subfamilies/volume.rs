@@ -5,8 +5,8 @@ use parasyn_kernel::family::Subfamily;
 use super::{Subfamilies, first_member};
 use crate::family::Family;
 
-/// Where the region's comparisons exclude some members of a block, its volume is estimated from this
-/// many. A smaller block is counted.
+/// Where the region's comparisons exclude some members of a block, its volume is estimated from
+/// this many. A smaller block is counted.
 const SAMPLE_COUNT: usize = 256;
 /// With fewer admitted samples, the standard error of the estimate exceeds 6%.
 const MIN_ADMITTED_SAMPLES: usize = 128;
@@ -94,7 +94,8 @@ pub fn admitted_share(subfamilies: &Subfamilies<'_>, subfamily: &Subfamily) -> A
     }
 }
 
-/// How many combinations of options for `holes` the region admits, with the other options of `member`.
+/// How many combinations of options for `holes` the region admits, with the other options of
+/// `member`.
 fn admitted_count(
     family: &Family,
     subfamily: &Subfamily,
@@ -112,8 +113,8 @@ fn admitted_count(
     count
 }
 
-/// A linear congruential generator with the constants of Knuth's MMIX. A stored partition states sums
-/// of shares, so the samples must never change, as those of a library might.
+/// A linear congruential generator with the constants of Knuth's MMIX. A stored partition states
+/// sums of shares, so the samples must never change, as those of a library might.
 struct Generator(u64);
 
 impl Generator {

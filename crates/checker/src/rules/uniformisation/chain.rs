@@ -13,11 +13,11 @@ use crate::instance::Instance;
 use parasyn_findings::Rejection;
 
 /// The unit roundoff: the relative error of one operation.
-const UNIT: f64 = f64::EPSILON / 2.0;
+pub(super) const UNIT: f64 = f64::EPSILON / 2.0;
 /// The uniformisation rate exceeds the greatest rate of leaving a state by this factor. Without a
 /// margin, the probability `1 - leaving` of staying could be near 0, and would lose its relative
 /// accuracy by cancellation.
-const RATE_MARGIN: f64 = 1.02;
+pub(super) const RATE_MARGIN: f64 = 1.02;
 /// The factor for long passes, in which the errors of many steps add up. It takes more steps, but
 /// makes the error of each far smaller, since that error grows with `leaving / (1 - leaving)`.
 const RATE_MARGIN_FOR_MANY_STEPS: f64 = 1.25;
@@ -61,7 +61,7 @@ pub struct Uniformised {
 }
 
 /// A ctmc with each of its numbers rounded down.
-struct RoundedChain<'a> {
+pub(super) struct RoundedChain<'a> {
     motion: Motion<'a>,
     /// Indexed by function.
     numbers: Vec<f64>,
@@ -77,14 +77,7 @@ impl Uniformised {
         let chain = RoundedChain::new(motion)?;
         let rate: f64 = chain.uniformisation_rate(time)?;
 
-        // An entry is `exit rate / rate * probability`: two inputs and two roundings. So is a
-        // step's reward.
-        // |true - computed| <= ((1 + width)² (1 + UNIT)² - 1) computed <= entry_error * computed
-        // Two of the three `UNIT`s are for the roundings, and the third covers the products of
-        // errors.
-        let width: f64 = chain.relative_width;
-        let entry_error: f64 = 2.0 * width * (1.0 + width) + 3.0 * UNIT;
-
+        let entry_error: f64 = chain.entry_error();
         let mut error: f64 = 0.0;
         let mut greatest_reward: f64 = 0.0;
         let matrix = SlicedMatrix::new(motion.graph.state_count(), |row, entries| {
@@ -135,22 +128,31 @@ impl Uniformised {
         self.matrix.cost() as f64
     }
 
-    /// Writes to `next` each state's reward plus the average of its successors' `values`. For a
-    /// large matrix, `sharing` decides whether a second thread computes some of the rows.
+    /// Writes to `next` each state's reward plus the average of its successors' `values`.
     pub(super) fn step(&self, values: &[f64], next: &mut [f64], sharing: &mut Sharing) {
-        if self.matrix.cost() >= LEAST_SHARED_COST && sharing.next_step_is_parallel() {
-            share(next, BLOCK, |first, next| {
-                self.matrix.multiply(first, values, next)
-            });
-        } else {
-            self.matrix.multiply(0, values, next);
-        }
+        multiply(&self.matrix, values, next, sharing);
+    }
+}
+
+/// For a large matrix, `sharing` decides whether a second thread computes some of the rows.
+pub(super) fn multiply(
+    matrix: &SlicedMatrix,
+    values: &[f64],
+    next: &mut [f64],
+    sharing: &mut Sharing,
+) {
+    if matrix.cost() >= LEAST_SHARED_COST && sharing.next_step_is_parallel() {
+        share(next, BLOCK, |first, next| {
+            matrix.multiply(first, values, next)
+        });
+    } else {
+        matrix.multiply(0, values, next);
     }
 }
 
 /// The relative error of one row's product with a vector. `leaving` is the sum of the entries for
 /// its jumps.
-fn row_error(entry_error: f64, jump_count: usize, leaving: f64) -> f64 {
+pub(super) fn row_error(entry_error: f64, jump_count: usize, leaving: f64) -> f64 {
     let jump_count = jump_count as f64;
 
     // The sum is off by (entry_error + jump_count * UNIT) * leaving, and so is 1 - leaving before
@@ -172,7 +174,7 @@ fn row_error(entry_error: f64, jump_count: usize, leaving: f64) -> f64 {
 
 impl<'a> RoundedChain<'a> {
     /// Fails if doubles cannot hold one of the numbers accurately.
-    fn new(motion: Motion<'a>) -> Result<RoundedChain<'a>, Rejection> {
+    pub fn new(motion: Motion<'a>) -> Result<RoundedChain<'a>, Rejection> {
         // The value of each function, rounded down and rounded up.
         let lower: Vec<f64> = motion.instance.weights(Side::Lower);
         let upper: Vec<f64> = motion.instance.weights(Side::Upper);
@@ -201,19 +203,34 @@ impl<'a> RoundedChain<'a> {
         }
     }
 
-    fn exit_rate(&self, state: StateId) -> f64 {
+    /// The relative error of an entry of the uniformised matrix, or of a step's reward.
+    pub fn entry_error(&self) -> f64 {
+        // An entry is `exit rate / rate * probability`: two inputs and two roundings. So is a
+        // step's reward.
+        // |true - computed| <= ((1 + width)² (1 + UNIT)² - 1) computed <= entry_error * computed
+        // Two of the three `UNIT`s are for the roundings, and the third covers the products of
+        // errors.
+        let width: f64 = self.relative_width;
+        2.0 * width * (1.0 + width) + 3.0 * UNIT
+    }
+
+    pub fn is_moving(&self, state: StateId) -> bool {
+        self.motion.moving[state]
+    }
+
+    pub fn exit_rate(&self, state: StateId) -> f64 {
         self.numbers[self.motion.exit_rates[state].index()]
     }
 
     /// What a jump from the state earns.
-    fn reward(&self, state: StateId) -> f64 {
+    pub fn reward(&self, state: StateId) -> f64 {
         self.motion
             .rewards
             .map_or(0.0, |rewards| self.numbers[rewards[state].index()])
     }
 
     /// The successors other than the state itself, each with its positive probability.
-    fn jumps(&self, state: StateId) -> impl Iterator<Item = (StateId, f64)> {
+    pub fn jumps(&self, state: StateId) -> impl Iterator<Item = (StateId, f64)> {
         let others = self
             .motion
             .graph
@@ -226,7 +243,7 @@ impl<'a> RoundedChain<'a> {
 
     /// The rate at which the state is left for another: its exit rate without the rate of its
     /// self-loop.
-    fn leaving_rate(&self, state: StateId) -> f64 {
+    pub fn leaving_rate(&self, state: StateId) -> f64 {
         let probability: f64 = self.jumps(state).map(|(_, probability)| probability).sum();
         self.exit_rate(state) * probability
     }

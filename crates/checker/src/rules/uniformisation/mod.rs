@@ -20,11 +20,18 @@
 //!
 //! An overflow makes a value infinite or a NaN. The diagonal of `P` is positive, so that state's
 //! value never becomes finite again, and the pass fails when it next computes bounds.
+//!
+//! `projection` is a rule of its own, for one state of a large ctmc. It leaves out unlikely states.
 
 mod chain;
+mod exploration;
 mod pass;
+mod projection;
+#[cfg(test)]
+mod tests;
 
 #[cfg(test)]
 pub use chain::with_decay;
 pub use chain::{Motion, Uniformised};
-pub use pass::Pass;
+pub use exploration::Projection;
+pub use pass::{MAX_WORK, Pass};

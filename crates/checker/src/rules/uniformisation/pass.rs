@@ -22,9 +22,9 @@ use parasyn_findings::Rejection;
 
 /// Bounds what all steps together lose by counting numbers below [`TINY`] as 0, for values up to 1.
 /// It is `1e20 · TINY`, whereas [`MAX_WORK`] limits a pass to far fewer than 1e20 operations.
-const UNDERFLOW_LOSS: f64 = 1e-270;
+pub(super) const UNDERFLOW_LOSS: f64 = 1e-270;
 /// The most steps times matrix entries of one pass: about three minutes.
-const MAX_WORK: f64 = 3e11;
+pub const MAX_WORK: f64 = 3e11;
 /// A pass that would need more than [`MAX_WORK`] gets about two seconds to reach its steady state.
 const TRIAL_WORK: f64 = 2e9;
 /// A step with this many multiplications takes much longer than reading the clock.
@@ -129,6 +129,19 @@ impl Pass {
         precision: f64,
         budget: &Budget,
     ) -> Result<Vec<[f64; 2]>, Rejection> {
+        let bounds: Option<Vec<[f64; 2]>> =
+            self.bounds_within(f64::INFINITY, time, precision, budget)?;
+        bounds.ok_or_else(|| too_many_steps(self.chain.rate, time).into())
+    }
+
+    /// The same, or `None` once the pass has made more than `max_work` multiplications.
+    pub fn bounds_within(
+        &mut self,
+        max_work: f64,
+        time: f64,
+        precision: f64,
+        budget: &Budget,
+    ) -> Result<Option<Vec<[f64; 2]>>, Rejection> {
         debug_assert!(self.steps == 0 || self.can_be_resumed());
         let poisson = Poisson::new(self.chain.rate * time, TINY);
         let too_stiff: Rejection = too_many_steps(self.chain.rate, time).into();
@@ -185,13 +198,13 @@ impl Pass {
                 );
                 let is_finite: bool = bounds.iter().all(|[_, upper]| upper.is_finite());
                 return if is_finite {
-                    Ok(bounds)
+                    Ok(Some(bounds))
                 } else {
                     Err(Rejection::overflow())
                 };
             }
-            if self.steps > step_limit {
-                return Err(too_stiff);
+            if self.steps > step_limit || self.steps as f64 * self.chain.cost() > max_work {
+                return Ok(None);
             }
             next_bounds_at =
                 self.steps + LEAST_STEPS_BETWEEN_BOUNDS + self.steps / STEPS_PER_EXTRA_STEP;
