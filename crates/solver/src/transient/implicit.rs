@@ -8,8 +8,9 @@
 //! exp(h Q) ≈ Σ over k < 8:  Lₖ(1/γ) · (I - R)ᵏ R,
 //! ```
 //!
-//! where `Lₖ` are the Laguerre polynomials. This has order 7, and damps the fast parts of a solution
-//! completely. All steps share one factorisation. Their number is doubled until the values agree.
+//! where `Lₖ` are the Laguerre polynomials. This has order 7, and damps the fast parts of a
+//! solution completely. All steps share one factorisation. Their number is doubled until the values
+//! agree.
 
 use parasyn_model::{Budget, Graph, StateId, Stop};
 
@@ -54,15 +55,16 @@ struct Resolvent<'a> {
 }
 
 impl ImplicitPhase<'_> {
-    /// The multiplications for so many steps, weighted to be comparable with those of uniformisation.
+    /// The multiplications for so many steps, weighted to be comparable with those of
+    /// uniformisation.
     pub fn work(order: &EliminationOrder, step_count: usize) -> f64 {
         let entries: usize =
             order.earlier.entry_count() + order.later.entry_count() + 2 * order.node_at.len();
         WORK_OF_AN_ENTRY * (order.work + step_count * STAGES * entries) as f64
     }
 
-    /// The values at the start of the phase, from the `later` ones at its end. `None` if they do not
-    /// converge within `max_work`, as when the chain oscillates all the time.
+    /// The values at the start of the phase, from the `later` ones at its end. `None` if they do
+    /// not converge within `max_work`, as when the chain oscillates all the time.
     pub fn values(&self, later: &[f64], max_work: f64) -> Result<Option<ImplicitValues>, Stop> {
         let mut coarser: Option<Vec<f64>> = None;
         let mut work: f64 = 0.0;
@@ -108,8 +110,9 @@ impl ImplicitPhase<'_> {
         pairs.all(|(coarse, fine)| (coarse - fine).abs() <= AGREEMENT * fine.max(least_resolved))
     }
 
-    /// Reverse-mode differentiation of `step_count` steps. Returns the adjoints of the `later` values,
-    /// given the adjoints `seed` of those at the start, and adds to those of the chain's numbers.
+    /// Reverse-mode differentiation of `step_count` steps. Returns the adjoints of the `later`
+    /// values, given the adjoints `seed` of those at the start, and adds to those of the chain's
+    /// numbers.
     pub fn differentiate(
         &self,
         later: &[f64],
@@ -183,8 +186,8 @@ impl<'a> Resolvent<'a> {
         } = self.phase;
         budget.check()?;
 
-        // Rewards are the rates into one more state, whose value is always 1. The first factor `I - R`
-        // makes that value 0, so only the first stages have them.
+        // Rewards are the rates into one more state, whose value is always 1. The first factor
+        // `I - R` makes that value 0, so only the first stages have them.
         let mut term: Vec<f64> = values.to_vec();
         add_multiple(&mut term, self.shift, &step.rewards);
         self.factors.solve(order, &mut term, budget)?;

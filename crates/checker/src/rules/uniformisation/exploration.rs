@@ -1,9 +1,9 @@
-//! Chooses the slices of time and the kept states for `projection`. The bounds rest only on this: the
-//! slices add up to the time.
+//! Chooses the slices of time and the kept states for `projection`. The bounds rest only on this:
+//! the slices add up to the time.
 //!
-//! A slice keeps the states whose *score*, an estimate of their visits during it, exceeds a threshold.
-//! If the slice then loses too many runs, it is repeated with a lower threshold. Slices double in
-//! length, so the threshold is found while repeating one still costs little.
+//! A slice keeps the states whose *score*, an estimate of their visits during it, exceeds a
+//! threshold. If the slice then loses too many runs, it is repeated with a lower threshold. Slices
+//! double in length, so the threshold is found while repeating one still costs little.
 
 use std::collections::BinaryHeap;
 
@@ -29,8 +29,8 @@ const ASSUMED_VALUE: f64 = 1e-3;
 const SHRINKING_OF_VALUE: f64 = 1e-6;
 /// The attempts at the whole time.
 const MAX_ATTEMPTS: usize = 4;
-/// The threshold aims at this share of the allowed loss. The loss grows from slice to slice while the
-/// runs spread out, and a repeated slice costs more than some further states do.
+/// The threshold aims at this share of the allowed loss. The loss grows from slice to slice while
+/// the runs spread out, and a repeated slice costs more than some further states do.
 const AIMED_SHARE_OF_LOSS: f64 = 0.1;
 /// The threshold changes by at most this factor from one slice to the next.
 const MAX_CHANGE_OF_THRESHOLD: f64 = 1e3;
@@ -56,8 +56,8 @@ pub struct Projection<'a> {
 }
 
 impl Projection<'_> {
-    /// Bounds whose relative distance is about `precision`, if rounding allows that. `None` if too few
-    /// states can be left out for that.
+    /// Bounds whose relative distance is about `precision`, if rounding allows that. `None` if too
+    /// few states can be left out for that.
     pub fn bounds(&self, precision: f64) -> Result<Option<[f64; 2]>, Stop> {
         let Ok(chain) = RoundedChain::new(self.motion) else {
             return Ok(None);
@@ -152,8 +152,9 @@ impl Projection<'_> {
 
     /// The moving states whose score exceeds the threshold, in the order of their numbers.
     ///
-    /// A seed's score is its probability times `1 + leaving rate · time`. Each state passes its score on to its
-    /// successors, times the probability of that jump within about the time. The greatest counts.
+    /// A seed's score is its probability times `1 + leaving rate · time`. Each state passes its
+    /// score on to its successors, times the probability of that jump within about the time. The
+    /// greatest counts.
     fn likely_states(
         &self,
         chain: &RoundedChain<'_>,

@@ -1,7 +1,8 @@
-//! The value of one state of a large ctmc, from the states that its runs are likely to visit (finite
-//! state projection; Munsky and Khammash, 2006).
+//! The value of one state of a large ctmc, from the states that its runs are likely to visit
+//! (finite state projection; Munsky and Khammash, 2006).
 //!
-//! **Claim.** An interval holds the expected reward until time `t`, plus the expected terminal value.
+//! **Claim.** An interval holds the expected reward until time `t`, plus the expected terminal
+//! value.
 //!
 //! **Data.** The time is cut into *slices*, and each has a set of *kept* states. `exploration`
 //! chooses both. A bad choice can only widen the interval.
@@ -9,8 +10,8 @@
 //! **Test.** A run is *lost* once it is in a moving state that its slice does not keep. The checker
 //! carries the distribution of the other runs forwards, by uniformisation. Each slice has its own
 //! rate, which need only exceed those of its kept states. The lower bound is what runs earn before
-//! they are lost. The upper one adds the probability of being lost, times the *ceiling*: a bound on the
-//! value of every state, over any part of the time.
+//! they are lost. The upper one adds the probability of being lost, times the *ceiling*: a bound on
+//! the value of every state, over any part of the time.
 //!
 //! **Soundness.** Until a run is lost, the kept states alone decide its course. It earns nothing
 //! negative afterwards and, by the Markov property, at most the ceiling in expectation. A run that
@@ -18,11 +19,11 @@
 //!
 //! Let `xₖ` be the distribution after `k` steps of a slice, and `N` their Poisson number. The slice
 //! ends with `Σ P(N = k) xₖ`. A reward or a transition with the rate `g(s)` has the expected total
-//! `Σ P(N > k) xₖ · g / rate`. All terms are sums and products of numbers that are not
-//! negative, so counting roundings gives one relative error for all results. The step counts whose
-//! Poisson weight is dropped are added to the lost probability. The caller limits the work to that of
-//! a whole pass, so all underflows together change a result by less than `UNDERFLOW_LOSS` times 1 plus
-//! the ceiling.
+//! `Σ P(N > k) xₖ · g / rate`. All terms are sums and products of numbers that are not negative, so
+//! counting roundings gives one relative error for all results. The step counts whose Poisson
+//! weight is dropped are added to the lost probability. The caller limits the work to that of a
+//! whole pass, so all underflows together change a result by less than `UNDERFLOW_LOSS` times 1
+//! plus the ceiling.
 
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::{Budget, StateId, Stop};
@@ -42,8 +43,8 @@ const LEAST_POISSON_WEIGHT: f64 = 1e-40;
 /// A lower and an upper bound on the terminal value of each state.
 pub type TerminalBounds<'a> = [&'a [f64]; 2];
 
-/// What is known of the runs up to some time. Apart from the relative `error`, `lost` is an upper bound
-/// and the other numbers are exact.
+/// What is known of the runs up to some time. Apart from the relative `error`, `lost` is an upper
+/// bound and the other numbers are exact.
 #[derive(Clone, Debug)]
 pub struct Runs {
     /// The moving states in which runs are that were never lost, each with its probability.
@@ -83,8 +84,9 @@ impl Runs {
         }
     }
 
-    /// The bounds on the value, once the slices cover the time. No state has a value above `ceiling`,
-    /// for any part of that time. `None` if they are not finite, or rounding has made them useless.
+    /// The bounds on the value, once the slices cover the time. No state has a value above
+    /// `ceiling`, for any part of that time. `None` if they are not finite, or rounding has made
+    /// them useless.
     pub fn bounds(&self, terminal: TerminalBounds<'_>, ceiling: f64) -> Option<[f64; 2]> {
         let mut sums: [f64; 2] = self.earned;
         for &(state, probability) in &self.distribution {
@@ -93,8 +95,8 @@ impl Runs {
             }
         }
 
-        // Each term has passed through one product and the additions above. The further 8 are for the
-        // lines below.
+        // Each term has passed through one product and the additions above. The further 8 are for
+        // the lines below.
         let accuracy: f64 = 1.0 - self.error - (self.distribution.len() + 8) as f64 * UNIT;
         let underflow: f64 = UNDERFLOW_LOSS * (1.0 + ceiling);
         let lower: f64 = sums[0] * accuracy - underflow;
@@ -105,8 +107,8 @@ impl Runs {
 }
 
 impl<'a> Slice<'a> {
-    /// `time` may be off by one rounding. `None` if a kept state repeats or does not move, or if doubles
-    /// cannot hold the time, the chain or its step count.
+    /// `time` may be off by one rounding. `None` if a kept state repeats or does not move, or if
+    /// doubles cannot hold the time, the chain or its step count.
     pub fn new(
         chain: &'a RoundedChain<'a>,
         terminal: TerminalBounds<'a>,
@@ -150,7 +152,8 @@ impl<'a> Slice<'a> {
             step_error = step_error.max_or_nan(row_error(chain.entry_error(), jump_count, leaving));
         }
 
-        // `row_error` counts the additions for a state's successors, but a step here adds its predecessors.
+        // `row_error` counts the additions for a state's successors, but a step here adds its
+        // predecessors.
         let most_incoming: usize = incoming.iter().map(Vec::len).max().unwrap_or(0);
         Some(Slice {
             matrix: SlicedMatrix::new(kept.len(), |row, entries| {
@@ -175,8 +178,8 @@ impl<'a> Slice<'a> {
     /// The runs at the end of the slice, from those at its start.
     pub fn advance(&self, before: &Runs, budget: &Budget) -> Result<Runs, Stop> {
         // A count `n` without a weight would have added at most `n` steps' earnings and one value.
-        // `dropped` bounds the sums of the weights times 1 and times `n`, and no step earns more than
-        // the ceiling of `Runs::bounds`.
+        // `dropped` bounds the sums of the weights times 1 and times `n`, and no step earns more
+        // than the ceiling of `Runs::bounds`.
         let mut runs = Runs {
             distribution: Vec::new(),
             lost: before.lost + 2.0 * self.poisson.dropped,
@@ -200,8 +203,9 @@ impl<'a> Slice<'a> {
         }
 
         // A term has the errors of the steps, of a sum of weights, and of one entry, which
-        // `step_error` bounds too. It is then rounded in the sum over the steps, in the additions above,
-        // and in its products with a Poisson weight, that entry and a terminal value. Doubling the weights' error covers the products of errors.
+        // `step_error` bounds too. It is then rounded in the sum over the steps, in the additions
+        // above, and in its products with a Poisson weight, that entry and a terminal value.
+        // Doubling the weights' error covers the products of errors.
         let step_count = self.poisson.last().unwrap_or(0) as f64;
         runs.error += (step_count + 1.0) * (self.step_error + UNIT)
             + 2.0 * self.poisson.error
@@ -211,8 +215,9 @@ impl<'a> Slice<'a> {
 
     /// Adds what this many expected steps from a state earn and lose. Returns the number of terms.
     fn add_steps(&self, state: StateId, visits: f64, runs: &mut Runs) -> usize {
-        // The entries of one step are computed first. They are at most 1 or the ceiling, so no later
-        // product magnifies an underflow beyond `UNDERFLOW_LOSS`. The reward of a jump can be far greater.
+        // The entries of one step are computed first. They are at most 1 or the ceiling, so no
+        // later product magnifies an underflow beyond `UNDERFLOW_LOSS`. The reward of a jump can be
+        // far greater.
         let jumps_per_step: f64 = self.chain.exit_rate(state) / self.rate;
         let mut term_count: usize = 1;
         for earned in &mut runs.earned {
@@ -268,8 +273,8 @@ impl<'a> Slice<'a> {
     }
 }
 
-/// Bounds the value of every state, over any part of the time: the greatest terminal value, plus the
-/// time at the greatest rate of earning.
+/// Bounds the value of every state, over any part of the time: the greatest terminal value, plus
+/// the time at the greatest rate of earning.
 pub fn ceiling(chain: &RoundedChain<'_>, terminal: TerminalBounds<'_>, time: f64) -> f64 {
     let moving = StateId::all(terminal[1].len()).filter(|&state| chain.is_moving(state));
     let reward_rate: f64 =

@@ -13,8 +13,8 @@ use crate::rules::squaring::Squaring;
 
 const STATES: usize = 9;
 
-/// Calls `test` with a random ctmc whose rates have the given decimal exponents, its terminal values,
-/// and tight bounds on the value of state 0 after the time 2.
+/// Calls `test` with a random ctmc whose rates have the given decimal exponents, its terminal
+/// values, and tight bounds on the value of state 0 after the time 2.
 fn with_random_chain(
     seed: u64,
     exponents: std::ops::Range<i32>,

@@ -41,6 +41,10 @@ use crate::search::settings::pareto::{
 /// family that is listed in full. More work may find more of the front, but takes longer.
 const MAX_LOCAL_SEARCH_WORK: usize = 2 * MAX_COVERED;
 
+/// A search's result is clearly beaten by a point that is better by this share of the front's
+/// extent. Searches that end at the same optimum differ by far less.
+const CLEARLY_BEATEN: f64 = 0.05;
+
 /// The state of the search for a front.
 pub struct FrontSearch<'a> {
     /// The family. It also records the members that are left out, because their region is empty or
@@ -380,6 +384,8 @@ impl<'a> FrontSearch<'a> {
     /// `wanted` evenly spread points, or the allowed number of searches or the budget is used up.
     fn fill_gaps(&mut self, wanted: usize) -> Result<()> {
         let mut tried = Vec::<Target>::new();
+        // For each of those, the least cost within its limits after its search.
+        let mut results = Vec::<f64>::new();
         while !self.active.is_empty()
             && tried.len() < SEARCHES_PER_POINT * wanted
             && self.run.budget.check().is_ok()
@@ -387,13 +393,16 @@ impl<'a> FrontSearch<'a> {
             let mut targets: Vec<Target> = self.targets_at_extremes(wanted);
             targets.retain(|target| !tried.contains(target));
             if targets.is_empty() {
-                targets = next_targets(&self.costs(), &tried, wanted);
+                let costs: Vec<Vec<f64>> = self.costs();
+                targets = next_targets(&costs, &unbeaten(&tried, &results, &costs), wanted);
             }
             if targets.is_empty() {
                 break;
             }
 
             self.solve_targets(&targets, tried.len())?;
+            let costs: Vec<Vec<f64>> = self.costs();
+            results.extend(targets.iter().map(|target| target.best_of(&costs)));
             tried.extend(targets);
             tracing::debug!(
                 targets = tried.len(),
@@ -467,6 +476,7 @@ impl<'a> FrontSearch<'a> {
                 .points
                 .iter()
                 .min_by(|one, other| one.costs[objective].total_cmp(&other.costs[objective]));
+            tracing::debug!(limits = ?target.limits, costs = ?best.map(|point| &point.costs), "searched for a target");
             if let Some(best) = best
                 && best.costs[objective] <= target.best_of(&costs)
             {
@@ -570,4 +580,40 @@ impl<'a> FrontSearch<'a> {
 fn may_improve(member: &MemberFront, target: &Target, least_cost: f64) -> bool {
     let ideal: Vec<f64> = member.ideal();
     target.admits(&ideal) && ideal[target.objective] < least_cost
+}
+
+/// The tried targets whose results no point of the front clearly beats. A search that is beaten has
+/// ended in a local optimum, so it does not show that the rest of its gap is empty.
+fn unbeaten(tried: &[Target], results: &[f64], costs: &[Vec<f64>]) -> Vec<Target> {
+    let mut kept = Vec::<Target>::new();
+    for (target, &result) in tried.iter().zip(results) {
+        let finite = costs
+            .iter()
+            .map(|point| point[target.objective])
+            .filter(|cost| cost.is_finite());
+        let extent: f64 =
+            finite.clone().fold(f64::NEG_INFINITY, f64::max) - finite.fold(f64::INFINITY, f64::min);
+        let is_beaten: bool = target.best_of(costs) < result - CLEARLY_BEATEN * extent;
+        if !is_beaten {
+            kept.push(target.clone());
+        }
+    }
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_that_a_later_point_beats_shows_no_empty_gap() {
+        let target = |limit: f64| Target {
+            objective: 0,
+            limits: vec![f64::INFINITY, limit],
+            aim: Vec::new(),
+        };
+        let costs = [vec![1.0, 0.0], vec![0.0, 1.0]];
+        let tried = [target(0.3), target(0.6), target(0.9)];
+        assert!(unbeaten(&tried, &[5.0, 1.001, 1.0], &costs) == tried[1..]);
+    }
 }

@@ -228,7 +228,8 @@ impl MemberFront {
     /// target's aim among those within its limits, and the nearest among those beyond them.
     ///
     /// The start lies between their valuations. If those are far apart, they may belong to
-    /// different branches of the front, and each is a start. If only one of the two points exists,
+    /// different branches of the front, and each is a start too. Neither is enough by itself, since
+    /// a descent may not get away from the region's boundary. If only one of the two points exists,
     /// it is the start.
     pub fn starts(&self, target: &Target, frame: &Frame) -> Vec<Vec<f64>> {
         let (admitted, excluded): (Vec<&FeasiblePoint>, Vec<&FeasiblePoint>) = self
@@ -246,21 +247,21 @@ impl MemberFront {
 
         let from: Vec<f64> = within.valuation();
         let to: Vec<f64> = beyond.valuation();
-        if are_far_apart(&from, &to, &self.compiled.problem.domain.ranges) {
-            return vec![from, to];
-        }
 
         // Interpolate between the valuations. The nearer a point's costs are to the aim, the nearer
         // the start is to its valuation. The `max` avoids 0/0.
         let before_aim: f64 = distance_to_aim(within, target, frame);
         let after_aim: f64 = distance_to_aim(beyond, target, frame);
         let share: f64 = before_aim / (before_aim + after_aim).max(f64::MIN_POSITIVE);
-        vec![
-            from.iter()
-                .zip(to)
-                .map(|(from, to)| from + share * (to - from))
-                .collect(),
-        ]
+        let between: Vec<f64> = from
+            .iter()
+            .zip(&to)
+            .map(|(from, to)| from + share * (to - from))
+            .collect();
+        if are_far_apart(&from, &to, &self.compiled.problem.domain.ranges) {
+            return vec![from, to, between];
+        }
+        vec![between]
     }
 
     /// Solves a target from these `starts` or, without any, over the whole region.
