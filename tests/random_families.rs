@@ -151,8 +151,9 @@ impl Sketch {
             .iter()
             .map(|query| format!("--prop '{}'", query.replace('#', "=?")))
             .collect();
+        // The last property has all states built. A member may be ill defined beyond a target.
         let words = format!(
-            "sample m.pm {} --const pad=1 --region '{}' --grid 3 --precision 1e-9 --json",
+            "sample m.pm {} --prop 'Pmax=? [X true]' --const pad=1 --region '{}' --grid 3 --precision 1e-9 --json",
             properties.join(" "),
             self.region
         );
@@ -162,7 +163,10 @@ impl Sketch {
             return Vec::new();
         }
         let answer = output.json();
-        let points = answer["results"].as_array().unwrap().chunks(queries.len());
+        let points = answer["results"]
+            .as_array()
+            .unwrap()
+            .chunks(queries.len() + 1);
         points
             .map(|results| Sample {
                 at: results[0]["at"].clone(),
