@@ -11,8 +11,8 @@
 //!   candidates.
 //! - `elaboration` hands the computed values to the kernel, which decides every other verdict.
 //! - `transcript` writes those witnesses down, for other checkers.
-//! - `time_bound` checks a time bound over a box. The kernel has no rule for that, so it is
-//!   trusted.
+//! - `timed_box` applies the kernel's rules for a time bound, for both of those.
+//! - `time_bound` checks a time bound over a box in doubles, as old certificates may need.
 //! - `arithmetic` has the numbers with directed rounding, and `evaluation_order` the order in which
 //!   states are computed.
 //!
@@ -41,14 +41,16 @@ mod rules;
 #[cfg(test)]
 mod testing;
 mod time_bound;
+mod timed_box;
 mod transcript;
 
 pub use arithmetic::Arithmetic;
 pub use at_point::long_run::long_run_values;
-pub use at_point::transient::{CERTIFIED_PRECISION, Passes, Transient};
+pub use at_point::passes::Passes;
+pub use at_point::transient::Transient;
 pub use at_point::value::ValueChecker;
 pub use box_checker::BoxChecker;
-pub use elaboration::WitnessMaker;
+pub use elaboration::{CERTIFIED_PRECISION, WitnessMaker, graph_shows_time_bound};
 pub use enclosure::Enclosures;
 pub use instance::{Exactness, Instance};
 pub use node_values::NodeValues;

@@ -66,4 +66,17 @@ impl<T> CacheEntry<T> {
             .as_ref()
             .map_err(Rejection::clone)
     }
+
+    /// The same for a `check` that waits for rayon tasks. A caller that finds no result runs it
+    /// too, and the first result counts.
+    pub fn get_or_check_without_waiting(
+        &self,
+        check: impl FnOnce() -> Result<T, Rejection>,
+    ) -> Result<&T, Rejection> {
+        if let Some(known) = self.result.get() {
+            return known.as_ref().map_err(Rejection::clone);
+        }
+        let result: Result<T, Rejection> = check();
+        self.get_or_check(|| result)
+    }
 }

@@ -179,11 +179,13 @@ fn check_leaves(
         };
 
         let posed = Posed::new(derived.as_ref().unwrap_or(problem))?;
+        let has_time_in_doubles: bool = elaborator.checks_time_in_doubles();
         elaborator.with_boxes(&posed, reductions, budget, &mut |elaborator| {
             let checker = LeafChecker {
                 posed: &posed,
                 sum: sum.as_ref(),
                 elaborator,
+                has_time_in_doubles,
                 budget,
             };
             check_in_parallel(&checker, leaves, &leaf_indices, &mut outcomes);

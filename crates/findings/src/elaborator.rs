@@ -2,7 +2,8 @@
 //!
 //! An elaborator has the kernel prove bounds, and returns those. Only the kernel can make a bound,
 //! and it compares each with the query that was posed. So a faulty elaborator can lose a proof, but
-//! not forge one. The two methods for time bounds are the exception: their results are trusted.
+//! not forge one. The exception is an elaborator that checks time bounds in doubles. Its results are
+//! trusted, and the findings say that they are not exact.
 
 use std::sync::Arc;
 
@@ -54,6 +55,9 @@ pub trait Elaborator: Sync {
     /// For each initial state of the posed system, a bound on its value from below and one from
     /// above.
     fn at_point(&self, task: PointTask<'_>) -> Result<Vec<[Arc<Bound>; 2]>, Rejection>;
+
+    /// Whether time bounds are left to the two methods for them, and not to the kernel.
+    fn checks_time_in_doubles(&self) -> bool;
 
     /// For a query with a time bound: bounds on its value in each initial state, checked in
     /// doubles.

@@ -24,13 +24,12 @@ pub struct Findings {
     /// present, the boxes' verdicts count "the objective is better than this" as one more
     /// specification.
     claimed_objective_bound: Option<Rational>,
-    /// Whether the problem has a time bound, for which the kernel has no rule.
+    /// Whether a time bound was checked in doubles.
     rests_on_doubles: bool,
 }
 
 impl Findings {
-    /// Whether every proof was checked by the kernel. That is so unless a property has a time
-    /// bound.
+    /// Whether every proof was checked by the kernel.
     pub fn is_exact(&self) -> bool {
         !self.rests_on_doubles
     }
@@ -145,7 +144,7 @@ fn check_each_part(
 ) -> Result<Outcome, Rejection> {
     let mut findings = Findings {
         claimed_objective_bound: evidence.objective_bound.clone(),
-        rests_on_doubles: problem.has_time_bound(),
+        rests_on_doubles: problem.has_time_bound() && elaborator.checks_time_in_doubles(),
         ..Findings::default()
     };
     if let Some(proof) = &evidence.solution {

@@ -35,6 +35,8 @@ pub(crate) struct LeafChecker<'a> {
     /// Given exactly if the leaves are joint refutations.
     pub sum: Option<&'a WeightedSum>,
     pub elaborator: &'a dyn BoxElaborator,
+    /// Whether the elaborator checks time bounds in doubles.
+    pub has_time_in_doubles: bool,
     pub budget: &'a Budget,
 }
 
@@ -171,22 +173,24 @@ impl LeafChecker<'_> {
 
     /// Whether the claim is proven of the quantity of a specification.
     fn proves(&self, task: BoxTask<'_>) -> Result<bool, Rejection> {
-        let outcome: parasyn_kernel::Result<()> =
-            match &self.posed.problem().specifications[task.quantity].quantity {
-                Quantity::Function(function) => {
-                    check_function(self.posed.table(), *function, task.claim)
-                }
-                Quantity::Query(query) if query.time_bound().is_some() => {
-                    return self.elaborator.shows_time_bound(task);
-                }
-                Quantity::Query(_) => {
-                    let system = &self.posed.query(task.quantity, self.budget)?.system;
-                    let Some(witness) = self.elaborator.witness(task)? else {
-                        return Ok(false);
-                    };
-                    check_claim(system, task.claim, &witness)
-                }
-            };
+        let outcome: parasyn_kernel::Result<()> = match &self.posed.problem().specifications
+            [task.quantity]
+            .quantity
+        {
+            Quantity::Function(function) => {
+                check_function(self.posed.table(), *function, task.claim)
+            }
+            Quantity::Query(query) if query.time_bound().is_some() && self.has_time_in_doubles => {
+                return self.elaborator.shows_time_bound(task);
+            }
+            Quantity::Query(_) => {
+                let system = &self.posed.query(task.quantity, self.budget)?.system;
+                let Some(witness) = self.elaborator.witness(task)? else {
+                    return Ok(false);
+                };
+                check_claim(system, task.claim, &witness)
+            }
+        };
         match outcome {
             Ok(()) => Ok(true),
             Err(parasyn_kernel::Error::Unproven) => Ok(false),

@@ -10,15 +10,15 @@
 //! | `evidence` | The entry point: [`check`] accepts or rejects all the evidence of one answer |
 //! | `point` | One valuation |
 //! | `cover`, `leaf` | A tree of boxes, and the claim of each |
-//! | `posed` | A query as the kernel's plain data |
+//! | `posed`, `translation` | A query as the kernel's plain data |
 //! | `elaborator` | What an elaborator is asked for |
 //!
 //! The kernel takes the posed system as given. So these parts of `parasyn_problem` are trusted too:
 //! the products for a condition, a step bound and a weighted sum, and the chain that a scheduler
 //! induces. So are the builder's conditions, which make every valuation of the domain admissible.
 //!
-//! The kernel has no rule for a time bound on a CTMC. For such a query the elaborator's own check
-//! in doubles is taken, and [`Findings::is_exact`] is false.
+//! An old certificate may state more of a time bound than the kernel confirms. An elaborator can then
+//! offer its own check in doubles, and [`Findings::is_exact`] is false.
 //!
 //! Internal to parasyn: no stable API.
 
@@ -31,10 +31,12 @@ mod leaf;
 mod point;
 mod posed;
 mod rejection;
+mod translation;
 
 pub use cover::{BoxVerdict, CheckedBox};
 pub use elaborator::{BoxElaborator, BoxTask, Elaborator, PointTask, Reductions};
 pub use evidence::{Findings, check, drop_failed_proofs};
 pub use point::{CheckedPoint, check_point};
-pub use posed::{Posed, PosedQuery, kernel_table};
+pub use posed::{Posed, PosedQuery};
 pub use rejection::Rejection;
+pub use translation::{kernel_table, pose_alone};

@@ -161,7 +161,9 @@ fn initial_values(
     let problem: &Problem = task.posed.problem();
     let point: Vec<Interval> = point_box(task.valuation);
     let query = match problem.quantities().nth(task.quantity) {
-        Some(Quantity::Query(query)) if query.time_bound().is_some() => {
+        Some(Quantity::Query(query))
+            if query.time_bound().is_some() && elaborator.checks_time_in_doubles() =>
+        {
             return elaborator.time_bound_at_point(task);
         }
         Some(Quantity::Query(query)) => query,

@@ -35,6 +35,15 @@ pub(crate) fn require(condition: bool, otherwise: &'static str) -> Result<()> {
     }
 }
 
+/// Fails with [`Error::Interrupted`] if the caller has asked to stop.
+pub(crate) fn poll(interrupt: Interrupt<'_>) -> Result<()> {
+    if interrupt() {
+        Err(Error::Interrupted)
+    } else {
+        Ok(())
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -13,6 +13,7 @@
 //! | `inequality` | The rule **Inequality**: the Bellman inequality of one row, all over a box |
 //! | `rank` | The rule **Rank**: where runs end up |
 //! | `bounds` | Both together bound an unbounded value, a step-bounded one, or a long-run average |
+//! | [`time`] | The rule **Residual**, and three more for a time bound on a CTMC |
 //! | `cover` | The rule **Cover**: boxes cover a region, and a bound implies a claim on each |
 //! | `map` | The rule **Map**: another system has the same values |
 //! | [`family`] | The rule **Family**: one bound holds for many models |
@@ -46,6 +47,7 @@ mod support;
 mod system;
 #[cfg(test)]
 mod testing;
+pub mod time;
 
 pub use bounds::{Bound, Gain, Layer, Steps, Stopping};
 pub use cover::{

@@ -6,14 +6,14 @@
 //! that never enters one earns the *value of staying*, which the [`Measure`] gives. The *value* of
 //! a state is the least or the greatest expectation of all that a run earns, over all schedulers.
 //!
-//! The [`Horizon`] may bound the number of steps, or ask for a long-run average instead.
+//! The [`Horizon`] may bound the number of steps or the time, or ask for a long-run average instead.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::{Result, require};
 use crate::functions::{FunctionId, Table};
-use crate::numbers::{Direction, Interval, Side};
+use crate::numbers::{Direction, Interval, Rational, Side};
 
 /// The data of a query. A [`System`](crate::System) is made from it.
 #[derive(Clone, Debug)]
@@ -64,8 +64,8 @@ pub struct Edge {
 pub struct Earning {
     /// The reward.
     pub reward: FunctionId,
-    /// The expected time, which only a long-run average reads. It is 1 in discrete time, and the
-    /// reciprocal of the exit rate in a CTMC.
+    /// The expected time, which only a long-run average and a time bound read. It is 1 in discrete
+    /// time, and the reciprocal of the exit rate in a CTMC.
     pub time: FunctionId,
 }
 
@@ -74,10 +74,10 @@ pub struct Earning {
 pub enum Label {
     /// The run goes on.
     Moving,
-    /// The run ends with the value 1 (`true`) or 0. During the delay of a step bound, it ends with
-    /// the value of staying instead. The state has no choices.
+    /// The run ends with the value 1 (`true`) or 0. During the delay of a bound, it ends with the
+    /// value of staying instead. The state has no choices.
     Stop(bool),
-    /// Like `Stop`, but during the delay of a step bound the run goes on.
+    /// Like `Stop`, but during the delay of a bound the run goes on.
     StopAfterDelay(bool),
 }
 
@@ -96,8 +96,8 @@ pub enum Measure {
     TotalReward,
 }
 
-/// The steps that count.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The steps or the times that count.
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Horizon {
     /// All steps.
     Unbounded,
@@ -110,6 +110,18 @@ pub enum Horizon {
         /// The steps after those.
         window: Option<u32>,
     },
+    /// The same in continuous time. No state has several choices, and a run waits in each for an
+    /// exponentially distributed time, whose mean is that of the choice. A reward is earned evenly,
+    /// at the rate `reward / time`. It needs a window, and allows no delay and no stops.
+    Time {
+        /// The time before stops count. Even during a delay of 0, a run ends in a [`Label::Stop`].
+        delay: Option<Rational>,
+        /// The time after that.
+        window: Option<Rational>,
+    },
+    /// In continuous time, the expected reward of the choice at which the run waits at this time.
+    /// The measure is [`Measure::TotalReward`], and there are no stops.
+    Instant(Rational),
     /// The value is the long-run average of the reward for each unit of time. The measure is
     /// [`Measure::TotalReward`], and there are no stops.
     LongRun,
@@ -270,15 +282,29 @@ impl Query {
             "a probability has rewards",
         )?;
 
-        let fits_horizon: bool = match self.horizon {
+        require(self.fits_horizon(), "the measure does not fit the horizon")
+    }
+
+    fn fits_horizon(&self) -> bool {
+        let is_endless_reward: bool = self.measure == Measure::TotalReward
+            && self.labels.iter().all(|&label| label == Label::Moving);
+        match &self.horizon {
             Horizon::Unbounded => true,
             Horizon::Steps { .. } => self.measure != Measure::RewardUntil,
-            Horizon::LongRun => {
-                self.measure == Measure::TotalReward
-                    && self.labels.iter().all(|&label| label == Label::Moving)
+            Horizon::Time { delay, window } => {
+                let fits_measure: bool = match (delay, window) {
+                    (None, None) => false,
+                    (None, Some(_)) => self.measure.is_probability() || is_endless_reward,
+                    (Some(_), _) => self.measure.is_probability(),
+                };
+                let mut times = delay.iter().chain(window);
+                fits_measure && self.graph.is_chain() && times.all(|time| *time >= Rational::ZERO)
             }
-        };
-        require(fits_horizon, "the measure does not fit the horizon")
+            Horizon::Instant(time) => {
+                is_endless_reward && self.graph.is_chain() && *time >= Rational::ZERO
+            }
+            Horizon::LongRun => is_endless_reward,
+        }
     }
 
     /// Whether the scheduler *helps* a bound on this side: a lower bound on a maximum, or an upper

@@ -86,12 +86,12 @@ impl System {
         posed.is_posed && Arc::ptr_eq(&self.origin, &posed.origin)
     }
 
-    /// For a step bound: the same system without the bound, and with every state initial. Its
+    /// For a step bound or a time bound: the same system without the bound, and with every state initial. Its
     /// values are those after the delay, if the bound has no window.
     pub fn after_delay(&self) -> Result<&Arc<System>> {
         require(
-            matches!(self.query.horizon, Horizon::Steps { .. }),
-            "there is no step bound",
+            matches!(self.query.horizon, Horizon::Steps { .. } | Horizon::Time { .. }),
+            "there is no bound with a delay",
         )?;
         if let Some(known) = self.after_delay.get() {
             return Ok(known);
@@ -153,6 +153,6 @@ mod tests {
         assert_eq!(later.query().initial, [0, 1]);
         assert!(!later.stands_for(&system));
         assert!(Arc::ptr_eq(later, system.after_delay().unwrap()));
-        assert_malformed(later.after_delay(), "there is no step bound");
+        assert_malformed(later.after_delay(), "there is no bound with a delay");
     }
 }

@@ -17,7 +17,9 @@ pub enum FormatVersion {
     Second,
     /// Versions 3 and 4.
     Third,
-    /// Version 5, and every question that does not come from a certificate.
+    /// Version 5.
+    Fifth,
+    /// Version 6, and every question that does not come from a certificate.
     #[default]
     Current,
 }
@@ -106,7 +108,7 @@ impl FormatVersion {
     }
 
     fn is_at_least_third(self) -> bool {
-        matches!(self, FormatVersion::Third | FormatVersion::Current)
+        self == FormatVersion::Third || self.is_at_least_fifth()
     }
 }
 
@@ -115,12 +117,25 @@ impl FormatVersion {
     /// Whether the steps of a step bound at one valuation are first taken in the kernel's
     /// fixed-point numbers, and a member without real parameters unfolds only a small step bound.
     pub fn iterates_step_bounds(self) -> bool {
-        self == FormatVersion::Current
+        self.is_at_least_fifth()
     }
 
     /// Whether a certificate may hold a tree of subfamilies.
     pub fn has_subfamilies(self) -> bool {
-        self == FormatVersion::Current
+        self.is_at_least_fifth()
+    }
+
+    fn is_at_least_fifth(self) -> bool {
+        matches!(self, FormatVersion::Fifth | FormatVersion::Current)
+    }
+}
+
+/// Conventions that hold up to version 5.
+impl FormatVersion {
+    /// Whether time bounds were proven in doubles. What is stated of one may then be too tight for
+    /// the kernel to confirm.
+    pub fn has_time_bounds_from_doubles(self) -> bool {
+        self != FormatVersion::Current
     }
 }
 

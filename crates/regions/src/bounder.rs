@@ -15,7 +15,7 @@
 
 use std::sync::OnceLock;
 
-use parasyn_checker::BoxChecker;
+use parasyn_checker::{BoxChecker, graph_shows_time_bound};
 use parasyn_model::number::{is_beyond_doubles, to_f64};
 use parasyn_model::{Budget, Extended, Interval, Rational, Stop};
 use parasyn_numerics::qualitative::SupportTest;
@@ -260,7 +260,9 @@ impl<'a> Bounder<'a> {
 
         let prepared: &PreparedQuery<'_> = self.queries[specification].as_ref()?;
         let by_graph: Vec<bool> = self.shown_by_graph(prepared, claim, facts);
-        if starts.suffice(by_graph.iter().copied()) {
+        if starts.suffice(by_graph.iter().copied())
+            || self.graph_shows_time_bound(prepared, claim, starts, ranges)
+        {
             log_proof(specification, claim, "graph analysis");
             return Some(BoxProof::default());
         }
@@ -328,6 +330,31 @@ impl<'a> Bounder<'a> {
         prepared
             .supports
             .proves(query, table, facts.ranges, claim.relation, claim.threshold)
+    }
+
+    /// Whether the query has a time bound, and its graph alone shows the claim on the box.
+    fn graph_shows_time_bound(
+        &self,
+        prepared: &PreparedQuery<'a>,
+        claim: Claim<'_>,
+        states: InitialStates,
+        ranges: &[Interval],
+    ) -> bool {
+        let Problem { model, domain, .. } = self.problem;
+        let over_box = parasyn_kernel::Claim {
+            ranges,
+            relation: claim.relation,
+            threshold: claim.threshold,
+            states,
+        };
+        prepared.query.time_bound().is_some()
+            && graph_shows_time_bound(
+                &prepared.query,
+                &model.functions,
+                domain,
+                over_box,
+                self.budget,
+            ) == Ok(true)
     }
 
     /// For each initial state, whether the checker should find that `bound` shows the claim.

@@ -5,6 +5,7 @@
 //! step is *inflated*: pushed outwards by a small share of itself, to cover the rounding of the
 //! checker that tests the proof.
 
+use parasyn_linear::LinearFailure;
 use parasyn_model::Stop;
 
 /// Why there is no result, as far as other crates need to know.
@@ -56,6 +57,16 @@ impl From<Stop> for Unsolved {
 impl From<Stop> for Failure {
     fn from(stop: Stop) -> Failure {
         Failure::Stopped(stop)
+    }
+}
+
+impl From<LinearFailure> for Failure {
+    fn from(failure: LinearFailure) -> Failure {
+        match failure {
+            LinearFailure::Stopped(stop) => Failure::Stopped(stop),
+            LinearFailure::ImproperPolicy => Failure::ImproperPolicy,
+            LinearFailure::Stalled => Failure::Stalled,
+        }
     }
 }
 

@@ -7,7 +7,6 @@
 //! | Module | Job |
 //! |---|---|
 //! | `system` | Turns a query into Bellman equations, sorted by strongly connected components (SCCs) |
-//! | `linear` | Solves `x = b + P x`, by elimination or by BiCGStab |
 //! | `policy` | Policy iteration, and with it values, gradients and proofs at one valuation |
 //! | `masked` | The same for one MDP under many subsets of its choices |
 //! | `boxes` | What a method for a box of valuations is asked, and what it answers |
@@ -25,7 +24,6 @@ mod boxes;
 mod evaluator;
 mod failure;
 mod lifting;
-mod linear;
 mod long_run;
 mod masked;
 mod methods;

@@ -8,7 +8,7 @@ use crate::lifting::LiftedSolver;
 use crate::long_run::GainBounds;
 use crate::settings::methods::COST_OF_A_FUNCTION;
 use crate::taylor::{ModelMethod, UnboundedMethod};
-use crate::transient::TransientBounds;
+use crate::transient::{TimedBounds, TransientBounds};
 
 /// The methods that apply to a query, in the order in which to try them on a box of `domain`.
 /// `wanted` says whether the boxes serve a verdict, a partition or only proofs of violation. From
@@ -44,6 +44,14 @@ pub fn box_methods<'a>(
         ],
         // `ModelMethod` bounds the value by Taylor models, and reports its work in units of
         // `lifting_cost`.
+        PropertyClass::Transient if query.time_bound().is_some() => {
+            let bounds = TimedBounds::new(query, table, domain, budget);
+            vec![Box::new(ModelMethod {
+                bounds,
+                wanted,
+                lifting_cost,
+            })]
+        }
         PropertyClass::Transient => {
             let bounds = TransientBounds::new(query, table, domain, budget);
             vec![Box::new(ModelMethod {

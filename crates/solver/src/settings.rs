@@ -32,9 +32,6 @@ pub const ABSOLUTE_INFLATION: f64 = 1e-280;
 /// that size. The rest is left for the checker's rounding.
 pub const TOLERATED_SHARE_OF_INFLATION: f64 = 0.25;
 
-/// An SCC with at most this many nodes is eliminated in milliseconds, even if it is dense.
-pub const SMALL_SCC: usize = 200;
-
 /// How many systems an evaluator caches. It needs one for each set of transition functions that are
 /// 0 at a valuation. Functions are 0 almost only on the faces of the region, so a search meets few
 /// such sets.
@@ -61,83 +58,6 @@ pub mod taylor {
     /// After a polynomial has failed, at most this many splits pass before the next attempt, since
     /// the forecast of its error is only rough.
     pub const MAX_BACK_OFF: u8 = 2;
-}
-
-/// Telling thin SCCs from wide ones, in `linear::shape`.
-pub mod shape {
-    /// The greatest mean width of a thin SCC, measured by the layers of a breadth-first search. At
-    /// this width, elimination takes some thousand operations for each node, as BiCGStab does.
-    pub const MAX_MEAN_WIDTH: usize = 50;
-}
-
-/// The order of elimination, in `linear::ordering`.
-pub mod ordering {
-    /// The multiplications for each edge that `FillIn::Modest` allows. An elimination is then about
-    /// as cheap as a few dozen passes over the edges.
-    pub const MODEST_WORK_PER_EDGE: usize = 24;
-
-    /// The multiplications that `FillIn::Modest` allows on top of that. They are negligible,
-    /// however few edges there are.
-    pub const MODEST_BASE_WORK: usize = 30_000;
-
-    /// The multiplications that `FillIn::Great` allows. They suffice for every small SCC, and the
-    /// factors still fit in memory.
-    pub const GREAT_WORK: usize = 60_000_000;
-
-    /// The cost of a node is the number of multiplications that eliminate it. The cost of all
-    /// remaining nodes is estimated as `next cost * remaining nodes / REMAINING_COST_DIVISOR`.
-    /// Costs tend to grow, and fall only near the end.
-    pub const REMAINING_COST_DIVISOR: usize = 4;
-
-    /// Before a node of at least this cost, the time limit is always tested. For cheaper nodes it
-    /// is tested only now and then.
-    pub const COST_OF_A_CHECK: u64 = 1_000;
-}
-
-/// The preconditioner, in `linear::matrix`.
-pub mod preconditioner {
-    /// A pivot below this share of its diagonal entry is taken to be 0, up to rounding error.
-    pub const LEAST_PIVOT: f64 = 1e-10;
-
-    /// Only this many entries of a row are searched while a pivot is computed. A longer row would
-    /// be searched once for each of its many neighbours, and a pivot need not be exact.
-    pub const MAX_SEARCHED_ENTRIES: usize = 64;
-}
-
-/// BiCGStab, in `linear::bicgstab`. The *size* of an entry of the solution is its expected
-/// magnitude, by which its residual is divided.
-pub mod bicgstab {
-    /// One run cannot lower the residual by more than this factor, since the residual of its
-    /// recurrences drifts away from the true one.
-    pub const BEST_REDUCTION: f64 = 1e-11;
-
-    /// A run whose least residual so far was reached at step `n` is given up at step `2n` plus this
-    /// many. The residual does not fall monotonically.
-    pub const GRACE_STEPS: usize = 100;
-
-    /// The most steps of one run. This ends a run that keeps making tiny progress.
-    pub const MAX_STEPS: usize = 5_000;
-
-    /// A peak of the residual leaves a rounding error in the recurrences. To remove that error, the
-    /// residual may be computed anew once its square has fallen to this share of the peak's square.
-    pub const SHARE_OF_PEAK: f64 = 1e-6;
-
-    /// Iterative refinement ends once no residual exceeds this share of its entry's size.
-    pub const REFINED_RESIDUAL: f64 = 1e-12;
-
-    /// Refinement asks a run for a residual this many times lower, since a run bounds only the
-    /// norm.
-    pub const REFINEMENT_SAFETY: f64 = 10.0;
-
-    /// In refinement, each size is at least this share of the largest, so that none is 0.
-    pub const LEAST_SIZE: f64 = 1e-30;
-}
-
-/// The linear solver, in `linear::solver`.
-pub mod linear_solver {
-    /// The runs of BiCGStab for an accurate solution. The first gains about ten digits on the
-    /// largest entries, and the others are for the small entries.
-    pub const REFINEMENT_ROUNDS: usize = 4;
 }
 
 /// Building the equations, in `system::builder`.
@@ -659,6 +579,42 @@ pub mod transient_bounds {
     /// `MAX_RATE_ERROR` applies only up to this many variables. With more, the splits would cost
     /// more than trying the inaccurate polynomial.
     pub const FEW_AXES: usize = 3;
+}
+
+/// A time bound over a box, in `transient::timed_bounds`.
+pub mod timed_bounds {
+    /// Parameter lifting is tried up to this mean number of steps. The kernel's check of more steps
+    /// would take longer than a pilot by a residual.
+    pub const MAX_LIFTED_STEPS: f64 = 3_000.0;
+
+    /// It is also tried up to this many steps times states and transitions, which take a millisecond.
+    pub const SMALL_LIFTING: f64 = 1e5;
+
+    /// Up to this many axes, a pilot costs little more than a constant by a residual.
+    pub const FEW_AXES: usize = 8;
+
+    /// The relative tolerance of a pilot over a box that reaches to 0. A polynomial of low degree is
+    /// far less accurate in the parameters.
+    pub const PILOT_TOLERANCE: f64 = 1e-3;
+
+    /// The share of the band's wanted width that the error in time may take.
+    pub const SHARE_OF_TIME: f64 = 0.2;
+
+    /// Below this relative tolerance, rounding decides the error.
+    pub const LEAST_TOLERANCE: f64 = 1e-11;
+
+    /// Beyond this degree, interpolation gains little.
+    pub const MAX_DEGREE: usize = 12;
+
+    /// With more coefficients than this, a split gains more for the same work.
+    pub const MAX_COEFFICIENTS: usize = 300;
+
+    /// The limit on the coefficients times the states and transitions, if there are more than usual.
+    /// Such a bound takes about a second.
+    pub const MAX_NUMBERS: usize = 1_500_000;
+
+    /// The limit on the multiplications for one bound, which take some minutes.
+    pub const MAX_WORK: f64 = 5e11;
 }
 
 /// Policy iteration for the *gain*, or long-run average, of an end component, in

@@ -8,7 +8,7 @@
 mod dyadic;
 mod rounded;
 
-pub use dyadic::Dyadic;
+pub use parasyn_kernel::numbers::Dyadic;
 pub use rounded::{Binary, Rounded, Towards, bound_to_double, from_doubles};
 
 /// The kind of numbers with which bounds are computed. Both kinds round lower bounds down and upper

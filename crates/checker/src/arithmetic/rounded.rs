@@ -310,7 +310,7 @@ mod tests {
     #[test]
     fn a_dyadic_sum_keeps_a_term_far_below_its_last_bit() {
         let tiny = Dyadic::from_double(1e-100).unwrap();
-        assert!(Dyadic::ONE.plus(&tiny, Side::Upper) > Dyadic::ONE);
-        assert!(Dyadic::ONE.minus(&tiny, Side::Lower) < Dyadic::ONE);
+        assert!(Dyadic::ONE.plus(tiny, Side::Upper) > Dyadic::ONE);
+        assert!(Dyadic::ONE.minus(tiny, Side::Lower) < Dyadic::ONE);
     }
 }

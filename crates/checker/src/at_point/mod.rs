@@ -5,7 +5,10 @@
 //! `long_run` for a long-run average. `timed_values` holds the states' values between two phases of
 //! a time-bounded query.
 
+mod by_kernel;
 pub mod long_run;
+pub mod passes;
+mod time_methods;
 mod timed_values;
 pub mod transient;
 pub mod value;

@@ -152,6 +152,16 @@ impl TimedValues {
         self.maybe_above_zero[state] && self.maybe_below_one[state]
     }
 
+    /// Takes the `bounds` of those listed states that are maybe states.
+    pub fn set_maybe_states(&mut self, states: &[StateId], bounds: &BoundLists) {
+        for (place, &state) in states.iter().enumerate() {
+            if self.is_maybe_state(state) {
+                self.bounds.lower[state] = bounds.lower[place];
+                self.bounds.upper[state] = bounds.upper[place];
+            }
+        }
+    }
+
     /// Sets the bounds of a state that is not a maybe state to the value that the graph gives it.
     pub fn set_from_graph(&mut self, state: StateId) {
         debug_assert!(!self.is_maybe_state(state));

@@ -12,6 +12,7 @@ use super::plain::PlainWitnesses;
 use super::reduction::{Reduced, ReducedQuery};
 use super::steps::StepWitnesses;
 use super::target::Target;
+use super::time_boxes::TimeWitnesses;
 use crate::arithmetic::{Arithmetic, Dyadic};
 use crate::claim::ThresholdClaim;
 use crate::rules::polynomial::require_nested;
@@ -24,7 +25,7 @@ pub struct Boxes<'a> {
     budget: &'a Budget,
     /// One for each quantity.
     queries: Vec<OnceLock<Result<Witnesses<'a>, Rejection>>>,
-    /// One for each quantity. Only those with a time bound are made.
+    /// One for each quantity. They are made only for time bounds that are checked in doubles.
     time_bounds: Vec<OnceLock<Result<TimedChecker<'a>, Rejection>>>,
 }
 
@@ -32,6 +33,7 @@ pub struct Boxes<'a> {
 enum Witnesses<'a> {
     Plain(Box<PlainWitnesses<'a>>),
     Steps(Box<StepWitnesses<'a>>),
+    Time(Box<TimeWitnesses<'a>>),
     LongRun(Box<LongRunWitnesses<'a>>),
 }
 
@@ -65,6 +67,9 @@ impl<'a> Boxes<'a> {
                 &model.functions,
                 domain,
             )?)),
+            PropertyClass::Transient if query.time_bound().is_some() => Witnesses::Time(Box::new(
+                TimeWitnesses::new(target, query, &model.functions, domain)?,
+            )),
             PropertyClass::Transient => Witnesses::Steps(Box::new(StepWitnesses::new(
                 target,
                 &query,
@@ -96,6 +101,7 @@ impl<'a> Boxes<'a> {
             Witnesses::Steps(steps) => {
                 steps.witness(claim, require_nested(proof, claim.ranges, region)?)
             }
+            Witnesses::Time(time) => time.witness(claim, proof),
             Witnesses::LongRun(long_run) => {
                 long_run.witness(claim, require_nested(proof, claim.ranges, region)?)
             }

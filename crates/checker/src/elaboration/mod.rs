@@ -10,6 +10,7 @@
 //! | `reduction` | The rule Map: a quotient and a rewriting |
 //! | `plain`, `sloped` | An unbounded value over a box |
 //! | `steps` | A step bound that is not unfolded |
+//! | `time_point`, `time_boxes` | A time bound |
 //! | `long_run` | A long-run average |
 //! | `ranks`, `levels`, `attractor` | The rule Rank |
 //! | `citations` | The rule Cover: which bound shows a claim, and on which pieces of a box |
@@ -29,8 +30,11 @@ mod steps;
 mod target;
 #[cfg(test)]
 mod tests;
+mod time_boxes;
+mod time_point;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use parasyn_findings::{BoxElaborator, Elaborator, PointTask, Posed, Reductions, Rejection};
 use parasyn_kernel::Bound;
@@ -41,11 +45,17 @@ use parasyn_problem::{Enclosure, Problem};
 use crate::arithmetic::Arithmetic;
 use crate::transcript::Transcript;
 
+pub use time_boxes::graph_shows_time_bound;
+pub use time_point::CERTIFIED_PRECISION;
+
 /// The elaborator for the evidence of parasyn's searches and certificates.
 #[derive(Debug)]
 pub struct WitnessMaker {
     /// The numbers in which the values of all states are worked out.
     arithmetic: Arithmetic,
+    /// Whether time bounds are left to the rules in doubles.
+    has_time_in_doubles: bool,
+    has_met_time_bound: AtomicBool,
     transcript: Transcript,
 }
 
@@ -54,6 +64,8 @@ impl WitnessMaker {
     pub fn new(arithmetic: Arithmetic) -> WitnessMaker {
         WitnessMaker {
             arithmetic,
+            has_time_in_doubles: false,
+            has_met_time_bound: AtomicBool::new(false),
             transcript: Transcript::default(),
         }
     }
@@ -61,9 +73,27 @@ impl WitnessMaker {
     /// The same, but it also writes its witnesses down. It must be used on one thread.
     pub fn recording(arithmetic: Arithmetic) -> WitnessMaker {
         WitnessMaker {
-            arithmetic,
             transcript: Transcript::started(),
+            ..WitnessMaker::new(arithmetic)
         }
+    }
+
+    /// The same, but time bounds are checked by the rules in doubles, and not by the kernel.
+    pub fn with_time_in_doubles(self) -> WitnessMaker {
+        WitnessMaker {
+            has_time_in_doubles: true,
+            ..self
+        }
+    }
+
+    /// Whether any problem so far has had a time bound.
+    pub fn has_met_time_bound(&self) -> bool {
+        self.has_met_time_bound.load(Ordering::Relaxed)
+    }
+
+    fn note_problem(&self, problem: &Problem) {
+        self.has_met_time_bound
+            .fetch_or(problem.has_time_bound(), Ordering::Relaxed);
     }
 
     /// The witnesses that were written down. Fails if they are too many.
@@ -74,7 +104,12 @@ impl WitnessMaker {
 
 impl Elaborator for WitnessMaker {
     fn at_point(&self, task: PointTask<'_>) -> Result<Vec<[Arc<Bound>; 2]>, Rejection> {
+        self.note_problem(task.posed.problem());
         point::bounds(task, self.arithmetic, &self.transcript)
+    }
+
+    fn checks_time_in_doubles(&self) -> bool {
+        self.has_time_in_doubles
     }
 
     fn time_bound_at_point(&self, task: PointTask<'_>) -> Result<Vec<Enclosure>, Rejection> {
@@ -88,6 +123,7 @@ impl Elaborator for WitnessMaker {
         budget: &Budget,
         check_boxes: &mut dyn FnMut(&dyn BoxElaborator),
     ) -> Result<(), Rejection> {
+        self.note_problem(posed.problem());
         let reduced = reduction::Reduced::new(posed, reductions, budget, &self.transcript)?;
         check_boxes(&boxes::Boxes::new(&reduced, self.arithmetic, budget));
         self.transcript.end_problem();

@@ -150,7 +150,7 @@ impl<'a> PlainWitnesses<'a> {
     }
 
     /// The bound with which the graph shows a claim, for the states of which it does.
-    fn by_graph(&self, claim: Claim<'_>) -> Result<Proven, Rejection> {
+    pub fn by_graph(&self, claim: Claim<'_>) -> Result<Proven, Rejection> {
         let BoxQuery {
             query,
             table,
@@ -306,7 +306,7 @@ impl<'a> PlainWitnesses<'a> {
 
     /// The kernel's machine integers lose the last bits of small coefficients. If an inequality
     /// fails, a margin for that loss is tried next, and then rationals.
-    fn by_polynomials(&self, side: Side, proof: &TaylorProof) -> Result<Proven, Rejection> {
+    pub fn by_polynomials(&self, side: Side, proof: &TaylorProof) -> Result<Proven, Rejection> {
         let attempt = |margin: f64, encoding: Encoding| {
             self.polynomials
                 .with_bounds(&self.query, side, proof, margin, |bounds| {

@@ -3,28 +3,36 @@
 use std::sync::Arc;
 
 use parasyn_findings::{PointTask, PosedQuery, Rejection};
+use parasyn_kernel::time::CtmcWitness;
 use parasyn_kernel::{Bound, End, Goal, Horizon, Plan, Rows, end_at};
 use parasyn_model::{FunctionTable, Interval, Rational, Side, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::ValueProof;
 use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Enclosure, Problem, PropertyClass, Quantity, Query, Specification};
+use parasyn_residual::Prover;
 
 use super::long_run;
 use super::ranks::Analysis;
 use super::steps::PointSteps;
 use super::target::{Target, on_both_sides};
+use super::time_point::{self, CERTIFIED_PRECISION, PRECISION_OF_DOUBLES, Purpose};
 use crate::arithmetic::Arithmetic;
-use crate::at_point::transient::{CERTIFIED_PRECISION, Transient};
+use crate::at_point::transient::Transient;
 use crate::at_point::value::{CheckedValues, ValueChecker};
 use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
 use crate::node_values::NodeValues;
+use crate::timed_box::TimedBox;
 use crate::transcript::Transcript;
 
 /// The kernel's own steps are taken if their bounds are within one part in this many of the value.
 /// A certificate states the bounds that result, so a later release must not make them wider.
 const PARTS_OF_ITERATION: u64 = 10_000_000_000;
+
+/// The relative width at which uniformisation in doubles has ended for the certificates before
+/// version 6.
+const PRECISION_OF_OLD_CERTIFICATES: f64 = 1e-11;
 
 /// What all witnesses at one valuation are made from.
 struct Point<'a> {
@@ -48,6 +56,9 @@ pub fn bounds(
     let point = Point::new(task, arithmetic);
 
     let bounds: [Arc<Bound>; 2] = match (query.property_class(), task.proof) {
+        (PropertyClass::Transient, _) if query.time_bound().is_some() => {
+            return point.timed(&target, query);
+        }
         (PropertyClass::Transient, _) => point.stepped(&target, query)?,
         (PropertyClass::LongRun, ValueProof::Gains(proofs)) => long_run::at_point(
             &target,
@@ -94,7 +105,7 @@ pub fn time_bounded_values(
         instance: &point.instance,
         roots,
         exactness: Exactness::Enclosed,
-        precision: CERTIFIED_PRECISION,
+        precision: PRECISION_OF_OLD_CERTIFICATES,
         // No other time bound will follow, so the uniformisation steps need not be kept.
         passes: None,
         budget: task.budget,
@@ -171,6 +182,51 @@ impl<'a> Point<'a> {
             }
         }
         Ok(bounds)
+    }
+
+    /// A time bound. The proof is used only if it has no end, as in `U>=t`.
+    fn timed(&self, target: &Target<'_>, query: &Query) -> Result<Vec<[Arc<Bound>; 2]>, Rejection> {
+        // The graph of the kernel must be the true one, so that it shows the values 0 and 1.
+        self.instance
+            .validate(query.functions(), Exactness::Enclosed)?;
+        let mut after_delay = Vec::<Arc<Bound>>::new();
+        let phases = TransientPhases::new(query, &self.instance.positive());
+        if let Some(unbounded) = phases.terminal_query() {
+            let checker: ValueChecker<'_> = self.value_checker(unbounded)?;
+            let checked: CheckedValues =
+                checker.check_nodes(self.task.proof, self.arithmetic, self.task.budget)?;
+            let later: Target<'_> = target.after_delay()?;
+            let rows: Arc<Rows> = later.rows(&self.ranges)?;
+            after_delay.extend(self.unbounded(&later, &rows, &checked)?);
+            for side in Side::BOTH {
+                after_delay.push(later.extreme_bound(rows.support(), Goal::Interior(side))?);
+            }
+        }
+
+        let witness = CtmcWitness {
+            after_delay,
+            ..CtmcWitness::default()
+        };
+        let prover = Prover::new(&target.system);
+        let timed = TimedBox::new(
+            &prover,
+            &self.ranges,
+            &witness,
+            target.transcript,
+            target.budget,
+        )?;
+        let problem: &Problem = self.task.posed.problem();
+        let is_old: bool = problem.domain.format_version.has_time_bounds_from_doubles();
+        let specification: Option<&Specification> = problem.specifications.get(self.task.quantity);
+        let purpose = Purpose {
+            precision: if is_old {
+                PRECISION_OF_DOUBLES
+            } else {
+                CERTIFIED_PRECISION
+            },
+            threshold: specification.map(|bound| &bound.threshold),
+        };
+        time_point::bounds(&timed, purpose)
     }
 
     /// A step bound that is not unfolded. The proof is used only if it has no end, as in `U>=k`.

@@ -16,7 +16,7 @@ use parasyn_numerics::reduction::rewriting::{RewriteLog, RewritingFailure, rewri
 use parasyn_problem::reduction::Unfolding;
 use parasyn_problem::{Problem, Quantity, Query};
 
-use super::target::rejection;
+use crate::timed_box::rejection;
 use crate::transcript::Transcript;
 
 /// A problem after the reductions of some evidence.

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use parasyn_findings::Rejection;
 use parasyn_kernel as kernel;
 use parasyn_kernel::{
-    Basis, Bound, Extreme, Frame, Goal, Hull, Monomial, Plan, Rows, Shape, Support, System, Values,
+    Basis, Bound, Extreme, Frame, Goal, Hull, Plan, Rows, Shape, Support, System, Values,
 };
 use parasyn_model::{Budget, Interval, Side};
 use parasyn_numerics::taylor::Monomials;
@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 
 use super::attractor::Predecessors;
 use super::levels::extreme_witness;
+use crate::timed_box::rejection;
 use crate::transcript::Transcript;
 
 /// A system for which witnesses are being made.
@@ -42,14 +43,6 @@ pub fn on_both_sides<T: Send>(
     Ok([lower?, upper?])
 }
 
-/// The kernel's error as a rejection. An interruption is reported as the limit that caused it.
-pub fn rejection(error: kernel::Error, budget: &Budget) -> Rejection {
-    match budget.check() {
-        Err(stop) if error == kernel::Error::Interrupted => stop.into(),
-        _ => error.into(),
-    }
-}
-
 impl<'a> Target<'a> {
     pub fn new(system: &Arc<System>, budget: &'a Budget, transcript: &'a Transcript) -> Target<'a> {
         Target {
@@ -68,7 +61,7 @@ impl<'a> Target<'a> {
         Target::new(system, self.budget, self.transcript)
     }
 
-    /// For a step bound without an end: the target for the values after the delay.
+    /// For a step bound or a time bound without an end: the target for the values after the delay.
     pub fn after_delay(&self) -> Result<Target<'a>, Rejection> {
         let later: &Arc<System> = self.system.after_delay()?;
         self.transcript.after_delay(later, &self.system);
@@ -109,7 +102,7 @@ impl<'a> Target<'a> {
         let key: (usize, usize, Basis) = (axes.len(), monomials.degree, basis);
         let shape: Arc<Shape> = match known.get(&key) {
             Some(shape) => Arc::clone(shape),
-            None => Shape::new(kernel_monomials(axes.len(), monomials)?, basis),
+            None => Shape::new(monomials.for_kernel(), basis),
         };
         known.insert(key, Arc::clone(&shape));
         Ok(Frame {
@@ -181,17 +174,4 @@ impl<'a> Target<'a> {
             .unbounded(&bound, plan.witness(), hull.frame(), values);
         Ok(bound)
     }
-}
-
-fn kernel_monomials(axis_count: usize, monomials: &Monomials) -> kernel::Result<kernel::Monomials> {
-    let mut list = Vec::<Monomial>::new();
-    for position in 0..monomials.count() {
-        let powers = monomials.exponents(position).iter().enumerate();
-        list.push(
-            powers
-                .flat_map(|(axis, &exponent)| std::iter::repeat_n(axis, exponent.into()))
-                .collect(),
-        );
-    }
-    kernel::Monomials::new(axis_count, list)
 }

@@ -87,6 +87,8 @@ fn polynomial_proof(ranges: &[Interval], axes: &[usize], numbers: Vec<f64>) -> B
         feedback: feedback(&[StateId(0)], numbers),
         biases: Vec::new(),
         truncation: Truncation::Dropped,
+        tolerance: None,
+        has_polynomial_feedback: false,
     }))
 }
 

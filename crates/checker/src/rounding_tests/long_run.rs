@@ -74,6 +74,8 @@ fn a_bias_over_a_box_proves_no_barely_false_claim() {
             feedback,
             biases,
             truncation,
+            tolerance: None,
+            has_polynomial_feedback: false,
         };
         let proof = BoxProof::Polynomial(Arc::new(taylor_proof));
 

@@ -188,6 +188,8 @@ fn proof(ranges: &[Interval], degree: usize, truncation: Truncation) -> BoxProof
         feedback,
         biases,
         truncation,
+        tolerance: None,
+        has_polynomial_feedback: false,
     }))
 }
 

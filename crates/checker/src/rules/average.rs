@@ -121,6 +121,8 @@ mod tests {
             feedback,
             biases: biases.to_vec(),
             truncation: Truncation::Dropped,
+            tolerance: None,
+            has_polynomial_feedback: false,
         };
         Ok(rule.bounds(Side::Upper, &proof, &[StateId(0)])?[0].constant_bound())
     }

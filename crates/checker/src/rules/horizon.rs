@@ -146,6 +146,8 @@ mod tests {
             feedback,
             biases: Vec::new(),
             truncation: Truncation::Dropped,
+            tolerance: None,
+            has_polynomial_feedback: false,
         };
         Ok(rule.bounds(Side::Upper, &proof)?[Side::Upper as usize][0].maximum(0.0, 0))
     }

@@ -20,6 +20,5 @@ pub mod lifting;
 pub mod order;
 pub mod polynomial;
 pub mod residues;
-pub mod squaring;
 pub mod steps;
 pub mod uniformisation;

@@ -11,6 +11,7 @@ mod bounds;
 mod fields;
 mod statements;
 mod systems;
+mod time;
 mod writer;
 
 pub use bounds::GainWitness;

@@ -25,7 +25,7 @@ impl Transcript {
                 "problem": writer.problem_count,
                 "quantity": quantity,
                 "measure": measure(query.measure),
-                "horizon": horizon(query.horizon),
+                "horizon": horizon(&query.horizon),
                 "direction": if query.direction == Direction::Minimize { "min" } else { "max" },
                 "region": fields::ranges(&query.region),
                 "positive": fields::functions(&query.positive),
@@ -102,10 +102,15 @@ fn measure(measure: Measure) -> &'static str {
     }
 }
 
-fn horizon(horizon: Horizon) -> Value {
+fn horizon(horizon: &Horizon) -> Value {
     match horizon {
         Horizon::Unbounded => "unbounded".into(),
         Horizon::Steps { delay, window } => json!({"delay": delay, "window": window}),
+        Horizon::Time { delay, window } => {
+            let [delay, window] = [delay, window].map(|time| time.as_ref().map(fields::number));
+            json!({"time": {"delay": delay, "window": window}})
+        }
+        Horizon::Instant(time) => json!({"instant": fields::number(time)}),
         Horizon::LongRun => "long run".into(),
     }
 }

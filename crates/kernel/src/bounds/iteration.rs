@@ -14,7 +14,7 @@
 use std::sync::Arc;
 
 use super::bound::{Bound, Fact};
-use crate::error::{Error, Interrupt, Result, require};
+use crate::error::{Error, Interrupt, Result, poll, require};
 use crate::functions::FunctionId;
 use crate::numbers::{
     Interval, Rational, Side, binary_exponent, floor_in_units, times_power_of_two,
@@ -66,9 +66,7 @@ impl Bound {
 
         for (step_count, is_in_window) in [(window, true), (delay, false)] {
             for _ in 0..step_count {
-                if interrupt() {
-                    return Err(Error::Interrupted);
-                }
+                poll(interrupt)?;
                 rows.step(&later, &mut earlier, is_in_window);
                 std::mem::swap(&mut later, &mut earlier);
                 // All further steps of this phase would give the same numbers.

@@ -106,6 +106,9 @@ impl Relaxation {
         let (delay, window): (u32, Option<u32>) = match query.horizon {
             Horizon::Unbounded => (0, None),
             Horizon::Steps { delay, window } => (delay, window),
+            Horizon::Time { .. } | Horizon::Instant(_) => {
+                return Err(Error::Malformed("a time bound has no relaxation"));
+            }
             Horizon::LongRun => return Err(Error::Malformed("an average has no relaxation")),
         };
         require(

@@ -18,7 +18,8 @@ use super::grid::{Conversions, Matrix, transform};
 use super::rates::Rates;
 use super::rows::{Degrees, Rows};
 use super::shape::{Products, Shape};
-use crate::error::{Error, Interrupt, Result, require};
+use super::taylor::Multiplier;
+use crate::error::{Interrupt, Result, poll, require};
 use crate::functions::{FunctionId, Functions, Node, Selection};
 use crate::numbers::{Interval, Rational, is_within};
 use crate::offsets::{Monomial, multiply};
@@ -48,7 +49,7 @@ pub struct Hull<'a> {
     /// The numbers of all entries that have been needed.
     pub(super) weights: Vec<Weight>,
     /// The Taylor models that have been needed.
-    rates: Option<Rates<'a>>,
+    rates: Option<Rates<'a, Multiplier>>,
     /// The range of each function of the selection, unless the box is that of the support.
     enclosures: Option<Vec<Option<Interval>>>,
     /// For each function, the positions of the ends of its range in `weights`.
@@ -119,16 +120,12 @@ impl<'a> Hull<'a> {
 
     /// Fails if the caller has asked to stop.
     pub(crate) fn poll(&self) -> Result<()> {
-        if (self.interrupt)() {
-            Err(Error::Interrupted)
-        } else {
-            Ok(())
-        }
+        poll(self.interrupt)
     }
 
     /// The Taylor models over the box; `None` if the products of the shape's monomials are too
     /// large.
-    pub(super) fn rates(&mut self) -> Option<&mut Rates<'a>> {
+    pub(super) fn rates(&mut self) -> Option<&mut Rates<'a, Multiplier>> {
         if self.rates.is_none() {
             let Frame {
                 ranges,
@@ -136,7 +133,9 @@ impl<'a> Hull<'a> {
                 shape,
                 ..
             } = &self.frame;
-            self.rates = Rates::new(self.support().system(), ranges, axes, shape).ok();
+            let multiplier: Multiplier = Multiplier::new(shape).ok()?;
+            let system = self.support().system();
+            self.rates = Some(Rates::new(system, ranges, axes, shape.monomials(), multiplier));
         }
         self.rates.as_mut()
     }

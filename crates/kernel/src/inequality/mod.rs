@@ -53,6 +53,8 @@ pub(crate) mod tests;
 mod values;
 
 pub use hull::{Frame, Hull};
+pub(crate) use rates::{Enclosed, Rates};
+pub(crate) use taylor::{Algebra, Model, norm};
 pub(crate) use row::{Row, RowTester};
 pub use rows::Rows;
 pub use shape::{Basis, Shape};

@@ -6,26 +6,24 @@
 
 use std::collections::BTreeMap;
 
-use super::shape::Shape;
-use super::taylor::{Model, Multiplier};
-use crate::error::Result;
+use super::taylor::{Algebra, Model};
 use crate::functions::{FunctionId, Functions, Node, Selection, merge_equal};
 use crate::numbers::{Interval, Rational};
+use crate::offsets::Monomials;
 use crate::system::System;
 
 /// Two enclosures of one function over the box.
 #[derive(Clone, Debug)]
-pub(super) struct Enclosed {
+pub(crate) struct Enclosed {
     pub model: Model,
     pub range: Interval,
 }
 
 /// What is known of a system's functions over one box.
-pub(super) struct Rates<'a> {
-    pub multiplier: Multiplier,
+pub(crate) struct Rates<'a, A> {
+    pub multiplier: A,
     system: &'a System,
-    /// The range of each function of the system's selection.
-    enclosures: Vec<Option<Interval>>,
+    ranges: Vec<Interval>,
     /// For each parameter that is an axis, the position of its offset among the monomials.
     offsets: BTreeMap<usize, usize>,
     /// `None` for a function that may be undefined.
@@ -50,55 +48,73 @@ impl Enclosed {
     }
 }
 
-impl<'a> Rates<'a> {
-    /// For models of this shape over the box `ranges`, whose axes are these parameters.
+impl<'a, A: Algebra> Rates<'a, A> {
+    /// For models with these monomials over the box `ranges`, whose axes are these parameters.
     pub fn new(
         system: &'a System,
         ranges: &[Interval],
         axes: &[usize],
-        shape: &Shape,
-    ) -> Result<Rates<'a>> {
+        monomials: &Monomials,
+        multiplier: A,
+    ) -> Rates<'a, A> {
         let mut offsets = BTreeMap::<usize, usize>::new();
-        for (position, monomial) in shape.monomials().list().iter().enumerate() {
+        for (position, monomial) in monomials.list().iter().enumerate() {
             if let [axis] = monomial[..] {
                 offsets.insert(axes[axis], position);
             }
         }
-        Ok(Rates {
-            multiplier: Multiplier::new(shape)?,
+        Rates {
+            multiplier,
             system,
-            enclosures: system.selection().enclose(&*system.query().table, ranges),
+            ranges: ranges.to_vec(),
             offsets,
             functions: BTreeMap::new(),
             rates: BTreeMap::new(),
-        })
+        }
     }
 
     /// `entry / time`, wherever both are defined and the time is not 0. `None` if no enclosure is
     /// found.
     pub fn rate(&mut self, entry: FunctionId, time: FunctionId) -> Option<Enclosed> {
         if !self.rates.contains_key(&[entry, time]) {
-            let table: &dyn Functions = &*self.system.query().table;
-            // A constant is a coefficient, and need not be in the system's selection.
-            let roots = [entry, time]
-                .into_iter()
-                .filter(|&root| !matches!(table.node(root), Node::Constant(_)));
-            for &function in Selection::new(table, roots).ids() {
-                if !self.functions.contains_key(&function) {
-                    let enclosed: Option<Enclosed> = self.enclose(function);
-                    self.functions.insert(function, enclosed);
-                }
-            }
-            self.rates
-                .insert([entry, time], self.quotient(table, entry, time));
+            let rate: Option<Enclosed> = self.quotient(entry, time);
+            self.rates.insert([entry, time], rate);
         }
         self.rates[&[entry, time]].clone()
     }
 
-    /// A function whose operands are enclosed already.
-    fn enclose(&self, function: FunctionId) -> Option<Enclosed> {
-        let range: Interval =
-            self.enclosures[self.system.selection().position(function)].clone()?;
+    /// Like [`Rates::rate`], but a sum is only divided term by term. No model of a probability is
+    /// then needed, which would take a division for each state.
+    pub fn rate_by_terms(&mut self, entry: FunctionId, time: FunctionId) -> Option<Enclosed> {
+        let table: &dyn Functions = &*self.system.query().table;
+        let divisor: Factored = factored(table, time);
+        match table.node(entry) {
+            Node::Sum { constant, terms } if terms.len() > 1 || !constant.is_zero() => {
+                self.quotient_by_terms(table, entry, &divisor)
+            }
+            _ => self.product(&factored(table, entry).over(&divisor)?),
+        }
+    }
+
+    /// Encloses a function of the system, and before that its operands.
+    fn prepare(&mut self, root: FunctionId) {
+        if self.functions.contains_key(&root) {
+            return;
+        }
+        let table: &dyn Functions = &*self.system.query().table;
+        let selection = Selection::new(table, [root]);
+        let ranges: Vec<Option<Interval>> = selection.enclose(table, &self.ranges);
+        for (&function, range) in selection.ids().iter().zip(ranges) {
+            if !self.functions.contains_key(&function) {
+                let enclosed: Option<Enclosed> =
+                    range.and_then(|range| self.enclose(function, range));
+                self.functions.insert(function, enclosed);
+            }
+        }
+    }
+
+    /// A function with this range, whose operands are enclosed already.
+    fn enclose(&mut self, function: FunctionId, range: Interval) -> Option<Enclosed> {
         let table: &dyn Functions = &*self.system.query().table;
         let model: Option<Model> = match table.node(function) {
             Node::Constant(_) | Node::Root(..) => None,
@@ -127,7 +143,11 @@ impl<'a> Rates<'a> {
         Some(Enclosed::new(range, model))
     }
 
-    fn product(&self, product: &Factored) -> Option<Enclosed> {
+    fn product(&mut self, product: &Factored) -> Option<Enclosed> {
+        for &(factor, _) in &product.factors {
+            self.prepare(factor);
+        }
+
         let mut range = Interval::point(Rational::ONE);
         let mut model: Option<Model> = Some(Model::constant(Rational::ONE));
         for (index, &(factor, exponent)) in product.factors.iter().enumerate() {
@@ -147,12 +167,8 @@ impl<'a> Rates<'a> {
     }
 
     /// Cancels the time in the entry as a whole, and also in each term if the entry is a sum.
-    fn quotient(
-        &self,
-        table: &dyn Functions,
-        entry: FunctionId,
-        time: FunctionId,
-    ) -> Option<Enclosed> {
+    fn quotient(&mut self, entry: FunctionId, time: FunctionId) -> Option<Enclosed> {
+        let table: &dyn Functions = &*self.system.query().table;
         let divisor: Factored = factored(table, time);
         let whole: Option<Enclosed> = self.product(&factored(table, entry).over(&divisor)?);
         match (whole, self.quotient_by_terms(table, entry, &divisor)) {
@@ -168,7 +184,7 @@ impl<'a> Rates<'a> {
     }
 
     fn quotient_by_terms(
-        &self,
+        &mut self,
         table: &dyn Functions,
         entry: FunctionId,
         divisor: &Factored,

@@ -10,6 +10,7 @@ use super::rates::Rates;
 use super::rows::{Expanded, Kind};
 use super::shape::Shape;
 use super::sum::{Effort, LayerTest, Strictness, Sum, Summand};
+use super::taylor::Multiplier;
 use super::values::{ONE_NODE, Operand, Values, ZERO_NODE};
 use crate::error::{Result, require};
 use crate::functions::FunctionId;
@@ -225,7 +226,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         summands.retain(|(_, added, subtracted)| added != subtracted);
 
         let shape: Arc<Shape> = Arc::clone(&self.hull.frame.shape);
-        let rates: &mut Rates<'a> = self.hull.rates()?;
+        let rates: &mut Rates<'a, Multiplier> = self.hull.rates()?;
         let mut terms = Vec::<Term<'v>>::new();
         for (entry, added, subtracted) in summands {
             terms.push(Term {

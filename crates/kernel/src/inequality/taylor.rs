@@ -1,8 +1,8 @@
 //! Taylor models: a function over a box, as a polynomial in the offsets and a bound on its error.
 //!
-//! The polynomials have the monomials of one [`Shape`]. No monomial exceeds 1 in absolute value, so
-//! whatever is left out of a polynomial adds at most its *norm*, the sum of its absolute
-//! coefficients, to the error.
+//! The basis of the polynomials is the monomials of one [`Shape`], or the products of Chebyshev
+//! polynomials with the same degrees. None of these exceeds 1 in absolute value. So whatever is left
+//! out of a polynomial adds at most its *norm*, the sum of its absolute coefficients, to the error.
 
 use std::sync::Arc;
 
@@ -18,14 +18,49 @@ const PRODUCT_BITS: isize = 120;
 
 /// `|function - polynomial| <= error`, all over the box.
 #[derive(Clone, Debug)]
-pub(super) struct Model {
+pub(crate) struct Model {
     /// In the order of the shape's monomials. There is at least the constant, and those beyond the
     /// end are 0.
     pub coefficients: Vec<Rational>,
     pub error: Rational,
 }
 
-/// Multiplies polynomials of one shape.
+/// Multiplies and divides the models whose polynomials are written in one basis.
+pub(crate) trait Algebra {
+    /// A model of the product of two functions.
+    fn times(&self, first: &Model, second: &Model) -> Model;
+
+    /// A model of 1 divided by a function with this model and this range. `None` if none is found.
+    fn reciprocal(&self, function: &Model, range: &Interval) -> Option<Model>;
+
+    /// A power of a function with this model and this range. `None` if it may divide by 0.
+    fn power(&self, base: &Model, range: &Interval, exponent: i64) -> Option<Model> {
+        let base: Model = if exponent < 0 {
+            self.reciprocal(base, range)?
+        } else {
+            base.clone()
+        };
+        Some(self.by_squaring(base, exponent.unsigned_abs()))
+    }
+
+    /// A power whose exponent is not negative.
+    fn by_squaring(&self, base: Model, exponent: u64) -> Model {
+        match exponent {
+            0 => Model::constant(Rational::ONE),
+            1 => base,
+            _ => {
+                let even_power: Model = self.by_squaring(self.times(&base, &base), exponent / 2);
+                if exponent % 2 == 1 {
+                    self.times(&even_power, &base)
+                } else {
+                    even_power
+                }
+            }
+        }
+    }
+}
+
+/// Multiplies polynomials of one shape, in the basis of the monomials.
 pub(super) struct Multiplier {
     /// The products of any two monomials of the shape. They start with the shape's own.
     pub products: Arc<Products>,
@@ -33,7 +68,7 @@ pub(super) struct Multiplier {
     degree: usize,
 }
 
-pub(super) fn norm(coefficients: &[Rational]) -> Rational {
+pub(crate) fn norm(coefficients: &[Rational]) -> Rational {
     coefficients
         .iter()
         .fold(Rational::ZERO, |sum, coefficient| {
@@ -55,6 +90,24 @@ impl Model {
             coefficients: vec![value],
             error: Rational::ZERO,
         }
+    }
+
+    /// The model of a product, from a polynomial that is within `truncation` of the product of the
+    /// two models' polynomials.
+    pub fn of_product(
+        first: &Model,
+        second: &Model,
+        coefficients: Vec<Rational>,
+        truncation: Rational,
+    ) -> Model {
+        // |f₁·f₂ - p₁·p₂| <= e₁ · (‖p₂‖ + e₂) + ‖p₁‖ · e₂.
+        let carried: Rational = &first.error * (norm(&second.coefficients) + &second.error)
+            + norm(&first.coefficients) * &second.error;
+        Model {
+            coefficients,
+            error: truncation + carried,
+        }
+        .shortened()
     }
 
     /// `self + factor · other`.
@@ -80,7 +133,7 @@ impl Model {
     }
 
     /// Rounds the numbers, so that they do not get longer with each product.
-    fn shortened(mut self) -> Model {
+    pub fn shortened(mut self) -> Model {
         let unit: isize = binary_exponent(&(norm(&self.coefficients) + &self.error)) - PRODUCT_BITS;
         let round_down =
             |number: &Rational| times_power_of_two(&floor_in_units(number, unit).into(), unit);
@@ -118,45 +171,14 @@ impl Multiplier {
             }
         }
     }
+}
 
-    pub fn times(&self, first: &Model, second: &Model) -> Model {
+impl Algebra for Multiplier {
+    fn times(&self, first: &Model, second: &Model) -> Model {
         let mut coefficients: Vec<Rational> = self.zero();
         self.add_product(&first.coefficients, &second.coefficients, &mut coefficients);
         let beyond_shape: Vec<Rational> = coefficients.split_off(self.products.positions.len());
-
-        // |f₁·f₂ - p₁·p₂| <= e₁ · (‖p₂‖ + e₂) + ‖p₁‖ · e₂.
-        let carried: Rational = &first.error * (norm(&second.coefficients) + &second.error)
-            + norm(&first.coefficients) * &second.error;
-        Model {
-            coefficients,
-            error: norm(&beyond_shape) + carried,
-        }
-        .shortened()
-    }
-
-    /// A power of a function with this model and this range. `None` if it may divide by 0.
-    pub fn power(&self, base: &Model, range: &Interval, exponent: i64) -> Option<Model> {
-        let base: Model = if exponent < 0 {
-            self.reciprocal(base, range)?
-        } else {
-            base.clone()
-        };
-        Some(self.by_squaring(base, exponent.unsigned_abs()))
-    }
-
-    fn by_squaring(&self, base: Model, exponent: u64) -> Model {
-        match exponent {
-            0 => Model::constant(Rational::ONE),
-            1 => base,
-            _ => {
-                let even_power: Model = self.by_squaring(self.times(&base, &base), exponent / 2);
-                if exponent % 2 == 1 {
-                    self.times(&even_power, &base)
-                } else {
-                    even_power
-                }
-            }
-        }
+        Model::of_product(first, second, coefficients, norm(&beyond_shape))
     }
 
     /// For any number `c`, and `g = 1 - c·f`: `1/f = c · (1 + g + … + g^d) + g^(d+1) / f`.

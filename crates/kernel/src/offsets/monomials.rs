@@ -71,8 +71,8 @@ impl Monomials {
         &self.list
     }
 
-    /// The lines along an axis.
-    pub(crate) fn lines(&self, axis: usize) -> &[Vec<usize>] {
+    /// The lines along an axis. A line has the positions of `m`, `m·x`, `m·x²` and so on.
+    pub fn lines(&self, axis: usize) -> &[Vec<usize>] {
         &self.lines[axis]
     }
 

@@ -83,6 +83,16 @@ impl BoxPolynomial {
         }
     }
 
+    /// The monomials and the coefficients of a polynomial that is nowhere below the function.
+    pub fn coefficients(&self) -> (&Monomials, Vec<Rational>) {
+        let mut units: Vec<i128> = self.coefficients.clone();
+        units[0] += self.slack;
+        let coefficients = units
+            .into_iter()
+            .map(|count| times_power_of_two(&Rational::from(count), self.exponent));
+        (&self.monomials, coefficients.collect())
+    }
+
     /// Restricts one axis from the range `whole` to `part`, which must lie within it.
     pub fn restrict(&mut self, axis: usize, whole: &Interval, part: &Interval) {
         if whole == part {

@@ -164,7 +164,7 @@ impl Model {
             labels: self.states.iter().map(|state| state.label).collect(),
             initial: self.initial.clone(),
             measure: self.measure,
-            horizon: self.horizon,
+            horizon: self.horizon.clone(),
             direction: self.direction,
             region: Arc::new(unit_box()),
             positive: self.positive.clone(),

@@ -124,6 +124,7 @@ impl Model {
 ///
 /// A certificate does not say in which numbers its run worked out the values of the states. Most
 /// runs use doubles, whose witnesses the kernel tests quickly. The wider numbers serve the others.
+/// An old certificate stays valid even if the kernel does not confirm one of its time bounds.
 pub(crate) fn accept(
     file: &ModelFile,
     certificate: &Certificate,
@@ -133,14 +134,37 @@ pub(crate) fn accept(
     let mut elaborator: WitnessMaker = new_elaborator(parasyn_checker::Arithmetic::Doubles);
     let mut outcome: parasyn_verifier::Result<Accepted> =
         certificate::verify(file, &certificate.0, elaborators(&elaborator), run);
-    if let Err(VerifierError::Rejected(_) | VerifierError::Stopped(Some(Stop::TooLarge(_)), _)) =
-        outcome
-    {
+    if may_be_too_weak(&outcome) {
         tracing::info!("the witnesses are made again, in wider numbers");
         elaborator = new_elaborator(parasyn_checker::Arithmetic::Rationals);
         outcome = certificate::verify(file, &certificate.0, elaborators(&elaborator), run);
     }
+    let is_from_doubles: bool =
+        elaborator.has_met_time_bound() && certificate.0.has_time_bounds_from_doubles();
+    if !may_be_too_weak(&outcome) || !is_from_doubles {
+        return Ok((outcome?, elaborator));
+    }
+
+    for arithmetic in [
+        parasyn_checker::Arithmetic::Doubles,
+        parasyn_checker::Arithmetic::Rationals,
+    ] {
+        tracing::info!("the time bounds are checked in doubles, as they were found");
+        let in_doubles: WitnessMaker = new_elaborator(arithmetic).with_time_in_doubles();
+        outcome = certificate::verify(file, &certificate.0, elaborators(&in_doubles), run);
+        if !may_be_too_weak(&outcome) {
+            return Ok((outcome?, in_doubles));
+        }
+    }
     Ok((outcome?, elaborator))
+}
+
+/// Whether other witnesses might lead to another outcome.
+fn may_be_too_weak(outcome: &parasyn_verifier::Result<Accepted>) -> bool {
+    matches!(
+        outcome,
+        Err(VerifierError::Rejected(_) | VerifierError::Stopped(Some(Stop::TooLarge(_)), _))
+    )
 }
 
 fn elaborators(for_members: &WitnessMaker) -> Elaborators<'_> {

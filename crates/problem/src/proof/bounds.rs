@@ -95,6 +95,21 @@ pub struct TaylorProof {
     /// How the checker multiplies polynomials. It matters only for a transient query, whose
     /// polynomials the checker computes itself.
     pub truncation: Truncation,
+    /// For a time bound that is proven by a residual: how closely the polynomials follow the value
+    /// in time. `None` if the proof takes the steps of the uniformised chain.
+    pub tolerance: Option<Tolerance>,
+    /// Whether `feedback` has polynomials although the query has a time bound, as for an unbounded
+    /// query.
+    pub has_polynomial_feedback: bool,
+}
+
+/// The error that is sought in each state: `relative · (value + scale)`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tolerance {
+    /// The share of a value.
+    pub relative: f64,
+    /// Values below this one need no more digits than it does.
+    pub scale: f64,
 }
 
 /// The variables and the degree of the polynomials in a bound.

@@ -27,6 +27,7 @@
 
 use std::sync::Arc;
 
+use parasyn_linear::SMALL_SCC;
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, FunctionTable, Interval, Side, StateId, Tape};
 use parasyn_numerics::Qualitative;
@@ -44,7 +45,6 @@ use crate::failure::Failure;
 use crate::policy::{
     SolveOptions, Solver, least_inflation, solve_accurately, zero_reward_components,
 };
-use crate::settings::SMALL_SCC;
 use crate::settings::lifting::{
     HULL_ROUNDING_FACTOR, INFLATION, NEGLIGIBLY_NEGATIVE, SWEEP_INFLATION,
 };

@@ -8,9 +8,9 @@
 //! `I - P` is singular, since a constant may be added to `h`. Adding `τ` to its first column makes
 //! it invertible: a solution of `(I - P) h + h(0) τ = r` is a bias, with the gain `g = h(0)`.
 
+use parasyn_linear::{Matrix, bicgstab, is_thin};
 use parasyn_model::{Budget, FunctionId, Graph, StateId, Stop};
 
-use crate::linear::{Matrix, bicgstab, is_thin};
 use crate::settings::bias::MAX_ROUNDS;
 
 /// A bottom SCC of a Markov chain, at one valuation.

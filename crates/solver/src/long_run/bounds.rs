@@ -40,10 +40,11 @@ use rustc_hash::FxHashMap;
 
 use super::end_component::EndComponent;
 use super::game::{GainGame, GainRules};
+use crate::boxes::BoxTask;
 use crate::failure::Failure;
 use crate::lifting::{LiftedBound, LiftedSolver};
 use crate::settings::gain_bounds::{SOLVES_IN_A_GAME, WORK_OF_A_SOLVE};
-use crate::taylor::{ModelBounds, TaylorBounds};
+use crate::taylor::{BoundRequest, ModelBounds, TaylorBounds};
 
 /// Bounds one long-run query over the boxes of a domain.
 pub struct GainBounds<'a> {
@@ -60,12 +61,9 @@ impl TaylorBounds for GainBounds<'_> {
         self.long_run.rates.parameters(ranges)
     }
 
-    fn bounds(
-        &self,
-        ranges: &[Interval],
-        side: Side,
-        shape: Shape<'_>,
-    ) -> Result<ModelBounds, Failure> {
+    fn bounds(&self, request: &BoundRequest<'_>) -> Result<ModelBounds, Failure> {
+        let BoxTask { ranges, side, .. } = *request.task;
+        let shape: Shape<'_> = request.shape;
         self.bounds_of(self.long_run.query.graph.initial(), ranges, side, shape)
     }
 }
@@ -164,6 +162,8 @@ impl<'a> GainBounds<'a> {
                 // `ClassBias` leaves the terms above the degree out of each product, and adds a
                 // bound on them to the error. The checker must do the same.
                 truncation: Truncation::Dropped,
+                tolerance: None,
+                has_polynomial_feedback: false,
             },
             bounds,
             // The proof is for this side only.

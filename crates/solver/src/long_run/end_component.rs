@@ -12,11 +12,10 @@
 
 use std::ops::Range;
 
+use parasyn_linear::{EliminationOrder, FillIn, LinearMethod, Pattern, is_thin};
 use parasyn_model::{Budget, ChoiceId, FunctionId, Graph, IdRange, NodeId, RowId, StateId, Stop};
 use parasyn_numerics::Equations;
 use parasyn_numerics::reduction::long_run::EndComponents;
-
-use crate::linear::{EliminationOrder, FillIn, LinearMethod, Pattern, is_thin};
 
 /// The node of member 0.
 pub const FIRST: NodeId = Equations::FIRST_NODE;

@@ -13,10 +13,10 @@
 //! This fixes `h` up to a constant if all members lead to one member, the *anchor*, whose bias
 //! is 0. A least gain is found as the greatest gain for the negated rewards.
 
+use parasyn_linear::LinearSolver;
 use parasyn_model::{Budget, RowId};
 
 use super::end_component::{EndComponent, FIRST};
-use crate::linear::LinearSolver;
 
 /// What stays fixed while a game is solved.
 #[derive(Clone, Copy)]

@@ -17,12 +17,12 @@
 //! The result is optimal only up to rounding noise, and a rate that may be 0 is kept slightly
 //! positive. So the gain is no bound by itself: a proof has to derive one from the bias.
 
+use parasyn_linear::Accuracy;
 use parasyn_model::{Budget, IdRange, RowId};
 
 use super::end_component::{EndComponent, FIRST};
 use super::game::{GainGame, GainRules};
 use crate::failure::{Failure, require_finite};
-use crate::linear::Accuracy;
 use crate::policy::driver::{self, PolicyIteration, Progress};
 use crate::settings::gain_iteration::{
     BASE_ROUNDS, ELIMINATION_NOISE, ITERATION_NOISE, LEAST_RATE_SHARE, MEMBERS_PER_EXTRA_ROUND,

@@ -12,12 +12,12 @@
 //! `I - P` is nearly singular if the anchor is rarely visited. So the anchor is moved to the member
 //! that is visited most.
 
+use parasyn_linear::PolicyGraph;
 use parasyn_model::{Budget, RowId};
 
 use super::end_component::EndComponent;
 use super::game::GainGame;
 use crate::failure::{Failure, require_finite};
-use crate::linear::PolicyGraph;
 use crate::settings::stationary::{ELIMINATION_LEAK, ITERATION_LEAK, MAX_VISITS_PER_ANCHOR_VISIT};
 
 impl GainGame {

@@ -8,11 +8,11 @@
 
 use std::collections::VecDeque;
 
+use parasyn_linear::Pattern;
 use parasyn_model::{NodeId, RowId, Side};
 use parasyn_numerics::Equations;
 
 use super::mdp::{MaskedMdp, MaskedTask};
-use crate::linear::Pattern;
 
 /// What is known of a node before any equation is solved.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,12 +8,12 @@ use std::ops::Range;
 
 use indexmap::IndexSet;
 use parasyn_kernel::{Edge, Graph, Query};
+use parasyn_linear::{EliminationOrder, FillIn};
 use parasyn_model::graph::components_of;
 use parasyn_model::{Budget, FunctionId, FunctionTable, IdRange, NodeId, RowId, Side, Stop, Tape};
 use parasyn_numerics::Equations;
 use rustc_hash::FxHashMap;
 
-use crate::linear::{EliminationOrder, FillIn};
 use crate::settings::masked::{
     DISTRIBUTION_TOLERANCE, INFINITE_REWARD, MAX_LIFTED_PARAMETERS, WORK_OF_ITERATION,
 };

@@ -1,5 +1,6 @@
 //! Policy iteration on the rows that a mask leaves, one SCC after another.
 
+use parasyn_linear::{Accuracy, LinearMethod, LinearSolver, PolicyGraph};
 use parasyn_model::doubles::SideSign;
 use parasyn_model::{IdRange, NodeId, RowId};
 use parasyn_numerics::Equations;
@@ -7,7 +8,6 @@ use parasyn_numerics::Equations;
 use super::analysis::{Analysis, Standing};
 use super::mdp::{MaskedMdp, MaskedTask, Scc};
 use crate::failure::{Failure, Unsolved};
-use crate::linear::{Accuracy, LinearMethod, LinearSolver, PolicyGraph};
 use crate::policy::driver::{PolicyIteration, Progress, iterate};
 use crate::settings::masked::{IMPROVEMENT_TOLERANCE, MAX_ROUNDS};
 
@@ -228,7 +228,8 @@ impl MaskedSolver {
                 let method = LinearMethod::by_order(scc.order.as_ref());
                 self.factored[position]
                     .solver
-                    .solve_transposed(method, visits, task.budget)?;
+                    .solve_transposed(method, visits, task.budget)
+                    .map_err(Failure::from)?;
             }
 
             for node in scc.nodes.clone() {
@@ -316,7 +317,8 @@ impl PolicyIteration for SccIteration<'_> {
             &mut solver.values[nodes],
             Accuracy::AllEntries,
             budget,
-        )
+        )?;
+        Ok(())
     }
 
     fn improve(&mut self) -> Result<Progress, Failure> {

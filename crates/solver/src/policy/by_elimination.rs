@@ -10,6 +10,7 @@
 //! is the sign of `ι`. A node's *size* is `|v|` at first; if `v'` is much greater, the size is
 //! raised and the solve repeated.
 
+use parasyn_linear::{Accuracy, EliminationOrder, LinearMethod, LinearSolver, PolicyGraph};
 use parasyn_model::{Budget, NodeId, RowId};
 use parasyn_numerics::Equations;
 
@@ -17,7 +18,6 @@ use super::driver::{self, PolicyIteration, Progress};
 use super::rows::Rows;
 use super::scc_task::SccTask;
 use crate::failure::{Failure, require_finite};
-use crate::linear::{Accuracy, EliminationOrder, LinearMethod, LinearSolver, PolicyGraph};
 use crate::settings::ABSOLUTE_INFLATION;
 use crate::settings::by_elimination::{
     MAX_GROWTH, MAX_INFLATION_PASSES, NEGLIGIBLE_VALUE, ROUNDS_TO_RECOVER,
@@ -188,7 +188,8 @@ impl<R: Rows> Iteration<'_, '_, R> {
             &mut self.task.values[self.task.nodes.clone()],
             Accuracy::AllEntries,
             self.task.options.budget,
-        )
+        )?;
+        Ok(())
     }
 
     /// Solves again, with each node's inflation added to `b`. Repeats that with greater sizes while

@@ -8,12 +8,12 @@
 //! Each SCC is solved by policy iteration with elimination. Comparisons are exact, so it needs no
 //! tolerance and no limit on its rounds: each round improves strictly on finitely many policies.
 
+use parasyn_linear::{EliminationOrder, Factors, FillIn, PolicyGraph};
 use parasyn_model::{Budget, IdRange, NodeId, Rational, RowId};
 use parasyn_numerics::{Equations, Field};
 
 use super::driver::{self, PolicyIteration, Progress};
 use crate::failure::{Failure, Unsolved};
-use crate::linear::{EliminationOrder, Factors, FillIn, PolicyGraph};
 use crate::system::EquationSystem;
 
 /// The value of every node of a system without choices. `weights` holds the value of each

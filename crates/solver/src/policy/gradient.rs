@@ -6,6 +6,7 @@
 //! A *node* is an unknown of the equations, and the policy picks one of its *rows*, or choices. The
 //! nodes are sorted so that each successor lies in the node's own SCC or comes before the node.
 
+use parasyn_linear::{FillIn, LinearMethod, PolicyGraph};
 use parasyn_model::{IdRange, NodeId, RowId, Stop};
 use parasyn_numerics::Equations;
 
@@ -13,7 +14,6 @@ use super::options::SolveOptions;
 use super::rows::{PointRows, Rows};
 use super::solver::{SccMethod, Solver};
 use crate::failure::Failure;
-use crate::linear::{FillIn, LinearMethod, PolicyGraph};
 use crate::settings::by_sweeps::MAX_SWEEPS;
 use crate::settings::gradient::ROUGHEST_VISITS;
 use crate::system::EquationSystem;
@@ -185,7 +185,8 @@ impl Solver {
         let method = LinearMethod::Elimination(order);
         self.factorisation
             .solver
-            .solve_transposed(method, visits, options.budget)
+            .solve_transposed(method, visits, options.budget)?;
+        Ok(())
     }
 
     /// Moves the entering runs through the SCC until almost all have left, and counts their visits.

@@ -16,12 +16,12 @@
 
 use std::collections::VecDeque;
 
+use parasyn_linear::Pattern;
 use parasyn_model::{NodeId, RowId};
 
 use super::options::SolveOptions;
 use super::rows::Rows;
 use super::scc_task::SccTask;
-use crate::linear::Pattern;
 use crate::settings::ABSOLUTE_INFLATION;
 use crate::settings::improvement::{
     MIN_NODES_TO_PROPAGATE, PROPAGATED_SHARE, UPDATES_PER_NODE, WIDE_SWEEPS,

@@ -22,6 +22,8 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
+use parasyn_linear::Matrix;
+use parasyn_linear::bicgstab::{self, Convergence};
 use parasyn_model::graph::components_of;
 use parasyn_model::{Budget, IdRange, NodeId, RowId, Stop};
 use parasyn_numerics::Equations;
@@ -29,8 +31,6 @@ use parasyn_numerics::Equations;
 use super::options::{ABSOLUTE_TOLERANCE, SolveOptions};
 use super::rows::Rows;
 use crate::failure::{Failure, require_finite};
-use crate::linear::Matrix;
-use crate::linear::bicgstab::{self, Convergence};
 use crate::settings::ABSOLUTE_INFLATION;
 use crate::settings::induced_chain::{
     MAX_REFINEMENTS, MAX_SETBACKS, MAX_STALLS, RESIDUAL_SAFETY, SIZING_REDUCTION,

@@ -7,6 +7,8 @@
 //! at each node, and is *proper* if runs under it leave each SCC almost surely. An SCC is *wide* if
 //! eliminating its nodes is expected to cause much fill-in, and *thin* otherwise.
 
+use parasyn_linear::FillIn;
+use parasyn_linear::SMALL_SCC;
 use parasyn_model::{NodeId, RowId};
 use parasyn_numerics::Equations;
 
@@ -17,8 +19,6 @@ use super::rows::{Rows, best_step};
 use super::scc_task::SccTask;
 use super::{by_iteration, by_sweeps};
 use crate::failure::Failure;
-use crate::linear::FillIn;
-use crate::settings::SMALL_SCC;
 use crate::system::{EquationSystem, Scc};
 
 /// The ways to solve an SCC, in the order in which they are tried.

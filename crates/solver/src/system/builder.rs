@@ -15,6 +15,7 @@
 use std::sync::Arc;
 
 use hashbrown::HashTable;
+use parasyn_linear::is_thin;
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{ChoiceId, Direction, FunctionId, IdRange, NodeId, RowId, StateId};
 use parasyn_numerics::{Equations, Qualitative, StateClass};
@@ -23,7 +24,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::equation_system::{EquationSystem, INFINITE, Scc, UNSET};
 use super::proper_policy::choose_proper_rows;
-use crate::linear::is_thin;
 use crate::settings::builder::{FEW_FEEDBACK_NODES, MAX_EDGES_TO_TRY_ORDERING};
 
 /// Which states may share a node.

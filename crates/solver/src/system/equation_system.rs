@@ -11,12 +11,12 @@
 use std::collections::hash_map::Entry;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+use parasyn_linear::{EliminationOrder, FillIn, LinearMethod, Pattern};
 use parasyn_model::{Budget, ChoiceId, Direction, IdRange, NodeId, RowId, StateId, Stop};
 use parasyn_numerics::Equations;
 use parasyn_problem::proof::FeedbackValues;
 use rustc_hash::FxHashMap;
 
-use crate::linear::{EliminationOrder, FillIn, LinearMethod, Pattern};
 use crate::settings::shared_orders::MAX_NODES_TO_SHARE_ORDER;
 
 /// In place of the node of a state whose value is infinite.

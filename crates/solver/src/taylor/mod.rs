@@ -17,5 +17,5 @@ mod search;
 mod system;
 mod unbounded;
 
-pub use model_method::{ModelBounds, ModelMethod, TaylorBounds};
+pub use model_method::{BoundRequest, DegreeLimits, ModelBounds, ModelMethod, TaylorBounds};
 pub use unbounded::UnboundedMethod;

@@ -35,13 +35,55 @@ pub trait TaylorBounds: Sync {
     /// The parameters that matter to the query and vary in the box, in increasing order.
     fn parameters(&self, ranges: &[Interval]) -> Vec<usize>;
 
-    /// Bounds on one side over a box.
-    fn bounds(
-        &self,
-        ranges: &[Interval],
-        side: Side,
-        shape: Shape<'_>,
-    ) -> Result<ModelBounds, Failure>;
+    /// How large a polynomial is worth computing.
+    fn limits(&self) -> DegreeLimits {
+        DegreeLimits::USUAL
+    }
+
+    /// Bounds on the task's side over its box.
+    fn bounds(&self, request: &BoundRequest<'_>) -> Result<ModelBounds, Failure>;
+}
+
+/// The argument of [`TaylorBounds::bounds`].
+#[derive(Clone, Copy)]
+pub struct BoundRequest<'a> {
+    /// The box, the side and the threshold.
+    pub task: &'a BoxTask<'a>,
+    /// The axes and the degree of the polynomials.
+    pub shape: Shape<'a>,
+    /// The width that the band should have, once a pilot has shown that.
+    pub wanted_width: Option<f64>,
+}
+
+/// The result of [`TaylorBounds::limits`].
+#[derive(Clone, Copy)]
+pub struct DegreeLimits {
+    /// The highest degree.
+    pub degree: usize,
+    /// The most coefficients.
+    pub coefficients: usize,
+    /// After this much work on a box, in transitions, a pilot above the least degree is followed by a
+    /// split.
+    pub work_for_pilot_alone: usize,
+}
+
+impl DegreeLimits {
+    /// For polynomials that are carried through steps.
+    pub const USUAL: DegreeLimits = DegreeLimits {
+        degree: MAX_DEGREE,
+        coefficients: MAX_COEFFICIENTS,
+        work_for_pilot_alone: LARGE_WORK,
+    };
+}
+
+impl<'a> BoundRequest<'a> {
+    fn new(task: &'a BoxTask<'a>, shape: Shape<'a>) -> BoundRequest<'a> {
+        BoundRequest {
+            task,
+            shape,
+            wanted_width: None,
+        }
+    }
 }
 
 /// The result of [`TaylorBounds::bounds`].
@@ -93,7 +135,7 @@ impl<B: TaylorBounds> BoxMethod for ModelMethod<B> {
 impl<B: TaylorBounds> ModelMethod<B> {
     /// Tries a constant bound, and then polynomials.
     fn solve(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Result<BoxBound, Failure> {
-        let found: ModelBounds = self.compute(task.ranges, task.side, Shape::CONSTANT, notes)?;
+        let found: ModelBounds = self.compute(&BoundRequest::new(task, Shape::CONSTANT), notes)?;
         let proof = Arc::new(found.proof);
         let constant = BoxBound {
             values: found
@@ -144,7 +186,7 @@ impl<B: TaylorBounds> ModelMethod<B> {
             axes,
             degree: pilot_degree(axes.len()).ok_or(Failure::Unsupported)?,
         };
-        if let Some(bound) = self.try_shape(task, pilot, notes)? {
+        if let Some(bound) = self.try_shape(&BoundRequest::new(task, pilot), notes)? {
             return Ok(bound);
         }
 
@@ -172,21 +214,27 @@ impl<B: TaylorBounds> ModelMethod<B> {
             notes.parent_bounds.back_off = forecast.back_off();
             return Err(Failure::NoProof);
         }
-        let needed: usize =
-            forecast.degree_to_shrink_by(self.wanted_width(task, &band) / band.width());
-        let highest: usize =
-            highest_degree(axes.len(), MAX_DEGREE, MAX_COEFFICIENTS).ok_or(Failure::Unsupported)?;
+        let wanted_width: f64 = self.wanted_width(task, &band);
+        let needed: usize = forecast.degree_to_shrink_by(wanted_width / band.width());
+        let limits: DegreeLimits = self.bounds.limits();
+        let highest: usize = highest_degree(axes.len(), limits.degree, limits.coefficients)
+            .ok_or(Failure::Unsupported)?;
         let degree: usize = needed.min(highest);
 
         // If this box has already taken much work, and the pilot has more than the usual degree,
         // the box is split instead of computing a still higher degree.
         let work_in_transitions: usize = notes.extra_work * self.lifting_cost;
-        let stops_at_pilot: bool = work_in_transitions > LARGE_WORK && pilot.degree > PILOT_DEGREE;
+        let stops_at_pilot: bool =
+            work_in_transitions > limits.work_for_pilot_alone && pilot.degree > PILOT_DEGREE;
         if stops_at_pilot || degree <= pilot.degree {
             return Err(Failure::NoProof);
         }
-        self.try_shape(task, Shape { axes, degree }, notes)?
-            .ok_or(Failure::NoProof)
+        let request = BoundRequest {
+            task,
+            shape: Shape { axes, degree },
+            wanted_width: Some(wanted_width),
+        };
+        self.try_shape(&request, notes)?.ok_or(Failure::NoProof)
     }
 
     /// The width of band that should decide the whole box, or else its parts along the border,
@@ -212,11 +260,11 @@ impl<B: TaylorBounds> ModelMethod<B> {
     /// not, the far bound in `notes` is replaced too, or removed if no new one can be computed.
     fn try_shape(
         &self,
-        task: &BoxTask<'_>,
-        shape: Shape<'_>,
+        request: &BoundRequest<'_>,
         notes: &mut BoxNotes,
     ) -> Result<Option<BoxBound>, Failure> {
-        let found: ModelBounds = self.compute(task.ranges, task.side, shape, notes)?;
+        let BoundRequest { task, shape, .. } = *request;
+        let found: ModelBounds = self.compute(request, notes)?;
         let proof = Arc::new(found.proof);
         let near: Arc<ProvenBound> =
             ProvenBound::of_capped(&proof, found.bounds).ok_or(Failure::Unsupported)?;
@@ -236,9 +284,17 @@ impl<B: TaylorBounds> ModelMethod<B> {
         }
 
         let far_side: Side = task.side.opposite();
+        let far_task = BoxTask {
+            side: far_side,
+            ..*task
+        };
+        let far_request = BoundRequest {
+            task: &far_task,
+            ..*request
+        };
         let far: Option<Arc<ProvenBound>> = match found.opposite {
             Some(bounds) => ProvenBound::of_capped(&proof, bounds),
-            None => match self.compute(task.ranges, far_side, shape, notes) {
+            None => match self.compute(&far_request, notes) {
                 Ok(other) => ProvenBound::of_capped(&Arc::new(other.proof), other.bounds),
                 Err(_) => None,
             },
@@ -250,12 +306,10 @@ impl<B: TaylorBounds> ModelMethod<B> {
     /// Computes bounds, and notes the work that they took.
     fn compute(
         &self,
-        ranges: &[Interval],
-        side: Side,
-        shape: Shape<'_>,
+        request: &BoundRequest<'_>,
         notes: &mut BoxNotes,
     ) -> Result<ModelBounds, Failure> {
-        let found: ModelBounds = self.bounds.bounds(ranges, side, shape)?;
+        let found: ModelBounds = self.bounds.bounds(request)?;
         notes.extra_work += (found.work / WORK_OF_A_TRANSITION) as usize / self.lifting_cost;
         // Record that a new bound costs as much as very many splits.
         if self.wanted == Wanted::Partition && found.work > WORK_OF_MANY_SPLITS {

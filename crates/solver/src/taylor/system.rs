@@ -30,6 +30,7 @@
 
 use std::sync::Arc;
 
+use parasyn_linear::LinearMethod;
 use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side, StateId};
 use parasyn_numerics::Qualitative;
@@ -43,7 +44,6 @@ use super::coefficients;
 use crate::boxes::{BoxTask, ProvenBound};
 use crate::failure::Failure;
 use crate::lifting::game::{Game, Moves, Rules};
-use crate::linear::LinearMethod;
 use crate::settings::taylor_system::{ITERATION_NOISE, POLYNOMIAL_MISMATCH, REWARD_CUT_OFF};
 use crate::system::{EquationSystem, NodeMerging};
 
@@ -402,6 +402,8 @@ impl TaylorSystem {
             // transient query.
             biases: Vec::new(),
             truncation: Truncation::Dropped,
+            tolerance: None,
+            has_polynomial_feedback: false,
         };
         Arc::new(ProvenBound {
             proof: Arc::new(proof),

@@ -103,6 +103,23 @@ impl<'a> UnboundedMethod<'a> {
         }
     }
 
+    /// A polynomial bound of this shape on the task's side, whatever its threshold.
+    pub fn polynomial_bound(
+        &self,
+        task: &BoxTask<'_>,
+        shape: Shape<'_>,
+    ) -> Result<Arc<ProvenBound>, Failure> {
+        let system: Arc<TaylorSystem> = self.system_for(task.ranges, task.side)?;
+        let points: ControlPoints = system.control_points(task.ranges)?;
+        // No bound is too weak to be inflated for a proof.
+        let any_bound = BoxTask {
+            threshold: task.side.signed(f64::MAX),
+            ..*task
+        };
+        let attempt = system.polynomial_bound(&any_bound, &points, shape, |_| true)?;
+        attempt.proven.ok_or(Failure::NoProof)
+    }
+
     /// Tries lifting, and then a new polynomial.
     fn solve(&self, task: &BoxTask<'_>, notes: &mut BoxNotes) -> Result<BoxBound, Failure> {
         let system: Arc<TaylorSystem> = self.system_for(task.ranges, task.side)?;

@@ -14,13 +14,15 @@ use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side};
 use parasyn_numerics::taylor::{
     BoxPolynomial, CappedBound, Rates, SteppedBounds, Stepping, TerminalBounds,
 };
+use parasyn_numerics::transient::Length;
 use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
 use parasyn_problem::{Domain, Query};
 
+use crate::boxes::BoxTask;
 use crate::failure::Failure;
 use crate::lifting::{LiftedBound, LiftedSolver};
 use crate::settings::transient_bounds::{FEW_AXES, MAX_RATE_ERROR};
-use crate::taylor::{ModelBounds, TaylorBounds};
+use crate::taylor::{BoundRequest, ModelBounds, TaylorBounds};
 
 /// Bounds one transient query over the boxes of a domain.
 pub struct TransientBounds<'a> {
@@ -40,12 +42,9 @@ impl TaylorBounds for TransientBounds<'_> {
         self.stepping.rates.parameters(ranges)
     }
 
-    fn bounds(
-        &self,
-        ranges: &[Interval],
-        side: Side,
-        shape: Shape<'_>,
-    ) -> Result<ModelBounds, Failure> {
+    fn bounds(&self, request: &BoundRequest<'_>) -> Result<ModelBounds, Failure> {
+        let BoxTask { ranges, side, .. } = *request.task;
+        let shape: Shape<'_> = request.shape;
         // If polynomials of this degree cannot follow a division closely, their error enters every
         // step, and it is better to give up so that the box is split. With many axes, the splits
         // would cost more than the attempt. Without axes, no polynomial approximates anything.
@@ -55,10 +54,7 @@ impl TaylorBounds for TransientBounds<'_> {
             return Err(Failure::Unsupported);
         }
 
-        let terminal: Option<LiftedBound> = match &self.terminal_solver {
-            Some(solver) => Some(solver.try_bound(ranges, side)?),
-            None => None,
-        };
+        let terminal: Option<LiftedBound> = self.lifted_terminal(ranges, side)?;
         let terminal_bounds: Option<TerminalBounds<'_>> =
             terminal.as_ref().map(|terminal| TerminalBounds {
                 side,
@@ -97,6 +93,8 @@ impl TaylorBounds for TransientBounds<'_> {
                 // Only a long-run average has biases.
                 biases: Vec::new(),
                 truncation,
+                tolerance: None,
+                has_polynomial_feedback: false,
             },
             bounds: self.capped(side, on_side),
             opposite,
@@ -127,6 +125,79 @@ impl<'a> TransientBounds<'a> {
         }
     }
 
+    /// The unbounded query that follows the steps, if there is one.
+    pub fn terminal_query(&self) -> Option<&Query> {
+        self.stepping.transient_phases.terminal_query()
+    }
+
+    /// The bound on that query from parameter lifting.
+    pub fn lifted_terminal(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+    ) -> Result<Option<LiftedBound>, Failure> {
+        let solver: Option<&LiftedSolver<'_>> = self.terminal_solver.as_ref();
+        solver
+            .map(|solver| solver.try_bound(ranges, side))
+            .transpose()
+    }
+
+    /// The mean number of steps that a time bound takes over the box. It is infinite if a rate may be
+    /// undefined.
+    pub fn mean_steps(&self, ranges: &[Interval]) -> f64 {
+        let Rates {
+            graph,
+            table,
+            selection,
+            ..
+        } = &self.stepping.rates;
+        let enclosures = selection.enclose(table, ranges).into_iter();
+        let greatest: Vec<f64> = enclosures
+            .map(|range| range.map_or(f64::INFINITY, |range| to_f64(&range.upper)))
+            .collect();
+
+        let mut steps: f64 = 0.0;
+        for phase in &self.stepping.transient_phases.phases {
+            let mut fastest: f64 = 0.0;
+            for state in phase.moving.members() {
+                let jumps = graph
+                    .row(state.only_choice())
+                    .filter(|&(successor, _)| successor != state);
+                fastest = fastest.max(
+                    jumps
+                        .map(|(_, rate)| greatest[selection.position(rate)])
+                        .sum(),
+                );
+            }
+            if let Length::Time(time) = &phase.length {
+                steps += fastest * to_f64(time);
+            }
+        }
+        steps
+    }
+
+    /// The constant bounds that hold whatever the parameters are. They take no steps.
+    pub fn trivial_bounds(&self, request: &BoundRequest<'_>) -> ModelBounds {
+        let BoxTask { ranges, side, .. } = *request.task;
+        let cap: f64 = side.sign() * self.stepping.extreme(side);
+        let initial = self.stepping.query.graph.initial().iter();
+        ModelBounds {
+            proof: TaylorProof {
+                ranges: ranges.to_vec(),
+                axes: Vec::new(),
+                degree: 0,
+                feedback: FeedbackValues::default(),
+                biases: Vec::new(),
+                truncation: Truncation::Dropped,
+                tolerance: None,
+                has_polynomial_feedback: false,
+            },
+            bounds: initial.map(|_| CappedBound::constant(cap)).collect(),
+            opposite: None,
+            work: 0.0,
+        }
+    }
+
     /// True if a polynomial of this degree in a divisor `x` can come close to `1/x`, over the range
     /// of each divisor in the box. This is only a forecast, which ignores how `x` depends on the
     /// parameters.
@@ -148,7 +219,7 @@ impl<'a> TransientBounds<'a> {
     /// Pairs each polynomial bound with the trivial constant bound on `side`, such as 1 above a
     /// probability. Both are upper bounds on the value times `side.sign()`, which is -1 for the
     /// lower side.
-    fn capped(&self, side: Side, polynomials: Vec<BoxPolynomial>) -> Vec<CappedBound> {
+    pub fn capped(&self, side: Side, polynomials: Vec<BoxPolynomial>) -> Vec<CappedBound> {
         let cap: f64 = side.sign() * self.stepping.extreme(side);
         polynomials
             .into_iter()

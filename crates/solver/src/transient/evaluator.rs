@@ -12,6 +12,7 @@
 
 use std::sync::OnceLock;
 
+use parasyn_linear::EliminationOrder;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, Side, StateId, Stop};
 use parasyn_numerics::transient::{TerminalValues, TransientPhases};
 use parasyn_problem::Query;
@@ -21,7 +22,6 @@ use super::implicit::{ImplicitPhase, ImplicitValues};
 use super::pass::Pass;
 use super::step::{Step, StepAdjoints};
 use crate::failure::Failure;
-use crate::linear::EliminationOrder;
 use crate::policy::{BellmanEvaluator, BellmanWorkspace};
 use crate::settings::implicit::{
     LEAST_MEAN_STEPS, MAX_FACTORISATION_WORK, MAX_PROVABLE_WORK, USUAL_STEPS,

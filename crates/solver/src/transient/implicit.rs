@@ -12,10 +12,10 @@
 //! solution completely. All steps share one factorisation. Their number is doubled until the values
 //! agree.
 
+use parasyn_linear::{EliminationOrder, Factors};
 use parasyn_model::{Budget, Graph, StateId, Stop};
 
 use super::step::{Step, StepAdjoints};
-use crate::linear::{EliminationOrder, Factors};
 use crate::settings::implicit::{
     AGREEMENT, FEWEST_STEPS, LEAST_RESOLVED_SHARE, MOST_STEPS, WORK_OF_AN_ENTRY,
 };

@@ -14,6 +14,8 @@ mod implicit;
 mod pass;
 mod squaring;
 mod step;
+mod timed_bounds;
 
 pub use bounds::TransientBounds;
 pub use evaluator::{TransientEvaluator, TransientWorkspace};
+pub use timed_bounds::TimedBounds;

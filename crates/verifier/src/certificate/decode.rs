@@ -15,14 +15,15 @@ use parasyn_model::{Interval, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Rewrite,
-    Split, TaylorProof, Truncation, ValueProof,
+    Split, TaylorProof, Tolerance, Truncation, ValueProof,
 };
 use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::encode::encode_scheduler;
 use super::proof_format::{
     NamedValues, StoredCell, StoredCounterexample, StoredCut, StoredDecision, StoredPoint,
-    StoredProof, StoredRange, StoredRewrite, StoredRule, StoredTaylorProof, StoredValue,
+    StoredProof, StoredRange, StoredRewrite, StoredRule, StoredTaylorProof, StoredTolerance,
+    StoredValue,
 };
 use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
@@ -165,6 +166,10 @@ impl<'a> Decoder<'a> {
             } else {
                 Truncation::Dropped
             },
+            tolerance: stored
+                .tolerance
+                .map(|StoredTolerance { relative, scale }| Tolerance { relative, scale }),
+            has_polynomial_feedback: stored.polynomial_cut,
         })
     }
 

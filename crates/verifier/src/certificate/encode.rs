@@ -17,14 +17,14 @@ use parasyn_model::{ChoiceId, IdRange, Interval, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Rewrite,
-    TaylorProof, Truncation, ValueProof,
+    TaylorProof, Tolerance, Truncation, ValueProof,
 };
 use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::proof_format::{
     NamedValues, StoredCell, StoredChoice, StoredCounterexample, StoredCut, StoredDecision,
     StoredPoint, StoredProof, StoredRange, StoredRewrite, StoredRule, StoredTaylorProof,
-    StoredValue,
+    StoredTolerance, StoredValue,
 };
 use crate::question::compile::CompiledQuestion;
 use crate::question::state_names::state_text;
@@ -117,6 +117,10 @@ impl Encoder<'_> {
             cut: self.cut(&proof.feedback),
             biases: proof.biases.clone(),
             economised: proof.truncation == Truncation::Economised,
+            tolerance: proof
+                .tolerance
+                .map(|Tolerance { relative, scale }| StoredTolerance { relative, scale }),
+            polynomial_cut: proof.has_polynomial_feedback,
         };
         let (position, _) = self.taylor_proofs.insert_full(address, stored);
         position

@@ -159,6 +159,13 @@ impl CertificateFile {
         &self.question
     }
 
+    /// Whether any time bounds were proven in doubles, and not by the kernel.
+    pub fn has_time_bounds_from_doubles(&self) -> bool {
+        self.conventions()
+            .format_version
+            .has_time_bounds_from_doubles()
+    }
+
     /// The rules, such as those for default ranges, by which this version of the format reads a
     /// question.
     fn conventions(&self) -> Conventions {

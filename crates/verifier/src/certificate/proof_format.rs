@@ -121,6 +121,22 @@ pub(super) struct StoredTaylorProof {
     /// by terms of lower degree. If not, they go into the remainder.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub economised: bool,
+    /// For a time bound that is proven by a residual.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tolerance: Option<StoredTolerance>,
+    /// Whether the cut of a time bound has a polynomial for each state, and not one constant.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub polynomial_cut: bool,
+}
+
+/// The stored form of `Tolerance`.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredTolerance {
+    /// The error that is sought, as a share of a value.
+    pub relative: f64,
+    /// Values below this one need no more digits than it does.
+    pub scale: f64,
 }
 
 /// The range of one parameter in a box.

@@ -196,9 +196,10 @@ impl Verifier<'_> {
             return Err(Error::rejected("one point of the front dominates another"));
         }
         Ok(Accepted {
-            is_exact: !compiled
-                .values()
-                .any(|member| member.problem.has_time_bound()),
+            is_exact: !self.elaborator.checks_time_in_doubles()
+                || !compiled
+                    .values()
+                    .any(|member| member.problem.has_time_bound()),
             verified: Verified::Front(front),
         })
     }

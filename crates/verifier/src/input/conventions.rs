@@ -9,7 +9,7 @@
 use parasyn_problem::FormatVersion;
 
 /// The version of the certificates that parasyn writes.
-pub const CURRENT_VERSION: u64 = 5;
+pub const CURRENT_VERSION: u64 = 6;
 
 /// Everything that depends on the version of a certificate. The default is for new questions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +25,11 @@ impl Conventions {
     const CURRENT: Conventions = Conventions {
         version: CURRENT_VERSION,
         format_version: FormatVersion::Current,
+    };
+
+    const FIFTH: Conventions = Conventions {
+        version: 5,
+        format_version: FormatVersion::Fifth,
     };
 
     const THIRD: Conventions = Conventions {
@@ -48,6 +53,7 @@ impl Conventions {
             1 => Conventions::FIRST,
             2 => Conventions::SECOND,
             3 | 4 => Conventions::THIRD,
+            5 => Conventions::FIFTH,
             _ => Conventions::CURRENT,
         }
     }

@@ -220,6 +220,8 @@ mod tests {
         };
         let proof = TaylorProof {
             truncation: parasyn_problem::proof::Truncation::Dropped,
+            tolerance: None,
+            has_polynomial_feedback: false,
             ranges: problem.domain.ranges.clone(),
             axes,
             degree,

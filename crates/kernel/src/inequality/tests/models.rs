@@ -6,7 +6,7 @@ use super::brute_force::{function_at, grid, offset_in, polynomial_at, tiny};
 use super::case::{Case, frame, high_power, numbers, rows_of};
 use crate::functions::{FunctionId, Node};
 use crate::inequality::rates::Enclosed;
-use crate::inequality::taylor::{Model, Multiplier};
+use crate::inequality::taylor::{Algebra, Model, Multiplier};
 use crate::inequality::{Basis, Frame, Hull};
 use crate::numbers::{Interval, Rational, ratio};
 use crate::query::Earning;

@@ -7,6 +7,7 @@
 
 use std::ops::Range;
 
+use parasyn_kernel as kernel;
 use rustc_hash::FxHashMap;
 
 // These limit the memory that a certificate can ask for.
@@ -176,6 +177,19 @@ impl Monomials {
     /// The exponent of each axis in the monomial at this position.
     pub fn exponents(&self, monomial: usize) -> &[u8] {
         &self.exponents[monomial]
+    }
+
+    /// The same monomials, in the same order, as the kernel takes them.
+    pub fn for_kernel(&self) -> kernel::Monomials {
+        let mut list = Vec::<kernel::Monomial>::new();
+        for exponents in &self.exponents {
+            let powers = exponents.iter().enumerate();
+            let axes =
+                powers.flat_map(|(axis, &exponent)| std::iter::repeat_n(axis, exponent.into()));
+            list.push(axes.collect());
+        }
+        kernel::Monomials::new(self.axes, list)
+            .expect("each divisor of a monomial has a lower degree")
     }
 }
 

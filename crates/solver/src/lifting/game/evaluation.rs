@@ -15,13 +15,13 @@
 
 use std::ops::Range;
 
+use parasyn_linear::{Accuracy, PolicyGraph};
 use parasyn_model::{IdRange, NodeId, RowId};
 use parasyn_numerics::Equations;
 
 use super::moves::{Move, Moves};
 use super::state::{Action, Game};
 use crate::failure::{Failure, require_finite};
-use crate::linear::{Accuracy, PolicyGraph};
 use crate::system::EquationSystem;
 
 /// The numbers `r` and `W` in a node's equation.
@@ -170,8 +170,9 @@ impl Game<'_> {
     /// larger entries of `x` need be accurate.
     pub fn solve_roughly(&mut self, b: &mut [f64]) -> Result<(), Failure> {
         debug_assert!(self.factored.is_some());
-        self.solver
-            .solve(self.method, b, Accuracy::LargeEntries, self.rules.budget)
+        Ok(self
+            .solver
+            .solve(self.method, b, Accuracy::LargeEntries, self.rules.budget)?)
     }
 
     /// Replaces each [`Action::Average`] in an SCC by the best single move of its row under the

@@ -11,11 +11,11 @@
 
 use std::ops::Range;
 
+use parasyn_linear::{LinearMethod, LinearSolver};
 use parasyn_model::{Budget, IdRange, NodeId, RowId};
 use parasyn_numerics::Equations;
 
 use super::moves::{BestMove, Moves};
-use crate::linear::{LinearMethod, LinearSolver};
 use crate::settings::TOLERATED_SHARE_OF_INFLATION;
 use crate::settings::game::LEAST_IMPROVEMENT;
 use crate::system::EquationSystem;

@@ -13,13 +13,13 @@
 
 use std::collections::VecDeque;
 
+use parasyn_linear::Pattern;
 use parasyn_model::graph::components_of;
 use parasyn_model::{FunctionId, IdRange, NodeId};
 use parasyn_numerics::Equations;
 
 use super::state::{Action, Candidate, Game};
 use crate::failure::{Failure, require_finite};
-use crate::linear::Pattern;
 use crate::system::EquationSystem;
 
 /// A member of a component, with nature's best action there. Its value is computed without the

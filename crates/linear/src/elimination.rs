@@ -18,8 +18,8 @@ use std::ops::Range;
 use parasyn_model::{Budget, IdRange, NodeId, RowId, Stop};
 use parasyn_numerics::{Equations, Field};
 
-use super::ordering::EliminationOrder;
-use crate::failure::Failure;
+use crate::failure::LinearFailure;
+use crate::ordering::EliminationOrder;
 
 /// The graph that a policy induces on an SCC.
 #[derive(Clone, Debug)]
@@ -80,7 +80,7 @@ impl<T: Field> Factors<T> {
     /// Factors the matrix in which each edge of `graph` has the given `probability`.
     ///
     /// A run ends at each node that `is_terminal`, and all edges of such a node must have
-    /// probability 0. Fails with [`Failure::ImproperPolicy`] if from some node a run neither ends
+    /// probability 0. Fails with [`LinearFailure::ImproperPolicy`] if from some node a run neither ends
     /// nor leaves the SCC. The given probability of a self-loop is ignored: it is taken to be what
     /// the node's other edges leave of 1.
     pub fn compute(
@@ -90,7 +90,7 @@ impl<T: Field> Factors<T> {
         probability: impl Fn(usize) -> T,
         is_terminal: impl Fn(NodeId) -> bool,
         budget: &Budget,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), LinearFailure> {
         debug_assert_eq!(order.node_at.len(), graph.nodes.len());
         let write_row = |local: usize, row: &mut [T]| {
             // `exit` sums the probability of leaving the SCC. Ending at a terminal node counts as
@@ -112,7 +112,7 @@ impl<T: Field> Factors<T> {
         };
         self.compute_from_rows(order, write_row, budget)?;
         if self.pivots.len() < graph.nodes.len() {
-            return Err(Failure::ImproperPolicy);
+            return Err(LinearFailure::ImproperPolicy);
         }
         Ok(())
     }
@@ -282,7 +282,7 @@ mod tests {
     /// The nodes 2, 3 and 4 in a ring. Each row has an edge to the next, and then one to node 0.
     fn ring<T: Field>(
         probability: impl Fn(usize) -> T,
-    ) -> Result<(Factors<T>, EliminationOrder), Failure> {
+    ) -> Result<(Factors<T>, EliminationOrder), LinearFailure> {
         let mut equations = Equations::default();
         for next in [3, 4, 2] {
             equations.push_edge(NodeId(next), FunctionId::ZERO);
@@ -337,6 +337,6 @@ mod tests {
     #[test]
     fn an_scc_without_exit_is_reported() {
         let result = ring(|edge| if edge % 2 == 0 { 1.0 } else { 0.0 });
-        assert_eq!(result.err(), Some(Failure::ImproperPolicy));
+        assert_eq!(result.err(), Some(LinearFailure::ImproperPolicy));
     }
 }

@@ -183,14 +183,14 @@ impl Matrix {
     }
 
     /// Replaces `b` by `(D - L)⁻¹ b`, the right-hand side of the preconditioned system.
-    pub(super) fn precondition(&self, b: &mut [f64]) {
+    pub(crate) fn precondition(&self, b: &mut [f64]) {
         for row in 0..b.len() {
             b[row] = b[row] / self.pivots[row] + self.lower.dot(row, b);
         }
     }
 
     /// Sets `x = (I - D⁻¹U)⁻¹ y`, which turns a preconditioned solution into a solution.
-    pub(super) fn solve_upper(&self, y: &[f64], x: &mut [f64]) {
+    pub(crate) fn solve_upper(&self, y: &[f64], x: &mut [f64]) {
         for row in (0..y.len()).rev() {
             x[row] = y[row] + self.upper.dot(row, x);
         }
@@ -200,7 +200,7 @@ impl Matrix {
     ///
     /// Since `A = (D - L) + (D - U) - (2D - Δ)`, the product is `backward + forward`, with
     /// `backward = (I - D⁻¹U)⁻¹ y` and `forward = (I - D⁻¹L)⁻¹ (y - (2 - Δ/D) backward)`.
-    pub(super) fn preconditioned_product(
+    pub(crate) fn preconditioned_product(
         &self,
         y: &[f64],
         result: &mut [f64],

@@ -10,8 +10,8 @@
 
 use parasyn_model::{Budget, Stop};
 
-use super::matrix::Matrix;
-use crate::failure::Failure;
+use crate::failure::LinearFailure;
+use crate::matrix::Matrix;
 use crate::settings::bicgstab::{
     BEST_REDUCTION, GRACE_STEPS, LEAST_SIZE, MAX_STEPS, REFINED_RESIDUAL, REFINEMENT_SAFETY,
     SHARE_OF_PEAK,
@@ -71,7 +71,7 @@ pub fn solve_refined(
     b: &mut [f64],
     rounds: usize,
     budget: &Budget,
-) -> Result<(), Failure> {
+) -> Result<(), LinearFailure> {
     let mut solution: Vec<f64> = vec![0.0; b.len()];
     let mut residual: Vec<f64> = b.to_vec();
     let mut sizes: Vec<f64> = vec![largest_magnitude(b); b.len()];
@@ -90,7 +90,7 @@ pub fn solve_refined(
         let reduction: f64 = REFINED_RESIDUAL / worst / REFINEMENT_SAFETY;
         // The solve overwrites `residual` with the correction to the solution.
         if solve(matrix, &mut residual, &sizes, reduction, budget)? == Convergence::Stalled {
-            return Err(Failure::Stalled);
+            return Err(LinearFailure::Stalled);
         }
         for (entry, correction) in solution.iter_mut().zip(&residual) {
             *entry += correction;
@@ -391,6 +391,6 @@ mod tests {
             ring.end_row(1.0);
         }
         let result = solve_refined(&ring, &mut [1.0; 3], 1, &Budget::default());
-        assert_eq!(result, Err(Failure::Stalled));
+        assert_eq!(result, Err(LinearFailure::Stalled));
     }
 }

@@ -15,7 +15,7 @@ use parasyn_model::{Budget, IdRange, NodeId, Stop};
 use parasyn_numerics::Equations;
 use rustc_hash::FxHashSet;
 
-use super::pattern::Pattern;
+use crate::pattern::Pattern;
 use crate::settings::SMALL_SCC;
 use crate::settings::ordering::{
     COST_OF_A_CHECK, GREAT_WORK, MODEST_BASE_WORK, MODEST_WORK_PER_EDGE, REMAINING_COST_DIVISOR,

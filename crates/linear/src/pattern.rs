@@ -47,6 +47,12 @@ impl Pattern {
         self.columns.len()
     }
 
+    /// The column of the entry with this index.
+    #[inline]
+    pub fn column(&self, entry: usize) -> u32 {
+        self.columns[entry]
+    }
+
     /// The columns of a row's entries.
     #[inline]
     pub fn columns(&self, row: usize) -> &[u32] {

@@ -7,11 +7,11 @@
 
 use parasyn_model::{Budget, NodeId};
 
-use super::bicgstab;
-use super::elimination::{Factors, PolicyGraph};
-use super::matrix::Matrix;
-use super::ordering::EliminationOrder;
-use crate::failure::Failure;
+use crate::bicgstab;
+use crate::elimination::{Factors, PolicyGraph};
+use crate::failure::LinearFailure;
+use crate::matrix::Matrix;
+use crate::ordering::EliminationOrder;
 use crate::settings::linear_solver::REFINEMENT_ROUNDS;
 
 /// One run of BiCGStab without iterative refinement, which makes only the large entries accurate.
@@ -74,7 +74,7 @@ impl LinearSolver {
         probability: impl Fn(usize) -> f64,
         is_terminal: impl Fn(NodeId) -> bool,
         budget: &Budget,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), LinearFailure> {
         self.matrix = None;
         match method {
             LinearMethod::Identity => {}
@@ -94,7 +94,7 @@ impl LinearSolver {
         b: &mut [f64],
         accuracy: Accuracy,
         budget: &Budget,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), LinearFailure> {
         match method {
             LinearMethod::Identity => Ok(()),
             LinearMethod::Elimination(order) => Ok(self.factors.solve(order, b, budget)?),
@@ -114,7 +114,7 @@ impl LinearSolver {
         method: LinearMethod<'_>,
         c: &mut [f64],
         budget: &Budget,
-    ) -> Result<(), Failure> {
+    ) -> Result<(), LinearFailure> {
         match method {
             LinearMethod::Identity => {}
             LinearMethod::Elimination(order) => self.factors.solve_transposed(order, c),

@@ -1,0 +1,237 @@
+//! Chooses how one phase of a time bound is solved at one valuation.
+//!
+//! | Method | Suits |
+//! |---|---|
+//! | Uniformisation | Few steps, or a steady state that is soon reached |
+//! | Uniformisation on the likely states | One root of a large ctmc |
+//! | Scaling and squaring | Few states |
+//! | A residual | Many steps |
+//!
+//! A *pass* takes the steps of the uniformised chain from one vector of values, and adds up the
+//! results with Poisson weights. The *roots* are the states whose values are wanted. Work is counted
+//! in products of doubles.
+
+use parasyn_findings::Rejection;
+use parasyn_model::doubles::KeepNan;
+use parasyn_model::{Budget, StateId};
+use parasyn_numerics::transient::Phase;
+use parasyn_problem::Measure;
+
+use super::by_kernel::{PosedPhases, RootBounds};
+use super::passes::Passes;
+use super::timed_values::BoundLists;
+use crate::rules::uniformisation::{MAX_WORK, Motion, Pass, Projection, Uniformised};
+use crate::timed_box::{residual_work, squaring_work};
+
+/// Beyond this work, scaling and squaring is not tried.
+const MAX_WORK_FOR_SQUARING: f64 = 2e10;
+/// A chain whose step takes fewer multiplications has too few states to leave out.
+const LEAST_COST_FOR_PROJECTION: f64 = 2e4;
+/// A pass of fewer multiplications takes under half a second, and is simply taken.
+const LEAST_WORK_FOR_PROJECTION: f64 = 1e9;
+/// For a finer precision, no states are left out, and a residual is the last resort. So the bounds
+/// that old certificates state are still met.
+const FINEST_USUAL_PRECISION: f64 = 1e-10;
+/// The share of a whole pass that is taken on trial, to see whether it reaches its steady state.
+const SHARE_OF_TRIAL: f64 = 0.03;
+/// A longer pass gets no longer trial than one of this many multiplications.
+const MAX_WORK_FOR_TRIAL: f64 = 1e10;
+/// Leaving out states is given up once it foresees this share of the work of another method. Its
+/// steps cost more, and the kept states mostly grow further.
+const SHARE_FOR_PROJECTION: f64 = 0.3;
+/// A series of time bounds is taken to have this many, when a shared pass is weighed against a
+/// residual for each.
+const SERIES_LENGTH: f64 = 10.0;
+
+/// One phase that takes some time.
+pub struct TimedPhase<'a> {
+    /// What the query measures.
+    pub measure: &'a Measure,
+    /// This phase, and then the one before it in time if there is one.
+    pub phases: &'a [Phase],
+    pub motion: Motion<'a>,
+    /// Its length.
+    pub time: f64,
+    /// The bounds of all states at its end.
+    pub later: &'a BoundLists,
+    /// The states whose values are wanted at its start.
+    pub roots: &'a [StateId],
+    /// The states whose values are wanted at time 0.
+    pub final_roots: &'a [StateId],
+    /// The relative width that is sought.
+    pub precision: f64,
+    /// Where to keep passes for later time bounds; `None` if none will follow.
+    pub passes: Option<&'a Passes>,
+    pub budget: &'a Budget,
+}
+
+/// The result for a phase.
+pub enum Carried {
+    /// The bounds of its roots at its start.
+    ToItsStart(BoundLists),
+    /// The bounds of the final roots at time 0.
+    ToTimeZero(BoundLists),
+}
+
+impl TimedPhase<'_> {
+    /// Carries the later bounds back, by the method that seems to take the least work.
+    pub fn carry_back(&self) -> Result<Carried, Rejection> {
+        // Every method needs the chain for its rate and its cost. So numbers beyond the range of
+        // doubles are refused whichever is used, and even if there is no root.
+        let chain = Uniformised::new(self.motion, self.time)?;
+        if self.roots.is_empty() {
+            return Ok(Carried::ToItsStart(BoundLists::default()));
+        }
+
+        let graph = self.motion.graph;
+        let mean_steps: f64 = chain.rate * self.time;
+        let of_pass: f64 = mean_steps * chain.cost();
+        let of_squaring: f64 = squaring_work(graph.state_count(), mean_steps);
+        let of_residual: f64 = residual_work(graph.state_count(), graph.transition_count());
+        let can_square: bool = of_squaring < of_pass.min_or_nan(MAX_WORK_FOR_SQUARING);
+        let of_others: f64 = if can_square { of_squaring } else { of_pass };
+
+        let is_usual: bool = self.precision >= FINEST_USUAL_PRECISION;
+        let prefers_residual: bool = of_residual < of_others && (is_usual || of_others > MAX_WORK);
+        let may_project: bool = is_usual
+            && self.roots.len() == 1
+            && chain.cost() >= LEAST_COST_FOR_PROJECTION
+            && of_pass >= LEAST_WORK_FOR_PROJECTION;
+        if !can_square && (prefers_residual || may_project) {
+            if self.is_pass_short(of_pass, of_residual)? {
+                return Ok(Carried::ToItsStart(self.by_uniformisation(chain)?));
+            }
+            if may_project && let Some(bounds) = self.on_likely_states(mean_steps, of_pass)? {
+                return Ok(Carried::ToItsStart(bounds));
+            }
+        }
+
+        if prefers_residual {
+            let posed = self.posed(self.phases, self.final_roots)?;
+            let max_work: f64 = of_others.min_or_nan(MAX_WORK);
+            let found: Option<RootBounds> =
+                posed.by_residual(self.precision, max_work, self.budget)?;
+            if let Some(found) = found
+                && (found.relative_width <= self.precision || of_others > MAX_WORK)
+            {
+                return Ok(Carried::ToTimeZero(found.bounds));
+            }
+        }
+        Ok(Carried::ToItsStart(if can_square {
+            self.posed(&self.phases[..1], self.roots)?
+                .by_squaring(self.budget)?
+                .bounds
+        } else {
+            self.by_uniformisation(chain)?
+        }))
+    }
+
+    fn posed(&self, phases: &[Phase], roots: &[StateId]) -> Result<PosedPhases, Rejection> {
+        PosedPhases::new(self.measure, phases, self.motion, self.later, roots)
+    }
+
+    /// Whether a pass serves better than its whole work suggests: since a series of time bounds
+    /// shares it, or since it ends at a steady state within a trial.
+    fn is_pass_short(&self, of_pass: f64, of_residual: f64) -> Result<bool, Rejection> {
+        let chain = Uniformised::new(self.motion, self.time)?;
+        let mut pass = Pass::new(chain, self.later.lower.clone(), self.roots, true);
+        let is_shared: bool = self.passes.is_some_and(|passes| passes.has_same_as(&pass));
+        if is_shared && of_pass <= MAX_WORK.min_or_nan(SERIES_LENGTH * of_residual) {
+            return Ok(true);
+        }
+
+        let trial_work: f64 =
+            (SHARE_OF_TRIAL * of_pass.min_or_nan(MAX_WORK_FOR_TRIAL)).min_or_nan(of_residual);
+        let bounds = pass.bounds_within(trial_work, self.time, self.precision, self.budget)?;
+        if let Some(passes) = self.passes {
+            passes.keep(pass);
+        }
+        Ok(bounds.is_some())
+    }
+
+    /// The bounds for the one root, if they can be had for much less than a whole pass.
+    fn on_likely_states(
+        &self,
+        mean_steps: f64,
+        of_pass: f64,
+    ) -> Result<Option<BoundLists>, Rejection> {
+        let projection = Projection {
+            motion: self.motion,
+            terminal: [&self.later.lower, &self.later.upper],
+            root: self.roots[0],
+            time: self.time,
+            whole_steps: mean_steps,
+            max_work: (SHARE_FOR_PROJECTION * of_pass).min_or_nan(MAX_WORK),
+            budget: self.budget,
+        };
+        Ok(projection
+            .bounds(self.precision)?
+            .map(|[lower, upper]| BoundLists {
+                lower: vec![lower],
+                upper: vec![upper],
+            }))
+    }
+
+    /// The bounds by uniformisation. A pass starts from one vector, so
+    /// `later.lower` and `later.upper` each need their own, unless the two differ by at most one
+    /// rounding.
+    fn by_uniformisation(&self, chain: Uniformised) -> Result<BoundLists, Rejection> {
+        let later: &BoundLists = self.later;
+        if are_within_one_rounding(later) {
+            // The result is a sum of the later values and the rewards, and none of these or of
+            // their factors is negative. So later.upper <= later.lower · (1 + ε) gives: true value
+            // <= (upper bound from later.lower) · (1 + ε). The factor 1 + 4ε also covers the
+            // rounding of the multiplication below. That rounding is relative, since a pass adds at
+            // least 1e-270 for underflow, and so gives no subnormal upper bound.
+            let mut bounds: BoundLists = self.run_pass(chain, &later.lower)?;
+            for upper in &mut bounds.upper {
+                *upper *= 1.0 + 4.0 * f64::EPSILON;
+            }
+            return Ok(bounds);
+        }
+
+        // Each pass owns its chain, so the same chain is built once more.
+        let second_chain = Uniformised::new(self.motion, self.time)?;
+        let (from_lower, from_upper) = rayon::join(
+            || self.run_pass(chain, &later.lower),
+            || self.run_pass(second_chain, &later.upper),
+        );
+        Ok(BoundLists {
+            lower: from_lower?.lower,
+            upper: from_upper?.upper,
+        })
+    }
+
+    /// Bounds for each root, if the later values are exactly `later`. Resumes a kept pass where
+    /// there is one.
+    fn run_pass(&self, chain: Uniformised, later: &[f64]) -> Result<BoundLists, Rejection> {
+        let may_be_resumed: bool = self.passes.is_some();
+        let mut pass = Pass::new(chain, later.to_vec(), self.roots, may_be_resumed);
+        if let Some(passes) = self.passes
+            && let Some(kept) = passes.take_same_as(&pass)
+        {
+            pass = kept;
+        }
+
+        let bounds: Vec<[f64; 2]> = pass.bounds(self.time, self.precision, self.budget)?;
+        if let Some(passes) = self.passes
+            && pass.can_be_resumed()
+        {
+            passes.keep(pass);
+        }
+
+        let (lower, upper) = bounds
+            .into_iter()
+            .map(|[lower, upper]| (lower, upper))
+            .unzip();
+        Ok(BoundLists { lower, upper })
+    }
+}
+
+/// For bounds that are not negative: whether each upper bound equals its lower bound or is the next
+/// double, so that `upper <= lower · (1 + ε)` for `ε = f64::EPSILON`. The next double after 0 or a
+/// subnormal number does not count, since it can exceed that limit.
+fn are_within_one_rounding(bounds: &BoundLists) -> bool {
+    let mut pairs = bounds.lower.iter().zip(&bounds.upper);
+    pairs.all(|(&lower, &upper)| lower == upper || (lower.is_normal() && upper == lower.next_up()))
+}
