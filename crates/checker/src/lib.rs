@@ -50,7 +50,9 @@ pub use at_point::passes::Passes;
 pub use at_point::transient::Transient;
 pub use at_point::value::ValueChecker;
 pub use box_checker::BoxChecker;
-pub use elaboration::{CERTIFIED_PRECISION, WitnessMaker, graph_shows_time_bound};
+pub use elaboration::{
+    CERTIFIED_PRECISION, WitnessMaker, graph_shows_time_bound, is_for_the_graph,
+};
 pub use enclosure::Enclosures;
 pub use instance::{Exactness, Instance};
 pub use node_values::NodeValues;

@@ -23,7 +23,7 @@ const PRODUCTS_OF_A_JUMP: f64 = 2.0;
 /// The exact arithmetic before the first squaring counts as this many, however small the model.
 const PRODUCTS_TO_SET_UP: f64 = 1e4;
 /// At one valuation, a proof by a residual takes about this much work for each jump and state.
-const WORK_OF_A_RESIDUAL: f64 = 1e4;
+const WORK_OF_A_RESIDUAL: f64 = 3e4;
 /// The first such proof resolves values down to this share of the greatest possible one.
 const FIRST_SCALE: f64 = 1e-3;
 /// While a value's lower bound is 0, each further proof resolves this share of its upper bound.

@@ -90,7 +90,10 @@ impl System {
     /// values are those after the delay, if the bound has no window.
     pub fn after_delay(&self) -> Result<&Arc<System>> {
         require(
-            matches!(self.query.horizon, Horizon::Steps { .. } | Horizon::Time { .. }),
+            matches!(
+                self.query.horizon,
+                Horizon::Steps { .. } | Horizon::Time { .. }
+            ),
             "there is no bound with a delay",
         )?;
         if let Some(known) = self.after_delay.get() {

@@ -15,7 +15,7 @@
 
 use std::sync::OnceLock;
 
-use parasyn_checker::{BoxChecker, graph_shows_time_bound};
+use parasyn_checker::{BoxChecker, graph_shows_time_bound, is_for_the_graph};
 use parasyn_model::number::{is_beyond_doubles, to_f64};
 use parasyn_model::{Budget, Extended, Interval, Rational, Stop};
 use parasyn_numerics::qualitative::SupportTest;
@@ -146,13 +146,16 @@ impl<'a> Bounder<'a> {
         })
     }
 
-    /// True if the threshold of some query is outside the range of doubles, so that values computed
-    /// in doubles say nothing about its specification.
+    /// True if values in doubles may say nothing about some specification. Its threshold is then
+    /// outside their range, or is the 0 or 1 to which a value with a time bound is easily rounded.
     pub fn is_beyond_doubles(&self) -> bool {
-        self.queries
-            .iter()
-            .flatten()
-            .any(|query| query.is_beyond_doubles)
+        let mut pairs = self.queries.iter().zip(&self.problem.specifications);
+        pairs.any(|(prepared, specification)| {
+            prepared.as_ref().is_some_and(|prepared| {
+                prepared.is_beyond_doubles
+                    || is_for_the_graph(&prepared.query, &specification.threshold)
+            })
+        })
     }
 
     /// Looks for a proof that one specification fails everywhere in the box.
@@ -347,7 +350,7 @@ impl<'a> Bounder<'a> {
             threshold: claim.threshold,
             states,
         };
-        prepared.query.time_bound().is_some()
+        is_for_the_graph(&prepared.query, claim.threshold)
             && graph_shows_time_bound(
                 &prepared.query,
                 &model.functions,

@@ -241,8 +241,8 @@ impl<'a> Decider<'a> {
         };
 
         if self.bounder.is_beyond_doubles() {
-            // The threshold of some query is outside the range of doubles, so the prober cannot
-            // compare with it. Instead the centre is bounded as a box of one point. If that fails,
+            // The prober cannot compare its doubles with the threshold of some query.
+            // Instead the centre is bounded as a box of one point. If that fails,
             // the centre counts as violating: a box around it would hardly be shown safe, and
             // witnesses are checked later.
             let point: Vec<Interval> = point_box(&attempt.centre);

@@ -19,16 +19,23 @@ use crate::series::Solution;
 const LEAST_EXPONENT: i32 = -940;
 /// One task rounds about this many coefficients, which outweighs handing it to a thread.
 const COEFFICIENTS_PER_TASK: usize = 50_000;
+/// So many states are interpolated together, which makes the inner loops long.
+const STATES_PER_BATCH: usize = 8;
 
 /// About the same number. One that is too small for a double stays above 0.
 pub fn to_double(number: Dyadic) -> f64 {
     let (mantissa, exponent) = number.parts();
-    scaled(mantissa as f64, exponent.max(i64::from(LEAST_EXPONENT) - 64))
+    scaled(
+        mantissa as f64,
+        exponent.max(i64::from(LEAST_EXPONENT) - 64),
+    )
 }
 
 /// `number · 2^exponent`.
 pub fn scaled(number: f64, exponent: i64) -> f64 {
-    number * 2.0_f64.powi(exponent.clamp(-1022, 1024) as i32)
+    // The bits of the greatest exponent are those of infinity.
+    let power = f64::from_bits(((exponent.clamp(-1022, 1024) + 1023) as u64) << 52);
+    number * power
 }
 
 /// The same numbers. Fails if one is negative or not finite.
@@ -40,7 +47,11 @@ pub fn to_dyadics(numbers: &[f64]) -> Result<Vec<Dyadic>, NoResidual> {
         }
         let exponent: i32 = binary_exponent(number).max(LEAST_EXPONENT) - 52;
         let mantissa: f64 = scaled(number, -i64::from(exponent)).ceil();
-        dyadics.push(Dyadic::scaled(mantissa as u128, exponent.into(), Side::Upper));
+        dyadics.push(Dyadic::scaled(
+            mantissa as u128,
+            exponent.into(),
+            Side::Upper,
+        ));
     }
     Ok(dyadics)
 }
@@ -78,17 +89,30 @@ pub fn polynomials<const N: usize>(
     let mut exponents: Vec<i32> = vec![0; state_count];
     let mut coefficients: Vec<i64> = vec![0; state_count * width];
 
-    let states_per_task: usize = COEFFICIENTS_PER_TASK.div_ceil(width);
+    let states_per_task: usize = COEFFICIENTS_PER_TASK
+        .div_ceil(width)
+        .next_multiple_of(STATES_PER_BATCH);
     let tasks = exponents
         .par_chunks_mut(states_per_task)
         .zip(coefficients.par_chunks_mut(states_per_task * width));
     let is_finite: bool = tasks.enumerate().all(|(task, (exponents, coefficients))| {
-        encode_states(solutions, nodes, task * states_per_task, exponents, coefficients)
+        encode_states(
+            solutions,
+            nodes,
+            task * states_per_task,
+            exponents,
+            coefficients,
+        )
     });
     if !is_finite {
         return Err(NoResidual::NotFinite);
     }
-    Ok(Polynomials::new(nodes.count(), time_count, &exponents, coefficients)?)
+    Ok(Polynomials::new(
+        nodes.count(),
+        time_count,
+        &exponents,
+        coefficients,
+    )?)
 }
 
 /// Writes the numbers of the states from `first` on. Returns whether all were finite.
@@ -103,39 +127,61 @@ fn encode_states<const N: usize>(
     let width: usize = coefficients.len() / exponents.len();
     let time_count: usize = width / nodes.count();
     let mut of_group: Vec<Lanes<N>> = vec![Lanes::ZERO; time_count];
-    let mut numbers: Vec<f64> = vec![0.0; width];
+    // A node has a row, with the numbers of all states of a batch.
+    let row_width: usize = STATES_PER_BATCH * time_count;
+    let mut numbers: Vec<f64> = vec![0.0; nodes.count() * row_width];
 
-    let states = exponents.iter_mut().zip(coefficients.chunks_mut(width));
-    for (state, (exponent, integers)) in (first..).zip(states) {
-        for (solution, rows) in solutions.iter().zip(numbers.chunks_mut(N * time_count)) {
-            solution.integrate(state, &mut of_group);
-            for (lane, row) in rows.chunks_mut(time_count).enumerate() {
-                for (number, of_degree) in row.iter_mut().zip(&of_group) {
-                    *number = of_degree.0[lane];
+    let batches = exponents
+        .chunks_mut(STATES_PER_BATCH)
+        .zip(coefficients.chunks_mut(STATES_PER_BATCH * width));
+    for (batch, (exponents, coefficients)) in batches.enumerate() {
+        for (solution, rows) in solutions.iter().zip(numbers.chunks_mut(N * row_width)) {
+            for place in 0..exponents.len() {
+                solution.integrate(first + batch * STATES_PER_BATCH + place, &mut of_group);
+                for (lane, row) in rows.chunks_mut(row_width).enumerate() {
+                    for (number, of_degree) in row[place * time_count..].iter_mut().zip(&of_group) {
+                        *number = of_degree.0[lane];
+                    }
                 }
             }
         }
-        nodes.interpolate(&mut numbers, time_count);
+        nodes.interpolate(&mut numbers, row_width);
 
-        let mut size: f64 = 0.0;
-        for row in numbers.chunks(time_count) {
-            let weighted = row.iter().enumerate();
-            size += weighted
-                .map(|(degree, number)| (degree * degree).max(1) as f64 * number.abs())
-                .sum::<f64>();
+        let mut sums: Vec<f64> = vec![0.0; row_width];
+        for row in numbers.chunks(row_width) {
+            for (sum, number) in sums.iter_mut().zip(row) {
+                *sum += number.abs();
+            }
         }
-        if !size.is_finite() {
-            return false;
-        }
-
-        // The size gets one bit less than the kernel allows, since it was rounded.
-        *exponent = binary_exponent(size).max(LEAST_EXPONENT) + 2 - POLYNOMIAL_BITS as i32;
-        let per_unit: f64 = scaled(1.0, -i64::from(*exponent));
-        for (integer, number) in integers.iter_mut().zip(&numbers) {
-            *integer = (number * per_unit) as i64;
+        for (place, integers) in coefficients.chunks_mut(width).enumerate() {
+            let Some(exponent) = exponent_for(&sums[place * time_count..][..time_count]) else {
+                return false;
+            };
+            exponents[place] = exponent;
+            let per_unit: f64 = scaled(1.0, -i64::from(exponent));
+            for (of_term, row) in integers
+                .chunks_mut(time_count)
+                .zip(numbers.chunks(row_width))
+            {
+                for (integer, number) in of_term.iter_mut().zip(&row[place * time_count..]) {
+                    *integer = (number * per_unit) as i64;
+                }
+            }
         }
     }
     true
+}
+
+/// The exponent of a state's unit, from the sum of its absolute coefficients of each degree in the
+/// time. `None` if one is not finite.
+fn exponent_for(sums: &[f64]) -> Option<i32> {
+    let by_degree = sums.iter().enumerate();
+    let size: f64 = by_degree
+        .map(|(degree, sum)| (degree * degree).max(1) as f64 * sum)
+        .sum();
+    // The size gets one bit less than the kernel allows, since it was rounded.
+    let exponent: i32 = binary_exponent(size).max(LEAST_EXPONENT) + 2 - POLYNOMIAL_BITS as i32;
+    size.is_finite().then_some(exponent)
 }
 
 #[cfg(test)]

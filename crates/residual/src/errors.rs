@@ -25,6 +25,7 @@ use crate::encoding::to_double;
 use crate::lanes::Lanes;
 use crate::settings::MAX_POLICY_ROUNDS;
 use crate::shifted::{Generator, Shifted};
+use crate::structure::Structure;
 
 /// Each flow is taken this much worse than computed, which covers its rounding.
 const ROUNDING: f64 = 1e-12;
@@ -35,6 +36,8 @@ const RESIDUAL_MARGIN: f64 = 1.25;
 const TOLERATED_SHARE: f64 = 0.1;
 /// An iterative solve lowers its residual by this factor. Policy iteration repeats it if need be.
 const REDUCTION: f64 = 1e-3;
+/// An iterative solve takes as long as about this many pairs of sweeps.
+const SWEEPS_OF_A_SOLVE: usize = 4;
 /// How often one state is raised in a sweep. Each time, some rates may change their ends.
 const RAISES_OF_A_STATE: usize = 3;
 
@@ -44,9 +47,13 @@ pub struct ErrorSolver<'a> {
     phase: &'a Phase,
     /// The lower and the upper end of each function.
     ends: Vec<[f64; 2]>,
+    /// Whether each function has about one value, so that a state's inequality is linear.
+    is_point: bool,
     /// All states, each after its successors unless they share a cycle.
     successors_first: &'a [u32],
     order: Option<&'a EliminationOrder>,
+    /// So many pairs of sweeps cost as much as a linear solve, and are tried before the first.
+    sweep_count: usize,
     budget: &'a Budget,
 }
 
@@ -94,18 +101,26 @@ impl<'a> ErrorSolver<'a> {
     pub fn new(
         ctmc: &'a Ctmc,
         phase: &'a Phase,
-        successors_first: &'a [u32],
+        structure: &'a Structure,
         order: Option<&'a EliminationOrder>,
         budget: &'a Budget,
     ) -> ErrorSolver<'a> {
         let functions = ctmc.functions().iter();
-        let ends = functions.map(|function| Side::BOTH.map(|side| to_double(function.end(side))));
+        let ends: Vec<[f64; 2]> = functions
+            .map(|function| Side::BOTH.map(|side| to_double(function.end(side))))
+            .collect();
         ErrorSolver {
             ctmc,
             phase,
-            ends: ends.collect(),
-            successors_first,
+            is_point: ends
+                .iter()
+                .all(|[lower, upper]| *upper <= lower * (1.0 + ROUNDING)),
+            ends,
+            successors_first: &structure.successors_first,
             order,
+            sweep_count: order.map_or(SWEEPS_OF_A_SOLVE, |order| {
+                (1 + order.work / (2 * structure.jump_count() + 1)).min(SWEEPS_OF_A_SOLVE)
+            }),
             budget,
         }
     }
@@ -120,7 +135,10 @@ impl<'a> ErrorSolver<'a> {
         let rounded_up = |&number| to_double(number) * (1.0 + ROUNDING);
         let residuals: Vec<f64> = piece.residuals().iter().map(rounded_up).collect();
         let least: Vec<f64> = piece.least_errors().iter().map(rounded_up).collect();
-        let with_margin: Vec<f64> = residuals.iter().map(|each| RESIDUAL_MARGIN * each).collect();
+        let with_margin: Vec<f64> = residuals
+            .iter()
+            .map(|each| RESIDUAL_MARGIN * each)
+            .collect();
         let zeros: Vec<f64> = vec![0.0; least.len()];
 
         let carried = Stopping {
@@ -181,17 +199,17 @@ impl<'a> ErrorSolver<'a> {
     /// A solution, up to what is tolerated. The values rise towards it from the floor.
     fn solve(&self, problem: &Stopping<'_>) -> Result<Vec<f64>, Stop> {
         let mut values: Vec<f64> = problem.floor.to_vec();
-        for _ in 0..MAX_POLICY_ROUNDS {
-            self.budget.check()?;
-            let states = self.successors_first.iter();
-            self.sweep(problem, states.clone(), &mut values);
-            if !self.sweep(problem, states.rev(), &mut values) {
-                return Ok(values);
+        for round in 0..MAX_POLICY_ROUNDS {
+            for _ in 0..if round == 0 { self.sweep_count } else { 1 } {
+                self.budget.check()?;
+                let states = self.successors_first.iter();
+                if !self.sweep(problem, states.clone(), &mut values)
+                    || !self.sweep(problem, states.rev(), &mut values)
+                {
+                    return Ok(values);
+                }
             }
             self.evaluate_policy(problem, &mut values)?;
-            if self.greatest_shortfall(problem, &values) == 0.0 {
-                return Ok(values);
-            }
         }
 
         // A constant can be added without changing `Q x`.
@@ -225,6 +243,9 @@ impl<'a> ErrorSolver<'a> {
                 let step: f64 = excess / (problem.discount + drift.exit_rate);
                 values[state] = (values[state] + step).next_up();
                 has_raised = true;
+                if self.is_point {
+                    break;
+                }
             }
         }
         has_raised
@@ -260,7 +281,8 @@ impl<'a> ErrorSolver<'a> {
     /// By how much more than is tolerated the inequality fails in any state.
     fn greatest_shortfall(&self, problem: &Stopping<'_>, values: &[f64]) -> f64 {
         greatest(values.iter().enumerate().map(|(state, &value)| {
-            problem.excess(state, value, &self.drift(state, values)) - problem.tolerated(state, value)
+            problem.excess(state, value, &self.drift(state, values))
+                - problem.tolerated(state, value)
         }))
     }
 }

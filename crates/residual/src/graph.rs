@@ -63,8 +63,9 @@ pub fn interior_levels(ctmc: &Ctmc, side: Side) -> Vec<Vec<Option<usize>>> {
             }
         }
 
-        let predecessors: Pattern =
-            predecessors(ctmc, phase, |jump| takes_time && ctmc.rate(jump).is_certain());
+        let predecessors: Pattern = predecessors(ctmc, phase, |jump| {
+            takes_time && ctmc.rate(jump).is_certain()
+        });
         while let Some(state) = reached.pop() {
             for &earlier in predecessors.columns(state) {
                 if levels[earlier as usize].is_none() {

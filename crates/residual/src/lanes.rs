@@ -20,7 +20,9 @@ impl<const N: usize> Lanes<N> {
 
     #[inline(always)]
     fn zip(&self, other: &Lanes<N>, operation: impl Fn(f64, f64) -> f64) -> Lanes<N> {
-        Lanes(std::array::from_fn(|lane| operation(self.0[lane], other.0[lane])))
+        Lanes(std::array::from_fn(|lane| {
+            operation(self.0[lane], other.0[lane])
+        }))
     }
 
     #[inline(always)]

@@ -96,13 +96,17 @@ impl<'a> Nodes<'a> {
 #[inline(always)]
 fn two_rows(numbers: &mut [f64], width: usize, first: usize, second: usize) -> [&mut [f64]; 2] {
     let rows = [first, second].map(|row| row * width..(row + 1) * width);
-    numbers.get_disjoint_mut(rows).expect("the positions of a line differ")
+    numbers
+        .get_disjoint_mut(rows)
+        .expect("the positions of a line differ")
 }
 
 /// The roots of the Chebyshev polynomial of this degree, from the greatest down.
 pub fn chebyshev_points(count: usize) -> Vec<f64> {
     let angles = (0..count).map(|index| (index as f64 + 0.5) / count as f64);
-    angles.map(|angle| (std::f64::consts::PI * angle).cos()).collect()
+    angles
+        .map(|angle| (std::f64::consts::PI * angle).cos())
+        .collect()
 }
 
 /// The Chebyshev polynomial of this degree at `x`.
@@ -143,7 +147,9 @@ mod tests {
 
     #[test]
     fn interpolation_recovers_the_coefficients_of_a_polynomial() {
-        let terms = parasyn_numerics::taylor::Monomials::new(3, 6).unwrap().for_kernel();
+        let terms = parasyn_numerics::taylor::Monomials::new(3, 6)
+            .unwrap()
+            .for_kernel();
         let nodes = Nodes::new(&terms);
         let mut rng = fastrand::Rng::with_seed(1);
         let coefficients: Vec<f64> = (0..nodes.count()).map(|_| rng.f64() - 0.5).collect();

@@ -11,7 +11,7 @@ use parasyn_model::{Budget, Rational, Stop};
 use parasyn_problem::proof::Tolerance;
 use rayon::prelude::*;
 
-use crate::encoding::{polynomials, scaled, to_dyadics};
+use crate::encoding::{polynomials, scaled, to_double, to_dyadics};
 use crate::errors::ErrorSolver;
 use crate::failure::NoResidual;
 use crate::lanes::Lanes;
@@ -19,7 +19,7 @@ use crate::nodes::Nodes;
 use crate::series::{Group, Plan, Series, Solution};
 use crate::settings::{
     FIRST_LENGTH, LEAST_LENGTH, LEAST_RELATIVE_ERROR, MAX_COEFFICIENTS, MAX_PIECES, MAX_TERMS,
-    PRODUCTS_OF_AN_ITERATIVE_SOLVE, SHARE_OF_A_PIECE, USUAL_TERMS,
+    PRODUCTS_OF_AN_ITERATIVE_SOLVE, SHARE_OF_A_PIECE, USUAL_TERMS, WORK_OF_AN_ELIMINATION_STEP,
 };
 use crate::structure::Structure;
 use crate::weights::{self, END, Weights};
@@ -90,17 +90,22 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
         max_work: f64,
         budget: &'a Budget,
     ) -> Result<PieceSearch<'a, 'c>, NoResidual> {
-        let relative: f64 = (SHARE_OF_A_PIECE * tolerance.relative).clamp(LEAST_RELATIVE_ERROR, 0.1);
+        let relative: f64 =
+            (SHARE_OF_A_PIECE * tolerance.relative).clamp(LEAST_RELATIVE_ERROR, 0.1);
         // On a piece as long as the time before it, each degree gains nearly a digit.
         let slope_count: usize = (-relative.log10()).ceil() as usize + 5;
         let nodes = Nodes::new(ctmc.terms());
         if ctmc.state_count() * nodes.count() * slope_count > MAX_COEFFICIENTS {
             return Err(NoResidual::TooManyCoefficients);
         }
+        let phases = ctmc.phases().iter();
+        let mean_steps: f64 = phases
+            .map(|phase| to_double(ctmc.greatest_exit_rate(phase)) * to_f64(&phase.length))
+            .sum();
         Ok(PieceSearch {
             ctmc,
             structure,
-            order: structure.elimination(budget)?,
+            order: structure.elimination(mean_steps, budget)?,
             nodes,
             tolerance: Tolerance {
                 relative,
@@ -155,8 +160,8 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
         if !(whole * progress.rate).is_finite() || !whole.is_normal() {
             return Err(NoResidual::NotFinite);
         }
-        let sweep_order: &[u32] = &self.structure.successors_first;
-        let error_solver = ErrorSolver::new(self.ctmc, phase, sweep_order, self.order, self.budget);
+        let error_solver =
+            ErrorSolver::new(self.ctmc, phase, self.structure, self.order, self.budget);
 
         let mut planned: f64 = FIRST_LENGTH / progress.rate;
         while proof.phase() == position && !proof.remaining().is_zero() {
@@ -207,9 +212,12 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
         let mut groups = Vec::<Group<'c, N>>::new();
         for first in (0..self.nodes.count()).step_by(N) {
             let terms: [Vec<f64>; N] = std::array::from_fn(|lane| {
-                self.nodes.terms_at((first + lane).min(self.nodes.count() - 1))
+                self.nodes
+                    .terms_at((first + lane).min(self.nodes.count() - 1))
             });
-            let functions = coefficients.iter().map(|list| evaluate(list.iter().copied(), &terms));
+            let functions = coefficients
+                .iter()
+                .map(|list| evaluate(list.iter().copied(), &terms));
             let values = (0..self.ctmc.state_count()).map(|state| {
                 let (exponent, integers) = values.numbers(state);
                 let numbers = integers.iter().map(|&integer| integer as f64);
@@ -235,7 +243,8 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
         let explicit_work: f64 = self.explicit_work(length * rate);
         let implicit_work: f64 = self.implicit_work(N);
         self.piece_count += 1;
-        self.work += self.nodes.count() as f64 * (explicit_work.min(implicit_work) + self.kernel_work());
+        self.work +=
+            self.nodes.count() as f64 * (explicit_work.min(implicit_work) + self.kernel_work());
         if self.piece_count > MAX_PIECES || self.work > self.max_work {
             return Err(NoResidual::TooMuchWork);
         }
@@ -249,7 +258,8 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
         };
         let poisson: Weights;
         if explicit_work < implicit_work {
-            let cutoff: f64 = SHARE_OF_A_PIECE * self.tolerance.relative * self.tolerance.scale.min(1.0);
+            let cutoff: f64 =
+                SHARE_OF_A_PIECE * self.tolerance.relative * self.tolerance.scale.min(1.0);
             poisson = weights::poisson(length * rate, self.slope_count, cutoff);
             plan.series = Series::Explicit(rate);
             plan.weights = &poisson;
@@ -276,11 +286,13 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
     fn implicit_work(&self, lanes: usize) -> f64 {
         let Some(order) = self.order else {
             let products: f64 = PRODUCTS_OF_AN_ITERATIVE_SOLVE * lanes.div_ceil(2) as f64;
-            return USUAL_TERMS * (products * self.structure.jump_count() as f64 + self.term_work());
+            return USUAL_TERMS
+                * (products * self.structure.jump_count() as f64 + self.term_work());
         };
         let entries: usize =
             order.earlier.entry_count() + order.later.entry_count() + 4 * order.node_at.len();
-        order.work as f64 + USUAL_TERMS * (entries as f64 + self.term_work())
+        WORK_OF_AN_ELIMINATION_STEP * order.work as f64
+            + USUAL_TERMS * (entries as f64 + self.term_work())
     }
 
     /// The kernel's work for each node of a piece. A product of its integers takes as long as about
@@ -300,7 +312,9 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
             };
             // Only a small last coefficient shows that the further ones are small.
             let of_degree: f64 = solution.slope_count as f64 / (self.slope_count - 1) as f64;
-            usage = usage.max(of_degree).max(term_count as f64 / MAX_TERMS as f64);
+            usage = usage
+                .max(of_degree)
+                .max(term_count as f64 / MAX_TERMS as f64);
         }
         usage
     }

@@ -152,7 +152,9 @@ impl<const N: usize> Group<'_, N> {
     fn allowed_errors(&self, tolerance: Tolerance, changes: &[Lanes<N>]) -> Vec<f64> {
         let pairs = self.values.iter().zip(changes);
         let sizes = pairs.map(|(value, change)| value.magnitude() + change.magnitude());
-        sizes.map(|size| tolerance.relative * (size + tolerance.scale)).collect()
+        sizes
+            .map(|size| tolerance.relative * (size + tolerance.scale))
+            .collect()
     }
 
     /// Adds terms until the rest is small enough, and returns their number.
@@ -202,7 +204,8 @@ impl<const N: usize> Group<'_, N> {
     ) -> Result<(), Stop> {
         let step_time: f64 = 1.0 / rate;
         let mut term: Vec<Lanes<N>> = derivative;
-        term.iter_mut().for_each(|entry| *entry = entry.scaled(step_time));
+        term.iter_mut()
+            .for_each(|entry| *entry = entry.scaled(step_time));
         let mut next: Vec<Lanes<N>> = term.clone();
         for weights in plan.weights {
             plan.budget.check()?;
@@ -287,7 +290,9 @@ impl<const N: usize> Solution<N> {
             // Tₖ is in the integral of Tₖ₋₁ and of Tₖ₊₁.
             let factor: f64 = if degree == 1 { 2.0 } else { 1.0 };
             let below: Lanes<N> = slopes[degree - 1][state].scaled(factor);
-            let above: Lanes<N> = slopes.get(degree + 1).map_or(Lanes::ZERO, |list| list[state]);
+            let above: Lanes<N> = slopes
+                .get(degree + 1)
+                .map_or(Lanes::ZERO, |list| list[state]);
             coefficients[degree] = below.minus(&above).scaled(0.5 / degree as f64);
 
             let sign: f64 = if degree % 2 == 0 { 1.0 } else { -1.0 };

@@ -41,9 +41,18 @@ pub const RESIDUAL_OF_A_TERM: f64 = 50.0;
 /// One solve by BiCGStab takes about as long as this many products with the matrix.
 pub const PRODUCTS_OF_AN_ITERATIVE_SOLVE: f64 = 20.0;
 
-/// Elimination may take this many multiplications for each jump, which is a few times the work of
-/// BiCGStab on a piece. It is accurate however stiff the model is.
-pub const ELIMINATION_WORK_PER_JUMP: usize = 2_000;
+/// An elimination of this many multiplications for each jump costs less than the solves with it.
+pub const MODEST_WORK_PER_JUMP: usize = 100;
+
+/// A stiff system may take this many, which is a few times the work of BiCGStab on a piece.
+/// Elimination is accurate however stiff the system is.
+pub const GREAT_WORK_PER_JUMP: usize = 2_000;
+
+/// It counts as stiff from this mean number of uniformisation steps on. Explicit steps serve below.
+pub const STEPS_FOR_GREAT_WORK: f64 = 3e4;
+
+/// A multiplication in an elimination takes as long as this many in a product with the matrix.
+pub const WORK_OF_AN_ELIMINATION_STEP: f64 = 3.0;
 
 /// With more jumps than this, an order of elimination is sought only in a thin graph. A failed
 /// attempt would take more than a fraction of a second.

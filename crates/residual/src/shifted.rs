@@ -21,7 +21,11 @@ pub trait Generator<const N: usize> {
     /// The jumps in the state's row.
     #[inline(always)]
     fn jumps(&self, state: usize) -> &[Jump] {
-        if self.moves(state) { self.ctmc().jumps(state) } else { &[] }
+        if self.moves(state) {
+            self.ctmc().jumps(state)
+        } else {
+            &[]
+        }
     }
 }
 

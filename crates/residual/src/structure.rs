@@ -7,7 +7,9 @@ use parasyn_linear::{EliminationOrder, Pattern, is_thin};
 use parasyn_model::graph::components_of;
 use parasyn_model::{Budget, StateId, Stop};
 
-use crate::settings::{ELIMINATION_WORK_PER_JUMP, MAX_JUMPS_TO_TRY_ORDERING};
+use crate::settings::{
+    GREAT_WORK_PER_JUMP, MAX_JUMPS_TO_TRY_ORDERING, MODEST_WORK_PER_JUMP, STEPS_FOR_GREAT_WORK,
+};
 
 /// The edges of a chain without its loops, and two orders of its states.
 #[derive(Debug)]
@@ -16,8 +18,8 @@ pub struct Structure {
     /// All states. Each SCC comes after those that it reaches.
     pub successors_first: Vec<u32>,
     is_acyclic: bool,
-    /// `None` if the fill-in is too great.
-    elimination: OnceLock<Option<EliminationOrder>>,
+    /// An order with little fill-in, and one with more. Each is `None` if there is no such order.
+    elimination: [OnceLock<Option<EliminationOrder>>; 2],
 }
 
 impl Structure {
@@ -50,7 +52,7 @@ impl Structure {
             successors,
             successors_first,
             is_acyclic,
-            elimination: OnceLock::new(),
+            elimination: Default::default(),
         }
     }
 
@@ -59,24 +61,44 @@ impl Structure {
         self.successors.entry_count()
     }
 
-    /// An order in which the states can be eliminated; `None` if the fill-in is too great.
-    pub fn elimination(&self, budget: &Budget) -> Result<Option<&EliminationOrder>, Stop> {
-        if let Some(known) = self.elimination.get() {
+    /// An order in which the states can be eliminated; `None` if the fill-in is too great. A
+    /// system that takes more `mean_steps` of uniformisation allows more fill-in.
+    pub fn elimination(
+        &self,
+        mean_steps: f64,
+        budget: &Budget,
+    ) -> Result<Option<&EliminationOrder>, Stop> {
+        let modest = self.order(&self.elimination[0], MODEST_WORK_PER_JUMP, budget)?;
+        if modest.is_some() || mean_steps < STEPS_FOR_GREAT_WORK {
+            return Ok(modest);
+        }
+        self.order(&self.elimination[1], GREAT_WORK_PER_JUMP, budget)
+    }
+
+    fn order<'a>(
+        &self,
+        cache: &'a OnceLock<Option<EliminationOrder>>,
+        work_per_jump: usize,
+        budget: &Budget,
+    ) -> Result<Option<&'a EliminationOrder>, Stop> {
+        if let Some(known) = cache.get() {
             return Ok(known.as_ref());
         }
         let state_count: usize = self.successors_first.len();
         let successors = |state: usize| self.successors.columns(state).iter().copied();
         let is_promising: bool = self.is_acyclic
             || self.jump_count() <= MAX_JUMPS_TO_TRY_ORDERING
-            || is_thin(state_count, |state| successors(state).map(|next| next as usize));
+            || is_thin(state_count, |state| {
+                successors(state).map(|next| next as usize)
+            });
 
         let mut order: Option<EliminationOrder> = None;
         if is_promising {
             let edges = (0..state_count)
                 .flat_map(|state| successors(state).map(move |next| (state as u32, next)));
-            let max_work: usize = ELIMINATION_WORK_PER_JUMP * self.jump_count();
+            let max_work: usize = work_per_jump * self.jump_count();
             order = EliminationOrder::of_edges(state_count, edges, max_work, budget)?;
         }
-        Ok(self.elimination.get_or_init(|| order).as_ref())
+        Ok(cache.get_or_init(|| order).as_ref())
     }
 }

@@ -30,7 +30,10 @@ pub fn laguerre(slope_count: usize) -> Weights {
     let half: f64 = STEPS_IN_A_PIECE / 2.0;
     for (index, point) in chebyshev_points(slope_count).into_iter().enumerate() {
         let mut sum: f64 = 0.0;
-        for (of_term, value) in weights.iter_mut().zip(laguerre_values(half * (point + 1.0))) {
+        for (of_term, value) in weights
+            .iter_mut()
+            .zip(laguerre_values(half * (point + 1.0)))
+        {
             of_term[SLOPES + index] = -half * sum;
             sum += value;
         }

@@ -45,7 +45,7 @@ use parasyn_problem::{Enclosure, Problem};
 use crate::arithmetic::Arithmetic;
 use crate::transcript::Transcript;
 
-pub use time_boxes::graph_shows_time_bound;
+pub use time_boxes::{graph_shows_time_bound, is_for_the_graph};
 pub use time_point::CERTIFIED_PRECISION;
 
 /// The elaborator for the evidence of parasyn's searches and certificates.

@@ -236,7 +236,7 @@ impl<'a> TimeWitnesses<'a> {
         if End::trivial(&self.target.system, side).implies(claim.relation, claim.threshold) {
             return Ok(Some(ClaimWitness::default()));
         }
-        if !is_for_the_graph(&self.query, claim) {
+        if !is_for_the_graph(&self.query, claim.threshold) {
             return Ok(None);
         }
 
@@ -319,9 +319,11 @@ impl<'a> TimeWitnesses<'a> {
     }
 }
 
-/// Whether the threshold is 0 or 1, the only values that the graph knows.
-fn is_for_the_graph(query: &Query, claim: Claim<'_>) -> bool {
-    claim.threshold.is_zero() || (query.is_probability() && *claim.threshold == Rational::ONE)
+/// Whether a query has a time bound, and the threshold is 0 or 1, the only values that its graph
+/// knows.
+pub fn is_for_the_graph(query: &Query, threshold: &Rational) -> bool {
+    let is_one: bool = query.is_probability() && *threshold == Rational::ONE;
+    query.time_bound().is_some() && (threshold.is_zero() || is_one)
 }
 
 /// Whether the graph alone shows a claim about a query with a time bound, whose functions are in
@@ -333,9 +335,6 @@ pub fn graph_shows_time_bound(
     claim: Claim<'_>,
     budget: &Budget,
 ) -> Result<bool, Rejection> {
-    if !is_for_the_graph(query, claim) {
-        return Ok(false);
-    }
     let transcript = Transcript::default();
     let target = Target::new(&pose_alone(query, table, domain)?, budget, &transcript);
     let witnesses = TimeWitnesses::new(target, query.clone(), table, domain)?;

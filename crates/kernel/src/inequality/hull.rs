@@ -135,7 +135,13 @@ impl<'a> Hull<'a> {
             } = &self.frame;
             let multiplier: Multiplier = Multiplier::new(shape).ok()?;
             let system = self.support().system();
-            self.rates = Some(Rates::new(system, ranges, axes, shape.monomials(), multiplier));
+            self.rates = Some(Rates::new(
+                system,
+                ranges,
+                axes,
+                shape.monomials(),
+                multiplier,
+            ));
         }
         self.rates.as_mut()
     }

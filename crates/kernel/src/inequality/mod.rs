@@ -54,10 +54,10 @@ mod values;
 
 pub use hull::{Frame, Hull};
 pub(crate) use rates::{Enclosed, Rates};
-pub(crate) use taylor::{Algebra, Model, norm};
 pub(crate) use row::{Row, RowTester};
 pub use rows::Rows;
 pub use shape::{Basis, Shape};
 pub(crate) use sum::Strictness;
+pub(crate) use taylor::{Algebra, Model, norm};
 pub(crate) use values::Operand;
 pub use values::{NODE_BITS, Numbers, ONE_NODE, Values, ZERO_NODE};

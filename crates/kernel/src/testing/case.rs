@@ -80,7 +80,10 @@ impl Case {
     /// A random case with at least one sample.
     pub fn random(rng: &mut Rng, horizon: Horizon) -> Case {
         loop {
-            let case = Case::new(&random::model(rng, horizon).system(), &random::ranges(rng));
+            let case = Case::new(
+                &random::model(rng, horizon.clone()).system(),
+                &random::ranges(rng),
+            );
             if !case.samples.is_empty() {
                 return case;
             }

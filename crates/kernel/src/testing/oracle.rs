@@ -64,7 +64,7 @@ impl Mdp {
             actions,
             labels: query.labels.clone(),
             measure: query.measure,
-            horizon: query.horizon,
+            horizon: query.horizon.clone(),
             direction: query.direction,
         })
     }
@@ -72,6 +72,9 @@ impl Mdp {
     /// The value of each state.
     pub fn values(&self) -> Vec<Value> {
         let (delay, window) = match self.horizon {
+            Horizon::Time { .. } | Horizon::Instant(_) => {
+                unreachable!("time bounds have their own oracle")
+            }
             Horizon::Unbounded => return self.optimum(|chain| self.unbounded(chain)),
             Horizon::LongRun => return self.optimum(long_run),
             Horizon::Steps { delay, window } => (delay, window),

@@ -82,7 +82,7 @@ pub fn step_bound(rng: &mut Rng) -> Horizon {
 }
 
 /// A measure that fits the horizon.
-pub fn measure(rng: &mut Rng, horizon: Horizon) -> Measure {
+pub fn measure(rng: &mut Rng, horizon: &Horizon) -> Measure {
     let all = [
         Measure::TotalReward,
         Measure::Reach,
@@ -92,7 +92,8 @@ pub fn measure(rng: &mut Rng, horizon: Horizon) -> Measure {
     match horizon {
         Horizon::Unbounded => pick(rng, &all),
         Horizon::Steps { .. } => pick(rng, &all[..3]),
-        Horizon::LongRun => Measure::TotalReward,
+        Horizon::LongRun | Horizon::Instant(_) => Measure::TotalReward,
+        Horizon::Time { .. } => pick(rng, &all[1..3]),
     }
 }
 
@@ -100,10 +101,10 @@ pub fn measure(rng: &mut Rng, horizon: Horizon) -> Measure {
 /// stop for each value. A quarter of the systems are Markov chains.
 pub fn model(rng: &mut Rng, horizon: Horizon) -> Model {
     let direction = pick(rng, &[Direction::Minimize, Direction::Maximize]);
-    let mut model = Model::new(measure(rng, horizon), direction, []).with_horizon(horizon);
-    let stops = match horizon {
+    let mut model = Model::new(measure(rng, &horizon), direction, []).with_horizon(horizon);
+    let stops = match model.horizon {
         Horizon::LongRun => vec![],
-        Horizon::Unbounded | Horizon::Steps { .. } => vec![stop(false), stop(true)],
+        _ => vec![stop(false), stop(true)],
     };
     let moving_count = rng.usize(2..=4);
     let state_count = moving_count + stops.len();

@@ -30,7 +30,10 @@ pub(super) fn product(first: &[usize], second: &[usize]) -> Vec<Monomial> {
         let other_degree: usize = second.iter().filter(|&&other| other == axis).count();
 
         let mut extended = Vec::<Monomial>::new();
-        for degree in [power.len() + other_degree, power.len().abs_diff(other_degree)] {
+        for degree in [
+            power.len() + other_degree,
+            power.len().abs_diff(other_degree),
+        ] {
             let factor: Monomial = repeat_n(axis, degree).collect();
             extended.extend(products.iter().map(|term| multiply(term, &factor)));
         }

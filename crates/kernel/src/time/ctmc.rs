@@ -227,7 +227,10 @@ impl Ctmc {
             }
             _ => {
                 let value: bool = query.labels[state].stop().unwrap_or(staying(query));
-                (ZERO + u32::from(value), !value && query.measure.is_probability())
+                (
+                    ZERO + u32::from(value),
+                    !value && query.measure.is_probability(),
+                )
             }
         };
         self.terminal.push(position);
@@ -370,7 +373,10 @@ impl Ctmc {
                 gain = gain.plus(rise.times(self.rate(jump).end(side), side), side);
             } else {
                 let fall: Dyadic = own.minus(next, opposite);
-                loss = loss.plus(fall.times(self.rate(jump).end(opposite), opposite), opposite);
+                loss = loss.plus(
+                    fall.times(self.rate(jump).end(opposite), opposite),
+                    opposite,
+                );
             }
         }
         Flows { gain, loss }

@@ -54,13 +54,19 @@ impl Polynomials {
         let mut kept_exponents = Vec::<i64>::with_capacity(exponents.len());
         for (of_state, &exponent) in coefficients.chunks(width).zip(exponents) {
             let mut size: u128 = 0;
-            for of_term in of_state.chunks(time_count) {
-                for (degree, coefficient) in (0_u128..).zip(of_term) {
-                    size += (degree * degree).max(1) * u128::from(coefficient.unsigned_abs());
-                }
+            for degree in 0..time_count {
+                let of_degree = of_state[degree..].iter().step_by(time_count);
+                let sum: u128 = of_degree
+                    .map(|number| u128::from(number.unsigned_abs()))
+                    .sum();
+                size += (degree * degree).max(1) as u128 * sum;
             }
             require(size < 1 << POLYNOMIAL_BITS, "a polynomial is too large")?;
-            kept_exponents.push(if size == 0 { EXPONENT_OF_ZERO } else { exponent.into() });
+            kept_exponents.push(if size == 0 {
+                EXPONENT_OF_ZERO
+            } else {
+                exponent.into()
+            });
         }
         Ok(Polynomials {
             term_count,
@@ -88,7 +94,10 @@ impl Polynomials {
     /// The exponent of a state's unit, and its coefficients in that unit.
     pub fn numbers(&self, state: usize) -> (i64, &[i64]) {
         let width: usize = self.term_count * self.time_count;
-        (self.exponents[state], &self.coefficients[state * width..][..width])
+        (
+            self.exponents[state],
+            &self.coefficients[state * width..][..width],
+        )
     }
 
     #[inline]
@@ -142,7 +151,10 @@ impl<'a> Polynomial<'a> {
     /// The sum of the absolute coefficients, in units.
     #[inline]
     pub fn norm(self) -> u64 {
-        self.coefficients.iter().map(|number| number.unsigned_abs()).sum()
+        self.coefficients
+            .iter()
+            .map(|number| number.unsigned_abs())
+            .sum()
     }
 
     /// The exact coefficients.

@@ -145,14 +145,18 @@ impl<'a> ResidualProof<'a> {
         )?;
 
         // The scaled time runs through a range of the length 2.
-        let scale: Factor = self.table.factor(&Model::constant(Rational::from(2) / &length));
+        let scale: Factor = self
+            .table
+            .factor(&Model::constant(Rational::from(2) / &length));
         let residuals: Vec<Dyadic> = self.residuals(polynomials, &scale, interrupt)?;
 
         let start: Polynomials = polynomials.at_end(Side::Lower);
         let mut space: Vec<i64> = vec![0; self.ctmc.basis.count()];
         let mut least_errors: Vec<Dyadic> = self.errors.clone();
         for (state, least) in least_errors.iter_mut().enumerate() {
-            let gap = start.of_state(state).minus(self.values.of_state(state), &mut space);
+            let gap = start
+                .of_state(state)
+                .minus(self.values.of_state(state), &mut space);
             let units = u128::from(gap.polynomial.norm() + gap.error);
             let distance = Dyadic::scaled(units, gap.polynomial.exponent, Side::Upper);
             *least = least.plus(distance, Side::Upper);
@@ -190,19 +194,28 @@ impl<'a> ResidualProof<'a> {
                 poll(interrupt)?;
             }
             let own: Polynomial<'_> = polynomials.of_state(state);
-            let jumps = if fixed.is_some() { &[] } else { self.ctmc.jumps(state) };
+            let jumps = if fixed.is_some() {
+                &[]
+            } else {
+                self.ctmc.jumps(state)
+            };
             let flows = jumps.iter().map(|jump| {
                 let next: Polynomial<'_> = polynomials.of_state(jump.successor as usize);
                 (self.factor(jump.rate as usize), next)
             });
             let reward: &Factor = self.factor(self.ctmc.reward_position(state));
 
-            let exponents = flows.clone().map(|(rate, next)| (rate, next.exponent.max(own.exponent)));
+            let exponents = flows
+                .clone()
+                .map(|(rate, next)| (rate, next.exponent.max(own.exponent)));
             sum.restart(exponents.chain([(scale, own.exponent), (reward, one.exponent)]));
             for (rate, next) in flows {
                 sum.add(rate, next.minus(own, &mut space));
             }
-            sum.add(scale, own.negated_derivative(time_count, &mut space).exact());
+            sum.add(
+                scale,
+                own.negated_derivative(time_count, &mut space).exact(),
+            );
             // A fixed state earns nothing.
             if self.ctmc.reward(state).is_possible() {
                 sum.add(reward, one.exact());
@@ -214,7 +227,9 @@ impl<'a> ResidualProof<'a> {
 
     #[inline]
     fn factor(&self, position: usize) -> &Factor {
-        self.factors[position].as_ref().expect("each rate and reward has a factor")
+        self.factors[position]
+            .as_ref()
+            .expect("each rate and reward has a factor")
     }
 
     fn present_phase(&self) -> &'a Phase {
@@ -275,8 +290,12 @@ impl<'a> OpenPiece<'a> {
                 };
                 // The first test, as `first + l · (δ + gain) <= last + l · loss`.
                 let added: Dyadic = gain.plus(self.residuals[state], Side::Upper);
-                let needed: Dyadic = added.times(longest, Side::Upper).plus(first[state], Side::Upper);
-                let given: Dyadic = loss.times(shortest, Side::Lower).plus(last[state], Side::Lower);
+                let needed: Dyadic = added
+                    .times(longest, Side::Upper)
+                    .plus(first[state], Side::Upper);
+                let given: Dyadic = loss
+                    .times(shortest, Side::Lower)
+                    .plus(last[state], Side::Lower);
                 if needed > given {
                     return Err(Error::Inequality(state));
                 }

@@ -39,7 +39,9 @@ impl AfterDelay {
             is_interior[side as usize] |= matches!(fact, Fact::Interior);
             if let Some(signed_end) = fact.constant_bound() {
                 let end: &mut Rational = range.end_mut(side);
-                *end = side.opposite().extreme(end.clone(), side.signed(signed_end));
+                *end = side
+                    .opposite()
+                    .extreme(end.clone(), side.signed(signed_end));
             }
         }
         require(range.lower <= range.upper, "no valuation is admissible")?;

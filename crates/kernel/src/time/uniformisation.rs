@@ -78,7 +78,9 @@ pub(super) fn bounds(
 #[inline]
 fn after_step(ctmc: &Ctmc, state: usize, values: &[Dyadic], time: Dyadic, side: Side) -> Dyadic {
     let Flows { gain, loss } = ctmc.flows(state, values, side);
-    let gained: Dyadic = gain.plus(ctmc.reward(state).end(side), side).times(time, side);
+    let gained: Dyadic = gain
+        .plus(ctmc.reward(state).end(side), side)
+        .times(time, side);
     let lost: Dyadic = loss.times(time, side.opposite());
     values[state].plus(gained, side).minus(lost, side)
 }
@@ -111,7 +113,9 @@ impl Weights {
     fn advance(&mut self) {
         for side in Side::BOTH {
             let end = side as usize;
-            self.latest[end] = self.latest[end].times(self.mean[end], side).over(self.next(), side);
+            self.latest[end] = self.latest[end]
+                .times(self.mean[end], side)
+                .over(self.next(), side);
             self.sum[end] = self.sum[end].plus(self.latest[end], side);
         }
         self.next_count += 1;
@@ -124,6 +128,10 @@ impl Weights {
         if excess == Dyadic::ZERO || self.latest[1] > self.sum[0].times(share, Side::Lower) {
             return None;
         }
-        Some(self.latest[1].times(self.next(), Side::Upper).over(excess, Side::Upper))
+        Some(
+            self.latest[1]
+                .times(self.next(), Side::Upper)
+                .over(excess, Side::Upper),
+        )
     }
 }

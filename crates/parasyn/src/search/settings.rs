@@ -159,6 +159,17 @@ pub mod family {
     /// A tree that has taken this much work is interrupted for a thorough local search.
     pub const WORK_BEFORE_CLIMBING: usize = 200_000_000;
 
+    /// The multiplications for each transition that the search for a valuation takes under a time
+    /// bound: some thousand for each of about fifty evaluations.
+    pub const WORK_OF_A_TIMED_SEARCH: usize = 200_000;
+
+    /// If such searches of all listed members take more work, about half a minute, the search over the
+    /// members is local.
+    pub const WORK_FOR_ALL_MEMBERS: usize = 30_000_000_000;
+
+    /// The neighbours of the best member are searched for this much work, some seconds.
+    pub const WORK_FOR_NEIGHBOURS: usize = 5_000_000_000;
+
     /// Searches over the holes and descents over the real parameters take turns at most this often.
     pub const ALTERNATIONS: usize = 3;
 

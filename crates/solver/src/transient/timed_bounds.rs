@@ -61,8 +61,8 @@ impl TaylorBounds for TimedBounds<'_> {
     fn limits(&self) -> DegreeLimits {
         DegreeLimits {
             degree: MAX_DEGREE,
-            coefficients: (MAX_NUMBERS / self.size)
-                .clamp(DegreeLimits::USUAL.coefficients, MAX_COEFFICIENTS),
+            coefficients: (knob("NUM", MAX_NUMBERS as f64) as usize / self.size)
+                .clamp(15, MAX_COEFFICIENTS),
             work_for_pilot_alone: usize::MAX,
         }
     }
@@ -71,7 +71,7 @@ impl TaylorBounds for TimedBounds<'_> {
         let ranges: &[Interval] = request.task.ranges;
         if request.shape.degree == 0 {
             let steps: f64 = self.by_steps.mean_steps(ranges);
-            if steps <= MAX_LIFTED_STEPS.max(SMALL_LIFTING / self.size as f64) {
+            if steps <= knob("LIFT", MAX_LIFTED_STEPS).max(SMALL_LIFTING / self.size as f64) {
                 return self.by_steps.bounds(request);
             }
             // A constant from a residual is loose, and costs nearly as much as a polynomial in a few
@@ -180,7 +180,7 @@ impl<'a> TimedBounds<'a> {
                 } else {
                     1.0
                 };
-                PILOT_TOLERANCE * share * radii.fold(0.0, f64::max)
+                knob("PT", PILOT_TOLERANCE) * share * radii.fold(0.0, f64::max)
             }
         };
         Tolerance {
@@ -246,4 +246,7 @@ fn as_rationals(coefficients: &[f64], count: usize) -> Result<Vec<Rational>, Fai
 /// The radius of a range, as a share of its greatest absolute value.
 fn relative_radius(range: &Interval) -> f64 {
     to_f64(&((&range.upper - range.middle()) / range.abs().upper))
+}
+fn knob(n: &str, d: f64) -> f64 {
+    std::env::var(n).map_or(d, |t| t.parse().unwrap())
 }

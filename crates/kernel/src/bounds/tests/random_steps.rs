@@ -66,7 +66,7 @@ fn try_steps(
 ) -> Result<Arc<Bound>> {
     let mut lines = sometimes_damaged(rng, last);
     let mut steps = Steps::new(form.hull(&case.rows), form.layer(&lines), after_delay)?;
-    for phase in phases(rng, case.query().horizon).chunk_by(bool::eq) {
+    for phase in phases(rng, case.query().horizon.clone()).chunk_by(bool::eq) {
         for &is_in_window in phase {
             if one_in(rng, 3) && steps.repeat().is_ok() {
                 break;

@@ -23,7 +23,8 @@ use crate::search::family::subfamilies::{Growth, Host, allowed_work};
 use crate::search::settings::boxes::Effort;
 use crate::search::settings::family::{
     ALTERNATIONS, CLIMBING_WORK, LARGE_FINITE_OBJECTIVE, QUICK_STARTS, SAMPLED_FOR_WITNESSES,
-    SCATTERED_STARTS, UNASKED_GAP, WORK_BEFORE_CLIMBING,
+    SCATTERED_STARTS, UNASKED_GAP, WORK_BEFORE_CLIMBING, WORK_FOR_ALL_MEMBERS, WORK_FOR_NEIGHBOURS,
+    WORK_OF_A_TIMED_SEARCH,
 };
 use crate::search::stop::StopReason;
 
@@ -43,7 +44,10 @@ impl<'a> FamilySearch<'_, 'a> {
         // Bounds over boxes take too long to be tried unasked.
         let has_quick_bounds: bool =
             quotients.relaxes_all_queries() && !quotients.has_free_parameters();
-        if is_listed && !has_quick_bounds && !(is_asked && quotients.relaxes_all_queries()) {
+        let listed_count: Option<usize> = self.members.results.assignments.as_ref().map(Vec::len);
+        let can_visit_all: bool = listed_count
+            .is_some_and(|count| count <= affordable_visits(quotients, WORK_FOR_ALL_MEMBERS));
+        if can_visit_all && !has_quick_bounds && !(is_asked && quotients.relaxes_all_queries()) {
             return Ok(Ending::OneByOne);
         }
 
@@ -94,7 +98,8 @@ impl<'a> FamilySearch<'_, 'a> {
         if quotients.has_free_parameters()
             && let Some(mut member) = self.best.as_ref().map(|best| best.hole_values.clone())
         {
-            let mut visits_left: usize = SAMPLED_FOR_WITNESSES;
+            let mut visits_left: usize =
+                SAMPLED_FOR_WITNESSES.min(affordable_visits(quotients, WORK_FOR_NEIGHBOURS));
             while let Some(better) = self.better_neighbour(&member, &mut visits_left)? {
                 member = better;
             }
@@ -255,6 +260,21 @@ impl Host for FamilySearch<'_, '_> {
             .as_ref()
             .is_some_and(|best| best.good_side.is_some());
         self.refute_wave(members, has_objective.then(|| self.gap()))
+    }
+}
+
+/// How many members can be searched with this much work. Only a search over real parameters under a
+/// time bound is so slow that it sets a limit.
+fn affordable_visits(quotients: &Quotients<'_>, work: usize) -> usize {
+    match quotients.some_problem() {
+        Some(problem)
+            if quotients.has_open_holes()
+                && quotients.has_free_parameters()
+                && problem.has_time_bound() =>
+        {
+            work / (WORK_OF_A_TIMED_SEARCH * problem.model.graph.transition_count())
+        }
+        Some(_) | None => usize::MAX,
     }
 }
 
