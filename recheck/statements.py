@@ -34,7 +34,7 @@ class Proof:
             self.tables[number] = record["functions"]
         elif kind == "system":
             if record["horizon"] != "unbounded":
-                raise NotCovered("a step bound or a long-run average")
+                raise NotCovered("a step bound, a time bound or a long-run average")
             shared = {name: record[name] for name in ("states", "initial", "measure", "horizon", "direction")}
             region, positive = read_box(record["region"]), set(record["positive"])
             self.systems[number] = System(

@@ -13,6 +13,9 @@ const TRUSTED: [&str; 8] = [
 /// The further crates on which a value in doubles rests.
 const TRUSTED_FOR_DOUBLES: [&str; 3] = ["numerics", "checker", "evaluation"];
 
+/// What the checker uses only to find witnesses, which the kernel then tests.
+const FOR_WITNESSES: [&str; 2] = ["linear", "residual"];
+
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }
@@ -65,7 +68,7 @@ fn trusted_crates_depend_only_on_one_another() {
     assert!(dependencies["findings"].contains(&"kernel".into()));
     for trusted in [
         TRUSTED.to_vec(),
-        [&TRUSTED[..], &TRUSTED_FOR_DOUBLES].concat(),
+        [&TRUSTED[..], &TRUSTED_FOR_DOUBLES, &FOR_WITNESSES].concat(),
     ] {
         for &name in &trusted {
             let used = &dependencies[name];

@@ -28,6 +28,7 @@ mod repair;
 mod scale;
 mod sketches;
 mod soundness;
+mod stiff;
 mod support;
 mod synthesis;
 mod timed;

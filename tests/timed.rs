@@ -91,14 +91,12 @@ fn a_stiff_model_is_answered_or_named() {
         .run(r#"check repairable.sm --const fail=1e-12,repair=1e3 --prop 'P=? [F<=1e25 "down"]'"#)
         .exits(3)
         .says("too stiff");
-    for command in ["synth", "region"] {
-        folder
-            .run(&format!(
-                "{command} m.pm --region a=1:2,b=1:2 --prop 'R<=1 [C<=1e20]'"
-            ))
-            .exits(3)
-            .says("too stiff");
-    }
+    // The value is about 1e20 · a / (a + b).
+    let question = "m.pm --region a=1:2,b=1:2 --prop 'R<=1e19 [C<=1e20]' --max-boxes 20";
+    assert_ne!(
+        folder.run(&format!("region {question} --json")).json()["verdict"],
+        "safe"
+    );
 }
 
 #[test]

@@ -18,16 +18,21 @@ const MODELS: [&str; 10] = [
     "climb.templ",
 ];
 
-const WITH_TIME_BOUNDS: [&str; 5] = [
+/// The second checker has no rule for a time bound, a long-run average or a step bound that is not
+/// unfolded.
+const BEYOND_THE_SECOND_CHECKER: [&str; 8] = [
     "v3-gains.json",
     "v3-mean-times.json",
     "v3-timed-partition.json",
     "v3-timed.json",
     "v4-mean-times.json",
+    "v5-steps.json",
+    "v5-timed.json",
+    "v6-residual.json",
 ];
 
 #[test]
-fn stored_certificates_without_a_time_bound_pass_both_exact_checkers() {
+fn stored_certificates_pass_the_kernel_and_mostly_the_second_checker() {
     let folder = Folder::new();
     for entry in std::fs::read_dir(repository().join("tests/certificates")).unwrap() {
         let name = entry.unwrap().file_name().into_string().unwrap();
@@ -40,20 +45,10 @@ fn stored_certificates_without_a_time_bound_pass_both_exact_checkers() {
             .map(|model| folder.run(&format!("verify {model} {name} --witnesses w --json")));
         let answer = outputs.find(|output| output.code == 0).expect(&name).json();
 
-        let has_time_bound = WITH_TIME_BOUNDS.contains(&name.as_str());
-        assert_eq!(
-            answer["arithmetic"],
-            if has_time_bound { "doubles" } else { "exact" },
-            "{name}"
-        );
+        assert_eq!(answer["arithmetic"], "exact", "{name}");
         if is_installed("python3") {
-            folder
-                .recheck("w")
-                .exits(if has_time_bound || name == "v5-steps.json" {
-                    3
-                } else {
-                    0
-                });
+            let is_beyond = BEYOND_THE_SECOND_CHECKER.contains(&name.as_str());
+            folder.recheck("w").exits(if is_beyond { 3 } else { 0 });
         }
     }
 }

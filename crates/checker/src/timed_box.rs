@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use parasyn_findings::Rejection;
 use parasyn_kernel as kernel;
-use parasyn_kernel::time::{Ctmc, CtmcWitness, MAX_SQUARINGS, Method, Phase, ResidualProof};
+use parasyn_kernel::time::{Ctmc, CtmcWitness, MAX_SQUARINGS, Method, ResidualProof};
 use parasyn_kernel::{Bound, End, end_at};
 use parasyn_model::doubles::{KeepNan, greatest};
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Interval, Side};
 use parasyn_numerics::transient::too_many_steps;
 use parasyn_problem::proof::Tolerance;
-use parasyn_residual::{NoResidual, Prover, to_double};
+use parasyn_residual::{NoResidual, Prover, greatest_value, mean_steps, to_double};
 
 use crate::transcript::Transcript;
 
@@ -28,8 +28,11 @@ const WORK_OF_A_RESIDUAL: f64 = 3e4;
 const FIRST_SCALE: f64 = 1e-3;
 /// While a value's lower bound is 0, each further proof resolves this share of its upper bound.
 const NEXT_SCALE: f64 = 1e-4;
-/// A proof that is too wide although it resolves the values is repeated this much more precisely.
-const NEXT_PRECISION: f64 = 1e-2;
+/// A proof that is too wide although it resolves the values is repeated. Its tolerance falls by the
+/// factor by which it has missed, times this.
+const NEXT_PRECISION: f64 = 0.3;
+/// Bounds may be this many times wider than was sought.
+pub const TOLERATED_FACTOR: f64 = 10.0;
 /// The most proofs by a residual at one valuation. Uniformisation serves rarer events better.
 const MAX_ATTEMPTS: usize = 3;
 
@@ -115,7 +118,7 @@ impl<'a> TimedBox<'a> {
             work: 0.0,
         };
         for phase in self.ctmc.phases() {
-            let mean_steps: f64 = self.mean_steps(phase);
+            let mean_steps: f64 = mean_steps(&self.ctmc, phase);
             let jump_count: usize = phase
                 .moving()
                 .map(|state| self.ctmc.jumps(state).len())
@@ -139,10 +142,6 @@ impl<'a> TimedBox<'a> {
             }
         }
         plan
-    }
-
-    fn mean_steps(&self, phase: &Phase) -> f64 {
-        to_double(self.ctmc.greatest_exit_rate(phase)) * to_f64(&phase.length)
     }
 
     /// The reason for giving up if no rule can be afforded.
@@ -209,7 +208,7 @@ impl<'a> TimedBox<'a> {
     ) -> Result<Option<BothBounds>, Rejection> {
         let mut tolerance = Tolerance {
             relative: precision,
-            scale: FIRST_SCALE * self.greatest_value(),
+            scale: FIRST_SCALE * greatest_value(&self.ctmc),
         };
         let mut best: Option<(BothBounds, f64)> = None;
         for _ in 0..MAX_ATTEMPTS {
@@ -227,32 +226,22 @@ impl<'a> TimedBox<'a> {
             if best.as_ref().is_none_or(|(_, least)| width <= *least) {
                 best = Some((bounds, width));
             }
-            if width <= precision {
+            if width <= TOLERATED_FACTOR * precision {
                 break;
             }
             let sizes = ranges
                 .iter()
                 .map(|[lower, upper]| lower.max_or_nan(NEXT_SCALE * upper));
             let least_size: f64 = sizes.fold(f64::INFINITY, f64::min_or_nan);
-            if least_size < tolerance.scale {
-                tolerance.scale = least_size;
-            } else {
-                tolerance.relative *= NEXT_PRECISION;
+            // The scale explains as much of the width as it exceeds the value.
+            let explained: f64 = (tolerance.scale / least_size).max_or_nan(1.0);
+            tolerance.scale = tolerance.scale.min_or_nan(least_size);
+            if width.is_finite() {
+                tolerance.relative *=
+                    (NEXT_PRECISION * explained * precision / width).min_or_nan(1.0);
             }
         }
         Ok(best.map(|(bounds, _)| bounds))
-    }
-
-    /// A number that no value exceeds.
-    fn greatest_value(&self) -> f64 {
-        let ctmc: &Ctmc = &self.ctmc;
-        let states = 0..ctmc.state_count();
-        let terminal = states
-            .clone()
-            .map(|state| ctmc.terminal_value(state).end(Side::Upper));
-        let rewards = states.map(|state| ctmc.reward(state).end(Side::Upper));
-        let length: f64 = to_f64(&ctmc.phases()[0].length);
-        greatest(terminal.map(to_double)) + length * greatest(rewards.map(to_double))
     }
 
     /// What a bound proves of the initial state at this position.

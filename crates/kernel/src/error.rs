@@ -11,6 +11,8 @@ pub enum Error {
     Inequality(usize),
     /// The rule Rank fails at this state.
     Rank(usize),
+    /// The graph of a time bound does not show what is claimed of this state.
+    Graph(usize),
     /// The rule Map fails at this state.
     Map(usize),
     /// The rule Cover fails: the proven bounds do not imply the claim all over its box.
@@ -50,6 +52,10 @@ impl fmt::Display for Error {
             Error::Malformed(reason) => write!(out, "{reason}"),
             Error::Inequality(state) => write!(out, "the inequality of state {state} fails"),
             Error::Rank(state) => write!(out, "the rank of state {state} fails"),
+            Error::Graph(state) => write!(
+                out,
+                "the graph does not show what is claimed of state {state}"
+            ),
             Error::Map(state) => write!(out, "state {state} differs from its image"),
             Error::Unproven => write!(out, "the bounds do not imply the claim"),
             Error::Interrupted => write!(out, "the check was interrupted"),

@@ -49,7 +49,7 @@ mod system;
 mod testing;
 pub mod time;
 
-pub use bounds::{Bound, Gain, Layer, Steps, Stopping};
+pub use bounds::{Bound, Gain, Layer, Limit, Steps, Stopping};
 pub use cover::{
     Citation, Claim, ClaimWitness, End, InitialStates, MAX_DEPTH, Region, Split, check_claim,
     check_function, end_at, leaves,

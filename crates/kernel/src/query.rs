@@ -112,7 +112,7 @@ pub enum Horizon {
     },
     /// The same in continuous time. No state has several choices, and a run waits in each for an
     /// exponentially distributed time, whose mean is that of the choice. A reward is earned evenly,
-    /// at the rate `reward / time`. It needs a window, and allows no delay and no stops.
+    /// at the rate `reward / time`. A query for a reward has a window, no delay and no stops.
     Time {
         /// The time before stops count. Even during a delay of 0, a run ends in a [`Label::Stop`].
         delay: Option<Rational>,

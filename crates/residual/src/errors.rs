@@ -1,14 +1,14 @@
-//! The errors at the first and the last time of a piece, with which the kernel's test passes.
+//! The errors on a piece, with which the kernel's test passes.
 //!
-//! On a piece of the length `l` with the residuals `δ`, the test asks for errors with
+//! On a segment of the length `l` with the residuals `δ`, the test asks for errors at its ends with
 //!
 //! ```text
 //! last >= first + l · (δ + Q first)    and    last >= first + l · (δ + Q last),
 //! ```
 //!
 //! where `Q` takes each rate at the worse end of its range. The first inequality is an explicit
-//! Euler step. In a fast state it would amplify any difference from the successors, so `first` is
-//! made smooth. It is the sum of two vectors:
+//! Euler step. In a fast state it would amplify any difference from the successors, so the `first` of
+//! a piece is made smooth. It is the sum of two vectors:
 //!
 //! - The errors so far, raised until `l · Q x <= growth · x`. The growths of all pieces sum to 1.
 //! - A vector with `l · (δ + Q x) <= x`, which covers the residuals.
@@ -125,13 +125,17 @@ impl<'a> ErrorSolver<'a> {
         }
     }
 
-    /// The errors at the first and the last time. Those so far may rise by the share `growth`.
+    /// The errors at the ends of `segment_count` equal segments of a piece. Those so far may rise by
+    /// the share `growth`.
     pub fn errors(
         &self,
         piece: &OpenPiece<'_>,
         length: f64,
         growth: f64,
-    ) -> Result<[Vec<f64>; 2], Stop> {
+        segment_count: usize,
+    ) -> Result<Vec<Vec<f64>>, Stop> {
+        let length: f64 = length / segment_count as f64;
+        let growth: f64 = growth / segment_count as f64;
         let rounded_up = |&number| to_double(number) * (1.0 + ROUNDING);
         let residuals: Vec<f64> = piece.residuals().iter().map(rounded_up).collect();
         let least: Vec<f64> = piece.least_errors().iter().map(rounded_up).collect();
@@ -158,22 +162,36 @@ impl<'a> ErrorSolver<'a> {
         let sums = of_carried?.into_iter().zip(of_fresh?);
         let first: Vec<f64> = sums.map(|(carried, fresh)| carried + fresh).collect();
 
+        let mut errors: Vec<Vec<f64>> = vec![first];
+        for segment in 0..segment_count {
+            errors.push(self.last_errors(&errors[segment], &residuals, length, growth)?);
+        }
+        Ok(errors)
+    }
+
+    /// The errors at the end of a segment, from the `first` ones at its start.
+    fn last_errors(
+        &self,
+        first: &[f64],
+        residuals: &[f64],
+        length: f64,
+        growth: f64,
+    ) -> Result<Vec<f64>, Stop> {
         let mut explicit = Vec::<f64>::with_capacity(first.len());
         let mut source = Vec::<f64>::with_capacity(first.len());
-        for (state, &error) in first.iter().enumerate() {
-            let slope: f64 = residuals[state] * (1.0 + ROUNDING) + self.drift(state, &first).value;
+        for (state, (&error, residual)) in first.iter().zip(residuals).enumerate() {
+            let slope: f64 = residual * (1.0 + ROUNDING) + self.drift(state, first).value;
             explicit.push((error * (1.0 + ROUNDING) + length * slope).max(0.0));
-            source.push(error / length + with_margin[state]);
+            source.push(error / length + RESIDUAL_MARGIN * residual);
         }
         // The lower discount and the margin of the residuals make up for twice what is tolerated.
-        let implicit = Stopping {
+        self.solve(&Stopping {
             floor: &explicit,
             source: &source,
             discount: (1.0 - 2.0 * TOLERATED_SHARE * growth) / length,
-            ..carried
-        };
-        let last: Vec<f64> = self.solve(&implicit)?;
-        Ok([first, last])
+            residuals,
+            growth_rate: growth / length,
+        })
     }
 
     #[inline]

@@ -12,6 +12,8 @@ pub enum NoResidual {
     TooMuchWork,
     /// The polynomials of one piece would not fit the memory.
     TooManyCoefficients,
+    /// The errors have grown far beyond the values.
+    Diverges,
     /// A rate, a time or a value is beyond the range of doubles.
     NotFinite,
     /// The kernel does not accept a witness, or was interrupted.

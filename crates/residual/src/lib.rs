@@ -24,6 +24,7 @@ mod errors;
 mod failure;
 mod graph;
 mod lanes;
+mod magnitudes;
 mod nodes;
 mod pieces;
 mod prover;
@@ -37,5 +38,6 @@ mod weights;
 
 pub use encoding::{signed_polynomials, to_double};
 pub use failure::NoResidual;
+pub use magnitudes::{greatest_value, mean_steps};
 pub use pieces::{Piece, Proven};
 pub use prover::Prover;

@@ -4,10 +4,11 @@
 //! in the time reach the tolerance, and is halved if the most that are allowed do not.
 
 use parasyn_kernel::numbers::Dyadic;
-use parasyn_kernel::time::{Ctmc, OpenPiece, Phase, Polynomials, ResidualProof};
+use parasyn_kernel::time::{BoxFunction, Ctmc, OpenPiece, Phase, Polynomials, ResidualProof};
 use parasyn_linear::EliminationOrder;
+use parasyn_model::doubles::greatest;
 use parasyn_model::number::{from_f64, to_f64};
-use parasyn_model::{Budget, Rational, Stop};
+use parasyn_model::{Budget, Rational, Side, Stop};
 use parasyn_problem::proof::Tolerance;
 use rayon::prelude::*;
 
@@ -15,11 +16,13 @@ use crate::encoding::{polynomials, scaled, to_double, to_dyadics};
 use crate::errors::ErrorSolver;
 use crate::failure::NoResidual;
 use crate::lanes::Lanes;
+use crate::magnitudes::{greatest_value, mean_steps};
 use crate::nodes::Nodes;
 use crate::series::{Group, Plan, Series, Solution};
 use crate::settings::{
-    FIRST_LENGTH, LEAST_LENGTH, LEAST_RELATIVE_ERROR, MAX_COEFFICIENTS, MAX_PIECES, MAX_TERMS,
-    PRODUCTS_OF_AN_ITERATIVE_SOLVE, SHARE_OF_A_PIECE, USUAL_TERMS, WORK_OF_AN_ELIMINATION_STEP,
+    DECAY_OF_A_SEGMENT, FIRST_LENGTH, LEAST_LENGTH, LEAST_RELATIVE_ERROR, MAX_COEFFICIENTS,
+    MAX_PIECES, MAX_SEGMENTS, MAX_TERMS, PRODUCTS_OF_AN_ITERATIVE_SOLVE, SHARE_OF_A_PIECE,
+    USELESS_ERROR, USUAL_TERMS, WORK_OF_AN_ELIMINATION_STEP,
 };
 use crate::structure::Structure;
 use crate::weights::{self, END, Weights};
@@ -33,8 +36,8 @@ pub struct Piece<'a> {
     pub length: &'a Rational,
     /// The polynomials of the states.
     pub polynomials: &'a Polynomials,
-    /// Their errors at the first and at the last time.
-    pub errors: [&'a [Dyadic]; 2],
+    /// Their errors at the ends of equal segments.
+    pub errors: &'a [Vec<Dyadic>],
 }
 
 /// A proof whose pieces cover all phases.
@@ -56,6 +59,8 @@ pub struct PieceSearch<'a, 'c> {
     /// The most Chebyshev coefficients that the derivative on a piece may have.
     slope_count: usize,
     laguerre: Weights,
+    /// The search ends if an error exceeds this.
+    useless_error: f64,
     max_work: f64,
     budget: &'a Budget,
     work: f64,
@@ -98,14 +103,15 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
         if ctmc.state_count() * nodes.count() * slope_count > MAX_COEFFICIENTS {
             return Err(NoResidual::TooManyCoefficients);
         }
-        let phases = ctmc.phases().iter();
-        let mean_steps: f64 = phases
-            .map(|phase| to_double(ctmc.greatest_exit_rate(phase)) * to_f64(&phase.length))
+        let steps: f64 = ctmc
+            .phases()
+            .iter()
+            .map(|phase| mean_steps(ctmc, phase))
             .sum();
         Ok(PieceSearch {
             ctmc,
             structure,
-            order: structure.elimination(mean_steps, budget)?,
+            order: structure.elimination(steps, budget)?,
             nodes,
             tolerance: Tolerance {
                 relative,
@@ -113,6 +119,7 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
             },
             slope_count,
             laguerre: weights::laguerre(slope_count),
+            useless_error: USELESS_ERROR * greatest_value(ctmc),
             max_work,
             budget,
             work: 0.0,
@@ -181,21 +188,34 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
             let slope_count = solutions.iter().map(|solution| solution.slope_count).max();
             let time_count: usize = slope_count.unwrap_or(0) + 1;
             let polynomials: Polynomials = polynomials(&solutions, &self.nodes, time_count)?;
+            let size_before: f64 = groups[0].greatest_moving_value().max(self.tolerance.scale);
             for (group, mut solution) in groups.iter_mut().zip(solutions) {
                 group.values = solution.outputs.swap_remove(END);
             }
 
-            let interrupt = || self.budget.check().is_err();
+            let segment_count: usize = segment_count(
+                size_before / groups[0].greatest_moving_value().max(self.tolerance.scale),
+            );
+            tracing::trace!(length, usage, time_count, segment_count, "found a piece");
+
             let piece: OpenPiece<'c> =
-                proof.open_piece(exact_length.clone(), &polynomials, &interrupt)?;
-            let [first, last] = error_solver.errors(&piece, length, progress.growth(length))?;
-            tracing::trace!(length, usage, time_count, error = last[0], "a piece");
-            let [first, last] = [to_dyadics(&first)?, to_dyadics(&last)?];
-            proof = piece.close(&first, last.clone())?;
+                proof.open_piece(exact_length.clone(), &polynomials, &|| {
+                    self.budget.check().is_err()
+                })?;
+            let mut errors = Vec::<Vec<Dyadic>>::new();
+            for list in
+                error_solver.errors(&piece, length, progress.growth(length), segment_count)?
+            {
+                if greatest(list.iter().copied()) > self.useless_error {
+                    return Err(NoResidual::Diverges);
+                }
+                errors.push(to_dyadics(&list)?);
+            }
+            proof = piece.close(&errors)?;
             observe(Piece {
                 length: &exact_length,
                 polynomials: &polynomials,
-                errors: [&first, &last],
+                errors: &errors,
             });
             progress.covered += length;
         }
@@ -215,9 +235,10 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
                 self.nodes
                     .terms_at((first + lane).min(self.nodes.count() - 1))
             });
-            let functions = coefficients
-                .iter()
-                .map(|list| evaluate(list.iter().copied(), &terms));
+            let pairs = coefficients.iter().zip(self.ctmc.functions());
+            let functions = pairs.map(|(list, function)| {
+                kept_positive(evaluate(list.iter().copied(), &terms), function)
+            });
             let values = (0..self.ctmc.state_count()).map(|state| {
                 let (exponent, integers) = values.numbers(state);
                 let numbers = integers.iter().map(|&integer| integer as f64);
@@ -330,6 +351,26 @@ fn lengthening(usage: f64) -> f64 {
         ..=0.9 => 1.4,
         _ => 1.1,
     }
+}
+
+/// The segments for the errors on a piece in which the values have fallen by this factor. An error is
+/// linear on each, so it needs several to fall as fast.
+fn segment_count(fall: f64) -> usize {
+    ((fall.ln() / DECAY_OF_A_SEGMENT).round() as usize).clamp(1, MAX_SEGMENTS)
+}
+
+/// A poor polynomial for a positive rate may be negative at a node, which would make the solution grow
+/// without bound. A rate that reaches 0 is left as it is, since it may truly be negative in a part of
+/// the box that is not admissible.
+fn kept_positive<const N: usize>(values: Lanes<N>, function: &BoxFunction) -> Lanes<N> {
+    let least: f64 = to_double(function.end(Side::Lower));
+    Lanes(values.0.map(|value| {
+        if value < 0.0 && least > 0.0 {
+            least
+        } else {
+            value
+        }
+    }))
 }
 
 /// A polynomial at `N` nodes, from the values of its terms at each.

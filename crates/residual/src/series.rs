@@ -102,6 +102,14 @@ impl<const N: usize> Group<'_, N> {
         greatest
     }
 
+    /// The greatest absolute value of a state that is not fixed, at any node.
+    pub fn greatest_moving_value(&self) -> f64 {
+        self.phase
+            .moving()
+            .map(|state| self.values[state].magnitude())
+            .fold(0.0, f64::max)
+    }
+
     /// One entry of `Q · vector`. The differences come first, so that fast jumps between nearly equal
     /// values cause little rounding.
     #[inline(always)]

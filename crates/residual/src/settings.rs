@@ -22,6 +22,9 @@ pub const LEAST_LENGTH: f64 = 0.125;
 /// A solution that needs more pieces oscillates all the time, or is lost in rounding errors.
 pub const MAX_PIECES: usize = 2_000;
 
+/// An error this many times the greatest possible value tells nothing, not even how far to split.
+pub const USELESS_ERROR: f64 = 1e6;
+
 /// The most coefficients of all states on one piece. They take 16 bytes each.
 pub const MAX_COEFFICIENTS: usize = 100_000_000;
 
@@ -57,6 +60,13 @@ pub const WORK_OF_AN_ELIMINATION_STEP: f64 = 3.0;
 /// With more jumps than this, an order of elimination is sought only in a thin graph. A failed
 /// attempt would take more than a fraction of a second.
 pub const MAX_JUMPS_TO_TRY_ORDERING: usize = 100_000;
+
+/// While the values fall by the factor `e^x` with this `x`, an error on one segment falls by `1 + x`.
+/// So it lags behind by a tenth of the digits that they lose.
+pub const DECAY_OF_A_SEGMENT: f64 = 0.25;
+
+/// The most segments of a piece. Each takes a linear solve or two.
+pub const MAX_SEGMENTS: usize = 32;
 
 /// The most rounds of policy iteration for one vector of errors. What is then missing is added in
 /// every state.

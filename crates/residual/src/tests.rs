@@ -326,3 +326,16 @@ fn a_chain_that_keeps_oscillating_is_given_up_within_its_work() {
     assert_eq!(outcome(1e5), Some(NoResidual::TooMuchWork));
     assert_eq!(outcome(1e9), None);
 }
+
+#[test]
+fn the_error_of_a_value_that_decays_falls_with_it() {
+    // Each of two states is left for good, so the second has the probability 40 / e⁴⁰.
+    let case = Case {
+        state_count: 3,
+        rates: vec![rate(0, 2, 0, true), rate(2, 1, 0, true)],
+        time: 40.into(),
+        accumulates: false,
+    };
+    let (width, _) = case.check(&one(), 0, 1e-9);
+    assert!(width < 1e-7, "{width}");
+}

@@ -535,10 +535,6 @@ pub mod implicit {
     /// No order is sought whose factorisation takes more multiplications. Finding one that large
     /// takes a few seconds.
     pub const MAX_FACTORISATION_WORK: usize = 100_000_000;
-
-    /// The checker takes at most this many multiplications for a time bound. Beyond that, no value
-    /// that a search finds could be proven.
-    pub const MAX_PROVABLE_WORK: f64 = 3e11;
 }
 
 /// Scaling and squaring, in `transient::squaring`.
@@ -590,12 +586,28 @@ pub mod timed_bounds {
     /// It is also tried up to this many steps times states and transitions, which take a millisecond.
     pub const SMALL_LIFTING: f64 = 1e5;
 
+    /// No polynomial follows a rate with a `min`, a `max` or a root. Lifting may then take this many,
+    /// about a tenth of a second.
+    pub const LIFTING_WITHOUT_POLYNOMIALS: f64 = 1e8;
+
+    /// A polynomial whose error exceeds this share of its variation may be computed again.
+    pub const SHARP_SHARE: f64 = 0.05;
+
+    /// That is done if its error is within this factor of its tolerance.
+    pub const NEAR_FACTOR: f64 = 10.0;
+
+    /// It is also done if the bound took at most this many multiplications, a few milliseconds.
+    pub const CHEAP_WORK: f64 = 5e6;
+
+    /// The new tolerance is this share of the old one, or of the variation if that is less.
+    pub const FINER_TOLERANCE: f64 = 1e-3;
+
     /// Up to this many axes, a pilot costs little more than a constant by a residual.
     pub const FEW_AXES: usize = 8;
 
     /// The relative tolerance of a pilot over a box that reaches to 0. A polynomial of low degree is
     /// far less accurate in the parameters.
-    pub const PILOT_TOLERANCE: f64 = 1e-3;
+    pub const PILOT_TOLERANCE: f64 = 3e-3;
 
     /// The share of the band's wanted width that the error in time may take.
     pub const SHARE_OF_TIME: f64 = 0.2;
@@ -609,9 +621,12 @@ pub mod timed_bounds {
     /// With more coefficients than this, a split gains more for the same work.
     pub const MAX_COEFFICIENTS: usize = 300;
 
-    /// The limit on the coefficients times the states and transitions, if there are more than usual.
-    /// Such a bound takes about a second.
-    pub const MAX_NUMBERS: usize = 1_500_000;
+    /// The limit on the coefficients times the states and transitions. Such a bound takes about half
+    /// a second.
+    pub const MAX_NUMBERS: usize = 500_000;
+
+    /// However large the model is, a bound may have this many coefficients: the degree 6 in two axes.
+    pub const LEAST_COEFFICIENTS: usize = 28;
 
     /// The limit on the multiplications for one bound, which take some minutes.
     pub const MAX_WORK: f64 = 5e11;

@@ -1,8 +1,11 @@
 //! Poses the phases of a time bound at one valuation to the kernel, whose rules serve stiff models.
 //!
-//! The kernel's system has a parameter for each function of the model, and one for each distinct
-//! later value. Its box gives each the range that is known of it. So the theorems, which hold all
-//! over the box, hold of the true numbers.
+//! The kernel's system has a parameter for each function of the model, and its box gives each the
+//! range that is known of it. So the theorems, which hold all over the box, hold of the true rates.
+//!
+//! States with the same bounds on their later values share one more parameter, although their true
+//! values may differ. The result is monotone in the later values. So it lies between the results for
+//! all lower and for all upper bounds, which are both valuations of the box.
 
 use std::sync::Arc;
 

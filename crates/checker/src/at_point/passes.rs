@@ -1,20 +1,105 @@
-//! Keeps the passes of uniformisation, so that a series of time bounds takes each step only once.
+//! Keeps what one bound of a series has computed, so that the series takes each step only once.
+//!
+//! With few roots, a pass of uniformisation keeps their values after each step, and another time
+//! weighs those anew. Otherwise the bounds of all states are kept, and a longer bound goes on from
+//! them. That takes more work than the roots alone, so it begins only when a series is seen again.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::rules::uniformisation::Pass;
+use parasyn_model::{Direction, FunctionId, Graph, Rational, StateSet};
+
+use super::timed_values::BoundLists;
+use crate::rules::uniformisation::{Pass, Uniformised};
 
 /// How many properties can resume their passes while they are evaluated together for a series of
 /// time bounds. It is half as many if each needs two passes. Each kept pass takes as much memory as
 /// the model.
 const MAX_KEPT_PASSES: usize = 6;
 
-/// Uniformisation passes that a later time bound may resume, if its chain and terminal values are
-/// the very same.
+/// What later bounds may resume.
 #[derive(Debug, Default)]
 pub struct Passes {
     /// The most recently used comes first.
     kept: Mutex<Vec<Pass>>,
+    pub(super) in_time: Progress<TimeSeries, Rational>,
+    pub(super) in_steps: Progress<StepSeries, u32>,
+}
+
+/// All that the values of a phase in continuous time depend on, but for its length.
+#[derive(Debug, PartialEq)]
+pub(super) struct TimeSeries {
+    pub chain: Uniformised,
+    pub later: BoundLists,
+}
+
+/// The same in discrete time.
+#[derive(Debug, PartialEq)]
+pub(super) struct StepSeries {
+    pub rows: SameRows,
+    pub direction: Direction,
+    pub moving: StateSet,
+    pub fixed_at_one: StateSet,
+    pub rewards: Option<Vec<FunctionId>>,
+    /// Indexed by function.
+    pub weights: BoundLists,
+    pub later: BoundLists,
+}
+
+/// A graph that equals any other with the same choices and transitions.
+#[derive(Debug)]
+pub(super) struct SameRows(pub Arc<Graph>);
+
+/// How far each series has come. The length of its phase is an `L`.
+#[derive(Debug)]
+pub(super) struct Progress<S, L> {
+    /// The most recently used comes first.
+    kept: Mutex<Vec<(S, Reached<L>)>>,
+}
+
+/// The bounds of all states at the start of a phase of some length.
+#[derive(Debug)]
+pub(super) struct Reached<L> {
+    pub length: L,
+    pub bounds: BoundLists,
+}
+
+impl PartialEq for SameRows {
+    fn eq(&self, SameRows(other): &SameRows) -> bool {
+        let own: &Graph = &self.0;
+        own.state_count() == other.state_count()
+            && own.targets() == other.targets()
+            && own.functions() == other.functions()
+            && own
+                .states()
+                .all(|state| own.choices(state) == other.choices(state))
+            && own
+                .all_choices()
+                .all(|choice| own.transitions_of(choice) == other.transitions_of(choice))
+    }
+}
+
+impl<S, L> Default for Progress<S, L> {
+    fn default() -> Progress<S, L> {
+        Progress {
+            kept: Mutex::default(),
+        }
+    }
+}
+
+impl<S: PartialEq, L> Progress<S, L> {
+    /// Removes and returns how far a series has come. `None` if it is new.
+    pub fn take(&self, series: &S) -> Option<Reached<L>> {
+        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        let place: usize = kept.iter().position(|(old, _)| old == series)?;
+        Some(kept.remove(place).1)
+    }
+
+    /// Adds a series, and drops the least recently used one if there are too many.
+    pub fn keep(&self, series: S, reached: Reached<L>) {
+        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        kept.insert(0, (series, reached));
+        kept.truncate(MAX_KEPT_PASSES);
+    }
 }
 
 impl Passes {

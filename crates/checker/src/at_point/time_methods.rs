@@ -13,15 +13,18 @@
 
 use parasyn_findings::Rejection;
 use parasyn_model::doubles::KeepNan;
-use parasyn_model::{Budget, StateId};
+use parasyn_model::number::to_f64;
+use parasyn_model::{Budget, Rational, StateId};
 use parasyn_numerics::transient::Phase;
 use parasyn_problem::Measure;
 
 use super::by_kernel::{PosedPhases, RootBounds};
-use super::passes::Passes;
+use super::passes::{Passes, Reached, TimeSeries};
 use super::timed_values::BoundLists;
-use crate::rules::uniformisation::{MAX_WORK, Motion, Pass, Projection, Uniformised};
-use crate::timed_box::{residual_work, squaring_work};
+use crate::rules::uniformisation::{
+    MAX_TRACED_ROOTS, MAX_WORK, Motion, Pass, Projection, Uniformised,
+};
+use crate::timed_box::{TOLERATED_FACTOR, residual_work, squaring_work};
 
 /// Beyond this work, scaling and squaring is not tried.
 const MAX_WORK_FOR_SQUARING: f64 = 2e10;
@@ -50,11 +53,13 @@ pub struct TimedPhase<'a> {
     /// This phase, and then the one before it in time if there is one.
     pub phases: &'a [Phase],
     pub motion: Motion<'a>,
-    /// Its length.
-    pub time: f64,
+    /// Its length, which is a normal double but for rounding.
+    pub length: &'a Rational,
     /// The bounds of all states at its end.
     pub later: &'a BoundLists,
-    /// The states whose values are wanted at its start.
+    /// The states whose values at its start the graph does not fix.
+    pub maybe_states: &'a [StateId],
+    /// Those of them whose values are wanted.
     pub roots: &'a [StateId],
     /// The states whose values are wanted at time 0.
     pub final_roots: &'a [StateId],
@@ -78,13 +83,13 @@ impl TimedPhase<'_> {
     pub fn carry_back(&self) -> Result<Carried, Rejection> {
         // Every method needs the chain for its rate and its cost. So numbers beyond the range of
         // doubles are refused whichever is used, and even if there is no root.
-        let chain = Uniformised::new(self.motion, self.time)?;
+        let chain = Uniformised::new(self.motion, self.time())?;
         if self.roots.is_empty() {
             return Ok(Carried::ToItsStart(BoundLists::default()));
         }
 
         let graph = self.motion.graph;
-        let mean_steps: f64 = chain.rate * self.time;
+        let mean_steps: f64 = chain.rate * self.time();
         let of_pass: f64 = mean_steps * chain.cost();
         let of_squaring: f64 = squaring_work(graph.state_count(), mean_steps);
         let of_residual: f64 = residual_work(graph.state_count(), graph.transition_count());
@@ -111,8 +116,14 @@ impl TimedPhase<'_> {
             let max_work: f64 = of_others.min_or_nan(MAX_WORK);
             let found: Option<RootBounds> =
                 posed.by_residual(self.precision, max_work, self.budget)?;
+            // Without another method, bounds that tell the size of the value are better than none.
+            let widest: f64 = if of_others > MAX_WORK {
+                1.0
+            } else {
+                TOLERATED_FACTOR * self.precision
+            };
             if let Some(found) = found
-                && (found.relative_width <= self.precision || of_others > MAX_WORK)
+                && found.relative_width <= widest
             {
                 return Ok(Carried::ToTimeZero(found.bounds));
             }
@@ -126,6 +137,10 @@ impl TimedPhase<'_> {
         }))
     }
 
+    fn time(&self) -> f64 {
+        to_f64(self.length)
+    }
+
     fn posed(&self, phases: &[Phase], roots: &[StateId]) -> Result<PosedPhases, Rejection> {
         PosedPhases::new(self.measure, phases, self.motion, self.later, roots)
     }
@@ -133,7 +148,7 @@ impl TimedPhase<'_> {
     /// Whether a pass serves better than its whole work suggests: since a series of time bounds
     /// shares it, or since it ends at a steady state within a trial.
     fn is_pass_short(&self, of_pass: f64, of_residual: f64) -> Result<bool, Rejection> {
-        let chain = Uniformised::new(self.motion, self.time)?;
+        let chain = Uniformised::new(self.motion, self.time())?;
         let mut pass = Pass::new(chain, self.later.lower.clone(), self.roots, true);
         let is_shared: bool = self.passes.is_some_and(|passes| passes.has_same_as(&pass));
         if is_shared && of_pass <= MAX_WORK.min_or_nan(SERIES_LENGTH * of_residual) {
@@ -142,8 +157,10 @@ impl TimedPhase<'_> {
 
         let trial_work: f64 =
             (SHARE_OF_TRIAL * of_pass.min_or_nan(MAX_WORK_FOR_TRIAL)).min_or_nan(of_residual);
-        let bounds = pass.bounds_within(trial_work, self.time, self.precision, self.budget)?;
-        if let Some(passes) = self.passes {
+        let bounds = pass.bounds_within(trial_work, self.time(), self.precision, self.budget)?;
+        if let Some(passes) = self.passes
+            && pass.can_be_resumed()
+        {
             passes.keep(pass);
         }
         Ok(bounds.is_some())
@@ -159,7 +176,7 @@ impl TimedPhase<'_> {
             motion: self.motion,
             terminal: [&self.later.lower, &self.later.upper],
             root: self.roots[0],
-            time: self.time,
+            time: self.time(),
             whole_steps: mean_steps,
             max_work: (SHARE_FOR_PROJECTION * of_pass).min_or_nan(MAX_WORK),
             budget: self.budget,
@@ -172,10 +189,59 @@ impl TimedPhase<'_> {
             }))
     }
 
-    /// The bounds by uniformisation. A pass starts from one vector, so
-    /// `later.lower` and `later.upper` each need their own, unless the two differ by at most one
-    /// rounding.
+    /// The bounds by uniformisation.
     fn by_uniformisation(&self, chain: Uniformised) -> Result<BoundLists, Rejection> {
+        if let Some(passes) = self.passes
+            && self.roots.len() > MAX_TRACED_ROOTS
+            && let Some(bounds) = self.in_series(passes)?
+        {
+            return Ok(bounds);
+        }
+        self.by_passes(chain)
+    }
+
+    /// The bounds from those of all states for a shorter time. `None` for the first time of a series.
+    fn in_series(&self, passes: &Passes) -> Result<Option<BoundLists>, Rejection> {
+        let series = TimeSeries {
+            chain: Uniformised::new(self.motion, self.time())?,
+            later: self.later.clone(),
+        };
+        let at_end = Reached {
+            length: Rational::ZERO,
+            bounds: self.later.clone(),
+        };
+        let Some(known) = passes.in_time.take(&series) else {
+            passes.in_time.keep(series, at_end);
+            return Ok(None);
+        };
+        let is_earlier: bool = to_f64(&(self.length - &known.length)) >= f64::MIN_POSITIVE;
+        let mut reached: Reached<Rational> = if is_earlier { known } else { at_end };
+
+        // The errors of all times add up, so each is as precise as it can be. A state whose value the
+        // graph fixes keeps its bounds.
+        let rest = TimedPhase {
+            length: &(self.length - &reached.length),
+            later: &reached.bounds,
+            roots: self.maybe_states,
+            precision: 0.0,
+            passes: None,
+            ..*self
+        };
+        let earlier: BoundLists = rest.by_passes(Uniformised::new(self.motion, rest.time())?)?;
+        for (place, &state) in self.maybe_states.iter().enumerate() {
+            reached.bounds.lower[state] = earlier.lower[place];
+            reached.bounds.upper[state] = earlier.upper[place];
+        }
+        reached.length = self.length.clone();
+
+        let of_roots: BoundLists = reached.bounds.of_states(self.roots);
+        passes.in_time.keep(series, reached);
+        Ok(Some(of_roots))
+    }
+
+    /// A pass starts from one vector, so the lower and the upper later bounds each need their own,
+    /// unless the two differ by at most one rounding.
+    fn by_passes(&self, chain: Uniformised) -> Result<BoundLists, Rejection> {
         let later: &BoundLists = self.later;
         if are_within_one_rounding(later) {
             // The result is a sum of the later values and the rewards, and none of these or of
@@ -191,7 +257,7 @@ impl TimedPhase<'_> {
         }
 
         // Each pass owns its chain, so the same chain is built once more.
-        let second_chain = Uniformised::new(self.motion, self.time)?;
+        let second_chain = Uniformised::new(self.motion, self.time())?;
         let (from_lower, from_upper) = rayon::join(
             || self.run_pass(chain, &later.lower),
             || self.run_pass(second_chain, &later.upper),
@@ -213,7 +279,7 @@ impl TimedPhase<'_> {
             pass = kept;
         }
 
-        let bounds: Vec<[f64; 2]> = pass.bounds(self.time, self.precision, self.budget)?;
+        let bounds: Vec<[f64; 2]> = pass.bounds(self.time(), self.precision, self.budget)?;
         if let Some(passes) = self.passes
             && pass.can_be_resumed()
         {

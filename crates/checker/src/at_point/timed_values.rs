@@ -18,12 +18,22 @@ use crate::rules::uniformisation::Motion;
 use parasyn_findings::Rejection;
 
 /// A lower and an upper bound for each state of some list.
-#[derive(Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct BoundLists {
     /// The lower bounds, in the order of the list.
     pub lower: Vec<f64>,
     /// The upper bounds, in the same order.
     pub upper: Vec<f64>,
+}
+
+impl BoundLists {
+    /// The bounds of some states, if these lists are indexed by state.
+    pub fn of_states(&self, states: &[StateId]) -> BoundLists {
+        BoundLists {
+            lower: states.iter().map(|&state| self.lower[state]).collect(),
+            upper: states.iter().map(|&state| self.upper[state]).collect(),
+        }
+    }
 }
 
 /// Bounds on the value of every state at one point in time.

@@ -9,13 +9,15 @@
 //!
 //! The *roots* are the states whose values are wanted.
 
+use std::sync::Arc;
+
 use parasyn_findings::Rejection;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, Graph, StateId, Stop};
+use parasyn_model::{Budget, FunctionId, Graph, Side, StateId, Stop};
 use parasyn_numerics::transient::{Length, Phase, TerminalValues, TransientPhases};
 use parasyn_problem::Query;
 
-use super::passes::Passes;
+use super::passes::{Passes, Reached, SameRows, StepSeries};
 use super::time_methods::{Carried, TimedPhase};
 use super::timed_values::{BoundLists, TimedValues};
 use crate::enclosure::Enclosures;
@@ -36,7 +38,7 @@ pub struct Transient<'a> {
     /// For a time bound: the relative width that is sought. The result can be wider because of
     /// rounding.
     pub precision: f64,
-    /// Where to keep passes for later time bounds; `None` if none will follow.
+    /// Where to keep passes for later bounds; `None` if none will follow.
     pub passes: Option<&'a Passes>,
     pub budget: &'a Budget,
 }
@@ -114,10 +116,72 @@ impl Transient<'_> {
             };
             let later: TerminalVector<'_> =
                 values.as_ref().map_or(terminal, TerminalVector::Proven);
-            values = Some(steps.take(self.instance, later, self.exactness, self.budget)?);
+            values = Some(match self.passes {
+                Some(passes) if self.exactness == Exactness::Enclosed => {
+                    self.steps_in_series(steps, later, passes)?
+                }
+                Some(_) | None => steps.take(self.instance, later, self.exactness, self.budget)?,
+            });
         }
         // There is at least one phase, so `values` is set.
         values.ok_or(Rejection::Undefined)
+    }
+
+    /// Takes the steps, and goes on from an earlier step bound of the same series if there is one.
+    fn steps_in_series(
+        &self,
+        steps: Steps<'_>,
+        later: TerminalVector<'_>,
+        passes: &Passes,
+    ) -> Result<Enclosures, Rejection> {
+        steps.validate(self.instance, Exactness::Enclosed)?;
+        let [lower, upper] = steps.terminal_bounds(self.instance, later)?;
+        let at_end = Reached {
+            length: 0,
+            bounds: BoundLists { lower, upper },
+        };
+        let series = StepSeries {
+            rows: SameRows(Arc::clone(&self.query.graph)),
+            direction: steps.direction,
+            moving: steps.moving.clone(),
+            fixed_at_one: steps.fixed_at_one.clone(),
+            rewards: steps.rewards.map(<[FunctionId]>::to_vec),
+            weights: BoundLists {
+                lower: self.instance.weights(Side::Lower),
+                upper: self.instance.weights(Side::Upper),
+            },
+            later: at_end.bounds.clone(),
+        };
+        let Some(known) = passes.in_steps.take(&series) else {
+            passes.in_steps.keep(series, at_end);
+            return steps.take(self.instance, later, self.exactness, self.budget);
+        };
+
+        let Reached { length, bounds } = if known.length <= steps.count {
+            known
+        } else {
+            at_end
+        };
+        let rest = Steps {
+            count: steps.count - length,
+            roots: None,
+            ..steps
+        };
+        let depths: Vec<u32> = rest.depths();
+        let [lower, upper] = rest.run_both(
+            self.instance,
+            [bounds.lower, bounds.upper],
+            &depths,
+            self.budget,
+        )?;
+        let values: Enclosures =
+            rest.enclosures(vec![lower.clone(), upper.clone()], later, &depths);
+        let reached = Reached {
+            length: steps.count,
+            bounds: BoundLists { lower, upper },
+        };
+        passes.in_steps.keep(series, reached);
+        Ok(values)
     }
 
     fn in_continuous_time(
@@ -171,12 +235,17 @@ impl Transient<'_> {
             let (maybe_roots, fixed_roots): (Vec<StateId>, Vec<StateId>) =
                 roots.iter().partition(|&&root| values.is_maybe_state(root));
             if at_time_zero.is_none() {
+                let states = every_state.iter().copied();
+                let maybe_states: Vec<StateId> = states
+                    .filter(|&state| values.is_maybe_state(state))
+                    .collect();
                 let timed_phase = TimedPhase {
                     measure: &self.query.measure,
                     phases: &phases[index..],
                     motion,
-                    time: to_f64(time),
+                    length: time,
                     later: &values.bounds,
+                    maybe_states: &maybe_states,
                     roots: &maybe_roots,
                     final_roots: self.roots,
                     precision: self.precision,

@@ -37,7 +37,13 @@ pub fn extreme_witness(
         support,
         predecessors,
         need,
-        levels: Attractor::new(support, predecessors, |_| need, |_, _| true),
+        // A stop may have choices, for the delay of a bound.
+        levels: Attractor::new(
+            support,
+            predecessors,
+            |_| need,
+            |state, _| query.labels[state].stop().is_none(),
+        ),
         ranks: vec![0; query.labels.len()],
     };
 

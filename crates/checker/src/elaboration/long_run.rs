@@ -8,19 +8,19 @@ use std::sync::Arc;
 
 use parasyn_findings::Rejection;
 use parasyn_kernel::{
-    Basis, Bound, Claim, ClaimWitness, ClassWitness, Classes, End, Frame, Gain, Graph, Hull, Rows,
-    Stopping, Support, ZERO_NODE,
+    Basis, Bound, Claim, ClaimWitness, ClassWitness, Classes, End, Frame, Gain, Graph, Hull, Limit,
+    Rows, Support, ZERO_NODE,
 };
-use parasyn_model::{FunctionTable, Interval, Rational, Side, StateId};
+use parasyn_model::{FunctionTable, Interval, Side, StateId};
 use parasyn_numerics::reduction::long_run::EndComponents;
 use parasyn_numerics::taylor::{BoxPolynomial, CappedBound};
-use parasyn_numerics::taylor::{ClassBias, LongRun, entry_limits};
+use parasyn_numerics::taylor::{ClassBias, LongRun, entry_limits, polynomial_limits};
 use parasyn_problem::proof::TaylorProof;
 use parasyn_problem::{Domain, Query};
 
 use super::attractor::{Attractor, Need};
 use super::citations::{Proven, Restriction, whole_witness, witness_by_pieces};
-use super::plain::PlainWitnesses;
+use super::long_run_entry::{Entry, Gains};
 use super::target::{Target, on_both_sides};
 use crate::node_values::{Encoding, NodeValues, NodeWriter, exact};
 use crate::proof_cache::ProofCache;
@@ -63,13 +63,6 @@ struct Class<'a> {
     biases: Option<&'a [f64]>,
     /// The members that runs may visit for ever, if the scheduler helps the bound.
     recurrent: Vec<StateId>,
-}
-
-/// The proven gain of each class.
-struct Gains {
-    gains: Vec<Gain>,
-    /// Their record in the transcript, if one is written.
-    record: Option<usize>,
 }
 
 /// The bounds from below and from above at one valuation, which is given as a box.
@@ -180,20 +173,39 @@ impl<'a> LongRunWitnesses<'a> {
                 .as_ref()
                 .map(|whole| restriction.part(whole));
         }
+        let mut limits = Vec::<Limit>::new();
+        if proof.has_polynomial_feedback {
+            limits = polynomial_limits(&bounds, side).ok_or_else(Rejection::overflow)?;
+        }
         let classes: Vec<Class<'_>> = classes(
             &components,
             &bias,
             &bounds,
+            &limits,
             attempt,
             restriction.monomials.count(),
         );
-        let Gains { gains, record } =
-            self.prove_gains(&classes, &restriction, attempt, encoding)?;
+        let gains: Gains = self.prove_gains(&classes, &restriction, attempt, encoding)?;
 
         let roots: &[StateId] = self.long_run.query.graph.initial();
-        let Some((entry, table)) = self.long_run.entry(&components, &bounds, side, roots) else {
-            let mut proven = Proven::constant(Bound::of_gains(&gains, part)?);
-            self.target.transcript.average(&proven.bound, record, None);
+        let entry: Option<(Query, FunctionTable)> = if proof.has_polynomial_feedback {
+            let Restriction {
+                monomials, axes, ..
+            } = &restriction;
+            Some(
+                self.long_run
+                    .polynomial_entry(&components, &limits, monomials, axes, part),
+            )
+        } else {
+            let constants = entry_limits(&bounds, side).into_iter();
+            limits.extend(constants.map(|limit| Limit::Constant(exact(limit))));
+            self.long_run.entry(&components, &bounds, side, roots)
+        };
+        let Some((query, table)) = entry else {
+            let mut proven = Proven::constant(Bound::of_gains(&gains.gains, part)?);
+            self.target
+                .transcript
+                .average(&proven.bound, gains.record, None);
             if let [
                 Class {
                     gain,
@@ -212,23 +224,17 @@ impl<'a> LongRunWitnesses<'a> {
             return Ok(proven);
         };
 
-        let limits: Vec<Rational> = entry_limits(&bounds, side).into_iter().map(exact).collect();
-        let stopping = Stopping::new(&gains, &limits, part)?;
-        self.target
-            .transcript
-            .stopping(stopping.system(), record, &limits);
-        let witnesses = PlainWitnesses::new(
-            self.target.of_system(stopping.system()),
-            &entry,
-            &table,
-            self.domain,
-        )?;
-        let (bound, _) = witnesses.lifted_bound(&proof.ranges, part, side, &proof.feedback)?;
-        let average: Arc<Bound> = stopping.conclude(&bound)?;
-        self.target
-            .transcript
-            .average(&average, record, Some(&bound));
-        Ok(Proven::constant(average))
+        let entry = Entry {
+            target: &self.target,
+            query,
+            table,
+            limits,
+            domain: self.domain,
+            side,
+            proof,
+            part,
+        };
+        entry.prove(gains)
     }
 
     fn prove_gains(
@@ -379,10 +385,11 @@ fn classes<'a>(
     components: &'a EndComponents,
     bias: &ClassBias<'_>,
     bounds: &'a [CappedBound],
+    limits: &[Limit],
     attempt: Attempt<'a>,
     monomial_count: usize,
 ) -> Vec<Class<'a>> {
-    let wants_polynomial: bool = attempt.preference == Preference::Polynomial && bounds.len() == 1;
+    let is_alone: bool = attempt.preference == Preference::Polynomial && bounds.len() == 1;
     let mut numbers: &[f64] = &attempt.proof.biases;
     let mut classes = Vec::<Class<'a>>::new();
     for (members, gain) in components.members.iter().zip(bounds) {
@@ -395,6 +402,8 @@ fn classes<'a>(
             .polynomial
             .as_ref()
             .map_or(f64::INFINITY, BoxPolynomial::constant_bound);
+        let wants_polynomial: bool =
+            is_alone || matches!(limits.get(classes.len()), Some(Limit::Polynomial(_)));
         let uses_bias: bool = by_bias < gain.cap || (wants_polynomial && by_bias.is_finite());
         let best_earners: Option<Vec<StateId>> = if uses_bias {
             None

@@ -11,7 +11,7 @@
 //! | `plain`, `sloped` | An unbounded value over a box |
 //! | `steps` | A step bound that is not unfolded |
 //! | `time_point`, `time_boxes` | A time bound |
-//! | `long_run` | A long-run average |
+//! | `long_run`, `long_run_entry` | A long-run average |
 //! | `ranks`, `levels`, `attractor` | The rule Rank |
 //! | `citations` | The rule Cover: which bound shows a claim, and on which pieces of a box |
 //! | `target` | What the witnesses for one system share |
@@ -21,6 +21,7 @@ mod boxes;
 mod citations;
 mod levels;
 mod long_run;
+mod long_run_entry;
 mod plain;
 mod point;
 mod ranks;

@@ -6,6 +6,7 @@
 //! So a bound may come out weaker than the search's. It is then *refined*, and at last the box is
 //! split.
 
+use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
 use parasyn_findings::{Rejection, pose_alone};
@@ -41,6 +42,8 @@ const FURTHER_DEGREES: usize = 2;
 const MAX_REFINED_COEFFICIENTS: usize = 600;
 /// It multiplies the tolerance by this.
 const FINER_TOLERANCE: f64 = 1e-2;
+/// The most parts of one box that get a bound of their own. Each costs as much as the whole proof.
+const MAX_SPLIT_ATTEMPTS: usize = 64;
 
 /// For each side, its bound if there is one.
 type BySide = [Option<Proven>; 2];
@@ -159,6 +162,15 @@ impl<'a> TimeWitnesses<'a> {
 
         let proof: &Arc<TaylorProof> =
             require_nested(box_proof, claim.ranges, &self.domain.ranges)?;
+        let has_valid_shape: bool = monomial_count(proof.axes.len(), proof.degree).is_some()
+            && proof.axes.is_sorted_by(|first, second| first < second)
+            && proof.axes.iter().all(|&axis| axis < proof.ranges.len());
+        if !has_valid_shape {
+            return Err(Rejection::Malformed(
+                "a polynomial is too large, or its axes are no parameters",
+            ));
+        }
+
         if let Some(witness) = self.by_shared_bound(claim, proof, 0)? {
             return Ok(Some(witness));
         }
@@ -204,7 +216,11 @@ impl<'a> TimeWitnesses<'a> {
         claim: Claim<'_>,
         proof: &TaylorProof,
     ) -> Result<Option<ClaimWitness>, Rejection> {
+        let attempt_count = Cell::new(0);
         let outcome = witness_by_pieces(&self.target.system, claim, &|ranges| {
+            if attempt_count.replace(attempt_count.get() + 1) == MAX_SPLIT_ATTEMPTS {
+                return Err(kernel::Error::Unproven.into());
+            }
             let attempt = Attempt {
                 ranges,
                 ..Attempt::new(proof, claim, 0)
@@ -216,7 +232,9 @@ impl<'a> TimeWitnesses<'a> {
                 .ok_or(Rejection::Kernel(kernel::Error::Inequality(0)))
         });
         match outcome {
-            Err(rejection) if rejection.is_failed_inequality() => Ok(None),
+            Err(Rejection::Kernel(kernel::Error::Unproven | kernel::Error::Inequality(_))) => {
+                Ok(None)
+            }
             outcome => outcome,
         }
     }

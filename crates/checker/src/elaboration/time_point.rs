@@ -7,19 +7,20 @@ use parasyn_kernel::{Bound, End};
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Rational, Side};
 
-use crate::timed_box::{BothBounds, RangePlan, TimedBox, residual_work};
+use crate::timed_box::{BothBounds, RangePlan, TOLERATED_FACTOR, TimedBox, residual_work};
 
 /// The relative width that is sought. A certificate states the bounds that result, so a later
 /// release must not make them wider.
 pub const CERTIFIED_PRECISION: f64 = 1e-10;
-/// Bounds that doubles have given may be nearly this close, and old certificates state those.
-pub const PRECISION_OF_DOUBLES: f64 = 1e-15;
+/// Old certificates state bounds that doubles have given. So for those, no more is lost than a double
+/// loses.
+pub const PRECISION_OF_DOUBLES: f64 = 1e-16;
 /// Uniformisation resolves values down to 2 to minus this power, which is below all doubles.
 const TAIL_BITS: u32 = 1100;
 /// So little work takes about a millisecond, and is not worth avoiding.
 const SMALL_WORK: f64 = 2e6;
 /// This much work, some seconds, is spent on bounds that are only less precise than was sought.
-const WORK_FOR_PRECISION: f64 = 1e10;
+const WORK_FOR_PRECISION: f64 = 4e9;
 /// The limit on the work of one rule, which takes some minutes.
 pub const MAX_WORK: f64 = 1e12;
 /// Bounds that are this many times too wide are still usable.
@@ -102,7 +103,7 @@ fn numeric_bounds(
     Ok(found)
 }
 
-/// How many times wider than sought the bounds are. It is infinite if they enclose the threshold.
+/// How many times wider than is tolerated the bounds are. It is infinite if they enclose the threshold.
 fn shortfall(
     timed: &TimedBox<'_>,
     bounds: &BothBounds,
@@ -119,7 +120,7 @@ fn shortfall(
             return Ok(f64::INFINITY);
         }
     }
-    Ok(timed.relative_width(bounds)? / purpose.precision)
+    Ok(timed.relative_width(bounds)? / (TOLERATED_FACTOR * purpose.precision))
 }
 
 /// Of some bounds on one side, the one that proves the most of an initial state.

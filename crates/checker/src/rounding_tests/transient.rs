@@ -149,9 +149,11 @@ fn a_value_that_underflows_is_enclosed() {
         let bounds = bounds_at(&problem, &[ratio(1, 1), ratio(1, 2)], &Budget::default()).unwrap();
 
         // The value is e^-time, which is above 0 and at most e^-700.
+        let zero = Extended::Finite(Rational::ZERO);
         let limit = Extended::Finite(decay(&ratio(700, 1)));
-        assert_eq!(*bounds.end(Side::Lower), Extended::Finite(Rational::ZERO));
-        assert!(*bounds.end(Side::Upper) >= limit);
+        assert!(*bounds.end(Side::Lower) <= limit && *bounds.end(Side::Upper) > zero);
+        assert!(time == 700 || *bounds.end(Side::Lower) == zero);
+        assert!(time > 700 || *bounds.end(Side::Upper) >= limit);
     }
 }
 

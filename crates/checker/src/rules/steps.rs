@@ -83,12 +83,7 @@ impl Steps<'_> {
         exactness: Exactness,
         budget: &Budget,
     ) -> Result<Enclosures, Rejection> {
-        let functions = self
-            .graph
-            .functions()
-            .iter()
-            .chain(self.rewards.unwrap_or(&[]));
-        instance.validate(functions, exactness)?;
+        self.validate(instance, exactness)?;
         let depths: Vec<u32> = self.depths();
 
         if exactness == Exactness::Exact {
@@ -109,14 +104,47 @@ impl Steps<'_> {
             return Ok(self.enclosures(vec![values], start, &depths));
         }
 
-        let terminal_lower: Vec<f64> = self.terminal_values(instance, start, Side::Lower)?;
-        let terminal_upper: Vec<f64> = self.terminal_values(instance, start, Side::Upper)?;
+        let terminal: [Vec<f64>; 2] = self.terminal_bounds(instance, start)?;
+        let bounds: [Vec<f64>; 2] = self.run_both(instance, terminal, &depths, budget)?;
+        Ok(self.enclosures(bounds.into(), start, &depths))
+    }
+
+    /// Fails unless each probability and reward is exactly 0, or is known to be positive.
+    pub(crate) fn validate(
+        &self,
+        instance: &Instance,
+        exactness: Exactness,
+    ) -> Result<(), Rejection> {
+        let rewards: &[FunctionId] = self.rewards.unwrap_or(&[]);
+        instance.validate(self.graph.functions().iter().chain(rewards), exactness)
+    }
+
+    /// A lower and an upper bound on each terminal value.
+    pub(crate) fn terminal_bounds(
+        &self,
+        instance: &Instance,
+        start: TerminalVector<'_>,
+    ) -> Result<[Vec<f64>; 2], Rejection> {
+        Ok([
+            self.terminal_values(instance, start, Side::Lower)?,
+            self.terminal_values(instance, start, Side::Upper)?,
+        ])
+    }
+
+    /// [`Steps::run`] on both sides.
+    pub(crate) fn run_both(
+        &self,
+        instance: &Instance,
+        [lower, upper]: [Vec<f64>; 2],
+        depths: &[u32],
+        budget: &Budget,
+    ) -> Result<[Vec<f64>; 2], Rejection> {
         let (lower, upper) = rayon::join(
             || {
                 self.run(
                     instance,
-                    terminal_lower,
-                    &depths,
+                    lower,
+                    depths,
                     Side::Lower,
                     budget,
                     &mut |_| Ok(()),
@@ -125,20 +153,20 @@ impl Steps<'_> {
             || {
                 self.run(
                     instance,
-                    terminal_upper,
-                    &depths,
+                    upper,
+                    depths,
                     Side::Upper,
                     budget,
                     &mut |_| Ok(()),
                 )
             },
         );
-        Ok(self.enclosures(vec![lower?, upper?], start, &depths))
+        Ok([lower?, upper?])
     }
 
     /// Packs the results of [`Steps::run`]. `columns` holds a vector of lower bounds and one of
     /// upper bounds, or a single vector of exact values. Each is indexed by state.
-    fn enclosures<N: Rounded>(
+    pub(crate) fn enclosures<N: Rounded>(
         &self,
         columns: Vec<Vec<N>>,
         start: TerminalVector<'_>,

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use parasyn_kernel::functions::Table;
-use parasyn_kernel::{Edit, Horizon, Measure, Query, System};
-use parasyn_model::{Direction, Rational};
+use parasyn_kernel::{Edit, Horizon, Limit, Measure, Query, System};
+use parasyn_model::Direction;
 use serde_json::{Value, json};
 
 use super::fields;
@@ -72,12 +72,16 @@ impl Transcript {
     }
 
     /// The stopping system for the record `gains`.
-    pub fn stopping(&self, system: &Arc<System>, gains: Option<usize>, limits: &[Rational]) {
+    pub fn stopping(&self, system: &Arc<System>, gains: Option<usize>, limits: &[Limit]) {
         self.record(|writer| {
+            let limits = limits.iter().map(|limit| match limit {
+                Limit::Constant(value) => fields::number(value),
+                Limit::Polynomial(coefficients) => fields::numbers(coefficients),
+            });
             writer.define(
                 system,
                 "stopping",
-                json!({"gains": gains, "limits": fields::numbers(limits)}),
+                json!({"gains": gains, "limits": limits.collect::<Value>()}),
             )
         });
     }

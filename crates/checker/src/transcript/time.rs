@@ -82,7 +82,7 @@ impl Transcript {
             let record: Value = json!({
                 "length": fields::number(piece.length),
                 "polynomials": polynomials.collect::<Value>(),
-                "errors": piece.errors.map(numbers),
+                "errors": piece.errors.iter().map(|list| numbers(list)).collect::<Value>(),
             });
             writer.write("piece", record)
         });

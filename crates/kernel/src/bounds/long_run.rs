@@ -11,14 +11,14 @@
 //! with `u` cancel, which leaves `σ · π·r <= g · π·τ`. The gain is `π·r / π·τ`. ∎
 //!
 //! The long-run average is the expected gain of the BSCC that a run ends in. So with one class, `g`
-//! bounds it in every state. With several, let each class have a constant bound on its gain. In
+//! bounds it in every state. With several, let each class have a bound on its gain, its *limit*. In
 //! the *stopping system*, each state of a class has one more choice, which stops and earns that
-//! constant. A run that never stops has the worst value for the scheduler: 0 for a maximum, and
+//! limit. A run that never stops has the worst value for the scheduler: 0 for a maximum, and
 //! infinity for a minimum.
 //!
 //! **Theorem.** A bound on the stopping system bounds the long-run average, on the same side.
 //!
-//! **Proof.** If all choices are required, follow the optimal scheduler for the average, and stop
+//! **Proof.** Fix a valuation. If all choices are required, follow the optimal scheduler for the average, and stop
 //! on entering a BSCC. That is one scheduler of the stopping system. If the scheduler helps, follow
 //! the optimal one of the stopping system. Where it stops, switch to the choices that fall within
 //! the class, and at the rank 0 to recurrent ones that have passed. A run that never stops has the
@@ -32,6 +32,7 @@ use crate::error::{Error, Result, require};
 use crate::functions::{FunctionId, Node, Table};
 use crate::inequality::{Frame, Hull, Row, RowTester, Strictness, Values};
 use crate::numbers::{Direction, Interval, Rational, Side, is_within};
+use crate::offsets::{BoxPolynomial, Monomials};
 use crate::query::{Earning, Edge, Graph, Horizon, Label, Measure, Query};
 use crate::rank::Classes;
 use crate::system::System;
@@ -55,7 +56,46 @@ pub struct Stopping {
     system: Arc<System>,
 }
 
+/// What a run earns in the stopping system if it stops in a class.
+#[derive(Clone, Debug)]
+pub enum Limit {
+    /// A number.
+    Constant(Rational),
+    /// The coefficients of a polynomial, with the box, the axes and the monomials of the gain.
+    Polynomial(Vec<Rational>),
+}
+
 impl Gain {
+    /// Whether the limit bounds the gain, and is not negative wherever the gain is defined.
+    fn is_limited_by(&self, limit: &Limit) -> bool {
+        let side: Side = self.classes.witness.side;
+        match (limit, &self.fact) {
+            (Limit::Constant(limit), fact) => {
+                let is_trivial: bool = side == Side::Lower && limit.is_zero();
+                let bound: Option<Rational> = fact.constant_bound();
+                let is_proven: bool =
+                    bound.is_some_and(|bound| bound <= side.signed(limit.clone()));
+                *limit >= Rational::ZERO && (is_trivial || is_proven)
+            }
+            (Limit::Polynomial(limit), fact) => {
+                let monomials: &Arc<Monomials> = self.frame.shape.monomials();
+                let mut excess: Vec<Rational> = match fact {
+                    Fact::Polynomial(polynomial) => polynomial.coefficients().1,
+                    _ => return false,
+                };
+                for (difference, coefficient) in excess.iter_mut().zip(limit) {
+                    *difference -= side.signed(coefficient.clone());
+                }
+                // An upper bound on a gain is not negative, since the gain is not.
+                let negated: Vec<Rational> = limit.iter().map(|coefficient| -coefficient).collect();
+                limit.len() == excess.len()
+                    && BoxPolynomial::new(monomials, &excess).bound() <= Rational::ZERO
+                    && (side == Side::Upper
+                        || BoxPolynomial::new(monomials, &negated).bound() <= Rational::ZERO)
+            }
+        }
+    }
+
     /// Tests the inequalities of one class over the hull's box. The node `gain` of `values` is `g`,
     /// and `nodes` has the bias of each state of the class.
     pub fn new(
@@ -142,24 +182,21 @@ impl Bound {
 impl Stopping {
     /// The system in which each class earns its entry of `limits`. Fails unless that is a bound on
     /// the class's gain over the box, and is not negative.
-    pub fn new(gains: &[Gain], limits: &[Rational], ranges: &[Interval]) -> Result<Stopping> {
+    pub fn new(gains: &[Gain], limits: &[Limit], ranges: &[Interval]) -> Result<Stopping> {
         let classes: &Arc<Classes> = common_classes(gains, ranges)?;
-        let side: Side = classes.witness.side;
         require(limits.len() == gains.len(), "each class needs a limit")?;
+        let mut nodes: Vec<Node> = classes.support.query().table.nodes().to_vec();
+        let mut rewards = Vec::<FunctionId>::new();
         for (gain, limit) in gains.iter().zip(limits) {
-            let is_trivial: bool = side == Side::Lower && limit.is_zero();
-            let is_proven: bool = gain
-                .fact
-                .constant_bound()
-                .is_some_and(|bound| bound <= side.signed(limit.clone()));
-            if *limit < Rational::ZERO || !(is_trivial || is_proven) {
+            if !gain.is_limited_by(limit) {
                 return Err(Error::Unproven);
             }
+            rewards.push(push_limit(&mut nodes, limit, &gain.frame)?);
         }
         Ok(Stopping {
             classes: Arc::clone(classes),
             ranges: ranges.to_vec(),
-            system: System::new(stopping_query(classes, limits)?)?,
+            system: System::new(stopping_query(classes, nodes, &rewards)?)?,
         })
     }
 
@@ -174,14 +211,14 @@ impl Stopping {
             && bound.side == self.classes.witness.side
             && bound.ranges == self.ranges;
         require(fits, "the bound is not that of the stopping system")?;
-        let facts = bound
-            .facts
-            .iter()
-            .map(|fact| fact.constant_bound().map_or(Fact::Nothing, Fact::Constant));
+        let facts = bound.facts.iter().map(|fact| match fact {
+            Fact::Constant(_) | Fact::Polynomial(_) => fact.clone(),
+            Fact::Nothing | Fact::Interior | Fact::Infinite => Fact::Nothing,
+        });
         Ok(Arc::new(Bound {
             system: Arc::clone(self.classes.support.system()),
             ranges: self.ranges.clone(),
-            axes: Vec::new(),
+            axes: bound.axes.clone(),
             side: bound.side,
             facts: facts.collect(),
         }))
@@ -204,12 +241,64 @@ fn common_classes<'g>(gains: &'g [Gain], ranges: &[Interval]) -> Result<&'g Arc<
     Ok(classes)
 }
 
-fn stopping_query(classes: &Classes, limits: &[Rational]) -> Result<Query> {
-    let query: &Query = classes.support.query();
-    let mut nodes: Vec<Node> = query.table.nodes().to_vec();
-    let first_limit: usize = nodes.len();
-    nodes.extend(limits.iter().cloned().map(Node::Constant));
+fn push_node(nodes: &mut Vec<Node>, node: Node) -> Result<FunctionId> {
+    let id =
+        u32::try_from(nodes.len()).map_err(|_| Error::Malformed("there are too many classes"))?;
+    nodes.push(node);
+    Ok(FunctionId(id))
+}
 
+/// Adds a limit to the functions. The offsets of a polynomial are those of the frame.
+fn push_limit(nodes: &mut Vec<Node>, limit: &Limit, frame: &Frame) -> Result<FunctionId> {
+    let coefficients: &[Rational] = match limit {
+        Limit::Constant(value) => return push_node(nodes, Node::Constant(value.clone())),
+        Limit::Polynomial(coefficients) => coefficients,
+    };
+
+    let mut offsets = Vec::<FunctionId>::new();
+    for &axis in &frame.axes {
+        let range: &Interval = &frame.ranges[axis];
+        require(!range.is_point(), "an axis has no width")?;
+        let per_radius: Rational = Rational::ONE / (&range.upper - range.middle());
+        let parameter = Node::Parameter(axis as u32);
+        let parameter: FunctionId = match nodes.iter().position(|node| *node == parameter) {
+            Some(known) => FunctionId(known as u32),
+            None => push_node(nodes, parameter)?,
+        };
+        let offset = Node::Sum {
+            constant: -range.middle() * &per_radius,
+            terms: [(parameter, per_radius)].into(),
+        };
+        offsets.push(push_node(nodes, offset)?);
+    }
+
+    let mut terms = Vec::<(FunctionId, Rational)>::new();
+    for (monomial, coefficient) in frame
+        .shape
+        .monomials()
+        .list()
+        .iter()
+        .zip(coefficients)
+        .skip(1)
+    {
+        let powers = monomial.chunk_by(|axis, next| axis == next);
+        let product = Node::Product(
+            powers
+                .map(|power| (offsets[power[0]], power.len() as i32))
+                .collect(),
+        );
+        terms.push((push_node(nodes, product)?, coefficient.clone()));
+    }
+    let sum = Node::Sum {
+        constant: coefficients[0].clone(),
+        terms: terms.into(),
+    };
+    push_node(nodes, sum)
+}
+
+/// `rewards` has the limit of each class, among the functions `nodes`.
+fn stopping_query(classes: &Classes, nodes: Vec<Node>, rewards: &[FunctionId]) -> Result<Query> {
+    let query: &Query = classes.support.query();
     let stop = Edge {
         successor: query.labels.len(),
         weight: FunctionId::ONE,
@@ -224,9 +313,7 @@ fn stopping_query(classes: &Classes, limits: &[Rational]) -> Result<Query> {
             );
         }
         if let Some(class) = class {
-            let limit = u32::try_from(first_limit + class)
-                .map_err(|_| Error::Malformed("there are too many classes"))?;
-            graph.push_choice([stop], Earning::of_step(FunctionId(limit)));
+            graph.push_choice([stop], Earning::of_step(rewards[class]));
         }
         graph.end_state();
     }

@@ -10,5 +10,5 @@ mod unbounded;
 
 pub use bound::Bound;
 pub(crate) use bound::Fact;
-pub use long_run::{Gain, Stopping};
+pub use long_run::{Gain, Limit, Stopping};
 pub use steps::{Layer, Steps};

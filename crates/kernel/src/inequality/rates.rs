@@ -21,6 +21,7 @@ pub(crate) struct Enclosed {
 
 /// What is known of a system's functions over one box.
 pub(crate) struct Rates<'a, A> {
+    /// Multiplies models, in the basis of their polynomials.
     pub multiplier: A,
     system: &'a System,
     ranges: Vec<Interval>,

@@ -19,7 +19,7 @@ const PRODUCT_BITS: isize = 120;
 /// `|function - polynomial| <= error`, all over the box.
 #[derive(Clone, Debug)]
 pub(crate) struct Model {
-    /// In the order of the shape's monomials. There is at least the constant, and those beyond the
+    /// In the order of the basis. There is at least the constant, and those beyond the
     /// end are 0.
     pub coefficients: Vec<Rational>,
     pub error: Rational,

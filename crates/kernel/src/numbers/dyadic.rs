@@ -18,7 +18,7 @@ const QUOTIENT_BITS: i64 = 100;
 const TOP_BIT: u64 = 1 << 63;
 
 /// The rational `mantissa · 2^exponent`, kept to 64 bits by integer arithmetic. The exponent has so
-/// large a range that underflow and overflow are not checked for.
+/// large a range that the operations do not check it. A rule limits the exponents in its witness.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Dyadic {
     /// It must stay the first field, since the derived order compares the fields in turn.

@@ -13,6 +13,8 @@ use crate::numbers::{Dyadic, Side};
 
 /// A bound below 2 to this power is moved outwards, since its denominator could fill the memory.
 const LEAST_EXPONENT: i64 = -4096;
+/// A bound above 2 to this power is dropped, since its numerator could.
+const GREATEST_EXPONENT: i64 = 4096;
 
 /// How the values are carried through one phase.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +63,9 @@ impl Ctmc {
         }
 
         Ok(self.bound(side, |state| {
+            if values[state] > Dyadic::scaled(1, GREATEST_EXPONENT, side) {
+                return Fact::Nothing;
+            }
             let value: Dyadic = not_too_small(values[state], side);
             Fact::Constant(side.signed(value.to_rational()))
         }))

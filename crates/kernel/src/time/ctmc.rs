@@ -2,10 +2,11 @@
 //!
 //! A witness may fix more states than the stops. That saves work, and their rates no longer count.
 //!
-//! **Theorem.** Let a state have the value 0 or 1 at the end of a phase. Let it earn nothing, and
-//! let its possible jumps lead to fixed states of the same value. It then keeps its value.
+//! **Theorem.** Let some states have the value 0 or 1 at the end of a phase. Let them earn nothing,
+//! and let each possible jump of one lead to a state of the same value that is fixed or among them.
+//! They then keep their values. In a phase of the length 0, every state does.
 //!
-//! **Proof.** The right side of the backward equation is 0 in all such states. ∎
+//! **Proof.** A run from such a state meets only states that end with its value. ∎
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -268,7 +269,7 @@ impl Ctmc {
                 && jumps.all(|jump| fixed[jump.successor as usize] == fixed[state]);
             let keeps_value: bool = is_closed || phase.length.is_zero();
             if self.indicator_after(position, state) != fixed[state] || !keeps_value {
-                return Err(Error::Rank(state));
+                return Err(Error::Graph(state));
             }
         }
         self.phases[position].fixed = fixed;

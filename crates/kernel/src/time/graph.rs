@@ -46,7 +46,7 @@ impl Ctmc {
                     None => is_interior[state] || self.becomes_interior(state, phase, levels, side),
                 };
                 if level.is_some() && !passes {
-                    return Err(Error::Rank(state));
+                    return Err(Error::Graph(state));
                 }
                 is_interior[state] = level.is_some();
             }

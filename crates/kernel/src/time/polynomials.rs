@@ -109,13 +109,22 @@ impl Polynomials {
         }
     }
 
-    /// The polynomials at the lower or the upper end of the piece, where `Tₖ` is `(-1)ᵏ` or 1.
-    pub(super) fn at_end(&self, side: Side) -> Polynomials {
+    /// The polynomials at `τ = 0`, where `Tₖ` is `(-1)ᵏ`.
+    pub(super) fn at_first_time(&self) -> Polynomials {
+        self.at_scaled_time(-1)
+    }
+
+    /// The polynomials at the other end of the piece, where `Tₖ` is 1.
+    pub(super) fn at_last_time(&self) -> Polynomials {
+        self.at_scaled_time(1)
+    }
+
+    fn at_scaled_time(&self, sign: i64) -> Polynomials {
         let mut coefficients = Vec::<i64>::with_capacity(self.exponents.len() * self.term_count);
         for of_term in self.coefficients.chunks(self.time_count) {
             let even: i64 = of_term.iter().step_by(2).sum();
             let odd: i64 = of_term.iter().skip(1).step_by(2).sum();
-            coefficients.push(even + side.signed(odd));
+            coefficients.push(even + sign * odd);
         }
         Polynomials {
             term_count: self.term_count,

@@ -1,17 +1,19 @@
 //! The rule **Residual**: polynomials that nearly solve the backward equation enclose the values.
 //!
-//! A witness cuts each phase into *pieces* of time, the latest first. On a piece of the length `l`,
-//! it gives each state a polynomial `U` in the offsets and in the time `τ`, and an *error* `e`, which
-//! is linear in `τ`. The kernel bounds the *residual* `|r + Q U - dU/dτ|` of each state by a number
+//! A witness cuts each phase into *pieces*, in the order in which the time `τ` that is left grows. On
+//! a piece, `τ` is counted from 0 to the length `l`. The witness gives each state a polynomial `U` in
+//! the offsets and in `τ`, and an *error* `e`, which is continuous, and linear in `τ` on each of
+//! some *segments* of the piece. The kernel bounds the *residual* `|r + Q U - dU/dτ|` of each state by a number
 //! `δ`. It then tests that
 //!
-//! 1. `δ + Q e <= de/dτ` at both ends of the piece, for all rates within their ranges; and
-//! 2. at `τ = 0`, the range `U ± e` contains the one in which the piece before has ended.
+//! 1. `δ + Q e <= de/dτ` at both ends of each segment, for all rates within their ranges; and
+//! 2. at `τ = 0`, the range `U ± e` contains that of the previous piece at its `τ = l`, or else
+//!    the value with which the phase is entered.
 //!
 //! **Theorem.** At every admissible valuation of the box, each value lies within `U ± e`.
 //!
 //! **Proof.** Let `d = U + e - v`. By the second test, `d >= 0` at `τ = 0`. Both sides of the first
-//! test are linear in `τ`, so it holds throughout the piece. Hence `g = dd/dτ - Q d` is not negative.
+//! test are linear on a segment, so it holds throughout the piece. Hence `g = dd/dτ - Q d` is not negative.
 //! And `d(τ) = exp(Q τ) d(0) + ∫ exp(Q (τ - x)) g(x) dx`, in which no entry is negative. The lower
 //! side is symmetric. ∎
 //!
@@ -150,7 +152,7 @@ impl<'a> ResidualProof<'a> {
             .factor(&Model::constant(Rational::from(2) / &length));
         let residuals: Vec<Dyadic> = self.residuals(polynomials, &scale, interrupt)?;
 
-        let start: Polynomials = polynomials.at_end(Side::Lower);
+        let start: Polynomials = polynomials.at_first_time();
         let mut space: Vec<i64> = vec![0; self.ctmc.basis.count()];
         let mut least_errors: Vec<Dyadic> = self.errors.clone();
         for (state, least) in least_errors.iter_mut().enumerate() {
@@ -162,7 +164,7 @@ impl<'a> ResidualProof<'a> {
             *least = least.plus(distance, Side::Upper);
         }
 
-        self.values = polynomials.at_end(Side::Upper);
+        self.values = polynomials.at_last_time();
         Ok(OpenPiece {
             proof: self,
             length,
@@ -216,7 +218,7 @@ impl<'a> ResidualProof<'a> {
                 scale,
                 own.negated_derivative(time_count, &mut space).exact(),
             );
-            // A fixed state earns nothing.
+            // `Ctmc::fix` fixes no state that may earn, and a reward has no stops.
             if self.ctmc.reward(state).is_possible() {
                 sum.add(reward, one.exact());
             }
@@ -272,23 +274,51 @@ impl<'a> OpenPiece<'a> {
         &self.least_errors
     }
 
-    /// Tests the errors of all states at the `first` time of the piece, `τ = 0`, and at the `last`.
-    pub fn close(self, first: &[Dyadic], last: Vec<Dyadic>) -> Result<ResidualProof<'a>> {
-        let mut proof: ResidualProof<'a> = self.proof;
-        let is_complete: bool = first.len() == self.residuals.len() && last.len() == first.len();
+    /// Tests the errors of all states at two or more times, which divide the piece evenly. The first
+    /// time is `τ = 0`, and the last is `τ = l`.
+    pub fn close(self, errors: &[Vec<Dyadic>]) -> Result<ResidualProof<'a>> {
+        let [first, .., last] = errors else {
+            return Err(Error::Malformed("a piece needs errors at both ends"));
+        };
+        let is_complete: bool = errors.iter().all(|list| list.len() == self.residuals.len());
         require(is_complete, "each state needs its errors")?;
+        let nonzero = errors
+            .iter()
+            .flatten()
+            .filter(|&&error| error != Dyadic::ZERO);
+        let mut exponents = nonzero.map(|error| error.parts().1);
+        require(
+            exponents.all(|exponent| i32::try_from(exponent).is_ok()),
+            "an error is too large or too small",
+        )?;
 
-        let [shortest, longest] = Side::BOTH.map(|side| Dyadic::rounded(&self.length, side));
-        for (state, fixed) in proof.present_phase().fixed.iter().enumerate() {
-            if first[state] < self.least_errors[state] {
-                return Err(Error::Inequality(state));
-            }
-            for errors in [first, &last] {
+        let mut pairs = first.iter().zip(&self.least_errors);
+        if let Some(state) = pairs.position(|(error, least)| error < least) {
+            return Err(Error::Inequality(state));
+        }
+        let segment_length: Rational = &self.length / Rational::from(errors.len() - 1);
+        for ends in errors.windows(2) {
+            self.test_segment(&segment_length, &ends[0], &ends[1])?;
+        }
+
+        let mut proof: ResidualProof<'a> = self.proof;
+        proof.errors.clone_from(last);
+        proof.remaining -= self.length;
+        if proof.remaining.is_zero() {
+            proof.enter(proof.phase + 1);
+        }
+        Ok(proof)
+    }
+
+    /// The first test at both ends of a segment, as `first + length · (δ + gain) <= last + length · loss`.
+    fn test_segment(&self, length: &Rational, first: &[Dyadic], last: &[Dyadic]) -> Result<()> {
+        let [shortest, longest] = Side::BOTH.map(|side| Dyadic::rounded(length, side));
+        for (state, fixed) in self.proof.present_phase().fixed.iter().enumerate() {
+            for errors in [first, last] {
                 let Flows { gain, loss } = match fixed {
                     Some(_) => Flows::NONE,
-                    None => proof.ctmc.flows(state, errors, Side::Upper),
+                    None => self.proof.ctmc.flows(state, errors, Side::Upper),
                 };
-                // The first test, as `first + l · (δ + gain) <= last + l · loss`.
                 let added: Dyadic = gain.plus(self.residuals[state], Side::Upper);
                 let needed: Dyadic = added
                     .times(longest, Side::Upper)
@@ -301,12 +331,6 @@ impl<'a> OpenPiece<'a> {
                 }
             }
         }
-
-        proof.errors = last;
-        proof.remaining -= self.length;
-        if proof.remaining.is_zero() {
-            proof.enter(proof.phase + 1);
-        }
-        Ok(proof)
+        Ok(())
     }
 }

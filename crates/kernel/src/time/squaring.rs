@@ -2,19 +2,20 @@
 //! `exp(Q l) = exp(Q l / 2^k)^(2^k)`.
 //!
 //! The number `k` is so great that `P = I + Q l / 2^k` has no negative entry. The series
-//! `exp(P - I) = Σ P^j / (e · j!)` is summed, with a bound on its *rest*, the terms that are left out.
+//! `exp(P - I) = Σ P^j / (e · j!)` is summed, with a bound on its *remainder*, the terms that are left out.
 //! The result is squared `k` times.
 //!
 //! **Theorem.** The result bounds the values.
 //!
-//! **Proof.** Nothing is negative, so rounding every entry and every operation to one side gives a
-//! bound. ∎
+//! **Proof.** Each entry of `P` is bounded on the side, so its diagonal takes the rates at their
+//! opposite ends. Nothing is negative, so sums and products of such bounds are bounds, if they are
+//! rounded to that side. Among the states the exact `P` is stochastic, which bounds the remainder. ∎
 
 use super::ctmc::{Ctmc, Phase};
 use crate::error::{Error, Interrupt, Result, poll};
 use crate::numbers::{Dyadic, Rational, Side, ratio, times_power_of_two};
 
-/// The last power in the series. The rest is about 1e-51, and is added to the upper bound of every
+/// The last power in the series. The remainder is about 1e-51, and is added to the upper bound of every
 /// reachable entry. So it limits how small a probability gets a good relative precision.
 const LAST_POWER: u64 = 42;
 /// Each squaring doubles the relative error, so this many turn a single rounding error of 2⁻⁶³ into
@@ -166,7 +167,7 @@ fn exponential(
     // j · magnitude. In the last column, `magnitude` is the greatest reward of one step. In the
     // other columns it is 1. Thus
     //
-    // truncated / e <= exact entry <= truncated / e + rest · magnitude.
+    // truncated / e <= exact entry <= truncated / e + remainder · magnitude.
     for (row, columns) in matrix[..constant_column].iter_mut().zip(reachable) {
         for &column in columns {
             let entry: &mut Dyadic = &mut row[column];
@@ -175,7 +176,10 @@ fn exponential(
             } else {
                 Dyadic::ONE
             };
-            let terms = [[factors.inverse_of_e, *entry], [factors.rest, magnitude]];
+            let terms = [
+                [factors.inverse_of_e, *entry],
+                [factors.remainder, magnitude],
+            ];
             *entry = sum_of_products(terms.into_iter(), side);
         }
     }
@@ -190,7 +194,7 @@ struct SeriesFactors {
     inverse_of_e: Dyadic,
     /// Bounds both `Σ 1 / j!` and `Σ j / j!` over the powers `j` that are left out, from above. For
     /// a lower bound it is 0.
-    rest: Dyadic,
+    remainder: Dyadic,
 }
 
 impl SeriesFactors {
@@ -202,17 +206,17 @@ impl SeriesFactors {
             sum += &term;
         }
 
-        // With n = LAST_POWER, `term` is 1 / n!, and Σ_{j > n} j / j! <= 2 / n!. Any `rest` of at
-        // least that size is sound, and gives `sum <= e <= sum + rest`.
-        let rest: Rational = term * Rational::from(2);
+        // With n = LAST_POWER, `term` is 1 / n!, and Σ_{j > n} j / j! <= 2 / n!. Any `remainder` of at
+        // least that size is sound, and gives `sum <= e <= sum + remainder`.
+        let remainder: Rational = term * Rational::from(2);
         match side {
             Side::Lower => SeriesFactors {
-                inverse_of_e: Dyadic::rounded(&(Rational::ONE / (sum + rest)), side),
-                rest: Dyadic::ZERO,
+                inverse_of_e: Dyadic::rounded(&(Rational::ONE / (sum + remainder)), side),
+                remainder: Dyadic::ZERO,
             },
             Side::Upper => SeriesFactors {
                 inverse_of_e: Dyadic::rounded(&(Rational::ONE / sum), side),
-                rest: Dyadic::rounded(&rest, side),
+                remainder: Dyadic::rounded(&remainder, side),
             },
         }
     }

@@ -26,6 +26,7 @@ pub use control_points::layout::{Layers, Layout, Layouts};
 pub use control_points::residual::Expander;
 pub use control_points::rows::{ControlPoints, Dimension, PolynomialRows, RowKind};
 pub use control_points::slopes::{RowSlopes, Slope};
+pub use models::entry::polynomial_limits;
 pub use models::gains::{ClassBias, LongRun, entry_limits};
 pub use models::rates::Rates;
 pub use models::stepping::{SteppedBounds, Stepping, TerminalBounds};

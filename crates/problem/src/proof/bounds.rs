@@ -98,8 +98,8 @@ pub struct TaylorProof {
     /// For a time bound that is proven by a residual: how closely the polynomials follow the value
     /// in time. `None` if the proof takes the steps of the uniformised chain.
     pub tolerance: Option<Tolerance>,
-    /// Whether `feedback` has polynomials although the query has a time bound, as for an unbounded
-    /// query.
+    /// Whether `feedback` has polynomials although the query has a time bound or is a long-run
+    /// average.
     pub has_polynomial_feedback: bool,
 }
 

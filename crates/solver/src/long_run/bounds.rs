@@ -30,21 +30,22 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use parasyn_kernel::Limit;
 use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, StateId, Stop};
 use parasyn_numerics::reduction::long_run::EndComponents;
-use parasyn_numerics::taylor::{CappedBound, ClassBias, LongRun};
+use parasyn_numerics::taylor::{CappedBound, ClassBias, LongRun, Monomials, polynomial_limits};
 use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
 use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 
 use super::end_component::EndComponent;
 use super::game::{GainGame, GainRules};
-use crate::boxes::BoxTask;
+use crate::boxes::{BoxTask, ProvenBound, Wanted};
 use crate::failure::Failure;
 use crate::lifting::{LiftedBound, LiftedSolver};
 use crate::settings::gain_bounds::{SOLVES_IN_A_GAME, WORK_OF_A_SOLVE};
-use crate::taylor::{BoundRequest, ModelBounds, TaylorBounds};
+use crate::taylor::{BoundRequest, ModelBounds, TaylorBounds, UnboundedMethod};
 
 /// Bounds one long-run query over the boxes of a domain.
 pub struct GainBounds<'a> {
@@ -56,6 +57,17 @@ pub struct GainBounds<'a> {
     budget: &'a Budget,
 }
 
+/// Bounds on the gains of all classes over one box.
+struct Gains {
+    classes: Arc<EndComponents>,
+    /// For each class, a bound on its signed gain.
+    bounds: Vec<CappedBound>,
+    /// Their proof, which has nothing yet of the way into the classes.
+    proof: TaylorProof,
+    /// About how many multiplications they took.
+    work: f64,
+}
+
 impl TaylorBounds for GainBounds<'_> {
     fn parameters(&self, ranges: &[Interval]) -> Vec<usize> {
         self.long_run.rates.parameters(ranges)
@@ -63,8 +75,16 @@ impl TaylorBounds for GainBounds<'_> {
 
     fn bounds(&self, request: &BoundRequest<'_>) -> Result<ModelBounds, Failure> {
         let BoxTask { ranges, side, .. } = *request.task;
-        let shape: Shape<'_> = request.shape;
-        self.bounds_of(self.long_run.query.graph.initial(), ranges, side, shape)
+        let gains: Gains = self.gains(ranges, side, request.shape)?;
+        let mut by_polynomials: Option<ModelBounds> = None;
+        if gains.bounds.len() > 1 && request.shape.degree > 0 {
+            by_polynomials = self.by_polynomial_entry(&gains, request).ok();
+        }
+        let by_lifting = self.by_lifted_entry(gains, self.long_run.query.graph.initial(), side)?;
+        Ok(match by_polynomials {
+            Some(found) if sum_at_centre(&found.bounds) < sum_at_centre(&by_lifting.bounds) => found,
+            Some(_) | None => by_lifting,
+        })
     }
 }
 
@@ -87,7 +107,8 @@ impl<'a> GainBounds<'a> {
     /// A proof for the states `roots`, if the domain is one valuation. `None` if none was found,
     /// which is logged with its reason.
     pub fn at_point(&self, side: Side, roots: &[StateId]) -> Option<Arc<TaylorProof>> {
-        match self.bounds_of(roots, &self.domain.ranges, side, Shape::CONSTANT) {
+        let gains: Result<Gains, Failure> = self.gains(&self.domain.ranges, side, Shape::CONSTANT);
+        match gains.and_then(|gains| self.by_lifted_entry(gains, roots, side)) {
             Ok(found) => Some(Arc::new(found.proof)),
             Err(failure) => {
                 tracing::debug!(?side, ?failure, "found no bound on the gain");
@@ -96,16 +117,10 @@ impl<'a> GainBounds<'a> {
         }
     }
 
-    /// For each state in `roots`, an upper bound over the box `ranges` on its value, or on the
-    /// negated value if `side` is `Lower`. `shape` gives the degree of the polynomials and their
-    /// *axes*, the parameters that are their variables.
-    fn bounds_of(
-        &self,
-        roots: &[StateId],
-        ranges: &[Interval],
-        side: Side,
-        shape: Shape<'_>,
-    ) -> Result<ModelBounds, Failure> {
+    /// For each class, an upper bound over the box `ranges` on its gain, or on the negated gain if
+    /// `side` is `Lower`. `shape` gives the degree of the polynomials and their *axes*, the parameters
+    /// that are their variables.
+    fn gains(&self, ranges: &[Interval], side: Side, shape: Shape<'_>) -> Result<Gains, Failure> {
         let classes: Arc<EndComponents> = self.long_run.classes(ranges);
         let components: Arc<Vec<EndComponent>> = self.components_of(&classes)?;
         let mut search = BiasSearch {
@@ -128,36 +143,19 @@ impl<'a> GainBounds<'a> {
         } = search;
         // This computes `γ` from the numbers of the proof. Each class gets two bounds on its signed
         // gain: the polynomial `±g + γ`, and a constant from its rewards alone.
-        let gains: Vec<CappedBound> = bias.bounds(side, &numbers).ok_or(Failure::NoProof)?;
-
-        // In the *entry query*, a run may stop in a class, and then earns the bound on its gain.
-        // `feedback` is the proof of that query's bound, and stays empty if the query is not
-        // needed.
-        let mut feedback = FeedbackValues::default();
-        let bounds: Vec<CappedBound> = match self.long_run.entry(&classes, &gains, side, roots) {
-            Some((entry_query, table)) => {
-                let solver = LiftedSolver::new(&entry_query, &table, self.domain, self.budget);
-                let lifted: LiftedBound = solver.try_bound(ranges, side)?;
-                feedback = lifted.feedback;
-                lifted
-                    .values
-                    .iter()
-                    .map(|value| CappedBound::constant(side.sign() * value))
-                    .collect()
-            }
-            // All classes have the same bound, or one has an infinite bound. The weakest bound
-            // holds whichever class is reached.
-            None => vec![CappedBound::outermost(gains); roots.len()],
-        };
+        let bounds: Vec<CappedBound> = bias.bounds(side, &numbers).ok_or(Failure::NoProof)?;
 
         // An estimate of the work: the linear solves of a game, and one more for each monomial.
         let solves: usize = SOLVES_IN_A_GAME + bias.rows.monomials.count();
-        Ok(ModelBounds {
+        Ok(Gains {
+            work: WORK_OF_A_SOLVE * (solves * bias.rows.edge_count()) as f64,
+            classes,
+            bounds,
             proof: TaylorProof {
                 ranges: ranges.to_vec(),
                 axes: shape.axes.to_vec(),
                 degree: shape.degree,
-                feedback,
+                feedback: FeedbackValues::default(),
                 biases: numbers,
                 // `ClassBias` leaves the terms above the degree out of each product, and adds a
                 // bound on them to the error. The checker must do the same.
@@ -165,10 +163,85 @@ impl<'a> GainBounds<'a> {
                 tolerance: None,
                 has_polynomial_feedback: false,
             },
+        })
+    }
+
+    /// The bounds of the `roots`. In the *entry query*, a run may stop in a class, and then earns a
+    /// constant bound on its gain.
+    fn by_lifted_entry(
+        &self,
+        gains: Gains,
+        roots: &[StateId],
+        side: Side,
+    ) -> Result<ModelBounds, Failure> {
+        let mut proof: TaylorProof = gains.proof;
+        let bounds: Vec<CappedBound> =
+            match self
+                .long_run
+                .entry(&gains.classes, &gains.bounds, side, roots)
+            {
+                Some((entry_query, table)) => {
+                    let solver = LiftedSolver::new(&entry_query, &table, self.domain, self.budget);
+                    let lifted: LiftedBound = solver.try_bound(&proof.ranges, side)?;
+                    proof.feedback = lifted.feedback;
+                    let values = lifted.values.iter();
+                    values
+                        .map(|value| CappedBound::constant(side.sign() * value))
+                        .collect()
+                }
+                // All classes have the same bound, or one has an infinite bound. The weakest bound
+                // holds whichever class is reached.
+                None => vec![CappedBound::outermost(gains.bounds); roots.len()],
+            };
+        Ok(ModelBounds {
+            proof,
             bounds,
             // The proof is for this side only.
             opposite: None,
-            work: WORK_OF_A_SOLVE * (solves * bias.rows.edge_count()) as f64,
+            work: gains.work,
+        })
+    }
+
+    /// The bounds of the initial states, with polynomials for the gains and for the entry query.
+    fn by_polynomial_entry(
+        &self,
+        gains: &Gains,
+        request: &BoundRequest<'_>,
+    ) -> Result<ModelBounds, Failure> {
+        let BoundRequest { task, shape, .. } = *request;
+        let limits: Vec<Limit> =
+            polynomial_limits(&gains.bounds, task.side).ok_or(Failure::NotFinite)?;
+        let monomials: Monomials =
+            Monomials::new(shape.axes.len(), shape.degree).ok_or(Failure::Unsupported)?;
+        let (entry_query, table) = self.long_run.polynomial_entry(
+            &gains.classes,
+            &limits,
+            &monomials,
+            shape.axes,
+            task.ranges,
+        );
+
+        // Outside the box, a limit may be negative.
+        let domain: Domain = self.domain.within(task.ranges);
+        let method =
+            UnboundedMethod::new(&entry_query, &table, &domain, Wanted::Verdict, self.budget);
+        let proven: Arc<ProvenBound> = method.polynomial_bound(task, shape)?;
+        let mut bounds = Vec::<CappedBound>::new();
+        for polynomial in &proven.polynomials {
+            bounds.push(CappedBound {
+                polynomial: Some(polynomial.clone().ok_or(Failure::NotFinite)?),
+                cap: f64::INFINITY,
+            });
+        }
+        Ok(ModelBounds {
+            proof: TaylorProof {
+                feedback: proven.proof.feedback.clone(),
+                has_polynomial_feedback: true,
+                ..gains.proof.clone()
+            },
+            bounds,
+            opposite: None,
+            work: gains.work,
         })
     }
 
@@ -190,6 +263,15 @@ impl<'a> GainBounds<'a> {
         cache.insert(key, Arc::clone(&components));
         Ok(components)
     }
+}
+
+/// The sum of some bounds at the centre of their box.
+fn sum_at_centre(bounds: &[CappedBound]) -> f64 {
+    let at_centre = bounds.iter().map(|bound| match &bound.polynomial {
+        Some(polynomial) => polynomial.coefficients[0],
+        None => bound.cap,
+    });
+    at_centre.sum()
 }
 
 /// The search for the gains and biases of one proof.

@@ -176,6 +176,15 @@ impl<'a> TransientBounds<'a> {
         steps
     }
 
+    /// Whether no rate or reward has a root or an absolute value in it.
+    pub fn has_smooth_rates(&self) -> bool {
+        let Rates {
+            table, selection, ..
+        } = &self.stepping.rates;
+        let mut nodes = selection.ids().iter().map(|&function| table.node(function));
+        nodes.all(|node| !matches!(node, Node::Root(..) | Node::Abs(_)))
+    }
+
     /// The constant bounds that hold whatever the parameters are. They take no steps.
     pub fn trivial_bounds(&self, request: &BoundRequest<'_>) -> ModelBounds {
         let BoxTask { ranges, side, .. } = *request.task;

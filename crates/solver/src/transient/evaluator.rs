@@ -23,9 +23,7 @@ use super::pass::Pass;
 use super::step::{Step, StepAdjoints};
 use crate::failure::Failure;
 use crate::policy::{BellmanEvaluator, BellmanWorkspace};
-use crate::settings::implicit::{
-    LEAST_MEAN_STEPS, MAX_FACTORISATION_WORK, MAX_PROVABLE_WORK, USUAL_STEPS,
-};
+use crate::settings::implicit::{LEAST_MEAN_STEPS, MAX_FACTORISATION_WORK, USUAL_STEPS};
 use crate::settings::transient_pass::MAX_WORK;
 use crate::system::are_well_defined;
 
@@ -222,10 +220,6 @@ impl TransientEvaluator {
             return Ok(None);
         };
         let explicit_work: f64 = Pass::work(step, mean_steps);
-        if explicit_work > MAX_PROVABLE_WORK {
-            return Ok(None);
-        }
-
         let order: Option<&EliminationOrder> = self.order(budget)?;
         let cheaper = order.filter(|order| ImplicitPhase::work(order, USUAL_STEPS) < explicit_work);
         Ok(cheaper.map(|order| ImplicitPhase {

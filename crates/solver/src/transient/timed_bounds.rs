@@ -11,20 +11,21 @@ use std::sync::Arc;
 
 use parasyn_findings::pose_alone;
 use parasyn_kernel::time::{Ctmc, CtmcWitness};
-use parasyn_model::doubles::SideSign;
+use parasyn_model::doubles::{SideSign, greatest};
 use parasyn_model::number::{from_f64, to_f64};
 use parasyn_model::{Budget, FunctionTable, Interval, Rational, Side};
-use parasyn_numerics::taylor::{CappedBound, Monomials};
+use parasyn_numerics::taylor::{BoxPolynomial, CappedBound, Monomials};
 use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Tolerance, Truncation};
 use parasyn_problem::{Domain, Query};
-use parasyn_residual::{NoResidual, Prover, signed_polynomials};
+use parasyn_residual::{NoResidual, Prover, signed_polynomials, to_double};
 
 use super::bounds::TransientBounds;
 use crate::boxes::{BoxTask, ProvenBound, Wanted};
 use crate::failure::Failure;
 use crate::settings::timed_bounds::{
-    FEW_AXES, LEAST_TOLERANCE, MAX_COEFFICIENTS, MAX_DEGREE, MAX_LIFTED_STEPS, MAX_NUMBERS,
-    MAX_WORK, PILOT_TOLERANCE, SHARE_OF_TIME, SMALL_LIFTING,
+    CHEAP_WORK, FEW_AXES, FINER_TOLERANCE, LEAST_COEFFICIENTS, LEAST_TOLERANCE,
+    LIFTING_WITHOUT_POLYNOMIALS, MAX_COEFFICIENTS, MAX_DEGREE, MAX_LIFTED_STEPS, MAX_NUMBERS,
+    MAX_WORK, PILOT_TOLERANCE, SHARE_OF_TIME, SMALL_LIFTING, NEAR_FACTOR, SHARP_SHARE,
 };
 use crate::taylor::{BoundRequest, DegreeLimits, ModelBounds, TaylorBounds, UnboundedMethod};
 
@@ -40,6 +41,15 @@ pub struct TimedBounds<'a> {
     size: usize,
     is_probability: bool,
     budget: &'a Budget,
+}
+
+/// Bounds from a residual.
+struct Found {
+    bounds: ModelBounds,
+    /// The greatest error of an initial state.
+    error: f64,
+    /// How far the polynomial of an initial state can move from its value at the centre.
+    variation: f64,
 }
 
 /// A bound on the terminal query.
@@ -61,8 +71,7 @@ impl TaylorBounds for TimedBounds<'_> {
     fn limits(&self) -> DegreeLimits {
         DegreeLimits {
             degree: MAX_DEGREE,
-            coefficients: (knob("NUM", MAX_NUMBERS as f64) as usize / self.size)
-                .clamp(15, MAX_COEFFICIENTS),
+            coefficients: (MAX_NUMBERS / self.size).clamp(LEAST_COEFFICIENTS, MAX_COEFFICIENTS),
             work_for_pilot_alone: usize::MAX,
         }
     }
@@ -71,7 +80,12 @@ impl TaylorBounds for TimedBounds<'_> {
         let ranges: &[Interval] = request.task.ranges;
         if request.shape.degree == 0 {
             let steps: f64 = self.by_steps.mean_steps(ranges);
-            if steps <= knob("LIFT", MAX_LIFTED_STEPS).max(SMALL_LIFTING / self.size as f64) {
+            let most_work: f64 = if self.by_steps.has_smooth_rates() {
+                SMALL_LIFTING
+            } else {
+                LIFTING_WITHOUT_POLYNOMIALS
+            };
+            if steps <= MAX_LIFTED_STEPS.max(most_work / self.size as f64) {
                 return self.by_steps.bounds(request);
             }
             // A constant from a residual is loose, and costs nearly as much as a polynomial in a few
@@ -80,7 +94,22 @@ impl TaylorBounds for TimedBounds<'_> {
                 return Ok(self.by_steps.trivial_bounds(request));
             }
         }
-        self.by_residual(request)
+
+        // A polynomial whose error outweighs its variation cannot follow a border. The tolerance may
+        // be the cause if it is near that error, and is worth lowering anyway if the bound is cheap.
+        let tolerance: Tolerance = self.tolerance(request);
+        let found: Found = self.by_residual(request, tolerance)?;
+        let is_near: bool = found.error < NEAR_FACTOR * tolerance.relative * tolerance.scale;
+        let is_blunt: bool = request.shape.degree > 0 && found.error > SHARP_SHARE * found.variation;
+        if !is_blunt || !(is_near || found.bounds.work <= CHEAP_WORK) {
+            return Ok(found.bounds);
+        }
+        let relative: f64 = tolerance.relative.min(found.variation / tolerance.scale);
+        let finer = Tolerance {
+            relative: (FINER_TOLERANCE * relative).max(LEAST_TOLERANCE),
+            ..tolerance
+        };
+        Ok(self.by_residual(request, finer).unwrap_or(found).bounds)
     }
 }
 
@@ -109,7 +138,11 @@ impl<'a> TimedBounds<'a> {
         }
     }
 
-    fn by_residual(&self, request: &BoundRequest<'_>) -> Result<ModelBounds, Failure> {
+    fn by_residual(
+        &self,
+        request: &BoundRequest<'_>,
+        tolerance: Tolerance,
+    ) -> Result<Found, Failure> {
         let BoundRequest { task, shape, .. } = *request;
         let prover: &Prover = self.prover.as_ref().ok_or(Failure::Unsupported)?;
         let monomials =
@@ -131,7 +164,6 @@ impl<'a> TimedBounds<'a> {
             ctmc.assume_terminal_values(exact.collect::<Result<Vec<_>, Failure>>()?.into_iter());
         }
 
-        let tolerance: Tolerance = self.tolerance(request);
         let proven = match prover.by_residual(&ctmc, tolerance, MAX_WORK, self.budget, &mut |_| ())
         {
             Ok(proven) => proven,
@@ -143,7 +175,11 @@ impl<'a> TimedBounds<'a> {
                 self.by_steps
                     .capped(side, signed_polynomials(&proven.proof, side, &monomials))
             });
-        Ok(ModelBounds {
+        let initial = ctmc.support().query().initial.iter();
+        let error: f64 = greatest(initial.map(|&state| to_double(proven.proof.errors()[state])));
+        let polynomials = on_side.iter().flat_map(|bound| &bound.polynomial);
+        let variation: f64 = greatest(polynomials.map(BoxPolynomial::variation));
+        let bounds = ModelBounds {
             bounds: on_side,
             opposite: terminal.bounds.is_empty().then_some(on_opposite_side),
             work: proven.work,
@@ -157,7 +193,8 @@ impl<'a> TimedBounds<'a> {
                 tolerance: Some(tolerance),
                 has_polynomial_feedback: terminal.is_polynomial,
             },
-        })
+        };
+        Ok(Found { bounds, error, variation })
     }
 
     /// Unless a width is wanted, the tolerance falls with the box, as the value's variation does.
@@ -180,7 +217,7 @@ impl<'a> TimedBounds<'a> {
                 } else {
                     1.0
                 };
-                knob("PT", PILOT_TOLERANCE) * share * radii.fold(0.0, f64::max)
+                PILOT_TOLERANCE * share * radii.fold(0.0, f64::max)
             }
         };
         Tolerance {
@@ -189,33 +226,39 @@ impl<'a> TimedBounds<'a> {
         }
     }
 
-    /// A bound on the task's side: a polynomial of this shape, or else a constant from lifting.
+    /// A bound on the task's side: a constant from lifting, or a polynomial of this shape if that is
+    /// better at the centre of the box, summed over the states.
     fn terminal(&self, task: &BoxTask<'_>, shape: Shape<'_>) -> Result<Terminal, Failure> {
-        let Some(method) = &self.terminal_method else {
+        let Some(lifted) = self.by_steps.lifted_terminal(task.ranges, task.side)? else {
             return Ok(Terminal::default());
         };
-        if shape.degree > 0
+        let constants = lifted.values.iter().map(|value| vec![value.clamp(0.0, 1.0)]);
+        let by_lifting = Terminal {
+            bounds: constants.collect(),
+            feedback: lifted.feedback,
+            is_polynomial: false,
+        };
+
+        if let Some(method) = self.terminal_method.as_ref().filter(|_| shape.degree > 0)
             && let Ok(proven) = method.polynomial_bound(task, shape)
             && let Some(bounds) = unsigned_coefficients(&proven, task.side)
         {
-            return Ok(Terminal {
+            let by_polynomials = Terminal {
                 feedback: proven.proof.feedback.clone(),
                 is_polynomial: true,
                 bounds,
-            });
+            };
+            if task.side.exceeds(&by_lifting.sum_at_centre(), &by_polynomials.sum_at_centre()) {
+                return Ok(by_polynomials);
+            }
         }
+        Ok(by_lifting)
+    }
+}
 
-        let lifted = self.by_steps.lifted_terminal(task.ranges, task.side)?;
-        let lifted = lifted.ok_or(Failure::Unsupported)?;
-        Ok(Terminal {
-            feedback: lifted.feedback,
-            is_polynomial: false,
-            bounds: lifted
-                .values
-                .iter()
-                .map(|value| vec![value.clamp(0.0, 1.0)])
-                .collect(),
-        })
+impl Terminal {
+    fn sum_at_centre(&self) -> f64 {
+        self.bounds.iter().map(|coefficients| coefficients[0]).sum()
     }
 }
 
@@ -246,7 +289,4 @@ fn as_rationals(coefficients: &[f64], count: usize) -> Result<Vec<Rational>, Fai
 /// The radius of a range, as a share of its greatest absolute value.
 fn relative_radius(range: &Interval) -> f64 {
     to_f64(&((&range.upper - range.middle()) / range.abs().upper))
-}
-fn knob(n: &str, d: f64) -> f64 {
-    std::env::var(n).map_or(d, |t| t.parse().unwrap())
 }

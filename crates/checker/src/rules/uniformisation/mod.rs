@@ -34,4 +34,4 @@ mod tests;
 pub use chain::with_decay;
 pub use chain::{Motion, Uniformised};
 pub use exploration::Projection;
-pub use pass::{MAX_WORK, Pass};
+pub use pass::{MAX_TRACED_ROOTS, MAX_WORK, Pass};

@@ -40,7 +40,7 @@ const STEPS_PER_EXTRA_STEP: u64 = 64;
 const ATTAINABLE_MULTIPLE: f64 = 8.0;
 /// [`Pass::trace`] takes memory for each root at each step, so it is kept only for at most this
 /// many roots.
-const MAX_TRACED_ROOTS: usize = 8;
+pub const MAX_TRACED_ROOTS: usize = 8;
 /// A trace is dropped once it holds this many numbers, which take 32 MB.
 const MAX_TRACE: usize = 1 << 22;
 

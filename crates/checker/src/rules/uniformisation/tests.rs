@@ -1,15 +1,14 @@
-//! Bounds from the likely states, compared with scaling and squaring on the whole chain.
+//! Bounds from the likely states, compared with uniformisation of the whole chain.
 
 use fastrand::Rng;
 use parasyn_fixtures::{problem, query};
 use parasyn_model::number::ratio;
-use parasyn_model::{Budget, Side, StateId, StateSet};
+use parasyn_model::{Budget, StateId, StateSet};
 
 use super::chain::RoundedChain;
 use super::projection::{Runs, Slice};
 use super::*;
 use crate::instance::Instance;
-use crate::rules::squaring::Squaring;
 
 const STATES: usize = 9;
 
@@ -53,14 +52,9 @@ fn with_random_chain(
     let terminal: Vec<f64> = (0..STATES)
         .map(|_| f64::from(random.u8(..3)) / 2.0)
         .collect();
-    let time = ratio(2, 1);
-    let mean_steps = 2.0 * Uniformised::new(motion, 2.0).unwrap().rate;
-    let squaring = Squaring::if_cheaper(motion, &time, mean_steps, f64::INFINITY).unwrap();
-    let truth = Side::BOTH.map(|side| {
-        squaring
-            .bounds(&terminal, side, &Budget::default())
-            .unwrap()[0]
-    });
+    let chain = Uniformised::new(motion, 2.0).unwrap();
+    let mut pass = Pass::new(chain, terminal.clone(), &[StateId(0)], false);
+    let truth = pass.bounds(2.0, 1e-12, &Budget::default()).unwrap()[0];
     test(motion, &terminal, truth, &mut random);
 }
 

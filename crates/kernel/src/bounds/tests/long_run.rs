@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::bounds::{Bound, Fact, Gain, Layer, Stopping};
+use crate::bounds::{Bound, Fact, Gain, Layer, Limit, Stopping};
 use crate::error::{Error, Result};
 use crate::inequality::Rows;
 use crate::numbers::Direction::{Maximize, Minimize};
 use crate::numbers::Side::{self, Lower, Upper};
 use crate::numbers::{Interval, ratio};
-use crate::rank::{ClassWitness, Classes};
+use crate::rank::{ClassWitness, Classes, Plan, PlanWitness};
 use crate::support::Support;
 use crate::testing::ONE;
 use crate::testing::model::*;
@@ -72,8 +72,15 @@ fn two_gains(classes: &Arc<Classes>, ranges: &[Interval]) -> [Gain; 2] {
     })
 }
 
+fn constants(quarters: &[i64]) -> Vec<Limit> {
+    quarters
+        .iter()
+        .map(|&count| Limit::Constant(ratio(count, 4)))
+        .collect()
+}
+
 fn stopping(side: Side, quarters: &[i64]) -> Result<Stopping> {
-    let limits: Vec<_> = quarters.iter().map(|&count| ratio(count, 4)).collect();
+    let limits = constants(quarters);
     Stopping::new(
         &two_gains(&two_classes(side), &unit_box()),
         &limits,
@@ -236,7 +243,7 @@ fn each_limit_must_bound_its_gain_and_not_be_negative() {
 fn the_lower_limit_zero_needs_no_proof() {
     let classes = two_classes(Lower);
     let gains = [0, 1].map(|class| gain(&classes, class, &[0, 0, 0, -4]).unwrap());
-    assert!(Stopping::new(&gains, &[ratio(0, 1), ratio(0, 1)], &unit_box()).is_ok());
+    assert!(Stopping::new(&gains, &constants(&[0, 0]), &unit_box()).is_ok());
 }
 
 #[test]
@@ -266,7 +273,7 @@ fn in_the_stopping_system_of_an_mdp_a_run_may_leave_its_class() {
     );
     let gains =
         [(0, 0), (1, 4)].map(|(class, quarters)| gain(&classes, class, &[0, 0, quarters]).unwrap());
-    let stopping = Stopping::new(&gains, &[ratio(0, 1), ratio(1, 1)], &unit_box()).unwrap();
+    let stopping = Stopping::new(&gains, &constants(&[0, 4]), &unit_box()).unwrap();
     let support = Support::new(stopping.system(), &unit_box()).unwrap();
     assert!(prove_quarters(&support, Upper, &[4, 4, 0], &[0; 3]).is_ok());
     assert!(prove_quarters(&support, Upper, &[3, 4, 0], &[0; 3]).is_err());
@@ -294,8 +301,76 @@ fn a_minimising_scheduler_of_the_stopping_system_must_stop() {
     let states = [moving([to(0).earning(HALF), to(0).earning(ONE)])];
     let classes = classes(&Model::long_run(Minimize, states), Upper, &[Some(0)], &[0]);
     let gains = [gain(&classes, 0, &[0, 2]).unwrap()];
-    let stopping = Stopping::new(&gains, &[ratio(1, 2)], &unit_box()).unwrap();
+    let stopping = Stopping::new(&gains, &constants(&[2]), &unit_box()).unwrap();
     let support = Support::new(stopping.system(), &unit_box()).unwrap();
     assert!(prove_quarters(&support, Upper, &[2, 0], &[0; 2]).is_ok());
     assert!(prove_quarters(&support, Upper, &[1, 0], &[0; 2]).is_err());
+}
+
+/// One class that earns `p`, which is `3/4 + x/4` over the box.
+fn stopping_with_line(side: Side, limit: &[i64]) -> Result<Stopping> {
+    let model = Model::long_run(Maximize, [moving([to(0).earning(P)])]);
+    let classes = classes(&model, side, &[Some(0)], &[0]);
+    let form = Form::linear(side, &p_in_quarters(2, 4));
+    let layer = form.layer(&[Some(Line::quarters(0, 0)), Some(Line::quarters(3, 1))]);
+    let gain = gain_of_layer(&classes, 0, &form, layer)?;
+    let limit = Limit::Polynomial(limit.iter().map(|&count| ratio(count, 16)).collect());
+    Stopping::new(&[gain], &[limit], &p_in_quarters(2, 4))
+}
+
+#[test]
+fn a_polynomial_limit_must_bound_the_gain_and_not_be_negative() {
+    for (side, limit) in [
+        (Upper, [13, 4]),
+        (Upper, [15, 2]),
+        (Lower, [11, 4]),
+        (Lower, [5, 4]),
+    ] {
+        let stopping = stopping_with_line(side, &limit).unwrap();
+        let query = stopping.system().query();
+        let at_one = crate::functions::enclose(
+            &*query.table,
+            query.graph.earning(0).reward,
+            &p_in_quarters(4, 4),
+        );
+        assert_eq!(
+            at_one,
+            Some(Interval::point(ratio(limit[0] + limit[1], 16)))
+        );
+    }
+    let too_weak: [(Side, &[i64]); 6] = [
+        (Upper, &[11, 4]),
+        (Upper, &[13, 2]),
+        (Upper, &[99]),
+        (Upper, &[99, 4, 0]),
+        (Lower, &[13, 4]),
+        (Lower, &[3, 4]),
+    ];
+    for (side, limit) in too_weak {
+        assert_eq!(
+            stopping_with_line(side, limit).err(),
+            Some(Error::Unproven),
+            "{limit:?}"
+        );
+    }
+}
+
+#[test]
+fn a_polynomial_bound_on_the_stopping_system_stays_one() {
+    let stopping = stopping_with_line(Upper, &[13, 4]).unwrap();
+    let support = Support::new(stopping.system(), &p_in_quarters(2, 4)).unwrap();
+    let form = Form::linear(Upper, support.ranges());
+    let layer = form.layer(&[Some(Line::quarters(4, 1)), Some(Line::quarters(0, 0))]);
+    let witness = PlanWitness {
+        side: Upper,
+        nodes: layer.nodes,
+        ranks: vec![1, 0],
+        infinite: None,
+    };
+    let rows = Rows::new(&support);
+    let plan = Plan::new(&support, witness).unwrap();
+    let bound = Bound::of_unbounded(&plan, &mut form.hull(&rows), &layer.values).unwrap();
+
+    let average = stopping.conclude(&bound).unwrap();
+    assert!(matches!(average.facts[0], Fact::Polynomial(_)) && average.axes == [0]);
 }

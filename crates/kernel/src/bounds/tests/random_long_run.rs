@@ -5,7 +5,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::random_unbounded::{true_values, try_lines};
-use crate::bounds::{Bound, Gain, Layer, Stopping};
+use crate::bounds::{Bound, Gain, Layer, Limit, Stopping};
 use crate::error::Result;
 use crate::numbers::{Rational, Side, ratio};
 use crate::query::Horizon;
@@ -119,7 +119,7 @@ fn try_gain(
     case: &Case,
     classes: &Arc<Classes>,
     class: usize,
-) -> Result<(Gain, Rational)> {
+) -> Result<(Gain, Limit)> {
     let bias = bias(classes, class, &case.samples[0], rng.usize(..4));
     let mut gain = [gain_for(case, classes, class, &bias)];
     let mut lines: Vec<_> = bias.into_iter().map(Line::constant).map(Some).collect();
@@ -142,7 +142,14 @@ fn try_gain(
         &values,
         node,
     )?;
-    Ok((proven, gain.constant))
+    if form.frame.axes.is_empty() || gain.slope.is_zero() {
+        return Ok((proven, Limit::Constant(gain.constant)));
+    }
+    let margin = form.side.signed(ratio(pick(rng, &[-1, 1, 1]), 64));
+    Ok((
+        proven,
+        Limit::Polynomial(vec![gain.constant + margin, gain.slope]),
+    ))
 }
 
 /// The gains of all classes, and their constants. Sometimes one of the classes is wrong.
@@ -150,7 +157,7 @@ fn try_gains(
     rng: &mut Rng,
     case: &Case,
     classes: &Arc<Classes>,
-) -> Result<(Vec<Gain>, Vec<Rational>)> {
+) -> Result<(Vec<Gain>, Vec<Limit>)> {
     let mut numbers: Vec<usize> = (0..classes.members.len()).collect();
     match rng.usize(..16) {
         0 => numbers.truncate(1),
@@ -205,7 +212,7 @@ fn accepted_gains_bound_the_average() {
 fn try_stopping(rng: &mut Rng, case: &Case, classes: &Arc<Classes>) -> Result<Arc<Bound>> {
     let (gains, mut limits) = try_gains(rng, case, classes)?;
     if one_in(rng, 3) {
-        *pick_mut(rng, &mut limits) = Line::random(rng).constant;
+        *pick_mut(rng, &mut limits) = Limit::Constant(Line::random(rng).constant);
     }
     let stopping = Stopping::new(&gains, &limits, case.ranges())?;
 

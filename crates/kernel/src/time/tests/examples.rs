@@ -46,7 +46,7 @@ fn close_decay(first: [i64; 2], last: [i64; 2]) -> Result<[Rational; 2]> {
         &constants([0.into(), 1.into()]),
         &|| false,
     )?;
-    let proof = piece.close(&dyadics(first), dyadics(last))?;
+    let proof = piece.close(&[dyadics(first), dyadics(last)])?;
     Ok(Side::BOTH.map(|side| proof.signed_bound(0, side)[0].clone()))
 }
 
@@ -66,6 +66,30 @@ fn errors_must_grow_by_the_residual_less_what_flows_away() {
 }
 
 #[test]
+fn more_segments_let_an_error_decay_further() {
+    // The constant 1 has no residual, and starts 1 above the value.
+    let ctmc = constant_ctmc(&decay(None, Some(2.into())), &at(1));
+    let close = |of_first_state: &[i64]| {
+        let piece = ResidualProof::new(&ctmc).open_piece(
+            2.into(),
+            &constants([1.into(), 1.into()]),
+            &|| false,
+        )?;
+        let errors: Vec<_> = of_first_state
+            .iter()
+            .map(|&error| dyadics([16 * error, 1]))
+            .collect();
+        Ok(piece.close(&errors)?.errors()[0].to_rational())
+    };
+    assert_eq!(close(&[96, 33]), Ok(33.into()));
+    assert_eq!(close(&[96, 31]), Err(Error::Inequality(0)));
+    assert_eq!(close(&[96, 49, 25]), Ok(25.into()));
+    assert_eq!(close(&[96, 47, 25]), Err(Error::Inequality(0)));
+    assert_eq!(close(&[96, 49, 24]), Err(Error::Inequality(0)));
+    assert_malformed(close(&[96]), "a piece needs errors at both ends");
+}
+
+#[test]
 fn a_piece_must_start_where_the_last_has_ended() {
     let ctmc = constant_ctmc(&decay(None, Some(1.into())), &at(1));
     let second = |first_error| {
@@ -74,13 +98,13 @@ fn a_piece_must_start_where_the_last_has_ended() {
             &constants([0.into(), 1.into()]),
             &|| false,
         )?;
-        let proof = piece.close(&dyadics([2, 1]), dyadics([10, 1]))?;
+        let proof = piece.close(&[dyadics([2, 1]), dyadics([10, 1])])?;
         assert_malformed(proof.bound(Side::Upper), "there are too few pieces");
         assert_eq!((proof.phase(), proof.remaining()), (0, &ratio(1, 2)));
         let piece =
             proof.open_piece(ratio(1, 2), &constants([ratio(1, 2), 1.into()]), &|| false)?;
         piece
-            .close(&dyadics([first_error, 1]), dyadics([30, 1]))?
+            .close(&[dyadics([first_error, 1]), dyadics([30, 1])])?
             .bound(Side::Lower)
     };
     assert_eq!(second(17).err(), Some(Error::Inequality(0)));
@@ -96,7 +120,7 @@ fn a_fast_state_absorbs_a_large_residual() {
         .open_piece(3.into(), &constants([ratio(15, 16), 1.into()]), &|| false)
         .unwrap();
     assert!(piece.residuals()[0].to_rational() >= Rational::from(1_u64 << 36));
-    assert!(piece.close(&dyadics([16, 1]), dyadics([3, 1])).is_ok());
+    assert!(piece.close(&[dyadics([16, 1]), dyadics([3, 1])]).is_ok());
 }
 
 #[test]
@@ -120,8 +144,15 @@ fn a_piece_must_fit_the_proof() {
         (dyadics([1, 1]), dyadics([1])),
     ] {
         assert_malformed(
-            open(1, &fitting).unwrap().close(&first, last),
+            open(1, &fitting).unwrap().close(&[first, last]),
             "each state needs its errors",
+        );
+    }
+    for exponent in [1 << 32, -(1 << 32)] {
+        let errors = vec![Dyadic::scaled(1, exponent, Side::Upper); 2];
+        assert_malformed(
+            open(1, &fitting).unwrap().close(&[dyadics([1, 1]), errors]),
+            "an error is too large or too small",
         );
     }
     let interrupted = ResidualProof::new(&ctmc).open_piece(1.into(), &fitting, &|| true);
@@ -193,6 +224,24 @@ fn the_kernels_own_methods_have_limits() {
 }
 
 #[test]
+fn squaring_over_a_wide_box_gives_no_huge_number() {
+    let mut model = timed(
+        Measure::TotalReward,
+        None,
+        Some(Rational::from(1_u64 << 40)),
+    );
+    for next in [1, 0] {
+        push_rates(&mut model, &[(next, P)], ONE);
+    }
+    let bound = constant_ctmc(&model, &p_in_quarters(1, 4)).bound_by_ranges(
+        Side::Upper,
+        &[Method::Squaring],
+        &|| false,
+    );
+    assert!(matches!(bound.unwrap().facts[0], Fact::Nothing));
+}
+
+#[test]
 fn a_decay_is_never_certain_and_possible_only_with_a_positive_rate() {
     let model = decay(None, Some(100.into()));
     let by_graph = |ranges: &[Interval], side, levels: [Option<usize>; 2]| {
@@ -207,11 +256,11 @@ fn a_decay_is_never_certain_and_possible_only_with_a_positive_rate() {
     assert_eq!(by_graph(&at(1), Side::Lower, [Some(1), Some(0)]), Ok(true));
     assert_eq!(
         by_graph(&at(1), Side::Lower, [Some(0), Some(0)]),
-        Err(Error::Rank(0))
+        Err(Error::Graph(0))
     );
     assert_eq!(
         by_graph(&unit_box(), Side::Lower, [Some(1), Some(0)]),
-        Err(Error::Rank(0))
+        Err(Error::Graph(0))
     );
 
     let mut strict = model.clone();
@@ -239,7 +288,7 @@ fn a_reward_that_is_surely_earned_is_positive() {
             .is_ok()
     );
     let refused = constant_ctmc(&model, &unit_box()).bound_by_graph(Side::Lower, &[vec![Some(0)]]);
-    assert_eq!(refused.err(), Some(Error::Rank(0)));
+    assert_eq!(refused.err(), Some(Error::Graph(0)));
 }
 
 #[test]
@@ -250,7 +299,7 @@ fn a_state_that_cannot_change_its_value_may_be_fixed() {
     let claimed = [Some(false), None, None];
     assert_eq!(
         constant_ctmc(&model, &unit_box()).fix(0, &claimed),
-        Err(Error::Rank(0))
+        Err(Error::Graph(0))
     );
 
     let mut ctmc = constant_ctmc(&model, &at(0));
@@ -370,7 +419,7 @@ fn rest(ctmc: &Ctmc) -> ResidualProof<'_> {
     let values = proof.values().clone();
     let piece = proof.open_piece(1.into(), &values, &|| false).unwrap();
     let errors = piece.least_errors().to_vec();
-    piece.close(&errors, errors.clone()).unwrap()
+    piece.close(&[errors.clone(), errors]).unwrap()
 }
 
 #[test]

@@ -203,7 +203,7 @@ fn prove_by_residual(rng: &mut Rng, model: &Model, ctmc: &Ctmc, side: Side) -> R
                 .zip(rises)
                 .map(|(first, rise)| rounded(&(first + rise * &length)));
             let last = last.collect();
-            proof = piece.close(&first.iter().map(rounded).collect::<Vec<_>>(), last)?;
+            proof = piece.close(&[first.iter().map(rounded).collect(), last])?;
         }
     }
     proof.bound(side)

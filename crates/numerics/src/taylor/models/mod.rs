@@ -12,6 +12,7 @@
 //! - `gains` applies them once to a *bias*, the relative value of each state, which bounds a
 //!   long-run average.
 
+pub mod entry;
 pub mod gains;
 pub mod rates;
 pub mod step;

@@ -76,6 +76,14 @@ impl Domain {
         }
     }
 
+    /// The part of the domain in a box, which must lie within the domain's own.
+    pub fn within(&self, ranges: &[Interval]) -> Domain {
+        Domain {
+            ranges: ranges.to_vec(),
+            ..self.clone()
+        }
+    }
+
     /// For each function of the table, by id, the function that results from substituting the
     /// definitions into it. The new functions are added to `table`. An empty list means that there
     /// are no definitions, so that every function stays as it is.
