@@ -244,3 +244,20 @@ fn a_sweep_goes_on_from_its_previous_point() {
         );
     }
 }
+
+#[test]
+fn a_bound_without_an_end_takes_rates_that_are_quotients() {
+    let folder = Folder::with_model(
+        "ctmc const double p; module m s : [0..2];
+        [] s=0 -> 4/p : (s'=1); [] s=0 -> 1/p+4 : (s'=2); [] s>0 -> true; endmodule",
+    );
+    // The value is (1 + 4p) / (5 + 4p), which is 1/2 at p = 3/4.
+    let answer = certified(
+        &folder,
+        "partition m.pm --region p=0.5:2 --prop 'P<=0.5 [s!=1 U>=0.01 s=2]' --coverage 0.9999",
+    );
+    assert!(
+        (number(&answer["safe"]) - 1.0 / 6.0).abs() <= 1e-4,
+        "{answer}"
+    );
+}

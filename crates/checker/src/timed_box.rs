@@ -15,8 +15,8 @@ use parasyn_residual::{NoResidual, Prover, greatest_value, mean_steps, to_double
 
 use crate::transcript::Transcript;
 
-/// Work is counted in products of doubles. One product of the kernel's numbers takes as long as this
-/// many.
+/// Work is counted in products of doubles. One product of the kernel's numbers takes as long as
+/// this many.
 const WORK_OF_A_PRODUCT: f64 = 10.0;
 /// In a step of uniformisation, a jump or a state takes as long as this many such products.
 const PRODUCTS_OF_A_JUMP: f64 = 2.0;
@@ -200,7 +200,8 @@ impl<'a> TimedBox<'a> {
         Ok(bound)
     }
 
-    /// At one valuation: bounds by a residual that aim at a relative `precision`. They may be wider.
+    /// At one valuation: bounds by a residual that aim at a relative `precision`. They may be
+    /// wider.
     pub fn at_point_by_residual(
         &self,
         precision: f64,

@@ -2,8 +2,8 @@
 //!
 //! An elaborator has the kernel prove bounds, and returns those. Only the kernel can make a bound,
 //! and it compares each with the query that was posed. So a faulty elaborator can lose a proof, but
-//! not forge one. The exception is an elaborator that checks time bounds in doubles. Its results are
-//! trusted, and the findings say that they are not exact.
+//! not forge one. The exception is an elaborator that checks time bounds in doubles. Its results
+//! are trusted, and the findings say that they are not exact.
 
 use std::sync::Arc;
 

@@ -17,8 +17,8 @@
 //! the products for a condition, a step bound and a weighted sum, and the chain that a scheduler
 //! induces. So are the builder's conditions, which make every valuation of the domain admissible.
 //!
-//! An old certificate may state more of a time bound than the kernel confirms. An elaborator can then
-//! offer its own check in doubles, and [`Findings::is_exact`] is false.
+//! An old certificate may state more of a time bound than the kernel confirms. An elaborator can
+//! then offer its own check in doubles, and [`Findings::is_exact`] is false.
 //!
 //! Internal to parasyn: no stable API.
 

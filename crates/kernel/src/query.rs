@@ -6,7 +6,8 @@
 //! that never enters one earns the *value of staying*, which the [`Measure`] gives. The *value* of
 //! a state is the least or the greatest expectation of all that a run earns, over all schedulers.
 //!
-//! The [`Horizon`] may bound the number of steps or the time, or ask for a long-run average instead.
+//! The [`Horizon`] may bound the number of steps or the time, or ask for a long-run average
+//! instead.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -195,6 +196,15 @@ impl Graph {
     /// Completes the state under construction.
     pub fn end_state(&mut self) {
         self.choice_starts.push(self.earnings.len());
+    }
+
+    /// The same graph, with the time 1 for every choice.
+    pub(crate) fn without_times(&self) -> Graph {
+        let mut graph: Graph = self.clone();
+        for earning in &mut graph.earnings {
+            earning.time = FunctionId::ONE;
+        }
+        graph
     }
 
     /// All states.

@@ -14,7 +14,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::error::{Result, require};
 use crate::functions::{FunctionId, Selection};
-use crate::query::{Horizon, Query};
+use crate::query::{Graph, Horizon, Query};
 
 /// A validated query. It cannot be changed.
 #[derive(Debug)]
@@ -86,8 +86,8 @@ impl System {
         posed.is_posed && Arc::ptr_eq(&self.origin, &posed.origin)
     }
 
-    /// For a step bound or a time bound: the same system without the bound, and with every state initial. Its
-    /// values are those after the delay, if the bound has no window.
+    /// For a step bound or a time bound: the same system without the bound, and with every state
+    /// initial. Its values are those after the delay, if the bound has no window.
     pub fn after_delay(&self) -> Result<&Arc<System>> {
         require(
             matches!(
@@ -99,7 +99,13 @@ impl System {
         if let Some(known) = self.after_delay.get() {
             return Ok(known);
         }
+        // The value does not depend on the times, but a row's common denominator would.
+        let graph: Arc<Graph> = match self.query.horizon {
+            Horizon::Time { .. } => Arc::new(self.query.graph.without_times()),
+            _ => Arc::clone(&self.query.graph),
+        };
         let unbounded: Arc<System> = System::new(Query {
+            graph,
             horizon: Horizon::Unbounded,
             initial: self.query.graph.states().collect(),
             ..self.query.clone()

@@ -80,9 +80,9 @@ impl<T: Field> Factors<T> {
     /// Factors the matrix in which each edge of `graph` has the given `probability`.
     ///
     /// A run ends at each node that `is_terminal`, and all edges of such a node must have
-    /// probability 0. Fails with [`LinearFailure::ImproperPolicy`] if from some node a run neither ends
-    /// nor leaves the SCC. The given probability of a self-loop is ignored: it is taken to be what
-    /// the node's other edges leave of 1.
+    /// probability 0. Fails with [`LinearFailure::ImproperPolicy`] if from some node a run neither
+    /// ends nor leaves the SCC. The given probability of a self-loop is ignored: it is taken to be
+    /// what the node's other edges leave of 1.
     pub fn compute(
         &mut self,
         order: &EliminationOrder,

@@ -7,8 +7,8 @@
 //! ```
 //!
 //! where `Q` takes each rate at the worse end of its range. The first inequality is an explicit
-//! Euler step. In a fast state it would amplify any difference from the successors, so the `first` of
-//! a piece is made smooth. It is the sum of two vectors:
+//! Euler step. In a fast state it would amplify any difference from the successors, so the `first`
+//! of a piece is made smooth. It is the sum of two vectors:
 //!
 //! - The errors so far, raised until `l · Q x <= growth · x`. The growths of all pieces sum to 1.
 //! - A vector with `l · (δ + Q x) <= x`, which covers the residuals.
@@ -125,8 +125,8 @@ impl<'a> ErrorSolver<'a> {
         }
     }
 
-    /// The errors at the ends of `segment_count` equal segments of a piece. Those so far may rise by
-    /// the share `growth`.
+    /// The errors at the ends of `segment_count` equal segments of a piece. Those so far may rise
+    /// by the share `growth`.
     pub fn errors(
         &self,
         piece: &OpenPiece<'_>,

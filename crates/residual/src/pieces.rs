@@ -78,8 +78,8 @@ struct Progress {
 }
 
 impl Progress {
-    /// The share by which errors may rise in a piece of this length. Half of it is the piece's share
-    /// of the time, and half is its share on a logarithmic scale. So the shares sum to 1.
+    /// The share by which errors may rise in a piece of this length. Half of it is the piece's
+    /// share of the time, and half is its share on a logarithmic scale. So the shares sum to 1.
     fn growth(&self, length: f64) -> f64 {
         let logarithmic: f64 =
             (length / (self.covered + 1.0 / self.rate)).ln_1p() / (self.whole * self.rate).ln_1p();
@@ -296,8 +296,8 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
     }
 
     fn explicit_work(&self, mean_steps: f64) -> f64 {
-        // The Poisson weights matter up to some standard deviations above their mean. Most terms of a
-        // long series add to only a few outputs.
+        // The Poisson weights matter up to some standard deviations above their mean. Most terms of
+        // a long series add to only a few outputs.
         let spread: f64 = 7.0 * mean_steps.sqrt() + 10.0;
         let outputs: f64 = self.term_work() * (2.0 * spread / (mean_steps + spread)).min(1.0);
         (mean_steps + spread) * (self.structure.jump_count() as f64 + outputs)
@@ -323,8 +323,8 @@ impl<'a, 'c> PieceSearch<'a, 'c> {
         8.0 * (summand_count * self.slope_count) as f64
     }
 
-    /// The greatest share of the allowed terms, or of the allowed degree, that a solution needs. It is
-    /// above 1 if they do not suffice.
+    /// The greatest share of the allowed terms, or of the allowed degree, that a solution needs. It
+    /// is above 1 if they do not suffice.
     fn usage<const N: usize>(&self, solutions: &[Solution<N>]) -> f64 {
         let mut usage: f64 = 0.0;
         for solution in solutions {
@@ -353,15 +353,15 @@ fn lengthening(usage: f64) -> f64 {
     }
 }
 
-/// The segments for the errors on a piece in which the values have fallen by this factor. An error is
-/// linear on each, so it needs several to fall as fast.
+/// The segments for the errors on a piece in which the values have fallen by this factor. An error
+/// is linear on each, so it needs several to fall as fast.
 fn segment_count(fall: f64) -> usize {
     ((fall.ln() / DECAY_OF_A_SEGMENT).round() as usize).clamp(1, MAX_SEGMENTS)
 }
 
-/// A poor polynomial for a positive rate may be negative at a node, which would make the solution grow
-/// without bound. A rate that reaches 0 is left as it is, since it may truly be negative in a part of
-/// the box that is not admissible.
+/// A poor polynomial for a positive rate may be negative at a node, which would make the solution
+/// grow without bound. A rate that reaches 0 is left as it is, since it may truly be negative in a
+/// part of the box that is not admissible.
 fn kept_positive<const N: usize>(values: Lanes<N>, function: &BoxFunction) -> Lanes<N> {
     let least: f64 = to_double(function.end(Side::Lower));
     Lanes(values.0.map(|value| {

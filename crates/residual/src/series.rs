@@ -11,8 +11,8 @@
 //!
 //! If it ends before the term `m`, it starts at `u₀ - Sₘ`, and its residual is a multiple of `Sₘ`.
 //!
-//! The *explicit* one is uniformisation at the rate `Λ`, with `P = I + Q / Λ`. The derivative of `u`
-//! is the sum of the `Pʲ g` with Poisson weights. It is cheaper on a short piece.
+//! The *explicit* one is uniformisation at the rate `Λ`, with `P = I + Q / Λ`. The derivative of
+//! `u` is the sum of the `Pʲ g` with Poisson weights. It is cheaper on a short piece.
 
 use multiversion::multiversion;
 use parasyn_kernel::time::{Ctmc, Jump, Phase};
@@ -110,8 +110,8 @@ impl<const N: usize> Group<'_, N> {
             .fold(0.0, f64::max)
     }
 
-    /// One entry of `Q · vector`. The differences come first, so that fast jumps between nearly equal
-    /// values cause little rounding.
+    /// One entry of `Q · vector`. The differences come first, so that fast jumps between nearly
+    /// equal values cause little rounding.
     #[inline(always)]
     fn drift(&self, state: usize, vector: &[Lanes<N>]) -> Lanes<N> {
         let mut sum = Lanes::<N>::ZERO;
@@ -288,8 +288,8 @@ fn to_coefficients<const N: usize>(lists: &mut [Vec<Lanes<N>>]) {
 
 impl<const N: usize> Solution<N> {
     /// Writes the Chebyshev coefficients of one state's solution in the scaled time. All but the
-    /// first come from as many coefficients of the derivative. Cutting off the derivative instead of
-    /// the solution keeps the residual small.
+    /// first come from as many coefficients of the derivative. Cutting off the derivative instead
+    /// of the solution keeps the residual small.
     #[inline(always)]
     pub fn integrate(&self, state: usize, coefficients: &mut [Lanes<N>]) {
         let slopes: &[Vec<Lanes<N>>] = &self.outputs[SLOPES..][..coefficients.len() - 1];

@@ -61,8 +61,8 @@ pub const WORK_OF_AN_ELIMINATION_STEP: f64 = 3.0;
 /// attempt would take more than a fraction of a second.
 pub const MAX_JUMPS_TO_TRY_ORDERING: usize = 100_000;
 
-/// While the values fall by the factor `e^x` with this `x`, an error on one segment falls by `1 + x`.
-/// So it lags behind by a tenth of the digits that they lose.
+/// While the values fall by the factor `e^x` with this `x`, an error on one segment falls by
+/// `1 + x`. So it lags behind by a tenth of the digits that they lose.
 pub const DECAY_OF_A_SEGMENT: f64 = 0.25;
 
 /// The most segments of a piece. Each takes a linear solve or two.

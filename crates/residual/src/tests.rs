@@ -164,8 +164,8 @@ impl Case {
         Rational::from(matrix[0][column].clone()) / Rational::from(IBig::ONE << BITS)
     }
 
-    /// Proves a polynomial, compares it at three valuations, and returns the greatest relative width
-    /// there with the number of pieces.
+    /// Proves a polynomial, compares it at three valuations, and returns the greatest relative
+    /// width there with the number of pieces.
     fn check(&self, range: &Interval, degree: usize, relative: f64) -> (f64, usize) {
         let monomials = Monomials::new(degree.min(1), degree).unwrap();
         let witness = CtmcWitness {

@@ -583,11 +583,12 @@ pub mod timed_bounds {
     /// would take longer than a pilot by a residual.
     pub const MAX_LIFTED_STEPS: f64 = 3_000.0;
 
-    /// It is also tried up to this many steps times states and transitions, which take a millisecond.
+    /// It is also tried up to this many steps times states and transitions, which take a
+    /// millisecond.
     pub const SMALL_LIFTING: f64 = 1e5;
 
-    /// No polynomial follows a rate with a `min`, a `max` or a root. Lifting may then take this many,
-    /// about a tenth of a second.
+    /// No polynomial follows a rate with a `min`, a `max` or a root. Lifting may then take this
+    /// many, about a tenth of a second.
     pub const LIFTING_WITHOUT_POLYNOMIALS: f64 = 1e8;
 
     /// A polynomial whose error exceeds this share of its variation may be computed again.
@@ -605,8 +606,8 @@ pub mod timed_bounds {
     /// Up to this many axes, a pilot costs little more than a constant by a residual.
     pub const FEW_AXES: usize = 8;
 
-    /// The relative tolerance of a pilot over a box that reaches to 0. A polynomial of low degree is
-    /// far less accurate in the parameters.
+    /// The relative tolerance of a pilot over a box that reaches to 0. A polynomial of low degree
+    /// is far less accurate in the parameters.
     pub const PILOT_TOLERANCE: f64 = 3e-3;
 
     /// The share of the band's wanted width that the error in time may take.
@@ -621,11 +622,12 @@ pub mod timed_bounds {
     /// With more coefficients than this, a split gains more for the same work.
     pub const MAX_COEFFICIENTS: usize = 300;
 
-    /// The limit on the coefficients times the states and transitions. Such a bound takes about half
-    /// a second.
+    /// The limit on the coefficients times the states and transitions. Such a bound takes about
+    /// half a second.
     pub const MAX_NUMBERS: usize = 500_000;
 
-    /// However large the model is, a bound may have this many coefficients: the degree 6 in two axes.
+    /// However large the model is, a bound may have this many coefficients: the degree 6 in two
+    /// axes.
     pub const LEAST_COEFFICIENTS: usize = 28;
 
     /// The limit on the multiplications for one bound, which take some minutes.

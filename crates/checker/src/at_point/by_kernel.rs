@@ -4,8 +4,8 @@
 //! range that is known of it. So the theorems, which hold all over the box, hold of the true rates.
 //!
 //! States with the same bounds on their later values share one more parameter, although their true
-//! values may differ. The result is monotone in the later values. So it lies between the results for
-//! all lower and for all upper bounds, which are both valuations of the box.
+//! values may differ. The result is monotone in the later values. So it lies between the results
+//! for all lower and for all upper bounds, which are both valuations of the box.
 
 use std::sync::Arc;
 
@@ -105,8 +105,8 @@ impl Functions {
 }
 
 impl PosedPhases {
-    /// Poses the last one or two `phases` of a query with this measure. `motion` is that of the first
-    /// of them, at whose end the states have the `later` values.
+    /// Poses the last one or two `phases` of a query with this measure. `motion` is that of the
+    /// first of them, at whose end the states have the `later` values.
     pub fn new(
         measure: &Measure,
         phases: &[Phase],
@@ -197,7 +197,8 @@ impl PosedPhases {
         )
     }
 
-    /// Bounds from a residual that aim at a relative `precision`; `None` if they take too much work.
+    /// Bounds from a residual that aim at a relative `precision`; `None` if they take too much
+    /// work.
     pub fn by_residual(
         &self,
         precision: f64,

@@ -8,8 +8,8 @@
 //! | A residual | Many steps |
 //!
 //! A *pass* takes the steps of the uniformised chain from one vector of values, and adds up the
-//! results with Poisson weights. The *roots* are the states whose values are wanted. Work is counted
-//! in products of doubles.
+//! results with Poisson weights. The *roots* are the states whose values are wanted. Work is
+//! counted in products of doubles.
 
 use parasyn_findings::Rejection;
 use parasyn_model::doubles::KeepNan;
@@ -200,7 +200,8 @@ impl TimedPhase<'_> {
         self.by_passes(chain)
     }
 
-    /// The bounds from those of all states for a shorter time. `None` for the first time of a series.
+    /// The bounds from those of all states for a shorter time. `None` for the first time of a
+    /// series.
     fn in_series(&self, passes: &Passes) -> Result<Option<BoundLists>, Rejection> {
         let series = TimeSeries {
             chain: Uniformised::new(self.motion, self.time())?,
@@ -217,8 +218,8 @@ impl TimedPhase<'_> {
         let is_earlier: bool = to_f64(&(self.length - &known.length)) >= f64::MIN_POSITIVE;
         let mut reached: Reached<Rational> = if is_earlier { known } else { at_end };
 
-        // The errors of all times add up, so each is as precise as it can be. A state whose value the
-        // graph fixes keeps its bounds.
+        // The errors of all times add up, so each is as precise as it can be. A state whose value
+        // the graph fixes keeps its bounds.
         let rest = TimedPhase {
             length: &(self.length - &reached.length),
             later: &reached.bounds,

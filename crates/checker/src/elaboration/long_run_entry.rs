@@ -1,7 +1,7 @@
 //! The witnesses for the way into several classes of a long-run average.
 //!
-//! The kernel makes a *stopping system*, in which each class earns a *limit* on its gain. The *entry
-//! query* is the same for the rules in doubles.
+//! The kernel makes a *stopping system*, in which each class earns a *limit* on its gain.
+//! The *entry query* is the same for the rules in doubles.
 
 use std::sync::Arc;
 

@@ -2,9 +2,9 @@
 //!
 //! A proof names a box and the shape of its polynomials, and the witnesses are worked out anew from
 //! those. Its search used a residual if the proof has a tolerance, and else the steps of the
-//! uniformised chain. The kernel takes such steps only without polynomials, and at a rate of its own.
-//! So a bound may come out weaker than the search's. It is then *refined*, and at last the box is
-//! split.
+//! uniformised chain. The kernel takes such steps only without polynomials, and at a rate of its
+//! own. So a bound may come out weaker than the search's. It is then *refined*, and at last the box
+//! is split.
 
 use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
@@ -57,8 +57,8 @@ pub struct TimeWitnesses<'a> {
     domain: &'a Domain,
     /// For the values after the delay, if the time bound has no end.
     after_delay: Option<PlainWitnesses<'a>>,
-    /// The bounds of each proof over its own box, by the number of refinements. The key also has the
-    /// side, unless one residual serves both.
+    /// The bounds of each proof over its own box, by the number of refinements. The key also has
+    /// the side, unless one residual serves both.
     proven: ProofCache<(usize, Option<Side>), BySide>,
     /// Tells whether a proof by steps is worth refining.
     in_doubles: OnceLock<Result<TimedChecker<'a>, Rejection>>,
@@ -150,7 +150,8 @@ impl<'a> TimeWitnesses<'a> {
         })
     }
 
-    /// The witness for a claim about a box within that of the proof; `None` if the proof is too weak.
+    /// The witness for a claim about a box within that of the proof; `None` if the proof is too
+    /// weak.
     pub fn witness(
         &self,
         claim: Claim<'_>,

@@ -12,8 +12,8 @@ use crate::timed_box::{BothBounds, RangePlan, TOLERATED_FACTOR, TimedBox, residu
 /// The relative width that is sought. A certificate states the bounds that result, so a later
 /// release must not make them wider.
 pub const CERTIFIED_PRECISION: f64 = 1e-10;
-/// Old certificates state bounds that doubles have given. So for those, no more is lost than a double
-/// loses.
+/// Old certificates state bounds that doubles have given. So for those, no more is lost than a
+/// double loses.
 pub const PRECISION_OF_DOUBLES: f64 = 1e-16;
 /// Uniformisation resolves values down to 2 to minus this power, which is below all doubles.
 const TAIL_BITS: u32 = 1100;
@@ -103,7 +103,8 @@ fn numeric_bounds(
     Ok(found)
 }
 
-/// How many times wider than is tolerated the bounds are. It is infinite if they enclose the threshold.
+/// How many times wider than is tolerated the bounds are. It is infinite if they enclose the
+/// threshold.
 fn shortfall(
     timed: &TimedBox<'_>,
     bounds: &BothBounds,

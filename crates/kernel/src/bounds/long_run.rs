@@ -18,12 +18,12 @@
 //!
 //! **Theorem.** A bound on the stopping system bounds the long-run average, on the same side.
 //!
-//! **Proof.** Fix a valuation. If all choices are required, follow the optimal scheduler for the average, and stop
-//! on entering a BSCC. That is one scheduler of the stopping system. If the scheduler helps, follow
-//! the optimal one of the stopping system. Where it stops, switch to the choices that fall within
-//! the class, and at the rank 0 to recurrent ones that have passed. A run that never stops has the
-//! worst value already, so any gain will do for it. In a Markov chain, no run leaves a class, so
-//! stopping is its states' only choice. ∎
+//! **Proof.** Fix a valuation. If all choices are required, follow the optimal scheduler for the
+//! average, and stop on entering a BSCC. That is one scheduler of the stopping system. If the
+//! scheduler helps, follow the optimal one of the stopping system. Where it stops, switch to the
+//! choices that fall within the class, and at the rank 0 to recurrent ones that have passed. A run
+//! that never stops has the worst value already, so any gain will do for it. In a Markov chain, no
+//! run leaves a class, so stopping is its states' only choice. ∎
 
 use std::sync::Arc;
 

@@ -1,8 +1,9 @@
 //! Taylor models: a function over a box, as a polynomial in the offsets and a bound on its error.
 //!
 //! The basis of the polynomials is the monomials of one [`Shape`], or the products of Chebyshev
-//! polynomials with the same degrees. None of these exceeds 1 in absolute value. So whatever is left
-//! out of a polynomial adds at most its *norm*, the sum of its absolute coefficients, to the error.
+//! polynomials with the same degrees. None of these exceeds 1 in absolute value. So whatever is
+//! left out of a polynomial adds at most its *norm*, the sum of its absolute coefficients, to the
+//! error.
 
 use std::sync::Arc;
 

@@ -239,9 +239,9 @@ impl Ctmc {
         Ok(())
     }
 
-    /// Lets the models of the terminal values be these polynomials, given by the coefficients of the
-    /// monomials. Nothing proves that, so the rule Residual then gives no bound. A search can still
-    /// see what a bound would be.
+    /// Lets the models of the terminal values be these polynomials, given by the coefficients of
+    /// the monomials. Nothing proves that, so the rule Residual then gives no bound. A search can
+    /// still see what a bound would be.
     pub fn assume_terminal_values(&mut self, polynomials: impl Iterator<Item = Vec<Rational>>) {
         self.sides.clear();
         for (position, coefficients) in self.terminal.iter_mut().zip(polynomials) {
@@ -276,7 +276,8 @@ impl Ctmc {
         Ok(())
     }
 
-    /// The value 1 (`true`) or 0 of a state when the phase at this position is over, if it is known.
+    /// The value 1 (`true`) or 0 of a state when the phase at this position is over, if it is
+    /// known.
     pub fn indicator_after(&self, position: usize, state: usize) -> Option<bool> {
         match position.checked_sub(1) {
             Some(later) => self.phases[later].fixed[state],
@@ -284,7 +285,8 @@ impl Ctmc {
         }
     }
 
-    /// Whether the terminal value of a state is known to differ from the trivial bound on this side.
+    /// Whether the terminal value of a state is known to differ from the trivial bound on this
+    /// side.
     pub fn ends_interior(&self, state: usize, side: Side) -> bool {
         match side {
             Side::Lower => self.terminal_value(state).is_certain(),

@@ -1,8 +1,8 @@
 //! Shows without numbers that a value with a time bound is 0 or 1, or that it is not.
 //!
 //! A value is *interior* on a side if it differs from the trivial bound there: it is above 0, or a
-//! probability below 1. For each phase, a witness gives a *level* to the states whose value it claims
-//! to be interior at the start. A fixed state passes by its value. Any other state passes if
+//! probability below 1. For each phase, a witness gives a *level* to the states whose value it
+//! claims to be interior at the start. A fixed state passes by its value. Any other state passes if
 //!
 //! 1. its value is interior at the end of the phase; or
 //! 2. the phase takes some time, and a certain jump leads to a lower level; or
@@ -12,9 +12,9 @@
 //!
 //! **Proof.** By induction on the levels, a state that is not fixed is interior whenever the time
 //! that is left of the phase is positive. For with a positive probability, a run waits in its state
-//! until the end, which gives the first and the third case. And with a positive probability, it takes
-//! a given jump of a positive rate before the end. No other run has a value beyond the trivial
-//! bound. ∎
+//! until the end, which gives the first and the third case. And with a positive probability, it
+//! takes a given jump of a positive rate before the end. No other run has a value beyond the
+//! trivial bound. ∎
 
 use std::sync::Arc;
 

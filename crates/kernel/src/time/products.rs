@@ -7,8 +7,8 @@
 //! |w·U - W̃·Ũ|  <=  ‖W̃‖ · ‖U - Ũ‖  +  (‖W - W̃‖ + |ε|) · ‖U‖.
 //! ```
 //!
-//! The products `W̃·Ũ` are summed without any loss, so that they cancel. The norm of that sum, plus the
-//! right side for each product, bounds the exact sum all over the box and the piece.
+//! The products `W̃·Ũ` are summed without any loss, so that they cancel. The norm of that sum, plus
+//! the right side for each product, bounds the exact sum all over the box and the piece.
 
 use std::collections::BTreeMap;
 
@@ -36,8 +36,8 @@ pub(super) struct Factor {
 /// The products of the rates' terms with the terms of a polynomial.
 pub(super) struct ProductTable<'a> {
     basis: &'a Chebyshev,
-    /// For each term of a rate: pairs of the position of a polynomial's term, and that of one of the
-    /// terms whose average is their product.
+    /// For each term of a rate: pairs of the position of a polynomial's term, and that of one of
+    /// the terms whose average is their product.
     targets: Vec<Vec<(usize, usize)>>,
     /// The position in `targets` of each term of a rate.
     rate_terms: BTreeMap<&'a Monomial, usize>,

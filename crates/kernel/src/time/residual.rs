@@ -1,10 +1,10 @@
 //! The rule **Residual**: polynomials that nearly solve the backward equation enclose the values.
 //!
-//! A witness cuts each phase into *pieces*, in the order in which the time `τ` that is left grows. On
-//! a piece, `τ` is counted from 0 to the length `l`. The witness gives each state a polynomial `U` in
-//! the offsets and in `τ`, and an *error* `e`, which is continuous, and linear in `τ` on each of
-//! some *segments* of the piece. The kernel bounds the *residual* `|r + Q U - dU/dτ|` of each state by a number
-//! `δ`. It then tests that
+//! A witness cuts each phase into *pieces*, in the order in which the time `τ` that is left grows.
+//! On a piece, `τ` is counted from 0 to the length `l`. The witness gives each state a polynomial
+//! `U` in the offsets and in `τ`, and an *error* `e`, which is continuous, and linear in `τ` on
+//! each of some *segments* of the piece. The kernel bounds the *residual* `|r + Q U - dU/dτ|` of
+//! each state by a number `δ`. It then tests that
 //!
 //! 1. `δ + Q e <= de/dτ` at both ends of each segment, for all rates within their ranges; and
 //! 2. at `τ = 0`, the range `U ± e` contains that of the previous piece at its `τ = l`, or else
@@ -13,12 +13,13 @@
 //! **Theorem.** At every admissible valuation of the box, each value lies within `U ± e`.
 //!
 //! **Proof.** Let `d = U + e - v`. By the second test, `d >= 0` at `τ = 0`. Both sides of the first
-//! test are linear on a segment, so it holds throughout the piece. Hence `g = dd/dτ - Q d` is not negative.
-//! And `d(τ) = exp(Q τ) d(0) + ∫ exp(Q (τ - x)) g(x) dx`, in which no entry is negative. The lower
-//! side is symmetric. ∎
+//! test are linear on a segment, so it holds throughout the piece. Hence `g = dd/dτ - Q d` is not
+//! negative. And `d(τ) = exp(Q τ) d(0) + ∫ exp(Q (τ - x)) g(x) dx`, in which no entry is negative.
+//! The lower side is symmetric. ∎
 //!
-//! In a state with fast jumps, `Q e` outweighs a large `δ` with an error that is only a little above
-//! that of the successors. So a piece may be far longer than the time for which a run waits there.
+//! In a state with fast jumps, `Q e` outweighs a large `δ` with an error that is only a little
+//! above that of the successors. So a piece may be far longer than the time for which a run waits
+//! there.
 
 use std::sync::Arc;
 
@@ -274,8 +275,8 @@ impl<'a> OpenPiece<'a> {
         &self.least_errors
     }
 
-    /// Tests the errors of all states at two or more times, which divide the piece evenly. The first
-    /// time is `τ = 0`, and the last is `τ = l`.
+    /// Tests the errors of all states at two or more times, which divide the piece evenly. The
+    /// first time is `τ = 0`, and the last is `τ = l`.
     pub fn close(self, errors: &[Vec<Dyadic>]) -> Result<ResidualProof<'a>> {
         let [first, .., last] = errors else {
             return Err(Error::Malformed("a piece needs errors at both ends"));
@@ -310,7 +311,8 @@ impl<'a> OpenPiece<'a> {
         Ok(proof)
     }
 
-    /// The first test at both ends of a segment, as `first + length · (δ + gain) <= last + length · loss`.
+    /// The first test at both ends of a segment, as
+    /// `first + length · (δ + gain) <= last + length · loss`.
     fn test_segment(&self, length: &Rational, first: &[Dyadic], last: &[Dyadic]) -> Result<()> {
         let [shortest, longest] = Side::BOTH.map(|side| Dyadic::rounded(length, side));
         for (state, fixed) in self.proof.present_phase().fixed.iter().enumerate() {

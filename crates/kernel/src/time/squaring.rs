@@ -2,21 +2,22 @@
 //! `exp(Q l) = exp(Q l / 2^k)^(2^k)`.
 //!
 //! The number `k` is so great that `P = I + Q l / 2^k` has no negative entry. The series
-//! `exp(P - I) = Σ P^j / (e · j!)` is summed, with a bound on its *remainder*, the terms that are left out.
-//! The result is squared `k` times.
+//! `exp(P - I) = Σ P^j / (e · j!)` is summed, with a bound on its *remainder*, the terms that are
+//! left out. The result is squared `k` times.
 //!
 //! **Theorem.** The result bounds the values.
 //!
 //! **Proof.** Each entry of `P` is bounded on the side, so its diagonal takes the rates at their
 //! opposite ends. Nothing is negative, so sums and products of such bounds are bounds, if they are
-//! rounded to that side. Among the states the exact `P` is stochastic, which bounds the remainder. ∎
+//! rounded to that side. Among the states the exact `P` is stochastic, which bounds the remainder.
+//! ∎
 
 use super::ctmc::{Ctmc, Phase};
 use crate::error::{Error, Interrupt, Result, poll};
 use crate::numbers::{Dyadic, Rational, Side, ratio, times_power_of_two};
 
-/// The last power in the series. The remainder is about 1e-51, and is added to the upper bound of every
-/// reachable entry. So it limits how small a probability gets a good relative precision.
+/// The last power in the series. The remainder is about 1e-51, and is added to the upper bound of
+/// every reachable entry. So it limits how small a probability gets a good relative precision.
 const LAST_POWER: u64 = 42;
 /// Each squaring doubles the relative error, so this many turn a single rounding error of 2⁻⁶³ into
 /// 5e-7. The limit also keeps the exponents within their range.
@@ -206,8 +207,8 @@ impl SeriesFactors {
             sum += &term;
         }
 
-        // With n = LAST_POWER, `term` is 1 / n!, and Σ_{j > n} j / j! <= 2 / n!. Any `remainder` of at
-        // least that size is sound, and gives `sum <= e <= sum + remainder`.
+        // With n = LAST_POWER, `term` is 1 / n!, and Σ_{j > n} j / j! <= 2 / n!. Any `remainder` of
+        // at least that size is sound, and gives `sum <= e <= sum + remainder`.
         let remainder: Rational = term * Rational::from(2);
         match side {
             Side::Lower => SeriesFactors {

@@ -1,18 +1,19 @@
 //! Bounds the values at the start of a phase by uniformisation (Jensen, 1953). Over a box, this is
 //! parameter lifting (Češka et al., 2017).
 //!
-//! A *step* turns `v` into `v + h · (r + Q v)`. Its time `h` is so short that `h` times any exit rate
-//! is below 1. A phase of the length `l` takes a *mean* of `m = l / h` steps, and `k` steps have the
-//! *weight* `mᵏ / k!`.
+//! A *step* turns `v` into `v + h · (r + Q v)`. Its time `h` is so short that `h` times any exit
+//! rate is below 1. A phase of the length `l` takes a *mean* of `m = l / h` steps, and `k` steps
+//! have the *weight* `mᵏ / k!`.
 //!
 //! **Theorem.** The result bounds the values.
 //!
 //! **Proof.** The values are the weighted average of the results of `k` steps. A step is monotone,
-//! so it takes bounds to bounds. Let `n > m` be the first count that is left out, and `u` the weight
-//! of `n - 1`. The weights from there on fall by a factor of at most `m / n` each, so they sum to at
-//! most `tail = u · n / (n - m)`. After `k` steps no value exceeds `V + k · h · R`, for the greatest
-//! later value `V` and the greatest reward `R`. Since `k` times its weight is `m` times the weight of
-//! `k - 1`, the counts that are left out add at most `tail · (V + l · R)` to the weighted sum. ∎
+//! so it takes bounds to bounds. Let `n > m` be the first count that is left out, and `u` the
+//! weight of `n - 1`. The weights from there on fall by a factor of at most `m / n` each, so they
+//! sum to at most `tail = u · n / (n - m)`. After `k` steps no value exceeds `V + k · h · R`, for
+//! the greatest later value `V` and the greatest reward `R`. Since `k` times its weight is `m`
+//! times the weight of `k - 1`, the counts that are left out add at most `tail · (V + l · R)` to
+//! the weighted sum. ∎
 
 use super::ctmc::{Ctmc, Flows, Phase};
 use crate::error::{Interrupt, Result, poll};

@@ -163,8 +163,8 @@ pub mod family {
     /// bound: some thousand for each of about fifty evaluations.
     pub const WORK_OF_A_TIMED_SEARCH: usize = 200_000;
 
-    /// If such searches of all listed members take more work, about half a minute, the search over the
-    /// members is local.
+    /// If such searches of all listed members take more work, about half a minute, the search over
+    /// the members is local.
     pub const WORK_FOR_ALL_MEMBERS: usize = 30_000_000_000;
 
     /// The neighbours of the best member are searched for this much work, some seconds.

@@ -82,7 +82,9 @@ impl TaylorBounds for GainBounds<'_> {
         }
         let by_lifting = self.by_lifted_entry(gains, self.long_run.query.graph.initial(), side)?;
         Ok(match by_polynomials {
-            Some(found) if sum_at_centre(&found.bounds) < sum_at_centre(&by_lifting.bounds) => found,
+            Some(found) if sum_at_centre(&found.bounds) < sum_at_centre(&by_lifting.bounds) => {
+                found
+            }
             Some(_) | None => by_lifting,
         })
     }
@@ -118,8 +120,8 @@ impl<'a> GainBounds<'a> {
     }
 
     /// For each class, an upper bound over the box `ranges` on its gain, or on the negated gain if
-    /// `side` is `Lower`. `shape` gives the degree of the polynomials and their *axes*, the parameters
-    /// that are their variables.
+    /// `side` is `Lower`. `shape` gives the degree of the polynomials and their *axes*, the
+    /// parameters that are their variables.
     fn gains(&self, ranges: &[Interval], side: Side, shape: Shape<'_>) -> Result<Gains, Failure> {
         let classes: Arc<EndComponents> = self.long_run.classes(ranges);
         let components: Arc<Vec<EndComponent>> = self.components_of(&classes)?;

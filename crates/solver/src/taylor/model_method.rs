@@ -62,8 +62,8 @@ pub struct DegreeLimits {
     pub degree: usize,
     /// The most coefficients.
     pub coefficients: usize,
-    /// After this much work on a box, in transitions, a pilot above the least degree is followed by a
-    /// split.
+    /// After this much work on a box, in transitions, a pilot above the least degree is followed by
+    /// a split.
     pub work_for_pilot_alone: usize,
 }
 

@@ -142,8 +142,8 @@ impl<'a> TransientBounds<'a> {
             .transpose()
     }
 
-    /// The mean number of steps that a time bound takes over the box. It is infinite if a rate may be
-    /// undefined.
+    /// The mean number of steps that a time bound takes over the box. It is infinite if a rate may
+    /// be undefined.
     pub fn mean_steps(&self, ranges: &[Interval]) -> f64 {
         let Rates {
             graph,

@@ -1,11 +1,11 @@
 //! Candidate proofs for a time bound over a box.
 //!
-//! A polynomial bound comes from the kernel's rule Residual. Its proof names only the box, the shape
-//! of the polynomials and a tolerance, from which the checker gets the very same bound. A constant
-//! bound comes from parameter lifting if that takes few steps.
+//! A polynomial bound comes from the kernel's rule Residual. Its proof names only the box, the
+//! shape of the polynomials and a tolerance, from which the checker gets the very same bound. A
+//! constant bound comes from parameter lifting if that takes few steps.
 //!
-//! If the interval has no end, the proof also holds a bound on the *terminal query*, the unbounded one
-//! that follows. That bound is a polynomial too, where one can be had.
+//! If the interval has no end, the proof also holds a bound on the *terminal query*, the unbounded
+//! one that follows. That bound is a polynomial too, where one can be had.
 
 use std::sync::Arc;
 
@@ -25,7 +25,7 @@ use crate::failure::Failure;
 use crate::settings::timed_bounds::{
     CHEAP_WORK, FEW_AXES, FINER_TOLERANCE, LEAST_COEFFICIENTS, LEAST_TOLERANCE,
     LIFTING_WITHOUT_POLYNOMIALS, MAX_COEFFICIENTS, MAX_DEGREE, MAX_LIFTED_STEPS, MAX_NUMBERS,
-    MAX_WORK, PILOT_TOLERANCE, SHARE_OF_TIME, SMALL_LIFTING, NEAR_FACTOR, SHARP_SHARE,
+    MAX_WORK, NEAR_FACTOR, PILOT_TOLERANCE, SHARE_OF_TIME, SHARP_SHARE, SMALL_LIFTING,
 };
 use crate::taylor::{BoundRequest, DegreeLimits, ModelBounds, TaylorBounds, UnboundedMethod};
 
@@ -67,7 +67,8 @@ impl TaylorBounds for TimedBounds<'_> {
         self.by_steps.parameters(ranges)
     }
 
-    /// A higher degree costs only more nodes, so it stays worth its time for longer than with steps.
+    /// A higher degree costs only more nodes, so it stays worth its time for longer than with
+    /// steps.
     fn limits(&self) -> DegreeLimits {
         DegreeLimits {
             degree: MAX_DEGREE,
@@ -88,19 +89,21 @@ impl TaylorBounds for TimedBounds<'_> {
             if steps <= MAX_LIFTED_STEPS.max(most_work / self.size as f64) {
                 return self.by_steps.bounds(request);
             }
-            // A constant from a residual is loose, and costs nearly as much as a polynomial in a few
-            // parameters.
+            // A constant from a residual is loose, and costs nearly as much as a polynomial in a
+            // few parameters.
             if (1..=FEW_AXES).contains(&self.parameters(ranges).len()) {
                 return Ok(self.by_steps.trivial_bounds(request));
             }
         }
 
-        // A polynomial whose error outweighs its variation cannot follow a border. The tolerance may
-        // be the cause if it is near that error, and is worth lowering anyway if the bound is cheap.
+        // A polynomial whose error outweighs its variation cannot follow a border. The tolerance
+        // may be the cause if it is near that error, and is worth lowering anyway if the bound is
+        // cheap.
         let tolerance: Tolerance = self.tolerance(request);
         let found: Found = self.by_residual(request, tolerance)?;
         let is_near: bool = found.error < NEAR_FACTOR * tolerance.relative * tolerance.scale;
-        let is_blunt: bool = request.shape.degree > 0 && found.error > SHARP_SHARE * found.variation;
+        let is_blunt: bool =
+            request.shape.degree > 0 && found.error > SHARP_SHARE * found.variation;
         if !is_blunt || !(is_near || found.bounds.work <= CHEAP_WORK) {
             return Ok(found.bounds);
         }
@@ -194,7 +197,11 @@ impl<'a> TimedBounds<'a> {
                 has_polynomial_feedback: terminal.is_polynomial,
             },
         };
-        Ok(Found { bounds, error, variation })
+        Ok(Found {
+            bounds,
+            error,
+            variation,
+        })
     }
 
     /// Unless a width is wanted, the tolerance falls with the box, as the value's variation does.
@@ -226,13 +233,16 @@ impl<'a> TimedBounds<'a> {
         }
     }
 
-    /// A bound on the task's side: a constant from lifting, or a polynomial of this shape if that is
-    /// better at the centre of the box, summed over the states.
+    /// A bound on the task's side: a constant from lifting, or a polynomial of this shape if that
+    /// is better at the centre of the box, summed over the states.
     fn terminal(&self, task: &BoxTask<'_>, shape: Shape<'_>) -> Result<Terminal, Failure> {
         let Some(lifted) = self.by_steps.lifted_terminal(task.ranges, task.side)? else {
             return Ok(Terminal::default());
         };
-        let constants = lifted.values.iter().map(|value| vec![value.clamp(0.0, 1.0)]);
+        let constants = lifted
+            .values
+            .iter()
+            .map(|value| vec![value.clamp(0.0, 1.0)]);
         let by_lifting = Terminal {
             bounds: constants.collect(),
             feedback: lifted.feedback,
@@ -248,7 +258,10 @@ impl<'a> TimedBounds<'a> {
                 is_polynomial: true,
                 bounds,
             };
-            if task.side.exceeds(&by_lifting.sum_at_centre(), &by_polynomials.sum_at_centre()) {
+            if task
+                .side
+                .exceeds(&by_lifting.sum_at_centre(), &by_polynomials.sum_at_centre())
+            {
                 return Ok(by_polynomials);
             }
         }

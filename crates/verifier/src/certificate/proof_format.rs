@@ -124,7 +124,8 @@ pub(super) struct StoredTaylorProof {
     /// For a time bound that is proven by a residual.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tolerance: Option<StoredTolerance>,
-    /// Whether the cut of a time bound or a long-run average has a polynomial for each state, and not one constant.
+    /// Whether the cut of a time bound or a long-run average has a polynomial for each state, and
+    /// not one constant.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub polynomial_cut: bool,
 }

@@ -1,8 +1,8 @@
 //! The way into several classes of a long-run average, with a polynomial for the gain of each.
 //!
-//! In the *entry query*, a run may stop in a class, and then earns a bound on its gain: its *limit*.
-//! With polynomial limits, a polynomial bound on that query follows both the gains and the
-//! probabilities of the classes.
+//! In the *entry query*, a run may stop in a class, and then earns a bound on its gain:
+//! its *limit*. With polynomial limits, a polynomial bound on that query follows both the gains and
+//! the probabilities of the classes.
 
 use parasyn_kernel::Limit;
 use parasyn_model::doubles::SideSign;
@@ -92,8 +92,8 @@ pub fn polynomial_limits(gains: &[CappedBound], side: Side) -> Option<Vec<Limit>
     Some(limits)
 }
 
-/// The coefficients of a bound on a gain, from one on the signed gain. `None` if it is constant, is no
-/// better than the `cap` at the centre, or may be negative.
+/// The coefficients of a bound on a gain, from one on the signed gain. `None` if it is constant, is
+/// no better than the `cap` at the centre, or may be negative.
 fn as_limit(signed: &BoxPolynomial, cap: f64, side: Side) -> Option<Vec<Rational>> {
     let variation: f64 = signed.variation();
     let centre: f64 =
