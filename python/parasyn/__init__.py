@@ -2,8 +2,8 @@
 
 Start with `Model.open` or `Model.parse`. Each command of the command line is a method of the model.
 
-The verdicts of `synth`, `repair`, `pareto`, `region` and `partition` are checked in exact arithmetic. A time bound on a
-ctmc, `monotonicity`, and a value without `exact=True` are checked in doubles, with every rounding error counted.
+The verdicts of `synth`, `repair`, `pareto`, `region` and `partition` are checked in exact arithmetic.
+`monotonicity`, and a value without `exact=True`, are checked in doubles, with every rounding error counted.
 """
 
 from . import _native

@@ -254,7 +254,7 @@ class Export(Answer):
 class Verification(Answer):
     """An accepted certificate. `answer` is proven for the stored `question`, which may differ from yours.
 
-    `arithmetic` is `exact`, or `doubles` if a time bound was checked in doubles.
+    `arithmetic` is `exact`, or `doubles` if a time bound in a certificate before version 6 was checked in doubles.
     """
 
     accepted: bool

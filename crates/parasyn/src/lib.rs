@@ -22,8 +22,8 @@
 //! time limit and threads, watches its progress and cancels it.
 //!
 //! The verdicts of a synthesis, a repair, a front, a region and a partition are checked in exact
-//! arithmetic. A time bound on a CTMC, a monotonicity, and a value that is not asked for exactly
-//! are checked in doubles, with every rounding error counted.
+//! arithmetic. A monotonicity, and a value that is not asked for exactly, are checked in doubles,
+//! with every rounding error counted.
 //!
 //! Results that are not proven say so, such as an [`Evaluator`]'s estimates and a [`ClosedForm`].
 //!

@@ -8,7 +8,7 @@
 //! |---|---|---|
 //! | Unbounded | `bellman`, `residues` | `lifting`, `polynomial` |
 //! | Step bound | `steps` | `horizon` |
-//! | Time bound | `uniformisation`, `squaring` | `horizon` |
+//! | Time bound | `uniformisation` | `horizon`, for old certificates |
 //! | Long-run | `gain` | `average` |
 //! | Monotonicity | | `order` |
 

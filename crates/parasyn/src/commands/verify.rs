@@ -64,7 +64,8 @@ pub enum Arithmetic {
     /// The kernel has checked everything, in integers and rationals.
     Exact,
     /// A time bound on a CTMC was checked in doubles, widened by a bound on their rounding error.
-    /// The kernel has checked the rest.
+    /// The kernel has checked the rest. This occurs only for a certificate before version 6, if the
+    /// kernel cannot confirm that bound.
     Doubles,
 }
 
@@ -84,8 +85,8 @@ pub enum Verified {
 }
 
 impl Model {
-    /// Checks a saved answer again, without any search. The check is exact, except that a time
-    /// bound on a CTMC is checked in doubles; see [`Verification::arithmetic`].
+    /// Checks a saved answer again, without any search. The check is exact, with one exception for
+    /// old certificates; see [`Arithmetic::Doubles`].
     pub fn verify(
         &self,
         certificate: &Certificate,
