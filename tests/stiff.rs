@@ -261,3 +261,14 @@ fn a_bound_without_an_end_takes_rates_that_are_quotients() {
         "{answer}"
     );
 }
+
+#[test]
+fn a_steady_state_that_rounding_blurs_is_left_to_a_residual() {
+    let folder = Folder::with_model(
+        "ctmc module a x : [0..11]; [] x<11 -> 1e5 : (x'=x+1); [] x>0 -> 1.3e5 : (x'=x-1); endmodule
+        module b = a[x=y] endmodule module c = a[x=z] endmodule",
+    );
+    let answer = folder.json("check m.pm --prop 'filter(avg, P=? [F[20,20] x=0])'");
+    let steady_state = (1.0 - 1.0 / 1.3) / (1.0 - 1.3_f64.powi(-12));
+    assert_encloses(&answer["results"][0], steady_state);
+}

@@ -86,8 +86,8 @@ impl System {
         posed.is_posed && Arc::ptr_eq(&self.origin, &posed.origin)
     }
 
-    /// For a step bound or a time bound: the same system without the bound, and with every state
-    /// initial. Its values are those after the delay, if the bound has no window.
+    /// For a step bound or a time bound: the same system without the bound and the times, and with
+    /// every state initial. Its values are those after the delay, if the bound has no window.
     pub fn after_delay(&self) -> Result<&Arc<System>> {
         require(
             matches!(

@@ -26,6 +26,9 @@ pub struct Passes {
 }
 
 /// All that the values of a phase in continuous time depend on, but for its length.
+///
+/// Two queries with one series may differ in their maybe states. That does no harm, since any other
+/// state has its value 0 or 1 at all times.
 #[derive(Debug, PartialEq)]
 pub(super) struct TimeSeries {
     pub chain: Uniformised,
@@ -92,6 +95,16 @@ impl<S: PartialEq, L> Progress<S, L> {
         let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
         let place: usize = kept.iter().position(|(old, _)| old == series)?;
         Some(kept.remove(place).1)
+    }
+
+    /// The length that a series has reached. `None` if it is new.
+    pub fn length_of(&self, series: &S) -> Option<L>
+    where
+        L: Clone,
+    {
+        let kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        let (_, reached) = kept.iter().find(|(old, _)| old == series)?;
+        Some(reached.length.clone())
     }
 
     /// Adds a series, and drops the least recently used one if there are too many.

@@ -102,11 +102,20 @@ impl TimedPhase<'_> {
             && self.roots.len() == 1
             && chain.cost() >= LEAST_COST_FOR_PROJECTION
             && of_pass >= LEAST_WORK_FOR_PROJECTION;
+        // The relative width that a pass would give, if it is short.
+        let mut of_trial: Option<f64> = None;
         if !can_square && (prefers_residual || may_project) {
-            if self.is_pass_short(of_pass, of_residual)? {
+            if self.is_pass_shared(of_pass, of_residual)? {
                 return Ok(Carried::ToItsStart(self.by_uniformisation(chain)?));
             }
-            if may_project && let Some(bounds) = self.on_likely_states(mean_steps, of_pass)? {
+            of_trial = self.width_after_trial(of_pass, of_residual)?;
+            if of_trial.is_some_and(|width| width <= self.precision || !is_usual) {
+                return Ok(Carried::ToItsStart(self.by_uniformisation(chain)?));
+            }
+            if may_project
+                && of_trial.is_none()
+                && let Some(bounds) = self.on_likely_states(mean_steps, of_pass)?
+            {
                 return Ok(Carried::ToItsStart(bounds));
             }
         }
@@ -117,10 +126,10 @@ impl TimedPhase<'_> {
             let found: Option<RootBounds> =
                 posed.by_residual(self.precision, max_work, self.budget)?;
             // Without another method, bounds that tell the size of the value are better than none.
-            let widest: f64 = if of_others > MAX_WORK {
-                1.0
-            } else {
-                TOLERATED_FACTOR * self.precision
+            let widest: f64 = match of_trial {
+                Some(width) => width,
+                None if of_others > MAX_WORK => 1.0,
+                None => TOLERATED_FACTOR * self.precision,
             };
             if let Some(found) = found
                 && found.relative_width <= widest
@@ -145,25 +154,55 @@ impl TimedPhase<'_> {
         PosedPhases::new(self.measure, phases, self.motion, self.later, roots)
     }
 
-    /// Whether a pass serves better than its whole work suggests: since a series of time bounds
-    /// shares it, or since it ends at a steady state within a trial.
-    fn is_pass_short(&self, of_pass: f64, of_residual: f64) -> Result<bool, Rejection> {
+    fn new_pass(&self) -> Result<Pass, Rejection> {
         let chain = Uniformised::new(self.motion, self.time())?;
-        let mut pass = Pass::new(chain, self.later.lower.clone(), self.roots, true);
-        let is_shared: bool = self.passes.is_some_and(|passes| passes.has_same_as(&pass));
-        if is_shared && of_pass <= MAX_WORK.min_or_nan(SERIES_LENGTH * of_residual) {
-            return Ok(true);
+        Ok(Pass::new(chain, self.later.lower.clone(), self.roots, true))
+    }
+
+    fn series(&self) -> Result<TimeSeries, Rejection> {
+        Ok(TimeSeries {
+            chain: Uniformised::new(self.motion, self.time())?,
+            later: self.later.clone(),
+        })
+    }
+
+    /// Whether a pass takes less work than a residual, since a series of time bounds shares it.
+    fn is_pass_shared(&self, of_pass: f64, of_residual: f64) -> Result<bool, Rejection> {
+        let Some(passes) = self.passes else {
+            return Ok(false);
+        };
+        if self.roots.len() <= MAX_TRACED_ROOTS {
+            let is_affordable: bool = of_pass <= MAX_WORK.min_or_nan(SERIES_LENGTH * of_residual);
+            return Ok(is_affordable && passes.has_same_as(&self.new_pass()?));
         }
 
+        let reached: Option<Rational> = passes.in_time.length_of(&self.series()?);
+        let Some(reached) = reached.filter(|reached| reached < self.length) else {
+            return Ok(false);
+        };
+        let share_left: f64 = 1.0 - to_f64(&reached) / self.time();
+        Ok(share_left * of_pass <= MAX_WORK.min_or_nan(of_residual))
+    }
+
+    /// The relative width of the bounds, if a pass ends at a steady state within a trial. Its
+    /// rounding errors may keep that above the precision.
+    fn width_after_trial(&self, of_pass: f64, of_residual: f64) -> Result<Option<f64>, Rejection> {
+        let mut pass: Pass = self.new_pass()?;
         let trial_work: f64 =
             (SHARE_OF_TRIAL * of_pass.min_or_nan(MAX_WORK_FOR_TRIAL)).min_or_nan(of_residual);
-        let bounds = pass.bounds_within(trial_work, self.time(), self.precision, self.budget)?;
+        let found: Option<Vec<[f64; 2]>> =
+            pass.bounds_within(trial_work, self.time(), self.precision, self.budget)?;
         if let Some(passes) = self.passes
             && pass.can_be_resumed()
         {
             passes.keep(pass);
         }
-        Ok(bounds.is_some())
+
+        let Some(bounds) = found else {
+            return Ok(None);
+        };
+        let widths = bounds.iter().map(|[lower, upper]| (upper - lower) / upper);
+        Ok(Some(widths.fold(0.0, f64::max_or_nan)))
     }
 
     /// The bounds for the one root, if they can be had for much less than a whole pass.
@@ -203,10 +242,7 @@ impl TimedPhase<'_> {
     /// The bounds from those of all states for a shorter time. `None` for the first time of a
     /// series.
     fn in_series(&self, passes: &Passes) -> Result<Option<BoundLists>, Rejection> {
-        let series = TimeSeries {
-            chain: Uniformised::new(self.motion, self.time())?,
-            later: self.later.clone(),
-        };
+        let series: TimeSeries = self.series()?;
         let at_end = Reached {
             length: Rational::ZERO,
             bounds: self.later.clone(),

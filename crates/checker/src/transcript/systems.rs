@@ -64,7 +64,7 @@ impl Transcript {
         });
     }
 
-    /// The system `old` after the delay of its step bound.
+    /// The system `old` after the delay of its step bound or time bound.
     pub fn after_delay(&self, new: &Arc<System>, old: &Arc<System>) {
         self.record(|writer| {
             writer.define(new, "after delay", json!({"system": writer.find(old)}))

@@ -1,7 +1,8 @@
 //! Bounds a long-run average, by a gain and a bias for each class.
 //!
-//! [`Classes`] has shown that runs end up in a class, and take only its recurrent choices there.
-//! The *gain* of a BSCC is its long-run reward for each unit of time.
+//! A *class* is a set of states that a witness names, usually a BSCC or a MEC. [`Classes`] has
+//! shown that runs end up in a class, and take only its recurrent choices there. The *gain* of a
+//! BSCC is its long-run reward for each unit of time.
 //!
 //! **Theorem.** Let the required recurrent choices of a class satisfy the inequality with some `g`,
 //! and with any `u`, the *bias*. Then `g` bounds the signed gain of each BSCC in the class, under
@@ -11,8 +12,11 @@
 //! with `u` cancel, which leaves `σ · π·r <= g · π·τ`. The gain is `π·r / π·τ`. ∎
 //!
 //! The long-run average is the expected gain of the BSCC that a run ends in. So with one class, `g`
-//! bounds it in every state. With several, let each class have a bound on its gain, its *limit*. In
-//! the *stopping system*, each state of a class has one more choice, which stops and earns that
+//! bounds it in every state. With several, let each class have a bound on its gain, its *limit*.
+//! That is a number or a polynomial, which bounds the gain itself and not the signed gain. It is
+//! nowhere negative, so it may serve as a reward at every admissible valuation.
+//!
+//! In the *stopping system*, each state of a class has one more choice, which stops and earns that
 //! limit. A run that never stops has the worst value for the scheduler: 0 for a maximum, and
 //! infinity for a minimum.
 //!
@@ -66,7 +70,7 @@ pub enum Limit {
 }
 
 impl Gain {
-    /// Whether the limit bounds the gain, and is not negative wherever the gain is defined.
+    /// Whether the limit bounds the gain, and is not negative, all over the box of the gain.
     fn is_limited_by(&self, limit: &Limit) -> bool {
         let side: Side = self.classes.witness.side;
         match (limit, &self.fact) {
@@ -86,12 +90,10 @@ impl Gain {
                 for (difference, coefficient) in excess.iter_mut().zip(limit) {
                     *difference -= side.signed(coefficient.clone());
                 }
-                // An upper bound on a gain is not negative, since the gain is not.
                 let negated: Vec<Rational> = limit.iter().map(|coefficient| -coefficient).collect();
                 limit.len() == excess.len()
                     && BoxPolynomial::new(monomials, &excess).bound() <= Rational::ZERO
-                    && (side == Side::Upper
-                        || BoxPolynomial::new(monomials, &negated).bound() <= Rational::ZERO)
+                    && BoxPolynomial::new(monomials, &negated).bound() <= Rational::ZERO
             }
         }
     }

@@ -16,7 +16,7 @@
 //! |---|---|
 //! | `ctmc`, `function`, `terminal` | The rates, the phases and the terminal values over a box |
 //! | `graph` | That a value is 0 or 1, or that it is not, without numbers |
-//! | `residual` | The rule **Residual**: polynomials nearly solve the equation. Its cost does not grow with the rates |
+//! | `residual` | The rule **Residual**: polynomials nearly solve the equation. It takes no steps, however fast the rates are |
 //! | `by_ranges`, `uniformisation`, `squaring` | The kernel solves the equation itself, with each rate within its range. They need no witness |
 //! | `chebyshev`, `polynomials`, `products` | The arithmetic of the rule Residual |
 

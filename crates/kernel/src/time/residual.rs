@@ -2,15 +2,19 @@
 //!
 //! A witness cuts each phase into *pieces*, in the order in which the time `τ` that is left grows.
 //! On a piece, `τ` is counted from 0 to the length `l`. The witness gives each state a polynomial
-//! `U` in the offsets and in `τ`, and an *error* `e`, which is continuous, and linear in `τ` on
-//! each of some *segments* of the piece. The kernel bounds the *residual* `|r + Q U - dU/dτ|` of
+//! `U` in the offsets and in `τ`, and an *error* `e`. It cuts the piece into equal *segments*, the
+//! same for all states. The error is continuous, and linear in `τ` on each segment.
+//!
+//! The row of a fixed state in `Q` is 0. The kernel bounds the *residual* `|r + Q U - dU/dτ|` of
 //! each state by a number `δ`. It then tests that
 //!
 //! 1. `δ + Q e <= de/dτ` at both ends of each segment, for all rates within their ranges; and
-//! 2. at `τ = 0`, the range `U ± e` contains that of the previous piece at its `τ = l`, or else
-//!    the value with which the phase is entered.
+//! 2. at `τ = 0`, the range `U ± e` contains the *present range* of the state. For the first piece
+//!    that is its terminal value, and afterwards the range of the previous piece at its `τ = l`.
+//!    When a phase begins, the present range of each fixed state becomes its fixed value.
 //!
-//! **Theorem.** At every admissible valuation of the box, each value lies within `U ± e`.
+//! **Theorem.** At every admissible valuation of the box, each value lies within `U ± e`. If the
+//! terminal values are bounded on one side only, then so are the values.
 //!
 //! **Proof.** Let `d = U + e - v`. By the second test, `d >= 0` at `τ = 0`. Both sides of the first
 //! test are linear on a segment, so it holds throughout the piece. Hence `g = dd/dτ - Q d` is not
@@ -219,7 +223,8 @@ impl<'a> ResidualProof<'a> {
                 scale,
                 own.negated_derivative(time_count, &mut space).exact(),
             );
-            // `Ctmc::fix` fixes no state that may earn, and a reward has no stops.
+            // In a phase that takes time, `Ctmc::fix` fixes no state that may earn. And a reward
+            // has no stops.
             if self.ctmc.reward(state).is_possible() {
                 sum.add(reward, one.exact());
             }

@@ -207,11 +207,14 @@ mod tests {
 
     #[test]
     fn a_limit_of_the_solver_is_reported_as_that_limit() {
-        let source = "ctmc const double p; module m s : [0..5000];
-            [] s<5000 -> 1e15*p : (s'=s+1); [] s>0 -> 1e15 : (s'=s-1); endmodule";
+        // A grid of six dimensions has too much fill-in for implicit steps.
+        let source = "ctmc const double p; module m s : [0..4];
+            [] s<4 -> 1e15*p : (s'=s+1); [] s>0 -> 1e15 : (s'=s-1); endmodule
+            module a = m[s=t] endmodule module b = m[s=u] endmodule module c = m[s=v] endmodule
+            module d = m[s=w] endmodule module e = m[s=x] endmodule";
         let stiff = crate::Model::parse("stiff.sm", source).unwrap();
         assert!(matches!(
-            derivatives_at(&stiff, "P=? [F<=1000 s=5000]", Rational::ONE),
+            derivatives_at(&stiff, "P=? [F<=1000 s+t+u+v+w+x=24]", Rational::ONE),
             Err(Error::Stopped(Some(_), _))
         ));
     }

@@ -356,6 +356,34 @@ fn a_polynomial_limit_must_bound_the_gain_and_not_be_negative() {
 }
 
 #[test]
+fn a_class_that_every_run_leaves_may_have_any_gain_but_no_negative_limit() {
+    let model = Model::long_run(Maximize, [moving([to(1)]), moving([to(1), to(1)])]);
+    let classes = classes(&model, Upper, &[Some(0), Some(1)], &[1, 0]);
+    let form = Form::linear(Upper, &unit_box());
+    let zero = || Some(Line::quarters(0, 0));
+    let gains = [(0, Line::quarters(-8, 4)), (1, Line::quarters(4, 0))].map(|(class, line)| {
+        gain_of_layer(
+            &classes,
+            class,
+            &form,
+            form.layer(&[zero(), zero(), Some(line)]),
+        )
+        .unwrap()
+    });
+    let with_centre = |centre: i64| {
+        let limits = [
+            Limit::Polynomial(vec![ratio(centre, 1), ratio(1, 2)]),
+            Limit::Constant(ratio(2, 1)),
+        ];
+        Stopping::new(&gains, &limits, &unit_box()).err()
+    };
+    assert_eq!(
+        (with_centre(1), with_centre(-1)),
+        (None, Some(Error::Unproven))
+    );
+}
+
+#[test]
 fn a_polynomial_bound_on_the_stopping_system_stays_one() {
     let stopping = stopping_with_line(Upper, &[13, 4]).unwrap();
     let support = Support::new(stopping.system(), &p_in_quarters(2, 4)).unwrap();

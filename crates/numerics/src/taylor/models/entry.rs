@@ -98,7 +98,7 @@ fn as_limit(signed: &BoxPolynomial, cap: f64, side: Side) -> Option<Vec<Rational
     let variation: f64 = signed.variation();
     let centre: f64 =
         signed.coefficients[0] + LIMIT_MARGIN * (signed.coefficients[0].abs() + variation);
-    let is_positive: bool = side == Side::Upper || centre + variation * (1.0 + LIMIT_MARGIN) < 0.0;
+    let is_positive: bool = side.signed(centre) > variation * (1.0 + LIMIT_MARGIN);
     if !(variation > 0.0 && centre < cap && is_positive) {
         return None;
     }
