@@ -1,4 +1,5 @@
-//! Operations on doubles: a maximum and a minimum for trusted code, and the sign of a side.
+//! Operations on doubles: a maximum and a minimum for trusted code, the sign of a side, and sums
+//! of vectors.
 //!
 //! `f64::max` and `f64::min` return the other operand if one is a NaN. After an overflow, that
 //! would turn a meaningless bound into one that looks finite. So the *trusted* crates, on which the
@@ -53,6 +54,14 @@ impl KeepNan for f64 {
 /// The maximum of 0 and all `numbers`, or NaN if one of them is NaN.
 pub fn greatest(numbers: impl IntoIterator<Item = f64>) -> f64 {
     numbers.into_iter().fold(0.0, f64::max_or_nan)
+}
+
+/// Adds `factor · values` to `sums`. Entries beyond the end of the shorter slice are ignored.
+#[inline]
+pub fn add_multiple(sums: &mut [f64], factor: f64, values: &[f64]) {
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum += factor * value;
+    }
 }
 
 #[cfg(test)]

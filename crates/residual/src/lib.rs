@@ -41,3 +41,4 @@ pub use failure::NoResidual;
 pub use magnitudes::{greatest_value, mean_steps};
 pub use pieces::{Piece, Proven};
 pub use prover::Prover;
+pub use weights::laguerre_values;

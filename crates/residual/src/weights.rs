@@ -22,7 +22,10 @@ pub type Weights = Vec<Vec<f64>>;
 /// `Lⱼ` and the length `h` of an implicit step.
 pub fn laguerre(slope_count: usize) -> Weights {
     let mut weights: Weights = vec![vec![1.0; SLOPES + slope_count]; MAX_TERMS];
-    for (of_term, value) in weights.iter_mut().zip(laguerre_values(STEPS_IN_A_PIECE)) {
+    for (of_term, value) in weights
+        .iter_mut()
+        .zip(laguerre_values::<MAX_TERMS>(STEPS_IN_A_PIECE))
+    {
         of_term[END] = value;
     }
 
@@ -32,7 +35,7 @@ pub fn laguerre(slope_count: usize) -> Weights {
         let mut sum: f64 = 0.0;
         for (of_term, value) in weights
             .iter_mut()
-            .zip(laguerre_values(half * (point + 1.0)))
+            .zip(laguerre_values::<MAX_TERMS>(half * (point + 1.0)))
         {
             of_term[SLOPES + index] = -half * sum;
             sum += value;
@@ -41,10 +44,11 @@ pub fn laguerre(slope_count: usize) -> Weights {
     weights
 }
 
-fn laguerre_values(x: f64) -> [f64; MAX_TERMS] {
-    let mut values: [f64; MAX_TERMS] = [1.0; MAX_TERMS];
+/// The first `N` Laguerre polynomials at `x`, by the three-term recurrence. `N` is at least 2.
+pub fn laguerre_values<const N: usize>(x: f64) -> [f64; N] {
+    let mut values: [f64; N] = [1.0; N];
     values[1] = 1.0 - x;
-    for degree in 1..MAX_TERMS - 1 {
+    for degree in 1..N - 1 {
         let count = degree as f64;
         values[degree + 1] =
             ((2.0 * count + 1.0 - x) * values[degree] - count * values[degree - 1]) / (count + 1.0);

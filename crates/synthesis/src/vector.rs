@@ -19,11 +19,3 @@ pub fn unit_vector(length: usize, index: usize) -> Vec<f64> {
     vector[index] = 1.0;
     vector
 }
-
-/// Adds `factor · source` to `target`.
-pub fn add_multiple(target: &mut [f64], factor: f64, source: &[f64]) {
-    debug_assert_eq!(target.len(), source.len());
-    for (target, source) in target.iter_mut().zip(source) {
-        *target += factor * source;
-    }
-}

@@ -150,12 +150,7 @@ impl Analysis {
         let mut other_rows = VecDeque::<RowId>::new();
         loop {
             while let Some(node) = waiting.pop() {
-                for row in predecessors
-                    .columns(node.index())
-                    .iter()
-                    .copied()
-                    .map(RowId)
-                {
+                for row in rows_into(predecessors, node) {
                     let owner: NodeId = mdp.owners[row];
                     if self.ranks[owner] > 0 {
                         continue;
@@ -196,12 +191,7 @@ impl Analysis {
         let mut waiting: Vec<NodeId> = vec![mdp.target()];
         let mut attracted_count: usize = 0;
         while let Some(node) = waiting.pop() {
-            for row in predecessors
-                .columns(node.index())
-                .iter()
-                .copied()
-                .map(RowId)
-            {
+            for row in rows_into(predecessors, node) {
                 if std::mem::replace(&mut self.is_attracted[row], true) {
                     continue;
                 }
@@ -235,8 +225,8 @@ impl Analysis {
         }
 
         while let Some(node) = waiting.pop() {
-            for &row in predecessors.columns(node.index()) {
-                let owner: NodeId = mdp.owners[RowId(row)];
+            for row in rows_into(predecessors, node) {
+                let owner: NodeId = mdp.owners[row];
                 if self.standings[owner] == Standing::Known {
                     self.standings[owner] = Standing::Open;
                     waiting.push(owner);
@@ -244,4 +234,13 @@ impl Analysis {
             }
         }
     }
+}
+
+/// The rows that may lead to a node.
+fn rows_into(predecessors: &Pattern, node: NodeId) -> impl Iterator<Item = RowId> {
+    predecessors
+        .columns(node.index())
+        .iter()
+        .copied()
+        .map(RowId)
 }

@@ -13,7 +13,9 @@
 //! agree.
 
 use parasyn_linear::{EliminationOrder, Factors};
+use parasyn_model::doubles::add_multiple;
 use parasyn_model::{Budget, Graph, StateId, Stop};
+use parasyn_residual::laguerre_values;
 
 use super::step::{Step, StepAdjoints};
 use crate::settings::implicit::{
@@ -195,7 +197,7 @@ impl<'a> Resolvent<'a> {
         values.copy_from_slice(&term);
 
         let mut solution: Vec<f64> = term.clone();
-        for (stage, coefficient) in laguerre_values().into_iter().enumerate().skip(1) {
+        for (stage, coefficient) in stage_weights().into_iter().enumerate().skip(1) {
             solution.copy_from_slice(&term);
             if stage == 1 {
                 add_multiple(&mut solution, self.shift, &step.rewards);
@@ -216,7 +218,7 @@ impl<'a> Resolvent<'a> {
         adjoints: &mut StepAdjoints,
     ) -> Vec<f64> {
         let mut of_term: Vec<f64> = vec![0.0; of_result.len()];
-        for (stage, coefficient) in laguerre_values().into_iter().enumerate().skip(1).rev() {
+        for (stage, coefficient) in stage_weights().into_iter().enumerate().skip(1).rev() {
             add_multiple(&mut of_term, coefficient, of_result);
             let of_solution: Vec<f64> = of_term.iter().map(|adjoint| -adjoint).collect();
             let of_right_side: Vec<f64> =
@@ -254,23 +256,9 @@ impl<'a> Resolvent<'a> {
     }
 }
 
-/// `Lₖ(1/γ)` for each stage, by the three-term recurrence. The first is 1.
-fn laguerre_values() -> [f64; STAGES] {
-    let mut values: [f64; STAGES] = [1.0; STAGES];
-    values[1] = 1.0 - 1.0 / GAMMA;
-    for degree in 1..STAGES - 1 {
-        let count = degree as f64;
-        values[degree + 1] = ((2.0 * count + 1.0 - 1.0 / GAMMA) * values[degree]
-            - count * values[degree - 1])
-            / (count + 1.0);
-    }
-    values
-}
-
-fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
-    for (entry, term) in sum.iter_mut().zip(vector) {
-        *entry += factor * term;
-    }
+/// `Lₖ(1/γ)` for each stage. The first is 1.
+fn stage_weights() -> [f64; STAGES] {
+    laguerre_values(1.0 / GAMMA)
 }
 
 #[cfg(test)]
@@ -316,7 +304,7 @@ mod tests {
             let norm = (1.0 - GAMMA * a).powi(2) + (GAMMA * b).powi(2);
             let resolvent = ((1.0 - GAMMA * a) / norm, GAMMA * b / norm);
             let (mut term, mut sum) = (resolvent, (0.0, 0.0));
-            for coefficient in laguerre_values() {
+            for coefficient in stage_weights() {
                 sum = (sum.0 + coefficient * term.0, sum.1 + coefficient * term.1);
                 let factor = (1.0 - resolvent.0, -resolvent.1);
                 term = (

@@ -20,6 +20,7 @@
 //! of the relaxation only once no better column exists.
 
 use parasyn_model::Budget;
+use parasyn_model::doubles::add_multiple;
 
 use super::columns::Column;
 use super::encoding::{Encoding, LEAST_VALUE};
@@ -27,7 +28,7 @@ use super::posynomial::LogMonomial;
 use super::program::GeometricProgram;
 use super::settings::{Effort, MASTER_TOLERANCE, MAX_IDLE_ROUNDS, UNUSED_WEIGHT};
 use crate::conic::{ScaledRow, Solution, SolveError, Term};
-use crate::vector::{add_multiple, max_abs};
+use crate::vector::max_abs;
 
 /// The first column that leaks on purpose multiplies the uniform scheduler by this factor.
 /// Each further one squares the factor.

@@ -19,6 +19,7 @@
 //! Wolfe, 1960).
 
 use parasyn_model::Budget;
+use parasyn_model::doubles::add_multiple;
 
 use super::settings::{MAX_MOVE_ROUNDS, MIN_MOVE_GAIN, PROGRAM_TOLERANCE};
 use crate::conic::{ScaledRow, Solution, SolveError, Term};
@@ -26,7 +27,7 @@ use crate::gp::encoding::Encoding;
 use crate::gp::posynomial::{LogMonomial, Posynomial, divided, sum_value};
 use crate::gp::program::{GeometricProgram, Limits};
 use crate::nlp::Measurement;
-use crate::vector::{add_multiple, dot, max_abs, unit_vector};
+use crate::vector::{dot, max_abs, unit_vector};
 
 /// The monomial approximation of `exp(level)` near `u`, for the level of a bound or the objective.
 pub struct Approximation {

@@ -25,7 +25,7 @@
 //! whole pass, so all underflows together change a result by less than `UNDERFLOW_LOSS` times 1
 //! plus the ceiling.
 
-use parasyn_model::doubles::{KeepNan, greatest};
+use parasyn_model::doubles::{KeepNan, add_multiple, greatest};
 use parasyn_model::{Budget, StateId, Stop};
 use parasyn_numerics::sharing::Sharing;
 use parasyn_numerics::sliced::SlicedMatrix;
@@ -290,10 +290,4 @@ struct SliceSums {
     at_end: Vec<f64>,
     /// `Σ P(N > k) xₖ`: the expected number of steps that begin in each state.
     visits: Vec<f64>,
-}
-
-fn add_multiple(sums: &mut [f64], factor: f64, values: &[f64]) {
-    for (sum, value) in sums.iter_mut().zip(values) {
-        *sum += factor * value;
-    }
 }

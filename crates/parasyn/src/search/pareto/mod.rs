@@ -5,11 +5,12 @@
 //! asks to minimise one cost under upper limits on the others.
 //!
 //! [`objectives`] states a target as a problem with one objective, and [`member`] solves it for one
-//! model. [`front`] chooses the targets and, if there are discrete parameters, their values. Then
+//! model. [`front`] chooses the values of any discrete parameters, and `gaps` the targets. Then
 //! [`checking`] has the checker judge the points.
 
 pub mod checking;
 pub mod front;
+mod gaps;
 mod large;
 pub mod member;
 pub mod objectives;
