@@ -93,6 +93,24 @@ fn partitions_of_one_model_merge_across_versions() {
 }
 
 #[test]
+fn partitions_of_a_family_merge_across_versions_into_the_later_one() {
+    let folder = Folder::new();
+    let mut relabelled: Value = serde_json::from_str(&folder.read("v5-partition.json")).unwrap();
+    relabelled["version"] = json!(6);
+    folder.write("new.json", relabelled.to_string());
+    folder
+        .run("partition stages.templ --merge v5-partition.json new.json --certificate both.json")
+        .exits(0);
+
+    let both: Value = serde_json::from_str(&folder.read("both.json")).unwrap();
+    assert_eq!(both["version"], 6);
+    assert_eq!(
+        folder.json("verify stages.templ both.json")["safe"],
+        folder.json("verify stages.templ v5-partition.json")["safe"]
+    );
+}
+
+#[test]
 fn a_forged_tree_is_rejected() {
     let folder = Folder::new();
     let is_split = |node: &Value| node.get("hole").is_some();

@@ -197,8 +197,8 @@ fn merge(
     run: &Run,
 ) -> Result<Partition> {
     options.validate()?;
-    let first: &Certificate = first_of_one_partition(pieces)?;
-    let input: Input = input_of(file, &first.0)?;
+    let latest: &Certificate = latest_of_one_partition(pieces)?;
+    let input: Input = input_of(file, &latest.0)?;
     // The question comes from the certificate, so a fault in it rejects the certificate.
     let family = Family::of(file, &input, run).map_err(Fault::rejected)?;
     let purpose = Purpose {
@@ -211,7 +211,7 @@ fn merge(
     // visited.
     let mut members =
         Members::compiling_with(MemberResults::new(file, &input, &family), purpose, |_| {
-            reopen(file, &first.0, run).map(|(compiled, _)| compiled)
+            reopen(file, &latest.0, run).map(|(compiled, _)| compiled)
         })?;
     let assignments: Vec<HoleValues> = members_in(pieces, &family)?;
 
@@ -241,15 +241,16 @@ fn merge(
     Ok(answer)
 }
 
-/// The first of the pieces, provided that they all are partitions for one question.
-fn first_of_one_partition(pieces: &[Certificate]) -> Result<&Certificate> {
-    match pieces.first() {
-        Some(first)
+/// The piece with the latest format version, provided that they all are partitions for one
+/// question. The result takes that version, which has the fields of all pieces.
+fn latest_of_one_partition(pieces: &[Certificate]) -> Result<&Certificate> {
+    match pieces.iter().max_by_key(|piece| piece.0.version()) {
+        Some(latest)
             if pieces
                 .iter()
-                .all(|piece| piece.0.can_be_merged_with(&first.0)) =>
+                .all(|piece| piece.0.can_be_merged_with(&latest.0)) =>
         {
-            Ok(first)
+            Ok(latest)
         }
         _ => Err(Fault::input(
             "a merge takes certificates of `partition` runs on the same model, properties and \

@@ -159,6 +159,11 @@ impl CertificateFile {
         &self.question
     }
 
+    /// The version of the format.
+    pub fn version(&self) -> u64 {
+        self.version
+    }
+
     /// Whether any time bounds were proven in doubles, and not by the kernel.
     pub fn has_time_bounds_from_doubles(&self) -> bool {
         self.conventions()
@@ -186,11 +191,12 @@ impl CertificateFile {
     /// `other`, so that the boxes of the two can be merged. The claim of `other` is not looked at,
     /// so call this on every certificate that is to be merged.
     pub fn can_be_merged_with(&self, other: &CertificateFile) -> bool {
-        // From version 3 on, the conventions differ only for a model with discrete parameters.
+        // From version 3 on, a question is read differently only if it has discrete parameters, and
+        // from version 5 on not at all.
+        let older: u64 = self.version.min(other.version);
         let has_same_conventions: bool = self.conventions() == other.conventions()
-            || (self.version.min(other.version) >= 3
-                && self.parts.is_empty()
-                && other.parts.is_empty());
+            || older >= 5
+            || (older >= 3 && self.parts.is_empty() && other.parts.is_empty());
         matches!(self.claim, Claim::Partition { .. })
             && has_same_conventions
             && self.question == other.question

@@ -520,3 +520,31 @@ fn terminal_values_that_are_only_assumed_give_no_bound() {
         );
     }
 }
+
+#[test]
+fn a_search_can_read_the_rates_and_the_present_phase() {
+    let model = decay(Some(1.into()), Some(0.into()));
+    let ctmc = Ctmc::new(&model.support_over(&p_in_quarters(2, 4)), &along(1, 1)).unwrap();
+    assert_eq!(
+        ctmc.rate(ctmc.jumps(0)[0]).coefficients(),
+        [ratio(3, 4), ratio(1, 4)]
+    );
+    // The window takes no time, so the proof starts with the delay.
+    assert_eq!(ResidualProof::new(&ctmc).phase(), 1);
+}
+
+#[test]
+fn squaring_counts_the_runs_that_are_longer_than_its_series() {
+    // Only a run of 43 jumps earns anything.
+    let mut model = timed(Measure::TotalReward, None, Some(1.into()));
+    for next in 1..=43 {
+        push_rates(&mut model, &[(next, ONE)], ZERO);
+    }
+    let reward = model.functions.constant(1 << 60, 1);
+    push_rates(&mut model, &[(43, ONE)], reward);
+
+    let ctmc = constant_ctmc(&model, &at(0));
+    let [lower, _] = by_ranges(&ctmc, Method::Uniformisation { tail_bits: 400 });
+    let [_, upper] = by_ranges(&ctmc, Method::Squaring);
+    assert!(ratio(1, 1 << 62).pow(2) < lower && lower <= upper);
+}
