@@ -340,3 +340,33 @@ fn stopping_query(classes: &Classes, nodes: Vec<Node>, rewards: &[FunctionId]) -
         ..query.clone()
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::functions::enclose;
+    use crate::inequality::{Basis, Shape};
+    use crate::numbers::ratio;
+    use crate::testing::range;
+
+    #[test]
+    fn a_limit_is_a_polynomial_in_the_offsets_of_its_frame() {
+        let list = vec![vec![], vec![0], vec![1], vec![0, 0], vec![0, 1]];
+        let frame = Frame {
+            ranges: vec![range(0, 2, 1), range(2, 6, 1)],
+            axes: vec![0, 1],
+            shape: Shape::new(Monomials::new(2, list).unwrap(), Basis::Monomial),
+            prefers_ranges: false,
+        };
+        let limit = Limit::Polynomial([9, 1, 2, 4, 8].map(Rational::from).to_vec());
+        let mut nodes = [0, 1].map(|value| Node::Constant(value.into())).to_vec();
+        let function = push_limit(&mut nodes, &limit, &frame).unwrap();
+
+        // The offsets are 1/2 and -1/4.
+        let point = [range(3, 3, 2), range(7, 7, 2)];
+        assert_eq!(
+            enclose(&Table::new(nodes).unwrap(), function, &point),
+            Some(Interval::point(ratio(9, 1)))
+        );
+    }
+}

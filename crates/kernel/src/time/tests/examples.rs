@@ -548,3 +548,29 @@ fn squaring_counts_the_runs_that_are_longer_than_its_series() {
     let [_, upper] = by_ranges(&ctmc, Method::Squaring);
     assert!(ratio(1, 1 << 62).pow(2) < lower && lower <= upper);
 }
+
+#[test]
+fn the_system_after_the_delay_has_no_times() {
+    let system = decay(Some(1.into()), None).system();
+    assert_ne!(system.query().graph.earning(0).time, ONE);
+    assert_eq!(
+        system.after_delay().unwrap().query().graph.earning(0).time,
+        ONE
+    );
+}
+
+#[test]
+fn a_probability_that_is_a_sum_gives_its_rate_without_a_division() {
+    // The exit rate is 1 + p + q. Two commands of the rates p and q lead to state 1.
+    let mut model = timed(Measure::Reach, None, Some(1.into()));
+    let mut choice = with_rates(&mut model, &[(1, P), (1, Q), (2, ONE)], ZERO);
+    choice.edges = model.merged(choice.edges);
+    model
+        .states
+        .extend([moving([choice]), stop(true), stop(false)]);
+
+    let ctmc = Ctmc::new(&model.support_over(&unit_box()), &along(2, 1)).unwrap();
+    let rate = &ctmc.rate(ctmc.jumps(0)[0]).model;
+    assert_eq!(rate.coefficients, [ratio(1, 1), ratio(1, 2), ratio(1, 2)]);
+    assert_eq!(rate.error, Rational::ZERO);
+}
