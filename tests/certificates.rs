@@ -173,6 +173,18 @@ fn the_sample_of_version_4_is_accepted() {
 }
 
 #[test]
+fn the_time_bounds_of_versions_5_and_6_are_checked_exactly() {
+    let folder = Folder::new();
+    let optimum = folder.json("verify mean_times.sm v5-timed.json");
+    assert_eq!(optimum["arithmetic"], "exact");
+    assert_eq!(optimum["status"], "optimal");
+
+    let partition = folder.json("verify mean_times.sm v6-residual.json");
+    assert_eq!(partition["arithmetic"], "exact");
+    assert_eq!(partition["unsafe"], 0.703125);
+}
+
+#[test]
 fn a_lowered_value_is_rejected() {
     assert_rejected("v1-feasible.json", |file| {
         file["claim"]["values"][0]["upper"] = json!("0.1249")

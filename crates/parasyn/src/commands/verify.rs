@@ -247,6 +247,24 @@ mod tests {
     use crate::testing::{coin, discrete_coin};
 
     #[test]
+    fn doubles_still_check_the_time_bounds_of_an_old_certificate() {
+        let tests = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests");
+        let source = std::fs::read_to_string(tests.join("models/mean_times.sm")).unwrap();
+        let model = Model::parse("mean_times.sm", &source).unwrap();
+        let stored = std::fs::read_to_string(tests.join("certificates/v5-timed.json")).unwrap();
+        let forged = stored.replace("P<=0.3 ", "P<=0.2 ");
+
+        let [of_stored, of_forged] = [stored, forged].map(|text| {
+            let Certificate(file) = Certificate::parse(&text).unwrap();
+            let maker =
+                WitnessMaker::new(parasyn_checker::Arithmetic::Doubles).with_time_in_doubles();
+            certificate::verify(model.file(), &file, elaborators(&maker), &Run::default())
+        });
+        assert!(!of_stored.unwrap().is_exact);
+        assert!(matches!(of_forged, Err(VerifierError::Rejected(_))));
+    }
+
+    #[test]
     fn a_certificate_holds_only_for_its_own_model() {
         let question = Question::new()
             .property("P>=0.5 [F s=1]")
