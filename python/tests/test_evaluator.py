@@ -92,14 +92,28 @@ endmodule
 """
 
 
+# Six walks form a grid with too much fill-in for implicit steps. At a low speed they hardly move.
+GRID = "ctmc const double speed; module loss lost : bool; [] !lost -> 1/speed : (lost'=true); endmodule" + "".join(
+    f""" module walk{n} x{n} : [0..4];
+    [] !lost & x{n}<4 -> {n}*speed/1000 : (x{n}'=x{n}+1);
+    [] !lost & x{n}>0 -> speed/1000 : (x{n}'=x{n}-1); endmodule"""
+    for n in range(1, 7)
+)
+
+
+def test_a_very_fast_ring_is_solved():
+    estimates = parasyn.Model.parse(RING).evaluator(props=["P=? [F<=1 lost]"])([[1.0], [1e18]])
+    np.testing.assert_allclose(estimates.values, [[(1 - np.exp(-2)) / 2], [1 - np.exp(-1 / 3000)]], rtol=1e-6)
+
+
 def test_a_stiff_point_costs_only_its_own_results():
-    model = parasyn.Model.parse(RING)
-    queries = ["P=? [F<=1 lost]", "P=? [F lost]"]
+    model = parasyn.Model.parse(GRID)
+    queries = ["P=? [F<=1 lost | x1+x2+x3+x4+x5+x6=24]", "P=? [F lost]"]
     points = [[1.0], [1e18], [3.0]] * 11
     with pytest.warns(parasyn.ModelWarning, match="11 of 33 points .* too stiff") as caught:
         estimates = model.evaluator(props=queries)(points, gradients=True)
     assert caught[0].filename == __file__ and estimates.warnings == [str(caught[0].message)]
-    wanted = [[(1 - np.exp(-2)) / 2, 1], [np.nan, 1], [(1 - np.exp(-4)) / 4, 1]] * 11
+    wanted = [[1 - np.exp(-1), 1], [np.nan, 1], [1 - np.exp(-1 / 3), 1]] * 11
     np.testing.assert_allclose(estimates.values, wanted, rtol=1e-8)
     assert np.isnan(estimates.gradients[:, 0, 0]).tolist() == [False, True, False] * 11
 
