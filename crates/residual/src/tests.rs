@@ -244,15 +244,7 @@ fn random_chains_with_rates_from_1e_minus_9_to_1e9_are_enclosed_at_a_valuation()
             .check(&one(), 0, 1e-9)
             .0
     });
-    let widths: Vec<f64> = widths.collect();
-    println!(
-        "{:?}",
-        widths
-            .iter()
-            .map(|width| width.log10() as i32)
-            .collect::<Vec<_>>()
-    );
-    assert!(median(widths) < 1e-9);
+    assert!(median(widths.collect()) < 1e-9);
 }
 
 #[test]
@@ -263,15 +255,7 @@ fn they_are_enclosed_over_a_box() {
             .check(&range, 8, 1e-5)
             .0
     });
-    let widths: Vec<f64> = widths.collect();
-    println!(
-        "{:?}",
-        widths
-            .iter()
-            .map(|width| width.log10() as i32)
-            .collect::<Vec<_>>()
-    );
-    assert!(median(widths) < 1e-4);
+    assert!(median(widths.collect()) < 1e-4);
 }
 
 /// Three parts, of which each fails once in 10⁶ hours. The third failure is final.
