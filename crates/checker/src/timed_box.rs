@@ -11,7 +11,9 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, Interval, Side};
 use parasyn_numerics::transient::too_many_steps;
 use parasyn_problem::proof::Tolerance;
-use parasyn_residual::{NoResidual, Prover, greatest_value, mean_steps, to_double};
+use parasyn_residual::{
+    NoResidual, Prover, greatest_value, interior_levels, mean_steps, to_double,
+};
 
 use crate::transcript::Transcript;
 
@@ -105,7 +107,7 @@ impl<'a> TimedBox<'a> {
 
     /// What the graph shows on one side.
     pub fn by_graph(&self, side: Side) -> Result<Arc<Bound>, Rejection> {
-        let levels: Vec<Vec<Option<usize>>> = Prover::levels(&self.ctmc, side);
+        let levels: Vec<Vec<Option<usize>>> = interior_levels(&self.ctmc, side);
         let bound: Arc<Bound> = self.ctmc.bound_by_graph(side, &levels)?;
         self.transcript.by_graph(&bound, &self.ctmc, side, &levels);
         Ok(bound)
@@ -211,7 +213,8 @@ impl<'a> TimedBox<'a> {
             relative: precision,
             scale: FIRST_SCALE * greatest_value(&self.ctmc),
         };
-        let mut best: Option<(BothBounds, f64)> = None;
+        let mut best: Option<BothBounds> = None;
+        let mut least_width: f64 = f64::INFINITY;
         for _ in 0..MAX_ATTEMPTS {
             let Some(proof) = self.by_residual(tolerance, max_work)? else {
                 break;
@@ -220,12 +223,13 @@ impl<'a> TimedBox<'a> {
                 self.bound_of(&proof, Side::Lower)?,
                 self.bound_of(&proof, Side::Upper)?,
             ];
-            let width: f64 = self.relative_width(&bounds)?;
+            let ranges: Vec<[f64; 2]> = self.open_ranges(&bounds)?;
+            let width: f64 = relative_width(&ranges);
             tracing::debug!(?tolerance, width, "bounded a value at one valuation");
 
-            let ranges: Vec<[f64; 2]> = self.open_ranges(&bounds)?;
-            if best.as_ref().is_none_or(|(_, least)| width <= *least) {
-                best = Some((bounds, width));
+            if best.is_none() || width <= least_width {
+                best = Some(bounds);
+                least_width = width;
             }
             if width <= TOLERATED_FACTOR * precision {
                 break;
@@ -242,7 +246,7 @@ impl<'a> TimedBox<'a> {
                     (NEXT_PRECISION * explained * precision / width).min_or_nan(1.0);
             }
         }
-        Ok(best.map(|(bounds, _)| bounds))
+        Ok(best)
     }
 
     /// What a bound proves of the initial state at this position.
@@ -258,7 +262,7 @@ impl<'a> TimedBox<'a> {
     }
 
     /// Whether the graph fixes the value of the initial state at this position.
-    pub fn is_fixed(&self, position: usize) -> bool {
+    fn is_fixed(&self, position: usize) -> bool {
         let state: usize = self.ctmc.support().query().initial[position];
         self.ctmc
             .phases()
@@ -283,10 +287,11 @@ impl<'a> TimedBox<'a> {
 
     /// The greatest distance between the bounds of an initial state, as a share of the lower one.
     pub fn relative_width(&self, bounds: &BothBounds) -> Result<f64, Rejection> {
-        let ranges = self.open_ranges(bounds)?.into_iter();
-        let inexact = ranges.filter(|[lower, upper]| lower < upper);
-        Ok(greatest(
-            inexact.map(|[lower, upper]| (upper - lower) / lower),
-        ))
+        Ok(relative_width(&self.open_ranges(bounds)?))
     }
+}
+
+fn relative_width(ranges: &[[f64; 2]]) -> f64 {
+    let inexact = ranges.iter().filter(|[lower, upper]| lower < upper);
+    greatest(inexact.map(|[lower, upper]| (upper - lower) / lower))
 }

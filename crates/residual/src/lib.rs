@@ -38,6 +38,7 @@ mod weights;
 
 pub use encoding::{signed_polynomials, to_double};
 pub use failure::NoResidual;
+pub use graph::interior_levels;
 pub use magnitudes::{greatest_value, mean_steps};
 pub use pieces::{Piece, Proven};
 pub use prover::Prover;

@@ -5,11 +5,11 @@ use std::sync::{Arc, OnceLock};
 use parasyn_kernel as kernel;
 use parasyn_kernel::time::{Ctmc, CtmcWitness};
 use parasyn_kernel::{Support, System};
-use parasyn_model::{Budget, Interval, Side};
+use parasyn_model::{Budget, Interval};
 use parasyn_problem::proof::Tolerance;
 
 use crate::failure::NoResidual;
-use crate::graph::{fixed_states, interior_levels};
+use crate::graph::fixed_states;
 use crate::pieces::{Piece, PieceSearch, Proven};
 use crate::settings::LANES;
 use crate::structure::Structure;
@@ -37,11 +37,6 @@ impl Prover {
             ctmc.fix(position, &fixed_states(&ctmc, position))?;
         }
         Ok(ctmc)
-    }
-
-    /// The levels for [`Ctmc::bound_by_graph`].
-    pub fn levels(ctmc: &Ctmc, side: Side) -> Vec<Vec<Option<usize>>> {
-        interior_levels(ctmc, side)
     }
 
     /// A proof by a residual for a `ctmc` of this system. It is given up once it has taken about

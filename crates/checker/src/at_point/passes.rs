@@ -3,13 +3,15 @@
 //! With few roots, a pass of uniformisation keeps their values after each step, and another time
 //! weighs those anew. Otherwise the bounds of all states are kept, and a longer bound goes on from
 //! them. That takes more work than the roots alone, so it begins only when a series is seen again.
+//!
+//! The likely runs of a large ctmc are kept too, for the other properties with the same horizon.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use parasyn_model::{Direction, FunctionId, Graph, Rational, StateSet};
+use parasyn_model::{Direction, FunctionId, Graph, Rational, StateId, StateSet};
 
 use super::timed_values::BoundLists;
-use crate::rules::uniformisation::{Pass, Uniformised};
+use crate::rules::uniformisation::{Pass, Runs, Uniformised};
 
 /// How many properties can resume their passes while they are evaluated together for a series of
 /// time bounds. It is half as many if each needs two passes. Each kept pass takes as much memory as
@@ -23,6 +25,20 @@ pub struct Passes {
     kept: Mutex<Vec<Pass>>,
     pub(super) in_time: Progress<TimeSeries, Rational>,
     pub(super) in_steps: Progress<StepSeries, u32>,
+    /// Those of the last projection.
+    likely_runs: Mutex<Option<(RunsOf, Runs)>>,
+}
+
+/// All that the runs of a projection depend on.
+#[derive(Debug, PartialEq)]
+pub(super) struct RunsOf {
+    pub rows: SameRows,
+    pub exit_rates: Vec<FunctionId>,
+    pub moving: StateSet,
+    /// Indexed by function.
+    pub weights: BoundLists,
+    pub root: StateId,
+    pub length: Rational,
 }
 
 /// All that the values of a phase in continuous time depend on, but for its length.
@@ -116,6 +132,24 @@ impl<S: PartialEq, L> Progress<S, L> {
 }
 
 impl Passes {
+    /// Removes and returns the kept runs, if they are the `wanted` ones.
+    pub(super) fn take_runs(&self, wanted: &RunsOf) -> Option<Runs> {
+        let mut kept = self
+            .likely_runs
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        kept.take_if(|(old, _)| old == wanted).map(|(_, runs)| runs)
+    }
+
+    /// Keeps these runs in place of any others.
+    pub(super) fn keep_runs(&self, origin: RunsOf, runs: Runs) {
+        let mut kept = self
+            .likely_runs
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        *kept = Some((origin, runs));
+    }
+
     /// Whether a kept pass takes the same steps as `new`.
     pub(super) fn has_same_as(&self, new: &Pass) -> bool {
         let kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);

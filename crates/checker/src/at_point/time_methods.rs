@@ -11,18 +11,20 @@
 //! results with Poisson weights. The *roots* are the states whose values are wanted. Work is
 //! counted in products of doubles.
 
+use std::sync::Arc;
+
 use parasyn_findings::Rejection;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Rational, StateId};
+use parasyn_model::{Budget, Rational, Side, StateId};
 use parasyn_numerics::transient::Phase;
-use parasyn_problem::Measure;
+use parasyn_problem::Query;
 
 use super::by_kernel::{PosedPhases, RootBounds};
-use super::passes::{Passes, Reached, TimeSeries};
+use super::passes::{Passes, Reached, RunsOf, SameRows, TimeSeries};
 use super::timed_values::BoundLists;
 use crate::rules::uniformisation::{
-    MAX_TRACED_ROOTS, MAX_WORK, Motion, Pass, Projection, Uniformised,
+    MAX_TRACED_ROOTS, MAX_WORK, Motion, Pass, Projection, Runs, Uniformised,
 };
 use crate::timed_box::{TOLERATED_FACTOR, residual_work, squaring_work};
 
@@ -48,8 +50,8 @@ const SERIES_LENGTH: f64 = 10.0;
 
 /// One phase that takes some time.
 pub struct TimedPhase<'a> {
-    /// What the query measures.
-    pub measure: &'a Measure,
+    /// The query to which it belongs.
+    pub query: &'a Query,
     /// This phase, and then the one before it in time if there is one.
     pub phases: &'a [Phase],
     pub motion: Motion<'a>,
@@ -151,7 +153,7 @@ impl TimedPhase<'_> {
     }
 
     fn posed(&self, phases: &[Phase], roots: &[StateId]) -> Result<PosedPhases, Rejection> {
-        PosedPhases::new(self.measure, phases, self.motion, self.later, roots)
+        PosedPhases::new(&self.query.measure, phases, self.motion, self.later, roots)
     }
 
     fn new_pass(&self) -> Result<Pass, Rejection> {
@@ -220,12 +222,29 @@ impl TimedPhase<'_> {
             max_work: (SHARE_FOR_PROJECTION * of_pass).min_or_nan(MAX_WORK),
             budget: self.budget,
         };
-        Ok(projection
-            .bounds(self.precision)?
-            .map(|[lower, upper]| BoundLists {
-                lower: vec![lower],
-                upper: vec![upper],
-            }))
+        let origin = RunsOf {
+            rows: SameRows(Arc::clone(&self.query.graph)),
+            exit_rates: self.motion.exit_rates.to_vec(),
+            moving: self.motion.moving.clone(),
+            weights: BoundLists {
+                lower: self.motion.instance.weights(Side::Lower),
+                upper: self.motion.instance.weights(Side::Upper),
+            },
+            root: projection.root,
+            length: self.length.clone(),
+        };
+
+        let mut runs: Option<Runs> = self.passes.and_then(|passes| passes.take_runs(&origin));
+        let bounds: Option<[f64; 2]> = projection.bounds(self.precision, &mut runs)?;
+        if let Some(passes) = self.passes
+            && let Some(runs) = runs
+        {
+            passes.keep_runs(origin, runs);
+        }
+        Ok(bounds.map(|[lower, upper]| BoundLists {
+            lower: vec![lower],
+            upper: vec![upper],
+        }))
     }
 
     /// The bounds by uniformisation.

@@ -240,7 +240,7 @@ impl Transient<'_> {
                     .filter(|&state| values.is_maybe_state(state))
                     .collect();
                 let timed_phase = TimedPhase {
-                    measure: &self.query.measure,
+                    query: self.query,
                     phases: &phases[index..],
                     motion,
                     length: time,

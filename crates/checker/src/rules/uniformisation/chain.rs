@@ -214,6 +214,10 @@ impl<'a> RoundedChain<'a> {
         2.0 * width * (1.0 + width) + 3.0 * UNIT
     }
 
+    pub fn state_count(&self) -> usize {
+        self.motion.graph.state_count()
+    }
+
     pub fn is_moving(&self, state: StateId) -> bool {
         self.motion.moving[state]
     }

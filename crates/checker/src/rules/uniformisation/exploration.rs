@@ -58,7 +58,14 @@ pub struct Projection<'a> {
 impl Projection<'_> {
     /// Bounds whose relative distance is about `precision`, if rounding allows that. `None` if too
     /// few states can be left out for that.
-    pub fn bounds(&self, precision: f64) -> Result<Option<[f64; 2]>, Stop> {
+    ///
+    /// `known` must be `None`, or the runs of a projection that differs only in its rewards and its
+    /// terminal values. They are used if they suffice, and else replaced.
+    pub fn bounds(
+        &self,
+        precision: f64,
+        known: &mut Option<Runs>,
+    ) -> Result<Option<[f64; 2]>, Stop> {
         let Ok(chain) = RoundedChain::new(self.motion) else {
             return Ok(None);
         };
@@ -66,11 +73,17 @@ impl Projection<'_> {
 
         let mut work_left: f64 = self.max_work;
         let mut allowed_loss: f64 = precision * ASSUMED_VALUE;
-        for _ in 0..MAX_ATTEMPTS {
-            let Some(runs) = self.follow_runs(&chain, allowed_loss, &mut work_left)? else {
+        for attempt in 0..MAX_ATTEMPTS {
+            if attempt > 0 || known.is_none() {
+                match self.follow_runs(&chain, allowed_loss, &mut work_left)? {
+                    Some(runs) => *known = Some(runs),
+                    None => break,
+                }
+            }
+            let Some(runs) = known else {
                 break;
             };
-            let Some([lower, upper]) = runs.bounds(self.terminal, ceiling) else {
+            let Some([lower, upper]) = runs.bounds(&chain, self.terminal, ceiling) else {
                 break;
             };
             tracing::debug!(lower, upper, lost = runs.lost, "followed the likely runs");
@@ -106,7 +119,7 @@ impl Projection<'_> {
             let share: f64 = elapsed.min_or_nan(LONGEST_SLICE).max_or_nan(first_share);
             let time: f64 = self.time * share;
             let kept: Vec<StateId> = self.likely_states(chain, &seeds, time, threshold);
-            let Some(slice) = Slice::new(chain, self.terminal, &kept, time) else {
+            let Some(slice) = Slice::new(chain, &kept, time) else {
                 return Ok(None);
             };
             if slice.work_per_time() * self.time * (1.0 - elapsed) > *work_left
@@ -164,7 +177,7 @@ impl Projection<'_> {
     ) -> Vec<StateId> {
         // Positive doubles have the order of their bits.
         let mut waiting = BinaryHeap::<(u64, StateId)>::new();
-        let mut scores: Vec<f64> = vec![threshold; self.terminal[0].len()];
+        let mut scores: Vec<f64> = vec![threshold; chain.state_count()];
         for &(state, probability) in seeds {
             let score: f64 = probability * (1.0 + chain.leaving_rate(state) * time);
             if score > scores[state] {

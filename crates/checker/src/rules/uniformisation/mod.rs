@@ -35,3 +35,4 @@ pub use chain::with_decay;
 pub use chain::{Motion, Uniformised};
 pub use exploration::Projection;
 pub use pass::{MAX_TRACED_ROOTS, MAX_WORK, Pass};
+pub use projection::Runs;

@@ -24,6 +24,11 @@
 //! weight is dropped are added to the lost probability. The caller limits the work to that of a
 //! whole pass, so all underflows together change a result by less than `UNDERFLOW_LOSS` times 1
 //! plus the ceiling.
+//!
+//! The runs do not depend on the rewards or the terminal values. So they serve all queries in which
+//! the same states move for the same time.
+
+use std::sync::Arc;
 
 use parasyn_model::doubles::{KeepNan, add_multiple, greatest};
 use parasyn_model::{Budget, StateId, Stop};
@@ -51,16 +56,24 @@ pub struct Runs {
     pub distribution: Vec<(StateId, f64)>,
     /// Bounds the probability of the lost runs.
     pub lost: f64,
-    /// What runs have earned before they were lost, by the lower and by the upper terminal values.
-    earned: [f64; 2],
+    /// The steps that runs have taken before they were lost, slice by slice.
+    visits: Vec<Arc<Visits>>,
     /// `computed · (1 - error) <= true <= computed / (1 - error)`
     error: f64,
+}
+
+/// The steps of one slice.
+#[derive(Debug)]
+struct Visits {
+    /// The slice's uniformisation rate.
+    rate: f64,
+    /// Each kept state, with the expected number of steps that begin in it.
+    counts: Vec<(StateId, f64)>,
 }
 
 /// The uniformised chain on the kept states of one slice.
 pub struct Slice<'a> {
     chain: &'a RoundedChain<'a>,
-    terminal: TerminalBounds<'a>,
     /// Different moving states.
     kept: &'a [StateId],
     /// For each state, its position in `kept`.
@@ -79,25 +92,35 @@ impl Runs {
         Runs {
             distribution: vec![(root, 1.0)],
             lost: 0.0,
-            earned: [0.0; 2],
+            visits: Vec::new(),
             error: 0.0,
         }
     }
 
-    /// The bounds on the value, once the slices cover the time. No state has a value above
-    /// `ceiling`, for any part of that time. `None` if they are not finite, or rounding has made
-    /// them useless.
-    pub fn bounds(&self, terminal: TerminalBounds<'_>, ceiling: f64) -> Option<[f64; 2]> {
-        let mut sums: [f64; 2] = self.earned;
+    /// The bounds on the value, once the slices cover the time. `chain` may differ from that of the
+    /// slices in its rewards alone. No state has a value above `ceiling`, for any part of the time.
+    /// `None` if the bounds are not finite, or rounding has made them useless.
+    pub(super) fn bounds(
+        &self,
+        chain: &RoundedChain<'_>,
+        terminal: TerminalBounds<'_>,
+        ceiling: f64,
+    ) -> Option<[f64; 2]> {
+        let mut sums: [f64; 2] = [0.0; 2];
+        let mut term_count: usize = self.distribution.len();
+        for visits in &self.visits {
+            term_count += visits.add_earnings(chain, terminal, &mut sums);
+        }
         for &(state, probability) in &self.distribution {
             for (sum, values) in sums.iter_mut().zip(terminal) {
                 *sum += probability * values[state];
             }
         }
 
-        // Each term has passed through one product and the additions above. The further 8 are for
-        // the lines below.
-        let accuracy: f64 = 1.0 - self.error - (self.distribution.len() + 8) as f64 * UNIT;
+        // Each term has the error of one entry, and has passed through two products and the
+        // additions above. The further 8 are for the lines below.
+        let rounding: f64 = chain.entry_error() + (term_count + 2 + 8) as f64 * UNIT;
+        let accuracy: f64 = 1.0 - self.error - rounding;
         let underflow: f64 = UNDERFLOW_LOSS * (1.0 + ceiling);
         let lower: f64 = sums[0] * accuracy - underflow;
         let upper: f64 = (sums[1] + self.lost * ceiling + underflow) / accuracy;
@@ -106,20 +129,49 @@ impl Runs {
     }
 }
 
+impl Visits {
+    /// Adds what the steps earn, by the lower and by the upper terminal values. Returns the number
+    /// of terms.
+    fn add_earnings(
+        &self,
+        chain: &RoundedChain<'_>,
+        terminal: TerminalBounds<'_>,
+        sums: &mut [f64; 2],
+    ) -> usize {
+        let mut term_count: usize = self.counts.len();
+        for &(state, count) in &self.counts {
+            // The entries of one step are computed first. They are at most 1 or the ceiling, so no
+            // later product magnifies an underflow beyond `UNDERFLOW_LOSS`. The reward of a jump
+            // can be far greater.
+            let jumps_per_step: f64 = chain.exit_rate(state) / self.rate;
+            for sum in sums.iter_mut() {
+                *sum += count * (jumps_per_step * chain.reward(state));
+            }
+
+            for (successor, probability) in chain.jumps(state) {
+                if chain.is_moving(successor) {
+                    continue;
+                }
+                let taken: f64 = count * (jumps_per_step * probability);
+                for (sum, values) in sums.iter_mut().zip(terminal) {
+                    *sum += taken * values[successor];
+                }
+                term_count += 1;
+            }
+        }
+        term_count
+    }
+}
+
 impl<'a> Slice<'a> {
     /// `time` may be off by one rounding. `None` if a kept state repeats or does not move, or if
     /// doubles cannot hold the time, the chain or its step count.
-    pub fn new(
-        chain: &'a RoundedChain<'a>,
-        terminal: TerminalBounds<'a>,
-        kept: &'a [StateId],
-        time: f64,
-    ) -> Option<Slice<'a>> {
+    pub fn new(chain: &'a RoundedChain<'a>, kept: &'a [StateId], time: f64) -> Option<Slice<'a>> {
         // A subnormal time may be off by more than one rounding.
         if !time.is_normal() {
             return None;
         }
-        let mut positions: Vec<u32> = vec![NOT_KEPT; terminal[0].len()];
+        let mut positions: Vec<u32> = vec![NOT_KEPT; chain.state_count()];
         // `advance` relies on this least rate: reward rate / rate <= reward rate · time <= ceiling.
         let mut rate: f64 = 1.0 / time;
         for (position, &state) in (0..).zip(kept) {
@@ -162,7 +214,6 @@ impl<'a> Slice<'a> {
             }),
             step_error: step_error + most_incoming as f64 * UNIT,
             chain,
-            terminal,
             kept,
             positions,
             rate,
@@ -183,7 +234,8 @@ impl<'a> Slice<'a> {
         let mut runs = Runs {
             distribution: Vec::new(),
             lost: before.lost + 2.0 * self.poisson.dropped,
-            ..*before
+            visits: before.visits.clone(),
+            error: before.error,
         };
         let mut start: Vec<f64> = vec![0.0; self.kept.len().next_power_of_two()];
         for &(state, probability) in &before.distribution {
@@ -196,15 +248,20 @@ impl<'a> Slice<'a> {
         let SliceSums { at_end, visits } = self.take_steps(start, budget)?;
         let mut addition_count: usize = before.distribution.len();
         for (position, &state) in self.kept.iter().enumerate() {
-            addition_count += self.add_steps(state, visits[position], &mut runs);
+            addition_count += self.add_losses(state, visits[position], &mut runs);
             if at_end[position] > 0.0 {
                 runs.distribution.push((state, at_end[position]));
             }
         }
 
+        runs.visits.push(Arc::new(Visits {
+            rate: self.rate,
+            counts: self.kept.iter().copied().zip(visits).collect(),
+        }));
+
         // A term has the errors of the steps, of a sum of weights, and of one entry, which
         // `step_error` bounds too. It is then rounded in the sum over the steps, in the additions
-        // above, and in its products with a Poisson weight, that entry and a terminal value.
+        // above, and in its products with a Poisson weight and that entry.
         // Doubling the weights' error covers the products of errors.
         let step_count = self.poisson.last().unwrap_or(0) as f64;
         runs.error += (step_count + 1.0) * (self.step_error + UNIT)
@@ -213,25 +270,13 @@ impl<'a> Slice<'a> {
         Ok(runs)
     }
 
-    /// Adds what this many expected steps from a state earn and lose. Returns the number of terms.
-    fn add_steps(&self, state: StateId, visits: f64, runs: &mut Runs) -> usize {
-        // The entries of one step are computed first. They are at most 1 or the ceiling, so no
-        // later product magnifies an underflow beyond `UNDERFLOW_LOSS`. The reward of a jump can be
-        // far greater.
+    /// Adds the runs that this many expected steps from a state lose. Returns the number of terms.
+    fn add_losses(&self, state: StateId, visits: f64, runs: &mut Runs) -> usize {
         let jumps_per_step: f64 = self.chain.exit_rate(state) / self.rate;
-        let mut term_count: usize = 1;
-        for earned in &mut runs.earned {
-            *earned += visits * (jumps_per_step * self.chain.reward(state));
-        }
+        let mut term_count: usize = 0;
         for (successor, probability) in self.chain.jumps(state) {
-            let taken: f64 = visits * (jumps_per_step * probability);
-            if !self.chain.is_moving(successor) {
-                for (earned, values) in runs.earned.iter_mut().zip(self.terminal) {
-                    *earned += taken * values[successor];
-                }
-                term_count += 1;
-            } else if self.positions[successor] == NOT_KEPT {
-                runs.lost += taken;
+            if self.chain.is_moving(successor) && self.positions[successor] == NOT_KEPT {
+                runs.lost += visits * (jumps_per_step * probability);
                 term_count += 1;
             }
         }

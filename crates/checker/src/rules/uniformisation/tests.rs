@@ -71,7 +71,7 @@ fn any_choice_of_kept_states_encloses_the_value() {
                     .members()
                     .filter(|_| keeps_all || random.u8(..8) > 0)
                     .collect();
-                let slice = Slice::new(&chain, [terminal; 2], &kept, time).unwrap();
+                let slice = Slice::new(&chain, &kept, time).unwrap();
                 runs = slice.advance(&runs, &Budget::default()).unwrap();
             }
 
@@ -80,7 +80,7 @@ fn any_choice_of_kept_states_encloses_the_value() {
                 .members()
                 .map(|state| chain.exit_rate(state) * chain.reward(state));
             let ceiling = 1.0 + 2.001 * rates.sum::<f64>();
-            let [lower, upper] = runs.bounds([terminal; 2], ceiling).unwrap();
+            let [lower, upper] = runs.bounds(&chain, [terminal; 2], ceiling).unwrap();
             assert!(
                 lower <= truth[1] && truth[0] <= upper,
                 "{seed}: {lower} {upper} {truth:?}"
@@ -104,7 +104,7 @@ fn the_likely_states_give_the_precision_that_is_asked() {
                 max_work: 1e8,
                 budget: &Budget::default(),
             };
-            if let Some([lower, upper]) = projection.bounds(1e-6).unwrap() {
+            if let Some([lower, upper]) = projection.bounds(1e-6, &mut None).unwrap() {
                 assert!(
                     lower <= truth[1] && truth[0] <= upper && upper - lower <= 1.1e-6 * upper,
                     "{seed}"
@@ -117,15 +117,46 @@ fn the_likely_states_give_the_precision_that_is_asked() {
 }
 
 #[test]
+fn the_runs_of_one_query_serve_another_without_further_steps() {
+    for seed in 0..40 {
+        with_random_chain(seed, -2..2, |motion, terminal, truth, _| {
+            let first = Projection {
+                motion: Motion {
+                    rewards: None,
+                    ..motion
+                },
+                terminal: [&[1.0; STATES]; 2],
+                root: StateId(0),
+                time: 2.0,
+                whole_steps: 2.0 * Uniformised::new(motion, 2.0).unwrap().rate,
+                max_work: 1e8,
+                budget: &Budget::default(),
+            };
+            let mut runs = None;
+            first.bounds(1e-9, &mut runs).unwrap().unwrap();
+
+            let second = Projection {
+                motion,
+                terminal: [terminal; 2],
+                max_work: 0.0,
+                ..first
+            };
+            let [lower, upper] = second.bounds(1e-6, &mut runs).unwrap().unwrap();
+            assert!(lower <= truth[1] && truth[0] <= upper, "{seed}");
+        });
+    }
+}
+
+#[test]
 fn a_slice_keeps_each_moving_state_at_most_once() {
-    with_random_chain(1, 0..1, |motion, terminal, _, _| {
+    with_random_chain(1, 0..1, |motion, _, _, _| {
         let chain = RoundedChain::new(motion).unwrap();
-        assert!(Slice::new(&chain, [terminal; 2], &[StateId(0); 2], 1.0).is_none());
+        assert!(Slice::new(&chain, &[StateId(0); 2], 1.0).is_none());
         let none_moves = RoundedChain::new(Motion {
             moving: &StateSet::empty(STATES),
             ..motion
         })
-        .map(|chain| Slice::new(&chain, [terminal; 2], &[StateId(0)], 1.0).is_none());
+        .map(|chain| Slice::new(&chain, &[StateId(0)], 1.0).is_none());
         assert_eq!(none_moves, Ok(true));
     });
 }
@@ -151,6 +182,6 @@ fn a_huge_reward_for_a_jump_does_not_magnify_an_underflow() {
         max_work: 1e8,
         budget: &Budget::default(),
     };
-    let [lower, upper] = projection.bounds(1e-6).unwrap().unwrap();
+    let [lower, upper] = projection.bounds(1e-6, &mut None).unwrap().unwrap();
     assert!(lower < 5e-21 && 5e-21 < upper, "{lower} {upper}");
 }
