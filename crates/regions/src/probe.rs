@@ -81,9 +81,11 @@ impl<'a> Prober<'a> {
     /// go on without guidance, so they need no reason.
     pub fn probe(&self, point: &[f64], estimates: &[Option<f64>]) -> Option<Probe> {
         debug_assert_eq!(estimates.len(), self.evaluators.len());
+        let evaluators: Vec<Option<&Evaluator>> =
+            self.evaluators.iter().map(Option::as_ref).collect();
         let mut probe = Probe {
             function_values: Vec::new(),
-            workspaces: vec![Workspace::default(); self.evaluators.len()],
+            workspaces: Workspace::for_all(&evaluators, &Workspace::default()),
             violations: Vec::new(),
         };
         self.tape.evaluate(point, &mut probe.function_values);

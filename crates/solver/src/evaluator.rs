@@ -6,6 +6,8 @@
 //! This module only hands each call to the evaluator of the query's property class: unbounded,
 //! transient or long-run.
 
+use std::sync::Arc;
+
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, ChoiceId, FunctionTable, Interval, Side, StateId, Stop, Tape};
 use parasyn_problem::{PropertyClass, Query};
@@ -115,6 +117,13 @@ impl Evaluator {
         )))
     }
 
+    fn transient(&self) -> Option<&TransientEvaluator> {
+        match &self.0 {
+            Kind::Transient(evaluator) => Some(evaluator),
+            Kind::Bellman(_) | Kind::Gain(_) => None,
+        }
+    }
+
     /// The query that is solved. If the given one had a small step bound, this is the unbounded
     /// query on the product with a step counter.
     pub fn query(&self) -> &Query {
@@ -208,6 +217,36 @@ impl Workspace {
             bellman: BellmanWorkspace::under(budget),
             ..Workspace::default()
         }
+    }
+
+    /// A copy of a `new` workspace for each of several quantities that are evaluated at the same
+    /// valuations. Those with one time bound then share a pass where they can.
+    pub fn for_all(evaluators: &[Option<&Evaluator>], new: &Workspace) -> Vec<Workspace> {
+        let transient: Vec<Option<&TransientEvaluator>> = evaluators
+            .iter()
+            .map(|evaluator| evaluator.and_then(Evaluator::transient))
+            .collect();
+
+        let mut workspaces: Vec<Workspace> = vec![new.clone(); evaluators.len()];
+        for (index, own) in transient.iter().enumerate() {
+            let Some(own) = own else {
+                continue;
+            };
+            let partner: Option<usize> = transient[..index]
+                .iter()
+                .position(|other| other.is_some_and(|other| own.can_share_with(other)));
+            if let Some(partner) = partner {
+                let shared =
+                    Arc::clone(workspaces[partner].transient.shared.get_or_insert_default());
+                workspaces[index].transient.shared = Some(shared);
+            }
+        }
+        workspaces
+    }
+
+    #[cfg(test)]
+    pub(crate) fn took_a_shared_pass(&self) -> bool {
+        self.transient.forward.is_some()
     }
 
     /// The choice that the last solution of an [`Evaluator::for_policies`] takes in a state, as an

@@ -563,6 +563,10 @@ pub mod checkpoints {
 
     /// A level holds at most this many vectors, since each is an allocation of its own.
     pub const MAX_CHECKPOINTS: usize = 4_096;
+
+    /// A pass that queries share keeps its adjoints if they are at most this many numbers, which is
+    /// 64 MB for each thread.
+    pub const MAX_SHARED_NUMBERS: usize = 8_000_000;
 }
 
 /// Bounds on a transient query, in `transient::bounds`.

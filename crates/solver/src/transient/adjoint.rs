@@ -50,7 +50,7 @@ pub fn differentiate(
         scratch: vec![0.0; later.len()],
     };
 
-    let first_values: Vec<f64> = pass.first_values(later);
+    let first_values: Vec<f64> = step.first_values(later);
     if pass.omitted_steps > 0 {
         adjoints.reverse_omitted_steps(&pass.values(later)?)?;
     }

@@ -10,16 +10,17 @@
 //!
 //! `weights` always holds the value of each of the model's functions at the valuation.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use parasyn_linear::EliminationOrder;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Graph, Side, StateId, Stop};
-use parasyn_numerics::transient::{TerminalValues, TransientPhases};
+use parasyn_numerics::transient::{Length, Phase, TerminalValues, TransientPhases};
 use parasyn_problem::Query;
 
 use super::adjoint::differentiate;
 use super::implicit::{ImplicitPhase, ImplicitValues};
 use super::pass::Pass;
+use super::shared::{ForwardPass, SharedPasses};
 use super::step::{Step, StepAdjoints};
 use crate::failure::Failure;
 use crate::policy::{BellmanEvaluator, BellmanWorkspace};
@@ -53,6 +54,10 @@ pub struct TransientWorkspace {
     implicit_steps: Vec<Option<usize>>,
     /// The initial state whose value was last reported.
     root: StateId,
+    /// Present if other queries have the same earliest phase.
+    pub shared: Option<Arc<SharedPasses>>,
+    /// The shared pass that gave the last value, if one did.
+    pub forward: Option<Arc<ForwardPass>>,
 }
 
 impl TransientEvaluator {
@@ -72,6 +77,24 @@ impl TransientEvaluator {
             order: OnceLock::new(),
             budget: budget.clone(),
         }
+    }
+
+    /// Whether both queries are on one CTMC with one initial state, and the same states move for
+    /// the same time in their earliest phases.
+    pub fn can_share_with(&self, other: &TransientEvaluator) -> bool {
+        let (Some(own), Some(others)) = (self.phases.phases.last(), other.phases.phases.last())
+        else {
+            return false;
+        };
+        let has_same_time: bool = matches!(
+            (&own.length, &others.length),
+            (Length::Time(time), Length::Time(other_time)) if time == other_time
+        );
+        has_same_time
+            && own.moving == others.moving
+            && Arc::ptr_eq(&self.query.graph, &other.query.graph)
+            && self.query.exit_rates() == other.query.exit_rates()
+            && self.query.graph.initial().len() == 1
     }
 
     /// Fails if a time bound would take too many uniformisation steps at this valuation. A step
@@ -102,14 +125,28 @@ impl TransientEvaluator {
     ) -> Result<f64, Failure> {
         workspace.later_values.clear();
         workspace.implicit_steps.clear();
+        workspace.forward = None;
         if !are_well_defined(&self.functions, weights) {
             return Err(Failure::IllDefined);
         }
 
         let mut values: Vec<f64> = self.terminal_values(terminal_workspace, weights, tolerance)?;
         let budget: &Budget = terminal_workspace.budget_or(&self.budget);
-        for phase in &self.phases.phases {
+        let phases: &[Phase] = &self.phases.phases;
+        for (index, phase) in phases.iter().enumerate() {
             let step = Step::new(&self.query, phase, self.phases.accumulates_reward, weights);
+            if index + 1 == phases.len()
+                && let Some(forward) =
+                    self.shared_pass(workspace, &step, &values, weights, budget)?
+            {
+                let value: f64 = forward.value(&step, &values);
+                workspace.root = self.query.graph.initial()[0];
+                workspace.implicit_steps.push(forward.implicit_steps());
+                workspace.later_values.push(values);
+                workspace.forward = Some(forward);
+                return Ok(value);
+            }
+
             let implicit: Option<ImplicitValues> = self.implicit_values(&step, &values, budget)?;
             workspace
                 .implicit_steps
@@ -158,7 +195,16 @@ impl TransientEvaluator {
         for (index, phase) in self.phases.phases.iter().enumerate().rev() {
             let later: &[f64] = &workspace.later_values[index];
             let step = Step::new(&self.query, phase, self.phases.accumulates_reward, weights);
-            if let Some(step_count) = workspace.implicit_steps[index]
+            if index + 1 == self.phases.phases.len()
+                && let Some(forward) = &workspace.forward
+                && forward.can_differentiate()
+            {
+                let implicit: Option<ImplicitPhase<'_>> = self.implicit_phase(&step, budget)?;
+                let of_step: StepAdjoints =
+                    forward.differentiate(&step, implicit.as_ref(), later, budget)?;
+                of_step.add_to_functions(&step, weights, &mut by_function);
+                by_value = forward.by_later_value(&step);
+            } else if let Some(step_count) = workspace.implicit_steps[index]
                 && let Some(implicit) = self.implicit_phase(&step, budget)?
             {
                 let mut of_step = StepAdjoints::new(&step);
@@ -228,6 +274,24 @@ impl TransientEvaluator {
             order,
             budget,
         }))
+    }
+
+    /// The pass through the earliest phase that this query shares with others, if there is one.
+    fn shared_pass(
+        &self,
+        workspace: &TransientWorkspace,
+        step: &Step<'_>,
+        later: &[f64],
+        weights: &[f64],
+        budget: &Budget,
+    ) -> Result<Option<Arc<ForwardPass>>, Stop> {
+        let Some(shared) = &workspace.shared else {
+            return Ok(None);
+        };
+        match self.implicit_phase(step, budget)? {
+            Some(phase) => shared.by_implicit_steps(&phase, later, weights),
+            None => shared.by_uniformisation(step, weights, budget),
+        }
     }
 
     /// The values at the start of a phase by implicit steps, if those are the better way.

@@ -23,7 +23,7 @@ use crate::settings::implicit::{
 };
 
 /// The solves of one step.
-const STAGES: usize = 8;
+pub const STAGES: usize = 8;
 /// With eight stages, the method is L-stable for `γ` from 0.1567 to 0.2029 (Hairer and Wanner,
 /// *Solving Ordinary Differential Equations II*, table 6.4). A small one has a small error.
 const GAMMA: f64 = 0.16;
@@ -49,11 +49,12 @@ pub struct ImplicitValues {
 }
 
 /// The resolvent for one length of step.
-struct Resolvent<'a> {
-    phase: &'a ImplicitPhase<'a>,
-    factors: Factors<f64>,
+pub struct Resolvent<'a> {
+    pub phase: &'a ImplicitPhase<'a>,
+    /// Those of `I - γ h Q`.
+    pub factors: Factors<f64>,
     /// `γ h`
-    shift: f64,
+    pub shift: f64,
 }
 
 impl ImplicitPhase<'_> {
@@ -78,7 +79,7 @@ impl ImplicitPhase<'_> {
             }
 
             let mut resolvent = Resolvent::new(self, step_count)?;
-            let mut values: Vec<f64> = self.first_values(later);
+            let mut values: Vec<f64> = self.step.first_values(later);
             for _ in 0..step_count {
                 resolvent.take_step(&mut values, &mut |_| ())?;
             }
@@ -90,12 +91,6 @@ impl ImplicitPhase<'_> {
             coarser = Some(values);
             step_count *= 2;
         }
-    }
-
-    fn first_values(&self, later: &[f64]) -> Vec<f64> {
-        let mut values: Vec<f64> = later.to_vec();
-        self.step.fix_resting_states(&mut values);
-        values
     }
 
     /// Whether each value has converged. Tiny ones count as converged once they are accurate beside
@@ -123,21 +118,28 @@ impl ImplicitPhase<'_> {
         adjoints: &mut StepAdjoints,
     ) -> Result<Vec<f64>, Stop> {
         let mut resolvent = Resolvent::new(self, step_count)?;
-        let mut before_steps: Vec<Vec<f64>> = vec![self.first_values(later)];
+        let mut before_steps: Vec<Vec<f64>> = vec![self.step.first_values(later)];
         for last in 0..step_count - 1 {
             let mut values: Vec<f64> = before_steps[last].clone();
             resolvent.take_step(&mut values, &mut |_| ())?;
             before_steps.push(values);
         }
 
+        let shift: f64 = resolvent.shift;
+        let mut of_rewards: Vec<f64> = vec![0.0; seed.len()];
         let mut of_values: Vec<f64> = seed.to_vec();
         for mut values in before_steps.into_iter().rev() {
             let mut solutions = Vec::<Vec<f64>>::new();
             resolvent.take_step(&mut values, &mut |solution| {
                 solutions.push(solution.to_vec())
             })?;
-            of_values = resolvent.reverse_step(&solutions, &of_values, adjoints);
+            of_values = resolvent.reverse_step(&of_values, &mut of_rewards, &mut |of_right_side| {
+                if let Some(solution) = solutions.pop() {
+                    adjoints.add_product(self.step, shift, of_right_side, &solution);
+                }
+            });
         }
+        add_multiple(&mut adjoints.rewards, 1.0, &of_rewards);
         for state in self.step.phase.moving.non_members() {
             of_values[state] = 0.0;
         }
@@ -146,7 +148,8 @@ impl ImplicitPhase<'_> {
 }
 
 impl<'a> Resolvent<'a> {
-    fn new(phase: &'a ImplicitPhase<'a>, step_count: usize) -> Result<Resolvent<'a>, Stop> {
+    /// Factorises the matrix for `step_count` equal steps.
+    pub fn new(phase: &'a ImplicitPhase<'a>, step_count: usize) -> Result<Resolvent<'a>, Stop> {
         let step: &Step<'_> = phase.step;
         let graph: &Graph = &step.query.graph;
         let shift: f64 = GAMMA * phase.mean_steps / step_count as f64;
@@ -175,7 +178,7 @@ impl<'a> Resolvent<'a> {
     }
 
     /// Takes one step. `observe` gets the solution of each stage.
-    fn take_step(
+    pub fn take_step(
         &mut self,
         values: &mut [f64],
         observe: &mut dyn FnMut(&[f64]),
@@ -210,49 +213,35 @@ impl<'a> Resolvent<'a> {
         Ok(())
     }
 
-    /// From the adjoints of the values after a step to those before it.
-    fn reverse_step(
+    /// From the adjoints of the values after a step to those before it. Adds to those of the
+    /// rewards.
+    ///
+    /// For the solve `y = R x` of each stage, the last first, `observe` gets the adjoints of `x`.
+    /// Since `dy = γ h R dQ y`, those also weigh the change of each jump's probability.
+    pub fn reverse_step(
         &mut self,
-        solutions: &[Vec<f64>],
         of_result: &[f64],
-        adjoints: &mut StepAdjoints,
+        of_rewards: &mut [f64],
+        observe: &mut dyn FnMut(&[f64]),
     ) -> Vec<f64> {
+        let order: &EliminationOrder = self.phase.order;
         let mut of_term: Vec<f64> = vec![0.0; of_result.len()];
         for (stage, coefficient) in stage_weights().into_iter().enumerate().skip(1).rev() {
             add_multiple(&mut of_term, coefficient, of_result);
-            let of_solution: Vec<f64> = of_term.iter().map(|adjoint| -adjoint).collect();
-            let of_right_side: Vec<f64> =
-                self.reverse_solve(of_solution, &solutions[stage], adjoints);
+            let mut of_right_side: Vec<f64> = of_term.iter().map(|adjoint| -adjoint).collect();
+            self.factors.solve_transposed(order, &mut of_right_side);
+            observe(&of_right_side);
             if stage == 1 {
-                add_multiple(&mut adjoints.rewards, self.shift, &of_right_side);
+                add_multiple(of_rewards, self.shift, &of_right_side);
             }
             add_multiple(&mut of_term, 1.0, &of_right_side);
         }
 
         add_multiple(&mut of_term, 1.0, of_result);
-        let of_right_side: Vec<f64> = self.reverse_solve(of_term, &solutions[0], adjoints);
-        add_multiple(&mut adjoints.rewards, self.shift, &of_right_side);
-        of_right_side
-    }
-
-    /// For `y = R x`, goes from the adjoints of `y` to those of `x`. Since `dy = γ h R dQ y`, those
-    /// also weigh the change of each jump's probability.
-    fn reverse_solve(
-        &mut self,
-        mut of_vector: Vec<f64>,
-        solution: &[f64],
-        adjoints: &mut StepAdjoints,
-    ) -> Vec<f64> {
-        self.factors
-            .solve_transposed(self.phase.order, &mut of_vector);
-        let graph: &Graph = &self.phase.step.query.graph;
-        for &state in &self.phase.step.moving {
-            for transition in graph.transitions_of(state.only_choice()) {
-                let gain: f64 = solution[graph.targets()[transition]] - solution[state];
-                adjoints.probabilities[transition] += self.shift * of_vector[state] * gain;
-            }
-        }
-        of_vector
+        self.factors.solve_transposed(order, &mut of_term);
+        observe(&of_term);
+        add_multiple(of_rewards, self.shift, &of_term);
+        of_term
     }
 }
 

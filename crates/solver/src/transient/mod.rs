@@ -12,6 +12,7 @@ mod bounds;
 mod evaluator;
 mod implicit;
 mod pass;
+mod shared;
 mod squaring;
 mod step;
 mod timed_bounds;

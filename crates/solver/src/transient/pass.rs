@@ -129,7 +129,7 @@ impl<'a> Pass<'a> {
 
     /// The values at the start of the phase, from the `later` ones at its end.
     pub fn values(&self, later: &[f64]) -> Result<Vec<f64>, Stop> {
-        let mut values: Vec<f64> = self.first_values(later);
+        let mut values: Vec<f64> = self.step.first_values(later);
         if let Some(squaring) = &self.squaring {
             return Ok(squaring.values(&values));
         }
@@ -148,17 +148,6 @@ impl<'a> Pass<'a> {
             }
         }
         Ok(sums)
-    }
-
-    /// `v₀`, from the `later` values at the end of the phase. In continuous time the resting states
-    /// get their 0 or 1 at once. In discrete time they keep their `later` values, which the first
-    /// step must read, and that step then sets them.
-    pub fn first_values(&self, later: &[f64]) -> Vec<f64> {
-        let mut values: Vec<f64> = later.to_vec();
-        if self.step.is_continuous() {
-            self.step.fix_resting_states(&mut values);
-        }
-        values
     }
 
     /// Replaces `values` by those after the step with this `index`, and leaves the old ones in

@@ -143,6 +143,23 @@ impl<'a> Step<'a> {
         self.rewards[state]
     }
 
+    /// The matrix that carries a distribution over the states of a CTMC one step forwards.
+    pub fn transposed(&self) -> SlicedMatrix {
+        let state_count: usize = self.staying.len();
+        let mut columns: Vec<Vec<(u32, f64)>> = vec![Vec::new(); state_count];
+        let mut row = Vec::<(u32, f64)>::new();
+        for state in StateId::all(state_count) {
+            self.write_row(state, &mut row);
+            for (successor, probability) in row.drain(..) {
+                columns[successor as usize].push((state.0, probability));
+            }
+        }
+        SlicedMatrix::new(state_count, |column, entries| {
+            entries.extend_from_slice(&columns[column]);
+            0.0
+        })
+    }
+
     /// The jumps of a CTMC's step as a dense matrix. It has one more row and column than there are
     /// states, and the rewards are in the last column.
     pub fn to_dense(&self) -> DenseMatrix {
@@ -171,8 +188,19 @@ impl<'a> Step<'a> {
         self.rate.is_some()
     }
 
+    /// The values before the first step, from the `later` ones at the end of the phase. In
+    /// continuous time the resting states get their 0 or 1 at once. In discrete time they keep
+    /// their `later` values, which the first step must read, and that step then sets them.
+    pub fn first_values(&self, later: &[f64]) -> Vec<f64> {
+        let mut values: Vec<f64> = later.to_vec();
+        if self.is_continuous() {
+            self.fix_resting_states(&mut values);
+        }
+        values
+    }
+
     /// Gives each state that does not move its value of 0 or 1.
-    pub fn fix_resting_states(&self, values: &mut [f64]) {
+    fn fix_resting_states(&self, values: &mut [f64]) {
         for state in self.phase.moving.non_members() {
             values[state] = if self.phase.fixed_at_one[state] {
                 1.0
@@ -248,6 +276,29 @@ impl StepAdjoints {
         StepAdjoints {
             probabilities: vec![0.0; step.probabilities.len()],
             rewards: vec![0.0; step.rewards.len()],
+        }
+    }
+
+    /// For a CTMC, adds the adjoints of the jumps in a product `Q · values`, whose own adjoints are
+    /// `factor · of_product`.
+    pub fn add_product(
+        &mut self,
+        step: &Step<'_>,
+        factor: f64,
+        of_product: &[f64],
+        values: &[f64],
+    ) {
+        let graph: &Graph = &step.query.graph;
+        for &state in &step.moving {
+            let adjoint: f64 = factor * of_product[state];
+            // Such an adjoint adds next to nothing, and arithmetic on subnormal numbers is slow.
+            if adjoint.abs() < TINY {
+                continue;
+            }
+            for transition in graph.transitions_of(state.only_choice()) {
+                let gain: f64 = values[graph.targets()[transition]] - values[state];
+                self.probabilities[transition] += adjoint * gain;
+            }
         }
     }
 

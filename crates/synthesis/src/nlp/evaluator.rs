@@ -39,6 +39,15 @@ enum PreparedQuantity {
     Function(FunctionId),
 }
 
+impl PreparedQuantity {
+    fn evaluator(&self) -> Option<&Evaluator> {
+        match self {
+            PreparedQuantity::Query(evaluator) => Some(evaluator),
+            PreparedQuantity::Function(_) => None,
+        }
+    }
+}
+
 /// An [`Nlp`] with the mutable state of one search.
 pub struct NlpEvaluator<'a> {
     nlp: &'a Nlp,
@@ -76,9 +85,14 @@ impl Nlp {
 
     /// An oracle whose evaluations fail once `budget` is exhausted.
     pub fn evaluator(&self, budget: &Budget) -> NlpEvaluator<'_> {
+        let evaluators: Vec<Option<&Evaluator>> = self
+            .quantities
+            .iter()
+            .map(PreparedQuantity::evaluator)
+            .collect();
         NlpEvaluator {
             nlp: self,
-            workspaces: vec![Workspace::under(budget); self.quantities.len()],
+            workspaces: Workspace::for_all(&evaluators, &Workspace::under(budget)),
             tolerance: FINE_TOLERANCE,
             weights: Vec::new(),
         }

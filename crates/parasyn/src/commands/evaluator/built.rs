@@ -173,8 +173,12 @@ impl BuiltModel {
         let mut batch = Batch::default();
         let mut weights = Vec::<f64>::new();
         // Each query's workspace keeps its last solution, as the start for the next point.
-        let mut workspaces: Vec<Workspace> =
-            vec![Workspace::under(&run.budget); self.queries.len()];
+        let solvers: Vec<Option<&parasyn_solver::Evaluator>> = self
+            .queries
+            .iter()
+            .map(|query| Some(&query.solver))
+            .collect();
+        let mut workspaces = Workspace::for_all(&solvers, &Workspace::under(&run.budget));
         // Once the run is stopped, the remaining batches end here. Within a batch, the solvers
         // check the budget of their workspaces.
         run.budget.check()?;
