@@ -21,7 +21,7 @@ pub struct Score {
 
 impl Score {
     /// `values` has one for each quantity of the problem.
-    pub(crate) fn new(problem: &Problem, values: &[f64]) -> Score {
+    pub fn new(problem: &Problem, values: &[f64]) -> Score {
         let mut total: f64 = 0.0;
         for (specification, &value) in problem.specifications.iter().zip(values) {
             let threshold: f64 = to_f64(&specification.threshold);

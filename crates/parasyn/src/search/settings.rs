@@ -19,6 +19,9 @@ pub mod values {
     /// be decided there.
     pub const TERMINAL_PRECISION: f64 = 1e-8;
 
+    /// The tolerance of values that only rank the members of a family.
+    pub const ESTIMATE_TOLERANCE: f64 = 1e-10;
+
     /// The first *inflation*: the relative amount by which computed values are raised to give an
     /// upper bound, and lowered to give a lower one, so that the checker's rounding does not reject
     /// them.

@@ -201,15 +201,15 @@ impl<'s, 'a> FamilySearch<'s, 'a> {
         // `MemberBest::search` skips a member whose objective is an expression that cannot beat the
         // incumbent. A descent, which runs if the members are not listed, needs the ranks of such
         // members too, and so passes no incumbent.
-        let mut incumbent: Option<&Extended> = None;
-        if self.members.results.assignments.is_some() {
-            incumbent = self.best.as_ref().and_then(MemberBest::objective);
-        }
+        let best_objective: Option<&Extended> = self.best.as_ref().and_then(MemberBest::objective);
+        let is_listed: bool = self.members.results.assignments.is_some();
+        let incumbent: Option<&Extended> = best_objective.filter(|_| is_listed);
 
         let request: SynthesisRequest<'_> = self.request;
         let visits: Vec<Option<Visit>> =
             self.members.results.visit(wave, run, |compiled, run| {
-                let synthesis = MemberSynthesis::new(&compiled, request, run)?;
+                let synthesis =
+                    MemberSynthesis::new(&compiled, request, run)?.against(best_objective);
                 let best = MemberBest::search(&synthesis, incumbent)?;
                 let is_complete: bool = best.bound.is_some() || run.budget.check().is_ok();
                 Ok(Visit {

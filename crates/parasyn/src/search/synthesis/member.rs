@@ -81,6 +81,14 @@ impl<'a> MemberSynthesis<'a> {
         })
     }
 
+    /// Spares the proof of a solution that is worse than `incumbent`: see [`LocalSearch::against`].
+    pub fn against(self, incumbent: Option<&'a Extended>) -> MemberSynthesis<'a> {
+        MemberSynthesis {
+            local: self.local.against(incumbent),
+            ..self
+        }
+    }
+
     /// The bisimulation quotient that both stages work on, or the problem itself if no useful
     /// quotient is found. More effort goes into finding one if a guarantee is to be proven.
     pub fn reduce(&self) -> ReducedProblem<'a> {

@@ -4,7 +4,7 @@
 //! parameter, gives one *member*. A *solution* is a valuation that meets all specifications.
 
 use parasyn_checker::{Arithmetic, WitnessMaker};
-use parasyn_families::estimate::shortfall;
+use parasyn_families::estimate::{Score, shortfall};
 use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, Extended, Side};
 use parasyn_problem::Problem;
@@ -31,6 +31,13 @@ pub enum Rank {
 impl Rank {
     /// The rank of a member about which nothing is known.
     pub const WORST: Rank = Rank::Unsolved(f64::INFINITY);
+
+    fn of_estimate(score: &Score) -> Rank {
+        match score.costs.last() {
+            Some(&cost) if score.is_feasible() => Rank::Solved(cost),
+            Some(_) | None => Rank::Unsolved(score.shortfall),
+        }
+    }
 }
 
 /// The best that was found for one member.
@@ -105,8 +112,21 @@ impl MemberBest {
             return Ok(skipped);
         }
 
-        let (point, report): (Option<EvaluatedPoint>, SearchReport) = best_valuation(synthesis)?;
-        let Some(point) = point else {
+        let SearchResult { solution, report } = search_unless_fixed(synthesis)?;
+        let closest: Option<&Candidate> = report.outcome.closest.as_ref();
+        // A member with one valuation is always proven, since the optimum's proof needs its bound.
+        if solution.is_none()
+            && only_candidate(problem).is_none()
+            && let Some(closest) = closest
+            && let Some(estimate) = synthesis.local.estimate_if_inferior(problem, closest)
+        {
+            return Ok(MemberBest {
+                rank: Rank::of_estimate(&estimate),
+                ..MemberBest::new(compiled, None, report)
+            });
+        }
+
+        let Some(point) = solution.or_else(|| synthesis.local.evaluate(problem, closest?)) else {
             return Ok(MemberBest::new(compiled, None, report));
         };
         let bound = MemberBound::new(
@@ -140,29 +160,24 @@ impl MemberBest {
         // 1, or very small.
         match (self.objective(), other.objective(), self.good_side) {
             (Some(own), Some(other), Some(side)) => side.exceeds(own, other),
+            // An estimate may rank a member as solved, but it is never the better one.
+            (None, Some(_), _) => false,
             _ => self.rank < other.rank,
         }
     }
 }
 
-/// The values at a member's solution or, if none is found, at the valuation that comes closest to
-/// being one. `None` if there is no such valuation, or its values cannot be proven.
-fn best_valuation(
-    synthesis: &MemberSynthesis<'_>,
-) -> Result<(Option<EvaluatedPoint>, SearchReport)> {
-    let problem: &Problem = &synthesis.compiled.problem;
-    if let Some(only) = only_candidate(problem) {
-        let point: Option<EvaluatedPoint> = synthesis.local.evaluate(problem, &only);
-        let mut report = SearchReport::converged();
-        report.outcome.closest = Some(only);
-        return Ok((point, report));
-    }
-
-    let SearchResult { solution, report } = synthesis.search(&synthesis.reduce())?;
-    let closest: Option<&Candidate> = report.outcome.closest.as_ref();
-    let point: Option<EvaluatedPoint> =
-        solution.or_else(|| synthesis.local.evaluate(problem, closest?));
-    Ok((point, report))
+/// The first stage for a member. If it has only one valuation, that is the closest candidate.
+fn search_unless_fixed(synthesis: &MemberSynthesis<'_>) -> Result<SearchResult> {
+    let Some(only) = only_candidate(&synthesis.compiled.problem) else {
+        return synthesis.search(&synthesis.reduce());
+    };
+    let mut report = SearchReport::converged();
+    report.outcome.closest = Some(only);
+    Ok(SearchResult {
+        solution: None,
+        report,
+    })
 }
 
 /// Whether the objective is an expression over the parameters that is nowhere better than

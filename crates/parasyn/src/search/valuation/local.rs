@@ -14,9 +14,10 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use parasyn_checker::WitnessMaker;
+use parasyn_families::estimate::Score;
 use parasyn_findings::{CheckedPoint, check_point};
 use parasyn_model::number::to_f64;
-use parasyn_model::{Rational, Side};
+use parasyn_model::{Extended, Rational, Side};
 use parasyn_problem::Problem;
 use parasyn_regions::Witness;
 use parasyn_synthesis::scp::{self, ScpReport, ScpResult};
@@ -24,6 +25,7 @@ use parasyn_synthesis::{Candidate, Iteration, SearchContext, SearchOutcome, jump
 use parasyn_verifier::{CompiledQuestion, Result, Run, Stage};
 
 use crate::search::settings::values::SOLUTION_PRECISION;
+use crate::search::valuation::estimate::{estimate, is_worse};
 use crate::search::valuation::point::{EvaluatedPoint, good_side, prove_point};
 
 /// Says whether a candidate is accepted, which ends the search.
@@ -83,6 +85,8 @@ pub struct LocalSearch<'a> {
     /// A search rounds its result to short decimals. For each parameter, this has a value that
     /// rounding prefers to any other nearby, such as its old value in a repair. It may be empty.
     anchors: &'a [Rational],
+    /// The objective that another member of a family has reached.
+    incumbent: Option<&'a Extended>,
     /// The steps of all searches so far.
     steps: AtomicUsize,
 }
@@ -94,6 +98,7 @@ impl<'a> LocalSearch<'a> {
             run,
             seed,
             anchors: &[],
+            incumbent: None,
             steps: AtomicUsize::new(0),
         }
     }
@@ -101,6 +106,31 @@ impl<'a> LocalSearch<'a> {
     /// Makes the rounding of a result prefer these values of the parameters to any others nearby.
     pub fn anchored_at(self, anchors: &'a [Rational]) -> LocalSearch<'a> {
         LocalSearch { anchors, ..self }
+    }
+
+    /// Under a time bound, makes [`LocalSearch::solve`] end without a proof at a solution that is
+    /// worse than `incumbent`. That is then only the closest candidate of the outcome.
+    pub fn against(self, incumbent: Option<&'a Extended>) -> LocalSearch<'a> {
+        LocalSearch { incumbent, ..self }
+    }
+
+    /// The estimate at a candidate that needs no proof, since it seems to be no solution or a worse
+    /// one than the incumbent.
+    pub fn estimate_if_inferior(&self, problem: &Problem, candidate: &Candidate) -> Option<Score> {
+        let score: Score = estimate(problem, candidate, &self.run.budget)?;
+        let is_inferior: bool = !score.is_feasible()
+            || self
+                .incumbent
+                .is_some_and(|incumbent| is_worse(problem, &score, incumbent));
+        is_inferior.then_some(score)
+    }
+
+    /// Whether a candidate seems to be a solution that is worse than the incumbent.
+    fn is_inferior_solution(&self, problem: &Problem, candidate: &Candidate) -> bool {
+        self.incumbent.is_some()
+            && self
+                .estimate_if_inferior(problem, candidate)
+                .is_some_and(|score| score.is_feasible())
     }
 
     /// The steps of all searches so far.
@@ -279,10 +309,16 @@ impl<'a> LocalSearch<'a> {
         start: Start,
     ) -> Result<LocalResult> {
         let mut solution: Option<EvaluatedPoint> = None;
-        let outcome: SearchOutcome = self.offer(searched, start, &mut |candidate| {
+        let mut inferior: Option<Candidate> = None;
+        let mut outcome: SearchOutcome = self.offer(searched, start, &mut |candidate| {
+            if self.is_inferior_solution(problem, candidate) {
+                inferior = Some(candidate.clone());
+                return true;
+            }
             solution = self.as_solution(problem, candidate);
             solution.is_some()
         })?;
+        outcome.closest = inferior.or(outcome.closest);
         Ok(LocalResult { solution, outcome })
     }
 

@@ -4,6 +4,7 @@
 //! them. Each candidate that they propose goes to [`point`], which proves the value of every query
 //! with the help of [`value_proofs`].
 
+pub mod estimate;
 pub mod local;
 pub mod methods;
 pub mod point;
