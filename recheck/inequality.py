@@ -23,6 +23,20 @@ from systems import Support
 MAX_POINTS: int = 4096
 
 
+def degrees_of(polynomials: list[Polynomial]) -> dict[int, int]:
+    """The highest exponent of each offset; none if that gives too many control points."""
+    terms = [monomial for polynomial in polynomials for monomial in polynomial]
+    degrees = {offset: max(term.count(offset) for term in terms) for term in terms for offset in term}
+    return degrees if prod(degree + 1 for degree in degrees.values()) <= MAX_POINTS else {}
+
+
+def weak_sign(polynomial: Polynomial, degrees: dict[int, int]) -> Fraction:
+    """1 if no control point is negative, and else -1 if none is positive, or 0."""
+    points: list[Polynomial] = control_points(polynomial, degrees)
+    signs = (sign for sign in (ONE, -ONE) if all(greatest(combine([(-sign, point)])) <= 0 for point in points))
+    return next(signs, ZERO)
+
+
 class Inequalities:
     """The bounds u = U + remainder of one witness. An offset has the number of its parameter."""
 
@@ -52,12 +66,19 @@ class Inequalities:
     def in_offsets(self, index: int) -> Quotient:
         """A parameter, a root or an absolute value, as an independent variable within its range."""
         ranges, (kind, operand, *_) = self.support.ranges, self.support.system.table[index]
-        if kind == "abs" and (ends := ranges[operand]) and ends[0] * ends[1] >= 0:
+        if kind == "abs" and (sign := self.sign_of(operand)):
             top, bottom = self.expansions[operand]
-            return combine([(ONE if sum(ends) > 0 else -ONE, top)]), bottom
+            return combine([(sign, top)]), bottom
         lower, upper = ranges.defined(index)
         offset: int = operand if kind == "parameter" else len(ranges.box) + index
         return combine([((lower + upper) / 2, {(): ONE}), ((upper - lower) / 2, {(offset,): ONE})]), constant(ONE)
+
+    def sign_of(self, index: int) -> Fraction:
+        """1 if a function is nowhere negative, -1 if it is nowhere positive, and 0 if neither is shown."""
+        if (ends := self.support.ranges[index]) and ends[0] * ends[1] >= 0:
+            return ONE if sum(ends) > 0 else -ONE
+        top, bottom = self.expansions[index]
+        return weak_sign(top, degrees_of([top])) * weak_sign(bottom, degrees_of([bottom]))
 
     def passes(self, reward: int, edges: list[tuple[int, int]], own: int, is_strict: bool) -> bool:
         """`edges` has the node of each successor, with its probability."""
@@ -86,22 +107,18 @@ class Inequalities:
         reward = reward if self.support.is_possible(reward) else 0
         quotients = [self.expansions[entry] for entry in [reward, *(weight for _, weight in edges)]]
         (earned, *weights), denominator = over_one_denominator(quotients)
-        terms = [monomial for entry in (earned, *weights, denominator) for monomial in entry]
-        degrees = {offset: max(term.count(offset) for term in terms) for term in terms for offset in term}
-        if prod(degree + 1 for degree in degrees.values()) > MAX_POINTS:
-            degrees = {}
+        degrees = degrees_of([earned, *weights, denominator])
 
         # The denominator is not 0 where the row is defined, so a weak bound gives its sign.
-        points: list[Polynomial] = control_points(denominator, degrees)
-        signs = [sign for sign in (ONE, -ONE) if all(greatest(combine([(-sign, point)])) <= 0 for point in points)]
-        if not signs:
+        sign: Fraction = weak_sign(denominator, degrees)
+        if not sign:
             return []
 
         # Each summand is an entry times the difference of two nodes. The deficit is 0 at admissible valuations.
         summands = [(earned, 1, 0), *((weight, node, own) for weight, (node, _) in zip(weights, edges, strict=True))]
         deficit: Polynomial = combine([(ONE, denominator), *((-ONE, weight) for weight in weights)])
         forms = [summands, [*summands, (deficit, 0, own)]] if deficit else [summands]
-        return [self.greatest_sum(form, signs[0], degrees) for form in forms]
+        return [self.greatest_sum(form, sign, degrees) for form in forms]
 
     def greatest_sum(
         self, summands: list[tuple[Polynomial, int, int]], sign: Fraction, degrees: dict[int, int]

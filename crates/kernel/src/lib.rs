@@ -56,7 +56,7 @@ pub use cover::{
 };
 pub use error::{Error, Interrupt, Result};
 pub use inequality::{
-    Basis, Frame, Hull, NODE_BITS, Numbers, ONE_NODE, Rows, Shape, Values, ZERO_NODE,
+    Basis, Branches, Frame, Hull, NODE_BITS, Numbers, ONE_NODE, Rows, Shape, Values, ZERO_NODE,
 };
 pub use map::{Edit, EditedRow, QuotientWitness, quotient, rewritten};
 pub use offsets::{Monomial, Monomials, RangeStep};

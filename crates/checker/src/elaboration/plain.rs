@@ -301,7 +301,7 @@ impl<'a> PlainWitnesses<'a> {
             prefers_ranges: true,
             ..self.target.constant_frame(ranges)?
         };
-        self.prove(&lifted.plan.support, &analysis, frame, &nodes)
+        self.prove(Some(&lifted.plan.support), &analysis, frame, &nodes)
     }
 
     /// The kernel's machine integers lose the last bits of small coefficients. If an inequality
@@ -360,25 +360,29 @@ impl<'a> PlainWitnesses<'a> {
             let has_polynomial: bool = node != INFINITE && !proof.axes.is_empty();
             polynomials.push(has_polynomial.then(|| pass.bound(node)));
         }
+        // Over a larger box, the kernel may not find the branches that the polynomials need.
+        let shared_support: Option<&Support> = plan.has_rows_of_region.then_some(&plan.support);
         Ok(Proven {
-            bound: self.prove(&plan.support, &analysis, frame, &nodes)?,
+            bound: self.prove(shared_support, &analysis, frame, &nodes)?,
             axes: proof.axes.clone(),
             polynomials,
         })
     }
 
-    /// Has the kernel prove the bounds of the nodes, which were worked out for this support.
+    /// Has the kernel prove the bounds of the nodes, which were worked out for a support. If that is
+    /// given, the rows may be those over a larger box that has it too.
     fn prove(
         &self,
-        support: &Support,
+        shared_support: Option<&Support>,
         analysis: &Analysis<'_>,
         frame: Frame,
         nodes: &NodeValues,
     ) -> Result<Arc<Bound>, Rejection> {
-        let shared_box: Option<Vec<Interval>> =
+        let shared_box: Option<Vec<Interval>> = shared_support.and_then(|support| {
             self.query
                 .supports
-                .shared_box(self.query.table, &frame.ranges, support);
+                .shared_box(self.query.table, &frame.ranges, support)
+        });
         let rows: Arc<Rows> = match &shared_box {
             Some(ranges) => self.target.shared_rows(ranges)?,
             None => self.target.rows(&frame.ranges)?,

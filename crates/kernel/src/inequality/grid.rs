@@ -13,7 +13,14 @@
 use dashu_base::Gcd;
 use dashu_int::{IBig, UBig};
 
-use crate::numbers::Interval;
+use crate::functions::{FunctionId, Polynomial, merge_equal};
+use crate::numbers::{Interval, Rational, Side};
+
+/// A grid with more control points is not made. Twelve parameters of degree 1 still fit.
+const MAX_POINTS: usize = 4096;
+
+/// The variables of a grid in increasing order, each with the degree in it.
+pub(super) type Degrees = Vec<(FunctionId, usize)>;
 
 /// A square matrix, by rows. Column `k` has the coefficients of `x^k` in the new basis.
 pub(super) type Matrix = Vec<Vec<IBig>>;
@@ -87,6 +94,83 @@ pub(super) fn transform(grid: &[IBig], stride: usize, matrix: &Matrix) -> Vec<IB
         }
     }
     result
+}
+
+/// The highest exponent of each variable in any of the polynomials.
+pub(super) fn degrees_of<'a>(polynomials: impl Iterator<Item = &'a Polynomial>) -> Degrees {
+    let mut degrees = Degrees::new();
+    for (monomial, _) in polynomials.flat_map(Polynomial::terms) {
+        degrees.extend(
+            monomial
+                .iter()
+                .map(|&(variable, exponent)| (variable, exponent as usize)),
+        );
+    }
+    merge_equal(&mut degrees, |kept, other| *kept = (*kept).max(*other));
+    degrees
+}
+
+/// The coefficients of a polynomial, which are whole numbers, as a grid with these dimensions.
+pub(super) fn grid_of(polynomial: &Polynomial, degrees: &Degrees) -> Vec<IBig> {
+    let size: usize = degrees.iter().map(|(_, degree)| degree + 1).product();
+    let mut grid: Vec<IBig> = vec![IBig::ZERO; size];
+    for (monomial, coefficient) in polynomial.terms() {
+        debug_assert!(coefficient.is_int());
+        let mut index: usize = 0;
+        for &(variable, degree) in degrees.iter().rev() {
+            let power = monomial.iter().find(|&&(other, _)| other == variable);
+            index = index * (degree + 1) + power.map_or(0, |&(_, exponent)| exponent as usize);
+        }
+        grid[index] = coefficient.numerator().clone();
+    }
+    grid
+}
+
+/// The number of control points with these degrees; `None` if they are too many.
+pub(super) fn point_count(degrees: &Degrees) -> Option<usize> {
+    let mut count: usize = 1;
+    for (_, degree) in degrees {
+        count = count
+            .checked_mul(degree + 1)
+            .filter(|&count| count <= MAX_POINTS)?;
+    }
+    Some(count)
+}
+
+/// A positive factor that makes all coefficients of the polynomials whole.
+pub(super) fn whole_multiple<'a>(polynomials: impl Iterator<Item = &'a Polynomial>) -> Rational {
+    let mut multiple = UBig::ONE;
+    for (_, coefficient) in polynomials.flat_map(Polynomial::terms) {
+        multiple = lcm(&multiple, coefficient.denominator());
+    }
+    multiple.into()
+}
+
+/// [`Side::Upper`] if no control point of a polynomial is negative, and else [`Side::Lower`] if none
+/// is positive. `None` if they have both signs, or a variable has no range.
+pub(super) fn weak_sign<'a>(
+    polynomial: &Polynomial,
+    degrees: &Degrees,
+    range_of: impl Fn(FunctionId) -> Option<&'a Interval>,
+) -> Option<Side> {
+    let whole: Polynomial = polynomial.scaled(&whole_multiple([polynomial].into_iter()));
+    let mut points: Vec<IBig> = grid_of(&whole, degrees);
+    if polynomial.as_constant().is_none() {
+        let mut stride: usize = 1;
+        for &(variable, degree) in degrees {
+            let conversions = Conversions::new(range_of(variable)?, degree);
+            points = transform(&points, stride, &conversions.to_control_points);
+            stride *= degree + 1;
+        }
+    }
+
+    if points.iter().all(|point| *point >= IBig::ZERO) {
+        Some(Side::Upper)
+    } else if points.iter().all(|point| *point <= IBig::ZERO) {
+        Some(Side::Lower)
+    } else {
+        None
+    }
 }
 
 /// The least common multiple of two positive numbers.

@@ -14,9 +14,9 @@ use std::sync::Arc;
 use dashu_int::IBig;
 
 use super::arithmetic::Weight;
-use super::grid::{Conversions, Matrix, transform};
+use super::grid::{Conversions, Degrees, Matrix, transform};
 use super::rates::Rates;
-use super::rows::{Degrees, Rows};
+use super::rows::Rows;
 use super::shape::{Products, Shape};
 use super::taylor::Multiplier;
 use crate::error::{Interrupt, Result, poll, require};

@@ -38,6 +38,7 @@
 //! At a single valuation, the ranges are points, and the test is the inequality itself.
 
 mod arithmetic;
+mod branches;
 mod by_models;
 mod grid;
 mod hull;
@@ -52,6 +53,7 @@ mod taylor;
 pub(crate) mod tests;
 mod values;
 
+pub use branches::Branches;
 pub use hull::{Frame, Hull};
 pub(crate) use rates::{Enclosed, Rates};
 pub(crate) use row::{Row, RowTester};

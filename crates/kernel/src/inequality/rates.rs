@@ -6,6 +6,7 @@
 
 use std::collections::BTreeMap;
 
+use super::branches::Branches;
 use super::taylor::{Algebra, Model};
 use crate::functions::{FunctionId, Functions, Node, Selection, merge_equal};
 use crate::numbers::{Interval, Rational};
@@ -25,6 +26,7 @@ pub(crate) struct Rates<'a, A> {
     pub multiplier: A,
     system: &'a System,
     ranges: Vec<Interval>,
+    branches: Branches,
     /// For each parameter that is an axis, the position of its offset among the monomials.
     offsets: BTreeMap<usize, usize>,
     /// `None` for a function that may be undefined.
@@ -68,6 +70,7 @@ impl<'a, A: Algebra> Rates<'a, A> {
             multiplier,
             system,
             ranges: ranges.to_vec(),
+            branches: Branches::over(&*system.query().table, system.selection(), ranges),
             offsets,
             functions: BTreeMap::new(),
             rates: BTreeMap::new(),
@@ -117,8 +120,9 @@ impl<'a, A: Algebra> Rates<'a, A> {
     /// A function with this range, whose operands are enclosed already.
     fn enclose(&mut self, function: FunctionId, range: Interval) -> Option<Enclosed> {
         let table: &dyn Functions = &*self.system.query().table;
-        let model: Option<Model> = match table.node(function) {
-            Node::Constant(_) | Node::Root(..) => None,
+        let branch: Option<Node> = self.branches.as_sum(table, function);
+        let model: Option<Model> = match branch.as_ref().unwrap_or(table.node(function)) {
+            Node::Constant(_) | Node::Root(..) | Node::Abs(_) => None,
             Node::Parameter(index) => self
                 .offsets
                 .get(&(*index as usize))
@@ -133,13 +137,6 @@ impl<'a, A: Algebra> Rates<'a, A> {
             Node::Product(_) => self
                 .product(&factored(table, function))
                 .map(|product| product.model),
-            Node::Abs(argument) => match self.functions[argument].as_ref()? {
-                Enclosed { model, range } if range.lower >= Rational::ZERO => Some(model.clone()),
-                Enclosed { model, range } if range.upper <= Rational::ZERO => {
-                    Some(model.scaled(&Rational::NEG_ONE))
-                }
-                Enclosed { .. } => None,
-            },
         };
         Some(Enclosed::new(range, model))
     }
@@ -190,7 +187,8 @@ impl<'a, A: Algebra> Rates<'a, A> {
         entry: FunctionId,
         divisor: &Factored,
     ) -> Option<Enclosed> {
-        let Node::Sum { constant, terms } = table.node(entry) else {
+        let branch: Option<Node> = self.branches.as_sum(table, entry);
+        let Node::Sum { constant, terms } = branch.as_ref().unwrap_or(table.node(entry)) else {
             return None;
         };
         let mut range = Interval::point(Rational::ZERO);

@@ -2,32 +2,26 @@
 //!
 //! A row's *entries* are its possible probabilities, its reward and its time. They are multiplied
 //! out, and then multiplied by a common denominator `D`, which is positive at every admissible
-//! valuation. The variables are parameters, roots and absolute values. Treating the last two as
-//! independent variables, each within its range, only adds valuations.
+//! valuation. The variables are parameters, roots, and the absolute values that have no
+//! [branch](Branches) over the box of the support. Treating the last two as independent variables,
+//! each within its range, only adds valuations.
 //!
 //! Rows with the same entries are of one *kind*, and equal polynomials are stored once.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
-use dashu_int::{IBig, UBig};
+use dashu_int::IBig;
 
-use super::grid::{Conversions, lcm, transform};
-use crate::functions::{
-    FunctionId, Functions, Node, Polynomial, RationalFunction, Selection, merge_equal,
-};
-use crate::numbers::{Interval, Rational};
+use super::branches::Branches;
+use super::grid::{Degrees, degrees_of, grid_of, point_count, weak_sign, whole_multiple};
+use crate::functions::{FunctionId, Functions, Node, Polynomial, RationalFunction, Selection};
+use crate::numbers::{Interval, Rational, Side};
 use crate::query::Earning;
 use crate::support::Support;
 
-/// A row with more control points is not multiplied out. Twelve parameters of degree 1 still fit.
-const MAX_POINTS: usize = 4096;
-
 /// Up to this many control points, they are cheaper than the ranges of a row's entries.
 const FEW_POINTS: usize = 32;
-
-/// The variables of a row in increasing order, each with the row's degree in it.
-pub(super) type Degrees = Vec<(FunctionId, usize)>;
 
 /// The rows of a system, for all boxes within that of a support. They are multiplied out when they
 /// are first needed.
@@ -90,6 +84,7 @@ impl Rows {
 /// Makes an [`Expanded`].
 struct Expander<'a> {
     support: &'a Support,
+    branches: Branches,
     /// Each function of the system's selection, multiplied out.
     functions: Vec<Option<RationalFunction>>,
     known_degrees: BTreeMap<Degrees, usize>,
@@ -100,14 +95,16 @@ struct Expander<'a> {
 
 impl<'a> Expander<'a> {
     fn new(support: &'a Support) -> Expander<'a> {
+        let selection: &Selection = support.system().selection();
         let mut expander = Expander {
             support,
+            branches: Branches::over(&*support.query().table, selection, support.ranges()),
             functions: Vec::new(),
             known_degrees: BTreeMap::new(),
             known_grids: BTreeMap::new(),
             result: Expanded::default(),
         };
-        for &function in support.system().selection().ids() {
+        for &function in selection.ids() {
             let expansion: Option<RationalFunction> = expander.multiply_out(function);
             expander.functions.push(expansion);
         }
@@ -131,18 +128,9 @@ impl<'a> Expander<'a> {
             return Some(RationalFunction::constant(range.lower.clone()));
         }
 
-        // An absolute value is no variable if its argument keeps one sign in the box.
-        let node: &Node = self.support.query().table.node(function);
-        if let Node::Abs(argument) = *node
-            && let Some(range) = self.enclosure(argument)
-            && (range.lower >= Rational::ZERO || range.upper <= Rational::ZERO)
-        {
-            let sign: i8 = if range.lower >= Rational::ZERO { 1 } else { -1 };
-            let mut expansion: RationalFunction = self.expansion(argument)?.clone();
-            expansion.numerator = expansion.numerator.scaled(&sign.into());
-            return Some(expansion);
-        }
-        RationalFunction::of_node(function, node, |part| self.expansion(part))
+        let table: &dyn Functions = &*self.support.query().table;
+        self.branches
+            .expand(table, function, |part| self.expansion(part))
     }
 
     fn expand(mut self) -> Expanded {
@@ -178,25 +166,13 @@ impl<'a> Expander<'a> {
             entries.iter().map(|&entry| self.expansion(entry)).collect();
         let (numerators, denominator) = RationalFunction::over_one_denominator(&functions?)?;
         let degrees: Degrees = degrees_of(numerators.iter().chain([&denominator]));
-        let mut point_count: usize = 1;
-        for (_, degree) in &degrees {
-            point_count = point_count
-                .checked_mul(degree + 1)
-                .filter(|&count| count <= MAX_POINTS)?;
-        }
+        let point_count: usize = point_count(&degrees)?;
 
         // `D` is the denominator times a constant, which makes it positive and all coefficients
-        // whole.
-        let mut multiple = UBig::ONE;
-        for (_, coefficient) in numerators
-            .iter()
-            .chain([&denominator])
-            .flat_map(Polynomial::terms)
-        {
-            multiple = lcm(&multiple, coefficient.denominator());
-        }
-        let multiple = Rational::from(multiple);
-        let factor: Rational = self.sign_of(&denominator.scaled(&multiple), &degrees)? * multiple;
+        // whole. The denominator is not 0 where the row is defined, so a weak sign is its sign there.
+        let multiple: Rational = whole_multiple(numerators.iter().chain([&denominator]));
+        let sign: Side = weak_sign(&denominator, &degrees, |variable| self.enclosure(variable))?;
+        let factor: Rational = sign.signed(multiple);
 
         let edge_count: usize = entries.len() - 2;
         let mut deficit: Polynomial = denominator.clone();
@@ -234,28 +210,6 @@ impl<'a> Expander<'a> {
         })
     }
 
-    /// 1 if no control point of a denominator is negative, -1 if none is positive, and otherwise
-    /// `None`. The denominator is not 0 where the row is defined, so that is its sign there.
-    fn sign_of(&self, denominator: &Polynomial, degrees: &Degrees) -> Option<Rational> {
-        let mut points: Vec<IBig> = grid_of(denominator, degrees);
-        if denominator.as_constant().is_none() {
-            let mut stride: usize = 1;
-            for &(variable, degree) in degrees {
-                let conversions = Conversions::new(self.enclosure(variable)?, degree);
-                points = transform(&points, stride, &conversions.to_control_points);
-                stride *= degree + 1;
-            }
-        }
-
-        if points.iter().all(|point| *point >= IBig::ZERO) {
-            Some(Rational::ONE)
-        } else if points.iter().all(|point| *point <= IBig::ZERO) {
-            Some(Rational::NEG_ONE)
-        } else {
-            None
-        }
-    }
-
     /// The position of a polynomial's grid, which is added if it is new.
     fn intern(&mut self, degrees: usize, polynomial: Polynomial) -> usize {
         let entry = self.known_grids.entry((degrees, polynomial));
@@ -266,34 +220,4 @@ impl<'a> Expander<'a> {
             self.result.grids.len() - 1
         })
     }
-}
-
-/// The highest exponent of each variable in any of the polynomials.
-fn degrees_of<'a>(polynomials: impl Iterator<Item = &'a Polynomial>) -> Degrees {
-    let mut degrees = Degrees::new();
-    for (monomial, _) in polynomials.flat_map(Polynomial::terms) {
-        degrees.extend(
-            monomial
-                .iter()
-                .map(|&(variable, exponent)| (variable, exponent as usize)),
-        );
-    }
-    merge_equal(&mut degrees, |kept, other| *kept = (*kept).max(*other));
-    degrees
-}
-
-/// The coefficients of a polynomial, which are whole numbers, as a grid with these dimensions.
-fn grid_of(polynomial: &Polynomial, degrees: &Degrees) -> Vec<IBig> {
-    let size: usize = degrees.iter().map(|(_, degree)| degree + 1).product();
-    let mut grid: Vec<IBig> = vec![IBig::ZERO; size];
-    for (monomial, coefficient) in polynomial.terms() {
-        debug_assert!(coefficient.is_int());
-        let mut index: usize = 0;
-        for &(variable, degree) in degrees.iter().rev() {
-            let power = monomial.iter().find(|&&(other, _)| other == variable);
-            index = index * (degree + 1) + power.map_or(0, |&(_, exponent)| exponent as usize);
-        }
-        grid[index] = coefficient.numerator().clone();
-    }
-    grid
 }

@@ -3,6 +3,7 @@
 //! The variables of a polynomial are *offsets*: the parameters (*axes*) of a box, each scaled to
 //! `[-1, 1]`.
 
+use parasyn_kernel::Branches;
 use parasyn_model::number::{from_f64, ratio};
 use parasyn_model::{FunctionId, FunctionTable, Interval, Rational};
 
@@ -69,6 +70,7 @@ pub fn two_tosses() -> (Equations, PolynomialRows) {
         &equations,
         &table,
         &[Interval::new(Rational::ZERO, Rational::ONE)],
+        &Branches::default(),
     );
     (equations, rows.expect("the row is a polynomial"))
 }

@@ -22,6 +22,7 @@ mod models;
 mod polynomials;
 mod rounding;
 
+pub use control_points::by_branches::ByBranches;
 pub use control_points::layout::{Layers, Layout, Layouts};
 pub use control_points::residual::Expander;
 pub use control_points::rows::{ControlPoints, Dimension, PolynomialRows, RowKind};

@@ -14,7 +14,8 @@
 
 use std::collections::VecDeque;
 
-use parasyn_model::{Budget, FunctionId, StateId, Stop};
+use parasyn_kernel::Branches;
+use parasyn_model::{Budget, FunctionId, FunctionTable, StateId, Stop};
 use parasyn_numerics::reduction::rewriting::{Edge, Rewriter, Row, rewrite_with, shape_of};
 use parasyn_problem::proof::Rewrite;
 use parasyn_problem::{Problem, PropertyClass, Query};
@@ -56,6 +57,9 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
         return None;
     }
 
+    let table: &FunctionTable = &problem.model.functions;
+    let branches = Branches::over(table, &table.select(table.ids()), &problem.domain.ranges);
+
     let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); sizes.len()];
     // The first closure selects the quantities. The second rewrites one, and returns whether to
     // keep the result.
@@ -66,7 +70,7 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
             let planner = Planner {
                 rewriter,
                 steps: Vec::new(),
-                degrees: DegreeTable::default(),
+                degrees: DegreeTable::new(&branches),
                 budget,
             };
             steps[index] = planner.plan(limits.edges_for_mixtures(sizes[index].unwrap_or(0)))?;
@@ -141,7 +145,7 @@ enum Bypassing {
 struct Planner<'a, 'b> {
     rewriter: &'a mut Rewriter<'b>,
     steps: Vec<Rewrite>,
-    degrees: DegreeTable,
+    degrees: DegreeTable<'a>,
     budget: &'a Budget,
 }
 

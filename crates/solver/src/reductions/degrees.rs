@@ -4,6 +4,7 @@
 //! lifting evaluates a *row*, the functions of one choice, at each of them. So the degrees of a row
 //! tell what lifting costs on it. They are upper bounds because terms that cancel are not noticed.
 
+use parasyn_kernel::Branches;
 use parasyn_model::function::{Node, merge_equal};
 use parasyn_model::{FunctionId, FunctionTable};
 
@@ -74,23 +75,37 @@ impl Degrees {
 }
 
 /// The degrees of each function in a table that may still grow.
-#[derive(Default)]
-pub struct DegreeTable(Vec<Option<Degrees>>);
+pub struct DegreeTable<'a> {
+    by_function: Vec<Option<Degrees>>,
+    /// The absolute values that do not switch in the region, and so may be polynomials there.
+    branches: &'a Branches,
+}
 
-impl DegreeTable {
+impl<'a> DegreeTable<'a> {
+    /// A table without functions.
+    pub fn new(branches: &'a Branches) -> DegreeTable<'a> {
+        DegreeTable {
+            by_function: Vec::new(),
+            branches,
+        }
+    }
+
     /// The degrees of a function, which must have been in the table at the last
     /// [`DegreeTable::update`]. `None` if it is no polynomial, or its degrees sum to more than
     /// `MAX_TOTAL_DEGREE`.
     pub fn of(&self, function: FunctionId) -> Option<&Degrees> {
-        self.0[function.index()].as_ref()
+        self.by_function[function.index()].as_ref()
     }
 
     /// Adds the functions that the table has gained since the last call.
     pub fn update(&mut self, table: &FunctionTable) {
         // The operands of a function come before it in the table, so their degrees are known.
-        for index in self.0.len()..table.count() {
-            let degrees: Option<Degrees> = self.of_node(table.node(FunctionId(index as u32)));
-            self.0
+        for index in self.by_function.len()..table.count() {
+            let function = FunctionId(index as u32);
+            let branch: Option<Node> = self.branches.as_sum(table, function);
+            let degrees: Option<Degrees> =
+                self.of_node(branch.as_ref().unwrap_or(table.node(function)));
+            self.by_function
                 .push(degrees.filter(|degrees| degrees.total() <= MAX_TOTAL_DEGREE));
         }
     }

@@ -35,7 +35,7 @@ use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side, StateId};
 use parasyn_numerics::Qualitative;
 use parasyn_numerics::taylor::{
-    BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
+    BoxPolynomial, ByBranches, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
 };
 use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, InitialStates, Shape, TaylorProof, Truncation};
@@ -49,9 +49,22 @@ use crate::system::{EquationSystem, NodeMerging};
 
 /// All that the boxes with one *support* have in common. Those are boxes in which the same
 /// probabilities and rewards may be positive.
+pub struct TaylorSystems {
+    system: Arc<EquationSystem>,
+    proof_states: Arc<Vec<StateId>>,
+    may_vanish: bool,
+    query: Query,
+    region: Vec<Interval>,
+    /// `None` where a row is no quotient of small polynomials.
+    by_branches: ByBranches<Option<Arc<TaylorSystem>>>,
+    budget: Budget,
+}
+
+/// All that the boxes have in common in which each `min`, `max` and `abs` also takes the same
+/// branch.
 pub struct TaylorSystem {
     /// The equations.
-    pub system: EquationSystem,
+    pub system: Arc<EquationSystem>,
     /// Their rows, as polynomials.
     pub rows: PolynomialRows,
     /// The states whose polynomials and remainders a proof stores: those in SCCs.
@@ -93,8 +106,8 @@ pub struct Attempt {
     pub proven: Option<Arc<ProvenBound>>,
 }
 
-impl TaylorSystem {
-    /// For boxes within `region`. Fails if a row is no quotient of small polynomials.
+impl TaylorSystems {
+    /// For boxes within `region`.
     pub fn new(
         query: &Query,
         qualitative: &Qualitative,
@@ -102,7 +115,7 @@ impl TaylorSystem {
         table: &FunctionTable,
         region: &[Interval],
         budget: &Budget,
-    ) -> Result<TaylorSystem, Failure> {
+    ) -> TaylorSystems {
         // An end component without reward is collapsed into one node, unless a transition may
         // vanish, which could split it. The system is solved for many boxes, and no scheduler is
         // read off it.
@@ -111,24 +124,55 @@ impl TaylorSystem {
             reused: true,
             keep_decisions: false,
         };
-        let initial: &[StateId] = query.graph.initial();
-        let mut system = EquationSystem::new(query, qualitative, initial, merging);
-        let rows =
-            PolynomialRows::new(&system.equations, table, region).ok_or(Failure::Unsupported)?;
+        let mut system = EquationSystem::new(query, qualitative, query.graph.initial(), merging);
+        TaylorSystems {
+            proof_states: Arc::new(std::mem::take(&mut system.cyclic_states)),
+            by_branches: ByBranches::new(&system.equations, table, region),
+            system: Arc::new(system),
+            may_vanish,
+            query: query.clone(),
+            region: region.to_vec(),
+            budget: budget.clone(),
+        }
+    }
+
+    /// The system for a box. Fails if a row is no quotient of small polynomials there.
+    pub fn over(
+        &self,
+        table: &FunctionTable,
+        ranges: &[Interval],
+    ) -> Result<Arc<TaylorSystem>, Failure> {
+        let system = self.by_branches.get_or_build(table, ranges, |branches| {
+            let rows = PolynomialRows::new(&self.system.equations, table, &self.region, branches)?;
+            Some(Arc::new(TaylorSystem::new(self, rows)))
+        });
+        system.ok_or(Failure::Unsupported)
+    }
+}
+
+impl TaylorSystem {
+    /// Completes the equations of `systems` with their rows.
+    fn new(systems: &TaylorSystems, rows: PolynomialRows) -> TaylorSystem {
+        let TaylorSystems {
+            system,
+            query,
+            budget,
+            ..
+        } = systems;
         let uses_iteration: bool = (0..system.sccs.len())
             .any(|scc| matches!(system.linear_method(scc, budget), LinearMethod::Iteration));
-
-        Ok(TaylorSystem {
+        let initial: &[StateId] = query.graph.initial();
+        TaylorSystem {
             query: query.clone(),
             noise: if uses_iteration { ITERATION_NOISE } else { 0.0 },
             initial_nodes: initial.iter().map(|&state| system.node_of(state)).collect(),
-            proof_states: Arc::new(std::mem::take(&mut system.cyclic_states)),
-            system,
+            proof_states: Arc::clone(&systems.proof_states),
+            system: Arc::clone(system),
             rows,
             layouts: Layouts::default(),
-            may_vanish,
+            may_vanish: systems.may_vanish,
             budget: budget.clone(),
-        })
+        }
     }
 
     /// The Bernstein control points of all rows over a box.

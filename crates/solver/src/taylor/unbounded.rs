@@ -27,7 +27,7 @@ use parasyn_problem::{Domain, Query};
 
 use super::diagnosis::{Miss, conflicting, explain};
 use super::search::{Purpose, find_polynomial_bound, work};
-use super::system::{Deciding, TaylorSystem};
+use super::system::{Deciding, TaylorSystem, TaylorSystems};
 use crate::boxes::{BoxBound, BoxMethod, BoxNotes, BoxTask, ProvenBound, Wanted};
 use crate::failure::Failure;
 use crate::lifting::SupportCache;
@@ -38,7 +38,7 @@ use crate::settings::unbounded::{
 };
 
 /// Decides boxes for an unbounded query whose probabilities and rewards are quotients of
-/// polynomials.
+/// polynomials there.
 pub struct UnboundedMethod<'a> {
     query: Query,
     table: &'a FunctionTable,
@@ -50,7 +50,7 @@ pub struct UnboundedMethod<'a> {
     supports: SupportTest,
     /// The equations for each side and *support*, which is the set of functions that may be
     /// positive.
-    systems: SupportCache<Result<Arc<TaylorSystem>, Failure>>,
+    systems: SupportCache<Arc<TaylorSystems>>,
     budget: &'a Budget,
 }
 
@@ -251,19 +251,19 @@ impl<'a> UnboundedMethod<'a> {
             .supports
             .coarsely_over(self.table, ranges)
             .ok_or(Failure::IllDefined)?;
-        self.systems.get_or_build(support, side, |support| {
+        let systems: Arc<TaylorSystems> = self.systems.get_or_build(support, side, |support| {
             let qualitative: Qualitative = self.supports.qualitative(&self.query, support, side);
             let may_vanish: bool = !support.is_constant;
-            TaylorSystem::new(
+            Arc::new(TaylorSystems::new(
                 &self.query,
                 &qualitative,
                 may_vanish,
                 self.table,
                 self.region,
                 self.budget,
-            )
-            .map(Arc::new)
-        })
+            ))
+        });
+        systems.over(self.table, ranges)
     }
 }
 

@@ -44,7 +44,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::is_within;
 use parasyn_model::{Interval, Side, StateId};
 use parasyn_numerics::Qualitative;
-use parasyn_numerics::taylor::{ControlPoints, Layout, Layouts, PolynomialRows};
+use parasyn_numerics::qualitative::Termination;
+use parasyn_numerics::taylor::{ByBranches, ControlPoints, Layout, Layouts, PolynomialRows};
 use parasyn_problem::proof::{BoxProof, TaylorProof};
 use parasyn_problem::qualitative::Support;
 use rustc_hash::FxHashMap;
@@ -59,7 +60,7 @@ use parasyn_findings::Rejection;
 /// examined. A stored certificate may need all of them, so the number may rise but never fall.
 pub const MAX_PARTS: usize = 20_000;
 
-/// All that a [`Plan`] depends on.
+/// All that [`Plans`] depend on.
 #[derive(PartialEq, Eq, Hash)]
 struct PlanKey {
     /// The functions that may be positive in the box.
@@ -70,13 +71,49 @@ struct PlanKey {
     feedback_states: Arc<Vec<StateId>>,
 }
 
+/// A [`Plan`] for each combination of branches that the `min`, `max` and `abs` of the rows take.
+struct Plans {
+    support: Support,
+    order: Arc<EvaluationOrder>,
+    termination: [Termination; 2],
+    /// `None` where a row is no quotient of small polynomials.
+    by_branches: ByBranches<Option<Arc<Plan>>>,
+}
+
+impl Plans {
+    /// The plan for a box.
+    fn over(&self, query: &BoxQuery<'_>, ranges: &[Interval]) -> Result<Arc<Plan>, Rejection> {
+        let plan = self
+            .by_branches
+            .get_or_build(query.table, ranges, |branches| {
+                Some(Arc::new(Plan {
+                    support: self.support.clone(),
+                    order: Arc::clone(&self.order),
+                    rows: PolynomialRows::new(
+                        &self.order.equations,
+                        query.table,
+                        query.region,
+                        branches,
+                    )?,
+                    has_rows_of_region: branches == self.by_branches.over_region(),
+                    layouts: Layouts::default(),
+                    termination: self.termination,
+                    may_vanish: !self.support.is_constant,
+                }))
+            });
+        plan.ok_or(Rejection::Malformed(
+            "a polynomial bound needs rows that are quotients of small polynomials",
+        ))
+    }
+}
+
 /// Checks proofs about one query.
 ///
 /// The query is not part of the keys, so every call of [`PolynomialRule::with_bounds`] must pass
 /// the same one.
 #[derive(Default)]
 pub struct PolynomialRule {
-    plans: Mutex<FxHashMap<PlanKey, Arc<Plan>>>,
+    plans: Mutex<FxHashMap<PlanKey, Arc<Plans>>>,
 }
 
 /// The bounds of all nodes, from a proof that has passed.
@@ -121,7 +158,7 @@ impl PolynomialRule {
         margin: f64,
         finish: impl FnOnce(PolynomialBounds<'_>) -> Result<T, Rejection>,
     ) -> Result<T, Rejection> {
-        let plan: Arc<Plan> = self.plan(query, side, proof)?;
+        let plan: Arc<Plan> = self.plans(query, side, proof)?.over(query, &proof.ranges)?;
         let points: ControlPoints = plan.rows.over(&proof.ranges).ok_or(Rejection::Undefined)?;
         let layout: Arc<Layout> = plan
             .layouts
@@ -141,14 +178,14 @@ impl PolynomialRule {
         })
     }
 
-    /// The graph analysis, the order of evaluation and the rows as polynomials. They are made on
-    /// first use, and shared by all proofs with the same [`PlanKey`].
-    fn plan(
+    /// The graph analysis and the order of evaluation. They are made on first use, and shared by all
+    /// proofs with the same [`PlanKey`].
+    fn plans(
         &self,
         query: &BoxQuery<'_>,
         side: Side,
         proof: &TaylorProof,
-    ) -> Result<Arc<Plan>, Rejection> {
+    ) -> Result<Arc<Plans>, Rejection> {
         // This may be the support of a larger box, so that more boxes share a plan. A graph
         // analysis that holds for the larger box also holds for the proof's.
         let support: Support = query
@@ -170,20 +207,13 @@ impl PolynomialRule {
 
         let qualitative: Qualitative = query.supports.qualitative(&query.query, &key.support, side);
         let order: EvaluationOrder = query.evaluation_order(&qualitative, &key.feedback_states)?;
-        let rows = PolynomialRows::new(&order.equations, query.table, query.region).ok_or(
-            Rejection::Malformed(
-                "a polynomial bound needs rows that are quotients of small polynomials",
-            ),
-        )?;
-        let plan = Arc::new(Plan {
+        let plan = Arc::new(Plans {
             support: key.support.clone(),
-            order,
-            rows,
-            layouts: Layouts::default(),
+            by_branches: ByBranches::new(&order.equations, query.table, query.region),
+            order: Arc::new(order),
             // How a proof must show that runs leave the maybe states. This is stored for both
             // sides, since they share the plan unless a transition may vanish.
             termination: Side::BOTH.map(|side| qualitative.termination(side)),
-            may_vanish,
         });
         plans.insert(key, Arc::clone(&plan));
         Ok(plan)

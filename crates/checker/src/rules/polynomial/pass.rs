@@ -16,6 +16,8 @@
 //! `δ + Σ w(t) (ρ(t) - ρ(s)) <= 0` at each control point of a row. Together they give the Bellman
 //! inequality for `u` all over the box; the parent module has the whole argument.
 
+use std::sync::Arc;
+
 use parasyn_model::doubles::{KeepNan, SideSign};
 use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 use parasyn_numerics::Equations;
@@ -32,15 +34,17 @@ use parasyn_findings::Rejection;
 use parasyn_numerics::taylor::Monomials;
 use parasyn_problem::qualitative::Support;
 
-/// What the checks of all boxes with the same graph and feedback states have in common.
+/// What the checks of all boxes with the same graph, branches and feedback states have in common.
 pub struct Plan {
     /// The functions that may be positive in those boxes.
     pub support: Support,
     /// The equations. Their nodes are the constants 0 and 1, then the feedback states, and then the
     /// *computed* nodes, each after its successors.
-    pub order: EvaluationOrder,
+    pub order: Arc<EvaluationOrder>,
     /// The rows of `order` as polynomials.
     pub rows: PolynomialRows,
+    /// False if they need the branch of an absolute value that switches elsewhere in the region.
+    pub has_rows_of_region: bool,
     /// Those rows, arranged for each choice of axes and degree that a proof has made.
     pub layouts: Layouts,
     /// Indexed by side: how a proof must show that runs leave the maybe states. Only a demand for a

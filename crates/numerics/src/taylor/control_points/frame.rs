@@ -8,6 +8,7 @@
 //! or *vertices*. A row of rational functions is first multiplied by their common denominator, so
 //! its weights need not sum to 1.
 
+use parasyn_kernel::Branches;
 use parasyn_model::function::RationalFunction;
 use parasyn_model::function::Selection;
 use parasyn_model::number::to_f64;
@@ -104,11 +105,11 @@ pub struct Frame<'a> {
 }
 
 impl<'a> Framer<'a> {
-    /// Multiplies out the functions of these rows.
-    pub fn new(table: &'a FunctionTable, rows: &DistinctRows) -> Framer<'a> {
+    /// Multiplies out the functions of these rows. The results equal them where `branches` hold.
+    pub fn new(table: &'a FunctionTable, rows: &DistinctRows, branches: &Branches) -> Framer<'a> {
         let functions: Vec<FunctionId> = table.distinct(rows.functions.iter().flatten());
         let selection: Selection = table.select(functions.iter().copied());
-        let quotients: Vec<Option<RationalFunction>> = RationalFunction::of_all(table, &selection);
+        let quotients: Vec<Option<RationalFunction>> = branches.expand_all(table, &selection);
 
         let mut terms = FxHashMap::<FunctionId, Terms>::default();
         for function in functions {
@@ -309,7 +310,7 @@ mod tests {
         };
         let range = Interval::new(ratio(lower, 1), ratio(upper, 1));
         Some(
-            Framer::new(&table, &rows)
+            Framer::new(&table, &rows, &Branches::default())
                 .frame(&rows, &[range])?
                 .remove(0)
                 .numbers,

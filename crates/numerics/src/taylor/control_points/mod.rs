@@ -8,11 +8,13 @@
 //! - `frame` computes the control points over one large box, in exact arithmetic.
 //! - `rows` derives the control points over any smaller box, in doubles, by the subdivision in
 //!   `restriction`.
+//! - `by_branches` keeps the rows for each side of a `min`, `max` or `abs` that switches.
 //! - `layout` converts control points to coefficients of powers along the axes.
 //! - `residual` multiplies the rows with the states' polynomials, and bounds by how much these miss
 //!   the equations.
 //! - `slopes` finds the signs of the rows' derivatives, for proofs of monotonicity.
 
+pub mod by_branches;
 pub mod frame;
 pub mod layout;
 pub mod residual;

@@ -11,6 +11,7 @@
 
 use std::ops::Range;
 
+use parasyn_kernel::Branches;
 use parasyn_model::{FunctionTable, Interval, Rational, RowId};
 
 use super::frame::{DistinctRows, FramedRow, Framer, LEAST_POINT};
@@ -233,16 +234,17 @@ struct Matrix {
 }
 
 impl PolynomialRows {
-    /// For boxes within `region`. `None` if a row has a root or an absolute value, too many control
-    /// points, a control point that is too large or too small for doubles, or a denominator that
-    /// may change sign.
+    /// For boxes within `region` over which `branches` hold. `None` if a row has a root, an absolute
+    /// value without a branch, too many control points, a control point that is too large or too
+    /// small for doubles, or a denominator that may change sign.
     pub fn new(
         equations: &Equations,
         table: &FunctionTable,
         region: &[Interval],
+        branches: &Branches,
     ) -> Option<PolynomialRows> {
         let distinct = DistinctRows::new(equations);
-        let framer = Framer::new(table, &distinct);
+        let framer = Framer::new(table, &distinct, branches);
 
         // Exact arithmetic is far quicker on [0, 1] than on [0.000001, 0.999999], so the wider
         // frame is tried first. It is used only if no control point over it is negative: an average

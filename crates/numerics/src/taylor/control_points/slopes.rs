@@ -15,6 +15,7 @@
 
 use std::cmp::Ordering;
 
+use parasyn_kernel::Branches;
 use parasyn_model::{FunctionTable, Interval, Rational, RowId};
 
 use super::frame::{DistinctRows, ExactRow, Frame, Framer};
@@ -51,7 +52,8 @@ impl RowSlopes {
     /// The slopes over the box `region`.
     pub fn new(equations: &Equations, table: &FunctionTable, region: &[Interval]) -> RowSlopes {
         let rows = DistinctRows::new(equations);
-        let framer = Framer::new(table, &rows);
+        let selection = table.select(table.distinct(rows.functions.iter().flatten()));
+        let framer = Framer::new(table, &rows, &Branches::over(table, &selection, region));
         let mut frame = Frame::new(region);
 
         let mut by_kind = Vec::<Vec<Slope>>::with_capacity(rows.functions.len());

@@ -10,6 +10,7 @@
 //! by terms of lower degree. In the bounds on errors, ε is `f64::EPSILON`, and `UNDERFLOW` is more
 //! than all that underflow can take from one sum.
 
+use parasyn_kernel::Branches;
 use parasyn_model::doubles::KeepNan;
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::number::{to_f64, to_f64_towards};
@@ -38,8 +39,7 @@ pub struct TaylorModel {
     pub error: f64,
     /// A lower and an upper bound on the function, from interval arithmetic. Only the results of
     /// [`Modeller::model_all`] are sure to have finite ones, and a computed sum or product does
-    /// not. So a reciprocal or an absolute value, which needs the range, is taken only of such a
-    /// result.
+    /// not. So a reciprocal, which needs the range, is taken only of such a result.
     pub range: [f64; 2],
 }
 
@@ -129,6 +129,7 @@ impl<'a> Modeller<'a> {
         ranges: &[Interval],
         axes: &[usize],
     ) -> Option<Vec<TaylorModel>> {
+        let branches = Branches::over(table, selection, ranges);
         let mut models = Vec::<TaylorModel>::with_capacity(selection.ids().len());
         for (&function, enclosure) in selection.ids().iter().zip(selection.enclose(table, ranges)) {
             // Exact interval arithmetic gives every function a range, and so a constant model.
@@ -147,10 +148,11 @@ impl<'a> Modeller<'a> {
                 selection,
                 models: &models,
             };
+            let branch: Option<Node> = branches.as_sum(table, function);
+            let node: &Node = branch.as_ref().unwrap_or(table.node(function));
             let may_vary: bool = !enclosure.is_point() && self.monomials.count() > 1;
             if may_vary
-                && let Some(polynomial) =
-                    self.model_of_node(table.node(function), &operands, axes, &model)
+                && let Some(polynomial) = self.model_of_node(node, &operands, axes, &model)
                 && polynomial.error < model.error
                 && norm(&polynomial.coefficients).is_finite()
             {
@@ -166,7 +168,7 @@ impl<'a> Modeller<'a> {
 
     /// The model of a function from those of its operands, where `node` is its outermost operation.
     /// `constant_model` is the function's own constant model. `None` if only that is available, as
-    /// for a root or a parameter that is no axis.
+    /// for a root, an absolute value that switches, or a parameter that is no axis.
     fn model_of_node(
         &self,
         node: &Node,
@@ -200,20 +202,7 @@ impl<'a> Modeller<'a> {
                 }
                 Some(product)
             }
-            Node::Abs(argument) => self.absolute_value(operands.of(*argument)),
-            Node::Constant(_) | Node::Root(..) => None,
-        }
-    }
-
-    /// `|f|`; `None` if `f` may change its sign.
-    fn absolute_value(&self, function: &TaylorModel) -> Option<TaylorModel> {
-        let [lower, upper] = function.range;
-        if lower >= 0.0 {
-            Some(function.clone())
-        } else if upper <= 0.0 {
-            Some(self.sum(&Rational::ZERO, [(function, -1.0)]))
-        } else {
-            None
+            Node::Constant(_) | Node::Root(..) | Node::Abs(_) => None,
         }
     }
 
