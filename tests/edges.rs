@@ -239,3 +239,85 @@ fn a_witness_at_an_open_edge_is_no_longer_than_it_must_be() {
         true
     );
 }
+
+const SQUARE: &str = "--region p=0:1,q=0:1";
+
+#[test]
+fn a_cycle_whose_exits_vanish_in_a_corner_is_bounded() {
+    // Whatever the ratio of the exits is, at most a fifth of the runs end in state 5.
+    let crowd = chain(
+        "[] s=0 -> 0.2 : (s'=1) + 0.8 : (s'=2); [] s=1|s=2 -> q : (s'=s+2) + 1-q : (s'=7);
+        [] s=3|s=4 -> p : (s'=s+2) + 1-p : (s'=0); endmodule dtmc",
+    );
+    assert_eq!(
+        verdict(&crowd, &format!("{SQUARE} --prop 'P<=0.21 [F s=5]'")),
+        "safe"
+    );
+    assert_eq!(
+        verdict(&crowd, &format!("{SQUARE} --prop 'P<=0.19 [F s=5]'")),
+        "mixed"
+    );
+}
+
+#[test]
+fn a_scheduler_avoids_a_state_whose_reward_may_be_infinite() {
+    let detour = chain(
+        "[] s=0 -> (s'=1); [] s=0 -> q/2 : true + 1-q/2 : (s'=2); [] s=1 -> p : (s'=2) + 1-p : true;
+        endmodule mdp rewards true : 1; endrewards",
+    );
+    assert_eq!(
+        verdict(&detour, &format!("{SQUARE} --prop 'Rmin<=2.1 [F s=2]'")),
+        "safe"
+    );
+    assert_eq!(
+        verdict(&detour, &format!("{SQUARE} --prop 'Rmin<=1.9 [F s=2]'")),
+        "mixed"
+    );
+}
+
+#[test]
+fn a_long_run_average_is_bounded_where_a_bottom_component_opens() {
+    // The average is 1 if p is 0, and otherwise 2.
+    let opening = chain(
+        "[] s=0 -> (s'=1); [] s=1 -> p/2 : (s'=2) + p/2 : (s'=3) + 1-p : (s'=0);
+        endmodule dtmc rewards s=0 : 2; s=2 : 4; endrewards",
+    );
+    for (bound, wanted) in [
+        ("<=2.1", "safe"),
+        (">=0.9", "safe"),
+        (">=1.1", "mixed"),
+        ("<=1.9", "mixed"),
+    ] {
+        let words = format!("{SQUARE} --prop 'R{bound} [S]'");
+        assert_eq!(verdict(&opening, &words), wanted, "{bound}");
+    }
+}
+
+#[test]
+fn a_maximum_that_never_switches_needs_no_more_boxes() {
+    let boxes = |heads: &str, property: &str| {
+        let folder = chain(&format!(
+            "[] s=0 -> {heads} : (s'=1) + 1-{heads} : (s'=3); [] s=1 -> {heads} : (s'=0) + 1-{heads} : (s'=2);
+            [] s=2|s=3 -> q/2 : (s'=0) + 1-q/2 : true; endmodule dtmc"
+        ));
+        let words = format!("--region p=0.1:0.9,q=0.1:0.9 --prop '{property}'");
+        assert_eq!(verdict(&folder, &words), "safe");
+        folder.read("c.json").matches("split").count()
+    };
+    for property in ["P<=0.474 [s!=3 U s=2]", "S<=0.4 [s=2]"] {
+        let plain = boxes("p", property);
+        for heads in ["max(p,0.1)", "max(p,p*p)", "min(p,p*q+p*(1-q))"] {
+            assert_eq!(boxes(heads, property), plain, "{heads} {property}");
+        }
+    }
+}
+
+#[test]
+fn a_long_run_average_that_jumps_on_a_face_has_its_optimum_there() {
+    let leak = chain(
+        "[] s=0 -> p : (s'=1) + 1-p : true; endmodule dtmc rewards s=0 : 2; s=1 : p; endrewards",
+    );
+    let answer = leak.json("synth m.pm --region p=0:1 --maximize 'R=? [S]' --guarantee 0.001");
+    assert_eq!(answer["objective"]["value"], 2.0);
+    assert_eq!(answer["objective"]["optimum"], "global");
+}

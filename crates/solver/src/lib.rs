@@ -50,3 +50,4 @@ pub use reductions::{BigSteps, bisimulation_classes, is_mostly_acyclic, with_big
 pub use settings::ROUGH_TOLERANCE;
 pub use settings::masked::{INFINITE_REWARD, LEAST_INFINITE_REWARD};
 pub use system::{EquationSystem, NodeMerging};
+pub use taylor::UnboundedMethod;

@@ -36,8 +36,8 @@ pub fn box_methods<'a>(
     match query.property_class() {
         // The first method tries parameter lifting and polynomial bounds, and needs probabilities
         // and rewards that are quotients of polynomials. The second is parameter lifting that also
-        // handles roots and absolute values that switch, and that can prove a bound that equals the threshold
-        // exactly.
+        // handles roots and absolute values that switch, and that can prove a bound that equals the
+        // threshold exactly.
         PropertyClass::Plain => vec![
             Box::new(UnboundedMethod::new(query, table, domain, wanted, budget)),
             Box::new(LiftedSolver::new(query, table, domain, budget)),

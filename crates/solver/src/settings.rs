@@ -428,6 +428,14 @@ pub mod polynomial_search {
 
 /// Computing such a bound, in `taylor::system`.
 pub mod taylor_system {
+    /// Stands for the infinite reward of a run that nature keeps in a trap, so that the linear
+    /// systems stay finite.
+    pub const VALUE_OF_A_TRAP: f64 = 1e150;
+
+    /// A node with at least this value is taken to lead into a trap. It allows for a probability of
+    /// 1e-100 to get there.
+    pub const LEAST_VALUE_BEFORE_A_TRAP: f64 = 1e50;
+
     /// The relative error of a solve by BiCGStab, which is a little more than its final residual.
     pub const ITERATION_NOISE: f64 = 1e-11;
 
@@ -760,6 +768,17 @@ pub mod big_steps {
 
     /// The same if the bypass makes two states agree on a parameter, which also tightens the bound.
     pub const MAX_CONTROL_POINTS_IF_SHARED: usize = 16;
+
+    /// The same if the bypass shortens a cycle whose exits may vanish, which no split can replace.
+    /// Lifting by intervals takes over from rows with more.
+    pub const MAX_CONTROL_POINTS_ON_CYCLE: usize = 32;
+
+    /// Cycles are shortened only in an SCC of at most this many states. A larger one seldom becomes
+    /// a single row, and its rows would only grow.
+    pub const MAX_CONTRACTED_STATES: usize = 200;
+
+    /// The edges that a bypass on such a cycle may add.
+    pub const MAX_FILL_IN_ON_CYCLE: usize = 16;
 }
 
 /// The degrees of functions, in `reductions::degrees`.

@@ -36,10 +36,9 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
     let work_per_face: usize = problem.model.graph.transition_count()
         + WORK_PER_FUNCTION * problem.model.functions.count();
     let limit: usize = (MAX_WORK / work_per_face).min(MAX_FACES);
-    if limit == 0
-        || direct_queries(problem).next().is_none()
-        || vanishing_factors(problem).is_empty()
-    {
+    let mut queries = problem.quantities().filter_map(Quantity::query);
+    let may_jump: bool = queries.any(|query| query.is_direct() || query.average().is_some());
+    if limit == 0 || !may_jump || vanishing_factors(problem).is_empty() {
         return Vec::new();
     }
     // A value can jump in two ways: an expected reward changes between finite and infinite, or a
@@ -84,7 +83,7 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
 }
 
 /// The *direct* queries: those that are no conditional probability or long-run average, and have no
-/// bound on steps or time. Only these are examined for jumps.
+/// bound on steps or time. Besides long-run averages, only these are examined for jumps.
 fn direct_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
     problem
         .quantities()

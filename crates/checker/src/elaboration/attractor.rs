@@ -133,6 +133,20 @@ impl<'a> Attractor<'a> {
         }
     }
 
+    /// Lets each usable choice wait only for its edges that do not lead to a state of the same
+    /// class. It must have such an edge.
+    pub fn skip_edges_within(&mut self, class_of: &[Option<usize>]) {
+        for (choice, open_edges) in self.open_edges.iter_mut().enumerate() {
+            let class: Option<usize> = class_of[self.predecessors.owner(choice)];
+            if *open_edges > 0 && class.is_some() {
+                let edges = self.support.edges(choice);
+                *open_edges = edges
+                    .filter(|edge| class_of[edge.successor] != class)
+                    .count() as u32;
+            }
+        }
+    }
+
     /// Makes some states wait for the choices that any of them needs, and then get one rank.
     pub fn join(&mut self, states: &[usize]) {
         let needed: u32 = states.iter().map(|&state| self.open_choices[state]).sum();

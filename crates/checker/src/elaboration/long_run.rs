@@ -14,7 +14,9 @@ use parasyn_kernel::{
 use parasyn_model::{FunctionTable, Interval, Side, StateId};
 use parasyn_numerics::reduction::long_run::EndComponents;
 use parasyn_numerics::taylor::{BoxPolynomial, CappedBound};
-use parasyn_numerics::taylor::{ClassBias, LongRun, entry_limits, polynomial_limits};
+use parasyn_numerics::taylor::{
+    ClassBias, LongRun, entry_limits, monomial_count, polynomial_limits,
+};
 use parasyn_problem::proof::TaylorProof;
 use parasyn_problem::{Domain, Query};
 
@@ -32,7 +34,7 @@ pub struct LongRunWitnesses<'a> {
     long_run: LongRun,
     domain: &'a Domain,
     /// The bound that each proof gives over its own box.
-    proven: ProofCache<(Side, Preference), Proven>,
+    proven: ProofCache<(Side, Grouping, Preference), Proven>,
 }
 
 /// Which of the two bounds on a gain is proven.
@@ -44,6 +46,16 @@ enum Preference {
     Polynomial,
 }
 
+/// The sets of states that a proof gives a gain of their own.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Grouping {
+    /// Those of [`LongRun::classes`].
+    Classes,
+    /// All states together. Up to version 6 of the format, this is the only grouping where a
+    /// transition may vanish.
+    Whole,
+}
+
 /// One bound that is to be proven.
 #[derive(Clone, Copy)]
 struct Attempt<'a> {
@@ -51,6 +63,7 @@ struct Attempt<'a> {
     proof: &'a TaylorProof,
     /// A box within that of the proof.
     part: &'a [Interval],
+    grouping: Grouping,
     preference: Preference,
 }
 
@@ -81,10 +94,12 @@ pub fn at_point(
     let domain = Domain::of_box(point);
     let witnesses = LongRunWitnesses::new(target.of_system(&target.system), query, table, &domain);
     on_both_sides(|side| {
+        let proof: &TaylorProof = &proofs[side as usize];
         let attempt = Attempt {
             side,
-            proof: &proofs[side as usize],
+            proof,
             part: &domain.ranges,
+            grouping: witnesses.groupings(proof, side)[0],
             preference: Preference::Constant,
         };
         Ok(Encoding::in_turn(|encoding| witnesses.prove(attempt, encoding))?.bound)
@@ -120,14 +135,45 @@ impl<'a> LongRunWitnesses<'a> {
         }
 
         let mut outcome: Result<Option<ClaimWitness>, Rejection> = Ok(None);
+        for grouping in self.groupings(proof, side) {
+            outcome = self.witness_with(grouping, claim, proof);
+            if matches!(outcome, Ok(Some(_))) {
+                break;
+            }
+        }
+        outcome
+    }
+
+    /// The groupings for which a proof has the right count of numbers, since it does not name its
+    /// own. There is at least one.
+    fn groupings(&self, proof: &TaylorProof, side: Side) -> Vec<Grouping> {
+        let classes: Arc<EndComponents> = self.long_run.classes(&proof.ranges, side);
+        if classes.support.is_some() || !fits(proof, &self.long_run.one_class()) {
+            vec![Grouping::Classes]
+        } else if fits(proof, &classes) {
+            vec![Grouping::Classes, Grouping::Whole]
+        } else {
+            vec![Grouping::Whole]
+        }
+    }
+
+    fn witness_with(
+        &self,
+        grouping: Grouping,
+        claim: Claim<'_>,
+        proof: &Arc<TaylorProof>,
+    ) -> Result<Option<ClaimWitness>, Rejection> {
+        let side: Side = claim.relation.side();
+        let mut outcome: Result<Option<ClaimWitness>, Rejection> = Ok(None);
         for preference in [Preference::Polynomial, Preference::Constant] {
             let attempt = Attempt {
                 side,
                 proof,
                 part: &proof.ranges,
+                grouping,
                 preference,
             };
-            let entry = self.proven.entry(proof, (side, preference));
+            let entry = self.proven.entry(proof, (side, grouping, preference));
             outcome = match entry.get_or_check(|| self.prove(attempt, Encoding::Machine)) {
                 Ok(proven) => Ok(whole_witness(&[proven], claim)),
                 Err(rejection) if rejection.is_failed_inequality() => {
@@ -155,7 +201,10 @@ impl<'a> LongRunWitnesses<'a> {
         let Attempt {
             side, proof, part, ..
         } = attempt;
-        let components: Arc<EndComponents> = self.long_run.classes(&proof.ranges);
+        let components: Arc<EndComponents> = match attempt.grouping {
+            Grouping::Classes => self.long_run.classes(&proof.ranges, side),
+            Grouping::Whole => self.long_run.one_class(),
+        };
         let mut bias = ClassBias::new(&self.long_run, &components, &proof.ranges, proof.shape())
             .ok_or(Rejection::Malformed(
                 "a polynomial is too large, or a rate is undefined in its box",
@@ -334,7 +383,8 @@ impl<'a> LongRunWitnesses<'a> {
         }
 
         // If the scheduler helps, a member must get to the recurrent ones by choices that stay in
-        // its class. Otherwise every choice that does not stay must lead to a lower rank.
+        // its class. Otherwise every choice that does not stay must lead to a lower rank: surely,
+        // or by each edge that leaves the class.
         let is_one_enough: bool = support.query().scheduler_helps(side) && !graph.is_chain();
         let mut search = Attractor::new(
             support,
@@ -360,6 +410,7 @@ impl<'a> LongRunWitnesses<'a> {
                     .map(|state| state.index()),
             );
         } else {
+            search.skip_edges_within(&class_of);
             for class in classes {
                 search.join(
                     &class
@@ -377,6 +428,18 @@ impl<'a> LongRunWitnesses<'a> {
             classes: class_of,
         }
     }
+}
+
+/// Whether a proof has a gain for each of these classes, and a bias for each of their states.
+fn fits(proof: &TaylorProof, classes: &EndComponents) -> bool {
+    let Some(count) = monomial_count(proof.axes.len(), proof.degree) else {
+        return false;
+    };
+    let needed = classes
+        .members
+        .iter()
+        .map(|members| count + members.len() * (count + 1));
+    needed.sum::<usize>() == proof.biases.len()
 }
 
 /// Decides for each class which of its two bounds is proven. A polynomial has `monomial_count`

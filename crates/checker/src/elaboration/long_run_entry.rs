@@ -77,7 +77,13 @@ impl Entry<'_> {
     fn proof_over_part(&self) -> Result<TaylorProof, Rejection> {
         let restriction = Restriction::new(self.proof, self.part)?;
         let feedback: &FeedbackValues<f64> = &self.proof.feedback;
-        let width: usize = restriction.monomials.count() + 1;
+        // Without axes, a state has only its remainder.
+        let has_axes: bool = !self.proof.axes.is_empty();
+        let width: usize = if has_axes {
+            restriction.monomials.count() + 1
+        } else {
+            1
+        };
         if feedback.values.len() != width * feedback.states.len() {
             return Err(Rejection::Malformed("a state lacks its polynomial"));
         }
@@ -85,7 +91,9 @@ impl Entry<'_> {
         let mut values = Vec::<f64>::new();
         for numbers in feedback.values.chunks(width) {
             // The numbers have their sign already, and the last is the remainder.
-            values.extend(restriction.signed(numbers, Side::Upper));
+            if has_axes {
+                values.extend(restriction.signed(numbers, Side::Upper));
+            }
             values.push(numbers[width - 1]);
         }
         Ok(TaylorProof {

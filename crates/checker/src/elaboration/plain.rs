@@ -369,8 +369,8 @@ impl<'a> PlainWitnesses<'a> {
         })
     }
 
-    /// Has the kernel prove the bounds of the nodes, which were worked out for a support. If that is
-    /// given, the rows may be those over a larger box that has it too.
+    /// Has the kernel prove the bounds of the nodes, which were worked out for a support. If that
+    /// is given, the rows may be those over a larger box that has it too.
     fn prove(
         &self,
         shared_support: Option<&Support>,

@@ -2,8 +2,8 @@
 //! width.
 //!
 //! A *class* is a BSCC, or in an mdp a maximal end component. Its *gain* is the long-run average of
-//! the runs that stay in it. Where a transition may vanish the classes may change within the box,
-//! so all states count as one class.
+//! the runs that stay in it. Where a transition may vanish the end components change within the
+//! box, and `EndComponents::for_vanishing` says which sets serve instead.
 //!
 //! **Claim.** A polynomial, or a constant, bounds the long-run value of each *root* (a state whose
 //! value is wanted) all over the proof's box.
@@ -65,7 +65,7 @@ impl<'a> AverageRule<'a> {
         proof: &TaylorProof,
         roots: &[StateId],
     ) -> Result<Vec<CappedBound>, Rejection> {
-        let classes = self.long_run.classes(&proof.ranges);
+        let classes = self.long_run.classes(&proof.ranges, side);
         let mut bias = ClassBias::new(&self.long_run, &classes, &proof.ranges, proof.shape())
             .ok_or(Rejection::Malformed(
                 "a polynomial is too large, or a rate is undefined in its box",

@@ -11,6 +11,9 @@
 //! **Proof.** Average the inequalities by the stationary distribution `π` of the BSCC. The terms
 //! with `u` cancel, which leaves `σ · π·r <= g · π·τ`. The gain is `π·r / π·τ`. ∎
 //!
+//! An edge that leaves the class has the probability 0 in such a BSCC. So its successor may have
+//! any bias, and is given that of the state itself.
+//!
 //! The long-run average is the expected gain of the BSCC that a run ends in. So with one class, `g`
 //! bounds it in every state. With several, let each class have a bound on its gain, its *limit*.
 //! That is a number or a polynomial, which bounds the gain itself and not the signed gain. It is
@@ -26,8 +29,9 @@
 //! average, and stop on entering a BSCC. That is one scheduler of the stopping system. If the
 //! scheduler helps, follow the optimal one of the stopping system. Where it stops, switch to the
 //! choices that fall within the class, and at the rank 0 to recurrent ones that have passed. A run
-//! that never stops has the worst value already, so any gain will do for it. In a Markov chain, no
-//! run leaves a class, so stopping is its states' only choice. ∎
+//! that never stops has the worst value already, so any gain will do for it. If no run of a Markov
+//! chain can leave a class, each ends in a BSCC within it, so stopping is its states' only choice.
+//! ∎
 
 use std::sync::Arc;
 
@@ -125,7 +129,8 @@ impl Gain {
                 .all(|&state| nodes[state].is_some_and(|node| node < values.node_count()));
         require(is_complete, "a class lacks its gain or a bias")?;
 
-        let mut tester = RowTester::new(hull, nodes, values)?;
+        let mut tester =
+            RowTester::new(hull, nodes, values)?.within(&classes.witness.classes, class);
         for &state in members.iter().filter(|&&state| classes.may_recur(state)) {
             let choices = query
                 .graph
@@ -305,10 +310,13 @@ fn stopping_query(classes: &Classes, nodes: Vec<Node>, rewards: &[FunctionId]) -
         successor: query.labels.len(),
         weight: FunctionId::ONE,
     };
+    let only_stops: Vec<bool> = (0..classes.members.len())
+        .map(|class| classes.is_chain && classes.is_closed(class))
+        .collect();
     let mut graph = Graph::default();
     for (state, &class) in classes.witness.classes.iter().enumerate() {
-        let only_stops: bool = classes.is_chain && class.is_some();
-        for choice in query.graph.choices(state).filter(|_| !only_stops) {
+        let may_go_on: bool = class.is_none_or(|class| !only_stops[class]);
+        for choice in query.graph.choices(state).filter(|_| may_go_on) {
             graph.push_choice(
                 query.graph.edges(choice).iter().copied(),
                 Earning::of_step(FunctionId::ZERO),

@@ -146,8 +146,8 @@ pub(super) fn whole_multiple<'a>(polynomials: impl Iterator<Item = &'a Polynomia
     multiple.into()
 }
 
-/// [`Side::Upper`] if no control point of a polynomial is negative, and else [`Side::Lower`] if none
-/// is positive. `None` if they have both signs, or a variable has no range.
+/// [`Side::Upper`] if no control point of a polynomial is negative, and else [`Side::Lower`] if
+/// none is positive. `None` if they have both signs, or a variable has no range.
 pub(super) fn weak_sign<'a>(
     polynomial: &Polynomial,
     degrees: &Degrees,

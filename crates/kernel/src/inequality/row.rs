@@ -36,6 +36,14 @@ pub(crate) struct Row<'v> {
     pub strictness: Strictness,
 }
 
+/// One of some disjoint sets of states.
+#[derive(Clone, Copy)]
+struct Class<'v> {
+    /// For each state, the number of its set, if it has one.
+    of_states: &'v [Option<usize>],
+    number: usize,
+}
+
 /// Tests rows whose successors have their bounds in one witness.
 pub(crate) struct RowTester<'h, 'a, 'v> {
     hull: &'h mut Hull<'a>,
@@ -43,6 +51,8 @@ pub(crate) struct RowTester<'h, 'a, 'v> {
     /// For each state, its node in `values`, if it has one.
     nodes: &'v [Option<usize>],
     values: &'v Values,
+    /// See [`RowTester::within`].
+    class: Option<Class<'v>>,
     test_count: usize,
     // The rest is working space.
     sum: Sum<'v>,
@@ -66,6 +76,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
             hull,
             nodes,
             values,
+            class: None,
             test_count: 0,
             sum: Sum {
                 summands: Vec::new(),
@@ -73,6 +84,23 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
             },
             residual: Vec::new(),
         })
+    }
+
+    /// Gives each successor outside the class `number` the bound of the row's own state, in place
+    /// of its node. `of_states` has the class of each state.
+    pub fn within(
+        mut self,
+        of_states: &'v [Option<usize>],
+        number: usize,
+    ) -> RowTester<'h, 'a, 'v> {
+        self.class = Some(Class { of_states, number });
+        self
+    }
+
+    #[inline]
+    fn is_outside(&self, state: usize) -> bool {
+        self.class
+            .is_some_and(|class| class.of_states[state] != Some(class.number))
     }
 
     /// Whether every one of the rows passes.
@@ -105,10 +133,9 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         if effort == Effort::Thorough || self.test_count.is_multiple_of(TESTS_PER_POLL) {
             self.hull.poll()?;
         }
-        if !self
-            .support
-            .stays_in(row.choice, |state| self.nodes[state].is_some())
-        {
+        if !self.support.stays_in(row.choice, |state| {
+            self.nodes[state].is_some() || self.is_outside(state)
+        }) {
             return Ok(false);
         }
 
@@ -146,9 +173,12 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         }
     }
 
-    /// The bound of a state that has a node.
+    /// The bound of a successor of the row.
     #[inline]
-    fn bound_of(&self, state: usize) -> Operand<'v> {
+    fn bound_of(&self, row: &Row<'v>, state: usize) -> Operand<'v> {
+        if self.is_outside(state) {
+            return row.own;
+        }
         self.values.node(self.nodes[state].unwrap_or(ZERO_NODE))
     }
 
@@ -159,7 +189,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         self.sum.summands.clear();
         self.sum.pivot = row.own;
         for (edge, &grid) in self.support.edges(row.choice).zip(&kind.weights) {
-            let node: Operand<'v> = self.bound_of(edge.successor);
+            let node: Operand<'v> = self.bound_of(row, edge.successor);
             // A successor with the state's own bound adds exactly 0.
             if node != row.own {
                 let entry: usize = self.hull.grid_start(grid, kind.degrees);
@@ -199,7 +229,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
             pivots.extend(
                 self.support
                     .edges(row.choice)
-                    .map(|edge| self.bound_of(edge.successor)),
+                    .map(|edge| self.bound_of(row, edge.successor)),
             );
         }
         pivots.into_iter().any(|pivot| {
@@ -217,7 +247,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         let mut summands: Vec<(FunctionId, Operand<'v>, Operand<'v>)> =
             vec![(FunctionId::ONE, pivot, row.own)];
         for edge in self.support.edges(row.choice) {
-            summands.push((edge.weight, self.bound_of(edge.successor), pivot));
+            summands.push((edge.weight, self.bound_of(row, edge.successor), pivot));
         }
         if row.earns && self.support.may_earn(row.choice) {
             summands.push((reward, self.values.node(ONE_NODE), zero));
@@ -258,7 +288,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
             return false;
         }
         self.support.edges(row.choice).any(|edge| {
-            let pivot: Operand<'v> = self.bound_of(edge.successor);
+            let pivot: Operand<'v> = self.bound_of(row, edge.successor);
             self.write_range_sum(row, pivot).is_some()
                 && self.sum_passes(None, row.strictness, effort)
         })
@@ -270,7 +300,7 @@ impl<'h, 'a, 'v> RowTester<'h, 'a, 'v> {
         self.sum.summands.clear();
         self.sum.pivot = pivot;
         for edge in self.support.edges(row.choice) {
-            let node: Operand<'v> = self.bound_of(edge.successor);
+            let node: Operand<'v> = self.bound_of(row, edge.successor);
             if node != pivot {
                 self.push_at_worse_end(edge.weight, Summand::difference(0, node))?;
             }

@@ -169,7 +169,8 @@ impl<'a> Expander<'a> {
         let point_count: usize = point_count(&degrees)?;
 
         // `D` is the denominator times a constant, which makes it positive and all coefficients
-        // whole. The denominator is not 0 where the row is defined, so a weak sign is its sign there.
+        // whole. The denominator is not 0 where the row is defined, so a weak sign is its sign
+        // there.
         let multiple: Rational = whole_multiple(numerators.iter().chain([&denominator]));
         let sign: Side = weak_sign(&denominator, &degrees, |variable| self.enclosure(variable))?;
         let factor: Rational = sign.signed(multiple);

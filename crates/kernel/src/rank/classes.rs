@@ -4,15 +4,16 @@
 //! a class, and it leads only into that class. A choice *falls* if it surely leads to a lower rank.
 //! This module names the *recurrent* choices: the only ones that runs can take for ever.
 //!
-//! If all choices are required, the states of a class must have one rank, and every choice must
-//! stay or fall. In a Markov chain, the choices of a class must stay. The recurrent choices are
-//! those that stay.
+//! If all choices are required, the states of a class must have one rank. Every choice must fall,
+//! or else belong to a class, and lead only into that and to lower ranks. The recurrent choices are
+//! those that do not fall. One of them may leave its class by edges that vanish at some valuations.
 //!
-//! **Theorem.** Under every scheduler without memory, each BSCC lies in one class, and has only
-//! recurrent choices.
+//! **Theorem.** At each valuation and under every scheduler without memory, each BSCC lies in one
+//! class, and has only recurrent choices.
 //!
-//! **Proof.** The states of the BSCC with the least rank have no choice that falls. So their
-//! choices stay, and lead only to states of the same class and rank. Those are the whole BSCC. ∎
+//! **Proof.** The states of the BSCC with the least rank have no edge to a lower rank at that
+//! valuation. So their choices do not fall, and lead only to states of the same class and rank.
+//! Those are the whole BSCC. ∎
 //!
 //! If the scheduler helps the bound, each state of a rank above 0 needs one choice that falls, and
 //! that stays if the state has a class. Each state of rank 0 must have a class. Its recurrent
@@ -103,10 +104,9 @@ impl Classes {
         if !self.is_one_enough {
             let has_rank_of_class: bool =
                 classes[state].is_none_or(|class| ranks[self.members[class][0]] == ranks[state]);
-            let may_fall: bool = !self.is_chain || classes[state].is_none();
             return has_rank_of_class
                 && choices.all(|choice| {
-                    self.stays(state, choice) || (may_fall && self.falls(state, choice))
+                    self.falls(state, choice) || self.stays_or_descends(state, choice)
                 });
         }
         if ranks[state] == 0 {
@@ -125,6 +125,23 @@ impl Classes {
                 .stays_in(choice, |next| classes[next] == classes[state])
     }
 
+    /// Whether the state has a class, and each possible edge leads into that or to a lower rank.
+    fn stays_or_descends(&self, state: usize, choice: usize) -> bool {
+        let ClassWitness { classes, ranks, .. } = &self.witness;
+        classes[state].is_some()
+            && self.support.stays_in(choice, |next| {
+                classes[next] == classes[state] || ranks[next] < ranks[state]
+            })
+    }
+
+    /// Whether no choice can leave a class.
+    pub(crate) fn is_closed(&self, class: usize) -> bool {
+        let graph: &Graph = &self.support.query().graph;
+        self.members[class]
+            .iter()
+            .all(|&state| graph.choices(state).all(|choice| self.stays(state, choice)))
+    }
+
     fn falls(&self, state: usize, choice: usize) -> bool {
         let ranks: &[usize] = &self.witness.ranks;
         self.support
@@ -138,6 +155,9 @@ impl Classes {
 
     /// Whether this choice of a state that [may recur](Classes::may_recur) is recurrent.
     pub(crate) fn is_recurrent(&self, state: usize, choice: usize) -> bool {
+        if !self.is_one_enough {
+            return !self.falls(state, choice);
+        }
         self.stays(state, choice) && self.support.stays_in(choice, |next| self.may_recur(next))
     }
 }

@@ -242,7 +242,7 @@ impl SupportTest {
     }
 
     /// The signs over a box; `None` if a function may be undefined in it.
-    fn signs(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
+    pub(crate) fn signs(&self, table: &FunctionTable, ranges: &[Interval]) -> Option<Signs> {
         if self.constant_signs.is_some() && is_within(ranges, &self.region) {
             return self.constant_signs.clone();
         }

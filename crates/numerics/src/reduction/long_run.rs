@@ -10,9 +10,12 @@ use std::sync::Arc;
 
 use parasyn_model::graph::{PositiveGraph, maximal_end_components, strongly_connected_components};
 use parasyn_model::{
-    ChoiceId, Direction, FunctionId, Graph, GraphBuilder, Rewards, StateId, StateSet,
+    ChoiceId, Direction, FunctionId, Graph, GraphBuilder, Rewards, Side, StateId, StateSet,
 };
+use parasyn_problem::qualitative::Signs;
 use parasyn_problem::{Measure, Query};
+
+use super::vanishing_classes::{may_stay, possible_end_components, sure_end_components};
 
 /// Marks a state that has no class.
 const NONE: u32 = u32::MAX;
@@ -23,20 +26,71 @@ pub struct EndComponents {
     /// The states of each class, sorted. The classes are in the order of their first states.
     pub members: Vec<Vec<StateId>>,
     /// Indexed by function: whether it was taken to be above zero. The classes are the BSCCs or
-    /// MECs at the valuations where exactly these functions are. `None` for
-    /// [`EndComponents::whole`], whose members need not reach one another.
+    /// MECs at the valuations where exactly these functions are. `None` if transitions may
+    /// vanish, so that the members of a class need not reach one another.
     pub support: Option<Vec<bool>>,
     /// For each state, the index of its class, or [`NONE`].
     component_indices: Vec<u32>,
-    /// For each choice, whether its state is in a class and all its successors are in that class.
+    /// For each choice, whether it counts as staying in the class of its state.
     stays: Vec<bool>,
+    /// For each class of a Markov chain, whether runs can leave it at some valuation.
+    may_be_left: Vec<bool>,
+    /// Given if the stopping query must take the worse of stopping and going on: the direction that
+    /// does so. It is that of the query unless the model is a Markov chain.
+    direction: Option<Direction>,
 }
 
 impl EndComponents {
     /// The BSCCs or MECs, at valuations where exactly the functions in `positive` are above zero.
     pub fn new(graph: &Graph, positive: &[bool]) -> EndComponents {
         let positive_graph = PositiveGraph { graph, positive };
-        let mut members: Vec<Vec<StateId>> = end_components(positive_graph);
+        EndComponents {
+            support: Some(positive.to_vec()),
+            ..EndComponents::of_sure_members(positive_graph, end_components(positive_graph))
+        }
+    }
+
+    /// The classes for a bound on `side`, over a box in which transitions may vanish.
+    ///
+    /// If the bound must hold under every scheduler, each end component at each valuation lies
+    /// within a class, and a choice counts as staying if it does so at some valuation. If the
+    /// scheduler helps the bound, it can reach a class and stay there at every valuation.
+    pub fn for_vanishing(query: &Query, signs: &Signs, side: Side) -> EndComponents {
+        let graph: &Graph = &query.graph;
+        let positive_graph = PositiveGraph {
+            graph,
+            positive: &signs.support.possible,
+        };
+        if !graph.is_deterministic() && query.direction.side() != side {
+            return EndComponents::of_sure_members(
+                positive_graph,
+                sure_end_components(graph, signs),
+            );
+        }
+
+        let mut classes =
+            EndComponents::of_sure_members(positive_graph, possible_end_components(graph, signs));
+        classes.direction = Some(side.direction());
+        for (class, states) in classes.members.iter().enumerate() {
+            for choice in choices_of(graph, states) {
+                if classes.stays[choice] {
+                    continue;
+                }
+                classes.may_be_left[class] = true;
+                classes.stays[choice] = may_stay(graph, signs, choice, |next| {
+                    classes.component_indices[next] == class as u32
+                });
+            }
+        }
+        classes
+    }
+
+    /// These classes, in which a choice stays if all its transitions in the graph do.
+    fn of_sure_members(
+        positive_graph: PositiveGraph<'_>,
+        mut members: Vec<Vec<StateId>>,
+    ) -> EndComponents {
+        let graph: &Graph = positive_graph.graph;
         for states in &mut members {
             states.sort_unstable();
         }
@@ -55,8 +109,10 @@ impl EndComponents {
             }
         }
         EndComponents {
+            may_be_left: vec![false; members.len()],
             members,
-            support: Some(positive.to_vec()),
+            support: None,
+            direction: None,
             component_indices,
             stays,
         }
@@ -72,6 +128,8 @@ impl EndComponents {
             support: None,
             component_indices: vec![0; count],
             stays: vec![true; graph.choice_count()],
+            may_be_left: vec![false],
+            direction: None,
         }
     }
 
@@ -83,7 +141,8 @@ impl EndComponents {
         }
     }
 
-    /// Whether the choice belongs to a state of a class, and cannot leave that class.
+    /// Whether the choice belongs to a state of a class, and counts as staying there. It may leave
+    /// only by transitions that vanish at some valuations.
     pub fn stays(&self, choice: ChoiceId) -> bool {
         self.stays[choice]
     }
@@ -93,8 +152,8 @@ impl EndComponents {
     /// lower or upper bounds instead, the values are bounds on that side. No entry may be negative.
     ///
     /// The states keep their numbers, and a sink follows them. Each state of a class gets a last
-    /// choice that stops: it leads to the sink, and its reward is the gain. In a Markov chain that
-    /// is the state's only choice.
+    /// choice that stops: it leads to the sink, and its reward is the gain. In a class of a Markov
+    /// chain that no run can leave, that is the state's only choice.
     pub fn stopping_query(&self, query: &Query, gains: &[FunctionId], roots: &[StateId]) -> Query {
         let graph: &Graph = &query.graph;
         let sink = StateId::new(graph.state_count());
@@ -104,7 +163,7 @@ impl EndComponents {
         let mut rewards = Vec::<FunctionId>::new();
         for state in graph.states() {
             let component: Option<usize> = self.component_of(state);
-            if component.is_none() || !graph.is_deterministic() {
+            if !graph.is_deterministic() || component.is_none_or(|class| self.may_be_left[class]) {
                 for choice in graph.choices(state) {
                     builder.push_distinct(graph.row(choice));
                     rewards.push(FunctionId::ZERO);
@@ -124,10 +183,12 @@ impl EndComponents {
 
         // A run that never stops must be no better for the scheduler than one that stops. Such a
         // run earns 0 in a total reward, which is the worst for a maximiser. It earns infinity in a
-        // reward until the sink, which is the worst for a minimiser. In a Markov chain almost every
-        // run stops, so either measure would do.
+        // reward until the sink, which is the worst for a minimiser. In a Markov chain with a fixed
+        // graph almost every run stops, so either measure would do.
         let rewards: Rewards = Arc::new(rewards);
-        let measure = if query.direction == Direction::Maximize && !graph.is_deterministic() {
+        let direction: Direction = self.direction.unwrap_or(query.direction);
+        let may_never_stop: bool = !graph.is_deterministic() || self.direction.is_some();
+        let measure = if direction == Direction::Maximize && may_never_stop {
             Measure::TotalReward { rewards }
         } else {
             let target = StateSet::from_fn(builder.state_count(), |state| state == sink);
@@ -136,7 +197,7 @@ impl EndComponents {
         Query::new(
             &Arc::new(builder.finish(roots.to_vec())),
             measure,
-            query.direction,
+            direction,
         )
     }
 }

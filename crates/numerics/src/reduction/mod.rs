@@ -13,3 +13,4 @@
 pub mod long_run;
 pub mod quotient;
 pub mod rewriting;
+mod vanishing_classes;

@@ -27,11 +27,17 @@ pub use control_points::layout::{Layers, Layout, Layouts};
 pub use control_points::residual::Expander;
 pub use control_points::rows::{ControlPoints, Dimension, PolynomialRows, RowKind};
 pub use control_points::slopes::{RowSlopes, Slope};
+pub use models::algebra::ModelAlgebra;
 pub use models::entry::polynomial_limits;
 pub use models::gains::{ClassBias, LongRun, entry_limits};
 pub use models::rates::Rates;
 pub use models::stepping::{SteppedBounds, Stepping, TerminalBounds};
+pub use models::taylor_model::TaylorModel;
 pub use models::taylor_rows::{Polynomials, TaylorRows};
 pub use polynomials::monomials::{Monomials, monomial_count};
 pub use polynomials::range::{BoxPolynomial, CappedBound, Offsets, Subrange, offsets};
 pub use rounding::{UNDERFLOW, or_infinite};
+
+/// In a polynomial bound on an unbounded query, this remainder stands for infinity, which a
+/// certificate cannot store. The state then has the trivial bound.
+pub const INFINITE_REMAINDER: f64 = f64::MAX;

@@ -60,6 +60,8 @@ pub struct LiftedSolver<'a> {
     supports: SupportTest,
     /// The equations for each support that has occurred.
     systems: SupportCache<Arc<LiftedSystem>>,
+    /// See [`LiftedSolver::with_ceiling`].
+    ceiling: Option<f64>,
     budget: &'a Budget,
 }
 
@@ -115,7 +117,17 @@ impl<'a> LiftedSolver<'a> {
             region: &domain.ranges,
             supports: SupportTest::new(query, table, domain),
             systems: SupportCache::new(),
+            ceiling: None,
             budget,
+        }
+    }
+
+    /// The same solver, for a reward whose value is below `ceiling` in every state. Where
+    /// transitions vanish, that lets it deal with cycles that earn nothing.
+    pub(crate) fn with_ceiling(self, ceiling: f64) -> LiftedSolver<'a> {
+        LiftedSolver {
+            ceiling: Some(ceiling),
+            ..self
         }
     }
 
@@ -236,7 +248,8 @@ impl<'a> LiftedSolver<'a> {
         let system: &EquationSystem = &lifted.system;
         let options = SolveOptions::for_bound(system.direction, rows.side, inflation, self.budget);
         let termination: Termination = lifted.termination[rows.side as usize];
-        let solver: Solver = Sweeps::new(&self.query, system, termination, options).solve(rows)?;
+        let solver: Solver =
+            Sweeps::new(&self.query, system, termination, self.ceiling, options).solve(rows)?;
         Ok(self.bound_from(system, &solver.values))
     }
 

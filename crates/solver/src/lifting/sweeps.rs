@@ -32,9 +32,9 @@ pub struct Sweeps<'a> {
     is_limited: bool,
     /// The greatest value that the query can have.
     greatest_value: f64,
-    /// Whether the sweeps start at 1 and not at 0. They do for one minus the probability of an
-    /// until, which is the greatest fixed point of its equations.
-    starts_high: bool,
+    /// The value at which the sweeps start if the greatest fixed point is wanted, as for one minus
+    /// the probability of an until. Otherwise they start at 0.
+    high_start: Option<f64>,
 }
 
 /// The step of a row or node, with two sizes of inflation.
@@ -47,11 +47,13 @@ struct InflatedStep {
 }
 
 impl<'a> Sweeps<'a> {
-    /// `termination` says how the proof for this side must show that runs end.
+    /// `termination` says how the proof for this side must show that runs end. `ceiling` is a
+    /// number above all values, if one is known.
     pub fn new(
         query: &Query,
         system: &'a EquationSystem,
         termination: Termination,
+        ceiling: Option<f64>,
         options: SolveOptions<'a>,
     ) -> Sweeps<'a> {
         Sweeps {
@@ -59,7 +61,12 @@ impl<'a> Sweeps<'a> {
             options,
             is_limited: termination != Termination::Strictness,
             greatest_value: greatest_value(query),
-            starts_high: matches!(query.measure, Measure::Probability { negated: true, .. }),
+            high_start: match query.measure {
+                Measure::Probability { negated, .. } => negated.then_some(1.0),
+                // From below, a cycle without rewards would keep the value 0.
+                Measure::RewardUntil { .. } => ceiling,
+                Measure::TotalReward { .. } => None,
+            },
         }
     }
 
@@ -67,11 +74,7 @@ impl<'a> Sweeps<'a> {
     /// `rows.side`.
     pub fn solve(&self, rows: &mut HullRows<'_>) -> Result<Solver, Failure> {
         let mut solver = Solver::new(self.system);
-        solver.values[self.system.equations.unknowns()].fill(if self.starts_high {
-            1.0
-        } else {
-            0.0
-        });
+        solver.values[self.system.equations.unknowns()].fill(self.high_start.unwrap_or(0.0));
         if self.converge(rows, &mut solver.values, FIRST_SWEEPS)? {
             return Ok(solver);
         }
@@ -89,10 +92,10 @@ impl<'a> Sweeps<'a> {
             return Ok(accelerated);
         }
 
-        // An upper bound that starts at 1, or a lower bound that starts at 0, is a bound after any
+        // An upper bound that starts high, or a lower bound that starts at 0, is a bound after any
         // number of sweeps. So it need not converge.
         let has_converged: bool = self.converge(rows, &mut solver.values, MAX_SWEEPS)?;
-        if has_converged || self.starts_high == (rows.side == Side::Upper) {
+        if has_converged || self.high_start.is_some() == (rows.side == Side::Upper) {
             Ok(solver)
         } else {
             Err(Failure::TooManyRounds)

@@ -23,9 +23,9 @@
 //! step 2 bounds `g` minus the residual, and the bias is `h = ρ - U`.
 //!
 //! The *classes* of a box are the sets of states that get a gain of their own: its end components,
-//! or all states together if a transition may vanish in the box. That one class is handled like an
-//! end component, although it need not be one. The search then fails if it cannot lead all states
-//! to the bottom SCC that it has picked.
+//! or the sets that serve instead if a transition may vanish in the box. Such a set is handled like
+//! an end component, although it need not be one. The search then fails if it cannot lead all
+//! states to the bottom SCC that it has picked.
 
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -34,7 +34,9 @@ use parasyn_kernel::Limit;
 use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionId, FunctionTable, Interval, Side, StateId, Stop};
 use parasyn_numerics::reduction::long_run::EndComponents;
-use parasyn_numerics::taylor::{CappedBound, ClassBias, LongRun, Monomials, polynomial_limits};
+use parasyn_numerics::taylor::{
+    CappedBound, ClassBias, LongRun, Monomials, entry_limits, polynomial_limits,
+};
 use parasyn_problem::proof::{FeedbackValues, Shape, TaylorProof, Truncation};
 use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
@@ -80,6 +82,18 @@ impl TaylorBounds for GainBounds<'_> {
         if gains.bounds.len() > 1 && request.shape.degree > 0 {
             by_polynomials = self.by_polynomial_entry(&gains, request).ok();
         }
+
+        // Where a cycle may lose its exits, the inflation of `by_lifted_entry` adds up without
+        // limit.
+        let may_vanish: bool = gains.classes.support.is_none();
+        if may_vanish
+            && gains.bounds.len() > 1
+            && request.shape.axes.is_empty()
+            && let Ok(found) = self.by_polynomial_entry(&gains, request)
+        {
+            return Ok(found);
+        }
+
         let by_lifting = self.by_lifted_entry(gains, self.long_run.query.graph.initial(), side)?;
         Ok(match by_polynomials {
             Some(found) if sum_at_centre(&found.bounds) < sum_at_centre(&by_lifting.bounds) => {
@@ -123,7 +137,7 @@ impl<'a> GainBounds<'a> {
     /// `side` is `Lower`. `shape` gives the degree of the polynomials and their *axes*, the
     /// parameters that are their variables.
     fn gains(&self, ranges: &[Interval], side: Side, shape: Shape<'_>) -> Result<Gains, Failure> {
-        let classes: Arc<EndComponents> = self.long_run.classes(ranges);
+        let classes: Arc<EndComponents> = self.long_run.classes(ranges, side);
         let components: Arc<Vec<EndComponent>> = self.components_of(&classes)?;
         let mut search = BiasSearch {
             long_run: &self.long_run,
@@ -183,7 +197,11 @@ impl<'a> GainBounds<'a> {
                 .entry(&gains.classes, &gains.bounds, side, roots)
             {
                 Some((entry_query, table)) => {
-                    let solver = LiftedSolver::new(&entry_query, &table, self.domain, self.budget);
+                    // A run earns one limit. The factor leaves room for the inflation.
+                    let limits: Vec<f64> = entry_limits(&gains.bounds, side);
+                    let ceiling: f64 = 2.0 * limits.into_iter().fold(0.0, f64::max);
+                    let solver = LiftedSolver::new(&entry_query, &table, self.domain, self.budget)
+                        .with_ceiling(ceiling);
                     let lifted: LiftedBound = solver.try_bound(&proof.ranges, side)?;
                     proof.feedback = lifted.feedback;
                     let values = lifted.values.iter();
@@ -205,6 +223,7 @@ impl<'a> GainBounds<'a> {
     }
 
     /// The bounds of the initial states, with polynomials for the gains and for the entry query.
+    /// Without axes, this fails unless the bounds decide the task.
     fn by_polynomial_entry(
         &self,
         gains: &Gains,
@@ -227,7 +246,11 @@ impl<'a> GainBounds<'a> {
         let domain: Domain = self.domain.within(task.ranges);
         let method =
             UnboundedMethod::new(&entry_query, &table, &domain, Wanted::Verdict, self.budget);
-        let proven: Arc<ProvenBound> = method.polynomial_bound(task, shape)?;
+        let proven: Arc<ProvenBound> = if shape.axes.is_empty() {
+            method.constant_bound(task)?
+        } else {
+            method.polynomial_bound(task, shape)?
+        };
         let mut bounds = Vec::<CappedBound>::new();
         for polynomial in &proven.polynomials {
             bounds.push(CappedBound {

@@ -93,7 +93,7 @@ impl EndComponent {
             for choice in graph.choices(state).filter(|&choice| classes.stays(choice)) {
                 for transition in graph.transitions_of(choice) {
                     // A choice that stays may still have a transition out of the component, but
-                    // only with probability 0 at the valuations for which `classes` holds.
+                    // only with probability 0 at the valuations where runs stay there for ever.
                     let successor: StateId = graph.targets()[transition];
                     if successor != state && classes.component_of(successor) == Some(index) {
                         equations.push_edge(

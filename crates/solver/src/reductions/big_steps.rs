@@ -16,15 +16,17 @@ use std::collections::VecDeque;
 
 use parasyn_kernel::Branches;
 use parasyn_model::{Budget, FunctionId, FunctionTable, StateId, Stop};
+use parasyn_numerics::qualitative::SupportTest;
 use parasyn_numerics::reduction::rewriting::{Edge, Rewriter, Row, rewrite_with, shape_of};
 use parasyn_problem::proof::Rewrite;
 use parasyn_problem::{Problem, PropertyClass, Query};
 
-use super::cycles::is_mostly_acyclic;
+use super::cycles::{component_numbers, is_mostly_acyclic};
 use super::degrees::{DegreeTable, Degrees};
 use crate::settings::big_steps::{
-    ACYCLIC_GROWTH, EXTRA_EDGES, FEW_PARAMETERS, MAX_CONTROL_POINTS, MAX_CONTROL_POINTS_IF_SHARED,
-    MAX_FILL_IN, MAX_ROW_BITS, MAX_SHARE_BITS, MAX_TRANSITIONS, MAX_TRANSITIONS_IF_ACYCLIC,
+    ACYCLIC_GROWTH, EXTRA_EDGES, FEW_PARAMETERS, MAX_CONTRACTED_STATES, MAX_CONTROL_POINTS,
+    MAX_CONTROL_POINTS_IF_SHARED, MAX_CONTROL_POINTS_ON_CYCLE, MAX_FILL_IN, MAX_FILL_IN_ON_CYCLE,
+    MAX_ROW_BITS, MAX_SHARE_BITS, MAX_TRANSITIONS, MAX_TRANSITIONS_IF_ACYCLIC,
     MAX_TRANSITIONS_IF_CYCLIC,
 };
 
@@ -60,6 +62,15 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
     let table: &FunctionTable = &problem.model.functions;
     let branches = Branches::over(table, &table.select(table.ids()), &problem.domain.ranges);
 
+    let mut may_vanish = Vec::<bool>::new();
+    for (quantity, size) in problem.quantities().zip(&sizes) {
+        let query: Option<&Query> = quantity.query().filter(|_| size.is_some());
+        may_vanish.push(query.is_some_and(|query| {
+            let test = SupportTest::of_graph(&query.graph, table, &problem.domain);
+            !test.over_or_any(table, &problem.domain.ranges).is_constant
+        }));
+    }
+
     let mut steps: Vec<Vec<Rewrite>> = vec![Vec::new(); sizes.len()];
     // The first closure selects the quantities. The second rewrites one, and returns whether to
     // keep the result.
@@ -67,12 +78,15 @@ pub fn with_big_steps(problem: &Problem, budget: &Budget) -> Option<BigSteps> {
         problem,
         |index| sizes[index].is_some(),
         |index, rewriter| {
-            let planner = Planner {
+            let mut planner = Planner {
                 rewriter,
                 steps: Vec::new(),
                 degrees: DegreeTable::new(&branches),
                 budget,
             };
+            if may_vanish[index] {
+                planner.contract_cycles()?;
+            }
             steps[index] = planner.plan(limits.edges_for_mixtures(sizes[index].unwrap_or(0)))?;
             Ok(!steps[index].is_empty())
         },
@@ -139,6 +153,8 @@ enum Bypassing {
     /// Those whose rows have no parameter. Bypassing them raises no degree.
     ConstantRows,
     AllRows,
+    /// Those that [`Planner::contract_cycles`] has picked.
+    OnCycle,
 }
 
 /// Rewrites one query, and records the steps.
@@ -180,6 +196,39 @@ impl Planner<'_, '_> {
         Ok(())
     }
 
+    /// Shortens cycles to self-loops where that is possible.
+    ///
+    /// Near a corner where all exits of a cycle vanish, the value depends on their ratios. Lifting
+    /// stays loose there however small the box is, unless the exits belong to one row. A state with
+    /// only one predecessor or successor in its SCC shares all its cycles with that neighbour. So
+    /// bypassing it never adds to the states that are needed to meet every cycle (Levy and Low,
+    /// 1988).
+    fn contract_cycles(&mut self) -> Result<(), Stop> {
+        // A bypass takes its state out of its SCC, and changes no other.
+        let mut components: Vec<usize> = component_numbers(self.rewriter, MAX_CONTRACTED_STATES);
+        let mut waiting: Vec<StateId> = StateId::all(self.rewriter.state_count()).collect();
+        while let Some(state) = waiting.pop() {
+            let [row] = self.rewriter.rows(state) else {
+                continue;
+            };
+            let mut successors: Vec<StateId> =
+                row.edges.iter().map(|edge| edge.successor).collect();
+            successors.retain(|&other| components[other] == components[state]);
+            let mut predecessors: Vec<StateId> = self.rewriter.predecessors(state).to_vec();
+            predecessors.retain(|&other| components[other] == components[state]);
+
+            self.degrees.update(self.rewriter.table);
+            if successors.len().min(predecessors.len()) == 1
+                && self.is_worth_bypassing(state, Bypassing::OnCycle)
+            {
+                self.take(Rewrite::Bypass(state))?;
+                components[state] = components.len() + state.index();
+                waiting.extend(successors.into_iter().chain(predecessors));
+            }
+        }
+        Ok(())
+    }
+
     fn bypass_all(&mut self, which: Bypassing) -> Result<(), Stop> {
         // Later states go first, so that a chain of states is shortened from its end.
         for state in StateId::all(self.rewriter.state_count()).rev() {
@@ -199,7 +248,12 @@ impl Planner<'_, '_> {
         let in_degree: usize = self.rewriter.predecessors(state).len();
         let out_degree: usize = row.edges.len();
         // A bypass replaces the `in + out` edges at the state by up to `in · out` edges.
-        if in_degree == 0 || in_degree * out_degree > in_degree + out_degree + MAX_FILL_IN {
+        let max_fill_in: usize = if which == Bypassing::OnCycle {
+            MAX_FILL_IN_ON_CYCLE
+        } else {
+            MAX_FILL_IN
+        };
+        if in_degree == 0 || in_degree * out_degree > in_degree + out_degree + max_fill_in {
             return false;
         }
         for &Edge {
@@ -216,8 +270,8 @@ impl Planner<'_, '_> {
 
         match self.degrees_of(row) {
             Some(degrees) if degrees.is_constant() => true,
-            Some(degrees) if which == Bypassing::AllRows => {
-                self.is_worth_higher_degrees(state, &degrees)
+            Some(degrees) if which != Bypassing::ConstantRows => {
+                self.is_worth_higher_degrees(state, &degrees, which)
             }
             Some(_) | None => false,
         }
@@ -225,7 +279,7 @@ impl Planner<'_, '_> {
 
     /// True if bypassing a state, whose row has the degrees `own`, gains enough for the control
     /// points that it adds to the rows of its predecessors.
-    fn is_worth_higher_degrees(&self, state: StateId, own: &Degrees) -> bool {
+    fn is_worth_higher_degrees(&self, state: StateId, own: &Degrees, which: Bypassing) -> bool {
         let predecessors: &[StateId] = self.rewriter.predecessors(state);
         let mut shares_a_parameter = false;
         let mut most_points: usize = 0;
@@ -249,6 +303,10 @@ impl Planner<'_, '_> {
             let after = Degrees::of_sum([&before, &Degrees::of_product([of_edge, own])]);
             most_points = most_points.max(after.control_point_count());
             shares_a_parameter |= own.shares_a_parameter_with(&before);
+        }
+
+        if which == Bypassing::OnCycle {
+            return most_points <= MAX_CONTROL_POINTS_ON_CYCLE;
         }
 
         // If the state shares a parameter with a predecessor, the bypass makes them agree on it,
@@ -392,5 +450,22 @@ mod tests {
     fn a_single_loop_is_left_alone() {
         let problem = problem(RETRY, "P>=0 [F s=1]", "0.1<=p<=0.9");
         assert!(with_big_steps(&problem, &Budget::default()).is_none());
+    }
+
+    #[test]
+    fn a_cycle_whose_exits_may_vanish_becomes_a_loop() {
+        let model = "dtmc const double p; const double q; module m s:[0..7];
+            [] s=0 -> 0.2:(s'=1) + 0.8:(s'=2); [] s=1|s=2 -> q:(s'=s+2) + 1-q:(s'=7);
+            [] s=3|s=4 -> p:(s'=s+2) + 1-p:(s'=0); endmodule";
+        let closed = parasyn_fixtures::problem(model, "P<=0.2 [F s=5]", "p=0:1, q=0:1");
+        let rewritten = with_big_steps(&closed, &Budget::default()).unwrap().problem;
+        let graph = &parasyn_fixtures::query(&rewritten).graph;
+        parasyn_model::graph::components_of(
+            graph.state_count(),
+            graph.states(),
+            |state| graph.transitions(graph.choices(state)),
+            |transition| Some(graph.targets()[transition]),
+            |scc| assert_eq!(scc.len(), 1),
+        );
     }
 }

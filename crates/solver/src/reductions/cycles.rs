@@ -1,7 +1,9 @@
-//! Tells whether cycles matter in a model. Without them, most methods take a single pass.
+//! Finds the cycles of a model, and tells whether they matter. Without them, most methods take a
+//! single pass.
 
 use parasyn_model::graph::components_of;
 use parasyn_model::{Graph, StateId};
+use parasyn_numerics::reduction::rewriting::Rewriter;
 
 use crate::settings::cycles::NEGLIGIBLE_SHARE_ON_CYCLES;
 
@@ -22,6 +24,33 @@ pub fn is_mostly_acyclic(graph: &Graph) -> bool {
         },
     );
     (on_cycles as f64) < NEGLIGIBLE_SHARE_ON_CYCLES * graph.state_count() as f64
+}
+
+/// For each state of a query that is being rewritten, a number that identifies its SCC. The states
+/// of an SCC with more than `max_size` each get a number of their own.
+pub fn component_numbers(rewriter: &Rewriter<'_>, max_size: usize) -> Vec<usize> {
+    // The reversed graph has the same SCCs.
+    let mut starts: Vec<usize> = vec![0];
+    let mut predecessors = Vec::<StateId>::new();
+    for state in StateId::all(rewriter.state_count()) {
+        predecessors.extend(rewriter.predecessors(state));
+        starts.push(predecessors.len());
+    }
+
+    let mut numbers: Vec<usize> = vec![0; rewriter.state_count()];
+    components_of(
+        rewriter.state_count(),
+        StateId::all(rewriter.state_count()),
+        |state| starts[state.index()]..starts[state.index() + 1],
+        |edge| Some(predecessors[edge]),
+        |scc| {
+            for &state in scc {
+                let leader: StateId = if scc.len() <= max_size { scc[0] } else { state };
+                numbers[state] = leader.index();
+            }
+        },
+    );
+    numbers
 }
 
 /// True if the state has a self-loop, and some other transition too.

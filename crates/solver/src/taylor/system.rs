@@ -35,7 +35,8 @@ use parasyn_model::doubles::SideSign;
 use parasyn_model::{Budget, FunctionTable, Interval, NodeId, RowId, Side, StateId};
 use parasyn_numerics::Qualitative;
 use parasyn_numerics::taylor::{
-    BoxPolynomial, ByBranches, ControlPoints, Expander, Layout, Layouts, PolynomialRows,
+    BoxPolynomial, ByBranches, ControlPoints, Expander, INFINITE_REMAINDER, Layout, Layouts,
+    PolynomialRows,
 };
 use parasyn_problem::Query;
 use parasyn_problem::proof::{FeedbackValues, InitialStates, Shape, TaylorProof, Truncation};
@@ -44,7 +45,10 @@ use super::coefficients;
 use crate::boxes::{BoxTask, ProvenBound};
 use crate::failure::Failure;
 use crate::lifting::game::{Game, Moves, Rules};
-use crate::settings::taylor_system::{ITERATION_NOISE, POLYNOMIAL_MISMATCH, REWARD_CUT_OFF};
+use crate::settings::taylor_system::{
+    ITERATION_NOISE, LEAST_VALUE_BEFORE_A_TRAP, POLYNOMIAL_MISMATCH, REWARD_CUT_OFF,
+    VALUE_OF_A_TRAP,
+};
 use crate::system::{EquationSystem, NodeMerging};
 
 /// All that the boxes with one *support* have in common. Those are boxes in which the same
@@ -180,7 +184,8 @@ impl TaylorSystem {
         self.rows.over(ranges).ok_or(Failure::Unsupported)
     }
 
-    /// The game of parameter lifting, not yet solved. Fails if nature can make the value infinite.
+    /// The game of parameter lifting, not yet solved. Fails if nature can make a value infinite,
+    /// and no scheduler helps the bound.
     pub fn lifting_game<'a>(
         &'a self,
         task: &BoxTask<'_>,
@@ -197,7 +202,13 @@ impl TaylorSystem {
         if rules.rewards_staying() {
             let has_traps: bool = game.find_traps();
             if has_traps && rules.staying == Some(f64::INFINITY) {
-                return Err(Failure::NotFinite);
+                // A scheduler that helps the bound may be able to avoid the traps.
+                let may_avoid: bool =
+                    !rules.needs_every_row && !self.query.graph.is_deterministic();
+                if !may_avoid || task.limit() >= LEAST_VALUE_BEFORE_A_TRAP {
+                    return Err(Failure::NotFinite);
+                }
+                game.rules.staying = Some(VALUE_OF_A_TRAP);
             }
         }
         Ok(game)
@@ -224,7 +235,15 @@ impl TaylorSystem {
         };
 
         let layout: Arc<Layout> = self.layout(Shape::CONSTANT)?;
-        let numbers: Vec<f64> = self.proof_nodes().map(|node| values[node]).collect();
+        let mut numbers: Vec<f64> = self.proof_nodes().map(|node| values[node]).collect();
+        if has_infinite_traps(game) {
+            for number in numbers
+                .iter_mut()
+                .filter(|number| **number >= LEAST_VALUE_BEFORE_A_TRAP)
+            {
+                *number = INFINITE_REMAINDER;
+            }
+        }
         // The polynomial is 0, and the remainder is the whole bound.
         Ok(self.proven_bound(task, &layout, numbers, |node| {
             BoxPolynomial::new(&layout.monomials, &[0.0], values[node])
@@ -458,6 +477,11 @@ impl TaylorSystem {
                 .collect(),
         })
     }
+}
+
+/// Whether a game of [`TaylorSystem::lifting_game`] has nodes whose value stands for infinity.
+pub fn has_infinite_traps(game: &Game<'_>) -> bool {
+    game.rules.staying == Some(VALUE_OF_A_TRAP)
 }
 
 /// The sum of a polynomial's absolute coefficients, which bounds it all over the box, where each

@@ -21,13 +21,13 @@ use parasyn_model::{Budget, FunctionTable, Interval, NodeId, Side};
 use parasyn_numerics::Qualitative;
 use parasyn_numerics::qualitative::SupportTest;
 use parasyn_numerics::taylor::ControlPoints;
-use parasyn_problem::proof::Shape;
+use parasyn_problem::proof::{InitialStates, Shape, TaylorProof};
 use parasyn_problem::qualitative::Support;
 use parasyn_problem::{Domain, Query};
 
 use super::diagnosis::{Miss, conflicting, explain};
 use super::search::{Purpose, find_polynomial_bound, work};
-use super::system::{Deciding, TaylorSystem, TaylorSystems};
+use super::system::{Deciding, TaylorSystem, TaylorSystems, has_infinite_traps};
 use crate::boxes::{BoxBound, BoxMethod, BoxNotes, BoxTask, ProvenBound, Wanted};
 use crate::failure::Failure;
 use crate::lifting::SupportCache;
@@ -104,7 +104,7 @@ impl<'a> UnboundedMethod<'a> {
     }
 
     /// A polynomial bound of this shape on the task's side, whatever its threshold.
-    pub fn polynomial_bound(
+    pub(crate) fn polynomial_bound(
         &self,
         task: &BoxTask<'_>,
         shape: Shape<'_>,
@@ -118,6 +118,43 @@ impl<'a> UnboundedMethod<'a> {
         };
         let attempt = system.polynomial_bound(&any_bound, &points, shape, |_| true)?;
         attempt.proven.ok_or(Failure::NoProof)
+    }
+
+    /// The bound of the lifting game, as a constant polynomial. Fails unless it decides the task.
+    pub(crate) fn constant_bound(&self, task: &BoxTask<'_>) -> Result<Arc<ProvenBound>, Failure> {
+        if !SUPPORTED_THRESHOLDS.contains(&task.threshold) {
+            return Err(Failure::Unsupported);
+        }
+        let system: Arc<TaylorSystem> = self.system_for(task.ranges, task.side)?;
+        let points: ControlPoints = system.control_points(task.ranges)?;
+        if points.has_negatives() {
+            return Err(Failure::Unsupported);
+        }
+
+        let mut game: Game<'_> = system.lifting_game(task, &points)?;
+        game.solve()?;
+        if system.deciding(task, |node| game.values[node]).value >= task.limit() {
+            return Err(Failure::NoProof);
+        }
+        system.constant_bound(task, &game)
+    }
+
+    /// A candidate proof of a polynomial bound on the value of every state over a box.
+    pub fn polynomial_proof(
+        &self,
+        ranges: &[Interval],
+        side: Side,
+        shape: Shape<'_>,
+    ) -> Option<Arc<TaylorProof>> {
+        let task = BoxTask {
+            ranges,
+            side,
+            threshold: side.signed(f64::MAX),
+            starts: InitialStates::Every,
+            refinement: 1.0,
+        };
+        let proven: Arc<ProvenBound> = self.polynomial_bound(&task, shape).ok()?;
+        Some(Arc::clone(&proven.proof))
     }
 
     /// Tries lifting, and then a new polynomial.
@@ -181,6 +218,12 @@ impl<'a> UnboundedMethod<'a> {
                 .decide(task, max_parts)
                 .ok_or(Failure::NoProof)
                 .map(Some);
+        }
+
+        // No other method can leave out the states whose value may be infinite.
+        if has_infinite_traps(&game) {
+            notes.is_lifting_in_vain = true;
+            return Err(Failure::NoProof);
         }
 
         // `LiftedSolver` is still tried in three cases. First, the game has a *trap*: a set of

@@ -178,8 +178,8 @@ impl PolynomialRule {
         })
     }
 
-    /// The graph analysis and the order of evaluation. They are made on first use, and shared by all
-    /// proofs with the same [`PlanKey`].
+    /// The graph analysis and the order of evaluation. They are made on first use, and shared by
+    /// all proofs with the same [`PlanKey`].
     fn plans(
         &self,
         query: &BoxQuery<'_>,

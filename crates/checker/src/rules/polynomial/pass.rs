@@ -23,8 +23,8 @@ use parasyn_model::{Direction, IdRange, NodeId, RowId, Side};
 use parasyn_numerics::Equations;
 use parasyn_numerics::qualitative::Termination;
 use parasyn_numerics::taylor::{
-    BoxPolynomial, ControlPoints, Expander, Layout, Layouts, PolynomialRows, RowKind, UNDERFLOW,
-    or_infinite,
+    BoxPolynomial, ControlPoints, Expander, INFINITE_REMAINDER, Layout, Layouts, PolynomialRows,
+    RowKind, UNDERFLOW, or_infinite,
 };
 
 use crate::box_query::BoxQuery;
@@ -148,7 +148,12 @@ impl<'a> Pass<'a> {
                     own.copy_from_slice(&numbers[..coefficient_count])
                 });
             }
-            self.remainders.push(numbers[coefficient_count]);
+            let remainder: f64 = numbers[coefficient_count];
+            self.remainders.push(if remainder == INFINITE_REMAINDER {
+                f64::INFINITY
+            } else {
+                remainder
+            });
         }
 
         for node in self.plan.order.computed() {
@@ -249,7 +254,7 @@ impl<'a> Pass<'a> {
         }
 
         // A trivial bound needs no inequality: a lower bound of 0, or an upper bound of 1 on a
-        // probability.
+        // probability or of infinity on a reward.
         least >= self.side.sign() * self.query.query.extreme(self.side)
     }
 

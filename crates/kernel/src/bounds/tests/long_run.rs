@@ -402,3 +402,43 @@ fn a_polynomial_bound_on_the_stopping_system_stays_one() {
     let average = stopping.conclude(&bound).unwrap();
     assert!(matches!(average.facts[0], Fact::Polynomial(_)) && average.axes == [0]);
 }
+
+/// The first state earns 1/2, and stays for ever if `p` is 0. Otherwise runs end with the gain 1.
+fn class_that_may_be_left(side: Side) -> Arc<Classes> {
+    let states = [
+        moving([coin(1, 0).earning(HALF)]),
+        moving([to(1).earning(ONE)]),
+    ];
+    classes(
+        &Model::long_run(Maximize, states),
+        side,
+        &[Some(0), Some(1)],
+        &[1, 0],
+    )
+}
+
+#[test]
+fn the_bias_of_a_successor_outside_the_class_does_not_count() {
+    for (side, beyond) in [(Upper, 1), (Lower, 3)] {
+        let classes = class_that_may_be_left(side);
+        for bias in [-40, 40] {
+            assert!(gain(&classes, 0, &[0, bias, 2]).is_ok());
+            assert_eq!(
+                gain(&classes, 0, &[0, bias, beyond]).err(),
+                Some(Error::Inequality(0))
+            );
+        }
+    }
+}
+
+#[test]
+fn a_run_need_not_stop_in_a_class_that_may_be_left() {
+    let gains = two_gains_of_two_states(&class_that_may_be_left(Upper));
+    let stopping = Stopping::new(&gains, &constants(&[2, 4]), &unit_box()).unwrap();
+    let graph = &stopping.system().query().graph;
+    assert_eq!([0, 1].map(|state| graph.choices(state).len()), [2, 1]);
+}
+
+fn two_gains_of_two_states(classes: &Arc<Classes>) -> [Gain; 2] {
+    [(0, 2), (1, 4)].map(|(class, quarters)| gain(classes, class, &[0, 0, quarters]).unwrap())
+}

@@ -17,15 +17,17 @@ use crate::testing::outcome::for_seeds;
 use crate::testing::random::{self, one_in, pick, pick_mut};
 use crate::testing::witness::{Form, Line, damage};
 
-/// The BSCCs of some scheduler with the rank 0, and then some changes.
+/// The BSCCs of some scheduler at one valuation, and then some changes.
 fn try_classes(rng: &mut Rng, case: &Case, side: Side) -> Result<Arc<Classes>> {
     let sample = rng.choice(&case.samples).unwrap();
     let chain = rng.choice(sample.mdp.chains()).unwrap();
     let mut classes = vec![None; case.state_count()];
     let mut ranks: Vec<usize> = classes.iter().map(|_| rng.usize(1..4)).collect();
     for (class, first) in chain.first_states().into_iter().enumerate() {
+        // A class that runs leave at other valuations needs a rank above 0.
+        let rank = pick(rng, &[0, 0, 1, 2]);
         for state in chain.reached(first) {
-            (classes[state], ranks[state]) = (Some(class), 0);
+            (classes[state], ranks[state]) = (Some(class), rank);
         }
     }
 

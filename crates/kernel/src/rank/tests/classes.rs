@@ -66,10 +66,29 @@ fn a_state_without_a_class_must_fall_all_over_the_box() {
 }
 
 #[test]
-fn no_run_of_a_markov_chain_may_leave_a_class() {
+fn a_run_of_a_markov_chain_may_leave_a_class_only_for_a_lower_rank() {
     for direction in [Minimize, Maximize] {
-        let model = Model::long_run(direction, [moving([to(1)]), moving([to(1)])]);
-        assert!(test(&model, &[Some(0), Some(1)], &[1, 0]).is_err());
+        let model = Model::long_run(direction, [moving([coin(1, 0)]), moving([to(1)])]);
+        let classes = test(&model, &[Some(0), Some(1)], &[1, 0]).unwrap();
+        assert_eq!([0, 1].map(|class| classes.is_closed(class)), [false, true]);
+        assert!(test(&model, &[Some(0), Some(1)], &[0, 0]).is_err());
+        assert!(test(&model, &[Some(0), Some(1)], &[0, 1]).is_err());
+    }
+}
+
+#[test]
+fn two_classes_may_not_lead_to_one_another() {
+    let model = Model::long_run(Maximize, [moving([coin(1, 0)]), moving([coin(0, 1)])]);
+    for ranks in [[0, 0], [0, 1], [1, 0]] {
+        assert!(test(&model, &[Some(0), Some(1)], &ranks).is_err());
+    }
+}
+
+#[test]
+fn if_the_scheduler_helps_no_recurrent_choice_may_leave_its_class() {
+    let model = Model::long_run(Minimize, [moving([coin(1, 0)]), moving([to(1), to(1)])]);
+    for ranks in [[0, 0], [1, 0]] {
+        assert!(test(&model, &[Some(0), Some(1)], &ranks).is_err());
     }
 }
 

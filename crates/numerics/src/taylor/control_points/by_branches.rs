@@ -1,7 +1,8 @@
 //! Keeps one result for each way in which the absolute values of some rows are resolved.
 //!
-//! A row with `min`, `max` or `abs` is a polynomial over a box in which none of them switches. Boxes
-//! with the same [`Branches`] have the same polynomials, and share the work of multiplying them out.
+//! A row with `min`, `max` or `abs` is a polynomial over a box in which none of them switches.
+//! Boxes with the same [`Branches`] have the same polynomials, and share the work of multiplying
+//! them out.
 
 use std::sync::{Mutex, PoisonError};
 

@@ -234,9 +234,9 @@ struct Matrix {
 }
 
 impl PolynomialRows {
-    /// For boxes within `region` over which `branches` hold. `None` if a row has a root, an absolute
-    /// value without a branch, too many control points, a control point that is too large or too
-    /// small for doubles, or a denominator that may change sign.
+    /// For boxes within `region` over which `branches` hold. `None` if a row has a root, an
+    /// absolute value without a branch, too many control points, a control point that is too large
+    /// or too small for doubles, or a denominator that may change sign.
     pub fn new(
         equations: &Equations,
         table: &FunctionTable,

@@ -20,6 +20,7 @@ use parasyn_model::graph::{PositiveGraph, maximal_end_components};
 use parasyn_model::number::from_f64;
 use parasyn_model::{ChoiceId, FunctionId, FunctionTable, Graph, Interval, RowId, Side, StateId};
 use parasyn_problem::proof::{Shape, Truncation};
+use parasyn_problem::qualitative::Signs;
 use parasyn_problem::{Domain, Query};
 use rustc_hash::FxHashMap;
 
@@ -42,9 +43,18 @@ pub struct LongRun {
     pub rates: Rates,
     /// Tells which transitions are positive in a box.
     supports: SupportTest,
-    /// The classes computed so far. The key tells for each function whether it is above zero all
-    /// over the box. All boxes in which a transition may vanish share the key `None`.
-    classes: Mutex<FxHashMap<Option<Vec<bool>>, Arc<EndComponents>>>,
+    /// The classes computed so far.
+    classes: Mutex<FxHashMap<ClassKey, Arc<EndComponents>>>,
+}
+
+/// All that the classes over a box depend on.
+#[derive(Debug, PartialEq, Eq, Hash)]
+enum ClassKey {
+    /// No transition vanishes. This tells for each function whether it is above zero.
+    Constant(Vec<bool>),
+    Vanishing(Signs, Side),
+    /// All states are one class.
+    Whole,
 }
 
 impl LongRun {
@@ -58,23 +68,32 @@ impl LongRun {
         }
     }
 
-    /// The classes, valid at every point of the box `ranges`. If a transition may vanish in the
-    /// box, all states count as one class: no run leaves that set, so a bound on its gain holds for
-    /// the long-run average from every state.
-    pub fn classes(&self, ranges: &[Interval]) -> Arc<EndComponents> {
-        let positive: Option<Vec<bool>> = match self.supports.over(&self.rates.table, ranges) {
-            Some(support) if support.is_constant => Some(support.possible),
-            _ => None,
-        };
+    /// The classes for a bound on `side`, valid at every point of the box `ranges`.
+    pub fn classes(&self, ranges: &[Interval], side: Side) -> Arc<EndComponents> {
+        self.classes_for(match self.supports.signs(&self.rates.table, ranges) {
+            Some(signs) if signs.support.is_constant => ClassKey::Constant(signs.support.possible),
+            Some(signs) => ClassKey::Vanishing(signs, side),
+            None => ClassKey::Whole,
+        })
+    }
 
+    /// All states as one class. No run leaves that set, so a bound on its gain holds for the
+    /// long-run average from every state.
+    pub fn one_class(&self) -> Arc<EndComponents> {
+        self.classes_for(ClassKey::Whole)
+    }
+
+    fn classes_for(&self, key: ClassKey) -> Arc<EndComponents> {
         let mut known = self.classes.lock().unwrap_or_else(PoisonError::into_inner);
-        let classes: &Arc<EndComponents> =
-            known
-                .entry(positive)
-                .or_insert_with_key(|positive| match positive {
-                    Some(positive) => Arc::new(EndComponents::new(&self.query.graph, positive)),
-                    None => Arc::new(EndComponents::whole(&self.query.graph)),
-                });
+        let classes: &Arc<EndComponents> = known.entry(key).or_insert_with_key(|key| {
+            Arc::new(match key {
+                ClassKey::Constant(positive) => EndComponents::new(&self.query.graph, positive),
+                ClassKey::Vanishing(signs, side) => {
+                    EndComponents::for_vanishing(&self.query, signs, *side)
+                }
+                ClassKey::Whole => EndComponents::whole(&self.query.graph),
+            })
+        });
         Arc::clone(classes)
     }
 
@@ -154,7 +173,10 @@ impl<'a> ClassBias<'a> {
         let mut row_of_choice: Vec<RowId> = vec![NO_ROW; query.graph.choice_count()];
         for &state in classes.members.iter().flatten() {
             for choice in staying_choices(&query.graph, classes, state) {
-                row_of_choice[choice] = rows.push(choice, state);
+                // In a BSCC within the class, a transition that leaves it has vanished.
+                row_of_choice[choice] = rows.push_within(choice, state, |successor| {
+                    classes.component_of(successor) == classes.component_of(state)
+                });
             }
         }
 
@@ -300,8 +322,7 @@ impl<'a> ClassBias<'a> {
         }
 
         // The scheduler can get there from every member if the class is a maximal end component.
-        // The one class of all states need not be one, and is recognised by its `support` being
-        // `None`.
+        // Where transitions may vanish it need not be one, and then `support` is `None`.
         let [least, greatest] = self.signed_reward_range(members, side);
         let positive: &[bool] = self
             .classes

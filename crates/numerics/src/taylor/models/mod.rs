@@ -7,11 +7,13 @@
 //!
 //! - `rates` gives a query's transitions and rewards per unit of time.
 //! - `taylor_model` encloses each of those functions by a polynomial and an error.
+//! - `algebra` adds and multiplies single models.
 //! - `taylor_rows` applies a row of such models to a polynomial and a remainder for each state.
 //! - `step` and `stepping` apply all rows repeatedly, for a time or step bound.
 //! - `gains` applies them once to a *bias*, the relative value of each state, which bounds a
 //!   long-run average.
 
+pub mod algebra;
 pub mod entry;
 pub mod gains;
 pub mod rates;

@@ -64,6 +64,20 @@ impl TaylorModel {
         }
     }
 
+    /// The model of a number, without error.
+    pub fn of_number(number: f64) -> TaylorModel {
+        TaylorModel::constant([number; 2])
+    }
+
+    /// The model of a polynomial, without error. There must be at least the constant.
+    pub(super) fn of_polynomial(coefficients: Vec<f64>) -> TaylorModel {
+        TaylorModel {
+            coefficients,
+            error: 0.0,
+            range: [f64::NEG_INFINITY, f64::INFINITY],
+        }
+    }
+
     fn one() -> TaylorModel {
         TaylorModel::constant([1.0; 2])
     }
@@ -207,7 +221,7 @@ impl<'a> Modeller<'a> {
     }
 
     /// `constant + Σ factor · term`. Each factor may be off by ε of itself, or by an underflow.
-    fn sum<'b>(
+    pub(super) fn sum<'b>(
         &self,
         constant: &Rational,
         terms: impl IntoIterator<Item = (&'b TaylorModel, f64)>,
@@ -242,7 +256,7 @@ impl<'a> Modeller<'a> {
     }
 
     /// The product. It is quicker if the first model has fewer terms.
-    fn times(&self, first: &TaylorModel, second: &TaylorModel) -> TaylorModel {
+    pub(super) fn times(&self, first: &TaylorModel, second: &TaylorModel) -> TaylorModel {
         // The multipliers work on vectors of a fixed length, `lanes`, so the second polynomial is
         // padded with zeros.
         let mut padded: Vec<f64> = second.coefficients.clone();

@@ -248,7 +248,18 @@ impl<'a> TaylorRows<'a> {
 
     /// Adds the row of a choice, in differences from the state `pivot`, and returns its number.
     pub fn push(&mut self, choice: ChoiceId, pivot: StateId) -> RowId {
-        let transitions: Vec<(StateId, FunctionId)> = self.transitions(choice, pivot).collect();
+        self.push_within(choice, pivot, |_| true)
+    }
+
+    /// Like [`TaylorRows::push`], but only with the transitions whose successor `is_kept`.
+    pub fn push_within(
+        &mut self,
+        choice: ChoiceId,
+        pivot: StateId,
+        is_kept: impl Fn(StateId) -> bool,
+    ) -> RowId {
+        let mut transitions: Vec<(StateId, FunctionId)> = self.transitions(choice, pivot).collect();
+        transitions.retain(|&(successor, _)| is_kept(successor));
 
         let first_group: usize = self.groups.len();
         self.push_groups(&transitions);

@@ -24,7 +24,7 @@ use super::monomials::{Exponents, Monomials, product, total_degree};
 /// dropped even if economisation is asked for.
 const MAX_ECONOMISED_DEGREE: usize = 8;
 /// The number of coefficients that share a vector register.
-const CHUNK: usize = 4;
+pub const CHUNK: usize = 4;
 
 /// A [`Multiplier`] for each monomial, made when it is first needed.
 #[derive(Debug)]

@@ -15,9 +15,10 @@ use std::collections::VecDeque;
 
 use parasyn_linear::Pattern;
 use parasyn_model::graph::components_of;
-use parasyn_model::{FunctionId, IdRange, NodeId};
+use parasyn_model::{FunctionId, IdRange, NodeId, RowId};
 use parasyn_numerics::Equations;
 
+use super::moves::Moves;
 use super::state::{Action, Candidate, Game};
 use crate::failure::{Failure, require_finite};
 use crate::system::EquationSystem;
@@ -83,7 +84,7 @@ impl Game<'_> {
                 continue;
             }
             for row in self.required_rows(node) {
-                if equations.rewards[row] != FunctionId::ZERO {
+                if !self.may_earn_nothing(row) {
                     continue;
                 }
                 for edge in equations.edges(row) {
@@ -93,6 +94,17 @@ impl Game<'_> {
             }
         }
         is_level
+    }
+
+    /// True if a row has no reward or, for a lower bound, if nature can make its reward vanish.
+    fn may_earn_nothing(&self, row: RowId) -> bool {
+        let moves: &Moves<'_> = &self.rules.moves;
+        let is_lower_bound: bool = moves.sign < 0.0 && moves.residual_bounds.is_none();
+        moves.equations.rewards[row] == FunctionId::ZERO
+            || (is_lower_bound
+                && moves
+                    .points(row)
+                    .any(|point| moves.at(row, point).reward == 0.0))
     }
 
     /// True if the node belongs to a zero-reward component.
