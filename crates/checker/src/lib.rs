@@ -57,6 +57,7 @@ pub use enclosure::Enclosures;
 pub use instance::{Exactness, Instance};
 pub use node_values::NodeValues;
 pub use parasyn_findings::Rejection;
+pub use rules::derivative::{DerivativeBound, DerivativeChecker};
 pub use rules::gain::Gain;
 pub use rules::order::{CheckedMonotonicity, Comparison, NodeBounds, OrderChecker, RowSlope};
 pub use rules::residues::solves_modulo_a_prime;

@@ -126,3 +126,30 @@ pub mod monotonicity {
     /// quadratically many.
     pub const MAX_PAIRS: usize = 3_000_000;
 }
+
+/// Proofs of monotonicity by bounds on the derivative.
+pub mod derivative {
+    /// The highest degree of the polynomials for the values. Beyond it, a split gains more.
+    pub const MAX_DEGREE: usize = 6;
+
+    /// The least such degree. The derivative of a linear polynomial follows no change in the box.
+    pub const LEAST_DEGREE: usize = 2;
+
+    /// The most coefficients of a polynomial. This admits nine parameters at the least degree.
+    pub const MAX_COEFFICIENTS: usize = 56;
+
+    /// A conjecture is given up at a box that has been split this often for each parameter. Its
+    /// derivative is then 0 nearby, or almost so.
+    pub const SPLITS_PER_AXIS: usize = 14;
+
+    /// The most cells (splits and leaves) for one conjecture, so that it leaves work for the
+    /// others.
+    pub const MAX_CELLS: usize = 4096;
+
+    /// The limit on the work for one query, counted in coefficients for each transition and box.
+    /// Unlike a time limit it is reproducible.
+    pub const MAX_WORK: usize = 100_000_000;
+
+    /// What a transition adds to that work besides its coefficients, mostly for lifting.
+    pub const WORK_OF_A_TRANSITION: usize = 100;
+}

@@ -14,6 +14,7 @@
 
 pub mod average;
 pub mod bellman;
+pub mod derivative;
 pub mod gain;
 pub mod horizon;
 pub mod lifting;

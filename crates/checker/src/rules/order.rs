@@ -37,7 +37,7 @@ use std::cmp::Ordering;
 use parasyn_model::{
     Budget, Extended, FunctionId, IdRange, Interval, NodeId, Rational, RowId, Side, StateId,
 };
-use parasyn_numerics::monotonicity::{Change, MonotonicityEvidence, OrderProof, Pair};
+use parasyn_numerics::monotonicity::{Change, Conjecture, MonotonicityEvidence, OrderProof, Pair};
 use parasyn_numerics::taylor::{RowSlopes, Slope};
 use parasyn_numerics::{Equations, Qualitative};
 use parasyn_problem::proof::{Cell, FeedbackValues, Leaf, leaves};
@@ -46,6 +46,7 @@ use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Domain, Problem, Query};
 use rustc_hash::FxHashSet;
 
+use super::derivative::DerivativeChecker;
 use super::lifting::{self, LiftedBounds};
 use crate::arithmetic::Dyadic;
 use crate::box_query::BoxQuery;
@@ -394,8 +395,8 @@ impl<'a> OrderChecker<'a> {
         self.slopes.opaque.contains(&parameter)
     }
 
-    /// All that the evidence proves. Fails if its boxes do not cover the domain, or it lists a pair
-    /// that does not follow.
+    /// All that the evidence proves, by orders and by derivatives. Fails if its boxes do not cover
+    /// the domain, if it lists a pair that does not follow, or if a bound on a derivative fails.
     pub fn check(&self, evidence: &MonotonicityEvidence) -> Result<CheckedMonotonicity, Rejection> {
         let domain: &Domain = &self.problem.domain;
         let parameter_count: usize = domain.ranges.len();
@@ -422,6 +423,16 @@ impl<'a> OrderChecker<'a> {
                 .next()
                 .ok_or(Rejection::Malformed("a box lacks its order"))?;
             self.check_box(&ranges, proof, &mut proven)?;
+        }
+
+        if !evidence.derivatives.is_empty() {
+            let checker =
+                DerivativeChecker::new(self.problem, &self.query.query, self.query.budget)?;
+            for cover in &evidence.derivatives {
+                checker.check(cover)?;
+                let Conjecture { parameter, towards } = cover.conjecture;
+                proven.always[parameter][towards as usize] = true;
+            }
         }
 
         for change in &evidence.changes {
@@ -565,6 +576,7 @@ mod tests {
         checker.check(&MonotonicityEvidence {
             cells: vec![Cell::Undecided],
             orders,
+            derivatives: Vec::new(),
             changes,
         })
     }

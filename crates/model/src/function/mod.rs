@@ -5,6 +5,7 @@
 //! [`FunctionTable::enclose_all`] gives rational intervals that contain the true values. A
 //! [`Tape`], a list of instructions compiled from the functions, computes in floating point.
 
+mod derivative;
 mod display;
 mod rewrite;
 mod table;

@@ -2,7 +2,8 @@
 //!
 //! The proof is a *reachability order*: an order of the states by their values that holds at every
 //! valuation. If raising a parameter moves probability towards higher states everywhere, the value
-//! rises with it. The crate `parasyn_regions` seeks such an order, and has the checker test it.
+//! rises with it. Where there is no such order, the derivative is bounded over boxes. The crate
+//! `parasyn_regions` seeks both proofs, and has the checker test them.
 
 use std::fmt;
 
@@ -97,7 +98,7 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
     tracing::info!(
         states = problem.model.graph.state_count(),
         parameters = parameters.len(),
-        "seeking a reachability order for each property"
+        "seeking the monotonicity of each property"
     );
 
     // Each title belongs to one specification, and every specification here is a query, so the two
@@ -122,6 +123,7 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
             proof,
             &parameters,
             problem,
+            run,
         ));
     }
 
@@ -140,10 +142,10 @@ type Proof = std::result::Result<CheckedMonotonicity, Unproven>;
 enum Unproven {
     /// The region does not preserve the graph.
     GraphChanges,
-    /// The search was stopped, or the checker rejected its order.
+    /// The search was stopped, or the checker rejected its proof.
     Rejected(Rejection),
-    /// There is an order, but it does not settle every parameter.
-    OrderInsufficient,
+    /// Neither an order nor the bounds on the derivative settle every parameter.
+    Undecided,
 }
 
 impl fmt::Display for Unproven {
@@ -154,8 +156,9 @@ impl fmt::Display for Unproven {
                  keep each above 0",
             ),
             Unproven::Rejected(rejection) => rejection.fmt(formatter),
-            Unproven::OrderInsufficient => formatter.write_str(
-                "no order of the states was found in which the parameter acts one way in all",
+            Unproven::Undecided => formatter.write_str(
+                "neither an order of the states nor a bound on the derivative was found; \
+                 a smaller region may help",
             ),
         }
     }
@@ -184,6 +187,7 @@ impl PropertyTrends {
         proof: Proof,
         parameters: &[usize],
         problem: &Problem,
+        run: &Run,
     ) -> PropertyTrends {
         let mut trends = Vec::<ParameterTrend>::new();
         for &parameter in parameters {
@@ -197,7 +201,11 @@ impl PropertyTrends {
 
         let mut reason: Option<String> = None;
         if trends.iter().any(|each| each.trend == Trend::Unknown) {
-            let unproven: Unproven = proof.err().unwrap_or(Unproven::OrderInsufficient);
+            let unproven: Unproven = match (proof, run.budget.check()) {
+                (Err(unproven), _) => unproven,
+                (Ok(_), Err(stop)) => Unproven::Rejected(stop.into()),
+                (Ok(_), Ok(())) => Unproven::Undecided,
+            };
             tracing::info!(property, reason = %unproven, "some monotonicity is unknown");
             reason = Some(unproven.to_string());
         }

@@ -8,11 +8,12 @@
 //!
 //! So the value rises with `p` if, in every state, `p` lowers no reward and moves probability only
 //! to successors of higher value. Which states have higher values is recorded in a *reachability
-//! order* (Spel, Junges and Katoen, ATVA 2019). The search has three steps:
+//! order* (Spel, Junges and Katoen, ATVA 2019). The search has four steps:
 //!
 //! 1. Derivatives at sample valuations leave some directions possible. These are the *conjectures*.
 //! 2. Where the value both rises and falls, two close valuations for each direction show that.
 //! 3. The region is split until the order on each box proves all conjectures that remain.
+//! 4. Each conjecture that no order has proven is tried by a bound on the derivative.
 //!
 //! An order is a list of *pairs* `(a, b)`, each of which claims `v(a) >= v(b)` all over a box. Here
 //! `a` and `b` are *nodes*, the unknowns of the query's equations. A *cell* is an entry in the tree
@@ -26,7 +27,7 @@ use parasyn_checker::{CheckedMonotonicity, NodeBounds, OrderChecker, Rejection};
 use parasyn_model::number::ratio;
 use parasyn_model::{Budget, Interval, Rational, Side, Stop};
 use parasyn_numerics::monotonicity::{
-    BoundAtValuation, Change, MonotonicityEvidence, OrderProof, Pair,
+    BoundAtValuation, Change, Conjecture, MonotonicityEvidence, OrderProof, Pair,
 };
 use parasyn_problem::proof::{BoxProof, Cell, FeedbackValues, Split};
 use parasyn_problem::region::domain::point_box;
@@ -34,22 +35,13 @@ use parasyn_problem::{Problem, Query};
 use parasyn_solver::LiftedSolver;
 use tracing::{debug, info};
 
+use super::derivative::{DerivativeSearch, Outcome};
 use super::reachability_order::OrderSearch;
 use super::sampling::{ObservedSlopes, scattered_valuations};
 use crate::settings::monotonicity::{
     MAX_CELLS, MAX_PAIRS, MAX_WORK, STEPS_PER_RANGE, VALUE_SAMPLES,
 };
 use crate::splitting::{axis_to_split, relevant_axes, split_point};
-
-/// The statement that the value moves only one way as a parameter grows. If it holds for both ways,
-/// the value does not depend on the parameter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-struct Conjecture {
-    /// The parameter that grows.
-    parameter: usize,
-    /// [`Side::Upper`] if the value never falls, and [`Side::Lower`] if it never rises.
-    towards: Side,
-}
 
 /// How a conjecture has fared on one box, over the row slopes examined so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -122,7 +114,8 @@ pub fn analyse_monotonicity(
     search.form_conjectures(&derivatives);
     search.find_counterexamples(&derivatives, &valuations, budget)?;
 
-    let conjectured: usize = search.conjectures.len();
+    let mut unproven: Vec<Conjecture> = plausible_conjectures(&search.axes, &derivatives);
+    let conjectured: usize = unproven.len();
     search.cover_region(budget)?;
     info!(
         parameters = search.axes.len(),
@@ -131,7 +124,55 @@ pub fn analyse_monotonicity(
         boxes = search.evidence.orders.len(),
         "searched for monotonicity by reachability orders"
     );
-    search.checker.check(&search.evidence)
+
+    unproven.retain(|conjecture| !search.conjectures.contains(conjecture));
+    let by_orders: CheckedMonotonicity = search.checker.check(&search.evidence)?;
+    if unproven.is_empty() {
+        return Ok(by_orders);
+    }
+
+    let mut by_derivatives = DerivativeSearch::new(problem, query, &search.axes, budget)?;
+    for conjecture in unproven {
+        match by_derivatives.cover(conjecture) {
+            Ok(Outcome::Proven(cover)) => search.evidence.derivatives.push(cover),
+            Ok(Outcome::Contradicted(ranges)) => {
+                search.add_counterexample(conjecture, &ranges, &derivatives, &valuations);
+            }
+            Ok(Outcome::Undecided) => {}
+            Err(stop) => {
+                info!(
+                    ?stop,
+                    "the search for monotonicity by derivatives was stopped"
+                );
+                return Ok(by_orders);
+            }
+        }
+    }
+    info!(
+        proven = search.evidence.derivatives.len(),
+        "searched for monotonicity by derivatives"
+    );
+    match search.checker.check(&search.evidence) {
+        // What the orders have shown is kept if a limit ends the second check.
+        Err(_) if budget.check().is_err() => Ok(by_orders),
+        outcome => outcome,
+    }
+}
+
+/// Each direction that no sampled derivative contradicts.
+fn plausible_conjectures(axes: &[usize], derivatives: &ObservedSlopes) -> Vec<Conjecture> {
+    let mut conjectures = Vec::<Conjecture>::new();
+    for &parameter in axes {
+        for towards in Side::BOTH {
+            if derivatives
+                .steepest(parameter, towards.opposite())
+                .is_none()
+            {
+                conjectures.push(Conjecture { parameter, towards });
+            }
+        }
+    }
+    conjectures
 }
 
 impl MonotonicitySearch<'_> {
@@ -153,22 +194,12 @@ impl MonotonicitySearch<'_> {
         }
     }
 
-    /// Conjectures each direction that no derivative contradicts.
+    /// Takes the plausible conjectures that an order may prove.
     fn form_conjectures(&mut self, derivatives: &ObservedSlopes) {
-        for &parameter in &self.axes {
-            // The proof rule cannot handle a parameter under a root or the like.
-            if self.checker.is_opaque(parameter) {
-                continue;
-            }
-            for towards in Side::BOTH {
-                let is_contradicted: bool = derivatives
-                    .steepest(parameter, towards.opposite())
-                    .is_some();
-                if !is_contradicted {
-                    self.conjectures.push(Conjecture { parameter, towards });
-                }
-            }
-        }
+        self.conjectures = plausible_conjectures(&self.axes, derivatives);
+        // The rule for orders cannot handle a parameter under a root or the like.
+        self.conjectures
+            .retain(|conjecture| !self.checker.is_opaque(conjecture.parameter));
     }
 
     /// Adds evidence of a fall and of a rise, for each parameter whose derivative has both signs.
@@ -183,8 +214,9 @@ impl MonotonicitySearch<'_> {
                 && let Some(rising) = derivatives.steepest(parameter, Side::Upper)
             {
                 budget.check()?;
-                let fall = self.change_from(&valuations[falling], parameter, Side::Lower);
-                let rise = self.change_from(&valuations[rising], parameter, Side::Upper);
+                let region: &[Interval] = &self.problem.domain.ranges;
+                let fall = self.change_from(&valuations[falling], region, parameter, Side::Lower);
+                let rise = self.change_from(&valuations[rising], region, parameter, Side::Upper);
                 self.evidence.changes.extend(fall);
                 self.evidence.changes.extend(rise);
             }
@@ -192,21 +224,46 @@ impl MonotonicitySearch<'_> {
         Ok(())
     }
 
-    /// A candidate proof that the value moves in the direction `towards` when `parameter` grows a
-    /// little from `start`. Returns `None` if the work is used up, or if the solver finds no
-    /// bounds. The same holds if an equality constraint of the region defines a parameter that has
-    /// no rational value after the step.
+    /// Adds evidence that the value moves against a conjecture at the centre of a box, and with it
+    /// at some sample.
+    fn add_counterexample(
+        &mut self,
+        conjecture: Conjecture,
+        ranges: &[Interval],
+        derivatives: &ObservedSlopes,
+        valuations: &[Vec<Rational>],
+    ) {
+        let Problem { domain, model, .. } = self.problem;
+        let Conjecture { parameter, towards } = conjecture;
+        self.work = 0;
+
+        let mut centre: Vec<Rational> = ranges.iter().map(Interval::middle).collect();
+        if domain.complete(&model.functions, &mut centre) {
+            let against = self.change_from(&centre, ranges, parameter, towards.opposite());
+            self.evidence.changes.extend(against);
+        }
+        if let Some(sample) = derivatives.steepest(parameter, towards) {
+            let along = self.change_from(&valuations[sample], &domain.ranges, parameter, towards);
+            self.evidence.changes.extend(along);
+        }
+    }
+
+    /// A candidate proof that the value moves in the direction `towards` when `parameter` grows
+    /// from `start` by a small share of its range in `ranges`. Returns `None` if the work is used
+    /// up, or if the solver finds no bounds. The same holds if an equality constraint of the region
+    /// defines a parameter that has no rational value after the step.
     ///
     /// The step may leave the domain. The checker tests both valuations, and then ignores the
     /// proof.
     fn change_from(
         &mut self,
         start: &[Rational],
+        ranges: &[Interval],
         parameter: usize,
         towards: Side,
     ) -> Option<Change> {
         let Problem { domain, model, .. } = self.problem;
-        let range: &Interval = &domain.ranges[parameter];
+        let range: &Interval = &ranges[parameter];
         let mut end: Vec<Rational> = start.to_vec();
         end[parameter] += (&range.upper - &range.lower) * ratio(1, STEPS_PER_RANGE);
         if self.work >= MAX_WORK || !domain.complete(&model.functions, &mut end) {
