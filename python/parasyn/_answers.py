@@ -18,9 +18,12 @@ from ._records import (
     Decision,
     FrontPoint,
     FunctionResult,
+    Gain,
     ModelSize,
     Objective,
+    Observation,
     PropertyTrends,
+    QueryRange,
     Result,
     Valuation,
 )
@@ -51,9 +54,15 @@ class Kept:
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Answer:
-    """What all answers share. Printed, an answer is the command line's report."""
+    """What all answers share. Printed, an answer is the command line's report.
+
+    With `observed` counts, the region holds the true values with the `confidence`, given what that `assumes`.
+    """
 
     model: ModelSize
+    confidence: float | None = None
+    assumes: str | None = None
+    observed: list[Observation] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     _kept: Kept = field(compare=False)
 
@@ -199,6 +208,15 @@ class RegionVerdict(Proven):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
+class Ranges(Proven):
+    """The answer of `region` to queries. With counts, `measure` ranks the parameters by what more data would gain."""
+
+    results: list[QueryRange]
+    region: str
+    measure: list[Gain] = field(default_factory=list)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Partition(Proven, Tabular):
     """The answer of `partition`. `safe`, `unsafe` and `unknown` are shares of the well-defined volume.
 
@@ -260,7 +278,7 @@ class Verification(Answer):
     accepted: bool
     question: dict[str, Any]
     properties: list[str]
-    answer: Synthesis | Front | RegionVerdict | Partition
+    answer: Synthesis | Front | RegionVerdict | Ranges | Partition
     definitions: list[str] = field(default_factory=list)
     guarantee: Fraction | None = None
     arithmetic: str = "exact"

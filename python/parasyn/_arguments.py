@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Rational, Real
-from typing import Any, TypedDict
+from typing import Any, Protocol, TypedDict
 
 from ._errors import InputError
 from ._records import Progress
@@ -21,6 +21,16 @@ Definitions = Mapping[str, Number | range | tuple[Number, ...]] | str
 """Values by name. A sweep is a `range` or a tuple `(first, step, last)`."""
 Texts = File | Sequence[File]
 """Texts or files. A string is a file if there is one by that name, or if it looks like a name with an extension."""
+
+
+class DataFrame(Protocol):
+    """A table of pandas."""
+
+    def to_csv(self, *, index: bool) -> str: ...
+
+
+Table = File | DataFrame
+"""A CSV file, its text, or a data frame with the same columns."""
 
 # As on the command line. Every call starts its own threads, and many more would exhaust the process.
 _MAX_THREADS: int = 1024
@@ -59,9 +69,11 @@ class OverFamily(Properties, total=False):
 
 
 class OverRegion(OverFamily, total=False):
-    """What is asked of a region of all parameters."""
+    """What is asked of a region of all parameters. `observed` is a table of counts, or a list of such."""
 
     region_bound: Number
+    observed: Table | Sequence[Table]
+    confidence: float
 
 
 class Requirements(OverRegion, total=False):
@@ -140,6 +152,20 @@ def source(value: Any) -> dict[str, str]:
         return {"text": definitions(value)}
     is_file = os.path.isfile(value) or re.fullmatch(r"[^\[\]{<>=≤≥\n]*\.[A-Za-z]\w*", value) is not None
     return {"file" if is_file else "text": value}
+
+
+def tables(value: Any) -> list[dict[str, str]]:
+    """One table of counts or several. A string is a file unless it has several lines."""
+    sources: list[dict[str, str]] = []
+    for table in [value] if hasattr(value, "to_csv") else listed(value):
+        if hasattr(table, "to_csv"):
+            # The names of the parameters may be the index.
+            sources.append({"text": table.to_csv(index="parameter" in table.index.names)})
+        elif isinstance(table, str) and "\n" in table:
+            sources.append({"text": table})
+        else:
+            sources.append({"file": os.fspath(table)})
+    return sources
 
 
 def double(value: Any, name: str) -> float:

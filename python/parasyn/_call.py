@@ -5,10 +5,10 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from . import _native
-from ._answers import Answer, Front, Kept, Partition, RegionVerdict, Synthesis, Verification
+from ._answers import Answer, Front, Kept, Partition, Proven, Ranges, RegionVerdict, Synthesis, Verification
 from ._arguments import File
 from ._certificate import Certificate, save_all
 from ._errors import Error, ModelWarning
@@ -17,8 +17,14 @@ from ._request import Request
 
 Kind = TypeVar("Kind", bound=Answer)
 
-# The field that tells which command a verified answer is of.
-_VERIFIED: dict[str, type[Answer]] = {"front": Front, "boxes": Partition, "verdict": RegionVerdict, "status": Synthesis}
+# The first of these fields that an answer has tells its kind.
+_KINDS: dict[str, type[Answer]] = {
+    "front": Front,
+    "boxes": Partition,
+    "verdict": RegionVerdict,
+    "status": Synthesis,
+    "results": Ranges,
+}
 
 
 class Call:
@@ -46,6 +52,7 @@ class Call:
     def run(
         self, kind: type[Kind], model: _native.Model, path: File | None, given: Sequence[Certificate | File] = ()
     ) -> Kind:
+        """If `kind` is `Proven`, the answer's fields say which of its subclasses it is."""
         files = [path, *self.request.files(), *(each for each in given if not isinstance(each, Certificate))]
         inputs = [os.path.abspath(each) for each in files if each is not None]
         _native.check_destinations(list(self.outputs.values()), inputs)
@@ -56,10 +63,12 @@ class Call:
         fields["warnings"] = fields.get("warnings", []) + native.further_warnings()
         self.warn(fields["warnings"] + self._write(kept), depth=2)
         discrete = fields["model"].get("discrete", [])
-        if kind is not Verification:
+        if kind is not Verification and kind is not Proven:
             return read(kind, fields, discrete, _kept=kept)
-        inner = next(inner for name, inner in _VERIFIED.items() if name in fields)
-        return read(kind, fields, _kept=kept, answer=read(inner, fields, discrete, _kept=kept))
+
+        inner = next(inner for name, inner in _KINDS.items() if name in fields)
+        answer = read(inner, fields, discrete, _kept=kept)
+        return cast(Kind, answer) if kind is Proven else read(kind, fields, _kept=kept, answer=answer)
 
     def _write(self, kept: Kept) -> list[str]:
         """Returns a warning for each file that had nothing to hold."""

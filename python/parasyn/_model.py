@@ -6,7 +6,7 @@ import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from . import _native
 from ._answers import (
@@ -16,6 +16,8 @@ from ._answers import (
     Info,
     Monotonicity,
     Partition,
+    Proven,
+    Ranges,
     RegionVerdict,
     Synthesis,
     Values,
@@ -57,8 +59,8 @@ class Model:
 
     The keyword arguments are the command line's options. All calls take `threads`, `time_limit`, `quiet` and a
     `progress` callback. Questions take `const`, `param`, `props`, `select` and `seed`; those about a region take
-    `region` and `region_bound`. `synth`, `pareto`, `repair`, `region` and `partition` also take `find_scheduler`,
-    `max_boxes` and `certificate`.
+    `region`, `region_bound`, `observed` and `confidence`. `synth`, `pareto`, `repair`, `region` and `partition` also
+    take `find_scheduler`, `max_boxes` and `certificate`.
 
     A call releases the GIL, and Ctrl-C ends it with KeyboardInterrupt.
     """
@@ -220,9 +222,15 @@ class Model:
         )
         return call.run(Synthesis, self._native, self._path)
 
-    def region(self, **question: Unpack[Requirements]) -> RegionVerdict:
-        """Whether every valuation in the region meets all bounds, or none does, or some do."""
-        return Call("region", Requirements, question).run(RegionVerdict, self._native, self._path)
+    def region(
+        self, *, precision: float = _native.DEFAULT_RANGE_PRECISION, **question: Unpack[Requirements]
+    ) -> RegionVerdict | Ranges:
+        """Whether every valuation in the region meets all bounds, or none does, or some do.
+
+        If all properties are queries, the answer has the range of each instead, to the relative `precision`.
+        """
+        answer = Call("region", Requirements, question, precision=precision).run(Proven, self._native, self._path)
+        return cast("RegionVerdict | Ranges", answer)
 
     def partition(
         self,

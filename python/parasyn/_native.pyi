@@ -6,6 +6,7 @@ _Observer = Callable[[str], object] | None
 
 VERSION: str
 DEFAULT_PRECISION: float
+DEFAULT_RANGE_PRECISION: float
 DEFAULT_GRID: int
 DEFAULT_POINTS: int
 DEFAULT_COVERAGE: float

@@ -164,6 +164,47 @@ class Box:
 
 
 @dataclass(frozen=True)
+class Extreme:
+    """A value that a query reaches, and where."""
+
+    value: float
+    valuation: Valuation
+    scheduler: list[Decision] | None = None
+
+
+@dataclass(frozen=True)
+class QueryRange:
+    """One query over a region. `lower` and `upper` hold at every valuation; `least` and `greatest` are reached."""
+
+    property: str
+    lower: Exact
+    upper: Exact
+    name: str | None = None
+    least: Extreme | None = None
+    greatest: Extreme | None = None
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What was counted for one parameter, in `trials` or in a `time`, and its confidence interval."""
+
+    parameter: str
+    count: int
+    lower: Fraction
+    upper: Fraction
+    trials: int | None = None
+    time: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Gain:
+    """An estimate of the share of a range that twice the data on one parameter would remove."""
+
+    parameter: str
+    narrows_by: float
+
+
+@dataclass(frozen=True)
 class ParameterTrend:
     """Monotonicity in one parameter: `increasing`, `decreasing`, `constant`, `neither` or `unknown`."""
 

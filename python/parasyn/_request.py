@@ -4,19 +4,18 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from ._arguments import definitions, double, listed, region_ends, source, whole_number, written
+from ._arguments import definitions, double, listed, region_ends, source, tables, whole_number, written
 
 # The keywords that say how a call runs, and those that make up its question. All others belong to its command.
 _RUNNING: frozenset[str] = frozenset({"threads", "time_limit"})
-_QUESTION: frozenset[str] = frozenset(
-    {"const", "param", "props", "select", "region", "region_bound", "at", "find_scheduler", "max_boxes", "seed"}
-)
+_REGION: frozenset[str] = frozenset({"region", "region_bound", "observed", "confidence"})
+_QUESTION: frozenset[str] = _REGION | {"const", "param", "props", "select", "at", "find_scheduler", "max_boxes", "seed"}
 
 # The keywords by the kind of value that they take.
 _TEXTS_OR_FILES: frozenset[str] = frozenset({"props", "region", "at", "slice"})
 _NAMES: frozenset[str] = frozenset({"param", "select", "only_actions", "only_modules"})
 _EXACT_NUMBERS: frozenset[str] = frozenset({"region_bound", "budget", "max_change"})
-_DOUBLES: frozenset[str] = frozenset({"guarantee", "precision", "coverage", "time_limit"})
+_DOUBLES: frozenset[str] = frozenset({"guarantee", "precision", "coverage", "confidence", "time_limit"})
 _WHOLE_NUMBERS: frozenset[str] = frozenset({"threads", "seed", "max_boxes", "grid", "points", "max_terms"})
 
 
@@ -41,7 +40,7 @@ class Request:
 
     def files(self) -> list[str]:
         """The files that the request reads."""
-        sources = [each for name in _TEXTS_OR_FILES for each in self._arguments.get(name, [])]
+        sources = [each for name in _TEXTS_OR_FILES | {"observed"} for each in self._arguments.get(name, [])]
         return [each["file"] for each in sources if "file" in each]
 
     def to_json(self) -> str:
@@ -65,6 +64,8 @@ def _converted(name: str, value: Any) -> Any:
         return [definitions(value)]
     if name == "region" and isinstance(value, Mapping):
         return [source(region_ends(value))] if value else []
+    if name == "observed":
+        return tables(value)
     if name in _TEXTS_OR_FILES:
         # A pandas series has items, but is no Mapping.
         values = [value] if hasattr(value, "items") else listed(value)

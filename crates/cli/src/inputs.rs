@@ -3,7 +3,7 @@
 
 use std::path::{Path, PathBuf};
 
-use parasyn::{Certificate, Model, Question, Setting, Text};
+use parasyn::{Certificate, Model, Observed, Question, Setting, Text};
 use parasyn_report::failure::Failure;
 use parasyn_report::options::{flag, valuation_in_json};
 
@@ -74,7 +74,7 @@ impl Inputs {
         self.add_region(question, &options.region)
     }
 
-    /// Adds `--region` and `--region-bound`.
+    /// Adds `--region`, `--region-bound` and `--observed`.
     pub fn add_region(
         &mut self,
         mut question: Question,
@@ -85,6 +85,15 @@ impl Inputs {
         }
         if let Some(bound) = &options.region_bound {
             question = question.region_bound(bound);
+        }
+
+        let mut tables = Vec::<Text>::new();
+        for path in &options.observed {
+            tables.push(self.file(path)?);
+        }
+        if !tables.is_empty() {
+            let confidence: f64 = options.confidence.unwrap_or(Observed::DEFAULT_CONFIDENCE);
+            question = question.observed(&Observed::parse(&tables, confidence)?);
         }
         Ok(question)
     }

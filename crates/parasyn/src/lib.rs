@@ -21,7 +21,7 @@
 //! options, and its result, once serialised, is the command's JSON. A [`Control`] sets a call's
 //! time limit and threads, watches its progress and cancels it.
 //!
-//! The verdicts of a synthesis, a repair, a front, a region and a partition are checked in exact
+//! The verdicts of a synthesis, a repair, a front, a region, a range and a partition are checked in exact
 //! arithmetic. A monotonicity, and a value that is not asked for exactly, are checked in doubles,
 //! with every rounding error counted.
 //!
@@ -48,6 +48,7 @@ mod commands;
 mod control;
 mod error;
 mod model;
+mod observed;
 mod question;
 mod search;
 #[cfg(test)]
@@ -70,6 +71,7 @@ pub use commands::info::Info;
 pub use commands::monotonicity::{Monotonicity, ParameterTrend, PropertyTrends};
 pub use commands::pareto::{Front, FrontPoint, ParetoOptions};
 pub use commands::partition::{Partition, PartitionBox, PartitionOptions};
+pub use commands::range::{Extreme, Gain, QueryRange, RangeOptions, Ranges};
 pub use commands::region::RegionAnswer;
 pub use commands::repair::{RepairOptions, Transitions};
 pub use commands::slice::{Slice, Tile};
@@ -78,12 +80,13 @@ pub use commands::verify::{Arithmetic, Verification, Verified};
 pub use control::{Cancellation, Control};
 pub use error::{Diagnosis, Error};
 pub use model::Model;
+pub use observed::{Confidence, Observed};
 pub use parasyn_evaluation::Trend;
 pub use parasyn_syntax::Setting;
 pub use parasyn_verifier::certificate::format::{
     StoredObjective, StoredQuestion, StoredRepair, StoredText, StoredTransitions,
 };
 pub use parasyn_verifier::verdict::{Status, Verdict};
-pub use parasyn_verifier::{Progress, Stage};
+pub use parasyn_verifier::{Observation, Observations, Progress, Stage};
 pub use question::{Question, Text};
 pub use search::valuation::methods::Method;

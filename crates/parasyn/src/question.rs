@@ -7,12 +7,14 @@ use std::time::Duration;
 use parasyn_model::{Rational, Relation};
 use parasyn_problem::{Quantity, Query, Specification};
 use parasyn_syntax::{Setting, Source};
+use parasyn_verifier::range::has_only_queries;
 use parasyn_verifier::{
     self as verifier, CompiledQuestion, Error as Fault, Input, ObjectiveText, Origin, read_file,
 };
 
 use crate::control::Control;
 use crate::error::Error;
+use crate::observed::Observed;
 
 /// Properties, constants and a region, each written as on the command line.
 ///
@@ -91,6 +93,12 @@ impl Question {
         self
     }
 
+    /// Restricts each measured parameter to its confidence interval. It replaces earlier counts.
+    pub fn observed(mut self, counts: &Observed) -> Question {
+        self.input.observations = Some(counts.observations.clone());
+        self
+    }
+
     /// Gives each parameter that is a probability, and that the region does not bound, the range
     /// `[margin, 1 - margin]`. The default is `1e-6`.
     pub fn region_bound(mut self, margin: &str) -> Question {
@@ -164,6 +172,13 @@ impl Question {
     /// Sets how calls with this question run. It replaces an earlier [`Question::time_limit`].
     pub fn control(self, control: Control) -> Question {
         Question { control, ..self }
+    }
+
+    /// Whether it has properties, and all are queries such as `P=? [F "error"]`. The command
+    /// `region` then calls [`Model::range`](crate::Model::range). False if they do not parse.
+    pub fn has_only_queries(&self) -> bool {
+        let outcome = self.control.call(|run| has_only_queries(&self.input, run));
+        outcome.unwrap_or(false)
     }
 
     /// The input without the objective and the values of [`Question::at`], for a claim about the

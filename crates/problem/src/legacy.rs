@@ -19,7 +19,7 @@ pub enum FormatVersion {
     Third,
     /// Version 5.
     Fifth,
-    /// Version 6, and every question that does not come from a certificate.
+    /// Versions 6 and 7, and every question that does not come from a certificate.
     #[default]
     Current,
 }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use parasyn::{
-    ClosedForm, Exported, Front, Info, Monotonicity, Partition, RegionAnswer, Synthesis, Values,
-    Verification,
+    ClosedForm, Exported, Front, Info, Monotonicity, Partition, Ranges, RegionAnswer, Synthesis,
+    Values, Verification,
 };
 use parasyn_report::csv_output;
 use parasyn_report::failure::Failure;
@@ -27,6 +27,7 @@ pub enum Outcome {
     },
     Front(Front),
     Region(RegionAnswer),
+    Ranges(Ranges),
     Partition(Partition),
     Monotonicity(Monotonicity),
     Function(ClosedForm),
@@ -53,6 +54,7 @@ impl Answer {
             Outcome::Synthesis { answer, .. } => serde_json::to_string(answer),
             Outcome::Front(answer) => serde_json::to_string(answer),
             Outcome::Region(answer) => serde_json::to_string(answer),
+            Outcome::Ranges(answer) => serde_json::to_string(answer),
             Outcome::Partition(answer) => serde_json::to_string(answer),
             Outcome::Monotonicity(answer) => serde_json::to_string(answer),
             Outcome::Function(answer) => serde_json::to_string(answer),
@@ -74,6 +76,7 @@ impl Answer {
             Outcome::Synthesis { answer, question } => text::synthesis(answer, question),
             Outcome::Front(answer) => text::front(answer),
             Outcome::Region(answer) => text::region(answer),
+            Outcome::Ranges(answer) => text::ranges(answer),
             Outcome::Partition(answer) => text::partition(answer),
             Outcome::Monotonicity(answer) => text::monotonicity(answer),
             Outcome::Function(answer) => text::closed_form(answer, Definitions::Listed),
@@ -98,6 +101,7 @@ impl Answer {
             Outcome::Synthesis { answer, .. } => answer.certificate.as_ref(),
             Outcome::Front(answer) => answer.certificate.as_ref(),
             Outcome::Region(answer) => answer.certificate.as_ref(),
+            Outcome::Ranges(answer) => answer.certificate.as_ref(),
             Outcome::Partition(answer) => answer.certificate.as_ref(),
             _ => None,
         };

@@ -42,6 +42,10 @@ mod _native {
     /// Exports the library's defaults, which Python's signatures show.
     #[pymodule_init]
     fn add_defaults(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        module.add(
+            "DEFAULT_RANGE_PRECISION",
+            parasyn::RangeOptions::default().precision,
+        )?;
         module.add("DEFAULT_PRECISION", CheckOptions::default().precision)?;
         module.add("DEFAULT_GRID", DEFAULT_GRID)?;
         module.add("DEFAULT_POINTS", ParetoOptions::default().points)?;

@@ -127,7 +127,10 @@ fn execute(
         Command::Pareto(arguments) => {
             Outcome::Front(model.pareto(&question, &arguments.options())?)
         }
-        Command::Region {} => Outcome::Region(model.region(&question)?),
+        Command::Region(arguments) if question.has_only_queries() => {
+            Outcome::Ranges(model.range(&question, &arguments.options())?)
+        }
+        Command::Region(_) => Outcome::Region(model.region(&question)?),
         // With certificates, this merges the shards of a partition that was computed in several
         // runs.
         Command::Partition(arguments) => Outcome::Partition(match certificates {

@@ -30,6 +30,7 @@ pub fn flag(setting: Setting) -> &'static str {
         Setting::Grid => "--grid",
         Setting::Slice => "--slice",
         Setting::Form => "--form",
+        Setting::Observed => "--observed",
         // `Setting` is non-exhaustive. One that is not listed here keeps the library's name.
         other => other.name(),
     }

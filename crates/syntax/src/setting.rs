@@ -48,6 +48,8 @@ pub enum Setting {
     Slice,
     /// Whether a closed form is one fraction or a list of definitions.
     Form,
+    /// A table of measured counts.
+    Observed,
 }
 
 impl Setting {
@@ -74,6 +76,7 @@ impl Setting {
             Setting::Grid => "grid",
             Setting::Slice => "slice",
             Setting::Form => "form",
+            Setting::Observed => "observed",
         }
     }
 }

@@ -14,6 +14,7 @@
 //! | [`verdict`] | Turns the checker's findings on one problem into a verdict |
 //! | [`member_results`] | Joins the verdicts on a family's members into one |
 //! | [`subfamilies`] | Checks claims about many members at once |
+//! | [`range`] | Joins the verdicts of two syntheses into the range of a query |
 //! | [`certificate`] | Writes, reads and verifies certificates |
 //!
 //! Internal to parasyn: no stable API. This crate cannot see a solver or a search. The values of
@@ -28,6 +29,7 @@ pub mod family;
 pub mod input;
 pub mod member_results;
 pub mod question;
+pub mod range;
 mod run;
 pub mod subfamilies;
 #[cfg(any(test, feature = "testing"))]
@@ -38,6 +40,7 @@ pub use error::{Error, Result};
 pub use input::assignment::{HoleAssignment, HoleValues};
 pub use input::conventions::Conventions;
 pub use input::model_file::{ModelFile, ModelFormat};
+pub use input::observations::{Observation, Observations};
 pub use input::properties::definitions_in_properties;
 pub use input::roles::file_objectives;
 pub use input::text::{Origin, Text, read_file};

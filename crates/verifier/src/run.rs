@@ -82,7 +82,7 @@ pub struct Run {
     /// The stage that was last reported; `None` between stages.
     stage: Mutex<Option<Stage>>,
     /// Each warning once, in the order in which they arose.
-    warnings: Mutex<IndexSet<String>>,
+    warnings: Arc<Mutex<IndexSet<String>>>,
 }
 
 impl Default for Run {
@@ -121,7 +121,7 @@ impl Run {
             observer,
             names,
             stage: Mutex::default(),
-            warnings: Mutex::default(),
+            warnings: Arc::default(),
         }
     }
 
@@ -165,6 +165,22 @@ impl Run {
             budget: self.closing_budget(),
             rounding_budget: self.closing_budget(),
             ..self.helper()
+        }
+    }
+
+    /// The same run, with the same warnings, whose search may take only this share of the time
+    /// that is left.
+    pub fn with_share_of_time(&self, share: f64) -> Run {
+        let now = Instant::now();
+        let mut part: Run = self.helper();
+        part.budget.deadline = self
+            .budget
+            .deadline
+            .map(|deadline| now + deadline.saturating_duration_since(now).mul_f64(share));
+        Run {
+            observer: self.observer.clone(),
+            warnings: Arc::clone(&self.warnings),
+            ..part
         }
     }
 

@@ -8,7 +8,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, ValueEnum, ValueHint};
-use parasyn::{FunctionOptions, ParetoOptions, PartitionOptions};
+use parasyn::{FunctionOptions, ParetoOptions, PartitionOptions, RangeOptions};
 use parasyn_report::options::DEFAULT_GRID;
 
 use super::numbers::{Shard, fraction, positive, shard};
@@ -113,6 +113,9 @@ pub enum Method {
 pub struct Region {
     #[command(flatten)]
     pub proof: ProofOptions,
+    /// For a query: how far its proven bounds may be from values that it reaches, relatively
+    #[arg(long, value_name = "REL", default_value_t = RangeOptions::default().precision, value_parser = fraction)]
+    pub precision: f64,
 }
 
 /// The arguments of `partition`.
@@ -136,7 +139,7 @@ pub struct Partition {
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub shard: Option<Shard>,
     /// Joins the certificates of shards and checks them again; the question is read from them
-    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["shard", "props", "prop", "constants", "param", "region", "region_bound", "find_scheduler"])]
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["shard", "props", "prop", "constants", "param", "region", "region_bound", "observed", "find_scheduler"])]
     pub merge: Vec<PathBuf>,
 }
 
@@ -236,7 +239,7 @@ pub struct Export {
     #[arg(long, value_name = "TEXT|FILE")]
     pub at: Vec<String>,
     /// Verifies this certificate, and exports the model at its valuation and under its scheduler
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["at", "constants", "param", "props", "prop", "region"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["at", "constants", "param", "props", "prop", "region", "observed"])]
     pub certificate: Option<PathBuf>,
     #[command(flatten)]
     pub region: RegionOptions,

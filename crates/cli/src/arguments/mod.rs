@@ -57,7 +57,7 @@ pub enum Command {
         after_help = "Example:\n  parasyn pareto brp.pm --const N=16 --region '1<=MAX<=4,pK=0.5:0.95,pL=0.5:0.95' --minimize 'P=? [F \"error\"]' --minimize 'MAX+1/(1-pK)+2/(1-pL)' --plot front.svg"
     )]
     Pareto(Pareto),
-    /// One verdict for a whole region: safe, unsafe or mixed
+    /// One verdict for a whole region: safe, unsafe or mixed; or the range of a query over it
     #[command(
         after_help = "Example:\n  parasyn region brp.pm --const N=16,MAX=2 --prop 'P<=0.1 [F \"error\"]' --region 'pK=0.95:1,pL=0.95:1'"
     )]

@@ -84,6 +84,13 @@ pub struct RegionOptions {
     /// Keeps each probability that the region leaves unbounded in [B, 1-B] [default: 1e-6]
     #[arg(long, value_name = "B", alias = "regionbound")]
     pub region_bound: Option<String>,
+    /// Bounds parameters by measured counts: a CSV file with the columns parameter, count, and
+    /// trials or time
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub observed: Vec<PathBuf>,
+    /// The probability with which those bounds hold together [default: 0.95]
+    #[arg(long, value_name = "C", requires = "observed")]
+    pub confidence: Option<f64>,
 }
 
 /// The options of the commands that prove a claim about the valuations in a region.

@@ -5,8 +5,8 @@
 use std::io::IsTerminal;
 
 use parasyn::{
-    Certificate, Model, Monotonicity, Partition, PartitionOptions, Question, RegionAnswer, Setting,
-    Text,
+    Certificate, Model, Monotonicity, Partition, PartitionOptions, Question, RangeOptions, Ranges,
+    RegionAnswer, Setting, Text,
 };
 use parasyn_report::failure::Failure;
 use parasyn_report::plot::Picture;
@@ -16,19 +16,33 @@ use super::context::{Context, picture_at};
 use crate::arguments::{self, ProofOptions};
 use crate::outcome::Outcome;
 
-/// One verdict for the whole region.
-pub fn region(context: &mut Context<'_>, arguments: &ProofOptions) -> Result<Outcome, Failure> {
-    let model: Model = context.open_model(&arguments.subject.model.model)?;
-    let question: Question = context.inputs.question_to_prove(arguments)?;
-    context.check_destinations(&[&arguments.certificate])?;
+/// One verdict for the whole region or, for queries, their ranges over it.
+pub fn region(
+    context: &mut Context<'_>,
+    arguments: &arguments::Region,
+) -> Result<Outcome, Failure> {
+    let proof: &ProofOptions = &arguments.proof;
+    let model: Model = context.open_model(&proof.subject.model.model)?;
+    let question: Question = context.inputs.question_to_prove(proof)?;
+    context.check_destinations(&[&proof.certificate])?;
 
-    let answer: RegionAnswer = model.region(&context.with_limits(question))?;
-    let mut outcome: Outcome = context.outcome(&answer, text::region);
-    outcome.is_undecided = answer.reason.is_some();
-    outcome.add_certificate(
-        arguments.certificate.as_deref(),
-        answer.certificate.as_ref(),
-    );
+    let question: Question = context.with_limits(question);
+    let mut outcome: Outcome;
+    let certificate: Option<Certificate>;
+    if question.has_only_queries() {
+        let mut options = RangeOptions::default();
+        options.precision = arguments.precision;
+        let answer: Ranges = model.range(&question, &options)?;
+        outcome = context.outcome(&answer, text::ranges);
+        outcome.is_undecided = answer.reason.is_some();
+        certificate = answer.certificate;
+    } else {
+        let answer: RegionAnswer = model.region(&question)?;
+        outcome = context.outcome(&answer, text::region);
+        outcome.is_undecided = answer.reason.is_some();
+        certificate = answer.certificate;
+    }
+    outcome.add_certificate(proof.certificate.as_deref(), certificate.as_ref());
     Ok(outcome)
 }
 

@@ -18,6 +18,7 @@ use crate::answers::describe;
 use crate::answers::parts::{Combinations, Decision, ModelSize, PropertyResult, Valuation, number};
 use crate::certificate::Certificate;
 use crate::error::Error;
+use crate::observed::Confidence;
 
 /// A decimal of this many significant digits is unchanged by the conversion to a double and back.
 const DIGITS_OF_A_DOUBLE: u32 = 15;
@@ -50,6 +51,9 @@ pub struct Synthesis {
     /// has several choices.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scheduler: Option<Vec<Decision>>,
+    /// With measured counts: how sure it is that the region holds the true values.
+    #[serde(flatten)]
+    pub confidence: Option<Confidence>,
     /// Things that the user should know, such as deadlocks or rounded constants.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -197,6 +201,7 @@ impl Synthesis {
 
         let mut answer = Synthesis {
             model: describe::size_of_member(compiled),
+            confidence: Confidence::of(&compiled.input),
             status: verdict.status,
             reason: None,
             valuation: Valuation::default(),

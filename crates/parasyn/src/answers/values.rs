@@ -6,6 +6,7 @@ use serde::Serialize;
 use super::describe;
 use super::parts::{ModelSize, PropertyResult, Valuation};
 use crate::error::Error;
+use crate::observed::Confidence;
 
 /// The answer of [`Model::check`](crate::Model::check) and [`Model::sample`](crate::Model::sample).
 #[derive(Clone, Debug, Serialize)]
@@ -16,6 +17,9 @@ pub struct Values {
     /// One for each property, in order. If the question has ranges, this list is repeated for each
     /// point of the grid.
     pub results: Vec<PropertyResult>,
+    /// With measured counts: how sure it is that the region holds the true values.
+    #[serde(flatten)]
+    pub confidence: Option<Confidence>,
     /// Things that the user should know, such as deadlocks or rounded constants.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -97,6 +101,7 @@ impl Collected {
         Ok(Values {
             model: describe::with_discrete(model, self.discrete.iter().map(String::as_str)),
             results: self.results,
+            confidence: None,
             warnings: run.warnings(),
             failures: self
                 .failures

@@ -30,6 +30,7 @@ use crate::answers::parts::{PropertyResult, Valuation};
 use crate::answers::values::{Collected, Values};
 use crate::error::Error;
 use crate::model::Model;
+use crate::observed::Confidence;
 use crate::question::Question;
 use crate::search::valuation::value_proofs::DoublesThenExact;
 
@@ -109,6 +110,10 @@ impl Model {
                 run,
             }
             .values()
+            .map(|values| Values {
+                confidence: Confidence::of(&question.input),
+                ..values
+            })
         })
     }
 }

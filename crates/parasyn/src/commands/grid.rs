@@ -54,7 +54,7 @@ impl Grid {
 
             // If the user gave no region and nothing is sampled, the given points are taken as they
             // are.
-            if !input.region.is_empty() || is_sampled.contains(&true) {
+            if input.has_region() || is_sampled.contains(&true) {
                 // This translates the user's region, and gives a default range to each sampled
                 // parameter that it leaves unbounded.
                 let problem: Problem = region_alone(

@@ -15,6 +15,7 @@ pub mod monotonicity;
 mod open_family;
 pub mod pareto;
 pub mod partition;
+pub mod range;
 pub mod region;
 pub mod repair;
 mod sensitivity;

@@ -21,6 +21,7 @@ use crate::answers::describe;
 use crate::answers::parts::ModelSize;
 use crate::error::Error;
 use crate::model::Model;
+use crate::observed::Confidence;
 use crate::question::{Question, missing_query};
 use crate::search::reduction::ReducedProblem;
 use crate::search::settings::boxes::Effort;
@@ -35,6 +36,9 @@ pub struct Monotonicity {
     pub region: String,
     /// One for each property, in order.
     pub results: Vec<PropertyTrends>,
+    /// With measured counts: how sure it is that the region holds the true values.
+    #[serde(flatten)]
+    pub confidence: Option<Confidence>,
     /// Things that the user should know, such as a default that narrows the region.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -129,6 +133,7 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
 
     Ok(Monotonicity {
         model: describe::size_of(&compiled.loaded.space.model),
+        confidence: Confidence::of(&compiled.input),
         region: compiled.covered_region(),
         results,
         warnings: compiled.regional_warnings(run),

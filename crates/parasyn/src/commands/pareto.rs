@@ -34,6 +34,7 @@ use crate::answers::synthesis::Synthesis;
 use crate::certificate::Certificate;
 use crate::error::Error;
 use crate::model::Model;
+use crate::observed::Confidence;
 use crate::question::Question;
 use crate::search::family::effects::EffectFinder;
 use crate::search::family::subfamilies::quotients_if_large;
@@ -113,6 +114,9 @@ pub struct Front {
     /// What a claim of infeasibility covers.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
+    /// With measured counts: how sure it is that the region holds the true values.
+    #[serde(flatten)]
+    pub confidence: Option<Confidence>,
     /// Things that the user should know, such as a default that narrows the region.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -316,6 +320,7 @@ impl Front {
         }
         Front {
             model: describe::size_of_member(compiled),
+            confidence: Confidence::of(&compiled.input),
             status: if points.is_empty() {
                 Status::Unknown
             } else {

@@ -30,6 +30,7 @@ use crate::certificate::Certificate;
 use crate::control::Control;
 use crate::error::Error;
 use crate::model::Model;
+use crate::observed::Confidence;
 use crate::question::{Question, Text, require_bounds};
 use crate::search::boxes::decision::find_witness;
 use crate::search::boxes::partition::{PartitionGoal, join_pieces, partition_region};
@@ -101,6 +102,9 @@ pub struct Partition {
     /// The boxes. Where one reaches outside the region, its verdict holds only for the valuations
     /// inside.
     pub boxes: Vec<PartitionBox>,
+    /// With measured counts: how sure it is that the region holds the true values.
+    #[serde(flatten)]
+    pub confidence: Option<Confidence>,
     /// Things that the user should know, such as a default that narrows the region.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -395,6 +399,7 @@ impl Partition {
         } = verdict.shares;
         Partition {
             model: describe::size_of_member(compiled),
+            confidence: Confidence::of(&compiled.input),
             safe,
             unsafe_,
             unknown,

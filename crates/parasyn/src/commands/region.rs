@@ -24,6 +24,7 @@ use crate::answers::parts::{ModelSize, Valuation};
 use crate::certificate::Certificate;
 use crate::error::Error;
 use crate::model::Model;
+use crate::observed::Confidence;
 use crate::question::{Question, require_bounds};
 use crate::search::boxes::decision::{decide, find_witnesses};
 use crate::search::boxes::witnesses::WitnessKind;
@@ -65,6 +66,9 @@ pub struct RegionAnswer {
     /// The valuations that the verdict is about, as text. `None` if the verdict is mixed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub region: Option<String>,
+    /// With measured counts: how sure it is that the region holds the true values.
+    #[serde(flatten)]
+    pub confidence: Option<Confidence>,
     /// Things that the user should know, such as a default that narrows the region.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
@@ -74,7 +78,8 @@ pub struct RegionAnswer {
 }
 
 impl Model {
-    /// Whether every valuation in the region meets all bounds, or none does, or some do.
+    /// Whether every valuation in the region meets all bounds, or none does, or some do. For
+    /// queries, see [`Model::range`].
     pub fn region(&self, question: &Question) -> std::result::Result<RegionAnswer, Error> {
         question
             .control
@@ -409,6 +414,7 @@ impl RegionAnswer {
             .unwrap_or(&compiled.input.assignment);
         RegionAnswer {
             model: describe::size_of_member(compiled),
+            confidence: Confidence::of(&compiled.input),
             verdict: verdict.verdict,
             reason: None,
             satisfying: verdict

@@ -111,6 +111,13 @@ pub(super) struct SynthesisDriver<'a> {
     pub run: &'a Run,
 }
 
+/// A family after both stages of a synthesis.
+struct Searched<'f> {
+    members: Members<'f>,
+    quotients: Option<Quotients<'f>>,
+    outcome: SynthesisOutcome,
+}
+
 impl SynthesisDriver<'_> {
     /// Answers `input`, which is the question's own or one that a repair or a Pareto front has
     /// derived from it.
@@ -118,20 +125,11 @@ impl SynthesisDriver<'_> {
         let run: &Run = self.run;
         let gap: Option<Rational> = self.exact_gap()?;
         let family = Family::of(self.file, input, run)?;
-        let purpose = Purpose {
-            kind: Kind::Synthesis,
-            wants_certificate: self.question.wants_certificate,
-        };
-        let mut members =
-            Members::new(MemberResults::new(self.file, input, &family), purpose, run)?;
-
-        let request = SynthesisRequest {
-            question: self.question,
-            method: self.options.method,
-            guarantee: self.options.guarantee,
-        };
-        let mut quotients: Option<Quotients<'_>> = quotients_if_large(&members.results, run);
-        let outcome: SynthesisOutcome = synthesize(&mut members, quotients.as_mut(), request, run)?;
+        let Searched {
+            members,
+            quotients,
+            outcome,
+        } = self.search(input, &family)?;
         // This is read now, since a limit that is reached while the answer is written says nothing
         // about the search.
         let has_converged: bool =
@@ -192,6 +190,39 @@ impl SynthesisDriver<'_> {
                 .map(|point| describe::specification_results(&compiled, &point)),
             certificate,
             ..answer
+        })
+    }
+
+    /// Only the verdict on `input`, and why it is less than was asked.
+    pub fn conclude(&self, input: &Input) -> Result<(Concluded, Option<StopReason>)> {
+        let gap: Option<Rational> = self.exact_gap()?;
+        let family = Family::of(self.file, input, self.run)?;
+        let searched: Searched<'_> = self.search(input, &family)?;
+        Ok((
+            searched.members.conclude(gap, self.run)?,
+            searched.outcome.stop,
+        ))
+    }
+
+    fn search<'f>(&'f self, input: &'f Input, family: &'f Family) -> Result<Searched<'f>> {
+        let run: &Run = self.run;
+        let purpose = Purpose {
+            kind: Kind::Synthesis,
+            wants_certificate: self.question.wants_certificate,
+        };
+        let mut members = Members::new(MemberResults::new(self.file, input, family), purpose, run)?;
+
+        let request = SynthesisRequest {
+            question: self.question,
+            method: self.options.method,
+            guarantee: self.options.guarantee,
+        };
+        let mut quotients: Option<Quotients<'f>> = quotients_if_large(&members.results, run);
+        let outcome: SynthesisOutcome = synthesize(&mut members, quotients.as_mut(), request, run)?;
+        Ok(Searched {
+            members,
+            quotients,
+            outcome,
         })
     }
 

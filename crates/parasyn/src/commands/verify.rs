@@ -19,6 +19,7 @@ use serde::Serialize;
 
 use super::pareto::Front;
 use super::partition::{Partition, PartitionOptions};
+use super::range::Ranges;
 use super::region::RegionAnswer;
 use crate::answers::describe;
 use crate::answers::synthesis::{Optimum, Synthesis};
@@ -82,6 +83,8 @@ pub enum Verified {
     Partition(Box<Partition>),
     /// The points of a Pareto front.
     Front(Box<Front>),
+    /// The ranges of queries over a region.
+    Ranges(Box<Ranges>),
 }
 
 impl Model {
@@ -197,6 +200,13 @@ fn verification(
             let compiled: Arc<CompiledQuestion> = Arc::clone(&points[0].compiled);
             let front = Front::new(&compiled, &points, run);
             (compiled, Verified::Front(Box::new(front)))
+        }
+        certificate::Verified::Ranges(ranges) => {
+            let compiled: Arc<CompiledQuestion> = Arc::clone(Ranges::shown_member(&ranges));
+            (
+                compiled,
+                Verified::Ranges(Box::new(Ranges::new(&ranges, run))),
+            )
         }
     };
     tracing::info!("the certificate is accepted");

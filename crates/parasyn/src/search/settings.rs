@@ -260,3 +260,13 @@ pub mod pareto {
     /// branch of the front, so that a start between them makes sense.
     pub const SAME_BRANCH: f64 = 0.25;
 }
+
+/// The ends of ranges.
+pub mod ranges {
+    /// If an end cannot be proven to the precision that was asked, this gap is tried. A rough bound
+    /// still tells the size of the value, and takes far fewer boxes.
+    pub const COARSE_GAP: f64 = 0.2;
+
+    /// Under a time limit, the first attempt at an end leaves the rest of its time for that one.
+    pub const SHARE_OF_FIRST_ATTEMPT: f64 = 0.75;
+}

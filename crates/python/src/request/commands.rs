@@ -9,7 +9,7 @@
 
 use parasyn::{
     CheckOptions, Form, Format, FunctionOptions, Language, Method, ParetoOptions, PartitionOptions,
-    RepairOptions, Setting, SynthesisOptions, Text, Transitions,
+    RangeOptions, RepairOptions, Setting, SynthesisOptions, Text, Transitions,
 };
 use parasyn_report::failure::Failure;
 use parasyn_report::options::DEFAULT_GRID;
@@ -53,7 +53,7 @@ pub enum Command {
     Synth(Synth),
     Pareto(Pareto),
     Repair(Repair),
-    Region {},
+    Region(Region),
     Partition(Partition),
     Monotonicity {},
     Function(Function),
@@ -206,6 +206,23 @@ impl Repair {
             cost: self.cost.clone(),
             has_limits: self.budget.is_some() || self.max_change.is_some(),
         }
+    }
+}
+
+/// The arguments of `region`.
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Region {
+    #[serde(deserialize_with = "double_in_text")]
+    precision: Option<f64>,
+}
+
+impl Region {
+    /// The library's options for the ranges of queries.
+    pub fn options(&self) -> RangeOptions {
+        let mut options = RangeOptions::default();
+        options.precision = self.precision.unwrap_or(options.precision);
+        options
     }
 }
 

@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
-use parasyn::{Control, Question, Setting, Text};
+use parasyn::{Control, Observed, Question, Setting, Text};
 use parasyn_report::failure::Failure;
 use parasyn_report::options::{flag, valuation_in_json};
 use serde::Deserialize;
+
+use super::double::double_in_text;
 
 /// Each field has the name of its keyword, except that `const` is reserved in Rust. Python checks
 /// which of them a command takes.
@@ -23,6 +25,10 @@ pub struct QuestionArguments {
     /// With the value `b`, a parameter that is a probability and has no range in `region` gets the
     /// range `[b, 1 - b]`.
     region_bound: Option<String>,
+    /// Tables of measured counts.
+    observed: Vec<Source>,
+    #[serde(deserialize_with = "double_in_text")]
+    confidence: Option<f64>,
     /// Values of the parameters.
     at: Vec<Source>,
     /// Whether one scheduler must meet all bounds together.
@@ -79,6 +85,9 @@ impl QuestionArguments {
         if let Some(bound) = &self.region_bound {
             question = question.region_bound(bound);
         }
+        if let Some(counts) = self.counts()? {
+            question = question.observed(&counts);
+        }
         for source in &self.at {
             question = question.at_from(source.read(Setting::At)?);
         }
@@ -89,5 +98,20 @@ impl QuestionArguments {
             question = question.max_boxes(limit);
         }
         Ok(question)
+    }
+
+    fn counts(&self) -> Result<Option<Observed>, Failure> {
+        if self.observed.is_empty() {
+            return match self.confidence {
+                Some(_) => Err(Failure::input("a confidence needs observed counts")),
+                None => Ok(None),
+            };
+        }
+        let mut tables = Vec::<Text>::new();
+        for source in &self.observed {
+            tables.push(source.read(Setting::Observed)?);
+        }
+        let confidence: f64 = self.confidence.unwrap_or(Observed::DEFAULT_CONFIDENCE);
+        Ok(Some(Observed::parse(&tables, confidence)?))
     }
 }

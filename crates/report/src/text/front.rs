@@ -9,7 +9,7 @@ use parasyn::{Combinations, Front, Status};
 
 use super::layout::columns;
 use super::numbers::rounded_value;
-use super::words::{model_line, reason_line, region_line};
+use super::words::{confidence_lines, model_line, reason_line, region_line};
 
 /// With more parameters, the table would not fit a screen, so it shows the objectives alone.
 const MAX_PARAMETERS: usize = 12;
@@ -21,6 +21,7 @@ pub fn front(front: &Front) -> String {
     text += &format!("Status: {}{}\n", front.status, meaning_of_status(front));
     text += &reason_line(front.reason.as_deref());
     text += &region_line(front.region.as_deref());
+    text += &confidence_lines(front.confidence.as_ref());
     if let Some(combinations) = front.combinations {
         text += &combinations_line(combinations);
     }

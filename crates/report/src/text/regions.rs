@@ -8,7 +8,7 @@ use parasyn::{Monotonicity, Partition, RegionAnswer, Trend, Valuation, Verdict};
 
 use super::layout::{listed, printable};
 use super::numbers::significant;
-use super::words::{assignments, model_line, reason_line, region_line};
+use super::words::{assignments, confidence_lines, model_line, reason_line, region_line};
 
 const TREND_TITLES: [(Trend, &str); 5] = [
     (Trend::Increasing, "Never falls with"),
@@ -33,6 +33,7 @@ pub fn region(answer: &RegionAnswer) -> String {
     let mut text: String = model_line(&answer.model);
     text += &format!("Verdict: {}; {meaning}\n", answer.verdict);
     text += &region_line(answer.region.as_deref());
+    text += &confidence_lines(answer.confidence.as_ref());
     if let Some(valuation) = &answer.satisfying {
         text += &format!("Satisfying: {}\n", assignments(valuation));
     }
@@ -47,6 +48,7 @@ pub fn region(answer: &RegionAnswer) -> String {
 pub fn partition(answer: &Partition) -> String {
     let mut text: String = model_line(&answer.model);
     text += &region_line(Some(&answer.region));
+    text += &confidence_lines(answer.confidence.as_ref());
     for (title, verdict, share) in [
         ("Safe:", Verdict::Safe, answer.safe),
         ("Unsafe:", Verdict::Unsafe, answer.unsafe_),
@@ -66,6 +68,7 @@ pub fn partition(answer: &Partition) -> String {
 pub fn monotonicity(answer: &Monotonicity) -> String {
     let mut text: String = model_line(&answer.model);
     text += &region_line(Some(&answer.region));
+    text += &confidence_lines(answer.confidence.as_ref());
     for result in &answer.results {
         text += &format!("{}\n", printable(&result.property));
         for (trend, title) in TREND_TITLES {

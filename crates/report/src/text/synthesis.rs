@@ -12,7 +12,9 @@ use super::layout::{columns, listed, printable};
 use super::long_numbers::abbreviated;
 use super::numbers::{VALUE_DIGITS, proven, significant};
 use super::scheduler::{action_and_commands, scheduler};
-use super::words::{assignments, model_line, reason_line, region_line, verdict_and_value};
+use super::words::{
+    assignments, confidence_lines, model_line, reason_line, region_line, verdict_and_value,
+};
 
 /// The significant digits of the leak in [`geometric_program_line`].
 const LEAK_DIGITS: usize = 3;
@@ -61,6 +63,7 @@ pub fn synthesis(answer: &Synthesis, question: &SynthesisQuestion) -> String {
     );
     text += &reason_line(answer.reason.as_deref());
     text += &region_line(answer.region.as_deref());
+    text += &confidence_lines(answer.confidence.as_ref());
     text += &solution(answer);
     if !answer.without_effect.is_empty() {
         text += &format!(

@@ -9,7 +9,7 @@ use parasyn::{ClosedForm, Derivative, Form, Info, PropertyResult, Values};
 
 use super::layout::{columns, listed, printable};
 use super::numbers::{VALUE_DIGITS, rounded_value, significant};
-use super::words::{assignments, model_line, verdict_and_value};
+use super::words::{assignments, confidence_lines, model_line, verdict_and_value};
 use crate::table::Grid;
 
 /// Derivatives are not proven, so they get fewer digits than values.
@@ -71,6 +71,7 @@ pub fn values(values: &Values) -> String {
         return sweep_table(&grid);
     }
     let mut text: String = model_line(&values.model);
+    text += &confidence_lines(values.confidence.as_ref());
     for result in &values.results {
         text += &property_lines(result);
     }

@@ -1,9 +1,12 @@
 //! The report of `verify`: the certificate's question, then the answer.
 
-use parasyn::{Arithmetic, StoredObjective, StoredQuestion, StoredRepair, Verification, Verified};
+use parasyn::{
+    Arithmetic, Observation, StoredObjective, StoredQuestion, StoredRepair, Verification, Verified,
+};
 
 use super::front::front;
 use super::layout::{listed, printable};
+use super::ranges::ranges;
 use super::regions::{partition, region};
 use super::synthesis::{Sought, SynthesisQuestion, synthesis};
 
@@ -22,6 +25,7 @@ pub fn verification(verification: &Verification) -> String {
         Verified::Region(answer) => region(answer),
         Verified::Partition(answer) => partition(answer),
         Verified::Front(answer) => front(answer),
+        Verified::Ranges(answer) => ranges(answer),
         // `Verified` is non-exhaustive; it has no other variants at present.
         _ => String::new(),
     };
@@ -73,6 +77,10 @@ fn question_lines(verification: &Verification) -> String {
     text += &titled_line("Region", question.region.iter().map(|region| &region.text));
     // The margin `B` in a parameter's default range `[B, 1-B]`.
     text += &titled_line("Region bound", &question.region_bound);
+    if let Some(observations) = &question.observations {
+        let counts: Vec<String> = observations.observed.iter().map(count).collect();
+        text += &titled_line("Counts", &counts);
+    }
     // A single scheduler is sought that meets all bounds together.
     if question.find_scheduler {
         text += "Scheduler: one for all bounds\n";
@@ -95,6 +103,18 @@ fn question_lines(verification: &Verification) -> String {
         text += &titled_line("Largest change", &terms.max_change);
     }
     text
+}
+
+/// As in `p 480 of 500`, or `r 3 in the time 12000`.
+fn count(observation: &Observation) -> String {
+    let start = format!("{} {}", observation.parameter, observation.count);
+    match (observation.trials, &observation.time) {
+        (Some(trials), _) => format!("{start} of {trials}"),
+        (None, time) => format!(
+            "{start} in the time {}",
+            time.as_deref().unwrap_or_default()
+        ),
+    }
 }
 
 /// `title: ` and the lines of the texts, joined by commas; a long list is cut by [`listed`]. The

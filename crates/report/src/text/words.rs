@@ -1,10 +1,13 @@
 //! The lines and phrases that several reports share.
 
-use parasyn::{ModelSize, PropertyResult, Valuation};
+use parasyn::{Confidence, ModelSize, PropertyResult, Valuation};
 
 use super::layout::{listed, printable};
 use super::long_numbers::abbreviated;
 use super::numbers::{VALUE_DIGITS, proven, rounded_value, significant};
+
+/// Enough for any confidence that a user writes, and too few to show the rounding of a double.
+const CONFIDENCE_DIGITS: usize = 15;
 
 /// The line that opens most reports: the model's type and size.
 pub fn model_line(size: &ModelSize) -> String {
@@ -34,6 +37,18 @@ pub fn region_line(region: Option<&str>) -> String {
             listed(region.split(", ").map(printable), ", ")
         ),
     }
+}
+
+/// The lines on how sure it is that the region holds the true values. Empty without counts.
+pub fn confidence_lines(confidence: Option<&Confidence>) -> String {
+    let Some(confidence) = confidence else {
+        return String::new();
+    };
+    format!(
+        "Confidence: {}% that the region holds the true values\nAssumes: {}\n",
+        significant(100.0 * confidence.level, CONFIDENCE_DIGITS),
+        confidence.assumes
+    )
 }
 
 /// The line that says why an answer is unknown or unfinished. Empty if it is neither.

@@ -12,6 +12,7 @@ use super::decode::number;
 use super::format::{Claim, StoredBounds};
 use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
+use crate::range::Range;
 use crate::verdict::front::FrontPoint;
 use crate::verdict::{
     Conclusion, DIGITS, PartitionVerdict, Status, SynthesisVerdict, Verdict, VolumeShares,
@@ -53,6 +54,14 @@ impl Claim {
             .iter()
             .map(|point| point.objectives().iter().map(state_bounds).collect());
         Claim::Front {
+            values: values.collect(),
+        }
+    }
+
+    /// The claim that states the ranges of some queries.
+    pub fn of_ranges(ranges: &[Range]) -> Claim {
+        let values = ranges.iter().map(|range| state_bounds(&range.enclosure()));
+        Claim::Range {
             values: values.collect(),
         }
     }

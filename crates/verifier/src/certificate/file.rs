@@ -15,7 +15,9 @@ use parasyn_model::Graph;
 use parasyn_problem::proof::Evidence;
 use serde::Deserialize;
 
-use super::format::{CertificateFile, Claim, FORMAT, ModelIdentity, StoredPart, StoredQuestion};
+use super::format::{
+    CertificateFile, Claim, FORMAT, ModelIdentity, StoredEnd, StoredPart, StoredQuestion,
+};
 use super::proof_format::{NamedValues, StoredProof};
 use super::question::{decode_question, encode_question};
 use super::tree_format::StoredTree;
@@ -27,6 +29,7 @@ use crate::input::conventions::{CURRENT_VERSION, Conventions};
 use crate::input::model_file::ModelFile;
 use crate::member_results::MemberResults;
 use crate::question::compile::CompiledQuestion;
+use crate::range::Range;
 use crate::run::Run;
 use crate::subfamilies::{FamilyTree, TreeFindings};
 use crate::verdict::Conclusion;
@@ -105,6 +108,55 @@ impl CertificateFile {
         })
     }
 
+    /// The certificate for ranges, from that of each end in the order of
+    /// [`RangeQuestion::ranges`](crate::range::RangeQuestion::ranges); `None` if there is no end.
+    pub fn of_ranges(
+        input: &Input,
+        ranges: &[Range],
+        ends: &[&CertificateFile],
+        run: &Run,
+    ) -> Option<CertificateFile> {
+        let first: &CertificateFile = ends.first()?;
+        let stored = ends.iter().map(|end| StoredEnd {
+            claim: end.claim.clone(),
+            proof: end.proof.clone(),
+            parts: end.parts.clone(),
+            tree: end.tree.clone(),
+        });
+        Some(CertificateFile {
+            format: FORMAT.into(),
+            version: first.version,
+            model: first.model.clone(),
+            question: encode_question(input, run),
+            claim: Claim::of_ranges(ranges),
+            proof: StoredProof::default(),
+            parts: Vec::new(),
+            tree: None,
+            ends: stored.collect(),
+        })
+    }
+
+    /// One end of these ranges as a certificate of its own. Its question is not that of the end.
+    pub(super) fn of_end(&self, end: &StoredEnd) -> CertificateFile {
+        let StoredEnd {
+            claim,
+            proof,
+            parts,
+            tree,
+        } = end.clone();
+        CertificateFile {
+            format: FORMAT.into(),
+            version: self.version,
+            model: self.model.clone(),
+            question: StoredQuestion::default(),
+            claim,
+            proof,
+            parts,
+            tree,
+            ends: Vec::new(),
+        }
+    }
+
     fn without_proof(
         file: &ModelFile,
         compiled: &CompiledQuestion,
@@ -120,6 +172,7 @@ impl CertificateFile {
             proof: StoredProof::default(),
             parts: Vec::new(),
             tree: None,
+            ends: Vec::new(),
         }
     }
 
@@ -221,7 +274,8 @@ impl CertificateFile {
 
     /// Whether a tree covers the family.
     pub fn has_tree(&self) -> bool {
-        self.tree.is_some()
+        let mut ends = self.ends.iter();
+        self.tree.is_some() || ends.any(|end| end.tree.is_some())
     }
 
     /// The tree over the family, if there is one. It is not yet checked.

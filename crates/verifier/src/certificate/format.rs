@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::proof_format::{NamedValues, StoredProof};
 use super::tree_format::StoredTree;
+use crate::input::observations::Observations;
 
 /// The value of the field `format`, which tells a certificate from other JSON.
 pub const FORMAT: &str = "parasyn-certificate";
@@ -38,6 +39,21 @@ pub struct CertificateFile {
     /// If present, it covers the family, and only the members that it names need parts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) tree: Option<StoredTree>,
+    /// For ranges: the synthesis behind each end.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) ends: Vec<StoredEnd>,
+}
+
+/// The fields of the certificate of a synthesis, but for the model and the question.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredEnd {
+    pub claim: Claim,
+    pub proof: StoredProof,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parts: Vec<StoredPart>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tree: Option<StoredTree>,
 }
 
 /// The proof for one member of a family, or for one point of a front.
@@ -82,6 +98,9 @@ pub struct StoredQuestion {
     /// The margin `B`, if the user chose one. A probability that `region` does not bound has the
     /// default range `[B, 1-B]`.
     pub region_bound: Option<String>,
+    /// The measured counts, whose intervals are part of the region.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub observations: Option<Observations>,
     /// The objective of a synthesis.
     pub objective: Option<StoredObjective>,
     /// The objectives of a front, apart from those that a `multi(...)` among the properties gives.
@@ -188,6 +207,11 @@ pub(super) enum Claim {
     Front {
         /// For each point, in the order of `parts`, the value of each objective.
         values: Vec<Vec<StoredBounds>>,
+    },
+    /// The ranges of queries.
+    Range {
+        /// For each query, bounds on its value all over the region.
+        values: Vec<StoredBounds>,
     },
 }
 

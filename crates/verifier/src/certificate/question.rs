@@ -28,6 +28,7 @@ pub(super) fn encode_question(input: &Input, run: &Run) -> StoredQuestion {
         select: input.select.clone(),
         region: encode_texts(&input.region, run),
         region_bound: input.region_bound.clone(),
+        observations: input.observations.clone(),
         objective: input.objective.as_ref().map(encode_objective),
         front: input
             .front
@@ -66,6 +67,7 @@ pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions)
         select: stored.select.clone(),
         region: decode_texts(&stored.region),
         region_bound: stored.region_bound.clone(),
+        observations: stored.observations.clone(),
         objective: stored.objective.as_ref().map(decode_objective),
         front: stored
             .front
@@ -83,6 +85,9 @@ pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions)
         measures_volume: false,
         reads_roles: false,
         ignores_bounds: false,
+        // Only the ends of a range have these, and `RangeQuestion` derives them.
+        takes_only_definitions: false,
+        initial_state: None,
     }
 }
 

@@ -12,7 +12,8 @@
 //! 4. The findings give a conclusion, by the same code as in a search.
 //! 5. The claim must follow from that conclusion.
 //!
-//! A front differs in the last two steps, since it claims only the values at its points.
+//! A front differs in the last two steps, since it claims only the values at its points. A range
+//! takes these steps for the synthesis behind each of its ends.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -25,7 +26,7 @@ use parasyn_problem::proof::Evidence;
 
 use super::claim::confirm_values;
 use super::decode::number;
-use super::format::{CertificateFile, Claim, ModelIdentity, StoredBounds, StoredPart};
+use super::format::{CertificateFile, Claim, ModelIdentity, StoredBounds, StoredEnd, StoredPart};
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::input::Input;
@@ -33,6 +34,7 @@ use crate::input::assignment::HoleValues;
 use crate::input::model_file::ModelFile;
 use crate::member_results::MemberResults;
 use crate::question::compile::{CompiledQuestion, compile};
+use crate::range::{End, Range, RangeQuestion};
 use crate::run::{Run, Stage};
 use crate::subfamilies::{Subfamilies, SubfamilyElaborator, check_tree};
 use crate::verdict::front::{FrontPoint, any_is_dominated};
@@ -45,6 +47,8 @@ pub enum Verified {
     Answer(Box<CompiledQuestion>, Box<Conclusion>),
     /// The points of a front. There is at least one.
     Front(Vec<FrontPoint>),
+    /// The range of each query. There is at least one.
+    Ranges(Vec<Range>),
 }
 
 /// What an accepted certificate proves.
@@ -77,25 +81,75 @@ pub fn verify(
         parts = certificate.parts.len(),
         "verifying a certificate"
     );
-    verify_claim(file, certificate, elaborators, run).map_err(as_rejection)
+    let input: Input = input_of(file, certificate).map_err(as_rejection)?;
+    let outcome: Result<Accepted> = match &certificate.claim {
+        Claim::Range { values } => {
+            verify_ranges(file, certificate, &input, values, elaborators, run)
+        }
+        _ => verify_claim(file, certificate, &input, elaborators, run),
+    };
+    outcome.map_err(as_rejection)
 }
 
-fn verify_claim(
+/// Verifies the synthesis behind each end, and that the `claimed` ranges follow from them.
+fn verify_ranges(
     file: &ModelFile,
     certificate: &CertificateFile,
+    input: &Input,
+    claimed: &[StoredBounds],
     elaborators: Elaborators<'_>,
     run: &Run,
 ) -> Result<Accepted> {
-    let input: Input = input_of(file, certificate)?;
+    let question = RangeQuestion::new(file, input, run)?;
+    if certificate.ends.len() != question.end_count() {
+        return Err(Error::rejected(
+            "the certificate does not hold one proof for each end",
+        ));
+    }
+
+    let mut stored_ends = certificate.ends.iter();
+    let ranges: Vec<Range> = question.ranges(|of_end| {
+        let stored: &StoredEnd = stored_ends.next().ok_or_else(not_a_synthesis)?;
+        let synthesis: CertificateFile = certificate.of_end(stored);
+        if question_fits_claim(of_end, &synthesis)
+            && let accepted = verify_claim(file, &synthesis, of_end, elaborators, run)?
+            && let Verified::Answer(compiled, conclusion) = accepted.verified
+            && let Conclusion::Synthesis(verdict) = *conclusion
+            && accepted.is_exact
+        {
+            return Ok(End {
+                compiled: compiled.into(),
+                verdict,
+            });
+        }
+        Err(not_a_synthesis())
+    })?;
+
+    let proven: Vec<Enclosure> = ranges.iter().map(Range::enclosure).collect();
+    confirm_values(claimed, &proven)?;
+    Ok(Accepted {
+        verified: Verified::Ranges(ranges),
+        is_exact: true,
+    })
+}
+
+/// Verifies any claim but ranges, as an answer to `input`.
+fn verify_claim(
+    file: &ModelFile,
+    certificate: &CertificateFile,
+    input: &Input,
+    elaborators: Elaborators<'_>,
+    run: &Run,
+) -> Result<Accepted> {
     // A certificate without parts is about a single model, which is the default family.
     let family: Family = if certificate.parts.is_empty() {
         Family::default()
     } else {
-        Family::of(file, &input, run)?
+        Family::of(file, input, run)?
     };
-    let mut members = MemberResults::new(file, &input, &family);
+    let mut members = MemberResults::new(file, input, &family);
     if let Some(tree) = certificate.tree(&family)? {
-        let mut subfamilies = Subfamilies::new(file, &input, &family, run)?;
+        let mut subfamilies = Subfamilies::new(file, input, &family, run)?;
         subfamilies.fix_as_in(&tree);
         members.set_tree(run.timed(Stage::Verify, || {
             check_tree(&subfamilies, tree, elaborators.for_subfamilies, run)
@@ -117,6 +171,7 @@ fn verify_claim(
         Claim::Region { .. } => verifier.verify_answer(Kind::Region, None),
         Claim::Partition { .. } => verifier.verify_answer(Kind::Partition, None),
         Claim::Front { values } => verifier.verify_front(values),
+        Claim::Range { .. } => Err(not_a_synthesis()),
     }
 }
 
@@ -231,6 +286,9 @@ pub fn input_of(file: &ModelFile, certificate: &CertificateFile) -> Result<Input
     if !question_fits_claim(&input, certificate) {
         return Err(Error::rejected("its question does not fit its claim"));
     }
+    if let Some(observations) = &input.observations {
+        observations.confirm()?;
+    }
     Ok(input)
 }
 
@@ -253,7 +311,12 @@ fn question_fits_claim(input: &Input, certificate: &CertificateFile) -> bool {
         && !is_front;
     let tree_fits: bool = may_have_tree || certificate.tree.is_none();
 
-    objective_fits && tree_fits && parts_fit && input.front.is_some() == is_front
+    let ends_fit: bool = match certificate.claim {
+        Claim::Range { .. } => input.at.is_empty(),
+        _ => certificate.ends.is_empty(),
+    };
+
+    objective_fits && ends_fit && tree_fits && parts_fit && input.front.is_some() == is_front
 }
 
 /// Compiles the question of a certificate without discrete parameters, and decodes its evidence,
@@ -300,6 +363,10 @@ pub fn checked(
         Err(Rejection::Stopped(stop)) => Err(stop.into()),
         Err(rejection) => Err(Error::rejected(rejection)),
     }
+}
+
+fn not_a_synthesis() -> Error {
+    Error::rejected("an end of a range is not proven by a synthesis")
 }
 
 fn another_model(file: &ModelFile) -> Error {

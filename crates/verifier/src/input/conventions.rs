@@ -9,7 +9,7 @@
 use parasyn_problem::FormatVersion;
 
 /// The version of the certificates that parasyn writes.
-pub const CURRENT_VERSION: u64 = 6;
+pub const CURRENT_VERSION: u64 = 7;
 
 /// Everything that depends on the version of a certificate. The default is for new questions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,7 +46,7 @@ impl Conventions {
         format_version: FormatVersion::First,
     };
 
-    /// The conventions of a certificate of this version. Version 4 only added a field to version 3.
+    /// The conventions of a certificate of this version. Versions 4 and 7 only added fields.
     /// The reader of the file has already refused a version outside `1..=CURRENT_VERSION`.
     pub(crate) fn of_version(version: u64) -> Conventions {
         match version {

@@ -8,6 +8,7 @@ mod compression;
 pub(crate) mod conventions;
 pub mod literals;
 pub(crate) mod model_file;
+pub(crate) mod observations;
 pub(crate) mod properties;
 pub(crate) mod roles;
 pub(crate) mod sets;
@@ -18,6 +19,7 @@ use parasyn_syntax::OpenHole;
 
 use crate::input::assignment::HoleAssignment;
 use crate::input::conventions::Conventions;
+use crate::input::observations::Observations;
 use crate::input::text::Text;
 
 /// A question, apart from its model file. Its texts are not yet parsed.
@@ -38,6 +40,8 @@ pub struct Input {
     /// The margin `B`, if the user chose one. A probability that `region` does not bound has the
     /// default range `[B, 1-B]`.
     pub region_bound: Option<String>,
+    /// Measured counts, whose confidence intervals are part of the region.
+    pub observations: Option<Observations>,
     /// The objective of a synthesis.
     pub objective: Option<ObjectiveText>,
     /// The objectives of a Pareto front, apart from those within a `multi(...)`. The list is empty
@@ -70,6 +74,10 @@ pub struct Input {
     /// Whether a property file is read as a synthesis reads it: a query is an objective, a
     /// constraint by its comment, or else left out.
     pub reads_roles: bool,
+    /// Whether `properties` only define the constants, formulas and labels of the objective.
+    pub takes_only_definitions: bool,
+    /// The position of the one initial state that counts; `None` for all.
+    pub initial_state: Option<usize>,
 }
 
 /// Asks for a quotient in place of one member.
@@ -129,6 +137,11 @@ pub struct TransitionFilter {
 }
 
 impl Input {
+    /// Whether the user has restricted the parameters.
+    pub fn has_region(&self) -> bool {
+        !self.region.is_empty() || self.observations.is_some()
+    }
+
     /// The filter of a repair of transitions; `None` for any other question.
     pub(crate) fn repaired_transitions(&self) -> Option<&TransitionFilter> {
         self.repair.as_ref()?.transitions.as_ref()

@@ -7,7 +7,9 @@
 //! A question with discrete parameters is a *family*, with one *member* for each assignment to
 //! them. Each member is compiled by itself.
 
-use parasyn_model::{Condition, Interval, Model, Rational, Side};
+use std::sync::Arc;
+
+use parasyn_model::{Condition, Interval, Model, Rational, Side, StateId};
 use parasyn_problem::problem::Draft;
 use parasyn_problem::repair::RepairVariables;
 use parasyn_problem::{Domain, Objective, Problem, Query, SchedulerClass};
@@ -111,8 +113,13 @@ fn build_model(file: &ModelFile, input: &Input, run: &Run) -> Result<BuiltModel>
     }
 
     let loaded: Loaded = load(file, input, Extent::Whole, run)?;
+    let mut model: Model = loaded.space.model.clone();
+    if let Some(position) = input.initial_state {
+        let only: StateId = model.graph.initial()[position];
+        model.graph = Arc::new(model.graph.with_initial(vec![only]));
+    }
     Ok(BuiltModel {
-        model: loaded.space.model.clone(),
+        model,
         opened: None,
         start: loaded.point(input, run)?,
         loaded,

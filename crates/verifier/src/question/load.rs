@@ -250,6 +250,9 @@ impl Loader<'_> {
         }
 
         let mut properties = Vec::<Property>::new();
+        if self.input.takes_only_definitions {
+            return Ok(properties);
+        }
         let picked: Vec<&ast::Property> = selected(self.files, &self.input.select)?;
         for written in &picked {
             let name: Option<String> = written.name.as_ref().map(|name| name.text.clone());

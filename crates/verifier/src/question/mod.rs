@@ -11,12 +11,13 @@
 //! 1. [`load`] resolves the properties and builds the state space. For a model repair, [`repair`]
 //!    then turns the numbers that may change into parameters.
 //! 2. [`queries`] turns properties into specifications and objectives, with [`operators`].
-//! 3. [`region`] turns the region into conditions on the parameters.
+//! 3. [`region`] turns the region into conditions on the parameters, and [`counts`] adds to them.
 //! 4. [`repair`] adds the limits and the cost of a model repair, if one is asked for.
 //!
 //! [`coverage`], [`outline`] and [`state_names`] describe a compiled question to the user.
 
 pub(crate) mod compile;
+mod counts;
 mod coverage;
 pub(crate) mod load;
 mod observed;

@@ -13,6 +13,7 @@ use parasyn_syntax::{
     Error as SyntaxError, ErrorKind, Op, Scope, Setting, Span, Term, TermKind, Uses, Value, parse,
 };
 
+use super::counts::add_intervals;
 use super::load::Loaded;
 use super::queries::parameter_function;
 use crate::error::{Error, Result};
@@ -59,8 +60,8 @@ pub fn defaults(input: &Input, start: &[Option<Rational>], run: &Run) -> Result<
     })
 }
 
-/// The conditions that a sketch's declarations and the region of `input` state. Their functions are
-/// added to `model`.
+/// The conditions that a sketch's declarations, and the region and the counts of `input` state.
+/// Their functions are added to `model`.
 pub fn conditions(
     loaded: &Loaded,
     model: &mut Model,
@@ -86,6 +87,9 @@ pub fn conditions(
                 }
             },
         )?);
+    }
+    if let Some(observations) = &input.observations {
+        add_intervals(observations, model, &mut conditions)?;
     }
     Ok(conditions)
 }

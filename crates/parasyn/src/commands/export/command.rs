@@ -145,13 +145,10 @@ fn export_solution(
     }
     let (accepted, _) = accept(file, certificate, WitnessMaker::new, run)?;
     let Verified::Answer(compiled, conclusion) = accepted.verified else {
-        return Err(
-            Fault::input("this certificate holds a front, which has many valuations").with_hint(
-                "give one of them",
-                Setting::At,
-                "",
-            ),
-        );
+        return Err(Fault::input(
+            "this certificate holds a front or a range, which has several valuations",
+        )
+        .with_hint("give one of them", Setting::At, ""));
     };
 
     let solution: Option<CheckedPoint> = match *conclusion {

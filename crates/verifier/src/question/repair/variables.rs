@@ -64,7 +64,7 @@ pub(crate) fn open(
 
     let mut model: Model = loaded.space.model.clone();
     let opened: RepairVariables = match &terms.transitions {
-        Some(_) if !input.region.is_empty() => {
+        Some(_) if input.has_region() => {
             let error =
                 Error::input("a region bounds parameters, and a repair of transitions leaves none");
             return Err(error.with_hint("cap each change", Setting::MaxChange, ""));
