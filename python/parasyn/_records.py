@@ -40,6 +40,7 @@ class ModelSize:
     choices: int
     parameters: list[str]
     discrete: list[str] = field(default_factory=list)
+    intervals: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,13 @@
 //!
 //! A *weight* is a probability or, in a CTMC, a rate. A constant weight is checked at once. One
 //! that depends on parameters gives a [`Condition`] instead, which a valuation must satisfy for the
-//! model to be well defined.
+//! model to be well defined. A probability may be an interval, and then some distribution must lie
+//! within those of its row.
 
 use indexmap::IndexSet;
 use parasyn_model::function::RationalFunction;
 use parasyn_model::number::{format, ratio, round_significant};
-use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Sign};
+use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Side, Sign};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 /// Like PRISM, we accept probabilities whose sum differs from 1 by one part in this many.
@@ -37,6 +38,18 @@ pub enum WeightError {
     /// The sum of the probabilities is this constant, which is too far from 1.
     #[error("the probabilities sum to {}, not to 1", abbreviated(.0))]
     WrongSum(Rational),
+    /// The lower end of an interval exceeds its upper end by this constant.
+    #[error("an interval is empty: its lower end exceeds its upper end by {}", abbreviated(.0))]
+    EmptyInterval(Rational),
+    /// The lower ends sum to this constant.
+    #[error("the lower ends of the probabilities sum to {}, which is above 1", abbreviated(.0))]
+    LowerEndsTooGreat(Rational),
+    /// The upper ends sum to this constant.
+    #[error("the upper ends of the probabilities sum to {}, which is below 1", abbreviated(.0))]
+    UpperEndsTooSmall(Rational),
+    /// A CTMC has an interval.
+    #[error("not supported: an interval as the rate of a ctmc; a parameter with a range may serve")]
+    IntervalOfRates,
 }
 
 /// The functions of a model under construction, with the conditions under which its weights are
@@ -60,6 +73,9 @@ impl WeightTable {
         weight: FunctionId,
         kind: WeightKind,
     ) -> Result<(), WeightError> {
+        if self.functions.is_interval(weight) {
+            return self.require_ordered_ends(weight, kind);
+        }
         let Some(value) = self.functions.as_constant(weight) else {
             self.conditions.insert(Condition::non_negative(weight));
             return Ok(());
@@ -73,6 +89,55 @@ impl WeightTable {
         })
     }
 
+    /// Requires `0 <= lower <= upper` of an interval.
+    fn require_ordered_ends(
+        &mut self,
+        interval: FunctionId,
+        kind: WeightKind,
+    ) -> Result<(), WeightError> {
+        if kind == WeightKind::Rate {
+            return Err(WeightError::IntervalOfRates);
+        }
+        let [lower, upper] = Side::BOTH.map(|side| self.functions.end(interval, side));
+        self.require_non_negative(lower, kind)?;
+
+        let width: FunctionId = self.functions.subtract(upper, lower);
+        match self.require_non_negative(width, kind) {
+            Err(WeightError::NegativeProbability(width)) => Err(WeightError::EmptyInterval(-width)),
+            outcome => outcome,
+        }
+    }
+
+    /// Requires that some distribution lies within the intervals. If their lower or their upper
+    /// ends miss that by no more than the tolerance, the row becomes those ends, scaled.
+    fn require_distribution_within(&mut self, row: &mut [FunctionId]) -> Result<(), WeightError> {
+        for side in Side::BOTH {
+            let mut ends: Vec<FunctionId> = row
+                .iter()
+                .map(|&each| self.functions.end(each, side))
+                .collect();
+            let sum: FunctionId = self.expanded_sum(&ends);
+            let Some(total) = self.functions.as_constant(sum).cloned() else {
+                let margin: FunctionId = match side {
+                    Side::Lower => self.functions.subtract(FunctionId::ONE, sum),
+                    Side::Upper => self.functions.subtract(sum, FunctionId::ONE),
+                };
+                self.conditions.insert(Condition::non_negative(margin));
+                continue;
+            };
+
+            if side.exceeds(&Rational::ONE, &total) {
+                self.require_sum_of_one(&mut ends).map_err(|_| match side {
+                    Side::Lower => WeightError::LowerEndsTooGreat(total),
+                    Side::Upper => WeightError::UpperEndsTooSmall(total),
+                })?;
+                row.copy_from_slice(&ends);
+                break;
+            }
+        }
+        Ok(())
+    }
+
     /// Makes `probabilities` sum to exactly 1, if need be by changing them.
     ///
     /// If their sum depends on the parameters, this adds the condition `sum - 1 = 0`. If the sum is
@@ -82,6 +147,12 @@ impl WeightTable {
         &mut self,
         probabilities: &mut [FunctionId],
     ) -> Result<(), WeightError> {
+        if probabilities
+            .iter()
+            .any(|&each| self.functions.is_interval(each))
+        {
+            return self.require_distribution_within(probabilities);
+        }
         let sum: FunctionId = self.expanded_sum(probabilities);
         let Some(total) = self.functions.as_constant(sum) else {
             let difference: FunctionId = self.functions.subtract(sum, FunctionId::ONE);

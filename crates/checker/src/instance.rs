@@ -73,6 +73,11 @@ impl Instance {
             .collect()
     }
 
+    /// Fails unless each of `functions` has a rational value that is not negative.
+    pub fn require_rational(&self, functions: &[FunctionId]) -> Result<(), Rejection> {
+        self.validate(functions.iter(), Exactness::Exact)
+    }
+
     /// Fails unless each of `functions` can serve as a weight: it is exactly 0 or known to be
     /// positive, so that graph analysis sees the true graph. A negative value and one of unknown
     /// sign are reported as [`Rejection::Undefined`] too.

@@ -34,6 +34,7 @@ mod trend;
 mod value_bounds;
 
 pub use grid_region::region_alone;
+pub use operators::IntervalValues;
 pub use operators::lower_bound_at;
 pub use oracle::{
     BestMixture, PrecisionRequest, ProofOracle, ProofSearch, Proven, budget_for_exact_retry, prove,

@@ -15,6 +15,7 @@ use parasyn_model::doubles::KeepNan;
 use parasyn_model::{Budget, FunctionTable, Rational, StateId};
 use parasyn_numerics::Qualitative;
 use parasyn_problem::proof::{TaylorProof, ValueProof};
+use parasyn_problem::reduction::nature::Strategy;
 use parasyn_problem::{Enclosure, Query};
 use parasyn_verifier::{Run, Stage};
 
@@ -63,6 +64,16 @@ pub trait ProofSearch: Sync {
         valuation: &[Rational],
         budget: &Budget,
     ) -> Option<Vec<usize>>;
+
+    /// For a direct query on an interval model, the strategies that should make its lower and its
+    /// upper bound tight at `valuation`.
+    fn strategies(
+        &self,
+        query: &Query,
+        table: &FunctionTable,
+        valuation: &[Rational],
+        budget: &Budget,
+    ) -> Result<[Strategy; 2], Rejection>;
 
     /// Solves a linear program: among the convex combinations `x` of the `columns`, find one with
     /// the least `t >= 0` such that `x[i] <= bounds[i] + t · scales[i]` for all `i`.

@@ -26,6 +26,16 @@ const RETRY: &str = "dtmc const double p; module m s : [0..2];
 struct NaiveSearch;
 
 impl ProofSearch for NaiveSearch {
+    fn strategies(
+        &self,
+        _: &Query,
+        _: &FunctionTable,
+        _: &[Rational],
+        _: &Budget,
+    ) -> std::result::Result<[parasyn_problem::reduction::nature::Strategy; 2], Rejection> {
+        Ok(Default::default())
+    }
+
     fn search(&self, oracle: &mut ProofOracle<'_>) -> std::result::Result<(), Rejection> {
         let proof = ValueProof::Exact(FeedbackValues::default());
         oracle.submit(proof, Arithmetic::Rationals, &Budget::default())?;

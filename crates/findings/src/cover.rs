@@ -180,11 +180,12 @@ fn check_leaves(
 
         let posed = Posed::new(derived.as_ref().unwrap_or(problem))?;
         let has_time_in_doubles: bool = elaborator.checks_time_in_doubles();
-        elaborator.with_boxes(&posed, reductions, budget, &mut |elaborator| {
+        elaborator.with_boxes(&posed, reductions, budget, &mut |for_boxes| {
             let checker = LeafChecker {
                 posed: &posed,
                 sum: sum.as_ref(),
-                elaborator,
+                elaborator: for_boxes,
+                for_resolved: elaborator,
                 has_time_in_doubles,
                 budget,
             };

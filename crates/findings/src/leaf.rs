@@ -21,9 +21,9 @@ use parasyn_kernel::{Claim, InitialStates, check_claim, check_function};
 use parasyn_model::{Budget, Interval, Rational, Relation};
 use parasyn_problem::proof::{BoxProof, Cell, FeedbackValues, Refutation};
 use parasyn_problem::reduction::product::WeightedSum;
-use parasyn_problem::{Problem, Quantity, Specification};
+use parasyn_problem::{Problem, Quantity, Query, Specification};
 
-use crate::elaborator::{BoxElaborator, BoxTask};
+use crate::elaborator::{BoxElaborator, BoxTask, Elaborator, Reductions};
 use crate::posed::Posed;
 use crate::rejection::Rejection;
 
@@ -35,6 +35,8 @@ pub(crate) struct LeafChecker<'a> {
     /// Given exactly if the leaves are joint refutations.
     pub sum: Option<&'a WeightedSum>,
     pub elaborator: &'a dyn BoxElaborator,
+    /// Makes the elaborator for the MDP into which a leaf resolves an interval model.
+    pub for_resolved: &'a dyn Elaborator,
     /// Whether the elaborator checks time bounds in doubles.
     pub has_time_in_doubles: bool,
     pub budget: &'a Budget,
@@ -183,6 +185,9 @@ impl LeafChecker<'_> {
             Quantity::Query(query) if query.time_bound().is_some() && self.has_time_in_doubles => {
                 return self.elaborator.shows_time_bound(task);
             }
+            Quantity::Query(query) if query.nature.is_some() => {
+                return self.proves_by_resolving(query, task);
+            }
             Quantity::Query(_) => {
                 let system = &self.posed.query(task.quantity, self.budget)?.system;
                 let Some(witness) = self.elaborator.witness(task)? else {
@@ -196,5 +201,44 @@ impl LeafChecker<'_> {
             Err(parasyn_kernel::Error::Unproven) => Ok(false),
             Err(error) => Err(error.into()),
         }
+    }
+
+    /// The same for a query on an interval model. The claim is a bound on one side, so it follows
+    /// from the same claim about the resolved MDP.
+    fn proves_by_resolving(&self, query: &Query, task: BoxTask<'_>) -> Result<bool, Rejection> {
+        let BoxProof::Resolved(resolved) = task.proof else {
+            return Err(Rejection::UNFIT_STRATEGY);
+        };
+        let direct: Query = query.unfolded(self.budget)?;
+        let Claim {
+            ranges, relation, ..
+        } = task.claim;
+        let problem: Problem = self
+            .posed
+            .problem()
+            .resolved(&direct, &resolved.strategy, relation.side(), ranges)
+            .ok_or(Rejection::UNFIT_STRATEGY)?;
+
+        let posed = Posed::new(&problem)?;
+        let mut outcome: Result<bool, Rejection> = Ok(false);
+        self.for_resolved.with_boxes(
+            &posed,
+            Reductions::default(),
+            self.budget,
+            &mut |elaborator| {
+                let checker = LeafChecker {
+                    posed: &posed,
+                    sum: None,
+                    elaborator,
+                    ..*self
+                };
+                outcome = checker.proves(BoxTask {
+                    quantity: 0,
+                    claim: task.claim,
+                    proof: &resolved.proof,
+                });
+            },
+        )?;
+        outcome
     }
 }

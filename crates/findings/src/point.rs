@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use parasyn_kernel::{Bound, End, Query, System, end_at};
 use parasyn_model::{Budget, Extended, FunctionId, Interval, Rational, Side};
-use parasyn_problem::proof::PointProof;
+use parasyn_problem::proof::{PointProof, Resolved, ValueProof};
 use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Average, Enclosure, Problem, Quantity, Scheduler, SchedulerClass};
 use rayon::prelude::*;
@@ -140,7 +140,9 @@ pub(crate) fn under_scheduler(
     match (problem.schedulers, scheduler) {
         (SchedulerClass::All, None) => Ok(None),
         (SchedulerClass::MemorylessRandomised, Some(scheduler))
-            if scheduler.fits(&problem.model.graph) =>
+            // A mixture of interval rows is no interval row, so such a scheduler may not randomise.
+            if scheduler.fits(&problem.model.graph)
+                && (scheduler.is_deterministic() || !problem.has_intervals()) =>
         {
             let (induced, _chain) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
             Ok(Some(induced))
@@ -165,6 +167,9 @@ fn initial_values(
             if query.time_bound().is_some() && elaborator.checks_time_in_doubles() =>
         {
             return elaborator.time_bound_at_point(task);
+        }
+        Some(Quantity::Query(query)) if query.nature.is_some() => {
+            return values_of_intervals(query, task, elaborator);
         }
         Some(Quantity::Query(query)) => query,
         Some(&Quantity::Function(function)) => {
@@ -204,6 +209,38 @@ fn initial_values(
         values.push(enclosure(lower, upper));
     }
     Ok(values)
+}
+
+/// The same for a query on an interval model. Each side comes from its own resolved MDP.
+fn values_of_intervals(
+    query: &parasyn_problem::Query,
+    task: PointTask<'_>,
+    elaborator: &dyn Elaborator,
+) -> Result<Vec<Enclosure>, Rejection> {
+    let ValueProof::Resolved(sides) = task.proof else {
+        return Err(Rejection::UNFIT_STRATEGY);
+    };
+    let direct: parasyn_problem::Query = query.unfolded(task.budget)?;
+    let point: Vec<Interval> = point_box(task.valuation);
+
+    let mut by_side = Vec::<Vec<Enclosure>>::new();
+    for (side, Resolved { strategy, proof }) in Side::BOTH.into_iter().zip(&**sides) {
+        let problem: Option<Problem> = task
+            .posed
+            .problem()
+            .resolved(&direct, strategy, side, &point);
+        let on_resolved = PointTask {
+            posed: &Posed::new(problem.as_ref().ok_or(Rejection::UNFIT_STRATEGY)?)?,
+            quantity: 0,
+            proof,
+            ..task
+        };
+        by_side.push(initial_values(on_resolved, elaborator)?);
+    }
+    let pairs = by_side[0].iter().zip(&by_side[1]);
+    Ok(pairs
+        .map(|(below, above)| Enclosure::of_sides(below, above))
+        .collect())
 }
 
 /// False if a row is proven to be no distribution at this point. The domain rules that out already,

@@ -76,6 +76,10 @@ pub enum Rejection {
 }
 
 impl Rejection {
+    /// A proof about an interval model has no strategy, or one for another model.
+    pub const UNFIT_STRATEGY: Rejection =
+        Rejection::Malformed("an interval model needs a strategy that fits it");
+
     /// The input is fine, but a number computed from it is too large for a double. This counts as a
     /// limit, since it does not show that the proof is wrong.
     pub fn overflow() -> Rejection {

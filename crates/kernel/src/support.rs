@@ -150,7 +150,11 @@ fn has_positive_form(node: &Node, certain: &[bool]) -> bool {
                 && summands.all(|(term, factor)| *factor > Rational::ZERO && certain[term.index()])
         }
         Node::Product(factors) => factors.iter().all(|(factor, _)| certain[factor.index()]),
-        Node::Constant(_) | Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => false,
+        Node::Constant(_)
+        | Node::Parameter(_)
+        | Node::Root(..)
+        | Node::Abs(_)
+        | Node::Interval(_) => false,
     }
 }
 

@@ -13,7 +13,7 @@
 use std::sync::{Arc, OnceLock};
 
 use crate::error::{Result, require};
-use crate::functions::{FunctionId, Selection};
+use crate::functions::{FunctionId, Functions, Node, Selection};
 use crate::query::{Graph, Horizon, Query};
 
 /// A validated query. It cannot be changed.
@@ -58,6 +58,12 @@ impl System {
             .zip(is_used)
             .filter(|&(_, is_used)| is_used);
         let selection = Selection::new(&*query.table, used.map(|(function, _)| function));
+        // No valuation would be admissible, so every theorem would be empty.
+        let mut nodes = selection.ids().iter().map(|&id| query.table.node(id));
+        require(
+            !nodes.any(|node| matches!(node, Node::Interval(_))),
+            "an interval is not resolved",
+        )?;
 
         Ok(Arc::new(System {
             query,

@@ -29,6 +29,15 @@ impl Enclosure {
         )
     }
 
+    /// The lower end of one enclosure, and the upper end of another. The caller has proven that the
+    /// value is at least that of the first, and at most that of the second.
+    pub fn of_sides(below: &Enclosure, above: &Enclosure) -> Enclosure {
+        Enclosure {
+            ends: [below.ends[0].clone(), above.ends[1].clone()],
+            excluded: [below.excluded[0], above.excluded[1]],
+        }
+    }
+
     /// The same bounds, where the caller has also proven that the value differs from the end on
     /// `side`.
     pub fn excluding(mut self, side: Side) -> Enclosure {

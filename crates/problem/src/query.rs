@@ -25,6 +25,9 @@ pub struct Query {
     pub measure: Measure,
     /// Whether the scheduler minimises or maximises the value; of no effect in a Markov chain.
     pub direction: Direction,
+    /// The same for nature, which picks the probabilities of an interval model; `None` in any other
+    /// model.
+    pub nature: Option<Direction>,
     /// The bound, the condition or the average that applies to the measure, if any.
     pub kind: QueryKind,
     /// Whose scheduler resolves the choices, if the problem seeks one.
@@ -193,6 +196,7 @@ impl Query {
             graph: Arc::clone(graph),
             measure,
             direction,
+            nature: None,
             kind: QueryKind::Direct,
             scheduler: SchedulerScope::Shared,
         }

@@ -19,12 +19,13 @@ use parasyn_checker::{BoxChecker, graph_shows_time_bound, is_for_the_graph};
 use parasyn_model::number::{is_beyond_doubles, to_f64};
 use parasyn_model::{Budget, Extended, Interval, Rational, Stop};
 use parasyn_numerics::qualitative::SupportTest;
-use parasyn_problem::proof::{BoxProof, FeedbackValues, InitialStates, Refutation};
+use parasyn_problem::proof::{BoxProof, FeedbackValues, InitialStates, Refutation, Resolved};
 use parasyn_problem::{Problem, PropertyClass, Quantity, Query, Specification};
 use parasyn_solver::{BoxBound, BoxMethod, BoxNotes, BoxTask, Wanted, box_methods};
 use tracing::debug;
 
 use crate::claim::Claim;
+use crate::intervals::{IntervalQuery, WORK_OF_RESOLVING};
 use crate::settings::ties;
 
 /// A box, and what has been learnt about each specification on it.
@@ -69,6 +70,10 @@ pub struct Bounder<'a> {
     budget: &'a Budget,
     /// For each specification, its query; `None` if it bounds a function of the parameters.
     queries: Vec<Option<PreparedQuery<'a>>>,
+    /// For each specification, its query if that is on an interval model. `queries` then lacks it.
+    interval_queries: Vec<Option<IntervalQuery>>,
+    /// What the boxes are for.
+    wanted: Wanted,
 }
 
 /// A query with everything that is computed once and then used for all boxes.
@@ -130,12 +135,18 @@ impl<'a> Bounder<'a> {
         budget: &'a Budget,
     ) -> Result<Bounder<'a>, Stop> {
         let mut queries = Vec::<Option<PreparedQuery<'a>>>::new();
+        let mut interval_queries = Vec::<Option<IntervalQuery>>::new();
         for specification in &problem.specifications {
             let threshold: &Rational = &specification.threshold;
-            queries.push(match specification.quantity.query() {
+            let query: Option<&Query> = specification.quantity.query();
+            queries.push(match query.filter(|query| query.nature.is_none()) {
                 Some(query) => Some(PreparedQuery::new(
                     problem, query, threshold, wanted, budget,
                 )?),
+                None => None,
+            });
+            interval_queries.push(match query.filter(|query| query.nature.is_some()) {
+                Some(query) => Some(IntervalQuery::new(problem, query, budget)?),
                 None => None,
             });
         }
@@ -143,6 +154,8 @@ impl<'a> Bounder<'a> {
             problem,
             budget,
             queries,
+            interval_queries,
+            wanted,
         })
     }
 
@@ -261,6 +274,16 @@ impl<'a> Bounder<'a> {
             return Some(BoxProof::default());
         }
 
+        if let Some(query) = &self.interval_queries[specification] {
+            return self.prove_by_resolving(
+                query,
+                claim,
+                starts,
+                ranges,
+                &mut facts.notes[specification],
+            );
+        }
+
         let prepared: &PreparedQuery<'_> = self.queries[specification].as_ref()?;
         let by_graph: Vec<bool> = self.shown_by_graph(prepared, claim, facts);
         if starts.suffice(by_graph.iter().copied())
@@ -303,6 +326,35 @@ impl<'a> Bounder<'a> {
             }
         }
         None
+    }
+
+    /// [`Bounder::prove`] for an interval model. Each box has an MDP of its own, so it passes no
+    /// bounds on to its parts.
+    fn prove_by_resolving(
+        &self,
+        query: &IntervalQuery,
+        claim: Claim<'_>,
+        starts: InitialStates,
+        ranges: &[Interval],
+        notes: &mut BoxNotes,
+    ) -> Option<BoxProof> {
+        let Resolved {
+            strategy,
+            proof: mut resolved,
+        } = query.resolve(self.problem, claim.side(), ranges)?;
+        resolved.specifications[0].threshold = claim.threshold.clone();
+
+        let mut facts = BoxFacts::new(&resolved, ranges);
+        let bounder = Bounder::new(&resolved, self.wanted, self.budget).ok()?;
+        let proof: Option<BoxProof> = bounder.prove(0, claim, starts, &mut facts);
+
+        let learnt: BoxNotes = facts.notes.swap_remove(0);
+        notes.counterexample = learnt.counterexample;
+        notes.extra_work += learnt.extra_work + WORK_OF_RESOLVING;
+        Some(BoxProof::Resolved(Box::new(Resolved {
+            strategy,
+            proof: proof?,
+        })))
     }
 
     /// For each initial state, whether graph analysis alone shows the claim on the box.

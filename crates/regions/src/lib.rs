@@ -24,6 +24,7 @@
 mod bounder;
 mod claim;
 mod decider;
+mod intervals;
 mod joint;
 mod merge;
 mod monotonicity;

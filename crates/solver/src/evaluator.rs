@@ -13,6 +13,7 @@ use parasyn_model::{Budget, ChoiceId, FunctionTable, Interval, Side, StateId, St
 use parasyn_problem::{PropertyClass, Query};
 
 use crate::failure::Unsolved;
+use crate::intervals::{IntervalEvaluator, IntervalWorkspace};
 use crate::long_run::{GainEvaluator, GainWorkspace};
 use crate::policy::{BellmanEvaluator, BellmanWorkspace, Evaluation};
 use crate::system::NodeMerging;
@@ -30,6 +31,8 @@ enum Kind {
     Transient(Box<TransientEvaluator>),
     /// For a long-run average.
     Gain(GainEvaluator),
+    /// For an interval model.
+    Intervals(Box<IntervalEvaluator>),
 }
 
 /// One thread's last solution, from which derivatives are taken and the next solve starts.
@@ -40,12 +43,17 @@ pub struct Workspace {
     bellman: BellmanWorkspace,
     transient: TransientWorkspace,
     gain: GainWorkspace,
+    intervals: IntervalWorkspace,
 }
 
 impl Evaluator {
     /// An evaluator for any query whose functions are those of `table`.
     pub fn new(query: &Query, table: &FunctionTable, budget: &Budget) -> Result<Evaluator, Stop> {
         let kind: Kind = match query.property_class() {
+            _ if query.nature.is_some() => {
+                let evaluator = IntervalEvaluator::new(query.unfolded(budget)?, table, budget);
+                Kind::Intervals(Box::new(evaluator))
+            }
             PropertyClass::Plain => Kind::Bellman(BellmanEvaluator::for_values(
                 query.unfolded(budget)?,
                 table,
@@ -98,7 +106,10 @@ impl Evaluator {
             keep_decisions: true,
         };
         Evaluator(Kind::Bellman(BellmanEvaluator::new(
-            query, table, merging, budget,
+            query,
+            table.count(),
+            merging,
+            budget,
         )))
     }
 
@@ -113,14 +124,17 @@ impl Evaluator {
             keep_decisions: false,
         };
         Evaluator(Kind::Bellman(BellmanEvaluator::new(
-            query, table, merging, budget,
+            query,
+            table.count(),
+            merging,
+            budget,
         )))
     }
 
     fn transient(&self) -> Option<&TransientEvaluator> {
         match &self.0 {
             Kind::Transient(evaluator) => Some(evaluator),
-            Kind::Bellman(_) | Kind::Gain(_) => None,
+            Kind::Bellman(_) | Kind::Gain(_) | Kind::Intervals(_) => None,
         }
     }
 
@@ -131,6 +145,7 @@ impl Evaluator {
             Kind::Bellman(evaluator) => &evaluator.query,
             Kind::Transient(evaluator) => &evaluator.query,
             Kind::Gain(evaluator) => &evaluator.query,
+            Kind::Intervals(evaluator) => &evaluator.query,
         }
     }
 
@@ -147,6 +162,7 @@ impl Evaluator {
             bellman,
             transient,
             gain,
+            intervals,
         } = workspace;
         let value: f64 = match &self.0 {
             // This evaluator computes the complement itself, more accurately than `1 - value`.
@@ -155,6 +171,10 @@ impl Evaluator {
             }
             Kind::Transient(evaluator) => {
                 evaluator.evaluate(transient, bellman, weights, worst, tolerance)?
+            }
+            Kind::Intervals(evaluator) => {
+                let budget: &Budget = bellman.budget_or(&evaluator.budget);
+                evaluator.evaluate(intervals, weights, worst, tolerance, budget)?
             }
             Kind::Gain(evaluator) => {
                 evaluator.evaluate(gain, bellman, weights, worst, tolerance)?
@@ -186,6 +206,7 @@ impl Evaluator {
             bellman,
             transient,
             gain,
+            intervals,
         } = workspace;
         match &self.0 {
             Kind::Bellman(evaluator) => {
@@ -193,6 +214,9 @@ impl Evaluator {
             }
             Kind::Transient(evaluator) => {
                 evaluator.add_derivatives(transient, bellman, weights, factor, adjoints)
+            }
+            Kind::Intervals(evaluator) => {
+                evaluator.add_derivatives(intervals, weights, factor, adjoints)
             }
             Kind::Gain(evaluator) => {
                 evaluator.add_derivatives(gain, bellman, weights, factor, adjoints)

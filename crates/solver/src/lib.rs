@@ -14,6 +14,7 @@
 //! | `taylor` | Polynomial bounds over a box |
 //! | `transient` | Time-bounded and step-bounded queries |
 //! | `long_run` | Long-run averages |
+//! | `intervals` | Interval models |
 //! | `reductions` | Proposes bisimulation quotients and big-step transformations, which merge consecutive steps into one |
 //!
 //! A *valuation* gives each parameter a value, and a *box* gives each a range. The model's
@@ -23,6 +24,7 @@
 mod boxes;
 mod evaluator;
 mod failure;
+mod intervals;
 mod lifting;
 mod long_run;
 mod masked;
@@ -40,6 +42,7 @@ mod transient;
 pub use boxes::{BoxBound, BoxMethod, BoxNotes, BoxTask, Estimate, ParentBounds, Wanted};
 pub use evaluator::{Evaluator, Workspace};
 pub use failure::Unsolved;
+pub use intervals::{IntervalEvaluator, OptimalPlay};
 pub use lifting::LiftedSolver;
 pub use long_run::{BottomScc, GainBounds};
 pub use masked::{MaskedBounds, MaskedMdp, MaskedSolver, MaskedStart, MaskedTask, RowNumbers};

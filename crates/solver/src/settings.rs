@@ -818,3 +818,22 @@ pub mod masked {
     /// BiCGStab visits about this many entries for each node.
     pub const WORK_OF_ITERATION: usize = 200;
 }
+
+/// Interval models, in `intervals`.
+pub mod intervals {
+    /// Less slack than this is taken for the rounding of a sum of ends. It would otherwise add a
+    /// transition to the graph.
+    pub const NEGLIGIBLE_SLACK: f64 = 1e-14;
+
+    /// The tolerance of the values from which the strategies of a proof are read.
+    pub const PROOF_TOLERANCE: f64 = 1e-13;
+
+    /// No search gets a greater tolerance, since values within it count as equal in nature's orders.
+    pub const ROUGHEST_TOLERANCE: f64 = 1e-10;
+
+    /// Values that differ by this multiple of the tolerance are tied.
+    pub const TIE_FACTOR: f64 = 10.0;
+
+    /// Strategy iteration mostly takes under 20 rounds. This only ends one that runs in a circle.
+    pub const MAX_ROUNDS: usize = 1_000;
+}

@@ -304,7 +304,7 @@ impl<A: Algebra> Elimination<'_, A> {
                 }
                 Ok(product)
             }
-            Node::Root(..) | Node::Abs(_) => Err(Failure::NotRational),
+            Node::Root(..) | Node::Abs(_) | Node::Interval(_) => Err(Failure::NotRational),
         }
     }
 

@@ -142,6 +142,8 @@ pub struct Operator {
     pub reward: Option<Expr>,
     /// [`Op::Min`] or [`Op::Max`], if a direction is given.
     pub extremum: Option<Op>,
+    /// A second direction, as in `Pmaxmin`: that of nature in an interval model.
+    pub nature: Option<Op>,
     /// The comparison with a threshold; `None` for `=?`.
     pub bound: Option<Comparison>,
     /// The formula in the brackets.
@@ -385,6 +387,8 @@ pub struct Command {
 pub struct Branch {
     /// Its probability, or in a CTMC its rate. It is the literal 1 if none was written.
     pub probability: Expr,
+    /// For an interval `[probability, upper]`, its upper end.
+    pub upper: Option<Expr>,
     /// The assignments of the update; none for `true`.
     pub assignments: Vec<Assignment>,
 }

@@ -81,8 +81,17 @@ pub struct Command {
 pub struct Branch {
     /// Its probability, or in a CTMC its rate. It may have parameters.
     pub probability: Term,
+    /// For an interval `[probability, upper]`, its upper end.
+    pub upper: Option<Term>,
     /// What changes. Each variable is assigned at most once.
     pub assignments: Vec<Assignment>,
+}
+
+impl Branch {
+    /// Its probability or rate, or both ends of its interval.
+    pub fn weight_terms(&self) -> impl Iterator<Item = &Term> + Clone {
+        std::iter::once(&self.probability).chain(&self.upper)
+    }
 }
 
 /// The change of one variable.

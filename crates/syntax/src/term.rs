@@ -276,6 +276,8 @@ pub struct Operator {
     pub body: Body,
     /// [`Op::Min`] or [`Op::Max`], if a direction was given.
     pub extremum: Option<Op>,
+    /// A second direction, as in `Pmaxmin`: that of nature in an interval model.
+    pub nature: Option<Op>,
     /// The bound on the value; `None` for `=?` and for CTL's quantifiers.
     pub bound: Option<Bound>,
 }

@@ -83,12 +83,13 @@ pub fn jumping_faces(problem: &Problem, budget: &Budget) -> Vec<Problem> {
 }
 
 /// The *direct* queries: those that are no conditional probability or long-run average, and have no
-/// bound on steps or time. Besides long-run averages, only these are examined for jumps.
+/// bound on steps or time. Besides long-run averages, only these are examined for jumps, and
+/// none on an interval model.
 fn direct_queries(problem: &Problem) -> impl Iterator<Item = &Query> {
     problem
         .quantities()
         .filter_map(Quantity::query)
-        .filter(|query| query.is_direct())
+        .filter(|query| query.is_direct() && query.nature.is_none())
 }
 
 /// The functions whose zeros are the next faces to try. New ones are added to the problem's table.
@@ -169,6 +170,7 @@ fn factors_of(table: &FunctionTable, mut waiting: Vec<FunctionId>) -> Vec<Functi
                 waiting.push(*term);
             }
             Node::Root(argument, _) | Node::Abs(argument) => waiting.push(*argument),
+            Node::Interval(ends) => waiting.extend(ends),
             Node::Parameter(_) | Node::Sum { .. } => factors.push(function),
         }
     }

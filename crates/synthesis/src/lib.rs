@@ -54,7 +54,9 @@ pub fn search(
     context: &SearchContext<'_>,
     judge: &mut Acceptor<'_>,
 ) -> Result<SearchOutcome, Stop> {
-    let outcome: SearchOutcome = if problem.seeks_scheduler() {
+    let outcome: SearchOutcome = if problem.seeks_scheduler() && problem.has_intervals() {
+        scheduler::robust::search(problem, context, judge)?
+    } else if problem.seeks_scheduler() {
         scheduler::search(problem, context, judge)?
     } else {
         // No parameter stands for a probability of a scheduler, so there are no scheduler axes.

@@ -1,6 +1,7 @@
 //! Parses one value of a DRN file, a number or a function of the parameters, by recursive descent.
 //!
 //! ```text
+//! value   = sum | "[" sum "," sum "]"
 //! sum     = product (("+" | "-") product)*
 //! product = factor (("*" | "/") factor)*
 //! factor  = "-" factor | atom ("^" factor)?
@@ -55,7 +56,7 @@ pub fn parse_expression<'a>(
         table,
         require,
     };
-    let value: FunctionId = parser.sum(0)?;
+    let value: FunctionId = parser.value()?;
     if !parser.rest.trim().is_empty() {
         return Err(ExpressionError::at(
             parser.rest,
@@ -76,6 +77,24 @@ struct Parser<'a, 'b> {
 }
 
 impl<'a> Parser<'a, '_> {
+    fn value(&mut self) -> Parsed<'a> {
+        if self.accept(&['[']).is_none() {
+            return self.sum(0);
+        }
+        let lower: FunctionId = self.end_of_interval(',', "expected `,`")?;
+        let upper: FunctionId = self.end_of_interval(']', "expected `]`")?;
+        Ok(self.table.interval(lower, upper))
+    }
+
+    /// Reads a sum and the `mark` after it.
+    fn end_of_interval(&mut self, mark: char, message: &'static str) -> Parsed<'a> {
+        let end: FunctionId = self.sum(1)?;
+        match self.accept(&[mark]) {
+            Some(_) => Ok(end),
+            None => Err(ExpressionError::at(self.rest, message)),
+        }
+    }
+
     /// Skips white space. Then reads and returns the next character, if it is one of `symbols`.
     fn accept(&mut self, symbols: &[char]) -> Option<char> {
         self.rest = self.rest.trim_start();
@@ -163,9 +182,6 @@ impl<'a> Parser<'a, '_> {
         let (word, rest) = self.rest.split_at(word_length(self.rest));
         self.rest = rest;
         match word {
-            "" if rest.starts_with('[') => {
-                Err(ExpressionError::at(rest, "not supported: interval values"))
-            }
             "" => Err(ExpressionError::at(
                 rest,
                 "expected a number or a parameter",

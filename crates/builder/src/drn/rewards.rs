@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use parasyn_model::{ChoiceId, FunctionId, StateId};
-use parasyn_syntax::{Result, Source};
+use parasyn_syntax::{Error, Result, Source};
 
 use super::text::{error_at, words};
 use super::values::Values;
@@ -66,17 +66,13 @@ impl<'a> RewardModels<'a> {
         let Some(after_bracket) = text.strip_prefix('[') else {
             return Ok(text);
         };
-        let Some((list, rest)) = after_bracket.split_once(']') else {
+        let Some((list, rest)) = split_outside_brackets(after_bracket, ']') else {
             return Err(error_at(self.source, text, "expected `]`"));
         };
 
         // The header has no word for a reward model without a name. Such a model is recognised by
         // the first list of the file having one value more than there are names.
-        let count: usize = if list.trim().is_empty() {
-            0
-        } else {
-            list.split(',').count()
-        };
+        let count: usize = items(list).count();
         if count == self.models.len() + 1 && self.may_add_unnamed_model() {
             self.models
                 .insert(self.position_of_unnamed_model(), NamedRewards::default());
@@ -89,8 +85,13 @@ impl<'a> RewardModels<'a> {
             return Err(error_at(self.source, list, message));
         }
 
-        for (model, value_text) in self.models.iter_mut().zip(list.split(',')) {
+        for (model, value_text) in self.models.iter_mut().zip(items(list)) {
             let reward: FunctionId = values.read(value_text)?;
+            // Storm writes each reward of an interval model as an interval of one number.
+            if values.weight_table.functions.is_interval(reward) {
+                let span = self.source.span_of(value_text.trim());
+                return Err(Error::unsupported(&span, "an interval as a reward"));
+            }
             match owner {
                 RewardOwner::State(state) => {
                     push_at(&mut model.values.of_state, state.index(), reward)
@@ -162,4 +163,29 @@ impl<'a> RewardModels<'a> {
 fn push_at(rewards: &mut Vec<FunctionId>, index: usize, reward: FunctionId) {
     rewards.resize(index, FunctionId::ZERO);
     rewards.push(reward);
+}
+
+/// The text before and after the first `mark` that is not within the brackets of an interval.
+fn split_outside_brackets(text: &str, mark: char) -> Option<(&str, &str)> {
+    let mut is_inside: bool = false;
+    for (position, character) in text.char_indices() {
+        if character == mark && !is_inside {
+            return Some((&text[..position], &text[position + 1..]));
+        }
+        is_inside = character == '[' || (is_inside && character != ']');
+    }
+    None
+}
+
+/// The values of a list, of which a blank one has none.
+fn items(list: &str) -> impl Iterator<Item = &str> {
+    let mut rest: Option<&str> = Some(list).filter(|list| !list.trim().is_empty());
+    std::iter::from_fn(move || {
+        let text: &str = rest.take()?;
+        let Some((item, after)) = split_outside_brackets(text, ',') else {
+            return Some(text);
+        };
+        rest = Some(after);
+        Some(item)
+    })
 }

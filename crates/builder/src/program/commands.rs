@@ -10,7 +10,7 @@
 
 use parasyn_model::FunctionId;
 use parasyn_syntax::program::{Assignment, Branch, Command, Variable};
-use parasyn_syntax::{Error, Result, Value};
+use parasyn_syntax::{Error, Result, Term, Value};
 
 use crate::distribution::{WeightError, WeightKind, WeightTable};
 use crate::states::layout::{BitField, Layout};
@@ -82,7 +82,7 @@ impl<'a> CompiledCommand<'a> {
         written.sort_unstable();
         written.dedup();
 
-        let weight_terms = command.branches.iter().map(|branch| &branch.probability);
+        let weight_terms = command.branches.iter().flat_map(Branch::weight_terms);
         CompiledCommand {
             command,
             layout,
@@ -174,14 +174,11 @@ fn branch_weights(
 ) -> Result<Vec<FunctionId>> {
     let mut weights = Vec::<FunctionId>::with_capacity(command.branches.len());
     for branch in &command.branches {
-        // The first closure records the conditions under which the weight is defined. The second
-        // evaluates the subterms that have no parameters.
-        let weight: FunctionId = function_of(
-            &branch.probability,
-            &mut weight_table.functions,
-            &mut |condition| weight_table.conditions.extend([condition]),
-            &|term| layout.evaluate(term, state),
-        )?;
+        let mut weight: FunctionId = weight_of(&branch.probability, layout, state, weight_table)?;
+        if let Some(upper) = &branch.upper {
+            let upper: FunctionId = weight_of(upper, layout, state, weight_table)?;
+            weight = weight_table.functions.interval(weight, upper);
+        }
         weight_table
             .require_non_negative(weight, kind)
             .map_err(|error| weight_error(&error, command, layout, state))?;
@@ -198,8 +195,28 @@ fn branch_weights(
     Ok(weights)
 }
 
+/// The function that a weight, or an end of one, has in `state`.
+fn weight_of(
+    term: &Term,
+    layout: &Layout,
+    state: &[u64],
+    weight_table: &mut WeightTable,
+) -> Result<FunctionId> {
+    // The first closure records the conditions under which the weight is defined. The second
+    // evaluates the subterms that have no parameters.
+    function_of(
+        term,
+        &mut weight_table.functions,
+        &mut |condition| weight_table.conditions.extend([condition]),
+        &|part| layout.evaluate(part, state),
+    )
+}
+
 /// The error for the user, which names the command and the state.
 fn weight_error(error: &WeightError, command: &Command, layout: &Layout, state: &[u64]) -> Error {
+    if *error == WeightError::IntervalOfRates {
+        return Error::at(&command.span, error.to_string()).marked_unsupported();
+    }
     layout.in_state(Error::ill_defined(&command.span, error.to_string()), state)
 }
 

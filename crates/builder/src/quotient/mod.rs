@@ -72,6 +72,16 @@ pub fn build_quotient(
     request: QuotientRequest<'_>,
     budget: &Budget,
 ) -> Result<QuotientSpace, BuildError> {
+    let mut branches = program
+        .commands
+        .iter()
+        .flat_map(|command| &command.branches);
+    if branches.any(|branch| branch.upper.is_some()) {
+        return Err(Error::new("an interval model has no quotient")
+            .marked_unsupported()
+            .into());
+    }
+
     folding::require_same_arithmetic(&program)?;
     let layout = Layout::new(&program.variables, &program.rounding);
     let mut store = StateStore::new(layout.width);

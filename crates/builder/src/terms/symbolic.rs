@@ -5,8 +5,7 @@
 //! translation also reports the conditions under which the term is defined as it was written: each
 //! divisor must be non-zero, and the argument of each root non-negative.
 
-use parasyn_model::number::ratio;
-use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Sign};
+use parasyn_model::{Condition, FunctionId, FunctionTable, Rational, Side, Sign};
 use parasyn_syntax::{Error, Op, Term, TermKind, Uses, Value};
 
 use crate::settings::{MAX_EXPONENT, MAX_GROWTH, MAX_ROOT_DEGREE};
@@ -126,20 +125,16 @@ fn misplaced_parameter(term: &Term, place: &str) -> Error {
     )
 }
 
-/// The minimum or the maximum of `arguments`, as `op` says. It is built from pairs, by
-/// `min(a, b) = (a + b - |a - b|) / 2` and `max(a, b) = (a + b + |a - b|) / 2`.
+/// The minimum or the maximum of `arguments`, as `op` says.
 fn min_or_max(table: &mut FunctionTable, op: Op, arguments: &[FunctionId]) -> FunctionId {
-    let sign: i64 = if op == Op::Max { 1 } else { -1 };
+    let side: Side = if op == Op::Max {
+        Side::Upper
+    } else {
+        Side::Lower
+    };
     let mut result: FunctionId = arguments[0];
     for &argument in &arguments[1..] {
-        let difference: FunctionId = table.subtract(result, argument);
-        let distance: FunctionId = table.abs(difference);
-        let terms = [
-            (result, ratio(1, 2)),
-            (argument, ratio(1, 2)),
-            (distance, ratio(sign, 2)),
-        ];
-        result = table.linear(Rational::ZERO, terms);
+        result = table.extremum(result, argument, side);
     }
     result
 }
@@ -240,6 +235,8 @@ pub(crate) fn checked_power(
 
 #[cfg(test)]
 mod tests {
+    use parasyn_model::number::ratio;
+
     use super::*;
 
     #[test]

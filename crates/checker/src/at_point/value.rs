@@ -107,6 +107,9 @@ impl<'a> ValueChecker<'a> {
             ValueProof::Gains(_) => Err(Rejection::Malformed(
                 "a bias is given for a value that is no long-run one",
             )),
+            ValueProof::Resolved(_) => Err(Rejection::Malformed(
+                "a strategy is given for a model without intervals",
+            )),
         }
     }
 

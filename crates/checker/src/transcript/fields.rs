@@ -43,6 +43,7 @@ pub fn function(node: &Node) -> Value {
                 .map(|(factor, exponent)| json!([factor.0, exponent]));
             json!(["product", factors.collect::<Value>()])
         }
+        Node::Interval([lower, upper]) => json!(["interval", lower.0, upper.0]),
         Node::Root(argument, degree) => json!(["root", argument.0, degree]),
         Node::Abs(argument) => json!(["abs", argument.0]),
     }

@@ -12,6 +12,7 @@ use parasyn_model::{Direction, Model, Rational, Relation, Side, StateId, StateSe
 use parasyn_problem::{Enclosure, Query, QueryKind};
 use parasyn_syntax::term::Operator;
 use parasyn_syntax::{Error as SyntaxError, Span, Term, TermKind, Type};
+use parasyn_verifier::question::nature::{nature, require_no_intervals};
 use parasyn_verifier::question::operators::{PropertyOperator, translate};
 use parasyn_verifier::question::queries::{direction, relation};
 use parasyn_verifier::{Error, Result};
@@ -108,6 +109,7 @@ impl Evaluation<'_> {
         wanted: &StateSet,
     ) -> Result<StateValues> {
         let setup: Setup<'_> = self.setup;
+        let nature: Option<Direction> = nature(operator, setup.model, span)?;
         let direction: Direction = direction(operator, setup.model.kind, span)?;
         let translated: PropertyOperator = translate(&operator.body, self)?;
 
@@ -129,6 +131,7 @@ impl Evaluation<'_> {
             valuation: setup.valuation,
             instance: setup.instance,
             direction,
+            nature,
             precision: setup.accuracy.precision,
             request: PrecisionRequest {
                 roots: &roots,
@@ -168,6 +171,7 @@ impl Evaluation<'_> {
         span: &Span,
         state: StateId,
     ) -> Result<ValueBounds> {
+        require_no_intervals(self.setup.model, "multi(...)")?;
         // A part with `=?` is a number, and a part with a bound is a bool.
         let query_count: usize = parts
             .iter()

@@ -4,6 +4,7 @@
 //! |---|---|
 //! | Unbounded | A search proposes a proof, and the checker tests it |
 //! | Bounded in steps or time | The checker itself takes the steps, backwards from the terminal values |
+//! | On an interval model | A search proposes a strategy for each side, and a proof for the MDP that it gives |
 //! | Long-run average | A search proposes gains and biases, and the checker tests them |
 //!
 //! The *terminal values* of a bounded query are the values of the states at the end of its steps or
@@ -12,12 +13,16 @@
 //!
 //! The constants here only steer how hard to try. The bounds are valid whatever their values.
 
+use std::sync::Arc;
+
 use parasyn_checker::{Enclosures, Instance, Passes, Transient, long_run_values};
 use parasyn_model::{Direction, FunctionTable, Model, Rational, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::{Measure, Query};
 use parasyn_verifier::{Result, Stage};
 
+use super::intervals::IntervalValues;
+use super::state_values::StateValues;
 use crate::oracle::{PrecisionRequest, ProofSearch, prove};
 
 /// The fraction of the allowed relative width that the terminal values of a bounded query may use.
@@ -41,6 +46,8 @@ pub struct AtValuation<'a> {
     pub instance: &'a Instance,
     /// Whether schedulers minimise or maximise.
     pub direction: Direction,
+    /// The same for nature, in an interval model.
+    pub nature: Option<Direction>,
     /// The relative width that the final bounds of the whole property may have.
     pub precision: f64,
     /// Which values are wanted.
@@ -66,6 +73,32 @@ impl AtValuation<'_> {
         } else {
             Ok(prove(query, self.instance, self.request, self.search)?.values)
         }
+    }
+
+    /// The same on an interval model. A step bound is unfolded from the roots.
+    pub fn values_of_intervals(&self, query: Query) -> Result<StateValues> {
+        let roots: &[StateId] = self.request.roots;
+        let from_roots = Query {
+            graph: Arc::new(query.graph.with_initial(roots.to_vec())),
+            nature: self.nature,
+            ..query
+        };
+        let direct: Query = from_roots.unfolded(self.request.budget)?;
+        let copies: &[StateId] = direct.graph.initial();
+        let request = PrecisionRequest {
+            roots: copies,
+            ..self.request
+        };
+        let table: &FunctionTable = &self.model.functions;
+        let values = IntervalValues::prove(&direct, table, self.valuation, request, self.search)?;
+
+        let mut copy_of: Vec<StateId> = vec![StateId::default(); self.model.graph.state_count()];
+        for (&root, &copy) in roots.iter().zip(copies) {
+            copy_of[root] = copy;
+        }
+        Ok(StateValues::Enclosed(Box::new(move |root| {
+            values.at(copy_of[root])
+        })))
     }
 
     /// The values of a query that is only one ingredient of the result: in the states `roots`, and

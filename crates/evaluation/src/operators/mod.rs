@@ -5,6 +5,7 @@
 
 mod at_valuation;
 mod conditional;
+mod intervals;
 mod long_run;
 mod paths;
 mod state_values;
@@ -19,6 +20,7 @@ use parasyn_verifier::question::operators::{LongRun, PropertyOperator};
 
 use crate::oracle::{PrecisionRequest, ProofSearch};
 pub use at_valuation::AtValuation;
+pub use intervals::IntervalValues;
 pub use state_values::StateValues;
 
 /// Proven values of `operator`. They are valid only in `at.request.roots`, the states whose values
@@ -31,6 +33,9 @@ pub fn operator_values(operator: &PropertyOperator, at: &AtValuation<'_>) -> Res
         PropertyOperator::Quantified(operator) => return paths::values(operator, at),
         PropertyOperator::LongRun(operator) => return long_run::values(operator, at),
     };
+    if at.nature.is_some() {
+        return at.values_of_intervals(query);
+    }
     Ok(StateValues::Proven(at.values_of(&query)?))
 }
 
@@ -59,6 +64,7 @@ pub fn lower_bound_at(
         valuation,
         instance: &Instance::new(&model.functions, valuation),
         direction: query.direction,
+        nature: None,
         precision,
         request,
         search,

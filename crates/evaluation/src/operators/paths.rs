@@ -6,7 +6,7 @@
 //! CTL.
 
 use parasyn_model::graph::{PositiveGraph, Quantifier};
-use parasyn_model::{Budget, StateSet};
+use parasyn_model::{Budget, FunctionId, Graph, Model, Rational, Side, StateSet};
 use parasyn_verifier::Result;
 use parasyn_verifier::question::operators::{Quantified, Until};
 
@@ -24,11 +24,12 @@ pub fn values(operator: &Quantified, at: &AtValuation<'_>) -> Result<StateValues
         ..
     } = &operator.path;
     let positive: Vec<bool> = at.instance.positive();
+    let with_intervals: Option<Graph> = possible_transitions(at)?;
 
     // `A [!φ]` is `!E [φ]` and the other way round, so a negation swaps the quantifier.
     let fixed_point = FixedPoint {
         positive_graph: PositiveGraph {
-            graph: &at.model.graph,
+            graph: with_intervals.as_ref().unwrap_or(&at.model.graph),
             positive: &positive,
         },
         is_universal: operator.is_universal != *negated,
@@ -51,6 +52,46 @@ pub fn values(operator: &Quantified, at: &AtValuation<'_>) -> Result<StateValues
         return Ok(StateValues::Truth(satisfying.complement()));
     }
     Ok(StateValues::Truth(satisfying))
+}
+
+/// For an interval model: its graph with 1 for each transition that nature can take, and 0 for the
+/// others. An interval from 0 can be used if its upper end is positive, and its row has slack.
+fn possible_transitions(at: &AtValuation<'_>) -> Result<Option<Graph>> {
+    let Model {
+        graph,
+        functions: table,
+        ..
+    } = at.model;
+    if !table.has_intervals() {
+        return Ok(None);
+    }
+
+    // The sum of irrational ends could not be compared with 1.
+    let ends = graph
+        .functions()
+        .iter()
+        .flat_map(|&each| Side::BOTH.map(|side| table.end(each, side)));
+    at.instance
+        .require_rational(&table.distinct(&ends.collect::<Vec<_>>()))?;
+
+    let mut is_possible = Vec::<bool>::with_capacity(graph.transition_count());
+    let values: Vec<Rational> = at.instance.rationals();
+    let end = |probability: FunctionId, side: Side| &values[table.end(probability, side).index()];
+    for choice in graph.all_choices() {
+        let row: &[FunctionId] = &graph.functions()[graph.transitions_of(choice)];
+        let least_sum = row
+            .iter()
+            .fold(Rational::ZERO, |sum, &each| sum + end(each, Side::Lower));
+        let side: Side = if least_sum < Rational::ONE {
+            Side::Upper
+        } else {
+            Side::Lower
+        };
+        is_possible.extend(row.iter().map(|&each| !end(each, side).is_zero()));
+    }
+    Ok(Some(graph.with_functions(|transition, _| {
+        FunctionId(is_possible[transition].into())
+    })))
 }
 
 /// The equation `S = target ∪ (allowed ∩ pre(S))` on one graph.

@@ -8,6 +8,8 @@ use parasyn_problem::Enclosure;
 pub enum StateValues {
     /// Bounds from the checker.
     Proven(Enclosures),
+    /// Bounds from the checker, each side of which is from a model of its own.
+    Enclosed(Box<dyn Fn(StateId) -> Enclosure>),
     /// The states that satisfy a CTL operator `E [...]` or `A [...]`, which has a truth value and
     /// no number.
     Truth(StateSet),
@@ -24,6 +26,10 @@ impl StateValues {
                 let value: Enclosure = values.at(state);
                 Side::BOTH.map(|side| value.end(side).clone())
             }
+            StateValues::Enclosed(at) => {
+                let value: Enclosure = at(state);
+                Side::BOTH.map(|side| value.end(side).clone())
+            }
             StateValues::Truth(satisfying) => {
                 let value = Extended::Finite(u8::from(satisfying[state]).into());
                 [value.clone(), value]
@@ -37,8 +43,10 @@ impl StateValues {
     pub fn decide(&self, state: StateId, relation: Relation, threshold: &Rational) -> Option<bool> {
         // An enclosure from the checker may also know that the value differs from one of its ends.
         // It can then decide `value > 0` with the lower end 0, which the ends alone cannot.
-        if let StateValues::Proven(values) = self {
-            return values.at(state).decide(relation, threshold);
+        match self {
+            StateValues::Proven(values) => return values.at(state).decide(relation, threshold),
+            StateValues::Enclosed(at) => return at(state).decide(relation, threshold),
+            StateValues::Truth(_) | StateValues::Derived(_) => {}
         }
 
         let ends: [Extended; 2] = self.ends(state);

@@ -99,6 +99,7 @@ pub fn enclose_node<'a>(
             }
             Some(product)
         }
+        Node::Interval(_) => None,
         Node::Root(argument, degree) => enclosure_of(*argument)?.root(*degree),
         Node::Abs(argument) => Some(enclosure_of(*argument)?.abs()),
     }

@@ -135,7 +135,11 @@ fn substituted(node: &Node, function: FunctionId, mut terms: Terms) -> Option<Te
                     return None;
                 }
             }
-            Node::Constant(_) | Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => return None,
+            Node::Constant(_)
+            | Node::Parameter(_)
+            | Node::Root(..)
+            | Node::Abs(_)
+            | Node::Interval(_) => return None,
         }
     }
     Some(result)

@@ -55,6 +55,9 @@ pub enum Node {
     Root(FunctionId, u32),
     /// The absolute value of a function.
     Abs(FunctionId),
+    /// The lower and the upper end of a probability in an interval model. It has no value, and a
+    /// [`System`](crate::System) that uses one is refused.
+    Interval([FunctionId; 2]),
 }
 
 impl Node {
@@ -63,17 +66,20 @@ impl Node {
         // At most one of the three is filled. Chaining them gives one iterator type for all nodes.
         let mut sum_terms: &[(FunctionId, Rational)] = &[];
         let mut product_factors: &[(FunctionId, i32)] = &[];
-        let mut only_argument: Option<FunctionId> = None;
+        let mut arguments: &[FunctionId] = &[];
         match self {
             Node::Constant(_) | Node::Parameter(_) => {}
             Node::Sum { terms, .. } => sum_terms = terms,
             Node::Product(factors) => product_factors = factors,
-            Node::Root(argument, _) | Node::Abs(argument) => only_argument = Some(*argument),
+            Node::Root(argument, _) | Node::Abs(argument) => {
+                arguments = std::slice::from_ref(argument)
+            }
+            Node::Interval(ends) => arguments = ends,
         }
 
         let terms = sum_terms.iter().map(|(term, _)| *term);
         let factors = product_factors.iter().map(|(factor, _)| *factor);
-        terms.chain(factors).chain(only_argument)
+        terms.chain(factors).chain(arguments.iter().copied())
     }
 }
 

@@ -228,6 +228,7 @@ impl RationalFunction {
     ) -> Option<RationalFunction> {
         match node {
             Node::Constant(value) => Some(RationalFunction::constant(value.clone())),
+            Node::Interval(_) => None,
             Node::Parameter(_) | Node::Root(..) | Node::Abs(_) => {
                 Some(RationalFunction::from_polynomial(Polynomial::atom(id)))
             }

@@ -153,7 +153,11 @@ impl<'a> Hull<'a> {
         match support.query().table.node(function) {
             Node::Constant(value) => return Some(Interval::point(value.clone())),
             Node::Parameter(index) => return Some(self.frame.ranges[*index as usize].clone()),
-            Node::Sum { .. } | Node::Product(_) | Node::Root(..) | Node::Abs(_) => {}
+            Node::Sum { .. }
+            | Node::Product(_)
+            | Node::Root(..)
+            | Node::Abs(_)
+            | Node::Interval(_) => {}
         }
 
         let enclosures: &[Option<Interval>] = self.enclosures.get_or_insert_with(|| {

@@ -122,7 +122,7 @@ impl<'a, A: Algebra> Rates<'a, A> {
         let table: &dyn Functions = &*self.system.query().table;
         let branch: Option<Node> = self.branches.as_sum(table, function);
         let model: Option<Model> = match branch.as_ref().unwrap_or(table.node(function)) {
-            Node::Constant(_) | Node::Root(..) | Node::Abs(_) => None,
+            Node::Constant(_) | Node::Root(..) | Node::Abs(_) | Node::Interval(_) => None,
             Node::Parameter(index) => self
                 .offsets
                 .get(&(*index as usize))
@@ -241,9 +241,11 @@ fn factored(table: &dyn Functions, mut function: FunctionId) -> Factored {
                 .iter()
                 .map(|&(factor, exponent)| (factor, i64::from(exponent))),
         ),
-        Node::Parameter(_) | Node::Sum { .. } | Node::Root(..) | Node::Abs(_) => {
-            factors.push((function, 1))
-        }
+        Node::Parameter(_)
+        | Node::Sum { .. }
+        | Node::Root(..)
+        | Node::Abs(_)
+        | Node::Interval(_) => factors.push((function, 1)),
     }
     Factored {
         coefficient,

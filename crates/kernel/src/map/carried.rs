@@ -116,7 +116,7 @@ fn defined_functions(system: &System, table: &Table) -> Vec<bool> {
                 .iter()
                 .all(|(factor, exponent)| *exponent >= 0 || divisors.contains(factor)),
             // Another parameter may have no range.
-            Node::Parameter(_) | Node::Root(..) => false,
+            Node::Parameter(_) | Node::Root(..) | Node::Interval(_) => false,
         };
         is_defined[index] |= is_total && node.parts().all(|part| is_defined[part.index()]);
     }

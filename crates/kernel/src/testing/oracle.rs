@@ -303,6 +303,7 @@ fn evaluate_node(
                 })
         }
         Node::Abs(argument) => Some(earlier[argument.index()].clone()?.abs()),
+        Node::Interval(_) => unreachable!("a system has no interval"),
         Node::Root(..) => unimplemented!("a root need not be rational"),
     }
 }

@@ -22,6 +22,10 @@ impl FunctionTable {
             Node::Root(argument, degree) => {
                 format!("({})^(1/{degree})", self.display(*argument, names))
             }
+            Node::Interval(ends) => {
+                let [lower, upper] = ends.map(|end| self.display(end, names));
+                format!("[{lower}, {upper}]")
+            }
             Node::Abs(argument) => format!("abs({})", self.display(*argument, names)),
         }
     }

@@ -7,6 +7,7 @@
 
 mod derivative;
 mod display;
+mod intervals;
 mod rewrite;
 mod table;
 mod tape;
@@ -16,5 +17,5 @@ pub use parasyn_kernel::functions::{
     AbsoluteValues, FunctionId, Node, Polynomial, RationalFunction, Selection, merge_equal,
 };
 pub use rewrite::Affine;
-pub use table::FunctionTable;
+pub use table::{FunctionTable, distinct};
 pub use tape::Tape;

@@ -58,7 +58,7 @@ impl FunctionTable {
                     coefficients,
                 })
             }
-            Node::Product(_) | Node::Root(..) | Node::Abs(_) => None,
+            Node::Product(_) | Node::Root(..) | Node::Abs(_) | Node::Interval(_) => None,
         }
     }
 
@@ -194,6 +194,7 @@ impl FunctionTable {
             }
             Node::Root(argument, degree) => self.root(image_of(argument), degree),
             Node::Abs(argument) => self.abs(image_of(argument)),
+            Node::Interval([lower, upper]) => self.interval(image_of(lower), image_of(upper)),
         }
     }
 }

@@ -18,7 +18,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use parasyn_kernel::functions::{Functions, enclose, enclose_node};
 
 use super::{FunctionId, Node, Polynomial, Selection, collect_terms, merge_equal};
-use crate::Interval;
+use crate::{Interval, Side};
 use crate::{Rational, number};
 
 /// The bits that [`FunctionTable::growth`] assumes for the value of a parameter.
@@ -90,13 +90,7 @@ impl FunctionTable {
         &self,
         functions: impl IntoIterator<Item = &'a FunctionId>,
     ) -> Vec<FunctionId> {
-        let mut occurs = vec![false; self.count()];
-        functions
-            .into_iter()
-            .for_each(|function| occurs[function.index()] = true);
-        self.ids()
-            .filter(|function| occurs[function.index()])
-            .collect()
+        distinct(self.count(), functions)
     }
 
     /// The least selection that contains `functions`.
@@ -165,7 +159,9 @@ impl FunctionTable {
         if let Some(&known) = self.known_sums.get(&(smaller, larger)) {
             return known;
         }
-        let sum: FunctionId = self.sum([left, right]);
+        let sum: FunctionId = self
+            .end_by_end([left, right], FunctionTable::add)
+            .unwrap_or_else(|| self.sum([left, right]));
         self.known_sums.insert((smaller, larger), sum);
         sum
     }
@@ -189,7 +185,9 @@ impl FunctionTable {
     /// The rare case of [`FunctionTable::multiply`], kept apart so that the common one is inlined.
     #[cold]
     fn multiply_and_cache(&mut self, smaller: FunctionId, larger: FunctionId) -> FunctionId {
-        let product: FunctionId = self.product(&[(smaller, 1), (larger, 1)]);
+        let product: FunctionId = self
+            .end_by_end([smaller, larger], FunctionTable::multiply)
+            .unwrap_or_else(|| self.product(&[(smaller, 1), (larger, 1)]));
         self.known_products.insert((smaller, larger), product);
         product
     }
@@ -348,8 +346,26 @@ impl FunctionTable {
         }
     }
 
+    /// The minimum `(a + b - |a - b|) / 2` if `side` is the lower one, and else the maximum
+    /// `(a + b + |a - b|) / 2`.
+    pub fn extremum(&mut self, first: FunctionId, second: FunctionId, side: Side) -> FunctionId {
+        let difference: FunctionId = self.subtract(first, second);
+        let distance: FunctionId = self.abs(difference);
+        let half: Rational = number::ratio(1, 2);
+        let of_distance: Rational = match side {
+            Side::Lower => -&half,
+            Side::Upper => half.clone(),
+        };
+        let terms = [
+            (first, half.clone()),
+            (second, half),
+            (distance, of_distance),
+        ];
+        self.linear(Rational::ZERO, terms)
+    }
+
     /// The id of a node in normal form. The node is added if it is new.
-    fn intern(&mut self, node: Node) -> FunctionId {
+    pub(super) fn intern(&mut self, node: Node) -> FunctionId {
         let (index, is_new) = self.nodes.insert_full(node);
         if is_new {
             let node: &Node = &self.nodes[index];
@@ -382,6 +398,7 @@ impl FunctionTable {
                 }
                 total
             }
+            Node::Interval([lower, upper]) => self.growth(*lower).max(self.growth(*upper)),
             // At least as much as a parameter, since even the root of a small constant has many
             // digits.
             Node::Root(argument, _) | Node::Abs(argument) => {
@@ -389,6 +406,19 @@ impl FunctionTable {
             }
         }
     }
+}
+
+/// Each of `functions` once, in increasing order. Their ids are below `count`.
+pub fn distinct<'a>(
+    count: usize,
+    functions: impl IntoIterator<Item = &'a FunctionId>,
+) -> Vec<FunctionId> {
+    let mut occurs = vec![false; count];
+    for function in functions {
+        occurs[function.index()] = true;
+    }
+    let ids = (0..count as u32).map(FunctionId);
+    ids.filter(|function| occurs[function.index()]).collect()
 }
 
 /// Whether a product has the constant 0 as a factor, which it can only have as a divisor.

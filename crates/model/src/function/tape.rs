@@ -74,6 +74,11 @@ impl Tape {
                     constant: to_f64(value),
                     terms: 0..0,
                 },
+                // An interval has no value.
+                Node::Interval(_) => Instruction::Sum {
+                    constant: f64::NAN,
+                    terms: 0..0,
+                },
                 Node::Parameter(index) => Instruction::Parameter(*index as usize),
                 Node::Sum { constant, terms } => {
                     for (term, coefficient) in terms {

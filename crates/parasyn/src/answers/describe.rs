@@ -35,6 +35,7 @@ const APPROXIMATION_DIGITS: u32 = 7;
 pub fn size_of(model: &Model) -> ModelSize {
     ModelSize {
         kind: model.kind.name(),
+        intervals: model.functions.has_intervals(),
         states: model.graph.state_count(),
         transitions: model.graph.transition_count(),
         choices: model.graph.choice_count(),

@@ -11,6 +11,9 @@ pub struct ModelSize {
     /// `dtmc`, `mdp` or `ctmc`.
     #[serde(rename = "type")]
     pub kind: &'static str,
+    /// Whether some probabilities are intervals.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub intervals: bool,
     /// Reachable states. [`Model::check`](crate::Model::check) leaves out those that no property
     /// needs.
     pub states: usize,

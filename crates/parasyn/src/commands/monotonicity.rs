@@ -12,6 +12,7 @@ use parasyn_evaluation::{Trend, trend};
 use parasyn_model::FunctionTable;
 use parasyn_numerics::qualitative::SupportTest;
 use parasyn_problem::{Domain, Problem, Quantity, Query, QueryKind, Volumes};
+use parasyn_verifier::question::nature::require_no_intervals;
 use parasyn_verifier::{
     CompiledQuestion, Error as Fault, Input, ModelFile, Result, Run, Stage, compile,
 };
@@ -89,6 +90,7 @@ fn monotonicity(file: &ModelFile, question: &Question, run: &Run) -> Result<Mono
         ..question.bounds_alone()
     };
     let compiled: CompiledQuestion = compile(file, &input, run)?;
+    require_no_intervals(&compiled.problem.model, "the monotonicity")?;
     if compiled.titles.is_empty() {
         return Err(missing_query("there is no property"));
     }

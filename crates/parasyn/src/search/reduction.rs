@@ -4,7 +4,7 @@
 //! big-step transformation replaces paths by single transitions, which makes bounds over a box of
 //! parameter values tighter: parameter lifting chooses a parameter's value anew in each state, and
 //! the merged steps must share one value. A proof on the reduced problem records both, so that the
-//! checker can repeat them.
+//! checker can repeat them. Neither applies to an interval model.
 
 use std::borrow::Cow;
 
@@ -49,6 +49,9 @@ impl<'a> ReducedProblem<'a> {
     }
 
     fn try_quotient(problem: &Problem, effort: Effort) -> Option<ReducedProblem<'a>> {
+        if problem.model.functions.has_intervals() {
+            return None;
+        }
         let classes: Vec<StateId> =
             bisimulation_classes(problem, effort.allowance().bisimulation_work)?;
         // The checker applies the same test to `classes`, so a quotient that fails it is of no use.
@@ -67,6 +70,9 @@ impl<'a> ReducedProblem<'a> {
 
     /// Adds the big-step transformation, for a search over boxes.
     pub fn with_big_steps(self, run: &Run) -> ReducedProblem<'a> {
+        if self.problem.model.functions.has_intervals() {
+            return self;
+        }
         let big_steps: Option<BigSteps> =
             run.timed(Stage::Reduce, || with_big_steps(&self.problem, &run.budget));
         ReducedProblem { big_steps, ..self }

@@ -147,6 +147,11 @@ impl Problem {
         self.queries().any(|query| query.time_bound().is_some())
     }
 
+    /// Whether some quantity is a query on an interval model.
+    pub fn has_intervals(&self) -> bool {
+        self.queries().any(|query| query.nature.is_some())
+    }
+
     /// Whether the query is evaluated under the scheduler that the problem seeks.
     pub fn is_scheduled(&self, query: &Query) -> bool {
         self.seeks_scheduler() && query.scheduler == SchedulerScope::Shared

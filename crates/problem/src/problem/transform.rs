@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use parasyn_model::{
-    Condition, FunctionId, FunctionTable, Graph, Interval, ModelKind, Rational, Sign,
+    Condition, FunctionId, FunctionTable, Graph, Interval, Model, ModelKind, Rational, Relation,
+    Side, Sign,
 };
 
-use super::{Problem, Quantity, SchedulerClass};
+use super::{Problem, Quantity, SchedulerClass, Specification};
+use crate::reduction::nature::Strategy;
 use crate::reduction::scheduler::InducedChain;
 use crate::{Domain, Measure, Query, SchedulerScope};
 
@@ -43,6 +45,36 @@ impl Problem {
         problem.model.functions = table;
         problem.model.graph = Arc::clone(&chain.graph);
         (problem, chain)
+    }
+
+    /// The ordinary problem on the box `ranges` whose only quantity is [`Query::resolved`]. Its
+    /// specification is a placeholder, whose threshold means nothing.
+    pub fn resolved(
+        &self,
+        query: &Query,
+        strategy: &Strategy,
+        side: Side,
+        ranges: &[Interval],
+    ) -> Option<Problem> {
+        let mut model: Model = self.model.clone();
+        let query: Query = query.resolved(strategy, side, ranges, &mut model.functions)?;
+        model.kind = ModelKind::Mdp;
+        model.graph = Arc::clone(&query.graph);
+
+        let mut domain: Domain = self.domain.clone();
+        domain.ranges = ranges.to_vec();
+        Some(Problem {
+            model,
+            domain,
+            specifications: vec![Specification {
+                quantity: Quantity::Query(query),
+                relation: Relation::AtLeast,
+                threshold: Rational::ZERO,
+            }],
+            front: Vec::new(),
+            objective: None,
+            schedulers: SchedulerClass::All,
+        })
     }
 
     /// The same problem with the objective replaced by a last specification: to be strictly better

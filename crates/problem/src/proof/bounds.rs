@@ -12,6 +12,8 @@ use std::sync::Arc;
 
 use parasyn_model::{Interval, Rational, StateId};
 
+use crate::reduction::nature::Strategy;
+
 /// A feedback vertex set with the values that are claimed for it. An acyclic query needs no states.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct FeedbackValues<T> {
@@ -36,6 +38,17 @@ pub enum ValueProof {
     /// For a long-run average, or *gain*: the lower and then the upper bound. The box of each
     /// consists of the valuation alone.
     Gains([Arc<TaylorProof>; 2]),
+    /// For an interval model: the proof behind the lower bound, and that behind the upper one.
+    Resolved(Box<[Resolved<ValueProof>; 2]>),
+}
+
+/// A strategy for an interval model, with a proof about the ordinary MDP that it gives.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Resolved<P> {
+    /// It refers to the unfolded query.
+    pub strategy: Strategy,
+    /// The proof.
+    pub proof: P,
 }
 
 impl Default for ValueProof {
@@ -61,6 +74,8 @@ pub enum BoxProof {
     /// Bounds that are polynomials. The proof names the box over which they hold, so all smaller
     /// boxes within that one can share the proof.
     Polynomial(Arc<TaylorProof>),
+    /// For an interval model.
+    Resolved(Box<Resolved<BoxProof>>),
 }
 
 impl Default for BoxProof {

@@ -19,7 +19,9 @@ mod evidence;
 mod partition;
 mod rewrite;
 
-pub use bounds::{BoxProof, FeedbackValues, Shape, TaylorProof, Tolerance, Truncation, ValueProof};
+pub use bounds::{
+    BoxProof, FeedbackValues, Resolved, Shape, TaylorProof, Tolerance, Truncation, ValueProof,
+};
 pub use evidence::{Counterexample, Evidence, PointProof};
 pub use parasyn_kernel::{InitialStates, MAX_DEPTH, Split};
 pub use partition::{Cell, Leaf, Refutation, leaves};

@@ -6,8 +6,9 @@
 //! | [`conditioning`] | A conditional probability | A reachability probability |
 //! | [`product`] | Several queries under one scheduler | Expected costs of one run |
 //! | [`scheduler`] | An MDP and a scheduler | A Markov chain |
+//! | [`nature`] | An interval model and a strategy | An MDP, which only bounds the value |
 //!
-//! Each builds the product of the model with a *memory*, a deterministic automaton that follows the
+//! Each but the last builds the product of the model with a *memory*, a deterministic automaton that follows the
 //! run, such as a step counter. The module [`explorer`] explores such products.
 //!
 //! Certificates name the states of the results by number, so the order in which each construction
@@ -15,6 +16,7 @@
 
 pub mod conditioning;
 pub mod explorer;
+pub mod nature;
 pub mod product;
 mod product_query;
 pub mod scheduler;

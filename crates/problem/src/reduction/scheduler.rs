@@ -72,6 +72,13 @@ impl Scheduler {
         is_sorted && self.decisions.iter().all(|decision| decision.fits(graph))
     }
 
+    /// Whether it takes one choice in each state.
+    pub fn is_deterministic(&self) -> bool {
+        self.decisions
+            .iter()
+            .all(|decision| decision.choices.len() == 1)
+    }
+
     /// The chain that this scheduler induces on a graph that it [fits](Scheduler::fits).
     pub fn induce(&self, graph: &Graph, table: &mut FunctionTable) -> InducedChain {
         // The position of each state's decision in `self.decisions`. A state without one gets

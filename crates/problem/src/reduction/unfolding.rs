@@ -48,6 +48,10 @@ impl Query {
         let QueryKind::Steps(bound) = self.kind else {
             return;
         };
+        // A proof for an interval model needs a strategy for each step.
+        if self.nature.is_some() {
+            return;
+        }
         // The choice must depend on the query alone, since the checker of a certificate repeats it.
         // So the count runs under a budget without limits, and `Err` does not occur.
         let evaluation = match self.unfolding_exceeds(max_transitions, &Budget::default()) {
@@ -139,6 +143,7 @@ impl Query {
         let query = Query {
             // Unfolding does not change which schedulers the query ranges over.
             scheduler: self.scheduler,
+            nature: self.nature,
             ..Query::new(&Arc::new(graph), measure, self.direction)
         };
         Ok(Unfolding {

@@ -63,7 +63,7 @@ impl Inequality {
                         *waiting.entry(*term).or_default() += coefficient * &factor;
                     }
                 }
-                Node::Product(_) | Node::Root(..) | Node::Abs(_) => {
+                Node::Product(_) | Node::Root(..) | Node::Abs(_) | Node::Interval(_) => {
                     inequality.add_multiple(Variable::Term(function), factor)
                 }
             }

@@ -11,7 +11,8 @@ const CONFIDENCE_DIGITS: usize = 15;
 
 /// The line that opens most reports: the model's type and size.
 pub fn model_line(size: &ModelSize) -> String {
-    let mut line = format!("Model: {}, {} states", size.kind, size.states);
+    let prefix: &str = if size.intervals { "interval " } else { "" };
+    let mut line = format!("Model: {prefix}{}, {} states", size.kind, size.states);
     // In a Markov chain, each state has one choice.
     if size.kind == "mdp" {
         line += &format!(", {} choices", size.choices);

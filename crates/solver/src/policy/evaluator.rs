@@ -13,6 +13,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
+use parasyn_model::function::distinct;
 use parasyn_model::{
     Budget, ChoiceId, Direction, FunctionId, FunctionTable, NodeId, RowId, Side, StateId, Stop,
 };
@@ -80,12 +81,21 @@ impl BellmanEvaluator {
     /// For a query of which only values and derivatives are wanted, and no scheduler. So each end
     /// component without reward becomes one node, as do states with equal equations.
     pub fn for_values(query: Query, table: &FunctionTable, budget: &Budget) -> BellmanEvaluator {
+        BellmanEvaluator::for_values_among(query, table.count(), budget)
+    }
+
+    /// The same for a query whose functions have ids below `function_count`, but are in no table.
+    pub fn for_values_among(
+        query: Query,
+        function_count: usize,
+        budget: &Budget,
+    ) -> BellmanEvaluator {
         let merging = NodeMerging {
             collapse: true,
             reused: true,
             keep_decisions: false,
         };
-        BellmanEvaluator::new(query, table, merging, budget)
+        BellmanEvaluator::new(query, function_count, merging, budget)
     }
 
     /// An evaluator whose states share nodes as `merging` allows. With `merging.keep_decisions`,
@@ -93,13 +103,14 @@ impl BellmanEvaluator {
     /// part in the graph analysis, and rewards may be negative.
     pub fn new(
         query: Query,
-        table: &FunctionTable,
+        function_count: usize,
         merging: NodeMerging,
         budget: &Budget,
     ) -> BellmanEvaluator {
-        let mut structural_functions: Vec<FunctionId> = table.distinct(query.graph.functions());
+        let mut structural_functions: Vec<FunctionId> =
+            distinct(function_count, query.graph.functions());
         if !merging.keep_decisions {
-            structural_functions.extend(table.distinct(query.rewards().unwrap_or(&[])));
+            structural_functions.extend(distinct(function_count, query.rewards().unwrap_or(&[])));
         }
         BellmanEvaluator {
             query,

@@ -129,7 +129,7 @@ impl<'a> DegreeTable<'a> {
                 }
                 Some(Degrees::of_product(&powers))
             }
-            Node::Root(..) | Node::Abs(_) => None,
+            Node::Root(..) | Node::Abs(_) | Node::Interval(_) => None,
         }
     }
 }

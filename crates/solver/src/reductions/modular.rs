@@ -30,9 +30,11 @@ pub fn function_hashes(table: &FunctionTable) -> Vec<u64> {
                 sum
             }
             // Any other function is hashed by its number in the table, from the arbitrary seed 0.
-            Node::Parameter(_) | Node::Product(_) | Node::Root(..) | Node::Abs(_) => {
-                combine(0, function.0.into()) % PRIME
-            }
+            Node::Parameter(_)
+            | Node::Product(_)
+            | Node::Root(..)
+            | Node::Abs(_)
+            | Node::Interval(_) => combine(0, function.0.into()) % PRIME,
         };
         hashes.push(hash);
     }

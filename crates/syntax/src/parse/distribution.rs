@@ -72,7 +72,9 @@ fn expressions_of(module: &mut Module) -> Vec<&mut Expr> {
     let branches = commands
         .iter_mut()
         .flat_map(|command| &mut command.branches);
-    branches.map(|branch| &mut branch.probability).collect()
+    branches
+        .flat_map(|branch| std::iter::once(&mut branch.probability).chain(&mut branch.upper))
+        .collect()
 }
 
 /// Replaces the uses in some expressions, counting from the first member, and returns them.

@@ -66,14 +66,13 @@ pub fn model(source: &Arc<Source>) -> Result<Model> {
 /// The model type that a keyword names, or an error that describes an unsupported one.
 fn model_type(keyword: &Span) -> Result<ModelType> {
     let description: &str = match keyword.text() {
-        "dtmc" | "probabilistic" => return Ok(ModelType::Dtmc),
-        "mdp" | "nondeterministic" => return Ok(ModelType::Mdp),
+        "dtmc" | "probabilistic" | "idtmc" => return Ok(ModelType::Dtmc),
+        "mdp" | "nondeterministic" | "imdp" => return Ok(ModelType::Mdp),
         "ctmc" | "stochastic" => return Ok(ModelType::Ctmc),
         "pta" | "popta" => "timed automata",
         "pomdp" => "partially observable processes",
         "smg" | "csg" | "tsg" | "tptg" => "games",
         "ma" | "ctmdp" => "continuous time with nondeterminism",
-        "idtmc" | "imdp" => "interval probabilities",
         // The grammar's only other type is `lts`.
         _ => "transition systems",
     };
@@ -318,17 +317,26 @@ impl Reader<'_> {
                     kind: ExprKind::Literal(Value::Int(1)),
                     span,
                 },
+                upper: None,
                 assignments: self.update(pair)?,
             });
         }
 
         let mut parts = Parts::of(pair);
-        // In place of an expression, the grammar also accepts an interval such as `[0.1,0.2]`.
-        let Some(probability) = self.optional_whole_expression(&mut parts)? else {
-            return Err(Error::unsupported(&span, "interval probabilities"));
-        };
+        let (probability, upper): (Expr, Option<Expr>) =
+            match parts.optional(Rule::probability_interval) {
+                Some(interval) => {
+                    let mut ends = Parts::of(interval);
+                    (
+                        self.expression(ends.required())?,
+                        Some(self.expression(ends.required())?),
+                    )
+                }
+                None => (self.expression(parts.required())?, None),
+            };
         Ok(Branch {
             probability,
+            upper,
             assignments: self.update(parts.required())?,
         })
     }

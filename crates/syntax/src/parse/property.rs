@@ -217,21 +217,27 @@ impl Reader<'_> {
         let separate: &str = parts
             .optional(Rule::extremum)
             .map_or("", |pair| pair.as_str());
-        let extremum: Option<Op> = match [attached, separate].concat().as_str() {
-            "" => None,
-            "min" => Some(Op::Min),
-            "max" => Some(Op::Max),
-            _ => {
-                return Ok(ExprKind::Unsupported(
-                    "two optimisation directions, which belong to games and interval models",
-                ));
-            }
-        };
+        let (extremum, nature): (Option<Op>, Option<Op>) =
+            match [attached, separate].concat().as_str() {
+                "" => (None, None),
+                "min" => (Some(Op::Min), None),
+                "max" => (Some(Op::Max), None),
+                "minmin" => (Some(Op::Min), Some(Op::Min)),
+                "minmax" => (Some(Op::Min), Some(Op::Max)),
+                "maxmin" => (Some(Op::Max), Some(Op::Min)),
+                "maxmax" => (Some(Op::Max), Some(Op::Max)),
+                _ => {
+                    return Ok(ExprKind::Unsupported(
+                        "more than two optimisation directions",
+                    ));
+                }
+            };
 
         let operator = Box::new(Operator {
             kind: operator_kind(word),
             reward,
             extremum,
+            nature,
             bound: self.bound_or_query(&mut parts, depth)?,
             body: self.subexpression(parts.required(), depth)?,
             condition: self.optional_wrapped(&mut parts, Rule::condition, depth)?,

@@ -182,7 +182,6 @@ fn other_model_types_are_refused_by_name() {
             "module m invariant true endinvariant endmodule",
             "invariants",
         ),
-        ("module m [] true -> [0,1] : true; endmodule", "interval"),
         ("observables x endobservables", "pomdp"),
     ] {
         let error = model_error(text);

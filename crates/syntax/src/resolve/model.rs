@@ -308,8 +308,17 @@ impl ModuleResolver<'_> {
                 .resolver
                 .typed(&branch.probability, Type::Double)?
                 .require_defined()?;
+            let upper: Option<Term> = match &branch.upper {
+                Some(upper) => Some(
+                    self.resolver
+                        .typed(upper, Type::Double)?
+                        .require_defined()?,
+                ),
+                None => None,
+            };
             branches.push(Branch {
                 probability,
+                upper,
                 assignments,
             });
         }

@@ -50,6 +50,7 @@ impl Resolver<'_> {
                 let operator = Operator {
                     body,
                     extremum: None,
+                    nature: None,
                     bound: None,
                 };
                 Term::new(TermKind::Operator(Box::new(operator)), Type::Bool, span)
@@ -139,6 +140,7 @@ impl Resolver<'_> {
         let operator = Operator {
             body,
             extremum: written.extremum,
+            nature: written.nature,
             bound,
         };
         Term::new(TermKind::Operator(Box::new(operator)), type_, span)

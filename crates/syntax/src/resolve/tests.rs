@@ -425,7 +425,7 @@ fn other_logics_are_refused_by_name() {
         ("P=? [b U b U b]", "LTL"),
         ("P=? [F{\"cost\"}<=1 b]", "reward-bounded"),
         ("R{1}/{2}=? [C]", "ratios"),
-        ("Pminmax=? [F b]", "two optimisation directions"),
+        ("Rminmax{1}min=? [F b]", "two optimisation directions"),
         ("<<1>> P=? [F b]", "coalitions"),
         ("P=? [F b || F b]", "on an mdp"),
     ] {

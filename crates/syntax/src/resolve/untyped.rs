@@ -126,6 +126,7 @@ impl<'a> Roles<'a> {
             self.conditions.push(&command.guard);
             for branch in &command.branches {
                 self.weights.push(&branch.probability);
+                self.weights.extend(&branch.upper);
                 self.whole_numbers.extend(
                     branch
                         .assignments

@@ -107,7 +107,7 @@ impl Lifter {
                 [monomial] => vec![monomial.power(1.0 / f64::from(*degree))],
                 _ => return None,
             },
-            Node::Abs(_) => return None,
+            Node::Abs(_) | Node::Interval(_) => return None,
         };
         self.posynomials.insert(function, lifted.clone());
         Some(lifted)

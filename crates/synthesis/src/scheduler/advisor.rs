@@ -20,7 +20,7 @@ use super::choice_weights::ChoiceWeights;
 use super::column_generation::{MixtureOptimum, with_widest_margin};
 use super::offering::evaluate_scheduler;
 use super::policies::Policies;
-use super::{conversion, parametric};
+use super::{conversion, parametric, robust};
 use crate::context::SearchContext;
 
 /// Looks for schedulers at given valuations.
@@ -36,7 +36,11 @@ impl<'a> SchedulerAdvisor<'a> {
     pub fn new(problem: &'a Problem, context: &'a SearchContext<'a>) -> SchedulerAdvisor<'a> {
         SchedulerAdvisor {
             problem,
-            policies: Policies::new(problem, context.budget),
+            policies: if problem.has_intervals() {
+                None
+            } else {
+                Policies::new(problem, context.budget)
+            },
             context,
         }
     }
@@ -45,6 +49,14 @@ impl<'a> SchedulerAdvisor<'a> {
     /// bound if it seems that none does. Returns `None` if neither was found. Nothing here is
     /// proven.
     pub fn advise(&self, point: &[f64]) -> Option<SchedulerAdvice> {
+        if self.problem.has_intervals() {
+            let (scheduler, values) =
+                robust::best_scheduler(self.problem, point, self.context.budget)?;
+            return values
+                .is_feasible()
+                .then_some(SchedulerAdvice::Scheduler(scheduler));
+        }
+
         let mut advice: Option<SchedulerAdvice> = None;
         if let Some(policies) = &self.policies {
             advice = self.advice_from_mixture(policies, point).ok();

@@ -29,6 +29,7 @@ mod offering;
 mod parametric;
 mod permitted;
 mod policies;
+pub(crate) mod robust;
 mod search;
 
 pub use advisor::SchedulerAdvisor;

@@ -14,16 +14,17 @@ use parasyn_model::number::{bit_size, parse};
 use parasyn_model::{Interval, Rational, StateId};
 use parasyn_problem::Scheduler;
 use parasyn_problem::proof::{
-    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Rewrite,
-    Split, TaylorProof, Tolerance, Truncation, ValueProof,
+    BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Resolved,
+    Rewrite, Split, TaylorProof, Tolerance, Truncation, ValueProof,
 };
+use parasyn_problem::reduction::nature::Strategy;
 use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::encode::encode_scheduler;
 use super::proof_format::{
     NamedValues, StoredCell, StoredCounterexample, StoredCut, StoredDecision, StoredPoint,
-    StoredProof, StoredRange, StoredRewrite, StoredRule, StoredTaylorProof, StoredTolerance,
-    StoredValue,
+    StoredProof, StoredRange, StoredRewrite, StoredRule, StoredStrategy, StoredTaylorProof,
+    StoredTolerance, StoredValue,
 };
 use crate::error::{Error, Result};
 use crate::question::compile::CompiledQuestion;
@@ -72,6 +73,7 @@ struct Decoder<'a> {
     feedback_sets: Vec<Arc<Vec<StateId>>>,
     schedulers: Vec<Arc<Scheduler>>,
     taylor_proofs: Vec<Arc<TaylorProof>>,
+    strategies: Vec<Arc<Strategy>>,
 }
 
 impl<'a> Decoder<'a> {
@@ -86,7 +88,13 @@ impl<'a> Decoder<'a> {
                 .collect(),
             schedulers: Vec::new(),
             taylor_proofs: Vec::new(),
+            strategies: Vec::new(),
         };
+        for StoredStrategy { orders, choices } in proof.strategies.iter().cloned() {
+            decoder
+                .strategies
+                .push(Arc::new(Strategy { orders, choices }));
+        }
         for stored in &proof.schedulers {
             let scheduler: Scheduler = decode_scheduler(stored, compiled)?;
             decoder.schedulers.push(Arc::new(scheduler));
@@ -194,11 +202,26 @@ impl<'a> Decoder<'a> {
             StoredValue::Exact { cut, values } => {
                 ValueProof::Exact(self.feedback_values(*cut, numbers(values)?)?)
             }
+            StoredValue::Resolved(sides) => {
+                let [(for_lower, lower), (for_upper, upper)] = &**sides;
+                ValueProof::Resolved(Box::new([
+                    self.resolved(*for_lower, self.value(lower)?)?,
+                    self.resolved(*for_upper, self.value(upper)?)?,
+                ]))
+            }
             // A long-run average has one listed Taylor-model proof for each side.
             StoredValue::Gains([lower, upper]) => ValueProof::Gains([
                 listed(&self.taylor_proofs, *lower)?,
                 listed(&self.taylor_proofs, *upper)?,
             ]),
+        })
+    }
+
+    /// Pairs a proof with the listed strategy at `position`.
+    fn resolved<P>(&self, position: usize, proof: P) -> Result<Resolved<P>> {
+        Ok(Resolved {
+            strategy: Arc::unwrap_or_clone(listed(&self.strategies, position)?),
+            proof,
         })
     }
 
@@ -242,13 +265,13 @@ impl<'a> Decoder<'a> {
                 rule,
             } => Cell::Unsafe(Refutation::Single {
                 specification: *requirement,
-                proof: self.box_proof(cut, *rule)?,
+                proof: self.box_proof(cut, rule)?,
             }),
             // Only old certificates have this cell. It is `Unsafe` with the rule `Sloped`, which
             // gives each state a bound at each corner of the box.
             StoredCell::Sloped { requirement, cut } => Cell::Unsafe(Refutation::Single {
                 specification: *requirement,
-                proof: self.box_proof(cut, StoredRule::Sloped)?,
+                proof: self.box_proof(cut, &StoredRule::Sloped)?,
             }),
             // The refutation is about a weighted sum of the specifications.
             StoredCell::Joint { weights, cut } => Cell::Unsafe(Refutation::Joint {
@@ -264,19 +287,23 @@ impl<'a> Decoder<'a> {
     fn box_proofs(&self, cuts: &[StoredCut], rules: &[StoredRule]) -> Result<Vec<BoxProof>> {
         let mut proofs = Vec::<BoxProof>::with_capacity(cuts.len());
         for (index, cut) in cuts.iter().enumerate() {
-            let rule: StoredRule = rules.get(index).copied().unwrap_or_default();
+            let rule: &StoredRule = rules.get(index).unwrap_or(&StoredRule::Lifting);
             proofs.push(self.box_proof(cut, rule)?);
         }
         Ok(proofs)
     }
 
-    fn box_proof(&self, cut: &StoredCut, rule: StoredRule) -> Result<BoxProof> {
+    fn box_proof(&self, cut: &StoredCut, rule: &StoredRule) -> Result<BoxProof> {
         Ok(match rule {
             StoredRule::Lifting => BoxProof::Lifting(self.cut(cut)?),
             StoredRule::Sloped => BoxProof::Sloped(self.cut(cut)?),
             // The listed proof has a cut of its own, so `cut` is not used.
             StoredRule::Polynomial(position) => {
-                BoxProof::Polynomial(listed(&self.taylor_proofs, position)?)
+                BoxProof::Polynomial(listed(&self.taylor_proofs, *position)?)
+            }
+            StoredRule::Resolved(position, inner) => {
+                let proof: BoxProof = self.box_proof(cut, inner)?;
+                BoxProof::Resolved(Box::new(self.resolved(*position, proof)?))
             }
         })
     }
@@ -286,7 +313,7 @@ impl<'a> Decoder<'a> {
 fn listed<T>(list: &[Arc<T>], position: usize) -> Result<Arc<T>> {
     list.get(position).cloned().ok_or_else(|| {
         Error::rejected(
-            "the proof refers to a cut, a polynomial or a scheduler that it does not list",
+            "the proof refers to a cut, a polynomial, a scheduler or a strategy that it does not list",
         )
     })
 }

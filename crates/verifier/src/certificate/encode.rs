@@ -19,12 +19,13 @@ use parasyn_problem::proof::{
     BoxProof, Cell, Counterexample, Evidence, FeedbackValues, PointProof, Refutation, Rewrite,
     TaylorProof, Tolerance, Truncation, ValueProof,
 };
+use parasyn_problem::reduction::nature::Strategy;
 use parasyn_problem::reduction::scheduler::StateDecision;
 
 use super::proof_format::{
     NamedValues, StoredCell, StoredChoice, StoredCounterexample, StoredCut, StoredDecision,
-    StoredPoint, StoredProof, StoredRange, StoredRewrite, StoredRule, StoredTaylorProof,
-    StoredTolerance, StoredValue,
+    StoredPoint, StoredProof, StoredRange, StoredRewrite, StoredRule, StoredStrategy,
+    StoredTaylorProof, StoredTolerance, StoredValue,
 };
 use crate::question::compile::CompiledQuestion;
 use crate::question::state_names::state_text;
@@ -37,6 +38,7 @@ impl StoredProof {
             feedback_sets: IndexSet::new(),
             schedulers: IndexSet::new(),
             taylor_proofs: IndexMap::new(),
+            strategies: IndexSet::new(),
         };
         let mut stored = StoredProof::default();
 
@@ -70,6 +72,9 @@ impl StoredProof {
             .map(|states| encode_states(states))
             .collect();
         stored.polynomials = encoder.taylor_proofs.into_values().collect();
+        for Strategy { orders, choices } in encoder.strategies {
+            stored.strategies.push(StoredStrategy { orders, choices });
+        }
         stored
     }
 }
@@ -81,6 +86,7 @@ struct Encoder<'a> {
     schedulers: IndexSet<Vec<StoredDecision>>,
     /// Keyed by address, since boxes that share a proof share its `Arc`.
     taylor_proofs: IndexMap<*const TaylorProof, StoredTaylorProof>,
+    strategies: IndexSet<Strategy>,
 }
 
 impl Encoder<'_> {
@@ -101,6 +107,12 @@ impl Encoder<'_> {
         let decisions: Vec<StoredDecision> = encode_scheduler(scheduler?, self.compiled);
         let (position, _) = self.schedulers.insert_full(decisions);
         Some(position)
+    }
+
+    /// Lists a strategy if it is new, and returns its position.
+    fn list_strategy(&mut self, strategy: &Strategy) -> usize {
+        let (position, _) = self.strategies.insert_full(strategy.clone());
+        position
     }
 
     /// Lists a Taylor-model proof if it is new, and returns its position.
@@ -168,6 +180,11 @@ impl Encoder<'_> {
                 cut: self.list_feedback_set(feedback),
                 values: feedback.values.iter().map(Rational::to_string).collect(),
             },
+            ValueProof::Resolved(sides) => StoredValue::Resolved(Box::new(
+                sides
+                    .each_ref()
+                    .map(|side| (self.list_strategy(&side.strategy), self.value(&side.proof))),
+            )),
             // A lower and an upper bound on a long-run average.
             ValueProof::Gains([lower, upper]) => {
                 StoredValue::Gains([self.list_taylor_proof(lower), self.list_taylor_proof(upper)])
@@ -247,6 +264,11 @@ impl Encoder<'_> {
         match proof {
             BoxProof::Lifting(feedback) => (self.cut(feedback), StoredRule::Lifting),
             BoxProof::Sloped(feedback) => (self.cut(feedback), StoredRule::Sloped),
+            BoxProof::Resolved(resolved) => {
+                let (cut, rule) = self.box_proof(&resolved.proof);
+                let strategy: usize = self.list_strategy(&resolved.strategy);
+                (cut, StoredRule::Resolved(strategy, Box::new(rule)))
+            }
             BoxProof::Polynomial(taylor_proof) => {
                 // The format requires a cut for every box, although this rule reads none.
                 let empty: StoredCut = self.cut(&FeedbackValues::default());

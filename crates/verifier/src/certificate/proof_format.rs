@@ -44,6 +44,19 @@ pub(super) struct StoredProof {
     /// The shared list of Taylor-model proofs.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub polynomials: Vec<StoredTaylorProof>,
+    /// The shared list of strategies for an interval model.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub strategies: Vec<StoredStrategy>,
+}
+
+/// The stored form of `Strategy`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct StoredStrategy {
+    /// For each row with intervals in turn, their positions in the order in which nature fills them.
+    pub orders: Vec<u32>,
+    /// For each state with several choices, the position of the scheduler's; or empty.
+    pub choices: Vec<u32>,
 }
 
 /// Values on a feedback vertex set.
@@ -56,7 +69,7 @@ pub(super) struct StoredCut(
 );
 
 /// The proof rule by which a [`StoredCut`] bounds a value over a box.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum StoredRule {
     /// Parameter lifting: each state has one bound for the whole box.
@@ -68,6 +81,9 @@ pub(super) enum StoredRule {
     Sloped,
     /// The proof at this position of [`StoredProof::polynomials`]. The box's own cut is then empty.
     Polynomial(usize),
+    /// For an interval model: a position in [`StoredProof::strategies`], and the rule for the MDP
+    /// that this strategy gives.
+    Resolved(usize, Box<StoredRule>),
 }
 
 impl StoredRule {
@@ -186,6 +202,9 @@ pub(super) enum StoredValue {
     /// For a long-run value, the positions in [`StoredProof::polynomials`] of the proofs of its
     /// lower and its upper bound.
     Gains([usize; 2]),
+    /// For an interval model, the lower and the upper side. Each has a position in
+    /// [`StoredProof::strategies`], and the proof for the MDP that this strategy gives.
+    Resolved(Box<[(usize, StoredValue); 2]>),
 }
 
 /// The stored form of `Counterexample`.

@@ -151,6 +151,7 @@ fn finiteness(operator: &Operator) -> Option<Requirement> {
     let almost_surely = Operator {
         kind: OperatorKind::Probability,
         reward: None,
+        nature: None,
         extremum: is_minimum.then_some(Op::Max),
         bound: Some(Comparison {
             op: Op::AtLeast,

@@ -20,6 +20,7 @@ pub(crate) mod compile;
 mod counts;
 mod coverage;
 pub(crate) mod load;
+pub mod nature;
 mod observed;
 pub mod operators;
 pub(crate) mod outline;

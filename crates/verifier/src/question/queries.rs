@@ -22,6 +22,7 @@ use parasyn_syntax::{
 };
 
 use super::load::Loaded;
+use super::nature::nature;
 use super::operators::{Operands, StepRewards, translate};
 use crate::error::{Error, Result};
 use crate::input::properties::objective_formula;
@@ -96,9 +97,11 @@ impl Translator<'_> {
         direction: Direction,
         span: &Span,
     ) -> Result<Query> {
-        translate(&operator.body, self)?
+        let nature: Option<Direction> = nature(operator, self.model, span)?;
+        let query: Query = translate(&operator.body, self)?
             .query(self.model, direction)
-            .map_err(|construct| needs_a_valuation(span, construct))
+            .map_err(|construct| needs_a_valuation(span, construct))?;
+        Ok(Query { nature, ..query })
     }
 
     /// The specifications that the properties state, and a title for each.

@@ -109,6 +109,7 @@ pub fn function_at(
             rational_root(function_at(table, *argument, valuation)?, *degree as usize)
         }
         Node::Abs(argument) => Some(function_at(table, *argument, valuation)?.abs()),
+        Node::Interval(_) => None,
     }
 }
 

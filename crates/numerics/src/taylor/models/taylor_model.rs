@@ -216,7 +216,7 @@ impl<'a> Modeller<'a> {
                 }
                 Some(product)
             }
-            Node::Constant(_) | Node::Root(..) | Node::Abs(_) => None,
+            Node::Constant(_) | Node::Root(..) | Node::Abs(_) | Node::Interval(_) => None,
         }
     }
 

@@ -9,6 +9,7 @@ use parasyn_model::{Condition, Rational};
 use parasyn_syntax::Setting;
 use parasyn_verifier::certificate::Verified;
 use parasyn_verifier::family::at_given_assignment;
+use parasyn_verifier::question::nature::require_no_intervals;
 use parasyn_verifier::question::region::conditions;
 use parasyn_verifier::verdict::Conclusion;
 use parasyn_verifier::{
@@ -121,6 +122,7 @@ fn export_question(file: &ModelFile, question: &Question, run: &Run) -> Result<E
     // The script asks only for feasibility, so `bounds_alone` drops any objective.
     let compiled: CompiledQuestion = compile(file, &question.bounds_alone(), run)?;
     require_bounds(&compiled)?;
+    require_no_intervals(&compiled.problem.model, "the SMT-LIB problem")?;
 
     let script: String = smt::write(&compiled, run)?;
     Ok(Exported {

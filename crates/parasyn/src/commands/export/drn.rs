@@ -39,6 +39,9 @@ pub fn write(snapshot: &Snapshot<'_>, run: &Run) -> String {
 
     let mut text = String::from("// Exported by parasyn\n");
     text += &format!("@type: {}\n", snapshot.kind.name().to_uppercase());
+    if snapshot.has_intervals && snapshot.parameters.is_empty() {
+        text += "@value_type: double-interval\n";
+    }
     text += &format!("@parameters\n{}\n", snapshot.parameters.join(" "));
     text += &format!("@reward_models\n{}\n", reward_name_line(&reward_names, run));
     text += &format!(

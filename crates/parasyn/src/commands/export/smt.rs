@@ -190,6 +190,7 @@ impl Script<'_> {
                 }
                 sum(summands)
             }
+            Node::Interval(_) => unreachable!("the command refuses an interval model"),
             Node::Product(factors) => self.product_of_powers(factors),
             Node::Root(radicand, degree) => {
                 // The logic has no roots, so the root is a variable r with r ≥ 0 and

@@ -58,6 +58,8 @@ pub struct Snapshot<'a> {
     pub rewards: Vec<(String, RewardValues)>,
     /// Whether no root and no absolute value of a parameter is left.
     pub is_rational: bool,
+    /// Whether some probabilities are intervals.
+    pub has_intervals: bool,
     /// Under a scheduler, the state of the built model behind each state of `graph`. Otherwise it
     /// is empty.
     origins: Vec<StateId>,
@@ -118,6 +120,7 @@ impl<'a> Snapshot<'a> {
         }
         Ok(Snapshot {
             is_rational: images.are_rational(&written, &model.functions),
+            has_intervals: model.functions.has_intervals(),
             space,
             kind: model.kind,
             parameters,
@@ -134,6 +137,7 @@ impl<'a> Snapshot<'a> {
     pub fn size(&self) -> ModelSize {
         ModelSize {
             kind: self.kind.name(),
+            intervals: self.has_intervals,
             states: self.graph.state_count(),
             transitions: self
                 .graph

@@ -16,6 +16,7 @@ use parasyn_problem::problem::Draft;
 use parasyn_symbolic::program::{Program, Spelling, exact_number, free_prefix};
 use parasyn_symbolic::{Allowance, Circuit, Failure, MAX_VARIABLES, RationalFunction, Wire, sympy};
 use parasyn_syntax::Setting;
+use parasyn_verifier::question::nature::require_no_intervals;
 use parasyn_verifier::{Error, Extent, Input, Loaded, ModelFile, Result, Run, Stage, load};
 use serde::Serialize;
 
@@ -151,6 +152,7 @@ pub(super) fn of_one_model(
     run: &Run,
 ) -> Result<Computed> {
     let loaded: Loaded = load(file, input, Extent::Needed, run)?;
+    require_no_intervals(&loaded.space.model, "a closed form")?;
     let draft: Draft = run.timed(Stage::Reduce, || pose_queries(&loaded))?;
     let conditions: Vec<String> = condition_texts(&draft.model);
     let TestedQueries { problem, points } = TestedQueries::new(draft, seed)?;

@@ -10,7 +10,7 @@ use parasyn_checker::{
     Arithmetic, CERTIFIED_PRECISION, Enclosures, Exactness, Instance, Rejection, Transient,
     long_run_values,
 };
-use parasyn_evaluation::{PrecisionRequest, ProofSearch, Proven, prove};
+use parasyn_evaluation::{IntervalValues, PrecisionRequest, ProofSearch, Proven, prove};
 use parasyn_model::{Budget, Extended, FunctionTable, Rational, Side, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::proof::{PointProof, TaylorProof, ValueProof};
@@ -249,6 +249,9 @@ impl PointProver<'_> {
             // The quantities are proven in parallel, so no stages are reported.
             run: None,
         };
+        if query.nature.is_some() {
+            return self.prove_intervals(&query, request);
+        }
         let proven: Proven = match query.property_class() {
             // A plain query has one Bellman equation. Its proof is sought in doubles, and in exact
             // arithmetic if that fails.
@@ -263,6 +266,25 @@ impl PointProver<'_> {
                 .collect(),
             proof: proven.proof,
             arithmetic: proven.arithmetic,
+        })
+    }
+
+    /// Proves a direct query on an interval model.
+    fn prove_intervals(
+        &self,
+        query: &Query,
+        request: PrecisionRequest<'_>,
+    ) -> Result<ProvenQuantity, Rejection> {
+        let table: &FunctionTable = &self.problem.model.functions;
+        let values =
+            IntervalValues::prove(query, table, self.valuation, request, &DoublesThenExact)?;
+        let initial_values: Vec<Enclosure> =
+            request.roots.iter().map(|&root| values.at(root)).collect();
+        let (proof, arithmetic) = values.into_proof();
+        Ok(ProvenQuantity {
+            proof,
+            arithmetic,
+            initial_values,
         })
     }
 

@@ -21,10 +21,12 @@ use parasyn_evaluation::{
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, ChoiceId, FunctionTable, Rational, Side, StateId, Tape};
 use parasyn_problem::proof::{FeedbackValues, TaylorProof, ValueProof};
+use parasyn_problem::reduction::nature::Strategy;
 use parasyn_problem::region::domain::point_box;
 use parasyn_problem::{Domain, Query};
 use parasyn_solver::{
-    BottomScc, Evaluator, GainBounds, Mixture, ProofSolver, Unsolved, Workspace, best_mixture,
+    BottomScc, Evaluator, GainBounds, IntervalEvaluator, Mixture, ProofSolver, Unsolved, Workspace,
+    best_mixture,
 };
 use parasyn_verifier::Stage;
 
@@ -131,6 +133,23 @@ impl ProofSearch for DoublesThenExact {
             positions.push(choice.offset_from(first_choice).unwrap_or(0));
         }
         Some(positions)
+    }
+
+    fn strategies(
+        &self,
+        query: &Query,
+        table: &FunctionTable,
+        valuation: &[Rational],
+        budget: &Budget,
+    ) -> Result<[Strategy; 2], Rejection> {
+        // Exact values first, since an end of 0 must not become 1e-17.
+        let exact: Vec<Rational> = Instance::new(table, valuation).rationals();
+        let weights: Vec<f64> = exact.iter().map(to_f64).collect();
+        let evaluator = IntervalEvaluator::new(query.clone(), table, budget);
+        Ok(evaluator
+            .optimal_play(&weights)
+            .map_err(as_rejection)?
+            .strategies)
     }
 
     /// Passes the linear program of [`ProofSearch::best_mixture`] to the solver.

@@ -33,7 +33,7 @@ impl WeightedSum {
     /// The sum of the first [`MAX_QUERIES`] specifications that bound a cost from above. `None` if
     /// there are none, or if the problem seeks no scheduler.
     pub fn new(problem: &Problem) -> Option<WeightedSum> {
-        if !problem.seeks_scheduler() {
+        if !problem.seeks_scheduler() || problem.has_intervals() {
             return None;
         }
         let model: &Model = &problem.model;

@@ -20,6 +20,7 @@ use crate::input::literals::single_values;
 use crate::input::model_file::{ModelFile, ModelFormat};
 use crate::input::{Input, RepairTerms};
 use crate::question::load::{Extent, Loaded, given_constants, load_with};
+use crate::question::nature::require_no_intervals;
 use crate::run::Run;
 
 /// A model in which whatever a repair may change is a parameter.
@@ -70,6 +71,7 @@ pub(crate) fn open(
             return Err(error.with_hint("cap each change", Setting::MaxChange, ""));
         }
         Some(filter) => {
+            require_no_intervals(&model, "a repair of the transitions")?;
             open_chosen_transitions(&loaded, &mut model, filter, input.conventions, run)?
         }
         None if origin.is_empty() && input.assignment.is_empty() => {
