@@ -16,6 +16,11 @@ class NotCovered(Exception):
     """The statement needs a rule that this checker does not have."""
 
 
+def require_no_intervals(functions: list[Json]) -> None:
+    if any(function[0] == "interval" for function in functions):
+        raise NotCovered("an interval model")
+
+
 class Proof:
     """What the records since the last statement have proven, by their numbers."""
 
@@ -31,6 +36,7 @@ class Proof:
     def add(self, record: Json) -> None:
         kind, number = record["record"], record["id"]
         if kind == "table":
+            require_no_intervals(record["functions"])
             self.tables[number] = record["functions"]
         elif kind == "system":
             if record["horizon"] != "unbounded":
@@ -59,6 +65,7 @@ class Proof:
     def conclude(self, record: Json) -> Iterator[str]:
         if any(quantity.get("has_time_bound") for quantity in record["quantities"]):
             raise NotCovered("a time bound")
+        require_no_intervals(record["functions"])
         return self.valuation(record) if record["record"] == "valuation" else self.cover(record)
 
     def valuation(self, record: Json) -> Iterator[str]:

@@ -185,6 +185,19 @@ fn the_time_bounds_of_versions_5_and_6_are_checked_exactly() {
 }
 
 #[test]
+fn every_sample_of_version_7_is_accepted_with_its_claim() {
+    let folder = Folder::new();
+    let range = folder.json("verify die.pm v7-range.json");
+    assert_eq!(range["results"][0]["upper"], "0.186345");
+    assert_eq!(range["observed"][1]["lower"], "0.43221");
+    assert_eq!(range["confidence"], 0.95);
+
+    let tolerance = folder.json("verify tolerance.nm v7-intervals.json");
+    assert_eq!(tolerance["status"], "optimal");
+    assert_eq!(tolerance["valuation"]["d"], "0.15");
+}
+
+#[test]
 fn a_lowered_value_is_rejected() {
     assert_rejected("v1-feasible.json", |file| {
         file["claim"]["values"][0]["upper"] = json!("0.1249")

@@ -2,6 +2,7 @@
 
 mod architecture;
 mod certificates;
+mod counts;
 mod coverage;
 mod dialects;
 mod discrete;
@@ -11,6 +12,7 @@ mod export;
 mod families;
 mod functions;
 mod inputs;
+mod intervals;
 mod limits;
 mod manual;
 mod multi;
@@ -21,6 +23,7 @@ mod proofs;
 mod random;
 mod random_families;
 mod random_forms;
+mod random_intervals;
 mod random_proofs;
 mod random_timed;
 mod regions;

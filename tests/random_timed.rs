@@ -142,7 +142,7 @@ impl Ctmc {
     }
 }
 
-fn seeds(count: u64) -> impl Iterator<Item = Rng> {
+pub fn seeds(count: u64) -> impl Iterator<Item = Rng> {
     let rounds = std::env::var("PARASYN_TEST_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
     (0..count * rounds).map(Rng::with_seed)
 }

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::{Folder, exact, is_installed, repository};
 
 /// The models of the stored certificates.
-const MODELS: [&str; 10] = [
+const MODELS: [&str; 11] = [
     "die.pm",
     "trade_off.nm",
     "conventions.pm",
@@ -16,11 +16,12 @@ const MODELS: [&str; 10] = [
     "repairable.sm",
     "mean_times.sm",
     "climb.templ",
+    "tolerance.nm",
 ];
 
-/// The second checker has no rule for a time bound, a long-run average or a step bound that is not
-/// unfolded.
-const BEYOND_THE_SECOND_CHECKER: [&str; 8] = [
+/// The second checker has no rule for a time bound, a long-run average, an interval model or a step
+/// bound that is not unfolded.
+const BEYOND_THE_SECOND_CHECKER: [&str; 9] = [
     "v3-gains.json",
     "v3-mean-times.json",
     "v3-timed-partition.json",
@@ -29,6 +30,7 @@ const BEYOND_THE_SECOND_CHECKER: [&str; 8] = [
     "v5-steps.json",
     "v5-timed.json",
     "v6-residual.json",
+    "v7-intervals.json",
 ];
 
 #[test]

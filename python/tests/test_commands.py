@@ -11,6 +11,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import parasyn
 import pytest
 
@@ -180,3 +181,31 @@ def test_models_and_evaluators_are_built_again_when_unpickled(die):
     for model in [die, parasyn.Model.parse(Path("die.pm").read_text())]:
         evaluate = pickle.loads(pickle.dumps(model.evaluator(props=TWO)))
         assert evaluate([0.5, 0.5]).values[0] == pytest.approx(1 / 6)
+
+
+def test_region_gives_the_range_of_a_query(die):
+    answer = die.region(props=TWO, region={"p": (0.1, 0.2), "q": (0.5, 0.5)}, precision=1e-4)
+    [two] = answer.results
+    assert two.least.valuation["p"] == Fraction(1, 10)
+    assert Fraction(9, 190) * Fraction(9998, 10000) <= two.lower <= Fraction(9, 190)
+    assert isinstance(die.verify(answer.certificate).answer, parasyn.Ranges)
+
+
+def test_counts_come_from_a_file_from_text_or_from_a_data_frame(die):
+    text = "parameter,count,trials\np,520,1000\nq,30,50\n"
+    Path("data.csv").write_text(text)
+    frame = pd.read_csv("data.csv")
+    for observed in ["data.csv", text, frame, frame.set_index("parameter")]:
+        answer = die.region(props=TWO, observed=observed, confidence=0.9)
+        assert answer.confidence == 0.9
+        assert float(answer.observed[1].lower) == pytest.approx(0.4518, abs=1e-4)
+        assert [gain.parameter for gain in answer.measure] == ["q", "p"]
+
+
+def test_an_interval_model_has_a_largest_tolerance(repository):
+    model = parasyn.Model.open(repository / "tests/models/tolerance.nm")
+    bound = 'Pmaxmin>=0.35 [F "won"]'
+    answer = model.synth(props=bound, region={"d": (0, 0.5)}, maximize="d")
+    assert answer.model.intervals
+    assert float(answer.valuation["d"]) == pytest.approx(0.15, abs=1e-5)
+    assert model.evaluator(props=bound)([[0.1], [0.3]]).values.ravel() == pytest.approx([0.4, 0.3])

@@ -73,6 +73,18 @@ impl Instance {
             .collect()
     }
 
+    /// Indexed by function: whether it may be above 0. An interval may, although it has no value.
+    pub fn possible(&self) -> Vec<bool> {
+        self.values
+            .iter()
+            .map(|value| {
+                value
+                    .as_ref()
+                    .is_none_or(|value| value.upper > Rational::ZERO)
+            })
+            .collect()
+    }
+
     /// Fails unless each of `functions` has a rational value that is not negative.
     pub fn require_rational(&self, functions: &[FunctionId]) -> Result<(), Rejection> {
         self.validate(functions.iter(), Exactness::Exact)

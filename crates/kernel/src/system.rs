@@ -142,6 +142,14 @@ mod tests {
     }
 
     #[test]
+    fn an_interval_is_refused() {
+        let mut model = model();
+        let interval = model.functions.push(Node::Interval([HALF, ONE]));
+        model.states[0] = moving([row(&[(1, interval)])]);
+        assert_malformed(System::new(model.query()), "an interval is not resolved");
+    }
+
+    #[test]
     fn a_system_stands_only_for_those_with_its_origin() {
         let system = model().system();
         assert!(

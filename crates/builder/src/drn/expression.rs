@@ -52,6 +52,7 @@ pub fn parse_expression<'a>(
 ) -> Parsed<'a> {
     let mut parser = Parser {
         rest: text,
+        is_in_lower_end: false,
         names,
         table,
         require,
@@ -71,6 +72,8 @@ pub fn parse_expression<'a>(
 struct Parser<'a, 'b> {
     /// The text that has not been read yet.
     rest: &'a str,
+    /// Whether the lower end of an interval is being read, after which a comma is no mistake.
+    is_in_lower_end: bool,
     names: &'b FxHashMap<&'a str, FunctionId>,
     table: &'b mut FunctionTable,
     require: ConditionSink<'b>,
@@ -81,7 +84,9 @@ impl<'a> Parser<'a, '_> {
         if self.accept(&['[']).is_none() {
             return self.sum(0);
         }
+        self.is_in_lower_end = true;
         let lower: FunctionId = self.end_of_interval(',', "expected `,`")?;
+        self.is_in_lower_end = false;
         let upper: FunctionId = self.end_of_interval(']', "expected `]`")?;
         Ok(self.table.interval(lower, upper))
     }
@@ -204,7 +209,7 @@ impl<'a> Parser<'a, '_> {
 
     /// The constant that `word`, which has just been read, denotes.
     fn number(&mut self, word: &'a str) -> Parsed<'a> {
-        if self.rest.starts_with(',') {
+        if self.rest.starts_with(',') && !self.is_in_lower_end {
             return Err(ExpressionError::at(
                 word,
                 "this looks like a decimal comma; write a decimal point",

@@ -136,6 +136,7 @@ fn faulty_values_are_refused() {
             ("0 : p", "0 : 0,5", "decimal comma"),
             ("0 : p", "0 : 2p", "malformed"),
             ("0 : p", "0 : [0.2, 0.1]", "an interval is empty"),
+            ("0 : p", "0 : [0,1, 0,2]", "decimal comma"),
             ("0 : p", "0 : [0.1 0.2]", "expected `,`"),
         ],
     );

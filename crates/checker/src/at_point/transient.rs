@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use parasyn_findings::Rejection;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, FunctionId, Graph, Side, StateId, Stop};
+use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateId, Stop};
 use parasyn_numerics::transient::{Length, Phase, TerminalValues, TransientPhases};
 use parasyn_problem::Query;
 
@@ -22,6 +22,7 @@ use super::time_methods::{Carried, TimedPhase};
 use super::timed_values::{BoundLists, TimedValues};
 use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
+use crate::rules::interval_steps::IntervalRows;
 use crate::rules::steps::{Steps, TerminalVector};
 use crate::rules::uniformisation::Motion;
 
@@ -47,33 +48,69 @@ impl Transient<'_> {
     /// Bounds the values of the roots. If the terminal values are those of an unbounded query,
     /// `unbounded` holds them.
     pub fn values(&self, unbounded: Option<Enclosures>) -> Result<Enclosures, Rejection> {
-        let graph: &Graph = &self.query.graph;
-        // These are the terminal values of an instantaneous reward, `R(I=t)`, and are otherwise
-        // unused. Such a query has state rewards only, so all choices of a state have the same
-        // reward, and the first is read.
-        let state_rewards: Vec<FunctionId> = graph
-            .states()
-            .map(|state| self.query.reward(graph.choices(state).start))
-            .collect();
-        let terminal: TerminalVector<'_> =
-            match (&self.transient_phases.terminal_values, &unbounded) {
-                (TerminalValues::Indicator(set), _) => TerminalVector::Indicator(set),
-                (TerminalValues::Rewards, _) => TerminalVector::Functions(&state_rewards),
-                (TerminalValues::Unbounded(_), Some(values)) => TerminalVector::Proven(values),
-                // The message's "lower bound" is one on the time or the steps, as in `F>=t`.
-                (TerminalValues::Unbounded(_), None) => {
-                    return Err(Rejection::Malformed(
-                        "a lower bound needs the values that follow it",
-                    ));
-                }
-            };
-
+        let state_rewards: Vec<FunctionId> = self.state_rewards();
+        let terminal: TerminalVector<'_> = self.terminal(&state_rewards, unbounded.as_ref())?;
         match self.query.exit_rates() {
             Some(_) if self.exactness == Exactness::Exact && !self.accumulates_for_no_time() => {
                 Err(Rejection::Transcendental)
             }
             Some(exit_rates) => self.in_continuous_time(terminal, exit_rates),
             None => self.in_discrete_time(terminal),
+        }
+    }
+
+    /// The same for a query with an upper step bound on an interval model, always in doubles. The
+    /// `instance` is that of `table`.
+    pub fn values_of_intervals(
+        &self,
+        table: &FunctionTable,
+        nature: Direction,
+    ) -> Result<Enclosures, Rejection> {
+        let state_rewards: Vec<FunctionId> = self.state_rewards();
+        let terminal: TerminalVector<'_> = self.terminal(&state_rewards, None)?;
+        let graph: &Graph = &self.query.graph;
+
+        let mut values: Option<Enclosures> = None;
+        for steps in self.steps_of_phases()? {
+            let later: TerminalVector<'_> =
+                values.as_ref().map_or(terminal, TerminalVector::Proven);
+            let depths: Vec<u32> = steps.depths();
+            let bound = |start: Vec<f64>, side: Side| -> Result<Vec<f64>, Rejection> {
+                let mut rows = IntervalRows::new(graph, table, self.instance, nature, side)?;
+                rows.take(&steps, self.instance, start, &depths, self.budget)
+            };
+            let [lower, upper] = steps.terminal_bounds(self.instance, later)?;
+            let (lower, upper) =
+                rayon::join(|| bound(lower, Side::Lower), || bound(upper, Side::Upper));
+            values = Some(steps.enclosures(vec![lower?, upper?], later, &depths));
+        }
+        values.ok_or(Rejection::Undefined)
+    }
+
+    /// The terminal values of an instantaneous reward, `R(I=t)`. Such a query has state rewards
+    /// only, so all choices of a state have the same reward, and the first is read.
+    fn state_rewards(&self) -> Vec<FunctionId> {
+        let graph: &Graph = &self.query.graph;
+        graph
+            .states()
+            .map(|state| self.query.reward(graph.choices(state).start))
+            .collect()
+    }
+
+    /// The values from which the latest phase starts.
+    fn terminal<'b>(
+        &'b self,
+        state_rewards: &'b [FunctionId],
+        unbounded: Option<&'b Enclosures>,
+    ) -> Result<TerminalVector<'b>, Rejection> {
+        match (&self.transient_phases.terminal_values, unbounded) {
+            (TerminalValues::Indicator(set), _) => Ok(TerminalVector::Indicator(set)),
+            (TerminalValues::Rewards, _) => Ok(TerminalVector::Functions(state_rewards)),
+            (TerminalValues::Unbounded(_), Some(values)) => Ok(TerminalVector::Proven(values)),
+            // The message's "lower bound" is one on the time or the steps, as in `F>=t`.
+            (TerminalValues::Unbounded(_), None) => Err(Rejection::Malformed(
+                "a lower bound needs the values that follow it",
+            )),
         }
     }
 
@@ -95,9 +132,10 @@ impl Transient<'_> {
         }
     }
 
-    fn in_discrete_time(&self, terminal: TerminalVector<'_>) -> Result<Enclosures, Rejection> {
+    /// The steps of each phase of a query in discrete time.
+    fn steps_of_phases(&self) -> Result<Vec<Steps<'_>>, Rejection> {
         let phases: &[Phase] = &self.transient_phases.phases;
-        let mut values: Option<Enclosures> = None;
+        let mut all_steps = Vec::<Steps<'_>>::new();
         for (index, phase) in phases.iter().enumerate() {
             let Length::Steps(count) = phase.length else {
                 return Err(Rejection::Malformed("a time bound needs rates"));
@@ -105,7 +143,7 @@ impl Transient<'_> {
 
             // A further phase reads the values of all states.
             let is_last: bool = index + 1 == phases.len();
-            let steps = Steps {
+            all_steps.push(Steps {
                 graph: &self.query.graph,
                 direction: self.query.direction,
                 count,
@@ -113,7 +151,14 @@ impl Transient<'_> {
                 fixed_at_one: &phase.fixed_at_one,
                 rewards: self.accumulated_rewards(),
                 roots: is_last.then_some(self.roots),
-            };
+            });
+        }
+        Ok(all_steps)
+    }
+
+    fn in_discrete_time(&self, terminal: TerminalVector<'_>) -> Result<Enclosures, Rejection> {
+        let mut values: Option<Enclosures> = None;
+        for steps in self.steps_of_phases()? {
             let later: TerminalVector<'_> =
                 values.as_ref().map_or(terminal, TerminalVector::Proven);
             values = Some(match self.passes {

@@ -7,7 +7,7 @@
 //! | Query | At one valuation | Over a box |
 //! |---|---|---|
 //! | Unbounded | `bellman`, `residues` | `lifting`, `polynomial` |
-//! | Step bound | `steps` | `horizon` |
+//! | Step bound | `steps`, `interval_steps` | `horizon` |
 //! | Time bound | `uniformisation` | `horizon`, for old certificates |
 //! | Long-run | `gain` | `average` |
 //! | Monotonicity | | `order` |
@@ -17,6 +17,7 @@ pub mod bellman;
 pub mod derivative;
 pub mod gain;
 pub mod horizon;
+pub mod interval_steps;
 pub mod lifting;
 pub mod order;
 pub mod polynomial;

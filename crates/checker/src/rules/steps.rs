@@ -213,7 +213,7 @@ impl Steps<'_> {
     /// For each state, a number `d` such that its value is 0 after fewer than `d` steps. It is the
     /// distance to the nearest state that has a positive terminal value or [adds
     /// value](Steps::adds_value).
-    fn delays<N: Rounded>(&self, terminal: &[N], weights: &[N]) -> Vec<u32> {
+    pub(crate) fn delays<N: Rounded>(&self, terminal: &[N], weights: &[N]) -> Vec<u32> {
         let sources = StateId::all(terminal.len())
             .filter(|&state| terminal[state] != N::ZERO || self.adds_value(state, weights));
         distances(terminal.len(), sources, |state| {
@@ -266,7 +266,7 @@ impl Steps<'_> {
     /// The states whose terminal values matter: all if there is no step, and otherwise the moving
     /// states' successors. The first step overwrites every other terminal value without reading it.
     fn states_read_first(&self, instance: &Instance) -> StateSet {
-        let positive: Vec<bool> = instance.positive();
+        let positive: Vec<bool> = instance.possible();
         let positive_graph = PositiveGraph {
             graph: self.graph,
             positive: &positive,
@@ -286,7 +286,7 @@ impl Steps<'_> {
     pub(crate) fn run<N: Rounded>(
         &self,
         instance: &Instance,
-        mut values: Vec<N>,
+        values: Vec<N>,
         depths: &[u32],
         side: Side,
         budget: &Budget,
@@ -298,7 +298,27 @@ impl Steps<'_> {
             side,
         };
         let delays: Vec<u32> = self.delays(&values, &weights.values);
+        self.repeat(
+            values,
+            &delays,
+            depths,
+            budget,
+            observe,
+            #[inline(always)]
+            |choice, values| self.step_of_choice(choice, values, &weights),
+        )
+    }
 
+    /// The loop of [`Steps::run`], in which `step_of_choice` bounds the value of one choice.
+    pub(crate) fn repeat<N: Rounded>(
+        &self,
+        mut values: Vec<N>,
+        delays: &[u32],
+        depths: &[u32],
+        budget: &Budget,
+        observe: &mut dyn FnMut(&[N]) -> Result<(), Rejection>,
+        mut step_of_choice: impl FnMut(ChoiceId, &[N]) -> N,
+    ) -> Result<Vec<N>, Rejection> {
         // The two lists take turns, so a state that is skipped keeps an older value. If it is
         // skipped for its delay, that value is 0, which is right. If for its depth, no later step
         // reads it.
@@ -310,7 +330,7 @@ impl Steps<'_> {
             let mut has_changed: bool = false;
             for (state, (&delay, &depth)) in StateId::enumerate(delays.iter().zip(depths)) {
                 if delay <= step && depth <= remaining {
-                    next[state] = self.step_of_state(state, &values, &weights);
+                    next[state] = self.step_of_state(state, &values, &mut step_of_choice);
                     has_changed |= next[state] != values[state];
                 }
             }
@@ -328,15 +348,20 @@ impl Steps<'_> {
 
     /// A bound on a state's value after one more step.
     #[inline(always)]
-    fn step_of_state<N: Rounded>(&self, state: StateId, values: &[N], weights: &Weights<N>) -> N {
+    fn step_of_state<N: Rounded>(
+        &self,
+        state: StateId,
+        values: &[N],
+        step_of_choice: &mut impl FnMut(ChoiceId, &[N]) -> N,
+    ) -> N {
         let mut choices = self.graph.choices(state);
         if self.moving[state]
             && let Some(first) = choices.next()
         {
             // A plain loop, since the compiler does not inline the closures of `map` and `reduce`.
-            let mut best: N = self.step_of_choice(first, values, weights);
+            let mut best: N = step_of_choice(first, values);
             for choice in choices {
-                let step: N = self.step_of_choice(choice, values, weights);
+                let step: N = step_of_choice(choice, values);
                 best = self.direction.side().extreme(best, step);
             }
             return best;
@@ -349,6 +374,13 @@ impl Steps<'_> {
         }
     }
 
+    /// What a choice earns in a step.
+    #[inline(always)]
+    pub(crate) fn reward(&self, choice: ChoiceId) -> FunctionId {
+        self.rewards
+            .map_or(FunctionId::ZERO, |rewards| rewards[choice])
+    }
+
     /// A bound on `r + Σ P(t) · values[t]` for one choice.
     #[inline(always)]
     fn step_of_choice<N: Rounded>(
@@ -357,9 +389,7 @@ impl Steps<'_> {
         values: &[N],
         weights: &Weights<N>,
     ) -> N {
-        let reward: FunctionId = self
-            .rewards
-            .map_or(FunctionId::ZERO, |rewards| rewards[choice]);
+        let reward: FunctionId = self.reward(choice);
 
         // A sole successor has probability 1, so nothing need be rounded.
         let targets: &[StateId] = &self.graph.targets()[self.graph.transitions_of(choice)];

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | Unbounded | A search proposes a proof, and the checker tests it |
 //! | Bounded in steps or time | The checker itself takes the steps, backwards from the terminal values |
-//! | On an interval model | A search proposes a strategy for each side, and a proof for the MDP that it gives |
+//! | On an interval model | Steps as above, if they are precise enough. Otherwise a search proposes a strategy for each side, and a proof for the MDP that it gives |
 //! | Long-run average | A search proposes gains and biases, and the checker tests them |
 //!
 //! The *terminal values* of a bounded query are the values of the states at the end of its steps or
@@ -75,8 +75,25 @@ impl AtValuation<'_> {
         }
     }
 
-    /// The same on an interval model. A step bound is unfolded from the roots.
-    pub fn values_of_intervals(&self, query: Query) -> Result<StateValues> {
+    /// The same on an interval model, whose `nature` has this direction.
+    pub fn values_of_intervals(&self, query: Query, nature: Direction) -> Result<StateValues> {
+        if query.is_bounded() && !self.request.exact {
+            let phases = TransientPhases::new(&query, &self.instance.possible());
+            if phases.terminal_query().is_none() {
+                let transient: Transient<'_> = self.transient(&query, &phases, TIGHTEST_WIDTH);
+                let values: Enclosures = self.request.timed(Stage::Verify, || {
+                    transient.values_of_intervals(&self.model.functions, nature)
+                })?;
+                if self.request.is_met_by(&values) {
+                    return Ok(StateValues::Proven(values));
+                }
+            }
+        }
+        self.values_by_resolving(query)
+    }
+
+    /// The values of an interval model by its strategies. A step bound is unfolded from the roots.
+    fn values_by_resolving(&self, query: Query) -> Result<StateValues> {
         let roots: &[StateId] = self.request.roots;
         let from_roots = Query {
             graph: Arc::new(query.graph.with_initial(roots.to_vec())),
@@ -153,7 +170,20 @@ impl AtValuation<'_> {
             None => None,
         };
 
-        let transient = Transient {
+        let transient: Transient<'_> = self.transient(query, phases, truncation_width);
+        Ok(self
+            .request
+            .timed(Stage::Verify, || transient.values(terminal_values))?)
+    }
+
+    /// The checker's view of a bounded query.
+    fn transient<'b>(
+        &'b self,
+        query: &'b Query,
+        phases: &'b TransientPhases,
+        truncation_width: f64,
+    ) -> Transient<'b> {
+        Transient {
             query,
             transient_phases: phases,
             instance: self.instance,
@@ -162,10 +192,7 @@ impl AtValuation<'_> {
             precision: truncation_width,
             passes: self.passes,
             budget: self.request.budget,
-        };
-        Ok(self
-            .request
-            .timed(Stage::Verify, || transient.values(terminal_values))?)
+        }
     }
 
     /// The values of a long-run average. The checker tests one proof for each side. This method has

@@ -33,8 +33,8 @@ pub fn operator_values(operator: &PropertyOperator, at: &AtValuation<'_>) -> Res
         PropertyOperator::Quantified(operator) => return paths::values(operator, at),
         PropertyOperator::LongRun(operator) => return long_run::values(operator, at),
     };
-    if at.nature.is_some() {
-        return at.values_of_intervals(query);
+    if let Some(nature) = at.nature {
+        return at.values_of_intervals(query, nature);
     }
     Ok(StateValues::Proven(at.values_of(&query)?))
 }

@@ -350,6 +350,19 @@ impl Images {
     /// The texts of a function's image.
     fn text(&self, function: FunctionId, model: &Model, run: &Run) -> NumberText {
         let image: FunctionId = self.image(function);
+        let Node::Interval(ends) = model.functions.node(image) else {
+            return self.text_of_number(image, model, run);
+        };
+        // PRISM's explicit files separate their columns by spaces, so they have none here.
+        let [lower, upper] = ends.map(|end| self.text_of_number(end, model, run));
+        NumberText {
+            exact: format!("[{}, {}]", lower.exact, upper.exact),
+            decimal: format!("[{},{}]", lower.decimal, upper.decimal),
+        }
+    }
+
+    /// The texts of an image that is no interval.
+    fn text_of_number(&self, image: FunctionId, model: &Model, run: &Run) -> NumberText {
         let Some(value) = &self.values[image.index()] else {
             let expression: String = for_storm(&model.functions.display(image, &model.parameters));
             return NumberText {
