@@ -32,6 +32,35 @@ fn a_range_finds_an_extreme_inside_the_region() {
 }
 
 #[test]
+fn each_query_states_the_region_in_which_it_is_defined() {
+    Folder::with_model(
+        "dtmc const double p; module m s:[0..2]; [] s=0 -> p:(s'=1) + 1-p:(s'=2); endmodule
+        rewards s=0 : p-0.5; endrewards",
+    )
+    .run("region m.pm --prop 'P=? [F s=1]; R=? [F s>0]' --region p=0.1:0.9")
+    .says("0.1 <= p <= 0.9 for P=? [F s=1]; 0.5 <= p <= 0.9 for R=? [F s>0]")
+    .says("ill defined");
+}
+
+#[test]
+fn a_member_that_the_counts_make_ill_defined_is_named() {
+    let folder = with_counts("parameter,count,trials\np,90,100");
+    folder.write("m.pm", "dtmc const double p; const int k; module m s:[0..1]; [] s=0 -> p*k/4:(s'=1) + 1-p*k/4:true; endmodule");
+    folder
+        .run("region m.pm --prop 'P<=0.96 [X s=1]' --region '1<=k<=6' --observed data.csv")
+        .exits(0)
+        .says("2 combinations are left out");
+}
+
+#[test]
+fn a_fault_in_a_query_is_placed_in_the_properties() {
+    Folder::new()
+        .run("region die.pm --prop 'P=? [F nowhere]'")
+        .exits(2)
+        .says("--prop:1:8");
+}
+
+#[test]
 fn counts_give_a_range_with_its_confidence_and_what_to_measure() {
     let folder = coins();
     let answer = folder.json(&format!(
@@ -86,6 +115,12 @@ fn a_certificate_with_less_data_or_more_confidence_is_rejected() {
             observation["trials"] = json!(5);
         })
         .exits(1);
+    folder
+        .verify_edited("die.pm", "c.json", |file| {
+            file["question"]["observations"]["observed"] = json!([])
+        })
+        .exits(1)
+        .says("without any count");
 }
 
 #[test]

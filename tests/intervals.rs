@@ -194,3 +194,33 @@ fn no_strategy_proves_a_false_bound() {
         }
     }
 }
+
+#[test]
+fn synchronised_intervals_multiply_end_by_end_with_a_warning() {
+    let model = |coin: &str| {
+        Folder::with_model(&format!(
+            "dtmc module a x:[0..2]; [go] x=0 -> [0.4,0.6]:(x'=1) + [0.4,0.6]:(x'=2); endmodule
+            module b y:[0..2]; [go] y=0 -> {coin}; endmodule"
+        ))
+    };
+    let words = "check m.pm --prop 'Pmax=? [F y=1]' --exact";
+    model("0.5:(y'=1) + 0.5:(y'=2)")
+        .run(words)
+        .says("3/5")
+        .says("end by end");
+    assert!(
+        !model("(y'=1)")
+            .run(words)
+            .exits(0)
+            .stderr
+            .contains("end by end")
+    );
+}
+
+#[test]
+fn a_compromise_between_schedulers_is_not_sought_and_that_is_said() {
+    Folder::new()
+        .run("synth tolerance.nm --region d=0:0.1 --prop 'P>=0.3 [F s=1]; R<=2 [C]' --find-scheduler")
+        .exits(0)
+        .says("none that randomises");
+}

@@ -84,15 +84,15 @@ impl Choice {
         ];
         let mut corners = Vec::new();
         for order in orders {
-            let mut slack = 100 - self.branches.iter().map(|each| each.lower).sum::<u32>();
+            let mut free_mass = 100 - self.branches.iter().map(|each| each.lower).sum::<u32>();
             let mut probabilities = [0.0; STATES];
             for branch in order
                 .iter()
                 .filter_map(|&position| self.branches.get(position))
             {
                 let upper = branch.upper + if branch.has_parameter() { d } else { 0 };
-                let share = slack.min(upper - branch.lower);
-                slack -= share;
+                let share = free_mass.min(upper - branch.lower);
+                free_mass -= share;
                 probabilities[branch.successor] = f64::from(branch.lower + share) / 100.0;
             }
             let corner = (f64::from(self.reward), probabilities);

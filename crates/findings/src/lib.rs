@@ -15,7 +15,8 @@
 //!
 //! The kernel takes the posed system as given. So these parts of `parasyn_problem` are trusted too:
 //! the products for a condition, a step bound and a weighted sum, the chain that a scheduler
-//! induces, and the MDP that resolves an interval model. So are the builder's conditions, which make every valuation of the domain admissible.
+//! induces, and the MDP that resolves an interval model. So are the builder's conditions, which
+//! make every valuation of the domain admissible.
 //!
 //! An old certificate may state more of a time bound than the kernel confirms. An elaborator can
 //! then offer its own check in doubles, and [`Findings::is_exact`] is false.

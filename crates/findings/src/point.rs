@@ -139,10 +139,12 @@ pub(crate) fn under_scheduler(
 ) -> Result<Option<Problem>, Rejection> {
     match (problem.schedulers, scheduler) {
         (SchedulerClass::All, None) => Ok(None),
+        // A mixture of interval rows is no interval row.
+        (_, Some(scheduler)) if !scheduler.is_deterministic() && problem.has_intervals() => Err(
+            Rejection::Malformed("the scheduler of an interval model may not randomise"),
+        ),
         (SchedulerClass::MemorylessRandomised, Some(scheduler))
-            // A mixture of interval rows is no interval row, so such a scheduler may not randomise.
-            if scheduler.fits(&problem.model.graph)
-                && (scheduler.is_deterministic() || !problem.has_intervals()) =>
+            if scheduler.fits(&problem.model.graph) =>
         {
             let (induced, _chain) = problem.on_chain(|graph, table| scheduler.induce(graph, table));
             Ok(Some(induced))

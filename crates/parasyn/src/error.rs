@@ -99,7 +99,7 @@ impl Error {
     /// The public form of the verifier's error, in the words of the run's front end.
     pub(crate) fn new(fault: Fault, run: &Run) -> Error {
         let variant: fn(Diagnosis) -> Error = match &fault {
-            Fault::Input(diagnosis) if diagnosis.nature() == ErrorKind::Unsupported => {
+            Fault::Input(diagnosis) if diagnosis.kind() == ErrorKind::Unsupported => {
                 Error::Unsupported
             }
             Fault::Input(_) => Error::Input,

@@ -21,9 +21,9 @@
 //! options, and its result, once serialised, is the command's JSON. A [`Control`] sets a call's
 //! time limit and threads, watches its progress and cancels it.
 //!
-//! The verdicts of a synthesis, a repair, a front, a region, a range and a partition are checked in exact
-//! arithmetic. A monotonicity, and a value that is not asked for exactly, are checked in doubles,
-//! with every rounding error counted.
+//! The verdicts of a synthesis, a repair, a front, a region, a range and a partition are checked in
+//! exact arithmetic. A monotonicity, and a value that is not asked for exactly, are checked in
+//! doubles, with every rounding error counted.
 //!
 //! Results that are not proven say so, such as an [`Evaluator`]'s estimates and a [`ClosedForm`].
 //!

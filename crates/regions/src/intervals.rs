@@ -28,8 +28,8 @@ impl IntervalQuery {
         })
     }
 
-    /// A strategy for a bound on `side`, with the problem that it gives. `None` if the centre of the
-    /// box cannot be solved.
+    /// A strategy for a bound on `side`, with the problem that it gives. `None` if the centre of
+    /// the box cannot be solved.
     pub fn resolve(
         &self,
         problem: &Problem,

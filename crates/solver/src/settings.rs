@@ -821,14 +821,15 @@ pub mod masked {
 
 /// Interval models, in `intervals`.
 pub mod intervals {
-    /// Less slack than this is taken for the rounding of a sum of ends. It would otherwise add a
-    /// transition to the graph.
-    pub const NEGLIGIBLE_SLACK: f64 = 1e-14;
+    /// Less free mass than this is taken for the rounding of a sum of ends. It would otherwise add
+    /// a transition to the graph.
+    pub const NEGLIGIBLE_FREE_MASS: f64 = 1e-14;
 
     /// The tolerance of the values from which the strategies of a proof are read.
     pub const PROOF_TOLERANCE: f64 = 1e-13;
 
-    /// No search gets a greater tolerance, since values within it count as equal in nature's orders.
+    /// No search gets a greater tolerance, since values within it count as equal in nature's
+    /// orders.
     pub const ROUGHEST_TOLERANCE: f64 = 1e-10;
 
     /// Values that differ by this multiple of the tolerance are tied.

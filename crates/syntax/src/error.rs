@@ -174,7 +174,7 @@ impl Error {
     }
 
     /// What kind of fault this is.
-    pub fn nature(&self) -> ErrorKind {
+    pub fn kind(&self) -> ErrorKind {
         self.0.kind
     }
 

@@ -217,10 +217,10 @@ mod tests {
             Value::Int(2)
         );
         assert_eq!(
-            value("true => mod(1,0)=0").unwrap_err().nature(),
+            value("true => mod(1,0)=0").unwrap_err().kind(),
             ErrorKind::IllDefined
         );
-        assert_eq!(value("2^31").unwrap_err().nature(), ErrorKind::Invalid);
+        assert_eq!(value("2^31").unwrap_err().kind(), ErrorKind::Invalid);
     }
 
     #[test]

@@ -69,9 +69,9 @@ impl Error {
     }
 
     /// What kind of fault the input has; `None` unless the input is at fault.
-    pub fn nature(&self) -> Option<ErrorKind> {
+    pub fn kind(&self) -> Option<ErrorKind> {
         match self {
-            Error::Input(diagnosis) => Some(diagnosis.nature()),
+            Error::Input(diagnosis) => Some(diagnosis.kind()),
             Error::Stopped(..) | Error::Rejected(_) => None,
         }
     }
@@ -163,7 +163,7 @@ mod tests {
     fn a_rejected_proof_leaves_the_question_undecided() {
         let error = Error::from(Rejection::Malformed("too short"));
         assert!(matches!(error, Error::Stopped(None, _)));
-        assert_eq!(error.nature(), None);
+        assert_eq!(error.kind(), None);
     }
 
     #[test]

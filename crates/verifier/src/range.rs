@@ -130,7 +130,7 @@ impl<'a> RangeQuestion<'a> {
                 Side::Lower => ObjectiveText::Minimize(title.text.clone()),
                 Side::Upper => ObjectiveText::Maximize(title.text.clone()),
             }),
-            takes_only_definitions: true,
+            is_end_of_range: true,
             initial_state: self.initial_state_count.map(|_| 0),
             ..self.input.clone()
         };

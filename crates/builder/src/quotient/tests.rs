@@ -207,7 +207,7 @@ fn every_member_is_its_part_of_the_quotient() {
             let (program, own_scope) = resolved(&text, Some(&member));
             let expected = match build(program, None, &Budget::default()) {
                 Ok(space) => behaviour(&space, &own_scope, Some),
-                Err(BuildError::Input(error)) if error.nature() == ErrorKind::IllDefined => None,
+                Err(BuildError::Input(error)) if error.kind() == ErrorKind::IllDefined => None,
                 Err(error) => panic!("{error}"),
             };
             assert_eq!(found, expected, "{member:?} of {text}");

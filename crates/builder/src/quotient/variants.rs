@@ -224,7 +224,7 @@ impl<'a> VariantFinder<'a> {
     /// The variant for options with which the expansion has failed. Passes the error on unless it
     /// surely makes each member with these options ill defined, if that reaches the state.
     fn ill_defined_variant(&mut self, error: Error) -> Result<usize, BuildError> {
-        if error.nature() != ErrorKind::IllDefined || self.dependencies.may_fail_spuriously {
+        if error.kind() != ErrorKind::IllDefined || self.dependencies.may_fail_spuriously {
             return Err(error.into());
         }
         self.found.first_fault.get_or_insert(error);

@@ -17,6 +17,8 @@
 //!
 //! The `Pⱼ` are computed in fixed-point decimals, in which `1 - 0.3 - 0.7` is exactly 0.
 
+use std::ops::Range;
+
 use parasyn_findings::Rejection;
 use parasyn_model::{
     Budget, ChoiceId, Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateId,
@@ -40,6 +42,14 @@ struct Ends {
     rest: i128,
 }
 
+/// The `j`-th successor of a sorted row.
+struct Entry {
+    successor: StateId,
+    function: FunctionId,
+    /// A bound on `Pⱼ`.
+    cumulative: f64,
+}
+
 /// The rows of an interval model, for a bound on one side.
 pub(crate) struct IntervalRows<'a> {
     graph: &'a Graph,
@@ -50,7 +60,7 @@ pub(crate) struct IntervalRows<'a> {
     /// Indexed by function, for the rewards.
     weights: Vec<f64>,
     /// Indexed by transition. Each row keeps its last order, which seldom changes in a step.
-    transitions: Vec<(StateId, FunctionId)>,
+    entries: Vec<Entry>,
     /// The factors of each summand `Pⱼ (vⱼ - vⱼ₊₁)` of the current row.
     summands: Vec<(f64, f64)>,
 }
@@ -75,18 +85,26 @@ impl<'a> IntervalRows<'a> {
                 });
             }
         }
-        Ok(IntervalRows {
+
+        let transitions = graph.all_choices().flat_map(|choice| graph.row(choice));
+        let entries = transitions.map(|(successor, function)| Entry {
+            successor,
+            function,
+            cumulative: 0.0,
+        });
+        let mut rows = IntervalRows {
             graph,
             nature,
             side,
             ends: ends.into_iter().map(Option::unwrap_or_default).collect(),
             weights: instance.weights(side),
-            transitions: graph
-                .all_choices()
-                .flat_map(|choice| graph.row(choice))
-                .collect(),
+            entries: entries.collect(),
             summands: Vec::new(),
-        })
+        };
+        for choice in graph.all_choices() {
+            rows.fill(graph.transitions_of(choice));
+        }
+        Ok(rows)
     }
 
     /// Takes the `steps` from the terminal `values`. The result is a bound where the depth is 0.
@@ -120,36 +138,22 @@ impl<'a> IntervalRows<'a> {
 
     /// A bound on nature's optimum of `Σ P(t) · values[t]`.
     fn expected_value(&mut self, choice: ChoiceId, values: &[f64]) -> f64 {
-        let row: &mut [(StateId, FunctionId)] =
-            &mut self.transitions[self.graph.transitions_of(choice)];
-        row.sort_by(|one, other| values[other.0].total_cmp(&values[one.0]));
+        let transitions: Range<usize> = self.graph.transitions_of(choice);
+        let row: &mut [Entry] = &mut self.entries[transitions.clone()];
+        if !row.is_sorted_by(|one, next| values[one.successor] >= values[next.successor]) {
+            row.sort_by(|one, other| values[other.successor].total_cmp(&values[one.successor]));
+            self.fill(transitions.clone());
+        }
 
-        let mut of_first: i128 = 0;
-        let mut of_rest: i128 = row
-            .iter()
-            .map(|entry| self.ends[entry.1.index()].rest)
-            .sum();
-        let mut least: f64 = values[row[0].0];
+        let row: &[Entry] = &self.entries[transitions];
+        let mut least: f64 = values[row[0].successor];
         self.summands.clear();
-        for pair in row.windows(2) {
-            let Ends { first, rest } = self.ends[pair[0].1.index()];
-            of_first += first;
-            of_rest -= rest;
-            let probability: i128 = self
-                .nature
-                .side()
-                .opposite()
-                .extreme(of_first, ONE - of_rest);
-            // The remaining summands cancel against `vₙ`.
-            if probability >= ONE {
-                break;
-            }
-
-            let next: f64 = values[pair[1].0];
-            if probability > 0 && next < least {
-                let difference: f64 = least.minus(&next, self.side);
+        // Once `Pⱼ` is 1, the remaining summands cancel against `vₙ`.
+        for pair in row.windows(2).take_while(|pair| pair[0].cumulative < 1.0) {
+            let next: f64 = values[pair[1].successor];
+            if pair[0].cumulative > 0.0 && next < least {
                 self.summands
-                    .push((to_double(probability, self.side), difference));
+                    .push((pair[0].cumulative, least.minus(&next, self.side)));
             }
             least = next;
         }
@@ -157,11 +161,29 @@ impl<'a> IntervalRows<'a> {
         if self.summands.is_empty() {
             return least;
         }
-        let summands = self
-            .summands
-            .iter()
-            .map(|(probability, difference)| (probability, difference));
+        let summands = self.summands.iter().map(|(first, second)| (first, second));
         f64::dot(&least, summands, self.side)
+    }
+
+    /// Computes the `Pⱼ` of a row, for the order that its entries have.
+    fn fill(&mut self, transitions: Range<usize>) {
+        let row: &mut [Entry] = &mut self.entries[transitions];
+        let mut of_first: i128 = 0;
+        let mut of_rest: i128 = row
+            .iter()
+            .map(|entry| self.ends[entry.function.index()].rest)
+            .sum();
+        for entry in row {
+            let Ends { first, rest } = self.ends[entry.function.index()];
+            of_first += first;
+            of_rest -= rest;
+            let attainable: i128 = self
+                .nature
+                .side()
+                .opposite()
+                .extreme(of_first, ONE - of_rest);
+            entry.cumulative = to_double(attainable, self.side);
+        }
     }
 }
 
@@ -181,8 +203,11 @@ fn in_fixed_point(
     i128::try_from(whole).map_err(|_| Rejection::Undefined)
 }
 
-/// A bound on a fixed-point number.
+/// A bound on a fixed-point probability, or on 1 if it is greater.
 fn to_double(probability: i128, side: Side) -> f64 {
+    if probability >= ONE {
+        return 1.0;
+    }
     probability as f64 / ONE as f64 * (1.0 + side.signed(CONVERSION_ERROR))
 }
 

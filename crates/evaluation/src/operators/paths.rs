@@ -55,7 +55,7 @@ pub fn values(operator: &Quantified, at: &AtValuation<'_>) -> Result<StateValues
 }
 
 /// For an interval model: its graph with 1 for each transition that nature can take, and 0 for the
-/// others. An interval from 0 can be used if its upper end is positive, and its row has slack.
+/// others. An interval from 0 can be used if its upper end is positive, and its row has free mass.
 fn possible_transitions(at: &AtValuation<'_>) -> Result<Option<Graph>> {
     let Model {
         graph,

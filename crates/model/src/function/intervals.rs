@@ -2,7 +2,8 @@
 //!
 //! An interval is a node of the table, so that a graph can carry it. It is no function: it has no
 //! value, and no proof rule takes it. Only [`FunctionTable::add`] and [`FunctionTable::multiply`]
-//! apply to it. They work end by end, since no end is negative.
+//! apply to it. They work end by end, as in PRISM. A row of such sums and products may admit
+//! distributions that its parts do not, since it forgets that each part sums to 1.
 
 use super::{FunctionId, FunctionTable, Node};
 use crate::Side;
@@ -25,6 +26,13 @@ impl FunctionTable {
     /// Whether the table has any interval.
     pub fn has_intervals(&self) -> bool {
         self.ids().any(|id| self.is_interval(id))
+    }
+
+    /// Whether an interval has been multiplied by a probability other than 0 and 1.
+    pub fn has_multiplied_intervals(&self) -> bool {
+        self.multiplied_pairs()
+            .flatten()
+            .any(|factor| self.is_interval(factor))
     }
 
     /// One end of an interval. A function is both of its own ends.

@@ -182,6 +182,11 @@ impl FunctionTable {
         }
     }
 
+    /// The operands of earlier calls of [`FunctionTable::multiply`], unless one was 0 or 1.
+    pub(super) fn multiplied_pairs(&self) -> impl Iterator<Item = [FunctionId; 2]> {
+        self.known_products.keys().map(|&pair| pair.into())
+    }
+
     /// The rare case of [`FunctionTable::multiply`], kept apart so that the common one is inlined.
     #[cold]
     fn multiply_and_cache(&mut self, smaller: FunctionId, larger: FunctionId) -> FunctionId {

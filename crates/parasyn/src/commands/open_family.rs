@@ -147,7 +147,7 @@ impl OpenFamily {
             Err(error) if self.family.has_parameters() => error,
             outcome => return outcome.map(Some),
         };
-        match error.nature() {
+        match error.kind() {
             Some(ErrorKind::EmptyRegion) => Ok(None),
             Some(ErrorKind::IllDefined) => {
                 run.warn("combinations for which the model is ill defined were left out");

@@ -8,8 +8,8 @@
 //! | [`scheduler`] | An MDP and a scheduler | A Markov chain |
 //! | [`nature`] | An interval model and a strategy | An MDP, which only bounds the value |
 //!
-//! Each but the last builds the product of the model with a *memory*, a deterministic automaton that follows the
-//! run, such as a step counter. The module [`explorer`] explores such products.
+//! Each but the last builds the product of the model with a *memory*, a deterministic automaton
+//! that follows the run, such as a step counter. The module [`explorer`] explores such products.
 //!
 //! Certificates name the states of the results by number, so the order in which each construction
 //! numbers them is part of the certificate format.

@@ -2,12 +2,13 @@
 //!
 //! In an *interval row*, each successor `i` has the ends `lᵢ <= hᵢ`, which are equal for an
 //! ordinary probability. After the scheduler has chosen the row, *nature* picks any distribution
-//! within them, anew at each visit. So it deals out the *slack* `s = 1 - Σ lᵢ`, and gives at most
-//! the width `wᵢ = hᵢ - lᵢ` to `i`. The model's conditions ensure `0 <= s <= Σ wᵢ`.
+//! within them, anew at each visit. So it divides the *free mass* `s = 1 - Σ lᵢ`, and gives at most
+//! the width `wᵢ = hᵢ - lᵢ` to `i`. The model's conditions ensure `0 <= s <= Σ wᵢ`. The value is
+//! the scheduler's optimum of nature's optimum, and both may use the whole history.
 //!
 //! A [`Strategy`] orders the successors of each such row. Let `Cⱼ = min(s, w₁ + … + wⱼ)`, which is
-//! the most slack that the first `j` can get, and `cⱼ = Cⱼ - Cⱼ₋₁`. A player *helps* a lower bound
-//! if it maximises, and an upper bound if it minimises. The *resolved* MDP for a bound is this:
+//! the most free mass that the first `j` can get, and `cⱼ = Cⱼ - Cⱼ₋₁`. A player *helps* a lower
+//! bound if it maximises, and an upper bound if it minimises. The *resolved* MDP for a bound is:
 //!
 //! - If nature helps, successor `j` gets the probability `lⱼ + cⱼ`.
 //! - Otherwise it gets `lⱼ`, and `cⱼ` goes to a new state `gⱼ` without a reward. There nature
@@ -17,14 +18,15 @@
 //!
 //! **Theorem.** For every strategy, a bound on the resolved MDP is one on the interval model.
 //!
-//! **Proof.** If nature helps, `0 <= cⱼ <= wⱼ` and `Σ cⱼ = s`, so nature can play that
-//! distribution, and its best play is at least as good. The same holds for the choices of a
-//! scheduler that helps. If nature does not help, let it deal out any `xᵢ`. Then
-//! `Xⱼ = x₁ + … + xⱼ <= Cⱼ`. Suppose that `gⱼ` is entered with the probability `Cⱼ - Xⱼ₋₁`, as `g₁`
-//! is. That is at least `xⱼ`. So a randomised choice can send `xⱼ` to successor `j`, and `Cⱼ - Xⱼ`
-//! on to `gⱼ₊₁`, which is then entered with `Cⱼ₊₁ - Xⱼ`. Hence some scheduler of the MDP has the
-//! same runs and rewards as any play of both players, but for the new states, and its optimum is at
-//! least as extreme. ∎
+//! **Proof.** If nature helps, `0 <= cⱼ <= wⱼ` and `Σ cⱼ = s`, so nature can play that distribution
+//! against any scheduler, and its best play is at least as good. The same holds for the choices of
+//! a scheduler that helps. If nature does not help, let it give any `xᵢ` of the free mass to `i`.
+//! Then `Xⱼ = x₁ + … + xⱼ <= Cⱼ`. Suppose that `gⱼ` is entered with the probability `Cⱼ - Xⱼ₋₁`, as
+//! `g₁` is. That is at least `xⱼ`. So a randomised choice can send `xⱼ` to successor `j`, and
+//! `Cⱼ - Xⱼ` on to `gⱼ₊₁`, which is then entered with `Cⱼ₊₁ - Xⱼ`. For the last successor that is
+//! just `xₙ`, since `Cₙ = s = Xₙ`. The new states form no cycle, so no run stays among them. Hence
+//! some scheduler of the MDP has the same runs and rewards as any play of both players, but for the
+//! new states, and its optimum is at least as extreme. ∎
 //!
 //! The bound is tight if the order is that of the true values, with nature's favourite first. A
 //! wrong strategy only weakens it. The old states keep their numbers, and the new ones follow, row
@@ -44,7 +46,7 @@ use crate::{Measure, Query};
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Strategy {
     /// For each interval row in turn: its transitions with an interval, by their positions in the
-    /// row, in the order in which they get the slack.
+    /// row, in the order in which they get the free mass.
     pub orders: Vec<u32>,
     /// If the scheduler helps the bound and nature does not: for each state with several choices,
     /// the position of one. Otherwise it is empty.
@@ -178,7 +180,7 @@ impl Resolver<'_> {
             .map(|&each| table.end(each, Side::Lower))
             .collect();
         let least_sum: FunctionId = table.sum(lower_ends);
-        let slack: FunctionId = table.subtract(FunctionId::ONE, least_sum);
+        let free_mass: FunctionId = table.subtract(FunctionId::ONE, least_sum);
 
         let mut shares = Vec::<FunctionId>::with_capacity(intervals.len());
         let mut width_sum = FunctionId::ZERO;
@@ -187,11 +189,11 @@ impl Resolver<'_> {
             let [lower, upper] = Side::BOTH.map(|side| table.end(interval, side));
             let width: FunctionId = table.subtract(upper, lower);
             width_sum = table.add(width_sum, width);
-            // All widths together are at least the slack.
+            // All widths together are at least the free mass.
             let cumulative: FunctionId = if position + 1 == intervals.len() {
-                slack
+                free_mass
             } else {
-                least_on_box(table, slack, width_sum, self.ranges)
+                least_on_box(table, free_mass, width_sum, self.ranges)
             };
             shares.push(table.subtract(cumulative, dealt));
             dealt = cumulative;

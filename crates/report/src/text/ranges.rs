@@ -40,12 +40,15 @@ fn extreme_lines(title: &str, extreme: Option<&Extreme>) -> String {
     if extreme.valuation.iter().next().is_some() {
         text += &format!(" at {}", assignments(&extreme.valuation));
     }
-    text + "\n"
-        + &extreme
-            .scheduler
-            .as_deref()
-            .map(scheduler)
-            .unwrap_or_default()
+    text += "\n";
+    if let Some(decisions) = &extreme.scheduler {
+        text.extend(
+            scheduler(decisions)
+                .lines()
+                .map(|line| format!("    {line}\n")),
+        );
+    }
+    text
 }
 
 fn gain(gain: &Gain) -> String {

@@ -10,7 +10,7 @@ use parasyn_model::{ChoiceId, Graph, Side, StateId, StateSet};
 use parasyn_problem::Measure;
 
 use super::game::Game;
-use crate::settings::intervals::NEGLIGIBLE_SLACK;
+use crate::settings::intervals::NEGLIGIBLE_FREE_MASS;
 
 /// The rank of a state that is not attracted.
 const UNRANKED: u32 = u32::MAX;
@@ -229,9 +229,11 @@ impl Attraction<'_> {
             mass.greatest += self.game.end(transition, Side::Upper);
         }
 
-        let has_slack: bool = 1.0 - (ranked.least + other.least + unsafe_.least) > NEGLIGIBLE_SLACK;
-        let can_get = |mass: Mass| mass.least > 0.0 || (mass.greatest > 0.0 && has_slack);
-        let must_get = |mass: Mass, rest: f64| mass.least > 0.0 || 1.0 - rest > NEGLIGIBLE_SLACK;
+        let has_free_mass: bool =
+            1.0 - (ranked.least + other.least + unsafe_.least) > NEGLIGIBLE_FREE_MASS;
+        let can_get = |mass: Mass| mass.least > 0.0 || (mass.greatest > 0.0 && has_free_mass);
+        let must_get =
+            |mass: Mass, rest: f64| mass.least > 0.0 || 1.0 - rest > NEGLIGIBLE_FREE_MASS;
         if self.nature_attracts {
             can_get(ranked) && !must_get(unsafe_, ranked.greatest + other.greatest)
         } else {

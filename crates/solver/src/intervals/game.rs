@@ -6,7 +6,7 @@ use std::ops::Range;
 use parasyn_model::{ChoiceId, Direction, FunctionId, FunctionTable, Graph, Side, StateId};
 use parasyn_problem::{Measure, Query};
 
-use crate::settings::intervals::NEGLIGIBLE_SLACK;
+use crate::settings::intervals::NEGLIGIBLE_FREE_MASS;
 
 /// Where the intervals of a query are. Each has a *slot*, and those of a row are consecutive.
 #[derive(Debug)]
@@ -108,7 +108,7 @@ impl Game<'_> {
     }
 
     /// The probability that nature may deal out in a row.
-    pub fn slack(&self, choice: ChoiceId) -> f64 {
+    pub fn free_mass(&self, choice: ChoiceId) -> f64 {
         let transitions = self.graph().transitions_of(choice);
         1.0 - transitions
             .map(|each| self.end(each, Side::Lower))
@@ -116,19 +116,19 @@ impl Game<'_> {
     }
 
     /// Writes the probabilities of a row's slots. Returns the position in `orders` of the last that
-    /// gets some slack, the *pivot*.
+    /// gets some free mass, the *pivot*.
     pub fn fill(&self, choice: ChoiceId, orders: &[usize], probabilities: &mut [f64]) -> usize {
-        let mut slack: f64 = self.slack(choice);
+        let mut free_mass: f64 = self.free_mass(choice);
         let mut pivot: usize = self.layout.slots(choice).start;
         for position in self.layout.slots(choice) {
             let slot: usize = orders[position];
             let [lower, upper] =
                 Side::BOTH.map(|side| self.end(self.layout.transitions[slot], side));
             probabilities[slot] = lower;
-            if slack > NEGLIGIBLE_SLACK && upper > lower {
-                let share: f64 = slack.min(upper - lower);
+            if free_mass > NEGLIGIBLE_FREE_MASS && upper > lower {
+                let share: f64 = free_mass.min(upper - lower);
                 probabilities[slot] += share;
-                slack -= share;
+                free_mass -= share;
                 pivot = position;
             }
         }

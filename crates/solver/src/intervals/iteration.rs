@@ -2,8 +2,8 @@
 //!
 //! Nature improves its orders, and the MDP under them is solved anew. That finds the values if
 //! nature wants progress, if the scheduler does not, or if nature cannot change the graph. In the
-//! remaining case it may stall (Condon, 1993). The scheduler then improves its choices, and nature's
-//! iteration solves the chain under each.
+//! remaining case it may stall (Condon, 1993). The scheduler then improves its choices, and
+//! nature's iteration solves the chain under each.
 
 use std::sync::Arc;
 

@@ -1,8 +1,8 @@
 //! Interval models: their values, derivatives and optimal strategies at one valuation.
 //!
 //! The scheduler picks a row, and *nature* a distribution within its intervals. Nature does best by
-//! an *order* of the successors, in which it fills them up from their lower ends. Under fixed orders
-//! the model is an ordinary MDP, which `policy` solves.
+//! an *order* of the successors, in which it fills them up from their lower ends. Under fixed
+//! orders the model is an ordinary MDP, which `policy` solves.
 //!
 //! A run that stays among the maybe states for ever is good for one direction. A player with that
 //! direction is a *staying* player, and any other wants *progress*.

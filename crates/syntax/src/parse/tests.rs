@@ -168,7 +168,7 @@ fn malformed_models_are_rejected() {
     ] {
         let error = model_error(text);
         assert!(error.to_string().contains(expected), "{error}");
-        assert_eq!(error.nature(), ErrorKind::Invalid);
+        assert_eq!(error.kind(), ErrorKind::Invalid);
     }
 }
 
@@ -186,7 +186,7 @@ fn other_model_types_are_refused_by_name() {
     ] {
         let error = model_error(text);
         assert!(error.to_string().contains(expected), "{error}");
-        assert_eq!(error.nature(), ErrorKind::Unsupported);
+        assert_eq!(error.kind(), ErrorKind::Unsupported);
     }
 }
 

@@ -175,7 +175,7 @@ mod tests {
             "module a x : [0..9] init n; endmodule",
             "module a x : [0..9]; endmodule init x<n endinit",
         ] {
-            assert_eq!(resolved(body).unwrap_err().nature(), ErrorKind::OpenHole(0));
+            assert_eq!(resolved(body).unwrap_err().kind(), ErrorKind::OpenHole(0));
         }
 
         let error = resolved("module a x : [0..9]; [] true -> (n'=1); endmodule").unwrap_err();

@@ -290,7 +290,7 @@ fn step_bounds_become_closed_intervals() {
         "R>-1 [C]",
     ] {
         assert_eq!(
-            property("dtmc", text).unwrap_err().nature(),
+            property("dtmc", text).unwrap_err().kind(),
             ErrorKind::IllDefined
         );
     }
@@ -431,7 +431,7 @@ fn other_logics_are_refused_by_name() {
     ] {
         let error = property("mdp", text).unwrap_err();
         assert!(error.to_string().contains(expected), "{text}: {error}");
-        assert_eq!(error.nature(), ErrorKind::Unsupported);
+        assert_eq!(error.kind(), ErrorKind::Unsupported);
     }
 }
 

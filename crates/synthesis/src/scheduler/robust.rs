@@ -1,7 +1,7 @@
 //! Schedulers for an interval model.
 //!
-//! Each query has an optimal scheduler that does not randomise, and for an unbounded one it needs no
-//! memory. Only those are tried. So one may be missed if several queries need a compromise.
+//! Each query has an optimal scheduler that does not randomise, and for an unbounded one it needs
+//! no memory. Only those are tried. So one may be missed if several queries need a compromise.
 
 use parasyn_model::number::to_f64;
 use parasyn_model::{Budget, ChoiceId, Graph, Rational, StateId, Stop, Tape};

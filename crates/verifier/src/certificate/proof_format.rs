@@ -53,7 +53,8 @@ pub(super) struct StoredProof {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct StoredStrategy {
-    /// For each row with intervals in turn, their positions in the order in which nature fills them.
+    /// For each row with intervals in turn, their positions in the order in which nature fills
+    /// them.
     pub orders: Vec<u32>,
     /// For each state with several choices, the position of the scheduler's; or empty.
     pub choices: Vec<u32>,

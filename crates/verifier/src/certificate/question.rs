@@ -86,7 +86,7 @@ pub(super) fn decode_question(stored: &StoredQuestion, conventions: Conventions)
         reads_roles: false,
         ignores_bounds: false,
         // Only the ends of a range have these, and `RangeQuestion` derives them.
-        takes_only_definitions: false,
+        is_end_of_range: false,
         initial_state: None,
     }
 }

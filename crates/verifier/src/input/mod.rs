@@ -74,8 +74,9 @@ pub struct Input {
     /// Whether a property file is read as a synthesis reads it: a query is an objective, a
     /// constraint by its comment, or else left out.
     pub reads_roles: bool,
-    /// Whether `properties` only define the constants, formulas and labels of the objective.
-    pub takes_only_definitions: bool,
+    /// Whether the objective is one of the queries in `properties`, which then only define its
+    /// constants, formulas and labels.
+    pub is_end_of_range: bool,
     /// The position of the one initial state that counts; `None` for all.
     pub initial_state: Option<usize>,
 }

@@ -163,8 +163,14 @@ fn properties_used_as_labels(
 }
 
 /// Parses an objective, which must be one query or one expression.
-pub(crate) fn objective_formula(objective_text: &ObjectiveText, run: &Run) -> Result<ast::Expr> {
+pub(crate) fn objective_formula(
+    objective_text: &ObjectiveText,
+    input: &Input,
+    run: &Run,
+) -> Result<ast::Expr> {
     let setting: Setting = match objective_text {
+        // The objective of a range was given as a property.
+        _ if input.is_end_of_range => Setting::Property,
         ObjectiveText::Minimize(_) => Setting::Minimize,
         ObjectiveText::Maximize(_) => Setting::Maximize,
     };

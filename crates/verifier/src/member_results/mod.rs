@@ -210,7 +210,7 @@ impl<'a> MemberResults<'a> {
     fn ill_defined(&self) -> impl Iterator<Item = (&HoleValues, &Error)> {
         self.left_out
             .iter()
-            .filter(|(_, error)| error.nature() == Some(ErrorKind::IllDefined))
+            .filter(|(_, error)| error.kind() == Some(ErrorKind::IllDefined))
     }
 
     /// The error to report if no member has a result with a conclusion.
@@ -262,7 +262,7 @@ impl<'a> MemberResults<'a> {
 /// Whether an error of compiling shows that the member has no valuation at all.
 fn shows_no_valuation(error: &Error) -> bool {
     matches!(
-        error.nature(),
+        error.kind(),
         Some(ErrorKind::IllDefined | ErrorKind::EmptyRegion)
     )
 }

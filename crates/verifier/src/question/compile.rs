@@ -182,6 +182,12 @@ fn pose_problem(built: BuiltModel, input: Input, run: &Run) -> Result<CompiledQu
     };
 
     let mut problem: Problem = draft.finish()?;
+    let scheduled = problem
+        .queries()
+        .filter(|query| problem.is_scheduled(query));
+    if scheduled.count() > 1 && problem.has_intervals() {
+        run.warn("on an interval model, only schedulers that are optimal for one property are tried, and none that randomises");
+    }
     let is_fixed_member: bool = !input.assignment.is_empty() && problem.domain.free.is_empty();
     if is_fixed_member && input.conventions.format_version.iterates_step_bounds() {
         problem.queries_mut().for_each(Query::prefer_steps);

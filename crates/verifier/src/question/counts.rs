@@ -28,16 +28,18 @@ pub(super) fn add_intervals(
     }
 
     // A region that is empty without the counts gets its usual error later.
-    if emptiness(model, region).is_none() || emptiness(model, &region[..stated_count]).is_some() {
+    let Some(kind) = emptiness(model, region) else {
+        return Ok(());
+    };
+    if emptiness(model, &region[..stated_count]).is_some() {
         return Ok(());
     }
     let positions: Vec<usize> = (0..observations.observed.len()).collect();
     let culprit: usize = positions.partition_point(|position| {
         emptiness(model, &region[..stated_count + 2 * (position + 1)]).is_none()
     });
-    Err(leaves_no_valuation(
-        &observations.observed[culprit.min(positions.len() - 1)],
-    ))
+    let observation: &Observation = &observations.observed[culprit.min(positions.len() - 1)];
+    Err(leaves_no_valuation(observation, kind))
 }
 
 fn position_of(observation: &Observation, parameters: &[String]) -> Result<usize> {
@@ -57,18 +59,19 @@ fn position_of(observation: &Observation, parameters: &[String]) -> Result<usize
 }
 
 /// Why the model is well defined nowhere in the region, if that is seen to be so.
-fn emptiness(model: &Model, region: &[Condition]) -> Option<DomainError> {
+fn emptiness(model: &Model, region: &[Condition]) -> Option<ErrorKind> {
     // Some range is needed for each parameter that is still unbounded. It must cut off nothing.
     let far = parasyn_model::number::ratio(10, 1).pow(300);
     let defaults: Vec<Option<Interval>> =
         vec![Some(Interval::new(-&far, far)); model.parameters.len()];
-    let outcome = Domain::new(&mut model.clone(), region, &defaults);
-    outcome
-        .err()
-        .filter(|error| matches!(error, DomainError::Empty(_) | DomainError::IllDefined(_)))
+    match Domain::new(&mut model.clone(), region, &defaults) {
+        Err(DomainError::Empty(_)) => Some(ErrorKind::EmptyRegion),
+        Err(DomainError::IllDefined(_)) => Some(ErrorKind::IllDefined),
+        Ok(_) | Err(_) => None,
+    }
 }
 
-fn leaves_no_valuation(observation: &Observation) -> Error {
+fn leaves_no_valuation(observation: &Observation, kind: ErrorKind) -> Error {
     let Observation {
         parameter,
         lower,
@@ -80,7 +83,7 @@ fn leaves_no_valuation(observation: &Observation) -> Error {
         observation.place()
     );
     SyntaxError::new(message)
-        .marked(ErrorKind::EmptyRegion)
+        .marked(kind)
         .with_help("that contradicts the model, the rest of the region, or the rows before")
         .into()
 }

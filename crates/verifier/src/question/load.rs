@@ -133,6 +133,12 @@ pub fn load_with(
     if loaded.space.has_normalised() {
         run.warn("some probabilities summed to within 1e-5 of 1, and were scaled to sum to 1");
     }
+    if loaded.space.model.functions.has_multiplied_intervals() {
+        run.warn(
+            "some intervals were combined with other commands end by end, as in PRISM; nature can \
+             then move probability between those commands",
+        );
+    }
     Ok(loaded)
 }
 
@@ -204,7 +210,7 @@ impl Loader<'_> {
             .flatten()
             .chain(&self.input.objective)
         {
-            terms.push(scope.resolve(&objective_formula(objective, self.run)?)?);
+            terms.push(scope.resolve(&objective_formula(objective, self.input, self.run)?)?);
         }
 
         let request = QuotientRequest {
@@ -250,7 +256,7 @@ impl Loader<'_> {
         }
 
         let mut properties = Vec::<Property>::new();
-        if self.input.takes_only_definitions {
+        if self.input.is_end_of_range {
             return Ok(properties);
         }
         let picked: Vec<&ast::Property> = selected(self.files, &self.input.select)?;

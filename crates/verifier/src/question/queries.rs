@@ -275,7 +275,7 @@ impl Translator<'_> {
             ObjectiveText::Minimize(_) => Direction::Minimize,
             ObjectiveText::Maximize(_) => Direction::Maximize,
         };
-        let formula: ast::Expr = objective_formula(objective_text, run)?;
+        let formula: ast::Expr = objective_formula(objective_text, input, run)?;
         let span: &Span = &formula.span;
         let scope: &Scope = &self.loaded.scope;
         let term: Term = scope.resolve_as(&formula, Type::Double)?;

@@ -309,7 +309,7 @@ mod tests {
         let error = try_compile(COIN, &input(AT_MOST_HALF, "2<=1"))
             .err()
             .unwrap();
-        assert_eq!(error.nature(), Some(ErrorKind::EmptyRegion));
+        assert_eq!(error.kind(), Some(ErrorKind::EmptyRegion));
     }
 
     #[test]

@@ -74,7 +74,7 @@ impl HoleExpressions {
                 ObjectiveText::Maximize(_) => Direction::Maximize,
             };
             let term: Option<Term> =
-                expressions.over_holes(&objective_formula(objective, run)?, Type::Double);
+                expressions.over_holes(&objective_formula(objective, input, run)?, Type::Double);
             expressions
                 .objectives
                 .push(term.map(|term| (term, direction)));

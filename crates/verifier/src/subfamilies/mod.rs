@@ -131,8 +131,7 @@ impl<'a> Subfamilies<'a> {
     pub fn fix_as_needed(&mut self, member: &[usize], run: &Run) -> Result<Arc<Quotient>> {
         loop {
             let outcome: Result<Arc<Quotient>> = self.quotient(member, run);
-            let Some(ErrorKind::OpenHole(position)) =
-                outcome.as_ref().err().and_then(Error::nature)
+            let Some(ErrorKind::OpenHole(position)) = outcome.as_ref().err().and_then(Error::kind)
             else {
                 return outcome;
             };

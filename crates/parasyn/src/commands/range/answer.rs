@@ -1,5 +1,6 @@
 //! The answer with the ranges of queries.
 
+use std::slice;
 use std::sync::Arc;
 
 use parasyn_verifier::range::{End, Range};
@@ -23,7 +24,7 @@ pub struct Ranges {
     /// Why a bound is further from the value that is reached than was asked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
-    /// The valuations that the bounds cover, as text.
+    /// The valuations that the bounds cover, as text. It names each query if they differ in that.
     pub region: String,
     /// With measured counts: how sure it is that the region holds the true values.
     #[serde(flatten)]
@@ -81,11 +82,15 @@ impl Ranges {
         let compiled: &CompiledQuestion = Ranges::shown_member(ranges);
         let mut sides = ranges.iter().flat_map(|range| &range.sides);
         let is_precise: bool = sides.all(|side| side.is_precise);
+        // Each query adds its own warnings to those of the run.
+        for range in ranges {
+            Ranges::shown_member(slice::from_ref(range)).regional_warnings(run);
+        }
         Ranges {
             model: describe::size_of_member(compiled),
             results: ranges.iter().map(QueryRange::new).collect(),
             reason: (!is_precise).then(|| "a bound is not proven to be close".into()),
-            region: compiled.covered_region(),
+            region: covered_regions(ranges),
             confidence: Confidence::of(&compiled.input),
             measure: Vec::new(),
             warnings: compiled.regional_warnings(run),
@@ -102,6 +107,23 @@ impl Ranges {
             .find(|end| end.verdict.objective_bound.is_some());
         &bounded.unwrap_or(&ranges[0].sides[0].outermost).compiled
     }
+}
+
+/// The region as text. A reward may be ill defined in a part of it, so queries can differ in this.
+fn covered_regions(ranges: &[Range]) -> String {
+    let regions: Vec<String> = ranges
+        .iter()
+        .map(|range| Ranges::shown_member(slice::from_ref(range)).covered_region())
+        .collect();
+    if regions.iter().all(|region| *region == regions[0]) {
+        return regions[0].clone();
+    }
+    let named: Vec<String> = regions
+        .iter()
+        .zip(ranges)
+        .map(|(region, range)| format!("{region} for {}", range.title.text))
+        .collect();
+    named.join("; ")
 }
 
 impl QueryRange {

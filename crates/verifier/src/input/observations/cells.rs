@@ -1,7 +1,7 @@
 //! The numbers in the cells of a table, as spreadsheets write them.
 //!
-//! `1,234.5`, `1.234,5` and `1 234,5` are all the same number. `1,234` alone could be either of two,
-//! and is refused unless the table or the column settles which.
+//! `1,234.5`, `1.234,5` and `1 234,5` are all the same number. `1,234` alone could be either of
+//! two, and is refused unless the table or the column settles which.
 
 use parasyn_model::Rational;
 use parasyn_model::number::parse;

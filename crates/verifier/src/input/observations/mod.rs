@@ -104,6 +104,9 @@ impl Observations {
     /// Fails unless each stored interval contains the one that its count gives.
     pub(crate) fn confirm(&self) -> Result<()> {
         require_usable(self.confidence)?;
+        if self.observed.is_empty() {
+            return Err(Error::rejected("a confidence is stated without any count"));
+        }
         let tail: f64 = tail_probability(self.confidence, self.observed.len());
         for observation in &self.observed {
             let sample: Sample = observation.sample()?;
@@ -216,7 +219,10 @@ impl Row {
 
 /// The probability with which one end of one interval may be wrong.
 fn tail_probability(confidence: f64, parameter_count: usize) -> f64 {
-    (1.0 - confidence) / (2 * parameter_count) as f64
+    // The confidence stands for its shortest decimal. In doubles, `1 - C` would lose digits.
+    let risk: f64 =
+        parse(&confidence.to_string()).map_or(f64::NAN, |exact| to_f64(&(Rational::ONE - exact)));
+    risk / (2 * parameter_count) as f64
 }
 
 fn require_usable(confidence: f64) -> Result<()> {
