@@ -214,7 +214,7 @@ impl<'a> TimedBox<'a> {
             scale: FIRST_SCALE * greatest_value(&self.ctmc),
         };
         let mut best: Option<BothBounds> = None;
-        let mut least_width: f64 = f64::INFINITY;
+        let mut least_width = f64::INFINITY;
         for _ in 0..MAX_ATTEMPTS {
             let Some(proof) = self.by_residual(tolerance, max_work)? else {
                 break;

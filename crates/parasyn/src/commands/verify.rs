@@ -202,7 +202,7 @@ fn verification(
             (compiled, Verified::Front(Box::new(front)))
         }
         certificate::Verified::Ranges(ranges) => {
-            let compiled: Arc<CompiledQuestion> = Arc::clone(Ranges::shown_member(&ranges));
+            let compiled = Arc::<CompiledQuestion>::clone(Ranges::shown_member(&ranges));
             (
                 compiled,
                 Verified::Ranges(Box::new(Ranges::new(&ranges, run))),
