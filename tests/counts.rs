@@ -138,6 +138,14 @@ fn a_faulty_row_is_named() {
 }
 
 #[test]
+fn a_table_that_is_given_twice_is_refused() {
+    coins()
+        .run(&format!("{RANGE} --observed data.csv --observed data.csv"))
+        .exits(2)
+        .says("doubled");
+}
+
+#[test]
 fn the_counts_are_never_overwritten() {
     coins()
         .run(&format!(

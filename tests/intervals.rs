@@ -4,7 +4,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Folder, assert_close, number};
+use crate::support::{Folder, assert_close, exact, number};
 
 const ROBUST: &str = r#"--region d=0:0.5 --prop 'Pmaxmin>=0.35 [F "won"]'"#;
 
@@ -223,4 +223,29 @@ fn a_compromise_between_schedulers_is_not_sought_and_that_is_said() {
         .run("synth tolerance.nm --region d=0:0.1 --prop 'P>=0.3 [F s=1]; R<=2 [C]' --find-scheduler")
         .exits(0)
         .says("none that randomises");
+}
+
+#[test]
+fn steps_are_exact_where_doubles_cannot_tell_the_values_apart() {
+    let folder = Folder::with_model(
+        "dtmc module m s:[0..2]; [] s=0 -> [0.1,0.2]:(s'=0) + [0.1,0.9]:(s'=1) + [0,0.5]:(s'=2);
+        [] s=1 -> [0.1,0.5]:(s'=0) + [0.5,0.9]:(s'=2); endmodule",
+    );
+    let values = exact_values(
+        &folder,
+        "m.pm --prop 'Pmax=? [F<=30 s=2]; Pmin=? [G<=30 s!=2]'",
+    );
+    let [reached, missed] = [0, 1].map(|position| exact(values[position].as_str().unwrap()));
+    assert!(missed > exact("0") && reached + missed == exact("1"));
+}
+
+#[test]
+fn tiny_ends_and_huge_rewards_keep_their_digits() {
+    let folder = Folder::with_model(
+        "dtmc module m s:[0..1]; [] s=0 -> [1e-40,2e-40]:(s'=1) + [0.4,1]:true; endmodule
+        rewards s=1 : 1e330; endrewards",
+    );
+    let answer = folder.json("check m.pm --prop 'Pmax=? [F<=3 s=1]; Rmin=? [I=1]'");
+    assert_close(&answer["results"][0]["value"], 6e-40, 1e-9);
+    assert_close(&answer["results"][1]["value"], 1e290, 1e-9);
 }

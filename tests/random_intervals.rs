@@ -331,7 +331,7 @@ fn ranges_hold_the_values_of_the_corners() {
     assert!(precise * 10 >= count * 9, "{precise} of {count}");
 }
 
-/// In doubles the checker takes the steps itself, whereas exact values come from an unfolding.
+/// `check` takes the steps itself, whereas `synth` unfolds them and resolves the intervals.
 #[test]
 fn steps_agree_with_the_unfolding() {
     let paths = [
@@ -340,36 +340,39 @@ fn steps_agree_with_the_unfolding() {
         "P{}=? [X s=1]",
         r#"R{"here"}{}=? [I=3]"#,
     ];
-    let properties = paths.map(|path| {
-        DIRECTIONS
-            .map(|(name, _)| path.replace("{}", name))
-            .join(";")
-    });
-    let words = format!(
-        "check m.pm --const d=1/30 --prop '{}'",
-        properties.join(";")
-    );
+    let properties: Vec<String> = paths
+        .iter()
+        .flat_map(|path| DIRECTIONS.map(|(name, _)| path.replace("{}", name)))
+        .collect();
+    let words = format!("m.pm --const d=1/30 --prop '{}'", properties.join(";"));
 
     for mut random in seeds(30) {
         let model = Model::random(&mut random);
         let folder =
             Folder::with_model(&(model.text() + r#" rewards "here" s<3 : s+1; endrewards"#));
-        let (stepped, unfolded) = (
-            folder.json(&words),
-            folder.json(&format!("{words} --exact")),
-        );
-        for (position, result) in stepped["results"].as_array().unwrap().iter().enumerate() {
-            let [lower, wanted, upper] = [
-                &result["lower"],
-                &unfolded["results"][position]["exact"],
-                &result["upper"],
-            ]
-            .map(|text| exact(text.as_str().unwrap()));
-            assert!(
-                lower <= wanted && wanted <= upper,
-                "{result} misses {wanted}\n{}",
-                model.text()
-            );
+        let exactly = folder.json(&format!("check {words} --exact"));
+        for command in [
+            format!("check {words}"),
+            format!("synth {}", words.replace("=?", ">=0")),
+        ] {
+            for (position, result) in folder.json(&command)["results"]
+                .as_array()
+                .unwrap()
+                .iter()
+                .enumerate()
+            {
+                let [lower, wanted, upper] = [
+                    &result["lower"],
+                    &exactly["results"][position]["exact"],
+                    &result["upper"],
+                ]
+                .map(|text| exact(text.as_str().unwrap()));
+                assert!(
+                    lower <= wanted && wanted <= upper,
+                    "{result} misses {wanted}\n{}",
+                    model.text()
+                );
+            }
         }
     }
 }

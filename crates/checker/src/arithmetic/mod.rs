@@ -6,8 +6,10 @@
 //! [`Rounded`], which doubles, [`Dyadic`] numbers and exact rationals implement.
 
 mod dyadic;
+mod mass;
 mod rounded;
 
+pub use mass::WithMass;
 pub use parasyn_kernel::numbers::Dyadic;
 pub use rounded::{Binary, Rounded, Towards, bound_to_double, from_doubles};
 

@@ -13,13 +13,16 @@ use std::sync::Arc;
 
 use parasyn_findings::Rejection;
 use parasyn_model::number::to_f64;
-use parasyn_model::{Budget, Direction, FunctionId, FunctionTable, Graph, Side, StateId, Stop};
+use parasyn_model::{
+    Budget, Direction, FunctionId, FunctionTable, Graph, Rational, Side, StateId, Stop,
+};
 use parasyn_numerics::transient::{Length, Phase, TerminalValues, TransientPhases};
 use parasyn_problem::Query;
 
 use super::passes::{Passes, Reached, SameRows, StepSeries};
 use super::time_methods::{Carried, TimedPhase};
 use super::timed_values::{BoundLists, TimedValues};
+use crate::arithmetic::WithMass;
 use crate::enclosure::Enclosures;
 use crate::instance::{Exactness, Instance};
 use crate::rules::interval_steps::IntervalRows;
@@ -59,9 +62,20 @@ impl Transient<'_> {
         }
     }
 
-    /// The same for a query with an upper step bound on an interval model, always in doubles. The
-    /// `instance` is that of `table`.
+    /// The same for a query with an upper step bound on an interval model. The `instance` is that
+    /// of `table`. If the values are to be exact, an irrational input still gives bounds.
     pub fn values_of_intervals(
+        &self,
+        table: &FunctionTable,
+        nature: Direction,
+    ) -> Result<Enclosures, Rejection> {
+        match self.exactness {
+            Exactness::Enclosed => self.steps_of_intervals::<f64>(table, nature),
+            Exactness::Exact => self.steps_of_intervals::<Rational>(table, nature),
+        }
+    }
+
+    fn steps_of_intervals<N: WithMass>(
         &self,
         table: &FunctionTable,
         nature: Direction,
@@ -75,13 +89,12 @@ impl Transient<'_> {
             let later: TerminalVector<'_> =
                 values.as_ref().map_or(terminal, TerminalVector::Proven);
             let depths: Vec<u32> = steps.depths();
-            let bound = |start: Vec<f64>, side: Side| -> Result<Vec<f64>, Rejection> {
+            let bound = |side: Side| -> Result<Vec<N>, Rejection> {
+                let start: Vec<N> = steps.terminal_values(self.instance, later, side)?;
                 let mut rows = IntervalRows::new(graph, table, self.instance, nature, side)?;
                 rows.take(&steps, self.instance, start, &depths, self.budget)
             };
-            let [lower, upper] = steps.terminal_bounds(self.instance, later)?;
-            let (lower, upper) =
-                rayon::join(|| bound(lower, Side::Lower), || bound(upper, Side::Upper));
+            let (lower, upper) = rayon::join(|| bound(Side::Lower), || bound(Side::Upper));
             values = Some(steps.enclosures(vec![lower?, upper?], later, &depths));
         }
         values.ok_or(Rejection::Undefined)

@@ -15,8 +15,10 @@
 //! gives nature's optimum, and bounds on the `Pⱼ` give a bound on it. The optimum is monotone in
 //! `v`, so the step takes bounds to bounds.
 //!
-//! The `Pⱼ` are computed in fixed-point decimals, in which `1 - 0.3 - 0.7` is exactly 0.
+//! The `Pⱼ` come from exact sums of rounded ends (`arithmetic/mass.rs`), and are cut to `[0, 1]`.
+//! Once a bound on one is 1, so is one on each later one: they rise with `j`, and none exceeds 1.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use parasyn_findings::Rejection;
@@ -25,47 +27,44 @@ use parasyn_model::{
 };
 
 use super::steps::Steps;
-use crate::arithmetic::Rounded;
+use crate::arithmetic::WithMass;
 use crate::instance::{Exactness, Instance};
 
-/// The probability 1 in fixed point. The ends of the longest row then sum to less than 2¹²⁷.
-const ONE: i128 = 10i128.pow(28);
-/// Exceeds the relative error of the four roundings that turn a `Pⱼ` into a double.
-const CONVERSION_ERROR: f64 = 4.0 * f64::EPSILON;
-
-/// The ends of one probability in fixed point, rounded so that each `Pⱼ` moves to the bound's side.
-#[derive(Clone, Copy, Default)]
-struct Ends {
+/// The ends of one probability, rounded so that each `Pⱼ` moves to the bound's side.
+#[derive(Clone, Default)]
+struct Ends<M> {
     /// The end in nature's direction, which the first `j` successors have.
-    first: i128,
+    first: M,
     /// The opposite end, which the others have.
-    rest: i128,
+    rest: M,
 }
 
 /// The `j`-th successor of a sorted row.
-struct Entry {
+struct Entry<N> {
     successor: StateId,
     function: FunctionId,
     /// A bound on `Pⱼ`.
-    cumulative: f64,
+    cumulative: N,
 }
 
 /// The rows of an interval model, for a bound on one side.
-pub(crate) struct IntervalRows<'a> {
+pub(crate) struct IntervalRows<'a, N: WithMass> {
     graph: &'a Graph,
     nature: Direction,
     side: Side,
+    /// The mass 1.
+    whole: N::Mass,
     /// Indexed by function.
-    ends: Vec<Ends>,
+    ends: Vec<Ends<N::Mass>>,
     /// Indexed by function, for the rewards.
-    weights: Vec<f64>,
+    weights: Vec<N>,
     /// Indexed by transition. Each row keeps its last order, which seldom changes in a step.
-    entries: Vec<Entry>,
+    entries: Vec<Entry<N>>,
     /// The factors of each summand `Pⱼ (vⱼ - vⱼ₊₁)` of the current row.
-    summands: Vec<(f64, f64)>,
+    summands: Vec<(N, N)>,
 }
 
-impl<'a> IntervalRows<'a> {
+impl<'a, N: WithMass> IntervalRows<'a, N> {
     /// The model must be well defined at the valuation of `instance`.
     pub fn new(
         graph: &'a Graph,
@@ -73,30 +72,29 @@ impl<'a> IntervalRows<'a> {
         instance: &Instance,
         nature: Direction,
         side: Side,
-    ) -> Result<IntervalRows<'a>, Rejection> {
-        let mut ends: Vec<Option<Ends>> = vec![None; table.ids().count()];
-        for &function in graph.functions() {
-            if ends[function.index()].is_none() {
-                let first: FunctionId = table.end(function, nature.side());
-                let rest: FunctionId = table.end(function, nature.side().opposite());
-                ends[function.index()] = Some(Ends {
-                    first: in_fixed_point(instance, first, side)?,
-                    rest: in_fixed_point(instance, rest, side.opposite())?,
-                });
-            }
+    ) -> Result<IntervalRows<'a, N>, Rejection> {
+        let mut ends: Vec<Ends<N::Mass>> = vec![Ends::default(); table.ids().count()];
+        for function in table.distinct(graph.functions()) {
+            let first: FunctionId = table.end(function, nature.side());
+            let rest: FunctionId = table.end(function, nature.side().opposite());
+            ends[function.index()] = Ends {
+                first: mass_of::<N>(instance, first, side)?,
+                rest: mass_of::<N>(instance, rest, side.opposite())?,
+            };
         }
 
         let transitions = graph.all_choices().flat_map(|choice| graph.row(choice));
         let entries = transitions.map(|(successor, function)| Entry {
             successor,
             function,
-            cumulative: 0.0,
+            cumulative: N::ZERO,
         });
         let mut rows = IntervalRows {
             graph,
             nature,
             side,
-            ends: ends.into_iter().map(Option::unwrap_or_default).collect(),
+            whole: N::to_mass(&Rational::ONE, side),
+            ends,
             weights: instance.weights(side),
             entries: entries.collect(),
             summands: Vec::new(),
@@ -112,10 +110,10 @@ impl<'a> IntervalRows<'a> {
         &mut self,
         steps: &Steps<'_>,
         instance: &Instance,
-        values: Vec<f64>,
+        values: Vec<N>,
         depths: &[u32],
         budget: &Budget,
-    ) -> Result<Vec<f64>, Rejection> {
+    ) -> Result<Vec<N>, Rejection> {
         instance.validate(steps.rewards.unwrap_or(&[]).iter(), Exactness::Enclosed)?;
         let delays: Vec<u32> = steps.delays(&values, &self.weights);
         steps.repeat(
@@ -125,9 +123,9 @@ impl<'a> IntervalRows<'a> {
             budget,
             &mut |_| Ok(()),
             |choice, values| {
-                let reward: f64 = self.weights[steps.reward(choice).index()];
-                let expected: f64 = self.expected_value(choice, values);
-                if reward == 0.0 {
+                let expected: N = self.expected_value(choice, values);
+                let reward: &N = &self.weights[steps.reward(choice).index()];
+                if *reward == N::ZERO {
                     expected
                 } else {
                     reward.plus(&expected, self.side)
@@ -137,78 +135,73 @@ impl<'a> IntervalRows<'a> {
     }
 
     /// A bound on nature's optimum of `Σ P(t) · values[t]`.
-    fn expected_value(&mut self, choice: ChoiceId, values: &[f64]) -> f64 {
+    fn expected_value(&mut self, choice: ChoiceId, values: &[N]) -> N {
         let transitions: Range<usize> = self.graph.transitions_of(choice);
-        let row: &mut [Entry] = &mut self.entries[transitions.clone()];
+        let row: &mut [Entry<N>] = &mut self.entries[transitions.clone()];
         if !row.is_sorted_by(|one, next| values[one.successor] >= values[next.successor]) {
-            row.sort_by(|one, other| values[other.successor].total_cmp(&values[one.successor]));
+            // No value is a NaN.
+            row.sort_by(|one, other| {
+                let order = values[other.successor].partial_cmp(&values[one.successor]);
+                order.unwrap_or(Ordering::Equal)
+            });
             self.fill(transitions.clone());
         }
 
-        let row: &[Entry] = &self.entries[transitions];
-        let mut least: f64 = values[row[0].successor];
+        let row: &[Entry<N>] = &self.entries[transitions];
+        let mut least: &N = &values[row[0].successor];
         self.summands.clear();
         // Once `Pⱼ` is 1, the remaining summands cancel against `vₙ`.
-        for pair in row.windows(2).take_while(|pair| pair[0].cumulative < 1.0) {
-            let next: f64 = values[pair[1].successor];
-            if pair[0].cumulative > 0.0 && next < least {
+        for pair in row
+            .windows(2)
+            .take_while(|pair| pair[0].cumulative < N::ONE)
+        {
+            let next: &N = &values[pair[1].successor];
+            if pair[0].cumulative > N::ZERO && next < least {
                 self.summands
-                    .push((pair[0].cumulative, least.minus(&next, self.side)));
+                    .push((pair[0].cumulative.clone(), least.minus(next, self.side)));
             }
             least = next;
         }
 
         if self.summands.is_empty() {
-            return least;
+            return least.clone();
         }
         let summands = self.summands.iter().map(|(first, second)| (first, second));
-        f64::dot(&least, summands, self.side)
+        N::dot(least, summands, self.side)
     }
 
     /// Computes the `Pⱼ` of a row, for the order that its entries have.
     fn fill(&mut self, transitions: Range<usize>) {
-        let row: &mut [Entry] = &mut self.entries[transitions];
-        let mut of_first: i128 = 0;
-        let mut of_rest: i128 = row
-            .iter()
-            .map(|entry| self.ends[entry.function.index()].rest)
-            .sum();
+        let row: &mut [Entry<N>] = &mut self.entries[transitions];
+        // What the first `j` successors can take, and what the others leave to them.
+        let mut taken = N::Mass::default();
+        let mut left: N::Mass = self.whole.clone();
+        for entry in &*row {
+            left -= &self.ends[entry.function.index()].rest;
+        }
+
         for entry in row {
-            let Ends { first, rest } = self.ends[entry.function.index()];
-            of_first += first;
-            of_rest -= rest;
-            let attainable: i128 = self
-                .nature
-                .side()
-                .opposite()
-                .extreme(of_first, ONE - of_rest);
-            entry.cumulative = to_double(attainable, self.side);
+            let Ends { first, rest } = &self.ends[entry.function.index()];
+            taken += first;
+            left += rest;
+            let attainable: &N::Mass = self.nature.side().opposite().extreme(&taken, &left);
+            entry.cumulative = N::from_mass(attainable, self.side);
         }
     }
 }
 
-/// A bound on a probability, or on 1 if it is greater.
-fn in_fixed_point(
+/// A bound on an end of an interval. An end above 1 allows no more than 1 does.
+fn mass_of<N: WithMass>(
     instance: &Instance,
-    function: FunctionId,
+    end: FunctionId,
     side: Side,
-) -> Result<i128, Rejection> {
-    let value = instance.value(function)?;
+) -> Result<N::Mass, Rejection> {
+    let value = instance.value(end)?;
     let bound: &Rational = value.end(side).finite().ok_or(Rejection::Undefined)?;
-    let scaled: Rational = bound.clamp(&Rational::ZERO, &Rational::ONE) * Rational::from(ONE);
-    let whole = match side {
-        Side::Lower => scaled.floor(),
-        Side::Upper => scaled.ceil(),
-    };
-    i128::try_from(whole).map_err(|_| Rejection::Undefined)
-}
-
-/// A bound on a fixed-point probability, or on 1 if it is greater.
-fn to_double(probability: i128, side: Side) -> f64 {
-    if probability >= ONE {
-        return 1.0;
-    }
-    probability as f64 / ONE as f64 * (1.0 + side.signed(CONVERSION_ERROR))
+    Ok(N::to_mass(
+        bound.clamp(&Rational::ZERO, &Rational::ONE),
+        side,
+    ))
 }
 
 #[cfg(test)]
@@ -232,7 +225,7 @@ mod tests {
         all_values.extend(values);
         Side::BOTH.map(|side| {
             let mut rows =
-                IntervalRows::new(graph, &model.functions, &instance, nature, side).unwrap();
+                IntervalRows::<f64>::new(graph, &model.functions, &instance, nature, side).unwrap();
             from_f64(rows.expected_value(ChoiceId(0), &all_values)).unwrap()
         })
     }

@@ -235,7 +235,7 @@ impl Steps<'_> {
     }
 
     /// A bound on each state's terminal value. Fails if one that matters is negative or infinite.
-    fn terminal_values<N: Rounded>(
+    pub(crate) fn terminal_values<N: Rounded>(
         &self,
         instance: &Instance,
         start: TerminalVector<'_>,

@@ -4,7 +4,7 @@
 //! |---|---|
 //! | Unbounded | A search proposes a proof, and the checker tests it |
 //! | Bounded in steps or time | The checker itself takes the steps, backwards from the terminal values |
-//! | On an interval model | Steps as above, if they are precise enough. Otherwise a search proposes a strategy for each side, and a proof for the MDP that it gives |
+//! | On an interval model | Steps as above, under an upper step bound. Otherwise a search proposes a strategy for each side, and a proof for the MDP that it gives |
 //! | Long-run average | A search proposes gains and biases, and the checker tests them |
 //!
 //! The *terminal values* of a bounded query are the values of the states at the end of its steps or
@@ -15,7 +15,7 @@
 
 use std::sync::Arc;
 
-use parasyn_checker::{Enclosures, Instance, Passes, Transient, long_run_values};
+use parasyn_checker::{Enclosures, Exactness, Instance, Passes, Transient, long_run_values};
 use parasyn_model::{Direction, FunctionTable, Model, Rational, StateId};
 use parasyn_numerics::transient::TransientPhases;
 use parasyn_problem::{Measure, Query};
@@ -34,6 +34,9 @@ const SHARE_OF_TRUNCATION: f64 = 0.05;
 /// The relative width that asks uniformisation to go on until rounding keeps the bounds from
 /// getting any tighter.
 const TIGHTEST_WIDTH: f64 = 0.0;
+/// Limits the transitions times the square of the steps, for steps in rationals that were not asked
+/// for. The numbers grow with each step, and this much takes some seconds.
+const MAX_WORK_OF_EXACT_STEPS: u64 = 30_000_000;
 
 /// A model at one valuation, and what is asked of it.
 #[derive(Clone, Copy)]
@@ -77,19 +80,45 @@ impl AtValuation<'_> {
 
     /// The same on an interval model, whose `nature` has this direction.
     pub fn values_of_intervals(&self, query: Query, nature: Direction) -> Result<StateValues> {
-        if query.is_bounded() && !self.request.exact {
+        if query.is_bounded() {
             let phases = TransientPhases::new(&query, &self.instance.possible());
             if phases.terminal_query().is_none() {
-                let transient: Transient<'_> = self.transient(&query, &phases, TIGHTEST_WIDTH);
-                let values: Enclosures = self.request.timed(Stage::Verify, || {
-                    transient.values_of_intervals(&self.model.functions, nature)
-                })?;
-                if self.request.is_met_by(&values) {
-                    return Ok(StateValues::Proven(values));
-                }
+                let values: Enclosures = self.values_by_steps(&query, &phases, nature)?;
+                return Ok(StateValues::Proven(values));
             }
         }
         self.values_by_resolving(query)
+    }
+
+    /// The values of an interval model under an upper step bound. If doubles are not precise enough
+    /// and the steps are few, they are taken again in rationals.
+    fn values_by_steps(
+        &self,
+        query: &Query,
+        phases: &TransientPhases,
+        nature: Direction,
+    ) -> Result<Enclosures> {
+        let table: &FunctionTable = &self.model.functions;
+        let transient: Transient<'_> = self.transient(query, phases, TIGHTEST_WIDTH);
+        let values: Enclosures = self.request.timed(Stage::Verify, || {
+            transient.values_of_intervals(table, nature)
+        })?;
+
+        let step_count: u64 = phases.step_count();
+        let work: u64 = step_count
+            .saturating_pow(2)
+            .saturating_mul(query.graph.transition_count() as u64);
+        if self.request.exact || self.request.is_met_by(&values) || work > MAX_WORK_OF_EXACT_STEPS {
+            return Ok(values);
+        }
+        let exact = Transient {
+            exactness: Exactness::Exact,
+            ..transient
+        };
+        let outcome = self
+            .request
+            .timed(Stage::Verify, || exact.values_of_intervals(table, nature));
+        Ok(outcome.unwrap_or(values))
     }
 
     /// The values of an interval model by its strategies. A step bound is unfolded from the roots.

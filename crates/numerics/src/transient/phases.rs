@@ -171,6 +171,15 @@ impl TransientPhases {
         }
     }
 
+    /// The steps of all phases together; 0 in continuous time.
+    pub fn step_count(&self) -> u64 {
+        let counts = self.phases.iter().map(|phase| match phase.length {
+            Length::Steps(count) => u64::from(count),
+            Length::Time(_) => 0,
+        });
+        counts.sum()
+    }
+
     /// The query that gives the terminal values, if the interval has no end.
     pub fn terminal_query(&self) -> Option<&Query> {
         match &self.terminal_values {

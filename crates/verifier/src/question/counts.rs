@@ -47,7 +47,10 @@ fn position_of(observation: &Observation, parameters: &[String]) -> Result<usize
     if let Some(position) = parameters.iter().position(|known| known == name) {
         return Ok(position);
     }
-    let message = format!("{}: `{name}` is not a real parameter", observation.place());
+    let message = format!(
+        "{}: `{name}` is not a real parameter, or has been given a value",
+        observation.place()
+    );
     let error = SyntaxError::new(message)
         .with_hint(
             "open a constant that the file defines",

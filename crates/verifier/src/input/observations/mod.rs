@@ -74,7 +74,18 @@ impl Observations {
     pub fn read(tables: &[Text], confidence: f64, run: &Run) -> Result<Observations> {
         require_usable(confidence)?;
         let mut totals = IndexMap::<String, Row>::new();
-        for text in tables {
+        for (position, text) in tables.iter().enumerate() {
+            if tables[..position]
+                .iter()
+                .any(|earlier| earlier.text == text.text)
+            {
+                let message = format!(
+                    "{} repeats an earlier table, whose counts would be doubled",
+                    text.name(run)
+                );
+                return Err(Error::input(message)
+                    .with_help("to add equal counts, write their rows in one table"));
+            }
             for row in table::rows(text.name(run), &text.text)? {
                 match totals.get_mut(&row.parameter) {
                     Some(total) => total.add(row)?,
