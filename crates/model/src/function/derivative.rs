@@ -55,6 +55,7 @@ impl FunctionTable {
                     summands.push((self.product(&powers), exponent.into()));
                 }
             }
+            Node::Interval(_) => return None,
             Node::Root(argument, _) | Node::Abs(argument) => {
                 if derivative_of(*argument)? != FunctionId::ZERO {
                     return None;
