@@ -197,6 +197,18 @@ fn every_sample_of_version_7_is_accepted_with_its_claim() {
     assert_eq!(tolerance["valuation"]["d"], "0.15");
 }
 
+/// Version 6 has one class of all states there, and version 7 has two.
+#[test]
+fn a_long_run_value_at_an_edge_is_accepted_in_both_forms() {
+    let folder = Folder::new();
+    for name in ["v6-edge.json", "v7-edge.json"] {
+        assert_eq!(
+            folder.json(&format!("verify leak.pm {name}"))["verdict"],
+            "safe"
+        );
+    }
+}
+
 #[test]
 fn a_lowered_value_is_rejected() {
     assert_rejected("v1-feasible.json", |file| {

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::{Folder, exact, is_installed, repository};
 
 /// The models of the stored certificates.
-const MODELS: [&str; 11] = [
+const MODELS: [&str; 12] = [
     "die.pm",
     "trade_off.nm",
     "conventions.pm",
@@ -17,11 +17,12 @@ const MODELS: [&str; 11] = [
     "mean_times.sm",
     "climb.templ",
     "tolerance.nm",
+    "leak.pm",
 ];
 
 /// The second checker has no rule for a time bound, a long-run average, an interval model or a step
 /// bound that is not unfolded.
-const BEYOND_THE_SECOND_CHECKER: [&str; 9] = [
+const BEYOND_THE_SECOND_CHECKER: [&str; 11] = [
     "v3-gains.json",
     "v3-mean-times.json",
     "v3-timed-partition.json",
@@ -29,7 +30,9 @@ const BEYOND_THE_SECOND_CHECKER: [&str; 9] = [
     "v4-mean-times.json",
     "v5-steps.json",
     "v5-timed.json",
+    "v6-edge.json",
     "v6-residual.json",
+    "v7-edge.json",
     "v7-intervals.json",
 ];
 
