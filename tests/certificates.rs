@@ -209,6 +209,13 @@ fn a_long_run_value_at_an_edge_is_accepted_in_both_forms() {
     }
 }
 
+/// Its biases do not fit the Taylor model of a branch.
+#[test]
+fn version_6_keeps_its_own_model_of_a_maximum() {
+    let answer = Folder::new().json("verify kinked_cycle.pm v6-kinked.json");
+    assert!(answer["unknown"].as_f64().unwrap() <= 0.05);
+}
+
 #[test]
 fn a_lowered_value_is_rejected() {
     assert_rejected("v1-feasible.json", |file| {

@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::support::{Folder, exact, is_installed, repository};
 
 /// The models of the stored certificates.
-const MODELS: [&str; 12] = [
+const MODELS: [&str; 13] = [
     "die.pm",
     "trade_off.nm",
     "conventions.pm",
@@ -18,11 +18,12 @@ const MODELS: [&str; 12] = [
     "climb.templ",
     "tolerance.nm",
     "leak.pm",
+    "kinked_cycle.pm",
 ];
 
 /// The second checker has no rule for a time bound, a long-run average, an interval model or a step
 /// bound that is not unfolded.
-const BEYOND_THE_SECOND_CHECKER: [&str; 11] = [
+const BEYOND_THE_SECOND_CHECKER: [&str; 12] = [
     "v3-gains.json",
     "v3-mean-times.json",
     "v3-timed-partition.json",
@@ -31,6 +32,7 @@ const BEYOND_THE_SECOND_CHECKER: [&str; 11] = [
     "v5-steps.json",
     "v5-timed.json",
     "v6-edge.json",
+    "v6-kinked.json",
     "v6-residual.json",
     "v7-edge.json",
     "v7-intervals.json",

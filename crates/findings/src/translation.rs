@@ -23,6 +23,7 @@ pub(crate) struct Translator {
     region: Arc<Vec<Interval>>,
     /// The functions that the domain keeps above 0.
     positive: Vec<FunctionId>,
+    models_branches: bool,
     times: Times,
 }
 
@@ -74,6 +75,7 @@ impl Translator {
             table: kernel_table(table)?,
             region: Arc::new(domain.ranges.clone()),
             positive: strict.map(|constraint| constraint.function).collect(),
+            models_branches: domain.format_version.models_branches(),
             times,
         })
     }
@@ -126,6 +128,7 @@ impl Translator {
             direction: query.direction,
             region: Arc::clone(&self.region),
             positive: self.positive.clone(),
+            models_branches: self.models_branches,
         })
     }
 

@@ -38,6 +38,9 @@ pub struct Query {
     pub region: Arc<Vec<Interval>>,
     /// Functions that are above 0 at all valuations in question.
     pub positive: Vec<FunctionId>,
+    /// Whether Taylor models use the branches of absolute values. They are sound either way, but a
+    /// witness may fit only one kind.
+    pub models_branches: bool,
 }
 
 /// States, choices and edges in compressed rows. A choice is also called a *row*.

@@ -4,7 +4,7 @@ use parasyn_verifier::{Input, Observation, Observations, Run};
 use serde::Serialize;
 
 use crate::error::Error;
-use crate::question::Text;
+use crate::question::{Question, Text};
 
 /// Counts from experiments, with a confidence interval for each parameter.
 ///
@@ -41,6 +41,14 @@ pub struct Confidence {
     pub assumes: String,
     /// The count and the interval of each parameter.
     pub observed: Vec<Observation>,
+}
+
+impl Question {
+    /// Restricts each measured parameter to its confidence interval. It replaces earlier counts.
+    pub fn observed(mut self, counts: &Observed) -> Question {
+        self.input.observations = Some(counts.observations.clone());
+        self
+    }
 }
 
 impl Confidence {

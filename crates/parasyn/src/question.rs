@@ -14,7 +14,6 @@ use parasyn_verifier::{
 
 use crate::control::Control;
 use crate::error::Error;
-use crate::observed::Observed;
 
 /// Properties, constants and a region, each written as on the command line.
 ///
@@ -90,12 +89,6 @@ impl Question {
     /// Like [`Question::region`], from a file.
     pub fn region_from(mut self, file: Text) -> Question {
         self.input.region.push(file.into_inner());
-        self
-    }
-
-    /// Restricts each measured parameter to its confidence interval. It replaces earlier counts.
-    pub fn observed(mut self, counts: &Observed) -> Question {
-        self.input.observations = Some(counts.observations.clone());
         self
     }
 

@@ -19,7 +19,9 @@ pub enum FormatVersion {
     Third,
     /// Version 5.
     Fifth,
-    /// Versions 6 and 7, and every question that does not come from a certificate.
+    /// Version 6.
+    Sixth,
+    /// Version 7, and every question that does not come from a certificate.
     #[default]
     Current,
 }
@@ -126,7 +128,10 @@ impl FormatVersion {
     }
 
     fn is_at_least_fifth(self) -> bool {
-        matches!(self, FormatVersion::Fifth | FormatVersion::Current)
+        matches!(
+            self,
+            FormatVersion::Fifth | FormatVersion::Sixth | FormatVersion::Current
+        )
     }
 }
 
@@ -135,7 +140,16 @@ impl FormatVersion {
     /// Whether time bounds were proven in doubles. What is stated of one may then be too tight for
     /// the kernel to confirm.
     pub fn has_time_bounds_from_doubles(self) -> bool {
-        self != FormatVersion::Current
+        !matches!(self, FormatVersion::Sixth | FormatVersion::Current)
+    }
+}
+
+/// Conventions that hold from version 7 on.
+impl FormatVersion {
+    /// Whether the Taylor model of a `min`, `max` or `abs` that does not switch is that of its
+    /// branch. Such a model need not lie within the earlier one, to which an old proof is fitted.
+    pub fn models_branches(self) -> bool {
+        self == FormatVersion::Current
     }
 }
 

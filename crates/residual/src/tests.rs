@@ -116,6 +116,7 @@ impl Case {
             direction: Direction::Maximize,
             region: Arc::default(),
             positive: Vec::new(),
+            models_branches: true,
         })
         .unwrap()
     }

@@ -179,6 +179,7 @@ impl PosedPhases {
             direction: Direction::Maximize,
             region: Arc::default(),
             positive: Vec::new(),
+            models_branches: true,
         })?;
         Ok(PosedPhases {
             prover: Prover::new(&system),

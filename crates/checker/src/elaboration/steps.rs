@@ -269,7 +269,7 @@ impl<'a> StepWitnesses<'a> {
         table: &'a FunctionTable,
         domain: &'a Domain,
     ) -> Result<StepWitnesses<'a>, Rejection> {
-        let stepping = Stepping::new(query, table);
+        let stepping = Stepping::new(query, table, domain.format_version);
         let mut after_delay: Option<PlainWitnesses<'a>> = None;
         if let Some(unbounded) = stepping.transient_phases.terminal_query() {
             let later: Target<'a> = target.after_delay()?;

@@ -49,7 +49,7 @@ impl<'a> HorizonRule<'a> {
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> Result<HorizonRule<'a>, Rejection> {
-        let stepping = Stepping::new(query, table);
+        let stepping = Stepping::new(query, table, domain.format_version);
         let unbounded: Option<BoxQuery<'a>> = match stepping.transient_phases.terminal_query() {
             Some(unbounded) => Some(BoxQuery::new(unbounded, table, domain, budget)?),
             None => None,

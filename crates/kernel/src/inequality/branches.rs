@@ -8,8 +8,9 @@
 //!
 //! **Proof.** By induction over the ids. The sign comes from an enclosure of `a`, or else from
 //! multiplying `a` out, with the branches of the absolute values within it. Where `a` is defined it
-//! equals that quotient, whose variables lie within their enclosures. Numerator and denominator are
-//! averages of their control points, so each has any sign that all of those have. ∎
+//! equals that quotient, whose denominator is then not 0, and whose variables lie within their
+//! enclosures. Numerator and denominator are averages of their control points, so each has any sign
+//! that all of those have. ∎
 
 use super::grid::{Degrees, degrees_of, point_count, weak_sign};
 use crate::functions::{

@@ -11,7 +11,8 @@
 //! σ·r - τ·g + Σ P(t) · (u(t) - u(s))  <=  0,
 //! ```
 //!
-//! and the inequality is strict if the test was.
+//! and the inequality is strict if the test was. Under `RowTester::within`, the sum has only the
+//! successors in the given class.
 //!
 //! **Proof.** A row passes by its control points, by its ranges or by Taylor models.
 //!

@@ -66,11 +66,15 @@ impl<'a, A: Algebra> Rates<'a, A> {
                 offsets.insert(axes[axis], position);
             }
         }
+        let mut branches = Branches::default();
+        if system.query().models_branches {
+            branches = Branches::over(&*system.query().table, system.selection(), ranges);
+        }
         Rates {
             multiplier,
             system,
             ranges: ranges.to_vec(),
-            branches: Branches::over(&*system.query().table, system.selection(), ranges),
+            branches,
             offsets,
             functions: BTreeMap::new(),
             rates: BTreeMap::new(),
@@ -122,7 +126,7 @@ impl<'a, A: Algebra> Rates<'a, A> {
         let table: &dyn Functions = &*self.system.query().table;
         let branch: Option<Node> = self.branches.as_sum(table, function);
         let model: Option<Model> = match branch.as_ref().unwrap_or(table.node(function)) {
-            Node::Constant(_) | Node::Root(..) | Node::Abs(_) | Node::Interval(_) => None,
+            Node::Constant(_) | Node::Root(..) | Node::Interval(_) => None,
             Node::Parameter(index) => self
                 .offsets
                 .get(&(*index as usize))
@@ -137,6 +141,13 @@ impl<'a, A: Algebra> Rates<'a, A> {
             Node::Product(_) => self
                 .product(&factored(table, function))
                 .map(|product| product.model),
+            Node::Abs(argument) => match self.functions[argument].as_ref()? {
+                Enclosed { model, range } if range.lower >= Rational::ZERO => Some(model.clone()),
+                Enclosed { model, range } if range.upper <= Rational::ZERO => {
+                    Some(model.scaled(&Rational::NEG_ONE))
+                }
+                Enclosed { .. } => None,
+            },
         };
         Some(Enclosed::new(range, model))
     }

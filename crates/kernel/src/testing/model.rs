@@ -168,6 +168,7 @@ impl Model {
             direction: self.direction,
             region: Arc::new(unit_box()),
             positive: self.positive.clone(),
+            models_branches: true,
         }
     }
 

@@ -165,7 +165,7 @@ impl fmt::Display for Unproven {
             Unproven::Rejected(rejection) => rejection.fmt(formatter),
             Unproven::Undecided => formatter.write_str(
                 "neither an order of the states nor a bound on the derivative was found; \
-                 a smaller region may help",
+                 a smaller region, with only linear constraints, may help",
             ),
         }
     }

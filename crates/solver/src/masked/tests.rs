@@ -64,6 +64,7 @@ fn mdp(measure: Measure, direction: Direction) -> MaskedMdp {
         direction,
         region: Arc::default(),
         positive: Vec::new(),
+        models_branches: true,
     };
     MaskedMdp::new(&query, &table, true, &Budget::default()).unwrap()
 }

@@ -111,7 +111,7 @@ impl<'a> TransientBounds<'a> {
         domain: &'a Domain,
         budget: &'a Budget,
     ) -> TransientBounds<'a> {
-        let stepping = Stepping::new(query, table);
+        let stepping = Stepping::new(query, table, domain.format_version);
         let divisors: Vec<FunctionId> = divisors_in(&stepping.rates);
         TransientBounds {
             terminal_solver: stepping

@@ -27,6 +27,11 @@ impl Conventions {
         format_version: FormatVersion::Current,
     };
 
+    const SIXTH: Conventions = Conventions {
+        version: 6,
+        format_version: FormatVersion::Sixth,
+    };
+
     const FIFTH: Conventions = Conventions {
         version: 5,
         format_version: FormatVersion::Fifth,
@@ -46,7 +51,7 @@ impl Conventions {
         format_version: FormatVersion::First,
     };
 
-    /// The conventions of a certificate of this version. Versions 4 and 7 only added fields.
+    /// The conventions of a certificate of this version. Version 4 only added a field.
     /// The reader of the file has already refused a version outside `1..=CURRENT_VERSION`.
     pub(crate) fn of_version(version: u64) -> Conventions {
         match version {
@@ -54,6 +59,7 @@ impl Conventions {
             2 => Conventions::SECOND,
             3 | 4 => Conventions::THIRD,
             5 => Conventions::FIFTH,
+            6 => Conventions::SIXTH,
             _ => Conventions::CURRENT,
         }
     }

@@ -10,10 +10,13 @@
 //! **Data.** Boxes that cover the domain. For each, polynomial bounds on `v` from both sides, and
 //! feedback values for the *remainder query* below.
 //!
-//! **Test.** The constraints of the domain must be affine in the parameter. Over each box:
+//! **Test.** The constraints of the domain must be affine in the parameter. Over each box, every
+//! probability and reward must be a rational function of it: without a root, and without an `abs`
+//! that switches. Then:
 //!
 //! 1. The rule `polynomial` encloses each `v(s)`, and so Taylor models enclose each source. A row
-//!    is dropped if it is strictly worse than its state's value all over the box.
+//!    is dropped if it is strictly worse than its state's value all over the box, as it is if it
+//!    leads to an infinite value.
 //! 2. Let `D(s)` be the derivative of the polynomial for `v(s)`. In the remainder query, each row
 //!    earns a number `δ >= 0` with `δ >= c + Σ P(t) (D(t) - D(s))`. The rule `lifting` bounds its
 //!    greatest total reward by `ρ(s)`.
@@ -22,7 +25,8 @@
 //!
 //! **Soundness.** Fix the other parameters. The constraints are affine, so the domain is then an
 //! interval, which the boxes cut into finitely many closed pieces. On each, `v` is the optimum of
-//! finitely many rational functions, one for each proper scheduler without memory. So `v` is
+//! finitely many rational functions, one for each proper scheduler without memory: graph analysis
+//! has fixed or merged the states in which an optimal one would stay for ever. So `v` is
 //! continuous, and at all but finitely many points one such scheduler is optimal in a
 //! neighbourhood. It is enough that `v' <= 0` at those points. That scheduler takes no dropped row,
 //! and differentiating its equations gives `v'(s) = c + Σ P(t) v'(t)`, with `v' = 0` in the states

@@ -126,7 +126,7 @@ impl<'a> DerivativeBound<'a> {
     }
 
     /// Whether two states are known to have the same value, and so the same `D`.
-    fn are_alike(&self, first: StateId, second: StateId) -> bool {
+    fn have_same_value(&self, first: StateId, second: StateId) -> bool {
         let classes: &[StateClass] = &self.checker.qualitative.classes;
         self.checker.representatives[first] == self.checker.representatives[second]
             || (classes[first] == classes[second] && !self.checker.is_maybe(first))
@@ -166,7 +166,7 @@ impl<'a> DerivativeBound<'a> {
         let query: &Query = &self.checker.query.query;
         let mut terms: Vec<TaylorModel> = vec![self.entries.models[&query.reward(choice)].clone()];
         for (successor, probability) in self.edges(choice) {
-            if !self.are_alike(successor, state) {
+            if !self.have_same_value(successor, state) {
                 let change: TaylorModel = self
                     .algebra
                     .difference(self.value(successor)?, self.value(state)?);
@@ -195,7 +195,7 @@ impl<'a> DerivativeBound<'a> {
                 continue;
             };
             let pivot: StateId = *pivot.get_or_insert(successor);
-            if !self.are_alike(successor, pivot) {
+            if !self.have_same_value(successor, pivot) {
                 let change: TaylorModel = self.algebra.difference(value, self.value(pivot)?);
                 terms.push(self.algebra.product(derivative, &change));
             }
@@ -252,7 +252,7 @@ impl<'a> DerivativeBound<'a> {
     fn residual_bound(&self, state: StateId, row: &Row) -> f64 {
         let mut terms: Vec<TaylorModel> = row.source.clone();
         for (successor, probability) in self.edges(row.choice) {
-            if !self.are_alike(successor, state) {
+            if !self.have_same_value(successor, state) {
                 let change: TaylorModel = self
                     .algebra
                     .difference(&self.slopes[successor], &self.slopes[state]);
@@ -316,7 +316,7 @@ impl<'a> DerivativeBound<'a> {
         // `Z` starts as the states whose bound is not negative, and loses those that fail their
         // test. It serves where the derivative is 0, as under a scheduler that avoids the
         // parameter.
-        let mut is_in_set: Vec<bool> = graph
+        let mut is_in_z: Vec<bool> = graph
             .states()
             .map(|state| !is_negative[state] || !self.checker.is_maybe(state))
             .collect();
@@ -326,12 +326,12 @@ impl<'a> DerivativeBound<'a> {
                 .query
                 .budget
                 .check_now_and_then(waiting.len())?;
-            let passes: bool = !is_in_set[state]
+            let passes: bool = !is_in_z[state]
                 || self.rows[state]
                     .iter()
-                    .all(|row| self.row_passes(row, &bounds, &is_in_set));
+                    .all(|row| self.row_passes(row, &bounds, &is_in_z));
             if !passes {
-                is_in_set[state] = false;
+                is_in_z[state] = false;
                 waiting.extend(graph.predecessors(state));
             }
         }
@@ -339,14 +339,14 @@ impl<'a> DerivativeBound<'a> {
         Ok(graph
             .initial()
             .iter()
-            .all(|&state| is_negative[state] || is_in_set[state]))
+            .all(|&state| is_negative[state] || is_in_z[state]))
     }
 
     /// Whether `c + Σ P(t) B(t) <= 0` all over the box.
-    fn row_passes(&self, row: &Row, bounds: &[Option<TaylorModel>], is_in_set: &[bool]) -> bool {
+    fn row_passes(&self, row: &Row, bounds: &[Option<TaylorModel>], is_in_z: &[bool]) -> bool {
         let mut terms: Vec<TaylorModel> = row.source.clone();
         for (successor, probability) in self.edges(row.choice) {
-            if is_in_set[successor] {
+            if is_in_z[successor] {
                 continue;
             }
             let Some(bound) = &bounds[successor] else {

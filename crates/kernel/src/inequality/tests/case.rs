@@ -69,6 +69,7 @@ pub fn rows_of(
         direction: Direction::Maximize,
         region: Arc::default(),
         positive: Vec::new(),
+        models_branches: true,
     };
     Rows::new(&Support::new(&System::new(query).unwrap(), ranges).unwrap())
 }

@@ -62,7 +62,7 @@ impl LongRun {
     pub fn new(query: &Query, table: &FunctionTable, domain: &Domain) -> LongRun {
         LongRun {
             query: query.clone(),
-            rates: Rates::new(query, table),
+            rates: Rates::new(query, table, domain.format_version),
             supports: SupportTest::of_graph(&query.graph, table, domain),
             classes: Mutex::default(),
         }

@@ -10,7 +10,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use parasyn_model::function::{Node, Selection};
 use parasyn_model::{FunctionId, FunctionTable, Graph, Interval, Rational, StateId};
 use parasyn_problem::proof::Truncation;
-use parasyn_problem::{Average, Query};
+use parasyn_problem::{Average, FormatVersion, Query};
 use rustc_hash::FxHashMap;
 
 use crate::taylor::polynomials::monomials::Monomials;
@@ -27,6 +27,8 @@ pub struct Rates {
     pub rewards: Vec<FunctionId>,
     /// The functions of `graph` and `rewards`, with their operands.
     pub selection: Selection,
+    /// The conventions by which the functions are modelled.
+    pub format_version: FormatVersion,
     /// The cache of [`Rates::multipliers`]. Multipliers do not depend on the ranges of the
     /// parameters, and making them takes longer than all the steps of a small model.
     multipliers: Mutex<Vec<Arc<Multipliers>>>,
@@ -34,7 +36,7 @@ pub struct Rates {
 
 impl Rates {
     /// Converts the probabilities and rewards of `query`, whose functions are in `table`.
-    pub fn new(query: &Query, table: &FunctionTable) -> Rates {
+    pub fn new(query: &Query, table: &FunctionTable, format_version: FormatVersion) -> Rates {
         let mut table: FunctionTable = table.clone();
         let mut graph: Arc<Graph> = Arc::clone(&query.graph);
         let mut rewards: Vec<FunctionId> = graph
@@ -78,6 +80,7 @@ impl Rates {
             graph,
             rewards,
             selection,
+            format_version,
             multipliers: Mutex::default(),
         }
     }

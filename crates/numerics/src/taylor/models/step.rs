@@ -352,7 +352,7 @@ mod tests {
         );
         let reward = table.constant(exact(reward));
 
-        let mut rates = Rates::new(&query, &table);
+        let mut rates = Rates::new(&query, &table, Default::default());
         rates.rewards[0] = reward;
         rates.selection =
             table.select(table.distinct(rates.graph.functions().iter().chain(&rates.rewards)));

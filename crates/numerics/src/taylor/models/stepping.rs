@@ -22,8 +22,8 @@ use parasyn_model::number::to_f64;
 use parasyn_model::{
     Budget, ChoiceId, FunctionId, FunctionTable, IdRange, Interval, RowId, Side, StateId, Stop,
 };
-use parasyn_problem::Query;
 use parasyn_problem::proof::{Shape, TaylorProof, Truncation};
+use parasyn_problem::{FormatVersion, Query};
 
 use super::rates::Rates;
 use super::step::{MovingState, Step, Value, WeightedValues};
@@ -108,13 +108,13 @@ struct StepCounts {
 
 impl Stepping {
     /// Prepares a query whose functions are in `table`.
-    pub fn new(query: &Query, table: &FunctionTable) -> Stepping {
+    pub fn new(query: &Query, table: &FunctionTable, format_version: FormatVersion) -> Stepping {
         // The phases must suit every box, so each transition counts as present unless its function
         // is a constant that is not positive.
         let transient_phases = TransientPhases::new(query, &table.generically_positive());
         Stepping {
             query: query.clone(),
-            rates: Rates::new(query, table),
+            rates: Rates::new(query, table, format_version),
             transient_phases,
         }
     }

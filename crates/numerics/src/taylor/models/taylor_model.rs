@@ -39,7 +39,8 @@ pub struct TaylorModel {
     pub error: f64,
     /// A lower and an upper bound on the function, from interval arithmetic. Only the results of
     /// [`Modeller::model_all`] are sure to have finite ones, and a computed sum or product does
-    /// not. So a reciprocal, which needs the range, is taken only of such a result.
+    /// not. So a reciprocal or an absolute value, which needs the range, is taken only of such a
+    /// result.
     pub range: [f64; 2],
 }
 
@@ -121,6 +122,8 @@ pub struct Modeller<'a> {
     /// A bound on the relative error of a sum over all coefficients, with a few more operations on
     /// each.
     rounding: f64,
+    /// Whether an absolute value that does not switch is modelled by its branch.
+    pub uses_branches: bool,
 }
 
 impl<'a> Modeller<'a> {
@@ -130,6 +133,7 @@ impl<'a> Modeller<'a> {
             monomials: &multipliers.monomials,
             multipliers,
             rounding: multipliers.rounding(std::iter::empty(), NO_FURTHER_OPERATIONS),
+            uses_branches: true,
         }
     }
 
@@ -143,7 +147,10 @@ impl<'a> Modeller<'a> {
         ranges: &[Interval],
         axes: &[usize],
     ) -> Option<Vec<TaylorModel>> {
-        let branches = Branches::over(table, selection, ranges);
+        let mut branches = Branches::default();
+        if self.uses_branches {
+            branches = Branches::over(table, selection, ranges);
+        }
         let mut models = Vec::<TaylorModel>::with_capacity(selection.ids().len());
         for (&function, enclosure) in selection.ids().iter().zip(selection.enclose(table, ranges)) {
             // Exact interval arithmetic gives every function a range, and so a constant model.
@@ -216,7 +223,20 @@ impl<'a> Modeller<'a> {
                 }
                 Some(product)
             }
-            Node::Constant(_) | Node::Root(..) | Node::Abs(_) | Node::Interval(_) => None,
+            Node::Abs(argument) => self.absolute_value(operands.of(*argument)),
+            Node::Constant(_) | Node::Root(..) | Node::Interval(_) => None,
+        }
+    }
+
+    /// `|f|`; `None` if `f` may change its sign.
+    fn absolute_value(&self, function: &TaylorModel) -> Option<TaylorModel> {
+        let [lower, upper] = function.range;
+        if lower >= 0.0 {
+            Some(function.clone())
+        } else if upper <= 0.0 {
+            Some(self.sum(&Rational::ZERO, [(function, -1.0)]))
+        } else {
+            None
         }
     }
 

@@ -184,8 +184,10 @@ impl<'a> TaylorRows<'a> {
 
         let multipliers: Arc<Multipliers> =
             rates.multipliers(axes.len(), degree, lanes, truncation)?;
+        let mut modeller = Modeller::new(&multipliers);
+        modeller.uses_branches = rates.format_version.models_branches();
         let models: Vec<TaylorModel> =
-            Modeller::new(&multipliers).model_all(&rates.table, &rates.selection, ranges, axes)?;
+            modeller.model_all(&rates.table, &rates.selection, ranges, axes)?;
         Some(TaylorRows {
             monomials: Arc::clone(&multipliers.monomials),
             rates,

@@ -7,7 +7,6 @@ use parasyn_verifier::range::{End, Range};
 use parasyn_verifier::{CompiledQuestion, Run};
 use serde::Serialize;
 
-use super::measure::Gain;
 use crate::answers::describe;
 use crate::answers::parts::{Decision, ModelSize, Valuation, number};
 use crate::certificate::Certificate;
@@ -74,6 +73,17 @@ pub struct Extreme {
     /// The scheduler under which it is reached, if one was sought.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scheduler: Option<Vec<Decision>>,
+}
+
+/// What more data on one parameter would gain. It is an estimate.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Gain {
+    /// The parameter's name.
+    pub parameter: String,
+    /// The share of the range that twice its data would remove. With several queries, it is the
+    /// greatest such share.
+    pub narrows_by: f64,
 }
 
 impl Ranges {

@@ -8,24 +8,12 @@ use parasyn_model::{Interval, Rational};
 use parasyn_verifier::range::{End, Range};
 use parasyn_verifier::{Input, Observation, Observations};
 use rayon::prelude::*;
-use serde::Serialize;
 
-use super::EndSearch;
-use super::answer::Extreme;
+use super::answer::{Extreme, Gain};
+use super::ends::EndSearch;
 
 /// A gain is rounded to this many parts of the range, since it only guesses at future data.
 const PARTS_OF_A_RANGE: f64 = 1e4;
-
-/// What more data on one parameter would gain. It is an estimate.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Gain {
-    /// The parameter's name.
-    pub parameter: String,
-    /// The share of the range that twice its data would remove. With several queries, it is the
-    /// greatest such share.
-    pub narrows_by: f64,
-}
 
 /// The gain of each measured parameter, the greatest first. Empty if there are no counts, or if a
 /// search fails or is stopped.
