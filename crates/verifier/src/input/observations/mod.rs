@@ -20,7 +20,8 @@ use serde::{Deserialize, Serialize};
 use super::text::Text;
 use crate::error::{Error, Result};
 use crate::run::Run;
-use intervals::{Exposure, MAX_COUNT, Sample};
+use intervals::{Exposure, Sample};
+use table::Row;
 
 /// The least confidence. A lower one is surely a mistake, such as 0.05 for 0.95.
 const LEAST_CONFIDENCE: f64 = 0.5;
@@ -58,15 +59,6 @@ pub struct Observation {
     /// Its first row, as in `pump.csv, row 3`; `None` in a certificate.
     #[serde(skip)]
     place: Option<String>,
-}
-
-/// A row of a table, or the sum of several.
-#[derive(Debug)]
-struct Row {
-    parameter: String,
-    sample: Sample,
-    /// As in `pump.csv, row 3`.
-    place: String,
 }
 
 impl Observations {
@@ -210,24 +202,6 @@ impl PartialEq for Observation {
     }
 }
 
-impl Row {
-    /// Adds another row of the same parameter.
-    fn add(&mut self, other: Row) -> Result<()> {
-        let Some(sum) = self.sample.plus(&other.sample) else {
-            return Err(other.fault(&format!(
-                "`{}` has trials in one row and a time in another ({})",
-                self.parameter, self.place
-            )));
-        };
-        self.sample = sum;
-        Ok(())
-    }
-
-    fn fault(&self, message: &str) -> Error {
-        Error::input(format!("{}: {message}", self.place))
-    }
-}
-
 /// The probability with which one end of one interval may be wrong.
 fn tail_probability(confidence: f64, parameter_count: usize) -> f64 {
     // The confidence stands for its shortest decimal. In doubles, `1 - C` would lose digits.
@@ -243,12 +217,6 @@ fn require_usable(confidence: f64) -> Result<()> {
     let message =
         format!("a confidence must be at least {LEAST_CONFIDENCE} and below 1, not {confidence}");
     Err(Error::input(message).with_help("95% is written 0.95"))
-}
-
-/// A number of a table as a count, if it is one.
-fn whole_count(number: &Rational) -> Option<u64> {
-    let is_count: bool = number.is_int() && (0.0..=MAX_COUNT as f64).contains(&to_f64(number));
-    is_count.then(|| to_f64(number) as u64)
 }
 
 #[cfg(test)]

@@ -5,15 +5,42 @@
 
 use csv::{ReaderBuilder, StringRecord, Trim};
 use parasyn_model::Rational;
+use parasyn_model::number::to_f64;
 
 use super::cells::{Expectation, number};
-use super::intervals::{Exposure, Sample};
-use super::{Row, whole_count};
+use super::intervals::{Exposure, MAX_COUNT, Sample};
 use crate::error::{Error, Result};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How a ZIP archive begins, and so a workbook of Excel or LibreOffice.
 const START_OF_AN_ARCHIVE: &str = "PK\u{3}\u{4}";
+
+/// A row of a table, or the sum of several.
+#[derive(Debug)]
+pub(super) struct Row {
+    pub parameter: String,
+    pub sample: Sample,
+    /// As in `pump.csv, row 3`.
+    pub place: String,
+}
+
+impl Row {
+    /// Adds another row of the same parameter.
+    pub fn add(&mut self, other: Row) -> Result<()> {
+        let Some(sum) = self.sample.plus(&other.sample) else {
+            return Err(other.fault(&format!(
+                "`{}` has trials in one row and a time in another ({})",
+                self.parameter, self.place
+            )));
+        };
+        self.sample = sum;
+        Ok(())
+    }
+
+    pub fn fault(&self, message: &str) -> Error {
+        Error::input(format!("{}: {message}", self.place))
+    }
+}
 
 /// The positions of the columns in use.
 struct Header {
@@ -196,6 +223,12 @@ fn cell(record: &StringRecord, column: Option<usize>) -> Option<&str> {
     let text: &str = record.get(column?)?.trim_matches(['"', ' ']);
     let is_empty: bool = ["", "-", "NA", "N/A", "n/a", "NaN", "NULL"].contains(&text);
     (!is_empty).then_some(text)
+}
+
+/// A number of a table as a count, if it is one.
+fn whole_count(number: &Rational) -> Option<u64> {
+    let is_count: bool = number.is_int() && (0.0..=MAX_COUNT as f64).contains(&to_f64(number));
+    is_count.then(|| to_f64(number) as u64)
 }
 
 #[cfg(test)]
