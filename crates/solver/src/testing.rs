@@ -88,7 +88,9 @@ pub fn assert_value_and_slope(model: &str, bound: &str, p: f64, value: f64, slop
         .unwrap();
     let above = weights(&problem, &[p + 1e-6]);
     let below = weights(&problem, &[p - 1e-6]);
+    // An interval has no value, and no adjoint.
     let found: f64 = (0..here.len())
+        .filter(|&function| adjoints[function] != 0.0)
         .map(|function| adjoints[function] * (above[function] - below[function]) / 2e-6)
         .sum();
     assert!((found / slope - 1.0).abs() < 1e-5, "{found}, not {slope}");

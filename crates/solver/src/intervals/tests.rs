@@ -1,5 +1,5 @@
-//! Values and derivatives of small interval models. `tests/intervals.rs` compares random ones with
-//! brute force.
+//! Values and derivatives of small interval models. `tests/random_intervals.rs` compares random
+//! ones with brute force.
 
 use crate::testing::assert_value_and_slope;
 
