@@ -8,6 +8,7 @@ use std::cmp::Ordering;
 use parasyn_model::number::{from_f64, to_f64};
 use parasyn_model::{FunctionId, Interval, Rational};
 use parasyn_problem::Problem;
+use parasyn_problem::proof::Split;
 
 use crate::settings::split::{
     MAX_RATIO, MIN_ASPECT, MIN_SHARE, MIN_SHRINK_FACTOR, MODERATE_PROBABILITY,
@@ -120,6 +121,20 @@ pub fn axis_to_split(
         })
         .max_by(SplitCandidate::compare)?;
     Some(best.axis)
+}
+
+/// A split of the longest side of a box, for a search that has no estimate of the value's variation.
+/// Returns `None` if all sides are too short.
+pub fn split_of_longest_side(
+    axes: &[usize],
+    ranges: &[Interval],
+    region: &[Interval],
+) -> Option<Split> {
+    let parameter: usize = axis_to_split(axes, ranges, region, None)?;
+    Some(Split {
+        parameter,
+        at: split_point(&ranges[parameter]),
+    })
 }
 
 /// The point at which to split a range, or `None` for its middle.

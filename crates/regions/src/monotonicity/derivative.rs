@@ -19,7 +19,7 @@ use crate::settings::derivative::{
     WORK_OF_A_TRANSITION,
 };
 use crate::settings::monotonicity::MIN_EFFECT;
-use crate::splitting::{axis_to_split, split_point, width};
+use crate::splitting::{split_of_longest_side, width};
 
 /// What the search for one conjecture has come to.
 pub enum Outcome {
@@ -113,6 +113,7 @@ impl<'a> DerivativeSearch<'a> {
 
             match self.on_box(conjecture, &ranges, shape) {
                 BoxOutcome::Proven(proof) => {
+                    // The leaf has no verdict on a bound. Its proof is the next of `proofs`.
                     cover.cells.push(Cell::Undecided);
                     cover.proofs.push(proof);
                 }
@@ -146,12 +147,7 @@ impl<'a> DerivativeSearch<'a> {
         if depth >= SPLITS_PER_AXIS * self.axes.len() || shape.axes.len() < self.axes.len() {
             return None;
         }
-        let parameter: usize =
-            axis_to_split(&self.axes, ranges, &self.problem.domain.ranges, None)?;
-        Some(Split {
-            parameter,
-            at: split_point(&ranges[parameter]),
-        })
+        split_of_longest_side(&self.axes, ranges, &self.problem.domain.ranges)
     }
 
     fn on_box(&self, conjecture: Conjecture, ranges: &[Interval], shape: Shape<'_>) -> BoxOutcome {

@@ -41,7 +41,7 @@ use super::sampling::{ObservedSlopes, scattered_valuations};
 use crate::settings::monotonicity::{
     MAX_CELLS, MAX_PAIRS, MAX_WORK, STEPS_PER_RANGE, VALUE_SAMPLES,
 };
-use crate::splitting::{axis_to_split, relevant_axes, split_point};
+use crate::splitting::{relevant_axes, split_of_longest_side};
 
 /// How a conjecture has fared on one box, over the row slopes examined so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -341,13 +341,7 @@ impl MonotonicitySearch<'_> {
             );
             return None;
         }
-        // No estimates of the value's variation are passed, so the lengths of the sides decide.
-        let parameter: usize =
-            axis_to_split(&self.axes, ranges, &self.problem.domain.ranges, None)?;
-        Some(Split {
-            parameter,
-            at: split_point(&ranges[parameter]),
-        })
+        split_of_longest_side(&self.axes, ranges, &self.problem.domain.ranges)
     }
 
     /// Builds as much of the order on a box as the conjectures need, and drops for good those whose

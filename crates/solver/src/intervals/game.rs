@@ -107,7 +107,7 @@ impl Game<'_> {
         self.weights[self.query.reward(choice).index()]
     }
 
-    /// The probability that nature may deal out in a row.
+    /// The probability that a row has beyond its lower ends.
     pub fn free_mass(&self, choice: ChoiceId) -> f64 {
         let transitions = self.graph().transitions_of(choice);
         1.0 - transitions

@@ -92,9 +92,10 @@ impl Ranges {
         let compiled: &CompiledQuestion = Ranges::shown_member(ranges);
         let mut sides = ranges.iter().flat_map(|range| &range.sides);
         let is_precise: bool = sides.all(|side| side.is_precise);
-        // Each query adds its own warnings to those of the run.
+        // Each call adds a query's warnings to the run, and returns all of the run's so far.
+        let mut warnings = Vec::<String>::new();
         for range in ranges {
-            Ranges::shown_member(slice::from_ref(range)).regional_warnings(run);
+            warnings = member_of(range).regional_warnings(run);
         }
         Ranges {
             model: describe::size_of_member(compiled),
@@ -103,7 +104,7 @@ impl Ranges {
             region: covered_regions(ranges),
             confidence: Confidence::of(&compiled.input),
             measure: Vec::new(),
-            warnings: compiled.regional_warnings(run),
+            warnings,
             certificate: None,
         }
     }
@@ -119,11 +120,16 @@ impl Ranges {
     }
 }
 
+/// The compiled question that describes the region of one query.
+fn member_of(range: &Range) -> &CompiledQuestion {
+    Ranges::shown_member(slice::from_ref(range))
+}
+
 /// The region as text. A reward may be ill defined in a part of it, so queries can differ in this.
 fn covered_regions(ranges: &[Range]) -> String {
     let regions: Vec<String> = ranges
         .iter()
-        .map(|range| Ranges::shown_member(slice::from_ref(range)).covered_region())
+        .map(|range| member_of(range).covered_region())
         .collect();
     if regions.iter().all(|region| *region == regions[0]) {
         return regions[0].clone();
